@@ -23,6 +23,7 @@ class Job(Enum):
     JUDGING = "Judging"
     VISIBILITY = "Visibility"
     FORMS = "Other forms"
+    TILES = "Many tiles"
 
 
 class Command(click.Command):
