@@ -3,9 +3,10 @@
 import codecs
 import errno
 import os
+import re
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -17,6 +18,13 @@ PathOrFile = str | os.PathLike[str] | BinaryIO
 Chunks = Iterable[bytes | memoryview]
 
 GZIP_MAGIC = b"\x1f\x8b"
+# A byte-order mark, or the zero bytes of a first letter that is ASCII.
+_WIDE_TEXT = {
+    "utf-32-le": rb"\xff\xfe\0\0",
+    "utf-32-be": rb"\0\0\xfe\xff",
+    "utf-16-be": rb"\xfe\xff|\0",
+    "utf-16-le": rb"\xff\xfe|.\0",
+}
 
 
 @dataclass(frozen=True)
@@ -77,19 +85,17 @@ def gunzip(data: bytes) -> bytes:
 
 
 def decode_text(data: bytes) -> str:
-    """Text by its byte-order mark, or else as UTF-8, or else as Latin-1. Lines end in LF."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", errors="replace")
-    elif data[:1] == b"\0":
-        text = data.decode("utf-16-be", errors="replace")
-    elif data[1:2] == b"\0":
-        text = data.decode("utf-16-le", errors="replace")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("latin-1")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    """Text as Unicode in any of its forms, or else in Windows' Western code page. Lines end in LF."""
+    wide = next((encoding for encoding, start in _WIDE_TEXT.items() if re.match(start, data, re.DOTALL)), None)
+    text = data.decode(wide, errors="replace") if wide else _decode_narrow(data.removeprefix(codecs.BOM_UTF8))
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _decode_narrow(data: bytes) -> str:
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return data.decode(encoding)
+    return data.decode("latin-1")
 
 
 @contextmanager

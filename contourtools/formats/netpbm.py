@@ -15,6 +15,8 @@ _GAP = rb"(?:\s|#[^\r\n]*+)++"
 _NUMBER = rb"(\d{1,10})"
 # A single white-space byte ends the header: the next may be a sample.
 _HEADER = re.compile(rb"P([25])" + (_GAP + _NUMBER) * 3 + rb"(?:#[^\r\n]*+)?\s")
+# In a table, P2 may name a point. So below a title or comments, it must stand alone on its line.
+_PLAIN_START = re.compile(r"\A\s*+(?:[Pp]2(?=[\s#])|(?!P5)(?:.*+\s++)(?:#.*+\s++)*+[Pp]2(?=[ \t]*+[\n#]))")
 _SPACE = re.compile(rb"\s*+")
 
 
@@ -31,7 +33,7 @@ def recognises(data: bytes) -> bool:
 def images(data: bytes) -> Iterator[Image]:
     """Each image of a stream in turn."""
     if _is_plain(data):
-        data = decode_text(data).lstrip().encode() + b"\n"
+        data = _PLAIN_START.sub("P2", decode_text(data), 1).encode() + b"\n"
     position = 0
     while position < len(data):
         image, position = _parse(data, position)
@@ -45,7 +47,7 @@ def header(width: int, height: int, maxval: int, comments: Sequence[str]) -> byt
 
 
 def _is_plain(data: bytes) -> bool:
-    return bool(re.match(r"\s*P2[\s#]", decode_text(data[:64])))
+    return bool(_PLAIN_START.match(decode_text(data[:1024])))
 
 
 def _parse(data: bytes, position: int) -> tuple[Image, int]:

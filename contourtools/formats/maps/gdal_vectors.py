@@ -57,7 +57,7 @@ _OFFLINE = {
 def format_of(entry: Entry) -> str | None:
     if entry.file_name.endswith(".gdb") and not entry.data:
         return "file geodatabase"
-    head = decode_text(entry.data[:4096]).removeprefix("\xef\xbb\xbf")
+    head = decode_text(entry.data[:4096])
     found = [name for name, signature in _BINARY.items() if re.match(signature, entry.data)]
     found += [name for name, signature in _TEXT.items() if re.match(signature, head, re.DOTALL | re.IGNORECASE)]
     return found[0] if found else None

@@ -26,7 +26,7 @@ _GAP = re.compile(r"[\s\x1e]*")
 
 
 def recognises(entry: Entry) -> bool:
-    return bool(re.match(r'(\xef\xbb\xbf)?[\s\x1e]*(\[\s*)?\{\s*"', decode_text(entry.data[:1024])))
+    return bool(re.match(r'[\s\x1e]*(\[\s*)?\{\s*"', decode_text(entry.data[:1024])))
 
 
 def read(entry: Entry) -> list[Layer]:
