@@ -75,8 +75,9 @@ class Contours:
     """Contour lines, spot heights, neatlines and water, in map coordinates.
 
     `heights` and `flags` have an entry for each of `lines`. `spots` has rows of x, y and height. `neatlines` are
-    closed rings round the mapped ground; with none, the map has no known edge. `crs`, `ground_unit`, `unit` and
-    `interval` mean what they do on a Georeference and a Grid.
+    closed rings round the mapped ground; with none, the map has no known edge. `void_areas` are closed rings round
+    ground that was left without contours, such as a quarry; a ring within another is an island. `crs`,
+    `ground_unit`, `unit` and `interval` mean what they do on a Georeference and a Grid.
     """
 
     lines: Polylines = field(default_factory=Polylines)
@@ -84,6 +85,7 @@ class Contours:
     flags: Bytes = field(default_factory=lambda: np.empty(0, np.uint8))
     spots: Doubles = field(default_factory=lambda: np.empty((0, 3)))
     neatlines: Polylines = field(default_factory=Polylines)
+    void_areas: Polylines = field(default_factory=Polylines)
     water: Water = field(default_factory=Water)
     crs: str | None = None
     ground_unit: str | None = None

@@ -52,7 +52,10 @@ def read_bytes(*contents, **options):
 
 
 def dlg_records(lines, *, category="HYPSOGRAPHY", interval=" 102", zone=19, transform=(1, 0, 0, 0), sheet=None):
-    """An optional-format DLG of pairs of attribute codes and vertices, as a list of records."""
+    """An optional-format DLG of pairs of attribute codes and vertices, as a list of records.
+
+    Area 2 is void, and lies to the right of the closure lines (020 0208).
+    """
     corners = box(0, 0, 1000, 1000) if sheet is None else sheet
     records = [
         "A BANNER",
@@ -62,15 +65,18 @@ def dlg_records(lines, *, category="HYPSOGRAPHY", interval=" 102", zone=19, tran
         *[f"{'0.0':>6}{'':18}" * 3] * 5,
         "".join(f"{number:18.10E}".replace("E", "D") for number in transform),
         *(f"{name:36}{x:12.2f}{y:12.2f}" for name, (x, y) in zip(("SW", "NW", "NE", "SE"), corners, strict=False)),
-        f"{category:20}{0:4}{1:6}{1:6} 010{1:6}{1:6} 010{len(lines):6}{len(lines):6}   1",
+        f"{category:20}{0:4}{1:6}{1:6} 010{2:6}{2:6} 010{len(lines):6}{len(lines):6}   1",
         f"N{1:5}{0:12.2f}{0:12.2f}{'':6}{2:6}{'':6}{0:6}{0:6}",
         f"{1:6}{-1:6}",
         f"A{1:5}{0:12.2f}{0:12.2f}{'':6}{1:6}{0:6}{1:6}{0:6}{0:6}",
         f"{-1:6}",
         f"{0:6}{0:6}",
+        f"A{2:5}{0:12.2f}{0:12.2f}{'':6}{0:6}{0:6}{1:6}{0:6}{0:6}",
+        f"{20:6}{100:6}",
     ]
     for number, (codes, vertices) in enumerate(lines, 1):
-        records.append(f"L{number:5}{1:6}{1:6}{1:6}{1:6}{'':12}{len(vertices):6}{len(codes):6}{0:6}")
+        right = 2 if (20, 208) in codes else 1
+        records.append(f"L{number:5}{1:6}{1:6}{1:6}{right:6}{'':12}{len(vertices):6}{len(codes):6}{0:6}")
         for text in ("".join(f"{x:12.2f}{y:12.2f}" for x, y in vertices), "".join(f"{a:6}{b:6}" for a, b in codes)):
             records += [text[start : start + 72] for start in range(0, len(text), 72)]
     return records

@@ -25,6 +25,8 @@ _TYPES = {
     "spots": "float64",
     "neatlines.vertices": "float64",
     "neatlines.starts": "int64",
+    "void_areas.vertices": "float64",
+    "void_areas.starts": "int64",
     "streams.vertices": "float64",
     "streams.starts": "int64",
     "shores.vertices": "float64",
@@ -46,6 +48,7 @@ def arrays_of(grid: Grid, *, with_values: bool) -> dict[str, Array]:
         arrays |= _line_arrays("contours", contours.lines) | {"contours.heights": contours.heights}
         arrays |= {"contours.flags": contours.flags} if contours.flags.any() else {}
         arrays |= {"spots": contours.spots} | _line_arrays("neatlines", contours.neatlines)
+        arrays |= _line_arrays("void_areas", contours.void_areas)
         arrays |= _line_arrays("streams", contours.water.streams) | _line_arrays("shores", contours.water.shores)
         arrays |= {"shores.lakes": contours.water.lakes, "lakes.levels": contours.water.levels}
     return {name: array for name, array in arrays.items() if array.size}
@@ -62,6 +65,7 @@ def contours_from(
         flags=arrays.get("contours.flags", np.empty(0, np.uint8)),
         spots=arrays.get("spots", np.empty((0, 3))),
         neatlines=_lines_from(arrays, "neatlines"),
+        void_areas=_lines_from(arrays, "void_areas"),
         water=Water(
             streams=_lines_from(arrays, "streams"),
             shores=_lines_from(arrays, "shores"),

@@ -15,6 +15,7 @@ from contourtools.lines import polylines
 Bounds = tuple[float, float, float, float]
 
 _METHOD_BYTES = 150  # what the surface methods may need for each cell
+_TOO_LARGE = "give a larger --cell or smaller --bounds, or work in tiles with batch --tile-size"
 _SLACK = 1e-6  # of a cell
 
 
@@ -39,7 +40,7 @@ def frame(contours: Contours, cell: float | None, bounds: Bounds | None) -> tupl
 
 
 def require_room(rows: int, columns: int) -> None:
-    require_memory(rows, columns, _METHOD_BYTES, "give a larger --cell or smaller --bounds")
+    require_memory(rows, columns, _METHOD_BYTES, _TOO_LARGE)
 
 
 def extent(contours: Contours) -> Bounds:

@@ -23,13 +23,26 @@ def covered(rings: Polylines, shape: tuple[int, int]) -> Mask:
     return inside
 
 
+def enclosed(rings: Polylines, shape: tuple[int, int]) -> Mask:
+    """The cells whose centres are within an odd number of rings. Vertices are columns and rows."""
+    inside = np.zeros(shape, bool)
+    for index in range(len(rings)):
+        for row, left, right in _spans(rings[index], shape[0]):
+            inside[row, _columns_between(left, right, shape[1])] ^= True
+    return inside
+
+
+def _columns_between(left: float, right: float, columns: int) -> slice:
+    return slice(math.ceil(min(max(left, 0), columns)), int(min(max(right + 1, 0), columns)))
+
+
 def _fill(inside: Mask, outlines: list[Doubles], crack: float) -> None:
     rows, columns = inside.shape
     last_row, reached = -1, 0.0
     for row, left, right in sorted(span for outline in outlines for span in _spans(outline, rows)):
         if row == last_row and left - reached < crack:
             left, right = reached, max(right, reached)
-        inside[row, math.ceil(min(max(left, 0), columns)) : int(min(max(right + 1, 0), columns))] = True
+        inside[row, _columns_between(left, right, columns)] = True
         last_row, reached = row, right
 
 

@@ -10,7 +10,7 @@ from contourtools.contours import Contours, Polylines
 from contourtools.errors import DataError
 from contourtools.feedback import log
 from contourtools.georeference import Georeference
-from contourtools.grid import Grid, Role
+from contourtools.grid import Grid, Role, roles_of
 from contourtools.lines import framing, neatlines, polylines
 from contourtools.lines.framing import Bounds
 from contourtools.lines.tidying import tidy
@@ -20,7 +20,12 @@ _GREATEST_HEIGHT = 1e30
 
 
 def rasterise(
-    contours: Contours, *, cell: float | None = None, bounds: Bounds | None = None, like: Grid | None = None
+    contours: Contours,
+    *,
+    cell: float | None = None,
+    bounds: Bounds | None = None,
+    like: Grid | None = None,
+    keep_void_areas: bool = False,
 ) -> Grid:
     """Draw contours and spot heights as the observed cells of a grid, which keeps the vectors in and near it.
 
@@ -30,7 +35,8 @@ def rasterise(
 
     Wherever a line crosses a row or column of cell centres, the nearest centre is marked; then the spare corners
     go. So lines are unbroken and one cell thick. A cell that several heights touch gets the midpoint of the least
-    and the greatest. Cells whose centres are beyond the neatlines are outside. The order of features does not matter.
+    and the greatest. Cells whose centres are beyond the neatlines are outside; so, with `keep_void_areas`, are the
+    empty cells of the map's void areas, which are otherwise left to be filled. The order of features does not matter.
     """
     framing.check_frame(cell, bounds, like=like is not None)
     contours = tidy(contours)
@@ -44,7 +50,7 @@ def rasterise(
             f"no contour or spot height falls within {framing.spelled(grid.bounds)}; the map covers "
             f"{framing.spelled(framing.extent(contours))} (west, south, east, north)"
         )
-    return grid
+    return _with_void_areas(grid, contours.void_areas) if keep_void_areas else grid
 
 
 def draw(contours: Contours, place: Georeference, shape: tuple[int, int]) -> Grid:
@@ -55,12 +61,16 @@ def draw(contours: Contours, place: Georeference, shape: tuple[int, int]) -> Gri
     values = _heights(contours, place, shape)
     roles = None
     if len(contours.neatlines):
-        rings = Polylines(_positions(contours.neatlines.vertices, place), contours.neatlines.starts)
-        outside = ~neatlines.covered(rings, shape)
+        outside = ~neatlines.covered(_on_cells(contours.neatlines, place), shape)
         values[outside] = np.nan
         roles = (~np.isnan(values)).view(np.uint8)
         roles[outside] = Role.OUTSIDE.value
     return Grid(values, place, unit=contours.unit, interval=contours.interval, roles=roles, contours=contours)
+
+
+def _with_void_areas(grid: Grid, rings: Polylines) -> Grid:
+    void = neatlines.enclosed(_on_cells(rings, grid.georeference), grid.shape) & np.isnan(grid.values)
+    return grid.replace(roles=np.where(void, np.uint8(Role.OUTSIDE), roles_of(grid)))
 
 
 def _frame_like(like: Grid, contours: Contours) -> tuple[Georeference, tuple[int, int]]:
@@ -89,6 +99,10 @@ def _near(contours: Contours, place: Georeference, shape: tuple[int, int]) -> Co
 def _positions(points: Doubles, place: Georeference) -> Doubles:
     """Rows of column and row."""
     return np.column_stack(place.to_grid(points[:, 0], points[:, 1])[::-1])
+
+
+def _on_cells(lines: Polylines, place: Georeference) -> Polylines:
+    return Polylines(_positions(lines.vertices, place), lines.starts)
 
 
 def _heights(contours: Contours, place: Georeference, shape: tuple[int, int]) -> Floats:

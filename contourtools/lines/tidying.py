@@ -27,6 +27,7 @@ def tidy(contours: Contours) -> Contours:
         flags=flags,
         spots=_sorted_spots(contours.spots + 0.0),
         neatlines=_sorted_plain(contours.neatlines),
+        void_areas=_sorted_plain(contours.void_areas),
         water=_sorted_water(contours.water),
     )
     regular = tidied.heights[flags & LineFlag.SUPPLEMENTARY.value == 0]

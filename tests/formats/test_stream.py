@@ -50,8 +50,8 @@ def decoded(data, **options):
 def parts(grid):
     lines, neatlines = grid.contours.lines, grid.contours.neatlines
     water = {name: getattr(part, "__dict__", part) for name, part in vars(grid.contours.water).items()}
-    vectors = {"lines": vars(lines), "neatlines": vars(neatlines), "water": water}
-    return vars(grid) | {"contours": vars(grid.contours) | vectors}
+    vectors = {"lines": vars(lines), "neatlines": vars(neatlines), "void_areas": vars(grid.contours.void_areas)}
+    return vars(grid) | {"contours": vars(grid.contours) | vectors | {"water": water}}
 
 
 @pytest.mark.parametrize("data", [lambda: encoded(everything()), VERSION_1.read_bytes], ids=["now", "version 1"])

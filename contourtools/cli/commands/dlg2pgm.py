@@ -20,6 +20,7 @@ from contourtools.lines.rasterising import rasterise
 @click.option("--streams", type=FILE, multiple=True, metavar="FILE", help="Take the lines of this file as streams.")
 @click.option("--lakes", type=FILE, multiple=True, metavar="FILE", help="Take the polygons of this file as lakes.")
 @click.option("--sea", type=FILE, multiple=True, metavar="FILE", help="Take the polygons of this file as sea, at 0.")
+@click.option("--keep-void-areas", is_flag=True, help="Leave a DLG's void areas, such as quarries, void in the DEM.")
 @map_options
 def dlg2pgm(
     files: tuple[Path, ...],
@@ -29,6 +30,7 @@ def dlg2pgm(
     streams: tuple[Path, ...],
     lakes: tuple[Path, ...],
     sea: tuple[Path, ...],
+    keep_void_areas: bool,
     field: str | None,
     layer: tuple[str, ...],
     crs: str | None,
@@ -69,4 +71,4 @@ def dlg2pgm(
         lakes=[input_of(file) for file in lakes],
         sea=[input_of(file) for file in sea],
     )
-    return rasterise(contours, cell=cell, bounds=bounds, like=model)
+    return rasterise(contours, cell=cell, bounds=bounds, like=model, keep_void_areas=keep_void_areas)

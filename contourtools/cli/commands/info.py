@@ -51,12 +51,20 @@ def _facts(grid: Grid) -> dict[str, Any]:
 
 def _counts(contours: Contours) -> dict[str, int]:
     flagged = {(flag.name or "").lower(): int(np.count_nonzero(contours.flags & flag.value)) for flag in LineFlag}
-    return {"lines": len(contours.lines), **flagged, "spots": len(contours.spots), "neatlines": len(contours.neatlines)}
+    return {
+        "lines": len(contours.lines),
+        **flagged,
+        "spots": len(contours.spots),
+        "neatlines": len(contours.neatlines),
+        "void_areas": len(contours.void_areas),
+        "streams": len(contours.water.streams),
+        "lakes": len(contours.water.levels),
+    }
 
 
 def _spelled(value: object) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{name} {_spelled(part)}" for name, part in value.items())
+        return ", ".join(f"{name.replace('_', ' ')} {_spelled(part)}" for name, part in value.items())
     if isinstance(value, list):
         return " | ".join(value)
     return f"{value:.12g}" if isinstance(value, float) else str(value)

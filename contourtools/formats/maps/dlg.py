@@ -31,6 +31,15 @@ class _Raw(NamedTuple):
     attributes: str
 
     @property
+    def number(self) -> int:
+        return _integer(self.record[1:6])
+
+    @property
+    def sides(self) -> tuple[int, int]:
+        """The numbers of the areas to a line's left and right."""
+        return _integer(self.record[18:24]), _integer(self.record[24:30])
+
+    @property
     def vertices(self) -> Doubles:
         text = self.coordinates if self.record[0] in "Ll" else self.record[6:30]
         return np.frombuffer(text.encode("ascii"), "S12").astype(np.float64).reshape(-1, 2)
@@ -85,22 +94,26 @@ def _read_maps(records: Records) -> list[Contours]:
     def placed(vertices: Doubles) -> Doubles:
         return vertices @ turn + shift if moved else vertices
 
-    elements, lines, areas = [], [], {}
+    elements, void_edges, lines, areas, voids = [], [], [], {}, set()
     for category in categories:
         for raw in _raw_elements(records, category):
             letter = raw.record[0].upper()
-            if category[:4].upper() != "HYDR":
-                elements += [_element(raw, placed(raw.vertices))] if raw.attributes and letter != "A" else []
+            if category[:4].upper() == "HYDR":
+                if letter == "A":
+                    areas[raw.number] = _area(raw)
+                elif letter == "L":
+                    lines.append(hydrography.Line(placed(raw.vertices), _water_codes(raw), raw.sides))
             elif letter == "A":
-                areas[_integer(raw.record[1:6])] = _area(raw)
-            elif letter == "L":
-                sides = _integer(raw.record[18:24]), _integer(raw.record[24:30])
-                lines.append(hydrography.Line(placed(raw.vertices), _water_codes(raw), sides))
+                voids |= {raw.number} if (20, hypsography.VOID_AREA) in raw.pairs else set()
+            else:
+                elements += [_element(raw, placed(raw.vertices))] if raw.attributes else []
+                if voids and letter == "L" and sum(side in voids for side in raw.sides) == 1:
+                    void_edges.append(placed(raw.vertices))
     place = _crs(system), {1: SURVEY_FOOT, 2: METRE}.get(_integer(system[18:24]))
     maps = []
     if "HYPS" in kinds:
         corners = _on_ground(corners, placed(corners), elements)
-        maps.append(hypsography.assemble(elements, corners, _interval(records.preamble), *place))
+        maps.append(hypsography.assemble(elements, void_edges, corners, _interval(records.preamble), *place))
     return maps + hydrography.assemble(lines, areas, *place, required=not maps)
 
 

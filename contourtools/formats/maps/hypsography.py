@@ -1,6 +1,6 @@
 """What the two forms of a USGS digital line graph share: the meaning of its codes, its datums and its corners."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from contourtools.formats.maps.entries import NoContours
 from contourtools.units import METRE, METRES_IN
 
 # Minor codes of major 020.
-CARRYING, SUPPLEMENTARY, SPOT, DEPRESSION = 201, 202, 300, 611
+VOID_AREA, CARRYING, SUPPLEMENTARY, SPOT, DEPRESSION = 100, 201, 202, 300, 611
 _CONTOURS = {200, CARRYING, SUPPLEMENTARY, 203, 204}
 _NOT_GROUND = {205: "depth contours", 206: "depth contours", 301: "spot heights off the ground"}
 _NOT_GROUND[302] = "spot heights of an undocumented kind (020 0302)"
@@ -55,9 +55,17 @@ def utm_crs(datum: str | None, zone: int) -> str | None:
 
 
 def assemble(
-    elements: Iterable[Element], corners: Doubles, interval: Height | None, crs: str | None, ground_unit: str | None
+    elements: Iterable[Element],
+    void_edges: list[Doubles],
+    corners: Doubles,
+    interval: Height | None,
+    crs: str | None,
+    ground_unit: str | None,
 ) -> Contours:
-    """The map of the elements that lie on the ground. Heights stay in their unit, or become metres if they mix."""
+    """The map of the elements that lie on the ground. Heights stay in their unit, or become metres if they mix.
+
+    `void_edges` are the lines that have a void area on just one side.
+    """
     usable = _on_the_ground(elements)
     units = {unit for element in usable for _, unit in element.heights}
     if not units:
@@ -67,6 +75,9 @@ def assemble(
     def converted(height: Height) -> float:
         return height[0] if height[1] == unit else round(height[0] * METRES_IN[height[1]] / METRES_IN[unit], 6)
 
+    void_areas = _joined_in_rings(void_edges)
+    if len(void_areas):
+        log.info(f"rings round void areas, which have no contours: {len(void_areas)}")
     lines = [(element, height) for element in usable if SPOT not in element.codes for height in element.heights]
     spots = [(*spot.vertices[0], converted(spot.heights[0])) for spot in usable if SPOT in spot.codes]
     return Contours(
@@ -75,6 +86,7 @@ def assemble(
         flags=np.array([_flags(element) for element, _ in lines], np.uint8),
         spots=np.reshape(spots, (-1, 3)),
         neatlines=_ring(corners),
+        void_areas=void_areas,
         crs=crs,
         ground_unit=ground_unit,
         unit=unit,
@@ -109,3 +121,20 @@ def _ring(corners: Doubles) -> Polylines:
     x, y = (corners - corners.mean(axis=0)).T
     ordered = corners[np.argsort(np.arctan2(x, y))]
     return Polylines.of([np.vstack([ordered, ordered[:1]])])
+
+
+def _joined_in_rings(edges: list[Doubles]) -> Polylines:
+    """Lines that meet end to end, in any order and direction. A ring that lacks a piece is closed across the gap."""
+    left = {number: edge for number, edge in enumerate(edges) if len(edge) > 1}
+    ending_at = defaultdict[tuple[float, ...], list[tuple[int, int]]](list)
+    for number, edge in left.items():
+        ending_at[tuple(edge[0])].append((number, 1))
+        ending_at[tuple(edge[-1])].append((number, -1))
+    rings = []
+    while left:
+        pieces = [left.popitem()[1]]
+        while ways := ending_at[tuple(pieces[-1][-1])]:
+            number, direction = ways.pop()
+            pieces += [left.pop(number)[::direction]] if number in left else []
+        rings.append(np.vstack([*pieces, pieces[0][:1]]))
+    return Polylines.of(rings)

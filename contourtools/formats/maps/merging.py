@@ -29,6 +29,7 @@ def merge(maps: list[Contours], target: str | None) -> Contours:
         flags=np.concatenate([one.flags for one in maps]),
         spots=np.vstack([one.spots for one in maps]),
         neatlines=_joined([one.neatlines for one in maps]) if bounded else Polylines(),
+        void_areas=_joined([one.void_areas for one in maps]),
         water=_joined_water([one.water for one in maps]),
         interval=intervals.pop() if len(intervals) == 1 else None,
     )
@@ -118,6 +119,7 @@ def _reprojected(contours: Contours, target: str, *, asked: bool) -> Contours:
     return replace(
         contours,
         lines=moved_lines(contours.lines),
+        void_areas=moved_lines(contours.void_areas),
         water=replace(water, streams=moved_lines(water.streams), shores=moved_lines(water.shores)),
         spots=np.column_stack([moved(contours.spots), contours.spots[:, 2]]),
         neatlines=Polylines.of([moved(ring) for ring in rings]),

@@ -44,7 +44,8 @@ def read(entry: Entry) -> list[Contours]:
     elements = [element for name in transfer.named("LE", "NE") for element in _elements(transfer, name, attributes)]
     corners = [vertices for name in transfer.named("NP")[:1] for vertices in transfer.points(name)]
     neatline = np.vstack([np.empty((0, 2)), *corners])
-    return [hypsography.assemble(elements, neatline, _interval(transfer, elements), *_place(transfer))]
+    interval = _interval(transfer, elements)
+    return [hypsography.assemble(elements, _void_edges(transfer), neatline, interval, *_place(transfer))]
 
 
 def _number(text: str) -> float:
@@ -148,6 +149,20 @@ def _meaning(references: list[Values], attributes: dict[str, dict[str, Values]])
     return codes, [height for height in heights if height[0] > -9999]
 
 
+def _void_edges(transfer: _Transfer) -> list[Doubles]:
+    """The lines that have a void polygon, whose object code is PX, on just one side."""
+    voids, edges = set(), []
+    for name in transfer.named("PC"):
+        with transfer.module(name) as module:
+            polygons = [module.values(record, "POLY") for record in module if b"PX" in record.get("POLY", b"")]
+            voids |= {int(_number(polygon.get("RCID") or "0")) for polygon in polygons if polygon.get("OBRP") == "PX"}
+    for name in transfer.named("LE") if voids else ():
+        with transfer.module(name) as module:
+            sided = ((record, sum(side in voids for side in _sides(module, record))) for record in module)
+            edges += [transfer.vertices(record) for record, void_sides in sided if void_sides == 1]
+    return edges
+
+
 def _water(transfer: _Transfer) -> list[Contours]:
     attributes = transfer.attributes(_WATER)
     lines, areas = [], {}
@@ -159,10 +174,13 @@ def _water(transfer: _Transfer) -> list[Contours]:
                 if name.startswith("PC"):
                     areas[_record_number(module, record, "POLY")] = area
                 else:
-                    sides = _record_number(module, record, "PIDL"), _record_number(module, record, "PIDR")
-                    lines.append(hydrography.Line(transfer.vertices(record), area.codes, sides))
+                    lines.append(hydrography.Line(transfer.vertices(record), area.codes, _sides(module, record)))
         transfer.require_whole(name, len(records))
     return hydrography.assemble(lines, areas, *_place(transfer))
+
+
+def _sides(module: Module, record: Record) -> tuple[int, int]:
+    return _record_number(module, record, "PIDL"), _record_number(module, record, "PIDR")
 
 
 def _record_number(module: Module, record: Record, tag: str) -> int:

@@ -86,8 +86,9 @@ def _partners(loose: list[_End], points: Array, reach: float) -> dict[int, int]:
 
 
 def _distance_to_edge(contours: Contours, points: Array) -> Doubles:
-    """How far each point is from a neatline, or from the convex hull of a map that has none."""
+    """How far each point is from a void area or a neatline, or from the convex hull of a map that has no neatline."""
     rings = [contours.neatlines[index] for index in range(len(contours.neatlines))] or [_hull(contours.lines.vertices)]
+    rings += [contours.void_areas[index] for index in range(len(contours.void_areas))]
     distance = np.full(len(points), np.inf)
     for corners in map(polylines.as_points, rings):
         for start, step in zip(corners, np.roll(corners, -1) - corners, strict=True):
