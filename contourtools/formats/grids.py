@@ -1,26 +1,14 @@
 """Reads a grid in whatever format it comes, and writes one in the format that a name asks for."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 
-from contourtools.compression import container
-from contourtools.errors import DataError, UsageError, about
-from contourtools.formats import esri, gdal_grids, netpbm, npy, srtm, stream
-from contourtools.formats.files import PathOrFile, Source, load, name_of, replacing, save
+from contourtools.errors import UsageError, about
+from contourtools.formats import netpbm, stream
+from contourtools.formats.files import PathOrFile, load, name_of, save
 from contourtools.grid import Grid
 
-Decoder = Callable[[Source, float | None], Grid]
-
 SUFFIXES = (".pgm", ".tif", ".tiff", ".asc", ".npy", ".flt", ".bil")
-_BY_CONTENT: list[tuple[Callable[[bytes], bool], Decoder]] = [
-    (netpbm.recognises, stream.decode),
-    (gdal_grids.is_tiff, gdal_grids.decode_tiff),
-    (npy.recognises, npy.decode),
-    (esri.is_ascii, esri.decode_ascii),
-    (gdal_grids.is_usgs_dem, gdal_grids.decode_usgs_dem),
-]
-_BY_NAME: dict[str, Decoder] = {".flt": esri.decode_binary, ".bil": esri.decode_binary, ".hgt": srtm.decode}
 
 
 def read(file: PathOrFile, *, nodata: float | None = None) -> Grid:
@@ -30,7 +18,11 @@ def read(file: PathOrFile, *, nodata: float | None = None) -> Grid:
     """
     with about(name_of(file)):
         source = load(file)
-        return _decoder(source)(source, nodata)
+        if netpbm.recognises(source.data):
+            return stream.decode(source, nodata)
+        from contourtools.formats import foreign
+
+        return foreign.decode(source, nodata)
 
 
 def write(grid: Grid, file: PathOrFile, *, bare: bool = False, scale: float | None = None) -> None:
@@ -41,12 +33,10 @@ def write(grid: Grid, file: PathOrFile, *, bare: bool = False, scale: float | No
     suffix = output_suffix(file, pgm_options=bare or scale is not None)
     if suffix == ".pgm":
         save(file, stream.encode(grid, bare=bare, scale=scale))
-    elif suffix == ".npy":
-        save(file, npy.encode(grid))
-    elif suffix in (".tif", ".tiff"):
-        save(file, gdal_grids.encode_tiff(grid))
     else:
-        _write_esri(grid, Path(name_of(file)), suffix)
+        from contourtools.formats import foreign
+
+        foreign.write(grid, Path(name_of(file)), suffix)
 
 
 def output_suffix(file: PathOrFile, *, pgm_options: bool = False) -> str:
@@ -61,43 +51,6 @@ def output_suffix(file: PathOrFile, *, pgm_options: bool = False) -> str:
 
 def recognises(data: bytes) -> bool:
     """Whether some bytes begin as a grid does. Formats with no signature are not told."""
-    return any(test(data) for test, _ in _BY_CONTENT)
+    from contourtools.formats import foreign
 
-
-def _decoder(source: Source) -> Decoder:
-    if container.recognises(source.data):
-        return _decode_compressed
-    for recognises, decoder in _BY_CONTENT:
-        if recognises(source.data):
-            return decoder
-    if suffix := next(
-        (suffix for suffix in _BY_NAME if source.name.lower().removesuffix(".gz").endswith(suffix)), None
-    ):
-        return _BY_NAME[suffix]
-    if srtm.recognises(source.data):
-        return srtm.decode
-    raise DataError(
-        f"this is not a grid that can be read (it begins {source.data[:12]!r}); expected PGM, GeoTIFF, ESRI ASCII, "
-        ".flt, .bil, .npy, .hgt, USGS DEM or .ctz, and contour lines go through dlg2pgm first"
-    )
-
-
-def _decode_compressed(source: Source, nodata: float | None) -> Grid:
-    from contourtools.compression.codec import decompress  # its kernels would slow the start of every filter
-
-    return decompress(source.data)
-
-
-def _write_esri(grid: Grid, path: Path, suffix: str) -> None:
-    """The cells take their name last, so that Make never finds them without their header."""
-    cells, header = (esri.encode_ascii(grid), None) if suffix == ".asc" else esri.encode_binary(grid, suffix)
-    projection = esri.projection_file(grid, path)
-    with replacing(path) as temporary:
-        with temporary.open("xb") as file:
-            save(file, cells)
-        if header:
-            save(path.with_suffix(".hdr"), [header])
-        if projection:
-            save(path.with_suffix(".prj"), [projection])
-        elif path.exists():  # the old grid's CRS must not pass to the new one
-            path.with_suffix(".prj").unlink(missing_ok=True)
+    return netpbm.recognises(data) or foreign.recognises(data)

@@ -1,0 +1,76 @@
+"""Every grid format but PGM. A filter in the middle of a pipe never loads these."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from contourtools.compression import container
+from contourtools.errors import DataError
+from contourtools.formats import esri, gdal_grids, npy, srtm
+from contourtools.formats.files import Source, replacing, save
+from contourtools.formats.tiff import codec as geotiff
+from contourtools.grid import Grid
+
+Decoder = Callable[[Source, float | None], Grid]
+
+_BY_CONTENT: list[tuple[Callable[[bytes], bool], Decoder]] = [
+    (gdal_grids.is_tiff, geotiff.decode),
+    (npy.recognises, npy.decode),
+    (esri.is_ascii, esri.decode_ascii),
+    (gdal_grids.is_usgs_dem, gdal_grids.decode_usgs_dem),
+]
+_BY_NAME: dict[str, Decoder] = {".flt": esri.decode_binary, ".bil": esri.decode_binary, ".hgt": srtm.decode}
+
+
+def recognises(data: bytes) -> bool:
+    return any(test(data) for test, _ in _BY_CONTENT)
+
+
+def decode(source: Source, nodata: float | None) -> Grid:
+    return _decoder(source)(source, nodata)
+
+
+def write(grid: Grid, path: Path, suffix: str) -> None:
+    if suffix == ".npy":
+        save(path, npy.encode(grid))
+    elif suffix in (".tif", ".tiff"):
+        save(path, geotiff.encode(grid))
+    else:
+        _write_esri(grid, path, suffix)
+
+
+def _decoder(source: Source) -> Decoder:
+    if container.recognises(source.data):
+        return _decode_compressed
+    for recognises, decoder in _BY_CONTENT:
+        if recognises(source.data):
+            return decoder
+    for suffix, decoder in _BY_NAME.items():
+        if source.name.lower().removesuffix(".gz").endswith(suffix):
+            return decoder
+    if srtm.recognises(source.data):
+        return srtm.decode
+    raise DataError(
+        f"this is not a grid that can be read (it begins {source.data[:12]!r}); expected PGM, GeoTIFF, ESRI ASCII, "
+        ".flt, .bil, .npy, .hgt, USGS DEM or .ctz, and contour lines go through dlg2pgm first"
+    )
+
+
+def _decode_compressed(source: Source, nodata: float | None) -> Grid:
+    from contourtools.compression.codec import decompress  # its kernels are slow to load
+
+    return decompress(source.data)
+
+
+def _write_esri(grid: Grid, path: Path, suffix: str) -> None:
+    """The cells take their name last, so that Make never finds them without their header."""
+    cells, header = (esri.encode_ascii(grid), None) if suffix == ".asc" else esri.encode_binary(grid, suffix)
+    projection = esri.projection_file(grid, path)
+    with replacing(path) as temporary:
+        with temporary.open("xb") as file:
+            save(file, cells)
+        if header:
+            save(path.with_suffix(".hdr"), [header])
+        if projection:
+            save(path.with_suffix(".prj"), [projection])
+        elif path.exists():  # the old grid's CRS must not pass to the new one
+            path.with_suffix(".prj").unlink(missing_ok=True)
