@@ -1,11 +1,27 @@
 """How library code tells a front end what it chose and how far it has got, without knowing that one exists."""
 
-import logging
+import sys
 from collections.abc import Callable
 from contextvars import ContextVar
 
-log = logging.getLogger("contourtools")  # choices go to log.info, which -v shows
 
+class _Log:
+    """The choices that -v tells. They also go to the logger "contourtools"."""
+
+    def __init__(self) -> None:
+        self.listener: Callable[[str], None] | None = None
+        self.verbose = False
+
+    def info(self, message: str) -> None:
+        if self.verbose and self.listener:
+            self.listener(message)
+        if "logging" in sys.modules:  # or else nothing is listening there, and importing it would slow every filter
+            import logging
+
+            logging.getLogger("contourtools").info(message, stacklevel=2)
+
+
+log = _Log()
 progress_listener: ContextVar[Callable[[float], None] | None] = ContextVar("progress_listener", default=None)
 
 

@@ -1,9 +1,11 @@
 """The `contourtools` program."""
 
+import atexit
 import gc
 import os
 import signal
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -22,6 +24,16 @@ def main() -> None:
     from contourtools.cli.program import is_command, run
 
     called = Path(sys.argv[0]).name
-    status = run([called, *sys.argv[1:]] if is_command(called) else sys.argv[1:])
-    gc.freeze()  # or Python would search every module's objects for garbage on its way out
-    sys.exit(status)
+    outcome: list[int] = []
+    atexit.register(_leave_at_once, outcome)  # the first to be registered is the last to run
+    outcome.append(run([called, *sys.argv[1:]] if is_command(called) else sys.argv[1:]))
+    sys.exit(outcome[0])
+
+
+def _leave_at_once(outcome: list[int]) -> None:
+    """After a command that ran to its end, spare Python the work of taking every module apart."""
+    for status in outcome:
+        with suppress(OSError, ValueError):  # Python's own way out reports a stream that cannot be flushed
+            for stream in filter(None, (sys.stdout, sys.stderr)):
+                stream.flush()
+            os._exit(status)

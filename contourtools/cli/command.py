@@ -1,6 +1,5 @@
 """What every command has: a job, -v, -h, and a line for the history of what it makes."""
 
-import logging
 import shlex
 from collections.abc import Callable
 from enum import Enum
@@ -71,4 +70,4 @@ def _spelled(value: object) -> list[str]:
 
 
 def _set_verbose(context: click.Context, option: click.Parameter, verbose: bool) -> None:
-    log.setLevel(logging.INFO if verbose else logging.WARNING)
+    log.verbose = verbose

@@ -1,6 +1,5 @@
 """Everything that a command says on stderr: errors, warnings, choices and progress."""
 
-import logging
 import os
 import sys
 import warnings
@@ -15,19 +14,15 @@ from contourtools.feedback import log, progress_listener
 BAD_DATA, BAD_USAGE = 1, 2
 
 
-class _Console(logging.Handler):
+class _Console:
     """Lines on stderr, under the command's name, and a progress bar beneath them."""
 
     PATIENCE, WIDTH = 1.0, 30  # seconds before the bar shows; its characters
 
     def __init__(self, name: str) -> None:
-        super().__init__()
         self.prefix = f"{name}: "
         self.started: float | None = None
         self.bar = ""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.say(record.getMessage())
 
     def say(self, message: str) -> None:
         self.clear()
@@ -52,7 +47,7 @@ class _Console(logging.Handler):
 def exit_code_of(name: str, work: Callable[[], object]) -> int:
     """Do a command's work with its messages routed to stderr. Work that returns an integer sets the status."""
     console = _Console(name)
-    log.addHandler(console)
+    outer_listener, log.listener = log.listener, console.say
     if sys.stderr and sys.stderr.isatty():
         progress_listener.set(console.show_progress)
     try:
@@ -71,7 +66,7 @@ def exit_code_of(name: str, work: Callable[[], object]) -> int:
         return BAD_USAGE if isinstance(error, click.UsageError | UsageError) else BAD_DATA
     finally:
         console.clear()
-        log.removeHandler(console)
+        log.listener = outer_listener
 
 
 def _explain(error: Exception, name: str) -> str:

@@ -2,7 +2,6 @@
 
 import errno
 import functools
-import json
 import os
 import signal
 import sys
@@ -86,6 +85,8 @@ def deliver(target: Path | BinaryIO, chunks: Chunks) -> None:
 
 
 def deliver_report(output: Path | None, facts: Mapping[str, object], table: str, *, as_json: bool) -> None:
+    import json
+
     text = json.dumps(facts, indent=2, allow_nan=False) if as_json else table
     deliver(output_of(output, binary=False), [f"{text}\n".encode(errors="replace")])
 

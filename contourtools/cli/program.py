@@ -1,6 +1,5 @@
 """Finds the commands, and runs one."""
 
-import pkgutil
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -17,6 +16,8 @@ def is_command(name: str) -> bool:
 
 
 def command_names() -> list[str]:
+    import pkgutil
+
     return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
 
 
