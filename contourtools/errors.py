@@ -27,6 +27,18 @@ def warn(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=3)
 
 
+def explained(error: Exception) -> str:
+    """What to tell a user of any error, in one line."""
+    match error:
+        case ContourtoolsError():
+            return str(error)
+        case OSError(filename=filename, strerror=reason):
+            return f"{filename}: {reason}" if filename else reason or str(error)
+        case MemoryError():
+            return "out of memory; use a smaller grid"
+    return f"internal error: {error!r}; please report it, with the output under CONTOURTOOLS_TRACEBACK=1"
+
+
 @contextmanager
 def about(name: str) -> Iterator[None]:
     """Put the name of an input before the message of any DataError."""

@@ -8,7 +8,7 @@ from time import monotonic
 
 import click
 
-from contourtools.errors import ContourtoolsError, DataWarning, UsageError
+from contourtools.errors import DataWarning, UsageError, explained
 from contourtools.feedback import log, progress_listener
 
 BAD_DATA, BAD_USAGE = 1, 2
@@ -70,13 +70,6 @@ def exit_code_of(name: str, work: Callable[[], object]) -> int:
 
 
 def _explain(error: Exception, name: str) -> str:
-    match error:
-        case click.UsageError():
-            return f"{error.format_message().rstrip('.')}; see '{name} --help'"
-        case ContourtoolsError():
-            return str(error)
-        case OSError(filename=filename, strerror=reason):
-            return f"{filename}: {reason}" if filename else reason or str(error)
-        case MemoryError():
-            return "out of memory; use a smaller grid"
-    return f"internal error: {error!r}; please report it, with the output under CONTOURTOOLS_TRACEBACK=1"
+    if isinstance(error, click.UsageError):
+        return f"{error.format_message().rstrip('.')}; see '{name} --help'"
+    return explained(error)

@@ -32,7 +32,7 @@ def metrics(grid: Grid, *, reference: Grid | None = None, interval: float | None
         "cells": int(np.count_nonzero(~np.isnan(grid.values))),
         "unit": grid.unit,
         "interval": interval,
-        "curvature": _curvature(grid),
+        "curvature": curvature(grid),
         "cells_out_of_step": int(np.count_nonzero(out_of_step(grid))),
         "contours": None if at_contours is None else error_summary(at_contours, interval),
         "reference": None if against_reference is None else error_summary(against_reference, interval),
@@ -57,7 +57,7 @@ def chosen_interval(grid: Grid, interval: float | None) -> float | None:
     return interval and float(interval)
 
 
-def _curvature(grid: Grid) -> dict[str, Any] | None:
+def curvature(grid: Grid) -> dict[str, Any] | None:
     sizes = np.abs(laplacian(grid.values))
     sizes = sizes[~np.isnan(sizes)]
     if not sizes.size:

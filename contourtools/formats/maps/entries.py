@@ -89,11 +89,11 @@ def _files_in(folder: Path) -> Loaders:
     return {path.name.lower(): path.read_bytes for path in sorted(folder.iterdir()) if path.is_file()}
 
 
-def _is_hidden(name: str) -> bool:
+def is_hidden(name: str) -> bool:
     return name.startswith((".", "__MACOSX")) and name not in (".", "..")
 
 
-def _may_be_map(name: str) -> bool:
+def may_be_map(name: str) -> bool:
     return not name.lower().endswith(COMPANIONS + _NEVER_MAPS)
 
 
@@ -101,10 +101,10 @@ def _in_folder(folder: Path) -> Iterator[Entry]:
     if folder.suffix.lower() == ".gdb":
         yield Entry(str(folder), b"", address=str(folder.absolute()))
         return
-    for path in sorted(path for path in folder.iterdir() if not _is_hidden(path.name)):
+    for path in sorted(path for path in folder.iterdir() if not is_hidden(path.name)):
         if path.is_dir() and not path.is_symlink():
             yield from _in_folder(path)
-        elif path.is_file() and _may_be_map(path.name) and path.stat().st_size:
+        elif path.is_file() and may_be_map(path.name) and path.stat().st_size:
             yield from entries(path)
 
 
@@ -129,7 +129,7 @@ def _in_archive(archive: Entry, members: Loaders, is_zip: bool, allowance: _Allo
     paths = {PurePosixPath(name): loader for name, loader in sorted(members.items())}
     folders: dict[PurePosixPath, dict[str, Callable[[], bytes]]] = {}
     for path, loader in paths.items():
-        if not any(map(_is_hidden, path.parts)):
+        if not any(map(is_hidden, path.parts)):
             folders.setdefault(path.parent, {})[path.name.lower()] = loader
     for folder in folders:
         if folder.suffix.lower() == ".gdb":
@@ -139,7 +139,7 @@ def _in_archive(archive: Entry, members: Loaders, is_zip: bool, allowance: _Allo
             )
     for path, loader in paths.items():
         files = folders.get(path.parent, {})
-        if path.name.lower() in files and _may_be_map(path.name) and path.parent.suffix.lower() != ".gdb":
+        if path.name.lower() in files and may_be_map(path.name) and path.parent.suffix.lower() != ".gdb":
             data = _gunzipped(packed := loader())
             allowance.spend(len(data) - len(packed))
             yield Entry(f"{archive.name}/{path}", data, files.copy)

@@ -62,10 +62,10 @@ def _in_one_unit(maps: list[Contours]) -> list[Contours]:
         warn(f"heights that state no unit are taken to be in that of the rest, the {unit}; {advice}")
     if len(units) > 1:
         warn("some heights are in feet and some in metres; all are now in metres")
-    return [_in_unit(one, unit) for one in maps]
+    return [in_unit(one, unit) for one in maps]
 
 
-def _in_unit(contours: Contours, unit: str | None) -> Contours:
+def in_unit(contours: Contours, unit: str | None) -> Contours:
     factor = METRES_IN[contours.unit] / METRES_IN[unit] if contours.unit and unit else 1.0
     return replace(
         contours,

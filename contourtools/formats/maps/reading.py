@@ -96,6 +96,18 @@ def read_map_or_grid(files: Sequence[PathOrFile], **options: Any) -> Contours | 
     return grid.replace(contours=replace(grid.contours, spots=np.empty((0, 3))))
 
 
+def read_water(file: PathOrFile, kind: str | None) -> list[Contours]:
+    """The water of a file that has no contours: all of it as one kind, or else what its codes and names tell."""
+    if kind:
+        return _water_of(file, kind)
+    contents = [one.content for one in _contents(0, file, [file])]
+    named = [(one, hydrography.kind_named(one)) for one in contents if isinstance(one, Layer)]
+    maps = [one for one in contents if isinstance(one, Contours)]
+    with about(name_of(file)):
+        maps += [hydrography.water_in(layer, kind, by_name=True) for layer, kind in named if kind]
+    return [one for one in maps if one.water]
+
+
 def point_layers(file: PathOrFile) -> list[Layer]:
     """The layers of an input that have points, whether or not those have heights."""
     contents = (one.content for one in _contents(0, file, [file], fewest_columns=2))
@@ -130,7 +142,7 @@ def _read(entry: Entry, *, named: bool, fewest_columns: int) -> Sequence[Contour
     )
 
 
-def _is_companion(file: PathOrFile, files: Sequence[PathOrFile]) -> bool:
+def is_companion(file: PathOrFile, files: Sequence[PathOrFile]) -> bool:
     """Whether a file is read along with another that was named, as when a pattern matches all of a data set."""
     if not isinstance(file, str | os.PathLike):
         return False
@@ -142,7 +154,7 @@ def _is_companion(file: PathOrFile, files: Sequence[PathOrFile]) -> bool:
 
 
 def _contents(given: int, file: PathOrFile, files: Sequence[PathOrFile], fewest_columns: int = 3) -> list[_Found]:
-    if _is_companion(file, files):
+    if is_companion(file, files):
         return []
     found = []
     for entry in entries(file):
@@ -249,7 +261,7 @@ def _report_unused(results: list[_Found], files: Sequence[PathOrFile]) -> None:
     reasons = [(one.given, f"{one.name}: {one.content}") for one in results if isinstance(one.content, NoContours)]
     if not used:
         telling = [reason for _, reason in reasons if "--field" in reason] or [reason for _, reason in reasons]
-        raise DataError(telling[0] if telling else f"{name_of(files[0])}: there is no contour map in it")
+        raise NoContours(telling[0] if telling else f"{name_of(files[0])}: there is no contour map in it")
     for given, reason in reasons:
         (log.info if given in used and _has_lines(results) else warn)(f"skipped {reason}")
         used.add(given)
