@@ -6,7 +6,7 @@ import numpy as np
 
 from contourtools._kernels import lines as kernel
 from contourtools.arrays import Array, Doubles, Indices, Mask
-from contourtools.contours import Contours, Polylines
+from contourtools.contours import Contours, Polylines, Water
 
 
 def starts_of(counts: Array) -> Indices:
@@ -62,6 +62,13 @@ def boxes(lines: Polylines) -> Doubles:
     return np.column_stack(
         [pick.reduceat(axis, firsts) for pick in (np.minimum, np.maximum) for axis in lines.vertices.T]
     )
+
+
+def lake_boxes(water: Water) -> Doubles:
+    """A row for each lake, as `boxes` gives for each line."""
+    corners = np.full((len(water.levels), 4), np.inf)
+    np.minimum.at(corners, water.lakes, boxes(water.shores) * [1, 1, -1, -1])
+    return corners * [1, 1, -1, -1]
 
 
 def segments(lines: Polylines) -> tuple[Indices, Indices]:

@@ -48,8 +48,7 @@ def _sorted_water(water: Water) -> Water:
     """Lakes are numbered in the order of their boxes."""
     if not water:
         return water
-    corners = np.full((len(water.levels), 4), np.inf)
-    np.minimum.at(corners, water.lakes, polylines.boxes(water.shores) * [1, 1, -1, -1])
+    corners = polylines.lake_boxes(water) * [1, 1, -1, -1]
     order = np.lexsort((water.levels, *corners.T[::-1]))
     lakes = np.argsort(order)[water.lakes]
     shores, kept, _ = _sorted(water.shores, lakes.astype(np.float64), np.zeros(len(lakes), np.uint8))

@@ -89,6 +89,15 @@ def _files_in(folder: Path) -> Loaders:
     return {path.name.lower(): path.read_bytes for path in sorted(folder.iterdir()) if path.is_file()}
 
 
+def is_companion(name: str, named: set[str]) -> bool:
+    """Whether a file is read along with another, as when a pattern matches a whole data set. `named` is lower case."""
+    name = name.lower()
+    if name.endswith(".ddf"):
+        return not name.endswith("catd.ddf") and f"{name[:-8]}catd.ddf" in named
+    stems = [name.removesuffix(suffix) for suffix in COMPANIONS if name.endswith(suffix)]
+    return any(stem + main in named for stem in stems for main in ("", ".shp", ".tab", ".mif", ".gml"))
+
+
 def is_hidden(name: str) -> bool:
     return name.startswith((".", "__MACOSX")) and name not in (".", "..")
 

@@ -19,7 +19,7 @@ from contourtools.formats import crs as systems
 from contourtools.formats import grids
 from contourtools.formats.files import PathOrFile, load, name_of
 from contourtools.formats.maps import heights, hydrography
-from contourtools.formats.maps.entries import COMPANIONS, Entry, NoContours, NotAMap, entries
+from contourtools.formats.maps.entries import Entry, NoContours, NotAMap, entries, is_companion
 from contourtools.formats.maps.layers import Kind, Layer
 from contourtools.formats.maps.merging import merge
 from contourtools.grid import Grid
@@ -142,19 +142,8 @@ def _read(entry: Entry, *, named: bool, fewest_columns: int) -> Sequence[Contour
     )
 
 
-def is_companion(file: PathOrFile, files: Sequence[PathOrFile]) -> bool:
-    """Whether a file is read along with another that was named, as when a pattern matches all of a data set."""
-    if not isinstance(file, str | os.PathLike):
-        return False
-    name, others = name_of(file).lower(), {name_of(other).lower() for other in files if other != file}
-    if name.endswith(".ddf"):
-        return f"{name[:-8]}catd.ddf" in others
-    stems = [name.removesuffix(suffix) for suffix in COMPANIONS if name.endswith(suffix)]
-    return any(stem + main in others for stem in stems for main in ("", ".shp", ".tab", ".mif", ".gml"))
-
-
 def _contents(given: int, file: PathOrFile, files: Sequence[PathOrFile], fewest_columns: int = 3) -> list[_Found]:
-    if is_companion(file, files):
+    if isinstance(file, str | os.PathLike) and is_companion(name_of(file), {name_of(one).lower() for one in files}):
         return []
     found = []
     for entry in entries(file):
@@ -163,7 +152,7 @@ def _contents(given: int, file: PathOrFile, files: Sequence[PathOrFile], fewest_
         found += [
             _Found(given, entry.name, content) for content in contents if named or not isinstance(content, NotAMap)
         ]
-    return found or [_Found(given, name_of(file), NoContours("there is no contour map in it"))]
+    return found or [_Found(given, name_of(file), NotAMap("there is no contour map in it"))]
 
 
 def _attempt(name: str, work: Callable[[], Sequence[Contours | Layer]]) -> Sequence[Contours | Layer | NoContours]:
@@ -261,7 +250,8 @@ def _report_unused(results: list[_Found], files: Sequence[PathOrFile]) -> None:
     reasons = [(one.given, f"{one.name}: {one.content}") for one in results if isinstance(one.content, NoContours)]
     if not used:
         telling = [reason for _, reason in reasons if "--field" in reason] or [reason for _, reason in reasons]
-        raise NoContours(telling[0] if telling else f"{name_of(files[0])}: there is no contour map in it")
+        refusal = NotAMap if all(isinstance(one.content, NotAMap) for one in results) else NoContours
+        raise refusal(telling[0] if telling else f"{name_of(files[0])}: there is no contour map in it")
     for given, reason in reasons:
         (log.info if given in used and _has_lines(results) else warn)(f"skipped {reason}")
         used.add(given)
