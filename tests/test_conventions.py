@@ -94,12 +94,12 @@ def test_a_terminal_gets_a_progress_bar_after_a_second(monkeypatch, capsys):
     assert (bar, blank) == (f"mic: [{'#' * 15:30}]  50%", " " * len(bar))
 
 
-def test_the_thesis_pipeline_needs_no_extra_and_geotiff_asks_for_its_own(shell, tmp_path, samples):
+def test_the_thesis_pipeline_needs_no_extra_and_a_format_that_does_asks_for_it(shell, tmp_path, samples):
     for extra in ("rasterio", "pyogrio", "matplotlib", "scipy"):  # SciPy is no extra, but is slow to start
         (tmp_path / f"{extra}.py").write_text("raise ImportError('not installed')")
     shell.environment |= {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
-    shell(f"dlg2pgm '{samples}/jacksboro.opt.gz' --cell 100 | ic | thinplate > dem.pgm")
-    assert "'gis' extra" in shell.fails("convert dem.pgm -o dem.tif")
+    shell(f"dlg2pgm '{samples}/jacksboro.opt.gz' --cell 100 | ic | thinplate -o dem.tif")
+    assert "'gis' extra" in shell.fails("contour dem.tif --interval 50 -o lines.shp")
 
 
 @pytest.mark.parametrize("command", ["smooth", "drainage --result filled", "tin --max-error 0 --grid flat"])
