@@ -1,12 +1,16 @@
 """The vectors of a contour map."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import IntFlag
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from contourtools.arrays import Array, Bytes, Doubles, Indices
-from contourtools.errors import DataError
+from contourtools.arguments import LARGEST, POSITIVE, SMALLEST, as_array, as_float, require_type
+from contourtools.arrays import Bytes, Doubles, Indices
+from contourtools.errors import DataError, WrongType
+from contourtools.units import check_ground_unit, check_height_unit
 
 
 class LineFlag(IntFlag):
@@ -26,7 +30,7 @@ class Polylines:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "vertices", _table(self.vertices, "vertices", columns=2))
-        object.__setattr__(self, "starts", np.ascontiguousarray(self.starts, np.int64))
+        object.__setattr__(self, "starts", as_array("the lines' starts", self.starts, np.int64))
         starts = self.starts
         if starts.ndim != 1 or not len(starts) or starts[0] or starts[-1] != len(self.vertices):
             raise DataError(f"the lines' starts must run from 0 to the number of vertices, {len(self.vertices)}")
@@ -34,8 +38,16 @@ class Polylines:
             raise DataError("a line has no vertices")
 
     @classmethod
-    def of(cls, lines: list[Doubles]) -> "Polylines":
-        return cls(np.concatenate(lines), np.cumsum([0, *map(len, lines)])) if lines else cls()
+    def of(cls, lines: Iterable[ArrayLike]) -> "Polylines":
+        """From an array of rows of x and y for each line."""
+        if not np.iterable(lines):
+            raise WrongType(f"lines must be a list of arrays, not {type(lines).__name__}")
+        parts = list(lines)
+        try:
+            vertices = np.concatenate(parts) if parts else np.empty((0, 2))
+        except (TypeError, ValueError) as error:
+            raise DataError(f"each line must be rows of x and y ({error})") from error
+        return cls(vertices, np.cumsum([0, *(np.shape(part)[0] for part in parts)]))
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -59,9 +71,11 @@ class Water:
     levels: Doubles = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "lakes", np.ascontiguousarray(self.lakes, np.int64))
-        object.__setattr__(self, "levels", np.ascontiguousarray(self.levels, np.float64))
-        if self.levels.ndim != 1 or (np.abs(self.levels) > 1e30).any():
+        require_type("streams", self.streams, Polylines)
+        require_type("shores", self.shores, Polylines)
+        object.__setattr__(self, "lakes", as_array("the lakes' numbers", self.lakes, np.int64))
+        object.__setattr__(self, "levels", as_array("the lakes' levels", self.levels, np.float64))
+        if self.levels.ndim != 1 or (np.abs(self.levels) > LARGEST).any():
             raise DataError("the lakes' levels must be a list of heights, with NaN for any that is unknown")
         if self.lakes.shape != (len(self.shores),) or ((self.lakes < 0) | (self.lakes >= len(self.levels))).any():
             raise DataError(f"each of {len(self.shores)} shores needs the number of one of {len(self.levels)} lakes")
@@ -93,9 +107,11 @@ class Contours:
     interval: float | None = None
 
     def __post_init__(self) -> None:
-        flags = self.flags if len(self.flags) else np.zeros(len(self.lines))
-        object.__setattr__(self, "flags", np.ascontiguousarray(flags, np.uint8))
-        object.__setattr__(self, "heights", np.ascontiguousarray(self.heights, np.float64))
+        _check_description(self)
+        flags = as_array("the flags", self.flags, np.uint8)
+        object.__setattr__(self, "flags", flags if flags.size else as_array("", np.zeros(len(self.lines)), np.uint8))
+        object.__setattr__(self, "heights", as_array("the heights", self.heights, np.float64))
+        object.__setattr__(self, "interval", as_interval(self.interval))
         object.__setattr__(self, "spots", _table(self.spots, "spot heights", columns=3))
         if not self.heights.shape == self.flags.shape == (len(self.lines),):
             raise DataError(f"{len(self.lines)} lines have {self.heights.size} heights and {self.flags.size} flags")
@@ -103,8 +119,23 @@ class Contours:
             raise DataError("a contour's height is not a finite number")
 
 
-def _table(rows: Array, name: str, columns: int) -> Doubles:
-    table = np.ascontiguousarray(rows, np.float64)
+def as_interval(interval: float | None) -> float | None:
+    if interval is not None and not SMALLEST <= (interval := as_float("the interval", interval)) <= LARGEST:
+        raise DataError(f"the contour interval is {interval}; it must be above 0 ({POSITIVE})")
+    return interval
+
+
+def _check_description(contours: Contours) -> None:
+    for name in ("lines", "neatlines", "void_areas"):
+        require_type(name, getattr(contours, name), Polylines)
+    require_type("water", contours.water, Water)
+    require_type("crs", contours.crs, str, optional=True)
+    check_ground_unit(contours.ground_unit)
+    check_height_unit(contours.unit)
+
+
+def _table(rows: ArrayLike, name: str, columns: int) -> Doubles:
+    table = as_array(f"the {name}", rows, np.float64)
     if table.ndim != 2 or table.shape[1] != columns:
         raise DataError(f"the {name} have shape {table.shape}; expected (n, {columns})")
     if not np.isfinite(table).all():

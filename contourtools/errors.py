@@ -1,5 +1,6 @@
 """What can go wrong. A message says what is wrong, where, and what to do, in one line."""
 
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,12 +20,20 @@ class UsageError(ContourtoolsError, ValueError):
     """An argument is wrong whatever the input. Commands exit 2."""
 
 
+class WrongType(UsageError, TypeError):
+    """An argument is not even of the right type."""
+
+
 class DataWarning(UserWarning):
     """The job was done, but the result may not be what was wanted."""
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
+    """Issue a DataWarning, as from the line that called into the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("contourtools."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DataWarning, stacklevel=level)
 
 
 def explained(error: Exception) -> str:

@@ -4,9 +4,10 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from typing import TypeVar
 
+from contourtools.arguments import as_float, require_type
 from contourtools.arrays import Doubles
 from contourtools.errors import DataError
-from contourtools.units import DEGREE, METRES_IN
+from contourtools.units import DEGREE, METRES_IN, check_ground_unit
 
 Coordinate = TypeVar("Coordinate", float, Doubles)
 
@@ -31,13 +32,13 @@ class Georeference:
 
     def __post_init__(self) -> None:
         for name in ("west", "north", "cell_width", "cell_height"):
-            object.__setattr__(self, name, float(getattr(self, name)))
+            object.__setattr__(self, name, as_float(name, getattr(self, name)))
+        require_type("crs", self.crs, str, optional=True)
         if not (math.isfinite(self.west) and math.isfinite(self.north)):
             raise DataError(f"the origin is ({self.west}, {self.north}); it must be finite")
         if not (0 < self.cell_width < math.inf and 0 < self.cell_height < math.inf):
             raise DataError(f"the cells are {self.cell_width} by {self.cell_height}; their size must be above 0")
-        if self.unit not in (None, DEGREE, *METRES_IN):
-            raise DataError(f"the ground unit is {self.unit!r}; expected one of {', '.join([*METRES_IN, DEGREE])}")
+        check_ground_unit(self.unit)
 
     def to_map(self, row: Coordinate, column: Coordinate) -> tuple[Coordinate, Coordinate]:
         """The x and y of a position in the grid. Whole rows and columns are cell centres."""

@@ -1,6 +1,7 @@
 """The grid that every filter takes and gives."""
 
 import math
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
 from enum import IntEnum
@@ -10,14 +11,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from contourtools._kernels.greys import value_range
-from contourtools.arrays import Array, Bytes, Floats
-from contourtools.contours import Contours
+from contourtools.arguments import as_array, require_type
+from contourtools.arrays import Bytes, Floats
+from contourtools.contours import Contours, as_interval
 from contourtools.errors import DataError
 from contourtools.georeference import Georeference, ground_size
-from contourtools.units import METRES_IN
+from contourtools.units import METRES_IN, check_height_unit
 
 # Only heights carry roles and vectors. A "quantity" is any other measurement, such as a count or a clearance.
 KINDS = ("heights", "mask", "classes", "index", "quantity")
+
+# Of a height or a distance on the ground: past real use, and so far from overflow that float32 can hold its square.
+LONGEST = 1e15
+_SHORTEST_CELL, _MOST_STRETCH = 1e-12, 1e4
+_MOST_CELLS_OUT = 1e14  # from the origin of the map, where float64 can still tell the parts of a cell apart
 
 
 class Role(IntEnum):
@@ -63,17 +70,19 @@ class Grid:
         contours: Contours | None = None,
         history: tuple[str, ...] = (),
     ) -> None:
+        require_type("georeference", georeference, Georeference, optional=True)
+        require_type("contours", contours, Contours, optional=True)
         values = _as_values(values)
         vars(self).update(
             values=values,
             georeference=georeference or plain_georeference(len(values)),
             kind=kind,
             unit=unit,
-            interval=None if interval is None else float(interval),
-            roles=None if roles is None else _read_only(roles, np.uint8),
-            sources=None if sources is None else _read_only(sources, np.float32),
+            interval=as_interval(interval),
+            roles=None if roles is None else as_array("the roles", roles, np.uint8),
+            sources=None if sources is None else as_array("the source heights", sources, np.float32),
             contours=contours,
-            history=tuple(history),
+            history=_as_history(history),
         )
         _check_description(self)
         _check_roles(self)
@@ -84,7 +93,7 @@ class Grid:
     def replace(self, **changes: Any) -> "Grid":
         if changes.keys() == {"history"}:  # every command does this, and it calls for no second look at the cells
             grid = copy(self)
-            vars(grid)["history"] = tuple(changes["history"])
+            vars(grid)["history"] = _as_history(changes["history"])
             return grid
         return Grid(**vars(self) | changes)
 
@@ -131,11 +140,43 @@ def source_heights(grid: Grid) -> Floats:
     return heights
 
 
-def require_heights(grid: Grid) -> None:
-    if not isinstance(grid, Grid):
-        raise TypeError(f"expected a Grid, not {type(grid).__name__}; wrap an array as Grid(values)")
+def require_heights(grid: Grid, *, any_size: bool = False) -> None:
+    """Refuse what is not terrain. Arithmetic on terrain cannot overflow, unless heights of `any_size` are let in."""
     if grid.kind != "heights":
         raise DataError(f"the input's kind is '{grid.kind}', and this needs a grid of heights")
+    low, high = value_range(grid.values)
+    if grid.sources is not None:
+        low, high = grid.sources.min(initial=low), grid.sources.max(initial=high)
+    if max(-low, high) > LONGEST and not any_size:
+        raise DataError(f"the heights run from {low:g} to {high:g}; give the value of a void with --nodata")
+    require_ground(grid)
+
+
+def require_ground(grid: Grid) -> None:
+    """Refuse cells that no map could have."""
+    place, (width, height) = grid.georeference, cell_size(grid)
+    short, long = sorted((width, height))
+    if short < max(_SHORTEST_CELL, long / _MOST_STRETCH) or long * max(grid.shape) > LONGEST:
+        raise DataError(f"the cells are {width:g} by {height:g} on the ground; check the georeferencing")
+    if max(abs(place.west) / place.cell_width, abs(place.north) / place.cell_height) > _MOST_CELLS_OUT:
+        raise DataError(
+            f"cells of {place.cell_width:g} by {place.cell_height:g} are too small to tell apart at "
+            f"({place.west:g}, {place.north:g}); check the georeferencing"
+        )
+
+
+def require_vectors(grid: Grid, *, cells_beyond: float = 1e7) -> None:
+    """Refuse source vectors that cannot be those of a map on this grid. Lines may run so far past its edges."""
+    if grid.contours is None:
+        return
+    heights = np.concatenate([grid.contours.heights, grid.contours.spots[:, 2]])
+    if np.abs(heights).max(initial=0) > LONGEST:
+        raise DataError(f"a contour or spot height is beyond {LONGEST:g}; remove the features that are not real")
+    place, (x, y) = grid.georeference, grid.contours.lines.vertices.T
+    for along, edge, cell in ((x, place.west, place.cell_width), (y, place.north, place.cell_height)):
+        for end in (float(along.min(initial=edge)), float(along.max(initial=edge))):
+            if abs(end - edge) > (max(grid.shape) + cells_beyond) * cell:
+                raise DataError(f"a contour runs to the coordinate {end:g}, far off the grid; mend or remove that line")
 
 
 def layer_on(grid: Grid, values: ArrayLike, kind: str, unit: str | None = None) -> Grid:
@@ -143,32 +184,30 @@ def layer_on(grid: Grid, values: ArrayLike, kind: str, unit: str | None = None) 
     return Grid(values, grid.georeference, kind=kind, unit=unit, history=grid.history)
 
 
-def _read_only(array: ArrayLike, dtype: type) -> Array:
-    view: Array = np.require(array, dtype, ["C", "A", "E"]).view()
-    view.flags.writeable = False
-    return view
-
-
 def _as_values(values: ArrayLike) -> Floats:
-    array = np.asanyarray(values)
-    if array.dtype.kind not in "biuf" or array.ndim != 2 or not array.size:
-        raise DataError(f"the values are {array.dtype} of shape {array.shape}; expected rows and columns of numbers")
-    with np.errstate(over="ignore"):
-        floats = array.astype(np.float32, copy=False)
-    floats = _read_only(floats.filled(np.nan) if hasattr(floats, "filled") else floats, np.float32)
+    floats = as_array("the values", values, np.float32)
+    if floats.ndim != 2 or not floats.size:
+        raise DataError(f"the values have shape {floats.shape}; expected rows and columns of numbers")
     low, high = value_range(floats)
     if low == -math.inf or high == math.inf:
-        raise DataError(f"a cell holds {array[np.isinf(floats)][0]}, which is too large; a void must be NaN")
+        culprit = np.asarray(values)[np.isinf(floats)][0]
+        raise DataError(f"a cell holds {culprit}, which is too large; a void must be NaN")
     return floats
 
 
+def _as_history(history: Iterable[str]) -> tuple[str, ...]:
+    commands: tuple[Any, ...] = tuple(history) if np.iterable(history) and not isinstance(history, str) else (history,)
+    for command in commands:
+        require_type("each command of the history", command, str)
+    return commands
+
+
 def _check_description(grid: Grid) -> None:
-    if grid.kind not in KINDS:
+    if not (isinstance(grid.kind, str) and grid.kind in KINDS):
         raise DataError(f"the kind is {grid.kind!r}; expected one of {', '.join(KINDS)}")
-    if grid.unit not in (None, *METRES_IN):
-        raise DataError(f"the unit is {grid.unit!r}; expected one of {', '.join(METRES_IN)}")
-    if grid.interval is not None and not 0 < grid.interval < math.inf:
-        raise DataError(f"the contour interval is {grid.interval}; it must be above 0")
+    check_height_unit(grid.unit)
+    if not all(map(math.isfinite, grid.bounds)):
+        raise DataError("the grid's far edges are beyond any number; check the size of its cells")
 
 
 def _check_roles(grid: Grid) -> None:

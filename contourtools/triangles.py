@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from contourtools.arguments import as_array, as_float, require_type
 from contourtools.arrays import Doubles, Floats
 from contourtools.errors import DataError
 from contourtools.grid import Grid
@@ -26,8 +27,10 @@ class Mesh:
     error: float
 
     def __post_init__(self) -> None:
+        require_type("grid", self.grid, Grid)
+        object.__setattr__(self, "error", as_float("error", self.error))
         for name, dtype in (("cells", np.int32), ("heights", np.float32), ("triangles", np.int32)):
-            array = np.array(getattr(self, name), dtype, order="C")
+            array = as_array(f"the {name}", getattr(self, name), dtype).copy()
             array.flags.writeable = False
             object.__setattr__(self, name, array)
         cells, triangles, count = self.cells, self.triangles, self.heights.size

@@ -26,8 +26,6 @@ def compress(grid: Grid, *, max_error: float | None = None, bits: float | None =
     By default the values are kept bit for bit. With `max_error`, none changes by more than that. With `bits`, the
     whole file takes at most that many bits a cell, and is progressive. Voids are exact in every mode.
     """
-    if not isinstance(grid, Grid):
-        raise TypeError(f"expected a Grid, not {type(grid).__name__}; wrap an array as Grid(values)")
     check_mode(max_error, bits)
     if (max_error or bits) and grid.kind in ("mask", "classes"):
         raise DataError(f"the input's kind is '{grid.kind}', where a near value is a wrong one; compress it losslessly")

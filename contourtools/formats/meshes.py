@@ -11,7 +11,7 @@ from contourtools.errors import UsageError
 from contourtools.features import Features, Geometry
 from contourtools.formats import features
 from contourtools.formats.files import Chunks, PathOrFile, save
-from contourtools.grid import cell_size, height_scale
+from contourtools.grid import cell_size, height_scale, require_ground
 from contourtools.triangles import Mesh
 
 SUFFIXES = (".obj", ".ply", ".stl", *features.SUFFIXES)
@@ -29,6 +29,7 @@ def write_mesh(mesh: Mesh, file: PathOrFile, *, local: bool = False) -> None:
     `local` they are measured on the ground from the south-west cell, all three in one unit, and STL is always binary.
     """
     suffix = mesh_suffix(file)
+    require_ground(mesh.grid)
     vertices = _local_vertices(mesh) if local else mesh.vertices
     crs = None if local else mesh.grid.georeference.crs
     comments = [f"crs {' '.join(crs.split())}"] if crs else []

@@ -74,8 +74,6 @@ def _with_void_areas(grid: Grid, rings: Polylines) -> Grid:
 
 
 def _frame_like(like: Grid, contours: Contours) -> tuple[Georeference, tuple[int, int]]:
-    if not isinstance(like, Grid):
-        raise TypeError(f"expected a Grid to be like, not {type(like).__name__}")
     place = like.georeference
     if place.crs and contours.crs and place.crs != contours.crs:
         raise DataError(

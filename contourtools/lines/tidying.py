@@ -16,8 +16,6 @@ def tidy(contours: Contours) -> Contours:
 
     Lines run from their lesser end. A line that is given twice keeps the flags of both.
     """
-    if not isinstance(contours, Contours):
-        raise TypeError(f"expected Contours, not {type(contours).__name__}")
     heights = contours.heights + 0.0  # which has no negative zero
     lines, kept, flags = _sorted(contours.lines, heights, contours.flags)
     tidied = replace(

@@ -16,8 +16,6 @@ def mesh_to_grid(mesh: Mesh, *, spline: bool = False) -> Grid:
     With `spline`, each triangle is a Clough-Tocher patch, so slopes are continuous. That surface passes through the
     vertices, with the slopes there that fit the grid best; the mesh's bound on the error does not hold for it.
     """
-    if not isinstance(mesh, Mesh):
-        raise TypeError(f"expected a Mesh, not {type(mesh).__name__}; make one with tin")
     values = np.full(mesh.grid.shape, np.nan, np.float32)
     paint(mesh.cells, mesh.heights, mesh.triangles, _gradients(mesh) if spline else None, values)
     return layer_on(mesh.grid, values, "heights", mesh.grid.unit)

@@ -57,7 +57,7 @@ def check_limits(max_error: float | None, max_triangles: int | None, match_edges
 
 
 def _check_grid(grid: Grid) -> None:
-    require_heights(grid)
+    require_heights(grid, any_size=True)
     rows, columns = grid.shape
     if min(rows, columns) < 2:
         raise DataError(f"the grid is {columns} x {rows} cells, and a triangle needs at least 2 x 2")

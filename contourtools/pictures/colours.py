@@ -33,7 +33,8 @@ SHADOW, SUNLIGHT, NIGHT = colour("1e2238"), colour("fffcee"), colour("0c0e1e")
 
 def look_up(table: Floats, values: Array, low: float, high: float) -> Floats:
     """The colours of values, with the ends of the table at `low` and `high`. NaN gets the first colour."""
-    places = (values - low) / (high - low) if high > low else np.full_like(values, 0.5)
+    with np.errstate(all="ignore"):  # what overflows is beyond an end
+        places = (values - low) / (high - low) if high > low else np.full_like(values, 0.5)
     return table.take((np.fmin(np.fmax(places, 0), 1) * (_STEPS - 1) + 0.5).astype(np.intp), axis=1)
 
 

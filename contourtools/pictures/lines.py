@@ -5,7 +5,7 @@ import numpy as np
 from contourtools.arrays import Array, Doubles, Floats
 from contourtools.contours import Contours
 from contourtools.feedback import log
-from contourtools.grid import Grid, source_heights
+from contourtools.grid import Grid, require_vectors, source_heights
 from contourtools.levels import base_level, interval_of, round_step
 from contourtools.lines.polylines import segments
 from contourtools.pictures.pixels import blocks, extremes, percentile, smoothly
@@ -17,6 +17,7 @@ _SEGMENTS = 1 << 16  # drawn at a time
 
 def source_ink(grid: Grid, zoom: int, *, bold: bool = False) -> Floats:
     """The source contours and spot heights: from the vectors if the grid has them, or else from its cells."""
+    require_vectors(grid, cells_beyond=1e15)
     interval = None if bold else interval_of(grid)
     if grid.contours and len(grid.contours.lines):
         weights = _weights(grid.contours.heights, interval) if interval else np.ones(len(grid.contours.lines))

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from numbers import Integral
 
 import numpy as np
 
-from contourtools.arguments import require_positive
+from contourtools.arguments import require_count, require_positive
 from contourtools.arrays import Bytes, Floats, Mask
 from contourtools.errors import DataError, UsageError, about
 from contourtools.grid import Grid, Role, require_heights, roles_of
@@ -71,15 +70,12 @@ def check_viewing(azimuth: float, exaggeration: float | None) -> None:
 
 
 def _check_scales(limits: Limits | None, zoom: int) -> None:
-    if not isinstance(zoom, Integral) or zoom < 1:
-        raise UsageError(f"the zoom is {zoom}; it must be a whole number, 1 or more")
+    require_count("the zoom", zoom, 1, 100_000)
     if limits is not None and not (len(limits) == 2 and -1e38 < limits[0] < limits[1] < 1e38):
         raise UsageError(f"the limits are {limits}; they must be two finite numbers, the lower first")
 
 
 def _theme(grid: Grid, show: str | None, reference: Grid | None, over: Grid | None) -> str:
-    if not isinstance(grid, Grid):
-        require_heights(grid)
     if show not in (None, *OF_HEIGHTS, *OF_LAYERS):
         raise UsageError(f"cannot show {show!r}; expected one of {', '.join(OF_HEIGHTS + OF_LAYERS)}")
     if reference is not None and (show not in (None, "error") or over is not None):

@@ -55,7 +55,7 @@ def total_curvature(grid: Grid) -> Floats:
 def profile_curvature(grid: Grid) -> Array:
     """The curvature of the ground down its steepest slope: positive on a shoulder, and 0 where it is level."""
     east, north = gradient(grid)
-    return _bend_along(grid, east, north) / (1 + east**2 + north**2) ** 1.5
+    return _bend_along(grid, east, north) * np.hypot(1, np.hypot(east, north)) ** -3
 
 
 def plan_curvature(grid: Grid) -> Floats:
@@ -77,8 +77,10 @@ def _bend_along(grid: Grid, east: Floats, north: Floats) -> Floats:
     """Minus the second derivative in a direction."""
     zxx, zyy = _second_derivatives(grid)
     width, height = cell_sizes(grid)
+    steepness = np.hypot(east, north)
+    east, north = _over(east, steepness), _over(north, steepness)
     zxy = _first(_first(grid.values).T).T * (-height_scale(grid) / (width * height))
-    return _over(-(zxx * east**2 + 2 * zxy * east * north + zyy * north**2), east**2 + north**2)
+    return -(zxx * east**2 + 2 * zxy * east * north + zyy * north**2)
 
 
 def _second_derivatives(grid: Grid) -> tuple[Floats, Floats]:

@@ -32,7 +32,7 @@ def odetlap(
     require_within("the weight", weight, 0.001, 1000)
     if reweight not in (None, *REWEIGHTINGS):
         raise UsageError(f"reweight is {reweight!r}; expected one of {', '.join(REWEIGHTINGS)}")
-    require_count("rounds", rounds)
+    require_count("rounds", rounds, most=1000)
     survey = Survey.of(grid)
     goal, observed = Goal.of(survey.interval, tolerance, max_iterations), survey.cells(Role.OBSERVED)
     problem = Problem(stiffness.squared_laplacian(grid.shape, survey.aspect), *cell_springs(survey, weight**-2))
@@ -46,4 +46,4 @@ def odetlap(
 
 def _excess(errors: Floats, least: float) -> Floats:
     """How many times each error is the RMS error; 1 for those that are less."""
-    return np.maximum(np.abs(errors) / max(np.sqrt(np.mean(errors**2)), least), 1)
+    return np.maximum(np.abs(errors) / max(np.sqrt(np.mean(errors**2)), least, 1e-30), 1)

@@ -4,6 +4,7 @@ import numpy as np
 
 from contourtools.arrays import Doubles, Floats, Indices
 from contourtools.contours import Polylines
+from contourtools.errors import DataError
 from contourtools.features import Features, Geometry
 from contourtools.feedback import log
 from contourtools.grid import Grid, Role
@@ -27,7 +28,9 @@ def ridges(grid: Grid) -> Grid:
 def ridges_and_lines(grid: Grid) -> tuple[Grid, Features]:
     survey = Survey.of(grid)
     contours = survey.contours
-    stretch = np.array([survey.aspect, 1.0])  # to cell widths on the ground
+    if not len(contours.lines) + len(contours.spots):
+        raise DataError("the grid's source vectors have no contours or spot heights")
+    stretch = np.array([survey.aspect, 1.0]) / max(1, survey.aspect / 10)  # to cell widths, unless those are slivers
 
     def placed(points: Doubles) -> Doubles:
         return np.column_stack(grid.georeference.to_grid(points[:, 0], points[:, 1])) * stretch

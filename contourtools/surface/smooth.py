@@ -17,7 +17,7 @@ def smooth(grid: Grid, passes: int = 1, *, interpolate: bool = False) -> Grid:
     are. With `interpolate`, observed cells hold their source heights.
     """
     require_heights(grid)
-    require_count("passes", passes)
+    require_count("passes", passes, most=1_000_000)
     roles = roles_of(grid)
     pinned = (roles == Role.OBSERVED.value) & bool(interpolate)
     if interpolate and not np.isin(roles, [Role.DERIVED, Role.FILLED]).any():

@@ -28,7 +28,7 @@ class Goal:
     def of(cls, interval: float, tolerance: float | None, max_iterations: int) -> "Goal":
         require_positive("the tolerance", tolerance)
         require_count("the most iterations", max_iterations, least=1)
-        return cls(tolerance or interval * TOLERANCE, max_iterations)
+        return cls(tolerance or interval * TOLERANCE, min(max_iterations, 2**31 - 1))
 
 
 @dataclass(frozen=True)

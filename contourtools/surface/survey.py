@@ -9,7 +9,7 @@ from contourtools._kernels import blurs
 from contourtools.arrays import Bytes, Floats, Mask
 from contourtools.contours import Contours
 from contourtools.errors import DataError, warn
-from contourtools.grid import Grid, Role, cell_size, require_heights, roles_of, source_heights
+from contourtools.grid import Grid, Role, cell_size, require_heights, require_vectors, roles_of, source_heights
 from contourtools.levels import interval_of
 from contourtools.limits import require_memory
 from contourtools.lines.vectorising import contours_of
@@ -36,6 +36,7 @@ class Survey:
     @classmethod
     def of(cls, grid: Grid) -> "Survey":
         require_heights(grid)
+        require_vectors(grid)
         require_memory(*grid.shape, BYTES_A_CELL)
         heights = source_heights(grid)
         low, high = (float(extreme.reduce(heights, axis=None)) for extreme in (np.fmin, np.fmax))

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from contourtools._kernels.greys import value_range
+from contourtools.arguments import as_array
 from contourtools.arrays import Doubles, Indices
 from contourtools.errors import DataError, UsageError
-from contourtools.grid import Grid
-from contourtools.visibility.scene import LONGEST, Scene
+from contourtools.grid import LONGEST, Grid
+from contourtools.visibility.scene import Scene
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,8 @@ def standing_at(scene: Scene, positions: ArrayLike) -> Observers:
 
 def highest_point(grid: Grid) -> tuple[float, float]:
     """The x and y of the highest cell; of several, the first in row order."""
-    top = np.fmax.reduce(grid.values, axis=None)
-    if np.isnan(top):
+    bottom, top = value_range(grid.values)
+    if bottom > top:
         raise DataError("every cell is void, so there is no highest point to stand on")
     row, column = divmod(int(np.argmax(grid.values == top)), grid.shape[1])
     return grid.georeference.to_map(float(row), float(column))
@@ -56,9 +58,9 @@ def highest_point(grid: Grid) -> tuple[float, float]:
 
 def _as_table(positions: ArrayLike) -> Doubles:
     try:
-        table = np.array(positions, np.float64, ndmin=2)
-    except (TypeError, ValueError) as error:
-        raise UsageError(f"observers must be given as x and y, or as rows of them ({error})") from error
+        table = np.atleast_2d(as_array("the observers", positions, np.float64))
+    except DataError as error:
+        raise UsageError(f"{error}; give x and y, or rows of them") from error
     if not table.size:
         return np.empty((0, 2))
     if table.ndim != 2 or table.shape[1] not in (2, 3):

@@ -109,7 +109,8 @@ def test_more_rays_are_fired_only_where_the_halves_disagree():
 @pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [
-        *(({"rays": rays}, UsageError, "must be even") for rays in (0, 7, 8.0, 10**6)),
+        *(({"rays": rays}, UsageError, "must be even") for rays in (0, 7, 10**6)),
+        ({"rays": 8.0}, UsageError, "whole number"),
         *(({"skip": skip}, UsageError, "skip") for skip in (-1, 3, np.nan)),
         ({"tolerance": np.nan}, UsageError, "tolerance"),
         ({"result": "area"}, UsageError, "index, error"),

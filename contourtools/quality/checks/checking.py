@@ -44,6 +44,8 @@ def _faults(contours: Contours, resolution: float) -> list[Fault]:
         > _LARGEST
     ):
         raise DataError(f"a coordinate or height is beyond {_LARGEST:g}; remove the features that are not real")
+    if 0 < np.ptp(contours.lines.vertices, axis=0).max() < 1 / _LARGEST:
+        raise DataError(f"the whole map is less than {1 / _LARGEST:g} across; check its coordinates")
     strands = Strands.of(contours)
     faults = crossings(strands) + line_ends(contours, strands.spacing, resolution)
     if contours.interval:
