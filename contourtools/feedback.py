@@ -12,9 +12,14 @@ class _Log:
         self.listener: Callable[[str], None] | None = None
         self.verbose = False
 
-    def info(self, message: str) -> None:
-        if self.verbose and self.listener:
+    def tell(self, message: str) -> None:
+        """Say something with or without -v."""
+        if self.listener:
             self.listener(message)
+
+    def info(self, message: str) -> None:
+        if self.verbose:
+            self.tell(message)
         if "logging" in sys.modules:  # or else nothing is listening there, and importing it would slow every filter
             import logging
 

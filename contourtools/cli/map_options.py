@@ -17,10 +17,22 @@ _OPTIONS: list[Any] = [
     ),
     click.option("--no-spot-heights", is_flag=True, help="Leave out the spot heights."),
 ]
+_WATER_OPTIONS: list[Any] = [
+    click.option("--streams", type=FILE, multiple=True, metavar="FILE", help="Take the lines of this file as streams."),
+    click.option("--lakes", type=FILE, multiple=True, metavar="FILE", help="Take the polygons of this file as lakes."),
+    click.option("--sea", type=FILE, multiple=True, metavar="FILE", help="Take the polygons of this file as sea, at 0."),
+]
 
 
 def map_options(function: Function) -> Function:
     """Give a command FILE..., --field, --layer, --crs and --no-spot-heights."""
     for option in reversed(_OPTIONS):
+        function = option(function)
+    return function
+
+
+def water_options(function: Function) -> Function:
+    """Give a command --streams, --lakes and --sea."""
+    for option in reversed(_WATER_OPTIONS):
         function = option(function)
     return function

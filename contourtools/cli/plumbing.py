@@ -7,6 +7,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -31,6 +32,8 @@ nodata_option = click.option(
     help="The value that marks voids in a foreign grid (in a PGM, grey 0 otherwise); nan for none.",
 )
 
+_ends: ContextVar[tuple[BinaryIO, BinaryIO] | None] = ContextVar("ends", default=None)
+
 
 def output_option(text: str = "Write this file in place of standard output.") -> Callable[[Function], Function]:
     return click.option("-o", "--output", type=FILE, metavar="FILE", help=text)
@@ -40,6 +43,8 @@ def input_of(file: Path | None) -> Path | BinaryIO:
     """The named file, or standard input for none or '-'."""
     if file and str(file) != "-":
         return file
+    if ends := _ends.get():
+        return ends[0]
     if sys.stdin is None or sys.stdin.isatty():
         raise UsageError("there is no input; name a file, or pipe one in")
     return sys.stdin.buffer
@@ -52,9 +57,21 @@ def output_of(file: Path | None, *, binary: bool = True) -> Path | BinaryIO:
             code = errno.EISDIR if file.is_dir() else errno.ENOENT
             raise OSError(code, os.strerror(code), str(file))
         return file
+    if ends := _ends.get():
+        return ends[1]
     if sys.stdout is None or (binary and sys.stdout.isatty()):
         raise UsageError("the output is not for a terminal; pipe it on, redirect it, or give -o FILE")
     return open(sys.stdout.fileno(), "wb", buffering=0, closefd=False)
+
+
+@contextmanager
+def redirected(source: BinaryIO, sink: BinaryIO) -> Iterator[None]:
+    """Let a command that runs within this process take these for its standard input and output."""
+    token = _ends.set((source, sink))
+    try:
+        yield
+    finally:
+        _ends.reset(token)
 
 
 @contextmanager

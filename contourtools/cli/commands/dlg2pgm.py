@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.map_options import map_options
+from contourtools.cli.map_options import map_options, water_options
 from contourtools.cli.plumbing import FILE, input_of, writes_grid
 from contourtools.formats.grids import read
 from contourtools.formats.maps.reading import read_contours
@@ -17,10 +17,8 @@ from contourtools.lines.rasterising import rasterise
 @click.option("--cell", type=float, metavar="S", help="The size of a cell, in map units; 10 m for a 7.5-minute quad.")
 @click.option("--bounds", type=float, nargs=4, metavar="W S E N", help="The grid's outer edges, in map coordinates.")
 @click.option("--like", type=FILE, metavar="GRID", help="Use the cells and the CRS of this grid.")
-@click.option("--streams", type=FILE, multiple=True, metavar="FILE", help="Take the lines of this file as streams.")
-@click.option("--lakes", type=FILE, multiple=True, metavar="FILE", help="Take the polygons of this file as lakes.")
-@click.option("--sea", type=FILE, multiple=True, metavar="FILE", help="Take the polygons of this file as sea, at 0.")
 @click.option("--keep-void-areas", is_flag=True, help="Leave a DLG's void areas, such as quarries, void in the DEM.")
+@water_options
 @map_options
 def dlg2pgm(
     files: tuple[Path, ...],
