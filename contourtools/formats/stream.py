@@ -1,7 +1,7 @@
 """The grid stream: a PGM picture, with the exact data in further images behind it. See docs/stream.md."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -14,6 +14,8 @@ from contourtools.formats.greyscale import WHITE, Greyscale
 from contourtools.georeference import Georeference
 from contourtools.grid import Grid, is_placed
 
+Bands = Callable[[], Iterator[Array]]  # gives an array's rows from the top, some at a time
+
 VERSION = 1
 _COMMENT_ROOM = 900  # GDAL looks for the picture's size in the first 1024 bytes
 _UNESCAPED = "".join(chr(code) for code in range(32, 127) if chr(code) != "%")
@@ -22,17 +24,43 @@ _UNESCAPED = "".join(chr(code) for code in range(32, 127) if chr(code) != "%")
 def encode(grid: Grid, *, bare: bool = False, scale: float | None = None) -> Chunks:
     greyscale = Greyscale.fitting(grid, scale)
     greys, exact = greyscale.encode(grid.values)
+    arrays = {} if bare else stream_arrays.arrays_of(grid, with_values=not exact)
+    header, last = _frame(grid, grid.shape, greyscale, len(arrays), bare)
+    behind = [chunk for name, array in arrays.items() for chunk in stream_arrays.wrap(name, array)]
+    return [header, greys.view(np.uint8).data, *behind, *last]
+
+
+def encode_in_bands(
+    sample: Grid, shape: tuple[int, int], layers: Mapping[str, Bands], *, bare: bool, scale: float | None
+) -> Chunks:
+    """A grid that is too large to hold. `sample` has its description, and its least and greatest value."""
+    greyscale = Greyscale.fitting(sample, scale)
+    exact = bare or all(greyscale.encode(band)[1] for band in layers["values"]())
+    names = [name for name in layers if not bare and not (exact and name == "values")]
+    arrays: dict[str, tuple[int, ...]] = {
+        name: (sum(map(len, layers[name]())),) if name == "sources" else shape for name in names
+    }
+    arrays = {name: sizes for name, sizes in arrays.items() if all(sizes)}
+    header, last = _frame(sample, shape, greyscale, len(arrays), bare)
+    yield header
+    yield from (greyscale.encode(band)[0].view(np.uint8).data for band in layers["values"]())
+    for name, array_shape in arrays.items():
+        yield from stream_arrays.wrap_bands(name, array_shape, layers[name]())
+    yield from last
+
+
+def _frame(grid: Grid, shape: tuple[int, int], greyscale: Greyscale, count: int, bare: bool) -> tuple[bytes, Chunks]:
+    """The header of a picture with `count` arrays behind it, and a last array for the comments that do not fit."""
     comments, overflow = _split_comments(
         [quote(line, _UNESCAPED, errors="replace") for line in _describe(grid, greyscale)]
     )
-    arrays = {} if bare else stream_arrays.arrays_of(grid, with_values=not exact)
+    last: Chunks = []
     if overflow and not bare:
-        arrays["comments"] = np.frombuffer("\n".join(overflow).encode(), np.uint8)
+        last = stream_arrays.wrap("comments", np.frombuffer("\n".join(overflow).encode(), np.uint8))
     elif any(line.startswith("CRS ") for line in overflow):
         warn("the CRS is too long for the header of a bare picture, and is left out")
-    comments = [f"contourtools {VERSION}", f"Arrays {len(arrays)}", *comments]
-    behind = [chunk for name, array in arrays.items() for chunk in stream_arrays.wrap(name, array)]
-    return [netpbm.header(grid.shape[1], grid.shape[0], WHITE, comments), greys.view(np.uint8).data, *behind]
+    comments = [f"contourtools {VERSION}", f"Arrays {count + bool(last)}", *comments]
+    return netpbm.header(shape[1], shape[0], WHITE, comments), last
 
 
 def decode(source: Source, nodata: float | None = None) -> Grid:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -81,9 +82,14 @@ def contours_from(
 
 def wrap(name: str, array: Array) -> Chunks:
     """An array as an 8-bit image of its little-endian bytes."""
-    data = np.ascontiguousarray(array, array.dtype.newbyteorder("<")).reshape(len(array), -1).view(np.uint8)
-    label = f"Array {name} {array.dtype.name} {' '.join(map(str, array.shape))}"
-    return [netpbm.header(data.shape[1], data.shape[0], 255, [label]), data.data]
+    return list(wrap_bands(name, array.shape, [array]))
+
+
+def wrap_bands(name: str, shape: tuple[int, ...], bands: Iterable[Array]) -> Chunks:
+    dtype = np.dtype(_TYPES[name]).newbyteorder("<")
+    label = f"Array {name} {dtype.name} {' '.join(map(str, shape))}"
+    yield netpbm.header(math.prod(shape[1:]) * dtype.itemsize, shape[0], 255, [label])
+    yield from (np.ascontiguousarray(band, dtype).reshape(-1).view(np.uint8).data for band in bands)
 
 
 def unwrap(image: netpbm.Image) -> tuple[str, Array]:

@@ -87,7 +87,7 @@ def _positions(grid: Grid, like: Grid) -> tuple[Doubles, Doubles]:
     # A projection is smooth, so it is computed at knots and interpolated between them.
     counts = [max(_KNOTS, size // _KNOT_SPACING + 2) for size in like.shape]
     knots = [np.linspace(-0.5, size - 0.5, count) for size, count in zip(like.shape, counts, strict=True)]
-    x, y = _project(*target.to_map(*np.meshgrid(*knots, indexing="ij")), target.crs, source.crs)
+    x, y = project(*target.to_map(*np.meshgrid(*knots, indexing="ij")), target.crs, source.crs)
     if source.unit == DEGREE:  # longitudes may run from 0 to 360, or across the date line
         middle = (grid.bounds[0] + grid.bounds[2]) / 2
         x = (x - middle + 180) % 360 - 180 + middle
@@ -106,7 +106,7 @@ def _in_unit(place: Georeference, unit: str | None) -> Georeference:
     return replace(place, **sizes, unit=unit)
 
 
-def _project(x: Doubles, y: Doubles, source: str, target: str) -> tuple[Doubles, Doubles]:
+def project(x: Doubles, y: Doubles, source: str, target: str) -> tuple[Doubles, Doubles]:
     warp = import_extra("rasterio.warp", "gis", "matching grids that differ in CRS")
     systems = to_rasterio(source), to_rasterio(target)
     try:
