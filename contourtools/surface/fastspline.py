@@ -8,6 +8,7 @@ from contourtools.feedback import progress
 from contourtools.grid import Grid
 from contourtools.surface.bands import bands_of
 from contourtools.surface.filling import fill_remainder, interpolate_boundary
+from contourtools.surface.plates import warn_if_in_line
 from contourtools.surface.survey import Survey
 
 
@@ -17,6 +18,7 @@ def fastspline(grid: Grid) -> Grid:
     The middle row and column come first, then the middle ones of each half, and so on.
     """
     survey = Survey.of(grid)
+    warn_if_in_line(survey)
     bands = bands_of(survey)
     heights = interpolate_boundary(survey, bands)
     for done, (is_row, index) in enumerate(_lattice_order(*grid.shape), 1):

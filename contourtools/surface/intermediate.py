@@ -11,6 +11,7 @@ from contourtools.feedback import log, progress
 from contourtools.grid import Grid, Role
 from contourtools.surface.bands import Bands, bands_of
 from contourtools.surface.filling import fill_remainder, interpolate_boundary
+from contourtools.surface.plates import warn_if_in_line
 from contourtools.surface.survey import Survey
 
 
@@ -28,6 +29,7 @@ def ic(grid: Grid, *, passes: int = 2) -> Grid:
 def mic(grid: Grid) -> Grid:
     """Fill a grid by maximum intermediate contours: the edges, then contours until none fits, then peaks and gaps."""
     survey = Survey.of(grid)
+    warn_if_in_line(survey)
     return survey.result(mic_heights(survey, bands_of(survey)))
 
 

@@ -7,7 +7,7 @@ from contourtools.arrays import Floats
 from contourtools.errors import UsageError
 from contourtools.grid import Grid, Role
 from contourtools.surface import stiffness
-from contourtools.surface.plates import cell_springs, first_guess
+from contourtools.surface.plates import cell_springs, first_guess, warn_if_in_line
 from contourtools.surface.solver import MAX_ITERATIONS, Goal, Problem, solve
 from contourtools.surface.survey import Survey
 
@@ -34,6 +34,7 @@ def odetlap(
         raise UsageError(f"reweight is {reweight!r}; expected one of {', '.join(REWEIGHTINGS)}")
     require_count("rounds", rounds, most=1000)
     survey = Survey.of(grid)
+    warn_if_in_line(survey)
     goal, observed = Goal.of(survey.interval, tolerance, max_iterations), survey.cells(Role.OBSERVED)
     problem = Problem(stiffness.squared_laplacian(grid.shape, survey.aspect), *cell_springs(survey, weight**-2))
     heights = solve(problem, first_guess(survey), goal)

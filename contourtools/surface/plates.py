@@ -3,7 +3,7 @@
 import numpy as np
 
 from contourtools.arrays import Doubles, Floats
-from contourtools.errors import DataError
+from contourtools.errors import DataError, warn
 from contourtools.grid import Role
 from contourtools.surface.survey import Survey
 
@@ -33,10 +33,21 @@ def first_guess(survey: Survey) -> Floats:
 
 def require_spread(survey: Survey, advice: str) -> None:
     """Refuse observations that leave a plate without tension free to tilt."""
-    axes = np.flatnonzero(np.array(survey.grid.shape) > 1)
-    spread = _scatter(survey)[2][np.ix_(axes, axes)]
-    if survey.highest > survey.lowest and np.linalg.eigvalsh(spread)[0] < _LINE_VARIANCE:
+    if _is_in_line(survey):
         raise DataError(f"the heights lie along one straight line, about which a plate is free to tilt; {advice}")
+
+
+def warn_if_in_line(survey: Survey) -> None:
+    """For the methods that give bounded heights even so."""
+    if _is_in_line(survey):
+        warn("the heights lie along one straight line, which says nothing of the slopes across it")
+
+
+def _is_in_line(survey: Survey) -> bool:
+    if survey.highest == survey.lowest or np.count_nonzero(survey.cells(Role.OBSERVED)) > 2 * max(survey.grid.shape):
+        return False
+    axes = np.flatnonzero(np.array(survey.grid.shape) > 1)
+    return bool(np.linalg.eigvalsh(_scatter(survey)[2][np.ix_(axes, axes)])[0] < _LINE_VARIANCE)
 
 
 def _scatter(survey: Survey) -> tuple[Doubles, Doubles, Doubles]:
