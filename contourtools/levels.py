@@ -9,6 +9,7 @@ from contourtools.contours import LineFlag
 from contourtools.grid import Grid, Role, roles_of, source_heights
 
 _MOST_LEVELS = 256  # the longest ones settle the interval
+_FEWEST_FREE = 32  # fewer empty cells in a crowded grid are voids, not the ground between lines
 
 
 def interval_of(grid: Grid) -> float | None:
@@ -48,7 +49,9 @@ def has_contours(grid: Grid) -> bool:
     # repeat their heights from cell to cell. A DEM with voids fails one of these tests.
     if count > 0.9 * observed.size or np.count_nonzero(_enclosed(observed)) >= count * 2 / 3:
         return False
-    return count < observed.size / 3 or len(_heights_on_lines(grid)) > count / 2
+    if count < observed.size / 3:
+        return True
+    return observed.size - count >= _FEWEST_FREE and len(_heights_on_lines(grid)) > count / 2
 
 
 def is_unfilled(grid: Grid) -> bool:

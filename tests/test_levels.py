@@ -55,3 +55,12 @@ def test_real_dems_with_voids_are_not_contours(data, name):
 
 def test_round_steps():
     assert [round_step(least) for least in (0.011, 0.3, 1, 5.1, 200)] == [0.02, 0.5, 1, 10, 200]
+
+
+@pytest.mark.parametrize("shape", [(1, 4), (2, 2), (2, 3), (3, 3), (4, 4), (5, 5)])
+def test_a_tiny_grid_with_voids_is_a_surface(shape):
+    random = np.random.default_rng(3)
+    for _ in range(50):
+        values = random.integers(7, 9, shape).astype(float)
+        values.flat[random.choice(values.size, random.integers(1, values.size // 2 + 1), replace=False)] = np.nan
+        assert not is_unfilled(Grid(values))
