@@ -14,9 +14,9 @@ from contourtools._kernels.greys import value_range
 from contourtools.arguments import as_array, require_type
 from contourtools.arrays import Bytes, Floats
 from contourtools.contours import Contours, as_interval
-from contourtools.errors import DataError
+from contourtools.errors import DataError, warn
 from contourtools.georeference import Georeference, ground_size
-from contourtools.units import METRES_IN, check_height_unit
+from contourtools.units import METRE, METRES_IN, check_height_unit
 
 # Only heights carry roles and vectors. A "quantity" is any other measurement, such as a count or a clearance.
 KINDS = ("heights", "mask", "classes", "index", "quantity")
@@ -122,9 +122,18 @@ def cell_size(grid: Grid) -> tuple[float, float]:
     return ground_size(grid.georeference, (grid.shape[0] - 1) / 2)
 
 
+def height_unit(grid: Grid) -> str:
+    """The unit that the heights are taken to be in: their own, or else feet on ground in feet, or else metres."""
+    ground = grid.georeference.unit or METRE
+    if grid.unit or METRES_IN.get(ground, 1) == 1:
+        return grid.unit or METRE
+    warn("the heights state no unit, and are taken to be in feet like the ground; convert --unit states one")
+    return ground
+
+
 def height_scale(grid: Grid) -> float:
-    """What turns heights into the unit of `cell_size`. Heights of no stated unit are taken to be in that unit."""
-    return METRES_IN[grid.unit] if grid.unit and grid.georeference.unit else 1.0
+    """What turns heights into the unit of `cell_size`. On ground of no known unit, they are taken to be in that."""
+    return METRES_IN[height_unit(grid)] if grid.georeference.unit else 1.0
 
 
 def roles_of(grid: Grid) -> Bytes:

@@ -6,6 +6,7 @@ from pathlib import Path
 from contourtools.compression import container
 from contourtools.errors import DataError
 from contourtools.formats import esri, gdal_grids, npy, srtm
+from contourtools.formats.degrees import plausibly_placed
 from contourtools.formats.files import Source, replacing, save
 from contourtools.formats.tiff import codec as geotiff
 from contourtools.grid import Grid
@@ -26,7 +27,7 @@ def recognises(data: bytes) -> bool:
 
 
 def decode(source: Source, nodata: float | None) -> Grid:
-    return _decoder(source)(source, nodata)
+    return plausibly_placed(_decoder(source)(source, nodata))
 
 
 def write(grid: Grid, path: Path, suffix: str) -> None:

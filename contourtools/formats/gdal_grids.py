@@ -71,6 +71,10 @@ def _grid_of(dataset: Any, nodata: float | None) -> Grid:
         raise DataError("its cells are complex numbers; expected heights")
     if dataset.count > 1:
         warn(f"the file has {dataset.count} bands; only the first is read")
+    if dataset.colorinterp[0].name in ("palette", "red"):
+        warn("the file is a colour picture, whose cells may not be heights")
+    if dataset.transform.is_identity and (dataset.gcps[0] or dataset.rpcs):
+        warn("the file is placed only by control points, which are ignored; make it north-up with gdalwarp")
     cells = dataset.read(1)
     if any(flag.name == "per_dataset" for flag in dataset.mask_flag_enums[0]):
         cells = np.where(dataset.read_masks(1), cells, np.nan)

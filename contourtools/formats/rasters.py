@@ -1,12 +1,13 @@
 """A band as GDAL's formats describe it, and the grid that it stands for."""
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from contourtools.arrays import Array, Doubles, Floats
-from contourtools.errors import DataError
+from contourtools.errors import DataError, warn
 from contourtools.formats import crs
 from contourtools.formats.rounding import note_rounding
 from contourtools.formats.voids import with_voids
@@ -38,9 +39,12 @@ def grid_of(raster: Raster, nodata: float | None) -> Grid:
     values: Array = with_voids(raster.cells, raster.nodata, nodata)
     if (raster.scale, raster.offset) != (1, 0):
         values = _scaled(values, raster)
+    unit = length_unit_named(raster.unit)
+    if not unit and re.fullmatch(r"[cdmk]m|(centi|deci|milli|kilo)met(er|re)s?", (raster.unit or "").lower()):
+        warn(f"the heights are in {raster.unit}, and will be taken for metres or feet; rescale them first")
     kind = raster.tags.get(_KIND_TAG, "")
     values, place = (values, None) if raster.transform == IDENTITY else _north_up(values, raster)
-    return Grid(values, place, kind=kind if kind in KINDS else "heights", unit=length_unit_named(raster.unit))
+    return Grid(values, place, kind=kind if kind in KINDS else "heights", unit=unit)
 
 
 def tags_of(grid: Grid) -> dict[str, str]:

@@ -6,7 +6,7 @@ from contourtools.arrays import Array, Floats
 from contourtools.errors import DataError
 from contourtools.formats.rounding import note_rounding
 
-_USUAL_MARKERS = (-9999, -32767, -32768, -99999, -999999)
+_USUAL_MARKERS = np.array([-9999, -9999.9, -32767, -32768, -99999, -999999, -(2**31), 32767, 65535, 2**31, 2**32], "f4")
 _ABSURD = 1e30
 _MARKER_GAP = 1000  # a real height has others this near
 
@@ -40,14 +40,18 @@ def _marked(cells: Array, marker: float) -> Array:
 
 def _refuse_undeclared(cells: Array, values: Floats) -> None:
     low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-    if high > _ABSURD:
-        suspect = high
-    elif low < -_ABSURD or (low in _USUAL_MARKERS and not ((values > low) & (values < low + _MARKER_GAP)).any()):
-        suspect = low
-    else:
+    suspect = next((extreme for extreme in (low, high) if _is_marker(extreme, values)), None)
+    if suspect is None:
         return
-    number = f"{cells[values == suspect][0]:g}"
+    cell = cells[values == suspect][0]
+    number = f"{cell:g}" if cells.dtype.kind == "f" and abs(suspect) > _ABSURD else str(cell).removesuffix(".0")
     raise DataError(
         f"a cell holds {number}, which looks like a void that the file does not declare; "
         f"give --nodata {number}, or --nodata nan if it is a real value"
     )
+
+
+def _is_marker(extreme: float, values: Floats) -> bool:
+    if extreme not in _USUAL_MARKERS:
+        return abs(extreme) > _ABSURD
+    return bool(np.isin(values[np.abs(values - extreme) < _MARKER_GAP], _USUAL_MARKERS).all())

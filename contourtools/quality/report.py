@@ -7,7 +7,7 @@ import numpy as np
 from contourtools.arguments import require_positive
 from contourtools.errors import DataError, warn
 from contourtools.feedback import log
-from contourtools.grid import Grid, require_heights
+from contourtools.grid import Grid, height_unit, require_heights
 from contourtools.levels import base_level, has_contours, interval_of, is_unfilled
 from contourtools.quality.accuracy import error_summary, errors_against, errors_at_contours, usgs_level
 from contourtools.quality.coherence import coherence
@@ -36,7 +36,7 @@ def metrics(grid: Grid, *, reference: Grid | None = None, interval: float | None
         "cells_out_of_step": int(np.count_nonzero(out_of_step(grid))),
         "contours": None if at_contours is None else error_summary(at_contours, interval),
         "reference": None if against_reference is None else error_summary(against_reference, interval),
-        "usgs_level": None if errors is None else usgs_level(errors, interval, grid.unit),
+        "usgs_level": None if errors is None else usgs_level(errors, interval, height_unit(grid)),
         "coherence": coherence(grid, interval, base) if interval else None,
         "height_classes": _height_classes(grid, interval, base) if interval else None,
     }

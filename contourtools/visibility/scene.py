@@ -9,7 +9,7 @@ from contourtools.arrays import Doubles
 from contourtools.errors import DataError, UsageError
 from contourtools.feedback import log
 from contourtools.georeference import ground_size
-from contourtools.grid import Grid, height_scale, require_heights
+from contourtools.grid import Grid, height_scale, height_unit, require_heights
 from contourtools.units import DEGREE, METRES_IN
 
 EARTH_RADIUS = 6_371_008.8  # metres
@@ -51,7 +51,7 @@ def scene_of(
     """Check the arguments that all the visibility functions share, and settle their units."""
     require_heights(grid)
     if observer_height is None:
-        observer_height = EYE_METRES / METRES_IN.get(grid.unit or "", 1.0)
+        observer_height = EYE_METRES / METRES_IN[height_unit(grid)]
     for name, height in (("observer", observer_height), ("target", target_height)):
         if not 0 <= height <= LONGEST:
             raise UsageError(f"the {name} height is {height:g}; it must be a height above the ground, from 0 up")
@@ -61,7 +61,7 @@ def scene_of(
     metres = METRES_IN.get(grid.georeference.unit or "", 1.0)
     # The margin keeps a cell at the very radius inside it, however the distance rounds.
     limit = math.inf if radius is None else float(radius) * metres * (1 + 1e-9)
-    log.info(f"observers are {observer_height:g} and targets {target_height:g} high, in {_height_unit(grid)}")
+    log.info(f"observers are {observer_height:g} and targets {target_height:g} high, in {_unit_in_words(grid)}")
     northings = depths / 2 - np.cumsum(depths)
     bend = _bend(grid) if curvature else 0.0
     return Scene(grid, widths, depths, northings, float(observer_height), float(target_height), limit, bend)
@@ -76,7 +76,7 @@ def _cell_sizes(grid: Grid) -> tuple[Doubles, Doubles]:
     return sizes[:, 0].copy(), sizes[:, 1].copy()
 
 
-def _height_unit(grid: Grid) -> str:
+def _unit_in_words(grid: Grid) -> str:
     return f"the grid's unit ({grid.unit or 'not stated'})"
 
 
@@ -84,5 +84,5 @@ def _bend(grid: Grid) -> float:
     if grid.georeference.unit is None:
         log.info("the earth is taken as flat, because the ground unit is not known")
         return 0.0
-    log.info(f"the earth is curved, with refraction 1/7 and heights in units of a {grid.unit or 'metre (assumed)'}")
+    log.info(f"the earth is curved, with refraction 1/7 and heights in units of a {height_unit(grid)}")
     return (1 - REFRACTION) / (2 * EARTH_RADIUS) / height_scale(grid)

@@ -61,7 +61,10 @@ def test_a_rotated_grid_is_refused(tmp_path):
         read(tiff(tmp_path / "a.tif", [[1, 2]], (2, 1, 100, 1, -2, 50)))
 
 
-@pytest.mark.parametrize(("marker", "quoted"), [(-32768, "-32768"), (-9999, "-9999"), (-3.4e38, r"-3\.4e\+38")])
+@pytest.mark.parametrize(
+    ("marker", "quoted"),
+    [(-32768, "-32768"), (-9999, "-9999"), (-3.4e38, r"-3\.4e\+38"), (65535, "65535"), (-(2**31), r"-2\.?147")],
+)
 def test_a_void_must_be_declared_by_the_file_or_the_user(tmp_path, marker, quoted):
     cells, north_up = [[marker, 2]], (2, 0, 100, 0, -2, 50)
     with pytest.raises(DataError, match=f"--nodata {quoted}"):

@@ -13,7 +13,7 @@ def island(place=None):
 
 
 def test_a_cone_by_hand():
-    found = metrics(island(Georeference(0, 0, 10, 10, unit="foot")), interval=10)["coherence"]
+    found = metrics(island(Georeference(0, 0, 10, 10, unit="foot")).replace(unit="foot"), interval=10)["coherence"]
     cell = 3.048
     assert found["contour_length"] == pytest.approx(2 * np.pi * 100 * cell, rel=1e-3)
     assert (found["length_ratio"], found["length_roughness"]) == pytest.approx((1, 0), abs=1e-3)

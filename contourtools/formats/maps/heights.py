@@ -8,6 +8,7 @@ from contourtools.arrays import Bytes, Doubles, Mask
 from contourtools.contours import Contours, LineFlag, Polylines
 from contourtools.errors import DataError, warn
 from contourtools.feedback import log
+from contourtools.formats.degrees import beyond_degrees
 from contourtools.formats.maps import fields
 from contourtools.formats.maps.entries import NoContours
 from contourtools.formats.maps.layers import Kind, Layer
@@ -134,13 +135,8 @@ def _flags(layer: Layer) -> Bytes:
 
 def place_of(layer: Layer, tables: list[Doubles]) -> tuple[str | None, str | None]:
     """The layer's CRS and ground unit, unless they are in degrees and the coordinates cannot be."""
-    if layer.ground_unit == DEGREE:
-        x, y = (max(np.abs(table[:, axis]).max(initial=0) for table in tables) for axis in (0, 1))
-        if x > 361 or y > 91:
-            tell = log.info if layer.assumed else warn
-            tell(
-                f"the layer {layer.name} is said to be in degrees, but runs to {max(x, y):.0f}; "
-                "it is read in plain units"
-            )
-            return None, None
+    if layer.ground_unit == DEGREE and (beyond := beyond_degrees(*tables)):
+        tell = log.info if layer.assumed else warn
+        tell(f"the layer {layer.name} is said to be in degrees, but runs to {beyond:.0f}; it is read in plain units")
+        return None, None
     return layer.crs, layer.ground_unit

@@ -10,7 +10,8 @@ from contourtools.contours import Contours, Polylines, Water
 from contourtools.errors import DataError, import_extra, warn
 from contourtools.feedback import log
 from contourtools.formats import crs
-from contourtools.units import METRE, METRES_IN
+from contourtools.formats.degrees import beyond_degrees
+from contourtools.units import DEGREE, METRE, METRES_IN
 
 _NEATLINE_STEPS = 16  # a straight side is a curve in another CRS
 
@@ -90,6 +91,10 @@ def _in_one_crs(maps: list[Contours], target: str | None) -> list[Contours]:
     if target is None and not all(one.crs for one in maps):
         warn(f"some of the input has no CRS, and is taken to be in {chosen[:60]} like the rest")
     unit = next((one.ground_unit for one in maps if one.crs == chosen), None) or crs.unit_of(chosen)
+    if unit == DEGREE and any(beyond_degrees(one.lines.vertices, one.spots) for one in maps if not one.crs):
+        raise DataError(
+            f"some of the input has no CRS, and cannot be in the degrees of {chosen[:60]}; name its CRS with --crs"
+        )
     moved = [one if one.crs in (None, chosen) else _reprojected(one, chosen, asked=bool(target)) for one in maps]
     return [replace(one, crs=chosen, ground_unit=unit) for one in moved]
 

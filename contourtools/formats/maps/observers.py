@@ -8,13 +8,14 @@ from contourtools.arrays import Doubles
 from contourtools.contours import Contours
 from contourtools.errors import DataError, about, warn
 from contourtools.feedback import log
+from contourtools.formats.degrees import beyond_degrees
 from contourtools.formats.files import PathOrFile, name_of
 from contourtools.formats.maps import fields
 from contourtools.formats.maps.layers import Kind, Layer
 from contourtools.formats.maps.merging import merge
 from contourtools.formats.maps.reading import point_layers
-from contourtools.grid import Grid
-from contourtools.units import METRE, METRES_IN, length_unit_named
+from contourtools.grid import Grid, height_unit
+from contourtools.units import METRES_IN, length_unit_named
 
 _UNIT = r"(?:in)?(?P<unit>m|met(er|re)s?|ft|feet)?"
 _EYE_NAME = re.compile(rf"((eye|observer|mast|tower)height|offseta){_UNIT}")
@@ -33,7 +34,7 @@ def read_observers(file: PathOrFile, grid: Grid) -> Doubles:
         layer, shapes = layers[0], layers[0].shapes
         points = shapes.kinds == Kind.POINT
         places = _on_grid(shapes.vertices[shapes.starts[:-1][points], :2], layer, grid)
-        heights = _eye_heights(layer, grid.unit or METRE)
+        heights = _eye_heights(layer, height_unit(grid))
     log.info(f"read {len(places):,} observers from {name_of(file)}")
     if not points.all():
         warn(f"{name_of(file)} has lines or polygons too; only its points are observers")
@@ -47,7 +48,7 @@ def _on_grid(places: Doubles, layer: Layer, grid: Grid) -> Doubles:
     west, south, east, north = grid.bounds
     inside = ((west, south) <= places).all() and (places <= (east, north)).all()
     # GeoJSON that names no CRS should be in degrees, but is often in that of the map it was made on.
-    if not (layer.crs and target) or (layer.assumed and (inside or (abs(places) > (360, 90)).any())):
+    if not (layer.crs and target) or (layer.assumed and (inside or beyond_degrees(places))):
         return places
     spots = np.column_stack([places, np.zeros(len(places))])
     return merge([Contours(spots=spots, crs=layer.crs)], target).spots[:, :2]

@@ -1,0 +1,55 @@
+"""Runs commands in the test's own process, which is a hundred times cheaper than a pipe."""
+
+import io
+import shlex
+import warnings
+from contextlib import redirect_stderr
+from pathlib import Path
+from typing import NamedTuple
+
+from contourtools import read
+from contourtools.cli.program import run
+
+METHODS = ["thinplate", "ic | thinplate", "gradlines | thinplate", "mic", "fastspline", "odetlap"]
+METHODS += ["elastic", "ridges | elastic", "dem"]
+
+# Each command that reads a grid, with the options that it needs, and the suffix of its output.
+GRID_COMMANDS = {
+    **dict.fromkeys(["thinplate", "ic", "gradlines", "mic", "fastspline", "odetlap", "elastic", "ridges"], ".pgm"),
+    **dict.fromkeys(["dem", "smooth", "convert", "drainage", "contour", "viewshed --highest", "vix"], ".pgm"),
+    **dict.fromkeys(["compress", "compress --max-error 1", "compress --bits 4000"], ".ctz"),
+    **dict.fromkeys(["info --json", "metrics --json", "compare {0} --json", "contour --geojson"], ".json"),
+    **dict.fromkeys(["render", "render --show curvature", "render --contours --reference {0}"], ".png"),
+    **dict.fromkeys([f"plot --show {graph}" for graph in ("profile", "curvature")], ".csv"),
+    "site --count 1": ".csv",
+    "tin --max-error 1": ".obj",
+    "check": ".txt",
+}
+
+
+class Outcome(NamedTuple):
+    status: int
+    message: str
+
+
+def attempt(*words):
+    """A command's exit status and what it said. No outcome may be a crash or a stray warning of NumPy's."""
+    with redirect_stderr(said := io.StringIO()), warnings.catch_warnings(action="error", category=RuntimeWarning):
+        status = run([str(word) for word in words])
+    assert "internal error" not in said.getvalue(), words
+    return Outcome(status, said.getvalue())
+
+
+def piped(pipeline, file):
+    """The grid that a pipeline makes of a file in the current folder, or None if it is refused; and all it said."""
+    said = ""
+    for number, stage in enumerate(pipeline.split("|")):
+        status, message = attempt(*shlex.split(stage), file, "-o", file := Path(f"stage{number}.pgm"))
+        said += message
+        if status:
+            assert status == 1 and not file.exists(), message
+            return None, said
+    grid = read(file)
+    for stage_file in Path().glob("stage*.pgm"):
+        stage_file.unlink()
+    return grid, said
