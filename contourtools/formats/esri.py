@@ -7,25 +7,30 @@ import numpy as np
 
 from contourtools.arrays import Array
 from contourtools.errors import ContourtoolsError, DataError, warn
-from contourtools.formats import crs
+from contourtools.formats import crs, esri_header, projections
+from contourtools.formats.esri_header import Header
 from contourtools.formats.files import Chunks, Source, decode_text
 from contourtools.formats.voids import free_marker, with_voids
 from contourtools.georeference import Georeference
 from contourtools.grid import Grid
 from contourtools.units import length_unit_named
 
-_HEADER_LINE = re.compile(r"\s*(?!nan\b|inf\b)([a-z_]+)[ \t]+(\S+)[ \t]*(?:\n|\Z)", re.IGNORECASE)
+_VOID_WORDS = ("*", "null", "na")
+_GREATEST_WHOLE_HEIGHT = 1e8
 
 
 def is_ascii(data: bytes) -> bool:
-    return bool(re.match(r"\s*(ncols|nrows|[xy]llc[a-z]+|cellsize)\s", decode_text(data[:256]), re.IGNORECASE))
+    return esri_header.begins(decode_text(data[:2048]))
 
 
 def decode_ascii(source: Source, nodata: float | None = None) -> Grid:
-    header = _Header(decode_text(source.data))
+    header = Header.above_cells(decode_text(source.data))
     rows, columns = header.shape()
+    text = re.sub("#.*", "", header.rest)
+    if (marker := header.words.get("nodata_value", "")).lower() in _VOID_WORDS:
+        text, header.words["nodata_value"] = text.replace(marker, "nan"), "nan"
     try:
-        cells = np.array(_with_points(header.rest).split(), dtype=np.float64)
+        cells = np.array(_cell_words(text, rows * columns), dtype=np.float64)
     except ValueError as error:
         raise DataError(f"a cell is not a number ({error})") from error
     if cells.size != rows * columns:
@@ -37,14 +42,19 @@ def decode_binary(source: Source, nodata: float | None = None) -> Grid:
     path = source.sibling(".hdr")
     if path is None:
         raise DataError("raw cells need a header, and there is no .hdr file beside them")
-    header = _Header(decode_text(path.read_bytes()))
-    (rows, columns), dtype = header.shape(), _cell_type(header)
+    header = Header.of_file(decode_text(path.read_bytes()))
+    (rows, columns), dtype = header.shape(), _cell_type(header, source)
     if header.number("nbands", default=1) != 1:
         raise DataError(f"it has {header.words['nbands']} bands; expected one")
     skip = int(header.number("skipbytes", default=0))
     if skip < 0 or len(source.data) != skip + rows * columns * dtype.itemsize:
         raise DataError(f"it has {len(source.data):,} bytes, and {path.name} calls for {columns} x {rows} {dtype.name}")
-    return _grid_of(np.frombuffer(source.data, dtype, offset=skip), header, source, nodata)
+    grid = _grid_of(np.frombuffer(source.data, dtype, offset=skip), header, source, nodata)
+    if dtype.kind == "i" and "pixeltype" not in header.words and (np.abs(grid.values) > _GREATEST_WHOLE_HEIGHT).any():
+        raise DataError(
+            f"the cells make no sense as whole numbers; if they are not, add PIXELTYPE FLOAT to {path.name}"
+        )
+    return grid
 
 
 def encode_ascii(grid: Grid) -> Chunks:
@@ -80,40 +90,18 @@ def projection_file(grid: Grid, path: Path) -> bytes | None:
         return None
 
 
-class _Header:
-    """The lines of a key and a value at the start of a text; `rest` is what follows them."""
-
-    def __init__(self, text: str) -> None:
-        self.words: dict[str, str] = {}
-        position = 0
-        while line := _HEADER_LINE.match(text, position):
-            self.words[line[1].lower()], position = line[2], line.end()
-        self.rest = text[position:]
-
-    def number(self, *keys: str, default: float | None = None) -> float:
-        key = next((key for key in keys if key in self.words), None)
-        if key is None and default is None:
-            raise DataError(f"the header has no {' or '.join(keys)}")
-        try:
-            return float(_with_points(self.words[key]) if key else default or 0)
-        except ValueError as error:
-            raise DataError(f"the header's {key} is {self.words[key or '']!r}; expected a number") from error
-
-    def shape(self) -> tuple[int, int]:
-        rows, columns = self.number("nrows"), self.number("ncols")
-        if not (rows.is_integer() and columns.is_integer() and min(rows, columns) >= 1):
-            raise DataError(f"the header gives {columns:g} x {rows:g} cells; expected whole numbers from 1")
-        return int(rows), int(columns)
+def _cell_words(text: str, count: int) -> list[str]:
+    """Commas are decimal marks, unless they alone stand between the cells of a row, as a spreadsheet saves them."""
+    words = esri_header.with_points(text).replace(";", " ").split()
+    if "," not in text or re.search(r"[0-9][ \t;]+[-0-9]", text):
+        return words
+    return words if len(words) == count and "." not in text and ", " not in text else text.replace(",", " ").split()
 
 
-def _with_points(text: str) -> str:
-    """Decimal commas as points. Some GIS write them; none writes thousands with commas."""
-    return text if "." in text else text.replace(",", ".")
-
-
-def _cell_type(header: _Header) -> np.dtype[np.generic]:
+def _cell_type(header: Header, source: Source) -> np.dtype[np.generic]:
     order = ">" if header.words.get("byteorder", "I").upper().startswith("M") else "<"
-    is_flt = "nbits" not in header.words and "cellsize" in header.words
+    named_flt = source.name.lower().removesuffix(".gz").endswith(".flt")
+    is_flt = named_flt or ("nbits" not in header.words and "cellsize" in header.words)
     kind = header.words.get("pixeltype", "FLOAT" if is_flt else "").upper()
     bits = header.number("nbits", default=32 if kind == "FLOAT" else 8)
     if bits not in ((32, 64) if kind == "FLOAT" else (8, 16, 32)):
@@ -123,7 +111,7 @@ def _cell_type(header: _Header) -> np.dtype[np.generic]:
     return np.dtype(f"{order}{letter}{int(bits) // 8}")
 
 
-def _grid_of(cells: Array, header: _Header, source: Source, nodata: float | None) -> Grid:
+def _grid_of(cells: Array, header: Header, source: Source, nodata: float | None) -> Grid:
     declared = header.number("nodata_value", "nodata", default=np.nan)
     values = with_voids(cells.reshape(header.shape()), declared, nodata, text=is_ascii(source.data))
     width, height = header.number("cellsize", "dx", "xdim"), header.number("cellsize", "dy", "ydim")
@@ -133,17 +121,14 @@ def _grid_of(cells: Array, header: _Header, source: Source, nodata: float | None
     else:
         south = header.number("yllcorner", "yllcenter") - (0 if "yllcorner" in header.words else height / 2)
         north = south + len(values) * height
-    name = _read_projection(source)
-    georeference = Georeference(west, north, width, height, crs=name, unit=crs.unit_of(name))
-    return Grid(values, georeference, unit=length_unit_named(header.words.get("zunits")))
+    stated = _read_projection(source)
+    georeference = Georeference(west, north, width, height, crs=stated.crs, unit=stated.ground_unit)
+    return Grid(values, georeference, unit=length_unit_named(header.words.get("zunits")) or stated.height_unit)
 
 
-def _read_projection(source: Source) -> str | None:
+def _read_projection(source: Source) -> projections.Projection:
     path = source.sibling(".prj")
-    text = decode_text(path.read_bytes()).strip() if path else ""
-    if text and "[" not in text:
-        warn(f"{path} is not WKT, so the grid has no CRS")
-    return crs.tidy(text) if "[" in text else None
+    return projections.parse(decode_text(path.read_bytes()), path.name) if path else projections.Projection()
 
 
 def _corner_header(grid: Grid) -> dict[str, object]:
