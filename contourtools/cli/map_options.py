@@ -20,7 +20,9 @@ _OPTIONS: list[Any] = [
 _WATER_OPTIONS: list[Any] = [
     click.option("--streams", type=FILE, multiple=True, metavar="FILE", help="Take the lines of this file as streams."),
     click.option("--lakes", type=FILE, multiple=True, metavar="FILE", help="Take the polygons of this file as lakes."),
-    click.option("--sea", type=FILE, multiple=True, metavar="FILE", help="Take the polygons of this file as sea, at 0."),
+    click.option(
+        "--sea", type=FILE, multiple=True, metavar="FILE", help="Take the polygons of this file as sea, at 0."
+    ),
 ]
 
 

@@ -36,9 +36,10 @@ def dlg2pgm(
 ) -> Grid:
     """Draw contour lines and spot heights on a grid.
 
-    Reads USGS DLG-3 (optional format or SDTS), GeoPackage, GeoJSON and tables of x, y and z. With the gis extra it
-    also reads shapefiles, file geodatabases, DXF, DGN, KML, GML, MapInfo, FlatGeobuf and GMT. A folder, zip or tar
-    stands for the maps in it, and any file may be gzipped. Several inputs make one map, in one CRS and one unit.
+    Reads USGS DLG-3 (optional format or SDTS), GeoPackage, GeoJSON, GMT segments and tables of x, y and z. With the
+    gis extra it also reads shapefiles, file geodatabases, DXF, DGN, KML, GML, MapInfo, FlatGeobuf and GMT. A
+    folder, zip or tar stands for the maps in it, and any file may be gzipped. Several inputs make one map, in one
+    CRS and one unit.
 
     Every layer that has heights is taken. They come from a field with a name such as ELEV, or else from the
     geometry's Z; -v tells which.

@@ -1,40 +1,43 @@
 """What a DXF drawing needs before and after GDAL reads it."""
 
-import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from contourtools.formats.maps import dxf_text
 from contourtools.formats.maps.layers import Layer, Shapes
 
 _OWN_HEIGHTS = 8 | 16 | 64  # the flags of a 3-D polyline and of meshes, whose vertices each have a height
 
 
-def with_heights_on_vertices(data: bytes) -> bytes:
+def prepared(data: bytes) -> bytes:
+    return _with_heights_on_vertices(dxf_text.plain_text(data)).encode()
+
+
+def _with_heights_on_vertices(text: str) -> str:
     """A flat POLYLINE keeps its height in its header, where GDAL does not look. Copy it to each vertex."""
-    data = data.removeprefix(codecs.BOM_UTF8)
-    if not re.search(rb"\nPOLYLINE\s", data):
-        return data
+    if not re.search("\nPOLYLINE\n", text, re.IGNORECASE):
+        return text
     lines, height = [], None
-    for entity in _entities(data.splitlines()):
-        kind, groups = entity[0][1].strip(), dict(entity)
-        if kind == b"POLYLINE":
-            flags = groups.get(b"70", b"").strip()
-            is_flat = not (flags.isdigit() and int(flags) & _OWN_HEIGHTS)
-            height = groups.get(b"30") if is_flat and re.search(rb"^[^eE]*[1-9]", groups.get(b"30", b"")) else None
-        elif kind == b"VERTEX" and height:
-            entity = [*(group for group in entity if group[0] != b"30"), (b"30", height)]
+    for entity in _entities(text.split("\n")):
+        kind, groups = entity[0][1].upper(), dict(entity)
+        if kind == "POLYLINE":
+            flags = groups.get("70", "").strip()
+            is_flat = not (flags.isdigit() and int(flags[-9:]) & _OWN_HEIGHTS)
+            height = groups.get("30") if is_flat and re.search("^[^eE]*[1-9]", groups.get("30", "")) else None
+        elif kind == "VERTEX" and height:
+            entity = [*(group for group in entity if group[0] != "30"), ("30", height)]
         lines += [line for group in entity for line in group]
-    return b"\n".join([*lines, b""])
+    return "\n".join([*lines, ""])
 
 
-def _entities(lines: list[bytes]) -> Iterator[list[tuple[bytes, bytes]]]:
+def _entities(lines: list[str]) -> Iterator[list[tuple[str, str]]]:
     """Each entity as its pairs of a group code and a value."""
-    entity: list[tuple[bytes, bytes]] = []
-    for code, value in zip(map(bytes.strip, lines[::2]), lines[1::2], strict=False):
-        if code == b"0" and entity:
+    entity: list[tuple[str, str]] = []
+    for code, value in zip(map(str.strip, lines[::2]), lines[1::2], strict=False):
+        if code == "0" and entity:
             yield entity
             entity = []
         entity.append((code, value))
@@ -52,4 +55,4 @@ def drawing_layers(entities: Layer) -> Iterator[Layer]:
         chosen, counts = names == name, np.diff(starts)
         own_starts = np.concatenate([[0], np.cumsum(counts[chosen])])
         shapes = Shapes(vertices[np.repeat(chosen, counts)], own_starts, features[chosen], kinds[chosen])
-        yield replace(entities, name=name, shapes=shapes, fields={})
+        yield replace(entities, name=dxf_text.unescaped(name), shapes=shapes, fields={})

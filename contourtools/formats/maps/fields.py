@@ -40,6 +40,11 @@ def is_height_name(name: str) -> bool:
     return bool(_HEIGHT_NAME.fullmatch(plain(name)))
 
 
+def is_vague_name(name: str) -> bool:
+    """CAD files number their layers in Level, and Height may be that of a building or of lettering."""
+    return plain(name) in ("level", "h", "height", "hgt")
+
+
 def unit_in_name(name: str) -> str | None:
     """The unit that a name such as ELEV_FT or 'Height (m)' ends in."""
     named = _HEIGHT_NAME.fullmatch(plain(name))

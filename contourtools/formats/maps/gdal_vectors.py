@@ -8,14 +8,14 @@ memory, away from its neighbours. While GDAL reads, its web client is switched o
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from contourtools.errors import DataError, import_extra, warn
 from contourtools.formats import crs
 from contourtools.formats.files import decode_text
-from contourtools.formats.maps import dxf, wholeness, wkb
+from contourtools.formats.maps import dxf, dxf_text, gdal_text, wholeness, wkb
 from contourtools.formats.maps.entries import Entry
 from contourtools.formats.maps.layers import Layer
 from contourtools.units import METRE
@@ -24,6 +24,7 @@ _XML = r"\s*(?:<\?.*?\?>\s*|<!--(?:(?!-->).)*-->\s*)*+<(?:\w+:)?"
 _BINARY = {
     "shapefile": rb"\0\0\x27\x0a",
     "FlatGeobuf": rb"fgb\x03fgb\0|fgb\x03fgb\x01",
+    "DXF": re.escape(dxf_text.BINARY_MARK),
     "DGN": rb"[\x08\xc8]\x09\xfe\x02",
 }
 _TEXT = {
@@ -39,6 +40,13 @@ _FILES = {
     "shapefile": (".shp", (".shx",), (".dbf", ".prj", ".cpg")),
     "MapInfo TAB": (".tab", (".map", ".id", ".dat"), ()),
     "MapInfo MIF": (".mif", (), (".mid",)),
+}
+_PREPARE: dict[str, Callable[[bytes], bytes]] = {
+    "DXF": dxf.prepared,
+    "KML": gdal_text.xml_in_utf8,
+    "GML": gdal_text.xml_in_utf8,
+    "GMT": lambda data: decode_text(data).encode(),
+    "MapInfo MIF": gdal_text.mapinfo_text,
 }
 _POINTERS = re.compile(
     rb"<OGR\w*DataSource|WFS_Capabilities|gdal_streamed_alg|\\IsSeamless|create view|open table", re.IGNORECASE
@@ -75,6 +83,8 @@ def read(entry: Entry) -> list[Layer]:
         listed = [(number, name) for number, (name, geometry) in enumerate(pyogrio.list_layers(data_set)) if geometry]
         tables = [(name, pyogrio.raw.read(data_set, layer=number, datetime_as_string=True)) for number, name in listed]
     layers = [_layer(entry, title, name, table) for name, table in tables]
+    for layer in layers if title == "GMT" else ():
+        wholeness.require_whole_gmt(decode_text(entry.data), layer.shapes.vertices)
     if title == "DXF":
         return [part for layer in layers for part in dxf.drawing_layers(layer)]
     return layers
@@ -85,32 +95,34 @@ def _data_set(entry: Entry, title: str) -> bytes | str:
         if entry.address is None or "!" in entry.address:
             raise DataError("a file geodatabase is read from a folder or a zip on disk, with no '!' in its path")
         return entry.address
-    if _POINTERS.search(entry.data[:16384].partition(b"\0")[0]):
+    data = _PREPARE.get(title, bytes)(entry.data)
+    if _POINTERS.search(data[:16384].partition(b"\0")[0]):
         raise DataError("this file points to other data, which is not followed; give the data itself")
     if require_whole := {"GML": wholeness.require_whole_gml, "DGN": wholeness.require_whole_dgn}.get(title):
-        require_whole(entry.data)
-    if title == "DXF":
-        return dxf.with_heights_on_vertices(entry.data)
-    return _zipped(entry, title) if title in _FILES else entry.data
+        require_whole(data)
+    return _zipped(entry, data, title) if title in _FILES else data
 
 
-def _zipped(entry: Entry, title: str) -> bytes:
+def _zipped(entry: Entry, data: bytes, title: str) -> bytes:
     """The files of one data set, as a zip in memory."""
     import zipfile
 
     main, needed, optional = _FILES[title]
-    files = {main: entry.data} | {suffix: entry.beside(entry.stem + suffix) for suffix in needed + optional}
+    files = {main: data} | {suffix: entry.beside(entry.stem + suffix) for suffix in needed + optional}
     if missing := [suffix for suffix in needed if files[suffix] is None]:
         raise DataError(
             f"the {title} has no {missing[0]} file beside it; keep its files together, or give a zip of them"
         )
     if title == "shapefile":
         wholeness.require_whole_shapefile(entry.data, files[".shx"] or b"", files[".dbf"] or b"")
+    if title == "MapInfo MIF":
+        table = files[".mid"] = gdal_text.mapinfo_text(files[".mid"] or b"")
+        wholeness.require_whole_mif(data, table)
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        for suffix, data in files.items():
-            if data:
-                archive.writestr(f"layer{suffix}", data)
+        for suffix, content in files.items():
+            if content:
+                archive.writestr(f"layer{suffix}", content)
     return buffer.getvalue()
 
 

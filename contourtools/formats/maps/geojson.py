@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from contourtools.formats import crs
 from contourtools.formats.files import decode_text
 from contourtools.formats.maps.entries import Entry, NoContours
 from contourtools.formats.maps.layers import Kind, Layer, Part, Shapes
+from contourtools.units import length_unit_named
 
 # The kind of each type's parts, and how deep in its lists they lie.
 _TYPES = {
@@ -22,31 +24,53 @@ _TYPES = {
     "polygon": (Kind.RING, 1),
     "multipolygon": (Kind.RING, 2),
 }
-_GAP = re.compile(r"[\s\x1e]*")
+_GAP = re.compile(r"(?:[\s\x1e]|//.*)*+")
+_START = re.compile(_GAP.pattern + r'(\[\s*)?\{\s*"')
+
+Member = dict[str, Any]
 
 
 def recognises(entry: Entry) -> bool:
-    return bool(re.match(r'[\s\x1e]*(\[\s*)?\{\s*"', decode_text(entry.data[:1024])))
+    return bool(_START.match(decode_text(entry.data[:1024])))
 
 
 def read(entry: Entry) -> list[Layer]:
+    """A layer for each run of documents that name one CRS, as when files were joined end to end."""
     try:
-        documents = list(_documents(decode_text(entry.data)))
-        features = [feature for document in documents for feature in _features(document)]
-        parts = [part for number, feature in enumerate(features) for part in _parts(feature.get("geometry"), number)]
-        properties = [feature.get("properties") or {} for feature in features]
-        names = sorted({name for values in properties for name in values})
-        fields = {name: [values.get(name) for values in properties] for name in names}
-        head = documents[0] if documents else {}
-        system = (head["crs"] and _crs(head["crs"])) or None if "crs" in head else crs.WGS84
+        documents = map(_lowered, _documents(decode_text(entry.data)))
+        return [_layer(list(run), entry.stem) for _, run in groupby(documents, lambda one: one.get("crs", False))]
     except DataError:
         raise
     except json.JSONDecodeError as error:
         raise DataError(f"the GeoJSON is damaged or cut short at line {error.lineno}, column {error.colno}") from error
     except (AttributeError, KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
         raise DataError(f"a feature of the GeoJSON is malformed ({error})") from error
-    name = str(head.get("name") or entry.stem)
-    return [Layer(name, Shapes.of(parts), fields, system, crs.unit_of(system), assumed="crs" not in head)]
+
+
+def _layer(documents: list[Member], stem: str) -> Layer:
+    head, features = documents[0], [feature for document in documents for feature in _features(document)]
+    parts = [part for number, feature in enumerate(features) for part in _parts(feature.get("geometry"), number)]
+    fields = _fields([feature.get("properties") or {} for feature in features])
+    system, z_unit = (_crs(head["crs"]) if head["crs"] else (None, None)) if "crs" in head else (crs.WGS84, None)
+    name = str(head.get("name") or stem)
+    return Layer(name, Shapes.of(parts), fields, system, crs.unit_of(system), z_unit, assumed="crs" not in head)
+
+
+def _fields(properties: list[Member]) -> dict[str, list[Any]]:
+    """Names that differ only in case are one field, unless some feature has both."""
+    fields: dict[str, list[Any]] = {}
+    spellings: dict[str, str] = {}
+    for name in sorted({name for values in properties for name in values}):
+        column, first = [values.get(name) for values in properties], spellings.setdefault(name.casefold(), name)
+        if first != name and not any(first in values and name in values for values in properties):
+            fields[first] = [old if new is None else new for old, new in zip(fields[first], column, strict=True)]
+        else:
+            fields[name] = column
+    return fields
+
+
+def _lowered(member: Member) -> Member:
+    return {key.lower(): value for key, value in member.items()}
 
 
 def _documents(text: str) -> Iterator[Any]:
@@ -59,7 +83,7 @@ def _documents(text: str) -> Iterator[Any]:
 def _features(document: Any) -> list[Any]:
     kind = str(document.get("type")).lower()
     if kind == "featurecollection":
-        return list(document["features"])
+        return list(map(_lowered, document["features"]))
     if kind == "feature":
         return [document]
     if kind in (*_TYPES, "geometrycollection"):
@@ -70,6 +94,7 @@ def _features(document: Any) -> list[Any]:
 def _parts(geometry: Any, feature: int) -> Iterator[Part]:
     if not geometry:
         return
+    geometry = _lowered(geometry)
     if geometry["type"].lower() == "geometrycollection":
         yield from (part for member in geometry["geometries"] for part in _parts(member, feature))
         return
@@ -88,15 +113,17 @@ def _parts(geometry: Any, feature: int) -> Iterator[Part]:
             yield feature, kind, axes, piece.tobytes()
 
 
-def _crs(member: Any) -> str | None:
-    """The CRS that a file of the 2008 standard names. One that it only links to is not fetched."""
-    properties = member.get("properties") or {}
+def _crs(member: Member) -> tuple[str | None, str | None]:
+    """The CRS that a file of the 2008 standard names, and the unit of its vertical part. A link is not fetched."""
+    properties = _lowered(_lowered(member).get("properties") or {})
     name = str(properties.get("name") or f"EPSG:{properties.get('code')}")
     if name.upper().endswith("CRS84"):
-        return crs.WGS84
+        return crs.WGS84, None
     if "[" in name:
-        return " ".join(name.split())
-    if code := re.search(r"(EPSG|ESRI)[:/](?:[0-9.]*[:/])?([0-9]+)$", name.upper()):
-        return f"{code[1]}:{code[2]}"
+        return " ".join(name.split()), None
+    if codes := [
+        ":".join(code) for code in re.findall(r"(EPSG|ESRI)[:/](?:[0-9.]*[:/])?([0-9]+)(?=,|$)", name.upper())
+    ]:
+        return codes[0], length_unit_named(crs.unit_of(codes[1])) if len(codes) > 1 else None
     warn("the GeoJSON's CRS is not a code such as EPSG:26719, and is ignored; name it with --crs")
-    return None
+    return None, None

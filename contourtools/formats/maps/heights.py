@@ -12,7 +12,8 @@ from contourtools.formats.degrees import beyond_degrees
 from contourtools.formats.maps import fields
 from contourtools.formats.maps.entries import NoContours
 from contourtools.formats.maps.layers import Kind, Layer
-from contourtools.units import DEGREE
+from contourtools.formats.projections import height_unit_in
+from contourtools.units import DEGREE, FOOT, METRES_IN
 
 _LEVEL = 1e-3  # how much z may vary along a contour
 _FLAG_WORDS = {"depression": LineFlag.DEPRESSION, "supplement": LineFlag.SUPPLEMENTARY, "carrying": LineFlag.CARRYING}
@@ -22,6 +23,7 @@ class _Heights(NamedTuple):
     values: Doubles  # for each part; NaN if it has none
     unit: str | None
     origin: str
+    vague: bool = False  # its name may mean something else
 
 
 def field_named(layer: Layer, name: str) -> str | None:
@@ -59,7 +61,7 @@ def contours_in(layer: Layer, field: str | None, *, with_polygons: bool) -> Cont
         spots=spots,
         crs=crs,
         ground_unit=ground_unit,
-        unit=heights.unit,
+        unit=heights.unit or height_unit_in(crs or ""),
     )
 
 
@@ -71,10 +73,13 @@ def _find(layer: Layer, field: str | None, wanted: Mask) -> _Heights:
         return chosen
     named = [_from_field(layer, name) for name in layer.fields if fields.is_height_name(name)]
     named = [heights for heights in named if not np.isnan(heights.values[wanted]).all()]
-    if varied := [heights for heights in named if _varies(heights.values[wanted])]:
+    varied = [heights for heights in named if _varies(heights.values[wanted])]
+    if varied and not all(heights.vague for heights in varied):
         return _only(varied, layer)
     z = _from_z(layer)
     usable = _are_heights(z.values[wanted], layer)
+    if varied:
+        return _only([*varied, z] if usable and _contradicts(z.values, varied[0].values) else varied, layer)
     if named and not (usable and _varies(z.values[wanted])) and (np.nanmax(np.abs(named[0].values)) > 0 or not usable):
         return _only(named, layer)
     if usable:
@@ -87,6 +92,15 @@ def _varies(values: Doubles) -> bool:
     return bool(np.fmin.reduce(values) < np.fmax.reduce(values))
 
 
+def _contradicts(z: Doubles, stated: Doubles) -> bool:
+    """Whether a Z that varies is far from a field's values, be those in metres or in feet."""
+    both = ~np.isnan(z + stated)
+    if not both.any() or not _varies(z[both]):
+        return False
+    foot = METRES_IN[FOOT]
+    return all(np.median(np.abs(stated * scale - z)[both]) > np.ptp(z[both]) / 4 for scale in (1, foot, 1 / foot))
+
+
 def _only(candidates: list[_Heights], layer: Layer) -> _Heights:
     if not all(np.array_equal(other.values, candidates[0].values, equal_nan=True) for other in candidates):
         origins = " or ".join(heights.origin for heights in candidates)
@@ -96,7 +110,7 @@ def _only(candidates: list[_Heights], layer: Layer) -> _Heights:
 
 def _from_field(layer: Layer, name: str) -> _Heights:
     values, unit = fields.heights_in(name, layer.fields[name])
-    return _Heights(values[layer.shapes.features], unit, f"the field {name}")
+    return _Heights(values[layer.shapes.features], unit, f"the field {name}", fields.is_vague_name(name))
 
 
 def _from_z(layer: Layer) -> _Heights:

@@ -11,7 +11,7 @@ from contourtools.errors import DataError, import_extra, warn
 from contourtools.feedback import log
 from contourtools.formats import crs
 from contourtools.formats.degrees import beyond_degrees
-from contourtools.units import DEGREE, METRE, METRES_IN
+from contourtools.units import DEGREE, FOOT, METRE, METRES_IN, SURVEY_FOOT
 
 _NEATLINE_STEPS = 16  # a straight side is a curve in another CRS
 
@@ -63,7 +63,8 @@ def _in_one_unit(maps: list[Contours]) -> list[Contours]:
         warn(f"heights that state no unit are taken to be in that of the rest, the {unit}; {advice}")
     if len(units) > 1:
         warn("some heights are in feet and some in metres; all are now in metres")
-    return [in_unit(one, unit) for one in maps]
+    feet = maps[0].ground_unit if maps[0].ground_unit in (FOOT, SURVEY_FOOT) else None  # as `height_unit` assumes
+    return [replace(in_unit(one, unit or feet), unit=unit) for one in maps]
 
 
 def in_unit(contours: Contours, unit: str | None) -> Contours:
@@ -88,13 +89,13 @@ def _in_one_crs(maps: list[Contours], target: str | None) -> list[Contours]:
             replace(one, ground_unit=min((one.ground_unit for one in maps if one.ground_unit), default=None))
             for one in maps
         ]
-    if target is None and not all(one.crs for one in maps):
-        warn(f"some of the input has no CRS, and is taken to be in {chosen[:60]} like the rest")
     unit = next((one.ground_unit for one in maps if one.crs == chosen), None) or crs.unit_of(chosen)
     if unit == DEGREE and any(beyond_degrees(one.lines.vertices, one.spots) for one in maps if not one.crs):
         raise DataError(
             f"some of the input has no CRS, and cannot be in the degrees of {chosen[:60]}; name its CRS with --crs"
         )
+    if target is None and not all(one.crs for one in maps):
+        warn(f"some of the input has no CRS, and is taken to be in {chosen[:60]} like the rest")
     moved = [one if one.crs in (None, chosen) else _reprojected(one, chosen, asked=bool(target)) for one in maps]
     return [replace(one, crs=chosen, ground_unit=unit) for one in moved]
 

@@ -25,7 +25,7 @@ from contourtools.formats.maps.merging import merge
 from contourtools.grid import Grid
 
 # Modules that each have `recognises` and `read`. They are imported in turn, so that a format pays for no later one.
-_FORMATS = ("geopackage", "sdts", "geojson", "dlg", "gdal_vectors")
+_FORMATS = ("geopackage", "sdts", "geojson", "dlg", "gdal_vectors", "segments")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xyz")
 
 

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -15,9 +16,11 @@ from contourtools.formats.maps.entries import Entry, NoContours
 from contourtools.formats.maps.layers import Kind, Layer, Shapes
 from contourtools.units import DEGREE
 
-_SUFFIX = r"(?:coord|coordinate)?(?:m|ft|deg|dd)?"
-_X = re.compile(rf"(?:point|coord|utm)?(?:x|e|east|easting|rechtswert|(lon|long|lng|longitude)){_SUFFIX}")
-_Y = re.compile(rf"(?:point|coord|utm)?(?:y|n|north|northing|hochwert|lat|latitude){_SUFFIX}")
+_AXIS = r"(?:point|coord|utm)?(?:{})(?:coord|coordinate)?(?:m|ft|deg|dd)?"
+_DEGREES = ("lon|long|lng|longitude", "lat|latitude")
+_PLANE = (("x", "y"), ("east|easting|rechtswert", "north|northing|hochwert"))
+# Names that belong together, in order of trust: N alone may number the points.
+_AXES = ((*_PLANE, _DEGREES), (("e", "n"),), (("x|e|east|easting", "y|north|northing"),))
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "average", "mean")
@@ -38,11 +41,15 @@ def read(entry: Entry, fewest: int = 3) -> list[Layer]:
     header = _cells(lines[first].lstrip("# "), separator) if headed else ["x", "y", "z"]
     if not headed:
         _require_title(lines[:first], separator, fewest)
-    rows = _without_trimmings([row for row in _rows(lines, first + headed, separator) if row[1] != header])
+    rows = _without_totals([row for row in _rows(lines, first + headed, separator) if row[1] != header])
+    if rows and not re.search("[0-9]", "".join(rows[0][1])):
+        header = _with_units(header, rows.pop(0)[1])
     if not rows:
         raise NoContours("the table has no rows")
     _require_shape(rows, len(header), headed, fewest)
-    x, y = (_column_named(header, pattern) or 0 for pattern in (_X, _Y))
+    x, y, in_degrees = _axes(header) or (0, 1, False)
+    if twice := next((name for name in header if header.count(name) > 1 and fields.is_height_name(name)), None):
+        raise DataError(f"the table has several columns named {twice}; remove or rename all but one")
     vertices = np.column_stack([_numbers(rows, x, header), _numbers(rows, y, header), np.full(len(rows), np.nan)])
     if len(unplaced := np.flatnonzero(~np.isfinite(vertices[:, :2]).all(axis=1))):
         raise DataError(
@@ -50,7 +57,6 @@ def read(entry: Entry, fewest: int = 3) -> list[Layer]:
         )
     table = {name: _column(rows, index, header) for index, name in enumerate(header) if index not in (x, y) and name}
     shapes = Shapes(vertices, np.arange(len(rows) + 1), np.arange(len(rows)), np.full(len(rows), Kind.POINT))
-    in_degrees = (named := _X.fullmatch(fields.plain(header[x]))) and named[1]
     return [Layer(entry.stem, shapes, table, *((crs.WGS84, DEGREE) if in_degrees else ()))]
 
 
@@ -73,8 +79,19 @@ def _cells(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def _column_named(header: list[str], pattern: re.Pattern[str]) -> int | None:
-    return next((index for index, name in enumerate(header) if pattern.fullmatch(fields.plain(name))), None)
+def _axes(header: list[str]) -> tuple[int, int, bool] | None:
+    """The columns of x and y, and whether they are in degrees. Of two pairs that are trusted alike, the first."""
+    names = [fields.plain(name) for name in header]
+    for pairs in _AXES:
+        found = [(_column_named(names, x), _column_named(names, y), (x, y) == _DEGREES) for x, y in pairs]
+        if whole := [(x, y, in_degrees) for x, y, in_degrees in found if x is not None and y is not None]:
+            return min(whole)
+    return None
+
+
+def _column_named(names: list[str], spellings: str) -> int | None:
+    pattern = re.compile(_AXIS.format(spellings))
+    return next((index for index, name in enumerate(names) if pattern.fullmatch(name)), None)
 
 
 def _layout(lines: list[str], fewest: int) -> tuple[str, int, bool] | None:
@@ -82,7 +99,7 @@ def _layout(lines: list[str], fewest: int) -> tuple[str, int, bool] | None:
     for number, line in enumerate(lines[:_TITLE_LINES]):
         for separator in _SEPARATORS:
             cells = _cells(line.rstrip(separator), separator)
-            if len(cells) >= fewest and None not in (_column_named(cells, _X), _column_named(cells, _Y)):
+            if len(cells) >= fewest and _axes(cells):
                 return separator, number, True
             if len(cells) >= fewest and all(map(_NUMBER.fullmatch, cells)):
                 return separator, number, False
@@ -103,10 +120,15 @@ def _rows(lines: list[str], first: int, separator: str) -> list[Row]:
     return [(first + number, cells) for number, cells in _split(kept, separator) if any(cells)]
 
 
-def _without_trimmings(rows: list[Row]) -> list[Row]:
-    """Without a first row of units, or the last rows of totals."""
-    if rows and not re.search("[0-9]", "".join(rows[0][1])):
-        rows = rows[1:]
+def _with_units(header: list[str], units: list[str]) -> list[str]:
+    """The names of the heights take the units that a row under them gives."""
+    return [
+        f"{name} {unit}" if not fields.unit_in_name(name) and fields.is_height_name(f"{name} {unit}") and unit else name
+        for name, unit in zip(header, [*units, *[""] * len(header)], strict=False)
+    ]
+
+
+def _without_totals(rows: list[Row]) -> list[Row]:
     while rows and any(fields.plain(cell) in _TOTALS for cell in rows[-1][1]):
         warn(f"line {rows.pop()[0]} of the table is taken for a summary, and left out")
     return rows
@@ -129,6 +151,7 @@ def _column(rows: list[Row], index: int, header: list[str]) -> Doubles | list[st
 
 def _numbers(rows: list[Row], index: int, header: list[str]) -> Doubles:
     texts = [cells[index] for _, cells in rows]
+    _require_decimal_points(rows, texts, header[index])
     try:
         return np.array([float(text) for text in texts])
     except ValueError:
@@ -144,11 +167,25 @@ def _numbers(rows: list[Row], index: int, header: list[str]) -> Doubles:
 def _require_decimal_commas(rows: list[Row], texts: list[str], name: str) -> None:
     """1,250 is taken for a decimal only if another number in the table has a comma that cannot mark thousands."""
     doubtful = next((index for index, text in enumerate(texts) if fields.GROUPED.fullmatch(text)), None)
+    if doubtful is not None and not _has_decimal_comma(rows):
+        raise _in_doubt(rows[doubtful][0], texts[doubtful], name, "comma")
+
+
+def _require_decimal_points(rows: list[Row], texts: list[str], name: str) -> None:
+    """1.250 is taken for a decimal unless the table has decimal commas, and every point in its column is like it."""
+    pointed = ((number, text) for (number, _), text in zip(rows, texts, strict=True) if "." in text)
+    first = next(pointed, None)
+    grouped = first and all(fields.GROUPED.fullmatch(text.replace(".", ",")) for _, text in chain([first], pointed))
+    if first and grouped and _has_decimal_comma(rows):
+        raise _in_doubt(*first, name, "point")
+
+
+def _has_decimal_comma(rows: list[Row]) -> bool:
     cells = (cell for _, cells in rows for cell in cells)
-    if doubtful is not None and not any(
-        "," in cell and _NUMBER.fullmatch(cell) and not fields.GROUPED.fullmatch(cell) for cell in cells
-    ):
-        raise DataError(
-            f"line {rows[doubtful][0]} has {texts[doubtful]!r} under {name}, whose comma may mark thousands or "
-            "decimals; save plain numbers"
-        )
+    return any("," in cell and _NUMBER.fullmatch(cell) and not fields.GROUPED.fullmatch(cell) for cell in cells)
+
+
+def _in_doubt(line: int, text: str, name: str, mark: str) -> DataError:
+    return DataError(
+        f"line {line} has {text!r} under {name}, whose {mark} may mark thousands or decimals; save plain numbers"
+    )

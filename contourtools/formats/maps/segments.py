@@ -1,0 +1,46 @@
+"""GMT's plain segments, as grdcontour -D writes them: rows of x, y and z under lines that begin with '>'."""
+
+import re
+
+import numpy as np
+
+from contourtools.errors import DataError
+from contourtools.formats.files import decode_text
+from contourtools.formats.maps import wholeness
+from contourtools.formats.maps.entries import Entry
+from contourtools.formats.maps.layers import Kind, Layer, Part, Shapes
+
+_START = re.compile(r"(?:\s|#.*)*+>.*\n(?:\s|#.*)*+[-+.0-9]")
+_LEVEL = re.compile(r"-Z\s*([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)")
+
+
+def recognises(entry: Entry) -> bool:
+    return bool(_START.match(decode_text(entry.data[:4096])))
+
+
+def read(entry: Entry) -> list[Layer]:
+    text = decode_text(entry.data)
+    segments = re.split(r"(?m)^[ \t]*>", re.sub(r"(?m)^[ \t]*#.*", "", text))[1:]
+    shapes = Shapes.of([_part(number, segment) for number, segment in enumerate(segments)])
+    wholeness.require_whole_gmt(text, shapes.vertices)
+    return [Layer(entry.stem, shapes, {})]
+
+
+def _part(number: int, segment: str) -> Part:
+    """With no third column, the height is the -Z of the segment's header."""
+    header, _, body = segment.partition("\n")
+    level = _LEVEL.findall(header)[:1] or ["nan"]
+    rows = [cells for line in body.split("\n") if (cells := line.replace(",", " ").split())]
+    try:
+        if len(set(map(len, rows))) > 1:
+            raise ValueError("its rows differ in length")
+        return (
+            number,
+            Kind.LINE,
+            3,
+            np.array([[*cells, *level][:3] for cells in rows], float).reshape(len(rows), 3).tobytes(),
+        )
+    except ValueError as error:
+        raise DataError(
+            f"segment {number + 1} is damaged or cut short ({error}); expected rows of x, y and z"
+        ) from error
