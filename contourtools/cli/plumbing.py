@@ -3,7 +3,6 @@
 import errno
 import functools
 import os
-import signal
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ import click
 
 from contourtools.cli.command import history_line
 from contourtools.errors import UsageError
+from contourtools.formats.drafts import together
 from contourtools.formats.files import Chunks, save
 from contourtools.formats.grids import output_suffix, read, write
 from contourtools.grid import Grid
@@ -74,31 +74,11 @@ def redirected(source: BinaryIO, sink: BinaryIO) -> Iterator[None]:
         _ends.reset(token)
 
 
-@contextmanager
-def tidy_signals() -> Iterator[None]:
-    """While a file is being written, a signal to stop first unwinds the block, so that no temporary file is left."""
-    caught: list[int] = []
-
-    def unwind(number: int, frame: object) -> None:
-        caught.append(number)
-        raise SystemExit(128 + number)
-
-    stops = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    fatal = [number for number in stops if signal.getsignal(number) == signal.SIG_DFL]
-    for number in fatal:
-        signal.signal(number, unwind)
-    try:
-        yield
-    finally:
-        for number in fatal:
-            signal.signal(number, signal.SIG_DFL)
-        if caught:
-            signal.raise_signal(caught[0])
+tidy_signals = together
 
 
 def deliver(target: Path | BinaryIO, chunks: Chunks) -> None:
-    with tidy_signals():
-        save(target, chunks)
+    save(target, chunks)
 
 
 def deliver_report(output: Path | None, facts: Mapping[str, object], table: str, *, as_json: bool) -> None:
@@ -132,8 +112,7 @@ def grid_sink(output: Path | None, bare: bool, scale: float | None) -> Callable[
     output_suffix(target, pgm_options=bare or scale is not None)
 
     def sink(grid: Grid) -> None:
-        with tidy_signals():
-            write(grid.replace(history=(*grid.history, history_line())), target, bare=bare, scale=scale)
+        write(grid.replace(history=(*grid.history, history_line())), target, bare=bare, scale=scale)
 
     return sink
 
@@ -151,7 +130,8 @@ def writes_grid(function: Callable[..., Grid]) -> Function:
     @functools.wraps(function)
     def with_output(output: Path | None, bare: bool, scale: float | None, **options: Any) -> None:
         sink = grid_sink(output, bare, scale)
-        sink(function(**options))
+        with together():  # with any other file that the command writes
+            sink(function(**options))
 
     return with_output
 

@@ -5,17 +5,19 @@ from pathlib import Path
 
 from contourtools.errors import UsageError, import_extra
 from contourtools.features import Features, Geometry
-from contourtools.formats import feature_text, gdal_features
+from contourtools.formats import feature_text, gdal_features, shapefile
 from contourtools.formats.files import PathOrFile, name_of, save
 
-SUFFIXES = (".geojson", ".json", *gdal_features.DRIVERS)
+SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".dxf")
 
 
 def write_features(features: Features, file: PathOrFile) -> None:
     """Write to a path, whole or not at all, in the format of its suffix. An open file gets GeoJSON."""
     suffix = features_suffix(file, points=features.geometry is Geometry.Point)
     if suffix in gdal_features.DRIVERS:
-        gdal_features.write(features, Path(name_of(file)))
+        save(file, [gdal_features.encode(features, Path(name_of(file)))])
+    elif suffix == ".shp":
+        shapefile.write(features, Path(name_of(file)))
     else:
         save(file, feature_text.encode_csv(features) if suffix == ".csv" else feature_text.encode_geojson(features))
 
@@ -29,6 +31,6 @@ def features_suffix(file: PathOrFile, *, points: bool = False) -> str:
     allowed = (*SUFFIXES, ".csv") if points else SUFFIXES
     if suffix not in allowed:
         raise UsageError(f"cannot write these features as '{suffix}'; end the name with one of {', '.join(allowed)}")
-    if suffix in gdal_features.DRIVERS:
-        import_extra("pyogrio", "gis", f"writing '{suffix}'")
+    if suffix in (".shp", *gdal_features.DRIVERS):
+        import_extra("rasterio" if suffix == ".shp" else "pyogrio", "gis", f"writing '{suffix}'")
     return suffix

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from contourtools.errors import DataError
+from contourtools.formats.drafts import together
 from contourtools.limits import memory_limit
 
 PathOrFile = str | os.PathLike[str] | BinaryIO
@@ -101,19 +102,8 @@ def _decode_narrow(data: bytes) -> str:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path that takes the place of `path` if the block succeeds, and is removed if it does not."""
-    target = path.resolve()
-    temporary = target.with_name(f".{os.urandom(6).hex()}.part{target.suffix}")
-    try:
-        yield temporary
-        if target.exists():
-            temporary.chmod(target.stat().st_mode)
-        temporary.replace(target)
-    except OSError as error:
-        if error.filename in (None, str(temporary)):
-            error.filename = str(path)
-        raise
-    finally:
-        temporary.unlink(missing_ok=True)
+    with together() as drafts, _blaming(path):
+        yield drafts.new(path)
 
 
 def save(file: PathOrFile, chunks: Chunks) -> None:
@@ -121,11 +111,20 @@ def save(file: PathOrFile, chunks: Chunks) -> None:
     if not isinstance(file, str | os.PathLike):
         _write_all(file, chunks)
     elif Path(file).exists() and not Path(file).is_file():
-        with Path(file).open("wb") as device:
+        with _blaming(Path(file)), Path(file).open("wb") as device:
             _write_all(device, chunks)
     else:
         with replacing(Path(file)) as temporary, temporary.open("xb") as opened:
             _write_all(opened, chunks)
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        error.filename = str(path)
+        raise
 
 
 def _write_all(file: BinaryIO, chunks: Chunks) -> None:

@@ -7,7 +7,8 @@ from contourtools.compression import container
 from contourtools.errors import DataError
 from contourtools.formats import esri, gdal_grids, npy, srtm
 from contourtools.formats.degrees import plausibly_placed
-from contourtools.formats.files import Source, replacing, save
+from contourtools.formats.drafts import together
+from contourtools.formats.files import Source, save
 from contourtools.formats.tiff import codec as geotiff
 from contourtools.grid import Grid
 
@@ -66,12 +67,11 @@ def _write_esri(grid: Grid, path: Path, suffix: str) -> None:
     """The cells take their name last, so that Make never finds them without their header."""
     cells, header = (esri.encode_ascii(grid), None) if suffix == ".asc" else esri.encode_binary(grid, suffix)
     projection = esri.projection_file(grid, path)
-    with replacing(path) as temporary:
-        with temporary.open("xb") as file:
-            save(file, cells)
+    with together() as drafts:
         if header:
             save(path.with_suffix(".hdr"), [header])
         if projection:
             save(path.with_suffix(".prj"), [projection])
         elif path.exists():  # the old grid's CRS must not pass to the new one
-            path.with_suffix(".prj").unlink(missing_ok=True)
+            drafts.discard(path.with_suffix(".prj"))
+        save(path, cells)

@@ -1,7 +1,7 @@
-"""Writes GeoPackage, shapefile and DXF, through pyogrio."""
+"""Writes GeoPackage and DXF, through pyogrio."""
 
+import io
 import struct
-import tempfile
 import warnings
 from itertools import pairwise
 from pathlib import Path
@@ -11,45 +11,23 @@ import numpy as np
 from contourtools.arrays import Array
 from contourtools.errors import DataError, import_extra
 from contourtools.features import Features, Geometry
-from contourtools.formats.files import replacing
 
-DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".dxf": "DXF"}
+DRIVERS = {".gpkg": "GPKG", ".dxf": "DXF"}
 
-_SHAPEFILE_PARTS = (".shx", ".dbf", ".cpg", ".prj", ".qix", ".sbn", ".sbx")  # the last three index an old file
 _OPTIONS = {"GPKG": {"VERSION": "1.2"}}  # older GDALs warn of later versions
 _WKB_HAS_Z = 0x80000000
 
 
-def write(features: Features, path: Path) -> None:
-    """The main file takes its name last, so that Make never finds a shapefile without its other parts."""
-    suffix = path.suffix.lower()
-    with replacing(path) as temporary:
-        temporary.touch()  # so that a folder that cannot be written is reported under the output's name
-        with tempfile.TemporaryDirectory(prefix=".", suffix=".part", dir=temporary.parent) as folder:
-            draft = Path(folder, f"draft{suffix}")
-            _write_draft(features, draft, path)
-            if suffix == ".shp":
-                _move_parts(draft, path.resolve())
-            draft.replace(temporary)
-
-
-def _move_parts(draft: Path, path: Path) -> None:
-    for part in _SHAPEFILE_PARTS:
-        if draft.with_suffix(part).exists():
-            draft.with_suffix(part).replace(path.with_suffix(part))
-        elif path.exists():
-            path.with_suffix(part).unlink(missing_ok=True)
-
-
-def _write_draft(features: Features, draft: Path, path: Path) -> None:
-    pyogrio = import_extra("pyogrio", "gis", f"writing '{draft.suffix}'")
-    driver = DRIVERS[draft.suffix]
+def encode(features: Features, path: Path) -> memoryview:
+    """In memory, because GDAL does not always notice that a disk is full."""
+    pyogrio = import_extra("pyogrio", "gis", f"writing '{path.suffix}'")
+    driver, draft = DRIVERS[path.suffix.lower()], io.BytesIO()
     columns = {} if driver == "DXF" else features.properties
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
             pyogrio.raw.write(
-                str(draft),
+                draft,
                 _well_known_binary(features, rings_as_lines=driver == "DXF"),
                 [column.astype(object) if column.dtype.kind == "U" else column for column in columns.values()],
                 list(columns),
@@ -62,6 +40,7 @@ def _write_draft(features: Features, draft: Path, path: Path) -> None:
             )
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise DataError(f"{path}: cannot be written ({error})") from error
+    return draft.getbuffer()
 
 
 def _layer_name(path: Path) -> str:

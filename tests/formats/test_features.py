@@ -81,6 +81,18 @@ def test_csv_keeps_text_as_text(tmp_path):
     ]
 
 
+def test_a_shapefile_has_clockwise_rings_true_boxes_and_every_kind_of_field(tmp_path):
+    shapes = two(Geometry.Polygon)
+    properties = {"flag": [True, False], "count": [2**40, -1], "tiny": [1e-300, -1 / 3], "text": ["é" * 200, ""]}
+    write_features(Features(shapes.geometry, shapes.vertices, shapes.starts, properties=properties), tmp_path / "a.shp")
+    columns = pyogrio.raw.read(tmp_path / "a.shp")[3]
+    assert [list(column) for column in columns] == [*list(properties.values())[:3], ["é" * 127, None]]
+    second = pyogrio.raw.read(tmp_path / "a.shp", bbox=(500101, 4000101, 500200, 4000200))[2]
+    assert vertices_in(second, 3).tolist() == shapes.vertices[:3:-1].tolist()
+    box = (*shapes.vertices.min(axis=0)[:2], *shapes.vertices.max(axis=0)[:2])
+    assert pyogrio.read_info(tmp_path / "a.shp")["total_bounds"] == box
+
+
 def test_a_new_shapefile_does_not_inherit_the_old_crs(tmp_path):
     write_features(two(Geometry.Point), tmp_path / "a.shp")
     write_features(two(Geometry.Point, crs=None), tmp_path / "a.shp")

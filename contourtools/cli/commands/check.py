@@ -5,7 +5,7 @@ import numpy as np
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.map_options import map_options
-from contourtools.cli.plumbing import deliver, input_of, output_of, output_option, tidy_signals
+from contourtools.cli.plumbing import deliver, input_of, output_of, output_option
 from contourtools.features import Features, Geometry
 from contourtools.feedback import log
 from contourtools.formats.features import features_suffix, write_features
@@ -58,8 +58,7 @@ def check(
     log.info(f"errors: {len(errors)}, warnings: {len(faults) - len(errors)}")
     faults = errors if errors_only else faults
     if as_points:
-        with tidy_signals():
-            write_features(_points(faults, source.georeference.crs if isinstance(source, Grid) else source.crs), target)
+        write_features(_points(faults, source.georeference.crs if isinstance(source, Grid) else source.crs), target)
     else:
         deliver(target, ["".join(map(_line, faults)).encode()])
     return int(bool(errors))

@@ -10,7 +10,6 @@ from contourtools.cli.plumbing import (
     picture_options,
     reads_grid,
     refuse_picture_options,
-    tidy_signals,
 )
 from contourtools.errors import UsageError
 from contourtools.formats import features, grids
@@ -66,8 +65,7 @@ def contour(
         refuse_picture_options(bare, scale)
         features.features_suffix(target := output_of(output, binary=False))
         lines = as_features(contour_map(grid, interval, base, levels))
-        with tidy_signals():
-            features.write_features(lines, target)
+        features.write_features(lines, target)
     else:
         sink = grid_sink(output, bare, scale)
         sink(as_grid(contour_map(grid, interval, base, levels), grid).replace(history=grid.history))

@@ -2,10 +2,9 @@ from pathlib import Path
 
 import click
 
-from contourtools.cli.command import Job, command, history_line
-from contourtools.cli.plumbing import FILE, grid_filter, output_of, tidy_signals
+from contourtools.cli.command import Job, command
+from contourtools.cli.plumbing import FILE, grid_filter, grid_sink
 from contourtools.errors import UsageError
-from contourtools.formats.grids import output_suffix, write
 from contourtools.grid import Grid
 from contourtools.surface.dem import method
 
@@ -39,8 +38,7 @@ def dem(grid: Grid, plain: bool, remove_sinks: bool, likely_error: Path | None) 
     output = click.get_current_context().params["output"]
     if str(likely_error) == "-" or (output and output.resolve() == likely_error.resolve()):
         raise UsageError("--likely-error needs a file of its own")
-    output_suffix(output_of(likely_error), pgm_options=False)
+    sink = grid_sink(likely_error, False, None)
     surface, errors = method.dem_with_error(grid, remove_sinks=remove_sinks)
-    with tidy_signals():
-        write(errors.replace(history=(*errors.history, history_line())), likely_error)
+    sink(errors)
     return surface

@@ -12,7 +12,6 @@ from contourtools.cli.plumbing import (
     output_option,
     picture_options,
     refuse_picture_options,
-    tidy_signals,
 )
 from contourtools.cli.streams import threshold_option
 from contourtools.errors import UsageError
@@ -68,8 +67,7 @@ def drainage(
         refuse_picture_options(bare, scale)
         features.features_suffix(target := output_of(output))
         lines = method.stream_lines(grids.read(input_of(file), nodata=nodata), threshold=threshold)
-        with tidy_signals():
-            features.write_features(lines, target)
+        features.write_features(lines, target)
     else:
         sink = grid_sink(output, bare, scale)
         sink(method.drainage(grids.read(input_of(file), nodata=nodata), result=result, threshold=threshold))

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import grid_filter, output_of, tidy_signals
+from contourtools.cli.plumbing import grid_filter, output_of
 from contourtools.formats.features import features_suffix, write_features
 from contourtools.grid import Grid
 from contourtools.surface.ridges import ridges_and_lines
@@ -33,6 +33,5 @@ def ridges(grid: Grid, lines: Path | None) -> Grid:
         features_suffix(output_of(lines.absolute()))
     constrained, features = ridges_and_lines(grid)
     if lines:
-        with tidy_signals():
-            write_features(features, lines)
+        write_features(features, lines)
     return constrained

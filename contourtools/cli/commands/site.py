@@ -4,13 +4,14 @@ from typing import Any
 import click
 import numpy as np
 
-from contourtools.cli.command import Job, command, history_line
-from contourtools.cli.plumbing import FILE, input_of, output_of, output_option, reads_grid, tidy_signals
+from contourtools.cli.command import Job, command
+from contourtools.cli.plumbing import FILE, grid_sink, input_of, output_of, output_option, reads_grid
 from contourtools.cli.sight import observers_in, sight_options
 from contourtools.errors import UsageError
 from contourtools.features import Features, Geometry
+from contourtools.formats.drafts import together
 from contourtools.formats.features import features_suffix, write_features
-from contourtools.formats.grids import output_suffix, read, write
+from contourtools.formats.grids import read
 from contourtools.grid import Grid
 from contourtools.visibility import siting
 
@@ -48,21 +49,19 @@ def site(
       contourtools site N44W072.hgt --observer-height 15 --radius 10000 -o masts.geojson --viewshed seen.tif
       contourtools site dem.pgm --count 5 --existing towers.csv --allowed roads.tif -o masts.csv
     """
-    target, picture = output_of(output, binary=False), viewshed and output_of(viewshed)
-    features_suffix(target, points=True)
-    if picture:
-        output_suffix(picture)
-        if not isinstance(target, Path) and not isinstance(picture, Path):
-            raise UsageError("the observers and their viewshed cannot both go to standard output; give -o FILE")
+    features_suffix(target := output_of(output, binary=False), points=True)
+    sink = grid_sink(viewshed, False, None) if viewshed else None
+    if str(viewshed) == "-" and not isinstance(target, Path):
+        raise UsageError("the observers and their viewshed cannot both go to standard output; give -o FILE")
     plan = siting.site(
         grid,
         existing=observers_in(existing, grid) if existing else (),
         allowed=read(input_of(allowed)) if allowed else None,
         **options,
     )
-    with tidy_signals():  # the observers come last, so that Make never finds them without their viewshed
-        if picture:
-            write(plan.viewshed.replace(history=(*grid.history, history_line())), picture)
+    with together():  # the observers come last, so that Make never finds them without their viewshed
+        if sink:
+            sink(plan.viewshed)
         write_features(_features(plan, grid), target)
 
 

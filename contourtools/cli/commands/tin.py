@@ -13,7 +13,6 @@ from contourtools.cli.plumbing import (
     output_option,
     picture_options,
     refuse_picture_options,
-    tidy_signals,
 )
 from contourtools.errors import UsageError
 from contourtools.formats import grids
@@ -79,5 +78,4 @@ def tin(
         refuse_picture_options(bare, scale)
         mesh_suffix(target := output_of(output, binary=False))
         mesh = triangulate(grids.read(input_of(file), nodata=nodata))
-        with tidy_signals():
-            write_mesh(mesh, target, local=local)
+        write_mesh(mesh, target, local=local)

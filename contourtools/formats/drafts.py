@@ -1,0 +1,82 @@
+"""Files are written under temporary names, and take their own only when all of them are whole."""
+
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+
+_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE)
+
+
+class Drafts:
+    """From the first draft on, a signal that would kill the process waits until the drafts are cleared away."""
+
+    def __init__(self) -> None:
+        self._moves: list[tuple[Path, Path]] = []
+        self._stale: list[Path] = []
+        self._diverted: list[int] = []
+        self._caught: list[int] = []
+        self._ending = False
+
+    def new(self, path: Path) -> Path:
+        """Where to write what is to become `path`."""
+        self._divert_signals()
+        target = path.resolve()
+        self._moves.append((target.with_name(f".{os.urandom(6).hex()}.part{target.suffix}"), target))
+        return self._moves[-1][0]
+
+    def discard(self, path: Path) -> None:
+        """Remove an old file that would be wrong beside the new ones."""
+        self._stale.append(path)
+
+    def publish(self) -> None:
+        self._ending = True
+        for path in self._stale:
+            path.unlink(missing_ok=True)
+        for draft, target in self._moves:
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            draft.replace(target)
+
+    def clear_away(self) -> None:
+        self._ending = True
+        for draft, _ in self._moves:
+            with suppress(OSError):
+                draft.unlink()
+        for number in self._diverted:
+            signal.signal(number, signal.SIG_DFL)
+        if self._caught:
+            signal.raise_signal(self._caught[0])
+
+    def _divert_signals(self) -> None:
+        with suppress(ValueError):  # only the main thread may
+            for number in _STOPS:
+                if signal.getsignal(number) == signal.SIG_DFL:
+                    signal.signal(number, self._catch)
+                    self._diverted.append(number)
+
+    def _catch(self, number: int, frame: object) -> None:
+        self._caught.append(number)
+        if not self._ending and number != signal.SIGPIPE:  # a write to a closed pipe raises its own error
+            self._ending = True
+            raise SystemExit(128 + number)
+
+
+_current: ContextVar[Drafts | None] = ContextVar("drafts", default=None)
+
+
+@contextmanager
+def together() -> Iterator[Drafts]:
+    """The files saved in the outermost such block appear at its end, in order; or, if it fails, none does."""
+    if drafts := _current.get():
+        yield drafts
+        return
+    token = _current.set(drafts := Drafts())
+    try:
+        yield drafts
+        drafts.publish()
+    finally:
+        drafts.clear_away()
+        _current.reset(token)
