@@ -34,3 +34,8 @@ def progress(fraction: float) -> None:
     """Report the share of the current job that is done."""
     if listener := progress_listener.get():
         listener(min(max(fraction, 0.0), 1.0))
+
+
+def printable(text: str) -> str:
+    """A user's text on one line, with nothing that a terminal would obey or XML forbid."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

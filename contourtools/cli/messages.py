@@ -9,7 +9,7 @@ from time import monotonic
 import click
 
 from contourtools.errors import DataWarning, UsageError, explained
-from contourtools.feedback import log, progress_listener
+from contourtools.feedback import log, printable, progress_listener
 
 BAD_DATA, BAD_USAGE = 1, 2
 
@@ -26,8 +26,7 @@ class _Console:
 
     def say(self, message: str) -> None:
         self.clear()
-        line = "".join(letter if letter.isprintable() else " " for letter in message)
-        click.echo(self.prefix + line, err=True)
+        click.echo(self.prefix + printable(message), err=True)
 
     def show_progress(self, fraction: float) -> None:
         self.started = self.started or monotonic()

@@ -11,6 +11,7 @@ import numpy as np
 from contourtools.errors import DataError, import_extra, warn
 from contourtools.formats import crs, rasters
 from contourtools.formats.files import Chunks, Source
+from contourtools.formats.plain_names import plain_name
 from contourtools.grid import Grid, is_placed
 from contourtools.limits import require_memory
 
@@ -57,7 +58,7 @@ def _decode(source: Source, nodata: float | None, driver: str, title: str) -> Gr
     with _rasterio(f"reading {title}") as rasterio:
         try:
             if source.path and not source.gzipped:  # so that GDAL finds a world file beside it
-                with rasterio.open(source.path.absolute(), driver=driver) as dataset:
+                with plain_name(source.path) as path, rasterio.open(path, driver=driver) as dataset:
                     return _grid_of(dataset, nodata)
             with rasterio.MemoryFile(source.data) as memory, memory.open(driver=driver) as dataset:
                 return _grid_of(dataset, nodata)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from contourtools.errors import import_extra
+from contourtools.feedback import printable
 from contourtools.pictures.graphs import Graph
 
 _COLOURS = ("#1f5fa8", "#d1541b", "#2a8a57", "#8c3f97", "#b8960c", "#38a3c4", "#555555")
@@ -40,10 +41,6 @@ def picture_of(draw: Callable[[Any], None], form: str) -> bytes:
         draw(figure)
         figure.savefig(file, format=form, metadata={"Date": None} if form == "svg" else None)
     return file.getvalue()
-
-
-def printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def draw_graph(graph: Graph, figure: Any) -> None:

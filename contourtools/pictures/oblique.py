@@ -7,9 +7,9 @@ import numpy as np
 
 from contourtools.arrays import Array
 from contourtools.errors import DataError, UsageError, import_extra
+from contourtools.feedback import printable
 from contourtools.grid import Grid, cell_size, height_scale
 from contourtools.levels import round_step
-from contourtools.pictures.figures import printable
 from contourtools.pictures.graphs import Surfaces, with_unit
 from contourtools.pictures.maps import check_viewing, render
 from contourtools.pictures.pixels import extremes

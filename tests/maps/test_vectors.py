@@ -134,7 +134,7 @@ def test_polygons_count_only_where_there_are_no_lines():
 def test_each_format_as_a_file_and_zipped(tmp_path, name, driver):
     (tmp_path / "new").mkdir()
     saved(tmp_path / "new" / name, driver)
-    path = (tmp_path / "new").rename(tmp_path / ("a b" if name == "c.gdb" else "a b!")) / name
+    path = (tmp_path / "new").rename(tmp_path / "a b!") / name
     files = {f"data/{file.relative_to(tmp_path)}": file.read_bytes() for file in tmp_path.rglob("*") if file.is_file()}
     (tmp_path / "all.zip").write_bytes(zipped(files | {"readme.txt": "1 2 3", "__MACOSX/data/._c.shp": "\0"}))
     for contours in (read_contours(path), read_contours(tmp_path / "all.zip")):

@@ -6,6 +6,7 @@ import numpy as np
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import deliver_report, json_option, output_option, reads_grid
 from contourtools.contours import Contours, LineFlag
+from contourtools.feedback import printable
 from contourtools.grid import Grid, Role, roles_of
 
 
@@ -23,7 +24,7 @@ def info(grid: Grid, as_json: bool, output: Path | None) -> None:
     """
     facts = _facts(grid)
     rows = [f"{name.replace('_', ' '):13}{_spelled(value)}" for name, value in facts.items() if value not in (None, [])]
-    deliver_report(output, facts, "\n".join(rows), as_json=as_json)
+    deliver_report(output, facts, "\n".join(map(printable, rows)), as_json=as_json)
 
 
 def _facts(grid: Grid) -> dict[str, Any]:

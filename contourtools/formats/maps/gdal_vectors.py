@@ -10,6 +10,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from contourtools.errors import DataError, import_extra, warn
@@ -18,6 +19,7 @@ from contourtools.formats.files import decode_text
 from contourtools.formats.maps import dxf, dxf_text, gdal_text, wholeness, wkb
 from contourtools.formats.maps.entries import Entry
 from contourtools.formats.maps.layers import Layer
+from contourtools.formats.plain_names import plain_name
 from contourtools.units import METRE
 
 _XML = r"\s*(?:<\?.*?\?>\s*|<!--(?:(?!-->).)*-->\s*)*+<(?:\w+:)?"
@@ -77,8 +79,7 @@ def recognises(entry: Entry) -> bool:
 
 def read(entry: Entry) -> list[Layer]:
     title = format_of(entry) or "GeoPackage"
-    data_set = _data_set(entry, title)
-    with _pyogrio(title) as pyogrio:
+    with _reachable(_data_set(entry, title)) as data_set, _pyogrio(title) as pyogrio:
         # Layers are asked for by number: one that is named after its file has a new name in each copy.
         listed = [(number, name) for number, (name, geometry) in enumerate(pyogrio.list_layers(data_set)) if geometry]
         tables = [(name, pyogrio.raw.read(data_set, layer=number, datetime_as_string=True)) for number, name in listed]
@@ -90,10 +91,21 @@ def read(entry: Entry) -> list[Layer]:
     return layers
 
 
+@contextmanager
+def _reachable(data_set: bytes | str) -> Iterator[bytes | str]:
+    """A folder, or one in a zip, by a name that GDAL can take."""
+    if isinstance(data_set, bytes):
+        yield data_set
+        return
+    zipped = re.fullmatch(r"/vsizip/\{(.*)\}(/.*)", data_set, re.DOTALL)
+    with plain_name(Path(zipped[1] if zipped else data_set)) as path:
+        yield f"/vsizip/{{{path}}}{zipped[2]}" if zipped else str(path)
+
+
 def _data_set(entry: Entry, title: str) -> bytes | str:
     if title == "file geodatabase":
-        if entry.address is None or "!" in entry.address:
-            raise DataError("a file geodatabase is read from a folder or a zip on disk, with no '!' in its path")
+        if entry.address is None:
+            raise DataError("a file geodatabase is read from a folder or a zip on disk")
         return entry.address
     data = _PREPARE.get(title, bytes)(entry.data)
     if _POINTERS.search(data[:16384].partition(b"\0")[0]):
