@@ -1,7 +1,6 @@
 """Runs commands in the test's own process, which is a hundred times cheaper than a pipe."""
 
 import io
-import shlex
 import warnings
 from contextlib import redirect_stderr
 from pathlib import Path
@@ -40,16 +39,23 @@ def attempt(*words):
     return Outcome(status, said.getvalue())
 
 
+def outcome_of(command, file, stem="out"):
+    """The status and message of one of the GRID_COMMANDS, and the file that it wrote, if any."""
+    output = Path(stem + GRID_COMMANDS[command])
+    output.unlink(missing_ok=True)
+    outcome = attempt(*(word.format(file) for word in command.split()), file, "-o", output)
+    return *outcome, output if output.exists() else None
+
+
 def piped(pipeline, file):
     """The grid that a pipeline makes of a file in the current folder, or None if it is refused; and all it said."""
     said = ""
     for number, stage in enumerate(pipeline.split("|")):
-        status, message = attempt(*shlex.split(stage), file, "-o", file := Path(f"stage{number}.pgm"))
+        Path(f"stage{number}.pgm").unlink(missing_ok=True)
+        status, message = attempt(*stage.split(), file, "-o", output := Path(f"stage{number}.pgm"))
         said += message
         if status:
-            assert status == 1 and not file.exists(), message
+            assert status == 1 and not output.exists(), message
             return None, said
-    grid = read(file)
-    for stage_file in Path().glob("stage*.pgm"):
-        stage_file.unlink()
-    return grid, said
+        file = output
+    return read(file), said

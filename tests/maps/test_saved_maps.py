@@ -1,5 +1,6 @@
 """Maps in text as people save them, and those that could be misread in silence."""
 
+import io
 import struct
 
 import pytest
@@ -153,3 +154,9 @@ def test_what_could_be_misread_is_refused(contents, words):
 def test_a_quad_name_is_only_text():
     whole = dlg([([(20, 200), (24, 10)], LINE)])
     assert listed(read_bytes(whole.replace(b"TESTVILLE, MA", b'=1+"<\xd1>\t#%s\\&'))) == listed(read_bytes(whole))
+
+
+def test_a_lake_in_metres_among_contours_that_are_taken_to_be_in_feet():
+    lake = collection([feature([[(0, 0), (1, 0), (1, 1), (0, 0)]], "Polygon", elev_m=1200)], "EPSG:2249")
+    contours = read_bytes(geojson([(5, LINE)], "EPSG:2249"), lakes=[io.BytesIO(lake)])
+    assert (contours.water.levels.tolist(), contours.unit) == ([pytest.approx(3937)], None)
