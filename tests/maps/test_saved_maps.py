@@ -2,6 +2,7 @@
 
 import io
 import struct
+import warnings
 
 import pytest
 import rasterio
@@ -97,6 +98,25 @@ def test_a_mif_must_have_an_object_for_each_row(tmp_path):
 )
 def test_x_and_y_are_taken_as_a_pair(table):
     assert read_bytes(table).spots.tolist() == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "300,100.5;4,700,200;1,250",
+        "300.100,5;4.700.200;1.250",
+        "300 100,5;4\xa0700\xa0200;1250",
+        "300'100.5;4'700'200;1'250",
+    ],
+)
+def test_thousands_where_the_table_leaves_no_doubt(row):
+    assert read_bytes(f"x;y;z\n{row}\n".encode()).spots.tolist() == [[300_100.5, 4_700_200, 1250]]
+
+
+def test_three_decimals_are_not_thousands():
+    for table in (b"x;y;z\n1,5;2;1,250", b"x;y;z\n1.5;2;1.250\n0;0;NA"):
+        with warnings.catch_warnings(action="ignore"):
+            assert read_bytes(table).spots.tolist() == [[1.5, 2, 1.25]]
 
 
 def test_a_row_of_units_counts():

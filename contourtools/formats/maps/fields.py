@@ -21,7 +21,7 @@ _HEIGHT_NAME = re.compile(
     rf"(?:contour|spot|ground|point)?(?:{_HEIGHT})(?:value|val|coord)?(?:in)?(m|met(?:er|re)s?|ft|feet)?"
 )
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[-+]?[0-9]+)?)\s*([a-z]*|')\.?")
-GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
 _NO_HEIGHT = (-9999, -9999.99, -99999, -999999, -32767, -32768)
 
@@ -91,7 +91,7 @@ def _parse(name: str, text: str) -> tuple[float, str | None]:
     unit = found and (FOOT if found[2] == "'" else length_unit_named(found[2]))
     if not found or (found[2] and not unit):
         return math.nan, None
-    if GROUPED.fullmatch(found[1]):
+    if _GROUPED.fullmatch(found[1]):
         raise DataError(
             f"the field {name} holds {text!r}, whose comma may mark thousands or decimals; store plain numbers"
         )

@@ -3,15 +3,13 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import chain
 
 import numpy as np
 
-from contourtools.arrays import Doubles
 from contourtools.errors import DataError, warn
 from contourtools.formats import crs
 from contourtools.formats.files import decode_text
-from contourtools.formats.maps import fields
+from contourtools.formats.maps import fields, table_numbers
 from contourtools.formats.maps.entries import Entry, NoContours
 from contourtools.formats.maps.layers import Kind, Layer, Shapes
 from contourtools.units import DEGREE
@@ -21,7 +19,6 @@ _DEGREES = ("lon|long|lng|longitude", "lat|latitude")
 _PLANE = (("x", "y"), ("east|easting|rechtswert", "north|northing|hochwert"))
 # Names that belong together, in order of trust: N alone may number the points.
 _AXES = ((*_PLANE, _DEGREES), (("e", "n"),), (("x|e|east|easting", "y|north|northing"),))
-_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "average", "mean")
 _COMMENT = re.compile(r"\s*#(?![0-9]+\s*[,;|\t])")
@@ -47,17 +44,25 @@ def read(entry: Entry, fewest: int = 3) -> list[Layer]:
     if not rows:
         raise NoContours("the table has no rows")
     _require_shape(rows, len(header), headed, fewest)
+    return [_layer(entry.stem, header, rows)]
+
+
+def _layer(title: str, header: list[str], rows: list[Row]) -> Layer:
     x, y, in_degrees = _axes(header) or (0, 1, False)
-    if twice := next((name for name in header if header.count(name) > 1 and fields.is_height_name(name)), None):
+    axes = header[x], header[y]
+    if twice := next(
+        (name for name in header if header.count(name) > 1 and (name in axes or fields.is_height_name(name))), None
+    ):
         raise DataError(f"the table has several columns named {twice}; remove or rename all but one")
-    vertices = np.column_stack([_numbers(rows, x, header), _numbers(rows, y, header), np.full(len(rows), np.nan)])
+    texts = {name: [cells[index] for _, cells in rows] for index, name in enumerate(header) if name}
+    numeric = {name: cells for name, cells in texts.items() if name in axes or _is_plain_height(name, cells)}
+    numbers = table_numbers.parse(numeric, [number for number, _ in rows])
+    vertices = np.column_stack([numbers[axes[0]], numbers[axes[1]], np.full(len(rows), np.nan)])
     if len(unplaced := np.flatnonzero(~np.isfinite(vertices[:, :2]).all(axis=1))):
-        raise DataError(
-            f"line {rows[unplaced[0]][0]} has no position; give its {header[x]} and {header[y]}, or remove it"
-        )
-    table = {name: _column(rows, index, header) for index, name in enumerate(header) if index not in (x, y) and name}
+        raise DataError(f"line {rows[unplaced[0]][0]} has no position; give its {' and '.join(axes)}, or remove it")
     shapes = Shapes(vertices, np.arange(len(rows) + 1), np.arange(len(rows)), np.full(len(rows), Kind.POINT))
-    return [Layer(entry.stem, shapes, table, *((crs.WGS84, DEGREE) if in_degrees else ()))]
+    table = {name: numbers.get(name, cells) for name, cells in texts.items() if name not in axes}
+    return Layer(title, shapes, table, *((crs.WGS84, DEGREE) if in_degrees else ()))
 
 
 def _split(lines: list[str], separator: str) -> Iterator[Row]:
@@ -101,7 +106,7 @@ def _layout(lines: list[str], fewest: int) -> tuple[str, int, bool] | None:
             cells = _cells(line.rstrip(separator), separator)
             if len(cells) >= fewest and _axes(cells):
                 return separator, number, True
-            if len(cells) >= fewest and all(map(_NUMBER.fullmatch, cells)):
+            if len(cells) >= fewest and all(map(table_numbers.NUMBER.fullmatch, cells)):
                 return separator, number, False
     return None
 
@@ -109,7 +114,7 @@ def _layout(lines: list[str], fewest: int) -> tuple[str, int, bool] | None:
 def _require_title(lines: list[str], separator: str, fewest: int) -> None:
     """What stands above a table with no header must not be a header that was not understood, or a bad row."""
     for number, cells in _rows(lines, 0, separator):
-        if sum(map(bool, cells)) >= fewest and (separator != " " or _NUMBER.fullmatch(cells[0])):
+        if sum(map(bool, cells)) >= fewest and (separator != " " or table_numbers.NUMBER.fullmatch(cells[0])):
             count, names = ("three", "x, y and z") if fewest == 3 else ("two", "x and y")
             raise DataError(f"line {number} is neither {count} numbers nor a header that names the columns {names}")
 
@@ -142,50 +147,6 @@ def _require_shape(rows: list[Row], columns: int, headed: bool, fewest: int) -> 
         cells += [""] * (columns - len(cells))
 
 
-def _column(rows: list[Row], index: int, header: list[str]) -> Doubles | list[str]:
-    cells = [cells[index] for _, cells in rows]
-    if not fields.is_height_name(header[index]) or any(re.search(r"[0-9] ?(m|ft)$", cell) for cell in cells[:20]):
-        return cells
-    return _numbers(rows, index, header)
-
-
-def _numbers(rows: list[Row], index: int, header: list[str]) -> Doubles:
-    texts = [cells[index] for _, cells in rows]
-    _require_decimal_points(rows, texts, header[index])
-    try:
-        return np.array([float(text) for text in texts])
-    except ValueError:
-        pass
-    for (number, _), text in zip(rows, texts, strict=True):
-        if not _NUMBER.fullmatch(text) and not fields.is_blank(text):
-            raise DataError(f"line {number} has {text[:30]!r} under {header[index]}; expected a plain number")
-    _require_decimal_commas(rows, texts, header[index])
-    spelled = (text.replace(",", ".").replace("\N{MINUS SIGN}", "-") for text in texts)
-    return np.array([np.nan if fields.is_blank(text) else float(text) for text in spelled])
-
-
-def _require_decimal_commas(rows: list[Row], texts: list[str], name: str) -> None:
-    """1,250 is taken for a decimal only if another number in the table has a comma that cannot mark thousands."""
-    doubtful = next((index for index, text in enumerate(texts) if fields.GROUPED.fullmatch(text)), None)
-    if doubtful is not None and not _has_decimal_comma(rows):
-        raise _in_doubt(rows[doubtful][0], texts[doubtful], name, "comma")
-
-
-def _require_decimal_points(rows: list[Row], texts: list[str], name: str) -> None:
-    """1.250 is taken for a decimal unless the table has decimal commas, and every point in its column is like it."""
-    pointed = ((number, text) for (number, _), text in zip(rows, texts, strict=True) if "." in text)
-    first = next(pointed, None)
-    grouped = first and all(fields.GROUPED.fullmatch(text.replace(".", ",")) for _, text in chain([first], pointed))
-    if first and grouped and _has_decimal_comma(rows):
-        raise _in_doubt(*first, name, "point")
-
-
-def _has_decimal_comma(rows: list[Row]) -> bool:
-    cells = (cell for _, cells in rows for cell in cells)
-    return any("," in cell and _NUMBER.fullmatch(cell) and not fields.GROUPED.fullmatch(cell) for cell in cells)
-
-
-def _in_doubt(line: int, text: str, name: str, mark: str) -> DataError:
-    return DataError(
-        f"line {line} has {text!r} under {name}, whose {mark} may mark thousands or decimals; save plain numbers"
-    )
+def _is_plain_height(name: str, cells: list[str]) -> bool:
+    """Heights that carry their unit stay text."""
+    return fields.is_height_name(name) and not any(re.search(r"[0-9] ?(m|ft)$", cell) for cell in cells[:20])
