@@ -6,71 +6,30 @@ Sums are made row by row and added in order, so that no result depends on the th
 import numpy as np
 
 cimport cython
-from cython.parallel cimport prange, threadid
-from libc.math cimport fabs
+from cython.parallel cimport parallel, prange, threadid
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
+from lanes cimport EightFloats, FourDoubles
 from machine cimport thread_count, vectorised
 
 include "operators.pxi"
 include "samples.pxi"
+include "plate.pxi"
 include "coarsening.pxi"
+include "cycle.pxi"
+include "band_matrices.pxi"
 
 
-cdef vectorised finish_relaxing(
-    const float* x, const float* load, const float* scale, float step, Py_ssize_t count, float* out
-) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        out[i] = x[i] + step * scale[i] * (load[i] - out[i])
-
-
-def relax(
-    Operator operator, const float[:, ::1] x, const float[:, ::1] load, const float[:, ::1] scale, float step,
-    float[:, ::1] out,
-):
-    """out = x + step scale (load - A x). An `x` of None is zero."""
-    cdef Py_ssize_t row, at, i
-    cdef bint from_zero = x is None
-    if not from_zero:
-        operator.prepare(&x[0, 0])
-    for row in prange(operator.rows, nogil=True, num_threads=operator.threads, schedule="static"):
-        at = operator.start(row)
-        if from_zero:
-            for i in range(at, at + operator.columns):
-                (&out[0, 0])[i] = step * (&scale[0, 0])[i] * (&load[0, 0])[i]
-        else:
-            operator.multiply_row(&x[0, 0], row, &out[0, 0] + at)
-            finish_relaxing(&x[0, 0] + at, &load[0, 0] + at, &scale[0, 0] + at, step, operator.columns, &out[0, 0] + at)
-
-
-cdef vectorised finish_residual(const float* load, const float* scale, Py_ssize_t count, float* out) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        out[i] = (load[i] - out[i]) * <float>(scale[i] != 0)
-
-
-def residual(
-    Operator operator, const float[:, ::1] x, const float[:, ::1] load, const float[:, ::1] scale, float[:, ::1] out
-):
-    """out = load - A x, in the cells that are free."""
-    cdef Py_ssize_t row, at
-    operator.prepare(&x[0, 0])
-    for row in prange(operator.rows, nogil=True, num_threads=operator.threads, schedule="static"):
-        at = operator.start(row)
-        operator.multiply_row(&x[0, 0], row, &out[0, 0] + at)
-        finish_residual(&load[0, 0] + at, &scale[0, 0] + at, operator.columns, &out[0, 0] + at)
-
-
-cdef vectorised dot_row(const float* a, const double* b, Py_ssize_t count, double* out) noexcept nogil:
+cdef vectorised dot_row(const float* a, const real* b, Py_ssize_t count, double* out) noexcept nogil:
     cdef double[8] lanes = [0, 0, 0, 0, 0, 0, 0, 0]
     cdef Py_ssize_t block, i
     for block in range(count // 8):
         for i in range(8):
-            lanes[i] += a[8 * block + i] * b[8 * block + i]
+            lanes[i] += <double>a[8 * block + i] * b[8 * block + i]
     for i in range(count // 8 * 8, count):
-        lanes[0] += a[i] * b[i]
+        lanes[0] += <double>a[i] * b[i]
     out[0] = 0
     for i in range(8):
         out[0] += lanes[i]
@@ -80,14 +39,53 @@ def multiply(Plate plate, const float[:, ::1] x, double[:, ::1] out):
     """out = A x, in double precision; returns x . out"""
     cdef double[::1] sums = np.empty(plate.rows)
     cdef Py_ssize_t row
-    plate.prepare(&x[0, 0])
     for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="static"):
-        plate_row(plate, &x[0, 0], row, &out[row + HALO, HALO])
+        plate_row(plate, &x[row + HALO, HALO], row, &out[row + HALO, HALO])
         dot_row(&x[row + HALO, HALO], &out[row + HALO, HALO], plate.columns, &sums[row])
     return np.sum(sums)
 
 
-def dots(Plate plate, const float[:, ::1] x, const double[:, ::1] a, const double[:, ::1] b):
+cdef vectorised fix_row(
+    const uint8_t* free, const float* targets, const float* guess, Py_ssize_t count, float* out
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef float target, height
+    for i in range(count):
+        target, height = targets[i], guess[i]
+        out[i] = height if free[i] else target
+
+
+def fix(Plate plate, const float[:, ::1] targets, const float[:, ::1] guess, float[:, ::1] x):
+    """x = the guess, with the fixed cells at their targets."""
+    cdef Py_ssize_t row
+    for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="static"):
+        fix_row(&plate.free[row + HALO, HALO], &targets[row, 0], &guess[row, 0], plate.columns, &x[row + HALO, HALO])
+
+
+cdef vectorised start_row(
+    const float* springs, const float* targets, const double* product, Py_ssize_t count, double* rest, float* load
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef float target
+    for i in range(count):
+        target = targets[i]
+        rest[i] += <double>springs[i] * (target if springs[i] > 0 else <float>0) - product[i]
+        load[i] = rest[i]
+
+
+def start(Plate plate, const float[:, ::1] x, const float[:, ::1] targets, double[:, ::1] rest, float[:, ::1] load):
+    """rest += springs targets - A x; load = rest"""
+    cdef double[:, ::1] products = np.empty((plate.threads, plate.columns))
+    cdef Py_ssize_t row
+    for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="static"):
+        plate_row(plate, &x[row + HALO, HALO], row, &products[threadid(), 0])
+        start_row(
+            &plate.springs[row + HALO, HALO], &targets[row, 0], &products[threadid(), 0], plate.columns,
+            &rest[row + HALO, HALO], &load[row + HALO, HALO],
+        )
+
+
+def dots(Plate plate, const float[:, ::1] x, const float[:, ::1] a, const double[:, ::1] b):
     """x . a and x . b"""
     cdef double[:, ::1] sums = np.empty((2, plate.rows))
     cdef Py_ssize_t row
@@ -119,11 +117,11 @@ def turn(Plate plate, const float[:, ::1] x, float keep, float[:, ::1] direction
 
 
 cdef vectorised advance_row(
-    double length, const float* direction, const double* product, Py_ssize_t count, double* x, double* rest, float* load
+    double length, const float* direction, const double* product, Py_ssize_t count, float* x, double* rest, float* load
 ) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(count):
-        x[i] += length * direction[i]
+        x[i] += <float>length * direction[i]
     for i in range(count):
         rest[i] -= length * product[i]
         load[i] = rest[i]
@@ -131,7 +129,7 @@ cdef vectorised advance_row(
 
 def advance(
     Plate plate, double length, const float[:, ::1] direction, const double[:, ::1] product,
-    double[:, ::1] x, double[:, ::1] rest, float[:, ::1] load,
+    float[:, ::1] x, double[:, ::1] rest, float[:, ::1] load,
 ):
     """x += length direction; rest -= length product; load = rest"""
     cdef Py_ssize_t row
@@ -140,31 +138,3 @@ def advance(
             length, &direction[row, HALO], &product[row, HALO], plate.columns,
             &x[row, HALO], &rest[row, HALO], &load[row, HALO],
         )
-
-
-def factor_band(double[:, ::1] band):
-    """L D L' in place, where band[i, k] is entry (i, i + k). Column 0 becomes 1 / D, or 0 where nothing resists."""
-    cdef double[::1] diagonal = np.array(band[:, 0])
-    cdef Py_ssize_t i, j, k, reach
-    cdef double factor
-    with nogil:
-        for i in range(band.shape[0]):
-            band[i, 0] = 1 / band[i, 0] if band[i, 0] > 1e-11 * diagonal[i] > 0 else 0
-            reach = min(band.shape[1], band.shape[0] - i)
-            for j in range(1, reach):
-                factor = band[i, j] * band[i, 0]
-                for k in range(j, reach):
-                    band[i + j, k - j] -= factor * band[i, k]
-                band[i, j] = factor
-
-
-def solve_band(const double[:, ::1] band, double[::1] x):
-    cdef Py_ssize_t i, j, count = band.shape[0]
-    with nogil:
-        for i in range(count):
-            for j in range(1, min(band.shape[1], count - i)):
-                x[i + j] -= band[i, j] * x[i]
-        for i in range(count - 1, -1, -1):
-            x[i] *= band[i, 0]
-            for j in range(1, min(band.shape[1], count - i)):
-                x[i] -= band[i, j] * x[i + j]

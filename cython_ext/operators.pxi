@@ -2,11 +2,17 @@
 
 cdef enum:
     HALO = 3
-    SHARED_CELLS = 20000  # below this, one thread is faster than several
+    MOST_PLANES = 49  # the entries of a stencil that reaches as far as the halo
+    SHARED_CELLS = 10000  # below this, one thread is faster than several
 
 ctypedef fused real:
     float
     double
+
+cdef struct Stencils:  # of one row: for each offset a plane of coefficients, or NULL if they are all 0
+    Py_ssize_t row
+    double* planes[MOST_PLANES]
+    double* scratch
 
 
 cdef class Operator:
@@ -23,130 +29,60 @@ cdef class Operator:
         """Where a row's first cell lies in a vector."""
         return (row + HALO) * self.stride + HALO
 
-    cdef void prepare(self, const float* x) noexcept nogil:
-        """Called once with a vector before its rows are multiplied."""
+    cdef inline double* plane(self, Stencils* stencils, Py_ssize_t down, Py_ssize_t across) noexcept nogil:
+        """The coefficients at an offset, for writing. They begin as 0."""
+        cdef Py_ssize_t k = (down + self.radius) * self.width + across + self.radius
+        if stencils.planes[k] == NULL:
+            stencils.planes[k] = stencils.scratch + k * self.stride
+            memset(stencils.planes[k], 0, self.columns * sizeof(double))
+        return stencils.planes[k]
 
     cdef void multiply_row(self, const float* x, Py_ssize_t row, float* out) noexcept nogil:
-        """One row of A x; `out` points at that row."""
+        """One row of A x; `x` and `out` point at that row."""
 
-    cdef void row_stencils(self, Py_ssize_t row, double* out) noexcept nogil:
-        """The stencil of each cell in a row, as out[down][across][column]. Fixed cells have no entries."""
+    cdef void row_stencils(self, Stencils* stencils) noexcept nogil:
+        """Set the planes of a row, which are NULL so far. Fixed cells have no entries."""
+
+    cdef void fetch(self, Stencils* stencils, Py_ssize_t row) noexcept nogil:
+        stencils.row = row
+        memset(stencils.planes, 0, sizeof(stencils.planes))
+        self.row_stencils(stencils)
 
     def stencils(self):
-        cdef double[:, :, :, ::1] out = np.empty((self.rows, self.width, self.width, self.columns))
-        cdef Py_ssize_t row
+        """As [row][down][across][column]."""
+        cdef double[:, :, ::1] out = np.zeros((self.rows, self.width**2, self.columns))
+        cdef double[::1] scratch = np.empty(self.width**2 * self.stride)
+        cdef Stencils stencils
+        cdef Py_ssize_t row, k
+        stencils.scratch = &scratch[0]
         for row in range(self.rows):
-            self.row_stencils(row, &out[row, 0, 0, 0])
-        return np.asarray(out)
+            self.fetch(&stencils, row)
+            for k in range(self.width * self.width):
+                if stencils.planes[k]:
+                    memcpy(&out[row, k, 0], stencils.planes[k], self.columns * sizeof(double))
+        return np.reshape(out, (self.rows, self.width, self.width, self.columns))
 
 
-cdef inline Py_ssize_t edge_class(Py_ssize_t index, Py_ssize_t size) noexcept nogil:
-    """The row or column, of a grid at most 5 wide, that is as far from the edges as this one."""
-    return index if index < 2 or size <= 5 else max(2, index - size + 5)
-
-
-cdef inline real mirrored(const float* x, real middle, real near, real far) noexcept nogil:
-    return middle * x[0] + near * (<real>(x - 1)[0] + x[1]) + far * (<real>(x - 2)[0] + x[2])
-
-
-cdef vectorised apply_inner(
-    const double* stencil, const float* x, const float* springs, Py_ssize_t stride, Py_ssize_t count, real* out
+cdef vectorised sum_products(
+    const float** factors, const float** cells, Py_ssize_t terms, Py_ssize_t count, float* out
 ) noexcept nogil:
-    """A 5 x 5 stencil that is the same to the left and right."""
-    cdef real[15] c
-    cdef Py_ssize_t i
-    for i in range(15):
-        c[i] = stencil[i // 3 * 5 + 2 + i % 3]
-    for i in range(count):
-        out[i] = (
-            mirrored(x + i - 2 * stride, c[0], c[1], c[2]) + mirrored(x + i - stride, c[3], c[4], c[5])
-            + mirrored(x + i, c[6] + springs[i], c[7], c[8])
-            + mirrored(x + i + stride, c[9], c[10], c[11]) + mirrored(x + i + 2 * stride, c[12], c[13], c[14])
-        )
-
-
-cdef vectorised keep_free(
-    double* out, double value, const uint8_t* a, const uint8_t* b, Py_ssize_t count
-) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        out[i] = value * (a[i] & b[i])
-
-
-@cython.final
-cdef class Plate(Operator):
-    """The finest level, which stores no matrix: one stencil for each class of cell, springs, and point samples."""
-
-    cdef const double[:, :, :, ::1] table
-    cdef const float[:, ::1] springs
-    cdef const uint8_t[:, ::1] free
-    cdef Samples samples
-
-    def __init__(self, table, springs, free, Samples samples):
-        self.table, self.springs, self.free, self.samples = table, springs, free, samples
-        self.set_size(free.shape[0] - 2 * HALO, free.shape[1] - 2 * HALO, 2 if samples is None else 3)
-
-    cdef void prepare(self, const float* x) noexcept nogil:
-        if self.samples is not None:
-            self.samples.measure(x + self.start(0), self.stride)
-
-    cdef void multiply_row(self, const float* x, Py_ssize_t row, float* out) noexcept nogil:
-        plate_row(self, x, row, out)
-
-    cdef void row_stencils(self, Py_ssize_t row, double* out) noexcept nogil:
-        cdef const uint8_t* free = &self.free[0, 0] + self.start(row)
-        cdef Py_ssize_t down, across, column, n = self.columns, kind = edge_class(row, self.rows)
-        cdef const uint8_t* other
-        cdef double* plane
-        if self.radius > 2:
-            memset(out, 0, self.width * self.width * n * sizeof(double))
-        for down in range(5):
-            for across in range(5):
-                plane = out + ((down + self.radius - 2) * self.width + across + self.radius - 2) * n
-                other = free + (down - 2) * self.stride + across - 2
-                keep_free(plane, self.table[kind, min(2, n - 1), down, across], free, other, n)
-                column = 0
-                while column < n:
-                    plane[column] = self.table[kind, edge_class(column, n), down, across]
-                    plane[column] *= free[column] & other[column]
-                    column = next_edge(column, n)
-        plane = out + self.width * self.width // 2 * n
-        for column in range(n):
-            plane[column] += self.springs[row + HALO, column + HALO] * free[column]
-        if self.samples is not None:
-            self.samples.add_stencils(row, free, self.stride, n, out)
-
-
-cdef inline Py_ssize_t next_edge(Py_ssize_t column, Py_ssize_t count) noexcept nogil:
-    """Steps through the first two and the last two columns."""
-    return max(2, count - 2) if column == 1 else column + 1
-
-
-cdef void plate_row(Plate plate, const float* x, Py_ssize_t row, real* out) noexcept nogil:
-    cdef Py_ssize_t k, column = 0, n = plate.columns, kind = edge_class(row, plate.rows)
-    cdef const float* springs = &plate.springs[0, 0] + plate.start(row)
-    cdef const double* stencil
-    cdef double total
-    x += plate.start(row)
-    if n > 4:
-        apply_inner(&plate.table[kind, 2, 0, 0], x + 2, springs + 2, plate.stride, n - 4, out + 2)
-    while column < n:
-        stencil = &plate.table[kind, edge_class(column, n), 0, 0]
-        total = <double>springs[column] * x[column]
-        for k in range(25):
-            total += stencil[k] * x[(k // 5 - 2) * plate.stride + column + k % 5 - 2]
-        out[column] = total
-        column = next_edge(column, n)
-    if plate.samples is not None:
-        spread(plate.samples, row, out)
-
-
-cdef vectorised add_pair(
-    float* out, const float* a, const float* x, const float* b, const float* y, Py_ssize_t count
-) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        out[i] += a[i] * x[i] + b[i] * y[i]
+    cdef EightFloats[4] sums
+    cdef Py_ssize_t block, at, k, i
+    if count < 32:
+        memset(out, 0, count * sizeof(float))
+        for k in range(terms):
+            for i in range(count):
+                out[i] += factors[k][i] * cells[k][i]
+        return
+    for block in range((count + 31) // 32):
+        at = min(32 * block, count - 32)
+        for i in range(4):
+            sums[i] = (<EightFloats*>(factors[0] + at))[i] * (<EightFloats*>(cells[0] + at))[i]
+        for k in range(1, terms):
+            for i in range(4):
+                sums[i] += (<EightFloats*>(factors[k] + at))[i] * (<EightFloats*>(cells[k] + at))[i]
+        for i in range(4):
+            (<EightFloats*>(out + at))[i] = sums[i]
 
 
 @cython.final
@@ -158,34 +94,35 @@ cdef class Coarse(Operator):
 
     cdef float[:, :, ::1] half
     cdef double[:, :, ::1] exact
+    cdef bint halves_rows, halves_columns  # of the level above
 
-    def __init__(self, Py_ssize_t rows, Py_ssize_t columns, Py_ssize_t radius):
-        self.set_size(rows, columns, radius)
-        shape = (rows + HALO, self.width * self.width // 2 + 1, self.stride)
+    def __init__(self, Operator fine, bint halves_rows, bint halves_columns):
+        self.halves_rows, self.halves_columns = halves_rows, halves_columns
+        self.set_size(
+            (fine.rows + 3) // 2 if halves_rows else fine.rows,
+            (fine.columns + 3) // 2 if halves_columns else fine.columns,
+            fine.radius,
+        )
+        shape = (self.rows + HALO, self.width * self.width // 2 + 1, self.stride)
         self.half, self.exact = np.zeros(shape, np.float32), np.zeros(shape)
 
     def forget_exact(self):
         self.exact = None
 
     cdef void multiply_row(self, const float* x, Py_ssize_t row, float* out) noexcept nogil:
-        cdef Py_ssize_t k, down, across, step, column
-        cdef const float* centre = &self.half[row + HALO, 0, HALO]
-        x += self.start(row)
-        for column in range(self.columns):
-            out[column] = centre[column] * x[column]
-        for k in range(1, self.half.shape[1]):
-            down = (k + self.radius) // self.width
-            across = k - down * self.width
-            step = down * self.stride + across
-            add_pair(
-                out, &self.half[row + HALO, k, HALO], x + step,
-                &self.half[row + HALO - down, k, HALO - across], x - step, self.columns,
-            )
-
-    cdef void row_stencils(self, Py_ssize_t row, double* out) noexcept nogil:
-        cdef Py_ssize_t k, down, across, n = self.columns, middle = self.exact.shape[1] - 1
+        cdef const float* factors[MOST_PLANES]
+        cdef const float* cells[MOST_PLANES]
+        cdef Py_ssize_t k, down = 0, across = 0, middle = self.half.shape[1] - 1
         for k in range(middle + 1):
-            down = (k + self.radius) // self.width
-            across = k - down * self.width
-            memcpy(out + (middle + k) * n, &self.exact[row + HALO, k, HALO], n * sizeof(double))
-            memcpy(out + (middle - k) * n, &self.exact[row + HALO - down, k, HALO - across], n * sizeof(double))
+            factors[middle + k] = &self.half[row + HALO, k, HALO]
+            factors[middle - k] = &self.half[row + HALO - down, k, HALO - across]
+            cells[middle + k], cells[middle - k] = x + down * self.stride + across, x - down * self.stride - across
+            down, across = (down + 1, -across) if across == self.radius else (down, across + 1)
+        sum_products(factors, cells, 2 * middle + 1, self.columns, out)
+
+    cdef void row_stencils(self, Stencils* stencils) noexcept nogil:
+        cdef Py_ssize_t k, down = 0, across = 0, middle = self.exact.shape[1] - 1
+        for k in range(middle + 1):
+            stencils.planes[middle + k] = &self.exact[stencils.row + HALO, k, HALO]
+            stencils.planes[middle - k] = &self.exact[stencils.row + HALO - down, k, HALO - across]
+            down, across = (down + 1, -across) if across == self.radius else (down, across + 1)

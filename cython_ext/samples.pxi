@@ -1,72 +1,101 @@
-# Springs that pull on the surface between cells. Each sees the 4 x 4 cells round it, through separable weights.
+# Springs that pull on the surface between cells. Each sees the 4 x 4 cells round it, through separable weights;
+# or only 4 of them, if it lies on a row or a column.
+
+
+cdef inline Py_ssize_t set_weights(double position, Py_ssize_t count, float* weights) noexcept nogil:
+    """Keys's weights of the 1 or 4 cells round a position. Gives the first of those cells.
+
+    They are rounded to sum to exactly 1 in float32, or a spring's pull would depend on the datum.
+    """
+    cdef double t = position - <Py_ssize_t>position, u = 1 - t
+    if count == 1:
+        weights[0] = 1
+        return <Py_ssize_t>position
+    weights[0], weights[3] = -coarsely(t * u * u / 2), -coarsely(t * t * u / 2)
+    weights[2] = coarsely(t * (1 + t * (4 - 3 * t)) / 2)
+    weights[1] = 1 - (<double>weights[0] + weights[2] + weights[3])
+    return <Py_ssize_t>position - 1
+
+
+cdef inline double coarsely(double weight) noexcept nogil:
+    return <int32_t>(weight * 8388608 + 0.5) / 8388608.0  # 2 to the 23rd
 
 
 @cython.final
 cdef class Samples:
-    """Sorted by `top`, the first of their four rows; those with top t are first[t + HALO] to first[t + HALO + 1]."""
+    """Sorted by the first of their `height` rows; those whose first is t are first[t + HALO] to first[t + HALO + 1]."""
 
-    cdef const int32_t[::1] top, left
-    cdef const int64_t[::1] first
-    cdef const float[:, ::1] down, across
-    cdef const float[::1] stiffness
-    cdef double[::1] forces
+    cdef Py_ssize_t height, width
+    cdef int64_t[::1] first
+    cdef int32_t[::1] left
+    cdef float[:, ::1] down, across
+    cdef float[::1] stiffness
+    cdef double[::1] heights
 
-    def __init__(self, top, left, first, down, across, stiffness):
-        self.top, self.left, self.first = top, left, first
-        self.down, self.across, self.stiffness = down, across, stiffness
-        self.forces = np.empty(len(top))
+    def __init__(self, const double[:, ::1] points, const double[::1] weights, Py_ssize_t rows, height, width):
+        """`points` are a row, a column and a height, with all the cells that they see on the grid."""
+        cdef Py_ssize_t point, s, count = len(points), shift = HALO - (height > 1)
+        self.height, self.width = height, width
+        self.down, self.across = np.empty((count, height), np.float32), np.empty((count, width), np.float32)
+        self.left, self.stiffness = np.empty(count, np.int32), np.empty(count, np.float32)
+        self.heights = np.empty(count)
+        tops = np.asarray(points)[:, 0].astype(np.int64) + shift
+        self.first = np.cumsum(np.bincount(tops + 2, minlength=rows + HALO + 2))
+        with nogil:
+            for point in range(count):
+                s = self.first[<Py_ssize_t>points[point, 0] + shift + 1]
+                self.first[<Py_ssize_t>points[point, 0] + shift + 1] += 1
+                set_weights(points[point, 0], self.height, &self.down[s, 0])
+                self.left[s] = set_weights(points[point, 1], self.width, &self.across[s, 0])
+                self.stiffness[s], self.heights[s] = weights[point], points[point, 2]
 
-    def add_load(self, const double[::1] heights, double[:, ::1] load):
+    def add_load(self, double[:, ::1] load):
         """The springs' pull on each cell of a surface at height 0."""
-        cdef Py_ssize_t s, i, j
+        cdef Py_ssize_t top, s, i, j
         cdef double force
         with nogil:
-            for s in range(heights.shape[0]):
-                force = self.stiffness[s] * heights[s]
-                for i in range(4):
-                    for j in range(4):
-                        load[self.top[s] + i, self.left[s] + j] += force * self.down[s, i] * self.across[s, j]
+            for top in range(HALO, load.shape[0] - HALO):
+                for s in range(self.first[top], self.first[top + 1]):
+                    force = self.stiffness[s] * self.heights[s]
+                    for i in range(self.height):
+                        for j in range(self.width):
+                            load[top + i, HALO + self.left[s] + j] += force * self.down[s, i] * self.across[s, j]
 
-    cdef void measure(self, const float* x, Py_ssize_t stride) noexcept nogil:
-        """Each spring's force, were its rest height 0."""
-        cdef Py_ssize_t s
-        for s in prange(self.top.shape[0], schedule="static"):
-            self.forces[s] = self.stiffness[s] * weigh(
-                x + self.top[s] * stride + self.left[s], stride, &self.down[s, 0], &self.across[s, 0]
-            )
-
-    cdef void add_stencils(
-        self, Py_ssize_t row, const uint8_t* free, Py_ssize_t stride, Py_ssize_t columns, double* out
-    ) noexcept nogil:
+    cdef void add_stencils(self, Operator plate, const uint8_t* free, Stencils* stencils) noexcept nogil:
         cdef Py_ssize_t s, i, j, k, l, column
-        cdef double weight, line
-        for s in range(self.first[row], self.first[row + HALO + 1]):
-            i = row - self.top[s]
-            for j in range(4):
-                column = self.left[s] + j
-                weight = <double>self.stiffness[s] * self.down[s, i] * self.across[s, j] * free[column]
-                for k in range(4 if weight else 0):
-                    line = weight * self.down[s, k]
-                    for l in range(4 if line else 0):
-                        out[((k - i + 3) * 7 + l - j + 3) * columns + column] += (
-                            line * self.across[s, l] * free[(k - i) * stride + column + l - j]
-                        )
+        cdef double weight
+        for i in range(self.height):
+            for s in range(self.first[stencils.row - i + HALO], self.first[stencils.row - i + HALO + 1]):
+                for j in range(self.width):
+                    column = self.left[s] + j
+                    weight = <double>self.stiffness[s] * self.down[s, i] * self.across[s, j] * free[column]
+                    for k in range(self.height):
+                        for l in range(self.width):
+                            plate.plane(stencils, k - i, l - j)[column] += (
+                                weight * self.down[s, k] * self.across[s, l]
+                                * free[(k - i) * plate.stride + column + l - j]
+                            )
 
 
-cdef inline double weigh(const float* x, Py_ssize_t stride, const float* down, const float* across) noexcept nogil:
-    cdef double[4] sums = [0, 0, 0, 0]
-    cdef Py_ssize_t i, j
-    for i in range(4):
-        for j in range(4):
-            sums[j] += <double>down[i] * x[i * stride + j]
-    return sums[0] * across[0] + sums[1] * across[1] + sums[2] * across[2] + sums[3] * across[3]
-
-
-cdef void spread(Samples samples, Py_ssize_t row, real* out) noexcept nogil:
-    """Add the measured forces to the cells of a row."""
-    cdef Py_ssize_t s, j
-    cdef real force
-    for s in range(samples.first[row], samples.first[row + HALO + 1]):
-        force = samples.forces[s] * samples.down[s, row - samples.top[s]]
-        for j in range(4):
-            out[samples.left[s] + j] += force * samples.across[s, j]
+cdef inline void pull(
+    Samples samples, int height, int width, const float* x, Py_ssize_t stride, Py_ssize_t row, real* out
+) noexcept nogil:
+    """Add to a row the forces of springs whose rest height is 0. Callers give the sizes, for the loops to unroll."""
+    cdef const float* down
+    cdef const float* across
+    cdef const float* cells
+    cdef Py_ssize_t s, i, j, k
+    cdef real force, line
+    for i in range(height):
+        for s in range(samples.first[row - i + HALO], samples.first[row - i + HALO + 1]):
+            down, across = &samples.down[0, 0] + height * s, &samples.across[0, 0] + width * s
+            cells, force = x - i * stride + samples.left[s], 0
+            for k in range(height):
+                line = 0
+                for j in range(width):
+                    line += <real>cells[k * stride + j] * (across[j] if width > 1 else 1)
+                force += line * (down[k] if height > 1 else 1)
+            force *= samples.stiffness[s]
+            force *= down[i] if height > 1 else 1
+            for j in range(width):
+                out[samples.left[s] + j] += force * (across[j] if width > 1 else 1)

@@ -14,7 +14,7 @@ from contourtools.limits import require_memory
 from contourtools.surface import stiffness
 from contourtools.surface.bands import Bands, bands_of
 from contourtools.surface.plates import cell_springs, first_guess, require_spread
-from contourtools.surface.samples import Samples, sample_points, voronoi_areas
+from contourtools.surface.samples import sample_points, springs_at, voronoi_areas
 from contourtools.surface.solver import MAX_ITERATIONS, Goal, Problem, solve
 from contourtools.surface.survey import Survey
 
@@ -43,7 +43,7 @@ def elastic(
     contours, bands = survey.contours, bands_of(survey)
     margin = margin_for(survey, contours)
     sketch, problem = _problems(survey, contours, margin, fit)
-    rough = replace(goal, tolerance=goal.tolerance * _ROUGH)
+    rough = goal._replace(tolerance=goal.tolerance * _ROUGH)
     heights = solve(sketch, np.pad(first_guess(survey), margin, "edge"), rough)
     # The ties begin weak and stiffen, and a cell that comes back inside is let go. Stiff ones at once would press
     # all of an overshoot flat, where the plate need only touch the bound.
@@ -81,8 +81,8 @@ def _problems(survey: Survey, contours: Contours, margin: int, fit: float) -> tu
     points = sample_points(contours, place, shape)
     if not len(points):  # the lines are all smaller than a cell
         return sketch, sketch
-    samples = Samples(points, fit * np.minimum(voronoi_areas(points, shape, survey.aspect), _GREATEST_AREA), shape)
-    return sketch, replace(sketch, springs=springs * np.pad(derived, margin), samples=samples)
+    samples = springs_at(points, fit * np.minimum(voronoi_areas(points, shape, survey.aspect), _GREATEST_AREA), shape)
+    return sketch, sketch._replace(springs=springs * np.pad(derived, margin), samples=samples)
 
 
 def _tied(problem: Problem, heights: Floats, bands: Bands, margin: int, weight: float) -> Problem:
@@ -91,6 +91,6 @@ def _tied(problem: Problem, heights: Floats, bands: Bands, margin: int, weight: 
     held = np.clip(heights[window], bands.low, bands.high)
     strayed = held != heights[window]
     log.info(f"{np.count_nonzero(strayed):,} cells are outside their bands")
-    tied = replace(problem, springs=problem.springs.copy(), targets=problem.targets.copy())
+    tied = problem._replace(springs=problem.springs.copy(), targets=problem.targets.copy())
     tied.springs[window][strayed], tied.targets[window][strayed] = weight, held[strayed]
     return tied

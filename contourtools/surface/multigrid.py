@@ -9,12 +9,15 @@ import numpy as np
 
 from contourtools._kernels import multigrid as kernel
 from contourtools.arrays import Array, Floats
+from contourtools.limits import require_memory
 
 HALO = 3  # the zeros round every vector
 _DIRECT_WIDTH = 6  # a level this narrow is a thin band matrix, and is solved outright
 # Coarse levels are cheap and decide how well wide gaps converge, so they get more smoothing, and second visits.
 _DEGREES = (2, 3, 4)
 _REVISITED = (2, 3, 4)
+_OBLONG = 2.5  # smoothing works only along the short side of longer cells, so only that side is doubled
+_OBLONG_BYTES = {2: 200, 3: 330}  # a cell, by the reach of the stencil
 
 
 def inner(vector: Array) -> Array:
@@ -25,10 +28,10 @@ def zeros(operator: kernel.Operator, dtype: type = np.float32) -> Array:
     return np.zeros((operator.rows + 2 * HALO, operator.columns + 2 * HALO), dtype)
 
 
-def cycle_for(operator: kernel.Operator, depth: int = 0) -> "_Level | _Coarsest":
+def cycle_for(operator: kernel.Operator, aspect: float, depth: int = 0) -> "_Level | _Coarsest":
     """The cycle for an operator. Fill its `load`, and call it for the correction, which the next call overwrites."""
     narrow = min(operator.rows, operator.columns) <= _DIRECT_WIDTH
-    return _Coarsest(operator) if narrow else _Level(operator, depth)
+    return _Coarsest(operator) if narrow else _Level(operator, aspect, depth)
 
 
 def _chebyshev_steps(degree: int) -> list[float]:
@@ -39,30 +42,35 @@ def _chebyshev_steps(degree: int) -> list[float]:
 
 
 class _Level:
-    def __init__(self, operator: kernel.Operator, depth: int) -> None:
+    def __init__(self, operator: kernel.Operator, aspect: float, depth: int) -> None:
+        halve_rows, halve_columns = aspect < _OBLONG, aspect > 1 / _OBLONG
+        if halve_rows != halve_columns:  # the next two levels are then over twice their usual size
+            require_memory(operator.rows, operator.columns, _OBLONG_BYTES[operator.radius])
         self._operator, self._scale = operator, zeros(operator)
-        coarse = kernel.coarsen(operator, self._scale)
+        self._coarse = kernel.coarsen(operator, halve_rows, halve_columns, self._scale)
         if isinstance(operator, kernel.Coarse):
             operator.forget_exact()
-        self._below = cycle_for(coarse, depth + 1)
+        both = halve_rows and halve_columns
+        self._below = cycle_for(self._coarse, aspect * (1 + halve_rows) / (1 + halve_columns), depth + both)
         self._steps = _chebyshev_steps(_DEGREES[min(depth, len(_DEGREES) - 1)])
         self._visits = 2 if depth in _REVISITED else 1
         self.load: Floats = zeros(operator)
         self._x, self._spare = zeros(operator), zeros(operator)
 
     def __call__(self) -> Floats:
-        self._smooth(from_zero=True)
-        for _ in range(self._visits):
-            kernel.residual(self._operator, self._x, self.load, self._scale, self._spare)
-            kernel.restrict(self._operator, self._spare, self._below.load)
-            kernel.prolong(self._operator, self._below(), self._scale, self._x)
-            self._smooth()
+        self._smooth(None, leave_residual=True)
+        for visit in range(1, self._visits + 1):
+            kernel.restrict(self._operator, self._coarse, self._spare, self._below.load)
+            self._smooth(self._below(), leave_residual=visit < self._visits)
         return self._x
 
-    def _smooth(self, *, from_zero: bool = False) -> None:
-        for step in self._steps:
-            kernel.relax(self._operator, None if from_zero else self._x, self.load, self._scale, step, self._spare)
-            self._x, self._spare, from_zero = self._spare, self._x, False
+    def _smooth(self, correction: Floats | None, *, leave_residual: bool) -> None:
+        """From zero, or after adding a correction from below. The residual is left in the spare vector."""
+        steps = self._steps if correction is None else [0, *self._steps]
+        stages = np.array([*steps, kernel.RESIDUAL] if leave_residual else steps, np.float32)
+        kernel.smooth(self._operator, self._coarse, correction, stages, self.load, self._scale, self._x, self._spare)
+        if len(steps) % 2 == 0:
+            self._x, self._spare = self._spare, self._x
 
 
 class _Coarsest:

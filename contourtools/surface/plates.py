@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from contourtools.arrays import Doubles, Floats
+from contourtools.arrays import Floats
 from contourtools.errors import DataError, warn
 from contourtools.grid import Role
-from contourtools.surface.survey import Survey
+from contourtools.surface.survey import Survey, overlaid
 
 _DERIVED_SPRING = 0.5  # beside a plate's 20; heights come out about as true from 0.3 to 1
 _RIGID = 1e6  # a stiffer spring gives by less than any tolerance, and would drown the plate in rounding
@@ -14,21 +14,21 @@ _LINE_VARIANCE = 0.1  # a straight line of cells strays from itself with a varia
 
 def cell_springs(survey: Survey, weight: float) -> tuple[Floats, Floats]:
     """Springs of this weight on the observed cells and weaker ones on the derived cells, and where they pull to."""
-    observed = survey.cells(Role.OBSERVED)
-    weights = np.zeros(survey.grid.shape, np.float32)
-    weights[observed] = weight if weight <= _RIGID else np.inf
-    weights[survey.cells(Role.DERIVED)] = min(_DERIVED_SPRING, weight / 4)
-    return weights, np.where(observed, survey.heights, survey.grid.values)
+    by_role = np.zeros(len(Role), np.float32)
+    by_role[Role.OBSERVED] = weight if weight <= _RIGID else np.inf
+    by_role[Role.DERIVED] = min(_DERIVED_SPRING, weight / 4)
+    values = survey.grid.values
+    return by_role.take(survey.roles), values if survey.grid.sources is None else overlaid(values, survey.heights)
 
 
 def first_guess(survey: Survey) -> Floats:
     """The grid's own values, and elsewhere the plane that best fits the observations."""
-    centre, offsets, spread = _scatter(survey)
-    heights = survey.heights[survey.cells(Role.OBSERVED)].astype(np.float64)
-    down, across = np.linalg.pinv(spread) @ np.einsum("ij,i->j", offsets, heights - heights.mean()) / len(heights)
-    rows, columns = (np.arange(count) - middle for count, middle in zip(survey.grid.shape, centre, strict=True))
-    plane = np.add.outer(heights.mean() + down * rows, across * columns).astype(np.float32)
-    return np.where(np.isnan(survey.grid.values), plane, survey.grid.values)
+    count, (rows, columns), spread = survey.scatter
+    rises = np.fmax(survey.heights, survey.lowest) - survey.lowest  # 0 where there is no observation
+    by_row, by_column = rises.sum(1, np.float64), rises.sum(0, np.float64)
+    down, across = np.linalg.pinv(spread) @ [(by_row * rows).sum() / count, (by_column * columns).sum() / count]
+    middles = survey.lowest + by_row.sum() / count + down * rows
+    return overlaid(np.add.outer(middles.astype(np.float32), (across * columns).astype(np.float32)), survey.grid.values)
 
 
 def require_spread(survey: Survey, advice: str) -> None:
@@ -47,12 +47,4 @@ def _is_in_line(survey: Survey) -> bool:
     if survey.highest == survey.lowest or np.count_nonzero(survey.cells(Role.OBSERVED)) > 2 * max(survey.grid.shape):
         return False
     axes = np.flatnonzero(np.array(survey.grid.shape) > 1)
-    return bool(np.linalg.eigvalsh(_scatter(survey)[2][np.ix_(axes, axes)])[0] < _LINE_VARIANCE)
-
-
-def _scatter(survey: Survey) -> tuple[Doubles, Doubles, Doubles]:
-    """The centre of the observed cells, their offsets from it, and the covariance of those."""
-    cells = np.array(np.nonzero(survey.cells(Role.OBSERVED)), np.float64)
-    centre = cells.mean(1)
-    offsets = cells.T - centre
-    return centre, offsets, np.einsum("ij,ik->jk", offsets, offsets) / len(offsets)
+    return bool(np.linalg.eigvalsh(survey.scatter.spread[np.ix_(axes, axes)])[0] < _LINE_VARIANCE)

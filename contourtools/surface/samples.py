@@ -3,25 +3,19 @@
 import numpy as np
 
 from contourtools._kernels import multigrid as kernel
-from contourtools.arrays import Doubles, Floats, Mask
+from contourtools.arrays import Doubles, Mask
 from contourtools.contours import Contours
 from contourtools.georeference import Georeference
 from contourtools.surface.crossings import crossings_of
-from contourtools.surface.multigrid import HALO
+
+Samples = tuple[kernel.Samples, ...]  # those on rows, those on columns, and the rest; or none at all
 
 
-class Samples:
+def springs_at(points: Doubles, weights: Doubles, shape: tuple[int, int]) -> Samples:
     """Springs on a bicubic surface, from rows of a fractional row, a column and a height. Each needs 4 x 4 cells."""
-
-    def __init__(self, points: Doubles, weights: Doubles, shape: tuple[int, int]) -> None:
-        corners = np.floor(points[:, :2]).astype(np.int32) - 1
-        order = np.argsort(corners[:, 0] * np.int64(shape[1]) + corners[:, 1], kind="stable")
-        (rows, columns, heights), (top, left) = points[order].T, corners[order].T.copy()
-        down, across, stiffness = _keys(rows % 1), _keys(columns % 1), weights[order].astype(np.float32)
-        first = np.searchsorted(top, np.arange(-HALO, shape[0] + 1))
-        self.compiled = kernel.Samples(top, left, first, down, across, stiffness)
-        self.load = np.zeros(shape)
-        self.compiled.add_load(np.ascontiguousarray(heights), self.load)
+    on_row, on_column = (axis == np.floor(axis) for axis in points.T[:2])
+    kinds = [(on_row, 1, 4), (on_column & ~on_row, 4, 1), (~on_column & ~on_row, 4, 4)] if len(points) else []
+    return tuple(kernel.Samples(points.compress(kind, 0), weights[kind], shape[0], *size) for kind, *size in kinds)
 
 
 def sample_points(contours: Contours, georeference: Georeference, shape: tuple[int, int]) -> Doubles:
@@ -47,13 +41,3 @@ def voronoi_areas(points: Doubles, shape: tuple[int, int], aspect: float) -> Dou
         crowds.reshape(shape) == 0, (aspect, 1), return_distances=False, return_indices=True
     )
     return np.bincount(np.ravel_multi_index(tuple(nearest), shape).ravel())[cells] / crowds[cells]
-
-
-def _keys(t: Doubles) -> Floats:
-    """The weights of the four nodes round a point that lies t past the second.
-
-    They are rounded to sum to exactly 1 in float32, or a spring's pull would depend on the datum.
-    """
-    outer = np.column_stack([-t * (1 - t) ** 2, t * (1 + t * (4 - 3 * t)), -(t**2) * (1 - t)]) / 2
-    outer = np.rint(outer * 2**23) / 2**23
-    return np.insert(outer, 1, 1 - outer.sum(1), axis=1).astype(np.float32)

@@ -2,25 +2,25 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from contourtools._kernels import multigrid as kernel
 from contourtools.arguments import require_count, require_positive
-from contourtools.arrays import Doubles, Floats, Mask
+from contourtools.arrays import Floats
 from contourtools.errors import warn
 from contourtools.feedback import log, progress
-from contourtools.surface.multigrid import HALO, cycle_for, inner, zeros
+from contourtools.surface.multigrid import cycle_for, inner, zeros
 from contourtools.surface.samples import Samples
+from contourtools.surface.stiffness import Stiffness
 
 TOLERANCE = 0.001  # of the contour interval
 MAX_ITERATIONS = 300
 
 
-@dataclass(frozen=True)
-class Goal:
+class Goal(NamedTuple):
     tolerance: float
     max_iterations: int = MAX_ITERATIONS
 
@@ -31,17 +31,16 @@ class Goal:
         return cls(tolerance or interval * TOLERANCE, min(max_iterations, 2**31 - 1))
 
 
-@dataclass(frozen=True)
-class Problem:
+class Problem(NamedTuple):
     """Minimise z' stiffness z + sum(springs (z - targets)²), and the like sum over `samples` between the cells.
 
     An infinite spring fixes its cell.
     """
 
-    stiffness: Doubles
+    stiffness: Stiffness
     springs: Floats
     targets: Floats
-    samples: Samples | None = None
+    samples: Samples = ()
 
 
 def solve(problem: Problem, guess: Floats, goal: Goal) -> Floats:
@@ -60,7 +59,7 @@ def solve(problem: Problem, guess: Floats, goal: Goal) -> Floats:
             f"more, and the tolerance is {tolerance:g}"
         )
     progress(1)
-    return inner(iteration.x).astype(np.float32)
+    return iteration.finish()
 
 
 def _error_estimates(steps: Iterator[float]) -> Iterator[float]:
@@ -75,33 +74,32 @@ def _error_estimates(steps: Iterator[float]) -> Iterator[float]:
 
 class _ConjugateGradients:
     def __init__(self, problem: Problem, guess: Floats) -> None:
-        fixed: Mask = np.isinf(problem.springs)
-        samples = problem.samples
-        springs = np.pad(np.where(fixed, np.float32(0), problem.springs), HALO)
-        self._plate = kernel.Plate(
-            problem.stiffness, springs, np.pad(~fixed, HALO).view(np.uint8), samples.compiled if samples else None
-        )
-        self._cycle = cycle_for(self._plate)
-        self._direction = np.pad(np.where(fixed, problem.targets, guess), HALO)
-        self.x: Doubles = self._direction.astype(np.float64)
+        self._targets, self._guess = problem.targets, guess
+        self._plate = kernel.Plate(problem.stiffness.table, problem.springs, problem.samples)
+        self._cycle = cycle_for(self._plate, problem.stiffness.aspect)
+        self._direction, self._change = zeros(self._plate), zeros(self._plate)
         self._product, self._rest = zeros(self._plate, np.float64), zeros(self._plate, np.float64)
-        kernel.multiply(self._plate, self._direction, self._product)
-        np.multiply(inner(springs), problem.targets, out=inner(self._rest), where=inner(springs) > 0, dtype=np.float64)
-        inner(self._rest)[:] += samples.load if samples else 0
-        self._rest -= self._product
-        self._cycle.load[:] = self._rest
+        for samples in problem.samples:
+            samples.add_load(self._rest)
+        kernel.fix(self._plate, problem.targets, guess, self._direction)
+        kernel.start(self._plate, self._direction, problem.targets, self._rest, self._cycle.load)
+
+    def finish(self) -> Floats:
+        """The heights. Their change has been added up apart from them, where float32 is finer."""
+        kernel.fix(self._plate, self._targets, self._guess, self._direction)
+        return inner(self._direction) + inner(self._change)
 
     def steps(self) -> Iterator[float]:
-        """Improve x for as long as asked, and yield the greatest move of a cell each time."""
+        """Improve the heights for as long as asked, and yield the greatest move of a cell each time."""
         plate, direction, product, rest = self._plate, self._direction, self._product, self._rest
         curvature = math.inf
         while True:
             correction = self._cycle()
-            descent, overlap = kernel.dots(plate, correction, rest, product)
+            descent, overlap = kernel.dots(plate, correction, self._cycle.load, product)
             # Conjugate to the last direction by construction, which forgives the cycle its rounding.
             greatest = kernel.turn(plate, correction, -overlap / curvature, direction)
             curvature = kernel.multiply(plate, direction, product)
             if not (curvature > 0 and descent > 0):
                 return
-            kernel.advance(plate, descent / curvature, direction, product, self.x, rest, self._cycle.load)
+            kernel.advance(plate, descent / curvature, direction, product, self._change, rest, self._cycle.load)
             yield greatest * descent / curvature

@@ -5,30 +5,39 @@ free. Only a cell's distance from the edges then shapes its stencil, so the matr
 holds every stencil of a grid of any size. Lengths are in cells; `aspect` is a cell's height over its width.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from contourtools.arrays import Doubles
 
 
-def thin_plate(shape: tuple[int, int], aspect: float, tension: float = 0) -> Doubles:
+class Stiffness(NamedTuple):
+    """table[i, j] is the 5 x 5 stencil of cell (i, j) of the small grid. The middle one has at most 13 points."""
+
+    table: Doubles
+    aspect: float
+
+
+def thin_plate(shape: tuple[int, int], aspect: float, tension: float = 0) -> Stiffness:
     """(1 - T)(zxx² + 2 zxy² + zyy²) + T (zx² + zy²). Away from the edges, T = 0 is the 13-point stencil."""
     (y, dy, dyy), (x, dx, dxx) = _differences(shape, aspect)
     bending = _squared(y, dxx) + 2 * _squared(dy, dx) + _squared(dyy, x)
-    return _table((1 - tension) * bending + tension * (_squared(y, dx) + _squared(dy, x)), shape)
+    return _table((1 - tension) * bending + tension * (_squared(y, dx) + _squared(dy, x)), shape, aspect)
 
 
-def elastic_grid(shape: tuple[int, int], aspect: float) -> Doubles:
+def elastic_grid(shape: tuple[int, int], aspect: float) -> Stiffness:
     """zxx² + 2 zxy² + zyy², with zxy from the four diagonal neighbours, as Gonçalves has it."""
     (y, dy, dyy), (x, dx, dxx) = _differences(shape, aspect)
     twist = _squared((dy[:-1] + dy[1:]) / 2, (dx[:-1] + dx[1:]) / 2)
-    return _table(_squared(y, dxx) + 2 * twist + _squared(dyy, x), shape)
+    return _table(_squared(y, dxx) + 2 * twist + _squared(dyy, x), shape, aspect)
 
 
-def squared_laplacian(shape: tuple[int, int], aspect: float) -> Doubles:
+def squared_laplacian(shape: tuple[int, int], aspect: float) -> Stiffness:
     """(4 z - the sum of the four neighbours)², where a cell at an edge counts only the neighbours that it has."""
     (y, dy, _), (x, dx, _) = _differences(shape, aspect)
     laplacian = _squared(y, dx) + _squared(dy, x)
-    return _table(laplacian @ laplacian, shape)
+    return _table(laplacian @ laplacian, shape, aspect)
 
 
 def _differences(shape: tuple[int, int], aspect: float) -> list[list[Doubles]]:
@@ -41,8 +50,8 @@ def _squared(down: Doubles, across: Doubles) -> Doubles:
     return np.asarray(np.kron(down.T @ down, across.T @ across), np.float64)
 
 
-def _table(matrix: Doubles, shape: tuple[int, int]) -> Doubles:
-    """table[i, j] is the 5 x 5 stencil of cell (i, j) of the small grid."""
+def _table(matrix: Doubles, shape: tuple[int, int], aspect: float) -> Stiffness:
     rows, columns = min(shape[0], 5), min(shape[1], 5)
     padded = np.pad(matrix.reshape(rows, columns, rows, columns), [(0, 0), (0, 0), (2, 2), (2, 2)])
-    return np.array([[padded[i, j, i : i + 5, j : j + 5] for j in range(columns)] for i in range(rows)])
+    table = np.array([[padded[i, j, i : i + 5, j : j + 5] for j in range(columns)] for i in range(rows)])
+    return Stiffness(table, aspect)

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from contourtools._kernels import blurs
-from contourtools.arrays import Bytes, Floats, Mask
+from contourtools._kernels.greys import value_range
+from contourtools.arrays import Bytes, Doubles, Floats, Mask
 from contourtools.contours import Contours
 from contourtools.errors import DataError, warn
 from contourtools.grid import Grid, Role, cell_size, require_heights, require_vectors, roles_of, source_heights
@@ -15,6 +17,14 @@ from contourtools.limits import require_memory
 from contourtools.lines.vectorising import contours_of
 
 BYTES_A_CELL = 150
+
+
+class Scatter(NamedTuple):
+    """The number of observed cells, how far each row and column is from their centre, and their covariance."""
+
+    cells: int
+    offsets: tuple[Doubles, Doubles]
+    spread: Doubles
 
 
 @dataclass(frozen=True)
@@ -38,9 +48,9 @@ class Survey:
         require_heights(grid)
         require_vectors(grid)
         require_memory(*grid.shape, BYTES_A_CELL)
-        heights = source_heights(grid)
-        low, high = (float(extreme.reduce(heights, axis=None)) for extreme in (np.fmin, np.fmax))
-        if np.isnan(low):
+        heights = grid.values if grid.roles is None and grid.sources is None else source_heights(grid)
+        low, high = value_range(heights)
+        if low > high:
             raise DataError("the grid has no contours or spot heights; check the bounds that it was made with")
         if low == high:
             warn(f"every contour and spot height is at {low:g}, which says nothing of the slopes between them")
@@ -58,23 +68,43 @@ class Survey:
         """The source vectors; for a bare picture, lines strung through its cells."""
         return contours_of(self.grid)
 
+    @cached_property
+    def scatter(self) -> Scatter:
+        observed = self.cells(Role.OBSERVED)
+        in_rows, in_columns = observed.sum(1, np.int32), observed.sum(0, np.int32)
+        count = int(in_rows.sum())
+        rows, columns = (np.arange(len(n)) - (np.arange(len(n)) * n).sum() / count for n in (in_rows, in_columns))
+        both = (np.einsum("ij,j->i", observed, columns) * rows).sum()
+        spread = np.array([[(in_rows * rows**2).sum(), both], [both, (in_columns * columns**2).sum()]]) / count
+        return Scatter(count, (rows, columns), spread)
+
     def cells(self, role: Role) -> Mask:
         return self.roles == role.value
 
     def result(self, values: Floats, derived: Mask | None = None) -> Grid:
         """The grid with new `values`, which are voided in place outside the neatlines."""
-        observed, outside = self.cells(Role.OBSERVED), self.cells(Role.OUTSIDE)
+        outside = self.cells(Role.OUTSIDE)
         values[outside] = np.nan
-        roles = np.where(np.isnan(values), np.uint8(Role.EMPTY), np.uint8(Role.FILLED))
-        if derived is not None:
-            roles[derived] = Role.DERIVED
-        roles[observed], roles[outside] = Role.OBSERVED, Role.OUTSIDE
+        roles = ~np.isnan(values) * np.uint8(Role.FILLED)
+        for cells, role in (
+            (derived, Role.DERIVED),
+            (self.cells(Role.OBSERVED), Role.OBSERVED),
+            (outside, Role.OUTSIDE),
+        ):
+            if cells is not None:
+                roles += cells * (np.uint8(role) - roles)  # ten times as fast as roles[cells] = role
         return with_surface(self.grid, values, roles)
 
 
 def with_surface(grid: Grid, values: Floats, roles: Bytes) -> Grid:
     """A grid with new values and roles, which remembers the source heights if any observed cell has moved."""
-    observed = roles == Role.OBSERVED.value
-    sources = grid.values[observed] if grid.sources is None else grid.sources
-    moved = not np.array_equal(values[observed], sources)
+    observed = np.flatnonzero(roles == Role.OBSERVED.value)
+    sources = grid.values.take(observed) if grid.sources is None else grid.sources
+    moved = not np.array_equal(values.take(observed), sources)
     return grid.replace(values=values, roles=roles, sources=sources if moved else None)
+
+
+def overlaid(under: Floats, over: Floats) -> Floats:
+    """`over`, but `under` where that is NaN. Unlike `np.where`, this has no branch to be mispredicted."""
+    result = np.fmax(under, over)
+    return np.fmin(result, over, out=result)

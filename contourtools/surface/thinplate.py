@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from contourtools._kernels.greys import value_range
 from contourtools.arguments import require_within
 from contourtools.arrays import Floats
 from contourtools.errors import UsageError, warn
@@ -44,7 +45,7 @@ def thinplate(
 
 def _warn_if_wild(survey: Survey, heights: Floats) -> None:
     allowed = max(5 * survey.interval, (survey.highest - survey.lowest) / 2)
-    low, high = np.nanmin(heights), np.nanmax(heights)
+    low, high = value_range(heights)
     if low < survey.lowest - allowed or high > survey.highest + allowed:
         warn(
             f"the plate runs from {low:.6g} to {high:.6g}, and the data only from {survey.lowest:g} to "

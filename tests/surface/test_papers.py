@@ -14,7 +14,7 @@ from contourtools import Georeference, Grid, Role, UsageError, elastic, odetlap,
 from contourtools.lines.tracing import trace_contours
 from contourtools.surface import stiffness
 from contourtools.surface.ridges import ridges_and_lines
-from contourtools.surface.samples import Samples, voronoi_areas
+from contourtools.surface.samples import springs_at, voronoi_areas
 from contourtools.surface.solver import Goal, Problem, solve
 from contourtools.surface.triangulation import Triangulation
 
@@ -62,6 +62,7 @@ def keys(t):
 def test_bicubic_samples_give_the_papers_linear_system():
     shape, random = (26, 33), np.random.default_rng(0)
     points = np.column_stack([random.uniform(1, np.array(shape) - 2, (80, 2)), random.normal(100, 10, 80)])
+    points[:30, 0], points[25:55, 1] = points[:30, 0].round(), points[25:55, 1].round()  # on rows, columns or both
     weights = random.uniform(1, 50, 80)
     model = sparse.csr_array([np.outer(keys(r - np.arange(26)), keys(c - np.arange(33))).ravel() for r, c, _ in points])
     central = [np.eye(count)[2:] - np.eye(count)[:-2] for count in shape]
@@ -69,7 +70,7 @@ def test_bicubic_samples_give_the_papers_linear_system():
     terms += [sparse.kron(*central) / 8**0.5, sparse.diags_array(weights**0.5) @ model]
     expected = spsolve(sum(term.T @ term for term in terms).tocsc(), model.T @ (weights * points[:, 2]))
     none = np.zeros(shape, np.float32)
-    problem = Problem(stiffness.elastic_grid(shape, 1), none, none, Samples(points, weights, shape))
+    problem = Problem(stiffness.elastic_grid(shape, 1), none, none, springs_at(points, weights, shape))
     np.testing.assert_allclose(solve(problem, none, Goal(1e-4)).ravel(), expected, atol=1e-3)
 
 

@@ -46,6 +46,14 @@ def test_oblong_cells_bend_by_their_size_on_the_ground():
     np.testing.assert_allclose(result.values, expected, atol=2e-4)
 
 
+@pytest.mark.parametrize(("width", "height"), [(1, 9), (9, 1)])
+def test_very_oblong_cells_converge_as_well(width, height):
+    values = scattered((70, 60), share=0.02)
+    result = thinplate(Grid(values, Georeference(0, 0, width, height)), tolerance=1e-3, max_iterations=35)
+    expected = direct(plate_matrix(values.shape, 0, width, height), np.where(np.isnan(values), 0, np.inf), values)
+    np.testing.assert_allclose(result.values, expected, atol=2e-3)
+
+
 def test_the_default_tolerance_is_a_thousandth_of_the_interval():
     grid = contoured(hills((150, 130), relief=40))
     expected = direct(plate_matrix(grid.shape, 0), np.where(np.isnan(grid.values), 0, np.inf), grid.values)

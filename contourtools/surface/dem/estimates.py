@@ -12,7 +12,7 @@ from contourtools.surface import stiffness
 from contourtools.surface.bands import Bands, bands_of
 from contourtools.surface.elastic import margin_for, widened
 from contourtools.surface.intermediate import mic_heights
-from contourtools.surface.samples import Samples, sample_points
+from contourtools.surface.samples import sample_points, springs_at
 from contourtools.surface.solver import Goal, Problem, solve
 from contourtools.surface.survey import Survey
 
@@ -62,7 +62,7 @@ def _plate(survey: Survey, contours: Contours, guide: Floats, springs: Floats) -
         stiffness.thin_plate(shape, survey.aspect, relief * _TENSION),
         np.pad(springs * (relief * has_lines), margin),
         guide,
-        Samples(points, weights, shape) if len(points) else None,
+        springs_at(points, weights, shape),
     )
     plate = solve(problem, guide, Goal(survey.interval * _TOLERANCE * max(relief, 0.1)))
     return plate[margin:-margin, margin:-margin], relief
