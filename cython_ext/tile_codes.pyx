@@ -18,8 +18,15 @@ from prediction cimport (
 import numpy as np
 
 cdef extern from *:
+    """
+    #ifdef __clang__  /* which will not flatten a function that has clones */
+    #define FLATTENED VECTORISED
+    #else
+    #define FLATTENED __attribute__((flatten)) VECTORISED
+    #endif
+    """
     # As machine's `vectorised`, with all that the function calls compiled into it, and so for AVX2 as well.
-    ctypedef void flattened "__attribute__((flatten)) VECTORISED"
+    ctypedef void flattened "FLATTENED"
 
 cdef enum:
     WEIGHT_BITS = 21
