@@ -2,6 +2,10 @@
 
 import io
 import json
+import sqlite3
+import tarfile
+import zipfile
+from contextlib import closing
 
 import numpy as np
 
@@ -84,3 +88,38 @@ def dlg_records(lines, *, category="HYPSOGRAPHY", interval=" 102", zone=19, tran
 
 def dlg(lines, **options):
     return "".join(record.ljust(80) for record in dlg_records(lines, **options)).encode()
+
+
+def drawing(entities, blocks=""):
+    """A DXF of group codes and values that are given with spaces between them."""
+    sections = f"0 SECTION 2 BLOCKS {blocks} 0 ENDSEC 0 SECTION 2 ENTITIES {entities} 0 ENDSEC 0 EOF"
+    return "\n".join([*sections.split(), ""]).encode()
+
+
+def geopackage(script):
+    """The least that we take for a GeoPackage. The script makes the table or view `lines`, with a column `geom`."""
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.executescript(f"""
+            PRAGMA page_size = 512;
+            CREATE TABLE gpkg_geometry_columns AS SELECT 'lines' table_name, 'geom' column_name, 1 srs_id;
+            CREATE TABLE gpkg_spatial_ref_sys AS
+                SELECT 1 srs_id, 'EPSG' organization, 26719 organization_coordsys_id, 'UNIT["metre"]' definition;
+            {script}
+        """)
+        return database.serialize()
+
+
+def zipped(files, method=zipfile.ZIP_DEFLATED):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name, content in files.items():
+            archive.writestr(zipfile.ZipInfo(name), content, method)
+    return buffer.getvalue()
+
+
+def tarred(files, form=tarfile.PAX_FORMAT):
+    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w", format=form) as archive:
+        for name, content in files.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(content)
+            archive.addfile(member, io.BytesIO(content))
+    return buffer.getvalue()

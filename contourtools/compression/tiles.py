@@ -110,6 +110,9 @@ def _windows(shape: tuple[int, ...], height: int, width: int) -> Iterator[Window
 
 def _in_threads(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
     """Jobs are handed out in batches, so that an error or an interrupt does not wait for the rest."""
+    if len(jobs) == 1:
+        yield work(jobs[0])
+        return
     batch = 16 * tile_codes.threads()
     with ThreadPoolExecutor(tile_codes.threads()) as pool:
         for start in range(0, len(jobs), batch):

@@ -1,8 +1,14 @@
 """Coordinate reference systems. The commonest codes are known here; all else is asked of PROJ, through rasterio."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
+import numpy as np
+
+from contourtools.arrays import Doubles
 from contourtools.errors import ContourtoolsError, DataError, import_extra
 from contourtools.units import DEGREE, METRE, unit_named
 
@@ -42,11 +48,25 @@ def epsg_code(crs: str) -> int | None:
     return int(code[1]) if code else None
 
 
+@contextmanager
+def _rasterio() -> Iterator[Any]:
+    from contourtools.formats.offline import offline  # WKT can name a grid of shifts by its address
+
+    rasterio = import_extra("rasterio", "gis", "working with this CRS")
+    with rasterio.Env(), offline("rasterio"):  # the first keeps GDAL's own messages off stderr
+        yield rasterio
+
+
+def transformed(source: Any, target: Any, x: Doubles, y: Doubles) -> Doubles:
+    """A row of x and a row of y, moved between two of rasterio's systems. The classes of its errors are private."""
+    with _rasterio():
+        return np.array(import_module("rasterio.warp").transform(source, target, x, y))
+
+
 def to_rasterio(crs: str) -> Any:
     """Only codes and WKT are passed on: GDAL would take other text for a file name or an address."""
-    rasterio = import_extra("rasterio", "gis", "working with this CRS")
     try:
-        with rasterio.Env():  # which keeps GDAL's own messages off stderr
+        with _rasterio() as rasterio:
             if code := re.fullmatch(r"(\w+):(\w+)", crs):
                 return rasterio.CRS.from_authority(code[1], code[2])
             return rasterio.CRS.from_wkt(crs)

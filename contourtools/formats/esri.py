@@ -9,12 +9,14 @@ from contourtools.arrays import Array
 from contourtools.errors import ContourtoolsError, DataError, warn
 from contourtools.formats import crs, esri_header, projections
 from contourtools.formats.esri_header import Header
-from contourtools.formats.files import Chunks, Source, decode_text
+from contourtools.formats.files import Chunks, Source, decode_text, read_header
 from contourtools.formats.voids import free_marker, with_voids
 from contourtools.georeference import Georeference
 from contourtools.grid import Grid
+from contourtools.limits import require_memory
 from contourtools.units import length_unit_named
 
+_BYTES_A_CELL, _BYTES_A_WRITTEN_CELL = 12, 90  # of memory, to read one
 _VOID_WORDS = ("*", "null", "na")
 _GREATEST_WHOLE_HEIGHT = 1e8
 
@@ -26,6 +28,7 @@ def is_ascii(data: bytes) -> bool:
 def decode_ascii(source: Source, nodata: float | None = None) -> Grid:
     header = Header.above_cells(decode_text(source.data))
     rows, columns = header.shape()
+    require_memory(rows, columns, _BYTES_A_WRITTEN_CELL)
     text = re.sub("#.*", "", header.rest)
     if (marker := header.words.get("nodata_value", "")).lower() in _VOID_WORDS:
         text, header.words["nodata_value"] = text.replace(marker, "nan"), "nan"
@@ -42,8 +45,9 @@ def decode_binary(source: Source, nodata: float | None = None) -> Grid:
     path = source.sibling(".hdr")
     if path is None:
         raise DataError("raw cells need a header, and there is no .hdr file beside them")
-    header = Header.of_file(decode_text(path.read_bytes()))
+    header = Header.of_file(read_header(path))
     (rows, columns), dtype = header.shape(), _cell_type(header, source)
+    require_memory(rows, columns, _BYTES_A_CELL)
     if header.number("nbands", default=1) != 1:
         raise DataError(f"it has {header.words['nbands']} bands; expected one")
     skip = int(header.number("skipbytes", default=0))
@@ -128,7 +132,7 @@ def _grid_of(cells: Array, header: Header, source: Source, nodata: float | None)
 
 def _read_projection(source: Source) -> projections.Projection:
     path = source.sibling(".prj")
-    return projections.parse(decode_text(path.read_bytes()), path.name) if path else projections.Projection()
+    return projections.parse(read_header(path), path.name) if path else projections.Projection()
 
 
 def _corner_header(grid: Grid) -> dict[str, object]:

@@ -2,6 +2,7 @@
 
 import codecs
 import errno
+import io
 import os
 import re
 import zlib
@@ -13,7 +14,7 @@ from typing import BinaryIO
 
 from contourtools.errors import DataError
 from contourtools.formats.drafts import together
-from contourtools.limits import memory_limit
+from contourtools.limits import Allowance, require_bytes, require_short_header
 
 PathOrFile = str | os.PathLike[str] | BinaryIO
 Chunks = Iterable[bytes | memoryview]
@@ -26,6 +27,8 @@ _WIDE_TEXT = {
     "utf-16-be": rb"\xfe\xff|\0",
     "utf-16-le": rb"\xff\xfe|.\0",
 }
+_GULP, _SIP = 2**24, 2**14  # bytes read at a time, and bytes unpacked at a time, which may grow a thousandfold
+_USUAL_GROWTH = 32  # few real files unpack to more than this many times their size
 
 
 @dataclass(frozen=True)
@@ -54,35 +57,71 @@ def name_of(file: PathOrFile) -> str:
     return "standard input" if name == "<stdin>" else name
 
 
-def load(file: PathOrFile) -> Source:
+def load(file: PathOrFile, allowance: Allowance | None = None) -> Source:
     """Read all of a file or pipe. Call it inside `errors.about`, which names the input."""
     if isinstance(file, str | os.PathLike):
-        data, path = Path(file).read_bytes(), Path(file) if Path(file).is_file() else None
+        data, path = read_file(Path(file)), Path(file) if Path(file).is_file() else None
     else:
-        data, path = file.read(), None
+        data, path = _read_all(file), None
     gzipped = data.startswith(GZIP_MAGIC)
-    data = gunzip(data) if gzipped else data
+    data = gunzip(data, allowance or Allowance()) if gzipped else data
     if not data:
         raise DataError("the file is empty" if path else "got no input; did an earlier filter fail?")
     return Source(data, name_of(file), path, gzipped)
 
 
-def gunzip(data: bytes) -> bytes:
-    """Every member of a gzip file, up to a quarter of the memory."""
-    members, room = [], int(memory_limit() // 4)
-    while data.startswith(GZIP_MAGIC):
+def read_file(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return _read_all(file)
+
+
+def read_header(path: Path) -> str:
+    """The text of a small file that describes another, such as a .hdr or a .prj."""
+    require_short_header(path.stat().st_size, path.name)
+    return decode_text(path.read_bytes())
+
+
+def _read_all(file: BinaryIO) -> bytes:
+    """A file is refused by its size; a pipe, when it has brought as much as there is left."""
+    size, advice = 0, "split it into smaller files"
+    with suppress(OSError, AttributeError):
+        size = os.fstat(file.fileno()).st_size
+    require_bytes(size, "reading it", advice)
+    kept = io.BytesIO(file.read(size or _GULP))
+    kept.seek(0, os.SEEK_END)
+    while more := file.read(_GULP):
+        require_bytes(kept.tell(), "reading more of it", advice)
+        kept.write(more)
+    return kept.getvalue()
+
+
+def gunzip(data: bytes, allowance: Allowance) -> bytes:
+    """Gzip states no size that can be trusted. So what grows unusually is first measured, without being kept."""
+    kept, size = io.BytesIO(), 0
+    for piece in _gzip_pieces(data):
+        allowance.spend(len(piece))
+        size += len(piece)
+        if size <= _USUAL_GROWTH * len(data):
+            kept.write(piece)
+    if kept.tell() < size:
+        kept.seek(0)
+        kept.writelines(_gzip_pieces(data))
+    return kept.getvalue()
+
+
+def _gzip_pieces(data: bytes) -> Iterator[bytes]:
+    """Those of every member in turn."""
+    place = 0
+    while data.startswith(GZIP_MAGIC, place):
         unpacker = zlib.decompressobj(wbits=31)
-        try:
-            members.append(unpacker.decompress(data, room + 1))
-        except zlib.error as error:
-            raise DataError(f"the gzip data is damaged ({error}); get a fresh copy") from error
-        room -= len(members[-1])
-        if room < 0:
-            raise DataError("the gzip data unpacks to more than a quarter of the memory")
-        if not unpacker.eof:
-            raise DataError("the gzip data is cut short; get a fresh copy")
-        data = unpacker.unused_data
-    return b"".join(members)
+        while not unpacker.eof:
+            if not (packed := data[place : place + _SIP]):
+                raise DataError("the gzip data is cut short; get a fresh copy")
+            try:
+                yield unpacker.decompress(packed)
+            except zlib.error as error:
+                raise DataError(f"the gzip data is damaged ({error}); get a fresh copy") from error
+            place += len(packed) - len(unpacker.unused_data)
 
 
 def decode_text(data: bytes) -> str:

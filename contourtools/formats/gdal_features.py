@@ -1,6 +1,7 @@
 """Writes GeoPackage and DXF, through pyogrio."""
 
 import io
+import re
 import struct
 import warnings
 from itertools import pairwise
@@ -11,6 +12,7 @@ import numpy as np
 from contourtools.arrays import Array
 from contourtools.errors import DataError, import_extra
 from contourtools.features import Features, Geometry
+from contourtools.formats.offline import offline
 
 DRIVERS = {".gpkg": "GPKG", ".dxf": "DXF"}
 
@@ -21,10 +23,12 @@ _WKB_HAS_Z = 0x80000000
 def encode(features: Features, path: Path) -> memoryview:
     """In memory, because GDAL does not always notice that a disk is full."""
     pyogrio = import_extra("pyogrio", "gis", f"writing '{path.suffix}'")
+    if features.crs and not re.match(r"\w+:\w+\Z|\s*\w+\[", features.crs):  # GDAL would take it for an address
+        raise DataError(f"the CRS {features.crs[:60]!r} is neither WKT nor a code such as EPSG:26719")
     driver, draft = DRIVERS[path.suffix.lower()], io.BytesIO()
     columns = {} if driver == "DXF" else features.properties
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), offline("pyogrio"):
             warnings.filterwarnings("ignore", "'crs' was not provided")
             pyogrio.raw.write(
                 draft,

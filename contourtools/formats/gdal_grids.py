@@ -1,5 +1,6 @@
 """GeoTIFF and USGS DEM, through rasterio."""
 
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -11,9 +12,12 @@ import numpy as np
 from contourtools.errors import DataError, import_extra, warn
 from contourtools.formats import crs, rasters
 from contourtools.formats.files import Chunks, Source
+from contourtools.formats.offline import offline
 from contourtools.formats.plain_names import plain_name
 from contourtools.grid import Grid, is_placed
-from contourtools.limits import require_memory
+from contourtools.limits import require_bytes, require_memory
+
+_DRIVERS = ("GTiff", "USGSDEM", "HFA")  # the last for an .aux file beside a GeoTIFF
 
 
 def is_tiff(data: bytes) -> bool:
@@ -49,7 +53,7 @@ def encode_tiff(grid: Grid) -> Chunks:
 @contextmanager
 def _rasterio(purpose: str) -> Iterator[Any]:
     rasterio = import_extra("rasterio", "gis", purpose)
-    with warnings.catch_warnings(), rasterio.Env():
+    with warnings.catch_warnings(), rasterio.Env(), offline("rasterio", _DRIVERS):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         yield rasterio
 
@@ -62,12 +66,14 @@ def _decode(source: Source, nodata: float | None, driver: str, title: str) -> Gr
                     return _grid_of(dataset, nodata)
             with rasterio.MemoryFile(source.data) as memory, memory.open(driver=driver) as dataset:
                 return _grid_of(dataset, nodata)
-        except (rasterio.errors.RasterioError, UnicodeDecodeError) as error:
+        except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError, UnicodeDecodeError) as error:
             raise DataError(f"the {title} is damaged or cut short ({error.__cause__ or error})") from error
 
 
 def _grid_of(dataset: Any, nodata: float | None) -> Grid:
     require_memory(dataset.height, dataset.width, 16)
+    block = math.prod(dataset.block_shapes[0]) * dataset.count  # which GDAL unpacks whole, however small the grid
+    require_bytes(8 * block, f"a block of {block:,} cells", "save it in smaller tiles, with gdal_translate")
     if dataset.dtypes[0].startswith("complex"):
         raise DataError("its cells are complex numbers; expected heights")
     if dataset.count > 1:

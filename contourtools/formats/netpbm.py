@@ -9,6 +9,7 @@ import numpy as np
 from contourtools.arrays import Array
 from contourtools.errors import DataError
 from contourtools.formats.files import decode_text
+from contourtools.limits import LONGEST_HEADER, require_bytes, require_short_header
 
 _COMMENT = re.compile(rb"#([^\r\n]*)")
 _GAP = rb"(?:\s|#[^\r\n]*+)++"
@@ -17,6 +18,7 @@ _NUMBER = rb"(\d{1,10})"
 _HEADER = re.compile(rb"P([25])" + (_GAP + _NUMBER) * 3 + rb"(?:#[^\r\n]*+)?\s")
 # In a table, P2 may name a point. So below a title or comments, it must stand alone on its line.
 _PLAIN_START = re.compile(r"\A\s*+(?:[Pp]2(?=[\s#])|(?!P5)(?:.*+\s++)(?:#.*+\s++)*+[Pp]2(?=[ \t]*+[\n#]))")
+_UNFINISHED_HEADER = re.compile(rb"P[25](?:\s|\d|#[^\r\n]*+)*+")
 _SPACE = re.compile(rb"\s*+")
 
 
@@ -51,8 +53,10 @@ def _is_plain(data: bytes) -> bool:
 
 
 def _parse(data: bytes, position: int) -> tuple[Image, int]:
-    match = _HEADER.match(data, position)
+    match = _HEADER.match(data, position, position + LONGEST_HEADER)
     if not match:
+        if unfinished := _UNFINISHED_HEADER.match(data, position, position + LONGEST_HEADER + 1):
+            require_short_header(len(unfinished[0]), f"what begins the PGM at byte {position}")
         raise DataError(f"the PGM header at byte {position} is damaged or cut short")
     width, height, maxval = map(int, match.groups()[1:])
     if not (width and height and 0 < maxval <= 65535):
@@ -78,9 +82,12 @@ def _plain_samples(data: bytes, start: int, count: int, maxval: int) -> tuple[Ar
     next_image = re.compile(rb"^P[25]\s", re.MULTILINE).search(data, start)
     end = next_image.start() if next_image else len(data)
     text = _COMMENT.sub(b"", data[start:end])
-    if stray := re.search(rb"\S{0,20}?(?:[^\d\s]|\d{10})\S{0,20}", text):
-        raise DataError(f"the PGM has {stray[0].decode('latin-1')!r} among its samples; expected whole numbers")
-    samples = np.array(text.split(), dtype=np.int64)
+    if found := re.search(rb"[^\d\s]|\d{10}", text):
+        before, after = text[: found.start() + 1][-21:].split()[-1], text[found.start() :][:30].split()[0]
+        stray = (before + after[1:]).decode("latin-1")
+        raise DataError(f"the PGM has {stray!r} among its samples; expected whole numbers")
+    require_bytes(5 * len(text), "reading its samples", "save it as a binary PGM")
+    samples = np.fromstring(text.strip(), np.int32, sep=" ")
     if len(samples) != count:
         raise DataError(f"the PGM has {len(samples):,} samples, and its header calls for {count:,}")
     _check_range(samples, maxval)

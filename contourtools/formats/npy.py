@@ -10,6 +10,7 @@ from contourtools.errors import DataError
 from contourtools.formats.files import Chunks, Source
 from contourtools.formats.voids import with_voids
 from contourtools.grid import Grid
+from contourtools.limits import require_memory
 
 
 def recognises(data: bytes) -> bool:
@@ -27,6 +28,7 @@ def decode(source: Source, nodata: float | None = None) -> Grid:
         raise DataError(f"the array is {dtype} of shape {shape}; expected rows and columns of numbers")
     if len(source.data) < file.tell() + math.prod(shape) * dtype.itemsize:
         raise DataError("the NumPy file is cut short")
+    require_memory(shape[0], shape[1], 12)
     cells = np.frombuffer(source.data, dtype, math.prod(shape), file.tell())
     return Grid(with_voids(cells.reshape(shape, order="F" if by_columns else "C"), None, nodata))
 

@@ -13,10 +13,12 @@ from contourtools.formats.files import Chunks, Source
 from contourtools.formats.greyscale import WHITE, Greyscale
 from contourtools.georeference import Georeference
 from contourtools.grid import Grid, is_placed
+from contourtools.limits import require_bytes, require_memory
 
 Bands = Callable[[], Iterator[Array]]  # gives an array's rows from the top, some at a time
 
 VERSION = 1
+_BYTES_A_CELL, _BYTES_A_COMMENT = 8, 200  # to decode and check them
 _COMMENT_ROOM = 900  # GDAL looks for the picture's size in the first 1024 bytes
 _UNESCAPED = "".join(chr(code) for code in range(32, 127) if chr(code) != "%")
 
@@ -67,6 +69,7 @@ def decode(source: Source, nodata: float | None = None) -> Grid:
     """A stream of ours or a foreign PGM. `nodata` is the grey that marks a foreign picture's voids."""
     images = netpbm.images(source.data)
     picture = next(images)
+    require_memory(len(picture.samples), picture.samples.shape[1], _BYTES_A_CELL)
     comments = _Comments(picture.comments)
     if not comments.text("contourtools", "").isdigit():
         if _has_more(images):
@@ -78,7 +81,9 @@ def decode(source: Source, nodata: float | None = None) -> Grid:
     if _has_more(images):
         warn(f"{source.name} goes on after its first grid; only that one is read")
     if "comments" in arrays:
-        comments = _Comments(picture.comments + arrays["comments"].tobytes().decode("latin-1").split("\n"))
+        text = arrays["comments"].tobytes().decode("latin-1")
+        require_bytes(_BYTES_A_COMMENT * text.count("\n"), "reading its comments", "is it damaged?")
+        comments = _Comments(picture.comments + text.split("\n"))
     return _assemble(picture.samples, comments, arrays)
 
 

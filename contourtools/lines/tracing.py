@@ -13,11 +13,10 @@ from contourtools.errors import DataError, UsageError
 from contourtools.feedback import log
 from contourtools.grid import Grid, require_heights
 from contourtools.levels import round_step
-from contourtools.limits import memory_limit
+from contourtools.limits import MOST_LEVELS, require_vertices
 from contourtools.lines import polylines
 from contourtools.lines.tidying import usual_step
 
-MOST_LEVELS = 100_000
 _VERTEX_BYTES = 150
 _NUDGE = 1e-4  # of the least step between levels
 
@@ -42,6 +41,8 @@ def trace_contours(
         heights = _multiples(interval, base, lowest, highest)
     else:
         heights = _listed(levels)
+        if len(heights) > MOST_LEVELS:
+            raise UsageError(f"{len(heights):,} levels are past the limit of {MOST_LEVELS:,}")
         interval = usual_step(heights)
     at, starts, level = _march(grid.values, heights, lowest)
     x, y = grid.georeference.to_map(at[:, 1], at[:, 0])
@@ -127,10 +128,7 @@ def _number_vertices(bands: Array) -> tuple[Indices, int]:
     for axis, (here, there) in enumerate([(bands[:, :-1], bands[:, 1:]), (bands[:-1], bands[1:])]):
         counts[: here.shape[0], : here.shape[1], axis] = np.abs(here - there) * (np.minimum(here, there) >= 0)
     starts = polylines.starts_of(counts)
-    if starts[-1] * _VERTEX_BYTES > memory_limit():
-        raise DataError(
-            f"the contours would have {starts[-1]:,} vertices, too many for the memory; ask for fewer levels"
-        )
+    require_vertices(int(starts[-1]), _VERTEX_BYTES, "ask for fewer levels")
     return starts[:-1].reshape(counts.shape), int(starts[-1])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from contourtools.arrays import Array, Doubles, Floats, Indices
 from contourtools.errors import DataError, import_extra
 from contourtools.feedback import log
-from contourtools.formats.crs import to_rasterio
+from contourtools.formats.crs import to_rasterio, transformed
 from contourtools.georeference import Georeference
 from contourtools.grid import Grid, is_placed
 from contourtools.units import DEGREE, METRES_IN
@@ -107,10 +107,10 @@ def _in_unit(place: Georeference, unit: str | None) -> Georeference:
 
 
 def project(x: Doubles, y: Doubles, source: str, target: str) -> tuple[Doubles, Doubles]:
-    warp = import_extra("rasterio.warp", "gis", "matching grids that differ in CRS")
+    import_extra("rasterio", "gis", "matching grids that differ in CRS")
     systems = to_rasterio(source), to_rasterio(target)
     try:
-        moved = np.array(warp.transform(*systems, x.ravel(), y.ravel())).reshape(2, *x.shape)
+        moved = transformed(*systems, x.ravel(), y.ravel()).reshape(2, *x.shape)
     except Exception as error:  # the classes of GDAL's errors are private to rasterio
         raise DataError(f"cannot transform from {source[:40]} to {target[:40]}; check each grid's CRS") from error
     moved[~np.isfinite(moved)] = np.nan

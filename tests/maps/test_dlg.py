@@ -1,10 +1,9 @@
 import gzip
-import io
 import tarfile
 
 import numpy as np
 import pytest
-from map_files import box, dlg, dlg_records, listed, read_bytes
+from map_files import box, dlg, dlg_records, listed, read_bytes, tarred
 
 from contourtools import DataError, DataWarning, read_contours
 from contourtools.contours import LineFlag
@@ -107,15 +106,6 @@ def test_a_cut_anywhere_is_an_error():
 def transfer(data):
     with tarfile.open(data / "contours/sdts-billerica-ma/849786.HP.sdts.tar") as archive:
         return {member.name: archive.extractfile(member).read() for member in archive}
-
-
-def tarred(files):
-    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w") as archive:
-        for name, content in files.items():
-            member = tarfile.TarInfo(name)
-            member.size = len(content)
-            archive.addfile(member, io.BytesIO(content))
-    return buffer.getvalue()
 
 
 def test_a_transfer_is_read_from_its_folder_its_catalogue_or_all_its_files(transfer, tmp_path):

@@ -1,19 +1,15 @@
-import io
-import json
 import logging
-import socket
 import sqlite3
 import struct
 import warnings
-import zipfile
 from contextlib import closing, suppress
 
 import numpy as np
 import pytest
-from map_files import collection, cone, dlg, feature, geojson, listed, read_bytes
+from map_files import collection, cone, dlg, feature, geojson, listed, read_bytes, zipped
 
 from contourtools import ContourtoolsError, DataError, DataWarning, UsageError, rasterise, read_contours
-from contourtools.formats.maps import entries, gdal_vectors, wkb
+from contourtools.formats.maps import wkb
 
 LINES = [[(300_000, 4_700_000), (300_100, 4_700_050)], [(300_000, 4_700_200), (300_100, 4_700_250)]]
 EXPECTED = [(height, [list(point) for point in line]) for height, line in zip((120, 130), LINES, strict=True)]
@@ -44,13 +40,6 @@ def saved(path, driver=None, crs="EPSG:32619", geometries=None, kind="LineString
         **options,
     )
     return path
-
-
-def zipped(files):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
 
 
 @pytest.mark.parametrize("name", ["ELEV", "Contour", "altitude", "PROP_VALUE", "Höhe", "ContourEle", "Z", "elev_m"])
@@ -278,60 +267,6 @@ def test_heights_of_no_unit_join_the_rest_with_a_warning():
 def test_latitude_may_come_first():
     contours = read_bytes(b"Lat,Lon,Alt\n42,-71,30\n")
     assert (contours.spots.tolist(), contours.crs) == ([[-71, 42, 30]], "EPSG:4326")
-
-
-def test_an_archive_may_not_unpack_without_limit(monkeypatch):
-    monkeypatch.setattr(entries, "memory_limit", lambda: 4e6)
-    with pytest.raises(DataError, match="quarter of the memory"):
-        read_bytes(zipped({f"{n}.json": b" " * 600_000 for n in range(2)}))
-    with pytest.raises(DataError, match="nested"):
-        read_bytes(zipped({"a": zipped({"b": zipped({"c": zipped({"d": "e"})})})}))
-
-
-@pytest.fixture
-def listener(monkeypatch):
-    """An address on loopback, to which nothing may connect."""
-    monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "1")
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        yield f"http://127.0.0.1:{server.getsockname()[1]}"
-        server.setblocking(False)
-        with pytest.raises(BlockingIOError):
-            server.accept()
-
-
-def test_no_file_opens_a_connection(listener, tmp_path):
-    virtual = '<OGRVRTDataSource><OGRVRTLayer name="a">'
-    virtual += f"<SrcDataSource>{listener}/a.json</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>"
-    schema = f"a {listener}/?SERVICE=WFS&amp;VERSION=1.1.0&amp;REQUEST=DescribeFeatureType&amp;TYPENAME=a"
-    link = {"type": "link", "properties": {"href": listener}}
-    texts = [
-        virtual,
-        f"<kml/>{virtual}",
-        f"999\n{virtual}\n0\nSECTION\n",
-        f"<OGRWFSDataSource><URL>{listener}</URL></OGRWFSDataSource>",
-        f'{{"type": "gdal_streamed_alg", "command_line": "gdal vector pipeline ! read {listener}/a.json"}}',
-        json.dumps({"type": "FeatureCollection", "crs": link, "features": []}),
-        f"<kml><Document><NetworkLink><Link><href>{listener}/a.kml</href></Link></NetworkLink></Document></kml>",
-        f'<wfs:FeatureCollection xmlns:gml="http://www.opengis.net/gml" xsi:schemaLocation="{schema}"/>',
-        f"{listener}/a.json",
-    ]
-    for text in texts:
-        (tmp_path / "c.shp").write_text(text)
-        for file in (tmp_path / "c.shp", io.BytesIO(zipped({"c.vrt": text}))):
-            with pytest.raises(DataError), warnings.catch_warnings(action="ignore"):
-                read_contours(file)
-    for name in (f"{listener}/a.json", f"/vsicurl/{listener}/a.shp"):
-        with pytest.raises(FileNotFoundError):
-            read_contours(name)
-
-
-def test_gdal_itself_is_offline_while_it_reads(listener, monkeypatch):
-    monkeypatch.setenv("no_proxy", "")
-    monkeypatch.setenv("NO_PROXY", "")
-    for name in (f"GeoJSON:{listener}/a.json", f"/vsicurl/{listener}/a.shp"):
-        with pytest.raises(DataError), gdal_vectors._pyogrio("map") as pyogrio:
-            pyogrio.list_layers(name)
-    assert pyogrio.get_gdal_config_option("GDAL_HTTP_PROXY") is None
 
 
 def test_damage_is_never_a_crash(tmp_path):

@@ -55,6 +55,7 @@ def recognises(entry: Entry) -> bool:
     return dlg_records.recognises(entry.data[:4096])
 
 
+@np.errstate(all="ignore")  # Contours refuses what has overflowed
 def read(entry: Entry) -> list[Contours]:
     records = dlg_records.records_of(entry.data)
     try:

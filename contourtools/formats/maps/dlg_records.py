@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 from contourtools.errors import DataError
 from contourtools.formats.files import decode_text
+from contourtools.limits import require_bytes
 
 _RECORD, DATA = 80, 72  # the columns after the data are blank or hold a sequence number
+_BYTES_A_RECORD = 600  # as text, and as what is read from it
 _NUMBER, _REAL = r"[ \d-]{5}\d", r"[ \d.DE+-]"
 _FOURTH_RECORD = re.compile(rf" {{5}}[123](?:{_NUMBER}){{3}}{_REAL}{{18}}(?:{_NUMBER}){{4}}", re.IGNORECASE)
 _STANDARD_FORMAT = re.compile(rf" {{5}}[123](?:{_NUMBER}){{2}}{_REAL}{{120}}", re.IGNORECASE)
@@ -20,6 +22,8 @@ def recognises(head: bytes) -> bool:
 
 
 def records_of(data: bytes) -> "Records":
+    count = max(len(data) // _RECORD, data.count(b"\n"), data.count(b"\r"))
+    require_bytes(count * _BYTES_A_RECORD, f"a DLG of {count:,} records", "is it damaged?")
     for records in map(_split, _readings(data)):
         if (fourth := _fourth_record(records)) is not None:
             return Records(records, fourth)

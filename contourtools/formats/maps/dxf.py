@@ -13,7 +13,12 @@ _OWN_HEIGHTS = 8 | 16 | 64  # the flags of a 3-D polyline and of meshes, whose v
 
 
 def prepared(data: bytes) -> bytes:
-    return _with_heights_on_vertices(dxf_text.plain_text(data)).encode()
+    return _with_header(_with_heights_on_vertices(dxf_text.plain_text(data))).encode()
+
+
+def _with_header(text: str) -> str:
+    """GDAL knows a drawing by its HEADER section, which the format does not require."""
+    return text if re.search(r"\sHEADER\s", text[:1000], re.IGNORECASE) else f"0\nSECTION\n2\nHEADER\n0\nENDSEC\n{text}"
 
 
 def _with_heights_on_vertices(text: str) -> str:
@@ -21,7 +26,7 @@ def _with_heights_on_vertices(text: str) -> str:
     if not re.search("\nPOLYLINE\n", text, re.IGNORECASE):
         return text
     lines, height = [], None
-    for entity in _entities(text.split("\n")):
+    for entity in entities(text.split("\n")):
         kind, groups = entity[0][1].upper(), dict(entity)
         if kind == "POLYLINE":
             flags = groups.get("70", "").strip()
@@ -33,7 +38,7 @@ def _with_heights_on_vertices(text: str) -> str:
     return "\n".join([*lines, ""])
 
 
-def _entities(lines: list[str]) -> Iterator[list[tuple[str, str]]]:
+def entities(lines: list[str]) -> Iterator[list[tuple[str, str]]]:
     """Each entity as its pairs of a group code and a value."""
     entity: list[tuple[str, str]] = []
     for code, value in zip(map(str.strip, lines[::2]), lines[1::2], strict=False):
@@ -44,10 +49,10 @@ def _entities(lines: list[str]) -> Iterator[list[tuple[str, str]]]:
     yield entity
 
 
-def drawing_layers(entities: Layer) -> Iterator[Layer]:
+def drawing_layers(drawing: Layer) -> Iterator[Layer]:
     """GDAL gives a drawing as one layer. Split it as CAD does, and leave out the lettering and the paper space."""
-    vertices, starts, features, kinds = entities.shapes
-    fields = entities.fields
+    vertices, starts, features, kinds = drawing.shapes
+    fields = drawing.fields
     lettering = np.array([text is not None for text in fields["Text"]], bool)
     on_paper = np.asarray(fields["PaperSpace"]) == 1 if "PaperSpace" in fields else False
     names = np.where(lettering | on_paper, None, fields["Layer"])[features]  # type: ignore[call-overload]
@@ -55,4 +60,4 @@ def drawing_layers(entities: Layer) -> Iterator[Layer]:
         chosen, counts = names == name, np.diff(starts)
         own_starts = np.concatenate([[0], np.cumsum(counts[chosen])])
         shapes = Shapes(vertices[np.repeat(chosen, counts)], own_starts, features[chosen], kinds[chosen])
-        yield replace(entities, name=dxf_text.unescaped(name), shapes=shapes, fields={})
+        yield replace(drawing, name=dxf_text.unescaped(name), shapes=shapes, fields={})

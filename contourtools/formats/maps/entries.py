@@ -1,20 +1,18 @@
 """The files that an input stands for: itself, or those in a folder, a zip or a tar. Nothing is unpacked to disk."""
 
-import io
 import os
-import zlib
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path, PurePosixPath
 
 from contourtools.errors import DataError, about
-from contourtools.formats.files import GZIP_MAGIC, PathOrFile, gunzip, load, name_of
-from contourtools.limits import memory_limit
+from contourtools.formats.files import GZIP_MAGIC, PathOrFile, gunzip, load, name_of, read_file
+from contourtools.formats.maps import archives
+from contourtools.limits import DEEPEST_ARCHIVE, Allowance
 
 Loaders = Mapping[str, Callable[[], bytes]]
 
-DEEPEST = 3  # archives within archives
 # The parts of a data set that are read with its main file, and what is never a map. Folders are not searched for these.
 COMPANIONS = (
     *(".dbf", ".shx", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj", ".shp.xml", ".aux.xml", ".qmd", ".qml"),
@@ -42,6 +40,7 @@ class Entry:
     data: bytes
     neighbours: Callable[[], Loaders] = dict
     address: str | None = None
+    allowance: Allowance = field(default_factory=Allowance)
 
     @property
     def file_name(self) -> str:
@@ -54,7 +53,7 @@ class Entry:
     def beside(self, name: str) -> bytes | None:
         files = self.neighbours()
         loader = files.get(name.lower()) or files.get(f"{name.lower()}.gz")
-        return _gunzipped(loader()) if loader else None
+        return _gunzipped(loader(), self.allowance) if loader else None
 
 
 def entries(file: PathOrFile) -> Iterator[Entry]:
@@ -62,31 +61,20 @@ def entries(file: PathOrFile) -> Iterator[Entry]:
     if isinstance(file, str | os.PathLike) and Path(file).is_dir():
         yield from _in_folder(Path(file))
         return
+    allowance = Allowance()
     with about(name_of(file)):
-        source = load(file)
+        source = load(file, allowance)
     neighbours = cache(partial(_files_in, source.path.parent)) if source.path else dict
     address = str(source.path.absolute()) if source.path and not source.gzipped else None
-    yield from _unpacked(Entry(source.name, source.data, neighbours, address), _Allowance())
+    yield from _unpacked(Entry(source.name, source.data, neighbours, address, allowance))
 
 
-class _Allowance:
-    """What one input may still unpack to: a quarter of the memory in all."""
-
-    def __init__(self) -> None:
-        self.left = memory_limit() / 4
-
-    def spend(self, size: int) -> None:
-        self.left -= size
-        if self.left < 0:
-            raise DataError("the archive unpacks to more than a quarter of the memory; take out the files you need")
-
-
-def _gunzipped(data: bytes) -> bytes:
-    return gunzip(data) if data.startswith(GZIP_MAGIC) else data
+def _gunzipped(data: bytes, allowance: Allowance) -> bytes:
+    return gunzip(data, allowance) if data.startswith(GZIP_MAGIC) else data
 
 
 def _files_in(folder: Path) -> Loaders:
-    return {path.name.lower(): path.read_bytes for path in sorted(folder.iterdir()) if path.is_file()}
+    return {path.name.lower(): partial(read_file, path) for path in sorted(folder.iterdir()) if path.is_file()}
 
 
 def is_companion(name: str, named: set[str]) -> bool:
@@ -117,79 +105,40 @@ def _in_folder(folder: Path) -> Iterator[Entry]:
             yield from entries(path)
 
 
-def _unpacked(entry: Entry, allowance: _Allowance, depth: int = 0) -> Iterator[Entry]:
-    is_zip, is_tar = (
-        entry.data.startswith(b"PK\3\4"),
-        entry.data[257:262] == b"ustar" or entry.file_name.endswith(".tar"),
-    )
-    if not (is_zip or is_tar):
+def _unpacked(entry: Entry, depth: int = 0) -> Iterator[Entry]:
+    if not (archives.is_zip(entry.data) or archives.is_tar(entry.data, entry.file_name)):
         yield entry
         return
     with about(entry.name):
-        if depth == DEEPEST:
-            raise DataError(f"archives are nested more than {DEEPEST} deep; unpack it first")
-        members = _zip_members(entry.data, allowance) if is_zip else _tar_members(entry.data, allowance)
-        found = list(_in_archive(entry, members, is_zip, allowance))
+        if depth == DEEPEST_ARCHIVE:
+            raise DataError(f"archives are nested more than {DEEPEST_ARCHIVE} deep; unpack it first")
+        found = list(_in_archive(entry))
     for member in found:
-        yield from _unpacked(member, allowance, depth + 1)
+        yield from _unpacked(member, depth + 1)
 
 
-def _in_archive(archive: Entry, members: Loaders, is_zip: bool, allowance: _Allowance) -> Iterator[Entry]:
-    paths = {PurePosixPath(name): loader for name, loader in sorted(members.items())}
+def _in_archive(archive: Entry) -> Iterator[Entry]:
+    paths, allowance = _wanted_members(archive), archive.allowance
     folders: dict[PurePosixPath, dict[str, Callable[[], bytes]]] = {}
     for path, loader in paths.items():
-        if not any(map(is_hidden, path.parts)):
-            folders.setdefault(path.parent, {})[path.name.lower()] = loader
+        folders.setdefault(path.parent, {})[path.name.lower()] = loader
     for folder in folders:
         if folder.suffix.lower() == ".gdb":
-            on_disk = is_zip and archive.address
-            yield Entry(
-                f"{archive.name}/{folder}", b"", address=f"/vsizip/{{{archive.address}}}/{folder}" if on_disk else None
-            )
+            on_disk = archives.is_zip(archive.data) and archive.address
+            address = f"/vsizip/{{{archive.address}}}/{folder}" if on_disk else None
+            yield Entry(f"{archive.name}/{folder}", b"", address=address, allowance=allowance)
     for path, loader in paths.items():
-        files = folders.get(path.parent, {})
-        if path.name.lower() in files and may_be_map(path.name) and path.parent.suffix.lower() != ".gdb":
-            data = _gunzipped(packed := loader())
-            allowance.spend(len(data) - len(packed))
-            yield Entry(f"{archive.name}/{path}", data, files.copy)
+        if may_be_map(path.name) and path.parent.suffix.lower() != ".gdb":
+            neighbours = partial(folders.__getitem__, path.parent)
+            yield Entry(f"{archive.name}/{path}", _gunzipped(loader(), allowance), neighbours, allowance=allowance)
 
 
-def _zip_members(data: bytes, allowance: _Allowance) -> Loaders:
-    import lzma
-    import zipfile
-
-    damage = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
-
-    def read(member: zipfile.ZipInfo) -> bytes:
-        allowance.spend(member.file_size)
-        try:
-            with archive.open(member) as opened:
-                return opened.read(member.file_size)
-        except damage as error:
-            raise DataError(f"the zip's {member.filename} cannot be unpacked ({error})") from error
-
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-    except damage as error:
-        raise DataError("the zip is damaged or cut short; get a fresh copy") from error
-    return {
-        member.filename.replace("\\", "/"): partial(read, member) for member in archive.infolist() if member.file_size
+def _wanted_members(archive: Entry) -> dict[PurePosixPath, Callable[[], bytes]]:
+    """Those that may be maps or parts of maps. They are paid for together, before any is unpacked."""
+    members = {
+        PurePosixPath(name): member
+        for name, member in sorted(archives.members(archive.data, archive.allowance).items())
+        if not name.lower().endswith(_NEVER_MAPS) and not any(map(is_hidden, name.split("/")))
     }
-
-
-def _tar_members(data: bytes, allowance: _Allowance) -> Loaders:
-    import tarfile
-
-    def read(member: tarfile.TarInfo) -> bytes:
-        allowance.spend(member.size)
-        return data[member.offset_data : member.offset_data + member.size]
-
-    try:
-        with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
-            members = archive.getmembers()
-            end = archive.offset
-    except (tarfile.TarError, ValueError) as error:
-        raise DataError(f"the tar is damaged or cut short ({error}); get a fresh copy") from error
-    if data[end : end + 512].strip(b"\0"):  # tarfile stops in silence at a bad header
-        raise DataError(f"the tar is damaged or cut short at byte {end}; get a fresh copy")
-    return {member.name: partial(read, member) for member in members if member.isfile() and member.size}
+    archive.allowance.spend(sum(member.size for member in members.values()))
+    return {path: member.read for path, member in members.items()}

@@ -1,8 +1,8 @@
 """The vector formats that GDAL reads for us, through pyogrio.
 
-Some of GDAL's drivers follow what a file says to other files and to servers, and pyogrio cannot be told which
-drivers to try. So a file reaches GDAL only if it has the signature of a format listed here, and then as a copy in
-memory, away from its neighbours. While GDAL reads, its web client is switched off as well.
+Some of GDAL's drivers follow what a file says to other files and to servers. So a file reaches GDAL only if it has
+the signature of a format listed here, and then as a copy in memory, away from its neighbours. While GDAL reads, it
+has no other driver than that format's, and is offline.
 """
 
 import io
@@ -13,13 +13,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from contourtools.errors import DataError, import_extra, warn
 from contourtools.formats import crs
 from contourtools.formats.files import decode_text
-from contourtools.formats.maps import dxf, dxf_text, gdal_text, wholeness, wkb
+from contourtools.formats.maps import dxf, dxf_blocks, dxf_text, gdal_text, wholeness, wkb
 from contourtools.formats.maps.entries import Entry
 from contourtools.formats.maps.layers import Layer
+from contourtools.formats.offline import offline
 from contourtools.formats.plain_names import plain_name
+from contourtools.limits import require_bytes, require_vertices
 from contourtools.units import METRE
 
 _XML = r"\s*(?:<\?.*?\?>\s*|<!--(?:(?!-->).)*-->\s*)*+<(?:\w+:)?"
@@ -50,18 +54,17 @@ _PREPARE: dict[str, Callable[[bytes], bytes]] = {
     "GMT": lambda data: decode_text(data).encode(),
     "MapInfo MIF": gdal_text.mapinfo_text,
 }
-_POINTERS = re.compile(
-    rb"<OGR\w*DataSource|WFS_Capabilities|gdal_streamed_alg|\\IsSeamless|create view|open table", re.IGNORECASE
-)
-_OFFLINE = {
-    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
-    "GDAL_HTTP_PROXY": "offline://",  # which curl refuses before it opens a socket
-    "GDAL_HTTPS_PROXY": "offline://",
-    "GML_DOWNLOAD_SCHEMA": "NO",
-    "GML_DOWNLOAD_WFS_SCHEMA": "NO",
-    "GML_SKIP_RESOLVE_ELEMS": "ALL",
-    "LIBKML_EXTERNAL_STYLE": "NO",
-}
+_DRIVERS = {
+    "shapefile": ("ESRI Shapefile",),
+    "file geodatabase": ("OpenFileGDB",),
+    "GeoPackage": ("GPKG",),
+    "KML": ("LIBKML", "KML"),
+    "GMT": ("OGR_GMT",),
+    "MapInfo TAB": ("MapInfo File",),
+    "MapInfo MIF": ("MapInfo File",),
+}  # the others have the names of their formats
+_TAB_POINTERS = re.compile(rb"\\IsSeamless|create view|open table", re.IGNORECASE)
+_BYTES_A_VERTEX, _GROWTH = 130, 8  # the memory that reading takes, and that as a multiple of a file's size
 
 
 def format_of(entry: Entry) -> str | None:
@@ -107,9 +110,12 @@ def _data_set(entry: Entry, title: str) -> bytes | str:
         if entry.address is None:
             raise DataError("a file geodatabase is read from a folder or a zip on disk")
         return entry.address
+    require_bytes(_GROWTH * len(entry.data), f"reading the {title}", "split it into smaller files")
     data = _PREPARE.get(title, bytes)(entry.data)
-    if _POINTERS.search(data[:16384].partition(b"\0")[0]):
+    if title == "MapInfo TAB" and _TAB_POINTERS.search(data):
         raise DataError("this file points to other data, which is not followed; give the data itself")
+    if title == "DXF":
+        dxf_blocks.require_room(data.decode())
     if require_whole := {"GML": wholeness.require_whole_gml, "DGN": wholeness.require_whole_dgn}.get(title):
         require_whole(data)
     return _zipped(entry, data, title) if title in _FILES else data
@@ -127,6 +133,7 @@ def _zipped(entry: Entry, data: bytes, title: str) -> bytes:
         )
     if title == "shapefile":
         wholeness.require_whole_shapefile(entry.data, files[".shx"] or b"", files[".dbf"] or b"")
+        require_vertices(_indexed_vertices(files[".shx"] or b""), _BYTES_A_VERTEX)
     if title == "MapInfo MIF":
         table = files[".mid"] = gdal_text.mapinfo_text(files[".mid"] or b"")
         wholeness.require_whole_mif(data, table)
@@ -138,19 +145,21 @@ def _zipped(entry: Entry, data: bytes, title: str) -> bytes:
     return buffer.getvalue()
 
 
+def _indexed_vertices(index: bytes) -> int:
+    """About how many a shapefile has. Its index gives the place and size of each shape, and may give one many times."""
+    words = np.frombuffer(index, ">u4", (len(index) - 100) // 4, 100)[1::2]
+    return int(words.sum(dtype=np.int64)) // 8
+
+
 @contextmanager
 def _pyogrio(title: str) -> Iterator[Any]:
     pyogrio = import_extra("pyogrio", "gis", f"reading {title}")
-    before = {name: pyogrio.get_gdal_config_option(name) for name in _OFFLINE}
-    pyogrio.set_gdal_config_options(_OFFLINE)
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, offline("pyogrio", _DRIVERS.get(title, (title,))):
             warnings.simplefilter("always")
             yield pyogrio
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError, LookupError) as error:
         raise DataError(f"the {title} is damaged or cut short ({_without_paths(error)})") from error
-    finally:
-        pyogrio.set_gdal_config_options(before)
     for one in caught:  # those about the copy's name mean nothing to the user
         if one.category is RuntimeWarning and not re.search("/vsimem/|extension", str(one.message)):
             warn(f"GDAL says of the {title}: {one.message}")

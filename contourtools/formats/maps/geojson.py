@@ -13,6 +13,7 @@ from contourtools.formats import crs
 from contourtools.formats.files import decode_text
 from contourtools.formats.maps.entries import Entry, NoContours
 from contourtools.formats.maps.layers import Kind, Layer, Part, Shapes
+from contourtools.limits import require_bytes
 from contourtools.units import length_unit_named
 
 # The kind of each type's parts, and how deep in its lists they lie.
@@ -24,6 +25,7 @@ _TYPES = {
     "polygon": (Kind.RING, 1),
     "multipolygon": (Kind.RING, 2),
 }
+_BYTES_A_LIST, _BYTES_A_VALUE = 130, 40  # of memory, as Python objects
 _GAP = re.compile(r"(?:[\s\x1e]|//.*)*+")
 _START = re.compile(_GAP.pattern + r'(\[\s*)?\{\s*"')
 
@@ -36,6 +38,8 @@ def recognises(entry: Entry) -> bool:
 
 def read(entry: Entry) -> list[Layer]:
     """A layer for each run of documents that name one CRS, as when files were joined end to end."""
+    lists, values = entry.data.count(b"[") + 2 * entry.data.count(b"{"), entry.data.count(b",")
+    _require_room(len(entry.data) + _BYTES_A_LIST * lists + _BYTES_A_VALUE * values)
     try:
         documents = map(_lowered, _documents(decode_text(entry.data)))
         return [_layer(list(run), entry.stem) for _, run in groupby(documents, lambda one: one.get("crs", False))]
@@ -60,7 +64,9 @@ def _fields(properties: list[Member]) -> dict[str, list[Any]]:
     """Names that differ only in case are one field, unless some feature has both."""
     fields: dict[str, list[Any]] = {}
     spellings: dict[str, str] = {}
-    for name in sorted({name for values in properties for name in values}):
+    names = sorted({name for values in properties for name in values})
+    _require_room(8 * len(names) * len(properties))
+    for name in names:
         column, first = [values.get(name) for values in properties], spellings.setdefault(name.casefold(), name)
         if first != name and not any(first in values and name in values for values in properties):
             fields[first] = [old if new is None else new for old, new in zip(fields[first], column, strict=True)]
@@ -71,6 +77,10 @@ def _fields(properties: list[Member]) -> dict[str, list[Any]]:
 
 def _lowered(member: Member) -> Member:
     return {key.lower(): value for key, value in member.items()}
+
+
+def _require_room(size: int) -> None:
+    require_bytes(size, "reading the GeoJSON", "convert it to GeoPackage with ogr2ogr, or split it")
 
 
 def _documents(text: str) -> Iterator[Any]:

@@ -1,5 +1,6 @@
 """GeoPackage, read through SQLite: in less time than GDAL takes to load."""
 
+import math
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -9,9 +10,11 @@ from contourtools.formats import crs
 from contourtools.formats.maps import wkb
 from contourtools.formats.maps.entries import Entry, NoContours
 from contourtools.formats.maps.layers import Layer
+from contourtools.limits import require_bytes
 
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64, 0, 0, 0)
 _STEPS_A_BYTE = 200  # of SQLite's machine: ample for any real view, and an end to one that never finishes
+_GROWTH, _BYTES_A_VALUE = 6, 120  # the memory that reading takes: for each byte of a table, and for each cell
 _LAYERS = """
     SELECT table_name, column_name, organization, organization_coordsys_id, definition
     FROM gpkg_geometry_columns LEFT JOIN gpkg_spatial_ref_sys USING (srs_id) ORDER BY table_name
@@ -26,7 +29,7 @@ def read(entry: Entry) -> list[Layer]:
     try:
         with closing(_connect(entry)) as database:
             database.text_factory = lambda text: text.decode(errors="replace")
-            database.set_progress_handler(lambda: 1, min(_STEPS_A_BYTE * len(entry.data), 2**31 - 1))
+            _restrain(database)
             if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'gpkg_geometry_columns'").fetchone():
                 raise NoContours("this SQLite database is not a GeoPackage of features; convert it with ogr2ogr")
             return [_layer(database, *map(str, row)) for row in database.execute(_LAYERS).fetchall()]
@@ -47,8 +50,28 @@ def _connect(entry: Entry) -> sqlite3.Connection:
     return database
 
 
+def _restrain(database: sqlite3.Connection) -> None:
+    """A view is a program. It may take no more steps, and make no longer a value, than suits the file's size."""
+    size = math.prod(database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("page_count", "page_size"))
+    database.set_progress_handler(lambda: 1, min(_STEPS_A_BYTE * size, 2**31 - 1))
+    database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, min(size, 2**31 - 1))
+
+
+def _quoted(name: str) -> str:
+    return '"{}"'.format(name.replace('"', '""'))
+
+
+def _require_room(database: sqlite3.Connection, table: str) -> None:
+    columns = [_quoted(row[0]) for row in database.execute("SELECT name FROM pragma_table_xinfo(?)", [table])]
+    lengths = "".join(f", total(length({column}))" for column in columns)
+    rows, *sizes = database.execute(f"SELECT count(*){lengths} FROM {_quoted(table)}").fetchone()
+    needed = _GROWTH * sum(sizes) + _BYTES_A_VALUE * rows * len(columns)
+    require_bytes(needed, f"reading the layer {table}", "split it into smaller files")
+
+
 def _layer(database: sqlite3.Connection, table: str, column: str, authority: str, code: str, wkt: str) -> Layer:
-    cursor = database.execute('SELECT * FROM "{}"'.format(table.replace('"', '""')))
+    _require_room(database, table)
+    cursor = database.execute(f"SELECT * FROM {_quoted(table)}")
     names = [description[0] for description in cursor.description]
     fields = dict(zip(names, list(zip(*cursor.fetchall(), strict=True)) or [()] * len(names), strict=True))
     geometries = fields.pop(next((name for name in names if name.lower() == column.lower()), ""), ())

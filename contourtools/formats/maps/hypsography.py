@@ -11,6 +11,7 @@ from contourtools.contours import Contours, LineFlag, Polylines
 from contourtools.errors import warn
 from contourtools.feedback import log
 from contourtools.formats.maps.entries import NoContours
+from contourtools.limits import require_vertices
 from contourtools.units import METRE, METRES_IN
 
 # Minor codes of major 020.
@@ -19,6 +20,7 @@ _CONTOURS = {200, CARRYING, SUPPLEMENTARY, 203, 204}
 _NOT_GROUND = {205: "depth contours", 206: "depth contours", 301: "spot heights off the ground"}
 _NOT_GROUND[302] = "spot heights of an undocumented kind (020 0302)"
 _FLAGS = {CARRYING: LineFlag.CARRYING, SUPPLEMENTARY: LineFlag.SUPPLEMENTARY, DEPRESSION: LineFlag.DEPRESSION}
+_BYTES_A_VERTEX = 40  # a line is stored once for each of its heights, and again when maps are merged
 
 NAD27, NAD83, PUERTO_RICO, OLD_HAWAIIAN, WGS72, WGS84 = (
     "NAD27",
@@ -78,12 +80,14 @@ def assemble(
     void_areas = _joined_in_rings(void_edges)
     if len(void_areas):
         log.info(f"rings round void areas, which have no contours: {len(void_areas)}")
-    lines = [(element, height) for element in usable if SPOT not in element.codes for height in element.heights]
+    drawn = [element for element in usable if SPOT not in element.codes]
+    require_vertices(sum(len(element.vertices) * len(element.heights) for element in drawn), _BYTES_A_VERTEX)
+    lines = [(element, height) for element in drawn for height in element.heights]
     spots = [(*spot.vertices[0], converted(spot.heights[0])) for spot in usable if SPOT in spot.codes]
     return Contours(
         lines=Polylines.of([element.vertices for element, _ in lines]),
         heights=np.array([converted(height) for _, height in lines]),
-        flags=np.array([_flags(element) for element, _ in lines], np.uint8),
+        flags=np.repeat([_flags(element) for element in drawn], [len(element.heights) for element in drawn]),
         spots=np.reshape(spots, (-1, 3)),
         neatlines=_ring(corners),
         void_areas=void_areas,

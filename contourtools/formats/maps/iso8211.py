@@ -53,6 +53,8 @@ class Module:
         while subfields and place < len(field):
             group = {}
             for label, width in subfields:
+                if place > len(field):
+                    break
                 end = place + width if width else field.find(_UNIT_END, place)
                 end = len(field) if end < 0 else end
                 group[label] = field[place:end].decode("latin-1").strip()
@@ -74,12 +76,12 @@ class Module:
         return layout, start + offset, start + max(length, offset + size)  # five digits cannot give a long length
 
     def _cut(self, layout: Layout, area: int) -> Record:
-        record: Record = {}
+        parts: dict[str, list[bytes]] = {}
         for tag, start, end in layout:
             if self._data[area + end - 1 : area + end] != b"\x1e":
                 raise DataError(f"the field at byte {area + start} is damaged or cut short; get a fresh copy")
-            record[tag] = record.get(tag, b"") + self._data[area + start : area + end - 1]
-        return record
+            parts.setdefault(tag, []).append(self._data[area + start : area + end - 1])
+        return {tag: b"".join(repeats) for tag, repeats in parts.items()}
 
 
 @lru_cache(maxsize=1024)
@@ -95,15 +97,18 @@ def _directory(widths: bytes, entries: bytes) -> tuple[Layout, int]:
         if size <= 0 or place < 0:
             raise ValueError("a field has no size or no place")
         layout.append((entries[at - tag_width : at].decode("latin-1"), place, place + size))
-    return layout, max(end for _, _, end in layout)
+    extent = max(end for _, _, end in layout)
+    if sum(end - start for _, start, end in layout) > extent:  # or a small record could stand for a huge one
+        raise ValueError("fields overlap")
+    return layout, extent
 
 
 def _described(description: bytes) -> list[_Subfield]:
     _, labels, formats = [*description.decode("latin-1").split("\x1f"), "", ""][:3]
     names = [label.strip() for label in labels.lstrip("*").split("!")]
-    widths = [
+    widths = (
         int(width or 0) // (8 if kind == "B" else 1)
-        for count, kind, width in _FORMAT.findall(formats)[: len(names)]
+        for count, kind, width in _FORMAT.findall(formats)
         for _ in range(int(count or 1))
-    ]
+    )
     return [_Subfield(*pair) for pair in zip(names, widths, strict=False)]

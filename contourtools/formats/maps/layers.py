@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from contourtools.arrays import Array, Doubles, Indices
+from contourtools.limits import require_vertices
+
+_BYTES_A_VERTEX = 50
 
 
 class Kind(IntEnum):
@@ -32,6 +35,7 @@ class Shapes(NamedTuple):
         parts = [part for part in parts if len(part[3])]
         features, kinds, axes = (np.array([part[index] for part in parts], np.int64) for index in range(3))
         counts = np.array([len(part[3]) for part in parts], np.int64) // (8 * axes)
+        require_vertices(int(counts.sum()), _BYTES_A_VERTEX)
         numbers = np.frombuffer(b"".join([part[3] for part in parts]))
         starts = np.concatenate([[0], np.cumsum(counts)])
         if (axes == 3).all():

@@ -102,7 +102,7 @@ def _in_one_crs(maps: list[Contours], target: str | None) -> list[Contours]:
 
 def _reprojected(contours: Contours, target: str, *, asked: bool) -> Contours:
     source = contours.crs or target
-    warp = import_extra("rasterio.warp", "gis", f"bringing {source[:60]} into {target[:60]}")
+    import_extra("rasterio", "gis", f"bringing {source[:60]} into {target[:60]}")
     systems = crs.to_rasterio(source), crs.to_rasterio(target)
     if systems[0] == systems[1]:
         return contours
@@ -110,7 +110,7 @@ def _reprojected(contours: Contours, target: str, *, asked: bool) -> Contours:
 
     def moved(points: Doubles) -> Doubles:
         try:
-            result = np.column_stack(warp.transform(*systems, points[:, 0], points[:, 1]))
+            result = crs.transformed(*systems, points[:, 0], points[:, 1]).T
         except Exception as error:  # rasterio does not export the classes of PROJ's errors
             raise DataError(f"cannot reproject from {source[:60]} to {target[:60]} ({error})") from error
         if not np.isfinite(result).all():

@@ -31,6 +31,7 @@ def recognises(entry: Entry) -> bool:
     return iso8211.recognises(entry.data)
 
 
+@np.errstate(all="ignore")  # Contours refuses what has overflowed
 def read(entry: Entry) -> list[Contours]:
     if b"CATD" not in entry.data[:100]:
         raise NotAMap("this is one module of an SDTS transfer; give its CATD file, its folder or its tar")
@@ -66,7 +67,10 @@ class _Transfer:
         self._catalogue = catalogue
 
     def named(self, *prefixes: str) -> list[str]:
-        return sorted(name for name in self.files if name.startswith(prefixes))
+        names = sorted(name for name in self.files if name.startswith(prefixes))
+        if len({self.files[name].lower() for name in names}) < len(names):
+            raise DataError("the catalogue gives one file for two modules; the transfer is damaged")
+        return names
 
     @contextmanager
     def module(self, name: str) -> Iterator[Module]:
@@ -89,11 +93,8 @@ class _Transfer:
 
     def require_whole(self, name: str, count: int) -> None:
         """A module that was cut between two records looks sound, but the transfer's statistics tell."""
-        if "STAT" in self.files and self._catalogue.beside(self.files["STAT"]):
-            with self.module("STAT") as module:
-                stated = [module.values(record, "STAT") for record in module]
-            if any(values.get("MNRF") == name and count < _number(values.get("NREC") or "0") for values in stated):
-                raise DataError(f"{self.files[name]} is cut short after {count} records; get a fresh copy")
+        if count < _number(self._stated_counts.get(name) or "0"):
+            raise DataError(f"{self.files[name]} is cut short after {count} records; get a fresh copy")
 
     def points(self, name: str) -> list[Doubles]:
         with self.module(name) as module:
@@ -106,6 +107,14 @@ class _Transfer:
             raise DataError("a list of coordinates has the wrong length; the transfer is damaged")
         # Dividing by 100 gives the double nearest to a decimal, as the optional format does; times 0.01 does not.
         return np.frombuffer(address, stored).reshape(-1, 2) / steps + origin
+
+    @cached_property
+    def _stated_counts(self) -> Values:
+        if "STAT" not in self.files or not self._catalogue.beside(self.files["STAT"]):
+            return {}
+        with self.module("STAT") as module:
+            stated = [module.values(record, "STAT") for record in module]
+        return {values.get("MNRF", ""): values.get("NREC", "") for values in stated}
 
     @cached_property
     def _encoding(self) -> tuple[np.dtype[np.generic], Doubles, Doubles]:

@@ -12,6 +12,7 @@ from contourtools.formats.files import decode_text
 from contourtools.formats.maps import fields, table_numbers
 from contourtools.formats.maps.entries import Entry, NoContours
 from contourtools.formats.maps.layers import Kind, Layer, Shapes
+from contourtools.limits import require_bytes
 from contourtools.units import DEGREE
 
 _AXIS = r"(?:point|coord|utm)?(?:{})(?:coord|coordinate)?(?:m|ft|deg|dd)?"
@@ -23,6 +24,7 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "average", "mean")
 _COMMENT = re.compile(r"\s*#(?![0-9]+\s*[,;|\t])")
 _TITLE_LINES = 20
+_BYTES_A_ROW, _BYTES_A_CELL = 300, 80  # of memory, as Python objects
 
 Row = tuple[int, list[str]]  # the number of a line, and its cells
 
@@ -33,9 +35,11 @@ def recognises(entry: Entry, fewest: int = 3) -> bool:
 
 def read(entry: Entry, fewest: int = 3) -> list[Layer]:
     """`fewest` is the least number of columns: 2 admits points that have no height."""
+    _require_room(max(map(entry.data.count, (b"\n", b"\r"))), fewest)
     lines = decode_text(entry.data).split("\n")
     separator, first, headed = _layout(lines, fewest) or (",", 0, False)
     header = _cells(lines[first].lstrip("# "), separator) if headed else ["x", "y", "z"]
+    _require_room(len(lines), len(header))
     if not headed:
         _require_title(lines[:first], separator, fewest)
     rows = _without_totals([row for row in _rows(lines, first + headed, separator) if row[1] != header])
@@ -63,6 +67,11 @@ def _layer(title: str, header: list[str], rows: list[Row]) -> Layer:
     shapes = Shapes(vertices, np.arange(len(rows) + 1), np.arange(len(rows)), np.full(len(rows), Kind.POINT))
     table = {name: numbers.get(name, cells) for name, cells in texts.items() if name not in axes}
     return Layer(title, shapes, table, *((crs.WGS84, DEGREE) if in_degrees else ()))
+
+
+def _require_room(rows: int, columns: int) -> None:
+    needed = rows * (_BYTES_A_ROW + _BYTES_A_CELL * columns)
+    require_bytes(needed, f"a table of {rows:,} lines", "convert it to GeoPackage with ogr2ogr, or split it")
 
 
 def _split(lines: list[str], separator: str) -> Iterator[Row]:

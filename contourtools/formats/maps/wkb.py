@@ -7,12 +7,12 @@ import numpy as np
 
 from contourtools.errors import DataError
 from contourtools.formats.maps.layers import Kind, Part, Shapes
+from contourtools.limits import DEEPEST_GEOMETRY
 
 _POINT, _LINE, _POLYGON, _COLLECTIONS = 1, 2, 3, (4, 5, 6, 7)
 _SURFACES = (15, 16, 17)  # meshes, which are never contours
 _HAS_Z, _HAS_M, _HAS_SRID = 0x80000000, 0x40000000, 0x20000000
 _COUNTS = (struct.Struct(">I").unpack_from, struct.Struct("<I").unpack_from)  # by the byte-order mark
-_DEEPEST = 16
 
 
 class Curved(DataError):
@@ -60,7 +60,9 @@ def _read(data: memoryview, place: int, feature: int, parts: list[Part], depth: 
         return len(data)
     if 8 <= shape <= 12:
         raise Curved("the geometry has arcs")
-    if shape not in (_POLYGON, *_COLLECTIONS) or depth > _DEEPEST:
+    if depth > DEEPEST_GEOMETRY:
+        raise DataError(f"feature {feature + 1} has collections nested more than {DEEPEST_GEOMETRY} deep; flatten it")
+    if shape not in (_POLYGON, *_COLLECTIONS):
         raise IndexError(shape)
     (count,), place = count_at(data, place), place + 4
     for _ in range(count):

@@ -1,0 +1,70 @@
+"""Keeps GDAL and PROJ off the network, whatever a file says and however the environment sets them up.
+
+Neither rasterio nor pyogrio has a way to ask for this, so it is asked of the copy of GDAL that each is linked to.
+"""
+
+import ctypes
+import os
+import threading
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from ctypes import c_char_p, c_int, c_void_p
+from functools import cache
+from importlib import import_module
+
+_OPTIONS = {
+    b"CPL_VSIL_CURL_ALLOWED_FILENAME": b"none",  # for /vsicurl and its kin
+    b"GDAL_HTTP_PROXY": b"offline://",  # which curl refuses before it opens a socket
+    b"GDAL_HTTPS_PROXY": b"offline://",
+    b"GML_DOWNLOAD_SCHEMA": b"NO",
+    b"GML_DOWNLOAD_WFS_SCHEMA": b"NO",
+    b"GML_SKIP_RESOLVE_ELEMS": b"ALL",
+    b"LIBKML_EXTERNAL_STYLE": b"NO",
+}
+_SIGNATURES: dict[str, tuple[type | None, list[type]]] = {
+    "CPLGetConfigOption": (c_char_p, [c_char_p, c_char_p]),
+    "CPLSetConfigOption": (None, [c_char_p, c_char_p]),
+    "GDALGetDriver": (c_void_p, [c_int]),
+    "GDALGetDriverShortName": (c_char_p, [c_void_p]),
+    "GDALGetMetadataItem": (c_char_p, [c_void_p, c_char_p, c_char_p]),
+    "GDALSetMetadataItem": (c_int, [c_void_p, c_char_p, c_char_p, c_char_p]),
+}
+_lock = threading.RLock()  # the settings are those of the whole process
+
+
+@contextmanager
+def offline(package: str, drivers: Collection[str] | None = None) -> Iterator[None]:
+    """For the GDAL of "rasterio" or "pyogrio". With `drivers`, no other may open a file, or one that it points to."""
+    gdal = _library(package)
+    with _lock, ExitStack() as undo:
+        for name, value in _OPTIONS.items():
+            undo.callback(gdal.CPLSetConfigOption, name, gdal.CPLGetConfigOption(name, None))
+            gdal.CPLSetConfigOption(name, value)
+        for exception in os.environ.keys() & {"no_proxy", "NO_PROXY"}:  # hosts for which curl would pass the proxy by
+            undo.callback(os.environ.__setitem__, exception, os.environ.pop(exception))
+        if gdal.OSRGetPROJEnableNetwork():
+            undo.callback(gdal.OSRSetPROJEnableNetwork, 1)
+            gdal.OSRSetPROJEnableNetwork(0)
+        if drivers is not None:
+            _hide_drivers(gdal, drivers, undo)
+        yield
+
+
+@cache
+def _library(package: str) -> ctypes.CDLL:
+    """GDAL's functions are found through any extension module that needs them."""
+    gdal = ctypes.CDLL(import_module(f"{package}._err").__file__)
+    for name, (result, arguments) in _SIGNATURES.items():
+        function = getattr(gdal, name)
+        function.restype, function.argtypes = result, arguments
+    return gdal
+
+
+def _hide_drivers(gdal: ctypes.CDLL, allowed: Collection[str], undo: ExitStack) -> None:
+    """GDAL offers a file only to the drivers that say that they can read its kind."""
+    for driver in map(gdal.GDALGetDriver, range(gdal.GDALGetDriverCount())):
+        if gdal.GDALGetDriverShortName(driver).decode() not in allowed:
+            for ability in (b"DCAP_RASTER", b"DCAP_VECTOR"):
+                if stated := gdal.GDALGetMetadataItem(driver, ability, None):
+                    undo.callback(gdal.GDALSetMetadataItem, driver, ability, stated, None)
+                    gdal.GDALSetMetadataItem(driver, ability, None, None)
