@@ -3,8 +3,12 @@ VENV ?= .venv
 PREFIX ?= $(HOME)/.local
 BIN := $(abspath $(VENV))/bin
 IN_VENV := PATH="$(BIN):$$PATH"
+SECONDS = 600
+COMMA := ,
+FUZZ_BUILD := CC=clang CFLAGS="-w -fno-sanitize-coverage=trace-cmp" CONTOURTOOLS_NO_OPENMP=1 \
+    CONTOURTOOLS_KERNELS="bit_planes greys lines tile_codes"
 
-.PHONY: build demo test lint bench man install-links check-install clean
+.PHONY: build demo test sanitise fuzz lint bench man install-links check-install clean
 
 # Installs into $(VENV), and compiles again whichever kernels have changed since.
 build: $(VENV)/installed
@@ -25,6 +29,26 @@ demo: build
 
 test: build
 	$(IN_VENV) pytest --quiet --numprocesses auto $(TESTS)
+
+# A copy of the package in build/$(1)/lib, with kernels that have bounds checks and the sanitisers $(2).
+checked_copy = mkdir -p build/$(1)/lib && find build/$(1)/lib -name '*.py' -delete && \
+    CONTOURTOOLS_SANITISERS=$(2) $(3) "$(BIN)/python" setup.py --quiet build -b build/$(1) --build-lib build/$(1)/lib
+
+# Needs GCC. Python itself leaks at exit; and ASan must find the C++ library at the start, for GDAL's exceptions.
+sanitise: build
+	$(call checked_copy,sanitise,address$(COMMA)undefined$(COMMA)float-cast-overflow)
+	$(IN_VENV) PYTHONPATH="$(abspath build/sanitise/lib)" ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+	    LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+	    pytest --quiet --numprocesses auto --capture sys -W error::pytest.PytestUnraisableExceptionWarning $(TESTS)
+
+# Needs Clang. Fuzzes each of TARGETS, or else every parser, for SECONDS of CPU time.
+fuzz: build build/fuzz/tools
+	$(call checked_copy,fuzz,address$(COMMA)undefined$(COMMA)fuzzer-no-link,$(FUZZ_BUILD))
+	PYTHONPATH="$(abspath build/fuzz/tools):$(abspath tests)" \
+	    "$(BIN)/python" fuzz/run.py --seconds $(SECONDS) --folder build/fuzz $(TARGETS)
+
+build/fuzz/tools: | $(VENV)/installed
+	"$(BIN)/pip" install --quiet --target $@ 'atheris>=3' coverage
 
 lint: build
 	$(IN_VENV) ruff check .

@@ -11,18 +11,23 @@ from setuptools.errors import CompileError, LinkError
 
 KERNELS = Path("cython_ext")
 SHARED = "contourtools._kernels._memoryviews"  # Cython's own support code, built once for all the kernels
+# For `make sanitise` and `make fuzz`: a value for -fsanitize, which also turns on Cython's checks, and which kernels.
+SANITISERS = os.environ.get("CONTOURTOOLS_SANITISERS", "")
+CHOSEN = os.environ.get("CONTOURTOOLS_KERNELS", "*").split()
 DIRECTIVES = {
     "language_level": 3,
-    "boundscheck": False,
+    "boundscheck": bool(SANITISERS),
     "wraparound": False,
     "cdivision": True,
-    "initializedcheck": False,
+    "initializedcheck": bool(SANITISERS),
     "auto_pickle": False,
+    "show_performance_hints": not SANITISERS,
 }
 # Without fused multiply-adds, every processor rounds alike.
 OPTIMISE = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
 # Cython has no `restrict`, so GCC must be let test for overlap at run time before it will vectorise a wide stencil.
 OPTIMISE += ["--param=vect-max-version-for-alias-checks=64"]
+SANITISE = [f"-fsanitize={SANITISERS}", "-fno-sanitize-recover=all", "-O1", "-g1"] if SANITISERS else []
 
 
 class BuildKernels(build_ext):
@@ -31,8 +36,8 @@ class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         openmp = ["-fopenmp"] if "CONTOURTOOLS_NO_OPENMP" not in os.environ and self.has_openmp() else []
         for extension in self.extensions:
-            extension.extra_compile_args += OPTIMISE + openmp
-            extension.extra_link_args += openmp
+            extension.extra_compile_args += OPTIMISE + SANITISE + openmp
+            extension.extra_link_args += SANITISE + openmp
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 
@@ -49,10 +54,11 @@ class BuildKernels(build_ext):
 
 
 def kernels() -> list[Extension]:
-    sources = [Extension(f"contourtools._kernels.{path.stem}", [str(path)]) for path in sorted(KERNELS.glob("*.pyx"))]
+    paths = sorted(path for name in CHOSEN for path in KERNELS.glob(f"{name}.pyx"))
+    sources = [Extension(f"contourtools._kernels.{path.stem}", [str(path)]) for path in paths]
     return cythonize(
         [*sources, Extension(SHARED, ["_memoryviews.c"])],
-        build_dir="build",
+        build_dir="build/checked" if SANITISERS else "build",
         include_path=[str(KERNELS)],
         compiler_directives=DIRECTIVES,
         shared_utility_qualified_name=SHARED,

@@ -1,0 +1,84 @@
+"""Small sound grids in each format, from which the fuzzer starts."""
+
+import io
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from map_files import box, contour_map
+from packed_terrain import terrain
+
+from contourtools import Georeference, Grid, Polylines, Water, compress, write
+from contourtools.compression import container
+from contourtools.formats import esri, gdal_grids
+from contourtools.formats.tiff import plain as plain_tiff
+
+SEPARATOR = b"\n<>\n"  # between the files of a format that has several
+
+
+def written(grid: Grid, **options: object) -> bytes:
+    write(grid, file := io.BytesIO(), **options)
+    return file.getvalue()
+
+
+def pgm() -> Iterator[bytes]:
+    plain, rings = terrain(3, 2, "float", voids=False), Polylines.of([box(0, 0, 2, 2)[1:]])
+    water = Water(streams=rings, shores=rings, lakes=np.array([0]), levels=np.array([5.0]))
+    contours = contour_map([(10, [(0, 0), (1, 1)])], flags=[1], spots=np.ones((1, 3)), neatlines=rings, water=water)
+    moved = Grid([[1.5, np.nan], [3, 4]], roles=[[1, 0], [2, 3]], sources=[1], interval=5)
+    for grid in (plain, moved, moved.replace(contours=contours), plain.replace(history=("mic é " * 100,))):
+        yield written(grid)
+    yield written(plain, bare=True, scale=0.5)
+    yield written(Grid([[0, 1]], kind="mask")) * 2
+    yield b"P5 2 1 4095\n\x03\xe8\0\0P5 1 1 9#last\n\x07"
+    yield b"P2\r\n# Offset -5\r\n2 2\r\n99\r\n1\t2 # between\r\n0 99\r\nP2 1 1 1 1"
+    yield "A title\nP2\n2 1 255 7 8".encode("utf-16")
+
+
+def compressed() -> Iterator[bytes]:
+    """The content that the checksums would cover, behind a byte that says how to read it."""
+    rough = [terrain(9, 11, form) for form in ("whole", "decimal", "float", "feet")] + [terrain(1, 30, voids=False)]
+    uneven = Grid(np.resize([0.3048, 0.3048, 7.1, 1e-3], (6, 8)))
+    modes = [(grid, {}) for grid in (*rough, uneven)] + [(rough[0], {"max_error": 2}), (rough[2], {"bits": 12})]
+    modes += [(terrain(24, 28, "float"), {"max_error": 90}), (terrain(20, 30), {"bits": 5})]
+    modes += [(Grid(40 * np.sin(np.arange(32) / 5) * np.cos(np.arange(32) / 7)[:, None]), {"max_error": 1})]
+    for grid, mode in modes:
+        with warnings.catch_warnings(action="ignore"):
+            data = compress(grid, **mode)
+        yield from (bytes([way]) + container.unwrap(data)[0] for way in range(3 if "bits" in mode else 1))
+    yield b"\3" + data
+
+
+def esri_grids() -> Iterator[bytes]:
+    grid = terrain(3, 2, "decimal", voids=False)
+    yield b"".join(esri.encode_ascii(grid))
+    yield "NCOLS 2\r\nNROWS 1\r\nXLLCENTER 0,5\r\nYLLCENTER 1\r\nCELLSIZE 2\r\n1,5 -99".encode("utf-8-sig")
+    for one, suffix in ((grid, ".bil"), (Grid([[1, np.nan]]), ".flt")):
+        cells, header = esri.encode_binary(one, suffix)
+        yield header + SEPARATOR + b"".join(cells)
+    yield b"byteorder M\nnrows 1\nncols 2\nnbits 16\nskipbytes 1\nulxmap 0\nulymap 0\nxdim 1\nydim 1\n\n<>\n.\0\1\0\2"
+
+
+def npy() -> Iterator[bytes]:
+    for dtype, version in (("<f4", (1, 0)), (">i2", (2, 0)), ("?", (1, 0)), ("<f8", (3, 0)), ("<f2", (1, 0))):
+        np.lib.format.write_array(file := io.BytesIO(), np.arange(6).astype(dtype).reshape(2, 3).T, version)
+        yield file.getvalue()
+
+
+def tiff() -> Iterator[bytes]:
+    import rasterio
+
+    grid = terrain(3, 4)
+    yield b"".join(plain_tiff.encode(grid))
+    yield b"".join(gdal_grids.encode_tiff(grid.replace(georeference=Georeference(-72, 44, 1, 1, crs="EPSG:4326"))))
+    place = {"width": 4, "height": 3, "count": 1, "crs": "EPSG:32619", "transform": rasterio.Affine(2, 0, 5, 0, 2, 9)}
+    for options in (
+        {"dtype": "int16", "compress": "deflate", "predictor": 2, "nodata": -9999, "blockysize": 2},
+        {"dtype": "float32", "compress": "deflate", "predictor": 3, "tiled": True, "blockxsize": 16, "blockysize": 16},
+        {"dtype": "float64", "endianness": "big"},
+    ):
+        with rasterio.MemoryFile() as memory:
+            with memory.open(driver="GTiff", **place, **options) as dataset:
+                dataset.scales = [0.5]
+                dataset.write(np.arange(12).reshape(3, 4), 1)
+            yield memory.read()

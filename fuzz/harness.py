@@ -1,0 +1,112 @@
+"""The process for one parser: `list`, `fuzz TARGET FOLDER SECONDS` or `cover TARGET FOLDER`."""
+
+import io
+import os
+import pkgutil
+import resource
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from random import Random
+
+import atheris
+from mutations import mutated
+
+MEMORY = 2**22  # what the parsers are told is free, so that what they agree to read is quick
+RUNAWAY_MB = 256  # in one allocation under AddressSanitizer, or else in all
+HANG_SECONDS = 10  # of CPU time, for one input
+
+
+class Hang(BaseException):
+    pass
+
+
+def load_targets() -> dict:
+    import_module("contourtools.limits").memory_at_hand = lambda: MEMORY
+    for package in map(import_module, ("contourtools.formats", "contourtools.formats.maps")):
+        for module in pkgutil.iter_modules(package.__path__):  # now, or those that load late would not guide the search
+            import_module(f"{package.__name__}.{module.name}")
+    return import_module("targets").TARGETS
+
+
+def fuzz(name: str, folder: str, seconds: str) -> None:
+    with atheris.instrument_imports(include=["contourtools"]):
+        target = load_targets()[name]
+    corpus = Path(folder, "corpus")
+    corpus.mkdir(exist_ok=True)
+    for number, seed in enumerate(target.seeds()):
+        (corpus / f"seed-{number}").write_bytes(seed)
+    # The timeout is by the clock, for a kernel that never returns to Python.
+    options = [f"-artifact_prefix={folder}/", f"-malloc_limit_mb={RUNAWAY_MB}", "-timeout=300", "-print_final_stats=1"]
+    if "ASAN_OPTIONS" not in os.environ:
+        _cap_memory()
+    watched = _watched(target.attempt, Path(folder), time.process_time() + float(seconds))
+    atheris.Setup([name, *options, "-max_len=4096", str(corpus)], watched, custom_mutator=_mutate)
+    atheris.Fuzz()
+
+
+def _cap_memory() -> None:
+    """libFuzzer's own tables take about as much again."""
+    used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (used + 2 * RUNAWAY_MB * 2**20,) * 2)
+
+
+def _mutate(data: bytes, longest: int, seed: int) -> bytes:
+    return atheris.Mutate(data, longest) if seed % 3 else mutated(data, Random(seed))[:longest]
+
+
+def _watched(attempt: Callable[[bytes], bool], folder: Path, end: float) -> Callable[[bytes], None]:
+    """An exception does not end the run: the first input for each place that raises one is kept."""
+    seen = set()
+
+    def give_up(*_: object) -> None:
+        raise Hang
+
+    def watched(data: bytes) -> None:
+        signal.setitimer(signal.ITIMER_PROF, HANG_SECONDS)
+        try:
+            attempt(data)
+        except (Exception, Hang) as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            ours = [frame for frame in frames if "contourtools" in frame.filename] or frames
+            place = f"{type(error).__name__}-{Path(ours[-1].filename).stem}-{ours[-1].lineno}"
+            if place not in seen:
+                seen.add(place)
+                (folder / place).write_bytes(data)
+                print(f"FAULT {place}\n{traceback.format_exc()}", file=sys.stderr, flush=True)
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        if time.process_time() > end:
+            os.kill(os.getpid(), signal.SIGUSR1)  # which asks libFuzzer to finish
+
+    signal.signal(signal.SIGPROF, give_up)
+    sys.unraisablehook = _abort
+    return watched
+
+
+def _abort(error: "sys.UnraisableHookArgs") -> None:
+    """A kernel that cannot raise reports a failed bounds check in this way."""
+    sys.__unraisablehook__(error)
+    os.abort()
+
+
+def cover(name: str, folder: str) -> None:
+    """Print the share of the parser's lines that the corpus reaches, and save which it misses."""
+    import coverage
+
+    measure = coverage.Coverage(data_file=None, include=["*/contourtools/*"])
+    with measure.collect():
+        target = load_targets()[name]
+        for path in Path(folder, "corpus").iterdir():
+            target.attempt(path.read_bytes())
+    patterns = [f"*/{pattern}.py" for pattern in target.modules.split()]
+    share = measure.report(include=patterns, show_missing=True, file=(table := io.StringIO()))
+    Path(folder, "coverage").write_text(table.getvalue())
+    print(f"{share:.0f}% of the lines of {target.modules}")
+
+
+if __name__ == "__main__":
+    {"list": lambda: print(*load_targets()), "fuzz": fuzz, "cover": cover}[sys.argv[1]](*sys.argv[2:])

@@ -1,0 +1,76 @@
+"""Small sound maps and archives, from which the fuzzer starts."""
+
+import gzip
+import json
+import struct
+import tarfile
+import zipfile
+from collections.abc import Iterator
+
+from map_files import box, collection, dlg, dlg_records, drawing, feature, geopackage, tarred, zipped
+
+from contourtools.formats.maps.hypsography import VOID_AREA
+
+LINE = [(10.25, 20.5), (30, 40), (50, 60), (70, 80.75)]
+TABLE = b"x,y,z\n1,2,3\n4,5,6\n"
+
+
+def dlgs() -> Iterator[bytes]:
+    ground = [([(20, 200), (24, 10), (20, 611)], LINE), ([(20, 300), (22, 48), (20, 605)], LINE[:1] * 2)]
+    odd = [([(20, 201), (21, 30), (23, 20)], LINE[:2]), ([(20, 205), (25, 3)], LINE[:2]), ([(20, 200)], LINE[:2])]
+    yield dlg(ground)
+    yield "\n".join(dlg_records(odd, interval=" 101", transform=(0.8, 0.6, 3e5, 4e6))).encode()
+    yield "\r\n".join(dlg_records(ground[:1])).lower().encode("utf-16")
+    yield _with_area([([(50, 412)], LINE)], (50, 421), category="HYDROGRAPHY")
+    yield _with_area(ground[:1], (20, VOID_AREA))
+    yield f"{'STANDARD':144}{3:6}{1:6}{19:6}{f'{1.5:24.15E}' * 5:126}".encode()
+
+
+def _with_area(lines: list, code: tuple[int, int], **options: str) -> bytes:
+    """The map's one area gets a code, and a ring round it."""
+    text = "\n".join(dlg_records([([], box(0, 0, 9, 9)), *lines], **options))
+    text = text.replace(f"\n{0:6}{0:6}\n", "\n{:6}{:6}\n".format(*code))
+    return text.replace(f"L{1:5}{1:6}{1:6}{1:6}", f"L{1:5}{1:6}{1:6}{2:6}").encode()
+
+
+def geojson() -> Iterator[bytes]:
+    yield collection([feature(LINE, elev=10, id=1), feature([1, 2, 3], "Point", elev="20 m")], "EPSG:26719")
+    yield collection([feature([[box(0, 0, 1, 1)]], "MultiPolygon", Höhe=5, depression=True)])
+    parts = [{"type": "MultiLineString", "coordinates": [[[0, 0, 5], [1, 1, 5, 9]]]}]
+    yield b"\x1e%b\n" % json.dumps({"type": "GeometryCollection", "geometries": parts}).encode() * 2
+
+
+def wkb() -> Iterator[bytes]:
+    line = struct.pack("<BII6d", 1, 1002, 2, 0, 0, 5, 1, 1, 5)
+    yield line
+    yield struct.pack(">BII4d", 0, 0xE0000001, 4326, 1, 2, 3, 4)
+    yield struct.pack("<BIII8d", 1, 3, 1, 4, 0, 0, 0, 1, 1, 1, 0, 0)
+    yield struct.pack("<BII", 1, 7, 2) + line + struct.pack("<BII", 1, 5, 1) + line
+
+
+def geopackages() -> Iterator[bytes]:
+    rows = ", ".join(f"(x'4750000100000000{geometry.hex()}', 10)" for geometry in wkb())
+    yield geopackage(f"CREATE TABLE lines (geom, elev); INSERT INTO lines VALUES {rows}")
+
+
+def dxf() -> Iterator[bytes]:
+    vertices = "0 VERTEX 10 0 20 0 0 VERTEX 10 5 20 5 0 SEQEND"
+    yield drawing(f"0 POLYLINE 8 A 66 1 30 120 70 0 {vertices} 0 TEXT 8 B 10 1 20 1 1 120")
+    yield drawing("0 LWPOLYLINE 8 A 90 2 38 130 10 0 20 0 10 1 20 1 0 POINT 8 B 10 1 20 1 30 7")
+    yield drawing("0 INSERT 8 A 2 SPOT 10 1 20 1 30 9 70 2 44 5", blocks="0 BLOCK 2 SPOT 0 POINT 10 0 20 0 0 ENDBLK")
+
+
+def tables() -> Iterator[bytes]:
+    yield TABLE
+    yield b"1 2 3\n# note\n4 5 6e1\n"
+    yield 'Survey\n\nPoint;Northing;Easting;Höhe;Note\n;m;m;m;\n1;2;1,5;30;"a\nb"\nTotal;2;1;3;\n'.encode("cp1252")
+    yield 'Lat\tLon\tAlt (ft)\n"42"\t-71\t30 ft\n'.encode("utf-16")
+
+
+def archives() -> Iterator[bytes]:
+    files = {"a/b.csv": TABLE, "a/c.csv.gz": gzip.compress(TABLE, mtime=0), "d.gdb/e": b"f", "g.tif": b"h"}
+    for method in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
+        yield zipped(files, method)
+    for form in (tarfile.GNU_FORMAT, tarfile.PAX_FORMAT):
+        yield tarred({"é" * 60: zipped(files)}, form).rstrip(b"\0") + bytes(600)
+    yield gzip.compress(TABLE, mtime=0) + gzip.compress(bytes(9000), mtime=0)

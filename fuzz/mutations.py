@@ -1,0 +1,27 @@
+"""Damage that a fuzzer's own changes of bytes are slow to find: numbers made extreme where they stand."""
+
+import re
+import struct
+from random import Random
+
+_NUMBER = re.compile(rb" *-?[0-9][0-9.]*(?:[DEe][-+]?[0-9]+)?")
+_WRITTEN = b"0 1 -1 2 255 65536 99999 2147483648 9999999999 1e18 3e38 -1e39 1e308 -1e308 1e-320 nan inf 0.5".split()
+_STORED = [
+    *(struct.pack(f"{order}I", value) for order in "<>" for value in (0, 1, 2**31 - 1, 2**32 - 1)),
+    *(struct.pack("<d", value) for value in (1e308, -1e308, 1e39, 1e-320, float("nan"), float("inf"))),
+    *(struct.pack("<I", bits) for bits in (0x7F7FFFFF, 0x7F800000, 0x7F800001)),  # float32's last, infinity, and a NaN
+]
+
+
+def mutated(data: bytes, random: Random) -> bytes:
+    """With one change, which mostly keeps the columns and the offsets."""
+    numbers, place = list(_NUMBER.finditer(data)), random.randrange(len(data) + 1)
+    kind = random.random()
+    if kind < 0.6 and numbers:
+        number = random.choice(numbers)
+        written = (b" " * number[0].startswith(b" ") + random.choice(_WRITTEN)).rjust(len(number[0]))
+        return data[: number.start()] + written + data[number.end() :]
+    if kind < 0.95:
+        stored = random.choice(_STORED) if kind < 0.8 else random.randbytes(1)
+        return data[:place] + stored + data[place + len(stored) :]
+    return data[:place]

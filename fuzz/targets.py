@@ -1,0 +1,113 @@
+"""Each parser as a function of bytes, with its seeds. It may refuse them or warn of them, and nothing else."""
+
+import io
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import NamedTuple
+
+import grid_seeds
+import map_seeds
+import numpy as np
+import sdts_seeds
+from grid_seeds import SEPARATOR
+
+from contourtools import DataError, DataWarning, decompress, read, read_contours
+from contourtools.compression import container
+from contourtools.formats import esri, netpbm, npy
+from contourtools.formats.files import Source
+from contourtools.formats.maps import dlg, gdal_vectors, geojson, geopackage, sdts, spot_tables, wkb
+from contourtools.formats.maps.entries import Entry, entries
+from contourtools.formats.tiff import plain
+from contourtools.formats.tiff.directory import Unusual
+
+
+class Target(NamedTuple):
+    parse: Callable[[bytes], object]
+    seeds: Callable[[], Iterator[bytes]]
+    modules: str  # patterns for the files whose coverage is reported
+
+    def attempt(self, data: bytes) -> bool:
+        """Whether the bytes were read."""
+        with suppress(DataError), warnings.catch_warnings(action="error"):
+            warnings.simplefilter("ignore", DataWarning)
+            return self.parse(data) is not None
+        return False
+
+
+def _grid(recognises: Callable[[bytes], bool], data: bytes) -> object:
+    return read(io.BytesIO(data)) if recognises(data) else None
+
+
+def _map(recognises: Callable[[Entry], bool], data: bytes) -> object:
+    return read_contours(io.BytesIO(data)) if recognises(Entry("input", data)) else None
+
+
+def _pgm(data: bytes) -> object:
+    """What is read must also survive being written."""
+    if grid := _grid(netpbm.recognises, data):
+        try:
+            again = read(io.BytesIO(grid_seeds.written(grid)))
+        except DataError as error:
+            raise AssertionError("a grid that was read cannot be written and read again") from error
+        assert np.array_equal(again.values, grid.values, equal_nan=True)
+    return grid
+
+
+def _compressed(data: bytes) -> object:
+    """All but the last way give the content good checksums, which would otherwise shield the decoder."""
+    way, wrapped = data[0] % 4 if data else 0, container.wrap(data[1:])
+    if way == 1:
+        return decompress(wrapped, bits=4)
+    if way == 2:
+        return decompress(wrapped[:-1] if len(wrapped) > 300 else wrapped, partial=True)
+    return decompress(data[1:] if way else wrapped)
+
+
+def _sdts(data: bytes) -> object:
+    modules = dict(zip(sdts_seeds.MODULES, data.split(SEPARATOR), strict=False))
+    files = {f"{name.lower()}.ddf": partial(bytes, module) for name, module in modules.items()}
+    return sdts.read(Entry("catd.ddf", modules["CATD"], files.copy))
+
+
+def _esri(data: bytes) -> object:
+    header, separator, cells = data.partition(SEPARATOR)
+    if not separator:
+        return _grid(esri.is_ascii, data)
+    Path(_scratch().name, "cells.hdr").write_bytes(header)
+    Path(_scratch().name, "cells.bil").write_bytes(cells)
+    return read(Path(_scratch().name, "cells.bil"))
+
+
+@cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory()
+
+
+def _tiff(data: bytes) -> object:
+    with suppress(Unusual):  # which would go to GDAL
+        return plain.decode(Source(data, "input"), None)
+
+
+def _is_dxf(entry: Entry) -> bool:
+    return gdal_vectors.format_of(entry) == "DXF"
+
+
+TARGETS = {
+    "pgm": Target(_pgm, grid_seeds.pgm, "netpbm stream stream_arrays"),
+    "dlg": Target(partial(_map, dlg.recognises), map_seeds.dlgs, "dlg dlg_records hypsography"),
+    "sdts": Target(_sdts, sdts_seeds.transfers, "iso8211 sdts"),
+    "ctz": Target(_compressed, grid_seeds.compressed, "compression/*"),
+    "esri": Target(_esri, grid_seeds.esri_grids, "esri*"),
+    "npy": Target(partial(_grid, npy.recognises), grid_seeds.npy, "npy"),
+    "tiff": Target(_tiff, grid_seeds.tiff, "tiff/*"),
+    "geojson": Target(partial(_map, geojson.recognises), map_seeds.geojson, "geojson"),
+    "wkb": Target(lambda data: wkb.shapes([data]), map_seeds.wkb, "wkb"),
+    "gpkg": Target(partial(_map, geopackage.recognises), map_seeds.geopackages, "geopackage"),
+    "dxf": Target(partial(_map, _is_dxf), map_seeds.dxf, "dxf*"),
+    "table": Target(partial(_map, spot_tables.recognises), map_seeds.tables, "spot_tables"),
+    "archive": Target(lambda data: list(entries(io.BytesIO(data))), map_seeds.archives, "archives entries"),
+}

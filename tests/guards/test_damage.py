@@ -1,0 +1,45 @@
+"""The fuzzer's targets on a few seeded changes, and each kind of fault that has been found in them."""
+
+import tarfile
+import zipfile
+from random import Random
+
+import pytest
+from map_files import drawing, read_bytes, zipped
+from mutations import mutated
+from targets import TARGETS
+
+from contourtools import DataError
+from contourtools.formats.maps import iso8211
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_damage_is_read_or_refused(name):
+    target, random = TARGETS[name], Random(0)
+    seeds = list(target.seeds())
+    assert target.attempt(seeds[0])
+    outcomes = {target.attempt(mutated(mutated(random.choice(seeds), random), random)) for _ in range(100)}
+    assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_a_zip_by_a_rarer_method(method):
+    assert read_bytes(zipped({"a.csv": "1,2,3\n" * 99 + "4,5,6"}, method)).spots[-1].tolist() == [4, 5, 6]
+
+
+def test_a_tar_whose_sizes_lead_backward():
+    member = tarfile.TarInfo("a")
+    member.size = -512
+    with pytest.raises(DataError, match="damaged"):
+        read_bytes(tarfile.TarInfo("b").tobuf() + member.tobuf(tarfile.GNU_FORMAT) + bytes(1024))
+
+
+def test_fields_of_iso_8211_may_not_overlap():
+    with pytest.raises(DataError, match="damaged"):
+        iso8211.Module(b"000392L   0600037   1104" + b"SADR20" * 2 + b"\x1ea\x1e")
+
+
+def test_a_drawing_needs_no_header_and_may_have_blocks():
+    blocks = "0 BLOCK 2 SPOT 0 POINT 10 0 20 0 30 9 0 ENDBLK"
+    spots = read_bytes(drawing("0 INSERT 8 A 2 SPOT 10 1 20 1 70 2 44 5", blocks)).spots
+    assert spots.tolist() == [[1, 1, 9], [6, 1, 9]]
