@@ -58,6 +58,7 @@ OTHERS = {
     "GMT, marked": GMT.encode("utf-8-sig"),
     "GMT, UTF-16": GMT.encode("utf-16"),
     "segments": b"# contours\n> 120.5 contour -Z120.5\n0\t0\t120.5\n5\t5.5\t120.5\n> -Z130\n1 7\n\n4 9\n",
+    "segments, commas": b"> -Z120.5\n0,0\n5,5.5\n>\n1,0 7,0 130\n4,0 9,0 130\n",
     "KML, declared": KML.format("windows-1252").encode("cp1252"),
     "KML, saved again": KML.format("UTF-8").encode("utf-16"),
     "GeoJSON, capitals": geojson(EXPECTED).upper(),
@@ -117,6 +118,19 @@ def test_three_decimals_are_not_thousands():
     for table in (b"x;y;z\n1,5;2;1,250", b"x;y;z\n1.5;2;1.250\n0;0;NA"):
         with warnings.catch_warnings(action="ignore"):
             assert read_bytes(table).spots.tolist() == [[1.5, 2, 1.25]]
+
+
+@pytest.mark.parametrize(
+    ("fields", "unit"),
+    [
+        ({"ContourUnits": 1}, "foot"),
+        ({"CONTOURUNI": 2.0}, "metre"),
+        ({"ELEV_UNITS": "Feet"}, "foot"),
+        ({"ELEV_UNITS": 1}, None),
+    ],
+)
+def test_a_field_may_give_the_unit(fields, unit):
+    assert read_bytes(collection([feature(LINE, ContourElevation=100, **fields)])).unit == unit
 
 
 def test_a_row_of_units_counts():

@@ -3,14 +3,14 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from contourtools.arrays import Array, Doubles, Mask
 from contourtools.errors import DataError
-from contourtools.units import FOOT, length_unit_named
+from contourtools.units import FOOT, METRE, length_unit_named
 
 _HEIGHT = (
     "z|h|el|ele|elev|elevatio|elevation|elevacion|elevacao|alt|alti|altitude|altitud|altura|height|hgt|level|rl"
@@ -20,6 +20,7 @@ _HEIGHT = (
 _HEIGHT_NAME = re.compile(
     rf"(?:contour|spot|ground|point)?(?:{_HEIGHT})(?:value|val|coord)?(?:in)?(m|met(?:er|re)s?|ft|feet)?"
 )
+_UNIT_NAME = re.compile(rf"(?:{_HEIGHT}|vert|vertical)(?:units?|uni|uom)")
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[-+]?[0-9]+)?)\s*([a-z]*|')\.?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
@@ -51,6 +52,16 @@ def unit_in_name(name: str) -> str | None:
     return length_unit_named(named[1] if named else re.split(r"[^a-z]+", name.lower().rstrip(")]"))[-1])
 
 
+def unit_in_fields(columns: Mapping[str, Sequence[Any] | Array]) -> str | None:
+    """The unit that a field such as ELEV_UNITS gives. The USGS's ContourUnits has 1 for feet and 2 for metres."""
+    for name in (name for name in columns if _UNIT_NAME.fullmatch(plain(name))):
+        codes = {"1": FOOT, "2": METRE} if plain(name).startswith("contouruni") else {}
+        texts = {text.removesuffix(".0") for text in set(map(str, columns[name]))}
+        if units := {unit for text in texts if (unit := codes.get(text) or length_unit_named(text))}:
+            return _one_unit(name, units)
+    return None
+
+
 def heights_in(name: str, values: Sequence[Any] | Array) -> tuple[Doubles, str | None]:
     """A field as numbers, with NaN for none, and their unit. Text such as '120', '12,5' or '400 ft' counts."""
     if (isinstance(values, np.ndarray) and values.dtype.kind in "iuf") or set(map(type, values)) <= {
@@ -58,15 +69,13 @@ def heights_in(name: str, values: Sequence[Any] | Array) -> tuple[Doubles, str |
         float,
         type(None),
     }:
-        numbers, units = _as_doubles(values), set[str | None]()
+        numbers, units = _as_doubles(values), set[str]()
     else:
         parsed = {text: _parse(name, text) for text in set(map(str, values))}
         numbers = np.array([parsed[str(value)][0] for value in values])
         units = {unit for _, unit in parsed.values() if unit}
-    if len(units) > 1:
-        raise DataError(f"the field {name} mixes metres and feet; convert it to one of them")
     numbers[np.isin(numbers, _NO_HEIGHT) | ~(np.abs(numbers) < 1e30)] = np.nan
-    return numbers, units.pop() if units else unit_in_name(name)
+    return numbers, _one_unit(name, units) if units else unit_in_name(name)
 
 
 def says(word: str, name: str, values: Sequence[Any] | Array) -> Mask | None:
@@ -77,6 +86,12 @@ def says(word: str, name: str, values: Sequence[Any] | Array) -> Mask | None:
         return None
     marks = {text for text in set(map(str, values)) if re.search(rf"(?<!non-)(?<!not )(?<!no )\b{word}", text.lower())}
     return np.array([str(value) in marks for value in values], bool) if marks else None
+
+
+def _one_unit(name: str, units: set[str]) -> str:
+    if len(units) > 1:
+        raise DataError(f"the field {name} mixes metres and feet; convert the heights to one of them")
+    return min(units)
 
 
 def _as_doubles(values: Sequence[Any] | Array) -> Doubles:

@@ -1,10 +1,12 @@
 """The text formats that GDAL reads, in the one encoding that it reads right."""
 
+import codecs
 import re
 from contextlib import suppress
 
 from contourtools.formats.files import decode_text
 
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*>")
 
 
@@ -20,8 +22,4 @@ def xml_in_utf8(data: bytes) -> bytes:
 
 def mapinfo_text(data: bytes) -> bytes:
     """MapInfo's files name their code page, so only one with a byte-order mark is changed."""
-    return (
-        decode_text(data).encode("cp1252", "replace")
-        if data.startswith((b"\xef\xbb", b"\xff\xfe", b"\xfe\xff"))
-        else data
-    )
+    return decode_text(data).encode("cp1252", "replace") if data.startswith(_MARKS) else data

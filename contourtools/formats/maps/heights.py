@@ -61,7 +61,7 @@ def contours_in(layer: Layer, field: str | None, *, with_polygons: bool) -> Cont
         spots=spots,
         crs=crs,
         ground_unit=ground_unit,
-        unit=heights.unit or height_unit_in(crs or ""),
+        unit=heights.unit or fields.unit_in_fields(layer.fields) or height_unit_in(crs or ""),
     )
 
 

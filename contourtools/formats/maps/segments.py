@@ -30,17 +30,12 @@ def _part(number: int, segment: str) -> Part:
     """With no third column, the height is the -Z of the segment's header."""
     header, _, body = segment.partition("\n")
     level = _LEVEL.findall(header)[:1] or ["nan"]
-    rows = [cells for line in body.split("\n") if (cells := line.replace(",", " ").split())]
+    body = body.replace(",", "." if re.search(r"[0-9][ \t]+[-0-9]", body) else " ")  # decimal marks, or separators
+    rows = [cells for line in body.split("\n") if (cells := line.split())]
     try:
         if len(set(map(len, rows))) > 1:
             raise ValueError("its rows differ in length")
-        return (
-            number,
-            Kind.LINE,
-            3,
-            np.array([[*cells, *level][:3] for cells in rows], float).reshape(len(rows), 3).tobytes(),
-        )
+        vertices = np.array([[*cells, *level][:3] for cells in rows], float).reshape(len(rows), 3)
     except ValueError as error:
-        raise DataError(
-            f"segment {number + 1} is damaged or cut short ({error}); expected rows of x, y and z"
-        ) from error
+        raise DataError(f"segment {number + 1} is not rows of x, y and z ({error}); is it cut short?") from error
+    return number, Kind.LINE, 3, vertices.tobytes()
