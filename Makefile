@@ -32,12 +32,14 @@ test: build
 
 # A copy of the package in build/$(1)/lib, with kernels that have bounds checks and the sanitisers $(2).
 checked_copy = mkdir -p build/$(1)/lib && find build/$(1)/lib -name '*.py' -delete && \
-    CONTOURTOOLS_SANITISERS=$(2) $(3) "$(BIN)/python" setup.py --quiet build -b build/$(1) --build-lib build/$(1)/lib
+    CONTOURTOOLS_SANITISERS=$(2) $(3) "$(BIN)/python" setup.py --quiet build -b build/$(1) --build-lib build/$(1)/lib && \
+    "$(BIN)/python" -m compileall -q build/$(1)/lib
 
 # Needs GCC. Python itself leaks at exit; and ASan must find the C++ library at the start, for GDAL's exceptions.
 sanitise: build
 	$(call checked_copy,sanitise,address$(COMMA)undefined$(COMMA)float-cast-overflow)
-	$(IN_VENV) PYTHONPATH="$(abspath build/sanitise/lib)" ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+	$(IN_VENV) PYTHONPATH="$(abspath build/sanitise/lib)" \
+	    ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0:quarantine_size_mb=32 \
 	    LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 	    pytest --quiet --numprocesses auto --capture sys -W error::pytest.PytestUnraisableExceptionWarning $(TESTS)
 
