@@ -78,6 +78,14 @@ class Survey:
         spread = np.array([[(in_rows * rows**2).sum(), both], [both, (in_columns * columns**2).sum()]]) / count
         return Scatter(count, (rows, columns), spread)
 
+    @property
+    def origin(self) -> tuple[int, int]:
+        """The first row and column, counted from the map's own origin. All windows on one lattice count alike."""
+        place = self.grid.georeference
+        cells = np.clip([-place.north / place.cell_height, place.west / place.cell_width], -1e15, 1e15)
+        row, column = np.floor(cells + 0.01).astype(int).tolist()
+        return row, column
+
     def cells(self, role: Role) -> Mask:
         return self.roles == role.value
 

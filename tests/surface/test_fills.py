@@ -63,8 +63,8 @@ def test_interpolating_a_foreign_dem_says_that_it_does_nothing():
 
 
 def test_splines_go_in_bisecting_order():
-    rows = [(True, 3), (False, 1), (True, 1), (True, 5), (False, 0), (False, 2)]
-    assert list(_lattice_order(7, 3)) == [*rows, (True, 0), (True, 2), (True, 4), (True, 6)]
+    first = [(False, 1), (True, 3), (True, 1), (True, 5)]
+    assert _lattice_order((7, 3), (-15, -1)) == [*first, *((True, row) for row in (0, 2, 4, 6)), (False, 0), (False, 2)]
 
 
 @pytest.mark.parametrize("is_row", [True, False])

@@ -9,9 +9,8 @@ from contourtools.surface import fastspline as method
 def fastspline(grid: Grid) -> Grid:
     """Fill a grid with splines along its rows and columns.
 
-    Fits Catmull-Rom splines through the contours: the middle row and column first, then the middle ones of each
-    half, and so on, each through the splines before it. Peaks, pits and gaps are filled as by mic. Follow it
-    with smooth.
+    Fits Catmull-Rom splines through the contours: a few rows and columns first, then those midway between them,
+    and so on, each through the splines before it. Peaks, pits and gaps are filled as by mic. Follow it with smooth.
 
     \b
     Examples:
