@@ -15,7 +15,7 @@ METHODS += ["elastic", "ridges | elastic", "dem"]
 # Each command that reads a grid, with the options that it needs, and the suffix of its output.
 GRID_COMMANDS = {
     **dict.fromkeys(["thinplate", "ic", "gradlines", "mic", "fastspline", "odetlap", "elastic", "ridges"], ".pgm"),
-    **dict.fromkeys(["dem", "smooth", "convert", "drainage", "contour", "viewshed --highest", "vix"], ".pgm"),
+    **dict.fromkeys(["dem", "smooth", "convert", "drainage", "contour", "viewshed --highest", "vix", "mosaic"], ".pgm"),
     **dict.fromkeys(["compress", "compress --max-error 1", "compress --bits 4000"], ".ctz"),
     **dict.fromkeys(["info --json", "metrics --json", "compare {0} --json", "contour --geojson"], ".json"),
     **dict.fromkeys(["render", "render --show curvature", "render --contours --reference {0}"], ".png"),

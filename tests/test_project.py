@@ -27,9 +27,11 @@ def test_imports_run_one_way():
         tops = {name.split(".")[0] for name in names}
         if layer != "cli":
             assert not tops & {"cli", "click"}, path
+        if layer not in ("cli", "tiles"):
+            assert "tiles" not in tops, path
         if layer not in folders:
             assert not tops & folders, path
-        elif layer not in ("cli", "formats"):  # a method knows nothing of files
+        elif layer not in ("cli", "tiles", "formats"):  # a method knows nothing of files
             assert all(name.startswith("formats.crs") for name in names if name.startswith("formats")), path
 
 

@@ -25,6 +25,7 @@ OUTPUTS = {
     "contour ../dem.pgm": ["pgm", *VECTORS],
     "drainage ../dem.pgm": ["pgm", "gpkg"],
     "tin ../dem.pgm --max-error 5": ["obj", "ply", "stl", "shp", "pgm"],
+    "mosaic ../dem.pgm": ["pgm", "tif"],
     "compress ../dem.pgm": ["ctz"],
     "decompress ../dem.ctz": ["pgm"],
     "render ../dem.pgm": ["png"],
@@ -70,7 +71,7 @@ def files_of_at_most(size):
 
 
 def test_every_command_is_tried():
-    assert {command.split()[0] for command in OUTPUTS} == set(command_names()) - {"batch", "mosaic"}
+    assert {command.split()[0] for command in OUTPUTS} == set(command_names()) - {"batch"}
 
 
 @pytest.mark.parametrize(("command", "suffix"), [(command, end) for command in OUTPUTS for end in OUTPUTS[command]])

@@ -32,7 +32,7 @@ def tiff(name, cells, *transform):
 
 
 def test_no_command_is_left_out():
-    others = {"dlg2pgm", "decompress", "batch", "mosaic"}
+    others = {"dlg2pgm", "decompress", "batch"}
     assert set(command_names()) - others == {command.split()[0] for command in GRID_COMMANDS}
 
 

@@ -1,0 +1,110 @@
+import signal
+from pathlib import Path
+
+import click
+
+from contourtools.arguments import require_positive
+from contourtools.cli.command import Job, command
+from contourtools.cli.map_options import map_options, water_options
+from contourtools.cli.messages import BAD_DATA
+from contourtools.cli.pipeline import Pipeline
+from contourtools.cli.plumbing import FILE
+from contourtools.errors import UsageError
+from contourtools.feedback import log
+
+_CELLS = click.IntRange(0, 1_000_000)
+
+
+@command(Job.TILES)
+@click.option("--pipeline", default="dem", metavar="TEXT", help="The filters to run on each tile, as 'mic | smooth'.")
+@click.option("--cell", type=float, required=True, metavar="S", help="The size of a cell, in map units.")
+@click.option("--out-dir", type=FILE, required=True, metavar="DIR", help="The folder for the tiles and their report.")
+@click.option("--format", "suffix", type=click.Choice(["pgm", "tif"]), default="pgm", help="The format of the tiles.")
+@click.option(
+    "--tile-size",
+    type=click.IntRange(16, 1_000_000),
+    metavar="N",
+    help="Cut the region into squares of this many cells, in place of a tile for each input.",
+)
+@click.option(
+    "--margin",
+    type=_CELLS,
+    metavar="N",
+    show_default="to suit the contours",
+    help="Compute this many cells beyond each tile.",
+)
+@click.option(
+    "--overlap",
+    type=click.IntRange(0, 1000),
+    is_flag=False,
+    flag_value=1,
+    metavar="[N]",
+    help="Let neighbours share a row and a column, or N of each.",
+)
+@click.option("--jobs", type=click.IntRange(1), metavar="N", show_default="one a core", help="Make N tiles at once.")
+@click.option("--scheduler", metavar="ADDRESS", help="Make the tiles on the Dask cluster at this address.")
+@click.option("--wait", is_flag=True, help="If another batch is at work in the folder, wait for it and do not fail.")
+@water_options
+@map_options
+def batch(
+    files: tuple[Path, ...],
+    pipeline: str,
+    cell: float,
+    out_dir: Path,
+    suffix: str,
+    tile_size: int | None,
+    margin: int | None,
+    overlap: int | None,
+    jobs: int | None,
+    scheduler: str | None,
+    wait: bool,
+    streams: tuple[Path, ...],
+    lakes: tuple[Path, ...],
+    sea: tuple[Path, ...],
+    field: str | None,
+    layer: tuple[str, ...],
+    crs: str | None,
+    no_spot_heights: bool,
+) -> int:
+    """Make a whole region as tiles that fit together.
+
+    Draws each contour file as dlg2pgm would, runs the pipeline on it, and writes a grid named after it. A folder
+    stands for the files in and below it. Files of water or of spot heights add to the tiles that they lie on.
+
+    All tiles share one lattice, CRS and unit, and every cell belongs to exactly one. Each is computed with a margin
+    of its neighbours' contours and then trimmed, so no seam shows. With --tile-size, memory depends on the tile and
+    not on the region.
+
+    Only stale tiles are made: those whose input, neighbours, options or program version have changed. A run that
+    is killed leaves no stub, and the next carries on. A bad tile does not stop the rest, but makes the exit status
+    1. DIR/report.jsonl gives each tile's status, time and metrics.
+
+    The pipeline may hold any filters from a grid to a grid. It is never given to a shell.
+
+    \b
+    Examples:
+      contourtools batch quads/*.opt.gz --cell 10 --out-dir dems
+      contourtools batch quads --pipeline 'ic | thinplate' --cell 10 --out-dir dems --format tif --jobs 2
+      contourtools batch contours.gpkg --tile-size 1024 --cell 5 --out-dir squares
+    """
+    from contourtools.tiles import cluster, inputs, sheets, workers  # which the program's help need not wait for
+    from contourtools.tiles.batch import FAILED, run_batch
+    from contourtools.tiles.plan import Plan
+    from contourtools.tiles.state import State
+
+    require_positive("the cell size", cell)
+    if not files or any(str(file) == "-" for file in (*files, *streams, *lakes, *sea)):
+        raise UsageError("name the files or folders of contours; a pipe cannot be read again by a later run")
+    if jobs and scheduler:
+        raise UsageError("--jobs is for this machine; a cluster's workers decide how many tiles it makes at once")
+    plan = Plan(Pipeline.parsed(pipeline), cell, f".{suffix}", tile_size, margin, overlap or 0)
+    reading = sheets.Reading(field, layer, crs, not no_spot_heights)
+    found = inputs.inputs_of(files, {"streams": streams, "lakes": lakes, "sea": sea}, out_dir)
+    runner = cluster.ClusterRunner(scheduler) if scheduler else workers.LocalRunner(jobs or workers.usual_jobs())
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # a worker that has died is an error to report, not our end
+    with (state := State(out_dir)).locked(wait=wait):
+        report = run_batch(found, reading, plan, state, runner)
+    failures = [line["error"] for line in report if line["status"] == FAILED]
+    for failure in failures:
+        log.tell(failure)
+    return BAD_DATA if failures else 0

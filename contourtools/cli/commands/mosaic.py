@@ -1,0 +1,46 @@
+from pathlib import Path
+
+import click
+
+from contourtools.cli.command import Job, command, history_line
+from contourtools.cli.plumbing import (
+    FILE,
+    input_of,
+    nodata_option,
+    output_of,
+    output_option,
+    picture_options,
+)
+
+
+@command(Job.TILES)
+@click.argument("files", type=FILE, nargs=-1, metavar="[FILE]...")
+@click.option("--resample", is_flag=True, help="Interpolate any grid that is not on the first one's cells onto them.")
+@output_option("Write this file, in the format of its suffix: .pgm, .tif, .asc, .npy, .flt or .bil.")
+@picture_options
+@nodata_option
+def mosaic(
+    files: tuple[Path, ...], resample: bool, output: Path | None, bare: bool, scale: float | None, nodata: float | None
+) -> None:
+    """Join grids into one, which may exceed the memory.
+
+    A folder stands for the grids in it. The result has the cells, CRS and unit of the first grid. One that is out of
+    line with it, or in another CRS, is refused unless --resample is given. Where grids overlap, the last that has a
+    value wins.
+
+    GeoTIFF is tiled and compressed, with overviews. PGM keeps the cells' roles and source heights, but not the
+    vectors. Both are written piece by piece from a scratch file, which takes 4 to 9 bytes a cell beside the output,
+    or in TMPDIR for a pipe.
+
+    \b
+    Examples:
+      contourtools mosaic dems -o region.tif
+      contourtools mosaic west.pgm east.pgm | contourtools render -o region.png
+      contourtools mosaic N44W072.hgt N44W073.hgt -o white_mountains.tif
+    """
+    from contourtools.tiles.mosaic import grids_in, write_mosaic
+
+    target = output_of(output)
+    paths = [path for file in files for path in (grids_in(file, output) if file.is_dir() else [file])]
+    sources = [input_of(path) for path in paths] or [input_of(None)]
+    write_mosaic(sources, target, command=history_line(), resample=resample, nodata=nodata, bare=bare, scale=scale)

@@ -1,0 +1,56 @@
+"""Runs tasks on a Dask cluster. Only names pass over the network: the data is on a file system that all share."""
+
+import logging
+import pickle
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import Any
+
+from contourtools import __version__
+from contourtools.errors import ContourtoolsError, UsageError, import_extra, warn
+from contourtools.tiles.workers import Outcome, Results, Task, run_for_cluster
+
+
+class ClusterRunner:
+    """Connects only when there is work. The scheduler gives the tasks of a lost worker to the others."""
+
+    def __init__(self, address: str) -> None:
+        self._address = address
+
+    def __call__(self, tasks: Sequence[Task]) -> Results:
+        if not tasks:
+            return
+        distributed = import_extra("distributed", "cluster", "--scheduler")
+        with self._connected(distributed) as client:
+            futures = client.map(run_for_cluster, [*map(pickle.dumps, tasks)], version=__version__, pure=False)
+            numbers = {future.key: number for number, future in enumerate(futures)}
+            for future in distributed.as_completed(futures):
+                yield numbers[future.key], self._outcome(future, distributed)
+                future.release()  # or it would be done again, should its worker be lost
+
+    @contextmanager
+    def _connected(self, distributed: Any) -> Iterator[Any]:
+        for name in ("distributed", "tornado", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        try:
+            client = distributed.Client(self._address)
+        except (ValueError, TypeError) as error:
+            raise UsageError(f"{self._address!r} is not a scheduler's address, such as tcp://host:8786") from error
+        except OSError as error:
+            raise ContourtoolsError(f"no Dask scheduler answers at {self._address}; is it running?") from error
+        with client:
+            if not client.nthreads():
+                warn(f"the scheduler at {self._address} has no workers yet; waiting for one")
+            yield client
+
+    def _outcome(self, future: Any, distributed: Any) -> Outcome:
+        try:
+            outcome: Outcome = future.result()
+        except distributed.KilledWorker:
+            return Outcome(error=ContourtoolsError("several workers were lost, one after another, while they ran it"))
+        except (CancelledError, OSError) as error:
+            raise ContourtoolsError(f"lost the scheduler at {self._address}; run again to carry on") from error
+        except Exception as error:
+            return Outcome(error=ContourtoolsError(f"a worker could not start it ({error!r}); is it installed there?"))
+        return outcome

@@ -1,0 +1,60 @@
+"""Lays the cells of several grids on one window."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools.arrays import Bytes, Floats
+from contourtools.georeference import Georeference
+from contourtools.grid import Grid, Role, source_heights
+from contourtools.tiles.windows import Window
+
+
+class Patch(NamedTuple):
+    """A grid's cells on a shared lattice. Unlike a grid's, its `sources` have an entry for every cell."""
+
+    window: Window
+    values: Floats
+    roles: Bytes | None = None
+    sources: Floats | None = None
+
+    @classmethod
+    def of(cls, grid: Grid, window: Window) -> "Patch":
+        return cls(window, grid.values, grid.roles, None if grid.sources is None else source_heights(grid))
+
+    def within(self, window: Window) -> "Patch":
+        """The part that is in a window."""
+        part = self.window.shared_with(window)
+        cells = part.within(self.window)
+        roles = None if self.roles is None else self.roles[cells]
+        return Patch(part, self.values[cells], roles, None if self.sources is None else self.sources[cells])
+
+    def every_role(self) -> Bytes:
+        return (~np.isnan(self.values)).view(np.uint8) if self.roles is None else self.roles
+
+    def observed_heights(self) -> Floats:
+        """The source height of each observed cell, in row order."""
+        return (self.values if self.sources is None else self.sources)[self.every_role() == Role.OBSERVED.value]
+
+    def as_grid(self, model: Grid, place: Georeference) -> Grid:
+        """With the kind, units and history of a model."""
+        sources = None if self.sources is None else self.observed_heights()
+        return model.replace(values=self.values, georeference=place, roles=self.roles, sources=sources, contours=None)
+
+
+def joined(patches: Iterable[Patch], window: Window, *, with_roles: bool = False) -> Patch:
+    """Where several have a value, the last wins. Cells that none covers are outside, if there are roles."""
+    parts = [patch.within(window) for patch in patches if patch.window.meets(window)]
+    with_roles = with_roles or any(part.roles is not None for part in parts)
+    values = np.full(window.shape, np.nan, np.float32)
+    roles = np.full(window.shape, Role.OUTSIDE, np.uint8) if with_roles else None
+    sources = values.copy() if any(part.sources is not None for part in parts) else None
+    for part in parts:
+        cells, known = part.window.within(window), ~np.isnan(part.values)
+        np.copyto(values[cells], part.values, where=known)
+        if roles is not None:
+            np.copyto(roles[cells], part.every_role(), where=known | (roles[cells] == Role.OUTSIDE.value))
+        if sources is not None:
+            np.copyto(sources[cells], part.values if part.sources is None else part.sources, where=known)
+    return Patch(window, values, roles, sources)

@@ -1,0 +1,26 @@
+import pickle
+import signal
+
+import pytest
+
+from contourtools.cli.program import run
+from contourtools.tiles import workers
+
+
+@pytest.fixture
+def batch(monkeypatch, tmp_path, capsys):
+    """Runs batch with its tasks in this process, which spares the start of several. Gives what it said."""
+
+    def in_turn(_, tasks):
+        yield from ((number, workers.attempt(pickle.dumps(task))) for number, task in enumerate(tasks))
+
+    def batch(*arguments, pipeline="mic", out="out", status=0):
+        options = ["--pipeline", pipeline, "--cell", "10", "--out-dir", out]
+        assert run(["batch", *options, *map(str, arguments)]) == status, capsys.readouterr().err
+        return capsys.readouterr().err.replace(f"{tmp_path}/", "").replace("contourtools batch: ", "").splitlines()
+
+    monkeypatch.setattr(workers.LocalRunner, "__call__", in_turn)
+    monkeypatch.chdir(tmp_path)
+    before = signal.getsignal(signal.SIGPIPE)
+    yield batch
+    signal.signal(signal.SIGPIPE, before)

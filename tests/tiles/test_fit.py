@@ -1,0 +1,175 @@
+"""Tiles cover their region once, and come out as one large grid would."""
+
+import numpy as np
+import pytest
+from map_files import box, collection, feature, geojson
+from regions import (
+    SIDE,
+    SOUTH,
+    UTM,
+    WEST,
+    clipped,
+    lines_of,
+    report,
+    sheet,
+    stacked,
+    statuses,
+    write_boxes,
+    write_quad,
+    write_quads,
+)
+from terrains import rms
+
+import contourtools as ct
+from contourtools.tiles.margins import margins_for
+from contourtools.tiles.windows import Window
+
+
+def single(paths, method, **options):
+    return method(ct.rasterise(ct.read_contours(*paths, **options), cell=10))
+
+
+def assert_fit(folder, whole, within, pattern="*.pgm"):
+    """`within` is a share of the interval."""
+    tiles = stacked(sorted(folder.glob(pattern)), whole)
+    assert np.array_equal((~np.isnan(tiles)).sum(0), ~np.isnan(whole.values))
+    assert rms((np.fmax.reduce(tiles) - whole.values)[~np.isnan(whole.values)]) < within * whole.interval
+
+
+@pytest.mark.parametrize("pipeline", ["thinplate", "dem", "mic", "fastspline"])
+def test_tilted_quads_come_out_as_one_run_over_all(batch, tmp_path, pipeline):
+    write_quads(tmp_path / "quads", 2, 2)
+    assert batch("quads", pipeline=pipeline) == []
+    assert statuses(tmp_path / "out") == dict.fromkeys(["r0c0", "r0c1", "r1c0", "r1c1"], "built")
+    assert_fit(tmp_path / "out", single([tmp_path / "quads"], getattr(ct, pipeline)), 0.001)
+
+
+def test_it_is_the_margin_that_makes_them_fit(batch, tmp_path):
+    write_quads(tmp_path / "quads", 2, 2, tilt=0)
+    batch("quads", "--margin", 0, pipeline="thinplate --tension 0.01")
+    whole = single([tmp_path / "quads"], lambda grid: ct.thinplate(grid, tension=0.01))
+    assert rms(np.fmax.reduce(stacked((tmp_path / "out").glob("*.pgm"), whole)) - whole.values) > 0.005 * 5
+
+
+def test_squares_come_out_as_one_run_over_all(batch, tmp_path):
+    (tmp_path / "all.geojson").write_bytes(geojson(lines_of(1, 2), UTM))
+    assert batch("all.geojson", "--tile-size", 80, "--margin", 50, "--format", "tif", pipeline="thinplate") == []
+    names = [f"n{row}e0{column}" for row in (5874, 5875) for column in (374, 375, 376)]
+    assert list(report(tmp_path / "out")) == names
+    assert ct.read(tmp_path / "out/n5875e0375.tif").bounds == (300_000, 4_700_000, 300_800, 4_700_800)
+    assert_fit(tmp_path / "out", single([tmp_path / "all.geojson"], ct.thinplate), 0.001, "*.tif")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_cell_has_one_owner_though_neatlines_disagree(batch, tmp_path, seed):
+    random, lines = np.random.default_rng(seed), lines_of(2, 2)
+    tilt, shift = random.choice([0, 0.03, -0.05]), random.choice([0, 5])  # which puts cells' centres on neatlines
+    for row, column in np.ndindex(2, 2):
+        ring = sheet(row, column, tilt) + shift + random.uniform(-0.25, 0.25, 2) * (seed > 1)
+        write_quad(tmp_path / f"{row}{column}.opt", lines, ring)
+    paths = sorted(tmp_path.glob("*.opt"))
+    batch(*paths, pipeline="fastspline")
+    whole = single(paths, ct.fastspline)
+    owners = (~np.isnan(stacked((tmp_path / "out").glob("*.pgm"), whole))).sum(0)
+    assert owners.max() == 1 and owners[10:-10, 10:-10].all()
+
+
+def test_maps_without_neatlines_meet_across_gaps_and_share_overlaps(batch, tmp_path):
+    lines = lines_of(2, 2)
+    for name, edges in {
+        "a": (0, 0, 520, 640),
+        "b": (610, 0, 1200, 550),
+        "c": (0, 560, 570, 1200),
+        "d": (640, 660, 1200, 1200),
+    }.items():
+        (tmp_path / f"{name}.geojson").write_bytes(geojson(clipped(lines, np.add(box(*edges), (WEST, SOUTH))), UTM))
+    batch(*tmp_path.glob("*.geojson"))
+    assert_fit(tmp_path / "out", single(tmp_path.glob("*.geojson"), ct.mic), 0.001)
+
+
+def test_overlapping_tiles_have_the_same_heights_and_their_meshes_meet(batch, tmp_path):
+    write_boxes(tmp_path / "maps", 2, 2)
+    batch("maps", "--overlap", pipeline="fastspline")
+    west, east, north = (ct.read(tmp_path / f"out/{name}.pgm") for name in ("r0c0", "r0c1", "r1c0"))
+    assert (west.shape, east.shape, north.shape) == ((60, 61), (60, 60), (61, 61))
+    assert np.array_equal(west.values[:, -1], east.values[:, 0]) and np.array_equal(north.values[-1], west.values[0])
+    meshes = [ct.tin(grid, max_error=0.5, match_edges=True).vertices for grid in (west, east)]
+    shared = [sorted(map(tuple, points[points[:, 0] == WEST + SIDE + 5])) for points in meshes]
+    assert shared[0] == shared[1] and len(shared[0]) > 2
+
+
+def test_with_an_overlap_every_square_of_four_cells_is_in_some_tilted_tile(batch, tmp_path):
+    write_quads(tmp_path / "quads", 2, 2)
+    batch("quads", "--overlap", 1, "--format", "tif", pipeline="fastspline")
+    tiles = stacked((tmp_path / "out").glob("*.tif"), single([tmp_path / "quads"], ct.fastspline))
+
+    def squares(z):
+        return ~np.isnan(z[..., 1:, 1:] + z[..., 1:, :-1] + z[..., :-1, 1:] + z[..., :-1, :-1])
+
+    assert np.array_equal(np.fmin.reduce(tiles), np.fmax.reduce(tiles), equal_nan=True)
+    assert np.array_equal(squares(tiles).any(0), squares(np.fmax.reduce(tiles)))
+
+
+def test_the_margin_follows_the_spacing_of_the_contours_on_each_side():
+    places = [*range(-1000, 0, 100), *range(0, 2000, 8)]
+    lines = ct.Polylines.of([np.array([[x + 0.25, -500], [x + 0.25, 500]]) for x in places])
+    contours = ct.Contours(lines=lines, heights=np.arange(len(places)))
+    margins = margins_for(Window(0, 0, 96, 96), contours, 1, widest=400)
+    assert margins._asdict() == {"west": 300 + 48, "south": 400, "east": 17 + 48, "north": 400}
+
+
+def test_the_margin_takes_in_the_radius_of_sight(batch, tmp_path):
+    write_boxes(tmp_path / "maps", 1, 3)
+    batch("maps", pipeline="thinplate | vix --radius 700 --rays 4")
+    assert report(tmp_path / "out")["r0c0"]["margin"]["east"] == 48 + 70
+    assert ct.read(tmp_path / "out/r0c0.pgm").kind == "index"
+
+
+def test_zones_and_units_are_brought_to_one(batch, tmp_path):
+    from rasterio.warp import transform
+
+    lines = write_boxes(tmp_path / "maps", 1, 3, field="elev_m")
+    whole = single([tmp_path / "maps"], ct.thinplate)
+    moved = [
+        (z / 0.3048, np.transpose(transform(UTM, "EPSG:26718", *line.T))) for z, line in clipped(lines, sheet(0, 2))
+    ]
+    (tmp_path / "maps/r0c2.geojson").write_bytes(geojson(moved, "EPSG:26718", field="elev_ft"))
+    assert batch("maps", pipeline="thinplate") == [
+        "warning: r0c2: reprojected from EPSG:26718 to EPSG:26719, like most of the region",
+        "warning: r0c2: its heights are converted from the foot to the metre",
+    ]
+    assert_fit(tmp_path / "out", whole, 0.001)
+    assert batch("maps", pipeline="thinplate") == [] and set(statuses(tmp_path / "out").values()) == {"fresh"}
+    (tmp_path / "maps/r0c0.geojson").write_bytes(geojson(clipped(lines, sheet(0, 0)), UTM))
+    assert batch("maps", pipeline="thinplate", status=1)[-1].startswith("maps/r0c0.geojson: its heights state no unit")
+
+
+def test_water_and_spot_heights_add_to_the_tiles_that_they_lie_on(batch, tmp_path):
+    write_boxes(tmp_path / "maps", 1, 2)
+    shore = box(WEST + 560, SOUTH + 280, WEST + 640, SOUTH + 310)
+    (tmp_path / "maps/lakes.geojson").write_bytes(collection([feature([shore], "Polygon")], UTM))
+    (tmp_path / "maps/spots.geojson").write_bytes(
+        collection([feature([WEST + 105, SOUTH + 595], "Point", elev=77)], UTM)
+    )
+    (tmp_path / "maps/README").write_text("Two maps.\n")
+    assert batch("maps", pipeline="dem --plain") == []
+    west, east = (ct.read(tmp_path / f"out/{name}.pgm") for name in report(tmp_path / "out"))
+    assert west.contours.spots.tolist() == [[WEST + 105, SOUTH + 595, 77]]
+    levels = [np.unique(water) for water in (west.values[29:32, 56:], east.values[29:32, :4])]
+    assert [len(level) for level in levels] == [1, 1] and levels[0] == pytest.approx(levels[1], abs=0.05)
+
+
+def test_a_tile_keeps_its_sources_and_the_report_agrees_with_metrics(batch, tmp_path):
+    write_quads(tmp_path / "quads", 1, 2)
+    batch("quads", pipeline="contourtools mic|smooth --passes=2")
+    tile, line = ct.read(tmp_path / "out/r0c1.pgm"), report(tmp_path / "out")["r0c1"]
+    facts = ct.metrics(tile)
+    assert tile.history == ("batch --cell 10", "mic", "smooth --passes 2")
+    assert all(line["metrics"][key] == facts[key] for key in ("cells", "unit", "interval", "curvature", "contours"))
+    assert 0 < facts["contours"]["rmse"] < 1 and line["seconds"] > 0 and line["inputs"] == ["r0c0", "r0c1"]
+
+
+def test_billerica_and_westford_meet(batch, tmp_path, data):
+    quads = sorted(data.glob("contours/dlg-optional/*.HP.opt.gz"))
+    assert batch(*quads, "--cell", 25, pipeline="dem") == []
+    assert_fit(tmp_path / "out", ct.dem(ct.rasterise(ct.read_contours(*quads), cell=25)), 0.02)

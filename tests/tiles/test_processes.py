@@ -1,0 +1,129 @@
+"""Real processes: local workers, kills, a Dask cluster on loopback, and the example Makefile."""
+
+import gzip
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+
+import pytest
+from regions import clipped, grids_in, sheet, statuses, write_quad, write_quads
+
+from contourtools.tiles.state import State
+from contourtools.tiles.workers import LocalRunner
+
+BATCH = ["batch", "quads", "--pipeline", "ic | thinplate", "--cell", "4", "--out-dir", "out"]
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def until(condition):
+    deadline = time.monotonic() + 240
+    while not (result := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return result
+
+
+@contextmanager
+def running(folder, module, *arguments):
+    command = [sys.executable, "-m", module, *arguments]
+    with subprocess.Popen(
+        command, cwd=folder, stderr=subprocess.PIPE if module == "contourtools" else subprocess.DEVNULL
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@pytest.fixture
+def expected(batch, tmp_path):
+    write_quads(tmp_path / "quads", 2, 4)
+    batch(*BATCH[1:-2], out="expected")
+    return grids_in(tmp_path / "expected")
+
+
+def test_a_killed_run_leaves_no_stub_and_resumes_to_the_same_bytes(tmp_path, shell, expected):
+    out = tmp_path / "out"
+    with running(tmp_path, "contourtools", *BATCH, "--jobs", "1") as run:
+        until(lambda: any(out.glob(".batch/records/*")))
+        run.kill()
+        assert run.stderr.read() == b""  # which ends only when the worker has gone too
+    done = grids_in(out)
+    assert 0 < len(done) < len(expected) and done.items() < expected.items()
+    assert {path.name for path in out.iterdir()} == {".batch", *done}
+    shell("batch quads --pipeline 'ic | thinplate' --cell 4 --out-dir out --jobs 2")
+    assert grids_in(out) == expected and set(statuses(out).values()) == {"fresh", "built"}
+    assert not (out / ".batch/scratch").exists()
+
+
+def test_a_run_can_wait_for_another(tmp_path):
+    write_quads(tmp_path / "quads", 1, 1)
+    with ExitStack() as stack:
+        with State(tmp_path / "out").locked(wait=False):
+            run = stack.enter_context(running(tmp_path, "contourtools", *BATCH, "--wait", "-v"))
+            assert b"waiting for the other batch" in run.stderr.readline()
+            assert not grids_in(tmp_path / "out")
+        assert run.wait() == 0 and statuses(tmp_path / "out") == {"r0c0": "built"}
+
+
+def test_a_task_that_kills_its_process_fails_alone_and_threads_are_shared_out(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "7")
+    tasks = [partial(signal.raise_signal, signal.SIGKILL), *[partial(os.getenv, "OMP_NUM_THREADS")] * 3]
+    outcomes = dict(LocalRunner(2)(tasks))
+    assert "killed" in str(outcomes[0].error) and [outcomes[number].value for number in (1, 2, 3)] == ["3"] * 3
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(tmp_path, expected):
+    from distributed import Client
+
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    contact = tmp_path / "scheduler.json"
+    with ExitStack() as stack:
+        start = lambda *arguments: stack.enter_context(running(*arguments))  # noqa: E731
+        start(tmp_path, "dask", "scheduler", "--port", "0", "--scheduler-file", contact, *loopback)
+        address = json.loads(
+            until(lambda: contact.exists() and contact.read_text().endswith("}") and contact.read_text())
+        )["address"]
+        options = [address, "--no-nanny", "--nthreads", "1", "--local-directory", tmp_path / "dask", *loopback]
+        workers = {name: start("/", "dask", "worker", *options, "--name", name) for name in "ab"}
+        client = stack.enter_context(Client(address, set_as_default=False))
+        client.wait_for_workers(2, timeout=240)
+        doomed = next(key for key, facts in client.scheduler_info()["workers"].items() if facts["name"] == "a")
+        run = start(tmp_path, "contourtools", *BATCH, "--scheduler", address)
+        until(lambda: run.poll() or (any(tmp_path.glob("out/.batch/records/*")) and client.processing()[doomed]))
+        workers["a"].kill()
+        assert len(grids_in(tmp_path / "out")) < len(expected)
+        assert (run.stderr.read(), run.wait()) == (b"", 0)
+        assert doomed not in client.nthreads()
+    assert grids_in(tmp_path / "out") == expected
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
+def test_the_example_makefile_remakes_only_what_has_changed(tmp_path, shell):
+    lines = write_quads(tmp_path / "quads", 1, 3)
+
+    def pack():
+        for path in tmp_path.glob("quads/*.opt"):
+            path.with_suffix(".opt.gz").write_bytes(gzip.compress(path.read_bytes()))
+            path.unlink()
+
+    def make():
+        before = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
+        shell(f"MAKEFLAGS= make -j2 --silent --no-print-directory -f '{EXAMPLES}/Makefile' PIPELINE=mic")
+        products = [path for path in tmp_path.rglob("*") if path.suffix in (".png", ".ply", ".tif")]
+        return sorted(path.name for path in products if path.stat().st_mtime_ns != before.get(path))
+
+    pack()
+    assert make() == [*(f"r0c{column}.{kind}" for column in range(3) for kind in ("ply", "png")), "region.tif"]
+    assert make() == []
+    ring = sheet(0, 0, 0.04)
+    write_quad(tmp_path / "quads/r0c0.opt", clipped(lines, ring)[1:], ring)
+    pack()
+    assert {"r0c0.ply", "r0c0.png", "region.tif"} <= set(again := make()) and "r0c2.png" not in again

@@ -1,0 +1,49 @@
+"""A large map is read in parts, stored in pieces, and comes back the same."""
+
+import numpy as np
+import pytest
+from map_files import box, contour_map, listed, ring
+from regions import UTM, lines_of
+
+import contourtools as ct
+from contourtools.formats.features import write_features
+from contourtools.formats.maps import parts
+from contourtools.formats.maps.merging import merge
+from contourtools.lines.contouring import as_features
+from contourtools.lines.tidying import tidy
+from contourtools.tiles.store import read_store, write_store
+
+
+@pytest.mark.parametrize("suffix", [".gpkg", ".shp"])
+def test_the_parts_of_a_large_file_make_up_the_whole(tmp_path, monkeypatch, suffix):
+    path = tmp_path / f"Höhe{suffix}"
+    write_features(as_features(contour_map(lines_of(2, 2), crs=UTM)), path)
+    monkeypatch.setattr(parts, "PART_BYTES", path.stat().st_size // 4 + 1)
+    read, whole = list(parts.read_parts(path)), ct.read_contours(path)
+    assert len(read) == 4 and {part.crs for part in read} == {UTM}
+    assert listed(tidy(merge(read, None))) == listed(tidy(whole))
+    path.write_bytes(path.read_bytes()[:-5000])
+    with pytest.raises(ct.DataError, match=f"Höhe{suffix}: .*cut short"):
+        list(parts.read_parts(path))
+
+
+def test_a_store_gives_back_all_that_went_in(tmp_path):
+    lines = [(10 * sides, ring(sides, 0, 100, sides)) for sides in (3, 255, 256, 257, 512, 1000)]
+    shores = ct.Polylines.of([box(0, 0, 9, 9), box(20, 0, 29, 9), box(2, 2, 4, 4)])
+    water = ct.Water(streams=ct.Polylines.of([ring(0, 0, 5, 600)]), shores=shores, lakes=[0, 1, 0], levels=[np.nan, 7])
+    spots = np.random.default_rng(0).uniform(0, 100, (3000, 3))
+    whole = contour_map(lines, flags=np.arange(6) % 4, spots=spots, water=water)
+    write_store(tmp_path / "store", [whole, contour_map(lines[:1])])
+    back = read_store(tmp_path / "store", (-1e4, -1e4, 1e4, 1e4))
+    assert listed(back) == listed(whole) + listed(whole)[:1] and back.flags.tolist() == [0, 1, 2, 3, 0, 1, 0]
+    assert sorted(back.spots.tolist()) == sorted(spots.tolist())
+    assert np.array_equal(back.water.streams[0], water.streams[0]) and back.water.lakes.tolist() == [0, 1, 0]
+    assert np.array_equal(back.water.levels, water.levels, equal_nan=True)
+    assert len(read_store(tmp_path / "store", (8, 8, 10, 10)).water.shores) == 2  # a lake comes with its island
+
+
+def test_a_window_gets_its_own_part_of_a_long_line_and_little_more(tmp_path):
+    line = np.column_stack([np.arange(100_000.0), np.zeros(100_000)])
+    write_store(tmp_path / "store", [contour_map([(10, line)])])
+    (x, _) = read_store(tmp_path / "store", (5000, -1, 6000, 1)).lines[0].T
+    assert 4700 < x[0] <= 5000 and 6000 <= x[-1] < 6300 and (np.diff(x) == 1).all()
