@@ -13,10 +13,11 @@ from contourtools.formats.files import Chunks, Source, decode_text, read_header
 from contourtools.formats.voids import free_marker, with_voids
 from contourtools.georeference import Georeference
 from contourtools.grid import Grid
-from contourtools.limits import require_memory
+from contourtools.limits import require_bytes, require_memory
 from contourtools.units import length_unit_named
 
 _BYTES_A_CELL, _BYTES_A_WRITTEN_CELL = 12, 90  # of memory, to read one
+_LONGEST_CELL = 40  # in characters
 _VOID_WORDS = ("*", "null", "na")
 _GREATEST_WHOLE_HEIGHT = 1e8
 
@@ -29,6 +30,8 @@ def decode_ascii(source: Source, nodata: float | None = None) -> Grid:
     header = Header.above_cells(decode_text(source.data))
     rows, columns = header.shape()
     require_memory(rows, columns, _BYTES_A_WRITTEN_CELL)
+    if len(header.rest) > _LONGEST_CELL * rows * columns:  # then the header says nothing of the need
+        require_bytes(_BYTES_A_WRITTEN_CELL * len(header.rest) / 2, "reading its cells", "is its header wrong?")
     text = re.sub("#.*", "", header.rest)
     if (marker := header.words.get("nodata_value", "")).lower() in _VOID_WORDS:
         text, header.words["nodata_value"] = text.replace(marker, "nan"), "nan"

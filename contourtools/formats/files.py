@@ -28,6 +28,7 @@ _WIDE_TEXT = {
     "utf-16-le": rb"\xff\xfe|.\0",
 }
 _GULP, _SIP = 2**24, 2**14  # bytes read at a time, and bytes unpacked at a time, which may grow a thousandfold
+_SPLIT = "split it into smaller files"
 _USUAL_GROWTH = 32  # few real files unpack to more than this many times their size
 
 
@@ -83,14 +84,14 @@ def read_header(path: Path) -> str:
 
 def _read_all(file: BinaryIO) -> bytes:
     """A file is refused by its size; a pipe, when it has brought as much as there is left."""
-    size, advice = 0, "split it into smaller files"
+    size = 0
     with suppress(OSError, AttributeError):
         size = os.fstat(file.fileno()).st_size
-    require_bytes(size, "reading it", advice)
+    require_bytes(size, "reading it", _SPLIT)
     kept = io.BytesIO(file.read(size or _GULP))
     kept.seek(0, os.SEEK_END)
     while more := file.read(_GULP):
-        require_bytes(kept.tell(), "reading more of it", advice)
+        require_bytes(kept.tell(), "reading more of it", _SPLIT)
         kept.write(more)
     return kept.getvalue()
 
@@ -126,6 +127,7 @@ def _gzip_pieces(data: bytes) -> Iterator[bytes]:
 
 def decode_text(data: bytes) -> str:
     """Text as Unicode in any of its forms, or else in Windows' Western code page. Lines end in LF."""
+    require_bytes(2 * len(data), "reading it as text", _SPLIT)
     wide = next((encoding for encoding, start in _WIDE_TEXT.items() if re.match(start, data, re.DOTALL)), None)
     text = data.decode(wide, errors="replace") if wide else _decode_narrow(data.removeprefix(codecs.BOM_UTF8))
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -13,12 +13,13 @@ from contourtools.errors import DataError, UsageError
 from contourtools.feedback import log
 from contourtools.grid import Grid, require_heights
 from contourtools.levels import round_step
-from contourtools.limits import MOST_LEVELS, require_vertices
+from contourtools.limits import MOST_LEVELS, require_memory, require_vertices
 from contourtools.lines import polylines
 from contourtools.lines.tidying import usual_step
 
 _VERTEX_BYTES = 150
 _NUDGE = 1e-4  # of the least step between levels
+_BYTES_A_CELL = 48
 
 
 def trace_contours(
@@ -35,6 +36,7 @@ def trace_contours(
     """
     require_heights(grid)
     check_levels(interval, base, levels is not None)
+    require_memory(*grid.shape, _BYTES_A_CELL)
     lowest, highest = float(np.fmin.reduce(grid.values, axis=None)), float(np.fmax.reduce(grid.values, axis=None))
     if levels is None:
         interval = interval or grid.interval or _round_interval(highest - lowest)

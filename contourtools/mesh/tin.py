@@ -11,12 +11,14 @@ from contourtools.arrays import Floats, Indices
 from contourtools.errors import DataError, UsageError, warn
 from contourtools.feedback import log, progress
 from contourtools.grid import Grid, require_heights
+from contourtools.limits import require_memory
 from contourtools.mesh.borders import insertion_order, matched_edges, void_borders
 from contourtools.triangles import Mesh
 
 _PLUMPNESS = 0.1  # removal makes no triangle whose width is under this share of its length
 _OVERSHOOT = 2  # how many times the allowed triangles are made before any are removed
-_LONGEST_SIDE, _MOST_CELLS = 2**22, 2**31 - 1  # what the kernel's arithmetic is exact for
+_LONGEST_SIDE = 2**22  # what the kernel's arithmetic is exact for
+_BYTES_A_CELL = 8  # before any triangles
 
 
 def tin(
@@ -30,6 +32,7 @@ def tin(
     """
     check_limits(max_error, max_triangles, match_edges)
     _check_grid(grid)
+    require_memory(*grid.shape, _BYTES_A_CELL)
     tolerance, allowed = float(max_error or 0), min(max_triangles or sys.maxsize, sys.maxsize)
     values, network = _seeded(grid.values, tolerance, match_edges)
     reached = _refine(network, tolerance, _OVERSHOOT * allowed)
@@ -61,7 +64,7 @@ def _check_grid(grid: Grid) -> None:
     rows, columns = grid.shape
     if min(rows, columns) < 2:
         raise DataError(f"the grid is {columns} x {rows} cells, and a triangle needs at least 2 x 2")
-    if max(rows, columns) > _LONGEST_SIDE or rows * columns > _MOST_CELLS:
+    if max(rows, columns) > _LONGEST_SIDE:
         raise DataError(f"the grid of {columns:,} x {rows:,} cells is too large; cut it in tiles, with --match-edges")
 
 

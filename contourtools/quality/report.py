@@ -9,11 +9,14 @@ from contourtools.errors import DataError, warn
 from contourtools.feedback import log
 from contourtools.grid import Grid, height_unit, require_heights
 from contourtools.levels import base_level, has_contours, interval_of, is_unfilled
+from contourtools.limits import require_memory
 from contourtools.quality.accuracy import error_summary, errors_against, errors_at_contours, usgs_level
 from contourtools.quality.coherence import coherence
 from contourtools.quality.consistency import out_of_step
 from contourtools.quality.derivatives import laplacian
 from contourtools.quality.height_classes import class_count, flatness, height_classes
+
+_BYTES_A_CELL = 48
 
 
 def metrics(grid: Grid, *, reference: Grid | None = None, interval: float | None = None) -> dict[str, Any]:
@@ -23,6 +26,7 @@ def metrics(grid: Grid, *, reference: Grid | None = None, interval: float | None
     A measure that lacks what it needs (source contours, a reference or an interval) is None.
     """
     _require_surface(grid)
+    require_memory(*grid.shape, _BYTES_A_CELL)
     interval = chosen_interval(grid, interval)
     base = base_level(grid, interval) if interval else 0.0
     at_contours = errors_at_contours(grid) if has_contours(grid) else None

@@ -7,7 +7,10 @@ from contourtools.arguments import require_count
 from contourtools.errors import warn
 from contourtools.feedback import progress
 from contourtools.grid import Grid, Role, require_heights, roles_of, source_heights
+from contourtools.limits import require_memory
 from contourtools.surface.survey import with_surface
+
+_BYTES_A_CELL = 28
 
 
 def smooth(grid: Grid, passes: int = 1, *, interpolate: bool = False) -> Grid:
@@ -18,6 +21,7 @@ def smooth(grid: Grid, passes: int = 1, *, interpolate: bool = False) -> Grid:
     """
     require_heights(grid)
     require_count("passes", passes, most=1_000_000)
+    require_memory(*grid.shape, _BYTES_A_CELL)
     roles = roles_of(grid)
     pinned = (roles == Role.OBSERVED.value) & bool(interpolate)
     if interpolate and not np.isin(roles, [Role.DERIVED, Role.FILLED]).any():

@@ -13,10 +13,11 @@ from contourtools.contours import Contours
 from contourtools.errors import DataError, warn
 from contourtools.grid import Grid, Role, cell_size, require_heights, require_vectors, roles_of, source_heights
 from contourtools.levels import interval_of
-from contourtools.limits import require_memory
+from contourtools.limits import require_bytes, require_memory
 from contourtools.lines.vectorising import contours_of
 
 BYTES_A_CELL = 150
+_BYTES_A_CROSSING = 80
 
 
 class Scatter(NamedTuple):
@@ -48,6 +49,7 @@ class Survey:
         require_heights(grid)
         require_vectors(grid)
         require_memory(*grid.shape, BYTES_A_CELL)
+        _require_room_for_lines(grid)
         heights = grid.values if grid.roles is None and grid.sources is None else source_heights(grid)
         low, high = value_range(heights)
         if low > high:
@@ -116,3 +118,16 @@ def overlaid(under: Floats, over: Floats) -> Floats:
     """`over`, but `under` where that is NaN. Unlike `np.where`, this has no branch to be mispredicted."""
     result = np.fmax(under, over)
     return np.fmin(result, over, out=result)
+
+
+def _require_room_for_lines(grid: Grid) -> None:
+    """Methods list where the lines cross each row and column, and a few vertices can cross very many."""
+    if grid.contours is None:
+        return
+    (west, south, east, north), place, lines = grid.bounds, grid.georeference, grid.contours.lines
+    crossings = 0.0
+    for axis, (low, high, cell) in enumerate([(west, east, place.cell_width), (south, north, place.cell_height)]):
+        steps = np.abs(np.diff(lines.vertices[:, axis].clip(low, high)))
+        crossings += (steps.sum() - steps[lines.starts[1:-1] - 1].sum()) / cell
+    subject = f"a map whose lines cross {crossings:,.0f} rows and columns"
+    require_bytes(_BYTES_A_CROSSING * crossings, subject, "give a larger --cell, or check the lines")

@@ -10,7 +10,7 @@ import zipfile
 
 import numpy as np
 import pytest
-from map_files import cone, dlg, drawing, geojson, geopackage, tarred, zipped
+from map_files import cone, contour_map, dlg, drawing, geojson, geopackage, tarred, zipped
 
 from contourtools import Grid, write
 from contourtools.compression import container, fields
@@ -85,9 +85,14 @@ def endless_view(value, rows):
     return geopackage(f"{padding}; CREATE VIEW lines AS {counting} SELECT {value} geom FROM n")
 
 
-def stream(values):
-    write(Grid(values), file := io.BytesIO())
+def stream(values, **more):
+    write(Grid(values, **more), file := io.BytesIO())
     return file.getvalue()
+
+
+def zigzag(vertices):
+    corners = np.resize([(0, 0), (200, 200)], (vertices, 2))
+    return stream(CHEQUERS, contours=contour_map([(1, corners)]))
 
 
 CHEQUERS = np.indices((200, 200)).sum(axis=0) % 2
@@ -104,6 +109,9 @@ REFUSALS = {
     ),
     "cells that a PGM lacks": ("convert", lambda: b"P5 40000 40000 255\nabc", "cut short"),
     "cells for a method": ("mic", lambda: b"P5 3000 3000 255\n\1\2" + bytes(9 * 10**6 - 2), "GB of memory"),
+    "cells for an analysis": ("metrics", lambda: b"P5 4000 4000 255\n" + b"\1" * 16 * 10**6, "MB of memory"),
+    "cells past an ESRI header": ("convert", lambda: b"ncols 2\nnrows 2\n" + b"10 " * 10**7, "reading its cells"),
+    "crossings": ("mic", lambda: zigzag(100_000), "lines cross 39,999,600 rows"),
     "vertices": ("contour --interval 2e-5", lambda: stream(CHEQUERS), "past the limit of 1,000,000,000"),
     "vertices in memory": ("contour --interval 1e-3", lambda: stream(CHEQUERS), "vertices needs about"),
     "vertices of a DLG": ("dlg2pgm", lambda: dlg([([(20, 200)] + [(24, 5)] * 9000, TRIANGLE * 3000)]), "81,000,000"),
