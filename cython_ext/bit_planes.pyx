@@ -6,6 +6,7 @@ The bands lie on one canvas with two empty cells around each, so that no look at
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from coder cimport Coder, bit_length, choose, coarse_level, code_bit, exhausted, finish, level, magnitude, sign, start
+from interrupts cimport Watch, interrupted, raise_any, start_watch
 
 import numpy as np
 
@@ -28,6 +29,7 @@ cdef struct Band:  # a row of the caller's table; the places are those of first 
     int64_t place, rows, columns, orientation, depth, parent, sibling, other_sibling, greatest
 
 cdef struct Canvas:
+    Watch* watch
     Py_ssize_t stride
     const int32_t* truth  # all zero in a decoder
     int32_t* found  # the sign and the bits that are coded so far
@@ -114,6 +116,8 @@ cdef void code_cell(
 cdef void code_pass(Coder* coder, Canvas* canvas, const Band* band, int plane, int crowd) noexcept nogil:
     cdef Py_ssize_t row, column, place
     for row in range(band.rows):
+        if row % 16 == 15 and interrupted(canvas.watch):
+            return
         for column in range(band.columns):
             place = band.place + row * canvas.stride + column
             if canvas.crowd[place] >= crowd and canvas.reached[place] > plane:
@@ -167,6 +171,8 @@ cdef void code_run(
 cdef void code_rest(Coder* coder, Canvas* canvas, const Band* band, int plane) noexcept nogil:
     cdef Py_ssize_t row, run
     for row in range(band.rows):
+        if row % 16 == 15 and interrupted(canvas.watch):
+            return
         for run in range((band.columns + RUN - 1) // RUN):
             if exhausted(coder):
                 return
@@ -196,10 +202,13 @@ def code_coefficients(const uint8_t[::1] data, bint decoding, const int32_t[:, :
     cdef int32_t[:, ::1] found = np.zeros(shape, np.int32)
     cdef uint8_t[:, ::1] reached = np.full(shape, PLANES, np.uint8), crowd = np.zeros(shape, np.uint8)
     cdef uint8_t[::1] awake = np.zeros(bands.shape[0], np.uint8)
-    cdef Canvas canvas = Canvas(truth.shape[1], &truth[0, 0], &found[0, 0], &reached[0, 0], &crowd[0, 0])
+    cdef Watch watch = start_watch()
+    cdef Canvas canvas = Canvas(&watch, truth.shape[1], &truth[0, 0], &found[0, 0], &reached[0, 0], &crowd[0, 0])
     cdef Coder* coder = start(data, decoding)
     cdef int plane
     with nogil:
         for plane in range(PLANES - 1, -1, -1):
             code_plane(coder, &canvas, <const Band*>&bands[0, 0], awake, plane)
-    return min(finish(coder), data.shape[0]), found.base, reached.base
+    length = finish(coder)
+    raise_any(&watch)
+    return min(length, data.shape[0]), found.base, reached.base

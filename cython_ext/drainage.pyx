@@ -4,6 +4,8 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t
 
+from interrupts cimport Watch, interrupted, raise_any, start_watch
+
 include "drainage_flood.pxi"
 
 cdef enum:

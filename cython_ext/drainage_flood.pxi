@@ -39,11 +39,14 @@ def fill(float[::1] heights, const int[::1] steps, uint8_t[::1] settled, int[::1
     cdef int cell, neighbour, k, head = 0, waiting = 0
     cdef float level = -INFINITY, height
     cdef bint overlooks
+    cdef Watch watch = start_watch()
     with nogil:
         while head < count or waiting:
             if head < count:
                 cell = queue[head]
                 head += 1
+                if head % 4096 == 0 and interrupted(&watch):
+                    break
             else:
                 cell = pop(heap, waiting).cell
                 level = heights[cell]
@@ -62,3 +65,4 @@ def fill(float[::1] heights, const int[::1] steps, uint8_t[::1] settled, int[::1
             if overlooks:
                 push(heap, waiting, Shore(height, cell))
                 waiting += 1
+    raise_any(&watch)

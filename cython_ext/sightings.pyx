@@ -4,6 +4,7 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
+from interrupts cimport Watch, interrupted, raise_any, start_watch
 from machine cimport vectorised
 
 cdef extern from *:
@@ -26,6 +27,7 @@ cdef struct Fan:
     const int64_t* starts
     Py_ssize_t rays
     float observer_height, target_height
+    Watch* watch
 
 
 cdef vectorised fire_run(
@@ -41,6 +43,8 @@ cdef vectorised fire_run(
     for i in range(count):
         eye[i] = fan.heights[row * fan.columns + first + i] + fan.observer_height
     for ray in range(fan.rays):
+        if ray % 16 == 0 and interrupted(fan.watch):
+            return
         for i in range(count):
             horizon[i], ray_seen[i], ray_known[i] = -INFINITY, 0, 0
         for step in range(fan.starts[ray], fan.starts[ray + 1]):
@@ -80,13 +84,15 @@ def fire(
     const int64_t[::1] starts, float observer_height, float target_height, float[:, ::1] seen, float[:, ::1] known,
 ):
     """For the wanted cells of the rows from `top` on, and maybe others, add the area seen and the area with ground."""
+    cdef Watch watch = start_watch()
     cdef Fan fan = Fan(
         &heights[0, 0], heights.shape[0], heights.shape[1], &samples[0], &starts[0], starts.shape[0] - 1,
-        observer_height, target_height,
+        observer_height, target_height, &watch,
     )
     cdef Py_ssize_t row
     for row in prange(wanted.shape[0], nogil=True, schedule="dynamic"):
         fire_row(&fan, top + row, &wanted[row, 0], &seen[row, 0], &known[row, 0])
+    raise_any(&watch)
 
 
 cdef vectorised count_shared(

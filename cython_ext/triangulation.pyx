@@ -6,6 +6,7 @@ from libc.stdint cimport int64_t, uint8_t
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memset
 
+from interrupts cimport Watch, interrupted, raise_any, start_watch
 from machine cimport vectorised
 
 include "triangulation_scan.pxi"
@@ -45,23 +46,31 @@ cdef class Triangulation:
     def place(self, const int[:, ::1] cells, bint pinned):
         """Insert cells, as rows of row and column. Each is sought from the last, so keep neighbours together."""
         cdef int i, vertex, near = 0
+        cdef Watch watch = start_watch()
         with nogil:
             for i in range(cells.shape[0]):
+                if i % BETWEEN_LOOKS == 0 and interrupted(&watch):
+                    break
                 make_room(&self.mesh)
                 near = locate(&self.mesh, near, cells[i, 1], cells[i, 0])
                 vertex = place(&self.mesh, near, cells[i, 1], cells[i, 0])
                 self.mesh.vertices[vertex].pinned |= pinned
+        raise_any(&watch)
 
     def begin(self, double tolerance):
         """Drop the triangles that have a void corner, and find the worst point of each other."""
         cdef int t
+        cdef Watch watch = start_watch()
         self.mesh.tolerance = tolerance
         with nogil:
             for t in range(self.mesh.triangle_count):
+                if t % BETWEEN_LOOKS == 0 and interrupted(&watch):
+                    break
                 if not is_dropped(&self.mesh, t) and touches_void(&self.mesh, t):
                     cut_out(&self.mesh, t)
                 if not is_dropped(&self.mesh, t):
                     assess(&self.mesh, t)
+        raise_any(&watch)
 
     def refine(self, float threshold):
         """Insert the worst point of each triangle whose error is above both the threshold and the tolerance.
@@ -70,18 +79,23 @@ cdef class Triangulation:
         """
         cdef int t = 0
         cdef float greatest = 0
+        cdef Watch watch = start_watch()
         with nogil:
             for t in range(self.mesh.triangle_count):
-                refine_from(&self.mesh, t, threshold)
+                if not refine_from(&self.mesh, t, threshold, &watch):
+                    break
             for t in range(self.mesh.triangle_count):
                 greatest = max(greatest, self.mesh.triangles[t].error)
+        raise_any(&watch)
         return greatest
 
     def thin(self, const int64_t[::1] order, double tolerance, double plumpness, Py_ssize_t enough):
         """Try once to remove each vertex, until there are few enough triangles. `order` sorts them by their cells."""
-        cdef Thinning job = Thinning(&order[0], self.mesh.stack, tolerance, plumpness)  # the stack is now idle
+        cdef Watch watch = start_watch()
+        cdef Thinning job = Thinning(&order[0], self.mesh.stack, tolerance, plumpness, &watch)  # the stack is now idle
         with nogil:
             thin(&self.mesh, &job, self.heights.shape[0], enough)
+        raise_any(&watch)
 
     def greatest_error(self):
         cdef Scan scan

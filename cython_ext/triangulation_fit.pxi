@@ -52,7 +52,11 @@ def gradient_equations(
     cdef Terrain terrain = Terrain(&values[0, 0], values.shape[1])
     cdef Vertex[3] v
     cdef int t
+    cdef Watch watch = start_watch()
     with nogil:
         for t in range(triangles.shape[0]):
+            if t % BETWEEN_LOOKS == 0 and interrupted(&watch):
+                break
             if load(v, &triangles[t, 0], &cells[0, 0], &heights[0]):
                 add_equations(v, &terrain, &matrices[t, 0, 0], &wanted[t, 0])
+    raise_any(&watch)

@@ -114,14 +114,17 @@ cdef void assess(Mesh* mesh, int t) noexcept nogil:
             mesh.triangles[t].worst = worst.y * mesh.terrain.columns + worst.x
 
 
-cdef int refine_from(Mesh* mesh, int t, float threshold) except -1 nogil:
+cdef int refine_from(Mesh* mesh, int t, float threshold, Watch* watch) except -1 nogil:
     """Insert worst points, from triangle t outward, until no triangle that changed is above the threshold.
 
     Working in one place keeps to the cache, and a triangle that is replaced while it waits is never scanned.
+    Returns 0 if interrupted, and else 1.
     """
     cdef int i, cell, waiting = 0, columns = mesh.terrain.columns
     while True:
         if mesh.triangles[t].error > threshold:
+            if mesh.vertex_count % BETWEEN_LOOKS == 0 and interrupted(watch):
+                return 0
             make_room(mesh)
             cell = mesh.triangles[t].worst
             for i in range(insert(mesh, t, cell % columns, cell // columns)):
@@ -130,7 +133,7 @@ cdef int refine_from(Mesh* mesh, int t, float threshold) except -1 nogil:
                     mesh.agenda[waiting] = mesh.stack[i]
                     waiting += 1
         if not waiting:
-            return 0
+            return 1
         waiting -= 1
         t = mesh.agenda[waiting]
         assess(mesh, t)

@@ -5,6 +5,7 @@ cdef enum:
     NONE = -1
     WAITING = -1  # as a triangle's error: it has changed, and is yet to be scanned
     MOST_TRIANGLES = 1 << 29  # so that an edge's number fits an int
+    BETWEEN_LOOKS = 256  # vertices or triangles, for an interrupt
 
 cdef struct Triangle:
     int[3] corners  # the first is NONE once the triangle is dropped

@@ -76,8 +76,11 @@ def paint(
     cdef Patch patch
     cdef Scan scan
     cdef int t, k, x, y, first, stop
+    cdef Watch watch = start_watch()
     with nogil:
         for t in range(triangles.shape[0]):
+            if t % BETWEEN_LOOKS == 0 and interrupted(&watch):
+                break
             if not load(v, &triangles[t, 0], &cells[0, 0], &heights[0]):
                 continue
             if splined:
@@ -92,3 +95,4 @@ def paint(
                     values[y, x] = patch_height(&patch, weights, scan.area) if splined else (
                         (weights[0] * v[0].z + weights[1] * v[1].z + weights[2] * v[2].z) / scan.area
                     )
+    raise_any(&watch)

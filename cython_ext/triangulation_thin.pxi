@@ -7,6 +7,7 @@ cdef struct Thinning:
     const int64_t* order  # the vertices, row by row
     int* edges  # one that leaves each vertex, or NONE
     double tolerance, plumpness
+    Watch* watch
 
 
 cdef inline void add_to_rim(const Mesh* mesh, Hole* hole, int edge, int outside) noexcept nogil:
@@ -77,6 +78,8 @@ cdef int thin_rows(Mesh* mesh, const Thinning* job, int top, int bottom, Py_ssiz
     cdef int i, edge, dropped = 0
     hole.terrain, hole.tolerance = &mesh.terrain, job.tolerance
     for i in range(vertices_above(mesh, job.order, top), vertices_above(mesh, job.order, bottom)):
+        if i % BETWEEN_LOOKS == 0 and interrupted(job.watch):
+            break
         vertex, edge = &mesh.vertices[job.order[i]], job.edges[job.order[i]]
         if edge != NONE and not vertex.pinned and not vertex.tried and dropped < surplus:
             vertex.tried = True

@@ -7,6 +7,7 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 
 from horizon cimport OPEN_SKY, Horizon, Ring, advance, start_horizon
+from interrupts cimport Watch, interrupted, raise_any, start_watch
 from machine cimport vectorised
 from octant cimport STRIP, Octant, gather, octant_of, scatter
 
@@ -21,6 +22,7 @@ cdef struct Scene:  # as in visibility/scene.py
     float target_height  # NaN asks for the least visible height, in place of 1 or 0
     Rule rule
     Py_ssize_t columns, frame_columns
+    Watch* watch
 
 
 cdef struct Sweep:
@@ -99,7 +101,7 @@ cdef bint sweep_rings(const Scene* scene, Sweep* sweep, const float* heights, fl
     """`heights` and `results` point to the observer's cell. False if memory ran out."""
     cdef Py_ssize_t first = 1, count, i, size = sweep.octant.size
     sweep.ring.rises[0] = sweep.ring.horizon[0] = OPEN_SKY
-    while first <= sweep.octant.rings:
+    while first <= sweep.octant.rings and not interrupted(scene.watch):
         count = min(STRIP, sweep.octant.rings + 1 - first)
         gather(&sweep.octant, heights, scene.columns, first, count, sweep.strip)
         for i in range(count):
@@ -142,8 +144,9 @@ def sweep(
     const int64_t[:, ::1] cells, const double[::1] eye_heights, const int64_t[:, ::1] corners, float[:, :, ::1] frames,
 ):
     """Write each observer's viewshed in its frame, whose first cell is its corner. Cells out of reach are untouched."""
+    cdef Watch watch = start_watch()
     cdef Scene scene = Scene(
-        &widths[0], &northings[0], radius, bend, target_height, rule, heights.shape[1], frames.shape[2]
+        &widths[0], &northings[0], radius, bend, target_height, rule, heights.shape[1], frames.shape[2], &watch
     )
     cdef Py_ssize_t[2] reach = reaches
     cdef Py_ssize_t job, i, row, column, failures = 0
@@ -158,5 +161,6 @@ def sweep(
         failures += not sweep_octant(
             &scene, octant_of(job % 8, row, column, heights.shape, reach), ground[0] + eye_heights[i], ground, result
         )
+    raise_any(&watch)
     if failures:
         raise MemoryError
