@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import IntEnum
 from typing import Any
 
@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from contourtools._kernels.greys import value_range
 from contourtools.arguments import as_array, require_type
-from contourtools.arrays import Bytes, Floats
+from contourtools.arrays import Bytes, Doubles, Floats
 from contourtools.contours import Contours, as_interval
 from contourtools.errors import DataError, warn
 from contourtools.georeference import Georeference, ground_size
-from contourtools.units import METRE, METRES_IN, check_height_unit
+from contourtools.units import DEGREE, METRE, METRES_IN, check_height_unit
 
 # Only heights carry roles and vectors. A "quantity" is any other measurement, such as a count or a clearance.
 KINDS = ("heights", "mask", "classes", "index", "quantity")
@@ -72,7 +72,7 @@ class Grid:
     ) -> None:
         require_type("georeference", georeference, Georeference, optional=True)
         require_type("contours", contours, Contours, optional=True)
-        values = _as_values(values)
+        values, extremes = _as_values(values)
         vars(self).update(
             values=values,
             georeference=georeference or plain_georeference(len(values)),
@@ -83,6 +83,7 @@ class Grid:
             sources=None if sources is None else as_array("the source heights", sources, np.float32),
             contours=contours,
             history=_as_history(history),
+            _extremes=extremes,
         )
         _check_description(self)
         _check_roles(self)
@@ -95,7 +96,7 @@ class Grid:
             grid = copy(self)
             vars(grid)["history"] = _as_history(changes["history"])
             return grid
-        return Grid(**vars(self) | changes)
+        return Grid(**{field.name: getattr(self, field.name) for field in fields(self)} | changes)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -131,9 +132,22 @@ def height_unit(grid: Grid) -> str:
     return ground
 
 
+def row_sizes(grid: Grid) -> tuple[Doubles, Doubles]:
+    """As `cell_size`, for the cells of each row."""
+    rows = grid.shape[0]
+    measured = range(rows if grid.georeference.unit == DEGREE else 1)
+    sizes = np.broadcast_to([ground_size(grid.georeference, row) for row in measured], (rows, 2))
+    return sizes[:, 0].copy(), sizes[:, 1].copy()
+
+
 def height_scale(grid: Grid) -> float:
     """What turns heights into the unit of `cell_size`. On ground of no known unit, they are taken to be in that."""
     return METRES_IN[height_unit(grid)] if grid.georeference.unit else 1.0
+
+
+def range_of(grid: Grid) -> tuple[float, float]:
+    """The least and greatest value; infinity and minus infinity if all are void."""
+    return vars(grid)["_extremes"]
 
 
 def roles_of(grid: Grid) -> Bytes:
@@ -153,7 +167,7 @@ def require_heights(grid: Grid, *, any_size: bool = False) -> None:
     """Refuse what is not terrain. Arithmetic on terrain cannot overflow, unless heights of `any_size` are let in."""
     if grid.kind != "heights":
         raise DataError(f"the input's kind is '{grid.kind}', and this needs a grid of heights")
-    low, high = value_range(grid.values)
+    low, high = range_of(grid)
     if grid.sources is not None:
         low, high = grid.sources.min(initial=low), grid.sources.max(initial=high)
     if max(-low, high) > LONGEST and not any_size:
@@ -193,7 +207,7 @@ def layer_on(grid: Grid, values: ArrayLike, kind: str, unit: str | None = None) 
     return Grid(values, grid.georeference, kind=kind, unit=unit, history=grid.history)
 
 
-def _as_values(values: ArrayLike) -> Floats:
+def _as_values(values: ArrayLike) -> tuple[Floats, tuple[float, float]]:
     floats = as_array("the values", values, np.float32)
     if floats.ndim != 2 or not floats.size:
         raise DataError(f"the values have shape {floats.shape}; expected rows and columns of numbers")
@@ -201,7 +215,7 @@ def _as_values(values: ArrayLike) -> Floats:
     if low == -math.inf or high == math.inf:
         culprit = np.asarray(values)[np.isinf(floats)][0]
         raise DataError(f"a cell holds {culprit}, which is too large; a void must be NaN")
-    return floats
+    return floats, (low, high)
 
 
 def _as_history(history: Iterable[str]) -> tuple[str, ...]:

@@ -100,10 +100,14 @@ def _items(value: Any, origin: type, hints: tuple[Any, ...]) -> tuple[object, ..
 
 
 def _rechecked(value: Any) -> object:
-    """Our data types share arrays with whoever made them, who may have changed those since. So make each again."""
+    """Our data types share arrays with whoever made them, who may have changed those since. So make each again.
+
+    What it has privately noted of its arrays is brought up to date.
+    """
     kind: Any = type(value)
     if is_dataclass(value) and kind.__module__.startswith("contourtools."):
-        kind(**{field.name: _rechecked(getattr(value, field.name)) for field in fields(value)})
+        fresh = kind(**{field.name: _rechecked(getattr(value, field.name)) for field in fields(value)})
+        vars(value).update((name, found) for name, found in vars(fresh).items() if name.startswith("_"))
     return value
 
 

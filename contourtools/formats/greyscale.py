@@ -8,7 +8,7 @@ from contourtools._kernels import greys as kernel
 from contourtools.arguments import require_positive
 from contourtools.arrays import Array, Floats
 from contourtools.errors import DataError
-from contourtools.grid import Grid
+from contourtools.grid import Grid, range_of
 
 WHITE = 65535
 
@@ -24,7 +24,7 @@ class Greyscale:
     def fitting(cls, grid: Grid, scale: float | None = None) -> "Greyscale":
         """Heights in whole units, or in steps of `scale`, shifted only if they must be. Others span black to white."""
         require_positive("the scale", scale)
-        low, high = kernel.value_range(grid.values)
+        low, high = range_of(grid)
         if low > high:
             return cls()
         if scale is None and grid.kind != "heights":

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from contourtools.arguments import require_choice
 from contourtools.arrays import Array
 from contourtools.errors import UsageError, warn
 from contourtools.features import Features
@@ -43,8 +44,7 @@ def stream_lines(grid: Grid, *, threshold: float | None = None) -> Features:
 
 
 def check_request(result: str, threshold: float | None) -> None:
-    if result not in RESULTS:
-        raise UsageError(f"the result is {result!r}; expected one of {', '.join(RESULTS)}")
+    require_choice("the result", result, RESULTS)
     if threshold is not None and result != "streams":
         raise UsageError(f"--threshold is for the result 'streams', not {result!r}")
     check_threshold(threshold)

@@ -8,9 +8,8 @@ from contourtools._kernels import drainage as kernels
 from contourtools.arrays import Array, Bytes, Doubles, Floats, Mask
 from contourtools.errors import DataError
 from contourtools.feedback import progress
-from contourtools.grid import Grid, require_heights
+from contourtools.grid import Grid, require_heights, row_sizes
 from contourtools.limits import require_memory
-from contourtools.quality.derivatives import cell_sizes
 
 # Rows and columns to E, S, W, N, SE, SW, NW and NE. Of equally steep ways, the first is taken.
 WAYS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (1, -1), (-1, -1), (-1, 1)])
@@ -106,8 +105,7 @@ class Flow:
 
     @cached_property
     def _cell_sizes(self) -> tuple[Doubles, Doubles]:
-        sizes = np.broadcast_to(np.hstack(cell_sizes(self.grid)), (self.grid.shape[0], 2))
-        width, height = np.pad(sizes.astype(np.float64), ((1, 1), (0, 0)), mode="edge").T
+        width, height = (np.pad(sizes, 1, mode="edge") for sizes in row_sizes(self.grid))
         return width, height
 
     @cached_property

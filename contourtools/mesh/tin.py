@@ -2,7 +2,6 @@
 
 import math
 import sys
-from numbers import Integral
 
 import numpy as np
 
@@ -53,7 +52,7 @@ def check_limits(max_error: float | None, max_triangles: int | None, match_edges
         raise UsageError("say how fine the mesh should be, with --max-error or --max-triangles")
     if max_error is not None and not 0 <= max_error < math.inf:
         raise UsageError(f"--max-error is {max_error}; it must be a finite height, 0 or more")
-    if max_triangles is not None and not (isinstance(max_triangles, Integral) and max_triangles >= 2):
+    if max_triangles is not None and max_triangles < 2:
         raise UsageError(f"--max-triangles is {max_triangles}; it must be a whole number, 2 or more")
     if match_edges and max_error is None:
         raise UsageError("--match-edges needs --max-error, which chooses the vertices on the edges")

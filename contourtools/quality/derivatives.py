@@ -6,26 +6,24 @@ void, and where a cell lacks the neighbours for it. Lengths are in metres if the
 
 import numpy as np
 
-from contourtools.arrays import Array, Doubles, Floats
-from contourtools.georeference import ground_size
-from contourtools.grid import Grid, height_scale
+from contourtools.arrays import Array, Doubles, Floats, Indices
+from contourtools.grid import Grid, height_scale, row_sizes
 from contourtools.units import DEGREE
 
 
 def cell_sizes(grid: Grid) -> tuple[Floats, Floats]:
     """The width and height of the cells on the ground, as columns that broadcast over the grid."""
-    rows = grid.shape[0] if grid.georeference.unit == DEGREE else 1
-    sizes = np.array([ground_size(grid.georeference, row) for row in range(rows)], np.float32)
-    return sizes[:, :1], sizes[:, 1:]
+    width, height = (sizes.astype(np.float32)[:, None] for sizes in row_sizes(grid))
+    return width, height
 
 
 def ground_steps(grid: Grid, rows: Doubles, columns: Doubles) -> Array:
     """The short steps from each position in the grid to the next, on the ground, as east + i north."""
-    width, height = (size[:, 0].astype(np.float64) for size in cell_sizes(grid))
-    if len(width) > 1:
-        row = np.clip(np.rint((rows[1:] + rows[:-1]) / 2), 0, len(width) - 1).astype(np.intp)
-        width, height = width[row], height[row]
-    return np.diff(columns) * width - 1j * (np.diff(rows) * height)
+    widths, heights = row_sizes(grid)
+    row: Indices | int = 0
+    if grid.georeference.unit == DEGREE:
+        row = np.clip(np.rint((rows[1:] + rows[:-1]) / 2), 0, len(widths) - 1).astype(np.int64)
+    return np.diff(columns) * widths[row] - 1j * (np.diff(rows) * heights[row])
 
 
 def gradient(grid: Grid) -> tuple[Floats, Floats]:

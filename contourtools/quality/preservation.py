@@ -1,12 +1,13 @@
 """How well one surface keeps another's heights, slopes, viewsheds and drainage (Franklin and Gousie 1999)."""
 
-from numbers import Integral
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from contourtools.arrays import Array, Doubles, Mask
-from contourtools.errors import DataError, UsageError, about, warn
+from contourtools.arguments import require_count
+from contourtools.arrays import Array, Indices, Mask
+from contourtools.errors import DataError, about, warn
 from contourtools.feedback import progress
 from contourtools.grid import Grid, layer_on, require_heights
 from contourtools.hydrology.flow import Flow
@@ -16,7 +17,9 @@ from contourtools.limits import require_memory
 from contourtools.quality.accuracy import error_summary
 from contourtools.quality.derivatives import gradient, slope
 from contourtools.quality.resample import resample
-from contourtools.visibility.viewsheds import viewshed
+from contourtools.visibility.observers import standing_on
+from contourtools.visibility.scene import Scene, scene_of
+from contourtools.visibility.sweeps import Framing, Rule
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _BYTES_A_CELL = 120
@@ -39,24 +42,18 @@ def compare(
     are from so many `observers`, spread evenly and always alike, with the options of `viewshed`. `threshold` is
     that of `drainage`. Shares run from 0 to 1, and what cannot be measured is None.
     """
-    if not (isinstance(observers, Integral) and observers >= 0):
-        raise UsageError(f"--observers is {observers}; it must be a whole number, 0 or more")
+    require_count("--observers", observers)
     check_threshold(threshold)
     first, second = _on_common_cells(original, copy)
     cells = int(np.count_nonzero(~np.isnan(first.values)))
-    sight = {
-        "observer_height": observer_height,
-        "target_height": target_height,
-        "radius": radius,
-        "curvature": curvature,
-    }
+    scene = scene_of(first, observer_height, target_height, radius, curvature)
     facts = {
         "cells": cells,
         "cells_lost": int(np.count_nonzero(~np.isnan(original.values))) - cells,
         "unit": original.unit,
         "heights": _errors(second.values - first.values),
         "slopes": _slopes(first, second),
-        "viewsheds": _viewsheds(first, second, min(observers, cells), sight) if observers else None,
+        "viewsheds": _viewsheds(scene, second, min(observers, cells)) if observers else None,
         "drainage": _drainage(first, second, threshold),
     }
     progress(1)
@@ -94,15 +91,17 @@ def _slopes(first: Grid, second: Grid) -> dict[str, float] | None:
     return _errors(errors) | {"mean_tilt": float(np.nanmean(tilts, dtype=np.float64))}
 
 
-def _viewsheds(first: Grid, second: Grid, count: int, sight: dict[str, Any]) -> dict[str, Any]:
+def _viewsheds(scene: Scene, copy: Grid, count: int) -> dict[str, Any]:
     """Shares of all the observers' sight lines together."""
     lines = before = after = both = 0
-    for done, position in enumerate(_observers(first, count), 1):
-        old, new = (viewshed(grid, position, **sight).values for grid in (first, second))
+    framings = Framing(scene), Framing(replace(scene, grid=copy))
+    observers = standing_on(scene, _observers(scene.grid, count))
+    for batch in framings[0].batches(observers):
+        old, new = (framing.sweep(observers[batch], Rule.EXACT) for framing in framings)
         lines += int(np.count_nonzero(~np.isnan(old)))
         before, after = before + int(np.count_nonzero(old == 1)), after + int(np.count_nonzero(new == 1))
         both += int(np.count_nonzero(old + new == 2))
-        progress(done / count)
+        progress(batch.stop / count)
     return {
         "observers": count,
         "agreement": _share(lines - before - after + 2 * both, lines),
@@ -111,14 +110,14 @@ def _viewsheds(first: Grid, second: Grid, count: int, sight: dict[str, Any]) -> 
     }
 
 
-def _observers(grid: Grid, count: int) -> Doubles:
+def _observers(grid: Grid, count: int) -> Indices:
     """A Fibonacci lattice over the cells that have heights."""
     known, places = ~np.isnan(grid.values), np.arange(count) + 0.5
     totals = np.count_nonzero(known, axis=1).cumsum()
     rows = np.searchsorted(totals, places * totals[-1] / count, side="right")
     choices = (np.flatnonzero(known[row]) for row in rows)
     columns = [cells[int(share * len(cells))] for cells, share in zip(choices, places * _GOLDEN_RATIO % 1, strict=True)]
-    return np.column_stack(grid.georeference.to_map(rows.astype(np.float64), np.array(columns, np.float64)))
+    return np.column_stack([rows, columns])
 
 
 def _drainage(first: Grid, second: Grid, threshold: float | None) -> dict[str, Any]:

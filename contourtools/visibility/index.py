@@ -3,16 +3,15 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from numbers import Integral
 
 import numpy as np
 
-from contourtools._kernels.greys import value_range
 from contourtools._kernels.sightings import fire
+from contourtools.arguments import require_choice
 from contourtools.arrays import Floats, Mask
-from contourtools.errors import DataError, UsageError
+from contourtools.errors import UsageError
 from contourtools.feedback import log, progress
-from contourtools.grid import Grid, layer_on
+from contourtools.grid import Grid, layer_on, range_of
 from contourtools.limits import require_memory
 from contourtools.visibility.rays import Fan, Sampling
 from contourtools.visibility.scene import Scene, scene_of
@@ -50,7 +49,7 @@ def vix(
     _check(rays, skip, tolerance, result)
     scene = scene_of(grid, observer_height, target_height, radius, curvature)
     require_memory(*grid.shape, 16)
-    index, error = estimate(scene, int(rays), skip, math.inf if tolerance is None else tolerance)
+    index, error = estimate(scene, rays, skip, math.inf if tolerance is None else tolerance)
     return layer_on(grid, index, "index") if result == "index" else layer_on(grid, error, "quantity")
 
 
@@ -75,9 +74,7 @@ class _Caster:
 
     def __init__(self, scene: Scene, skip: float) -> None:
         self.scene, self.skip = scene, skip
-        low, high = value_range(scene.grid.values)
-        if low <= high and max(-low, high) > 1e30:
-            raise DataError(f"the heights run from {low:g} to {high:g}; give the value of a void with --nodata")
+        low, high = range_of(scene.grid)
         # A line that grazes the ground is clear, so targets are lifted by what single precision may round away.
         self.target_height = scene.target_height + (4e-7 * max(-low, high) if low <= high else 0)
         self._fan = lru_cache(2 + DOUBLINGS)(self._new_fan)
@@ -130,11 +127,10 @@ def _pooled(error: Floats) -> Floats:
 
 
 def _check(rays: int, skip: float, tolerance: float | None, result: str) -> None:
-    if not (isinstance(rays, Integral) and 2 <= rays <= MOST_RAYS and rays % 2 == 0):
+    if not (2 <= rays <= MOST_RAYS and rays % 2 == 0):
         raise UsageError(f"the number of rays is {rays}; it must be even, from 2 to {MOST_RAYS}")
     if not 0 <= skip <= 1:
         raise UsageError(f"the skip is {skip:g}; it is a share of the distance, from 0 to 1, such as 0.02")
     if tolerance is not None and not 0 <= tolerance <= 1:
         raise UsageError(f"the tolerance is {tolerance:g}; it is an error in the index, from 0 to 1, such as 0.01")
-    if result not in RESULTS:
-        raise UsageError(f"the result is {result!r}; expected one of {', '.join(RESULTS)}")
+    require_choice("the result", result, RESULTS)

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools._kernels.greys import value_range
 from contourtools.arguments import as_array
 from contourtools.arrays import Doubles, Indices
 from contourtools.errors import DataError, UsageError
-from contourtools.grid import LONGEST, Grid
+from contourtools.grid import LONGEST, Grid, range_of
 from contourtools.visibility.scene import Scene
 
 
@@ -49,7 +48,7 @@ def standing_at(scene: Scene, positions: ArrayLike) -> Observers:
 
 def highest_point(grid: Grid) -> tuple[float, float]:
     """The x and y of the highest cell; of several, the first in row order."""
-    bottom, top = value_range(grid.values)
+    bottom, top = range_of(grid)
     if bottom > top:
         raise DataError("every cell is void, so there is no highest point to stand on")
     row, column = divmod(int(np.argmax(grid.values == top)), grid.shape[1])

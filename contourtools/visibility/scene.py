@@ -6,16 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from contourtools.arrays import Doubles
-from contourtools.errors import DataError, UsageError
+from contourtools.errors import UsageError
 from contourtools.feedback import log
-from contourtools.georeference import ground_size
-from contourtools.grid import Grid, height_scale, height_unit, require_heights
-from contourtools.units import DEGREE, METRES_IN
+from contourtools.grid import LONGEST, Grid, height_scale, height_unit, require_heights, row_sizes
+from contourtools.units import METRES_IN
 
 EARTH_RADIUS = 6_371_008.8  # metres
 REFRACTION = 1 / 7  # the curve of a ray of light, as a share of the earth's
 EYE_METRES = 2.0
-LONGEST = 1e15  # of any height or extent: past real use, and far from overflow
 
 
 @dataclass(frozen=True)
@@ -57,27 +55,15 @@ def scene_of(
             raise UsageError(f"the {name} height is {height:g}; it must be a height above the ground, from 0 up")
     if radius is not None and not radius > 0:
         raise UsageError(f"the radius is {radius:g}; it must be above 0")
-    widths, depths = _cell_sizes(grid)
+    widths, depths = row_sizes(grid)
     metres = METRES_IN.get(grid.georeference.unit or "", 1.0)
     # The margin keeps a cell at the very radius inside it, however the distance rounds.
     limit = math.inf if radius is None else float(radius) * metres * (1 + 1e-9)
-    log.info(f"observers are {observer_height:g} and targets {target_height:g} high, in {_unit_in_words(grid)}")
+    unit = grid.unit or "not stated"
+    log.info(f"observers are {observer_height:g} and targets {target_height:g} high, in the grid's unit ({unit})")
     northings = depths / 2 - np.cumsum(depths)
     bend = _bend(grid) if curvature else 0.0
     return Scene(grid, widths, depths, northings, float(observer_height), float(target_height), limit, bend)
-
-
-def _cell_sizes(grid: Grid) -> tuple[Doubles, Doubles]:
-    rows = grid.shape[0]
-    measured = range(rows if grid.georeference.unit == DEGREE else 1)
-    sizes = np.broadcast_to([ground_size(grid.georeference, row) for row in measured], (rows, 2))
-    if not 1 / LONGEST < sizes.min() <= sizes.max() < LONGEST / max(grid.shape):
-        raise DataError(f"the cells are {sizes[0, 0]:g} by {sizes[0, 1]:g} on the ground; check the georeferencing")
-    return sizes[:, 0].copy(), sizes[:, 1].copy()
-
-
-def _unit_in_words(grid: Grid) -> str:
-    return f"the grid's unit ({grid.unit or 'not stated'})"
 
 
 def _bend(grid: Grid) -> float:

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from contourtools.arguments import require_count
 from contourtools.arrays import Doubles, Mask
 from contourtools.errors import DataError, UsageError, about, warn
 from contourtools.feedback import log, progress
@@ -74,7 +74,7 @@ def site(
     team.coverage.enlist(given)
     gains = [(number, team.coverage.add(number)) for number in range(len(given))]
     if not team.complete:
-        _search(scene, team, open_ground, int(candidates))
+        _search(scene, team, open_ground, candidates)
     if not team.complete:
         warn(f"the coverage stops at {team.coverage.seen / cells:.2%}: no allowed cell that was tried adds to it")
     return _report(scene, team.coverage, [*gains, *team.ranked()], len(given), ground)
@@ -150,8 +150,7 @@ def _open_ground(grid: Grid, ground: Mask, allowed: Grid | ArrayLike | None) -> 
 
 
 def _check(count: int | None, coverage: float | None, candidates: int) -> None:
-    for name, number in (("count", 1 if count is None else count), ("number of candidates", candidates)):
-        if not (isinstance(number, Integral) and 1 <= number <= 1e9):
-            raise UsageError(f"the {name} is {number}; it must be a whole number from 1 up")
+    require_count("the count", 1 if count is None else count, 1, 1e9)
+    require_count("the number of candidates", candidates, 1, 1e9)
     if coverage is not None and not 0 < coverage <= 1:
         raise UsageError(f"the coverage is {coverage:g}; it is a share of the ground, up to 1, such as 0.9")

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from contourtools.arguments import require_choice
 from contourtools.arrays import Floats
 from contourtools.errors import UsageError
 from contourtools.feedback import log, progress
@@ -63,9 +64,9 @@ def viewshed(
 
 
 def _rule_of(method: str, rule: str, result: str) -> Rule:
-    for name, given, choices in (("method", method, METHODS), ("rule", rule, RULES), ("result", result, RESULTS)):
-        if given not in choices:
-            raise UsageError(f"the {name} is {given!r}; expected one of {', '.join(choices)}")
+    require_choice("the method", method, METHODS)
+    require_choice("the rule", rule, RULES)
+    require_choice("the result", result, RESULTS)
     if rule != "interpolated" and method != "ring":
         raise UsageError(f"the {rule} rule belongs to the ring method; ask for that method too")
     if rule != "interpolated" and result == "classes":

@@ -81,6 +81,9 @@ def test_an_array_that_was_changed_after_it_was_handed_over_is_checked_again():
         ct.rasterise(source, cell=0.1)
     with pytest.raises(ct.DataError, match="holds inf"):
         ct.tin(grid, max_error=1)
+    values[1, 1] = 3e38
+    with pytest.raises(ct.DataError, match="--nodata"):
+        ct.smooth(grid)
 
 
 @pytest.mark.parametrize("starts", [[0, 1.5, 4], [0, 2**64 + 2.0, 4], [0, np.nan, 4]])

@@ -79,6 +79,12 @@ def test_what_cannot_be_compared_is_refused():
             compare(GROUND, GROUND, **options)
 
 
+def test_each_choice_is_told_once(caplog):
+    with caplog.at_level("INFO", "contourtools"):
+        compare(*[Grid(np.arange(64.0).reshape(8, 8))] * 2, observers=5)
+    assert len(caplog.messages) == len(set(caplog.messages)) > 1
+
+
 def test_the_filter(shell, tmp_path):
     write(GROUND, tmp_path / "dem.pgm")
     facts = json.loads(shell("tin dem.pgm --max-error 5 --grid flat | contourtools compare dem.pgm --json"))
