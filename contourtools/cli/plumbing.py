@@ -74,9 +74,6 @@ def redirected(source: BinaryIO, sink: BinaryIO) -> Iterator[None]:
         _ends.reset(token)
 
 
-tidy_signals = together
-
-
 def deliver(target: Path | BinaryIO, chunks: Chunks) -> None:
     save(target, chunks)
 
