@@ -5,7 +5,8 @@ CELL     = 10
 PIPELINE = dem
 ERROR    = 1
 
-NAMES := $(patsubst $(QUADS)/%.opt.gz,%,$(wildcard $(QUADS)/*.opt.gz))
+# Hydrography (HY) adds streams and lakes, and makes no tile of its own.
+NAMES := $(patsubst $(QUADS)/%.opt.gz,%,$(filter-out %.HY.opt.gz,$(wildcard $(QUADS)/*.opt.gz)))
 DEMS  := $(NAMES:%=dems/%.pgm)
 
 .PHONY: all batch

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools.arrays import Bytes, Floats
+from contourtools.arrays import Bytes, Floats, Mask
 from contourtools.georeference import Georeference
 from contourtools.grid import Grid, Role, source_heights
 from contourtools.tiles.windows import Window
@@ -29,6 +29,11 @@ class Patch(NamedTuple):
         cells = part.within(self.window)
         roles = None if self.roles is None else self.roles[cells]
         return Patch(part, self.values[cells], roles, None if self.sources is None else self.sources[cells])
+
+    def only(self, cells: Mask) -> "Patch":
+        """With all other cells outside."""
+        roles = None if self.roles is None else np.where(cells, self.roles, np.uint8(Role.OUTSIDE))
+        return self._replace(values=np.where(cells, self.values, np.float32("nan")), roles=roles)
 
     def every_role(self) -> Bytes:
         return (~np.isnan(self.values)).view(np.uint8) if self.roles is None else self.roles
