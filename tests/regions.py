@@ -82,4 +82,5 @@ def grids_in(folder):
 def stacked(paths, like):
     """The values of each grid on the cells of another."""
     lattice = Lattice(like, resample=False)
-    return np.array([joined([lattice.patch(read(path))], Window(0, 0, *like.shape)).values for path in paths])
+    patches, window = [lattice.patch(read(path)) for path in paths], Window(0, 0, *like.shape)
+    return np.array([joined([patch], window, with_roles=False, with_sources=False).values for patch in patches])

@@ -15,11 +15,10 @@ from contourtools.tiles.layout import Tile, digest_of, tiles_of
 from contourtools.tiles.plan import Plan
 from contourtools.tiles.region import Region
 from contourtools.tiles.sheets import Reading
-from contourtools.tiles.state import Fingerprint, Note, State
+from contourtools.tiles.state import REPORT, Fingerprint, Note, State
 from contourtools.tiles.windows import Atlas, Margins, Window
 from contourtools.tiles.workers import Outcome, Runner, outcomes
 
-REPORT = "report.jsonl"
 BUILT, FRESH, EMPTY, FAILED = "built", "fresh", "empty", "failed"
 
 

@@ -65,11 +65,13 @@ def stitch(tile: Tile, plan: Plan, cores: Sequence[tuple[Path, Window]], path: P
     for _ in range(plan.overlap):
         cells[1:] |= cells[:-1].copy()
         cells[:, 1:] |= cells[:, :-1].copy()
-    own, *others = (read(core) for core, _ in cores)
-    whole = joined([Patch.of(grid, place) for grid, (_, place) in zip([own, *others], cores, strict=True)], window)
+    grids = [read(core) for core, _ in cores]
+    patches = [Patch.of(grid, place) for grid, (_, place) in zip(grids, cores, strict=True)]
+    moved = any(grid.sources is not None for grid in grids)
+    whole = joined(patches, window, with_roles=grids[0].roles is not None, with_sources=moved)
     cells &= ~np.isnan(whole.values) if whole.roles is None else whole.roles != Role.OUTSIDE.value
     kept = Window.round([cores[0][1], *([window.part_with(cells)] if cells.any() else [])])
-    return _saved(whole.only(cells).within(kept), own, tile, plan, path)
+    return _saved(whole.only(cells).within(kept), grids[0], tile, plan, path)
 
 
 def _margins(tile: Tile, plan: Plan) -> Margins:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from contourtools.formats.maps.entries import is_companion, is_hidden, may_be_map
+from contourtools.tiles.state import REPORT
 
 _WRAPPINGS = (".gz", ".tar", ".tgz", ".zip", ".sdts", ".opt", ".dlg")
 _MAP_SUFFIXES = (".gpkg", ".geojson", ".shp", ".fgb", ".dxf", ".dgn", ".kml", ".kmz", ".gml", ".gmt", ".mif")
@@ -77,7 +78,7 @@ class _Finder:
         named = {str(path).lower() for path in paths}
         for path in paths:
             if not path.is_dir():
-                if may_be_map(path.name) and not is_companion(str(path), named):
+                if may_be_map(path.name) and not is_companion(str(path), named) and path.name != REPORT:
                     yield path
             elif _is_one_map(path):
                 yield path

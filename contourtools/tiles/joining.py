@@ -48,14 +48,12 @@ class Patch(NamedTuple):
         return model.replace(values=self.values, georeference=place, roles=self.roles, sources=sources, contours=None)
 
 
-def joined(patches: Iterable[Patch], window: Window, *, with_roles: bool = False) -> Patch:
-    """Where several have a value, the last wins. Cells that none covers are outside, if there are roles."""
-    parts = [patch.within(window) for patch in patches if patch.window.meets(window)]
-    with_roles = with_roles or any(part.roles is not None for part in parts)
+def joined(patches: Iterable[Patch], window: Window, *, with_roles: bool, with_sources: bool) -> Patch:
+    """Where several have a value, the last wins. Cells that none covers are outside."""
     values = np.full(window.shape, np.nan, np.float32)
     roles = np.full(window.shape, Role.OUTSIDE, np.uint8) if with_roles else None
-    sources = values.copy() if any(part.sources is not None for part in parts) else None
-    for part in parts:
+    sources = values.copy() if with_sources else None
+    for part in (patch.within(window) for patch in patches if patch.window.meets(window)):
         cells, known = part.window.within(window), ~np.isnan(part.values)
         np.copyto(values[cells], part.values, where=known)
         if roles is not None:

@@ -19,6 +19,7 @@ from contourtools.feedback import log
 from contourtools.tiles.windows import Margins
 
 VERSION = 1
+REPORT = "report.jsonl"
 
 Note = dict[str, Any]
 

@@ -8,7 +8,7 @@ from terrains import contoured, hills
 
 import contourtools as ct
 from contourtools.formats.tiff import tiled
-from contourtools.tiles import mosaic
+from contourtools.tiles import spool
 from contourtools.tiles.mosaic import write_mosaic
 
 PLACE = ct.Georeference(300_000.25, 4_700_000, 0.3, 0.7, crs="EPSG:26719", unit="metre")
@@ -40,7 +40,7 @@ def quarters(grid, row, column):
 
 @pytest.mark.parametrize("suffix", [".pgm", ".tif", ".asc"])
 def test_quarters_join_into_the_whole(tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr(mosaic, "BAND_CELLS", 5000)
+    monkeypatch.setattr(spool, "BAND_CELLS", 5000)
     values = hills((70, 300)).astype(np.float32)
     values[20:40, 100:150] = np.nan
     joined = join(quarters(ct.Grid(values, PLACE, unit="foot"), 31, 129), tmp_path / f"all{suffix}")
@@ -52,7 +52,7 @@ def test_quarters_join_into_the_whole(tmp_path, monkeypatch, suffix):
 @pytest.mark.parametrize("options", [{}, {"bare": True}, {"scale": 0.5}])
 @pytest.mark.parametrize("whole_numbers", [False, True])
 def test_one_grid_in_bands_gives_the_bytes_of_the_plain_writer(tmp_path, monkeypatch, options, whole_numbers):
-    monkeypatch.setattr(mosaic, "BAND_CELLS", 300)
+    monkeypatch.setattr(spool, "BAND_CELLS", 300)
     grid = ct.smooth(ct.mic(contoured(hills((40, 50)), PLACE))).replace(contours=None, history=("x" * 990,))
     grid = grid.replace(values=grid.values.round()) if whole_numbers else grid
     write_mosaic(streams([grid]), tmp_path / "a.pgm", command="mosaic", **options)
@@ -149,4 +149,4 @@ def test_a_folder_is_joined_through_a_pipe_and_without_its_own_mosaic(tmp_path, 
     ct.write(whole.replace(values=np.zeros((20, 30))), tmp_path / "all.pgm")
     shell("mosaic . -o all.pgm && mosaic < all.pgm | convert -o all.tif")
     assert np.array_equal(ct.read(tmp_path / "all.tif").values, whole.values)
-    assert "File too large" in shell.fails("trap '' XFSZ; ulimit -f 1; mosaic . -o more.tif")
+    assert "more.tif: File too large" in shell.fails("trap '' XFSZ; ulimit -f 1; mosaic . -o more.tif")

@@ -157,6 +157,7 @@ def test_tiles_are_named_after_their_paths(batch, tmp_path):
     batch("MA", out="MA/out")
     batch("MA", out="MA/out")
     assert statuses(tmp_path / "MA/out") == {"-x-lines": "fresh", "Höhe 1-lines": "fresh"}
+    assert batch("maps", out="maps") == batch("maps", out="maps") == []
     assert "would each make a tile called lines" in batch(*tmp_path.glob("MA/*/lines.geojson"), status=1)[0]
 
 
