@@ -6,7 +6,7 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t
 
-from machine cimport vectorised
+from machine cimport thread_count, vectorised
 
 
 cdef vectorised binomial_row(
@@ -66,7 +66,7 @@ cdef inline double lever(Span span, Py_ssize_t centre, Span* halves) noexcept no
     return <double>(2 * centre + 1 - span.start - span.stop) / (span.stop - span.start)
 
 
-cdef inline double box_mean(const double[:, ::1] sums, Py_ssize_t r, Py_ssize_t c, Py_ssize_t reach) noexcept nogil:
+cdef double box_mean(const double[:, ::1] sums, Py_ssize_t r, Py_ssize_t c, Py_ssize_t reach) noexcept nogil:
     """A square that the edge cuts short is lopsided, so its mean is carried along its slope to the cell."""
     cdef Span down = Span(max(r - reach, 0), min(r + reach + 1, sums.shape[0] - 1))
     cdef Span across = Span(max(c - reach, 0), min(c + reach + 1, sums.shape[1] - 1))
@@ -81,11 +81,32 @@ cdef inline double box_mean(const double[:, ::1] sums, Py_ssize_t r, Py_ssize_t 
     return mean
 
 
+cdef inline double square_mean(const double* sums, Py_ssize_t stride, Py_ssize_t reach) noexcept nogil:
+    """As `box_mean`, clear of the edges. `sums` points at the cell."""
+    cdef const double* above = sums - reach * stride
+    cdef const double* below = sums + (reach + 1) * stride
+    return (below[reach + 1] - below[-reach] - above[reach + 1] + above[-reach]) / ((2 * reach + 1) * (2 * reach + 1))
+
+
+cdef void blur_row(const double[:, ::1] sums, const float* reaches, Py_ssize_t r, float* z) noexcept nogil:
+    cdef Py_ssize_t c, whole, stride = sums.shape[1], room = min(r, sums.shape[0] - 2 - r)
+    cdef double smaller, larger
+    cdef float reach
+    for c in range(stride - 1):
+        reach = max(reaches[c], <float>0)
+        whole = <Py_ssize_t>reach
+        if whole < min(room, c, stride - 2 - c):
+            smaller, larger = square_mean(&sums[r, c], stride, whole), square_mean(&sums[r, c], stride, whole + 1)
+        else:
+            smaller, larger = box_mean(sums, r, c, whole), box_mean(sums, r, c, whole + 1)
+        z[c] += (smaller - z[c]) * (whole > 0) + (reach - whole) * (larger - smaller)
+
+
 def box_means(float[:, ::1] z, const float[:, ::1] reaches, int passes):
     """Give each cell the mean of a square of its own fractional reach, several times over."""
     cdef double[:, ::1] sums = np.zeros((z.shape[0] + 1, z.shape[1] + 1))
-    cdef Py_ssize_t r, c, whole
-    cdef double total, part, smaller
+    cdef Py_ssize_t r, c
+    cdef double total
     for _ in range(passes):
         with nogil:
             for r in range(z.shape[0]):
@@ -94,9 +115,8 @@ def box_means(float[:, ::1] z, const float[:, ::1] reaches, int passes):
                     total = total + z[r, c]
                     sums[r + 1, c + 1] = sums[r, c + 1] + total
             for r in prange(z.shape[0], schedule="dynamic", chunksize=16):
-                for c in range(z.shape[1]):
-                    if reaches[r, c] > 0:
-                        whole = <Py_ssize_t>reaches[r, c]
-                        part = reaches[r, c] - whole
-                        smaller = box_mean(sums, r, c, whole) if whole else z[r, c]
-                        z[r, c] = smaller + part * (box_mean(sums, r, c, whole + 1) - smaller)
+                blur_row(sums, &reaches[r, 0], r, &z[r, 0])
+
+
+def threads():
+    return thread_count()

@@ -5,10 +5,11 @@ The cells beside a segment learn of it first. Sweeps then hand segments on, only
 
 import numpy as np
 
-from libc.math cimport INFINITY, ceil, fabs, floor
-from libc.stdint cimport int32_t, int64_t
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from machine cimport thread_count
+cdef enum:
+    SOUTH = 1, NORTH = 2, EAST = 4, WEST = 8
 
 cdef struct Segment:
     float row, column, down, across
@@ -21,6 +22,7 @@ cdef struct Map:
     Segment* segments
     int32_t* nearest
     float* squared
+    uint8_t* news  # the neighbours that have yet to hear of a cell's segment
 
 
 cdef inline void offer(const Map* m, Py_ssize_t row, Py_ssize_t column, int32_t segment) noexcept nogil:
@@ -29,28 +31,37 @@ cdef inline void offer(const Map* m, Py_ssize_t row, Py_ssize_t column, int32_t 
     cdef float down = row * m.aspect - s.row, across = column - s.column
     cdef float along = min(max((down * s.down + across * s.across) * s.inverse, <float>0), <float>1)
     down, across = down - along * s.down, across - along * s.across
-    if down * down + across * across < m.squared[cell]:
-        m.squared[cell], m.nearest[cell] = down * down + across * across, segment
+    cdef float squared = down * down + across * across
+    cdef int32_t nearer = -<int32_t>(squared < m.squared[cell])  # a mask, since a branch here is a toss of a coin
+    m.nearest[cell] ^= (m.nearest[cell] ^ segment) & nearer
+    m.news[cell] |= nearer
+    m.squared[cell] = min(squared, m.squared[cell])
 
 
 cdef void seed(const Map* m, int32_t segment, const double* start, const double* end, float level) noexcept nogil:
     """Offer a segment to the four cells round each point of it, at steps of under a cell."""
-    cdef double length = max(fabs(end[0] - start[0]), fabs(end[1] - start[1])), y, x
-    cdef Py_ssize_t step, row, column, steps = <Py_ssize_t>min(ceil(length), 1e7) + 1
+    cdef double length = min(max(fabs(end[0] - start[0]), fabs(end[1] - start[1])), 1e7), y, x
+    cdef Py_ssize_t step, row, column, top, left, last = -1, steps = <Py_ssize_t>length + (<Py_ssize_t>length < length) + 1
     for step in range(steps + 1):
         y, x = start[0] + (end[0] - start[0]) * step / steps, start[1] + (end[1] - start[1]) * step / steps
-        if -1 <= y < m.rows and -1 <= x < m.columns:
-            for row in range(max(<Py_ssize_t>floor(y), 0), min(<Py_ssize_t>floor(y) + 2, m.rows)):
-                for column in range(max(<Py_ssize_t>floor(x), 0), min(<Py_ssize_t>floor(x) + 2, m.columns)):
+        if not (-1 <= y < m.rows and -1 <= x < m.columns):
+            continue
+        top, left = <Py_ssize_t>(y + 1), <Py_ssize_t>(x + 1)
+        if top * (m.columns + 2) + left != last:
+            last = top * (m.columns + 2) + left
+            for row in range(max(top - 1, 0), min(top + 1, m.rows)):
+                for column in range(max(left - 1, 0), min(left + 1, m.columns)):
                     if m.levels[row * m.columns + column] == level:
                         offer(m, row, column, segment)
 
 
-cdef inline void learn(const Map* m, Py_ssize_t row, Py_ssize_t column, Py_ssize_t step) noexcept nogil:
+cdef inline void learn(const Map* m, Py_ssize_t row, Py_ssize_t column, Py_ssize_t step, uint8_t way) noexcept nogil:
+    """From the neighbour at `step`, from which this cell lies that `way`."""
     cdef Py_ssize_t cell = row * m.columns + column
-    cdef int32_t segment = m.nearest[cell + step]
-    if segment >= 0 and segment != m.nearest[cell] and m.levels[cell + step] == m.levels[cell]:
-        offer(m, row, column, segment)
+    if m.news[cell + step] & way:
+        m.news[cell + step] ^= way
+        if m.levels[cell + step] == m.levels[cell]:
+            offer(m, row, column, m.nearest[cell + step])
 
 
 cdef void sweep(const Map* m, int step) noexcept nogil:
@@ -58,13 +69,12 @@ cdef void sweep(const Map* m, int step) noexcept nogil:
     cdef Py_ssize_t count, row, column
     for count in range(m.rows):
         row = count if step > 0 else m.rows - 1 - count
-        for column in range(m.columns):
-            if count:
-                learn(m, row, column, -step * m.columns)
-            if column:
-                learn(m, row, column, -1)
+        for column in range(m.columns if count else 0):
+            learn(m, row, column, -step * m.columns, SOUTH if step > 0 else NORTH)
+        for column in range(1, m.columns):
+            learn(m, row, column, -1, EAST)
         for column in range(m.columns - 2, -1, -1):
-            learn(m, row, column, 1)
+            learn(m, row, column, 1, WEST)
 
 
 def distances(
@@ -78,9 +88,10 @@ def distances(
     cdef float[:, ::1] segments = np.empty((firsts.shape[0] + 1, 5), np.float32)
     cdef float[:, ::1] squared = np.full((levels.shape[0], levels.shape[1]), INFINITY, np.float32)
     cdef int32_t[:, ::1] nearest = np.full((levels.shape[0], levels.shape[1]), -1, np.int32)
+    cdef uint8_t[:, ::1] news = np.zeros((levels.shape[0], levels.shape[1]), np.uint8)
     cdef Map m = Map(
         levels.shape[0], levels.shape[1], aspect, &levels[0, 0], <Segment*>&segments[0, 0], &nearest[0, 0],
-        &squared[0, 0],
+        &squared[0, 0], &news[0, 0],
     )
     cdef const double* start
     cdef float down, across
@@ -93,8 +104,4 @@ def distances(
             seed(&m, i, start, start + 2, heights[i])
         for i in range(3):
             sweep(&m, -1 if i % 2 else 1)
-    return np.sqrt(squared)
-
-
-def threads():
-    return thread_count()
+    return np.sqrt(squared, out=np.asarray(squared))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from libc.math cimport ceil
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 
 cdef inline Py_ssize_t first_row_from(double row, Py_ssize_t rows) noexcept nogil:
-    return <Py_ssize_t>ceil(min(max(row, 0), rows))
+    cdef double held = min(max(row, 0), rows)
+    return <Py_ssize_t>held + (<Py_ssize_t>held < held)
 
 
 def cross_rows(const double[:] rows, const double[:] columns, const int64_t[::1] starts, Py_ssize_t row_count):

@@ -6,7 +6,7 @@ Where a line has a gap, the region holds ground on both sides of it, and each ce
 all that it sees itself.
 """
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,17 +16,17 @@ from contourtools.contours import Contours, LineFlag
 from contourtools.grid import Role
 from contourtools.surface.crossings import Crossings, crossings_of, uphill_sides
 from contourtools.surface.survey import Survey
+from contourtools.surface.threads import in_parallel
 
 _BLOCK = 2**16  # cells at a time, to bound the memory
 
 
-@dataclass(frozen=True)
-class Bands:
+class Bands(NamedTuple):
     """Infinite where the contours set no bound. In the `leaky` cells, by flat index, a bound can jump at no line."""
 
     low: Floats
     high: Floats
-    leaky: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+    leaky: Indices = np.empty(0, np.int64)
 
 
 def bands_of(survey: Survey) -> Bands:
@@ -36,10 +36,10 @@ def bands_of(survey: Survey) -> Bands:
         return Bands(-unbounded, unbounded)
     crossings = crossings_of(contours, survey.grid.georeference, survey.grid.shape)
     sides, outside = uphill_sides(contours, crossings), survey.cells(Role.OUTSIDE)
-    rows, columns = _Runs(crossings[0], sides, outside), _Runs(crossings[1], sides, outside.T)
+    rows, columns = in_parallel(lambda way: _Runs(crossings[way], sides, outside.T if way else outside), (0, 1))
     columns.of_cells = np.ascontiguousarray(columns.of_cells.T)
     row_regions = kernel.join_runs(rows.of_cells, columns.of_cells, len(rows.floors))
-    regions, ladder = row_regions[rows.of_cells], _Ladder(contours, survey.interval)
+    regions, ladder = row_regions.take(rows.of_cells), _Ladder(contours, survey.interval)
     column_regions = np.empty(len(columns.floors), np.int64)
     column_regions[columns.of_cells] = regions
 
@@ -48,7 +48,7 @@ def bands_of(survey: Survey) -> Bands:
     ceiling, highest = _extremes(owners, np.append(rows.ceilings, columns.ceilings))
     leaky = floor >= ceiling
     hulls = ladder.hull(np.where(leaky, lowest, floor), floor, ceiling, np.where(leaky, highest, ceiling))
-    bands = Bands(hulls[0][regions], hulls[1][regions], np.flatnonzero(leaky[regions]))
+    bands = Bands(hulls[0].take(regions), hulls[1].take(regions), np.flatnonzero(leaky.take(regions)))
     _trust_own_sight(bands, (rows, columns), ladder)
     return bands
 
@@ -76,9 +76,10 @@ def _extremes(owners: Indices, values: Floats) -> tuple[Floats, Floats]:
 
 def _trust_own_sight(bands: Bands, both: tuple[_Runs, _Runs], ladder: "_Ladder") -> None:
     """Narrow the bands of those leaky cells that see a floor and a ceiling, or lines in three directions."""
-    for block in np.array_split(bands.leaky, len(bands.leaky) // _BLOCK + 1):
-        floors = np.vstack([runs.floors[runs.of_cells.flat[block]].T for runs in both])
-        ceilings = np.vstack([runs.ceilings[runs.of_cells.flat[block]].T for runs in both])
+
+    def narrow(block: Indices) -> None:
+        floors = np.vstack([runs.floors.take(runs.of_cells.take(block), 0).T for runs in both])
+        ceilings = np.vstack([runs.ceilings.take(runs.of_cells.take(block), 0).T for runs in both])
         below, above = np.isfinite(floors).sum(0), np.isfinite(ceilings).sum(0)
         sure = (below + above > 2) | (below * above > 0)
         seen = [
@@ -87,6 +88,8 @@ def _trust_own_sight(bands: Bands, both: tuple[_Runs, _Runs], ladder: "_Ladder")
             for extreme, initial in ((np.fmin, np.inf), (np.fmax, -np.inf))
         ]
         bands.low.flat[block[sure]], bands.high.flat[block[sure]] = ladder.hull(*seen)
+
+    in_parallel(narrow, np.array_split(bands.leaky, len(bands.leaky) // _BLOCK + 1))
 
 
 class _Ladder:

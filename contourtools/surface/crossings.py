@@ -1,6 +1,6 @@
 """Where contours cross the rows and columns of cell centres, and which way the ground rises there."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,14 +9,14 @@ from contourtools.arrays import Array, Doubles, Floats, Indices
 from contourtools.contours import Contours, LineFlag, Polylines
 from contourtools.georeference import Georeference
 from contourtools.lines.polylines import is_closed
+from contourtools.surface.threads import in_parallel
 
 # Lines are moved by a hair, so that none passes exactly through a centre, and those that end on the outermost
 # centres reach past them.
 _STRETCH, _SHIFT = 1e-6, (1.3e-7, 0.7e-7)
 
 
-@dataclass(frozen=True)
-class Crossings:
+class Crossings(NamedTuple):
     """The crossings of every row, or of every column, in order. Those of track t are first[t] to first[t + 1].
 
     Contours that share a point are one crossing, from the `low` to the `high` of them. `left_ahead` is 1 where
@@ -34,12 +34,13 @@ class Crossings:
 
 def crossings_of(contours: Contours, georeference: Georeference, shape: tuple[int, int]) -> tuple[Crossings, Crossings]:
     """The crossings of the rows, and of the columns."""
-    positions = georeference.to_grid(*contours.lines.vertices.T)
-    rows, columns = (
-        position + _STRETCH * ((2 * position + 1) / count - 1) + shift
-        for position, count, shift in zip(positions, shape, _SHIFT, strict=True)
-    )
-    return _cross(contours, rows, columns, shape[0], 1), _cross(contours, columns, rows, shape[1], -1)
+    rows, columns = georeference.to_grid(*contours.lines.vertices.T)
+    for positions, count, shift in zip((rows, columns), shape, _SHIFT, strict=True):
+        positions *= 1 + 2 * _STRETCH / count
+        positions += _STRETCH * (1 / count - 1) + shift
+    ways = [(rows, columns, shape[0], 1), (columns, rows, shape[1], -1)]
+    of_rows, of_columns = in_parallel(lambda way: _cross(contours, *way), ways)
+    return of_rows, of_columns
 
 
 def uphill_sides(contours: Contours, crossings: tuple[Crossings, Crossings]) -> Array:
@@ -49,7 +50,8 @@ def uphill_sides(contours: Contours, crossings: tuple[Crossings, Crossings]) -> 
     both slope, and the nearest neighbours get the most say. If not, one's answer gives the other's. A line whose
     neighbours disagree, such as a summit's ring drawn as a stroke, has no uphill side.
     """
-    one, other, one_faces, other_faces, rise, weights = map(np.concatenate, zip(*map(_pairs, crossings), strict=True))
+    pairs = zip(*in_parallel(_pairs, crossings), strict=True)
+    one, other, one_faces, other_faces, rise, weights = map(np.concatenate, pairs)
     voters, ballots = np.concatenate([one, other]), np.concatenate([one_faces * rise, -other_faces * rise])
     votes, margins, turnout = (
         np.bincount(voters, counted, len(contours.lines))
@@ -88,18 +90,17 @@ def _merged(extreme: np.ufunc, values: Array, firsts: Indices) -> Array:
 
 def _pairs(crossings: Crossings) -> tuple[Array, ...]:
     """Successive crossings: their lines, whether each faces the other with its left, the rise, and a weight."""
-    one = np.flatnonzero(np.diff(crossings.tracks) == 0)
-    other, low, high = one + 1, crossings.low, crossings.high
-    rise = (low[other] > high[one]).astype(np.int8) - (high[other] < low[one])
-    weights = 1 / (1 + crossings.positions[other] - crossings.positions[one]) ** 2
-    faces = crossings.left_ahead
-    return crossings.lines[one], crossings.lines[other], faces[one], -faces[other], rise, weights
+    low, high, lines, faces = crossings.low, crossings.high, crossings.lines, crossings.left_ahead
+    rise = (low[1:] > high[:-1]).astype(np.int8) - (high[1:] < low[:-1])
+    on_one_track = np.diff(crossings.tracks) == 0
+    weights = 1 / (1 + np.diff(crossings.positions)[on_one_track]) ** 2
+    return *(each[on_one_track] for each in (lines[:-1], lines[1:], faces[:-1], -faces[1:], rise)), weights
 
 
 def _turning(lines: Polylines) -> Array:
     """1 for an anticlockwise ring, -1 for a clockwise one, 0 for an open line."""
     begins, ends = lines.starts[:-1], lines.starts[1:] - 1
-    x, y = (lines.vertices - lines.vertices[:1]).T
+    x, y = (axis - axis[0] for axis in lines.vertices.T)
     swept = np.append(x[:-1] * y[1:] - x[1:] * y[:-1], 0)
     swept[ends] = 0
     return np.sign(np.add.reduceat(swept, begins)) * is_closed(lines)

@@ -56,8 +56,8 @@ def elastic(
 def margin_for(survey: Survey, contours: Contours) -> int:
     """Where the lines go on past the grid, so does the surface: far enough to take in the next few."""
     shape = np.array(survey.grid.shape)
-    positions = np.column_stack(survey.grid.georeference.to_grid(*contours.lines.vertices.T))
-    beyond = np.maximum(-positions, positions - shape + 1).max(initial=0)
+    positions = zip(survey.grid.georeference.to_grid(*contours.lines.vertices.T), shape, strict=True)
+    beyond = max(max(-axis.min(initial=0), axis.max(initial=0) - count + 1) for axis, count in positions)
     margin = _LEAST_MARGIN + int(min(beyond, 4 * survey.clearance.mean() + 16, shape.max() / 20 + 16))
     require_memory(shape[0] + 2 * margin, shape[1] + 2 * margin, _BYTES_A_CELL)
     return margin

@@ -3,16 +3,17 @@
 import numpy as np
 
 from contourtools._kernels import multigrid as kernel
-from contourtools.arrays import Doubles, Mask
+from contourtools.arrays import Doubles
 from contourtools.contours import Contours
 from contourtools.georeference import Georeference
 from contourtools.surface.crossings import crossings_of
 
-Samples = tuple[kernel.Samples, ...]  # those on rows, those on columns, and the rest; or none at all
 
+def springs_at(points: Doubles, weights: Doubles, shape: tuple[int, int]) -> tuple[kernel.Samples, ...]:
+    """Springs on a bicubic surface, from rows of a fractional row, a column and a height. Each needs 4 x 4 cells.
 
-def springs_at(points: Doubles, weights: Doubles, shape: tuple[int, int]) -> Samples:
-    """Springs on a bicubic surface, from rows of a fractional row, a column and a height. Each needs 4 x 4 cells."""
+    They are sorted into those on rows, those on columns, and the rest.
+    """
     on_row, on_column = (axis == np.floor(axis) for axis in points.T[:2])
     kinds = [(on_row, 1, 4), (on_column & ~on_row, 4, 1), (~on_column & ~on_row, 4, 4)] if len(points) else []
     return tuple(kernel.Samples(points.compress(kind, 0), weights[kind], shape[0], *size) for kind, *size in kinds)
@@ -27,8 +28,8 @@ def sample_points(contours: Contours, georeference: Georeference, shape: tuple[i
         points.append(np.column_stack([rows.tracks, rows.positions, (rows.low + rows.high) / 2]))
         points.append(np.column_stack([columns.positions, columns.tracks, (columns.low + columns.high) / 2]))
     everything = np.vstack(points)
-    inside: Mask = ((everything[:, :2] >= 1) & (everything[:, :2] < np.array(shape) - 2)).all(1)
-    return everything[inside]
+    down, across, _ = everything.T
+    return everything.compress((down >= 1) & (down < shape[0] - 2) & (across >= 1) & (across < shape[1] - 2), 0)
 
 
 def voronoi_areas(points: Doubles, shape: tuple[int, int], aspect: float) -> Doubles:

@@ -13,7 +13,6 @@ from contourtools.arrays import Floats
 from contourtools.errors import warn
 from contourtools.feedback import log, progress
 from contourtools.surface.multigrid import cycle_for, inner, zeros
-from contourtools.surface.samples import Samples
 from contourtools.surface.stiffness import Stiffness
 
 TOLERANCE = 0.001  # of the contour interval
@@ -40,7 +39,7 @@ class Problem(NamedTuple):
     stiffness: Stiffness
     springs: Floats
     targets: Floats
-    samples: Samples = ()
+    samples: tuple[kernel.Samples, ...] = ()
 
 
 def solve(problem: Problem, guess: Floats, goal: Goal) -> Floats:

@@ -16,7 +16,7 @@ from contourtools import (
     thinplate,
     write,
 )
-from contourtools._kernels import nearest
+from contourtools._kernels import convolution, nearest
 from contourtools.surface.dem import network
 from contourtools.surface.dem.correction import corrected
 from contourtools.surface.dem.estimates import Estimates
@@ -137,9 +137,11 @@ def test_distances_are_those_to_the_lines_themselves():
     assert np.isinf(nearest.distances(levels + 1, line, firsts, np.full(len(firsts), 5, np.float32), 1)).all()
 
 
-def test_the_network_equals_a_plain_twin():
+@pytest.mark.parametrize("lanes", [lanes for lanes in (4, 8, 16) if lanes <= convolution.LANES])
+def test_the_network_equals_a_plain_twin(monkeypatch, lanes):
     from scipy import ndimage
 
+    monkeypatch.setattr(convolution, "LANES", lanes)
     weights, cues = network.trained_weights(), np.random.default_rng(0).normal(size=(16, 32, 12)).astype(np.float32)
 
     def layer(name, x, stride=1):
@@ -161,7 +163,9 @@ def test_the_network_equals_a_plain_twin():
         )
         return x + layer(f"up.{depth}.second", layer(f"up.{depth}.first", x).clip(0))
 
-    expected, found = layer("head", level(0, cues.astype(float))), network.infer(cues, weights)
+    bordered = network.blank(*cues.shape)
+    network.inside(bordered)[:] = cues
+    expected, found = layer("head", level(0, cues.astype(float))), network.infer(bordered, weights).transpose(1, 2, 0)
     for row, column in np.ndindex(2, 2):
         assert found[row::2, column::2] == pytest.approx(expected[..., 2 * row + column :: 4], abs=1e-3)
 

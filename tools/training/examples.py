@@ -35,7 +35,7 @@ def example(dems, seed, simulated_share=SIMULATED_SHARE):
 def _layers(estimates, truth):
     window = Window.of(estimates)
     answers = [(heights - window.held) / window.unit for heights in (truth, estimates.bands.low, estimates.bands.high)]
-    return np.dstack([window.cues(), *np.clip(answers, -3, 3)]).astype(np.float16)
+    return np.dstack([*window.cues(), *np.clip(answers, -3, 3)]).astype(np.float16)
 
 
 def _mapped(ground, random):

@@ -2,46 +2,89 @@
 
 from collections.abc import Iterator
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 
 from contourtools.arrays import Array, Floats
 from contourtools.feedback import progress
-from contourtools.surface.dem.cues import LEAD_GAIN, Window
+from contourtools.surface.dem import network
+from contourtools.surface.dem.cues import CUES, Window
 from contourtools.surface.dem.estimates import Estimates
-from contourtools.surface.dem.network import REACH, STRIDE, infer, trained_weights
+from contourtools.surface.threads import in_parallel
 
 BLOCK = 1280  # cells on a side, at most
+_STRIP = 48  # rows whose arithmetic stays in the cache
+
+
+class _Span(NamedTuple):
+    """The rows or columns that a piece of work sees, and those that it answers for."""
+
+    seen: slice
+    own: slice
+
+    @property
+    def kept(self) -> slice:
+        return _within(self.own, self.seen)
 
 
 def corrected(estimates: Estimates, block: int = BLOCK) -> tuple[Floats, Floats]:
     """The heights, within their bands, and the likely error of each. Blocks overlap by all that the network sees."""
-    heights, errors = np.empty((2, *estimates.plate.shape), np.float32)
+    heights, errors = np.empty_like(estimates.plate), np.empty_like(estimates.plate)
     blocks = list(product(*(_spans(count, block) for count in heights.shape)))
-    for done, spans in enumerate(blocks, 1):
-        seen, cells, kept = zip(*spans, strict=True)
-        window = Window.of(estimates, seen)
-        change, error = _answers(window)
-        heights[cells], errors[cells] = (window.held + estimates.relief * change)[kept], error[kept]
+    for done, (rows, columns) in enumerate(blocks, 1):
+        _correct_block(estimates, rows, columns, heights, errors)
         progress(done / len(blocks))
     return np.clip(heights, estimates.bands.low, estimates.bands.high, out=heights), errors
 
 
-def _spans(count: int, block: int) -> Iterator[tuple[slice, slice, slice]]:
-    """What each block sees, what it answers for, and where the second lies in the first."""
-    cuts = np.linspace(0, -(-count // STRIDE), -(-count // block) + 1).astype(int) * STRIDE
+def _spans(count: int, block: int) -> Iterator[_Span]:
+    cuts = np.linspace(0, -(-count // network.STRIDE), -(-count // block) + 1).astype(int) * network.STRIDE
     for start, stop in pairwise(cuts.tolist()):
-        first = max(start - REACH, 0)
-        yield slice(first, stop + REACH), slice(start, stop), slice(start - first, stop - first)
+        yield _widened(start, min(stop, count), network.REACH, slice(0, count))
 
 
-def _answers(window: Window) -> tuple[Floats, Floats]:
+def _strips(rows: slice, limits: slice) -> list[_Span]:
+    """With the row above and the row below, which differences and blurring need."""
+    return [_widened(top, min(top + _STRIP, rows.stop), 1, limits) for top in range(rows.start, rows.stop, _STRIP)]
+
+
+def _widened(start: int, stop: int, reach: int, limits: slice) -> _Span:
+    return _Span(slice(max(start - reach, limits.start), min(stop + reach, limits.stop)), slice(start, stop))
+
+
+def _within(part: slice, whole: slice) -> slice:
+    return slice(part.start - whole.start, part.stop - whole.start)
+
+
+def _correct_block(estimates: Estimates, rows: _Span, columns: _Span, heights: Floats, errors: Floats) -> None:
+    outputs = network.infer(_cues(estimates, rows.seen, columns.seen), network.trained_weights())
+
+    def correct(strip: _Span) -> None:
+        window, cells = Window.of(estimates, (strip.seen, columns.seen)), (strip.own, columns.own)
+        answers = _answers(window, outputs[:, _within(strip.seen, rows.seen), : window.held.shape[1]])
+        heights[cells], errors[cells] = (answer[strip.kept, columns.kept] for answer in answers)
+
+    in_parallel(correct, _strips(rows.own, rows.seen))
+
+
+def _cues(estimates: Estimates, rows: slice, columns: slice) -> Floats:
+    height, width = rows.stop - rows.start, columns.stop - columns.start
+    cues = network.blank(height + -height % network.STRIDE, width + -width % network.STRIDE, CUES)
+
+    def fill(strip: _Span) -> None:
+        layers = Window.of(estimates, (strip.seen, columns)).cues()[:, strip.kept]
+        network.inside(cues)[_within(strip.own, rows), :width] = layers.transpose(1, 2, 0)
+
+    in_parallel(fill, _strips(rows, rows))
+    return cues
+
+
+def _answers(window: Window, outputs: Floats) -> tuple[Floats, Floats]:
     """The network gives a lift, the shares of the way to go to each other estimate, and a logarithm of the error."""
-    (rows, columns), cues = window.held.shape, window.cues()
-    cues = np.pad(cues, [(0, -rows % STRIDE), (0, -columns % STRIDE), (0, 0)])
-    lift, to_linear, to_midway, doubt = np.moveaxis(infer(cues, trained_weights())[:rows, :columns], -1, 0)
-    leads = (to_linear * cues[:rows, :columns, 1] + to_midway * cues[:rows, :columns, 2]) / LEAD_GAIN
-    return _blurred((lift / 4 + leads) * _scale(window)), np.exp(np.minimum(doubt - 2.5, 0)) * window.unit
+    (lift, to_linear, to_midway, doubt), (linear_lead, midway_lead) = outputs, window.leads()
+    change = _blurred((lift / 4 + to_linear * linear_lead + to_midway * midway_lead) * _scale(window))
+    return window.held + window.estimates.relief * change, np.exp(np.minimum(doubt - 2.5, 0)) * window.unit
 
 
 def _scale(window: Window) -> Floats:

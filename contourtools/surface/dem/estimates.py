@@ -15,6 +15,7 @@ from contourtools.surface.intermediate import mic_heights
 from contourtools.surface.samples import sample_points, springs_at
 from contourtools.surface.solver import Goal, Problem, solve
 from contourtools.surface.survey import Survey
+from contourtools.surface.threads import in_parallel
 
 _TRUE_SPRING, _DRAWN_SPRING = 30.0, 1.0  # on a line's true position, and on one known only to the nearest cell
 _GUIDE_SPRING = 20.0
@@ -46,7 +47,7 @@ class Estimates:
     def of(cls, survey: Survey) -> "Estimates":
         contours, bands = survey.contours, bands_of(survey)
         midway = mic_heights(survey, bands)
-        to_low, to_high = (_distances(survey, contours, levels) for levels in (bands.low, bands.high))
+        to_low, to_high = _distances(survey, contours, bands)
         plate, relief = _plate(survey, contours, midway, _guide_springs(survey, to_low, to_high))
         return cls(survey, contours, bands, midway, plate, to_low, to_high, relief)
 
@@ -64,30 +65,35 @@ def _plate(survey: Survey, contours: Contours, guide: Floats, springs: Floats) -
         guide,
         springs_at(points, weights, shape),
     )
+    del points, weights  # the solver's first steps are the peak of memory
     plate = solve(problem, guide, Goal(survey.interval * _TOLERANCE * max(relief, 0.1)))
     return plate[margin:-margin, margin:-margin], relief
 
 
-def _distances(survey: Survey, contours: Contours, levels: Floats) -> Floats:
+def _distances(survey: Survey, contours: Contours, bands: Bands) -> list[Floats]:
     vertices = np.column_stack(survey.grid.georeference.to_grid(*contours.lines.vertices.T))
     firsts, lines = polylines.segments(contours.lines)
     heights = contours.heights.astype(np.float32)[lines]
-    return nearest.distances(levels, vertices, firsts, heights, survey.aspect) / np.float32(survey.aspect**0.5)
+
+    def to_contours_at(levels: Floats) -> Floats:
+        return nearest.distances(levels, vertices, firsts, heights, survey.aspect) / np.float32(survey.aspect**0.5)
+
+    return in_parallel(to_contours_at, (bands.low, bands.high))
 
 
 def _guide_springs(survey: Survey, to_low: Floats, to_high: Floats) -> Floats:
     """Nothing on a contour, strongest midway between two, and weaker the further apart they are."""
     near = np.minimum(np.minimum(to_low, to_high), survey.clearance + 1)
     width = np.minimum(to_low + to_high, 6 * (near + 2))
-    return (_GUIDE_SPRING * near / (width + 1e-3) / (width + 1) ** 2).astype(np.float32)
+    return (_GUIDE_SPRING * near / (width + 1e-3) / (width + 1) ** 2).astype(np.float32, copy=False)
 
 
 def _relief(points: Doubles, interval: float) -> float:
     """How far the samples are from fixing one plane, from 0 to 1."""
     if len(points) < 3:
         return 1.0
-    offsets = points - points.mean(0)
-    spread = np.einsum("ij,ik->jk", offsets, offsets) / len(points)
+    offsets = [axis - axis.mean() for axis in points.T]
+    spread = np.array([[np.einsum("i,i", one, other) for one in offsets] for other in offsets]) / len(points)
     if np.linalg.eigvalsh(spread[:2, :2])[0] < 1:
         return 1.0
     misfit = spread[2, 2] - spread[2, :2] @ np.linalg.solve(spread[:2, :2], spread[:2, 2])

@@ -1,74 +1,75 @@
-"""A small U-Net, run by NumPy's matrix products. tools/training/ makes its weights.
+"""A small U-Net. tools/training/ makes its weights.
 
-Arrays are rows, columns and channels. Each product covers a fixed strip of rows, so threads change nothing.
+A map is rows, columns and channels, within a border of zeros. Each sum has a fixed order, so threads change nothing.
 """
 
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from contourtools._kernels import nearest
-from contourtools.arrays import Array, Floats
+from contourtools._kernels import convolution as kernel
+from contourtools.arrays import Floats
 
 STRIDE = 16  # the sides of the input are multiples of this
 REACH = 144  # no output depends on a cell further off
 _DEPTH = 4
-_STRIP = 2048  # cells in a product: few enough to stay in the cache
 
 
 @cache
 def trained_weights() -> dict[str, Floats]:
-    with files(__package__).joinpath("weights.npz").open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-        return {name: arrays[name].astype(np.float32) for name in arrays}
+    with np.load(Path(__file__).with_name("weights.npz"), allow_pickle=False) as arrays:
+        return {name: _aligned(arrays[name]) for name in arrays}
+
+
+def blank(rows: int, columns: int, channels: int) -> Floats:
+    return np.zeros((rows + 2, columns + 1 + kernel.SLACK, channels), np.float32)
+
+
+def inside(x: Floats) -> Floats:
+    return x[1:-1, 1 : -kernel.SLACK]
 
 
 def infer(cues: Floats, weights: Mapping[str, Floats]) -> Floats:
-    """The network's outputs for every cell."""
-    with ThreadPoolExecutor(nearest.threads()) as pool:
-        layers, x, skips = _Layers(weights, pool), cues, []
-        for level in range(_DEPTH):
-            skips.append(x := layers.block(f"down.{level}", layers.convolve(f"shrink.{level}", x, stride=2)))
-        for level in reversed(range(_DEPTH - 1)):
-            x = layers.block(f"up.{level}", skips[level] + _doubled(layers.convolve(f"grow.{level}", x)))
-        x = layers.convolve("head", x)
-    rows, columns, _ = x.shape  # each has the outputs of 2 x 2 cells
-    return x.reshape(rows, columns, -1, 2, 2).transpose(0, 3, 1, 4, 2).reshape(2 * rows, 2 * columns, -1)
+    """From a map of cues, a plain array of outputs, rows and columns."""
+    layers, skips = _Layers(weights), []
+    x = cues
+    del cues  # the largest map, which is let go after the first layer
+    for level in range(_DEPTH):
+        x = layers.convolve(f"shrink.{level}", x)
+        skips.append(layers.block(f"down.{level}", x))
+    for level in reversed(range(_DEPTH - 1)):
+        kernel.add_doubled(layers.convolve(f"grow.{level}", skips.pop()), skips[level])
+        x = layers.block(f"up.{level}", skips[level])
+    x = inside(layers.convolve("head", x))
+    rows, columns, channels = x.shape  # each has the outputs of 2 x 2 cells
+    outputs = np.empty((channels // 4, 2 * rows, 2 * columns), np.float32)
+    for top in range(0, rows, STRIDE):  # in strips that stay in the cache
+        for channel, (output, down, across) in enumerate(np.ndindex(len(outputs), 2, 2)):
+            outputs[output, down::2, across::2][top : top + STRIDE] = x[top : top + STRIDE, :, channel]
+    return outputs
 
 
 class _Layers:
-    def __init__(self, weights: Mapping[str, Floats], pool: ThreadPoolExecutor) -> None:
-        self._weights, self._pool = weights, pool
+    def __init__(self, weights: Mapping[str, Floats]) -> None:
+        self._weights = weights
 
     def block(self, name: str, x: Floats) -> Floats:
-        hidden = self.convolve(f"{name}.first", x)
-        return np.add(x, self.convolve(f"{name}.second", np.maximum(hidden, 0, out=hidden)), out=hidden)
+        """In place."""
+        return self.convolve(f"{name}.second", self.convolve(f"{name}.first", x, rectifies=True), onto=x)
 
-    def convolve(self, name: str, x: Floats, stride: int = 1) -> Floats:
+    def convolve(self, name: str, x: Floats, *, rectifies: bool = False, onto: Floats | None = None) -> Floats:
         filters, bias = self._weights[f"{name}.weight"], self._weights[f"{name}.bias"]
-        side, matrix = len(filters), filters.reshape(-1, len(bias))
-        padded = np.pad(x, [(1, 1), (1, 1), (0, 0)]) if side == 3 else x
-        patches = sliding_window_view(padded, filters.shape[:3])[::stride, ::stride, 0]
-        result = np.empty((*patches.shape[:2], len(bias)), np.float32)
-        step = max(_STRIP // result.shape[1], 1)
-
-        def fill(top: int) -> None:
-            strip = result[top : top + step].reshape(-1, len(bias))
-            np.matmul(patches[top : top + step].reshape(len(strip), -1), matrix, out=strip)
-            strip += bias
-
-        list(self._pool.map(fill, range(0, len(result), step)))
-        return result
+        (rows, columns, _), stride = inside(x).shape, 2 if len(filters) == 2 else 1
+        out = blank(rows // stride, columns // stride, len(bias)) if onto is None else onto
+        kernel.convolve(x, filters, bias, out, rectifies=rectifies, adds=onto is not None, lanes=kernel.LANES)
+        return out
 
 
-def _doubled(x: Array) -> Floats:
-    """Twice the rows and columns, by linear interpolation between centres."""
-    for _ in range(2):
-        quarters = np.pad(x, [(1, 1), (0, 0), (0, 0)], "edge") / 4
-        pairs = np.stack([quarters[:-2], quarters[2:]], axis=1)
-        pairs += 0.75 * x[:, None]
-        x = pairs.reshape(-1, *x.shape[1:]).swapaxes(0, 1)
-    return x
+def _aligned(weights: Floats) -> Floats:
+    """In float32, with no vector split between two lines of the cache."""
+    room = np.empty(weights.size + 16, np.float32)
+    aligned = room[-room.ctypes.data % 64 // 4 :][: weights.size].reshape(weights.shape)
+    aligned[:] = weights
+    return aligned

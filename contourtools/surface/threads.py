@@ -1,0 +1,37 @@
+"""Runs independent pieces of NumPy and kernel work side by side."""
+
+from collections.abc import Callable, Iterable
+from threading import Thread
+from typing import TypeVar
+
+from contourtools._kernels.blurs import threads
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """As `map`, on as many threads as the kernels use. A thread pool would take longer to import than to run."""
+    waiting = list(enumerate(items))
+    results: dict[int, Result] = {}
+    errors: list[BaseException] = []
+
+    def work() -> None:
+        for index, item in queue:
+            try:
+                results[index] = function(item)
+            except BaseException as error:
+                errors.append(error)
+            if errors:
+                return
+
+    queue = iter(waiting)
+    helpers = [Thread(target=work) for _ in range(min(threads(), len(waiting)) - 1)]
+    for helper in helpers:
+        helper.start()
+    work()
+    for helper in helpers:
+        helper.join()
+    if errors:
+        raise errors[0]
+    return [results[index] for index in sorted(results)]
