@@ -36,7 +36,7 @@ cdef vectorised evaluate(const Sum* terms, Py_ssize_t count, double* out) noexce
 
 cdef vectorised invert_row_sums(const Stencils* stencils, Py_ssize_t count, float* out) noexcept nogil:
     cdef Py_ssize_t i, k
-    for k in range(MOST_PLANES):
+    for k in range(PLANES):
         for i in range(count if stencils.planes[k] else 0):
             out[i] += <float>fabs(stencils.planes[k][i])
     for i in range(count):
@@ -55,17 +55,17 @@ cdef void collapse_rows(
 ) noexcept nogil:
     """Coarsen downward, for a coarse row and that `reach` below. halfway[fine across] is ready for `collapse_columns`."""
     cdef Py_ssize_t tap, other, down, across, source, halved = coarse.halves_rows
-    cdef double* line = halfway + fine.width * fine.stride  # with zeros on both sides
+    cdef double* line = halfway + WIDTH * fine.stride  # with zeros on both sides
     cdef double* out
     cdef Sum terms
-    for across in range(fine.width):
+    for across in range(WIDTH):
         terms.count, out = 0, halfway + across * fine.stride
         for tap in range(4 if halved else 1):
             source = 2 * row - 2 + tap if halved else row
             for other in range(4 if halved else 1):
-                down = (reach << halved) + other - tap + fine.radius
-                if 0 <= source < fine.rows and 0 <= down < fine.width:
-                    add_term(&terms, halved, tap, other, held[source % 4].planes[down * fine.width + across])
+                down = (reach << halved) + other - tap + RADIUS
+                if 0 <= source < fine.rows and 0 <= down < WIDTH:
+                    add_term(&terms, halved, tap, other, held[source % 4].planes[down * WIDTH + across])
         evaluate(&terms, fine.columns, line + 2 if coarse.halves_columns else out)
         if coarse.halves_columns:
             deal(line, coarse.columns + 1, out)
@@ -76,13 +76,13 @@ cdef void collapse_columns(
 ) noexcept nogil:
     cdef Py_ssize_t k, offset, tap, other, across, column, halved = coarse.halves_columns
     cdef Sum terms
-    for offset in range(-fine.radius if reach else 0, fine.radius + 1):
-        terms.count, k = 0, reach * fine.width + offset
+    for offset in range(-RADIUS if reach else 0, RADIUS + 1):
+        terms.count, k = 0, reach * WIDTH + offset
         for tap in range(4 if halved else 1):
             column = tap % 2 * (coarse.columns + 1) + tap // 2
             for other in range(4 if halved else 1):
-                across = offset * (1 + halved) + other - tap + fine.radius
-                if 0 <= across < fine.width:
+                across = offset * (1 + halved) + other - tap + RADIUS
+                if 0 <= across < WIDTH:
                     add_term(&terms, halved, tap, other, halfway + across * fine.stride + column)
         evaluate(&terms, coarse.columns, &coarse.exact[row + HALO, k, HALO])
         for column in range(coarse.stride):
@@ -93,7 +93,7 @@ cdef void collapse_band(
     Operator fine, Coarse coarse, Py_ssize_t top, Py_ssize_t bottom, double* scratch, float* scale
 ) noexcept nogil:
     cdef Stencils[4] held  # each fine row serves two coarse ones
-    cdef Py_ssize_t row, source, reach, own, room = fine.width * fine.width * fine.stride, halved = coarse.halves_rows
+    cdef Py_ssize_t row, source, reach, own, room = PLANES * fine.stride, halved = coarse.halves_rows
     for source in range(4):
         held[source].row, held[source].scratch = -1, scratch + source * room
     for row in range(top, bottom):
@@ -103,7 +103,7 @@ cdef void collapse_band(
                 fine.fetch(&held[source % 4], source)
             if source >= own:
                 invert_row_sums(&held[source % 4], fine.columns, scale + fine.start(source))
-        for reach in range(fine.radius + 1):
+        for reach in range(RADIUS + 1):
             collapse_rows(fine, coarse, held, row, reach, scratch + 4 * room)
             collapse_columns(fine, coarse, scratch + 4 * room, row, reach)
 
@@ -111,7 +111,7 @@ cdef void collapse_band(
 def coarsen(Operator fine, bint halve_rows, bint halve_columns, float[:, ::1] scale):
     """The Galerkin operator P'AP. Also fills the zeroed `scale` with 1 over each row's absolute sum, or 0 if fixed."""
     cdef Coarse coarse = Coarse(fine, halve_rows, halve_columns)
-    cdef double[:, ::1] scratch = np.zeros((fine.threads, (4 * fine.width**2 + fine.width + 1) * fine.stride))
+    cdef double[:, ::1] scratch = np.zeros((fine.threads, (4 * PLANES + WIDTH + 1) * fine.stride))
     cdef Py_ssize_t band, bands = 4 * fine.threads
     for band in prange(bands, nogil=True, num_threads=fine.threads, schedule="dynamic"):
         collapse_band(

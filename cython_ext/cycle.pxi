@@ -93,10 +93,10 @@ cdef void run_band(
     Operator operator, Coarse coarse, const Pass* p, Py_ssize_t top, Py_ssize_t bottom, int narrowing
 ) noexcept nogil:
     """Each stage covers a stencil's reach less (1) or more (-1) at both ends, except at the edges of the grid."""
-    cdef Py_ssize_t front, stage, row, lag, depth = p.stages * operator.radius
+    cdef Py_ssize_t front, stage, row, lag, depth = p.stages * RADIUS
     for front in range(top, bottom + 2 * depth):
         for stage in range(p.stages):
-            lag = stage * operator.radius
+            lag = stage * RADIUS
             row = front - lag
             if top + narrowing * lag * (top > 0) <= row < bottom - narrowing * lag * (bottom < operator.rows):
                 run_stage(operator, coarse, p, stage, row)
@@ -116,7 +116,7 @@ def smooth(
     p.vectors[0], p.vectors[1], p.correction = &x[0, 0], &spare[0, 0], NULL
     if correction is not None:
         p.correction = &correction[0, 0]
-    cdef Py_ssize_t band, rows = operator.rows, room = rows // (2 * p.stages * operator.radius)
+    cdef Py_ssize_t band, rows = operator.rows, room = rows // (2 * p.stages * RADIUS)
     cdef Py_ssize_t bands = max(min(operator.threads * max(min(room // 16, 4), 1), room), 1)
     with nogil, parallel(num_threads=operator.threads):
         for band in prange(bands, schedule="dynamic"):

@@ -5,7 +5,7 @@ The cells beside a segment learn of it first. Sweeps then hand segments on, only
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, fabsf
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 cdef enum:
@@ -29,7 +29,8 @@ cdef inline void offer(const Map* m, Py_ssize_t row, Py_ssize_t column, int32_t 
     cdef const Segment* s = m.segments + segment
     cdef Py_ssize_t cell = row * m.columns + column
     cdef float down = row * m.aspect - s.row, across = column - s.column
-    cdef float along = min(max((down * s.down + across * s.across) * s.inverse, <float>0), <float>1)
+    cdef float along = (down * s.down + across * s.across) * s.inverse
+    along = (fabsf(along) - fabsf(along - <float>1) + <float>1) * <float>0.5  # held from 0 to 1, with no branch
     down, across = down - along * s.down, across - along * s.across
     cdef float squared = down * down + across * across
     cdef int32_t nearer = -<int32_t>(squared < m.squared[cell])  # a mask, since a branch here is a toss of a coin
@@ -77,11 +78,11 @@ cdef void sweep(const Map* m, int step) noexcept nogil:
             learn(m, row, column, 1, WEST)
 
 
-def distances(
+def search(
     const float[:, ::1] levels, const double[:, ::1] vertices, const int64_t[::1] firsts, const float[::1] heights,
     float aspect,
 ):
-    """In cell widths; infinity where no contour of the cell's level borders its region.
+    """Each cell's distance, in cell widths, and segment; infinity and -1 if no contour of its level borders its region.
 
     `vertices` are rows and columns. Segment i runs from vertex firsts[i] to the next, at heights[i].
     """
@@ -104,4 +105,4 @@ def distances(
             seed(&m, i, start, start + 2, heights[i])
         for i in range(3):
             sweep(&m, -1 if i % 2 else 1)
-    return np.sqrt(squared, out=np.asarray(squared))
+    return np.sqrt(squared, out=np.asarray(squared)), np.asarray(nearest)

@@ -2,7 +2,9 @@
 
 cdef enum:
     HALO = 3
-    MOST_PLANES = 49  # the entries of a stencil that reaches as far as the halo
+    RADIUS = 2  # of a stencil
+    WIDTH = 5
+    PLANES = 25
     SHARED_CELLS = 10000  # below this, one thread is faster than several
 
 ctypedef fused real:
@@ -11,18 +13,17 @@ ctypedef fused real:
 
 cdef struct Stencils:  # of one row: for each offset a plane of coefficients, or NULL if they are all 0
     Py_ssize_t row
-    double* planes[MOST_PLANES]
+    double* planes[PLANES]
     double* scratch
 
 
 cdef class Operator:
-    cdef readonly Py_ssize_t rows, columns, radius
-    cdef Py_ssize_t stride, width
+    cdef readonly Py_ssize_t rows, columns
+    cdef Py_ssize_t stride
     cdef int threads
 
-    cdef void set_size(self, Py_ssize_t rows, Py_ssize_t columns, Py_ssize_t radius) noexcept:
-        self.rows, self.columns, self.radius = rows, columns, radius
-        self.stride, self.width = columns + 2 * HALO, 2 * radius + 1
+    cdef void set_size(self, Py_ssize_t rows, Py_ssize_t columns) noexcept:
+        self.rows, self.columns, self.stride = rows, columns, columns + 2 * HALO
         self.threads = thread_count() if rows * columns > SHARED_CELLS else 1
 
     cdef inline Py_ssize_t start(self, Py_ssize_t row) noexcept nogil:
@@ -31,7 +32,7 @@ cdef class Operator:
 
     cdef inline double* plane(self, Stencils* stencils, Py_ssize_t down, Py_ssize_t across) noexcept nogil:
         """The coefficients at an offset, for writing. They begin as 0."""
-        cdef Py_ssize_t k = (down + self.radius) * self.width + across + self.radius
+        cdef Py_ssize_t k = (down + RADIUS) * WIDTH + across + RADIUS
         if stencils.planes[k] == NULL:
             stencils.planes[k] = stencils.scratch + k * self.stride
             memset(stencils.planes[k], 0, self.columns * sizeof(double))
@@ -50,27 +51,25 @@ cdef class Operator:
 
     def stencils(self):
         """As [row][down][across][column]."""
-        cdef double[:, :, ::1] out = np.zeros((self.rows, self.width**2, self.columns))
-        cdef double[::1] scratch = np.empty(self.width**2 * self.stride)
+        cdef double[:, :, ::1] out = np.zeros((self.rows, PLANES, self.columns))
+        cdef double[::1] scratch = np.empty(PLANES * self.stride)
         cdef Stencils stencils
         cdef Py_ssize_t row, k
         stencils.scratch = &scratch[0]
         for row in range(self.rows):
             self.fetch(&stencils, row)
-            for k in range(self.width * self.width):
+            for k in range(PLANES):
                 if stencils.planes[k]:
                     memcpy(&out[row, k, 0], stencils.planes[k], self.columns * sizeof(double))
-        return np.reshape(out, (self.rows, self.width, self.width, self.columns))
+        return np.reshape(out, (self.rows, WIDTH, WIDTH, self.columns))
 
 
-cdef vectorised sum_products(
-    const float** factors, const float** cells, Py_ssize_t terms, Py_ssize_t count, float* out
-) noexcept nogil:
+cdef vectorised sum_products(const float** factors, const float** cells, Py_ssize_t count, float* out) noexcept nogil:
     cdef EightFloats[4] sums
     cdef Py_ssize_t block, at, k, i
     if count < 32:
         memset(out, 0, count * sizeof(float))
-        for k in range(terms):
+        for k in range(PLANES):
             for i in range(count):
                 out[i] += factors[k][i] * cells[k][i]
         return
@@ -78,7 +77,7 @@ cdef vectorised sum_products(
         at = min(32 * block, count - 32)
         for i in range(4):
             sums[i] = (<EightFloats*>(factors[0] + at))[i] * (<EightFloats*>(cells[0] + at))[i]
-        for k in range(1, terms):
+        for k in range(1, PLANES):
             for i in range(4):
                 sums[i] += (<EightFloats*>(factors[k] + at))[i] * (<EightFloats*>(cells[k] + at))[i]
         for i in range(4):
@@ -87,7 +86,7 @@ cdef vectorised sum_products(
 
 @cython.final
 cdef class Coarse(Operator):
-    """A stored operator. By symmetry it keeps half of each stencil, as [row][down * width + across][column].
+    """A stored operator. By symmetry it keeps half of each stencil, as [row][down * WIDTH + across][column].
 
     Multiplying needs only float32, but coarsening again needs `exact`: rounding would swamp the softest bends.
     """
@@ -101,28 +100,27 @@ cdef class Coarse(Operator):
         self.set_size(
             (fine.rows + 3) // 2 if halves_rows else fine.rows,
             (fine.columns + 3) // 2 if halves_columns else fine.columns,
-            fine.radius,
         )
-        shape = (self.rows + HALO, self.width * self.width // 2 + 1, self.stride)
+        shape = (self.rows + HALO, PLANES // 2 + 1, self.stride)
         self.half, self.exact = np.zeros(shape, np.float32), np.zeros(shape)
 
     def forget_exact(self):
         self.exact = None
 
     cdef void multiply_row(self, const float* x, Py_ssize_t row, float* out) noexcept nogil:
-        cdef const float* factors[MOST_PLANES]
-        cdef const float* cells[MOST_PLANES]
-        cdef Py_ssize_t k, down = 0, across = 0, middle = self.half.shape[1] - 1
+        cdef const float* factors[PLANES]
+        cdef const float* cells[PLANES]
+        cdef Py_ssize_t k, down = 0, across = 0, middle = PLANES // 2
         for k in range(middle + 1):
             factors[middle + k] = &self.half[row + HALO, k, HALO]
             factors[middle - k] = &self.half[row + HALO - down, k, HALO - across]
             cells[middle + k], cells[middle - k] = x + down * self.stride + across, x - down * self.stride - across
-            down, across = (down + 1, -across) if across == self.radius else (down, across + 1)
-        sum_products(factors, cells, 2 * middle + 1, self.columns, out)
+            down, across = (down + 1, -across) if across == RADIUS else (down, across + 1)
+        sum_products(factors, cells, self.columns, out)
 
     cdef void row_stencils(self, Stencils* stencils) noexcept nogil:
-        cdef Py_ssize_t k, down = 0, across = 0, middle = self.exact.shape[1] - 1
+        cdef Py_ssize_t k, down = 0, across = 0, middle = PLANES // 2
         for k in range(middle + 1):
             stencils.planes[middle + k] = &self.exact[stencils.row + HALO, k, HALO]
             stencils.planes[middle - k] = &self.exact[stencils.row + HALO - down, k, HALO - across]
-            down, across = (down + 1, -across) if across == self.radius else (down, across + 1)
+            down, across = (down + 1, -across) if across == RADIUS else (down, across + 1)

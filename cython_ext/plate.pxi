@@ -52,7 +52,7 @@ cdef class Plate(Operator):
 
     def __init__(self, table, const float[:, ::1] springs, samples):
         """An infinite spring fixes its cell."""
-        self.set_size(springs.shape[0], springs.shape[1], 3 if samples else 2)
+        self.set_size(springs.shape[0], springs.shape[1])
         self.table, shape = table, (self.rows + 2 * HALO, self.stride)
         self.springs, self.free = np.zeros(shape, np.float32), np.zeros(shape, np.uint8)
         self.on_rows, self.on_columns, self.elsewhere = samples or (None, None, None)
@@ -68,8 +68,8 @@ cdef class Plate(Operator):
         cdef const float* springs = &self.springs[0, 0] + self.start(stencils.row)
         cdef double* centre = self.plane(stencils, 0, 0)
         cdef Py_ssize_t k
-        for k in range(25):
-            self.set_plane(stencils, free, k // 5, k % 5)
+        for k in range(PLANES):
+            self.set_plane(stencils, free, k // WIDTH, k % WIDTH)
         for k in range(self.columns):
             centre[k] += springs[k]
         if self.on_rows is not None:
@@ -91,6 +91,7 @@ cdef class Plate(Operator):
 
 
 cdef void plate_row(Plate plate, const float* x, Py_ssize_t row, real* out) noexcept nogil:
+    """In double precision this is the true operator. In single it is the cycle's, whose samples are a little rougher."""
     cdef Py_ssize_t down, across, column = 0, n = plate.columns, kind = edge_class(row, plate.rows)
     cdef const float* springs = &plate.springs[0, 0] + plate.start(row)
     cdef bint has_inside = n > 4 and 2 <= row < plate.rows - 2

@@ -1,19 +1,26 @@
 # Springs that pull on the surface between cells. Each sees the 4 x 4 cells round it, through separable weights;
 # or only 4 of them, if it lies on a row or a column.
 
+cdef enum:
+    CUBIC = 0  # the true weights
+    QUADRATIC = 1  # the cycle's: they leave out the farthest cell, which keeps every stencil 5 x 5
 
-cdef inline Py_ssize_t set_weights(double position, Py_ssize_t count, float* weights) noexcept nogil:
-    """Keys's weights of the 1 or 4 cells round a position. Gives the first of those cells.
+
+cdef inline Py_ssize_t set_weights(double position, Py_ssize_t count, float* weights, float* rough) noexcept nogil:
+    """Keys's weights of the 1 or 4 cells round a position, and a parabola's. Gives the first of those cells.
 
     They are rounded to sum to exactly 1 in float32, or a spring's pull would depend on the datum.
     """
     cdef double t = position - <Py_ssize_t>position, u = 1 - t
     if count == 1:
-        weights[0] = 1
+        weights[0] = rough[0] = 1
         return <Py_ssize_t>position
     weights[0], weights[3] = -coarsely(t * u * u / 2), -coarsely(t * t * u / 2)
     weights[2] = coarsely(t * (1 + t * (4 - 3 * t)) / 2)
     weights[1] = 1 - (<double>weights[0] + weights[2] + weights[3])
+    cdef float twist = weights[0] if t > 0.5 else -weights[3]  # times the third difference, which no parabola has
+    rough[0], rough[1] = weights[0] - twist, weights[1] + 3 * twist
+    rough[2], rough[3] = weights[2] - 3 * twist, weights[3] + twist
     return <Py_ssize_t>position - 1
 
 
@@ -28,7 +35,7 @@ cdef class Samples:
     cdef Py_ssize_t height, width
     cdef int64_t[::1] first
     cdef int32_t[::1] left
-    cdef float[:, ::1] down, across
+    cdef float[:, :, ::1] down, across
     cdef float[::1] stiffness
     cdef double[::1] heights
 
@@ -36,7 +43,7 @@ cdef class Samples:
         """`points` are a row, a column and a height, with all the cells that they see on the grid."""
         cdef Py_ssize_t point, s, count = len(points), shift = HALO - (height > 1)
         self.height, self.width = height, width
-        self.down, self.across = np.empty((count, height), np.float32), np.empty((count, width), np.float32)
+        self.down, self.across = np.empty((2, count, height), np.float32), np.empty((2, count, width), np.float32)
         self.left, self.stiffness = np.empty(count, np.int32), np.empty(count, np.float32)
         self.heights = np.empty(count)
         tops = np.asarray(points)[:, 0].astype(np.int64) + shift
@@ -45,8 +52,10 @@ cdef class Samples:
             for point in range(count):
                 s = self.first[<Py_ssize_t>points[point, 0] + shift + 1]
                 self.first[<Py_ssize_t>points[point, 0] + shift + 1] += 1
-                set_weights(points[point, 0], self.height, &self.down[s, 0])
-                self.left[s] = set_weights(points[point, 1], self.width, &self.across[s, 0])
+                set_weights(points[point, 0], self.height, &self.down[CUBIC, s, 0], &self.down[QUADRATIC, s, 0])
+                self.left[s] = set_weights(
+                    points[point, 1], self.width, &self.across[CUBIC, s, 0], &self.across[QUADRATIC, s, 0]
+                )
                 self.stiffness[s], self.heights[s] = weights[point], points[point, 2]
 
     def add_load(self, double[:, ::1] load):
@@ -56,24 +65,27 @@ cdef class Samples:
         with nogil:
             for top in range(HALO, load.shape[0] - HALO):
                 for s in range(self.first[top], self.first[top + 1]):
-                    force = self.stiffness[s] * self.heights[s]
                     for i in range(self.height):
+                        force = self.stiffness[s] * self.heights[s] * self.down[CUBIC, s, i]
                         for j in range(self.width):
-                            load[top + i, HALO + self.left[s] + j] += force * self.down[s, i] * self.across[s, j]
+                            load[top + i, HALO + self.left[s] + j] += force * self.across[CUBIC, s, j]
 
     cdef void add_stencils(self, Operator plate, const uint8_t* free, Stencils* stencils) noexcept nogil:
-        cdef Py_ssize_t s, i, j, k, l, column
+        cdef Py_ssize_t s, i, j, k, l, column, top, left
+        cdef const float* down
+        cdef const float* across
         cdef double weight
         for i in range(self.height):
             for s in range(self.first[stencils.row - i + HALO], self.first[stencils.row - i + HALO + 1]):
-                for j in range(self.width):
+                down, across = &self.down[QUADRATIC, s, 0], &self.across[QUADRATIC, s, 0]
+                top, left = self.height > 1 and down[3] != 0, self.width > 1 and across[3] != 0  # of the 3 x 3 cells
+                for j in range(left, left + min(self.width, 3) if top <= i < top + 3 else 0):
                     column = self.left[s] + j
-                    weight = <double>self.stiffness[s] * self.down[s, i] * self.across[s, j] * free[column]
-                    for k in range(self.height):
-                        for l in range(self.width):
+                    weight = <double>self.stiffness[s] * down[i] * across[j] * free[column]
+                    for k in range(top, top + min(self.height, 3)):
+                        for l in range(left, left + min(self.width, 3)):
                             plate.plane(stencils, k - i, l - j)[column] += (
-                                weight * self.down[s, k] * self.across[s, l]
-                                * free[(k - i) * plate.stride + column + l - j]
+                                weight * down[k] * across[l] * free[(k - i) * plate.stride + column + l - j]
                             )
 
 
@@ -84,11 +96,11 @@ cdef inline void pull(
     cdef const float* down
     cdef const float* across
     cdef const float* cells
-    cdef Py_ssize_t s, i, j, k
+    cdef Py_ssize_t s, i, j, k, kind = CUBIC if real is double else QUADRATIC
     cdef real force, line
     for i in range(height):
         for s in range(samples.first[row - i + HALO], samples.first[row - i + HALO + 1]):
-            down, across = &samples.down[0, 0] + height * s, &samples.across[0, 0] + width * s
+            down, across = &samples.down[kind, 0, 0] + height * s, &samples.across[kind, 0, 0] + width * s
             cells, force = x - i * stride + samples.left[s], 0
             for k in range(height):
                 line = 0

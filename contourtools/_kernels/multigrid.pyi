@@ -5,7 +5,6 @@ RESIDUAL: int
 class Operator:
     rows: int
     columns: int
-    radius: int
     def stencils(self) -> Doubles: ...
 
 class Samples:

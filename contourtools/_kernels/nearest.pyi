@@ -1,3 +1,5 @@
-from contourtools.arrays import Doubles, Floats, Indices
+from contourtools.arrays import Array, Doubles, Floats, Indices
 
-def distances(levels: Floats, vertices: Doubles, firsts: Indices, heights: Floats, aspect: float) -> Floats: ...
+def search(
+    levels: Floats, vertices: Doubles, firsts: Indices, heights: Floats, aspect: float
+) -> tuple[Floats, Array]: ...

@@ -45,7 +45,8 @@ def medial_lines(mesh: Triangulation) -> tuple[Doubles, Indices]:
 
 def _graph(mesh: Triangulation) -> _Graph:
     """Each flat triangle has a hub, linked to the middles of its sides that are not contours."""
-    is_level, is_inner = np.ptp(mesh.heights[mesh.corners], axis=1) == 0, _is_inner(mesh)
+    a, b, c = mesh.heights[mesh.corners.T]
+    is_level, is_inner = (a == b) & (b == c), _is_inner(mesh) & ~np.isnan(a + b + c)
     flat = np.flatnonzero(is_level & is_inner)
     hub, side = np.nonzero(~mesh.on_contour(mesh.corners[flat][:, SIDES]))
     triangle = flat[hub]
@@ -72,26 +73,32 @@ def _graph(mesh: Triangulation) -> _Graph:
 def _is_inner(mesh: Triangulation) -> Mask:
     """False for the slivers along the edge of the map, whose circles are empty only because the map ends."""
     points = polylines.as_points(mesh.points)
-    a, b, c = points[mesh.corners].T
+    a, b, c = points[mesh.corners.T]
     b, c = b - a, c - a
     with np.errstate(all="ignore"):
         centres = polylines.as_vertices(a + (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * (b.conj() * c).imag))
     mapped = mesh.points[~np.isnan(mesh.heights)]
-    within = ((centres >= mapped.min(0)) & (centres <= mapped.max(0))).all(1)
-    return within & ~np.isnan(mesh.heights[mesh.corners]).any(1)
+    x, y = ((at >= axis.min()) & (at <= axis.max()) for at, axis in zip(centres.T, mapped.T, strict=True))
+    return x & y
 
 
 def _forest(graph: _Graph) -> tuple[Doubles, Indices, Doubles]:
     """Each node's distance from its nearest root, its parent, and that root's height. A root is its own parent."""
-    from scipy.sparse import csr_matrix
-    from scipy.sparse.csgraph import dijkstra
-
-    count, (one, other) = len(graph.points), graph.links.T
-    lengths = np.hypot(*(graph.points[one] - graph.points[other]).T) + 1e-9
-    network = csr_matrix((lengths, (one, other)), shape=(count, count))
-    distances, parents, sources = dijkstra(network, False, graph.roots, return_predecessors=True, min_only=True)
-    tops = graph.root_heights[np.maximum(sources - graph.roots[0], 0)]
-    return np.nan_to_num(distances, posinf=0), np.where(parents < 0, np.arange(count), parents), tops
+    count, ways = len(graph.points), np.vstack([graph.links, graph.links[:, ::-1]])
+    origins, ends = ways[np.argsort(ways[:, 0], kind="stable")].T.copy()
+    points, firsts = polylines.as_points(graph.points), polylines.starts_of(np.bincount(origins, minlength=count))
+    lengths = np.abs(points[ends] - points[origins]) + 1e-9
+    distances, parents, tops = np.full(count, np.inf), np.arange(count), np.zeros(count)
+    front, distances[graph.roots], tops[graph.roots] = graph.roots, 0, graph.root_heights
+    while len(front):  # the nodes that have just come nearer tell their neighbours
+        way = polylines.runs(firsts[front], firsts[front + 1] - firsts[front])
+        offers = distances[origins[way]] + lengths[way]
+        better = np.flatnonzero(offers < distances[ends[way]])
+        better = better[np.lexsort((offers[better], ends[way[better]]))]
+        best = better[np.diff(ends[way[better]], prepend=-1) > 0]
+        front, origin = ends[way[best]], origins[way[best]]
+        distances[front], parents[front], tops[front] = offers[best], origin, tops[origin]
+    return np.nan_to_num(distances, posinf=0), parents, tops
 
 
 def _reaches(graph: _Graph, distances: Doubles, parents: Indices) -> Doubles:

@@ -17,7 +17,7 @@ _DIRECT_WIDTH = 6  # a level this narrow is a thin band matrix, and is solved ou
 _DEGREES = (2, 3, 4)
 _REVISITED = (2, 3, 4)
 _OBLONG = 2.5  # smoothing works only along the short side of longer cells, so only that side is doubled
-_OBLONG_BYTES = {2: 200, 3: 330}  # a cell, by the reach of the stencil
+_OBLONG_BYTES = 220  # a cell
 
 
 def inner(vector: Array) -> Array:
@@ -45,7 +45,7 @@ class _Level:
     def __init__(self, operator: kernel.Operator, aspect: float, depth: int) -> None:
         halve_rows, halve_columns = aspect < _OBLONG, aspect > 1 / _OBLONG
         if halve_rows != halve_columns:  # the next two levels are then over twice their usual size
-            require_memory(operator.rows, operator.columns, _OBLONG_BYTES[operator.radius])
+            require_memory(operator.rows, operator.columns, _OBLONG_BYTES)
         self._operator, self._scale = operator, zeros(operator)
         self._coarse = kernel.coarsen(operator, halve_rows, halve_columns, self._scale)
         if isinstance(operator, kernel.Coarse):
@@ -79,7 +79,7 @@ class _Coarsest:
         self._x = zeros(operator)
         self._by_columns = operator.rows < operator.columns  # the short side goes first, for a narrow band
         stencils = operator.stencils().transpose((3, 0, 2, 1) if self._by_columns else (0, 3, 1, 2))
-        side, radius = stencils.shape[1], operator.radius
+        side, radius = stencils.shape[1], stencils.shape[2] // 2
         self._band = np.zeros((len(stencils) * side, radius * side + radius + 1))
         for down, across in np.ndindex(*stencils.shape[2:]):
             if (offset := (down - radius) * side + across - radius) >= 0:

@@ -10,6 +10,7 @@ from contourtools.feedback import log
 from contourtools.grid import Grid, Role
 from contourtools.lines import polylines
 from contourtools.surface.medial import medial_lines
+from contourtools.surface.stepping import steps_along
 from contourtools.surface.survey import Survey
 from contourtools.surface.triangulation import Triangulation
 
@@ -49,15 +50,9 @@ def ridges_and_lines(grid: Grid) -> tuple[Grid, Features]:
 
 def _drawn(points: Doubles, starts: Indices, shape: tuple[int, int]) -> Floats:
     """The mean height of the lines within each cell that they pass through."""
-    first = polylines.segments(Polylines(points[:, :2], starts))[0]
-    steps = np.ceil(2 * np.abs(points[first + 1] - points[first])[:, :2].max(1, initial=1e-9)).astype(np.int64)
-    share = (polylines.runs(np.zeros_like(steps), steps) + 0.5) / np.repeat(steps, steps)
-    first = np.repeat(first, steps)
-    samples = points[first] + share[:, None] * (points[first + 1] - points[first])
-    cells = np.rint(samples[:, :2]).astype(np.int64)
-    inside = ((cells >= 0) & (cells < shape)).all(1)
-    index = np.ravel_multi_index(tuple(cells[inside].T), shape)
-    totals, counts = (np.bincount(index, weights, shape[0] * shape[1]) for weights in (samples[inside, 2], None))
+    steps = steps_along(points[:, 0], points[:, 1], starts, shape)
+    cells, heights = steps.cells[steps.on_grid], steps.of(points[:, 2])[steps.on_grid]
+    totals, counts = (np.bincount(cells, weights, shape[0] * shape[1]) for weights in (heights, None))
     return (totals / np.where(counts, counts, np.nan)).astype(np.float32).reshape(shape)
 
 

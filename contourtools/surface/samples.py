@@ -3,6 +3,7 @@
 import numpy as np
 
 from contourtools._kernels import multigrid as kernel
+from contourtools._kernels import nearest
 from contourtools.arrays import Doubles
 from contourtools.contours import Contours
 from contourtools.georeference import Georeference
@@ -34,11 +35,12 @@ def sample_points(contours: Contours, georeference: Georeference, shape: tuple[i
 
 def voronoi_areas(points: Doubles, shape: tuple[int, int], aspect: float) -> Doubles:
     """The number of cells that are nearest to each point. The points within one cell share alike."""
-    from scipy.ndimage import distance_transform_edt
-
     cells = np.ravel_multi_index(tuple(np.rint(points[:, :2]).astype(np.int64).T), shape)
-    crowds = np.bincount(cells, minlength=shape[0] * shape[1])
-    nearest = distance_transform_edt(
-        crowds.reshape(shape) == 0, (aspect, 1), return_distances=False, return_indices=True
-    )
-    return np.bincount(np.ravel_multi_index(tuple(nearest), shape).ravel())[cells] / crowds[cells]
+    crowds = np.bincount(cells)
+    sites = np.flatnonzero(crowds)
+    ends = np.repeat(np.column_stack(np.divmod(sites, shape[1])).astype(np.float64), 2, axis=0)  # lines of no length
+    one_level = np.zeros(shape, np.float32)
+    _, owners = nearest.search(one_level, ends, 2 * np.arange(len(sites)), np.zeros(len(sites), np.float32), aspect)
+    shares = np.zeros(len(crowds))
+    shares[sites] = np.bincount(owners[owners >= 0], minlength=len(sites)) / crowds[sites]
+    return shares[cells]

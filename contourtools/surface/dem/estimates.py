@@ -76,7 +76,8 @@ def _distances(survey: Survey, contours: Contours, bands: Bands) -> list[Floats]
     heights = contours.heights.astype(np.float32)[lines]
 
     def to_contours_at(levels: Floats) -> Floats:
-        return nearest.distances(levels, vertices, firsts, heights, survey.aspect) / np.float32(survey.aspect**0.5)
+        distances, _ = nearest.search(levels, vertices, firsts, heights, survey.aspect)
+        return distances / np.float32(survey.aspect**0.5)
 
     return in_parallel(to_contours_at, (bands.low, bands.high))
 

@@ -16,6 +16,7 @@ from contourtools.grid import Role
 from contourtools.lines import polylines
 from contourtools.surface.dem.estimates import Estimates
 from contourtools.surface.dem.lakes import Lakes
+from contourtools.surface.stepping import steps_along
 from contourtools.surface.survey import Survey
 
 _EVENING_REACH = 25  # cells along a stream over which its fall is evened out
@@ -68,19 +69,10 @@ def water_heights(estimates: Estimates, heights: Floats, lakes: Lakes) -> Floats
 
 def _paths(streams: Polylines, survey: Survey) -> tuple[Indices, Mask, Mask]:
     """The cells of the streams in order, whether each leads on to the next, and whether it ends its line."""
-    points = np.column_stack(survey.grid.georeference.to_grid(*streams.vertices.T))
-    moves = np.diff(points, axis=0, append=points[-1:])
-    moves[streams.starts[1:] - 1] = 0
-    counts = np.minimum(np.abs(moves).max(1) * 3, 30 * max(survey.grid.shape)).astype(np.int64) + 1
-    vertex = np.repeat(np.arange(len(points)), counts)
-    shares = polylines.runs(np.zeros_like(counts), counts) / counts[vertex]
-    row, column = np.floor(points[vertex] + shares[:, None] * moves[vertex] + 0.5).T
-    rows, columns = survey.grid.shape
-    on_grid = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
-    cells = np.where(on_grid, row * columns + column, 0).astype(np.int64)
-    kept = on_grid & ~survey.cells(Role.OUTSIDE).flat[cells]
-    joined = kept & np.roll(kept, -1) & ~np.isin(vertex, streams.starts[1:] - 1)
-    return cells[kept], joined[kept], (~joined | ~np.roll(joined, 1))[kept]
+    steps = steps_along(*survey.grid.georeference.to_grid(*streams.vertices.T), streams.starts, survey.grid.shape)
+    kept = steps.on_grid & ~survey.cells(Role.OUTSIDE).flat[steps.cells]
+    joined = kept & np.roll(kept, -1) & ~np.isin(steps.vertices, streams.starts[1:] - 1)
+    return steps.cells[kept], joined[kept], (~joined | ~np.roll(joined, 1))[kept]
 
 
 def _leaving(survey: Survey, cells: Indices, lakes: int) -> Mask:
