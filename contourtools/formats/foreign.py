@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 
 from contourtools.compression import container
 from contourtools.errors import DataError
@@ -9,13 +10,12 @@ from contourtools.formats import esri, gdal_grids, npy, srtm
 from contourtools.formats.degrees import plausibly_placed
 from contourtools.formats.drafts import together
 from contourtools.formats.files import Source, save
-from contourtools.formats.tiff import codec as geotiff
 from contourtools.grid import Grid
 
 Decoder = Callable[[Source, float | None], Grid]
 
 _BY_CONTENT: list[tuple[Callable[[bytes], bool], Decoder]] = [
-    (gdal_grids.is_tiff, geotiff.decode),
+    (gdal_grids.is_tiff, lambda source, nodata: _geotiff().decode(source, nodata)),
     (npy.recognises, npy.decode),
     (esri.is_ascii, esri.decode_ascii),
     (gdal_grids.is_usgs_dem, gdal_grids.decode_usgs_dem),
@@ -35,7 +35,7 @@ def write(grid: Grid, path: Path, suffix: str) -> None:
     if suffix == ".npy":
         save(path, npy.encode(grid))
     elif suffix in (".tif", ".tiff"):
-        save(path, geotiff.encode(grid))
+        save(path, _geotiff().encode(grid))
     else:
         _write_esri(grid, path, suffix)
 
@@ -55,6 +55,13 @@ def _decoder(source: Source) -> Decoder:
         f"this is not a grid that can be read (it begins {source.data[:12]!r}); expected PGM, GeoTIFF, ESRI ASCII, "
         ".flt, .bil, .npy, .hgt, USGS DEM or .ctz, and contour lines go through dlg2pgm first"
     )
+
+
+def _geotiff() -> ModuleType:
+    """Loaded only for a GeoTIFF, since dlg2pgm asks here whether each of its inputs is a grid."""
+    from contourtools.formats.tiff import codec
+
+    return codec
 
 
 def _decode_compressed(source: Source, nodata: float | None) -> Grid:

@@ -96,21 +96,26 @@ class Survey:
         outside = self.cells(Role.OUTSIDE)
         values[outside] = np.nan
         roles = ~np.isnan(values) * np.uint8(Role.FILLED)
-        for cells, role in (
-            (derived, Role.DERIVED),
-            (self.cells(Role.OBSERVED), Role.OBSERVED),
-            (outside, Role.OUTSIDE),
-        ):
-            if cells is not None:
-                roles += cells * (np.uint8(role) - roles)  # ten times as fast as roles[cells] = role
+        if derived is not None:
+            _assign(roles, derived, Role.DERIVED)
+        _assign(roles, self.cells(Role.OBSERVED), Role.OBSERVED)
+        _assign(roles, outside, Role.OUTSIDE)
         return with_surface(self.grid, values, roles)
+
+
+def _assign(roles: Bytes, cells: Mask, role: Role) -> None:
+    """As `roles[cells] = role`, with no branch to be mispredicted."""
+    roles += cells * (np.uint8(role) - roles)
 
 
 def with_surface(grid: Grid, values: Floats, roles: Bytes) -> Grid:
     """A grid with new values and roles, which remembers the source heights if any observed cell has moved."""
-    observed = np.flatnonzero(roles == Role.OBSERVED.value)
-    sources = grid.values.take(observed) if grid.sources is None else grid.sources
-    moved = not np.array_equal(values.take(observed), sources)
+    observed = roles == Role.OBSERVED.value
+    if grid.sources is None:
+        moved = (observed & (values != grid.values)).any()
+        sources = grid.values[observed] if moved else None
+    else:
+        moved, sources = not np.array_equal(values[observed], grid.sources), grid.sources
     return grid.replace(values=values, roles=roles, sources=sources if moved else None)
 
 

@@ -13,6 +13,7 @@ Result = TypeVar("Result")
 def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """As `map`, on as many threads as the kernels use. A thread pool would take longer to import than to run."""
     waiting = list(enumerate(items))
+    queue = iter(waiting)
     results: dict[int, Result] = {}
     errors: list[BaseException] = []
 
@@ -25,7 +26,6 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
             if errors:
                 return
 
-    queue = iter(waiting)
     helpers = [Thread(target=work) for _ in range(min(threads(), len(waiting)) - 1)]
     for helper in helpers:
         helper.start()

@@ -129,7 +129,7 @@ def test_only_the_sinks_that_contours_call_for_remain():
 def test_distances_are_those_to_the_lines_themselves():
     line = ring(30.2, 29.7, 17.3)
     firsts, levels = np.arange(len(line) - 1), np.full((60, 70), 5, np.float32)
-    found = nearest.distances(levels, line, firsts, np.full(len(firsts), 5, np.float32), 1)
+    found, _ = nearest.search(levels, line, firsts, np.full(len(firsts), 5, np.float32), 1)
     rows, columns = np.indices(levels.shape)
     exact = np.abs(np.hypot(rows - 30.2, columns - 29.7) - 17.3)
     assert found == pytest.approx(exact, abs=0.25)  # sweeps may settle on the segment next to the nearest

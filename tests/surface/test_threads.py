@@ -1,0 +1,38 @@
+"""Work that is shared among threads."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from contourtools.surface.threads import in_parallel
+
+# Tall enough for the solver to cut its finer levels into several bands, with wedges between them.
+DIGEST = """
+import zlib
+from terrains import contoured, hills
+from contourtools import dem, thinplate
+grid = contoured(hills((700, 70), relief=200))
+print([zlib.crc32(method(grid).values) for method in (thinplate, dem)])
+"""
+
+
+def test_results_come_in_order():
+    assert in_parallel(abs, range(0, -50, -1)) == list(range(50))
+    assert in_parallel(abs, []) == []
+
+
+def test_an_error_on_any_thread_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        in_parallel(lambda number: 1 / number, range(-20, 20))
+
+
+def test_any_number_of_threads_gives_the_same_bits(pytestconfig):
+    def digest(threads):
+        environment = os.environ | {"OMP_NUM_THREADS": str(threads)}
+        return subprocess.check_output(
+            [sys.executable, "-c", DIGEST], cwd=pytestconfig.rootpath / "tests", env=environment
+        )
+
+    assert digest(1) == digest(3) == digest(8)
