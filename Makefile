@@ -58,7 +58,7 @@ lint: build
 	$(IN_VENV) mypy
 
 bench: build
-	$(IN_VENV) python benchmarks/surfaces.py
+	$(IN_VENV) python benchmarks/everything.py $(DEM)
 
 man: build
 	$(IN_VENV) python tools/make_manuals.py

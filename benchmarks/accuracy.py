@@ -6,14 +6,13 @@ all cells, in contour intervals. With --spots the files are one drawn map, which
 """
 
 import argparse
-import shutil
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from harness import has_program, heading, middle, rms, row, sample, scratch
 from scipy.ndimage import map_coordinates
-from surfaces import gmt, sample
+from surfaces import gmt
 
 import contourtools as ct
 
@@ -24,28 +23,14 @@ METHODS = {
 }
 
 
-def rms(errors: np.ndarray) -> float:
-    return float(np.sqrt(np.nanmean(np.square(errors))))
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells), "|", flush=True)
-
-
-def middle(dem: ct.Grid, size: int) -> ct.Grid:
-    top, left = (max(count - size, 0) // 2 for count in dem.shape)
-    return ct.Grid(dem.values[top : top + size, left : left + size])
-
-
 def by_gmt(lines: ct.Grid) -> ct.Grid:
-    with tempfile.TemporaryDirectory() as folder:
-        return gmt(lines, Path(folder))[0]
+    with scratch() as folder:
+        return gmt(lines, folder)[0]
 
 
 def against_dems(dems: dict[str, ct.Grid]) -> None:
-    others = METHODS | ({"GMT": by_gmt} if shutil.which("gmt") else {})
-    row("Terrain", "Interval", "`dem`", *others, "Within the likely error")
-    print("|---|" + "--:|" * (len(others) + 3))
+    others = METHODS | ({"GMT": by_gmt} if has_program("gmt") else {})
+    heading("Terrain", "Interval", "`dem`", *others, "Within the likely error")
     table, shares = [], []
     for name, truth in dems.items():
         for spacing in (4, 12):
@@ -55,16 +40,15 @@ def against_dems(dems: dict[str, ct.Grid]) -> None:
             surfaces = [best, *(method(lines) for method in others.values())]
             table.append([rms(surface.values - truth.values) / interval for surface in surfaces])
             shares.append(np.mean((np.abs(best.values - truth.values) < likely.values)[~np.isnan(truth.values)]))
-            row(name, f"{interval:g}", *table[-1], f"{shares[-1]:.0%}")
-    row("Geometric mean", "", *np.exp(np.log(table).mean(0)), f"{np.mean(shares):.0%}")
+            row(name, f"{interval:g}", *map("{:.3f}".format, table[-1]), f"{shares[-1]:.0%}")
+    row("Geometric mean", "", *map("{:.3f}".format, np.exp(np.log(table).mean(0))), f"{np.mean(shares):.0%}")
 
 
 def against_spots(files: list[Path], cell: float | None) -> None:
     whole = ct.read_contours(*files)
     lines = ct.rasterise(replace(whole, spots=np.empty((0, 3))), cell=cell)
     x, y, heights = whole.spots.T
-    row("Method", "Spot heights", "RMSE", "Median error")
-    print("|---|--:|--:|--:|")
+    heading("Method", "Spot heights", "RMSE", "Median error")
     for name, method in ({"`dem`": ct.dem} | METHODS).items():
         errors = map_coordinates(method(lines).values, lines.georeference.to_grid(x, y), order=1, cval=np.nan) - heights
         row(name, np.isfinite(errors).sum(), f"{rms(errors):.2f}", f"{np.nanmedian(np.abs(errors)):.2f}")

@@ -6,22 +6,18 @@ encodes an array. The peers know no voids, so those are filled with the mean for
 """
 
 import argparse
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from harness import DEM_HELP, TOOL, cost, ground, has_module, heading, rms, row, scratch
 
 import contourtools
 
-try:
-    import imagecodecs
-except ImportError:
-    imagecodecs = None
+imagecodecs = import_module("imagecodecs") if has_module("imagecodecs") else None
 
 
 class Trial(NamedTuple):
@@ -30,6 +26,7 @@ class Trial(NamedTuple):
     values: np.ndarray
     encode_seconds: float
     decode_seconds: float
+    megabytes: str = ""
 
 
 def timed(work: Callable[[], object]) -> tuple[object, float]:
@@ -38,12 +35,12 @@ def timed(work: Callable[[], object]) -> tuple[object, float]:
 
 
 def ours(folder: Path, *options: str) -> Trial:
-    def run(*words: str) -> float:
-        return timed(lambda: subprocess.run([sys.executable, "-m", "contourtools", *words], cwd=folder, check=True))[1]
-
-    seconds = run("compress", "dem.pgm", *options, "-o", "dem.ctz"), run("decompress", "dem.ctz", "-o", "back.pgm")
+    there = cost(f"{TOOL} compress dem.pgm {' '.join(options)} -o dem.ctz", folder)
+    back = cost(f"{TOOL} decompress dem.ctz -o back.pgm", folder)
     size, values = (folder / "dem.ctz").stat().st_size, contourtools.read(folder / "back.pgm").values
-    return Trial("contourtools", size, values, *seconds)
+    return Trial(
+        "contourtools", size, values, there.seconds, back.seconds, f"{max(there.megabytes, back.megabytes):.0f}"
+    )
 
 
 def peer(name: str, cells: np.ndarray, offset: float = 0, **options: object) -> Trial:
@@ -80,29 +77,24 @@ def trials(folder: Path, values: np.ndarray, max_error: float, rates: list[float
             yield mode, peer("sperr", cells, mode="bpp", level=rate)
 
 
-def report(dem: Path, max_error: float, rates: list[float]) -> None:
-    grid = contourtools.read(dem)
-    print(f"{dem.name}: {grid.shape[1]} x {grid.shape[0]}, standard deviation {np.nanstd(grid.values):.4g}")
-    print(
-        f"  {'mode':18}{'codec':14}{'bytes':>10}{'bits':>9}{'RMSE':>10}{'greatest':>10}{'encode s':>10}{'decode s':>10}"
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        contourtools.write(grid, Path(folder, "dem.pgm"))
-        for mode, trial in trials(Path(folder), grid.values, max_error, rates):
+def report(dem: Path | None, max_error: float, rates: list[float]) -> None:
+    grid, name = ground(dem), dem.name if dem else "sample"
+    print(f"{name}: {grid.shape[1]} x {grid.shape[0]}, standard deviation {np.nanstd(grid.values):.4g}")
+    heading("Mode", "Codec", "Bytes", "Bits a cell", "RMSE", "Greatest", "Encode, s", "Decode, s", "MB")
+    with scratch() as folder:
+        contourtools.write(grid, folder / "dem.pgm")
+        for mode, trial in trials(folder, grid.values, max_error, rates):
             errors = np.abs(trial.values - grid.values.astype(np.float64))
-            print(
-                f"  {mode:18}{trial.codec:14}{trial.size:10}{8 * trial.size / errors.size:9.3f}"
-                f"{np.sqrt(np.nanmean(errors**2)):10.4g}{np.nanmax(errors):10.4g}"
-                f"{trial.encode_seconds:10.2f}{trial.decode_seconds:10.2f}",
-                flush=True,
-            )
+            sizes = f"{trial.size:,}", f"{8 * trial.size / errors.size:.3f}"
+            times = f"{trial.encode_seconds:.2f}", f"{trial.decode_seconds:.2f}"
+            row(mode, trial.codec, *sizes, f"{rms(errors):.4g}", f"{np.nanmax(errors):.4g}", *times, trial.megabytes)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("dems", nargs="+", type=Path, metavar="DEM")
+    parser.add_argument("dems", nargs="*", type=Path, metavar="DEM", help=DEM_HELP)
     parser.add_argument("--max-error", type=float, default=5, metavar="E")
     parser.add_argument("--bits", type=float, nargs="*", default=[1, 0.1, 0.03, 0.01], metavar="B")
     arguments = parser.parse_args()
-    for path in arguments.dems:
+    for path in arguments.dems or [None]:
         report(path, arguments.max_error, arguments.bits)

@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from harness import heading, row
 
 import contourtools as ct
 from contourtools.contours import Polylines
@@ -93,12 +94,10 @@ def main() -> None:
     forms = contours, as_tin(grid, size), as_bounded(grid, size, arguments.interval / 5), as_wavelets(grid, size)
     headings, sizes, surfaces = zip(*forms, strict=True)
     reports = [ct.compare(grid, surface) for surface in surfaces]
-    rows = [["", *headings], ["---"] + ["---:"] * len(forms), ["Bytes", *(f"{size:,}" for size in sizes)]]
+    heading("", *headings)
+    row("Bytes", *(f"{size:,}" for size in sizes))
     for label, (part, name, form) in MEASURES.items():
-        rows.append(
-            [label, *("" if facts[part][name] is None else format(facts[part][name], form) for facts in reports)]
-        )
-    print("\n".join(f"| {' | '.join(row)} |" for row in rows))
+        row(label, *("" if facts[part][name] is None else format(facts[part][name], form) for facts in reports))
 
 
 if __name__ == "__main__":

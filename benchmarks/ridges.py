@@ -8,6 +8,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+from harness import heading, middle, row
 from PIL import Image
 
 from contourtools import Georeference, Grid, elastic, metrics, rasterise, read, render, ridges, trace_contours
@@ -25,9 +26,7 @@ def synthetic_ridge() -> Grid:
 
 
 def middle_of(path: Path) -> Grid:
-    values = read(path).values
-    top, left = (max(count - SIDE, 0) // 2 for count in values.shape)
-    values = values[top : top + SIDE, left : left + SIDE]
+    values = middle(read(path), SIDE).values
     return Grid(values, interval=round_step(0.7 * SPACING * np.nanmean(np.hypot(*np.gradient(values)))))
 
 
@@ -39,9 +38,7 @@ def judge(name: str, truth: Grid) -> list[Grid]:
     facts = [metrics(surface, reference=truth) for surface in surfaces]
     errors = " to ".join(f"{one['reference']['rmse'] / truth.interval:.3f}" for one in facts)
     roughness = " to ".join(f"{one['coherence']['length_roughness']:.3f}" for one in facts)
-    print(
-        f"| {name} | {truth.interval:g} | {errors} | {roughness} | {right[~np.isnan(heights)].mean():.2%} |", flush=True
-    )
+    row(name, f"{truth.interval:g}", errors, roughness, f"{right[~np.isnan(heights)].mean():.2%}")
     return surfaces
 
 
@@ -50,8 +47,7 @@ def main() -> None:
     parser.add_argument("dems", nargs="*", type=Path)
     parser.add_argument("--picture", type=Path, help="a PNG of the synthetic ridge's two surfaces, finely contoured")
     arguments = parser.parse_args()
-    print("| Terrain | Interval | RMSE, in intervals | Roughness of the contour-length graph | True bands |")
-    print("|---|--:|--:|--:|--:|")
+    heading("Terrain", "Interval", "RMSE, in intervals", "Roughness of the contour-length graph", "True bands")
     surfaces = judge("Synthetic ridge", synthetic_ridge())
     if arguments.picture:
         left, right = (render(surface, contours=True, interval=2, zoom=2, exaggeration=1) for surface in surfaces)

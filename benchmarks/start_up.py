@@ -1,33 +1,40 @@
-"""Times dlg2pgm beside the imports that any filter, and any reader built on pyogrio, must pay for.
-
-python benchmarks/reading_maps.py 'contours.gpkg --cell 90' quad.opt.gz
-"""
+#!/usr/bin/env python3
+"""What a filter costs on a grid of nine cells, and dlg2pgm on your maps, beside importing NumPy and click."""
 
 import argparse
+import os
 import shlex
-import subprocess
-import sys
-import time
+from pathlib import Path
 
+from harness import PYTHON, TOOL, heading, least_costs, row, scratch
 
-def seconds(arguments: list[str]) -> float:
-    start = time.perf_counter()
-    subprocess.run([sys.executable, *arguments], stdout=subprocess.DEVNULL, check=True)
-    return time.perf_counter() - start
+FILTERS = ("convert", "smooth", "thinplate", "mic", "dem")
+BASE = "`import numpy, click`"
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("maps", nargs="+", help="the arguments of one run of dlg2pgm")
-    parser.add_argument("--runs", type=int, default=5, help="the least time of these counts")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("maps", nargs="*", type=Path)
+    parser.add_argument("--rounds", type=int, default=10, help="the least time of these counts")
     arguments = parser.parse_args()
-    peer = "import numpy, click, pyogrio"
-    commands = {code: ["-c", code] for code in ("import numpy, click", peer)}
-    commands |= {words: ["-m", "contourtools", "dlg2pgm", *shlex.split(words)] for words in arguments.maps}
-    rounds = [{name: seconds(command) for name, command in commands.items()} for _ in range(arguments.runs)]
-    least = {name: min(times[name] for times in rounds) for name in commands}
-    for name, taken in least.items():
-        print(f"{taken:6.2f} s {taken / least[peer]:6.2f} x  {name}")
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the filters, or the imports would be slower
+    commands = {BASE: f"{PYTHON} -c 'import numpy, click'"}
+    commands |= {f"`{name}`": f"{TOOL} {name} tiny.pgm" for name in FILTERS}
+    commands["`convert`, from and to GeoTIFF"] = f"{TOOL} convert tiny.tif -o out.tif"
+    for path in arguments.maps:
+        commands[f"`dlg2pgm {path.name}`"] = f"{TOOL} dlg2pgm {shlex.quote(str(path.resolve()))} -o out.pgm"
+    with scratch() as folder:
+        (folder / "tiny.pgm").write_text("P2 3 3 255 10 10 10 0 0 0 20 20 20\n")
+        least_costs({"": f"{TOOL} convert tiny.pgm -o tiny.tif"}, folder, rounds=1)
+        costs = least_costs(commands, folder, arguments.rounds)
+    heading("Command", "ms", "More than the imports", "MB")
+    for name, cost in costs.items():
+        row(
+            name,
+            f"{1e3 * cost.seconds:.0f}",
+            f"{1e3 * (cost.seconds - costs[BASE].seconds):.0f}",
+            f"{cost.megabytes:.0f}",
+        )
 
 
 if __name__ == "__main__":

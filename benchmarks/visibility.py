@@ -2,34 +2,31 @@
 """Time and accuracy of viewshed, vix and site on your DEM, beside gdal_viewshed and GRASS if they are installed.
 
 Times are the least of several runs of whole commands, each tool reading and writing its own format. The peers need
-a projected grid, so wherever they take part the heights are laid on square cells of a flat earth. Needs the gis extra.
+a projected grid, so wherever they take part the heights are laid on square cells of a flat earth.
 """
 
 import argparse
-import shlex
-import shutil
-import subprocess
-import sys
-import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
+from harness import (
+    DEM_HELP,
+    TOOL,
+    ground,
+    has_program,
+    heading,
+    in_grass,
+    least_cost,
+    on_squares,
+    rms,
+    row,
+    scratch,
+    spent,
+)
 
-from contourtools import Georeference, Grid, read, viewshed, vix, write
+from contourtools import Grid, read, viewshed, vix, write
 
-OURS = f"{shlex.quote(sys.executable)} -m contourtools"
 MAST, COVERAGE = 15, 0.9
-
-
-def seconds(command: str, folder: Path, runs: int = 3) -> float:
-    def once() -> float:
-        start = time.perf_counter()
-        subprocess.run(command, shell=True, cwd=folder, check=True, capture_output=True)
-        return time.perf_counter() - start
-
-    first = once()
-    return first if first > 4 else min([first, *(once() for _ in range(runs - 1))])
 
 
 def random_cells(grid: Grid, count: int) -> np.ndarray:
@@ -40,16 +37,16 @@ def highest(grid: Grid) -> tuple[int, int]:
     return divmod(int(np.nanargmax(grid.values)), grid.shape[1])
 
 
-def profile_is_clear(ground: np.ndarray, eye: tuple[int, int], target: np.ndarray) -> bool:
+def profile_is_clear(heights: np.ndarray, eye: tuple[int, int], target: np.ndarray) -> bool:
     """Brute force: every crossing of a row, and then of a column."""
-    level = ground[eye] + MAST
-    for lines, start, end in ((ground, eye, target), (ground.T, eye[::-1], target[::-1])):
+    level = heights[eye] + MAST
+    for lines, start, end in ((heights, eye, target), (heights.T, eye[::-1], target[::-1])):
         span = abs(end[0] - start[0])
         steps = np.arange(1, span)
         crossed = start[0] + np.sign(end[0] - start[0]) * steps
         whole, part = np.divmod(steps * (end[1] - start[1]), max(span, 1))
         first, second = lines[crossed, start[1] + whole], lines[crossed, start[1] + whole + (part > 0)]
-        if (first + (second - first) * part / span > level + (ground[*target] - level) * steps / span + 1e-6).any():
+        if (first + (second - first) * part / span > level + (heights[*target] - level) * steps / span + 1e-6).any():
             return False
     return True
 
@@ -57,33 +54,30 @@ def profile_is_clear(ground: np.ndarray, eye: tuple[int, int], target: np.ndarra
 def viewshed_commands(dem: Grid, folder: Path, cell: float, times: int) -> dict[str, tuple[str, str]]:
     """Each tool's command and its output, for the DEM mirrored outward to `times` its size."""
     values = np.pad(dem.values, [(0, (times - 1) * (size - 1)) for size in dem.shape], mode="reflect")
-    grid = Grid(values, Georeference(500_000, 4_000_000, cell, cell, crs="EPSG:32618", unit="metre"))
+    grid = on_squares(values, cell)
     write(grid, folder / "flat.pgm")
+    write(grid, folder / "dem.tif")
     x, y = grid.georeference.to_map(*highest(dem))
-    ours = f"{OURS} viewshed flat.pgm --at {x} {y} --observer-height {MAST} --no-curvature -o out.pgm --method"
+    ours = f"{TOOL} viewshed flat.pgm --at {x} {y} --observer-height {MAST} --no-curvature -o out.pgm --method"
     commands = {method: (f"{ours} {method}", "out.pgm") for method in ("exact", "ring")}
-    if shutil.which("gdal_viewshed"):
-        write(grid, folder / "packed.tif")
-        seconds("gdal_translate packed.tif flat.tif", folder, runs=1)  # uncompressed, which GDAL reads fastest
-        commands["gdal_viewshed"] = f"gdal_viewshed -q -ox {x} -oy {y} -oz {MAST} -cc 0 flat.tif out.tif", "out.tif"
-        if shutil.which("grass") and times == 1:
-            steps = (
-                f"r.in.gdal flat.tif out=t && g.region raster=t && r.viewshed -b t out=v coordinates={x},{y} "
-                f"observer_elevation={MAST} memory=4000 && r.out.gdal -cf v out=out.tif --overwrite"
-            )
-            commands["r.viewshed"] = f"grass --tmp-location flat.tif --exec sh -c '{steps}'", "out.tif"
+    if has_program("gdal_viewshed"):
+        commands["gdal_viewshed"] = f"gdal_viewshed -q -ox {x} -oy {y} -oz {MAST} -cc 0 dem.tif out.tif", "out.tif"
+    if times == 1 and has_program("grass"):
+        step = f"r.viewshed -b dem out=result coordinates={x},{y} observer_elevation={MAST} memory=4000"
+        commands["r.viewshed"] = in_grass(step), "out.tif"
     return commands
 
 
 def viewsheds(dem: Grid, folder: Path, options: argparse.Namespace) -> None:
     """From a mast on the highest cell; errors are counted on 20,000 cells of the DEM itself."""
-    cells, ground, eye = random_cells(dem, 20_000), dem.values.astype(float), highest(dem)
-    truth = np.array([profile_is_clear(ground, eye, cell) for cell in cells])
+    cells, heights, eye = random_cells(dem, 20_000), dem.values.astype(float), highest(dem)
+    truth = np.array([profile_is_clear(heights, eye, cell) for cell in cells])
+    heading("Tool", "Cells", "s", "MB", "Unlike brute force")
     for times in (1, options.enlarge):
         for name, (command, output) in viewshed_commands(dem, folder, options.cell, times).items():
-            took, seen = seconds(command, folder), read(folder / output).values
+            used, seen = least_cost(command, folder), read(folder / output).values
             wrong = np.mean((seen[*cells.T] > 0) != truth)
-            print(f"{name:14}{seen.shape[1]} x {seen.shape[0]}  {took:6.2f} s  {wrong:.2%} unlike brute force")
+            row(f"`{name}`", f"{seen.shape[1]} x {seen.shape[0]}", *spent(used), f"{wrong:.2%}")
 
 
 def true_areas(dem: Grid, cells: np.ndarray, radius: float | None) -> np.ndarray:
@@ -95,19 +89,19 @@ def true_areas(dem: Grid, cells: np.ndarray, radius: float | None) -> np.ndarray
 def report_indices(dem: Grid, folder: Path, radius: float | None, variants: list[str]) -> None:
     cells = random_cells(dem, 200)
     seen, reach = true_areas(dem, cells, radius)
+    heading("Options", "s", "MB", "Correlation", "Bias", "RMS error")
     for variant in variants:
         words = f"{f'--radius {radius:g}' if radius else ''} {variant}".strip()
-        took = seconds(f"{OURS} vix dem.pgm {words} -o vix.pgm", folder, runs=2)
+        used = least_cost(f"{TOOL} vix dem.pgm {words} -o vix.pgm", folder, runs=2)
         index = read(folder / "vix.pgm").values[*cells.T]
         correlation, bias = np.corrcoef(index * reach, seen)[0, 1], (index * reach).sum() / seen.sum() - 1
-        error = np.sqrt(np.mean((index - seen / reach) ** 2))
-        print(f"vix {words:44}{took:6.2f} s  correlation {correlation:.3f}, bias {bias:+.1%}, RMS error {error:.4f}")
+        row(f"`{words}`", *spent(used), f"{correlation:.3f}", f"{bias:+.1%}", f"{rms(index - seen / reach):.4f}")
 
 
 def indices(dem: Grid, folder: Path, options: argparse.Namespace) -> None:
     """Against the exact viewsheds of 200 cells."""
     if peer := viewshed_commands(dem, folder, options.cell, 1).get("gdal_viewshed"):
-        print(f"gdal_viewshed, once: {seconds(peer[0], folder, runs=5):.2f} s")
+        print(f"gdal_viewshed, once: {least_cost(peer[0], folder, runs=5).seconds:.2f} s")
     report_indices(dem, folder, options.radius, ["", "--skip 0.03", "--rays 16 --tolerance 0.02", "--rays 64"])
 
 
@@ -129,9 +123,9 @@ def plain_greedy(dem: Grid, sight: dict[str, float]) -> int:
 def siting(dem: Grid, folder: Path, options: argparse.Namespace) -> None:
     """Masts for 90% of the ground, checked by a separate exact viewshed for each."""
     sight = {"observer_height": MAST, "radius": options.radius}
-    unit = seconds(f"{OURS} vix dem.pgm --radius {options.radius} -o vix.pgm", folder)
+    unit = least_cost(f"{TOOL} vix dem.pgm --radius {options.radius} -o vix.pgm", folder).seconds
     words = f"--observer-height {MAST} --radius {options.radius} --coverage {COVERAGE}"
-    took = seconds(f"{OURS} site dem.pgm {words} -o sites.csv", folder)
+    took = least_cost(f"{TOOL} site dem.pgm {words} -o sites.csv", folder).seconds
     sites = np.atleast_1d(np.genfromtxt(folder / "sites.csv", delimiter=",", names=True))
     seen = np.zeros(dem.shape, bool)
     for one in sites:
@@ -160,20 +154,18 @@ JOBS = {"viewshed": viewsheds, "vix": indices, "skip": skipping, "site": siting,
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("dem", type=Path)
-    parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"any of {', '.join(JOBS)}; by default, all")
+    parser.add_argument("dem", nargs="?", type=Path, help=DEM_HELP)
+    parser.add_argument("--job", action="append", choices=JOBS, help="by default, all")
     parser.add_argument("--radius", type=float, default=10_000, help="for vix and site (default 10000)")
     parser.add_argument("--cell", type=float, default=90, help="in metres, of the peers' grid (default 90)")
     parser.add_argument("--enlarge", type=int, default=6, help="the large viewshed's size, in DEMs (default 6)")
     options = parser.parse_args()
-    if unknown := set(options.jobs) - set(JOBS):
-        parser.error(f"there is no job {min(unknown)}")
-    dem = read(options.dem)
-    with tempfile.TemporaryDirectory() as folder:
-        write(dem, Path(folder, "dem.pgm"))
-        for name in options.jobs or JOBS:
+    dem = ground(options.dem)
+    with scratch() as folder:
+        write(dem, folder / "dem.pgm")
+        for name in options.job or JOBS:
             print(f"# {name}: {JOBS[name].__doc__}", flush=True)
-            JOBS[name](dem, Path(folder), options)
+            JOBS[name](dem, folder, options)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,89 @@
+#!/usr/bin/env python3
+"""What a second thread gains in each function, without start-up or files; and which loops use vector arithmetic.
+
+The second part counts instructions in the compiled kernels, and needs objdump and an x86-64 build.
+"""
+
+import argparse
+import ctypes
+import ctypes.util
+import os
+import re
+import subprocess
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+from harness import DEM_HELP, ground, has_program, heading, on_squares, row
+
+import contourtools as ct
+from contourtools.surface.dem import cues, network
+
+_FUNCTION = re.compile(r"^[0-9a-f]+ <(\S+?\.avx2|row_by_(?:8|16)\w*)[^>]*>:\n(.*?)\n\n", re.MULTILINE | re.DOTALL)
+_VECTOR_ARITHMETIC = re.compile(
+    r"\tv(?:p?(?:add|sub|mul|div|min|max|cmp|blend)|fmadd|cvt|unpck|perm|pshuf)\w*\s.*%[yz]mm"
+)
+
+
+def jobs(dem: ct.Grid) -> dict[str, Callable[[], object]]:
+    lines = ct.rasterise(ct.trace_contours(dem), like=dem)
+    surface = ct.mic(lines)
+    blank = network.blank(*(count - count % network.STRIDE for count in dem.shape), cues.CUES)
+    return {
+        "`thinplate`": partial(ct.thinplate, lines),
+        "`mic`": partial(ct.mic, lines),
+        "`gradlines`": partial(ct.gradlines, surface),
+        "`smooth --passes 50`": partial(ct.smooth, surface, 50),
+        "`dem`": partial(ct.dem, lines),
+        "Its network alone": partial(network.infer, blank, network.trained_weights()),
+        "`viewshed`": partial(ct.viewshed, dem, "highest", observer_height=15),
+        "`vix`, to 20 cells": partial(ct.vix, dem, radius=20 * dem.georeference.cell_width),
+        "`compress`": partial(ct.compress, dem),
+    }
+
+
+def threads(dem: ct.Grid, rounds: int) -> None:
+    if not (library := ctypes.util.find_library("gomp")):
+        print("skipped: GCC's OpenMP is not installed")
+        return
+
+    def seconds(job: Callable[[], object], count: int) -> float:
+        openmp.omp_set_num_threads(count)
+        start = time.perf_counter()
+        job()
+        return time.perf_counter() - start
+
+    openmp = ctypes.CDLL(library)
+    heading("Function", "One thread, s", "Two, s", "Gain")
+    for name, job in jobs(dem).items():
+        one, two = np.min([[seconds(job, count) for count in (1, 2)] for _ in range(rounds)], axis=0)
+        row(name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}")
+
+
+def vectors() -> None:
+    heading("Kernel", "Loops compiled for AVX2", "Those with no vector arithmetic")
+    for path in sorted(Path(ct.__file__).with_name("_kernels").glob("*.so")):
+        listing = subprocess.check_output(["objdump", "--disassemble", "--no-show-raw-insn", path], text=True)
+        if functions := _FUNCTION.findall(listing):
+            plain = [name for name, code in functions if not _VECTOR_ARITHMETIC.search(code)]
+            names = (re.sub(r"^\w*_kernels_\d+[a-z]+_|\.avx2", "", name) for name in plain)
+            row(path.name.partition(".")[0], len(functions), ", ".join(names))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("dem", nargs="?", type=Path, help=DEM_HELP)
+    parser.add_argument("--interval", type=float, default=50, help="of the contours (default 50)")
+    parser.add_argument("--rounds", type=int, default=2, help="the least time of these counts")
+    arguments = parser.parse_args()
+    threads(on_squares(ground(arguments.dem).values, 90).replace(interval=arguments.interval), arguments.rounds)
+    if has_program("objdump"):
+        vectors()
+
+
+if __name__ == "__main__":
+    main()
