@@ -134,7 +134,7 @@ def test_distances_are_those_to_the_lines_themselves():
     exact = np.abs(np.hypot(rows - 30.2, columns - 29.7) - 17.3)
     assert found == pytest.approx(exact, abs=0.25)  # sweeps may settle on the segment next to the nearest
     assert found[exact < 0.5] == pytest.approx(exact[exact < 0.5], abs=0.01)
-    assert np.isinf(nearest.distances(levels + 1, line, firsts, np.full(len(firsts), 5, np.float32), 1)).all()
+    assert np.isinf(nearest.search(levels + 1, line, firsts, np.full(len(firsts), 5, np.float32), 1)[0]).all()
 
 
 @pytest.mark.parametrize("lanes", [lanes for lanes in (4, 8, 16) if lanes <= convolution.LANES])

@@ -52,7 +52,7 @@ class Window:
             place = (2 * plate - low - high) / unit
         place[~np.isfinite(place)] = 0
         slope, bending, turning = _shape(plate)
-        layers = [
+        layers: list[Array] = [
             np.clip(place, -2, 2),
             *(lead * LEAD_GAIN for lead in self.leads()),
             np.log(slope / unit + 0.005) / 1.5 + 1.5,
