@@ -12,14 +12,14 @@ from contourtools.tiles.joining import joined
 from contourtools.tiles.windows import Window
 
 WEST, SOUTH, SIDE, CELL = 300_000, 4_700_000, 600, 10  # so a tile has 60 x 60 cells
-UTM = "EPSG:26719"
+UTM, INTERVAL = "EPSG:26719", 20
 
 
 def lines_of(rows, columns, seed=3):
     """Pairs of a height and a line, over so many tiles and a little more."""
     shape = (rows * 60 + 40, columns * 60 + 40)
     place = Georeference(WEST - 200, SOUTH + rows * SIDE + 200, CELL, CELL)
-    contours = trace_contours(Grid(hills(shape, seed, relief=max(shape)), place), interval=5)
+    contours = trace_contours(Grid(hills(shape, seed, relief=max(shape)), place), interval=INTERVAL)
     return [(float(height), contours.lines[index]) for index, height in enumerate(contours.heights)]
 
 

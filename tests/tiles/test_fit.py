@@ -48,7 +48,7 @@ def test_it_is_the_margin_that_makes_them_fit(batch, tmp_path):
     write_quads(tmp_path / "quads", 2, 2, tilt=0)
     batch("quads", "--margin", 0, pipeline="thinplate --tension 0.01")
     whole = single([tmp_path / "quads"], lambda grid: ct.thinplate(grid, tension=0.01))
-    assert rms(np.fmax.reduce(stacked((tmp_path / "out").glob("*.pgm"), whole)) - whole.values) > 0.005 * 5
+    assert rms(np.fmax.reduce(stacked((tmp_path / "out").glob("*.pgm"), whole)) - whole.values) > 0.005 * whole.interval
 
 
 def test_squares_come_out_as_one_run_over_all(batch, tmp_path):
