@@ -3,7 +3,7 @@
 Each line's uphill side comes from its neighbours. A cell then looks along its row and column: a line seen from
 above is a floor, and one seen from below a ceiling. The cells of a region that lines enclose pool what they see.
 Where a line has a gap, the region holds ground on both sides of it, and each cell takes the band that fits
-all that it sees itself.
+all that it sees itself, but for a lone glimpse through the gap.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import regions as kernel
-from contourtools.arrays import Array, Floats, Indices, Mask
+from contourtools.arrays import Array, Doubles, Floats, Indices, Mask
 from contourtools.contours import Contours, LineFlag
 from contourtools.grid import Role
 from contourtools.surface.crossings import Crossings, crossings_of, uphill_sides
@@ -63,6 +63,7 @@ class _Runs:
         inward = np.append(rising, np.int8(0))[ends] * np.array([1, -1], np.int8)
         self.floors: Floats = np.where(inward > 0, np.append(crossings.high, none)[ends], none)
         self.ceilings: Floats = np.where(inward < 0, np.append(crossings.low, none)[ends], none)
+        self.ends: Doubles = np.append(crossings.positions, np.inf)[ends]
 
 
 def _extremes(owners: Indices, values: Floats) -> tuple[Floats, Floats]:
@@ -82,6 +83,10 @@ def _trust_own_sight(bands: Bands, both: tuple[_Runs, _Runs], ladder: "_Ladder")
         ceilings = np.vstack([runs.ceilings.take(runs.of_cells.take(block), 0).T for runs in both])
         below, above = np.isfinite(floors).sum(0), np.isfinite(ceilings).sum(0)
         sure = (below + above > 2) | (below * above > 0)
+        along = zip(both, np.divmod(block, bands.low.shape[1])[::-1], strict=True)
+        distances = np.vstack([abs(runs.ends.take(runs.of_cells.take(block), 0).T - place) for runs, place in along])
+        glimpsed = _glimpsed(np.where(np.isnan(ceilings), floors, ladder.below(ceilings)), distances)
+        floors[glimpsed] = ceilings[glimpsed] = np.nan
         seen = [
             extreme.reduce(heights, 0, initial=initial)[sure]
             for heights in (floors, ceilings)
@@ -90,6 +95,16 @@ def _trust_own_sight(bands: Bands, both: tuple[_Runs, _Runs], ladder: "_Ladder")
         bands.low.flat[block[sure]], bands.high.flat[block[sure]] = ladder.hull(*seen)
 
     in_parallel(narrow, np.array_split(bands.leaky, len(bands.leaky) // _BLOCK + 1))
+
+
+def _glimpsed(lows: Floats, distances: Doubles) -> Mask:
+    """Which of each cell's four sightings are of a far line through a gap, and would streak its row or column.
+
+    `lows` are the bottoms of the bands that they imply. Such a one is not the nearest, and the other three agree.
+    """
+    distances[np.isnan(lows)] = np.inf
+    agrees = lows == np.take_along_axis(lows, distances.argmin(0)[None], 0)
+    return ~agrees & (agrees.sum(0) == 3) & (distances > distances.min(0) + 1)
 
 
 class _Ladder:
@@ -101,12 +116,15 @@ class _Ladder:
         steps = np.maximum(np.diff(levels), interval) if len(levels) > 1 else [interval]
         self._rungs = np.array([-np.inf, levels[0] - steps[0], *levels, levels[-1] + steps[-1], np.inf], np.float32)
 
+    def below(self, heights: Floats) -> Floats:
+        return self._rungs[np.searchsorted(self._rungs[1:-1], heights, "left")]
+
     def hull(self, lowest: Floats, floor: Floats, ceiling: Floats, highest: Floats) -> tuple[Floats, Floats]:
         """The band that fits floors from `lowest` to `floor`, and ceilings from `ceiling` to `highest`.
 
         A summit has no ceiling, and a pit no floor: there the bound is the next level.
         """
-        below = self._rungs[np.searchsorted(self._rungs[1:], ceiling, "left")]
+        below = self.below(ceiling)
         above = self._rungs[np.searchsorted(self._rungs[:-1], floor, "right")]
         below[np.isinf(ceiling)], above[np.isinf(floor)] = -np.inf, np.inf
         return (

@@ -81,3 +81,8 @@ def test_a_gap_in_a_line_loosens_the_bands_near_it_and_makes_none_wrong():
     truth, bands = 40 - np.hypot(x - 50, y - 50) / 1.5, bands_of(Survey.of(grid))
     assert ((bands.low <= truth + 0.01) & (truth - 0.01 <= bands.high))[truth > 0].all()
     assert (bands.high - bands.low == 10).mean() > 0.9
+
+
+def test_a_line_seen_through_a_gap_leaves_no_streak():
+    grid = drawn([(10, ring(50, 50, 48)), (20, ring(20, 50, 12, 20, 340)), (30, ring(20, 50, 4))])
+    assert band_at(grid, *[(x, 50) for x in (70, 80, 90)]) == [(10, 20)] * 3
