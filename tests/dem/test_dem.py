@@ -12,6 +12,7 @@ from contourtools import (
     dem,
     dem_with_error,
     drainage,
+    rasterise,
     read,
     thinplate,
     write,
@@ -58,8 +59,16 @@ def test_summits_are_rounded_and_pits_go_down(plain, sign):
 
 
 def test_datum_units_and_cell_size_do_not_matter():
-    scaled = dem(contoured(HILLS / 4 - 1000, Georeference(5e5, 4e6, 30, 30), interval=INTERVAL / 4)).values
+    scaled = dem(
+        contoured(HILLS / 4 - 1000, Georeference(4.8e5, 48e5 + 30 * len(HILLS), 30, 30), interval=INTERVAL / 4)
+    ).values
     assert rms((scaled + 1000) * 4 - dem(contoured(HILLS)).values) < 0.005 * INTERVAL
+
+
+def test_a_window_comes_out_as_in_the_whole_map():
+    whole = contoured(hills((150, 150), relief=300))
+    window = rasterise(whole.contours, cell=1, bounds=(7, 0, 150, 145))
+    assert rms((dem(window).values - dem(whole).values[5:, 7:])[50:, 50:]) < 0.002 * INTERVAL
 
 
 def test_a_bare_picture_uneven_levels_and_oblong_cells():

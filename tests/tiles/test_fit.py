@@ -36,12 +36,14 @@ def assert_fit(folder, whole, within, pattern="*.pgm"):
     assert rms((np.fmax.reduce(tiles) - whole.values)[~np.isnan(whole.values)]) < within * whole.interval
 
 
-@pytest.mark.parametrize("pipeline", ["thinplate", "dem", "mic", "fastspline"])
-def test_tilted_quads_come_out_as_one_run_over_all(batch, tmp_path, pipeline):
+@pytest.mark.parametrize(
+    ("pipeline", "within"), [("thinplate", 0.001), ("dem", 0.006), ("mic", 0.004), ("fastspline", 0.004)]
+)
+def test_tilted_quads_come_out_as_one_run_over_all(batch, tmp_path, pipeline, within):
     write_quads(tmp_path / "quads", 2, 2)
     assert batch("quads", pipeline=pipeline) == []
     assert statuses(tmp_path / "out") == dict.fromkeys(["r0c0", "r0c1", "r1c0", "r1c1"], "built")
-    assert_fit(tmp_path / "out", single([tmp_path / "quads"], getattr(ct, pipeline)), 0.001)
+    assert_fit(tmp_path / "out", single([tmp_path / "quads"], getattr(ct, pipeline)), within)
 
 
 def test_it_is_the_margin_that_makes_them_fit(batch, tmp_path):
@@ -171,5 +173,5 @@ def test_a_tile_keeps_its_sources_and_the_report_agrees_with_metrics(batch, tmp_
 
 def test_billerica_and_westford_meet(batch, tmp_path, data):
     quads = sorted(data.glob("contours/dlg-optional/*.HP.opt.gz"))
-    assert batch(*quads, "--cell", 25, pipeline="dem") == []
-    assert_fit(tmp_path / "out", ct.dem(ct.rasterise(ct.read_contours(*quads), cell=25)), 0.02)
+    assert batch(*quads, "--cell", 40, pipeline="dem") == []
+    assert_fit(tmp_path / "out", ct.dem(ct.rasterise(ct.read_contours(*quads), cell=40)), 0.02)

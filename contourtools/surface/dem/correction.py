@@ -39,9 +39,8 @@ def corrected(estimates: Estimates, block: int = BLOCK) -> tuple[Floats, Floats]
 
 
 def _spans(count: int, block: int) -> Iterator[_Span]:
-    cuts = np.linspace(0, -(-count // network.STRIDE), -(-count // block) + 1).astype(int) * network.STRIDE
-    for start, stop in pairwise(cuts.tolist()):
-        yield _widened(start, min(stop, count), network.REACH, slice(0, count))
+    for start, stop in pairwise(np.linspace(0, count, -(-count // block) + 1).astype(int).tolist()):
+        yield _widened(start, stop, network.REACH, slice(0, count))
 
 
 def _strips(rows: slice, limits: slice) -> list[_Span]:
@@ -58,23 +57,32 @@ def _within(part: slice, whole: slice) -> slice:
 
 
 def _correct_block(estimates: Estimates, rows: _Span, columns: _Span, heights: Floats, errors: Floats) -> None:
-    outputs = network.infer(_cues(estimates, rows.seen, columns.seen), network.trained_weights())
+    frame = [
+        _whole_strides(span.seen, first) for span, first in zip((rows, columns), estimates.survey.origin, strict=True)
+    ]
+    outputs = network.infer(_cues(estimates, rows.seen, columns.seen, frame), network.trained_weights())
 
     def correct(strip: _Span) -> None:
         window, cells = Window.of(estimates, (strip.seen, columns.seen)), (strip.own, columns.own)
-        answers = _answers(window, outputs[:, _within(strip.seen, rows.seen), : window.held.shape[1]])
+        answers = _answers(window, outputs[:, _within(strip.seen, frame[0]), _within(columns.seen, frame[1])])
         heights[cells], errors[cells] = (answer[strip.kept, columns.kept] for answer in answers)
 
     in_parallel(correct, _strips(rows.own, rows.seen))
 
 
-def _cues(estimates: Estimates, rows: slice, columns: slice) -> Floats:
-    height, width = rows.stop - rows.start, columns.stop - columns.start
-    cues = network.blank(height + -height % network.STRIDE, width + -width % network.STRIDE, CUES)
+def _whole_strides(cells: slice, origin: int) -> slice:
+    """Strides count from the map's origin, so that the network pools the same cells in every window on a map."""
+    return slice(
+        cells.start - (origin + cells.start) % network.STRIDE, cells.stop + -(origin + cells.stop) % network.STRIDE
+    )
+
+
+def _cues(estimates: Estimates, rows: slice, columns: slice, frame: list[slice]) -> Floats:
+    cues = network.blank(frame[0].stop - frame[0].start, frame[1].stop - frame[1].start, CUES)
 
     def fill(strip: _Span) -> None:
         layers = Window.of(estimates, (strip.seen, columns)).cues()[:, strip.kept]
-        network.inside(cues)[_within(strip.own, rows), :width] = layers.transpose(1, 2, 0)
+        network.inside(cues)[_within(strip.own, frame[0]), _within(columns, frame[1])] = layers.transpose(1, 2, 0)
 
     in_parallel(fill, _strips(rows, rows))
     return cues
