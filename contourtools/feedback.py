@@ -1,7 +1,8 @@
 """How library code tells a front end what it chose and how far it has got, without knowing that one exists."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 
@@ -11,6 +12,16 @@ class _Log:
     def __init__(self) -> None:
         self.listener: Callable[[str], None] | None = None
         self.verbose = False
+
+    @contextmanager
+    def collected(self) -> Iterator[list[str]]:
+        """Keep the choices of a block in a list, for another process to tell."""
+        choices: list[str] = []
+        before, self.listener, self.verbose = (self.listener, self.verbose), choices.append, True
+        try:
+            yield choices
+        finally:
+            self.listener, self.verbose = before
 
     def tell(self, message: str) -> None:
         """Say something with or without -v."""

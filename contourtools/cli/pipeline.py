@@ -32,11 +32,8 @@ class Pipeline:
 
     @classmethod
     def parsed(cls, text: str) -> "Pipeline":
-        stages, verbose = _stages(text), log.verbose
-        try:
-            contexts = [_context(stage) for stage in stages]
-        finally:
-            log.verbose = verbose
+        stages = _stages(text)
+        contexts = [_context(stage) for stage in stages]
         lines = []
         for context in contexts:
             with context:
@@ -91,11 +88,13 @@ def _context(stage: tuple[str, ...]) -> click.Context:
         hint = "batch itself draws the contours, so" if name == "dlg2pgm" else "in a pipeline,"
         filters = ", ".join(filter(_is_filter, command_names()))
         raise UsageError(f"'{name}' is not a filter from a grid to a grid; {hint} use only {filters}")
-    command = load_command(name)
+    command, verbose = load_command(name), log.verbose
     try:
         context = command.make_context(name, arguments, help_option_names=[])
     except click.UsageError as error:
         raise UsageError(f"in the pipeline, {name}: {error.format_message().rstrip('.')}") from error
+    finally:
+        log.verbose = verbose  # which is for batch's own -v to set
     for option in command.params:
         given = context.params.get(option.name or "")
         if given and (isinstance(option.type, click.Path) or option.name in ("bare", "scale")):

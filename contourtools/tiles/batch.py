@@ -87,8 +87,6 @@ class _Batch:
                 self._state.commit(scratch[name], self._core(name), record)
                 self._accept(self._tiles[name], record, BUILT)
                 log.info(f"made {name} in {outcome.seconds:.1f} s")
-                for message in record["warnings"]:
-                    warn(f"{name}: {message}")
 
     def stitch_stale(self) -> None:
         """A tile whose bytes come out the same is left as it is, so that Make sees no change."""
@@ -128,6 +126,7 @@ class _Batch:
         self.entries[tile.name] = _Entry(tile.name, status, [sheet.name for sheet in sheets], record)
 
     def _made(self, name: str, outcome: Outcome) -> Made | None:
+        outcome.retell(name)
         if outcome.error:
             self.entries[name].status, self.entries[name].error = FAILED, f"{name}: {explained(outcome.error)}"
         return None if outcome.error else outcome.value
@@ -141,7 +140,7 @@ def _record(made: Made, recipe: str, outcome: Outcome) -> Note:
         "file": made.file,
         "seconds": round(outcome.seconds, 3),
         "metrics": made.metrics,
-        "warnings": [*outcome.warnings, *([f"there is no grid for it: {made.note}"] if made.note else [])],
+        "warnings": list(outcome.warnings),
     }
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from contourtools.contours import Polylines
-from contourtools.errors import DataError
+from contourtools.errors import DataError, warn
 from contourtools.formats.grids import read, write
 from contourtools.grid import Grid, Role
 from contourtools.limits import require_memory
@@ -26,27 +26,29 @@ from contourtools.tiles.windows import Margins, Window
 
 
 class Made(NamedTuple):
-    """What a task tells of its tile. One with no `file` is empty, for the reason in `note`."""
+    """What a task tells of its tile. One with no `file` is empty."""
 
     margins: Margins
     file: Fingerprint | None = None
     window: Window | None = None
     metrics: dict[str, Any] | None = None
-    note: str | None = None
 
 
 def build(tile: Tile, plan: Plan, path: Path) -> Made:
     require_memory(*tile.reach.shape, BYTES_A_CELL, "give a larger --cell, or cut it up with --tile-size")
     own = tile.cells(plan.cell)
     if not own.any():
-        return Made(Margins.even(0), note="other inputs already cover all of its cells" if tile.home else None)
+        if tile.home:
+            warn("there is no grid for it: other inputs already cover all of its cells")
+        return Made(Margins.even(0))
     margins = _margins(tile, plan)
     kept = Window.round([tile.reach.part_with(own), *([tile.home.window] if tile.home else [])])
     wanted = tile.reach.grown(margins)
     window = wanted.shared_with(Window.round([kept, *(one.window for one in tile.territories_within(wanted))]))
     grid = drawn(tile, window, plan.cell)
     if np.isnan(grid.values).all():
-        return Made(margins, note="no contour or spot height is in it or in its margin")
+        warn("there is no grid for it: no contour or spot height is in it or in its margin")
+        return Made(margins)
     result = plan.pipeline(grid)
     if result.shape != grid.shape:
         raise DataError("the pipeline changed the number of cells, so its tiles would not fit together")

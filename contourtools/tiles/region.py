@@ -64,8 +64,7 @@ class Region:
         stores = {one: self._state.scratch(".sqlite") for one in frames}
         tasks = {one: partial(read_sheet, one, self._reading, frame, stores[one]) for one, frame in frames.items()}
         for source, outcome in outcomes(self._runner, tasks):
-            for message in outcome.warnings:
-                warn(f"{source.name}: {message}")
+            outcome.retell(source.name)
             if outcome.error:
                 self._fail(source, explained(outcome.error))
             elif outcome.value is None and source in self._sheets:

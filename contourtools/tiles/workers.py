@@ -21,8 +21,8 @@ from contextvars import copy_context
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from contourtools import __version__
-from contourtools.errors import ContourtoolsError, DataWarning, UsageError, explained
-from contourtools.feedback import progress
+from contourtools.errors import ContourtoolsError, DataWarning, UsageError, explained, warn
+from contourtools.feedback import log, progress
 from contourtools.memory import memory_at_hand
 
 Task = Callable[[], Any]  # it must pickle
@@ -34,12 +34,19 @@ _PATIENCE = 1.1  # seconds after which a progress bar is due, even if no task ha
 
 
 class Outcome(NamedTuple):
-    """What a task returned or raised, with the warnings that it gave and the time that it took."""
+    """What a task returned or raised, with the warnings and the choices that it told, and the time that it took."""
 
     value: Any = None
     error: ContourtoolsError | OSError | None = None
     warnings: tuple[str, ...] = ()
+    choices: tuple[str, ...] = ()
     seconds: float = 0.0
+
+    def retell(self, subject: str) -> None:
+        for choice in self.choices:
+            log.info(f"{subject}: {choice}")
+        for warning in self.warnings:
+            warn(f"{subject}: {warning}")
 
 
 Results = Generator[tuple[int, Outcome], None, None]
@@ -177,7 +184,7 @@ def _listen(tasks: "queue.SimpleQueue[bytes]") -> None:
 
 def attempt(pickled_task: bytes) -> Outcome:
     value, error, started = None, None, time.perf_counter()
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, log.collected() as choices:
         warnings.simplefilter("always", DataWarning)
         try:
             value = pickle.loads(pickled_task)()
@@ -188,7 +195,7 @@ def attempt(pickled_task: bytes) -> Outcome:
                 raise
             error = ContourtoolsError(explained(raised))
     said = tuple(dict.fromkeys(str(warning.message) for warning in caught))
-    return Outcome(value, error, said, time.perf_counter() - started)
+    return Outcome(value, error, said, tuple(choices), time.perf_counter() - started)
 
 
 def _obituary(status: int) -> str:

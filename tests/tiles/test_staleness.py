@@ -205,3 +205,9 @@ def test_the_state_of_format_1_is_still_understood(batch, tmp_path, monkeypatch)
     record = tmp_path / "out/.batch/records/r0c0.pgm.json"
     record.write_text(record.read_text().replace('"format": 1', '"format": 2'))
     assert "from a later contourtools" in batch("maps", "--cell", 40, "--overlap", status=1)[0]
+
+
+def test_the_choices_of_each_task_are_told_under_its_name(batch, tmp_path):
+    write_quads(tmp_path / "quads", 1, 1)
+    assert any(line.startswith("r0c0: pass 1 drew") for line in batch("quads", "-v"))
+    assert batch("quads", pipeline="mic -v", out="other") == []
