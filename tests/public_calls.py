@@ -90,7 +90,7 @@ CALLS = {
     "smooth": lambda: [{"grid": ct.mic(contours()), "interpolate": True}],
     "thinplate": lambda: [{"grid": contours()}],
     "metrics": lambda: [{"grid": ct.mic(contours()), "reference": surface()}],
-    "compare": lambda: [{"original": surface(), "copy": ct.mic(contours()), "observers": 2}],
+    "compare": lambda: [{"original": surface(), "copy": ct.mic(contours()), "observer_count": 2}],
     "render": lambda: [
         {"grid": ct.mic(contours()), "contours": True, "interval": 10},
         {"grid": surface(), "show": "plan-curvature"},

@@ -29,7 +29,7 @@ def compare(
     original: Grid,
     copy: Grid,
     *,
-    observers: int = 32,
+    observer_count: int = 32,
     observer_height: float | None = None,
     target_height: float = 0.0,
     radius: float | None = None,
@@ -39,10 +39,10 @@ def compare(
     """Measure what `copy` keeps of `original`. The result is what ``contourtools compare --json`` prints.
 
     The copy is brought onto the original's cells, and only cells that have a height in both are judged. Viewsheds
-    are from so many `observers`, spread evenly and always alike, with the options of `viewshed`. `threshold` is
+    are from `observer_count` cells, spread evenly and always alike, with the options of `viewshed`. `threshold` is
     that of `drainage`. Shares run from 0 to 1, and what cannot be measured is None.
     """
-    require_count("--observers", observers)
+    require_count("--observer-count", observer_count)
     check_threshold(threshold)
     first, second = _on_common_cells(original, copy)
     cells = int(np.count_nonzero(~np.isnan(first.values)))
@@ -53,7 +53,7 @@ def compare(
         "unit": original.unit,
         "heights": _errors(second.values - first.values),
         "slopes": _slopes(first, second),
-        "viewsheds": _viewsheds(scene, second, min(observers, cells)) if observers else None,
+        "viewsheds": _viewsheds(scene, second, min(observer_count, cells)) if observer_count else None,
         "drainage": _drainage(first, second, threshold),
     }
     progress(1)

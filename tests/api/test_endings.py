@@ -32,7 +32,7 @@ OUTPUTS = {
     "plot ../dem.pgm --format csv": ["csv"],
     "info ../dem.pgm": ["txt"],
     "metrics ../dem.pgm": ["txt"],
-    "compare ../dem.pgm ../dem.pgm --observers 1": ["txt"],
+    "compare ../dem.pgm ../dem.pgm --observer-count 1": ["txt"],
     "site ../dem.pgm --count 2 --viewshed b.flt": ["csv", "gpkg"],
     "dem ../contours.pgm --likely-error b.asc": ["pgm"],
     "ridges ../contours.pgm --lines b.shp": ["pgm"],

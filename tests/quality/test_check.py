@@ -172,4 +172,4 @@ def test_the_command(shell):
     assert (listing.returncode, severity, kind, words[1], words[-1]) == (1, "error", "label", "300", "30")
     assert np.hypot(float(x) - 500, float(y) - 500) == pytest.approx(200, abs=1)
     (point,) = json.loads(shell.run("check --geojson < bad.json").stdout)["features"]
-    assert (point["properties"]["height"], point["properties"]["expected"]) == (300, 30)
+    assert (point["properties"]["elevation"], point["properties"]["expected"]) == (300, 30)

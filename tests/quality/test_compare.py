@@ -22,7 +22,7 @@ def test_a_raised_copy_keeps_all_but_its_heights():
 
 
 def test_a_plane_turned_through_a_right_angle():
-    facts = compare(Grid(COLUMNS), Grid(ROWS), observers=0)
+    facts = compare(Grid(COLUMNS), Grid(ROWS), observer_count=0)
     assert facts["slopes"] == pytest.approx({"rmse": 0, "mean_error": 0, "max_error": 0, "mean_tilt": 60}, abs=1e-4)
     assert (facts["viewsheds"], facts["drainage"]["directions"]) == (None, 1 / 2400)  # the corner drains west in both
     assert facts["drainage"]["basins"] == pytest.approx(1 / (60 + 40 - 1))  # rows against columns
@@ -31,26 +31,26 @@ def test_a_plane_turned_through_a_right_angle():
 def test_a_wall_hides_what_lies_behind_it():
     # The one observer stands in column 48, and sees columns 30 to 59.
     flat, walled = Grid(0 * ROWS), Grid(1000 * (COLUMNS == 30))
-    assert compare(flat, walled, observers=1)["viewsheds"] == {
+    assert compare(flat, walled, observer_count=1)["viewsheds"] == {
         "observers": 1,
         "agreement": 0.5,
         "kept": 0.5,
         "genuine": 1,
     }
-    assert compare(walled, flat, observers=1)["viewsheds"]["genuine"] == 0.5
-    assert compare(flat, walled, observers=1, radius=10)["viewsheds"]["agreement"] == 1
-    assert compare(flat, walled, observers=1, observer_height=1e6)["viewsheds"]["agreement"] == 1
+    assert compare(walled, flat, observer_count=1)["viewsheds"]["genuine"] == 0.5
+    assert compare(flat, walled, observer_count=1, radius=10)["viewsheds"]["agreement"] == 1
+    assert compare(flat, walled, observer_count=1, observer_height=1e6)["viewsheds"]["agreement"] == 1
 
 
 @pytest.mark.parametrize(("shift", "kept"), [(1, 1), (2, 0)])
 def test_a_stream_may_move_by_one_cell(shift, kept):
     first, second = (Grid(10 * np.abs(ROWS - row) + COLUMNS) for row in (20, 20 + shift))
-    water = compare(first, second, observers=0, threshold=35)["drainage"]
+    water = compare(first, second, observer_count=0, threshold=35)["drainage"]
     assert (water["streams_kept"], water["streams_genuine"], water["basins"]) == (kept, kept, 1)
 
 
 def test_new_pits_are_counted():
-    water = compare(Grid(COLUMNS), Grid(COLUMNS - 9 * (ROWS == 9) * (COLUMNS % 10 == 5)), observers=0)["drainage"]
+    water = compare(Grid(COLUMNS), Grid(COLUMNS - 9 * (ROWS == 9) * (COLUMNS % 10 == 5)), observer_count=0)["drainage"]
     assert (water["filled_original"], water["filled_copy"]) == (0, 6 / 2400)
 
 
@@ -74,14 +74,14 @@ def test_what_cannot_be_compared_is_refused():
         compare(Grid([[1, np.nan]]), Grid([[np.nan, 1]]))
     with pytest.raises(DataError, match="the copy: the input's kind is 'mask'"):
         compare(GROUND, GROUND.replace(kind="mask"))
-    for options in ({"observers": -1}, {"observers": 1.5}, {"threshold": 0}, {"radius": -1}):
+    for options in ({"observer_count": -1}, {"observer_count": 1.5}, {"threshold": 0}, {"radius": -1}):
         with pytest.raises(UsageError):
             compare(GROUND, GROUND, **options)
 
 
 def test_each_choice_is_told_once(caplog):
     with caplog.at_level("INFO", "contourtools"):
-        compare(*[Grid(np.arange(64.0).reshape(8, 8))] * 2, observers=5)
+        compare(*[Grid(np.arange(64.0).reshape(8, 8))] * 2, observer_count=5)
     assert len(caplog.messages) == len(set(caplog.messages)) > 1
 
 

@@ -72,7 +72,7 @@ def _points(faults: list[Fault], crs: str | None) -> Features:
     properties = {
         "severity": np.array([fault.severity for fault in faults], str),
         "kind": np.array([fault.kind for fault in faults], str),
-        "height": np.array([fault.heights[0] for fault in faults], float),
+        "elevation": np.array([fault.heights[0] for fault in faults], float),
         "other": np.array([(*fault.heights, None)[1] for fault in faults], float),
         "expected": np.array([fault.expected for fault in faults], float),
         "message": np.array([fault.message for fault in faults], str),

@@ -42,7 +42,7 @@ _SHARES = {
 @command(Job.JUDGING)
 @click.argument("original", type=FILE)
 @click.argument("copy", type=FILE, required=False)
-@click.option("--observers", default=32, metavar="N", help="How many viewsheds to compare; 0 for none.")
+@click.option("--observer-count", default=32, metavar="N", help="How many viewsheds to compare; 0 for none.")
 @sight_options
 @threshold_option
 @json_option

@@ -12,7 +12,7 @@ from contourtools.formats.rounding import rounding_losses
 
 @command(Job.FORMS)
 @input_argument
-@click.option("--max-error", type=float, metavar="E", help="Change no cell by more than this, in the heights' unit.")
+@click.option("--max-error", type=float, metavar="E", help="Leave no cell off by more than this height.")
 @click.option("--bits", type=float, metavar="B", help="Write a progressive file of at most this many bits a cell.")
 @nodata_option
 @output_option("Write this file in place of standard output. The usual suffix is .ctz.")

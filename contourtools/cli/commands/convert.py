@@ -8,7 +8,7 @@ from contourtools.units import METRES_IN
 
 @command(Job.FORMS)
 @grid_filter
-@click.option("--unit", type=click.Choice(list(METRES_IN)), help="State the unit of the heights. None is changed.")
+@click.option("--unit", type=click.Choice(list(METRES_IN)), help="Say what unit the heights are in already.")
 def convert(grid: Grid, unit: str | None) -> Grid:
     """Copy a grid into another format.
 

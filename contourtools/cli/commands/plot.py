@@ -21,7 +21,7 @@ _FORMATS = ("png", "svg", "csv")
 
 @command(Job.JUDGING)
 @click.argument("files", type=FILE, nargs=-1, metavar="[FILE]...")
-@click.option("--show", type=click.Choice([*GRAPHS, "3d"]), default="profile", metavar="WHAT", help="See above.")
+@click.option("--show", type=click.Choice([*GRAPHS, "3d"]), default="profile", metavar="WHAT", help="What to draw; see above.")
 @click.option("--from", "start", type=float, nargs=2, metavar="X Y", help="Where the profile starts.")
 @click.option("--to", "end", type=float, nargs=2, metavar="X Y", help="Where the profile ends.")
 @click.option("--interval", type=float, metavar="I", help="The contour interval; by default, the first input's.")

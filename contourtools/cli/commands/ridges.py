@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import grid_filter, output_of
+from contourtools.cli.plumbing import FILE, grid_filter, output_of
 from contourtools.formats.features import features_suffix, write_features
 from contourtools.grid import Grid
 from contourtools.surface.ridges import ridges_and_lines
@@ -13,9 +13,9 @@ from contourtools.surface.ridges import ridges_and_lines
 @grid_filter
 @click.option(
     "--lines",
-    type=click.Path(path_type=Path),
+    type=FILE,
     metavar="FILE",
-    help="Also save the lines, with heights, as .geojson, .gpkg, .shp or .dxf.",
+    help="Also write the lines, with heights, as .geojson, .gpkg, .shp or .dxf.",
 )
 def ridges(grid: Grid, lines: Path | None) -> Grid:
     """Add lines along ridges and drainages, for a plate to follow.

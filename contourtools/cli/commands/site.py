@@ -30,7 +30,7 @@ from contourtools.visibility import siting
 @click.option("--allowed", type=FILE, metavar="GRID", help="Place observers only where this is neither 0 nor void.")
 @sight_options
 @click.option("--candidates", default=20, metavar="N", help="About how many cells to try for each observer placed.")
-@click.option("--viewshed", type=FILE, metavar="GRID", help="Also write the joint viewshed to this file.")
+@click.option("--viewshed", type=FILE, metavar="FILE", help="Also write the joint viewshed to this file.")
 @output_option("Write the observers to this file, in the format of its suffix: .geojson, .csv, .gpkg or .shp.")
 def site(
     grid: Grid, existing: Path | None, allowed: Path | None, viewshed: Path | None, output: Path | None, **options: Any

@@ -23,7 +23,7 @@ from contourtools.mesh.raster import mesh_to_grid
 
 @command(Job.FORMS)
 @input_argument
-@click.option("--max-error", type=float, metavar="E", help="No cell is further than this height from the mesh.")
+@click.option("--max-error", type=float, metavar="E", help="Leave no cell off by more than this height.")
 @click.option("--max-triangles", type=int, metavar="N", help="Make no more triangles than this.")
 @click.option("--match-edges", is_flag=True, help="Choose each edge's vertices from that edge alone, so tiles meet.")
 @click.option("--local", is_flag=True, help="Measure on the ground from the south-west cell, for 3-D programs.")

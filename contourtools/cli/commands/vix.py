@@ -15,7 +15,7 @@ from contourtools.visibility import index
 @click.option("--rays", default=32, metavar="N", help="The number of rays from each cell; it must be even.")
 @click.option("--skip", default=0.0, metavar="F", help="Space a ray's samples by this share of their distance.")
 @click.option("--tolerance", type=float, metavar="E", help="Fire more rays where the standard error is above this.")
-@click.option("--result", type=click.Choice(index.RESULTS), default="index", help="The index, or its standard error.")
+@click.option("--result", type=click.Choice(index.RESULTS), default="index", help="What each cell is to hold.")
 def vix(grid: Grid, **options: Any) -> Grid:
     """Find the visibility index of every cell.
 
