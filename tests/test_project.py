@@ -2,6 +2,8 @@
 
 import ast
 import runpy
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -13,26 +15,38 @@ PACKAGE = ROOT / "contourtools"
 
 
 def imports_of(path):
-    """The dotted names, within the package, that a module imports."""
+    """The dotted names that a module imports, anywhere in it; those of the package without its own."""
     nodes = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom | ast.Import)]
     prefixes = [f"{node.module}." if isinstance(node, ast.ImportFrom) else "" for node in nodes]
     names = [prefix + alias.name for prefix, node in zip(prefixes, nodes, strict=True) for alias in node.names]
     return {name.removeprefix("contourtools.") for name in names}
 
 
-def test_imports_run_one_way():
-    folders = {path.name for path in PACKAGE.iterdir() if path.is_dir()} - {"_kernels"}
-    for path in PACKAGE.rglob("[a-z]*.py"):
-        layer, names = path.relative_to(PACKAGE).parts[0], imports_of(path)
-        tops = {name.split(".")[0] for name in names}
-        if layer != "cli":
-            assert not tops & {"cli", "click"}, path
-        if layer not in ("cli", "tiles"):
-            assert "tiles" not in tops, path
-        if layer not in folders:
-            assert not tops & folders, path
-        elif layer not in ("cli", "tiles", "formats"):  # a method knows nothing of files
-            assert all(name.startswith("formats.crs") for name in names if name.startswith("formats")), path
+@pytest.fixture(scope="module")
+def imports():
+    """What each part of the package imports. A part is a subpackage, or a module at the top."""
+    found = defaultdict(set)
+    for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("__*__.py")):
+        found[path.relative_to(PACKAGE).parts[0].removesuffix(".py")] |= imports_of(path)
+    return found
+
+
+def parts_in(names):
+    return {name.split(".")[0] for name in names}
+
+
+def test_imports_run_one_way(imports):
+    folders = {part for part in imports if (PACKAGE / part).is_dir()} - {"_kernels"}
+    methods = folders - {"cli", "tiles", "formats"}
+    allowed = dict.fromkeys(methods, methods) | {"cli": {*folders, "click"}, "tiles": folders - {"cli"}}
+    allowed["formats"] = {"formats", "compression"}  # whose files are one of the formats
+    for part, names in imports.items():
+        above = parts_in(name for name in names if not name.startswith("formats.crs")) & {*folders, "click"}
+        assert above <= allowed.get(part, set()), part
+
+
+def test_no_parts_import_each_other(imports):
+    TopologicalSorter({part: parts_in(names) - {part} for part, names in imports.items()}).prepare()
 
 
 @pytest.mark.parametrize("name", contourtools.__all__)

@@ -15,7 +15,7 @@ from contourtools.quality.derivatives import laplacian
 from contourtools.quality.height_classes import class_count, height_classes
 from contourtools.quality.profiles import Point, Section
 from contourtools.quality.report import chosen_interval
-from contourtools.quality.resample import resample
+from contourtools.resampling import resample
 from contourtools.units import FOOT, METRE, SURVEY_FOOT
 
 Surfaces = Mapping[str, Grid]

@@ -17,7 +17,7 @@ from contourtools.pictures.lines import legible_interval, source_ink, surface_in
 from contourtools.pictures.pixels import blocks
 from contourtools.pictures.relief import lighting, shaded
 from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS, Limits, Painter, layer_theme
-from contourtools.quality.resample import resample
+from contourtools.resampling import resample
 
 Light = Callable[[], Floats]
 

@@ -13,7 +13,7 @@ from contourtools.levels import round_step
 from contourtools.pictures.graphs import Surfaces, with_unit
 from contourtools.pictures.maps import check_viewing, render
 from contourtools.pictures.pixels import extremes
-from contourtools.quality.resample import sample
+from contourtools.resampling import sample
 from contourtools.units import DEGREE
 
 _FACETS = 320  # along the longer side, for one panel

@@ -7,7 +7,7 @@ import numpy as np
 from contourtools.arrays import Floats, Mask
 from contourtools.errors import DataError, about
 from contourtools.grid import Grid, require_heights, source_heights
-from contourtools.quality.resample import resample
+from contourtools.resampling import resample
 from contourtools.units import METRES_IN
 
 

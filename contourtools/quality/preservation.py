@@ -16,7 +16,7 @@ from contourtools.levels import is_unfilled
 from contourtools.limits import require_memory
 from contourtools.quality.accuracy import error_summary
 from contourtools.quality.derivatives import gradient, slope
-from contourtools.quality.resample import resample
+from contourtools.resampling import resample
 from contourtools.visibility.observers import standing_on
 from contourtools.visibility.scene import Scene, scene_of
 from contourtools.visibility.sweeps import Framing, Rule

@@ -11,7 +11,7 @@ from contourtools.grid import Grid, source_heights
 from contourtools.levels import has_contours
 from contourtools.lines.polylines import segments
 from contourtools.quality.derivatives import ground_steps
-from contourtools.quality.resample import sample
+from contourtools.resampling import sample
 
 Point = tuple[float, float]
 

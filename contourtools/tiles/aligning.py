@@ -11,7 +11,7 @@ from contourtools.formats.crs import to_rasterio
 from contourtools.georeference import Georeference
 from contourtools.grid import Grid, is_placed
 from contourtools.limits import require_memory
-from contourtools.quality.resample import project, resample
+from contourtools.resampling import project, resample
 from contourtools.tiles.joining import Patch
 from contourtools.tiles.windows import Window
 from contourtools.units import METRES_IN

@@ -12,7 +12,7 @@ from contourtools.errors import DataError, UsageError, about, warn
 from contourtools.feedback import log, progress
 from contourtools.grid import Grid, is_placed, layer_on
 from contourtools.limits import require_memory
-from contourtools.quality.resample import resample
+from contourtools.resampling import resample
 from contourtools.visibility.candidates import Scout
 from contourtools.visibility.coverage import Coverage
 from contourtools.visibility.index import estimate

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.warp import transform
 
 from contourtools import DataError, Georeference, Grid
-from contourtools.quality.resample import resample
+from contourtools.resampling import resample
 
 
 def plane(x, y):
