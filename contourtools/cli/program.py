@@ -37,14 +37,39 @@ class _Program(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return load_command(cmd_name) if is_command(cmd_name) else None
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if not is_command(args[0]) and not ctx.resilient_parsing:
+            from difflib import get_close_matches
+
+            guess = "".join(f" (did you mean {name}?)" for name in get_close_matches(args[0], command_names(), 1))
+            ctx.fail(f"there is no command '{args[0]}'{guess}")
+        return super().resolve_command(ctx, args)
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for job, found in commands_by_job().items():
             with formatter.section(job.value):
                 formatter.write_dl([(f"{command.name:10}", command.get_short_help_str(80)) for command in found])
 
 
+def _print_completion(context: click.Context, option: click.Parameter, shell: str | None) -> None:
+    if shell:
+        from contourtools.cli.completion import script
+
+        click.echo(script(shell, context.command, {name: load_command(name) for name in command_names()}), nl=False)
+        context.exit()
+
+
 @click.group("contourtools", cls=_Program, context_settings=HELP_OPTIONS)
 @click.version_option(__version__, message="%(prog)s %(version)s")
+@click.option(
+    "--completion",
+    type=click.Choice(["bash", "zsh", "fish"]),
+    expose_value=False,
+    callback=_print_completion,
+    help="Print this shell's completion script and exit.",
+)
 def program() -> None:
     """Turn contour lines into elevation models, and analyse them.
 
@@ -58,6 +83,7 @@ def program() -> None:
     Examples:
       contourtools dlg2pgm quad.opt.gz | contourtools dem -o dem.tif
       contourtools mic --help
+      contourtools --completion bash > ~/.contourtools.bash
     """
 
 
