@@ -16,6 +16,10 @@ class DataError(ContourtoolsError, ValueError):
     """The input is damaged, ambiguous or unfit for the job. Commands exit 1."""
 
 
+class UndeclaredVoid(DataError):
+    """A cell looks like a void, and neither its file nor the user has said that it is one."""
+
+
 class UsageError(ContourtoolsError, ValueError):
     """An argument is wrong whatever the input. Commands exit 2."""
 

@@ -5,15 +5,30 @@ import os
 import pty
 import signal
 import subprocess
+from collections import defaultdict
 
 import numpy as np
 import pytest
+from in_process import attempt
 
-from contourtools import Grid, write
+from contourtools import Georeference, Grid, write
 from contourtools.cli.messages import exit_code_of
+from contourtools.cli.program import command_names, load_command
 from contourtools.feedback import progress, progress_listener
 
 TINY = b"P2 3 2 99 10 0 30 10 20 30"
+ANALYSES = ["viewshed --highest", "vix", "drainage"]
+
+
+@pytest.fixture
+def outputs(tmp_path, monkeypatch):
+    """A current folder that holds a hill, its contours, and a copy with an undeclared void."""
+    monkeypatch.chdir(tmp_path)
+    hill = 150 - 3 * np.hypot(*np.mgrid[-12:13, -12:13])
+    write(Grid(hill, Georeference(3e5, 47e5, 10, 10, crs="EPSG:26919", unit="metre")), "dem.pgm")
+    np.save("holes.npy", np.where(hill == 150, -32768, hill))
+    attempt("contour", "dem.pgm", "--interval", 10, "-o", "lines.pgm")
+    attempt("compress", "lines.pgm", "-o", "lines.ctz")
 
 
 def test_a_command_answers_by_its_own_name_and_as_a_subcommand(shell):
@@ -51,6 +66,50 @@ def test_bad_data_exits_1(shell, command, stdin, reason):
 )
 def test_bad_usage_exits_2(shell, command):
     assert shell.fails(command, TINY, status=2)
+
+
+@pytest.mark.parametrize(
+    ("command", "status", "advice"),
+    [
+        ("thinplat", 2, "did you mean thinplate?"),
+        ("convert dem.pgm dem.asc", 2, "an output is named with -o"),
+        ("convert dem.pgm -o dem.png", 2, "or use render"),
+        ("mic dem.pgm -o dem.ctz", 2, "or use compress"),
+        ("check lines.pgm --geojson -o faults.csv", 2, "--geojson does not go with"),
+        ("info .", 1, "join its grids with mosaic"),
+        ("dlg2pgm lines.ctz -o out.pgm", 1, "this is a grid"),
+        ("metrics dem.pgm --reference holes.npy", 1, "do that with convert"),
+        *((f"{analysis} lines.pgm -o out.pgm", 0, "put a method such as dem first") for analysis in ANALYSES),
+    ],
+)
+def test_advice_fits_the_command(outputs, command, status, advice):
+    outcome = attempt(*command.split())
+    assert outcome.status == status and advice in outcome.message
+
+
+@pytest.mark.parametrize(
+    "commands",
+    [
+        "check lines.ctz -o out.txt",
+        "convert lines.pgm -o lines.flt; check lines.flt -o out.txt",
+        "convert lines.pgm -o lines.asc; check lines.asc --nodata 120 -o out.txt",
+        "contour holes.npy --nodata -32768 -o lines.gpkg; dlg2pgm lines.gpkg --like holes.npy -o out.pgm",
+        "contour dem.pgm -o lines.gpkg; drainage dem.pgm --geojson -o out; dlg2pgm lines.gpkg --streams out -o out.pgm",
+        "site dem.pgm --count 2 -o masts.csv; viewshed dem.pgm --observers masts.csv -o out.pgm",
+        "viewshed dem.pgm --highest -o seen.pgm; compress seen.pgm -o seen.ctz; "
+        "site dem.pgm --count 1 --allowed seen.ctz -o out.csv; render seen.ctz --over dem.pgm -o out.png",
+    ],
+)
+def test_one_commands_output_feeds_another(outputs, commands):
+    assert {attempt(*command.split()) for command in commands.split(";")} == {(0, "")}
+
+
+def test_a_flag_has_one_type_in_every_command():
+    types = defaultdict(set)
+    for name in command_names():
+        for option in load_command(name).params:
+            types[option.opts[-1]].add((option.type.name.removesuffix(" range"), option.nargs, option.multiple))
+    assert {flag: kinds for flag, kinds in types.items() if len(kinds) > 1} == {}
 
 
 def test_a_failure_leaves_the_old_output_and_each_later_filter_says_one_line(shell, tmp_path):

@@ -27,6 +27,12 @@ class Job(Enum):
 
 class Command(click.Command):
     job: Job
+    allow_extra_args = True  # so that we can say what was probably meant
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if (extra := super().parse_args(ctx, args)) and not ctx.resilient_parsing:
+            ctx.fail(f"'{extra[0]}' is one argument too many; an output is named with -o")
+        return extra
 
 
 def command(job: Job) -> Callable[[Callable[..., Any]], Command]:

@@ -13,11 +13,12 @@ from typing import Any, BinaryIO
 import click
 
 from contourtools.cli.command import history_line
-from contourtools.errors import UsageError
+from contourtools.errors import DataError, UndeclaredVoid, UsageError, warn
 from contourtools.formats.drafts import together
 from contourtools.formats.files import Chunks, save
 from contourtools.formats.grids import output_suffix, read, write
 from contourtools.grid import Grid
+from contourtools.levels import is_unfilled
 
 Function = Callable[..., Any]
 
@@ -85,16 +86,44 @@ def deliver_report(output: Path | None, facts: Mapping[str, object], table: str,
     deliver(output_of(output, binary=False), [f"{text}\n".encode(errors="replace")])
 
 
-def reads_grid(function: Function) -> Function:
+def grid_in(file: Path | None, nodata: float | None) -> Grid:
+    if file and str(file) != "-" and file.is_dir():
+        raise DataError(f"{file}: this is a folder; name a grid in it, or join its grids with mosaic")
+    return read(input_of(file), nodata=nodata)
+
+
+def surface_in(file: Path | None, nodata: float | None) -> Grid:
+    """The input of an analysis, which is an easy place to have left the surface method out of a pipe."""
+    grid = grid_in(file, nodata)
+    if grid.contours and is_unfilled(grid):
+        warn("the input is contours with nothing between them; put a method such as dem first")
+    return grid
+
+
+def second_grid(file: Path | None) -> Grid | None:
+    """The grid that an option names, to which --nodata does not apply."""
+    try:
+        return grid_in(file, None) if file else None
+    except DataError as error:
+        if isinstance(error.__cause__, UndeclaredVoid):
+            raise DataError(f"{error}; do that with convert, since here it is for the main input alone") from error
+        raise
+
+
+def reads_grid(function: Function, reader: Callable[[Path | None, float | None], Grid] = grid_in) -> Function:
     """Give a command an optional input FILE and --nodata, and pass it the grid as its first argument."""
 
     @input_argument
     @nodata_option
     @functools.wraps(function)
     def with_grid(file: Path | None, nodata: float | None, **options: Any) -> Any:
-        return function(read(input_of(file), nodata=nodata), **options)
+        return function(reader(file, nodata), **options)
 
     return with_grid
+
+
+def reads_surface(function: Function) -> Function:
+    return reads_grid(function, surface_in)
 
 
 def picture_options(function: Function) -> Function:

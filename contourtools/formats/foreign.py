@@ -23,8 +23,8 @@ _BY_CONTENT: list[tuple[Callable[[bytes], bool], Decoder]] = [
 _BY_NAME: dict[str, Decoder] = {".flt": esri.decode_binary, ".bil": esri.decode_binary, ".hgt": srtm.decode}
 
 
-def recognises(data: bytes) -> bool:
-    return any(test(data) for test, _ in _BY_CONTENT)
+def recognises(data: bytes, name: str) -> bool:
+    return _known_decoder(data, name) is not None
 
 
 def decode(source: Source, nodata: float | None) -> Grid:
@@ -40,15 +40,16 @@ def write(grid: Grid, path: Path, suffix: str) -> None:
         _write_esri(grid, path, suffix)
 
 
-def _decoder(source: Source) -> Decoder:
-    if container.recognises(source.data):
+def _known_decoder(data: bytes, name: str) -> Decoder | None:
+    if container.recognises(data):
         return _decode_compressed
-    for recognises, decoder in _BY_CONTENT:
-        if recognises(source.data):
-            return decoder
-    for suffix, decoder in _BY_NAME.items():
-        if source.name.lower().removesuffix(".gz").endswith(suffix):
-            return decoder
+    by_name = _BY_NAME.get(Path(name.lower().removesuffix(".gz")).suffix)
+    return next((decoder for recognises, decoder in _BY_CONTENT if recognises(data)), by_name)
+
+
+def _decoder(source: Source) -> Decoder:
+    if decoder := _known_decoder(source.data, source.name):
+        return decoder
     if srtm.recognises(source.data):
         return srtm.decode
     raise DataError(

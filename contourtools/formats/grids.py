@@ -9,6 +9,12 @@ from contourtools.formats.files import PathOrFile, load, name_of, save
 from contourtools.grid import Grid
 
 SUFFIXES = (".pgm", ".tif", ".tiff", ".asc", ".npy", ".flt", ".bil")
+_MAKERS = {
+    "render": (".png",),
+    "compress": (".ctz",),
+    "tin": (".obj", ".ply", ".stl"),
+    "contour": (".geojson", ".gpkg", ".shp", ".dxf"),
+}
 
 
 def read(file: PathOrFile, *, nodata: float | None = None) -> Grid:
@@ -43,14 +49,15 @@ def output_suffix(file: PathOrFile, *, pgm_options: bool = False) -> str:
     """The format that an output asks for. Pipes and names with no suffix get PGM."""
     suffix = (Path(file).suffix.lower() if isinstance(file, str | os.PathLike) else "") or ".pgm"
     if suffix not in SUFFIXES:
-        raise UsageError(f"cannot write a grid as '{suffix}'; end the name with one of {', '.join(SUFFIXES)}")
+        maker = next((f", or use {name}" for name, suffixes in _MAKERS.items() if suffix in suffixes), "")
+        raise UsageError(f"cannot write a grid as '{suffix}'; end the name with one of {', '.join(SUFFIXES)}{maker}")
     if pgm_options and suffix != ".pgm":
         raise UsageError(f"--bare and --scale are for PGM output, not '{suffix}'")
     return suffix
 
 
-def recognises(data: bytes) -> bool:
-    """Whether some bytes begin as a grid does. Formats with no signature are not told."""
+def recognises(data: bytes, name: str) -> bool:
+    """Whether a file begins as a grid does, or is named as one that has no signature."""
     from contourtools.formats import foreign
 
-    return netpbm.recognises(data) or foreign.recognises(data)
+    return netpbm.recognises(data) or foreign.recognises(data, name)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from contourtools.arrays import Array, Floats
-from contourtools.errors import DataError
+from contourtools.errors import UndeclaredVoid
 from contourtools.formats.rounding import note_rounding
 
 _USUAL_MARKERS = np.array([-9999, -9999.9, -32767, -32768, -99999, -999999, -(2**31), 32767, 65535, 2**31, 2**32], "f4")
@@ -45,7 +45,7 @@ def _refuse_undeclared(cells: Array, values: Floats) -> None:
         return
     cell = cells[values == suspect][0]
     number = f"{cell:g}" if cells.dtype.kind == "f" and abs(suspect) > _ABSURD else str(cell).removesuffix(".0")
-    raise DataError(
+    raise UndeclaredVoid(
         f"a cell holds {number}, which looks like a void that the file does not declare; "
         f"give --nodata {number}, or --nodata nan if it is a real value"
     )

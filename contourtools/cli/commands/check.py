@@ -5,7 +5,8 @@ import numpy as np
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.map_options import map_options
-from contourtools.cli.plumbing import deliver, input_of, output_of, output_option
+from contourtools.cli.plumbing import deliver, input_of, nodata_option, output_of, output_option
+from contourtools.cli.vectors import geojson_option, wants_vectors
 from contourtools.features import Features, Geometry
 from contourtools.feedback import log
 from contourtools.formats.features import features_suffix, write_features
@@ -18,8 +19,9 @@ from contourtools.quality.checks.fault import ERROR, Fault
 @command(Job.CONTOURS)
 @map_options
 @click.option("--errors-only", is_flag=True, help="List no warnings, so that a map without errors prints nothing.")
-@click.option("--geojson", is_flag=True, help="Write GeoJSON points in place of the list.")
+@geojson_option
 @output_option("Write this file: the list for .txt, and points for .geojson, .gpkg, .shp, .dxf or .csv.")
+@nodata_option
 def check(
     files: tuple[Path, ...],
     field: str | None,
@@ -29,6 +31,7 @@ def check(
     errors_only: bool,
     geojson: bool,
     output: Path | None,
+    nodata: float | None,
 ) -> int:
     """Find the faults in a contour map that would spoil a DEM.
 
@@ -48,11 +51,11 @@ def check(
       contourtools check --errors-only contours.gpkg && make dem.tif
     """
     target = output_of(output, binary=False)
-    as_points = geojson or (isinstance(target, Path) and target.suffix.lower() not in ("", ".txt"))
+    as_points = wants_vectors(output, geojson, or_else=(".txt", ".csv")) or str(output).lower().endswith(".csv")
     if as_points:
         features_suffix(target, points=True)
     inputs = [input_of(file) for file in files or [None]]
-    source = read_map_or_grid(inputs, field=field, layer=layer, crs=crs, spot_heights=not no_spot_heights)
+    source = read_map_or_grid(inputs, nodata, field=field, layer=layer, crs=crs, spot_heights=not no_spot_heights)
     faults = check_contours(source)
     errors = [fault for fault in faults if fault.severity == ERROR]
     log.info(f"errors: {len(errors)}, warnings: {len(faults) - len(errors)}")

@@ -8,7 +8,7 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import (
     FILE,
     deliver_report,
-    input_of,
+    grid_in,
     json_option,
     nodata_option,
     output_of,
@@ -17,7 +17,6 @@ from contourtools.cli.plumbing import (
 from contourtools.cli.sight import sight_options
 from contourtools.cli.streams import threshold_option
 from contourtools.errors import UsageError
-from contourtools.formats.grids import read
 from contourtools.quality import preservation
 
 _LABELS = {
@@ -70,7 +69,7 @@ def compare(
     if str(original) == "-" and str(copy or "-") == "-":
         raise UsageError("only one of the grids can come from standard input; name a file for the other")
     output_of(output, binary=False)
-    grids = [read(source, nodata=nodata) for source in (input_of(original), input_of(copy))]
+    grids = [grid_in(file, nodata) for file in (original, copy)]
     facts = preservation.compare(*grids, **options)
     deliver_report(output, facts, "\n".join(_rows(facts)), as_json=as_json)
 

@@ -3,10 +3,10 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import deliver, input_argument, input_of, nodata_option, output_of, output_option
+from contourtools.cli.plumbing import deliver, grid_in, input_argument, nodata_option, output_of, output_option
 from contourtools.compression import codec
 from contourtools.errors import DataError, UsageError
-from contourtools.formats.grids import SUFFIXES, read
+from contourtools.formats.grids import SUFFIXES
 from contourtools.formats.rounding import rounding_losses
 
 
@@ -40,7 +40,7 @@ def compress(
         raise UsageError(f"a compressed file is not a '{output.suffix}' file; end the name with .ctz")
     target = output_of(output)
     with rounding_losses() as losses:
-        grid = read(input_of(file), nodata=nodata)
+        grid = grid_in(file, nodata)
     if losses and not bits:
         max_error = _error_left(max_error or 0, sum(losses))
     deliver(target, [codec.compress(grid, max_error=max_error, bits=bits)])

@@ -11,8 +11,8 @@ from contourtools.cli.plumbing import (
     reads_grid,
     refuse_picture_options,
 )
-from contourtools.errors import UsageError
-from contourtools.formats import features, grids
+from contourtools.cli.vectors import VECTORS_OR_GRID, geojson_option, wants_vectors
+from contourtools.formats import features
 from contourtools.grid import Grid
 from contourtools.lines.contouring import as_features, as_grid, contour_map
 
@@ -30,8 +30,8 @@ def _levels(context: click.Context, option: click.Parameter, text: str | None) -
 )
 @click.option("--base", type=float, default=0.0, metavar="B", help="A level from which the others are counted.")
 @click.option("--levels", metavar="A,B,...", callback=_levels, help="These levels, in place of an interval.")
-@click.option("--geojson", is_flag=True, help="Write GeoJSON to standard output, in place of the grid stream.")
-@output_option("Write this file: vectors for .geojson, .gpkg, .shp or .dxf, and a grid for .pgm, .tif and the like.")
+@geojson_option
+@output_option(VECTORS_OR_GRID)
 @picture_options
 @reads_grid
 def contour(
@@ -61,7 +61,7 @@ def contour(
       contourtools contour dem.tif --interval 20 | contourtools mic | contourtools metrics --reference dem.tif
       contourtools dlg2pgm quad.opt.gz | contourtools contour --geojson > quad.geojson
     """
-    if _wants_vectors(output.suffix.lower() if output else "", geojson):
+    if wants_vectors(output, geojson):
         refuse_picture_options(bare, scale)
         features.features_suffix(target := output_of(output, binary=False))
         lines = as_features(contour_map(grid, interval, base, levels))
@@ -69,12 +69,3 @@ def contour(
     else:
         sink = grid_sink(output, bare, scale)
         sink(as_grid(contour_map(grid, interval, base, levels), grid).replace(history=grid.history))
-
-
-def _wants_vectors(suffix: str, geojson: bool) -> bool:
-    if suffix and suffix not in (*features.SUFFIXES, *grids.SUFFIXES):
-        known = ", ".join((*features.SUFFIXES, *grids.SUFFIXES))
-        raise UsageError(f"cannot write contours as '{suffix}'; end the name with one of {known}")
-    if geojson and suffix not in ("", ".geojson", ".json"):
-        raise UsageError(f"--geojson does not go with a name that ends in '{suffix}'")
-    return geojson or suffix in features.SUFFIXES

@@ -1,11 +1,11 @@
+import math
 from pathlib import Path
 
 import click
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.map_options import map_options, water_options
-from contourtools.cli.plumbing import FILE, input_of, writes_grid
-from contourtools.formats.grids import read
+from contourtools.cli.plumbing import FILE, grid_in, input_of, writes_grid
 from contourtools.formats.maps.reading import read_contours
 from contourtools.grid import Grid
 from contourtools.lines.framing import Bounds, check_frame
@@ -59,7 +59,7 @@ def dlg2pgm(
       contourtools dlg2pgm contours.gpkg --like dem.tif > contours.pgm
     """
     check_frame(cell, bounds, like=like is not None)
-    model = read(input_of(like)) if like else None
+    model = grid_in(like, nodata=math.nan) if like else None  # its values do not matter
     contours = read_contours(
         *(input_of(file) for file in files or [None]),
         field=field,

@@ -6,16 +6,17 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import (
     grid_sink,
     input_argument,
-    input_of,
     nodata_option,
     output_of,
     output_option,
     picture_options,
     refuse_picture_options,
+    surface_in,
 )
 from contourtools.cli.streams import threshold_option
+from contourtools.cli.vectors import VECTORS_OR_GRID, geojson_option, wants_vectors
 from contourtools.errors import UsageError
-from contourtools.formats import features, grids
+from contourtools.formats import features
 from contourtools.hydrology import drainage as method
 
 
@@ -24,16 +25,18 @@ from contourtools.hydrology import drainage as method
 @click.option(
     "--result",
     type=click.Choice(method.RESULTS),
-    help="What each cell is to hold: by default accumulation, or streams for a vector file.",
+    help="What each cell is to hold: by default accumulation, or streams for vectors.",
 )
 @threshold_option
-@output_option("Write this grid (.pgm, .tif, .asc, .npy, .flt, .bil), or streams as .geojson, .gpkg, .shp or .dxf.")
+@geojson_option
+@output_option(VECTORS_OR_GRID)
 @picture_options
 @nodata_option
 def drainage(
     file: Path | None,
     result: str | None,
     threshold: float | None,
+    geojson: bool,
     output: Path | None,
     bare: bool,
     scale: float | None,
@@ -50,7 +53,7 @@ def drainage(
     itself included, and 'area' is theirs in square metres, or in map units if those are not known. 'basins' numbers
     the outlets, from 1 for the largest. 'streams' is Strahler's order, and 0 off the streams.
 
-    A vector file gets the streams as lines from junction to junction.
+    A vector file, or --geojson, gets the streams as lines from junction to junction.
 
     \b
     Examples:
@@ -58,16 +61,16 @@ def drainage(
       contourtools drainage dem.tif --result basins | contourtools render -o basins.png
       contourtools drainage dem.tif --threshold 500 -o streams.gpkg
     """
-    as_lines = output is not None and output.suffix.lower() in features.SUFFIXES
+    as_lines = wants_vectors(output, geojson)
     result = result or ("streams" if as_lines else "accumulation")
     if as_lines and result != "streams":
         raise UsageError(f"only streams can be written as vectors; name a grid for the result {result!r}")
     method.check_request(result, threshold)
     if as_lines:
         refuse_picture_options(bare, scale)
-        features.features_suffix(target := output_of(output))
-        lines = method.stream_lines(grids.read(input_of(file), nodata=nodata), threshold=threshold)
+        features.features_suffix(target := output_of(output, binary=False))
+        lines = method.stream_lines(surface_in(file, nodata), threshold=threshold)
         features.write_features(lines, target)
     else:
         sink = grid_sink(output, bare, scale)
-        sink(method.drainage(grids.read(input_of(file), nodata=nodata), result=result, threshold=threshold))
+        sink(method.drainage(surface_in(file, nodata), result=result, threshold=threshold))

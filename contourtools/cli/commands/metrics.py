@@ -5,8 +5,15 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import FILE, deliver_report, input_of, json_option, output_of, output_option, reads_grid
-from contourtools.formats.grids import read
+from contourtools.cli.plumbing import (
+    FILE,
+    deliver_report,
+    json_option,
+    output_of,
+    output_option,
+    reads_grid,
+    second_grid,
+)
 from contourtools.grid import Grid
 from contourtools.quality import report
 
@@ -60,7 +67,7 @@ def metrics(grid: Grid, reference: Path | None, interval: float | None, as_json:
       contourtools metrics dem.tif --reference lidar.tif --interval 10 --json
     """
     output_of(output, binary=False)
-    facts = report.metrics(grid, reference=read(input_of(reference)) if reference else None, interval=interval)
+    facts = report.metrics(grid, reference=second_grid(reference), interval=interval)
     deliver_report(output, facts, "\n".join(_rows(facts, facts["interval"])), as_json=as_json)
 
 

@@ -6,9 +6,8 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import FILE, deliver, input_of, nodata_option, output_of, output_option
+from contourtools.cli.plumbing import FILE, deliver, grid_in, nodata_option, output_of, output_option
 from contourtools.errors import UsageError
-from contourtools.formats.grids import read
 from contourtools.formats.tables import encode_table
 from contourtools.grid import Grid
 from contourtools.pictures.figures import draw_graph, picture_of
@@ -21,7 +20,9 @@ _FORMATS = ("png", "svg", "csv")
 
 @command(Job.JUDGING)
 @click.argument("files", type=FILE, nargs=-1, metavar="[FILE]...")
-@click.option("--show", type=click.Choice([*GRAPHS, "3d"]), default="profile", metavar="WHAT", help="What to draw; see above.")
+@click.option(
+    "--show", type=click.Choice([*GRAPHS, "3d"]), default="profile", metavar="WHAT", help="What to draw; see above."
+)
 @click.option("--from", "start", type=float, nargs=2, metavar="X Y", help="Where the profile starts.")
 @click.option("--to", "end", type=float, nargs=2, metavar="X Y", help="Where the profile ends.")
 @click.option("--interval", type=float, metavar="I", help="The contour interval; by default, the first input's.")
@@ -58,7 +59,7 @@ def plot(
 
     \b
     Examples:
-      contourtools plot mic.pgm plate.pgm truth.tif --from 0 0 --to 250 250 -o profile.svg
+      contourtools plot mic.pgm plate.pgm --from 316000 4904200 --to 316300 4904500 -o profile.svg
       contourtools plot mic.pgm plate.pgm --show contour-length -o lengths.csv
       contourtools mic contours.pgm | contourtools plot --show 3d -o view.png
     """
@@ -92,7 +93,7 @@ def _named_inputs(files: tuple[Path, ...], labels: tuple[str, ...], nodata: floa
         raise UsageError(f"there are {len(labels)} labels for {len(files)} inputs; give one for each")
     inputs: dict[str, Grid] = {}
     for index, file in enumerate(files):
-        grid = read(input_of(file), nodata=nodata)
+        grid = grid_in(file, nodata)
         made_by = " | ".join(grid.history[1:] or grid.history) or "input"
         name = labels[index] if labels else str(file) if file.is_file() else made_by
         inputs[f"{name} ({index + 1})" if name in inputs else name] = grid

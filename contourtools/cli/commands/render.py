@@ -4,10 +4,18 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import FILE, deliver, input_argument, input_of, nodata_option, output_of, output_option
+from contourtools.cli.plumbing import (
+    FILE,
+    deliver,
+    grid_in,
+    input_argument,
+    nodata_option,
+    output_of,
+    output_option,
+    second_grid,
+)
 from contourtools.errors import UsageError
 from contourtools.formats import png
-from contourtools.formats.grids import read
 from contourtools.pictures import maps
 from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS
 
@@ -55,6 +63,6 @@ def render(
     target = output_of(output)
     if isinstance(target, Path) and target.suffix.lower() not in ("", ".png"):
         raise UsageError(f"cannot write a picture as '{target.suffix}'; end the name with .png")
-    grid = read(input_of(file), nodata=nodata)
-    truth, beneath = (read(input_of(name)) if name else None for name in (reference, over))
+    grid = grid_in(file, nodata)
+    truth, beneath = second_grid(reference), second_grid(over)
     deliver(target, [png.encode(maps.render(grid, reference=truth, over=beneath, **options))])

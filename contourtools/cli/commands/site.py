@@ -5,19 +5,18 @@ import click
 import numpy as np
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import FILE, grid_sink, input_of, output_of, output_option, reads_grid
+from contourtools.cli.plumbing import FILE, grid_sink, output_of, output_option, reads_surface, second_grid
 from contourtools.cli.sight import observers_in, sight_options
 from contourtools.errors import UsageError
 from contourtools.features import Features, Geometry
 from contourtools.formats.drafts import together
 from contourtools.formats.features import features_suffix, write_features
-from contourtools.formats.grids import read
 from contourtools.grid import Grid
 from contourtools.visibility import siting
 
 
 @command(Job.VISIBILITY)
-@reads_grid
+@reads_surface
 @click.option("--count", type=int, metavar="N", help="Stop at this many new observers.")
 @click.option(
     "--coverage",
@@ -56,7 +55,7 @@ def site(
     plan = siting.site(
         grid,
         existing=observers_in(existing, grid) if existing else (),
-        allowed=read(input_of(allowed)) if allowed else None,
+        allowed=second_grid(allowed),
         **options,
     )
     with together():  # the observers come last, so that Make never finds them without their viewshed

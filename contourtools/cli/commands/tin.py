@@ -7,12 +7,12 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import (
     grid_sink,
     input_argument,
-    input_of,
     nodata_option,
     output_of,
     output_option,
     picture_options,
     refuse_picture_options,
+    surface_in,
 )
 from contourtools.errors import UsageError
 from contourtools.formats import grids
@@ -73,9 +73,9 @@ def tin(
     triangulate = partial(method.tin, max_error=max_error, max_triangles=max_triangles, match_edges=match_edges)
     if as_grid:
         sink = grid_sink(output, bare, scale)
-        sink(mesh_to_grid(triangulate(grids.read(input_of(file), nodata=nodata)), spline=faces == "spline"))
+        sink(mesh_to_grid(triangulate(surface_in(file, nodata)), spline=faces == "spline"))
     else:
         refuse_picture_options(bare, scale)
         mesh_suffix(target := output_of(output, binary=False))
-        mesh = triangulate(grids.read(input_of(file), nodata=nodata))
+        mesh = triangulate(surface_in(file, nodata))
         write_mesh(mesh, target, local=local)

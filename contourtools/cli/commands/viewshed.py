@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import FILE, grid_filter
+from contourtools.cli.plumbing import FILE, reads_surface, writes_grid
 from contourtools.cli.sight import observers_in, sight_options
 from contourtools.errors import DataError, UsageError
 from contourtools.grid import Grid
@@ -12,7 +12,8 @@ from contourtools.visibility import viewsheds
 
 
 @command(Job.VISIBILITY)
-@grid_filter
+@writes_grid
+@reads_surface
 @click.option("--at", type=float, nargs=2, metavar="X Y", help="Stand at these map coordinates.")
 @click.option("--at-cell", type=int, nargs=2, metavar="ROW COLUMN", help="Stand on this cell; 0 0 is the north-west.")
 @click.option("--highest", is_flag=True, help="Stand on the highest cell.")

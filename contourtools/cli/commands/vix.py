@@ -3,14 +3,15 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import grid_filter
+from contourtools.cli.plumbing import reads_surface, writes_grid
 from contourtools.cli.sight import sight_options
 from contourtools.grid import Grid
 from contourtools.visibility import index
 
 
 @command(Job.VISIBILITY)
-@grid_filter
+@writes_grid
+@reads_surface
 @sight_options
 @click.option("--rays", default=32, metavar="N", help="The number of rays from each cell; it must be even.")
 @click.option("--skip", default=0.0, metavar="F", help="Space a ray's samples by this share of their distance.")

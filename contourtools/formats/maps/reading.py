@@ -76,7 +76,7 @@ def read_contours(
     return contours if spot_heights else replace(contours, spots=np.empty((0, 3)))
 
 
-def read_map_or_grid(files: Sequence[PathOrFile], **options: Any) -> Contours | Grid:
+def read_map_or_grid(files: Sequence[PathOrFile], nodata: float | None = None, **options: Any) -> Contours | Grid:
     """One grid, or else whatever `read_contours` reads."""
     file = files[0]
     if len(files) > 1 or (isinstance(file, str | os.PathLike) and Path(file).is_dir()):
@@ -86,11 +86,11 @@ def read_map_or_grid(files: Sequence[PathOrFile], **options: Any) -> Contours | 
     if source.path is None:  # a pipe cannot be read twice
         file = io.BytesIO(source.data)
         file.name = source.name
-    if not grids.recognises(source.data):
+    if not grids.recognises(source.data, source.name):
         return read_contours(file, **options)
     if any(options.get(name) for name in ("field", "layer", "crs")):
         raise UsageError("--field, --layer and --crs are for vector maps, and the input is a grid")
-    grid = grids.read(file)
+    grid = grids.read(file, nodata=nodata)
     if grid.contours is None or options.get("spot_heights", True):
         return grid
     return grid.replace(contours=replace(grid.contours, spots=np.empty((0, 3))))
@@ -127,7 +127,7 @@ def _checked(crs: str) -> str:
 
 def _read(entry: Entry, *, named: bool, fewest_columns: int) -> Sequence[Contours | Layer]:
     """Any text with three numbers in a row looks like a table, so in a folder only the suffix makes it one."""
-    if grids.recognises(entry.data):
+    if grids.recognises(entry.data, entry.name):
         raise NotAMap("this is a grid, not a vector map; to trace the contours of a DEM, use contour")
     for name in _FORMATS:
         if (module := import_module(f"{__package__}.{name}")).recognises(entry):
