@@ -15,12 +15,12 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # smal
 
 import numpy as np
 import torch
-from examples import example
 from model import Muon, Network
 from terrain import SIDE
 
 from contourtools import read
 from contourtools.surface.dem.cues import CUES
+from examples import example
 
 BATCH, CROP = 6, 96
 SHARDS = 2  # of a batch, each on a thread
