@@ -9,7 +9,9 @@ cdef struct Sum:  # of planes, each times a weight
     const double* planes[16]
 
 
-cdef inline void add_term(Sum* terms, bint halved, Py_ssize_t tap, Py_ssize_t other, const double* plane) noexcept nogil:
+cdef inline void add_term(
+    Sum* terms, bint halved, Py_ssize_t tap, Py_ssize_t other, const double* plane
+) noexcept nogil:
     terms.weights[terms.count], terms.planes[terms.count] = SPLINE[tap] * SPLINE[other] if halved else 1, plane
     terms.count += plane != NULL
 
@@ -53,7 +55,7 @@ cdef vectorised deal(const double* line, Py_ssize_t count, double* out) noexcept
 cdef void collapse_rows(
     Operator fine, Coarse coarse, const Stencils* held, Py_ssize_t row, Py_ssize_t reach, double* halfway
 ) noexcept nogil:
-    """Coarsen downward, for a coarse row and that `reach` below. halfway[fine across] is ready for `collapse_columns`."""
+    """Coarsen downward, between a coarse row and that `reach` below it. `halfway` gets a plane for each offset."""
     cdef Py_ssize_t tap, other, down, across, source, halved = coarse.halves_rows
     cdef double* line = halfway + WIDTH * fine.stride  # with zeros on both sides
     cdef double* out

@@ -28,7 +28,7 @@ def convolve(
     const float[:, :, ::1] x, const float[:, :, :, ::1] filters, const float[::1] bias, float[:, :, ::1] out, *,
     bint rectifies, bint adds, int lanes,
 ):
-    """Filters are 1 x 1, 3 x 3, or 2 x 2 with a stride of 2. `out` takes the result, or its positive part, or gains it."""
+    """Filters are 1 x 1, 3 x 3, or 2 x 2 with a stride of 2. `out` takes or gains the result, or its positive part."""
     cdef Py_ssize_t row, side = filters.shape[0], stride = 2 if side == 2 else 1, corner = side != 3
     cdef Layer layer = Layer(
         &filters[0, 0, 0, 0], &bias[0], side, x.shape[2], out.shape[2], stride, x.shape[1] * x.shape[2],

@@ -42,7 +42,8 @@ cdef inline void offer(const Map* m, Py_ssize_t row, Py_ssize_t column, int32_t 
 cdef void seed(const Map* m, int32_t segment, const double* start, const double* end, float level) noexcept nogil:
     """Offer a segment to the four cells round each point of it, at steps of under a cell."""
     cdef double length = min(max(fabs(end[0] - start[0]), fabs(end[1] - start[1])), 1e7), y, x
-    cdef Py_ssize_t step, row, column, top, left, last = -1, steps = <Py_ssize_t>length + (<Py_ssize_t>length < length) + 1
+    cdef Py_ssize_t step, row, column, top, left, last = -1
+    cdef Py_ssize_t steps = <Py_ssize_t>length + (<Py_ssize_t>length < length) + 1
     for step in range(steps + 1):
         y, x = start[0] + (end[0] - start[0]) * step / steps, start[1] + (end[1] - start[1]) * step / steps
         if not (-1 <= y < m.rows and -1 <= x < m.columns):
@@ -101,7 +102,9 @@ def search(
         for i in range(firsts.shape[0]):
             start = &vertices[firsts[i], 0]
             down, across = (start[2] - start[0]) * aspect, start[3] - start[1]
-            m.segments[i] = Segment(start[0] * aspect, start[1], down, across, 1 / (down * down + across * across + 1e-12))
+            m.segments[i] = Segment(
+                start[0] * aspect, start[1], down, across, 1 / (down * down + across * across + 1e-12)
+            )
             seed(&m, i, start, start + 2, heights[i])
         for i in range(3):
             sweep(&m, -1 if i % 2 else 1)

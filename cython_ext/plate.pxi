@@ -77,7 +77,9 @@ cdef class Plate(Operator):
             self.on_columns.add_stencils(self, free, stencils)
             self.elsewhere.add_stencils(self, free, stencils)
 
-    cdef void set_plane(self, Stencils* stencils, const uint8_t* free, Py_ssize_t down, Py_ssize_t across) noexcept nogil:
+    cdef void set_plane(
+        self, Stencils* stencils, const uint8_t* free, Py_ssize_t down, Py_ssize_t across
+    ) noexcept nogil:
         cdef const uint8_t* other = free + (down - 2) * self.stride + across - 2
         cdef Py_ssize_t column = 0, n = self.columns, kind = edge_class(stencils.row, self.rows)
         cdef double inner = self.table[kind, min(2, n - 1), down, across], value
@@ -91,7 +93,7 @@ cdef class Plate(Operator):
 
 
 cdef void plate_row(Plate plate, const float* x, Py_ssize_t row, real* out) noexcept nogil:
-    """In double precision this is the true operator. In single it is the cycle's, whose samples are a little rougher."""
+    """In double precision this is the true operator. In single it is the cycle's, whose samples are rougher."""
     cdef Py_ssize_t down, across, column = 0, n = plate.columns, kind = edge_class(row, plate.rows)
     cdef const float* springs = &plate.springs[0, 0] + plate.start(row)
     cdef bint has_inside = n > 4 and 2 <= row < plate.rows - 2

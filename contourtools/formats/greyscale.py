@@ -1,6 +1,6 @@
 """How a grid's values become the 16-bit greys of its picture, and back."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from contourtools.grid import Grid, range_of
 WHITE = 65535
 
 
-@dataclass(frozen=True)
-class Greyscale:
+class Greyscale(NamedTuple):
     """value = offset + scale x grey. Grey 0 is kept for voids."""
 
     offset: float = 0.0

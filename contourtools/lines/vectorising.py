@@ -22,7 +22,7 @@ def contours_of(grid: Grid) -> Contours:
     observed = np.flatnonzero(~np.isnan(heights))
     links = _links(heights, observed)
     cells, starts = _strung(links)
-    alone = np.setdiff1d(observed, links)
+    alone = observed[np.isin(observed, links, invert=True, kind="table")]  # setdiff1d would import numpy.ma
 
     def points(cells: Indices) -> list[Doubles]:
         row, column = np.divmod(cells, heights.shape[1])

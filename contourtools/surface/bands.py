@@ -65,6 +65,10 @@ class _Runs:
         self.ceilings: Floats = np.where(inward < 0, np.append(crossings.low, none)[ends], none)
         self.ends: Doubles = np.append(crossings.positions, np.inf)[ends]
 
+    def seen(self, table: Array, cells: Indices) -> Array:
+        """What each of some cells has at the two ends of its run, as two rows."""
+        return np.ascontiguousarray(table.take(self.of_cells.take(cells), 0).T)
+
 
 def _extremes(owners: Indices, values: Floats) -> tuple[Floats, Floats]:
     """The least and greatest value of each owner; infinity and minus infinity if it has none."""
@@ -79,12 +83,12 @@ def _trust_own_sight(bands: Bands, both: tuple[_Runs, _Runs], ladder: "_Ladder")
     """Narrow the bands of those leaky cells that see a floor and a ceiling, or lines in three directions."""
 
     def narrow(block: Indices) -> None:
-        floors = np.vstack([runs.floors.take(runs.of_cells.take(block), 0).T for runs in both])
-        ceilings = np.vstack([runs.ceilings.take(runs.of_cells.take(block), 0).T for runs in both])
+        floors = np.vstack([runs.seen(runs.floors, block) for runs in both])
+        ceilings = np.vstack([runs.seen(runs.ceilings, block) for runs in both])
         below, above = np.isfinite(floors).sum(0), np.isfinite(ceilings).sum(0)
         sure = (below + above > 2) | (below * above > 0)
         along = zip(both, np.divmod(block, bands.low.shape[1])[::-1], strict=True)
-        distances = np.vstack([abs(runs.ends.take(runs.of_cells.take(block), 0).T - place) for runs, place in along])
+        distances = np.vstack([abs(runs.seen(runs.ends, block) - place) for runs, place in along])
         glimpsed = _glimpsed(np.where(np.isnan(ceilings), floors, ladder.below(ceilings)), distances)
         floors[glimpsed] = ceilings[glimpsed] = np.nan
         seen = [
@@ -112,7 +116,8 @@ class _Ladder:
 
     def __init__(self, contours: Contours, interval: float) -> None:
         regular = contours.flags & LineFlag.SUPPLEMENTARY.value == 0
-        levels = np.unique(contours.heights[regular] if regular.any() else contours.heights)
+        heights = contours.heights[regular] if regular.any() else contours.heights
+        levels = np.array(sorted(set(heights.tolist())))  # np.unique would import numpy.ma, which is slow
         steps = np.maximum(np.diff(levels), interval) if len(levels) > 1 else [interval]
         self._rungs = np.array([-np.inf, levels[0] - steps[0], *levels, levels[-1] + steps[-1], np.inf], np.float32)
 

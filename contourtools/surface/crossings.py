@@ -71,21 +71,20 @@ def _cross(contours: Contours, across: Doubles, along: Doubles, count: int, hand
     tracks = np.repeat(np.arange(count), np.diff(first))
     keys = tracks * (np.ptp(along) + 1) + positions
     order = np.argsort(keys)
-    kept = np.flatnonzero(np.diff(keys[order], prepend=-np.inf) > 1e-8)
+    is_new = np.diff(keys[order], prepend=-np.inf) > 1e-8
+    kept, repeats = np.flatnonzero(is_new), np.flatnonzero(~is_new)
     heights, courses = contours.heights.astype(np.float32)[lines][order], (2 * lines + onward)[order]
-    low, high, course = (
-        _merged(np.minimum, heights, kept),
-        _merged(np.maximum, heights, kept),
-        _merged(np.minimum, courses, kept),
-    )
+    low, high, course = heights[kept], heights[kept], courses[kept]
+    for extreme, merged, values in (
+        (np.minimum, low, heights),
+        (np.maximum, high, heights),
+        (np.minimum, course, courses),
+    ):
+        extreme.at(merged, np.searchsorted(kept, repeats) - 1, values[repeats])
     left_ahead = np.where(course & 1, np.int8(handedness), np.int8(-handedness))
     return Crossings(
         np.searchsorted(kept, first), tracks[kept], positions[order[kept]], low, high, course >> 1, left_ahead
     )
-
-
-def _merged(extreme: np.ufunc, values: Array, firsts: Indices) -> Array:
-    return values if len(firsts) == len(values) else extreme.reduceat(values, firsts)
 
 
 def _pairs(crossings: Crossings) -> tuple[Array, ...]:

@@ -1,7 +1,7 @@
 """The medial axes of a triangulation's flat patches, with heights by arc length."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,7 @@ from contourtools.lines import polylines
 from contourtools.surface.triangulation import SIDES, Triangulation, edge_keys
 
 
-@dataclass(frozen=True)
-class _Graph:
+class _Graph(NamedTuple):
     """Nodes with the level of their patch. Roots lie on other contours, and tips on their own."""
 
     points: Doubles

@@ -4,7 +4,7 @@ Every cue is local, is measured in cells and in the height of the cell's own ban
 network is blind to datum, units and scale, and a map can be turned or flipped as a picture is.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ LEAD_GAIN = 4  # of cues 1 and 2, which are the leads
 _FARTHEST = 150  # cells
 
 
-@dataclass(frozen=True)
-class Window:
+class Window(NamedTuple):
     """The estimates on a block of cells, with the plate `held` within the bands, whose heights are the `unit`."""
 
     estimates: Estimates

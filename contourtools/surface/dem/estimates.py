@@ -1,6 +1,6 @@
 """The simple estimates that `dem` starts from."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,7 @@ _TOLERANCE = 0.01  # of the interval
 _PLANE_MISFIT = 0.03  # of the interval
 
 
-@dataclass(frozen=True)
-class Estimates:
+class Estimates(NamedTuple):
     """`midway` is the surface of `mic`, which is best on sharp ridges and valleys.
 
     `plate` goes through the lines at their true positions, and is best near them and on smooth hills. Weak springs

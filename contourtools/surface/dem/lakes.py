@@ -1,6 +1,6 @@
 """The cells of each lake, and the level that the map suggests for it."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ _SHORE_QUANTILE = 0.15  # a lake lies as low as the lowest of its shore, but the
 _UNSTATED = 2.0**127
 
 
-@dataclass(frozen=True)
-class Lakes:
+class Lakes(NamedTuple):
     """`numbers` gives each cell its lake, or -1. A lake's `levels` entry may move from its `low` to its `high`."""
 
     numbers: Indices

@@ -4,7 +4,7 @@ Water is a graph. Its nodes are the lakes and then the other cells that streams 
 that follow each other on a stream. A reach is a run of links from one junction, lake or end to the next.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,7 @@ _GRAZING = 0.75  # cells from a centre, within which a contour passes through th
 _PLACES_NAMED = 3
 
 
-@dataclass(frozen=True)
-class _Graph:
+class _Graph(NamedTuple):
     """`links` has a row of two nodes for each link, and `places` the cell where it is. The rest is for each node.
 
     A stream in a narrow valley may pass below a contour while its cell's centre is above. Such a cell may be cut
