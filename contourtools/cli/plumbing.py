@@ -15,7 +15,7 @@ import click
 from contourtools.cli.command import history_line
 from contourtools.errors import DataError, UndeclaredVoid, UsageError, warn
 from contourtools.formats.drafts import together
-from contourtools.formats.files import Chunks, save
+from contourtools.formats.files import save
 from contourtools.formats.grids import output_suffix, read, write
 from contourtools.grid import Grid
 from contourtools.levels import is_unfilled
@@ -75,15 +75,11 @@ def redirected(source: BinaryIO, sink: BinaryIO) -> Iterator[None]:
         _ends.reset(token)
 
 
-def deliver(target: Path | BinaryIO, chunks: Chunks) -> None:
-    save(target, chunks)
-
-
 def deliver_report(output: Path | None, facts: Mapping[str, object], table: str, *, as_json: bool) -> None:
     import json
 
     text = json.dumps(facts, indent=2, allow_nan=False) if as_json else table
-    deliver(output_of(output, binary=False), [f"{text}\n".encode(errors="replace")])
+    save(output_of(output, binary=False), [f"{text}\n".encode(errors="replace")])
 
 
 def grid_in(file: Path | None, nodata: float | None) -> Grid:

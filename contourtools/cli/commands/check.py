@@ -5,11 +5,12 @@ import numpy as np
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.map_options import map_options
-from contourtools.cli.plumbing import deliver, input_of, nodata_option, output_of, output_option
+from contourtools.cli.plumbing import input_of, nodata_option, output_of, output_option
 from contourtools.cli.vectors import geojson_option, wants_vectors
 from contourtools.features import Features, Geometry
 from contourtools.feedback import log
 from contourtools.formats.features import features_suffix, write_features
+from contourtools.formats.files import save
 from contourtools.formats.maps.reading import read_map_or_grid
 from contourtools.grid import Grid
 from contourtools.quality.checks.checking import check_contours
@@ -63,7 +64,7 @@ def check(
     if as_points:
         write_features(_points(faults, source.georeference.crs if isinstance(source, Grid) else source.crs), target)
     else:
-        deliver(target, ["".join(map(_line, faults)).encode()])
+        save(target, ["".join(map(_line, faults)).encode()])
     return int(bool(errors))
 
 

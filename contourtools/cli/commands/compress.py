@@ -3,9 +3,10 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import deliver, grid_in, input_argument, nodata_option, output_of, output_option
+from contourtools.cli.plumbing import grid_in, input_argument, nodata_option, output_of, output_option
 from contourtools.compression import codec
 from contourtools.errors import DataError, UsageError
+from contourtools.formats.files import save
 from contourtools.formats.grids import SUFFIXES
 from contourtools.formats.rounding import rounding_losses
 
@@ -43,7 +44,7 @@ def compress(
         grid = grid_in(file, nodata)
     if losses and not bits:
         max_error = _error_left(max_error or 0, sum(losses))
-    deliver(target, [codec.compress(grid, max_error=max_error, bits=bits)])
+    save(target, [codec.compress(grid, max_error=max_error, bits=bits)])
 
 
 def _error_left(max_error: float, rounding: float) -> float:

@@ -6,8 +6,9 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import FILE, deliver, grid_in, nodata_option, output_of, output_option
+from contourtools.cli.plumbing import FILE, grid_in, nodata_option, output_of, output_option
 from contourtools.errors import UsageError
+from contourtools.formats.files import save
 from contourtools.formats.tables import encode_table
 from contourtools.grid import Grid
 from contourtools.pictures.figures import draw_graph, picture_of
@@ -69,10 +70,10 @@ def plot(
         raise UsageError("--from and --to go together, and only with a profile")
     source, surfaces = side_by_side(_named_inputs(files or (Path("-"),), labels, nodata), show)
     if show == "3d":
-        return deliver(target, [picture_of(partial(draw_views, surfaces, title=title, **view), form)])
+        return save(target, [picture_of(partial(draw_views, surfaces, title=title, **view), form)])
     graph = graph_of(show, source, surfaces, ends=(start, end) if start and end else None, interval=interval)
     draw = partial(draw_graph, replace(graph, title=title or graph.title))
-    deliver(target, encode_table(*graph.table()) if form == "csv" else [picture_of(draw, form)])
+    save(target, encode_table(*graph.table()) if form == "csv" else [picture_of(draw, form)])
 
 
 def _format(form: str | None, output: Path | None, show: str) -> str:

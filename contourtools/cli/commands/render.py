@@ -6,7 +6,6 @@ import click
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import (
     FILE,
-    deliver,
     grid_in,
     input_argument,
     nodata_option,
@@ -16,6 +15,7 @@ from contourtools.cli.plumbing import (
 )
 from contourtools.errors import UsageError
 from contourtools.formats import png
+from contourtools.formats.files import save
 from contourtools.pictures import maps
 from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS
 
@@ -65,4 +65,4 @@ def render(
         raise UsageError(f"cannot write a picture as '{target.suffix}'; end the name with .png")
     grid = grid_in(file, nodata)
     truth, beneath = second_grid(reference), second_grid(over)
-    deliver(target, [png.encode(maps.render(grid, reference=truth, over=beneath, **options))])
+    save(target, [png.encode(maps.render(grid, reference=truth, over=beneath, **options))])
