@@ -13,7 +13,7 @@ from contourtools.surface.survey import with_surface
 _BYTES_A_CELL = 28
 
 
-def smooth(grid: Grid, passes: int = 1, *, interpolate: bool = False) -> Grid:
+def smooth(grid: Grid, *, passes: int = 1, interpolate: bool = False) -> Grid:
     """Filter along the rows and then the columns with (1 4 6 4 1) / 16, `passes` times.
 
     Beside an edge or a void the filter narrows on both sides, so a plane does not change and voids stay as they
