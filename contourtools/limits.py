@@ -13,7 +13,7 @@ DEEPEST_ARCHIVE = 3
 DEEPEST_GEOMETRY = 16  # collections within collections
 
 _TRIFLE = 2**20  # bytes for which it is not worth asking the system
-_SMALLER_GRID = "use a smaller grid, or work in tiles with batch"
+_SMALLER_GRID = "use a smaller grid, or if it comes from contours, work in tiles with batch"
 _SMALLER_MAP = "split the map into several files, and give them to batch"
 
 
