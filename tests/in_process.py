@@ -7,15 +7,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from contourtools import read
-from contourtools.cli.program import run
+from contourtools.cli.command import Job
+from contourtools.cli.program import commands_by_job, run
 
+SURFACE_COMMANDS = [command.name for command in commands_by_job()[Job.SURFACES] if command.name != "smooth"]
 METHODS = ["thinplate", "ic | thinplate", "gradlines | thinplate", "mic", "fastspline", "odetlap"]
 METHODS += ["elastic", "ridges | elastic", "dem"]
 
 # Each command that reads a grid, with the options that it needs, and the suffix of its output.
 GRID_COMMANDS = {
-    **dict.fromkeys(["thinplate", "ic", "gradlines", "mic", "fastspline", "odetlap", "elastic", "ridges"], ".pgm"),
-    **dict.fromkeys(["dem", "smooth", "convert", "drainage", "contour", "viewshed --highest", "vix", "mosaic"], ".pgm"),
+    **dict.fromkeys(SURFACE_COMMANDS, ".pgm"),
+    **dict.fromkeys(["smooth", "convert", "drainage", "contour", "viewshed --highest", "vix", "mosaic"], ".pgm"),
     **dict.fromkeys(["compress", "compress --max-error 1", "compress --bits 4000"], ".ctz"),
     **dict.fromkeys(["info --json", "metrics --json", "compare {0} --json", "contour --geojson"], ".json"),
     **dict.fromkeys(["render", "render --show curvature", "render --contours --reference {0}"], ".png"),

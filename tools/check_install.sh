@@ -22,7 +22,7 @@ try_commands() {
     local quad=$root/sample_data/jacksboro.opt.gz method
     works check "$quad"
     works dlg2pgm "$quad" --cell 50 -o contours.pgm
-    for method in thinplate ic gradlines mic fastspline odetlap ridges elastic dem; do
+    for method in $(contourtools --help | awk '/^Surfaces:/, /^$/ { if (/^  [a-z]/ && $1 != "smooth") print $1 }'); do
         works $method contours.pgm -o $method.pgm
     done
     works smooth mic.pgm -o smooth.pgm

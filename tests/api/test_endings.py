@@ -8,16 +8,16 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from in_process import SURFACE_COMMANDS
 from public_calls import PLACE, contours, surface
 
 import contourtools as ct
 from contourtools.cli.program import command_names, run
 
-METHODS = ("thinplate", "ic", "gradlines", "mic", "fastspline", "odetlap", "ridges", "elastic", "dem")
 VECTORS = ("geojson", "gpkg", "shp", "dxf")
 # Each command, and the suffixes of its outputs. A grid is written alike whatever made it.
 OUTPUTS = {
-    **{f"{method} ../contours.pgm": ["pgm"] for method in METHODS},
+    **{f"{method} ../contours.pgm": ["pgm"] for method in SURFACE_COMMANDS},
     **{f"{name} ../dem.pgm": ["pgm"] for name in ("smooth", "viewshed --highest", "vix")},
     "convert ../dem.pgm": ["pgm", "tif", "asc", "npy", "flt", "bil"],
     "dlg2pgm ../map.geojson --cell 10": ["pgm"],
