@@ -35,6 +35,16 @@ def test_every_grid_command(command, odd):
     assert (status, output is None) == ((1, True) if command == "check" else (0, False))
 
 
+def test_batch_names_its_tiles_alike_and_knows_them_again(odd):
+    Path(f"{odd}.geojson").write_bytes(geojson(cone(), "EPSG:26719"))
+    for status in ("built", "fresh"):
+        assert attempt("batch", "--cell=20", "--pipeline=mic", "--jobs=1", f"--out-dir={ODD}s", "--", ODD) == (0, "")
+        line = json.loads(Path(f"{ODD}s/report.jsonl").read_text())
+        assert (line["file"], line["status"]) == (f"{ODD}.pgm", status)
+    assert attempt("mosaic", "-o", "all.pgm", "--", f"{ODD}s") == (0, "")
+    np.testing.assert_array_equal(read("all.pgm").values, read(f"{ODD}s/{ODD}.pgm").values)
+
+
 @pytest.mark.parametrize("suffix", ["tif", "asc", "flt", "bil", "npy"])
 @pytest.mark.parametrize("crs", ["EPSG:26719", "EPSG:2249"])
 def test_every_grid_format(suffix, crs, odd):
