@@ -85,8 +85,9 @@ def fire(
 ):
     """For the wanted cells of the rows from `top` on, and maybe others, add the area seen and the area with ground."""
     cdef Watch watch = start_watch()
+    cdef const Sample* first_sample = &samples[0] if samples.shape[0] else NULL  # a tiny radius has none
     cdef Fan fan = Fan(
-        &heights[0, 0], heights.shape[0], heights.shape[1], &samples[0], &starts[0], starts.shape[0] - 1,
+        &heights[0, 0], heights.shape[0], heights.shape[1], first_sample, &starts[0], starts.shape[0] - 1,
         observer_height, target_height, &watch,
     )
     cdef Py_ssize_t row
