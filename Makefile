@@ -5,6 +5,7 @@ BIN := $(abspath $(VENV))/bin
 IN_VENV := PATH="$(BIN):$$PATH"
 SECONDS = 600
 COMMA := ,
+REPORTS := $(abspath build/sanitise/report)
 FUZZ_BUILD := CC=clang CFLAGS="-w -fno-sanitize-coverage=trace-cmp" CONTOURTOOLS_NO_OPENMP=1 \
     CONTOURTOOLS_KERNELS="bit_planes greys lines tile_codes"
 
@@ -36,12 +37,15 @@ checked_copy = mkdir -p build/$(1)/lib && find build/$(1)/lib -name '*.py' -dele
     "$(BIN)/python" -m compileall -q build/$(1)/lib
 
 # Needs GCC. Python itself leaks at exit; and ASan must find the C++ library at the start, for GDAL's exceptions.
+# Reports go to files, since a test may hide what a filter says.
 sanitise: build
-	$(call checked_copy,sanitise,address$(COMMA)undefined$(COMMA)float-cast-overflow)
-	$(IN_VENV) PYTHONPATH="$(abspath build/sanitise/lib)" \
-	    ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0:quarantine_size_mb=32 \
+	$(call checked_copy,sanitise,address$(COMMA)undefined$(COMMA)float-cast-overflow,CFLAGS=-w)
+	rm -f $(REPORTS).*
+	$(IN_VENV) PYTHONPATH="$(abspath build/sanitise/lib)" UBSAN_OPTIONS=log_path=$(REPORTS) \
+	    ASAN_OPTIONS=log_path=$(REPORTS):detect_leaks=0:malloc_context_size=0:quarantine_size_mb=32 \
 	    LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
-	    pytest --quiet --numprocesses auto --capture sys -W error::pytest.PytestUnraisableExceptionWarning $(TESTS)
+	    pytest --quiet --numprocesses auto -W error::pytest.PytestUnraisableExceptionWarning $(TESTS); \
+	    status=$$?; ! grep -s '' $(REPORTS).* && exit $$status
 
 # Needs Clang. Fuzzes each of TARGETS, or else every parser, for SECONDS of CPU time.
 fuzz: build build/fuzz/tools
