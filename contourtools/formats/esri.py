@@ -53,10 +53,10 @@ def decode_binary(source: Source, nodata: float | None = None) -> Grid:
     require_memory(rows, columns, _BYTES_A_CELL)
     if header.number("nbands", default=1) != 1:
         raise DataError(f"it has {header.words['nbands']} bands; expected one")
-    skip = int(header.number("skipbytes", default=0))
+    skip = header.number("skipbytes", default=0)
     if skip < 0 or len(source.data) != skip + rows * columns * dtype.itemsize:
         raise DataError(f"it has {len(source.data):,} bytes, and {path.name} calls for {columns} x {rows} {dtype.name}")
-    grid = _grid_of(np.frombuffer(source.data, dtype, offset=skip), header, source, nodata)
+    grid = _grid_of(np.frombuffer(source.data, dtype, offset=int(skip)), header, source, nodata)
     if dtype.kind == "i" and "pixeltype" not in header.words and (np.abs(grid.values) > _GREATEST_WHOLE_HEIGHT).any():
         raise DataError(
             f"the cells make no sense as whole numbers; if they are not, add PIXELTYPE FLOAT to {path.name}"

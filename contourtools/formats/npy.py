@@ -2,6 +2,7 @@
 
 import io
 import math
+import warnings
 from tokenize import TokenError
 
 import numpy as np
@@ -21,8 +22,9 @@ def decode(source: Source, nodata: float | None = None) -> Grid:
     file, npy = io.BytesIO(source.data), np.lib.format
     try:
         read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-        shape, by_columns, dtype = read_header(file)
-    except (ValueError, TypeError, SyntaxError, TokenError) as error:
+        with warnings.catch_warnings(action="ignore"):  # of headers in an old style
+            shape, by_columns, dtype = read_header(file)
+    except (ValueError, TypeError, SyntaxError, TokenError, LookupError, RecursionError, MemoryError) as error:
         raise DataError("the NumPy file's header is damaged or cut short") from error
     if dtype.kind not in "biuf" or len(shape) != 2 or min(shape) < 1:
         raise DataError(f"the array is {dtype} of shape {shape}; expected rows and columns of numbers")

@@ -13,7 +13,7 @@ _MARKER_GAP = 1000  # a real height has others this near
 
 def with_voids(cells: Array, declared: float | None, nodata: float | None, *, text: bool = False) -> Floats:
     """Float32 values with NaN for the file's `declared` marker and for the user's `nodata`."""
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):  # the second for a signalling NaN
         values = cells.astype(np.float32)
         for marker in (declared, nodata):
             if marker is not None and not np.isnan(marker):

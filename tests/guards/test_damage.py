@@ -1,15 +1,18 @@
 """The fuzzer's targets on a few seeded changes, and each kind of fault that has been found in them."""
 
+import io
+import struct
 import tarfile
 import zipfile
 from random import Random
 
+import numpy as np
 import pytest
-from map_files import drawing, read_bytes, zipped
+from map_files import drawing, geopackage, read_bytes, zipped
 from mutations import mutated
 from targets import TARGETS
 
-from contourtools import DataError
+from contourtools import DataError, read
 from contourtools.formats.maps import iso8211
 
 
@@ -37,6 +40,29 @@ def test_a_tar_whose_sizes_lead_backward():
 def test_fields_of_iso_8211_may_not_overlap():
     with pytest.raises(DataError, match="damaged"):
         iso8211.Module(b"000392L   0600037   1104" + b"SADR20" * 2 + b"\x1ea\x1e")
+
+
+def test_a_geopackage_whose_record_claims_gigabytes():
+    data = bytearray(geopackage(""))
+    first_record = int.from_bytes(data[108:110])
+    data[first_record : first_record + 16] = b"\xff" * 16
+    with pytest.raises(DataError, match="damaged"):
+        read_bytes(bytes(data))
+
+
+@pytest.mark.parametrize("skip", ["inf", "nan", "0.5"])
+def test_a_header_that_skips_no_whole_number_of_bytes(tmp_path, skip):
+    (tmp_path / "a.hdr").write_text(f"nrows 1\nncols 1\nskipbytes {skip}\n")
+    (tmp_path / "a.bil").write_bytes(b"\7")
+    with pytest.raises(DataError, match="calls for"):
+        read(tmp_path / "a.bil")
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_array_from_python_2_with_a_signalling_nan():
+    header = b"{'descr': '<f8', 'fortran_order': False, 'shape': (1L, 2L)}\n"
+    data = b"\x93NUMPY\1\0" + struct.pack("<H", len(header)) + header + struct.pack("<dQ", 7, 0x7FF0000000000001)
+    assert np.array_equal(read(io.BytesIO(data)).values, [[7, np.nan]], equal_nan=True)
 
 
 def test_a_drawing_needs_no_header_and_may_have_blocks():

@@ -39,6 +39,8 @@ def read(entry: Entry) -> list[Layer]:
         return gdal_vectors.read(entry)
     except (sqlite3.Error, UnicodeDecodeError) as error:
         raise DataError(f"the GeoPackage is damaged or cut short ({error}); get a fresh copy") from error
+    except MemoryError as error:  # which is also how SQLite refuses a record that claims to be vast
+        raise DataError("the GeoPackage is damaged, or too large for the memory; get a fresh copy") from error
 
 
 def _connect(entry: Entry) -> sqlite3.Connection:
