@@ -25,6 +25,10 @@ class NoContours(DataError):
     """A sound file that holds no contours. It is an error only if no other input has any."""
 
 
+class NoSuchField(DataError):
+    """No layer has the field that was named for the heights."""
+
+
 class NotAMap(NoContours):
     """A file of some other kind, which is not worth a word unless it was asked for by name."""
 

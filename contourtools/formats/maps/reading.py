@@ -19,7 +19,7 @@ from contourtools.formats import crs as systems
 from contourtools.formats import grids
 from contourtools.formats.files import PathOrFile, load, name_of
 from contourtools.formats.maps import heights, hydrography
-from contourtools.formats.maps.entries import Entry, NoContours, NotAMap, entries, is_companion
+from contourtools.formats.maps.entries import Entry, NoContours, NoSuchField, NotAMap, entries, is_companion
 from contourtools.formats.maps.layers import Kind, Layer
 from contourtools.formats.maps.merging import merge
 from contourtools.grid import Grid
@@ -105,7 +105,10 @@ def read_water(file: PathOrFile, kind: str | None) -> list[Contours]:
     maps = [one for one in contents if isinstance(one, Contours)]
     with about(name_of(file)):
         maps += [hydrography.water_in(layer, kind, by_name=True) for layer, kind in named if kind]
-    return [one for one in maps if one.water]
+    maps = [one for one in maps if one.water]
+    if maps and (others := [layer.name for layer, kind in named if not kind]):
+        warn(f"only its water is used, since no heights were found in {', '.join(others)}; see --field")
+    return maps
 
 
 def point_layers(file: PathOrFile) -> list[Layer]:
@@ -175,7 +178,7 @@ def _selected(found: list[_Found], names: list[str], field: str | None) -> list[
     wanted = [layer for layer in layers if not names or layer.name.casefold() in map(str.casefold, names)]
     if field is not None and not any(heights.field_named(layer, field) for layer in wanted):
         listed = ", ".join(dict.fromkeys(name for layer in wanted for name in layer.fields))
-        raise DataError(f"there is no field {field}; the fields are: {listed or 'none'}")
+        raise NoSuchField(f"there is no field {field}; the fields are: {listed or 'none'}")
     return [one for one in found if not isinstance(one.content, Layer) or one.content in wanted]
 
 
