@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from contourtools.errors import DataError, about
+from contourtools.errors import DataError, about, warn
 from contourtools.feedback import log, progress
 from contourtools.formats import grids, stream
 from contourtools.formats.files import PathOrFile, name_of, replacing, save
@@ -17,6 +17,8 @@ from contourtools.limits import require_memory
 from contourtools.tiles.aligning import Lattice
 from contourtools.tiles.joining import Patch
 from contourtools.tiles.spool import Spool
+
+_FORMATS = [(".pgm",), (".tif", ".tiff"), (".hgt",), (".dem",), (".asc",), (".flt",), (".bil",), (".ctz",)]
 
 
 def write_mosaic(
@@ -55,10 +57,14 @@ def grids_in(folder: Path, output: Path | None) -> list[Path]:
     """The PGM files of a folder, or if it has none, those of the first other format that it has; never the output."""
     paths = sorted(path for path in folder.iterdir() if not path.name.startswith(".") and path.is_file())
     paths = [path for path in paths if not (output and output.exists() and path.samefile(output))]
-    for suffixes in [(".pgm",), (".tif", ".tiff"), (".hgt",), (".dem",), (".asc",), (".flt",), (".bil",), (".ctz",)]:
-        if found := [path for path in paths if path.name.lower().removesuffix(".gz").endswith(suffixes)]:
-            return found
-    raise DataError(f"{folder}: there are no grids in it")
+    groups = [[path for path in paths if path.name.lower().removesuffix(".gz").endswith(ends)] for ends in _FORMATS]
+    if not any(groups):
+        raise DataError(f"{folder}: there are no grids in it")
+    chosen, *others = filter(None, groups)
+    stems = {path.stem for path in chosen}
+    if left := [path for group in others for path in group if path.stem not in stems]:
+        warn(f"{folder} has grids in several formats; those like {left[0].name} are left out, unless you name them")
+    return chosen
 
 
 def _read_into(files: Sequence[PathOrFile], spool: Spool, resample: bool, nodata: float | None) -> Lattice:

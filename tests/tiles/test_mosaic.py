@@ -9,7 +9,7 @@ from terrains import contoured, hills
 import contourtools as ct
 from contourtools.formats.tiff import tiled
 from contourtools.tiles import spool
-from contourtools.tiles.mosaic import write_mosaic
+from contourtools.tiles.mosaic import grids_in, write_mosaic
 
 PLACE = ct.Georeference(300_000.25, 4_700_000, 0.3, 0.7, crs="EPSG:26719", unit="metre")
 
@@ -85,6 +85,24 @@ def test_gdal_reads_the_blocks_and_the_overviews(tmp_path, monkeypatch, big, crs
     with rasterio.open(tmp_path / "a.tif", overview_level=0) as file:
         padded = np.ma.masked_invalid(np.pad(values, (0, 1), constant_values=np.nan))
         np.testing.assert_allclose(file.read(1), padded.reshape(151, 2, 301, 2).mean((1, 3)).filled(np.nan), rtol=1e-6)
+
+
+def test_grids_far_apart_have_void_between_them_at_every_level(tmp_path):
+    far = replace(PLACE, west=PLACE.west + 0.3 * 2000, north=PLACE.north - 0.7 * 1100)
+    joined = join([ct.Grid([[1]], PLACE), ct.Grid([[2]], far)], tmp_path / "a.tif")
+    assert np.argwhere(~np.isnan(joined.values)).tolist() == [[0, 0], [1100, 2000]]
+    for level in range(3):
+        with rasterio.open(tmp_path / "a.tif", overview_level=level) as file:
+            assert file.read(1, masked=True).compressed().tolist() == [1, 2]
+
+
+def test_grids_of_a_folder_that_are_left_out_are_told(tmp_path):
+    for name in ("a.pgm", "a.tif"):
+        (tmp_path / name).touch()
+    assert grids_in(tmp_path, None) == [tmp_path / "a.pgm"]
+    (tmp_path / "b.tif").touch()
+    with pytest.warns(ct.DataWarning, match="those like b.tif are left out"):
+        grids_in(tmp_path, None)
 
 
 def test_overviews_of_classes_invent_none(tmp_path):

@@ -25,6 +25,7 @@ BLOCK = 256
 MOST_CLASSIC_BYTES = 2**32 - 2**24  # which leaves room for the directories
 _HEADER_ROOM, _BACKLOG = 16, 16
 _FLOAT_DIFFERENCES = 3
+_VOID = np.full((BLOCK, BLOCK), np.nan, np.float32)  # every block that has no value is this one
 _TYPE_CODES = {TEXT: 2, SHORT: 3, LONG: 4, DOUBLE: 12, "u8": 16}
 
 Reader = Callable[[int, int, int, int], Floats]  # from a top, left, bottom and right, which may pass the grid's edge
@@ -58,7 +59,7 @@ class _Pyramid:
             self.shapes.append((-(-self.shapes[-1][0] // 2), -(-self.shapes[-1][1] // 2)))
         self._extents = [np.zeros((-(-rows // BLOCK), -(-columns // BLOCK), 2), "u8") for rows, columns in self.shapes]
         self._pending = deque[tuple[Array, Future[bytes]]]()
-        self._done = 0
+        self._void, self._done = threads.submit(_deflated, _VOID), 0
 
     def write(self) -> None:
         self._block(len(self.shapes) - 1, 0, 0)
@@ -81,15 +82,18 @@ class _Pyramid:
         """Write a block and all those beneath it, and give its cells."""
         extents = self._extents[level]
         if row >= extents.shape[0] or column >= extents.shape[1]:
-            return np.full((BLOCK, BLOCK), np.nan, np.float32)
+            return _VOID
         if level:
             parts = [[self._block(level - 1, 2 * row + i, 2 * column + j) for j in (0, 1)] for i in (0, 1)]
-            cells = _halved(np.block(parts), self._averaged)
+            void = all(part is _VOID for pair in parts for part in pair)
+            cells = _VOID if void else _halved(np.block(parts), self._averaged)
         else:
             cells = self._read(row * BLOCK, column * BLOCK, (row + 1) * BLOCK, (column + 1) * BLOCK)
+            cells = _VOID if np.isnan(cells).all() else cells
             self._done += 1
             progress(2 * self._done / extents.size)
-        self._pending.append((extents[row, column], self._threads.submit(_deflated, cells)))
+        packed = self._void if cells is _VOID else self._threads.submit(_deflated, cells)
+        self._pending.append((extents[row, column], packed))
         self._flush(_BACKLOG)
         return cells
 
