@@ -11,7 +11,7 @@ from contourtools.errors import DataError, explained, warn
 from contourtools.feedback import log
 from contourtools.tiles.building import Made, build, stitch
 from contourtools.tiles.inputs import Input
-from contourtools.tiles.layout import Tile, digest_of, tiles_of
+from contourtools.tiles.layout import Tile, digest_of, misfits, tiles_of
 from contourtools.tiles.plan import Plan
 from contourtools.tiles.region import Region
 from contourtools.tiles.sheets import Reading
@@ -53,14 +53,18 @@ def run_batch(
 ) -> list[dict[str, Any]]:
     """Give the lines of the report. The caller holds the state's lock."""
     region = Region(inputs, reading, state, runner)
-    tiles = tiles_of(region.sheets, plan) if region.sheets else []
-    if not tiles and not region.faults:
+    unfit = misfits([*region.sheets.values()], plan)
+    faults = {one: f"{one.path}: {unfit[sheet]}" for one, sheet in region.sheets.items() if sheet in unfit}
+    faults |= region.faults
+    sheets = [sheet for sheet in region.sheets.values() if sheet not in unfit]
+    tiles = tiles_of(sheets, plan) if sheets else []
+    if not tiles and not faults:
         raise DataError("found no contours or spot heights among the inputs")
     batch = _Batch(tiles, plan, state, runner)
     batch.build_stale()
     if plan.overlap:
         batch.stitch_stale()
-    lines = [entry.line(plan.suffix) for entry in _with_faults(batch.entries, region.faults)]
+    lines = [entry.line(plan.suffix) for entry in _with_faults(batch.entries, faults)]
     state.put(state.out_dir / REPORT, "".join(json.dumps(line) + "\n" for line in lines))
     _warn_of_leftovers(state, {line["tile"] + plan.suffix for line in lines if line["status"] != EMPTY})
     return lines
@@ -75,7 +79,7 @@ class _Batch:
         plan = self._plan
         for name, tile in self._tiles.items():
             record = self._state.record_of(self._core(name))
-            if record and record["recipe"] == tile.recipe(plan, Margins(*record["margins"])):
+            if record and record.get("recipe") == tile.recipe(plan, Margins(*record["margins"])):
                 self._accept(tile, record, FRESH)
         stale = [name for name, entry in self.entries.items() if not entry.record]
         log.info(f"{len(stale):,} of {len(self._tiles):,} tiles are to be made")
@@ -147,7 +151,7 @@ def _record(made: Made, recipe: str, outcome: Outcome) -> Note:
 def _with_faults(entries: dict[str, _Entry], faults: Mapping[Input, str]) -> list[_Entry]:
     """An input that could not be read fails its own tile, or else has a line of its own."""
     others = []
-    for source, message in faults.items():
+    for source, message in sorted(faults.items(), key=lambda fault: fault[1]):
         if (entry := entries.get(source.name)) and not entry.error:
             entry.status, entry.error = FAILED, message
         else:

@@ -45,6 +45,7 @@ def build(tile: Tile, plan: Plan, path: Path) -> Made:
     kept = Window.round([tile.reach.part_with(own), *([tile.home.window] if tile.home else [])])
     wanted = tile.reach.grown(margins)
     window = wanted.shared_with(Window.round([kept, *(one.window for one in tile.territories_within(wanted))]))
+    require_memory(*window.shape, BYTES_A_CELL, "that is with its margin, so give a smaller --margin or --radius")
     grid = drawn(tile, window, plan.cell)
     if np.isnan(grid.values).all():
         warn("there is no grid for it: no contour or spot height is in it or in its margin")
@@ -88,7 +89,7 @@ def _saved(patch: Patch, model: Grid, tile: Tile, plan: Plan, path: Path) -> Mad
     west, _, _, north = patch.window.bounds(plan.cell)
     grid = patch.as_grid(model, replace(model.georeference, west=west, north=north))
     if model.contours is not None and path.suffix == ".pgm":
-        outlines = Polylines.of([np.array(ring) for ring in tile.home.neatlines] if tile.home else [])
+        outlines = Polylines.of(tile.home.neatlines if tile.home else [])
         grid = grid.replace(contours=tidy(replace(gathered(tile, patch.window, plan.cell), neatlines=outlines)))
     write(grid, path)
     return Made(Margins.even(0), fingerprint_of(path), patch.window, _metrics(grid))

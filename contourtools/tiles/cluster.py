@@ -5,11 +5,14 @@ import pickle
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
 from contourtools import __version__
 from contourtools.errors import ContourtoolsError, UsageError, import_extra, warn
 from contourtools.tiles.workers import Outcome, Results, Task, run_for_cluster
+
+_IN_FLIGHT = 10_000  # tasks; the scheduler holds each in memory
 
 
 class ClusterRunner:
@@ -23,11 +26,19 @@ class ClusterRunner:
             return
         distributed = import_extra("distributed", "cluster", "--scheduler")
         with self._connected(distributed) as client:
-            futures = client.map(run_for_cluster, [*map(pickle.dumps, tasks)], version=__version__, pure=False)
-            numbers = {future.key: number for number, future in enumerate(futures)}
-            for future in distributed.as_completed(futures):
-                yield numbers[future.key], self._outcome(future, distributed)
+            waiting, numbers, running = enumerate(tasks), {}, distributed.as_completed()
+
+            def submit(count: int) -> None:
+                for number, task in islice(waiting, count):
+                    future = client.submit(run_for_cluster, pickle.dumps(task), __version__, pure=False)
+                    numbers[future.key] = number
+                    running.add(future)
+
+            submit(_IN_FLIGHT)
+            for future in running:
+                yield numbers.pop(future.key), self._outcome(future, distributed)
                 future.release()  # or it would be done again, should its worker be lost
+                submit(1)
 
     @contextmanager
     def _connected(self, distributed: Any) -> Iterator[Any]:

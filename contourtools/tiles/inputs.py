@@ -31,9 +31,6 @@ class Input(NamedTuple):
     def key(self) -> str:
         return hashlib.sha256(os.fsencode(f"{self.water} {self.path}")).hexdigest()[:24]
 
-    def is_named_as_a_map(self) -> bool:
-        return self.path.suffix.lower() in _WRAPPINGS + _MAP_SUFFIXES
-
     def stamp(self) -> list[object]:
         """Something that changes whenever a file does, even if it is then given its old time."""
         facts = [(file.name, file.stat()) for file in self.files]
@@ -48,9 +45,16 @@ def inputs_of(paths: Sequence[Path], water: Mapping[str, Sequence[Path]], out_di
         one for path in paths if not is_companion(str(path.absolute()), named) for one in finder.named(path.absolute())
     ]
     inputs += [finder.input(path.absolute())._replace(water=kind) for kind, files in water.items() for path in files]
-    wet = {one.path for one in inputs if one.water}
-    distinct = {one.key: one for one in inputs if one.water or one.path not in wet}
-    return sorted(distinct.values(), key=lambda one: (one.name, one.path, one.water or ""))
+    return _distinct(sorted(inputs, key=lambda one: (one.name, one.path, one.water or "", one.found)))
+
+
+def _distinct(inputs: list[Input]) -> list[Input]:
+    """The first of those that are one file, however it was reached. One that was given as water is nothing else."""
+    firsts: dict[tuple[str, str | None], Input] = {}
+    for one in inputs:
+        firsts.setdefault((os.path.realpath(one.path), one.water), one)
+    wet = {path for path, water in firsts if water}
+    return [one for (path, water), one in firsts.items() if water or path not in wet]
 
 
 class _Finder:
@@ -78,7 +82,8 @@ class _Finder:
         named = {str(path).lower() for path in paths}
         for path in paths:
             if not path.is_dir():
-                if may_be_map(path.name) and not is_companion(str(path), named) and path.name != REPORT:
+                wanted = may_be_map(path.name) and not is_companion(str(path), named) and path.name != REPORT
+                if wanted and (path.is_file() or not path.exists()):  # a broken link is to be reported
                     yield path
             elif _is_one_map(path):
                 yield path
@@ -86,9 +91,19 @@ class _Finder:
                 yield from self._below(path)
 
 
+def is_named_as_a_map(path: Path) -> bool:
+    return path.suffix.lower() in _WRAPPINGS + _MAP_SUFFIXES
+
+
 def _is_one_map(folder: Path) -> bool:
-    catalogues = sum(path.name.lower().endswith(_SDTS_CATALOGUE) for path in folder.iterdir())
-    return folder.suffix.lower() == ".gdb" or catalogues == 1
+    """A geodatabase, or an SDTS transfer by itself. A folder that cannot be listed counts, so that it fails alone."""
+    try:
+        paths = [path for path in folder.iterdir() if not is_hidden(path.name)]
+    except OSError:
+        return True
+    catalogues = sum(path.name.lower().endswith(_SDTS_CATALOGUE) for path in paths)
+    alone = catalogues == 1 and not any(path.is_dir() or is_named_as_a_map(path) for path in paths)
+    return alone or folder.suffix.lower() == ".gdb"
 
 
 def _data_sets_in(folder: Path) -> dict[str, list[Path]]:

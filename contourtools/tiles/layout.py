@@ -1,7 +1,6 @@
 """Divides a region into tiles, and says what each is made from."""
 
 import hashlib
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -9,12 +8,14 @@ from itertools import product
 from contourtools import __version__
 from contourtools.arrays import Mask
 from contourtools.errors import DataError
+from contourtools.limits import MOST_CELLS
 from contourtools.tiles.plan import Plan
 from contourtools.tiles.sheets import Frame, Sheet
-from contourtools.tiles.territories import NOBODY, Territory, owners, territories_of
+from contourtools.tiles.territories import NOBODY, Territory, maps_among, owners, territories_of
 from contourtools.tiles.windows import Atlas, Margins, Window
 
 WIDEST_MARGIN = 512  # cells; with it, `dem` makes a quad at 10 m in about a gigabyte
+_LEAST_ROOM = 48  # cells that a margin may have however small the maps are, or seams would show
 MOST_TILES = 1_000_000
 
 
@@ -60,6 +61,28 @@ def digest_of(*facts: object) -> str:
     return hashlib.sha256(ascii(facts).encode()).hexdigest()
 
 
+def misfits(sheets: Sequence[Sheet], plan: Plan) -> dict[Sheet, str]:
+    """The sheets that cannot be laid out, and why. They are left out, so that they take no cells from the rest."""
+    faults = {sheet: fault for sheet in sheets if (fault := _too_large(sheet, plan))}
+    firsts: dict[str, Sheet] = {}
+    for sheet in () if plan.tile_size else maps_among([one for one in sheets if one not in faults], plan.cell):
+        if firsts.setdefault(sheet.name.casefold(), sheet) is not sheet:
+            faults[sheet] = f"another input makes the tile {sheet.name}; rename one, or name the folder above both"
+    return faults
+
+
+def _too_large(sheet: Sheet, plan: Plan) -> str | None:
+    try:
+        Window.holding(sheet.bounds, plan.cell)
+    except DataError as error:
+        return str(error)
+    if sheet.extent and sheet.lines and not plan.tile_size:
+        rows, columns = Window.holding(sheet.extent, plan.cell).shape
+        if rows * columns > MOST_CELLS:
+            return f"it spans {columns:,} x {rows:,} cells; look for a stray vertex, or cut it up with --tile-size"
+    return None
+
+
 def tiles_of(sheets: Sequence[Sheet], plan: Plan) -> list[Tile]:
     territories, frame = territories_of(sheets, plan.cell), sheets[0].frame
     sheet_atlas = Atlas(Window.holding(sheet.bounds, plan.cell) for sheet in sheets)
@@ -77,13 +100,12 @@ def tiles_of(sheets: Sequence[Sheet], plan: Plan) -> list[Tile]:
 
     if plan.tile_size:
         return [tile(name, square, None) for name, square in _squares(territories, atlas, plan.tile_size)]
-    _require_distinct_names(territories)
     return [tile(one.name, one.reach, one) for one in territories]
 
 
 def _short_of_the_next(touching: list[Territory]) -> int:
     """A margin that does not cross a whole neighbour, so that a change spreads no further than to them."""
-    return min(WIDEST_MARGIN, max(min(one.window.shape) for one in touching) * 4 // 5)
+    return min(WIDEST_MARGIN, max(_LEAST_ROOM, *(min(one.window.shape) * 4 // 5 for one in touching)))
 
 
 def _squares(territories: list[Territory], atlas: Atlas, size: int) -> Iterator[tuple[str, Window]]:
@@ -102,11 +124,3 @@ def _squares(territories: list[Territory], atlas: Atlas, size: int) -> Iterator[
 
 def _label(number: int, letters: str) -> str:
     return f"{letters[number < 0]}{abs(number):04}"
-
-
-def _require_distinct_names(territories: list[Territory]) -> None:
-    for name, count in Counter(one.name.casefold() for one in territories).items():
-        if count > 1:
-            raise DataError(
-                f"{count} inputs would each make a tile called {name}; rename them, or name the folder above them"
-            )

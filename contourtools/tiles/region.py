@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from contourtools import __version__
 from contourtools.errors import explained, warn
 from contourtools.feedback import log
@@ -30,18 +32,25 @@ class Region:
         self._sheets: dict[Input, Sheet] = {}
         self._stamps: dict[Input, str] = {}
         self.faults: dict[Input, str] = {}
+        self._options = digest_of(__version__, reading)
         changed = [one for one in inputs if not self._recall(one)]
         self._read(dict.fromkeys(changed))
         self._refuse_unclear_units()
-        frame = _common_frame([*self._sheets.values()])
-        wanted = {one: _as_far_as_stated(frame, sheet.native) for one, sheet in self._sheets.items()}
-        strays = {one: wanted[one] for one, sheet in self._sheets.items() if sheet.frame != wanted[one]}
-        self._read({one: target for one, target in strays.items() if one not in self.faults})
-        fitting = {one: self._sheets[one] for one in inputs if one in wanted and self._sheets[one].frame == wanted[one]}
-        for one in filter(fitting.__contains__, dict.fromkeys([*changed, *strays])):
-            _warn_of_differences(fitting[one], frame)
-        self.sheets = [replace(sheet, frame=frame) for sheet in fitting.values()]
+        self.sheets = self._in_one_frame([one for one in inputs if one in self._sheets], set(changed))
         self._forget_all_but(inputs)
+
+    def _in_one_frame(self, sources: list[Input], changed: set[Input]) -> dict[Input, Sheet]:
+        """Those that differ from the rest are read again, and converted."""
+        sheets = self._sheets
+        frame = _common_frame([*sheets.values()])
+        wanted = {one: _as_far_as_stated(frame, sheets[one].native) for one in sources}
+        strays = {one: wanted[one] for one in sources if sheets[one].frame != wanted[one] and one not in self.faults}
+        self._read(strays)
+        fitting = [one for one in sources if sheets[one].frame == wanted[one]]
+        for one in fitting:
+            if one in changed or one in strays:
+                _warn_of_differences(sheets[one], frame)
+        return {one: replace(sheets[one], frame=frame) for one in fitting}
 
     def _paths(self, source: Input) -> tuple[Path, Path]:
         return self._state.cache / f"{source.key}.json", self._state.cache / f"{source.key}.sqlite"
@@ -49,12 +58,12 @@ class Region:
     def _recall(self, source: Input) -> bool:
         """Take up the last reading of an input, and say whether it is still true."""
         path, store = self._paths(source)
-        note, options = self._state.recall(path), digest_of(__version__, self._reading)
+        note = self._state.recall(path)
         try:
             self._stamps[source] = digest_of(source.stamp())
         except OSError:  # which reading it will report
             self._stamps[source] = ""
-        if not note or note.get("options") != options or (note["sheet"] and not store.exists()):
+        if not note or note.get("options") != self._options or (note["sheet"] and not store.exists()):
             return False
         if note["sheet"]:
             self._sheets[source] = _sheet_from(note["sheet"], source.name, store)
@@ -68,7 +77,7 @@ class Region:
             if outcome.error:
                 self._fail(source, explained(outcome.error))
             elif outcome.value is None and source in self._sheets:
-                self._fail(source, f"{source.path}: it no longer holds contours")
+                self._fail(source, "it no longer holds contours")
             else:
                 self._keep(source, outcome.value, stores[source])
             stores[source].unlink(missing_ok=True)
@@ -80,11 +89,11 @@ class Region:
             log.info(f"read {source.path}")
             scratch.replace(store)
             self._sheets[source] = replace(sheet, store=store)
-        facts = sheet and asdict(replace(sheet, name="")) | {"store": None}
-        options = digest_of(__version__, self._reading)
-        self._state.remember(path, {"options": options, "stamp": self._stamps[source], "sheet": facts})
+        facts = sheet and _facts_of(sheet)
+        self._state.remember(path, {"options": self._options, "stamp": self._stamps[source], "sheet": facts})
 
     def _fail(self, source: Input, message: str) -> None:
+        message = message if message.startswith(str(source.path)) else f"{source.path}: {message}"
         self.faults.setdefault(source, message + ("; its last sound copy stands in" if source in self._sheets else ""))
 
     def _refuse_unclear_units(self) -> None:
@@ -93,7 +102,7 @@ class Region:
                 del self._sheets[source]
                 self._fail(
                     source,
-                    f"{source.path}: its heights state no unit, and the other inputs have both feet and metres; "
+                    "its heights state no unit, and the other inputs have both feet and metres; "
                     "a field named as in ELEV_M or ELEV_FT states one",
                 )
 
@@ -104,8 +113,13 @@ class Region:
                 path.unlink()
 
 
+def _facts_of(sheet: Sheet) -> dict[str, Any]:
+    return asdict(sheet) | {"name": None, "store": None, "neatlines": [ring.tolist() for ring in sheet.neatlines]}
+
+
 def _sheet_from(facts: dict[str, Any], name: str, store: Path) -> Sheet:
-    return replace(Sheet(**facts), name=name, store=store, native=Frame(*facts["native"]), frame=Frame(*facts["frame"]))
+    native, frame, neatlines = Frame(*facts["native"]), Frame(*facts["frame"]), [*map(np.array, facts["neatlines"])]
+    return replace(Sheet(**facts), name=name, store=store, native=native, frame=frame, neatlines=neatlines)
 
 
 def _units(sheets: list[Sheet]) -> set[str]:

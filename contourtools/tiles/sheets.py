@@ -16,7 +16,7 @@ from contourtools.formats.maps.entries import NoContours, NotAMap
 from contourtools.formats.maps.parts import read_parts
 from contourtools.lines.framing import Bounds
 from contourtools.lines.tidying import tidy, usual_step
-from contourtools.tiles.inputs import Input
+from contourtools.tiles.inputs import Input, is_named_as_a_map
 from contourtools.tiles.store import write_store
 
 
@@ -37,7 +37,7 @@ class Frame(NamedTuple):
     unit: str | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
     """An input as it is stored. `native` is the frame that it came in, and `frame` the one that it is now in.
 
@@ -53,18 +53,21 @@ class Sheet:
     interval: float | None
     extent: Bounds | None
     bounds: Bounds
-    neatlines: list[list[list[float]]]
+    neatlines: list[Doubles]
     lines: int
 
 
 def read_sheet(source: Input, reading: Reading, frame: Frame | None, store: Path) -> Sheet | None:
     """Store an input, in its own frame or in another. None if it was found in a folder, and is not a map."""
+    expected = not source.found or is_named_as_a_map(source.path)
+    if not expected and source.path.is_file() and not source.path.stat().st_size:
+        return None
     tally = _Tally(reading, frame)
     try:
         vectors = write_store(store, tally.counted(source))
     except NoContours as reason:
         stranger = isinstance(reason, NotAMap)
-        if not source.found or "--field" in str(reason) or (stranger and source.is_named_as_a_map()):
+        if not source.found or "--field" in str(reason) or (stranger and expected):
             raise
         if not stranger:
             warn(f"skipped {reason}")
@@ -119,7 +122,7 @@ class _Tally:
             interval=interval,
             extent=_box(neatlines or heights) if heights or (neatlines and not water) else None,
             bounds=_box(heights + water + neatlines),
-            neatlines=self._neatlines,
+            neatlines=[*map(np.array, self._neatlines)],
             lines=self._lines,
         )
 

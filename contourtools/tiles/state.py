@@ -29,11 +29,12 @@ class Fingerprint(NamedTuple):
     modified: int
     sha256: str
 
-    def matches(self, path: Path) -> bool:
-        """The content is read only if the time differs, as after a copy."""
+    def renewed(self, path: Path) -> "Fingerprint | None":
+        """That of a file, if its content is the same. It is read only if the time differs, as after a copy."""
         if not path.is_file() or (facts := path.stat()).st_size != self.size:
-            return False
-        return facts.st_mtime_ns == self.modified or fingerprint_of(path).sha256 == self.sha256
+            return None
+        present = self if facts.st_mtime_ns == self.modified else fingerprint_of(path)
+        return present if present.sha256 == self.sha256 else None
 
 
 def fingerprint_of(path: Path) -> Fingerprint:
@@ -82,12 +83,17 @@ class State:
 
     def record_of(self, grid: Path) -> Note | None:
         """How a grid was made, if it is still as it was then. An empty tile has a record and no grid."""
-        record = self.recall(self._record_path(grid))
+        record = self.recall(self._record_path(grid)) or {}
         try:
-            whole = record and (record["file"] is None or Fingerprint(*record["file"]).matches(grid))
-            return record if record and whole and record["recipe"] and Margins(*record["margins"]) else None
+            Margins(*record["margins"])
+            recorded = record["file"] and Fingerprint(*record["file"])
         except (LookupError, TypeError):
             return None
+        if recorded and (present := recorded.renewed(grid)) != recorded:
+            if not present:
+                return None
+            self.remember(self._record_path(grid), record := record | {"file": present})  # so it is read only once
+        return record
 
     def commit(self, made: Path | None, grid: Path, record: Note) -> None:
         """Put a new grid in its place, and then its record. A grid of ours that is no longer right is removed."""

@@ -44,6 +44,7 @@ class _Kind(IntEnum):
 def write_store(path: Path, parts: Iterable[Contours]) -> str:
     """Store the parts of a map, all but their neatlines, and give a digest of them."""
     digest, count = hashlib.sha256(), 0
+    path.unlink(missing_ok=True)  # a worker that was lost may have begun it
     with _opened(path, "mode=rwc") as database:
         database.executescript(_SCHEMA)
         for part in parts:
@@ -62,9 +63,9 @@ def write_store(path: Path, parts: Iterable[Contours]) -> str:
 
 
 def read_store(path: Path, bounds: Bounds) -> Contours:
-    """All that touches some bounds. Lines are cut off somewhere beyond them."""
+    """All that touches some bounds. Lines are cut off somewhere beyond them, and long shores are cut short."""
     with _opened(path, "immutable=1") as database:
-        found: list[_Row] = database.execute(_QUERY, bounds).fetchall()
+        found = [_abridged(row, bounds) for row in database.execute(_QUERY, bounds)]
     rows = {kind: [row for row in found if row[1] == kind] for kind in _Kind}
     (lines, firsts), (streams, _) = _strung(rows[_Kind.CONTOUR]), _strung(rows[_Kind.STREAM])
     shores = rows[_Kind.SHORE]
@@ -81,6 +82,21 @@ def read_store(path: Path, bounds: Bounds) -> Contours:
             levels=np.array([shores[index][3] for index in named], float),  # SQLite keeps NaN as None
         ),
     )
+
+
+def _abridged(row: _Row, bounds: Bounds) -> _Row:
+    """A long shore, such as the sea's, with straight lines for its far parts. It closes round the same near ground.
+
+    A wide frame round the bounds parts the plane in nine, and a run of vertices in one outer part keeps its ends.
+    """
+    if row[1] != _Kind.SHORE or len(row[5]) <= 16 * _PIECE:
+        return row
+    points, (low, high) = np.frombuffer(row[5], "<f8").reshape(-1, 2), np.reshape(bounds, (2, 2))
+    sides = (points > high + (high - low) / 2).view(np.int8) - (points < low - (high - low) / 2)
+    moves = np.concatenate([[True], (sides[1:] != sides[:-1]).any(axis=1), [True]])
+    kept = ~sides.any(axis=1) | moves[1:] | moves[:-1]
+    kept[len(kept) // 2] = True  # or two shores with the same ends would be taken for one
+    return *row[:5], _packed(points[kept])
 
 
 @contextmanager

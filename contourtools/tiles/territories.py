@@ -20,33 +20,36 @@ from contourtools.tiles.windows import Atlas, Window
 NOBODY = -1
 _CRACK = 1e-3  # of a sheet's size, as where neatlines are drawn
 _GAP = 0.4  # of a box's size: a wider gap is taken for a missing map
+_NUDGE = (1e-7, 0.618e-7)  # of a cell, so that no centre is on a neatline, where windows would round differently
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Territory:
     """`window` holds the map, and `reach` every cell that it might own."""
 
     name: str
     window: Window
     reach: Window
-    neatlines: list[list[list[float]]]
+    neatlines: list[Doubles]
 
     def outlines(self, cell: float) -> list[Doubles]:
         """Its neatlines, or else its box."""
         west, south, east, north = self.reach.bounds(cell)
-        box = [[west, south], [west, north], [east, north], [east, south], [west, south]]
-        return [np.array(ring) for ring in self.neatlines or [box]]
+        return self.neatlines or [np.array([[west, south], [west, north], [east, north], [east, south], [west, south]])]
+
+
+def maps_among(sheets: Sequence[Sheet], cell: float) -> dict[Sheet, Window]:
+    """Those that own ground. Water only adds to the maps that it lies on; so do spot heights, if they lie on any."""
+    windows = {sheet: Window.holding(sheet.extent, cell) for sheet in sheets if sheet.extent}
+    atlas = Atlas(window for sheet, window in windows.items() if sheet.lines or sheet.neatlines)
+    return {one: window for one, window in windows.items() if one.lines or one.neatlines or not atlas.meeting(window)}
 
 
 def territories_of(sheets: Sequence[Sheet], cell: float) -> list[Territory]:
-    """Water only adds to the maps that it lies on; so do spot heights, unless there is nothing else."""
-    any_lines = any(sheet.lines for sheet in sheets)
     territories = []
-    for sheet in sheets:
-        if sheet.extent and (sheet.lines or sheet.neatlines or not any_lines):
-            window = Window.holding(sheet.extent, cell)
-            crack = math.ceil(_CRACK * max(window.shape)) if sheet.neatlines else 0
-            territories.append(Territory(sheet.name, window, window.grown(crack), sheet.neatlines))
+    for sheet, window in maps_among(sheets, cell).items():
+        crack = math.ceil(_CRACK * max(window.shape)) if sheet.neatlines else 0
+        territories.append(Territory(sheet.name, window, window.grown(crack), sheet.neatlines))
     atlas = Atlas(one.window for one in territories)
     return [one if one.neatlines else _stretched(one, territories, atlas) for one in territories]
 
@@ -61,8 +64,8 @@ def owners(window: Window, territories: Sequence[Territory], cell: float) -> Arr
             _claim_box(numbers, depths, window, number, one)
     rings = {number: _rings(one, window, cell) for number, one in near.items() if one.neatlines}
     for number in reversed(rings):
-        numbers[neatlines.covered(Polylines.of(rings[number]), window.shape)] = number
-    if len(rings) > 1:
+        numbers[neatlines.covered(Polylines.of([ring - _NUDGE for ring in rings[number]]), window.shape)] = number
+    if rings:
         _share_cracks(numbers, rings)
     return numbers
 
@@ -90,7 +93,7 @@ def _claim_box(numbers: Array, depths: Array, window: Window, number: int, one: 
 
 
 def _rings(one: Territory, window: Window, cell: float) -> list[Doubles]:
-    """As columns and rows. The window's corner is taken off last, so that every window rounds alike."""
+    """As columns and rows."""
     return [(ring / [cell, -cell] - 0.5) - [window.left, window.top] for ring in one.outlines(cell)]
 
 

@@ -31,6 +31,8 @@ Key = TypeVar("Key")
 _BYTES_A_JOB = 1.5e9
 _FULL = (errno.ENOSPC, errno.EDQUOT)
 _PATIENCE = 1.1  # seconds after which a progress bar is due, even if no task has ended
+# Ctrl-C is for the parent to act on, even while a child is importing.
+_CHILD = f"import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); from {__name__} import serve; serve()"
 
 
 class Outcome(NamedTuple):
@@ -73,6 +75,8 @@ class Children:
             child.stdin.flush()
             outcome: Outcome = pickle.load(child.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
+            with suppress(OSError):
+                child.stdin.close()  # which ends one that is alive, but has said something else
             return Outcome(error=ContourtoolsError(_obituary(child.wait())))
         self._idle.append(child)
         return outcome
@@ -91,7 +95,7 @@ class Children:
             while True:
                 if (child := self._idle.pop()).poll() is None:
                     return child
-        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
+        command = [sys.executable, "-P", "-c", _CHILD]
         child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=self._environment)
         self._all.append(child)
         return child
@@ -106,8 +110,12 @@ class LocalRunner:
     def __call__(self, tasks: Sequence[Task]) -> Results:
         jobs = max(min(self._jobs, len(tasks)), 1)
         children, threads = Children(max(cores() // jobs, 1)), ThreadPoolExecutor(jobs)
+
+        def run(task: Task) -> Outcome:
+            return children.run(pickle.dumps(task))  # only now, since all the pickles together may be large
+
         try:
-            numbers = {threads.submit(children.run, pickle.dumps(task)): number for number, task in enumerate(tasks)}
+            numbers = {threads.submit(run, task): number for number, task in enumerate(tasks)}
             for future in as_completed(numbers):
                 yield numbers[future], future.result()
         finally:
@@ -126,16 +134,18 @@ def outcomes(runner: Runner, tasks: Mapping[Key, Task]) -> Iterator[tuple[Key, O
     try:
         with closing(runner([*tasks.values()])) as results:
             for done, (number, outcome) in enumerate(results, 1):
-                if isinstance(error := outcome.error, UsageError) or (
-                    isinstance(error, OSError) and error.errno in _FULL
-                ):
-                    raise error
+                if outcome.error and _dooms_all(outcome.error):
+                    raise outcome.error
                 yield keys[number], outcome
                 share[0] = done / len(keys)
                 progress(share[0])
     finally:
         reminder.cancel()
         progress(1)
+
+
+def _dooms_all(error: Exception) -> bool:
+    return isinstance(error, UsageError) or (isinstance(error, OSError) and error.errno in _FULL)
 
 
 def cores() -> int:
@@ -162,7 +172,6 @@ def run_for_cluster(pickled_task: bytes, version: str) -> Outcome:
 
 def serve() -> None:
     """The whole life of a child."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # nothing that a library prints may reach the parent's pipe
     tasks = queue.SimpleQueue[bytes]()

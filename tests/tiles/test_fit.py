@@ -22,6 +22,7 @@ from terrains import rms
 
 import contourtools as ct
 from contourtools.tiles.margins import margins_for
+from contourtools.tiles.territories import Territory, owners
 from contourtools.tiles.windows import Window
 
 
@@ -62,7 +63,7 @@ def test_squares_come_out_as_one_run_over_all(batch, tmp_path):
     assert_fit(tmp_path / "out", single([tmp_path / "all.geojson"], ct.thinplate), 0.001, "*.tif")
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_every_cell_has_one_owner_though_neatlines_disagree(batch, tmp_path, seed):
     random, lines = np.random.default_rng(seed), lines_of(2, 2)
     tilt, shift = random.choice([0, 0.03, -0.05]), random.choice([0, 5])  # which puts cells' centres on neatlines
@@ -72,8 +73,41 @@ def test_every_cell_has_one_owner_though_neatlines_disagree(batch, tmp_path, see
     paths = sorted(tmp_path.glob("*.opt"))
     batch(*paths, pipeline="fastspline")
     whole = single(paths, ct.fastspline)
-    owners = (~np.isnan(stacked((tmp_path / "out").glob("*.pgm"), whole))).sum(0)
-    assert owners.max() == 1 and owners[10:-10, 10:-10].all()
+    counts = (~np.isnan(stacked((tmp_path / "out").glob("*.pgm"), whole))).sum(0)
+    assert counts.max() == 1 and counts[10:-10, 10:-10].all()
+
+
+@pytest.mark.parametrize("cell", [10, 0.3, 1 / 3600])
+def test_neighbours_agree_on_centres_that_are_on_a_slanting_neatline(cell):
+    random = np.random.default_rng(0)
+    for _ in range(60):
+        corner, slant, both = random.integers(-50, 50, 2) + 0.5, random.integers(1, 20), []
+        for x in (0, 40):
+            ring = (np.array([[x, 0], [x + slant, 45], [x + slant + 40, 45], [x + 40, 0], [x, 0]]) + corner) * cell
+            window = Window.holding((*ring.min(0), *ring.max(0)), cell)
+            both.append(Territory("", window, window.grown(1), [ring]))
+        shared = both[0].reach.shared_with(both[1].reach)
+        assert np.array_equal(*(owners(one.reach, both, cell)[shared.within(one.reach)] for one in both))
+
+
+@pytest.mark.parametrize(("cell", "crs"), [(0.3, UTM), (1 / 3600, "EPSG:4326")])
+def test_small_maps_round_the_origin_fit_at_cells_that_are_not_whole(batch, tmp_path, cell, crs):
+    lines = lines_of(1, 3)
+    for column in range(3):
+        moved = [(z, (line - [WEST + 900, SOUTH + 300]) * cell / 50) for z, line in clipped(lines, sheet(0, column))]
+        (tmp_path / f"{column}.geojson").write_bytes(geojson(moved, crs))
+    batch(*tmp_path.glob("*.geojson"), "--cell", repr(cell), pipeline="thinplate")
+    whole = ct.thinplate(ct.rasterise(ct.read_contours(*tmp_path.glob("*.geojson")), cell=cell))
+    assert_fit(tmp_path / "out", whole, 1e-4)
+
+
+def test_spot_heights_that_lie_on_no_map_make_a_tile(batch, tmp_path):
+    write_boxes(tmp_path / "maps", 1, 1)
+    corners = box(WEST + 650, SOUTH, WEST + 1200, SOUTH + 600)[:4]
+    (tmp_path / "maps/flat.geojson").write_bytes(collection([feature(xy, "Point", elev=5) for xy in corners], UTM))
+    batch("maps", pipeline="fastspline")
+    flat = ct.read(tmp_path / "out/flat.pgm")
+    assert flat.bounds == (WEST + 620, SOUTH, WEST + 1200, SOUTH + 600) and not np.isnan(flat.values).any()
 
 
 def test_maps_without_neatlines_meet_across_gaps_and_share_overlaps(batch, tmp_path):

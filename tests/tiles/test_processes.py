@@ -15,11 +15,21 @@ from pathlib import Path
 import pytest
 from regions import clipped, grids_in, sheet, statuses, write_quad, write_quads
 
+from contourtools.tiles import cluster
 from contourtools.tiles.state import State
 from contourtools.tiles.workers import LocalRunner
 
-BATCH = ["batch", "quads", "--pipeline", "ic | thinplate", "--cell", "4", "--out-dir", "out"]
+BATCH = ["batch", "quads", "--pipeline", "ic | thinplate", "--cell", "10", "--out-dir", "out"]
 EXAMPLES = Path(__file__).parents[2] / "examples"
+# The program, killed at a set moment however fast the machine: with one tile in place, and its worker on the next.
+DOOMED = """
+import os, signal
+from contourtools.cli import main
+from contourtools.tiles.state import State
+commit = State.commit
+State.commit = lambda *arguments: (commit(*arguments), os.kill(os.getpid(), signal.SIGKILL))
+main()
+"""
 
 
 def until(condition):
@@ -44,21 +54,19 @@ def running(folder, module, *arguments):
 
 @pytest.fixture
 def expected(batch, tmp_path):
-    write_quads(tmp_path / "quads", 2, 4)
+    write_quads(tmp_path / "quads", 2, 2)
     batch(*BATCH[1:-2], out="expected")
     return grids_in(tmp_path / "expected")
 
 
 def test_a_killed_run_leaves_no_stub_and_resumes_to_the_same_bytes(tmp_path, shell, expected):
     out = tmp_path / "out"
-    with running(tmp_path, "contourtools", *BATCH, "--jobs", "1") as run:
-        until(lambda: any(out.glob(".batch/records/*")))
-        run.kill()
-        assert run.stderr.read() == b""  # which ends only when the worker has gone too
+    run = subprocess.run([sys.executable, "-c", DOOMED, *BATCH, "--jobs", "1"], cwd=tmp_path, capture_output=True)
+    assert (run.returncode, run.stderr) == (-signal.SIGKILL, b"")  # which ends only when the worker has gone too
     done = grids_in(out)
-    assert 0 < len(done) < len(expected) and done.items() < expected.items()
+    assert len(done) == 1 and done.items() < expected.items()
     assert {path.name for path in out.iterdir()} == {".batch", *done}
-    shell("batch quads --pipeline 'ic | thinplate' --cell 4 --out-dir out --jobs 2")
+    shell("batch quads --pipeline 'ic | thinplate' --cell 10 --out-dir out --jobs 2")
     assert grids_in(out) == expected and set(statuses(out).values()) == {"fresh", "built"}
     assert not (out / ".batch/scratch").exists()
 
@@ -80,7 +88,7 @@ def test_a_task_that_kills_its_process_fails_alone_and_threads_are_shared_out(mo
     assert "killed" in str(outcomes[0].error) and [outcomes[number].value for number in (1, 2, 3)] == ["3"] * 3
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(tmp_path, expected):
+def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(tmp_path, batch, expected, monkeypatch):
     from distributed import Client
 
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -96,10 +104,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(tmp_path, expected):
         client = stack.enter_context(Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=240)
         doomed = next(key for key, facts in client.scheduler_info()["workers"].items() if facts["name"] == "a")
+        monkeypatch.setattr(cluster, "_IN_FLIGHT", 2)
+        assert batch("quads", "--cell", 60, "--scheduler", address, pipeline="fastspline") == []
+        assert len(grids_in(tmp_path / "out")) == len(expected)
+        until(lambda: not client.processing()[doomed])
+        workers["a"].send_signal(signal.SIGSTOP)  # so that it still has its tiles when it is killed
         run = start(tmp_path, "contourtools", *BATCH, "--scheduler", address)
-        until(lambda: run.poll() or (any(tmp_path.glob("out/.batch/records/*")) and client.processing()[doomed]))
+        until(lambda: run.poll() is not None or client.processing()[doomed])
+        assert run.poll() is None
         workers["a"].kill()
-        assert len(grids_in(tmp_path / "out")) < len(expected)
         assert (run.stderr.read(), run.wait()) == (b"", 0)
         assert doomed not in client.nthreads()
     assert grids_in(tmp_path / "out") == expected

@@ -1,15 +1,17 @@
 """A batch redoes what is stale and nothing else, and carries on past what is bad."""
 
 import errno
+import itertools
 import os
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from map_files import box, geojson
+from map_files import box, collection, feature, geojson, zipped
 from regions import SOUTH, UTM, WEST, clipped, grids_in, report, sheet, statuses, write_boxes, write_quad, write_quads
 
-from contourtools.tiles import building, layout, region
+from contourtools.tiles import building, layout, region, state
 from contourtools.tiles.state import State
 
 KEPT = Path(__file__).parent / "files/state-1"
@@ -73,7 +75,7 @@ def test_a_new_version_makes_every_tile_stale(batch, tmp_path, monkeypatch):
     assert built(tmp_path / "out") == ["r0c0", "r0c1"]
 
 
-def test_a_lost_or_damaged_tile_is_made_again_but_a_moved_one_is_not(batch, tmp_path):
+def test_a_lost_or_damaged_tile_is_made_again_but_a_moved_one_is_not(batch, tmp_path, monkeypatch):
     write_quads(tmp_path / "quads", 1, 4)
     batch("quads")
     first, out = grids_in(tmp_path / "out"), tmp_path / "moved"
@@ -83,6 +85,8 @@ def test_a_lost_or_damaged_tile_is_made_again_but_a_moved_one_is_not(batch, tmp_
     (out / ".batch/records/r0c2.pgm.json").write_text('{"format": 1, "rec')
     batch("quads", out="moved")
     assert built(out) == ["r0c0", "r0c1", "r0c2"] and grids_in(out) == first
+    monkeypatch.delattr(state, "fingerprint_of")  # the moved one has been read once, and need not be again
+    assert batch("quads", out="moved") == []
 
 
 def test_a_change_to_a_companion_file_is_seen(batch, tmp_path, shell):
@@ -158,7 +162,86 @@ def test_tiles_are_named_after_their_paths(batch, tmp_path):
     batch("MA", out="MA/out")
     assert statuses(tmp_path / "MA/out") == {"-x-lines": "fresh", "Höhe 1-lines": "fresh"}
     assert batch("maps", out="maps") == batch("maps", out="maps") == []
-    assert "would each make a tile called lines" in batch(*tmp_path.glob("MA/*/lines.geojson"), status=1)[0]
+
+
+def test_a_file_is_one_input_however_it_is_reached(batch, tmp_path):
+    (tmp_path / "maps").mkdir()
+    write_boxes(tmp_path / "maps/deep", 1, 1)
+    names = ["maps", "maps/deep/r0c0.geojson", "maps/../maps/deep/r0c0.geojson"]
+    assert batch(*names) == batch(*reversed(names)) == []
+    assert statuses(tmp_path / "out") == {"deep-r0c0": "fresh"}
+
+
+def test_what_else_is_in_a_folder_neither_stops_the_rest_nor_takes_their_cells(batch, tmp_path, monkeypatch):
+    maps, listed = tmp_path / "maps", Path.iterdir
+
+    def list_unless_locked(path):
+        if path.name == "locked":
+            raise PermissionError(errno.EACCES, "Permission denied", str(path))
+        return listed(path)
+
+    write_boxes(maps, 1, 2)
+    batch("maps")
+    sound = grids_in(tmp_path / "out")
+    shutil.copy(maps / "r0c0.geojson", maps / "r0c0.geojson~")
+    (maps / "stray.geojson").write_bytes(geojson([(10, box(0, 0, 2 * WEST, 2 * SOUTH))], UTM))
+    (maps / "wild.geojson").write_bytes(geojson([(10, box(0, 0, 1e17, 1))], UTM))
+    (maps / "ONE1CATD.DDF").write_text("One transfer does not make a single map of the whole folder.")
+    (maps / "notes.txt").touch()
+    (maps / "locked").mkdir()
+    os.mkfifo(maps / "pipe")
+    monkeypatch.setattr(Path, "iterdir", list_unless_locked)
+    said = batch("maps", status=1)
+    assert [line.split(":")[0] for line in said if "ONE1" not in line] == [
+        f"maps/{name}" for name in ("locked", "r0c0.geojson~", "stray.geojson", "wild.geojson")
+    ]
+    assert built(tmp_path / "out") == [] and grids_in(tmp_path / "out") == sound
+    assert "a pipe cannot be read again" in batch("maps/pipe", status=2)[0]
+
+
+def test_a_field_is_not_asked_of_water_and_water_does_not_hide_contours_without_heights(batch, tmp_path):
+    write_boxes(tmp_path / "maps", 1, 1, field="hoehe_nn")
+    lakes = collection([feature([box(WEST + 50, SOUTH + 50, WEST + 90, SOUTH + 90)], "Polygon")], UTM)
+    (tmp_path / "maps/lakes.geojson").write_bytes(lakes)
+    assert batch("maps", "--field", "hoehe_nn") == [] and report(tmp_path / "out")["r0c0"]["inputs"] == [
+        "lakes",
+        "r0c0",
+    ]
+    assert batch("maps", "--field", "other", status=1)[0].startswith("maps/r0c0.geojson: there is no field other")
+    unlabelled = collection([feature(box(0, 0, 9, 9), name="x")], UTM)
+    (tmp_path / "both.zip").write_bytes(zipped({"lakes.geojson": lakes, "lines.geojson": unlabelled}))
+    said = batch("maps", "both.zip", "--field", "hoehe_nn")
+    assert said == ["warning: both: only its water is used, since no heights were found in lines; see --field"]
+
+
+def test_a_run_that_stops_before_any_of_its_renamings_resumes_to_the_same_bytes(batch, tmp_path, monkeypatch):
+    """Each attempt begins with the tiles of an older input, which must not be taken for the new ones."""
+
+    class Killed(BaseException):
+        pass
+
+    def run(out):
+        batch("maps", "--cell", 60, "--overlap", pipeline="fastspline", out=out)
+        return grids_in(tmp_path / out)
+
+    def replace_until_killed(path, target):
+        if not next(lives, False):
+            raise Killed
+        return replace(path, target)
+
+    lines, replace = write_boxes(tmp_path / "maps", 1, 1), Path.replace
+    old = run("old")
+    (tmp_path / "maps/r0c0.geojson").write_bytes(geojson(clipped(lines, sheet(0, 0))[::2], UTM))
+    expected = run("new")
+    for count in itertools.count():
+        shutil.copytree(tmp_path / "old", tmp_path / f"out{count}")
+        lives = iter([True] * count)
+        with monkeypatch.context() as patch, suppress(Killed):
+            patch.setattr(Path, "replace", replace_until_killed)
+            run(f"out{count}")
+            break
+        assert grids_in(tmp_path / f"out{count}") in (old, expected) and run(f"out{count}") == expected
+    assert count >= 7 and old != expected
 
 
 def test_a_map_too_large_for_one_tile_is_refused_by_name(batch, tmp_path):

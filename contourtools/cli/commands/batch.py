@@ -93,7 +93,7 @@ def batch(
     from contourtools.tiles.state import State
 
     require_positive("the cell size", cell)
-    if not files or any(str(file) == "-" for file in (*files, *streams, *lakes, *sea)):
+    if not files or any(map(_is_pipe, (*files, *streams, *lakes, *sea))):
         raise UsageError("name the files or folders of contours; a pipe cannot be read again by a later run")
     if jobs and scheduler:
         raise UsageError("--jobs is for this machine; a cluster's workers decide how many tiles it makes at once")
@@ -108,3 +108,7 @@ def batch(
     for failure in failures:
         log.tell(failure)
     return BAD_DATA if failures else 0
+
+
+def _is_pipe(file: Path) -> bool:
+    return str(file) in ("-", "/dev/stdin") or file.parent == Path("/dev/fd") or file.is_fifo()

@@ -17,7 +17,7 @@ import numpy as np
 
 from contourtools.contours import Contours
 from contourtools.errors import DataError, about
-from contourtools.formats.maps.entries import NoContours
+from contourtools.formats.maps.entries import NoContours, NoSuchField
 from contourtools.formats.maps.reading import read_contours, read_water
 
 PART_BYTES = 32 << 20
@@ -28,15 +28,18 @@ def read_parts(path: Path, water: str | None = None, **options: Any) -> Iterator
 
     Unlike `read_contours`, this accepts a map that has nothing but water.
     """
+    refusal, empty = None, True
     for file in _dealt(path):
         try:
-            yield from read_water(file, water) if water else [read_contours(file, **options)]
-        except NoContours:
+            parts = read_water(file, water) if water else [read_contours(file, **options)]
+        except (NoContours, NoSuchField) as reason:
             if isinstance(file, io.BytesIO):
                 file.seek(0)
-            if not (found := read_water(file, None)):
-                raise
-            yield from found
+            refusal, parts = refusal or reason.with_traceback(None), read_water(file, None)
+        empty = empty and not parts
+        yield from parts
+    if refusal and empty:
+        raise refusal
 
 
 def _dealt(path: Path) -> Iterator[Path | BinaryIO]:
@@ -66,7 +69,7 @@ def _geopackages(path: Path, count: int) -> Iterator[bytes]:
         with closing(sqlite3.connect(":memory:", uri=True, isolation_level=None)) as database:
             database.execute("ATTACH ? AS whole", [f"{path.absolute().as_uri()}?mode=ro"])
             layers = _rows_of_layers(database)
-            for hand in range(count if layers else 0):
+            for hand in range(min(count, max(map(len, layers.values()), default=0))):
                 for name, rows in layers.items():
                     database.execute(f"DROP TABLE IF EXISTS main.{name}")
                     database.execute(f"CREATE TABLE main.{name} AS SELECT * FROM whole.{name} LIMIT 0")
