@@ -14,8 +14,9 @@ works() {  # a command, which must succeed in silence
     contourtools "$@" 2> said && [ ! -s said ] || fail "$*: $(cat said)"
 }
 
-needs() {  # an extra, and a command that must ask for it
-    ! contourtools "${@:2}" 2> said && grep -q "needs the '$1' extra" said || fail "${*:2}: $(cat said)"
+needs() {  # an extra, and a command that must ask for it, in an error or a warning
+    contourtools "${@:2}" 2> said || true
+    grep -q "needs the '$1' extra" said || fail "${*:2}: $(cat said)"
 }
 
 try_commands() {
