@@ -2,7 +2,7 @@
 
 import logging
 import pickle
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from itertools import islice
@@ -10,9 +10,20 @@ from typing import Any
 
 from contourtools import __version__
 from contourtools.errors import ContourtoolsError, UsageError, import_extra, warn
-from contourtools.tiles.workers import Outcome, Results, Task, run_for_cluster
+from contourtools.tiles.workers import Outcome, Results, Task
 
 _IN_FLIGHT = 10_000  # tasks; the scheduler holds each in memory
+
+
+def _errand() -> Callable[[bytes, str], Outcome]:
+    """A local function is sent whole. One that is sent by name ends a worker that lacks the package."""
+
+    def tile(pickled_task: bytes, version: str) -> Any:
+        from contourtools.tiles.workers import run_for_cluster
+
+        return run_for_cluster(pickled_task, version)
+
+    return tile
 
 
 class ClusterRunner:
@@ -25,12 +36,13 @@ class ClusterRunner:
         if not tasks:
             return
         distributed = import_extra("distributed", "cluster", "--scheduler")
+        errand = _errand()
         with self._connected(distributed) as client:
             waiting, numbers, running = enumerate(tasks), {}, distributed.as_completed()
 
             def submit(count: int) -> None:
                 for number, task in islice(waiting, count):
-                    future = client.submit(run_for_cluster, pickle.dumps(task), __version__, pure=False)
+                    future = client.submit(errand, pickle.dumps(task), __version__, pure=False)
                     numbers[future.key] = number
                     running.add(future)
 
@@ -42,8 +54,9 @@ class ClusterRunner:
 
     @contextmanager
     def _connected(self, distributed: Any) -> Iterator[Any]:
-        for name in ("distributed", "tornado", "asyncio"):
-            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        for name in [*logging.root.manager.loggerDict]:  # each has a level of its own
+            if name.startswith(("distributed", "tornado", "asyncio")):
+                logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         try:
             client = distributed.Client(self._address)
         except (ValueError, TypeError) as error:
@@ -63,5 +76,7 @@ class ClusterRunner:
         except (CancelledError, OSError) as error:
             raise ContourtoolsError(f"lost the scheduler at {self._address}; run again to carry on") from error
         except Exception as error:
-            return Outcome(error=ContourtoolsError(f"a worker could not start it ({error!r}); is it installed there?"))
+            return Outcome(
+                error=ContourtoolsError(f"a worker could not start it ({error!r}); install contourtools there")
+            )
         return outcome

@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import pickle
 import shutil
 import signal
 import subprocess
@@ -86,6 +87,18 @@ def test_a_task_that_kills_its_process_fails_alone_and_threads_are_shared_out(mo
     tasks = [partial(signal.raise_signal, signal.SIGKILL), *[partial(os.getenv, "OMP_NUM_THREADS")] * 3]
     outcomes = dict(LocalRunner(2)(tasks))
     assert "killed" in str(outcomes[0].error) and [outcomes[number].value for number in (1, 2, 3)] == ["3"] * 3
+
+
+def test_what_a_cluster_is_sent_can_be_opened_without_the_package(monkeypatch):
+    """So a worker that lacks it fails the task and says why. Otherwise it would end, and the run wait for another."""
+    import cloudpickle
+
+    sent = cloudpickle.dumps(cluster._errand())
+    for name in [name for name in sys.modules if name.startswith("contourtools")]:
+        monkeypatch.setitem(sys.modules, name, None)
+    errand = pickle.loads(sent)
+    with pytest.raises(ImportError):
+        errand(b"", "0")
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(tmp_path, batch, expected, monkeypatch):
