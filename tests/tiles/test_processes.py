@@ -1,6 +1,5 @@
 """Real processes: local workers, kills, a Dask cluster on loopback, and the example Makefile."""
 
-import gzip
 import json
 import os
 import pickle
@@ -135,21 +134,17 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(tmp_path, batch, exp
 def test_the_example_makefile_remakes_only_what_has_changed(tmp_path, shell):
     lines = write_quads(tmp_path / "quads", 1, 3)
 
-    def pack():
-        for path in tmp_path.glob("quads/*.opt"):
-            path.with_suffix(".opt.gz").write_bytes(gzip.compress(path.read_bytes()))
-            path.unlink()
-
     def make():
         before = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
-        shell(f"MAKEFLAGS= make -j2 --silent --no-print-directory -f '{EXAMPLES}/Makefile' PIPELINE=mic")
+        shell(f"MAKEFLAGS= make -j2 --silent --no-print-directory -f '{EXAMPLES}/Makefile' PIPELINE=mic 2>> said")
         products = [path for path in tmp_path.rglob("*") if path.suffix in (".png", ".ply", ".tif")]
         return sorted(path.name for path in products if path.stat().st_mtime_ns != before.get(path))
 
-    pack()
+    write_quad(tmp_path / "quads/sea.opt", [], sheet(1, 0, 0.04))
     assert make() == [*(f"r0c{column}.{kind}" for column in range(3) for kind in ("ply", "png")), "region.tif"]
     assert make() == []
     ring = sheet(0, 0, 0.04)
     write_quad(tmp_path / "quads/r0c0.opt", clipped(lines, ring)[1:], ring)
-    pack()
     assert {"r0c0.ply", "r0c0.png", "region.tif"} <= set(again := make()) and "r0c2.png" not in again
+    (said,) = (tmp_path / "said").read_text().splitlines()
+    assert "sea: skipped" in said
