@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -114,7 +114,7 @@ class Region:
 
 
 def _facts_of(sheet: Sheet) -> dict[str, Any]:
-    return asdict(sheet) | {"name": None, "store": None, "neatlines": [ring.tolist() for ring in sheet.neatlines]}
+    return vars(sheet) | {"name": None, "store": None, "neatlines": [ring.tolist() for ring in sheet.neatlines]}
 
 
 def _sheet_from(facts: dict[str, Any], name: str, store: Path) -> Sheet:

@@ -14,7 +14,7 @@ def batch(monkeypatch, tmp_path, capsys):
     def in_turn(_, tasks):
         yield from ((number, workers.attempt(pickle.dumps(task))) for number, task in enumerate(tasks))
 
-    def batch(*arguments, pipeline="mic", out="out", status=0):
+    def batch(*arguments, pipeline="fastspline", out="out", status=0):
         options = ["--pipeline", pipeline, "--cell", "10", "--out-dir", out]
         assert run(["batch", *options, *map(str, arguments)]) == status, capsys.readouterr().err
         return capsys.readouterr().err.replace(f"{tmp_path}/", "").replace("contourtools batch: ", "").splitlines()

@@ -119,7 +119,7 @@ def test_maps_without_neatlines_meet_across_gaps_and_share_overlaps(batch, tmp_p
         "d": (640, 660, 1200, 1200),
     }.items():
         (tmp_path / f"{name}.geojson").write_bytes(geojson(clipped(lines, np.add(box(*edges), (WEST, SOUTH))), UTM))
-    batch(*tmp_path.glob("*.geojson"))
+    batch(*tmp_path.glob("*.geojson"), pipeline="mic")
     assert_fit(tmp_path / "out", single(tmp_path.glob("*.geojson"), ct.mic), 0.001)
 
 
@@ -180,10 +180,11 @@ def test_zones_and_units_are_brought_to_one(batch, tmp_path):
     assert batch("maps", pipeline="thinplate", status=1)[-1].startswith("maps/r0c0.geojson: its heights state no unit")
 
 
-def test_water_and_spot_heights_add_to_the_tiles_that_they_lie_on(batch, tmp_path):
+@pytest.mark.parametrize("stated", [{}, {"elevation": 101}])
+def test_water_and_spot_heights_add_to_the_tiles_that_they_lie_on(batch, tmp_path, stated):
     write_boxes(tmp_path / "maps", 1, 2)
     shore = box(WEST + 560, SOUTH + 280, WEST + 640, SOUTH + 310)
-    (tmp_path / "maps/lakes.geojson").write_bytes(collection([feature([shore], "Polygon")], UTM))
+    (tmp_path / "maps/lakes.geojson").write_bytes(collection([feature([shore], "Polygon", **stated)], UTM))
     (tmp_path / "maps/spots.geojson").write_bytes(
         collection([feature([WEST + 105, SOUTH + 595], "Point", elev=77)], UTM)
     )
@@ -193,6 +194,7 @@ def test_water_and_spot_heights_add_to_the_tiles_that_they_lie_on(batch, tmp_pat
     assert west.contours.spots.tolist() == [[WEST + 105, SOUTH + 595, 77]]
     levels = [np.unique(water) for water in (west.values[29:32, 56:], east.values[29:32, :4])]
     assert [len(level) for level in levels] == [1, 1] and levels[0] == pytest.approx(levels[1], abs=0.05)
+    assert not stated or levels[0] == 101
 
 
 def test_a_tile_keeps_its_sources_and_the_report_agrees_with_metrics(batch, tmp_path):

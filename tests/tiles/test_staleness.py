@@ -8,9 +8,24 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from map_files import box, collection, feature, geojson, zipped
-from regions import SOUTH, UTM, WEST, clipped, grids_in, report, sheet, statuses, write_boxes, write_quad, write_quads
+from map_files import box, collection, contour_map, feature, geojson, zipped
+from regions import (
+    SOUTH,
+    UTM,
+    WEST,
+    clipped,
+    grids_in,
+    lines_of,
+    report,
+    sheet,
+    statuses,
+    write_boxes,
+    write_quad,
+    write_quads,
+)
 
+from contourtools.formats.features import write_features
+from contourtools.lines.contouring import as_features
 from contourtools.tiles import building, layout, region, state
 from contourtools.tiles.state import State
 
@@ -30,7 +45,7 @@ def test_a_change_redoes_only_its_tile_and_the_neighbours(batch, tmp_path):
     batch("quads")
     before = times(out)
     (tmp_path / "quads/r0c1.opt").touch()
-    assert batch(*sorted((tmp_path / "quads").iterdir(), reverse=True), pipeline=" contourtools  mic") == []
+    assert batch(*sorted((tmp_path / "quads").iterdir(), reverse=True), pipeline=" contourtools  fastspline") == []
     assert built(out) == [] and times(out) == before
 
     write_quad(tmp_path / "quads/r0c0.opt", clipped(lines, sheet(0, 0, 0.04))[1:], sheet(0, 0, 0.04))
@@ -89,9 +104,8 @@ def test_a_lost_or_damaged_tile_is_made_again_but_a_moved_one_is_not(batch, tmp_
     assert batch("quads", out="moved") == []
 
 
-def test_a_change_to_a_companion_file_is_seen(batch, tmp_path, shell):
-    write_boxes(tmp_path / "maps", 1, 1)
-    shell("dlg2pgm maps/r0c0.geojson | contour -o lines.shp")
+def test_a_change_to_a_companion_file_is_seen(batch, tmp_path):
+    write_features(as_features(contour_map(lines_of(1, 1), crs=UTM)), tmp_path / "lines.shp")
     batch(*tmp_path.glob("lines.*"))
     (tmp_path / "lines.prj").unlink()
     batch(*tmp_path.glob("lines.*"))
@@ -282,15 +296,15 @@ def test_the_state_of_format_1_is_still_understood(batch, tmp_path, monkeypatch)
     shutil.copytree(KEPT, tmp_path, dirs_exist_ok=True)
     for module in (layout, region):
         monkeypatch.setattr(module, "__version__", "0.1.0")
-    assert batch("maps", "--cell", 40, "--overlap") == []
+    assert batch("maps", "--cell", 40, "--overlap", pipeline="mic") == []
     expected = {name: line | {"status": "fresh"} for name, line in report(KEPT / "out").items()}
     assert report(tmp_path / "out") == expected and grids_in(tmp_path / "out") == grids_in(KEPT / "out")
     record = tmp_path / "out/.batch/records/r0c0.pgm.json"
     record.write_text(record.read_text().replace('"format": 1', '"format": 2'))
-    assert "from a later contourtools" in batch("maps", "--cell", 40, "--overlap", status=1)[0]
+    assert "from a later contourtools" in batch("maps", "--cell", 40, "--overlap", pipeline="mic", status=1)[0]
 
 
 def test_the_choices_of_each_task_are_told_under_its_name(batch, tmp_path):
     write_quads(tmp_path / "quads", 1, 1)
-    assert any(line.startswith("r0c0: pass 1 drew") for line in batch("quads", "-v"))
+    assert any(line.startswith("r0c0: pass 1 drew") for line in batch("quads", "-v", pipeline="mic"))
     assert batch("quads", pipeline="mic -v", out="other") == []

@@ -19,6 +19,7 @@ from contourtools.contours import Contours
 from contourtools.errors import DataError, about
 from contourtools.formats.maps.entries import NoContours, NoSuchField
 from contourtools.formats.maps.reading import read_contours, read_water
+from contourtools.lines.polylines import is_closed
 
 PART_BYTES = 32 << 20
 
@@ -31,15 +32,26 @@ def read_parts(path: Path, water: str | None = None, **options: Any) -> Iterator
     refusal, empty = None, True
     for file in _dealt(path):
         try:
-            parts = read_water(file, water) if water else [read_contours(file, **options)]
+            parts = read_water(file, water) if water else _contours_in(file, options)
         except (NoContours, NoSuchField) as reason:
-            if isinstance(file, io.BytesIO):
-                file.seek(0)
-            refusal, parts = refusal or reason.with_traceback(None), read_water(file, None)
+            refusal, parts = refusal or reason.with_traceback(None), _named_water_in(file)
         empty = empty and not parts
         yield from parts
     if refusal and empty:
         raise refusal
+
+
+def _contours_in(file: Path | BinaryIO, options: dict[str, Any]) -> list[Contours]:
+    """Polygons with heights pass for contours when they are alone in a file. Here lakes with levels must not."""
+    found = read_contours(file, **options)
+    rings_alone = is_closed(found.lines).all() and not (len(found.spots) or found.water or options.get("layer"))
+    return (_named_water_in(file) if rings_alone else []) or [found]
+
+
+def _named_water_in(file: Path | BinaryIO) -> list[Contours]:
+    if not isinstance(file, Path):
+        file.seek(0)
+    return read_water(file, None)
 
 
 def _dealt(path: Path) -> Iterator[Path | BinaryIO]:

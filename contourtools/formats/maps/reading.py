@@ -103,6 +103,8 @@ def read_water(file: PathOrFile, kind: str | None) -> list[Contours]:
     contents = [one.content for one in _contents(0, file, [file])]
     named = [(one, hydrography.kind_named(one)) for one in contents if isinstance(one, Layer)]
     maps = [one for one in contents if isinstance(one, Contours)]
+    if any(len(one.lines) for one in maps):
+        return []
     with about(name_of(file)):
         maps += [hydrography.water_in(layer, kind, by_name=True) for layer, kind in named if kind]
     maps = [one for one in maps if one.water]
