@@ -19,7 +19,6 @@ from contourtools.contours import Contours
 from contourtools.errors import DataError, about
 from contourtools.formats.maps.entries import NoContours, NoSuchField
 from contourtools.formats.maps.reading import read_contours, read_water
-from contourtools.lines.polylines import is_closed
 
 PART_BYTES = 32 << 20
 
@@ -44,7 +43,9 @@ def read_parts(path: Path, water: str | None = None, **options: Any) -> Iterator
 def _contours_in(file: Path | BinaryIO, options: dict[str, Any]) -> list[Contours]:
     """Polygons with heights pass for contours when they are alone in a file. Here lakes with levels must not."""
     found = read_contours(file, **options)
-    rings_alone = is_closed(found.lines).all() and not (len(found.spots) or found.water or options.get("layer"))
+    vertices, starts = found.lines.vertices, found.lines.starts
+    closed = np.array_equal(vertices[starts[:-1]], vertices[starts[1:] - 1])
+    rings_alone = closed and not (len(found.spots) or found.water or options.get("layer"))
     return (_named_water_in(file) if rings_alone else []) or [found]
 
 
