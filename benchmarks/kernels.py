@@ -37,7 +37,7 @@ def jobs(dem: ct.Grid) -> dict[str, Callable[[], object]]:
         "`thinplate`": partial(ct.thinplate, lines),
         "`mic`": partial(ct.mic, lines),
         "`gradlines`": partial(ct.gradlines, surface),
-        "`smooth --passes 50`": partial(ct.smooth, surface, 50),
+        "`smooth --passes 50`": partial(ct.smooth, surface, passes=50),
         "`dem`": partial(ct.dem, lines),
         "Its network alone": partial(network.infer, blank, network.trained_weights()),
         "`viewshed`": partial(ct.viewshed, dem, "highest", observer_height=15),
