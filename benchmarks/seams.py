@@ -7,15 +7,13 @@ The step is how much the rise from a cell to its neighbour in the next tile diff
 import argparse
 import shlex
 import subprocess
-import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
+from harness import TOOL, heading, rms, row, scratch
 
 import contourtools
 
-TOOL = shlex.join([sys.executable, "-m", "contourtools"])
 SAMPLE = Path(__file__).parent.parent / "sample_data/jacksboro.opt.gz"
 PIPELINES = [
     "dem",
@@ -43,11 +41,7 @@ def tile_numbers(folder: Path, whole: contourtools.Grid) -> np.ndarray:
     return numbers
 
 
-def rms(values: np.ndarray) -> float:
-    return float(np.sqrt(np.nanmean(np.square(values))))
-
-
-def compare(files: str, pipeline: str, options: str, folder: Path) -> str:
+def compare(files: str, pipeline: str, options: str, folder: Path) -> None:
     stages = " | ".join(f"{TOOL} {stage}" for stage in pipeline.split("|"))
     tiles, mosaic, single = (shlex.quote(str(folder / name)) for name in ("tiles", "mosaic.pgm", "single.pgm"))
     shell(f"{TOOL} batch {files} --pipeline {shlex.quote(pipeline)} --out-dir {tiles} {options}")
@@ -56,8 +50,7 @@ def compare(files: str, pipeline: str, options: str, folder: Path) -> str:
     differences, numbers = 100 * (joined.values - whole.values) / whole.interval, tile_numbers(folder / "tiles", joined)
     steps = np.concatenate([np.diff(differences, axis=axis)[np.diff(numbers, axis=axis) != 0] for axis in (0, 1)])
     unmatched = np.count_nonzero(np.isnan(joined.values) != np.isnan(whole.values))
-    figures = f"{rms(differences):.2f} | {rms(steps):.2f} | {np.nanmax(np.abs(steps)):.1f} | {unmatched}"
-    return "| `{}` | {} |".format(pipeline.replace("|", r"\|"), figures)
+    row(f"`{pipeline}`", f"{rms(differences):.2f}", f"{rms(steps):.2f}", f"{np.nanmax(np.abs(steps)):.1f}", unmatched)
 
 
 def main() -> None:
@@ -70,12 +63,11 @@ def main() -> None:
     arguments = parser.parse_args()
     size = arguments.tile_size or (None if arguments.files else 768)
     options = f"--cell {arguments.cell}" + (f" --tile-size {size}" if size else "")
-    print("| Pipeline | Difference, RMS | Step at the seams, RMS | Greatest step | Cells empty in only one |")
-    print("|---|" + "--:|" * 4)
-    with tempfile.TemporaryDirectory() as name:
+    files = shlex.join(arguments.files or [str(SAMPLE)])
+    heading("Pipeline", "Difference, RMS", "Step at the seams, RMS", "Greatest step", "Cells void in only one")
+    with scratch() as folder:
         for pipeline in arguments.pipeline or PIPELINES:
-            files = shlex.join(arguments.files or [str(SAMPLE)])
-            print(compare(files, pipeline, options, arguments.keep or Path(name)), flush=True)
+            compare(files, pipeline, options, arguments.keep or folder)
 
 
 if __name__ == "__main__":
