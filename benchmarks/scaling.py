@@ -36,7 +36,7 @@ COMMANDS = [
     *(f"{method}: contours.pgm" for method in METHODS),
     "smooth: surface.pgm",
     "metrics: surface.pgm --reference ground.pgm",
-    "compare: ground.pgm surface.pgm --observers 8",
+    "compare: ground.pgm surface.pgm --observer-count 8",
     "render: surface.pgm --contours",
     "plot: surface.pgm --format csv",
     "info: surface.pgm",

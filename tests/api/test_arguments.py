@@ -114,7 +114,7 @@ def test_a_wrong_type_is_named_with_what_was_wanted():
     with pytest.raises(TypeError, match=r"grid must be Grid, not ndarray; wrap an array as Grid\(values\)"):
         ct.mic(np.ones((3, 3)))
     with pytest.raises(ct.UsageError, match=r"passes must be a whole number, not 1\.5"):
-        ct.smooth(surface(), 1.5)
+        ct.smooth(surface(), passes=1.5)
 
 
 def test_a_public_function_can_be_sent_to_another_process():
