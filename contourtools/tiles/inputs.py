@@ -12,6 +12,7 @@ from contourtools.tiles.state import REPORT
 
 _WRAPPINGS = (".gz", ".tar", ".tgz", ".zip", ".sdts", ".opt", ".dlg")
 _MAP_SUFFIXES = (".gpkg", ".geojson", ".shp", ".fgb", ".dxf", ".dgn", ".kml", ".kmz", ".gml", ".gmt", ".mif")
+_LONGEST_NAME = 230  # bytes, of the 255 that most file systems allow
 _SDTS_CATALOGUE = "catd.ddf"
 
 
@@ -75,7 +76,7 @@ class _Finder:
             files = sorted(file for file in path.rglob("*") if file.is_file())
         else:
             files = self._data_sets(path.parent).get(_data_set_of(path.name), [])
-        return Input(name, path, tuple(files) if path.exists() else (path,), found=folder is not None)
+        return Input(_fit_for_a_tile(name), path, tuple(files) if path.exists() else (path,), found=folder is not None)
 
     def _below(self, folder: Path) -> Iterator[Path]:
         paths = sorted(path for path in folder.iterdir() if not is_hidden(path.name))
@@ -118,6 +119,14 @@ def _data_set_of(name: str) -> str:
     """What the names of the files of one data set have in common."""
     name = name.lower().removesuffix(".gz")
     return name[:-8] if name.endswith(".ddf") else Path(name).stem
+
+
+def _fit_for_a_tile(name: str) -> str:
+    """Not hidden, and with room for suffixes. A name that is cut short ends in a digest of the whole."""
+    spelled = os.fsencode(name.lstrip(".") or "_")
+    if len(spelled) > _LONGEST_NAME:
+        return f"{spelled[: _LONGEST_NAME - 9].decode(errors='ignore')}-{hashlib.sha256(spelled).hexdigest()[:8]}"
+    return os.fsdecode(spelled)
 
 
 def _bare_name(path: Path) -> str:

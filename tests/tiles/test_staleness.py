@@ -308,3 +308,13 @@ def test_the_choices_of_each_task_are_told_under_its_name(batch, tmp_path):
     write_quads(tmp_path / "quads", 1, 1)
     assert any(line.startswith("r0c0: pass 1 drew") for line in batch("quads", "-v", pipeline="mic"))
     assert batch("quads", pipeline="mic -v", out="other") == []
+
+
+def test_a_hidden_or_very_long_name_makes_a_plain_tile(batch, tmp_path):
+    write_quads(tmp_path / "quads", 1, 2)
+    names = [".hidden.opt", "é" * 125 + ".opt"]
+    for quad, name in zip(sorted((tmp_path / "quads").iterdir()), names, strict=True):
+        quad.rename(tmp_path / name)
+    assert batch(*names, "--overlap") == []
+    hidden, long = sorted(grids_in(tmp_path / "out"))
+    assert hidden == "hidden.pgm" and long.startswith("é" * 110 + "-")

@@ -39,7 +39,7 @@ _CELLS = click.IntRange(0, 1_000_000)
     is_flag=False,
     flag_value=1,
     metavar="[N]",
-    help="Let neighbours share a row and a column, or N of each.",
+    help="Let neighbours share a row and a column, or N of each. With no N, put it after the files.",
 )
 @click.option("--jobs", type=click.IntRange(1), metavar="N", show_default="one a core", help="Make N tiles at once.")
 @click.option("--scheduler", metavar="ADDRESS", help="Make the tiles on the Dask cluster at this address.")

@@ -78,7 +78,13 @@ def _gunzipped(data: bytes, allowance: Allowance) -> bytes:
 
 
 def _files_in(folder: Path) -> Loaders:
-    return {path.name.lower(): partial(read_file, path) for path in sorted(folder.iterdir()) if path.is_file()}
+    """A batch may ask this of one huge folder for each map in it, so nothing is done for a file until it is read."""
+
+    def read(name: str) -> bytes:
+        return read_file(folder / name)
+
+    with os.scandir(folder) as found:
+        return {name.lower(): partial(read, name) for name in sorted(one.name for one in found if one.is_file())}
 
 
 def is_companion(name: str, named: set[str]) -> bool:
