@@ -34,7 +34,8 @@ def load_targets() -> dict:
 
 
 def fuzz(name: str, folder: str, seconds: str) -> None:
-    with atheris.instrument_imports(include=["contourtools"]):
+    # Atheris never frees the result of a comparison that it traces, and the greyscale's are large arrays.
+    with atheris.instrument_imports(include=["contourtools"], exclude=["contourtools.formats.greyscale"]):
         target = load_targets()[name]
     corpus = Path(folder, "corpus")
     corpus.mkdir(exist_ok=True)
