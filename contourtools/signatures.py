@@ -10,6 +10,7 @@ import io
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import fields, is_dataclass
+from itertools import islice
 from numbers import Integral
 from types import NoneType, UnionType
 from typing import Any, BinaryIO, Union, get_args, get_origin, get_type_hints
@@ -20,6 +21,7 @@ from numpy.typing import ArrayLike
 from contourtools.arguments import as_float
 from contourtools.errors import UsageError, WrongType
 
+_MOST_ITEMS = 1_000_000
 _NAMES = {float: "a number", int: "a whole number", bool: "True or False", str: "a string", NoneType: "None"}
 _NAMES |= {os.PathLike: "a path", BinaryIO: "a binary file"}
 _HINTS = {"Grid": "; wrap an array as Grid(values)", "Mesh": "; make one with tin"}
@@ -91,7 +93,9 @@ def _items(value: Any, origin: type, hints: tuple[Any, ...]) -> tuple[object, ..
         value = [value]
     if isinstance(value, bytes) or not np.iterable(value):
         raise _Unfit
-    items = tuple(value)
+    items = tuple(islice(value, _MOST_ITEMS + 1))
+    if len(items) > _MOST_ITEMS:
+        raise UsageError(f"an argument has more than {_MOST_ITEMS:,} items; does it ever end?")
     if origin is not tuple or hints[-1] is ...:
         hints = hints[:1] * len(items)
     if len(items) != len(hints):

@@ -1,6 +1,7 @@
 """No call of a public name crashes, fails obscurely or changes its input, whatever it is given."""
 
 import inspect
+import itertools
 import os
 import pickle
 import random
@@ -125,3 +126,8 @@ def test_a_warning_points_at_the_caller():
     with warnings.catch_warnings(record=True, action="always") as caught:
         ct.thinplate(contours(), max_iterations=1)
     assert {warning.filename for warning in caught} == {__file__}
+
+
+def test_an_argument_that_never_ends_is_refused():
+    with pytest.raises(ct.UsageError, match="does it ever end"):
+        ct.trace_contours(surface(), levels=itertools.count())

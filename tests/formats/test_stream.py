@@ -68,6 +68,11 @@ def test_the_water_of_version_1_comes_back():
     assert (water.lakes.tolist(), water.levels.tolist()) == ([0], [12.5])
 
 
+def test_version_1_keeps_its_void_areas():
+    rings = read(VERSION_1.with_name("stream-1-void-areas.pgm")).contours.void_areas
+    assert [ring.tolist() for ring in rings] == [[[0, 0], [2, 0], [2, 1], [0, 0]]]
+
+
 def test_a_stream_cut_at_any_byte_is_refused():
     data = encoded(everything())
     for length in range(len(data)):

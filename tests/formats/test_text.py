@@ -27,4 +27,4 @@ def test_a_plain_picture_under_a_title(start, encoding):
 
 
 def test_a_point_named_p2_is_no_picture():
-    assert not recognises(b"name x y z\nP2 1 2 3\n")
+    assert not recognises(b"name x y z\nP2 1 2 3\n", "points.txt")
