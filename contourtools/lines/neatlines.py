@@ -9,13 +9,13 @@ from contourtools.arrays import Doubles, Mask
 from contourtools.contours import Polylines
 from contourtools.lines import polylines
 
-_CRACK = 1e-3  # of a sheet's size: neighbours disagree by less about the edge that they share
+CRACK = 1e-3  # of a sheet's size: neighbours disagree by less about the edge that they share
 
 
 def covered(rings: Polylines, shape: tuple[int, int]) -> Mask:
     """The cells whose centres are within a ring, or in a crack between two. Vertices are columns and rows."""
     inside = np.zeros(shape, bool)
-    crack = _CRACK * float(np.ptp(polylines.boxes(rings).reshape(-1, 2, 2), axis=1).max())
+    crack = CRACK * float(np.ptp(polylines.boxes(rings).reshape(-1, 2, 2), axis=1).max())
     outlines = [rings[index] for index in range(len(rings))]
     _fill(inside, outlines, crack)
     if len(outlines) > 1:

@@ -18,7 +18,6 @@ from contourtools.tiles.sheets import Sheet
 from contourtools.tiles.windows import Atlas, Window
 
 NOBODY = -1
-_CRACK = 1e-3  # of a sheet's size, as where neatlines are drawn
 _GAP = 0.4  # of a box's size: a wider gap is taken for a missing map
 _NUDGE = (1e-7, 0.618e-7)  # of a cell, so that no centre is on a neatline, where windows would round differently
 
@@ -48,7 +47,7 @@ def maps_among(sheets: Sequence[Sheet], cell: float) -> dict[Sheet, Window]:
 def territories_of(sheets: Sequence[Sheet], cell: float) -> list[Territory]:
     territories = []
     for sheet, window in maps_among(sheets, cell).items():
-        crack = math.ceil(_CRACK * max(window.shape)) if sheet.neatlines else 0
+        crack = math.ceil(neatlines.CRACK * max(window.shape)) if sheet.neatlines else 0
         territories.append(Territory(sheet.name, window, window.grown(crack), sheet.neatlines))
     atlas = Atlas(one.window for one in territories)
     return [one if one.neatlines else _stretched(one, territories, atlas) for one in territories]

@@ -12,6 +12,7 @@ from contourtools.formats.maps.entries import Entry, NoContours
 from contourtools.formats.maps.layers import Layer
 from contourtools.limits import require_bytes
 
+SIGNATURE = b"SQLite format 3\0"
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64, 0, 0, 0)
 _STEPS_A_BYTE = 200  # of SQLite's machine: ample for any real view, and an end to one that never finishes
 _GROWTH, _BYTES_A_VALUE = 6, 120  # the memory that reading takes: for each byte of a table, and for each cell
@@ -22,7 +23,7 @@ _LAYERS = """
 
 
 def recognises(entry: Entry) -> bool:
-    return entry.data.startswith(b"SQLite format 3\0")
+    return entry.data.startswith(SIGNATURE)
 
 
 def read(entry: Entry) -> list[Layer]:
@@ -59,21 +60,21 @@ def _restrain(database: sqlite3.Connection) -> None:
     database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, min(size, 2**31 - 1))
 
 
-def _quoted(name: str) -> str:
+def quoted(name: str) -> str:
     return '"{}"'.format(name.replace('"', '""'))
 
 
 def _require_room(database: sqlite3.Connection, table: str) -> None:
-    columns = [_quoted(row[0]) for row in database.execute("SELECT name FROM pragma_table_xinfo(?)", [table])]
+    columns = [quoted(row[0]) for row in database.execute("SELECT name FROM pragma_table_xinfo(?)", [table])]
     lengths = "".join(f", total(length({column}))" for column in columns)
-    rows, *sizes = database.execute(f"SELECT count(*){lengths} FROM {_quoted(table)}").fetchone()
+    rows, *sizes = database.execute(f"SELECT count(*){lengths} FROM {quoted(table)}").fetchone()
     needed = _GROWTH * sum(sizes) + _BYTES_A_VALUE * rows * len(columns)
     require_bytes(needed, f"reading the layer {table}", "split it into smaller files")
 
 
 def _layer(database: sqlite3.Connection, table: str, column: str, authority: str, code: str, wkt: str) -> Layer:
     _require_room(database, table)
-    cursor = database.execute(f"SELECT * FROM {_quoted(table)}")
+    cursor = database.execute(f"SELECT * FROM {quoted(table)}")
     names = [description[0] for description in cursor.description]
     fields = dict(zip(names, list(zip(*cursor.fetchall(), strict=True)) or [()] * len(names), strict=True))
     geometries = fields.pop(next((name for name in names if name.lower() == column.lower()), ""), ())

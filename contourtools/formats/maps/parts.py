@@ -17,6 +17,7 @@ import numpy as np
 
 from contourtools.contours import Contours
 from contourtools.errors import DataError, about
+from contourtools.formats.maps import geopackage
 from contourtools.formats.maps.entries import NoContours, NoSuchField
 from contourtools.formats.maps.reading import read_contours, read_water
 
@@ -71,7 +72,7 @@ def _hands(path: Path, count: int) -> Iterator[bytes]:
     """Nothing, for a file that cannot be dealt."""
     with path.open("rb") as file:
         signature = file.read(16)
-    if signature == b"SQLite format 3\0":
+    if signature == geopackage.SIGNATURE:
         yield from _geopackages(path, count)
     elif signature.startswith(b"\0\0\x27\x0a"):
         yield from _shapefiles(path, count)
@@ -106,10 +107,9 @@ def _rows_of_layers(database: sqlite3.Connection) -> dict[str, Any]:
     names = [str(name) for (name,) in database.execute("SELECT table_name FROM gpkg_geometry_columns")]
     if not tables.issuperset(map(str.lower, names)):
         return {}
-    quoted = ['"{}"'.format(name.replace('"', '""')) for name in names]
     return {
         name: np.fromiter((row for (row,) in database.execute(f"SELECT rowid FROM whole.{name}")), np.int64)
-        for name in quoted
+        for name in map(geopackage.quoted, names)
     }
 
 

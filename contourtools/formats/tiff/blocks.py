@@ -12,7 +12,7 @@ from contourtools.limits import require_memory
 
 RAW, DEFLATED = 1, (8, 32946)
 UNSIGNED, SIGNED, FLOAT = 1, 2, 3
-_PLAIN, _DIFFERENCES, _FLOAT_DIFFERENCES = 1, 2, 3  # the predictors
+_PLAIN, _DIFFERENCES, FLOAT_DIFFERENCES = 1, 2, 3  # the predictors
 _KINDS = {UNSIGNED: ("u", (8, 16, 32)), SIGNED: ("i", (8, 16, 32)), FLOAT: ("f", (32, 64))}
 _GREATEST_RATIO = 1032  # of deflate
 
@@ -80,7 +80,7 @@ def _predictor(directory: Directory, compression: int, dtype: np.dtype[Any]) -> 
     if compression not in (RAW, *DEFLATED):
         raise Unusual("a compression other than deflate")
     predictor = directory.number(Tag.PREDICTOR, _PLAIN)
-    known = (_DIFFERENCES, _FLOAT_DIFFERENCES) if dtype.str.startswith("<f") else (_DIFFERENCES,)
+    known = (_DIFFERENCES, FLOAT_DIFFERENCES) if dtype.str.startswith("<f") else (_DIFFERENCES,)
     if predictor != _PLAIN and (compression == RAW or predictor not in known):
         raise Unusual(f"predictor {predictor}")
     return predictor
@@ -102,7 +102,7 @@ def _restored(lines: Array, dtype: np.dtype[Any], predictor: int) -> Array:
     size = dtype.itemsize
     if predictor == _DIFFERENCES:
         return lines.view(f"{dtype.str[0]}u{size}").cumsum(1, f"u{size}").view(dtype.newbyteorder("="))
-    if predictor == _FLOAT_DIFFERENCES:  # each row has all its highest bytes first, then all the next
+    if predictor == FLOAT_DIFFERENCES:  # each row has all its highest bytes first, then all the next
         planes = lines.cumsum(1, np.uint8).reshape(len(lines), size, -1)
         return np.stack([planes[:, byte] for byte in reversed(range(size))], axis=-1).view(dtype)[..., 0]
     return lines.view(dtype)

@@ -17,14 +17,13 @@ import numpy as np
 from contourtools.arrays import Array, Floats
 from contourtools.feedback import progress
 from contourtools.formats.tiff import codec
-from contourtools.formats.tiff.blocks import DEFLATED, FLOAT
+from contourtools.formats.tiff.blocks import DEFLATED, FLOAT, FLOAT_DIFFERENCES
 from contourtools.formats.tiff.directory import DOUBLE, LONG, SHORT, TEXT, Directory, Tag
 from contourtools.grid import Grid
 
 BLOCK = 256
 MOST_CLASSIC_BYTES = 2**32 - 2**24  # which leaves room for the directories
 _HEADER_ROOM, _BACKLOG = 16, 16
-_FLOAT_DIFFERENCES = 3
 _VOID = np.full((BLOCK, BLOCK), np.nan, np.float32)  # every block that has no value is this one
 _TYPE_CODES = {TEXT: 2, SHORT: 3, LONG: 4, DOUBLE: 12, "u8": 16}
 
@@ -70,7 +69,7 @@ class _Pyramid:
         offsets, sizes = self._extents[level].reshape(-1, 2).T
         longs = {Tag.WIDTH: columns, Tag.HEIGHT: rows, Tag.TILE_WIDTH: BLOCK, Tag.TILE_HEIGHT: BLOCK}
         shorts = {Tag.BITS: 32, Tag.SAMPLE_FORMAT: FLOAT, Tag.PHOTOMETRIC: 1, Tag.BANDS: 1, Tag.PLANES: 1}
-        shorts |= {Tag.COMPRESSION: DEFLATED[0], Tag.PREDICTOR: _FLOAT_DIFFERENCES}
+        shorts |= {Tag.COMPRESSION: DEFLATED[0], Tag.PREDICTOR: FLOAT_DIFFERENCES}
         return {
             **{tag: np.array([value], LONG) for tag, value in longs.items()},
             **{tag: np.array([value], SHORT) for tag, value in shorts.items()},
