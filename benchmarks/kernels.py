@@ -21,7 +21,7 @@ import numpy as np
 from harness import DEM_HELP, ground, has_program, heading, on_squares, row
 
 import contourtools as ct
-from contourtools.surface.dem import cues, network
+from contourtools.surface.learned import cues, network
 
 _FUNCTION = re.compile(r"^[0-9a-f]+ <(\S+?\.avx2|row_by_(?:8|16)\w*)[^>]*>:\n(.*?)\n\n", re.MULTILINE | re.DOTALL)
 _VECTOR_ARITHMETIC = re.compile(

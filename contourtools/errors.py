@@ -2,10 +2,14 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
+
+from contourtools.feedback import log
+
+_ITEMS_NAMED = 3
 
 
 class ContourtoolsError(Exception):
@@ -38,6 +42,16 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("contourtools."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DataWarning, stacklevel=level)
+
+
+def warn_of_each(subject: str, items: Sequence[str]) -> None:
+    """One warning, if there are any items, that names the first few. The log gets them all."""
+    named = ", ".join(items[:_ITEMS_NAMED])
+    if len(items) > _ITEMS_NAMED:
+        named += f" and {len(items) - _ITEMS_NAMED:,} more, which -v lists"
+        log.info(f"{subject}: {', '.join(items)}")
+    if items:
+        warn(f"{subject}: {named}")
 
 
 def explained(error: Exception) -> str:

@@ -1,15 +1,12 @@
-"""The distance from each cell to the nearest contour of a given level, at its true position.
+"""The distance from each cell to the nearest of some segments, at their true positions.
 
-The cells beside a segment learn of it first. Sweeps then hand segments on, only between cells that seek one level.
+The cells beside a segment learn of it first. Sweeps then hand segments on from cell to cell.
 """
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, fabsf
-from libc.stdint cimport int32_t, int64_t, uint8_t
-
-cdef enum:
-    SOUTH = 1, NORTH = 2, EAST = 4, WEST = 8
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int32_t, int64_t
 
 cdef struct Segment:
     float row, column, down, across
@@ -17,83 +14,79 @@ cdef struct Segment:
 
 cdef struct Map:
     Py_ssize_t rows, columns
-    float aspect
-    const float* levels
+    float cell_ratio
     Segment* segments
     int32_t* nearest
     float* squared
-    uint8_t* news  # the neighbours that have yet to hear of a cell's segment
 
 
 cdef inline void offer(const Map* m, Py_ssize_t row, Py_ssize_t column, int32_t segment) noexcept nogil:
     cdef const Segment* s = m.segments + segment
     cdef Py_ssize_t cell = row * m.columns + column
-    cdef float down = row * m.aspect - s.row, across = column - s.column
+    cdef float down = row * m.cell_ratio - s.row, across = column - s.column
     cdef float along = (down * s.down + across * s.across) * s.inverse
-    along = (fabsf(along) - fabsf(along - <float>1) + <float>1) * <float>0.5  # held from 0 to 1, with no branch
+    along = min(max(along, <float>0), <float>1)
     down, across = down - along * s.down, across - along * s.across
     cdef float squared = down * down + across * across
     cdef int32_t nearer = -<int32_t>(squared < m.squared[cell])  # a mask, since a branch here is a toss of a coin
     m.nearest[cell] ^= (m.nearest[cell] ^ segment) & nearer
-    m.news[cell] |= nearer
     m.squared[cell] = min(squared, m.squared[cell])
 
 
-cdef void seed(const Map* m, int32_t segment, const double* start, const double* end, float level) noexcept nogil:
-    """Offer a segment to the four cells round each point of it, at steps of under a cell."""
+cdef void seed(const Map* m, int32_t segment, const double* start, const double* end) noexcept nogil:
+    """Offer a segment to the four cells round each point of it, at steps of under a cell.
+
+    A point beyond the grid offers it to the nearest cells of the edge.
+    """
     cdef double length = min(max(fabs(end[0] - start[0]), fabs(end[1] - start[1])), 1e7), y, x
     cdef Py_ssize_t step, row, column, top, left, last = -1
     cdef Py_ssize_t steps = <Py_ssize_t>length + (<Py_ssize_t>length < length) + 1
     for step in range(steps + 1):
         y, x = start[0] + (end[0] - start[0]) * step / steps, start[1] + (end[1] - start[1]) * step / steps
-        if not (-1 <= y < m.rows and -1 <= x < m.columns):
-            continue
-        top, left = <Py_ssize_t>(y + 1), <Py_ssize_t>(x + 1)
+        top, left = <Py_ssize_t>min(max(y + 1, 0), m.rows), <Py_ssize_t>min(max(x + 1, 0), m.columns)
         if top * (m.columns + 2) + left != last:
             last = top * (m.columns + 2) + left
             for row in range(max(top - 1, 0), min(top + 1, m.rows)):
                 for column in range(max(left - 1, 0), min(left + 1, m.columns)):
-                    if m.levels[row * m.columns + column] == level:
-                        offer(m, row, column, segment)
+                    offer(m, row, column, segment)
 
 
-cdef inline void learn(const Map* m, Py_ssize_t row, Py_ssize_t column, Py_ssize_t step, uint8_t way) noexcept nogil:
-    """From the neighbour at `step`, from which this cell lies that `way`."""
-    cdef Py_ssize_t cell = row * m.columns + column
-    if m.news[cell + step] & way:
-        m.news[cell + step] ^= way
-        if m.levels[cell + step] == m.levels[cell]:
-            offer(m, row, column, m.nearest[cell + step])
+cdef inline void learn(const Map* m, Py_ssize_t row, Py_ssize_t column, Py_ssize_t step) noexcept nogil:
+    """From the neighbour that is `step` cells on."""
+    cdef int32_t segment = m.nearest[row * m.columns + column + step]
+    if segment >= 0:
+        offer(m, row, column, segment)
 
 
-cdef void sweep(const Map* m, int step) noexcept nogil:
-    """Go down (1) or up (-1) the rows, and both ways along each."""
-    cdef Py_ssize_t count, row, column
-    for count in range(m.rows):
-        row = count if step > 0 else m.rows - 1 - count
-        for column in range(m.columns if count else 0):
-            learn(m, row, column, -step * m.columns, SOUTH if step > 0 else NORTH)
+cdef void sweep(const Map* m) noexcept nogil:
+    """Down and up the columns, then both ways along the rows. No inner loop waits for its own last step."""
+    cdef Py_ssize_t row, column, top, strip
+    for row in range(1, m.rows):
+        for column in range(m.columns):
+            learn(m, row, column, -m.columns)
+    for row in range(m.rows - 2, -1, -1):
+        for column in range(m.columns):
+            learn(m, row, column, m.columns)
+    for strip in range((m.rows + 7) // 8):
+        top = 8 * strip
         for column in range(1, m.columns):
-            learn(m, row, column, -1, EAST)
+            for row in range(top, min(top + 8, m.rows)):
+                learn(m, row, column, -1)
         for column in range(m.columns - 2, -1, -1):
-            learn(m, row, column, 1, WEST)
+            for row in range(top, min(top + 8, m.rows)):
+                learn(m, row, column, 1)
 
 
-def search(
-    const float[:, ::1] levels, const double[:, ::1] vertices, const int64_t[::1] firsts, const float[::1] heights,
-    float aspect,
-):
-    """Each cell's distance, in cell widths, and segment; infinity and -1 if no contour of its level borders its region.
+def search(shape, const double[:, ::1] vertices, const int64_t[::1] firsts, float cell_ratio):
+    """Each cell's distance, in cell widths, and its nearest segment; infinity and -1 if there is none.
 
-    `vertices` are rows and columns. Segment i runs from vertex firsts[i] to the next, at heights[i].
+    `vertices` are rows and columns. Segment i runs from vertex firsts[i] to the next.
     """
     cdef float[:, ::1] segments = np.empty((firsts.shape[0] + 1, 5), np.float32)
-    cdef float[:, ::1] squared = np.full((levels.shape[0], levels.shape[1]), INFINITY, np.float32)
-    cdef int32_t[:, ::1] nearest = np.full((levels.shape[0], levels.shape[1]), -1, np.int32)
-    cdef uint8_t[:, ::1] news = np.zeros((levels.shape[0], levels.shape[1]), np.uint8)
+    cdef float[:, ::1] squared = np.full(shape, INFINITY, np.float32)
+    cdef int32_t[:, ::1] nearest = np.full(shape, -1, np.int32)
     cdef Map m = Map(
-        levels.shape[0], levels.shape[1], aspect, &levels[0, 0], <Segment*>&segments[0, 0], &nearest[0, 0],
-        &squared[0, 0], &news[0, 0],
+        squared.shape[0], squared.shape[1], cell_ratio, <Segment*>&segments[0, 0], &nearest[0, 0], &squared[0, 0]
     )
     cdef const double* start
     cdef float down, across
@@ -101,11 +94,11 @@ def search(
     with nogil:
         for i in range(firsts.shape[0]):
             start = &vertices[firsts[i], 0]
-            down, across = (start[2] - start[0]) * aspect, start[3] - start[1]
+            down, across = (start[2] - start[0]) * cell_ratio, start[3] - start[1]
             m.segments[i] = Segment(
-                start[0] * aspect, start[1], down, across, 1 / (down * down + across * across + 1e-12)
+                start[0] * cell_ratio, start[1], down, across, 1 / (down * down + across * across + 1e-12)
             )
-            seed(&m, i, start, start + 2, heights[i])
-        for i in range(3):
-            sweep(&m, -1 if i % 2 else 1)
+            seed(&m, i, start, start + 2)
+        for i in range(2 if firsts.shape[0] else 0):
+            sweep(&m)
     return np.sqrt(squared, out=np.asarray(squared)), np.asarray(nearest)

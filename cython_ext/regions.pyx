@@ -1,4 +1,4 @@
-"""Where lines cross the rows of cell centres, and the runs and regions of cells between them."""
+"""Where lines cross the rows of cell centres, and the regions of cells between them."""
 
 import numpy as np
 
@@ -39,57 +39,31 @@ def cross_rows(const double[:] rows, const double[:] columns, const int64_t[::1]
     return np.asarray(first[: row_count + 1]), np.asarray(positions), np.asarray(lines), np.asarray(southward)
 
 
-def runs_of_rows(const int64_t[::1] first, const double[::1] positions, const uint8_t[:, ::1] outside):
-    """Cut the rows into runs at crossings and at cells that are outside, each of which is a run of its own.
-
-    Gives each cell's run, and for each run the crossings at its two ends, or -1 where it sees none.
-    """
-    cdef Py_ssize_t row, column, ahead, passed, columns = outside.shape[1]
-    cdef int32_t[:, ::1] runs = np.empty_like(outside, np.int32)
-    cdef int64_t[:, ::1] ends = np.full((len(positions) + 2 * np.count_nonzero(outside) + len(outside), 2), -1)
-    cdef int32_t run = -1
-    with nogil:
-        for row in range(outside.shape[0]):
-            ahead = first[row]
-            for column in range(columns):
-                passed = ahead
-                while ahead < first[row + 1] and positions[ahead] < column:
-                    ahead += 1
-                if ahead > passed or column == 0 or outside[row, column] or outside[row, column - 1]:
-                    run += 1
-                    if ahead > passed and column > 0 and not outside[row, column - 1]:
-                        ends[run - 1, 1] = passed
-                    if ahead > passed and not outside[row, column]:
-                        ends[run, 0] = ahead - 1
-                runs[row, column] = run
-            if ahead < first[row + 1] and not outside[row, columns - 1]:
-                ends[run, 1] = ahead
-    return np.asarray(runs), np.asarray(ends[: run + 1])
-
-
-cdef inline int64_t root_of(int64_t* parents, int64_t cell) noexcept nogil:
+cdef inline int32_t root_of(int32_t* parents, int32_t cell) noexcept nogil:
     while parents[cell] != cell:
         parents[cell] = parents[parents[cell]]
         cell = parents[cell]
     return cell
 
 
-def join_runs(const int32_t[:, ::1] runs, const int32_t[:, ::1] crossing_runs, Py_ssize_t count):
-    """The region of each of `count` runs, numbered from 0. Runs that a crossing run passes through are one region."""
-    cdef int64_t[::1] regions = np.arange(count)
-    cdef int64_t* parents = &regions[0]
-    cdef int64_t one, other, found = 0
-    cdef Py_ssize_t row, column, run
+def label(const uint8_t[:, ::1] joins_west, const uint8_t[:, ::1] joins_north):
+    """Each cell's region, numbered from 0, and their count. The masks say which neighbours a cell is joined to."""
+    cdef int32_t[:, ::1] regions = np.empty_like(joins_west, np.int32)
+    cdef int32_t* parents = &regions[0, 0]
+    cdef int32_t one, other, cell = 0, found = 0
+    cdef Py_ssize_t row, column, columns = regions.shape[1]
     with nogil:
-        for row in range(1, runs.shape[0]):
-            for column in range(runs.shape[1]):
-                if crossing_runs[row, column] == crossing_runs[row - 1, column]:
-                    one, other = root_of(parents, runs[row, column]), root_of(parents, runs[row - 1, column])
+        for row in range(regions.shape[0]):
+            for column in range(columns):
+                parents[cell] = parents[cell - 1] if column and joins_west[row, column] else cell
+                if row and joins_north[row, column]:
+                    one, other = root_of(parents, cell), root_of(parents, cell - columns)
                     parents[max(one, other)] = min(one, other)
-        for run in range(count):  # a parent comes before its children, so it already holds its number
-            if parents[run] == run:
-                parents[run] = found
+                cell += 1
+        for one in range(cell):  # a parent comes before its children, so it already holds its number
+            if parents[one] == one:
+                parents[one] = found
                 found += 1
             else:
-                parents[run] = parents[parents[run]]
-    return np.asarray(regions)
+                parents[one] = parents[parents[one]]
+    return np.asarray(regions), found

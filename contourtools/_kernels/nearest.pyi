@@ -1,5 +1,3 @@
 from contourtools.arrays import Array, Doubles, Floats, Indices
 
-def search(
-    levels: Floats, vertices: Doubles, firsts: Indices, heights: Floats, aspect: float
-) -> tuple[Floats, Array]: ...
+def search(shape: tuple[int, int], vertices: Doubles, firsts: Indices, cell_ratio: float) -> tuple[Floats, Array]: ...

@@ -1,138 +1,157 @@
-"""The band of each cell: the two levels that its contours say it lies between.
+"""The band of each cell: the two heights that the contours say it lies between.
 
-Each line's uphill side comes from its neighbours. A cell then looks along its row and column: a line seen from
-above is a floor, and one seen from below a ceiling. The cells of a region that lines enclose pool what they see.
-Where a line has a gap, the region holds ground on both sides of it, and each cell takes the band that fits
-all that it sees itself, but for a lone glimpse through the gap.
+The cells on either side of each line are pinned to the middles of the bands above and below it, and Laplace's equation
+fills in the rest. In a region that lines enclose, that gives exactly the middle of its band. At a gap in a line, and
+beyond the data, the middle passes smoothly from one band to the next, and the band is widened by a slack that grows
+with that change. So no bound jumps, except across a line.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from contourtools._kernels import regions as kernel
-from contourtools.arrays import Array, Doubles, Floats, Indices, Mask
-from contourtools.contours import Contours, LineFlag
+from contourtools._kernels import blurs, regions
+from contourtools.arrays import Array, Doubles, Floats, Mask
 from contourtools.grid import Role
-from contourtools.surface.crossings import Crossings, crossings_of, uphill_sides
-from contourtools.surface.survey import Survey
+from contourtools.lines import polylines
+from contourtools.lines.contour_levels import nearest_level
+from contourtools.surface.crossings import Crossings, crossings_of
+from contourtools.surface.plates import membrane
 from contourtools.surface.threads import in_parallel
+from contourtools.surface.vetting import VettedMap
 
-_BLOCK = 2**16  # cells at a time, to bound the memory
+_TOLERANCE = 0.01  # of a band
+_SLACK_GAIN = 2  # the slack is this many times the change of the middle over the distance to the nearest line
+_NEAR = 2  # cells that are added to that distance, so that there is slack at the very end of a line
+_BLUR_REACH = 0.35  # of the same distance: takes the creases out of the slack
+_SLIGHT = 0.25  # a slack that leaves no doubt of the band
+_HALF_OPEN = 0.5  # the slack at which the ground is half open
+_FURTHEST = 1.45  # steps past the lowest and the highest contour; over 1, for a slope that goes on past their ends
 
 
 class Bands(NamedTuple):
-    """Infinite where the contours set no bound. In the `leaky` cells, by flat index, a bound can jump at no line."""
+    """`low` and `high` are heights, and are infinite on a grid that no contour crosses.
+
+    `middle` is a fractional number of a level, and `slack` is in levels too. It is 0 wherever lines enclose a cell.
+    `beside_lines` marks the cells on either side of each regular contour.
+    """
 
     low: Floats
     high: Floats
-    leaky: Indices = np.empty(0, np.int64)
+    middle: Floats
+    slack: Floats
+    beside_lines: Mask
 
 
-def bands_of(survey: Survey) -> Bands:
-    contours = survey.contours
-    if not len(contours.lines):
-        unbounded = np.full(survey.grid.shape, np.inf, np.float32)
-        return Bands(-unbounded, unbounded)
-    crossings = crossings_of(contours, survey.grid.georeference, survey.grid.shape)
-    sides, outside = uphill_sides(contours, crossings), survey.cells(Role.OUTSIDE)
-    rows, columns = in_parallel(lambda way: _Runs(crossings[way], sides, outside.T if way else outside), (0, 1))
-    columns.of_cells = np.ascontiguousarray(columns.of_cells.T)
-    row_regions = kernel.join_runs(rows.of_cells, columns.of_cells, len(rows.floors))
-    regions, ladder = row_regions.take(rows.of_cells), _Ladder(contours, survey.interval)
-    column_regions = np.empty(len(columns.floors), np.int64)
-    column_regions[columns.of_cells] = regions
+class _Pins(NamedTuple):
+    """What the lines that cross one way say of each cell: the least and the greatest middle, or NaN.
 
-    owners = np.repeat(np.append(row_regions, column_regions), 2)
-    lowest, floor = _extremes(owners, np.append(rows.floors, columns.floors))
-    ceiling, highest = _extremes(owners, np.append(rows.ceilings, columns.ceilings))
-    leaky = floor >= ceiling
-    hulls = ladder.hull(np.where(leaky, lowest, floor), floor, ceiling, np.where(leaky, highest, ceiling))
-    bands = Bands(hulls[0].take(regions), hulls[1].take(regions), np.flatnonzero(leaky.take(regions)))
-    _trust_own_sight(bands, (rows, columns), ladder)
-    return bands
-
-
-class _Runs:
-    """The stretches of rows between crossings, and the floor or ceiling at both ends of each; NaN for none."""
-
-    def __init__(self, crossings: Crossings, sides: Array, outside: Mask) -> None:
-        barriers = np.ascontiguousarray(outside).view(np.uint8)
-        self.of_cells, ends = kernel.runs_of_rows(crossings.first, crossings.positions, barriers)
-        rising, none = sides[crossings.lines] * crossings.left_ahead, np.float32("nan")
-        inward = np.append(rising, np.int8(0))[ends] * np.array([1, -1], np.int8)
-        self.floors: Floats = np.where(inward > 0, np.append(crossings.high, none)[ends], none)
-        self.ceilings: Floats = np.where(inward < 0, np.append(crossings.low, none)[ends], none)
-        self.ends: Doubles = np.append(crossings.positions, np.inf)[ends]
-
-    def seen(self, table: Array, cells: Indices) -> Array:
-        """What each of some cells has at the two ends of its run, as two rows."""
-        return np.ascontiguousarray(table.take(self.of_cells.take(cells), 0).T)
-
-
-def _extremes(owners: Indices, values: Floats) -> tuple[Floats, Floats]:
-    """The least and greatest value of each owner; infinity and minus infinity if it has none."""
-    least, greatest = (np.full(owners.max() + 1, bound, np.float32) for bound in (np.inf, -np.inf))
-    seen = np.flatnonzero(~np.isnan(values))
-    np.minimum.at(least, owners[seen], values[seen])
-    np.maximum.at(greatest, owners[seen], values[seen])
-    return least, greatest
-
-
-def _trust_own_sight(bands: Bands, both: tuple[_Runs, _Runs], ladder: "_Ladder") -> None:
-    """Narrow the bands of those leaky cells that see a floor and a ceiling, or lines in three directions."""
-
-    def narrow(block: Indices) -> None:
-        floors = np.vstack([runs.seen(runs.floors, block) for runs in both])
-        ceilings = np.vstack([runs.seen(runs.ceilings, block) for runs in both])
-        below, above = np.isfinite(floors).sum(0), np.isfinite(ceilings).sum(0)
-        sure = (below + above > 2) | (below * above > 0)
-        along = zip(both, np.divmod(block, bands.low.shape[1])[::-1], strict=True)
-        distances = np.vstack([abs(runs.seen(runs.ends, block) - place) for runs, place in along])
-        glimpsed = _glimpsed(np.where(np.isnan(ceilings), floors, ladder.below(ceilings)), distances)
-        floors[glimpsed] = ceilings[glimpsed] = np.nan
-        seen = [
-            extreme.reduce(heights, 0, initial=initial)[sure]
-            for heights in (floors, ceilings)
-            for extreme, initial in ((np.fmin, np.inf), (np.fmax, -np.inf))
-        ]
-        bands.low.flat[block[sure]], bands.high.flat[block[sure]] = ladder.hull(*seen)
-
-    in_parallel(narrow, np.array_split(bands.leaky, len(bands.leaky) // _BLOCK + 1))
-
-
-def _glimpsed(lows: Floats, distances: Doubles) -> Mask:
-    """Which of each cell's four sightings are of a far line through a gap, and would streak its row or column.
-
-    `lows` are the bottoms of the bands that they imply. Such a one is not the nearest, and the other three agree.
+    A cell `is_cut` if a line passes between it and the one before.
     """
-    distances[np.isnan(lows)] = np.inf
-    agrees = lows == np.take_along_axis(lows, distances.argmin(0)[None], 0)
-    return ~agrees & (agrees.sum(0) == 3) & (distances > distances.min(0) + 1)
+
+    least: Floats
+    greatest: Floats
+    is_cut: Mask
 
 
-class _Ladder:
-    """The levels at which the map would show a contour, had the ground reached them."""
+def bands_of(vetted: VettedMap) -> Bands:
+    """The band of every cell of a map's grid."""
+    survey, levels = vetted.survey, vetted.levels
+    rows, columns = _pins(vetted)
+    least, greatest = np.fmin(rows.least, columns.least), np.fmax(rows.greatest, columns.greatest)
+    pinned = ~np.isnan(least)
+    if not pinned.any():
+        unbounded, nothing = np.full(pinned.shape, np.inf, np.float32), np.zeros(pinned.shape, np.float32)
+        return Bands(-unbounded, unbounded, nothing, nothing, pinned)
+    middle, is_closed = _closed_middles(least, greatest, rows.is_cut, columns.is_cut, survey.cells(Role.OUTSIDE))
+    slack = np.zeros_like(middle)
+    if not is_closed.all():
+        middle = np.where(pinned, (least + greatest) / 2, middle)
+        middle = membrane(middle, pinned | is_closed, survey.aspect, _TOLERANCE)
+        slack = _slack(middle, pinned, rows.is_cut, columns.is_cut) + np.nan_to_num(greatest - least) / 2
+        slack[is_closed] = 0
+    low = np.maximum(middle - 0.5 - slack, 2 - _FURTHEST)
+    high = np.minimum(middle + 0.5 + slack, len(levels) - 3 + _FURTHEST)
+    low, high = in_parallel(lambda numbers: heights_of(numbers, levels), (low, high))
+    return Bands(low, high, middle, slack, pinned)
 
-    def __init__(self, contours: Contours, interval: float) -> None:
-        regular = contours.flags & LineFlag.SUPPLEMENTARY.value == 0
-        heights = contours.heights[regular] if regular.any() else contours.heights
-        levels = np.array(sorted(set(heights.tolist())))  # np.unique would import numpy.ma, which is slow
-        steps = np.maximum(np.diff(levels), interval) if len(levels) > 1 else [interval]
-        self._rungs = np.array([-np.inf, levels[0] - steps[0], *levels, levels[-1] + steps[-1], np.inf], np.float32)
 
-    def below(self, heights: Floats) -> Floats:
-        return self._rungs[np.searchsorted(self._rungs[1:-1], heights, "left")]
+def firm_bands(bands: Bands, levels: Doubles) -> Bands:
+    """The bands, with their bounds exactly at two levels wherever the slack is slight. These may jump at no line."""
+    if not bands.beside_lines.any():
+        return bands
+    is_firm, lower = bands.slack < _SLIGHT, np.floor(bands.middle)
+    low = np.where(is_firm, np.maximum(heights_of(lower, levels), bands.low), bands.low)
+    high = np.where(is_firm, np.minimum(heights_of(lower + 1, levels), bands.high), bands.high)
+    return bands._replace(low=low, high=high)
 
-    def hull(self, lowest: Floats, floor: Floats, ceiling: Floats, highest: Floats) -> tuple[Floats, Floats]:
-        """The band that fits floors from `lowest` to `floor`, and ceilings from `ceiling` to `highest`.
 
-        A summit has no ceiling, and a pit no floor: there the bound is the next level.
-        """
-        below = self.below(ceiling)
-        above = self._rungs[np.searchsorted(self._rungs[:-1], floor, "right")]
-        below[np.isinf(ceiling)], above[np.isinf(floor)] = -np.inf, np.inf
-        return (
-            np.where(np.isfinite(lowest) & (lowest < ceiling), lowest, below),
-            np.where(np.isfinite(highest) & (highest > floor), highest, above),
-        )
+def openness(slack: Floats) -> Floats:
+    """From 0 where lines enclose the ground, towards 1 where they leave its band in doubt."""
+    return np.square(slack) / (np.square(slack) + _HALF_OPEN**2)
+
+
+def heights_of(numbers: Floats, levels: Doubles) -> Floats:
+    """The heights of fractional numbers of levels."""
+    whole = np.clip(numbers.astype(np.int32), 0, len(levels) - 2)
+    steps = np.diff(levels).astype(np.float32)
+    return levels.astype(np.float32).take(whole) + (numbers - whole.astype(np.float32)) * steps.take(whole)
+
+
+def _pins(vetted: VettedMap) -> tuple[_Pins, _Pins]:
+    """Those of the rows, and of the columns."""
+    grid, regular = vetted.survey.grid, np.flatnonzero(vetted.is_regular)
+    if not len(regular):
+        nothing = np.full(grid.shape, np.nan, np.float32)
+        return (_Pins(nothing, nothing, np.zeros(grid.shape, bool)),) * 2
+    contours = vetted.contours if vetted.is_regular.all() else polylines.select(vetted.contours, regular)
+    ways = zip(crossings_of(contours, grid.georeference, grid.shape), (grid.shape, grid.shape[::-1]), strict=True)
+    rows, columns = in_parallel(lambda way: _pins_along(*way, vetted.uphill[regular], vetted.levels), ways)
+    return rows, _Pins(*(np.ascontiguousarray(cells.T) for cells in columns))
+
+
+def _pins_along(crossings: Crossings, shape: tuple[int, int], uphill: Array, levels: Doubles) -> _Pins:
+    """Each cell hears only from the first line to either side of it, and only if that comes before the next cell."""
+    rising = uphill[crossings.lines] * crossings.left_ahead
+    low, high = (nearest_level(levels, heights).astype(np.float32) for heights in (crossings.low, crossings.high))
+    below, above = low - 0.5, high + 0.5
+    tracks, count = shape
+    behind = np.floor(crossings.positions).clip(-2, count).astype(np.int64)
+    cells = crossings.tracks * (count + 4) + behind + 2  # with two spare cells at each end of a track
+    is_first, is_last = np.diff(cells, prepend=-1) > 0, np.diff(cells, append=-1) != 0
+    least, greatest = np.full((2, tracks * (count + 4)), np.nan, np.float32)
+    for kept, step, facing in ((is_first, 0, -rising), (is_last, 1, rising)):
+        pinned = cells[kept] + step
+        least[pinned] = np.fmin(least[pinned], np.where(facing > 0, above, below)[kept])
+        greatest[pinned] = np.fmax(greatest[pinned], np.where(facing < 0, below, above)[kept])
+    is_cut = np.zeros(len(least), bool)
+    is_cut[cells + 1] = True
+    return _Pins(*(table.reshape(tracks, -1)[:, 2:-2] for table in (least, greatest, is_cut)))
+
+
+def _closed_middles(
+    least: Floats, greatest: Floats, cut_west: Mask, cut_north: Mask, outside: Mask
+) -> tuple[Floats, Mask]:
+    """The mean pin of each cell's region, and whether all its pins agree. A neatline closes a region as a line does."""
+    joins_west = ~cut_west & (outside == np.roll(outside, 1, axis=1))
+    joins_north = ~cut_north & (outside == np.roll(outside, 1, axis=0))
+    numbers, count = regions.label(joins_west.view(np.uint8), joins_north.view(np.uint8))
+    pinned = np.flatnonzero(~np.isnan(least))
+    owners = numbers.take(pinned)
+    lowest, highest = np.full(count, np.inf, np.float32), np.full(count, -np.inf, np.float32)
+    np.minimum.at(lowest, owners, least.take(pinned))
+    np.maximum.at(highest, owners, greatest.take(pinned))
+    is_closed = lowest == highest
+    means = np.bincount(owners, least.take(pinned), count) / np.maximum(np.bincount(owners, minlength=count), 1)
+    return np.where(is_closed, lowest, means).astype(np.float32).take(numbers), is_closed.take(numbers)
+
+
+def _slack(middle: Floats, pinned: Mask, cut_west: Mask, cut_north: Mask) -> Floats:
+    """How far the ground may stray beyond the band, judged by how fast the middle changes away from the lines."""
+    across = np.pad(np.square(np.diff(middle, axis=1)) * ~cut_west[:, 1:], ((0, 0), (1, 1)))
+    down = np.pad(np.square(np.diff(middle, axis=0)) * ~cut_north[1:], ((1, 1), (0, 0)))
+    slope = np.sqrt((across[:, 1:] + across[:, :-1] + down[1:] + down[:-1]) / 2)
+    distances = blurs.distances(pinned.view(np.uint8)) + _NEAR
+    slack = _SLACK_GAIN * slope * distances
+    blurs.box_means(slack, _BLUR_REACH * distances + 1, 2)
+    return np.maximum(slack, 0, out=slack)

@@ -1,19 +1,22 @@
-"""Where contours cross the rows and columns of cell centres, and which way the ground rises there."""
+"""Where contours cross the rows and columns of cell centres."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from contourtools._kernels import regions as kernel
 from contourtools.arrays import Array, Doubles, Floats, Indices
-from contourtools.contours import Contours, LineFlag, Polylines
+from contourtools.contours import Contours
 from contourtools.georeference import Georeference
-from contourtools.lines.polylines import is_closed
 from contourtools.surface.threads import in_parallel
 
 # Lines are moved by a hair, so that none passes exactly through a centre, and those that end on the outermost
 # centres reach past them.
 _STRETCH, _SHIFT = 1e-6, (1.3e-7, 0.7e-7)
+_SCREEN = 3  # contours
+_SCREENED_SHARE = 0.9  # a few rays always run along a valley or a lake, between contours that screen them from the side
+_RAY_SPACING = 4  # cells
 
 
 class Crossings(NamedTuple):
@@ -43,27 +46,32 @@ def crossings_of(contours: Contours, georeference: Georeference, shape: tuple[in
     return of_rows, of_columns
 
 
-def uphill_sides(contours: Contours, crossings: tuple[Crossings, Crossings]) -> Array:
-    """For each line, 1 if the ground to its left is higher, -1 if lower, and 0 if nothing tells.
+def screening_distances(contours: Contours, georeference: Georeference, shape: tuple[int, int]) -> list[float]:
+    """How many cells to the north, south, west and east of a grid it takes for most rays to cross several contours.
 
-    Two lines that follow each other on a track face the same ground. If their heights differ, that says which way
-    both slope, and the nearest neighbours get the most say. If not, one's answer gives the other's. A line whose
-    neighbours disagree, such as a summit's ring drawn as a stroke, has no uphill side.
+    What lies beyond those has next to no effect on the grid. The distance is infinite where there are too few.
     """
-    pairs = zip(*in_parallel(_pairs, crossings), strict=True)
-    one, other, one_faces, other_faces, rise, weights = map(np.concatenate, pairs)
-    voters, ballots = np.concatenate([one, other]), np.concatenate([one_faces * rise, -other_faces * rise])
-    votes, margins, turnout = (
-        np.bincount(voters, counted, len(contours.lines))
-        for counted in (ballots * np.tile(weights, 2), ballots, abs(ballots))
-    )
-    turning = _turning(contours.lines)
-    hollows = np.where(contours.flags & LineFlag.DEPRESSION.value, -turning, 0)
-    level = (rise == 0) & (one != other)
-    links = one[level], other[level], (one_faces * other_faces * weights)[level]
-    sides = _spread(np.where(votes != 0, np.sign(votes), hollows), *links)
-    sides = _spread(np.where(sides != 0, sides, turning), *links)  # a ring on its own is a hill
-    return np.where(2 * abs(margins) > turnout - (turnout == 0), sides, 0).astype(np.int8)
+    rows, columns = (-(-count // _RAY_SPACING) for count in shape)
+    tall, wide = shape[0] / rows, shape[1] / columns
+    place = replace(georeference, cell_width=georeference.cell_width * wide, cell_height=georeference.cell_height * tall)
+    across, down = crossings_of(contours, place, (rows, columns))
+    return [
+        tall * _screened(down.tracks, -0.5 - down.positions, columns),
+        tall * _screened(down.tracks, down.positions + 0.5 - rows, columns),
+        wide * _screened(across.tracks, -0.5 - across.positions, rows),
+        wide * _screened(across.tracks, across.positions + 0.5 - columns, rows),
+    ]
+
+
+def _screened(tracks: Indices, distances: Doubles, count: int) -> float:
+    """The distance by which most of so many rays have made enough crossings."""
+    order = np.lexsort((distances, tracks))
+    order = order[distances[order] > 0]
+    tracks, distances = tracks[order], distances[order]
+    last = np.arange(len(tracks)) - np.searchsorted(tracks, tracks) == _SCREEN - 1
+    needed = np.full(count, np.inf)
+    needed[tracks[last]] = distances[last]
+    return float(np.sort(needed)[int(_SCREENED_SHARE * (count - 1))])
 
 
 def _cross(contours: Contours, across: Doubles, along: Doubles, count: int, handedness: int) -> Crossings:
@@ -85,33 +93,3 @@ def _cross(contours: Contours, across: Doubles, along: Doubles, count: int, hand
     return Crossings(
         np.searchsorted(kept, first), tracks[kept], positions[order[kept]], low, high, course >> 1, left_ahead
     )
-
-
-def _pairs(crossings: Crossings) -> tuple[Array, ...]:
-    """Successive crossings: their lines, whether each faces the other with its left, the rise, and a weight."""
-    low, high, lines, faces = crossings.low, crossings.high, crossings.lines, crossings.left_ahead
-    rise = (low[1:] > high[:-1]).astype(np.int8) - (high[1:] < low[:-1])
-    on_one_track = np.diff(crossings.tracks) == 0
-    weights = 1 / (1 + np.diff(crossings.positions)[on_one_track]) ** 2
-    return *(each[on_one_track] for each in (lines[:-1], lines[1:], faces[:-1], -faces[1:], rise)), weights
-
-
-def _turning(lines: Polylines) -> Array:
-    """1 for an anticlockwise ring, -1 for a clockwise one, 0 for an open line."""
-    begins, ends = lines.starts[:-1], lines.starts[1:] - 1
-    x, y = (axis - axis[0] for axis in lines.vertices.T)
-    swept = np.append(x[:-1] * y[1:] - x[1:] * y[:-1], 0)
-    swept[ends] = 0
-    return np.sign(np.add.reduceat(swept, begins)) * is_closed(lines)
-
-
-def _spread(sides: Array, one: Indices, other: Indices, agreement: Doubles) -> Array:
-    """Give each line whose side is unknown that of its neighbours at the same height, for as long as any learns."""
-    while True:
-        pending = (sides[one] == 0) | (sides[other] == 0)
-        one, other, agreement = one[pending], other[pending], agreement[pending]
-        votes = np.bincount(one, sides[other] * agreement, len(sides))
-        votes += np.bincount(other, sides[one] * agreement, len(sides))
-        if not votes.any():
-            return sides
-        sides = sides + np.sign(votes)

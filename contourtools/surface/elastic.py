@@ -1,22 +1,20 @@
 """The elastic grid (Gonçalves, Julien, Riazanoff and Cervelle, 2002)."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from contourtools.arguments import require_within
 from contourtools.arrays import Floats
 from contourtools.contours import Contours
 from contourtools.feedback import log
-from contourtools.georeference import Georeference
 from contourtools.grid import Grid, Role
 from contourtools.limits import require_memory
 from contourtools.surface import stiffness
 from contourtools.surface.bands import Bands, bands_of
 from contourtools.surface.plates import cell_springs, first_guess, require_spread
-from contourtools.surface.samples import sample_points, springs_at, voronoi_areas
+from contourtools.surface.samples import BICUBIC_MARGIN, sample_points, springs_at, voronoi_areas, widened
 from contourtools.surface.solver import MAX_ITERATIONS, Goal, Problem, solve
 from contourtools.surface.survey import Survey
+from contourtools.surface.vetting import vet
 
 FIT = 6.0
 _GREATEST_AREA = 10  # cells; a stiffer spring holds its sample no better, and slows the solver
@@ -24,7 +22,6 @@ _GREATEST_AREA = 10  # cells; a stiffer spring holds its sample no better, and s
 # the plate a share in the result, and no crease.
 _LINE_SPRING = 6.0
 _BYTES_A_CELL = 200
-_LEAST_MARGIN = 3  # cells, which a bicubic needs to reach the outer edge
 _ROUGH = 30  # times the tolerance, for every solve but the last
 
 
@@ -37,10 +34,11 @@ def elastic(
     polygon, in cells. Derived cells hang on weak springs. `tolerance` and `max_iterations` are as for `thinplate`.
     """
     require_within("the fit", fit, 0.001, 1000)
-    survey = Survey.of(grid)
+    vetted = vet(Survey.of(grid))
+    survey = vetted.survey
     goal = Goal.of(survey.interval, tolerance, max_iterations)
     require_spread(survey, "use thinplate --tension")
-    contours, bands = survey.contours, bands_of(survey)
+    contours, bands = vetted.contours, bands_of(vetted)
     margin = margin_for(survey, contours)
     sketch, problem = _problems(survey, contours, margin, fit)
     rough = goal._replace(tolerance=goal.tolerance * _ROUGH)
@@ -58,16 +56,9 @@ def margin_for(survey: Survey, contours: Contours) -> int:
     shape = np.array(survey.grid.shape)
     positions = zip(survey.grid.georeference.to_grid(*contours.lines.vertices.T), shape, strict=True)
     beyond = max(max(-axis.min(initial=0), axis.max(initial=0) - count + 1) for axis, count in positions)
-    margin = _LEAST_MARGIN + int(min(beyond, 4 * survey.clearance.mean() + 16, shape.max() / 20 + 16))
+    margin = BICUBIC_MARGIN + int(min(beyond, 4 * survey.clearance.mean() + 16, shape.max() / 20 + 16))
     require_memory(shape[0] + 2 * margin, shape[1] + 2 * margin, _BYTES_A_CELL)
     return margin
-
-
-def widened(survey: Survey, margin: int) -> tuple[Georeference, tuple[int, int]]:
-    """The place and shape of the grid with a margin all round."""
-    place = survey.grid.georeference
-    place = replace(place, west=place.west - margin * place.cell_width, north=place.north + margin * place.cell_height)
-    return place, (survey.grid.shape[0] + 2 * margin, survey.grid.shape[1] + 2 * margin)
 
 
 def _problems(survey: Survey, contours: Contours, margin: int, fit: float) -> tuple[Problem, Problem]:

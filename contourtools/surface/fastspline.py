@@ -9,6 +9,7 @@ from contourtools.surface.bands import bands_of
 from contourtools.surface.filling import fill_remainder, interpolate_boundary
 from contourtools.surface.plates import warn_if_in_line
 from contourtools.surface.survey import Survey
+from contourtools.surface.vetting import vet
 
 
 def fastspline(grid: Grid) -> Grid:
@@ -17,9 +18,10 @@ def fastspline(grid: Grid) -> Grid:
     A few rows and columns come first, then those midway between them, and so on. They are counted from the map's
     origin, so that neighbouring tiles take them in the same order.
     """
-    survey = Survey.of(grid)
+    vetted = vet(Survey.of(grid))
+    survey = vetted.survey
     warn_if_in_line(survey)
-    bands = bands_of(survey)
+    bands = bands_of(vetted)
     heights = interpolate_boundary(survey, bands)
     for done, (is_row, index) in enumerate(_lattice_order(grid.shape, survey.origin), 1):
         kernel.fit_spline(heights, bands.low, bands.high, is_row, index, survey.aspect, survey.interval)

@@ -13,6 +13,7 @@ from contourtools.surface.bands import Bands, bands_of
 from contourtools.surface.filling import fill_remainder, interpolate_boundary
 from contourtools.surface.plates import warn_if_in_line
 from contourtools.surface.survey import Survey
+from contourtools.surface.vetting import vet
 
 
 def ic(grid: Grid, *, passes: int = 2) -> Grid:
@@ -21,16 +22,18 @@ def ic(grid: Grid, *, passes: int = 2) -> Grid:
     The grid's earlier derived and filled cells are dropped.
     """
     require_count("passes", passes)
-    survey = Survey.of(grid)
-    heights = _draw(survey, bands_of(survey), survey.heights.copy(), passes)
+    vetted = vet(Survey.of(grid))
+    survey = vetted.survey
+    heights = _draw(survey, bands_of(vetted), survey.heights.copy(), passes)
     return survey.result(heights, derived=~np.isnan(heights))
 
 
 def mic(grid: Grid) -> Grid:
     """Fill a grid by maximum intermediate contours: the edges, then contours until none fits, then peaks and gaps."""
-    survey = Survey.of(grid)
+    vetted = vet(Survey.of(grid))
+    survey = vetted.survey
     warn_if_in_line(survey)
-    return survey.result(mic_heights(survey, bands_of(survey)))
+    return survey.result(mic_heights(survey, bands_of(vetted)))
 
 
 def mic_heights(survey: Survey, bands: Bands) -> Floats:

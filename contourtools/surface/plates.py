@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from contourtools.arrays import Floats
+from contourtools.arrays import Floats, Mask
 from contourtools.errors import DataError, warn
 from contourtools.grid import Role
+from contourtools.surface import stiffness
+from contourtools.surface.solver import Goal, Problem, solve
 from contourtools.surface.survey import Survey, overlaid
 
 _DERIVED_SPRING = 0.5  # beside a plate's 20; heights come out about as true from 0.3 to 1
@@ -29,6 +31,13 @@ def first_guess(survey: Survey) -> Floats:
     down, across = np.linalg.pinv(spread) @ [(by_row * rows).sum() / count, (by_column * columns).sum() / count]
     middles = survey.lowest + by_row.sum() / count + down * rows
     return overlaid(np.add.outer(middles.astype(np.float32), (across * columns).astype(np.float32)), survey.grid.values)
+
+
+def membrane(heights: Floats, fixed: Mask, cell_ratio: float, tolerance: float) -> Floats:
+    """The solution of Laplace's equation between the `fixed` cells. The other `heights` are a first guess."""
+    springs = np.where(fixed, np.float32("inf"), np.float32(0))
+    problem = Problem(stiffness.thin_plate(heights.shape, cell_ratio, tension=1), springs, heights)
+    return solve(problem, heights, Goal(tolerance))
 
 
 def require_spread(survey: Survey, advice: str) -> None:

@@ -1,13 +1,54 @@
 """Heights at their true positions between the cells, where the surface is Keys's bicubic."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from contourtools._kernels import multigrid as kernel
 from contourtools._kernels import nearest
-from contourtools.arrays import Doubles
+from contourtools.arrays import Doubles, Floats, Indices, Mask
 from contourtools.contours import Contours
 from contourtools.georeference import Georeference
 from contourtools.surface.crossings import crossings_of
+from contourtools.surface.survey import Survey
+
+BICUBIC_MARGIN = 3  # cells, which a bicubic needs to reach the outer edge
+
+
+class Sampled(NamedTuple):
+    """The four cells round each of some points, by flat index, and their bilinear shares. Rows are corners."""
+
+    cells: Indices
+    shares: Doubles
+    shape: tuple[int, int]
+
+    @classmethod
+    def at(cls, points: Doubles, shape: tuple[int, int]) -> "Sampled":
+        """From rows that begin with a fractional row and column. A point beyond the grid moves to its edge."""
+        places = np.clip(points[:, :2].round(6), 0, np.subtract(shape, 1)).T
+        rows, columns = np.stack([np.floor(places), np.ceil(places)], axis=1).astype(np.int64)
+        down, across = np.stack([1 - places % 1, places % 1], axis=1)
+        return cls((rows[:, None] * shape[1] + columns).reshape(4, -1), (down[:, None] * across).reshape(4, -1), shape)
+
+    def of(self, heights: Floats) -> Doubles:
+        """A surface's height at each point."""
+        return (heights.take(self.cells) * self.shares).sum(0)
+
+    def gathered(self, values: Doubles) -> tuple[Floats, Mask]:
+        """A grid with the mean value of the points round each cell, or else 0; and which cells have any."""
+        totals, shares = (
+            np.bincount(self.cells.ravel(), weights.ravel(), self.shape[0] * self.shape[1]).reshape(self.shape)
+            for weights in (self.shares * values, self.shares)
+        )
+        return (totals / np.where(shares > 0, shares, 1)).astype(np.float32), shares > 0
+
+
+def widened(survey: Survey, margin: int) -> tuple[Georeference, tuple[int, int]]:
+    """The place and shape of the grid with a margin all round."""
+    place = survey.grid.georeference
+    place = replace(place, west=place.west - margin * place.cell_width, north=place.north + margin * place.cell_height)
+    return place, (survey.grid.shape[0] + 2 * margin, survey.grid.shape[1] + 2 * margin)
 
 
 def springs_at(points: Doubles, weights: Doubles, shape: tuple[int, int]) -> tuple[kernel.Samples, ...]:
@@ -39,8 +80,7 @@ def voronoi_areas(points: Doubles, shape: tuple[int, int], aspect: float) -> Dou
     crowds = np.bincount(cells)
     sites = np.flatnonzero(crowds)
     ends = np.repeat(np.column_stack(np.divmod(sites, shape[1])).astype(np.float64), 2, axis=0)  # lines of no length
-    one_level = np.zeros(shape, np.float32)
-    _, owners = nearest.search(one_level, ends, 2 * np.arange(len(sites)), np.zeros(len(sites), np.float32), aspect)
+    _, owners = nearest.search(shape, ends, 2 * np.arange(len(sites)), aspect)
     shares = np.zeros(len(crowds))
     shares[sites] = np.bincount(owners[owners >= 0], minlength=len(sites)) / crowds[sites]
     return shares[cells]

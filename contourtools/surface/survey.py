@@ -1,6 +1,6 @@
 """What every method starts from and ends with: the observations of a grid, and the surface made of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from contourtools._kernels import blurs
 from contourtools._kernels.greys import value_range
-from contourtools.arrays import Bytes, Doubles, Floats, Mask
+from contourtools.arrays import Bytes, Doubles, Floats, Indices, Mask
 from contourtools.contours import Contours
 from contourtools.errors import DataError, warn
 from contourtools.grid import Grid, Role, cell_size, require_heights, require_vectors, roles_of, source_heights
@@ -90,6 +90,22 @@ class Survey:
 
     def cells(self, role: Role) -> Mask:
         return self.roles == role.value
+
+    def places(self, cells: Indices) -> list[str]:
+        """Where some cells are on the map, for a message. They are given by flat index."""
+        x, y = self.grid.georeference.to_map(*np.divmod(cells.astype(np.float64), self.grid.shape[1]))
+        return [f"({east:.9g}, {north:.9g})" for east, north in zip(x, y, strict=True)]
+
+    def without(self, cells: Mask) -> "Survey":
+        """The same, with some observed cells emptied."""
+        nothing = np.float32("nan")
+        roles, heights = np.where(cells, np.uint8(Role.EMPTY), self.roles), np.where(cells, nothing, self.heights)
+        sources = None if self.grid.sources is None else heights[~np.isnan(heights)]
+        grid = self.grid.replace(values=np.where(cells, nothing, self.grid.values), roles=roles, sources=sources)
+        lowest, highest = value_range(heights)
+        if lowest > highest:
+            raise DataError("every height on the grid contradicts the contours round it; run check on the map")
+        return replace(self, grid=grid, roles=roles, heights=heights, lowest=lowest, highest=highest)
 
     def result(self, values: Floats, derived: Mask | None = None) -> Grid:
         """The grid with new `values`, which are voided in place outside the neatlines."""

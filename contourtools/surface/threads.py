@@ -9,6 +9,8 @@ from contourtools._kernels.blurs import threads
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_STRIP = 48  # rows whose arithmetic stays in the cache
+
 
 def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """As `map`, on as many threads as the kernels use. A thread pool would take longer to import than to run."""
@@ -35,3 +37,8 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
     if errors:
         raise errors[0]
     return [results[index] for index in sorted(results)]
+
+
+def in_strips(function: Callable[[slice], object], rows: int) -> None:
+    """Call a function on each strip of a grid's rows, in parallel."""
+    in_parallel(function, [slice(top, min(top + _STRIP, rows)) for top in range(0, rows, _STRIP)])

@@ -18,9 +18,9 @@ from contourtools import (
     write,
 )
 from contourtools._kernels import convolution, nearest
-from contourtools.surface.dem import network
-from contourtools.surface.dem.correction import corrected
-from contourtools.surface.dem.estimates import Estimates
+from contourtools.surface.learned import network
+from contourtools.surface.learned.correction import corrected
+from contourtools.surface.learned.estimates import Estimates
 from contourtools.surface.survey import Survey
 
 both = pytest.mark.parametrize("plain", [True, False])

@@ -1,80 +1,76 @@
-"""Contour maps of known ground, with the faults of real ones, as the network's cues and the answers to them."""
+"""What the network learns from: the features of a map, and the right answers."""
 
 import warnings
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from scipy import ndimage
-from terrain import SIDE, log_uniform, noise, piece_of, simulated
 
-from contourtools import ContourtoolsError, Grid, rasterise, trace_contours
-from contourtools.contours import Polylines
-from contourtools.surface.dem.cues import Window
-from contourtools.surface.dem.estimates import Estimates
+from contourtools import ContourtoolsError
+from contourtools.arrays import Array
+from contourtools.surface.bands import bands_of
+from contourtools.surface.learned.estimates import estimate
+from contourtools.surface.learned.features import features
 from contourtools.surface.survey import Survey
+from contourtools.surface.vetting import vet
+from tools.training.ground import log_uniform, piece_of, simulated
+from tools.training.maps import FAULTS, Mapped, in_intervals, mapped
 
-SIMULATED_SHARE = 0.3
+SIMULATED_SHARE = 0.12
+_FADE = 6  # cells beyond a survey, over which the wanted surface goes from the true ground to the plate
+_MOST_STEPS = 100  # from the plate, to fit float16
 
 
-def example(dems, seed, simulated_share=SIMULATED_SHARE):
-    """Rows, columns and layers: the cues, then the truth and the band's ends, above the plate and in band heights."""
+class Answers(NamedTuple):
+    """The layers that follow the features. All but `surveyed`, which is 1 or fades to 0, are in steps above the plate."""
+
+    truth: Array
+    low: Array
+    high: Array
+    membrane: Array
+    surveyed: Array
+
+
+def example(dems: Sequence[Array], seed: Sequence[int], simulated_share: float = SIMULATED_SHARE) -> Array:
+    """Rows, columns and layers of one map: the features, and then the Answers."""
     random = np.random.default_rng(seed)
-    sizes = np.array([dem.size for dem in dems]) ** 0.25
+    faults = {fault for fault, share in FAULTS.items() if random.random() < share}
     while True:
-        real = random.random() >= simulated_share
-        ground = piece_of(dems[random.choice(len(dems), p=sizes / sizes.sum())], random) if real else simulated(random)
+        ground = simulated(random) if random.random() < simulated_share else _real(dems, random)
+        if ground is None:
+            continue
+        truth = _as_truth(ground, random)
+        if np.ptp(truth) < 2.5:
+            continue
         try:
             with warnings.catch_warnings(action="ignore"):
-                truth, grid = _mapped(ground * random.choice([1, -1], p=[0.93, 0.07]), random)
-                if grid is not None:
-                    return _layers(Estimates.of(Survey.of(grid)), truth)
-        except ContourtoolsError:
+                return _layers(mapped(truth, faults, random), truth)
+        except ContourtoolsError:  # the faults have left no map
             continue
 
 
-def _layers(estimates, truth):
-    window = Window.of(estimates)
-    answers = [(heights - window.held) / window.unit for heights in (truth, estimates.bands.low, estimates.bands.high)]
-    return np.dstack([*window.cues(), *np.clip(answers, -3, 3)]).astype(np.float16)
+def _real(dems: Sequence[Array], random: Generator) -> Array | None:
+    """A large DEM comes up more often, but not in proportion: variety counts for more."""
+    weights = np.array([dem.size for dem in dems]) ** 0.4
+    return piece_of(dems[random.choice(len(dems), p=weights / weights.sum())], random)
 
 
-def _mapped(ground, random):
-    """The ground in intervals, and a map of it."""
+def _as_truth(ground: Array, random: Generator) -> Array:
+    if random.random() < 0.04:  # a sea bed's canyons and a crater are hills turned over
+        ground = -ground
     if random.random() < 0.3:  # as a cartographer sees it
         ground = ndimage.gaussian_filter(ground, random.uniform(0.6, 2), mode="nearest")
-    spacing = log_uniform(random, 2.7, 20) if random.random() < 0.93 else random.uniform(20, 45)
-    truth = (ground - ground.min()) / (np.hypot(*np.gradient(ground)).mean() * spacing) + random.random()
-    drawn = truth
-    if random.random() < 0.1:  # generalised
-        drawn = ndimage.gaussian_filter(truth, random.uniform(0.5, 1.5), mode="nearest")
-    if random.random() < 0.07:  # drawn with a shaky hand
-        shake = [random.uniform(0.1, 0.4) * noise(random, truth.shape, 1.5, longest=12) for _ in range(2)]
-        drawn = ndimage.map_coordinates(drawn, np.indices(truth.shape) + shake, order=1, mode="nearest")
-    contours = trace_contours(Grid(drawn), interval=1)
-    if len(np.unique(contours.heights)) < 2:
-        return truth, None
-    if random.random() < 0.12:
-        contours = _broken(contours, random)
-    if random.random() < 0.15:
-        contours = replace(contours, spots=_spots(truth, random))
-    grid = rasterise(contours, like=Grid(truth))
-    return truth, Grid(grid.values, interval=1) if random.random() < 0.12 else grid
+    spacing = log_uniform(random, 2.7, 20) if random.random() < 0.88 else random.uniform(20, 45)
+    return in_intervals(ground, spacing, random)
 
 
-def _broken(contours, random):
-    """With gaps, as for labels and buildings, and without the smallest rings."""
-    gaps = noise(random, (SIDE + 1, SIDE + 1), 3, longest=random.uniform(15, 50)) > random.uniform(1.4, 2.4)
-    pieces, least = [], random.choice([2, 8, 16])
-    for height, line in zip(contours.heights, contours.lines, strict=True):
-        hidden = gaps[tuple(line.astype(int).T)] & (random.random() < 0.6)
-        parts = np.split(line, np.flatnonzero(hidden))
-        pieces += [(height, part) for part in parts if len(part) >= max(least, 3)]
-    heights, lines = zip(*pieces, strict=True) if pieces else ((), ())
-    return replace(contours, lines=Polylines.of(list(lines)), heights=np.array(heights), flags=np.empty(0))
-
-
-def _spots(truth, random):
-    """Some of the summits, and a few points anywhere."""
-    summits = (truth == ndimage.maximum_filter(truth, 21)) & (random.random(truth.shape) < 0.6)
-    rows, columns = np.nonzero(summits | (random.random(truth.shape) < 2e-4))
-    return np.column_stack([columns + 0.5, len(truth) - rows - 0.5, truth[rows, columns]])
+def _layers(drawn: Mapped, truth: Array) -> Array:
+    vetted = vet(Survey.of(drawn.grid))
+    estimates, scale, _ = estimate(vetted, bands_of(vetted))
+    heights = (scale.reduced(truth), estimates.low, estimates.high, estimates.membrane)
+    steps = [np.clip((each - estimates.plate) / estimates.unit, -_MOST_STEPS, _MOST_STEPS) for each in heights]
+    beyond = np.minimum(ndimage.distance_transform_edt(~drawn.surveyed) / _FADE, 1)
+    answers = Answers._make([*steps, 1 - beyond**2 * (3 - 2 * beyond)])
+    return np.dstack([features(estimates, is_picture=vetted.is_picture), *answers]).astype(np.float16)

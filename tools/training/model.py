@@ -4,7 +4,7 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from contourtools.surface.dem.cues import CUES, LEAD_GAIN
+from contourtools.surface.learned.cues import CUES, LEAD_GAIN
 
 WIDTHS = (32, 48, 48, 48)  # at a half, a quarter, an eighth and a sixteenth of the grid's size
 OUTPUTS = 4

@@ -6,7 +6,7 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import FILE, grid_filter, grid_sink
 from contourtools.errors import UsageError
 from contourtools.grid import Grid
-from contourtools.surface.dem import method
+from contourtools.surface.learned import method
 
 
 @command(Job.SURFACES)

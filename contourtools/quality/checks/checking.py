@@ -13,7 +13,7 @@ from contourtools.quality.checks.fault import Fault
 from contourtools.quality.checks.labels import wrong_heights
 from contourtools.quality.checks.line_ends import line_ends
 from contourtools.quality.checks.pictures import credible
-from contourtools.quality.checks.strands import Strands
+from contourtools.lines.joining import join
 
 _LARGEST = 1e12
 
@@ -46,9 +46,9 @@ def _faults(contours: Contours, resolution: float) -> list[Fault]:
         raise DataError(f"a coordinate or height is beyond {_LARGEST:g}; remove the features that are not real")
     if 0 < np.ptp(contours.lines.vertices, axis=0).max() < 1 / _LARGEST:
         raise DataError(f"the whole map is less than {1 / _LARGEST:g} across; check its coordinates")
-    strands = Strands.of(contours)
-    faults = crossings(strands) + line_ends(contours, strands.spacing, resolution)
+    joined = join(contours).joined
+    faults = crossings(joined) + line_ends(contours, joined.spacing, resolution)
     if contours.interval:
         dangles = np.array([complex(fault.x, fault.y) for fault in faults if fault.kind == "dangle"], complex)
-        faults += wrong_heights(strands, contours.spots, contours.interval, dangles)
+        faults += wrong_heights(joined, contours.spots, contours.interval, dangles)
     return sorted(set(faults))

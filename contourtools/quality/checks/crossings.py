@@ -8,23 +8,23 @@ from contourtools.arrays import Array, Doubles, Indices, Mask
 from contourtools.contours import LineFlag
 from contourtools.lines import polylines
 from contourtools.quality.checks.fault import ERROR, Fault, fault
-from contourtools.quality.checks.strands import Strands
+from contourtools.lines.joining import JoinedLines
 
 _SLACK = 1e-9  # of a segment's length
 
 
-def crossings(strands: Strands) -> list[Fault]:
+def crossings(joined: JoinedLines) -> list[Fault]:
     """One fault for each pair of lines, at the first place where they meet. Ends that meet are judged elsewhere."""
-    first, line = polylines.segments(strands.lines)
-    starts, steps = strands.points[first], strands.points[first + 1] - strands.points[first]
-    ends, carrying = polylines.ends(strands.lines), strands.flagged(LineFlag.CARRYING)
+    first, line = polylines.segments(joined.lines)
+    starts, steps = joined.points[first], joined.points[first + 1] - joined.points[first]
+    ends, carrying = polylines.ends(joined.lines), joined.flagged(LineFlag.CARRYING)
     places: dict[tuple[int, int], set[complex]] = {}
-    for one, other in _nearby(starts, steps, strands.low[line], strands.high[line]):
+    for one, other in _nearby(starts, steps, joined.low[line], joined.high[line]):
         meet, at = _meetings(starts[one], steps[one], starts[other], steps[other])
         for a, b, point in zip(line[one[meet]].tolist(), line[other[meet]].tolist(), at.tolist(), strict=True):
             if not (point in ends[a] and point in ends[b] and _is_node(ends[a], ends[b], carrying[[a, b]])):
                 places.setdefault((min(a, b), max(a, b)), set()).add(point)
-    return [_described(strands, pair, points, ends) for pair, points in places.items()]
+    return [_described(joined, pair, points, ends) for pair, points in places.items()]
 
 
 def _is_node(ends: Array, other_ends: Array, carrying: Mask) -> bool:
@@ -78,10 +78,10 @@ def _meetings(a: Array, along_a: Array, b: Array, along_b: Array) -> tuple[Mask,
     return meet, at
 
 
-def _described(strands: Strands, pair: tuple[int, int], points: set[complex], ends: Array) -> Fault:
+def _described(joined: JoinedLines, pair: tuple[int, int], points: set[complex], ends: Array) -> Fault:
     at = min(points, key=lambda point: (point.real, point.imag))
-    a, b = sorted(pair, key=lambda line: (at not in ends[line], strands.low[line]))
+    a, b = sorted(pair, key=lambda line: (at not in ends[line], joined.low[line]))
     verb = "ends on" if at in ends[a] and ends[a, 0] != ends[a, 1] else "crosses or touches"
     more = f", in {len(points)} places" if len(points) > 1 else ""
-    message = f"the {strands.low[a]:g} contour {verb} the {strands.low[b]:g} contour{more}"
-    return fault(ERROR, "crossing", at, [strands.low[a], strands.low[b]], message)
+    message = f"the {joined.low[a]:g} contour {verb} the {joined.low[b]:g} contour{more}"
+    return fault(ERROR, "crossing", at, [joined.low[a], joined.low[b]], message)

@@ -5,102 +5,84 @@ import numpy as np
 from contourtools.arrays import Array, Doubles
 from contourtools.contours import LineFlag
 from contourtools.lines import polylines
-from contourtools.quality.checks import scanlines
+from contourtools.lines.interpretation import Interpretation, Limits, WrongLabel
+from contourtools.lines.joining import JoinedLines
 from contourtools.quality.checks.fault import ERROR, WARNING, Fault, fault
-from contourtools.quality.checks.ladder import are_regular, ladder
-from contourtools.quality.checks.slopes import Reading
-from contourtools.quality.checks.strands import Strands
 
-_SOUND = 0.2  # the most discord of a strand that can be relied on
 _STEP_SHARE = 0.5  # of a side's evidence: what a skipped level must have to be reported
 _PERCHED = 0.5  # of a hollow's evidence: how much of its own level it must see to be doubted
-_STRAY = 0.5  # of the interval: how far outside its band a height must be for an error
 
 
-def wrong_heights(strands: Strands, spots: Doubles, interval: float, dangles: Array) -> list[Fault]:
+def wrong_heights(lines: JoinedLines, spots: Doubles, interval: float, dangles: Array) -> list[Fault]:
     """Regular contours are judged by each other. Then the rest, and the spot heights, are judged by them."""
-    is_regular = are_regular(strands, interval)
-    if not is_regular.any():
-        return []
-    regular, others = strands.select(np.flatnonzero(is_regular)), np.flatnonzero(~is_regular)
-    facings = scanlines.facings(regular)
-    levels = ladder(regular, facings, interval)
-    reading = Reading(regular, facings, levels)
-    mended = reading.mend()
-    discord = reading.discord()
-    faults = [_label(regular, reading, levels, discord, strand) for strand in mended]
-    places = np.concatenate([polylines.as_points(spots[:, :2]), strands.middles[others]])
-    heights = np.concatenate([spots[:, 2], strands.low[others]])
-    low, high = _bands_at(places, regular, reading, levels, discord)
-    for index in np.flatnonzero((heights < low - interval / 10) | (heights > high + interval / 10)).tolist():
-        faults.append(_stray(places[index], heights[index], low[index], high[index], is_spot=index < len(spots)))
-    return faults + _steps(regular, reading, levels, dangles) + _odd_rings(regular, reading, levels, mended)
+    reading = Interpretation(lines, spots, interval)
+    middles, heights = lines.middles[~reading.is_regular], lines.low[~reading.is_regular]
+    return [
+        *(_label(reading.regular, label) for label in reading.wrong_labels),
+        *_strays("spot", polylines.as_points(spots[:, :2]), spots[:, 2], reading.spot_limits, interval),
+        *_strays("label", middles, heights, reading.limits_at(middles), interval),
+        *_steps(reading, dangles),
+        *_odd_rings(reading),
+    ]
 
 
-def _label(strands: Strands, reading: Reading, levels: Doubles, discord: Doubles, strand: int) -> Fault:
+def _label(lines: JoinedLines, label: WrongLabel) -> Fault:
     """An error, unless the neighbours are themselves in doubt."""
-    height, expected = strands.low[strand], levels[reading.low[strand]]
-    neighbours, weights = reading.neighbours(strand)
-    message = f"the {height:g} contour is out of step with its neighbours, which make it {expected:g}"
-    sure = weights @ discord[neighbours] <= _SOUND * weights.sum()
-    return fault(ERROR if sure else WARNING, "label", strands.middles[strand], [height], message, expected)
+    height = lines.low[label.line]
+    message = f"the {height:g} contour is out of step with its neighbours, which make it {label.expected:g}"
+    return fault(ERROR if label.is_sure else WARNING, "label", lines.middles[label.line], [height], message, label.expected)
 
 
-def _odd_rings(strands: Strands, reading: Reading, levels: Doubles, mended: set[int]) -> list[Fault]:
+def _odd_rings(reading: Interpretation) -> list[Fault]:
     """On a map that marks depressions, the innermost rings that lie against their mark.
 
     A hilltop labelled one level too low reads as a hollow, and breaks no rule. Maps leave many true hollows
     unmarked, but those are mostly walled in by higher contours, where a hilltop mostly sees the level below it.
     """
-    marked, (side, other, weight) = strands.flagged(LineFlag.DEPRESSION), reading.facings
-    strand, count = side >> 1, len(strands)
-    innermost = polylines.is_closed(strands.lines) & (reading.evidence > 0) & marked.any()
-    innermost[[*strand[side & 1 == reading.inside[strand]], *mended]] = False
-    alike = np.bincount(strand, weight * (reading.low[other >> 1] == reading.low[strand]), count)
-    is_hill, faults = reading.uphill == reading.inside, []
-    for ring in np.flatnonzero(innermost & np.where(marked, is_hill, ~is_hill & (alike > _PERCHED * reading.evidence))):
-        height, expected = strands.low[ring], levels[reading.low[ring] + (-1 if marked[ring] else 1)]
+    lines, slopes, levels = reading.regular, reading.slopes, reading.levels
+    mended = [label.line for label in reading.wrong_labels]
+    marked = lines.flagged(LineFlag.DEPRESSION)
+    side, other, weight = slopes.facings
+    line, count = side >> 1, len(lines)
+    innermost = polylines.is_closed(lines.lines) & (slopes.evidence > 0) & marked.any()
+    innermost[[*line[side & 1 == slopes.inside[line]], *mended]] = False
+    alike = np.bincount(line, weight * (slopes.low[other >> 1] == slopes.low[line]), count)
+    is_hill, faults = slopes.uphill == slopes.inside, []
+    for ring in np.flatnonzero(innermost & np.where(marked, is_hill, ~is_hill & (alike > _PERCHED * slopes.evidence))):
+        height, expected = lines.low[ring], levels[slopes.low[ring] + (-1 if marked[ring] else 1)]
         oddity = (
             "is marked as a depression, but lies like a hill" if marked[ring] else "is an unmarked hollow on a rise"
         )
         message = f"the {height:g} ring {oddity}; it may be {expected:g}"
-        faults.append(fault(WARNING, "label", strands.middles[ring], [height], message, expected))
+        faults.append(fault(WARNING, "label", lines.middles[ring], [height], message, expected))
     return faults
 
 
-def _steps(strands: Strands, reading: Reading, levels: Doubles, dangles: Array) -> list[Fault]:
+def _steps(reading: Interpretation, dangles: Array) -> list[Fault]:
     """Neighbours that are more than a level apart, though no one label is to blame and neither is a fragment."""
-    side, other, weight = reading.facings
+    lines, slopes, levels = reading.regular, reading.slopes, reading.levels
+    side, other, weight = slopes.facings
     lower, upper, sides = side >> 1, other >> 1, np.bincount(side, weight)
     shorter = np.where(sides[side] < sides[other], side, other)
-    whole = ~np.logical_or(*np.isin(polylines.ends(strands.lines), dangles).T)
+    whole = ~np.logical_or(*np.isin(polylines.ends(lines.lines), dangles).T)
     skips = (
-        (reading.low[upper] > reading.high[lower] + 1) & (weight >= _STEP_SHARE * sides[shorter]) & whole[shorter >> 1]
+        (slopes.low[upper] > slopes.high[lower] + 1) & (weight >= _STEP_SHARE * sides[shorter]) & whole[shorter >> 1]
     )
     faults = []
     for pair in np.flatnonzero(skips):
-        low, high = levels[reading.high[lower[pair]]], levels[reading.low[upper[pair]]]
+        low, high = levels[slopes.high[lower[pair]]], levels[slopes.low[upper[pair]]]
         message = f"the {low:g} and {high:g} contours are neighbours, with none between them"
-        faults.append(fault(WARNING, "step", strands.middles[shorter[pair] >> 1], [low, high], message))
+        faults.append(fault(WARNING, "step", lines.middles[shorter[pair] >> 1], [low, high], message))
     return faults
 
 
-def _bands_at(
-    places: Array, strands: Strands, reading: Reading, levels: Doubles, discord: Doubles
-) -> tuple[Doubles, Doubles]:
-    """The widest limits that the sound contours in sight of each place allow; none if fewer than two are."""
-    sides = scanlines.sides_around(strands, places)
-    seen = (sides >= 0) & (discord[sides >> 1] <= _SOUND)
-    bands, known = np.clip(reading.bands(sides), 0, len(levels) - 2), seen.sum(axis=1) >= 2
-    low, high = (
-        levels[bands].min(axis=1, where=seen, initial=np.inf),
-        levels[bands + 1].max(axis=1, where=seen, initial=-np.inf),
-    )
-    return np.where(known, low, -np.inf), np.where(known, high, np.inf)
-
-
-def _stray(at: complex, height: float, low: float, high: float, *, is_spot: bool) -> Fault:
-    far = max(low - height, height - high) > _STRAY * (high - low)
-    name = f"the spot height {height:g}" if is_spot else f"the {height:g} contour"
-    message = f"{name} lies where the contours allow only {low:g} to {high:g}"
-    return fault(ERROR if far else WARNING, "spot" if is_spot else "label", at, [height], message)
+def _strays(kind: str, places: Array, heights: Doubles, limits: Limits, interval: float) -> list[Fault]:
+    """The spot heights, or the labels of lines off the interval, that are outside their limits."""
+    low, high = limits.low, limits.high
+    is_error = limits.contradict(heights)
+    faults = []
+    for stray in np.flatnonzero((heights < low - interval / 10) | (heights > high + interval / 10)):
+        name = f"the spot height {heights[stray]:g}" if kind == "spot" else f"the {heights[stray]:g} contour"
+        message = f"{name} lies where the contours allow only {low[stray]:g} to {high[stray]:g}"
+        faults.append(fault(ERROR if is_error[stray] else WARNING, kind, places[stray], [heights[stray]], message))
+    return faults

@@ -10,19 +10,18 @@ import numpy as np
 
 from contourtools.arrays import Array, Doubles, Floats, Indices, Mask
 from contourtools.contours import Polylines
-from contourtools.errors import warn
+from contourtools.errors import warn_of_each
 from contourtools.feedback import log
 from contourtools.grid import Role
 from contourtools.lines import polylines
-from contourtools.surface.dem.estimates import Estimates
-from contourtools.surface.dem.lakes import Lakes
+from contourtools.surface.bands import Bands
+from contourtools.surface.learned.lakes import Lakes
 from contourtools.surface.stepping import steps_along
 from contourtools.surface.survey import Survey
+from contourtools.surface.vetting import VettedMap
 
 _EVENING_REACH = 25  # cells along a stream over which its fall is evened out
 _CUT_SHARE = 0.75  # a hump is mostly cut down, and the rest of the way the stream above it is raised
-_GRAZING = 0.75  # cells from a centre, within which a contour passes through the cell
-_PLACES_NAMED = 3
 
 
 class _Graph(NamedTuple):
@@ -35,16 +34,18 @@ class _Graph(NamedTuple):
     links: Indices
     places: Indices
     heights: Floats
+    band: Indices
     low: Floats
     high: Floats
     deepest: Floats
     is_lake: Mask
 
 
-def water_heights(estimates: Estimates, heights: Floats, lakes: Lakes) -> Floats:
+def water_heights(vetted: VettedMap, bands: Bands, heights: Floats, lakes: Lakes) -> Floats:
     """The height of every cell of a lake or a stream, and NaN elsewhere."""
-    survey, bands, count = estimates.survey, estimates.bands, len(lakes.levels)
-    cells, joined, is_end = _paths(estimates.contours.water.streams, survey)
+    survey = vetted.survey
+    count = len(lakes.levels)
+    cells, joined, is_end = _paths(vetted.contours.water.streams, survey)
     numbers = lakes.numbers.copy()
     numbers.flat[cells[is_end]] = lakes.beside().flat[cells[is_end]]  # a stream that ends on a shore joins the lake
     own = np.unique(cells[numbers.flat[cells] < 0])
@@ -54,13 +55,16 @@ def water_heights(estimates: Estimates, heights: Floats, lakes: Lakes) -> Floats
     tables = zip((lakes.levels, lakes.low, lakes.high), (heights, bands.low, bands.high), strict=True)
     level, low, high = (np.concatenate([of_lakes, grid.flat[own]]) for of_lakes, grid in tables)
     links = np.column_stack([nodes[steps], nodes[steps + 1]])
-    grazed = np.pad(estimates.to_low.flat[own] < _GRAZING, (count, 0))
+    grazed = np.pad(survey.heights.flat[own] <= low[count:], (count, 0))
     deepest = low - np.float32(survey.interval) * grazed
-    graph = _Graph(links, cells[steps], level, low, high, deepest, np.arange(len(level)) < count)
+    band = np.searchsorted(vetted.levels, np.clip(level, low + (high - low) / 100, high) if len(vetted.levels) else level)
+    graph = _Graph(links, cells[steps], level, band, low, high, deepest, np.arange(len(level)) < count)
     if len(links):
         downhill = _directed(graph, nodes[is_end], _leaving(survey, own, count))
         level = _descending(graph, downhill)
-        _report(survey, graph.places[level[downhill[:, 1]] > level[downhill[:, 0]]])
+        climbs = np.unique(graph.places[level[downhill[:, 1]] > level[downhill[:, 0]]])
+        subject = f"the contours or the levels of lakes make streams climb in {len(climbs):,} cells"
+        warn_of_each(subject, survey.places(climbs))
     log.info(f"levelled {count:,} lakes, and made {len(own):,} cells of streams run downhill")
     water = np.append(level, np.float32("nan"))[numbers]
     return np.where((numbers < count) & (lakes.numbers < 0), np.minimum(water, bands.high), water)
@@ -112,8 +116,8 @@ def _ranks(graph: _Graph, reaches: Indices, lengths: Indices, leaving: Mask) -> 
     from scipy.sparse.csgraph import connected_components, dijkstra
 
     count, (one, other) = len(graph.heights), reaches.T
-    level = graph.low[one] == graph.low[other]
-    falls = np.where((graph.low[one] > graph.low[other])[:, None], reaches, reaches[:, ::-1])[~level]
+    level = graph.band[one] == graph.band[other]
+    falls = np.where((graph.band[one] > graph.band[other])[:, None], reaches, reaches[:, ::-1])[~level]
     network = _matrix(reaches[level], lengths[level], count)
     _, systems = connected_components(network, directed=False)
     loose = np.bincount(reaches.ravel(), minlength=count) == 1
@@ -121,7 +125,7 @@ def _ranks(graph: _Graph, reaches: Indices, lengths: Indices, leaving: Mask) -> 
     candidates = np.lexsort((graph.heights, entered, ~(loose | graph.is_lake), ~(loose & leaving & ~entered), systems))
     outlets = candidates[np.searchsorted(systems[candidates], np.setdiff1d(systems[reaches], systems[falls[:, 0]]))]
     distances = dijkstra(network, False, np.union1d(outlets, falls[:, 0]), min_only=True)
-    return np.argsort(np.lexsort((graph.heights, distances, graph.low)))
+    return np.argsort(np.lexsort((graph.heights, distances, graph.band)))
 
 
 def _descending(graph: _Graph, links: Indices) -> Floats:
@@ -150,7 +154,7 @@ def _evened(graph: _Graph) -> Floats:
     from scipy.sparse.linalg import spsolve
 
     springs = np.where(graph.is_lake, 1, _EVENING_REACH**-2.0)
-    springs[graph.links[graph.low[graph.links[:, 0]] != graph.low[graph.links[:, 1]]]] = 100
+    springs[graph.links[graph.band[graph.links[:, 0]] != graph.band[graph.links[:, 1]]]] = 100
     network = _matrix(graph.links, np.ones(len(graph.links)), len(springs))
     system = laplacian(network + network.T) + diags(springs)
     return spsolve(system.tocsc(), springs * graph.heights).astype(np.float32)
@@ -168,13 +172,3 @@ def _least_so_far(values: Floats, sources: Indices, targets: Indices) -> Floats:
     while len(stale := np.flatnonzero(least[sources] < least[targets])):
         np.minimum.at(least, targets[stale], least[sources[stale]])
     return least
-
-
-def _report(survey: Survey, climbs: Indices) -> None:
-    x, y = survey.grid.georeference.to_map(*np.divmod(np.unique(climbs).astype(np.float64), survey.grid.shape[1]))
-    places = [f"({east:.9g}, {north:.9g})" for east, north in zip(x, y, strict=True)]
-    for place in places:
-        log.info(f"a stream climbs at {place}")
-    if places:
-        listed = ", ".join(places[:_PLACES_NAMED]) + ("; -v lists them all" if len(places) > _PLACES_NAMED else "")
-        warn(f"the contours or the levels of lakes make streams climb in {len(places):,} cells, at {listed}")

@@ -19,7 +19,7 @@ from model import Muon, Network
 from terrain import SIDE
 
 from contourtools import read
-from contourtools.surface.dem.cues import CUES
+from contourtools.surface.learned.cues import CUES
 from examples import example
 
 BATCH, CROP = 6, 96

@@ -1,39 +1,38 @@
 """The levels at which a map's regular contours are drawn."""
 
-from collections import Counter
-
 import numpy as np
 
 from contourtools.arrays import Doubles, Indices, Mask
 from contourtools.contours import LineFlag
-from contourtools.quality.checks.scanlines import Facings
-from contourtools.quality.checks.strands import Strands
+from contourtools.lines.facings import Facings
+from contourtools.lines.joining import JoinedLines
 
 _SLACK = 0.01  # of the interval
-_RUNGS_IN_A_GAP = 3  # from each end of it: enough to show that something is missing
+_LEVELS_IN_A_GAP = 3  # from each end of it: enough to show that something is missing
 
 
-def are_regular(strands: Strands, interval: float) -> Mask:
-    """The strands that are a whole number of intervals from most others; all, if the map has no such rule."""
-    steps = strands.low / interval
-    phases = Counter((np.round(steps / _SLACK) % round(1 / _SLACK)).tolist())
-    base = min(phases, key=lambda phase: (-phases[phase], phase)) * _SLACK
+def are_regular(lines: JoinedLines, interval: float) -> Mask:
+    """The lines that are a whole number of intervals from most others; all, if the map has no such rule."""
+    steps, weights = lines.low / interval, np.sqrt(np.diff(lines.lines.starts))
+    phases = np.round(steps % 1 / _SLACK).astype(np.int64) % round(1 / _SLACK)
+    base = np.bincount(phases, weights).argmax() * _SLACK
     regular = np.abs((steps - base + 0.5) % 1 - 0.5) <= _SLACK
-    return (regular | (2 * regular.sum() <= len(regular))) & ~strands.flagged(LineFlag.SUPPLEMENTARY)
+    return (regular | (2 * weights[regular].sum() <= weights.sum())) & ~lines.flagged(LineFlag.SUPPLEMENTARY)
 
 
-def ladder(strands: Strands, facings: Facings, interval: float) -> Doubles:
+def contour_levels(lines: JoinedLines, facings: Facings, interval: float) -> Doubles:
     """The levels in use, those that are missing between them, and two more at each end.
 
     Nothing is missing where the interval has widened: where two or more wide steps come in a row, and the contours
     on either side of each face one another.
     """
-    levels = np.unique(np.concatenate([strands.low, strands.high]))
+    levels = np.sort(np.concatenate([lines.low, lines.high]))
     levels = levels[np.diff(levels, prepend=-np.inf) > _SLACK * interval]
-    below, above = rung(levels, strands.high[facings.side >> 1]), rung(levels, strands.low[facings.other >> 1])
+    below = nearest_level(levels, lines.high[facings.side >> 1])
+    above = nearest_level(levels, lines.low[facings.other >> 1])
     gaps = np.diff(levels)
     wide = gaps > 1.5 * interval
-    stepped = np.pad(wide & np.isin(np.arange(len(gaps)), below[above == below + 1]), 1)
+    stepped = np.pad(wide & (np.bincount(below[above == below + 1], minlength=len(gaps)) > 0), 1)
     widened = stepped[1:-1] & (stepped[:-2] | stepped[2:])
     missing = [
         level
@@ -45,12 +44,12 @@ def ladder(strands: Strands, facings: Facings, interval: float) -> Doubles:
     return np.concatenate([inner[0] - first * np.array([2, 1]), inner, inner[-1] + last * np.array([1, 2])])
 
 
-def rung(levels: Doubles, heights: Doubles) -> Indices:
+def nearest_level(levels: Doubles, heights: Doubles) -> Indices:
     """The number of the level nearest each height."""
     return np.searchsorted((levels[1:] + levels[:-1]) / 2, heights)
 
 
 def _between(low: float, gap: float, interval: float) -> list[float]:
     count = round(gap / interval)
-    steps = {*range(1, min(count, _RUNGS_IN_A_GAP + 1)), *range(max(1, count - _RUNGS_IN_A_GAP), count)}
+    steps = {*range(1, min(count, _LEVELS_IN_A_GAP + 1)), *range(max(1, count - _LEVELS_IN_A_GAP), count)}
     return [low + step * gap / count for step in steps]

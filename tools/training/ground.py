@@ -1,20 +1,22 @@
 """Ground to learn from: pieces of real DEMs at many scales, and simulated landscapes."""
 
 import numpy as np
+from numpy.random import Generator
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
 from contourtools import Grid
+from contourtools.arrays import Array, Mask
 from contourtools.hydrology.flow import Flow
 
-SIDE = 192
+SIDE = 160  # cells
 
 
-def log_uniform(random, low, high):
+def log_uniform(random: Generator, low: float, high: float) -> float:
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
-def noise(random, shape, roughness, longest=np.inf):
+def noise(random: Generator, shape: tuple[int, ...], roughness: float, longest: float = np.inf) -> Array:
     """A random field of variance 1, whose amplitude falls as the frequency to the power of `roughness`."""
     frequency = np.hypot(*np.meshgrid(np.fft.fftfreq(2 * shape[0]), np.fft.rfftfreq(2 * shape[1]), indexing="ij"))
     amplitude = np.hypot(frequency, max(1 / longest, 0.5 / max(shape))) ** -roughness
@@ -22,28 +24,27 @@ def noise(random, shape, roughness, longest=np.inf):
     return (field - field.mean()) / field.std()
 
 
-def piece_of(dem, random):
-    """A square with no voids, as it is, or coarser, or turned and magnified."""
-    for _ in range(100):
-        step = random.choice([1, 1, 1, 2, 2, 3, 4])
-        magnified = (step == 1 and random.random() < 0.3) or min(dem.shape) < SIDE
-        side = min(int(SIDE * 1.45 / random.uniform(1.3, 3)), *dem.shape) if magnified else SIDE * step
-        if side > min(dem.shape):
-            continue
-        top, left = (random.integers(count - side + 1) for count in dem.shape)
-        piece = dem[top : top + side, left : left + side].astype(float)
-        if np.isnan(piece).any() or np.mean(np.diff(piece) == 0) > 0.5:
-            continue
-        return _turned(piece, random) if magnified else piece.reshape(SIDE, step, SIDE, step).mean((1, 3))
-    raise SystemExit(f"a DEM of shape {dem.shape} has too many voids or flats to learn from")
+def piece_of(dem: Array, random: Generator) -> Array | None:
+    """A square of a DEM: as it is, or coarser, or turned and magnified. None if the one chosen is void or flat."""
+    step = random.choice([1, 1, 1, 2, 2, 3, 4])
+    if SIDE * step > min(dem.shape):
+        step = 1
+    magnified = (step == 1 and random.random() < 0.35) or min(dem.shape) < SIDE
+    side = min(int(SIDE * 1.45 / log_uniform(random, 1.1, 4)), *dem.shape) if magnified else SIDE * step
+    top, left = (random.integers(count - side + 1) for count in dem.shape)
+    piece = dem[top : top + side, left : left + side].astype(float)
+    if np.isnan(piece).any() or np.mean(np.diff(piece) == 0) > 0.5:
+        return None
+    return _turned(piece, random) if magnified else piece.reshape(SIDE, step, SIDE, step).mean((1, 3))
 
 
-def simulated(random):
-    kind = random.choice([_eroded, _eroded, _eroded, _eroded, _hummocks, _hummocks, _landforms])
-    return kind(random)
+def simulated(random: Generator) -> Array:
+    """A square of invented ground."""
+    kinds = [_eroded, _hummocks, _landforms]
+    return kinds[random.choice(len(kinds), p=[0.5, 0.25, 0.25])](random)
 
 
-def _turned(piece, random, warp=0.0):
+def _turned(piece: Array, random: Generator, warp: float = 0.0) -> Array:
     """The middle of a square, turned by any angle and resampled to SIDE."""
     angle, (y, x) = random.uniform(0, np.pi / 2), np.mgrid[-1 : 1 : SIDE * 1j, -1 : 1 : SIDE * 1j]
     cos, sin = np.cos(angle), np.sin(angle)
@@ -52,7 +53,7 @@ def _turned(piece, random, warp=0.0):
     return ndimage.map_coordinates(piece, where, order=3, mode="reflect")
 
 
-def _eroded(random):
+def _eroded(random: Generator) -> Array:
     """Rivers in balance with uplift, whose slope falls with the area drained, between hills rounded by creep."""
     side = int(log_uniform(random, 70, 140))
     y = np.linspace(0, 1, side)[:, None]
@@ -81,7 +82,7 @@ def _eroded(random):
     return ground + texture * log_uniform(random, 0.01, 0.2) * np.hypot(*np.gradient(ground)).mean()
 
 
-def _creep(heights, channels, uplift):
+def _creep(heights: Array, channels: Mask, uplift: float) -> Array:
     """Poisson's equation, with the channels fixed."""
     steps = sparse.eye(len(heights) - 1, len(heights), 1) - sparse.eye(len(heights) - 1, len(heights))
     fixed = 1e3 * channels.ravel() + 1e-4
@@ -89,7 +90,7 @@ def _creep(heights, channels, uplift):
     return spsolve(system.tocsc(), fixed * heights.ravel() + uplift).reshape(heights.shape)
 
 
-def _hummocks(random):
+def _hummocks(random: Generator) -> Array:
     """Rolling ground, in some of which the hollows hold ponds."""
     ground = noise(random, (SIDE, SIDE), random.uniform(2.3, 4), longest=log_uniform(random, 40, 400))
     if random.random() < 0.5:
@@ -101,7 +102,7 @@ def _hummocks(random):
     return ground
 
 
-def _landforms(random):
+def _landforms(random: Generator) -> Array:
     """Cones, domes and bowls on a tilted plain."""
     y, x = np.mgrid[:SIDE, :SIDE] / SIDE
     ground = random.normal(0, 1) * x + log_uniform(random, 0.001, 0.05) * noise(random, x.shape, 2.5)

@@ -1,0 +1,183 @@
+"""The likeliest reading of a map: which side of each contour is uphill, and which labels must be wrong.
+
+Band k is the ground between levels k and k + 1. A contour at level k has band k on its uphill side and band k - 1
+on the other. Two sides that face each other must agree on their band, and the cost of a reading is the weight of
+the pairs that do not. A label is wrong if another removes most of the cost around it.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools.arrays import Array, Doubles, Indices, Mask
+from contourtools.contours import LineFlag
+from contourtools.lines import polylines
+from contourtools.lines.contour_levels import nearest_level
+from contourtools.lines.facings import Facings
+from contourtools.lines.joining import JoinedLines
+
+_SUSPECT = 0.25  # the share of a line's evidence that must be against its label
+_MENDED = 0.3  # the share of that cost which a better label may leave
+_RING_BIAS = 0.05  # as a share of its evidence, the cost of reading a ring against its mark: enough to break ties
+_SPOT_BIAS = 0.2  # likewise of reading a line against the spot heights that see it, which outweigh a ring's mark
+_FAR_VOTE = 0.1  # what a neighbour counts for if it is more than a level away, and so may have a wrong label
+_CLEAR = 0.25  # the share of its evidence by which a line's uphill side must win
+_SWEEPS = 12  # each carries a known side one line further, among lines of one level
+
+
+class _Choice(NamedTuple):
+    cost: float
+    level: int
+    uphill: int
+    turned: list[int]  # the neighbours whose uphill side changes with it
+
+
+class Slopes:
+    """`low` and `high` are each line's levels by number. `uphill`, and for a ring `inside`, are 0 for its left
+    side and 1 for its right.
+    """
+
+    def __init__(self, lines: JoinedLines, facings: Facings, levels: Doubles, spot_votes: Doubles) -> None:
+        """`spot_votes` run from -1, where spot heights say that a line's left is uphill, to 1 for its right."""
+        self.facings = facings
+        self.low, self.high = nearest_level(levels, lines.low), nearest_level(levels, lines.high)
+        self.evidence = np.bincount(facings.side >> 1, facings.weight, len(lines)).astype(np.float64)
+        self.inside = _inner_sides(lines)
+        self._top = len(levels) - 1
+        self._first = np.searchsorted(facings.side >> 1, np.arange(len(lines) + 1))
+        self._weight = np.where(self.evidence > 0, self.evidence, 1)
+        ring_votes = np.where(self.inside ^ lines.flagged(LineFlag.DEPRESSION), 1, -1)
+        leaning = _RING_BIAS * ring_votes * polylines.is_closed(lines.lines) + _SPOT_BIAS * spot_votes
+        self._bias = np.maximum(np.outer(leaning * self._weight, (1, -1)), 0)
+        beliefs = self._beliefs()
+        self._has_evidence = beliefs != 0
+        self.uphill = (beliefs > 0).astype(np.int64)
+        self._stakes = self._least_at_stake()
+
+    def uphill_signs(self) -> Array:
+        """For each line, 1 if the ground to its left is higher, -1 if lower, and 0 if that is in doubt.
+
+        It is in doubt if nothing tells, or if both sides face the same way, as on a summit's ring drawn as a stroke.
+        """
+        side, other, weight = self.facings
+        rights = 2 * self.uphill - 1
+        rises = np.sign(self._rises())
+        faces_up = np.where(rises != 0, rises, (2 * (other & 1) - 1) * rights[other >> 1])
+        margins = np.bincount(side >> 1, weight * (2 * (side & 1) - 1) * faces_up, len(rights)) * rights
+        is_clear = self._has_evidence & (margins >= _CLEAR * self.evidence)
+        return np.where(is_clear, -rights, 0).astype(np.int8)
+
+    def bands(self, sides: Indices, turned: int = 0) -> Indices:
+        line = sides >> 1
+        return np.where(sides & 1 == self.uphill[line] ^ turned, self.high[line], self.low[line] - 1)
+
+    def discord(self) -> Doubles:
+        """For each line, the share of its evidence that is against it."""
+        side, other, weight = self.facings
+        against = np.bincount(side >> 1, weight * (self.bands(side) != self.bands(other)), len(self.low))
+        return against / self._weight
+
+    def mend(self, judged: Mask) -> set[int]:
+        """Change the wrong labels among the `judged` lines, the clearest case first, and say whose they were."""
+        suspects = np.flatnonzero((self._stakes < np.inf) & judged)
+        queue = [(-self._gain(line)[0], line) for line in suspects.tolist()]
+        heapq.heapify(queue)
+        mended: set[int] = set()
+        while queue and queue[0][0] < 0:
+            promised, line = heapq.heappop(queue)
+            gain, better = self._gain(line)
+            if gain < -promised:  # a neighbour has been mended since
+                heapq.heappush(queue, (-gain, line))
+            elif line not in mended:
+                mended.add(line)
+                self.low[line] = self.high[line] = better.level
+                self.uphill[line] = better.uphill
+                self.uphill[better.turned] ^= 1
+                neighbours = self.facings_of(line).other >> 1
+                for neighbour in set(neighbours[judged[neighbours]].tolist()) - mended:
+                    heapq.heappush(queue, (-self._gain(neighbour)[0], neighbour))
+        return mended
+
+    def facings_of(self, line: int) -> Facings:
+        own = slice(self._first[line], self._first[line + 1])
+        return Facings(self.facings.side[own], self.facings.other[own], self.facings.weight[own])
+
+    def _rises(self) -> Indices:
+        """For each pair of facing sides, how many levels the other line is above the first."""
+        line, beyond = self.facings.side >> 1, self.facings.other >> 1
+        return np.maximum(self.low[beyond] - self.high[line], 0) - np.maximum(self.low[line] - self.high[beyond], 0)
+
+    def _beliefs(self) -> Doubles:
+        """From -1 for a line whose left is surely uphill, to 1 for its right.
+
+        A side that faces the next level up is uphill. Sides that face their own level are alike.
+        """
+        side, other, weight = self.facings
+        line, beyond, rises = side >> 1, other >> 1, self._rises()
+        sign, other_sign = 2 * (side & 1) - 1, 2 * (other & 1) - 1
+        votes = np.sign(rises) * np.where(abs(rises) > 1, _FAR_VOTE, 1)
+        direct = np.bincount(line, weight * sign * votes, len(self.low)) + self._bias[:, 0] - self._bias[:, 1]
+        coupling = weight * sign * other_sign * (rises == 0)
+        beliefs = np.zeros(len(self.low))
+        for _ in range(_SWEEPS):
+            score = direct + np.bincount(line, coupling * beliefs[beyond], len(self.low))
+            beliefs = (beliefs + np.clip(2 * score / self._weight, -1, 1)) / 2
+        return beliefs
+
+    def _least_at_stake(self) -> Doubles:
+        """For each line, the least evidence of any suspect among it and those it disagrees with; or infinity.
+
+        A long line with a wrong label may show it only by the small rings inside it.
+        """
+        side, other, _ = self.facings
+        stakes = np.where(self.discord() > _SUSPECT / 2, self.evidence, np.inf)
+        differ = self.bands(side) != self.bands(other)
+        np.minimum.at(stakes, side[differ] >> 1, stakes[other[differ] >> 1])
+        return stakes
+
+    def _gain(self, line: int) -> tuple[float, _Choice]:
+        """The cost that the best other label would remove, or 0 if that is too little; and that label."""
+        choices = self._choices(line)
+        kept = min(choice for choice in choices if choice.level == self.low[line])
+        better = min(choices)
+        against = kept.cost - self._bias[line, kept.uphill]
+        clear = (
+            against > _SUSPECT * min(self._stakes[line], self.evidence[line]) and better.cost <= _MENDED * kept.cost
+        )
+        return (kept.cost - better.cost if clear and self.low[line] == self.high[line] else 0.0), better
+
+    def _choices(self, line: int) -> list[_Choice]:
+        """Each level and uphill side that a line might have, with every neighbour free to turn round."""
+        side, other, weight = self.facings_of(line)
+        neighbours, which = np.unique(other >> 1, return_inverse=True)
+        staying, turning = np.reshape([self._costs_without(one, line) for one in neighbours.tolist()], (-1, 2)).T
+        seen = self.bands(other), self.bands(other, turned=1)
+        levels = {int(self.low[line]), *np.clip(np.add.outer(np.concatenate(seen), (0, 1)), 0, self._top).flat}
+        choices = []
+        for level, uphill in ((level, uphill) for level in sorted(levels) for uphill in (0, 1)):
+            own = level - (side & 1 != uphill)
+            stay, turn = (np.bincount(which, weight * (own != bands), len(neighbours)) for bands in seen)
+            stay, turn = stay + staying, turn + turning
+            cost = np.minimum(stay, turn).sum() + self._bias[line, uphill]
+            choices.append(_Choice(float(cost), int(level), uphill, neighbours[turn < stay].tolist()))
+        return choices
+
+    def _costs_without(self, line: int, ignored: int) -> Doubles:
+        """What a line costs as it is and turned round, above the less of the two, leaving out one neighbour."""
+        side, other, weight = self.facings_of(line)
+        weight, seen = weight * (other >> 1 != ignored), self.bands(other)
+        costs = np.array(
+            [
+                weight @ (self.bands(side, turned) != seen) + self._bias[line, self.uphill[line] ^ turned]
+                for turned in (0, 1)
+            ]
+        )
+        return costs - costs.min()
+
+
+def _inner_sides(lines: JoinedLines) -> Indices:
+    """The right side if a line turns clockwise, and otherwise the left."""
+    first, line = polylines.segments(lines.lines)
+    points = lines.points - np.repeat(lines.middles, np.diff(lines.lines.starts))
+    return (np.bincount(line, (points[first].conj() * points[first + 1]).imag, len(lines)) < 0).astype(np.int64)

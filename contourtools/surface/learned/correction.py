@@ -1,0 +1,168 @@
+"""The network's correction of the plate, and its likely error, at as many scales as the map calls for.
+
+The network has seen contours up to some tens of cells apart. Wider ground is shown to it on every third cell, or every
+ninth and so on, where it looks like ground that it knows.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools._kernels import blurs
+from contourtools.arrays import Array, Floats, Indices
+from contourtools.feedback import progress
+from contourtools.surface.learned import network
+from contourtools.surface.learned.estimates import Estimates
+from contourtools.surface.learned.features import FEATURES, MIRRORED, features, leads
+from contourtools.surface.threads import in_strips
+
+BLOCK = 1280  # cells on a side, at most
+MIRROR = 12  # cells of mirror image beyond the grid's edge; with zeros there, the network draws a frame
+LIFT_GAIN = 0.25  # steps for each unit of the first output
+USUAL_LOG_ERROR = -2.5  # of a step, where the last output is 0
+_THINNING = 3  # odd, so that each coarse cell has a fine one at its centre
+_BLEND = (6.0, 20.0)  # cells from the data: the coarser scale begins to count at the first, and takes over at the second
+_BLUR_REACH = 0.2  # of the distance from the data: takes out what is finer than the map can tell of
+_MOST_LOG_ERROR = 5.0
+
+
+class Correction(NamedTuple):
+    """What to add to the plate, and the logarithm of the likely error. Both are in intervals."""
+
+    change: Floats
+    log_error: Floats
+
+
+class _Span(NamedTuple):
+    """The rows or columns that a block sees, which may run past the grid, and those that it answers for."""
+
+    seen: range
+    own: slice
+
+
+def correction(estimates: Estimates, origin: tuple[int, int], *, is_picture: bool, block: int = BLOCK) -> Correction:
+    """`origin` is the first row and column, counted from the map's origin, so that overlapping tiles agree."""
+    remoteness = estimates.to_nearest.copy()
+    blurs.box_means(remoteness, 0.5 * estimates.to_nearest + 2, 2)
+    found = _at_all_scales(estimates, remoteness, origin, is_picture, block)
+    blurs.box_means(found.change, _BLUR_REACH * (estimates.to_nearest - 3), 2)
+    return found
+
+
+def _at_all_scales(
+    estimates: Estimates, remoteness: Floats, origin: tuple[int, int], is_picture: bool, block: int
+) -> Correction:
+    found = _at_one_scale(estimates, origin, is_picture, block)
+    nearest, furthest = _BLEND
+    if remoteness.max() <= nearest or min(remoteness.shape) < _THINNING:
+        return found
+    top, left = ((1 - first) % _THINNING for first in origin)
+    cells = np.s_[top::_THINNING, left::_THINNING]
+    coarse_origin = (origin[0] + top) // _THINNING, (origin[1] + left) // _THINNING
+    # From afar, the lines of a picture are as good as true ones.
+    coarse = _at_all_scales(_thinned(estimates.at(cells)), remoteness[cells] / _THINNING, coarse_origin, False, block)
+    shares = np.clip(np.log(np.maximum(remoteness, 1) / nearest) / np.float32(np.log(furthest / nearest)), 0, 1)
+    shares *= shares * (3 - 2 * shares)
+    for layer, coarse_layer in zip(found, coarse, strict=True):
+        layer += shares * (_enlarged(_enlarged(coarse_layer.T, left, layer.shape[1]).T, top, len(layer)) - layer)
+    return found
+
+
+def _thinned(estimates: Estimates) -> Estimates:
+    """Estimates taken at every few cells, with their distances in the new cells."""
+    names = ("to_below", "to_above", "to_nearest")
+    return estimates._replace(**{name: getattr(estimates, name) / _THINNING for name in names})
+
+
+def _enlarged(coarse: Floats, first: int, count: int) -> Floats:
+    """So many rows, by a quadratic B-spline, from those that were taken at every few from the `first`."""
+    positions = (np.arange(count) - first) / _THINNING
+    centres = np.rint(positions).astype(np.int64)
+    offsets = (positions - centres).astype(np.float32)[:, None]
+    before, own, after = (coarse.take(centres + step, axis=0, mode="clip") for step in (-1, 0, 1))
+    return own + np.square(0.5 - offsets) / 2 * (before - own) + np.square(0.5 + offsets) / 2 * (after - own)
+
+
+def _at_one_scale(estimates: Estimates, origin: tuple[int, int], is_picture: bool, block: int) -> Correction:
+    shape = estimates.plate.shape
+    found = Correction(*np.empty((2, *shape), np.float32))
+    blocks = list(product(*(_spans(count, first, block) for count, first in zip(shape, origin, strict=True))))
+    for done, (rows, columns) in enumerate(blocks, 1):
+        outputs = network.infer(_inputs(estimates, rows.seen, columns.seen, is_picture), network.trained_weights())
+        _read_outputs(outputs, estimates, rows, columns, found)
+        progress(done / len(blocks))
+    return found
+
+
+def _spans(count: int, origin: int, block: int) -> Iterator[_Span]:
+    """Cut one side of the grid into blocks that overlap by all that the network sees.
+
+    Each sees whole strides, counted from the map's origin, so that overlapping tiles pool the same cells.
+    """
+    for start, stop in pairwise(np.linspace(0, count, -(-count // block) + 1).astype(int).tolist()):
+        first, last = max(start - network.REACH, -MIRROR), min(stop + network.REACH, count + MIRROR)
+        seen = range(first - (origin + first) % network.STRIDE, last + -(origin + last) % network.STRIDE)
+        yield _Span(seen, slice(start, stop))
+
+
+def mirrored(cells: range, count: int) -> Indices:
+    """The row or column of the grid that shows at each of these, which may lie beyond its edges."""
+    folded = np.arange(cells.start, cells.stop) % (2 * count)
+    return np.minimum(folded, 2 * count - 1 - folded)
+
+
+def _inputs(estimates: Estimates, rows: range, columns: range, is_picture: bool) -> Floats:
+    """The features of a block, as the network takes them."""
+    inputs = network.blank(len(rows), len(columns), FEATURES)
+    cells, (row_count, column_count) = network.inside(inputs), estimates.plate.shape
+    source_columns = mirrored(columns, column_count)
+    across = _with_neighbours(source_columns)
+
+    def fill(strip: slice) -> None:
+        source_rows = mirrored(rows[strip], row_count)
+        down = _with_neighbours(source_rows)
+        found = features(estimates.at((down, across)), is_picture=is_picture)
+        cells[strip] = found.take(source_rows - down.start, axis=0).take(source_columns - across.start, axis=1)
+
+    in_strips(fill, len(rows))
+    cells[mirrored(rows, row_count) != rows, :, MIRRORED] = -1
+    cells[:, source_columns != columns, MIRRORED] = -1
+    return inputs
+
+
+def _with_neighbours(cells: Indices) -> slice:
+    """From the row or column before these to the one after, which differences need."""
+    return slice(max(int(cells.min()) - 1, 0), int(cells.max()) + 2)
+
+
+def _read_outputs(outputs: Floats, estimates: Estimates, rows: _Span, columns: _Span, found: Correction) -> None:
+    """The network gives a lift, the shares of the way to go to the two other surfaces, and a logarithm of the error."""
+    row_count, column_count = estimates.plate.shape
+    across = range(columns.own.start - 1, columns.own.stop + 1)
+    source_columns = mirrored(across, column_count)
+
+    def read(strip: slice) -> None:
+        own = slice(rows.own.start + strip.start, rows.own.start + strip.stop)
+        down = range(own.start - 1, own.stop + 1)
+        lift, to_linear, to_membrane, doubt = outputs[:, _within(down, rows.seen), _within(across, columns.seen)]
+        source_rows = mirrored(down, row_count)
+        part = estimates.at((slice(source_rows.min(), source_rows.max() + 1), slice(None)))
+        linear_lead, membrane_lead = (lead[source_rows - source_rows.min()][:, source_columns] for lead in leads(part))
+        unit = estimates.unit[own, columns.own]
+        change = LIFT_GAIN * lift + to_linear * linear_lead + to_membrane * membrane_lead
+        found.change[own, columns.own] = unit * _blurred(change)
+        found.log_error[own, columns.own] = np.log(unit) + np.minimum(_blurred(doubt) + USUAL_LOG_ERROR, _MOST_LOG_ERROR)
+
+    in_strips(read, rows.own.stop - rows.own.start)
+
+
+def _within(part: range, whole: range) -> slice:
+    return slice(part.start - whole.start, part.stop - whole.start)
+
+
+def _blurred(z: Array) -> Floats:
+    """By 1 2 1 both ways, which takes out any chequering. The outermost cells are lost."""
+    z = z[:-2] + 2 * z[1:-1] + z[2:]
+    return (z[:, :-2] + 2 * z[:, 1:-1] + z[:, 2:]) / 16

@@ -1,0 +1,225 @@
+"""The simple surfaces that `dem` starts from. Each is a continuous function of position, even where lines end."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools._kernels import blurs
+from contourtools.arrays import Doubles, Floats, Mask
+from contourtools.contours import Contours
+from contourtools.grid import Role
+from contourtools.lines import polylines
+from contourtools.surface import stiffness
+from contourtools.surface.bands import Bands, heights_of, openness
+from contourtools.surface.learned.linear import distances_to, linear_surface
+from contourtools.surface.plates import membrane
+from contourtools.surface.samples import BICUBIC_MARGIN, Sampled, sample_points, springs_at, widened
+from contourtools.surface.solver import Goal, Problem, solve
+from contourtools.surface.survey import Survey
+from contourtools.surface.vetting import VettedMap
+
+_TOLERANCE = 0.01  # of the interval
+_TRUE_SPRING, _DRAWN_SPRING = 30.0, 3.0  # on a line's true position, and on one recovered from cells
+_GUIDE_SPRING = 10_000.0  # ties the plate to the linear surface; see _guide_springs
+_FREE_END = 6.0  # cells past the end of the lines, over which the plate carries their slope on
+_PLANE_MISFIT = 0.03  # of the interval: a map that is nearer than this to one plane is left to the plate alone
+_EXTRA_SPRING = 5.0  # on spot heights and the lines beside them, as they move the linear surface
+_EXTRA_ROOM = 1.5  # a band widens by this many times the excess of a spot height beyond it
+_SPOT_SPACINGS = 8  # among spot heights alone, the unit is the rise over this many times the distance to the nearest
+_SPOT_REACH = 12.0  # cells over which that rise is averaged
+_SPOT_ROOM = 0.25  # of their range: how far past the lowest and the highest of them the ground may go
+
+
+class Estimates(NamedTuple):
+    """Layers on one grid. Heights are above a datum and in intervals; distances are in cells.
+
+    The `plate` goes through the data at their true positions, and is best near them and on smooth hills. The `linear`
+    surface is best on sharp ridges and valleys, and the `membrane` never overshoots. The surface must stay between
+    `low` and `high`. `middle` and `slack` are those of the bands, and `unit` is the local step between levels.
+    """
+
+    plate: Floats
+    linear: Floats
+    membrane: Floats
+    middle: Floats
+    low: Floats
+    high: Floats
+    slack: Floats
+    unit: Floats
+    to_below: Floats
+    to_above: Floats
+    to_nearest: Floats
+
+    def at(self, cells: tuple[slice, slice]) -> "Estimates":
+        return Estimates(*(layer[cells] for layer in self))
+
+
+class Scale(NamedTuple):
+    """What turns a map's heights into those of its estimates, and back."""
+
+    datum: float
+    interval: float
+
+    def reduced(self, heights: Floats) -> Floats:
+        return (heights - self.datum) / self.interval
+
+    def restored(self, heights: Floats) -> Floats:
+        return heights * self.interval + self.datum
+
+
+class Start(NamedTuple):
+    """`relief` is 1, but falls to 0 for a map that is one plane, where the plate is exact and nothing may change it."""
+
+    estimates: Estimates
+    scale: Scale
+    relief: float
+
+
+def estimate(vetted: VettedMap, bands: Bands) -> Start:
+    """The estimates for a map."""
+    survey = vetted.survey
+    scale = Scale(survey.lowest, survey.interval)
+    contours = replace(vetted.contours, spots=np.vstack([vetted.contours.spots, vetted.rough_spots]))
+    points = _reduced_points(survey, contours, scale)
+    if not len(points):  # the lines are all smaller than a cell
+        cells = np.nonzero(survey.cells(Role.OBSERVED))
+        points = np.column_stack([*cells, scale.reduced(survey.heights[cells])]).astype(np.float64)
+    if bands.beside_lines.any():
+        extras = polylines.select(contours, np.flatnonzero(~vetted.is_regular))
+        estimates = _between_lines(vetted, bands, _reduced_points(survey, extras, scale), scale)
+    else:
+        estimates = _among_spots(survey, points)
+    relief = _relief(points)
+    is_drawn = vetted.is_picture and len(contours.lines) > 0
+    plate = _plate(survey, estimates, points, _DRAWN_SPRING if is_drawn else _TRUE_SPRING, relief)
+    estimates = estimates._replace(plate=plate)
+    return Start(estimates if bands.beside_lines.any() else _with_local_unit(estimates), scale, relief)
+
+
+def _reduced_points(survey: Survey, contours: Contours, scale: Scale) -> Doubles:
+    """Rows of a row, a column and a height, for the data on the grid or within a cell or two of it."""
+    points = sample_points(contours, *widened(survey, BICUBIC_MARGIN))
+    points -= (BICUBIC_MARGIN, BICUBIC_MARGIN, scale.datum)
+    points[:, 2] /= scale.interval
+    return points
+
+
+def _between_lines(vetted: VettedMap, bands: Bands, extras: Doubles, scale: Scale) -> Estimates:
+    """All but the plate. `extras` are points of the spot heights, and of the lines that are off the levels."""
+    survey, levels = vetted.survey, (vetted.levels - scale.datum) / scale.interval
+    numbers, to_below, to_above, to_nearest = linear_surface(vetted, bands.middle)
+    linear = heights_of(numbers, levels)
+    estimates = Estimates(
+        plate=linear,
+        linear=linear,
+        membrane=linear,
+        middle=heights_of(bands.middle, levels),
+        low=scale.reduced(bands.low),
+        high=scale.reduced(bands.high),
+        slack=bands.slack,
+        unit=_local_steps(numbers, levels),
+        to_below=to_below,
+        to_above=to_above,
+        to_nearest=to_nearest,
+    )
+    fixed = bands.beside_lines
+    if len(extras):
+        estimates, at_extras = _moved_to(extras, estimates, survey, bands.beside_lines)
+        fixed = fixed | at_extras
+    taut = membrane(estimates.linear, fixed, survey.aspect, _TOLERANCE)
+    # Where a level is missing, the distance to it means nothing.
+    linear = estimates.linear + openness(bands.slack) * (taut - estimates.linear)
+    return estimates._replace(linear=linear, membrane=taut)
+
+
+def _local_steps(numbers: Floats, levels: Doubles) -> Floats:
+    """The step between levels, passing smoothly from the middle of one band to that of the next."""
+    steps = np.diff(levels)
+    if np.ptp(steps) < 1e-3 * steps[0]:
+        return np.broadcast_to(np.float32(steps[0]), numbers.shape)
+    return np.exp(np.interp(numbers, np.arange(len(steps)) + 0.5, np.log(steps))).astype(np.float32)
+
+
+def _moved_to(points: Doubles, estimates: Estimates, survey: Survey, beside_lines: Mask) -> tuple[Estimates, Mask]:
+    """The estimates with the linear surface bent to some points, and the bands widened to hold it; and their cells."""
+    estimates = estimates._replace(to_nearest=np.minimum(estimates.to_nearest, _distances_to_points(survey, points)))
+    sampled = Sampled.at(points, survey.grid.shape)
+    misses, at_points = sampled.gathered(points[:, 2] - sampled.of(estimates.linear))
+    springs = np.where(beside_lines | at_points, np.float32(_EXTRA_SPRING), _guide_springs(estimates))
+    problem = Problem(stiffness.thin_plate(survey.grid.shape, survey.aspect), springs, misses)
+    linear = estimates.linear + solve(problem, misses, Goal(2 * _TOLERANCE))
+    excess = linear - np.clip(linear, estimates.low, estimates.high)
+    moved = estimates._replace(
+        linear=linear,
+        middle=estimates.middle + excess,
+        low=estimates.low + _EXTRA_ROOM * np.minimum(excess, 0),
+        high=estimates.high + _EXTRA_ROOM * np.maximum(excess, 0),
+    )
+    return moved, at_points
+
+
+def _among_spots(survey: Survey, points: Doubles) -> Estimates:
+    """All but the plate, the middle and the unit, for a grid that no contour crosses."""
+    shape, heights = survey.grid.shape, points[:, 2]
+    at_cells, is_fixed = Sampled.at(points, shape).gathered(heights)
+    taut = membrane(at_cells, is_fixed, survey.aspect, _TOLERANCE)
+    to_nearest = _distances_to_points(survey, points)
+    far = 8 * (to_nearest + 3)  # as from a summit with no contour above it: the guide is weak, but curbs a plate
+    room = _SPOT_ROOM * np.ptp(heights)
+    low, high, zero = (np.broadcast_to(np.float32(each), shape) for each in (heights.min() - room, heights.max() + room, 0))
+    return Estimates(taut, taut, taut, taut, low, high, zero, zero, far, far, to_nearest)
+
+
+def _with_local_unit(estimates: Estimates) -> Estimates:
+    """Spot heights have no levels. Their unit is the interval that would suit the slopes and the spacing about."""
+    plate = estimates.plate
+    down, across = (np.diff(plate, axis=axis, append=plate.take([-1], axis)) for axis in (0, 1))
+    slopes, spacing = np.hypot(down, across), estimates.to_nearest + 1
+    reaches = _SPOT_REACH + estimates.to_nearest / 2
+    blurs.box_means(slopes, reaches, 2)
+    blurs.box_means(spacing, reaches, 2)
+    unit = np.maximum(slopes, 0) * np.maximum(spacing, 1) * (_SPOT_SPACINGS / 4) + _TOLERANCE
+    return estimates._replace(middle=plate, unit=unit)
+
+
+def _distances_to_points(survey: Survey, points: Doubles) -> Floats:
+    return distances_to(survey, np.repeat(points[:, :2], 2, axis=0), 2 * np.arange(len(points)))
+
+
+def _guide_springs(estimates: Estimates) -> Floats:
+    """Nothing on a contour, and strongest midway between two.
+
+    They fall as the fourth power of the contours' spacing, as a plate's stiffness does, so they act alike at every
+    scale. They are slack just past the ends of lines.
+    """
+    width = estimates.to_below + estimates.to_above + 2
+    springs = _GUIDE_SPRING * estimates.to_nearest / width / np.square(np.square(width))
+    is_near = 1 / (1 + np.square(np.square(estimates.to_nearest / _FREE_END)))
+    return springs * np.square(np.square(1 - openness(estimates.slack) * is_near))
+
+
+def _plate(survey: Survey, estimates: Estimates, points: Doubles, weight: float, relief: float) -> Floats:
+    """The thin plate through the points, on springs of this weight, and tied weakly to the linear surface."""
+    _, shape = widened(survey, BICUBIC_MARGIN)
+    guide = np.pad(estimates.linear, BICUBIC_MARGIN, "edge")
+    problem = Problem(
+        stiffness.thin_plate(shape, survey.aspect),
+        np.pad(_guide_springs(estimates) * np.float32(relief), BICUBIC_MARGIN),
+        guide,
+        springs_at(points + (BICUBIC_MARGIN, BICUBIC_MARGIN, 0), np.full(len(points), weight), shape),
+    )
+    plate = solve(problem, guide, Goal(_TOLERANCE * max(relief, 0.1)))
+    return plate[BICUBIC_MARGIN:-BICUBIC_MARGIN, BICUBIC_MARGIN:-BICUBIC_MARGIN]
+
+
+def _relief(points: Doubles) -> float:
+    """How far the points are from fixing one plane, from 0 to 1."""
+    if len(points) < 3:
+        return 1.0
+    offsets = [axis - axis.mean() for axis in points.T]
+    spread = np.array([[np.einsum("i,i", one, other) for one in offsets] for other in offsets]) / len(points)
+    if np.linalg.eigvalsh(spread[:2, :2])[0] < 1 or not spread[2, 2]:
+        return 1.0
+    misfit = spread[2, 2] - spread[2, :2] @ np.linalg.solve(spread[:2, :2], spread[:2, 2])
+    return float(np.clip(misfit / _PLANE_MISFIT**2, 0, 1))

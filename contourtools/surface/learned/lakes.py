@@ -1,0 +1,119 @@
+"""The cells of each lake, and the level that the map suggests for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools._kernels import blurs, regions
+from contourtools.arrays import Array, Floats, Indices, Mask
+from contourtools.contours import Water
+from contourtools.errors import warn_of_each
+from contourtools.feedback import log
+from contourtools.georeference import Georeference
+from contourtools.grid import Role
+from contourtools.lines import polylines
+from contourtools.surface.bands import Bands
+from contourtools.surface.survey import Survey
+from contourtools.surface.vetting import VettedMap
+
+_SHORE_QUANTILE = 0.15  # a lake lies as low as the lowest of its shore, but the estimate of that is noisy
+_UNSTATED = 2.0**127
+_FAR = 1.5  # intervals: a lake's level that is further than this outside the band of its shore cannot be right
+_OFFSHORE = 2  # cells; a contour nearer the shore than this may only be drawn a little out of place
+_FEWEST_DROWNED = 10  # cells of contours under a lake, for a warning
+
+
+class Lakes(NamedTuple):
+    """`numbers` gives each cell its lake, or -1, and `shores` marks the outermost cells of each.
+
+    A lake's `levels` entry may move from its `low` to its `high`.
+    """
+
+    numbers: Indices
+    shores: Mask
+    levels: Floats
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def of(cls, vetted: VettedMap, bands: Bands, heights: Floats) -> "Lakes":
+        """Lakes that touch are one, unless the map gives them different levels."""
+        survey = vetted.survey
+        stated = _stated_levels(vetted.contours.water, survey.grid.georeference, survey.grid.shape)
+        wet = np.isfinite(stated) & ~survey.cells(Role.OUTSIDE)
+        numbers = _numbered(stated, wet)
+        shores = wet & (_neighbours(numbers) != numbers).any(0)
+        levels, low, high = (_quantiles(grid[shores], numbers[shores], 0.5) for grid in (stated, bands.low, bands.high))
+        guesses = _quantiles(heights[shores], numbers[shores], _SHORE_QUANTILE)
+        is_placeholder = (levels == 0) & _rules_out_zero(_quantiles(bands.low[shores], numbers[shores], 0.1), survey)
+        if is_placeholder.any():
+            log.info(f"{is_placeholder.sum():,} lakes have the level 0, far below their contours: taken as unknown")
+        known = (levels != _UNSTATED) & ~is_placeholder
+        is_far = known & (np.maximum(low - levels, levels - high) > _FAR * survey.interval)
+        low, high = np.where(known, levels, low), np.where(known, levels, high)
+        lakes = cls(numbers, shores, np.clip(guesses, low, high), low, high)
+        warn_of_each("the level of a lake contradicts the contours round it", lakes._named(is_far, survey))
+        warn_of_each(
+            "the contours of a lake's bed are lost under its level surface (to keep them, leave the lake out)",
+            lakes._named(lakes._cover_contours(survey), survey),
+        )
+        return lakes
+
+    def beside(self) -> Indices:
+        """The number of a lake that each cell is in or beside, and otherwise -1."""
+        return np.where(self.numbers >= 0, self.numbers, _neighbours(self.numbers).max(0))
+
+    def _cover_contours(self, survey: Survey) -> Mask:
+        """For each lake, whether contours or soundings lie well below it, away from its shore."""
+        offshore = blurs.distances((self.numbers < 0).view(np.uint8)) > _OFFSHORE
+        cells = np.flatnonzero(offshore & survey.cells(Role.OBSERVED))
+        lakes = self.numbers.take(cells)
+        is_drowned = survey.heights.take(cells) < self.levels[lakes] - survey.interval / 10
+        return np.bincount(lakes[is_drowned], minlength=len(self.levels)) >= _FEWEST_DROWNED
+
+    def _named(self, chosen: Mask, survey: Survey) -> list[str]:
+        """The level of each chosen lake, and a place on its shore."""
+        cells = np.flatnonzero(self.shores)
+        firsts = cells[np.unique(self.numbers.take(cells), return_index=True)[1]][chosen]
+        return [f"{level:g} at {place}" for level, place in zip(self.levels[chosen], survey.places(firsts), strict=True)]
+
+
+def _rules_out_zero(floors: Floats, survey: Survey) -> Mask:
+    """Whether each lowest bound of a shore is far above 0, or is above it and is a contour that the map draws."""
+    return (floors > _FAR * survey.interval) | ((floors > survey.interval / 2) & (floors >= survey.lowest))
+
+
+def _numbered(stated: Floats, wet: Mask) -> Indices:
+    """A number for each patch of wet cells of one stated level, and -1 on land."""
+    joins = ((wet & (stated == np.roll(stated, 1, axis)) & np.roll(wet, 1, axis)).view(np.uint8) for axis in (1, 0))
+    patches, _ = regions.label(*joins)
+    numbers = np.full(wet.shape, -1)
+    numbers[wet] = np.unique(patches[wet], return_inverse=True)[1]
+    return numbers
+
+
+def _neighbours(cells: Array) -> Array:
+    around = np.pad(cells, 1, constant_values=-1 if cells.dtype.kind == "i" else np.nan)
+    return np.stack([around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]])
+
+
+def _stated_levels(water: Water, place: Georeference, shape: tuple[int, int]) -> Floats:
+    """Infinity on land. A row is within a lake from each odd crossing of its shores to the next."""
+    stated = np.full(shape, np.inf, np.float32)
+    rows, columns = place.to_grid(*water.shores.vertices.T)
+    first, positions, lines, _ = regions.cross_rows(rows + 1e-7, columns, water.shores.starts, shape[0])
+    tracks, lakes = np.repeat(np.arange(shape[0]), np.diff(first)), water.lakes[lines]
+    order = np.lexsort((positions, keys := lakes * shape[0] + tracks))
+    keys, edges = keys[order], np.ceil(np.clip(positions[order], 0, shape[1])).astype(np.int64)
+    entering: Mask = (np.arange(len(keys)) - np.searchsorted(keys, keys)) % 2 == 0
+    begins = np.flatnonzero(entering[:-1] & (keys[1:] == keys[:-1]))
+    lake, row = np.divmod(keys[begins], shape[0])
+    lengths, levels = edges[begins + 1] - edges[begins], np.nan_to_num(water.levels, nan=_UNSTATED).astype(np.float32)
+    cells = polylines.runs(row * shape[1] + edges[begins], lengths)
+    np.minimum.at(stated.reshape(-1), cells, np.repeat(levels[lake], lengths))
+    return stated
+
+
+def _quantiles(values: Floats, groups: Indices, share: float) -> Floats:
+    counts = np.bincount(groups)
+    return values[np.lexsort((values, groups))][polylines.starts_of(counts)[:-1] + (counts * share).astype(np.int64)]

@@ -1,0 +1,70 @@
+"""The distances from each cell to the contours below and above it, and the surface that is linear in them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools._kernels import nearest
+from contourtools.arrays import Doubles, Floats, Indices
+from contourtools.lines import polylines
+from contourtools.lines.contour_levels import nearest_level
+from contourtools.surface.survey import Survey
+from contourtools.surface.threads import in_parallel, in_strips
+from contourtools.surface.vetting import VettedMap
+
+_CYCLE = 6  # levels this far apart share one distance transform, so that the cost does not grow with their number
+_CAP = 5  # no contour counts as further off than this many times the distance to the second nearest level
+_LONE_LEVEL = 200  # cells: the most that is added to the distance to the nearest level, in place of a second one
+
+
+class Linear(NamedTuple):
+    """`numbers` are fractional numbers of levels. The distances, in cells, are to the regular contours."""
+
+    numbers: Floats
+    to_below: Floats
+    to_above: Floats
+    to_nearest: Floats
+
+
+def linear_surface(vetted: VettedMap, middle: Floats) -> Linear:
+    """Interpolate between the two levels of each cell's band, or blend two bands where its `middle` is between them."""
+    survey, contours = vetted.survey, vetted.contours
+    vertices = np.column_stack(survey.grid.georeference.to_grid(*contours.lines.vertices.T))
+    firsts, lines = polylines.segments(contours.lines)
+    turns = np.where(vetted.is_regular, nearest_level(vetted.levels, contours.heights) % _CYCLE, -1)[lines]
+    distances = in_parallel(lambda turn: distances_to(survey, vertices, firsts[turns == turn]), range(_CYCLE))
+    linear = Linear(*np.empty((4, *middle.shape), np.float32))
+
+    def fill(rows: slice) -> None:
+        strip = _interpolated(np.stack([each[rows] for each in distances]), middle[rows])
+        for whole, part in zip(linear, strip, strict=True):
+            whole[rows] = part
+
+    in_strips(fill, len(middle))
+    return linear
+
+
+def distances_to(survey: Survey, vertices: Doubles, firsts: Indices) -> Floats:
+    """From each cell to the nearest segment, in cells of the same area but square. `vertices` are rows and columns."""
+    distances, _ = nearest.search(survey.grid.shape, vertices, firsts, survey.aspect)
+    distances *= np.float32(survey.aspect**-0.5)
+    return distances
+
+
+def _interpolated(distances: Floats, middle: Floats) -> Linear:
+    least, second = np.full((2, *middle.shape), np.inf, np.float32)
+    for each in distances:
+        second = np.minimum(second, np.maximum(least, each))
+        least = np.minimum(least, each)
+    cap = _CAP * np.minimum(second, 2 * least + _LONE_LEVEL) + 1
+    lowest = np.floor(middle - 0.5)
+    share = middle - 0.5 - lowest
+    turns = (lowest.astype(np.int32) + np.arange(3, dtype=np.int32)[:, None, None]) % _CYCLE
+    under, between, over = _capped(np.take_along_axis(distances, turns, 0), cap)
+    numbers = lowest + (1 - share) * under / (under + between) + share * (1 + between / (between + over))
+    return Linear(numbers, under + share * (between - under), between + share * (over - between), least)
+
+
+def _capped(distances: Floats, cap: Floats) -> Floats:
+    """Distances that level off smoothly at the cap, and are never quite 0."""
+    return cap / np.sqrt(1 + np.square(cap / (distances + 1e-4)))

@@ -1,0 +1,60 @@
+"""The surface that `dem` makes, stage by stage."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools.arrays import Floats
+from contourtools.feedback import log
+from contourtools.grid import Grid, layer_on
+from contourtools.surface.bands import bands_of
+from contourtools.surface.learned.correction import correction
+from contourtools.surface.learned.estimates import estimate
+from contourtools.surface.learned.finishing import finished
+from contourtools.surface.learned.holding import held
+from contourtools.surface.learned.window import cropped, widened
+from contourtools.surface.plates import require_spread
+from contourtools.surface.survey import Survey
+from contourtools.surface.vetting import vet
+
+
+class _Made(NamedTuple):
+    surface: Grid
+    likely_errors: Floats
+
+
+def dem(grid: Grid, *, plain: bool = False, remove_sinks: bool = False) -> Grid:
+    """Fill a grid with the most accurate surface that its contours, spot heights, streams and lakes allow.
+
+    Ground that contours enclose stays between them; at gaps and beyond the data the surface goes on smoothly. Lakes
+    are level and streams run downhill. A DataWarning names each line or spot height that is left out for
+    contradicting its neighbours. `plain` leaves out the learned correction. `remove_sinks` fills each hollow that no
+    contour, spot height or lake calls for.
+    """
+    return _make(grid, plain=plain, remove_sinks=remove_sinks).surface
+
+
+def dem_with_error(grid: Grid, *, remove_sinks: bool = False) -> tuple[Grid, Grid]:
+    """The surface of `dem`, and each cell's likely error: about two thirds of true errors are smaller."""
+    surface, errors = _make(grid, plain=False, remove_sinks=remove_sinks)
+    return surface, layer_on(grid, np.where(np.isnan(surface.values), np.nan, errors), "quantity", grid.unit)
+
+
+def _make(grid: Grid, *, plain: bool, remove_sinks: bool) -> _Made:
+    wider, own = widened(grid)
+    vetted = vet(Survey.of(wider))
+    require_spread(vetted.survey, "use thinplate --tension")
+    bands = bands_of(vetted)
+    estimates, scale, relief = estimate(vetted, bands)
+    if plain:
+        log.info("the learned correction is left out")
+        heights, errors = estimates.plate, np.broadcast_to(np.float32("nan"), wider.shape)
+    else:
+        change, log_error = correction(estimates, vetted.survey.origin, is_picture=vetted.is_picture)
+        heights, errors = estimates.plate + change, np.exp(log_error) * np.float32(scale.interval)
+    heights = held(heights, estimates.low, estimates.high, estimates.membrane)
+    heights = scale.restored(estimates.plate + relief * (heights - estimates.plate))
+    bands = bands._replace(low=scale.restored(estimates.low), high=scale.restored(estimates.high))
+    del estimates
+    surface = vetted.survey.result(finished(heights, vetted, bands, remove_sinks=remove_sinks))
+    return _Made(cropped(surface, own, grid), errors[own])

@@ -1,0 +1,129 @@
+"""A map as the methods use it: with the uphill side of each line, and without the heights that cannot be right."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools.arrays import Array, Doubles, Mask
+from contourtools.contours import Contours
+from contourtools.errors import warn_of_each
+from contourtools.grid import Role
+from contourtools.lines import polylines
+from contourtools.lines.centre_lines import centre_lines
+from contourtools.lines.interpretation import Interpretation
+from contourtools.lines.joining import Joining, join
+from contourtools.surface.crossings import crossings_of
+from contourtools.surface.survey import Survey
+
+_FRAGMENT = 40  # cells: a shorter open line in a picture may be a scrap of merged contours, whose label means nothing
+_MANY_LINES = 8  # on a map with fewer, a summit that skips levels is as likely to be meant as to be wrong
+_SUMMIT_SHARE = 0.75  # of its band: where the furthest spot height is taken to lie, on a map with one level
+
+
+class VettedMap(NamedTuple):
+    """The sound part of a map. `survey` no longer observes the cells of what was left out.
+
+    `uphill` is 1 for each line of `contours` whose left is higher, -1 if its right is, and 0 if that is in doubt.
+    A line `is_regular` if it lies on one of the `levels`, which go on for two steps past the lowest and the highest.
+    `rough_spots` are the cells of a picture that belong to no line.
+    """
+
+    survey: Survey
+    contours: Contours
+    rough_spots: Doubles
+    is_regular: Mask
+    uphill: Array
+    levels: Doubles
+
+    @property
+    def is_picture(self) -> bool:
+        return self.survey.grid.contours is None
+
+
+def vet(survey: Survey) -> VettedMap:
+    """Leave out the lines and spot heights that the contours round them contradict, and warn of each."""
+    source = survey.grid.contours
+    contours, rough_spots = centre_lines(survey.grid) if source is None else (source, np.empty((0, 3)))
+    contours = _with_length(contours)
+    if not len(contours.lines):
+        return VettedMap(survey, contours, rough_spots, np.empty(0, bool), np.empty(0, np.int8), np.empty(0))
+    survey = replace(survey, interval=_interval(contours, survey.interval))
+    joining, reading = _interpreted(survey, contours)
+    wrong_lines, wrong_spots = _wrong_lines(survey, joining, reading), _wrong_spots(contours.spots, reading)
+    if wrong_lines.any() or wrong_spots.any():
+        survey = _without_cells(survey, _part(contours, wrong_lines, wrong_spots))
+        contours = _part(contours, ~wrong_lines, ~wrong_spots)
+    if wrong_lines.any():  # their levels must go too
+        joining, reading = _interpreted(survey, contours)
+    signs = np.zeros(len(joining.joined), np.int8)
+    signs[reading.is_regular] = reading.slopes.uphill_signs()
+    uphill = signs[joining.owners] * np.where(joining.backward, np.int8(-1), np.int8(1))
+    return VettedMap(survey, contours, rough_spots, reading.is_regular[joining.owners], uphill, reading.levels)
+
+
+def _with_length(contours: Contours) -> Contours:
+    """The map without lines that are mere points."""
+    boxes = polylines.boxes(contours.lines)
+    is_line = (boxes[:, :2] != boxes[:, 2:]).any(axis=1)
+    return contours if is_line.all() else polylines.select(contours, np.flatnonzero(is_line))
+
+
+def _interval(contours: Contours, interval: float) -> float:
+    """The interval; but with one level only, a step that takes in the spot heights."""
+    reach = float(np.abs(contours.spots[:, 2] - contours.heights[0]).max(initial=0))
+    return reach / _SUMMIT_SHARE if reach and np.ptp(contours.heights) == 0 else interval
+
+
+def _interpreted(survey: Survey, contours: Contours) -> tuple[Joining, Interpretation]:
+    joining = join(contours)
+    return joining, Interpretation(joining.joined, contours.spots, survey.interval, _judged(survey, joining))
+
+
+def _judged(survey: Survey, joining: Joining) -> Mask:
+    """The joined lines whose labels mean something."""
+    return (np.diff(joining.joined.lines.starts) >= _FRAGMENT) | (survey.grid.contours is not None)
+
+
+def _wrong_lines(survey: Survey, joining: Joining, reading: Interpretation) -> Mask:
+    """For each source line, whether its label contradicts its neighbours."""
+    lines, has_many = joining.joined, len(reading.regular) >= _MANY_LINES
+    labels = [label.line for label in reading.wrong_labels if label.is_sure and (label.is_flanked or has_many)]
+    is_wrong = np.zeros(len(lines), bool)
+    is_wrong[np.flatnonzero(reading.is_regular)[labels]] = True
+    others = np.flatnonzero(~reading.is_regular & _judged(survey, joining))
+    is_wrong[others] = reading.limits_at(lines.middles[others]).forbid(lines.low[others])
+    places = np.column_stack([polylines.as_vertices(lines.middles), lines.low])[is_wrong]
+    warn_of_each("left out each contour whose height contradicts its neighbours", _named(places))
+    return is_wrong[joining.owners]
+
+
+def _wrong_spots(spots: Doubles, reading: Interpretation) -> Mask:
+    """Those beyond a contour that is in sight. A summit far above its ring is kept, since a map may omit lines."""
+    is_wrong = reading.spot_limits.forbid(spots[:, 2])
+    is_doubtful = reading.spot_limits.contradict(spots[:, 2]) & ~is_wrong
+    warn_of_each("left out each spot height that contradicts the contours round it", _named(spots[is_wrong]))
+    warn_of_each("kept each spot height that is past a level with no contour; check", _named(spots[is_doubtful]))
+    return is_wrong
+
+
+def _named(points: Doubles) -> list[str]:
+    return [f"{height:g} at ({x:.9g}, {y:.9g})" for x, y, height in points.tolist()]
+
+
+def _part(contours: Contours, lines: Mask, spots: Mask) -> Contours:
+    return replace(polylines.select(contours, np.flatnonzero(lines)), spots=contours.spots[spots])
+
+
+def _without_cells(survey: Survey, wrong: Contours) -> Survey:
+    """The survey with every cell emptied that these lines and spot heights may have marked."""
+    grid = survey.grid
+    points = [np.column_stack(grid.georeference.to_grid(*table.T[:2])) for table in (wrong.lines.vertices, wrong.spots)]
+    if len(wrong.lines):
+        rows, columns = crossings_of(wrong, grid.georeference, grid.shape)
+        points += [np.column_stack([rows.tracks, rows.positions]), np.column_stack([columns.positions, columns.tracks])]
+    cells = np.floor(np.vstack(points) + 0.500001)
+    cells = cells[((cells >= 0) & (cells < grid.shape)).all(axis=1)].astype(np.int64)
+    emptied = np.zeros(grid.shape, bool)
+    emptied[tuple(cells.T)] = True
+    return survey.without(emptied & survey.cells(Role.OBSERVED))

@@ -1,0 +1,1 @@
+"""Trains the network of `contourtools dem`. Run `python -m tools.training --help` in the source folder."""
