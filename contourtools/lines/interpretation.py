@@ -3,6 +3,7 @@
 `check` reports from this one answer, and every surface method builds on it.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,25 +11,29 @@ import numpy as np
 from contourtools.arrays import Array, Doubles, Indices, Mask
 from contourtools.contours import LineFlag
 from contourtools.lines import polylines
-from contourtools.lines.contour_levels import are_regular, contour_levels
+from contourtools.lines.contour_levels import are_regular, contour_levels, nearest_level
 from contourtools.lines.facings import Facings, Lookout
 from contourtools.lines.joining import JoinedLines
 from contourtools.lines.uphill import Slopes
 
 _SOUND = 0.2  # the most discord of a line that can be relied on
+_LEAST_RING, _LEAST_LINE = 0.5, 4.0  # contour spacings: a shorter line may be all that is drawn of it on a cliff
+_INDEX_STEP = 5  # levels from one index contour to the next, which is the most that a map skips on a cliff
 _STRAY = 0.5  # of its band: how far outside it a height must be to contradict the contours
 
 
 class WrongLabel(NamedTuple):
     """A regular line that is out of step with its neighbours, and the level that they give it.
 
-    It `is_sure` if they agree among themselves, and `is_flanked` if it has neighbours on both sides.
+    It `is_sure` if they agree among themselves, and if lines left undrawn would not explain it as well.
+    It `is_flanked` if it has neighbours on both sides. It `is_far` if one skipped level would not explain it.
     """
 
     line: int
     expected: float
     is_sure: bool
     is_flanked: bool
+    is_far: bool
 
 
 class Limits(NamedTuple):
@@ -87,9 +92,26 @@ class Interpretation:
 
     def _wrong_label(self, line: int) -> WrongLabel:
         side, other, weights = self.slopes.facings_of(line)
-        is_sure = weights @ self._discord[other >> 1] <= _SOUND * weights.sum()
-        is_flanked = np.bincount(side & 1, weights, 2).min() > _SOUND * weights.sum()
-        return WrongLabel(line, float(self.levels[self.slopes.low[line]]), bool(is_sure), bool(is_flanked))
+        shares = weights / weights.sum()
+        labelled = nearest_level(self.levels, self.regular.low[line])
+        gaps = abs(self.slopes.low[other >> 1] - labelled)
+        gap = int(np.argmax(np.cumsum(np.bincount(gaps, shares)) >= 0.5))
+        is_scrap = self._lengths[line] < (_LEAST_RING if self._are_rings[line] else _LEAST_LINE) * self.regular.spacing
+        return WrongLabel(
+            line=line,
+            expected=float(self.levels[self.slopes.low[line]]),
+            is_sure=bool(shares @ self._discord[other >> 1] <= _SOUND and (gap > _INDEX_STEP or not is_scrap)),
+            is_flanked=bool(np.bincount(side & 1, shares, 2).min() > _SOUND),
+            is_far=bool(gap > 1 and abs(self.slopes.low[line] - labelled) > 1),
+        )
+
+    @cached_property
+    def _lengths(self) -> Doubles:
+        return polylines.lengths(self.regular.lines)
+
+    @cached_property
+    def _are_rings(self) -> Mask:
+        return polylines.is_closed(self.regular.lines)
 
     def _limits(self, sides: Indices) -> Limits:
         """The widest limits that the sound contours in sight allow, for each place that lies between two of them."""

@@ -19,6 +19,7 @@ from contourtools.lines.joining import JoinedLines
 
 _SUSPECT = 0.25  # the share of a line's evidence that must be against its label
 _MENDED = 0.3  # the share of that cost which a better label may leave
+_OUTLYING = 0.9  # the share of its evidence that must lie far above a line, or far below
 _RING_BIAS = 0.05  # as a share of its evidence, the cost of reading a ring against its mark: enough to break ties
 _SPOT_BIAS = 0.2  # likewise of reading a line against the spot heights that see it, which outweigh a ring's mark
 _FAR_VOTE = 0.1  # what a neighbour counts for if it is more than a level away, and so may have a wrong label
@@ -54,6 +55,7 @@ class Slopes:
         self._has_evidence = beliefs != 0
         self.uphill = (beliefs > 0).astype(np.int64)
         self._stakes = self._least_at_stake()
+        self._costs = self._costs_of(np.arange(len(lines)))
 
     def uphill_signs(self) -> Array:
         """For each line, 1 if the ground to its left is higher, -1 if lower, and 0 if that is in doubt.
@@ -94,6 +96,9 @@ class Slopes:
                 self.low[line] = self.high[line] = better.level
                 self.uphill[line] = better.uphill
                 self.uphill[better.turned] ^= 1
+                changed = [line, *better.turned]
+                stirred = np.unique(np.concatenate([changed, *(self.facings_of(one).other >> 1 for one in changed)]))
+                self._costs[:, stirred] = self._costs_of(stirred)
                 neighbours = self.facings_of(line).other >> 1
                 for neighbour in set(neighbours[judged[neighbours]].tolist()) - mended:
                     heapq.heappush(queue, (-self._gain(neighbour)[0], neighbour))
@@ -138,42 +143,55 @@ class Slopes:
 
     def _gain(self, line: int) -> tuple[float, _Choice]:
         """The cost that the best other label would remove, or 0 if that is too little; and that label."""
-        choices = self._choices(line)
-        kept = min(choice for choice in choices if choice.level == self.low[line])
-        better = min(choices)
+        kept, better = self._choices(line)
         against = kept.cost - self._bias[line, kept.uphill]
-        clear = (
-            against > _SUSPECT * min(self._stakes[line], self.evidence[line]) and better.cost <= _MENDED * kept.cost
-        )
-        return (kept.cost - better.cost if clear and self.low[line] == self.high[line] else 0.0), better
+        is_suspect = against > _SUSPECT * min(self._stakes[line], self.evidence[line])
+        is_clear = better.cost <= _MENDED * kept.cost or self._is_outlier(line)
+        is_single = self.low[line] == self.high[line]
+        return (kept.cost - better.cost if is_suspect and is_clear and is_single else 0.0), better
+
+    def _is_outlier(self, line: int) -> bool:
+        """Whether a line is two levels or more above its neighbours on both sides, or below them.
+
+        No missing line explains that, so it is wrong even if no label would suit, as beside another wrong one.
+        """
+        side, other, weight = self.facings_of(line)
+        rises = self.low[other >> 1] - self.low[line]
+        is_flanked = np.bincount(side & 1, weight, 2).min() > _SUSPECT * self.evidence[line]
+        return is_flanked and max(weight @ (rises > 1), weight @ (rises < -1)) > _OUTLYING * self.evidence[line]
 
     def _choices(self, line: int) -> list[_Choice]:
-        """Each level and uphill side that a line might have, with every neighbour free to turn round."""
+        """A line's best reading at its own level, and its best of all, with every neighbour free to turn round."""
         side, other, weight = self.facings_of(line)
-        neighbours, which = np.unique(other >> 1, return_inverse=True)
-        staying, turning = np.reshape([self._costs_without(one, line) for one in neighbours.tolist()], (-1, 2)).T
-        seen = self.bands(other), self.bands(other, turned=1)
-        levels = {int(self.low[line]), *np.clip(np.add.outer(np.concatenate(seen), (0, 1)), 0, self._top).flat}
-        choices = []
-        for level, uphill in ((level, uphill) for level in sorted(levels) for uphill in (0, 1)):
-            own = level - (side & 1 != uphill)
-            stay, turn = (np.bincount(which, weight * (own != bands), len(neighbours)) for bands in seen)
-            stay, turn = stay + staying, turn + turning
-            cost = np.minimum(stay, turn).sum() + self._bias[line, uphill]
-            choices.append(_Choice(float(cost), int(level), uphill, neighbours[turn < stay].tolist()))
-        return choices
+        firsts = np.flatnonzero(np.diff(np.sort(other >> 1), prepend=-1))
+        side, other, weight = (each[np.argsort(other, kind="stable")] for each in (side, other, weight))
+        neighbours = other[firsts] >> 1
+        seen = np.stack([self.bands(other), self.bands(other, turned=1)])
+        elsewhere = self._costs[:, neighbours] - np.add.reduceat(weight * (self.bands(side) != seen), firsts, axis=1)
+        levels = np.array(sorted({int(self.low[line]), *np.clip([seen, seen + 1], 0, self._top).ravel().tolist()}))
+        own = levels[:, None, None, None] - (side & 1 != np.arange(2)[:, None, None])  # level, uphill, turned, facing
+        costs = np.add.reduceat(weight * (own != seen), firsts, axis=3) + (elsewhere - elsewhere.min(axis=0))
+        totals = costs.min(axis=2).sum(axis=2) + self._bias[line]
 
-    def _costs_without(self, line: int, ignored: int) -> Doubles:
-        """What a line costs as it is and turned round, above the less of the two, leaving out one neighbour."""
-        side, other, weight = self.facings_of(line)
-        weight, seen = weight * (other >> 1 != ignored), self.bands(other)
-        costs = np.array(
+        def choice(level: int) -> _Choice:
+            uphill = int(totals[level].argmin())
+            staying, turning = costs[level, uphill]
+            return _Choice(totals[level, uphill], int(levels[level]), uphill, neighbours[turning < staying].tolist())
+
+        return [choice(int(np.searchsorted(levels, self.low[line]))), choice(int(totals.min(axis=1).argmin()))]
+
+    def _costs_of(self, lines: Indices) -> Doubles:
+        """Two rows: what each of some lines costs as it is, and turned round."""
+        counts = self._first[lines + 1] - self._first[lines]
+        side, other, weight = (each[polylines.runs(self._first[lines], counts)] for each in self.facings)
+        owners, seen = np.repeat(np.arange(len(lines)), counts), self.bands(other)
+        return np.array(
             [
-                weight @ (self.bands(side, turned) != seen) + self._bias[line, self.uphill[line] ^ turned]
+                np.bincount(owners, weight * (self.bands(side, turned) != seen), len(lines))
+                + self._bias[lines, self.uphill[lines] ^ turned]
                 for turned in (0, 1)
             ]
         )
-        return costs - costs.min()
 
 
 def _inner_sides(lines: JoinedLines) -> Indices:

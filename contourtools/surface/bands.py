@@ -25,7 +25,7 @@ _SLACK_GAIN = 2  # the slack is this many times the change of the middle over th
 _NEAR = 2  # cells that are added to that distance, so that there is slack at the very end of a line
 _BLUR_REACH = 0.35  # of the same distance: takes the creases out of the slack
 _SLIGHT = 0.25  # a slack that leaves no doubt of the band
-_HALF_OPEN = 0.5  # the slack at which the ground is half open
+_HALF_OPEN = 0.7  # the slack at which the ground is half open
 _FURTHEST = 1.45  # steps past the lowest and the highest contour; over 1, for a slope that goes on past their ends
 
 

@@ -88,7 +88,8 @@ def _judged(survey: Survey, joining: Joining) -> Mask:
 def _wrong_lines(survey: Survey, joining: Joining, reading: Interpretation) -> Mask:
     """For each source line, whether its label contradicts its neighbours."""
     lines, has_many = joining.joined, len(reading.regular) >= _MANY_LINES
-    labels = [label.line for label in reading.wrong_labels if label.is_sure and (label.is_flanked or has_many)]
+    sure = [label for label in reading.wrong_labels if label.is_sure]
+    labels = [label.line for label in sure if label.is_flanked or (has_many and label.is_far)]
     is_wrong = np.zeros(len(lines), bool)
     is_wrong[np.flatnonzero(reading.is_regular)[labels]] = True
     others = np.flatnonzero(~reading.is_regular & _judged(survey, joining))

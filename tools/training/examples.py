@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -18,19 +18,21 @@ from contourtools.surface.vetting import vet
 from tools.training.ground import log_uniform, piece_of, simulated
 from tools.training.maps import FAULTS, Mapped, in_intervals, mapped
 
+Layer = TypeVar("Layer")
+
 SIMULATED_SHARE = 0.12
 _FADE = 6  # cells beyond a survey, over which the wanted surface goes from the true ground to the plate
 _MOST_STEPS = 100  # from the plate, to fit float16
 
 
-class Answers(NamedTuple):
+class Answers(NamedTuple, Generic[Layer]):
     """The layers that follow the features. All but `surveyed`, which is 1 or fades to 0, are in steps above the plate."""
 
-    truth: Array
-    low: Array
-    high: Array
-    membrane: Array
-    surveyed: Array
+    truth: Layer
+    low: Layer
+    high: Layer
+    membrane: Layer
+    surveyed: Layer
 
 
 def example(dems: Sequence[Array], seed: Sequence[int], simulated_share: float = SIMULATED_SHARE) -> Array:

@@ -1,69 +1,58 @@
-"""The network, as PyTorch trains it. contourtools/surface/dem/network.py runs the same one."""
+"""The network, as PyTorch trains it. contourtools/surface/learned/network.py runs the same one."""
 
+from pathlib import Path
+
+import numpy as np
 import torch
-from torch import nn
+from torch import Tensor, nn
 from torch.nn import functional
 
-from contourtools.surface.learned.cues import CUES, LEAD_GAIN
+from contourtools.surface.learned.correction import LIFT_GAIN, USUAL_LOG_ERROR
+from contourtools.surface.learned.features import FEATURES, LEAD_GAIN
 
 WIDTHS = (32, 48, 48, 48)  # at a half, a quarter, an eighth and a sixteenth of the grid's size
 OUTPUTS = 4
 
 
 class Block(nn.Module):
-    def __init__(self, width):
+    def __init__(self, width: int) -> None:
         super().__init__()
         self.first, self.second = (nn.Conv2d(width, width, 3, padding=1) for _ in range(2))
-        self.second.weight.data *= 0.3
+        self.second.weight.data *= 0.3  # so that a block starts near the identity
 
-    def forward(self, x):
+    def forward(self, x: Tensor) -> Tensor:
         return x + self.second(functional.relu(self.first(x)))
 
 
 class Network(nn.Module):
-    def __init__(self):
+    def __init__(self) -> None:
         super().__init__()
-        steps = list(zip((CUES, *WIDTHS[:-1]), WIDTHS, strict=True))
+        steps = list(zip((FEATURES, *WIDTHS[:-1]), WIDTHS, strict=True))
         self.shrink = nn.ModuleList(nn.Conv2d(fine, coarse, 2, stride=2) for fine, coarse in steps)
         self.down = nn.ModuleList(Block(width) for width in WIDTHS)
         self.grow = nn.ModuleList(nn.Conv2d(coarse, fine, 1) for fine, coarse in steps[1:])
         self.up = nn.ModuleList(Block(width) for width in WIDTHS[:-1])
         self.head = nn.Conv2d(WIDTHS[0], 4 * OUTPUTS, 1)
-        self.head.weight.data *= 0.05
-        self.head.bias.data *= 0
+        for parameter in self.head.parameters():  # so that the correction starts near 0
+            parameter.data *= 0.05
 
-    def forward(self, cues):
-        """The correction in band heights, and the logarithm of the likely error."""
-        x, skips = cues, []
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """The correction and the logarithm of the likely error, in steps. The outermost cells have none."""
+        x, skips = features, []
         for shrink, down in zip(self.shrink, self.down, strict=True):
             skips.append(x := down(shrink(x)))
-        for grow, up, skip in zip(self.grow[::-1], self.up[::-1], skips[-2::-1], strict=True):
+        for grow, up, skip in zip(list(self.grow)[::-1], list(self.up)[::-1], skips[-2::-1], strict=True):
             x = up(skip + functional.interpolate(grow(x), scale_factor=2, mode="bilinear"))
-        lift, to_linear, to_midway, doubt = functional.pixel_shuffle(self.head(x), 2).contiguous().unbind(1)
-        leads = (to_linear * cues[:, 1] + to_midway * cues[:, 2]) / LEAD_GAIN
-        return _blurred(lift / 4 + leads), doubt - 2.5
+        lift, to_linear, to_membrane, doubt = functional.pixel_shuffle(self.head(x), 2).contiguous().unbind(1)
+        leads = (to_linear * features[:, 1] + to_membrane * features[:, 2]) / LEAD_GAIN
+        return _blurred(LIFT_GAIN * lift + leads), _blurred(doubt) + USUAL_LOG_ERROR
+
+    def save(self, path: Path) -> None:
+        """As `dem` reads them: float16, with each filter as rows, columns, inputs and outputs."""
+        arrays = {name: tensor.numpy().astype(np.float16) for name, tensor in self.state_dict().items()}
+        np.savez_compressed(path, **{name: a.transpose(2, 3, 1, 0) if a.ndim > 1 else a for name, a in arrays.items()})
 
 
-def _blurred(z):
-    z = functional.pad(z[:, None], (1, 1, 1, 1), "replicate")[:, 0]
+def _blurred(z: Tensor) -> Tensor:
     z = z[:, :-2] + 2 * z[:, 1:-1] + z[:, 2:]
     return (z[..., :-2] + 2 * z[..., 1:-1] + z[..., 2:]) / 16
-
-
-class Muon(torch.optim.Optimizer):
-    """Momentum, with each layer's step made orthogonal (Jordan and others, 2024). It learns faster than Adam."""
-
-    def __init__(self, parameters, lr):
-        super().__init__(parameters, {"lr": lr})
-
-    @torch.no_grad()
-    def step(self):
-        (group,) = self.param_groups
-        for weight in group["params"]:
-            momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight)).lerp_(weight.grad, 0.07)
-            step = weight.grad.lerp(momentum, 0.93).reshape(len(weight), -1)
-            step /= step.norm() + 1e-12
-            for _ in range(5):
-                gram = step @ step.T
-                step = 3.4445 * step + (2.0315 * gram @ gram - 4.775 * gram) @ step
-            weight.mul_(1 - 0.03 * group["lr"]).sub_(step.view(weight.shape), alpha=group["lr"])

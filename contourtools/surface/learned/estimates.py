@@ -20,11 +20,10 @@ from contourtools.surface.survey import Survey
 from contourtools.surface.vetting import VettedMap
 
 _TOLERANCE = 0.01  # of the interval
-_TRUE_SPRING, _DRAWN_SPRING = 30.0, 3.0  # on a line's true position, and on one recovered from cells
-_GUIDE_SPRING = 10_000.0  # ties the plate to the linear surface; see _guide_springs
+_TRUE_SPRING, _DRAWN_SPRING = 30.0, 4.0  # on a line's true position, and on one recovered from cells
+_GUIDE_SPRING = 4000.0  # ties the plate to the linear surface; see _guide_springs
 _FREE_END = 6.0  # cells past the end of the lines, over which the plate carries their slope on
 _PLANE_MISFIT = 0.03  # of the interval: a map that is nearer than this to one plane is left to the plate alone
-_EXTRA_SPRING = 5.0  # on spot heights and the lines beside them, as they move the linear surface
 _EXTRA_ROOM = 1.5  # a band widens by this many times the excess of a spot height beyond it
 _SPOT_SPACINGS = 8  # among spot heights alone, the unit is the rise over this many times the distance to the nearest
 _SPOT_REACH = 12.0  # cells over which that rise is averaged
@@ -146,12 +145,15 @@ def _moved_to(points: Doubles, estimates: Estimates, survey: Survey, beside_line
     estimates = estimates._replace(to_nearest=np.minimum(estimates.to_nearest, _distances_to_points(survey, points)))
     sampled = Sampled.at(points, survey.grid.shape)
     misses, at_points = sampled.gathered(points[:, 2] - sampled.of(estimates.linear))
-    springs = np.where(beside_lines | at_points, np.float32(_EXTRA_SPRING), _guide_springs(estimates))
+    misses[beside_lines] = 0
+    springs = np.where(beside_lines | at_points, np.float32("inf"), _guide_springs(estimates))
     problem = Problem(stiffness.thin_plate(survey.grid.shape, survey.aspect), springs, misses)
     linear = estimates.linear + solve(problem, misses, Goal(2 * _TOLERANCE))
-    excess = linear - np.clip(linear, estimates.low, estimates.high)
+    inside = np.clip(linear, estimates.low, estimates.high)
+    excess = linear - inside
+    excess = np.clip(excess, excess[at_points].min(initial=0), excess[at_points].max(initial=0))  # and no overshoot
     moved = estimates._replace(
-        linear=linear,
+        linear=inside + excess,
         middle=estimates.middle + excess,
         low=estimates.low + _EXTRA_ROOM * np.minimum(excess, 0),
         high=estimates.high + _EXTRA_ROOM * np.maximum(excess, 0),

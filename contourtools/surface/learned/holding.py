@@ -4,7 +4,7 @@ import numpy as np
 
 from contourtools.arrays import Floats
 
-CUSHION = 0.25  # of the way from a bound to the membrane: how near the surface comes before it is squeezed
+CUSHION = 0.4  # of the way from a bound to the membrane: how near the surface comes before it is squeezed
 
 
 def held(heights: Floats, low: Floats, high: Floats, membrane: Floats) -> Floats:

@@ -13,7 +13,7 @@ from contourtools.surface.threads import in_parallel, in_strips
 from contourtools.surface.vetting import VettedMap
 
 _CYCLE = 6  # levels this far apart share one distance transform, so that the cost does not grow with their number
-_CAP = 5  # no contour counts as further off than this many times the distance to the second nearest level
+_ROOM = 0.25  # of the distance to the second nearest level: the most by which another counts as further off
 _LONE_LEVEL = 200  # cells: the most that is added to the distance to the nearest level, in place of a second one
 
 
@@ -56,15 +56,19 @@ def _interpolated(distances: Floats, middle: Floats) -> Linear:
     for each in distances:
         second = np.minimum(second, np.maximum(least, each))
         least = np.minimum(least, each)
-    cap = _CAP * np.minimum(second, 2 * least + _LONE_LEVEL) + 1
+    second = np.minimum(second, 2 * least + _LONE_LEVEL)
     lowest = np.floor(middle - 0.5)
     share = middle - 0.5 - lowest
     turns = (lowest.astype(np.int32) + np.arange(3, dtype=np.int32)[:, None, None]) % _CYCLE
-    under, between, over = _capped(np.take_along_axis(distances, turns, 0), cap)
+    under, between, over = _capped(np.take_along_axis(distances, turns, 0), second)
     numbers = lowest + (1 - share) * under / (under + between) + share * (1 + between / (between + over))
     return Linear(numbers, under + share * (between - under), between + share * (over - between), least)
 
 
-def _capped(distances: Floats, cap: Floats) -> Floats:
-    """Distances that level off smoothly at the cap, and are never quite 0."""
-    return cap / np.sqrt(1 + np.square(cap / (distances + 1e-4)))
+def _capped(distances: Floats, second: Floats) -> Floats:
+    """Distances that level off smoothly once they pass that to the `second` nearest level, and are never quite 0.
+
+    A level that lies further off than another is not the far side of an even slope, and may be nowhere near.
+    """
+    room = _ROOM * second + 1e-4
+    return np.minimum(distances, second) + room / (1 + room / np.maximum(distances - second, 1e-4))
