@@ -16,6 +16,7 @@ from contourtools.feedback import log
 from contourtools.formats import netpbm
 from contourtools.formats.grids import read, write
 from contourtools.grid import Grid
+from contourtools.surface.learned.network import weights_digest
 from contourtools.units import DEGREE
 
 _METRES_IN_A_DEGREE = 55_000  # of longitude, at 60 degrees from the equator
@@ -26,7 +27,7 @@ class Pipeline:
     """Each stage is a command's name and its arguments."""
 
     stages: tuple[tuple[str, ...], ...]
-    text: str
+    identity: str
     radius: float  # how far its stages look in all, on the ground
     smoothing: int  # and in cells
 
@@ -37,7 +38,7 @@ class Pipeline:
         lines = []
         for context in contexts:
             with context:
-                lines.append(history_line())
+                lines.append(history_line() + (f" with {weights_digest()}" if context.command.name == "dem" else ""))
         radius = sum(context.params.get("radius") or 0 for context in contexts)
         passes = sum(context.params["passes"] for context in contexts if context.command.name == "smooth")
         return cls(stages, " | ".join(lines), radius, 2 * passes)

@@ -46,6 +46,29 @@ def select(contours: Contours, chosen: Indices) -> Contours:
     return replace(contours, lines=lines, heights=contours.heights[chosen], flags=contours.flags[chosen])
 
 
+def clipped(contours: Contours, bounds: tuple[float, float, float, float]) -> Contours:
+    """The same map with its lines cut off where they leave a box, given as west, south, east and north."""
+    vertices, least, greatest = contours.lines.vertices, np.array(bounds[:2]), np.array(bounds[2:])
+    if all(
+        low <= axis.min(initial=low) and axis.max(initial=high) <= high
+        for low, high, axis in zip(least, greatest, vertices.T, strict=True)
+    ):
+        return contours
+    first, line = segments(contours.lines)
+    begins, steps = vertices[first], vertices[first + 1] - vertices[first]
+    with np.errstate(all="ignore"):  # along an edge the shares are NaN, and count for nothing
+        shares = (least - begins) / steps, (greatest - begins) / steps
+    enters = np.fmax(np.fmax.reduce(np.minimum(*shares), axis=1), 0)
+    leaves = np.fmin(np.fmin.reduce(np.maximum(*shares), axis=1), 1)
+    kept = np.flatnonzero(enters < leaves)
+    heads = np.flatnonzero((np.diff(first[kept], prepend=-2) > 1) | (enters[kept] > 0))
+    ends = np.where(leaves[kept, None] < 1, begins[kept] + leaves[kept, None] * steps[kept], vertices[first[kept] + 1])
+    opening = kept[heads]
+    points = np.insert(ends, heads, begins[opening] + enters[opening, None] * steps[opening], axis=0)
+    lines = Polylines(points, np.append(heads + np.arange(len(heads)), len(points)))
+    return replace(contours, lines=lines, heights=contours.heights[line[opening]], flags=contours.flags[line[opening]])
+
+
 def ends(lines: Polylines) -> Array:
     """A row for each line, of its first and its last point."""
     points = as_points(lines.vertices)

@@ -12,6 +12,7 @@ from contourtools.feedback import log
 from contourtools.georeference import Georeference
 from contourtools.grid import Grid, Role, roles_of
 from contourtools.lines import framing, neatlines, polylines
+from contourtools.lines.crossings import screening_distances
 from contourtools.lines.framing import Bounds
 from contourtools.lines.tidying import tidy
 
@@ -45,7 +46,7 @@ def rasterise(
     place, shape = framing.frame(contours, cell, bounds) if like is None else _frame_like(like, contours)
     log.info(f"the contour interval is {contours.interval:g}" if contours.interval else "there is no contour interval")
     grid = draw(contours, place, shape)
-    if np.isnan(grid.values).all():
+    if np.isnan(grid.values).all() and not _lies_between_lines(contours, place, shape):
         raise DataError(
             f"no contour or spot height falls within {framing.spelled(grid.bounds)}; the map covers "
             f"{framing.spelled(framing.extent(contours))} (west, south, east, north)"
@@ -68,6 +69,14 @@ def draw(contours: Contours, place: Georeference, shape: tuple[int, int]) -> Gri
     return Grid(values, place, unit=contours.unit, interval=contours.interval, roles=roles, contours=contours)
 
 
+def _lies_between_lines(contours: Contours, place: Georeference, shape: tuple[int, int]) -> bool:
+    """Whether contours pass a grid on two opposite sides, and so tell how its ground lies."""
+    if not len(contours.lines):
+        return False
+    north, south, west, east = screening_distances(contours, place, shape, is_whole_map=True)
+    return bool(min(north, south) or min(west, east))
+
+
 def _with_void_areas(grid: Grid, rings: Polylines) -> Grid:
     void = neatlines.enclosed(_on_cells(rings, grid.georeference), grid.shape) & np.isnan(grid.values)
     return grid.replace(roles=np.where(void, np.uint8(Role.OUTSIDE), roles_of(grid)))
@@ -84,11 +93,19 @@ def _frame_like(like: Grid, contours: Contours) -> tuple[Georeference, tuple[int
 
 
 def _near(contours: Contours, place: Georeference, shape: tuple[int, int]) -> Contours:
-    """The spots, and the whole of the lines, that come within half the grid's longer side of it."""
-    width, height = shape[1] * place.cell_width, shape[0] * place.cell_height
-    middle = np.array([place.west + width / 2, place.north - height / 2])
-    reach = (np.array([width, height]) + max(width, height)) / 2
+    """The spots, and the whole of the lines, that may shape a grid.
+
+    They come within half its longer side of it, or are no further off than the first few contours on any side.
+    """
+    cell = np.array([place.cell_width, place.cell_height])
+    size = cell * shape[::-1]
+    middle = np.array([place.west, place.north]) + size * (0.5, -0.5)
+    reach = (size + size.max()) / 2
     boxes = polylines.boxes(contours.lines)
+    if not (abs(boxes - np.tile(middle, 2)) <= np.tile(reach, 2)).all():
+        reach = np.maximum(
+            reach, size / 2 + cell * screening_distances(contours, place, shape, is_whole_map=True).max()
+        )
     near = np.flatnonzero(((boxes[:, :2] <= middle + reach) & (boxes[:, 2:] >= middle - reach)).all(axis=1))
     spots = contours.spots[(np.abs(contours.spots[:, :2] - middle) <= reach).all(axis=1)]
     return replace(contours if len(near) == len(boxes) else polylines.select(contours, near), spots=spots)

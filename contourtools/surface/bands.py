@@ -15,10 +15,10 @@ from contourtools.arrays import Array, Doubles, Floats, Mask
 from contourtools.grid import Role
 from contourtools.lines import polylines
 from contourtools.lines.contour_levels import nearest_level
-from contourtools.surface.crossings import Crossings, crossings_of
+from contourtools.lines.crossings import Crossings, crossings_of
 from contourtools.surface.plates import membrane
-from contourtools.surface.threads import in_parallel
 from contourtools.surface.vetting import VettedMap
+from contourtools.threads import in_parallel
 
 _TOLERANCE = 0.01  # of a band
 _SLACK_GAIN = 2  # the slack is this many times the change of the middle over the distance to the nearest line
@@ -78,11 +78,11 @@ def bands_of(vetted: VettedMap) -> Bands:
 
 def firm_bands(bands: Bands, levels: Doubles) -> Bands:
     """The bands, with their bounds exactly at two levels wherever the slack is slight. These may jump at no line."""
-    if not bands.beside_lines.any():
+    if not bands.slack.any():
         return bands
     is_firm, lower = bands.slack < _SLIGHT, np.floor(bands.middle)
-    low = np.where(is_firm, np.maximum(heights_of(lower, levels), bands.low), bands.low)
-    high = np.where(is_firm, np.minimum(heights_of(lower + 1, levels), bands.high), bands.high)
+    low = np.where(is_firm, heights_of(lower, levels), bands.low)
+    high = np.where(is_firm, heights_of(lower + 1, levels), bands.high)
     return bands._replace(low=low, high=high)
 
 
@@ -92,7 +92,7 @@ def openness(slack: Floats) -> Floats:
 
 
 def heights_of(numbers: Floats, levels: Doubles) -> Floats:
-    """The heights of fractional numbers of levels."""
+    """The heights of fractional numbers of levels. A whole number gives its level exactly."""
     whole = np.clip(numbers.astype(np.int32), 0, len(levels) - 2)
     steps = np.diff(levels).astype(np.float32)
     return levels.astype(np.float32).take(whole) + (numbers - whole.astype(np.float32)) * steps.take(whole)

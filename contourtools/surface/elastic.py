@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from contourtools._kernels import blurs
 from contourtools.arguments import require_within
 from contourtools.arrays import Floats
 from contourtools.contours import Contours
@@ -9,18 +10,19 @@ from contourtools.feedback import log
 from contourtools.grid import Grid, Role
 from contourtools.limits import require_memory
 from contourtools.surface import stiffness
-from contourtools.surface.bands import Bands, bands_of
+from contourtools.surface.bands import Bands, bands_of, heights_of
+from contourtools.surface.open_ground import open_ground
 from contourtools.surface.plates import cell_springs, first_guess, require_spread
 from contourtools.surface.samples import BICUBIC_MARGIN, sample_points, springs_at, voronoi_areas, widened
 from contourtools.surface.solver import MAX_ITERATIONS, Goal, Problem, solve
 from contourtools.surface.survey import Survey
-from contourtools.surface.vetting import vet
+from contourtools.surface.vetting import VettedMap, vet
 
 FIT = 6.0
 _GREATEST_AREA = 10  # cells; a stiffer spring holds its sample no better, and slows the solver
-# A plate's stiffness across a gap falls as the cube of its width. Springs on derived lines that fall likewise leave
-# the plate a share in the result, and no crease.
-_LINE_SPRING = 6.0
+_LINE_SPRING = 6.0  # weaker than a thin plate's, since the lines of `ridges` are rougher guesses
+_OPEN_SPRING = 300.0  # ties open ground to a membrane, over about a third of the distance from the contours
+_FLAT_SPRING = 30.0  # likewise ties a wide flat, in which the plate would sink to its bound, to the middle of its band
 _BYTES_A_CELL = 200
 _ROUGH = 30  # times the tolerance, for every solve but the last
 
@@ -39,10 +41,14 @@ def elastic(
     goal = Goal.of(survey.interval, tolerance, max_iterations)
     require_spread(survey, "use thinplate --tension")
     contours, bands = vetted.contours, bands_of(vetted)
-    margin = margin_for(survey, contours)
+    margin = _margin_for(survey, contours)
     sketch, problem = _problems(survey, contours, margin, fit)
     rough = goal._replace(tolerance=goal.tolerance * _ROUGH)
     heights = solve(sketch, np.pad(first_guess(survey), margin, "edge"), rough)
+    springs, targets = _guide(vetted, bands, heights[margin:-margin, margin:-margin])
+    if springs.any():
+        sketch, problem = (_guided(stage, springs, targets, margin) for stage in (sketch, problem))
+        heights = solve(sketch, heights, rough)
     # The ties begin weak and stiffen, and a cell that comes back inside is let go. Stiff ones at once would press
     # all of an overshoot flat, where the plate need only touch the bound.
     for stage, weight, aim in [(sketch, 0.01, rough), (problem, 0.3, rough), (problem, 10, goal)]:
@@ -51,7 +57,7 @@ def elastic(
     return survey.result(heights, survey.cells(Role.DERIVED))
 
 
-def margin_for(survey: Survey, contours: Contours) -> int:
+def _margin_for(survey: Survey, contours: Contours) -> int:
     """Where the lines go on past the grid, so does the surface: far enough to take in the next few."""
     shape = np.array(survey.grid.shape)
     positions = zip(survey.grid.georeference.to_grid(*contours.lines.vertices.T), shape, strict=True)
@@ -64,16 +70,36 @@ def margin_for(survey: Survey, contours: Contours) -> int:
 def _problems(survey: Survey, contours: Contours, margin: int, fit: float) -> tuple[Problem, Problem]:
     """A cheap sketch, with the contours at the centres of their cells, and the true problem."""
     place, shape = widened(survey, margin)
-    springs, targets = cell_springs(survey, 4 * fit)
-    derived = survey.cells(Role.DERIVED)
-    springs[derived] = np.minimum(springs[derived], _LINE_SPRING / survey.clearance[derived] ** 3)
-    springs, targets = np.pad(springs, margin), np.pad(targets, margin)
+    springs, targets = cell_springs(survey, 4 * fit, _LINE_SPRING)
+    springs, targets = np.pad(springs, margin), np.pad(np.nan_to_num(targets), margin)
     sketch = Problem(stiffness.elastic_grid(shape, survey.aspect), springs, targets)
     points = sample_points(contours, place, shape)
     if not len(points):  # the lines are all smaller than a cell
         return sketch, sketch
     samples = springs_at(points, fit * np.minimum(voronoi_areas(points, shape, survey.aspect), _GREATEST_AREA), shape)
-    return sketch, sketch._replace(springs=springs * np.pad(derived, margin), samples=samples)
+    return sketch, sketch._replace(springs=springs * np.pad(survey.cells(Role.DERIVED), margin), samples=samples)
+
+
+def _guide(vetted: VettedMap, bands: Bands, sketch: Floats) -> tuple[Floats, Floats]:
+    """Weak springs, and their targets, for the ground where a plate runs wild: in the open, and in wide flats."""
+    survey = vetted.survey
+    if not bands.beside_lines.any():
+        return np.zeros_like(sketch), sketch
+    strayed = np.minimum(abs(sketch - np.clip(sketch, bands.low, bands.high)) / np.float32(survey.interval), 1)
+    blurs.box_means(strayed, survey.clearance, 2)
+    springs, targets = _FLAT_SPRING * np.clip(strayed, 0, 1), heights_of(bands.middle, vetted.levels)
+    if (ground := open_ground(vetted, bands)) is not None:
+        springs, targets = springs + _OPEN_SPRING * np.square(ground.shares), ground.blended(targets)
+    return springs * ~survey.cells(Role.OBSERVED) / np.square(np.square(survey.clearance + 2)), targets
+
+
+def _guided(problem: Problem, springs: Floats, targets: Floats, margin: int) -> Problem:
+    """The problem with these springs on the cells that have none."""
+    is_free = problem.springs == 0
+    return problem._replace(
+        springs=np.where(is_free, np.pad(springs, margin), problem.springs),
+        targets=np.where(is_free, np.pad(targets, margin), problem.targets),
+    )
 
 
 def _tied(problem: Problem, heights: Floats, bands: Bands, margin: int, weight: float) -> Problem:

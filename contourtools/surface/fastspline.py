@@ -5,10 +5,10 @@ import math
 from contourtools._kernels import spans as kernel
 from contourtools.feedback import progress
 from contourtools.grid import Grid
-from contourtools.surface.bands import bands_of
+from contourtools.surface.bands import bands_of, firm_bands
 from contourtools.surface.filling import fill_remainder, interpolate_boundary
 from contourtools.surface.plates import warn_if_in_line
-from contourtools.surface.survey import Survey
+from contourtools.surface.survey import Survey, warn_if_derived
 from contourtools.surface.vetting import vet
 
 
@@ -20,13 +20,15 @@ def fastspline(grid: Grid) -> Grid:
     """
     vetted = vet(Survey.of(grid))
     survey = vetted.survey
+    warn_if_derived(grid)
     warn_if_in_line(survey)
     bands = bands_of(vetted)
-    heights = interpolate_boundary(survey, bands)
+    firm = firm_bands(bands, vetted.levels)
+    heights = interpolate_boundary(survey, firm)
     for done, (is_row, index) in enumerate(_lattice_order(grid.shape, survey.origin), 1):
-        kernel.fit_spline(heights, bands.low, bands.high, is_row, index, survey.aspect, survey.interval)
+        kernel.fit_spline(heights, firm.low, firm.high, is_row, index, survey.aspect, survey.interval)
         progress(done / sum(grid.shape))
-    return survey.result(fill_remainder(survey, bands, heights))
+    return survey.result(fill_remainder(vetted, bands, heights))
 
 
 def _lattice_order(shape: tuple[int, int], origin: tuple[int, int]) -> list[tuple[bool, int]]:

@@ -7,8 +7,10 @@ import numpy as np
 from contourtools._kernels import blurs, spans
 from contourtools.arrays import Floats
 from contourtools.grid import Role
-from contourtools.surface.bands import Bands
+from contourtools.surface.bands import Bands, firm_bands
+from contourtools.surface.open_ground import settled
 from contourtools.surface.survey import Survey
+from contourtools.surface.vetting import VettedMap
 
 _BLUR_REACH = 0.65  # of the distance to the nearest contour, so that a square's corners stop short of it
 _BLUR_PASSES = 3
@@ -35,18 +37,19 @@ def interpolate_boundary(survey: Survey, bands: Bands) -> Floats:
     return heights
 
 
-def fill_remainder(survey: Survey, bands: Bands, heights: Floats) -> Floats:
-    """Fill every empty cell of `heights`, in place, from the nearest known cells of its row and column.
+def fill_remainder(vetted: VettedMap, bands: Bands, heights: Floats) -> Floats:
+    """Fill every empty cell of `heights` from the nearest known cells of its row and column.
 
     Between level ends that is a Hermite arch which carries on the slopes outside, and elsewhere inverse distance.
     """
+    survey, firm = vetted.survey, firm_bands(bands, vetted.levels)
     for _ in range(2):  # a cell may at first have no known cell in its row or its column
         if np.isnan(heights).any():
-            _fill_spans(survey, bands, heights)
+            _fill_spans(survey, firm, heights)
     free = ~survey.cells(Role.OBSERVED)
     _blur_streaks(survey, np.clip(heights, bands.low, bands.high, out=heights, where=free))
-    free.flat[bands.leaky] = False  # clipping again would cut a cliff between the open ends of a line
-    return np.clip(heights, bands.low, bands.high, out=heights, where=free)
+    np.clip(heights, bands.low, bands.high, out=heights, where=free)
+    return settled(heights, vetted, bands)
 
 
 def _fill_spans(survey: Survey, bands: Bands, heights: Floats) -> None:
@@ -66,6 +69,7 @@ def _blur_streaks(survey: Survey, heights: Floats) -> None:
     away, and adding it back, restores the broad shapes, such as the height of a summit, but not the streaks.
     """
     reaches = (survey.clearance - np.float32(0.5)) * np.float32(_BLUR_REACH)
+    blurs.box_means(reaches, reaches / 2, 1)  # a crease in the reaches would leave one in the surface
     lost = heights.copy()
     blurs.box_means(heights, reaches, _BLUR_PASSES)
     lost -= heights

@@ -9,10 +9,11 @@ from contourtools.arguments import require_count
 from contourtools.arrays import Floats
 from contourtools.feedback import log, progress
 from contourtools.grid import Grid, Role
-from contourtools.surface.bands import Bands, bands_of
+from contourtools.surface.bands import Bands, bands_of, firm_bands
 from contourtools.surface.filling import fill_remainder, interpolate_boundary
+from contourtools.surface.open_ground import settled
 from contourtools.surface.plates import warn_if_in_line
-from contourtools.surface.survey import Survey
+from contourtools.surface.survey import Survey, warn_if_derived
 from contourtools.surface.vetting import vet
 
 
@@ -24,7 +25,9 @@ def ic(grid: Grid, *, passes: int = 2) -> Grid:
     require_count("passes", passes)
     vetted = vet(Survey.of(grid))
     survey = vetted.survey
-    heights = _draw(survey, bands_of(vetted), survey.heights.copy(), passes)
+    warn_if_derived(grid)
+    bands = bands_of(vetted)
+    heights = settled(_draw(survey, firm_bands(bands, vetted.levels), survey.heights.copy(), passes), vetted, bands)
     return survey.result(heights, derived=~np.isnan(heights))
 
 
@@ -32,15 +35,14 @@ def mic(grid: Grid) -> Grid:
     """Fill a grid by maximum intermediate contours: the edges, then contours until none fits, then peaks and gaps."""
     vetted = vet(Survey.of(grid))
     survey = vetted.survey
+    warn_if_derived(grid)
     warn_if_in_line(survey)
-    return survey.result(mic_heights(survey, bands_of(vetted)))
-
-
-def mic_heights(survey: Survey, bands: Bands) -> Floats:
+    bands = bands_of(vetted)
     # Each pass halves the gaps. Further ones would only creep round the bends of valleys, with ever flatter lines.
     passes = math.ceil(math.log2(2 * survey.clearance.max() + 1)) + 1
-    heights = _draw(survey, bands, interpolate_boundary(survey, bands), passes)
-    return fill_remainder(survey, bands, heights)
+    firm = firm_bands(bands, vetted.levels)
+    heights = _draw(survey, firm, interpolate_boundary(survey, firm), passes)
+    return survey.result(fill_remainder(vetted, bands, heights))
 
 
 def _draw(survey: Survey, bands: Bands, heights: Floats, passes: int) -> Floats:

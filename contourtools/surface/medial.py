@@ -9,15 +9,19 @@ from contourtools.arrays import Doubles, Indices, Mask
 from contourtools.lines import polylines
 from contourtools.surface.triangulation import SIDES, Triangulation, edge_keys
 
+_STEEPEST = 1.5  # a line stands no further from its patch's level than the slope to its root rises in this many widths
+
 
 class _Graph(NamedTuple):
-    """Nodes with the level of their patch. Roots lie on other contours, and tips on their own."""
+    """Nodes with the level of their patch, and its width there. Roots lie across a gap, on other contours; tips on their own."""
 
     points: Doubles
     levels: Doubles
+    widths: Doubles
     links: Indices
     roots: Indices
     root_heights: Doubles
+    root_gaps: Doubles
     tips: Indices
 
 
@@ -26,19 +30,20 @@ def medial_lines(mesh: Triangulation) -> tuple[Doubles, Indices]:
 
     The longest line of a patch goes evenly from the other contour's height to the patch's, and each branch from
     the height where it leaves. Lines that meet head on, as over a saddle, get only halfway. A summit, which
-    touches no other contour, has none.
+    touches no other contour, has none. A line stays near the level of a narrow patch, such as jagged contours leave.
     """
     graph = _graph(mesh)
     if not len(graph.roots):
         return np.empty((0, 3)), np.zeros(1, np.int64)
-    distances, parents, tops = _forest(graph)
+    distances, parents, sources = _forest(graph)
     reaches = _reaches(graph, distances, parents)
     with np.errstate(invalid="ignore"):
         shares = np.nan_to_num((reaches - distances) / (reaches - distances[parents]), nan=1)
     for ancestors in _leaps(parents):
         shares = shares * shares[ancestors]
     nodes, starts = _longest_first(parents, reaches)
-    heights = graph.levels + shares * (tops - graph.levels)
+    shares = np.minimum(shares, _STEEPEST * graph.widths / graph.root_gaps[sources])
+    heights = graph.levels + shares * (graph.root_heights[sources] - graph.levels)
     return np.column_stack([graph.points, heights])[nodes], starts
 
 
@@ -59,12 +64,16 @@ def _graph(mesh: Triangulation) -> _Graph:
     exits = np.flatnonzero((is_inner & ~is_level)[beyond])
     apexes = mesh.corners[beyond[exits]].sum(1) - ends[exits].sum(1)
     roots = len(flat) + len(first) + np.arange(len(exits))
+    spans = np.hypot(*(mesh.points[ends[:, 0]] - mesh.points[ends[:, 1]]).T)
+    gaps = np.hypot(*(mesh.points[apexes] - middles[exits]).T) + 1e-9
     return _Graph(
         points=np.vstack([hubs, middles[first], mesh.points[apexes]]),
         levels=mesh.heights[np.concatenate([mesh.corners[flat, 0], ends[first, 0], ends[exits, 0]])],
+        widths=np.concatenate([np.bincount(hub, spans, len(flat)) / np.maximum(doors, 1), spans[first], gaps]),
         links=np.vstack([np.column_stack([hub, len(flat) + door]), np.column_stack([len(flat) + door[exits], roots])]),
         roots=roots,
         root_heights=mesh.heights[apexes],
+        root_gaps=gaps,
         tips=hub[dead_end],
     )
 
@@ -81,14 +90,14 @@ def _is_inner(mesh: Triangulation) -> Mask:
     return x & y
 
 
-def _forest(graph: _Graph) -> tuple[Doubles, Indices, Doubles]:
-    """Each node's distance from its nearest root, its parent, and that root's height. A root is its own parent."""
+def _forest(graph: _Graph) -> tuple[Doubles, Indices, Indices]:
+    """Each node's distance from its nearest root, its parent, and which root that is. A root is its own parent."""
     count, ways = len(graph.points), np.vstack([graph.links, graph.links[:, ::-1]])
     origins, ends = ways[np.argsort(ways[:, 0], kind="stable")].T.copy()
     points, firsts = polylines.as_points(graph.points), polylines.starts_of(np.bincount(origins, minlength=count))
     lengths = np.abs(points[ends] - points[origins]) + 1e-9
-    distances, parents, tops = np.full(count, np.inf), np.arange(count), np.zeros(count)
-    front, distances[graph.roots], tops[graph.roots] = graph.roots, 0, graph.root_heights
+    distances, parents, sources = np.full(count, np.inf), np.arange(count), np.zeros(count, np.int64)
+    front, distances[graph.roots], sources[graph.roots] = graph.roots, 0, np.arange(len(graph.roots))
     while len(front):  # the nodes that have just come nearer tell their neighbours
         way = polylines.runs(firsts[front], firsts[front + 1] - firsts[front])
         offers = distances[origins[way]] + lengths[way]
@@ -96,8 +105,8 @@ def _forest(graph: _Graph) -> tuple[Doubles, Indices, Doubles]:
         better = better[np.lexsort((offers[better], ends[way[better]]))]
         best = better[np.diff(ends[way[better]], prepend=-1) > 0]
         front, origin = ends[way[best]], origins[way[best]]
-        distances[front], parents[front], tops[front] = offers[best], origin, tops[origin]
-    return np.nan_to_num(distances, posinf=0), parents, tops
+        distances[front], parents[front], sources[front] = offers[best], origin, sources[origin]
+    return np.nan_to_num(distances, posinf=0), parents, sources
 
 
 def _reaches(graph: _Graph, distances: Doubles, parents: Indices) -> Doubles:

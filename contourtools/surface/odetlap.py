@@ -7,7 +7,7 @@ from contourtools.arrays import Floats
 from contourtools.errors import UsageError
 from contourtools.grid import Grid, Role
 from contourtools.surface import stiffness
-from contourtools.surface.plates import cell_springs, first_guess, warn_if_in_line
+from contourtools.surface.plates import cell_springs, first_guess, warn_if_in_line, warn_if_wild
 from contourtools.surface.solver import MAX_ITERATIONS, Goal, Problem, solve
 from contourtools.surface.survey import Survey
 
@@ -42,7 +42,9 @@ def odetlap(
         excess = _excess((heights - survey.heights)[observed], goal.tolerance)
         problem.springs[observed] = problem.springs[observed] * excess if reweight == "up" else (weight * excess) ** -2
         heights = solve(problem, heights, goal)
-    return survey.result(heights, survey.cells(Role.DERIVED))
+    result = survey.result(heights, survey.cells(Role.DERIVED))
+    warn_if_wild(survey, result.values, "dem, mic and elastic keep within the levels")
+    return result
 
 
 def _excess(errors: Floats, least: float) -> Floats:

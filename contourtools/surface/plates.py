@@ -2,25 +2,34 @@
 
 import numpy as np
 
+from contourtools._kernels.greys import value_range
 from contourtools.arrays import Floats, Mask
 from contourtools.errors import DataError, warn
 from contourtools.grid import Role
+from contourtools.levels import interval_of
 from contourtools.surface import stiffness
 from contourtools.surface.solver import Goal, Problem, solve
 from contourtools.surface.survey import Survey, overlaid
 
 _DERIVED_SPRING = 0.5  # beside a plate's 20; heights come out about as true from 0.3 to 1
+# A plate's stiffness across a gap falls as the cube of its width. Springs on derived lines that fall likewise, as this
+# over the cube of their distance from the contours, leave the plate a share in the result, and no crease.
+_LINE_SPRING = 32.0
 _RIGID = 1e6  # a stiffer spring gives by less than any tolerance, and would drown the plate in rounding
+_FURTHEST = 1.2  # intervals past the lowest or the highest height, before a warning
 _LINE_VARIANCE = 0.1  # a straight line of cells strays from itself with a variance of 1/12
 
 
-def cell_springs(survey: Survey, weight: float) -> tuple[Floats, Floats]:
+def cell_springs(survey: Survey, weight: float, line_spring: float = _LINE_SPRING) -> tuple[Floats, Floats]:
     """Springs of this weight on the observed cells and weaker ones on the derived cells, and where they pull to."""
     by_role = np.zeros(len(Role), np.float32)
     by_role[Role.OBSERVED] = weight if weight <= _RIGID else np.inf
     by_role[Role.DERIVED] = min(_DERIVED_SPRING, weight / 4)
+    springs, derived = by_role.take(survey.roles), survey.cells(Role.DERIVED)
+    if derived.any():
+        np.minimum(springs, line_spring / np.maximum(survey.clearance, 1) ** 3, out=springs, where=derived)
     values = survey.grid.values
-    return by_role.take(survey.roles), values if survey.grid.sources is None else overlaid(values, survey.heights)
+    return springs, values if survey.grid.sources is None else overlaid(values, survey.heights)
 
 
 def first_guess(survey: Survey) -> Floats:
@@ -50,6 +59,21 @@ def warn_if_in_line(survey: Survey) -> None:
     """For the methods that give bounded heights even so."""
     if _is_in_line(survey):
         warn("the heights lie along one straight line, which says nothing of the slopes across it")
+
+
+def warn_if_wild(survey: Survey, heights: Floats, advice: str) -> None:
+    """Say if a plate has gone past a level at which the map would have drawn a contour."""
+    low, high = value_range(heights)
+    allowed = _FURTHEST * survey.interval
+    if not (low < survey.lowest - allowed or high > survey.highest + allowed):
+        return
+    if interval_of(survey.grid) is None:  # spot heights may well miss the summits
+        allowed = (survey.highest - survey.lowest) / 2
+    if low < survey.lowest - allowed or high > survey.highest + allowed:
+        warn(
+            f"the plate runs from {low:.6g} to {high:.6g}, and the data only from {survey.lowest:g} to "
+            f"{survey.highest:g}; {advice}"
+        )
 
 
 def _is_in_line(survey: Survey) -> bool:

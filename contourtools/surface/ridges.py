@@ -9,10 +9,13 @@ from contourtools.features import Features, Geometry
 from contourtools.feedback import log
 from contourtools.grid import Grid, Role
 from contourtools.lines import polylines
+from contourtools.surface.bands import bands_of
 from contourtools.surface.medial import medial_lines
+from contourtools.surface.open_ground import settled
 from contourtools.surface.stepping import steps_along
-from contourtools.surface.survey import Survey
+from contourtools.surface.survey import Survey, warn_if_derived
 from contourtools.surface.triangulation import Triangulation
+from contourtools.surface.vetting import vet
 
 _SPACING = 2.0  # cells between samples of a contour
 _SHORTEST = 3.0  # cells; a shorter line only traces a kink between samples
@@ -27,8 +30,9 @@ def ridges(grid: Grid) -> Grid:
 
 
 def ridges_and_lines(grid: Grid) -> tuple[Grid, Features]:
-    survey = Survey.of(grid)
-    contours = survey.contours
+    vetted = vet(Survey.of(grid))
+    survey, contours = vetted.survey, vetted.contours
+    warn_if_derived(grid)
     if not len(contours.lines) + len(contours.spots):
         raise DataError("the grid's source vectors have no contours or spot heights")
     stretch = np.array([survey.aspect, 1.0]) / max(1, survey.aspect / 10)  # to cell widths, unless those are slivers
@@ -45,6 +49,7 @@ def ridges_and_lines(grid: Grid) -> tuple[Grid, Features]:
     points, starts = points[np.repeat(kept, counts)] / [*stretch, 1], polylines.starts_of(counts[kept])
     log.info(f"{len(mesh.corners):,} triangles give {len(starts) - 1:,} lines")
     heights = np.where(survey.cells(Role.OBSERVED), survey.heights, _drawn(points, starts, grid.shape))
+    heights = settled(heights, vetted, bands_of(vetted))
     return survey.result(heights, derived=~np.isnan(heights)), _features(grid, points, starts)
 
 

@@ -10,7 +10,7 @@ from contourtools._kernels import nearest
 from contourtools.arrays import Doubles, Floats, Indices, Mask
 from contourtools.contours import Contours
 from contourtools.georeference import Georeference
-from contourtools.surface.crossings import crossings_of
+from contourtools.lines.crossings import crossings_of
 from contourtools.surface.survey import Survey
 
 BICUBIC_MARGIN = 3  # cells, which a bicubic needs to reach the outer edge

@@ -10,7 +10,7 @@ import numpy as np
 from contourtools._kernels import multigrid as kernel
 from contourtools.arguments import require_count, require_positive
 from contourtools.arrays import Floats
-from contourtools.errors import warn
+from contourtools.errors import DataError, warn
 from contourtools.feedback import log, progress
 from contourtools.surface.multigrid import cycle_for, inner, zeros
 from contourtools.surface.stiffness import Stiffness
@@ -46,29 +46,32 @@ def solve(problem: Problem, guess: Floats, goal: Goal) -> Floats:
     """The heights, each within the tolerance of the true minimum. Warns if they do not get that near."""
     iteration = _ConjugateGradients(problem, guess)
     errors, tolerance = [], goal.tolerance
-    for error in islice(_error_estimates(iteration.steps()), goal.max_iterations):
+    for error in islice(_error_estimates(iteration), goal.max_iterations):
+        if not math.isfinite(error):
+            raise DataError("the solver broke down, its numbers having overflowed; check the heights and the cells")
         errors.append(error)
         if error <= tolerance:
             log.info(f"converged to within {tolerance:g} in {len(errors)} iterations")
             break
         progress(math.log(max(errors) / error) / math.log(max(errors) / tolerance))
     else:
+        failure = "broke down after" if len(errors) < goal.max_iterations else "did not converge in"
         warn(
-            f"the solver did not converge in {len(errors)} iterations: heights may be off by {errors[-1]:.3g} or "
+            f"the solver {failure} {len(errors)} iterations: heights may be off by {errors[-1]:.3g} or "
             f"more, and the tolerance is {tolerance:g}"
         )
     progress(1)
     return iteration.finish()
 
 
-def _error_estimates(steps: Iterator[float]) -> Iterator[float]:
+def _error_estimates(iteration: "_ConjugateGradients") -> Iterator[float]:
     """Twice the sum of the steps to come, were they to go on shrinking as the last three did."""
     seen: list[float] = []
-    for step in steps:
+    for step in iteration.steps():
         seen.append(step)
         rate = min((step / seen[-4]) ** (1 / 3), 0.95) if len(seen) > 3 else 0.95
         yield 2 * max(step, seen[-2] * rate if len(seen) > 1 else 0) * max(rate / (1 - rate), 0.5)
-    yield 0
+    yield 2 * iteration.next_correction()
 
 
 class _ConjugateGradients:
@@ -88,8 +91,12 @@ class _ConjugateGradients:
         kernel.fix(self._plate, self._targets, self._guess, self._direction)
         return inner(self._direction) + inner(self._change)
 
+    def next_correction(self) -> float:
+        """The most that a cycle would still move a cell. It tells a solution that is exact from a breakdown."""
+        return float(np.abs(self._cycle()).max())
+
     def steps(self) -> Iterator[float]:
-        """Improve the heights for as long as asked, and yield the greatest move of a cell each time."""
+        """Improve the heights until no step leads downhill, and yield the greatest move of a cell each time."""
         plate, direction, product, rest = self._plate, self._direction, self._product, self._rest
         curvature = math.inf
         while True:

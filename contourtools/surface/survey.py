@@ -9,12 +9,10 @@ import numpy as np
 from contourtools._kernels import blurs
 from contourtools._kernels.greys import value_range
 from contourtools.arrays import Bytes, Doubles, Floats, Indices, Mask
-from contourtools.contours import Contours
 from contourtools.errors import DataError, warn
 from contourtools.grid import Grid, Role, cell_size, require_heights, require_vectors, roles_of, source_heights
 from contourtools.levels import interval_of
 from contourtools.limits import require_bytes, require_memory
-from contourtools.lines.vectorising import contours_of
 
 BYTES_A_CELL = 150
 _BYTES_A_CROSSING = 80
@@ -64,11 +62,6 @@ class Survey:
     def clearance(self) -> Floats:
         """About how many cells each cell is from the nearest observed one."""
         return blurs.distances(self.cells(Role.OBSERVED).view(np.uint8))
-
-    @cached_property
-    def contours(self) -> Contours:
-        """The source vectors; for a bare picture, lines strung through its cells."""
-        return contours_of(self.grid)
 
     @cached_property
     def scatter(self) -> Scatter:
@@ -133,6 +126,15 @@ def with_surface(grid: Grid, values: Floats, roles: Bytes) -> Grid:
     else:
         moved, sources = not np.array_equal(values[observed], grid.sources), grid.sources
     return grid.replace(values=values, roles=roles, sources=sources if moved else None)
+
+
+def warn_if_derived(grid: Grid) -> None:
+    """For the methods that start again from the contours."""
+    if grid.roles is not None and (count := np.count_nonzero(grid.roles == Role.DERIVED.value)):
+        warn(
+            f"this method starts again from the contours, and drops the {count:,} cells of derived lines; "
+            "to use those, follow them with thinplate, odetlap or elastic"
+        )
 
 
 def overlaid(under: Floats, over: Floats) -> Floats:

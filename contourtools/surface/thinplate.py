@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from contourtools._kernels.greys import value_range
 from contourtools.arguments import require_within
-from contourtools.arrays import Floats
-from contourtools.errors import UsageError, warn
+from contourtools.errors import UsageError
 from contourtools.grid import Grid, Role
 from contourtools.surface import stiffness
-from contourtools.surface.plates import cell_springs, first_guess, require_spread
+from contourtools.surface.plates import cell_springs, first_guess, require_spread, warn_if_wild
 from contourtools.surface.solver import MAX_ITERATIONS, Goal, Problem, solve
 from contourtools.surface.survey import Survey
 
@@ -39,15 +37,5 @@ def thinplate(
     weights, targets = cell_springs(survey, _STENCIL_CENTRE * (1 - springs) / springs if springs else np.inf)
     problem = Problem(stiffness.thin_plate(grid.shape, survey.aspect, tension), weights, targets)
     result = survey.result(solve(problem, first_guess(survey), goal), survey.cells(Role.DERIVED))
-    _warn_if_wild(survey, result.values)
+    warn_if_wild(survey, result.values, "add --tension 0.01 to curb it where there are no contours")
     return result
-
-
-def _warn_if_wild(survey: Survey, heights: Floats) -> None:
-    allowed = max(5 * survey.interval, (survey.highest - survey.lowest) / 2)
-    low, high = value_range(heights)
-    if low < survey.lowest - allowed or high > survey.highest + allowed:
-        warn(
-            f"the plate runs from {low:.6g} to {high:.6g}, and the data only from {survey.lowest:g} to "
-            f"{survey.highest:g}; to curb it where there are no contours, add --tension 0.01"
-        )

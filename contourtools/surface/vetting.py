@@ -8,12 +8,13 @@ import numpy as np
 from contourtools.arrays import Array, Doubles, Mask
 from contourtools.contours import Contours
 from contourtools.errors import warn_of_each
-from contourtools.grid import Role
+from contourtools.grid import Grid, Role
 from contourtools.lines import polylines
 from contourtools.lines.centre_lines import centre_lines
+from contourtools.lines.crossings import crossings_of
+from contourtools.lines.framing import Bounds
 from contourtools.lines.interpretation import Interpretation
 from contourtools.lines.joining import Joining, join
-from contourtools.surface.crossings import crossings_of
 from contourtools.surface.survey import Survey
 
 _FRAGMENT = 40  # cells: a shorter open line in a picture may be a scrap of merged contours, whose label means nothing
@@ -45,7 +46,7 @@ def vet(survey: Survey) -> VettedMap:
     """Leave out the lines and spot heights that the contours round them contradict, and warn of each."""
     source = survey.grid.contours
     contours, rough_spots = centre_lines(survey.grid) if source is None else (source, np.empty((0, 3)))
-    contours = _with_length(contours)
+    contours = _with_length(polylines.clipped(contours, _neighbourhood(survey.grid)))
     if not len(contours.lines):
         return VettedMap(survey, contours, rough_spots, np.empty(0, bool), np.empty(0, np.int8), np.empty(0))
     survey = replace(survey, interval=_interval(contours, survey.interval))
@@ -60,6 +61,13 @@ def vet(survey: Survey) -> VettedMap:
     signs[reading.is_regular] = reading.slopes.uphill_signs()
     uphill = signs[joining.owners] * np.where(joining.backward, np.int8(-1), np.int8(1))
     return VettedMap(survey, contours, rough_spots, reading.is_regular[joining.owners], uphill, reading.levels)
+
+
+def _neighbourhood(grid: Grid) -> Bounds:
+    """The box in which a grid's vectors are all that the map has. Further out, a line may lack its neighbours."""
+    west, south, east, north = grid.bounds
+    reach = max(east - west, north - south) / 2
+    return west - reach, south - reach, east + reach, north + reach
 
 
 def _with_length(contours: Contours) -> Contours:

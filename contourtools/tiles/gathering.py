@@ -6,6 +6,7 @@ from contourtools.contours import Contours, Polylines
 from contourtools.formats.maps.merging import merge
 from contourtools.georeference import Georeference
 from contourtools.grid import Grid
+from contourtools.lines import polylines
 from contourtools.lines.rasterising import draw
 from contourtools.lines.tidying import tidy
 from contourtools.tiles.layout import Tile
@@ -28,6 +29,7 @@ def drawn(tile: Tile, window: Window, cell: float) -> Grid:
     if any(one.neatlines for one in territories):
         outlines = [ring for one in territories for ring in one.outlines(cell)]
         contours = replace(contours, neatlines=Polylines.of(outlines))
+    contours = polylines.clipped(contours, window.bounds(cell))  # past that, their neighbours are missing
     west, _, _, north = window.bounds(cell)
     place = Georeference(west, north, cell, cell, crs=contours.crs, unit=contours.ground_unit)
     return draw(tidy(contours), place, window.shape).replace(history=(f"batch --cell {cell:.15g}",))

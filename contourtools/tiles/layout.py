@@ -53,7 +53,7 @@ class Tile:
         window = self.reach.grown(margins)
         sheets = [sheet.digest for sheet in self.sheets_within(window, plan.cell)]
         territories = [(one.name, *one.window, *one.reach) for one in self.territories_within(window)]
-        options = plan.pipeline.text, plan.cell, plan.margin, self.widest, tuple(self.frame)
+        options = plan.pipeline.identity, plan.cell, plan.margin, self.widest, tuple(self.frame)
         return digest_of(__version__, options, tuple(self.reach), self.home is None, sheets, territories)
 
 

@@ -7,7 +7,7 @@ import math
 
 from contourtools.contours import Contours
 from contourtools.georeference import Georeference
-from contourtools.surface.crossings import screening_distances
+from contourtools.lines.crossings import screening_distances
 from contourtools.tiles.windows import Margins, Window
 
 _SPARE = 48  # cells, for what the methods do at a grid's edge
@@ -18,5 +18,6 @@ def margins_for(window: Window, contours: Contours, cell: float, widest: int) ->
     if not len(contours.lines):
         return Margins.even(widest)
     left, _, _, top = window.bounds(cell)
-    north, south, west, east = screening_distances(contours, Georeference(left, top, cell, cell), window.shape)
+    place = Georeference(left, top, cell, cell)
+    north, south, west, east = screening_distances(contours, place, window.shape, is_whole_map=False)
     return Margins(*(math.ceil(min(distance + _SPARE, widest)) for distance in (west, south, east, north)))

@@ -9,8 +9,8 @@ class Pipeline(Protocol):
     """Filters in a row. It must pickle."""
 
     @property
-    def text(self) -> str:
-        """The same for any two spellings of one pipeline."""
+    def identity(self) -> str:
+        """The same for any two spellings of one pipeline, but not if `dem` has other weights."""
 
     def reach(self, cell: float, ground_unit: str | None) -> int:
         """How many cells its options say that it looks, beyond what the contours call for."""

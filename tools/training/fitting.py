@@ -11,9 +11,9 @@ from numpy.random import Generator
 from torch import Tensor
 
 from contourtools.arrays import Array
+from contourtools.surface.holding import CUSHION
 from contourtools.surface.learned.correction import MIRROR, mirrored
 from contourtools.surface.learned.features import FEATURES, MIRRORED
-from contourtools.surface.learned.holding import CUSHION
 from tools.training.examples import Answers
 from tools.training.model import Network
 
@@ -121,7 +121,7 @@ def _outcome(network: Network, crops: Sequence[Array]) -> _Outcome:
 
 
 def _cushioning(clearance: Tensor, room: Tensor) -> Tensor:
-    """As in contourtools/surface/learned/holding.py."""
+    """As in contourtools/surface/holding.py."""
     cushion = CUSHION * room.relu()
     shortfall = (cushion - clearance).relu()
     return shortfall.square() / (shortfall + cushion + 1e-6)

@@ -6,6 +6,7 @@ from contourtools.contours import Contours
 from contourtools.errors import DataError
 from contourtools.grid import Grid, require_heights
 from contourtools.levels import has_contours
+from contourtools.lines.joining import join
 from contourtools.lines.tidying import tidy
 from contourtools.lines.vectorising import contours_of
 from contourtools.quality.checks.crossings import crossings
@@ -13,7 +14,6 @@ from contourtools.quality.checks.fault import Fault
 from contourtools.quality.checks.labels import wrong_heights
 from contourtools.quality.checks.line_ends import line_ends
 from contourtools.quality.checks.pictures import credible
-from contourtools.lines.joining import join
 
 _LARGEST = 1e12
 

@@ -7,8 +7,8 @@ import numpy as np
 from contourtools.arrays import Array, Doubles, Indices, Mask
 from contourtools.contours import LineFlag
 from contourtools.lines import polylines
-from contourtools.quality.checks.fault import ERROR, Fault, fault
 from contourtools.lines.joining import JoinedLines
+from contourtools.quality.checks.fault import ERROR, Fault, fault
 
 _SLACK = 1e-9  # of a segment's length
 

@@ -30,7 +30,9 @@ def _label(lines: JoinedLines, label: WrongLabel) -> Fault:
     """An error, unless the neighbours are themselves in doubt."""
     height = lines.low[label.line]
     message = f"the {height:g} contour is out of step with its neighbours, which make it {label.expected:g}"
-    return fault(ERROR if label.is_sure else WARNING, "label", lines.middles[label.line], [height], message, label.expected)
+    return fault(
+        ERROR if label.is_sure else WARNING, "label", lines.middles[label.line], [height], message, label.expected
+    )
 
 
 def _odd_rings(reading: Interpretation) -> list[Fault]:

@@ -16,14 +16,17 @@ from contourtools.feedback import progress
 from contourtools.surface.learned import network
 from contourtools.surface.learned.estimates import Estimates
 from contourtools.surface.learned.features import FEATURES, MIRRORED, features, leads
-from contourtools.surface.threads import in_strips
+from contourtools.threads import in_strips
 
 BLOCK = 1280  # cells on a side, at most
 MIRROR = 12  # cells of mirror image beyond the grid's edge; with zeros there, the network draws a frame
 LIFT_GAIN = 0.25  # steps for each unit of the first output
 USUAL_LOG_ERROR = -2.5  # of a step, where the last output is 0
 _THINNING = 3  # odd, so that each coarse cell has a fine one at its centre
-_BLEND = (6.0, 20.0)  # cells from the data: the coarser scale begins to count at the first, and takes over at the second
+_BLEND = (
+    6.0,
+    20.0,
+)  # cells from the data: the coarser scale begins to count at the first, and takes over at the second
 _BLUR_REACH = 0.2  # of the distance from the data: takes out what is finer than the map can tell of
 _MOST_LOG_ERROR = 5.0
 
@@ -153,7 +156,9 @@ def _read_outputs(outputs: Floats, estimates: Estimates, rows: _Span, columns: _
         unit = estimates.unit[own, columns.own]
         change = LIFT_GAIN * lift + to_linear * linear_lead + to_membrane * membrane_lead
         found.change[own, columns.own] = unit * _blurred(change)
-        found.log_error[own, columns.own] = np.log(unit) + np.minimum(_blurred(doubt) + USUAL_LOG_ERROR, _MOST_LOG_ERROR)
+        found.log_error[own, columns.own] = np.log(unit) + np.minimum(
+            _blurred(doubt) + USUAL_LOG_ERROR, _MOST_LOG_ERROR
+        )
 
     in_strips(read, rows.own.stop - rows.own.start)
 

@@ -169,7 +169,9 @@ def _among_spots(survey: Survey, points: Doubles) -> Estimates:
     to_nearest = _distances_to_points(survey, points)
     far = 8 * (to_nearest + 3)  # as from a summit with no contour above it: the guide is weak, but curbs a plate
     room = _SPOT_ROOM * np.ptp(heights)
-    low, high, zero = (np.broadcast_to(np.float32(each), shape) for each in (heights.min() - room, heights.max() + room, 0))
+    low, high, zero = (
+        np.broadcast_to(np.float32(each), shape) for each in (heights.min() - room, heights.max() + room, 0)
+    )
     return Estimates(taut, taut, taut, taut, low, high, zero, zero, far, far, to_nearest)
 
 

@@ -75,7 +75,9 @@ class Lakes(NamedTuple):
         """The level of each chosen lake, and a place on its shore."""
         cells = np.flatnonzero(self.shores)
         firsts = cells[np.unique(self.numbers.take(cells), return_index=True)[1]][chosen]
-        return [f"{level:g} at {place}" for level, place in zip(self.levels[chosen], survey.places(firsts), strict=True)]
+        return [
+            f"{level:g} at {place}" for level, place in zip(self.levels[chosen], survey.places(firsts), strict=True)
+        ]
 
 
 def _rules_out_zero(floors: Floats, survey: Survey) -> Mask:

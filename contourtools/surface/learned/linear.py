@@ -9,8 +9,8 @@ from contourtools.arrays import Doubles, Floats, Indices
 from contourtools.lines import polylines
 from contourtools.lines.contour_levels import nearest_level
 from contourtools.surface.survey import Survey
-from contourtools.surface.threads import in_parallel, in_strips
 from contourtools.surface.vetting import VettedMap
+from contourtools.threads import in_parallel, in_strips
 
 _CYCLE = 6  # levels this far apart share one distance transform, so that the cost does not grow with their number
 _ROOM = 0.25  # of the distance to the second nearest level: the most by which another counts as further off

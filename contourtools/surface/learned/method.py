@@ -1,5 +1,6 @@
 """The surface that `dem` makes, stage by stage."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,13 @@ from contourtools.arrays import Floats
 from contourtools.feedback import log
 from contourtools.grid import Grid, layer_on
 from contourtools.surface.bands import bands_of
+from contourtools.surface.holding import held
 from contourtools.surface.learned.correction import correction
 from contourtools.surface.learned.estimates import estimate
 from contourtools.surface.learned.finishing import finished
-from contourtools.surface.learned.holding import held
 from contourtools.surface.learned.window import cropped, widened
 from contourtools.surface.plates import require_spread
-from contourtools.surface.survey import Survey
+from contourtools.surface.survey import Survey, warn_if_derived
 from contourtools.surface.vetting import vet
 
 
@@ -41,7 +42,8 @@ def dem_with_error(grid: Grid, *, remove_sinks: bool = False) -> tuple[Grid, Gri
 
 
 def _make(grid: Grid, *, plain: bool, remove_sinks: bool) -> _Made:
-    wider, own = widened(grid)
+    wider, own = widened(grid, partial(dem, plain=plain))
+    warn_if_derived(grid)
     vetted = vet(Survey.of(wider))
     require_spread(vetted.survey, "use thinplate --tension")
     bands = bands_of(vetted)

@@ -12,14 +12,22 @@ import numpy as np
 from contourtools._kernels import convolution as kernel
 from contourtools.arrays import Floats
 
+WEIGHTS = Path(__file__).with_name("weights.npz")
 STRIDE = 16  # the sides of the input are multiples of this
 REACH = 144  # no output depends on a cell further off
 _DEPTH = 4
 
 
+def weights_digest() -> str:
+    """Tells one set of weights from another."""
+    import hashlib
+
+    return hashlib.sha256(WEIGHTS.read_bytes()).hexdigest()
+
+
 @cache
 def trained_weights() -> dict[str, Floats]:
-    with np.load(Path(__file__).with_name("weights.npz"), allow_pickle=False) as arrays:
+    with np.load(WEIGHTS, allow_pickle=False) as arrays:
         return {name: _aligned(arrays[name]) for name in arrays}
 
 

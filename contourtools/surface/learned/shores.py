@@ -5,7 +5,7 @@ import numpy as np
 from contourtools._kernels import nearest
 from contourtools.arrays import Floats, Indices
 from contourtools.surface.bands import Bands
-from contourtools.surface.learned.holding import CUSHION, cushioning
+from contourtools.surface.holding import CUSHION, cushioning
 from contourtools.surface.learned.lakes import Lakes
 from contourtools.surface.plates import membrane
 from contourtools.surface.survey import Survey
@@ -33,7 +33,9 @@ def above_lakes(heights: Floats, targets: Floats, lakes: Lakes, survey: Survey, 
     floor[banks] = levels[banks]
     floor[wet] = targets[wet]
     floor = membrane(floor, bands.beside_lines | is_target | banks, survey.aspect, _TOLERANCE * survey.interval)
-    cushion = CUSHION * np.minimum(remoteness, 1) * np.minimum(bands.high - floor, survey.interval) * ~bands.beside_lines
+    cushion = (
+        CUSHION * np.minimum(remoteness, 1) * np.minimum(bands.high - floor, survey.interval) * ~bands.beside_lines
+    )
     return np.where(is_target, targets, heights + cushioning(heights - floor, cushion))
 
 

@@ -57,7 +57,9 @@ def water_heights(vetted: VettedMap, bands: Bands, heights: Floats, lakes: Lakes
     links = np.column_stack([nodes[steps], nodes[steps + 1]])
     grazed = np.pad(survey.heights.flat[own] <= low[count:], (count, 0))
     deepest = low - np.float32(survey.interval) * grazed
-    band = np.searchsorted(vetted.levels, np.clip(level, low + (high - low) / 100, high) if len(vetted.levels) else level)
+    band = np.searchsorted(
+        vetted.levels, np.clip(level, low + (high - low) / 100, high) if len(vetted.levels) else level
+    )
     graph = _Graph(links, cells[steps], level, band, low, high, deepest, np.arange(len(level)) < count)
     if len(links):
         downhill = _directed(graph, nodes[is_end], _leaving(survey, own, count))

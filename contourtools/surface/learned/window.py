@@ -1,41 +1,62 @@
-"""Widens a window on a map to take in the lines that shape it from outside."""
+"""Widens a window on a map, to take in the lines that shape it from outside."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from contourtools.arrays import Doubles, Indices
+from contourtools.contours import Contours
 from contourtools.feedback import log
+from contourtools.georeference import Georeference
 from contourtools.grid import Grid, Role, require_heights, require_vectors, roles_of, source_heights
 from contourtools.limits import require_memory
+from contourtools.lines import polylines
+from contourtools.lines.crossings import screening_distances
 from contourtools.lines.rasterising import draw
-from contourtools.surface.crossings import screening_distances
+from contourtools.surface.samples import Sampled
 from contourtools.surface.survey import BYTES_A_CELL
 
 _SPARE = 8  # cells past the lines that screen the window
-_SMALL_SIDE = 1000  # cells: a small window may grow to this, which takes a few seconds
-_LARGE_SHARE = 0.05  # of a larger one's side: the widest margin, beyond the spare cells
+_WIDEST = 128  # cells of margin; lines further off are heard of through coarser cells, which cost less
+_BORDER_STEPS = (1, 4)  # cells from the edge to the two rows of heights that those give, which fix a slope too
 
 Cells = tuple[slice, slice]
 
 
-def widened(grid: Grid) -> tuple[Grid, Cells]:
-    """The grid with a margin on each side where its lines run on, and the place of its own cells in that."""
+def widened(grid: Grid, make_surface: Callable[[Grid], Grid]) -> tuple[Grid, Cells]:
+    """The grid with a margin on each side where its lines run on, and the place of its own cells in that.
+
+    If the margin is too narrow to take in enough lines, it ends in spot heights from a surface on coarser cells.
+    """
     require_heights(grid)
     require_vectors(grid)
-    north, south, west, east = _margins(grid)
+    needed = _margins(grid)
+    north, south, west, east = np.minimum(needed, _WIDEST).tolist()
     rows, columns = grid.shape
     own = np.s_[north : north + rows, west : west + columns]
-    if grid.contours is None or not north + south + west + east:
+    if grid.contours is None or not needed.any():
         return grid, own
     shape, place = (north + rows + south, west + columns + east), grid.georeference
     require_memory(*shape, BYTES_A_CELL)
     log.info(f"working on {shape[1]} x {shape[0]} cells, to take in the lines beyond the grid")
     place = replace(place, west=place.west - west * place.cell_width, north=place.north + north * place.cell_height)
-    drawn = draw(grid.contours, place, shape)
+    bounds = (
+        place.west,
+        place.north - shape[0] * place.cell_height,
+        place.west + shape[1] * place.cell_width,
+        place.north,
+    )
+    contours = polylines.clipped(grid.contours, bounds)
+    if needed.max() > _WIDEST:
+        border = _border(grid.contours, place, shape, needed, make_surface)
+        contours = replace(contours, spots=np.vstack([contours.spots, border]))
+    drawn = draw(contours, place, shape)
     values, roles = drawn.values.copy(), roles_of(drawn).copy()
     values[own] = source_heights(grid)
     roles[own] = np.where(roles_of(grid) == Role.OUTSIDE, Role.OUTSIDE, ~np.isnan(values[own]))
-    return grid.replace(values=values, georeference=place, roles=roles, sources=None), own
+    return grid.replace(values=values, georeference=place, roles=roles, sources=None, contours=contours), own
 
 
 def cropped(surface: Grid, own: Cells, window: Grid) -> Grid:
@@ -47,14 +68,39 @@ def cropped(surface: Grid, own: Cells, window: Grid) -> Grid:
     return window.replace(values=surface.values[own], roles=roles, sources=sources)
 
 
-def _margins(grid: Grid) -> list[int]:
-    """To the north, south, west and east. None goes past the end of the lines, where there is nothing to take in."""
+def _margins(grid: Grid) -> Indices:
+    """The cells that it takes to the north, south, west and east. None goes past the end of the lines."""
     if grid.contours is None or not len(grid.contours.lines):
-        return [0, 0, 0, 0]
+        return np.zeros(4, np.int64)
     rows, columns = grid.georeference.to_grid(*grid.contours.lines.vertices.T)
     beyond = np.array([-rows.min(), rows.max() + 1 - grid.shape[0], -columns.min(), columns.max() + 1 - grid.shape[1]])
     if beyond.max() < 1:
-        return [0, 0, 0, 0]
-    widest = max((_SMALL_SIDE - max(grid.shape)) / 2, _LARGE_SHARE * max(grid.shape) + _SPARE)
-    screened = np.array(screening_distances(grid.contours, grid.georeference, grid.shape)) + _SPARE
-    return np.minimum(screened, beyond).clip(0, widest).astype(int).tolist()
+        return np.zeros(4, np.int64)
+    screened = screening_distances(grid.contours, grid.georeference, grid.shape, is_whole_map=True)
+    return np.minimum(np.maximum(screened, screened.max() / 4) + _SPARE, beyond).clip(0).astype(np.int64)
+
+
+def _border(
+    contours: Contours,
+    place: Georeference,
+    shape: tuple[int, int],
+    needed: Indices,
+    make_surface: Callable[[Grid], Grid],
+) -> Doubles:
+    """Spot heights along the sides of a grid that `needed` wider margins, from the same map on coarser cells."""
+    factor = math.ceil(2 * needed.max() / _WIDEST)
+    width, height = factor * place.cell_width, factor * place.cell_height
+    coarse_place = replace(
+        place, west=place.west - width, north=place.north + height, cell_width=width, cell_height=height
+    )
+    coarse_shape = shape[0] // factor + 3, shape[1] // factor + 3
+    dry = Contours(lines=contours.lines, heights=contours.heights, flags=contours.flags, spots=contours.spots)
+    coarse = make_surface(draw(replace(dry, interval=contours.interval), coarse_place, coarse_shape))
+    is_border = np.zeros(shape, bool)
+    sides = (is_border, is_border[::-1], is_border.T, is_border.T[::-1])
+    for side, margin in zip(sides, needed, strict=True):
+        if margin > _WIDEST:
+            side[_BORDER_STEPS, :: _BORDER_STEPS[-1]] = True
+    x, y = place.to_map(*np.array(np.nonzero(is_border), np.float64))
+    heights = Sampled.at(np.column_stack(coarse_place.to_grid(x, y)), coarse_shape).of(coarse.values)
+    return np.column_stack([x, y, heights])

@@ -9,7 +9,7 @@ from contourtools._kernels import regions as kernel
 from contourtools.arrays import Array, Doubles, Floats, Indices
 from contourtools.contours import Contours
 from contourtools.georeference import Georeference
-from contourtools.surface.threads import in_parallel
+from contourtools.threads import in_parallel
 
 # Lines are moved by a hair, so that none passes exactly through a centre, and those that end on the outermost
 # centres reach past them.
@@ -46,31 +46,39 @@ def crossings_of(contours: Contours, georeference: Georeference, shape: tuple[in
     return of_rows, of_columns
 
 
-def screening_distances(contours: Contours, georeference: Georeference, shape: tuple[int, int]) -> list[float]:
+def screening_distances(
+    contours: Contours, georeference: Georeference, shape: tuple[int, int], *, is_whole_map: bool
+) -> Doubles:
     """How many cells to the north, south, west and east of a grid it takes for most rays to cross several contours.
 
-    What lies beyond those has next to no effect on the grid. The distance is infinite where there are too few.
+    What lies beyond those has next to no effect on the grid. A ray that crosses fewer ends at its last, if this
+    `is_whole_map`, and otherwise goes on for ever.
     """
     rows, columns = (-(-count // _RAY_SPACING) for count in shape)
     tall, wide = shape[0] / rows, shape[1] / columns
-    place = replace(georeference, cell_width=georeference.cell_width * wide, cell_height=georeference.cell_height * tall)
+    place = replace(
+        georeference, cell_width=georeference.cell_width * wide, cell_height=georeference.cell_height * tall
+    )
     across, down = crossings_of(contours, place, (rows, columns))
-    return [
-        tall * _screened(down.tracks, -0.5 - down.positions, columns),
-        tall * _screened(down.tracks, down.positions + 0.5 - rows, columns),
-        wide * _screened(across.tracks, -0.5 - across.positions, rows),
-        wide * _screened(across.tracks, across.positions + 0.5 - columns, rows),
+    rays = [
+        (down.tracks, tall * (-0.5 - down.positions), columns),
+        (down.tracks, tall * (down.positions + 0.5 - rows), columns),
+        (across.tracks, wide * (-0.5 - across.positions), rows),
+        (across.tracks, wide * (across.positions + 0.5 - columns), rows),
     ]
+    return np.array([_screened(*side, is_whole_map) for side in rays])
 
 
-def _screened(tracks: Indices, distances: Doubles, count: int) -> float:
+def _screened(tracks: Indices, distances: Doubles, count: int, is_whole_map: bool) -> float:
     """The distance by which most of so many rays have made enough crossings."""
     order = np.lexsort((distances, tracks))
     order = order[distances[order] > 0]
     tracks, distances = tracks[order], distances[order]
-    last = np.arange(len(tracks)) - np.searchsorted(tracks, tracks) == _SCREEN - 1
-    needed = np.full(count, np.inf)
-    needed[tracks[last]] = distances[last]
+    counted = np.arange(len(tracks)) - np.searchsorted(tracks, tracks) < _SCREEN
+    needed = np.zeros(count)
+    np.maximum.at(needed, tracks[counted], distances[counted])
+    if not is_whole_map:
+        needed[np.bincount(tracks, minlength=count) < _SCREEN] = np.inf
     return float(np.sort(needed)[int(_SCREENED_SHARE * (count - 1))])
 
 
