@@ -49,9 +49,9 @@ def warn_of_each(subject: str, items: Sequence[str]) -> None:
     named = ", ".join(items[:_ITEMS_NAMED])
     if len(items) > _ITEMS_NAMED:
         named += f" and {len(items) - _ITEMS_NAMED:,} more, which -v lists"
-        log.info(f"{subject}: {', '.join(items)}")
+        log.info(f"{subject} {', '.join(items)}")
     if items:
-        warn(f"{subject}: {named}")
+        warn(f"{subject} {named}")
 
 
 def explained(error: Exception) -> str:

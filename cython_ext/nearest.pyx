@@ -5,8 +5,11 @@ The cells beside a segment learn of it first. Sweeps then hand segments on from 
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs
-from libc.stdint cimport int32_t, int64_t
+from libc.math cimport INFINITY, fabs, fabsf
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+cdef enum:
+    SOUTH = 1, NORTH = 2, EAST = 4, WEST = 8
 
 cdef struct Segment:
     float row, column, down, across
@@ -18,6 +21,7 @@ cdef struct Map:
     Segment* segments
     int32_t* nearest
     float* squared
+    uint8_t* news  # the neighbours that have yet to hear of a cell's segment
 
 
 cdef inline void offer(const Map* m, Py_ssize_t row, Py_ssize_t column, int32_t segment) noexcept nogil:
@@ -25,11 +29,12 @@ cdef inline void offer(const Map* m, Py_ssize_t row, Py_ssize_t column, int32_t 
     cdef Py_ssize_t cell = row * m.columns + column
     cdef float down = row * m.cell_ratio - s.row, across = column - s.column
     cdef float along = (down * s.down + across * s.across) * s.inverse
-    along = min(max(along, <float>0), <float>1)
+    along = (fabsf(along) - fabsf(along - <float>1) + <float>1) * <float>0.5  # held from 0 to 1, with no branch
     down, across = down - along * s.down, across - along * s.across
     cdef float squared = down * down + across * across
     cdef int32_t nearer = -<int32_t>(squared < m.squared[cell])  # a mask, since a branch here is a toss of a coin
     m.nearest[cell] ^= (m.nearest[cell] ^ segment) & nearer
+    m.news[cell] |= nearer
     m.squared[cell] = min(squared, m.squared[cell])
 
 
@@ -51,30 +56,25 @@ cdef void seed(const Map* m, int32_t segment, const double* start, const double*
                     offer(m, row, column, segment)
 
 
-cdef inline void learn(const Map* m, Py_ssize_t row, Py_ssize_t column, Py_ssize_t step) noexcept nogil:
-    """From the neighbour that is `step` cells on."""
-    cdef int32_t segment = m.nearest[row * m.columns + column + step]
-    if segment >= 0:
-        offer(m, row, column, segment)
+cdef inline void learn(const Map* m, Py_ssize_t row, Py_ssize_t column, Py_ssize_t step, uint8_t way) noexcept nogil:
+    """From the neighbour at `step`, from which this cell lies that `way`."""
+    cdef Py_ssize_t other = row * m.columns + column + step
+    if m.news[other] & way:
+        m.news[other] ^= way
+        offer(m, row, column, m.nearest[other])
 
 
-cdef void sweep(const Map* m) noexcept nogil:
-    """Down and up the columns, then both ways along the rows. No inner loop waits for its own last step."""
-    cdef Py_ssize_t row, column, top, strip
-    for row in range(1, m.rows):
-        for column in range(m.columns):
-            learn(m, row, column, -m.columns)
-    for row in range(m.rows - 2, -1, -1):
-        for column in range(m.columns):
-            learn(m, row, column, m.columns)
-    for strip in range((m.rows + 7) // 8):
-        top = 8 * strip
+cdef void sweep(const Map* m, int step) noexcept nogil:
+    """Go down (1) or up (-1) the rows, and both ways along each."""
+    cdef Py_ssize_t count, row, column
+    for count in range(m.rows):
+        row = count if step > 0 else m.rows - 1 - count
+        for column in range(m.columns if count else 0):
+            learn(m, row, column, -step * m.columns, SOUTH if step > 0 else NORTH)
         for column in range(1, m.columns):
-            for row in range(top, min(top + 8, m.rows)):
-                learn(m, row, column, -1)
+            learn(m, row, column, -1, EAST)
         for column in range(m.columns - 2, -1, -1):
-            for row in range(top, min(top + 8, m.rows)):
-                learn(m, row, column, 1)
+            learn(m, row, column, 1, WEST)
 
 
 def search(shape, const double[:, ::1] vertices, const int64_t[::1] firsts, float cell_ratio):
@@ -85,8 +85,10 @@ def search(shape, const double[:, ::1] vertices, const int64_t[::1] firsts, floa
     cdef float[:, ::1] segments = np.empty((firsts.shape[0] + 1, 5), np.float32)
     cdef float[:, ::1] squared = np.full(shape, INFINITY, np.float32)
     cdef int32_t[:, ::1] nearest = np.full(shape, -1, np.int32)
+    cdef uint8_t[:, ::1] news = np.zeros(shape, np.uint8)
     cdef Map m = Map(
-        squared.shape[0], squared.shape[1], cell_ratio, <Segment*>&segments[0, 0], &nearest[0, 0], &squared[0, 0]
+        squared.shape[0], squared.shape[1], cell_ratio, <Segment*>&segments[0, 0], &nearest[0, 0], &squared[0, 0],
+        &news[0, 0],
     )
     cdef const double* start
     cdef float down, across
@@ -99,6 +101,6 @@ def search(shape, const double[:, ::1] vertices, const int64_t[::1] firsts, floa
                 start[0] * cell_ratio, start[1], down, across, 1 / (down * down + across * across + 1e-12)
             )
             seed(&m, i, start, start + 2)
-        for i in range(2 if firsts.shape[0] else 0):
-            sweep(&m)
+        for i in range(3 if firsts.shape[0] else 0):
+            sweep(&m, -1 if i % 2 else 1)
     return np.sqrt(squared, out=np.asarray(squared)), np.asarray(nearest)

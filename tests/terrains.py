@@ -60,3 +60,25 @@ def centres(grid):
 
 def rms(errors):
     return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def kinks(heights):
+    """The greater second difference at each cell, along its row or its column."""
+    down, across = (np.abs(np.diff(heights, 2, axis)) for axis in (0, 1))
+    return np.maximum(np.pad(down, ((1, 1), (0, 0))), np.pad(across, ((0, 0), (1, 1))))
+
+
+def only_where(grid, is_surveyed):
+    """The same map, with its lines cut off where a function of x and y is false."""
+    pieces = []
+    for height, line in zip(grid.contours.heights, grid.contours.lines, strict=True):
+        kept = is_surveyed(*line.T)
+        runs = np.split(np.arange(len(line)), np.flatnonzero(np.diff(kept)) + 1)
+        pieces += [(height, line[run]) for run in runs if kept[run[0]] and len(run) > 1]
+    heights, lines = zip(*pieces, strict=True)
+    return rasterise(Contours(lines=Polylines.of(lines), heights=np.array(heights)), like=grid)
+
+
+def eroded(shape=(160, 160)):
+    """Hills with sharp ridges and valleys."""
+    return 300 - 2 * np.abs(hills(shape, seed=1) - 200) + hills(shape, seed=2)

@@ -7,11 +7,12 @@ import numpy as np
 from contourtools.arrays import Array, Doubles, Floats, Indices, Mask
 from contourtools.contours import Contours, Polylines
 from contourtools.grid import Grid, source_heights
-from contourtools.levels import has_contours, interval_of
+from contourtools.levels import has_contours
 from contourtools.lines import polylines
 from contourtools.lines.vectorising import contours_of
 
-_THICK_SHARE = 0.5  # of a picture's cells: if more lie in solid squares of 2 x 2, its lines are thick
+_THICK_SHARE, _TOUCHING_SHARE = 0.5, 0.15  # of a picture's cells
+_MOST_LOOSE = 2  # cells on no line for each on one; with more, neighbours share a height only by chance
 _MOST_PEELS = 12  # cells from each side of a line; what is still solid after that is level ground
 _SMOOTHING_PASSES = 5  # enough to take out the steps of a line of cells, and too few to round a real bend
 _RING = ((-1, 0), (-1, 1), (0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1))  # the neighbours, clockwise from north
@@ -21,28 +22,39 @@ def centre_lines(picture: Grid) -> tuple[Contours, Doubles]:
     """Smooth lines along the middles of a picture's contours, and its spot heights; and the cells left over.
 
     Those are rows of x, y and height. They lie where contours crowd together, and are only roughly true.
-    A grid that is no contour map, such as a DEM with voids, is all spot heights.
+    A grid that is no contour map, such as scattered points or a DEM with voids, is all spot heights.
     """
-    heights, place = source_heights(picture), picture.georeference
-    if not has_contours(picture):
-        rows, columns = np.nonzero(~np.isnan(heights))
-        spots = np.column_stack([*place.to_map(rows + 0.0, columns + 0.0), heights[rows, columns]])
-        return Contours(spots=spots), np.empty((0, 3))
-    heights = np.pad(heights, 1, constant_values=np.nan)
-    if _is_thick(heights):
+    place = picture.georeference
+    heights = np.pad(source_heights(picture), 1, constant_values=np.nan)
+    if _has_thick_lines(heights):
         _thin(heights)
-    contours = contours_of(Grid(heights[1:-1, 1:-1], place, interval=interval_of(picture)))
+    thin = Grid(heights[1:-1, 1:-1], place, interval=picture.interval)
+    if not has_contours(thin):
+        return _as_spots(picture)
+    contours = contours_of(thin)
+    if len(contours.spots) > _MOST_LOOSE * len(contours.lines.vertices):
+        return _as_spots(picture)
     rows, columns = (np.rint(axis).astype(np.int64) + 1 for axis in place.to_grid(*contours.spots.T[:2]))
     is_alone = np.all([np.isnan(heights[rows + down, columns + across]) for down, across in _RING], axis=0)
     lines = _smoothed(contours.lines, np.array([place.cell_width, place.cell_height]) * 0.49)
     return replace(contours, lines=lines, spots=contours.spots[is_alone]), contours.spots[~is_alone]
 
 
-def _is_thick(heights: Floats) -> bool:
+def _as_spots(picture: Grid) -> tuple[Contours, Doubles]:
+    heights = source_heights(picture)
+    cells = np.nonzero(~np.isnan(heights))
+    x, y = picture.georeference.to_map(*np.array(cells, np.float64))
+    return Contours(spots=np.column_stack([x, y, heights[cells]])), np.empty((0, 3))
+
+
+def _has_thick_lines(heights: Floats) -> bool:
+    """Whether most cells lie in level squares of 2 x 2, and hardly any touch another height, as a DEM's would."""
     corner = heights[:-1, :-1]
     squares = np.pad((corner == heights[1:, :-1]) & (corner == heights[:-1, 1:]) & (corner == heights[1:, 1:]), 1)
     solid = squares[:-1, :-1] | squares[1:, :-1] | squares[:-1, 1:] | squares[1:, 1:]
-    return bool(np.count_nonzero(solid) > _THICK_SHARE * np.count_nonzero(~np.isnan(heights)))
+    touching = (abs(corner - heights[1:, :-1]) > 0) | (abs(corner - heights[:-1, 1:]) > 0)
+    count = np.count_nonzero(~np.isnan(heights))
+    return bool(solid.sum() > _THICK_SHARE * count and touching.sum() < _TOUCHING_SHARE * count)
 
 
 def _thin(heights: Floats) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contourtools.arrays import Doubles, Indices, Mask
+from contourtools.arrays import Array, Doubles, Indices, Mask
 from contourtools.contours import LineFlag
 from contourtools.lines.facings import Facings
 from contourtools.lines.joining import JoinedLines
@@ -44,7 +44,7 @@ def contour_levels(lines: JoinedLines, facings: Facings, interval: float) -> Dou
     return np.concatenate([inner[0] - first * np.array([2, 1]), inner, inner[-1] + last * np.array([1, 2])])
 
 
-def nearest_level(levels: Doubles, heights: Doubles) -> Indices:
+def nearest_level(levels: Doubles, heights: Array) -> Indices:
     """The number of the level nearest each height."""
     return np.searchsorted((levels[1:] + levels[:-1]) / 2, heights)
 

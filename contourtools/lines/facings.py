@@ -25,6 +25,9 @@ class Facings(NamedTuple):
     other: Indices
     weight: Doubles
 
+    def take(self, pairs: Indices | slice) -> "Facings":
+        return Facings(self.side[pairs], self.other[pairs], self.weight[pairs])
+
 
 class Lookout:
     """Finds what can be seen of some lines, from any place."""
@@ -61,7 +64,7 @@ class Lookout:
 
 
 def _stations(lines: JoinedLines) -> tuple[Indices, Array, Array, Doubles]:
-    """Places evenly along the lines: the line of each, the place, the line's direction, and the length it stands for."""
+    """Places evenly along the lines: the line of each, the place, the line's direction, and the length between."""
     starts, points = lines.lines.starts, lines.points
     steps = np.diff(points)
     steps[starts[1:-1] - 1] = 0

@@ -94,15 +94,16 @@ class Interpretation:
         side, other, weights = self.slopes.facings_of(line)
         shares = weights / weights.sum()
         labelled = nearest_level(self.levels, self.regular.low[line])
-        gaps = abs(self.slopes.low[other >> 1] - labelled)
-        gap = int(np.argmax(np.cumsum(np.bincount(gaps, shares)) >= 0.5))
+        bands = self.slopes.bands(other)
+        excesses = np.maximum(bands - labelled, labelled - bands - 1).clip(0)
+        excess = np.argmax(np.cumsum(np.bincount(excesses, shares)) >= 0.5)  # the levels by which it misses their band
         is_scrap = self._lengths[line] < (_LEAST_RING if self._are_rings[line] else _LEAST_LINE) * self.regular.spacing
         return WrongLabel(
             line=line,
             expected=float(self.levels[self.slopes.low[line]]),
-            is_sure=bool(shares @ self._discord[other >> 1] <= _SOUND and (gap > _INDEX_STEP or not is_scrap)),
+            is_sure=bool(shares @ self._discord[other >> 1] <= _SOUND and (excess >= _INDEX_STEP or not is_scrap)),
             is_flanked=bool(np.bincount(side & 1, shares, 2).min() > _SOUND),
-            is_far=bool(gap > 1 and abs(self.slopes.low[line] - labelled) > 1),
+            is_far=bool(excess > 1),
         )
 
     @cached_property

@@ -105,8 +105,7 @@ class Slopes:
         return mended
 
     def facings_of(self, line: int) -> Facings:
-        own = slice(self._first[line], self._first[line + 1])
-        return Facings(self.facings.side[own], self.facings.other[own], self.facings.weight[own])
+        return self.facings.take(slice(self._first[line], self._first[line + 1]))
 
     def _rises(self) -> Indices:
         """For each pair of facing sides, how many levels the other line is above the first."""
@@ -162,9 +161,9 @@ class Slopes:
 
     def _choices(self, line: int) -> list[_Choice]:
         """A line's best reading at its own level, and its best of all, with every neighbour free to turn round."""
-        side, other, weight = self.facings_of(line)
-        firsts = np.flatnonzero(np.diff(np.sort(other >> 1), prepend=-1))
-        side, other, weight = (each[np.argsort(other, kind="stable")] for each in (side, other, weight))
+        own_facings = self.facings_of(line)
+        side, other, weight = own_facings.take(np.argsort(own_facings.other, kind="stable"))
+        firsts = np.flatnonzero(np.diff(other >> 1, prepend=-1))
         neighbours = other[firsts] >> 1
         seen = np.stack([self.bands(other), self.bands(other, turned=1)])
         elsewhere = self._costs[:, neighbours] - np.add.reduceat(weight * (self.bands(side) != seen), firsts, axis=1)
@@ -183,7 +182,7 @@ class Slopes:
     def _costs_of(self, lines: Indices) -> Doubles:
         """Two rows: what each of some lines costs as it is, and turned round."""
         counts = self._first[lines + 1] - self._first[lines]
-        side, other, weight = (each[polylines.runs(self._first[lines], counts)] for each in self.facings)
+        side, other, weight = self.facings.take(polylines.runs(self._first[lines], counts))
         owners, seen = np.repeat(np.arange(len(lines)), counts), self.bands(other)
         return np.array(
             [

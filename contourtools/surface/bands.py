@@ -33,7 +33,7 @@ class Bands(NamedTuple):
     """`low` and `high` are heights, and are infinite on a grid that no contour crosses.
 
     `middle` is a fractional number of a level, and `slack` is in levels too. It is 0 wherever lines enclose a cell.
-    `beside_lines` marks the cells on either side of each regular contour.
+    `beside_lines` marks the cells on either side of each contour that has an uphill side.
     """
 
     low: Floats
@@ -88,7 +88,8 @@ def firm_bands(bands: Bands, levels: Doubles) -> Bands:
 
 def openness(slack: Floats) -> Floats:
     """From 0 where lines enclose the ground, towards 1 where they leave its band in doubt."""
-    return np.square(slack) / (np.square(slack) + _HALF_OPEN**2)
+    squares = np.square(slack / np.float32(_HALF_OPEN))
+    return squares / (squares + np.float32(1))
 
 
 def heights_of(numbers: Floats, levels: Doubles) -> Floats:
@@ -99,15 +100,15 @@ def heights_of(numbers: Floats, levels: Doubles) -> Floats:
 
 
 def _pins(vetted: VettedMap) -> tuple[_Pins, _Pins]:
-    """Those of the rows, and of the columns."""
-    grid, regular = vetted.survey.grid, np.flatnonzero(vetted.is_regular)
-    if not len(regular):
+    """Those of the rows, and of the columns. A line with no uphill side pins nothing."""
+    grid, sided = vetted.survey.grid, np.flatnonzero(vetted.uphill)
+    if not len(sided):
         nothing = np.full(grid.shape, np.nan, np.float32)
         return (_Pins(nothing, nothing, np.zeros(grid.shape, bool)),) * 2
-    contours = vetted.contours if vetted.is_regular.all() else polylines.select(vetted.contours, regular)
+    contours = vetted.contours if vetted.uphill.all() else polylines.select(vetted.contours, sided)
     ways = zip(crossings_of(contours, grid.georeference, grid.shape), (grid.shape, grid.shape[::-1]), strict=True)
-    rows, columns = in_parallel(lambda way: _pins_along(*way, vetted.uphill[regular], vetted.levels), ways)
-    return rows, _Pins(*(np.ascontiguousarray(cells.T) for cells in columns))
+    rows, columns = in_parallel(lambda way: _pins_along(*way, vetted.uphill[sided], vetted.levels), ways)
+    return rows, _Pins._make(np.ascontiguousarray(np.transpose(cells)) for cells in columns)
 
 
 def _pins_along(crossings: Crossings, shape: tuple[int, int], uphill: Array, levels: Doubles) -> _Pins:
@@ -122,11 +123,12 @@ def _pins_along(crossings: Crossings, shape: tuple[int, int], uphill: Array, lev
     least, greatest = np.full((2, tracks * (count + 4)), np.nan, np.float32)
     for kept, step, facing in ((is_first, 0, -rising), (is_last, 1, rising)):
         pinned = cells[kept] + step
-        least[pinned] = np.fmin(least[pinned], np.where(facing > 0, above, below)[kept])
-        greatest[pinned] = np.fmax(greatest[pinned], np.where(facing < 0, below, above)[kept])
+        middles = np.where(facing > 0, above, below)[kept]
+        least[pinned] = np.fmin(least[pinned], middles)
+        greatest[pinned] = np.fmax(greatest[pinned], middles)
     is_cut = np.zeros(len(least), bool)
     is_cut[cells + 1] = True
-    return _Pins(*(table.reshape(tracks, -1)[:, 2:-2] for table in (least, greatest, is_cut)))
+    return _Pins._make(table.reshape(tracks, -1)[:, 2:-2] for table in (least, greatest, is_cut))
 
 
 def _closed_middles(

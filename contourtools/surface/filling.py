@@ -69,7 +69,9 @@ def _blur_streaks(survey: Survey, heights: Floats) -> None:
     away, and adding it back, restores the broad shapes, such as the height of a summit, but not the streaks.
     """
     reaches = (survey.clearance - np.float32(0.5)) * np.float32(_BLUR_REACH)
-    blurs.box_means(reaches, reaches / 2, 1)  # a crease in the reaches would leave one in the surface
+    rounded = reaches.copy()  # a crease in the reaches would leave one in the surface
+    blurs.box_means(rounded, reaches * np.float32(0.5), 1)
+    np.minimum(reaches, rounded, out=reaches)
     lost = heights.copy()
     blurs.box_means(heights, reaches, _BLUR_PASSES)
     lost -= heights

@@ -13,7 +13,7 @@ _STEEPEST = 1.5  # a line stands no further from its patch's level than the slop
 
 
 class _Graph(NamedTuple):
-    """Nodes with the level of their patch, and its width there. Roots lie across a gap, on other contours; tips on their own."""
+    """Nodes with the level and width of their patch. Roots lie across a gap on other contours, and tips on its own."""
 
     points: Doubles
     levels: Doubles

@@ -16,6 +16,7 @@ from contourtools.surface.vetting import VettedMap
 
 _TOLERANCE = 0.003  # of the interval
 _NEAR = 2.5  # cells from a contour, within which a method is mostly trusted even so
+_FULLNESS = 1.15  # so that the membrane takes over wholly, and no trace of a streak is left
 _GAIN = 3  # on the slack: these methods streak where the band is only a little in doubt
 
 
@@ -38,7 +39,7 @@ def open_ground(vetted: VettedMap, bands: Bands) -> OpenGround | None:
     observed = survey.cells(Role.OBSERVED)
     guess = np.where(observed, survey.heights, heights_of(bands.middle, vetted.levels))
     remoteness = np.square(np.square(survey.clearance / _NEAR))
-    shares = openness(_GAIN * bands.slack) * remoteness / (1 + remoteness)
+    shares = np.minimum(_FULLNESS * openness(_GAIN * bands.slack) * remoteness / (1 + remoteness), 1)
     return OpenGround(membrane(guess, observed, survey.aspect, _TOLERANCE * survey.interval), shares)
 
 

@@ -14,7 +14,7 @@ from contourtools.surface.survey import Survey, overlaid
 _DERIVED_SPRING = 0.5  # beside a plate's 20; heights come out about as true from 0.3 to 1
 # A plate's stiffness across a gap falls as the cube of its width. Springs on derived lines that fall likewise, as this
 # over the cube of their distance from the contours, leave the plate a share in the result, and no crease.
-_LINE_SPRING = 32.0
+_LINE_SPRING = 100.0
 _RIGID = 1e6  # a stiffer spring gives by less than any tolerance, and would drown the plate in rounding
 _FURTHEST = 1.2  # intervals past the lowest or the highest height, before a warning
 _LINE_VARIANCE = 0.1  # a straight line of cells strays from itself with a variance of 1/12

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools.arrays import Array, Doubles, Mask
-from contourtools.contours import Contours
+from contourtools.contours import Contours, LineFlag
 from contourtools.errors import warn_of_each
 from contourtools.grid import Grid, Role
 from contourtools.lines import polylines
@@ -19,7 +19,7 @@ from contourtools.surface.survey import Survey
 
 _FRAGMENT = 40  # cells: a shorter open line in a picture may be a scrap of merged contours, whose label means nothing
 _MANY_LINES = 8  # on a map with fewer, a summit that skips levels is as likely to be meant as to be wrong
-_SUMMIT_SHARE = 0.75  # of its band: where the furthest spot height is taken to lie, on a map with one level
+_SUMMIT_SHARE = 0.97  # of its band: on a map with one level, the furthest spot height is all but the top or the bottom
 
 
 class VettedMap(NamedTuple):
@@ -49,7 +49,7 @@ def vet(survey: Survey) -> VettedMap:
     contours = _with_length(polylines.clipped(contours, _neighbourhood(survey.grid)))
     if not len(contours.lines):
         return VettedMap(survey, contours, rough_spots, np.empty(0, bool), np.empty(0, np.int8), np.empty(0))
-    survey = replace(survey, interval=_interval(contours, survey.interval))
+    survey = replace(survey, interval=_interval(contours, survey.grid.interval or contours.interval or survey.interval))
     joining, reading = _interpreted(survey, contours)
     wrong_lines, wrong_spots = _wrong_lines(survey, joining, reading), _wrong_spots(contours.spots, reading)
     if wrong_lines.any() or wrong_spots.any():
@@ -84,7 +84,8 @@ def _interval(contours: Contours, interval: float) -> float:
 
 
 def _interpreted(survey: Survey, contours: Contours) -> tuple[Joining, Interpretation]:
-    joining = join(contours)
+    # Lines that coincide are one cliff, whether or not the map calls them carrying contours.
+    joining = join(replace(contours, flags=contours.flags | LineFlag.CARRYING.value))
     return joining, Interpretation(joining.joined, contours.spots, survey.interval, _judged(survey, joining))
 
 
@@ -103,7 +104,7 @@ def _wrong_lines(survey: Survey, joining: Joining, reading: Interpretation) -> M
     others = np.flatnonzero(~reading.is_regular & _judged(survey, joining))
     is_wrong[others] = reading.limits_at(lines.middles[others]).forbid(lines.low[others])
     places = np.column_stack([polylines.as_vertices(lines.middles), lines.low])[is_wrong]
-    warn_of_each("left out each contour whose height contradicts its neighbours", _named(places))
+    warn_of_each("left out each contour whose height contradicts its neighbours:", _named(places))
     return is_wrong[joining.owners]
 
 
@@ -111,8 +112,10 @@ def _wrong_spots(spots: Doubles, reading: Interpretation) -> Mask:
     """Those beyond a contour that is in sight. A summit far above its ring is kept, since a map may omit lines."""
     is_wrong = reading.spot_limits.forbid(spots[:, 2])
     is_doubtful = reading.spot_limits.contradict(spots[:, 2]) & ~is_wrong
-    warn_of_each("left out each spot height that contradicts the contours round it", _named(spots[is_wrong]))
-    warn_of_each("kept each spot height that is past a level with no contour; check", _named(spots[is_doubtful]))
+    warn_of_each("left out each spot height that contradicts the contours round it:", _named(spots[is_wrong]))
+    warn_of_each(
+        "kept each spot height that lies past a level with no contour, which may be wrong:", _named(spots[is_doubtful])
+    )
     return is_wrong
 
 

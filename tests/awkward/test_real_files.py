@@ -8,7 +8,14 @@ from contourtools import read
 from contourtools.levels import is_unfilled
 
 WATER = ("lakes.shp", "seas.shp", "watercourselines.shp")
-COMPANIONS = (".dbf", ".shx", ".prj", ".txt")
+COMPANIONS = (".dbf", ".shx", ".prj", ".cpg", ".txt", ".tif")
+FIELDS = {  # of the maps whose heights must be named
+    "dokdo-shp": "등고수치".encode("cp949").decode("latin-1"),
+    "mendota-shp": "Depth_ft",
+    "norway-gdb": "HOEYDE",
+    "os-sk00-gml": "propertyValue",
+    "wachusett-geojson": "ContourMin",
+}
 
 
 def test_every_dem_converts_to_what_gdal_reads(data):
@@ -34,9 +41,10 @@ def test_every_map_is_drawn_with_the_water_beside_it(data):
     water = {path for path in paths if is_water(path)}
     for path in (path for path in paths if not is_water(path)):
         water -= (beside := {other for other in water if other.parent == path.parent})
-        status, said = attempt("dlg2pgm", path, *sorted(beside), "-o", "out.pgm")
+        options = ["--field", FIELDS[path.parent.name]] if path.parent.name in FIELDS else []
+        status, said = attempt("dlg2pgm", path, *sorted(beside), *options, "-o", "out.pgm")
         assert (status, bool(said)) == (0, path.name == "topo16.shp"), (path, said)
         grid = read("out.pgm")
-        assert is_unfilled(grid) and bool(grid.contours.water) == bool(beside), path
+        assert is_unfilled(grid) and bool(grid.contours.water) == (bool(beside) or path.suffix == ".zip"), path
         assert 100 <= max(grid.shape) <= 4000, path
     assert paths and not water

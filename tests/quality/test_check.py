@@ -81,10 +81,20 @@ def test_crossings_equal_those_of_a_plain_search():
 
 @pytest.mark.parametrize(
     ("heights", "wrong", "right"),
-    [((10, 20, 300, 40), 300, 30), ((10, 20, 30, 400), 400, 40), ((10, 40, 30, 40, 50), 40, 20)],
+    [
+        ((10, 20, 300, 40), 300, 30),
+        ((10, 20, 30, 400), 400, 40),
+        ((10, 40, 30, 40, 50), 40, 20),
+        ((110, 120, 13, 140), 13, 130),
+    ],
 )
 def test_a_wrong_label_is_named_with_the_right_one(heights, wrong, right):
     assert found(cone(heights), interval=10) == [("error", "label", (wrong,), right)]
+
+
+def test_two_wrong_labels_side_by_side_are_both_named():
+    lines = [(height, across(100 * n)) for n, height in enumerate((10, 20, 30, 140, 0, 60, 70, 80))]
+    assert sorted(found(lines, interval=10)) == [("error", "label", (0,), 50), ("error", "label", (140,), 40)]
 
 
 def test_a_missing_level_is_a_warning():

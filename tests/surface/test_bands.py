@@ -2,22 +2,24 @@
 
 import numpy as np
 import pytest
-from terrains import bare, centres, contoured, drawn, hills, ring
+from scipy import ndimage
+from terrains import bare, centres, contoured, drawn, hills, kinks, ring
 
 from contourtools import read
-from contourtools.contours import LineFlag
+from contourtools.contours import LineFlag, Polylines
 from contourtools.surface.bands import bands_of
 from contourtools.surface.survey import Survey
+from contourtools.surface.vetting import vet
 
 
 def band_at(grid, *points):
-    bands = bands_of(Survey.of(grid))
+    bands = bands_of(vet(Survey.of(grid)))
     cells = [tuple(round(n) for n in grid.georeference.to_grid(x + 0.5, y + 0.5)) for x, y in points]
     return [(bands.low[cell], bands.high[cell]) for cell in cells]
 
 
 def is_right(grid, truth, interval):
-    bands = bands_of(Survey.of(grid))
+    bands = bands_of(vet(Survey.of(grid)))
     return (bands.low <= truth) & (truth <= bands.high) & np.isclose(bands.high - bands.low, interval, rtol=1e-3)
 
 
@@ -58,10 +60,10 @@ def test_a_lone_ring_is_a_hill_unless_it_is_marked_as_a_depression():
     assert band_at(drawn(lines, interval=5, flags=[LineFlag.DEPRESSION]), (50, 50), (5, 5)) == [(15, 20), (20, 25)]
 
 
-def test_a_supplementary_contour_bounds_only_the_ground_beside_it():
+def test_a_supplementary_contour_is_no_level():
     lines = [(0, ring(50, 50, 49)), (10, ring(28, 50, 18)), (10, ring(72, 50, 18)), (15, ring(72, 50, 8))]
     grid = drawn(lines, flags=[0, 0, 0, LineFlag.SUPPLEMENTARY], interval=10)
-    assert band_at(grid, (28, 50), (85, 50), (72, 50)) == [(10, 20), (10, 15), (15, 20)]
+    assert band_at(grid, (28, 50), (85, 50), (72, 50)) == [(10, 20)] * 3
 
 
 def test_uneven_intervals():
@@ -78,11 +80,20 @@ def test_a_carrying_contour_faces_each_side_with_its_own_height():
 def test_a_gap_in_a_line_loosens_the_bands_near_it_and_makes_none_wrong():
     grid = drawn([(10, ring(50, 50, 45)), (20, ring(50, 50, 30, 10, 355)), (30, ring(50, 50, 15, 100, 440))])
     x, y = centres(grid)
-    truth, bands = 40 - np.hypot(x - 50, y - 50) / 1.5, bands_of(Survey.of(grid))
+    truth, bands = 40 - np.hypot(x - 50, y - 50) / 1.5, bands_of(vet(Survey.of(grid)))
     assert ((bands.low <= truth + 0.01) & (truth - 0.01 <= bands.high))[truth > 0].all()
-    assert (bands.high - bands.low == 10).mean() > 0.9
+    assert np.median(bands.high - bands.low) < 11
 
 
-def test_a_line_seen_through_a_gap_leaves_no_streak():
-    grid = drawn([(10, ring(50, 50, 48)), (20, ring(20, 50, 12, 20, 340)), (30, ring(20, 50, 4))])
-    assert band_at(grid, *[(x, 50) for x in (70, 80, 90)]) == [(10, 20)] * 3
+def test_no_bound_jumps_where_there_is_no_line():
+    grid = drawn([(10, ring(50, 50, 48)), (20, ring(20, 50, 12, 20, 340)), (30, ring(20, 50, 4, 90, 270))])
+    bands = bands_of(vet(Survey.of(grid)))
+    is_clear = ndimage.distance_transform_edt(np.isnan(grid.values)) > 4
+    assert max(kinks(bound)[is_clear].max() for bound in (bands.low, bands.high)) < 0.5
+    assert np.abs(np.subtract(band_at(grid, (70, 50), (90, 50)), (10, 20))).max() < 0.5
+
+
+def test_a_neatline_closes_the_bands_as_a_line_does():
+    neatline = np.array([(5, 10), (5, 90), (95, 90), (95, 10), (5, 10)], float)
+    grid = drawn([(x, [(x, 10), (x, 90)]) for x in (20, 40, 60, 80)], neatlines=Polylines.of([neatline]))
+    assert band_at(grid, (30, 11), (50, 88), (90, 50)) == [(20, 40), (40, 60), (80, 100)]

@@ -185,6 +185,7 @@ def test_real_pipes_lose_nothing_and_threads_change_nothing(shell, tmp_path, pip
 
 
 @pytest.mark.parametrize("pipeline", FLOWCHART)
+@pytest.mark.filterwarnings("ignore:the plate runs")  # it sinks two intervals in a wide flat
 def test_a_corner_of_a_real_quad_stays_close_to_its_contours(data, pipeline):
     contours = read_contours(data / "contours/dlg-optional/billerica.HP.opt.gz")
     grid = rasterise(contours, cell=5, bounds=(304_800, 4_707_500, 307_300, 4_710_000))

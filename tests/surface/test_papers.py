@@ -10,7 +10,19 @@ from scipy.sparse.linalg import spsolve
 from scipy.spatial import Delaunay, KDTree
 from terrains import bare, centres, cone, contoured, drawn, hills, is_role, radii, ring, rms
 
-from contourtools import Georeference, Grid, Role, UsageError, elastic, odetlap, rasterise, read, ridges, write
+from contourtools import (
+    DataWarning,
+    Georeference,
+    Grid,
+    Role,
+    UsageError,
+    elastic,
+    odetlap,
+    rasterise,
+    read,
+    ridges,
+    write,
+)
 from contourtools.lines.tracing import trace_contours
 from contourtools.surface import stiffness
 from contourtools.surface.ridges import ridges_and_lines
@@ -138,6 +150,13 @@ def test_a_branch_starts_at_the_height_of_the_main_line():
     assert (main[0, 2], main[-1, 2], branch[-1, 2], branch[-1, 1]) == pytest.approx((10, 20, 20, 20), abs=1.5)
 
 
+def test_a_long_narrow_inlet_in_a_gentle_slope_is_no_trench():
+    inlet = [(60, 100), (60, 10), (62, 10), (62, 90), (65, 90), (65, 7), (60, 7), (60, 0)]
+    grid = ridges(drawn([(10, [(5, 0), (5, 100)]), (20, inlet)]))
+    inside = is_role(grid, Role.DERIVED) & (centres(grid)[0] > 62)
+    assert inside.sum() > 40 and grid.values[inside].min() > 19
+
+
 def test_a_saddle_is_midway_and_a_summit_gets_no_line():
     dumbbell = np.vstack([ring(25, 50, 18, 20, 340), ring(75, 50, 18, 200, 520), ring(25, 50, 18, 20, 340)[:1]])
     grid = ridges(drawn([(10, dumbbell), (20, ring(25, 50, 9)), (20, ring(75, 50, 9))]))
@@ -160,8 +179,10 @@ def test_ridges_bring_the_elastic_grid_nearer_to_a_sharp_ridge():
 
 def test_the_commands_join_in_a_pipe_and_save_the_lines(shell, tmp_path):
     write(drawn(SPUR), tmp_path / "spur.pgm")
-    shell("ridges spur.pgm --lines lines.geojson | odetlap --reweight up | elastic --fit 4 > dem.pgm")
-    expected = elastic(odetlap(ridges(drawn(SPUR)), reweight="up"), fit=4)
+    shell("ridges spur.pgm --lines lines.geojson | odetlap --reweight up 2> said.txt | elastic --fit 4 > dem.pgm")
+    assert "the plate runs from" in (tmp_path / "said.txt").read_text()
+    with pytest.warns(DataWarning, match="the plate runs from"):
+        expected = elastic(odetlap(ridges(drawn(SPUR)), reweight="up"), fit=4)
     np.testing.assert_array_equal(read(tmp_path / "dem.pgm").values, expected.values)
     [line] = json.loads((tmp_path / "lines.geojson").read_text())["features"]
     assert line["properties"] == {"kind": "ridge", "high": 20, "low": 10}

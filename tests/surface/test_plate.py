@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sparse
 from matrices import difference, direct
-from terrains import contoured, hills
+from terrains import contoured, drawn, hills, ring
 
-from contourtools import DataError, DataWarning, Georeference, Grid, Role, UsageError, thinplate
+from contourtools import DataError, DataWarning, Georeference, Grid, Role, UsageError, odetlap, thinplate
+from contourtools.surface import solver
+from contourtools.surface.multigrid import cycle_for
 
 
 def plate_matrix(shape, tension, width=1.0, height=1.0):
@@ -93,6 +95,30 @@ def test_a_plate_that_runs_far_beyond_its_data_is_reported():
     values[:, 2], values[:, 4] = 10, 0
     with pytest.warns(DataWarning, match="runs from -475 to 20.*--tension"):
         thinplate(Grid(values))
+
+
+@pytest.mark.parametrize("method", [thinplate, odetlap])
+def test_a_plate_that_sinks_past_the_next_level_is_reported(method):
+    with pytest.warns(DataWarning, match="the plate runs from -.* data only from 20 to 60"):
+        method(drawn([(20, ring(50, 50, 20)), (40, ring(50, 50, 15)), (60, ring(50, 50, 10))]))
+
+
+@pytest.mark.filterwarnings("ignore:the plate runs")
+def test_a_solver_that_breaks_down_does_not_claim_to_have_converged(monkeypatch):
+    monkeypatch.setattr(solver.kernel, "multiply", lambda *_: -1.0)
+    with pytest.warns(DataWarning, match="the solver broke down after 1 iterations"):
+        thinplate(contoured(hills((40, 40))), tension=1)
+    monkeypatch.setattr(solver, "cycle_for", lambda *arguments: Overflowing(cycle_for(*arguments)))
+    with pytest.raises(DataError, match="the solver broke down"):
+        thinplate(contoured(hills((40, 40))))
+
+
+class Overflowing:
+    def __init__(self, cycle):
+        self.load = cycle.load
+
+    def __call__(self):
+        return np.full_like(self.load, np.nan)
 
 
 @pytest.mark.parametrize(

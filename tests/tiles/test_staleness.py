@@ -7,6 +7,7 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
 from map_files import box, collection, contour_map, feature, geojson, zipped
 from regions import (
@@ -26,6 +27,7 @@ from regions import (
 
 from contourtools.formats.features import write_features
 from contourtools.lines.contouring import as_features
+from contourtools.surface.learned import network
 from contourtools.tiles import building, layout, region, state
 from contourtools.tiles.state import State
 
@@ -88,6 +90,17 @@ def test_a_new_version_makes_every_tile_stale(batch, tmp_path, monkeypatch):
     monkeypatch.setattr(layout, "__version__", "99")
     batch("quads")
     assert built(tmp_path / "out") == ["r0c0", "r0c1"]
+
+
+def test_new_weights_make_stale_the_tiles_of_dem_alone(batch, tmp_path, monkeypatch):
+    write_quads(tmp_path / "quads", 1, 1)
+    for pipeline in ("dem", "fastspline"):
+        batch("quads", pipeline=pipeline, out=pipeline)
+    np.savez(tmp_path / "weights.npz", **network.trained_weights())
+    monkeypatch.setattr(network, "WEIGHTS", tmp_path / "weights.npz")
+    for pipeline, stale in (("dem", ["r0c0"]), ("fastspline", [])):
+        batch("quads", pipeline=pipeline, out=pipeline)
+        assert built(tmp_path / pipeline) == stale
 
 
 def test_a_lost_or_damaged_tile_is_made_again_but_a_moved_one_is_not(batch, tmp_path, monkeypatch):

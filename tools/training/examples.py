@@ -26,7 +26,7 @@ _MOST_STEPS = 100  # from the plate, to fit float16
 
 
 class Answers(NamedTuple, Generic[Layer]):
-    """The layers that follow the features. All but `surveyed`, which is 1 or fades to 0, are in steps above the plate."""
+    """The layers that follow the features. `surveyed` fades from 1 to 0; the rest are in steps above the plate."""
 
     truth: Layer
     low: Layer
@@ -74,5 +74,5 @@ def _layers(drawn: Mapped, truth: Array) -> Array:
     heights = (scale.reduced(truth), estimates.low, estimates.high, estimates.membrane)
     steps = [np.clip((each - estimates.plate) / estimates.unit, -_MOST_STEPS, _MOST_STEPS) for each in heights]
     beyond = np.minimum(ndimage.distance_transform_edt(~drawn.surveyed) / _FADE, 1)
-    answers = Answers._make([*steps, 1 - beyond**2 * (3 - 2 * beyond)])
+    answers: Answers[Array] = Answers._make([*steps, 1 - beyond**2 * (3 - 2 * beyond)])
     return np.dstack([features(estimates, is_picture=vetted.is_picture), *answers]).astype(np.float16)

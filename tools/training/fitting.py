@@ -84,7 +84,7 @@ def _rate(steps: int, step: int) -> float:
 
 def _plate_error(layers: Array) -> float:
     """Its mean square, on surveyed ground."""
-    answers = Answers._make(np.moveaxis(layers[..., FEATURES:], -1, 0))
+    answers: Answers[Array] = Answers._make(np.moveaxis(layers[..., FEATURES:], -1, 0))
     return float(np.square(answers.truth[answers.surveyed == 1], dtype=np.float32).mean())
 
 
@@ -96,7 +96,7 @@ def _crop(layers: Array, random: Generator) -> Array:
     part = layers.take(source_rows, axis=0).take(source_columns, axis=1)
     part[source_rows != rows, :, MIRRORED] = -1
     part[:, source_columns != columns, MIRRORED] = -1
-    return np.rot90(part, random.integers(4))[:: random.choice([1, -1])]
+    return np.rot90(part, int(random.integers(4)))[:: random.choice([1, -1])]
 
 
 class _Outcome(NamedTuple):

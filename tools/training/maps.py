@@ -68,7 +68,7 @@ def _traced(truth: Array, faults: set[str], random: Generator) -> Contours:
         drawn = ndimage.map_coordinates(drawn, np.indices(truth.shape) + shake, order=1, mode="nearest")
     contours = trace_contours(Grid(drawn), interval=0.5 if "supplementary" in faults else 1)
     contours = replace(contours, flags=(contours.heights % 1 > 0) * LineFlag.SUPPLEMENTARY.value, interval=1)
-    return _simplified(contours, random.integers(2, 5)) if "generalised" in faults else contours
+    return _simplified(contours, int(random.integers(2, 5))) if "generalised" in faults else contours
 
 
 def _simplified(contours: Contours, step: int) -> Contours:

@@ -65,7 +65,9 @@ def _at_all_scales(
     cells = np.s_[top::_THINNING, left::_THINNING]
     coarse_origin = (origin[0] + top) // _THINNING, (origin[1] + left) // _THINNING
     # From afar, the lines of a picture are as good as true ones.
-    coarse = _at_all_scales(_thinned(estimates.at(cells)), remoteness[cells] / _THINNING, coarse_origin, False, block)
+    coarse = _at_all_scales(
+        _thinned(estimates.at(cells)), remoteness[cells] / np.float32(_THINNING), coarse_origin, False, block
+    )
     shares = np.clip(np.log(np.maximum(remoteness, 1) / nearest) / np.float32(np.log(furthest / nearest)), 0, 1)
     shares *= shares * (3 - 2 * shares)
     for layer, coarse_layer in zip(found, coarse, strict=True):

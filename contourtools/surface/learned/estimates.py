@@ -21,11 +21,11 @@ from contourtools.surface.vetting import VettedMap
 
 _TOLERANCE = 0.01  # of the interval
 _TRUE_SPRING, _DRAWN_SPRING = 30.0, 4.0  # on a line's true position, and on one recovered from cells
-_GUIDE_SPRING = 4000.0  # ties the plate to the linear surface; see _guide_springs
+_GUIDE_SPRING = 2000.0  # ties the plate to the linear surface; see _guide_springs
 _FREE_END = 6.0  # cells past the end of the lines, over which the plate carries their slope on
 _PLANE_MISFIT = 0.03  # of the interval: a map that is nearer than this to one plane is left to the plate alone
 _EXTRA_ROOM = 1.5  # a band widens by this many times the excess of a spot height beyond it
-_SPOT_SPACINGS = 8  # among spot heights alone, the unit is the rise over this many times the distance to the nearest
+_SPOT_SPACINGS = 2  # among spot heights alone, the unit is the rise over this many times the distance to the nearest
 _SPOT_REACH = 12.0  # cells over which that rise is averaged
 _SPOT_ROOM = 0.25  # of their range: how far past the lowest and the highest of them the ground may go
 
@@ -180,10 +180,10 @@ def _with_local_unit(estimates: Estimates) -> Estimates:
     plate = estimates.plate
     down, across = (np.diff(plate, axis=axis, append=plate.take([-1], axis)) for axis in (0, 1))
     slopes, spacing = np.hypot(down, across), estimates.to_nearest + 1
-    reaches = _SPOT_REACH + estimates.to_nearest / 2
+    reaches = _SPOT_REACH + 0.5 * estimates.to_nearest
     blurs.box_means(slopes, reaches, 2)
     blurs.box_means(spacing, reaches, 2)
-    unit = np.maximum(slopes, 0) * np.maximum(spacing, 1) * (_SPOT_SPACINGS / 4) + _TOLERANCE
+    unit = np.maximum(slopes, 0) * np.maximum(spacing, 1) * _SPOT_SPACINGS + _TOLERANCE
     return estimates._replace(middle=plate, unit=unit)
 
 
@@ -211,7 +211,7 @@ def _plate(survey: Survey, estimates: Estimates, points: Doubles, weight: float,
         stiffness.thin_plate(shape, survey.aspect),
         np.pad(_guide_springs(estimates) * np.float32(relief), BICUBIC_MARGIN),
         guide,
-        springs_at(points + (BICUBIC_MARGIN, BICUBIC_MARGIN, 0), np.full(len(points), weight), shape),
+        springs_at(np.add(points, (BICUBIC_MARGIN, BICUBIC_MARGIN, 0)), np.full(len(points), weight), shape),
     )
     plate = solve(problem, guide, Goal(_TOLERANCE * max(relief, 0.1)))
     return plate[BICUBIC_MARGIN:-BICUBIC_MARGIN, BICUBIC_MARGIN:-BICUBIC_MARGIN]

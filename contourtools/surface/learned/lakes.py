@@ -52,9 +52,9 @@ class Lakes(NamedTuple):
         is_far = known & (np.maximum(low - levels, levels - high) > _FAR * survey.interval)
         low, high = np.where(known, levels, low), np.where(known, levels, high)
         lakes = cls(numbers, shores, np.clip(guesses, low, high), low, high)
-        warn_of_each("the level of a lake contradicts the contours round it", lakes._named(is_far, survey))
+        warn_of_each("the level of a lake contradicts the contours round it:", lakes._named(is_far, survey))
         warn_of_each(
-            "the contours of a lake's bed are lost under its level surface (to keep them, leave the lake out)",
+            "the contours of a lake's bed are lost under its level surface (to keep them, leave the lake out):",
             lakes._named(lakes._cover_contours(survey), survey),
         )
         return lakes

@@ -12,7 +12,7 @@ _MOST_FLOODS = 20  # one for each depth to which pits lie within pits
 
 
 def without_sinks(survey: Survey, heights: Floats, ceilings: Floats) -> Floats:
-    """Fill every hollow. Where that would lift cells past their ceilings, let water out at the lowest, and try again."""
+    """Fill every hollow. Where that would lift cells past their ceilings, let water out at the lowest, and go on."""
     drains = survey.cells(Role.OUTSIDE)
     for _ in range(_MOST_FLOODS):
         flow = Flow(layer_on(survey.grid, np.where(drains, np.nan, heights), "heights"))

@@ -65,7 +65,7 @@ def water_heights(vetted: VettedMap, bands: Bands, heights: Floats, lakes: Lakes
         downhill = _directed(graph, nodes[is_end], _leaving(survey, own, count))
         level = _descending(graph, downhill)
         climbs = np.unique(graph.places[level[downhill[:, 1]] > level[downhill[:, 0]]])
-        subject = f"the contours or the levels of lakes make streams climb in {len(climbs):,} cells"
+        subject = f"the contours or the levels of lakes make streams climb in {len(climbs):,} cells, at"
         warn_of_each(subject, survey.places(climbs))
     log.info(f"levelled {count:,} lakes, and made {len(own):,} cells of streams run downhill")
     water = np.append(level, np.float32("nan"))[numbers]

@@ -1,15 +1,27 @@
 """Streams and lakes, from their files to the surface."""
 
 import io
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from map_files import box, collection, cone, feature, geojson, read_bytes
-from terrains import centres, contoured
+from terrains import INTERVAL, centres, contoured, drawn, eroded, kinks, radii, ring
 
-from contourtools import DataError, DataWarning, Grid, dem, rasterise, read, read_contours, write
+from contourtools import (
+    DataError,
+    DataWarning,
+    Grid,
+    dem,
+    drainage,
+    rasterise,
+    read,
+    read_contours,
+    write,
+)
 from contourtools.contours import Polylines, Water
+from contourtools.hydrology.drainage import stream_lines
 
 SIZE = 120
 
@@ -113,3 +125,44 @@ def test_a_pipeline_with_a_sea(shell, tmp_path):
     shell("dlg2pgm island.json --sea blue.json --bounds 0 0 1000 1000 --cell 10 | dem > dem.pgm")
     heights = read(tmp_path / "dem.pgm").values
     assert not heights[:6].any() and not heights[:, -6:].any() and heights.min() == 0 and heights.max() > 40
+
+
+def hollow(*lakes, levels=(120, 130, 140)):
+    """Rings round a hollow, with lakes given as a level and a ring."""
+    water = Water(
+        shores=lines(*(shore for _, shore in lakes)), lakes=range(len(lakes)), levels=[level for level, _ in lakes]
+    )
+    return drawn([(level, ring(50, 50, 30 + 6 * n)) for n, level in enumerate(levels)], water=water)
+
+
+def test_a_lake_just_below_its_contour_needs_no_dike():
+    heights = dem(hollow((119, ring(50, 50, 15)))).values
+    assert (heights[radii(100) < 14] == 119).all()
+    assert heights[radii(100) < 29].min() > 118.8 and heights[radii(100) < 29].max() < 120.2
+
+
+@pytest.mark.parametrize(("levels", "low", "high"), [((120, 130, 140), 110, 120), ((10, 20, 30), 0, 0)])
+def test_a_level_of_0_far_below_the_contours_is_unknown(levels, low, high):
+    (level,) = np.unique(dem(hollow((0, ring(50, 50, 10)), levels=levels)).values[radii(100) < 9])
+    assert low <= level <= high
+
+
+def test_a_lake_whose_level_cannot_be_right_is_named():
+    with pytest.warns(DataWarning, match=r"level of a lake contradicts the contours round it: 60 at \("):
+        dem(hollow((60, ring(50, 50, 10))), plain=True)
+
+
+def test_a_lake_over_the_contours_of_its_bed_is_named():
+    with pytest.warns(DataWarning, match=r"contours of a lake's bed are lost.*: 135 at \("):
+        dem(hollow((135, ring(50, 50, 39))), plain=True)
+
+
+def test_true_streams_cut_no_slots():
+    truth = drainage(Grid(600 - eroded((120, 120))), result="filled")
+    dry = contoured(truth.values)
+    courses = stream_lines(truth, threshold=150)
+    water = Water(streams=Polylines(courses.vertices[:, :2], courses.starts))
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # a stream may graze a contour
+        wet = dem(rasterise(replace(dry.contours, water=water), like=truth))
+    change = wet.values - dem(dry).values
+    assert change.any() and kinks(change).max() < 0.4 * INTERVAL

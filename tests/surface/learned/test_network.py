@@ -1,0 +1,81 @@
+"""The parts of `dem`, beside plain twins."""
+
+import numpy as np
+import pytest
+from terrains import contoured, hills, ring
+
+from contourtools._kernels import convolution, nearest
+from contourtools.surface.bands import bands_of
+from contourtools.surface.holding import held
+from contourtools.surface.learned import network
+from contourtools.surface.learned.correction import correction
+from contourtools.surface.learned.estimates import estimate
+from contourtools.surface.learned.features import FEATURES
+from contourtools.surface.survey import Survey
+from contourtools.surface.vetting import vet
+
+
+@pytest.mark.parametrize("centre", [(30.2, 29.7), (-5.3, 40.1)])
+def test_distances_are_those_to_the_lines_themselves(centre):
+    line = ring(*centre, 17.3)
+    found, _ = nearest.search((60, 70), line, np.arange(len(line) - 1), 1)
+    rows, columns = np.indices((60, 70))
+    exact = np.abs(np.hypot(rows - centre[0], columns - centre[1]) - 17.3)
+    assert found == pytest.approx(exact, abs=0.25)  # sweeps may settle on the segment next to the nearest
+    assert found[exact < 0.5] == pytest.approx(exact[exact < 0.5], abs=0.01)
+    assert np.isinf(nearest.search((60, 70), line, np.arange(0), 1)[0]).all()
+
+
+def test_the_hold_is_smooth_and_leaves_the_middle_alone():
+    heights = np.linspace(-5, 6, 1101, dtype=np.float32)
+    squeezed = held(heights, np.float32(0), np.float32(1), np.float32(0.5))
+    assert squeezed.min() > 0 and squeezed.max() < 1 and (np.diff(squeezed) > 0).all()
+    assert np.abs(np.diff(squeezed, 2)).max() < 0.002
+    np.testing.assert_array_equal(squeezed[525:575], heights[525:575])
+
+
+@pytest.mark.parametrize("lanes", [lanes for lanes in (4, 8, 16) if lanes <= convolution.LANES])
+def test_the_network_equals_a_plain_twin(monkeypatch, lanes):
+    from scipy import ndimage
+
+    monkeypatch.setattr(convolution, "LANES", lanes)
+    weights, features = (
+        network.trained_weights(),
+        np.random.default_rng(0).normal(size=(16, 32, FEATURES)).astype(np.float32),
+    )
+
+    def layer(name, x, stride=1):
+        filters = weights[f"{name}.weight"]
+        padded = np.pad(x, [(len(filters) // 3,) * 2] * 2 + [(0, 0)])
+        taps = [
+            padded[i:, j:][: len(x) : stride, : x.shape[1] : stride] @ filters[i, j]
+            for i, j in np.ndindex(filters.shape[:2])
+        ]
+        return sum(taps) + weights[f"{name}.bias"]
+
+    def level(depth, x):
+        x = layer(f"shrink.{depth}", x, 2)
+        x = x + layer(f"down.{depth}.second", layer(f"down.{depth}.first", x).clip(0))
+        if depth == 3:
+            return x
+        x = x + ndimage.zoom(
+            layer(f"grow.{depth}", level(depth + 1, x)), (2, 2, 1), order=1, mode="nearest", grid_mode=True
+        )
+        return x + layer(f"up.{depth}.second", layer(f"up.{depth}.first", x).clip(0))
+
+    bordered = network.blank(*features.shape)
+    network.inside(bordered)[:] = features
+    expected, found = (
+        layer("head", level(0, features.astype(float))),
+        network.infer(bordered, weights).transpose(1, 2, 0),
+    )
+    for row, column in np.ndindex(2, 2):
+        assert found[row::2, column::2] == pytest.approx(expected[..., 2 * row + column :: 4], abs=1e-3)
+
+
+@pytest.mark.parametrize("shape", [(40, 650), (650, 40)])
+def test_blocks_leave_no_seams(shape):
+    vetted = vet(Survey.of(contoured(hills(shape, relief=300))))
+    estimates = estimate(vetted, bands_of(vetted)).estimates
+    whole, pieced = (correction(estimates, (5, 3), is_picture=False, block=block) for block in (1000, 200))
+    np.testing.assert_allclose(whole, pieced, atol=1e-4)
