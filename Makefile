@@ -9,7 +9,7 @@ REPORTS := $(abspath build/sanitise/report)
 FUZZ_BUILD := CC=clang CFLAGS="-w -fno-sanitize-coverage=trace-cmp" CONTOURTOOLS_NO_OPENMP=1 \
     CONTOURTOOLS_KERNELS="bit_planes greys lines tile_codes"
 
-.PHONY: build demo test sanitise fuzz lint bench man install-links check-install clean
+.PHONY: build train-tools demo test sanitise fuzz lint bench man install-links check-install clean
 
 # Installs into $(VENV), and compiles again whichever kernels have changed since.
 build: $(VENV)/installed
@@ -24,6 +24,10 @@ $(VENV)/installed: pyproject.toml
 $(VENV)/built: setup.py $(wildcard cython_ext/*)
 	"$(BIN)/python" setup.py --quiet build_ext --inplace
 	touch $@
+
+# PyTorch, at the version of the `train` extra. Without it, the test of training is skipped.
+train-tools: build
+	"$(BIN)/pip" install --quiet --no-compile $$(grep -o 'torch==[0-9.]*' pyproject.toml)
 
 demo: build
 	$(IN_VENV) tools/demo.sh demo

@@ -1,11 +1,14 @@
 #!/usr/bin/env python3
 """How true `dem` is, beside the other methods, and beside GMT's `surface` if that is installed.
 
-The middle of each DEM is contoured twice, with lines about 4 and 12 cells apart, and rebuilt. Errors are RMSE over
-all cells, in contour intervals. With --spots the files are one drawn map, which is judged at its own spot heights.
+The middle of each DEM is contoured twice, with lines about 4 and 12 cells apart, and rebuilt. Then it is
+mapped with lines 8 cells apart, and the map is spoiled in each of several ways. Errors are RMSE over the surveyed
+cells, in contour intervals. With --spots the files are one drawn map, which is judged at its own spot heights.
 """
 
 import argparse
+import sys
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +18,21 @@ from scipy.ndimage import map_coordinates
 from surfaces import gmt
 
 import contourtools as ct
+
+sys.path.append(str(Path(__file__).parent.parent))
+from tools.training.maps import Mapped, in_intervals, mapped
+
+FAULTS = [
+    "none",
+    "clipped",
+    "buildings",
+    "lettering",
+    "cliffs",
+    "generalised",
+    "wrong labels",
+    "picture",
+    "spots alone",
+]
 
 METHODS = {
     "`dem --plain`": lambda grid: ct.dem(grid, plain=True),
@@ -44,6 +62,38 @@ def against_dems(dems: dict[str, ct.Grid]) -> None:
     row("Geometric mean", "", *map("{:.3f}".format, np.exp(np.log(table).mean(0))), f"{np.mean(shares):.0%}")
 
 
+def spoiled(truth: np.ndarray, fault: str) -> Mapped:
+    random = np.random.default_rng(0)
+    grid, surveyed = mapped(truth, {fault}, random)
+    if fault == "wrong labels":
+        heights = grid.contours.heights.copy()
+        wrong = random.choice(np.flatnonzero(np.diff(grid.contours.lines.starts) > 60), 2, replace=False)
+        heights[wrong] += (-4, 10)
+        grid = ct.rasterise(replace(grid.contours, heights=heights), like=grid)
+    return Mapped(grid, surveyed)
+
+
+def on_spoiled_maps(dems: dict[str, ct.Grid]) -> None:
+    """Geometric means over the DEMs that have no voids. GMT gets the true lines of a picture."""
+    grounds = [dem.values.astype(float) for dem in dems.values() if not np.isnan(dem.values).any()]
+    truths = [in_intervals(ground, 8, np.random.default_rng(0)) for ground in grounds]
+    has_gmt = has_program("gmt")
+    heading("Fault", "`dem`", *METHODS, *["GMT"] * has_gmt, "Within the likely error", "Beyond the survey")
+    for fault in FAULTS if truths else []:
+        table, within, beyond = [], [], []
+        for truth in truths:
+            lines, surveyed = spoiled(truth, fault)
+            best, likely = ct.dem_with_error(lines)
+            surfaces = [best, *(method(lines) for method in METHODS.values())]
+            surfaces += [by_gmt(lines if lines.contours else spoiled(truth, "none").grid)] if has_gmt else []
+            table.append([rms((surface.values - truth)[surveyed]) for surface in surfaces])
+            is_within = np.abs(best.values - truth) < likely.values
+            within.append(is_within[surveyed].mean())
+            beyond += [] if surveyed.all() else [is_within[~surveyed].mean()]
+        shares = [f"{np.mean(each):.0%}" if each else "" for each in (within, beyond)]
+        row(fault.capitalize(), *map("{:.3f}".format, np.exp(np.log(table).mean(0))), *shares)
+
+
 def against_spots(files: list[Path], cell: float | None) -> None:
     whole = ct.read_contours(*files)
     lines = ct.rasterise(replace(whole, spots=np.empty((0, 3))), cell=cell)
@@ -61,11 +111,14 @@ def main() -> None:
     parser.add_argument("--spots", action="store_true", help="withhold a map's spot heights, and judge at them")
     parser.add_argument("--cell", type=float, help="the size of a cell, for --spots")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", ct.DataWarning)
     if arguments.spots:
         against_spots(arguments.files, arguments.cell)
     else:
         dems = {file.stem: ct.read(file) for file in arguments.files} or {"sample": sample()}
-        against_dems({name: middle(dem, arguments.size) for name, dem in dems.items()})
+        dems = {name: middle(dem, arguments.size) for name, dem in dems.items()}
+        against_dems(dems)
+        on_spoiled_maps(dems)
 
 
 if __name__ == "__main__":

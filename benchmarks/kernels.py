@@ -21,7 +21,7 @@ import numpy as np
 from harness import DEM_HELP, ground, has_program, heading, on_squares, row
 
 import contourtools as ct
-from contourtools.surface.learned import cues, network
+from contourtools.surface.learned import features, network
 
 _FUNCTION = re.compile(r"^[0-9a-f]+ <(\S+?\.avx2|row_by_(?:8|16)\w*)[^>]*>:\n(.*?)\n\n", re.MULTILINE | re.DOTALL)
 _VECTOR_ARITHMETIC = re.compile(
@@ -32,7 +32,7 @@ _VECTOR_ARITHMETIC = re.compile(
 def jobs(dem: ct.Grid) -> dict[str, Callable[[], object]]:
     lines = ct.rasterise(ct.trace_contours(dem), like=dem)
     surface = ct.mic(lines)
-    blank = network.blank(*(count - count % network.STRIDE for count in dem.shape), cues.CUES)
+    blank = network.blank(*(count - count % network.STRIDE for count in dem.shape), features.FEATURES)
     return {
         "`thinplate`": partial(ct.thinplate, lines),
         "`mic`": partial(ct.mic, lines),

@@ -15,6 +15,7 @@ from contourtools import Georeference, Grid, elastic, metrics, rasterise, read, 
 from contourtools.levels import round_step
 from contourtools.surface.bands import bands_of
 from contourtools.surface.survey import Survey
+from contourtools.surface.vetting import vet
 
 SIDE, SPACING = 400, 8
 
@@ -32,7 +33,7 @@ def middle_of(path: Path) -> Grid:
 
 def judge(name: str, truth: Grid) -> list[Grid]:
     lines = rasterise(trace_contours(truth), like=truth)
-    bands, heights = bands_of(Survey.of(lines)), truth.values
+    bands, heights = bands_of(vet(Survey.of(lines))), truth.values
     right = (bands.low <= heights) & (heights <= bands.high) & (bands.high - bands.low < 1.01 * truth.interval)
     surfaces = [elastic(lines), elastic(ridges(lines))]
     facts = [metrics(surface, reference=truth) for surface in surfaces]

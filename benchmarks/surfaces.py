@@ -57,7 +57,8 @@ def gmt(lines: ct.Grid, folder: Path) -> Trial:
     contours, (rows, columns) = lines.contours, lines.shape
     down, across = lines.georeference.to_grid(*contours.lines.vertices.T)
     heights = np.repeat(contours.heights, np.diff(contours.lines.starts))
-    np.savetxt(folder / "points", np.c_[across, down, heights], "%.4f")
+    spots = np.column_stack([*lines.georeference.to_grid(*contours.spots.T[:2])[::-1], contours.spots[:, 2]])
+    np.savetxt(folder / "points", np.vstack([np.c_[across, down, heights], spots]), "%.4f")
     region = f"-R-0.5/{columns - 0.5}/-0.5/{rows - 0.5} -I1 -r -Ve"
     used = cost(f"gmt blockmean points {region} | gmt surface {region} -Gdem.nc", folder)
     values = np.frombuffer(subprocess.check_output(["gmt", "grd2xyz", "dem.nc", "-ZBLf"], cwd=folder), np.float32)

@@ -4,8 +4,10 @@ import io
 import json
 import os
 import socket
+import subprocess
 import sys
 import threading
+import time
 import warnings
 from contextlib import suppress
 
@@ -150,7 +152,10 @@ def test_proj_fetches_no_grid_even_if_its_network_is_on(listener, shell):
     shell.environment |= {"PROJ_USER_WRITABLE_DIRECTORY": str(shell.folder)}
     assert "cannot reproject" in shell.fails("dlg2pgm a.json --crs EPSG:4326") and not heard(listener)
     unguarded = f"from rasterio.warp import transform; transform({wkt!r}, 'EPSG:4326', [-71], [42])"
-    shell.run(sys.executable, unguarded.encode())
+    with subprocess.Popen([sys.executable, "-c", unguarded], env=shell.environment, cwd=shell.folder) as bait:
+        while bait.poll() is None and not listener.calls:
+            time.sleep(0.05)
+        bait.kill()  # PROJ would go on trying for a minute
     assert heard(listener)
 
 

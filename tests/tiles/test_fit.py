@@ -1,5 +1,7 @@
 """Tiles cover their region once, and come out as one large grid would."""
 
+import re
+
 import numpy as np
 import pytest
 from map_files import box, collection, feature, geojson
@@ -189,7 +191,8 @@ def test_water_and_spot_heights_add_to_the_tiles_that_they_lie_on(batch, tmp_pat
         collection([feature([WEST + 105, SOUTH + 595], "Point", elev=77)], UTM)
     )
     (tmp_path / "maps/README").write_text("Two maps.\n")
-    assert batch("maps", pipeline="dem --plain") == []
+    said = batch("maps", pipeline="dem --plain")
+    assert len(said) == 2 * len(stated) and all("level of a lake contradicts the contours" in line for line in said)
     west, east = (ct.read(tmp_path / f"out/{name}.pgm") for name in report(tmp_path / "out"))
     assert west.contours.spots.tolist() == [[WEST + 105, SOUTH + 595, 77]]
     levels = [np.unique(water) for water in (west.values[29:32, 56:], east.values[29:32, :4])]
@@ -209,5 +212,9 @@ def test_a_tile_keeps_its_sources_and_the_report_agrees_with_metrics(batch, tmp_
 
 def test_billerica_and_westford_meet(batch, tmp_path, data):
     quads = sorted(data.glob("contours/dlg-optional/*.HP.opt.gz"))
-    assert batch(*quads, "--cell", 40, pipeline="dem") == []
-    assert_fit(tmp_path / "out", ct.dem(ct.rasterise(ct.read_contours(*quads), cell=40)), 0.02)
+    wrong_label = "contradicts its neighbours: 60 at (297308.01, 4717645.47)"  # a ring above the 60, round two 63s
+    (said,) = batch(*quads, "--cell", 40, pipeline="dem")
+    with pytest.warns(ct.DataWarning, match=re.escape(wrong_label)):
+        whole = ct.dem(ct.rasterise(ct.read_contours(*quads), cell=40))
+    assert said.endswith(wrong_label)
+    assert_fit(tmp_path / "out", whole, 0.02)

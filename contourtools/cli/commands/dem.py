@@ -18,9 +18,12 @@ def dem(grid: Grid, plain: bool, remove_sinks: bool, likely_error: Path | None) 
     """Make the most accurate surface, with no options needed.
 
     Fits a plate to the contours where they really run, and corrects it with a small network that has learned how
-    real ground lies between contours. The surface honours spot heights, and no cell of dry land leaves the band
-    between its two contours. Detail between the contours is an estimate, not a measurement: about two thirds of
-    the true errors are smaller than those that --likely-error writes.
+    real ground lies between contours. The surface honours spot heights, and ground that contours enclose stays
+    between them. Across gaps in the lines and beyond their ends it goes on smoothly. A line or a spot height that
+    contradicts its neighbours is left out, with a warning that gives its height and place.
+
+    Detail between the contours is an estimate, not a measurement: about two thirds of the true errors are smaller
+    than those that --likely-error writes, which grow away from the data.
 
     If dlg2pgm was given streams and lakes, then lakes and the sea are level, and streams run downhill whichever
     way they were digitised. A warning tells where the contours make one climb.

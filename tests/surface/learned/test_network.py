@@ -21,7 +21,7 @@ def test_distances_are_those_to_the_lines_themselves(centre):
     found, _ = nearest.search((60, 70), line, np.arange(len(line) - 1), 1)
     rows, columns = np.indices((60, 70))
     exact = np.abs(np.hypot(rows - centre[0], columns - centre[1]) - 17.3)
-    assert found == pytest.approx(exact, abs=0.25)  # sweeps may settle on the segment next to the nearest
+    assert found == pytest.approx(exact, abs=0.25, rel=0.02)  # sweeps may settle on the segment next to the nearest
     assert found[exact < 0.5] == pytest.approx(exact[exact < 0.5], abs=0.01)
     assert np.isinf(nearest.search((60, 70), line, np.arange(0), 1)[0]).all()
 

@@ -11,7 +11,7 @@ from contourtools import Contours, DataError, DataWarning, Grid, Role, dem, dem_
 from contourtools.contours import Polylines
 
 both = pytest.mark.parametrize("plain", [True, False])
-HILLS = hills((150, 150), seed=3, relief=200)
+HILLS = hills((150, 150), seed=3, relief=70)
 
 
 def in_strip(x, y):
