@@ -64,16 +64,13 @@ def warn_if_in_line(survey: Survey) -> None:
 def warn_if_wild(survey: Survey, heights: Floats, advice: str) -> None:
     """Say if a plate has gone past a level at which the map would have drawn a contour."""
     low, high = value_range(heights)
-    allowed = _FURTHEST * survey.interval
-    if not (low < survey.lowest - allowed or high > survey.highest + allowed):
+    drawn = np.empty(0) if survey.grid.contours is None else survey.grid.contours.heights  # which cells may have merged
+    lowest, highest = drawn.min(initial=survey.lowest), drawn.max(initial=survey.highest)
+    excess = max(lowest - low, high - highest)
+    if excess <= _FURTHEST * survey.interval:
         return
-    if interval_of(survey.grid) is None:  # spot heights may well miss the summits
-        allowed = (survey.highest - survey.lowest) / 2
-    if low < survey.lowest - allowed or high > survey.highest + allowed:
-        warn(
-            f"the plate runs from {low:.6g} to {high:.6g}, and the data only from {survey.lowest:g} to "
-            f"{survey.highest:g}; {advice}"
-        )
+    if excess > (highest - lowest) / 2 or interval_of(survey.grid):  # spot heights alone may well miss the summits
+        warn(f"the plate runs from {low:.6g} to {high:.6g}, and the data only from {lowest:g} to {highest:g}; {advice}")
 
 
 def _is_in_line(survey: Survey) -> bool:

@@ -23,10 +23,13 @@ MIRROR = 12  # cells of mirror image beyond the grid's edge; with zeros there, t
 LIFT_GAIN = 0.25  # steps for each unit of the first output
 USUAL_LOG_ERROR = -2.5  # of a step, where the last output is 0
 _THINNING = 3  # odd, so that each coarse cell has a fine one at its centre
-_BLEND = (
-    6.0,
-    20.0,
-)  # cells from the data: the coarser scale begins to count at the first, and takes over at the second
+# A cell's remoteness is the mean distance from the data about it, or a quarter of the contours' spacing. The coarser
+# scale begins to count at the first of these, and takes over at the second. Chosen on the training DEMs.
+_BLEND = (4.0, 12.0)
+_SPACING_REACH = 0.35  # of the contours' spacing: how far about a cell its remoteness is taken
+_ON_DATA = 1.5  # cells, within which a change counts as moving a line
+_TAKE_BACK_REACH = 4.0  # cells over which that is undone
+_FAINT = 0.05  # a density of data, about a third of that on a line, below which the undoing fades away
 _BLUR_REACH = 0.2  # of the distance from the data: takes out what is finer than the map can tell of
 _MOST_LOG_ERROR = 5.0
 
@@ -48,7 +51,8 @@ class _Span(NamedTuple):
 def correction(estimates: Estimates, origin: tuple[int, int], *, is_picture: bool, block: int = BLOCK) -> Correction:
     """`origin` is the first row and column, counted from the map's origin, so that overlapping tiles agree."""
     remoteness = estimates.to_nearest.copy()
-    blurs.box_means(remoteness, 0.5 * estimates.to_nearest + 2, 2)
+    reaches = _SPACING_REACH * (estimates.to_below + estimates.to_above) + 2
+    blurs.box_means(remoteness, np.minimum(reaches, np.float32(max(remoteness.shape))), 2)
     found = _at_all_scales(estimates, remoteness, origin, is_picture, block)
     blurs.box_means(found.change, _BLUR_REACH * (estimates.to_nearest - 3), 2)
     return found
@@ -70,9 +74,25 @@ def _at_all_scales(
     )
     shares = np.clip(np.log(np.maximum(remoteness, 1) / nearest) / np.float32(np.log(furthest / nearest)), 0, 1)
     shares *= shares * (3 - 2 * shares)
-    for layer, coarse_layer in zip(found, coarse, strict=True):
-        layer += shares * (_enlarged(_enlarged(coarse_layer.T, left, layer.shape[1]).T, top, len(layer)) - layer)
+    rows, columns = remoteness.shape
+    change, log_error = (_enlarged(_enlarged(layer.T, left, columns).T, top, rows) for layer in coarse)
+    found.change[:] += shares * (_true_to_data(change, estimates.to_nearest) - found.change)
+    shares *= np.minimum(estimates.to_nearest / np.float32(2 * _THINNING), 1)  # coarse cells overstate a line's error
+    found.log_error[:] += shares * (log_error - found.log_error)
     return found
+
+
+def _true_to_data(change: Floats, to_nearest: Floats) -> Floats:
+    """A change from coarser cells, less what it would move the lines and spot heights near by."""
+    weights = np.maximum(1 - to_nearest / np.float32(_ON_DATA), 0)
+    reaches = np.full_like(change, _TAKE_BACK_REACH)
+    density = weights.copy()
+    blurs.box_means(density, reaches, 2)
+    for _ in range(2):
+        moves = change * weights
+        blurs.box_means(moves, reaches, 2)
+        change -= moves / (np.maximum(density, 0) + np.float32(_FAINT))
+    return change
 
 
 def _thinned(estimates: Estimates) -> Estimates:

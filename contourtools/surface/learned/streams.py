@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools.arrays import Array, Doubles, Floats, Indices, Mask
+from contourtools.arrays import Array, Floats, Indices, Mask
 from contourtools.contours import Polylines
 from contourtools.errors import warn_of_each
 from contourtools.feedback import log
@@ -20,8 +20,7 @@ from contourtools.surface.stepping import steps_along
 from contourtools.surface.survey import Survey
 from contourtools.surface.vetting import VettedMap
 
-_EVENING_REACH = 25  # cells along a stream over which its fall is evened out
-_CUT_SHARE = 0.75  # a hump is mostly cut down, and the rest of the way the stream above it is raised
+_CUT_SHARE = 0.6  # a hump is mostly cut down, and the rest of the way the stream above it is raised
 
 
 class _Graph(NamedTuple):
@@ -137,7 +136,7 @@ def _descending(graph: _Graph, links: Indices) -> Floats:
     deepest = np.where(in_vain, graph.low, graph.deepest)
     upper, lower = _passable(graph, links, deepest)
     floors, ceilings = -_least_so_far(-deepest, lower, upper), _least_so_far(graph.high, upper, lower)
-    wanted = np.clip(np.clip(_evened(graph), graph.low, graph.heights), floors, ceilings)
+    wanted = np.clip(graph.heights, floors, ceilings)
     cut, filled = _least_so_far(wanted, upper, lower), -_least_so_far(-wanted, lower, upper)
     blend = _CUT_SHARE * cut.astype(np.float64) + (1 - _CUT_SHARE) * filled
     return np.clip(blend.astype(np.float32), deepest, graph.high)
@@ -149,20 +148,7 @@ def _passable(graph: _Graph, links: Indices, deepest: Floats) -> Indices:
     return links[(room > 0) | ((room == 0) & graph.is_lake[links].any(1))].T
 
 
-def _evened(graph: _Graph) -> Floats:
-    """Heights that fall steadily from one contour or lake to the next."""
-    from scipy.sparse import diags
-    from scipy.sparse.csgraph import laplacian
-    from scipy.sparse.linalg import spsolve
-
-    springs = np.where(graph.is_lake, 1, _EVENING_REACH**-2.0)
-    springs[graph.links[graph.band[graph.links[:, 0]] != graph.band[graph.links[:, 1]]]] = 100
-    network = _matrix(graph.links, np.ones(len(graph.links)), len(springs))
-    system = laplacian(network + network.T) + diags(springs)
-    return spsolve(system.tocsc(), springs * graph.heights).astype(np.float32)
-
-
-def _matrix(links: Indices, weights: Doubles | Indices, count: int) -> Array:
+def _matrix(links: Indices, weights: Indices, count: int) -> Array:
     from scipy.sparse import csr_matrix
 
     return csr_matrix((weights.astype(np.float64), tuple(links.T)), shape=(count, count))
