@@ -7,7 +7,7 @@ import numpy as np
 
 from contourtools._kernels import multigrid as kernel
 from contourtools._kernels import nearest
-from contourtools.arrays import Doubles, Floats, Indices, Mask
+from contourtools.arrays import Array, Doubles, Floats, Indices, Mask
 from contourtools.contours import Contours
 from contourtools.georeference import Georeference
 from contourtools.lines.crossings import crossings_of
@@ -74,13 +74,18 @@ def sample_points(contours: Contours, georeference: Georeference, shape: tuple[i
     return everything.compress((down >= 1) & (down < shape[0] - 2) & (across >= 1) & (across < shape[1] - 2), 0)
 
 
+def nearest_points(shape: tuple[int, int], points: Doubles, cell_ratio: float) -> tuple[Floats, Array]:
+    """Each cell's distance, in cell widths, to the nearest of some points, and that point's number."""
+    ends = np.repeat(points[:, :2], 2, axis=0)  # of segments with no length
+    return nearest.search(shape, ends, 2 * np.arange(len(points)), cell_ratio)
+
+
 def voronoi_areas(points: Doubles, shape: tuple[int, int], aspect: float) -> Doubles:
     """The number of cells that are nearest to each point. The points within one cell share alike."""
     cells = np.ravel_multi_index(tuple(np.rint(points[:, :2]).astype(np.int64).T), shape)
     crowds = np.bincount(cells)
     sites = np.flatnonzero(crowds)
-    ends = np.repeat(np.column_stack(np.divmod(sites, shape[1])).astype(np.float64), 2, axis=0)  # lines of no length
-    _, owners = nearest.search(shape, ends, 2 * np.arange(len(sites)), aspect)
+    _, owners = nearest_points(shape, np.column_stack(np.divmod(sites, shape[1])).astype(np.float64), aspect)
     shares = np.zeros(len(crowds))
     shares[sites] = np.bincount(owners[owners >= 0], minlength=len(sites)) / crowds[sites]
     return shares[cells]

@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import blurs
+from contourtools._kernels.multigrid import Samples
 from contourtools.arrays import Doubles, Floats, Mask
 from contourtools.contours import Contours
 from contourtools.grid import Role
 from contourtools.lines import polylines
 from contourtools.surface import stiffness
 from contourtools.surface.bands import Bands, heights_of, openness
-from contourtools.surface.learned.linear import distances_to, linear_surface
+from contourtools.surface.learned.linear import linear_surface, on_square_cells
 from contourtools.surface.plates import membrane
-from contourtools.surface.samples import BICUBIC_MARGIN, Sampled, sample_points, springs_at, widened
+from contourtools.surface.samples import BICUBIC_MARGIN, Sampled, nearest_points, sample_points, springs_at, widened
 from contourtools.surface.solver import Goal, Problem, solve
 from contourtools.surface.survey import Survey
 from contourtools.surface.vetting import VettedMap
@@ -91,8 +92,11 @@ def estimate(vetted: VettedMap, bands: Bands) -> Start:
         estimates = _among_spots(survey, points)
     relief = _relief(points)
     is_drawn = vetted.is_picture and len(contours.lines) > 0
-    plate = _plate(survey, estimates, points, _DRAWN_SPRING if is_drawn else _TRUE_SPRING, relief)
-    estimates = estimates._replace(plate=plate)
+    points[:, :2] += BICUBIC_MARGIN
+    _, shape = widened(survey, BICUBIC_MARGIN)
+    samples = springs_at(points, np.full(len(points), _DRAWN_SPRING if is_drawn else _TRUE_SPRING), shape)
+    del points  # the plate's solve is the peak of memory
+    estimates = estimates._replace(plate=_plate(survey, estimates, samples, relief))
     return Start(estimates if bands.beside_lines.any() else _with_local_unit(estimates), scale, relief)
 
 
@@ -188,7 +192,7 @@ def _with_local_unit(estimates: Estimates) -> Estimates:
 
 
 def _distances_to_points(survey: Survey, points: Doubles) -> Floats:
-    return distances_to(survey, np.repeat(points[:, :2], 2, axis=0), 2 * np.arange(len(points)))
+    return on_square_cells(nearest_points(survey.grid.shape, points, survey.aspect)[0], survey)
 
 
 def _guide_springs(estimates: Estimates) -> Floats:
@@ -203,15 +207,14 @@ def _guide_springs(estimates: Estimates) -> Floats:
     return springs * np.square(np.square(1 - openness(estimates.slack) * is_near))
 
 
-def _plate(survey: Survey, estimates: Estimates, points: Doubles, weight: float, relief: float) -> Floats:
-    """The thin plate through the points, on springs of this weight, and tied weakly to the linear surface."""
-    _, shape = widened(survey, BICUBIC_MARGIN)
+def _plate(survey: Survey, estimates: Estimates, samples: tuple[Samples, ...], relief: float) -> Floats:
+    """The thin plate through the samples, which lie on a grid with a margin, tied weakly to the linear surface."""
     guide = np.pad(estimates.linear, BICUBIC_MARGIN, "edge")
     problem = Problem(
-        stiffness.thin_plate(shape, survey.aspect),
+        stiffness.thin_plate((guide.shape[0], guide.shape[1]), survey.aspect),
         np.pad(_guide_springs(estimates) * np.float32(relief), BICUBIC_MARGIN),
         guide,
-        springs_at(np.add(points, (BICUBIC_MARGIN, BICUBIC_MARGIN, 0)), np.full(len(points), weight), shape),
+        samples,
     )
     plate = solve(problem, guide, Goal(_TOLERANCE * max(relief, 0.1)))
     return plate[BICUBIC_MARGIN:-BICUBIC_MARGIN, BICUBIC_MARGIN:-BICUBIC_MARGIN]

@@ -32,7 +32,7 @@ def finished(heights: Floats, vetted: VettedMap, bands: Bands, *, remove_sinks: 
         lakes = Lakes.of(vetted, firm, heights)
         water = water_heights(vetted, firm, heights, lakes)
         targets = np.where(np.isnan(water), targets, water)
-        heights = above_lakes(_bent(heights, targets, survey, bands), targets, lakes, survey, firm)
+        heights = above_lakes(_bent(heights, targets, survey, bands), ~np.isnan(targets), lakes, survey, firm)
         still |= lakes.numbers >= 0
     elif still.any():
         heights = _bent(heights, targets, survey, bands)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import nearest
-from contourtools.arrays import Doubles, Floats, Indices
+from contourtools.arrays import Floats
 from contourtools.lines import polylines
 from contourtools.lines.contour_levels import nearest_level
 from contourtools.surface.survey import Survey
@@ -32,7 +32,12 @@ def linear_surface(vetted: VettedMap, middle: Floats) -> Linear:
     vertices = np.column_stack(survey.grid.georeference.to_grid(*contours.lines.vertices.T))
     firsts, lines = polylines.segments(contours.lines)
     turns = np.where(vetted.is_regular, nearest_level(vetted.levels, contours.heights) % _CYCLE, -1)[lines]
-    distances = in_parallel(lambda turn: distances_to(survey, vertices, firsts[turns == turn]), range(_CYCLE))
+
+    def distances_to(turn: int) -> Floats:
+        found, _ = nearest.search(survey.grid.shape, vertices, firsts[turns == turn], survey.aspect)
+        return on_square_cells(found, survey)
+
+    distances = in_parallel(distances_to, range(_CYCLE))
     linear = Linear(*np.empty((4, *middle.shape), np.float32))
 
     def fill(rows: slice) -> None:
@@ -44,9 +49,8 @@ def linear_surface(vetted: VettedMap, middle: Floats) -> Linear:
     return linear
 
 
-def distances_to(survey: Survey, vertices: Doubles, firsts: Indices) -> Floats:
-    """From each cell to the nearest segment, in cells of the same area but square. `vertices` are rows and columns."""
-    distances, _ = nearest.search(survey.grid.shape, vertices, firsts, survey.aspect)
+def on_square_cells(distances: Floats, survey: Survey) -> Floats:
+    """Distances in cell widths, turned in place to the sides of square cells of the same area."""
     distances *= np.float32(survey.aspect**-0.5)
     return distances
 

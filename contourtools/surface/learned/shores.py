@@ -2,50 +2,56 @@
 
 import numpy as np
 
-from contourtools._kernels import nearest
-from contourtools.arrays import Floats, Indices
+from contourtools._kernels import blurs
+from contourtools.arrays import Floats, Mask
 from contourtools.surface.bands import Bands
 from contourtools.surface.holding import CUSHION, cushioning
 from contourtools.surface.learned.lakes import Lakes
 from contourtools.surface.plates import membrane
+from contourtools.surface.samples import nearest_points
 from contourtools.surface.survey import Survey
 
 _TOLERANCE = 0.005  # of the interval
-_DEPTH = 1.2  # intervals below a contour: a floor that is so low holds nothing up
+_DEPTH = 1.5  # intervals below a contour: a floor that is so low holds nothing up
 _REACH, _LEAST_REACH = 3.0, 10.0  # a lake props up the ground for this many of its radii, and this many cells
+_EASING = 5.0  # cells from a shore, a contour or a stream, over which the lift comes in
 
 
-def above_lakes(heights: Floats, targets: Floats, lakes: Lakes, survey: Survey, bands: Bands) -> Floats:
-    """The surface, lifted smoothly where it dips below a lake near by. `targets` are the heights that must stay.
-
-    It rests on a floor, which is a membrane. That is level from a lake to the higher contours about it, and falls
-    away to the lower ones.
-    """
+def above_lakes(heights: Floats, is_fixed: Mask, lakes: Lakes, survey: Survey, bands: Bands) -> Floats:
+    """The surface, lifted smoothly where it dips below a lake near by. Its lakes are already level, and fixed."""
     if not len(lakes.levels):
         return heights
-    wet, is_target = lakes.numbers >= 0, ~np.isnan(targets)
-    levels, remoteness = _nearest_lakes(lakes, targets, survey)
-    lowest = heights - np.float32(_DEPTH * survey.interval)
-    propped = np.maximum(levels - np.float32(survey.interval) * np.minimum(remoteness, 2) ** 4, lowest)
-    floor = np.where(heights >= levels, propped, lowest)
-    floor = np.where(is_target, np.minimum(targets, np.maximum(propped, targets - (levels - targets))), floor)
-    banks = (lakes.beside() >= 0) & ~is_target & (levels <= bands.high) & (levels - heights < survey.interval)
-    floor[banks] = levels[banks]
-    floor[wet] = targets[wet]
-    floor = membrane(floor, bands.beside_lines | is_target | banks, survey.aspect, _TOLERANCE * survey.interval)
-    cushion = (
-        CUSHION * np.minimum(remoteness, 1) * np.minimum(bands.high - floor, survey.interval) * ~bands.beside_lines
-    )
-    return np.where(is_target, targets, heights + cushioning(heights - floor, cushion))
+    wet = lakes.numbers >= 0
+    floor = _floor(heights, lakes, survey, bands)
+    room = np.minimum(bands.high - floor, np.float32(survey.interval))
+    lift = cushioning(heights - floor, CUSHION * room * _eased_from(wet | bands.beside_lines))
+    return np.where(is_fixed, heights, heights + lift * _eased_from(is_fixed & ~wet))
 
 
-def _nearest_lakes(lakes: Lakes, water: Floats, survey: Survey) -> tuple[Floats, Floats]:
+def _floor(heights: Floats, lakes: Lakes, survey: Survey, bands: Bands) -> Floats:
+    """A membrane that is level from each lake to the higher contours about it, and falls away to the lower ones."""
+    interval = np.float32(survey.interval)
+    levels, remoteness = _nearest_lakes(lakes, heights, survey)
+    nearest_bound = np.where(heights - bands.low < bands.high - heights, bands.low, bands.high)
+    sunken = heights - _DEPTH * interval
+    propped = np.maximum(levels - interval * np.minimum(remoteness, 2) ** 4, sunken)
+    floor = np.where((nearest_bound >= levels) & (heights > levels - interval), propped, sunken)
+    is_level = (lakes.numbers >= 0) | ((lakes.beside() >= 0) & (levels <= bands.high))
+    floor[is_level] = levels[is_level]
+    return membrane(floor, bands.beside_lines | is_level, survey.aspect, _TOLERANCE * survey.interval)
+
+
+def _nearest_lakes(lakes: Lakes, heights: Floats, survey: Survey) -> tuple[Floats, Floats]:
     """For each cell, the level of the nearest lake, and the distance to it as a share of that lake's reach."""
-    shore: Indices = np.flatnonzero(lakes.shores)
-    points = np.column_stack(np.divmod(shore, water.shape[1])).astype(np.float64)
-    distances, nearest_shore = nearest.search(
-        survey.grid.shape, np.repeat(points, 2, axis=0), 2 * np.arange(len(shore)), survey.aspect
-    )
+    shores = np.flatnonzero(lakes.shores)
+    points = np.column_stack(np.divmod(shores, heights.shape[1])).astype(np.float64)
+    distances, shore = nearest_points(survey.grid.shape, points, survey.aspect)
     radii = np.sqrt(np.bincount(lakes.numbers[lakes.numbers >= 0]) / np.pi)
-    reaches = (_REACH * radii + _LEAST_REACH).astype(np.float32)[lakes.numbers.take(shore)]
-    return water.take(shore).take(nearest_shore), distances / reaches.take(nearest_shore)
+    reaches = (_REACH * radii + _LEAST_REACH).astype(np.float32)[lakes.numbers.take(shores)]
+    return heights.take(shores).take(shore), distances / reaches.take(shore)
+
+
+def _eased_from(cells: Mask) -> Floats:
+    """0 on these cells, and rising to 1 a few cells away."""
+    shares = np.minimum(blurs.distances(cells.view(np.uint8)) / np.float32(_EASING), 1)
+    return shares * (2 - shares)

@@ -57,7 +57,7 @@ def water_heights(vetted: VettedMap, bands: Bands, heights: Floats, lakes: Lakes
     grazed = np.pad(survey.heights.flat[own] <= low[count:], (count, 0))
     deepest = low - np.float32(survey.interval) * grazed
     band = np.searchsorted(
-        vetted.levels, np.clip(level, low + (high - low) / 100, high) if len(vetted.levels) else level
+        vetted.levels.astype(np.float32), np.where(level > low, np.minimum(level, high), np.nextafter(low, high))
     )
     graph = _Graph(links, cells[steps], level, band, low, high, deepest, np.arange(len(level)) < count)
     if len(links):

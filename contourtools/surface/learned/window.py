@@ -1,13 +1,15 @@
 """Widens a window on a map, to take in the lines that shape it from outside."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from contourtools.arrays import Doubles, Indices
-from contourtools.contours import Contours
+from contourtools.contours import Contours, Polylines, Water
+from contourtools.errors import DataWarning
 from contourtools.feedback import log
 from contourtools.georeference import Georeference
 from contourtools.grid import Grid, Role, require_heights, require_vectors, roles_of, source_heights
@@ -16,8 +18,8 @@ from contourtools.lines import polylines
 from contourtools.lines.crossings import screening_distances
 from contourtools.lines.rasterising import draw
 from contourtools.surface.samples import Sampled
-from contourtools.surface.survey import BYTES_A_CELL
 
+_BYTES_A_CELL = 200  # what `dem` may need, with dense contours and water
 _SPARE = 8  # cells past the lines that screen the window
 _WIDEST = 128  # cells of margin; lines further off are heard of through coarser cells, which cost less
 _BORDER_STEPS = (1, 4)  # cells from the edge to the two rows of heights that those give, which fix a slope too
@@ -36,19 +38,15 @@ def widened(grid: Grid, make_surface: Callable[[Grid], Grid]) -> tuple[Grid, Cel
     north, south, west, east = np.minimum(needed, _WIDEST).tolist()
     rows, columns = grid.shape
     own = np.s_[north : north + rows, west : west + columns]
+    shape = north + rows + south, west + columns + east
+    require_memory(*shape, _BYTES_A_CELL)
     if grid.contours is None or not needed.any():
         return grid, own
-    shape, place = (north + rows + south, west + columns + east), grid.georeference
-    require_memory(*shape, BYTES_A_CELL)
+    place = grid.georeference
     log.info(f"working on {shape[1]} x {shape[0]} cells, to take in the lines beyond the grid")
     place = replace(place, west=place.west - west * place.cell_width, north=place.north + north * place.cell_height)
-    bounds = (
-        place.west,
-        place.north - shape[0] * place.cell_height,
-        place.west + shape[1] * place.cell_width,
-        place.north,
-    )
-    contours = polylines.clipped(grid.contours, bounds)
+    right, bottom = place.to_map(shape[0] - 0.5, shape[1] - 0.5)
+    contours = polylines.clipped(grid.contours, (place.west, bottom, right, place.north))
     if needed.max() > _WIDEST:
         border = _border(grid.contours, place, shape, needed, make_surface)
         contours = replace(contours, spots=np.vstack([contours.spots, border]))
@@ -94,8 +92,8 @@ def _border(
         place, west=place.west - width, north=place.north + height, cell_width=width, cell_height=height
     )
     coarse_shape = shape[0] // factor + 3, shape[1] // factor + 3
-    dry = Contours(lines=contours.lines, heights=contours.heights, flags=contours.flags, spots=contours.spots)
-    coarse = make_surface(draw(replace(dry, interval=contours.interval), coarse_place, coarse_shape))
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # what bears on the window is told again
+        coarse = make_surface(draw(replace(contours, water=Water(), neatlines=Polylines()), coarse_place, coarse_shape))
     is_border = np.zeros(shape, bool)
     sides = (is_border, is_border[::-1], is_border.T, is_border.T[::-1])
     for side, margin in zip(sides, needed, strict=True):
