@@ -44,6 +44,7 @@ _HOMES = {
     "compress": "compression.codec",
     "decompress": "compression.codec",
     "read_contours": "formats.maps.reading",
+    "write_contours": "formats.maps.writing",
     "rasterise": "lines.rasterising",
     "trace_contours": "lines.tracing",
     "contours_of": "lines.vectorising",

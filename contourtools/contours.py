@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import IntFlag
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from contourtools.arguments import LARGEST, POSITIVE, SMALLEST, as_array, as_float, require_type
 from contourtools.arrays import Bytes, Doubles, Indices
 from contourtools.errors import DataError, WrongType
+from contourtools.features import Features, Geometry
 from contourtools.units import check_ground_unit, check_height_unit
 
 
@@ -117,6 +119,21 @@ class Contours:
             raise DataError(f"{len(self.lines)} lines have {self.heights.size} heights and {self.flags.size} flags")
         if not np.isfinite(self.heights).all():
             raise DataError("a contour's height is not a finite number")
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        """The lines and the spot heights as a GeoJSON collection, with each height as Z and as ``elevation``."""
+        spots = Features(Geometry.Point, self.spots, properties={"elevation": self.spots[:, 2]})
+        return {"type": "FeatureCollection", "features": [*as_features(self).objects(), *spots.objects()]}
+
+
+def as_features(contours: Contours) -> Features:
+    """The lines, with the height as Z and as a field, and a field for each flag that any has."""
+    z = np.repeat(contours.heights, np.diff(contours.lines.starts))
+    flags = {(flag.name or "").lower()[:10]: contours.flags & flag.value > 0 for flag in LineFlag}
+    properties = {"elevation": contours.heights} | {name: marked for name, marked in flags.items() if marked.any()}
+    vertices = np.column_stack([contours.lines.vertices, z])
+    return Features(Geometry.LineString, vertices, contours.lines.starts, properties=properties, crs=contours.crs)
 
 
 def as_interval(interval: float | None) -> float | None:

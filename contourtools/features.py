@@ -1,8 +1,10 @@
 """Points, lines or polygons with properties, on their way to a vector file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from enum import IntEnum
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +46,26 @@ class Features:
 
     def __len__(self) -> int:
         return len(self.starts) - 1
+
+    def objects(self, first: int = 0, stop: int | None = None) -> Iterator[dict[str, Any]]:
+        """Some of the features, by default all, as GeoJSON's objects."""
+        kind = self.geometry
+        columns = {name: plain_values(column[first:stop]) for name, column in self.properties.items()}
+        for index, (start, end) in enumerate(pairwise(self.starts[first : stop and stop + 1].tolist())):
+            line = self.vertices[start:end].tolist()
+            coordinates = line[0] if kind is Geometry.Point else [line] if kind is Geometry.Polygon else line
+            yield {
+                "type": "Feature",
+                "properties": {name: cells[index] for name, cells in columns.items()},
+                "geometry": {"type": kind.name, "coordinates": coordinates},
+            }
+
+
+def plain_values(column: Array) -> list[Any]:
+    """Python's values, with None for a number that is not finite."""
+    if column.dtype.kind == "f":
+        column = np.where(np.isfinite(column), column, np.array(None))
+    return column.tolist()
 
 
 def _column(cells: Array) -> Array:

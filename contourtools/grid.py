@@ -8,13 +8,13 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from contourtools._kernels.greys import value_range
 from contourtools.arguments import as_array, require_type
-from contourtools.arrays import Bytes, Doubles, Floats
+from contourtools.arrays import Array, Bytes, Doubles, Floats
 from contourtools.contours import Contours, as_interval
-from contourtools.errors import DataError, warn
+from contourtools.errors import DataError, WrongType, import_extra, warn
 from contourtools.georeference import Georeference, ground_size
 from contourtools.units import DEGREE, METRE, METRES_IN, check_height_unit
 
@@ -97,6 +97,30 @@ class Grid:
             vars(grid)["history"] = _as_history(changes["history"])
             return grid
         return Grid(**{field.name: getattr(self, field.name) for field in fields(self)} | changes)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        """The values, for `np.asarray(grid)`. They are read-only unless copied."""
+        return np.array(self.values, dtype, copy=copy)
+
+    def to_xarray(self) -> Any:
+        """The grid as an `xarray.DataArray`, with its own copy of the values. Needs the `xarray` extra.
+
+        Its coordinates `y` and `x` are the cells' centres, and its CRS and transform are where rioxarray keeps them.
+        """
+        xarray, _ = (import_extra(name, "xarray", "making a DataArray") for name in ("xarray", "rioxarray"))
+        rows, columns = (np.arange(count, dtype=np.float64) for count in self.shape)
+        x, y = self.georeference.to_map(rows, columns)
+        attributes = {"units": self.unit} if self.unit else {}
+        array = xarray.DataArray(self.values.copy(), {"y": y, "x": x}, name=self.kind, attrs=attributes)
+        if self.georeference.crs:
+            array.rio.write_crs(self.georeference.crs, inplace=True)
+        return array.rio.write_transform(self.transform, inplace=True).rio.write_nodata(np.nan, inplace=True)
+
+    @property
+    def transform(self) -> Any:
+        """The `affine.Affine` from a column and a row to x and y, as rasterio has it. Needs the `gis` extra."""
+        affine, place = import_extra("affine", "gis", "an Affine"), self.georeference
+        return affine.Affine(place.cell_width, 0, place.west, 0, -place.cell_height, place.north)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -208,6 +232,8 @@ def layer_on(grid: Grid, values: ArrayLike, kind: str, unit: str | None = None) 
 
 
 def _as_values(values: ArrayLike) -> tuple[Floats, tuple[float, float]]:
+    if isinstance(values, Grid):
+        raise WrongType("the values must be an array; to change a Grid and keep its place, use its replace method")
     floats = as_array("the values", values, np.float32)
     if floats.ndim != 2 or not floats.size:
         raise DataError(f"the values have shape {floats.shape}; expected rows and columns of numbers")

@@ -20,10 +20,12 @@ from numpy.typing import ArrayLike
 
 from contourtools.arguments import as_float
 from contourtools.errors import UsageError, WrongType
+from contourtools.protocols import PROTOCOLS, DataArray, GeoInterface, RasterDataset, follows
 
 _MOST_ITEMS = 1_000_000
 _NAMES = {float: "a number", int: "a whole number", bool: "True or False", str: "a string", NoneType: "None"}
 _NAMES |= {os.PathLike: "a path", BinaryIO: "a binary file"}
+_NAMES |= {RasterDataset: "a rasterio dataset", DataArray: "a DataArray", GeoInterface: "shapes with __geo_interface__"}
 _HINTS = {"Grid": "; wrap an array as Grid(values)", "Mesh": "; make one with tin"}
 
 
@@ -65,6 +67,8 @@ def _converted(value: Any, hint: Any) -> object:
     origin, parts = get_origin(hint) or hint, get_args(hint)
     if origin in (Union, UnionType):
         return _first_that_fits(value, parts)
+    if origin in PROTOCOLS:
+        return _following(value, origin)
     if origin in _SCALARS:
         return _SCALARS[origin](value)
     if parts and isinstance(origin, type) and issubclass(origin, Iterable):
@@ -147,6 +151,12 @@ def _bytes(value: Any) -> bytes:
         return value if isinstance(value, bytes) else bytes(memoryview(value))
     except (TypeError, ValueError):
         raise _Unfit from None
+
+
+def _following(value: object, protocol: type) -> object:
+    if not follows(value, protocol):
+        raise _Unfit
+    return _rechecked(value)
 
 
 def _binary_file(value: object) -> object:

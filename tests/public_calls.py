@@ -66,6 +66,7 @@ CALLS = {
     "Mesh": lambda: [parts(mesh())],
     "read": lambda: [{"file": written(contours())}],
     "write": lambda: [{"grid": contours(), "file": f"a.{end}"} for end in ("pgm", "tif", "asc", "npy", "flt", "bil")],
+    "write_contours": lambda: [{"contours": contours().contours, "file": f"a.{end}"} for end in ("geojson", "gpkg")],
     "write_mesh": lambda: [
         {"mesh": mesh(), "file": "a.obj"},
         {"mesh": mesh(), "file": "a.ply", "local": True},

@@ -55,6 +55,10 @@ def test_every_public_name_is_documented(name):
     assert f"`{name}" in (ROOT / "docs/python.md").read_text()
 
 
+def test_the_stub_has_every_public_name_in_its_home():
+    assert imports_of(PACKAGE / "__init__.pyi") == {f"{home}.{name}" for name, home in contourtools._HOMES.items()}
+
+
 def test_the_man_pages_are_those_of_the_help():
     pages = runpy.run_path(str(ROOT / "tools/make_manuals.py"))["pages"]()
     assert {path.name: path.read_text() for path in (ROOT / "man").iterdir()} == pages, "run 'make man'"

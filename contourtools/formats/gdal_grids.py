@@ -42,7 +42,7 @@ def encode_tiff(grid: Grid) -> Chunks:
     with _rasterio("writing GeoTIFF") as rasterio, rasterio.MemoryFile() as memory:
         profile = {"height": grid.shape[0], "width": grid.shape[1], "count": 1, "dtype": "float32", "nodata": np.nan}
         if is_placed(grid):
-            profile["transform"] = rasterio.Affine(place.cell_width, 0, place.west, 0, -place.cell_height, place.north)
+            profile["transform"] = grid.transform
         with memory.open(driver="GTiff", crs=place.crs and crs.to_rasterio(place.crs), **profile) as dataset:
             dataset.units = [grid.unit or ""]
             dataset.update_tags(**rasters.tags_of(grid))
@@ -63,14 +63,15 @@ def _decode(source: Source, nodata: float | None, driver: str, title: str) -> Gr
         try:
             if source.path and not source.gzipped:  # so that GDAL finds a world file beside it
                 with plain_name(source.path) as path, rasterio.open(path, driver=driver) as dataset:
-                    return _grid_of(dataset, nodata)
+                    return grid_of(dataset, nodata)
             with rasterio.MemoryFile(source.data) as memory, memory.open(driver=driver) as dataset:
-                return _grid_of(dataset, nodata)
+                return grid_of(dataset, nodata)
         except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError, UnicodeDecodeError) as error:
             raise DataError(f"the {title} is damaged or cut short ({error.__cause__ or error})") from error
 
 
-def _grid_of(dataset: Any, nodata: float | None) -> Grid:
+def grid_of(dataset: Any, nodata: float | None) -> Grid:
+    """The first band of an open dataset."""
     require_memory(dataset.height, dataset.width, 16)
     block = math.prod(dataset.block_shapes[0]) * dataset.count  # which GDAL unpacks whole, however small the grid
     require_bytes(8 * block, f"a block of {block:,} cells", "save it in smaller tiles, with gdal_translate")

@@ -2,11 +2,13 @@
 
 import os
 from pathlib import Path
+from typing import cast
 
 from contourtools.errors import UsageError, about
 from contourtools.formats import netpbm, stream
 from contourtools.formats.files import PathOrFile, load, name_of, save
 from contourtools.grid import Grid
+from contourtools.protocols import DataArray, RasterDataset, follows
 
 SUFFIXES = (".pgm", ".tif", ".tiff", ".asc", ".npy", ".flt", ".bil")
 _MAKERS = {
@@ -17,11 +19,19 @@ _MAKERS = {
 }
 
 
-def read(file: PathOrFile, *, nodata: float | None = None) -> Grid:
+def read(file: PathOrFile | RasterDataset | DataArray, *, nodata: float | None = None) -> Grid:
     """Read a grid from a path or an open binary file, gzipped or not. Its content tells the format.
 
+    It also takes an open rasterio dataset, or a DataArray with rioxarray's georeferencing.
     `nodata` marks voids that a foreign file does not declare. In a foreign PGM it takes the place of grey 0.
     """
+    if follows(file, RasterDataset) or follows(file, DataArray):
+        from contourtools.formats import in_memory
+
+        convert = in_memory.grid_of_dataset if follows(file, RasterDataset) else in_memory.grid_of_data_array
+        with about(type(file).__name__):
+            return convert(file, nodata)
+    file = cast(PathOrFile, file)
     with about(name_of(file)):
         source = load(file)
         if netpbm.recognises(source.data):

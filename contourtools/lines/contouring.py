@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from contourtools.contours import Contours, LineFlag
+from contourtools.contours import Contours
 from contourtools.errors import DataError, warn
-from contourtools.features import Features, Geometry
 from contourtools.feedback import log
 from contourtools.grid import Grid, Role, require_heights, roles_of
 from contourtools.levels import is_unfilled
@@ -43,15 +42,6 @@ def as_grid(contours: Contours, source: Grid) -> Grid:
         return drawn
     roles = np.where(outside, np.uint8(Role.OUTSIDE), roles_of(drawn))
     return drawn.replace(values=np.where(outside, np.float32("nan"), drawn.values), roles=roles)
-
-
-def as_features(contours: Contours) -> Features:
-    """The lines, with the height as Z and as a field, and a field for each flag that any has."""
-    z = np.repeat(contours.heights, np.diff(contours.lines.starts))
-    flags = {(flag.name or "").lower()[:10]: contours.flags & flag.value > 0 for flag in LineFlag}
-    properties = {"elevation": contours.heights} | {name: marked for name, marked in flags.items() if marked.any()}
-    vertices = np.column_stack([contours.lines.vertices, z])
-    return Features(Geometry.LineString, vertices, contours.lines.starts, properties=properties, crs=contours.crs)
 
 
 def _at_levels(contours: Contours, interval: float | None, base: float, levels: Sequence[float] | None) -> Contours:

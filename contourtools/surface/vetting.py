@@ -85,7 +85,7 @@ def _interval(contours: Contours, interval: float) -> float:
 
 def _interpreted(survey: Survey, contours: Contours) -> tuple[Joining, Interpretation]:
     # Lines that coincide are one cliff, whether or not the map calls them carrying contours.
-    joining = join(replace(contours, flags=contours.flags | LineFlag.CARRYING.value))
+    joining = join(replace(contours, flags=contours.flags | np.uint8(LineFlag.CARRYING)))
     return joining, Interpretation(joining.joined, contours.spots, survey.interval, _judged(survey, joining))
 
 

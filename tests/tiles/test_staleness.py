@@ -25,8 +25,8 @@ from regions import (
     write_quads,
 )
 
+from contourtools.contours import as_features
 from contourtools.formats.features import write_features
-from contourtools.lines.contouring import as_features
 from contourtools.surface.learned import network
 from contourtools.tiles import building, layout, region, state
 from contourtools.tiles.state import State

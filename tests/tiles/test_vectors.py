@@ -9,10 +9,10 @@ from map_files import box, contour_map, listed, ring
 from regions import UTM, lines_of
 
 import contourtools as ct
+from contourtools.contours import as_features
 from contourtools.formats.features import write_features
 from contourtools.formats.maps import parts
 from contourtools.formats.maps.merging import merge
-from contourtools.lines.contouring import as_features
 from contourtools.lines.neatlines import enclosed
 from contourtools.lines.tidying import tidy
 from contourtools.tiles.store import read_store, write_store

@@ -67,7 +67,8 @@ def _traced(truth: Array, faults: set[str], random: Generator) -> Contours:
         shake = [random.uniform(0.1, 0.4) * noise(random, truth.shape, 1.5, longest=12) for _ in range(2)]
         drawn = ndimage.map_coordinates(drawn, np.indices(truth.shape) + shake, order=1, mode="nearest")
     contours = trace_contours(Grid(drawn), interval=0.5 if "supplementary" in faults else 1)
-    contours = replace(contours, flags=(contours.heights % 1 > 0) * LineFlag.SUPPLEMENTARY.value, interval=1)
+    flags = np.where(contours.heights % 1 > 0, LineFlag.SUPPLEMENTARY, 0).astype(np.uint8)
+    contours = replace(contours, flags=flags, interval=1)
     return _simplified(contours, int(random.integers(2, 5))) if "generalised" in faults else contours
 
 

@@ -12,9 +12,10 @@ from contourtools.cli.plumbing import (
     refuse_picture_options,
 )
 from contourtools.cli.vectors import VECTORS_OR_GRID, geojson_option, wants_vectors
+from contourtools.contours import as_features
 from contourtools.formats import features
 from contourtools.grid import Grid
-from contourtools.lines.contouring import as_features, as_grid, contour_map
+from contourtools.lines.contouring import as_grid, contour_map
 
 
 def _levels(context: click.Context, option: click.Parameter, text: str | None) -> tuple[float, ...] | None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple, TypeGuard
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from contourtools.formats.maps.entries import Entry, NoContours, NoSuchField, No
 from contourtools.formats.maps.layers import Kind, Layer
 from contourtools.formats.maps.merging import merge
 from contourtools.grid import Grid
+from contourtools.protocols import GeoInterface, follows
+
+MapSource = PathOrFile | GeoInterface
 
 # Modules that each have `recognises` and `read`. They are imported in turn, so that a format pays for no later one.
 _FORMATS = ("geopackage", "sdts", "geojson", "dlg", "gdal_vectors", "segments")
@@ -38,19 +41,20 @@ class _Found(NamedTuple):
 
 
 def read_contours(
-    *files: PathOrFile,
+    *files: MapSource,
     field: str | None = None,
     layer: str | Sequence[str] | None = None,
     crs: str | None = None,
     spot_heights: bool = True,
-    streams: Sequence[PathOrFile] = (),
-    lakes: Sequence[PathOrFile] = (),
-    sea: Sequence[PathOrFile] = (),
+    streams: MapSource | Sequence[MapSource] = (),
+    lakes: MapSource | Sequence[MapSource] = (),
+    sea: MapSource | Sequence[MapSource] = (),
 ) -> Contours:
     """Read one map from paths or open binary files. Their content tells the format; any may be gzipped.
 
     Reads DLG-3 (optional format and SDTS), GeoPackage, GeoJSON and tables of x, y and z; with the `gis` extra,
-    shapefiles, DXF, KML and more. A folder, zip or tar stands for the maps in it.
+    shapefiles, DXF, KML and more. A folder, zip or tar stands for the maps in it. In place of a file, it takes a
+    GeoDataFrame or anything else with `__geo_interface__`.
 
     Every layer with heights is taken, unless `layer` names one or several. Heights come from a field with a name
     such as ELEV, or else from Z; `field` names another. `crs`, a code or WKT, is that of the result: maps in another
@@ -62,14 +66,15 @@ def read_contours(
     if not files:
         raise UsageError("name at least one file of contours")
     crs = crs and _checked(crs)
-    found = [one for given, file in enumerate(files) for one in _contents(given, file, files)]
+    inputs = _as_files(files)
+    found = [one for given, file in enumerate(inputs) for one in _contents(given, file, inputs)]
     found = _selected(found, [layer] if isinstance(layer, str) else list(layer or ()), field)
     results = _with_heights(found, field, polygons_asked=bool(layer))
     results = _with_water(found, results)
-    _report_unused(results, files)
+    _report_unused(results, inputs)
     maps = [one.content for one in results if isinstance(one.content, Contours)]
     for kind, given in ((hydrography.STREAMS, streams), (hydrography.LAKES, lakes), (hydrography.SEA, sea)):
-        maps += [water for file in ([given] if _is_file(given) else given) for water in _water_of(file, kind)]
+        maps += [water for file in _as_files(given) for water in _water_of(file, kind)]
     contours = merge(maps, crs)
     if not spot_heights and not len(contours.lines):
         raise DataError("the input has only spot heights, and they were to be left out")
@@ -223,8 +228,14 @@ def _with_water(found: list[_Found], results: list[_Found]) -> list[_Found]:
     return [converted(one.content, result) for one, result in zip(found, results, strict=True)]
 
 
-def _is_file(given: object) -> TypeGuard[PathOrFile]:
-    return isinstance(given, str | os.PathLike) or hasattr(given, "read")
+def _as_files(sources: MapSource | Sequence[MapSource]) -> list[PathOrFile]:
+    """One source or several, with a file of GeoJSON in place of each object in memory."""
+    several: Sequence[Any] = sources if isinstance(sources, Sequence) and not isinstance(sources, str) else [sources]
+    if not any(follows(source, GeoInterface) for source in several):
+        return list(several)
+    from contourtools.formats.in_memory import as_geojson_file
+
+    return [as_geojson_file(source) if follows(source, GeoInterface) else source for source in several]
 
 
 def _water_of(file: PathOrFile, kind: str) -> list[Contours]:

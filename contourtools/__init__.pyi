@@ -1,0 +1,48 @@
+"""The names that __init__.py imports on first use, for editors and type checkers."""
+
+from contourtools.compression.codec import compress as compress
+from contourtools.compression.codec import decompress as decompress
+from contourtools.contours import Contours as Contours
+from contourtools.contours import Polylines as Polylines
+from contourtools.contours import Water as Water
+from contourtools.errors import ContourtoolsError as ContourtoolsError
+from contourtools.errors import DataError as DataError
+from contourtools.errors import DataWarning as DataWarning
+from contourtools.errors import UsageError as UsageError
+from contourtools.formats.grids import read as read
+from contourtools.formats.grids import write as write
+from contourtools.formats.maps.reading import read_contours as read_contours
+from contourtools.formats.maps.writing import write_contours as write_contours
+from contourtools.formats.meshes import write_mesh as write_mesh
+from contourtools.georeference import Georeference as Georeference
+from contourtools.grid import Grid as Grid
+from contourtools.grid import Role as Role
+from contourtools.hydrology.drainage import drainage as drainage
+from contourtools.lines.rasterising import rasterise as rasterise
+from contourtools.lines.tracing import trace_contours as trace_contours
+from contourtools.lines.vectorising import contours_of as contours_of
+from contourtools.mesh.raster import mesh_to_grid as mesh_to_grid
+from contourtools.mesh.tin import tin as tin
+from contourtools.pictures.maps import render as render
+from contourtools.quality.checks.checking import check_contours as check_contours
+from contourtools.quality.checks.fault import Fault as Fault
+from contourtools.quality.preservation import compare as compare
+from contourtools.quality.report import metrics as metrics
+from contourtools.surface.elastic import elastic as elastic
+from contourtools.surface.fastspline import fastspline as fastspline
+from contourtools.surface.gradlines import gradlines as gradlines
+from contourtools.surface.intermediate import ic as ic
+from contourtools.surface.intermediate import mic as mic
+from contourtools.surface.learned.method import dem as dem
+from contourtools.surface.learned.method import dem_with_error as dem_with_error
+from contourtools.surface.odetlap import odetlap as odetlap
+from contourtools.surface.ridges import ridges as ridges
+from contourtools.surface.smooth import smooth as smooth
+from contourtools.surface.thinplate import thinplate as thinplate
+from contourtools.triangles import Mesh as Mesh
+from contourtools.visibility.index import vix as vix
+from contourtools.visibility.siting import Siting as Siting
+from contourtools.visibility.siting import site as site
+from contourtools.visibility.viewsheds import viewshed as viewshed
+
+__version__: str

@@ -1,0 +1,72 @@
+"""Grids and maps that other libraries already hold in memory."""
+
+import io
+import json
+from typing import Any
+
+import numpy as np
+
+from contourtools.errors import DataError, import_extra
+from contourtools.formats import crs, gdal_grids, rasters
+from contourtools.formats.degrees import plausibly_placed
+from contourtools.grid import Grid
+
+_UNEVENNESS = 0.01  # of a cell: how far a coordinate may be from its place, as after a cast to float32
+
+
+def grid_of_dataset(dataset: Any, nodata: float | None) -> Grid:
+    """The first band of an open rasterio dataset."""
+    if dataset.closed or dataset.mode == "w":
+        raise DataError("the dataset is closed, or open only for writing")
+    return plausibly_placed(gdal_grids.grid_of(dataset, nodata))
+
+
+def grid_of_data_array(array: Any, nodata: float | None) -> Grid:
+    """A DataArray with one value for each x and y. Its coordinates place it, whatever its stored transform says."""
+    rioxarray = import_extra("rioxarray", "xarray", "reading a DataArray")
+    try:
+        axes = array.rio.y_dim, array.rio.x_dim
+        others = [name for name in array.dims if name not in axes]
+        array = array.squeeze(others).transpose(*axes)
+        transform = array.rio.transform(recalc=True)
+    except (rioxarray.exceptions.RioXarrayError, ValueError) as error:
+        found = ", ".join(f"{name}: {size}" for name, size in array.sizes.items())
+        raise DataError(f"expected one band with the dimensions y and x, and found ({found})") from error
+    for axis in axes:
+        _require_even(np.asarray(array[axis], np.float64), axis)
+    if array.dtype.kind not in "fiub":
+        raise DataError(f"its cells are of the type {array.dtype}; expected heights")
+    raster = rasters.Raster(
+        cells=np.array(array),
+        whole=array.dtype.kind != "f",
+        nodata=array.rio.nodata,
+        scale=array.attrs.get("scale_factor", 1),
+        offset=array.attrs.get("add_offset", 0),
+        unit=str(array.attrs.get("units", "")),
+        tags={name: tag for name, tag in array.attrs.items() if isinstance(tag, str)},
+        transform=transform[:6],
+        crs=crs.from_rasterio(array.rio.crs),
+    )
+    return plausibly_placed(rasters.grid_of(raster, nodata))
+
+
+def _require_even(coordinates: Any, axis: str) -> None:
+    even, step = np.linspace(coordinates[0], coordinates[-1], len(coordinates), retstep=True)
+    if np.abs(coordinates - even).max() > _UNEVENNESS * abs(step):
+        raise DataError(f"its {axis} coordinates are not evenly spaced; resample it with rio.reproject")
+
+
+def as_geojson_file(shapes: Any) -> io.BytesIO:
+    """A file of whatever has `__geo_interface__`. Its `crs` attribute, if it has one, goes with it."""
+    document = dict(shapes.__geo_interface__)
+    if hasattr(shapes, "crs"):
+        name = crs.tidy(shapes.crs.to_wkt()) if hasattr(shapes.crs, "to_wkt") else shapes.crs
+        document["crs"] = {"type": "name", "properties": {"name": str(name)}} if name else None
+    file = io.BytesIO(json.dumps(document, default=_plain).encode())
+    file.name = type(shapes).__name__
+    return file
+
+
+def _plain(value: object) -> object:
+    """NumPy's values as Python's, and anything else that JSON lacks, such as a date, as text."""
+    return value.tolist() if isinstance(value, np.ndarray | np.number | np.bool_) else str(value)
