@@ -7,7 +7,7 @@ SECONDS = 600
 COMMA := ,
 REPORTS := $(abspath build/sanitise/report)
 FUZZ_BUILD := CC=clang CFLAGS="-w -fno-sanitize-coverage=trace-cmp" CONTOURTOOLS_NO_OPENMP=1 \
-    CONTOURTOOLS_KERNELS="bit_planes greys lines tile_codes"
+    CONTOURTOOLS_KERNELS="bit_planes pgm_samples lines tile_codes"
 
 .PHONY: build train-tools demo test sanitise fuzz lint bench man install-links check-install clean
 
@@ -21,7 +21,7 @@ $(VENV)/installed: pyproject.toml
 	"$(BIN)/pip" install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/built
 
-$(VENV)/built: setup.py $(wildcard cython_ext/*)
+$(VENV)/built: setup.py $(shell find cython_ext -type f)
 	"$(BIN)/python" setup.py --quiet build_ext --inplace
 	touch $@
 
@@ -70,6 +70,7 @@ bench: build
 
 man: build
 	$(IN_VENV) python tools/make_manuals.py
+	$(IN_VENV) python tools/make_reference.py
 
 # Links the program into $(PREFIX)/bin, also under the name of each command that no other program has.
 install-links: build

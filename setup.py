@@ -54,12 +54,12 @@ class BuildKernels(build_ext):
 
 
 def kernels() -> list[Extension]:
-    paths = sorted(path for name in CHOSEN for path in KERNELS.glob(f"{name}.pyx"))
+    paths = sorted(path for name in CHOSEN for path in KERNELS.rglob(f"{name}.pyx"))
     sources = [Extension(f"contourtools._kernels.{path.stem}", [str(path)]) for path in paths]
     return cythonize(
         [*sources, Extension(SHARED, ["_memoryviews.c"])],
         build_dir="build/checked" if SANITISERS else "build",
-        include_path=[str(KERNELS)],
+        include_path=sorted({str(path.parent) for path in KERNELS.rglob("*.pxd")}),
         compiler_directives=DIRECTIVES,
         shared_utility_qualified_name=SHARED,
         nthreads=os.cpu_count(),

@@ -16,7 +16,7 @@ import numpy as np
 from harness import heading, row
 
 import contourtools as ct
-from contourtools.contours import Polylines
+from contourtools.core.contours import Polylines
 
 MEASURES = {
     "Height RMSE": ("heights", "rmse", ".2f"),

@@ -12,9 +12,9 @@ from harness import heading, middle, row
 from PIL import Image
 
 from contourtools import Georeference, Grid, elastic, metrics, rasterise, read, render, ridges, trace_contours
-from contourtools.levels import round_step
+from contourtools.lines.intervals import round_step
 from contourtools.surface.bands import bands_of
-from contourtools.surface.survey import Survey
+from contourtools.surface.observations import Observations
 from contourtools.surface.vetting import vet
 
 SIDE, SPACING = 400, 8
@@ -33,7 +33,7 @@ def middle_of(path: Path) -> Grid:
 
 def judge(name: str, truth: Grid) -> list[Grid]:
     lines = rasterise(trace_contours(truth), like=truth)
-    bands, heights = bands_of(vet(Survey.of(lines))), truth.values
+    bands, heights = bands_of(vet(Observations.of(lines))), truth.values
     right = (bands.low <= heights) & (heights <= bands.high) & (bands.high - bands.low < 1.01 * truth.interval)
     surfaces = [elastic(lines), elastic(ridges(lines))]
     facts = [metrics(surface, reference=truth) for surface in surfaces]

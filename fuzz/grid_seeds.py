@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from map_files import box, contour_map
-from packed_terrain import terrain
+from support.map_files import box, contour_map
+from support.packed_terrain import terrain
 
 from contourtools import Georeference, Grid, Polylines, Water, compress, write
 from contourtools.compression import container
-from contourtools.formats import esri, gdal_grids
-from contourtools.formats.tiff import plain as plain_tiff
+from contourtools.formats.raster import esri, gdal_grids
+from contourtools.formats.raster.tiff import plain as plain_tiff
 
 SEPARATOR = b"\n<>\n"  # between the files of a format that has several
 

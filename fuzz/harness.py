@@ -26,16 +26,16 @@ class Hang(BaseException):
 
 
 def load_targets() -> dict:
-    import_module("contourtools.limits").memory_at_hand = lambda: MEMORY
-    for package in map(import_module, ("contourtools.formats", "contourtools.formats.maps")):
-        for module in pkgutil.iter_modules(package.__path__):  # now, or those that load late would not guide the search
-            import_module(f"{package.__name__}.{module.name}")
+    import_module("contourtools.runtime.limits").memory_at_hand = lambda: MEMORY
+    for package in map(import_module, ("contourtools.formats", "contourtools.maps", "contourtools.crs")):
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            import_module(module.name)  # now, or those that load late would not guide the search
     return import_module("targets").TARGETS
 
 
 def fuzz(name: str, folder: str, seconds: str) -> None:
     # Atheris never frees the result of a comparison that it traces, and the greyscale's are large arrays.
-    with atheris.instrument_imports(include=["contourtools"], exclude=["contourtools.formats.greyscale"]):
+    with atheris.instrument_imports(include=["contourtools"], exclude=["contourtools.formats.raster.greyscale"]):
         target = load_targets()[name]
     corpus = Path(folder, "corpus")
     corpus.mkdir(exist_ok=True)

@@ -7,9 +7,9 @@ import tarfile
 import zipfile
 from collections.abc import Iterator
 
-from map_files import box, collection, dlg, dlg_records, drawing, feature, geopackage, tarred, zipped
+from support.map_files import box, collection, dlg, dlg_records, drawing, feature, geopackage, tarred, zipped
 
-from contourtools.formats.maps.hypsography import VOID_AREA
+from contourtools.formats.vector.usgs.hypsography import VOID_AREA
 
 LINE = [(10.25, 20.5), (30, 40), (50, 60), (70, 80.75)]
 TABLE = b"x,y,z\n1,2,3\n4,5,6\n"

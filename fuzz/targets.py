@@ -17,12 +17,13 @@ from grid_seeds import SEPARATOR
 
 from contourtools import DataError, DataWarning, decompress, read, read_contours
 from contourtools.compression import container
-from contourtools.formats import esri, netpbm, npy
 from contourtools.formats.files import Source
-from contourtools.formats.maps import dlg, gdal_vectors, geojson, geopackage, sdts, spot_tables, wkb
-from contourtools.formats.maps.entries import Entry, entries
-from contourtools.formats.tiff import plain
-from contourtools.formats.tiff.directory import Unusual
+from contourtools.formats.raster import esri, netpbm, npy
+from contourtools.formats.raster.tiff import plain
+from contourtools.formats.raster.tiff.directory import Unusual
+from contourtools.formats.vector import gdal_vectors, geojson, geopackage, spot_tables, wkb
+from contourtools.formats.vector.entries import Entry, entries
+from contourtools.formats.vector.usgs import dlg, sdts
 
 
 class Target(NamedTuple):

@@ -15,8 +15,8 @@ from contextlib import chdir
 from pathlib import Path
 
 import pytest
-from in_process import attempt
-from stand_ins import write_stand_ins
+from support.in_process import attempt
+from support.stand_ins import write_stand_ins
 
 from contourtools.cli.plumbing import redirected
 from contourtools.cli.program import command_names, is_command, load_command, program
@@ -41,7 +41,7 @@ NOT_RUN = {
 
 
 def shell_lines(page):
-    text = re.sub(r"(?ms)^```python$.*?^```$", "", PAGES[page])
+    text = re.sub(r"(?ms)^```(python|pycon)$.*?^```$", "", PAGES[page])
     assert "```" not in text, "a fenced block must be Python"
     blocks = re.findall(r"(?m)(?:\A|^\n)((?:^  .*\n?)+)", text) if page not in SPECIFICATIONS else []
     lines = [line for block in blocks if not block.lstrip().startswith(NOT_CODE) for line in block.splitlines()]
@@ -81,6 +81,8 @@ def check_names(command):
     match shlex.split(command):
         case ["make", target, *_] if re.fullmatch(r"\w[\w-]*", target):  # a file is the user's own target
             assert re.search(rf"(?m)^{target}:", (ROOT / "Makefile").read_text()), command
+        case ["python", "-m", package, *arguments]:
+            check_names(shlex.join(["python", f"{package.replace('.', '/')}/__main__.py", *arguments]))
         case ["python", script, *arguments]:
             source = (ROOT / script).read_text() + (ROOT / "benchmarks/harness.py").read_text()
             assert all(f'"{word}"' in source for word in arguments if word.startswith("--")), command

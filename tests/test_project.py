@@ -12,6 +12,7 @@ import contourtools
 
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "contourtools"
+METHODS = {"compression", "hydrology", "lines", "mesh", "pictures", "quality", "surface", "terrain", "visibility"}
 
 
 def imports_of(path):
@@ -24,10 +25,10 @@ def imports_of(path):
 
 @pytest.fixture(scope="module")
 def imports():
-    """What each part of the package imports. A part is a subpackage, or a module at the top."""
+    """What each subpackage imports."""
     found = defaultdict(set)
     for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("__*__.py")):
-        found[path.relative_to(PACKAGE).parts[0].removesuffix(".py")] |= imports_of(path)
+        found[path.relative_to(PACKAGE).parts[0]] |= imports_of(path)
     return found
 
 
@@ -36,13 +37,10 @@ def parts_in(names):
 
 
 def test_imports_run_one_way(imports):
-    folders = {part for part in imports if (PACKAGE / part).is_dir()} - {"_kernels"}
-    methods = folders - {"cli", "tiles", "formats"}
-    allowed = dict.fromkeys(methods, methods) | {"cli": {*folders, "click"}, "tiles": folders - {"cli"}}
-    allowed["formats"] = {"formats", "compression"}  # whose files are one of the formats
+    layers = [{"_kernels"}, {"core"}, {"runtime"}, {"crs"}, METHODS, {"formats"}, {"maps"}, {"tiles"}, {"cli", "click"}]
+    depths = {part: depth for depth, layer in enumerate(layers) for part in layer}
     for part, names in imports.items():
-        above = parts_in(name for name in names if not name.startswith("formats.crs")) & {*folders, "click"}
-        assert above <= allowed.get(part, set()), part
+        assert not {used for used in parts_in(names) if depths.get(used, 0) > depths[part]}, part
 
 
 def test_no_parts_import_each_other(imports):

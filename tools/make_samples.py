@@ -13,8 +13,8 @@ import numpy as np
 from scipy import ndimage
 
 from contourtools import Georeference, Grid, rasterise, trace_contours, write
-from contourtools.arrays import Doubles
-from contourtools.formats.maps.hypsography import SPOT
+from contourtools.core.arrays import Doubles
+from contourtools.formats.vector.usgs.hypsography import SPOT
 
 FOLDER = Path(__file__).resolve().parent.parent / "sample_data"
 

@@ -1,3 +1,3 @@
-from contourtools.arrays import Array, Bytes, Indices
+from contourtools.core.arrays import Array, Bytes, Indices
 
 def code_coefficients(data: Bytes, decoding: bool, truth: Array, bands: Indices) -> tuple[int, Array, Bytes]: ...

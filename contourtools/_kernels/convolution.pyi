@@ -1,4 +1,4 @@
-from contourtools.arrays import Floats
+from contourtools.core.arrays import Floats
 
 SLACK: int
 LANES: int

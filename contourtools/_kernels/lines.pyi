@@ -1,4 +1,4 @@
-from contourtools.arrays import Array, Bytes, Doubles, Floats, Indices
+from contourtools.core.arrays import Array, Bytes, Doubles, Floats, Indices
 
 def mark(
     vertices: Doubles,

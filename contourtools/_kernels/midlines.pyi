@@ -1,4 +1,4 @@
-from contourtools.arrays import Bytes, Floats
+from contourtools.core.arrays import Bytes, Floats
 
 OPEN: int
 LINE: int
@@ -6,5 +6,5 @@ WALL: int
 
 def workspace(cells: int) -> Bytes: ...
 def draw(
-    states: Bytes, levels: Floats, heights: Floats, low: Floats, high: Floats, aspect: float, workspace: Bytes
+    states: Bytes, levels: Floats, heights: Floats, low: Floats, high: Floats, cell_ratio: float, workspace: Bytes
 ) -> int: ...

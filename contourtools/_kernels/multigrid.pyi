@@ -1,4 +1,4 @@
-from contourtools.arrays import Doubles, Floats
+from contourtools.core.arrays import Doubles, Floats
 
 RESIDUAL: int
 

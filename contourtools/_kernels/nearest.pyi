@@ -1,3 +1,3 @@
-from contourtools.arrays import Array, Doubles, Floats, Indices
+from contourtools.core.arrays import Array, Doubles, Floats, Indices
 
 def search(shape: tuple[int, int], vertices: Doubles, firsts: Indices, cell_ratio: float) -> tuple[Floats, Array]: ...

@@ -1,4 +1,4 @@
-from contourtools.arrays import Doubles, Indices
+from contourtools.core.arrays import Doubles, Indices
 
 def first_hits(
     vertices: Doubles, leaves: Indices, boxes: Doubles, rays: Doubles, blind: float

@@ -1,4 +1,4 @@
-from contourtools.arrays import Array, Bytes, Doubles, Indices
+from contourtools.core.arrays import Array, Bytes, Doubles, Indices
 
 def cross_rows(
     rows: Doubles, columns: Doubles, starts: Indices, row_count: int

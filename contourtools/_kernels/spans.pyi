@@ -1,6 +1,6 @@
-from contourtools.arrays import Floats
+from contourtools.core.arrays import Floats
 
 def fit_spline(
-    heights: Floats, low: Floats, high: Floats, is_row: bool, index: int, aspect: float, interval: float
+    heights: Floats, low: Floats, high: Floats, is_row: bool, index: int, cell_ratio: float, interval: float
 ) -> None: ...
 def fill_rows(heights: Floats, low: Floats, high: Floats, interval: float, usual: float) -> tuple[Floats, Floats]: ...

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from contourtools.arrays import Array, Bytes
+from contourtools.core.arrays import Array, Bytes
 
 NEIGHBOUR_OFFSETS: list[tuple[int, int]]
 LARGEST_WEIGHT: int

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from contourtools.arrays import Array, Doubles, Floats, Indices
+from contourtools.core.arrays import Array, Doubles, Floats, Indices
 
 class Triangulation:
     def __init__(self, heights: Floats) -> None: ...

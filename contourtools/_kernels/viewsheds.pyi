@@ -1,4 +1,4 @@
-from contourtools.arrays import Doubles, Floats, Indices
+from contourtools.core.arrays import Doubles, Floats, Indices
 
 def sweep(
     heights: Floats,

@@ -8,7 +8,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from contourtools.feedback import log
+from contourtools.core.feedback import log
 
 HELP_OPTIONS = {"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100}
 _PLUMBING = ("output", "bare", "scale", "nodata")

@@ -8,8 +8,8 @@ from time import monotonic
 
 import click
 
-from contourtools.errors import DataWarning, UsageError, explained
-from contourtools.feedback import log, printable, progress_listener
+from contourtools.core.errors import DataWarning, UsageError, explained
+from contourtools.core.feedback import log, printable, progress_listener
 
 BAD_DATA, BAD_USAGE = 1, 2
 

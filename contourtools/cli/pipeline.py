@@ -11,13 +11,13 @@ import click
 from contourtools.cli.command import history_line
 from contourtools.cli.plumbing import redirected
 from contourtools.cli.program import command_names, is_command, load_command
-from contourtools.errors import DataError, UsageError
-from contourtools.feedback import log
-from contourtools.formats import netpbm
-from contourtools.formats.grids import read, write
-from contourtools.grid import Grid
+from contourtools.core.errors import DataError, UsageError
+from contourtools.core.feedback import log
+from contourtools.core.grid import Grid
+from contourtools.core.units import DEGREE
+from contourtools.formats.raster import netpbm
+from contourtools.formats.raster.grids import read, write
 from contourtools.surface.learned.network import weights_digest
-from contourtools.units import DEGREE
 
 _METRES_IN_A_DEGREE = 55_000  # of longitude, at 60 degrees from the equator
 

@@ -13,12 +13,12 @@ from typing import Any, BinaryIO
 import click
 
 from contourtools.cli.command import history_line
-from contourtools.errors import DataError, UndeclaredVoid, UsageError, warn
-from contourtools.formats.drafts import together
+from contourtools.core.errors import DataError, UndeclaredVoid, UsageError, warn
+from contourtools.core.grid import Grid
 from contourtools.formats.files import save
-from contourtools.formats.grids import output_suffix, read, write
-from contourtools.grid import Grid
-from contourtools.levels import is_unfilled
+from contourtools.formats.raster.grids import output_suffix, read, write
+from contourtools.lines.intervals import is_unfilled
+from contourtools.runtime.atomic_output import together
 
 Function = Callable[..., Any]
 

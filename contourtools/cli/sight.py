@@ -5,10 +5,10 @@ from pathlib import Path
 import click
 import numpy as np
 
-from contourtools.arrays import Doubles
 from contourtools.cli.plumbing import Function, input_of
-from contourtools.errors import warn
-from contourtools.grid import Grid
+from contourtools.core.arrays import Doubles
+from contourtools.core.errors import warn
+from contourtools.core.grid import Grid
 
 _OPTIONS = (
     click.option(
@@ -43,7 +43,7 @@ def sight_options(function: Function) -> Function:
 
 def observers_in(file: Path, grid: Grid, observer_height: float | None = None) -> Doubles:
     """The observers of a file. Give `observer_height` if it serves no others, to be warned when none takes it."""
-    from contourtools.formats.maps.observers import read_observers  # only a run with a file pays for the map readers
+    from contourtools.maps.observers import read_observers  # only a run with a file pays for the map readers
 
     observers = read_observers(input_of(file), grid)
     heights = observers[:, 2]

@@ -3,7 +3,7 @@
 import click
 
 from contourtools.cli.plumbing import Function
-from contourtools.surface.solver import MAX_ITERATIONS, TOLERANCE
+from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, TOLERANCE
 
 
 def solver_options(function: Function) -> Function:

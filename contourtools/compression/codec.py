@@ -5,14 +5,14 @@ import struct
 
 import numpy as np
 
-from contourtools.arrays import Floats, Mask
 from contourtools.compression import container, fields, lossless, lossy, tiles
 from contourtools.compression.methods import Method
-from contourtools.errors import DataError, UsageError, warn
-from contourtools.feedback import log
-from contourtools.georeference import Georeference
-from contourtools.grid import Grid
-from contourtools.limits import require_memory
+from contourtools.core.arrays import Floats, Mask
+from contourtools.core.errors import DataError, UsageError, warn
+from contourtools.core.feedback import log
+from contourtools.core.georeference import Georeference
+from contourtools.core.grid import Grid
+from contourtools.runtime.limits import require_memory
 
 _PLACE = struct.Struct("<4d")
 _LONGEST_SIDE = 2**31 - 1

@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Iterator
 
 from contourtools.compression import fields
-from contourtools.errors import DataError
+from contourtools.core.errors import DataError
 
 SIGNATURE, VERSION = b"\x89CTZ", 1
 _CHECKSUM_SIZE = 4

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from contourtools._kernels.bit_planes import code_coefficients
-from contourtools.arrays import Array, Bytes, Indices
 from contourtools.compression import wavelet
+from contourtools.core.arrays import Array, Bytes, Indices
 
 PLANES = 30
 _GUTTER = 2

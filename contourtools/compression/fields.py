@@ -1,6 +1,6 @@
 """The kinds of field in a compressed file: a function to write each, and a reader that trusts none of them."""
 
-from contourtools.errors import DataError
+from contourtools.core.errors import DataError
 
 _LARGEST = 2**63 - 1
 

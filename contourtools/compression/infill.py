@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contourtools.arrays import Doubles, Mask
+from contourtools.core.arrays import Doubles, Mask
 
 _SWEEPS = 4
 

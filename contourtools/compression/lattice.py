@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contourtools.arrays import Array, Doubles, Floats
 from contourtools.compression import fields
+from contourtools.core.arrays import Array, Doubles, Floats
 
 LARGEST_NUMBER = 2**25
 _STEP_BITS, _LEAST_EXPONENT, _GREATEST_EXPONENT = 37, -126, 127

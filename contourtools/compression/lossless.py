@@ -5,10 +5,10 @@ Here, as in the other modes, the encoder's `values` hold 0 wherever `known` is f
 
 import numpy as np
 
-from contourtools.arrays import Array, Floats, Mask
 from contourtools.compression import fields, tiles
 from contourtools.compression.lattice import LARGEST_NUMBER, Lattice, lattice_through
 from contourtools.compression.methods import Method
+from contourtools.core.arrays import Array, Floats, Mask
 
 _CELLS_TO_AN_ENTRY = 4  # with fewer, a table costs more than it saves
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contourtools.arrays import Array, Floats, Indices, Mask
 from contourtools.compression import embedded, fields, lossless, tiles, wavelet
 from contourtools.compression.infill import filled
 from contourtools.compression.lattice import LARGEST_NUMBER, Lattice
 from contourtools.compression.methods import Method
+from contourtools.core.arrays import Array, Floats, Indices, Mask
 
 MOST_BITS = 64  # a cell, which no complete code comes near
 _FRACTION_BITS = 8  # the wavelet works in 256ths of a lattice's spacing

@@ -8,10 +8,10 @@ from typing import TypeVar
 import numpy as np
 
 from contourtools._kernels import tile_codes
-from contourtools.arrays import Array, Bytes, Mask
 from contourtools.compression import fields
 from contourtools.compression.weights import fitted_weights
-from contourtools.feedback import progress
+from contourtools.core.arrays import Array, Bytes, Mask
+from contourtools.core.feedback import progress
 
 Window = tuple[slice, slice]
 Kernel = Callable[..., int]

@@ -5,7 +5,7 @@ Each level works in place on the top left corner that the last one left, and put
 
 import numpy as np
 
-from contourtools.arrays import Indices
+from contourtools.core.arrays import Indices
 
 _MOST_LEVELS = 10
 # In 65536ths. The lifts go to the odd and to the even cells by turns.

@@ -6,7 +6,7 @@ Only the encoder does this, and it stores the result as whole numbers, so floati
 import numpy as np
 
 from contourtools._kernels.tile_codes import LARGEST_WEIGHT, NEIGHBOUR_OFFSETS
-from contourtools.arrays import Array, Bytes, Doubles
+from contourtools.core.arrays import Array, Bytes, Doubles
 
 _SAMPLES, _ROUNDS, _ONE = 16_000, 3, 65536
 _PLANE = np.array([1.0, -1.0] + [0.0] * (len(NEIGHBOUR_OFFSETS) - 3))  # west + north - north-west

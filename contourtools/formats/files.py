@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from contourtools.errors import DataError
-from contourtools.formats.drafts import together
-from contourtools.limits import Allowance, require_bytes, require_short_header
+from contourtools.core.errors import DataError
+from contourtools.runtime.atomic_output import together
+from contourtools.runtime.limits import Allowance, require_bytes, require_short_header
 
 PathOrFile = str | os.PathLike[str] | BinaryIO
 Chunks = Iterable[bytes | memoryview]

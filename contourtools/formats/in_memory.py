@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from contourtools.errors import DataError, import_extra
-from contourtools.formats import crs, gdal_grids, rasters
-from contourtools.formats.degrees import plausibly_placed
-from contourtools.grid import Grid
+from contourtools.core.errors import DataError, import_extra
+from contourtools.core.grid import Grid
+from contourtools.crs import systems
+from contourtools.crs.degrees import plausibly_placed
+from contourtools.formats.raster import gdal_grids, rasters
 
 _UNEVENNESS = 0.01  # of a cell: how far a coordinate may be from its place, as after a cast to float32
 
@@ -45,7 +46,7 @@ def grid_of_data_array(array: Any, nodata: float | None) -> Grid:
         unit=str(array.attrs.get("units", "")),
         tags={name: tag for name, tag in array.attrs.items() if isinstance(tag, str)},
         transform=transform[:6],
-        crs=crs.from_rasterio(array.rio.crs),
+        crs=systems.from_rasterio(array.rio.crs),
     )
     return plausibly_placed(rasters.grid_of(raster, nodata))
 
@@ -60,7 +61,7 @@ def as_geojson_file(shapes: Any) -> io.BytesIO:
     """A file of whatever has `__geo_interface__`. Its `crs` attribute, if it has one, goes with it."""
     document = dict(shapes.__geo_interface__)
     if hasattr(shapes, "crs"):
-        name = crs.tidy(shapes.crs.to_wkt()) if hasattr(shapes.crs, "to_wkt") else shapes.crs
+        name = systems.tidy(shapes.crs.to_wkt()) if hasattr(shapes.crs, "to_wkt") else shapes.crs
         document["crs"] = {"type": "name", "properties": {"name": str(name)}} if name else None
     file = io.BytesIO(json.dumps(document, default=_plain).encode())
     file.name = type(shapes).__name__

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from contourtools.arrays import Array, Doubles
-from contourtools.errors import UsageError
-from contourtools.features import Features, Geometry
-from contourtools.formats import features
+from contourtools.core.arrays import Array, Doubles
+from contourtools.core.errors import UsageError
+from contourtools.core.features import Features, Geometry
+from contourtools.core.grid import cell_size, height_scale, require_ground
+from contourtools.core.mesh import Mesh
 from contourtools.formats.files import Chunks, PathOrFile, save
-from contourtools.grid import cell_size, height_scale, require_ground
-from contourtools.triangles import Mesh
+from contourtools.formats.vector import writing
 
-SUFFIXES = (".obj", ".ply", ".stl", *features.SUFFIXES)
+SUFFIXES = (".obj", ".ply", ".stl", *writing.SUFFIXES)
 
 _ROWS_A_CHUNK = 16384
 _PLY_FACE = np.dtype([("count", "u1"), ("vertices", "<i4", 3)])
@@ -42,7 +42,7 @@ def write_mesh(mesh: Mesh, file: PathOrFile, *, local: bool = False) -> None:
         save(file, (_binary_stl if binary else _text_stl)(vertices[mesh.triangles]))
     else:
         rings = vertices[mesh.triangles[:, [0, 1, 2, 0]].ravel()]
-        features.write_features(Features(Geometry.Polygon, rings, np.arange(0, len(rings) + 1, 4), crs=crs), file)
+        writing.write_features(Features(Geometry.Polygon, rings, np.arange(0, len(rings) + 1, 4), crs=crs), file)
 
 
 def mesh_suffix(file: PathOrFile) -> str:
@@ -50,7 +50,7 @@ def mesh_suffix(file: PathOrFile) -> str:
     suffix = (Path(file).suffix.lower() if isinstance(file, str | os.PathLike) else "") or ".obj"
     if suffix not in SUFFIXES:
         raise UsageError(f"cannot write a mesh as '{suffix}'; end the name with one of {', '.join(SUFFIXES)}")
-    return features.features_suffix(file) if suffix in features.SUFFIXES else suffix
+    return writing.features_suffix(file) if suffix in writing.SUFFIXES else suffix
 
 
 def _local_vertices(mesh: Mesh) -> Doubles:

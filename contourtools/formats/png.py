@@ -1,6 +1,6 @@
 """Pictures as PNG."""
 
-from contourtools.arrays import Bytes
+from contourtools.core.arrays import Bytes
 
 
 def encode(pixels: Bytes) -> bytes:

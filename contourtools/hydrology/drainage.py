@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from contourtools.arguments import require_choice
-from contourtools.arrays import Array
-from contourtools.errors import UsageError, warn
-from contourtools.features import Features
-from contourtools.feedback import progress
-from contourtools.grid import Grid, layer_on
+from contourtools.core.arguments import require_choice
+from contourtools.core.arrays import Array
+from contourtools.core.errors import UsageError, warn
+from contourtools.core.features import Features
+from contourtools.core.feedback import progress
+from contourtools.core.grid import Grid, layer_on
 from contourtools.hydrology.flow import Flow
 from contourtools.hydrology.streams import check_threshold, strahler_orders, stream_cells, stream_links, threshold_for
 

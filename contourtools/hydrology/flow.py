@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from contourtools._kernels import drainage as kernels
-from contourtools.arrays import Array, Bytes, Doubles, Floats, Mask
-from contourtools.errors import DataError
-from contourtools.feedback import progress
-from contourtools.grid import Grid, require_heights, row_sizes
-from contourtools.limits import require_memory
+from contourtools.core.arrays import Array, Bytes, Doubles, Floats, Mask
+from contourtools.core.errors import DataError
+from contourtools.core.feedback import progress
+from contourtools.core.grid import Grid, require_heights, row_sizes
+from contourtools.runtime.limits import require_memory
 
 # Rows and columns to E, S, W, N, SE, SW, NW and NE. Of equally steep ways, the first is taken.
 WAYS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (1, -1), (-1, -1), (-1, 1)])

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from contourtools._kernels.drainage import rank_streams
-from contourtools.arrays import Array, Bytes
-from contourtools.errors import UsageError
-from contourtools.features import Features, Geometry
-from contourtools.feedback import log
+from contourtools.core.arrays import Array, Bytes
+from contourtools.core.errors import UsageError
+from contourtools.core.features import Features, Geometry
+from contourtools.core.feedback import log
 from contourtools.hydrology.flow import Flow
 
 

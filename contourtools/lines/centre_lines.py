@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from contourtools.arrays import Array, Doubles, Floats, Indices, Mask
-from contourtools.contours import Contours, Polylines
-from contourtools.grid import Grid, source_heights
-from contourtools.levels import has_contours
+from contourtools.core.arrays import Array, Doubles, Floats, Indices, Mask
+from contourtools.core.contours import Contours, Polylines
+from contourtools.core.grid import Grid, source_heights
 from contourtools.lines import polylines
+from contourtools.lines.intervals import has_contours
 from contourtools.lines.vectorising import contours_of
 
 _THICK_SHARE, _TOUCHING_SHARE = 0.5, 0.15  # of a picture's cells

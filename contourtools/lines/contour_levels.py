@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from contourtools.arrays import Array, Doubles, Indices, Mask
-from contourtools.contours import LineFlag
+from contourtools.core.arrays import Array, Doubles, Indices, Mask
+from contourtools.core.contours import LineFlag
 from contourtools.lines.facings import Facings
 from contourtools.lines.joining import JoinedLines
 

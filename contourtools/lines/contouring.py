@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from contourtools.contours import Contours
-from contourtools.errors import DataError, warn
-from contourtools.feedback import log
-from contourtools.grid import Grid, Role, require_heights, roles_of
-from contourtools.levels import is_unfilled
+from contourtools.core.contours import Contours
+from contourtools.core.errors import DataError, warn
+from contourtools.core.feedback import log
+from contourtools.core.grid import Grid, Role, require_heights, roles_of
 from contourtools.lines import polylines
+from contourtools.lines.intervals import is_unfilled
 from contourtools.lines.rasterising import draw
 from contourtools.lines.tidying import tidy, usual_step
 from contourtools.lines.tracing import check_levels, trace_contours

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import regions as kernel
-from contourtools.arrays import Array, Doubles, Floats, Indices
-from contourtools.contours import Contours
-from contourtools.georeference import Georeference
-from contourtools.threads import in_parallel
+from contourtools.core.arrays import Array, Doubles, Floats, Indices
+from contourtools.core.contours import Contours
+from contourtools.core.georeference import Georeference
+from contourtools.runtime.threads import in_parallel
 
 # Lines are moved by a hair, so that none passes exactly through a centre, and those that end on the outermost
 # centres reach past them.

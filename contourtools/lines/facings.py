@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import rays as kernel
-from contourtools.arrays import Array, Doubles, Indices
+from contourtools.core.arrays import Array, Doubles, Indices
 from contourtools.lines import polylines
 from contourtools.lines.joining import JoinedLines
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from contourtools.arguments import require_positive
-from contourtools.contours import Contours
-from contourtools.errors import DataError, UsageError
-from contourtools.feedback import log
-from contourtools.georeference import Georeference
-from contourtools.limits import require_memory
+from contourtools.core.arguments import require_positive
+from contourtools.core.contours import Contours
+from contourtools.core.errors import DataError, UsageError
+from contourtools.core.feedback import log
+from contourtools.core.georeference import Georeference
 from contourtools.lines import polylines
+from contourtools.runtime.limits import require_memory
 
 Bounds = tuple[float, float, float, float]
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools.arrays import Array, Doubles, Indices, Mask
-from contourtools.contours import LineFlag
+from contourtools.core.arrays import Array, Doubles, Indices, Mask
+from contourtools.core.contours import LineFlag
 from contourtools.lines import polylines
 from contourtools.lines.contour_levels import are_regular, contour_levels, nearest_level
 from contourtools.lines.facings import Facings, Lookout

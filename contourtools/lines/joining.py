@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools.arrays import Array, Bytes, Doubles, Indices, Mask
-from contourtools.contours import Contours, LineFlag, Polylines
+from contourtools.core.arrays import Array, Bytes, Doubles, Indices, Mask
+from contourtools.core.contours import Contours, LineFlag, Polylines
 from contourtools.lines import polylines
 
 

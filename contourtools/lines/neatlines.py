@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from contourtools.arrays import Doubles, Mask
-from contourtools.contours import Polylines
+from contourtools.core.arrays import Doubles, Mask
+from contourtools.core.contours import Polylines
 from contourtools.lines import polylines
 
 CRACK = 1e-3  # of a sheet's size: neighbours disagree by less about the edge that they share

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from contourtools._kernels import lines as kernel
-from contourtools.arrays import Array, Doubles, Indices, Mask
-from contourtools.contours import Contours, Polylines, Water
+from contourtools.core.arrays import Array, Doubles, Indices, Mask
+from contourtools.core.contours import Contours, Polylines, Water
 
 
 def starts_of(counts: Array) -> Indices:

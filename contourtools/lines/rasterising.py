@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from contourtools._kernels import lines as kernel
-from contourtools.arrays import Doubles, Floats, Indices, Mask
-from contourtools.contours import Contours, Polylines
-from contourtools.errors import DataError
-from contourtools.feedback import log
-from contourtools.georeference import Georeference
-from contourtools.grid import Grid, Role, roles_of
+from contourtools.core.arrays import Doubles, Floats, Indices, Mask
+from contourtools.core.contours import Contours, Polylines
+from contourtools.core.errors import DataError
+from contourtools.core.feedback import log
+from contourtools.core.georeference import Georeference
+from contourtools.core.grid import Grid, Role, roles_of
 from contourtools.lines import framing, neatlines, polylines
 from contourtools.lines.crossings import screening_distances
 from contourtools.lines.framing import Bounds

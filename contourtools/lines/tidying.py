@@ -5,10 +5,10 @@ from itertools import groupby
 
 import numpy as np
 
-from contourtools.arrays import Array, Doubles, Indices
-from contourtools.contours import Contours, LineFlag, Polylines, Water
-from contourtools.levels import commonest_step
+from contourtools.core.arrays import Array, Doubles, Indices
+from contourtools.core.contours import Contours, LineFlag, Polylines, Water
 from contourtools.lines import polylines
+from contourtools.lines.intervals import commonest_step
 
 
 def tidy(contours: Contours) -> Contours:

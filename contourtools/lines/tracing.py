@@ -6,16 +6,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from contourtools._kernels import lines as kernel
-from contourtools.arguments import require_positive
-from contourtools.arrays import Array, Doubles, Floats, Indices
-from contourtools.contours import Contours, Polylines
-from contourtools.errors import DataError, UsageError
-from contourtools.feedback import log
-from contourtools.grid import Grid, require_heights
-from contourtools.levels import round_step
-from contourtools.limits import MOST_LEVELS, require_memory, require_vertices
+from contourtools.core.arguments import require_positive
+from contourtools.core.arrays import Array, Doubles, Floats, Indices
+from contourtools.core.contours import Contours, Polylines
+from contourtools.core.errors import DataError, UsageError
+from contourtools.core.feedback import log
+from contourtools.core.grid import Grid, require_heights
 from contourtools.lines import polylines
+from contourtools.lines.intervals import round_step
 from contourtools.lines.tidying import usual_step
+from contourtools.runtime.limits import MOST_LEVELS, require_memory, require_vertices
 
 _VERTEX_BYTES = 150
 _NUDGE = 1e-4  # of the least step between levels

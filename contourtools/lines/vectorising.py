@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from contourtools.arrays import Doubles, Floats, Indices
-from contourtools.contours import Contours, Polylines
-from contourtools.grid import Grid, require_heights, source_heights
-from contourtools.levels import interval_of
+from contourtools.core.arrays import Doubles, Floats, Indices
+from contourtools.core.contours import Contours, Polylines
+from contourtools.core.grid import Grid, require_heights, source_heights
 from contourtools.lines import polylines
+from contourtools.lines.intervals import interval_of
 
 
 def contours_of(grid: Grid) -> Contours:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from contourtools.arrays import Array, Floats, Indices, Mask
+from contourtools.core.arrays import Array, Floats, Indices, Mask
 
 _EDGES = (np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1])
 

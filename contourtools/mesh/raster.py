@@ -3,9 +3,9 @@
 import numpy as np
 
 from contourtools._kernels.triangulation import gradient_equations, paint
-from contourtools.arrays import Doubles
-from contourtools.grid import Grid, layer_on
-from contourtools.triangles import Mesh
+from contourtools.core.arrays import Doubles
+from contourtools.core.grid import Grid, layer_on
+from contourtools.core.mesh import Mesh
 
 _SWEEPS, _DAMPING, _MOMENTUM = 24, 0.8, 0.3  # a triangle ties three vertices, so 3 x damping < 2 (1 + momentum)
 

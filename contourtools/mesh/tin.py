@@ -6,13 +6,13 @@ import sys
 import numpy as np
 
 from contourtools._kernels.triangulation import Triangulation
-from contourtools.arrays import Floats, Indices
-from contourtools.errors import DataError, UsageError, warn
-from contourtools.feedback import log, progress
-from contourtools.grid import Grid, require_heights
-from contourtools.limits import require_memory
+from contourtools.core.arrays import Floats, Indices
+from contourtools.core.errors import DataError, UsageError, warn
+from contourtools.core.feedback import log, progress
+from contourtools.core.grid import Grid, require_heights
+from contourtools.core.mesh import Mesh
 from contourtools.mesh.borders import insertion_order, matched_edges, void_borders
-from contourtools.triangles import Mesh
+from contourtools.runtime.limits import require_memory
 
 _PLUMPNESS = 0.1  # removal makes no triangle whose width is under this share of its length
 _OVERSHOOT = 2  # how many times the allowed triangles are made before any are removed

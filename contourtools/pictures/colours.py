@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contourtools.arrays import Array, Floats
+from contourtools.core.arrays import Array, Floats
 
 _STEPS = 1024
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from contourtools.errors import import_extra
-from contourtools.feedback import printable
+from contourtools.core.errors import import_extra
+from contourtools.core.feedback import printable
 from contourtools.pictures.graphs import Graph
 
 _COLOURS = ("#1f5fa8", "#d1541b", "#2a8a57", "#8c3f97", "#b8960c", "#38a3c4", "#555555")

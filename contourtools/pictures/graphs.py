@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from contourtools.arrays import Array, Doubles
-from contourtools.errors import DataError, about
-from contourtools.grid import Grid, Role, require_heights, roles_of
-from contourtools.levels import base_level, is_unfilled, round_step
+from contourtools.core.arrays import Array, Doubles
+from contourtools.core.errors import DataError, about
+from contourtools.core.grid import Grid, Role, require_heights, roles_of
+from contourtools.core.units import FOOT, METRE, SURVEY_FOOT
+from contourtools.crs.resampling import resample
+from contourtools.lines.intervals import base_level, is_unfilled, round_step
 from contourtools.pictures.pixels import percentile
 from contourtools.quality.coherence import contour_shapes, trial_levels
-from contourtools.quality.derivatives import laplacian
 from contourtools.quality.height_classes import class_count, height_classes
 from contourtools.quality.profiles import Point, Section
 from contourtools.quality.report import chosen_interval
-from contourtools.resampling import resample
-from contourtools.units import FOOT, METRE, SURVEY_FOOT
+from contourtools.terrain.derivatives import laplacian
 
 Surfaces = Mapping[str, Grid]
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from contourtools.arrays import Array, Doubles, Floats
-from contourtools.contours import Contours
-from contourtools.feedback import log
-from contourtools.grid import Grid, require_vectors, source_heights
-from contourtools.levels import base_level, interval_of, round_step
+from contourtools.core.arrays import Array, Doubles, Floats
+from contourtools.core.contours import Contours
+from contourtools.core.feedback import log
+from contourtools.core.grid import Grid, require_vectors, source_heights
+from contourtools.lines.intervals import base_level, interval_of, round_step
 from contourtools.lines.polylines import segments
 from contourtools.pictures.pixels import blocks, extremes, percentile, smoothly
 

@@ -6,18 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from contourtools.arguments import require_count, require_positive
-from contourtools.arrays import Bytes, Floats, Mask
-from contourtools.errors import DataError, UsageError, about
-from contourtools.grid import Grid, Role, require_heights, roles_of
-from contourtools.levels import has_contours, is_unfilled
-from contourtools.limits import require_memory
+from contourtools.core.arguments import require_count, require_positive
+from contourtools.core.arrays import Bytes, Floats, Mask
+from contourtools.core.errors import DataError, UsageError, about
+from contourtools.core.grid import Grid, Role, require_heights, roles_of
+from contourtools.crs.resampling import resample
+from contourtools.lines.intervals import has_contours, is_unfilled
 from contourtools.pictures import colours
 from contourtools.pictures.lines import legible_interval, source_ink, surface_ink
 from contourtools.pictures.pixels import blocks
 from contourtools.pictures.relief import lighting, shaded
 from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS, Limits, Painter, layer_theme
-from contourtools.resampling import resample
+from contourtools.runtime.limits import require_memory
 
 Light = Callable[[], Floats]
 

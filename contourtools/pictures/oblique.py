@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from contourtools.arrays import Array
-from contourtools.errors import DataError, UsageError, import_extra
-from contourtools.feedback import printable
-from contourtools.grid import Grid, cell_size, height_scale
-from contourtools.levels import round_step
+from contourtools.core.arrays import Array
+from contourtools.core.errors import DataError, UsageError, import_extra
+from contourtools.core.feedback import printable
+from contourtools.core.grid import Grid, cell_size, height_scale
+from contourtools.core.units import DEGREE
+from contourtools.crs.resampling import sample
+from contourtools.lines.intervals import round_step
 from contourtools.pictures.graphs import Surfaces, with_unit
 from contourtools.pictures.maps import check_viewing, render
 from contourtools.pictures.pixels import extremes
-from contourtools.resampling import sample
-from contourtools.units import DEGREE
 
 _FACETS = 320  # along the longer side, for one panel
 _PLEASING_HEIGHT = 0.06  # the least relief, as a share of the longer side

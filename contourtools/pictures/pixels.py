@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contourtools.arrays import Array, Floats
+from contourtools.core.arrays import Array, Floats
 
 
 def blocks(values: Array, zoom: int) -> Array:

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from contourtools.arrays import Floats
-from contourtools.feedback import log
-from contourtools.grid import Grid
-from contourtools.levels import round_step
+from contourtools.core.arrays import Floats
+from contourtools.core.feedback import log
+from contourtools.core.grid import Grid
+from contourtools.lines.intervals import round_step
 from contourtools.pictures.colours import SHADOW, SUNLIGHT, blend
 from contourtools.pictures.pixels import percentile, smoothly
-from contourtools.quality.derivatives import gradient
+from contourtools.terrain.derivatives import gradient
 
 # Degrees from the azimuth, degrees above the horizon, and share. The side lights model slopes that the main one grazes.
 _LIGHTS = ((0, 42, 0.6), (-55, 50, 0.2), (55, 50, 0.2))

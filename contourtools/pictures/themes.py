@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contourtools.arrays import Array, Floats
-from contourtools.errors import DataError
-from contourtools.feedback import log
-from contourtools.grid import Grid, Role, roles_of
-from contourtools.levels import has_contours
+from contourtools.core.arrays import Array, Floats
+from contourtools.core.errors import DataError
+from contourtools.core.feedback import log
+from contourtools.core.grid import Grid, Role, roles_of
+from contourtools.lines.intervals import has_contours
 from contourtools.pictures import colours
 from contourtools.pictures.colours import blend, look_up
 from contourtools.pictures.pixels import blocks, extremes, percentile, smoothly
-from contourtools.quality import derivatives
 from contourtools.quality.accuracy import errors_against, errors_at_contours
+from contourtools.terrain import derivatives
 
 Limits = tuple[float, float]
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from contourtools.arrays import Floats, Mask
-from contourtools.errors import DataError, about
-from contourtools.grid import Grid, require_heights, source_heights
-from contourtools.resampling import resample
-from contourtools.units import METRES_IN
+from contourtools.core.arrays import Floats, Mask
+from contourtools.core.errors import DataError, about
+from contourtools.core.grid import Grid, require_heights, source_heights
+from contourtools.core.units import METRES_IN
+from contourtools.crs.resampling import resample
 
 
 def errors_at_contours(grid: Grid) -> Floats:

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from contourtools.arrays import Array, Doubles, Indices, Mask
-from contourtools.contours import Polylines
-from contourtools.errors import DataError, warn
-from contourtools.grid import Grid, cell_size
+from contourtools.core.arrays import Array, Doubles, Indices, Mask
+from contourtools.core.contours import Polylines
+from contourtools.core.errors import DataError, warn
+from contourtools.core.grid import Grid, cell_size
 from contourtools.lines.polylines import is_closed
 from contourtools.lines.tracing import trace_contours
-from contourtools.quality.derivatives import ground_steps
+from contourtools.terrain.derivatives import ground_steps
 
 _PARTS = 5  # of an interval, as in the paper
 _CHORD = 2  # cells; shorter chords would measure the lattice's corners and not the contour's

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from contourtools.arrays import Floats, Mask
-from contourtools.grid import Grid, cell_size
+from contourtools.core.arrays import Floats, Mask
+from contourtools.core.grid import Grid, cell_size
 
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 _MARGIN = 2

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from contourtools.arrays import Indices
-from contourtools.grid import Grid
+from contourtools.core.arrays import Indices
+from contourtools.core.grid import Grid
 
 _CLASSES = 20
 

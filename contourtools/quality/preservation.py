@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from contourtools.arguments import require_count
-from contourtools.arrays import Array, Indices, Mask
-from contourtools.errors import DataError, about, warn
-from contourtools.feedback import progress
-from contourtools.grid import Grid, layer_on, require_heights
+from contourtools.core.arguments import require_count
+from contourtools.core.arrays import Array, Indices, Mask
+from contourtools.core.errors import DataError, about, warn
+from contourtools.core.feedback import progress
+from contourtools.core.grid import Grid, layer_on, require_heights
+from contourtools.crs.resampling import resample
 from contourtools.hydrology.flow import Flow
 from contourtools.hydrology.streams import check_threshold, threshold_for
-from contourtools.levels import is_unfilled
-from contourtools.limits import require_memory
+from contourtools.lines.intervals import is_unfilled
 from contourtools.quality.accuracy import error_summary
-from contourtools.quality.derivatives import gradient, slope
-from contourtools.resampling import resample
+from contourtools.runtime.limits import require_memory
+from contourtools.terrain.derivatives import gradient, slope
 from contourtools.visibility.observers import standing_on
 from contourtools.visibility.scene import Scene, scene_of
 from contourtools.visibility.sweeps import Framing, Rule

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from contourtools.arrays import Doubles
-from contourtools.contours import Contours
-from contourtools.errors import DataError, UsageError
-from contourtools.grid import Grid, source_heights
-from contourtools.levels import has_contours
+from contourtools.core.arrays import Doubles
+from contourtools.core.contours import Contours
+from contourtools.core.errors import DataError, UsageError
+from contourtools.core.grid import Grid, source_heights
+from contourtools.crs.resampling import sample
+from contourtools.lines.intervals import has_contours
 from contourtools.lines.polylines import segments
-from contourtools.quality.derivatives import ground_steps
-from contourtools.resampling import sample
+from contourtools.terrain.derivatives import ground_steps
 
 Point = tuple[float, float]
 

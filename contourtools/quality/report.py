@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from contourtools.arguments import require_positive
-from contourtools.errors import DataError, warn
-from contourtools.feedback import log
-from contourtools.grid import Grid, height_unit, require_heights
-from contourtools.levels import base_level, has_contours, interval_of, is_unfilled
-from contourtools.limits import require_memory
+from contourtools.core.arguments import require_positive
+from contourtools.core.errors import DataError, warn
+from contourtools.core.feedback import log
+from contourtools.core.grid import Grid, height_unit, require_heights
+from contourtools.lines.intervals import base_level, has_contours, interval_of, is_unfilled
 from contourtools.quality.accuracy import error_summary, errors_against, errors_at_contours, usgs_level
 from contourtools.quality.coherence import coherence
 from contourtools.quality.consistency import out_of_step
-from contourtools.quality.derivatives import laplacian
 from contourtools.quality.height_classes import class_count, flatness, height_classes
+from contourtools.runtime.limits import require_memory
+from contourtools.terrain.derivatives import laplacian
 
 _BYTES_A_CELL = 48
 

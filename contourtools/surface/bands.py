@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import blurs, regions
-from contourtools.arrays import Array, Doubles, Floats, Mask
-from contourtools.grid import Role
+from contourtools.core.arrays import Array, Doubles, Floats, Mask
+from contourtools.core.grid import Role
 from contourtools.lines import polylines
 from contourtools.lines.contour_levels import nearest_level
 from contourtools.lines.crossings import Crossings, crossings_of
-from contourtools.surface.plates import membrane
+from contourtools.runtime.threads import in_parallel
+from contourtools.surface.solver.plates import membrane
 from contourtools.surface.vetting import VettedMap
-from contourtools.threads import in_parallel
 
 _TOLERANCE = 0.01  # of a band
 _SLACK_GAIN = 2  # the slack is this many times the change of the middle over the distance to the nearest line
@@ -56,18 +56,18 @@ class _Pins(NamedTuple):
 
 def bands_of(vetted: VettedMap) -> Bands:
     """The band of every cell of a map's grid."""
-    survey, levels = vetted.survey, vetted.levels
+    observations, levels = vetted.observations, vetted.levels
     rows, columns = _pins(vetted)
     least, greatest = np.fmin(rows.least, columns.least), np.fmax(rows.greatest, columns.greatest)
     pinned = ~np.isnan(least)
     if not pinned.any():
         unbounded, nothing = np.full(pinned.shape, np.inf, np.float32), np.zeros(pinned.shape, np.float32)
         return Bands(-unbounded, unbounded, nothing, nothing, pinned)
-    middle, is_closed = _closed_middles(least, greatest, rows.is_cut, columns.is_cut, survey.cells(Role.OUTSIDE))
+    middle, is_closed = _closed_middles(least, greatest, rows.is_cut, columns.is_cut, observations.cells(Role.OUTSIDE))
     slack = np.zeros_like(middle)
     if not is_closed.all():
         middle = np.where(pinned, (least + greatest) / 2, middle)
-        middle = membrane(middle, pinned | is_closed, survey.aspect, _TOLERANCE)
+        middle = membrane(middle, pinned | is_closed, observations.cell_ratio, _TOLERANCE)
         slack = _slack(middle, pinned, rows.is_cut, columns.is_cut) + np.nan_to_num(greatest - least) / 2
         slack[is_closed] = 0
     low = np.maximum(middle - 0.5 - slack, 2 - _FURTHEST)
@@ -101,7 +101,7 @@ def heights_of(numbers: Floats, levels: Doubles) -> Floats:
 
 def _pins(vetted: VettedMap) -> tuple[_Pins, _Pins]:
     """Those of the rows, and of the columns. A line with no uphill side pins nothing."""
-    grid, sided = vetted.survey.grid, np.flatnonzero(vetted.uphill)
+    grid, sided = vetted.observations.grid, np.flatnonzero(vetted.uphill)
     if not len(sided):
         nothing = np.full(grid.shape, np.nan, np.float32)
         return (_Pins(nothing, nothing, np.zeros(grid.shape, bool)),) * 2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contourtools.arrays import Floats
+from contourtools.core.arrays import Floats
 
 CUSHION = 0.4  # of the way from a bound to the membrane: how near the surface comes before it is squeezed
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools.arrays import Floats
-from contourtools.grid import Role
+from contourtools.core.arrays import Floats
+from contourtools.core.grid import Role
 from contourtools.surface.bands import Bands, heights_of, openness
-from contourtools.surface.plates import membrane
+from contourtools.surface.solver.plates import membrane
 from contourtools.surface.vetting import VettedMap
 
 _TOLERANCE = 0.003  # of the interval
@@ -33,14 +33,14 @@ class OpenGround(NamedTuple):
 
 def open_ground(vetted: VettedMap, bands: Bands) -> OpenGround | None:
     """None if the lines enclose every cell."""
-    survey = vetted.survey
+    observations = vetted.observations
     if not bands.slack.any():
         return None
-    observed = survey.cells(Role.OBSERVED)
-    guess = np.where(observed, survey.heights, heights_of(bands.middle, vetted.levels))
-    remoteness = np.square(np.square(survey.clearance / _NEAR))
+    observed = observations.cells(Role.OBSERVED)
+    guess = np.where(observed, observations.heights, heights_of(bands.middle, vetted.levels))
+    remoteness = np.square(np.square(observations.clearance / _NEAR))
     shares = np.minimum(_FULLNESS * openness(_GAIN * bands.slack) * remoteness / (1 + remoteness), 1)
-    return OpenGround(membrane(guess, observed, survey.aspect, _TOLERANCE * survey.interval), shares)
+    return OpenGround(membrane(guess, observed, observations.cell_ratio, _TOLERANCE * observations.interval), shares)
 
 
 def settled(heights: Floats, vetted: VettedMap, bands: Bands) -> Floats:

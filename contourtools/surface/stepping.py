@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools.arrays import Doubles, Indices, Mask
+from contourtools.core.arrays import Doubles, Indices, Mask
 from contourtools.lines import polylines
 
 

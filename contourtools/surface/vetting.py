@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools.arrays import Array, Doubles, Mask
-from contourtools.contours import Contours, LineFlag
-from contourtools.errors import warn_of_each
-from contourtools.grid import Grid, Role
+from contourtools.core.arrays import Array, Doubles, Mask
+from contourtools.core.contours import Contours, LineFlag
+from contourtools.core.errors import warn_of_each
+from contourtools.core.grid import Grid, Role
 from contourtools.lines import polylines
 from contourtools.lines.centre_lines import centre_lines
 from contourtools.lines.crossings import crossings_of
 from contourtools.lines.framing import Bounds
 from contourtools.lines.interpretation import Interpretation
 from contourtools.lines.joining import Joining, join
-from contourtools.surface.survey import Survey
+from contourtools.surface.observations import Observations
 
 _FRAGMENT = 40  # cells: a shorter open line in a picture may be a scrap of merged contours, whose label means nothing
 _MANY_LINES = 8  # on a map with fewer, a summit that skips levels is as likely to be meant as to be wrong
@@ -23,14 +23,14 @@ _SUMMIT_SHARE = 0.97  # of its band: on a map with one level, the furthest spot 
 
 
 class VettedMap(NamedTuple):
-    """The sound part of a map. `survey` no longer observes the cells of what was left out.
+    """The sound part of a map. `observations` no longer observes the cells of what was left out.
 
     `uphill` is 1 for each line of `contours` whose left is higher, -1 if its right is, and 0 if that is in doubt.
     A line `is_regular` if it lies on one of the `levels`, which go on for two steps past the lowest and the highest.
     `rough_spots` are the cells of a picture that belong to no line.
     """
 
-    survey: Survey
+    observations: Observations
     contours: Contours
     rough_spots: Doubles
     is_regular: Mask
@@ -39,28 +39,31 @@ class VettedMap(NamedTuple):
 
     @property
     def is_picture(self) -> bool:
-        return self.survey.grid.contours is None
+        return self.observations.grid.contours is None
 
 
-def vet(survey: Survey) -> VettedMap:
+def vet(observations: Observations) -> VettedMap:
     """Leave out the lines and spot heights that the contours round them contradict, and warn of each."""
-    source = survey.grid.contours
-    contours, rough_spots = centre_lines(survey.grid) if source is None else (source, np.empty((0, 3)))
-    contours = _with_length(polylines.clipped(contours, _neighbourhood(survey.grid)))
+    source = observations.grid.contours
+    contours, rough_spots = centre_lines(observations.grid) if source is None else (source, np.empty((0, 3)))
+    contours = _with_length(polylines.clipped(contours, _neighbourhood(observations.grid)))
     if not len(contours.lines):
-        return VettedMap(survey, contours, rough_spots, np.empty(0, bool), np.empty(0, np.int8), np.empty(0))
-    survey = replace(survey, interval=_interval(contours, survey.grid.interval or contours.interval or survey.interval))
-    joining, reading = _interpreted(survey, contours)
-    wrong_lines, wrong_spots = _wrong_lines(survey, joining, reading), _wrong_spots(contours.spots, reading)
+        return VettedMap(observations, contours, rough_spots, np.empty(0, bool), np.empty(0, np.int8), np.empty(0))
+    observations = replace(
+        observations,
+        interval=_interval(contours, observations.grid.interval or contours.interval or observations.interval),
+    )
+    joining, reading = _interpreted(observations, contours)
+    wrong_lines, wrong_spots = _wrong_lines(observations, joining, reading), _wrong_spots(contours.spots, reading)
     if wrong_lines.any() or wrong_spots.any():
-        survey = _without_cells(survey, _part(contours, wrong_lines, wrong_spots))
+        observations = _without_cells(observations, _part(contours, wrong_lines, wrong_spots))
         contours = _part(contours, ~wrong_lines, ~wrong_spots)
     if wrong_lines.any():  # their levels must go too
-        joining, reading = _interpreted(survey, contours)
+        joining, reading = _interpreted(observations, contours)
     signs = np.zeros(len(joining.joined), np.int8)
     signs[reading.is_regular] = reading.slopes.uphill_signs()
     uphill = signs[joining.owners] * np.where(joining.backward, np.int8(-1), np.int8(1))
-    return VettedMap(survey, contours, rough_spots, reading.is_regular[joining.owners], uphill, reading.levels)
+    return VettedMap(observations, contours, rough_spots, reading.is_regular[joining.owners], uphill, reading.levels)
 
 
 def _neighbourhood(grid: Grid) -> Bounds:
@@ -83,25 +86,27 @@ def _interval(contours: Contours, interval: float) -> float:
     return reach / _SUMMIT_SHARE if reach and np.ptp(contours.heights) == 0 else interval
 
 
-def _interpreted(survey: Survey, contours: Contours) -> tuple[Joining, Interpretation]:
+def _interpreted(observations: Observations, contours: Contours) -> tuple[Joining, Interpretation]:
     # Lines that coincide are one cliff, whether or not the map calls them carrying contours.
     joining = join(replace(contours, flags=contours.flags | np.uint8(LineFlag.CARRYING)))
-    return joining, Interpretation(joining.joined, contours.spots, survey.interval, _judged(survey, joining))
+    return joining, Interpretation(
+        joining.joined, contours.spots, observations.interval, _judged(observations, joining)
+    )
 
 
-def _judged(survey: Survey, joining: Joining) -> Mask:
+def _judged(observations: Observations, joining: Joining) -> Mask:
     """The joined lines whose labels mean something."""
-    return (np.diff(joining.joined.lines.starts) >= _FRAGMENT) | (survey.grid.contours is not None)
+    return (np.diff(joining.joined.lines.starts) >= _FRAGMENT) | (observations.grid.contours is not None)
 
 
-def _wrong_lines(survey: Survey, joining: Joining, reading: Interpretation) -> Mask:
+def _wrong_lines(observations: Observations, joining: Joining, reading: Interpretation) -> Mask:
     """For each source line, whether its label contradicts its neighbours."""
     lines, has_many = joining.joined, len(reading.regular) >= _MANY_LINES
     sure = [label for label in reading.wrong_labels if label.is_sure]
     labels = [label.line for label in sure if label.is_flanked or (has_many and label.is_far)]
     is_wrong = np.zeros(len(lines), bool)
     is_wrong[np.flatnonzero(reading.is_regular)[labels]] = True
-    others = np.flatnonzero(~reading.is_regular & _judged(survey, joining))
+    others = np.flatnonzero(~reading.is_regular & _judged(observations, joining))
     is_wrong[others] = reading.limits_at(lines.middles[others]).forbid(lines.low[others])
     places = np.column_stack([polylines.as_vertices(lines.middles), lines.low])[is_wrong]
     warn_of_each("left out each contour whose height contradicts its neighbours:", _named(places))
@@ -127,9 +132,9 @@ def _part(contours: Contours, lines: Mask, spots: Mask) -> Contours:
     return replace(polylines.select(contours, np.flatnonzero(lines)), spots=contours.spots[spots])
 
 
-def _without_cells(survey: Survey, wrong: Contours) -> Survey:
+def _without_cells(observations: Observations, wrong: Contours) -> Observations:
     """The survey with every cell emptied that these lines and spot heights may have marked."""
-    grid = survey.grid
+    grid = observations.grid
     points = [np.column_stack(grid.georeference.to_grid(*table.T[:2])) for table in (wrong.lines.vertices, wrong.spots)]
     if len(wrong.lines):
         rows, columns = crossings_of(wrong, grid.georeference, grid.shape)
@@ -138,4 +143,4 @@ def _without_cells(survey: Survey, wrong: Contours) -> Survey:
     cells = cells[((cells >= 0) & (cells < grid.shape)).all(axis=1)].astype(np.int64)
     emptied = np.zeros(grid.shape, bool)
     emptied[tuple(cells.T)] = True
-    return survey.without(emptied & survey.cells(Role.OBSERVED))
+    return observations.without(emptied & observations.cells(Role.OBSERVED))

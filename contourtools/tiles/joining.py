@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools.arrays import Bytes, Floats, Mask
-from contourtools.georeference import Georeference
-from contourtools.grid import Grid, Role, source_heights
+from contourtools.core.arrays import Bytes, Floats, Mask
+from contourtools.core.georeference import Georeference
+from contourtools.core.grid import Grid, Role, source_heights
 from contourtools.tiles.windows import Window
 
 

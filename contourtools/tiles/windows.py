@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools.arrays import Indices, Mask
-from contourtools.errors import DataError
+from contourtools.core.arrays import Indices, Mask
+from contourtools.core.errors import DataError
 from contourtools.lines.framing import Bounds, spelled
 
 _SLACK = 1e-6  # of a cell

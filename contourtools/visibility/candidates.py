@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from contourtools.arrays import Floats, Indices, Mask
+from contourtools.core.arrays import Floats, Indices, Mask
 
 
 class Scout:

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools._kernels.sightings import overlaps
-from contourtools.arrays import Array, Indices, Mask
-from contourtools.limits import require_memory
+from contourtools._kernels.visibility_index import overlaps
+from contourtools.core.arrays import Array, Indices, Mask
+from contourtools.runtime.limits import require_memory
 from contourtools.visibility.observers import Observers, standing_on
 from contourtools.visibility.scene import Scene
 from contourtools.visibility.sweeps import Framing, Rule

@@ -6,13 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from contourtools._kernels.sightings import fire
-from contourtools.arguments import require_choice
-from contourtools.arrays import Floats, Mask
-from contourtools.errors import UsageError
-from contourtools.feedback import log, progress
-from contourtools.grid import Grid, layer_on, range_of
-from contourtools.limits import require_memory
+from contourtools._kernels.visibility_index import fire
+from contourtools.core.arguments import require_choice
+from contourtools.core.arrays import Floats, Mask
+from contourtools.core.errors import UsageError
+from contourtools.core.feedback import log, progress
+from contourtools.core.grid import Grid, layer_on, range_of
+from contourtools.runtime.limits import require_memory
 from contourtools.visibility.rays import Fan, Sampling
 from contourtools.visibility.scene import Scene, scene_of
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools.arguments import as_array
-from contourtools.arrays import Doubles, Indices
-from contourtools.errors import DataError, UsageError
-from contourtools.grid import LONGEST, Grid, range_of
+from contourtools.core.arguments import as_array
+from contourtools.core.arrays import Doubles, Indices
+from contourtools.core.errors import DataError, UsageError
+from contourtools.core.grid import LONGEST, Grid, range_of
 from contourtools.visibility.scene import Scene
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contourtools.arrays import Array, Doubles, Indices
+from contourtools.core.arrays import Array, Doubles, Indices
 
 # A sample lies `share` of the way from one cell to the next, each given by its offset from the observer.
 # `nearness` is 1 / its distance, `drop` the earth's curve, and `area` is in cells, for a ray of one radian.

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contourtools.arrays import Doubles
-from contourtools.errors import UsageError
-from contourtools.feedback import log
-from contourtools.grid import LONGEST, Grid, height_scale, height_unit, require_heights, row_sizes
-from contourtools.units import METRES_IN
+from contourtools.core.arrays import Doubles
+from contourtools.core.errors import UsageError
+from contourtools.core.feedback import log
+from contourtools.core.grid import LONGEST, Grid, height_scale, height_unit, require_heights, row_sizes
+from contourtools.core.units import METRES_IN
 
 EARTH_RADIUS = 6_371_008.8  # metres
 REFRACTION = 1 / 7  # the curve of a ray of light, as a share of the earth's

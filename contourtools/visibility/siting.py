@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools.arguments import require_count
-from contourtools.arrays import Doubles, Mask
-from contourtools.errors import DataError, UsageError, about, warn
-from contourtools.feedback import log, progress
-from contourtools.grid import Grid, is_placed, layer_on
-from contourtools.limits import require_memory
-from contourtools.resampling import resample
+from contourtools.core.arguments import require_count
+from contourtools.core.arrays import Doubles, Mask
+from contourtools.core.errors import DataError, UsageError, about, warn
+from contourtools.core.feedback import log, progress
+from contourtools.core.grid import Grid, is_placed, layer_on
+from contourtools.crs.resampling import resample
+from contourtools.runtime.limits import require_memory
 from contourtools.visibility.candidates import Scout
 from contourtools.visibility.coverage import Coverage
 from contourtools.visibility.index import estimate
 from contourtools.visibility.observers import standing_at, standing_on
 from contourtools.visibility.scene import Scene, scene_of
-from contourtools.visibility.team import Team
+from contourtools.visibility.set_cover import Team
 
 USUAL_COVERAGE = 0.9
 _RAYS, _SKIP = 16, 0.03  # a rough index serves, as it only nominates cells for exact viewsheds

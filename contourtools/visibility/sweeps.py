@@ -8,7 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from contourtools._kernels.viewsheds import sweep
-from contourtools.arrays import Floats, Indices
+from contourtools.core.arrays import Floats, Indices
 from contourtools.visibility.observers import Observers
 from contourtools.visibility.scene import Scene
 

@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools.arguments import require_choice
-from contourtools.arrays import Floats
-from contourtools.errors import UsageError
-from contourtools.feedback import log, progress
-from contourtools.grid import Grid, layer_on
-from contourtools.limits import require_memory
+from contourtools.core.arguments import require_choice
+from contourtools.core.arrays import Floats
+from contourtools.core.errors import UsageError
+from contourtools.core.feedback import log, progress
+from contourtools.core.grid import Grid, layer_on
+from contourtools.runtime.limits import require_memory
 from contourtools.visibility.observers import Observers, highest_point, standing_at
 from contourtools.visibility.scene import scene_of
 from contourtools.visibility.sweeps import Framing, Rule

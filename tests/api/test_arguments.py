@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from public_calls import CALLS, RESULTS, awkward_calls, call, contents, contours, layouts, surface
+from support.public_calls import CALLS, RESULTS, awkward_calls, call, contents, contours, layouts, surface
 
 import contourtools as ct
 

@@ -12,10 +12,10 @@ import pytest
 import rasterio
 import rioxarray
 import shapely
-from terrains import hills, ring
+from support.terrains import hills, ring
 
 import contourtools as ct
-from contourtools.contours import LineFlag
+from contourtools.core.contours import LineFlag
 
 PLACE = ct.Georeference(3e5, 4e6, 10, 20, crs="EPSG:26719", unit="metre")
 GRID = ct.Grid(np.where(np.eye(6, 8), np.nan, hills((6, 8))), PLACE, unit="foot")

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from terrains import contoured, hills
+from support.terrains import contoured, hills
 
 import contourtools as ct
 

@@ -3,10 +3,10 @@ import json
 import numpy as np
 import pytest
 import rasterio
-from packed_terrain import PLACE, same_bits, terrain
+from support.packed_terrain import PLACE, same_bits, terrain
 
 from contourtools import compress, decompress, read, write
-from contourtools.formats.rounding import rounding_losses
+from contourtools.formats.raster.rounding import rounding_losses
 
 
 def write_tiff(path, cells, scale=1.0, offset=0.0):

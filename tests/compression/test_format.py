@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import reference_decoder
-from packed_terrain import PLACE, errors, same_bits, terrain
+from support import reference_decoder
+from support.packed_terrain import PLACE, errors, same_bits, terrain
 
 from contourtools import DataError, Grid, compress, decompress, read
 from contourtools.compression import container, fields

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from packed_terrain import errors, same_bits, terrain
+from support.packed_terrain import errors, same_bits, terrain
 
 from contourtools import DataError, DataWarning, Georeference, Grid, UsageError, compress, decompress, read
 

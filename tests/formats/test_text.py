@@ -6,7 +6,7 @@ import pytest
 
 from contourtools import read
 from contourtools.formats.files import decode_text
-from contourtools.formats.grids import recognises
+from contourtools.formats.raster.grids import recognises
 
 
 @pytest.mark.parametrize("mark", ["", "\ufeff", "\ufeff\ufeff"])

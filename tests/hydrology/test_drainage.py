@@ -3,8 +3,8 @@ import json
 
 import numpy as np
 import pytest
-from mesh_checks import hills
 from scipy import ndimage
+from support.mesh_checks import hills
 
 from contourtools import DataError, DataWarning, Georeference, Grid, UsageError, drainage, read, write
 from contourtools.hydrology.drainage import RESULTS, stream_lines

@@ -4,12 +4,12 @@ import sys
 
 import numpy as np
 import pytest
-from map_files import cone, contour_map, dlg, geojson, listed, read_bytes
+from support.map_files import cone, contour_map, dlg, geojson, listed, read_bytes
 
 from contourtools import DataWarning, Georeference, Grid, Role, rasterise, read, read_contours, trace_contours, write
 from contourtools.cli.program import run
-from contourtools.contours import LineFlag, as_features
-from contourtools.formats.features import write_features
+from contourtools.core.contours import LineFlag, as_features
+from contourtools.formats.vector.writing import write_features
 from contourtools.lines import contouring, polylines
 
 

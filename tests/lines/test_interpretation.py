@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from terrains import hills
+from support.terrains import hills
 
 from contourtools import Contours, Grid, trace_contours
-from contourtools.contours import Polylines
+from contourtools.core.contours import Polylines
 from contourtools.lines import polylines
 from contourtools.lines.facings import _BEARINGS, Lookout
 from contourtools.lines.interpretation import Interpretation

@@ -2,11 +2,11 @@ import io
 
 import numpy as np
 import pytest
-from map_files import box, cone, contour_map, ring
 from scipy import ndimage
+from support.map_files import box, cone, contour_map, ring
 
 from contourtools import Contours, DataError, Georeference, Grid, Role, UsageError, rasterise, write
-from contourtools.contours import LineFlag, Polylines
+from contourtools.core.contours import LineFlag, Polylines
 
 EIGHT = np.ones((3, 3))
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from map_files import cone, contour_map, listed
 from scipy import ndimage
+from support.map_files import cone, contour_map, listed
 
 from contourtools import DataError, Georeference, Grid, UsageError, contours_of, rasterise, trace_contours
 from contourtools.lines import polylines

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from map_files import listed
 from scipy import ndimage
+from support.map_files import listed
 
 from contourtools import DataError, DataWarning, Role, rasterise, read_contours
-from contourtools.contours import LineFlag
+from contourtools.core.contours import LineFlag
 
 
 @pytest.mark.parametrize(

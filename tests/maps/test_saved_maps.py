@@ -6,7 +6,7 @@ import warnings
 
 import pytest
 import rasterio
-from map_files import collection, dlg, feature, geojson, listed, read_bytes
+from support.map_files import collection, dlg, feature, geojson, listed, read_bytes
 
 from contourtools import DataError, DataWarning, read_contours
 

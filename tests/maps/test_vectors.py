@@ -6,10 +6,10 @@ from contextlib import closing, suppress
 
 import numpy as np
 import pytest
-from map_files import collection, cone, dlg, feature, geojson, listed, read_bytes, zipped
+from support.map_files import collection, cone, dlg, feature, geojson, listed, read_bytes, zipped
 
 from contourtools import ContourtoolsError, DataError, DataWarning, UsageError, rasterise, read_contours
-from contourtools.formats.maps import wkb
+from contourtools.formats.vector import wkb
 
 LINES = [[(300_000, 4_700_000), (300_100, 4_700_050)], [(300_000, 4_700_200), (300_100, 4_700_250)]]
 EXPECTED = [(height, [list(point) for point in line]) for height, line in zip((120, 130), LINES, strict=True)]

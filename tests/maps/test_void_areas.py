@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 import pytest
-from map_files import box, dlg, read_bytes
+from support.map_files import box, dlg, read_bytes
 
 from contourtools import Role, check_contours, mic, rasterise, read, read_contours, write
 

@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pyogrio
 import pytest
-from mesh_checks import cross, hills
+from support.mesh_checks import cross, hills
 
 from contourtools import Georeference, Grid, read, tin, write, write_mesh
 

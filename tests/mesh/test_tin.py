@@ -2,7 +2,7 @@ import warnings
 
 import numpy as np
 import pytest
-from mesh_checks import assert_tiles, greatest_error, hills, samples
+from support.mesh_checks import assert_tiles, greatest_error, hills, samples
 
 from contourtools import DataError, DataWarning, Grid, Mesh, UsageError, mesh_to_grid, read, tin
 

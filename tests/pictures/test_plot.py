@@ -6,11 +6,11 @@ from xml.etree import ElementTree
 import imageio.v3 as imageio
 import numpy as np
 import pytest
-from judged_surfaces import bare_lines, cone, ramp_with_contours, surface
 from numpy.testing import assert_allclose
+from support.judged_surfaces import bare_lines, cone, ramp_with_contours, surface
 
 from contourtools import Contours, DataError, Georeference, Grid, UsageError, write
-from contourtools.contours import Polylines
+from contourtools.core.contours import Polylines
 from contourtools.pictures.figures import draw_graph, picture_of
 from contourtools.pictures.graphs import GRAPHS, graph_of, side_by_side
 from contourtools.pictures.oblique import draw_views

@@ -1,12 +1,12 @@
 import imageio.v3 as imageio
 import numpy as np
 import pytest
-from judged_surfaces import bare_lines, cone, ramp_with_contours, surface
 from numpy.testing import assert_array_equal
+from support.judged_surfaces import bare_lines, cone, ramp_with_contours, surface
 
 from contourtools import Contours, DataError, Georeference, Grid, UsageError, render, write
-from contourtools.contours import Polylines
-from contourtools.grid import KINDS, layer_on
+from contourtools.core.contours import Polylines
+from contourtools.core.grid import KINDS, layer_on
 from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS, layer_theme
 
 

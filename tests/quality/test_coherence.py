@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from judged_surfaces import cone, surface
+from support.judged_surfaces import cone, surface
 
 from contourtools import DataWarning, Georeference, Grid, metrics
 from contourtools.quality import coherence

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from mesh_checks import hills
+from support.mesh_checks import hills
 
 from contourtools import DataError, Georeference, Grid, UsageError, compare, write
 

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from judged_surfaces import bare_lines, cone, ramp_with_contours, surface
+from support.judged_surfaces import bare_lines, cone, ramp_with_contours, surface
 
 from contourtools import DataError, DataWarning, Georeference, Grid, UsageError, metrics, write
 from contourtools.quality.accuracy import usgs_level

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from contourtools.threads import in_parallel
+from contourtools.runtime.threads import in_parallel
 
 # Tall enough for the solver to cut its finer levels into several bands, with wedges between them.
 DIGEST = """

@@ -4,7 +4,7 @@ import signal
 import pytest
 
 from contourtools.cli.program import run
-from contourtools.tiles import workers
+from contourtools.tiles.batch import workers
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import pytest
 from rasterio.warp import transform
 
 from contourtools import DataError, DataWarning, Georeference, Grid
-from contourtools.features import Features, Geometry
-from contourtools.formats.features import write_features
-from contourtools.formats.maps.observers import read_observers
+from contourtools.core.features import Features, Geometry
+from contourtools.formats.vector.writing import write_features
+from contourtools.maps.observers import read_observers
 
 GRID = Grid(np.zeros((10, 10)), Georeference(500_000, 4_000_000, 30, 30, crs="EPSG:32618", unit="metre"))
 PLACES = [[500_010.5, 3_999_900], [500_200, 3_999_800]]

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from sight_lines import centre, hills, in_metres
+from support.sight_lines import centre, hills, in_metres
 
 from contourtools import DataError, DataWarning, Georeference, Grid, UsageError, read, site, viewshed, vix, write
 

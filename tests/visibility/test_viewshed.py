@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 import pytest
-from sight_lines import centre, hills, in_metres, profile_heights, ring_heights
+from support.sight_lines import centre, hills, in_metres, profile_heights, ring_heights
 
 from contourtools import DataError, Georeference, Grid, UsageError, read, viewshed, write
 

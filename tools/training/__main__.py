@@ -13,7 +13,7 @@ import numpy as np
 import torch
 
 from contourtools import read
-from contourtools.arrays import Array
+from contourtools.core.arrays import Array
 from tools.training.examples import SIMULATED_SHARE, example
 from tools.training.fitting import fit, prepare_thread, score
 from tools.training.model import Network

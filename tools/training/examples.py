@@ -9,11 +9,11 @@ from numpy.random import Generator
 from scipy import ndimage
 
 from contourtools import ContourtoolsError
-from contourtools.arrays import Array
+from contourtools.core.arrays import Array
 from contourtools.surface.bands import bands_of
 from contourtools.surface.learned.estimates import estimate
 from contourtools.surface.learned.features import features
-from contourtools.surface.survey import Survey
+from contourtools.surface.observations import Observations
 from contourtools.surface.vetting import vet
 from tools.training.ground import log_uniform, piece_of, simulated
 from tools.training.maps import FAULTS, Mapped, in_intervals, mapped
@@ -69,7 +69,7 @@ def _as_truth(ground: Array, random: Generator) -> Array:
 
 
 def _layers(drawn: Mapped, truth: Array) -> Array:
-    vetted = vet(Survey.of(drawn.grid))
+    vetted = vet(Observations.of(drawn.grid))
     estimates, scale, _ = estimate(vetted, bands_of(vetted))
     heights = (scale.reduced(truth), estimates.low, estimates.high, estimates.membrane)
     steps = [np.clip((each - estimates.plate) / estimates.unit, -_MOST_STEPS, _MOST_STEPS) for each in heights]

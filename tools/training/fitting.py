@@ -10,7 +10,7 @@ import torch
 from numpy.random import Generator
 from torch import Tensor
 
-from contourtools.arrays import Array
+from contourtools.core.arrays import Array
 from contourtools.surface.holding import CUSHION
 from contourtools.surface.learned.correction import MIRROR, mirrored
 from contourtools.surface.learned.features import FEATURES, MIRRORED

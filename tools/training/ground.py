@@ -6,7 +6,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
 from contourtools import Grid
-from contourtools.arrays import Array, Mask
+from contourtools.core.arrays import Array, Mask
 from contourtools.hydrology.flow import Flow
 
 SIDE = 160  # cells

@@ -8,8 +8,8 @@ from numpy.random import Generator
 from scipy import ndimage
 
 from contourtools import Contours, Grid, rasterise, trace_contours
-from contourtools.arrays import Array, Doubles, Mask
-from contourtools.contours import LineFlag, Polylines
+from contourtools.core.arrays import Array, Doubles, Mask
+from contourtools.core.contours import LineFlag, Polylines
 from contourtools.lines import polylines
 from tools.training.ground import log_uniform, noise
 

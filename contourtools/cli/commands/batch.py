@@ -3,14 +3,14 @@ from pathlib import Path
 
 import click
 
-from contourtools.arguments import require_positive
 from contourtools.cli.command import Job, command
 from contourtools.cli.map_options import map_options, water_options
 from contourtools.cli.messages import BAD_DATA
 from contourtools.cli.pipeline import Pipeline
 from contourtools.cli.plumbing import FILE
-from contourtools.errors import UsageError
-from contourtools.feedback import log
+from contourtools.core.arguments import require_positive
+from contourtools.core.errors import UsageError
+from contourtools.core.feedback import log
 
 _CELLS = click.IntRange(0, 1_000_000)
 
@@ -87,10 +87,15 @@ def batch(
       contourtools batch quads --pipeline 'ic | thinplate' --cell 10 --out-dir dems --format tif --jobs 2
       contourtools batch contours.gpkg --tile-size 1024 --cell 5 --out-dir squares
     """
-    from contourtools.tiles import cluster, inputs, sheets, workers  # which the program's help need not wait for
-    from contourtools.tiles.batch import FAILED, run_batch
-    from contourtools.tiles.plan import Plan
-    from contourtools.tiles.state import State
+    from contourtools.tiles.batch import (
+        cluster,  # which the program's help need not wait for
+        input_cache,
+        inputs,
+        workers,
+    )
+    from contourtools.tiles.batch.plan import Plan
+    from contourtools.tiles.batch.state import State
+    from contourtools.tiles.batch.updating import FAILED, run_batch
 
     require_positive("the cell size", cell)
     if not files or any(map(_is_pipe, (*files, *streams, *lakes, *sea))):
@@ -98,7 +103,7 @@ def batch(
     if jobs and scheduler:
         raise UsageError("--jobs is for this machine; a cluster's workers decide how many tiles it makes at once")
     plan = Plan(Pipeline.parsed(pipeline), cell, f".{suffix}", tile_size, margin, overlap or 0)
-    reading = sheets.Reading(field, layer, crs, not no_spot_heights)
+    reading = input_cache.Reading(field, layer, crs, not no_spot_heights)
     found = inputs.inputs_of(files, {"streams": streams, "lakes": lakes, "sea": sea}, out_dir)
     runner = cluster.ClusterRunner(scheduler) if scheduler else workers.LocalRunner(jobs or workers.usual_jobs())
     signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # a worker that has died is an error to report, not our end

@@ -7,14 +7,14 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.map_options import map_options
 from contourtools.cli.plumbing import input_of, nodata_option, output_of, output_option
 from contourtools.cli.vectors import geojson_option, wants_vectors
-from contourtools.features import Features, Geometry
-from contourtools.feedback import log
-from contourtools.formats.features import features_suffix, write_features
+from contourtools.core.features import Features, Geometry
+from contourtools.core.feedback import log
+from contourtools.core.grid import Grid
 from contourtools.formats.files import save
-from contourtools.formats.maps.reading import read_map_or_grid
-from contourtools.grid import Grid
-from contourtools.quality.checks.checking import check_contours
-from contourtools.quality.checks.fault import ERROR, Fault
+from contourtools.formats.vector.writing import features_suffix, write_features
+from contourtools.maps.checks.checking import check_contours
+from contourtools.maps.checks.fault import ERROR, Fault
+from contourtools.maps.reading import read_map_or_grid
 
 
 @command(Job.CONTOURS)

@@ -16,7 +16,7 @@ from contourtools.cli.plumbing import (
 )
 from contourtools.cli.sight import sight_options
 from contourtools.cli.streams import threshold_option
-from contourtools.errors import UsageError
+from contourtools.core.errors import UsageError
 from contourtools.quality import preservation
 
 _LABELS = {

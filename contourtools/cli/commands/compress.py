@@ -5,10 +5,10 @@ import click
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import grid_in, input_argument, nodata_option, output_of, output_option
 from contourtools.compression import codec
-from contourtools.errors import DataError, UsageError
+from contourtools.core.errors import DataError, UsageError
 from contourtools.formats.files import save
-from contourtools.formats.grids import SUFFIXES
-from contourtools.formats.rounding import rounding_losses
+from contourtools.formats.raster.grids import SUFFIXES
+from contourtools.formats.raster.rounding import rounding_losses
 
 
 @command(Job.FORMS)

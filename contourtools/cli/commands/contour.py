@@ -12,9 +12,9 @@ from contourtools.cli.plumbing import (
     refuse_picture_options,
 )
 from contourtools.cli.vectors import VECTORS_OR_GRID, geojson_option, wants_vectors
-from contourtools.contours import as_features
-from contourtools.formats import features
-from contourtools.grid import Grid
+from contourtools.core.contours import as_features
+from contourtools.core.grid import Grid
+from contourtools.formats.vector import writing
 from contourtools.lines.contouring import as_grid, contour_map
 
 
@@ -64,9 +64,9 @@ def contour(
     """
     if wants_vectors(output, geojson):
         refuse_picture_options(bare, scale)
-        features.features_suffix(target := output_of(output, binary=False))
+        writing.features_suffix(target := output_of(output, binary=False))
         lines = as_features(contour_map(grid, interval, base, levels))
-        features.write_features(lines, target)
+        writing.write_features(lines, target)
     else:
         sink = grid_sink(output, bare, scale)
         sink(as_grid(contour_map(grid, interval, base, levels), grid).replace(history=grid.history))

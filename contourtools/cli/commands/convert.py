@@ -2,8 +2,8 @@ import click
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import grid_filter
-from contourtools.grid import Grid
-from contourtools.units import METRES_IN
+from contourtools.core.grid import Grid
+from contourtools.core.units import METRES_IN
 
 
 @command(Job.FORMS)

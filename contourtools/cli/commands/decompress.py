@@ -5,9 +5,9 @@ import click
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import input_argument, input_of, writes_grid
 from contourtools.compression import codec
-from contourtools.errors import about
+from contourtools.core.errors import about
+from contourtools.core.grid import Grid
 from contourtools.formats.files import load, name_of
-from contourtools.grid import Grid
 
 
 @command(Job.FORMS)

@@ -4,8 +4,8 @@ import click
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import FILE, grid_filter, grid_sink
-from contourtools.errors import UsageError
-from contourtools.grid import Grid
+from contourtools.core.errors import UsageError
+from contourtools.core.grid import Grid
 from contourtools.surface.learned import method
 
 

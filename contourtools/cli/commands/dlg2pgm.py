@@ -6,10 +6,10 @@ import click
 from contourtools.cli.command import Job, command
 from contourtools.cli.map_options import map_options, water_options
 from contourtools.cli.plumbing import FILE, grid_in, input_of, writes_grid
-from contourtools.formats.maps.reading import read_contours
-from contourtools.grid import Grid
+from contourtools.core.grid import Grid
 from contourtools.lines.framing import Bounds, check_frame
 from contourtools.lines.rasterising import rasterise
+from contourtools.maps.reading import read_contours
 
 
 @command(Job.CONTOURS)

@@ -15,8 +15,8 @@ from contourtools.cli.plumbing import (
 )
 from contourtools.cli.streams import threshold_option
 from contourtools.cli.vectors import VECTORS_OR_GRID, geojson_option, wants_vectors
-from contourtools.errors import UsageError
-from contourtools.formats import features
+from contourtools.core.errors import UsageError
+from contourtools.formats.vector import writing
 from contourtools.hydrology import drainage as method
 
 
@@ -68,9 +68,9 @@ def drainage(
     method.check_request(result, threshold)
     if as_lines:
         refuse_picture_options(bare, scale)
-        features.features_suffix(target := output_of(output, binary=False))
+        writing.features_suffix(target := output_of(output, binary=False))
         lines = method.stream_lines(surface_in(file, nodata), threshold=threshold)
-        features.write_features(lines, target)
+        writing.write_features(lines, target)
     else:
         sink = grid_sink(output, bare, scale)
         sink(method.drainage(surface_in(file, nodata), result=result, threshold=threshold))

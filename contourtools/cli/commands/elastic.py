@@ -5,8 +5,8 @@ import click
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import grid_filter
 from contourtools.cli.solving import solver_options
-from contourtools.grid import Grid
-from contourtools.surface import elastic as method
+from contourtools.core.grid import Grid
+from contourtools.surface.methods import elastic as method
 
 
 @command(Job.SURFACES)

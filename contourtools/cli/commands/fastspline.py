@@ -1,7 +1,7 @@
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import grid_filter
-from contourtools.grid import Grid
-from contourtools.surface import fastspline as method
+from contourtools.core.grid import Grid
+from contourtools.surface.methods import fastspline as method
 
 
 @command(Job.SURFACES)

@@ -2,8 +2,8 @@ import click
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import grid_filter
-from contourtools.grid import Grid
-from contourtools.surface import intermediate
+from contourtools.core.grid import Grid
+from contourtools.surface.methods import intermediate
 
 
 @command(Job.SURFACES)

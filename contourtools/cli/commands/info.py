@@ -5,9 +5,9 @@ import numpy as np
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import deliver_report, json_option, output_option, reads_grid
-from contourtools.contours import Contours, LineFlag
-from contourtools.feedback import printable
-from contourtools.grid import Grid, Role, roles_of
+from contourtools.core.contours import Contours, LineFlag
+from contourtools.core.feedback import printable
+from contourtools.core.grid import Grid, Role, roles_of
 
 
 @command(Job.JUDGING)

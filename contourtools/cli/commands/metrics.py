@@ -14,7 +14,7 @@ from contourtools.cli.plumbing import (
     reads_grid,
     second_grid,
 )
-from contourtools.grid import Grid
+from contourtools.core.grid import Grid
 from contourtools.quality import report
 
 _LABELS = {

@@ -38,7 +38,7 @@ def mosaic(
       contourtools mosaic west.pgm east.pgm | contourtools render -o region.png
       contourtools mosaic N44W072.hgt N44W073.hgt -o white_mountains.tif
     """
-    from contourtools.tiles.mosaic import grids_in, write_mosaic
+    from contourtools.tiles.mosaic.mosaicking import grids_in, write_mosaic
 
     target = output_of(output)
     paths = [path for file in files for path in (grids_in(file, output) if file.is_dir() else [file])]

@@ -7,10 +7,10 @@ import click
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import FILE, grid_in, nodata_option, output_of, output_option
-from contourtools.errors import UsageError
+from contourtools.core.errors import UsageError
+from contourtools.core.grid import Grid
 from contourtools.formats.files import save
 from contourtools.formats.tables import encode_table
-from contourtools.grid import Grid
 from contourtools.pictures.figures import draw_graph, picture_of
 from contourtools.pictures.graphs import GRAPHS, graph_of, side_by_side
 from contourtools.pictures.oblique import draw_views

@@ -13,7 +13,7 @@ from contourtools.cli.plumbing import (
     output_option,
     second_grid,
 )
-from contourtools.errors import UsageError
+from contourtools.core.errors import UsageError
 from contourtools.formats import png
 from contourtools.formats.files import save
 from contourtools.pictures import maps

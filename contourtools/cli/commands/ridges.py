@@ -4,9 +4,9 @@ import click
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import FILE, grid_filter, output_of
-from contourtools.formats.features import features_suffix, write_features
-from contourtools.grid import Grid
-from contourtools.surface.ridges import ridges_and_lines
+from contourtools.core.grid import Grid
+from contourtools.formats.vector.writing import features_suffix, write_features
+from contourtools.surface.methods.ridges import ridges_and_lines
 
 
 @command(Job.SURFACES)

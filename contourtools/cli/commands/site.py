@@ -7,11 +7,11 @@ import numpy as np
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import FILE, grid_sink, output_of, output_option, reads_surface, second_grid
 from contourtools.cli.sight import observers_in, sight_options
-from contourtools.errors import UsageError
-from contourtools.features import Features, Geometry
-from contourtools.formats.drafts import together
-from contourtools.formats.features import features_suffix, write_features
-from contourtools.grid import Grid
+from contourtools.core.errors import UsageError
+from contourtools.core.features import Features, Geometry
+from contourtools.core.grid import Grid
+from contourtools.formats.vector.writing import features_suffix, write_features
+from contourtools.runtime.atomic_output import together
 from contourtools.visibility import siting
 
 

@@ -2,8 +2,8 @@ import click
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import grid_filter
-from contourtools.grid import Grid
-from contourtools.surface import smooth as method
+from contourtools.core.grid import Grid
+from contourtools.surface.methods import smooth as method
 
 
 @command(Job.SURFACES)

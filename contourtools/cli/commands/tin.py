@@ -14,9 +14,9 @@ from contourtools.cli.plumbing import (
     refuse_picture_options,
     surface_in,
 )
-from contourtools.errors import UsageError
-from contourtools.formats import grids
+from contourtools.core.errors import UsageError
 from contourtools.formats.meshes import mesh_suffix, write_mesh
+from contourtools.formats.raster import grids
 from contourtools.mesh import tin as method
 from contourtools.mesh.raster import mesh_to_grid
 

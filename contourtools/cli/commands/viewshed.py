@@ -6,8 +6,8 @@ import click
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import FILE, reads_surface, writes_grid
 from contourtools.cli.sight import observers_in, sight_options
-from contourtools.errors import DataError, UsageError
-from contourtools.grid import Grid
+from contourtools.core.errors import DataError, UsageError
+from contourtools.core.grid import Grid
 from contourtools.visibility import viewsheds
 
 

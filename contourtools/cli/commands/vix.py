@@ -5,7 +5,7 @@ import click
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import reads_surface, writes_grid
 from contourtools.cli.sight import sight_options
-from contourtools.grid import Grid
+from contourtools.core.grid import Grid
 from contourtools.visibility import index
 
 

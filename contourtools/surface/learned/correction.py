@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import blurs
-from contourtools.arrays import Array, Floats, Indices
-from contourtools.feedback import progress
+from contourtools.core.arrays import Array, Floats, Indices
+from contourtools.core.feedback import progress
+from contourtools.runtime.threads import in_strips
 from contourtools.surface.learned import network
 from contourtools.surface.learned.estimates import Estimates
 from contourtools.surface.learned.features import FEATURES, MIRRORED, features, leads
-from contourtools.threads import in_strips
 
 BLOCK = 1280  # cells on a side, at most
 MIRROR = 12  # cells of mirror image beyond the grid's edge; with zeros there, the network draws a frame

@@ -7,17 +7,24 @@ import numpy as np
 
 from contourtools._kernels import blurs
 from contourtools._kernels.multigrid import Samples
-from contourtools.arrays import Doubles, Floats, Mask
-from contourtools.contours import Contours
-from contourtools.grid import Role
+from contourtools.core.arrays import Doubles, Floats, Mask
+from contourtools.core.contours import Contours
+from contourtools.core.grid import Role
 from contourtools.lines import polylines
-from contourtools.surface import stiffness
 from contourtools.surface.bands import Bands, heights_of, openness
 from contourtools.surface.learned.linear import linear_surface, on_square_cells
-from contourtools.surface.plates import membrane
-from contourtools.surface.samples import BICUBIC_MARGIN, Sampled, nearest_points, sample_points, springs_at, widened
-from contourtools.surface.solver import Goal, Problem, solve
-from contourtools.surface.survey import Survey
+from contourtools.surface.observations import Observations
+from contourtools.surface.solver import stiffness
+from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve
+from contourtools.surface.solver.plates import membrane
+from contourtools.surface.solver.samples import (
+    BICUBIC_MARGIN,
+    Sampled,
+    nearest_points,
+    sample_points,
+    springs_at,
+    widened,
+)
 from contourtools.surface.vetting import VettedMap
 
 _TOLERANCE = 0.01  # of the interval
@@ -78,31 +85,31 @@ class Start(NamedTuple):
 
 def estimate(vetted: VettedMap, bands: Bands) -> Start:
     """The estimates for a map."""
-    survey = vetted.survey
-    scale = Scale(survey.lowest, survey.interval)
+    observations = vetted.observations
+    scale = Scale(observations.lowest, observations.interval)
     contours = replace(vetted.contours, spots=np.vstack([vetted.contours.spots, vetted.rough_spots]))
-    points = _reduced_points(survey, contours, scale)
+    points = _reduced_points(observations, contours, scale)
     if not len(points):  # the lines are all smaller than a cell
-        cells = np.nonzero(survey.cells(Role.OBSERVED))
-        points = np.column_stack([*cells, scale.reduced(survey.heights[cells])]).astype(np.float64)
+        cells = np.nonzero(observations.cells(Role.OBSERVED))
+        points = np.column_stack([*cells, scale.reduced(observations.heights[cells])]).astype(np.float64)
     if bands.beside_lines.any():
         extras = polylines.select(contours, np.flatnonzero(~vetted.is_regular))
-        estimates = _between_lines(vetted, bands, _reduced_points(survey, extras, scale), scale)
+        estimates = _between_lines(vetted, bands, _reduced_points(observations, extras, scale), scale)
     else:
-        estimates = _among_spots(survey, points)
+        estimates = _among_spots(observations, points)
     relief = _relief(points)
     is_drawn = vetted.is_picture and len(contours.lines) > 0
     points[:, :2] += BICUBIC_MARGIN
-    _, shape = widened(survey, BICUBIC_MARGIN)
+    _, shape = widened(observations, BICUBIC_MARGIN)
     samples = springs_at(points, np.full(len(points), _DRAWN_SPRING if is_drawn else _TRUE_SPRING), shape)
     del points  # the plate's solve is the peak of memory
-    estimates = estimates._replace(plate=_plate(survey, estimates, samples, relief))
+    estimates = estimates._replace(plate=_plate(observations, estimates, samples, relief))
     return Start(estimates if bands.beside_lines.any() else _with_local_unit(estimates), scale, relief)
 
 
-def _reduced_points(survey: Survey, contours: Contours, scale: Scale) -> Doubles:
+def _reduced_points(observations: Observations, contours: Contours, scale: Scale) -> Doubles:
     """Rows of a row, a column and a height, for the data on the grid or within a cell or two of it."""
-    points = sample_points(contours, *widened(survey, BICUBIC_MARGIN))
+    points = sample_points(contours, *widened(observations, BICUBIC_MARGIN))
     points -= (BICUBIC_MARGIN, BICUBIC_MARGIN, scale.datum)
     points[:, 2] /= scale.interval
     return points
@@ -110,7 +117,7 @@ def _reduced_points(survey: Survey, contours: Contours, scale: Scale) -> Doubles
 
 def _between_lines(vetted: VettedMap, bands: Bands, extras: Doubles, scale: Scale) -> Estimates:
     """All but the plate. `extras` are points of the spot heights, and of the lines that are off the levels."""
-    survey, levels = vetted.survey, (vetted.levels - scale.datum) / scale.interval
+    observations, levels = vetted.observations, (vetted.levels - scale.datum) / scale.interval
     numbers, to_below, to_above, to_nearest = linear_surface(vetted, bands.middle)
     linear = heights_of(numbers, levels)
     estimates = Estimates(
@@ -128,9 +135,9 @@ def _between_lines(vetted: VettedMap, bands: Bands, extras: Doubles, scale: Scal
     )
     fixed = bands.beside_lines
     if len(extras):
-        estimates, at_extras = _moved_to(extras, estimates, survey, bands.beside_lines)
+        estimates, at_extras = _moved_to(extras, estimates, observations, bands.beside_lines)
         fixed = fixed | at_extras
-    taut = membrane(estimates.linear, fixed, survey.aspect, _TOLERANCE)
+    taut = membrane(estimates.linear, fixed, observations.cell_ratio, _TOLERANCE)
     # Where a level is missing, the distance to it means nothing.
     linear = estimates.linear + openness(bands.slack) * (taut - estimates.linear)
     return estimates._replace(linear=linear, membrane=taut)
@@ -144,14 +151,18 @@ def _local_steps(numbers: Floats, levels: Doubles) -> Floats:
     return np.exp(np.interp(numbers, np.arange(len(steps)) + 0.5, np.log(steps))).astype(np.float32)
 
 
-def _moved_to(points: Doubles, estimates: Estimates, survey: Survey, beside_lines: Mask) -> tuple[Estimates, Mask]:
+def _moved_to(
+    points: Doubles, estimates: Estimates, observations: Observations, beside_lines: Mask
+) -> tuple[Estimates, Mask]:
     """The estimates with the linear surface bent to some points, and the bands widened to hold it; and their cells."""
-    estimates = estimates._replace(to_nearest=np.minimum(estimates.to_nearest, _distances_to_points(survey, points)))
-    sampled = Sampled.at(points, survey.grid.shape)
+    estimates = estimates._replace(
+        to_nearest=np.minimum(estimates.to_nearest, _distances_to_points(observations, points))
+    )
+    sampled = Sampled.at(points, observations.grid.shape)
     misses, at_points = sampled.gathered(points[:, 2] - sampled.of(estimates.linear))
     misses[beside_lines] = 0
     springs = np.where(beside_lines | at_points, np.float32("inf"), _guide_springs(estimates))
-    problem = Problem(stiffness.thin_plate(survey.grid.shape, survey.aspect), springs, misses)
+    problem = Problem(stiffness.thin_plate(observations.grid.shape, observations.cell_ratio), springs, misses)
     linear = estimates.linear + solve(problem, misses, Goal(2 * _TOLERANCE))
     inside = np.clip(linear, estimates.low, estimates.high)
     excess = linear - inside
@@ -165,12 +176,12 @@ def _moved_to(points: Doubles, estimates: Estimates, survey: Survey, beside_line
     return moved, at_points
 
 
-def _among_spots(survey: Survey, points: Doubles) -> Estimates:
+def _among_spots(observations: Observations, points: Doubles) -> Estimates:
     """All but the plate, the middle and the unit, for a grid that no contour crosses."""
-    shape, heights = survey.grid.shape, points[:, 2]
+    shape, heights = observations.grid.shape, points[:, 2]
     at_cells, is_fixed = Sampled.at(points, shape).gathered(heights)
-    taut = membrane(at_cells, is_fixed, survey.aspect, _TOLERANCE)
-    to_nearest = _distances_to_points(survey, points)
+    taut = membrane(at_cells, is_fixed, observations.cell_ratio, _TOLERANCE)
+    to_nearest = _distances_to_points(observations, points)
     far = 8 * (to_nearest + 3)  # as from a summit with no contour above it: the guide is weak, but curbs a plate
     room = _SPOT_ROOM * np.ptp(heights)
     low, high, zero = (
@@ -191,8 +202,8 @@ def _with_local_unit(estimates: Estimates) -> Estimates:
     return estimates._replace(middle=plate, unit=unit)
 
 
-def _distances_to_points(survey: Survey, points: Doubles) -> Floats:
-    return on_square_cells(nearest_points(survey.grid.shape, points, survey.aspect)[0], survey)
+def _distances_to_points(observations: Observations, points: Doubles) -> Floats:
+    return on_square_cells(nearest_points(observations.grid.shape, points, observations.cell_ratio)[0], observations)
 
 
 def _guide_springs(estimates: Estimates) -> Floats:
@@ -207,11 +218,11 @@ def _guide_springs(estimates: Estimates) -> Floats:
     return springs * np.square(np.square(1 - openness(estimates.slack) * is_near))
 
 
-def _plate(survey: Survey, estimates: Estimates, samples: tuple[Samples, ...], relief: float) -> Floats:
+def _plate(observations: Observations, estimates: Estimates, samples: tuple[Samples, ...], relief: float) -> Floats:
     """The thin plate through the samples, which lie on a grid with a margin, tied weakly to the linear surface."""
     guide = np.pad(estimates.linear, BICUBIC_MARGIN, "edge")
     problem = Problem(
-        stiffness.thin_plate((guide.shape[0], guide.shape[1]), survey.aspect),
+        stiffness.thin_plate((guide.shape[0], guide.shape[1]), observations.cell_ratio),
         np.pad(_guide_springs(estimates) * np.float32(relief), BICUBIC_MARGIN),
         guide,
         samples,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools.arrays import Array, Floats
+from contourtools.core.arrays import Array, Floats
 from contourtools.surface.learned.estimates import Estimates
 
 FEATURES = 14

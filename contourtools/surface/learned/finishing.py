@@ -3,17 +3,17 @@
 import numpy as np
 
 from contourtools._kernels import blurs
-from contourtools.arrays import Floats, Mask
-from contourtools.grid import Role
-from contourtools.surface import stiffness
+from contourtools.core.arrays import Floats, Mask
+from contourtools.core.grid import Role
 from contourtools.surface.bands import Bands, firm_bands
 from contourtools.surface.learned.lakes import Lakes
 from contourtools.surface.learned.shores import above_lakes
 from contourtools.surface.learned.sinks import without_sinks
 from contourtools.surface.learned.streams import water_heights
-from contourtools.surface.samples import Sampled
-from contourtools.surface.solver import Goal, Problem, solve
-from contourtools.surface.survey import Survey
+from contourtools.surface.observations import Observations
+from contourtools.surface.solver import stiffness
+from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve
+from contourtools.surface.solver.samples import Sampled
 from contourtools.surface.vetting import VettedMap
 
 _TENSION = 0.002  # curbs the overshoot of a change, and leaves it round for some 20 cells
@@ -24,7 +24,7 @@ _LEEWAY = 3  # cells from a target, within which the ground may leave its band t
 
 def finished(heights: Floats, vetted: VettedMap, bands: Bands, *, remove_sinks: bool) -> Floats:
     """The surface, through its spot heights, with level lakes and falling streams."""
-    survey = vetted.survey
+    observations = vetted.observations
     firm = firm_bands(bands, vetted.levels) if remove_sinks or vetted.contours.water else bands
     targets = _spot_heights(heights, vetted)
     still = ~np.isnan(targets)  # the cells that no flood may raise
@@ -32,35 +32,37 @@ def finished(heights: Floats, vetted: VettedMap, bands: Bands, *, remove_sinks: 
         lakes = Lakes.of(vetted, firm, heights)
         water = water_heights(vetted, firm, heights, lakes)
         targets = np.where(np.isnan(water), targets, water)
-        heights = above_lakes(_bent(heights, targets, survey, bands), ~np.isnan(targets), lakes, survey, firm)
+        heights = above_lakes(
+            _bent(heights, targets, observations, bands), ~np.isnan(targets), lakes, observations, firm
+        )
         still |= lakes.numbers >= 0
     elif still.any():
-        heights = _bent(heights, targets, survey, bands)
+        heights = _bent(heights, targets, observations, bands)
     if not remove_sinks:
         return heights
-    return without_sinks(survey, heights, np.where(still, heights, np.maximum(firm.high, heights)))
+    return without_sinks(observations, heights, np.where(still, heights, np.maximum(firm.high, heights)))
 
 
 def _spot_heights(heights: Floats, vetted: VettedMap) -> Floats:
     """The cells round each spot height, moved by what the surface misses it by, and NaN elsewhere."""
     x, y, wanted = vetted.contours.spots.T
-    points = np.column_stack(vetted.survey.grid.georeference.to_grid(x, y))
+    points = np.column_stack(vetted.observations.grid.georeference.to_grid(x, y))
     within = ((points.round(6) >= 0) & (points.round(6) <= np.subtract(heights.shape, 1))).all(axis=1)
     if not within.any():
         return np.broadcast_to(np.float32("nan"), heights.shape)
-    sampled = Sampled.at(points[within], vetted.survey.grid.shape)
+    sampled = Sampled.at(points[within], vetted.observations.grid.shape)
     misses, is_moved = sampled.gathered(wanted[within] - sampled.of(heights))
     return np.where(is_moved, heights + misses, np.float32("nan"))
 
 
-def _bent(heights: Floats, targets: Floats, survey: Survey, bands: Bands) -> Floats:
+def _bent(heights: Floats, targets: Floats, observations: Observations, bands: Bands) -> Floats:
     """The surface, with a smooth change that takes it to the targets, and keeps it near its contours and bands."""
     fixed = ~np.isnan(targets)
-    springs = np.where(survey.cells(Role.OBSERVED), np.float32(_CONTOUR_SPRING), np.float32(_GROUND_SPRING))
+    springs = np.where(observations.cells(Role.OBSERVED), np.float32(_CONTOUR_SPRING), np.float32(_GROUND_SPRING))
     springs[fixed] = np.inf
     wanted = np.nan_to_num(targets - heights)
-    problem = Problem(stiffness.thin_plate(heights.shape, survey.aspect, _TENSION), springs, wanted)
-    goal = Goal(survey.interval * _TOLERANCE)
+    problem = Problem(stiffness.thin_plate(heights.shape, observations.cell_ratio, _TENSION), springs, wanted)
+    goal = Goal(observations.interval * _TOLERANCE)
     change = solve(problem, wanted, goal)
     allowed = np.clip(change, np.minimum(bands.low - heights, 0), np.maximum(bands.high - heights, 0))
     strayed = _clear_of(fixed) & (abs(allowed - change) > 2 * goal.tolerance)

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import blurs, regions
-from contourtools.arrays import Array, Floats, Indices, Mask
-from contourtools.contours import Water
-from contourtools.errors import warn_of_each
-from contourtools.feedback import log
-from contourtools.georeference import Georeference
-from contourtools.grid import Role
+from contourtools.core.arrays import Array, Floats, Indices, Mask
+from contourtools.core.contours import Water
+from contourtools.core.errors import warn_of_each
+from contourtools.core.feedback import log
+from contourtools.core.georeference import Georeference
+from contourtools.core.grid import Role
 from contourtools.lines import polylines
 from contourtools.surface.bands import Bands
-from contourtools.surface.survey import Survey
+from contourtools.surface.observations import Observations
 from contourtools.surface.vetting import VettedMap
 
 _SHORE_QUANTILE = 0.15  # a lake lies as low as the lowest of its shore, but the estimate of that is noisy
@@ -38,24 +38,26 @@ class Lakes(NamedTuple):
     @classmethod
     def of(cls, vetted: VettedMap, bands: Bands, heights: Floats) -> "Lakes":
         """Lakes that touch are one, unless the map gives them different levels."""
-        survey = vetted.survey
-        stated = _stated_levels(vetted.contours.water, survey.grid.georeference, survey.grid.shape)
-        wet = np.isfinite(stated) & ~survey.cells(Role.OUTSIDE)
+        observations = vetted.observations
+        stated = _stated_levels(vetted.contours.water, observations.grid.georeference, observations.grid.shape)
+        wet = np.isfinite(stated) & ~observations.cells(Role.OUTSIDE)
         numbers = _numbered(stated, wet)
         shores = wet & (_neighbours(numbers) != numbers).any(0)
         levels, low, high = (_quantiles(grid[shores], numbers[shores], 0.5) for grid in (stated, bands.low, bands.high))
         guesses = _quantiles(heights[shores], numbers[shores], _SHORE_QUANTILE)
-        is_placeholder = (levels == 0) & _rules_out_zero(_quantiles(bands.low[shores], numbers[shores], 0.1), survey)
+        is_placeholder = (levels == 0) & _rules_out_zero(
+            _quantiles(bands.low[shores], numbers[shores], 0.1), observations
+        )
         if is_placeholder.any():
             log.info(f"{is_placeholder.sum():,} lakes have the level 0, far below their contours: taken as unknown")
         known = (levels != _UNSTATED) & ~is_placeholder
-        is_far = known & (np.maximum(low - levels, levels - high) > _FAR * survey.interval)
+        is_far = known & (np.maximum(low - levels, levels - high) > _FAR * observations.interval)
         low, high = np.where(known, levels, low), np.where(known, levels, high)
         lakes = cls(numbers, shores, np.clip(guesses, low, high), low, high)
-        warn_of_each("the level of a lake contradicts the contours round it:", lakes._named(is_far, survey))
+        warn_of_each("the level of a lake contradicts the contours round it:", lakes._named(is_far, observations))
         warn_of_each(
             "the contours of a lake's bed are lost under its level surface (to keep them, leave the lake out):",
-            lakes._named(lakes._cover_contours(survey), survey),
+            lakes._named(lakes._cover_contours(observations), observations),
         )
         return lakes
 
@@ -63,26 +65,29 @@ class Lakes(NamedTuple):
         """The number of a lake that each cell is in or beside, and otherwise -1."""
         return np.where(self.numbers >= 0, self.numbers, _neighbours(self.numbers).max(0))
 
-    def _cover_contours(self, survey: Survey) -> Mask:
+    def _cover_contours(self, observations: Observations) -> Mask:
         """For each lake, whether contours or soundings lie well below it, away from its shore."""
         offshore = blurs.distances((self.numbers < 0).view(np.uint8)) > _OFFSHORE
-        cells = np.flatnonzero(offshore & survey.cells(Role.OBSERVED))
+        cells = np.flatnonzero(offshore & observations.cells(Role.OBSERVED))
         lakes = self.numbers.take(cells)
-        is_drowned = survey.heights.take(cells) < self.levels[lakes] - survey.interval / 10
+        is_drowned = observations.heights.take(cells) < self.levels[lakes] - observations.interval / 10
         return np.bincount(lakes[is_drowned], minlength=len(self.levels)) >= _FEWEST_DROWNED
 
-    def _named(self, chosen: Mask, survey: Survey) -> list[str]:
+    def _named(self, chosen: Mask, observations: Observations) -> list[str]:
         """The level of each chosen lake, and a place on its shore."""
         cells = np.flatnonzero(self.shores)
         firsts = cells[np.unique(self.numbers.take(cells), return_index=True)[1]][chosen]
         return [
-            f"{level:g} at {place}" for level, place in zip(self.levels[chosen], survey.places(firsts), strict=True)
+            f"{level:g} at {place}"
+            for level, place in zip(self.levels[chosen], observations.places(firsts), strict=True)
         ]
 
 
-def _rules_out_zero(floors: Floats, survey: Survey) -> Mask:
+def _rules_out_zero(floors: Floats, observations: Observations) -> Mask:
     """Whether each lowest bound of a shore is far above 0, or is above it and is a contour that the map draws."""
-    return (floors > _FAR * survey.interval) | ((floors > survey.interval / 2) & (floors >= survey.lowest))
+    return (floors > _FAR * observations.interval) | (
+        (floors > observations.interval / 2) & (floors >= observations.lowest)
+    )
 
 
 def _numbered(stated: Floats, wet: Mask) -> Indices:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import nearest
-from contourtools.arrays import Floats
+from contourtools.core.arrays import Floats
 from contourtools.lines import polylines
 from contourtools.lines.contour_levels import nearest_level
-from contourtools.surface.survey import Survey
+from contourtools.runtime.threads import in_parallel, in_strips
+from contourtools.surface.observations import Observations
 from contourtools.surface.vetting import VettedMap
-from contourtools.threads import in_parallel, in_strips
 
 _CYCLE = 6  # levels this far apart share one distance transform, so that the cost does not grow with their number
 _ROOM = 0.25  # of the distance to the second nearest level: the most by which another counts as further off
@@ -28,14 +28,14 @@ class Linear(NamedTuple):
 
 def linear_surface(vetted: VettedMap, middle: Floats) -> Linear:
     """Interpolate between the two levels of each cell's band, or blend two bands where its `middle` is between them."""
-    survey, contours = vetted.survey, vetted.contours
-    vertices = np.column_stack(survey.grid.georeference.to_grid(*contours.lines.vertices.T))
+    observations, contours = vetted.observations, vetted.contours
+    vertices = np.column_stack(observations.grid.georeference.to_grid(*contours.lines.vertices.T))
     firsts, lines = polylines.segments(contours.lines)
     turns = np.where(vetted.is_regular, nearest_level(vetted.levels, contours.heights) % _CYCLE, -1)[lines]
 
     def distances_to(turn: int) -> Floats:
-        found, _ = nearest.search(survey.grid.shape, vertices, firsts[turns == turn], survey.aspect)
-        return on_square_cells(found, survey)
+        found, _ = nearest.search(observations.grid.shape, vertices, firsts[turns == turn], observations.cell_ratio)
+        return on_square_cells(found, observations)
 
     distances = in_parallel(distances_to, range(_CYCLE))
     linear = Linear(*np.empty((4, *middle.shape), np.float32))
@@ -49,9 +49,9 @@ def linear_surface(vetted: VettedMap, middle: Floats) -> Linear:
     return linear
 
 
-def on_square_cells(distances: Floats, survey: Survey) -> Floats:
+def on_square_cells(distances: Floats, observations: Observations) -> Floats:
     """Distances in cell widths, turned in place to the sides of square cells of the same area."""
-    distances *= np.float32(survey.aspect**-0.5)
+    distances *= np.float32(observations.cell_ratio**-0.5)
     return distances
 
 

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools.arrays import Floats
-from contourtools.feedback import log
-from contourtools.grid import Grid, layer_on
+from contourtools.core.arrays import Floats
+from contourtools.core.feedback import log
+from contourtools.core.grid import Grid, layer_on
 from contourtools.surface.bands import bands_of
 from contourtools.surface.holding import held
 from contourtools.surface.learned.correction import correction
 from contourtools.surface.learned.estimates import estimate
 from contourtools.surface.learned.finishing import finished
 from contourtools.surface.learned.window import cropped, widened
-from contourtools.surface.plates import require_spread
-from contourtools.surface.survey import Survey, warn_if_derived
+from contourtools.surface.observations import Observations, warn_if_derived
+from contourtools.surface.solver.plates import require_spread
 from contourtools.surface.vetting import vet
 
 
@@ -44,19 +44,19 @@ def dem_with_error(grid: Grid, *, remove_sinks: bool = False) -> tuple[Grid, Gri
 def _make(grid: Grid, *, plain: bool, remove_sinks: bool) -> _Made:
     wider, own = widened(grid, partial(dem, plain=plain))
     warn_if_derived(grid)
-    vetted = vet(Survey.of(wider))
-    require_spread(vetted.survey, "use thinplate --tension")
+    vetted = vet(Observations.of(wider))
+    require_spread(vetted.observations, "use thinplate --tension")
     bands = bands_of(vetted)
     estimates, scale, relief = estimate(vetted, bands)
     if plain:
         log.info("the learned correction is left out")
         heights, errors = estimates.plate, np.broadcast_to(np.float32("nan"), wider.shape)
     else:
-        change, log_error = correction(estimates, vetted.survey.origin, is_picture=vetted.is_picture)
+        change, log_error = correction(estimates, vetted.observations.origin, is_picture=vetted.is_picture)
         heights, errors = estimates.plate + change, np.exp(log_error) * np.float32(scale.interval)
     heights = held(heights, estimates.low, estimates.high, estimates.membrane)
     heights = scale.restored(estimates.plate + relief * (heights - estimates.plate))
     bands = bands._replace(low=scale.restored(estimates.low), high=scale.restored(estimates.high))
     del estimates
-    surface = vetted.survey.result(finished(heights, vetted, bands, remove_sinks=remove_sinks))
+    surface = vetted.observations.result(finished(heights, vetted, bands, remove_sinks=remove_sinks))
     return _Made(cropped(surface, own, grid), errors[own])

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from contourtools._kernels import convolution as kernel
-from contourtools.arrays import Floats
+from contourtools.core.arrays import Floats
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 STRIDE = 16  # the sides of the input are multiples of this

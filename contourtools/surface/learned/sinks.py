@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from contourtools.arrays import Floats, Mask
-from contourtools.feedback import log
-from contourtools.grid import Role, layer_on
+from contourtools.core.arrays import Floats, Mask
+from contourtools.core.feedback import log
+from contourtools.core.grid import Role, layer_on
 from contourtools.hydrology.flow import Flow
-from contourtools.surface.survey import Survey
+from contourtools.surface.observations import Observations
 
 _MOST_FLOODS = 20  # one for each depth to which pits lie within pits
 
 
-def without_sinks(survey: Survey, heights: Floats, ceilings: Floats) -> Floats:
+def without_sinks(observations: Observations, heights: Floats, ceilings: Floats) -> Floats:
     """Fill every hollow. Where that would lift cells past their ceilings, let water out at the lowest, and go on."""
-    drains = survey.cells(Role.OUTSIDE)
+    drains = observations.cells(Role.OUTSIDE)
     for _ in range(_MOST_FLOODS):
-        flow = Flow(layer_on(survey.grid, np.where(drains, np.nan, heights), "heights"))
+        flow = Flow(layer_on(observations.grid, np.where(drains, np.nan, heights), "heights"))
         filled = np.fmax(flow.unframed(flow.filled), heights)
         drowned = filled > ceilings
         if not drowned.any():

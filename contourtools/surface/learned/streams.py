@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools.arrays import Array, Floats, Indices, Mask
-from contourtools.contours import Polylines
-from contourtools.errors import warn_of_each
-from contourtools.feedback import log
-from contourtools.grid import Role
+from contourtools.core.arrays import Array, Floats, Indices, Mask
+from contourtools.core.contours import Polylines
+from contourtools.core.errors import warn_of_each
+from contourtools.core.feedback import log
+from contourtools.core.grid import Role
 from contourtools.lines import polylines
 from contourtools.surface.bands import Bands
 from contourtools.surface.learned.lakes import Lakes
+from contourtools.surface.observations import Observations
 from contourtools.surface.stepping import steps_along
-from contourtools.surface.survey import Survey
 from contourtools.surface.vetting import VettedMap
 
 _CUT_SHARE = 0.6  # a hump is mostly cut down, and the rest of the way the stream above it is raised
@@ -42,9 +42,9 @@ class _Graph(NamedTuple):
 
 def water_heights(vetted: VettedMap, bands: Bands, heights: Floats, lakes: Lakes) -> Floats:
     """The height of every cell of a lake or a stream, and NaN elsewhere."""
-    survey = vetted.survey
+    observations = vetted.observations
     count = len(lakes.levels)
-    cells, joined, is_end = _paths(vetted.contours.water.streams, survey)
+    cells, joined, is_end = _paths(vetted.contours.water.streams, observations)
     numbers = lakes.numbers.copy()
     numbers.flat[cells[is_end]] = lakes.beside().flat[cells[is_end]]  # a stream that ends on a shore joins the lake
     own = np.unique(cells[numbers.flat[cells] < 0])
@@ -54,35 +54,37 @@ def water_heights(vetted: VettedMap, bands: Bands, heights: Floats, lakes: Lakes
     tables = zip((lakes.levels, lakes.low, lakes.high), (heights, bands.low, bands.high), strict=True)
     level, low, high = (np.concatenate([of_lakes, grid.flat[own]]) for of_lakes, grid in tables)
     links = np.column_stack([nodes[steps], nodes[steps + 1]])
-    grazed = np.pad(survey.heights.flat[own] <= low[count:], (count, 0))
-    deepest = low - np.float32(survey.interval) * grazed
+    grazed = np.pad(observations.heights.flat[own] <= low[count:], (count, 0))
+    deepest = low - np.float32(observations.interval) * grazed
     band = np.searchsorted(
         vetted.levels.astype(np.float32), np.where(level > low, np.minimum(level, high), np.nextafter(low, high))
     )
     graph = _Graph(links, cells[steps], level, band, low, high, deepest, np.arange(len(level)) < count)
     if len(links):
-        downhill = _directed(graph, nodes[is_end], _leaving(survey, own, count))
+        downhill = _directed(graph, nodes[is_end], _leaving(observations, own, count))
         level = _descending(graph, downhill)
         climbs = np.unique(graph.places[level[downhill[:, 1]] > level[downhill[:, 0]]])
         subject = f"the contours or the levels of lakes make streams climb in {len(climbs):,} cells, at"
-        warn_of_each(subject, survey.places(climbs))
+        warn_of_each(subject, observations.places(climbs))
     log.info(f"levelled {count:,} lakes, and made {len(own):,} cells of streams run downhill")
     water = np.append(level, np.float32("nan"))[numbers]
     return np.where((numbers < count) & (lakes.numbers < 0), np.minimum(water, bands.high), water)
 
 
-def _paths(streams: Polylines, survey: Survey) -> tuple[Indices, Mask, Mask]:
+def _paths(streams: Polylines, observations: Observations) -> tuple[Indices, Mask, Mask]:
     """The cells of the streams in order, whether each leads on to the next, and whether it ends its line."""
-    steps = steps_along(*survey.grid.georeference.to_grid(*streams.vertices.T), streams.starts, survey.grid.shape)
-    kept = steps.on_grid & ~survey.cells(Role.OUTSIDE).flat[steps.cells]
+    steps = steps_along(
+        *observations.grid.georeference.to_grid(*streams.vertices.T), streams.starts, observations.grid.shape
+    )
+    kept = steps.on_grid & ~observations.cells(Role.OUTSIDE).flat[steps.cells]
     joined = kept & np.roll(kept, -1) & ~np.isin(steps.vertices, streams.starts[1:] - 1)
     return steps.cells[kept], joined[kept], (~joined | ~np.roll(joined, 1))[kept]
 
 
-def _leaving(survey: Survey, cells: Indices, lakes: int) -> Mask:
+def _leaving(observations: Observations, cells: Indices, lakes: int) -> Mask:
     """The nodes at the edge of the map."""
-    outside = np.pad(survey.cells(Role.OUTSIDE), 1, constant_values=True)
-    rows, columns = np.divmod(cells, survey.grid.shape[1])
+    outside = np.pad(observations.cells(Role.OUTSIDE), 1, constant_values=True)
+    rows, columns = np.divmod(cells, observations.grid.shape[1])
     edge = np.any([outside[rows + down, columns + across] for down, across in np.ndindex(3, 3)], axis=0)
     return np.concatenate([np.zeros(lakes, bool), edge])
 

@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from contourtools.arrays import Doubles, Indices
-from contourtools.contours import Contours, Polylines, Water
-from contourtools.errors import DataWarning
-from contourtools.feedback import log
-from contourtools.georeference import Georeference
-from contourtools.grid import Grid, Role, require_heights, require_vectors, roles_of, source_heights
-from contourtools.limits import require_memory
+from contourtools.core.arrays import Doubles, Indices
+from contourtools.core.contours import Contours, Polylines, Water
+from contourtools.core.errors import DataWarning
+from contourtools.core.feedback import log
+from contourtools.core.georeference import Georeference
+from contourtools.core.grid import Grid, Role, require_heights, require_vectors, roles_of, source_heights
 from contourtools.lines import polylines
 from contourtools.lines.crossings import screening_distances
 from contourtools.lines.rasterising import draw
-from contourtools.surface.samples import Sampled
+from contourtools.runtime.limits import require_memory
+from contourtools.surface.solver.samples import Sampled
 
 _BYTES_A_CELL = 200  # what `dem` may need, with dense contours and water
 _SPARE = 8  # cells past the lines that screen the window

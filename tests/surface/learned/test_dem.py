@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from terrains import INTERVAL, bare, centres, cone, contoured, drawn, eroded, hills, radii, ring, rms
+from support.terrains import INTERVAL, bare, centres, cone, contoured, drawn, eroded, hills, radii, ring, rms
 
 from contourtools import (
     DataError,

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from terrains import contoured, hills, ring
+from support.terrains import contoured, hills, ring
 
 from contourtools._kernels import convolution, nearest
 from contourtools.surface.bands import bands_of
@@ -11,7 +11,7 @@ from contourtools.surface.learned import network
 from contourtools.surface.learned.correction import correction
 from contourtools.surface.learned.estimates import estimate
 from contourtools.surface.learned.features import FEATURES
-from contourtools.surface.survey import Survey
+from contourtools.surface.observations import Observations
 from contourtools.surface.vetting import vet
 
 
@@ -75,7 +75,7 @@ def test_the_network_equals_a_plain_twin(monkeypatch, lanes):
 
 @pytest.mark.parametrize("shape", [(40, 650), (650, 40)])
 def test_blocks_leave_no_seams(shape):
-    vetted = vet(Survey.of(contoured(hills(shape, relief=300))))
+    vetted = vet(Observations.of(contoured(hills(shape, relief=300))))
     estimates = estimate(vetted, bands_of(vetted)).estimates
     whole, pieced = (correction(estimates, (5, 3), is_picture=False, block=block) for block in (1000, 200))
     np.testing.assert_allclose(whole, pieced, atol=1e-4)

@@ -5,10 +5,24 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import ndimage
-from terrains import INTERVAL, bare, centres, cone, contoured, drawn, eroded, hills, kinks, only_where, radii, ring, rms
+from support.terrains import (
+    INTERVAL,
+    bare,
+    centres,
+    cone,
+    contoured,
+    drawn,
+    eroded,
+    hills,
+    kinks,
+    only_where,
+    radii,
+    ring,
+    rms,
+)
 
 from contourtools import Contours, DataError, DataWarning, Grid, Role, dem, dem_with_error, rasterise, read
-from contourtools.contours import Polylines
+from contourtools.core.contours import Polylines
 
 both = pytest.mark.parametrize("plain", [True, False])
 HILLS = hills((150, 150), seed=3, relief=70)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from terrains import centres, drawn, hills, radii, ring, rms
+from support.terrains import centres, drawn, hills, radii, ring, rms
 
 from contourtools import DataWarning, Grid, Role, dem, dem_with_error, thinplate
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from terrains import eroded
+from support.terrains import eroded
 
 from contourtools.surface.learned import correction, network
 from contourtools.surface.learned.features import FEATURES, LEAD_GAIN

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from map_files import box, collection, cone, feature, geojson, read_bytes
-from terrains import INTERVAL, centres, contoured, drawn, eroded, kinks, radii, ring
+from support.map_files import box, collection, cone, feature, geojson, read_bytes
+from support.terrains import INTERVAL, centres, contoured, drawn, eroded, kinks, radii, ring
 
 from contourtools import (
     DataError,
@@ -20,7 +20,7 @@ from contourtools import (
     read_contours,
     write,
 )
-from contourtools.contours import Polylines, Water
+from contourtools.core.contours import Polylines, Water
 from contourtools.hydrology.drainage import stream_lines
 
 SIZE = 120

@@ -1,0 +1,272 @@
+"""The grid that every filter takes and gives."""
+
+import math
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from contourtools._kernels.pgm_samples import value_range
+from contourtools.core.arguments import as_array, require_type
+from contourtools.core.arrays import Array, Bytes, Doubles, Floats
+from contourtools.core.contours import Contours, as_interval
+from contourtools.core.errors import DataError, WrongType, import_extra, warn
+from contourtools.core.georeference import Georeference, ground_size
+from contourtools.core.units import DEGREE, METRE, METRES_IN, check_height_unit
+
+# Only heights carry roles and vectors. A "quantity" is any other measurement, such as a count or a clearance.
+KINDS = ("heights", "mask", "classes", "index", "quantity")
+
+# Of a height or a distance on the ground: past real use, and so far from overflow that float32 can hold its square.
+LONGEST = 1e15
+_SHORTEST_CELL, _MOST_STRETCH = 1e-12, 1e4
+_MOST_CELLS_OUT = 1e14  # from the origin of the map, where float64 can still tell the parts of a cell apart
+
+
+class Role(IntEnum):
+    """Where a cell's height came from. The numbers are part of the stream format."""
+
+    EMPTY = 0  # to be filled
+    OBSERVED = 1  # on a source contour or spot height
+    DERIVED = 2  # on a line that a filter inferred
+    FILLED = 3  # part of a computed surface
+    OUTSIDE = 4  # beyond the neatlines: stays void
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Grid:
+    """A raster of float32 values with NaN for voids; rows run north to south. Its arrays are read-only.
+
+    Make a changed copy with `replace`. With no `georeference`, cells are 1 by 1 and the south-west corner is
+    (0, 0). With no `roles`, cells with values are observed and the rest are empty. `sources` holds the source
+    height of each observed cell, in row order, once a filter has moved them. `unit` is that of the values, and
+    `interval` the contour interval; `contours` are the source vectors; `history` lists the commands so far.
+    """
+
+    values: Floats
+    georeference: Georeference
+    kind: str
+    unit: str | None
+    interval: float | None
+    roles: Bytes | None
+    sources: Floats | None
+    contours: Contours | None
+    history: tuple[str, ...]
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        georeference: Georeference | None = None,
+        *,
+        kind: str = "heights",
+        unit: str | None = None,
+        interval: float | None = None,
+        roles: ArrayLike | None = None,
+        sources: ArrayLike | None = None,
+        contours: Contours | None = None,
+        history: tuple[str, ...] = (),
+    ) -> None:
+        require_type("georeference", georeference, Georeference, optional=True)
+        require_type("contours", contours, Contours, optional=True)
+        values, extremes = _as_values(values)
+        vars(self).update(
+            values=values,
+            georeference=georeference or plain_georeference(len(values)),
+            kind=kind,
+            unit=unit,
+            interval=as_interval(interval),
+            roles=None if roles is None else as_array("the roles", roles, np.uint8),
+            sources=None if sources is None else as_array("the source heights", sources, np.float32),
+            contours=contours,
+            history=_as_history(history),
+            _extremes=extremes,
+        )
+        _check_description(self)
+        _check_roles(self)
+
+    def __repr__(self) -> str:
+        return f"<Grid of {self.kind}, {self.shape[0]} rows by {self.shape[1]} columns>"
+
+    def replace(self, **changes: Any) -> "Grid":
+        if changes.keys() == {"history"}:  # every command does this, and it calls for no second look at the cells
+            grid = copy(self)
+            vars(grid)["history"] = _as_history(changes["history"])
+            return grid
+        return Grid(**{field.name: getattr(self, field.name) for field in fields(self)} | changes)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        """The values, for `np.asarray(grid)`. They are read-only unless copied."""
+        return np.array(self.values, dtype, copy=copy)
+
+    def to_xarray(self) -> Any:
+        """The grid as an `xarray.DataArray`, with its own copy of the values. Needs the `xarray` extra.
+
+        Its coordinates `y` and `x` are the cells' centres, and its CRS and transform are where rioxarray keeps them.
+        """
+        xarray, _ = (import_extra(name, "xarray", "making a DataArray") for name in ("xarray", "rioxarray"))
+        rows, columns = (np.arange(count, dtype=np.float64) for count in self.shape)
+        x, y = self.georeference.to_map(rows, columns)
+        attributes = {"units": self.unit} if self.unit else {}
+        array = xarray.DataArray(self.values.copy(), {"y": y, "x": x}, name=self.kind, attrs=attributes)
+        if self.georeference.crs:
+            array.rio.write_crs(self.georeference.crs, inplace=True)
+        return array.rio.write_transform(self.transform, inplace=True).rio.write_nodata(np.nan, inplace=True)
+
+    @property
+    def transform(self) -> Any:
+        """The `affine.Affine` from a column and a row to x and y, as rasterio has it. Needs the `gis` extra."""
+        affine, place = import_extra("affine", "gis", "an Affine"), self.georeference
+        return affine.Affine(place.cell_width, 0, place.west, 0, -place.cell_height, place.north)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.values.shape[0], self.values.shape[1]
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """The outer edges: west, south, east, north."""
+        east, south = self.georeference.to_map(self.shape[0] - 0.5, self.shape[1] - 0.5)
+        return self.georeference.west, south, east, self.georeference.north
+
+
+def plain_georeference(rows: int) -> Georeference:
+    """Where a grid lies when nothing says."""
+    return Georeference(0, rows, 1, 1)
+
+
+def is_placed(grid: Grid) -> bool:
+    return grid.georeference != plain_georeference(grid.shape[0])
+
+
+def cell_size(grid: Grid) -> tuple[float, float]:
+    """The width and height of the middle cell: in metres if the ground unit is known, or else in map units."""
+    return ground_size(grid.georeference, (grid.shape[0] - 1) / 2)
+
+
+def height_unit(grid: Grid) -> str:
+    """The unit that the heights are taken to be in: their own, or else feet on ground in feet, or else metres."""
+    ground = grid.georeference.unit or METRE
+    if grid.unit or METRES_IN.get(ground, 1) == 1:
+        return grid.unit or METRE
+    warn("the heights state no unit, and are taken to be in feet like the ground; convert --unit states one")
+    return ground
+
+
+def row_sizes(grid: Grid) -> tuple[Doubles, Doubles]:
+    """As `cell_size`, for the cells of each row."""
+    rows = grid.shape[0]
+    measured = range(rows if grid.georeference.unit == DEGREE else 1)
+    sizes = np.broadcast_to([ground_size(grid.georeference, row) for row in measured], (rows, 2))
+    return sizes[:, 0].copy(), sizes[:, 1].copy()
+
+
+def height_scale(grid: Grid) -> float:
+    """What turns heights into the unit of `cell_size`. On ground of no known unit, they are taken to be in that."""
+    return METRES_IN[height_unit(grid)] if grid.georeference.unit else 1.0
+
+
+def range_of(grid: Grid) -> tuple[float, float]:
+    """The least and greatest value; infinity and minus infinity if all are void."""
+    return vars(grid)["_extremes"]
+
+
+def roles_of(grid: Grid) -> Bytes:
+    return (~np.isnan(grid.values)).view(np.uint8) if grid.roles is None else grid.roles
+
+
+def source_heights(grid: Grid) -> Floats:
+    """A new array with the source height in each observed cell, and NaN in the rest."""
+    observed = roles_of(grid) == Role.OBSERVED.value
+    heights = np.where(observed, grid.values, np.float32("nan"))
+    if grid.sources is not None:
+        heights[observed] = grid.sources
+    return heights
+
+
+def require_heights(grid: Grid, *, any_size: bool = False) -> None:
+    """Refuse what is not terrain. Arithmetic on terrain cannot overflow, unless heights of `any_size` are let in."""
+    if grid.kind != "heights":
+        raise DataError(f"the input's kind is '{grid.kind}', and this needs a grid of heights")
+    low, high = range_of(grid)
+    if grid.sources is not None:
+        low, high = grid.sources.min(initial=low), grid.sources.max(initial=high)
+    if max(-low, high) > LONGEST and not any_size:
+        raise DataError(f"the heights run from {low:g} to {high:g}; give the value of a void with --nodata")
+    require_ground(grid)
+
+
+def require_ground(grid: Grid) -> None:
+    """Refuse cells that no map could have."""
+    place, (width, height) = grid.georeference, cell_size(grid)
+    short, long = sorted((width, height))
+    if short < max(_SHORTEST_CELL, long / _MOST_STRETCH) or long * max(grid.shape) > LONGEST:
+        raise DataError(f"the cells are {width:g} by {height:g} on the ground; check the georeferencing")
+    if max(abs(place.west) / place.cell_width, abs(place.north) / place.cell_height) > _MOST_CELLS_OUT:
+        raise DataError(
+            f"cells of {place.cell_width:g} by {place.cell_height:g} are too small to tell apart at "
+            f"({place.west:g}, {place.north:g}); check the georeferencing"
+        )
+
+
+def require_vectors(grid: Grid, *, cells_beyond: float = 1e7) -> None:
+    """Refuse source vectors that cannot be those of a map on this grid. Lines may run so far past its edges."""
+    if grid.contours is None:
+        return
+    heights = np.concatenate([grid.contours.heights, grid.contours.spots[:, 2]])
+    if np.abs(heights).max(initial=0) > LONGEST:
+        raise DataError(f"a contour or spot height is beyond {LONGEST:g}; remove the features that are not real")
+    place, (x, y) = grid.georeference, grid.contours.lines.vertices.T
+    for along, edge, cell in ((x, place.west, place.cell_width), (y, place.north, place.cell_height)):
+        for end in (float(along.min(initial=edge)), float(along.max(initial=edge))):
+            if abs(end - edge) > (max(grid.shape) + cells_beyond) * cell:
+                raise DataError(f"a contour runs to the coordinate {end:g}, far off the grid; mend or remove that line")
+
+
+def layer_on(grid: Grid, values: ArrayLike, kind: str, unit: str | None = None) -> Grid:
+    """New values on the same cells, without the roles and vectors."""
+    return Grid(values, grid.georeference, kind=kind, unit=unit, history=grid.history)
+
+
+def _as_values(values: ArrayLike) -> tuple[Floats, tuple[float, float]]:
+    if isinstance(values, Grid):
+        raise WrongType("the values must be an array; to change a Grid and keep its place, use its replace method")
+    floats = as_array("the values", values, np.float32)
+    if floats.ndim != 2 or not floats.size:
+        raise DataError(f"the values have shape {floats.shape}; expected rows and columns of numbers")
+    low, high = value_range(floats)
+    if low == -math.inf or high == math.inf:
+        culprit = np.asarray(values)[np.isinf(floats)][0]
+        raise DataError(f"a cell holds {culprit}, which is too large; a void must be NaN")
+    return floats, (low, high)
+
+
+def _as_history(history: Iterable[str]) -> tuple[str, ...]:
+    commands: tuple[Any, ...] = tuple(history) if np.iterable(history) and not isinstance(history, str) else (history,)
+    for command in commands:
+        require_type("each command of the history", command, str)
+    return commands
+
+
+def _check_description(grid: Grid) -> None:
+    if not (isinstance(grid.kind, str) and grid.kind in KINDS):
+        raise DataError(f"the kind is {grid.kind!r}; expected one of {', '.join(KINDS)}")
+    check_height_unit(grid.unit)
+    if not all(map(math.isfinite, grid.bounds)):
+        raise DataError("the grid's far edges are beyond any number; check the size of its cells")
+
+
+def _check_roles(grid: Grid) -> None:
+    if grid.roles is not None:
+        if grid.roles.shape != grid.shape or grid.roles.max() > Role.OUTSIDE:
+            raise DataError(f"the roles must be numbers from 0 to {Role.OUTSIDE.value}, of shape {grid.shape}")
+        void = (grid.roles == Role.EMPTY.value) | (grid.roles == Role.OUTSIDE.value)
+        if (void != np.isnan(grid.values)).any():
+            raise DataError("the roles do not match the values: empty and outside cells, and no others, are void")
+    if grid.sources is not None:
+        observed = np.count_nonzero(roles_of(grid) == Role.OBSERVED.value)
+        if grid.sources.shape != (observed,) or not np.isfinite(grid.sources).all():
+            raise DataError(f"there must be a finite source height for each of the {observed} observed cells")

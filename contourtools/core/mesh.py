@@ -1,0 +1,50 @@
+"""A triangulated irregular network over a grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from contourtools.core.arguments import as_array, as_float, require_type
+from contourtools.core.arrays import Doubles, Floats
+from contourtools.core.errors import DataError
+from contourtools.core.grid import Grid
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Mesh:
+    """Triangles whose corners are cells of `grid`.
+
+    For each vertex, `cells` has its row and column, `heights` its height, and `vertices` its x, y and height on the
+    map. Each row of `triangles` holds three vertices' numbers, anticlockwise from above. No cell that the mesh covers
+    is further than `error` above or below it.
+    """
+
+    grid: Grid
+    cells: NDArray[np.int32]
+    heights: Floats
+    triangles: NDArray[np.int32]
+    error: float
+
+    def __post_init__(self) -> None:
+        require_type("grid", self.grid, Grid)
+        object.__setattr__(self, "error", as_float("error", self.error))
+        for name, dtype in (("cells", np.int32), ("heights", np.float32), ("triangles", np.int32)):
+            array = as_array(f"the {name}", getattr(self, name), dtype).copy()
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+        cells, triangles, count = self.cells, self.triangles, self.heights.size
+        if self.heights.ndim != 1 or cells.shape != (count, 2) or ((cells < 0) | (cells >= self.grid.shape)).any():
+            raise DataError(f"each of the {count} heights needs a row and a column in the grid")
+        if not np.isfinite(self.heights).all():
+            raise DataError("a vertex's height is not a finite number")
+        if triangles.shape[1:] != (3,) or ((triangles < 0) | (triangles >= count)).any():
+            raise DataError(f"each triangle must be three numbers from 0 to {count - 1}")
+
+    def __repr__(self) -> str:
+        return f"<Mesh of {len(self.triangles)} triangles, within {self.error:g}>"
+
+    @property
+    def vertices(self) -> Doubles:
+        rows, columns = self.cells.T.astype(np.float64)
+        return np.column_stack([*self.grid.georeference.to_map(rows, columns), self.heights])

@@ -1,0 +1,38 @@
+"""Units of length, on the ground and in height."""
+
+from contourtools.core.errors import DataError
+
+METRE, FOOT, SURVEY_FOOT, DEGREE = "metre", "foot", "survey-foot", "degree"
+METRES_IN = {METRE: 1.0, FOOT: 0.3048, SURVEY_FOOT: 1200 / 3937}
+
+_SPELLINGS = {
+    METRE: ("m", "metre", "metres", "meter", "meters"),
+    FOOT: ("ft", "foot", "feet", "international foot"),
+    SURVEY_FOOT: ("survey-foot", "us survey foot", "us survey feet", "foot_us", "ftus", "us-ft"),
+    DEGREE: ("degree", "degrees", "dd"),
+}
+
+
+def check_ground_unit(unit: object) -> None:
+    _check("the ground unit", unit, [*METRES_IN, DEGREE])
+
+
+def check_height_unit(unit: object) -> None:
+    _check("the unit", unit, [*METRES_IN])
+
+
+def _check(name: str, unit: object, known: list[str]) -> None:
+    if unit is not None and not (isinstance(unit, str) and unit in known):
+        raise DataError(f"{name} is {unit!r}; expected one of {', '.join(known)}")
+
+
+def unit_named(text: str | None) -> str | None:
+    """Our name for a unit as another program spells it; None if we do not know it."""
+    spelling = (text or "").strip().lower()
+    return next((unit for unit, spellings in _SPELLINGS.items() if spelling in spellings), None)
+
+
+def length_unit_named(text: str | None) -> str | None:
+    """As `unit_named`, for heights, which cannot be in degrees."""
+    unit = unit_named(text)
+    return unit if unit in METRES_IN else None

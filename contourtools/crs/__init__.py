@@ -1,0 +1,1 @@
+"""Coordinate reference systems, and moving a grid between them."""

@@ -1,0 +1,122 @@
+"""Brings one grid onto the cells of another: its lattice, its CRS and its unit of height."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from contourtools.core.arrays import Array, Doubles, Floats, Indices
+from contourtools.core.errors import DataError, import_extra
+from contourtools.core.feedback import log
+from contourtools.core.georeference import Georeference
+from contourtools.core.grid import Grid, is_placed
+from contourtools.core.units import DEGREE, METRES_IN
+from contourtools.crs.systems import to_rasterio, transformed
+
+_SNAP = 1e-4  # of a cell: a position this near a centre is on it, whatever rounding a header has suffered
+_KNOTS, _KNOT_SPACING = 64, 16  # PROJ places this many cells each way at least, this many cells apart at most
+_BLOCK = 1 << 16  # cells sampled at a time
+
+
+def resample(grid: Grid, like: Grid) -> Grid:
+    """The values of `grid` at the centres of the cells of `like`; void where it has none.
+
+    Masks and classes take the nearest cell, and all else is bilinear. Heights are converted to the unit of `like`
+    if both are stated. A grid with no CRS is taken to be in the other's, and one with no georeferencing at all is
+    matched cell for cell to another of its shape. Grids that do not overlap are refused.
+    """
+    values = grid.values if _same_cells(grid, like) else _sampled_on(grid, like)
+    unit = like.unit if grid.kind == like.kind == "heights" and grid.unit and like.unit else grid.unit
+    if unit and grid.unit and unit != grid.unit:
+        log.info(f"converting heights from {grid.unit} to {unit}")
+        values = np.multiply(values, METRES_IN[grid.unit] / METRES_IN[unit], dtype=np.float64).astype(np.float32)
+    return Grid(values, like.georeference, kind=grid.kind, unit=unit, history=grid.history)
+
+
+def sample(values: Array, rows: Doubles, columns: Doubles, *, nearest: bool = False) -> Doubles:
+    """Bilinear values at fractional rows and columns, which broadcast together.
+
+    The slope carries on to the grid's outer edge. Beyond it, and wherever a void has any weight, the result is NaN.
+    """
+    above, below, down = _straddle(rows, values.shape[0], nearest)
+    left, right, across = _straddle(columns, values.shape[1], nearest)
+    upper = values[above, left] * (1 - across) + values[above, right] * across
+    lower = values[below, left] * (1 - across) + values[below, right] * across
+    return upper * (1 - down) + lower * down
+
+
+def _straddle(positions: Doubles, count: int, nearest: bool) -> tuple[Indices, Indices, Doubles]:
+    """The cells on either side of each position, and the weight of the second, which is NaN off the grid."""
+    inside = np.abs(positions - (count - 1) / 2) <= count / 2 + _SNAP
+    positions = np.where(inside, positions, 0.0)
+    closest = np.clip(np.floor(positions + 0.5), 0, count - 1)
+    between = (np.abs(positions - closest) > _SNAP) & (count > 1 and not nearest)
+    first = np.where(between, np.clip(np.floor(positions), 0, count - 2), closest).astype(np.int64)
+    return first, first + between, np.where(inside, (positions - first) * between, np.nan)
+
+
+def _same_cells(grid: Grid, like: Grid) -> bool:
+    placed = is_placed(grid), is_placed(like)
+    if grid.shape != like.shape and not any(placed):
+        raise DataError(
+            f"the grids have {grid.shape[1]} x {grid.shape[0]} and {like.shape[1]} x {like.shape[0]} cells, and no "
+            "georeferencing to align them by; use a format that keeps it"
+        )
+    return grid.shape == like.shape and (grid.georeference == like.georeference or not all(placed))
+
+
+def _sampled_on(grid: Grid, like: Grid) -> Floats:
+    log.info(f"resampling {grid.shape[1]} x {grid.shape[0]} cells onto {like.shape[1]} x {like.shape[0]}")
+    rows, columns = _positions(grid, like)
+    values, nearest = np.empty(like.shape, np.float32), grid.kind in ("mask", "classes")
+    step = max(_BLOCK // like.shape[1], 1)
+    for start in range(0, like.shape[0], step):
+        block = slice(start, start + step)
+        across = columns if len(columns) == 1 else columns[block]
+        values[block] = sample(grid.values, rows[block], across, nearest=nearest)
+    if np.isnan(values).all() and not np.isnan(grid.values).all():
+        raise DataError(f"the grids do not overlap: one covers {_extent(grid)}, and the other {_extent(like)}")
+    return values
+
+
+def _positions(grid: Grid, like: Grid) -> tuple[Doubles, Doubles]:
+    """The rows and columns of `grid` at which the cells of `like` lie."""
+    source, target = grid.georeference, like.georeference
+    rows, columns = np.arange(float(like.shape[0]))[:, None], np.arange(float(like.shape[1]))[None]
+    if not (source.crs and target.crs and source.crs != target.crs):
+        return source.to_grid(*_in_unit(target, source.unit).to_map(rows, columns))
+    # A projection is smooth, so it is computed at knots and interpolated between them.
+    counts = [max(_KNOTS, size // _KNOT_SPACING + 2) for size in like.shape]
+    knots = [np.linspace(-0.5, size - 0.5, count) for size, count in zip(like.shape, counts, strict=True)]
+    x, y = project(*target.to_map(*np.meshgrid(*knots, indexing="ij")), target.crs, source.crs)
+    if source.unit == DEGREE:  # longitudes may run from 0 to 360, or across the date line
+        middle = (grid.bounds[0] + grid.bounds[2]) / 2
+        x = (x - middle + 180) % 360 - 180 + middle
+        x[:, 1:][np.abs(np.diff(x)) > 180] = np.nan
+    down, across = (rows + 0.5) * (counts[0] - 1) / rows.size, (columns + 0.5) * (counts[1] - 1) / columns.size
+    return source.to_grid(sample(x, down, across), sample(y, down, across))
+
+
+def _in_unit(place: Georeference, unit: str | None) -> Georeference:
+    if not unit or not place.unit or unit == place.unit:
+        return place
+    if DEGREE in (unit, place.unit):
+        raise DataError("one grid is in degrees and the other is not, and one has no CRS; give both a CRS")
+    factor = METRES_IN[place.unit] / METRES_IN[unit]
+    sizes = {name: getattr(place, name) * factor for name in ("west", "north", "cell_width", "cell_height")}
+    return replace(place, **sizes, unit=unit)
+
+
+def project(x: Doubles, y: Doubles, source: str, target: str) -> tuple[Doubles, Doubles]:
+    import_extra("rasterio", "gis", "matching grids that differ in CRS")
+    systems = to_rasterio(source), to_rasterio(target)
+    try:
+        moved = transformed(*systems, x.ravel(), y.ravel()).reshape(2, *x.shape)
+    except Exception as error:  # the classes of GDAL's errors are private to rasterio
+        raise DataError(f"cannot transform from {source[:40]} to {target[:40]}; check each grid's CRS") from error
+    moved[~np.isfinite(moved)] = np.nan
+    return moved[0], moved[1]
+
+
+def _extent(grid: Grid) -> str:
+    west, south, east, north = grid.bounds
+    return f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}"

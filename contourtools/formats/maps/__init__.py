@@ -1,1 +1,0 @@
-"""Contour maps in: DLG, SDTS, and the vector formats of GIS and CAD."""

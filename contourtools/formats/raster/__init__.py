@@ -1,0 +1,1 @@
+"""Reads and writes grids, with a module for each format."""

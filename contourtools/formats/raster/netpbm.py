@@ -1,0 +1,99 @@
+"""Netpbm's grey images, P2 and P5, with their comments and their samples unstretched."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from contourtools.core.arrays import Array
+from contourtools.core.errors import DataError
+from contourtools.formats.files import decode_text
+from contourtools.runtime.limits import LONGEST_HEADER, require_bytes, require_short_header
+
+_COMMENT = re.compile(rb"#([^\r\n]*)")
+_GAP = rb"(?:\s|#[^\r\n]*+)++"
+_NUMBER = rb"(\d{1,10})"
+# A single white-space byte ends the header: the next may be a sample.
+_HEADER = re.compile(rb"P([25])" + (_GAP + _NUMBER) * 3 + rb"(?:#[^\r\n]*+)?\s")
+# In a table, P2 may name a point. So below a title or comments, it must stand alone on its line.
+_PLAIN_START = re.compile(r"\A\s*+(?:[Pp]2(?=[\s#])|(?!P5)(?:.*+\s++)(?:#.*+\s++)*+[Pp]2(?=[ \t]*+[\n#]))")
+_UNFINISHED_HEADER = re.compile(rb"P[25](?:\s|\d|#[^\r\n]*+)*+")
+_SPACE = re.compile(rb"\s*+")
+
+
+@dataclass(frozen=True)
+class Image:
+    samples: Array  # rows of uint8 or big-endian uint16
+    comments: list[str]
+
+
+def recognises(data: bytes) -> bool:
+    return bool(re.match(rb"P5[\s#]", data)) or _is_plain(data)
+
+
+def images(data: bytes) -> Iterator[Image]:
+    """Each image of a stream in turn."""
+    if _is_plain(data):
+        data = _PLAIN_START.sub("P2", decode_text(data), 1).encode() + b"\n"
+    position = 0
+    while position < len(data):
+        image, position = _parse(data, position)
+        yield image
+        position = space.end() if (space := _SPACE.match(data, position)) else position
+
+
+def header(width: int, height: int, maxval: int, comments: Sequence[str]) -> bytes:
+    lines = ["P5", *(f"# {comment}" for comment in comments), f"{width} {height}", f"{maxval}\n"]
+    return "\n".join(lines).encode("ascii")
+
+
+def _is_plain(data: bytes) -> bool:
+    return bool(_PLAIN_START.match(decode_text(data[:1024])))
+
+
+def _parse(data: bytes, position: int) -> tuple[Image, int]:
+    match = _HEADER.match(data, position, position + LONGEST_HEADER)
+    if not match:
+        if unfinished := _UNFINISHED_HEADER.match(data, position, position + LONGEST_HEADER + 1):
+            require_short_header(len(unfinished[0]), f"what begins the PGM at byte {position}")
+        raise DataError(f"the PGM header at byte {position} is damaged or cut short")
+    width, height, maxval = map(int, match.groups()[1:])
+    if not (width and height and 0 < maxval <= 65535):
+        raise DataError(f"the PGM is {width} x {height} with maxval {maxval}; expected sizes from 1, maxval to 65535")
+    read_samples = _plain_samples if match[1] == b"2" else _binary_samples
+    samples, end = read_samples(data, match.end(), width * height, maxval)
+    comments = [text.decode("latin-1").strip() for text in _COMMENT.findall(match[0])]
+    return Image(samples.reshape(height, width), comments), end
+
+
+def _binary_samples(data: bytes, start: int, count: int, maxval: int) -> tuple[Array, int]:
+    dtype = np.dtype("u1" if maxval < 256 else ">u2")
+    end = start + count * dtype.itemsize
+    if end > len(data):
+        raise DataError(f"the PGM is cut short: it ends at byte {len(data):,}, in an image that runs to {end:,}")
+    samples = np.frombuffer(data, dtype, count, start)
+    if maxval not in (255, 65535):
+        _check_range(samples, maxval)
+    return samples, end
+
+
+def _plain_samples(data: bytes, start: int, count: int, maxval: int) -> tuple[Array, int]:
+    next_image = re.compile(rb"^P[25]\s", re.MULTILINE).search(data, start)
+    end = next_image.start() if next_image else len(data)
+    text = _COMMENT.sub(b"", data[start:end])
+    if found := re.search(rb"[^\d\s]|\d{10}", text):
+        before, after = text[: found.start() + 1][-21:].split()[-1], text[found.start() :][:30].split()[0]
+        stray = (before + after[1:]).decode("latin-1")
+        raise DataError(f"the PGM has {stray!r} among its samples; expected whole numbers")
+    require_bytes(5 * len(text), "reading its samples", "save it as a binary PGM")
+    samples = np.fromstring(text.strip(), np.int32, sep=" ")
+    if len(samples) != count:
+        raise DataError(f"the PGM has {len(samples):,} samples, and its header calls for {count:,}")
+    _check_range(samples, maxval)
+    return samples.astype(">u2"), end
+
+
+def _check_range(samples: Array, maxval: int) -> None:
+    if samples.max() > maxval:
+        raise DataError(f"the PGM has a sample of {samples.max()}, above its maxval of {maxval}")

@@ -1,0 +1,41 @@
+"""NumPy's array file, which holds values alone."""
+
+import io
+import math
+import warnings
+from tokenize import TokenError
+
+import numpy as np
+
+from contourtools.core.errors import DataError
+from contourtools.core.grid import Grid
+from contourtools.formats.files import Chunks, Source
+from contourtools.formats.raster.voids import with_voids
+from contourtools.runtime.limits import require_memory
+
+
+def recognises(data: bytes) -> bool:
+    return data.startswith(b"\x93NUMPY")
+
+
+def decode(source: Source, nodata: float | None = None) -> Grid:
+    file, npy = io.BytesIO(source.data), np.lib.format
+    try:
+        read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+        with warnings.catch_warnings(action="ignore"):  # of headers in an old style
+            shape, by_columns, dtype = read_header(file)
+    except (ValueError, TypeError, SyntaxError, TokenError, LookupError, RecursionError, MemoryError) as error:
+        raise DataError("the NumPy file's header is damaged or cut short") from error
+    if dtype.kind not in "biuf" or len(shape) != 2 or min(shape) < 1:
+        raise DataError(f"the array is {dtype} of shape {shape}; expected rows and columns of numbers")
+    if len(source.data) < file.tell() + math.prod(shape) * dtype.itemsize:
+        raise DataError("the NumPy file is cut short")
+    require_memory(shape[0], shape[1], 12)
+    cells = np.frombuffer(source.data, dtype, math.prod(shape), file.tell())
+    return Grid(with_voids(cells.reshape(shape, order="F" if by_columns else "C"), None, nodata))
+
+
+def encode(grid: Grid) -> Chunks:
+    file = io.BytesIO()
+    np.save(file, grid.values)
+    return [file.getbuffer()]

@@ -1,0 +1,180 @@
+"""The grid stream: a PGM picture, with the exact data in further images behind it. See docs/stream.md."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from urllib.parse import quote, unquote
+
+import numpy as np
+
+from contourtools.core.arrays import Array
+from contourtools.core.errors import DataError, warn
+from contourtools.core.georeference import Georeference
+from contourtools.core.grid import Grid, is_placed
+from contourtools.formats.files import Chunks, Source
+from contourtools.formats.raster import netpbm, stream_arrays
+from contourtools.formats.raster.greyscale import WHITE, Greyscale
+from contourtools.runtime.limits import require_bytes, require_memory
+
+Bands = Callable[[], Iterator[Array]]  # gives an array's rows from the top, some at a time
+
+VERSION = 1
+_BYTES_A_CELL, _BYTES_A_COMMENT = 8, 200  # to decode and check them
+_COMMENT_ROOM = 900  # GDAL looks for the picture's size in the first 1024 bytes
+_UNESCAPED = "".join(chr(code) for code in range(32, 127) if chr(code) != "%")
+
+
+def encode(grid: Grid, *, bare: bool = False, scale: float | None = None) -> Chunks:
+    greyscale = Greyscale.fitting(grid, scale)
+    greys, exact = greyscale.encode(grid.values)
+    arrays = {} if bare else stream_arrays.arrays_of(grid, with_values=not exact)
+    header, last = _frame(grid, grid.shape, greyscale, len(arrays), bare)
+    behind = [chunk for name, array in arrays.items() for chunk in stream_arrays.wrap(name, array)]
+    return [header, greys.view(np.uint8).data, *behind, *last]
+
+
+def encode_in_bands(
+    sample: Grid, shape: tuple[int, int], layers: Mapping[str, Bands], *, bare: bool, scale: float | None
+) -> Chunks:
+    """A grid that is too large to hold. `sample` has its description, and its least and greatest value."""
+    greyscale = Greyscale.fitting(sample, scale)
+    exact = bare or all(greyscale.encode(band)[1] for band in layers["values"]())
+    names = [name for name in layers if not bare and not (exact and name == "values")]
+    arrays: dict[str, tuple[int, ...]] = {
+        name: (sum(map(len, layers[name]())),) if name == "sources" else shape for name in names
+    }
+    arrays = {name: sizes for name, sizes in arrays.items() if all(sizes)}
+    header, last = _frame(sample, shape, greyscale, len(arrays), bare)
+    yield header
+    yield from (greyscale.encode(band)[0].view(np.uint8).data for band in layers["values"]())
+    for name, array_shape in arrays.items():
+        yield from stream_arrays.wrap_bands(name, array_shape, layers[name]())
+    yield from last
+
+
+def _frame(grid: Grid, shape: tuple[int, int], greyscale: Greyscale, count: int, bare: bool) -> tuple[bytes, Chunks]:
+    """The header of a picture with `count` arrays behind it, and a last array for the comments that do not fit."""
+    comments, overflow = _split_comments(
+        [quote(line, _UNESCAPED, errors="replace") for line in _describe(grid, greyscale)]
+    )
+    last: Chunks = []
+    if overflow and not bare:
+        last = stream_arrays.wrap("comments", np.frombuffer("\n".join(overflow).encode(), np.uint8))
+    elif any(line.startswith("CRS ") for line in overflow):
+        warn("the CRS is too long for the header of a bare picture, and is left out")
+    comments = [f"contourtools {VERSION}", f"Arrays {count + bool(last)}", *comments]
+    return netpbm.header(shape[1], shape[0], WHITE, comments), last
+
+
+def decode(source: Source, nodata: float | None = None) -> Grid:
+    """A stream of ours or a foreign PGM. `nodata` is the grey that marks a foreign picture's voids."""
+    images = netpbm.images(source.data)
+    picture = next(images)
+    require_memory(len(picture.samples), picture.samples.shape[1], _BYTES_A_CELL)
+    comments = _Comments(picture.comments)
+    if not comments.text("contourtools", "").isdigit():
+        if _has_more(images):
+            warn(f"{source.name} holds more than one image; only the first is read")
+        return Grid(comments.greyscale().decode(picture.samples, 0 if nodata is None else nodata))
+    if comments.count("contourtools") > VERSION:
+        raise DataError(f"the stream has version {comments.text('contourtools')}; upgrade contourtools to read it")
+    arrays = _read_arrays(images, comments.count("Arrays"))
+    if _has_more(images):
+        warn(f"{source.name} goes on after its first grid; only that one is read")
+    if "comments" in arrays:
+        text = arrays["comments"].tobytes().decode("latin-1")
+        require_bytes(_BYTES_A_COMMENT * text.count("\n"), "reading its comments", "is it damaged?")
+        comments = _Comments(picture.comments + text.split("\n"))
+    return _assemble(picture.samples, comments, arrays)
+
+
+def _describe(grid: Grid, greyscale: Greyscale) -> Iterator[str]:
+    place = grid.georeference
+    yield f"Kind {grid.kind}"
+    if greyscale != Greyscale():
+        yield f"Offset {_number(greyscale.offset)}"
+        yield f"Scale {_number(greyscale.scale)}"
+    if is_placed(grid):
+        yield f"Origin {_number(place.west)} {_number(place.north)}"
+        yield f"Cell {_number(place.cell_width)} {_number(place.cell_height)}"
+    interval = grid.interval and _number(grid.interval)
+    optional = {"GroundUnit": place.unit, "Unit": grid.unit, "Interval": interval, "CRS": place.crs}
+    yield from (f"{key} {value}" for key, value in optional.items() if value)
+    yield from (f"History {command}" for command in grid.history)
+
+
+def _number(value: float) -> str:
+    return repr(float(value)).removesuffix(".0")
+
+
+def _split_comments(lines: list[str]) -> tuple[list[str], list[str]]:
+    """The lines that fit in the picture's header, and the rest."""
+    fitting = np.count_nonzero(np.cumsum([len(line) + 3 for line in lines]) <= _COMMENT_ROOM)
+    return lines[:fitting], lines[fitting:]
+
+
+class _Comments:
+    """A header's comments, each a key and its text."""
+
+    def __init__(self, lines: list[str]) -> None:
+        self._pairs = [(key, unquote(text.strip())) for key, _, text in (line.partition(" ") for line in lines)]
+
+    def every(self, key: str) -> tuple[str, ...]:
+        return tuple(text for name, text in self._pairs if name == key)
+
+    def text(self, key: str, default: str = "") -> str:
+        return next(iter(self.every(key)), default)
+
+    def numbers(self, key: str, *defaults: float) -> tuple[float, ...]:
+        if not self.every(key):
+            return defaults
+        try:
+            numbers = tuple(map(float, self.text(key).split()))
+        except ValueError:
+            numbers = ()
+        if len(numbers) != len(defaults) or not all(map(math.isfinite, numbers)):
+            raise DataError(f"the PGM's {key} comment is {self.text(key)!r}; expected {len(defaults)} number(s)")
+        return numbers
+
+    def count(self, key: str) -> int:
+        return int(*self.numbers(key, 0))
+
+    def greyscale(self) -> Greyscale:
+        return Greyscale(*self.numbers("Offset", 0), *self.numbers("Scale", 1))
+
+
+def _has_more(images: Iterator[netpbm.Image]) -> bool:
+    try:
+        return next(images, None) is not None
+    except DataError:
+        return True
+
+
+def _read_arrays(images: Iterator[netpbm.Image], count: int) -> dict[str, Array]:
+    arrays = dict(stream_arrays.unwrap(image) for _, image in zip(range(count), images, strict=False))
+    if len(arrays) != count:
+        raise DataError(f"the stream is cut short: it has {len(arrays)} of the {count} arrays that follow its picture")
+    return arrays
+
+
+def _assemble(greys: Array, comments: _Comments, arrays: dict[str, Array]) -> Grid:
+    values = arrays["values"] if "values" in arrays else comments.greyscale().decode(greys)
+    if values.shape != greys.shape:
+        raise DataError(f"the stream's values have shape {values.shape}, and its picture {greys.shape}")
+    georeference = Georeference(
+        *comments.numbers("Origin", 0, len(greys)),
+        *comments.numbers("Cell", 1, 1),
+        crs=comments.text("CRS") or None,
+        unit=comments.text("GroundUnit") or None,
+    )
+    unit, interval = comments.text("Unit") or None, comments.numbers("Interval", 0)[0] or None
+    return Grid(
+        values,
+        georeference,
+        kind=comments.text("Kind", "heights"),
+        unit=unit,
+        interval=interval,
+        roles=arrays.get("roles"),
+        sources=arrays.get("sources"),
+        contours=stream_arrays.contours_from(arrays, georeference, unit, interval),
+        history=comments.every("History"),
+    )

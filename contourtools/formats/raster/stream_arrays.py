@@ -1,0 +1,111 @@
+"""The named arrays behind a stream's picture: which a grid needs, and how each is wrapped as an image."""
+
+import math
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from contourtools.core.arrays import Array
+from contourtools.core.contours import Contours, Polylines, Water
+from contourtools.core.errors import DataError
+from contourtools.core.georeference import Georeference
+from contourtools.core.grid import Grid, Role
+from contourtools.formats.files import Chunks
+from contourtools.formats.raster import netpbm
+
+_LABEL = re.compile(r"Array (\S+) (uint8|int64|float32|float64)((?: [0-9]{1,12}){1,2})")
+_TYPES = {
+    "values": "float32",
+    "roles": "uint8",
+    "sources": "float32",
+    "contours.vertices": "float64",
+    "contours.starts": "int64",
+    "contours.heights": "float64",
+    "contours.flags": "uint8",
+    "spots": "float64",
+    "neatlines.vertices": "float64",
+    "neatlines.starts": "int64",
+    "void_areas.vertices": "float64",
+    "void_areas.starts": "int64",
+    "streams.vertices": "float64",
+    "streams.starts": "int64",
+    "shores.vertices": "float64",
+    "shores.starts": "int64",
+    "shores.lakes": "int64",
+    "lakes.levels": "float64",
+    "comments": "uint8",
+}
+
+
+def arrays_of(grid: Grid, *, with_values: bool) -> dict[str, Array]:
+    """The arrays that say something which the picture does not."""
+    arrays: dict[str, Array] = {"values": grid.values} if with_values else {}
+    if grid.roles is not None and grid.roles.max() > Role.OBSERVED:
+        arrays["roles"] = grid.roles
+    if grid.sources is not None:
+        arrays["sources"] = grid.sources
+    if contours := grid.contours:
+        arrays |= _line_arrays("contours", contours.lines) | {"contours.heights": contours.heights}
+        arrays |= {"contours.flags": contours.flags} if contours.flags.any() else {}
+        arrays |= {"spots": contours.spots} | _line_arrays("neatlines", contours.neatlines)
+        arrays |= _line_arrays("void_areas", contours.void_areas)
+        arrays |= _line_arrays("streams", contours.water.streams) | _line_arrays("shores", contours.water.shores)
+        arrays |= {"shores.lakes": contours.water.lakes, "lakes.levels": contours.water.levels}
+    return {name: array for name, array in arrays.items() if array.size}
+
+
+def contours_from(
+    arrays: dict[str, Array], georeference: Georeference, unit: str | None, interval: float | None
+) -> Contours | None:
+    if not any(name.startswith(("contours.", "spots", "neatlines.", "streams.", "shores.")) for name in arrays):
+        return None
+    return Contours(
+        lines=_lines_from(arrays, "contours"),
+        heights=arrays.get("contours.heights", np.empty(0)),
+        flags=arrays.get("contours.flags", np.empty(0, np.uint8)),
+        spots=arrays.get("spots", np.empty((0, 3))),
+        neatlines=_lines_from(arrays, "neatlines"),
+        void_areas=_lines_from(arrays, "void_areas"),
+        water=Water(
+            streams=_lines_from(arrays, "streams"),
+            shores=_lines_from(arrays, "shores"),
+            lakes=arrays.get("shores.lakes", np.empty(0, np.int64)),
+            levels=arrays.get("lakes.levels", np.empty(0)),
+        ),
+        crs=georeference.crs,
+        ground_unit=georeference.unit,
+        unit=unit,
+        interval=interval,
+    )
+
+
+def wrap(name: str, array: Array) -> Chunks:
+    """An array as an 8-bit image of its little-endian bytes."""
+    return list(wrap_bands(name, array.shape, [array]))
+
+
+def wrap_bands(name: str, shape: tuple[int, ...], bands: Iterable[Array]) -> Chunks:
+    dtype = np.dtype(_TYPES[name]).newbyteorder("<")
+    label = f"Array {name} {dtype.name} {' '.join(map(str, shape))}"
+    yield netpbm.header(math.prod(shape[1:]) * dtype.itemsize, shape[0], 255, [label])
+    yield from (np.ascontiguousarray(band, dtype).reshape(-1).view(np.uint8).data for band in bands)
+
+
+def unwrap(image: netpbm.Image) -> tuple[str, Array]:
+    label = _LABEL.fullmatch(image.comments[0]) if image.comments else None
+    if not label:
+        raise DataError("an image behind the stream's picture has no Array comment; the stream is damaged")
+    name, dtype, shape = label[1], np.dtype(label[2]).newbyteorder("<"), tuple(map(int, label[3].split()))
+    if math.prod(shape) * dtype.itemsize != image.samples.nbytes or _TYPES.get(name, dtype.name) != dtype.name:
+        raise DataError(f"the stream's array '{name}' has the wrong size or type; the stream is damaged")
+    return name, np.require(image.samples.reshape(-1).view(dtype).reshape(shape), requirements="A")
+
+
+def _line_arrays(name: str, lines: Polylines) -> dict[str, Array]:
+    return {f"{name}.vertices": lines.vertices, f"{name}.starts": lines.starts} if len(lines) else {}
+
+
+def _lines_from(arrays: dict[str, Array], name: str) -> Polylines:
+    none = Polylines()
+    return Polylines(arrays.get(f"{name}.vertices", none.vertices), arrays.get(f"{name}.starts", none.starts))

@@ -1,0 +1,95 @@
+"""A GeoTIFF's place on the map, and its CRS if that is one of the common codes."""
+
+import math
+
+import numpy as np
+
+from contourtools.core.arrays import Array
+from contourtools.core.georeference import Georeference
+from contourtools.crs import systems
+from contourtools.formats.raster.rasters import IDENTITY, Transform
+from contourtools.formats.raster.tiff.directory import DOUBLE, SHORT, Directory, Tag, Unusual
+
+Keys = dict[int, float]
+
+_MODEL, _CELL_MEANING, _GEOGRAPHIC_CRS, _PROJECTED_CRS = 1024, 1025, 2048, 3072
+_ANGLE_UNIT, _MAJOR_AXIS, _INVERSE_FLATTENING, _LENGTH_UNIT = 2054, 2057, 2059, 3076
+_CITATIONS = (1026, 2049, 3073)
+_PROJECTED, _GEOGRAPHIC = 1, 2
+_AREA, _POINT = 1, 2
+_METRE, _DEGREE = 9001, 9102
+
+
+def place_of(directory: Directory) -> tuple[Transform, str | None]:
+    keys = _keys(directory)
+    meaning, transform = keys.pop(_CELL_MEANING, _AREA), _transform(directory)
+    if meaning not in (_AREA, _POINT):
+        raise Unusual("cells that are neither areas nor points")
+    if transform and meaning == _POINT:  # the transform is that of the centres
+        a, b, x, c, d, y = transform
+        transform = a, b, x - (a / 2 + b / 2), c, d, y - (c / 2 + d / 2)
+    return transform or IDENTITY, _crs(keys) if Tag.GEO_KEYS in directory else None
+
+
+def place_tags(place: Georeference) -> dict[Tag, Array]:
+    tags: dict[Tag, Array] = {
+        Tag.PIXEL_SCALE: np.array([place.cell_width, place.cell_height, 0]),
+        Tag.TIEPOINT: np.array([0, 0, 0, place.west, place.north, 0]),
+    }
+    if place.crs:
+        keys = sorted((_naming_keys(systems.epsg_code(place.crs)) | {_CELL_MEANING: _AREA}).items())
+        entries = [(1, 1, 0, len(keys)), *((key, 0, 1, value) for key, value in keys)]
+        tags[Tag.GEO_KEYS] = np.array(entries, SHORT).ravel()
+    return tags
+
+
+def _naming_keys(code: float | None) -> Keys:
+    if code is not None and code in systems.ELLIPSOIDS:
+        return {_MODEL: _GEOGRAPHIC, _GEOGRAPHIC_CRS: code, _ANGLE_UNIT: _DEGREE}
+    if code is not None and code in systems.METRIC_CODES:
+        return {_MODEL: _PROJECTED, _PROJECTED_CRS: code, _ANGLE_UNIT: _DEGREE, _LENGTH_UNIT: _METRE}
+    raise Unusual("this CRS")
+
+
+def _crs(keys: Keys) -> str | None:
+    """The code that the keys name, if all the others say only what the code does."""
+    code = keys.get(_PROJECTED_CRS, keys.get(_GEOGRAPHIC_CRS, 0))
+    implied = _naming_keys(code)
+    implied |= zip((_MAJOR_AXIS, _INVERSE_FLATTENING), systems.ELLIPSOIDS.get(int(code), ()), strict=False)
+    if _MODEL not in keys or not all(
+        math.isclose(keys[key], implied.get(key, math.nan), rel_tol=1e-12) for key in keys
+    ):
+        raise Unusual("this CRS")
+    return f"EPSG:{code}"
+
+
+def _keys(directory: Directory) -> Keys:
+    """The keys that hold numbers."""
+    words, doubles = directory.array(Tag.GEO_KEYS, SHORT), directory.array(Tag.GEO_DOUBLES, DOUBLE)
+    if Tag.GEO_KEYS not in directory:
+        return {}
+    if len(words) < 4 or words[0] != 1 or len(words) != 4 + 4 * int(words[3]) or len(set(words[4::4])) != words[3]:
+        raise Unusual("an odd list of keys")
+    keys, text = {}, directory.text(Tag.GEO_TEXT)
+    for key, home, count, value in words[4:].reshape(-1, 4).tolist():
+        if key in _CITATIONS and home == Tag.GEO_TEXT and value + count <= len(text) and "=" not in text:
+            continue  # a mere name: ESRI and ERDAS put whole definitions here, as "name = value"
+        if key in (_MAJOR_AXIS, _INVERSE_FLATTENING) and (home, count) == (Tag.GEO_DOUBLES, 1) and value < len(doubles):
+            keys[key] = float(doubles[value])
+        elif (home, count) == (0, 1):
+            keys[key] = value
+        else:
+            raise Unusual("this CRS")
+    return keys
+
+
+def _transform(directory: Directory) -> Transform | None:
+    tags = (Tag.PIXEL_SCALE, Tag.TIEPOINT, Tag.TRANSFORMATION)
+    match [directory.array(tag, DOUBLE).tolist() for tag in tags]:
+        case [[], [], []]:
+            return None
+        case [[width, height, _], [column, row, _, x, y, _], []] if width and height > 0:
+            return width, 0, x - column * width, 0, -height, y + row * height
+        case [[], [], [a, b, _, x, c, d, _, y, *rest]] if len(rest) == 8:
+            return a, b, x, c, d, y
+    raise Unusual("control points or an odd scale")

@@ -1,0 +1,93 @@
+"""Reads and writes a whole plain GeoTIFF."""
+
+import re
+
+import numpy as np
+
+from contourtools.core.arrays import Array
+from contourtools.core.grid import Grid, is_placed
+from contourtools.formats.files import Chunks, Source
+from contourtools.formats.raster import rasters
+from contourtools.formats.raster.tiff import blocks, placing
+from contourtools.formats.raster.tiff.directory import LONG, SHORT, TEXT, Directory, Tag, Unusual, header
+
+_STRIP_SIZE = 8192  # bytes, which the TIFF specification recommends
+_MOST_BYTES = 4e9
+_NUMBER = r"[-+]?[0-9]{1,400}(\.[0-9]{0,400})?([eE][-+]?[0-9]{1,3})?|nan|-?inf"
+_ITEM = r'\s*<Item name="([^"<&]+)"(?:( sample="0")(?: role="([a-z]+)")?)?( domain="\w+")?>([^<]*)</Item>'
+
+
+def decode(source: Source, nodata: float | None = None) -> Grid:
+    if _has_companion(source):
+        raise Unusual("a world file, mask or .aux.xml beside it")
+    directory = Directory(source.data)
+    (tags, band), place = _metadata(directory.text(Tag.GDAL_METADATA)), placing.place_of(directory)
+    declared = _number(directory.text(Tag.GDAL_NODATA)) if Tag.GDAL_NODATA in directory else None
+    scale, offset = _number(band.get("scale", "1")), _number(band.get("offset", "0"))
+    cells = blocks.cells_of(directory)
+    raster = rasters.Raster(cells, cells.dtype.kind != "f", declared, scale, offset, band.get("unittype"), tags, *place)
+    return rasters.grid_of(raster, nodata)
+
+
+def encode(grid: Grid) -> Chunks:
+    """Raw float32 in strips. The cells come last, so that a cut is noticed."""
+    if grid.values.nbytes > _MOST_BYTES:
+        raise Unusual("over 4 GB of cells")
+    tags = _layout_tags(*grid.shape) | (placing.place_tags(grid.georeference) if is_placed(grid) else {})
+    tags |= {Tag.GDAL_METADATA: _text(_items(grid)), Tag.GDAL_NODATA: _text("nan")}
+    tags[Tag.STRIP_OFFSETS] += len(header(tags))
+    return [header(tags), grid.values.astype("<f4", copy=False).data]
+
+
+def _has_companion(source: Source) -> bool:
+    """Whether there is a file beside it from which GDAL might take the place, the voids or the scale."""
+    suffix = source.path.suffix if source.path else ""
+    worlds = [".wld", ".tab", f"{suffix[:2]}{suffix[-1:]}w", f"{suffix}w"] if suffix else [".wld", ".tab"]
+    added = [suffix + ending for ending in (".aux.xml", ".aux", ".AUX", ".msk", ".MSK", ".xml")]
+    return any(map(source.sibling, [".aux", *added, *worlds, *map(str.lower, worlds)]))
+
+
+def _metadata(xml: str) -> tuple[dict[str, str], dict[str, str]]:
+    """The file's items by name, and the band's by role."""
+    if xml and not re.fullmatch(rf"<GDALMetadata>(?:{_ITEM})*+\s*</GDALMetadata>\s*", xml):
+        raise Unusual("this metadata")
+    tags, band = {}, {}
+    for name, of_band, role, domain, text in re.findall(_ITEM.removeprefix(r"\s*"), xml):
+        if name.upper() == "NODATA_VALUES" or (role and domain) or (role not in ("", "description") and "&" in text):
+            raise Unusual("this metadata")
+        if role:
+            band[role] = text.strip()
+        elif not (of_band or domain):
+            tags[name] = text.strip()
+    return tags, band
+
+
+def _number(text: str) -> float:
+    if not re.fullmatch(_NUMBER, text):
+        raise Unusual(f"{text[:30]!r} for a number")
+    return float(text)
+
+
+def _layout_tags(rows: int, columns: int) -> dict[Tag, Array]:
+    height = min(max(_STRIP_SIZE // (4 * columns), 1), rows)
+    edges = np.append(np.arange(0, rows, height), rows) * 4 * columns
+    longs = {Tag.WIDTH: [columns], Tag.HEIGHT: [rows], Tag.STRIP_HEIGHT: [height]}
+    shorts = {Tag.BITS: 32, Tag.SAMPLE_FORMAT: blocks.FLOAT, Tag.COMPRESSION: blocks.RAW}
+    shorts |= {Tag.PHOTOMETRIC: 1, Tag.BANDS: 1, Tag.PLANES: 1}
+    return {
+        **{tag: np.array(values, LONG) for tag, values in longs.items()},
+        **{tag: np.array([value], SHORT) for tag, value in shorts.items()},
+        Tag.STRIP_OFFSETS: edges[:-1].astype(LONG),
+        Tag.STRIP_SIZES: np.diff(edges).astype(LONG),
+    }
+
+
+def _items(grid: Grid) -> str:
+    items = [f'<Item name="{name}">{text}</Item>' for name, text in rasters.tags_of(grid).items()]
+    if grid.unit:
+        items.append(f'<Item name="UNITTYPE" sample="0" role="unittype">{grid.unit}</Item>')
+    return "\n".join(["<GDALMetadata>", *items, "</GDALMetadata>"])
+
+
+def _text(text: str) -> Array:
+    return np.frombuffer(f"{text}\0".encode(), TEXT)

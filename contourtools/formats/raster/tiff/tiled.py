@@ -1,0 +1,140 @@
+"""Writes a tiled, deflated GeoTIFF with overviews, a block at a time, so that the grid may exceed the memory.
+
+Blocks are taken in the order of a quadtree, so each block of an overview is made as soon as its four parts are.
+The directories come last, when it is known whether the file needs BigTIFF's 64-bit offsets.
+"""
+
+import os
+import struct
+import zlib
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import BinaryIO
+
+import numpy as np
+
+from contourtools.core.arrays import Array, Floats
+from contourtools.core.feedback import progress
+from contourtools.core.grid import Grid
+from contourtools.formats.raster.tiff import codec
+from contourtools.formats.raster.tiff.blocks import DEFLATED, FLOAT, FLOAT_DIFFERENCES
+from contourtools.formats.raster.tiff.directory import DOUBLE, LONG, SHORT, TEXT, Directory, Tag
+
+BLOCK = 256
+MOST_CLASSIC_BYTES = 2**32 - 2**24  # which leaves room for the directories
+_HEADER_ROOM, _BACKLOG = 16, 16
+_VOID = np.full((BLOCK, BLOCK), np.nan, np.float32)  # every block that has no value is this one
+_TYPE_CODES = {TEXT: 2, SHORT: 3, LONG: 4, DOUBLE: 12, "u8": 16}
+
+Reader = Callable[[int, int, int, int], Floats]  # from a top, left, bottom and right, which may pass the grid's edge
+
+
+def write_tiled(file: BinaryIO, sample: Grid, shape: tuple[int, int], read: Reader) -> None:
+    """`sample` is any small grid with the same corner, cells, kind and units."""
+    described = Directory(b"".join(codec.encode(sample)))
+    tags = {tag: described.array(tag, *_TYPE_CODES) for tag in Tag if tag >= Tag.PIXEL_SCALE and tag in described}
+    file.write(bytes(_HEADER_ROOM))
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _BACKLOG)) as threads:
+        pyramid = _Pyramid(file, shape, read, threads, averaged=sample.kind not in ("mask", "classes"))
+        pyramid.write()
+    big, following = file.tell() > MOST_CLASSIC_BYTES, 0
+    for level in reversed(range(len(pyramid.shapes))):
+        own = {Tag.SUBFILE_TYPE: np.ones(1, LONG), Tag.GDAL_NODATA: tags[Tag.GDAL_NODATA]} if level else tags
+        following = _write_directory(file, pyramid.layout(level, big) | own, following, big)
+    file.seek(0)
+    file.write(struct.pack("<4sHHQ", b"II+\0", 8, 0, following) if big else struct.pack("<4sI", b"II*\0", following))
+
+
+class _Pyramid:
+    """Level 0 is the grid, and each further level has half the rows and columns, until one block holds it."""
+
+    def __init__(
+        self, file: BinaryIO, shape: tuple[int, int], read: Reader, threads: ThreadPoolExecutor, *, averaged: bool
+    ) -> None:
+        self._file, self._read, self._threads, self._averaged = file, read, threads, averaged
+        self.shapes = [shape]
+        while max(self.shapes[-1]) > BLOCK:
+            self.shapes.append((-(-self.shapes[-1][0] // 2), -(-self.shapes[-1][1] // 2)))
+        self._extents = [np.zeros((-(-rows // BLOCK), -(-columns // BLOCK), 2), "u8") for rows, columns in self.shapes]
+        self._pending = deque[tuple[Array, Future[bytes]]]()
+        self._void, self._done = threads.submit(_deflated, _VOID), 0
+
+    def write(self) -> None:
+        self._block(len(self.shapes) - 1, 0, 0)
+        self._flush(0)
+
+    def layout(self, level: int, big: bool) -> dict[Tag, Array]:
+        rows, columns = self.shapes[level]
+        offsets, sizes = self._extents[level].reshape(-1, 2).T
+        longs = {Tag.WIDTH: columns, Tag.HEIGHT: rows, Tag.TILE_WIDTH: BLOCK, Tag.TILE_HEIGHT: BLOCK}
+        shorts = {Tag.BITS: 32, Tag.SAMPLE_FORMAT: FLOAT, Tag.PHOTOMETRIC: 1, Tag.BANDS: 1, Tag.PLANES: 1}
+        shorts |= {Tag.COMPRESSION: DEFLATED[0], Tag.PREDICTOR: FLOAT_DIFFERENCES}
+        return {
+            **{tag: np.array([value], LONG) for tag, value in longs.items()},
+            **{tag: np.array([value], SHORT) for tag, value in shorts.items()},
+            Tag.TILE_OFFSETS: offsets if big else offsets.astype(LONG),
+            Tag.TILE_SIZES: sizes.astype(LONG),
+        }
+
+    def _block(self, level: int, row: int, column: int) -> Floats:
+        """Write a block and all those beneath it, and give its cells."""
+        extents = self._extents[level]
+        if row >= extents.shape[0] or column >= extents.shape[1]:
+            return _VOID
+        if level:
+            parts = [[self._block(level - 1, 2 * row + i, 2 * column + j) for j in (0, 1)] for i in (0, 1)]
+            void = all(part is _VOID for pair in parts for part in pair)
+            cells = _VOID if void else _halved(np.block(parts), self._averaged)
+        else:
+            cells = self._read(row * BLOCK, column * BLOCK, (row + 1) * BLOCK, (column + 1) * BLOCK)
+            cells = _VOID if np.isnan(cells).all() else cells
+            self._done += 1
+            progress(2 * self._done / extents.size)
+        packed = self._void if cells is _VOID else self._threads.submit(_deflated, cells)
+        self._pending.append((extents[row, column], packed))
+        self._flush(_BACKLOG)
+        return cells
+
+    def _flush(self, backlog: int) -> None:
+        while len(self._pending) > backlog:
+            extent, packed = self._pending.popleft()
+            extent[:] = self._file.tell(), self._file.write(packed.result())
+
+
+def _halved(cells: Floats, averaged: bool) -> Floats:
+    """The mean of those of each four cells that have values; or, for classes, the first of them."""
+    corners = np.stack([cells[row::2, column::2] for row in (0, 1) for column in (0, 1)])
+    known = ~np.isnan(corners)
+    if not averaged:
+        return np.take_along_axis(corners, known.argmax(0)[None], 0)[0]
+    counts = known.sum(0, np.uint8)
+    totals = np.where(known, corners, np.float32(0)).sum(0, np.float64)
+    return np.divide(totals, counts, out=np.full_like(totals, np.nan), where=counts > 0).astype(np.float32)
+
+
+def _deflated(cells: Floats) -> bytes:
+    """Each row has all its highest bytes first, then all the next, and then is replaced by its differences."""
+    planes = cells.astype(">f4").view(np.uint8).reshape(BLOCK, BLOCK, 4).transpose(0, 2, 1).reshape(BLOCK, -1)
+    differences = np.diff(planes, prepend=np.uint8(0))
+    packer = zlib.compressobj(strategy=zlib.Z_RLE)  # longer matches are rare among these bytes, and slow to seek
+    return packer.compress(differences.data) + packer.flush()
+
+
+def _write_directory(file: BinaryIO, tags: dict[Tag, Array], following: int, big: bool) -> int:
+    """Give the offset of the directory, which follows the values that do not fit in its entries."""
+    word = "Q" if big else "I"
+    room, entries = struct.calcsize(word), b""
+    for tag, values in sorted(tags.items()):
+        kind = values.dtype.str[1:]
+        content = values.astype(f"<{kind}").tobytes()
+        field = content if len(content) <= room else struct.pack(f"<{word}", _append(file, content))
+        entries += struct.pack(f"<HH{word}{room}s", tag, _TYPE_CODES[kind], len(values), field)
+    return _append(file, struct.pack("<Q" if big else "<H", len(tags)) + entries + struct.pack(f"<{word}", following))
+
+
+def _append(file: BinaryIO, content: bytes) -> int:
+    file.write(bytes(-file.tell() % 8))
+    offset = file.tell()
+    file.write(content)
+    return offset

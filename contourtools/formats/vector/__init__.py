@@ -1,0 +1,1 @@
+"""Reads vector files as layers, and writes features. `maps` decides what the layers mean."""

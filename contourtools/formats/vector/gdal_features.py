@@ -1,0 +1,73 @@
+"""Writes GeoPackage and DXF, through pyogrio."""
+
+import io
+import re
+import struct
+import warnings
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from contourtools.core.arrays import Array
+from contourtools.core.errors import DataError, import_extra
+from contourtools.core.features import Features, Geometry
+from contourtools.runtime.offline import offline
+
+DRIVERS = {".gpkg": "GPKG", ".dxf": "DXF"}
+
+_OPTIONS = {"GPKG": {"VERSION": "1.2"}}  # older GDALs warn of later versions
+_WKB_HAS_Z = 0x80000000
+
+
+def encode(features: Features, path: Path) -> memoryview:
+    """In memory, because GDAL does not always notice that a disk is full."""
+    pyogrio = import_extra("pyogrio", "gis", f"writing '{path.suffix}'")
+    if features.crs and not re.match(r"\w+:\w+\Z|\s*\w+\[", features.crs):  # GDAL would take it for an address
+        raise DataError(f"the CRS {features.crs[:60]!r} is neither WKT nor a code such as EPSG:26719")
+    driver, draft = DRIVERS[path.suffix.lower()], io.BytesIO()
+    columns = {} if driver == "DXF" else features.properties
+    try:
+        with warnings.catch_warnings(), offline("pyogrio"):
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            pyogrio.raw.write(
+                draft,
+                _well_known_binary(features, rings_as_lines=driver == "DXF"),
+                [column.astype(object) if column.dtype.kind == "U" else column for column in columns.values()],
+                list(columns),
+                layer=_layer_name(path) if driver == "GPKG" else None,
+                driver=driver,
+                geometry_type="Unknown" if driver == "DXF" else _geometry_type(features),
+                crs=features.crs,
+                encoding=None if driver == "DXF" else "UTF-8",
+                dataset_options=_OPTIONS.get(driver),
+            )
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        raise DataError(f"{path}: cannot be written ({error})") from error
+    return draft.getbuffer()
+
+
+def _layer_name(path: Path) -> str:
+    reserved = path.stem.lower().startswith(("gpkg", "sqlite_", "rtree_"))
+    return path.stem if path.stem[:1].isalnum() and path.stem.isprintable() and not reserved else "features"
+
+
+def _geometry_type(features: Features) -> str:
+    return features.geometry.name + " Z" * (features.vertices.shape[1] == 3)
+
+
+def _well_known_binary(features: Features, rings_as_lines: bool) -> Array:
+    """DXF would make a polygon a hatch, which is flat; a closed line keeps each vertex's height."""
+    geometry = features.geometry
+    if rings_as_lines and geometry is Geometry.Polygon:
+        geometry = Geometry.LineString
+    dimensions = features.vertices.shape[1]
+    head = struct.pack("<BI", 1, geometry | _WKB_HAS_Z * (dimensions == 3))
+    head += struct.pack("<I", 1) * (geometry is Geometry.Polygon)  # one ring
+    count_size, vertex_size = 4 * (geometry is not Geometry.Point), 8 * dimensions
+    data = features.vertices.astype("<f8", copy=False).tobytes()
+    shapes = [
+        head + struct.pack("<I", end - start)[:count_size] + data[start * vertex_size : end * vertex_size]
+        for start, end in pairwise(features.starts.tolist())
+    ]
+    return np.array(shapes, dtype=object)

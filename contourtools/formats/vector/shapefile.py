@@ -1,0 +1,105 @@
+"""Writes a shapefile. GDAL cannot write one in memory, and on a full disk it cuts the file short without a word."""
+
+import struct
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from contourtools.core.arrays import Array, Doubles, Indices
+from contourtools.core.errors import DataError
+from contourtools.core.features import Features, Geometry
+from contourtools.crs.systems import to_rasterio
+from contourtools.formats.files import Chunks, save
+from contourtools.runtime.atomic_output import together
+
+_SHAPE_TYPES = {Geometry.Point: 1, Geometry.LineString: 3, Geometry.Polygon: 5}  # and ten more with heights
+_STALE_PARTS = (".prj", ".qix", ".sbn", ".sbx")  # the last three index an old file
+_HEADER_BYTES, _MOST_BYTES = 100, 2**31 - 1
+_LONGEST_NAME, _LONGEST_TEXT = 10, 254
+
+
+def write(features: Features, path: Path) -> None:
+    """The main file takes its name last, so that Make never finds it without its other parts."""
+    kind = _SHAPE_TYPES[features.geometry] + 10 * (features.vertices.shape[1] == 3)
+    records = list(_records(features, kind))
+    sizes = np.array([len(record) for record in records], np.int64)
+    if _HEADER_BYTES + sizes.sum() > _MOST_BYTES:
+        raise DataError(f"{path}: a shapefile cannot hold more than 2 GB; end the name with .gpkg")
+    index = (np.column_stack([_HEADER_BYTES + sizes.cumsum() - sizes, sizes - 8]) // 2).astype(">i4").tobytes()
+    projection = features.crs and _projection(features.crs)
+    with together() as drafts:
+        for part in _STALE_PARTS if path.exists() else ():
+            drafts.discard(path.with_suffix(part))
+        if projection:
+            save(path.with_suffix(".prj"), [projection])
+        save(path.with_suffix(".cpg"), [b"UTF-8"])
+        save(path.with_suffix(".dbf"), _table(features.properties or {"FID": np.arange(len(features))}))
+        save(path.with_suffix(".shx"), [_header(kind, len(index), features.vertices), index])
+        save(path, [_header(kind, int(sizes.sum()), features.vertices), *records])
+
+
+def _projection(crs: str) -> bytes:
+    system = to_rasterio(crs)
+    try:
+        return system.to_wkt(version="WKT1_ESRI").encode()
+    except ValueError as error:
+        raise DataError(f"a shapefile cannot state the CRS {crs[:60]!r}; end the name with .gpkg") from error
+
+
+def _header(kind: int, size: int, vertices: Doubles) -> bytes:
+    low, high = np.zeros((2, 3))
+    if len(vertices):
+        low[: vertices.shape[1]], high[: vertices.shape[1]] = vertices.min(axis=0), vertices.max(axis=0)
+    box = struct.pack("<6d16x", *low[:2], *high[:2], low[2], high[2])
+    return struct.pack(">i20xi", 9994, (_HEADER_BYTES + size) // 2) + struct.pack("<2i", 1000, kind) + box
+
+
+def _records(features: Features, kind: int) -> Iterator[bytes]:
+    """Each shape behind its number and its length, which like all lengths here counts pairs of bytes."""
+    vertices, starts = features.vertices, features.starts
+    if features.geometry is Geometry.Polygon:  # its rings run clockwise
+        vertices = vertices[np.repeat(starts[:-1] + starts[1:] - 1, np.diff(starts)) - np.arange(len(vertices))]
+    shapes = map(bytes, vertices.astype("<f8")) if features.geometry is Geometry.Point else _paths(vertices, starts)
+    for number, shape in enumerate(shapes, 1):
+        yield struct.pack(">2i", number, 2 + len(shape) // 2) + struct.pack("<i", kind) + shape
+
+
+def _paths(vertices: Doubles, starts: Indices) -> Iterator[bytes]:
+    """Lines or rings, each of one part."""
+    lows, highs = (extreme.reduceat(vertices, starts[:-1]).tolist() for extreme in (np.minimum, np.maximum))
+    places, heights = (part.astype("<f8").tobytes() for part in (vertices[:, :2], vertices[:, 2:]))
+    for (start, end), low, high in zip(pairwise(starts.tolist()), lows, highs, strict=True):
+        flat = struct.pack("<4d3i", *low[:2], *high[:2], 1, end - start, 0) + places[16 * start : 16 * end]
+        yield flat + struct.pack("<2d", low[2], high[2]) + heights[8 * start : 8 * end] if heights else flat
+
+
+def _table(properties: Mapping[str, Array]) -> Chunks:
+    """dBase III. Its date is fixed, so that the same input gives the same bytes."""
+    kinds, decimals, columns = zip(*map(_column, properties.values()), strict=True)
+    rows = np.hstack([np.full((len(columns[0]), 1), ord(" "), np.uint8), *columns])
+    yield struct.pack("<4BI2H20x", 3, 100, 1, 1, len(rows), 32 * len(columns) + 33, rows.shape[1])
+    for name, kind, places, column in zip(properties, kinds, decimals, columns, strict=True):
+        yield struct.pack("11sc4x2B14x", name.encode()[:_LONGEST_NAME], kind, column.shape[1], places)
+    yield b"\r" + rows.tobytes() + b"\x1a"
+
+
+def _column(cells: Array) -> tuple[bytes, int, Array]:
+    """A field's type, its decimal places, and a row of characters for each feature."""
+    values = cells.tolist()
+    match cells.dtype.kind:
+        case "b":
+            return b"L", 0, _padded([b"T" if value else b"F" for value in values], 1)
+        case "i" | "u":
+            return b"N", 0, _padded([b"%9d" % value for value in values], 9, right=True)
+        case "f":  # a blank is null
+            return b"N", 15, _padded([b"%r" % value if value == value else b"" for value in values], 24, right=True)
+    texts = [str(value).encode()[:_LONGEST_TEXT].decode(errors="ignore").encode() for value in values]
+    return b"C", 0, _padded(texts, 1)
+
+
+def _padded(texts: list[bytes], least: int, *, right: bool = False) -> Array:
+    width = max(least, max(map(len, texts), default=0))
+    joined = b"".join(text.rjust(width) if right else text.ljust(width) for text in texts)
+    return np.frombuffer(joined, np.uint8).reshape(-1, width)

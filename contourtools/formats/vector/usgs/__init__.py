@@ -1,0 +1,1 @@
+"""USGS digital line graphs, in optional format and as SDTS transfers."""

@@ -1,0 +1,65 @@
+"""The streams and lakes of a USGS digital line graph."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools.core.arrays import Doubles
+from contourtools.core.contours import Contours, Polylines, Water
+from contourtools.core.feedback import log
+from contourtools.core.units import METRE, METRES_IN
+from contourtools.formats.vector.entries import NoContours
+from contourtools.formats.vector.usgs.hypsography import Height
+
+NO_CONTOURS = "this is hydrography, with no contours; give it along with them (a DLG's are in its hypsography file)"
+
+# Minor codes of major 050. Ditches and canals are left out, since they often cross the slope.
+_STREAM_CODES, _LAKE_CODES, _SEA_CODE = {412, 413, 420}, {101, 421}, 116
+UNDERGROUND = 601
+_OFF_THE_GROUND = {UNDERGROUND, 602, 603, 604}  # or overpassing, elevated and in a tunnel
+
+
+class Area(NamedTuple):
+    codes: set[int]
+    level: Height | None
+
+
+class Line(NamedTuple):
+    """`sides` are the numbers of the areas to its left and right."""
+
+    vertices: Doubles
+    codes: set[int]
+    sides: tuple[int, int]
+
+
+def assemble(
+    lines: Iterable[Line], areas: Mapping[int, Area], crs: str | None, ground_unit: str | None, *, required: bool = True
+) -> list[Contours]:
+    """The water of a DLG, with its levels in metres. A river that is wide enough to be an area gives its banks."""
+    lines = [line for line in lines if len(line.vertices) > 1]
+    still = {number: area for number, area in areas.items() if area.codes & {*_LAKE_CODES, _SEA_CODE}}
+    wide = {number for number, area in areas.items() if area.codes & _STREAM_CODES}
+    streams = [line for line in lines if line.codes & _STREAM_CODES or wide & {*line.sides}]
+    streams = [line for line in streams if not line.codes & _OFF_THE_GROUND]
+    numbers = {number: lake for lake, number in enumerate(still)}
+    shores = [(line, side) for line in lines for side in line.sides if side in still and len({*line.sides}) == 2]
+    water = Water(
+        streams=Polylines.of([line.vertices for line in streams]),
+        shores=Polylines.of([line.vertices for line, _ in shores]),
+        lakes=np.array([numbers[side] for _, side in shores]),
+        levels=np.array([_level(area) for area in still.values()]),
+    )
+    if not water:
+        if required:
+            raise NoContours(NO_CONTOURS)
+        return []
+    log.info(f"hydrography: {len(streams)} streams and {len(still)} lakes")
+    return [Contours(water=water, crs=crs, ground_unit=ground_unit, unit=METRE)]
+
+
+def _level(area: Area) -> float:
+    if area.level:
+        return area.level[0] * METRES_IN[area.level[1]]
+    return 0 if _SEA_CODE in area.codes else math.nan

@@ -1,0 +1,54 @@
+"""Runs every check on a map."""
+
+import numpy as np
+
+from contourtools.core.contours import Contours
+from contourtools.core.errors import DataError
+from contourtools.core.grid import Grid, require_heights
+from contourtools.lines.intervals import has_contours
+from contourtools.lines.joining import join
+from contourtools.lines.tidying import tidy
+from contourtools.lines.vectorising import contours_of
+from contourtools.maps.checks.crossings import crossings
+from contourtools.maps.checks.fault import Fault
+from contourtools.maps.checks.labels import wrong_heights
+from contourtools.maps.checks.line_ends import line_ends
+from contourtools.maps.checks.pictures import credible
+
+_LARGEST = 1e12
+
+
+def check_contours(source: Contours | Grid) -> list[Fault]:
+    """What is wrong with a map, or with the contours of a grid: errors first, then by kind, x and y.
+
+    Errors are contours that cross or touch, ends that meet at different heights, labels out of step with their
+    neighbours, and spot heights well outside their band. Warnings are what a sound map may have too: ends that
+    dangle, levels that are skipped, and doubtful labels and spot heights.
+    """
+    if not isinstance(source, Grid):
+        return _faults(tidy(source), 0.0)
+    require_heights(source)
+    if not has_contours(source):
+        raise DataError("this grid holds no contours; to trace those of a DEM, use contour")
+    contours, place = tidy(contours_of(source)), source.georeference
+    if source.contours:
+        return _faults(contours, 0.0)
+    return credible(_faults(contours, max(place.cell_width, place.cell_height)), source, contours)
+
+
+def _faults(contours: Contours, resolution: float) -> list[Fault]:
+    if not len(contours.lines):
+        raise DataError("there are no contour lines to check")
+    if (
+        max(np.abs(table).max(initial=0) for table in (contours.lines.vertices, contours.heights, contours.spots))
+        > _LARGEST
+    ):
+        raise DataError(f"a coordinate or height is beyond {_LARGEST:g}; remove the features that are not real")
+    if 0 < np.ptp(contours.lines.vertices, axis=0).max() < 1 / _LARGEST:
+        raise DataError(f"the whole map is less than {1 / _LARGEST:g} across; check its coordinates")
+    joined = join(contours).joined
+    faults = crossings(joined) + line_ends(contours, joined.spacing, resolution)
+    if contours.interval:
+        dangles = np.array([complex(fault.x, fault.y) for fault in faults if fault.kind == "dangle"], complex)
+        faults += wrong_heights(joined, contours.spots, contours.interval, dangles)
+    return sorted(set(faults))

@@ -1,0 +1,137 @@
+"""Makes one map of several, in one CRS and one unit."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from contourtools.core.arrays import Doubles
+from contourtools.core.contours import Contours, Polylines, Water
+from contourtools.core.errors import DataError, import_extra, warn
+from contourtools.core.feedback import log
+from contourtools.core.units import DEGREE, FOOT, METRE, METRES_IN, SURVEY_FOOT
+from contourtools.crs import systems
+from contourtools.crs.degrees import beyond_degrees
+
+_NEATLINE_STEPS = 16  # a straight side is a curve in another CRS
+
+
+def merge(maps: list[Contours], target: str | None) -> Contours:
+    """With no `target`, the CRS is the one that most vertices are in. Heights in several units become metres."""
+    maps = _in_one_unit(_in_one_crs(maps, target))
+    if len(maps) == 1:
+        return maps[0]
+    intervals = {one.interval for one in maps if len(one.lines)}
+    bounded = all(len(one.neatlines) for one in maps if len(one.lines))  # or the unbounded ones would be outside
+    return replace(
+        maps[0],
+        lines=_joined([one.lines for one in maps]),
+        heights=np.concatenate([one.heights for one in maps]),
+        flags=np.concatenate([one.flags for one in maps]),
+        spots=np.vstack([one.spots for one in maps]),
+        neatlines=_joined([one.neatlines for one in maps]) if bounded else Polylines(),
+        void_areas=_joined([one.void_areas for one in maps]),
+        water=_joined_water([one.water for one in maps]),
+        interval=intervals.pop() if len(intervals) == 1 else None,
+    )
+
+
+def _joined(parts: list[Polylines]) -> Polylines:
+    counts = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
+    return Polylines(np.vstack([part.vertices for part in parts]), np.cumsum(counts))
+
+
+def _joined_water(parts: list[Water]) -> Water:
+    firsts = np.cumsum([0, *(len(part.levels) for part in parts)])
+    return Water(
+        streams=_joined([part.streams for part in parts]),
+        shores=_joined([part.shores for part in parts]),
+        lakes=np.concatenate([part.lakes + first for part, first in zip(parts, firsts, strict=False)]),
+        levels=np.concatenate([part.levels for part in parts]),
+    )
+
+
+def _in_one_unit(maps: list[Contours]) -> list[Contours]:
+    """Water has no say: the levels of its lakes are converted to the unit of the ground."""
+    ground = [one for one in maps if len(one.lines) or len(one.spots)]
+    units = {one.unit for one in ground if one.unit}
+    unit = METRE if len(units) > 1 else min(units, default=None)
+    if units and not all(one.unit for one in ground):
+        advice = "a field named as in ELEV_M or ELEV_FT states one"
+        if len(units) > 1:
+            raise DataError(f"some heights are in feet, some in metres, and some state no unit; {advice}")
+        warn(f"heights that state no unit are taken to be in that of the rest, the {unit}; {advice}")
+    if len(units) > 1:
+        warn("some heights are in feet and some in metres; all are now in metres")
+    feet = maps[0].ground_unit if maps[0].ground_unit in (FOOT, SURVEY_FOOT) else None  # as `height_unit` assumes
+    return [replace(in_unit(one, unit or feet), unit=unit) for one in maps]
+
+
+def in_unit(contours: Contours, unit: str | None) -> Contours:
+    factor = METRES_IN[contours.unit] / METRES_IN[unit] if contours.unit and unit else 1.0
+    return replace(
+        contours,
+        heights=contours.heights * factor,
+        spots=contours.spots * [1, 1, factor],
+        water=replace(contours.water, levels=contours.water.levels * factor),
+        interval=contours.interval and contours.interval * factor,
+        unit=unit,
+    )
+
+
+def _in_one_crs(maps: list[Contours], target: str | None) -> list[Contours]:
+    sizes = Counter[str]()
+    for one in maps:
+        sizes.update({one.crs: len(one.lines.vertices) + len(one.spots)} if one.crs else {})
+    chosen = target or min(sizes, key=lambda name: (-sizes[name], name), default=None)
+    if chosen is None:
+        return [
+            replace(one, ground_unit=min((one.ground_unit for one in maps if one.ground_unit), default=None))
+            for one in maps
+        ]
+    unit = next((one.ground_unit for one in maps if one.crs == chosen), None) or systems.unit_of(chosen)
+    if unit == DEGREE and any(beyond_degrees(one.lines.vertices, one.spots) for one in maps if not one.crs):
+        raise DataError(
+            f"some of the input has no CRS, and cannot be in the degrees of {chosen[:60]}; name its CRS with --crs"
+        )
+    if target is None and not all(one.crs for one in maps):
+        warn(f"some of the input has no CRS, and is taken to be in {chosen[:60]} like the rest")
+    moved = [one if one.crs in (None, chosen) else _reprojected(one, chosen, asked=bool(target)) for one in maps]
+    return [replace(one, crs=chosen, ground_unit=unit) for one in moved]
+
+
+def _reprojected(contours: Contours, target: str, *, asked: bool) -> Contours:
+    source = contours.crs or target
+    import_extra("rasterio", "gis", f"bringing {source[:60]} into {target[:60]}")
+    ends = systems.to_rasterio(source), systems.to_rasterio(target)
+    if ends[0] == ends[1]:
+        return contours
+    (log.info if asked else warn)(f"the part of the input in {source[:60]} is reprojected to {target[:60]}")
+
+    def moved(points: Doubles) -> Doubles:
+        try:
+            result = systems.transformed(*ends, points[:, 0], points[:, 1]).T
+        except Exception as error:  # rasterio does not export the classes of PROJ's errors
+            raise DataError(f"cannot reproject from {source[:60]} to {target[:60]} ({error})") from error
+        if not np.isfinite(result).all():
+            raise DataError(f"part of the map in {source[:60]} has no place in {target[:60]}")
+        return result
+
+    def moved_lines(lines: Polylines) -> Polylines:
+        return Polylines(moved(lines.vertices), lines.starts)
+
+    water = contours.water
+    rings = [_subdivided(contours.neatlines[index]) for index in range(len(contours.neatlines))]
+    return replace(
+        contours,
+        lines=moved_lines(contours.lines),
+        void_areas=moved_lines(contours.void_areas),
+        water=replace(water, streams=moved_lines(water.streams), shores=moved_lines(water.shores)),
+        spots=np.column_stack([moved(contours.spots), contours.spots[:, 2]]),
+        neatlines=Polylines.of([moved(ring) for ring in rings]),
+    )
+
+
+def _subdivided(ring: Doubles) -> Doubles:
+    along = np.linspace(0, len(ring) - 1, _NEATLINE_STEPS * (len(ring) - 1) + 1)
+    return np.column_stack([np.interp(along, np.arange(len(ring)), axis) for axis in ring.T])

@@ -1,0 +1,48 @@
+"""Writes a contour map as vectors."""
+
+import json
+
+from contourtools.core.contours import Contours, as_features
+from contourtools.core.errors import warn
+from contourtools.formats.files import PathOrFile, save
+from contourtools.formats.vector.feature_text import crs_member
+from contourtools.formats.vector.writing import features_suffix, write_features
+
+
+def write_contours(contours: Contours, file: PathOrFile) -> None:
+    """Write a map's lines to a vector file, whole or not at all.
+
+    Each has its height as Z and in the field ``elevation``, so `read_contours` reads it back with no options.
+
+    Parameters
+    ----------
+    contours : Contours
+        The map.
+    file : path or binary file
+        The suffix gives the format: ``.geojson``, or with the `gis` extra ``.gpkg``, ``.shp`` or ``.dxf``. An open
+        file gets GeoJSON.
+
+    Raises
+    ------
+    UsageError
+        If the suffix is none of those.
+
+    Warns
+    -----
+    DataWarning
+        If part of the map is left out. Only GeoJSON takes the spot heights, and none takes water or outlines.
+    """
+    is_geojson = features_suffix(file) in (".geojson", ".json")
+    if is_geojson:
+        document = contours.__geo_interface__ | {"crs": crs_member(contours.crs)}
+        save(file, [json.dumps(document, separators=(",", ":")).encode(), b"\n"])
+    else:
+        write_features(as_features(contours), file)
+    parts = {
+        "spot heights": len(contours.spots) and not is_geojson,
+        "water": contours.water,
+        "neatlines": len(contours.neatlines),
+        "void areas": len(contours.void_areas),
+    }
+    if lost := [name for name, is_present in parts.items() if is_present]:
+        warn(f"the file has no place for the map's {' or '.join(lost)}; a grid stream from rasterise keeps everything")

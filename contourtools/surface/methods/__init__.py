@@ -1,0 +1,1 @@
+"""A module for each filter of the papers."""

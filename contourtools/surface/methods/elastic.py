@@ -1,0 +1,115 @@
+"""The elastic grid (Gonçalves, Julien, Riazanoff and Cervelle, 2002)."""
+
+import numpy as np
+
+from contourtools._kernels import blurs
+from contourtools.core.arguments import require_within
+from contourtools.core.arrays import Floats
+from contourtools.core.contours import Contours
+from contourtools.core.feedback import log
+from contourtools.core.grid import Grid, Role
+from contourtools.runtime.limits import require_memory
+from contourtools.surface.bands import Bands, bands_of, heights_of
+from contourtools.surface.observations import Observations
+from contourtools.surface.open_ground import open_ground
+from contourtools.surface.solver import stiffness
+from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Goal, Problem, solve
+from contourtools.surface.solver.plates import cell_springs, first_guess, require_spread
+from contourtools.surface.solver.samples import BICUBIC_MARGIN, sample_points, springs_at, voronoi_areas, widened
+from contourtools.surface.vetting import VettedMap, vet
+
+FIT = 6.0
+_GREATEST_AREA = 10  # cells; a stiffer spring holds its sample no better, and slows the solver
+_LINE_SPRING = 6.0  # weaker than a thin plate's, since the lines of `ridges` are rougher guesses
+_OPEN_SPRING = 300.0  # ties open ground to a membrane, over about a third of the distance from the contours
+_FLAT_SPRING = 30.0  # likewise ties a wide flat, in which the plate would sink to its bound, to the middle of its band
+_BYTES_A_CELL = 200
+_ROUGH = 30  # times the tolerance, for every solve but the last
+
+
+def elastic(
+    grid: Grid, *, fit: float = FIT, tolerance: float | None = None, max_iterations: int = MAX_ITERATIONS
+) -> Grid:
+    """Fit a bicubic surface H to the contours at their true positions, with every cell held within its band.
+
+    It minimises fit x sum(A (H - Z)²) + sum(zxx² + 2 zxy² + zyy²), where A is the area of a sample's Voronoi
+    polygon, in cells. Derived cells hang on weak springs. `tolerance` and `max_iterations` are as for `thinplate`.
+    """
+    require_within("the fit", fit, 0.001, 1000)
+    vetted = vet(Observations.of(grid))
+    observations = vetted.observations
+    goal = Goal.of(observations.interval, tolerance, max_iterations)
+    require_spread(observations, "use thinplate --tension")
+    contours, bands = vetted.contours, bands_of(vetted)
+    margin = _margin_for(observations, contours)
+    sketch, problem = _problems(observations, contours, margin, fit)
+    rough = goal._replace(tolerance=goal.tolerance * _ROUGH)
+    heights = solve(sketch, np.pad(first_guess(observations), margin, "edge"), rough)
+    springs, targets = _guide(vetted, bands, heights[margin:-margin, margin:-margin])
+    if springs.any():
+        sketch, problem = (_guided(stage, springs, targets, margin) for stage in (sketch, problem))
+        heights = solve(sketch, heights, rough)
+    # The ties begin weak and stiffen, and a cell that comes back inside is let go. Stiff ones at once would press
+    # all of an overshoot flat, where the plate need only touch the bound.
+    for stage, weight, aim in [(sketch, 0.01, rough), (problem, 0.3, rough), (problem, 10, goal)]:
+        heights = solve(_tied(stage, heights, bands, margin, weight), heights, aim)
+    heights = np.clip(heights[margin:-margin, margin:-margin], bands.low, bands.high)
+    return observations.result(heights, observations.cells(Role.DERIVED))
+
+
+def _margin_for(observations: Observations, contours: Contours) -> int:
+    """Where the lines go on past the grid, so does the surface: far enough to take in the next few."""
+    shape = np.array(observations.grid.shape)
+    positions = zip(observations.grid.georeference.to_grid(*contours.lines.vertices.T), shape, strict=True)
+    beyond = max(max(-axis.min(initial=0), axis.max(initial=0) - count + 1) for axis, count in positions)
+    margin = BICUBIC_MARGIN + int(min(beyond, 4 * observations.clearance.mean() + 16, shape.max() / 20 + 16))
+    require_memory(shape[0] + 2 * margin, shape[1] + 2 * margin, _BYTES_A_CELL)
+    return margin
+
+
+def _problems(observations: Observations, contours: Contours, margin: int, fit: float) -> tuple[Problem, Problem]:
+    """A cheap sketch, with the contours at the centres of their cells, and the true problem."""
+    place, shape = widened(observations, margin)
+    springs, targets = cell_springs(observations, 4 * fit, _LINE_SPRING)
+    springs, targets = np.pad(springs, margin), np.pad(np.nan_to_num(targets), margin)
+    sketch = Problem(stiffness.elastic_grid(shape, observations.cell_ratio), springs, targets)
+    points = sample_points(contours, place, shape)
+    if not len(points):  # the lines are all smaller than a cell
+        return sketch, sketch
+    samples = springs_at(
+        points, fit * np.minimum(voronoi_areas(points, shape, observations.cell_ratio), _GREATEST_AREA), shape
+    )
+    return sketch, sketch._replace(springs=springs * np.pad(observations.cells(Role.DERIVED), margin), samples=samples)
+
+
+def _guide(vetted: VettedMap, bands: Bands, sketch: Floats) -> tuple[Floats, Floats]:
+    """Weak springs, and their targets, for the ground where a plate runs wild: in the open, and in wide flats."""
+    observations = vetted.observations
+    if not bands.beside_lines.any():
+        return np.zeros_like(sketch), sketch
+    strayed = np.minimum(abs(sketch - np.clip(sketch, bands.low, bands.high)) / np.float32(observations.interval), 1)
+    blurs.box_means(strayed, observations.clearance, 2)
+    springs, targets = _FLAT_SPRING * np.clip(strayed, 0, 1), heights_of(bands.middle, vetted.levels)
+    if (ground := open_ground(vetted, bands)) is not None:
+        springs, targets = springs + _OPEN_SPRING * np.square(ground.shares), ground.blended(targets)
+    return springs * ~observations.cells(Role.OBSERVED) / np.square(np.square(observations.clearance + 2)), targets
+
+
+def _guided(problem: Problem, springs: Floats, targets: Floats, margin: int) -> Problem:
+    """The problem with these springs on the cells that have none."""
+    is_free = problem.springs == 0
+    return problem._replace(
+        springs=np.where(is_free, np.pad(springs, margin), problem.springs),
+        targets=np.where(is_free, np.pad(targets, margin), problem.targets),
+    )
+
+
+def _tied(problem: Problem, heights: Floats, bands: Bands, margin: int, weight: float) -> Problem:
+    """The problem with a spring from each cell that has left its band to the nearer bound."""
+    window = np.s_[margin:-margin, margin:-margin]
+    held = np.clip(heights[window], bands.low, bands.high)
+    strayed = held != heights[window]
+    log.info(f"{np.count_nonzero(strayed):,} cells are outside their bands")
+    tied = problem._replace(springs=problem.springs.copy(), targets=problem.targets.copy())
+    tied.springs[window][strayed], tied.targets[window][strayed] = weight, held[strayed]
+    return tied

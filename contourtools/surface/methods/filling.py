@@ -1,0 +1,83 @@
+"""The steps that `mic` and `fastspline` share: the edges first, and peaks, pits and gaps last (thesis, section 5.1)."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from contourtools._kernels import blurs, spans
+from contourtools.core.arrays import Floats
+from contourtools.core.grid import Role
+from contourtools.surface.bands import Bands, firm_bands
+from contourtools.surface.observations import Observations
+from contourtools.surface.open_ground import settled
+from contourtools.surface.vetting import VettedMap
+
+_BLUR_REACH = 0.65  # of the distance to the nearest contour, so that a square's corners stop short of it
+_BLUR_PASSES = 3
+
+
+def interpolate_boundary(observations: Observations, bands: Bands) -> Floats:
+    """The source heights, with each edge of the grid filled linearly from one contour to the next.
+
+    A stretch is left empty if another contour comes near without touching it: filling it would leave a step.
+    """
+    heights = observations.heights.copy()
+    for edge in (np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1]):
+        source, low, high, clearance = (
+            array[edge] for array in (observations.heights, bands.low, bands.high, observations.clearance)
+        )
+        for before, after in pairwise(np.flatnonzero(~np.isnan(source))):
+            start, end = (
+                min(max(source[before], low[before + 1]), high[before + 1]),
+                min(max(source[after], low[after - 1]), high[after - 1]),
+            )
+            span = np.arange(before + 1, after)
+            if start != end and (clearance[span] >= np.minimum(span - before, after - span) / 3).all():
+                heights[edge][span] = start + (end - start) * (span - before) / (after - before)
+    return heights
+
+
+def fill_remainder(vetted: VettedMap, bands: Bands, heights: Floats) -> Floats:
+    """Fill every empty cell of `heights` from the nearest known cells of its row and column.
+
+    Between level ends that is a Hermite arch which carries on the slopes outside, and elsewhere inverse distance.
+    """
+    observations, firm = vetted.observations, firm_bands(bands, vetted.levels)
+    for _ in range(2):  # a cell may at first have no known cell in its row or its column
+        if np.isnan(heights).any():
+            _fill_spans(observations, firm, heights)
+    free = ~observations.cells(Role.OBSERVED)
+    _blur_streaks(observations, np.clip(heights, bands.low, bands.high, out=heights, where=free))
+    np.clip(heights, bands.low, bands.high, out=heights, where=free)
+    return settled(heights, vetted, bands)
+
+
+def _fill_spans(observations: Observations, bands: Bands, heights: Floats) -> None:
+    usual = (
+        observations.interval * observations.cells(Role.OBSERVED).mean() / 2
+        if observations.highest > observations.lowest
+        else 0
+    )
+    by_row, row_weights = spans.fill_rows(heights, bands.low, bands.high, observations.interval, usual)
+    turned, low, high = (np.ascontiguousarray(array.T) for array in (heights, bands.low, bands.high))
+    by_column, column_weights = (array.T for array in spans.fill_rows(turned, low, high, observations.interval, usual))
+    total = row_weights * np.float32(observations.cell_ratio**2) + column_weights
+    reached = total > 0
+    np.copyto(heights, by_row + (by_column - by_row) * (column_weights / np.where(reached, total, 1)), where=reached)
+
+
+def _blur_streaks(observations: Observations, heights: Floats) -> None:
+    """Neighbouring rows or chords can end far apart, which streaks a wide space beyond the reach of `smooth`.
+
+    Each cell is averaged over a square that grows with its distance from the contours. Blurring what that took
+    away, and adding it back, restores the broad shapes, such as the height of a summit, but not the streaks.
+    """
+    reaches = (observations.clearance - np.float32(0.5)) * np.float32(_BLUR_REACH)
+    rounded = reaches.copy()  # a crease in the reaches would leave one in the surface
+    blurs.box_means(rounded, reaches * np.float32(0.5), 1)
+    np.minimum(reaches, rounded, out=reaches)
+    lost = heights.copy()
+    blurs.box_means(heights, reaches, _BLUR_PASSES)
+    lost -= heights
+    blurs.box_means(lost, reaches, _BLUR_PASSES)
+    heights += lost

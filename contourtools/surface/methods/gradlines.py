@@ -1,0 +1,37 @@
+"""Gradient lines: splines across the contours, along the steepest slope of a first surface (thesis, chapter 4)."""
+
+import numpy as np
+
+from contourtools._kernels import gradients as kernel
+from contourtools.core.errors import DataError
+from contourtools.core.feedback import log
+from contourtools.core.grid import Grid, Role, require_heights, roles_of
+from contourtools.surface.methods.intermediate import mic
+from contourtools.surface.methods.smooth import smooth
+from contourtools.surface.observations import Observations
+
+_STEPS = 2**30  # into which the range of heights is cut, to be added up as whole numbers
+
+
+def gradlines(grid: Grid) -> Grid:
+    """Add derived heights along lines of steepest slope, in place of any earlier derived cells.
+
+    A line starts from every contour cell, and its heights are a Catmull-Rom spline, by distance, through the
+    contours that it crosses. Filled cells stay as they were. Bare contours get a first surface from
+    `mic`, which has fewer false hollows than a plate for a line to end in.
+    """
+    require_heights(grid)
+    if min(grid.shape) < 2:
+        raise DataError(f"the grid is {grid.shape[1]} x {grid.shape[0]}; following a slope takes at least 2 x 2 cells")
+    if (roles_of(grid) == Role.EMPTY.value).any():
+        log.info("making a first surface, as by 'mic | smooth --passes 2'")
+        grid = smooth(mic(grid), passes=2)
+    observations = Observations.of(grid)
+    base, unit = observations.lowest, (observations.highest - observations.lowest or 1) / _STEPS
+    weights, totals = np.moveaxis(
+        kernel.trace(grid.values, observations.heights, observations.cell_ratio, base, unit), -1, 0
+    )
+    derived = (weights > 0) & ~observations.cells(Role.OUTSIDE)
+    heights = np.where(observations.cells(Role.OBSERVED), observations.heights, grid.values)
+    heights[derived] = base + unit * totals[derived] / weights[derived]
+    return observations.result(heights, derived)

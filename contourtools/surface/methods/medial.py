@@ -1,0 +1,139 @@
+"""The medial axes of a triangulation's flat patches, with heights by arc length."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools.core.arrays import Doubles, Indices, Mask
+from contourtools.lines import polylines
+from contourtools.surface.methods.triangulation import SIDES, Triangulation, edge_keys
+
+_STEEPEST = 1.5  # a line stands no further from its patch's level than the slope to its root rises in this many widths
+
+
+class _Graph(NamedTuple):
+    """Nodes with the level and width of their patch. Roots lie across a gap on other contours, and tips on its own."""
+
+    points: Doubles
+    levels: Doubles
+    widths: Doubles
+    links: Indices
+    roots: Indices
+    root_heights: Doubles
+    root_gaps: Doubles
+    tips: Indices
+
+
+def medial_lines(mesh: Triangulation) -> tuple[Doubles, Indices]:
+    """Rows of x, y and height, and where each line starts. Lines run from the other contour, or from a longer line.
+
+    The longest line of a patch goes evenly from the other contour's height to the patch's, and each branch from
+    the height where it leaves. Lines that meet head on, as over a saddle, get only halfway. A summit, which
+    touches no other contour, has none. A line stays near the level of a narrow patch, such as jagged contours leave.
+    """
+    graph = _graph(mesh)
+    if not len(graph.roots):
+        return np.empty((0, 3)), np.zeros(1, np.int64)
+    distances, parents, sources = _forest(graph)
+    reaches = _reaches(graph, distances, parents)
+    with np.errstate(invalid="ignore"):
+        shares = np.nan_to_num((reaches - distances) / (reaches - distances[parents]), nan=1)
+    for ancestors in _leaps(parents):
+        shares = shares * shares[ancestors]
+    nodes, starts = _longest_first(parents, reaches)
+    shares = np.minimum(shares, _STEEPEST * graph.widths / graph.root_gaps[sources])
+    heights = graph.levels + shares * (graph.root_heights[sources] - graph.levels)
+    return np.column_stack([graph.points, heights])[nodes], starts
+
+
+def _graph(mesh: Triangulation) -> _Graph:
+    """Each flat triangle has a hub, linked to the middles of its sides that are not contours."""
+    a, b, c = mesh.heights[mesh.corners.T]
+    is_level, is_inner = (a == b) & (b == c), _is_inner(mesh) & ~np.isnan(a + b + c)
+    flat = np.flatnonzero(is_level & is_inner)
+    hub, side = np.nonzero(~mesh.on_contour(mesh.corners[flat][:, SIDES]))
+    triangle = flat[hub]
+    ends, beyond = mesh.corners[triangle[:, None], SIDES[side]], mesh.neighbours[triangle, side]
+    middles, doors = mesh.points[ends].mean(1), np.bincount(hub, minlength=len(flat))
+    hubs = np.column_stack([np.bincount(hub, axis, len(flat)) for axis in middles.T]) / np.maximum(doors, 1)[:, None]
+    dead_end = doors[hub] == 1
+    hubs[hub[dead_end]] = mesh.points[mesh.corners[triangle, side][dead_end]]
+
+    _, first, door = np.unique(edge_keys(ends), return_index=True, return_inverse=True)
+    exits = np.flatnonzero((is_inner & ~is_level)[beyond])
+    apexes = mesh.corners[beyond[exits]].sum(1) - ends[exits].sum(1)
+    roots = len(flat) + len(first) + np.arange(len(exits))
+    spans = np.hypot(*(mesh.points[ends[:, 0]] - mesh.points[ends[:, 1]]).T)
+    gaps = np.hypot(*(mesh.points[apexes] - middles[exits]).T) + 1e-9
+    return _Graph(
+        points=np.vstack([hubs, middles[first], mesh.points[apexes]]),
+        levels=mesh.heights[np.concatenate([mesh.corners[flat, 0], ends[first, 0], ends[exits, 0]])],
+        widths=np.concatenate([np.bincount(hub, spans, len(flat)) / np.maximum(doors, 1), spans[first], gaps]),
+        links=np.vstack([np.column_stack([hub, len(flat) + door]), np.column_stack([len(flat) + door[exits], roots])]),
+        roots=roots,
+        root_heights=mesh.heights[apexes],
+        root_gaps=gaps,
+        tips=hub[dead_end],
+    )
+
+
+def _is_inner(mesh: Triangulation) -> Mask:
+    """False for the slivers along the edge of the map, whose circles are empty only because the map ends."""
+    points = polylines.as_points(mesh.points)
+    a, b, c = points[mesh.corners.T]
+    b, c = b - a, c - a
+    with np.errstate(all="ignore"):
+        centres = polylines.as_vertices(a + (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * (b.conj() * c).imag))
+    mapped = mesh.points[~np.isnan(mesh.heights)]
+    x, y = ((at >= axis.min()) & (at <= axis.max()) for at, axis in zip(centres.T, mapped.T, strict=True))
+    return x & y
+
+
+def _forest(graph: _Graph) -> tuple[Doubles, Indices, Indices]:
+    """Each node's distance from its nearest root, its parent, and which root that is. A root is its own parent."""
+    count, ways = len(graph.points), np.vstack([graph.links, graph.links[:, ::-1]])
+    origins, ends = ways[np.argsort(ways[:, 0], kind="stable")].T.copy()
+    points, firsts = polylines.as_points(graph.points), polylines.starts_of(np.bincount(origins, minlength=count))
+    lengths = np.abs(points[ends] - points[origins]) + 1e-9
+    distances, parents, sources = np.full(count, np.inf), np.arange(count), np.zeros(count, np.int64)
+    front, distances[graph.roots], sources[graph.roots] = graph.roots, 0, np.arange(len(graph.roots))
+    while len(front):  # the nodes that have just come nearer tell their neighbours
+        way = polylines.runs(firsts[front], firsts[front + 1] - firsts[front])
+        offers = distances[origins[way]] + lengths[way]
+        better = np.flatnonzero(offers < distances[ends[way]])
+        better = better[np.lexsort((offers[better], ends[way[better]]))]
+        best = better[np.diff(ends[way[better]], prepend=-1) > 0]
+        front, origin = ends[way[best]], origins[way[best]]
+        distances[front], parents[front], sources[front] = offers[best], origin, sources[origin]
+    return np.nan_to_num(distances, posinf=0), parents, sources
+
+
+def _reaches(graph: _Graph, distances: Doubles, parents: Indices) -> Doubles:
+    """The length, from the root, of the longest line through each node. One that ends on no contour counts double."""
+    loose = np.ones(len(parents), bool)
+    loose[parents] = loose[graph.tips] = False
+    reaches = np.where(loose, 2 * distances, distances)
+    for ancestors in _leaps(parents):
+        np.maximum.at(reaches, ancestors, reaches.copy())
+    return reaches
+
+
+def _leaps(parents: Indices) -> Iterator[Indices]:
+    """Each node's ancestor 1, 2, 4... generations up, until all are roots."""
+    yield parents
+    while ((further := parents[parents]) != parents).any():
+        yield (parents := further)
+
+
+def _longest_first(parents: Indices, reaches: Doubles) -> tuple[Indices, Indices]:
+    """Cut the forest into lines, each of which follows the longest way on and begins at its parent."""
+    children = np.flatnonzero(parents != np.arange(len(parents)))
+    number = np.full(len(parents), -1)
+    number[children] = np.arange(len(children))
+    heirs = children[reaches[children] == reaches[parents[children]]]
+    following = np.full(len(parents), -1)
+    following[parents[heirs]] = number[heirs]
+    order, starts = polylines.walks(following[children])
+    nodes = children[order]
+    return np.insert(nodes, starts[:-1], parents[nodes[starts[:-1]]]), starts + np.arange(len(starts))

@@ -1,0 +1,74 @@
+"""Constraint lines along ridges and drainages (Gonçalves, Julien, Riazanoff and Cervelle, 2002, section 3)."""
+
+import numpy as np
+
+from contourtools.core.arrays import Doubles, Floats, Indices
+from contourtools.core.contours import Polylines
+from contourtools.core.errors import DataError
+from contourtools.core.features import Features, Geometry
+from contourtools.core.feedback import log
+from contourtools.core.grid import Grid, Role
+from contourtools.lines import polylines
+from contourtools.surface.bands import bands_of
+from contourtools.surface.methods.medial import medial_lines
+from contourtools.surface.methods.triangulation import Triangulation
+from contourtools.surface.observations import Observations, warn_if_derived
+from contourtools.surface.open_ground import settled
+from contourtools.surface.stepping import steps_along
+from contourtools.surface.vetting import vet
+
+_SPACING = 2.0  # cells between samples of a contour
+_SHORTEST = 3.0  # cells; a shorter line only traces a kink between samples
+
+
+def ridges(grid: Grid) -> Grid:
+    """Add derived cells along the ridges and drainages that the bends of the contours imply.
+
+    The grid's earlier derived and filled cells are dropped.
+    """
+    return ridges_and_lines(grid)[0]
+
+
+def ridges_and_lines(grid: Grid) -> tuple[Grid, Features]:
+    vetted = vet(Observations.of(grid))
+    observations, contours = vetted.observations, vetted.contours
+    warn_if_derived(grid)
+    if not len(contours.lines) + len(contours.spots):
+        raise DataError("the grid's source vectors have no contours or spot heights")
+    stretch = np.array([observations.cell_ratio, 1.0]) / max(
+        1, observations.cell_ratio / 10
+    )  # to cell widths, unless those are slivers
+
+    def placed(points: Doubles) -> Doubles:
+        return np.column_stack(grid.georeference.to_grid(points[:, 0], points[:, 1])) * stretch
+
+    spots = np.column_stack([placed(contours.spots), contours.spots[:, 2]])
+    mesh = Triangulation(
+        Polylines(placed(contours.lines.vertices), contours.lines.starts), contours.heights, spots, _SPACING
+    )
+    points, starts = medial_lines(mesh)
+    counts, kept = np.diff(starts), polylines.lengths(Polylines(points[:, :2], starts)) >= _SHORTEST
+    points, starts = points[np.repeat(kept, counts)] / [*stretch, 1], polylines.starts_of(counts[kept])
+    log.info(f"{len(mesh.corners):,} triangles give {len(starts) - 1:,} lines")
+    heights = np.where(observations.cells(Role.OBSERVED), observations.heights, _drawn(points, starts, grid.shape))
+    heights = settled(heights, vetted, bands_of(vetted))
+    return observations.result(heights, derived=~np.isnan(heights)), _features(grid, points, starts)
+
+
+def _drawn(points: Doubles, starts: Indices, shape: tuple[int, int]) -> Floats:
+    """The mean height of the lines within each cell that they pass through."""
+    steps = steps_along(points[:, 0], points[:, 1], starts, shape)
+    cells, heights = steps.cells[steps.on_grid], steps.of(points[:, 2])[steps.on_grid]
+    totals, counts = (np.bincount(cells, weights, shape[0] * shape[1]) for weights in (heights, None))
+    return (totals / np.where(counts, counts, np.nan)).astype(np.float32).reshape(shape)
+
+
+def _features(grid: Grid, points: Doubles, starts: Indices) -> Features:
+    first, last = points[starts[:-1], 2], points[starts[1:] - 1, 2]
+    properties = {
+        "kind": np.where(first > last, "ridge", "drainage"),
+        "high": np.maximum(first, last),
+        "low": np.minimum(first, last),
+    }
+    vertices = np.column_stack([*grid.georeference.to_map(points[:, 0], points[:, 1]), points[:, 2]])
+    return Features(Geometry.LineString, vertices, starts, properties=properties, crs=grid.georeference.crs)

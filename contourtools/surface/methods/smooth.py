@@ -1,0 +1,35 @@
+"""The five-point Gaussian filter (thesis, section 5.1.5)."""
+
+import numpy as np
+
+from contourtools._kernels import blurs as kernel
+from contourtools.core.arguments import require_count
+from contourtools.core.errors import warn
+from contourtools.core.feedback import progress
+from contourtools.core.grid import Grid, Role, require_heights, roles_of, source_heights
+from contourtools.runtime.limits import require_memory
+from contourtools.surface.observations import with_surface
+
+_BYTES_A_CELL = 28
+
+
+def smooth(grid: Grid, *, passes: int = 1, interpolate: bool = False) -> Grid:
+    """Filter along the rows and then the columns with (1 4 6 4 1) / 16, `passes` times.
+
+    Beside an edge or a void the filter narrows on both sides, so a plane does not change and voids stay as they
+    are. With `interpolate`, observed cells hold their source heights.
+    """
+    require_heights(grid)
+    require_count("passes", passes, most=1_000_000)
+    require_memory(*grid.shape, _BYTES_A_CELL)
+    roles = roles_of(grid)
+    pinned = (roles == Role.OBSERVED.value) & bool(interpolate)
+    if interpolate and not np.isin(roles, [Role.DERIVED, Role.FILLED]).any():
+        warn("every height is an observed one, so interpolating leaves nothing to smooth")
+    heights = np.pad(np.where(pinned, source_heights(grid), grid.values), 2, constant_values=np.nan)
+    halfway = heights.copy()
+    for done in range(1, passes + 1):
+        kernel.binomial(heights, pinned.view(np.uint8), False, halfway)
+        kernel.binomial(halfway, pinned.view(np.uint8), True, heights)
+        progress(done / passes)
+    return with_surface(grid, heights[2:-2, 2:-2], roles)

@@ -1,0 +1,156 @@
+"""What every method starts from and ends with: the observations of a grid, and the surface made of them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools._kernels import blurs
+from contourtools._kernels.pgm_samples import value_range
+from contourtools.core.arrays import Bytes, Doubles, Floats, Indices, Mask
+from contourtools.core.errors import DataError, warn
+from contourtools.core.grid import Grid, Role, cell_size, require_heights, require_vectors, roles_of, source_heights
+from contourtools.lines.intervals import interval_of
+from contourtools.runtime.limits import require_bytes, require_memory
+
+BYTES_A_CELL = 150
+_BYTES_A_CROSSING = 80
+
+
+class Scatter(NamedTuple):
+    """The number of observed cells, how far each row and column is from their centre, and their covariance."""
+
+    cells: int
+    offsets: tuple[Doubles, Doubles]
+    spread: Doubles
+
+
+@dataclass(frozen=True)
+class Observations:
+    """A grid as a method sees it. `heights` are those of the source, and NaN in every cell that is not observed.
+
+    They run from `lowest` to `highest`. `interval` is the contour interval, or a stand-in for it; `cell_ratio` is a
+    cell's height over its width.
+    """
+
+    grid: Grid
+    roles: Bytes
+    heights: Floats
+    lowest: float
+    highest: float
+    interval: float
+    cell_ratio: float
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Observations":
+        require_heights(grid)
+        require_vectors(grid)
+        require_memory(*grid.shape, BYTES_A_CELL)
+        _require_room_for_lines(grid)
+        heights = grid.values if grid.roles is None and grid.sources is None else source_heights(grid)
+        low, high = value_range(heights)
+        if low > high:
+            raise DataError("the grid has no contours or spot heights; check the bounds that it was made with")
+        if low == high:
+            warn(f"every contour and spot height is at {low:g}, which says nothing of the slopes between them")
+        width, height = cell_size(grid)
+        interval = interval_of(grid) or (high - low) / 10 or 1.0
+        return cls(grid, roles_of(grid), heights, low, high, interval, height / width)
+
+    @cached_property
+    def clearance(self) -> Floats:
+        """About how many cells each cell is from the nearest observed one."""
+        return blurs.distances(self.cells(Role.OBSERVED).view(np.uint8))
+
+    @cached_property
+    def scatter(self) -> Scatter:
+        observed = self.cells(Role.OBSERVED)
+        in_rows, in_columns = observed.sum(1, np.int32), observed.sum(0, np.int32)
+        count = int(in_rows.sum())
+        rows, columns = (np.arange(len(n)) - (np.arange(len(n)) * n).sum() / count for n in (in_rows, in_columns))
+        both = (np.einsum("ij,j->i", observed, columns) * rows).sum()
+        spread = np.array([[(in_rows * rows**2).sum(), both], [both, (in_columns * columns**2).sum()]]) / count
+        return Scatter(count, (rows, columns), spread)
+
+    @property
+    def origin(self) -> tuple[int, int]:
+        """The first row and column, counted from the map's own origin. All windows on one lattice count alike."""
+        place = self.grid.georeference
+        cells = np.clip([-place.north / place.cell_height, place.west / place.cell_width], -1e15, 1e15)
+        row, column = np.floor(cells + 0.01).astype(int).tolist()
+        return row, column
+
+    def cells(self, role: Role) -> Mask:
+        return self.roles == role.value
+
+    def places(self, cells: Indices) -> list[str]:
+        """Where some cells are on the map, for a message. They are given by flat index."""
+        x, y = self.grid.georeference.to_map(*np.divmod(cells.astype(np.float64), self.grid.shape[1]))
+        return [f"({east:.9g}, {north:.9g})" for east, north in zip(x, y, strict=True)]
+
+    def without(self, cells: Mask) -> "Observations":
+        """The same, with some observed cells emptied."""
+        nothing = np.float32("nan")
+        roles, heights = np.where(cells, np.uint8(Role.EMPTY), self.roles), np.where(cells, nothing, self.heights)
+        sources = None if self.grid.sources is None else heights[~np.isnan(heights)]
+        grid = self.grid.replace(values=np.where(cells, nothing, self.grid.values), roles=roles, sources=sources)
+        lowest, highest = value_range(heights)
+        if lowest > highest:
+            raise DataError("every height on the grid contradicts the contours round it; run check on the map")
+        return replace(self, grid=grid, roles=roles, heights=heights, lowest=lowest, highest=highest)
+
+    def result(self, values: Floats, derived: Mask | None = None) -> Grid:
+        """The grid with new `values`, which are voided in place outside the neatlines."""
+        outside = self.cells(Role.OUTSIDE)
+        values[outside] = np.nan
+        roles = ~np.isnan(values) * np.uint8(Role.FILLED)
+        if derived is not None:
+            _assign(roles, derived, Role.DERIVED)
+        _assign(roles, self.cells(Role.OBSERVED), Role.OBSERVED)
+        _assign(roles, outside, Role.OUTSIDE)
+        return with_surface(self.grid, values, roles)
+
+
+def _assign(roles: Bytes, cells: Mask, role: Role) -> None:
+    """As `roles[cells] = role`, with no branch to be mispredicted."""
+    roles += cells * (np.uint8(role) - roles)
+
+
+def with_surface(grid: Grid, values: Floats, roles: Bytes) -> Grid:
+    """A grid with new values and roles, which remembers the source heights if any observed cell has moved."""
+    observed = roles == Role.OBSERVED.value
+    if grid.sources is None:
+        moved = (observed & (values != grid.values)).any()
+        sources = grid.values[observed] if moved else None
+    else:
+        moved, sources = not np.array_equal(values[observed], grid.sources), grid.sources
+    return grid.replace(values=values, roles=roles, sources=sources if moved else None)
+
+
+def warn_if_derived(grid: Grid) -> None:
+    """For the methods that start again from the contours."""
+    if grid.roles is not None and (count := np.count_nonzero(grid.roles == Role.DERIVED.value)):
+        warn(
+            f"this method starts again from the contours, and drops the {count:,} cells of derived lines; "
+            "to use those, follow them with thinplate, odetlap or elastic"
+        )
+
+
+def overlaid(under: Floats, over: Floats) -> Floats:
+    """`over`, but `under` where that is NaN. Unlike `np.where`, this has no branch to be mispredicted."""
+    result = np.fmax(under, over)
+    return np.fmin(result, over, out=result)
+
+
+def _require_room_for_lines(grid: Grid) -> None:
+    """Methods list where the lines cross each row and column, and a few vertices can cross very many."""
+    if grid.contours is None:
+        return
+    (west, south, east, north), place, lines = grid.bounds, grid.georeference, grid.contours.lines
+    crossings = 0.0
+    for axis, (low, high, cell) in enumerate([(west, east, place.cell_width), (south, north, place.cell_height)]):
+        steps = np.abs(np.diff(lines.vertices[:, axis].clip(low, high)))
+        crossings += (steps.sum() - steps[lines.starts[1:-1] - 1].sum()) / cell
+    subject = f"a map whose lines cross {crossings:,.0f} rows and columns"
+    require_bytes(_BYTES_A_CROSSING * crossings, subject, "give a larger --cell, or check the lines")

@@ -1,0 +1,88 @@
+"""What the methods that run the solver share: springs on the cells, a first guess, and a check of the data."""
+
+import numpy as np
+
+from contourtools._kernels.pgm_samples import value_range
+from contourtools.core.arrays import Floats, Mask
+from contourtools.core.errors import DataError, warn
+from contourtools.core.grid import Role
+from contourtools.lines.intervals import interval_of
+from contourtools.surface.observations import Observations, overlaid
+from contourtools.surface.solver import stiffness
+from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve
+
+_DERIVED_SPRING = 0.5  # beside a plate's 20; heights come out about as true from 0.3 to 1
+# A plate's stiffness across a gap falls as the cube of its width. Springs on derived lines that fall likewise, as this
+# over the cube of their distance from the contours, leave the plate a share in the result, and no crease.
+_LINE_SPRING = 100.0
+_RIGID = 1e6  # a stiffer spring gives by less than any tolerance, and would drown the plate in rounding
+_FURTHEST = 1.2  # intervals past the lowest or the highest height, before a warning
+_LINE_VARIANCE = 0.1  # a straight line of cells strays from itself with a variance of 1/12
+
+
+def cell_springs(observations: Observations, weight: float, line_spring: float = _LINE_SPRING) -> tuple[Floats, Floats]:
+    """Springs of this weight on the observed cells and weaker ones on the derived cells, and where they pull to."""
+    by_role = np.zeros(len(Role), np.float32)
+    by_role[Role.OBSERVED] = weight if weight <= _RIGID else np.inf
+    by_role[Role.DERIVED] = min(_DERIVED_SPRING, weight / 4)
+    springs, derived = by_role.take(observations.roles), observations.cells(Role.DERIVED)
+    if derived.any():
+        np.minimum(springs, line_spring / np.maximum(observations.clearance, 1) ** 3, out=springs, where=derived)
+    values = observations.grid.values
+    return springs, values if observations.grid.sources is None else overlaid(values, observations.heights)
+
+
+def first_guess(observations: Observations) -> Floats:
+    """The grid's own values, and elsewhere the plane that best fits the observations."""
+    count, (rows, columns), spread = observations.scatter
+    rises = np.fmax(observations.heights, observations.lowest) - observations.lowest  # 0 where there is no observation
+    by_row, by_column = rises.sum(1, np.float64), rises.sum(0, np.float64)
+    down, across = np.linalg.pinv(spread) @ [(by_row * rows).sum() / count, (by_column * columns).sum() / count]
+    middles = observations.lowest + by_row.sum() / count + down * rows
+    return overlaid(
+        np.add.outer(middles.astype(np.float32), (across * columns).astype(np.float32)), observations.grid.values
+    )
+
+
+def membrane(heights: Floats, fixed: Mask, cell_ratio: float, tolerance: float) -> Floats:
+    """The solution of Laplace's equation between the `fixed` cells. The other `heights` are a first guess."""
+    springs = np.where(fixed, np.float32("inf"), np.float32(0))
+    problem = Problem(stiffness.thin_plate(heights.shape, cell_ratio, tension=1), springs, heights)
+    return solve(problem, heights, Goal(tolerance))
+
+
+def require_spread(observations: Observations, advice: str) -> None:
+    """Refuse observations that leave a plate without tension free to tilt."""
+    if _is_in_line(observations):
+        raise DataError(f"the heights lie along one straight line, about which a plate is free to tilt; {advice}")
+
+
+def warn_if_in_line(observations: Observations) -> None:
+    """For the methods that give bounded heights even so."""
+    if _is_in_line(observations):
+        warn("the heights lie along one straight line, which says nothing of the slopes across it")
+
+
+def warn_if_wild(observations: Observations, heights: Floats, advice: str) -> None:
+    """Say if a plate has gone past a level at which the map would have drawn a contour."""
+    low, high = value_range(heights)
+    drawn = (
+        np.empty(0) if observations.grid.contours is None else observations.grid.contours.heights
+    )  # which cells may have merged
+    lowest, highest = drawn.min(initial=observations.lowest), drawn.max(initial=observations.highest)
+    excess = max(lowest - low, high - highest)
+    if excess <= _FURTHEST * observations.interval:
+        return
+    if excess > (highest - lowest) / 2 or interval_of(
+        observations.grid
+    ):  # spot heights alone may well miss the summits
+        warn(f"the plate runs from {low:.6g} to {high:.6g}, and the data only from {lowest:g} to {highest:g}; {advice}")
+
+
+def _is_in_line(observations: Observations) -> bool:
+    if observations.highest == observations.lowest or np.count_nonzero(observations.cells(Role.OBSERVED)) > 2 * max(
+        observations.grid.shape
+    ):
+        return False
+    axes = np.flatnonzero(np.array(observations.grid.shape) > 1)
+    return bool(np.linalg.eigvalsh(observations.scatter.spread[np.ix_(axes, axes)])[0] < _LINE_VARIANCE)

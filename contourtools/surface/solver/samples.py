@@ -1,0 +1,91 @@
+"""Heights at their true positions between the cells, where the surface is Keys's bicubic."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools._kernels import multigrid as kernel
+from contourtools._kernels import nearest
+from contourtools.core.arrays import Array, Doubles, Floats, Indices, Mask
+from contourtools.core.contours import Contours
+from contourtools.core.georeference import Georeference
+from contourtools.lines.crossings import crossings_of
+from contourtools.surface.observations import Observations
+
+BICUBIC_MARGIN = 3  # cells, which a bicubic needs to reach the outer edge
+
+
+class Sampled(NamedTuple):
+    """The four cells round each of some points, by flat index, and their bilinear shares. Rows are corners."""
+
+    cells: Indices
+    shares: Doubles
+    shape: tuple[int, int]
+
+    @classmethod
+    def at(cls, points: Doubles, shape: tuple[int, int]) -> "Sampled":
+        """From rows that begin with a fractional row and column. A point beyond the grid moves to its edge."""
+        places = np.clip(points[:, :2].round(6), 0, np.subtract(shape, 1)).T
+        rows, columns = np.stack([np.floor(places), np.ceil(places)], axis=1).astype(np.int64)
+        down, across = np.stack([1 - places % 1, places % 1], axis=1)
+        return cls((rows[:, None] * shape[1] + columns).reshape(4, -1), (down[:, None] * across).reshape(4, -1), shape)
+
+    def of(self, heights: Floats) -> Doubles:
+        """A surface's height at each point."""
+        return (heights.take(self.cells) * self.shares).sum(0)
+
+    def gathered(self, values: Doubles) -> tuple[Floats, Mask]:
+        """A grid with the mean value of the points round each cell, or else 0; and which cells have any."""
+        totals, shares = (
+            np.bincount(self.cells.ravel(), weights.ravel(), self.shape[0] * self.shape[1]).reshape(self.shape)
+            for weights in (self.shares * values, self.shares)
+        )
+        return (totals / np.where(shares > 0, shares, 1)).astype(np.float32), shares > 0
+
+
+def widened(observations: Observations, margin: int) -> tuple[Georeference, tuple[int, int]]:
+    """The place and shape of the grid with a margin all round."""
+    place = observations.grid.georeference
+    place = replace(place, west=place.west - margin * place.cell_width, north=place.north + margin * place.cell_height)
+    return place, (observations.grid.shape[0] + 2 * margin, observations.grid.shape[1] + 2 * margin)
+
+
+def springs_at(points: Doubles, weights: Doubles, shape: tuple[int, int]) -> tuple[kernel.Samples, ...]:
+    """Springs on a bicubic surface, from rows of a fractional row, a column and a height. Each needs 4 x 4 cells.
+
+    They are sorted into those on rows, those on columns, and the rest.
+    """
+    on_row, on_column = (axis == np.floor(axis) for axis in points.T[:2])
+    kinds = [(on_row, 1, 4), (on_column & ~on_row, 4, 1), (~on_column & ~on_row, 4, 4)] if len(points) else []
+    return tuple(kernel.Samples(points.compress(kind, 0), weights[kind], shape[0], *size) for kind, *size in kinds)
+
+
+def sample_points(contours: Contours, georeference: Georeference, shape: tuple[int, int]) -> Doubles:
+    """The spot heights, and the points where contours cross rows and columns of centres, clear of the grid's edge."""
+    x, y, heights = contours.spots.T
+    points = [np.column_stack([*georeference.to_grid(x, y), heights])]
+    if len(contours.lines):
+        rows, columns = crossings_of(contours, georeference, shape)
+        points.append(np.column_stack([rows.tracks, rows.positions, (rows.low + rows.high) / 2]))
+        points.append(np.column_stack([columns.positions, columns.tracks, (columns.low + columns.high) / 2]))
+    everything = np.vstack(points)
+    down, across, _ = everything.T
+    return everything.compress((down >= 1) & (down < shape[0] - 2) & (across >= 1) & (across < shape[1] - 2), 0)
+
+
+def nearest_points(shape: tuple[int, int], points: Doubles, cell_ratio: float) -> tuple[Floats, Array]:
+    """Each cell's distance, in cell widths, to the nearest of some points, and that point's number."""
+    ends = np.repeat(points[:, :2], 2, axis=0)  # of segments with no length
+    return nearest.search(shape, ends, 2 * np.arange(len(points)), cell_ratio)
+
+
+def voronoi_areas(points: Doubles, shape: tuple[int, int], cell_ratio: float) -> Doubles:
+    """The number of cells that are nearest to each point. The points within one cell share alike."""
+    cells = np.ravel_multi_index(tuple(np.rint(points[:, :2]).astype(np.int64).T), shape)
+    crowds = np.bincount(cells)
+    sites = np.flatnonzero(crowds)
+    _, owners = nearest_points(shape, np.column_stack(np.divmod(sites, shape[1])).astype(np.float64), cell_ratio)
+    shares = np.zeros(len(crowds))
+    shares[sites] = np.bincount(owners[owners >= 0], minlength=len(sites)) / crowds[sites]
+    return shares[cells]

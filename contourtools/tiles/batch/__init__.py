@@ -1,0 +1,1 @@
+"""Keeps a folder of tiles up to date with a folder of maps."""

@@ -1,0 +1,168 @@
+"""An input's vectors on disk, in short pieces with a spatial index, so that a tile reads only those near it.
+
+A store is an SQLite file. It is a cache: any version of the program may throw it away and make another.
+"""
+
+import errno
+import hashlib
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from enum import IntEnum
+from pathlib import Path
+
+import numpy as np
+
+from contourtools.core.arrays import Array, Doubles, Indices
+from contourtools.core.contours import Contours, Polylines, Water
+from contourtools.core.errors import DataError
+from contourtools.lines import polylines
+from contourtools.lines.framing import Bounds
+
+_PIECE = 256  # segments of a line, or spot heights
+_SCHEMA = """
+    PRAGMA journal_mode = OFF;
+    CREATE TABLE pieces (id INTEGER PRIMARY KEY, kind INTEGER, line INTEGER, height REAL, flags INTEGER, points BLOB);
+    CREATE VIRTUAL TABLE boxes USING rtree(id, west, east, south, north);
+"""
+_QUERY = """
+    SELECT id, kind, line, height, flags, points FROM boxes CROSS JOIN pieces USING (id)
+    WHERE east >= ? AND north >= ? AND west <= ? AND south <= ? ORDER BY id
+"""
+
+_Row = tuple[int, int, int, float | None, int, bytes]
+
+
+class _Kind(IntEnum):
+    CONTOUR = 0
+    STREAM = 1
+    SHORE = 2  # its `line` is its lake, and its box the lake's, so that lakes are read whole
+    SPOTS = 3
+
+
+def write_store(path: Path, parts: Iterable[Contours]) -> str:
+    """Store the parts of a map, all but their neatlines, and give a digest of them."""
+    digest, count = hashlib.sha256(), 0
+    path.unlink(missing_ok=True)  # a worker that was lost may have begun it
+    with _opened(path, "mode=rwc") as database:
+        database.executescript(_SCHEMA)
+        for part in parts:
+            for kind, (lines, heights, flags, points, boxes) in _pieces(part):
+                ids = range(count, count + len(points))
+                labels = (lines + count).tolist(), heights.tolist(), flags.tolist()
+                rows = zip(ids, [kind.value] * len(ids), *labels, points, strict=True)
+                database.executemany("INSERT INTO pieces VALUES (?, ?, ?, ?, ?, ?)", rows)
+                edges = boxes.T[[0, 2, 1, 3]].tolist()
+                database.executemany("INSERT INTO boxes VALUES (?, ?, ?, ?, ?)", zip(ids, *edges, strict=True))
+                for chunk in (f"{kind} {labels} {[*map(len, points)]}".encode(), *points):
+                    digest.update(chunk)
+                count += len(ids)
+        database.commit()
+    return digest.hexdigest()
+
+
+def read_store(path: Path, bounds: Bounds) -> Contours:
+    """All that touches some bounds. Lines are cut off somewhere beyond them, and long shores are cut short."""
+    with _opened(path, "immutable=1") as database:
+        found = [_abridged(row, bounds) for row in database.execute(_QUERY, bounds)]
+    rows = {kind: [row for row in found if row[1] == kind] for kind in _Kind}
+    (lines, firsts), (streams, _) = _strung(rows[_Kind.CONTOUR]), _strung(rows[_Kind.STREAM])
+    shores = rows[_Kind.SHORE]
+    _, named, lakes = np.unique([row[2] for row in shores], return_index=True, return_inverse=True)
+    return Contours(
+        lines=lines,
+        heights=np.array([row[3] for row in firsts], float),
+        flags=np.array([row[4] for row in firsts], np.uint8),
+        spots=np.frombuffer(b"".join(row[5] for row in rows[_Kind.SPOTS]), "<f8").reshape(-1, 3),
+        water=Water(
+            streams=streams,
+            shores=Polylines.of([np.frombuffer(row[5], "<f8").reshape(-1, 2) for row in shores]),
+            lakes=lakes,
+            levels=np.array([shores[index][3] for index in named], float),  # SQLite keeps NaN as None
+        ),
+    )
+
+
+def _abridged(row: _Row, bounds: Bounds) -> _Row:
+    """A long shore, such as the sea's, with straight lines for its far parts. It closes round the same near ground.
+
+    A wide frame round the bounds parts the plane in nine, and a run of vertices in one outer part keeps its ends.
+    """
+    if row[1] != _Kind.SHORE or len(row[5]) <= 16 * _PIECE:
+        return row
+    points, (low, high) = np.frombuffer(row[5], "<f8").reshape(-1, 2), np.reshape(bounds, (2, 2))
+    sides = (points > high + (high - low) / 2).view(np.int8) - (points < low - (high - low) / 2)
+    moves = np.concatenate([[True], (sides[1:] != sides[:-1]).any(axis=1), [True]])
+    kept = ~sides.any(axis=1) | moves[1:] | moves[:-1]
+    kept[len(kept) // 2] = True  # or two shores with the same ends would be taken for one
+    return *row[:5], _packed(points[kept])
+
+
+@contextmanager
+def _opened(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
+    try:
+        with closing(sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)) as database:
+            yield database
+    except sqlite3.Error as error:
+        if error.sqlite_errorname in ("SQLITE_FULL", "SQLITE_IOERR_WRITE"):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path.parent)) from error
+        raise DataError(f"the cache {path} cannot be used ({error}); delete it, and run again") from error
+
+
+_Pieces = tuple[Indices, Doubles, Array, list[bytes], Doubles]  # of each: its line, height, flags, points and box
+
+
+def _pieces(part: Contours) -> Iterator[tuple[_Kind, _Pieces]]:
+    water = part.water
+    if len(part.lines):
+        yield _Kind.CONTOUR, _cut(part.lines, part.heights, part.flags)
+    if count := len(water.streams):
+        yield _Kind.STREAM, _cut(water.streams, np.zeros(count), np.zeros(count, int))
+    if len(water.shores):
+        yield _Kind.SHORE, _shores(water)
+    if len(part.spots):
+        yield _Kind.SPOTS, _clusters(part.spots)
+
+
+def _cut(lines: Polylines, heights: Doubles, flags: Array) -> _Pieces:
+    """Each piece ends on the vertex that the next begins with."""
+    counts = np.maximum(-(-(np.diff(lines.starts) - 1) // _PIECE), 1)
+    line = np.repeat(np.arange(len(lines)), counts)
+    firsts = polylines.runs(lines.starts[:-1], counts, np.full(len(lines), _PIECE))
+    lasts = np.minimum(firsts + _PIECE, lines.starts[line + 1] - 1)
+    vertices = lines.vertices
+    boxes = np.hstack([pick(pick.reduceat(vertices, firsts), vertices[lasts]) for pick in (np.minimum, np.maximum)])
+    points = [_packed(vertices[first : last + 1]) for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True)]
+    return line, heights[line], flags[line], points, boxes
+
+
+def _shores(water: Water) -> _Pieces:
+    _, lakes = np.unique(water.lakes, return_inverse=True)
+    points = [_packed(water.shores[index]) for index in range(len(lakes))]
+    return lakes, water.levels[water.lakes], np.zeros_like(lakes), points, polylines.lake_boxes(water)[water.lakes]
+
+
+def _clusters(spots: Doubles) -> _Pieces:
+    """Spots are sorted into strips, and the strips cut into pieces."""
+    count = -(-len(spots) // _PIECE)
+    strips = np.array_split(spots[np.argsort(spots[:, 1], kind="stable")], int(count**0.5))
+    ordered = [strip[np.argsort(strip[:, 0], kind="stable")] for strip in strips]
+    pieces = [strip[start : start + _PIECE] for strip in ordered for start in range(0, len(strip), _PIECE)]
+    boxes = np.array([[*piece[:, :2].min(0), *piece[:, :2].max(0)] for piece in pieces])
+    nothing = np.zeros(len(pieces), int)
+    return nothing, nothing * 0.0, nothing, [*map(_packed, pieces)], boxes
+
+
+def _packed(points: Doubles) -> bytes:
+    return points.astype("<f8", copy=False).tobytes()
+
+
+def _strung(rows: list[_Row]) -> tuple[Polylines, list[_Row]]:
+    """Pieces that follow each other on a line, joined again; and the first piece of each result."""
+    ids, lines = (np.array([row[column] for row in rows], np.int64) for column in (0, 2))
+    begins = (np.diff(ids, prepend=-2) != 1) | (np.diff(lines, prepend=-1) != 0)
+    points = [row[5] if begin else row[5][16:] for row, begin in zip(rows, begins.tolist(), strict=True)]
+    starts = polylines.starts_of(np.array([len(piece) // 16 for piece in points], np.int64))
+    vertices = np.frombuffer(b"".join(points), "<f8").reshape(-1, 2)
+    return Polylines(vertices, starts[np.append(begins, True)]), [rows[index] for index in np.flatnonzero(begins)]

@@ -1,0 +1,139 @@
+"""Reads an input once, into a store of its vectors and a short description from which a batch is planned."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools.core.arrays import Doubles
+from contourtools.core.contours import Contours, LineFlag
+from contourtools.core.errors import about, warn
+from contourtools.formats.vector.entries import NoContours, NotAMap
+from contourtools.lines.framing import Bounds
+from contourtools.lines.tidying import tidy, usual_step
+from contourtools.maps import merging
+from contourtools.maps.parts import read_parts
+from contourtools.tiles.batch.cached_vectors import write_store
+from contourtools.tiles.batch.inputs import Input, is_named_as_a_map
+
+
+class Reading(NamedTuple):
+    """The options of `read_contours`."""
+
+    field: str | None = None
+    layer: tuple[str, ...] = ()
+    crs: str | None = None
+    spot_heights: bool = True
+
+
+class Frame(NamedTuple):
+    """What a map's numbers mean."""
+
+    crs: str | None = None
+    ground_unit: str | None = None
+    unit: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """An input as it is stored. `native` is the frame that it came in, and `frame` the one that it is now in.
+
+    `extent` is the box round its neatlines, or else round its heights, and None for water alone. `bounds` hold all
+    of it. `lines` counts the vertices of its contours.
+    """
+
+    name: str
+    store: Path
+    digest: str
+    native: Frame
+    frame: Frame
+    interval: float | None
+    extent: Bounds | None
+    bounds: Bounds
+    neatlines: list[Doubles]
+    lines: int
+
+
+def read_sheet(source: Input, reading: Reading, frame: Frame | None, store: Path) -> Sheet | None:
+    """Store an input, in its own frame or in another. None if it was found in a folder, and is not a map."""
+    expected = not source.found or is_named_as_a_map(source.path)
+    if not expected and source.path.is_file() and not source.path.stat().st_size:
+        return None
+    tally = _Tally(reading, frame)
+    try:
+        vectors = write_store(store, tally.counted(source))
+    except NoContours as reason:
+        stranger = isinstance(reason, NotAMap)
+        if not source.found or "--field" in str(reason) or (stranger and expected):
+            raise
+        if not stranger:
+            warn(f"skipped {reason}")
+        return None
+    return tally.sheet(source.name, store, vectors)
+
+
+class _Tally:
+    """Brings the parts of a map into one frame, and notes what is in them as they pass."""
+
+    def __init__(self, reading: Reading, frame: Frame | None) -> None:
+        self._reading, self._frame, self._native = reading, frame, Frame()
+        self._corners: dict[str, list[Doubles]] = {"heights": [], "water": [], "neatlines": []}
+        self._levels, self._intervals = [np.empty(0)], set[float | None]()
+        self._neatlines: list[list[list[float]]] = []
+        self._lines = 0
+
+    def counted(self, source: Input) -> Iterator[Contours]:
+        for number, part in enumerate(read_parts(source.path, source.water, **self._reading._asdict())):
+            with about(str(source.path)):
+                if not len(part.lines) + len(part.spots):  # water is read in its own CRS
+                    part = _in_crs(part, self._reading.crs)
+                if not number:
+                    self._native = Frame(part.crs, part.ground_unit, part.unit)
+                frame = self._frame = self._frame or self._native
+                part = merging.in_unit(_in_crs(part, frame.crs), frame.unit)
+                self._intervals |= {part.interval} if len(part.lines) else set()
+                self._note(part := tidy(part))
+            yield part
+
+    def _note(self, part: Contours) -> None:
+        self._lines += len(part.lines.vertices)
+        self._levels.append(part.heights[part.flags & LineFlag.SUPPLEMENTARY.value == 0])
+        self._neatlines += [part.neatlines[index].tolist() for index in range(len(part.neatlines))]
+        for name, tables in {
+            "heights": (part.lines.vertices, part.spots[:, :2]),
+            "water": (part.water.streams.vertices, part.water.shores.vertices),
+            "neatlines": (part.neatlines.vertices,),
+        }.items():
+            self._corners[name] += [pick(points, 0) for points in tables if len(points) for pick in (np.min, np.max)]
+
+    def sheet(self, name: str, store: Path, vectors: str) -> Sheet:
+        heights, water, neatlines = self._corners.values()
+        stated = self._intervals.pop() if len(self._intervals) == 1 else None
+        interval, frame = stated or usual_step(np.concatenate(self._levels)), self._frame or Frame()
+        return Sheet(
+            name,
+            store,
+            digest=hashlib.sha256(repr((vectors, tuple(frame), interval, self._neatlines)).encode()).hexdigest(),
+            native=self._native,
+            frame=frame,
+            interval=interval,
+            extent=_box(neatlines or heights) if heights or (neatlines and not water) else None,
+            bounds=_box(heights + water + neatlines),
+            neatlines=[*map(np.array, self._neatlines)],
+            lines=self._lines,
+        )
+
+
+def _in_crs(part: Contours, crs: str | None) -> Contours:
+    """Merging forgets the unit of a map that has only water."""
+    return replace(merging.merge([part], crs), unit=part.unit) if crs and crs != part.crs else part
+
+
+def _box(corners: list[Doubles]) -> Bounds:
+    if not corners:
+        raise NoContours("there are no contours and no spot heights")
+    (west, south), (east, north) = np.min(corners, 0).tolist(), np.max(corners, 0).tolist()
+    return west, south, east, north

@@ -1,0 +1,1 @@
+"""Joins grids into one."""

@@ -1,0 +1,80 @@
+"""Joins grids into one that may be larger than the memory.
+
+Each is read once, and its cells are put in a scratch file. The result is then written from there, piece by piece.
+"""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+from contourtools.core.errors import DataError, about, warn
+from contourtools.core.feedback import log, progress
+from contourtools.formats.files import PathOrFile, name_of, replacing, save
+from contourtools.formats.raster import grids, stream
+from contourtools.formats.raster.tiff.tiled import write_tiled
+from contourtools.runtime.limits import require_memory
+from contourtools.tiles.joining import Patch
+from contourtools.tiles.mosaic.aligning import Lattice
+from contourtools.tiles.mosaic.scratch_grid import Spool
+
+_FORMATS = [(".pgm",), (".tif", ".tiff"), (".hgt",), (".dem",), (".asc",), (".flt",), (".bil",), (".ctz",)]
+
+
+def write_mosaic(
+    files: Sequence[PathOrFile],
+    target: Path | BinaryIO,
+    *,
+    command: str,
+    resample: bool = False,
+    nodata: float | None = None,
+    bare: bool = False,
+    scale: float | None = None,
+) -> None:
+    """`command` is a line for the result's history. The scratch file is beside the target, or else in TMPDIR."""
+    suffix = grids.output_suffix(target, pgm_options=bare or scale is not None)
+    path = target if isinstance(target, Path) and (target.is_file() or not target.exists()) else None
+    folder = path.parent if path else Path(tempfile.gettempdir())
+    with tempfile.TemporaryFile(buffering=0, dir=folder) as scratch:
+        spool = Spool(scratch, path or folder)
+        lattice = _read_into(files, spool, resample, nodata)
+        window = spool.finish()
+        sample = lattice.sample(window)
+        sample = sample.replace(history=(*sample.history, command))
+        log.info(f"the mosaic has {window.shape[1]:,} x {window.shape[0]:,} cells")
+        if suffix == ".pgm":
+            save(target, stream.encode_in_bands(sample, window.shape, spool.layers(), bare=bare, scale=scale))
+        elif suffix in (".tif", ".tiff") and path:
+            with replacing(path) as temporary, temporary.open("xb") as file:
+                write_tiled(file, sample, window.shape, spool.values)
+        else:
+            require_memory(*window.shape, 32, "write it as PGM or GeoTIFF, which need not fit")
+            whole = Patch(window, spool.values(0, 0, *window.shape))
+            grids.write(whole.as_grid(sample, sample.georeference), target)
+
+
+def grids_in(folder: Path, output: Path | None) -> list[Path]:
+    """The PGM files of a folder, or if it has none, those of the first other format that it has; never the output."""
+    paths = sorted(path for path in folder.iterdir() if not path.name.startswith(".") and path.is_file())
+    paths = [path for path in paths if not (output and output.exists() and path.samefile(output))]
+    groups = [[path for path in paths if path.name.lower().removesuffix(".gz").endswith(ends)] for ends in _FORMATS]
+    if not any(groups):
+        raise DataError(f"{folder}: there are no grids in it")
+    chosen, *others = filter(None, groups)
+    stems = {path.stem for path in chosen}
+    if left := [path for group in others for path in group if path.stem not in stems]:
+        warn(f"{folder} has grids in several formats; those like {left[0].name} are left out, unless you name them")
+    return chosen
+
+
+def _read_into(files: Sequence[PathOrFile], spool: Spool, resample: bool, nodata: float | None) -> Lattice:
+    lattice = None
+    for done, file in enumerate(files):
+        progress(done / len(files))
+        grid = grids.read(file, nodata=nodata)
+        lattice = lattice or Lattice(grid, resample=resample)
+        with about(name_of(file)):
+            spool.add(lattice.patch(grid))
+    progress(1)
+    assert lattice
+    return lattice

@@ -1,0 +1,85 @@
+"""Keeps the cells of many grids in a scratch file, and gives any window of them all."""
+
+import math
+import mmap
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from contourtools.core.arrays import Array, Floats
+from contourtools.core.errors import DataError
+from contourtools.core.feedback import progress
+from contourtools.formats.files import save
+from contourtools.formats.raster.stream import Bands
+from contourtools.tiles.joining import Patch, joined
+from contourtools.tiles.windows import Atlas, Window
+
+BAND_CELLS = 1 << 22
+_MOST_SPREAD, _LEAST_CELLS = 1000, 1e9  # a larger mosaic that is nearly all void is taken for a mistake
+_VALUES, _ROLES, _SOURCES = range(3)  # the layers of a patch
+
+
+class Spool:
+    """Add patches, `finish`, and then read. A failure to write is told of the path `blamed`."""
+
+    def __init__(self, file: BinaryIO, blamed: Path) -> None:
+        self._file, self._blamed = file, blamed
+        self._windows: list[Window] = []
+        self._layers: list[list[tuple[int, str] | None]] = []  # the offset and the type of each
+
+    def add(self, patch: Patch) -> None:
+        self._windows.append(patch.window)
+        self._layers.append([None if layer is None else self._append(layer) for layer in patch[1:]])
+
+    def finish(self) -> Window:
+        """Give the least window that holds every patch."""
+        self._atlas, self._whole = Atlas(self._windows), Window.round(self._windows)
+        (rows, columns), given = self._whole.shape, sum(math.prod(window.shape) for window in self._windows)
+        if rows * columns > max(_MOST_SPREAD * given, _LEAST_CELLS) or max(rows, columns) >= 2**31:
+            raise DataError(f"the grids lie so far apart that they span {columns:,} x {rows:,} cells; check their CRS")
+        return self._whole
+
+    def values(self, top: int, left: int, bottom: int, right: int) -> Floats:
+        """Rows and columns count from the corner of the whole."""
+        row, column, _, _ = self._whole
+        return self._patch(Window(row + top, column + left, row + bottom, column + right), _VALUES).values
+
+    def layers(self) -> dict[str, Bands]:
+        """The arrays of a stream of the whole, by name."""
+        layers: dict[str, Bands] = {"values": lambda: (band.values for band in self._bands(_VALUES))}
+        if any(stored[_ROLES] for stored in self._layers):
+            layers["roles"] = lambda: (band.every_role() for band in self._bands(_ROLES))
+        if any(stored[_SOURCES] for stored in self._layers):
+            layers["sources"] = lambda: (band.observed_heights() for band in self._bands(_SOURCES))
+        return layers
+
+    def _append(self, layer: Array) -> tuple[int, str]:
+        offset = self._file.seek(-self._file.tell() % mmap.ALLOCATIONGRANULARITY, os.SEEK_CUR)
+        try:
+            save(self._file, [layer.data])
+        except OSError as error:
+            error.filename = str(self._blamed)
+            raise
+        return offset, layer.dtype.str
+
+    def _bands(self, last: int) -> Iterator[Patch]:
+        whole = self._whole
+        step = max(BAND_CELLS // whole.shape[1], 1)
+        for top in range(whole.top, whole.bottom, step):
+            progress((top - whole.top) / whole.shape[0])
+            yield self._patch(whole._replace(top=top, bottom=min(top + step, whole.bottom)), last)
+        progress(1)
+
+    def _patch(self, window: Window, last: int) -> Patch:
+        """With the layers up to the `last`."""
+        patches = (self._mapped(number, last) for number in self._atlas.meeting(window))
+        return joined(patches, window, with_roles=last >= _ROLES, with_sources=last >= _SOURCES)
+
+    def _mapped(self, number: int, last: int) -> Patch:
+        """Mapped afresh each time, so that pages which have been used do not count against the process."""
+        window, stored = self._windows[number], self._layers[number][: last + 1]
+        arrays: list[Any] = [one and np.memmap(self._file, one[1], "r", one[0], window.shape) for one in stored]
+        return Patch(window, *arrays)

@@ -1,0 +1,109 @@
+"""Where water goes. Grids are flattened and have a void frame; `steps` lead from a cell to its eight neighbours."""
+
+from cython.parallel cimport prange
+from libc.math cimport INFINITY
+from libc.stdint cimport uint8_t
+
+from interrupts cimport Watch, interrupted, raise_any, start_watch
+
+include "flood.pxi"
+
+cdef enum:
+    NOWHERE = 8  # as a direction
+
+
+cdef inline uint8_t steepest(const float* height, const int* steps, const double* nearness) noexcept nogil:
+    cdef double slope, greatest = 0
+    cdef int k, best = NOWHERE
+    for k in range(8):
+        slope = (<double>height[0] - height[steps[k]]) * nearness[k]
+        best = k if slope > greatest else best
+        greatest = slope if slope > greatest else greatest
+    return best
+
+
+def point_downhill(const float[::1] heights, const int[::1] steps, const double[:, ::1] nearness, uint8_t[::1] ways):
+    """Give each cell the first of its steepest ways down. `nearness` has, for each row, 1 over each step's length."""
+    cdef Py_ssize_t row, cell, columns = heights.shape[0] // nearness.shape[0]
+    for row in prange(1, nearness.shape[0] - 1, nogil=True):
+        for cell in range(row * columns + 1, (row + 1) * columns - 1):
+            ways[cell] = steepest(&heights[cell], &steps[0], &nearness[row, 0])
+
+
+def spread(
+    const float[::1] heights, const int[::1] steps, const uint8_t[::1] ways, int[::1] queue, int count,
+    int[::1] distances,
+):
+    """From the `count` cells that begin the queue, count the steps to each cell of their flats that has no way."""
+    cdef int cell, neighbour, k, head = 0
+    with nogil:
+        while head < count:
+            cell = queue[head]
+            head += 1
+            for k in range(8):
+                neighbour = cell + steps[k]
+                if ways[neighbour] == NOWHERE and not distances[neighbour] and heights[neighbour] == heights[cell]:
+                    distances[neighbour], queue[count] = distances[cell] + 1, neighbour
+                    count += 1
+
+
+def cross_flats(
+    const float[::1] heights, const int[::1] steps, const double[::1] nearness, const int[::1] cells,
+    const int[::1] from_exit, const int[::1] from_bank, uint8_t[::1] ways,
+):
+    """Point cells down a whole-number slope that falls by 2 a step towards an exit, and by 1 away from higher ground.
+
+    A step towards an exit always falls, so there is a way from every cell. An exit's own distance is 0.
+    """
+    cdef int i, k, cell, neighbour
+    cdef double fall, greatest
+    with nogil:
+        for i in range(cells.shape[0]):
+            cell, greatest = cells[i], 0
+            for k in range(8):
+                neighbour = cell + steps[k]
+                fall = 2 * (from_exit[cell] - from_exit[neighbour]) - (from_bank[cell] - from_bank[neighbour])
+                fall = fall if from_exit[neighbour] else 4  # more than any other can be
+                if heights[neighbour] == heights[cell] and fall * nearness[k] > greatest:
+                    ways[cell], greatest = k, fall * nearness[k]
+
+
+def sort_downstream(const int[::1] receivers, uint8_t[::1] donors, int[::1] order):
+    """List each cell that has a receiver after all that drain to it. `donors` comes as zeros, and is used up."""
+    cdef int start, cell, count = 0
+    with nogil:
+        for cell in range(receivers.shape[0]):
+            donors[receivers[cell]] += receivers[cell] != cell
+        for start in range(receivers.shape[0]):
+            cell = start
+            while not donors[cell] and receivers[cell] != cell:
+                order[count], donors[cell] = cell, 255
+                count += 1
+                cell = receivers[cell]
+                donors[cell] -= 1
+
+
+def accumulate(const int[::1] order, const int[::1] receivers, double[::1] totals):
+    cdef int i
+    with nogil:
+        for i in range(order.shape[0]):
+            totals[receivers[order[i]]] += totals[order[i]]
+
+
+def inherit(const int[::1] order, const int[::1] receivers, int[::1] labels):
+    """Give each cell whose label is 0 the first label downstream of it."""
+    cdef int i
+    with nogil:
+        for i in range(order.shape[0] - 1, -1, -1):
+            labels[order[i]] = labels[order[i]] or labels[receivers[order[i]]]
+
+
+def rank_streams(const int[::1] order, const int[::1] receivers, uint8_t[::1] ranks, uint8_t[::1] highest):
+    """Strahler's order of the cells listed. Both arrays come as zeros; `highest` gets that of the greatest donor."""
+    cdef int i, cell, below
+    with nogil:
+        for i in range(order.shape[0]):
+            cell, below = order[i], receivers[order[i]]
+            ranks[cell] = max(ranks[cell], 1)
+            ranks[below] = max(ranks[below], ranks[cell] + (ranks[cell] == highest[below]))
+            highest[below] = max(highest[below], ranks[cell])

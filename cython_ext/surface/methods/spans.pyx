@@ -1,0 +1,185 @@
+"""Curves across the spans of empty cells in rows and columns: Catmull-Rom splines, Hermite peaks and plain filling.
+
+Where a row and a column both give a height, each is weighted by 1 / (d1 d2), for the distances to its two ends:
+the error of interpolating along a line grows as that product.
+"""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.math cimport NAN, fabsf, powf, sqrtf
+
+from cubics cimport Knot, catmull_rom, hermite
+
+cdef float FULLEST = 0.8  # the share of its band that a peak may fill
+cdef float LEVEL = 0.1  # of the interval: ends nearer in height than this have a peak or a pit between them
+cdef float OPEN_ENDED = 0.05  # the trust in a span with one end, beside one with two
+
+cdef struct Line:  # a row or a column
+    float* heights
+    const float* low
+    const float* high
+    Py_ssize_t step, count
+
+
+cdef inline bint is_known(Line line, Py_ssize_t i) noexcept nogil:
+    return line.heights[i * line.step] == line.heights[i * line.step]
+
+
+cdef inline Py_ssize_t next_known(Line line, Py_ssize_t i, int way) noexcept nogil:
+    """The first known cell past i; -1 or the count if there is none."""
+    i += way
+    while 0 <= i < line.count and not is_known(line, i):
+        i += way
+    return i
+
+
+cdef inline Knot knot(Line line, Py_ssize_t i) noexcept nogil:
+    return Knot(i, line.heights[i * line.step] if 0 <= i < line.count else NAN)
+
+
+cdef inline Knot end_knot(Line line, Py_ssize_t i, int inward) noexcept nogil:
+    """The end of a span. A cell that several contours share counts as the one that faces the span."""
+    cdef Knot end = knot(line, i)
+    if end.height == end.height:
+        end.height = min(max(end.height, line.low[(i + inward) * line.step]), line.high[(i + inward) * line.step])
+    return end
+
+
+cdef inline Knot outer_knot(Line line, Py_ssize_t end, int outward) noexcept nogil:
+    """The knot beyond the end of a span, passing over a contour that runs along the line."""
+    cdef Py_ssize_t i = end + outward
+    while 0 <= i < line.count and line.heights[i * line.step] == line.heights[end * line.step]:
+        i += outward
+    return knot(line, next_known(line, i - outward, outward))
+
+
+cdef inline void span_knots(Line line, Py_ssize_t before, Py_ssize_t after, Knot* knots) noexcept nogil:
+    knots[0], knots[1] = outer_knot(line, before, -1), end_knot(line, before, 1)
+    knots[2], knots[3] = end_knot(line, after, -1), outer_knot(line, after, 1)
+
+
+cdef inline Line line_of(
+    float[:, ::1] heights, const float* low, const float* high, bint is_row, Py_ssize_t i
+) noexcept nogil:
+    cdef Py_ssize_t start = i * heights.shape[1] if is_row else i
+    cdef Py_ssize_t step = 1 if is_row else heights.shape[1]
+    return Line(&heights[0, 0] + start, low + start, high + start, step, heights.shape[is_row])
+
+
+cdef float blend_crossing(Line line, Py_ssize_t i, float height, float weight) noexcept nogil:
+    """Temper a spline's height with the span that crosses it, which may know of a contour close by."""
+    cdef Py_ssize_t before = next_known(line, i, -1), after = next_known(line, i, 1)
+    cdef Knot[4] knots
+    if before < 0 or after == line.count:
+        return height
+    span_knots(line, before, after, knots)
+    cdef float trust = 1.0 / (i - before) / (after - i)
+    if knots[1].height == knots[2].height:
+        return height if trust < 20 * weight else NAN  # far narrower, and level: leave it to be filled as a peak
+    return height + (catmull_rom(knots, i) - height) * trust / (trust + weight)
+
+
+def fit_spline(
+    float[:, ::1] heights, const float[:, ::1] low, const float[:, ::1] high,
+    bint is_row, Py_ssize_t index, float cell_ratio, float interval,
+):
+    """Fill the spans of one row or column, except those with level ends, which it would make flat."""
+    cdef Line line = line_of(heights, &low[0, 0], &high[0, 0], is_row, index)
+    cdef float[::1] fitted = np.empty(line.count, np.float32)
+    cdef float trust = cell_ratio**2 if is_row else cell_ratio**-2
+    cdef Py_ssize_t i, after, before = next_known(line, -1, 1)
+    cdef Knot[4] knots
+    with nogil:
+        fitted[:] = NAN
+        while before < line.count:
+            after = next_known(line, before, 1)
+            if before + 1 < after < line.count:
+                span_knots(line, before, after, knots)
+                if fabsf(knots[1].height - knots[2].height) >= LEVEL * interval:
+                    for i in range(before + 1, after):
+                        fitted[i] = blend_crossing(
+                            line_of(heights, &low[0, 0], &high[0, 0], not is_row, i), index,
+                            catmull_rom(knots, i), trust / (i - before) / (after - i),
+                        )
+            before = after
+        for i in range(line.count):
+            if fitted[i] == fitted[i]:
+                line.heights[i * line.step] = fitted[i]
+
+
+cdef float slope_into(Line line, Py_ssize_t end, int inward, Py_ssize_t reach, float usual) noexcept nogil:
+    """The rise a cell as the ground enters a span: over up to `reach` known cells, or else from the next contour.
+
+    From the floor of a band the ground must rise, and from its ceiling fall; failing other evidence, as is `usual`.
+    """
+    cdef Py_ssize_t back = end, first = (end + inward) * line.step
+    while (end - back) * inward < reach and 0 <= back - inward < line.count and is_known(line, back - inward):
+        back -= inward
+    cdef Knot edge = knot(line, end), outer = knot(line, back)
+    if outer.height == edge.height:
+        outer = outer_knot(line, end, -inward)
+    cdef float slope = (edge.height - outer.height) / fabsf(edge.at - outer.at)
+    if edge.height <= line.low[first]:
+        return slope if slope > 0 else usual
+    if edge.height >= line.high[first]:
+        return slope if slope < 0 else -usual
+    return slope if slope == slope else 0
+
+
+cdef inline float headroom(Line line, Py_ssize_t i, float height, float rise, float interval) noexcept nogil:
+    return min(line.high[i * line.step] - height if rise > 0 else height - line.low[i * line.step], interval)
+
+
+cdef void fill_between(
+    Line line, Py_ssize_t before, Py_ssize_t after, float interval, float usual, float* out, float* weights
+) noexcept nogil:
+    """A Hermite arch between level ends, flattened to fit its band; or else a straight line."""
+    cdef float start = end_knot(line, before, 1).height, end = end_knot(line, after, -1).height
+    cdef Py_ssize_t i, length = after - before
+    cdef float leaving = end - start, arriving = end - start, arch, room
+    if fabsf(end - start) < LEVEL * interval:
+        leaving = length * slope_into(line, before, 1, length // 4 + 1, usual)
+        arriving = -length * slope_into(line, after, -1, length // 4 + 1, usual)
+        arch = fabsf(leaving - arriving) / 8
+        room = FULLEST * headroom(line, before + 1, start, leaving - arriving, interval)
+        if arch:
+            room = 1 / sqrtf(sqrtf(1 + (arch / room) ** 4))  # 1 for a low arch; room / arch for a high one
+            leaving, arriving = leaving * room, arriving * room
+    for i in range(before + 1, after):
+        out[i] = hermite(start, end, leaving, arriving, <float>(i - before) / length)
+        weights[i] = 1.0 / (i - before) / (after - i)
+
+
+cdef void fill_beyond(
+    Line line, Py_ssize_t end, int way, Py_ssize_t length, float interval, float usual, float* out, float* weights
+) noexcept nogil:
+    """Carry a slope on to the edge of the grid: straight if it stays in its band, or else levelling off."""
+    cdef float start = end_knot(line, end, way).height
+    cdef float rise = length * slope_into(line, end, way, length // 2 + 2, usual)
+    cdef float room = min(headroom(line, end + way, start, rise, interval), fabsf(rise))
+    cdef float power = min(fabsf(rise) / room, 2) if room else 1
+    cdef Py_ssize_t i
+    for i in range(1, length + 1):
+        out[end + way * i] = start + (room if rise > 0 else -room) * (1 - powf(1 - <float>i / length, power))
+        weights[end + way * i] = OPEN_ENDED / i / i
+
+
+def fill_rows(float[:, ::1] heights, const float[:, ::1] low, const float[:, ::1] high, float interval, float usual):
+    """A height and a weight for each empty cell, from its row. `usual` is the map's mean rise from cell to cell."""
+    cdef float[:, ::1] out = np.zeros_like(heights), weights = np.zeros_like(heights)
+    cdef Py_ssize_t row, before, after
+    cdef Line line
+    for row in prange(heights.shape[0], nogil=True, schedule="dynamic", chunksize=16):
+        line = line_of(heights, &low[0, 0], &high[0, 0], True, row)
+        before = next_known(line, -1, 1)
+        if 0 < before < line.count:
+            fill_beyond(line, before, -1, before, interval, usual, &out[row, 0], &weights[row, 0])
+        while before < line.count - 1:
+            after = next_known(line, before, 1)
+            if after == line.count:
+                fill_beyond(line, before, 1, after - before - 1, interval, usual, &out[row, 0], &weights[row, 0])
+            elif after > before + 1:
+                fill_between(line, before, after, interval, usual, &out[row, 0], &weights[row, 0])
+            before = after
+    return np.asarray(out), np.asarray(weights)

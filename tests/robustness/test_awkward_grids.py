@@ -1,0 +1,85 @@
+"""Awkward grids through every command that reads one."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import rasterio
+from support.in_process import GRID_COMMANDS, attempt, outcome_of, piped
+
+from contourtools import Georeference, Grid, read, write
+from contourtools.cli.program import command_names
+
+every_command = pytest.mark.parametrize("command", GRID_COMMANDS)
+
+DEGENERATE = {
+    "constant": np.full((9, 9), 7),
+    "void": np.full((9, 9), np.nan),
+    "1x1": [[5]],
+    "1xN": [[10, 20, np.nan, 40]],
+    "Nx1": [[10], [20], [30], [40]],
+    "2x2": [[10, 20], [30, 40]],
+    "2x2 with a void": [[10, np.nan], [30, 40]],
+}
+HILL = 50 - 3 * np.hypot(*np.mgrid[-4:5, -3:7]).astype(np.float32)
+
+
+def tiff(name, cells, *transform):
+    with rasterio.open(name, "w", "GTiff", *cells.shape[::-1], 1, None, rasterio.Affine(*transform), "float32") as file:
+        file.write(cells, 1)
+    return name
+
+
+def test_no_command_is_left_out():
+    others = {"dlg2pgm", "decompress", "batch"}
+    assert set(command_names()) - others == {command.split()[0] for command in GRID_COMMANDS}
+
+
+@every_command
+def test_a_degenerate_grid_gives_valid_output_or_a_clear_refusal(command):
+    for name, values in DEGENERATE.items():
+        write(grid := Grid(values), "in.pgm")
+        status, message, output = outcome_of(command, "in.pgm")
+        if status:
+            assert (status, output) == (1, None) and len(message.splitlines()[-1].split()) > 6, name
+        elif output.suffix in (".pgm", ".ctz"):
+            assert read(output).bounds == grid.bounds, name
+        elif output.suffix == ".json":
+            assert json.loads(output.read_text(), parse_constant=pytest.fail), name
+        else:
+            assert output.stat().st_size, name
+
+
+@every_command
+def test_an_unfit_grid_is_refused_by_its_cause(command):
+    write(Grid(HILL), "whole.pgm")
+    Path("cut.pgm").write_bytes(Path("whole.pgm").read_bytes()[:-3])
+    unfit = {
+        "cut.pgm": "cut short",
+        tiff("rotated.tif", HILL, 2, 1, 100, 1, -2, 50): "is rotated",
+        tiff("marked.tif", np.where(HILL > 49, -32768, HILL), 2, 0, 100, 0, -2, 50): "-32768",
+        tiff("least.tif", np.where(HILL > 49, -3.4e38, HILL), 2, 0, 100, 0, -2, 50): "-3.4e+38",
+    }
+    for name, words in unfit.items():
+        status, message, output = outcome_of(command, name)
+        assert (status, output) == (1, None) and words in message, name
+
+
+@every_command
+def test_rows_that_run_northward_change_no_result(command):
+    results = []
+    for cells, north, step in ((HILL, 68, -2), (HILL[::-1], 50, 2)):
+        status, message, output = outcome_of(command, tiff("in.tif", cells, 2, 0, 100, 0, step, north))
+        results.append((status, message, output and output.read_bytes()))
+    assert results[0] == results[1] and results[0][0] == (command == "check")
+
+
+def test_a_plane_keeps_its_coordinates_through_a_chain_of_every_format():
+    y, x = np.mgrid[2:-1:-1, 0:4]
+    write(plane := Grid(x + 10 * y, Georeference(-0.5, 2.5, 1, 1)), name := "a.pgm")
+    for suffix in ("tif", "asc", "flt", "bil", "ctz"):
+        assert attempt("compress" if suffix == "ctz" else "convert", name, "-o", f"a.{suffix}") == (0, "")
+        name = f"a.{suffix}"
+    back, _ = piped("decompress", name)
+    assert (back.values.tolist(), back.georeference) == (plane.values.tolist(), plane.georeference)

@@ -1,0 +1,71 @@
+"""The fuzzer's targets on a few seeded changes, and each kind of fault that has been found in them."""
+
+import io
+import struct
+import tarfile
+import zipfile
+from random import Random
+
+import numpy as np
+import pytest
+from mutations import mutated
+from support.map_files import drawing, geopackage, read_bytes, zipped
+from targets import TARGETS
+
+from contourtools import DataError, read
+from contourtools.formats.vector.usgs import iso8211
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_damage_is_read_or_refused(name):
+    target, random = TARGETS[name], Random(0)
+    seeds = list(target.seeds())
+    assert target.attempt(seeds[0])
+    outcomes = {target.attempt(mutated(mutated(random.choice(seeds), random), random)) for _ in range(100)}
+    assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_a_zip_by_a_rarer_method(method):
+    assert read_bytes(zipped({"a.csv": "1,2,3\n" * 99 + "4,5,6"}, method)).spots[-1].tolist() == [4, 5, 6]
+
+
+def test_a_tar_whose_sizes_lead_backward():
+    member = tarfile.TarInfo("a")
+    member.size = -512
+    with pytest.raises(DataError, match="damaged"):
+        read_bytes(tarfile.TarInfo("b").tobuf() + member.tobuf(tarfile.GNU_FORMAT) + bytes(1024))
+
+
+def test_fields_of_iso_8211_may_not_overlap():
+    with pytest.raises(DataError, match="damaged"):
+        iso8211.Module(b"000392L   0600037   1104" + b"SADR20" * 2 + b"\x1ea\x1e")
+
+
+def test_a_geopackage_whose_record_claims_gigabytes():
+    data = bytearray(geopackage(""))
+    first_record = int.from_bytes(data[108:110])
+    data[first_record : first_record + 16] = b"\xff" * 16
+    with pytest.raises(DataError, match="damaged"):
+        read_bytes(bytes(data))
+
+
+@pytest.mark.parametrize("skip", ["inf", "nan", "0.5"])
+def test_a_header_that_skips_no_whole_number_of_bytes(tmp_path, skip):
+    (tmp_path / "a.hdr").write_text(f"nrows 1\nncols 1\nskipbytes {skip}\n")
+    (tmp_path / "a.bil").write_bytes(b"\7")
+    with pytest.raises(DataError, match="calls for"):
+        read(tmp_path / "a.bil")
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_array_from_python_2_with_a_signalling_nan():
+    header = b"{'descr': '<f8', 'fortran_order': False, 'shape': (1L, 2L)}\n"
+    data = b"\x93NUMPY\1\0" + struct.pack("<H", len(header)) + header + struct.pack("<dQ", 7, 0x7FF0000000000001)
+    assert np.array_equal(read(io.BytesIO(data)).values, [[7, np.nan]], equal_nan=True)
+
+
+def test_a_drawing_needs_no_header_and_may_have_blocks():
+    blocks = "0 BLOCK 2 SPOT 0 POINT 10 0 20 0 30 9 0 ENDBLK"
+    spots = read_bytes(drawing("0 INSERT 8 A 2 SPOT 10 1 20 1 70 2 44 5", blocks)).spots
+    assert spots.tolist() == [[1, 1, 9], [6, 1, 9]]

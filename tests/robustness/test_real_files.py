@@ -1,0 +1,50 @@
+"""Every file of the real data, with no option that a user would not know to give."""
+
+import numpy as np
+import rasterio
+from support.in_process import attempt
+
+from contourtools import read
+from contourtools.lines.intervals import is_unfilled
+
+WATER = ("lakes.shp", "seas.shp", "watercourselines.shp")
+COMPANIONS = (".dbf", ".shx", ".prj", ".cpg", ".txt", ".tif")
+FIELDS = {  # of the maps whose heights must be named
+    "dokdo-shp": "등고수치".encode("cp949").decode("latin-1"),
+    "mendota-shp": "Depth_ft",
+    "norway-gdb": "HOEYDE",
+    "os-sk00-gml": "propertyValue",
+    "wachusett-geojson": "ContourMin",
+}
+
+
+def test_every_dem_converts_to_what_gdal_reads(data):
+    paths = [path for folder in ("dems", "training") for path in (data / folder).iterdir() if path.suffix != ".md"]
+    for path in paths:
+        assert attempt("convert", path, "-o", "out.pgm") == (0, "")
+        with rasterio.open(path) as dataset:
+            cells = (
+                dataset.read(1, masked=True).astype(np.float32).filled(np.nan)[:: -int(np.sign(dataset.transform.e))]
+            )
+            edges = sorted(dataset.bounds)
+        np.testing.assert_array_equal((grid := read("out.pgm")).values, cells, path.name)
+        np.testing.assert_allclose(sorted(grid.bounds), edges, rtol=1e-12, err_msg=path.name)
+    assert paths
+
+
+def is_water(path):
+    return path.name in WATER or ".HY." in path.name
+
+
+def test_every_map_is_drawn_with_the_water_beside_it(data):
+    paths = sorted(path for path in data.glob("contours/*/*") if path.suffix not in COMPANIONS)
+    water = {path for path in paths if is_water(path)}
+    for path in (path for path in paths if not is_water(path)):
+        water -= (beside := {other for other in water if other.parent == path.parent})
+        options = ["--field", FIELDS[path.parent.name]] if path.parent.name in FIELDS else []
+        status, said = attempt("dlg2pgm", path, *sorted(beside), *options, "-o", "out.pgm")
+        assert (status, bool(said)) == (0, path.name == "topo16.shp"), (path, said)
+        grid = read("out.pgm")
+        assert is_unfilled(grid) and bool(grid.contours.water) == (bool(beside) or path.suffix == ".zip"), path
+        assert 100 <= max(grid.shape) <= 4000, path
+    assert paths and not water

@@ -1,0 +1,1 @@
+"""What the tests share: inputs with known answers, and independent implementations."""

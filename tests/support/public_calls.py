@@ -1,0 +1,292 @@
+"""A sound call of every public name, and the awkward values to put in place of each of its arguments."""
+
+import inspect
+import io
+from dataclasses import fields, is_dataclass, replace
+from fractions import Fraction
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import contourtools as ct
+from support.terrains import hills, ring
+
+PLACE = ct.Georeference(1000, 2000, 10, 10, unit="metre")
+SQUARE = [[1030, 1970], [1070, 1970], [1070, 1930], [1030, 1930], [1030, 1970]]
+
+
+@cache
+def surface():
+    return ct.Grid(hills((14, 17)).astype(np.float32), PLACE, unit="metre")
+
+
+@cache
+def vectors():
+    streams, shores = ct.Polylines.of([[[1010, 1900], [1100, 1880]]]), ct.Polylines.of([SQUARE])
+    water = ct.Water(streams=streams, shores=shores, lakes=[0], levels=[np.nan])
+    traced = ct.trace_contours(surface(), interval=20)
+    edge = ct.Polylines.of([ring(1085, 1930, 100)[::20]])
+    spots, quarry = [[1125, 1915, surface().values[8, 12]]], ct.Polylines.of([np.add(SQUARE, (80, -60))])
+    return replace(traced, water=water, neatlines=edge, void_areas=quarry, spots=spots)
+
+
+@cache
+def contours():
+    return ct.rasterise(vectors(), like=surface())
+
+
+@cache
+def mesh():
+    return ct.tin(surface(), max_error=5)
+
+
+def parts(instance):
+    return {field.name: getattr(instance, field.name) for field in fields(instance)}
+
+
+def written(grid):
+    file = io.BytesIO()
+    ct.write(grid, file)
+    return io.BytesIO(file.getvalue())
+
+
+def geojson():
+    line = '{"type": "LineString", "coordinates": [[0, 0, 10], [5, 5, 10]]}'
+    return io.BytesIO(f'{{"type": "Feature", "properties": {{}}, "geometry": {line}}}'.encode())
+
+
+# For each name, the arguments of a few calls that between them reach every option. Files go in the current folder.
+CALLS = {
+    "Contours": lambda: [parts(vectors())],
+    "Water": lambda: [parts(vectors().water)],
+    "Polylines": lambda: [parts(vectors().lines)],
+    "Georeference": lambda: [parts(PLACE)],
+    "Grid": lambda: [parts(ct.smooth(ct.mic(contours())))],
+    "Mesh": lambda: [parts(mesh())],
+    "read": lambda: [{"file": written(contours())}],
+    "write": lambda: [{"grid": contours(), "file": f"a.{end}"} for end in ("pgm", "tif", "asc", "npy", "flt", "bil")],
+    "write_contours": lambda: [{"contours": contours().contours, "file": f"a.{end}"} for end in ("geojson", "gpkg")],
+    "write_mesh": lambda: [
+        {"mesh": mesh(), "file": "a.obj"},
+        {"mesh": mesh(), "file": "a.ply", "local": True},
+        {"mesh": mesh(), "file": "a.stl"},
+        {"mesh": mesh(), "file": "a.stl", "local": True},
+        {"mesh": mesh(), "file": "a.geojson"},
+    ],
+    "read_contours": lambda: [{"files": [geojson()]}],
+    "rasterise": lambda: [{"contours": vectors(), "cell": 10}, {"contours": vectors(), "like": surface()}],
+    "trace_contours": lambda: [{"grid": surface()}, {"grid": surface(), "levels": np.array([190.0, 200])}],
+    "contours_of": lambda: [{"grid": contours()}],
+    "check_contours": lambda: [{"source": vectors()}, {"source": contours()}],
+    "dem": lambda: [{"grid": contours(), "remove_sinks": True}],
+    "dem_with_error": lambda: [{"grid": contours()}],
+    "elastic": lambda: [{"grid": contours()}],
+    "fastspline": lambda: [{"grid": contours()}],
+    "gradlines": lambda: [{"grid": contours()}],
+    "ic": lambda: [{"grid": contours()}],
+    "mic": lambda: [{"grid": contours()}],
+    "odetlap": lambda: [{"grid": contours(), "reweight": "up", "rounds": 1}],
+    "ridges": lambda: [{"grid": contours()}],
+    "smooth": lambda: [{"grid": ct.mic(contours()), "interpolate": True}],
+    "thinplate": lambda: [{"grid": contours()}],
+    "metrics": lambda: [{"grid": ct.mic(contours()), "reference": surface()}],
+    "compare": lambda: [{"original": surface(), "copy": ct.mic(contours()), "observer_count": 2}],
+    "render": lambda: [
+        {"grid": ct.mic(contours()), "contours": True, "interval": 10},
+        {"grid": surface(), "show": "plan-curvature"},
+        {"grid": surface(), "reference": ct.mic(contours())},
+        {"grid": ct.vix(surface()), "over": surface()},
+    ],
+    "viewshed": lambda: [
+        {"grid": surface(), "at": "highest", "result": "height"},
+        {"grid": surface(), "at": np.array([[1050.0, 1950, 2], [1100, 1900, 9]]), "method": "ring", "radius": 50},
+    ],
+    "vix": lambda: [{"grid": surface(), "rays": 4, "tolerance": 0.1}],
+    "site": lambda: [{"grid": surface(), "count": 2, "existing": np.array([[1050.0, 1950]]), "allowed": surface()}],
+    "drainage": lambda: [{"grid": surface(), "result": result} for result in ("streams", "area", "depth")],
+    "tin": lambda: [{"grid": surface(), "max_error": 2, "match_edges": True}, {"grid": surface(), "max_triangles": 20}],
+    "mesh_to_grid": lambda: [{"mesh": mesh(), "spline": spline} for spline in (False, True)],
+    "compress": lambda: [{"grid": surface()}, {"grid": surface(), "max_error": 1}, {"grid": surface(), "bits": 8}],
+    "decompress": lambda: [{"data": ct.compress(surface(), bits=8)}],
+}
+# No function takes one of these.
+RESULTS = {"ContourtoolsError", "DataError", "DataWarning", "UsageError", "Role", "Fault", "Siting"}
+
+NUMBERS = [np.nan, np.inf, -np.inf, 0, -1, 0.5, 1e300, -1e300, 3e38, 1e12, 1e-300, 5e-324, 2**31, 2**63, 10**400]
+NUMBERS += [np.float16(2), np.uint8(2), np.array(2.0), Fraction(3, 2)]
+OTHERS = [None, True, "1", "", "a\0b", "\udc80é\n", b"1", 1j, object(), [], [[1, 2], [3]], ["a", "b"], np.ones((2, 2))]
+OTHERS += [(0, np.nan), (-1e300, 1e300), (0, 5e-324), (-1e300, -1e300, 1e300, 1e300), (0, 0, 1e-300, 1e-300)]
+OTHERS += [io.StringIO("1"), Path("no/such")]
+
+
+def call(name, arguments):
+    arguments = dict(arguments)
+    files = arguments.pop("files", []) if name == "read_contours" else []
+    return getattr(ct, name)(*(files if isinstance(files, list) else [files]), **arguments)
+
+
+def awkward_calls(name):
+    """Labels and arguments: each sound call, with one argument at a time made awkward."""
+    for number, sound in enumerate(CALLS[name]()):
+        for parameter in inspect.signature(getattr(ct, name)).parameters:
+            changes = list(variants(sound.get(parameter)))
+            if number == 0 or (parameter in sound and not changes):
+                changes += [(repr(value)[:40], value) for value in NUMBERS + OTHERS]
+            for label, value in changes:
+                yield f"{name} {number} {parameter}={label}", sound | {parameter: value}
+
+
+def variants(value):
+    """Labelled values of the same type that are extreme, or broken in the ways that a type cannot tell."""
+    match value:
+        case np.ndarray():
+            return _arrays(value)
+        case ct.Grid():
+            return _that_can_be_made(_grids(value))
+        case ct.Contours():
+            return _that_can_be_made(_maps(value))
+        case ct.Mesh():
+            return _that_can_be_made(_meshes(value))
+    return ()
+
+
+def _that_can_be_made(makers):
+    for label, make in makers:
+        try:
+            yield label, make()
+        except ct.ContourtoolsError:
+            continue
+
+
+def layouts(array):
+    """The same numbers, stored otherwise."""
+    unaligned = np.ndarray(array.shape, array.dtype, bytearray(array.nbytes + 1), 1)
+    unaligned[...] = array
+    yield "fortran", np.asfortranarray(array)
+    yield "swapped", array.astype(array.dtype.newbyteorder())
+    yield "strided", array.repeat(2, axis=-1)[..., ::2]
+    yield "reversed", array[::-1].copy()[::-1]
+    yield "unaligned", unaligned
+    yield "read-only", np.frombuffer(array.tobytes(), array.dtype).reshape(array.shape)
+    yield "wide", array.astype(np.longdouble)
+    yield "masked", np.ma.masked_invalid(array)
+    yield "list", array.tolist()
+
+
+def _arrays(array):
+    yield from layouts(array)
+    yield from {"empty": array[:0], "short": array[:-1], "flat": array.ravel(), "deep": array[None]}.items()
+    yield from {"complex": array + 1j, "text": array.astype(str), "objects": array.astype(object)}.items()
+    for number in (np.nan, np.inf, 1e300, -1, 2**32 + 1):
+        yield f"with {number}", _with_one(array.astype(float), number)
+
+
+def _with_one(array, number):
+    changed = np.array(array)
+    changed.flat[changed.size // 2] = number
+    return changed
+
+
+def _changed_later(instance, name, number):
+    """An instance whose maker writes in one of its arrays afterwards."""
+    array = np.array(getattr(instance, name))
+    made = type(instance)(**parts(instance) | {name: array})
+    array.flat[array.size // 2] = number
+    return made
+
+
+def _grids(grid):
+    def bare(values, place=grid.georeference):
+        return lambda: ct.Grid(values, place, kind=grid.kind)
+
+    values, random = grid.values, np.random.default_rng(0)
+    yield "bare", bare(values)
+    for rows, columns in ((1, 1), (1, 17), (14, 1), (2, 2), (3, 17)):
+        yield f"{rows} x {columns}", bare(random.integers(1, 4, (rows, columns)) * 10)
+        yield f"{rows} x {columns} of it", bare(values[:rows, :columns])
+    yield "void", bare(values * np.nan)
+    yield "level", bare(values * 0)
+    yield "one cell", bare(_with_one(values * np.nan, 5))
+    yield "specks", bare(np.where(random.random(grid.shape) < 0.5, random.normal(0, 99, grid.shape), np.nan))
+    for size in (3e38, 1e25, 1e15, 1e-20, 1e-42):
+        yield f"heights to {size}", bare(values / np.nanmax(values) * size)
+        yield f"heights of ±{size}", bare(np.sign(values - np.nanmean(values)) * size)
+    yield "one far height", bare(_with_one(values, -1e15))
+    for place in (
+        (0, 0, 1e-300, 1e-300), (0, 0, 1e300, 1e300), (1e300, -1e300, 1, 1), (0, 0, 1e-300, 1), (0, 0, 1e308, 1),
+        (0, 0, 1e-11, 1e-11), (0, 0, 1e13, 1e13), (1e14, 1e14, 1, 1), (0, 0, 0.01, 100), (0, 0, 100, 0.01),
+    ):  # fmt: skip
+        yield f"at {place}", bare(values, ct.Georeference(*place, unit="metre"))
+        yield f"moved to {place}", lambda place=place: grid.replace(georeference=ct.Georeference(*place))
+    yield "over the pole", bare(values, ct.Georeference(0, 95, 1, 1, unit="degree"))
+    yield "bad CRS", lambda: grid.replace(georeference=replace(grid.georeference, crs="\udc80é\0\n"))
+    yield "mask", lambda: grid.replace(kind="mask")
+    for interval in (5e-324, 1e-30, 1e30, 1e308):
+        yield f"interval {interval}", lambda interval=interval: grid.replace(interval=interval)
+    yield "huge sources", lambda: grid.replace(sources=np.full(_observed(grid), 3e38))
+    for number in (np.inf, np.nan):
+        yield f"later {number}", lambda number=number: _changed_later(grid, "values", number)
+    if grid.roles is not None:
+        yield "later role", lambda: _changed_later(grid, "roles", 200)
+    if grid.contours:
+        for label, changed in variants(grid.contours):
+            yield f"contours {label}", lambda changed=changed: grid.replace(contours=changed)
+
+
+def _observed(grid):
+    return np.count_nonzero(~np.isnan(grid.values) if grid.roles is None else grid.roles == ct.Role.OBSERVED)
+
+
+def _lines(lines):
+    vertices, count = lines.vertices, len(lines)
+    for size in (1e300, 1e11, 1e-300):
+        yield f"x {size}", lambda size=size: replace(lines, vertices=vertices * size)
+    for size in (1.7e308, 1e11):
+        yield f"one vertex at {size}", lambda size=size: replace(lines, vertices=_with_one(vertices, size))
+    yield "all in one place", lambda: replace(lines, vertices=vertices * 0 + (1050, 1950))
+    yield "points", lambda: ct.Polylines(vertices[:count], np.arange(count + 1))
+    yield "later start", lambda: _changed_later(lines, "starts", 2**40)
+    yield "later NaN", lambda: _changed_later(lines, "vertices", np.nan)
+
+
+def _maps(source):
+    yield "empty", ct.Contours
+    yield "spots alone", lambda: ct.Contours(spots=source.spots)
+    for name in ("lines", "neatlines", "void_areas"):
+        for label, lines in _that_can_be_made(_lines(getattr(source, name))):
+            yield f"{name} {label}", lambda change={name: lines}: replace(source, **change)
+    for name in ("streams", "shores"):
+        for label, lines in _that_can_be_made(_lines(getattr(source.water, name))):
+            yield f"{name} {label}", lambda change={name: lines}: replace(source, water=replace(source.water, **change))
+    for size in (1e300, 1e25, 1e-300, 0):
+        yield f"heights x {size}", lambda size=size: replace(source, heights=source.heights * size)
+        yield f"spot at {size}", lambda size=size: replace(source, spots=[[size, size, 200]])
+        yield f"spot of {size}", lambda size=size: replace(source, spots=[[1050, 1950, size]])
+        yield f"lake at {size}", lambda size=size: replace(source, water=replace(source.water, levels=[size]))
+        yield f"interval {size}", lambda size=size: replace(source, interval=size)
+    yield "every flag", lambda: replace(source, flags=np.full(len(source.lines), 255))
+    yield "later height", lambda: _changed_later(source, "heights", np.nan)
+    yield "later lake", lambda: replace(source, water=_changed_later(source.water, "lakes", 2**40))
+
+
+def _meshes(source):
+    random = np.random.default_rng(0)
+    yield "no triangles", lambda: replace(source, triangles=np.empty((0, 3)))
+    yield "nothing", lambda: replace(source, cells=np.empty((0, 2)), heights=[], triangles=np.empty((0, 3)))
+    yield "tangled", lambda: replace(source, triangles=random.integers(0, len(source.heights), (99, 3)))
+    yield "one place", lambda: replace(source, cells=source.cells * 0)
+    yield "huge", lambda: replace(source, heights=random.choice([-3e38, 3e38], len(source.heights)))
+    yield "later index", lambda: _changed_later(source, "triangles", 2**30)
+    yield "later cell", lambda: _changed_later(source, "cells", -(2**30))
+    for label, grid in variants(source.grid):
+        yield f"grid {label}", lambda grid=grid: replace(source, grid=grid)
+
+
+def contents(value):
+    """All that a value holds, in a form that can be compared."""
+    if is_dataclass(value):
+        return contents(parts(value))
+    if isinstance(value, dict | tuple):
+        return [contents(item) for item in (value.values() if isinstance(value, dict) else value)]
+    return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else repr(value)

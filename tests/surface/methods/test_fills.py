@@ -1,0 +1,105 @@
+"""The smoothing, spline and filling kernels, beside plain twins and values worked out by hand."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from scipy.interpolate import CubicHermiteSpline
+from support.terrains import contoured, hills
+
+from contourtools import DataWarning, Grid, mic, smooth
+from contourtools._kernels import blurs, spans
+from contourtools.surface.methods.fastspline import _lattice_order
+
+NAN = np.nan
+
+
+def unbounded(heights):
+    return np.full_like(heights, -np.inf), np.full_like(heights, np.inf)
+
+
+def plain_smooth_rows(values):
+    out = values.copy()
+    for row, column in np.argwhere(~np.isnan(values)):
+        for offset, weight in [(1, 4), (2, 1)]:
+            inside = offset <= column < values.shape[1] - offset
+            if not inside or np.isnan(pair := values[row, column - offset] + values[row, column + offset]):
+                break
+            out[row, column] += weight * (pair - 2 * values[row, column]) / 16
+    return out
+
+
+def test_one_pass_is_the_binomial_filter():
+    spike = np.zeros((9, 9))
+    spike[4, 4] = 256
+    np.testing.assert_array_equal(smooth(Grid(spike)).values[2:7, 2:7], np.outer([1, 4, 6, 4, 1], [1, 4, 6, 4, 1]))
+
+
+def test_smoothing_equals_a_plain_twin_among_voids():
+    random = np.random.default_rng(0)
+    values = expected = np.where(random.random((23, 37)) < 0.1, NAN, random.normal(0, 10, (23, 37)))
+    for _ in range(3):
+        expected = plain_smooth_rows(plain_smooth_rows(expected).T).T
+    np.testing.assert_allclose(smooth(Grid(values), passes=3).values, expected, atol=1e-4)
+
+
+def test_smoothing_leaves_a_plane_alone_at_edges_and_voids():
+    y, x = np.mgrid[:12, :15]
+    plane = np.where((x == 6) & (y > 4), NAN, 3.0 * x - 2 * y)
+    np.testing.assert_array_equal(smooth(Grid(plane), passes=10).values, plane)
+
+
+def test_interpolating_pins_the_contours_and_approximating_remembers_them():
+    grid = contoured(hills((50, 50)))
+    observed, surface = ~np.isnan(grid.values), mic(grid)
+    pinned, free = smooth(surface, interpolate=True), smooth(surface)
+    np.testing.assert_array_equal(pinned.values[observed], grid.values[observed])
+    np.testing.assert_array_equal(free.sources, grid.values[observed])
+    assert pinned.sources is None and (pinned.values != surface.values).any()
+
+
+def test_interpolating_a_foreign_dem_says_that_it_does_nothing():
+    with pytest.warns(DataWarning, match="nothing to smooth"):
+        smooth(Grid(hills((9, 9))), interpolate=True)
+
+
+def test_splines_go_in_bisecting_order():
+    first = [(False, 1), (True, 3), (True, 1), (True, 5)]
+    assert _lattice_order((7, 3), (-15, -1)) == [*first, *((True, row) for row in (0, 2, 4, 6)), (False, 0), (False, 2)]
+
+
+@pytest.mark.parametrize("is_row", [True, False])
+def test_a_spline_is_catmull_rom_by_distance(is_row):
+    at, levels = np.array([0, 7, 12, 25, 30]), np.array([0.0, 10, 20, 30, 40])
+    heights = np.full((1, 31) if is_row else (31, 1), NAN, np.float32)
+    heights.flat[at] = levels
+    spans.fit_spline(heights, *unbounded(heights), is_row, 0, 1, 10)
+    slopes = (levels[2:] - levels[:-2]) / (at[2:] - at[:-2])
+    np.testing.assert_allclose(heights.flat[7:26], CubicHermiteSpline(at[1:4], levels[1:4], slopes)(range(7, 26)), 1e-6)
+
+
+def test_a_peak_is_a_hermite_curve_that_carries_on_the_slopes():
+    heights = np.array([[4, 6, 8, 10, *[NAN] * 7, 10, 9, 8, 7]], np.float32)
+    filled, weights = spans.fill_rows(heights, *unbounded(heights), 1000, 0)
+    np.testing.assert_allclose(filled[0, 4:11], CubicHermiteSpline([3, 11], [10, 10], [2, -1])(range(4, 11)), 1e-5)
+    np.testing.assert_allclose(weights[0, 4:11], [1 / (n * (8 - n)) for n in range(1, 8)])
+
+
+def test_a_gap_is_filled_by_inverse_distance():
+    heights = np.array([[10, NAN, NAN, NAN, 30]], np.float32)
+    np.testing.assert_array_equal(spans.fill_rows(heights, *unbounded(heights), 10, 0)[0][0, 1:4], [15, 20, 25])
+
+
+def test_distances_are_close_to_euclidean():
+    known = np.random.default_rng(0).random((40, 50)) < 0.01
+    true, found = ndimage.distance_transform_edt(~known), blurs.distances(known.view(np.uint8))
+    assert (found >= true - 1e-4).all() and (found <= true * 1.083).all()
+
+
+def test_box_means_equal_a_uniform_filter_and_keep_a_plane_at_the_edges():
+    noise = np.random.default_rng(0).normal(size=(20, 30)).astype(np.float32)
+    plane = np.add.outer(np.arange(20), 2 * np.arange(30)).astype(np.float32)
+    expected, blurred = (ndimage.uniform_filter(noise, 5) + 3 * ndimage.uniform_filter(noise, 7)) / 4, plane.copy()
+    for values in (noise, blurred):
+        blurs.box_means(values, np.full_like(noise, 2.75), 1)
+    np.testing.assert_allclose(noise[3:-3, 3:-3], expected[3:-3, 3:-3], atol=1e-6)
+    np.testing.assert_allclose(blurred, plane, atol=1e-5)

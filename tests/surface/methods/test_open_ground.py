@@ -1,0 +1,48 @@
+"""The methods of the papers, where the lines end, are wrong, or have been added to."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from support.terrains import INTERVAL, centres, contoured, drawn, hills, kinks, only_where, radii, ring
+
+from contourtools import DataWarning, dem, elastic, fastspline, gradlines, ic, mic, ridges, thinplate
+
+METHODS = {
+    "mic": mic,
+    "fastspline": fastspline,
+    "ic | thinplate": lambda grid: thinplate(ic(grid)),
+    "elastic": elastic,
+    "ridges | elastic": lambda grid: elastic(ridges(grid)),
+}
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_ground_beyond_a_survey_has_no_hills_or_streaks(method):
+    grid = only_where(contoured(hills((140, 140), seed=3, relief=100)), lambda x, y: y < 45 + x / 4)
+    x, y = centres(grid)
+    heights, beyond = METHODS[method](grid).values, y > 60 + x / 4
+    assert kinks(heights)[beyond].max() < 0.01 * INTERVAL
+    rim = heights[beyond & ~ndimage.binary_erosion(beyond, border_value=1)]
+    assert rim.min() - 1 < heights[beyond].min() and heights[beyond].max() < rim.max() + 1
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.filterwarnings("ignore:the plate runs")
+def test_a_wrong_label_is_left_out_as_by_dem(method):
+    grid = drawn([(300 if height == 30 else height, ring(50, 50, 55 - height)) for height in range(10, 60, 10)])
+    with pytest.warns(DataWarning, match="left out each contour .*: 300 at"):
+        heights = METHODS[method](grid).values
+    assert np.abs(heights - (55 - radii(100)))[np.abs(radii(100) - 25) < 8].max() < 0.3 * INTERVAL
+
+
+def test_the_elastic_grid_does_not_sink_to_its_bound_in_a_wide_flat():
+    heights = elastic(drawn([(10 * n, ring(75, 75, 30 - 6 * n)) for n in range(1, 5)], size=150)).values
+    assert np.mean(heights < 0.1) < 0.05 and 2 < heights[0, 0] < 8
+
+
+@pytest.mark.parametrize("method", [ic, mic, fastspline, ridges, dem])
+def test_a_method_that_drops_derived_lines_says_so(method):
+    grid = contoured(hills((50, 50)))
+    with pytest.warns(DataWarning, match=r"drops the [\d,]+ cells of derived lines"):
+        dropped = method(gradlines(grid))
+    np.testing.assert_array_equal(dropped.values, method(grid).values)

@@ -1,0 +1,129 @@
+"""The solver against SciPy's direct one, on matrices that are built here from the definitions."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sparse
+from support.matrices import difference, direct
+from support.terrains import contoured, drawn, hills, ring
+
+from contourtools import DataError, DataWarning, Georeference, Grid, Role, UsageError, odetlap, thinplate
+from contourtools.surface.solver import conjugate_gradients
+from contourtools.surface.solver.multigrid import cycle_for
+
+
+def plate_matrix(shape, tension, width=1.0, height=1.0):
+    def energy(down, across):
+        operator = sparse.kron(difference(shape[0], down), difference(shape[1], across)) / height**down / width**across
+        return operator.T @ operator
+
+    return (1 - tension) * (energy(2, 0) + 2 * energy(1, 1) + energy(0, 2)) + tension * (energy(1, 0) + energy(0, 1))
+
+
+def scattered(shape, share=0.1):
+    values = hills(shape).astype(np.float32)
+    keep = np.random.default_rng(1).random(shape) < share
+    keep[0, 0] = keep[-1, 0] = keep[0, -1] = True
+    return np.where(keep, values, np.nan)
+
+
+@pytest.mark.parametrize("shape", [(1, 30), (30, 1), (2, 2), (3, 50), (4, 5), (7, 7), (8, 90), (33, 32), (61, 47)])
+@pytest.mark.parametrize(("springs", "tension"), [(0, 0), (0.5, 0), (0, 0.3), (0.2, 1)])
+@pytest.mark.filterwarnings("ignore:the plate runs")
+def test_the_plate_equals_a_direct_solve(shape, springs, tension):
+    values = scattered(shape)
+    weights = np.where(np.isnan(values), 0, 20 * (1 - springs) / springs if springs else np.inf)
+    result = thinplate(Grid(values), springs=springs, tension=tension, tolerance=1e-4)
+    np.testing.assert_allclose(result.values, direct(plate_matrix(shape, tension), weights, values), atol=2e-4)
+
+
+def test_springs_too_stiff_for_the_arithmetic_hold_like_fixed_cells():
+    grid = contoured(hills((90, 80), relief=60) + 3000)
+    np.testing.assert_allclose(thinplate(grid, springs=1e-12).values, thinplate(grid).values, atol=0.01)
+
+
+def test_oblong_cells_bend_by_their_size_on_the_ground():
+    values = scattered((30, 40))
+    result = thinplate(Grid(values, Georeference(0, 0, 10, 40)), tolerance=1e-4)
+    expected = direct(plate_matrix(values.shape, 0, 0.5, 2), np.where(np.isnan(values), 0, np.inf), values)
+    np.testing.assert_allclose(result.values, expected, atol=2e-4)
+
+
+@pytest.mark.parametrize(("width", "height"), [(1, 9), (9, 1)])
+def test_very_oblong_cells_converge_as_well(width, height):
+    values = scattered((70, 60), share=0.02)
+    result = thinplate(Grid(values, Georeference(0, 0, width, height)), tolerance=1e-3, max_iterations=35)
+    expected = direct(plate_matrix(values.shape, 0, width, height), np.where(np.isnan(values), 0, np.inf), values)
+    np.testing.assert_allclose(result.values, expected, atol=2e-3)
+
+
+def test_the_default_tolerance_is_a_thousandth_of_the_interval():
+    grid = contoured(hills((150, 130), relief=40))
+    expected = direct(plate_matrix(grid.shape, 0), np.where(np.isnan(grid.values), 0, np.inf), grid.values)
+    assert np.abs(thinplate(grid).values - expected).max() <= 0.01
+
+
+def test_derived_cells_hang_on_weak_springs_and_filled_cells_on_none():
+    values = hills((20, 25)).astype(np.float32) + np.random.default_rng(0).normal(0, 1, (20, 25)).astype(np.float32)
+    roles = np.random.default_rng(0).choice([Role.OBSERVED, Role.DERIVED, Role.FILLED], values.shape)
+    weights = np.select([roles == Role.OBSERVED, roles == Role.DERIVED], [np.inf, 0.5])
+    result = thinplate(Grid(values, roles=roles), tolerance=1e-4)
+    np.testing.assert_allclose(result.values, direct(plate_matrix(values.shape, 0), weights, values), atol=2e-4)
+
+
+@pytest.mark.parametrize("size", [100, 400])
+def test_iterations_do_not_grow_with_the_grid_or_the_gaps(size):
+    grid = contoured(hills((size, size), relief=40))
+    np.testing.assert_array_equal(thinplate(grid, max_iterations=18).values, thinplate(grid).values)
+
+
+def test_it_says_when_it_does_not_converge():
+    with pytest.warns(DataWarning, match="did not converge in 2 iterations"):
+        thinplate(contoured(hills((80, 80))), max_iterations=2)
+
+
+def test_heights_on_one_line_need_tension():
+    values = np.full((30, 30), np.nan)
+    values[[5, 10, 15], [4, 12, 20]] = 10, 30, 20
+    with pytest.raises(DataError, match="one straight line"):
+        thinplate(Grid(values))
+    taut = thinplate(Grid(values), tension=0.5).values
+    assert taut.min() > 9 and taut.max() < 31
+
+
+def test_a_plate_that_runs_far_beyond_its_data_is_reported():
+    values = np.full((20, 100), np.nan)
+    values[:, 2], values[:, 4] = 10, 0
+    with pytest.warns(DataWarning, match="runs from -475 to 20.*--tension"):
+        thinplate(Grid(values))
+
+
+@pytest.mark.parametrize("method", [thinplate, odetlap])
+def test_a_plate_that_sinks_past_the_next_level_is_reported(method):
+    with pytest.warns(DataWarning, match="the plate runs from -.* data only from 20 to 60"):
+        method(drawn([(20, ring(50, 50, 20)), (40, ring(50, 50, 15)), (60, ring(50, 50, 10))]))
+
+
+@pytest.mark.filterwarnings("ignore:the plate runs")
+def test_a_solver_that_breaks_down_does_not_claim_to_have_converged(monkeypatch):
+    monkeypatch.setattr(conjugate_gradients.kernel, "multiply", lambda *_: -1.0)
+    with pytest.warns(DataWarning, match="the solver broke down after 1 iterations"):
+        thinplate(contoured(hills((40, 40))), tension=1)
+    monkeypatch.setattr(conjugate_gradients, "cycle_for", lambda *arguments: Overflowing(cycle_for(*arguments)))
+    with pytest.raises(DataError, match="the solver broke down"):
+        thinplate(contoured(hills((40, 40))))
+
+
+class Overflowing:
+    def __init__(self, cycle):
+        self.load = cycle.load
+
+    def __call__(self):
+        return np.full_like(self.load, np.nan)
+
+
+@pytest.mark.parametrize(
+    "options", [{"springs": 1}, {"springs": np.nan}, {"tension": -0.1}, {"tolerance": 0}, {"max_iterations": 0}]
+)
+def test_bad_options_are_refused(options):
+    with pytest.raises(UsageError):
+        thinplate(Grid(scattered((9, 9))), **options)
