@@ -14,7 +14,7 @@ from support.public_calls import CALLS, RESULTS, awkward_calls, call, contents, 
 
 import contourtools as ct
 
-pytestmark = pytest.mark.filterwarnings("ignore::contourtools.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::contourtools.DataWarning")
 
 # Of each name's awkward calls, a seeded sample of this many is made, unless CONTOURTOOLS_EVERY_CALL is set.
 SAMPLE, SAMPLE_OF_DEM = 50, 12

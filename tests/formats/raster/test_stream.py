@@ -80,7 +80,7 @@ def test_a_stream_cut_at_any_byte_is_refused():
             decoded(data[:length])
 
 
-@pytest.mark.filterwarnings("ignore::contourtools.errors.DataWarning")
+@pytest.mark.filterwarnings("ignore::contourtools.DataWarning")
 def test_damage_is_refused_or_harmless():
     data, random, refused = encoded(everything()), np.random.default_rng(0), 0
     for position, byte in zip(random.integers(len(data), size=1500), random.integers(256, size=1500), strict=True):

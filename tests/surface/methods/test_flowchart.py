@@ -127,7 +127,7 @@ def test_one_contour_gives_level_ground_and_a_warning(path):
 
 @every_path
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 2), (2, 9), (3, 3), (12, 13)])
-@pytest.mark.filterwarnings("ignore::contourtools.errors.DataWarning")
+@pytest.mark.filterwarnings("ignore::contourtools.DataWarning")
 def test_tiny_and_noisy_grids_are_filled_or_refused(path, shape):
     random = np.random.default_rng(2)
     for share in (0, 0.1, 0.5, 1):
