@@ -119,8 +119,10 @@ class Grid:
     @property
     def transform(self) -> Any:
         """The `affine.Affine` from a column and a row to x and y, as rasterio has it. Needs the `gis` extra."""
-        affine, place = import_extra("affine", "gis", "an Affine"), self.georeference
-        return affine.Affine(place.cell_width, 0, place.west, 0, -place.cell_height, place.north)
+        affine, georeference = import_extra("affine", "gis", "an Affine"), self.georeference
+        return affine.Affine(
+            georeference.cell_width, 0, georeference.west, 0, -georeference.cell_height, georeference.north
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -138,7 +140,7 @@ def plain_georeference(rows: int) -> Georeference:
     return Georeference(0, rows, 1, 1)
 
 
-def is_placed(grid: Grid) -> bool:
+def is_georeferenced(grid: Grid) -> bool:
     return grid.georeference != plain_georeference(grid.shape[0])
 
 
@@ -201,14 +203,17 @@ def require_heights(grid: Grid, *, any_size: bool = False) -> None:
 
 def require_ground(grid: Grid) -> None:
     """Refuse cells that no map could have."""
-    place, (width, height) = grid.georeference, cell_size(grid)
+    georeference, (width, height) = grid.georeference, cell_size(grid)
     short, long = sorted((width, height))
     if short < max(_SHORTEST_CELL, long / _MOST_STRETCH) or long * max(grid.shape) > LONGEST:
         raise DataError(f"the cells are {width:g} by {height:g} on the ground; check the georeferencing")
-    if max(abs(place.west) / place.cell_width, abs(place.north) / place.cell_height) > _MOST_CELLS_OUT:
+    if (
+        max(abs(georeference.west) / georeference.cell_width, abs(georeference.north) / georeference.cell_height)
+        > _MOST_CELLS_OUT
+    ):
         raise DataError(
-            f"cells of {place.cell_width:g} by {place.cell_height:g} are too small to tell apart at "
-            f"({place.west:g}, {place.north:g}); check the georeferencing"
+            f"cells of {georeference.cell_width:g} by {georeference.cell_height:g} are too small to tell apart at "
+            f"({georeference.west:g}, {georeference.north:g}); check the georeferencing"
         )
 
 
@@ -219,8 +224,11 @@ def require_vectors(grid: Grid, *, cells_beyond: float = 1e7) -> None:
     heights = np.concatenate([grid.contours.heights, grid.contours.spots[:, 2]])
     if np.abs(heights).max(initial=0) > LONGEST:
         raise DataError(f"a contour or spot height is beyond {LONGEST:g}; remove the features that are not real")
-    place, (x, y) = grid.georeference, grid.contours.lines.vertices.T
-    for along, edge, cell in ((x, place.west, place.cell_width), (y, place.north, place.cell_height)):
+    georeference, (x, y) = grid.georeference, grid.contours.lines.vertices.T
+    for along, edge, cell in (
+        (x, georeference.west, georeference.cell_width),
+        (y, georeference.north, georeference.cell_height),
+    ):
         for end in (float(along.min(initial=edge)), float(along.max(initial=edge))):
             if abs(end - edge) > (max(grid.shape) + cells_beyond) * cell:
                 raise DataError(f"a contour runs to the coordinate {end:g}, far off the grid; mend or remove that line")
@@ -233,7 +241,7 @@ def layer_on(grid: Grid, values: ArrayLike, kind: str, unit: str | None = None) 
 
 def _as_values(values: ArrayLike) -> tuple[Floats, tuple[float, float]]:
     if isinstance(values, Grid):
-        raise WrongType("the values must be an array; to change a Grid and keep its place, use its replace method")
+        raise WrongType("the values must be an array; to change a Grid, use its replace method")
     floats = as_array("the values", values, np.float32)
     if floats.ndim != 2 or not floats.size:
         raise DataError(f"the values have shape {floats.shape}; expected rows and columns of numbers")

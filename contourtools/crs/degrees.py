@@ -19,14 +19,14 @@ def beyond_degrees(*tables: Doubles) -> float | None:
     return float(max(reach)) if np.greater(reach, _LIMITS).any() else None
 
 
-def plausibly_placed(grid: Grid) -> Grid:
+def with_plausible_crs(grid: Grid) -> Grid:
     """A foreign grid without a false claim of degrees. One that seems to be in them, and does not say, is warned of."""
-    place = grid.georeference
-    corners = np.array([place.to_map(0.0, 0.0), place.to_map(grid.shape[0] - 1.0, grid.shape[1] - 1.0)])
+    georeference = grid.georeference
+    corners = np.array([georeference.to_map(0.0, 0.0), georeference.to_map(grid.shape[0] - 1.0, grid.shape[1] - 1.0)])
     beyond = beyond_degrees(corners)
-    if beyond and place.unit == DEGREE:
+    if beyond and georeference.unit == DEGREE:
         warn(f"the grid is said to be in degrees, but runs to {beyond:.0f}; it is read in plain units")
-        return grid.replace(georeference=replace(place, crs=None, unit=None))
-    if not (beyond or place.crs or place.unit) and place.cell_height < _FINEST_PLAIN_CELL:
+        return grid.replace(georeference=replace(georeference, crs=None, unit=None))
+    if not (beyond or georeference.crs or georeference.unit) and georeference.cell_height < _FINEST_PLAIN_CELL:
         warn("the grid seems to be in degrees but has no CRS, so slopes and distances will be wrong; give it its CRS")
     return grid

@@ -8,7 +8,7 @@ from contourtools.core.arrays import Array, Doubles, Floats, Indices
 from contourtools.core.errors import DataError, import_extra
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
-from contourtools.core.grid import Grid, is_placed
+from contourtools.core.grid import Grid, is_georeferenced
 from contourtools.core.units import DEGREE, METRES_IN
 from contourtools.crs.systems import to_rasterio, transformed
 
@@ -55,7 +55,7 @@ def _straddle(positions: Doubles, count: int, nearest: bool) -> tuple[Indices, I
 
 
 def _same_cells(grid: Grid, like: Grid) -> bool:
-    placed = is_placed(grid), is_placed(like)
+    placed = is_georeferenced(grid), is_georeferenced(like)
     if grid.shape != like.shape and not any(placed):
         raise DataError(
             f"the grids have {grid.shape[1]} x {grid.shape[0]} and {like.shape[1]} x {like.shape[0]} cells, and no "
@@ -96,14 +96,14 @@ def _positions(grid: Grid, like: Grid) -> tuple[Doubles, Doubles]:
     return source.to_grid(sample(x, down, across), sample(y, down, across))
 
 
-def _in_unit(place: Georeference, unit: str | None) -> Georeference:
-    if not unit or not place.unit or unit == place.unit:
-        return place
-    if DEGREE in (unit, place.unit):
+def _in_unit(georeference: Georeference, unit: str | None) -> Georeference:
+    if not unit or not georeference.unit or unit == georeference.unit:
+        return georeference
+    if DEGREE in (unit, georeference.unit):
         raise DataError("one grid is in degrees and the other is not, and one has no CRS; give both a CRS")
-    factor = METRES_IN[place.unit] / METRES_IN[unit]
-    sizes = {name: getattr(place, name) * factor for name in ("west", "north", "cell_width", "cell_height")}
-    return replace(place, **sizes, unit=unit)
+    factor = METRES_IN[georeference.unit] / METRES_IN[unit]
+    sizes = {name: getattr(georeference, name) * factor for name in ("west", "north", "cell_width", "cell_height")}
+    return replace(georeference, **sizes, unit=unit)
 
 
 def project(x: Doubles, y: Doubles, source: str, target: str) -> tuple[Doubles, Doubles]:

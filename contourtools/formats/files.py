@@ -112,17 +112,17 @@ def gunzip(data: bytes, allowance: Allowance) -> bytes:
 
 def _gzip_pieces(data: bytes) -> Iterator[bytes]:
     """Those of every member in turn."""
-    place = 0
-    while data.startswith(GZIP_MAGIC, place):
+    position = 0
+    while data.startswith(GZIP_MAGIC, position):
         unpacker = zlib.decompressobj(wbits=31)
         while not unpacker.eof:
-            if not (packed := data[place : place + _SIP]):
+            if not (packed := data[position : position + _SIP]):
                 raise DataError("the gzip data is cut short; get a fresh copy")
             try:
                 yield unpacker.decompress(packed)
             except zlib.error as error:
                 raise DataError(f"the gzip data is damaged ({error}); get a fresh copy") from error
-            place += len(packed) - len(unpacker.unused_data)
+            position += len(packed) - len(unpacker.unused_data)
 
 
 def decode_text(data: bytes) -> str:
@@ -143,8 +143,8 @@ def _decode_narrow(data: bytes) -> str:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path that takes the place of `path` if the block succeeds, and is removed if it does not."""
-    with together() as drafts, _blaming(path):
-        yield drafts.new(path)
+    with together() as pending, _blaming(path):
+        yield pending.new(path)
 
 
 def save(file: PathOrFile, chunks: Chunks) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from contourtools.core.errors import DataError, import_extra
 from contourtools.core.grid import Grid
 from contourtools.crs import systems
-from contourtools.crs.degrees import plausibly_placed
+from contourtools.crs.degrees import with_plausible_crs
 from contourtools.formats.raster import gdal_grids, rasters
 
 _UNEVENNESS = 0.01  # of a cell: how far a coordinate may be from its place, as after a cast to float32
@@ -19,7 +19,7 @@ def grid_of_dataset(dataset: Any, nodata: float | None) -> Grid:
     """The first band of an open rasterio dataset."""
     if dataset.closed or dataset.mode == "w":
         raise DataError("the dataset is closed, or open only for writing")
-    return plausibly_placed(gdal_grids.grid_of(dataset, nodata))
+    return with_plausible_crs(gdal_grids.grid_of(dataset, nodata))
 
 
 def grid_of_data_array(array: Any, nodata: float | None) -> Grid:
@@ -48,7 +48,7 @@ def grid_of_data_array(array: Any, nodata: float | None) -> Grid:
         transform=transform[:6],
         crs=systems.from_rasterio(array.rio.crs),
     )
-    return plausibly_placed(rasters.grid_of(raster, nodata))
+    return with_plausible_crs(rasters.grid_of(raster, nodata))
 
 
 def _require_even(coordinates: Any, axis: str) -> None:

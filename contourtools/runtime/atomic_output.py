@@ -10,8 +10,8 @@ from pathlib import Path
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE)
 
 
-class Drafts:
-    """From the first draft on, a signal that would kill the process waits until the drafts are cleared away."""
+class PendingFiles:
+    """Outputs under temporary names. While there are any, a fatal signal waits until they are cleared away."""
 
     def __init__(self) -> None:
         self._moves: list[tuple[Path, Path]] = []
@@ -35,16 +35,16 @@ class Drafts:
         self._ending = True
         for path in self._stale:
             path.unlink(missing_ok=True)
-        for draft, target in self._moves:
+        for temporary, target in self._moves:
             if target.exists():
-                draft.chmod(target.stat().st_mode)
-            draft.replace(target)
+                temporary.chmod(target.stat().st_mode)
+            temporary.replace(target)
 
     def clear_away(self) -> None:
         self._ending = True
-        for draft, _ in self._moves:
+        for temporary, _ in self._moves:
             with suppress(OSError):
-                draft.unlink()
+                temporary.unlink()
         for number in self._diverted:
             signal.signal(number, signal.SIG_DFL)
         if self._caught:
@@ -64,19 +64,19 @@ class Drafts:
             raise SystemExit(128 + number)
 
 
-_current: ContextVar[Drafts | None] = ContextVar("drafts", default=None)
+_current: ContextVar[PendingFiles | None] = ContextVar("pending", default=None)
 
 
 @contextmanager
-def together() -> Iterator[Drafts]:
+def together() -> Iterator[PendingFiles]:
     """The files saved in the outermost such block appear at its end, in order; or, if it fails, none does."""
-    if drafts := _current.get():
-        yield drafts
+    if pending := _current.get():
+        yield pending
         return
-    token = _current.set(drafts := Drafts())
+    token = _current.set(pending := PendingFiles())
     try:
-        yield drafts
-        drafts.publish()
+        yield pending
+        pending.publish()
     finally:
-        drafts.clear_away()
+        pending.clear_away()
         _current.reset(token)

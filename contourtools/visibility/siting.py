@@ -10,7 +10,7 @@ from contourtools.core.arguments import require_count
 from contourtools.core.arrays import Doubles, Mask
 from contourtools.core.errors import DataError, UsageError, about, warn
 from contourtools.core.feedback import log, progress
-from contourtools.core.grid import Grid, is_placed, layer_on
+from contourtools.core.grid import Grid, is_georeferenced, layer_on
 from contourtools.crs.resampling import resample
 from contourtools.runtime.limits import require_memory
 from contourtools.visibility.candidates import Scout
@@ -137,7 +137,7 @@ def _open_ground(grid: Grid, ground: Mask, allowed: Grid | ArrayLike | None) -> 
     if allowed is None:
         return ground
     mask = allowed if isinstance(allowed, Grid) else Grid(allowed)
-    if not is_placed(mask) and mask.shape != grid.shape:
+    if not is_georeferenced(mask) and mask.shape != grid.shape:
         raise DataError(
             f"the mask of allowed ground has {mask.shape[1]} x {mask.shape[0]} cells and no georeferencing, "
             f"and the heights have {grid.shape[1]} x {grid.shape[0]}; make it on the same cells"

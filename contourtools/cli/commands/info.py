@@ -15,7 +15,7 @@ from contourtools.core.grid import Grid, Role, roles_of
 @json_option
 @output_option()
 def info(grid: Grid, as_json: bool, output: Path | None) -> None:
-    """Describe a grid: its size, place, range, roles and history.
+    """Describe a grid: its size, georeference, range, roles and history.
 
     \b
     Examples:
@@ -28,16 +28,16 @@ def info(grid: Grid, as_json: bool, output: Path | None) -> None:
 
 
 def _facts(grid: Grid) -> dict[str, Any]:
-    place, known = grid.georeference, grid.values[~np.isnan(grid.values)]
+    georeference, known = grid.georeference, grid.values[~np.isnan(grid.values)]
     roles = {role.name.lower(): int(np.count_nonzero(roles_of(grid) == role.value)) for role in Role}
     return {
         "kind": grid.kind,
         "columns": grid.shape[1],
         "rows": grid.shape[0],
-        "cell": {"width": place.cell_width, "height": place.cell_height},
+        "cell": {"width": georeference.cell_width, "height": georeference.cell_height},
         "bounds": dict(zip(("west", "south", "east", "north"), grid.bounds, strict=True)),
-        "crs": place.crs,
-        "ground_unit": place.unit,
+        "crs": georeference.crs,
+        "ground_unit": georeference.unit,
         "unit": grid.unit,
         "interval": grid.interval,
         "minimum": float(str(known.min())) if known.size else None,

@@ -75,14 +75,14 @@ def encode_ascii(grid: Grid) -> Chunks:
 
 def encode_binary(grid: Grid, suffix: str) -> tuple[Chunks, bytes]:
     """Little-endian float32 cells, and the header that goes with a file of this suffix."""
-    place, marker = grid.georeference, free_marker(grid.values)
-    if suffix == ".flt" and place.cell_width == place.cell_height:
+    georeference, marker = grid.georeference, free_marker(grid.values)
+    if suffix == ".flt" and georeference.cell_width == georeference.cell_height:
         header = _corner_header(grid) | {"NODATA_value": marker, "byteorder": "LSBFIRST"}
     else:
-        x, y = place.to_map(0.0, 0.0)
+        x, y = georeference.to_map(0.0, 0.0)
         header = {"BYTEORDER": "I", "LAYOUT": "BIL", "NROWS": grid.shape[0], "NCOLS": grid.shape[1], "NBANDS": 1}
         header |= {"NBITS": 32, "PIXELTYPE": "FLOAT", "ULXMAP": x, "ULYMAP": y}
-        header |= {"XDIM": place.cell_width, "YDIM": place.cell_height, "NODATA": marker}
+        header |= {"XDIM": georeference.cell_width, "YDIM": georeference.cell_height, "NODATA": marker}
     header |= {"ZUNITS": grid.unit} if grid.unit else {}
     return [np.nan_to_num(grid.values, nan=marker).astype("<f4").data], _lines(header)
 

@@ -7,7 +7,7 @@ from types import ModuleType
 from contourtools.compression import container
 from contourtools.core.errors import DataError
 from contourtools.core.grid import Grid
-from contourtools.crs.degrees import plausibly_placed
+from contourtools.crs.degrees import with_plausible_crs
 from contourtools.formats.files import Source, save
 from contourtools.formats.raster import esri, gdal_grids, npy, srtm
 from contourtools.runtime.atomic_output import together
@@ -28,7 +28,7 @@ def recognises(data: bytes, name: str) -> bool:
 
 
 def decode(source: Source, nodata: float | None) -> Grid:
-    return plausibly_placed(_decoder(source)(source, nodata))
+    return with_plausible_crs(_decoder(source)(source, nodata))
 
 
 def write(grid: Grid, path: Path, suffix: str) -> None:
@@ -75,11 +75,11 @@ def _write_esri(grid: Grid, path: Path, suffix: str) -> None:
     """The cells take their name last, so that Make never finds them without their header."""
     cells, header = (esri.encode_ascii(grid), None) if suffix == ".asc" else esri.encode_binary(grid, suffix)
     projection = esri.projection_file(grid, path)
-    with together() as drafts:
+    with together() as pending:
         if header:
             save(path.with_suffix(".hdr"), [header])
         if projection:
             save(path.with_suffix(".prj"), [projection])
         elif path.exists():  # the old grid's CRS must not pass to the new one
-            drafts.discard(path.with_suffix(".prj"))
+            pending.discard(path.with_suffix(".prj"))
         save(path, cells)

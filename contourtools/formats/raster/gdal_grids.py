@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from contourtools.core.errors import DataError, import_extra, warn
-from contourtools.core.grid import Grid, is_placed
+from contourtools.core.grid import Grid, is_georeferenced
 from contourtools.crs import systems
 from contourtools.formats.files import Chunks, Source
 from contourtools.formats.plain_names import plain_name
@@ -39,12 +39,14 @@ def decode_usgs_dem(source: Source, nodata: float | None = None) -> Grid:
 
 
 def encode_tiff(grid: Grid) -> Chunks:
-    place = grid.georeference
+    georeference = grid.georeference
     with _rasterio("writing GeoTIFF") as rasterio, rasterio.MemoryFile() as memory:
         profile = {"height": grid.shape[0], "width": grid.shape[1], "count": 1, "dtype": "float32", "nodata": np.nan}
-        if is_placed(grid):
+        if is_georeferenced(grid):
             profile["transform"] = grid.transform
-        with memory.open(driver="GTiff", crs=place.crs and systems.to_rasterio(place.crs), **profile) as dataset:
+        with memory.open(
+            driver="GTiff", crs=georeference.crs and systems.to_rasterio(georeference.crs), **profile
+        ) as dataset:
             dataset.units = [grid.unit or ""]
             dataset.update_tags(**rasters.tags_of(grid))
             dataset.write(grid.values, 1)  # last, or GDAL moves the tags to the end, where a cut would go unseen
@@ -88,5 +90,7 @@ def grid_of(dataset: Any, nodata: float | None) -> Grid:
     if any(flag.name == "per_dataset" for flag in dataset.mask_flag_enums[0]):
         cells = np.where(dataset.read_masks(1), cells, np.nan)
     band = dataset.nodata, dataset.scales[0], dataset.offsets[0], dataset.units[0]
-    place = dataset.transform[:6], systems.from_rasterio(dataset.crs)
-    return rasters.grid_of(rasters.Raster(cells, dataset.dtypes[0][0] != "f", *band, dataset.tags(), *place), nodata)
+    georeference = dataset.transform[:6], systems.from_rasterio(dataset.crs)
+    return rasters.grid_of(
+        rasters.Raster(cells, dataset.dtypes[0][0] != "f", *band, dataset.tags(), *georeference), nodata
+    )

@@ -1,4 +1,4 @@
-"""How a grid's values become the 16-bit greys of its picture, and back."""
+"""How a grid's values become the 16-bit samples of its picture, and back."""
 
 from typing import NamedTuple
 
@@ -43,21 +43,21 @@ class Greyscale(NamedTuple):
     @classmethod
     def _spanning(cls, low: float, high: float) -> "Greyscale":
         span = high - low or 1.0
-        # A whole number of greys to the unit keeps counts and classes exact in the picture alone.
+        # A whole number of samples to the unit keeps counts and classes exact in the picture alone.
         scale = 1 / ((WHITE - 1) // span) if span.is_integer() and span < WHITE else span / (WHITE - 1)
         return cls(low - scale, scale)
 
     def encode(self, values: Floats) -> tuple[Array, bool]:
-        """Big-endian greys, and whether they decode to exactly these values."""
-        greys = np.empty(values.shape, ">u2")
-        return greys, kernel.encode(values, self.offset, self.scale, greys.view(np.uint8))
+        """Big-endian samples, and whether they decode to exactly these values."""
+        samples = np.empty(values.shape, ">u2")
+        return samples, kernel.encode(values, self.offset, self.scale, samples.view(np.uint8))
 
-    def decode(self, greys: Array, void: float = 0) -> Floats:
-        values = np.empty(greys.shape, np.float32)
-        kernel.decode(greys.astype(">u2", copy=False).view(np.uint8), self._table(void), values)
+    def decode(self, samples: Array, void: float = 0) -> Floats:
+        values = np.empty(samples.shape, np.float32)
+        kernel.decode(samples.astype(">u2", copy=False).view(np.uint8), self._table(void), values)
         return values
 
     def _table(self, void: float) -> Floats:
-        greys = np.arange(WHITE + 1)
+        samples = np.arange(WHITE + 1)
         with np.errstate(over="ignore"):
-            return np.where(greys == void, np.nan, self.offset + self.scale * greys).astype(np.float32)
+            return np.where(samples == void, np.nan, self.offset + self.scale * samples).astype(np.float32)

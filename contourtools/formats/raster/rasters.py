@@ -43,14 +43,16 @@ def grid_of(raster: Raster, nodata: float | None) -> Grid:
     if not unit and re.fullmatch(r"[cdmk]m|(centi|deci|milli|kilo)met(er|re)s?", (raster.unit or "").lower()):
         warn(f"the heights are in {raster.unit}, and will be taken for metres or feet; rescale them first")
     kind = raster.tags.get(_KIND_TAG, "")
-    values, place = (values, None) if raster.transform == IDENTITY else _north_up(values, raster)
-    return Grid(values, place, kind=kind if kind in KINDS else "heights", unit=unit)
+    values, georeference = (values, None) if raster.transform == IDENTITY else _north_up(values, raster)
+    return Grid(values, georeference, kind=kind if kind in KINDS else "heights", unit=unit)
 
 
 def tags_of(grid: Grid) -> dict[str, str]:
     """What a GeoTIFF has no field for."""
-    place = grid.georeference
-    return {_KIND_TAG: grid.kind} | ({_GROUND_UNIT_TAG: place.unit} if place.unit and not place.crs else {})
+    georeference = grid.georeference
+    return {_KIND_TAG: grid.kind} | (
+        {_GROUND_UNIT_TAG: georeference.unit} if georeference.unit and not georeference.crs else {}
+    )
 
 
 def _scaled(cells: Floats, raster: Raster) -> Doubles:
@@ -66,5 +68,5 @@ def _north_up(values: Array, raster: Raster) -> tuple[Array, Georeference]:
         raise DataError("the grid is rotated; make it north-up first, for instance with gdalwarp")
     unit = systems.unit_of(raster.crs) or unit_named(raster.tags.get(_GROUND_UNIT_TAG))
     west, north = min(x, x + width * values.shape[1]), max(y, y + height * values.shape[0])
-    place = Georeference(west, north, abs(width), abs(height), crs=raster.crs, unit=unit)
-    return values[:: 1 if height < 0 else -1, :: 1 if width > 0 else -1], place
+    georeference = Georeference(west, north, abs(width), abs(height), crs=raster.crs, unit=unit)
+    return values[:: 1 if height < 0 else -1, :: 1 if width > 0 else -1], georeference

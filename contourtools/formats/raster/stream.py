@@ -9,13 +9,13 @@ import numpy as np
 from contourtools.core.arrays import Array
 from contourtools.core.errors import DataError, warn
 from contourtools.core.georeference import Georeference
-from contourtools.core.grid import Grid, is_placed
+from contourtools.core.grid import Grid, is_georeferenced
 from contourtools.formats.files import Chunks, Source
 from contourtools.formats.raster import netpbm, stream_arrays
 from contourtools.formats.raster.greyscale import WHITE, Greyscale
 from contourtools.runtime.limits import require_bytes, require_memory
 
-Bands = Callable[[], Iterator[Array]]  # gives an array's rows from the top, some at a time
+Strips = Callable[[], Iterator[Array]]  # gives an array's rows from the top, some at a time
 
 VERSION = 1
 _BYTES_A_CELL, _BYTES_A_COMMENT = 8, 200  # to decode and check them
@@ -25,33 +25,35 @@ _UNESCAPED = "".join(chr(code) for code in range(32, 127) if chr(code) != "%")
 
 def encode(grid: Grid, *, bare: bool = False, scale: float | None = None) -> Chunks:
     greyscale = Greyscale.fitting(grid, scale)
-    greys, exact = greyscale.encode(grid.values)
+    samples, exact = greyscale.encode(grid.values)
     arrays = {} if bare else stream_arrays.arrays_of(grid, with_values=not exact)
-    header, last = _frame(grid, grid.shape, greyscale, len(arrays), bare)
+    header, last = _header_and_trailer(grid, grid.shape, greyscale, len(arrays), bare)
     behind = [chunk for name, array in arrays.items() for chunk in stream_arrays.wrap(name, array)]
-    return [header, greys.view(np.uint8).data, *behind, *last]
+    return [header, samples.view(np.uint8).data, *behind, *last]
 
 
-def encode_in_bands(
-    sample: Grid, shape: tuple[int, int], layers: Mapping[str, Bands], *, bare: bool, scale: float | None
+def encode_in_strips(
+    sample: Grid, shape: tuple[int, int], parts: Mapping[str, Strips], *, bare: bool, scale: float | None
 ) -> Chunks:
     """A grid that is too large to hold. `sample` has its description, and its least and greatest value."""
     greyscale = Greyscale.fitting(sample, scale)
-    exact = bare or all(greyscale.encode(band)[1] for band in layers["values"]())
-    names = [name for name in layers if not bare and not (exact and name == "values")]
+    exact = bare or all(greyscale.encode(strip)[1] for strip in parts["values"]())
+    names = [name for name in parts if not bare and not (exact and name == "values")]
     arrays: dict[str, tuple[int, ...]] = {
-        name: (sum(map(len, layers[name]())),) if name == "sources" else shape for name in names
+        name: (sum(map(len, parts[name]())),) if name == "sources" else shape for name in names
     }
     arrays = {name: sizes for name, sizes in arrays.items() if all(sizes)}
-    header, last = _frame(sample, shape, greyscale, len(arrays), bare)
+    header, last = _header_and_trailer(sample, shape, greyscale, len(arrays), bare)
     yield header
-    yield from (greyscale.encode(band)[0].view(np.uint8).data for band in layers["values"]())
+    yield from (greyscale.encode(strip)[0].view(np.uint8).data for strip in parts["values"]())
     for name, array_shape in arrays.items():
-        yield from stream_arrays.wrap_bands(name, array_shape, layers[name]())
+        yield from stream_arrays.wrap_strips(name, array_shape, parts[name]())
     yield from last
 
 
-def _frame(grid: Grid, shape: tuple[int, int], greyscale: Greyscale, count: int, bare: bool) -> tuple[bytes, Chunks]:
+def _header_and_trailer(
+    grid: Grid, shape: tuple[int, int], greyscale: Greyscale, count: int, bare: bool
+) -> tuple[bytes, Chunks]:
     """The header of a picture with `count` arrays behind it, and a last array for the comments that do not fit."""
     comments, overflow = _split_comments(
         [quote(line, _UNESCAPED, errors="replace") for line in _describe(grid, greyscale)]
@@ -88,16 +90,16 @@ def decode(source: Source, nodata: float | None = None) -> Grid:
 
 
 def _describe(grid: Grid, greyscale: Greyscale) -> Iterator[str]:
-    place = grid.georeference
+    georeference = grid.georeference
     yield f"Kind {grid.kind}"
     if greyscale != Greyscale():
         yield f"Offset {_number(greyscale.offset)}"
         yield f"Scale {_number(greyscale.scale)}"
-    if is_placed(grid):
-        yield f"Origin {_number(place.west)} {_number(place.north)}"
-        yield f"Cell {_number(place.cell_width)} {_number(place.cell_height)}"
+    if is_georeferenced(grid):
+        yield f"Origin {_number(georeference.west)} {_number(georeference.north)}"
+        yield f"Cell {_number(georeference.cell_width)} {_number(georeference.cell_height)}"
     interval = grid.interval and _number(grid.interval)
-    optional = {"GroundUnit": place.unit, "Unit": grid.unit, "Interval": interval, "CRS": place.crs}
+    optional = {"GroundUnit": georeference.unit, "Unit": grid.unit, "Interval": interval, "CRS": georeference.crs}
     yield from (f"{key} {value}" for key, value in optional.items() if value)
     yield from (f"History {command}" for command in grid.history)
 
@@ -156,12 +158,12 @@ def _read_arrays(images: Iterator[netpbm.Image], count: int) -> dict[str, Array]
     return arrays
 
 
-def _assemble(greys: Array, comments: _Comments, arrays: dict[str, Array]) -> Grid:
-    values = arrays["values"] if "values" in arrays else comments.greyscale().decode(greys)
-    if values.shape != greys.shape:
-        raise DataError(f"the stream's values have shape {values.shape}, and its picture {greys.shape}")
+def _assemble(samples: Array, comments: _Comments, arrays: dict[str, Array]) -> Grid:
+    values = arrays["values"] if "values" in arrays else comments.greyscale().decode(samples)
+    if values.shape != samples.shape:
+        raise DataError(f"the stream's values have shape {values.shape}, and its picture {samples.shape}")
     georeference = Georeference(
-        *comments.numbers("Origin", 0, len(greys)),
+        *comments.numbers("Origin", 0, len(samples)),
         *comments.numbers("Cell", 1, 1),
         crs=comments.text("CRS") or None,
         unit=comments.text("GroundUnit") or None,

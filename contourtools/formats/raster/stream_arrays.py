@@ -82,14 +82,14 @@ def contours_from(
 
 def wrap(name: str, array: Array) -> Chunks:
     """An array as an 8-bit image of its little-endian bytes."""
-    return list(wrap_bands(name, array.shape, [array]))
+    return list(wrap_strips(name, array.shape, [array]))
 
 
-def wrap_bands(name: str, shape: tuple[int, ...], bands: Iterable[Array]) -> Chunks:
+def wrap_strips(name: str, shape: tuple[int, ...], strips: Iterable[Array]) -> Chunks:
     dtype = np.dtype(_TYPES[name]).newbyteorder("<")
     label = f"Array {name} {dtype.name} {' '.join(map(str, shape))}"
     yield netpbm.header(math.prod(shape[1:]) * dtype.itemsize, shape[0], 255, [label])
-    yield from (np.ascontiguousarray(band, dtype).reshape(-1).view(np.uint8).data for band in bands)
+    yield from (np.ascontiguousarray(strip, dtype).reshape(-1).view(np.uint8).data for strip in strips)
 
 
 def unwrap(image: netpbm.Image) -> tuple[str, Array]:

@@ -29,9 +29,9 @@ def write(features: Features, path: Path) -> None:
         raise DataError(f"{path}: a shapefile cannot hold more than 2 GB; end the name with .gpkg")
     index = (np.column_stack([_HEADER_BYTES + sizes.cumsum() - sizes, sizes - 8]) // 2).astype(">i4").tobytes()
     projection = features.crs and _projection(features.crs)
-    with together() as drafts:
+    with together() as pending:
         for part in _STALE_PARTS if path.exists() else ():
-            drafts.discard(path.with_suffix(part))
+            pending.discard(path.with_suffix(part))
         if projection:
             save(path.with_suffix(".prj"), [projection])
         save(path.with_suffix(".cpg"), [b"UTF-8"])

@@ -8,7 +8,7 @@ import numpy as np
 from contourtools.core.errors import DataError
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
-from contourtools.core.grid import Grid, is_placed
+from contourtools.core.grid import Grid, is_georeferenced
 from contourtools.core.units import METRES_IN
 from contourtools.crs.resampling import project, resample
 from contourtools.crs.systems import to_rasterio
@@ -45,7 +45,7 @@ class Lattice:
         """A tiny grid that is described as the window is, and has the least and the greatest of all the values."""
         extremes = [self._lowest, self._highest] if self._lowest <= self._highest else [math.nan]
         grid = Grid([extremes], self._corner(window), kind=self._kind, unit=self._unit, interval=self._interval)
-        rows = 1 if is_placed(grid) else 2
+        rows = 1 if is_georeferenced(grid) else 2
         return grid.replace(values=[extremes] * rows, history=self._history)
 
     def _corner(self, window: Window) -> Georeference:
@@ -63,8 +63,8 @@ class Lattice:
     def _require_same_kind(self, grid: Grid) -> None:
         if grid.kind != self._kind:
             raise DataError(f"its kind is '{grid.kind}', and the first grid's is '{self._kind}'")
-        self._unplaced += not is_placed(grid)
-        if self._unplaced > 1 and not is_placed(grid):
+        self._unplaced += not is_georeferenced(grid)
+        if self._unplaced > 1 and not is_georeferenced(grid):
             raise DataError("neither it nor an earlier grid says where it lies; use a format that keeps georeferencing")
 
     def _in_other_crs(self, grid: Grid) -> bool:

@@ -43,7 +43,7 @@ def write_mosaic(
         sample = sample.replace(history=(*sample.history, command))
         log.info(f"the mosaic has {window.shape[1]:,} x {window.shape[0]:,} cells")
         if suffix == ".pgm":
-            save(target, stream.encode_in_bands(sample, window.shape, spool.layers(), bare=bare, scale=scale))
+            save(target, stream.encode_in_strips(sample, window.shape, spool.layers(), bare=bare, scale=scale))
         elif suffix in (".tif", ".tiff") and path:
             with replacing(path) as temporary, temporary.open("xb") as file:
                 write_tiled(file, sample, window.shape, spool.values)

@@ -13,7 +13,7 @@ from contourtools.core.arrays import Array, Floats
 from contourtools.core.errors import DataError
 from contourtools.core.feedback import progress
 from contourtools.formats.files import save
-from contourtools.formats.raster.stream import Bands
+from contourtools.formats.raster.stream import Strips
 from contourtools.tiles.joining import Patch, joined
 from contourtools.tiles.windows import Atlas, Window
 
@@ -47,9 +47,9 @@ class Spool:
         row, column, _, _ = self._whole
         return self._patch(Window(row + top, column + left, row + bottom, column + right), _VALUES).values
 
-    def layers(self) -> dict[str, Bands]:
+    def layers(self) -> dict[str, Strips]:
         """The arrays of a stream of the whole, by name."""
-        layers: dict[str, Bands] = {"values": lambda: (band.values for band in self._bands(_VALUES))}
+        layers: dict[str, Strips] = {"values": lambda: (band.values for band in self._bands(_VALUES))}
         if any(stored[_ROLES] for stored in self._layers):
             layers["roles"] = lambda: (band.every_role() for band in self._bands(_ROLES))
         if any(stored[_SOURCES] for stored in self._layers):

@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from contourtools.core.arrays import Array
-from contourtools.core.grid import Grid, is_placed
+from contourtools.core.grid import Grid, is_georeferenced
 from contourtools.formats.files import Chunks, Source
 from contourtools.formats.raster import rasters
-from contourtools.formats.raster.tiff import blocks, placing
+from contourtools.formats.raster.tiff import blocks, geo_tags
 from contourtools.formats.raster.tiff.directory import LONG, SHORT, TEXT, Directory, Tag, Unusual, header
 
 _STRIP_SIZE = 8192  # bytes, which the TIFF specification recommends
@@ -21,11 +21,13 @@ def decode(source: Source, nodata: float | None = None) -> Grid:
     if _has_companion(source):
         raise Unusual("a world file, mask or .aux.xml beside it")
     directory = Directory(source.data)
-    (tags, band), place = _metadata(directory.text(Tag.GDAL_METADATA)), placing.place_of(directory)
+    (tags, band), georeference = _metadata(directory.text(Tag.GDAL_METADATA)), geo_tags.transform_and_crs(directory)
     declared = _number(directory.text(Tag.GDAL_NODATA)) if Tag.GDAL_NODATA in directory else None
     scale, offset = _number(band.get("scale", "1")), _number(band.get("offset", "0"))
     cells = blocks.cells_of(directory)
-    raster = rasters.Raster(cells, cells.dtype.kind != "f", declared, scale, offset, band.get("unittype"), tags, *place)
+    raster = rasters.Raster(
+        cells, cells.dtype.kind != "f", declared, scale, offset, band.get("unittype"), tags, *georeference
+    )
     return rasters.grid_of(raster, nodata)
 
 
@@ -33,14 +35,14 @@ def encode(grid: Grid) -> Chunks:
     """Raw float32 in strips. The cells come last, so that a cut is noticed."""
     if grid.values.nbytes > _MOST_BYTES:
         raise Unusual("over 4 GB of cells")
-    tags = _layout_tags(*grid.shape) | (placing.place_tags(grid.georeference) if is_placed(grid) else {})
+    tags = _layout_tags(*grid.shape) | (geo_tags.tags_of(grid.georeference) if is_georeferenced(grid) else {})
     tags |= {Tag.GDAL_METADATA: _text(_items(grid)), Tag.GDAL_NODATA: _text("nan")}
     tags[Tag.STRIP_OFFSETS] += len(header(tags))
     return [header(tags), grid.values.astype("<f4", copy=False).data]
 
 
 def _has_companion(source: Source) -> bool:
-    """Whether there is a file beside it from which GDAL might take the place, the voids or the scale."""
+    """Whether a file lies beside it from which GDAL might take the georeference, voids or scale."""
     suffix = source.path.suffix if source.path else ""
     worlds = [".wld", ".tab", f"{suffix[:2]}{suffix[-1:]}w", f"{suffix}w"] if suffix else [".wld", ".tab"]
     added = [suffix + ending for ending in (".aux.xml", ".aux", ".AUX", ".msk", ".MSK", ".xml")]

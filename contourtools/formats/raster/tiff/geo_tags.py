@@ -20,7 +20,7 @@ _AREA, _POINT = 1, 2
 _METRE, _DEGREE = 9001, 9102
 
 
-def place_of(directory: Directory) -> tuple[Transform, str | None]:
+def transform_and_crs(directory: Directory) -> tuple[Transform, str | None]:
     keys = _keys(directory)
     meaning, transform = keys.pop(_CELL_MEANING, _AREA), _transform(directory)
     if meaning not in (_AREA, _POINT):
@@ -31,13 +31,13 @@ def place_of(directory: Directory) -> tuple[Transform, str | None]:
     return transform or IDENTITY, _crs(keys) if Tag.GEO_KEYS in directory else None
 
 
-def place_tags(place: Georeference) -> dict[Tag, Array]:
+def tags_of(georeference: Georeference) -> dict[Tag, Array]:
     tags: dict[Tag, Array] = {
-        Tag.PIXEL_SCALE: np.array([place.cell_width, place.cell_height, 0]),
-        Tag.TIEPOINT: np.array([0, 0, 0, place.west, place.north, 0]),
+        Tag.PIXEL_SCALE: np.array([georeference.cell_width, georeference.cell_height, 0]),
+        Tag.TIEPOINT: np.array([0, 0, 0, georeference.west, georeference.north, 0]),
     }
-    if place.crs:
-        keys = sorted((_naming_keys(systems.epsg_code(place.crs)) | {_CELL_MEANING: _AREA}).items())
+    if georeference.crs:
+        keys = sorted((_naming_keys(systems.epsg_code(georeference.crs)) | {_CELL_MEANING: _AREA}).items())
         entries = [(1, 1, 0, len(keys)), *((key, 0, 1, value) for key, value in keys)]
         tags[Tag.GEO_KEYS] = np.array(entries, SHORT).ravel()
     return tags
