@@ -3,7 +3,6 @@
 import io
 import os
 import pkgutil
-import resource
 import signal
 import sys
 import time
@@ -17,7 +16,7 @@ import atheris
 from mutations import mutated
 
 MEMORY = 2**22  # what the parsers are told is free, so that what they agree to read is quick
-RUNAWAY_MB = 256  # in one allocation under AddressSanitizer, or else in all
+RUNAWAY_MB = 256  # in one allocation
 HANG_SECONDS = 10  # of CPU time, for one input
 
 
@@ -43,17 +42,9 @@ def fuzz(name: str, folder: str, seconds: str) -> None:
         (corpus / f"seed-{number}").write_bytes(seed)
     # The timeout is by the clock, for a kernel that never returns to Python.
     options = [f"-artifact_prefix={folder}/", f"-malloc_limit_mb={RUNAWAY_MB}", "-timeout=300", "-print_final_stats=1"]
-    if "ASAN_OPTIONS" not in os.environ:
-        _cap_memory()
     watched = _watched(target.attempt, Path(folder), time.process_time() + float(seconds))
     atheris.Setup([name, *options, "-max_len=4096", str(corpus)], watched, custom_mutator=_mutate)
     atheris.Fuzz()
-
-
-def _cap_memory() -> None:
-    """libFuzzer's own tables take about as much again."""
-    used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-    resource.setrlimit(resource.RLIMIT_AS, (used + 2 * RUNAWAY_MB * 2**20,) * 2)
 
 
 def _mutate(data: bytes, longest: int, seed: int) -> bytes:

@@ -10,22 +10,23 @@ from pathlib import Path
 import atheris
 
 HARNESS = [sys.executable, str(Path(__file__).with_name("harness.py"))]
-IN_KERNELS = {"ctz"}  # the parsers that run under the sanitisers, which would only slow those that are all Python
 
 
-def environment(name: str, folder: Path) -> dict[str, str]:
-    plain = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    sanitised = plain | {
-        "PYTHONPATH": f"{folder / 'lib'}{os.pathsep}{os.environ['PYTHONPATH']}",
+def environment(top: Path) -> dict[str, str]:
+    """The variables that load the sanitisers, and the copy of the package that was built with them."""
+    return os.environ | {
+        "OPENBLAS_NUM_THREADS": "1",
+        "OMP_NUM_THREADS": "1",
+        "PYTHONPATH": f"{top / 'lib'}{os.pathsep}{os.environ['PYTHONPATH']}",
         "LD_PRELOAD": f"{Path(atheris.path(), 'asan_with_fuzzer.so')} libstdc++.so.6",
         "ASAN_OPTIONS": "detect_leaks=0:quarantine_size_mb=32:malloc_context_size=0",
     }
-    return sanitised if name in IN_KERNELS else plain
 
 
 def fuzz(name: str, seconds: float, top: Path) -> bool:
-    """Whether it ended with no fault. The corpus stays in the folder, so a later run goes on from this one."""
-    folder, variables = top / name, environment(name, top)
+    """Fuzz one parser, and say whether no fault was found. The corpus is kept, so a later run goes on from this one."""
+    folder = top / name
+    variables = environment(top)
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / "log").open("w") as log:
         status = subprocess.call([*HARNESS, "fuzz", name, folder, str(seconds)], env=variables, stderr=log)
@@ -33,7 +34,8 @@ def fuzz(name: str, seconds: float, top: Path) -> bool:
     if status or "FAULT" in text:
         print(f"{name}: FAILED; the log and the inputs are in {folder}")
         return False
-    runs, edges = int(re.findall(r"executed_units: (\d+)", text)[-1]), int(re.findall(r"cov: (\d+)", text)[-1])
+    runs = int(re.findall(r"executed_units: (\d+)", text)[-1])
+    edges = int(re.findall(r"cov: (\d+)", text)[-1])
     covered = subprocess.check_output([*HARNESS, "cover", name, folder], env=variables, text=True).strip()
     print(f"{name}: no fault in {seconds:g} s, {runs:,} runs, {edges:,} edges; {covered}")
     return True
