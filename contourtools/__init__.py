@@ -27,7 +27,7 @@ _HOMES = {
     "write_mesh": "formats.meshes",
     "compare": "quality.preservation",
     "metrics": "quality.report",
-    "render": "pictures.maps",
+    "render": "pictures.rendering",
     "dem": "surface.learned.method",
     "dem_with_error": "surface.learned.method",
     "elastic": "surface.methods.elastic",

@@ -26,7 +26,7 @@ from contourtools.maps.reading import read_contours as read_contours
 from contourtools.maps.writing import write_contours as write_contours
 from contourtools.mesh.raster import mesh_to_grid as mesh_to_grid
 from contourtools.mesh.tin import tin as tin
-from contourtools.pictures.maps import render as render
+from contourtools.pictures.rendering import render as render
 from contourtools.quality.preservation import compare as compare
 from contourtools.quality.report import metrics as metrics
 from contourtools.surface.learned.method import dem as dem

@@ -44,6 +44,7 @@ def picture_of(draw: Callable[[Any], None], form: str) -> bytes:
 
 
 def draw_graph(graph: Graph, figure: Any) -> None:
+    """Put a graph on a Matplotlib figure, with its key beneath."""
     figure.set_layout_engine("constrained")
     axes = figure.add_subplot(title=printable(graph.title), xlabel=graph.x_label, ylabel=graph.y_label)
     keys = {name: _draw_series(axes, graph, index, name) for index, name in enumerate(graph.series)}
@@ -62,8 +63,8 @@ def draw_graph(graph: Graph, figure: Any) -> None:
 
 
 def _draw_series(axes: Any, graph: Graph, index: int, name: str) -> Any:
-    lap, place = divmod(index, len(_COLOURS))
-    pen = {"color": _COLOURS[place], "linestyle": _DASHES[lap % len(_DASHES)], "linewidth": 1.2}
+    lap, turn = divmod(index, len(_COLOURS))
+    pen = {"color": _COLOURS[turn], "linestyle": _DASHES[lap % len(_DASHES)], "linewidth": 1.2}
     if graph.bin_width:
         edges = np.append(graph.x, graph.x[-1] + graph.bin_width)
         return axes.stairs(graph.series[name], edges, baseline=None, **pen)
@@ -71,7 +72,7 @@ def _draw_series(axes: Any, graph: Graph, index: int, name: str) -> Any:
 
 
 def _draw_contours(axes: Any, graph: Graph) -> dict[str, Any]:
-    """Source contours stand as posts under a profile, and as rules across a graph against height."""
+    """Draw the source contours as posts under a profile, or as rules across a graph. Gives their entry in the key."""
     x, y = graph.contours
     pen = {"color": _CONTOUR_COLOUR, "linewidth": 0.5, "alpha": 0.3, "zorder": 1}
     if len(x):

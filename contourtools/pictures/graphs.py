@@ -55,12 +55,14 @@ class Graph:
 
 
 def with_unit(name: str, unit: str | None) -> str:
+    """An axis's label, such as "height (m)"."""
     return f"{name} ({_SYMBOLS.get(unit, f'{unit}s')})" if unit else name
 
 
 def side_by_side(inputs: Surfaces, show: str) -> tuple[Grid, Surfaces]:
     """The first input, and all that are surfaces on its cells and within its neatlines."""
-    source, surfaces = next(iter(inputs.values())), {}
+    source = next(iter(inputs.values()))
+    surfaces = {}
     for name, grid in inputs.items():
         with about(name):
             require_heights(grid)
@@ -74,6 +76,7 @@ def side_by_side(inputs: Surfaces, show: str) -> tuple[Grid, Surfaces]:
 def graph_of(
     show: str, source: Grid, surfaces: Surfaces, *, ends: tuple[Point, Point] | None, interval: float | None
 ) -> Graph:
+    """One of the GRAPHS, of what `side_by_side` gives. `ends` are those of a profile."""
     interval = chosen_interval(source, interval)
     if show == "profile":
         return _profiles(source, surfaces, Section(source, ends))
@@ -119,7 +122,7 @@ def _height_classes(source: Grid, surfaces: Surfaces, interval: float) -> Graph:
 
 
 def _curvatures(source: Grid, surfaces: Surfaces) -> Graph:
-    """The bins reach all but a thousandth of each surface's cells. The last also holds those beyond it."""
+    """Histograms whose bins reach all but a thousandth of each surface's cells. The last also holds the rest."""
     sizes = {name: np.abs(laplacian(surface.values)) for name, surface in surfaces.items()}
     sizes = {name: size[~np.isnan(size)] for name, size in sizes.items()}
     if not any(size.size for size in sizes.values()):

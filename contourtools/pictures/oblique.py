@@ -1,4 +1,4 @@
-"""An oblique 3-D view: the map that `render` makes, draped on its surface."""
+"""An oblique 3-D view: the picture that `render` makes, draped on its surface."""
 
 import math
 from typing import Any
@@ -13,8 +13,8 @@ from contourtools.core.units import DEGREE
 from contourtools.crs.resampling import sample
 from contourtools.lines.intervals import round_step
 from contourtools.pictures.graphs import Surfaces, with_unit
-from contourtools.pictures.maps import check_viewing, render
 from contourtools.pictures.pixels import extremes
+from contourtools.pictures.rendering import check_viewing, render
 
 _FACETS = 320  # along the longer side, for one panel
 _PLEASING_HEIGHT = 0.06  # the least relief, as a share of the longer side
@@ -56,11 +56,11 @@ def _box(grid: Grid, relief: float, exaggeration: float | None) -> tuple[tuple[f
 
 
 def _drape(axes: Any, grid: Grid, pixels: Array, facets: int) -> None:
-    """Facets are drawn far to near. They are one image even in SVG, where so many shapes would choke a viewer."""
+    """Add the surface as coloured facets. They are one image even in SVG, where so many shapes would choke a viewer."""
     art = import_extra("mpl_toolkits.mplot3d.art3d", "plot", "drawing a 3-D view")
     counts = [max(round(size * min(facets / max(grid.shape), 3)), 2) for size in grid.shape]
-    places = [np.linspace(0, size - 1.0, count) for size, count in zip(grid.shape, counts, strict=True)]
-    rows, columns = np.meshgrid(*places, indexing="ij")
+    positions = [np.linspace(0, size - 1.0, count) for size, count in zip(grid.shape, counts, strict=True)]
+    rows, columns = np.meshgrid(*positions, indexing="ij")
     corners = _corners(np.dstack([*grid.georeference.to_map(rows, columns), sample(grid.values, rows, columns)]))
     colours = _corners(np.dstack([sample(pixels[..., channel], rows, columns) for channel in range(3)])).mean(axis=1)
     whole = ~np.isnan(corners).any(axis=(1, 2))

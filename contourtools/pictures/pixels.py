@@ -4,6 +4,8 @@ import numpy as np
 
 from contourtools.core.arrays import Array, Floats
 
+_SAMPLE = 200_000  # values that settle a percentile
+
 
 def blocks(values: Array, zoom: int) -> Array:
     """Each cell as a square of pixels."""
@@ -25,7 +27,7 @@ def _taller(values: Floats, zoom: int) -> Floats:
 def percentile(values: Array, percent: float) -> float:
     """A percentile of the values that are not NaN, from an even sample of a large grid; 0 if there are none."""
     known = values[~np.isnan(values)]
-    known = known[:: len(known) // 200_000 | 1]
+    known = known[:: len(known) // _SAMPLE | 1]
     rank = round((len(known) - 1) * percent / 100)
     return float(np.partition(known, rank)[rank]) if len(known) else 0.0
 

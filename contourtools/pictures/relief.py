@@ -14,8 +14,12 @@ from contourtools.terrain.derivatives import gradient
 
 # Degrees from the azimuth, degrees above the horizon, and share. The side lights model slopes that the main one grazes.
 _LIGHTS = ((0, 42, 0.6), (-55, 50, 0.2), (55, 50, 0.2))
-_TELLING_SLOPE = 0.35  # steeper ground is exaggerated to at least this
+_STEEP_PERCENTILE = 85  # of the slopes, which stands for a grid's steep ground
+_TELLING_SLOPE = 0.35  # that ground is exaggerated to at least this rise over run
+_CLIFF_SLOPE = 1.5  # if it is steeper than this, cells of no known size are taken to be larger than 1
 _MOST_EXAGGERATION = 200
+_SHADOW_GAIN = 1.5  # how fast shadows deepen as ground turns from the light
+_HIGHLIGHT_OPACITY, _SHADOW_OPACITY = 0.5, 0.85  # at most, so that the tints show through
 
 
 def lighting(grid: Grid, zoom: int, azimuth: float, exaggeration: float | None) -> Floats:
@@ -25,20 +29,21 @@ def lighting(grid: Grid, zoom: int, azimuth: float, exaggeration: float | None) 
     east, north = smoothly(east * exaggeration, zoom), smoothly(north * exaggeration, zoom)
     x, y, z = np.sum([share * _towards(azimuth + turn, rise) for turn, rise, share in _LIGHTS], axis=0).tolist()
     light = (z - x * east - y * north) / np.hypot(1, np.hypot(east, north)) - z
-    return np.where(light > 0, light / (math.hypot(x, y, z) - z), np.tanh(light * 1.5))
+    return np.where(light > 0, light / (math.hypot(x, y, z) - z), np.tanh(light * _SHADOW_GAIN))
 
 
 def shaded(picture: Floats, light: Floats, strength: float = 1.0) -> Floats:
-    """Cool shadows and warm highlights, which leave level ground its own colour."""
-    picture = blend(picture, SUNLIGHT, np.maximum(light, 0) * (0.5 * strength))
-    return blend(picture, SHADOW, np.maximum(-light, 0) * (0.85 * strength))
+    """A picture with cool shadows and warm highlights. Level ground keeps its own colour."""
+    picture = blend(picture, SUNLIGHT, np.maximum(light, 0) * (_HIGHLIGHT_OPACITY * strength))
+    return blend(picture, SHADOW, np.maximum(-light, 0) * (_SHADOW_OPACITY * strength))
 
 
 def fitting_exaggeration(grid: Grid, steepness: Floats) -> float:
     """A round factor that brings out gentle land. It is under 1 only where cells of no known size make cliffs."""
-    steep = percentile(steepness[steepness > 0], 85)
+    steep = percentile(steepness[steepness > 0], _STEEP_PERCENTILE)
     factor = round_step(max(_TELLING_SLOPE / steep, 1e-30)) if 0 < steep < math.inf else 1.0
-    factor = min(factor if not grid.georeference.unit and steep > 1.5 else max(factor, 1.0), _MOST_EXAGGERATION)
+    least = 0.0 if not grid.georeference.unit and steep > _CLIFF_SLOPE else 1.0
+    factor = min(max(factor, least), _MOST_EXAGGERATION)
     log.info(f"heights are exaggerated {factor:g} times")
     return factor
 

@@ -64,7 +64,7 @@ class Painter:
         if theme == "aspect":
             bearing = derivatives.aspect(grid)
             wheel = look_up(colours.COMPASS, (bearing + 45) % 360, 0, 360)
-            return blocks(np.where(np.isnan(bearing), colours.LEVEL_GROUND, wheel), self.zoom)
+            return blocks(np.where(np.isnan(bearing), colours.NEUTRAL, wheel), self.zoom)
         return self._signed(_CURVATURES[theme](grid), 98, "curvatures")
 
     def error(self, grid: Grid, reference: Grid | None) -> Floats:
@@ -78,7 +78,7 @@ class Painter:
         if theme == "classes":
             return blocks(colours.class_colours(values), self.zoom)
         if theme in ("mask", "viewshed"):
-            return blocks(look_up(colours.GREYS, _lit_share(values, theme), 0, 1), self.zoom)
+            return blocks(look_up(colours.GREYSCALE, _lit_share(values, theme), 0, 1), self.zoom)
         low, high = self.limits or extremes(values)
         if theme == "quantity" and (unit := _logarithmic_unit(values)) and low >= 0:
             log.info(f"the colours span values from {low:.4g} to {high:.4g}, on a logarithmic scale")
@@ -96,7 +96,7 @@ class Painter:
         sizes = np.abs(values)
         reach = percentile(sizes, percent) or extremes(sizes)[1] or 1.0
         picture = self._ramp(colours.DIVERGING, values, (-reach, reach), name)
-        return blocks(np.where(np.isnan(values), colours.LEVEL_GROUND, picture), self.zoom)
+        return blocks(np.where(np.isnan(values), colours.NEUTRAL, picture), self.zoom)
 
     def _ramp(self, table: Floats, values: Floats, fitted: Limits, name: str) -> Floats:
         low, high = self.limits or fitted

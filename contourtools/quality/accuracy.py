@@ -10,6 +10,8 @@ from contourtools.core.grid import Grid, require_heights, source_heights
 from contourtools.core.units import METRES_IN
 from contourtools.crs.resampling import resample
 
+_BLOCK_SIDE, _BLOCK_ERROR = 7, 21  # level 1 allows no square of so many cells that are all out by more metres
+
 
 def errors_at_contours(grid: Grid) -> Floats:
     """The surface less the source height in each observed cell, and NaN in the rest."""
@@ -27,8 +29,10 @@ def errors_against(grid: Grid, reference: Grid) -> Floats:
 
 
 def error_summary(errors: Floats, interval: float | None) -> dict[str, Any]:
+    """The count, RMSE, mean and greatest of the errors that are not NaN."""
     known = errors[~np.isnan(errors)].astype(np.float64)
-    sizes, rmse = np.abs(known), float(np.sqrt(np.mean(known**2)))
+    sizes = np.abs(known)
+    rmse = float(np.sqrt(np.mean(known**2)))
     return {
         "cells": known.size,
         "rmse": rmse,
@@ -44,14 +48,16 @@ def usgs_level(errors: Floats, interval: float | None, unit: str | None) -> int:
 
     Levels 2 and 3 need an interval. Heights of no stated unit are taken to be in metres.
     """
-    summary, metres = error_summary(errors, interval), METRES_IN.get(unit or "", 1.0)
+    summary = error_summary(errors, interval)
+    metres = METRES_IN.get(unit or "", 1.0)
     rmse, greatest = summary["rmse"], summary["max_error"]
     if interval and rmse * metres <= 7:
         if rmse <= interval / 3 and greatest <= interval:
             return 3
         if rmse <= interval / 2 and greatest <= 2 * interval:
             return 2
-    return int(rmse * metres <= 15 and greatest * metres <= 50 and not _has_block(np.abs(errors) * metres > 21, 7))
+    has_bad_block = _has_block(np.abs(errors) * metres > _BLOCK_ERROR, _BLOCK_SIDE)
+    return int(rmse * metres <= 15 and greatest * metres <= 50 and not has_bad_block)
 
 
 def _has_block(cells: Mask, side: int) -> bool:

@@ -19,7 +19,8 @@ from contourtools.terrain.derivatives import ground_steps
 _PARTS = 5  # of an interval, as in the paper
 _CHORD = 2  # cells; shorter chords would measure the lattice's corners and not the contour's
 _BATCH = 1_000_000  # vertices traced at a time
-_MOST_LEVELS, _MOST_VERTICES_A_CELL = 50_000, 100
+_MOST_LEVELS = 50_000
+_MOST_VERTICES_A_CELL = 100  # an interval that needs more is a slip, and would take very long
 
 
 def coherence(grid: Grid, interval: float, base: float) -> dict[str, Any] | None:
@@ -48,8 +49,10 @@ def trial_levels(surfaces: list[Grid], interval: float, base: float) -> tuple[Do
     """Every fifth of the interval strictly within the surfaces' range, and which of them are source levels."""
     low = min(float(np.nanmin(surface.values)) for surface in surfaces)
     high = max(float(np.nanmax(surface.values)) for surface in surfaces)
-    step, crowd = interval / _PARTS, _MOST_VERTICES_A_CELL * surfaces[0].values.size + _BATCH
-    if high - low > _MOST_LEVELS * step or max(map(_total_rise, surfaces)) > crowd * step or high + step == high:
+    step = interval / _PARTS
+    most_vertices = _MOST_VERTICES_A_CELL * surfaces[0].values.size + _BATCH
+    vertices = max(map(_total_rise, surfaces)) / step
+    if high - low > _MOST_LEVELS * step or vertices > most_vertices or high + step == high:
         raise DataError(f"an interval of {interval:g} is too fine for heights from {low:g} to {high:g}")
     numbers = np.arange(math.floor((low - base) / step), math.ceil((high - base) / step) + 1)
     levels = base + numbers * interval / _PARTS
@@ -76,8 +79,10 @@ def _line_shapes(grid: Grid, lines: Polylines) -> tuple[Doubles, Doubles]:
     first, last = lines.starts[:-1], lines.starts[1:] - 1
     steps = ground_steps(grid, *grid.georeference.to_grid(*lines.vertices.T))
     steps[last[:-1]] = 0  # so the lines join end to end, as one path in the complex plane
-    path, arc = np.append(0, np.cumsum(steps)), np.append(0, np.cumsum(np.abs(steps)))
-    lengths, cell = arc[last] - arc[first], math.sqrt(math.prod(cell_size(grid)))
+    path = np.append(0, np.cumsum(steps))
+    arc = np.append(0, np.cumsum(np.abs(steps)))
+    lengths = arc[last] - arc[first]
+    cell = math.sqrt(math.prod(cell_size(grid)))
     closed = is_closed(lines)
     counts = np.maximum(np.rint(lengths / (_CHORD * cell)), np.where(closed, 3, 1)).astype(np.int64)
     marks = np.append(0, np.cumsum(np.repeat(lengths / counts, counts)))
@@ -87,7 +92,8 @@ def _line_shapes(grid: Grid, lines: Polylines) -> tuple[Doubles, Doubles]:
 
 def _turning(chords: Array, counts: Indices, closed: Mask) -> Doubles:
     last = np.cumsum(counts) - 1
-    first, following = last - counts + 1, np.roll(chords, -1)
+    first = last - counts + 1
+    following = np.roll(chords, -1)
     following[last] = chords[np.where(closed, first, last)]
     return np.add.reduceat(np.abs(np.angle(following * chords.conj())), first)
 

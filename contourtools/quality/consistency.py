@@ -8,7 +8,7 @@ from contourtools.core.arrays import Floats, Mask
 from contourtools.core.grid import Grid, cell_size
 
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
-_MARGIN = 2
+_MARGIN = 2  # void cells round the grid: as far as a slope's neighbours reach
 
 
 def out_of_step(grid: Grid) -> Mask:
@@ -17,7 +17,8 @@ def out_of_step(grid: Grid) -> Mask:
     A slope is odd if it is above, or below, both the slope before it and the slope after it in the same line, by
     more than the grid's mean slope. So spikes and the edges of steps count, and a clean ridge or valley does not.
     """
-    values, (width, height) = np.pad(grid.values, _MARGIN, constant_values=np.nan), cell_size(grid)
+    values = np.pad(grid.values, _MARGIN, constant_values=np.nan)
+    width, height = cell_size(grid)
     slopes = {}
     for down, across in _DIRECTIONS:
         slopes[down, across] = (_next(values, down, across) - values) / math.hypot(down * height, across * width)

@@ -5,7 +5,7 @@ import numpy as np
 from contourtools.core.arrays import Indices
 from contourtools.core.grid import Grid
 
-_CLASSES = 20
+_CLASSES = 20  # where a class to each unit will not do
 
 
 def height_classes(grid: Grid, interval: float, base: float, count: int) -> Indices:
@@ -23,7 +23,7 @@ def flatness(counts: Indices) -> float:
 
 
 def class_count(grid: Grid, interval: float) -> int:
-    """A class to each unit, as published, if that makes a fair number or if finer ones could only be empty."""
+    """How many classes to use: one to each unit, as published, if that is 10 to 50 or the heights are all whole."""
     if float(interval).is_integer() and 2 <= interval <= 1000:
         whole = 10 <= interval <= 50 or np.array_equal(grid.values, np.rint(grid.values), equal_nan=True)
         return int(interval) if whole else _CLASSES

@@ -36,11 +36,48 @@ def compare(
     curvature: bool = True,
     threshold: float | None = None,
 ) -> dict[str, Any]:
-    """Measure what `copy` keeps of `original`. The result is what ``contourtools compare --json`` prints.
+    """Measure what one surface keeps of another's heights, slopes, viewsheds and drainage.
 
-    The copy is brought onto the original's cells, and only cells that have a height in both are judged. Viewsheds
-    are from `observer_count` cells, spread evenly and always alike, with the options of `viewshed`. `threshold` is
-    that of `drainage`. Shares run from 0 to 1, and what cannot be measured is None.
+    Only cells that have a height in both are judged.
+
+    Parameters
+    ----------
+    original : Grid
+        The surface to judge by. It gives the cells and the unit of height.
+    copy : Grid
+        The surface to judge, on any cells and in any CRS.
+    observer_count : int
+        How many viewsheds to compare; 0 for none. The observers are spread evenly, and alike on every run.
+    observer_height, target_height, radius : float, optional
+        As for `viewshed`, and in its units.
+    curvature : bool
+        Whether sight lines allow for the earth's curvature.
+    threshold : float, optional
+        The cells that must drain to begin a stream, as for `drainage`.
+
+    Returns
+    -------
+    dict
+        What ``contourtools compare --json`` prints. Errors are the copy less the original, shares run from 0 to 1,
+        and what cannot be measured is None.
+
+    Raises
+    ------
+    DataError
+        If either grid is not of heights, or no cell has a height in both.
+    UsageError
+        If an option is out of range.
+
+    References
+    ----------
+    Franklin and Gousie (1999), "Terrain Elevation Data Structure Operations", introduction.
+
+    Examples
+    --------
+    >>> ramp = np.tile(np.arange(8.0), (8, 1))
+    >>> facts = ct.compare(ct.Grid(ramp), ct.Grid(ramp + 2))
+    >>> facts["heights"]["rmse"], facts["drainage"]["directions"]
+    (2.0, 1.0)
     """
     require_count("--observer-count", observer_count)
     check_threshold(threshold)
@@ -81,7 +118,7 @@ def _errors(errors: Array) -> dict[str, float]:
 
 
 def _slopes(first: Grid, second: Grid) -> dict[str, float] | None:
-    """In degrees. The tilt is the angle between the surfaces, so it counts a change of aspect too."""
+    """The errors in slope, in degrees. The tilt is the angle between the surfaces, so it counts aspect too."""
     errors = slope(second) - slope(first)
     if np.isnan(errors).all():
         return None
@@ -92,14 +129,15 @@ def _slopes(first: Grid, second: Grid) -> dict[str, float] | None:
 
 
 def _viewsheds(scene: Scene, copy: Grid, count: int) -> dict[str, Any]:
-    """Shares of all the observers' sight lines together."""
+    """How far the sight lines agree, pooled over all the observers."""
     lines = before = after = both = 0
     framings = Framing(scene), Framing(replace(scene, grid=copy))
     observers = standing_on(scene, _observers(scene.grid, count))
     for batch in framings[0].batches(observers):
         old, new = (framing.sweep(observers[batch], Rule.EXACT) for framing in framings)
         lines += int(np.count_nonzero(~np.isnan(old)))
-        before, after = before + int(np.count_nonzero(old == 1)), after + int(np.count_nonzero(new == 1))
+        before += int(np.count_nonzero(old == 1))
+        after += int(np.count_nonzero(new == 1))
         both += int(np.count_nonzero(old + new == 2))
         progress(batch.stop / count)
     return {
@@ -112,11 +150,12 @@ def _viewsheds(scene: Scene, copy: Grid, count: int) -> dict[str, Any]:
 
 def _observers(grid: Grid, count: int) -> Indices:
     """A Fibonacci lattice over the cells that have heights."""
-    known, places = ~np.isnan(grid.values), np.arange(count) + 0.5
+    known = ~np.isnan(grid.values)
+    ranks = np.arange(count) + 0.5
     totals = np.count_nonzero(known, axis=1).cumsum()
-    rows = np.searchsorted(totals, places * totals[-1] / count, side="right")
+    rows = np.searchsorted(totals, ranks * totals[-1] / count, side="right")
     choices = (np.flatnonzero(known[row]) for row in rows)
-    columns = [cells[int(share * len(cells))] for cells, share in zip(choices, places * _GOLDEN_RATIO % 1, strict=True)]
+    columns = [cells[int(share * len(cells))] for cells, share in zip(choices, ranks * _GOLDEN_RATIO % 1, strict=True)]
     return np.column_stack([rows, columns])
 
 

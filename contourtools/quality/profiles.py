@@ -15,6 +15,8 @@ from contourtools.terrain.derivatives import ground_steps
 
 Point = tuple[float, float]
 
+_RUN_GAP = 1.5  # cells; just over the step to a diagonal neighbour
+
 
 class Section:
     """The line between two map positions; by default, the row of the highest cell.
@@ -23,7 +25,8 @@ class Section:
     """
 
     def __init__(self, grid: Grid, ends: tuple[Point, Point] | None = None) -> None:
-        self.grid, self.ends = grid, ends or _summit_row(grid)
+        self.grid = grid
+        self.ends = ends or _summit_row(grid)
         self._start, end = (_cell_at(grid, *point) for point in self.ends)
         self._span = end - self._start
         if not self._span.any():
@@ -50,7 +53,8 @@ class Section:
     def _along_and_aside(self, rows: Doubles, columns: Doubles) -> tuple[Doubles, Doubles]:
         """Positions as a share of the way along the line, and a signed number of cells from it."""
         rows, columns = rows - self._start[0], columns - self._start[1]
-        (down, across), length = self._span, np.hypot(*self._span)
+        down, across = self._span
+        length = np.hypot(down, across)
         return (rows * down + columns * across) / length**2, (rows * across - columns * down) / length
 
     def _vector_crossings(self, contours: Contours) -> tuple[Doubles, Doubles]:
@@ -63,22 +67,26 @@ class Section:
         return along[first] + share * (along[first + 1] - along[first]), contours.heights[line]
 
     def _cell_crossings(self) -> tuple[Doubles, Doubles]:
-        """The line cannot slip between diagonal cells, since it meets all that it touches. A run counts once."""
-        sources, length = source_heights(self.grid), np.hypot(*self._span)
+        """The share of the way along, and the height, of each run of observed cells that the line touches.
+
+        A touch at a corner counts, so the line cannot slip between diagonal cells.
+        """
+        sources = source_heights(self.grid)
+        length = np.hypot(*self._span)
         rows, columns = np.nonzero(~np.isnan(sources))
         along, aside = self._along_and_aside(rows.astype(float), columns.astype(float))
         touched = np.abs(aside) <= np.abs(self._span).sum() / length / 2 + 1e-9
         along, heights = along[touched], sources[rows[touched], columns[touched]].astype(np.float64)
         order = np.lexsort((along, heights))
         along, heights = along[order], heights[order]
-        fresh = (np.diff(heights, prepend=np.inf) != 0) | (np.diff(along, prepend=0) * length > 1.5)
+        fresh = (np.diff(heights, prepend=np.inf) != 0) | (np.diff(along, prepend=0) * length > _RUN_GAP)
         run = np.cumsum(fresh) - 1
         return np.bincount(run, along) / np.bincount(run), heights[fresh]
 
 
 def _summit_row(grid: Grid) -> tuple[Point, Point]:
-    row, place = float(np.nanargmax(grid.values) // grid.shape[1]), grid.georeference
-    return place.to_map(row, 0.0), place.to_map(row, grid.shape[1] - 1.0)
+    row = float(np.nanargmax(grid.values) // grid.shape[1])
+    return grid.georeference.to_map(row, 0.0), grid.georeference.to_map(row, grid.shape[1] - 1.0)
 
 
 def _cell_at(grid: Grid, x: float, y: float) -> Doubles:

@@ -55,6 +55,7 @@ def _require_surface(grid: Grid) -> None:
 
 
 def chosen_interval(grid: Grid, interval: float | None) -> float | None:
+    """The interval that was given, or else the grid's own, if it has one."""
     require_positive("the interval", interval)
     if interval is None and (interval := interval_of(grid)):
         log.info(f"the contour interval is {interval:g}")
@@ -62,6 +63,7 @@ def chosen_interval(grid: Grid, interval: float | None) -> float | None:
 
 
 def curvature(grid: Grid) -> dict[str, Any] | None:
+    """The thesis's measures of smoothness (equations 6.1 to 6.3); None if no cell has four neighbours."""
     sizes = np.abs(laplacian(grid.values))
     sizes = sizes[~np.isnan(sizes)]
     if not sizes.size:

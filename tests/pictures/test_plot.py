@@ -26,8 +26,8 @@ def texts(svg):
 
 
 def test_profiles_of_surfaces_on_different_cells_and_in_different_units():
-    metres = surface(lambda x, y: x + y, place=Georeference(0, 80, 2, 2, unit="metre"), unit="metre")
-    feet = surface(lambda x, y: (x + y) / 0.3048, place=Georeference(0, 99, 3, 3, unit="metre"), unit="foot")
+    metres = surface(lambda x, y: x + y, georeference=Georeference(0, 80, 2, 2, unit="metre"), unit="metre")
+    feet = surface(lambda x, y: (x + y) / 0.3048, georeference=Georeference(0, 99, 3, 3, unit="metre"), unit="foot")
     found = graph("profile", metres, feet, ends=((10, 10), (40, 50)))
     assert (found.x[-1], found.x_label, found.y_label) == (pytest.approx(50), "distance (m)", "height (m)")
     for heights in found.series.values():

@@ -7,9 +7,9 @@ from contourtools.quality import coherence
 from contourtools.quality.consistency import out_of_step
 
 
-def island(place=None):
+def island(georeference=None):
     """A cone whose contours at 60, 70, 80 and 90 are circles of 40, 30, 20 and 10 cells."""
-    return Grid(np.maximum(cone().values, 55), place)
+    return Grid(np.maximum(cone().values, 55), georeference)
 
 
 def test_a_cone_by_hand():

@@ -7,8 +7,8 @@ from support.mesh_checks import hills
 from contourtools import DataError, Georeference, Grid, UsageError, compare, write
 
 ROWS, COLUMNS = np.indices((40, 60))
-PLACE = Georeference(5e5, 4e6, 30, 30, crs="EPSG:32618", unit="metre")
-GROUND = Grid(np.rint(hills((40, 60))), PLACE, unit="metre")
+GEOREFERENCE = Georeference(5e5, 4e6, 30, 30, crs="EPSG:32618", unit="metre")
+GROUND = Grid(np.rint(hills((40, 60))), GEOREFERENCE, unit="metre")
 
 
 def test_a_raised_copy_keeps_all_but_its_heights():

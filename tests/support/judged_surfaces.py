@@ -5,10 +5,10 @@ import numpy as np
 from contourtools import Georeference, Grid, Role
 
 
-def surface(formula, shape=(40, 50), place=None, **description):
+def surface(formula, shape=(40, 50), georeference=None, **description):
     """A grid of formula(x, y), in map coordinates."""
-    place = place or Georeference(0, shape[0], 1, 1)
-    return Grid(formula(*place.to_map(*np.indices(shape, float))), place, **description)
+    georeference = georeference or Georeference(0, shape[0], 1, 1)
+    return Grid(formula(*georeference.to_map(*np.indices(shape, float))), georeference, **description)
 
 
 def cone(size=101, **description):

@@ -1,4 +1,3 @@
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from contourtools.cli.plumbing import (
     output_of,
     output_option,
 )
+from contourtools.cli.reports import outline, spelled
 from contourtools.cli.sight import sight_options
 from contourtools.cli.streams import threshold_option
 from contourtools.core.errors import UsageError
@@ -71,15 +71,8 @@ def compare(
     output_of(output, binary=False)
     grids = [grid_in(file, nodata) for file in (original, copy)]
     facts = preservation.compare(*grids, **options)
-    deliver_report(output, facts, "\n".join(_rows(facts)), as_json=as_json)
+    deliver_report(output, facts, "\n".join(outline(facts, _LABELS | _SHARES, _spell)), as_json=as_json)
 
 
-def _rows(facts: dict[str, Any], indent: str = "") -> Iterator[str]:
-    for name, value in facts.items():
-        label = indent + (_LABELS | _SHARES).get(name, name.replace("_", " "))
-        if isinstance(value, dict):
-            yield label
-            yield from _rows(value, "  ")
-        elif value is not None:
-            text = f"{value:.1%}" if name in _SHARES else f"{value:.4g}" if isinstance(value, float) else value
-            yield f"{label:30}{text:>12}"
+def _spell(key: str, value: object) -> str:
+    return f"{value:.1%}" if key in _SHARES else spelled(value)

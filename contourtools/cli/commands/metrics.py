@@ -14,6 +14,7 @@ from contourtools.cli.plumbing import (
     reads_grid,
     second_grid,
 )
+from contourtools.cli.reports import outline, row, spelled
 from contourtools.core.grid import Grid
 from contourtools.quality import report
 
@@ -68,28 +69,16 @@ def metrics(grid: Grid, reference: Path | None, interval: float | None, as_json:
     """
     output_of(output, binary=False)
     facts = report.metrics(grid, reference=second_grid(reference), interval=interval)
-    deliver_report(output, facts, "\n".join(_rows(facts, facts["interval"])), as_json=as_json)
+    deliver_report(output, facts, "\n".join(_in_full(facts)), as_json=as_json)
 
 
-def _rows(facts: dict[str, Any], interval: float, indent: str = "") -> Iterator[str]:
-    for name, value in facts.items():
-        label = indent + _LABELS.get(name, name.replace("_", " "))
-        if isinstance(value, dict):
-            yield label
-            yield from _rows(value, interval, "  ")
-        elif name == "counts":
-            yield from _histogram(value, interval)
-        elif value is not None:
-            yield _row(label, value)
-
-
-def _histogram(counts: list[int], interval: float) -> Iterator[str]:
+def _in_full(facts: dict[str, Any]) -> Iterator[str]:
+    """Every measure of one surface, and then its height classes as bars."""
+    classes = facts["height_classes"]
+    without_counts = facts | {"height_classes": classes and {"flatness": classes["flatness"]}}
+    yield from outline(without_counts, _LABELS, lambda _, value: spelled(value))
+    counts = classes["counts"] if classes else []
     for index, count in enumerate(counts):
+        start = index * facts["interval"] / len(counts)
         bar = "#" * round(_BAR * count / max(counts))
-        yield f"{_row(f'  from {index * interval / len(counts):.4g}', count)}  {bar}".rstrip()
-
-
-def _row(label: str, value: object) -> str:
-    if isinstance(value, float):
-        value = f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
-    return f"{label:30}{value:>12}"
+        yield f"{row(f'  from {start:.4g}', str(count))}  {bar}".rstrip()

@@ -16,7 +16,7 @@ from contourtools.cli.plumbing import (
 from contourtools.core.errors import UsageError
 from contourtools.formats import png
 from contourtools.formats.files import save
-from contourtools.pictures import maps
+from contourtools.pictures import rendering
 from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS
 
 
@@ -65,4 +65,4 @@ def render(
         raise UsageError(f"cannot write a picture as '{target.suffix}'; end the name with .png")
     grid = grid_in(file, nodata)
     truth, beneath = second_grid(reference), second_grid(over)
-    save(target, [png.encode(maps.render(grid, reference=truth, over=beneath, **options))])
+    save(target, [png.encode(rendering.render(grid, reference=truth, over=beneath, **options))])

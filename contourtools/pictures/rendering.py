@@ -1,4 +1,4 @@
-"""A grid as a map: colours, light and contours put together."""
+"""A grid as a picture: colours, light and contours put together."""
 
 import math
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from contourtools.core.grid import Grid, Role, require_heights, roles_of
 from contourtools.crs.resampling import resample
 from contourtools.lines.intervals import has_contours, is_unfilled
 from contourtools.pictures import colours
-from contourtools.pictures.lines import legible_interval, source_ink, surface_ink
+from contourtools.pictures.ink import legible_interval, source_ink, surface_ink
 from contourtools.pictures.pixels import blocks
 from contourtools.pictures.relief import lighting, shaded
 from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS, Limits, Painter, layer_theme
@@ -50,7 +50,8 @@ def render(
     theme = _theme(grid, show, reference, over)
     ground = grid if over is None else over
     require_memory(ground.shape[0] * int(zoom), ground.shape[1] * int(zoom), _BYTES_A_PIXEL, "use a smaller zoom")
-    painter, light = Painter(zoom, limits), partial(lighting, ground, zoom, azimuth, exaggeration)
+    painter = Painter(zoom, limits)
+    light = partial(lighting, ground, zoom, azimuth, exaggeration)
     if over is not None:
         picture, opaque = _layer_over(grid, over, theme, painter, light)
     elif theme in OF_LAYERS:
@@ -106,7 +107,7 @@ def _heights(grid: Grid, theme: str, reference: Grid | None, painter: Painter, l
 
 
 def _layer_over(layer: Grid, dem: Grid, theme: str, painter: Painter, light: Light) -> tuple[Floats, Mask]:
-    """Where the layer is void, the relief is plain grey."""
+    """A layer on a DEM's relief, and the cells that are opaque. Where the layer is void, the relief is plain grey."""
     values = resample(layer.replace(kind="classes" if theme == "viewshed" else theme), dem).values
     lit = light()
     if theme in ("mask", "viewshed"):
@@ -114,7 +115,7 @@ def _layer_over(layer: Grid, dem: Grid, theme: str, painter: Painter, light: Lig
     else:
         picture = shaded(painter.layer(values, theme), lit, 0.6)
     void = blocks(np.isnan(values), painter.zoom)
-    return np.where(void, shaded(colours.LEVEL_GROUND, lit, 0.6), picture), ~np.isnan(dem.values)
+    return np.where(void, shaded(colours.NEUTRAL, lit, 0.6), picture), ~np.isnan(dem.values)
 
 
 def _ink(grid: Grid, contours: bool, interval: float | None, zoom: int) -> Floats:

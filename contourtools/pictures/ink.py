@@ -3,14 +3,20 @@
 import numpy as np
 
 from contourtools.core.arrays import Array, Doubles, Floats
-from contourtools.core.contours import Contours
+from contourtools.core.contours import Contours, Polylines
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, require_vectors, source_heights
 from contourtools.lines.intervals import base_level, interval_of, round_step
-from contourtools.lines.polylines import segments
+from contourtools.lines.polylines import clipped, segments
 from contourtools.pictures.pixels import blocks, extremes, percentile, smoothly
 
-_LIGHT, _HEAVY = 0.5, 0.95
+_LIGHT, _HEAVY = 0.5, 0.95  # the widths of lines, in pixels
+_BOLD = 1.5  # that of source contours among the surface's own
+_CELL_INK = 0.8  # a line of whole cells is wide, so it is drawn paler
+_SPOT_AREA = 4.0  # pixels
+_LEAST_GAP = 4  # pixels between contours at a legible interval
+_FEWEST_LEVELS, _MOST_LEVELS = 5, 50  # about, at a legible interval
+_MARGIN = 2  # pixels round the canvas, so that no dot needs a check of its bounds
 _DOT_SPACING = 0.5  # pixels
 _SEGMENTS = 1 << 16  # drawn at a time
 
@@ -21,9 +27,9 @@ def source_ink(grid: Grid, zoom: int, *, bold: bool = False) -> Floats:
     interval = None if bold else interval_of(grid)
     if grid.contours and len(grid.contours.lines):
         weights = _weights(grid.contours.heights, interval) if interval else np.ones(len(grid.contours.lines))
-        return _vector_ink(grid, grid.contours, weights * (1.5 if bold else 1), zoom)
+        return vector_ink(grid, grid.contours.lines, weights * (_BOLD if bold else 1), zoom, grid.contours.spots)
     heights = source_heights(grid)
-    ink = 0.8 * (_weights(heights, interval) if interval else _HEAVY)
+    ink = _CELL_INK * (_weights(heights, interval) if interval else _HEAVY)
     return blocks(np.where(np.isnan(heights), 0, ink).astype(np.float32), zoom)
 
 
@@ -31,9 +37,9 @@ def surface_ink(grid: Grid, zoom: int, interval: float, *, plain: bool = False) 
     """The surface's own contours. Each crossing between two pixels is shared by them, which smooths the line."""
     base = base_level(grid, interval)
     levels = (smoothly(grid.values, zoom).astype(np.float64) - base) / interval
-    bands, ink = np.floor(levels), np.zeros((2, *levels.shape), np.float32)
-    for level, band, share in ((levels, bands, ink[0]), (levels.T, bands.T, ink[1].T)):
-        rows, columns = np.nonzero(np.abs(np.diff(band)) > 0)
+    ink = np.zeros((2, *levels.shape), np.float32)
+    for level, share in ((levels, ink[0]), (levels.T, ink[1].T)):
+        rows, columns = np.nonzero(np.abs(np.diff(np.floor(level))) > 0)
         first, second = level[rows, columns], level[rows, columns + 1]
         crossed = np.floor(np.maximum(first, second))
         along = np.clip((crossed - first) / (second - first), 0, 1)
@@ -47,42 +53,35 @@ def legible_interval(grid: Grid, zoom: int) -> float:
     """A round interval whose contours stay some pixels apart on all but the steepest ground."""
     low, high = extremes(grid.values)
     rise = max(percentile(np.abs(np.diff(grid.values, axis=axis)), 90) for axis in (0, 1))
-    interval = round_step(max(min(4 * rise / zoom, (high - low) / 5), (high - low) / 50) or 1.0)
+    wanted = np.clip(_LEAST_GAP * rise / zoom, (high - low) / _MOST_LEVELS, (high - low) / _FEWEST_LEVELS)
+    interval = round_step(float(wanted) or 1.0)
     log.info(f"drawing contours at an interval of {interval:g}")
     return interval
 
 
-def _weights(heights: Array, interval: float) -> Array:
-    return np.where(np.rint(heights / interval) % 5 == 0, _HEAVY, _LIGHT)
-
-
-def _vector_ink(grid: Grid, contours: Contours, weights: Doubles, zoom: int) -> Floats:
-    """Lines are rows of dots, each shared among four pixels. The canvas has a margin of two pixels all round."""
+def vector_ink(grid: Grid, lines: Polylines, widths: Doubles, zoom: int, spots: Doubles | None = None) -> Floats:
+    """Lines of these widths in pixels, and spots, in map coordinates. A line is drawn as a row of soft dots."""
+    canvas = np.zeros(np.multiply(grid.shape, zoom) + 2 * _MARGIN)
+    far = np.array(canvas.shape) - 1.5
 
     def on_canvas(points: Doubles) -> Doubles:
-        return (np.array(grid.georeference.to_grid(points[:, 0], points[:, 1])) + 0.5) * zoom + 1.5
+        return (np.column_stack(grid.georeference.to_grid(*points.T[:2])) + 0.5) * zoom + (_MARGIN - 0.5)
 
-    canvas = np.zeros((grid.shape[0] * zoom + 4, grid.shape[1] * zoom + 4))
-    far = np.array(canvas.shape)[:, None] - 1.5
-    vertices, (firsts, lines) = on_canvas(contours.lines.vertices), segments(contours.lines)
+    shown = clipped(Contours(lines=Polylines(on_canvas(lines.vertices), lines.starts), heights=widths), (0, 0, *far))
+    vertices = shown.lines.vertices.clip(0, far).T  # a cut from far away may be rounded to just outside
+    firsts, owners = segments(shown.lines)
     for start in range(0, len(firsts), _SEGMENTS):
-        first, line = firsts[start : start + _SEGMENTS], lines[start : start + _SEGMENTS]
-        _stroke(canvas, *_clipped(vertices[:, first], vertices[:, first + 1], far), weights[line])
-    spots = on_canvas(contours.spots)
-    spots = spots[:, ((spots >= 0) & (spots <= far)).all(axis=0)]
-    _dot(canvas, spots, np.full(spots.shape[1], 4.0))
-    return np.minimum(canvas[2:-2, 2:-2], 1).astype(np.float32)
+        first, line = firsts[start : start + _SEGMENTS], owners[start : start + _SEGMENTS]
+        _stroke(canvas, vertices[:, first], vertices[:, first + 1] - vertices[:, first], shown.heights[line])
+    if spots is not None:
+        points = on_canvas(spots)
+        points = points[((points >= 0) & (points <= far)).all(axis=1)]
+        _dot(canvas, points.T, np.full(len(points), _SPOT_AREA))
+    return np.minimum(canvas[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN], 1).astype(np.float32)
 
 
-def _clipped(start: Doubles, end: Doubles, far: Doubles) -> tuple[Doubles, Doubles]:
-    """The part of each segment between 0 and `far`, as a start and a span. One that misses has no span."""
-    span = end - start
-    divisor = np.where(np.abs(span) < 1e-9, 1e-9, span)
-    near_side, far_side = -start / divisor, (far - start) / divisor
-    enters = np.clip(np.minimum(near_side, far_side).max(axis=0), 0, 1)
-    leaves = np.clip(np.maximum(near_side, far_side).min(axis=0), enters, 1)
-    first, last = np.clip(start + enters * span, 0, far), np.clip(start + leaves * span, 0, far)
-    return first, last - first
+def _weights(heights: Array, interval: float) -> Array:
+    return np.where(np.rint(heights / interval) % 5 == 0, _HEAVY, _LIGHT)
 
 
 def _stroke(canvas: Doubles, start: Doubles, span: Doubles, weights: Doubles) -> None:
@@ -94,6 +93,7 @@ def _stroke(canvas: Doubles, start: Doubles, span: Doubles, weights: Doubles) ->
 
 
 def _dot(canvas: Doubles, points: Doubles, amounts: Doubles) -> None:
+    """Share each amount of ink among the four pixels round its point."""
     (down, across), (row, column) = np.modf(points)
     corner = (row * canvas.shape[1] + column).astype(np.int64)
     for offset, share in ((0, 1 - down), (canvas.shape[1], down)):
