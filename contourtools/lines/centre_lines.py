@@ -11,7 +11,9 @@ from contourtools.lines import polylines
 from contourtools.lines.intervals import has_contours
 from contourtools.lines.vectorising import contours_of
 
-_THICK_SHARE, _TOUCHING_SHARE = 0.5, 0.15  # of a picture's cells
+FRAGMENT = 40  # cells: a shorter open line in a picture may be a scrap of merged contours, whose label means nothing
+_THICK_SHARE = 0.5  # of a picture's marked cells: more than this lie in level squares, if its lines are thick
+_TOUCHING_SHARE = 0.15  # and fewer than this touch another height
 _MOST_LOOSE = 2  # cells on no line for each on one; with more, neighbours share a height only by chance
 _MOST_PEELS = 12  # cells from each side of a line; what is still solid after that is level ground
 _SMOOTHING_PASSES = 5  # enough to take out the steps of a line of cells, and too few to round a real bend
@@ -24,19 +26,19 @@ def centre_lines(picture: Grid) -> tuple[Contours, Doubles]:
     Those are rows of x, y and height. They lie where contours crowd together, and are only roughly true.
     A grid that is no contour map, such as scattered points or a DEM with voids, is all spot heights.
     """
-    place = picture.georeference
+    georeference = picture.georeference
     heights = np.pad(source_heights(picture), 1, constant_values=np.nan)
     if _has_thick_lines(heights):
         _thin(heights)
-    thin = Grid(heights[1:-1, 1:-1], place, interval=picture.interval)
+    thin = Grid(heights[1:-1, 1:-1], georeference, interval=picture.interval)
     if not has_contours(thin):
         return _as_spots(picture)
     contours = contours_of(thin)
     if len(contours.spots) > _MOST_LOOSE * len(contours.lines.vertices):
         return _as_spots(picture)
-    rows, columns = (np.rint(axis).astype(np.int64) + 1 for axis in place.to_grid(*contours.spots.T[:2]))
+    rows, columns = (np.rint(axis).astype(np.int64) + 1 for axis in georeference.to_grid(*contours.spots.T[:2]))
     is_alone = np.all([np.isnan(heights[rows + down, columns + across]) for down, across in _RING], axis=0)
-    lines = _smoothed(contours.lines, np.array([place.cell_width, place.cell_height]) * 0.49)
+    lines = _smoothed(contours.lines, np.array([georeference.cell_width, georeference.cell_height]) * 0.49)
     return replace(contours, lines=lines, spots=contours.spots[is_alone]), contours.spots[~is_alone]
 
 
@@ -59,7 +61,8 @@ def _has_thick_lines(heights: Floats) -> bool:
 
 def _thin(heights: Floats) -> None:
     """Peel each line down to its middle, in place, by the rule of Guo and Hall (1989). The border must be empty."""
-    flat, cells = heights.reshape(-1), np.flatnonzero(~np.isnan(heights))
+    flat = heights.reshape(-1)
+    cells = np.flatnonzero(~np.isnan(heights))
     steps = np.array(_RING) @ (heights.shape[1], 1)
     for half_turns in range(2 * _MOST_PEELS):
         spare = _are_spare(np.array([flat[cells + step] == flat[cells] for step in np.roll(steps, 4 * half_turns)]))
@@ -79,7 +82,8 @@ def _are_spare(ring: Mask) -> Mask:
 
 def _smoothed(lines: Polylines, most: Doubles) -> Polylines:
     """Lines without their steps. No vertex moves further than `most` in x and y, and the ends of open lines stay."""
-    firsts, lasts, is_ring = lines.starts[:-1], lines.starts[1:] - 1, polylines.is_closed(lines)
+    firsts, lasts = lines.starts[:-1], lines.starts[1:] - 1
+    is_ring = polylines.is_closed(lines)
     before, after = np.arange(len(lines.vertices)) - 1, np.arange(len(lines.vertices)) + 1
     for ends in (firsts, lasts):
         before[ends] = np.where(is_ring, lasts - 1, ends)

@@ -13,7 +13,8 @@ _LEVELS_IN_A_GAP = 3  # from each end of it: enough to show that something is mi
 
 def are_regular(lines: JoinedLines, interval: float) -> Mask:
     """The lines that are a whole number of intervals from most others; all, if the map has no such rule."""
-    steps, weights = lines.low / interval, np.sqrt(np.diff(lines.lines.starts))
+    steps = lines.low / interval
+    weights = np.sqrt(np.diff(lines.lines.starts))
     phases = np.round(steps % 1 / _SLACK).astype(np.int64) % round(1 / _SLACK)
     base = np.bincount(phases, weights).argmax() * _SLACK
     regular = np.abs((steps - base + 0.5) % 1 - 0.5) <= _SLACK

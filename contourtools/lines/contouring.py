@@ -47,10 +47,8 @@ def as_grid(contours: Contours, source: Grid) -> Grid:
 def _at_levels(contours: Contours, interval: float | None, base: float, levels: Sequence[float] | None) -> Contours:
     heights = contours.heights
     if levels is not None:
-        chosen, interval = (
-            np.isin(heights.astype(np.float32), np.array(levels, np.float32)),
-            usual_step(np.array(levels)),
-        )
+        chosen = np.isin(heights.astype(np.float32), np.array(levels, np.float32))
+        interval = usual_step(np.array(levels))
     elif interval := interval or (contours.interval if base else None):
         chosen = np.abs((heights - base + interval / 2) % interval - interval / 2) < 1e-3 * interval
     else:

@@ -13,8 +13,9 @@ from contourtools.runtime.threads import in_parallel
 
 # Lines are moved by a hair, so that none passes exactly through a centre, and those that end on the outermost
 # centres reach past them.
-_STRETCH, _SHIFT = 1e-6, (1.3e-7, 0.7e-7)
-_SCREEN = 3  # contours
+_STRETCH = 1e-6
+_SHIFT = (1.3e-7, 0.7e-7)
+_SCREEN = 3  # contours that a ray must cross before what lies beyond stops mattering
 _SCREENED_SHARE = 0.9  # a few rays always run along a valley or a lake, between contours that screen them from the side
 _RAY_SPACING = 4  # cells
 
@@ -56,10 +57,8 @@ def screening_distances(
     """
     rows, columns = (-(-count // _RAY_SPACING) for count in shape)
     tall, wide = shape[0] / rows, shape[1] / columns
-    place = replace(
-        georeference, cell_width=georeference.cell_width * wide, cell_height=georeference.cell_height * tall
-    )
-    across, down = crossings_of(contours, place, (rows, columns))
+    width, height = georeference.cell_width * wide, georeference.cell_height * tall
+    across, down = crossings_of(contours, replace(georeference, cell_width=width, cell_height=height), (rows, columns))
     rays = [
         (down.tracks, tall * (-0.5 - down.positions), columns),
         (down.tracks, tall * (down.positions + 0.5 - rows), columns),
@@ -89,15 +88,13 @@ def _cross(contours: Contours, across: Doubles, along: Doubles, count: int, hand
     order = np.argsort(keys)
     is_new = np.diff(keys[order], prepend=-np.inf) > 1e-8
     kept, repeats = np.flatnonzero(is_new), np.flatnonzero(~is_new)
-    heights, courses = contours.heights.astype(np.float32)[lines][order], (2 * lines + onward)[order]
+    heights = contours.heights.astype(np.float32)[lines][order]
+    courses = (2 * lines + onward)[order]
     low, high, course = heights[kept], heights[kept], courses[kept]
-    for extreme, merged, values in (
-        (np.minimum, low, heights),
-        (np.maximum, high, heights),
-        (np.minimum, course, courses),
-    ):
-        extreme.at(merged, np.searchsorted(kept, repeats) - 1, values[repeats])
+    owners = np.searchsorted(kept, repeats) - 1
+    np.minimum.at(low, owners, heights[repeats])
+    np.maximum.at(high, owners, heights[repeats])
+    np.minimum.at(course, owners, courses[repeats])
     left_ahead = np.where(course & 1, np.int8(handedness), np.int8(-handedness))
-    return Crossings(
-        np.searchsorted(kept, first), tracks[kept], positions[order[kept]], low, high, course >> 1, left_ahead
-    )
+    first = np.searchsorted(kept, first)
+    return Crossings(first, tracks[kept], positions[order[kept]], low, high, course >> 1, left_ahead)

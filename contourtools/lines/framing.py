@@ -17,9 +17,15 @@ Bounds = tuple[float, float, float, float]
 _METHOD_BYTES = 150  # what the surface methods may need for each cell
 _TOO_LARGE = "give a larger --cell or smaller --bounds, or work in tiles with batch --tile-size"
 _SLACK = 1e-6  # of a cell
+_CELLS_A_SHEET = 1250  # to a side, which gives a USGS quad its usual 10 m
+_CELLS_A_SPACING = 6  # from one contour to the next: fewer merge lines on steep ground, and more only cost time
+_CELLS_A_SPOT = 4  # from one spot height to the next
+_MOST_CELLS = 3000  # to a side
+_FEWEST_CELLS = 300  # to a side, and a third of that for spot heights alone
 
 
 def check_frame(cell: float | None, bounds: Bounds | None, *, like: bool) -> None:
+    """Refuse options that do not give a grid's frame: its cell size and bounds."""
     if like and (cell is not None or bounds is not None):
         raise UsageError("--like sets both the cell and the bounds, so give it without --cell and --bounds")
     require_positive("the cell size", cell)
@@ -30,7 +36,7 @@ def check_frame(cell: float | None, bounds: Bounds | None, *, like: bool) -> Non
 
 
 def frame(contours: Contours, cell: float | None, bounds: Bounds | None) -> tuple[Georeference, tuple[int, int]]:
-    """The place and shape of the grid. Bounds that are not a whole number of cells grow to the east and south."""
+    """The georeference and shape of the grid. Bounds grow to the east and south, to a whole number of cells."""
     cell = cell or _sensible_cell(contours, extent(contours) if bounds is None else bounds)
     west, south, east, north = _snapped(contours, cell) if bounds is None else map(float, bounds)
     rows, columns = (max(1, math.ceil(min(side / cell, 1e18) - _SLACK)) for side in (north - south, east - west))
@@ -69,15 +75,16 @@ def _snapped(contours: Contours, cell: float) -> Bounds:
 
 
 def _sensible_cell(contours: Contours, window: Bounds) -> float:
-    """A round size: about 1,250 cells to the side of a map sheet, or else six from one contour to the next."""
+    """A round size that suits the map sheet, or else the spacing of the data."""
     if len(contours.neatlines):
         sheets = polylines.boxes(contours.neatlines)
-        return _round_size(max(_side(sheet) for sheet in sheets.tolist()) / 1250)
+        return _round_size(max(_side(sheet) for sheet in sheets.tolist()) / _CELLS_A_SHEET)
     side, whole = _side(window), _side(extent(contours))
     if not len(contours.lines):
-        return _round_size(min(max(whole / math.sqrt(len(contours.spots)) / 4, side / 3000), side / 100))
+        spacing = whole / math.sqrt(len(contours.spots))
+        return _round_size(min(max(spacing / _CELLS_A_SPOT, side / _MOST_CELLS), side / (_FEWEST_CELLS / 3)))
     spacing = whole * whole / float(polylines.lengths(contours.lines).sum())
-    return _round_size(min(max(spacing / 6, side / 3000), side / 300))
+    return _round_size(min(max(spacing / _CELLS_A_SPACING, side / _MOST_CELLS), side / _FEWEST_CELLS))
 
 
 def _side(box: Bounds) -> float:

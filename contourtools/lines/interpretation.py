@@ -17,7 +17,8 @@ from contourtools.lines.joining import JoinedLines
 from contourtools.lines.uphill import Slopes
 
 _SOUND = 0.2  # the most discord of a line that can be relied on
-_LEAST_RING, _LEAST_LINE = 0.5, 4.0  # contour spacings: a shorter line may be all that is drawn of it on a cliff
+_LEAST_LINE = 4.0  # contour spacings: a shorter line may be all that is drawn of it on a cliff
+_LEAST_RING = 0.5  # likewise for a ring
 _INDEX_STEP = 5  # levels from one index contour to the next, which is the most that a map skips on a cliff
 _STRAY = 0.5  # of its band: how far outside it a height must be to contradict the contours
 

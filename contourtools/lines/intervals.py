@@ -26,7 +26,8 @@ def base_level(grid: Grid, interval: float) -> float:
     levels, weights = _levels(grid)
     if not len(levels):
         return 0.0
-    level, tolerance = float(levels[weights.argmax()]), _rounding_error(levels)
+    level = float(levels[weights.argmax()])
+    tolerance = _rounding_error(levels)
     step = interval_of(grid) or interval
     return 0.0 if abs(math.remainder(level, step)) <= tolerance else _simplest(level % step, tolerance)
 
@@ -86,7 +87,7 @@ def _levels(grid: Grid) -> tuple[Doubles, Array]:
 
 
 def commonest_step(levels: Doubles, weights: Array) -> float | None:
-    """Each pair of levels votes for its difference, with the weight of the lesser.
+    """The interval that some levels show. Each pair votes for its difference, with the weight of the lesser.
 
     Multiples of the interval do nearly as well as the interval, so the smallest step with half the best vote wins.
     """
@@ -94,8 +95,10 @@ def commonest_step(levels: Doubles, weights: Array) -> float | None:
         return None
     kept = np.sort(np.argsort(weights, kind="stable")[-_MOST_LEVELS:])
     lower, upper = (kept[index] for index in np.triu_indices(len(kept), 1))
-    steps, votes = levels[upper] - levels[lower], np.minimum(weights[lower], weights[upper])
-    order, tolerance = np.argsort(steps), _rounding_error(levels)
+    steps = levels[upper] - levels[lower]
+    votes = np.minimum(weights[lower], weights[upper])
+    order = np.argsort(steps)
+    tolerance = _rounding_error(levels)
     steps, votes = steps[order], votes[order]
     group = np.cumsum(np.diff(steps, prepend=steps[0]) > tolerance)
     totals = np.bincount(group, votes)

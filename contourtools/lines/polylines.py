@@ -48,7 +48,8 @@ def select(contours: Contours, chosen: Indices) -> Contours:
 
 def clipped(contours: Contours, bounds: tuple[float, float, float, float]) -> Contours:
     """The same map with its lines cut off where they leave a box, given as west, south, east and north."""
-    vertices, least, greatest = contours.lines.vertices, np.array(bounds[:2]), np.array(bounds[2:])
+    vertices = contours.lines.vertices
+    least, greatest = np.array(bounds[:2]), np.array(bounds[2:])
     if all(
         low <= axis.min(initial=low) and axis.max(initial=high) <= high
         for low, high, axis in zip(least, greatest, vertices.T, strict=True)

@@ -43,7 +43,7 @@ def _sorted_plain(lines: Polylines) -> Polylines:
 
 
 def _sorted_water(water: Water) -> Water:
-    """Lakes are numbered in the order of their boxes."""
+    """The same water, sorted, with the lakes numbered in the order of their boxes."""
     if not water:
         return water
     corners = polylines.lake_boxes(water) * [1, 1, -1, -1]
@@ -61,7 +61,8 @@ def _sorted_spots(spots: Doubles) -> Doubles:
 def _sorted(lines: Polylines, heights: Doubles, flags: Array) -> tuple[Polylines, Indices, Array]:
     """The distinct lines in order of height and then of their bytes; which they were; and their flags."""
     lines = polylines.without_repeats(lines)
-    points, starts = polylines.as_points(lines.vertices) + 0.0, lines.starts
+    points = polylines.as_points(lines.vertices) + 0.0
+    starts = lines.starts
     real = np.flatnonzero(np.diff(starts) > 1)
     firsts, lasts = starts[real], starts[real + 1] - 1
     inward = points[firsts] == points[lasts]  # a ring's direction is told by the neighbours of its first vertex
@@ -72,8 +73,8 @@ def _sorted(lines: Polylines, heights: Doubles, flags: Array) -> tuple[Polylines
     ]
     keys = list(zip(heights[real].tolist(), shapes, strict=True))
     order = sorted(range(len(keys)), key=keys.__getitem__)
-    distinct = [next(same) for _, same in groupby(range(len(order)), lambda place: keys[order[place]])]
-    kept = [order[place] for place in distinct]
+    distinct = [next(same) for _, same in groupby(range(len(order)), lambda rank: keys[order[rank]])]
+    kept = [order[rank] for rank in distinct]
     vertices = np.frombuffer(b"".join([shapes[line] for line in kept])).reshape(-1, 2)
     merged = np.bitwise_or.reduceat(flags[real[order]], np.array(distinct, np.int64))
     return Polylines(vertices, polylines.starts_of((lasts - firsts + 1)[kept])), real[kept], merged

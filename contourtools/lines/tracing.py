@@ -25,14 +25,40 @@ _BYTES_A_CELL = 48
 def trace_contours(
     grid: Grid, *, interval: float | None = None, base: float = 0.0, levels: Iterable[float] | None = None
 ) -> Contours:
-    """The contours of a surface at `base` plus every multiple of `interval`, or else at the given `levels`.
+    """Trace the contours of a surface.
 
-    The interval defaults to the grid's own, or to a round one that gives 10 to 25 levels. Heights are linear
-    between cell centres, and at a saddle the mean of the four cells says which pair is joined. Lines have the
-    higher ground on their right. They run to the grid's outer edge, and stop at the last centres before a void.
+    Heights are linear between cell centres, and at a saddle the mean of the four cells says which pair is joined.
+    Lines run to the grid's outer edge, and stop at the last centres before a void.
 
     A cell exactly at a level counts as a hair above it, unless no cell is lower, when it counts as a hair below. So
     no level in the grid's range is lost, lines never touch, and a summit at a level gets a tiny ring.
+
+    Parameters
+    ----------
+    grid : Grid
+        The surface.
+    interval : float, optional
+        The step between levels, in the unit of the heights. By default the grid's own, or a round one that gives 10 to
+        25 levels.
+    base : float
+        A level from which the steps count.
+    levels : iterable of float, optional
+        The heights to trace, in place of `interval` and `base`.
+
+    Returns
+    -------
+    Contours
+        Lines in map coordinates, with the higher ground on their right.
+
+    Raises
+    ------
+    DataError
+        If there would be too many levels or vertices.
+
+    Examples
+    --------
+    >>> ct.trace_contours(ct.Grid([[1, 12, 23], [1, 12, 23]]), interval=10).heights.tolist()
+    [10.0, 20.0]
     """
     require_heights(grid)
     check_levels(interval, base, levels is not None)
@@ -104,16 +130,15 @@ def _march(values: Floats, heights: Doubles, lowest: float) -> tuple[Doubles, In
     padded = np.pad(values, 1, mode="edge")
     bands = _bands(padded, levels, lowest)
     first, count = _number_vertices(bands)
-    at, level, following = np.zeros((count, 2)), np.zeros(count, np.int32), np.full(count, -1)
+    at = np.zeros((count, 2))
+    level = np.zeros(count, np.int32)
+    following = np.full(count, -1)
     nudge = _NUDGE * (float(np.diff(heights).min()) if len(heights) > 1 else 1.0)
     nudge = max(nudge, 1e-12 * float(np.abs(heights).max(initial=0)))
     kernel.march(padded, bands, first, levels.astype(np.float64), nudge, at, level, following)
     order, starts = _lines(following)
-    return (
-        np.clip(at.take(order, axis=0) - 1, -0.5, np.array(values.shape[::-1]) - 0.5),
-        starts,
-        level[order[starts[:-1]]],
-    )
+    vertices = np.clip(at.take(order, axis=0) - 1, -0.5, np.array(values.shape[::-1]) - 0.5)
+    return vertices, starts, level[order[starts[:-1]]]
 
 
 def _bands(values: Floats, levels: Floats, lowest: float) -> Array:

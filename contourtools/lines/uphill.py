@@ -35,8 +35,10 @@ class _Choice(NamedTuple):
 
 
 class Slopes:
-    """`low` and `high` are each line's levels by number. `uphill`, and for a ring `inside`, are 0 for its left
-    side and 1 for its right.
+    """The level and the uphill side of every line, which `mend` may change.
+
+    `low` and `high` are each line's levels by number. `uphill`, and for a ring `inside`, are 0 for its left side and 1
+    for its right.
     """
 
     def __init__(self, lines: JoinedLines, facings: Facings, levels: Doubles, spot_votes: Doubles) -> None:
@@ -71,6 +73,7 @@ class Slopes:
         return np.where(is_clear, -rights, 0).astype(np.int8)
 
     def bands(self, sides: Indices, turned: int = 0) -> Indices:
+        """The band that each of these sides faces; or would, were its line `turned` round."""
         line = sides >> 1
         return np.where(sides & 1 == self.uphill[line] ^ turned, self.high[line], self.low[line] - 1)
 
@@ -118,7 +121,8 @@ class Slopes:
         A side that faces the next level up is uphill. Sides that face their own level are alike.
         """
         side, other, weight = self.facings
-        line, beyond, rises = side >> 1, other >> 1, self._rises()
+        line, beyond = side >> 1, other >> 1
+        rises = self._rises()
         sign, other_sign = 2 * (side & 1) - 1, 2 * (other & 1) - 1
         votes = np.sign(rises) * np.where(abs(rises) > 1, _FAR_VOTE, 1)
         direct = np.bincount(line, weight * sign * votes, len(self.low)) + self._bias[:, 0] - self._bias[:, 1]
@@ -183,7 +187,8 @@ class Slopes:
         """Two rows: what each of some lines costs as it is, and turned round."""
         counts = self._first[lines + 1] - self._first[lines]
         side, other, weight = self.facings.take(polylines.runs(self._first[lines], counts))
-        owners, seen = np.repeat(np.arange(len(lines)), counts), self.bands(other)
+        owners = np.repeat(np.arange(len(lines)), counts)
+        seen = self.bands(other)
         return np.array(
             [
                 np.bincount(owners, weight * (self.bands(side, turned) != seen), len(lines))

@@ -10,10 +10,32 @@ from contourtools.lines.intervals import interval_of
 
 
 def contours_of(grid: Grid) -> Contours:
-    """The source vectors of a grid if it has them, or else its observed cells as lines and spot heights.
+    """Get the source vectors of a grid, or if it has none, make lines and spot heights of its observed cells.
 
-    Neighbouring cells of one height are strung together through their centres. Lines end where they branch, rings
-    are closed, and a cell with no neighbour of its own height is a spot height.
+    Neighbouring cells of one height are joined through their centres. Lines end where they branch, rings are closed,
+    and a cell with no neighbour of its own height is a spot height.
+
+    Parameters
+    ----------
+    grid : Grid
+        A grid of contours, or a surface that was made from one.
+
+    Returns
+    -------
+    Contours
+        In map coordinates.
+
+    Raises
+    ------
+    DataError
+        If the grid does not hold heights.
+
+    Examples
+    --------
+    >>> lines = np.full((9, 9), np.nan)
+    >>> lines[:, ::4] = [10, 20, 30]
+    >>> ct.contours_of(ct.Grid(lines)).heights.tolist()
+    [10.0, 20.0, 30.0]
     """
     require_heights(grid)
     if grid.contours is not None:
@@ -21,7 +43,7 @@ def contours_of(grid: Grid) -> Contours:
     heights = np.pad(source_heights(grid), 1, constant_values=np.nan)
     observed = np.flatnonzero(~np.isnan(heights))
     links = _links(heights, observed)
-    cells, starts = _strung(links)
+    cells, starts = _chained(links)
     alone = observed[np.isin(observed, links, invert=True, kind="table")]  # setdiff1d would import numpy.ma
 
     def points(cells: Indices) -> list[Doubles]:
@@ -41,14 +63,15 @@ def contours_of(grid: Grid) -> Contours:
 
 def _links(heights: Floats, cells: Indices) -> Indices:
     """Pairs of neighbours of one height. A diagonal counts only where no way leads round its corner."""
-    flat, south = heights.reshape(-1), heights.shape[1]
+    flat = heights.reshape(-1)
+    south = heights.shape[1]
     same = {step: flat[cells + step] == flat[cells] for step in (-1, 1, south - 1, south, south + 1)}
     linked = {1: same[1], south: same[south]}
     linked |= {south + side: same[south + side] & ~same[south] & ~same[side] for side in (-1, 1)}
     return np.vstack([np.column_stack([cells[where], cells[where] + step]) for step, where in linked.items()])
 
 
-def _strung(links: Indices) -> tuple[Indices, Indices]:
+def _chained(links: Indices) -> tuple[Indices, Indices]:
     """The cells of each chain of links in order, and where each chain starts."""
     order, backward, starts = polylines.chains(links)
     entered, left = links[order, backward.astype(int)], links[order, 1 - backward]

@@ -56,12 +56,15 @@ class _Pins(NamedTuple):
 
 def bands_of(vetted: VettedMap) -> Bands:
     """The band of every cell of a map's grid."""
-    observations, levels = vetted.observations, vetted.levels
+    observations = vetted.observations
+    levels = vetted.levels
     rows, columns = _pins(vetted)
-    least, greatest = np.fmin(rows.least, columns.least), np.fmax(rows.greatest, columns.greatest)
+    least = np.fmin(rows.least, columns.least)
+    greatest = np.fmax(rows.greatest, columns.greatest)
     pinned = ~np.isnan(least)
     if not pinned.any():
-        unbounded, nothing = np.full(pinned.shape, np.inf, np.float32), np.zeros(pinned.shape, np.float32)
+        unbounded = np.full(pinned.shape, np.inf, np.float32)
+        nothing = np.zeros(pinned.shape, np.float32)
         return Bands(-unbounded, unbounded, nothing, nothing, pinned)
     middle, is_closed = _closed_middles(least, greatest, rows.is_cut, columns.is_cut, observations.cells(Role.OUTSIDE))
     slack = np.zeros_like(middle)
@@ -77,10 +80,11 @@ def bands_of(vetted: VettedMap) -> Bands:
 
 
 def firm_bands(bands: Bands, levels: Doubles) -> Bands:
-    """The bands, with their bounds exactly at two levels wherever the slack is slight. These may jump at no line."""
+    """Move the bounds exactly to two levels wherever the slack is slight. The new bounds may jump between cells."""
     if not bands.slack.any():
         return bands
-    is_firm, lower = bands.slack < _SLIGHT, np.floor(bands.middle)
+    is_firm = bands.slack < _SLIGHT
+    lower = np.floor(bands.middle)
     low = np.where(is_firm, heights_of(lower, levels), bands.low)
     high = np.where(is_firm, heights_of(lower + 1, levels), bands.high)
     return bands._replace(low=low, high=high)
@@ -100,8 +104,9 @@ def heights_of(numbers: Floats, levels: Doubles) -> Floats:
 
 
 def _pins(vetted: VettedMap) -> tuple[_Pins, _Pins]:
-    """Those of the rows, and of the columns. A line with no uphill side pins nothing."""
-    grid, sided = vetted.observations.grid, np.flatnonzero(vetted.uphill)
+    """The pins along the rows, and those along the columns. A line with no uphill side pins nothing."""
+    grid = vetted.observations.grid
+    sided = np.flatnonzero(vetted.uphill)
     if not len(sided):
         nothing = np.full(grid.shape, np.nan, np.float32)
         return (_Pins(nothing, nothing, np.zeros(grid.shape, bool)),) * 2
@@ -112,7 +117,7 @@ def _pins(vetted: VettedMap) -> tuple[_Pins, _Pins]:
 
 
 def _pins_along(crossings: Crossings, shape: tuple[int, int], uphill: Array, levels: Doubles) -> _Pins:
-    """Each cell hears only from the first line to either side of it, and only if that comes before the next cell."""
+    """Pin each cell by the first line to either side of it, if that line comes before the next cell."""
     rising = uphill[crossings.lines] * crossings.left_ahead
     low, high = (nearest_level(levels, heights).astype(np.float32) for heights in (crossings.low, crossings.high))
     below, above = low - 0.5, high + 0.5

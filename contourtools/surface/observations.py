@@ -76,9 +76,9 @@ class Observations:
     @property
     def origin(self) -> tuple[int, int]:
         """The first row and column, counted from the map's own origin. All windows on one lattice count alike."""
-        place = self.grid.georeference
-        cells = np.clip([-place.north / place.cell_height, place.west / place.cell_width], -1e15, 1e15)
-        row, column = np.floor(cells + 0.01).astype(int).tolist()
+        georeference = self.grid.georeference
+        cells = -georeference.north / georeference.cell_height, georeference.west / georeference.cell_width
+        row, column = np.floor(np.clip(cells, -1e15, 1e15) + 0.01).astype(int).tolist()
         return row, column
 
     def cells(self, role: Role) -> Mask:
@@ -92,7 +92,8 @@ class Observations:
     def without(self, cells: Mask) -> "Observations":
         """The same, with some observed cells emptied."""
         nothing = np.float32("nan")
-        roles, heights = np.where(cells, np.uint8(Role.EMPTY), self.roles), np.where(cells, nothing, self.heights)
+        roles = np.where(cells, np.uint8(Role.EMPTY), self.roles)
+        heights = np.where(cells, nothing, self.heights)
         sources = None if self.grid.sources is None else heights[~np.isnan(heights)]
         grid = self.grid.replace(values=np.where(cells, nothing, self.grid.values), roles=roles, sources=sources)
         lowest, highest = value_range(heights)
@@ -124,12 +125,13 @@ def with_surface(grid: Grid, values: Floats, roles: Bytes) -> Grid:
         moved = (observed & (values != grid.values)).any()
         sources = grid.values[observed] if moved else None
     else:
-        moved, sources = not np.array_equal(values[observed], grid.sources), grid.sources
+        moved = not np.array_equal(values[observed], grid.sources)
+        sources = grid.sources
     return grid.replace(values=values, roles=roles, sources=sources if moved else None)
 
 
 def warn_if_derived(grid: Grid) -> None:
-    """For the methods that start again from the contours."""
+    """Warn that a grid's derived lines will be dropped, by a method that starts again from the contours."""
     if grid.roles is not None and (count := np.count_nonzero(grid.roles == Role.DERIVED.value)):
         warn(
             f"this method starts again from the contours, and drops the {count:,} cells of derived lines; "
@@ -144,12 +146,14 @@ def overlaid(under: Floats, over: Floats) -> Floats:
 
 
 def _require_room_for_lines(grid: Grid) -> None:
-    """Methods list where the lines cross each row and column, and a few vertices can cross very many."""
+    """Refuse a map whose lines cross more rows and columns than there is memory to list."""
     if grid.contours is None:
         return
-    (west, south, east, north), place, lines = grid.bounds, grid.georeference, grid.contours.lines
+    west, south, east, north = grid.bounds
+    lines = grid.contours.lines
+    axes = [(west, east, grid.georeference.cell_width), (south, north, grid.georeference.cell_height)]
     crossings = 0.0
-    for axis, (low, high, cell) in enumerate([(west, east, place.cell_width), (south, north, place.cell_height)]):
+    for axis, (low, high, cell) in enumerate(axes):
         steps = np.abs(np.diff(lines.vertices[:, axis].clip(low, high)))
         crossings += (steps.sum() - steps[lines.starts[1:-1] - 1].sum()) / cell
     subject = f"a map whose lines cross {crossings:,.0f} rows and columns"

@@ -32,7 +32,7 @@ class OpenGround(NamedTuple):
 
 
 def open_ground(vetted: VettedMap, bands: Bands) -> OpenGround | None:
-    """None if the lines enclose every cell."""
+    """The membrane that takes over in a map's open ground, or None if the lines enclose every cell."""
     observations = vetted.observations
     if not bands.slack.any():
         return None

@@ -10,14 +10,13 @@ from contourtools.core.contours import Contours, LineFlag
 from contourtools.core.errors import warn_of_each
 from contourtools.core.grid import Grid, Role
 from contourtools.lines import polylines
-from contourtools.lines.centre_lines import centre_lines
+from contourtools.lines.centre_lines import FRAGMENT, centre_lines
 from contourtools.lines.crossings import crossings_of
 from contourtools.lines.framing import Bounds
 from contourtools.lines.interpretation import Interpretation
 from contourtools.lines.joining import Joining, join
 from contourtools.surface.observations import Observations
 
-_FRAGMENT = 40  # cells: a shorter open line in a picture may be a scrap of merged contours, whose label means nothing
 _MANY_LINES = 8  # on a map with fewer, a summit that skips levels is as likely to be meant as to be wrong
 _SUMMIT_SHARE = 0.97  # of its band: on a map with one level, the furthest spot height is all but the top or the bottom
 
@@ -49,10 +48,8 @@ def vet(observations: Observations) -> VettedMap:
     contours = _with_length(polylines.clipped(contours, _neighbourhood(observations.grid)))
     if not len(contours.lines):
         return VettedMap(observations, contours, rough_spots, np.empty(0, bool), np.empty(0, np.int8), np.empty(0))
-    observations = replace(
-        observations,
-        interval=_interval(contours, observations.grid.interval or contours.interval or observations.interval),
-    )
+    stated_interval = observations.grid.interval or contours.interval or observations.interval
+    observations = replace(observations, interval=_interval(contours, stated_interval))
     joining, reading = _interpreted(observations, contours)
     wrong_lines, wrong_spots = _wrong_lines(observations, joining, reading), _wrong_spots(contours.spots, reading)
     if wrong_lines.any() or wrong_spots.any():
@@ -89,19 +86,19 @@ def _interval(contours: Contours, interval: float) -> float:
 def _interpreted(observations: Observations, contours: Contours) -> tuple[Joining, Interpretation]:
     # Lines that coincide are one cliff, whether or not the map calls them carrying contours.
     joining = join(replace(contours, flags=contours.flags | np.uint8(LineFlag.CARRYING)))
-    return joining, Interpretation(
-        joining.joined, contours.spots, observations.interval, _judged(observations, joining)
-    )
+    judged = _judged(observations, joining)
+    return joining, Interpretation(joining.joined, contours.spots, observations.interval, judged)
 
 
 def _judged(observations: Observations, joining: Joining) -> Mask:
     """The joined lines whose labels mean something."""
-    return (np.diff(joining.joined.lines.starts) >= _FRAGMENT) | (observations.grid.contours is not None)
+    return (np.diff(joining.joined.lines.starts) >= FRAGMENT) | (observations.grid.contours is not None)
 
 
 def _wrong_lines(observations: Observations, joining: Joining, reading: Interpretation) -> Mask:
     """For each source line, whether its label contradicts its neighbours."""
-    lines, has_many = joining.joined, len(reading.regular) >= _MANY_LINES
+    lines = joining.joined
+    has_many = len(reading.regular) >= _MANY_LINES
     sure = [label for label in reading.wrong_labels if label.is_sure]
     labels = [label.line for label in sure if label.is_flanked or (has_many and label.is_far)]
     is_wrong = np.zeros(len(lines), bool)
@@ -114,7 +111,7 @@ def _wrong_lines(observations: Observations, joining: Joining, reading: Interpre
 
 
 def _wrong_spots(spots: Doubles, reading: Interpretation) -> Mask:
-    """Those beyond a contour that is in sight. A summit far above its ring is kept, since a map may omit lines."""
+    """The spot heights beyond a contour in sight. A summit far above its ring is kept, as a map may omit lines."""
     is_wrong = reading.spot_limits.forbid(spots[:, 2])
     is_doubtful = reading.spot_limits.contradict(spots[:, 2]) & ~is_wrong
     warn_of_each("left out each spot height that contradicts the contours round it:", _named(spots[is_wrong]))
@@ -133,7 +130,7 @@ def _part(contours: Contours, lines: Mask, spots: Mask) -> Contours:
 
 
 def _without_cells(observations: Observations, wrong: Contours) -> Observations:
-    """The survey with every cell emptied that these lines and spot heights may have marked."""
+    """The observations with every cell emptied that these lines and spot heights may have marked."""
     grid = observations.grid
     points = [np.column_stack(grid.georeference.to_grid(*table.T[:2])) for table in (wrong.lines.vertices, wrong.spots)]
     if len(wrong.lines):

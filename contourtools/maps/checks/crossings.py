@@ -17,7 +17,8 @@ def crossings(joined: JoinedLines) -> list[Fault]:
     """One fault for each pair of lines, at the first place where they meet. Ends that meet are judged elsewhere."""
     first, line = polylines.segments(joined.lines)
     starts, steps = joined.points[first], joined.points[first + 1] - joined.points[first]
-    ends, carrying = polylines.ends(joined.lines), joined.flagged(LineFlag.CARRYING)
+    ends = polylines.ends(joined.lines)
+    carrying = joined.flagged(LineFlag.CARRYING)
     places: dict[tuple[int, int], set[complex]] = {}
     for one, other in _nearby(starts, steps, joined.low[line], joined.high[line]):
         meet, at = _meetings(starts[one], steps[one], starts[other], steps[other])
@@ -28,7 +29,7 @@ def crossings(joined: JoinedLines) -> list[Fault]:
 
 
 def _is_node(ends: Array, other_ends: Array, carrying: Mask) -> bool:
-    """Rings have no real ends, but they do part from a carrying contour at their first vertex."""
+    """Whether two lines really end at a shared end. A ring does only where it parts from a carrying contour."""
     return bool(carrying.any() or (ends[0] != ends[1] and other_ends[0] != other_ends[1]))
 
 
@@ -65,7 +66,7 @@ def _squares(starts: Array, steps: Array) -> tuple[Indices, Indices]:
 def _meetings(a: Array, along_a: Array, b: Array, along_b: Array) -> tuple[Mask, Array]:
     """Which pairs of segments meet, and where. Those that overlap meet in the middle of the overlap."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        start, end = (b - a) / along_a, (b + along_b - a) / along_a  # in a frame where the first runs from 0 to 1
+        start, end = (b - a) / along_a, (b + along_b - a) / along_a  # on axes where the first runs from 0 to 1
         in_line = np.maximum(np.abs(start.imag), np.abs(end.imag)) <= _SLACK
         low, high = np.maximum(np.minimum(start.real, end.real), 0), np.minimum(np.maximum(start.real, end.real), 1)
         share = start.imag / (start.imag - end.imag)

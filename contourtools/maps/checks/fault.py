@@ -7,10 +7,29 @@ ERROR, WARNING = "error", "warning"
 
 @dataclass(frozen=True, order=True)
 class Fault:
-    """`severity` is "error" or "warning". `kind` is "crossing", "label", "mismatch", "step", "dangle" or "spot".
+    """One thing that is wrong with a map, as `check_contours` finds it.
 
-    `x` and `y` are on the line or the spot at fault. `heights` are the labels involved, that of the likely culprit
-    first, and `expected` is the label that would mend it, if there is one.
+    Attributes
+    ----------
+    severity : {"error", "warning"}
+        A warning is something that a sound map may have too.
+    kind : {"crossing", "label", "mismatch", "step", "dangle", "spot"}
+        Which check found it.
+    x, y : float
+        A point on the line or the spot at fault, in map units.
+    heights : tuple of float
+        The labels involved, that of the likely culprit first.
+    message : str
+        The fault in words.
+    expected : float or None
+        The label that would mend it, if there is one.
+
+    Examples
+    --------
+    >>> lines = ct.Polylines.of([[(0, 0), (9, 9)], [(0, 9), (9, 0)]])
+    >>> fault = ct.check_contours(ct.Contours(lines=lines, heights=[10, 20]))[0]
+    >>> fault.kind, fault.x, fault.y
+    ('crossing', 4.5, 4.5)
     """
 
     severity: str

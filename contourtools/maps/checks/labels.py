@@ -14,7 +14,7 @@ _PERCHED = 0.5  # of a hollow's evidence: how much of its own level it must see 
 
 
 def wrong_heights(lines: JoinedLines, spots: Doubles, interval: float, dangles: Array) -> list[Fault]:
-    """Regular contours are judged by each other. Then the rest, and the spot heights, are judged by them."""
+    """The faults of height. Regular contours are judged by each other, and then all else by them."""
     reading = Interpretation(lines, spots, interval)
     middles, heights = lines.middles[~reading.is_regular], lines.low[~reading.is_regular]
     return [
@@ -30,9 +30,8 @@ def _label(lines: JoinedLines, label: WrongLabel) -> Fault:
     """An error, unless the neighbours are themselves in doubt."""
     height = lines.low[label.line]
     message = f"the {height:g} contour is out of step with its neighbours, which make it {label.expected:g}"
-    return fault(
-        ERROR if label.is_sure else WARNING, "label", lines.middles[label.line], [height], message, label.expected
-    )
+    severity = ERROR if label.is_sure else WARNING
+    return fault(severity, "label", lines.middles[label.line], [height], message, label.expected)
 
 
 def _odd_rings(reading: Interpretation) -> list[Fault]:
@@ -45,13 +44,16 @@ def _odd_rings(reading: Interpretation) -> list[Fault]:
     mended = [label.line for label in reading.wrong_labels]
     marked = lines.flagged(LineFlag.DEPRESSION)
     side, other, weight = slopes.facings
-    line, count = side >> 1, len(lines)
+    line = side >> 1
+    count = len(lines)
     innermost = polylines.is_closed(lines.lines) & (slopes.evidence > 0) & marked.any()
     innermost[[*line[side & 1 == slopes.inside[line]], *mended]] = False
     alike = np.bincount(line, weight * (slopes.low[other >> 1] == slopes.low[line]), count)
-    is_hill, faults = slopes.uphill == slopes.inside, []
+    is_hill = slopes.uphill == slopes.inside
+    faults = []
     for ring in np.flatnonzero(innermost & np.where(marked, is_hill, ~is_hill & (alike > _PERCHED * slopes.evidence))):
-        height, expected = lines.low[ring], levels[slopes.low[ring] + (-1 if marked[ring] else 1)]
+        height = lines.low[ring]
+        expected = levels[slopes.low[ring] + (-1 if marked[ring] else 1)]
         oddity = (
             "is marked as a depression, but lies like a hill" if marked[ring] else "is an unmarked hollow on a rise"
         )
@@ -64,12 +66,12 @@ def _steps(reading: Interpretation, dangles: Array) -> list[Fault]:
     """Neighbours that are more than a level apart, though no one label is to blame and neither is a fragment."""
     lines, slopes, levels = reading.regular, reading.slopes, reading.levels
     side, other, weight = slopes.facings
-    lower, upper, sides = side >> 1, other >> 1, np.bincount(side, weight)
+    lower, upper = side >> 1, other >> 1
+    sides = np.bincount(side, weight)
     shorter = np.where(sides[side] < sides[other], side, other)
     whole = ~np.logical_or(*np.isin(polylines.ends(lines.lines), dangles).T)
-    skips = (
-        (slopes.low[upper] > slopes.high[lower] + 1) & (weight >= _STEP_SHARE * sides[shorter]) & whole[shorter >> 1]
-    )
+    are_apart = slopes.low[upper] > slopes.high[lower] + 1
+    skips = are_apart & (weight >= _STEP_SHARE * sides[shorter]) & whole[shorter >> 1]
     faults = []
     for pair in np.flatnonzero(skips):
         low, high = levels[slopes.high[lower[pair]]], levels[slopes.low[upper[pair]]]

@@ -10,8 +10,8 @@ from contourtools.core.contours import Contours, LineFlag
 from contourtools.lines import polylines
 from contourtools.maps.checks.fault import ERROR, WARNING, Fault, fault
 
-# As shares of the mean distance between contours: how near two ends must be to meet, and an end to be at the edge.
-_TOUCHING, _AT_EDGE = 0.02, 0.5
+_TOUCHING = 0.02  # of the mean distance between contours: how near two ends must be to meet
+_AT_EDGE = 0.5  # likewise, how near an end must be to the map's edge to have left the map
 
 
 class _End(NamedTuple):
@@ -22,7 +22,7 @@ class _End(NamedTuple):
 
 
 def line_ends(contours: Contours, spacing: float, resolution: float) -> list[Fault]:
-    """`resolution` is the size of a cell if the lines came from a picture, and otherwise 0."""
+    """The faults at the ends of lines. `resolution` is a picture's cell size, and 0 for true vectors."""
     loose = _unpaired(contours)
     if not loose:
         return []
@@ -37,7 +37,7 @@ def line_ends(contours: Contours, spacing: float, resolution: float) -> list[Fau
 
 
 def _judged(end: _End, other: _End | None, inland: bool) -> Fault | None:
-    """Contours may leave the map side by side or in one carrying contour, but not otherwise at one point."""
+    """An end's fault, if any. Contours may leave the map side by side, but at one point only if they are carried."""
     name = f"the {end.height:g} contour"
     if other:
         if end.height < other.height and (inland or (end.at == other.at and not (end.carried or other.carried))):
@@ -53,7 +53,8 @@ def _judged(end: _End, other: _End | None, inland: bool) -> Fault | None:
 
 def _unpaired(contours: Contours) -> list[_End]:
     """The ends that no line of their height goes on from."""
-    counts, carried = defaultdict[complex, Counter[float]](Counter), set[tuple[complex, float]]()
+    counts = defaultdict[complex, Counter[float]](Counter)
+    carried = set[tuple[complex, float]]()
     for points, height, flags in zip(
         polylines.ends(contours.lines).tolist(), contours.heights.tolist(), contours.flags.tolist(), strict=True
     ):

@@ -1,4 +1,4 @@
-"""What a picture of contours cannot be blamed for: the marks of having been drawn on cells."""
+"""Drops the faults that a picture of contours has only because it was drawn on cells."""
 
 from collections import Counter
 
@@ -7,16 +7,17 @@ import numpy as np
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.grid import Grid, source_heights
 from contourtools.lines import polylines
+from contourtools.lines.centre_lines import FRAGMENT
 from contourtools.maps.checks.fault import Fault
 
 _REACH = 3  # cells around a fault
-_FRAGMENT = 40  # cells: an open line with fewer may be a scrap of merged contours, whose label means nothing
 
 
 def credible(faults: list[Fault], picture: Grid, contours: Contours) -> list[Fault]:
     """Without the faults where contours crowd into shared cells, break into fragments, or close into spurs."""
     heights = np.pad(source_heights(picture), _REACH, constant_values=np.nan)
-    spurs, fragments = _spur_tips(contours.lines), _fragment_middles(contours.lines)
+    spurs = _spur_tips(contours.lines)
+    fragments = _fragment_middles(contours.lines)
 
     def is_credible(fault: Fault) -> bool:
         row, column = map(round, picture.georeference.to_grid(fault.x, fault.y))
@@ -38,6 +39,7 @@ def _spur_tips(lines: Polylines) -> set[complex]:
 
 def _fragment_middles(lines: Polylines) -> set[complex]:
     """The middle of every segment of every fragment, which is where a fault of its label would be put."""
-    points, (first, line) = polylines.as_points(lines.vertices), polylines.segments(lines)
-    first = first[((np.diff(lines.starts) < _FRAGMENT) & ~polylines.is_closed(lines))[line]]
+    points = polylines.as_points(lines.vertices)
+    first, line = polylines.segments(lines)
+    first = first[((np.diff(lines.starts) < FRAGMENT) & ~polylines.is_closed(lines))[line]]
     return set(((points[first] + points[first + 1]) / 2).tolist())

@@ -49,7 +49,10 @@ class _Span(NamedTuple):
 
 
 def correction(estimates: Estimates, origin: tuple[int, int], *, is_picture: bool, block: int = BLOCK) -> Correction:
-    """`origin` is the first row and column, counted from the map's origin, so that overlapping tiles agree."""
+    """Run the network over the whole grid, in blocks, and blend its scales.
+
+    `origin` is the first row and column, counted from the map's origin, so that overlapping tiles agree.
+    """
     remoteness = estimates.to_nearest.copy()
     reaches = _SPACING_REACH * (estimates.to_below + estimates.to_above) + 2
     blurs.box_means(remoteness, np.minimum(reaches, np.float32(max(remoteness.shape))), 2)
@@ -141,7 +144,8 @@ def mirrored(cells: range, count: int) -> Indices:
 def _inputs(estimates: Estimates, rows: range, columns: range, is_picture: bool) -> Floats:
     """The features of a block, as the network takes them."""
     inputs = network.blank(len(rows), len(columns), FEATURES)
-    cells, (row_count, column_count) = network.inside(inputs), estimates.plate.shape
+    cells = network.inside(inputs)
+    row_count, column_count = estimates.plate.shape
     source_columns = mirrored(columns, column_count)
     across = _with_neighbours(source_columns)
 
@@ -163,7 +167,7 @@ def _with_neighbours(cells: Indices) -> slice:
 
 
 def _read_outputs(outputs: Floats, estimates: Estimates, rows: _Span, columns: _Span, found: Correction) -> None:
-    """The network gives a lift, the shares of the way to go to the two other surfaces, and a logarithm of the error."""
+    """Fill a block of `found` from the outputs: a lift, shares of the way to the two other surfaces, and a doubt."""
     row_count, column_count = estimates.plate.shape
     across = range(columns.own.start - 1, columns.own.stop + 1)
     source_columns = mirrored(across, column_count)
@@ -178,9 +182,8 @@ def _read_outputs(outputs: Floats, estimates: Estimates, rows: _Span, columns: _
         unit = estimates.unit[own, columns.own]
         change = LIFT_GAIN * lift + to_linear * linear_lead + to_membrane * membrane_lead
         found.change[own, columns.own] = unit * _blurred(change)
-        found.log_error[own, columns.own] = np.log(unit) + np.minimum(
-            _blurred(doubt) + USUAL_LOG_ERROR, _MOST_LOG_ERROR
-        )
+        log_error = np.minimum(_blurred(doubt) + USUAL_LOG_ERROR, _MOST_LOG_ERROR)
+        found.log_error[own, columns.own] = np.log(unit) + log_error
 
     in_strips(read, rows.own.stop - rows.own.start)
 

@@ -117,7 +117,8 @@ def _reduced_points(observations: Observations, contours: Contours, scale: Scale
 
 def _between_lines(vetted: VettedMap, bands: Bands, extras: Doubles, scale: Scale) -> Estimates:
     """All but the plate. `extras` are points of the spot heights, and of the lines that are off the levels."""
-    observations, levels = vetted.observations, (vetted.levels - scale.datum) / scale.interval
+    observations = vetted.observations
+    levels = (vetted.levels - scale.datum) / scale.interval
     numbers, to_below, to_above, to_nearest = linear_surface(vetted, bands.middle)
     linear = heights_of(numbers, levels)
     estimates = Estimates(
@@ -155,9 +156,8 @@ def _moved_to(
     points: Doubles, estimates: Estimates, observations: Observations, beside_lines: Mask
 ) -> tuple[Estimates, Mask]:
     """The estimates with the linear surface bent to some points, and the bands widened to hold it; and their cells."""
-    estimates = estimates._replace(
-        to_nearest=np.minimum(estimates.to_nearest, _distances_to_points(observations, points))
-    )
+    to_nearest = np.minimum(estimates.to_nearest, _distances_to_points(observations, points))
+    estimates = estimates._replace(to_nearest=to_nearest)
     sampled = Sampled.at(points, observations.grid.shape)
     misses, at_points = sampled.gathered(points[:, 2] - sampled.of(estimates.linear))
     misses[beside_lines] = 0
@@ -178,7 +178,8 @@ def _moved_to(
 
 def _among_spots(observations: Observations, points: Doubles) -> Estimates:
     """All but the plate, the middle and the unit, for a grid that no contour crosses."""
-    shape, heights = observations.grid.shape, points[:, 2]
+    shape = observations.grid.shape
+    heights = points[:, 2]
     at_cells, is_fixed = Sampled.at(points, shape).gathered(heights)
     taut = membrane(at_cells, is_fixed, observations.cell_ratio, _TOLERANCE)
     to_nearest = _distances_to_points(observations, points)
@@ -191,10 +192,11 @@ def _among_spots(observations: Observations, points: Doubles) -> Estimates:
 
 
 def _with_local_unit(estimates: Estimates) -> Estimates:
-    """Spot heights have no levels. Their unit is the interval that would suit the slopes and the spacing about."""
+    """Give spot heights, which have no levels, the interval that would suit the slopes and the spacing about."""
     plate = estimates.plate
     down, across = (np.diff(plate, axis=axis, append=plate.take([-1], axis)) for axis in (0, 1))
-    slopes, spacing = np.hypot(down, across), estimates.to_nearest + 1
+    slopes = np.hypot(down, across)
+    spacing = estimates.to_nearest + 1
     reaches = _SPOT_REACH + 0.5 * estimates.to_nearest
     blurs.box_means(slopes, reaches, 2)
     blurs.box_means(spacing, reaches, 2)
@@ -207,7 +209,7 @@ def _distances_to_points(observations: Observations, points: Doubles) -> Floats:
 
 
 def _guide_springs(estimates: Estimates) -> Floats:
-    """Nothing on a contour, and strongest midway between two.
+    """Springs that tie the plate to the linear surface: none on a contour, and strongest midway between two.
 
     They fall as the fourth power of the contours' spacing, as a plate's stiffness does, so they act alike at every
     scale. They are slack just past the ends of lines.

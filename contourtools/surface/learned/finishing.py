@@ -17,7 +17,8 @@ from contourtools.surface.solver.samples import Sampled
 from contourtools.surface.vetting import VettedMap
 
 _TENSION = 0.002  # curbs the overshoot of a change, and leaves it round for some 20 cells
-_CONTOUR_SPRING, _GROUND_SPRING = 0.3, 1e-6  # a change stops at the next contour, or fades in some 50 cells
+_CONTOUR_SPRING = 0.3  # stops a change at the next contour
+_GROUND_SPRING = 1e-6  # or else fades it in some 50 cells
 _TOLERANCE = 0.01  # of the interval
 _LEEWAY = 3  # cells from a target, within which the ground may leave its band to meet it smoothly
 
@@ -32,9 +33,8 @@ def finished(heights: Floats, vetted: VettedMap, bands: Bands, *, remove_sinks: 
         lakes = Lakes.of(vetted, firm, heights)
         water = water_heights(vetted, firm, heights, lakes)
         targets = np.where(np.isnan(water), targets, water)
-        heights = above_lakes(
-            _bent(heights, targets, observations, bands), ~np.isnan(targets), lakes, observations, firm
-        )
+        heights = _bent(heights, targets, observations, bands)
+        heights = above_lakes(heights, ~np.isnan(targets), lakes, observations, firm)
         still |= lakes.numbers >= 0
     elif still.any():
         heights = _bent(heights, targets, observations, bands)

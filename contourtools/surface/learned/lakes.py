@@ -17,7 +17,7 @@ from contourtools.surface.observations import Observations
 from contourtools.surface.vetting import VettedMap
 
 _SHORE_QUANTILE = 0.15  # a lake lies as low as the lowest of its shore, but the estimate of that is noisy
-_UNSTATED = 2.0**127
+_UNSTATED = 2.0**127  # stands for no level, and unlike NaN equals itself
 _FAR = 1.5  # intervals: a lake's level that is further than this outside the band of its shore cannot be right
 _OFFSHORE = 2  # cells; a contour nearer the shore than this may only be drawn a little out of place
 _FEWEST_DROWNED = 10  # cells of contours under a lake, for a warning
@@ -37,7 +37,7 @@ class Lakes(NamedTuple):
 
     @classmethod
     def of(cls, vetted: VettedMap, bands: Bands, heights: Floats) -> "Lakes":
-        """Lakes that touch are one, unless the map gives them different levels."""
+        """Find the lakes on a surface. Those that touch are one, unless the map gives them different levels."""
         observations = vetted.observations
         stated = _stated_levels(vetted.contours.water, observations.grid.georeference, observations.grid.shape)
         wet = np.isfinite(stated) & ~observations.cells(Role.OUTSIDE)
@@ -45,9 +45,8 @@ class Lakes(NamedTuple):
         shores = wet & (_neighbours(numbers) != numbers).any(0)
         levels, low, high = (_quantiles(grid[shores], numbers[shores], 0.5) for grid in (stated, bands.low, bands.high))
         guesses = _quantiles(heights[shores], numbers[shores], _SHORE_QUANTILE)
-        is_placeholder = (levels == 0) & _rules_out_zero(
-            _quantiles(bands.low[shores], numbers[shores], 0.1), observations
-        )
+        floors = _quantiles(bands.low[shores], numbers[shores], 0.1)
+        is_placeholder = (levels == 0) & _rules_out_zero(floors, observations)
         if is_placeholder.any():
             log.info(f"{is_placeholder.sum():,} lakes have the level 0, far below their contours: taken as unknown")
         known = (levels != _UNSTATED) & ~is_placeholder
@@ -77,17 +76,14 @@ class Lakes(NamedTuple):
         """The level of each chosen lake, and a place on its shore."""
         cells = np.flatnonzero(self.shores)
         firsts = cells[np.unique(self.numbers.take(cells), return_index=True)[1]][chosen]
-        return [
-            f"{level:g} at {place}"
-            for level, place in zip(self.levels[chosen], observations.places(firsts), strict=True)
-        ]
+        places = observations.places(firsts)
+        return [f"{level:g} at {where}" for level, where in zip(self.levels[chosen], places, strict=True)]
 
 
 def _rules_out_zero(floors: Floats, observations: Observations) -> Mask:
     """Whether each lowest bound of a shore is far above 0, or is above it and is a contour that the map draws."""
-    return (floors > _FAR * observations.interval) | (
-        (floors > observations.interval / 2) & (floors >= observations.lowest)
-    )
+    is_drawn_above = (floors > observations.interval / 2) & (floors >= observations.lowest)
+    return (floors > _FAR * observations.interval) | is_drawn_above
 
 
 def _numbered(stated: Floats, wet: Mask) -> Indices:
@@ -104,18 +100,22 @@ def _neighbours(cells: Array) -> Array:
     return np.stack([around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]])
 
 
-def _stated_levels(water: Water, place: Georeference, shape: tuple[int, int]) -> Floats:
-    """Infinity on land. A row is within a lake from each odd crossing of its shores to the next."""
+def _stated_levels(water: Water, georeference: Georeference, shape: tuple[int, int]) -> Floats:
+    """The stated level of each cell's lake, and infinity on land. A row is wet from each odd shore to the next."""
     stated = np.full(shape, np.inf, np.float32)
-    rows, columns = place.to_grid(*water.shores.vertices.T)
+    rows, columns = georeference.to_grid(*water.shores.vertices.T)
     first, positions, lines, _ = regions.cross_rows(rows + 1e-7, columns, water.shores.starts, shape[0])
-    tracks, lakes = np.repeat(np.arange(shape[0]), np.diff(first)), water.lakes[lines]
-    order = np.lexsort((positions, keys := lakes * shape[0] + tracks))
-    keys, edges = keys[order], np.ceil(np.clip(positions[order], 0, shape[1])).astype(np.int64)
+    tracks = np.repeat(np.arange(shape[0]), np.diff(first))
+    lakes = water.lakes[lines]
+    keys = lakes * shape[0] + tracks
+    order = np.lexsort((positions, keys))
+    keys = keys[order]
+    edges = np.ceil(np.clip(positions[order], 0, shape[1])).astype(np.int64)
     entering: Mask = (np.arange(len(keys)) - np.searchsorted(keys, keys)) % 2 == 0
     begins = np.flatnonzero(entering[:-1] & (keys[1:] == keys[:-1]))
     lake, row = np.divmod(keys[begins], shape[0])
-    lengths, levels = edges[begins + 1] - edges[begins], np.nan_to_num(water.levels, nan=_UNSTATED).astype(np.float32)
+    lengths = edges[begins + 1] - edges[begins]
+    levels = np.nan_to_num(water.levels, nan=_UNSTATED).astype(np.float32)
     cells = polylines.runs(row * shape[1] + edges[begins], lengths)
     np.minimum.at(stated.reshape(-1), cells, np.repeat(levels[lake], lengths))
     return stated

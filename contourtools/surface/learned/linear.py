@@ -28,7 +28,8 @@ class Linear(NamedTuple):
 
 def linear_surface(vetted: VettedMap, middle: Floats) -> Linear:
     """Interpolate between the two levels of each cell's band, or blend two bands where its `middle` is between them."""
-    observations, contours = vetted.observations, vetted.contours
+    observations = vetted.observations
+    contours = vetted.contours
     vertices = np.column_stack(observations.grid.georeference.to_grid(*contours.lines.vertices.T))
     firsts, lines = polylines.segments(contours.lines)
     turns = np.where(vetted.is_regular, nearest_level(vetted.levels, contours.heights) % _CYCLE, -1)[lines]

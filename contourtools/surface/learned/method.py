@@ -29,14 +29,65 @@ def dem(grid: Grid, *, plain: bool = False, remove_sinks: bool = False) -> Grid:
 
     Ground that contours enclose stays between them; at gaps and beyond the data the surface goes on smoothly. Lakes
     are level and streams run downhill. A DataWarning names each line or spot height that is left out for
-    contradicting its neighbours. `plain` leaves out the learned correction. `remove_sinks` fills each hollow that no
-    contour, spot height or lake calls for.
+    contradicting its neighbours.
+
+    Parameters
+    ----------
+    grid : Grid
+        Contours and spot heights, as `rasterise` draws them, or any grid whose cells are heights and voids.
+    plain : bool
+        Whether to leave out the learned correction.
+    remove_sinks : bool
+        Whether to fill each hollow that no contour, spot height or lake calls for.
+
+    Returns
+    -------
+    Grid
+        The surface, with a height in every cell that is not outside the map.
+
+    Raises
+    ------
+    DataError
+        If the grid has no heights, has them only along one straight line, or is too large for the memory.
+
+    Examples
+    --------
+    >>> lines = np.full((9, 9), np.nan)
+    >>> lines[:, ::4] = [10, 20, 30]
+    >>> ct.dem(ct.Grid(lines)).values[4, :5].round(1).tolist()
+    [10.0, 12.5, 15.0, 17.5, 20.0]
     """
     return _make(grid, plain=plain, remove_sinks=remove_sinks).surface
 
 
 def dem_with_error(grid: Grid, *, remove_sinks: bool = False) -> tuple[Grid, Grid]:
-    """The surface of `dem`, and each cell's likely error: about two thirds of true errors are smaller."""
+    """Make the surface of `dem`, and estimate its error.
+
+    Parameters
+    ----------
+    grid : Grid
+        Contours and spot heights, as `rasterise` draws them, or any grid whose cells are heights and voids.
+    remove_sinks : bool
+        Whether to fill each hollow that no contour, spot height or lake calls for.
+
+    Returns
+    -------
+    surface : Grid
+        As from `dem`.
+    errors : Grid
+        Each cell's likely error, in the unit of the heights. About two thirds of true errors are smaller.
+
+    Raises
+    ------
+    DataError
+        If the grid has no heights, has them only along one straight line, or is too large for the memory.
+
+    Examples
+    --------
+    >>> surface, errors = ct.dem_with_error(ct.read("sample_data/two_hills.pgm"))
+    >>> errors.shape == surface.shape and bool((errors.values > 0).all())
+    True
+    """
     surface, errors = _make(grid, plain=False, remove_sinks=remove_sinks)
     return surface, layer_on(grid, np.where(np.isnan(surface.values), np.nan, errors), "quantity", grid.unit)
 
@@ -50,10 +101,12 @@ def _make(grid: Grid, *, plain: bool, remove_sinks: bool) -> _Made:
     estimates, scale, relief = estimate(vetted, bands)
     if plain:
         log.info("the learned correction is left out")
-        heights, errors = estimates.plate, np.broadcast_to(np.float32("nan"), wider.shape)
+        heights = estimates.plate
+        errors = np.broadcast_to(np.float32("nan"), wider.shape)
     else:
         change, log_error = correction(estimates, vetted.observations.origin, is_picture=vetted.is_picture)
-        heights, errors = estimates.plate + change, np.exp(log_error) * np.float32(scale.interval)
+        heights = estimates.plate + change
+        errors = np.exp(log_error) * np.float32(scale.interval)
     heights = held(heights, estimates.low, estimates.high, estimates.membrane)
     heights = scale.restored(estimates.plate + relief * (heights - estimates.plate))
     bands = bands._replace(low=scale.restored(estimates.low), high=scale.restored(estimates.high))

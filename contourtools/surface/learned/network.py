@@ -1,6 +1,6 @@
 """A small U-Net. tools/training/ makes its weights.
 
-A map is rows, columns and channels, within a border of zeros. Each sum has a fixed order, so threads change nothing.
+A tensor is rows, columns and channels, within a border of zeros. Each sum has a fixed order, so threads change nothing.
 """
 
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ _DEPTH = 4
 
 
 def weights_digest() -> str:
-    """Tells one set of weights from another."""
+    """A hash that tells one set of weights from another."""
     import hashlib
 
     return hashlib.sha256(WEIGHTS.read_bytes()).hexdigest()
@@ -32,18 +32,21 @@ def trained_weights() -> dict[str, Floats]:
 
 
 def blank(rows: int, columns: int, channels: int) -> Floats:
+    """A tensor of zeros, with its border."""
     return np.zeros((rows + 2, columns + 1 + kernel.SLACK, channels), np.float32)
 
 
 def inside(x: Floats) -> Floats:
+    """A tensor without its border."""
     return x[1:-1, 1 : -kernel.SLACK]
 
 
-def infer(cues: Floats, weights: Mapping[str, Floats]) -> Floats:
-    """From a map of cues, a plain array of outputs, rows and columns."""
-    layers, skips = _Layers(weights), []
-    x = cues
-    del cues  # the largest map, which is let go after the first layer
+def infer(features: Floats, weights: Mapping[str, Floats]) -> Floats:
+    """Run the network on a tensor of features. The result is a plain array of outputs, rows and columns."""
+    layers = _Layers(weights)
+    skips = []
+    x = features
+    del features  # the largest tensor, which is let go after the first layer
     for level in range(_DEPTH):
         x = layers.convolve(f"shrink.{level}", x)
         skips.append(layers.block(f"down.{level}", x))
@@ -64,19 +67,20 @@ class _Layers:
         self._weights = weights
 
     def block(self, name: str, x: Floats) -> Floats:
-        """In place."""
+        """Add two convolutions of a tensor to it, in place."""
         return self.convolve(f"{name}.second", self.convolve(f"{name}.first", x, rectifies=True), onto=x)
 
     def convolve(self, name: str, x: Floats, *, rectifies: bool = False, onto: Floats | None = None) -> Floats:
         filters, bias = self._weights[f"{name}.weight"], self._weights[f"{name}.bias"]
-        (rows, columns, _), stride = inside(x).shape, 2 if len(filters) == 2 else 1
+        rows, columns, _ = inside(x).shape
+        stride = 2 if len(filters) == 2 else 1
         out = blank(rows // stride, columns // stride, len(bias)) if onto is None else onto
         kernel.convolve(x, filters, bias, out, rectifies=rectifies, adds=onto is not None, lanes=kernel.LANES)
         return out
 
 
 def _aligned(weights: Floats) -> Floats:
-    """In float32, with no vector split between two lines of the cache."""
+    """The weights in float32, with no vector split between two lines of the cache."""
     room = np.empty(weights.size + 16, np.float32)
     aligned = room[-room.ctypes.data % 64 // 4 :][: weights.size].reshape(weights.shape)
     aligned[:] = weights

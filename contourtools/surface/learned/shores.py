@@ -13,7 +13,8 @@ from contourtools.surface.solver.samples import nearest_points
 
 _TOLERANCE = 0.005  # of the interval
 _DEPTH = 1.5  # intervals below a contour: a floor that is so low holds nothing up
-_REACH, _LEAST_REACH = 3.0, 10.0  # a lake props up the ground for this many of its radii, and this many cells
+_REACH = 3.0  # a lake props up the ground for this many of its radii
+_LEAST_REACH = 10.0  # and this many cells more
 _EASING = 5.0  # cells from a shore, a contour or a stream, over which the lift comes in
 
 

@@ -56,9 +56,8 @@ def water_heights(vetted: VettedMap, bands: Bands, heights: Floats, lakes: Lakes
     links = np.column_stack([nodes[steps], nodes[steps + 1]])
     grazed = np.pad(observations.heights.flat[own] <= low[count:], (count, 0))
     deepest = low - np.float32(observations.interval) * grazed
-    band = np.searchsorted(
-        vetted.levels.astype(np.float32), np.where(level > low, np.minimum(level, high), np.nextafter(low, high))
-    )
+    within = np.where(level > low, np.minimum(level, high), np.nextafter(low, high))
+    band = np.searchsorted(vetted.levels.astype(np.float32), within)
     graph = _Graph(links, cells[steps], level, band, low, high, deepest, np.arange(len(level)) < count)
     if len(links):
         downhill = _directed(graph, nodes[is_end], _leaving(observations, own, count))
@@ -73,9 +72,8 @@ def water_heights(vetted: VettedMap, bands: Bands, heights: Floats, lakes: Lakes
 
 def _paths(streams: Polylines, observations: Observations) -> tuple[Indices, Mask, Mask]:
     """The cells of the streams in order, whether each leads on to the next, and whether it ends its line."""
-    steps = steps_along(
-        *observations.grid.georeference.to_grid(*streams.vertices.T), streams.starts, observations.grid.shape
-    )
+    rows, columns = observations.grid.georeference.to_grid(*streams.vertices.T)
+    steps = steps_along(rows, columns, streams.starts, observations.grid.shape)
     kept = steps.on_grid & ~observations.cells(Role.OUTSIDE).flat[steps.cells]
     joined = kept & np.roll(kept, -1) & ~np.isin(steps.vertices, streams.starts[1:] - 1)
     return steps.cells[kept], joined[kept], (~joined | ~np.roll(joined, 1))[kept]
@@ -95,7 +93,8 @@ def _directed(graph: _Graph, line_ends: Indices, leaving: Mask) -> Indices:
     Streams that only brush past each other share cells but do not join, so lines are cut into pieces only where
     one of them ends, and pieces are strung into reaches wherever just two meet.
     """
-    links, is_stop = graph.links, graph.is_lake.copy()
+    links = graph.links
+    is_stop = graph.is_lake.copy()
     is_stop[line_ends] = True
     firsts = np.flatnonzero(is_stop[links[:, 0]])
     lengths = np.diff(firsts, append=len(links))
@@ -118,7 +117,8 @@ def _ranks(graph: _Graph, reaches: Indices, lengths: Indices, leaving: Mask) -> 
     """
     from scipy.sparse.csgraph import connected_components, dijkstra
 
-    count, (one, other) = len(graph.heights), reaches.T
+    count = len(graph.heights)
+    one, other = reaches.T
     level = graph.band[one] == graph.band[other]
     falls = np.where((graph.band[one] > graph.band[other])[:, None], reaches, reaches[:, ::-1])[~level]
     network = _matrix(reaches[level], lengths[level], count)

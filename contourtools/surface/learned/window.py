@@ -28,7 +28,7 @@ Cells = tuple[slice, slice]
 
 
 def widened(grid: Grid, make_surface: Callable[[Grid], Grid]) -> tuple[Grid, Cells]:
-    """The grid with a margin on each side where its lines run on, and the place of its own cells in that.
+    """The grid with a margin on each side where its lines run on, and where its own cells lie in that.
 
     If the margin is too narrow to take in enough lines, it ends in spot heights from a surface on coarser cells.
     """
@@ -42,19 +42,20 @@ def widened(grid: Grid, make_surface: Callable[[Grid], Grid]) -> tuple[Grid, Cel
     require_memory(*shape, _BYTES_A_CELL)
     if grid.contours is None or not needed.any():
         return grid, own
-    place = grid.georeference
+    inner = grid.georeference
     log.info(f"working on {shape[1]} x {shape[0]} cells, to take in the lines beyond the grid")
-    place = replace(place, west=place.west - west * place.cell_width, north=place.north + north * place.cell_height)
-    right, bottom = place.to_map(shape[0] - 0.5, shape[1] - 0.5)
-    contours = polylines.clipped(grid.contours, (place.west, bottom, right, place.north))
+    outer = replace(inner, west=inner.west - west * inner.cell_width, north=inner.north + north * inner.cell_height)
+    right, bottom = outer.to_map(shape[0] - 0.5, shape[1] - 0.5)
+    contours = polylines.clipped(grid.contours, (outer.west, bottom, right, outer.north))
     if needed.max() > _WIDEST:
-        border = _border(grid.contours, place, shape, needed, make_surface)
+        border = _border(grid.contours, outer, shape, needed, make_surface)
         contours = replace(contours, spots=np.vstack([contours.spots, border]))
-    drawn = draw(contours, place, shape)
-    values, roles = drawn.values.copy(), roles_of(drawn).copy()
+    drawn = draw(contours, outer, shape)
+    values = drawn.values.copy()
+    roles = roles_of(drawn).copy()
     values[own] = source_heights(grid)
     roles[own] = np.where(roles_of(grid) == Role.OUTSIDE, Role.OUTSIDE, ~np.isnan(values[own]))
-    return grid.replace(values=values, georeference=place, roles=roles, sources=None, contours=contours), own
+    return grid.replace(values=values, georeference=outer, roles=roles, sources=None, contours=contours), own
 
 
 def cropped(surface: Grid, own: Cells, window: Grid) -> Grid:
@@ -80,25 +81,23 @@ def _margins(grid: Grid) -> Indices:
 
 def _border(
     contours: Contours,
-    place: Georeference,
+    fine: Georeference,
     shape: tuple[int, int],
     needed: Indices,
     make_surface: Callable[[Grid], Grid],
 ) -> Doubles:
     """Spot heights along the sides of a grid that `needed` wider margins, from the same map on coarser cells."""
     factor = math.ceil(2 * needed.max() / _WIDEST)
-    width, height = factor * place.cell_width, factor * place.cell_height
-    coarse_place = replace(
-        place, west=place.west - width, north=place.north + height, cell_width=width, cell_height=height
-    )
+    width, height = factor * fine.cell_width, factor * fine.cell_height
+    coarse = replace(fine, west=fine.west - width, north=fine.north + height, cell_width=width, cell_height=height)
     coarse_shape = shape[0] // factor + 3, shape[1] // factor + 3
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # what bears on the window is told again
-        coarse = make_surface(draw(replace(contours, water=Water(), neatlines=Polylines()), coarse_place, coarse_shape))
+        surface = make_surface(draw(replace(contours, water=Water(), neatlines=Polylines()), coarse, coarse_shape))
     is_border = np.zeros(shape, bool)
     sides = (is_border, is_border[::-1], is_border.T, is_border.T[::-1])
     for side, margin in zip(sides, needed, strict=True):
         if margin > _WIDEST:
             side[_BORDER_STEPS, :: _BORDER_STEPS[-1]] = True
-    x, y = place.to_map(*np.array(np.nonzero(is_border), np.float64))
-    heights = Sampled.at(np.column_stack(coarse_place.to_grid(x, y)), coarse_shape).of(coarse.values)
+    x, y = fine.to_map(*np.array(np.nonzero(is_border), np.float64))
+    heights = Sampled.at(np.column_stack(coarse.to_grid(x, y)), coarse_shape).of(surface.values)
     return np.column_stack([x, y, heights])

@@ -30,17 +30,51 @@ _ROUGH = 30  # times the tolerance, for every solve but the last
 def elastic(
     grid: Grid, *, fit: float = FIT, tolerance: float | None = None, max_iterations: int = MAX_ITERATIONS
 ) -> Grid:
-    """Fit a bicubic surface H to the contours at their true positions, with every cell held within its band.
+    """Fit a bicubic surface to the contours at their true positions, with every cell held within its band.
 
-    It minimises fit x sum(A (H - Z)²) + sum(zxx² + 2 zxy² + zyy²), where A is the area of a sample's Voronoi
-    polygon, in cells. Derived cells hang on weak springs. `tolerance` and `max_iterations` are as for `thinplate`.
+    The surface H minimises fit x sum(A (H - Z)²) + sum(zxx² + 2 zxy² + zyy²), where A is the area of a sample's
+    Voronoi polygon, in cells. Derived cells, as from `ridges`, hang on weak springs.
+
+    Parameters
+    ----------
+    grid : Grid
+        Contours and spot heights, as `rasterise` draws them, or any grid whose cells are heights and voids.
+    fit : float
+        From 0.001 to 1000. More follows the contours more closely, and less is smoother.
+    tolerance : float, optional
+        How near the heights must come to the true minimum, in their own unit. By default 0.001 of the contour interval.
+    max_iterations : int
+        The most steps of the solver. A DataWarning says if they were too few.
+
+    Returns
+    -------
+    Grid
+        The surface, with a height in every cell that is not outside the map.
+
+    Raises
+    ------
+    DataError
+        If the grid has no heights, has them only along one straight line, or is too large for the memory.
+
+    References
+    ----------
+    G. Gonçalves, P. Julien, S. Riazanoff and B. Cervelle, "Preserving cartographic quality in DTM interpolation from
+    contour lines", *ISPRS Journal of Photogrammetry & Remote Sensing* 56, 2002, section 2.
+
+    Examples
+    --------
+    >>> lines = np.full((9, 9), np.nan)
+    >>> lines[:, ::4] = [10, 20, 30]
+    >>> ct.elastic(ct.Grid(lines)).values[4, :5].round(1).tolist()
+    [10.0, 12.5, 15.0, 17.5, 20.0]
     """
     require_within("the fit", fit, 0.001, 1000)
     vetted = vet(Observations.of(grid))
     observations = vetted.observations
     goal = Goal.of(observations.interval, tolerance, max_iterations)
     require_spread(observations, "use thinplate --tension")
-    contours, bands = vetted.contours, bands_of(vetted)
+    contours = vetted.contours
+    bands = bands_of(vetted)
     margin = _margin_for(observations, contours)
     sketch, problem = _problems(observations, contours, margin, fit)
     rough = goal._replace(tolerance=goal.tolerance * _ROUGH)
@@ -58,7 +92,7 @@ def elastic(
 
 
 def _margin_for(observations: Observations, contours: Contours) -> int:
-    """Where the lines go on past the grid, so does the surface: far enough to take in the next few."""
+    """How many cells the surface goes on past the grid: enough to take in the next few lines, if there are any."""
     shape = np.array(observations.grid.shape)
     positions = zip(observations.grid.georeference.to_grid(*contours.lines.vertices.T), shape, strict=True)
     beyond = max(max(-axis.min(initial=0), axis.max(initial=0) - count + 1) for axis, count in positions)
@@ -69,16 +103,16 @@ def _margin_for(observations: Observations, contours: Contours) -> int:
 
 def _problems(observations: Observations, contours: Contours, margin: int, fit: float) -> tuple[Problem, Problem]:
     """A cheap sketch, with the contours at the centres of their cells, and the true problem."""
-    place, shape = widened(observations, margin)
+    georeference, shape = widened(observations, margin)
     springs, targets = cell_springs(observations, 4 * fit, _LINE_SPRING)
-    springs, targets = np.pad(springs, margin), np.pad(np.nan_to_num(targets), margin)
+    springs = np.pad(springs, margin)
+    targets = np.pad(np.nan_to_num(targets), margin)
     sketch = Problem(stiffness.elastic_grid(shape, observations.cell_ratio), springs, targets)
-    points = sample_points(contours, place, shape)
+    points = sample_points(contours, georeference, shape)
     if not len(points):  # the lines are all smaller than a cell
         return sketch, sketch
-    samples = springs_at(
-        points, fit * np.minimum(voronoi_areas(points, shape, observations.cell_ratio), _GREATEST_AREA), shape
-    )
+    areas = np.minimum(voronoi_areas(points, shape, observations.cell_ratio), _GREATEST_AREA)
+    samples = springs_at(points, fit * areas, shape)
     return sketch, sketch._replace(springs=springs * np.pad(observations.cells(Role.DERIVED), margin), samples=samples)
 
 
@@ -89,9 +123,11 @@ def _guide(vetted: VettedMap, bands: Bands, sketch: Floats) -> tuple[Floats, Flo
         return np.zeros_like(sketch), sketch
     strayed = np.minimum(abs(sketch - np.clip(sketch, bands.low, bands.high)) / np.float32(observations.interval), 1)
     blurs.box_means(strayed, observations.clearance, 2)
-    springs, targets = _FLAT_SPRING * np.clip(strayed, 0, 1), heights_of(bands.middle, vetted.levels)
+    springs = _FLAT_SPRING * np.clip(strayed, 0, 1)
+    targets = heights_of(bands.middle, vetted.levels)
     if (ground := open_ground(vetted, bands)) is not None:
-        springs, targets = springs + _OPEN_SPRING * np.square(ground.shares), ground.blended(targets)
+        springs = springs + _OPEN_SPRING * np.square(ground.shares)
+        targets = ground.blended(targets)
     return springs * ~observations.cells(Role.OBSERVED) / np.square(np.square(observations.clearance + 2)), targets
 
 
@@ -111,5 +147,6 @@ def _tied(problem: Problem, heights: Floats, bands: Bands, margin: int, weight: 
     strayed = held != heights[window]
     log.info(f"{np.count_nonzero(strayed):,} cells are outside their bands")
     tied = problem._replace(springs=problem.springs.copy(), targets=problem.targets.copy())
-    tied.springs[window][strayed], tied.targets[window][strayed] = weight, held[strayed]
+    tied.springs[window][strayed] = weight
+    tied.targets[window][strayed] = held[strayed]
     return tied

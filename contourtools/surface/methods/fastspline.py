@@ -13,10 +13,37 @@ from contourtools.surface.vetting import vet
 
 
 def fastspline(grid: Grid) -> Grid:
-    """Fill a grid with splines through the contours and through the splines so far, then fill peaks and gaps.
+    """Fill a grid with splines along its rows and columns, then fill peaks and gaps.
 
-    A few rows and columns come first, then those midway between them, and so on. They are counted from the map's
-    origin, so that neighbouring tiles take them in the same order.
+    A few rows and columns come first, then those midway between them, each through the contours and the splines so
+    far. They are counted from the map's origin, so that neighbouring tiles take them in the same order.
+
+    Parameters
+    ----------
+    grid : Grid
+        Contours and spot heights, as `rasterise` draws them, or any grid whose cells are heights and voids.
+
+    Returns
+    -------
+    Grid
+        The surface, with a height in every cell that is not outside the map.
+
+    Raises
+    ------
+    DataError
+        If the grid has no heights, or is too large for the memory.
+
+    References
+    ----------
+    M. B. Gousie, *Contours to Digital Elevation Models*, PhD thesis, Rensselaer Polytechnic Institute, 1998,
+    section 5.2.
+
+    Examples
+    --------
+    >>> lines = np.full((9, 9), np.nan)
+    >>> lines[:, ::4] = [10, 20, 30]
+    >>> ct.fastspline(ct.Grid(lines)).values[4, :5].round(1).tolist()
+    [10.0, 12.5, 15.0, 17.5, 20.0]
     """
     vetted = vet(Observations.of(grid))
     observations = vetted.observations

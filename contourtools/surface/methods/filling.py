@@ -23,14 +23,12 @@ def interpolate_boundary(observations: Observations, bands: Bands) -> Floats:
     """
     heights = observations.heights.copy()
     for edge in (np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1]):
-        source, low, high, clearance = (
-            array[edge] for array in (observations.heights, bands.low, bands.high, observations.clearance)
-        )
+        source = observations.heights[edge]
+        clearance = observations.clearance[edge]
+        low, high = bands.low[edge], bands.high[edge]
         for before, after in pairwise(np.flatnonzero(~np.isnan(source))):
-            start, end = (
-                min(max(source[before], low[before + 1]), high[before + 1]),
-                min(max(source[after], low[after - 1]), high[after - 1]),
-            )
+            start = min(max(source[before], low[before + 1]), high[before + 1])
+            end = min(max(source[after], low[after - 1]), high[after - 1])
             span = np.arange(before + 1, after)
             if start != end and (clearance[span] >= np.minimum(span - before, after - span) / 3).all():
                 heights[edge][span] = start + (end - start) * (span - before) / (after - before)
@@ -42,7 +40,8 @@ def fill_remainder(vetted: VettedMap, bands: Bands, heights: Floats) -> Floats:
 
     Between level ends that is a Hermite arch which carries on the slopes outside, and elsewhere inverse distance.
     """
-    observations, firm = vetted.observations, firm_bands(bands, vetted.levels)
+    observations = vetted.observations
+    firm = firm_bands(bands, vetted.levels)
     for _ in range(2):  # a cell may at first have no known cell in its row or its column
         if np.isnan(heights).any():
             _fill_spans(observations, firm, heights)
@@ -53,11 +52,8 @@ def fill_remainder(vetted: VettedMap, bands: Bands, heights: Floats) -> Floats:
 
 
 def _fill_spans(observations: Observations, bands: Bands, heights: Floats) -> None:
-    usual = (
-        observations.interval * observations.cells(Role.OBSERVED).mean() / 2
-        if observations.highest > observations.lowest
-        else 0
-    )
+    has_relief = observations.highest > observations.lowest
+    usual = observations.interval * observations.cells(Role.OBSERVED).mean() / 2 if has_relief else 0  # rise a cell
     by_row, row_weights = spans.fill_rows(heights, bands.low, bands.high, observations.interval, usual)
     turned, low, high = (np.ascontiguousarray(array.T) for array in (heights, bands.low, bands.high))
     by_column, column_weights = (array.T for array in spans.fill_rows(turned, low, high, observations.interval, usual))
@@ -67,7 +63,7 @@ def _fill_spans(observations: Observations, bands: Bands, heights: Floats) -> No
 
 
 def _blur_streaks(observations: Observations, heights: Floats) -> None:
-    """Neighbouring rows or chords can end far apart, which streaks a wide space beyond the reach of `smooth`.
+    """Blur away, in place, the streaks that a wide flat gets where neighbouring rows or chords end far apart.
 
     Each cell is averaged over a square that grows with its distance from the contours. Blurring what that took
     away, and adding it back, restores the broad shapes, such as the height of a summit, but not the streaks.

@@ -17,8 +17,33 @@ def gradlines(grid: Grid) -> Grid:
     """Add derived heights along lines of steepest slope, in place of any earlier derived cells.
 
     A line starts from every contour cell, and its heights are a Catmull-Rom spline, by distance, through the
-    contours that it crosses. Filled cells stay as they were. Bare contours get a first surface from
-    `mic`, which has fewer false hollows than a plate for a line to end in.
+    contours that it crosses. Follow it with `thinplate`.
+
+    Parameters
+    ----------
+    grid : Grid
+        A first surface, from any method. Bare contours get one from `mic`, which has few hollows for a line to end in.
+
+    Returns
+    -------
+    Grid
+        The same surface, with the cells on the lines changed and marked as derived.
+
+    Raises
+    ------
+    DataError
+        If the grid has no heights, is one cell wide, or is too large for the memory.
+
+    References
+    ----------
+    M. B. Gousie, *Contours to Digital Elevation Models*, PhD thesis, Rensselaer Polytechnic Institute, 1998, chapter 4.
+
+    Examples
+    --------
+    >>> lines = np.full((9, 9), np.nan)
+    >>> lines[:, ::4] = [10, 20, 30]
+    >>> ct.thinplate(ct.gradlines(ct.Grid(lines))).values[4, :5].round(1).tolist()
+    [10.0, 12.5, 15.0, 17.5, 20.0]
     """
     require_heights(grid)
     if min(grid.shape) < 2:
@@ -27,10 +52,10 @@ def gradlines(grid: Grid) -> Grid:
         log.info("making a first surface, as by 'mic | smooth --passes 2'")
         grid = smooth(mic(grid), passes=2)
     observations = Observations.of(grid)
-    base, unit = observations.lowest, (observations.highest - observations.lowest or 1) / _STEPS
-    weights, totals = np.moveaxis(
-        kernel.trace(grid.values, observations.heights, observations.cell_ratio, base, unit), -1, 0
-    )
+    base = observations.lowest
+    unit = (observations.highest - observations.lowest or 1) / _STEPS
+    sums = kernel.trace(grid.values, observations.heights, observations.cell_ratio, base, unit)
+    weights, totals = np.moveaxis(sums, -1, 0)
     derived = (weights > 0) & ~observations.cells(Role.OUTSIDE)
     heights = np.where(observations.cells(Role.OBSERVED), observations.heights, grid.values)
     heights[derived] = base + unit * totals[derived] / weights[derived]

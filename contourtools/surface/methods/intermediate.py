@@ -18,23 +18,80 @@ from contourtools.surface.vetting import vet
 
 
 def ic(grid: Grid, *, passes: int = 2) -> Grid:
-    """Add a derived contour midway between each two neighbouring contours, and do so again for each further pass.
+    """Add a derived contour midway between each two neighbouring contours.
 
-    The grid's earlier derived and filled cells are dropped.
+    The grid's earlier derived and filled cells are dropped. Follow it with `thinplate`.
+
+    Parameters
+    ----------
+    grid : Grid
+        Contours and spot heights, as `rasterise` draws them, or any grid whose cells are heights and voids.
+    passes : int
+        How many times to halve the gaps.
+
+    Returns
+    -------
+    Grid
+        The source contours and the derived ones, with voids between.
+
+    Raises
+    ------
+    DataError
+        If the grid has no heights, or is too large for the memory.
+
+    References
+    ----------
+    M. B. Gousie, *Contours to Digital Elevation Models*, PhD thesis, Rensselaer Polytechnic Institute, 1998, chapter 3.
+
+    Examples
+    --------
+    >>> lines = np.full((9, 9), np.nan)
+    >>> lines[:, ::4] = [10, 20, 30]
+    >>> ct.ic(ct.Grid(lines), passes=1).values[4, :5].tolist()
+    [10.0, nan, 15.0, nan, 20.0]
     """
     require_count("passes", passes)
     vetted = vet(Observations.of(grid))
     observations = vetted.observations
     warn_if_derived(grid)
     bands = bands_of(vetted)
-    heights = settled(
-        _draw(observations, firm_bands(bands, vetted.levels), observations.heights.copy(), passes), vetted, bands
-    )
+    heights = _draw(observations, firm_bands(bands, vetted.levels), observations.heights.copy(), passes)
+    heights = settled(heights, vetted, bands)
     return observations.result(heights, derived=~np.isnan(heights))
 
 
 def mic(grid: Grid) -> Grid:
-    """Fill a grid by maximum intermediate contours: the edges, then contours until none fits, then peaks and gaps."""
+    """Fill a grid by maximum intermediate contours.
+
+    The edges come first, then contours until none fits, then peaks and gaps. Follow it with `smooth`.
+
+    Parameters
+    ----------
+    grid : Grid
+        Contours and spot heights, as `rasterise` draws them, or any grid whose cells are heights and voids.
+
+    Returns
+    -------
+    Grid
+        The surface, with a height in every cell that is not outside the map.
+
+    Raises
+    ------
+    DataError
+        If the grid has no heights, or is too large for the memory.
+
+    References
+    ----------
+    M. B. Gousie, *Contours to Digital Elevation Models*, PhD thesis, Rensselaer Polytechnic Institute, 1998,
+    section 5.1.
+
+    Examples
+    --------
+    >>> lines = np.full((9, 9), np.nan)
+    >>> lines[:, ::4] = [10, 20, 30]
+    >>> ct.mic(ct.Grid(lines)).values[4, :5].round(1).tolist()
+    [10.0, 12.5, 15.0, 17.5, 20.0]
+    """
     vetted = vet(Observations.of(grid))
     observations = vetted.observations
     warn_if_derived(grid)
@@ -48,12 +105,12 @@ def mic(grid: Grid) -> Grid:
 
 
 def _draw(observations: Observations, bands: Bands, heights: Floats, passes: int) -> Floats:
-    """Draw in the empty cells of `heights`."""
-    states = np.where(
-        np.isnan(heights) & ~observations.cells(Role.OUTSIDE), np.uint8(kernel.OPEN), np.uint8(kernel.WALL)
-    )
+    """Draw intermediate contours in the empty cells of `heights`."""
+    is_open = np.isnan(heights) & ~observations.cells(Role.OUTSIDE)
+    states = np.where(is_open, np.uint8(kernel.OPEN), np.uint8(kernel.WALL))
     states[observations.cells(Role.OBSERVED)] = kernel.LINE
-    levels, workspace = observations.heights.copy(), kernel.workspace(heights.size)
+    levels = observations.heights.copy()
+    workspace = kernel.workspace(heights.size)
     for done in range(1, passes + 1):
         drawn = kernel.draw(states, levels, heights, bands.low, bands.high, observations.cell_ratio, workspace)
         log.info(f"pass {done} drew {drawn:,} cells")

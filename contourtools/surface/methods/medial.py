@@ -48,14 +48,17 @@ def medial_lines(mesh: Triangulation) -> tuple[Doubles, Indices]:
 
 
 def _graph(mesh: Triangulation) -> _Graph:
-    """Each flat triangle has a hub, linked to the middles of its sides that are not contours."""
+    """Link a hub in each flat triangle to its doors: the middles of its sides that are not contours."""
     a, b, c = mesh.heights[mesh.corners.T]
-    is_level, is_inner = (a == b) & (b == c), _is_inner(mesh) & ~np.isnan(a + b + c)
+    is_level = (a == b) & (b == c)
+    is_inner = _is_inner(mesh) & ~np.isnan(a + b + c)
     flat = np.flatnonzero(is_level & is_inner)
     hub, side = np.nonzero(~mesh.on_contour(mesh.corners[flat][:, SIDES]))
     triangle = flat[hub]
-    ends, beyond = mesh.corners[triangle[:, None], SIDES[side]], mesh.neighbours[triangle, side]
-    middles, doors = mesh.points[ends].mean(1), np.bincount(hub, minlength=len(flat))
+    ends = mesh.corners[triangle[:, None], SIDES[side]]
+    beyond = mesh.neighbours[triangle, side]
+    middles = mesh.points[ends].mean(1)
+    doors = np.bincount(hub, minlength=len(flat))
     hubs = np.column_stack([np.bincount(hub, axis, len(flat)) for axis in middles.T]) / np.maximum(doors, 1)[:, None]
     dead_end = doors[hub] == 1
     hubs[hub[dead_end]] = mesh.points[mesh.corners[triangle, side][dead_end]]
@@ -92,12 +95,18 @@ def _is_inner(mesh: Triangulation) -> Mask:
 
 def _forest(graph: _Graph) -> tuple[Doubles, Indices, Indices]:
     """Each node's distance from its nearest root, its parent, and which root that is. A root is its own parent."""
-    count, ways = len(graph.points), np.vstack([graph.links, graph.links[:, ::-1]])
+    count = len(graph.points)
+    ways = np.vstack([graph.links, graph.links[:, ::-1]])
     origins, ends = ways[np.argsort(ways[:, 0], kind="stable")].T.copy()
-    points, firsts = polylines.as_points(graph.points), polylines.starts_of(np.bincount(origins, minlength=count))
+    points = polylines.as_points(graph.points)
+    firsts = polylines.starts_of(np.bincount(origins, minlength=count))
     lengths = np.abs(points[ends] - points[origins]) + 1e-9
-    distances, parents, sources = np.full(count, np.inf), np.arange(count), np.zeros(count, np.int64)
-    front, distances[graph.roots], sources[graph.roots] = graph.roots, 0, np.arange(len(graph.roots))
+    distances = np.full(count, np.inf)
+    parents = np.arange(count)
+    sources = np.zeros(count, np.int64)
+    front = graph.roots
+    distances[front] = 0
+    sources[front] = np.arange(len(graph.roots))
     while len(front):  # the nodes that have just come nearer tell their neighbours
         way = polylines.runs(firsts[front], firsts[front + 1] - firsts[front])
         offers = distances[origins[way]] + lengths[way]
@@ -105,7 +114,9 @@ def _forest(graph: _Graph) -> tuple[Doubles, Indices, Indices]:
         better = better[np.lexsort((offers[better], ends[way[better]]))]
         best = better[np.diff(ends[way[better]], prepend=-1) > 0]
         front, origin = ends[way[best]], origins[way[best]]
-        distances[front], parents[front], sources[front] = offers[best], origin, sources[origin]
+        distances[front] = offers[best]
+        parents[front] = origin
+        sources[front] = sources[origin]
     return np.nan_to_num(distances, posinf=0), parents, sources
 
 

@@ -23,11 +23,47 @@ def odetlap(
     tolerance: float | None = None,
     max_iterations: int = MAX_ITERATIONS,
 ) -> Grid:
-    """Fit R (4 z - the sum of its neighbours) = 0 in every cell and z = h in the observed ones, by least squares.
+    """Fill a grid by the overdetermined Laplacian.
 
-    A greater `weight` R gives a smoother surface that strays further from the data. `reweight` solves `rounds`
-    more times with the worst-fitting cells weighted "up", to cut the greatest error, or "down", to let them go
-    as breaks in the slope. `tolerance` and `max_iterations` are as for `thinplate`.
+    It fits R (4 z - the sum of its neighbours) = 0 in every cell and z = h in the observed ones, by least squares.
+
+    Parameters
+    ----------
+    grid : Grid
+        Contours and spot heights, as `rasterise` draws them, or any grid whose cells are heights and voids.
+    weight : float
+        R, from 0.001 to 1000. More gives a smoother surface that strays further from the data.
+    reweight : {"up", "down"}, optional
+        Solve again with the worst-fitting cells weighted up, to cut the greatest error, or down, to let them go as
+        breaks in the slope.
+    rounds : int
+        How many times to reweight.
+    tolerance : float, optional
+        How near the heights must come to the true minimum, in their own unit. By default 0.001 of the contour interval.
+    max_iterations : int
+        The most steps of the solver. A DataWarning says if they were too few.
+
+    Returns
+    -------
+    Grid
+        The surface, with a height in every cell that is not outside the map.
+
+    Raises
+    ------
+    DataError
+        If the grid has no heights, or is too large for the memory.
+
+    References
+    ----------
+    W. R. Franklin and M. B. Gousie, "Terrain Elevation Data Structure Operations", 19th International Cartographic
+    Conference, 1999.
+
+    Examples
+    --------
+    >>> lines = np.full((9, 9), np.nan)
+    >>> lines[:, ::4] = [10, 20, 30]
+    >>> round(ct.odetlap(ct.Grid(lines)).values[4, 4])
+    20
     """
     require_within("the weight", weight, 0.001, 1000)
     if reweight not in (None, *REWEIGHTINGS):
@@ -35,10 +71,10 @@ def odetlap(
     require_count("rounds", rounds, most=1000)
     observations = Observations.of(grid)
     warn_if_in_line(observations)
-    goal, observed = Goal.of(observations.interval, tolerance, max_iterations), observations.cells(Role.OBSERVED)
-    problem = Problem(
-        stiffness.squared_laplacian(grid.shape, observations.cell_ratio), *cell_springs(observations, weight**-2)
-    )
+    goal = Goal.of(observations.interval, tolerance, max_iterations)
+    observed = observations.cells(Role.OBSERVED)
+    springs, targets = cell_springs(observations, weight**-2)
+    problem = Problem(stiffness.squared_laplacian(grid.shape, observations.cell_ratio), springs, targets)
     heights = solve(problem, first_guess(observations), goal)
     for _ in range(rounds if reweight else 0):
         excess = _excess((heights - observations.heights)[observed], goal.tolerance)

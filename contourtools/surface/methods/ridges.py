@@ -24,31 +24,59 @@ _SHORTEST = 3.0  # cells; a shorter line only traces a kink between samples
 def ridges(grid: Grid) -> Grid:
     """Add derived cells along the ridges and drainages that the bends of the contours imply.
 
-    The grid's earlier derived and filled cells are dropped.
+    The grid's earlier derived and filled cells are dropped. Follow it with `elastic`.
+
+    Parameters
+    ----------
+    grid : Grid
+        Contours and spot heights, as `rasterise` draws them, or any grid whose cells are heights and voids.
+
+    Returns
+    -------
+    Grid
+        The source contours and the derived lines, with voids between.
+
+    Raises
+    ------
+    DataError
+        If the grid has no heights, or is too large for the memory.
+
+    References
+    ----------
+    G. Gonçalves, P. Julien, S. Riazanoff and B. Cervelle, "Preserving cartographic quality in DTM interpolation from
+    contour lines", *ISPRS Journal of Photogrammetry & Remote Sensing* 56, 2002, section 3.
+
+    Examples
+    --------
+    >>> lined = ct.ridges(ct.read("sample_data/two_hills.pgm"))
+    >>> bool((lined.roles == ct.Role.DERIVED).any())
+    True
     """
     return ridges_and_lines(grid)[0]
 
 
 def ridges_and_lines(grid: Grid) -> tuple[Grid, Features]:
+    """The grid that `ridges` makes, and its derived lines as 3-D features."""
     vetted = vet(Observations.of(grid))
-    observations, contours = vetted.observations, vetted.contours
+    observations = vetted.observations
+    contours = vetted.contours
     warn_if_derived(grid)
     if not len(contours.lines) + len(contours.spots):
         raise DataError("the grid's source vectors have no contours or spot heights")
-    stretch = np.array([observations.cell_ratio, 1.0]) / max(
-        1, observations.cell_ratio / 10
-    )  # to cell widths, unless those are slivers
+    ratio = observations.cell_ratio
+    stretch = np.array([ratio, 1.0]) / max(1, ratio / 10)  # to cell widths, unless those are slivers
 
     def placed(points: Doubles) -> Doubles:
         return np.column_stack(grid.georeference.to_grid(points[:, 0], points[:, 1])) * stretch
 
     spots = np.column_stack([placed(contours.spots), contours.spots[:, 2]])
-    mesh = Triangulation(
-        Polylines(placed(contours.lines.vertices), contours.lines.starts), contours.heights, spots, _SPACING
-    )
+    lines = Polylines(placed(contours.lines.vertices), contours.lines.starts)
+    mesh = Triangulation(lines, contours.heights, spots, _SPACING)
     points, starts = medial_lines(mesh)
-    counts, kept = np.diff(starts), polylines.lengths(Polylines(points[:, :2], starts)) >= _SHORTEST
-    points, starts = points[np.repeat(kept, counts)] / [*stretch, 1], polylines.starts_of(counts[kept])
+    counts = np.diff(starts)
+    kept = polylines.lengths(Polylines(points[:, :2], starts)) >= _SHORTEST
+    points = points[np.repeat(kept, counts)] / [*stretch, 1]
+    starts = polylines.starts_of(counts[kept])
     log.info(f"{len(mesh.corners):,} triangles give {len(starts) - 1:,} lines")
     heights = np.where(observations.cells(Role.OBSERVED), observations.heights, _drawn(points, starts, grid.shape))
     heights = settled(heights, vetted, bands_of(vetted))
@@ -58,7 +86,8 @@ def ridges_and_lines(grid: Grid) -> tuple[Grid, Features]:
 def _drawn(points: Doubles, starts: Indices, shape: tuple[int, int]) -> Floats:
     """The mean height of the lines within each cell that they pass through."""
     steps = steps_along(points[:, 0], points[:, 1], starts, shape)
-    cells, heights = steps.cells[steps.on_grid], steps.of(points[:, 2])[steps.on_grid]
+    cells = steps.cells[steps.on_grid]
+    heights = steps.of(points[:, 2])[steps.on_grid]
     totals, counts = (np.bincount(cells, weights, shape[0] * shape[1]) for weights in (heights, None))
     return (totals / np.where(counts, counts, np.nan)).astype(np.float32).reshape(shape)
 

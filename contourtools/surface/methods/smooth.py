@@ -14,10 +14,38 @@ _BYTES_A_CELL = 28
 
 
 def smooth(grid: Grid, *, passes: int = 1, interpolate: bool = False) -> Grid:
-    """Filter along the rows and then the columns with (1 4 6 4 1) / 16, `passes` times.
+    """Filter a surface along its rows and then its columns with (1 4 6 4 1) / 16.
 
-    Beside an edge or a void the filter narrows on both sides, so a plane does not change and voids stay as they
-    are. With `interpolate`, observed cells hold their source heights.
+    Beside an edge or a void the filter narrows on both sides, so a plane does not change and voids stay as they are.
+
+    Parameters
+    ----------
+    grid : Grid
+        The surface.
+    passes : int
+        How many times to filter.
+    interpolate : bool
+        Whether observed cells hold their source heights.
+
+    Returns
+    -------
+    Grid
+        The smoothed surface.
+
+    Raises
+    ------
+    DataError
+        If the grid does not hold heights, or is too large for the memory.
+
+    References
+    ----------
+    M. B. Gousie, *Contours to Digital Elevation Models*, PhD thesis, Rensselaer Polytechnic Institute, 1998,
+    section 5.1.5.
+
+    Examples
+    --------
+    >>> ct.smooth(ct.Grid([[0, 0, 16, 0, 0]])).values.tolist()
+    [[0.0, 4.0, 6.0, 4.0, 0.0]]
     """
     require_heights(grid)
     require_count("passes", passes, most=1_000_000)

@@ -21,11 +21,43 @@ def thinplate(
     tolerance: float | None = None,
     max_iterations: int = MAX_ITERATIONS,
 ) -> Grid:
-    """Fill a grid with the surface that minimises (1 - T)(zxx² + 2 zxy² + zyy²) + T (zx² + zy²), for `tension` T.
+    """Fill a grid with the surface of least bending through its heights.
 
-    With `springs` B above 0, observed cells hang on springs of weight 20 (1 - B) / B and are not fixed. Derived
-    cells always hang on weaker ones. The heights are solved to `tolerance`, by default 0.001 of the contour
-    interval, and a DataWarning says if `max_iterations` were too few for that.
+    It minimises (1 - T)(zxx² + 2 zxy² + zyy²) + T (zx² + zy²). Derived cells hang on weak springs.
+
+    Parameters
+    ----------
+    grid : Grid
+        Contours and spot heights, as `rasterise` draws them, or any grid whose cells are heights and voids.
+    springs : float
+        B, from 0 to below 1. Above 0, observed cells are not fixed, but hang on springs of weight 20 (1 - B) / B.
+    tension : float
+        T, from 0 for a plate to 1 for a membrane. A little curbs the overshoot across wide flats.
+    tolerance : float, optional
+        How near the heights must come to the true minimum, in their own unit. By default 0.001 of the contour interval.
+    max_iterations : int
+        The most steps of the solver. A DataWarning says if they were too few.
+
+    Returns
+    -------
+    Grid
+        The surface, with a height in every cell that is not outside the map.
+
+    Raises
+    ------
+    DataError
+        If the grid has no heights or is too large for the memory; or if, with no tension, they lie along one line.
+
+    References
+    ----------
+    M. B. Gousie, *Contours to Digital Elevation Models*, PhD thesis, Rensselaer Polytechnic Institute, 1998, chapter 2.
+
+    Examples
+    --------
+    >>> lines = np.full((9, 9), np.nan)
+    >>> lines[:, ::4] = [10, 20, 30]
+    >>> ct.thinplate(ct.Grid(lines)).values[4, :5].round(1).tolist()
+    [10.0, 12.5, 15.0, 17.5, 20.0]
     """
     if not 0 <= springs < 1:
         raise UsageError(f"springs is {springs}; it must be from 0 to below 1")

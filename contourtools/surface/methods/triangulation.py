@@ -26,10 +26,13 @@ class Triangulation:
     def __init__(self, lines: Polylines, heights: Doubles, spots: Doubles, spacing: float) -> None:
         samples, line = _resampled(lines, spacing)
         samples = np.vstack([samples, spots[:, :2]])
-        self._centre, self._step = samples.mean(0), 8 * (np.ptp(samples, axis=0).max() + spacing) / _SQUARE
+        self._centre = samples.mean(0)
+        self._step = 8 * (np.ptp(samples, axis=0).max() + spacing) / _SQUARE
         self._delaunay = Delaunay(_SQUARE)
-        self.points, self.heights = np.zeros((4, 2)), np.full(4, np.nan)
-        numbers, firsts = self._add(samples, np.append(heights[line], spots[:, 2])), np.flatnonzero(np.diff(line) == 0)
+        self.points = np.zeros((4, 2))
+        self.heights = np.full(4, np.nan)
+        numbers = self._add(samples, np.append(heights[line], spots[:, 2]))
+        firsts = np.flatnonzero(np.diff(line) == 0)
         self.pieces = numbers[np.column_stack([firsts, firsts + 1])]
         old_points = old_pieces = 0
         for _ in range(_HALVINGS):
@@ -63,7 +66,8 @@ class Triangulation:
         placed = np.empty(len(points), np.int64)
         self._delaunay.place(whole.take(order, 0), placed)
         fresh = order[np.diff(np.maximum.accumulate(np.append(len(self.points) - 1, placed))) > 0]
-        self.points, self.heights = np.vstack([self.points, points[fresh]]), np.append(self.heights, heights[fresh])
+        self.points = np.vstack([self.points, points[fresh]])
+        self.heights = np.append(self.heights, heights[fresh])
         self.corners, self.neighbours = np.empty((2, self._delaunay.triangle_count, 3), np.int64)
         self._delaunay.copy_triangles(self.corners, self.neighbours)
         numbers = np.empty_like(placed)
@@ -76,7 +80,8 @@ def _insertion_order(points: Array) -> Indices:
 
     Inserting whole lines in turn would flip each edge many times.
     """
-    rounds, (x, y) = np.resize(_ROUNDS, len(points)), points.T.astype(np.int64)
+    rounds = np.resize(_ROUNDS, len(points))
+    x, y = points.T.astype(np.int64)
     strips = y // ((np.ptp(y) + 1) * 4 * np.sqrt(2.0 ** (8 - rounds) / len(points)) + 1).astype(np.int64)
     return np.argsort((rounds * _SQUARE + strips) * _SQUARE + np.where(strips % 2, _SQUARE - 1 - x, x), kind="stable")
 
@@ -87,7 +92,8 @@ def edge_keys(ends: Indices) -> Indices:
 
 
 def _among(pairs: Indices, others: Indices) -> Mask:
-    keys, known = edge_keys(pairs), np.append(np.sort(edge_keys(others), axis=None), -1)
+    keys = edge_keys(pairs)
+    known = np.append(np.sort(edge_keys(others), axis=None), -1)
     return known[np.searchsorted(known[:-1], keys)] == keys
 
 

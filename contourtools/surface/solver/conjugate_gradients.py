@@ -17,9 +17,12 @@ from contourtools.surface.solver.stiffness import Stiffness
 
 TOLERANCE = 0.001  # of the contour interval
 MAX_ITERATIONS = 300
+_SLOWEST_RATE = 0.95  # the ratio of each step to the last that is assumed at first, and at worst
 
 
 class Goal(NamedTuple):
+    """When to stop: once the error, in the unit of the heights, is within the tolerance, or after so many steps."""
+
     tolerance: float
     max_iterations: int = MAX_ITERATIONS
 
@@ -45,7 +48,8 @@ class Problem(NamedTuple):
 def solve(problem: Problem, guess: Floats, goal: Goal) -> Floats:
     """The heights, each within the tolerance of the true minimum. Warns if they do not get that near."""
     iteration = _ConjugateGradients(problem, guess)
-    errors, tolerance = [], goal.tolerance
+    errors = []
+    tolerance = goal.tolerance
     for error in islice(_error_estimates(iteration), goal.max_iterations):
         if not math.isfinite(error):
             raise DataError("the solver broke down, its numbers having overflowed; check the heights and the cells")
@@ -69,18 +73,21 @@ def _error_estimates(iteration: "_ConjugateGradients") -> Iterator[float]:
     seen: list[float] = []
     for step in iteration.steps():
         seen.append(step)
-        rate = min((step / seen[-4]) ** (1 / 3), 0.95) if len(seen) > 3 else 0.95
+        rate = min((step / seen[-4]) ** (1 / 3), _SLOWEST_RATE) if len(seen) > 3 else _SLOWEST_RATE
         yield 2 * max(step, seen[-2] * rate if len(seen) > 1 else 0) * max(rate / (1 - rate), 0.5)
     yield 2 * iteration.next_correction()
 
 
 class _ConjugateGradients:
     def __init__(self, problem: Problem, guess: Floats) -> None:
-        self._targets, self._guess = problem.targets, guess
+        self._targets = problem.targets
+        self._guess = guess
         self._plate = kernel.Plate(problem.stiffness.table, problem.springs, problem.samples)
         self._cycle = cycle_for(self._plate, problem.stiffness.cell_ratio)
-        self._direction, self._change = zeros(self._plate), zeros(self._plate)
-        self._product, self._rest = zeros(self._plate, np.float64), zeros(self._plate, np.float64)
+        self._direction = zeros(self._plate)
+        self._change = zeros(self._plate)
+        self._product = zeros(self._plate, np.float64)
+        self._rest = zeros(self._plate, np.float64)
         for samples in problem.samples:
             samples.add_load(self._rest)
         kernel.fix(self._plate, problem.targets, guess, self._direction)

@@ -12,7 +12,7 @@ from contourtools.core.arrays import Array, Floats
 from contourtools.runtime.limits import require_memory
 
 HALO = 3  # the zeros round every vector
-_DIRECT_WIDTH = 6  # a level this narrow is a thin band matrix, and is solved outright
+_DIRECT_WIDTH = 6  # a level this narrow is a thin banded matrix, and is solved outright
 # Coarse levels are cheap and decide how well wide gaps converge, so they get more smoothing, and second visits.
 _DEGREES = (2, 3, 4)
 _REVISITED = (2, 3, 4)
@@ -46,7 +46,8 @@ class _Level:
         halve_rows, halve_columns = cell_ratio < _OBLONG, cell_ratio > 1 / _OBLONG
         if halve_rows != halve_columns:  # the next two levels are then over twice their usual size
             require_memory(operator.rows, operator.columns, _OBLONG_BYTES)
-        self._operator, self._scale = operator, zeros(operator)
+        self._operator = operator
+        self._scale = zeros(operator)
         self._coarse = kernel.coarsen(operator, halve_rows, halve_columns, self._scale)
         if isinstance(operator, kernel.Coarse):
             operator.forget_exact()
@@ -77,18 +78,18 @@ class _Coarsest:
     def __init__(self, operator: kernel.Operator) -> None:
         self.load: Floats = zeros(operator)
         self._x = zeros(operator)
-        self._by_columns = operator.rows < operator.columns  # the short side goes first, for a narrow band
+        self._by_columns = operator.rows < operator.columns  # the short side goes first, for few diagonals
         stencils = operator.stencils().transpose((3, 0, 2, 1) if self._by_columns else (0, 3, 1, 2))
         side, radius = stencils.shape[1], stencils.shape[2] // 2
-        self._band = np.zeros((len(stencils) * side, radius * side + radius + 1))
+        self._diagonals = np.zeros((len(stencils) * side, radius * side + radius + 1))
         for down, across in np.ndindex(*stencils.shape[2:]):
             if (offset := (down - radius) * side + across - radius) >= 0:
-                self._band[:, offset] += stencils[:, :, down, across].ravel()
-        kernel.factor_band(self._band)
+                self._diagonals[:, offset] += stencils[:, :, down, across].ravel()
+        kernel.factor_band(self._diagonals)
 
     def __call__(self) -> Floats:
         load, x = (inner(vector).T if self._by_columns else inner(vector) for vector in (self.load, self._x))
         solution = load.astype(np.float64, order="C")
-        kernel.solve_band(self._band, solution.reshape(-1))
+        kernel.solve_band(self._diagonals, solution.reshape(-1))
         x[:] = solution
         return self._x

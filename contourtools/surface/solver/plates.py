@@ -25,7 +25,8 @@ def cell_springs(observations: Observations, weight: float, line_spring: float =
     by_role = np.zeros(len(Role), np.float32)
     by_role[Role.OBSERVED] = weight if weight <= _RIGID else np.inf
     by_role[Role.DERIVED] = min(_DERIVED_SPRING, weight / 4)
-    springs, derived = by_role.take(observations.roles), observations.cells(Role.DERIVED)
+    springs = by_role.take(observations.roles)
+    derived = observations.cells(Role.DERIVED)
     if derived.any():
         np.minimum(springs, line_spring / np.maximum(observations.clearance, 1) ** 3, out=springs, where=derived)
     values = observations.grid.values
@@ -39,9 +40,8 @@ def first_guess(observations: Observations) -> Floats:
     by_row, by_column = rises.sum(1, np.float64), rises.sum(0, np.float64)
     down, across = np.linalg.pinv(spread) @ [(by_row * rows).sum() / count, (by_column * columns).sum() / count]
     middles = observations.lowest + by_row.sum() / count + down * rows
-    return overlaid(
-        np.add.outer(middles.astype(np.float32), (across * columns).astype(np.float32)), observations.grid.values
-    )
+    plane = np.add.outer(middles.astype(np.float32), (across * columns).astype(np.float32))
+    return overlaid(plane, observations.grid.values)
 
 
 def membrane(heights: Floats, fixed: Mask, cell_ratio: float, tolerance: float) -> Floats:
@@ -58,7 +58,7 @@ def require_spread(observations: Observations, advice: str) -> None:
 
 
 def warn_if_in_line(observations: Observations) -> None:
-    """For the methods that give bounded heights even so."""
+    """Warn of observations along one straight line, for a method that gives bounded heights even so."""
     if _is_in_line(observations):
         warn("the heights lie along one straight line, which says nothing of the slopes across it")
 
@@ -66,23 +66,19 @@ def warn_if_in_line(observations: Observations) -> None:
 def warn_if_wild(observations: Observations, heights: Floats, advice: str) -> None:
     """Say if a plate has gone past a level at which the map would have drawn a contour."""
     low, high = value_range(heights)
-    drawn = (
-        np.empty(0) if observations.grid.contours is None else observations.grid.contours.heights
-    )  # which cells may have merged
+    grid = observations.grid
+    drawn = np.empty(0) if grid.contours is None else grid.contours.heights  # which cells may have merged
     lowest, highest = drawn.min(initial=observations.lowest), drawn.max(initial=observations.highest)
     excess = max(lowest - low, high - highest)
     if excess <= _FURTHEST * observations.interval:
         return
-    if excess > (highest - lowest) / 2 or interval_of(
-        observations.grid
-    ):  # spot heights alone may well miss the summits
+    if excess > (highest - lowest) / 2 or interval_of(grid):  # spot heights alone may well miss the summits
         warn(f"the plate runs from {low:.6g} to {high:.6g}, and the data only from {lowest:g} to {highest:g}; {advice}")
 
 
 def _is_in_line(observations: Observations) -> bool:
-    if observations.highest == observations.lowest or np.count_nonzero(observations.cells(Role.OBSERVED)) > 2 * max(
-        observations.grid.shape
-    ):
+    count = np.count_nonzero(observations.cells(Role.OBSERVED))
+    if observations.highest == observations.lowest or count > 2 * max(observations.grid.shape):
         return False
     axes = np.flatnonzero(np.array(observations.grid.shape) > 1)
     return bool(np.linalg.eigvalsh(observations.scatter.spread[np.ix_(axes, axes)])[0] < _LINE_VARIANCE)

@@ -45,10 +45,11 @@ class Sampled(NamedTuple):
 
 
 def widened(observations: Observations, margin: int) -> tuple[Georeference, tuple[int, int]]:
-    """The place and shape of the grid with a margin all round."""
-    place = observations.grid.georeference
-    place = replace(place, west=place.west - margin * place.cell_width, north=place.north + margin * place.cell_height)
-    return place, (observations.grid.shape[0] + 2 * margin, observations.grid.shape[1] + 2 * margin)
+    """The georeference and shape of the grid with a margin all round."""
+    own = observations.grid.georeference
+    rows, columns = observations.grid.shape
+    wider = replace(own, west=own.west - margin * own.cell_width, north=own.north + margin * own.cell_height)
+    return wider, (rows + 2 * margin, columns + 2 * margin)
 
 
 def springs_at(points: Doubles, weights: Doubles, shape: tuple[int, int]) -> tuple[kernel.Samples, ...]:
