@@ -12,5 +12,5 @@ def sweep(
     cells: Indices,
     eye_heights: Doubles,
     corners: Indices,
-    frames: Floats,
+    windows: Floats,
 ) -> None: ...

@@ -15,5 +15,5 @@ def fire(
     known: Floats,
 ) -> None: ...
 def overlaps(
-    frames: NDArray[np.uint64], corners: Indices, which: Indices, cells: NDArray[np.uint64], counts: Indices
+    windows: NDArray[np.uint64], corners: Indices, which: Indices, cells: NDArray[np.uint64], counts: Indices
 ) -> None: ...

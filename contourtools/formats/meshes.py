@@ -60,6 +60,7 @@ def _local_vertices(mesh: Mesh) -> Doubles:
 
 
 def _lines(template: str, table: Array) -> Iterator[bytes]:
+    """The template filled with each row of a table."""
     for first in range(0, len(table), _ROWS_A_CHUNK):
         rows = table[first : first + _ROWS_A_CHUNK]
         yield (template * len(rows) % tuple(rows.ravel().tolist())).encode()
@@ -83,7 +84,8 @@ def _ply(vertices: Doubles, triangles: Array, comments: list[str]) -> Chunks:
         "end_header\n",
     ]
     faces = np.empty(len(triangles), _PLY_FACE)
-    faces["count"], faces["vertices"] = 3, triangles
+    faces["count"] = 3
+    faces["vertices"] = triangles
     return ["\n".join(header).encode("ascii", "replace"), vertices.astype("<f8").tobytes(), faces.tobytes()]
 
 
@@ -94,7 +96,8 @@ def _normals(corners: Doubles) -> Doubles:
 
 def _binary_stl(corners: Doubles) -> Chunks:
     faces = np.zeros(len(corners), _STL_FACE)
-    faces["normal"], faces["corners"] = _normals(corners), corners
+    faces["normal"] = _normals(corners)
+    faces["corners"] = corners
     return [b"contourtools tin".ljust(80), len(faces).to_bytes(4, "little"), faces.tobytes()]
 
 

@@ -13,7 +13,7 @@ from contourtools.hydrology.streams import check_threshold, strahler_orders, str
 
 RESULTS = ("filled", "depth", "directions", "accumulation", "area", "basins", "streams")
 
-_CODES = np.array([1, 4, 16, 64, 2, 8, 32, 128, 0], np.uint8)  # ESRI's number for each of the ways
+_CODES = np.array([1, 4, 16, 64, 2, 8, 32, 128, 0], np.uint8)  # ESRI's number for each of the directions
 
 
 def drainage(grid: Grid, *, result: str = "accumulation", threshold: float | None = None) -> Grid:
@@ -30,7 +30,7 @@ def drainage(grid: Grid, *, result: str = "accumulation", threshold: float | Non
     flow = Flow(grid)
     values, kind = _layer(flow, result, threshold)
     progress(1)
-    cells = flow.unframed(values) - grid.values if result == "depth" else flow.unframed(values)
+    cells = flow.unpadded(values) - grid.values if result == "depth" else flow.unpadded(values)
     return layer_on(grid, cells, kind, grid.unit if result in ("filled", "depth") else None)
 
 
@@ -57,7 +57,7 @@ def _layer(flow: Flow, result: str, threshold: float | None) -> tuple[Array, str
         case "depth":
             return flow.filled, "quantity"
         case "directions":
-            return _CODES[flow.ways], "classes"
+            return _CODES[flow.directions], "classes"
         case "accumulation":
             return flow.counts, "quantity"
         case "area":

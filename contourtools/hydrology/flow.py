@@ -11,35 +11,37 @@ from contourtools.core.feedback import progress
 from contourtools.core.grid import Grid, require_heights, row_sizes
 from contourtools.runtime.limits import require_memory
 
-# Rows and columns to E, S, W, N, SE, SW, NW and NE. Of equally steep ways, the first is taken.
-WAYS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (1, -1), (-1, -1), (-1, 1)])
-_NOWHERE = len(WAYS)
+# Rows and columns to E, S, W, N, SE, SW, NW and NE. Of equally steep directions, the first is taken.
+DIRECTIONS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (1, -1), (-1, -1), (-1, 1)])
+_NOWHERE = len(DIRECTIONS)
 _BYTES_A_CELL = 56
 
 
 class Flow:
-    """Each stage is worked out when it is first asked for.
+    """Where each cell's water goes, and what follows from that. Each stage is worked out when it is first asked for.
 
-    Arrays are flattened, and have a frame of voids round the grid, so every cell has eight neighbours and water
-    always ends in a void. `unframed` gives one back the grid's shape.
+    Arrays are padded with voids and flattened, so every cell has eight neighbours and water always ends in a void.
     """
 
     def __init__(self, grid: Grid) -> None:
         require_heights(grid)
         require_memory(*grid.shape, _BYTES_A_CELL)
-        self.grid, self.shape = grid, (grid.shape[0] + 2, grid.shape[1] + 2)
+        self.grid = grid
+        self.shape = grid.shape[0] + 2, grid.shape[1] + 2
         if self.shape[0] * self.shape[1] >= 2**31:
             raise DataError(f"the grid of {grid.shape[1]:,} x {grid.shape[0]:,} cells is too large; use a coarser one")
-        self.steps = (WAYS @ [self.shape[1], 1]).astype(np.int32)
+        self.steps = (DIRECTIONS @ [self.shape[1], 1]).astype(np.int32)
         self.void: Mask = np.pad(np.isnan(grid.values), 1, constant_values=True).ravel()
 
-    def unframed(self, values: Array) -> Floats:
+    def unpadded(self, values: Array) -> Floats:
+        """One of these arrays in the shape of the grid, with NaN at its voids."""
         cells = values.astype(np.float32)
         cells[self.void] = np.nan
         return cells.reshape(self.shape)[1:-1, 1:-1]
 
     @cached_property
     def filled(self) -> Floats:
+        """The lowest level from which water can leave each cell."""
         heights = np.pad(self.grid.values, 1, constant_values=np.nan).ravel()
         settled = self.void.astype(np.uint8)
         settled[self._rim] = True
@@ -49,18 +51,18 @@ class Flow:
         return heights
 
     @cached_property
-    def ways(self) -> Bytes:
-        """Each cell's row of WAYS."""
-        ways = np.full(len(self.void), _NOWHERE, np.uint8)
-        kernels.point_downhill(self.filled, self.steps, self._nearness, ways)
-        self._drain_flats(ways)
+    def directions(self) -> Bytes:
+        """Each cell's row of DIRECTIONS."""
+        directions = np.full(len(self.void), _NOWHERE, np.uint8)
+        kernels.point_downhill(self.filled, self.steps, self._nearness, directions)
+        self._drain_flats(directions)
         progress(0.75)
-        return ways
+        return directions
 
     @cached_property
     def receivers(self) -> Array:
         """The cell to which each drains. A void is its own."""
-        return np.arange(len(self.void), dtype=np.int32) + np.append(self.steps, np.int32(0))[self.ways]
+        return np.arange(len(self.void), dtype=np.int32) + np.append(self.steps, np.int32(0))[self.directions]
 
     @cached_property
     def order(self) -> Array:
@@ -76,6 +78,7 @@ class Flow:
 
     @cached_property
     def areas(self) -> Doubles:
+        """The area on the ground that drains through each cell."""
         width, height = self._cell_sizes
         return self._accumulated(np.repeat(width * height, self.shape[1]))
 
@@ -86,7 +89,7 @@ class Flow:
         return self.upstream_of(outlets[np.argsort(-self.counts[outlets], kind="stable")], self.order)
 
     def upstream_of(self, ends: Array, order: Array) -> Array:
-        """For the cells in `order`, the place in `ends`, from 1, of the first of them that water reaches."""
+        """For the cells in `order`, the number, from 1, of the first of `ends` that its water reaches; or else 0."""
         labels = np.zeros(len(self.void), np.int32)
         labels[ends] = np.arange(1, len(ends) + 1)
         kernels.inherit(order, self.receivers, labels)
@@ -110,29 +113,36 @@ class Flow:
 
     @cached_property
     def _nearness(self) -> Doubles:
+        """For each row, 1 over the length of a step in each direction."""
         width, height = self._cell_sizes
-        return 1 / np.hypot(np.outer(height, WAYS[:, 0]), np.outer(width, WAYS[:, 1]))
+        return 1 / np.hypot(np.outer(height, DIRECTIONS[:, 0]), np.outer(width, DIRECTIONS[:, 1]))
 
-    def _drain_flats(self, ways: Bytes) -> None:
-        """After Barnes, Lehman and Mulla (2014). Only a flat that has no lower ground beside it drains into a void."""
-        heights, from_exit, from_bank = self.filled, np.zeros(len(ways), np.int32), np.zeros(len(ways), np.int32)
-        flat = np.flatnonzero((ways == _NOWHERE) & ~self.void)
-        beside_exit, beside_bank, level = np.zeros(len(flat), bool), np.zeros(len(flat), bool), heights[flat]
+    def _drain_flats(self, directions: Bytes) -> None:
+        """Give directions to the cells that have no lower neighbour, after Barnes, Lehman and Mulla (2014).
+
+        Only a flat that has no lower ground beside it drains into a void.
+        """
+        heights = self.filled
+        from_exit, from_bank = np.zeros((2, len(directions)), np.int32)  # in steps
+        flat = np.flatnonzero((directions == _NOWHERE) & ~self.void)
+        level = heights[flat]
+        beside_exit, beside_bank = np.zeros((2, len(flat)), bool)
         for step in self.steps:
             beside = heights[flat + step]
-            beside_exit |= (beside == level) & (ways[flat + step] != _NOWHERE)
+            beside_exit |= (beside == level) & (directions[flat + step] != _NOWHERE)
             beside_bank |= beside > level
         from_exit[flat[beside_exit]], from_bank[flat[beside_bank]] = 1, 1
-        self._spread(flat[beside_bank], ways, from_bank)
-        self._spread(flat[beside_exit], ways, from_exit)
-        brinks = self._rim[(ways[self._rim] == _NOWHERE) & (from_exit[self._rim] == 0)]
-        ways[brinks] = self.void[brinks[:, None] + self.steps].argmax(axis=1)
-        self._spread(brinks, ways, from_exit)
-        rest, nearness = flat[ways[flat] == _NOWHERE].astype(np.int32), self._nearness[self.shape[0] // 2]
-        kernels.cross_flats(heights, self.steps, nearness, rest, from_exit, from_bank, ways)
+        self._spread(flat[beside_bank], directions, from_bank)
+        self._spread(flat[beside_exit], directions, from_exit)
+        brinks = self._rim[(directions[self._rim] == _NOWHERE) & (from_exit[self._rim] == 0)]
+        directions[brinks] = self.void[brinks[:, None] + self.steps].argmax(axis=1)
+        self._spread(brinks, directions, from_exit)
+        rest = flat[directions[flat] == _NOWHERE].astype(np.int32)
+        nearness = self._nearness[self.shape[0] // 2]
+        kernels.cross_flats(heights, self.steps, nearness, rest, from_exit, from_bank, directions)
 
-    def _spread(self, starts: Array, ways: Bytes, distances: Array) -> None:
-        kernels.spread(self.filled, self.steps, ways, self._queue(starts), len(starts), distances)
+    def _spread(self, starts: Array, directions: Bytes, distances: Array) -> None:
+        kernels.spread(self.filled, self.steps, directions, self._queue(starts), len(starts), distances)
 
     def _queue(self, starts: Array) -> Array:
         queue = np.empty(len(self.void), np.int32)

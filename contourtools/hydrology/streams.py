@@ -18,14 +18,14 @@ def check_threshold(threshold: float | None) -> None:
 
 
 def threshold_for(flow: Flow, threshold: float | None) -> float:
-    """By default a stream begins where it drains the square root of the number of cells."""
+    """How many cells a stream must drain: by default, the square root of the number that have heights."""
     threshold = threshold or max(math.isqrt(len(flow.order)), 1)
     log.info(f"a stream begins where {threshold:,g} cells drain")
     return threshold
 
 
 def stream_cells(flow: Flow, threshold: float) -> Array:
-    """Each is listed after all that drain to it."""
+    """The cells that drain at least `threshold`, each listed after all that drain to it."""
     return flow.order[flow.counts[flow.order] >= threshold]
 
 
@@ -41,13 +41,14 @@ def stream_links(flow: Flow, cells: Array) -> Features:
     below = flow.receivers[cells]
     ends = cells[(np.bincount(below)[below] > 1) | flow.void[below]]
     ends = ends[np.lexsort((ends, -flow.counts[ends]))]
-    links, mouths = flow.upstream_of(ends, cells), flow.receivers[ends]
+    links = flow.upstream_of(ends, cells)
+    mouths = flow.receivers[ends]
     points = np.column_stack(np.divmod(np.concatenate([cells, mouths]), flow.shape[1])) - 1.0
     last = np.column_stack(np.divmod(ends, flow.shape[1])) - 1.0
     points[len(cells) :] = np.where(flow.void[mouths, None], (points[len(cells) :] + last) / 2, points[len(cells) :])
     owners = np.concatenate([links[cells], links[ends]])
     rows, columns = points[np.argsort(owners, kind="stable")].T
-    place = flow.grid.georeference
+    georeference = flow.grid.georeference
     properties = {
         "link": links[ends],
         "downstream": links[mouths],
@@ -55,5 +56,6 @@ def stream_links(flow: Flow, cells: Array) -> Features:
         "cells": flow.counts[ends].astype(np.int64),
         "area": flow.areas[ends],
     }
-    vertices, starts = np.column_stack(place.to_map(rows, columns)), np.cumsum(np.bincount(owners, minlength=1))
-    return Features(Geometry.LineString, vertices, starts, properties=properties, crs=place.crs)
+    vertices = np.column_stack(georeference.to_map(rows, columns))
+    starts = np.cumsum(np.bincount(owners, minlength=1))
+    return Features(Geometry.LineString, vertices, starts, properties=properties, crs=georeference.crs)

@@ -25,7 +25,8 @@ def matched_edges(values: Floats, tolerance: float) -> tuple[Floats, Mask]:
     Nothing on a straightened edge is then worth inserting. If a void in the next row forces a vertex there, it lies
     on the line that the neighbouring tile has.
     """
-    straightened, chosen = values.copy(), np.zeros(values.shape, bool)
+    straightened = values.copy()
+    chosen = np.zeros(values.shape, bool)
     for edge in _EDGES:
         known = np.flatnonzero(~np.isnan(values[edge]))
         for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if len(known) else []:
@@ -41,8 +42,8 @@ def insertion_order(chosen: Mask) -> NDArray[np.int32]:
     curve = np.zeros(len(cells), np.int64)
     for bit in range(max(chosen.shape).bit_length()):
         curve |= ((cells >> bit & 1) @ [2, 1]) << 2 * bit
-    places = np.arange(1, len(cells) + 1)
-    rounds = np.argsort(-(places & -places), kind="stable")
+    numbers = np.arange(1, len(cells) + 1)
+    rounds = np.argsort(-(numbers & -numbers), kind="stable")
     return np.ascontiguousarray(cells[np.argsort(curve)[rounds]], np.int32)
 
 
@@ -53,10 +54,12 @@ def _corners_of(squares: Mask) -> Mask:
 
 def _simplified(profile: Array, tolerance: float) -> Indices:
     """The points that Douglas and Peucker's method keeps, by vertical distance."""
-    kept, stretches = {0, len(profile) - 1}, [(0, len(profile) - 1)]
+    kept = {0, len(profile) - 1}
+    stretches = [(0, len(profile) - 1)]
     while stretches:
         first, last = stretches.pop()
-        steps, rises = np.arange(last - first + 1), profile[first : last + 1] - profile[first]
+        steps = np.arange(last - first + 1)
+        rises = profile[first : last + 1] - profile[first]
         excess = np.abs(rises * steps[-1] - rises[-1] * steps)  # times the length, which keeps whole heights exact
         if excess.max() > tolerance * (last - first):
             ties = np.flatnonzero(excess == excess.max())

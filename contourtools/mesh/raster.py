@@ -7,14 +7,31 @@ from contourtools.core.arrays import Doubles
 from contourtools.core.grid import Grid, layer_on
 from contourtools.core.mesh import Mesh
 
-_SWEEPS, _DAMPING, _MOMENTUM = 24, 0.8, 0.3  # a triangle ties three vertices, so 3 x damping < 2 (1 + momentum)
+_SWEEPS = 24  # of the iteration for the spline's gradients
+_DAMPING, _MOMENTUM = 0.8, 0.3  # a triangle ties three vertices, so it converges if 3 x damping < 2 (1 + momentum)
 
 
 def mesh_to_grid(mesh: Mesh, *, spline: bool = False) -> Grid:
-    """The mesh's height at each cell of the grid that it was made from. Cells that it does not cover are void.
+    """Sample a mesh at each cell of the grid that it was made from.
 
-    With `spline`, each triangle is a Clough-Tocher patch, so slopes are continuous. That surface passes through the
-    vertices, with the slopes there that fit the grid best; the mesh's bound on the error does not hold for it.
+    Parameters
+    ----------
+    mesh : Mesh
+        As `tin` gives it.
+    spline : bool
+        Make each triangle a Clough-Tocher patch, so that slopes are continuous. That surface passes through the
+        vertices, with the slopes there that fit the grid best. The mesh's bound on the error does not hold for it.
+
+    Returns
+    -------
+    Grid
+        Heights. Cells that the mesh does not cover are void.
+
+    Examples
+    --------
+    >>> mesh = ct.tin(ct.Grid([[1, 2.1, 3], [1, 2, 3]]), max_error=0.5)
+    >>> ct.mesh_to_grid(mesh).values.tolist()
+    [[1.0, 2.0, 3.0], [1.0, 2.0, 3.0]]
     """
     values = np.full(mesh.grid.shape, np.nan, np.float32)
     paint(mesh.cells, mesh.heights, mesh.triangles, _gradients(mesh) if spline else None, values)
@@ -26,7 +43,8 @@ def _gradients(mesh: Mesh) -> Doubles:
 
     Gradients guessed from the vertices alone double the error, because the vertices are the ground's extremes.
     """
-    count, corners = len(mesh.heights), mesh.triangles.astype(np.int64)
+    count = len(mesh.heights)
+    corners = mesh.triangles.astype(np.int64)
     matrices, wanted = np.zeros((len(corners), 6, 6)), np.zeros((len(corners), 6))
     gradient_equations(mesh.cells, mesh.heights, mesh.triangles, mesh.grid.values, matrices, wanted)
     xx, xy, yy = (

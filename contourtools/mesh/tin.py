@@ -16,6 +16,15 @@ from contourtools.runtime.limits import require_memory
 
 _PLUMPNESS = 0.1  # removal makes no triangle whose width is under this share of its length
 _OVERSHOOT = 2  # how many times the allowed triangles are made before any are removed
+# A round of insertion splits the triangles that are worse than a share of the worst. Once there are _NEARLY the
+# triangles wanted the share is raised, so that the last round does not go far past the count.
+_EARLY_SHARE, _LATE_SHARE, _NEARLY = 0.5, 0.85, 1 / 8
+# A pass of removal raises the error by this power of the surplus of triangles, within these bounds. Small steps take
+# longer, and end at a smaller error.
+_GROWTH_POWER, _LEAST_GROWTH, _MOST_GROWTH = 0.25, 0.01, 0.5
+_LEAST_ERROR = 1e-6  # of the relief: where an error of 0 starts to grow from
+_STALL = 1 / 20  # of the surplus: a pass that removes less has stalled, which doubles the growth and allows slivers
+_MOST_STALLS = 20
 _LONGEST_SIDE = 2**22  # what the kernel's arithmetic is exact for
 _BYTES_A_CELL = 8  # before any triangles
 
@@ -23,16 +32,50 @@ _BYTES_A_CELL = 8  # before any triangles
 def tin(
     grid: Grid, *, max_error: float | None = None, max_triangles: int | None = None, match_edges: bool = False
 ) -> Mesh:
-    """Triangulate a grid, so that no cell is off by more than `max_error`, or in at most `max_triangles`.
+    """Replace a grid with few triangles: a triangulated irregular network.
 
-    Given both, the count prevails, with a warning if the error is then greater. Vertices are cell centres at their
-    own heights, and voids become holes. With `match_edges`, the vertices on each edge depend only on that edge and
-    `max_error`, so tiles that share a row or column meet without cracks.
+    Vertices are cell centres at their own heights, and voids become holes. Give `max_error`, `max_triangles` or
+    both. Given both, the count prevails, with a warning if the error is then greater.
+
+    Parameters
+    ----------
+    grid : Grid
+        Heights, of at least 2 x 2 cells.
+    max_error : float, optional
+        No cell is further than this above or below the mesh, in the unit of the heights.
+    max_triangles : int, optional
+        The most triangles, 2 or more.
+    match_edges : bool
+        Choose the vertices on each edge from that edge and `max_error` alone, so that tiles which share a row or a
+        column meet without cracks.
+
+    Returns
+    -------
+    Mesh
+        Its `error` is the bound that it keeps.
+
+    Raises
+    ------
+    UsageError
+        If there is no limit, or one is out of range.
+    DataError
+        If no three neighbouring cells have heights, or the outline of the voids needs more than `max_triangles`.
+
+    References
+    ----------
+    Franklin and Gousie (1999), "Terrain Elevation Data Structure Operations", section "Conversion from DEM to TIN".
+
+    Examples
+    --------
+    >>> pyramid = -np.abs(np.indices((9, 9)) - 4).max(axis=0)
+    >>> len(ct.tin(ct.Grid(pyramid), max_error=0).triangles)
+    4
     """
     check_limits(max_error, max_triangles, match_edges)
     _check_grid(grid)
     require_memory(*grid.shape, _BYTES_A_CELL)
-    tolerance, allowed = float(max_error or 0), min(max_triangles or sys.maxsize, sys.maxsize)
+    tolerance = float(max_error or 0)
+    allowed = min(max_triangles or sys.maxsize, sys.maxsize)
     values, network = _seeded(grid.values, tolerance, match_edges)
     reached = _refine(network, tolerance, _OVERSHOOT * allowed)
     inserted = network.triangle_count
@@ -48,6 +91,7 @@ def tin(
 
 
 def check_limits(max_error: float | None, max_triangles: int | None, match_edges: bool) -> None:
+    """Refuse options of `tin` that are wrong whatever the grid."""
     if max_error is None and max_triangles is None:
         raise UsageError("say how fine the mesh should be, with --max-error or --max-triangles")
     if max_error is not None and not 0 <= max_error < math.inf:
@@ -95,7 +139,7 @@ def _refine(network: Triangulation, tolerance: float, plenty: int) -> float:
         progress(
             0.6 * tolerance / worst if tolerance else 0.6 * max(network.triangle_count / plenty, 1 - worst / first)
         )
-        worst = network.refine(worst * (0.5 if network.triangle_count < plenty / 8 else 0.85))
+        worst = network.refine(worst * (_EARLY_SHARE if network.triangle_count < plenty * _NEARLY else _LATE_SHARE))
     if worst:  # it was estimated from some of each triangle's rows; make it true
         network.begin(worst)
         network.refine(0)
@@ -110,28 +154,31 @@ def _thin(network: Triangulation, tolerance: float, allowed: int, values: Floats
     stalls = 0
     while (count := network.triangle_count) > allowed:
         progress(0.6 + 0.4 * allowed / count)
-        growth = min(max((count / allowed) ** 0.25 - 1, 0.01) * 2**stalls, 0.5)
-        tolerance = max(tolerance, 1e-6 * relief) * (1 + growth)
+        growth = min(max((count / allowed) ** _GROWTH_POWER - 1, _LEAST_GROWTH) * 2**stalls, _MOST_GROWTH)
+        tolerance = max(tolerance, _LEAST_ERROR * relief) * (1 + growth)
         plumpness = _PLUMPNESS / 2**stalls if tolerance < relief else 0
         network.thin(order, tolerance, plumpness, allowed)
         if network.triangle_count == count and not plumpness:
             raise DataError(f"the outline of the voids and edges needs {count:,} triangles; allow at least so many")
-        stalls = min(stalls + 1, 20) if count - network.triangle_count < (count - allowed) / 20 else 0
+        stalled = count - network.triangle_count < (count - allowed) * _STALL
+        stalls = min(stalls + 1, _MOST_STALLS) if stalled else 0
     return tolerance
 
 
 def _cells_of(network: Triangulation) -> Indices:
+    """Each vertex's index in the flattened grid."""
     cells = np.empty(network.vertex_count, np.int64)
     network.copy_cells(cells)
     return cells
 
 
 def _mesh_of(network: Triangulation, grid: Grid, values: Floats, error: float) -> Mesh:
-    """Keep only the vertices in use."""
+    """The finished mesh, without the vertices that were removed."""
     triangles = np.empty((network.triangle_count, 3), np.int32)
     network.copy_triangles(triangles)
     used = np.zeros(network.vertex_count, bool)
     used[triangles] = True
     rows, columns = np.divmod(_cells_of(network)[used], grid.shape[1])
-    cells, numbers = np.column_stack([rows, columns]), np.cumsum(used, dtype=np.int32) - 1
+    cells = np.column_stack([rows, columns])
+    numbers = np.cumsum(used, dtype=np.int32) - 1
     return Mesh(grid=grid, cells=cells, heights=values[rows, columns], triangles=numbers[triangles], error=error)

@@ -19,7 +19,7 @@ from contourtools.runtime.limits import require_memory
 from contourtools.terrain.derivatives import gradient, slope
 from contourtools.visibility.observers import standing_on
 from contourtools.visibility.scene import Scene, scene_of
-from contourtools.visibility.sweeps import Framing, Rule
+from contourtools.visibility.sweeps import Rule, Windows
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _BYTES_A_CELL = 120
@@ -131,10 +131,10 @@ def _slopes(first: Grid, second: Grid) -> dict[str, float] | None:
 def _viewsheds(scene: Scene, copy: Grid, count: int) -> dict[str, Any]:
     """How far the sight lines agree, pooled over all the observers."""
     lines = before = after = both = 0
-    framings = Framing(scene), Framing(replace(scene, grid=copy))
+    both_windows = Windows(scene), Windows(replace(scene, grid=copy))
     observers = standing_on(scene, _observers(scene.grid, count))
-    for batch in framings[0].batches(observers):
-        old, new = (framing.sweep(observers[batch], Rule.EXACT) for framing in framings)
+    for batch in both_windows[0].batches(observers):
+        old, new = (windows.sweep(observers[batch], Rule.EXACT) for windows in both_windows)
         lines += int(np.count_nonzero(~np.isnan(old)))
         before += int(np.count_nonzero(old == 1))
         after += int(np.count_nonzero(new == 1))
@@ -164,7 +164,7 @@ def _drainage(first: Grid, second: Grid, threshold: float | None) -> dict[str, A
     threshold = threshold_for(old, threshold)
     streams = [(flow.counts >= threshold) & ~flow.void for flow in (old, new)]
     return {
-        "directions": float(np.mean((old.ways == new.ways)[~old.void])),
+        "directions": float(np.mean((old.directions == new.directions)[~old.void])),
         "threshold": threshold,
         "streams_kept": _share_near(streams[0], streams[1], old),
         "streams_genuine": _share_near(streams[1], streams[0], old),
@@ -188,7 +188,7 @@ def _pairs_in_common(first: Array, second: Array) -> float:
 
 
 def _share_filled(flow: Flow) -> float:
-    return int(np.count_nonzero(flow.unframed(flow.filled) > flow.grid.values)) / len(flow.order)
+    return int(np.count_nonzero(flow.unpadded(flow.filled) > flow.grid.values)) / len(flow.order)
 
 
 def _share(part: int, whole: int) -> float | None:

@@ -6,8 +6,10 @@ import numpy as np
 
 from contourtools.core.arrays import Floats, Indices, Mask
 
+_ENOUGH = 0.7  # of the candidates asked for; with fewer, the blocks are made smaller
 
-class Scout:
+
+class CandidateFinder:
     """Proposes cells of high visibility index, spread over the ground, and never the same one twice."""
 
     def __init__(self, index: Floats, allowed: Mask) -> None:
@@ -21,13 +23,13 @@ class Scout:
         scores = self._scores if among is None else np.where(among, self._scores, np.float32(-1))
         side = max(1, round(math.sqrt(scores.size / count)))
         cells = _best_of_blocks(scores, side)
-        while side > 1 and 0 < len(cells) < count * 0.7:  # the open cells are few, or clustered
+        while side > 1 and 0 < len(cells) < count * _ENOUGH:  # the allowed cells are few, or clustered
             side = max(1, min(side - 1, round(side * math.sqrt(len(cells) / count))))
             cells = _best_of_blocks(scores, side)
         return self._taken(cells)
 
     def neighbours(self, cells: Indices) -> Indices:
-        """The open cells that touch any of these."""
+        """Propose the allowed cells that touch any of these."""
         around = (cells[:, None] + np.mgrid[-1:2, -1:2].reshape(2, -1).T).reshape(-1, 2)
         around = np.unique(around.clip(0, np.subtract(self._scores.shape, 1)), axis=0)
         return self._taken(around[self._scores[around[:, 0], around[:, 1]] >= 0])
@@ -38,6 +40,7 @@ class Scout:
 
 
 def _best_of_blocks(scores: Floats, side: int) -> Indices:
+    """The row and column of the highest score in each square block. Scores below 0 do not count."""
     height, width = (min(side, size) for size in scores.shape)
     padded = np.pad(scores, [(0, -len(scores) % height), (0, -scores.shape[1] % width)], constant_values=-1)
     blocks: Floats = padded.reshape(len(padded) // height, height, -1, width).swapaxes(1, 2)

@@ -19,9 +19,11 @@ from contourtools.visibility.scene import Scene, scene_of
 RESULTS = ("index", "error")
 MOST_RAYS = 4096
 DOUBLINGS = 3  # of the rays, at most, to meet a tolerance
-_BAND_ROWS = 32
+_STRIP_ROWS = 32
 _POOL = 32  # neighbours in a row that get more rays together
 _WIDTH_STEP = 0.002  # on a grid in degrees, rays are laid out anew when cells narrow by this share
+_ROUNDING = 4e-7  # of a height: a few roundings in single precision
+_BYTES_A_CELL = 16
 
 
 def vix(
@@ -48,7 +50,7 @@ def vix(
     """
     _check(rays, skip, tolerance, result)
     scene = scene_of(grid, observer_height, target_height, radius, curvature)
-    require_memory(*grid.shape, 16)
+    require_memory(*grid.shape, _BYTES_A_CELL)
     index, error = estimate(scene, rays, skip, math.inf if tolerance is None else tolerance)
     return layer_on(grid, index, "index") if result == "index" else layer_on(grid, error, "quantity")
 
@@ -56,38 +58,41 @@ def vix(
 def estimate(
     scene: Scene, rays: int, skip: float, tolerance: float, report: Callable[[float], None] = progress
 ) -> tuple[Floats, Floats]:
-    """The index and its standard error."""
+    """The index of every cell, and its standard error."""
     heights = scene.grid.values
-    index, error, fired = np.empty_like(heights), np.empty_like(heights), 0
+    index, error = np.empty_like(heights), np.empty_like(heights)
+    fired = 0
     caster = _Caster(scene, skip)
-    for top in range(0, len(heights), _BAND_ROWS):
-        band = slice(top, min(top + _BAND_ROWS, len(heights)))
-        index[band], error[band], count = _estimate_band(caster, band, rays, tolerance)
+    for top in range(0, len(heights), _STRIP_ROWS):
+        strip = slice(top, min(top + _STRIP_ROWS, len(heights)))
+        index[strip], error[strip], count = _estimate_strip(caster, strip, rays, tolerance)
         fired += count
-        report(band.stop / len(heights))
+        report(strip.stop / len(heights))
     log.info(f"fired {fired / max(1, int((~np.isnan(heights)).sum())):.1f} rays from each cell, on average")
     return index, error
 
 
 class _Caster:
-    """Fires fans of rays from bands of rows."""
+    """Fires fans of rays from strips of rows."""
 
     def __init__(self, scene: Scene, skip: float) -> None:
-        self.scene, self.skip = scene, skip
+        self.scene = scene
+        self.skip = skip
         low, high = range_of(scene.grid)
         # A line that grazes the ground is clear, so targets are lifted by what single precision may round away.
-        self.target_height = scene.target_height + (4e-7 * max(-low, high) if low <= high else 0)
+        self.target_height = scene.target_height + (_ROUNDING * max(-low, high) if low <= high else 0)
         self._fan = lru_cache(2 + DOUBLINGS)(self._new_fan)
 
-    def fire(self, band: slice, wanted: Mask, rays: int, offset: float) -> Floats:
+    def fire(self, strip: slice, wanted: Mask, rays: int, offset: float) -> Floats:
         """The areas seen and with ground, summed over rays that are turned by `offset` of the angle between them."""
-        scene, middle = self.scene, len(self.scene.widths) // 2
-        narrowing = math.log(scene.widths[band].mean() / scene.widths[middle])
+        scene = self.scene
+        middle = len(scene.widths) // 2
+        narrowing = math.log(scene.widths[strip].mean() / scene.widths[middle])
         width = scene.widths[middle] * math.exp(round(narrowing / _WIDTH_STEP) * _WIDTH_STEP)
         fan = self._fan(float(width), rays, offset)
         sums = np.full((2, *wanted.shape), fan.home_area, np.float32)
         heights = scene.observer_height, self.target_height
-        fire(scene.grid.values, band.start, wanted.view(np.uint8), fan.samples, fan.starts, *heights, sums[0], sums[1])
+        fire(scene.grid.values, strip.start, wanted.view(np.uint8), fan.samples, fan.starts, *heights, sums[0], sums[1])
         return sums
 
     def _new_fan(self, width: float, rays: int, offset: float) -> Fan:
@@ -96,14 +101,19 @@ class _Caster:
         return sampling.fan((np.arange(rays) + offset) / rays)
 
 
-def _estimate_band(caster: _Caster, band: slice, rays: int, tolerance: float) -> tuple[Floats, Floats, int]:
-    """Each round fires between the rays so far, which become the other half. Also counts the rays fired."""
-    ground = ~np.isnan(caster.scene.grid.values[band])
-    wanted, half = ground, rays // 2
-    sums, error = caster.fire(band, wanted, half, 0), np.full(ground.shape, np.nan, np.float32)
+def _estimate_strip(caster: _Caster, strip: slice, rays: int, tolerance: float) -> tuple[Floats, Floats, int]:
+    """The index and error of some rows, and the number of rays fired.
+
+    Each round fires between the rays so far, which become the other half for the error.
+    """
+    ground = ~np.isnan(caster.scene.grid.values[strip])
+    wanted = ground
+    half = rays // 2
+    sums = caster.fire(strip, wanted, half, 0)
+    error = np.full(ground.shape, np.nan, np.float32)
     fired = half * int(wanted.sum())
     for count in (half << doubling for doubling in range(DOUBLINGS + 1)):
-        more = caster.fire(band, wanted, count, 0.5)
+        more = caster.fire(strip, wanted, count, 0.5)
         error = np.where(wanted, _standard_error(sums, more), error)
         sums = np.where(wanted, sums + more, sums)
         fired += count * int(wanted.sum())
@@ -121,7 +131,8 @@ def _standard_error(even: Floats, odd: Floats) -> Floats:
 
 def _pooled(error: Floats) -> Floats:
     """The root mean square over each run of cells. One cell's halves often agree by chance, and runs vectorise."""
-    starts, known = np.arange(0, error.shape[1], _POOL), ~np.isnan(error)
+    starts = np.arange(0, error.shape[1], _POOL)
+    known = ~np.isnan(error)
     squares, counts = (np.add.reduceat(part, starts, axis=1) for part in (np.where(known, error**2, 0), known * 1))
     return np.sqrt(squares / counts.clip(1)).repeat(_POOL, axis=1)[:, : error.shape[1]]
 

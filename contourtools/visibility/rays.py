@@ -17,6 +17,8 @@ SAMPLE = np.dtype(
 
 @dataclass(frozen=True)
 class Fan:
+    """The samples of several rays, end to end."""
+
     samples: Array
     starts: Indices  # of each ray's samples, and the end of the last
     home_area: float  # the ground around the observer that no sample stands for, summed over the rays
@@ -39,16 +41,18 @@ class Sampling:
         return Fan(np.concatenate(rays), np.cumsum([0, *map(len, rays)]), sum(home_areas))
 
     def _ray(self, angle: float) -> tuple[Array, float]:
+        """One ray's samples, and the area before the first of them."""
         # Distances are in units of a square cell's side, so that single precision holds them on any grid.
         side = math.sqrt(self.width * self.depth)
         pace = np.round([math.sin(angle), math.cos(angle)], 15) * side / (self.depth, self.width)  # rows, columns
         distances, limits = self._distances(abs(pace), self.radius / side)
-        places = np.round(distances[:, None] * pace, 9)
+        offsets = np.round(distances[:, None] * pace, 9)
         samples = np.empty(len(distances), SAMPLE)
-        samples["row"], samples["column"] = np.floor(places).T
-        samples["next_row"], samples["next_column"] = np.ceil(places).T
-        samples["share"] = (places % 1).max(axis=1)
-        samples["nearness"], samples["drop"] = 1 / distances, self.bend * (distances * side) ** 2
+        samples["row"], samples["column"] = np.floor(offsets).T
+        samples["next_row"], samples["next_column"] = np.ceil(offsets).T
+        samples["share"] = (offsets % 1).max(axis=1)
+        samples["nearness"] = 1 / distances
+        samples["drop"] = self.bend * (distances * side) ** 2
         samples["area"] = np.diff(limits**2) / 2
         return samples, float(limits[0] ** 2 / 2)
 

@@ -13,18 +13,21 @@ from contourtools.core.feedback import log, progress
 from contourtools.core.grid import Grid, is_georeferenced, layer_on
 from contourtools.crs.resampling import resample
 from contourtools.runtime.limits import require_memory
-from contourtools.visibility.candidates import Scout
+from contourtools.visibility.candidates import CandidateFinder
 from contourtools.visibility.coverage import Coverage
 from contourtools.visibility.index import estimate
 from contourtools.visibility.observers import standing_at, standing_on
 from contourtools.visibility.scene import Scene, scene_of
-from contourtools.visibility.set_cover import Team
+from contourtools.visibility.set_cover import SetCover
 
 USUAL_COVERAGE = 0.9
 _RAYS, _SKIP = 16, 0.03  # a rough index serves, as it only nominates cells for exact viewsheds
-_OBSERVERS_A_FRAME = 5  # a first guess at how many are needed for the ground within reach of one
+# The first guess at the observers needed: so many for each window of one's reach, but no more than one for so many
+# cells, unless that is under _FEW. Too high a guess wastes viewsheds, and too low a one costs more rounds.
+_OBSERVERS_A_WINDOW, _CELLS_AN_OBSERVER, _FEW = 5, 200, 100
 _FUTILE = 1e-4  # of the ground: a search of allowed cells that adds less than this is the last
-_PASSES = 8
+_PASSES = 8  # of exchanging and dropping, at most
+_BYTES_A_CELL = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,72 +69,80 @@ def site(
     """
     _check(count, coverage, candidates)
     scene = scene_of(grid, observer_height, target_height, radius, curvature)
-    require_memory(*grid.shape, 48)
+    require_memory(*grid.shape, _BYTES_A_CELL)
     ground = ~np.isnan(grid.values)
-    open_ground, given, cells = _open_ground(grid, ground, allowed), standing_at(scene, existing), int(ground.sum())
+    cells = int(ground.sum())
+    sites = _allowed_ground(grid, ground, allowed)
+    given = standing_at(scene, existing)
     share = coverage or (1.0 if count else USUAL_COVERAGE)
-    team = Team(Coverage(scene), count or math.inf, math.ceil(share * cells * (1 - 1e-14)))
-    team.coverage.enlist(given)
-    gains = [(number, team.coverage.add(number)) for number in range(len(given))]
-    if not team.complete:
-        _search(scene, team, open_ground, candidates)
-    if not team.complete:
-        warn(f"the coverage stops at {team.coverage.seen / cells:.2%}: no allowed cell that was tried adds to it")
-    return _report(scene, team.coverage, [*gains, *team.ranked()], len(given), ground)
+    cover = SetCover(Coverage(scene), count or math.inf, math.ceil(share * cells * (1 - 1e-14)))
+    cover.coverage.add_candidates(given)
+    gains = [(number, cover.coverage.select(number)) for number in range(len(given))]
+    if not cover.complete:
+        _search(scene, cover, sites, candidates)
+    if not cover.complete:
+        warn(f"the coverage stops at {cover.coverage.seen / cells:.2%}: no allowed cell that was tried adds to it")
+    return _report(scene, cover.coverage, [*gains, *cover.ranked()], len(given), ground)
 
 
-def _search(scene: Scene, team: Team, open_ground: Mask, candidates: int) -> None:
+def _search(scene: Scene, cover: SetCover, sites: Mask, candidates: int) -> None:
+    """Complete the cover with observers on the cells of `sites`, and then improve it."""
     index, _ = estimate(scene, _RAYS, _SKIP, math.inf, lambda done: progress(0.2 * done))
-    scout, coverage = Scout(index, open_ground), team.coverage
-    frames = open_ground.size / math.prod(min(2 * r + 1, n) for r, n in zip(scene.reach, index.shape, strict=True))
-    quota = candidates * math.ceil(min(_OBSERVERS_A_FRAME * frames, max(100, index.size / 200)))
-    coverage.enlist(standing_on(scene, scout.propose(quota)), lambda done: progress(0.2 + 0.5 * done))
-    _recruit(scene, team, scout, quota, candidates)
-    log.info(f"placed {len(team.members)} observers by what each adds")
-    _improve(scene, team, scout)
-    log.info(f"kept {len(team.members)} after exchanging and dropping, of {len(coverage.candidates)} cells tried")
+    finder = CandidateFinder(index, sites)
+    coverage = cover.coverage
+    windows = sites.size / math.prod(min(2 * r + 1, n) for r, n in zip(scene.reach, index.shape, strict=True))
+    quota = candidates * math.ceil(min(_OBSERVERS_A_WINDOW * windows, max(_FEW, index.size / _CELLS_AN_OBSERVER)))
+    coverage.add_candidates(standing_on(scene, finder.propose(quota)), lambda done: progress(0.2 + 0.5 * done))
+    _grow(scene, cover, finder, quota, candidates)
+    log.info(f"placed {len(cover.chosen)} observers by what each adds")
+    _improve(scene, cover, finder)
+    log.info(f"kept {len(cover.chosen)} after exchanging and dropping, of {len(coverage.candidates)} cells tried")
     progress(1)
 
 
-def _recruit(scene: Scene, team: Team, scout: Scout, quota: int, candidates: int) -> None:
-    """Grow the team. When the candidates run thin, find more: on ground that is still unseen, if that is allowed."""
-    coverage = team.coverage
-    team.grow(len(coverage.candidates) / candidates)
-    while not team.complete:
-        count, before = max(quota, candidates * len(team.members) // 2), coverage.seen
-        unseen = scout.propose(count, ~coverage.mask())
-        others = scout.propose(count - len(unseen)) if len(unseen) < count / 2 else unseen[:0]
-        coverage.enlist(standing_on(scene, np.vstack([unseen, others])))
-        team.grow(len(team.members) + count / candidates if len(unseen) + len(others) else math.inf)
+def _grow(scene: Scene, cover: SetCover, finder: CandidateFinder, quota: int, candidates: int) -> None:
+    """Grow the cover. When the candidates run thin, find more: on ground that is still unseen, if that is allowed."""
+    coverage = cover.coverage
+    cover.grow(len(coverage.candidates) / candidates)
+    while not cover.complete:
+        count = max(quota, candidates * len(cover.chosen) // 2)
+        before = coverage.seen
+        unseen = finder.propose(count, ~coverage.mask())
+        others = finder.propose(count - len(unseen)) if len(unseen) < count / 2 else unseen[:0]
+        coverage.add_candidates(standing_on(scene, np.vstack([unseen, others])))
+        cover.grow(len(cover.chosen) + count / candidates if len(unseen) + len(others) else math.inf)
         if not len(unseen) and coverage.seen - before <= _FUTILE * before:
-            team.grow()
+            cover.grow()
             return
 
 
-def _improve(scene: Scene, team: Team, scout: Scout) -> None:
-    coverage = team.coverage
+def _improve(scene: Scene, cover: SetCover, finder: CandidateFinder) -> None:
+    """Try the cells beside each observer, exchange and drop, until nothing changes."""
+    coverage = cover.coverage
     for done in range(_PASSES):
-        before = len(team.members), coverage.seen
-        coverage.enlist(standing_on(scene, scout.neighbours(coverage.candidates.cells[team.members])))
-        team.exchange()
-        team.grow()
-        team.prune()
-        if (len(team.members), coverage.seen) == before:
+        before = len(cover.chosen), coverage.seen
+        coverage.add_candidates(standing_on(scene, finder.neighbours(coverage.candidates.cells[cover.chosen])))
+        cover.exchange()
+        cover.grow()
+        cover.prune()
+        if (len(cover.chosen), coverage.seen) == before:
             break
         progress(0.7 + 0.3 * (done + 1) / (_PASSES + 1))
-    team.grow()
+    cover.grow()
 
 
 def _report(scene: Scene, coverage: Coverage, gains: list[tuple[int, int]], existing: int, ground: Mask) -> Siting:
+    """`gains` pairs each observer's number with the cells that it adds."""
     numbers, added = np.array(gains, np.int64).reshape(-1, 2).T
-    observers, cells = coverage.candidates[numbers], int(ground.sum())
+    observers = coverage.candidates[numbers]
+    cells = int(ground.sum())
     x, y = scene.grid.georeference.to_map(*observers.cells.T.astype(np.float64))
     joint = layer_on(scene.grid, np.where(ground, coverage.mask(), np.float32("nan")), "mask")
     log.info(f"together they see {coverage.seen / cells:.2%} of the ground")
     return Siting(np.column_stack([x, y, observers.heights]), existing, added / cells, coverage.seen / cells, joint)
 
 
-def _open_ground(grid: Grid, ground: Mask, allowed: Grid | ArrayLike | None) -> Mask:
+def _allowed_ground(grid: Grid, ground: Mask, allowed: Grid | ArrayLike | None) -> Mask:
     if not ground.any():
         raise DataError("every cell is void, so there is nowhere to stand")
     if allowed is None:
@@ -144,9 +155,9 @@ def _open_ground(grid: Grid, ground: Mask, allowed: Grid | ArrayLike | None) -> 
         )
     with about("the mask of allowed ground"):
         values = resample(layer_on(mask, mask.values, "mask"), grid).values
-    if not (open_ground := ground & (abs(values) > 0)).any():
+    if not (sites := ground & (abs(values) > 0)).any():
         raise DataError("the mask allows no ground; it must be neither 0 nor void where observers may stand")
-    return open_ground
+    return sites
 
 
 def _check(count: int | None, coverage: float | None, candidates: int) -> None:

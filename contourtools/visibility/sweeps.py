@@ -1,4 +1,4 @@
-"""Runs the viewshed kernel for any number of observers, each in a frame no larger than its radius needs."""
+"""Runs the viewshed kernel for any number of observers, each in a window no larger than its radius needs."""
 
 import math
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ class Rule(IntEnum):
 
 
 @dataclass(frozen=True)
-class Framing:
+class Windows:
     """Windows of one shape, each of which holds all that its observer can reach. Columns go in groups of `step`."""
 
     scene: Scene
@@ -39,24 +39,27 @@ class Framing:
 
     @property
     def shape(self) -> tuple[int, int]:
-        (rows, columns), (row_reach, column_reach) = self.extent, self.scene.reach
+        rows, columns = self.extent
+        row_reach, column_reach = self.scene.reach
         return min(rows, 2 * row_reach + 1), min(columns, (math.ceil(2 * column_reach / self.step) + 1) * self.step)
 
     def corners(self, observers: Observers) -> Indices:
+        """The first row and column of each observer's window."""
         corners = (observers.cells - self.scene.reach).clip(0, np.subtract(self.extent, self.shape))
         return corners - corners % (1, self.step)
 
     def batches(self, observers: Observers) -> Iterator[slice]:
+        """The observers in groups that are worth one call of the kernel."""
         size = max(1, _BATCH_CELLS // math.prod(self.shape))
         return (slice(start, start + size) for start in range(0, len(observers), size))
 
     def sweep(self, observers: Observers, rule: Rule, *, heights: bool = False) -> Floats:
-        """A frame for each observer: 1 or 0, or else the least visible height; NaN at voids and beyond the radius."""
+        """Each observer's window, of 1 or 0, or else of least visible heights; NaN at voids and beyond the radius."""
         scene = self.scene
-        frames = np.empty((len(observers), *self.shape), np.float32)
+        viewsheds = np.empty((len(observers), *self.shape), np.float32)
         if self.extent != (scene.reach[0] + 1, scene.reach[1] + 1):  # or else the kernel writes every cell
-            frames.fill(np.nan)
+            viewsheds.fill(np.nan)
         ground = scene.grid.values, scene.widths, scene.northings, scene.reach, scene.radius, scene.bend
         target_height = math.nan if heights else scene.target_height
-        sweep(*ground, target_height, rule, observers.cells, observers.heights, self.corners(observers), frames)
-        return frames
+        sweep(*ground, target_height, rule, observers.cells, observers.heights, self.corners(observers), viewsheds)
+        return viewsheds

@@ -13,7 +13,7 @@ from contourtools.core.grid import Grid, layer_on
 from contourtools.runtime.limits import require_memory
 from contourtools.visibility.observers import Observers, highest_point, standing_at
 from contourtools.visibility.scene import scene_of
-from contourtools.visibility.sweeps import Framing, Rule
+from contourtools.visibility.sweeps import Rule, Windows
 
 METHODS = ("exact", "ring")
 RULES = ("min", "interpolated", "max")
@@ -51,14 +51,14 @@ def viewshed(
     scene = scene_of(grid, observer_height, target_height, radius, curvature)
     require_memory(*grid.shape, 28 if result == "classes" else 16)
     position = highest_point(grid) if isinstance(at, str) and at == "highest" else at
-    observers, framing = standing_at(scene, position), Framing(scene)
+    observers, windows = standing_at(scene, position), Windows(scene)
     alone = np.ndim(position) == 1 and len(observers) == 1
     if alone:
         log.info("the observer is in row {} and column {}".format(*observers.cells[0]))
-    if alone and framing.shape == grid.shape:
-        values = _frames(framing, observers, chosen, result)[0]
+    if alone and windows.shape == grid.shape:
+        values = _viewsheds(windows, observers, chosen, result)[0]
     else:
-        values = _joined(framing, observers, chosen, result, counting=result == "visible" and not alone)
+        values = _joined(windows, observers, chosen, result, counting=result == "visible" and not alone)
     kind = {"visible": "mask" if alone else "quantity", "height": "quantity", "classes": "classes"}[result]
     return layer_on(grid, values, kind, grid.unit if result == "height" else None)
 
@@ -74,23 +74,23 @@ def _rule_of(method: str, rule: str, result: str) -> Rule:
     return Rule.EXACT if method == "exact" else Rule[rule.upper()]
 
 
-def _frames(framing: Framing, observers: Observers, rule: Rule, result: str) -> Floats:
-    frames = framing.sweep(observers, rule, heights=result == "height")
+def _viewsheds(windows: Windows, observers: Observers, rule: Rule, result: str) -> Floats:
+    viewsheds = windows.sweep(observers, rule, heights=result == "height")
     if result != "classes":
-        return frames
+        return viewsheds
     # The method says visible or hidden, and the rule that leans the other way says how surely.
-    return np.where(frames == 1, 2 + framing.sweep(observers, Rule.MAX), framing.sweep(observers, Rule.MIN))
+    return np.where(viewsheds == 1, 2 + windows.sweep(observers, Rule.MAX), windows.sweep(observers, Rule.MIN))
 
 
-def _joined(framing: Framing, observers: Observers, rule: Rule, result: str, *, counting: bool) -> Floats:
-    """The observers' frames, brought together on the whole grid."""
-    heights, (rows, columns) = framing.scene.grid.values, framing.shape
+def _joined(windows: Windows, observers: Observers, rule: Rule, result: str, *, counting: bool) -> Floats:
+    """The observers' viewsheds, brought together on the whole grid."""
+    heights, (rows, columns) = windows.scene.grid.values, windows.shape
     values = heights * 0 + 0 if counting else np.full_like(heights, np.nan)  # the sum turns -0 into 0
     join = np.add if counting else np.fmin if result == "height" else np.fmax
-    for batch in framing.batches(observers):
-        frames = _frames(framing, observers[batch], rule, result)
-        for (top, left), frame in zip(framing.corners(observers[batch]), frames, strict=True):
+    for batch in windows.batches(observers):
+        viewsheds = _viewsheds(windows, observers[batch], rule, result)
+        for (top, left), viewshed in zip(windows.corners(observers[batch]), viewsheds, strict=True):
             window = values[top : top + rows, left : left + columns]
-            join(window, frame == 1 if counting else frame, out=window)
+            join(window, viewshed == 1 if counting else viewshed, out=window)
         progress(batch.stop / len(observers))
     return values

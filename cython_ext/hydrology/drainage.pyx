@@ -1,4 +1,4 @@
-"""Where water goes. Grids are flattened and have a void frame; `steps` lead from a cell to its eight neighbours."""
+"""Where water goes. Grids are flattened and padded with voids; `steps` lead from a cell to its eight neighbours."""
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
@@ -22,19 +22,21 @@ cdef inline uint8_t steepest(const float* height, const int* steps, const double
     return best
 
 
-def point_downhill(const float[::1] heights, const int[::1] steps, const double[:, ::1] nearness, uint8_t[::1] ways):
-    """Give each cell the first of its steepest ways down. `nearness` has, for each row, 1 over each step's length."""
+def point_downhill(
+    const float[::1] heights, const int[::1] steps, const double[:, ::1] nearness, uint8_t[::1] directions
+):
+    """Give each cell the first of its steepest directions. `nearness` has, for each row, 1 over each step's length."""
     cdef Py_ssize_t row, cell, columns = heights.shape[0] // nearness.shape[0]
     for row in prange(1, nearness.shape[0] - 1, nogil=True):
         for cell in range(row * columns + 1, (row + 1) * columns - 1):
-            ways[cell] = steepest(&heights[cell], &steps[0], &nearness[row, 0])
+            directions[cell] = steepest(&heights[cell], &steps[0], &nearness[row, 0])
 
 
 def spread(
-    const float[::1] heights, const int[::1] steps, const uint8_t[::1] ways, int[::1] queue, int count,
+    const float[::1] heights, const int[::1] steps, const uint8_t[::1] directions, int[::1] queue, int count,
     int[::1] distances,
 ):
-    """From the `count` cells that begin the queue, count the steps to each cell of their flats that has no way."""
+    """Count the steps from the first `count` cells of the queue to each cell of their flats that has no direction."""
     cdef int cell, neighbour, k, head = 0
     with nogil:
         while head < count:
@@ -42,14 +44,17 @@ def spread(
             head += 1
             for k in range(8):
                 neighbour = cell + steps[k]
-                if ways[neighbour] == NOWHERE and not distances[neighbour] and heights[neighbour] == heights[cell]:
-                    distances[neighbour], queue[count] = distances[cell] + 1, neighbour
+                if directions[neighbour] != NOWHERE or distances[neighbour]:
+                    continue
+                if heights[neighbour] == heights[cell]:
+                    distances[neighbour] = distances[cell] + 1
+                    queue[count] = neighbour
                     count += 1
 
 
 def cross_flats(
     const float[::1] heights, const int[::1] steps, const double[::1] nearness, const int[::1] cells,
-    const int[::1] from_exit, const int[::1] from_bank, uint8_t[::1] ways,
+    const int[::1] from_exit, const int[::1] from_bank, uint8_t[::1] directions,
 ):
     """Point cells down a whole-number slope that falls by 2 a step towards an exit, and by 1 away from higher ground.
 
@@ -65,7 +70,7 @@ def cross_flats(
                 fall = 2 * (from_exit[cell] - from_exit[neighbour]) - (from_bank[cell] - from_bank[neighbour])
                 fall = fall if from_exit[neighbour] else 4  # more than any other can be
                 if heights[neighbour] == heights[cell] and fall * nearness[k] > greatest:
-                    ways[cell], greatest = k, fall * nearness[k]
+                    directions[cell], greatest = k, fall * nearness[k]
 
 
 def sort_downstream(const int[::1] receivers, uint8_t[::1] donors, int[::1] order):
@@ -84,6 +89,7 @@ def sort_downstream(const int[::1] receivers, uint8_t[::1] donors, int[::1] orde
 
 
 def accumulate(const int[::1] order, const int[::1] receivers, double[::1] totals):
+    """Add to each cell's total those of all the cells that drain to it."""
     cdef int i
     with nogil:
         for i in range(order.shape[0]):

@@ -58,9 +58,10 @@ cdef inline void weigh(const Vertex* v, int x, int y, double* weights) noexcept 
 
 cdef inline bint load(Vertex* v, const int* triangle, const int* cells, const float* heights) noexcept nogil:
     """Takes the corners in reverse, since y runs down. Says whether they then turn the positive way."""
-    cdef int k
+    cdef int k, vertex
     for k in range(3):
-        v[k] = Vertex(cells[2 * triangle[2 - k] + 1], cells[2 * triangle[2 - k]], heights[triangle[2 - k]], False, False)
+        vertex = triangle[2 - k]
+        v[k] = Vertex(cells[2 * vertex + 1], cells[2 * vertex], heights[vertex], False, False)
     return turn(&v[0], &v[1], &v[2]) > 0
 
 

@@ -1,7 +1,7 @@
-# Removing vertices. Fixed bands of rows are thinned side by side, each leaving alone the holes that reach out of it.
+# Removing vertices. Fixed strips of rows are thinned side by side, each leaving alone the holes that reach out of it.
 
 cdef enum:
-    BAND_ROWS = 128
+    STRIP_ROWS = 128
 
 cdef struct Thinning:
     const int64_t* order  # the vertices, row by row
@@ -108,7 +108,7 @@ cdef void thin(Mesh* mesh, const Thinning* job, int rows, Py_ssize_t enough) noe
         if not is_dropped(mesh, t):
             note_edges(mesh, t, job.edges)
     if not enough:  # to stop at a count, the work must be in one order
-        for top in prange(0, rows, BAND_ROWS, schedule="dynamic"):
-            dropped += thin_rows(mesh, job, top, top + BAND_ROWS, MOST_TRIANGLES)
+        for top in prange(0, rows, STRIP_ROWS, schedule="dynamic"):
+            dropped += thin_rows(mesh, job, top, top + STRIP_ROWS, MOST_TRIANGLES)
     mesh.dropped += dropped
     mesh.dropped += thin_rows(mesh, job, 0, rows, mesh.triangle_count - mesh.dropped - enough)

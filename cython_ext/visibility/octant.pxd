@@ -27,8 +27,8 @@ cdef struct Octant:
     Py_ssize_t rings, size  # how many there are, and the most cells in one
 
 
-cdef inline Py_ssize_t cells_beside(Py_ssize_t place, Py_ssize_t step, Py_ssize_t count) noexcept nogil:
-    return count - 1 - place if step > 0 else place
+cdef inline Py_ssize_t cells_beside(Py_ssize_t index, Py_ssize_t step, Py_ssize_t count) noexcept nogil:
+    return count - 1 - index if step > 0 else index
 
 
 cdef inline Octant octant_of(

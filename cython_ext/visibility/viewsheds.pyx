@@ -21,7 +21,7 @@ cdef struct Scene:  # as in visibility/scene.py
     double radius, bend
     float target_height  # NaN asks for the least visible height, in place of 1 or 0
     Rule rule
-    Py_ssize_t columns, frame_columns
+    Py_ssize_t columns, window_columns
     Watch* watch
 
 
@@ -113,7 +113,7 @@ cdef bint sweep_rings(const Scene* scene, Sweep* sweep, const float* heights, fl
             elif not advance(&sweep.horizon, &sweep.ring, &sweep.inner, sweep.live):
                 return False
             judge(scene, sweep, sweep.strip + i * size)
-        scatter(&sweep.octant, results, scene.frame_columns, first, count, sweep.strip)
+        scatter(&sweep.octant, results, scene.window_columns, first, count, sweep.strip)
         first += count
     return True
 
@@ -141,12 +141,13 @@ cdef bint sweep_octant(
 def sweep(
     const float[:, ::1] heights, const double[::1] widths, const double[::1] northings, tuple reaches,
     double radius, double bend, float target_height, Rule rule,
-    const int64_t[:, ::1] cells, const double[::1] eye_heights, const int64_t[:, ::1] corners, float[:, :, ::1] frames,
+    const int64_t[:, ::1] cells, const double[::1] eye_heights, const int64_t[:, ::1] corners,
+    float[:, :, ::1] windows,
 ):
-    """Write each observer's viewshed in its frame, whose first cell is its corner. Cells out of reach are untouched."""
+    """Write each observer's viewshed in its window, which starts at its corner. Cells out of reach are untouched."""
     cdef Watch watch = start_watch()
     cdef Scene scene = Scene(
-        &widths[0], &northings[0], radius, bend, target_height, rule, heights.shape[1], frames.shape[2], &watch
+        &widths[0], &northings[0], radius, bend, target_height, rule, heights.shape[1], windows.shape[2], &watch
     )
     cdef Py_ssize_t[2] reach = reaches
     cdef Py_ssize_t job, i, row, column, failures = 0
@@ -155,7 +156,7 @@ def sweep(
     for job in prange(8 * cells.shape[0], nogil=True, schedule="dynamic"):
         i = job // 8
         row, column = cells[i, 0], cells[i, 1]
-        ground, result = &heights[row, column], &frames[i, row - corners[i, 0], column - corners[i, 1]]
+        ground, result = &heights[row, column], &windows[i, row - corners[i, 0], column - corners[i, 1]]
         if job % 8 == 0:
             result[0] = 0 if isnan(target_height) else 1
         failures += not sweep_octant(

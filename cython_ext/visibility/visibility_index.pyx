@@ -97,24 +97,24 @@ def fire(
 
 
 cdef vectorised count_shared(
-    const uint64_t* frame, Py_ssize_t rows, Py_ssize_t words, const uint64_t* cells, Py_ssize_t stride, int64_t* count
+    const uint64_t* window, Py_ssize_t rows, Py_ssize_t words, const uint64_t* cells, Py_ssize_t stride, int64_t* count
 ) noexcept nogil:
     cdef Py_ssize_t row, word
     cdef int64_t total = 0
     for row in range(rows):
         for word in range(words):
-            total += count_bits(frame[row * words + word] & cells[row * stride + word])
+            total += count_bits(window[row * words + word] & cells[row * stride + word])
     count[0] = total
 
 
 def overlaps(
-    const uint64_t[:, :, ::1] frames, const int64_t[:, ::1] corners, const int64_t[::1] which,
+    const uint64_t[:, :, ::1] windows, const int64_t[:, ::1] corners, const int64_t[::1] which,
     const uint64_t[:, ::1] cells, int64_t[::1] counts,
 ):
-    """How many of `cells` lie in each of some frames, whose corners are given as a row and a word."""
-    cdef Py_ssize_t i, rows = frames.shape[1], words = frames.shape[2]
+    """How many of `cells` lie in each of some windows, whose corners are given as a row and a word."""
+    cdef Py_ssize_t i, rows = windows.shape[1], words = windows.shape[2]
     for i in prange(which.shape[0], nogil=True, use_threads_if=which.shape[0] * rows * words > 1 << 20):
         count_shared(
-            &frames[which[i], 0, 0], rows, words, &cells[corners[which[i], 0], corners[which[i], 1]], cells.shape[1],
+            &windows[which[i], 0, 0], rows, words, &cells[corners[which[i], 0], corners[which[i], 1]], cells.shape[1],
             &counts[i],
         )

@@ -48,7 +48,7 @@ def test_random_ground_with_voids(seed):
         assert_sound(tin(Grid(values), max_error=error, match_edges=seed % 3 == 0), values, error)
 
 
-def test_ground_that_is_thinned_in_several_bands():
+def test_ground_that_is_thinned_in_several_strips():
     values = hills((400, 24))
     values[[127, 128, 255, 300], [5, 14, 9, 0]] = np.nan
     assert_sound(tin(Grid(values), max_error=2), values, 2)

@@ -65,9 +65,9 @@ def _eroded(random: Generator) -> Array:
         rise, below = np.where(flow.void, 0, np.pad(softness, 1).ravel() * flow.counts**-concavity), flow.receivers
         for _ in range(10):
             rise, below = rise + rise[below], below[below]
-        heights = np.pad(flow.unframed(rise)[:-1, 1:-1].astype(float), [(0, 1), (1, 1)], "edge")
+        heights = np.pad(flow.unpadded(rise)[:-1, 1:-1].astype(float), [(0, 1), (1, 1)], "edge")
     threshold = log_uniform(random, 30, 300)
-    channels = flow.unframed(flow.counts) > threshold
+    channels = flow.unpadded(flow.counts) > threshold
     hills = _creep(heights, channels, log_uniform(random, 0.7, 5) * threshold ** (-concavity - 0.5))
     banks = ndimage.distance_transform_edt(~channels) * threshold**-concavity
     ground = hills + random.choice([0, 0, 1, 3]) * banks
@@ -95,7 +95,7 @@ def _hummocks(random: Generator) -> Array:
     ground = noise(random, (SIDE, SIDE), random.uniform(2.3, 4), longest=log_uniform(random, 40, 400))
     if random.random() < 0.5:
         grid = Flow(Grid(ground))
-        basins, count = ndimage.label(grid.unframed(grid.filled) > grid.grid.values)
+        basins, count = ndimage.label(grid.unpadded(grid.filled) > grid.grid.values)
         for basin in (basins == number for number in range(1, min(count, 30) + 1)):
             ground[basin] = np.maximum(ground[basin], np.quantile(ground[basin], random.uniform(0, 0.9)))
         ground += 0.003 * noise(random, ground.shape, 1)

@@ -16,7 +16,7 @@ def without_sinks(observations: Observations, heights: Floats, ceilings: Floats)
     drains = observations.cells(Role.OUTSIDE)
     for _ in range(_MOST_FLOODS):
         flow = Flow(layer_on(observations.grid, np.where(drains, np.nan, heights), "heights"))
-        filled = np.fmax(flow.unframed(flow.filled), heights)
+        filled = np.fmax(flow.unpadded(flow.filled), heights)
         drowned = filled > ceilings
         if not drowned.any():
             break
