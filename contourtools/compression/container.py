@@ -15,6 +15,7 @@ def recognises(data: bytes) -> bool:
 
 
 def wrap(content: bytes) -> bytes:
+    """A whole file: the preamble, and the content in blocks that each end in a checksum."""
     parts = [_preamble(len(content))]
     checksum = zlib.crc32(parts[0])
     for start, end in _blocks(len(content)):
@@ -67,7 +68,10 @@ def _read_preamble(reader: fields.Reader) -> int:
 
 
 def _blocks(length: int) -> Iterator[tuple[int, int]]:
-    """Blocks grow, so that checksums cost little, and yet a cut anywhere loses only a small share of what came."""
+    """The start and end of each block, which the format fixes.
+
+    Blocks grow, so that checksums cost little, and yet a cut anywhere loses only a small share of what came.
+    """
     start = 0
     while start < length:
         end = min(start + min(max(start // 8, 256), 65536), length)

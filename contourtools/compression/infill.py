@@ -4,11 +4,11 @@ import numpy as np
 
 from contourtools.core.arrays import Doubles, Mask
 
-_SWEEPS = 4
+_SWEEPS = 4  # of relaxation at each size: more give a smoother fill, and take longer
 
 
 def filled(values: Doubles, known: Mask) -> Doubles:
-    """Voids start from a grid of half the size, filled in the same way, and relax toward their neighbours."""
+    """Fill the voids. They start from a grid of half the size, filled likewise, and relax toward their neighbours."""
     if known.all() or not known.any():
         return values
     counts = _block_sums(known.astype(np.float64))

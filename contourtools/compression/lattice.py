@@ -9,7 +9,8 @@ from contourtools.compression import fields
 from contourtools.core.arrays import Array, Doubles, Floats
 
 LARGEST_NUMBER = 2**25
-_STEP_BITS, _LEAST_EXPONENT, _GREATEST_EXPONENT = 37, -126, 127
+_STEP_BITS = 37  # so that a number times a step fits in 63 bits
+_LEAST_EXPONENT, _GREATEST_EXPONENT = -126, 127  # those of a float32
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Lattice:
 
     @classmethod
     def finest(cls, values: Floats) -> "Lattice":
-        """The finest on which every point out to the largest of the values is a float32."""
+        """The finest lattice on which every point out to the largest of the values is a float32."""
         return cls(max(math.frexp(float(np.abs(values).max()))[1] - 24, _LEAST_EXPONENT))
 
     @classmethod
@@ -44,11 +45,11 @@ class Lattice:
         return np.divide(values, self.spacing, dtype=np.float64)
 
     def numbers(self, values: Floats) -> Array:
-        """Those of the nearest points."""
+        """The number of the nearest point to each value."""
         return np.rint(self.positions(values)).astype(np.int32)
 
     def values(self, numbers: Array) -> Floats:
-        """The only rounding is that of an integer to 24 bits: a power of two scales it exactly."""
+        """The floats that numbers stand for. The only rounding is that of an integer to 24 bits."""
         with np.errstate(over="ignore"):
             return np.multiply(numbers, self.step, dtype=np.int64).astype(np.float32) * np.float32(2.0**self.exponent)
 
@@ -57,7 +58,7 @@ class Lattice:
 
 
 def lattice_through(values: Floats) -> Lattice | None:
-    """The coarsest that holds the values bit for bit, among powers of two and of ten."""
+    """The coarsest lattice that holds the values bit for bit, among powers of two and of ten."""
     finest = Lattice.finest(values)
     used = int(np.bitwise_or.reduce(finest.numbers(values)))
     binary = Lattice(finest.exponent + max((used & -used).bit_length() - 1, 0))

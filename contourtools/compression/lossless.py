@@ -11,6 +11,7 @@ from contourtools.compression.methods import Method
 from contourtools.core.arrays import Array, Floats, Mask
 
 _CELLS_TO_AN_ENTRY = 4  # with fewer, a table costs more than it saves
+_LEAST_GAP = 1.5  # spacings of the lattice: values that lie closer gain nothing from a table
 
 
 def encode(values: Floats, known: Mask) -> bytes:
@@ -18,7 +19,7 @@ def encode(values: Floats, known: Mask) -> bytes:
     lattice = lattice_through(table)
     codes = [_encode_directly(values, known, lattice)]
     few = len(table) <= min(int(np.count_nonzero(known)) // _CELLS_TO_AN_ENTRY, LARGEST_NUMBER)
-    if few and usual_gap(table) > 1.5 * (lattice or Lattice.finest(table)).spacing:
+    if few and usual_gap(table) > _LEAST_GAP * (lattice or Lattice.finest(table)).spacing:
         codes.append(_encode_by_table(values, known, table, lattice))
     return min(codes, key=len)
 
@@ -34,12 +35,13 @@ def decode(reader: fields.Reader, known: Mask, method: Method) -> Floats:
 
 
 def distinct(values: Floats, known: Mask) -> Floats:
-    """In order, with -0 apart from 0. A grid of voids gets 0 alone."""
+    """The distinct values in order, with -0 apart from 0. A grid of voids gets 0 alone."""
     keys = np.sort(_ordered((values[known] if known.any() else values).ravel()))
     return _ordered(keys[np.append(True, keys[1:] != keys[:-1])]).view(np.float32)
 
 
 def usual_gap(table: Floats) -> float:
+    """The median step between sorted values."""
     gaps = np.sort(np.diff(table.astype(np.float64)))
     return float(gaps[len(gaps) // 2]) if gaps.size else 0.0
 
@@ -53,7 +55,7 @@ def _ordered(values: Array) -> Array:
 def _encode_directly(values: Floats, known: Mask, lattice: Lattice | None) -> bytes:
     if lattice:
         return bytes(Method.LATTICE) + bytes(lattice) + tiles.encode_numbers(lattice.numbers(values), known)
-    # A float's bits are no measure of height, since they crowd toward zero. So it is foretold in fixed point.
+    # A float's bits are no measure of height, since they crowd toward zero. So it is predicted in fixed point.
     lattice = Lattice.finest(values)
     numbers = lattice.positions(values).astype(np.int32)
     tails = values.view(np.uint32) ^ lattice.values(numbers).view(np.uint32)

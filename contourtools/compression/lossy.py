@@ -61,13 +61,13 @@ class _Scale:
         return fields.integer(self.mean) + fields.count(self.quantum)
 
     def surface(self, coefficients: Indices) -> Indices:
-        """The coefficients are used up."""
+        """The lattice numbers that coefficients give. The coefficients are overwritten."""
         wavelet.synthesise(coefficients)
         return ((coefficients + (1 << _FRACTION_BITS - 1)) >> _FRACTION_BITS) + self.mean
 
 
 def encode_progressive(values: Floats, known: Mask, room: int) -> bytes:
-    """At most `room` bytes, unless that is too little for the fields before the code."""
+    """A progressive code of at most `room` bytes, unless that is too little for the fields before the code."""
     span = _Range.of(Lattice.finest(values), values[known])
     scale, coefficients = _analysed(span.lattice, values, known, 1 << _FRACTION_BITS)
     head = bytes(Method.PROGRESSIVE) + bytes(span) + bytes(scale)
@@ -75,7 +75,7 @@ def encode_progressive(values: Floats, known: Mask, room: int) -> bytes:
 
 
 def decode_progressive(reader: fields.Reader, known: Mask, most: int) -> Floats:
-    """From no more than the first `most` bytes of the content."""
+    """Decode from no more than the first `most` bytes of the content."""
     span, scale = _Range.read(reader), _Scale.read(reader)
     wanted = max(most - reader.position, 0)
     code = reader.take(reader.remaining)[:wanted]
@@ -88,7 +88,8 @@ def encode_bounded(values: Floats, known: Mask, max_error: float) -> bytes:
     lattice, tolerance = _tolerance(table, max_error)
     codes = []
     if tolerance > 0:
-        span, stride = _Range.of(lattice, table), 2 * tolerance + 1
+        span = _Range.of(lattice, table)
+        stride = 2 * tolerance + 1
         codes.append(_encode_rounded(values, known, span, stride))
         if 8 * len(codes[0]) < _WAVELET_RATE * np.count_nonzero(known):
             codes.append(_encode_corrected(values, known, span, stride))

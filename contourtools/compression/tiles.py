@@ -18,7 +18,8 @@ Kernel = Callable[..., int]
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-_USUAL_SIDES, _LONGEST_SIDE = (640, 2048), 4096
+_USUAL_SIDES = 640, 2048  # rows and columns: smaller tiles keep more threads busy, but each must learn anew
+_LONGEST_SIDE = 4096  # that the format allows
 
 
 def encode_voids(known: Mask) -> bytes:
@@ -35,7 +36,7 @@ def decode_voids(reader: fields.Reader, shape: tuple[int, int]) -> Mask:
 
 
 def encode_numbers(numbers: Array, known: Mask) -> bytes:
-    """Whole numbers of up to 2**25 either way."""
+    """Encode whole numbers of up to 2**25 either way."""
 
     def kernel(data: Bytes, decoding: bool, numbers: Array, known: Bytes) -> int:
         return tile_codes.code_numbers(data, decoding, numbers, known, fitted_weights(numbers, known))
@@ -44,7 +45,7 @@ def encode_numbers(numbers: Array, known: Mask) -> bytes:
 
 
 def decode_numbers(reader: fields.Reader, known: Mask) -> Array:
-    """Voids get 0."""
+    """Decode whole numbers, with 0 in the voids."""
     return _decode(reader, tile_codes.code_numbers, np.zeros(known.shape, np.int32), known.view(np.uint8))
 
 
@@ -109,7 +110,7 @@ def _windows(shape: tuple[int, ...], height: int, width: int) -> Iterator[Window
 
 
 def _in_threads(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
-    """Jobs are handed out in batches, so that an error or an interrupt does not wait for the rest."""
+    """Map work over jobs. They are handed out in batches, so that an error or Ctrl-C need not wait for all."""
     if len(jobs) == 1:
         yield work(jobs[0])
         return

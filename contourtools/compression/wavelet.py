@@ -9,11 +9,12 @@ from contourtools.core.arrays import Indices
 
 _MOST_LEVELS = 10
 # In 65536ths. The lifts go to the odd and to the even cells by turns.
-_LIFTS, _EVEN_GAIN, _ODD_GAIN = (-103949, -3472, 57862, 29066), 57008, 75340
+_LIFTS = -103949, -3472, 57862, 29066
+_EVEN_GAIN, _ODD_GAIN = 57008, 75340
 
 
 def corners(shape: tuple[int, ...]) -> list[tuple[int, int]]:
-    """The shape that each level works on, and last that of the smooth band which remains."""
+    """The shape that each level works on, and last that of the smooth subband which remains."""
     shapes = [(shape[0], shape[1])]
     while max(shapes[-1]) > 4 and len(shapes) <= _MOST_LEVELS:
         shapes.append(((shapes[-1][0] + 1) // 2, (shapes[-1][1] + 1) // 2))
@@ -61,7 +62,7 @@ def _beside(even: Indices, odd: Indices, turn: int) -> Indices:
 
 
 def _times(cells: Indices, factor: int) -> Indices:
-    """In place."""
+    """Multiply in place by a factor in 65536ths, and round."""
     cells *= factor
     cells += 32768
     cells >>= 16

@@ -1,6 +1,7 @@
 """An embedded code for wavelet coefficients: the bits that do most for the error come first, so it can stop anywhere.
 
-The bands lie on one canvas with two empty cells around each, so that no look at a neighbour needs a test.
+The subbands (`band` for short) lie on one canvas with two empty cells around each, so that no look at a neighbour
+needs a test.
 """
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
@@ -25,8 +26,8 @@ cdef enum:  # the kinds of decision; 1 to 3 refine, and those after IN_RUN count
 # A pass over a plane takes the cells with at least this crowd of significant neighbours. The rest come last.
 cdef int[4] PASSES = [6, 3, 1, REFINING]
 
-cdef struct Band:  # a row of the caller's table; the places are those of first cells on the canvas
-    int64_t place, rows, columns, orientation, depth, parent, sibling, other_sibling, greatest
+cdef struct Subband:  # a row of the caller's table; the offsets are those of first cells on the canvas
+    int64_t offset, rows, columns, orientation, depth, parent, sibling, other_sibling, greatest
 
 cdef struct Canvas:
     Watch* watch
@@ -46,11 +47,11 @@ cdef inline int signs(const int32_t* cell, Py_ssize_t step, Py_ssize_t other) no
 
 
 cdef inline void choose_for_size(
-    Coder* coder, const Canvas* canvas, const Band* band, Py_ssize_t row, Py_ssize_t column, int plane
+    Coder* coder, const Canvas* canvas, const Subband* band, Py_ssize_t row, Py_ssize_t column, int plane
 ) noexcept nogil:
     """Contexts from how large the cell's neighbours and kin are known to be, in units of this plane's bit."""
     cdef Py_ssize_t down = canvas.stride, within = row * down + column
-    cdef const int32_t* cell = canvas.found + band.place + within
+    cdef const int32_t* cell = canvas.found + band.offset + within
     cdef const int32_t* parent = canvas.found + band.parent + (row >> 1) * down + (column >> 1)
     cdef const int32_t* sibling = canvas.found + band.sibling + within
     cdef int64_t across = pair(cell, 1) >> plane, along = pair(cell, down) >> plane
@@ -73,11 +74,11 @@ cdef inline void choose_for_size(
 
 
 cdef inline void choose_for_sign(
-    Coder* coder, const Canvas* canvas, const Band* band, Py_ssize_t row, Py_ssize_t column
+    Coder* coder, const Canvas* canvas, const Subband* band, Py_ssize_t row, Py_ssize_t column
 ) noexcept nogil:
     """A ridge or a valley leaves a pattern of signs: alike along it, and alternating across it."""
     cdef Py_ssize_t down = canvas.stride, within = row * down + column
-    cdef const int32_t* cell = canvas.found + band.place + within
+    cdef const int32_t* cell = canvas.found + band.offset + within
     cdef int kind = 81 * (3 * band.orientation + min(band.depth, 2))
     cdef int parent = sign(canvas.found[band.parent + (row >> 1) * down + (column >> 1)])
     cdef int peers = 3 * sign(canvas.found[band.sibling + within]) + sign(canvas.found[band.other_sibling + within])
@@ -95,33 +96,33 @@ cdef inline void join_crowds(uint8_t* crowd, Py_ssize_t down) noexcept nogil:
 
 
 cdef void code_cell(
-    Coder* coder, Canvas* canvas, const Band* band, Py_ssize_t row, Py_ssize_t column, int plane, int decision
+    Coder* coder, Canvas* canvas, const Subband* band, Py_ssize_t row, Py_ssize_t column, int plane, int decision
 ) noexcept nogil:
     """One more bit of a coefficient, and its sign if that is its first 1."""
-    cdef Py_ssize_t place = band.place + row * canvas.stride + column
-    cdef int32_t truth = canvas.truth[place], found = canvas.found[place]
+    cdef Py_ssize_t offset = band.offset + row * canvas.stride + column
+    cdef int32_t truth = canvas.truth[offset], found = canvas.found[offset]
     choose_for_size(coder, canvas, band, row, column, plane)
     if found:
         decision = min(magnitude(found) >> plane + 1, 3)
     cdef int bit = code_bit(coder, decision, magnitude(truth) >> plane & 1)
-    canvas.reached[place] = plane
+    canvas.reached[offset] = plane
     if found:
-        canvas.found[place] += (bit if found > 0 else -bit) * (1 << plane)
+        canvas.found[offset] += (bit if found > 0 else -bit) * (1 << plane)
     elif bit and not exhausted(coder):
         choose_for_sign(coder, canvas, band, row, column)
-        canvas.found[place] = -(1 << plane) if code_bit(coder, SIGN, truth < 0) else 1 << plane
-        join_crowds(canvas.crowd + place, canvas.stride)
+        canvas.found[offset] = -(1 << plane) if code_bit(coder, SIGN, truth < 0) else 1 << plane
+        join_crowds(canvas.crowd + offset, canvas.stride)
 
 
-cdef void code_pass(Coder* coder, Canvas* canvas, const Band* band, int plane, int crowd) noexcept nogil:
-    cdef Py_ssize_t row, column, place
+cdef void code_pass(Coder* coder, Canvas* canvas, const Subband* band, int plane, int crowd) noexcept nogil:
+    cdef Py_ssize_t row, column, offset
     for row in range(band.rows):
         if row % 16 == 15 and interrupted(canvas.watch):
             return
         for column in range(band.columns):
-            place = band.place + row * canvas.stride + column
-            if canvas.crowd[place] >= crowd and canvas.reached[place] > plane:
-                if (canvas.found[place] != 0) == (crowd == REFINING):
+            offset = band.offset + row * canvas.stride + column
+            if canvas.crowd[offset] >= crowd and canvas.reached[offset] > plane:
+                if (canvas.found[offset] != 0) == (crowd == REFINING):
                     if exhausted(coder):
                         return
                     code_cell(coder, canvas, band, row, column, plane, FIRST_ONE)
@@ -135,17 +136,17 @@ cdef inline int total(const uint8_t* crowd, int count) noexcept nogil:
 
 
 cdef inline bint code_any(
-    Coder* coder, const Canvas* canvas, const Band* band, Py_ssize_t row, Py_ssize_t column, int plane
+    Coder* coder, const Canvas* canvas, const Subband* band, Py_ssize_t row, Py_ssize_t column, int plane
 ) noexcept nogil:
     """Whether any cell of a run becomes significant in this plane."""
     cdef Py_ssize_t i, down = canvas.stride, within = row * down + column
     cdef const uint8_t* crowd = canvas.crowd + within
-    cdef int around = coarse_level(total(crowd + band.place - down, RUN) + total(crowd + band.place + down, RUN))
+    cdef int around = coarse_level(total(crowd + band.offset - down, RUN) + total(crowd + band.offset + down, RUN))
     cdef int elders = coarse_level(total(canvas.crowd + band.parent + (row >> 1) * down + (column >> 1), RUN // 2))
     cdef int peers = coarse_level(total(crowd + band.sibling, RUN) + total(crowd + band.other_sibling, RUN))
     cdef int64_t bits = 0
     for i in range(RUN):
-        bits |= magnitude(canvas.truth[band.place + within + i])
+        bits |= magnitude(canvas.truth[band.offset + within + i])
     choose(
         coder, 0, 32 * band.depth + around, 32 * elders + peers, 32 * around + elders,
         128 * min(band.depth, 7) + 32 * band.orientation + plane,
@@ -154,21 +155,21 @@ cdef inline bint code_any(
 
 
 cdef void code_run(
-    Coder* coder, Canvas* canvas, const Band* band, Py_ssize_t row, Py_ssize_t column, int plane
+    Coder* coder, Canvas* canvas, const Subband* band, Py_ssize_t row, Py_ssize_t column, int plane
 ) noexcept nogil:
     """The cells that the passes left. A run with nothing significant in or beside it is first tested as a set."""
     cdef Py_ssize_t i, count = min(<Py_ssize_t>RUN, band.columns - column)
-    cdef Py_ssize_t place = band.place + row * canvas.stride + column
-    cdef bint promised = count == RUN and not total(canvas.crowd + place, RUN)
+    cdef Py_ssize_t offset = band.offset + row * canvas.stride + column
+    cdef bint promised = count == RUN and not total(canvas.crowd + offset, RUN)
     if promised and not code_any(coder, canvas, band, row, column, plane):
         return
     for i in range(count):
-        if canvas.reached[place + i] > plane and not exhausted(coder):
+        if canvas.reached[offset + i] > plane and not exhausted(coder):
             code_cell(coder, canvas, band, row, column + i, plane, IN_RUN + i if promised else FIRST_ONE)
-            promised = promised and not canvas.found[place + i]
+            promised = promised and not canvas.found[offset + i]
 
 
-cdef void code_rest(Coder* coder, Canvas* canvas, const Band* band, int plane) noexcept nogil:
+cdef void code_rest(Coder* coder, Canvas* canvas, const Subband* band, int plane) noexcept nogil:
     cdef Py_ssize_t row, run
     for row in range(band.rows):
         if row % 16 == 15 and interrupted(canvas.watch):
@@ -179,8 +180,8 @@ cdef void code_rest(Coder* coder, Canvas* canvas, const Band* band, int plane) n
             code_run(coder, canvas, band, row, RUN * run, plane)
 
 
-cdef void code_plane(Coder* coder, Canvas* canvas, const Band* bands, uint8_t[::1] awake, int plane) noexcept nogil:
-    """A band sleeps, at the cost of one decision a plane, until it has a significant coefficient."""
+cdef void code_plane(Coder* coder, Canvas* canvas, const Subband* bands, uint8_t[::1] awake, int plane) noexcept nogil:
+    """A subband sleeps, at the cost of one decision a plane, until it has a significant coefficient."""
     cdef Py_ssize_t i
     cdef int turn
     for i in range(awake.shape[0]):
@@ -208,7 +209,7 @@ def code_coefficients(const uint8_t[::1] data, bint decoding, const int32_t[:, :
     cdef int plane
     with nogil:
         for plane in range(PLANES - 1, -1, -1):
-            code_plane(coder, &canvas, <const Band*>&bands[0, 0], awake, plane)
+            code_plane(coder, &canvas, <const Subband*>&bands[0, 0], awake, plane)
     length = finish(coder)
     raise_any(&watch)
     return min(length, data.shape[0]), found.base, reached.base

@@ -1,4 +1,4 @@
-"""Foretells a cell from those before it, and how far off that is likely to be. See docs/compressed-format.md.
+"""Predicts a cell from those before it, and how far off that is likely to be. See docs/compressed-format.md.
 
 Guesses and their errors are in sixteenths of a step. The clamps keep every product within 63 bits on any input.
 """
@@ -49,7 +49,7 @@ cdef struct Predictor:
 
 cdef inline void predict(Predictor* self, const Cell* cell) noexcept nogil:
     cdef const int32_t* near = self.near
-    survey(self, cell)
+    gather(self, cell)
     self.slope = (
         magnitude(near[W] - near[NW]) + magnitude(near[N] - near[NW]) + magnitude(near[NE] - near[N])
         + magnitude(near[W] - near[WW]) + magnitude(near[N] - near[NN])
@@ -73,7 +73,7 @@ cdef inline Tally tally(Predictor* self, const Cell* cell, int first, int stop) 
     return sums
 
 
-cdef inline void survey(Predictor* self, const Cell* cell) noexcept nogil:
+cdef inline void gather(Predictor* self, const Cell* cell) noexcept nogil:
     """Gather the neighbours. In the spread, the nearer have more say."""
     cdef Tally sides = tally(self, cell, 0, 2), corners = tally(self, cell, 2, 4)
     cdef Tally middle = tally(self, cell, 4, 10), outer = tally(self, cell, 10, NEIGHBOURS)

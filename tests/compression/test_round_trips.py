@@ -98,7 +98,7 @@ def test_a_tiny_error_never_costs_more_than_none():
     assert rate(grid, max_error=0.001) == rate(grid)
 
 
-def test_a_float_plane_across_zero_is_foretold():
+def test_a_float_plane_across_zero_is_predicted():
     row, column = np.indices((100, 100))
     assert rate(Grid(1.2345678 * (row - 3.3) + 0.7654321 * (column - 2.1))) < 5
 
