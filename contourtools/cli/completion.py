@@ -49,7 +49,7 @@ compdef _contourtools %s
 
 
 def script(shell: str, program: click.Command, commands: Commands) -> str:
-    """For the program, and for each short name that runs it. Other programs of those names are left alone."""
+    """A shell's script for the program and for each link to it. Other programs of those names are left alone."""
     links = [name for name in commands if Path(shutil.which(name) or "/").resolve().name == PROGRAM]
     return {"bash": _bash, "zsh": _zsh, "fish": _fish}[shell](program, commands, links)
 

@@ -17,7 +17,8 @@ BAD_DATA, BAD_USAGE = 1, 2
 class _Console:
     """Lines on stderr, under the command's name, and a progress bar beneath them."""
 
-    PATIENCE, WIDTH = 1.0, 30  # seconds before the bar shows; its characters
+    PATIENCE = 1.0  # seconds before the bar shows
+    WIDTH = 30  # characters
 
     def __init__(self, name: str) -> None:
         self.prefix = f"{name}: "

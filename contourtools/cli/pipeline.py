@@ -48,7 +48,7 @@ class Pipeline:
         return (math.ceil(min(cells, 1e9)) if cells > 0 else 0) + max(self.smoothing, 0)
 
     def __call__(self, grid: Grid) -> Grid:
-        """Grids pass between the stages as streams, exactly as they would through pipes."""
+        """Run the stages on a grid. It passes between them as a stream, exactly as it would through pipes."""
         stream = io.BytesIO()
         write(grid, stream)
         for stage in self.stages:
@@ -84,12 +84,14 @@ def _is_filter(name: str) -> bool:
 
 
 def _context(stage: tuple[str, ...]) -> click.Context:
+    """Parse a stage's options, and refuse any that a pipeline cannot have."""
     name, *arguments = stage
     if not _is_filter(name):
         hint = "batch itself draws the contours, so" if name == "dlg2pgm" else "in a pipeline,"
         filters = ", ".join(filter(_is_filter, command_names()))
         raise UsageError(f"'{name}' is not a filter from a grid to a grid; {hint} use only {filters}")
-    command, verbose = load_command(name), log.verbose
+    command = load_command(name)
+    verbose = log.verbose
     try:
         context = command.make_context(name, arguments, help_option_names=[])
     except click.UsageError as error:

@@ -76,6 +76,7 @@ def redirected(source: BinaryIO, sink: BinaryIO) -> Iterator[None]:
 
 
 def deliver_report(output: Path | None, facts: Mapping[str, object], table: str, *, as_json: bool) -> None:
+    """Write a command's findings, as JSON or as a table."""
     import json
 
     text = json.dumps(facts, indent=2, allow_nan=False) if as_json else table
@@ -89,7 +90,7 @@ def grid_in(file: Path | None, nodata: float | None) -> Grid:
 
 
 def surface_in(file: Path | None, nodata: float | None) -> Grid:
-    """The input of an analysis, which is an easy place to have left the surface method out of a pipe."""
+    """Read the input of an analysis, and warn if the surface method seems to have been left out of the pipe."""
     grid = grid_in(file, nodata)
     if grid.contours and is_unfilled(grid):
         warn("the input is contours with nothing between them; put a method such as dem first")
@@ -119,10 +120,12 @@ def reads_grid(function: Function, reader: Callable[[Path | None, float | None],
 
 
 def reads_surface(function: Function) -> Function:
+    """As `reads_grid`, for an analysis that expects a filled surface."""
     return reads_grid(function, surface_in)
 
 
 def picture_options(function: Function) -> Function:
+    """Give a command --bare and --scale."""
     bare = click.option("--bare", is_flag=True, help="Write the PGM picture alone, without the exact data behind it.")
     scale = click.option("--scale", type=float, metavar="S", help="The height of one step of grey in the PGM picture.")
     return bare(scale(function))

@@ -1,4 +1,4 @@
-"""The option that the commands which find streams share."""
+"""The option --threshold, of the commands that find running water."""
 
 import click
 

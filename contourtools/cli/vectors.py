@@ -1,4 +1,4 @@
-"""The choice of the commands that write either vectors or something else."""
+"""The option --geojson, and whether a command that can write vectors is asked to."""
 
 from pathlib import Path
 

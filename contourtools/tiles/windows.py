@@ -10,11 +10,12 @@ from contourtools.core.arrays import Indices, Mask
 from contourtools.core.errors import DataError
 from contourtools.lines.framing import Bounds, spelled
 
-_SLACK = 1e-6  # of a cell
+_SLACK = 1e-6  # of a cell: bounds that pass a cell's edge by less are taken to end on it
+_FURTHEST = 1e15  # cells from the origin, within which a float still counts them exactly
 
 
 class Margins(NamedTuple):
-    """Counts of cells."""
+    """A count of cells for each side of a window."""
 
     west: int
     south: int
@@ -39,14 +40,16 @@ class Window(NamedTuple):
 
     @classmethod
     def holding(cls, bounds: Bounds, cell: float) -> "Window":
+        """The least window that holds some bounds, on the lattice that starts at the map's origin."""
         west, south, east, north = (edge / cell for edge in bounds)
-        if not max(map(abs, (west, south, east, north))) < 1e15:
+        if not max(map(abs, (west, south, east, north))) < _FURTHEST:
             raise DataError(f"cells of {cell:g} are too small for a map at {spelled(bounds)}; give a larger --cell")
         top, left = math.floor(_SLACK - north), math.floor(west + _SLACK)
         return cls(top, left, max(math.ceil(-south - _SLACK), top + 1), max(math.ceil(east - _SLACK), left + 1))
 
     @classmethod
-    def round(cls, windows: Iterable["Window"]) -> "Window":
+    def around(cls, windows: Iterable["Window"]) -> "Window":
+        """The least window that holds all of these."""
         tops, lefts, bottoms, rights = zip(*windows, strict=True)
         return cls(min(tops), min(lefts), max(bottoms), max(rights))
 
@@ -81,7 +84,7 @@ class Window(NamedTuple):
         return Window(self.top + rows[0], self.left + columns[0], self.top + rows[1] + 1, self.left + columns[1] + 1)
 
 
-class Atlas:
+class WindowIndex:
     """Tells which of many windows meet another."""
 
     def __init__(self, windows: Iterable[Window]) -> None:

@@ -25,8 +25,8 @@ from contourtools.tiles.joining import Patch, joined
 from contourtools.tiles.windows import Margins, Window
 
 
-class Made(NamedTuple):
-    """What a task tells of its tile. One with no `file` is empty."""
+class TileResult(NamedTuple):
+    """What a task reports of the tile that it made. One with no `file` is empty."""
 
     margins: Margins
     file: Fingerprint | None = None
@@ -34,22 +34,23 @@ class Made(NamedTuple):
     metrics: dict[str, Any] | None = None
 
 
-def build(tile: Tile, plan: Plan, path: Path) -> Made:
+def build(tile: Tile, plan: Plan, path: Path) -> TileResult:
+    """Compute a tile with its margin, and write its own cells to a path."""
     require_memory(*tile.reach.shape, BYTES_A_CELL, "give a larger --cell, or cut it up with --tile-size")
     own = tile.cells(plan.cell)
     if not own.any():
         if tile.home:
             warn("there is no grid for it: other inputs already cover all of its cells")
-        return Made(Margins.even(0))
+        return TileResult(Margins.even(0))
     margins = _margins(tile, plan)
-    kept = Window.round([tile.reach.part_with(own), *([tile.home.window] if tile.home else [])])
+    kept = Window.around([tile.reach.part_with(own), *([tile.home.window] if tile.home else [])])
     wanted = tile.reach.grown(margins)
-    window = wanted.shared_with(Window.round([kept, *(one.window for one in tile.territories_within(wanted))]))
+    window = wanted.shared_with(Window.around([kept, *(one.window for one in tile.footprints_within(wanted))]))
     require_memory(*window.shape, BYTES_A_CELL, "that is with its margin, so give a smaller --margin or --radius")
     grid = drawn(tile, window, plan.cell)
     if np.isnan(grid.values).all():
         warn("there is no grid for it: no contour or spot height is in it or in its margin")
-        return Made(margins)
+        return TileResult(margins)
     result = plan.pipeline(grid)
     if result.shape != grid.shape:
         raise DataError("the pipeline changed the number of cells, so its tiles would not fit together")
@@ -57,10 +58,11 @@ def build(tile: Tile, plan: Plan, path: Path) -> Made:
     return _saved(patch, result, tile, plan, path)._replace(margins=margins)
 
 
-def stitch(tile: Tile, plan: Plan, cores: Sequence[tuple[Path, Window]], path: Path) -> Made:
-    """A tile with the next rows and columns of its neighbours, to the south and east. Its own core comes first.
+def stitch(tile: Tile, plan: Plan, cores: Sequence[tuple[Path, Window]], path: Path) -> TileResult:
+    """Write a tile with its overlap: the next rows and columns of its neighbours to the south and east.
 
-    They are copied, not computed again, so both tiles have exactly the same heights there.
+    `cores` are the tiles without an overlap, its own first.
+    The cells are copied, not computed again, so both tiles have exactly the same heights there.
     """
     further = Margins(0, plan.overlap, plan.overlap, 0)
     window = tile.reach.grown(further)
@@ -69,34 +71,34 @@ def stitch(tile: Tile, plan: Plan, cores: Sequence[tuple[Path, Window]], path: P
         cells[1:] |= cells[:-1].copy()
         cells[:, 1:] |= cells[:, :-1].copy()
     grids = [read(core) for core, _ in cores]
-    patches = [Patch.of(grid, place) for grid, (_, place) in zip(grids, cores, strict=True)]
+    patches = [Patch.of(grid, own) for grid, (_, own) in zip(grids, cores, strict=True)]
     moved = any(grid.sources is not None for grid in grids)
     whole = joined(patches, window, with_roles=grids[0].roles is not None, with_sources=moved)
     cells &= ~np.isnan(whole.values) if whole.roles is None else whole.roles != Role.OUTSIDE.value
-    kept = Window.round([cores[0][1], *([window.part_with(cells)] if cells.any() else [])])
+    kept = Window.around([cores[0][1], *([window.part_with(cells)] if cells.any() else [])])
     return _saved(whole.only(cells).within(kept), grids[0], tile, plan, path)
 
 
 def _margins(tile: Tile, plan: Plan) -> Margins:
     if plan.margin is not None:
         return Margins.even(plan.margin)
-    extra = plan.pipeline.reach(plan.cell, tile.frame.ground_unit)
+    extra = plan.pipeline.reach(plan.cell, tile.system.ground_unit)
     contours = gathered(tile, tile.reach.grown(tile.widest - extra), plan.cell)
     return Margins(*(side + extra for side in margins_for(tile.reach, contours, plan.cell, tile.widest - extra)))
 
 
-def _saved(patch: Patch, model: Grid, tile: Tile, plan: Plan, path: Path) -> Made:
+def _saved(patch: Patch, model: Grid, tile: Tile, plan: Plan, path: Path) -> TileResult:
     west, _, _, north = patch.window.bounds(plan.cell)
     grid = patch.as_grid(model, replace(model.georeference, west=west, north=north))
     if model.contours is not None and path.suffix == ".pgm":
         outlines = Polylines.of(tile.home.neatlines if tile.home else [])
         grid = grid.replace(contours=tidy(replace(gathered(tile, patch.window, plan.cell), neatlines=outlines)))
     write(grid, path)
-    return Made(Margins.even(0), fingerprint_of(path), patch.window, _metrics(grid))
+    return TileResult(Margins.even(0), fingerprint_of(path), patch.window, _metrics(grid))
 
 
 def _metrics(grid: Grid) -> dict[str, Any]:
-    """Those that cost little, under the names that `metrics --json` and `info --json` give them."""
+    """The metrics that cost little, under the names that `metrics --json` and `info --json` give them."""
     count = int(np.count_nonzero(~np.isnan(grid.values)))
     errors = errors_at_contours(grid) if grid.kind == "heights" else np.array(np.nan)
     return {

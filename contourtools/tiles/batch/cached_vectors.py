@@ -1,6 +1,6 @@
 """An input's vectors on disk, in short pieces with a spatial index, so that a tile reads only those near it.
 
-A store is an SQLite file. It is a cache: any version of the program may throw it away and make another.
+The file is an SQLite database. It is a cache: any version of the program may throw it away and make another.
 """
 
 import errno
@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from enum import IntEnum
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from contourtools.core.errors import DataError
 from contourtools.lines import polylines
 from contourtools.lines.framing import Bounds
 
-_PIECE = 256  # segments of a line, or spot heights
+_PIECE = 256  # segments of a line, or spot heights: more make a smaller index, and more waste round a window
+_POINT_BYTES = 16
 _SCHEMA = """
     PRAGMA journal_mode = OFF;
     CREATE TABLE pieces (id INTEGER PRIMARY KEY, kind INTEGER, line INTEGER, height REAL, flags INTEGER, points BLOB);
@@ -31,7 +33,16 @@ _QUERY = """
     WHERE east >= ? AND north >= ? AND west <= ? AND south <= ? ORDER BY id
 """
 
-_Row = tuple[int, int, int, float | None, int, bytes]
+
+class _Row(NamedTuple):
+    """A row of the table `pieces`."""
+
+    id: int
+    kind: int
+    line: int
+    height: float | None  # SQLite keeps NaN as None
+    flags: int
+    points: bytes
 
 
 class _Kind(IntEnum):
@@ -41,7 +52,7 @@ class _Kind(IntEnum):
     SPOTS = 3
 
 
-def write_store(path: Path, parts: Iterable[Contours]) -> str:
+def write_vectors(path: Path, parts: Iterable[Contours]) -> str:
     """Store the parts of a map, all but their neatlines, and give a digest of them."""
     digest, count = hashlib.sha256(), 0
     path.unlink(missing_ok=True)  # a worker that was lost may have begun it
@@ -62,24 +73,25 @@ def write_store(path: Path, parts: Iterable[Contours]) -> str:
     return digest.hexdigest()
 
 
-def read_store(path: Path, bounds: Bounds) -> Contours:
-    """All that touches some bounds. Lines are cut off somewhere beyond them, and long shores are cut short."""
+def read_vectors(path: Path, bounds: Bounds) -> Contours:
+    """Read all that touches some bounds. Lines are cut off somewhere beyond them, and long shores are cut short."""
     with _opened(path, "immutable=1") as database:
-        found = [_abridged(row, bounds) for row in database.execute(_QUERY, bounds)]
-    rows = {kind: [row for row in found if row[1] == kind] for kind in _Kind}
-    (lines, firsts), (streams, _) = _strung(rows[_Kind.CONTOUR]), _strung(rows[_Kind.STREAM])
+        found = [_abridged(_Row(*row), bounds) for row in database.execute(_QUERY, bounds)]
+    rows = {kind: [row for row in found if row.kind == kind] for kind in _Kind}
+    lines, firsts = _rejoined(rows[_Kind.CONTOUR])
+    streams, _ = _rejoined(rows[_Kind.STREAM])
     shores = rows[_Kind.SHORE]
-    _, named, lakes = np.unique([row[2] for row in shores], return_index=True, return_inverse=True)
+    _, named, lakes = np.unique([row.line for row in shores], return_index=True, return_inverse=True)
     return Contours(
         lines=lines,
-        heights=np.array([row[3] for row in firsts], float),
-        flags=np.array([row[4] for row in firsts], np.uint8),
-        spots=np.frombuffer(b"".join(row[5] for row in rows[_Kind.SPOTS]), "<f8").reshape(-1, 3),
+        heights=np.array([row.height for row in firsts], float),
+        flags=np.array([row.flags for row in firsts], np.uint8),
+        spots=_unpacked(b"".join(row.points for row in rows[_Kind.SPOTS]), 3),
         water=Water(
             streams=streams,
-            shores=Polylines.of([np.frombuffer(row[5], "<f8").reshape(-1, 2) for row in shores]),
+            shores=Polylines.of([_unpacked(row.points) for row in shores]),
             lakes=lakes,
-            levels=np.array([shores[index][3] for index in named], float),  # SQLite keeps NaN as None
+            levels=np.array([shores[index].height for index in named], float),
         ),
     )
 
@@ -87,16 +99,17 @@ def read_store(path: Path, bounds: Bounds) -> Contours:
 def _abridged(row: _Row, bounds: Bounds) -> _Row:
     """A long shore, such as the sea's, with straight lines for its far parts. It closes round the same near ground.
 
-    A wide frame round the bounds parts the plane in nine, and a run of vertices in one outer part keeps its ends.
+    A wide box round the bounds parts the plane in nine, and a run of vertices in one outer part keeps its ends.
     """
-    if row[1] != _Kind.SHORE or len(row[5]) <= 16 * _PIECE:
+    if row.kind != _Kind.SHORE or len(row.points) <= _POINT_BYTES * _PIECE:
         return row
-    points, (low, high) = np.frombuffer(row[5], "<f8").reshape(-1, 2), np.reshape(bounds, (2, 2))
+    points = _unpacked(row.points)
+    low, high = np.reshape(bounds, (2, 2))
     sides = (points > high + (high - low) / 2).view(np.int8) - (points < low - (high - low) / 2)
     moves = np.concatenate([[True], (sides[1:] != sides[:-1]).any(axis=1), [True]])
     kept = ~sides.any(axis=1) | moves[1:] | moves[:-1]
     kept[len(kept) // 2] = True  # or two shores with the same ends would be taken for one
-    return *row[:5], _packed(points[kept])
+    return row._replace(points=_packed(points[kept]))
 
 
 @contextmanager
@@ -126,7 +139,7 @@ def _pieces(part: Contours) -> Iterator[tuple[_Kind, _Pieces]]:
 
 
 def _cut(lines: Polylines, heights: Doubles, flags: Array) -> _Pieces:
-    """Each piece ends on the vertex that the next begins with."""
+    """Cut lines into pieces. Each piece ends on the vertex that the next begins with."""
     counts = np.maximum(-(-(np.diff(lines.starts) - 1) // _PIECE), 1)
     line = np.repeat(np.arange(len(lines)), counts)
     firsts = polylines.runs(lines.starts[:-1], counts, np.full(len(lines), _PIECE))
@@ -144,7 +157,7 @@ def _shores(water: Water) -> _Pieces:
 
 
 def _clusters(spots: Doubles) -> _Pieces:
-    """Spots are sorted into strips, and the strips cut into pieces."""
+    """Group spot heights into pieces, by sorting them into strips and cutting those."""
     count = -(-len(spots) // _PIECE)
     strips = np.array_split(spots[np.argsort(spots[:, 1], kind="stable")], int(count**0.5))
     ordered = [strip[np.argsort(strip[:, 0], kind="stable")] for strip in strips]
@@ -158,11 +171,18 @@ def _packed(points: Doubles) -> bytes:
     return points.astype("<f8", copy=False).tobytes()
 
 
-def _strung(rows: list[_Row]) -> tuple[Polylines, list[_Row]]:
+def _unpacked(data: bytes, axes: int = 2) -> Doubles:
+    return np.frombuffer(data, "<f8").reshape(-1, axes)
+
+
+def _rejoined(rows: list[_Row]) -> tuple[Polylines, list[_Row]]:
     """Pieces that follow each other on a line, joined again; and the first piece of each result."""
-    ids, lines = (np.array([row[column] for row in rows], np.int64) for column in (0, 2))
+    ids = np.array([row.id for row in rows], np.int64)
+    lines = np.array([row.line for row in rows], np.int64)
     begins = (np.diff(ids, prepend=-2) != 1) | (np.diff(lines, prepend=-1) != 0)
-    points = [row[5] if begin else row[5][16:] for row, begin in zip(rows, begins.tolist(), strict=True)]
-    starts = polylines.starts_of(np.array([len(piece) // 16 for piece in points], np.int64))
-    vertices = np.frombuffer(b"".join(points), "<f8").reshape(-1, 2)
+    points = [
+        row.points if begin else row.points[_POINT_BYTES:] for row, begin in zip(rows, begins.tolist(), strict=True)
+    ]
+    starts = polylines.starts_of(np.array([len(piece) // _POINT_BYTES for piece in points], np.int64))
+    vertices = _unpacked(b"".join(points))
     return Polylines(vertices, starts[np.append(begins, True)]), [rows[index] for index in np.flatnonzero(begins)]

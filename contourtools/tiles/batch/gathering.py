@@ -1,4 +1,4 @@
-"""The contours round a tile, from the stores of all the inputs near it."""
+"""The contours round a tile, from the cached vectors of all the inputs near it."""
 
 from dataclasses import replace
 
@@ -9,27 +9,28 @@ from contourtools.lines import polylines
 from contourtools.lines.rasterising import draw
 from contourtools.lines.tidying import tidy
 from contourtools.maps.merging import merge
-from contourtools.tiles.batch.cached_vectors import read_store
+from contourtools.tiles.batch.cached_vectors import read_vectors
 from contourtools.tiles.batch.layout import Tile
 from contourtools.tiles.windows import Window
 
 
 def gathered(tile: Tile, window: Window, cell: float) -> Contours:
     """The vectors that touch a window. Their interval is that of the tile's own input, or else the finest."""
-    sheets = tile.sheets_within(window, cell)
-    parts = [read_store(sheet.store, window.bounds(cell)) for sheet in sheets]
-    intervals = [(sheet.name != tile.name, sheet.interval) for sheet in sheets if sheet.interval]
+    inputs = tile.inputs_within(window, cell)
+    parts = [read_vectors(cached.vectors, window.bounds(cell)) for cached in inputs]
+    intervals = [(cached.name != tile.name, cached.interval) for cached in inputs if cached.interval]
     whole = merge(parts, None) if parts else Contours()
-    return replace(whole, interval=min(intervals)[1] if intervals else None, **tile.frame._asdict())
+    return replace(whole, interval=min(intervals)[1] if intervals else None, **tile.system._asdict())
 
 
 def drawn(tile: Tile, window: Window, cell: float) -> Grid:
     """A window as dlg2pgm would draw it from all the inputs."""
-    contours, territories = gathered(tile, window, cell), tile.territories_within(window)
-    if any(one.neatlines for one in territories):
-        outlines = [ring for one in territories for ring in one.outlines(cell)]
+    contours = gathered(tile, window, cell)
+    footprints = tile.footprints_within(window)
+    if any(one.neatlines for one in footprints):
+        outlines = [ring for one in footprints for ring in one.outlines(cell)]
         contours = replace(contours, neatlines=Polylines.of(outlines))
     contours = polylines.clipped(contours, window.bounds(cell))  # past that, their neighbours are missing
     west, _, _, north = window.bounds(cell)
-    place = Georeference(west, north, cell, cell, crs=contours.crs, unit=contours.ground_unit)
-    return draw(tidy(contours), place, window.shape).replace(history=(f"batch --cell {cell:.15g}",))
+    georeference = Georeference(west, north, cell, cell, crs=contours.crs, unit=contours.ground_unit)
+    return draw(tidy(contours), georeference, window.shape).replace(history=(f"batch --cell {cell:.15g}",))

@@ -1,4 +1,4 @@
-"""Reads an input once, into a store of its vectors and a short description from which a batch is planned."""
+"""Reads an input once, into a file of its vectors and a short description from which a batch is planned."""
 
 import hashlib
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from contourtools.lines.framing import Bounds
 from contourtools.lines.tidying import tidy, usual_step
 from contourtools.maps import merging
 from contourtools.maps.parts import read_parts
-from contourtools.tiles.batch.cached_vectors import write_store
+from contourtools.tiles.batch.cached_vectors import write_vectors
 from contourtools.tiles.batch.inputs import Input, is_named_as_a_map
 
 
@@ -29,8 +29,8 @@ class Reading(NamedTuple):
     spot_heights: bool = True
 
 
-class Frame(NamedTuple):
-    """What a map's numbers mean."""
+class ReferenceSystem(NamedTuple):
+    """A map's CRS, the unit of its coordinates, and the `unit` of its heights. Each is None if not stated."""
 
     crs: str | None = None
     ground_unit: str | None = None
@@ -38,18 +38,19 @@ class Frame(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
-    """An input as it is stored. `native` is the frame that it came in, and `frame` the one that it is now in.
+class CachedInput:
+    """An input as the cache holds it. It came in the `native` system, and its file of `vectors` is in `system`.
 
+    `digest` changes with anything that could change a tile.
     `extent` is the box round its neatlines, or else round its heights, and None for water alone. `bounds` hold all
     of it. `lines` counts the vertices of its contours.
     """
 
     name: str
-    store: Path
+    vectors: Path
     digest: str
-    native: Frame
-    frame: Frame
+    native: ReferenceSystem
+    system: ReferenceSystem
     interval: float | None
     extent: Bounds | None
     bounds: Bounds
@@ -57,14 +58,17 @@ class Sheet:
     lines: int
 
 
-def read_sheet(source: Input, reading: Reading, frame: Frame | None, store: Path) -> Sheet | None:
-    """Store an input, in its own frame or in another. None if it was found in a folder, and is not a map."""
+def cache_input(source: Input, reading: Reading, system: ReferenceSystem | None, path: Path) -> CachedInput | None:
+    """Write an input's vectors to a path, in its own system or in another, and describe it.
+
+    Returns None for a file that was only found in a folder, and is not a map.
+    """
     expected = not source.found or is_named_as_a_map(source.path)
     if not expected and source.path.is_file() and not source.path.stat().st_size:
         return None
-    tally = _Tally(reading, frame)
+    summary = _Summary(reading, system)
     try:
-        vectors = write_store(store, tally.counted(source))
+        digest = write_vectors(path, summary.parts_of(source))
     except NoContours as reason:
         stranger = isinstance(reason, NotAMap)
         if not source.found or "--field" in str(reason) or (stranger and expected):
@@ -72,28 +76,31 @@ def read_sheet(source: Input, reading: Reading, frame: Frame | None, store: Path
         if not stranger:
             warn(f"skipped {reason}")
         return None
-    return tally.sheet(source.name, store, vectors)
+    return summary.described(source.name, path, digest)
 
 
-class _Tally:
-    """Brings the parts of a map into one frame, and notes what is in them as they pass."""
+class _Summary:
+    """Brings the parts of a map into one system, and notes what is in them as they pass."""
 
-    def __init__(self, reading: Reading, frame: Frame | None) -> None:
-        self._reading, self._frame, self._native = reading, frame, Frame()
+    def __init__(self, reading: Reading, system: ReferenceSystem | None) -> None:
+        self._reading = reading
+        self._system = system
+        self._native = ReferenceSystem()
         self._corners: dict[str, list[Doubles]] = {"heights": [], "water": [], "neatlines": []}
-        self._levels, self._intervals = [np.empty(0)], set[float | None]()
+        self._levels = [np.empty(0)]
+        self._intervals = set[float | None]()
         self._neatlines: list[list[list[float]]] = []
         self._lines = 0
 
-    def counted(self, source: Input) -> Iterator[Contours]:
+    def parts_of(self, source: Input) -> Iterator[Contours]:
         for number, part in enumerate(read_parts(source.path, source.water, **self._reading._asdict())):
             with about(str(source.path)):
                 if not len(part.lines) + len(part.spots):  # water is read in its own CRS
                     part = _in_crs(part, self._reading.crs)
                 if not number:
-                    self._native = Frame(part.crs, part.ground_unit, part.unit)
-                frame = self._frame = self._frame or self._native
-                part = merging.in_unit(_in_crs(part, frame.crs), frame.unit)
+                    self._native = ReferenceSystem(part.crs, part.ground_unit, part.unit)
+                system = self._system = self._system or self._native
+                part = merging.in_unit(_in_crs(part, system.crs), system.unit)
                 self._intervals |= {part.interval} if len(part.lines) else set()
                 self._note(part := tidy(part))
             yield part
@@ -109,16 +116,17 @@ class _Tally:
         }.items():
             self._corners[name] += [pick(points, 0) for points in tables if len(points) for pick in (np.min, np.max)]
 
-    def sheet(self, name: str, store: Path, vectors: str) -> Sheet:
+    def described(self, name: str, path: Path, digest: str) -> CachedInput:
         heights, water, neatlines = self._corners.values()
         stated = self._intervals.pop() if len(self._intervals) == 1 else None
-        interval, frame = stated or usual_step(np.concatenate(self._levels)), self._frame or Frame()
-        return Sheet(
+        interval = stated or usual_step(np.concatenate(self._levels))
+        system = self._system or ReferenceSystem()
+        return CachedInput(
             name,
-            store,
-            digest=hashlib.sha256(repr((vectors, tuple(frame), interval, self._neatlines)).encode()).hexdigest(),
+            path,
+            digest=hashlib.sha256(repr((digest, tuple(system), interval, self._neatlines)).encode()).hexdigest(),
             native=self._native,
-            frame=frame,
+            system=system,
             interval=interval,
             extent=_box(neatlines or heights) if heights or (neatlines and not water) else None,
             bounds=_box(heights + water + neatlines),
@@ -128,7 +136,7 @@ class _Tally:
 
 
 def _in_crs(part: Contours, crs: str | None) -> Contours:
-    """Merging forgets the unit of a map that has only water."""
+    """Reproject a part. Its unit is put back, since merging forgets that of a map with only water."""
     return replace(merging.merge([part], crs), unit=part.unit) if crs and crs != part.crs else part
 
 

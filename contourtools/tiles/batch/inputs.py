@@ -17,7 +17,7 @@ _SDTS_CATALOGUE = "catd.ddf"
 
 
 class Input(NamedTuple):
-    """`files` are all that reading it may open. `water` is the kind that it was given as, if any.
+    """One data set. `files` are all that reading it may open. `water` is the kind that it was given as, if any.
 
     One that was only `found` in a folder need not be a map.
     """
@@ -50,7 +50,7 @@ def inputs_of(paths: Sequence[Path], water: Mapping[str, Sequence[Path]], out_di
 
 
 def _distinct(inputs: list[Input]) -> list[Input]:
-    """The first of those that are one file, however it was reached. One that was given as water is nothing else."""
+    """Drop inputs that are an earlier one by another path. A file that was given as water is nothing else."""
     firsts: dict[tuple[str, str | None], Input] = {}
     for one in inputs:
         firsts.setdefault((os.path.realpath(one.path), one.water), one)
@@ -70,7 +70,7 @@ class _Finder:
             yield self.input(path)
 
     def input(self, path: Path, folder: Path | None = None) -> Input:
-        """One that was found in a folder is named after its whole path from there."""
+        """The input at a path. One that was found in a folder is named after its whole path from there."""
         name = "-".join([*path.relative_to(folder).parts[:-1], _bare_name(path)]) if folder else _bare_name(path)
         if path.is_dir():
             files = sorted(file for file in path.rglob("*") if file.is_file())
@@ -97,7 +97,10 @@ def is_named_as_a_map(path: Path) -> bool:
 
 
 def _is_one_map(folder: Path) -> bool:
-    """A geodatabase, or an SDTS transfer by itself. A folder that cannot be listed counts, so that it fails alone."""
+    """Whether a folder is a geodatabase, or an SDTS transfer by itself.
+
+    A folder that cannot be listed counts too, so that it fails alone.
+    """
     try:
         paths = [path for path in folder.iterdir() if not is_hidden(path.name)]
     except OSError:
@@ -122,7 +125,7 @@ def _data_set_of(name: str) -> str:
 
 
 def _fit_for_a_tile(name: str) -> str:
-    """Not hidden, and with room for suffixes. A name that is cut short ends in a digest of the whole."""
+    """A file name that is not hidden, and has room for suffixes. One that is cut ends in a digest of the whole."""
     spelled = os.fsencode(name.lstrip(".") or "_")
     if len(spelled) > _LONGEST_NAME:
         return f"{spelled[: _LONGEST_NAME - 9].decode(errors='ignore')}-{hashlib.sha256(spelled).hexdigest()[:8]}"
@@ -130,7 +133,7 @@ def _fit_for_a_tile(name: str) -> str:
 
 
 def _bare_name(path: Path) -> str:
-    """Without the suffixes that tell the format: 'quad.HP' for 'quad.HP.sdts.tar.gz'."""
+    """A name without the suffixes that tell the format: 'quad.HP' for 'quad.HP.sdts.tar.gz'."""
     name = Path(path.resolve().name if path.name == ".." else path.name)
     if name.suffix.lower() == ".gz":
         name = Path(name.stem)

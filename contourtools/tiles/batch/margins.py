@@ -18,6 +18,6 @@ def margins_for(window: Window, contours: Contours, cell: float, widest: int) ->
     if not len(contours.lines):
         return Margins.even(widest)
     left, _, _, top = window.bounds(cell)
-    place = Georeference(left, top, cell, cell)
-    north, south, west, east = screening_distances(contours, place, window.shape, is_whole_map=False)
+    georeference = Georeference(left, top, cell, cell)
+    north, south, west, east = screening_distances(contours, georeference, window.shape, is_whole_map=False)
     return Margins(*(math.ceil(min(distance + _SPARE, widest)) for distance in (west, south, east, north)))

@@ -9,7 +9,7 @@ from typing import Any
 
 from contourtools.core.errors import DataError, explained, warn
 from contourtools.core.feedback import log
-from contourtools.tiles.batch.building import Made, build, stitch
+from contourtools.tiles.batch.building import TileResult, build, stitch
 from contourtools.tiles.batch.input_cache import Reading
 from contourtools.tiles.batch.inputs import Input
 from contourtools.tiles.batch.layout import Tile, digest_of, misfits, tiles_of
@@ -17,7 +17,7 @@ from contourtools.tiles.batch.plan import Plan
 from contourtools.tiles.batch.region import Region
 from contourtools.tiles.batch.state import REPORT, Fingerprint, Note, State
 from contourtools.tiles.batch.workers import Outcome, Runner, outcomes
-from contourtools.tiles.windows import Atlas, Margins, Window
+from contourtools.tiles.windows import Margins, Window, WindowIndex
 
 BUILT, FRESH, EMPTY, FAILED = "built", "fresh", "empty", "failed"
 
@@ -53,11 +53,11 @@ def run_batch(
 ) -> list[dict[str, Any]]:
     """Give the lines of the report. The caller holds the state's lock."""
     region = Region(inputs, reading, state, runner)
-    unfit = misfits([*region.sheets.values()], plan)
-    faults = {one: f"{one.path}: {unfit[sheet]}" for one, sheet in region.sheets.items() if sheet in unfit}
+    unfit = misfits([*region.cached.values()], plan)
+    faults = {one: f"{one.path}: {unfit[cached]}" for one, cached in region.cached.items() if cached in unfit}
     faults |= region.faults
-    sheets = [sheet for sheet in region.sheets.values() if sheet not in unfit]
-    tiles = tiles_of(sheets, plan) if sheets else []
+    usable = [cached for cached in region.cached.values() if cached not in unfit]
+    tiles = tiles_of(usable, plan) if usable else []
     if not tiles and not faults:
         raise DataError("found no contours or spot heights among the inputs")
     batch = _Batch(tiles, plan, state, runner)
@@ -96,10 +96,10 @@ class _Batch:
         """A tile whose bytes come out the same is left as it is, so that Make sees no change."""
         names = [name for name, entry in self.entries.items() if entry.record.get("file")]
         windows = {name: Window(*self.entries[name].record["window"]) for name in names}
-        atlas, further = Atlas(windows.values()), Margins(0, self._plan.overlap, self._plan.overlap, 0)
+        index, further = WindowIndex(windows.values()), Margins(0, self._plan.overlap, self._plan.overlap, 0)
         tasks, recipes, records, scratch = {}, {}, {}, {}
         for name in names:
-            near = [names[number] for number in atlas.meeting(windows[name].grown(further))]
+            near = [names[number] for number in index.meeting(windows[name].grown(further))]
             near.sort(key=name.__ne__)
             recipes[name] = digest_of(self._plan.overlap, [self.entries[one].record["recipe"] for one in near])
             records[name] = self._state.record_of(self._output(name))
@@ -126,17 +126,17 @@ class _Batch:
         return self._state.cores / f"{name}.pgm" if self._plan.overlap else self._output(name)
 
     def _accept(self, tile: Tile, record: Note, status: str) -> None:
-        sheets = tile.sheets_within(tile.reach.grown(Margins(*record["margins"])), self._plan.cell)
-        self.entries[tile.name] = _Entry(tile.name, status, [sheet.name for sheet in sheets], record)
+        usable = tile.inputs_within(tile.reach.grown(Margins(*record["margins"])), self._plan.cell)
+        self.entries[tile.name] = _Entry(tile.name, status, [cached.name for cached in usable], record)
 
-    def _made(self, name: str, outcome: Outcome) -> Made | None:
+    def _made(self, name: str, outcome: Outcome) -> TileResult | None:
         outcome.retell(name)
         if outcome.error:
             self.entries[name].status, self.entries[name].error = FAILED, f"{name}: {explained(outcome.error)}"
         return None if outcome.error else outcome.value
 
 
-def _record(made: Made, recipe: str, outcome: Outcome) -> Note:
+def _record(made: TileResult, recipe: str, outcome: Outcome) -> Note:
     return {
         "recipe": recipe,
         "margins": made.margins,

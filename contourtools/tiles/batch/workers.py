@@ -28,7 +28,7 @@ from contourtools.runtime.memory import memory_at_hand
 Task = Callable[[], Any]  # it must pickle
 Key = TypeVar("Key")
 
-_BYTES_A_JOB = 1.5e9
+_BYTES_A_JOB = 1.5e9  # allowed for each tile at a time; see WIDEST_MARGIN
 _FULL = (errno.ENOSPC, errno.EDQUOT)
 _PATIENCE = 1.1  # seconds after which a progress bar is due, even if no task has ended
 # Ctrl-C is for the parent to act on, even while a child is importing.
@@ -45,6 +45,7 @@ class Outcome(NamedTuple):
     seconds: float = 0.0
 
     def retell(self, subject: str) -> None:
+        """Give its choices and warnings in this process, each after the name of a tile or an input."""
         for choice in self.choices:
             log.info(f"{subject}: {choice}")
         for warning in self.warnings:
@@ -77,7 +78,7 @@ class Children:
         except (OSError, EOFError, pickle.UnpicklingError):
             with suppress(OSError):
                 child.stdin.close()  # which ends one that is alive, but has said something else
-            return Outcome(error=ContourtoolsError(_obituary(child.wait())))
+            return Outcome(error=ContourtoolsError(_cause_of_death(child.wait())))
         self._idle.append(child)
         return outcome
 
@@ -109,7 +110,8 @@ class LocalRunner:
 
     def __call__(self, tasks: Sequence[Task]) -> Results:
         jobs = max(min(self._jobs, len(tasks)), 1)
-        children, threads = Children(max(cores() // jobs, 1)), ThreadPoolExecutor(jobs)
+        children = Children(max(cores() // jobs, 1))
+        threads = ThreadPoolExecutor(jobs)
 
         def run(task: Task) -> Outcome:
             return children.run(pickle.dumps(task))  # only now, since all the pickles together may be large
@@ -127,9 +129,10 @@ class LocalRunner:
 
 def outcomes(runner: Runner, tasks: Mapping[Key, Task]) -> Iterator[tuple[Key, Outcome]]:
     """Run tasks, and show their progress. A full disk or a wrong option would fail them all, so it is raised."""
-    keys, share = list(tasks), [0.0]
+    keys = list(tasks)
+    share = 0.0
     progress(0)
-    reminder = threading.Timer(_PATIENCE, copy_context().run, [lambda: progress(share[0])])
+    reminder = threading.Timer(_PATIENCE, copy_context().run, [lambda: progress(share)])
     reminder.start()
     try:
         with closing(runner([*tasks.values()])) as results:
@@ -137,8 +140,8 @@ def outcomes(runner: Runner, tasks: Mapping[Key, Task]) -> Iterator[tuple[Key, O
                 if outcome.error and _dooms_all(outcome.error):
                     raise outcome.error
                 yield keys[number], outcome
-                share[0] = done / len(keys)
-                progress(share[0])
+                share = done / len(keys)
+                progress(share)
     finally:
         reminder.cancel()
         progress(1)
@@ -156,22 +159,22 @@ def cores() -> int:
 
 
 def usual_jobs() -> int:
-    """One for each core, as far as the memory allows."""
+    """How many tiles to make at once: one for each core, as far as the memory allows."""
     return max(min(cores(), int(memory_at_hand() // _BYTES_A_JOB)), 1)
 
 
-_lodgers: dict[int, Children] = {}
+_cluster_children: dict[int, Children] = {}  # by the process id of the worker
 
 
 def run_for_cluster(pickled_task: bytes, version: str) -> Outcome:
-    """What a cluster's worker calls, from each of its threads."""
+    """Run a task in a child of a cluster's worker, which may call this from several threads."""
     if version != __version__:
         return Outcome(error=ContourtoolsError(f"a worker has contourtools {__version__}; install {version} on it"))
-    return _lodgers.setdefault(os.getpid(), Children(threads=1)).run(pickled_task)
+    return _cluster_children.setdefault(os.getpid(), Children(threads=1)).run(pickled_task)
 
 
 def serve() -> None:
-    """The whole life of a child."""
+    """Run a child: take tasks from standard input, and write their outcomes to standard output."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # nothing that a library prints may reach the parent's pipe
     tasks = queue.SimpleQueue[bytes]()
@@ -192,7 +195,9 @@ def _listen(tasks: "queue.SimpleQueue[bytes]") -> None:
 
 
 def attempt(pickled_task: bytes) -> Outcome:
-    value, error, started = None, None, time.perf_counter()
+    """Run a task in this process, and catch all that it says or raises."""
+    value = error = None
+    started = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught, log.collected() as choices:
         warnings.simplefilter("always", DataWarning)
         try:
@@ -207,7 +212,7 @@ def attempt(pickled_task: bytes) -> Outcome:
     return Outcome(value, error, said, tuple(choices), time.perf_counter() - started)
 
 
-def _obituary(status: int) -> str:
+def _cause_of_death(status: int) -> str:
     if status == -signal.SIGKILL:
         return "its process was killed, perhaps for want of memory; give fewer --jobs or a smaller --tile-size"
     return f"its process ended with {signal.strsignal(-status) if status < 0 else f'status {status}'}"

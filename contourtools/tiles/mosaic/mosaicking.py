@@ -16,8 +16,9 @@ from contourtools.formats.raster.tiff.tiled import write_tiled
 from contourtools.runtime.limits import require_memory
 from contourtools.tiles.joining import Patch
 from contourtools.tiles.mosaic.aligning import Lattice
-from contourtools.tiles.mosaic.scratch_grid import Spool
+from contourtools.tiles.mosaic.scratch_grid import ScratchGrid
 
+_BYTES_A_CELL = 32  # for the formats that are written from memory
 _FORMATS = [(".pgm",), (".tif", ".tiff"), (".hgt",), (".dem",), (".asc",), (".flt",), (".bil",), (".ctz",)]
 
 
@@ -31,25 +32,28 @@ def write_mosaic(
     bare: bool = False,
     scale: float | None = None,
 ) -> None:
-    """`command` is a line for the result's history. The scratch file is beside the target, or else in TMPDIR."""
+    """Join the grids of some files, and write the result.
+
+    `command` is a line for its history. The scratch file is beside the target, or else in TMPDIR.
+    """
     suffix = grids.output_suffix(target, pgm_options=bare or scale is not None)
     path = target if isinstance(target, Path) and (target.is_file() or not target.exists()) else None
     folder = path.parent if path else Path(tempfile.gettempdir())
-    with tempfile.TemporaryFile(buffering=0, dir=folder) as scratch:
-        spool = Spool(scratch, path or folder)
-        lattice = _read_into(files, spool, resample, nodata)
-        window = spool.finish()
+    with tempfile.TemporaryFile(buffering=0, dir=folder) as file:
+        scratch = ScratchGrid(file, path or folder)
+        lattice = _read_into(files, scratch, resample, nodata)
+        window = scratch.finish()
         sample = lattice.sample(window)
         sample = sample.replace(history=(*sample.history, command))
         log.info(f"the mosaic has {window.shape[1]:,} x {window.shape[0]:,} cells")
         if suffix == ".pgm":
-            save(target, stream.encode_in_strips(sample, window.shape, spool.layers(), bare=bare, scale=scale))
+            save(target, stream.encode_in_strips(sample, window.shape, scratch.layers(), bare=bare, scale=scale))
         elif suffix in (".tif", ".tiff") and path:
-            with replacing(path) as temporary, temporary.open("xb") as file:
-                write_tiled(file, sample, window.shape, spool.values)
+            with replacing(path) as temporary, temporary.open("xb") as output:
+                write_tiled(output, sample, window.shape, scratch.values)
         else:
-            require_memory(*window.shape, 32, "write it as PGM or GeoTIFF, which need not fit")
-            whole = Patch(window, spool.values(0, 0, *window.shape))
+            require_memory(*window.shape, _BYTES_A_CELL, "write it as PGM or GeoTIFF, which need not fit")
+            whole = Patch(window, scratch.values(0, 0, *window.shape))
             grids.write(whole.as_grid(sample, sample.georeference), target)
 
 
@@ -67,14 +71,14 @@ def grids_in(folder: Path, output: Path | None) -> list[Path]:
     return chosen
 
 
-def _read_into(files: Sequence[PathOrFile], spool: Spool, resample: bool, nodata: float | None) -> Lattice:
+def _read_into(files: Sequence[PathOrFile], scratch: ScratchGrid, resample: bool, nodata: float | None) -> Lattice:
     lattice = None
     for done, file in enumerate(files):
         progress(done / len(files))
         grid = grids.read(file, nodata=nodata)
         lattice = lattice or Lattice(grid, resample=resample)
         with about(name_of(file)):
-            spool.add(lattice.patch(grid))
+            scratch.add(lattice.patch(grid))
     progress(1)
     assert lattice
     return lattice

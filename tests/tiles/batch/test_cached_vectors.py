@@ -15,7 +15,7 @@ from contourtools.lines.neatlines import enclosed
 from contourtools.lines.tidying import tidy
 from contourtools.maps import parts
 from contourtools.maps.merging import merge
-from contourtools.tiles.batch.cached_vectors import read_store, write_store
+from contourtools.tiles.batch.cached_vectors import read_vectors, write_vectors
 
 
 @pytest.mark.parametrize("suffix", [".gpkg", ".shp"])
@@ -47,8 +47,8 @@ def test_a_window_gets_little_of_a_long_shore_and_the_same_water(tmp_path):
     angles = np.linspace(0, 2 * np.pi, 100_001)[:-1, None]
     shore = np.hstack([np.cos(angles), np.sin(angles)]) * (1000 + 30 * np.sin(200 * angles)) + [1020, 20]
     shores = ct.Polylines.of([np.vstack([shore, shore[:1]])])
-    write_store(tmp_path / "store", [ct.Contours(water=ct.Water(shores=shores, lakes=[0], levels=[0]))])
-    near = read_store(tmp_path / "store", (0, 0, 40, 40)).water.shores
+    write_vectors(tmp_path / "store", [ct.Contours(water=ct.Water(shores=shores, lakes=[0], levels=[0]))])
+    near = read_vectors(tmp_path / "store", (0, 0, 40, 40)).water.shores
     assert len(near.vertices) < 3000 and 0.2 < enclosed(near, (40, 40)).mean() < 0.8
     assert np.array_equal(enclosed(near, (40, 40)), enclosed(shores, (40, 40)))
 
@@ -59,18 +59,18 @@ def test_a_store_gives_back_all_that_went_in(tmp_path):
     water = ct.Water(streams=ct.Polylines.of([ring(0, 0, 5, 600)]), shores=shores, lakes=[0, 1, 0], levels=[np.nan, 7])
     spots = np.random.default_rng(0).uniform(0, 100, (3000, 3))
     whole = contour_map(lines, flags=np.arange(6) % 4, spots=spots, water=water)
-    write_store(tmp_path / "store", [whole])  # as a lost worker would leave it
-    write_store(tmp_path / "store", [whole, contour_map(lines[:1])])
-    back = read_store(tmp_path / "store", (-1e4, -1e4, 1e4, 1e4))
+    write_vectors(tmp_path / "store", [whole])  # as a lost worker would leave it
+    write_vectors(tmp_path / "store", [whole, contour_map(lines[:1])])
+    back = read_vectors(tmp_path / "store", (-1e4, -1e4, 1e4, 1e4))
     assert listed(back) == listed(whole) + listed(whole)[:1] and back.flags.tolist() == [0, 1, 2, 3, 0, 1, 0]
     assert sorted(back.spots.tolist()) == sorted(spots.tolist())
     assert np.array_equal(back.water.streams[0], water.streams[0]) and back.water.lakes.tolist() == [0, 1, 0]
     assert np.array_equal(back.water.levels, water.levels, equal_nan=True)
-    assert len(read_store(tmp_path / "store", (8, 8, 10, 10)).water.shores) == 2  # a lake comes with its island
+    assert len(read_vectors(tmp_path / "store", (8, 8, 10, 10)).water.shores) == 2  # a lake comes with its island
 
 
 def test_a_window_gets_its_own_part_of_a_long_line_and_little_more(tmp_path):
     line = np.column_stack([np.arange(100_000.0), np.zeros(100_000)])
-    write_store(tmp_path / "store", [contour_map([(10, line)])])
-    (x, _) = read_store(tmp_path / "store", (5000, -1, 6000, 1)).lines[0].T
+    write_vectors(tmp_path / "store", [contour_map([(10, line)])])
+    (x, _) = read_vectors(tmp_path / "store", (5000, -1, 6000, 1)).lines[0].T
     assert 4700 < x[0] <= 5000 and 6000 <= x[-1] < 6300 and (np.diff(x) == 1).all()

@@ -23,7 +23,7 @@ from support.regions import (
 from support.terrains import rms
 
 import contourtools as ct
-from contourtools.tiles.batch.footprints import Territory, owners
+from contourtools.tiles.batch.footprints import Footprint, owners
 from contourtools.tiles.batch.margins import margins_for
 from contourtools.tiles.windows import Window
 
@@ -87,7 +87,7 @@ def test_neighbours_agree_on_centres_that_are_on_a_slanting_neatline(cell):
         for x in (0, 40):
             ring = (np.array([[x, 0], [x + slant, 45], [x + slant + 40, 45], [x + 40, 0], [x, 0]]) + corner) * cell
             window = Window.holding((*ring.min(0), *ring.max(0)), cell)
-            both.append(Territory("", window, window.grown(1), [ring]))
+            both.append(Footprint("", window, window.grown(1), [ring]))
         shared = both[0].reach.shared_with(both[1].reach)
         assert np.array_equal(*(owners(one.reach, both, cell)[shared.within(one.reach)] for one in both))
 

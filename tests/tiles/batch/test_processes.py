@@ -25,7 +25,7 @@ EXAMPLES = Path(__file__).parents[3] / "examples"
 DOOMED = """
 import os, signal
 from contourtools.cli import main
-from contourtools.tiles.state import State
+from contourtools.tiles.batch.state import State
 commit = State.commit
 State.commit = lambda *arguments: (commit(*arguments), os.kill(os.getpid(), signal.SIGKILL))
 main()

@@ -40,7 +40,7 @@ def quarters(grid, row, column):
 
 @pytest.mark.parametrize("suffix", [".pgm", ".tif", ".asc"])
 def test_quarters_join_into_the_whole(tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr(scratch_grid, "BAND_CELLS", 5000)
+    monkeypatch.setattr(scratch_grid, "STRIP_CELLS", 5000)
     values = hills((70, 300)).astype(np.float32)
     values[20:40, 100:150] = np.nan
     joined = join(quarters(ct.Grid(values, PLACE, unit="foot"), 31, 129), tmp_path / f"all{suffix}")
@@ -51,8 +51,8 @@ def test_quarters_join_into_the_whole(tmp_path, monkeypatch, suffix):
 
 @pytest.mark.parametrize("options", [{}, {"bare": True}, {"scale": 0.5}])
 @pytest.mark.parametrize("whole_numbers", [False, True])
-def test_one_grid_in_bands_gives_the_bytes_of_the_plain_writer(tmp_path, monkeypatch, options, whole_numbers):
-    monkeypatch.setattr(scratch_grid, "BAND_CELLS", 300)
+def test_one_grid_in_strips_gives_the_bytes_of_the_plain_writer(tmp_path, monkeypatch, options, whole_numbers):
+    monkeypatch.setattr(scratch_grid, "STRIP_CELLS", 300)
     grid = ct.smooth(ct.mic(contoured(hills((40, 50)), PLACE))).replace(contours=None, history=("x" * 990,))
     grid = grid.replace(values=grid.values.round()) if whole_numbers else grid
     write_mosaic(streams([grid]), tmp_path / "a.pgm", command="mosaic", **options)
