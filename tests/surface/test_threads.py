@@ -11,7 +11,7 @@ from contourtools.runtime.threads import in_parallel
 # Tall enough for the solver to cut its finer levels into several bands, with wedges between them.
 DIGEST = """
 import zlib
-from terrains import contoured, hills
+from support.terrains import contoured, hills
 from contourtools import dem, thinplate
 grid = contoured(hills((700, 70), relief=200))
 print([zlib.crc32(method(grid).values) for method in (thinplate, dem)])
