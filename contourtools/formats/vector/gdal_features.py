@@ -18,6 +18,7 @@ DRIVERS = {".gpkg": "GPKG", ".dxf": "DXF"}
 
 _OPTIONS = {"GPKG": {"VERSION": "1.2"}}  # older GDALs warn of later versions
 _WKB_HAS_Z = 0x80000000
+_WKB_MULTILINESTRING = 5
 
 
 def encode(features: Features, path: Path) -> memoryview:
@@ -59,6 +60,8 @@ def _geometry_type(features: Features) -> str:
 def _well_known_binary(features: Features, rings_as_lines: bool) -> Array:
     """DXF would make a polygon a hatch, which is flat; a closed line keeps each vertex's height."""
     geometry = features.geometry
+    if geometry is Geometry.MultiPolygon:
+        return np.array([_multipolygon(features, index, rings_as_lines) for index in range(len(features))], object)
     if rings_as_lines and geometry is Geometry.Polygon:
         geometry = Geometry.LineString
     dimensions = features.vertices.shape[1]
@@ -71,3 +74,20 @@ def _well_known_binary(features: Features, rings_as_lines: bool) -> Array:
         for start, end in pairwise(features.starts.tolist())
     ]
     return np.array(shapes, dtype=object)
+
+
+def _multipolygon(features: Features, index: int, rings_as_lines: bool) -> bytes:
+    def head(kind: int) -> bytes:
+        return struct.pack("<BI", 1, kind | _WKB_HAS_Z * (features.vertices.shape[1] == 3))
+
+    def counted(items: list[bytes]) -> bytes:
+        return struct.pack("<I", len(items)) + b"".join(items)
+
+    def run(ring: Array) -> bytes:
+        return struct.pack("<I", len(ring)) + ring.astype("<f8").tobytes()
+
+    if rings_as_lines:
+        lines = [head(Geometry.LineString) + run(ring) for ring in features.rings(index)]
+        return head(_WKB_MULTILINESTRING) + counted(lines)
+    parts = [head(Geometry.Polygon) + counted(list(map(run, rings))) for rings in features.polygons(index)]
+    return head(Geometry.MultiPolygon) + counted(parts)

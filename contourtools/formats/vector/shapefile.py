@@ -14,7 +14,8 @@ from contourtools.crs.systems import to_rasterio
 from contourtools.formats.files import Chunks, save
 from contourtools.runtime.atomic_output import together
 
-_SHAPE_TYPES = {Geometry.Point: 1, Geometry.LineString: 3, Geometry.Polygon: 5}  # and ten more with heights
+# With heights, each is ten more.
+_SHAPE_TYPES = {Geometry.Point: 1, Geometry.LineString: 3, Geometry.Polygon: 5, Geometry.MultiPolygon: 5}
 _STALE_PARTS = (".prj", ".qix", ".sbn", ".sbx")  # the last three index an old file
 _HEADER_BYTES, _MOST_BYTES = 100, 2**31 - 1
 _LONGEST_NAME, _LONGEST_TEXT = 10, 254
@@ -59,19 +60,23 @@ def _header(kind: int, size: int, vertices: Doubles) -> bytes:
 def _records(features: Features, kind: int) -> Iterator[bytes]:
     """Each shape behind its number and its length, which like all lengths here counts pairs of bytes."""
     vertices, starts = features.vertices, features.starts
-    if features.geometry is Geometry.Polygon:  # its rings run clockwise
-        vertices = vertices[np.repeat(starts[:-1] + starts[1:] - 1, np.diff(starts)) - np.arange(len(vertices))]
-    shapes = map(bytes, vertices.astype("<f8")) if features.geometry is Geometry.Point else _paths(vertices, starts)
+    parts = starts if features.ring_starts is None else features.ring_starts
+    if features.geometry >= Geometry.Polygon:  # its outer rings run clockwise
+        vertices = vertices[np.repeat(parts[:-1] + parts[1:] - 1, np.diff(parts)) - np.arange(len(vertices))]
+    is_point = features.geometry is Geometry.Point
+    shapes = map(bytes, vertices.astype("<f8")) if is_point else _paths(vertices, starts, parts)
     for number, shape in enumerate(shapes, 1):
         yield struct.pack(">2i", number, 2 + len(shape) // 2) + struct.pack("<i", kind) + shape
 
 
-def _paths(vertices: Doubles, starts: Indices) -> Iterator[bytes]:
-    """Lines or rings, each of one part."""
+def _paths(vertices: Doubles, starts: Indices, parts: Indices) -> Iterator[bytes]:
+    """Lines or polygons, which begin at `starts`. Their rings begin at `parts`."""
+    offsets = [parts[first:last] - parts[first] for first, last in pairwise(np.searchsorted(parts, starts).tolist())]
     lows, highs = (extreme.reduceat(vertices, starts[:-1]).tolist() for extreme in (np.minimum, np.maximum))
     places, heights = (part.astype("<f8").tobytes() for part in (vertices[:, :2], vertices[:, 2:]))
-    for (start, end), low, high in zip(pairwise(starts.tolist()), lows, highs, strict=True):
-        flat = struct.pack("<4d3i", *low[:2], *high[:2], 1, end - start, 0) + places[16 * start : 16 * end]
+    for (start, end), low, high, own in zip(pairwise(starts.tolist()), lows, highs, offsets, strict=True):
+        flat = struct.pack(f"<4d2i{len(own)}i", *low[:2], *high[:2], len(own), end - start, *own)
+        flat += places[16 * start : 16 * end]
         yield flat + struct.pack("<2d", low[2], high[2]) + heights[8 * start : 8 * end] if heights else flat
 
 

@@ -5,6 +5,7 @@ import struct
 import numpy as np
 import pyogrio.raw
 import pytest
+import shapely
 from rasterio import CRS
 
 from contourtools import DataError, UsageError
@@ -13,6 +14,7 @@ from contourtools.formats.vector.writing import features_suffix, write_features
 
 CORNERS = np.array([[500000.1, 4e6 + 1 / 3, 7.25], [500030.7, 4e6, 8], [500010, 4000040.9, -9.5]])
 PROPERTIES = {"height": np.float32([0.1, np.nan]), "rank": np.array([1, 2]), "note": np.array(['H\u00f6he "a",', "=b"])}
+SIMPLE = [Geometry.Point, Geometry.LineString, Geometry.Polygon]
 CUSTOM = CRS.from_proj4("+proj=tmerc +lon_0=11.5 +k=0.9 +x_0=1234 +ellps=GRS80").to_wkt()
 
 
@@ -29,7 +31,7 @@ def vertices_in(shapes, dimensions):
 
 
 @pytest.mark.parametrize("suffix", [".geojson", ".gpkg", ".shp"])
-@pytest.mark.parametrize("geometry", Geometry)
+@pytest.mark.parametrize("geometry", SIMPLE)
 @pytest.mark.parametrize("dimensions", [2, 3])
 def test_gdal_reads_back_every_bit(tmp_path, suffix, geometry, dimensions):
     features = two(geometry, dimensions)
@@ -43,11 +45,27 @@ def test_gdal_reads_back_every_bit(tmp_path, suffix, geometry, dimensions):
     assert not list(tmp_path.glob(".*"))
 
 
-@pytest.mark.parametrize("geometry", Geometry)
+@pytest.mark.parametrize("geometry", SIMPLE)
 def test_dxf_keeps_heights(tmp_path, geometry):
     write_features(two(geometry), tmp_path / "a.dxf")
     shapes = pyogrio.raw.read(tmp_path / "a.dxf")[2]
     np.testing.assert_allclose(vertices_in(shapes, 3), two(geometry).vertices, rtol=1e-14)
+
+
+@pytest.mark.parametrize("suffix", [".geojson", ".gpkg", ".shp", ".dxf"])
+def test_a_multipolygon_keeps_its_parts_and_holes(tmp_path, suffix):
+    square = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]])
+    outer, hole, island, other = 3 * square, square[::-1] + 1, square + 5, square + 9
+    vertices = np.vstack([outer, hole, island, other])
+    features = Features(Geometry.MultiPolygon, vertices, [0, 15, 20], ring_starts=np.arange(5) * 5, crs="EPSG:26719")
+    write_features(features, tmp_path / f"a{suffix}")
+    found = shapely.from_wkb(pyogrio.raw.read(tmp_path / f"a{suffix}")[2])
+    if suffix == ".dxf":
+        assert shapely.length(found).tolist() == [12, 4, 4, 4]
+    else:
+        assert shapely.equals(
+            found, [shapely.MultiPolygon([(outer, [hole]), (island, [])]), shapely.Polygon(other)]
+        ).all()
 
 
 @pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:4269", CUSTOM])
