@@ -24,6 +24,10 @@ class UndeclaredVoid(DataError):
     """A cell looks like a void, and neither its file nor the user has said that it is one."""
 
 
+class MissingExtra(ContourtoolsError):
+    """The job needs an optional dependency that is not installed."""
+
+
 class UsageError(ContourtoolsError, ValueError):
     """An argument is wrong whatever the input. Commands exit 2."""
 
@@ -80,6 +84,6 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:
-        raise ContourtoolsError(
+        raise MissingExtra(
             f"{purpose} needs the '{extra}' extra ({error}); in the source folder, run: pip install '.[{extra}]'"
         ) from error

@@ -2,16 +2,55 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from contourtools.core.arguments import as_float, require_type
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError
-from contourtools.core.units import DEGREE, METRES_IN, check_ground_unit
+from contourtools.core.units import check_ground_unit
 
 Coordinate = TypeVar("Coordinate", float, Doubles)
 
-_EQUATORIAL_RADIUS, _ECCENTRICITY_SQUARED = 6378137.0, 0.00669437999014  # WGS 84
+_LAST_LATITUDE = 89.9  # nearer the pole, a cell would have no width
+
+
+class Ellipsoid(NamedTuple):
+    """The figure of the Earth or another body, in metres."""
+
+    equatorial_radius: float
+    polar_radius: float
+
+    @property
+    def is_earth(self) -> bool:
+        return math.isclose(self.equatorial_radius, WGS84_ELLIPSOID.equatorial_radius, rel_tol=0.01)
+
+    @property
+    def mean_radius(self) -> float:
+        return round((2 * self.equatorial_radius + self.polar_radius) / 3, 1)
+
+    def metres_in_a_degree(self, latitudes: Doubles) -> tuple[Doubles, Doubles]:
+        """The length of a degree of longitude, and of one of latitude."""
+        angles = np.radians(np.minimum(np.abs(latitudes), _LAST_LATITUDE))
+        normal = self._normal_radius(angles)
+        meridian = normal**3 * (self.polar_radius / self.equatorial_radius**2) ** 2
+        return np.radians(normal * np.cos(angles)), np.radians(meridian)
+
+    def in_space(self, longitudes: Doubles, latitudes: Doubles) -> Doubles:
+        """The x, y and z from the centre, along a new last axis, of positions in radians."""
+        normal = self._normal_radius(latitudes)
+        from_axis = normal * np.cos(latitudes)
+        z = normal * (self.polar_radius / self.equatorial_radius) ** 2 * np.sin(latitudes)
+        return np.stack([from_axis * np.cos(longitudes), from_axis * np.sin(longitudes), z], axis=-1)
+
+    def _normal_radius(self, latitudes: Doubles) -> Doubles:
+        """The radius of curvature in the prime vertical."""
+        a, b = self
+        return a * a / np.hypot(a * np.cos(latitudes), b * np.sin(latitudes))
+
+
+WGS84_ELLIPSOID = Ellipsoid(6378137.0, 6356752.314245)
 
 
 @dataclass(frozen=True)
@@ -47,16 +86,3 @@ class Georeference:
     def to_grid(self, x: Coordinate, y: Coordinate) -> tuple[Coordinate, Coordinate]:
         """The fractional row and column of a position on the map: the inverse of `to_map`."""
         return (self.north - y) / self.cell_height - 0.5, (x - self.west) / self.cell_width - 0.5
-
-
-def ground_size(georeference: Georeference, row: float) -> tuple[float, float]:
-    """The width and height of a cell in a row: in metres if the unit is known, or else in map units."""
-    width, height = georeference.cell_width, georeference.cell_height
-    if georeference.unit != DEGREE:
-        metres = METRES_IN.get(georeference.unit or "", 1.0)
-        return width * metres, height * metres
-    latitude = math.radians(min(abs(georeference.to_map(row, 0.0)[1]), 89.9))
-    flattening = 1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
-    prime_vertical = _EQUATORIAL_RADIUS / math.sqrt(flattening)
-    meridian = prime_vertical * (1 - _ECCENTRICITY_SQUARED) / flattening
-    return math.radians(width) * prime_vertical * math.cos(latitude), math.radians(height) * meridian

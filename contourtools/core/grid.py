@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from contourtools._kernels.pgm_samples import value_range
 from contourtools.core.arguments import as_array, require_type
-from contourtools.core.arrays import Array, Bytes, Doubles, Floats
+from contourtools.core.arrays import Array, Bytes, Floats
 from contourtools.core.contours import Contours, as_interval
 from contourtools.core.errors import DataError, WrongType, import_extra, warn
-from contourtools.core.georeference import Georeference, ground_size
+from contourtools.core.georeference import WGS84_ELLIPSOID, Georeference
 from contourtools.core.units import DEGREE, METRE, METRES_IN, check_height_unit
 
 # Only heights carry roles and vectors. A "quantity" is any other measurement, such as a count or a clearance.
@@ -144,9 +144,17 @@ def is_georeferenced(grid: Grid) -> bool:
     return grid.georeference != plain_georeference(grid.shape[0])
 
 
-def cell_size(grid: Grid) -> tuple[float, float]:
-    """The width and height of the middle cell: in metres if the ground unit is known, or else in map units."""
-    return ground_size(grid.georeference, (grid.shape[0] - 1) / 2)
+def nominal_cell_size(grid: Grid) -> tuple[float, float]:
+    """The width and height of the middle cell by its unit alone: in metres, or in map units if those are unknown.
+
+    This is enough to tell a cell's shape. For true distances, see `crs.ground`.
+    """
+    georeference = grid.georeference
+    east = north = METRES_IN.get(georeference.unit or "", 1.0)
+    if georeference.unit == DEGREE:
+        latitude = georeference.north - grid.shape[0] / 2 * georeference.cell_height
+        east, north = map(float, WGS84_ELLIPSOID.metres_in_a_degree(np.array(latitude)))
+    return georeference.cell_width * east, georeference.cell_height * north
 
 
 def height_unit(grid: Grid) -> str:
@@ -156,19 +164,6 @@ def height_unit(grid: Grid) -> str:
         return grid.unit or METRE
     warn("the heights state no unit, and are taken to be in feet like the ground; convert --unit states one")
     return ground
-
-
-def row_sizes(grid: Grid) -> tuple[Doubles, Doubles]:
-    """As `cell_size`, for the cells of each row."""
-    rows = grid.shape[0]
-    measured = range(rows if grid.georeference.unit == DEGREE else 1)
-    sizes = np.broadcast_to([ground_size(grid.georeference, row) for row in measured], (rows, 2))
-    return sizes[:, 0].copy(), sizes[:, 1].copy()
-
-
-def height_scale(grid: Grid) -> float:
-    """What turns heights into the unit of `cell_size`. On ground of no known unit, they are taken to be in that."""
-    return METRES_IN[height_unit(grid)] if grid.georeference.unit else 1.0
 
 
 def range_of(grid: Grid) -> tuple[float, float]:
@@ -203,7 +198,7 @@ def require_heights(grid: Grid, *, any_size: bool = False) -> None:
 
 def require_ground(grid: Grid) -> None:
     """Refuse cells that no map could have."""
-    georeference, (width, height) = grid.georeference, cell_size(grid)
+    georeference, (width, height) = grid.georeference, nominal_cell_size(grid)
     short, long = sorted((width, height))
     if short < max(_SHORTEST_CELL, long / _MOST_STRETCH) or long * max(grid.shape) > LONGEST:
         raise DataError(f"the cells are {width:g} by {height:g} on the ground; check the georeferencing")

@@ -5,6 +5,7 @@ from contourtools.core.errors import DataError
 METRE, FOOT, SURVEY_FOOT, DEGREE = "metre", "foot", "survey-foot", "degree"
 METRES_IN = {METRE: 1.0, FOOT: 0.3048, SURVEY_FOOT: 1200 / 3937}
 
+_ALIKE = 2e-5  # so that Clarke's foot, and the other old feet, count as feet
 _SPELLINGS = {
     METRE: ("m", "metre", "metres", "meter", "meters"),
     FOOT: ("ft", "foot", "feet", "international foot"),
@@ -30,6 +31,13 @@ def unit_named(text: str | None) -> str | None:
     """Our name for a unit as another program spells it; None if we do not know it."""
     spelling = (text or "").strip().lower()
     return next((unit for unit, spellings in _SPELLINGS.items() if spelling in spellings), None)
+
+
+def length_unit_of_size(metres: float | None) -> str | None:
+    """Our name for a unit of so many metres, whatever it is called; None if we have none."""
+    errors = {unit: abs((metres or 0) / size - 1) for unit, size in METRES_IN.items()}
+    nearest = min(errors, key=errors.__getitem__)
+    return nearest if errors[nearest] < _ALIKE else None
 
 
 def length_unit_named(text: str | None) -> str | None:

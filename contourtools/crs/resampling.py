@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from contourtools.core.arrays import Array, Doubles, Floats, Indices
-from contourtools.core.errors import DataError, import_extra
+from contourtools.core.errors import DataError
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid, is_georeferenced
 from contourtools.core.units import DEGREE, METRES_IN
-from contourtools.crs.systems import to_rasterio, transformed
+from contourtools.crs import systems
 
 _SNAP = 1e-4  # of a cell: a position this near a centre is on it, whatever rounding a header has suffered
 _KNOTS, _KNOT_SPACING = 64, 16  # PROJ places this many cells each way at least, this many cells apart at most
@@ -82,12 +82,12 @@ def _positions(grid: Grid, like: Grid) -> tuple[Doubles, Doubles]:
     """The rows and columns of `grid` at which the cells of `like` lie."""
     source, target = grid.georeference, like.georeference
     rows, columns = np.arange(float(like.shape[0]))[:, None], np.arange(float(like.shape[1]))[None]
-    if not (source.crs and target.crs and source.crs != target.crs):
+    if not (source.crs and target.crs and systems.differ(source.crs, target.crs)):
         return source.to_grid(*_in_unit(target, source.unit).to_map(rows, columns))
     # A projection is smooth, so it is computed at knots and interpolated between them.
     counts = [max(_KNOTS, size // _KNOT_SPACING + 2) for size in like.shape]
     knots = [np.linspace(-0.5, size - 0.5, count) for size, count in zip(like.shape, counts, strict=True)]
-    x, y = project(*target.to_map(*np.meshgrid(*knots, indexing="ij")), target.crs, source.crs)
+    x, y = systems.transformed(*target.to_map(*np.meshgrid(*knots, indexing="ij")), target.crs, source.crs)
     if source.unit == DEGREE:  # longitudes may run from 0 to 360, or across the date line
         middle = (grid.bounds[0] + grid.bounds[2]) / 2
         x = (x - middle + 180) % 360 - 180 + middle
@@ -104,17 +104,6 @@ def _in_unit(georeference: Georeference, unit: str | None) -> Georeference:
     factor = METRES_IN[georeference.unit] / METRES_IN[unit]
     sizes = {name: getattr(georeference, name) * factor for name in ("west", "north", "cell_width", "cell_height")}
     return replace(georeference, **sizes, unit=unit)
-
-
-def project(x: Doubles, y: Doubles, source: str, target: str) -> tuple[Doubles, Doubles]:
-    import_extra("rasterio", "gis", "matching grids that differ in CRS")
-    systems = to_rasterio(source), to_rasterio(target)
-    try:
-        moved = transformed(*systems, x.ravel(), y.ravel()).reshape(2, *x.shape)
-    except Exception as error:  # the classes of GDAL's errors are private to rasterio
-        raise DataError(f"cannot transform from {source[:40]} to {target[:40]}; check each grid's CRS") from error
-    moved[~np.isfinite(moved)] = np.nan
-    return moved[0], moved[1]
 
 
 def _extent(grid: Grid) -> str:

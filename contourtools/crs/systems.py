@@ -1,110 +1,187 @@
-"""Coordinate reference systems. The commonest codes are known here; all else is asked of PROJ, through rasterio."""
+"""What a coordinate reference system (CRS) means, as PROJ answers through pyproj.
 
+A CRS is held as text: a code such as "EPSG:26719", or WKT. The commonest codes are answered without PROJ.
+"""
+
+import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib import import_module
-from typing import Any
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from contourtools.core.arrays import Doubles
-from contourtools.core.errors import ContourtoolsError, DataError, import_extra
-from contourtools.core.units import DEGREE, METRE, unit_named
+from contourtools.core.errors import DataError, MissingExtra, import_extra
+from contourtools.core.georeference import WGS84_ELLIPSOID, Ellipsoid
+from contourtools.core.units import DEGREE, length_unit_of_size
+from contourtools.crs import wkt
+from contourtools.crs.codes import ELLIPSOIDS, METRIC_CODES, epsg_code
+from contourtools.runtime.offline import proj_offline
 
 WGS84 = "EPSG:4326"
-_GRS80 = (6378137.0, 298.257222101)  # the major axis, and 1 over the flattening
-# EPSG's codes for longitude and latitude in degrees.
-ELLIPSOIDS = {
-    4326: (6378137.0, 298.257223563),  # WGS 84
-    4267: (6378206.4, 294.978698213898),  # NAD27
-    4269: _GRS80,  # NAD83
-    4258: _GRS80,  # ETRS89
-    4283: _GRS80,  # GDA94
-}
-# Its codes for projections in metres.
-METRIC_CODES = {
-    *range(32601, 32661),  # UTM on WGS 84, north
-    *range(32701, 32761),  # and south
-    *range(26701, 26723),  # on NAD27
-    *range(26901, 26924),  # on NAD83
-    *range(6328, 6349),  # on NAD83(2011)
-    *range(25828, 25838),  # on ETRS89
-    *range(28348, 28359),  # on GDA94
-    *range(7846, 7860),  # on GDA2020
-    *range(31965, 31986),  # on SIRGAS 2000
-    2056,  # Switzerland
-    2154,  # France
-    2193,  # New Zealand
-    3035,  # Europe, equal-area
-    3857,  # web maps
-    5070,  # the United States, equal-area
-    27700,  # Great Britain
-}
+_CODE = re.compile(r"\w+:\w+(\+(\w+:)?\w+)?")  # a vertical system may follow a plus
+_LIKELY, _CERTAIN = 70, 90  # PROJ's confidence in a code. At the first, the datum may be a guess from the ellipsoid
 
 
-def epsg_code(crs: str) -> int | None:
-    code = re.fullmatch(r"EPSG:([0-9]{1,9})", crs)
-    return int(code[1]) if code else None
+class Meaning(NamedTuple):
+    """What a CRS says of coordinates and heights. What it does not say is None."""
+
+    unit_size: float | None = None  # in degrees if `geographic`, or else in metres
+    geographic: bool = False
+    height_unit: str | None = None
+    depths: bool = False  # its vertical axis points down
+    ellipsoid: Ellipsoid = WGS84_ELLIPSOID  # for ground distances, which differ little among those of the Earth
 
 
-@contextmanager
-def _rasterio() -> Iterator[Any]:
-    from contourtools.runtime.offline import offline  # WKT can name a grid of shifts by its address
-
-    rasterio = import_extra("rasterio", "gis", "working with this CRS")
-    with rasterio.Env(), offline("rasterio"):  # the first keeps GDAL's own messages off stderr
-        yield rasterio
-
-
-def transformed(source: Any, target: Any, x: Doubles, y: Doubles) -> Doubles:
-    """A row of x and a row of y, moved between two of rasterio's systems. The classes of its errors are private."""
-    with _rasterio():
-        return np.array(import_module("rasterio.warp").transform(source, target, x, y))
-
-
-def to_rasterio(crs: str) -> Any:
-    """Only codes and WKT are passed on: GDAL would take other text for a file name or an address."""
-    try:
-        with _rasterio() as rasterio:
-            if code := re.fullmatch(r"(\w+):(\w+)", crs):
-                return rasterio.CRS.from_authority(code[1], code[2])
-            return rasterio.CRS.from_wkt(crs)
-    except ValueError as error:
-        raise DataError(f"the CRS {crs[:60]!r} is neither WKT nor a known code such as EPSG:26719") from error
-
-
-def from_rasterio(crs: Any) -> str | None:
-    """A code if the CRS has one, or else WKT."""
+def meaning_of(crs: str | None) -> Meaning:
+    """The units and the body of a CRS. One that cannot be understood says nothing."""
     if not crs:
-        return None
-    authority = crs.to_authority(confidence_threshold=70)  # equivalent, whatever the names
-    return ":".join(authority) if authority else crs.to_wkt()
-
-
-def tidy(wkt: str) -> str:
-    """The code for some WKT, where there is one and the `gis` extra can find it."""
+        return Meaning()
+    if _is_common(crs):
+        return Meaning(1.0, geographic=epsg_code(crs) in ELLIPSOIDS)
     try:
-        return from_rasterio(to_rasterio(wkt)) or wkt
-    except ContourtoolsError:
-        return " ".join(wkt.split())
+        return _asked_of_proj(crs)
+    except MissingExtra:
+        size, geographic, height_size = wkt.stated_units(crs)
+        return Meaning(size, geographic, length_unit_of_size(height_size))
+    except DataError:
+        return Meaning()
 
 
 def unit_of(crs: str | None) -> str | None:
-    """The unit of a CRS's map coordinates; None if that cannot be told."""
-    if not crs:
-        return None
-    if epsg_code(crs) in ELLIPSOIDS:
-        return DEGREE
-    if epsg_code(crs) in METRIC_CODES:
-        return METRE
+    """Our name for the unit of a CRS's map coordinates, if we have one."""
+    meaning = meaning_of(crs)
+    if meaning.geographic:
+        return DEGREE if math.isclose(meaning.unit_size or 0, 1, rel_tol=1e-6) else None
+    return length_unit_of_size(meaning.unit_size)
+
+
+def height_unit_of(crs: str | None) -> str | None:
+    """The unit of heights that a compound, 3-D or vertical CRS states."""
+    return meaning_of(crs).height_unit
+
+
+def checked(crs: str) -> str:
+    """A user's CRS in the form that the readers give. Raises DataError if it is none."""
+    crs = crs.upper() if _CODE.fullmatch(crs) else crs
+    if not _is_common(crs) and _asked_of_proj(crs).unit_size is None:
+        raise DataError(f"the CRS {crs[:60]!r} has no map coordinates; give one such as EPSG:26719")
+    return crs
+
+
+@lru_cache
+def same(first: str, second: str) -> bool:
+    """Whether x and y mean the same in two systems, whatever their names, order of axes and vertical parts."""
+    if first == second:
+        return True
+    if _is_common(first) and _is_common(second):
+        return False
+    return bool(_horizontal(parsed(first)).equals(_horizontal(parsed(second)), ignore_axis_order=True))
+
+
+def differ(first: str | None, second: str | None) -> bool:
+    """Whether both are known, and are not the `same`."""
+    return bool(first and second and not same(first, second))
+
+
+@lru_cache
+def tidy(text: str) -> str:
+    """The code for some WKT, if PROJ confirms that they mean the same; or else the WKT on one line."""
+    with suppress(DataError, MissingExtra):
+        system = _without_redundant_shift(parsed(text))
+        for match in [] if system.is_bound else system.list_authority(min_confidence=_LIKELY):
+            code = f"{match.auth_name}:{match.code}"
+            if match.confidence >= _CERTAIN or (same(text, code) and meaning_of(text) == _asked_of_proj(code)):
+                return code
+    return " ".join(text.split())
+
+
+def as_wkt(crs: str, version: str) -> str | None:
+    """A CRS as "WKT1_ESRI", "WKT1_GDAL" or "WKT2_2019"; None if that version cannot state it."""
+    system = parsed(crs)
+    with suppress(_pyproj().exceptions.CRSError):
+        text = system.to_wkt(version)
+        return text if text and same(text, crs) else None
+    return None
+
+
+def transformed(x: Doubles, y: Doubles, source: str, target: str) -> tuple[Doubles, Doubles]:
+    """Positions in one CRS as positions in another. Those that have none there are NaN."""
+    pyproj = _pyproj(f"bringing {source[:60]} into {target[:60]}")
     try:
-        return unit_named(to_rasterio(crs).units_factor[0])
-    except (ContourtoolsError, ValueError):
-        return unit_in(crs)
+        with proj_offline():
+            moved = np.array(_transformer(source, target).transform(x.ravel(), y.ravel()))
+    except pyproj.exceptions.ProjError as error:
+        raise DataError(f"cannot reproject from {source[:60]} to {target[:60]}; check each CRS") from error
+    moved[:, ~np.isfinite(moved).all(axis=0)] = np.nan
+    return moved[0].reshape(x.shape), moved[1].reshape(x.shape)
 
 
-def unit_in(wkt: str) -> str | None:
-    """The unit of the map coordinates as WKT names it, found without PROJ."""
-    units = re.findall(r'UNIT\["([^"]+)"', wkt.partition("VERT")[0])  # the map's own unit comes last
-    return unit_named(units[-1]) if units else None
+def geographic_base(crs: str) -> str | None:
+    """The longitudes and latitudes that a CRS is or projects; None for a site's own coordinates."""
+    base = parsed(crs).geodetic_crs
+    return base and base.to_wkt()
+
+
+@lru_cache
+def parsed(crs: str) -> Any:
+    """A CRS as pyproj has it. Only codes and WKT are passed on: PROJ would take other text for a name to look for."""
+    pyproj = _pyproj()
+    try:
+        return pyproj.CRS(crs) if _CODE.fullmatch(crs) else pyproj.CRS.from_wkt(crs)
+    except (pyproj.exceptions.CRSError, ValueError) as error:
+        raise DataError(f"the CRS {crs[:60]!r} is neither WKT nor a known code such as EPSG:26719") from error
+
+
+def _is_common(crs: str) -> bool:
+    return epsg_code(crs) in ELLIPSOIDS or epsg_code(crs) in METRIC_CODES
+
+
+def _pyproj(purpose: str = "working with this CRS") -> Any:
+    return import_extra("pyproj", "gis", purpose)
+
+
+@lru_cache
+def _transformer(source: str, target: str) -> Any:
+    return _pyproj().Transformer.from_crs(parsed(source), parsed(target), always_xy=True)
+
+
+@lru_cache
+def _asked_of_proj(crs: str) -> Meaning:
+    system = parsed(crs)
+    level = [axis for axis in system.axis_info if axis.direction not in ("up", "down")]
+    vertical = next((axis for axis in system.axis_info if axis.direction in ("up", "down")), None)
+    size = level[0].unit_conversion_factor if len(level) == 2 else None
+    geographic = bool(system.is_geographic)
+    body = system.ellipsoid and Ellipsoid(system.ellipsoid.semi_major_metre, system.ellipsoid.semi_minor_metre)
+    return Meaning(
+        unit_size=round(math.degrees(size), 12) if size and geographic else size and round(size, 12),
+        geographic=geographic,
+        height_unit=vertical and length_unit_of_size(vertical.unit_conversion_factor),
+        depths=bool(vertical and vertical.direction == "down"),
+        ellipsoid=body if body and not body.is_earth else WGS84_ELLIPSOID,
+    )
+
+
+def _without_redundant_shift(system: Any) -> Any:
+    """Older WKT gives a shift to WGS 84 (TOWGS84) even for a CRS with a code. Without a code, the shift counts."""
+    if not system.is_bound:
+        return system
+    shifted = any(parameter.value for parameter in system.coordinate_operation.params)
+    return system if shifted and "id" not in system.source_crs.to_json_dict() else system.source_crs
+
+
+def _horizontal(system: Any) -> Any:
+    """A system without its heights, and with eastings before northings."""
+    system = _without_redundant_shift(system.sub_crs_list[0] if system.is_compound else system)
+    system = system.to_2d() if len(system.axis_info) == 3 else system
+    if (
+        system.is_projected
+        and not system.is_bound
+        and [axis.direction for axis in system.axis_info] == ["north", "east"]
+    ):
+        definition = system.to_json_dict()
+        definition["coordinate_system"]["axis"].reverse()
+        return _pyproj().CRS.from_json_dict(definition)
+    return system

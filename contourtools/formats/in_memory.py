@@ -46,7 +46,7 @@ def grid_of_data_array(array: Any, nodata: float | None) -> Grid:
         unit=str(array.attrs.get("units", "")),
         tags={name: tag for name, tag in array.attrs.items() if isinstance(tag, str)},
         transform=transform[:6],
-        crs=systems.from_rasterio(array.rio.crs),
+        crs=gdal_grids.crs_of(array.rio.crs),
     )
     return with_plausible_crs(rasters.grid_of(raster, nodata))
 

@@ -9,8 +9,9 @@ import numpy as np
 from contourtools.core.arrays import Array, Doubles
 from contourtools.core.errors import UsageError
 from contourtools.core.features import Features, Geometry
-from contourtools.core.grid import cell_size, height_scale, require_ground
+from contourtools.core.grid import require_ground
 from contourtools.core.mesh import Mesh
+from contourtools.crs.ground import cell_size, height_scale
 from contourtools.formats.files import Chunks, PathOrFile, save
 from contourtools.formats.vector import writing
 

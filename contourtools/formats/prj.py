@@ -25,13 +25,7 @@ def parse(text: str, name: str) -> Projection:
     if text.count("[") != text.count("]"):
         raise DataError(f"{name} is damaged or cut short; get a fresh copy, or remove it")
     system = systems.tidy(text.strip())
-    return Projection(system, systems.unit_of(system), height_unit_in(text))
-
-
-def height_unit_in(wkt: str) -> str | None:
-    """The unit of a compound CRS's vertical part."""
-    unit = re.search(r'UNIT\["([^"]+)"', wkt.partition("VERT")[2])
-    return length_unit_named(unit[1]) if unit else None
+    return Projection(system, systems.unit_of(system), systems.height_unit_of(system))
 
 
 def _from_keywords(words: dict[str, str], name: str) -> Projection:

@@ -8,7 +8,8 @@ from contourtools._kernels import drainage as kernels
 from contourtools.core.arrays import Array, Bytes, Doubles, Floats, Mask
 from contourtools.core.errors import DataError
 from contourtools.core.feedback import progress
-from contourtools.core.grid import Grid, require_heights, row_sizes
+from contourtools.core.grid import Grid, require_heights
+from contourtools.crs.ground import row_sizes
 from contourtools.runtime.limits import require_memory
 
 # Rows and columns to E, S, W, N, SE, SW, NW and NE. Of equally steep directions, the first is taken.

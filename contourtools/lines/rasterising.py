@@ -11,6 +11,7 @@ from contourtools.core.errors import DataError
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid, Role, roles_of
+from contourtools.crs import systems
 from contourtools.lines import framing, neatlines, polylines
 from contourtools.lines.crossings import screening_distances
 from contourtools.lines.framing import Bounds
@@ -110,7 +111,7 @@ def _with_void_areas(grid: Grid, rings: Polylines) -> Grid:
 def _frame_like(like: Grid, contours: Contours) -> tuple[Georeference, tuple[int, int]]:
     georeference = like.georeference
     crs = georeference.crs
-    if crs and contours.crs and crs != contours.crs:
+    if crs and contours.crs and not systems.same(crs, contours.crs):
         raise DataError(
             f"the contours are in {contours.crs[:60]} and the grid in {crs[:60]}; read them in the grid's CRS"
         )

@@ -10,7 +10,7 @@ from contourtools.core.errors import DataError, warn
 from contourtools.core.feedback import log
 from contourtools.core.units import DEGREE, FOOT, METRES_IN
 from contourtools.crs.degrees import beyond_degrees
-from contourtools.formats.prj import height_unit_in
+from contourtools.crs.systems import height_unit_of
 from contourtools.formats.vector import fields
 from contourtools.formats.vector.entries import NoContours
 from contourtools.formats.vector.layers import Kind, Layer
@@ -61,7 +61,7 @@ def contours_in(layer: Layer, field: str | None, *, with_polygons: bool) -> Cont
         spots=spots,
         crs=crs,
         ground_unit=ground_unit,
-        unit=heights.unit or fields.unit_in_fields(layer.fields) or height_unit_in(crs or ""),
+        unit=heights.unit or fields.unit_in_fields(layer.fields) or height_unit_of(crs),
     )
 
 

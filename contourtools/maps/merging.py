@@ -7,7 +7,7 @@ import numpy as np
 
 from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours, Polylines, Water
-from contourtools.core.errors import DataError, import_extra, warn
+from contourtools.core.errors import DataError, warn
 from contourtools.core.feedback import log
 from contourtools.core.units import DEGREE, FOOT, METRE, METRES_IN, SURVEY_FOOT
 from contourtools.crs import systems
@@ -102,17 +102,12 @@ def _in_one_crs(maps: list[Contours], target: str | None) -> list[Contours]:
 
 def _reprojected(contours: Contours, target: str, *, asked: bool) -> Contours:
     source = contours.crs or target
-    import_extra("rasterio", "gis", f"bringing {source[:60]} into {target[:60]}")
-    ends = systems.to_rasterio(source), systems.to_rasterio(target)
-    if ends[0] == ends[1]:
+    if systems.same(source, target):
         return contours
     (log.info if asked else warn)(f"the part of the input in {source[:60]} is reprojected to {target[:60]}")
 
     def moved(points: Doubles) -> Doubles:
-        try:
-            result = systems.transformed(*ends, points[:, 0], points[:, 1]).T
-        except Exception as error:  # rasterio does not export the classes of PROJ's errors
-            raise DataError(f"cannot reproject from {source[:60]} to {target[:60]} ({error})") from error
+        result = np.column_stack(systems.transformed(points[:, 0], points[:, 1], source, target))
         if not np.isfinite(result).all():
             raise DataError(f"part of the map in {source[:60]} has no place in {target[:60]}")
         return result

@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -128,13 +127,10 @@ def point_layers(file: PathOrFile) -> list[Layer]:
 
 def _checked(crs: str) -> str:
     """The CRS in the form that the readers give, once it is known to be one."""
-    crs = crs.upper() if re.fullmatch(r"\w+:\w+", crs) else crs
     try:
-        if "[" in crs or systems.unit_of(crs) is None:
-            systems.to_rasterio(crs)
+        return systems.checked(crs)
     except DataError as error:
         raise UsageError(str(error)) from error
-    return crs
 
 
 def _read(entry: Entry, *, named: bool, fewest_columns: int) -> Sequence[Contours | Layer]:

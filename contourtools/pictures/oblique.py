@@ -8,8 +8,9 @@ import numpy as np
 from contourtools.core.arrays import Array
 from contourtools.core.errors import DataError, UsageError, import_extra
 from contourtools.core.feedback import printable
-from contourtools.core.grid import Grid, cell_size, height_scale
+from contourtools.core.grid import Grid
 from contourtools.core.units import DEGREE
+from contourtools.crs.ground import cell_size, height_scale
 from contourtools.crs.resampling import sample
 from contourtools.lines.intervals import round_step
 from contourtools.pictures.graphs import Surfaces, with_unit

@@ -11,7 +11,8 @@ import numpy as np
 from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.core.contours import Polylines
 from contourtools.core.errors import DataError, warn
-from contourtools.core.grid import Grid, cell_size
+from contourtools.core.grid import Grid
+from contourtools.crs.ground import cell_size
 from contourtools.lines.polylines import is_closed
 from contourtools.lines.tracing import trace_contours
 from contourtools.terrain.derivatives import ground_steps

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from contourtools.core.arrays import Floats, Mask
-from contourtools.core.grid import Grid, cell_size
+from contourtools.core.grid import Grid
+from contourtools.crs.ground import cell_size
 
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 _MARGIN = 2  # void cells round the grid: as far as a slope's neighbours reach

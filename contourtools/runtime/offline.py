@@ -50,6 +50,17 @@ def offline(package: str, drivers: Collection[str] | None = None) -> Iterator[No
         yield
 
 
+@contextmanager
+def proj_offline() -> Iterator[None]:
+    """For pyproj, whose PROJ would fetch any grid of shifts that a CRS names by its address."""
+    network = import_module("pyproj.network")
+    with _lock, ExitStack() as undo:
+        if network.is_network_enabled():
+            undo.callback(network.set_network_enabled, True)
+            network.set_network_enabled(False)
+        yield
+
+
 @cache
 def _library(package: str) -> ctypes.CDLL:
     """GDAL's functions are found through any extension module that needs them."""

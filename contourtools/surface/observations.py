@@ -10,7 +10,15 @@ from contourtools._kernels import blurs
 from contourtools._kernels.pgm_samples import value_range
 from contourtools.core.arrays import Bytes, Doubles, Floats, Indices, Mask
 from contourtools.core.errors import DataError, warn
-from contourtools.core.grid import Grid, Role, cell_size, require_heights, require_vectors, roles_of, source_heights
+from contourtools.core.grid import (
+    Grid,
+    Role,
+    nominal_cell_size,
+    require_heights,
+    require_vectors,
+    roles_of,
+    source_heights,
+)
 from contourtools.lines.intervals import interval_of
 from contourtools.runtime.limits import require_bytes, require_memory
 
@@ -54,7 +62,7 @@ class Observations:
             raise DataError("the grid has no contours or spot heights; check the bounds that it was made with")
         if low == high:
             warn(f"every contour and spot height is at {low:g}, which says nothing of the slopes between them")
-        width, height = cell_size(grid)
+        width, height = nominal_cell_size(grid)
         interval = interval_of(grid) or (high - low) / 10 or 1.0
         return cls(grid, roles_of(grid), heights, low, high, interval, height / width)
 

@@ -7,8 +7,8 @@ void, and where a cell lacks the neighbours for it. Lengths are in metres if the
 import numpy as np
 
 from contourtools.core.arrays import Array, Doubles, Floats, Indices
-from contourtools.core.grid import Grid, height_scale, row_sizes
-from contourtools.core.units import DEGREE
+from contourtools.core.grid import Grid
+from contourtools.crs.ground import height_scale, row_sizes
 
 
 def cell_sizes(grid: Grid) -> tuple[Floats, Floats]:
@@ -21,7 +21,7 @@ def ground_steps(grid: Grid, rows: Doubles, columns: Doubles) -> Array:
     """The short steps from each position in the grid to the next, on the ground, as east + i north."""
     widths, heights = row_sizes(grid)
     row: Indices | int = 0
-    if grid.georeference.unit == DEGREE:
+    if np.ptp(widths):
         row = np.clip(np.rint((rows[1:] + rows[:-1]) / 2), 0, len(widths) - 1).astype(np.int64)
     return np.diff(columns) * widths[row] - 1j * (np.diff(rows) * heights[row])
 

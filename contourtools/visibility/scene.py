@@ -8,10 +8,10 @@ import numpy as np
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import UsageError
 from contourtools.core.feedback import log
-from contourtools.core.grid import LONGEST, Grid, height_scale, height_unit, require_heights, row_sizes
+from contourtools.core.grid import LONGEST, Grid, height_unit, require_heights
 from contourtools.core.units import METRES_IN
+from contourtools.crs.ground import ground_of, height_scale, row_sizes
 
-EARTH_RADIUS = 6_371_008.8  # metres
 REFRACTION = 1 / 7  # the curve of a ray of light, as a share of the earth's
 EYE_METRES = 2.0
 
@@ -67,8 +67,9 @@ def scene_of(
 
 
 def _bend(grid: Grid) -> float:
-    if grid.georeference.unit is None:
+    if (body := ground_of(grid.georeference, grid.shape).body) is None:
         log.info("the earth is taken as flat, because the ground unit is not known")
         return 0.0
-    log.info(f"the earth is curved, with refraction 1/7 and heights in units of a {height_unit(grid)}")
-    return (1 - REFRACTION) / (2 * EARTH_RADIUS) / height_scale(grid)
+    refraction = REFRACTION if body.is_earth else 0.0
+    log.info(f"the earth is curved, with refraction {refraction:.3g} and heights in units of a {height_unit(grid)}")
+    return (1 - refraction) / (2 * body.mean_radius) / height_scale(grid)

@@ -154,7 +154,7 @@ def test_a_terminal_gets_a_progress_bar_after_a_second(monkeypatch, capsys):
 
 
 def test_the_thesis_pipeline_needs_no_extra_and_a_format_that_does_asks_for_it(shell, tmp_path, samples):
-    for extra in ("rasterio", "pyogrio", "matplotlib", "scipy"):  # SciPy is no extra, but is slow to start
+    for extra in ("rasterio", "pyogrio", "pyproj", "matplotlib", "scipy"):  # SciPy is no extra, but is slow to start
         (tmp_path / f"{extra}.py").write_text("raise ImportError('not installed')")
     shell.environment |= {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
     shell(f"dlg2pgm '{samples}/jacksboro.opt.gz' --cell 100 | ic | thinplate -o dem.tif")

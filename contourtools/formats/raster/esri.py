@@ -93,7 +93,7 @@ def projection_file(grid: Grid, path: Path) -> bytes | None:
     if not name or "[" in name:
         return name.encode() if name else None
     try:
-        return systems.to_rasterio(name).to_wkt(version="WKT1_ESRI").encode()
+        return systems.parsed(name).to_wkt("WKT1_ESRI").encode()
     except (ContourtoolsError, ValueError) as error:
         warn(f"{path} gets no .prj file: {error}")
         return None

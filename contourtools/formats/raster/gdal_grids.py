@@ -45,12 +45,31 @@ def encode_tiff(grid: Grid) -> Chunks:
         if is_georeferenced(grid):
             profile["transform"] = grid.transform
         with memory.open(
-            driver="GTiff", crs=georeference.crs and systems.to_rasterio(georeference.crs), **profile
+            driver="GTiff", crs=georeference.crs and _as_rasterio(rasterio, georeference.crs), **profile
         ) as dataset:
             dataset.units = [grid.unit or ""]
             dataset.update_tags(**rasters.tags_of(grid))
             dataset.write(grid.values, 1)  # last, or GDAL moves the tags to the end, where a cut would go unseen
         return [memory.read()]
+
+
+def crs_of(crs: Any) -> str | None:
+    """One of rasterio's systems as a code, if PROJ confirms one, or else as WKT."""
+    if not crs:
+        return None
+    text = crs.to_wkt()
+    # GDAL's own PROJ is asked first, since it may know newer codes. But it would overlook a shift of datum.
+    authority = None if systems.parsed(text).is_bound else crs.to_authority(confidence_threshold=100)
+    return ":".join(authority) if authority else systems.tidy(text)
+
+
+def _as_rasterio(rasterio: Any, crs: str) -> Any:
+    """Only codes and WKT are passed on: GDAL would take other text for a file name or an address."""
+    try:
+        code = re.fullmatch(r"(\w+):([\w+]+)", crs)
+        return rasterio.CRS.from_authority(code[1], code[2]) if code else rasterio.CRS.from_wkt(crs)
+    except ValueError as error:
+        raise DataError(f"the CRS {crs[:60]!r} is neither WKT nor a known code such as EPSG:26719") from error
 
 
 @contextmanager
@@ -90,7 +109,7 @@ def grid_of(dataset: Any, nodata: float | None) -> Grid:
     if any(flag.name == "per_dataset" for flag in dataset.mask_flag_enums[0]):
         cells = np.where(dataset.read_masks(1), cells, np.nan)
     band = dataset.nodata, dataset.scales[0], dataset.offsets[0], dataset.units[0]
-    georeference = dataset.transform[:6], systems.from_rasterio(dataset.crs)
+    georeference = dataset.transform[:6], crs_of(dataset.crs)
     return rasters.grid_of(
         rasters.Raster(cells, dataset.dtypes[0][0] != "f", *band, dataset.tags(), *georeference), nodata
     )

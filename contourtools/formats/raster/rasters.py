@@ -39,7 +39,7 @@ def grid_of(raster: Raster, nodata: float | None) -> Grid:
     values: Array = with_voids(raster.cells, raster.nodata, nodata)
     if (raster.scale, raster.offset) != (1, 0):
         values = _scaled(values, raster)
-    unit = length_unit_named(raster.unit)
+    unit = length_unit_named(raster.unit) if raster.unit else systems.height_unit_of(raster.crs)
     if not unit and re.fullmatch(r"[cdmk]m|(centi|deci|milli|kilo)met(er|re)s?", (raster.unit or "").lower()):
         warn(f"the heights are in {raster.unit}, and will be taken for metres or feet; rescale them first")
     kind = raster.tags.get(_KIND_TAG, "")

@@ -175,8 +175,7 @@ def _without_paths(message: object) -> str:
 def _layer(entry: Entry, title: str, name: str, table: tuple[Any, ...]) -> Layer:
     description, _, geometries, columns = table
     system = description["crs"] and " ".join(description["crs"].split())
-    projection = entry.beside(f"{entry.stem}.prj") if title == "shapefile" else None
-    unit = system and (systems.unit_in(decode_text(projection or b"")) or systems.unit_of(system))
+    unit = systems.unit_of(system)
     fields = dict(zip(description["fields"], columns, strict=True))
     named = entry.stem if title in _FILES or name.startswith("pyogrio") else name
     z_unit, drawing = METRE if title == "KML" else None, title in ("DXF", "DGN")

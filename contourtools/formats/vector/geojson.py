@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from contourtools.core.errors import DataError, warn
-from contourtools.core.units import length_unit_named
 from contourtools.crs import systems
 from contourtools.formats.files import decode_text
 from contourtools.formats.vector.entries import Entry, NoContours
@@ -134,6 +133,6 @@ def _crs(member: Member) -> tuple[str | None, str | None]:
     if codes := [
         ":".join(code) for code in re.findall(r"(EPSG|ESRI)[:/](?:[0-9.]*[:/])?([0-9]+)(?=,|$)", name.upper())
     ]:
-        return codes[0], length_unit_named(systems.unit_of(codes[1])) if len(codes) > 1 else None
+        return codes[0], systems.height_unit_of(codes[1]) if len(codes) > 1 else None
     warn("the GeoJSON's CRS is not a code such as EPSG:26719, and is ignored; name it with --crs")
     return None, None

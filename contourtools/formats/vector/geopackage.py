@@ -81,10 +81,10 @@ def _layer(database: sqlite3.Connection, table: str, column: str, authority: str
     shapes = wkb.shapes(map(_geometry, geometries))
     if authority.upper() in ("EPSG", "ESRI"):
         name = f"{authority.upper()}:{code}"
-        return Layer(table, shapes, fields, name, systems.unit_in(wkt) or systems.unit_of(name))
+        return Layer(table, shapes, fields, name, systems.unit_of(name) or systems.unit_of(wkt))
     if "[" not in wkt or wkt.startswith(("LOCAL_CS", "ENGCRS")):
         return Layer(table, shapes, fields)
-    return Layer(table, shapes, fields, " ".join(wkt.split()), systems.unit_in(wkt))
+    return Layer(table, shapes, fields, " ".join(wkt.split()), systems.unit_of(wkt))
 
 
 def _geometry(blob: object) -> memoryview | None:

@@ -10,7 +10,7 @@ import numpy as np
 from contourtools.core.arrays import Array, Doubles, Indices
 from contourtools.core.errors import DataError
 from contourtools.core.features import Features, Geometry
-from contourtools.crs.systems import to_rasterio
+from contourtools.crs.systems import as_wkt
 from contourtools.formats.files import Chunks, save
 from contourtools.runtime.atomic_output import together
 
@@ -42,11 +42,9 @@ def write(features: Features, path: Path) -> None:
 
 
 def _projection(crs: str) -> bytes:
-    system = to_rasterio(crs)
-    try:
-        return system.to_wkt(version="WKT1_ESRI").encode()
-    except ValueError as error:
-        raise DataError(f"a shapefile cannot state the CRS {crs[:60]!r}; end the name with .gpkg") from error
+    if text := as_wkt(crs, "WKT1_ESRI") or as_wkt(crs, "WKT1_GDAL"):
+        return text.encode()
+    raise DataError(f"a shapefile cannot state the CRS {crs[:60]!r}; end the name with .gpkg")
 
 
 def _header(kind: int, size: int, vertices: Doubles) -> bytes:

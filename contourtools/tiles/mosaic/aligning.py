@@ -10,8 +10,8 @@ from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid, is_georeferenced
 from contourtools.core.units import METRES_IN
-from contourtools.crs.resampling import project, resample
-from contourtools.crs.systems import to_rasterio
+from contourtools.crs.resampling import resample
+from contourtools.crs.systems import differ, transformed
 from contourtools.runtime.limits import require_memory
 from contourtools.tiles.joining import Patch
 from contourtools.tiles.windows import Window
@@ -78,7 +78,7 @@ class Lattice:
 
     def _in_other_crs(self, grid: Grid) -> bool:
         own, first = grid.georeference.crs, self._georeference.crs
-        return bool(own and first and own != first and to_rasterio(own) != to_rasterio(first))
+        return differ(own, first)
 
     def _misfit(self, grid: Grid) -> str | None:
         """Why a grid's cells are not those of the lattice, if they are not."""
@@ -106,7 +106,7 @@ class Lattice:
         west, south, east, north = grid.bounds
         x, y = np.meshgrid(np.linspace(west, east, _EDGE_POINTS), np.linspace(south, north, _EDGE_POINTS))
         if self._in_other_crs(grid):
-            x, y = project(x, y, str(grid.georeference.crs), str(self._georeference.crs))
+            x, y = transformed(x, y, str(grid.georeference.crs), str(self._georeference.crs))
         rows, columns = self._georeference.to_grid(x, y)
         if not (np.abs([rows, columns]) < _FURTHEST).all():
             raise DataError("part of it has no place in the first grid's CRS")

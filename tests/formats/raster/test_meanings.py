@@ -7,7 +7,7 @@ import pytest
 import rasterio
 
 from contourtools import DataError, DataWarning, Georeference, Grid, read, viewshed, write
-from contourtools.core.grid import cell_size, height_scale
+from contourtools.crs.ground import cell_size, height_scale
 
 NORTH_UP = rasterio.Affine(2, 0, 300_000, 0, -2, 4_000_000)
 

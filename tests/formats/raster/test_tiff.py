@@ -11,7 +11,7 @@ import rasterio
 from rasterio.shutil import copy as copy_dataset
 
 from contourtools import ContourtoolsError, DataError, Georeference, Grid, read, write
-from contourtools.crs import systems
+from contourtools.crs import codes, systems
 from contourtools.formats.files import Source, load
 from contourtools.formats.raster import gdal_grids
 from contourtools.formats.raster.tiff import plain
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreference
 
 NORTH_UP = (2, 0, 100, 0, -3, 50)
 TILES = {"tiled": True, "blockxsize": 16, "blockysize": 32}
-CODES = [*systems.ELLIPSOIDS, *sorted(systems.METRIC_CODES)]
+CODES = [*codes.ELLIPSOIDS, *sorted(codes.METRIC_CODES)]
 
 
 def made(path, dtype="float32", transform=NORTH_UP, edit=None, **profile):

@@ -6,7 +6,7 @@ import numpy as np
 
 from contourtools.core.arrays import Array
 from contourtools.core.georeference import Georeference
-from contourtools.crs import systems
+from contourtools.crs import codes
 from contourtools.formats.raster.rasters import IDENTITY, Transform
 from contourtools.formats.raster.tiff.directory import DOUBLE, SHORT, Directory, Tag, Unusual
 
@@ -37,16 +37,16 @@ def tags_of(georeference: Georeference) -> dict[Tag, Array]:
         Tag.TIEPOINT: np.array([0, 0, 0, georeference.west, georeference.north, 0]),
     }
     if georeference.crs:
-        keys = sorted((_naming_keys(systems.epsg_code(georeference.crs)) | {_CELL_MEANING: _AREA}).items())
+        keys = sorted((_naming_keys(codes.epsg_code(georeference.crs)) | {_CELL_MEANING: _AREA}).items())
         entries = [(1, 1, 0, len(keys)), *((key, 0, 1, value) for key, value in keys)]
         tags[Tag.GEO_KEYS] = np.array(entries, SHORT).ravel()
     return tags
 
 
 def _naming_keys(code: float | None) -> Keys:
-    if code is not None and code in systems.ELLIPSOIDS:
+    if code is not None and code in codes.ELLIPSOIDS:
         return {_MODEL: _GEOGRAPHIC, _GEOGRAPHIC_CRS: code, _ANGLE_UNIT: _DEGREE}
-    if code is not None and code in systems.METRIC_CODES:
+    if code is not None and code in codes.METRIC_CODES:
         return {_MODEL: _PROJECTED, _PROJECTED_CRS: code, _ANGLE_UNIT: _DEGREE, _LENGTH_UNIT: _METRE}
     raise Unusual("this CRS")
 
@@ -55,7 +55,7 @@ def _crs(keys: Keys) -> str | None:
     """The code that the keys name, if all the others say only what the code does."""
     code = keys.get(_PROJECTED_CRS, keys.get(_GEOGRAPHIC_CRS, 0))
     implied = _naming_keys(code)
-    implied |= zip((_MAJOR_AXIS, _INVERSE_FLATTENING), systems.ELLIPSOIDS.get(int(code), ()), strict=False)
+    implied |= zip((_MAJOR_AXIS, _INVERSE_FLATTENING), codes.ELLIPSOIDS.get(int(code), ()), strict=False)
     if _MODEL not in keys or not all(
         math.isclose(keys[key], implied.get(key, math.nan), rel_tol=1e-12) for key in keys
     ):
