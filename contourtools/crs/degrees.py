@@ -1,4 +1,4 @@
-"""Holds what a file says of degrees against its coordinates."""
+"""Coordinates in degrees: whether they can be, and longitudes across the antimeridian."""
 
 from dataclasses import replace
 
@@ -10,13 +10,34 @@ from contourtools.core.grid import Grid
 from contourtools.core.units import DEGREE
 
 _LIMITS = (361, 91)  # a cell on the edge of the world reaches a little beyond it
-_FINEST_PLAIN_CELL = 0.005
+_FINEST_PLAIN_CELL = 0.005  # a cell of 5 mm is far less likely than one of 18 seconds of arc
+_WIDEST_REGION = 120  # degrees of longitude; a wider one may as well lie the other way round the world
 
 
 def beyond_degrees(*tables: Doubles) -> float | None:
     """The greatest of some rows of x and y, if they cannot be longitudes and latitudes."""
     reach = [max(np.abs(table[:, axis]).max(initial=0) for table in tables) for axis in (0, 1)]
     return float(max(reach)) if np.greater(reach, _LIMITS).any() else None
+
+
+def longitudes_on(grid: Grid, x: Doubles) -> Doubles:
+    """Longitudes that are off a grid in degrees, moved by whole turns towards it. Any other x stays as it is."""
+    if grid.georeference.unit != DEGREE:
+        return x
+    west, _, east, _ = grid.bounds
+    return np.where((x < west) | (x > east), x - 360 * np.round((x - (west + east) / 2) / 360), x)
+
+
+def in_one_piece(x: Doubles) -> Doubles:
+    """The longitudes of a region that 180 degrees cuts in two, as running on past 180. Others stay as they are.
+
+    Likewise, a region at both 0 and 360 degrees runs from below 0.
+    """
+    if x.size and np.ptp(x) > 360 - _WIDEST_REGION and np.abs(x).max() <= 360:
+        joined = np.where(x < 0, x + 360, x) if x.min() < 0 else np.where(x > 180, x - 360, x)
+        if np.ptp(joined) < _WIDEST_REGION:
+            return joined
+    return x
 
 
 def with_plausible_crs(grid: Grid) -> Grid:

@@ -1,5 +1,6 @@
 """Brings one grid onto the cells of another: its lattice, its CRS and its unit of height."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,20 +12,26 @@ from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid, is_georeferenced
 from contourtools.core.units import DEGREE, METRES_IN
 from contourtools.crs import systems
+from contourtools.crs.degrees import longitudes_on
+
+Locator = Callable[[Doubles, Doubles], tuple[Doubles, Doubles]]
 
 _SNAP = 1e-4  # of a cell: a position this near a centre is on it, whatever rounding a header has suffered
 _KNOTS, _KNOT_SPACING = 64, 16  # PROJ places this many cells each way at least, this many cells apart at most
+_MOST_STRAY = 0.02  # of a cell, between knots; or else PROJ places every cell
 _BLOCK = 1 << 16  # cells sampled at a time
 
 
-def resample(grid: Grid, like: Grid) -> Grid:
+def resample(grid: Grid, like: Grid, *, up_to_voids: bool = False) -> Grid:
     """The values of `grid` at the centres of the cells of `like`; void where it has none.
 
     Masks and classes take the nearest cell, and all else is bilinear. Heights are converted to the unit of `like`
     if both are stated. A grid with no CRS is taken to be in the other's, and one with no georeferencing at all is
     matched cell for cell to another of its shape. Grids that do not overlap are refused.
+
+    A cell beside a void has no bilinear value. It is void too, or with `up_to_voids` it takes the nearest cell.
     """
-    values = grid.values if _same_cells(grid, like) else _sampled_on(grid, like)
+    values = grid.values if _same_cells(grid, like) else _sampled_on(grid, like, up_to_voids)
     unit = like.unit if grid.kind == like.kind == "heights" and grid.unit and like.unit else grid.unit
     if unit and grid.unit and unit != grid.unit:
         log.info(f"converting heights from {grid.unit} to {unit}")
@@ -64,36 +71,53 @@ def _same_cells(grid: Grid, like: Grid) -> bool:
     return grid.shape == like.shape and (grid.georeference == like.georeference or not all(placed))
 
 
-def _sampled_on(grid: Grid, like: Grid) -> Floats:
+def _sampled_on(grid: Grid, like: Grid, up_to_voids: bool) -> Floats:
     log.info(f"resampling {grid.shape[1]} x {grid.shape[0]} cells onto {like.shape[1]} x {like.shape[0]}")
-    rows, columns = _positions(grid, like)
-    values, nearest = np.empty(like.shape, np.float32), grid.kind in ("mask", "classes")
+    locate = _locator(grid, like)
+    nearest = grid.kind in ("mask", "classes")
+    values = np.empty(like.shape, np.float32)
+    rows, columns = np.arange(float(like.shape[0]))[:, None], np.arange(float(like.shape[1]))[None]
     step = max(_BLOCK // like.shape[1], 1)
-    for start in range(0, like.shape[0], step):
-        block = slice(start, start + step)
-        across = columns if len(columns) == 1 else columns[block]
-        values[block] = sample(grid.values, rows[block], across, nearest=nearest)
+    for top in range(0, like.shape[0], step):
+        strip = values[top : top + step]
+        positions = locate(rows[top : top + step], columns)
+        strip[:] = sample(grid.values, *positions, nearest=nearest)
+        if up_to_voids and (void := np.isnan(strip)).any():
+            strip[void] = sample(grid.values, *(axis[void] for axis in np.broadcast_arrays(*positions)), nearest=True)
     if np.isnan(values).all() and not np.isnan(grid.values).all():
-        raise DataError(f"the grids do not overlap: one covers {_extent(grid)}, and the other {_extent(like)}")
+        raise DataError(f"the grids do not overlap: one covers {extent(grid)}, and the other {extent(like)}")
     return values
 
 
-def _positions(grid: Grid, like: Grid) -> tuple[Doubles, Doubles]:
-    """The rows and columns of `grid` at which the cells of `like` lie."""
+def _locator(grid: Grid, like: Grid) -> Locator:
+    """A function from rows and columns of `like` to those of `grid`."""
     source, target = grid.georeference, like.georeference
-    rows, columns = np.arange(float(like.shape[0]))[:, None], np.arange(float(like.shape[1]))[None]
-    if not (source.crs and target.crs and systems.differ(source.crs, target.crs)):
-        return source.to_grid(*_in_unit(target, source.unit).to_map(rows, columns))
-    # A projection is smooth, so it is computed at knots and interpolated between them.
+    source_crs, target_crs = source.crs or "", target.crs or ""
+    reprojected = systems.differ(source_crs, target_crs)
+    target = target if reprojected else _in_unit(target, source.unit)
+
+    def exactly(rows: Doubles, columns: Doubles) -> tuple[Doubles, Doubles]:
+        x, y = target.to_map(rows, columns)
+        if reprojected:
+            x, y = systems.transformed(*np.broadcast_arrays(x, y), target_crs, source_crs)
+        return source.to_grid(longitudes_on(grid, x), y)
+
+    if not reprojected:
+        return exactly
     counts = [max(_KNOTS, size // _KNOT_SPACING + 2) for size in like.shape]
-    knots = [np.linspace(-0.5, size - 0.5, count) for size, count in zip(like.shape, counts, strict=True)]
-    x, y = systems.transformed(*target.to_map(*np.meshgrid(*knots, indexing="ij")), target.crs, source.crs)
-    if source.unit == DEGREE:  # longitudes may run from 0 to 360, or across the date line
-        middle = (grid.bounds[0] + grid.bounds[2]) / 2
-        x = (x - middle + 180) % 360 - 180 + middle
-        x[:, 1:][np.abs(np.diff(x)) > 180] = np.nan
-    down, across = (rows + 0.5) * (counts[0] - 1) / rows.size, (columns + 0.5) * (counts[1] - 1) / columns.size
-    return source.to_grid(sample(x, down, across), sample(y, down, across))
+    lines = [np.linspace(-0.5, size - 0.5, count) for size, count in zip(like.shape, counts, strict=True)]
+    knots = exactly(lines[0][:, None], lines[1][None])
+    if np.isnan(knots).all():
+        raise DataError(f"cannot transform from {target_crs[:40]} to {source_crs[:40]}; check each grid's CRS")
+
+    def between_knots(rows: Doubles, columns: Doubles) -> tuple[Doubles, Doubles]:
+        down = (rows + 0.5) * (counts[0] - 1) / like.shape[0]
+        across = (columns + 0.5) * (counts[1] - 1) / like.shape[1]
+        return sample(knots[0], down, across), sample(knots[1], down, across)
+
+    # A straight line strays from a curve by an eighth of its second difference. That is great at a pole or a seam.
+    smooth = all((np.abs(np.diff(knots, 2, axis)) / 8 <= _MOST_STRAY).all() for axis in (1, 2))
+    return between_knots if smooth else exactly
 
 
 def _in_unit(georeference: Georeference, unit: str | None) -> Georeference:
@@ -106,6 +130,7 @@ def _in_unit(georeference: Georeference, unit: str | None) -> Georeference:
     return replace(georeference, **sizes, unit=unit)
 
 
-def _extent(grid: Grid) -> str:
+def extent(grid: Grid) -> str:
+    """A grid's bounds, for a message."""
     west, south, east, north = grid.bounds
     return f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}"
