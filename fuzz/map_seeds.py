@@ -58,6 +58,10 @@ def dxf() -> Iterator[bytes]:
     yield drawing(f"0 POLYLINE 8 A 66 1 30 120 70 0 {vertices} 0 TEXT 8 B 10 1 20 1 1 120")
     yield drawing("0 LWPOLYLINE 8 A 90 2 38 130 10 0 20 0 10 1 20 1 0 POINT 8 B 10 1 20 1 30 7")
     yield drawing("0 INSERT 8 A 2 SPOT 10 1 20 1 30 9 70 2 44 5", blocks="0 BLOCK 2 SPOT 0 POINT 10 0 20 0 0 ENDBLK")
+    yield drawing("0 LWPOLYLINE 70 1 38 5 10 0 20 0 42 0.5 10 4 20 0 230 -1 0 LINE 10 0 20 0 30 7 11 1 21 1 31 7")
+    yield drawing("0 ARC 10 0 20 0 30 5 40 3 50 0 51 90 0 ELLIPSE 10 0 20 0 30 6 11 4 21 0 40 0.5 41 0 42 3")
+    yield drawing("0 SPLINE 71 1 40 0 40 0 40 1 40 1 10 0 20 0 30 5 10 1 20 1 30 5 0 SPLINE 11 0 21 0 11 1 21 1")
+    yield drawing("0 HATCH 10 0 20 0 30 5 91 1 92 1 93 1 72 2 10 0 20 0 40 3 50 0 51 360 73 1 97 0")
 
 
 def tables() -> Iterator[bytes]:

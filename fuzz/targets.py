@@ -21,7 +21,8 @@ from contourtools.formats.files import Source
 from contourtools.formats.raster import esri, netpbm, npy
 from contourtools.formats.raster.tiff import plain
 from contourtools.formats.raster.tiff.directory import Unusual
-from contourtools.formats.vector import gdal_vectors, geojson, geopackage, spot_tables, wkb
+from contourtools.formats.vector import geojson, geopackage, spot_tables, wkb
+from contourtools.formats.vector.dxf import drawing
 from contourtools.formats.vector.entries import Entry, entries
 from contourtools.formats.vector.usgs import dlg, sdts
 
@@ -93,10 +94,6 @@ def _tiff(data: bytes) -> object:
         return plain.decode(Source(data, "input"), None)
 
 
-def _is_dxf(entry: Entry) -> bool:
-    return gdal_vectors.format_of(entry) == "DXF"
-
-
 TARGETS = {
     "pgm": Target(_pgm, grid_seeds.pgm, "netpbm stream stream_arrays"),
     "dlg": Target(partial(_map, dlg.recognises), map_seeds.dlgs, "dlg dlg_records hypsography"),
@@ -108,7 +105,7 @@ TARGETS = {
     "geojson": Target(partial(_map, geojson.recognises), map_seeds.geojson, "geojson"),
     "wkb": Target(lambda data: wkb.shapes([data]), map_seeds.wkb, "wkb"),
     "gpkg": Target(partial(_map, geopackage.recognises), map_seeds.geopackages, "geopackage"),
-    "dxf": Target(partial(_map, _is_dxf), map_seeds.dxf, "dxf*"),
+    "dxf": Target(partial(_map, drawing.recognises), map_seeds.dxf, "dxf/*"),
     "table": Target(partial(_map, spot_tables.recognises), map_seeds.tables, "spot_tables"),
     "archive": Target(lambda data: list(entries(io.BytesIO(data))), map_seeds.archives, "archives entries"),
 }

@@ -29,7 +29,7 @@ from contourtools.maps.merging import merge
 MapSource = PathOrFile | GeoInterface
 
 # Modules that each have `recognises` and `read`. They are imported in turn, so that a format pays for no later one.
-_FORMATS = ("geopackage", "usgs.sdts", "geojson", "usgs.dlg", "gdal_vectors", "gmt")
+_FORMATS = ("geopackage", "usgs.sdts", "geojson", "usgs.dlg", "dxf.drawing", "gdal_vectors", "gmt")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xyz")
 
 

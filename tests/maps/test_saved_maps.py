@@ -39,7 +39,8 @@ def binary_dxf(release):
         stored = value.encode("cp1251") + b"\0" if isinstance(value, str) else struct.pack(number, value)
         return (short if release == 12 else struct.pack("<H", code)) + stored
 
-    return b"AutoCAD Binary DXF\r\n\x1a\0" + b"".join(group(*pair) for pair in GROUPS)
+    version = [(9, "$ACADVER"), (1, "AC1009" if release == 12 else "AC1015")]
+    return b"AutoCAD Binary DXF\r\n\x1a\0" + b"".join(group(*pair) for pair in GROUPS[:2] + version + GROUPS[2:])
 
 
 DRAWINGS = {

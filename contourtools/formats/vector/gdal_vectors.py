@@ -20,7 +20,7 @@ from contourtools.core.units import METRE
 from contourtools.crs import systems
 from contourtools.formats.files import decode_text
 from contourtools.formats.plain_names import plain_name
-from contourtools.formats.vector import dxf, dxf_blocks, dxf_text, gdal_text, truncation, wkb
+from contourtools.formats.vector import gdal_text, truncation, wkb
 from contourtools.formats.vector.entries import Entry
 from contourtools.formats.vector.layers import Layer
 from contourtools.runtime.limits import require_bytes, require_vertices
@@ -30,11 +30,9 @@ _XML = r"\s*(?:<\?.*?\?>\s*|<!--(?:(?!-->).)*-->\s*)*+<(?:\w+:)?"
 _BINARY = {
     "shapefile": rb"\0\0\x27\x0a",
     "FlatGeobuf": rb"fgb\x03fgb\0|fgb\x03fgb\x01",
-    "DXF": re.escape(dxf_text.BINARY_MARK),
     "DGN": rb"[\x08\xc8]\x09\xfe\x02",
 }
 _TEXT = {
-    "DXF": r"\s*(?:999\s*\n.*?\n\s*)?0[ \t]*\n\s*SECTION\s",
     "KML": _XML + r"kml\b",
     "GML": _XML + r"\w+\s[^>]*opengis\.net/gml",
     "GMT": r"# @VGMT",
@@ -48,7 +46,6 @@ _FILES = {
     "MapInfo MIF": (".mif", (), (".mid",)),
 }
 _PREPARE: dict[str, Callable[[bytes], bytes]] = {
-    "DXF": dxf.prepared,
     "KML": gdal_text.xml_in_utf8,
     "GML": gdal_text.xml_in_utf8,
     "GMT": lambda data: decode_text(data).encode(),
@@ -89,8 +86,6 @@ def read(entry: Entry) -> list[Layer]:
     layers = [_layer(entry, title, name, table) for name, table in tables]
     for layer in layers if title == "GMT" else ():
         truncation.require_whole_gmt(decode_text(entry.data), layer.shapes.vertices)
-    if title == "DXF":
-        return [part for layer in layers for part in dxf.drawing_layers(layer)]
     return layers
 
 
@@ -114,8 +109,6 @@ def _data_set(entry: Entry, title: str) -> bytes | str:
     data = _PREPARE.get(title, bytes)(entry.data)
     if title == "MapInfo TAB" and _TAB_POINTERS.search(data):
         raise DataError("this file points to other data, which is not followed; give the data itself")
-    if title == "DXF":
-        dxf_blocks.require_room(data.decode())
     if require_whole := {"GML": truncation.require_whole_gml, "DGN": truncation.require_whole_dgn}.get(title):
         require_whole(data)
     return _zipped(entry, data, title) if title in _FILES else data
@@ -178,5 +171,5 @@ def _layer(entry: Entry, title: str, name: str, table: tuple[Any, ...]) -> Layer
     unit = systems.unit_of(system)
     fields = dict(zip(description["fields"], columns, strict=True))
     named = entry.stem if title in _FILES or name.startswith("pyogrio") else name
-    z_unit, drawing = METRE if title == "KML" else None, title in ("DXF", "DGN")
-    return Layer(named, wkb.shapes(geometries), fields, system, unit, z_unit, drawing)
+    z_unit = METRE if title == "KML" else None
+    return Layer(named, wkb.shapes(geometries), fields, system, unit, z_unit, drawing=title == "DGN")
