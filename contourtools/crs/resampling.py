@@ -31,7 +31,7 @@ def resample(grid: Grid, like: Grid, *, up_to_voids: bool = False) -> Grid:
 
     A cell beside a void has no bilinear value. It is void too, or with `up_to_voids` it takes the nearest cell.
     """
-    values = grid.values if _same_cells(grid, like) else _sampled_on(grid, like, up_to_voids)
+    values = grid.values if same_cells(grid, like) else _sampled_on(grid, like, up_to_voids)
     unit = like.unit if grid.kind == like.kind == "heights" and grid.unit and like.unit else grid.unit
     if unit and grid.unit and unit != grid.unit:
         log.info(f"converting heights from {grid.unit} to {unit}")
@@ -61,7 +61,8 @@ def _straddle(positions: Doubles, count: int, nearest: bool) -> tuple[Indices, I
     return first, first + between, np.where(inside, (positions - first) * between, np.nan)
 
 
-def _same_cells(grid: Grid, like: Grid) -> bool:
+def same_cells(grid: Grid, like: Grid) -> bool:
+    """Whether two grids match cell for cell, so that neither needs resampling."""
     placed = is_georeferenced(grid), is_georeferenced(like)
     if grid.shape != like.shape and not any(placed):
         raise DataError(
