@@ -47,12 +47,12 @@ def draw_graph(graph: Graph, figure: Any) -> None:
     """Put a graph on a Matplotlib figure, with its key beneath."""
     figure.set_layout_engine("constrained")
     axes = figure.add_subplot(title=printable(graph.title), xlabel=graph.x_label, ylabel=graph.y_label)
-    keys = {name: _draw_series(axes, graph, index, name) for index, name in enumerate(graph.series)}
+    keys = {_key(graph, name): _draw_series(axes, graph, index, name) for index, name in enumerate(graph.series)}
     if graph.logarithmic:
         axes.set_yscale("log")
         axes.yaxis.set(major_formatter="{x:,.10g}")
         axes.tick_params(axis="y", which="minor", labelleft=False)
-    elif graph.bin_width:
+    elif graph.bin_width or graph.correlations:
         axes.set_ylim(bottom=0)
     keys |= _draw_contours(axes, graph)
     axes.margins(x=0)
@@ -62,9 +62,18 @@ def draw_graph(graph: Graph, figure: Any) -> None:
         figure.legend(keys.values(), map(printable, keys), loc="outside lower center", ncols=min(len(keys), 3))
 
 
+def _key(graph: Graph, name: str) -> str:
+    correlation = graph.correlations.get(name, np.nan)
+    return name if np.isnan(correlation) else f"{name}: correlation {correlation:.2f}"
+
+
 def _draw_series(axes: Any, graph: Graph, index: int, name: str) -> Any:
     lap, turn = divmod(index, len(_COLOURS))
     pen = {"color": _COLOURS[turn], "linestyle": _DASHES[lap % len(_DASHES)], "linewidth": 1.2}
+    if graph.correlations:
+        dots = {"color": pen["color"], "linestyle": "", "marker": "o", "markeredgewidth": 0}
+        axes.plot(graph.x, graph.series[name], markersize=2, alpha=0.4, rasterized=True, **dots)
+        return axes.plot([], [], **dots)[0]  # one that can be seen in the key
     if graph.bin_width:
         edges = np.append(graph.x, graph.x[-1] + graph.bin_width)
         return axes.stairs(graph.series[name], edges, baseline=None, **pen)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from contourtools.core.arrays import Array, Doubles
-from contourtools.core.errors import DataError, about
-from contourtools.core.grid import Grid, Role, require_heights, roles_of
+from contourtools.core.errors import DataError, UsageError, about
+from contourtools.core.grid import Grid, Role, range_of, require_heights, roles_of
 from contourtools.core.units import FOOT, METRE, SURVEY_FOOT
 from contourtools.crs.resampling import resample
 from contourtools.lines.intervals import base_level, is_unfilled, round_step
@@ -23,6 +23,7 @@ Surfaces = Mapping[str, Grid]
 GRAPHS = ("profile", "height-classes", "curvature", "contour-length")
 _SYMBOLS = {METRE: "m", FOOT: "ft", SURVEY_FOOT: "US ft"}
 _CURVATURE_BINS = 60  # at most
+_MOST_DOTS = 20_000  # in a scatter plot; more would only hide one another
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +31,7 @@ class Graph:
     """Series over one axis. With a `bin_width` they are histograms, and `x` holds the start of each bin.
 
     `contours` are the x and y of points on the source contours; `rules` are the x of their levels.
+    With `correlations`, one for each series, the series are scattered dots.
     """
 
     title: str
@@ -41,6 +43,7 @@ class Graph:
     logarithmic: bool = False
     contours: tuple[Doubles, Doubles] = field(default_factory=lambda: (np.empty(0), np.empty(0)))
     rules: Doubles = field(default_factory=lambda: np.empty(0))
+    correlations: Mapping[str, float] = field(default_factory=dict)
 
     def table(self) -> tuple[list[str], list[list[float]]]:
         """A header, and rows with NaN for gaps. The contours get a column and rows of their own, in order of x."""
@@ -85,6 +88,49 @@ def graph_of(
     if interval is None:
         raise DataError("the first input has no contour interval; give --interval")
     return (_height_classes if show == "height-classes" else _contour_lengths)(source, surfaces, interval)
+
+
+def visibility_graph(inputs: Surfaces) -> Graph:
+    """The visibility indices of the later inputs against the heights of the first (Franklin and Gousie 1999).
+
+    The dots are a random sample of the cells, alike on every run. The correlations are those of all the cells.
+    """
+    (dem_name, dem), *layers = inputs.items()
+    if not layers:
+        raise UsageError("this graph needs a DEM and then its visibility index, which vix makes")
+    with about(dem_name):
+        require_heights(dem)
+    indices = {}
+    for name, layer in layers:
+        with about(name):
+            indices[name] = _index_on(dem, layer)
+    known = np.flatnonzero(~np.isnan(dem.values) & ~np.isnan(list(indices.values())).all(axis=0))
+    cells = np.sort(np.random.default_rng(0).choice(known, min(len(known), _MOST_DOTS), replace=False))
+    return Graph(
+        title="Visibility against height",
+        x_label=with_unit("height", dem.unit),
+        y_label="visibility index",
+        x=dem.values.flat[cells],
+        series={name: index.flat[cells] for name, index in indices.items()},
+        correlations={name: _correlation(dem.values, index) for name, index in indices.items()},
+    )
+
+
+def _index_on(dem: Grid, layer: Grid) -> Array:
+    low, high = range_of(layer)
+    if layer.kind not in ("index", "heights") or low < 0 or high > 1:  # some formats call every grid heights
+        raise DataError("this is not a visibility index, from 0 to 1; make one with vix")
+    index = resample(layer.replace(kind="index"), dem).values
+    if np.isnan(index + dem.values).all():
+        raise DataError("no cell has both a height and an index")
+    return index
+
+
+def _correlation(first: Array, second: Array) -> float:
+    """Pearson's coefficient where both have values; NaN if either is constant there."""
+    known = ~np.isnan(first + second)
+    first, second = first[known], second[known]
+    return float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else np.nan
 
 
 def _on_cells_of(source: Grid, grid: Grid) -> Grid:

@@ -7,12 +7,13 @@ import imageio.v3 as imageio
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import pearsonr
 from support.judged_surfaces import bare_lines, cone, ramp_with_contours, surface
 
 from contourtools import Contours, DataError, Georeference, Grid, UsageError, write
 from contourtools.core.contours import Polylines
 from contourtools.pictures.figures import draw_graph, picture_of
-from contourtools.pictures.graphs import GRAPHS, graph_of, side_by_side
+from contourtools.pictures.graphs import GRAPHS, graph_of, side_by_side, visibility_graph
 from contourtools.pictures.oblique import draw_views
 
 
@@ -69,20 +70,20 @@ def test_contour_length_falls_linearly_on_a_cone():
 
 
 @pytest.mark.parametrize(
-    ("show", "grids", "ends", "message"),
+    ("show", "grids", "ends", "error", "message"),
     [
-        ("profile", [cone()], ((0, 0), (500, 5)), "off the grid"),
-        ("profile", [cone()], ((5, 5), (5, 5)), "no length"),
-        ("profile", [cone()], ((5, 5), (np.nan, 5)), "finite"),
-        ("profile", [Grid([[np.nan]])], None, "every cell is void"),
-        ("profile", [cone(), Grid([[1]], kind="mask")], None, "b: the input's kind"),
-        ("curvature", [Grid([[1, 2]])], None, "no curvature"),
-        ("curvature", [Grid(bare_lines([1, 2]))], None, "bare contours"),
-        ("height-classes", [cone()], None, "give --interval"),
+        ("profile", [cone()], ((0, 0), (500, 5)), DataError, "off the grid"),
+        ("profile", [cone()], ((5, 5), (5, 5)), UsageError, "no length"),
+        ("profile", [cone()], ((5, 5), (np.nan, 5)), UsageError, "finite"),
+        ("profile", [Grid([[np.nan]])], None, DataError, "every cell is void"),
+        ("profile", [cone(), Grid([[1]], kind="mask")], None, DataError, "b: the input's kind"),
+        ("curvature", [Grid([[1, 2]])], None, DataError, "no curvature"),
+        ("curvature", [Grid(bare_lines([1, 2]))], None, DataError, "bare contours"),
+        ("height-classes", [cone()], None, DataError, "give --interval"),
     ],
 )
-def test_what_cannot_be_plotted(show, grids, ends, message):
-    with pytest.raises((DataError, UsageError), match=message):
+def test_what_cannot_be_plotted(show, grids, ends, error, message):
+    with pytest.raises(error, match=message):
         graph(show, *grids, ends=ends)
 
 
@@ -91,6 +92,32 @@ def test_every_graph_has_labelled_axes_and_a_key(show):
     found = graph(show, ramp_with_contours().replace(unit="foot"))
     assert {found.x_label, found.y_label, "a"} <= texts(picture_of(partial(draw_graph, found), "svg"))
     assert "(ft)" in found.x_label + found.y_label
+
+
+def test_visibility_against_height():
+    dem = Grid([[10, 20, 30, 40, np.nan]], unit="metre")
+    indices = {"a": [0.1, 0.3, 0.2, 0.4, 1], "b": [0.9, np.nan, 0.5, 0.3, 0], "c": [1] * 5}
+    found = visibility_graph({"dem": dem} | {name: Grid([row], kind="index") for name, row in indices.items()})
+    assert_allclose(found.table()[1][1], [20, 0.3, np.nan, 1])
+    keys = {"a: correlation 0.80", "b: correlation -1.00", "c", "height (m)", "visibility index"}
+    assert keys <= texts(picture_of(partial(draw_graph, found), "svg"))
+
+
+def test_a_large_scatter_plot_is_sampled_and_its_correlation_is_not():
+    dem = cone(301)
+    index = Grid(np.random.default_rng(1).random(dem.shape) / 2 + (dem.values > 0) / 2, kind="index")
+    found = visibility_graph({"dem": dem, "index": index})
+    assert len(found.x) == 20_000 and found.x.mean() == pytest.approx(dem.values.mean(), abs=1)
+    assert found.correlations["index"] == pytest.approx(pearsonr(dem.values.ravel(), index.values.ravel())[0], 1e-5)
+
+
+def test_a_scatter_plot_needs_an_index():
+    with pytest.raises(UsageError, match="vix"):
+        visibility_graph({"dem": cone()})
+    with pytest.raises(DataError, match="other: this is not a visibility index"):
+        visibility_graph({"dem": cone(), "other": cone()})
+    with pytest.raises(DataError, match="no cell has both"):
+        visibility_graph({"dem": Grid([[1, np.nan]]), "other": Grid([[np.nan, 1]])})
 
 
 def test_the_view_is_from_the_azimuth_and_repeatable():

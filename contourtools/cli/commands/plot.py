@@ -6,13 +6,13 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import FILE, grid_in, nodata_option, output_of, output_option
+from contourtools.cli.named_inputs import named_grids, named_inputs
+from contourtools.cli.plumbing import nodata_option, output_of, output_option
 from contourtools.core.errors import UsageError
-from contourtools.core.grid import Grid
 from contourtools.formats.files import save
 from contourtools.formats.tables import encode_table
 from contourtools.pictures.figures import draw_graph, picture_of
-from contourtools.pictures.graphs import GRAPHS, graph_of, side_by_side
+from contourtools.pictures.graphs import GRAPHS, graph_of, side_by_side, visibility_graph
 from contourtools.pictures.oblique import draw_views
 from contourtools.quality.profiles import Point
 
@@ -20,9 +20,12 @@ _FORMATS = ("png", "svg", "csv")
 
 
 @command(Job.JUDGING)
-@click.argument("files", type=FILE, nargs=-1, metavar="[FILE]...")
 @click.option(
-    "--show", type=click.Choice([*GRAPHS, "3d"]), default="profile", metavar="WHAT", help="What to draw; see above."
+    "--show",
+    type=click.Choice([*GRAPHS, "visibility", "3d"]),
+    default="profile",
+    metavar="WHAT",
+    help="What to draw; see above.",
 )
 @click.option("--from", "start", type=float, nargs=2, metavar="X Y", help="Where the profile starts.")
 @click.option("--to", "end", type=float, nargs=2, metavar="X Y", help="Where the profile ends.")
@@ -30,7 +33,7 @@ _FORMATS = ("png", "svg", "csv")
 @click.option("--azimuth", type=float, default=205, metavar="A", help="The bearing that 3d is seen from.")
 @click.option("--altitude", type=float, default=30, metavar="A", help="The angle above the horizon, for 3d.")
 @click.option("--exaggeration", type=float, metavar="X", help="Stretch the heights in 3d; by default, to suit.")
-@click.option("--label", "labels", multiple=True, metavar="TEXT", help="Name the next input; give one for each.")
+@named_inputs
 @click.option("--title", metavar="TEXT", help="The title of the picture.")
 @click.option("--format", "form", type=click.Choice(_FORMATS), help="By default, the output's suffix, or else png.")
 @nodata_option
@@ -53,7 +56,8 @@ def plot(
     --show profile cuts the surfaces along a line, over the source contours; by default, the row of the highest
     cell. height-classes and curvature are histograms of what metrics sums up. contour-length graphs the length
     of contours at fifths of the interval: it sags between the source levels if the surface cuts their corners.
-    3d is an oblique view.
+    3d is an oblique view. visibility is a scatter plot of the visibility index against height, with their
+    correlation: give a DEM, and then one or more grids from vix.
 
     The first input gives the cells, the unit, the interval and the source contours, and may be bare contours.
     The others are resampled onto it. Pictures need the 'plot' extra, and CSV does not.
@@ -63,15 +67,21 @@ def plot(
       contourtools plot mic.pgm plate.pgm --from 316000 4904200 --to 316300 4904500 -o profile.svg
       contourtools plot mic.pgm plate.pgm --show contour-length -o lengths.csv
       contourtools mic contours.pgm | contourtools plot --show 3d -o view.png
+      contourtools vix dem.tif | contourtools plot dem.tif - --show visibility -o scatter.png
     """
     form = _format(form, output, show)
     target = output_of(output, binary=form == "png")
     if (start or end) and not (start and end and show == "profile"):
         raise UsageError("--from and --to go together, and only with a profile")
-    source, surfaces = side_by_side(_named_inputs(files or (Path("-"),), labels, nodata), show)
+    inputs = dict(named_grids(files, labels, nodata))
     if show == "3d":
+        _, surfaces = side_by_side(inputs, show)
         return save(target, [picture_of(partial(draw_views, surfaces, title=title, **view), form)])
-    graph = graph_of(show, source, surfaces, ends=(start, end) if start and end else None, interval=interval)
+    if show == "visibility":
+        graph = visibility_graph(inputs)
+    else:
+        ends = (start, end) if start and end else None
+        graph = graph_of(show, *side_by_side(inputs, show), ends=ends, interval=interval)
     draw = partial(draw_graph, replace(graph, title=title or graph.title))
     save(target, encode_table(*graph.table()) if form == "csv" else [picture_of(draw, form)])
 
@@ -86,16 +96,3 @@ def _format(form: str | None, output: Path | None, show: str) -> str:
     if form == "csv" and show == "3d":
         raise UsageError("the numbers of a 3-D view are the grid itself; write them with convert")
     return form
-
-
-def _named_inputs(files: tuple[Path, ...], labels: tuple[str, ...], nodata: float | None) -> dict[str, Grid]:
-    """With no label, a file goes by its name, and a pipe by the commands that made it."""
-    if labels and len(labels) != len(files):
-        raise UsageError(f"there are {len(labels)} labels for {len(files)} inputs; give one for each")
-    inputs: dict[str, Grid] = {}
-    for index, file in enumerate(files):
-        grid = grid_in(file, nodata)
-        made_by = " | ".join(grid.history[1:] or grid.history) or "input"
-        name = labels[index] if labels else str(file) if file.is_file() else made_by
-        inputs[f"{name} ({index + 1})" if name in inputs else name] = grid
-    return inputs
