@@ -1,7 +1,9 @@
 """Measures as text for a terminal."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
+
+from contourtools.core.feedback import printable
 
 
 def outline(
@@ -19,6 +21,18 @@ def outline(
 
 def row(label: str, text: str) -> str:
     return f"{label:30}{text:>12}"
+
+
+def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> Iterator[str]:
+    """Aligned columns, less those that hold only None. A heading has two lines, and the first column is of names."""
+    columns = []
+    for index, (heading, values) in enumerate(zip(headings, zip(*rows, strict=True), strict=True)):
+        if any(value is not None for value in values):
+            upper, _, lower = heading.rpartition("\n")
+            texts = [upper, lower, *("-" if value is None else printable(spelled(value)) for value in values)]
+            width = max(map(len, texts))
+            columns.append([text.rjust(width) if index else text.ljust(width) for text in texts])
+    return ("  ".join(texts).rstrip() for texts in zip(*columns, strict=True))
 
 
 def spelled(value: object) -> str:

@@ -2,9 +2,22 @@ import json
 
 import numpy as np
 import pytest
+from support.in_process import attempt
 from support.judged_surfaces import bare_lines, cone, ramp_with_contours, surface
 
-from contourtools import DataError, DataWarning, Georeference, Grid, UsageError, metrics, write
+from contourtools import (
+    Contours,
+    DataError,
+    DataWarning,
+    Georeference,
+    Grid,
+    Polylines,
+    Role,
+    UsageError,
+    metrics,
+    rasterise,
+    write,
+)
 from contourtools.quality.accuracy import usgs_level
 
 
@@ -114,4 +127,89 @@ def test_the_command_prints_a_table_or_json(shell):
     write(truth, shell.folder / "truth.asc")
     assert json.loads(shell("metrics --json --reference truth.asc < dem.pgm")) == metrics(grid, reference=truth)
     rows = [" ".join(row.split()) for row in shell("metrics dem.pgm").decode().splitlines()]
-    assert {"RMSE 0.5", "RMSE, % of the interval 2.5", "USGS level 3", "from 2 200 " + "#" * 40} <= set(rows)
+    assert {"RMSE 0.5", "RMSE, % of the interval 2.5", "from 2 200 " + "#" * 40} <= set(rows)
+    assert "USGS level needs a --reference between the contours" in rows
+
+
+def test_the_contour_cells_alone_earn_no_usgs_level():
+    exact = ramp_with_contours()
+    lines = Grid(np.where(exact.roles == Role.OBSERVED, exact.values, np.nan))
+    assert metrics(exact)["usgs_level"] is metrics(exact, reference=lines)["usgs_level"] is None
+    check_points = np.full(exact.shape, np.nan)
+    check_points[::8, 5::10] = exact.values[::8, 5::10] + 6.9
+    assert metrics(exact, reference=Grid(check_points))["usgs_level"] == 2
+
+
+def ramp_lines(factor=1.0, **description):
+    """The source contours of `ramp_with_contours`, as vectors."""
+    lines = Polylines.of([[[x + 0.5, -1], [x + 0.5, 41]] for x in range(0, 50, 10)])
+    return Contours(lines=lines, heights=np.arange(100, 200, 20) * factor, **description)
+
+
+def test_a_foreign_dem_is_given_its_contours_in_any_form():
+    own = ramp_with_contours(shift=0.5)
+    foreign, wanted = Grid(own.values), metrics(own)
+    wider = rasterise(ramp_lines(), cell=1, bounds=(-5, -1, 60, 41))
+    picture = Grid(wider.values, wider.georeference)
+    for contours in (ramp_lines(), ramp_with_contours(shift=7), wider, picture):
+        assert metrics(foreign, contours=contours) == wanted
+
+
+def test_given_contours_take_the_surfaces_unit_and_skip_its_voids():
+    values = ramp_with_contours(shift=0.5).values.copy()
+    values[:10] = np.nan
+    found = metrics(Grid(values, unit="metre"), contours=ramp_lines(1 / 0.3048, unit="foot"))
+    assert (found["interval"], found["contours"]["cells"], found["contours"]["rmse"]) == pytest.approx(
+        (20, 150, 0.5), abs=1e-4
+    )
+
+
+def test_contours_that_cannot_be_the_source():
+    with pytest.raises(DataError, match=r"the contours: this grid is a DEM.*--reference"):
+        metrics(cone(), contours=cone())
+    with pytest.raises(DataError, match="the contours: no contour or spot height falls within"):
+        metrics(Grid(np.ones((9, 9)), Georeference(900, 900, 1, 1)), contours=ramp_lines())
+    between = np.full((40, 50), np.nan)
+    between[:, 2:8] = np.arange(240).reshape(40, 6)
+    with pytest.raises(DataError, match="none lies where the surface has heights"):
+        metrics(Grid(between), contours=ramp_lines())
+
+
+def test_several_surfaces_get_a_row_each(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    own, truth = ramp_with_contours(shift=0.5), ramp_with_contours()
+    write(own, "own.pgm")
+    write(truth, "truth.asc")
+    write(ramp_with_contours(shift=8), "foreign.npy")
+
+    def printed(words):
+        assert attempt("metrics", *words.split(), "-o", "out") == (0, "")
+        return (tmp_path / "out").read_text()
+
+    assert printed("own.pgm foreign.npy").splitlines() == [
+        "               squared       mean   RMSE at  out of  length     class",
+        "surface      curvature  curvature  contours    step   ratio  flatness",
+        "own.pgm              0          0       0.5       0       1    0.4737",
+        "foreign.npy          0          0         -       0       -         -",
+    ]
+    rows = printed("own.pgm foreign.npy --contours own.pgm --reference truth.asc --label a --label b").splitlines()
+    assert [row.split()[:6] for row in rows[2:]] == [["a", "0", "0", "0.5", "0.5", "3"], ["b", "0", "0", "8", "8", "1"]]
+    assert json.loads(printed("own.pgm own.pgm --json")) == {"own.pgm": metrics(own), "own.pgm (2)": metrics(own)}
+    write(own.replace(roles=None, sources=None, kind="quantity"), "layer.pgm")
+    status, message = attempt("metrics", "own.pgm", "layer.pgm")
+    assert status == 1 and "layer.pgm: the input's kind" in message
+    assert attempt("metrics", "own.pgm", "--field", "ELEV").status == 2
+
+
+def test_a_map_in_another_crs_is_brought_to_the_surfaces(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    georeference = Georeference(500_000, 4_000_000, 10, 10, crs="EPSG:32618", unit="metre")
+    write(Grid(ramp_with_contours().values, georeference, unit="metre"), "dem.tif")
+    for command in (
+        "contour dem.tif --interval 20 -o lines.gpkg",
+        "dlg2pgm lines.gpkg --crs EPSG:32617 --cell 10 -o turned.pgm",
+        "metrics dem.tif --contours turned.pgm --json -o out",
+    ):
+        assert attempt(*command.split()) == (0, "")
+    found = json.loads((tmp_path / "out").read_text())
+    assert (found["interval"], found["contours"]["max_error"]) == (20, 0)

@@ -90,7 +90,10 @@ CALLS = {
     "ridges": lambda: [{"grid": contours()}],
     "smooth": lambda: [{"grid": ct.mic(contours()), "interpolate": True}],
     "thinplate": lambda: [{"grid": contours()}],
-    "metrics": lambda: [{"grid": ct.mic(contours()), "reference": surface()}],
+    "metrics": lambda: [
+        {"grid": ct.mic(contours()), "reference": surface()},
+        {"grid": surface(), "contours": contours()},
+    ],
     "compare": lambda: [{"original": surface(), "copy": ct.mic(contours()), "observer_count": 2}],
     "render": lambda: [
         {"grid": ct.mic(contours()), "contours": True, "interval": 10},

@@ -1,21 +1,28 @@
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import click
 
 from contourtools.cli.command import Job, command
+from contourtools.cli.named_inputs import named_grids, named_inputs
 from contourtools.cli.plumbing import (
     FILE,
     deliver_report,
+    input_of,
     json_option,
+    nodata_option,
     output_of,
     output_option,
-    reads_grid,
     second_grid,
 )
-from contourtools.cli.reports import outline, row, spelled
+from contourtools.cli.reports import outline, row, spelled, table
+from contourtools.core.contours import Contours
+from contourtools.core.errors import UsageError, about
 from contourtools.core.grid import Grid
+from contourtools.lines.intervals import has_contours
+from contourtools.lines.vectorising import contours_of
 from contourtools.quality import report
 
 _LABELS = {
@@ -36,21 +43,52 @@ _LABELS = {
     "max_absolute": "greatest",
     "over_interval": "cells over one interval",
 }
+# With several surfaces: each column's heading, and the keys that lead to its measure.
+_COLUMNS = {
+    "unit": ["unit"],
+    "squared\ncurvature": ["curvature", "total_squared"],
+    "mean\ncurvature": ["curvature", "mean_absolute"],
+    "RMSE at\ncontours": ["contours", "rmse"],
+    "RMSE to\nreference": ["reference", "rmse"],
+    "USGS\nlevel": ["usgs_level"],
+    "out of\nstep": ["cells_out_of_step"],
+    "length\nratio": ["coherence", "length_ratio"],
+    "class\nflatness": ["height_classes", "flatness"],
+}
 _BAR = 40  # characters for the fullest height class
 
 
 @command(Job.JUDGING)
-@reads_grid
+@named_inputs
 @click.option("--reference", type=FILE, metavar="DEM", help="The true surface, on any lattice and in any CRS.")
+@click.option("--contours", type=FILE, metavar="FILE", help="The source contours, as a map or a grid.")
+@click.option("--field", metavar="NAME", help="The field of --contours that holds the heights.")
+@click.option("--layer", metavar="NAME", multiple=True, help="Read only this layer of --contours. May be repeated.")
 @click.option("--interval", type=float, metavar="I", help="The contour interval; by default, the input's own.")
 @json_option
+@nodata_option
 @output_option()
-def metrics(grid: Grid, reference: Path | None, interval: float | None, as_json: bool, output: Path | None) -> None:
-    """Measure a surface's smoothness and accuracy.
+def metrics(
+    files: tuple[Path, ...],
+    labels: tuple[str, ...],
+    reference: Path | None,
+    contours: Path | None,
+    field: str | None,
+    layer: tuple[str, ...],
+    interval: float | None,
+    as_json: bool,
+    nodata: float | None,
+    output: Path | None,
+) -> None:
+    """Measure the smoothness and accuracy of surfaces.
+
+    One surface gets every measure. Several get a row each, as in the tables of Gousie's thesis; in JSON, each has
+    every measure under its name.
 
     Curvature is the sum of a cell's four neighbours less four times the cell; lower is smoother. Errors are the
     surface less its source contours, and less --reference if that is given. The USGS level, 1 to 3 or 0 for none,
-    is the highest whose limits the errors meet: those against the reference if there is one.
+    is the highest whose limits the errors meet. It needs a reference with heights between the contours, and for
+    levels 2 and 3 an interval.
 
     Cells with slopes out of step are spikes and the edges of steps. The surface's own contours are traced at
     fifths of the interval. Those between the source levels should be as long (a ratio of 1) and as curved as
@@ -59,24 +97,63 @@ def metrics(grid: Grid, reference: Path | None, interval: float | None, as_json:
     The height classes count the cells in each part of the contour interval. Terraces crowd the first and last.
     Their flatness is 1 if all are equal, and 0 if one holds every cell.
 
-    A foreign DEM has no source contours, and needs --interval for the measures that depend on one. What cannot be
+    A foreign DEM has no source contours and no interval, until --contours or --interval gives them. What cannot be
     measured is left out of the table, and is null in JSON.
 
     \b
     Examples:
       contourtools mic contours.pgm | contourtools smooth | contourtools metrics
       contourtools metrics dem.tif --reference lidar.tif --interval 10 --json
+      contourtools metrics plate.pgm mic.pgm dem.tif --contours contours.gpkg --reference truth.tif
     """
     output_of(output, binary=False)
-    facts = report.metrics(grid, reference=second_grid(reference), interval=interval)
-    deliver_report(output, facts, "\n".join(_in_full(facts)), as_json=as_json)
+    if (field or layer) and not contours:
+        raise UsageError("--field and --layer are for the map that --contours names")
+    truth = second_grid(reference)
+    source = _read_source(contours, field, layer) if contours else None
+    several = len(files) > 1
+    reports = {}
+    for name, grid in named_grids(files, labels, nodata):
+        with about(name) if several else nullcontext():
+            reports[name] = report.metrics(grid, reference=truth, interval=interval, contours=_in_crs_of(grid, source))
+    facts = reports if several else reports.popitem()[1]
+    deliver_report(output, facts, "\n".join(_in_rows(facts) if several else _in_full(facts)), as_json=as_json)
+
+
+def _read_source(file: Path, field: str | None, layer: tuple[str, ...]) -> Contours | Grid:
+    from contourtools.maps.reading import read_map_or_grid
+
+    return read_map_or_grid([input_of(file)], field=field, layer=layer)
+
+
+def _in_crs_of(grid: Grid, source: Contours | Grid | None) -> Contours | Grid | None:
+    """The source contours, as vectors in the grid's CRS if they are in another."""
+    crs = grid.georeference.crs
+    own = source.georeference.crs if isinstance(source, Grid) else source and source.crs
+    if source is None or not (crs and own) or own == crs or (isinstance(source, Grid) and not has_contours(source)):
+        return source
+    from contourtools.maps.merging import merge
+
+    return merge([contours_of(source) if isinstance(source, Grid) else source], crs)
+
+
+def _in_rows(reports: dict[str, Any]) -> Iterator[str]:
+    def measure(facts: Any, keys: list[str]) -> object:
+        for key in keys:
+            facts = facts and facts[key]
+        return facts
+
+    rows = [[name, *(measure(facts, keys) for keys in _COLUMNS.values())] for name, facts in reports.items()]
+    return table(["surface", *_COLUMNS], rows)
 
 
 def _in_full(facts: dict[str, Any]) -> Iterator[str]:
     """Every measure of one surface, and then its height classes as bars."""
     classes = facts["height_classes"]
-    without_counts = facts | {"height_classes": classes and {"flatness": classes["flatness"]}}
-    yield from outline(without_counts, _LABELS, lambda _, value: spelled(value))
+    shown = facts | {"height_classes": classes and {"flatness": classes["flatness"]}}
+    if facts["contours"] and facts["usgs_level"] is None:
+        shown["usgs_level"] = "needs a --reference between the contours"
+    yield from outline(shown, _LABELS, lambda _, value: spelled(value))
     counts = classes["counts"] if classes else []
     for index, count in enumerate(counts):
         start = index * facts["interval"] / len(counts)
