@@ -143,7 +143,7 @@ def warn_if_derived(grid: Grid) -> None:
     if grid.roles is not None and (count := np.count_nonzero(grid.roles == Role.DERIVED.value)):
         warn(
             f"this method starts again from the contours, and drops the {count:,} cells of derived lines; "
-            "to use those, follow them with thinplate, odetlap or elastic"
+            "to use those, follow them with thinplate, mic, odetlap or elastic"
         )
 
 

@@ -1,3 +1,5 @@
+import click
+
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import grid_filter
 from contourtools.core.grid import Grid
@@ -6,7 +8,8 @@ from contourtools.surface.methods import fastspline as method
 
 @command(Job.SURFACES)
 @grid_filter
-def fastspline(grid: Grid) -> Grid:
+@click.option("--diagonals", is_flag=True, help="Also run splines along the diagonals, which is slightly truer.")
+def fastspline(grid: Grid, diagonals: bool) -> Grid:
     """Fill a grid with splines along its rows and columns.
 
     Fits Catmull-Rom splines through the contours: a few rows and columns first, then those midway between them,
@@ -16,4 +19,4 @@ def fastspline(grid: Grid) -> Grid:
     Examples:
       contourtools dlg2pgm quad.opt.gz | contourtools fastspline | contourtools smooth -o dem.tif
     """
-    return method.fastspline(grid)
+    return method.fastspline(grid, diagonals=diagonals)

@@ -10,8 +10,8 @@ def mic(grid: Grid) -> Grid:
     """Fill a grid by maximum intermediate contours.
 
     Interpolates along the edges, draws intermediate contours until no more fit, rounds the peaks and pits with
-    Hermite curves, and fills what is left by inverse distance. No cell passes the next contour level. The slope
-    breaks at each contour, so follow it with smooth.
+    Hermite curves, and fills what is left by inverse distance. No cell passes the next contour level. Derived
+    lines, as from gradlines or ridges, are used too. The slope breaks at each contour, so follow it with smooth.
 
     \b
     Examples:

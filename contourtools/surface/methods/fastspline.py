@@ -12,7 +12,7 @@ from contourtools.surface.solver.plates import warn_if_in_line
 from contourtools.surface.vetting import vet
 
 
-def fastspline(grid: Grid) -> Grid:
+def fastspline(grid: Grid, *, diagonals: bool = False) -> Grid:
     """Fill a grid with splines along its rows and columns, then fill peaks and gaps.
 
     A few rows and columns come first, then those midway between them, each through the contours and the splines so
@@ -22,6 +22,8 @@ def fastspline(grid: Grid) -> Grid:
     ----------
     grid : Grid
         Contours and spot heights, as `rasterise` draws them, or any grid whose cells are heights and voids.
+    diagonals : bool
+        Whether splines along the two diagonals through each cell have a share in its height too.
 
     Returns
     -------
@@ -36,7 +38,7 @@ def fastspline(grid: Grid) -> Grid:
     References
     ----------
     M. B. Gousie, *Contours to Digital Elevation Models*, PhD thesis, Rensselaer Polytechnic Institute, 1998,
-    section 5.2.
+    sections 5.2 and 8.2.
 
     Examples
     --------
@@ -52,8 +54,9 @@ def fastspline(grid: Grid) -> Grid:
     bands = bands_of(vetted)
     firm = firm_bands(bands, vetted.levels)
     heights = interpolate_boundary(observations, firm)
+    ratio, interval = observations.cell_ratio, observations.interval
     for done, (is_row, index) in enumerate(_lattice_order(grid.shape, observations.origin), 1):
-        kernel.fit_spline(heights, firm.low, firm.high, is_row, index, observations.cell_ratio, observations.interval)
+        kernel.fit_spline(heights, firm.low, firm.high, is_row, index, ratio, interval, diagonals)
         progress(done / sum(grid.shape))
     return observations.result(fill_remainder(vetted, bands, heights))
 

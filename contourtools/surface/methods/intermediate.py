@@ -63,7 +63,8 @@ def ic(grid: Grid, *, passes: int = 2) -> Grid:
 def mic(grid: Grid) -> Grid:
     """Fill a grid by maximum intermediate contours.
 
-    The edges come first, then contours until none fits, then peaks and gaps. Follow it with `smooth`.
+    The edges come first, then contours until none fits, then peaks and gaps. Derived lines, as from `gradlines` or
+    `ridges`, are kept and filled between. Follow it with `smooth`.
 
     Parameters
     ----------
@@ -83,7 +84,7 @@ def mic(grid: Grid) -> Grid:
     References
     ----------
     M. B. Gousie, *Contours to Digital Elevation Models*, PhD thesis, Rensselaer Polytechnic Institute, 1998,
-    section 5.1.
+    sections 5.1 and 8.2.
 
     Examples
     --------
@@ -94,13 +95,14 @@ def mic(grid: Grid) -> Grid:
     """
     vetted = vet(Observations.of(grid))
     observations = vetted.observations
-    warn_if_derived(grid)
     warn_if_in_line(observations)
     bands = bands_of(vetted)
     # Each pass halves the gaps. Further ones would only creep round the bends of valleys, with ever flatter lines.
     passes = math.ceil(math.log2(2 * observations.clearance.max() + 1)) + 1
     firm = firm_bands(bands, vetted.levels)
-    heights = _draw(observations, firm, interpolate_boundary(observations, firm), passes)
+    heights = interpolate_boundary(observations, firm)
+    np.copyto(heights, grid.values, where=observations.cells(Role.DERIVED))
+    heights = _draw(observations, firm, heights, passes)
     return observations.result(fill_remainder(vetted, bands, heights))
 
 

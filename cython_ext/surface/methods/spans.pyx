@@ -13,13 +13,17 @@ from cubics cimport Knot, catmull_rom, hermite
 
 cdef float FULLEST = 0.8  # the share of its band that a peak may fill
 cdef float LEVEL = 0.1  # of the interval: ends nearer in height than this have a peak or a pit between them
+cdef float NARROWER = 20  # times the trust in a spline: a level span across it that has more overrules it
 cdef float OPEN_ENDED = 0.05  # the trust in a span with one end, beside one with two
 
-cdef struct Line:  # a row or a column
+cdef struct Line:  # a row, a column or a diagonal
     float* heights
     const float* low
     const float* high
     Py_ssize_t step, count
+
+cdef struct Blend:  # the weighted mean of the heights that several splines give to a cell
+    float height, trust
 
 
 cdef inline bint is_known(Line line, Py_ssize_t i) noexcept nogil:
@@ -67,29 +71,81 @@ cdef inline Line line_of(
     return Line(&heights[0, 0] + start, low + start, high + start, step, heights.shape[is_row])
 
 
-cdef float blend_crossing(Line line, Py_ssize_t i, float height, float weight) noexcept nogil:
+cdef inline void add_estimate(Blend* blend, float height, float trust) noexcept nogil:
+    blend.trust += trust
+    blend.height += (height - blend.height) * trust / blend.trust
+
+
+cdef void blend_crossing(Blend* blend, Line line, Py_ssize_t i) noexcept nogil:
     """Temper a spline's height with the span that crosses it, which may know of a contour close by."""
     cdef Py_ssize_t before = next_known(line, i, -1), after = next_known(line, i, 1)
     cdef Knot[4] knots
     if before < 0 or after == line.count:
-        return height
+        return
     span_knots(line, before, after, knots)
     cdef float trust = 1.0 / (i - before) / (after - i)
-    if knots[1].height == knots[2].height:
-        return height if trust < 20 * weight else NAN  # far narrower, and level: leave it to be filled as a peak
-    return height + (catmull_rom(knots, i) - height) * trust / (trust + weight)
+    if knots[1].height != knots[2].height:
+        add_estimate(blend, catmull_rom(knots, i), trust)
+    elif trust >= NARROWER * blend.trust:
+        blend.height = NAN  # left to be filled as a peak
+
+
+cdef void diagonal_knots(Line line, Py_ssize_t i, int way, float interval, Knot* end, Knot* outer) noexcept nogil:
+    """The two knots on one side of a cell. A diagonal can slip between a contour's cells, and then changes band."""
+    cdef float low = line.low[i * line.step], high = line.high[i * line.step], rise
+    i += way
+    while 0 <= i < line.count and not is_known(line, i):
+        rise = line.low[i * line.step] - line.low[(i - way) * line.step]
+        if fabsf(rise) > interval / 2:
+            end[0] = Knot(i - 0.5 * way, high if rise > 0 else low)
+            outer[0] = knot(line, next_known(line, i, way))
+            return
+        i += way
+    end[0] = outer[0] = knot(line, i)
+    if 0 <= i < line.count:
+        end.height = min(max(end.height, low), high)
+        outer[0] = outer_knot(line, i, way)
+
+
+cdef void blend_diagonal(Blend* blend, Line line, Py_ssize_t i, float trust, float interval) noexcept nogil:
+    """Temper a spline's height with the spline along a diagonal, unless that has level ends or runs off the grid."""
+    cdef Knot[4] knots
+    diagonal_knots(line, i, -1, interval, &knots[1], &knots[0])
+    diagonal_knots(line, i, 1, interval, &knots[2], &knots[3])
+    if fabsf(knots[1].height - knots[2].height) >= LEVEL * interval:
+        add_estimate(blend, catmull_rom(knots, i), trust / (i - knots[1].at) / (knots[2].at - i))
+
+
+cdef void blend_diagonals(
+    Blend* blend, Line whole, Py_ssize_t columns, Py_ssize_t cell, float trust, float interval
+) noexcept nogil:
+    """Both diagonals through a cell. `whole` is the grid, row after row."""
+    cdef Py_ssize_t row = cell // columns, column = cell % columns, rows = whole.count // columns
+    cdef Py_ssize_t way, above, below, step, start
+    for way in range(-1, 2, 2):
+        above = min(row, column if way > 0 else columns - 1 - column)
+        below = min(rows - 1 - row, columns - 1 - column if way > 0 else column)
+        step = columns + way
+        start = cell - above * step
+        blend_diagonal(
+            blend, Line(whole.heights + start, whole.low + start, whole.high + start, step, above + 1 + below),
+            above, trust, interval,
+        )
 
 
 def fit_spline(
     float[:, ::1] heights, const float[:, ::1] low, const float[:, ::1] high,
-    bint is_row, Py_ssize_t index, float cell_ratio, float interval,
+    bint is_row, Py_ssize_t index, float cell_ratio, float interval, bint diagonals=False,
 ):
     """Fill the spans of one row or column, except those with level ends, which it would make flat."""
-    cdef Line line = line_of(heights, &low[0, 0], &high[0, 0], is_row, index)
+    cdef Py_ssize_t columns = heights.shape[1]
+    cdef Line whole = Line(&heights[0, 0], &low[0, 0], &high[0, 0], 1, heights.shape[0] * columns)
+    cdef Line line = line_of(heights, whole.low, whole.high, is_row, index)
     cdef float[::1] fitted = np.empty(line.count, np.float32)
-    cdef float trust = cell_ratio**2 if is_row else cell_ratio**-2
-    cdef Py_ssize_t i, after, before = next_known(line, -1, 1)
+    cdef float trust = cell_ratio**2 if is_row else cell_ratio**-2  # in steps along the line, beside those across
+    cdef Py_ssize_t i, cell, after, before = next_known(line, -1, 1)
     cdef Knot[4] knots
+    cdef Blend blend
     with nogil:
         fitted[:] = NAN
         while before < line.count:
@@ -98,10 +154,12 @@ def fit_spline(
                 span_knots(line, before, after, knots)
                 if fabsf(knots[1].height - knots[2].height) >= LEVEL * interval:
                     for i in range(before + 1, after):
-                        fitted[i] = blend_crossing(
-                            line_of(heights, &low[0, 0], &high[0, 0], not is_row, i), index,
-                            catmull_rom(knots, i), trust / (i - before) / (after - i),
-                        )
+                        blend = Blend(catmull_rom(knots, i), trust / (i - before) / (after - i))
+                        blend_crossing(&blend, line_of(heights, whole.low, whole.high, not is_row, i), index)
+                        if diagonals:
+                            cell = index * columns + i if is_row else i * columns + index
+                            blend_diagonals(&blend, whole, columns, cell, trust / (1 + trust), interval)
+                        fitted[i] = blend.height
             before = after
         for i in range(line.count):
             if fitted[i] == fitted[i]:

@@ -103,3 +103,20 @@ def test_box_means_equal_a_uniform_filter_and_keep_a_plane_at_the_edges():
         blurs.box_means(values, np.full_like(noise, 2.75), 1)
     np.testing.assert_allclose(noise[3:-3, 3:-3], expected[3:-3, 3:-3], atol=1e-6)
     np.testing.assert_allclose(blurred, plane, atol=1e-5)
+
+
+@pytest.mark.parametrize("slips", [False, True])
+def test_a_diagonal_spline_has_half_the_trust_of_a_row_as_long(slips):
+    """The row gives 15 and the diagonal 24. One that slips through a contour ends half a step short of its cell."""
+    heights = np.full((5, 5), np.nan, np.float32)
+    heights[2, [0, 4]] = 10, 20
+    heights[0, 0] = 18
+    low, high = np.full((5, 5), 10, np.float32), np.full((5, 5), 30, np.float32)
+    if slips:
+        low[4, 4], high[4, 4] = 30, 50
+    else:
+        heights[4, 4] = 30
+    spans.fit_spline(heights, low, high, True, 2, 1, 20, True)
+    after = 1.5 if slips else 2
+    diagonal, trust = 18 + 12 * 2 / (2 + after), 0.5 / (2 * after)
+    assert heights[2, 2] == pytest.approx((15 / 4 + diagonal * trust) / (1 / 4 + trust))

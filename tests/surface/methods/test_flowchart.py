@@ -32,6 +32,8 @@ PATHS = {
     "gradlines | thinplate": lambda grid: thinplate(gradlines(grid)),
     "mic": mic,
     "fastspline": fastspline,
+    "fastspline --diagonals": lambda grid: fastspline(grid, diagonals=True),
+    "gradlines | mic": lambda grid: mic(gradlines(grid)),
 }
 every_path = pytest.mark.parametrize("path", PATHS)
 
@@ -47,7 +49,7 @@ def test_a_plane_is_recovered_to_its_edges(path, form, turned):
 
 # The steps of a line of cells clamp an interpolating plate, which is why it does worst.
 with_allowed_error = pytest.mark.parametrize(
-    ("path", "allowed"), [*zip(PATHS, [0.06, 0.04, 0.04, 0.04, 0.08], strict=True)]
+    ("path", "allowed"), [*zip(PATHS, [0.06, 0.04, 0.04, 0.04, 0.08, 0.08, 0.04], strict=True)]
 )
 
 
@@ -82,7 +84,7 @@ def test_observed_cells_keep_their_heights_and_the_rest_are_filled(path):
 @every_path
 def test_a_method_starts_again_from_the_source_heights(path):
     grid = contoured(hills((70, 90)))
-    if path != "gradlines | thinplate":  # which follows the surface that it is given
+    if not path.startswith("gradlines"):  # which follows the surface that it is given
         moved = smooth(fastspline(grid), passes=3)
         np.testing.assert_allclose(PATHS[path](moved).values, PATHS[path](grid).values, atol=0.02)
     assert metrics(PATHS[path](smooth(mic(grid), passes=3)))["contours"]["rmse"] == 0
