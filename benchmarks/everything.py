@@ -8,7 +8,15 @@ from pathlib import Path
 
 from harness import DEM_HELP
 
-ON_A_DEM = ["surfaces.py", "visibility.py --job viewshed", "tin.py", "compression.py", "drainage.py", "kernels.py"]
+ON_A_DEM = [
+    "surfaces.py",
+    "visibility.py --job viewshed",
+    "tin.py",
+    "compression.py",
+    "drainage.py",
+    "terrain.py",
+    "kernels.py",
+]
 
 
 def main() -> int:

@@ -52,6 +52,7 @@ COMMANDS = [
     "decompress: ground.ctz",
     f"contour: ground.pgm --interval {INTERVAL} --geojson",
     "drainage: ground.pgm",
+    "terrain: ground.pgm",
     "convert: surface.pgm",
 ]
 

@@ -40,6 +40,7 @@ try_commands() {
     works compress dem.tif -o dem.ctz
     works decompress dem.ctz -o dem.npy
     works contour dem.tif -o contours.geojson
+    works terrain dem.tif -o slope.tif
     works drainage dem.tif -o streams.geojson
     works batch contours.geojson --cell 50 --tile-size 200 --pipeline mic --format tif --out-dir tiles
     works mosaic tiles -o region.tif

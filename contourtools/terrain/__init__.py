@@ -1,1 +1,1 @@
-"""Slope, aspect and curvature."""
+"""Slope, aspect, curvature and hillshade."""

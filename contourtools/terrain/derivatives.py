@@ -1,17 +1,49 @@
 """Slope, aspect and curvature on the ground, whatever the units and the shape of the cells.
 
-Differences are central, and one-sided at an edge or a void, so a plane is exact everywhere. A result is NaN in a
-void, and where a cell lacks the neighbours for it. Lengths are in metres if the ground unit is known.
+Differences are central unless Horn's are asked for, and one-sided at an edge or a void, so a plane is exact
+everywhere. A result is NaN in a void, and where a cell lacks the neighbours for it. Lengths are in metres if the
+ground unit is known.
 """
+
+from enum import IntEnum
 
 import numpy as np
 
+from contourtools._kernels import slopes
 from contourtools.core.arrays import Array, Doubles, Floats, Indices
 from contourtools.core.grid import Grid
 from contourtools.crs.ground import height_scale, row_sizes
 
 
-def cell_sizes(grid: Grid) -> tuple[Floats, Floats]:
+class Measure(IntEnum):
+    """What the kernel makes of a cell's gradient."""
+
+    EAST = 0
+    NORTH = 1
+    SLOPE = 2
+    PERCENT = 3
+    ASPECT = 4
+    LIGHT = 5
+
+
+def measure(
+    grid: Grid,
+    result: Measure,
+    *,
+    horn: bool = False,
+    sun: tuple[float, float, float] = (0, 0, 1),
+    exaggeration: float = 1.0,
+) -> Floats:
+    """One measure of every cell. Horn's method counts the diagonal neighbours too, at half weight."""
+    widths, heights = row_sizes(grid)
+    scale = exaggeration * height_scale(grid)
+    per_column, per_row = (scale / widths).astype(np.float32), (-scale / heights).astype(np.float32)
+    values = np.empty(grid.shape, np.float32)
+    slopes.measure(grid.values, per_column, per_row, 0.5 if horn else 0, result, sun, values)
+    return values
+
+
+def _cell_sizes(grid: Grid) -> tuple[Floats, Floats]:
     """The width and height of the cells on the ground, as columns that broadcast over the grid."""
     width, height = (sizes.astype(np.float32)[:, None] for sizes in row_sizes(grid))
     return width, height
@@ -28,20 +60,17 @@ def ground_steps(grid: Grid, rows: Doubles, columns: Doubles) -> Array:
 
 def gradient(grid: Grid) -> tuple[Floats, Floats]:
     """The rise over the run towards the east, and towards the north."""
-    (width, height), scale = cell_sizes(grid), height_scale(grid)
-    return _first(grid.values) * (scale / width), _first(grid.values.T).T * (-scale / height)
+    return measure(grid, Measure.EAST), measure(grid, Measure.NORTH)
 
 
 def slope(grid: Grid) -> Floats:
     """The steepest slope, in degrees."""
-    return np.degrees(np.arctan(np.hypot(*gradient(grid))))
+    return measure(grid, Measure.SLOPE)
 
 
 def aspect(grid: Grid) -> Floats:
     """The bearing that the ground faces, in degrees clockwise from north, 0 up to 360. Level ground has none: NaN."""
-    east, north = gradient(grid)
-    bearing = (np.degrees(np.arctan2(east, north)) + 180) % 360
-    return np.where((east == 0) & (north == 0), np.float32("nan"), bearing)
+    return measure(grid, Measure.ASPECT)
 
 
 def total_curvature(grid: Grid) -> Floats:
@@ -74,22 +103,19 @@ def laplacian(values: Floats) -> Array:
 def _bend_along(grid: Grid, east: Floats, north: Floats) -> Floats:
     """Minus the second derivative in a direction."""
     zxx, zyy = _second_derivatives(grid)
-    width, height = cell_sizes(grid)
+    width, height = _cell_sizes(grid)
     steepness = np.hypot(east, north)
     east, north = _over(east, steepness), _over(north, steepness)
-    zxy = _first(_first(grid.values).T).T * (-height_scale(grid) / (width * height))
+    twist = measure(Grid(measure(Grid(grid.values), Measure.EAST)), Measure.NORTH)  # on cells of 1 by 1
+    zxy = twist * (height_scale(grid) / (width * height))
     return -(zxx * east**2 + 2 * zxy * east * north + zyy * north**2)
 
 
 def _second_derivatives(grid: Grid) -> tuple[Floats, Floats]:
-    (width, height), scale = cell_sizes(grid), height_scale(grid)
+    """zxx and zyy."""
+    width, height = _cell_sizes(grid)
+    scale = height_scale(grid)
     return _second(grid.values) * (scale / width**2), _second(grid.values.T).T * (scale / height**2)
-
-
-def _first(values: Floats) -> Floats:
-    """The first difference along each row."""
-    steps = _padded(np.diff(values))
-    return _mean_of_known(steps[:, :-1], steps[:, 1:])
 
 
 def _second(values: Floats) -> Floats:
@@ -103,9 +129,6 @@ def _padded(values: Floats) -> Floats:
     return np.pad(values, ((0, 0), (1, 1)), constant_values=np.nan)
 
 
-def _mean_of_known(first: Floats, second: Floats) -> Array:
-    return (np.fmin(first, second) + np.fmax(first, second)) / 2
-
-
 def _over(numerator: Array, denominator: Array) -> Array:
+    """The quotient, or 0 where the denominator is 0."""
     return numerator / np.where(denominator == 0, np.float32("inf"), denominator)

@@ -22,6 +22,7 @@ GRID_COMMANDS = {
     **dict.fromkeys(["info --json", "metrics --json", "compare {0} --json", "contour --geojson"], ".json"),
     **dict.fromkeys(["render", "render --show curvature", "render --contours --reference {0}"], ".png"),
     **dict.fromkeys([f"plot --show {graph}" for graph in ("profile", "curvature")], ".csv"),
+    "terrain": ".pgm",
     "site --count 1": ".csv",
     "tin --max-error 1": ".obj",
     "check": ".txt",

@@ -108,6 +108,11 @@ CALLS = {
     "vix": lambda: [{"grid": surface(), "rays": 4, "tolerance": 0.1}],
     "site": lambda: [{"grid": surface(), "count": 2, "existing": np.array([[1050.0, 1950]]), "allowed": surface()}],
     "drainage": lambda: [{"grid": surface(), "result": result} for result in ("streams", "area", "depth")],
+    "terrain_attribute": lambda: [
+        {"grid": surface(), "result": "hillshade", "azimuth": 90, "altitude": 30, "exaggeration": 2},
+        {"grid": surface(), "result": "aspect", "method": "central"},
+        {"grid": surface(), "result": "profile-curvature"},
+    ],
     "tin": lambda: [{"grid": surface(), "max_error": 2, "match_edges": True}, {"grid": surface(), "max_triangles": 20}],
     "mesh_to_grid": lambda: [{"mesh": mesh(), "spline": spline} for spline in (False, True)],
     "compress": lambda: [{"grid": surface()}, {"grid": surface(), "max_error": 1}, {"grid": surface(), "bits": 8}],

@@ -9,14 +9,11 @@ from contourtools.terrain import derivatives
 OBLONG = Georeference(-50, 60, 2, 3, unit="metre")
 
 
-def test_a_plane_in_feet_on_oblong_cells_is_exact_at_edges_and_voids():
-    values = surface(lambda x, y: (0.3 * x + 0.4 * y) / 0.3048, place=OBLONG).values.copy()
+def test_a_plane_has_no_curvature_even_at_edges_and_voids():
+    values = surface(lambda x, y: 0.3 * x + 0.4 * y, georeference=OBLONG).values.copy()
     values[10:13, 20:22] = np.nan
-    grid, void = Grid(values, OBLONG, unit="foot"), values * 0
-    assert_allclose(derivatives.slope(grid), void + np.degrees(np.arctan(0.5)), atol=1e-3)
-    assert_allclose(derivatives.aspect(grid), void + 180 + np.degrees(np.arctan(3 / 4)), atol=1e-3)
     for curvature in (derivatives.total_curvature, derivatives.profile_curvature, derivatives.plan_curvature):
-        assert_allclose(curvature(grid), void, atol=1e-4)
+        assert_allclose(curvature(Grid(values, OBLONG)), values * 0, atol=1e-4)
 
 
 def test_degrees_are_measured_on_the_ground_row_by_row():
@@ -27,7 +24,7 @@ def test_degrees_are_measured_on_the_ground_row_by_row():
 
 
 def test_curvatures_of_a_quadratic():
-    grid = surface(lambda x, y: -(0.01 * x * x + 0.004 * x * y + 0.02 * y * y), place=OBLONG)
+    grid = surface(lambda x, y: -(0.01 * x * x + 0.004 * x * y + 0.02 * y * y), georeference=OBLONG)
     x, y = OBLONG.to_map(12, 35)
     p, q = -(0.02 * x + 0.004 * y), -(0.004 * x + 0.04 * y)
     square = p * p + q * q

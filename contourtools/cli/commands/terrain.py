@@ -1,0 +1,51 @@
+from typing import Any
+
+import click
+
+from contourtools.cli.command import Job, command
+from contourtools.cli.plumbing import reads_surface, writes_grid
+from contourtools.core.grid import Grid
+from contourtools.terrain import attributes
+
+
+@command(Job.FORMS)
+@writes_grid
+@reads_surface
+@click.option("--result", type=click.Choice(attributes.RESULTS), default="slope", help="What each cell is to hold.")
+@click.option(
+    "--method",
+    type=click.Choice(attributes.METHODS),
+    show_default="horn",
+    help="Take the gradient from eight neighbours, or by central differences from four.",
+)
+@click.option(
+    "--azimuth",
+    type=float,
+    metavar="DEGREES",
+    show_default=f"{attributes.AZIMUTH:g}",
+    help="For hillshade: the sun's bearing, clockwise from north.",
+)
+@click.option(
+    "--altitude",
+    type=float,
+    metavar="DEGREES",
+    show_default=f"{attributes.ALTITUDE:g}",
+    help="For hillshade: the sun's angle above the horizon.",
+)
+@click.option("--exaggeration", type=float, metavar="F", help="For hillshade: multiply the heights by this.")
+def terrain(grid: Grid, **options: Any) -> Grid:
+    """Find slope, aspect, curvature or hillshade, as a grid.
+
+    'slope' is in degrees, and 'slope-percent' is 100 times the rise over the run. 'aspect' is the bearing that the
+    ground faces, clockwise from north; level ground is void. 'hillshade' runs from 1 in shadow to 255 facing the sun.
+    The curvatures are per metre, and positive where the ground is convex.
+
+    Distances are taken on the ground, so grids in degrees and heights in feet need no factor. Cells beside an edge or
+    a void get values too.
+
+    \b
+    Examples:
+      contourtools terrain N44W072.hgt --result slope -o slope.tif
+      contourtools terrain dem.tif --result hillshade --azimuth 270 --altitude 30 > shade.pgm
+    """
+    return attributes.terrain_attribute(grid, **options)
