@@ -26,6 +26,9 @@ def cells_of(directory: Directory) -> Array:
     if rows * columns * dtype.itemsize > sum(map(len, blocks)) * (1 if compression == RAW else _GREATEST_RATIO):
         raise Unusual("too few bytes for its cells")
     require_memory(down * height, across * width, 16 + dtype.itemsize)
+    if compression == RAW and dtype.isnative and _in_one_run(directory, height * columns * dtype.itemsize):
+        start = int(directory.array(Tag.STRIP_OFFSETS, SHORT, LONG)[0])
+        return np.ndarray((rows, columns), dtype, directory.span(start, rows * columns * dtype.itemsize))
     cells, row_size = np.empty((rows, columns), dtype.newbyteorder("=")), width * dtype.itemsize
     for index, block in enumerate(blocks):
         top, left = index // across * height, index % across * width
@@ -36,6 +39,14 @@ def cells_of(directory: Directory) -> Array:
         lines = np.ndarray((len(part), row_size), np.uint8, content)
         part[:] = _restored(lines, dtype, predictor)[:, : part.shape[1]]
     return cells
+
+
+def _in_one_run(directory: Directory, strip_size: int) -> bool:
+    """Whether there are strips of this size that lie end to end, so that the cells need no copying."""
+    offsets, sizes = (
+        directory.array(tag, SHORT, LONG).astype(np.int64) for tag in (Tag.STRIP_OFFSETS, Tag.STRIP_SIZES)
+    )
+    return len(offsets) > 0 and bool((np.diff(offsets) == strip_size).all() and (sizes[:-1] == strip_size).all())
 
 
 def _cell_type(directory: Directory) -> np.dtype[Any]:
