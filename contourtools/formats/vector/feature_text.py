@@ -1,7 +1,5 @@
 """Features as GeoJSON and CSV. Numbers keep every bit."""
 
-import csv
-import io
 import json
 import re
 from typing import Any
@@ -9,9 +7,9 @@ from typing import Any
 from contourtools.core.features import Features, plain_values
 from contourtools.crs.systems import WGS84
 from contourtools.formats.files import Chunks
+from contourtools.formats.tables import encode_rows
 
 _FEATURES_A_CHUNK = 1024
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 _json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
@@ -27,12 +25,9 @@ def encode_geojson(features: Features) -> Chunks:
 
 def encode_csv(points: Features) -> Chunks:
     """Columns x, y and perhaps z, and then the properties."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*"xyz"[: points.vertices.shape[1]], *points.properties])
-    columns = [map(_inert, plain_values(column)) for column in points.properties.values()]
-    writer.writerows(zip(*points.vertices.T.tolist(), *columns, strict=True))
-    return [text.getvalue().encode(errors="replace")]
+    header = [*"xyz"[: points.vertices.shape[1]], *points.properties]
+    columns = map(plain_values, points.properties.values())
+    return encode_rows([header, *zip(*points.vertices.T.tolist(), *columns, strict=True)])
 
 
 def crs_member(crs: str | None) -> dict[str, Any] | None:
@@ -43,8 +38,3 @@ def crs_member(crs: str | None) -> dict[str, Any] | None:
     elif code := re.fullmatch(r"(\w+):(\w+)", crs):
         crs = f"urn:ogc:def:crs:{code[1]}::{code[2]}"
     return {"type": "name", "properties": {"name": crs}}
-
-
-def _inert(cell: object) -> object:
-    """Text that a spreadsheet would run as a formula gets an apostrophe."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

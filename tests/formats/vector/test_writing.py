@@ -1,3 +1,4 @@
+import csv
 import io
 import json
 import struct
@@ -97,6 +98,15 @@ def test_csv_keeps_text_as_text(tmp_path):
         '500000.1,4000000.3333333335,0.1,1,"H\u00f6he ""a"","',
         "500100.1,4000100.3333333335,,2,'=b",
     ]
+
+
+def test_no_text_becomes_a_formula_in_a_csv(tmp_path):
+    notes = ["a\r=1", "a\n=1", " =1", "@a", "-a", "a,=1"]
+    write_features(Features(Geometry.Point, [[-1, 2]] * len(notes), properties={"=name": notes}), tmp_path / "a.csv")
+    with (tmp_path / "a.csv").open(newline="") as file:
+        header, *rows = csv.reader(file)
+    assert header == ["x", "y", "'=name"] and {row[0] for row in rows} == {"-1.0"}
+    assert [row[2] for row in rows] == ["a\r=1", "a\n=1", "' =1", "'@a", "'-a", "a,=1"]
 
 
 def test_a_shapefile_has_clockwise_rings_true_boxes_and_every_kind_of_field(tmp_path):
