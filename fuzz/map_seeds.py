@@ -69,6 +69,9 @@ def tables() -> Iterator[bytes]:
     yield b"1 2 3\n# note\n4 5 6e1\n"
     yield 'Survey\n\nPoint;Northing;Easting;Höhe;Note\n;m;m;m;\n1;2;1,5;30;"a\nb"\nTotal;2;1;3;\n'.encode("cp1252")
     yield 'Lat\tLon\tAlt (ft)\n"42"\t-71\t30 ft\n'.encode("utf-16")
+    yield b"1,500.5,4000.5,30,GND\n2,510.5,4010.5,31,TOP OF BANK\n"
+    yield "名前,経度,緯度,標高\n山頂,139,35,30\n".encode("cp932")
+    yield b'WKT,elev\n"LINESTRING (0 0,1 1)",10\n,\n"SRID=26719;MULTIPOLYGON Z (((0 0 1,1 0 1,1 1 1,0 0 1)))",20\n'
 
 
 def archives() -> Iterator[bytes]:

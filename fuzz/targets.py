@@ -21,9 +21,10 @@ from contourtools.formats.files import Source
 from contourtools.formats.raster import esri, netpbm, npy
 from contourtools.formats.raster.tiff import plain
 from contourtools.formats.raster.tiff.directory import Unusual
-from contourtools.formats.vector import geojson, geopackage, spot_tables, wkb
+from contourtools.formats.vector import geojson, geopackage, wkb
 from contourtools.formats.vector.dxf import drawing
 from contourtools.formats.vector.entries import Entry, entries
+from contourtools.formats.vector.tables import reading as tables
 from contourtools.formats.vector.usgs import dlg, sdts
 
 
@@ -106,6 +107,6 @@ TARGETS = {
     "wkb": Target(lambda data: wkb.shapes([data]), map_seeds.wkb, "wkb"),
     "gpkg": Target(partial(_map, geopackage.recognises), map_seeds.geopackages, "geopackage"),
     "dxf": Target(partial(_map, drawing.recognises), map_seeds.dxf, "dxf/*"),
-    "table": Target(partial(_map, spot_tables.recognises), map_seeds.tables, "spot_tables"),
+    "table": Target(partial(_map, tables.recognises), map_seeds.tables, "tables/* code_pages"),
     "archive": Target(lambda data: list(entries(io.BytesIO(data))), map_seeds.archives, "archives entries"),
 }

@@ -29,7 +29,7 @@ from contourtools.maps.merging import merge
 MapSource = PathOrFile | GeoInterface
 
 # Modules that each have `recognises` and `read`. They are imported in turn, so that a format pays for no later one.
-_FORMATS = ("geopackage", "usgs.sdts", "geojson", "usgs.dlg", "dxf.drawing", "gdal_vectors", "gmt")
+_FORMATS = ("geopackage", "usgs.sdts", "geojson", "usgs.dlg", "dxf.drawing", "gdal_vectors", "gmt", "unreadable")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xyz")
 
 
@@ -141,7 +141,7 @@ def _read(entry: Entry, *, named: bool, fewest_columns: int) -> Sequence[Contour
         if (module := import_module(f"{vector.__name__}.{name}")).recognises(entry):
             return module.read(entry)
     if named or entry.file_name.endswith(_TABLE_SUFFIXES):
-        tables = import_module(f"{vector.__name__}.spot_tables")
+        tables = import_module(f"{vector.__name__}.tables.reading")
         if tables.recognises(entry, fewest_columns):
             return tables.read(entry, fewest_columns)
     raise NotAMap(

@@ -1,6 +1,7 @@
 """The files in a zip or a tar, read in memory. None is let grow past the size that the archive states for it."""
 
 import io
+import re
 import zlib
 from collections.abc import Callable
 from copy import copy
@@ -13,6 +14,9 @@ from contourtools.runtime.limits import Allowance
 if TYPE_CHECKING:
     from zipfile import ZipFile, ZipInfo
 
+# A spreadsheet or the like, known by the first file in its zip.
+DOCUMENT = rb"PK\x03\x04.{26}(?:\[Content_Types\]\.xml|_rels/|docProps/|xl/|mimetypeapplication/vnd\.oasis)"
+
 _LZMA_MEMORY = 2**31  # its dictionary is at most 1.5 GB in any archiver, and is touched only as it fills
 
 
@@ -22,7 +26,7 @@ class Member(NamedTuple):
 
 
 def is_zip(data: bytes) -> bool:
-    return data.startswith(b"PK\3\4")
+    return data.startswith(b"PK\3\4") and not re.match(DOCUMENT, data, re.DOTALL)
 
 
 def is_tar(data: bytes, name: str) -> bool:

@@ -20,21 +20,21 @@ from contourtools.core.units import METRE
 from contourtools.crs import systems
 from contourtools.formats.files import decode_text
 from contourtools.formats.plain_names import plain_name
-from contourtools.formats.vector import gdal_text, truncation, wkb
+from contourtools.formats.vector import code_pages, gdal_text, truncation, wkb
 from contourtools.formats.vector.entries import Entry
 from contourtools.formats.vector.layers import Layer
+from contourtools.formats.vector.unreadable import XML_ROOT
 from contourtools.runtime.limits import require_bytes, require_vertices
 from contourtools.runtime.offline import offline
 
-_XML = r"\s*(?:<\?.*?\?>\s*|<!--(?:(?!-->).)*-->\s*)*+<(?:\w+:)?"
 _BINARY = {
     "shapefile": rb"\0\0\x27\x0a",
     "FlatGeobuf": rb"fgb\x03fgb\0|fgb\x03fgb\x01",
     "DGN": rb"[\x08\xc8]\x09\xfe\x02",
 }
 _TEXT = {
-    "KML": _XML + r"kml\b",
-    "GML": _XML + r"\w+\s[^>]*opengis\.net/gml",
+    "KML": XML_ROOT + r"kml\b",
+    "GML": XML_ROOT + r"\w+\s[^>]*opengis\.net/gml",
     "GMT": r"# @VGMT",
     "MapInfo TAB": r"\s*!table\s",
     "MapInfo MIF": r"\s*version\s+\d+\s",
@@ -119,6 +119,8 @@ def _zipped(entry: Entry, data: bytes, title: str) -> bytes:
     import zipfile
 
     main, needed, optional = _FILES[title]
+    if title == "MapInfo MIF" and re.search(rb"(?im)^\s*columns\s+0*[1-9]", data[:4096]):
+        needed = optional
     files = {main: data} | {suffix: entry.beside(entry.stem + suffix) for suffix in needed + optional}
     if missing := [suffix for suffix in needed if files[suffix] is None]:
         raise DataError(
@@ -127,6 +129,7 @@ def _zipped(entry: Entry, data: bytes, title: str) -> bytes:
     if title == "shapefile":
         truncation.require_whole_shapefile(entry.data, files[".shx"] or b"", files[".dbf"] or b"")
         require_vertices(_indexed_vertices(files[".shx"] or b""), _BYTES_A_VERTEX)
+        files[".cpg"] = b"ISO-8859-1" if _states_no_code_page(entry) else files[".cpg"]  # which keeps every byte
     if title == "MapInfo MIF":
         table = files[".mid"] = gdal_text.mapinfo_text(files[".mid"] or b"")
         truncation.require_whole_mif(data, table)
@@ -170,6 +173,31 @@ def _layer(entry: Entry, title: str, name: str, table: tuple[Any, ...]) -> Layer
     system = description["crs"] and " ".join(description["crs"].split())
     unit = systems.unit_of(system)
     fields = dict(zip(description["fields"], columns, strict=True))
+    if title == "shapefile" and _states_no_code_page(entry):
+        fields = _in_own_code_page(fields)
     named = entry.stem if title in _FILES or name.startswith("pyogrio") else name
     z_unit = METRE if title == "KML" else None
     return Layer(named, wkb.shapes(geometries), fields, system, unit, z_unit, drawing=title == "DGN")
+
+
+def _states_no_code_page(shapefile: Entry) -> bool:
+    """Whether it has no .cpg, and its .dbf names no language. Many programs write 87, for ANSI, whatever the text."""
+    if (shapefile.beside(f"{shapefile.stem}.cpg") or b"").strip():
+        return False
+    return (shapefile.beside(f"{shapefile.stem}.dbf") or b"")[29:30] in (b"\0", b"\x57")
+
+
+def _in_own_code_page(fields: dict[str, Any]) -> dict[str, Any]:
+    """Fields that were read as Latin-1, decoded again by the code page that their text shows."""
+    columns = [dict.fromkeys(column) for column in fields.values() if column.dtype == object]
+    texts = [text for column in [fields, *columns] for text in column if isinstance(text, str) and not text.isascii()]
+    stored = {text: text.encode("latin-1", "replace") for text in texts}
+    if not (page := code_pages.page_of(stored.values())):
+        return fields
+    decoded = {text: data.decode(page, "ignore") for text, data in stored.items()}
+    return {
+        decoded.get(name) or name: np.array([decoded.get(cell, cell) for cell in column], object)
+        if column.dtype == object
+        else column
+        for name, column in fields.items()
+    }

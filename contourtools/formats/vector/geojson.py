@@ -97,7 +97,8 @@ def _features(document: Any) -> list[Any]:
         return [document]
     if kind in (*_TYPES, "geometrycollection"):
         return [{"geometry": document}]
-    raise NoContours("this JSON is not GeoJSON; convert it with ogr2ogr")
+    other = "TopoJSON" if kind == "topology" else "Esri JSON" if "geometrytype" in document else "JSON but not GeoJSON"
+    raise NoContours(f"this is {other}, which is not read; convert it with: ogr2ogr contours.gpkg FILE")
 
 
 def _parts(geometry: Any, feature: int) -> Iterator[Part]:

@@ -17,7 +17,7 @@ _ENVELOPE_BYTES = (0, 32, 48, 48, 64, 0, 0, 0)
 _STEPS_A_BYTE = 200  # of SQLite's machine: ample for any real view, and an end to one that never finishes
 _GROWTH, _BYTES_A_VALUE = 6, 120  # the memory that reading takes: for each byte of a table, and for each cell
 _LAYERS = """
-    SELECT table_name, column_name, organization, organization_coordsys_id, definition
+    SELECT table_name, column_name, organization, organization_coordsys_id, {definition}
     FROM gpkg_geometry_columns LEFT JOIN gpkg_spatial_ref_sys USING (srs_id) ORDER BY table_name
 """
 
@@ -33,7 +33,8 @@ def read(entry: Entry) -> list[Layer]:
             _restrain(database)
             if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'gpkg_geometry_columns'").fetchone():
                 raise NoContours("this SQLite database is not a GeoPackage of features; convert it with ogr2ogr")
-            return [_layer(database, *map(str, row)) for row in database.execute(_LAYERS).fetchall()]
+            layers = database.execute(_LAYERS.format(definition=_definition(database))).fetchall()
+            return [_layer(database, *map(str, row)) for row in layers]
     except wkb.Curved:
         from contourtools.formats.vector import gdal_vectors
 
@@ -58,6 +59,14 @@ def _restrain(database: sqlite3.Connection) -> None:
     size = math.prod(database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("page_count", "page_size"))
     database.set_progress_handler(lambda: 1, min(_STEPS_A_BYTE * size, 2**31 - 1))
     database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, min(size, 2**31 - 1))
+
+
+def _definition(database: sqlite3.Connection) -> str:
+    """The SQL for a CRS's WKT. One that needs WKT 2 is 'undefined' in the usual column, and has a column of its own."""
+    columns = {name for (name,) in database.execute("SELECT name FROM pragma_table_info('gpkg_spatial_ref_sys')")}
+    return (
+        "iif(instr(definition, '['), definition, definition_12_063)" if "definition_12_063" in columns else "definition"
+    )
 
 
 def quoted(name: str) -> str:

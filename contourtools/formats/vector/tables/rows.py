@@ -1,0 +1,58 @@
+"""Cuts the lines of a table into rows and cells."""
+
+import csv
+import re
+
+from contourtools.core.errors import DataError
+from contourtools.runtime.limits import require_bytes
+
+SEPARATORS = ("\t", ";", ",", "|")
+TITLE_LINES = 20  # the most that may stand above a table
+
+_COMMENT = re.compile(r"\s*#(?![0-9]+\s*[,;|\t])")  # but #12 is a point's number
+_BYTES_A_ROW, _BYTES_A_CELL = 300, 80  # of memory, as Python objects
+_LONGEST_CELL = 2**31 - 1
+
+Row = tuple[int, list[str]]  # the number of a line, and its cells
+
+
+def rows_of(lines: list[str], first: int, separator: str) -> list[Row]:
+    """The rows from a line on, without blank ones and comments."""
+    kept = ["" if _COMMENT.match(line) else line for line in lines[first:]]
+    return [(number, cells) for number, cells in _split(kept, first, separator) if any(cells)]
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    """The cells of one line. If its quotation marks do not pair up, it is one cell."""
+    try:
+        return _split([line], 0, separator)[0][1]
+    except DataError:
+        return [line]
+
+
+def require_room(rows: int, columns: int) -> None:
+    needed = rows * (_BYTES_A_ROW + _BYTES_A_CELL * columns)
+    require_bytes(needed, f"a table of {rows:,} lines", "convert it to GeoPackage with ogr2ogr, or split it")
+
+
+def fill(rows: list[Row], columns: int, fewest: int, advice: str) -> None:
+    """Give short rows blank cells. A row that is too long, or has less than the fewest cells, is refused."""
+    for number, cells in rows:
+        if any(cells[columns:]) or len(cells) < fewest:
+            raise DataError(f"line {number} has {len(cells)} columns; expected {columns} {advice}")
+        cells += [""] * (columns - len(cells))
+
+
+def _split(lines: list[str], skipped: int, separator: str) -> list[Row]:
+    """Each row, with the line on which it ends: a quoted cell may hold several."""
+    if separator == " ":
+        return [(number, [cell.strip('"') for cell in line.split()]) for number, line in enumerate(lines, skipped + 1)]
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    usual_limit = csv.field_size_limit(_LONGEST_CELL)  # the WKT of one contour may be far past the usual 128 kB
+    try:
+        return [(skipped + reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        line = skipped + reader.line_num
+        raise DataError(f"the table's quotation marks do not pair up, at or before line {line}") from error
+    finally:
+        csv.field_size_limit(usual_limit)

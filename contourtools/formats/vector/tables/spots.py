@@ -1,0 +1,166 @@
+"""A table of points: x, y and perhaps z, in columns that a header names or in the order that surveyors use."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools.core.errors import DataError, warn
+from contourtools.core.units import DEGREE
+from contourtools.crs import systems
+from contourtools.formats.vector import fields
+from contourtools.formats.vector.entries import NoContours
+from contourtools.formats.vector.layers import Kind, Layer, Shapes
+from contourtools.formats.vector.tables import numbers
+from contourtools.formats.vector.tables.rows import SEPARATORS, TITLE_LINES, Row, cells_of, fill, require_room, rows_of
+
+_ASIAN_COORDINATE = "座標|坐標|坐标|좌표"
+_AXIS = rf"(?:point|coord|utm)?(?:{{}})(?:coord|coordinate|{_ASIAN_COORDINATE})?(?:m|ft|deg|dd)?"
+_DEGREES = ("lon|long|lng|longitude|[経经經]度|경도", "lat|latitude|[緯纬]度|위도")
+_PLANE = (("x", "y"), ("east|easting|rechtswert|[東东]", "north|northing|hochwert|北"))
+# Names that belong together, in order of trust: N alone may number the points.
+_AXES = ((*_PLANE, _DEGREES), (("e", "n"),), (("x|e|east|easting", "y|north|northing"),))
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "average", "mean")
+_NAME_THEM = "add a header that names the columns, such as point,northing,easting,z,code"
+
+
+class Layout(NamedTuple):
+    separator: str
+    first: int  # the line on which the table begins
+    headed: bool
+
+
+def layout_of(lines: list[str], fewest: int) -> Layout | None:
+    """Find the header, or else the first row. Three numbers among other cells are a row only if the next is alike."""
+    top = lines[: 2 * TITLE_LINES]
+    for number, line in enumerate(top[:TITLE_LINES]):
+        following = next((later for later in top[number + 1 :] if later.strip()), line)
+        for separator in (*SEPARATORS, " "):
+            cells = cells_of(line.rstrip(separator), separator)
+            if len(cells) >= fewest and _axes(cells):
+                return Layout(separator, number, headed=True)
+            is_plain = len(cells) >= fewest and all(map(numbers.NUMBER.fullmatch, cells))
+            if is_plain or (_has_position(cells) and _has_position(cells_of(following, separator))):
+                return Layout(separator, number, headed=False)
+    return None
+
+
+def read(name: str, lines: list[str], layout: Layout, fewest: int) -> Layer:
+    separator, first, headed = layout
+    header = cells_of(lines[first].lstrip("# "), separator)
+    require_room(len(lines), len(header))
+    if not headed:
+        _require_title(lines[:first], separator, fewest)
+    rows = _without_totals([row for row in rows_of(lines, first + headed, separator) if not headed or row[1] != header])
+    if headed and rows and not re.search("[0-9]", "".join(rows[0][1])):
+        header = _with_units(header, rows.pop(0)[1])
+    if not rows:
+        raise NoContours("the table has no rows")
+    if headed:
+        fill(rows, len(header), fewest, "as in the header")
+    else:
+        header = _implied_header(rows)
+        fill(rows, len(header), fewest, "of x, y and z, or a header that names them")
+    layer = _layer(name, header, rows)
+    if not headed and header[0] == "point":
+        _question_order(layer)
+    return layer
+
+
+def _has_position(cells: list[str]) -> bool:
+    """Whether a row begins with three numbers, or with a name and three numbers."""
+    return any(len(cells) >= at + 3 and all(map(numbers.NUMBER.fullmatch, cells[at : at + 3])) for at in (0, 1))
+
+
+def _implied_header(rows: list[Row]) -> list[str]:
+    """Name the columns of a table with no header: perhaps a point's name, then x, y and z, then any codes."""
+    if not any(rows[0][1][3:]):
+        return ["x", "y", "z"]
+    width = max(len(cells) for _, cells in rows)
+    require_room(len(rows), width)
+    firsts = [cells[0] for _, cells in rows]
+    is_named = not all(map(numbers.NUMBER.fullmatch, firsts)) or _count_points(firsts)
+    has_four_numbers = bool(numbers.NUMBER.fullmatch(rows[0][1][3]))
+    if is_named and has_four_numbers:
+        names = ["point", "x", "y", "z"]
+    elif not is_named and not (has_four_numbers and all(map(str.isdecimal, firsts))):
+        names = ["x", "y", "z"]
+    else:
+        raise DataError(f"line {rows[0][0]} has {len(rows[0][1])} columns, and x, y and z cannot be told; {_NAME_THEM}")
+    return names + [""] * (width - len(names))
+
+
+def _count_points(cells: list[str]) -> bool:
+    """Whether these are whole numbers that mostly go up by one, and seldom repeat."""
+    if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+        return False
+    return bool(np.median(np.diff(np.sort(np.array(cells, np.int64)))) == 1)
+
+
+def _question_order(survey: Layer) -> None:
+    """Surveyors put the northing first about as often as the easting, and the wrong order would mirror the map."""
+    first, second = np.median(np.abs(survey.shapes.vertices[:, :2]), axis=0)
+    if second < 1e6 <= first:  # as a northing and an easting of UTM are
+        raise DataError(f"the survey's northings seem to come before its eastings; {_NAME_THEM}")
+    warn(f"the columns of {survey.name} are taken as point, easting, northing and height; to be sure, {_NAME_THEM}")
+
+
+def _layer(title: str, header: list[str], rows: list[Row]) -> Layer:
+    x, y, in_degrees = _axes(header) or (0, 1, False)
+    axes = header[x], header[y]
+    for name in header:
+        if (name in axes or fields.is_height_name(name)) and header.count(name) > 1:
+            raise DataError(f"the table has several columns named {name}; remove or rename all but one")
+    if re.match(f"x(?:{_ASIAN_COORDINATE})", fields.plain(axes[0])):
+        warn(f"{axes[0]} is taken as the easting; if it is the northing, as in surveys, name the columns N and E")
+    texts = {name: [cells[index] for _, cells in rows] for index, name in enumerate(header) if name}
+    numeric = {name: cells for name, cells in texts.items() if name in axes or _is_plain_height(name, cells)}
+    parsed = numbers.parse(numeric, [number for number, _ in rows])
+    vertices = np.column_stack([parsed[axes[0]], parsed[axes[1]], np.full(len(rows), np.nan)])
+    if len(lacking := np.flatnonzero(~np.isfinite(vertices[:, :2]).all(axis=1))):
+        raise DataError(f"line {rows[lacking[0]][0]} has no position; give its {' and '.join(axes)}, or remove it")
+    shapes = Shapes(vertices, np.arange(len(rows) + 1), np.arange(len(rows)), np.full(len(rows), Kind.POINT))
+    table = {name: parsed.get(name, cells) for name, cells in texts.items() if name not in axes}
+    return Layer(title, shapes, table, *((systems.WGS84, DEGREE) if in_degrees else ()))
+
+
+def _axes(header: list[str]) -> tuple[int, int, bool] | None:
+    """The columns of x and y, and whether they are in degrees. Of two pairs that are trusted alike, the first."""
+    names = [fields.plain(name) for name in header]
+    for pairs in _AXES:
+        found = [(_column_named(names, x), _column_named(names, y), (x, y) == _DEGREES) for x, y in pairs]
+        if whole := [(x, y, in_degrees) for x, y, in_degrees in found if x is not None and y is not None]:
+            return min(whole)
+    return None
+
+
+def _column_named(names: list[str], spellings: str) -> int | None:
+    pattern = re.compile(_AXIS.format(spellings))
+    return next((index for index, name in enumerate(names) if pattern.fullmatch(name)), None)
+
+
+def _require_title(lines: list[str], separator: str, fewest: int) -> None:
+    """What stands above a table with no header must not be a header that was not understood, or a bad row."""
+    for number, cells in rows_of(lines, 0, separator):
+        if sum(map(bool, cells)) >= fewest and (separator != " " or numbers.NUMBER.fullmatch(cells[0])):
+            count, names = ("three", "x, y and z") if fewest == 3 else ("two", "x and y")
+            raise DataError(f"line {number} is neither {count} numbers nor a header that names the columns {names}")
+
+
+def _with_units(header: list[str], units: list[str]) -> list[str]:
+    """The names of the heights take the units that a row under them gives."""
+    return [
+        f"{name} {unit}" if not fields.unit_in_name(name) and fields.is_height_name(f"{name} {unit}") and unit else name
+        for name, unit in zip(header, [*units, *[""] * len(header)], strict=False)
+    ]
+
+
+def _without_totals(rows: list[Row]) -> list[Row]:
+    while rows and any(fields.plain(cell) in _TOTALS for cell in rows[-1][1]):
+        warn(f"line {rows.pop()[0]} of the table is taken for a summary, and left out")
+    return rows
+
+
+def _is_plain_height(name: str, cells: list[str]) -> bool:
+    """Heights that carry their unit stay text."""
+    return fields.is_height_name(name) and not any(re.search(r"[0-9] ?(m|ft)$", cell) for cell in cells[:20])
