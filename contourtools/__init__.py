@@ -42,6 +42,7 @@ _HOMES = {
     "thinplate": "surface.methods.thinplate",
     "read": "formats.raster.grids",
     "write": "formats.raster.grids",
+    "regrid": "crs.regridding",
     "compress": "compression.codec",
     "decompress": "compression.codec",
     "read_contours": "maps.reading",

@@ -16,7 +16,7 @@ from contourtools.cli.command import history_line
 from contourtools.core.errors import DataError, UndeclaredVoid, UsageError, warn
 from contourtools.core.grid import Grid
 from contourtools.formats.files import save
-from contourtools.formats.raster.grids import output_suffix, read, write
+from contourtools.formats.raster.grids import TIFF_SUFFIXES, output_suffix, read, write
 from contourtools.lines.intervals import is_unfilled
 from contourtools.runtime.atomic_output import together
 
@@ -31,6 +31,13 @@ nodata_option = click.option(
     type=float,
     metavar="V",
     help="The value that marks voids in a foreign grid (in a PGM, grey 0 otherwise); nan for none.",
+)
+cog_option = click.option(
+    "--cog",
+    is_flag=True,
+    expose_value=False,
+    callback=lambda context, _, given: context.meta.update(cog=given),
+    help="Make GeoTIFF output cloud optimised: tiled and compressed, with overviews.",
 )
 
 _ends: ContextVar[tuple[BinaryIO, BinaryIO] | None] = ContextVar("ends", default=None)
@@ -125,19 +132,26 @@ def reads_surface(function: Function) -> Function:
 
 
 def picture_options(function: Function) -> Function:
-    """Give a command --bare and --scale."""
+    """Give a command --bare, --scale and --cog. The last is not passed to it: `grid_sink` obeys it."""
     bare = click.option("--bare", is_flag=True, help="Write the PGM picture alone, without the exact data behind it.")
     scale = click.option("--scale", type=float, metavar="S", help="The height of one step of grey in the PGM picture.")
-    return bare(scale(function))
+    return bare(scale(cog_option(function)))
+
+
+def wants_cog() -> bool:
+    """Whether the running command was given --cog."""
+    return bool(click.get_current_context().meta.get("cog"))
 
 
 def grid_sink(output: Path | None, bare: bool, scale: float | None) -> Callable[[Grid], None]:
     """Check now that a grid can be written so, and give the function that writes it."""
     target = output_of(output)
-    output_suffix(target, pgm_options=bare or scale is not None)
+    is_main = output == click.get_current_context().params.get("output")  # a further file may be in any format
+    cog = wants_cog() and (is_main or output_suffix(target) in TIFF_SUFFIXES)
+    output_suffix(target, pgm_options=bare or scale is not None, cog=cog)
 
     def sink(grid: Grid) -> None:
-        write(grid.replace(history=(*grid.history, history_line())), target, bare=bare, scale=scale)
+        write(grid.replace(history=(*grid.history, history_line())), target, bare=bare, scale=scale, cog=cog)
 
     return sink
 
@@ -145,6 +159,8 @@ def grid_sink(output: Path | None, bare: bool, scale: float | None) -> Callable[
 def refuse_picture_options(bare: bool, scale: float | None) -> None:
     if bare or scale is not None:
         raise UsageError("--bare and --scale are for PGM output")
+    if wants_cog():
+        raise UsageError("--cog is for GeoTIFF output")
 
 
 def writes_grid(function: Callable[..., Grid]) -> Function:

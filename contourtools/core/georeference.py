@@ -1,7 +1,7 @@
 """Where a grid's cells lie on the map."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, astuple, dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -86,3 +86,12 @@ class Georeference:
     def to_grid(self, x: Coordinate, y: Coordinate) -> tuple[Coordinate, Coordinate]:
         """The fractional row and column of a position on the map: the inverse of `to_map`."""
         return (self.north - y) / self.cell_height - 0.5, (x - self.west) / self.cell_width - 0.5
+
+
+class AssumedGeoreference(Georeference):
+    """What a grid gets when nothing says where it lies. Only its type tells it from one that a file states."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Georeference) and astuple(self) == astuple(other)
+
+    __hash__ = Georeference.__hash__

@@ -15,11 +15,12 @@ from contourtools.core.arguments import as_array, require_type
 from contourtools.core.arrays import Array, Bytes, Floats
 from contourtools.core.contours import Contours, as_interval
 from contourtools.core.errors import DataError, WrongType, import_extra, warn
-from contourtools.core.georeference import WGS84_ELLIPSOID, Georeference
+from contourtools.core.georeference import WGS84_ELLIPSOID, AssumedGeoreference, Georeference
 from contourtools.core.units import DEGREE, METRE, METRES_IN, check_height_unit
 
 # Only heights carry roles and vectors. A "quantity" is any other measurement, such as a count or a clearance.
 KINDS = ("heights", "mask", "classes", "index", "quantity")
+CATEGORIES = ("mask", "classes")  # the kinds whose values cannot be averaged
 
 # Of a height or a distance on the ground: past real use, and so far from overflow that float32 can hold its square.
 LONGEST = 1e15
@@ -136,12 +137,14 @@ class Grid:
 
 
 def plain_georeference(rows: int) -> Georeference:
-    """Where a grid lies when nothing says."""
-    return Georeference(0, rows, 1, 1)
+    """Where a grid lies when nothing says: on cells of 1 by 1, with its south-west corner at (0, 0)."""
+    return AssumedGeoreference(0, rows, 1, 1)
 
 
 def is_georeferenced(grid: Grid) -> bool:
-    return grid.georeference != plain_georeference(grid.shape[0])
+    """Whether a file or a caller has said where the grid lies."""
+    own = grid.georeference
+    return not (isinstance(own, AssumedGeoreference) and own == plain_georeference(grid.shape[0]))
 
 
 def nominal_cell_size(grid: Grid) -> tuple[float, float]:

@@ -5,9 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from contourtools.core.arrays import Doubles
+from contourtools.core.contours import Contours, Polylines
 from contourtools.core.errors import warn
+from contourtools.core.feedback import log
 from contourtools.core.grid import Grid
 from contourtools.core.units import DEGREE
+from contourtools.crs.systems import meaning_of
 
 _LIMITS = (361, 91)  # a cell on the edge of the world reaches a little beyond it
 _FINEST_PLAIN_CELL = 0.005  # a cell of 5 mm is far less likely than one of 18 seconds of arc
@@ -40,9 +43,29 @@ def in_one_piece(x: Doubles) -> Doubles:
     return x
 
 
+def map_in_one_piece(contours: Contours) -> Contours:
+    """A map in degrees, with its longitudes `in_one_piece`. Any other map, as it is."""
+    if contours.ground_unit != DEGREE:
+        return contours
+    water = contours.water
+    parts = [contours.lines, contours.neatlines, contours.void_areas, water.streams, water.shores]
+    tables = [*(part.vertices for part in parts), contours.spots]
+    x = np.concatenate([table[:, 0] for table in tables])
+    if (joined := in_one_piece(x)) is x:
+        return contours
+    log.info(f"the map crosses the end of the longitudes, so they now run from {joined.min():g} to {joined.max():g}")
+    pieces = np.split(joined, np.cumsum([len(table) for table in tables[:-1]]))
+    *vertices, spots = (np.column_stack([piece, table[:, 1:]]) for piece, table in zip(pieces, tables, strict=True))
+    lines, neatlines, void_areas, streams, shores = map(Polylines, vertices, (part.starts for part in parts))
+    water = replace(water, streams=streams, shores=shores)
+    return replace(contours, lines=lines, neatlines=neatlines, void_areas=void_areas, spots=spots, water=water)
+
+
 def with_plausible_crs(grid: Grid) -> Grid:
     """A foreign grid without a false claim of degrees. One that seems to be in them, and does not say, is warned of."""
     georeference = grid.georeference
+    if grid.kind == "heights" and meaning_of(georeference.crs).depths:
+        warn("the grid's CRS says that its values are depths, and they are read as heights; negate them first")
     corners = np.array([georeference.to_map(0.0, 0.0), georeference.to_map(grid.shape[0] - 1.0, grid.shape[1] - 1.0)])
     beyond = beyond_degrees(corners)
     if beyond and georeference.unit == DEGREE:

@@ -9,7 +9,7 @@ from contourtools.core.arrays import Array, Doubles, Floats, Indices
 from contourtools.core.errors import DataError
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
-from contourtools.core.grid import Grid, is_georeferenced
+from contourtools.core.grid import CATEGORIES, Grid, is_georeferenced
 from contourtools.core.units import DEGREE, METRES_IN
 from contourtools.crs import systems
 from contourtools.crs.degrees import longitudes_on
@@ -75,7 +75,7 @@ def same_cells(grid: Grid, like: Grid) -> bool:
 def _sampled_on(grid: Grid, like: Grid, up_to_voids: bool) -> Floats:
     log.info(f"resampling {grid.shape[1]} x {grid.shape[0]} cells onto {like.shape[1]} x {like.shape[0]}")
     locate = _locator(grid, like)
-    nearest = grid.kind in ("mask", "classes")
+    nearest = grid.kind in CATEGORIES
     values = np.empty(like.shape, np.float32)
     rows, columns = np.arange(float(like.shape[0]))[:, None], np.arange(float(like.shape[1]))[None]
     step = max(_BLOCK // like.shape[1], 1)

@@ -38,7 +38,7 @@ def meaning_of(crs: str | None) -> Meaning:
     """The units and the body of a CRS. One that cannot be understood says nothing."""
     if not crs:
         return Meaning()
-    if _is_common(crs):
+    if is_common(crs):
         return Meaning(1.0, geographic=epsg_code(crs) in ELLIPSOIDS)
     try:
         return _asked_of_proj(crs)
@@ -65,7 +65,7 @@ def height_unit_of(crs: str | None) -> str | None:
 def checked(crs: str) -> str:
     """A user's CRS in the form that the readers give. Raises DataError if it is none."""
     crs = crs.upper() if _CODE.fullmatch(crs) else crs
-    if not _is_common(crs) and _asked_of_proj(crs).unit_size is None:
+    if not is_common(crs) and _asked_of_proj(crs).unit_size is None:
         raise DataError(f"the CRS {crs[:60]!r} has no map coordinates; give one such as EPSG:26719")
     return crs
 
@@ -75,7 +75,7 @@ def same(first: str, second: str) -> bool:
     """Whether x and y mean the same in two systems, whatever their names, order of axes and vertical parts."""
     if first == second:
         return True
-    if _is_common(first) and _is_common(second):
+    if is_common(first) and is_common(second):
         return False
     return bool(_horizontal(parsed(first)).equals(_horizontal(parsed(second)), ignore_axis_order=True))
 
@@ -134,7 +134,8 @@ def parsed(crs: str) -> Any:
         raise DataError(f"the CRS {crs[:60]!r} is neither WKT nor a known code such as EPSG:26719") from error
 
 
-def _is_common(crs: str) -> bool:
+def is_common(crs: str) -> bool:
+    """Whether a CRS is one of the codes that need no PROJ."""
     return epsg_code(crs) in ELLIPSOIDS or epsg_code(crs) in METRIC_CODES
 
 

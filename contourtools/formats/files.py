@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from contourtools.core.errors import DataError
+from contourtools.formats.sidecars import sidecars_of
 from contourtools.runtime.atomic_output import together
 from contourtools.runtime.limits import Allowance, require_bytes, require_short_header
 
@@ -29,6 +30,7 @@ _WIDE_TEXT = {
 }
 _GULP, _SIP = 2**24, 2**14  # bytes read at a time, and bytes unpacked at a time, which may grow a thousandfold
 _SPLIT = "split it into smaller files"
+_MOST_LINKS = 40  # in a chain, as in Linux
 _USUAL_GROWTH = 32  # few real files unpack to more than this many times their size
 
 
@@ -43,11 +45,22 @@ class Source:
 
     def sibling(self, suffix: str) -> Path | None:
         """The file beside this one that has another suffix, in either case, if there is one."""
-        if self.path is None:
-            return None
-        path = self.path.with_suffix("") if self.path.suffix.lower() == ".gz" else self.path
-        candidates = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
-        return next((candidate for candidate in candidates if candidate.is_file()), None)
+        path = self._unzipped_path()
+        return path and existing_sibling(path, suffix)
+
+    def companion(self, ending: str) -> Path | None:
+        """The file whose name is this one's with a further ending, such as ".aux.xml", if there is one."""
+        path = self._unzipped_path()
+        return path and existing_sibling(path, path.suffix + ending)
+
+    def _unzipped_path(self) -> Path | None:
+        return self.path.with_suffix("") if self.path and self.path.suffix.lower() == ".gz" else self.path
+
+
+def existing_sibling(path: Path, suffix: str) -> Path | None:
+    """The file with the stem of `path` and this suffix, as it is given or in capitals, if there is one."""
+    candidates = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
+    return next(filter(os.path.isfile, candidates), None)
 
 
 def name_of(file: PathOrFile) -> str:
@@ -144,19 +157,45 @@ def _decode_narrow(data: bytes) -> str:
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path that takes the place of `path` if the block succeeds, and is removed if it does not."""
     with together() as pending, _blaming(path):
+        for stale in sidecars_of(path):
+            pending.discard(stale)
         yield pending.new(path)
+
+
+def is_replaceable(file: PathOrFile) -> bool:
+    """Whether an output is an ordinary file or will be one, and not a pipe, a device or an open descriptor."""
+    if not isinstance(file, str | os.PathLike):
+        return False
+    return _descriptor(Path(file)) is None and (Path(file).is_file() or not Path(file).exists())
 
 
 def save(file: PathOrFile, chunks: Chunks) -> None:
     """Write a whole file or none of it. Pipes and devices are written in place."""
     if not isinstance(file, str | os.PathLike):
         _write_all(file, chunks)
-    elif Path(file).exists() and not Path(file).is_file():
-        with _blaming(Path(file)), Path(file).open("wb") as device:
-            _write_all(device, chunks)
-    else:
+    elif is_replaceable(file):
         with replacing(Path(file)) as temporary, temporary.open("xb") as opened:
             _write_all(opened, chunks)
+    else:
+        with _blaming(Path(file)), _opened_in_place(Path(file)) as device:
+            _write_all(device, chunks)
+
+
+def _opened_in_place(path: Path) -> BinaryIO:
+    """A descriptor is used as it is. Opened anew by its name, a file that the shell appends to would be emptied."""
+    number = _descriptor(path)
+    return path.open("wb") if number is None else os.fdopen(os.dup(number), "wb")
+
+
+def _descriptor(path: Path) -> int | None:
+    """The open descriptor that a name such as /dev/stdout or /dev/fd/3 stands for, through any links."""
+    for _ in range(_MOST_LINKS):
+        if path.name.isdecimal() and os.path.realpath(path.parent) == os.path.realpath("/dev/fd"):
+            return int(path.name)
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from contourtools.core.arrays import Doubles, Floats, Indices
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.grid import Grid, require_heights, source_heights
 from contourtools.lines import polylines
+from contourtools.lines.backgrounds import without_background
 from contourtools.lines.intervals import interval_of
 
 
@@ -40,6 +41,7 @@ def contours_of(grid: Grid) -> Contours:
     require_heights(grid)
     if grid.contours is not None:
         return grid.contours
+    grid = without_background(grid)
     heights = np.pad(source_heights(grid), 1, constant_values=np.nan)
     observed = np.flatnonzero(~np.isnan(heights))
     links = _links(heights, observed)

@@ -11,7 +11,7 @@ from contourtools.core.errors import DataError, warn
 from contourtools.core.feedback import log
 from contourtools.core.units import DEGREE, FOOT, METRE, METRES_IN, SURVEY_FOOT
 from contourtools.crs import systems
-from contourtools.crs.degrees import beyond_degrees
+from contourtools.crs.degrees import beyond_degrees, map_in_one_piece
 
 _NEATLINE_STEPS = 16  # a straight side is a curve in another CRS
 
@@ -20,10 +20,10 @@ def merge(maps: list[Contours], target: str | None) -> Contours:
     """With no `target`, the CRS is the one that most vertices are in. Heights in several units become metres."""
     maps = _in_one_unit(_in_one_crs(maps, target))
     if len(maps) == 1:
-        return maps[0]
+        return map_in_one_piece(maps[0])
     intervals = {one.interval for one in maps if len(one.lines)}
     bounded = all(len(one.neatlines) for one in maps if len(one.lines))  # or the unbounded ones would be outside
-    return replace(
+    merged = replace(
         maps[0],
         lines=_joined([one.lines for one in maps]),
         heights=np.concatenate([one.heights for one in maps]),
@@ -34,6 +34,7 @@ def merge(maps: list[Contours], target: str | None) -> Contours:
         water=_joined_water([one.water for one in maps]),
         interval=intervals.pop() if len(intervals) == 1 else None,
     )
+    return map_in_one_piece(merged)
 
 
 def _joined(parts: list[Polylines]) -> Polylines:

@@ -15,6 +15,7 @@ class PendingFiles:
 
     def __init__(self) -> None:
         self._moves: list[tuple[Path, Path]] = []
+        self._temporaries: list[Path] = []
         self._stale: list[Path] = []
         self._diverted: list[int] = []
         self._caught: list[int] = []
@@ -22,16 +23,22 @@ class PendingFiles:
 
     def new(self, path: Path) -> Path:
         """Where to write what is to become `path`."""
+        self._moves.append((self.scratch(path), path.resolve()))
+        return self._moves[-1][0]
+
+    def scratch(self, path: Path) -> Path:
+        """A name beside `path` for a file that is to be cleared away at the end."""
         self._divert_signals()
         target = path.resolve()
-        self._moves.append((target.with_name(f".{os.urandom(6).hex()}.part{target.suffix}"), target))
-        return self._moves[-1][0]
+        self._temporaries.append(target.with_name(f".{os.urandom(6).hex()}.part{target.suffix}"))
+        return self._temporaries[-1]
 
     def discard(self, path: Path) -> None:
         """Remove an old file that would be wrong beside the new ones."""
         self._stale.append(path)
 
     def publish(self) -> None:
+        """Remove the old files, and give the new ones their names."""
         self._ending = True
         for path in self._stale:
             path.unlink(missing_ok=True)
@@ -41,8 +48,9 @@ class PendingFiles:
             temporary.replace(target)
 
     def clear_away(self) -> None:
+        """Remove what is left under temporary names, and then obey any signal that was held back."""
         self._ending = True
-        for temporary, _ in self._moves:
+        for temporary in self._temporaries:
             with suppress(OSError):
                 temporary.unlink()
         for number in self._diverted:

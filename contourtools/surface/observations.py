@@ -19,6 +19,7 @@ from contourtools.core.grid import (
     roles_of,
     source_heights,
 )
+from contourtools.lines.backgrounds import without_background
 from contourtools.lines.intervals import interval_of
 from contourtools.runtime.limits import require_bytes, require_memory
 
@@ -53,6 +54,7 @@ class Observations:
     @classmethod
     def of(cls, grid: Grid) -> "Observations":
         require_heights(grid)
+        grid = without_background(grid)
         require_vectors(grid)
         require_memory(*grid.shape, BYTES_A_CELL)
         _require_room_for_lines(grid)

@@ -66,6 +66,11 @@ CALLS = {
     "Mesh": lambda: [parts(mesh())],
     "read": lambda: [{"file": written(contours())}],
     "write": lambda: [{"grid": contours(), "file": f"a.{end}"} for end in ("pgm", "tif", "asc", "npy", "flt", "bil")],
+    "regrid": lambda: [
+        {"grid": ct.smooth(ct.mic(contours())), "bounds": (1020, 1900, 1100, 2010)},
+        {"grid": surface(), "cell": 25},
+        {"grid": surface(), "like": contours()},
+    ],
     "write_contours": lambda: [{"contours": contours().contours, "file": f"a.{end}"} for end in ("geojson", "gpkg")],
     "write_mesh": lambda: [
         {"mesh": mesh(), "file": "a.obj"},

@@ -1,7 +1,9 @@
+from pathlib import Path
+
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import grid_filter
+from contourtools.cli.plumbing import FILE, grid_filter, second_grid
 from contourtools.core.grid import Grid
 from contourtools.core.units import METRES_IN
 
@@ -9,19 +11,40 @@ from contourtools.core.units import METRES_IN
 @command(Job.FORMS)
 @grid_filter
 @click.option("--unit", type=click.Choice(list(METRES_IN)), help="Say what unit the heights are in already.")
-def convert(grid: Grid, unit: str | None) -> Grid:
-    """Copy a grid into another format.
+@click.option("--bounds", type=float, nargs=4, metavar="W S E N", help="The outer edges, in the CRS of the result.")
+@click.option("--cell", type=float, metavar="S", help="Resample to square cells of this size, in map units.")
+@click.option("--crs", metavar="CRS", help="Reproject to this code or WKT. A grid with no CRS is taken to be in it.")
+@click.option("--like", type=FILE, metavar="GRID", help="Resample to the cells and CRS of this grid.")
+def convert(
+    grid: Grid,
+    unit: str | None,
+    bounds: tuple[float, float, float, float] | None,
+    cell: float | None,
+    crs: str | None,
+    like: Path | None,
+) -> Grid:
+    """Copy a grid into another format, window, cell size or CRS.
 
     Reads PGM, GeoTIFF, ESRI ASCII, .flt and .bil with their headers, NumPy, SRTM .hgt, USGS DEM and the files
     of compress, gzipped or not. Georeferencing, units and voids are kept by every format that can hold them. Only
     PGM keeps the cells' roles and the source contours.
+
+    --bounds alone cuts out the cells that it touches, and changes no value. With --cell, --crs or --like, each new
+    cell takes the bilinear value at its centre; in masks and classes, that of the nearest cell.
 
     Netpbm's editing filters act on every image of a stream and drop its comments. Put --bare before them, and
     expect to lose the Offset, the Scale and the georeferencing.
 
     \b
     Examples:
-      contourtools convert dem.pgm -o dem.tif
+      contourtools convert dem.pgm -o dem.tif --cog
+      contourtools convert N44W072.hgt --bounds -71.4 44.2 -71.2 44.35 -o washington.tif
+      contourtools convert N44W072.hgt --crs EPSG:32619 --cell 200 -o utm.tif
       contourtools convert N44W072.hgt --bare | pamflip -r90 > turned.pgm
     """
-    return grid.replace(unit=unit) if unit else grid
+    grid = grid.replace(unit=unit) if unit else grid
+    if (bounds, cell, crs, like) == (None, None, None, None):
+        return grid
+    from contourtools.crs.regridding import regrid
+
+    return regrid(grid, bounds=bounds, cell=cell, crs=crs, like=second_grid(like))

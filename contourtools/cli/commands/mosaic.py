@@ -10,6 +10,7 @@ from contourtools.cli.plumbing import (
     output_of,
     output_option,
     picture_options,
+    wants_cog,
 )
 
 
@@ -43,4 +44,13 @@ def mosaic(
     target = output_of(output)
     paths = [path for file in files for path in (grids_in(file, output) if file.is_dir() else [file])]
     sources = [input_of(path) for path in paths] or [input_of(None)]
-    write_mosaic(sources, target, command=history_line(), resample=resample, nodata=nodata, bare=bare, scale=scale)
+    write_mosaic(
+        sources,
+        target,
+        command=history_line(),
+        resample=resample,
+        nodata=nodata,
+        bare=bare,
+        scale=scale,
+        cog=wants_cog(),
+    )

@@ -6,29 +6,32 @@ from pathlib import Path
 import numpy as np
 
 from contourtools.core.arrays import Array
-from contourtools.core.errors import ContourtoolsError, DataError, warn
+from contourtools.core.errors import DataError, warn
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid
-from contourtools.core.units import length_unit_named
-from contourtools.crs import systems
 from contourtools.formats import prj
-from contourtools.formats.files import Chunks, Source, decode_text, read_header
-from contourtools.formats.raster import esri_header
+from contourtools.formats.files import Chunks, Source, decode_text, existing_sibling, read_header, save
+from contourtools.formats.raster import aux_xml, esri_header, rasters
 from contourtools.formats.raster.esri_header import Header
 from contourtools.formats.raster.voids import free_marker, with_voids
+from contourtools.runtime.atomic_output import together
 from contourtools.runtime.limits import require_bytes, require_memory
 
 _BYTES_A_CELL, _BYTES_A_WRITTEN_CELL = 12, 90  # of memory, to read one
 _LONGEST_CELL = 40  # in characters
 _VOID_WORDS = ("*", "null", "na")
-_GREATEST_WHOLE_HEIGHT = 1e8
+_GREATEST_WHOLE_HEIGHT = 1e8  # the bits of any float above 1e-35, read as a whole number, make more than this
+_DEEPEST_SEA = -12_000  # in metres
+_SIGNED_MARKERS = (-32768, -32767, -9999)
 
 
 def is_ascii(data: bytes) -> bool:
+    """Whether a file begins as an ESRI ASCII grid."""
     return esri_header.begins(decode_text(data[:2048]))
 
 
 def decode_ascii(source: Source, nodata: float | None = None) -> Grid:
+    """Read an ESRI ASCII grid."""
     header = Header.above_cells(decode_text(source.data))
     rows, columns = header.shape()
     require_memory(rows, columns, _BYTES_A_WRITTEN_CELL)
@@ -47,18 +50,23 @@ def decode_ascii(source: Source, nodata: float | None = None) -> Grid:
 
 
 def decode_binary(source: Source, nodata: float | None = None) -> Grid:
+    """Read raw cells by the .hdr file beside them."""
     path = source.sibling(".hdr")
     if path is None:
         raise DataError("raw cells need a header, and there is no .hdr file beside them")
     header = Header.of_file(read_header(path))
-    (rows, columns), dtype = header.shape(), _cell_type(header, source)
+    rows, columns = header.shape()
+    dtype = _cell_type(header, source)
     require_memory(rows, columns, _BYTES_A_CELL)
     if header.number("nbands", default=1) != 1:
         raise DataError(f"it has {header.words['nbands']} bands; expected one")
     skip = header.number("skipbytes", default=0)
     if skip < 0 or len(source.data) != skip + rows * columns * dtype.itemsize:
         raise DataError(f"it has {len(source.data):,} bytes, and {path.name} calls for {columns} x {rows} {dtype.name}")
-    grid = _grid_of(np.frombuffer(source.data, dtype, offset=int(skip)), header, source, nodata)
+    cells = np.frombuffer(source.data, dtype, offset=int(skip))
+    if dtype.name == "int16" and "pixeltype" not in header.words and _is_unsigned(cells, header):
+        cells = cells.astype(np.uint16)
+    grid = _grid_of(cells, header, source, nodata)
     if dtype.kind == "i" and "pixeltype" not in header.words and (np.abs(grid.values) > _GREATEST_WHOLE_HEIGHT).any():
         raise DataError(
             f"the cells make no sense as whole numbers; if they are not, add PIXELTYPE FLOAT to {path.name}"
@@ -66,37 +74,44 @@ def decode_binary(source: Source, nodata: float | None = None) -> Grid:
     return grid
 
 
-def encode_ascii(grid: Grid) -> Chunks:
+def write(grid: Grid, path: Path) -> None:
+    """Write the format of the suffix. The cells take their name last, so that Make never finds them alone."""
+    suffix = path.suffix.lower()
     marker = free_marker(grid.values)
+    with together():
+        prj.save_beside(path, grid.georeference.crs)
+        if suffix == ".asc":
+            save(path, _ascii(grid, marker))
+        else:
+            _save_header(grid, path, marker)
+            save(path, [np.nan_to_num(grid.values, nan=marker).astype("<f4").data])
+
+
+def _ascii(grid: Grid, marker: int) -> Chunks:
     yield _lines(_corner_header(grid) | {"NODATA_value": marker})
     for row in grid.values:
         yield (" ".join(row.astype(str).tolist()).replace("nan", str(marker)) + "\n").encode()
 
 
-def encode_binary(grid: Grid, suffix: str) -> tuple[Chunks, bytes]:
-    """Little-endian float32 cells, and the header that goes with a file of this suffix."""
-    georeference, marker = grid.georeference, free_marker(grid.values)
-    if suffix == ".flt" and georeference.cell_width == georeference.cell_height:
+def _save_header(grid: Grid, path: Path, marker: int) -> None:
+    """The .hdr of little-endian float32 cells. A .flt and a .bil of one stem share it."""
+    is_flt = path.suffix.lower() == ".flt"
+    twin, old = existing_sibling(path, ".bil" if is_flt else ".flt"), existing_sibling(path, ".hdr")
+    if twin and old and old.read_bytes() not in (_binary_header(grid, marker, flt) for flt in (False, True)):
+        warn(f"{twin.name} shares its header with {path.name}, and will now be misread; write it again")
+    save(old or path.with_suffix(".hdr"), [_binary_header(grid, marker, is_flt)])
+
+
+def _binary_header(grid: Grid, marker: int, is_flt: bool) -> bytes:
+    georeference = grid.georeference
+    if is_flt and georeference.cell_width == georeference.cell_height:
         header = _corner_header(grid) | {"NODATA_value": marker, "byteorder": "LSBFIRST"}
     else:
         x, y = georeference.to_map(0.0, 0.0)
         header = {"BYTEORDER": "I", "LAYOUT": "BIL", "NROWS": grid.shape[0], "NCOLS": grid.shape[1], "NBANDS": 1}
         header |= {"NBITS": 32, "PIXELTYPE": "FLOAT", "ULXMAP": x, "ULYMAP": y}
         header |= {"XDIM": georeference.cell_width, "YDIM": georeference.cell_height, "NODATA": marker}
-    header |= {"ZUNITS": grid.unit} if grid.unit else {}
-    return [np.nan_to_num(grid.values, nan=marker).astype("<f4").data], _lines(header)
-
-
-def projection_file(grid: Grid, path: Path) -> bytes | None:
-    """The text of the .prj that goes with a grid, if it has a CRS."""
-    name = grid.georeference.crs
-    if not name or "[" in name:
-        return name.encode() if name else None
-    try:
-        return systems.parsed(name).to_wkt("WKT1_ESRI").encode()
-    except (ContourtoolsError, ValueError) as error:
-        warn(f"{path} gets no .prj file: {error}")
-        return None
+    return _lines(header | ({"ZUNITS": grid.unit} if grid.unit else {}))
 
 
 def _cell_words(text: str, count: int) -> list[str]:
@@ -115,24 +130,43 @@ def _cell_type(header: Header, source: Source) -> np.dtype[np.generic]:
     bits = header.number("nbits", default=32 if kind == "FLOAT" else 8)
     if bits not in ((32, 64) if kind == "FLOAT" else (8, 16, 32)):
         raise DataError(f"the header gives cells of {bits:g} bits, which cannot be read")
-    # With no PIXELTYPE, as in GTOPO30, wide cells are signed heights.
     letter = {"FLOAT": "f", "SIGNEDINT": "i", "UNSIGNEDINT": "u"}.get(kind, "u" if bits == 8 else "i")
     return np.dtype(f"{order}{letter}{int(bits) // 8}")
 
 
+def _is_unsigned(cells: Array, header: Header) -> bool:
+    """Whether 16-bit cells of no stated type are unsigned, as ESRI says, and not signed, as in GTOPO30.
+
+    They are signed if the void is negative, or if that makes them heights which could be and which vary less.
+    """
+    declared = header.number("nodata_value", "nodata", default=0)
+    if not 0 <= declared < 2**15:
+        return declared > 0
+    heights = cells[~np.isin(cells, _SIGNED_MARKERS)]
+    if heights.min(initial=0) >= _DEEPEST_SEA:
+        return False
+    return int(np.ptp(heights.astype(np.uint16))) <= int(heights.max()) - int(heights.min())
+
+
 def _grid_of(cells: Array, header: Header, source: Source, nodata: float | None) -> Grid:
-    declared = header.number("nodata_value", "nodata", default=np.nan)
+    band = aux_xml.band_beside(source)
+    projection = _read_projection(source)
+    declared = header.number("nodata_value", "nodata", default=np.nan if band.nodata is None else band.nodata)
     values = with_voids(cells.reshape(header.shape()), declared, nodata, text=is_ascii(source.data))
+    heights = rasters.scaled(values, band.scale, band.offset, whole=cells.dtype.kind != "f")
+    unit = rasters.height_unit(band.unit or header.words.get("zunits")) or projection.height_unit
+    return Grid(heights, _georeference(header, projection), unit=unit)
+
+
+def _georeference(header: Header, projection: prj.Projection) -> Georeference:
     width, height = header.number("cellsize", "dx", "xdim"), header.number("cellsize", "dy", "ydim")
     west = header.number("xllcorner", "xllcenter", "ulxmap") - (0 if "xllcorner" in header.words else width / 2)
     if "ulymap" in header.words:
         north = header.number("ulymap") + height / 2
     else:
         south = header.number("yllcorner", "yllcenter") - (0 if "yllcorner" in header.words else height / 2)
-        north = south + len(values) * height
-    stated = _read_projection(source)
-    georeference = Georeference(west, north, width, height, crs=stated.crs, unit=stated.ground_unit)
-    return Grid(values, georeference, unit=length_unit_named(header.words.get("zunits")) or stated.height_unit)
+        north = south + header.shape()[0] * height
+    return Georeference(west, north, width, height, crs=projection.crs, unit=projection.ground_unit)
 
 
 def _read_projection(source: Source) -> prj.Projection:

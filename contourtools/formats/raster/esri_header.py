@@ -6,7 +6,8 @@ from typing import Self
 from contourtools.core.errors import DataError
 
 _FIRST_KEY = re.compile(r"^[ \t]*(?:ncols|nrows|[xy]llc[a-z]+|cellsize)[ \t,;:=]+[-+0-9]", re.IGNORECASE | re.MULTILINE)
-_PAIR = r"([a-z_]+)[ \t,;:=]+([^\s;]*[^\s,;])"
+# A comma between another separator and a digit is a decimal mark, as in "cellsize ,5".
+_PAIR = r"([a-z_]+)(?:[ \t;:=]|(?<![ \t;:=]),|,(?![0-9]))++([^\s;]*[^\s,;])"
 _NEXT_PAIR = re.compile(rf"(?:[\s,;]|#.*)*+(?!(?:nan|inf|null|na)\b){_PAIR}", re.IGNORECASE)
 _LINE = re.compile(rf"^[ \t]*{_PAIR}", re.IGNORECASE | re.MULTILINE)
 _TITLE_ROOM = 1024
@@ -31,8 +32,10 @@ class Header:
 
     @classmethod
     def above_cells(cls, text: str) -> Self:
+        """The header of an ASCII grid. Its pairs may share lines."""
         first = _FIRST_KEY.search(text, 0, _TITLE_ROOM)
-        position, pairs = first.start() if first else 0, _LINE.findall(text, 0, first.start() if first else 0)
+        position = first.start() if first else 0
+        pairs = _LINE.findall(text, 0, position)
         while pair := _NEXT_PAIR.match(text, position):
             pairs.append(pair.groups())
             position = pair.end()
@@ -40,12 +43,13 @@ class Header:
 
     @classmethod
     def of_file(cls, text: str) -> Self:
-        """A line that begins with no key is a comment, and so is what follows a value."""
+        """The header in a .hdr file. A line that begins with no key is a comment, as is what follows a value."""
         if text.lstrip().startswith("ENVI"):
             raise DataError("its header is ENVI's, which is not read; convert it with gdal_translate")
         return cls(_LINE.findall(text))
 
     def number(self, *keys: str, default: float | None = None) -> float:
+        """The value of the first of these keys that is there."""
         key = next((key for key in keys if key in self.words), None)
         if key is None and default is None:
             raise DataError(f"the header has no {' or '.join(keys)}")

@@ -5,12 +5,10 @@ from pathlib import Path
 from types import ModuleType
 
 from contourtools.compression import container
-from contourtools.core.errors import DataError
 from contourtools.core.grid import Grid
 from contourtools.crs.degrees import with_plausible_crs
 from contourtools.formats.files import Source, save
 from contourtools.formats.raster import esri, gdal_grids, npy, srtm
-from contourtools.runtime.atomic_output import together
 
 Decoder = Callable[[Source, float | None], Grid]
 
@@ -24,20 +22,23 @@ _BY_NAME: dict[str, Decoder] = {".flt": esri.decode_binary, ".bil": esri.decode_
 
 
 def recognises(data: bytes, name: str) -> bool:
+    """Whether a file begins as one of these formats, or is named as one that has no signature."""
     return _known_decoder(data, name) is not None
 
 
 def decode(source: Source, nodata: float | None) -> Grid:
+    """Read a grid in the format that its content or its name tells."""
     return with_plausible_crs(_decoder(source)(source, nodata))
 
 
-def write(grid: Grid, path: Path, suffix: str) -> None:
+def write(grid: Grid, path: Path, suffix: str, *, cog: bool) -> None:
+    """Write a grid in the format of a suffix."""
     if suffix == ".npy":
         save(path, npy.encode(grid))
     elif suffix in (".tif", ".tiff"):
-        save(path, _geotiff().encode(grid))
+        _geotiff().write(grid, path, cog=cog)
     else:
-        _write_esri(grid, path, suffix)
+        esri.write(grid, path)
 
 
 def _known_decoder(data: bytes, name: str) -> Decoder | None:
@@ -52,10 +53,9 @@ def _decoder(source: Source) -> Decoder:
         return decoder
     if srtm.recognises(source.data):
         return srtm.decode
-    raise DataError(
-        f"this is not a grid that can be read (it begins {source.data[:12]!r}); expected PGM, GeoTIFF, ESRI ASCII, "
-        ".flt, .bil, .npy, .hgt, USGS DEM or .ctz, and contour lines go through dlg2pgm first"
-    )
+    from contourtools.formats.raster import unreadable
+
+    raise unreadable.refusal(source)
 
 
 def _geotiff() -> ModuleType:
@@ -69,17 +69,3 @@ def _decode_compressed(source: Source, nodata: float | None) -> Grid:
     from contourtools.compression.codec import decompress  # its kernels are slow to load
 
     return decompress(source.data)
-
-
-def _write_esri(grid: Grid, path: Path, suffix: str) -> None:
-    """The cells take their name last, so that Make never finds them without their header."""
-    cells, header = (esri.encode_ascii(grid), None) if suffix == ".asc" else esri.encode_binary(grid, suffix)
-    projection = esri.projection_file(grid, path)
-    with together() as pending:
-        if header:
-            save(path.with_suffix(".hdr"), [header])
-        if projection:
-            save(path.with_suffix(".prj"), [projection])
-        elif path.exists():  # the old grid's CRS must not pass to the new one
-            pending.discard(path.with_suffix(".prj"))
-        save(path, cells)

@@ -1,16 +1,21 @@
 """GeoTIFF and USGS DEM, through rasterio."""
 
+import errno
 import math
 import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from contourtools._kernels.blurs import threads
 from contourtools.core.errors import DataError, import_extra, warn
-from contourtools.core.grid import Grid, is_georeferenced
+from contourtools.core.georeference import Georeference
+from contourtools.core.grid import CATEGORIES, Grid, is_georeferenced
 from contourtools.crs import systems
 from contourtools.formats.files import Chunks, Source
 from contourtools.formats.plain_names import plain_name
@@ -18,15 +23,16 @@ from contourtools.formats.raster import rasters
 from contourtools.runtime.limits import require_bytes, require_memory
 from contourtools.runtime.offline import offline
 
-_DRIVERS = ("GTiff", "USGSDEM", "HFA")  # the last for an .aux file beside a GeoTIFF
+_DRIVERS = ("GTiff", "COG", "USGSDEM", "HFA")  # the last for an .aux file beside a GeoTIFF
 
 
 def is_tiff(data: bytes) -> bool:
+    """Whether a file begins as a TIFF or a BigTIFF."""
     return data[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def is_usgs_dem(data: bytes) -> bool:
-    """The first record gives the elevation pattern and the reference system in columns 151 to 162."""
+    """Whether columns 151 to 162 give an elevation pattern and a reference system, as a USGS DEM's do."""
     return bool(re.fullmatch(rb" {5}[14]( {5}[0-3]| -9999)", data[150:162]))
 
 
@@ -39,18 +45,48 @@ def decode_usgs_dem(source: Source, nodata: float | None = None) -> Grid:
 
 
 def encode_tiff(grid: Grid) -> Chunks:
-    georeference = grid.georeference
+    """The bytes of a raw GeoTIFF of float32, in any CRS that its keys can state."""
     with _rasterio("writing GeoTIFF") as rasterio, rasterio.MemoryFile() as memory:
         profile = {"height": grid.shape[0], "width": grid.shape[1], "count": 1, "dtype": "float32", "nodata": np.nan}
         if is_georeferenced(grid):
             profile["transform"] = grid.transform
-        with memory.open(
-            driver="GTiff", crs=georeference.crs and _as_rasterio(rasterio, georeference.crs), **profile
-        ) as dataset:
+        if grid.georeference.crs:
+            profile["crs"] = _as_rasterio(rasterio, grid.georeference.crs)
+        with memory.open(driver="GTiff", **profile) as dataset:
             dataset.units = [grid.unit or ""]
             dataset.update_tags(**rasters.tags_of(grid))
             dataset.write(grid.values, 1)  # last, or GDAL moves the tags to the end, where a cut would go unseen
         return [memory.read()]
+
+
+def tiff_can_state(crs: str) -> bool:
+    """Whether a CRS comes back from a GeoTIFF as it went in."""
+    trial = b"".join(encode_tiff(Grid([[0]], Georeference(0, 0, 2, 2, crs=crs))))
+    with _rasterio("writing GeoTIFF") as rasterio, rasterio.MemoryFile(trial) as memory, memory.open() as dataset:
+        stated = crs_of(dataset.crs)
+    return bool(stated and systems.same(stated, crs))
+
+
+def as_cog(tiff: bytes, kind: str) -> Chunks:
+    """The bytes of a GeoTIFF, laid out anew as a cloud optimised one."""
+    with _rasterio("--cog") as rasterio, rasterio.MemoryFile(tiff) as source, rasterio.MemoryFile() as target:
+        _copy_as_cog(source.name, target.name, kind)
+        return [target.read()]
+
+
+def copy_as_cog(source: Path, target: Path, kind: str) -> None:
+    """As `as_cog`, for a file that may exceed the memory. The two are in one folder, and their names are plain."""
+    with _rasterio("--cog") as rasterio, plain_name(target.parent) as folder:
+        try:
+            _copy_as_cog(str(folder / source.name), str(folder / target.name), kind)
+        except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
+            raise OSError(errno.EIO, "GDAL could not write it; is the disk full?") from error
+
+
+def _copy_as_cog(source: str, target: str, kind: str) -> None:
+    packing = {"compress": "deflate", "predictor": "yes", "bigtiff": "if_safer", "num_threads": threads()}
+    overviews = "nearest" if kind in CATEGORIES else "average"
+    import_module("rasterio.shutil").copy(source, target, driver="COG", overview_resampling=overviews, **packing)
 
 
 def crs_of(crs: Any) -> str | None:
@@ -108,8 +144,15 @@ def grid_of(dataset: Any, nodata: float | None) -> Grid:
     cells = dataset.read(1)
     if any(flag.name == "per_dataset" for flag in dataset.mask_flag_enums[0]):
         cells = np.where(dataset.read_masks(1), cells, np.nan)
-    band = dataset.nodata, dataset.scales[0], dataset.offsets[0], dataset.units[0]
-    georeference = dataset.transform[:6], crs_of(dataset.crs)
-    return rasters.grid_of(
-        rasters.Raster(cells, dataset.dtypes[0][0] != "f", *band, dataset.tags(), *georeference), nodata
+    raster = rasters.Raster(
+        cells=cells,
+        whole=not dataset.dtypes[0].startswith("float"),
+        nodata=dataset.nodata,
+        scale=dataset.scales[0],
+        offset=dataset.offsets[0],
+        unit=dataset.units[0],
+        tags=dataset.tags(),
+        transform=dataset.transform[:6],
+        crs=crs_of(dataset.crs),
     )
+    return rasters.grid_of(raster, nodata)

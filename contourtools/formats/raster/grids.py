@@ -10,7 +10,8 @@ from contourtools.core.protocols import DataArray, RasterDataset, follows
 from contourtools.formats.files import PathOrFile, load, name_of, save
 from contourtools.formats.raster import netpbm, stream
 
-SUFFIXES = (".pgm", ".tif", ".tiff", ".asc", ".npy", ".flt", ".bil")
+TIFF_SUFFIXES = (".tif", ".tiff")
+SUFFIXES = (".pgm", *TIFF_SUFFIXES, ".asc", ".npy", ".flt", ".bil")
 _MAKERS = {
     "render": (".png",),
     "compress": (".ctz",),
@@ -20,10 +21,33 @@ _MAKERS = {
 
 
 def read(file: PathOrFile | RasterDataset | DataArray, *, nodata: float | None = None) -> Grid:
-    """Read a grid from a path or an open binary file, gzipped or not. Its content tells the format.
+    """Read a grid, in the format that its content tells.
 
-    It also takes an open rasterio dataset, or a DataArray with rioxarray's georeferencing.
-    `nodata` marks voids that a foreign file does not declare. In a foreign PGM it takes the place of grey 0.
+    Parameters
+    ----------
+    file : path, binary file, rasterio dataset or DataArray
+        PGM, GeoTIFF, ESRI ASCII, .flt or .bil with a header, NumPy, SRTM, USGS DEM or a compressed grid, gzipped or
+        not. Of a dataset, the first raster band is read. A DataArray is georeferenced by its coordinates.
+    nodata : float, optional
+        The value of voids that a foreign file does not declare. In a foreign PGM it takes the place of grey 0. NaN says
+        that there are none.
+
+    Returns
+    -------
+    Grid
+
+    Raises
+    ------
+    DataError
+        If the file is damaged, rotated or in another format, or has a value such as -32768 that looks like a void.
+    OSError
+        If it cannot be opened.
+
+    Examples
+    --------
+    >>> ct.write(ct.Grid([[1, -1], [3, 4]]), "small.asc")
+    >>> ct.read("small.asc", nodata=-1).values.tolist()
+    [[1.0, nan], [3.0, 4.0]]
     """
     if follows(file, RasterDataset) or follows(file, DataArray):
         from contourtools.formats import in_memory
@@ -41,28 +65,54 @@ def read(file: PathOrFile | RasterDataset | DataArray, *, nodata: float | None =
         return foreign.decode(source, nodata)
 
 
-def write(grid: Grid, file: PathOrFile, *, bare: bool = False, scale: float | None = None) -> None:
-    """Write a grid to a path, whole or not at all, in the format of its suffix. An open file gets the stream.
+def write(grid: Grid, file: PathOrFile, *, bare: bool = False, scale: float | None = None, cog: bool = False) -> None:
+    """Write a grid, whole or not at all. Overviews and statistics that lay beside an older file are removed.
 
-    For PGM only, `bare` writes the picture alone, and `scale` is the height of one step of grey.
+    Parameters
+    ----------
+    grid : Grid
+        Only PGM keeps its roles, source contours and history.
+    file : path or binary file
+        The suffix chooses the format: .pgm, .tif, .asc, .npy, .flt or .bil. An open file gets PGM.
+    bare : bool
+        For PGM: write the picture alone, without the exact data behind it.
+    scale : float, optional
+        For PGM: the height of one step of grey, in the grid's unit.
+    cog : bool
+        For GeoTIFF: make it cloud optimised, which is tiled and compressed, with overviews. Needs the `gis` extra.
+
+    Raises
+    ------
+    UsageError
+        If the suffix is unknown, or an option is for another format.
+    DataError
+        If the values do not fit the picture at that `scale`, or the .prj is that of a shapefile in another CRS.
+
+    Examples
+    --------
+    >>> ct.write(ct.Grid([[1.5, 2]], unit="foot"), "small.tif")
+    >>> ct.read("small.tif").unit
+    'foot'
     """
-    suffix = output_suffix(file, pgm_options=bare or scale is not None)
+    suffix = output_suffix(file, pgm_options=bare or scale is not None, cog=cog)
     if suffix == ".pgm":
         save(file, stream.encode(grid, bare=bare, scale=scale))
     else:
         from contourtools.formats.raster import foreign
 
-        foreign.write(grid, Path(name_of(file)), suffix)
+        foreign.write(grid, Path(name_of(file)), suffix, cog=cog)
 
 
-def output_suffix(file: PathOrFile, *, pgm_options: bool = False) -> str:
-    """The format that an output asks for. Pipes and names with no suffix get PGM."""
+def output_suffix(file: PathOrFile, *, pgm_options: bool = False, cog: bool = False) -> str:
+    """The format that an output asks for, if it suits the options. Pipes and names with no suffix get PGM."""
     suffix = (Path(file).suffix.lower() if isinstance(file, str | os.PathLike) else "") or ".pgm"
     if suffix not in SUFFIXES:
         maker = next((f", or use {name}" for name, suffixes in _MAKERS.items() if suffix in suffixes), "")
         raise UsageError(f"cannot write a grid as '{suffix}'; end the name with one of {', '.join(SUFFIXES)}{maker}")
     if pgm_options and suffix != ".pgm":
         raise UsageError(f"--bare and --scale are for PGM output, not '{suffix}'")
+    if cog and suffix not in TIFF_SUFFIXES:
+        raise UsageError("--cog is for GeoTIFF output; give -o with a name that ends in .tif")
     return suffix
 
 

@@ -1,4 +1,4 @@
-"""A band as GDAL's formats describe it, and the grid that it stands for."""
+"""A raster band as GDAL's formats describe it, and the grid that it stands for."""
 
 import re
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools.core.arrays import Array, Doubles, Floats
+from contourtools.core.arrays import Array, Floats
 from contourtools.core.errors import DataError, warn
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import KINDS, Grid
@@ -36,33 +36,39 @@ class Raster(NamedTuple):
 
 
 def grid_of(raster: Raster, nodata: float | None) -> Grid:
-    values: Array = with_voids(raster.cells, raster.nodata, nodata)
-    if (raster.scale, raster.offset) != (1, 0):
-        values = _scaled(values, raster)
-    unit = length_unit_named(raster.unit) if raster.unit else systems.height_unit_of(raster.crs)
-    if not unit and re.fullmatch(r"[cdmk]m|(centi|deci|milli|kilo)met(er|re)s?", (raster.unit or "").lower()):
-        warn(f"the heights are in {raster.unit}, and will be taken for metres or feet; rescale them first")
+    """The grid that a raster band stands for. `nodata` is the user's marker for voids."""
+    values = scaled(with_voids(raster.cells, raster.nodata, nodata), raster.scale, raster.offset, whole=raster.whole)
+    unit = height_unit(raster.unit) if raster.unit else systems.height_unit_of(raster.crs)
     kind = raster.tags.get(_KIND_TAG, "")
     values, georeference = (values, None) if raster.transform == IDENTITY else _north_up(values, raster)
     return Grid(values, georeference, kind=kind if kind in KINDS else "heights", unit=unit)
 
 
 def tags_of(grid: Grid) -> dict[str, str]:
-    """What a GeoTIFF has no field for."""
-    georeference = grid.georeference
-    return {_KIND_TAG: grid.kind} | (
-        {_GROUND_UNIT_TAG: georeference.unit} if georeference.unit and not georeference.crs else {}
-    )
+    """The metadata that keeps what a GeoTIFF has no field for."""
+    unit = None if grid.georeference.crs else grid.georeference.unit
+    return {_KIND_TAG: grid.kind} | ({_GROUND_UNIT_TAG: unit} if unit else {})
 
 
-def _scaled(cells: Floats, raster: Raster) -> Doubles:
+def scaled(cells: Floats, scale: float, offset: float, *, whole: bool) -> Array:
+    """offset + scale x cells. `whole` says that they were stored as whole numbers."""
+    if (scale, offset) == (1, 0):
+        return cells
     with np.errstate(over="ignore", invalid="ignore"):
-        values = cells * np.float64(raster.scale) + raster.offset
-        note_rounding(values, values.astype(np.float32), step=abs(raster.scale) if raster.whole else 0)
+        values = cells * np.float64(scale) + offset
+        note_rounding(values, values.astype(np.float32), step=abs(scale) if whole else 0)
     return values
 
 
+def height_unit(name: str | None) -> str | None:
+    """Our name for a raster band's unit. A length that we have no name for is warned of."""
+    if re.fullmatch(r"[cdmk]m|(centi|deci|milli|kilo)met(er|re)s?|fathoms?", (name or "").lower()):
+        warn(f"the heights are in {name}, and will be taken for metres or feet; rescale them first")
+    return length_unit_named(name)
+
+
 def _north_up(values: Array, raster: Raster) -> tuple[Array, Georeference]:
+    """The values with rows from north to south and columns from west to east, and where they lie."""
     width, row_skew, x, column_skew, height, y = raster.transform
     if not (abs(row_skew) <= 1e-9 * abs(width) and abs(column_skew) <= 1e-9 * abs(height)):
         raise DataError("the grid is rotated; make it north-up first, for instance with gdalwarp")

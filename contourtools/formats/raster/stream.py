@@ -8,7 +8,7 @@ import numpy as np
 
 from contourtools.core.arrays import Array
 from contourtools.core.errors import DataError, warn
-from contourtools.core.georeference import Georeference
+from contourtools.core.georeference import AssumedGeoreference, Georeference
 from contourtools.core.grid import Grid, is_georeferenced
 from contourtools.formats.files import Chunks, Source
 from contourtools.formats.raster import netpbm, stream_arrays
@@ -162,7 +162,7 @@ def _assemble(samples: Array, comments: _Comments, arrays: dict[str, Array]) -> 
     values = arrays["values"] if "values" in arrays else comments.greyscale().decode(samples)
     if values.shape != samples.shape:
         raise DataError(f"the stream's values have shape {values.shape}, and its picture {samples.shape}")
-    georeference = Georeference(
+    georeference = (Georeference if comments.every("Origin") else AssumedGeoreference)(
         *comments.numbers("Origin", 0, len(samples)),
         *comments.numbers("Cell", 1, 1),
         crs=comments.text("CRS") or None,

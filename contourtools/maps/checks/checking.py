@@ -5,6 +5,7 @@ import numpy as np
 from contourtools.core.contours import Contours
 from contourtools.core.errors import DataError
 from contourtools.core.grid import Grid, require_heights
+from contourtools.lines.backgrounds import without_background
 from contourtools.lines.intervals import has_contours
 from contourtools.lines.joining import join
 from contourtools.lines.tidying import tidy
@@ -49,6 +50,7 @@ def check_contours(source: Contours | Grid) -> list[Fault]:
     if not isinstance(source, Grid):
         return _faults(tidy(source), 0.0)
     require_heights(source)
+    source = without_background(source)
     if not has_contours(source):
         raise DataError("this grid holds no contours; to trace those of a DEM, use contour")
     contours = tidy(contours_of(source))

@@ -8,6 +8,7 @@ import numpy as np
 from contourtools.core.arrays import Floats
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, layer_on
+from contourtools.lines.backgrounds import without_background
 from contourtools.surface.bands import bands_of
 from contourtools.surface.holding import held
 from contourtools.surface.learned.correction import correction
@@ -93,7 +94,7 @@ def dem_with_error(grid: Grid, *, remove_sinks: bool = False) -> tuple[Grid, Gri
 
 
 def _make(grid: Grid, *, plain: bool, remove_sinks: bool) -> _Made:
-    wider, own = widened(grid, partial(dem, plain=plain))
+    wider, own = widened(without_background(grid), partial(dem, plain=plain))
     warn_if_derived(grid)
     vetted = vet(Observations.of(wider))
     require_spread(vetted.observations, "use thinplate --tension")

@@ -6,6 +6,7 @@ from contourtools._kernels import gradients as kernel
 from contourtools.core.errors import DataError
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, Role, require_heights, roles_of
+from contourtools.lines.backgrounds import without_background
 from contourtools.surface.methods.intermediate import mic
 from contourtools.surface.methods.smooth import smooth
 from contourtools.surface.observations import Observations
@@ -46,6 +47,7 @@ def gradlines(grid: Grid) -> Grid:
     [10.0, 12.5, 15.0, 17.5, 20.0]
     """
     require_heights(grid)
+    grid = without_background(grid)
     if min(grid.shape) < 2:
         raise DataError(f"the grid is {grid.shape[1]} x {grid.shape[0]}; following a slope takes at least 2 x 2 cells")
     if (roles_of(grid) == Role.EMPTY.value).any():

@@ -10,9 +10,9 @@ from typing import BinaryIO
 
 from contourtools.core.errors import DataError, about, warn
 from contourtools.core.feedback import log, progress
-from contourtools.formats.files import PathOrFile, name_of, replacing, save
+from contourtools.formats.files import PathOrFile, is_replaceable, name_of, save
 from contourtools.formats.raster import grids, stream
-from contourtools.formats.raster.tiff.tiled import write_tiled
+from contourtools.formats.raster.tiff.tiled import save_tiled
 from contourtools.runtime.limits import require_memory
 from contourtools.tiles.joining import Patch
 from contourtools.tiles.mosaic.aligning import Lattice
@@ -31,13 +31,14 @@ def write_mosaic(
     nodata: float | None = None,
     bare: bool = False,
     scale: float | None = None,
+    cog: bool = False,
 ) -> None:
     """Join the grids of some files, and write the result.
 
     `command` is a line for its history. The scratch file is beside the target, or else in TMPDIR.
     """
-    suffix = grids.output_suffix(target, pgm_options=bare or scale is not None)
-    path = target if isinstance(target, Path) and (target.is_file() or not target.exists()) else None
+    suffix = grids.output_suffix(target, pgm_options=bare or scale is not None, cog=cog)
+    path = target if isinstance(target, Path) and is_replaceable(target) else None
     folder = path.parent if path else Path(tempfile.gettempdir())
     with tempfile.TemporaryFile(buffering=0, dir=folder) as file:
         scratch = ScratchGrid(file, path or folder)
@@ -49,12 +50,11 @@ def write_mosaic(
         if suffix == ".pgm":
             save(target, stream.encode_in_strips(sample, window.shape, scratch.layers(), bare=bare, scale=scale))
         elif suffix in (".tif", ".tiff") and path:
-            with replacing(path) as temporary, temporary.open("xb") as output:
-                write_tiled(output, sample, window.shape, scratch.values)
+            save_tiled(path, sample, window.shape, scratch.values, cog=cog)
         else:
             require_memory(*window.shape, _BYTES_A_CELL, "write it as PGM or GeoTIFF, which need not fit")
             whole = Patch(window, scratch.values(0, 0, *window.shape))
-            grids.write(whole.as_grid(sample, sample.georeference), target)
+            grids.write(whole.as_grid(sample, sample.georeference), target, cog=cog)
 
 
 def grids_in(folder: Path, output: Path | None) -> list[Path]:

@@ -10,16 +10,20 @@ import zlib
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from contourtools.core.arrays import Array, Floats
 from contourtools.core.feedback import progress
-from contourtools.core.grid import Grid
+from contourtools.core.grid import CATEGORIES, Grid
+from contourtools.formats.files import replacing
+from contourtools.formats.raster import gdal_grids
 from contourtools.formats.raster.tiff import codec
 from contourtools.formats.raster.tiff.blocks import DEFLATED, FLOAT, FLOAT_DIFFERENCES
 from contourtools.formats.raster.tiff.directory import DOUBLE, LONG, SHORT, TEXT, Directory, Tag
+from contourtools.runtime.atomic_output import together
 
 BLOCK = 256
 MOST_CLASSIC_BYTES = 2**32 - 2**24  # which leaves room for the directories
@@ -30,13 +34,25 @@ _TYPE_CODES = {TEXT: 2, SHORT: 3, LONG: 4, DOUBLE: 12, "u8": 16}
 Reader = Callable[[int, int, int, int], Floats]  # from a top, left, bottom and right, which may pass the grid's edge
 
 
+def save_tiled(path: Path, sample: Grid, shape: tuple[int, int], read: Reader, *, cog: bool) -> None:
+    """Write the file whole or not at all. GDAL makes a cloud optimised one from a first copy beside it."""
+    with together() as pending:
+        codec.save_unusual_crs(path, sample.georeference.crs)
+        with replacing(path) as temporary:
+            first = pending.scratch(path) if cog else temporary
+            with first.open("xb") as file:
+                write_tiled(file, sample, shape, read)
+            if cog:
+                gdal_grids.copy_as_cog(first, temporary, sample.kind)
+
+
 def write_tiled(file: BinaryIO, sample: Grid, shape: tuple[int, int], read: Reader) -> None:
-    """`sample` is any small grid with the same corner, cells, kind and units."""
+    """Write to a file that can seek. `sample` is any small grid with the same corner, cells, kind and units."""
     described = Directory(b"".join(codec.encode(sample)))
     tags = {tag: described.array(tag, *_TYPE_CODES) for tag in Tag if tag >= Tag.PIXEL_SCALE and tag in described}
     file.write(bytes(_HEADER_ROOM))
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _BACKLOG)) as threads:
-        pyramid = _Pyramid(file, shape, read, threads, averaged=sample.kind not in ("mask", "classes"))
+        pyramid = _Pyramid(file, shape, read, threads, averaged=sample.kind not in CATEGORIES)
         pyramid.write()
     big, following = file.tell() > MOST_CLASSIC_BYTES, 0
     for level in reversed(range(len(pyramid.shapes))):

@@ -1,0 +1,213 @@
+"""Cuts a grid to bounds, or gives it other cells or another CRS."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from contourtools.core.arguments import require_positive
+from contourtools.core.arrays import Array, Doubles
+from contourtools.core.errors import DataError, UsageError
+from contourtools.core.feedback import log
+from contourtools.core.georeference import Georeference
+from contourtools.core.grid import Grid, Role, is_georeferenced, require_ground, roles_of, source_heights
+from contourtools.core.units import DEGREE
+from contourtools.crs import systems
+from contourtools.crs.degrees import beyond_degrees, in_one_piece, longitudes_on
+from contourtools.crs.resampling import extent, resample
+from contourtools.runtime.limits import require_memory
+
+Bounds = tuple[float, float, float, float]
+
+_SLACK = 1e-3  # of a cell, for bounds that were rounded when they were printed
+_PROBES = 65  # along each side of a grid, to find its extent in another CRS
+_BYTES_A_CELL = 24
+_TOO_LARGE = "give a larger --cell or smaller --bounds"
+
+
+def regrid(
+    grid: Grid,
+    *,
+    bounds: tuple[float, float, float, float] | None = None,
+    cell: float | None = None,
+    crs: str | None = None,
+    like: Grid | None = None,
+) -> Grid:
+    """Cut a grid to bounds, or resample it to other cells or another CRS.
+
+    With `bounds` alone, no value changes: the result has every cell that the bounds touch, with its role, and keeps the
+    source contours. Otherwise each new cell takes the value at its centre. That is bilinear, except in masks and
+    classes and beside voids, where it is the nearest cell's. Heights keep their unit and their vertical datum.
+
+    Parameters
+    ----------
+    grid : Grid
+        Of any kind.
+    bounds : tuple of float, optional
+        The outer edges in the result's CRS: west, south, east, north. Cells beyond the grid are void. In degrees, a
+        west greater than the east crosses the antimeridian.
+    cell : float, optional
+        The side of the new square cells, in the result's map units. With a new `crs`, the default keeps their area.
+    crs : str, optional
+        The CRS of the result, as a code such as "EPSG:26919" or as WKT. A grid with none is taken to be in it already.
+    like : Grid, optional
+        A grid whose cells and CRS the result is to have, in place of the other three.
+
+    Returns
+    -------
+    Grid
+
+    Raises
+    ------
+    DataError
+        If the result would not overlap the grid, or if contours with nothing between them would be resampled.
+    UsageError
+        If the bounds are out of order, the CRS is unknown, or `like` is given with another option.
+
+    Examples
+    --------
+    >>> plane = ct.Grid(np.tile([0, 10, 20, 30], (4, 1)), ct.Georeference(0, 40, 10, 10))
+    >>> ct.regrid(plane, bounds=(10, 0, 30, 10)).values.tolist()
+    [[10.0, 20.0]]
+    >>> ct.regrid(plane, cell=20).values.tolist()
+    [[5.0, 25.0], [5.0, 25.0]]
+    """
+    require_positive("the cell size", cell)
+    if like is not None:
+        if (bounds, cell, crs) != (None, None, None):
+            raise UsageError("--like sets the bounds, the cell and the CRS, so give it without the others")
+        return _resampled(grid, _with_crs_of(like.georeference, grid.georeference), like.shape)
+    if crs is not None:
+        crs = _checked(crs)
+        grid = grid if systems.differ(grid.georeference.crs, crs) else _labelled(grid, crs)
+    crs = crs or grid.georeference.crs
+    reprojected = crs != grid.georeference.crs
+    unit = systems.unit_of(crs) if reprojected else grid.georeference.unit
+    bounds = None if bounds is None else _ordered(bounds, unit)
+    if cell is None and not reprojected:
+        return _cut(grid, bounds) if bounds else grid
+    require_ground(grid)
+    if reprojected:
+        x, y = _probes(grid, crs or "", unit)
+        cell = cell or _equal_cell(grid, x, y)
+        bounds = bounds or _snapped(x, y, cell)
+    assert cell
+    west, south, east, north = bounds or grid.bounds
+    slack = _SLACK if bounds else 0.5  # a last cell whose centre is off the grid would only be void
+    shape = _count((north - south) / cell - slack), _count((east - west) / cell - slack)
+    return _resampled(grid, Georeference(west, north, cell, cell, crs=crs, unit=unit), shape)
+
+
+def _checked(crs: str) -> str:
+    try:
+        return systems.checked(crs)
+    except DataError as error:
+        raise UsageError(str(error)) from error
+
+
+def _ordered(bounds: Bounds, unit: str | None) -> Bounds:
+    west, south, east, north = bounds
+    if unit == DEGREE and east < 0 < west <= 180 and west - east > 180:
+        east += 360
+    if not (all(map(math.isfinite, bounds)) and west < east and south < north):
+        given = " ".join(f"{edge:.10g}" for edge in bounds)
+        raise UsageError(f"the bounds are {given}; give west, south, east and north, in that order")
+    return west, south, east, north
+
+
+def _count(cells: float) -> int:
+    return max(math.ceil(min(cells, 1e18)), 1)
+
+
+def _with_crs_of(georeference: Georeference, other: Georeference) -> Georeference:
+    """A georeference with no CRS is taken to be in the other's, unless their units differ."""
+    if georeference.crs or georeference.unit not in (None, other.unit):
+        return georeference
+    return replace(georeference, crs=other.crs, unit=other.unit)
+
+
+def _labelled(grid: Grid, crs: str) -> Grid:
+    """The same cells, said to be in a CRS."""
+    if not is_georeferenced(grid):
+        raise DataError("the grid does not say where it lies, so it can have no CRS; use a format that keeps that")
+    unit = systems.unit_of(crs)
+    if unit == DEGREE and beyond_degrees(np.reshape(grid.georeference.to_map(0.0, 0.0), (1, 2))):
+        raise DataError(f"the grid has no CRS, and cannot be in the degrees of {crs[:60]}; first give --crs its own")
+    if not grid.georeference.crs:
+        log.info(f"the grid has no CRS, and is taken to be in {crs[:60]}")
+    contours = grid.contours and replace(grid.contours, crs=crs, ground_unit=unit)
+    return grid.replace(georeference=replace(grid.georeference, crs=crs, unit=unit), contours=contours)
+
+
+def _probes(grid: Grid, crs: str, unit: str | None) -> tuple[Doubles, Doubles]:
+    """A net of points over the grid, in another CRS."""
+    west, south, east, north = grid.bounds
+    net = np.meshgrid(np.linspace(west, east, _PROBES), np.linspace(north, south, _PROBES))
+    x, y = systems.transformed(net[0], net[1], grid.georeference.crs or "", crs)
+    if not (known := ~np.isnan(x)).any():
+        raise DataError(f"the grid has no place in {crs[:60]}; check its own CRS")
+    if unit == DEGREE:
+        x[known] = in_one_piece(x[known])
+    return x, y
+
+
+def _equal_cell(grid: Grid, x: Doubles, y: Doubles) -> float:
+    """The side, to two digits, of a square that has the area of the grid's median cell in the new CRS."""
+    (x_down, x_across), (y_down, y_across) = np.gradient(x), np.gradient(y)
+    areas = np.abs(x_down * y_across - x_across * y_down) * (_PROBES - 1) ** 2 / grid.values.size
+    if not (areas > 0).any():
+        raise DataError("the grid has no area in the new CRS; give --cell and --bounds")
+    return float(f"{math.sqrt(np.median(areas[areas > 0])):.2g}")
+
+
+def _snapped(x: Doubles, y: Doubles, cell: float) -> Bounds:
+    """The box round some points, grown to multiples of the cell so that neighbouring grids line up."""
+    west, south = np.floor(np.array([np.nanmin(x), np.nanmin(y)]) / cell + _SLACK)
+    east, north = np.ceil(np.array([np.nanmax(x), np.nanmax(y)]) / cell - _SLACK)
+    west, south, east, north = (float(f"{edge * cell:.15g}") for edge in (west, south, east, north))
+    return west, south, east, north
+
+
+def _resampled(grid: Grid, georeference: Georeference, shape: tuple[int, int]) -> Grid:
+    if (georeference, shape) == (grid.georeference, grid.shape):
+        return grid
+    if grid.contours and np.isnan(grid.values).any() and (grid.roles is None or not (grid.roles == Role.FILLED).any()):
+        raise DataError(
+            "the input is contours with nothing between them, which resampling would break; "
+            "give these options to dlg2pgm, or put a method such as dem first"
+        )
+    require_memory(*shape, _BYTES_A_CELL, _TOO_LARGE)
+    return resample(grid, Grid(np.zeros(shape, np.float32), georeference), up_to_voids=True)
+
+
+def _cut(grid: Grid, bounds: Bounds) -> Grid:
+    """The cells of the grid's own lattice that the bounds touch."""
+    require_ground(grid)
+    own = grid.georeference
+    west, south, east, north = bounds
+    edges = np.add([own.to_grid(west, north), own.to_grid(east, south)], 0.5).clip(-1e15, 1e15)
+    top, left = np.floor(edges[0] + _SLACK).tolist()
+    shape = _count(edges[1, 0] - _SLACK - top), _count(edges[1, 1] - _SLACK - left)
+    require_memory(*shape, _BYTES_A_CELL, _TOO_LARGE)
+    x, y = own.to_map(top + np.arange(shape[0]), left + np.arange(shape[1]))
+    rows, columns = (np.rint(axis).astype(np.int64) for axis in own.to_grid(longitudes_on(grid, x), y))
+    on_rows, on_columns = (rows >= 0) & (rows < grid.shape[0]), (columns >= 0) & (columns < grid.shape[1])
+    if not (on_rows.any() and on_columns.any()):
+        raise DataError(f"the bounds miss the grid, which covers {extent(grid)}")
+
+    def window(cells: Array, beyond: float) -> Array:
+        part = cells.take(rows, axis=0, mode="clip").take(columns, axis=1, mode="clip")
+        part[~on_rows] = part[:, ~on_columns] = beyond
+        return part
+
+    has_roles = grid.roles is not None or grid.contours is not None
+    roles = window(roles_of(grid), Role.OUTSIDE) if has_roles else None
+    sources = None if grid.sources is None else window(source_heights(grid), np.nan)
+    west, north = own.to_map(top - 0.5, left - 0.5)
+    log.info(f"cutting out {shape[1]} x {shape[0]} cells, from {west:.12g} west and {north:.12g} north")
+    return grid.replace(
+        values=window(grid.values, np.nan),
+        georeference=replace(own, west=west, north=north),
+        roles=roles,
+        sources=None if sources is None else sources[~np.isnan(sources)],
+    )
