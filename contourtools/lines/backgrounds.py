@@ -9,6 +9,7 @@ from contourtools.core.grid import Grid, range_of
 _USUAL = (0.0, 255.0)  # black and white, which may lie among the heights; any other is below or above them all
 _LEAST_SHARE = 1 / 3  # of the cells, that a background covers
 _SAMPLES = 10_000  # cells from which that share is judged
+_NEIGHBOURS = [(0, 0), (0, 1), (0, 2), (1, 0), (1, 2), (2, 0), (2, 1), (2, 2)]  # of the middle of 3 x 3
 _FEWEST_CELLS = 16  # on lines; fewer might be rocks in a sea
 
 
@@ -32,13 +33,11 @@ def without_background(grid: Grid) -> Grid:
 
 
 def _are_contours(heights: Floats) -> bool:
-    """Whether most cells with values lie beside a void, and repeat a neighbour's height; at two heights or more."""
-    around = np.pad(heights, 1, mode="edge")
-    bordering = np.isnan(around[:-2, 1:-1] + around[2:, 1:-1] + around[1:-1, :-2] + around[1:-1, 2:])
-    around = np.pad(heights, 1, constant_values=np.nan)
-    later = (around[1:-1, 2:], around[2:, :-2], around[2:, 1:-1], around[2:, 2:])
-    repeated = np.logical_or.reduce([heights == neighbour for neighbour in later])
-    known = ~np.isnan(heights)
-    count = np.count_nonzero(known)
-    thin = np.count_nonzero(known & bordering) > count / 2
-    return bool(count >= _FEWEST_CELLS and thin and repeated.sum() > count / 2 and np.ptp(heights[repeated]) > 0)
+    """Whether most cells with values lie beside a void, and have neighbours of their own height and of no other."""
+    rows, columns = np.nonzero(~np.isnan(heights))
+    own = heights[rows, columns]
+    padded = np.pad(heights, 1, constant_values=np.nan)
+    around = np.array([padded[rows + down, columns + across] for down, across in _NEIGHBOURS])
+    void = np.isnan(around)
+    on_line = void.any(axis=0) & ~void.all(axis=0) & (void | (around == own)).all(axis=0)
+    return bool(on_line.sum() > max(len(own) / 2, _FEWEST_CELLS) and np.ptp(own[on_line]) > 0)

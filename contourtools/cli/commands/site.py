@@ -5,7 +5,7 @@ import click
 import numpy as np
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import FILE, grid_sink, output_of, output_option, reads_surface, second_grid
+from contourtools.cli.plumbing import FILE, cog_option, grid_sink, output_of, output_option, reads_surface, second_grid
 from contourtools.cli.sight import observers_in, sight_options
 from contourtools.core.errors import UsageError
 from contourtools.core.features import Features, Geometry
@@ -30,6 +30,7 @@ from contourtools.visibility import siting
 @sight_options
 @click.option("--candidates", default=20, metavar="N", help="About how many cells to try for each observer placed.")
 @click.option("--viewshed", type=FILE, metavar="FILE", help="Also write the joint viewshed to this file.")
+@cog_option
 @output_option("Write the observers to this file, in the format of its suffix: .geojson, .csv, .gpkg or .shp.")
 def site(
     grid: Grid, existing: Path | None, allowed: Path | None, viewshed: Path | None, output: Path | None, **options: Any

@@ -48,7 +48,11 @@ _BY_CONTENT = [
     (rb"\xfd7zXZ", "packed with xz", _UNPACK),
     (rb"\x28\xb5\x2f\xfd", "packed with Zstandard", _UNPACK),
     (rb"7z\xbc\xaf", "a 7-Zip archive", _UNPACK),
-    (rb"([^\n]*\n)?(([-+.0-9eE]+[ \t,;]+){2}[-+.0-9eE]+\s*\n){2}", "a table of x, y and z", "give it to dlg2pgm"),
+    (
+        rb"([^\n]*\n)?(([-+.0-9eE]+[ \t,;]+){2}(?:[-+.0-9eE]+|nan)\s*\n){2}",
+        "a table of x, y and z",
+        "give it to dlg2pgm",
+    ),
 ]
 # Those whose cells have no signature.
 _BY_SUFFIX = {

@@ -83,3 +83,35 @@ def test_floats_are_not_read_as_whole_numbers(tmp_path):
         raw_grid(tmp_path, header, cells)
     with pytest.raises(DataError, match="ENVI"):
         raw_grid(tmp_path, "ENVI\nsamples = 2\n", cells)
+
+
+@pytest.mark.parametrize(
+    ("line", "cells"),
+    [
+        ("", np.array([32740, 32795], "<u2")),
+        ("", np.array([30000, 40000], "<u2")),
+        ("NODATA 65535", np.array([60000, 60001], "<u2")),
+        ("", np.array([-5, 6], "<i2")),
+        ("", np.array([-15000, 6], "<i2")),
+        ("NODATA -9999", np.array([-30000, -29000], "<i2")),
+    ],
+)
+def test_cells_of_no_stated_type_are_signed_if_that_makes_sense(tmp_path, line, cells):
+    assert raw_grid(tmp_path, f"{RAW_HEADER}NBITS 16\n{line}", cells) == [cells.tolist()]
+
+
+def test_a_number_may_begin_with_its_decimal_comma(tmp_path):
+    grid = ascii_grid(tmp_path, HEADER.replace("cellsize 2", "cellsize ,5E+02") + ",15E+01 ,2E+01\n-,3E+01 ,4E+01")
+    assert (grid.values.tolist(), grid.georeference.cell_width) == ([[1.5, 2], [-3, 4]], 50)
+
+
+def test_an_aux_xml_gives_the_scale_and_the_unit(tmp_path):
+    items = "<Offset>200</Offset><Scale>0.5</Scale><UnitType>ft</UnitType><NoDataValue>4</NoDataValue>"
+    text = f'<PAMDataset><PAMRasterBand band="1">{items}</PAMRasterBand></PAMDataset>'
+    (tmp_path / "a.asc.aux.xml").write_text(text)
+    grid = ascii_grid(tmp_path, f"{HEADER}1 2 3 4")
+    np.testing.assert_array_equal(grid.values, [[200.5, 201], [201.5, np.nan]])
+    assert grid.unit == "foot"
+    (tmp_path / "a.asc.aux.xml").write_text(text[:-20])
+    with pytest.raises(DataError, match=r"a\.asc\.aux\.xml is damaged"):
+        read(tmp_path / "a.asc")

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 import rasterio
+from rasterio.shutil import copy as copy_dataset
 
 from contourtools import DataError, Georeference, Grid, read, write
+from contourtools.core.grid import is_georeferenced
 
 PLACE = Georeference(500_000, 4_000_030, 10, 10, crs="EPSG:26719", unit="metre")
 
@@ -108,3 +110,33 @@ def test_a_usgs_dem_keeps_its_ragged_edges(data):
     grid = read(data / "dems/SainteHelens.dem")
     assert (grid.shape, grid.georeference.crs, grid.unit) == ((468, 327), "EPSG:26710", "metre")
     assert np.isnan(grid.values).any() and np.nanmax(grid.values) == 2543
+
+
+def test_an_origin_of_zero_is_kept_only_if_it_was_stated(tmp_path):
+    for georeference, expected in ((Georeference(0, 2, 1, 1), True), (None, False)):
+        grid = Grid(np.ones((2, 2)), georeference)
+        for name in ("a.pgm", "a.tif"):
+            write(grid, tmp_path / name)
+            grid = read(tmp_path / name)
+        assert is_georeferenced(grid) == expected and grid.georeference == Georeference(0, 2, 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("driver", "name", "words"),
+    [
+        ("HFA", "a.img", "ERDAS.*gdal_translate"),
+        ("netCDF", "a.grd", "netCDF.*gdal_translate"),
+        ("GS7BG", "a.grd", "Surfer.*gdal_translate"),
+        ("SAGA", "a.sdat", "SAGA.*gdal_translate"),
+        ("ENVI", "a.dat", "ENVI.*gdal_translate"),
+        ("ZMap", "a.dat", "ZMap.*gdal_translate"),
+        ("GPKG", "a.gpkg", "GeoPackage.*gdal_translate"),
+        ("VRT", "a.vrt", "VRT.*mosaic"),
+        ("XYZ", "a.xyz", "x, y and z.*dlg2pgm"),
+    ],
+)
+def test_a_format_that_cannot_be_read_is_named(tmp_path, driver, name, words):
+    source = tiff(tmp_path / "in.tif", np.ones((3, 3)), (2, 0, 100, 0, -2, 50), crs=PLACE.crs)
+    copy_dataset(source, tmp_path / name, driver=driver)
+    with pytest.raises(DataError, match=words):
+        read(tmp_path / name)

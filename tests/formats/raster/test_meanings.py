@@ -78,3 +78,8 @@ def test_heights_of_no_unit_on_ground_in_feet_are_feet():
     assert seen[0, -1] and not viewshed(ridge.replace(unit="metre"), [(0.5, 0.5)]).values[0, -1]
     write(ridge, stream := io.BytesIO())
     assert read(io.BytesIO(stream.getvalue())).unit is None
+
+
+def test_a_crs_of_depths_is_warned_of(tmp_path):
+    with pytest.warns(DataWarning, match="depths"):
+        read(tiff(tmp_path, crs="EPSG:26919+5715"))

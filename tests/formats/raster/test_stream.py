@@ -172,7 +172,7 @@ def test_further_images_are_skipped_with_a_warning():
         (b"P5 0 1 255\n", "0 x 1"),
         (b"P5 999999999 999999999 255\n", "cut short"),
         (gzip.compress(b"P2 2 1 9 3 4", mtime=0)[:-3], "cut short"),
-        (b"P6 1 1 255\nabc", "not a grid"),
+        (b"P6 1 1 255\nabc", "ppmtopgm"),
     ],
 )
 def test_a_bad_picture_is_refused(data, reason):

@@ -25,8 +25,9 @@ def decode(source: Source, nodata: float | None = None) -> Grid:
 def write(grid: Grid, path: Path, *, cog: bool) -> None:
     """Write a GeoTIFF of float32, which is raw or else cloud optimised."""
     with together():
+        chunks = encode(grid)
         save_unusual_crs(path, grid.georeference.crs)
-        save(path, gdal_grids.as_cog(b"".join(encode(grid)), grid.kind) if cog else encode(grid))
+        save(path, gdal_grids.as_cog(b"".join(chunks), grid.kind) if cog else chunks)
 
 
 def save_unusual_crs(path: Path, crs: str | None) -> None:

@@ -1,0 +1,63 @@
+"""Distances on the ground, against geodesics."""
+
+import numpy as np
+import pytest
+from pyproj import CRS, Transformer
+
+from contourtools import DataWarning, Georeference, Grid, viewshed
+from contourtools.crs.ground import ground_of
+from contourtools.crs.systems import unit_of
+
+
+def lattice(crs, west, north, cell):
+    return Georeference(west, north, cell, cell, crs=crs, unit=unit_of(crs))
+
+
+@pytest.mark.parametrize(
+    ("crs", "west", "north", "cell"),
+    [
+        ("EPSG:4326", 179.9, 70, 0.01),
+        ("EPSG:3857", 1e6, 9e6, 1000),
+        ("ESRI:102100", 20_030_000, -8e6, 1000),  # across the antimeridian
+        ("EPSG:3395", 1e6, 9e6, 1000),
+        ("EPSG:4087", 0, 6e6, 1000),  # which stretches one way only
+        ("EPSG:3031", -5500, 3e5, 1000),  # over the pole
+        ("EPSG:3167", 20_000, 20_000, 10),  # in chains
+        ("IAU_2015:30110", 0, 1.5e6, 100),
+        ("IAU_2015:49900", 0, 60, 0.01),
+    ],
+)
+def test_cells_are_as_large_as_geodesics_say(crs, west, north, cell):
+    georeference, system = lattice(crs, west, north, cell), CRS(crs)
+    ground = ground_of(georeference, (600, 11))
+    to_degrees = Transformer.from_crs(system, system.geodetic_crs, always_xy=True).transform
+    rows, middle = np.arange(600.0), np.full(600, 5.0)
+    for sizes, (down, across) in ((ground.widths, (0, 0.5)), (ground.heights, (0.5, 0))):
+        ends = (to_degrees(*georeference.to_map(rows + side * down, middle + side * across)) for side in (-1, 1))
+        np.testing.assert_allclose(sizes, system.get_geod().inv(*next(ends), *next(ends))[2], rtol=3e-4)
+
+
+@pytest.mark.parametrize(("crs", "west", "north"), [("EPSG:32618", 2e5, 4e6), ("EPSG:5514", -7e5, -1e6)])
+def test_a_national_grid_is_taken_at_its_word(crs, west, north):
+    ground = ground_of(lattice(crs, west, north, 10), (5, 5))
+    assert {*ground.widths, *ground.heights} == {10} and ground.body.mean_radius == 6_371_008.8
+
+
+def test_map_units_lie_on_no_body():
+    assert ground_of(Georeference(0, 0, 2, 3), (1, 1)).body is None
+
+
+def test_a_sheared_projection_is_warned_of():
+    with pytest.warns(DataWarning, match="convert --crs"):
+        ground_of(lattice("ESRI:54008", 5e6, 5e6, 100), (10, 10))
+
+
+@pytest.mark.parametrize(
+    ("crs", "north", "cell", "horizon"),
+    [("EPSG:3857", 8_399_738, 2000, 38.6), ("IAU_2015:30110", 0, 1000, 18.6)],
+    ids=["Web Mercator at 60 N", "the Moon"],
+)
+def test_the_horizon_is_where_it_should_be(crs, north, cell, horizon):
+    plain = Grid(np.zeros((101, 101)), lattice(crs, -50.5 * cell, north + 50.5 * cell, cell))
+    square_kilometres = viewshed(plain, [(0, north)], observer_height=100).values.sum()
+    assert np.sqrt(square_kilometres / np.pi) == pytest.approx(horizon, abs=0.8)
