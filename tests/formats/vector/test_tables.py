@@ -59,6 +59,8 @@ def test_degrees_beside_wkt_of_points_keep_their_crs():
     [
         "1,500.5,4000.25,30,GND\n2,510.5,4010.75,31.5,TOP OF BANK\n",
         "Job of March\n7 500.5 4000.25 30\n8 510.5 4010.75 31.5 TOP OF BANK\n",
+        "1.0,500.5,4000.25,30\n2.0,510.5,4010.75,31.5\n",
+        '101,500.5,"4,000.25",30,"two\nlines"\n230,510.5,"4,010.75",31.5,\n',
         "BM1;500,5;4000,25;30;7\nS2;510,5;4010,75;31,5;7\n",
     ],
 )
@@ -72,6 +74,11 @@ def test_columns_after_x_y_and_z_are_ignored(last):
     assert read_bytes(f"500.5,4000.25,30,{last}\n510.5,4010.75,31.5,{last}".encode()).spots.tolist() == SPOTS
 
 
+def test_every_column_of_numbers_is_read_in_the_locale_of_the_table():
+    table = "x;y;wert\n500.100,5;2;1.250\n500.200,5;3;\uff19\uff15\uff10\n"
+    assert read_bytes(table.encode(), field="wert").spots[:, 2].tolist() == [1250, 950]
+
+
 def test_a_title_with_a_date_is_no_row():
     assert read_bytes(b"Job 12 03 2024\nx y z\n1 2 3\n").spots.tolist() == [[1, 2, 3]]
 
@@ -82,13 +89,14 @@ def test_a_title_with_a_date_is_no_row():
         ("1,4000100.5,500100.5,30,GND\n2,4000110.5,500110.5,31,GND\n", "northings seem to come before"),
         ("1,500.5,4000.5,tower\n2,510.5,4010.5,mast\n", "cannot be told; add a header"),
         ("500,4000,30,7\n520,4010,31,7\n", "cannot be told; add a header"),
+        ("1.1,500100.5,4000100,30\n1.2,500110.5,4000110,31\n", "cannot be told; add a header"),
         (f"WKT,z\n{FIRST},5\n", "line 2 .* no quotation marks"),
         (f'WKT,z\n"{FIRST}",5\n"LINESTRING (1 2, 3",6\n', "line 3 is damaged"),
         ('WKT,z\n"CIRCULARSTRING (0 0,1 1,2 0)",5\n', "arcs; convert"),
         (f'g,z\n"SRID=4326;{FIRST}",5\n"SRID=4269;{FIRST}",6\n', "several SRIDs"),
         ("GEOMETRYCOLLECTION(" * 20 + "POINT(1 2)" + ")" * 20, "16 collections"),
     ],
-    ids=["order", "three numbers", "four integers", "quotes", "cut", "arcs", "SRIDs", "nested"],
+    ids=["order", "three numbers", "four integers", "odd names", "quotes", "cut", "arcs", "SRIDs", "nested"],
 )
 def test_what_is_in_doubt_is_refused(table, words):
     with pytest.raises(DataError, match=words):

@@ -1,20 +1,19 @@
 """A table of text as a layer, whether its geometry is in a column of WKT or in columns of x and y."""
 
-from contourtools.formats.vector import code_pages
 from contourtools.formats.vector.entries import Entry
 from contourtools.formats.vector.layers import Layer
 from contourtools.formats.vector.tables import rows, spots, wkt
 
 
 def recognises(entry: Entry, fewest: int = 3) -> bool:
-    lines = code_pages.decode(entry.data[:8192]).split("\n")
+    lines = rows.lines_of(entry.data[:8192])
     return wkt.first_row(lines) is not None or spots.layout_of(lines, fewest) is not None
 
 
 def read(entry: Entry, fewest: int = 3) -> list[Layer]:
     """`fewest` is the least number of columns for a table of points: 2 admits points that have no height."""
     rows.require_room(max(map(entry.data.count, (b"\n", b"\r"))), fewest)
-    lines = code_pages.decode(entry.data).split("\n")
+    lines = rows.lines_of(entry.data)
     layout = spots.layout_of(lines, fewest)
     first = wkt.first_row(lines)
     # Columns of x and y say as much as WKT of points, and may tell of degrees too. Beside lines they are centres.

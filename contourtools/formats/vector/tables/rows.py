@@ -2,8 +2,11 @@
 
 import csv
 import re
+from contextlib import suppress
+from unicodedata import normalize
 
-from contourtools.core.errors import DataError
+from contourtools.core.errors import DataError, warn
+from contourtools.formats.vector import code_pages, fields
 from contourtools.runtime.limits import require_bytes
 
 SEPARATORS = ("\t", ";", ",", "|")
@@ -12,8 +15,15 @@ TITLE_LINES = 20  # the most that may stand above a table
 _COMMENT = re.compile(r"\s*#(?![0-9]+\s*[,;|\t])")  # but #12 is a point's number
 _BYTES_A_ROW, _BYTES_A_CELL = 300, 80  # of memory, as Python objects
 _LONGEST_CELL = 2**31 - 1
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "average", "mean")
+_FULL_WIDTH = re.compile("[\uff0d\uff0e\uff10-\uff19]")  # the minus, point and digits of East Asian keyboards
 
 Row = tuple[int, list[str]]  # the number of a line, and its cells
+
+
+def lines_of(data: bytes) -> list[str]:
+    text = code_pages.decode(data)
+    return (text if text.isascii() else _FULL_WIDTH.sub(lambda wide: normalize("NFKC", wide[0]), text)).split("\n")
 
 
 def rows_of(lines: list[str], first: int, separator: str) -> list[Row]:
@@ -23,11 +33,17 @@ def rows_of(lines: list[str], first: int, separator: str) -> list[Row]:
 
 
 def cells_of(line: str, separator: str) -> list[str]:
-    """The cells of one line. If its quotation marks do not pair up, it is one cell."""
-    try:
-        return _split([line], 0, separator)[0][1]
-    except DataError:
-        return [line]
+    """The cells of one line, the last of which may run on to the next. A line that cannot be split is one cell."""
+    for text in (line, f'{line}"'):
+        with suppress(DataError):
+            return _split([text], 0, separator)[0][1]
+    return [line]
+
+
+def without_totals(rows: list[Row]) -> list[Row]:
+    while rows and any(fields.plain(cell[:20]) in _TOTALS for cell in rows[-1][1]):
+        warn(f"line {rows.pop()[0]} of the table is taken for a summary, and left out")
+    return rows
 
 
 def require_room(rows: int, columns: int) -> None:

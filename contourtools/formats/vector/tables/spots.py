@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError, warn
 from contourtools.core.units import DEGREE
 from contourtools.crs import systems
@@ -12,7 +13,16 @@ from contourtools.formats.vector import fields
 from contourtools.formats.vector.entries import NoContours
 from contourtools.formats.vector.layers import Kind, Layer, Shapes
 from contourtools.formats.vector.tables import numbers
-from contourtools.formats.vector.tables.rows import SEPARATORS, TITLE_LINES, Row, cells_of, fill, require_room, rows_of
+from contourtools.formats.vector.tables.rows import (
+    SEPARATORS,
+    TITLE_LINES,
+    Row,
+    cells_of,
+    fill,
+    require_room,
+    rows_of,
+    without_totals,
+)
 
 _ASIAN_COORDINATE = "座標|坐標|坐标|좌표"
 _AXIS = rf"(?:point|coord|utm)?(?:{{}})(?:coord|coordinate|{_ASIAN_COORDINATE})?(?:m|ft|deg|dd)?"
@@ -20,7 +30,7 @@ _DEGREES = ("lon|long|lng|longitude|[経经經]度|경도", "lat|latitude|[緯�
 _PLANE = (("x", "y"), ("east|easting|rechtswert|[東东]", "north|northing|hochwert|北"))
 # Names that belong together, in order of trust: N alone may number the points.
 _AXES = ((*_PLANE, _DEGREES), (("e", "n"),), (("x|e|east|easting", "y|north|northing"),))
-_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "average", "mean")
+_GREATEST_HEIGHT = 40_000  # beyond any on the Earth, even in feet
 _NAME_THEM = "add a header that names the columns, such as point,northing,easting,z,code"
 
 
@@ -35,11 +45,12 @@ def layout_of(lines: list[str], fewest: int) -> Layout | None:
     top = lines[: 2 * TITLE_LINES]
     for number, line in enumerate(top[:TITLE_LINES]):
         following = next((later for later in top[number + 1 :] if later.strip()), line)
+        following = line if line.count('"') % 2 else following  # its last cell runs on
         for separator in (*SEPARATORS, " "):
             cells = cells_of(line.rstrip(separator), separator)
             if len(cells) >= fewest and _axes(cells):
                 return Layout(separator, number, headed=True)
-            is_plain = len(cells) >= fewest and all(map(numbers.NUMBER.fullmatch, cells))
+            is_plain = len(cells) >= fewest and all(map(numbers.is_number, cells))
             if is_plain or (_has_position(cells) and _has_position(cells_of(following, separator))):
                 return Layout(separator, number, headed=False)
     return None
@@ -51,7 +62,7 @@ def read(name: str, lines: list[str], layout: Layout, fewest: int) -> Layer:
     require_room(len(lines), len(header))
     if not headed:
         _require_title(lines[:first], separator, fewest)
-    rows = _without_totals([row for row in rows_of(lines, first + headed, separator) if not headed or row[1] != header])
+    rows = without_totals([row for row in rows_of(lines, first + headed, separator) if not headed or row[1] != header])
     if headed and rows and not re.search("[0-9]", "".join(rows[0][1])):
         header = _with_units(header, rows.pop(0)[1])
     if not rows:
@@ -69,7 +80,7 @@ def read(name: str, lines: list[str], layout: Layout, fewest: int) -> Layer:
 
 def _has_position(cells: list[str]) -> bool:
     """Whether a row begins with three numbers, or with a name and three numbers."""
-    return any(len(cells) >= at + 3 and all(map(numbers.NUMBER.fullmatch, cells[at : at + 3])) for at in (0, 1))
+    return any(len(cells) >= at + 3 and all(map(numbers.is_number, cells[at : at + 3])) for at in (0, 1))
 
 
 def _implied_header(rows: list[Row]) -> list[str]:
@@ -78,27 +89,28 @@ def _implied_header(rows: list[Row]) -> list[str]:
         return ["x", "y", "z"]
     width = max(len(cells) for _, cells in rows)
     require_room(len(rows), width)
-    firsts = [cells[0] for _, cells in rows]
-    is_named = not all(map(numbers.NUMBER.fullmatch, firsts)) or _count_points(firsts)
-    has_four_numbers = bool(numbers.NUMBER.fullmatch(rows[0][1][3]))
-    if is_named and has_four_numbers:
+    firsts, seconds, thirds = (_as_doubles([cells[n] for _, cells in rows if len(cells) > n]) for n in range(3))
+    has_four_numbers = numbers.is_number(rows[0][1][3])
+    is_whole = (firsts % 1 == 0).all()
+    counts_up = is_whole and len(rows) > 1 and np.median(np.diff(np.sort(firsts))) == 1
+    is_named = counts_up or not all(numbers.is_number(cells[0]) for _, cells in rows)
+    if has_four_numbers and (is_named or (is_whole and (seconds % 1 > 0).any())):
         names = ["point", "x", "y", "z"]
-    elif not is_named and not (has_four_numbers and all(map(str.isdecimal, firsts))):
+    elif not (is_named or (has_four_numbers and (is_whole or (np.abs(thirds) > _GREATEST_HEIGHT).all()))):
         names = ["x", "y", "z"]
     else:
         raise DataError(f"line {rows[0][0]} has {len(rows[0][1])} columns, and x, y and z cannot be told; {_NAME_THEM}")
     return names + [""] * (width - len(names))
 
 
-def _count_points(cells: list[str]) -> bool:
-    """Whether these are whole numbers that mostly go up by one, and seldom repeat."""
-    if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
-        return False
-    return bool(np.median(np.diff(np.sort(np.array(cells, np.int64)))) == 1)
+def _as_doubles(cells: list[str]) -> Doubles:
+    """A column as numbers; all NaN if it is not."""
+    column = numbers.parse({"": cells}, [0] * len(cells))[""]
+    return np.full(len(cells), np.nan) if isinstance(column, list) else np.where(np.isinf(column), np.nan, column)
 
 
 def _question_order(survey: Layer) -> None:
-    """Surveyors put the northing first about as often as the easting, and the wrong order would mirror the map."""
+    """Warn that the easting is taken to come first, or refuse if it seems not to. Surveyors use both orders."""
     first, second = np.median(np.abs(survey.shapes.vertices[:, :2]), axis=0)
     if second < 1e6 <= first:  # as a northing and an easting of UTM are
         raise DataError(f"the survey's northings seem to come before its eastings; {_NAME_THEM}")
@@ -114,18 +126,18 @@ def _layer(title: str, header: list[str], rows: list[Row]) -> Layer:
     if re.match(f"x(?:{_ASIAN_COORDINATE})", fields.plain(axes[0])):
         warn(f"{axes[0]} is taken as the easting; if it is the northing, as in surveys, name the columns N and E")
     texts = {name: [cells[index] for _, cells in rows] for index, name in enumerate(header) if name}
-    numeric = {name: cells for name, cells in texts.items() if name in axes or _is_plain_height(name, cells)}
-    parsed = numbers.parse(numeric, [number for number, _ in rows])
+    required = [name for name, cells in texts.items() if name in axes or _is_plain_height(name, cells)]
+    parsed = numbers.parse(texts, [number for number, _ in rows], required)
     vertices = np.column_stack([parsed[axes[0]], parsed[axes[1]], np.full(len(rows), np.nan)])
     if len(lacking := np.flatnonzero(~np.isfinite(vertices[:, :2]).all(axis=1))):
         raise DataError(f"line {rows[lacking[0]][0]} has no position; give its {' and '.join(axes)}, or remove it")
     shapes = Shapes(vertices, np.arange(len(rows) + 1), np.arange(len(rows)), np.full(len(rows), Kind.POINT))
-    table = {name: parsed.get(name, cells) for name, cells in texts.items() if name not in axes}
+    table = {name: cells for name, cells in parsed.items() if name not in axes}
     return Layer(title, shapes, table, *((systems.WGS84, DEGREE) if in_degrees else ()))
 
 
 def _axes(header: list[str]) -> tuple[int, int, bool] | None:
-    """The columns of x and y, and whether they are in degrees. Of two pairs that are trusted alike, the first."""
+    """Find the columns of x and y, and whether they are in degrees. Of two pairs trusted alike, the first wins."""
     names = [fields.plain(name) for name in header]
     for pairs in _AXES:
         found = [(_column_named(names, x), _column_named(names, y), (x, y) == _DEGREES) for x, y in pairs]
@@ -140,27 +152,21 @@ def _column_named(names: list[str], spellings: str) -> int | None:
 
 
 def _require_title(lines: list[str], separator: str, fewest: int) -> None:
-    """What stands above a table with no header must not be a header that was not understood, or a bad row."""
+    """Refuse lines above a table with no header that look like a bad row, or a header that was not understood."""
     for number, cells in rows_of(lines, 0, separator):
-        if sum(map(bool, cells)) >= fewest and (separator != " " or numbers.NUMBER.fullmatch(cells[0])):
+        if sum(map(bool, cells)) >= fewest and (separator != " " or numbers.is_number(cells[0])):
             count, names = ("three", "x, y and z") if fewest == 3 else ("two", "x and y")
             raise DataError(f"line {number} is neither {count} numbers nor a header that names the columns {names}")
 
 
 def _with_units(header: list[str], units: list[str]) -> list[str]:
-    """The names of the heights take the units that a row under them gives."""
+    """Add to the name of each height the unit that a row under the header gives."""
     return [
         f"{name} {unit}" if not fields.unit_in_name(name) and fields.is_height_name(f"{name} {unit}") and unit else name
         for name, unit in zip(header, [*units, *[""] * len(header)], strict=False)
     ]
 
 
-def _without_totals(rows: list[Row]) -> list[Row]:
-    while rows and any(fields.plain(cell) in _TOTALS for cell in rows[-1][1]):
-        warn(f"line {rows.pop()[0]} of the table is taken for a summary, and left out")
-    return rows
-
-
 def _is_plain_height(name: str, cells: list[str]) -> bool:
-    """Heights that carry their unit stay text."""
+    """Whether a column is named as heights and must be numbers. Those that carry their unit stay text."""
     return fields.is_height_name(name) and not any(re.search(r"[0-9] ?(m|ft)$", cell) for cell in cells[:20])

@@ -11,7 +11,17 @@ from contourtools.formats.files import decode_text
 from contourtools.formats.vector import wkb
 from contourtools.formats.vector.entries import Entry
 from contourtools.formats.vector.layers import Layer, Shapes
-from contourtools.formats.vector.tables.rows import SEPARATORS, TITLE_LINES, Row, cells_of, fill, require_room, rows_of
+from contourtools.formats.vector.tables import numbers
+from contourtools.formats.vector.tables.rows import (
+    SEPARATORS,
+    TITLE_LINES,
+    Row,
+    cells_of,
+    fill,
+    require_room,
+    rows_of,
+    without_totals,
+)
 from contourtools.runtime.limits import DEEPEST_GEOMETRY, require_vertices
 
 _SRID = r"SRID=([0-9]{1,9});"
@@ -37,9 +47,10 @@ def read(entry: Entry, lines: list[str], first: int) -> Layer:
     width = len(cells_of(lines[first], separator))
     require_room(len(lines), width)
     header, start = _header(lines[:first], separator, column) or ([f"field_{n + 1}" for n in range(width)], first)
-    rows = [row for row in rows_of(lines, start, separator) if row[1] != header]
+    rows = without_totals([row for row in rows_of(lines, start, separator) if row[1] != header])
     fill(rows, len(header), 1, "as in the first row")
-    fields = {name: [cells[n] for _, cells in rows] for n, name in enumerate(header) if name and n != column}
+    texts = {name: [cells[n] for _, cells in rows] for n, name in enumerate(header) if name and n != column}
+    fields = numbers.parse(texts, [number for number, _ in rows])
     shapes, codes = _shapes(rows, column)
     if len(codes) > 1:
         raise DataError("the table's geometries have several SRIDs; give each CRS a file of its own")
