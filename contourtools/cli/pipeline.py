@@ -1,7 +1,6 @@
 """The text of a pipeline as a function from a grid to a grid. Only our own commands run, and no shell."""
 
 import io
-import math
 import shlex
 from dataclasses import dataclass
 from itertools import groupby
@@ -14,12 +13,9 @@ from contourtools.cli.program import command_names, is_command, load_command
 from contourtools.core.errors import DataError, UsageError
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid
-from contourtools.core.units import DEGREE
 from contourtools.formats.raster import netpbm
 from contourtools.formats.raster.grids import read, write
 from contourtools.surface.learned.network import weights_digest
-
-_METRES_IN_A_DEGREE = 55_000  # of longitude, at 60 degrees from the equator
 
 
 @dataclass(frozen=True)
@@ -41,11 +37,7 @@ class Pipeline:
                 lines.append(history_line() + (f" with {weights_digest()}" if context.command.name == "dem" else ""))
         radius = sum(context.params.get("radius") or 0 for context in contexts)
         passes = sum(context.params["passes"] for context in contexts if context.command.name == "smooth")
-        return cls(stages, " | ".join(lines), radius, 2 * passes)
-
-    def reach(self, cell: float, ground_unit: str | None) -> int:
-        cells = self.radius / cell / (_METRES_IN_A_DEGREE if ground_unit == DEGREE else 1)
-        return (math.ceil(min(cells, 1e9)) if cells > 0 else 0) + max(self.smoothing, 0)
+        return cls(stages, " | ".join(lines), radius, 2 * max(passes, 0))
 
     def __call__(self, grid: Grid) -> Grid:
         """Run the stages on a grid. It passes between them as a stream, exactly as it would through pipes."""

@@ -1,6 +1,7 @@
 """Rectangles of cells on a lattice that many grids share."""
 
 import math
+import operator
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -25,6 +26,9 @@ class Margins(NamedTuple):
     @classmethod
     def even(cls, cells: int) -> "Margins":
         return cls(cells, cells, cells, cells)
+
+    def plus(self, other: "Margins") -> "Margins":
+        return Margins(*map(operator.add, self, other))
 
 
 class Window(NamedTuple):

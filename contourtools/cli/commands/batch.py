@@ -7,10 +7,11 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.map_options import map_options, water_options
 from contourtools.cli.messages import BAD_DATA
 from contourtools.cli.pipeline import Pipeline
-from contourtools.cli.plumbing import FILE
+from contourtools.cli.plumbing import FILE, output_of
 from contourtools.core.arguments import require_positive
 from contourtools.core.errors import UsageError
-from contourtools.core.feedback import log
+from contourtools.core.feedback import log, printable
+from contourtools.formats.files import save
 
 _CELLS = click.IntRange(0, 1_000_000)
 
@@ -43,7 +44,15 @@ _CELLS = click.IntRange(0, 1_000_000)
 )
 @click.option("--jobs", type=click.IntRange(1), metavar="N", show_default="one a core", help="Make N tiles at once.")
 @click.option("--scheduler", metavar="ADDRESS", help="Make the tiles on the Dask cluster at this address.")
+@click.option(
+    "--timeout",
+    default=60.0,
+    metavar="SECONDS",
+    help="Give up on a scheduler that has no workers, or does not answer, for so long.",
+)
 @click.option("--wait", is_flag=True, help="If another batch is at work in the folder, wait for it and do not fail.")
+@click.option("--no-lock", is_flag=True, help="Do not keep other runs out: for a file system without locks.")
+@click.option("--dry-run", is_flag=True, help="List the stale tiles and why each is stale, and change nothing.")
 @water_options
 @map_options
 def batch(
@@ -57,7 +66,10 @@ def batch(
     overlap: int | None,
     jobs: int | None,
     scheduler: str | None,
+    timeout: float,
     wait: bool,
+    no_lock: bool,
+    dry_run: bool,
     streams: tuple[Path, ...],
     lakes: tuple[Path, ...],
     sea: tuple[Path, ...],
@@ -79,6 +91,8 @@ def batch(
     is killed leaves no stub, and the next carries on. A bad tile does not stop the rest, but makes the exit status
     1. DIR/report.jsonl gives each tile's status, time and metrics.
 
+    --dry-run prints a line for each stale tile: its name, a tab, and the reason.
+
     The pipeline may hold any filters from a grid to a grid. It is never given to a shell.
 
     \b
@@ -86,30 +100,35 @@ def batch(
       contourtools batch quads/*.opt.gz --cell 10 --out-dir dems
       contourtools batch quads --pipeline 'ic | thinplate' --cell 10 --out-dir dems --format tif --jobs 2
       contourtools batch contours.gpkg --tile-size 1024 --cell 5 --out-dir squares
+      contourtools batch quads --cell 5 --out-dir dems --dry-run
     """
-    from contourtools.tiles.batch import (
-        cluster,  # which the program's help need not wait for
-        input_cache,
-        inputs,
-        workers,
-    )
+    # These are imported here so that the program's help need not wait for them.
+    from contourtools.tiles.batch import cluster, input_cache, inputs, updating, workers
     from contourtools.tiles.batch.plan import Plan
     from contourtools.tiles.batch.state import State
-    from contourtools.tiles.batch.updating import FAILED, run_batch
 
+    require_positive("the timeout", timeout)
     require_positive("the cell size", cell)
     if not files or any(map(_is_pipe, (*files, *streams, *lakes, *sea))):
         raise UsageError("name the files or folders of contours; a pipe cannot be read again by a later run")
     if jobs and scheduler:
         raise UsageError("--jobs is for this machine; a cluster's workers decide how many tiles it makes at once")
-    plan = Plan(Pipeline.parsed(pipeline), cell, f".{suffix}", tile_size, margin, overlap or 0)
+    if wait and no_lock:
+        raise UsageError("--wait needs the lock, which is how it knows of another run; leave out --no-lock")
     reading = input_cache.Reading(field, layer, crs, not no_spot_heights)
+    plan = Plan(Pipeline.parsed(pipeline), reading, cell, f".{suffix}", tile_size, margin, overlap or 0)
     found = inputs.inputs_of(files, {"streams": streams, "lakes": lakes, "sea": sea}, out_dir)
-    runner = cluster.ClusterRunner(scheduler) if scheduler else workers.LocalRunner(jobs or workers.usual_jobs())
-    signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # a worker that has died is an error to report, not our end
-    with (state := State(out_dir)).locked(wait=wait):
-        report = run_batch(found, reading, plan, state, runner)
-    failures = [line["error"] for line in report if line["status"] == FAILED]
+    local = workers.LocalRunner(jobs or workers.usual_jobs())
+    on_closed_pipe = signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # a dead worker is an error to report, not our end
+    if dry_run:
+        reasons, failures = updating.dry_run(found, plan, out_dir, local)
+        signal.signal(signal.SIGPIPE, on_closed_pipe)
+        lines = [f"{printable(name)}\t{printable(reason)}\n" for name, reason in reasons.items()]
+        save(output_of(None, binary=False), ["".join(lines).encode()])
+    else:
+        runner = cluster.ClusterRunner(scheduler, timeout) if scheduler else local
+        with (state := State(out_dir)).in_use(lock=not no_lock, wait=wait):
+            failures = updating.run_batch(found, plan, state, runner)
     for failure in failures:
         log.tell(failure)
     return BAD_DATA if failures else 0

@@ -18,7 +18,6 @@ from contourtools.runtime.limits import require_memory
 from contourtools.surface.observations import BYTES_A_CELL
 from contourtools.tiles.batch.gathering import drawn, gathered
 from contourtools.tiles.batch.layout import Tile
-from contourtools.tiles.batch.margins import margins_for
 from contourtools.tiles.batch.plan import Plan
 from contourtools.tiles.batch.state import Fingerprint, fingerprint_of
 from contourtools.tiles.joining import Patch, joined
@@ -82,9 +81,8 @@ def stitch(tile: Tile, plan: Plan, cores: Sequence[tuple[Path, Window]], path: P
 def _margins(tile: Tile, plan: Plan) -> Margins:
     if plan.margin is not None:
         return Margins.even(plan.margin)
-    extra = plan.pipeline.reach(plan.cell, tile.system.ground_unit)
-    contours = gathered(tile, tile.reach.grown(tile.widest - extra), plan.cell)
-    return Margins(*(side + extra for side in margins_for(tile.reach, contours, plan.cell, tile.widest - extra)))
+    contours = gathered(tile, tile.reach.grown(tile.margin_rule.most), plan.cell)
+    return tile.margin_rule.margins(tile.reach, contours, plan.cell)
 
 
 def _saved(patch: Patch, model: Grid, tile: Tile, plan: Plan, path: Path) -> TileResult:

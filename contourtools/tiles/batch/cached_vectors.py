@@ -8,7 +8,7 @@ import hashlib
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
@@ -52,24 +52,23 @@ class _Kind(IntEnum):
     SPOTS = 3
 
 
-def write_vectors(path: Path, parts: Iterable[Contours]) -> str:
-    """Store the parts of a map, all but their neatlines, and give a digest of them."""
-    digest, count = hashlib.sha256(), 0
-    path.unlink(missing_ok=True)  # a worker that was lost may have begun it
-    with _opened(path, "mode=rwc") as database:
-        database.executescript(_SCHEMA)
+def write_vectors(path: Path | None, parts: Iterable[Contours]) -> str:
+    """Write the parts of a map, all but their neatlines, and give a digest of them. With no path, only digest them."""
+    digest = hashlib.sha256()
+    count = 0
+    with _created(path) if path else nullcontext() as database:
         for part in parts:
             for kind, (lines, heights, flags, points, boxes) in _pieces(part):
-                ids = range(count, count + len(points))
                 labels = (lines + count).tolist(), heights.tolist(), flags.tolist()
-                rows = zip(ids, [kind.value] * len(ids), *labels, points, strict=True)
-                database.executemany("INSERT INTO pieces VALUES (?, ?, ?, ?, ?, ?)", rows)
-                edges = boxes.T[[0, 2, 1, 3]].tolist()
-                database.executemany("INSERT INTO boxes VALUES (?, ?, ?, ?, ?)", zip(ids, *edges, strict=True))
                 for chunk in (f"{kind} {labels} {[*map(len, points)]}".encode(), *points):
                     digest.update(chunk)
+                ids = range(count, count + len(points))
                 count += len(ids)
-        database.commit()
+                if database:
+                    rows = zip(ids, [kind.value] * len(ids), *labels, points, strict=True)
+                    database.executemany("INSERT INTO pieces VALUES (?, ?, ?, ?, ?, ?)", rows)
+                    edges = boxes.T[[0, 2, 1, 3]].tolist()
+                    database.executemany("INSERT INTO boxes VALUES (?, ?, ?, ?, ?)", zip(ids, *edges, strict=True))
     return digest.hexdigest()
 
 
@@ -110,6 +109,16 @@ def _abridged(row: _Row, bounds: Bounds) -> _Row:
     kept = ~sides.any(axis=1) | moves[1:] | moves[:-1]
     kept[len(kept) // 2] = True  # or two shores with the same ends would be taken for one
     return row._replace(points=_packed(points[kept]))
+
+
+@contextmanager
+def _created(path: Path) -> Iterator[sqlite3.Connection]:
+    """A new database. No other task has its name, so it takes no lock, which some file systems lack."""
+    path.unlink(missing_ok=True)  # a worker that was lost may have begun it
+    with _opened(path, "mode=rwc&nolock=1") as database:
+        database.executescript(_SCHEMA)
+        yield database
+        database.commit()
 
 
 @contextmanager

@@ -58,10 +58,12 @@ class CachedInput:
     lines: int
 
 
-def cache_input(source: Input, reading: Reading, system: ReferenceSystem | None, path: Path) -> CachedInput | None:
+def cache_input(
+    source: Input, reading: Reading, system: ReferenceSystem | None, path: Path | None
+) -> CachedInput | None:
     """Write an input's vectors to a path, in its own system or in another, and describe it.
 
-    Returns None for a file that was only found in a folder, and is not a map.
+    With no path it is only described. Returns None for a file that was only found in a folder, and is not a map.
     """
     expected = not source.found or is_named_as_a_map(source.path)
     if not expected and source.path.is_file() and not source.path.stat().st_size:
@@ -76,7 +78,7 @@ def cache_input(source: Input, reading: Reading, system: ReferenceSystem | None,
         if not stranger:
             warn(f"skipped {reason}")
         return None
-    return summary.described(source.name, path, digest)
+    return summary.described(source.name, path or Path(), digest)
 
 
 class _Summary:

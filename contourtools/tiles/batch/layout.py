@@ -11,11 +11,10 @@ from contourtools.core.errors import DataError
 from contourtools.runtime.limits import MOST_CELLS
 from contourtools.tiles.batch.footprints import NOBODY, Footprint, footprints_of, maps_among, owners
 from contourtools.tiles.batch.input_cache import CachedInput, ReferenceSystem
+from contourtools.tiles.batch.margins import MarginRule, rule_for
 from contourtools.tiles.batch.plan import Plan
 from contourtools.tiles.windows import Margins, Window, WindowIndex
 
-WIDEST_MARGIN = 512  # cells; with it, `dem` makes a quad at 10 m in about a gigabyte
-_LEAST_ROOM = 48  # cells that a margin may have however small the maps are, or seams would show
 MOST_TILES = 1_000_000
 
 
@@ -23,13 +22,13 @@ MOST_TILES = 1_000_000
 class Tile:
     """All its cells are within `reach`. It has a `home` if it is one input's, and none if it is a square.
 
-    Its margin may be up to `widest`, and `inputs` and `footprints` are all that lie within that.
+    `inputs` and `footprints` are all that lie within the widest margins that its rule allows.
     """
 
     name: str
     reach: Window
     home: Footprint | None
-    widest: int
+    margin_rule: MarginRule
     system: ReferenceSystem
     inputs: list[CachedInput]
     footprints: list[Footprint]
@@ -53,7 +52,9 @@ class Tile:
         window = self.reach.grown(margins)
         inputs = [cached.digest for cached in self.inputs_within(window, plan.cell)]
         footprints = [(one.name, *one.window, *one.reach) for one in self.footprints_within(window)]
-        options = plan.pipeline.identity, plan.cell, plan.margin, self.widest, tuple(self.system)
+        widest = self.margin_rule.widest
+        width = tuple(widest) if widest.west != widest.north else widest.west  # as stored recipes have it
+        options = plan.pipeline.identity, plan.cell, plan.margin, width, tuple(self.system)
         return digest_of(__version__, options, tuple(self.reach), self.home is None, inputs, footprints)
 
 
@@ -84,32 +85,26 @@ def _too_large(cached: CachedInput, plan: Plan) -> str | None:
 
 
 def tiles_of(inputs: Sequence[CachedInput], plan: Plan) -> list[Tile]:
-    footprints, system = footprints_of(inputs, plan.cell), inputs[0].system
+    """A tile for each map, or else squares that cover them all."""
+    footprints = footprints_of(inputs, plan.cell)
+    system = inputs[0].system
     input_index = WindowIndex(Window.holding(cached.bounds, plan.cell) for cached in inputs)
     index = WindowIndex(one.reach for one in footprints)
 
     def tile(name: str, reach: Window, home: Footprint | None) -> Tile:
-        widest = plan.margin
-        if widest is None:
-            touching = [footprints[number] for number in index.meeting(reach.grown(1))]
-            widest = _short_of_the_next(touching) if home else WIDEST_MARGIN
-            widest += plan.pipeline.reach(plan.cell, system.ground_unit)
-        window = reach.grown(widest + plan.overlap)
+        touching = [footprints[number].window for number in index.meeting(reach.grown(1))] if home else None
+        rule = rule_for(reach, touching, plan, system)
+        window = reach.grown(rule.widest).grown(plan.overlap)
         near = [inputs[number] for number in input_index.meeting(window)]
-        return Tile(name, reach, home, widest, system, near, [footprints[number] for number in index.meeting(window)])
+        return Tile(name, reach, home, rule, system, near, [footprints[number] for number in index.meeting(window)])
 
     if plan.tile_size:
         return [tile(name, square, None) for name, square in _squares(footprints, index, plan.tile_size)]
     return [tile(one.name, one.reach, one) for one in footprints]
 
 
-def _short_of_the_next(touching: list[Footprint]) -> int:
-    """A margin that does not cross a whole neighbour, so that a change spreads no further than to them."""
-    return min(WIDEST_MARGIN, max(_LEAST_ROOM, *(min(one.window.shape) * 4 // 5 for one in touching)))
-
-
 def _squares(footprints: list[Footprint], index: WindowIndex, size: int) -> Iterator[tuple[str, Window]]:
-    """Squares lie at multiples of their size, so they keep their names and cells as a region grows."""
+    """The name and window of each square. They lie at multiples of their size, so stay put as a region grows."""
     spans = [
         (range(top // size, -(-bottom // size)), range(left // size, -(-right // size)))
         for top, left, bottom, right in (one.reach for one in footprints)

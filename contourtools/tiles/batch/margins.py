@@ -1,23 +1,91 @@
 """How much of its neighbours' ground a tile must take in, for its edges to come out as in one large grid.
 
-Contours screen what lies beyond them, so the distance is counted in contours and not in cells.
+Contours screen what lies beyond them, so the distance is counted in contours and not in cells. Where a constant here
+does count cells, they are rows. Cells in degrees are narrower toward the poles, and the same ground takes more columns.
 """
 
 import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from contourtools.core.contours import Contours
-from contourtools.core.georeference import Georeference
+from contourtools.core.georeference import Georeference, ground_size
+from contourtools.core.units import METRES_IN
 from contourtools.lines.crossings import screening_distances
+from contourtools.tiles.batch.input_cache import ReferenceSystem
+from contourtools.tiles.batch.plan import Plan
 from contourtools.tiles.windows import Margins, Window
 
-_SPARE = 48  # cells, for what the methods do at a grid's edge
+WIDEST_MARGIN = 512  # with it, `dem` makes a quad at 10 m in about a gigabyte
+_LEAST_ROOM = 48  # that a margin may have however small the maps are, or seams would show
+_SPARE = 48  # beyond the contours, for what the methods do at a grid's edge
+_FURTHEST = 1e9  # cells, which stand for a radius without limit
 
 
-def margins_for(window: Window, contours: Contours, cell: float, widest: int) -> Margins:
-    """On each side, so far out that most rays from the window's edge have crossed several contours."""
-    if not len(contours.lines):
-        return Margins.even(widest)
-    left, _, _, top = window.bounds(cell)
-    georeference = Georeference(left, top, cell, cell)
-    north, south, west, east = screening_distances(contours, georeference, window.shape, is_whole_map=False)
-    return Margins(*(math.ceil(min(distance + _SPARE, widest)) for distance in (west, south, east, north)))
+class MarginRule(NamedTuple):
+    """What one tile's margins may be: as wide as its contours call for, up to `most`, and then `extra`.
+
+    `extra` is how far the pipeline's options say that it looks. `cell_ratio` is at least 1.
+    """
+
+    most: Margins
+    extra: Margins
+    cell_ratio: float = 1.0
+
+    @property
+    def widest(self) -> Margins:
+        return self.most.plus(self.extra)
+
+    def margins(self, window: Window, contours: Contours, cell: float) -> Margins:
+        """On each side, so far out that most rays from the window's edge have crossed several contours."""
+        if not len(contours.lines):
+            return self.widest
+        left, _, _, top = window.bounds(cell)
+        georeference = Georeference(left, top, cell, cell)
+        north, south, west, east = screening_distances(contours, georeference, window.shape, is_whole_map=False)
+        sides = zip((west, south, east, north), _even_on_ground(_SPARE, self.cell_ratio), self.most, strict=True)
+        return Margins(*(math.ceil(min(distance + spare, most)) for distance, spare, most in sides)).plus(self.extra)
+
+
+def rule_for(window: Window, neighbours: Iterable[Window] | None, plan: Plan, system: ReferenceSystem) -> MarginRule:
+    """The rule for a tile in a window.
+
+    `neighbours` are the maps that it touches, itself among them, or None for a square. A margin stops short of
+    crossing a whole neighbour, so that a change spreads no further than to them.
+    """
+    if plan.margin is not None:
+        return MarginRule(Margins.even(plan.margin), Margins.even(0))
+    lattice = Georeference(0, 0, plan.cell, plan.cell, crs=system.crs, unit=system.ground_unit)
+    width, height = _smallest_cell(lattice, window)
+    ratio = max(height / width, 1.0)
+    rows = WIDEST_MARGIN
+    if neighbours is not None:
+        sizes = [int(min(one.shape[0], one.shape[1] / ratio)) for one in neighbours]
+        rows = min(rows, max(_LEAST_ROOM, max(sizes) * 4 // 5))
+    extra = _in_sight(plan.pipeline.radius, lattice, window).plus(Margins.even(plan.pipeline.smoothing))
+    return MarginRule(_even_on_ground(rows, ratio), extra, ratio)
+
+
+def _even_on_ground(rows: int, cell_ratio: float) -> Margins:
+    columns = round(rows * cell_ratio)
+    return Margins(columns, rows, columns, rows)
+
+
+def _in_sight(radius: float, lattice: Georeference, window: Window) -> Margins:
+    """The cells beyond a window that a radius takes in. It is in map units, or in metres on a map in degrees."""
+    if not radius > 0:
+        return Margins.even(0)
+    distance = radius * METRES_IN.get(lattice.unit or "", 1.0)
+
+    def cells_beyond(window: Window) -> list[int]:
+        return [math.ceil(round(min(distance / size, _FURTHEST), 6)) for size in _smallest_cell(lattice, window)]
+
+    _, rows = cells_beyond(window)
+    columns, rows = cells_beyond(window.grown(rows))  # those that it sees toward a pole are narrower than its own
+    return Margins(columns, rows, columns, rows)
+
+
+def _smallest_cell(lattice: Georeference, window: Window) -> tuple[float, float]:
+    """The least width and the least height on the ground, of the cells in a window's first and last rows."""
+    widths, heights = zip(*(ground_size(lattice, row) for row in (window.top, window.bottom - 1)), strict=True)
+    return min(widths), min(heights)

@@ -3,6 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from contourtools.core.grid import Grid
+from contourtools.tiles.batch.input_cache import Reading
 
 
 class Pipeline(Protocol):
@@ -12,8 +13,13 @@ class Pipeline(Protocol):
     def identity(self) -> str:
         """The same for any two spellings of one pipeline, but not if `dem` has other weights."""
 
-    def reach(self, cell: float, ground_unit: str | None) -> int:
-        """How many cells its options say that it looks, beyond what the contours call for."""
+    @property
+    def radius(self) -> float:
+        """How far its stages see in all: in map units, or in metres on a map in degrees."""
+
+    @property
+    def smoothing(self) -> int:
+        """Over how many cells its stages spread a value."""
 
     def __call__(self, grid: Grid) -> Grid: ...
 
@@ -22,6 +28,7 @@ class Plan(NamedTuple):
     """`tile_size`, `margin` and `overlap` count cells. With no `margin`, each tile finds its own."""
 
     pipeline: Pipeline
+    reading: Reading
     cell: float
     suffix: str = ".pgm"
     tile_size: int | None = None

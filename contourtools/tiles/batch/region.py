@@ -28,7 +28,9 @@ class Region:
     """
 
     def __init__(self, inputs: Sequence[Input], reading: Reading, state: State, runner: Runner) -> None:
-        self._reading, self._state, self._runner = reading, state, runner
+        self._reading = reading
+        self._state = state
+        self._runner = runner
         self._cached: dict[Input, CachedInput] = {}
         self._stamps: dict[Input, str] = {}
         self.faults: dict[Input, str] = {}
@@ -37,10 +39,10 @@ class Region:
         self._read(dict.fromkeys(changed))
         self._refuse_unclear_units()
         self.cached = self._in_one_system([one for one in inputs if one in self._cached], set(changed))
-        self._forget_all_but(inputs)
+        state.forget_inputs_but(one.key for one in inputs)
 
     def _in_one_system(self, sources: list[Input], changed: set[Input]) -> dict[Input, CachedInput]:
-        """Those that differ from the rest are read again, and converted."""
+        """The inputs in their common system. Those that differ from it are read again, and converted."""
         inputs = self._cached
         system = _common_system([*inputs.values()])
         wanted = {one: _as_far_as_stated(system, inputs[one].native) for one in sources}
@@ -52,12 +54,9 @@ class Region:
                 _warn_of_differences(inputs[one], system)
         return {one: replace(inputs[one], system=system) for one in fitting}
 
-    def _paths(self, source: Input) -> tuple[Path, Path]:
-        return self._state.cache / f"{source.key}.json", self._state.cache / f"{source.key}.sqlite"
-
     def _recall(self, source: Input) -> bool:
         """Take up the last reading of an input, and say whether it is still true."""
-        path, vectors = self._paths(source)
+        path, vectors = self._state.input_paths(source.key)
         note = self._state.recall(path)
         try:
             self._stamps[source] = digest_of(source.stamp())
@@ -70,7 +69,7 @@ class Region:
         return note["stamp"] == self._stamps[source] and bool(note["sheet"] or source.found)
 
     def _read(self, systems: Mapping[Input, ReferenceSystem | None]) -> None:
-        scratch = {one: self._state.scratch(".sqlite") for one in systems}
+        scratch = {one: self._state.scratch_for_vectors() for one in systems}
         tasks = {one: partial(cache_input, one, self._reading, system, scratch[one]) for one, system in systems.items()}
         for source, outcome in outcomes(self._runner, tasks):
             outcome.retell(source.name)
@@ -80,17 +79,16 @@ class Region:
                 self._fail(source, "it no longer holds contours")
             else:
                 self._keep(source, outcome.value, scratch[source])
-            scratch[source].unlink(missing_ok=True)
+            if leftover := scratch[source]:
+                leftover.unlink(missing_ok=True)
 
-    def _keep(self, source: Input, cached: CachedInput | None, scratch: Path) -> None:
-        path, vectors = self._paths(source)
-        path.unlink(missing_ok=True)  # so that it never describes other vectors than its own
+    def _keep(self, source: Input, cached: CachedInput | None, scratch: Path | None) -> None:
+        note = {"options": self._options, "stamp": self._stamps[source], "sheet": cached and _facts_of(cached)}
+        self._state.keep_input(source.key, note, scratch if cached else None)
         if cached:
             log.info(f"read {source.path}")
-            scratch.replace(vectors)
+            _, vectors = self._state.input_paths(source.key)
             self._cached[source] = replace(cached, vectors=vectors)
-        facts = cached and _facts_of(cached)
-        self._state.remember(path, {"options": self._options, "stamp": self._stamps[source], "sheet": facts})
 
     def _fail(self, source: Input, message: str) -> None:
         message = message if message.startswith(str(source.path)) else f"{source.path}: {message}"
@@ -105,12 +103,6 @@ class Region:
                     "its heights state no unit, and the other inputs have both feet and metres; "
                     "a field named as in ELEV_M or ELEV_FT states one",
                 )
-
-    def _forget_all_but(self, inputs: Sequence[Input]) -> None:
-        wanted = {path.name for one in inputs for path in self._paths(one)}
-        for path in self._state.cache.iterdir():
-            if path.name not in wanted:
-                path.unlink()
 
 
 def _facts_of(cached: CachedInput) -> dict[str, Any]:
@@ -145,7 +137,7 @@ def _units(inputs: list[CachedInput]) -> set[str]:
 
 
 def _common_system(inputs: list[CachedInput]) -> ReferenceSystem:
-    """As when maps are merged: the CRS of most vertices, and metres if the heights differ in unit."""
+    """The CRS of most vertices, and metres if the heights differ in unit, as when maps are merged."""
     vertices = Counter[str]()
     for cached in inputs:
         vertices.update({cached.native.crs: cached.lines} if cached.native.crs else {})
@@ -156,7 +148,7 @@ def _common_system(inputs: list[CachedInput]) -> ReferenceSystem:
 
 
 def _as_far_as_stated(system: ReferenceSystem, native: ReferenceSystem) -> ReferenceSystem:
-    """What a map does not state cannot be converted. It is taken to be as in the rest."""
+    """The system that a map can be converted to. What it does not state is taken to be as in the rest."""
     return ReferenceSystem(
         native.crs and system.crs,
         system.ground_unit if native.crs else native.ground_unit,

@@ -10,12 +10,12 @@ from typing import Any
 from contourtools.core.errors import DataError, explained, warn
 from contourtools.core.feedback import log
 from contourtools.tiles.batch.building import TileResult, build, stitch
-from contourtools.tiles.batch.input_cache import Reading
 from contourtools.tiles.batch.inputs import Input
 from contourtools.tiles.batch.layout import Tile, digest_of, misfits, tiles_of
 from contourtools.tiles.batch.plan import Plan
 from contourtools.tiles.batch.region import Region
-from contourtools.tiles.batch.state import REPORT, Fingerprint, Note, State
+from contourtools.tiles.batch.staleness import ingredients, why_stale
+from contourtools.tiles.batch.state import REPORT, Note, ReadOnlyState, State
 from contourtools.tiles.batch.workers import Outcome, Runner, outcomes
 from contourtools.tiles.windows import Margins, Window, WindowIndex
 
@@ -48,11 +48,31 @@ class _Entry:
         }
 
 
-def run_batch(
-    inputs: Sequence[Input], reading: Reading, plan: Plan, state: State, runner: Runner
-) -> list[dict[str, Any]]:
-    """Give the lines of the report. The caller holds the state's lock."""
-    region = Region(inputs, reading, state, runner)
+def run_batch(inputs: Sequence[Input], plan: Plan, state: State, runner: Runner) -> list[str]:
+    """Make the stale tiles and write the report. Returns what failed. The caller has the state in use."""
+    tiles, faults = _laid_out(inputs, plan, state, runner)
+    batch = _Batch(tiles, plan, state)
+    batch.build_stale(runner)
+    if plan.overlap:
+        batch.stitch_stale(runner)
+    lines = [entry.line(plan.suffix) for entry in _with_faults(batch.entries, faults)]
+    state.put(state.out_dir / REPORT, "".join(json.dumps(line) + "\n" for line in lines))
+    _warn_of_leftovers(state, {line["tile"] + plan.suffix for line in lines if line["status"] != EMPTY})
+    return [line["error"] for line in lines if line["status"] == FAILED]
+
+
+def dry_run(inputs: Sequence[Input], plan: Plan, out_dir: Path, runner: Runner) -> tuple[dict[str, str], list[str]]:
+    """Why each stale tile is stale, and what is wrong with each bad input. Nothing is written."""
+    state = ReadOnlyState(out_dir)
+    tiles, faults = _laid_out(inputs, plan, state, runner)
+    batch = _Batch(tiles, plan, state)
+    reasons = batch.stale | (batch.stale_overlaps() if plan.overlap else {})
+    return dict(sorted(reasons.items())), sorted(faults.values())
+
+
+def _laid_out(inputs: Sequence[Input], plan: Plan, state: State, runner: Runner) -> tuple[list[Tile], dict[Input, str]]:
+    """The tiles that the sound inputs make, and the faults of the others."""
+    region = Region(inputs, plan.reading, state, runner)
     unfit = misfits([*region.cached.values()], plan)
     faults = {one: f"{one.path}: {unfit[cached]}" for one, cached in region.cached.items() if cached in unfit}
     faults |= region.faults
@@ -60,57 +80,51 @@ def run_batch(
     tiles = tiles_of(usable, plan) if usable else []
     if not tiles and not faults:
         raise DataError("found no contours or spot heights among the inputs")
-    batch = _Batch(tiles, plan, state, runner)
-    batch.build_stale()
-    if plan.overlap:
-        batch.stitch_stale()
-    lines = [entry.line(plan.suffix) for entry in _with_faults(batch.entries, faults)]
-    state.put(state.out_dir / REPORT, "".join(json.dumps(line) + "\n" for line in lines))
-    _warn_of_leftovers(state, {line["tile"] + plan.suffix for line in lines if line["status"] != EMPTY})
-    return lines
+    return tiles, faults
 
 
 class _Batch:
-    def __init__(self, tiles: list[Tile], plan: Plan, state: State, runner: Runner) -> None:
-        self._tiles, self._plan, self._state, self._runner = {tile.name: tile for tile in tiles}, plan, state, runner
-        self.entries = {tile.name: _Entry(tile.name) for tile in tiles}
+    """The tiles of one run. `stale` has the reason for each whose own cells must be computed."""
 
-    def build_stale(self) -> None:
-        plan = self._plan
+    def __init__(self, tiles: list[Tile], plan: Plan, state: State) -> None:
+        self._tiles = {tile.name: tile for tile in tiles}
+        self._plan = plan
+        self._state = state
+        self.entries = {tile.name: _Entry(tile.name) for tile in tiles}
+        self.stale: dict[str, str] = {}
         for name, tile in self._tiles.items():
-            record = self._state.record_of(self._core(name))
+            record = state.record_of(self._core(name))
             if record and record.get("recipe") == tile.recipe(plan, Margins(*record["margins"])):
                 self._accept(tile, record, FRESH)
-        stale = [name for name, entry in self.entries.items() if not entry.record]
-        log.info(f"{len(stale):,} of {len(self._tiles):,} tiles are to be made")
-        scratch = {name: self._state.scratch(self._core(name).suffix) for name in stale}
-        tasks = {name: partial(build, self._tiles[name], plan, scratch[name]) for name in stale}
-        for name, outcome in outcomes(self._runner, tasks):
-            if made := self._made(name, outcome):
-                record = _record(made, self._tiles[name].recipe(plan, made.margins), outcome)
+            else:
+                self.stale[name] = why_stale(tile, plan, state, self._core(name), self._output(name))
+        log.info(f"{len(self.stale):,} of {len(tiles):,} tiles are to be made")
+
+    def build_stale(self, runner: Runner) -> None:
+        scratch = {name: self._state.scratch(self._core(name).suffix) for name in self.stale}
+        tasks = {name: partial(build, self._tiles[name], self._plan, scratch[name]) for name in self.stale}
+        for name, outcome in outcomes(runner, tasks):
+            if result := self._result(name, outcome):
+                record = self._record(name, outcome, self._tiles[name].recipe(self._plan, result.margins))
                 self._state.commit(scratch[name], self._core(name), record)
                 self._accept(self._tiles[name], record, BUILT)
-                log.info(f"made {name} in {outcome.seconds:.1f} s")
+                log.info(f"made {name} in {outcome.seconds:.1f} s, since {self.stale[name]}")
 
-    def stitch_stale(self) -> None:
-        """A tile whose bytes come out the same is left as it is, so that Make sees no change."""
-        names = [name for name, entry in self.entries.items() if entry.record.get("file")]
-        windows = {name: Window(*self.entries[name].record["window"]) for name in names}
-        index, further = WindowIndex(windows.values()), Margins(0, self._plan.overlap, self._plan.overlap, 0)
+    def stitch_stale(self, runner: Runner) -> None:
+        """Give the tiles their overlaps. One whose bytes come out the same is left alone, so Make sees no change."""
+        windows = self._core_windows()
         tasks, recipes, records, scratch = {}, {}, {}, {}
-        for name in names:
-            near = [names[number] for number in index.meeting(windows[name].grown(further))]
-            near.sort(key=name.__ne__)
-            recipes[name] = digest_of(self._plan.overlap, [self.entries[one].record["recipe"] for one in near])
+        for name, near in self._overlapped(windows).items():
+            recipes[name] = self._overlap_recipe(near)
             records[name] = self._state.record_of(self._output(name))
             if (records[name] or {}).get("recipe") != recipes[name]:
                 scratch[name] = self._state.scratch(self._plan.suffix)
                 cores = [(self._core(one), windows[one]) for one in near]
                 tasks[name] = partial(stitch, self._tiles[name], self._plan, cores, scratch[name])
-        for name, outcome in outcomes(self._runner, tasks):
-            if made := self._made(name, outcome):
-                record, old = _record(made, recipes[name], outcome), records[name]
-                if old and old["file"] and Fingerprint(*old["file"]).sha256 == record["file"].sha256:
+        for name, outcome in outcomes(runner, tasks):
+            if self._result(name, outcome):
+                record, old = self._record(name, outcome, recipes[name]), records[name]
+                if old and old["file"] and old["file"].sha256 == record["file"].sha256:
                     self._state.commit(None, self._output(name), record | {"file": old["file"]})
                 else:
                     self._state.commit(scratch[name], self._output(name), record)
@@ -118,6 +132,36 @@ class _Batch:
         for name, entry in self.entries.items():
             if entry.record and not entry.record["file"]:
                 self._state.commit(None, self._output(name), entry.record)
+
+    def stale_overlaps(self) -> dict[str, str]:
+        """Why each tile whose own cells are up to date would be given its overlap again."""
+        windows = self._core_windows() | {name: self._tiles[name].reach for name in self.stale}
+        reasons = {}
+        for name, near in self._overlapped(windows).items():
+            output = self._output(name)
+            if name in self.stale:
+                continue
+            if stale := [one for one in near if one in self.stale]:
+                reasons[name] = f"its overlap comes from the stale {', '.join(stale)}"
+            elif (self._state.record_of(output) or {}).get("recipe") != self._overlap_recipe(near):
+                reasons[name] = why_stale(self._tiles[name], self._plan, self._state, output, output)
+        return reasons
+
+    def _core_windows(self) -> dict[str, Window]:
+        return {name: Window(*one.record["window"]) for name, one in self.entries.items() if one.record.get("file")}
+
+    def _overlapped(self, windows: Mapping[str, Window]) -> dict[str, list[str]]:
+        """For each tile, those that it has cells of once it has its overlap: itself first."""
+        names = list(windows)
+        index = WindowIndex(windows.values())
+        further = Margins(0, self._plan.overlap, self._plan.overlap, 0)
+        return {
+            name: sorted((names[number] for number in index.meeting(window.grown(further))), key=name.__ne__)
+            for name, window in windows.items()
+        }
+
+    def _overlap_recipe(self, near: list[str]) -> str:
+        return digest_of(self._plan.overlap, [self.entries[one].record["recipe"] for one in near])
 
     def _output(self, name: str) -> Path:
         return self._state.out_dir / (name + self._plan.suffix)
@@ -129,27 +173,29 @@ class _Batch:
         usable = tile.inputs_within(tile.reach.grown(Margins(*record["margins"])), self._plan.cell)
         self.entries[tile.name] = _Entry(tile.name, status, [cached.name for cached in usable], record)
 
-    def _made(self, name: str, outcome: Outcome) -> TileResult | None:
+    def _result(self, name: str, outcome: Outcome) -> TileResult | None:
+        """What a task made. If it failed, its tile is marked so."""
         outcome.retell(name)
         if outcome.error:
             self.entries[name].status, self.entries[name].error = FAILED, f"{name}: {explained(outcome.error)}"
         return None if outcome.error else outcome.value
 
-
-def _record(made: TileResult, recipe: str, outcome: Outcome) -> Note:
-    return {
-        "recipe": recipe,
-        "margins": made.margins,
-        "window": made.window,
-        "file": made.file,
-        "seconds": round(outcome.seconds, 3),
-        "metrics": made.metrics,
-        "warnings": list(outcome.warnings),
-    }
+    def _record(self, name: str, outcome: Outcome, recipe: str) -> Note:
+        result: TileResult = outcome.value
+        return {
+            "recipe": recipe,
+            "margins": result.margins,
+            "window": result.window,
+            "file": result.file,
+            "seconds": round(outcome.seconds, 3),
+            "metrics": result.metrics,
+            "warnings": list(outcome.warnings),
+            **ingredients(self._tiles[name], self._plan, result.margins),
+        }
 
 
 def _with_faults(entries: dict[str, _Entry], faults: Mapping[Input, str]) -> list[_Entry]:
-    """An input that could not be read fails its own tile, or else has a line of its own."""
+    """All the entries of the report. An input that could not be read fails its own tile, or else gets an entry."""
     others = []
     for source, message in sorted(faults.items(), key=lambda fault: fault[1]):
         if (entry := entries.get(source.name)) and not entry.error:

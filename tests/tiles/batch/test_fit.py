@@ -23,9 +23,12 @@ from support.regions import (
 from support.terrains import rms
 
 import contourtools as ct
+from contourtools.cli.pipeline import Pipeline
 from contourtools.tiles.batch.footprints import Footprint, owners
-from contourtools.tiles.batch.margins import margins_for
-from contourtools.tiles.windows import Window
+from contourtools.tiles.batch.input_cache import Reading, ReferenceSystem
+from contourtools.tiles.batch.margins import MarginRule, rule_for
+from contourtools.tiles.batch.plan import Plan
+from contourtools.tiles.windows import Margins, Window
 
 
 def single(paths, method, **options):
@@ -152,7 +155,7 @@ def test_the_margin_follows_the_spacing_of_the_contours_on_each_side():
     places = [*range(-1000, 0, 100), *range(0, 2000, 8)]
     lines = ct.Polylines.of([np.array([[x + 0.25, -500], [x + 0.25, 500]]) for x in places])
     contours = ct.Contours(lines=lines, heights=np.arange(len(places)))
-    margins = margins_for(Window(0, 0, 96, 96), contours, 1, widest=400)
+    margins = MarginRule(Margins.even(400), Margins.even(0)).margins(Window(0, 0, 96, 96), contours, 1)
     assert margins._asdict() == {"west": 300 + 48, "south": 400, "east": 17 + 48, "north": 400}
 
 
@@ -161,6 +164,34 @@ def test_the_margin_takes_in_the_radius_of_sight(batch, tmp_path):
     batch("maps", pipeline="thinplate | vix --radius 700 --rays 4")
     assert report(tmp_path / "out")["r0c0"]["margin"]["east"] == 48 + 70
     assert ct.read(tmp_path / "out/r0c0.pgm").kind == "index"
+
+
+def write_in_degrees(folder, latitude, cell):
+    """Three maps in a row, each 60 rows high and as wide on the ground. Gives their paths."""
+    lines, paths = lines_of(1, 3), [folder / f"{column}.geojson" for column in range(3)]
+    scale = np.array([1 / np.cos(np.radians(latitude)), 1]) * cell / 10
+    for column, path in enumerate(paths):
+        moved = [(z, (line - [WEST, SOUTH]) * scale + [15, latitude]) for z, line in clipped(lines, sheet(0, column))]
+        path.write_bytes(geojson(moved, "EPSG:4326"))
+    return paths
+
+
+@pytest.mark.parametrize(("latitude", "columns"), [(0, 36), (60, 72), (80, 208), (-80, 207), (89, 2173)])
+def test_a_radius_in_metres_takes_in_more_columns_toward_a_pole(latitude, columns):
+    """A thousandth of a degree is 111.3 m on the equator. The last row in sight is 0.056 degrees from the first."""
+    plan = Plan(Pipeline.parsed("mic | vix --radius 4000"), Reading(), 0.001)
+    window = Window.holding((15, latitude, 15.3, latitude + 0.02), 0.001)
+    west, south, east, north = rule_for(window, None, plan, ReferenceSystem("EPSG:4326", "degree")).extra
+    assert (west, east) == (columns, columns) and south == north == (37 if latitude == 0 else 36)
+
+
+@pytest.mark.parametrize("latitude", [80, -70])
+def test_maps_near_a_pole_fit_as_well_as_any(batch, tmp_path, latitude):
+    paths = write_in_degrees(tmp_path, latitude, 1e-4)
+    batch(*paths, "--cell", 1e-4, pipeline="thinplate")
+    assert_fit(tmp_path / "out", ct.thinplate(ct.rasterise(ct.read_contours(*paths), cell=1e-4)), 0.001)
+    margin = report(tmp_path / "out")["1"]["margin"]
+    assert margin["east"] == pytest.approx(48 / np.cos(np.radians(latitude)), rel=0.02) and margin["north"] == 48
 
 
 def test_zones_and_units_are_brought_to_one(batch, tmp_path):

@@ -15,11 +15,13 @@ from pathlib import Path
 import pytest
 from support.regions import clipped, grids_in, sheet, statuses, write_quad, write_quads
 
+from contourtools import ContourtoolsError
 from contourtools.tiles.batch import cluster
 from contourtools.tiles.batch.state import State
 from contourtools.tiles.batch.workers import LocalRunner
 
 BATCH = ["batch", "quads", "--pipeline", "ic | thinplate", "--cell", "10", "--out-dir", "out"]
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 EXAMPLES = Path(__file__).parents[3] / "examples"
 # The program, killed at a set moment however fast the machine: with one tile in place, and its worker on the next.
 DOOMED = """
@@ -74,7 +76,7 @@ def test_a_killed_run_leaves_no_stub_and_resumes_to_the_same_bytes(tmp_path, she
 def test_a_run_can_wait_for_another(tmp_path):
     write_quads(tmp_path / "quads", 1, 1)
     with ExitStack() as stack:
-        with State(tmp_path / "out").locked(wait=False):
+        with State(tmp_path / "out").in_use():
             run = stack.enter_context(running(tmp_path, "contourtools", *BATCH, "--wait", "-v"))
             assert b"waiting for the other batch" in run.stderr.readline()
             assert not grids_in(tmp_path / "out")
@@ -92,36 +94,39 @@ def test_what_a_cluster_is_sent_can_be_opened_without_the_package(monkeypatch):
     """So a worker that lacks it fails the task and says why. Otherwise it would end, and the run wait for another."""
     import cloudpickle
 
-    sent = cloudpickle.dumps(cluster._errand())
+    sent = cloudpickle.dumps(cluster._remote_call())
     for name in [name for name in sys.modules if name.startswith("contourtools")]:
         monkeypatch.setitem(sys.modules, name, None)
-    errand = pickle.loads(sent)
+    call = pickle.loads(sent)
     with pytest.raises(ImportError):
-        errand(b"", "0")
+        call(b"", "0")
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(tmp_path, batch, expected, monkeypatch):
+@pytest.fixture
+def scheduler(tmp_path):
+    """The process of a new scheduler, and its address."""
+    contact = tmp_path / "scheduler.json"
+    with running(tmp_path, "dask", "scheduler", "--port", "0", "--scheduler-file", contact, *LOOPBACK) as process:
+        until(lambda: contact.exists() and contact.read_text().endswith("}"))
+        yield process, json.loads(contact.read_text())["address"]
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(tmp_path, batch, expected, scheduler, monkeypatch):
     from distributed import Client
 
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    contact = tmp_path / "scheduler.json"
+    _, address = scheduler
     with ExitStack() as stack:
-        start = lambda *arguments: stack.enter_context(running(*arguments))  # noqa: E731
-        start(tmp_path, "dask", "scheduler", "--port", "0", "--scheduler-file", contact, *loopback)
-        address = json.loads(
-            until(lambda: contact.exists() and contact.read_text().endswith("}") and contact.read_text())
-        )["address"]
-        options = [address, "--no-nanny", "--nthreads", "1", "--local-directory", tmp_path / "dask", *loopback]
-        workers = {name: start("/", "dask", "worker", *options, "--name", name) for name in "ab"}
+        options = [address, "--no-nanny", "--nthreads", "1", "--local-directory", tmp_path / "dask", *LOOPBACK]
+        workers = {name: stack.enter_context(running("/", "dask", "worker", *options, "--name", name)) for name in "ab"}
         client = stack.enter_context(Client(address, set_as_default=False))
+        monkeypatch.setattr(cluster, "_IN_FLIGHT", 2)
+        assert batch("quads", "--cell", 60, "--scheduler", address, "--timeout", 240) == []  # which waits for one
+        assert len(grids_in(tmp_path / "out")) == len(expected)
         client.wait_for_workers(2, timeout=240)
         doomed = next(key for key, facts in client.scheduler_info()["workers"].items() if facts["name"] == "a")
-        monkeypatch.setattr(cluster, "_IN_FLIGHT", 2)
-        assert batch("quads", "--cell", 60, "--scheduler", address, pipeline="fastspline") == []
-        assert len(grids_in(tmp_path / "out")) == len(expected)
         until(lambda: not client.processing()[doomed])
         workers["a"].send_signal(signal.SIGSTOP)  # so that it still has its tiles when it is killed
-        run = start(tmp_path, "contourtools", *BATCH, "--scheduler", address)
+        run = stack.enter_context(running(tmp_path, "contourtools", *BATCH, "--scheduler", address))
         until(lambda: run.poll() is not None or client.processing()[doomed])
         assert run.poll() is None
         workers["a"].kill()
@@ -130,21 +135,45 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(tmp_path, batch, exp
     assert grids_in(tmp_path / "out") == expected
 
 
+def test_a_cluster_without_workers_or_answers_ends_the_run(scheduler):
+    import distributed
+
+    process, address = scheduler
+    hasty, patient = (cluster.ClusterRunner(address, timeout) for timeout in (0.05, 240))
+    hasty._connected = patient._connected  # so that nothing depends on the speed of the machine
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(ContourtoolsError, match=r"no workers for 0\.05 s"):
+        patch.setattr(hasty, "_has_workers", patient._has_workers)
+        list(hasty([os.getpid]))
+    for failure in (signal.SIGSTOP, signal.SIGKILL):
+        with patient._connected(distributed) as client, pytest.raises(ContourtoolsError, match="no longer answers"):
+            process.send_signal(failure)
+            hasty._wait_until(lambda: False, client)
+        process.send_signal(signal.SIGCONT)
+    with pytest.raises(ContourtoolsError, match="no Dask scheduler answers"):
+        list(cluster.ClusterRunner(address, 0.05)([os.getpid]))
+
+
 @pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
-def test_the_example_makefile_remakes_only_what_has_changed(tmp_path, shell):
-    lines = write_quads(tmp_path / "quads", 1, 3)
+def test_the_example_makefile_remakes_only_what_has_changed_and_gets_past_a_bad_quad(tmp_path, shell):
+    lines, ring = write_quads(tmp_path / "quads", 1, 3), sheet(0, 0, 0.04)
 
-    def make():
+    def make(status):
+        """The products that it made, and what the program said."""
         before = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
-        shell(f"MAKEFLAGS= make -j2 --silent --no-print-directory -f '{EXAMPLES}/Makefile' PIPELINE=mic 2>> said")
+        done = shell.run(f"MAKEFLAGS= make -j2 --silent -f '{EXAMPLES}/Makefile' PIPELINE=mic")
+        assert done.returncode == status, done.stderr
         products = [path for path in tmp_path.rglob("*") if path.suffix in (".png", ".ply", ".tif")]
-        return sorted(path.name for path in products if path.stat().st_mtime_ns != before.get(path))
+        made = {path.name for path in products if path.stat().st_mtime_ns != before.get(path)}
+        return made, [line for line in done.stderr.decode().splitlines() if not status or not line.startswith("make")]
 
+    (tmp_path / "quads/r0c1.opt").rename(tmp_path / "quads/King's Peak.opt")
     write_quad(tmp_path / "quads/sea.opt", [], sheet(1, 0, 0.04))
-    assert make() == [*(f"r0c{column}.{kind}" for column in range(3) for kind in ("ply", "png")), "region.tif"]
-    assert make() == []
-    ring = sheet(0, 0, 0.04)
+    (tmp_path / "quads/cut.opt").write_bytes((tmp_path / "quads/r0c0.opt").read_bytes()[:3000])
+    made, (skipped, refused) = make(status=2)
+    assert made == {"region.tif", *(name + end for name in ("r0c0", "King's Peak", "r0c2") for end in (".ply", ".png"))}
+    assert "sea: skipped" in skipped and "quads/cut.opt: " in refused
+    (tmp_path / "quads/cut.opt").unlink()
+    assert make(status=0) == (set(), [])
     write_quad(tmp_path / "quads/r0c0.opt", clipped(lines, ring)[1:], ring)
-    assert {"r0c0.ply", "r0c0.png", "region.tif"} <= set(again := make()) and "r0c2.png" not in again
-    (said,) = (tmp_path / "said").read_text().splitlines()
-    assert "sea: skipped" in said
+    made, said = make(status=0)
+    assert {"r0c0.ply", "r0c0.png", "region.tif"} <= made and "r0c2.png" not in made and not said

@@ -1,6 +1,7 @@
 """A batch redoes what is stale and nothing else, and carries on past what is bad."""
 
 import errno
+import fcntl
 import itertools
 import os
 import shutil
@@ -168,9 +169,21 @@ def test_a_full_disk_stops_the_run_and_leaves_no_stub(batch, tmp_path, monkeypat
 
 def test_a_second_run_keeps_out_of_a_folder_in_use(batch, tmp_path):
     write_quads(tmp_path / "quads", 1, 1)
-    with State(tmp_path / "out").locked(wait=False):
+    with State(tmp_path / "out").in_use():
         assert batch("quads", status=1) == ["another batch is at work in out; try later, or give --wait"]
     assert batch("quads") == []
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_is_named_and_can_be_used(batch, tmp_path, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    write_quads(tmp_path / "quads", 1, 1)
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    (said,) = batch("quads", "--wait", status=1)
+    assert said.startswith(f"out is on a file system without locks ({os.strerror(code)})") and "--no-lock" in said
+    assert batch("quads", "--no-lock") == [] and built(tmp_path / "out") == ["r0c0"]
 
 
 def test_inputs_that_make_no_tile_are_told_once(batch, tmp_path):
