@@ -39,7 +39,7 @@ class Lakes(NamedTuple):
     def of(cls, vetted: VettedMap, bands: Bands, heights: Floats) -> "Lakes":
         """Find the lakes on a surface. Those that touch are one, unless the map gives them different levels."""
         observations = vetted.observations
-        stated = _stated_levels(vetted.contours.water, observations.grid.georeference, observations.grid.shape)
+        stated = stated_levels(vetted.contours.water, observations.grid.georeference, observations.grid.shape)
         wet = np.isfinite(stated) & ~observations.cells(Role.OUTSIDE)
         numbers = _numbered(stated, wet)
         shores = wet & (_neighbours(numbers) != numbers).any(0)
@@ -100,7 +100,7 @@ def _neighbours(cells: Array) -> Array:
     return np.stack([around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]])
 
 
-def _stated_levels(water: Water, georeference: Georeference, shape: tuple[int, int]) -> Floats:
+def stated_levels(water: Water, georeference: Georeference, shape: tuple[int, int]) -> Floats:
     """The stated level of each cell's lake, and infinity on land. A row is wet from each odd shore to the next."""
     stated = np.full(shape, np.inf, np.float32)
     rows, columns = georeference.to_grid(*water.shores.vertices.T)
