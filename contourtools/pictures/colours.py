@@ -22,16 +22,19 @@ def ramp(codes: str) -> Floats:
 
 
 TINTS = ramp("7fa87f a3bf8c cbd3a0 e8dfae e3c898 d2ab86 cdb3a2 f2eeea")  # lowland green to bare rock
-LINE_TINTS = ramp("1f5fa8 16867d 4c8a2b a8800f c2511a 8c1d40")  # dark enough for thin lines on paper
+LINE_TINTS = ramp("14694f 4c8a2b a8800f c2511a 8c1d40 4a1a55")  # dark enough for thin lines; blue is for water
 BRIGHTNESS = ramp("14143c 343c86 2a74a0 2ba590 8ccb5e f2e35a fffbe0")
 HEAT = ramp("fffdf0 fde49a f9ab52 e4622d aa2333 4a0d2e")
 DIVERGING = ramp("1c4587 4f8fc4 b3d2e6 f7f6f2 f3c0a0 d66a4c 8e1b25")
 COMPASS = ramp("dfe3f0 8fb0dc 4f6fb5 4a3d7d 47284a 8f3b48 cc7d58 e6c6a0 dfe3f0")  # starts and ends in the light
+BLUES = ramp("3f8fdc 1659b8 0a2a73")  # small streams to great rivers
 GREYSCALE = ramp("000000 ffffff")
 
 PAPER = colour("fdfcf7")
 NEUTRAL = colour("b4b4b4")  # ground for which a theme has no value
 CONTOUR_INK = colour("5e3517")
+LAKE = colour("8fc1e8")
+STREAM = colour("1f6fcf")
 SHADOW = colour("1e2238")
 SUNLIGHT = colour("fffcee")
 NIGHT = colour("0c0e1e")

@@ -8,9 +8,9 @@ import numpy as np
 from contourtools.core.arrays import Array, Doubles
 from contourtools.core.errors import DataError, UsageError, about
 from contourtools.core.grid import Grid, Role, range_of, require_heights, roles_of
-from contourtools.core.units import FOOT, METRE, SURVEY_FOOT
 from contourtools.crs.resampling import resample
 from contourtools.lines.intervals import base_level, is_unfilled, round_step
+from contourtools.pictures.keys import with_unit
 from contourtools.pictures.pixels import percentile
 from contourtools.quality.coherence import contour_shapes, trial_levels
 from contourtools.quality.height_classes import class_count, height_classes
@@ -21,7 +21,6 @@ from contourtools.terrain.derivatives import laplacian
 Surfaces = Mapping[str, Grid]
 
 GRAPHS = ("profile", "height-classes", "curvature", "contour-length")
-_SYMBOLS = {METRE: "m", FOOT: "ft", SURVEY_FOOT: "US ft"}
 _CURVATURE_BINS = 60  # at most
 _MOST_DOTS = 20_000  # in a scatter plot; more would only hide one another
 
@@ -55,11 +54,6 @@ class Graph:
             crossings = np.column_stack([x, np.full((len(x), len(self.series)), np.nan), y])
             rows = np.vstack([np.column_stack([rows, np.full(len(rows), np.nan)]), crossings])
         return [self.x_label, *names], rows[np.argsort(rows[:, 0], kind="stable")].tolist()
-
-
-def with_unit(name: str, unit: str | None) -> str:
-    """An axis's label, such as "height (m)"."""
-    return f"{name} ({_SYMBOLS.get(unit, f'{unit}s')})" if unit else name
 
 
 def side_by_side(inputs: Surfaces, show: str) -> tuple[Grid, Surfaces]:

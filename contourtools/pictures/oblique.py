@@ -13,7 +13,8 @@ from contourtools.core.units import DEGREE
 from contourtools.crs.ground import cell_size, height_scale
 from contourtools.crs.resampling import sample
 from contourtools.lines.intervals import round_step
-from contourtools.pictures.graphs import Surfaces, with_unit
+from contourtools.pictures.graphs import Surfaces
+from contourtools.pictures.keys import with_unit
 from contourtools.pictures.pixels import extremes
 from contourtools.pictures.rendering import check_viewing, render
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from contourtools.core.arguments import require_count, require_positive
 from contourtools.core.arrays import Bytes, Floats, Mask
+from contourtools.core.contours import Water
 from contourtools.core.errors import DataError, UsageError, about
 from contourtools.core.grid import Grid, Role, require_heights, roles_of
 from contourtools.crs.resampling import resample
@@ -17,11 +18,15 @@ from contourtools.pictures.ink import legible_interval, source_ink, surface_ink
 from contourtools.pictures.pixels import blocks
 from contourtools.pictures.relief import lighting, shaded
 from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS, Limits, Painter, layer_theme
+from contourtools.pictures.water import with_lakes, with_streams
 from contourtools.runtime.limits import require_memory
 
 Light = Callable[[], Floats]
 
 _BYTES_A_PIXEL = 80
+_SHADE_GROUND = colours.colour("d2d2d2")
+_SHADE_STRENGTH = 1.15  # of the shading where it has no colours to spare
+_LAYER_STRENGTH = 0.6  # and where a layer's colours must still be read
 
 
 def render(
@@ -36,13 +41,62 @@ def render(
     exaggeration: float | None = None,
     azimuth: float = 315.0,
     zoom: int = 1,
+    legend: bool = False,
+    scale_bar: bool = False,
+    title: str | None = None,
 ) -> Bytes:
-    """Draw a grid as RGBA bytes of shape (rows x zoom, columns x zoom, 4), with voids transparent.
+    """Draw a grid as a picture.
 
-    `show` is "relief", "shade", "slope", "aspect", "curvature", "profile-curvature", "plan-curvature" or "error"
-    for heights, and "mask", "viewshed", "classes", "index" or "quantity" for a layer; by default it suits the grid.
-    `contours` adds the source contours, and `interval` the surface's own. `reference` is the truth for "error".
-    `over` is a DEM on whose relief and cells a layer is drawn. `limits` are the values at the ends of the colours.
+    Parameters
+    ----------
+    grid : Grid
+        A surface, bare contours, or a layer such as a viewshed.
+    show : str, optional
+        For heights, "relief", "shade", "slope", "aspect", "curvature", "profile-curvature", "plan-curvature" or
+        "error". For a layer, "mask", "viewshed", "streams", "classes", "index" or "quantity". By default it suits the
+        grid. A relief shows the streams and lakes of its map.
+    contours : bool
+        Draw the source contours, or the surface's own if it has none.
+    interval : float, optional
+        Draw the surface's own contours at this interval, in the unit of the heights.
+    reference : Grid, optional
+        The true surface, for "error". Without it, errors are those at the source contours.
+    over : Grid, optional
+        A DEM on whose cells and relief to draw a layer.
+    limits : (float, float), optional
+        The values at the two ends of the colours. By default they span the data.
+    exaggeration : float, optional
+        The factor by which heights are stretched for shading. By default it brings out gentle ground.
+    azimuth : float
+        The light's bearing, in degrees clockwise from north.
+    zoom : int
+        The pixels along each side of a cell.
+    legend, scale_bar : bool
+        Add a key to the colours, or a scale bar, in a margin below.
+    title : str, optional
+        Add this text in a margin above.
+
+    Returns
+    -------
+    ndarray
+        RGBA bytes, in which voids are transparent. With no margins, its shape is (rows * zoom, columns * zoom, 4).
+
+    Raises
+    ------
+    DataError
+        If the grid cannot show what is asked, as bare contours have no slope.
+    UsageError
+        If an option is out of range, or two do not go together.
+
+    References
+    ----------
+    Gousie (1998), section 6.2.3, on judging a surface by eye.
+
+    Examples
+    --------
+    >>> dem = ct.mic(ct.read("sample_data/bean.pgm"))
+    >>> ct.render(dem, contours=True, zoom=2).shape
+    (258, 258, 4)
     """
     _check_scales(limits, zoom)
     check_viewing(azimuth, exaggeration)
@@ -55,12 +109,17 @@ def render(
     if over is not None:
         picture, opaque = _layer_over(grid, over, theme, painter, light)
     elif theme in OF_LAYERS:
-        picture, opaque = painter.layer(grid.values, theme), ~np.isnan(grid.values)
+        picture, opaque = painter.layer(grid, theme), ~np.isnan(grid.values)
     else:
         picture, opaque = _heights(grid, theme, reference, painter, light)
     if contours or interval:
         picture = colours.blend(picture, colours.CONTOUR_INK, _ink(ground, contours, interval, zoom))
-    return _as_bytes(picture, blocks(opaque, zoom))
+    pixels = _as_bytes(picture, blocks(opaque, zoom))
+    if not (legend or scale_bar or title):
+        return pixels
+    from contourtools.pictures.margins import with_margins
+
+    return with_margins(pixels, title, painter.keys if legend else [], ground if scale_bar else None)
 
 
 def check_viewing(azimuth: float, exaggeration: float | None) -> None:
@@ -96,26 +155,36 @@ def _heights(grid: Grid, theme: str, reference: Grid | None, painter: Painter, l
     if theme != "error" and is_unfilled(grid):
         if theme != "relief":
             raise DataError(f"bare contours have no {theme}; put a method such as mic first")
-        return painter.bare_contours(grid), roles_of(grid) != Role.OUTSIDE.value
+        paper = _with_water(colours.PAPER, grid, painter.zoom, None)
+        return painter.bare_contours(grid, paper), roles_of(grid) != Role.OUTSIDE.value
     if theme == "relief":
-        picture = shaded(painter.tints(grid), light())
+        picture = _with_water(painter.tints(grid), grid, painter.zoom, light())
     elif theme == "shade":
-        picture = shaded(colours.colour("d2d2d2"), light(), 1.15).mean(axis=0, keepdims=True)
+        picture = shaded(_SHADE_GROUND, light(), _SHADE_STRENGTH).mean(axis=0, keepdims=True)
     else:
         picture = painter.error(grid, reference) if theme == "error" else painter.derivative(grid, theme)
     return picture, ~np.isnan(grid.values)
 
 
+def _with_water(ground: Floats, grid: Grid, zoom: int, light: Floats | None) -> Floats:
+    """The ground with its map's water, and shaded. Lakes are shaded too, so one that is not level shows it."""
+    water = grid.contours.water if grid.contours else Water()
+    picture = with_lakes(ground, grid, water, zoom)
+    return with_streams(picture if light is None else shaded(picture, light), grid, water, zoom)
+
+
 def _layer_over(layer: Grid, dem: Grid, theme: str, painter: Painter, light: Light) -> tuple[Floats, Mask]:
     """A layer on a DEM's relief, and the cells that are opaque. Where the layer is void, the relief is plain grey."""
-    values = resample(layer.replace(kind="classes" if theme == "viewshed" else theme), dem).values
+    layer = resample(layer.replace(kind="classes" if theme in ("viewshed", "streams") else theme), dem)
     lit = light()
-    if theme in ("mask", "viewshed"):
-        picture = painter.veiled(shaded(Painter(painter.zoom).tints(dem), lit), values, theme)
+    if theme == "streams":
+        picture = painter.streams(shaded(painter.tints(dem), lit), layer.values)
+    elif theme in ("mask", "viewshed"):
+        picture = painter.veiled(shaded(Painter(painter.zoom).tints(dem), lit), layer.values, theme)
     else:
-        picture = shaded(painter.layer(values, theme), lit, 0.6)
-    void = blocks(np.isnan(values), painter.zoom)
-    return np.where(void, shaded(colours.NEUTRAL, lit, 0.6), picture), ~np.isnan(dem.values)
+        picture = shaded(painter.layer(layer, theme), lit, _LAYER_STRENGTH)
+    void = blocks(np.isnan(layer.values), painter.zoom)
+    return np.where(void, shaded(colours.NEUTRAL, lit, _LAYER_STRENGTH), picture), ~np.isnan(dem.values)
 
 
 def _ink(grid: Grid, contours: bool, interval: float | None, zoom: int) -> Floats:

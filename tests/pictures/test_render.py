@@ -1,13 +1,27 @@
 import imageio.v3 as imageio
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from support.judged_surfaces import bare_lines, cone, ramp_with_contours, surface
+from support.terrains import hills
 
-from contourtools import Contours, DataError, Georeference, Grid, UsageError, render, write
+from contourtools import (
+    Contours,
+    DataError,
+    DataWarning,
+    Georeference,
+    Grid,
+    UsageError,
+    Water,
+    drainage,
+    render,
+    viewshed,
+    write,
+)
 from contourtools.core.contours import Polylines
 from contourtools.core.grid import KINDS, layer_on
-from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS, layer_theme
+from contourtools.pictures import margins
+from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS, Painter, layer_theme
 
 
 def brightness(*arguments, **options):
@@ -129,6 +143,93 @@ def test_a_layer_is_recognised(values, kind, theme):
 def test_bad_arguments(options):
     with pytest.raises(UsageError):
         render(cone(3), **options)
+
+
+def test_the_maps_water_is_blue_on_relief_and_on_bare_contours():
+    # The shore comes in two pieces, and there is an island.
+    shores = [
+        [[5, 5], [25, 5], [25, 25]],
+        [[5, 5], [5, 25], [25, 25]],
+        [[10, 10], [15, 10], [15, 15], [10, 15], [10, 10]],
+    ]
+    water = Water(
+        streams=Polylines.of([[[25, 20.25], [99, 20.25]]]), shores=Polylines.of(shores), lakes=[0] * 3, levels=[9]
+    )
+    dry = ramp_with_contours()
+    for grid in (dry, Grid(np.where(dry.values % 20, np.nan, dry.values))):
+        blue = redness(render(grid.replace(contours=Contours(water=water)), zoom=2)) < -40
+        at = {
+            (x, y): blue[int((40 - y) * 2), int(x * 2)] for x, y in [(7, 20), (35, 20.25), (12, 12), (35, 22), (27, 9)]
+        }
+        assert list(at.values()) == [True, True, False, False, False]
+
+
+@pytest.mark.parametrize("threshold", [8, 40, 150])
+def test_streams_from_drainage_are_known_by_their_shape_and_drawn_blue(threshold):
+    dem = Grid(hills((60, 70), seed=2))
+    streams = drainage(dem, result="streams", threshold=threshold)
+    for options in ({}, {"over": dem}):
+        assert_array_equal(redness(render(streams, **options)) < -80, streams.values > 0)
+
+
+def test_other_classes_are_not_taken_for_streams():
+    dem = Grid(hills((60, 70), seed=2))
+    for at in ([(5, 5)], [(30, 30)], "highest"):
+        assert {layer_theme(viewshed(dem, at=at, radius=reach, result="classes")) for reach in (5, 99)} == {"viewshed"}
+    assert {layer_theme(drainage(dem, result=result)) for result in ("basins", "directions")} == {"classes"}
+
+
+@pytest.mark.parametrize("show", OF_HEIGHTS + OF_LAYERS)
+def test_margins_leave_the_picture_as_it_was(show):
+    for grid in (Grid(cone(9).values.round() - 94), Grid([[3]]), Grid([[np.nan, 0]])):
+        options = {"show": show, "zoom": 3, "reference": grid if show == "error" else None}
+        plain, framed = render(grid, **options), render(grid, legend=True, scale_bar=True, **options)
+        left = (framed.shape[1] - plain.shape[1]) // 2
+        assert_array_equal(framed[: len(plain), left : left + plain.shape[1]], plain)
+        assert (framed[len(plain) :, :, 3] == 255).all() and framed[len(plain) :].min() < 50
+
+
+@pytest.mark.parametrize(
+    ("cells", "unit", "bars"),
+    [
+        ((10, 10), "metre", [("scale", 100, "500 m")]),
+        ((10, 10), "foot", [("scale", 100, "500 ft")]),
+        (
+            (1, 2),
+            None,
+            [("scale, east to west", 100, "50 map units"), ("scale, north to south", 50, "50 map units")],
+        ),
+        ((1e-3, 1e-3), "degree", [("scale, east to west", 179, "5 km"), ("scale, north to south", 90, "5 km")]),
+    ],
+)
+def test_a_scale_bar_is_as_long_as_it_says(cells, unit, bars, monkeypatch):
+    drawn, draw = [], margins._Pen.bar
+    monkeypatch.setattr(margins._Pen, "bar", lambda pen, *bar: drawn.append(bar) or draw(pen, *bar))
+    grid = Grid(np.zeros((2, 20)), Georeference(0, 60, *cells, unit=unit), unit="metre")
+    dark = brightness(grid, zoom=2, scale_bar=True) < 50
+    assert drawn == bars
+    assert max(len(run) for row in dark for run in bytes(row).split(b"\0")) == bars[0][1]
+
+
+def test_a_legend_has_the_colour_of_each_value_at_its_tick():
+    layers = [[np.linspace(-3, 47, 51)], [[1, 1, 1, 1, 1, 10, 100, 1000]], [[7, 7]]]
+    for values, texts in zip(
+        layers, (["0", "10", "20", "30", "40"], ["1", "10", "100", "1,000"], ["0", "2", "4", "6"]), strict=True
+    ):
+        painter = Painter(1)
+        picture = painter.layer(Grid(values), "quantity")[:, 0]
+        (key,) = painter.keys
+        assert list(key.ticks.values()) == texts
+        for share, text in key.ticks.items():
+            for cell in np.flatnonzero(np.ravel(values) == float(text.replace(",", ""))):
+                assert_allclose(key.table[:, round(share * 1023)], picture[:, cell], atol=1)
+
+
+def test_a_long_title_is_wrapped_and_a_missing_letter_is_told():
+    heights = [len(render(cone(), zoom=3, title=title)) for title in ("Hill", "Hill " * 12, "H" * 90)]
+    assert 303 < heights[0] < heights[1] < heights[2]
+    with pytest.warns(DataWarning, match="no font at hand has '\U00013000'"):
+        render(cone(), title="a \U00013000")
 
 
 def test_the_command_writes_the_same_png_to_a_pipe_and_a_file(shell):

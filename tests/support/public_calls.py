@@ -102,7 +102,7 @@ CALLS = {
     "compare": lambda: [{"original": surface(), "copy": ct.mic(contours()), "observer_count": 2}],
     "render": lambda: [
         {"grid": ct.mic(contours()), "contours": True, "interval": 10},
-        {"grid": surface(), "show": "plan-curvature"},
+        {"grid": surface(), "show": "plan-curvature", "legend": True, "scale_bar": True, "title": "Plan"},
         {"grid": surface(), "reference": ct.mic(contours())},
         {"grid": ct.vix(surface()), "over": surface()},
     ],

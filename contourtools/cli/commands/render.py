@@ -31,6 +31,9 @@ from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS
 @click.option("--exaggeration", type=float, metavar="X", help="Stretch heights for shading; by default, to suit.")
 @click.option("--azimuth", type=float, default=315, metavar="A", help="The light's bearing, clockwise from north.")
 @click.option("--zoom", type=int, default=1, metavar="N", help="Draw each cell as N by N pixels.")
+@click.option("--legend", is_flag=True, help="Add a key to the colours, below the picture.")
+@click.option("--scale-bar", is_flag=True, help="Add a scale bar, below the picture.")
+@click.option("--title", metavar="TEXT", help="Add a title, above the picture.")
 @nodata_option
 @output_option("Write this PNG file in place of standard output.")
 def render(
@@ -41,23 +44,24 @@ def render(
     over: Path | None,
     **options: Any,
 ) -> None:
-    """Draw a grid as a PNG map.
+    """Draw a grid as a PNG picture.
 
     With no options, a surface is shaded relief with height tints, bare contours are lines coloured by height, and
-    any other grid gets colours that suit its kind. Voids are transparent. -v tells the exaggeration and the limits
-    of the colours; fix both to compare pictures.
+    any other grid gets colours that suit its kind. Water is blue, and voids are transparent. -v tells the
+    exaggeration and the limits of the colours; fix both to compare pictures.
 
     For heights, --show is relief, shade (grey), slope, aspect, curvature, profile-curvature, plan-curvature or
     error. Convex ground and heights that are too high are red, and their opposites blue. Error is against
     --reference, or else at the source contours.
 
-    For a layer, --show is mask, viewshed, classes, index or quantity. Over a DEM, the relief is darkened where a
-    mask is 0 or a viewshed is hidden, and takes the colours of other layers.
+    For a layer, --show is mask, viewshed, streams, classes, index or quantity. Over a DEM, the relief is darkened
+    where a mask is 0 or a viewshed is hidden, and takes the colours of other layers.
 
     \b
     Examples:
       contourtools mic contours.pgm | contourtools render --contours --zoom 3 -o relief.png
       contourtools render dem.pgm --reference truth.tif --limits -5 5 -o error.png
+      contourtools render dem.tif --show slope --legend --scale-bar --title 'Slope' -o slope.png
       contourtools vix dem.tif | contourtools render --over dem.tif -o vix.png
     """
     target = output_of(output)
