@@ -5,12 +5,16 @@ does count cells, they are rows. Cells in degrees are narrower toward the poles,
 """
 
 import math
+import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 from contourtools.core.contours import Contours
-from contourtools.core.georeference import Georeference, ground_size
+from contourtools.core.errors import DataWarning
+from contourtools.core.georeference import Georeference
 from contourtools.core.units import METRES_IN
+from contourtools.crs.ground import ground_of
 from contourtools.lines.crossings import screening_distances
 from contourtools.tiles.batch.input_cache import ReferenceSystem
 from contourtools.tiles.batch.plan import Plan
@@ -55,14 +59,15 @@ def rule_for(window: Window, neighbours: Iterable[Window] | None, plan: Plan, sy
     """
     if plan.margin is not None:
         return MarginRule(Margins.even(plan.margin), Margins.even(0))
-    lattice = Georeference(0, 0, plan.cell, plan.cell, crs=system.crs, unit=system.ground_unit)
-    width, height = _smallest_cell(lattice, window)
-    ratio = max(height / width, 1.0)
+    ratio = 1.0
+    if system.ground_unit not in METRES_IN:
+        width, height = _smallest_cell(window, plan.cell, system)
+        ratio = max(height / width, 1.0)
     rows = WIDEST_MARGIN
     if neighbours is not None:
         sizes = [int(min(one.shape[0], one.shape[1] / ratio)) for one in neighbours]
         rows = min(rows, max(_LEAST_ROOM, max(sizes) * 4 // 5))
-    extra = _in_sight(plan.pipeline.radius, lattice, window).plus(Margins.even(plan.pipeline.smoothing))
+    extra = _in_sight(plan.pipeline.radius, window, plan.cell, system).plus(Margins.even(plan.pipeline.smoothing))
     return MarginRule(_even_on_ground(rows, ratio), extra, ratio)
 
 
@@ -71,21 +76,24 @@ def _even_on_ground(rows: int, cell_ratio: float) -> Margins:
     return Margins(columns, rows, columns, rows)
 
 
-def _in_sight(radius: float, lattice: Georeference, window: Window) -> Margins:
+def _in_sight(radius: float, window: Window, cell: float, system: ReferenceSystem) -> Margins:
     """The cells beyond a window that a radius takes in. It is in map units, or in metres on a map in degrees."""
     if not radius > 0:
         return Margins.even(0)
-    distance = radius * METRES_IN.get(lattice.unit or "", 1.0)
+    distance = radius * METRES_IN.get(system.ground_unit or "", 1.0)
 
     def cells_beyond(window: Window) -> list[int]:
-        return [math.ceil(round(min(distance / size, _FURTHEST), 6)) for size in _smallest_cell(lattice, window)]
+        return [math.ceil(round(min(distance / size, _FURTHEST), 6)) for size in _smallest_cell(window, cell, system)]
 
     _, rows = cells_beyond(window)
     columns, rows = cells_beyond(window.grown(rows))  # those that it sees toward a pole are narrower than its own
     return Margins(columns, rows, columns, rows)
 
 
-def _smallest_cell(lattice: Georeference, window: Window) -> tuple[float, float]:
-    """The least width and the least height on the ground, of the cells in a window's first and last rows."""
-    widths, heights = zip(*(ground_size(lattice, row) for row in (window.top, window.bottom - 1)), strict=True)
-    return min(widths), min(heights)
+def _smallest_cell(window: Window, cell: float, system: ReferenceSystem) -> tuple[float, float]:
+    """The least width and the least height on the ground, of the middle cells of a window's first and last rows."""
+    west, south, east, north = window.bounds(cell)
+    middle = Georeference((west + east) / 2, north, cell, cell, crs=system.crs, unit=system.ground_unit)
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the pipeline tells of a distortion, once
+        first, last = (ground_of(replace(middle, north=top), (1, 1)) for top in (north, south + cell))
+    return float(min(*first.widths, *last.widths)), float(min(*first.heights, *last.heights))

@@ -185,6 +185,19 @@ def test_a_radius_in_metres_takes_in_more_columns_toward_a_pole(latitude, column
     assert (west, east) == (columns, columns) and south == north == (37 if latitude == 0 else 36)
 
 
+def test_a_radius_allows_for_the_scale_of_web_mercator():
+    """At 60 degrees north, a metre of it is half a metre of ground."""
+    plan = Plan(Pipeline.parsed("mic | vix --radius 1000"), Reading(), 10)
+    window = Window.holding((0, 8_399_000, 500, 8_399_500), 10)
+    assert rule_for(window, None, plan, ReferenceSystem("EPSG:3857", "metre")).extra == pytest.approx([200] * 4, abs=1)
+
+
+@pytest.mark.parametrize("crs", [("EPSG:4326", "degree"), ("EPSG:3857", "metre"), (None, None)])
+def test_a_radius_without_limit_takes_in_everything(crs):
+    plan = Plan(Pipeline.parsed("mic | vix --radius inf"), Reading(), 0.01)
+    assert rule_for(Window(-9000, 0, -8990, 10), None, plan, ReferenceSystem(*crs)).extra == (10**9,) * 4
+
+
 @pytest.mark.parametrize("latitude", [80, -70])
 def test_maps_near_a_pole_fit_as_well_as_any(batch, tmp_path, latitude):
     paths = write_in_degrees(tmp_path, latitude, 1e-4)
