@@ -71,14 +71,14 @@ def tiff() -> Iterator[bytes]:
     grid = terrain(3, 4)
     yield b"".join(plain_tiff.encode(grid))
     yield b"".join(gdal_grids.encode_tiff(grid.replace(georeference=Georeference(-72, 44, 1, 1, crs="EPSG:4326"))))
-    place = {"width": 4, "height": 3, "count": 1, "crs": "EPSG:32619", "transform": rasterio.Affine(2, 0, 5, 0, 2, 9)}
+    profile = {"width": 4, "height": 3, "count": 1, "crs": "EPSG:32619", "transform": rasterio.Affine(2, 0, 5, 0, 2, 9)}
     for options in (
         {"dtype": "int16", "compress": "deflate", "predictor": 2, "nodata": -9999, "blockysize": 2},
         {"dtype": "float32", "compress": "deflate", "predictor": 3, "tiled": True, "blockxsize": 16, "blockysize": 16},
         {"dtype": "float64", "endianness": "big"},
     ):
         with rasterio.MemoryFile() as memory:
-            with memory.open(driver="GTiff", **place, **options) as dataset:
+            with memory.open(driver="GTiff", **profile, **options) as dataset:
                 dataset.scales = [0.5]
                 dataset.write(np.arange(12).reshape(3, 4), 1)
             yield memory.read()

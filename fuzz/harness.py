@@ -25,6 +25,7 @@ class Hang(BaseException):
 
 
 def load_targets() -> dict:
+    """Import every parser, with little memory at hand."""
     import_module("contourtools.runtime.limits").memory_at_hand = lambda: MEMORY
     for package in map(import_module, ("contourtools.formats", "contourtools.maps", "contourtools.crs")):
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
@@ -52,7 +53,7 @@ def _mutate(data: bytes, longest: int, seed: int) -> bytes:
 
 
 def _watched(attempt: Callable[[bytes], bool], folder: Path, end: float) -> Callable[[bytes], None]:
-    """An exception does not end the run: the first input for each place that raises one is kept."""
+    """Wrap a parser so that an exception does not end the run. The first input for each line that raises is kept."""
     seen = set()
 
     def give_up(*_: object) -> None:
@@ -65,11 +66,11 @@ def _watched(attempt: Callable[[bytes], bool], folder: Path, end: float) -> Call
         except (Exception, Hang) as error:
             frames = traceback.extract_tb(error.__traceback__)
             ours = [frame for frame in frames if "contourtools" in frame.filename] or frames
-            place = f"{type(error).__name__}-{Path(ours[-1].filename).stem}-{ours[-1].lineno}"
-            if place not in seen:
-                seen.add(place)
-                (folder / place).write_bytes(data)
-                print(f"FAULT {place}\n{traceback.format_exc()}", file=sys.stderr, flush=True)
+            fault = f"{type(error).__name__}-{Path(ours[-1].filename).stem}-{ours[-1].lineno}"
+            if fault not in seen:
+                seen.add(fault)
+                (folder / fault).write_bytes(data)
+                print(f"FAULT {fault}\n{traceback.format_exc()}", file=sys.stderr, flush=True)
         signal.setitimer(signal.ITIMER_PROF, 0)
         if time.process_time() > end:
             os.kill(os.getpid(), signal.SIGUSR1)  # which asks libFuzzer to finish
@@ -80,7 +81,7 @@ def _watched(attempt: Callable[[bytes], bool], folder: Path, end: float) -> Call
 
 
 def _abort(error: "sys.UnraisableHookArgs") -> None:
-    """A kernel that cannot raise reports a failed bounds check in this way."""
+    """End the run at an unraisable exception, which is how a kernel reports a failed bounds check."""
     sys.__unraisablehook__(error)
     os.abort()
 

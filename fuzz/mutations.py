@@ -14,8 +14,9 @@ _STORED = [
 
 
 def mutated(data: bytes, random: Random) -> bytes:
-    """With one change, which mostly keeps the columns and the offsets."""
-    numbers, place = list(_NUMBER.finditer(data)), random.randrange(len(data) + 1)
+    """The data with one change, which mostly keeps the columns and the offsets."""
+    numbers = list(_NUMBER.finditer(data))
+    offset = random.randrange(len(data) + 1)
     kind = random.random()
     if kind < 0.6 and numbers:
         number = random.choice(numbers)
@@ -23,5 +24,5 @@ def mutated(data: bytes, random: Random) -> bytes:
         return data[: number.start()] + written + data[number.end() :]
     if kind < 0.95:
         stored = random.choice(_STORED) if kind < 0.8 else random.randbytes(1)
-        return data[:place] + stored + data[place + len(stored) :]
-    return data[:place]
+        return data[:offset] + stored + data[offset + len(stored) :]
+    return data[:offset]

@@ -83,12 +83,13 @@ def _module(described: dict[str, tuple[str, str]], records: list[Fields], *, ali
 
 
 def _record(kind: str, fields: Fields) -> bytes:
-    directory, place = "", 0
+    directory = ""
+    position = 0
     for tag, field in fields.items():
-        directory += f"{tag}{len(field) + 1:02}{place:03}"
-        place += len(field) + 1
+        directory += f"{tag}{len(field) + 1:02}{position:03}"
+        position += len(field) + 1
     offset = 24 + len(directory) + 1
-    return f"{offset + place:05}{kind}   06{offset:05}   2304{directory}\x1e".encode() + _field_area(fields)
+    return f"{offset + position:05}{kind}   06{offset:05}   2304{directory}\x1e".encode() + _field_area(fields)
 
 
 def _field_area(fields: Fields) -> bytes:

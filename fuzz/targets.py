@@ -50,7 +50,7 @@ def _map(recognises: Callable[[Entry], bool], data: bytes) -> object:
 
 
 def _pgm(data: bytes) -> object:
-    """What is read must also survive being written."""
+    """Read a PGM, and check that it survives being written and read again."""
     if grid := _grid(netpbm.recognises, data):
         try:
             again = read(io.BytesIO(grid_seeds.written(grid)))
@@ -61,7 +61,7 @@ def _pgm(data: bytes) -> object:
 
 
 def _compressed(data: bytes) -> object:
-    """All but the last way give the content good checksums, which would otherwise shield the decoder."""
+    """Decode as the first byte picks. All but the last mend the checksums, which shield the decoder."""
     way, wrapped = data[0] % 4 if data else 0, container.wrap(data[1:])
     if way == 1:
         return decompress(wrapped, bits=4)

@@ -73,13 +73,14 @@ def _zip_members(data: bytes, allowance: Allowance) -> dict[str, Member]:
 
 
 def _read_bounded(archive: "ZipFile", member: "ZipInfo") -> bytes:
-    """For bzip2 and LZMA, zipfile would unpack all that there is before it looked at the stated size."""
+    """Unpack bzip2 or LZMA up to the stated size. zipfile would unpack all that there is before it looked."""
     import bz2
     import lzma
     import zipfile
 
     stored = copy(member)
-    stored.compress_type, stored.file_size = zipfile.ZIP_STORED, member.compress_size
+    stored.compress_type = zipfile.ZIP_STORED
+    stored.file_size = member.compress_size
     del stored.CRC  # which is that of the unpacked bytes
     packed = archive.read(stored)
     if member.compress_type == zipfile.ZIP_BZIP2:

@@ -1,4 +1,4 @@
-"""Finds the code page of a table that does not state one.
+"""Decodes text by its code page, and finds that of a table that states none.
 
 Often a few names are all that is not ASCII, which is too little for a general detector. So a page is chosen for
 spelling a word of mapping, or else for turning nearly all the text into the everyday letters of its language.
@@ -6,6 +6,7 @@ spelling a word of mapping, or else for turning nearly all the text into the eve
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import islice
 
 from contourtools.formats.files import decode_text
@@ -31,6 +32,14 @@ def decode(data: bytes) -> str:
     """As `decode_text`, but also for the code pages of China, Japan, Korea and Russia."""
     page = None if data.isascii() or b"\0" in data[:64] else page_of([data])
     return decode_text(data if page in (None, "utf-8") else data.decode(str(page), "replace").encode())
+
+
+def decode_declared(data: bytes, page: str) -> str:
+    """Decode by the code page that a file names, unless it is Unicode, as when an editor has saved it again."""
+    for encoding in ("utf-8", page):
+        with suppress(UnicodeError, LookupError):
+            return decode_text(data.decode(encoding).encode())
+    return decode_text(data)
 
 
 def page_of(texts: Iterable[bytes]) -> str | None:

@@ -55,6 +55,7 @@ class Entry:
         return PurePosixPath(PurePosixPath(self.name).name.removesuffix(".gz")).stem
 
     def beside(self, name: str) -> bytes | None:
+        """The bytes of a neighbouring file, in any letter case and perhaps gzipped; None if there is none."""
         files = self.neighbours()
         loader = files.get(name.lower()) or files.get(f"{name.lower()}.gz")
         return _gunzipped(loader(), self.allowance) if loader else None
@@ -78,7 +79,7 @@ def _gunzipped(data: bytes, allowance: Allowance) -> bytes:
 
 
 def _files_in(folder: Path) -> Loaders:
-    """A batch may ask this of one huge folder for each map in it, so nothing is done for a file until it is read."""
+    """A loader for each file in a folder. Nothing is done for a file until it is read, since a folder may be huge."""
 
     def read(name: str) -> bytes:
         return read_file(folder / name)
@@ -116,6 +117,7 @@ def _in_folder(folder: Path) -> Iterator[Entry]:
 
 
 def _unpacked(entry: Entry, depth: int = 0) -> Iterator[Entry]:
+    """The entry itself, or all that is in it if it is an archive."""
     if not (archives.is_zip(entry.data) or archives.is_tar(entry.data, entry.file_name)):
         yield entry
         return
@@ -128,7 +130,8 @@ def _unpacked(entry: Entry, depth: int = 0) -> Iterator[Entry]:
 
 
 def _in_archive(archive: Entry) -> Iterator[Entry]:
-    paths, allowance = _wanted_members(archive), archive.allowance
+    paths = _wanted_members(archive)
+    allowance = archive.allowance
     folders: dict[PurePosixPath, dict[str, Callable[[], bytes]]] = {}
     for path, loader in paths.items():
         folders.setdefault(path.parent, {})[path.name.lower()] = loader
@@ -144,7 +147,7 @@ def _in_archive(archive: Entry) -> Iterator[Entry]:
 
 
 def _wanted_members(archive: Entry) -> dict[PurePosixPath, Callable[[], bytes]]:
-    """Those that may be maps or parts of maps. They are paid for together, before any is unpacked."""
+    """The files that may be maps or parts of maps. Their sizes count against the allowance before any is unpacked."""
     members = {
         PurePosixPath(name): member
         for name, member in sorted(archives.members(archive.data, archive.allowance).items())

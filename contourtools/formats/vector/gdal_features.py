@@ -22,17 +22,18 @@ _WKB_MULTILINESTRING = 5
 
 
 def encode(features: Features, path: Path) -> memoryview:
-    """In memory, because GDAL does not always notice that a disk is full."""
+    """The bytes of the file. They are made in memory, because GDAL does not always notice that a disk is full."""
     pyogrio = import_extra("pyogrio", "gis", f"writing '{path.suffix}'")
     if features.crs and not re.match(r"\w+:\w+\Z|\s*\w+\[", features.crs):  # GDAL would take it for an address
         raise DataError(f"the CRS {features.crs[:60]!r} is neither WKT nor a code such as EPSG:26719")
-    driver, draft = DRIVERS[path.suffix.lower()], io.BytesIO()
+    driver = DRIVERS[path.suffix.lower()]
+    buffer = io.BytesIO()
     columns = {} if driver == "DXF" else features.properties
     try:
         with warnings.catch_warnings(), offline("pyogrio"):
             warnings.filterwarnings("ignore", "'crs' was not provided")
             pyogrio.raw.write(
-                draft,
+                buffer,
                 _well_known_binary(features, rings_as_lines=driver == "DXF"),
                 [column.astype(object) if column.dtype.kind == "U" else column for column in columns.values()],
                 list(columns),
@@ -45,7 +46,7 @@ def encode(features: Features, path: Path) -> memoryview:
             )
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise DataError(f"{path}: cannot be written ({error})") from error
-    return draft.getbuffer()
+    return buffer.getbuffer()
 
 
 def _layer_name(path: Path) -> str:
@@ -58,7 +59,7 @@ def _geometry_type(features: Features) -> str:
 
 
 def _well_known_binary(features: Features, rings_as_lines: bool) -> Array:
-    """DXF would make a polygon a hatch, which is flat; a closed line keeps each vertex's height."""
+    """Each feature as WKB. DXF needs `rings_as_lines`: it would make a polygon a hatch, which is flat."""
     geometry = features.geometry
     if geometry is Geometry.MultiPolygon:
         return np.array([_multipolygon(features, index, rings_as_lines) for index in range(len(features))], object)
@@ -67,7 +68,8 @@ def _well_known_binary(features: Features, rings_as_lines: bool) -> Array:
     dimensions = features.vertices.shape[1]
     head = struct.pack("<BI", 1, geometry | _WKB_HAS_Z * (dimensions == 3))
     head += struct.pack("<I", 1) * (geometry is Geometry.Polygon)  # one ring
-    count_size, vertex_size = 4 * (geometry is not Geometry.Point), 8 * dimensions
+    count_size = 0 if geometry is Geometry.Point else 4
+    vertex_size = 8 * dimensions
     data = features.vertices.astype("<f8", copy=False).tobytes()
     shapes = [
         head + struct.pack("<I", end - start)[:count_size] + data[start * vertex_size : end * vertex_size]

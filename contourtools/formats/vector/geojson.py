@@ -27,6 +27,7 @@ _TYPES = {
 _BYTES_A_LIST, _BYTES_A_VALUE = 130, 40  # of memory, as Python objects
 _GAP = re.compile(r"(?:[\s\x1e]|//.*)*+")
 _START = re.compile(_GAP.pattern + r'(\[\s*)?\{\s*"')
+_CRS_CODE = re.compile(r"(EPSG|ESRI)[:/](?:[0-9.]*[:/])?([0-9]+)(?=,|$)")  # alone, or in a URN or a URL
 
 Member = dict[str, Any]
 
@@ -37,7 +38,8 @@ def recognises(entry: Entry) -> bool:
 
 def read(entry: Entry) -> list[Layer]:
     """A layer for each run of documents that name one CRS, as when files were joined end to end."""
-    lists, values = entry.data.count(b"[") + 2 * entry.data.count(b"{"), entry.data.count(b",")
+    lists = entry.data.count(b"[") + 2 * entry.data.count(b"{")
+    values = entry.data.count(b",")
     _require_room(len(entry.data) + _BYTES_A_LIST * lists + _BYTES_A_VALUE * values)
     try:
         documents = map(_lowered, _documents(decode_text(entry.data)))
@@ -51,22 +53,25 @@ def read(entry: Entry) -> list[Layer]:
 
 
 def _layer(documents: list[Member], stem: str) -> Layer:
-    head, features = documents[0], [feature for document in documents for feature in _features(document)]
+    head = documents[0]
+    features = [feature for document in documents for feature in _features(document)]
     parts = [part for number, feature in enumerate(features) for part in _parts(feature.get("geometry"), number)]
     fields = _fields([feature.get("properties") or {} for feature in features])
-    system, z_unit = (_crs(head["crs"]) if head["crs"] else (None, None)) if "crs" in head else (systems.WGS84, None)
+    default = None if "crs" in head else systems.WGS84
+    system, z_unit = _crs(head["crs"]) if head.get("crs") else (default, None)
     name = str(head.get("name") or stem)
     return Layer(name, Shapes.of(parts), fields, system, systems.unit_of(system), z_unit, assumed="crs" not in head)
 
 
 def _fields(properties: list[Member]) -> dict[str, list[Any]]:
-    """Names that differ only in case are one field, unless some feature has both."""
+    """Gather the properties into columns. Names that differ only in case are one, unless a feature has both."""
     fields: dict[str, list[Any]] = {}
     spellings: dict[str, str] = {}
     names = sorted({name for values in properties for name in values})
     _require_room(8 * len(names) * len(properties))
     for name in names:
-        column, first = [values.get(name) for values in properties], spellings.setdefault(name.casefold(), name)
+        column = [values.get(name) for values in properties]
+        first = spellings.setdefault(name.casefold(), name)
         if first != name and not any(first in values and name in values for values in properties):
             fields[first] = [old if new is None else new for old, new in zip(fields[first], column, strict=True)]
         else:
@@ -83,9 +88,10 @@ def _require_room(size: int) -> None:
 
 
 def _documents(text: str) -> Iterator[Any]:
-    decoder, place = json.JSONDecoder(strict=False), 0
-    while (gap := _GAP.match(text, place)) and gap.end() < len(text):
-        document, place = decoder.raw_decode(text, gap.end())
+    decoder = json.JSONDecoder(strict=False)
+    offset = 0
+    while (gap := _GAP.match(text, offset)) and gap.end() < len(text):
+        document, offset = decoder.raw_decode(text, gap.end())
         yield from document if isinstance(document, list) else [document]
 
 
@@ -114,9 +120,8 @@ def _parts(geometry: Any, feature: int) -> Iterator[Part]:
         lists = [inner for outer in lists for inner in outer]
     for positions in (positions for positions in lists if positions and positions[0]):
         axes = min(3, *map(len, positions))
-        numbers = np.array(
-            [position[:axes] for position in positions] if max(map(len, positions)) > axes else positions, float
-        )
+        has_more = max(map(len, positions)) > axes
+        numbers = np.array([position[:axes] for position in positions] if has_more else positions, float)
         if numbers.ndim != 2 or axes < 2:
             raise ValueError(f"number {feature + 1} has positions that are not two or three numbers")
         for piece in numbers if kind is Kind.POINT else [numbers]:
@@ -131,9 +136,7 @@ def _crs(member: Member) -> tuple[str | None, str | None]:
         return systems.WGS84, None
     if "[" in name:
         return " ".join(name.split()), None
-    if codes := [
-        ":".join(code) for code in re.findall(r"(EPSG|ESRI)[:/](?:[0-9.]*[:/])?([0-9]+)(?=,|$)", name.upper())
-    ]:
+    if codes := [":".join(code) for code in _CRS_CODE.findall(name.upper())]:
         return codes[0], systems.height_unit_of(codes[1]) if len(codes) > 1 else None
     warn("the GeoJSON's CRS is not a code such as EPSG:26719, and is ignored; name it with --crs")
     return None, None

@@ -46,6 +46,7 @@ def read(entry: Entry) -> list[Layer]:
 
 
 def _connect(entry: Entry) -> sqlite3.Connection:
+    """Open the file itself if it can be read without writing beside it, and else a copy in memory."""
     logged = entry.data[18:20] == b"\2\2"  # a GIS that has the file open keeps its latest edits in a log beside it
     if entry.address and (not logged or Path(f"{entry.address}-wal").exists()):
         return sqlite3.connect(f"{Path(entry.address).as_uri()}?mode=ro", uri=True)
@@ -55,7 +56,7 @@ def _connect(entry: Entry) -> sqlite3.Connection:
 
 
 def _restrain(database: sqlite3.Connection) -> None:
-    """A view is a program. It may take no more steps, and make no longer a value, than suits the file's size."""
+    """Limit the steps of a query and the length of a value by the file's size, since a view may never end."""
     size = math.prod(database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("page_count", "page_size"))
     database.set_progress_handler(lambda: 1, min(_STEPS_A_BYTE * size, 2**31 - 1))
     database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, min(size, 2**31 - 1))
@@ -70,6 +71,7 @@ def _definition(database: sqlite3.Connection) -> str:
 
 
 def quoted(name: str) -> str:
+    """A table's or a column's name, for SQL."""
     return '"{}"'.format(name.replace('"', '""'))
 
 

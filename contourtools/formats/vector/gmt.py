@@ -6,16 +6,16 @@ import numpy as np
 
 from contourtools.core.errors import DataError
 from contourtools.formats.files import decode_text
-from contourtools.formats.vector import truncation
+from contourtools.formats.vector import signatures, truncation
 from contourtools.formats.vector.entries import Entry
 from contourtools.formats.vector.layers import Kind, Layer, Part, Shapes
 
-_START = re.compile(r"(?:\s|#.*)*+>.*\n(?:\s|#.*)*+[-+.0-9]")
+_START = r"(?:\s|#[^\n]*)*+>[^\n]*\n(?:\s|#[^\n]*)*+[-+.0-9]"
 _LEVEL = re.compile(r"-Z\s*([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)")
 
 
 def recognises(entry: Entry) -> bool:
-    return bool(_START.match(decode_text(entry.data[:4096])))
+    return signatures.begins(entry.data, _START)
 
 
 def read(entry: Entry) -> list[Layer]:
@@ -27,7 +27,7 @@ def read(entry: Entry) -> list[Layer]:
 
 
 def _part(number: int, segment: str) -> Part:
-    """With no third column, the height is the -Z of the segment's header."""
+    """Read one segment as a line. With no third column, its height is the -Z of its header."""
     header, _, body = segment.partition("\n")
     level = _LEVEL.findall(header)[:1] or ["nan"]
     body = body.replace(",", "." if re.search(r"[0-9][ \t]+[-0-9]", body) else " ")  # decimal marks, or separators

@@ -23,7 +23,10 @@ Part = tuple[int, int, int, bytes | memoryview]  # its feature, kind and count o
 
 
 class Shapes(NamedTuple):
-    """The parts of all features, end to end. `vertices` has rows of x, y and z; z is NaN where there is none."""
+    """The parts of all features, end to end. `vertices` has rows of x, y and z; z is NaN where there is none.
+
+    A part's vertices run from its index in `starts` to the next. `features` and `kinds` have a value for each part.
+    """
 
     vertices: Doubles
     starts: Indices
@@ -40,7 +43,8 @@ class Shapes(NamedTuple):
         starts = np.concatenate([[0], np.cumsum(counts)])
         if (axes == 3).all():
             return cls(numbers.reshape(-1, 3), starts, features, kinds)
-        vertices, given = np.full((starts[-1], 3), np.nan), np.ones((starts[-1], 3), bool)
+        vertices = np.full((starts[-1], 3), np.nan)
+        given = np.ones(vertices.shape, bool)
         given[:, 2] = np.repeat(axes == 3, counts)
         vertices[given] = numbers
         return cls(vertices, starts, features, kinds)

@@ -22,7 +22,7 @@ _LONGEST_NAME, _LONGEST_TEXT = 10, 254
 
 
 def write(features: Features, path: Path) -> None:
-    """The main file takes its name last, so that Make never finds it without its other parts."""
+    """Write all of a shapefile's files. The .shp appears last, so that Make never finds it without the others."""
     kind = _SHAPE_TYPES[features.geometry] + 10 * (features.vertices.shape[1] == 3)
     records = list(_records(features, kind))
     sizes = np.array([len(record) for record in records], np.int64)
@@ -71,15 +71,15 @@ def _paths(vertices: Doubles, starts: Indices, parts: Indices) -> Iterator[bytes
     """Lines or polygons, which begin at `starts`. Their rings begin at `parts`."""
     offsets = [parts[first:last] - parts[first] for first, last in pairwise(np.searchsorted(parts, starts).tolist())]
     lows, highs = (extreme.reduceat(vertices, starts[:-1]).tolist() for extreme in (np.minimum, np.maximum))
-    places, heights = (part.astype("<f8").tobytes() for part in (vertices[:, :2], vertices[:, 2:]))
+    positions, heights = (part.astype("<f8").tobytes() for part in (vertices[:, :2], vertices[:, 2:]))
     for (start, end), low, high, own in zip(pairwise(starts.tolist()), lows, highs, offsets, strict=True):
         flat = struct.pack(f"<4d2i{len(own)}i", *low[:2], *high[:2], len(own), end - start, *own)
-        flat += places[16 * start : 16 * end]
+        flat += positions[16 * start : 16 * end]
         yield flat + struct.pack("<2d", low[2], high[2]) + heights[8 * start : 8 * end] if heights else flat
 
 
 def _table(properties: Mapping[str, Array]) -> Chunks:
-    """dBase III. Its date is fixed, so that the same input gives the same bytes."""
+    """The .dbf, in dBase III. Its date is fixed, so that the same input gives the same bytes."""
     kinds, decimals, columns = zip(*map(_column, properties.values()), strict=True)
     rows = np.hstack([np.full((len(columns[0]), 1), ord(" "), np.uint8), *columns])
     yield struct.pack("<4BI2H20x", 3, 100, 1, 1, len(rows), 32 * len(columns) + 33, rows.shape[1])

@@ -12,7 +12,7 @@ _MIF_OBJECT = rb"(?im)^\s*(?:none|point|line|pline|region|arc|text|rect|roundrec
 
 
 def require_whole_shapefile(shapes: bytes, index: bytes, table: bytes) -> None:
-    """Each part states its length."""
+    """Refuse a shapefile in which any of the three files is shorter than its header states."""
     rows, header, row = (int.from_bytes(table[start:end], "little") for start, end in ((4, 8), (8, 10), (10, 12)))
     short = [len(part) < max(100, 2 * int.from_bytes(part[24:28])) for part in (shapes, index)]
     for suffix, is_short in zip((".shp", ".shx", ".dbf"), (*short, len(table) < header + rows * row), strict=True):
@@ -30,16 +30,16 @@ def require_whole_gml(data: bytes) -> None:
 
 
 def require_whole_dgn(data: bytes) -> None:
-    """Each element states its length in words, and the last is followed by a mark or by the end of the file."""
-    place = 0
-    while place < len(data) and data[place : place + 2] != b"\xff\xff":
-        place += 4 + 2 * int.from_bytes(data[place + 2 : place + 4], "little")
-    if place > len(data):
+    """Refuse a DGN whose last element runs past the end of the file. Each states its length in pairs of bytes."""
+    offset = 0
+    while offset < len(data) and data[offset : offset + 2] != b"\xff\xff":
+        offset += 4 + 2 * int.from_bytes(data[offset + 2 : offset + 4], "little")
+    if offset > len(data):
         raise DataError("the DGN is cut short; get a fresh copy")
 
 
 def require_whole_mif(shapes: bytes, table: bytes) -> None:
-    """The .mid has a row for each object."""
+    """Refuse a MIF that has fewer objects than its .mid has rows."""
     objects = len(re.findall(_MIF_OBJECT, shapes.replace(b"\r", b"\n")))
     if objects < sum(bool(row.strip(b" \x1a")) for row in table.splitlines()):
         raise DataError("the MapInfo MIF is cut short: its .mid has more rows; get a fresh copy")
@@ -47,12 +47,14 @@ def require_whole_mif(shapes: bytes, table: bytes) -> None:
 
 
 def require_whole_gmt(text: str, vertices: Doubles) -> None:
-    """The format has no count and no end mark. A cut shows as an open line, or as data that leaves its region empty."""
+    """Tell of a GMT file that stops within a line, or does not span its stated region. It has no end mark."""
     region = re.search(r"@R" + "/".join([r"([-+]?[0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?)"] * 4), text[:4096])
     if region and len(vertices):
-        stated, points = np.array(region.groups(), float).reshape(2, 2), vertices[:, :2]
+        stated = np.array(region.groups(), float).reshape(2, 2)
+        points = vertices[:, :2]
         gaps = np.abs(np.column_stack([points.min(axis=0), points.max(axis=0)]) - stated)
-        if (gaps > 1e-4 * np.ptp(stated, axis=1, keepdims=True) + 1e-9 * np.abs(stated)).any():
+        rounding = 1e-4 * np.ptp(stated, axis=1, keepdims=True) + 1e-9 * np.abs(stated)  # of the region, as text
+        if (gaps > rounding).any():
             if not text.endswith("\n"):
                 raise DataError("the GMT file is cut short; get a fresh copy")
             warn("the GMT file's shapes do not span the region that it states; is it cut short?")

@@ -1,13 +1,10 @@
 """Formats that are known and not read. A refusal names the format, and says how to get a file that can be read."""
 
-import re
 from typing import NamedTuple, NoReturn
 
-from contourtools.formats.files import decode_text
 from contourtools.formats.vector import archives
 from contourtools.formats.vector.entries import Entry, NoContours, NotAMap
-
-XML_ROOT = r"\s*(?:<\?.*?\?>\s*|<!--(?:(?!-->).)*-->\s*|<!DOCTYPE[^>]*>\s*)*+<(?:\w+:)?"  # up to the root's name
+from contourtools.formats.vector.signatures import XML_PROLOGUE, XML_ROOT, Signature, begins
 
 _OGR = "convert it with: ogr2ogr contours.gpkg FILE"
 _FROM_CAD = "export it as DXF from"
@@ -16,10 +13,10 @@ _COMPOUND_FILE = rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 
 
 class _Format(NamedTuple):
-    """`start` is a pattern for its first bytes, or for its first text. In a folder, only maps get a word."""
+    """What is not a map gets no word when it lies in a folder or an archive."""
 
     name: str
-    start: bytes | str
+    signature: Signature
     advice: str
     is_map: bool = True
 
@@ -42,9 +39,14 @@ _FORMATS = (
     _Format(
         "an old Office document or DGN 8", _COMPOUND_FILE, "save a table as CSV, or a drawing as DXF", is_map=False
     ),
-    _Format("an SVG picture", XML_ROOT + r"svg\b", _PICTURE, is_map=False),
+    _Format("an SVG picture", XML_PROLOGUE + r"<(?:!DOCTYPE\s+)?svg\b", _PICTURE, is_map=False),
     _Format("a PDF", rb"%PDF-", f"if it is a GeoPDF with vectors, {_OGR}", is_map=False),
-    _Format("a web page", XML_ROOT + r"html\b", "the download may have failed, so fetch the map again", is_map=False),
+    _Format(
+        "a web page",
+        XML_PROLOGUE + r"<(?:!DOCTYPE\s+)?html\b",
+        "the download may have failed, so fetch the map again",
+        is_map=False,
+    ),
     _Format("a Git LFS pointer", r"version https://git-lfs", "fetch the file itself with: git lfs pull"),
     _Format("a 7z or RAR archive", rb"7z\xbc\xaf\x27\x1c|Rar!\x1a\x07", "unpack it first"),
     _Format("packed by bzip2, xz or zstd", rb"BZh[1-9]1AY&SY|\xfd7zXZ\0|\x28\xb5\x2f\xfd", "unpack it first"),
@@ -62,11 +64,4 @@ def read(entry: Entry) -> NoReturn:
 
 
 def _format_of(data: bytes) -> _Format | None:
-    head = data[:8192]
-    text = decode_text(head)
-    for known in _FORMATS:
-        if isinstance(known.start, bytes) and re.match(known.start, head, re.DOTALL):
-            return known
-        if isinstance(known.start, str) and re.match(known.start, text, re.DOTALL | re.IGNORECASE):
-            return known
-    return None
+    return next((known for known in _FORMATS if begins(data, known.signature)), None)

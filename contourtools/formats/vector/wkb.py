@@ -10,6 +10,7 @@ from contourtools.formats.vector.layers import Kind, Part, Shapes
 from contourtools.runtime.limits import DEEPEST_GEOMETRY
 
 _POINT, _LINE, _POLYGON, _COLLECTIONS = 1, 2, 3, (4, 5, 6, 7)
+_CURVES = range(8, 13)
 _SURFACES = (15, 16, 17)  # meshes, which are never contours
 _HAS_Z, _HAS_M, _HAS_SRID = 0x80000000, 0x40000000, 0x20000000
 _COUNTS = (struct.Struct(">I").unpack_from, struct.Struct("<I").unpack_from)  # by the byte-order mark
@@ -20,6 +21,7 @@ class Curved(DataError):
 
 
 def shapes(geometries: Iterable[bytes | memoryview | None]) -> Shapes:
+    """The shapes of some features, given a geometry or None for each."""
     parts: list[Part] = []
     for feature, geometry in enumerate(geometries):
         try:
@@ -30,15 +32,15 @@ def shapes(geometries: Iterable[bytes | memoryview | None]) -> Shapes:
     return Shapes.of(parts)
 
 
-def _read(data: memoryview, place: int, feature: int, parts: list[Part], depth: int) -> int:
-    """Add the parts of the geometry at a place, and say where it ends."""
-    little = data[place]
+def _read(data: memoryview, offset: int, feature: int, parts: list[Part], depth: int) -> int:
+    """Add the parts of the geometry at an offset, and return the offset of its end."""
+    little = data[offset]
     count_at = _COUNTS[little]
-    (code,) = count_at(data, place + 1)
+    (code,) = count_at(data, offset + 1)
     extras, shape = divmod(code & 0xFFFF, 1000)
     axes = 3 if code & _HAS_Z or extras in (1, 3) else 2
     stored = axes + bool(code & _HAS_M or extras in (2, 3))
-    place += 9 if code & _HAS_SRID else 5
+    offset += 9 if code & _HAS_SRID else 5
 
     def add(kind: int, start: int, count: int) -> int:
         end = start + 8 * stored * count
@@ -46,29 +48,28 @@ def _read(data: memoryview, place: int, feature: int, parts: list[Part], depth: 
             raise IndexError(end)
         doubles: bytes | memoryview = data[start:end]
         if stored != axes or not little:
-            doubles = (
-                np.frombuffer(doubles, "<f8" if little else ">f8").reshape(-1, stored)[:, :axes].astype(float).tobytes()
-            )
+            rows = np.frombuffer(doubles, "<f8" if little else ">f8").reshape(-1, stored)
+            doubles = rows[:, :axes].astype(float).tobytes()
         parts.append((feature, kind, axes, doubles))
         return end
 
     if shape == _LINE:
-        return add(Kind.LINE, place + 4, *count_at(data, place))
+        return add(Kind.LINE, offset + 4, *count_at(data, offset))
     if shape == _POINT:
-        return add(Kind.POINT, place, 1)
+        return add(Kind.POINT, offset, 1)
     if shape in _SURFACES:
         return len(data)
-    if 8 <= shape <= 12:
+    if shape in _CURVES:
         raise Curved("the geometry has arcs")
     if depth > DEEPEST_GEOMETRY:
         raise DataError(f"feature {feature + 1} has collections nested more than {DEEPEST_GEOMETRY} deep; flatten it")
     if shape not in (_POLYGON, *_COLLECTIONS):
         raise IndexError(shape)
-    (count,), place = count_at(data, place), place + 4
+    (count,) = count_at(data, offset)
+    offset += 4
     for _ in range(count):
-        place = (
-            add(Kind.RING, place + 4, *count_at(data, place))
-            if shape == _POLYGON
-            else _read(data, place, feature, parts, depth + 1)
-        )
-    return place
+        if shape == _POLYGON:
+            offset = add(Kind.RING, offset + 4, *count_at(data, offset))
+        else:
+            offset = _read(data, offset, feature, parts, depth + 1)
+    return offset

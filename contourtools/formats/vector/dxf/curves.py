@@ -56,14 +56,14 @@ def copies(records: Records, number: int, vertices: Doubles) -> list[Doubles]:
     """A block's vertices, which count from its base point, in each place where an INSERT puts them, as one array."""
     insert = _entity(records, number)
     matrix = np.reshape(list(insert.matrix44()), (4, 4))
-    placed = vertices @ matrix[:3, :3] + matrix[3, :3]
+    moved = vertices @ matrix[:3, :3] + matrix[3, :3]
     shape = max(insert.dxf.row_count, 1), max(insert.dxf.column_count, 1)
     if shape == (1, 1):
-        return [placed]
+        return [moved]
     steps = ezdxf.math.Vec3(insert.dxf.column_spacing, 0), ezdxf.math.Vec3(0, insert.dxf.row_spacing)
     across, up = (np.array(insert.ocs().to_wcs(step.rotate_deg(insert.dxf.rotation)).xyz) for step in steps)
     rows, columns = np.indices(shape).reshape(2, -1, 1, 1)
-    return [(placed + columns * across + rows * up).reshape(-1, 3)]
+    return [(moved + columns * across + rows * up).reshape(-1, 3)]
 
 
 def _vertices(path: Any, widest_arc: float = 90) -> Doubles:

@@ -4,7 +4,6 @@ Straight lines are read as arrays, since ezdxf takes many times as long to make 
 for a drawing that has something else. Lettering, dimensions, faces and meshes are never contours, and are left out.
 """
 
-import re
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from itertools import pairwise
@@ -13,7 +12,7 @@ import numpy as np
 
 from contourtools.core.arrays import Doubles, Indices, Mask
 from contourtools.core.errors import DataError, warn_of_each
-from contourtools.formats.files import decode_text
+from contourtools.formats.vector import signatures
 from contourtools.formats.vector.dxf import straight
 from contourtools.formats.vector.dxf.parts import Parts
 from contourtools.formats.vector.dxf.records import (
@@ -29,14 +28,14 @@ from contourtools.formats.vector.entries import Entry
 from contourtools.formats.vector.layers import Kind, Layer, Shapes
 from contourtools.runtime.limits import DEEPEST_GEOMETRY, require_vertices
 
-_START = re.compile(r"\s*(?:999[ \t]*\n.*\n\s*)*+0[ \t]*\n\s*SECTION\s", re.IGNORECASE)
+_START = r"\s*(?:999[ \t]*\n[^\n]*\n\s*)*+0[ \t]*\n\s*SECTION\s"  # after any comments
 _CURVES = ("ARC", "CIRCLE", "ELLIPSE", "SPLINE", "HATCH")
 _COLUMNS, _ROWS = 70, 71  # the group codes that count an INSERT's copies
 _BYTES_A_VERTEX = 300  # each may be a part of its own
 
 
 def recognises(entry: Entry) -> bool:
-    return entry.data.startswith(BINARY_MARK) or bool(_START.match(decode_text(entry.data[:4096])))
+    return entry.data.startswith(BINARY_MARK) or signatures.begins(entry.data, _START)
 
 
 @np.errstate(all="ignore")  # Contours refuses what has overflowed

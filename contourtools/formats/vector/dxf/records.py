@@ -3,7 +3,6 @@
 import logging
 import re
 import struct
-from contextlib import suppress
 from functools import cached_property
 from types import ModuleType
 
@@ -12,6 +11,7 @@ import numpy as np
 from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.core.errors import DataError, import_extra
 from contourtools.formats.files import decode_text
+from contourtools.formats.vector.code_pages import decode_declared
 from contourtools.runtime.limits import require_bytes
 
 BINARY_MARK = b"AutoCAD Binary DXF\r\n\x1a\0"
@@ -109,11 +109,8 @@ def _text_groups(data: bytes) -> tuple[Indices, Array]:
 
 def _decoded(data: bytes) -> str:
     """Decode by the code page in the header. New drawings name one too, but are in UTF-8."""
-    if page := re.search(rb"\$DWGCODEPAGE\s+3\s+ANSI_([0-9]{3,4})\s", data[:4096], re.IGNORECASE):
-        for encoding in ("utf-8", f"cp{page[1].decode()}"):
-            with suppress(UnicodeDecodeError, LookupError):
-                return decode_text(data.decode(encoding).encode())
-    return decode_text(data)
+    page = re.search(rb"\$DWGCODEPAGE\s+3\s+ANSI_([0-9]{3,4})\s", data[:4096], re.IGNORECASE)
+    return decode_declared(data, f"cp{page[1].decode()}") if page else decode_text(data)
 
 
 def _binary_groups(data: bytes) -> tuple[Indices, Array]:

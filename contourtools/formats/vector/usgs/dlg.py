@@ -78,6 +78,7 @@ def _real(text: str) -> float:
 
 
 def _read_maps(records: Records) -> list[Contours]:
+    """Read the contours and the water, whichever the file has, from its fourth record on."""
     system = records.take()
     # The projection's parameters come three to a record, and then the transform's four, unless they are blank.
     transform = next((record for record in list(records.take_numbers()) if record.count(".") == 4), "")
@@ -89,13 +90,15 @@ def _read_maps(records: Records) -> list[Contours]:
         names = " and ".join(category[:20].strip().lower() for category in categories) or "nothing"
         raise NoContours(f"this is a DLG of {names}; contours are in the hypsography (HP) file")
     a1, a2, a3, a4 = (_real(transform[start : start + 18]) for start in range(0, DATA, 18))
-    turn, shift = np.array([[a1, -a2], [a2, a1]]), np.array([a3, a4])
+    turn = np.array([[a1, -a2], [a2, a1]])
+    shift = np.array([a3, a4])
     moved = (a1, a2, a3, a4) != (1, 0, 0, 0) and (a1 or a2)
 
-    def placed(vertices: Doubles) -> Doubles:
+    def on_ground(vertices: Doubles) -> Doubles:
         return vertices @ turn + shift if moved else vertices
 
-    elements, void_edges, lines, areas, voids = [], [], [], {}, set()
+    elements, void_edges, voids = [], [], set()  # of the hypsography
+    lines, areas = [], {}  # of the hydrography
     for category in categories:
         for raw in _raw_elements(records, category):
             letter = raw.record[0].upper()
@@ -103,23 +106,24 @@ def _read_maps(records: Records) -> list[Contours]:
                 if letter == "A":
                     areas[raw.number] = _area(raw)
                 elif letter == "L":
-                    lines.append(hydrography.Line(placed(raw.vertices), _water_codes(raw), raw.sides))
+                    lines.append(hydrography.Line(on_ground(raw.vertices), _water_codes(raw), raw.sides))
             elif letter == "A":
                 voids |= {raw.number} if (20, hypsography.VOID_AREA) in raw.pairs else set()
             else:
-                elements += [_element(raw, placed(raw.vertices))] if raw.attributes else []
+                elements += [_element(raw, on_ground(raw.vertices))] if raw.attributes else []
                 if voids and letter == "L" and sum(side in voids for side in raw.sides) == 1:
-                    void_edges.append(placed(raw.vertices))
-    place = _crs(system), {1: SURVEY_FOOT, 2: METRE}.get(_integer(system[18:24]))
+                    void_edges.append(on_ground(raw.vertices))
+    crs = _crs(system)
+    ground_unit = {1: SURVEY_FOOT, 2: METRE}.get(_integer(system[18:24]))
     maps = []
     if "HYPS" in kinds:
-        corners = _on_ground(corners, placed(corners), elements)
-        maps.append(hypsography.assemble(elements, void_edges, corners, _interval(records.preamble), *place))
-    return maps + hydrography.assemble(lines, areas, *place, required=not maps)
+        corners = _ground_corners(corners, on_ground(corners), elements)
+        maps.append(hypsography.assemble(elements, void_edges, corners, _interval(records.preamble), crs, ground_unit))
+    return maps + hydrography.assemble(lines, areas, crs, ground_unit, required=not maps)
 
 
-def _on_ground(given: Doubles, transformed: Doubles, elements: list[Element]) -> Doubles:
-    """Control points may be in file or in ground coordinates: the right ones are nearer the data."""
+def _ground_corners(given: Doubles, transformed: Doubles, elements: list[Element]) -> Doubles:
+    """Choose the control points that lie nearer the data. A DLG may give them in file or in ground coordinates."""
     sample = next((element.vertices[0] for element in elements if len(element.vertices)), np.zeros(2))
     return min(given, transformed, key=lambda corners: float(np.abs(corners - sample).sum()))
 
@@ -134,7 +138,9 @@ def _interval(preamble: list[str]) -> Height | None:
 
 
 def _crs(system: str) -> str | None:
-    kind, zone, datum = _integer(system[6:12]), _integer(system[12:18]), _integer(system[66:69])
+    kind = _integer(system[6:12])
+    zone = _integer(system[12:18])
+    datum = _integer(system[66:69])
     if kind == 1:
         return hypsography.utm_crs(dict(enumerate(_DATUMS)).get(datum), zone)
     warn(f"the DLG's reference system is number {kind}, not UTM; name the CRS with --crs")
@@ -142,7 +148,7 @@ def _crs(system: str) -> str | None:
 
 
 def _raw_elements(records: Records, category: str) -> Iterator[_Raw]:
-    """Which lists follow an element is stated for the whole category."""
+    """Take a category's nodes, areas and lines. Its own record counts them, and says which lists follow each."""
     for letter, count, listed in (
         ("N", category[30:36], category[37:39] + "0"),
         ("A", category[46:52], category[53:56]),
@@ -176,7 +182,9 @@ def _area(raw: _Raw) -> hydrography.Area:
 
 
 def _element(raw: _Raw, vertices: Doubles) -> Element:
-    pairs, point = raw.pairs, raw.record[0] in "Nn"
+    """The codes and heights of a line or a node. A node keeps only the codes of spot heights and of tenths."""
+    pairs = raw.pairs
+    point = raw.record[0] in "Nn"
     codes = {minor for major, minor in pairs if major == 20 and (not point or 300 <= minor < 610)}
     tenths = next((code - 600 for code in sorted(codes) if 600 <= code <= 609), 0)
     heights = []

@@ -1,4 +1,4 @@
-"""The 80-character records of a DLG, however they are framed: end to end, or as lines of any length."""
+"""The 80-character records of a DLG, whether they lie end to end or are lines of any length."""
 
 import re
 from collections.abc import Iterator
@@ -35,13 +35,13 @@ def records_of(data: bytes) -> "Records":
 
 
 def _is_standard_format(head: bytes) -> bool:
-    """The second record of 144 characters gives the level, the system, the zone and five parameters."""
+    """Whether a second record of 144 characters gives a level, a system, a zone and five parameters."""
     text = decode_text(head)
     return bool(_STANDARD_FORMAT.match(text.partition("\n")[2] if "\n" in text[:146] else text[144:]))
 
 
 def _readings(data: bytes) -> Iterator[str]:
-    """A column is a byte, unless an editor has saved the file again, when it is a character."""
+    """The file as text, with a column for each byte; and then for each character, as an editor may have saved it."""
     if not re.search(rb"[\r\n]", data[: 2 * _RECORD]):
         yield data.decode("latin-1")
     yield decode_text(data)
@@ -65,28 +65,29 @@ class Records:
     def __init__(self, records: list[str], fourth: int) -> None:
         self.preamble = records[:fourth]
         self._numbers = [index + 1 for index in range(fourth, len(records)) if not records[index].isspace()]
-        self._records, self._place = [records[number - 1] for number in self._numbers], 0
+        self._records = [records[number - 1] for number in self._numbers]
+        self._taken = 0
 
     @property
     def number(self) -> int:
-        """That of the last record taken, as an editor would count."""
-        return self._numbers[self._place - 1]
+        """The number of the last record taken, as an editor would count."""
+        return self._numbers[self._taken - 1]
 
     def take(self, count: int = 1) -> str:
         if count < 0:
             raise ValueError("a count is negative")
-        if self._place + count > len(self._records):
+        if self._taken + count > len(self._records):
             raise DataError(f"the DLG is cut short after record {self._numbers[-1]}; get a fresh copy")
-        self._place += count
-        return "".join(self._records[self._place - count : self._place])
+        self._taken += count
+        return "".join(self._records[self._taken - count : self._taken])
 
     def take_numbers(self) -> Iterator[str]:
         """The records up to the next that begins with a name."""
-        while not "".join(self._records[self._place : self._place + 1])[:1].isalpha():
+        while not "".join(self._records[self._taken : self._taken + 1])[:1].isalpha():
             yield self.take()
 
     def missing_number(self) -> ValueError:
-        if self._place == len(self._records):
+        if self._taken == len(self._records):
             return DataError("the DLG is cut short in its last record; get a fresh copy")
         return ValueError("a number is missing")
 

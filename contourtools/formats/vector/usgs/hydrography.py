@@ -16,7 +16,9 @@ from contourtools.formats.vector.usgs.hypsography import Height
 NO_CONTOURS = "this is hydrography, with no contours; give it along with them (a DLG's are in its hypsography file)"
 
 # Minor codes of major 050. Ditches and canals are left out, since they often cross the slope.
-_STREAM_CODES, _LAKE_CODES, _SEA_CODE = {412, 413, 420}, {101, 421}, 116
+_STREAM_CODES = {412, 413, 420}  # stream, braided stream and wash
+_LAKE_CODES = {101, 421}  # reservoir, and lake or pond
+_SEA_CODE = 116
 UNDERGROUND = 601
 _OFF_THE_GROUND = {UNDERGROUND, 602, 603, 604}  # or overpassing, elevated and in a tunnel
 

@@ -22,14 +22,9 @@ _NOT_GROUND[302] = "spot heights of an undocumented kind (020 0302)"
 _FLAGS = {CARRYING: LineFlag.CARRYING, SUPPLEMENTARY: LineFlag.SUPPLEMENTARY, DEPRESSION: LineFlag.DEPRESSION}
 _BYTES_A_VERTEX = 40  # a line is stored once for each of its heights, and again when maps are merged
 
-NAD27, NAD83, PUERTO_RICO, OLD_HAWAIIAN, WGS72, WGS84 = (
-    "NAD27",
-    "NAD83",
-    "Puerto Rico",
-    "Old Hawaiian",
-    "WGS 72",
-    "WGS 84",
-)
+NAD27, NAD83 = "NAD27", "NAD83"
+PUERTO_RICO, OLD_HAWAIIAN = "Puerto Rico", "Old Hawaiian"
+WGS72, WGS84 = "WGS 72", "WGS 84"
 _UTM_CODES = {
     NAD27: {zone: 26700 + zone for zone in range(1, 23)},
     NAD83: {zone: 26900 + zone for zone in range(1, 24)},
@@ -99,7 +94,10 @@ def assemble(
 
 
 def _on_the_ground(elements: Iterable[Element]) -> list[Element]:
-    usable, left_out, unlabelled = [], Counter[str](), 0
+    """The contours and spot heights of the ground that have heights. The others are counted in a message."""
+    usable = []
+    left_out = Counter[str]()
+    unlabelled = 0
     for element in elements:
         if reasons := [_NOT_GROUND[code] for code in element.codes if code in _NOT_GROUND]:
             left_out[reasons[0]] += 1
@@ -128,7 +126,7 @@ def _ring(corners: Doubles) -> Polylines:
 
 
 def _joined_in_rings(edges: list[Doubles]) -> Polylines:
-    """Lines that meet end to end, in any order and direction. A ring that lacks a piece is closed across the gap."""
+    """Join lines that meet end to end, in any order and direction. A gap in a ring is closed straight across."""
     left = {number: edge for number, edge in enumerate(edges) if len(edge) > 1}
     ending_at = defaultdict[tuple[float, ...], list[tuple[int, int]]](list)
     for number, edge in left.items():

@@ -25,7 +25,7 @@ def recognises(data: bytes) -> bool:
 
 
 class Module:
-    """Iterating gives the data records."""
+    """One ISO 8211 file. Iterating gives its data records."""
 
     def __init__(self, data: bytes) -> None:
         if not recognises(data):
@@ -35,30 +35,35 @@ class Module:
         self._subfields = {tag: _described(field) for tag, field in self._cut(layout, area).items()}
 
     def __iter__(self) -> Iterator[Record]:
-        data, start, reused = self._data, self._start, False
+        data = self._data
+        start = self._start
+        reused = False
         end_of_data = len(data.rstrip(b"\0\x1a\r\n ^"))  # padding
         layout, size = Layout(), 0
         while start < end_of_data:
             area = start
             if not reused:
                 layout, area, end = self._layout(start)
-                reused, size = data[start + 6 : start + 7] == b"R", end - area  # later records are then bare fields
+                reused = data[start + 6 : start + 7] == b"R"  # later records are then bare fields
+                size = end - area
             yield self._cut(layout, area)
             start = area + size
 
     def groups(self, record: Record, tag: str) -> list[dict[str, str]]:
         """A field of text, as the labelled values of each repeat of its subfields."""
-        field, subfields = record.get(tag, b""), self._subfields.get(tag)
-        groups, place = [], 0
-        while subfields and place < len(field):
+        field = record.get(tag, b"")
+        subfields = self._subfields.get(tag)
+        groups = []
+        position = 0
+        while subfields and position < len(field):
             group = {}
             for label, width in subfields:
-                if place > len(field):
+                if position > len(field):
                     break
-                end = place + width if width else field.find(_UNIT_END, place)
+                end = position + width if width else field.find(_UNIT_END, position)
                 end = len(field) if end < 0 else end
-                group[label] = field[place:end].decode("latin-1").strip()
-                place = end + (not width)
+                group[label] = field[position:end].decode("latin-1").strip()
+                position = end + (not width)
             groups.append(group)
         return groups
 
@@ -66,7 +71,7 @@ class Module:
         return next(iter(self.groups(record, tag)), {})
 
     def _layout(self, start: int) -> tuple[Layout, int, int]:
-        """The directory of the record at a place, and where its fields begin and end."""
+        """The directory of the record at a byte, and where its fields begin and end."""
         leader = self._data[start : start + _LEADER]
         try:
             length, offset = int(leader[:5]), int(leader[12:17])
@@ -87,16 +92,14 @@ class Module:
 @lru_cache(maxsize=1024)
 def _directory(widths: bytes, entries: bytes) -> tuple[Layout, int]:
     """The fields that a directory lists, and the size of them all."""
-    length_width, place_width, tag_width = (int(widths[at : at + 1]) for at in (0, 1, 3))
+    length_width, position_width, tag_width = (int(widths[at : at + 1]) for at in (0, 1, 3))
     layout = []
-    for at in range(tag_width, len(entries), tag_width + length_width + place_width):
-        size, place = (
-            int(entries[at : at + length_width]),
-            int(entries[at + length_width : at + length_width + place_width]),
-        )
-        if size <= 0 or place < 0:
-            raise ValueError("a field has no size or no place")
-        layout.append((entries[at - tag_width : at].decode("latin-1"), place, place + size))
+    for at in range(tag_width, len(entries), tag_width + length_width + position_width):
+        size = int(entries[at : at + length_width])
+        position = int(entries[at + length_width : at + length_width + position_width])
+        if size <= 0 or position < 0:
+            raise ValueError("a field has no size or no position")
+        layout.append((entries[at - tag_width : at].decode("latin-1"), position, position + size))
     extent = max(end for _, _, end in layout)
     if sum(end - start for _, start, end in layout) > extent:  # or a small record could stand for a huge one
         raise ValueError("fields overlap")

@@ -46,7 +46,7 @@ def read(entry: Entry) -> list[Contours]:
     corners = [vertices for name in transfer.named("NP")[:1] for vertices in transfer.points(name)]
     neatline = np.vstack([np.empty((0, 2)), *corners])
     interval = _interval(transfer, elements)
-    return [hypsography.assemble(elements, _void_edges(transfer), neatline, interval, *_place(transfer))]
+    return [hypsography.assemble(elements, _void_edges(transfer), neatline, interval, *_crs_and_unit(transfer))]
 
 
 def _number(text: str) -> float:
@@ -60,6 +60,8 @@ def _number(text: str) -> float:
 
 
 class _Transfer:
+    """The modules of one transfer, by their names in its catalogue."""
+
     def __init__(self, catalogue: Entry) -> None:
         module = Module(catalogue.data)
         listed = [module.values(record, "CATD") for record in module]
@@ -92,7 +94,7 @@ class _Transfer:
             return {module.values(record, "ATPR").get("RCID", ""): values(record.get("ATTP", b"")) for record in module}
 
     def require_whole(self, name: str, count: int) -> None:
-        """A module that was cut between two records looks sound, but the transfer's statistics tell."""
+        """Refuse a module that has fewer records than the transfer's statistics state."""
         if count < _number(self._stated_counts.get(name) or "0"):
             raise DataError(f"{self.files[name]} is cut short after {count} records; get a fresh copy")
 
@@ -185,7 +187,7 @@ def _water(transfer: _Transfer) -> list[Contours]:
                 else:
                     lines.append(hydrography.Line(transfer.vertices(record), area.codes, _sides(module, record)))
         transfer.require_whole(name, len(records))
-    return hydrography.assemble(lines, areas, *_place(transfer))
+    return hydrography.assemble(lines, areas, *_crs_and_unit(transfer))
 
 
 def _sides(module: Module, record: Record) -> tuple[int, int]:
@@ -218,8 +220,7 @@ def _interval(transfer: _Transfer, elements: list[Element]) -> Height | None:
     return (stated, heights[0][1]) if 2 * regular > len(heights) else None
 
 
-def _place(transfer: _Transfer) -> tuple[str | None, str | None]:
-    """The CRS and the ground unit."""
+def _crs_and_unit(transfer: _Transfer) -> tuple[str | None, str | None]:
     reference = transfer.first("XREF", "XREF")
     system, datum = reference.get("RSNM"), reference.get("HDAT", "")
     if system == "UTM":
