@@ -102,6 +102,10 @@ class Contours:
     spots: Doubles = field(default_factory=lambda: np.empty((0, 3)))
     neatlines: Polylines = field(default_factory=Polylines)
     void_areas: Polylines = field(default_factory=Polylines)
+    boundary: Polylines = field(default_factory=Polylines)
+    breaklines: Polylines = field(default_factory=Polylines)
+    breakline_heights: Doubles = field(default_factory=lambda: np.empty(0))
+    cliffs: Polylines = field(default_factory=Polylines)
     water: Water = field(default_factory=Water)
     crs: str | None = None
     ground_unit: str | None = None
@@ -119,6 +123,7 @@ class Contours:
             raise DataError(f"{len(self.lines)} lines have {self.heights.size} heights and {self.flags.size} flags")
         if not np.isfinite(self.heights).all():
             raise DataError("a contour's height is not a finite number")
+        object.__setattr__(self, "breakline_heights", _vertex_heights(self.breakline_heights, self.breaklines))
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
@@ -143,12 +148,23 @@ def as_interval(interval: float | None) -> float | None:
 
 
 def _check_description(contours: Contours) -> None:
-    for name in ("lines", "neatlines", "void_areas"):
+    for name in ("lines", "neatlines", "void_areas", "boundary", "breaklines", "cliffs"):
         require_type(name, getattr(contours, name), Polylines)
     require_type("water", contours.water, Water)
     require_type("crs", contours.crs, str, optional=True)
     check_ground_unit(contours.ground_unit)
     check_height_unit(contours.unit)
+
+
+def _vertex_heights(heights: ArrayLike, lines: Polylines) -> Doubles:
+    """A height or NaN for each vertex of some breaklines. With none given, all are NaN."""
+    name, count = "the breaklines' heights", len(lines.vertices)
+    given = as_array(name, heights, np.float64)
+    if not given.size:
+        return as_array(name, np.full(count, np.nan), np.float64)
+    if given.shape != (count,) or (np.abs(given) > LARGEST).any():
+        raise DataError(f"{name} must be a height or NaN for each of their {count} vertices")
+    return given
 
 
 def _table(rows: ArrayLike, name: str, columns: int) -> Doubles:

@@ -10,6 +10,7 @@ import numpy as np
 
 from contourtools._kernels import rays as kernel
 from contourtools.core.arrays import Array, Doubles, Indices
+from contourtools.core.contours import Polylines
 from contourtools.lines import polylines
 from contourtools.lines.joining import JoinedLines
 
@@ -30,11 +31,12 @@ class Facings(NamedTuple):
 
 
 class Lookout:
-    """Finds what can be seen of some lines, from any place."""
+    """Finds what can be seen of some lines, from any place. Nothing is seen across a cliff."""
 
-    def __init__(self, lines: JoinedLines) -> None:
+    def __init__(self, lines: JoinedLines, cliffs: Polylines | None = None) -> None:
         self._lines = lines
-        self._leaves, self._boxes = _tree(lines)
+        self._leaves, self._boxes = _tree(lines.lines)
+        self._cliffs = (cliffs.vertices, *_tree(cliffs)) if cliffs else None
         self._blind = 2.0**-46 * float(np.abs(self._boxes[1]).max()) + 1e-9 * lines.spacing
 
     def facings(self) -> Facings:
@@ -58,6 +60,9 @@ class Lookout:
         lines, points = self._lines.lines, self._lines.points
         rays = np.column_stack([places, directions]).view(np.float64)
         vertex, distances = kernel.first_hits(lines.vertices, self._leaves, self._boxes, rays, self._blind)
+        if self._cliffs:
+            cliff, to_cliff = kernel.first_hits(*self._cliffs, rays, 0)
+            vertex[(cliff >= 0) & (to_cliff <= distances + self._blind)] = -1
         from_right = ((points[vertex + 1] - points[vertex]).conj() * directions).imag > 0
         line = np.searchsorted(lines.starts, vertex, "right") - 1
         return np.where(vertex < 0, -1, 2 * line + from_right), distances
@@ -79,9 +84,9 @@ def _stations(lines: JoinedLines) -> tuple[Indices, Array, Array, Doubles]:
     return line, points[vertex] + (wanted - along[vertex]) * forward, forward, stretches
 
 
-def _tree(lines: JoinedLines) -> tuple[Indices, Doubles]:
+def _tree(lines: Polylines) -> tuple[Indices, Doubles]:
     """Short runs of segments, as their first and last vertices, and a binary tree of the boxes round them."""
-    starts, vertices = lines.lines.starts, lines.lines.vertices
+    starts, vertices = lines.starts, lines.vertices
     counts = -((1 - np.diff(starts)) // _LEAF)
     firsts = polylines.runs(starts[:-1], counts, np.full(len(counts), _LEAF))
     lasts = np.minimum(firsts + _LEAF, np.repeat(starts[1:] - 1, counts))

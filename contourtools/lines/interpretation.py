@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools.core.arrays import Array, Doubles, Indices, Mask
-from contourtools.core.contours import LineFlag
+from contourtools.core.contours import LineFlag, Polylines
 from contourtools.lines import polylines
 from contourtools.lines.contour_levels import are_regular, contour_levels, nearest_level
 from contourtools.lines.facings import Facings, Lookout
@@ -65,12 +65,19 @@ class Interpretation:
     `wrong_labels` number them among themselves. Spot heights, and lines off the interval, are judged by them.
     """
 
-    def __init__(self, lines: JoinedLines, spots: Doubles, interval: float, judged: Mask | None = None) -> None:
-        """Only the `judged` lines, by default all, may be found to have wrong labels."""
+    def __init__(
+        self,
+        lines: JoinedLines,
+        spots: Doubles,
+        interval: float,
+        judged: Mask | None = None,
+        cliffs: Polylines | None = None,
+    ) -> None:
+        """Only the `judged` lines, by default all, may be found to have wrong labels; and never across `cliffs`."""
         judged = np.ones(len(lines), bool) if judged is None else judged
         self.is_regular = _regular_or_wild(lines, interval, judged)
         self.regular = lines.select(np.flatnonzero(self.is_regular))
-        self._lookout = Lookout(self.regular)
+        self._lookout = Lookout(self.regular, cliffs)
         facings = self._lookout.facings()
         self.levels = contour_levels(self.regular, facings, interval)
         around_spots = self._lookout.sides_around(polylines.as_points(spots[:, :2]))

@@ -26,6 +26,8 @@ def tidy(contours: Contours) -> Contours:
         spots=_sorted_spots(contours.spots + 0.0),
         neatlines=_sorted_plain(contours.neatlines),
         void_areas=_sorted_plain(contours.void_areas),
+        boundary=_sorted_plain(contours.boundary),
+        cliffs=_sorted_plain(contours.cliffs),
         water=_sorted_water(contours.water),
     )
     regular = tidied.heights[flags & LineFlag.SUPPLEMENTARY.value == 0]

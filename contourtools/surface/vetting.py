@@ -87,7 +87,7 @@ def _interpreted(observations: Observations, contours: Contours) -> tuple[Joinin
     # Lines that coincide are one cliff, whether or not the map calls them carrying contours.
     joining = join(replace(contours, flags=contours.flags | np.uint8(LineFlag.CARRYING)))
     judged = _judged(observations, joining)
-    return joining, Interpretation(joining.joined, contours.spots, observations.interval, judged)
+    return joining, Interpretation(joining.joined, contours.spots, observations.interval, judged, contours.cliffs)
 
 
 def _judged(observations: Observations, joining: Joining) -> Mask:

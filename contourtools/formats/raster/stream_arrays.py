@@ -28,6 +28,13 @@ _TYPES = {
     "neatlines.starts": "int64",
     "void_areas.vertices": "float64",
     "void_areas.starts": "int64",
+    "boundary.vertices": "float64",
+    "boundary.starts": "int64",
+    "breaklines.vertices": "float64",
+    "breaklines.starts": "int64",
+    "breaklines.heights": "float64",
+    "cliffs.vertices": "float64",
+    "cliffs.starts": "int64",
     "streams.vertices": "float64",
     "streams.starts": "int64",
     "shores.vertices": "float64",
@@ -49,7 +56,9 @@ def arrays_of(grid: Grid, *, with_values: bool) -> dict[str, Array]:
         arrays |= _line_arrays("contours", contours.lines) | {"contours.heights": contours.heights}
         arrays |= {"contours.flags": contours.flags} if contours.flags.any() else {}
         arrays |= {"spots": contours.spots} | _line_arrays("neatlines", contours.neatlines)
-        arrays |= _line_arrays("void_areas", contours.void_areas)
+        arrays |= _line_arrays("void_areas", contours.void_areas) | _line_arrays("boundary", contours.boundary)
+        arrays |= _line_arrays("breaklines", contours.breaklines) | {"breaklines.heights": contours.breakline_heights}
+        arrays |= _line_arrays("cliffs", contours.cliffs)
         arrays |= _line_arrays("streams", contours.water.streams) | _line_arrays("shores", contours.water.shores)
         arrays |= {"shores.lakes": contours.water.lakes, "lakes.levels": contours.water.levels}
     return {name: array for name, array in arrays.items() if array.size}
@@ -58,7 +67,8 @@ def arrays_of(grid: Grid, *, with_values: bool) -> dict[str, Array]:
 def contours_from(
     arrays: dict[str, Array], georeference: Georeference, unit: str | None, interval: float | None
 ) -> Contours | None:
-    if not any(name.startswith(("contours.", "spots", "neatlines.", "streams.", "shores.")) for name in arrays):
+    kinds = ("contours.", "spots", "neatlines.", "boundary.", "breaklines.", "cliffs.", "streams.", "shores.")
+    if not any(name.startswith(kinds) for name in arrays):
         return None
     return Contours(
         lines=_lines_from(arrays, "contours"),
@@ -67,6 +77,10 @@ def contours_from(
         spots=arrays.get("spots", np.empty((0, 3))),
         neatlines=_lines_from(arrays, "neatlines"),
         void_areas=_lines_from(arrays, "void_areas"),
+        boundary=_lines_from(arrays, "boundary"),
+        breaklines=_lines_from(arrays, "breaklines"),
+        breakline_heights=arrays.get("breaklines.heights", np.empty(0)),
+        cliffs=_lines_from(arrays, "cliffs"),
         water=Water(
             streams=_lines_from(arrays, "streams"),
             shores=_lines_from(arrays, "shores"),

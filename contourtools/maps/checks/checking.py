@@ -72,5 +72,5 @@ def _faults(contours: Contours, resolution: float) -> list[Fault]:
     faults = crossings(joined) + line_ends(contours, joined.spacing, resolution)
     if contours.interval:
         dangles = np.array([complex(fault.x, fault.y) for fault in faults if fault.kind == "dangle"], complex)
-        faults += wrong_heights(joined, contours.spots, contours.interval, dangles)
+        faults += wrong_heights(joined, contours, contours.interval, dangles)
     return sorted(set(faults))

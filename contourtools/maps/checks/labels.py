@@ -3,7 +3,7 @@
 import numpy as np
 
 from contourtools.core.arrays import Array, Doubles
-from contourtools.core.contours import LineFlag
+from contourtools.core.contours import Contours, LineFlag
 from contourtools.lines import polylines
 from contourtools.lines.interpretation import Interpretation, Limits, WrongLabel
 from contourtools.lines.joining import JoinedLines
@@ -13,9 +13,10 @@ _STEP_SHARE = 0.5  # of a side's evidence: what a skipped level must have to be 
 _PERCHED = 0.5  # of a hollow's evidence: how much of its own level it must see to be doubted
 
 
-def wrong_heights(lines: JoinedLines, spots: Doubles, interval: float, dangles: Array) -> list[Fault]:
+def wrong_heights(lines: JoinedLines, contours: Contours, interval: float, dangles: Array) -> list[Fault]:
     """The faults of height. Regular contours are judged by each other, and then all else by them."""
-    reading = Interpretation(lines, spots, interval)
+    spots = contours.spots
+    reading = Interpretation(lines, spots, interval, cliffs=contours.cliffs)
     middles, heights = lines.middles[~reading.is_regular], lines.low[~reading.is_regular]
     return [
         *(_label(reading.regular, label) for label in reading.wrong_labels),

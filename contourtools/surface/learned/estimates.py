@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import blurs
-from contourtools._kernels.multigrid import Samples
 from contourtools.core.arrays import Doubles, Floats, Mask
 from contourtools.core.contours import Contours
 from contourtools.core.grid import Role
 from contourtools.lines import polylines
 from contourtools.surface.bands import Bands, heights_of, openness
+from contourtools.surface.broken_ground import WHOLE
 from contourtools.surface.learned.linear import linear_surface, on_square_cells
 from contourtools.surface.observations import Observations
 from contourtools.surface.solver import stiffness
+from contourtools.surface.solver.breaks import Breaks
 from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve
 from contourtools.surface.solver.plates import membrane
 from contourtools.surface.solver.samples import (
@@ -28,7 +29,8 @@ from contourtools.surface.solver.samples import (
 from contourtools.surface.vetting import VettedMap
 
 _TOLERANCE = 0.01  # of the interval
-_TRUE_SPRING, _DRAWN_SPRING = 30.0, 4.0  # on a line's true position, and on one recovered from cells
+_TRUE_SPRING = 30.0  # on a line's true position
+_DRAWN_SPRING = 4.0  # on one recovered from cells
 _GUIDE_SPRING = 2000.0  # ties the plate to the linear surface; see _guide_springs
 _FREE_END = 6.0  # cells past the end of the lines, over which the plate carries their slope on
 _PLANE_MISFIT = 0.03  # of the interval: a map that is nearer than this to one plane is left to the plate alone
@@ -76,15 +78,18 @@ class Scale(NamedTuple):
 
 
 class Start(NamedTuple):
-    """`relief` is 1, but falls to 0 for a map that is one plane, where the plate is exact and nothing may change it."""
+    """The estimates, and the `freedom` of later stages to change the plate.
+
+    That is 1, but falls to 0 on a map that is one plane, and about breaklines and cliffs, which only the plate sees.
+    """
 
     estimates: Estimates
     scale: Scale
-    relief: float
+    freedom: Floats
 
 
-def estimate(vetted: VettedMap, bands: Bands) -> Start:
-    """The estimates for a map."""
+def estimate(vetted: VettedMap, bands: Bands, unbroken: Floats = WHOLE) -> Start:
+    """The estimates for a map. `unbroken` is how far each cell is clear of breaklines and cliffs."""
     observations = vetted.observations
     scale = Scale(observations.lowest, observations.interval)
     contours = replace(vetted.contours, spots=np.vstack([vetted.contours.spots, vetted.rough_spots]))
@@ -92,19 +97,24 @@ def estimate(vetted: VettedMap, bands: Bands) -> Start:
     if not len(points):  # the lines are all smaller than a cell
         cells = np.nonzero(observations.cells(Role.OBSERVED))
         points = np.column_stack([*cells, scale.reduced(observations.heights[cells])]).astype(np.float64)
+    on_breaklines = np.empty((0, 3))
+    if (breaks := Breaks.of(contours, *widened(observations, BICUBIC_MARGIN))) is not None:
+        breaks = breaks.reduced(*scale)
+        on_breaklines = breaks.points() - (BICUBIC_MARGIN, BICUBIC_MARGIN, 0)
     if bands.beside_lines.any():
-        extras = polylines.select(contours, np.flatnonzero(~vetted.is_regular))
-        estimates = _between_lines(vetted, bands, _reduced_points(observations, extras, scale), scale)
+        extras = _reduced_points(observations, polylines.select(contours, np.flatnonzero(~vetted.is_regular)), scale)
+        estimates = _between_lines(vetted, bands, np.vstack([extras, on_breaklines]), scale)
     else:
-        estimates = _among_spots(observations, points)
-    relief = _relief(points)
+        estimates = _among_spots(observations, np.vstack([points, on_breaklines]))
+    relief = 1 if breaks else _relief(points)
+    freedom = np.float32(relief) * unbroken
     is_drawn = vetted.is_picture and len(contours.lines) > 0
     points[:, :2] += BICUBIC_MARGIN
-    _, shape = widened(observations, BICUBIC_MARGIN)
-    samples = springs_at(points, np.full(len(points), _DRAWN_SPRING if is_drawn else _TRUE_SPRING), shape)
+    problem = _plate(observations, estimates, freedom, points, _DRAWN_SPRING if is_drawn else _TRUE_SPRING, breaks)
     del points  # the plate's solve is the peak of memory
-    estimates = estimates._replace(plate=_plate(observations, estimates, samples, relief))
-    return Start(estimates if bands.beside_lines.any() else _with_local_unit(estimates), scale, relief)
+    plate = solve(problem, problem.targets, Goal(_TOLERANCE * max(relief, 0.1)))
+    estimates = estimates._replace(plate=plate[BICUBIC_MARGIN:-BICUBIC_MARGIN, BICUBIC_MARGIN:-BICUBIC_MARGIN])
+    return Start(estimates if bands.beside_lines.any() else _with_local_unit(estimates), scale, freedom)
 
 
 def _reduced_points(observations: Observations, contours: Contours, scale: Scale) -> Doubles:
@@ -220,17 +230,25 @@ def _guide_springs(estimates: Estimates) -> Floats:
     return springs * np.square(np.square(1 - openness(estimates.slack) * is_near))
 
 
-def _plate(observations: Observations, estimates: Estimates, samples: tuple[Samples, ...], relief: float) -> Floats:
-    """The thin plate through the samples, which lie on a grid with a margin, tied weakly to the linear surface."""
-    guide = np.pad(estimates.linear, BICUBIC_MARGIN, "edge")
+def _plate(
+    observations: Observations,
+    estimates: Estimates,
+    freedom: Floats,
+    points: Doubles,
+    spring: float,
+    breaks: Breaks | None,
+) -> Problem:
+    """A thin plate on a grid with a margin, with springs at the points, and tied weakly to the linear surface."""
+    _, shape = widened(observations, BICUBIC_MARGIN)
     problem = Problem(
-        stiffness.thin_plate((guide.shape[0], guide.shape[1]), observations.cell_ratio),
-        np.pad(_guide_springs(estimates) * np.float32(relief), BICUBIC_MARGIN),
-        guide,
-        samples,
+        stiffness.thin_plate(shape, observations.cell_ratio),
+        np.pad(_guide_springs(estimates) * freedom, BICUBIC_MARGIN),
+        np.pad(estimates.linear, BICUBIC_MARGIN, "edge"),
     )
-    plate = solve(problem, guide, Goal(_TOLERANCE * max(relief, 0.1)))
-    return plate[BICUBIC_MARGIN:-BICUBIC_MARGIN, BICUBIC_MARGIN:-BICUBIC_MARGIN]
+    weights = np.full(len(points), spring)
+    if breaks is None:
+        return problem._replace(samples=springs_at(points, weights, shape))
+    return breaks.sampled(breaks.broken(problem), points, weights)
 
 
 def _relief(points: Doubles) -> float:

@@ -6,6 +6,7 @@ from contourtools._kernels import blurs
 from contourtools.core.arrays import Floats, Mask
 from contourtools.core.grid import Role
 from contourtools.surface.bands import Bands, firm_bands
+from contourtools.surface.broken_ground import breaks_of
 from contourtools.surface.learned.lakes import Lakes
 from contourtools.surface.learned.shores import above_lakes
 from contourtools.surface.learned.sinks import without_sinks
@@ -48,6 +49,8 @@ def _spot_heights(heights: Floats, vetted: VettedMap) -> Floats:
     x, y, wanted = vetted.contours.spots.T
     points = np.column_stack(vetted.observations.grid.georeference.to_grid(x, y))
     within = ((points.round(6) >= 0) & (points.round(6) <= np.subtract(heights.shape, 1))).all(axis=1)
+    if (breaks := breaks_of(vetted.observations.grid)) is not None:  # the cells round these may be on both sides
+        within &= Sampled.at(points, heights.shape).of(breaks.beside().astype(np.float32)) == 0
     if not within.any():
         return np.broadcast_to(np.float32("nan"), heights.shape)
     sampled = Sampled.at(points[within], vetted.observations.grid.shape)

@@ -10,6 +10,7 @@ from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, layer_on
 from contourtools.lines.backgrounds import without_background
 from contourtools.surface.bands import bands_of
+from contourtools.surface.broken_ground import breaks_of, loosened, unbroken_shares
 from contourtools.surface.holding import held
 from contourtools.surface.learned.correction import correction
 from contourtools.surface.learned.estimates import estimate
@@ -29,8 +30,8 @@ def dem(grid: Grid, *, plain: bool = False, remove_sinks: bool = False) -> Grid:
     """Fill a grid with the most accurate surface that its contours, spot heights, streams and lakes allow.
 
     Ground that contours enclose stays between them; at gaps and beyond the data the surface goes on smoothly. Lakes
-    are level and streams run downhill. A DataWarning names each line or spot height that is left out for
-    contradicting its neighbours.
+    are level and streams run downhill. The slope may change sharply at a breakline, and the height at a cliff.
+    A DataWarning names each line or spot height that is left out for contradicting its neighbours.
 
     Parameters
     ----------
@@ -99,7 +100,9 @@ def _make(grid: Grid, *, plain: bool, remove_sinks: bool) -> _Made:
     vetted = vet(Observations.of(wider))
     require_spread(vetted.observations, "use thinplate --tension")
     bands = bands_of(vetted)
-    estimates, scale, relief = estimate(vetted, bands)
+    breaks = breaks_of(wider)
+    unbroken = unbroken_shares(vetted.observations, breaks)
+    estimates, scale, freedom = estimate(vetted, bands, unbroken)
     if plain:
         log.info("the learned correction is left out")
         heights = estimates.plate
@@ -109,8 +112,10 @@ def _make(grid: Grid, *, plain: bool, remove_sinks: bool) -> _Made:
         heights = estimates.plate + change
         errors = np.exp(log_error) * np.float32(scale.interval)
     heights = held(heights, estimates.low, estimates.high, estimates.membrane)
-    heights = scale.restored(estimates.plate + relief * (heights - estimates.plate))
+    heights = scale.restored(estimates.plate + freedom * (heights - estimates.plate))
     bands = bands._replace(low=scale.restored(estimates.low), high=scale.restored(estimates.high))
     del estimates
+    if breaks is not None:
+        bands = loosened(bands, unbroken, vetted.observations, breaks)
     surface = vetted.observations.result(finished(heights, vetted, bands, remove_sinks=remove_sinks))
     return _Made(cropped(surface, own, grid), errors[own])

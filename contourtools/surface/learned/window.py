@@ -92,7 +92,9 @@ def _border(
     coarse = replace(fine, west=fine.west - width, north=fine.north + height, cell_width=width, cell_height=height)
     coarse_shape = shape[0] // factor + 3, shape[1] // factor + 3
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # what bears on the window is told again
-        surface = make_surface(draw(replace(contours, water=Water(), neatlines=Polylines()), coarse, coarse_shape))
+        surface = make_surface(
+            draw(replace(contours, water=Water(), neatlines=Polylines(), boundary=Polylines()), coarse, coarse_shape)
+        )
     is_border = np.zeros(shape, bool)
     sides = (is_border, is_border[::-1], is_border.T, is_border.T[::-1])
     for side, margin in zip(sides, needed, strict=True):

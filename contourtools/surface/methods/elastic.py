@@ -10,9 +10,11 @@ from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, Role
 from contourtools.runtime.limits import require_memory
 from contourtools.surface.bands import Bands, bands_of, heights_of
+from contourtools.surface.broken_ground import breaks_of, loosened, unbroken_shares
 from contourtools.surface.observations import Observations
 from contourtools.surface.open_ground import open_ground
 from contourtools.surface.solver import stiffness
+from contourtools.surface.solver.breaks import Breaks
 from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Goal, Problem, solve
 from contourtools.surface.solver.plates import cell_springs, first_guess, require_spread
 from contourtools.surface.solver.samples import BICUBIC_MARGIN, sample_points, springs_at, voronoi_areas, widened
@@ -33,7 +35,8 @@ def elastic(
     """Fit a bicubic surface to the contours at their true positions, with every cell held within its band.
 
     The surface H minimises fit x sum(A (H - Z)²) + sum(zxx² + 2 zxy² + zyy²), where A is the area of a sample's
-    Voronoi polygon, in cells. Derived cells, as from `ridges`, hang on weak springs.
+    Voronoi polygon, in cells. Derived cells, as from `ridges`, hang on weak springs. The surface may crease at a
+    breakline and jump at a cliff.
 
     Parameters
     ----------
@@ -76,10 +79,15 @@ def elastic(
     contours = vetted.contours
     bands = bands_of(vetted)
     margin = _margin_for(observations, contours)
-    sketch, problem = _problems(observations, contours, margin, fit)
+    breaks = breaks_of(grid)
+    unbroken = unbroken_shares(observations, breaks)
+    sketch, problem = _problems(observations, contours, margin, fit, unbroken)
     rough = goal._replace(tolerance=goal.tolerance * _ROUGH)
     heights = solve(sketch, np.pad(first_guess(observations), margin, "edge"), rough)
     springs, targets = _guide(vetted, bands, heights[margin:-margin, margin:-margin])
+    if breaks is not None:
+        springs *= unbroken**4  # their targets ignore the breaks, and even a weak spring outweighs the plate
+        bands = loosened(bands, unbroken, observations, breaks)
     if springs.any():
         sketch, problem = (_guided(stage, springs, targets, margin) for stage in (sketch, problem))
         heights = solve(sketch, heights, rough)
@@ -101,19 +109,25 @@ def _margin_for(observations: Observations, contours: Contours) -> int:
     return margin
 
 
-def _problems(observations: Observations, contours: Contours, margin: int, fit: float) -> tuple[Problem, Problem]:
+def _problems(
+    observations: Observations, contours: Contours, margin: int, fit: float, unbroken: Floats
+) -> tuple[Problem, Problem]:
     """A cheap sketch, with the contours at the centres of their cells, and the true problem."""
     georeference, shape = widened(observations, margin)
     springs, targets = cell_springs(observations, 4 * fit, _LINE_SPRING)
-    springs = np.pad(springs, margin)
+    springs = np.pad(np.where(observations.cells(Role.DERIVED), springs * unbroken, springs), margin)
     targets = np.pad(np.nan_to_num(targets), margin)
     sketch = Problem(stiffness.elastic_grid(shape, observations.cell_ratio), springs, targets)
+    if (breaks := Breaks.of(contours, georeference, shape)) is not None:
+        sketch = breaks.broken(sketch)
     points = sample_points(contours, georeference, shape)
     if not len(points):  # the lines are all smaller than a cell
         return sketch, sketch
     areas = np.minimum(voronoi_areas(points, shape, observations.cell_ratio), _GREATEST_AREA)
-    samples = springs_at(points, fit * areas, shape)
-    return sketch, sketch._replace(springs=springs * np.pad(observations.cells(Role.DERIVED), margin), samples=samples)
+    problem = sketch._replace(springs=sketch.springs * np.pad(observations.cells(Role.DERIVED), margin))
+    if breaks is not None:
+        return sketch, breaks.sampled(problem, points, fit * areas)
+    return sketch, problem._replace(samples=springs_at(points, fit * areas, shape))
 
 
 def _guide(vetted: VettedMap, bands: Bands, sketch: Floats) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ from contourtools._kernels import spans as kernel
 from contourtools.core.feedback import progress
 from contourtools.core.grid import Grid
 from contourtools.surface.bands import bands_of, firm_bands
+from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.filling import fill_remainder, interpolate_boundary
 from contourtools.surface.observations import Observations, warn_if_derived
 from contourtools.surface.solver.plates import warn_if_in_line
@@ -50,6 +51,7 @@ def fastspline(grid: Grid, *, diagonals: bool = False) -> Grid:
     vetted = vet(Observations.of(grid))
     observations = vetted.observations
     warn_if_derived(grid)
+    warn_if_broken(grid)
     warn_if_in_line(observations)
     bands = bands_of(vetted)
     firm = firm_bands(bands, vetted.levels)

@@ -7,6 +7,7 @@ from contourtools.core.errors import DataError
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, Role, require_heights, roles_of
 from contourtools.lines.backgrounds import without_background
+from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.intermediate import mic
 from contourtools.surface.methods.smooth import smooth
 from contourtools.surface.observations import Observations
@@ -54,6 +55,7 @@ def gradlines(grid: Grid) -> Grid:
         log.info("making a first surface, as by 'mic | smooth --passes 2'")
         grid = smooth(mic(grid), passes=2)
     observations = Observations.of(grid)
+    warn_if_broken(grid)
     base = observations.lowest
     unit = (observations.highest - observations.lowest or 1) / _STEPS
     sums = kernel.trace(grid.values, observations.heights, observations.cell_ratio, base, unit)

@@ -10,6 +10,7 @@ from contourtools.core.arrays import Floats
 from contourtools.core.feedback import log, progress
 from contourtools.core.grid import Grid, Role
 from contourtools.surface.bands import Bands, bands_of, firm_bands
+from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.filling import fill_remainder, interpolate_boundary
 from contourtools.surface.observations import Observations, warn_if_derived
 from contourtools.surface.open_ground import settled
@@ -54,6 +55,7 @@ def ic(grid: Grid, *, passes: int = 2) -> Grid:
     vetted = vet(Observations.of(grid))
     observations = vetted.observations
     warn_if_derived(grid)
+    warn_if_broken(grid)
     bands = bands_of(vetted)
     heights = _draw(observations, firm_bands(bands, vetted.levels), observations.heights.copy(), passes)
     heights = settled(heights, vetted, bands)
@@ -96,6 +98,7 @@ def mic(grid: Grid) -> Grid:
     vetted = vet(Observations.of(grid))
     observations = vetted.observations
     warn_if_in_line(observations)
+    warn_if_broken(grid)
     bands = bands_of(vetted)
     # Each pass halves the gaps. Further ones would only creep round the bends of valleys, with ever flatter lines.
     passes = math.ceil(math.log2(2 * observations.clearance.max() + 1)) + 1

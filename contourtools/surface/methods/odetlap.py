@@ -6,6 +6,7 @@ from contourtools.core.arguments import require_count, require_within
 from contourtools.core.arrays import Floats
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid, Role
+from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.observations import Observations
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Goal, Problem, solve
@@ -71,6 +72,7 @@ def odetlap(
     require_count("rounds", rounds, most=1000)
     observations = Observations.of(grid)
     warn_if_in_line(observations)
+    warn_if_broken(grid)
     goal = Goal.of(observations.interval, tolerance, max_iterations)
     observed = observations.cells(Role.OBSERVED)
     springs, targets = cell_springs(observations, weight**-2)

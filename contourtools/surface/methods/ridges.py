@@ -10,6 +10,7 @@ from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, Role
 from contourtools.lines import polylines
 from contourtools.surface.bands import bands_of
+from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.medial import medial_lines
 from contourtools.surface.methods.triangulation import Triangulation
 from contourtools.surface.observations import Observations, warn_if_derived
@@ -61,6 +62,7 @@ def ridges_and_lines(grid: Grid) -> tuple[Grid, Features]:
     observations = vetted.observations
     contours = vetted.contours
     warn_if_derived(grid)
+    warn_if_broken(grid)
     if not len(contours.lines) + len(contours.spots):
         raise DataError("the grid's source vectors have no contours or spot heights")
     ratio = observations.cell_ratio

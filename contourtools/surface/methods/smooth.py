@@ -8,6 +8,7 @@ from contourtools.core.errors import warn
 from contourtools.core.feedback import progress
 from contourtools.core.grid import Grid, Role, require_heights, roles_of, source_heights
 from contourtools.runtime.limits import require_memory
+from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.observations import with_surface
 
 _BYTES_A_CELL = 28
@@ -50,6 +51,7 @@ def smooth(grid: Grid, *, passes: int = 1, interpolate: bool = False) -> Grid:
     require_heights(grid)
     require_count("passes", passes, most=1_000_000)
     require_memory(*grid.shape, _BYTES_A_CELL)
+    warn_if_broken(grid)
     roles = roles_of(grid)
     pinned = (roles == Role.OBSERVED.value) & bool(interpolate)
     if interpolate and not np.isin(roles, [Role.DERIVED, Role.FILLED]).any():

@@ -5,6 +5,7 @@ import numpy as np
 from contourtools.core.arguments import require_within
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid, Role
+from contourtools.surface.broken_ground import breaks_of, without_derived_springs
 from contourtools.surface.observations import Observations
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Goal, Problem, solve
@@ -23,7 +24,8 @@ def thinplate(
 ) -> Grid:
     """Fill a grid with the surface of least bending through its heights.
 
-    It minimises (1 - T)(zxx² + 2 zxy² + zyy²) + T (zx² + zy²). Derived cells hang on weak springs.
+    It minimises (1 - T)(zxx² + 2 zxy² + zyy²) + T (zx² + zy²). Derived cells hang on weak springs. The plate may
+    crease at a breakline and jump at a cliff.
 
     Parameters
     ----------
@@ -68,6 +70,8 @@ def thinplate(
         require_spread(observations, "add --tension")
     weights, targets = cell_springs(observations, _STENCIL_CENTRE * (1 - springs) / springs if springs else np.inf)
     problem = Problem(stiffness.thin_plate(grid.shape, observations.cell_ratio, tension), weights, targets)
+    if (breaks := breaks_of(grid)) is not None:
+        problem = breaks.broken(without_derived_springs(problem, observations, breaks))
     result = observations.result(solve(problem, first_guess(observations), goal), observations.cells(Role.DERIVED))
     warn_if_wild(observations, result.values, "add --tension 0.01 to curb it where there are no contours")
     return result

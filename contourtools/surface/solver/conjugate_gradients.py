@@ -14,6 +14,7 @@ from contourtools.core.errors import DataError, warn
 from contourtools.core.feedback import log, progress
 from contourtools.surface.solver.multigrid import cycle_for, inner, zeros
 from contourtools.surface.solver.stiffness import Stiffness
+from contourtools.surface.solver.terms import Strip, Terms, stand_in_springs
 
 TOLERANCE = 0.001  # of the contour interval
 MAX_ITERATIONS = 300
@@ -34,15 +35,16 @@ class Goal(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """Minimise z' stiffness z + sum(springs (z - targets)²), and the like sum over `samples` between the cells.
+    """Minimise z' stiffness z + sum(springs (z - targets)²), with the like sum over `samples` between the cells.
 
-    An infinite spring fixes its cell.
+    An infinite spring fixes its cell. `terms` are any others.
     """
 
     stiffness: Stiffness
     springs: Floats
     targets: Floats
     samples: tuple[kernel.Samples, ...] = ()
+    terms: tuple[Terms, ...] = ()
 
 
 def solve(problem: Problem, guess: Floats, goal: Goal) -> Floats:
@@ -80,9 +82,13 @@ def _error_estimates(iteration: "_ConjugateGradients") -> Iterator[float]:
 
 class _ConjugateGradients:
     def __init__(self, problem: Problem, guess: Floats) -> None:
+        if problem.terms:
+            springs, targets, cancelling = stand_in_springs(problem.terms, problem.springs, problem.targets)
+            problem = problem._replace(springs=springs, targets=targets, terms=(*problem.terms, cancelling))
         self._targets = problem.targets
         self._guess = guess
         self._plate = kernel.Plate(problem.stiffness.table, problem.springs, problem.samples)
+        self._strip = Strip(problem.terms, self._plate, np.isfinite(problem.springs)) if problem.terms else None
         self._cycle = cycle_for(self._plate, problem.stiffness.cell_ratio)
         self._direction = zeros(self._plate)
         self._change = zeros(self._plate)
@@ -91,6 +97,8 @@ class _ConjugateGradients:
         for samples in problem.samples:
             samples.add_load(self._rest)
         kernel.fix(self._plate, problem.targets, guess, self._direction)
+        if self._strip:
+            self._strip.add_load(self._direction, self._rest)
         kernel.start(self._plate, self._direction, problem.targets, self._rest, self._cycle.load)
 
     def finish(self) -> Floats:
@@ -100,19 +108,28 @@ class _ConjugateGradients:
 
     def next_correction(self) -> float:
         """The most that a cycle would still move a cell. It tells a solution that is exact from a breakdown."""
-        return float(np.abs(self._cycle()).max())
+        return float(np.abs(self._correction()).max())
 
     def steps(self) -> Iterator[float]:
         """Improve the heights until no step leads downhill, and yield the greatest move of a cell each time."""
         plate, direction, product, rest = self._plate, self._direction, self._product, self._rest
         curvature = math.inf
         while True:
-            correction = self._cycle()
+            correction = self._correction()
             descent, overlap = kernel.dots(plate, correction, self._cycle.load, product)
             # Conjugate to the last direction by construction, which forgives the cycle its rounding.
             greatest = kernel.turn(plate, correction, -overlap / curvature, direction)
             curvature = kernel.multiply(plate, direction, product)
+            if self._strip:
+                curvature += self._strip.add_product(direction, product)
             if not (curvature > 0 and descent > 0):
                 return
             kernel.advance(plate, descent / curvature, direction, product, self._change, rest, self._cycle.load)
             yield greatest * descent / curvature
+
+    def _correction(self) -> Floats:
+        """A rough answer to the residual."""
+        correction = self._cycle()
+        if self._strip:
+            self._strip.add_correction(self._rest, correction)
+        return correction

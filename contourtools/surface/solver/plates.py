@@ -68,6 +68,8 @@ def warn_if_wild(observations: Observations, heights: Floats, advice: str) -> No
     low, high = value_range(heights)
     grid = observations.grid
     drawn = np.empty(0) if grid.contours is None else grid.contours.heights  # which cells may have merged
+    if grid.contours is not None:
+        drawn = np.append(drawn, grid.contours.breakline_heights[~np.isnan(grid.contours.breakline_heights)])
     lowest, highest = drawn.min(initial=observations.lowest), drawn.max(initial=observations.highest)
     excess = max(lowest - low, high - highest)
     if excess <= _FURTHEST * observations.interval:

@@ -12,46 +12,71 @@ import numpy as np
 from contourtools.core.arrays import Doubles
 
 
+class Difference(NamedTuple):
+    """One squared difference of an energy. Its coefficients are the products of those down and those across."""
+
+    weight: float
+    down: Doubles
+    across: Doubles
+
+
 class Stiffness(NamedTuple):
-    """table[i, j] is the 5 x 5 stencil of cell (i, j) of the small grid. The middle one has at most 13 points."""
+    """table[i, j] is the 5 x 5 stencil of cell (i, j) of the small grid. The middle one has at most 13 points.
+
+    `differences` are those that the energy is the sum of. They are known only if breaklines can cut it.
+    """
 
     table: Doubles
     cell_ratio: float
+    differences: tuple[Difference, ...] = ()
 
 
 def thin_plate(shape: tuple[int, int], cell_ratio: float, tension: float = 0) -> Stiffness:
     """(1 - T)(zxx² + 2 zxy² + zyy²) + T (zx² + zy²). Away from the edges, T = 0 is the 13-point stencil."""
-    (y, dy, dyy), (x, dx, dxx) = _differences(shape, cell_ratio)
-    bending = _squared(y, dxx) + 2 * _squared(dy, dx) + _squared(dyy, x)
-    return _table((1 - tension) * bending + tension * (_squared(y, dx) + _squared(dy, x)), shape, cell_ratio)
+    (y, dy, dyy), (x, dx, dxx) = _coefficients(cell_ratio)
+    bending = [Difference(1 - tension, y, dxx), Difference(2 - 2 * tension, dy, dx), Difference(1 - tension, dyy, x)]
+    stretching = [Difference(tension, y, dx), Difference(tension, dy, x)]
+    return _summed([each for each in bending + stretching if each.weight], shape, cell_ratio)
 
 
 def elastic_grid(shape: tuple[int, int], cell_ratio: float) -> Stiffness:
     """zxx² + 2 zxy² + zyy², with zxy from the four diagonal neighbours, as Gonçalves has it."""
-    (y, dy, dyy), (x, dx, dxx) = _differences(shape, cell_ratio)
-    twist = _squared((dy[:-1] + dy[1:]) / 2, (dx[:-1] + dx[1:]) / 2)
-    return _table(_squared(y, dxx) + 2 * twist + _squared(dyy, x), shape, cell_ratio)
+    (y, dy, dyy), (x, dx, dxx) = _coefficients(cell_ratio)
+    twist = Difference(2, np.convolve(dy, [0.5, 0.5]), np.convolve(dx, [0.5, 0.5]))
+    return _summed([Difference(1, y, dxx), twist, Difference(1, dyy, x)], shape, cell_ratio)
 
 
 def squared_laplacian(shape: tuple[int, int], cell_ratio: float) -> Stiffness:
     """(4 z - the sum of the four neighbours)², where a cell at an edge counts only the neighbours that it has."""
-    (y, dy, _), (x, dx, _) = _differences(shape, cell_ratio)
-    laplacian = _squared(y, dx) + _squared(dy, x)
-    return _table(laplacian @ laplacian, shape, cell_ratio)
+    (y, dy, _), (x, dx, _) = _coefficients(cell_ratio)
+    laplacian = _matrix(Difference(1, y, dx), shape) + _matrix(Difference(1, dy, x), shape)
+    return Stiffness(_table(laplacian @ laplacian, shape), cell_ratio)
 
 
-def _differences(shape: tuple[int, int], cell_ratio: float) -> list[list[Doubles]]:
-    """The differences of order 0, 1 and 2, down and then across, on cells of area 1."""
-    sides = zip(shape, (cell_ratio**0.5, cell_ratio**-0.5), strict=True)
-    return [[np.diff(np.eye(min(count, 5)), order, 0) / step**order for order in range(3)] for count, step in sides]
+def _coefficients(cell_ratio: float) -> list[list[Doubles]]:
+    """Those of the differences of order 0, 1 and 2, down and then across, on cells of area 1."""
+    steps = cell_ratio**0.5, cell_ratio**-0.5
+    return [[np.diff(np.eye(order + 1), order, 0)[0] / step**order for order in range(3)] for step in steps]
 
 
-def _squared(down: Doubles, across: Doubles) -> Doubles:
-    return np.asarray(np.kron(down.T @ down, across.T @ across), np.float64)
+def _summed(differences: list[Difference], shape: tuple[int, int], cell_ratio: float) -> Stiffness:
+    matrix = np.sum([_matrix(difference, shape) for difference in differences], axis=0)
+    return Stiffness(_table(matrix, shape), cell_ratio, tuple(differences))
 
 
-def _table(matrix: Doubles, shape: tuple[int, int], cell_ratio: float) -> Stiffness:
+def _matrix(difference: Difference, shape: tuple[int, int]) -> Doubles:
+    """The matrix of a squared difference on the small grid."""
+    down, across = _shifts(difference.down, min(shape[0], 5)), _shifts(difference.across, min(shape[1], 5))
+    return difference.weight * np.kron(down.T @ down, across.T @ across)
+
+
+def _shifts(coefficients: Doubles, count: int) -> Doubles:
+    """A row for each position at which a difference fits among so many cells."""
+    spare = count - len(coefficients)
+    return np.reshape([np.pad(coefficients, (first, spare - first)) for first in range(spare + 1)], (-1, count))
+
+
+def _table(matrix: Doubles, shape: tuple[int, int]) -> Doubles:
     rows, columns = min(shape[0], 5), min(shape[1], 5)
     padded = np.pad(matrix.reshape(rows, columns, rows, columns), [(0, 0), (0, 0), (2, 2), (2, 2)])
-    table = np.array([[padded[i, j, i : i + 5, j : j + 5] for j in range(columns)] for i in range(rows)])
-    return Stiffness(table, cell_ratio)
+    return np.array([[padded[i, j, i : i + 5, j : j + 5] for j in range(columns)] for i in range(rows)])
