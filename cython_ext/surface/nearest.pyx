@@ -15,7 +15,7 @@ cdef struct Segment:
     float row, column, down, across
     float inverse  # of its squared length
 
-cdef struct Map:
+cdef struct Cells:
     Py_ssize_t rows, columns
     float cell_ratio
     Segment* segments
@@ -24,7 +24,7 @@ cdef struct Map:
     uint8_t* news  # the neighbours that have yet to hear of a cell's segment
 
 
-cdef inline void offer(const Map* m, Py_ssize_t row, Py_ssize_t column, int32_t segment) noexcept nogil:
+cdef inline void offer(const Cells* m, Py_ssize_t row, Py_ssize_t column, int32_t segment) noexcept nogil:
     cdef const Segment* s = m.segments + segment
     cdef Py_ssize_t cell = row * m.columns + column
     cdef float down = row * m.cell_ratio - s.row, across = column - s.column
@@ -38,7 +38,7 @@ cdef inline void offer(const Map* m, Py_ssize_t row, Py_ssize_t column, int32_t 
     m.squared[cell] = min(squared, m.squared[cell])
 
 
-cdef void seed(const Map* m, int32_t segment, const double* start, const double* end) noexcept nogil:
+cdef void seed(const Cells* m, int32_t segment, const double* start, const double* end) noexcept nogil:
     """Offer a segment to the four cells round each point of it, at steps of under a cell.
 
     A point beyond the grid offers it to the nearest cells of the edge.
@@ -56,7 +56,9 @@ cdef void seed(const Map* m, int32_t segment, const double* start, const double*
                     offer(m, row, column, segment)
 
 
-cdef inline void learn(const Map* m, Py_ssize_t row, Py_ssize_t column, Py_ssize_t step, uint8_t way) noexcept nogil:
+cdef inline void learn(
+    const Cells* m, Py_ssize_t row, Py_ssize_t column, Py_ssize_t step, uint8_t way
+) noexcept nogil:
     """From the neighbour at `step`, from which this cell lies that `way`."""
     cdef Py_ssize_t other = row * m.columns + column + step
     if m.news[other] & way:
@@ -64,7 +66,7 @@ cdef inline void learn(const Map* m, Py_ssize_t row, Py_ssize_t column, Py_ssize
         offer(m, row, column, m.nearest[other])
 
 
-cdef void sweep(const Map* m, int step) noexcept nogil:
+cdef void sweep(const Cells* m, int step) noexcept nogil:
     """Go down (1) or up (-1) the rows, and both ways along each."""
     cdef Py_ssize_t count, row, column
     for count in range(m.rows):
@@ -86,7 +88,7 @@ def search(shape, const double[:, ::1] vertices, const int64_t[::1] firsts, floa
     cdef float[:, ::1] squared = np.full(shape, INFINITY, np.float32)
     cdef int32_t[:, ::1] nearest = np.full(shape, -1, np.int32)
     cdef uint8_t[:, ::1] news = np.zeros(shape, np.uint8)
-    cdef Map m = Map(
+    cdef Cells m = Cells(
         squared.shape[0], squared.shape[1], cell_ratio, <Segment*>&segments[0, 0], &nearest[0, 0], &squared[0, 0],
         &news[0, 0],
     )

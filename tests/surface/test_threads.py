@@ -8,7 +8,7 @@ import pytest
 
 from contourtools.runtime.threads import in_parallel
 
-# Tall enough for the solver to cut its finer levels into several bands, with wedges between them.
+# Tall enough for the solver to cut its finer levels into several strips, with wedges between them.
 DIGEST = """
 import zlib
 from support.terrains import contoured, hills

@@ -1,6 +1,6 @@
 """The layers of a convolutional network.
 
-A map is rows, columns and channels, with a border of zeros: one cell on three sides, and SLACK on the right.
+A tensor is rows, columns and channels, with a border of zeros: one cell on three sides, and SLACK on the right.
 """
 
 from cython.parallel cimport prange
@@ -58,7 +58,7 @@ cdef inline Py_ssize_t neighbour(Py_ssize_t fine, Py_ssize_t count) noexcept nog
 
 
 def add_doubled(const float[:, :, ::1] x, float[:, :, ::1] out):
-    """Add a map to one of twice its rows and columns, by linear interpolation between centres."""
+    """Add a tensor to one of twice its rows and columns, by linear interpolation between centres."""
     cdef Py_ssize_t row, rows = out.shape[0] - 2, columns = out.shape[1] - 1 - SLACK
     for row in prange(rows, nogil=True, schedule="static"):
         add_doubled_row(

@@ -25,7 +25,7 @@ cdef struct Site:
 cdef struct Pair:
     Site near, far  # of different levels
 
-cdef struct Map:
+cdef struct Cells:
     Py_ssize_t rows, columns
     float tall  # the square of a cell's height over its width
     uint8_t* states
@@ -60,7 +60,7 @@ cdef inline void offer_both(Pair* pair, float tall, const Pair* other, int down,
             offer(pair, tall, other.far.down + down, other.far.across + across, other.far.level)
 
 
-cdef inline void learn(const Map* m, Pair* pairs, Py_ssize_t cell, int down, int across) noexcept nogil:
+cdef inline void learn(const Cells* m, Pair* pairs, Py_ssize_t cell, int down, int across) noexcept nogil:
     """From a neighbour. A cell that several contours share counts as the one that faces us."""
     cdef Py_ssize_t other = cell + down * m.columns + across
     if m.states[other] == OPEN:
@@ -69,7 +69,7 @@ cdef inline void learn(const Map* m, Pair* pairs, Py_ssize_t cell, int down, int
         offer(pairs + cell, m.tall, down, across, clamp(m.levels[other], m.low[cell], m.high[cell]))
 
 
-cdef void sweep(const Map* m, Pair* pairs, int step) noexcept nogil:
+cdef void sweep(const Cells* m, Pair* pairs, int step) noexcept nogil:
     """Find the sites that are level with or behind each cell, going down (1) or up (-1) the rows."""
     cdef Py_ssize_t count, cell, first
     for count in range(m.rows):
@@ -86,7 +86,7 @@ cdef void sweep(const Map* m, Pair* pairs, int step) noexcept nogil:
                 learn(m, pairs, cell, 0, 1)
 
 
-cdef float widest_clearance(const Map* m, Py_ssize_t row, Py_ssize_t column, int down, int across) noexcept nogil:
+cdef float widest_clearance(const Cells* m, Py_ssize_t row, Py_ssize_t column, int down, int across) noexcept nogil:
     """The greatest squared distance to a contour along a straight path; infinity if the path meets one."""
     cdef float length = sqrtf(m.tall * (down * down) + across * across), shortest = 0.5 * min(1, sqrtf(m.tall))
     cdef float gone = 0, widest = 0
@@ -101,7 +101,7 @@ cdef float widest_clearance(const Map* m, Py_ssize_t row, Py_ssize_t column, int
     return widest
 
 
-cdef float side_of(const Map* m, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+cdef float side_of(const Cells* m, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
     """The level of the nearer contour, unless the cell is short of the midpoint of a chord from the farther one.
 
     That is so along a spur or a valley, where the chord from the tip of one contour to the other is long. A chord
@@ -123,7 +123,7 @@ cdef float side_of(const Map* m, Py_ssize_t row, Py_ssize_t column) noexcept nog
     return pair.near.level
 
 
-cdef float settled_side(const Map* m, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+cdef float settled_side(const Cells* m, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
     """Chords fray the edge of a side. Keep a cell on its farther contour's side only if most neighbours are too."""
     cdef Py_ssize_t down, across, other, cell = row * m.columns + column
     cdef const Pair* pair = m.pairs + cell
@@ -144,7 +144,7 @@ cdef inline float imbalance(const Pair* pair) noexcept nogil:
     return sqrtf(pair.far.squared) - sqrtf(pair.near.squared)
 
 
-cdef float share_against(const Map* m, Py_ssize_t cell, Py_ssize_t other) noexcept nogil:
+cdef float share_against(const Cells* m, Py_ssize_t cell, Py_ssize_t other) noexcept nogil:
     """If a line passes between two neighbours and `cell` takes it, how far it is from near to far; or else NaN."""
     cdef const Pair* pair = m.pairs + cell
     cdef const Pair* rival = m.pairs + other
@@ -163,7 +163,7 @@ cdef float share_against(const Map* m, Py_ssize_t cell, Py_ssize_t other) noexce
     return 1 / (1 + sqrtf(pair.far.squared / pair.near.squared))
 
 
-cdef float line_height(const Map* m, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+cdef float line_height(const Cells* m, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
     """A cell's height if it is on a new line, allowing for its centre being off the line; or else NaN."""
     cdef Py_ssize_t k, cell = row * m.columns + column
     cdef Py_ssize_t[4] steps = [  # to the neighbours, or 0 at an edge
@@ -197,7 +197,7 @@ def draw(
     cdef float[:, ::1] sides = np.array(levels), settled = np.empty_like(levels)
     cdef Pair* pairs = <Pair*>&workspace[0, 0]
     cdef Pair* from_below = <Pair*>&workspace[1, 0]
-    cdef Map m = Map(
+    cdef Cells m = Cells(
         states.shape[0], states.shape[1], cell_ratio * cell_ratio, &states[0, 0], &levels[0, 0], &heights[0, 0],
         &low[0, 0], &high[0, 0], pairs, &sides[0, 0],
     )

@@ -91,7 +91,7 @@ cdef void collapse_columns(
             coarse.half[row + HALO, k, column] = coarse.exact[row + HALO, k, column]
 
 
-cdef void collapse_band(
+cdef void collapse_strip(
     Operator fine, Coarse coarse, Py_ssize_t top, Py_ssize_t bottom, double* scratch, float* scale
 ) noexcept nogil:
     cdef Stencils[4] held  # each fine row serves two coarse ones
@@ -114,10 +114,10 @@ def coarsen(Operator fine, bint halve_rows, bint halve_columns, float[:, ::1] sc
     """The Galerkin operator P'AP. Also fills the zeroed `scale` with 1 over each row's absolute sum, or 0 if fixed."""
     cdef Coarse coarse = Coarse(fine, halve_rows, halve_columns)
     cdef double[:, ::1] scratch = np.zeros((fine.threads, (4 * PLANES + WIDTH + 1) * fine.stride))
-    cdef Py_ssize_t band, bands = 4 * fine.threads
-    for band in prange(bands, nogil=True, num_threads=fine.threads, schedule="dynamic"):
-        collapse_band(
-            fine, coarse, coarse.rows * band // bands, coarse.rows * (band + 1) // bands,
+    cdef Py_ssize_t strip, strips = 4 * fine.threads
+    for strip in prange(strips, nogil=True, num_threads=fine.threads, schedule="dynamic"):
+        collapse_strip(
+            fine, coarse, coarse.rows * strip // strips, coarse.rows * (strip + 1) // strips,
             &scratch[threadid(), 0], &scale[0, 0],
         )
     return coarse

@@ -89,7 +89,7 @@ cdef void run_stage(Operator operator, Coarse coarse, const Pass* p, Py_ssize_t 
     finish_stage(x, p.load + at, p.scale + at, p.steps[stage], operator.columns, out)
 
 
-cdef void run_band(
+cdef void run_strip(
     Operator operator, Coarse coarse, const Pass* p, Py_ssize_t top, Py_ssize_t bottom, int narrowing
 ) noexcept nogil:
     """Each stage covers a stencil's reach less (1) or more (-1) at both ends, except at the edges of the grid."""
@@ -108,18 +108,18 @@ def smooth(
 ):
     """Run a stage for each step, which writes `x` and `spare` in turn: x + step scale (load - A x), or load - A x.
 
-    The first starts from zero; or, given the `correction` from below, only adds that to `x`. Threads take bands of
-    rows as far as they can without their neighbours, and then the wedges that are left between the bands.
+    The first starts from zero; or, given the `correction` from below, only adds that to `x`. Threads take strips of
+    rows as far as they can without their neighbours, and then the wedges that are left between the strips.
     """
     cdef Pass p
     p.load, p.scale, p.steps, p.stages = &load[0, 0], &scale[0, 0], &steps[0], len(steps)
     p.vectors[0], p.vectors[1], p.correction = &x[0, 0], &spare[0, 0], NULL
     if correction is not None:
         p.correction = &correction[0, 0]
-    cdef Py_ssize_t band, rows = operator.rows, room = rows // (2 * p.stages * RADIUS)
-    cdef Py_ssize_t bands = max(min(operator.threads * max(min(room // 16, 4), 1), room), 1)
+    cdef Py_ssize_t strip, rows = operator.rows, room = rows // (2 * p.stages * RADIUS)
+    cdef Py_ssize_t strips = max(min(operator.threads * max(min(room // 16, 4), 1), room), 1)
     with nogil, parallel(num_threads=operator.threads):
-        for band in prange(bands, schedule="dynamic"):
-            run_band(operator, coarse, &p, rows * band // bands, rows * (band + 1) // bands, 1)
-        for band in prange(1, bands, schedule="dynamic"):
-            run_band(operator, coarse, &p, rows * band // bands, rows * band // bands, -1)
+        for strip in prange(strips, schedule="dynamic"):
+            run_strip(operator, coarse, &p, rows * strip // strips, rows * (strip + 1) // strips, 1)
+        for strip in prange(1, strips, schedule="dynamic"):
+            run_strip(operator, coarse, &p, rows * strip // strips, rows * strip // strips, -1)
