@@ -54,6 +54,7 @@ _HOMES = {
     "Fault": "maps.checks.fault",
     "viewshed": "visibility.viewsheds",
     "vix": "visibility.index",
+    "vix_difference": "visibility.significance",
     "Siting": "visibility.siting",
     "site": "visibility.siting",
 }

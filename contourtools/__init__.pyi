@@ -43,6 +43,7 @@ from contourtools.surface.methods.smooth import smooth as smooth
 from contourtools.surface.methods.thinplate import thinplate as thinplate
 from contourtools.terrain.attributes import terrain_attribute as terrain_attribute
 from contourtools.visibility.index import vix as vix
+from contourtools.visibility.significance import vix_difference as vix_difference
 from contourtools.visibility.siting import Siting as Siting
 from contourtools.visibility.siting import site as site
 from contourtools.visibility.viewsheds import viewshed as viewshed

@@ -3,11 +3,9 @@
 from pathlib import Path
 
 import click
-import numpy as np
 
 from contourtools.cli.plumbing import Function, input_of
 from contourtools.core.arrays import Doubles
-from contourtools.core.errors import warn
 from contourtools.core.grid import Grid
 
 _OPTIONS = (
@@ -41,12 +39,17 @@ def sight_options(function: Function) -> Function:
     return function
 
 
-def observers_in(file: Path, grid: Grid, observer_height: float | None = None) -> Doubles:
-    """The observers of a file. Give `observer_height` if it serves no others, to be warned when none takes it."""
+refraction_option = click.option(
+    "--refraction",
+    type=float,
+    metavar="K",
+    show_default="1/7",
+    help="The curve of a ray as a share of the earth's: 0 for none, or 0.25 for radio.",
+)
+
+
+def observers_in(file: Path, grid: Grid, *, heights_only: bool = False) -> dict[str, Doubles]:
+    """The observers of a file, as columns."""
     from contourtools.maps.observers import read_observers  # only a run with a file pays for the map readers
 
-    observers = read_observers(input_of(file), grid)
-    heights = observers[:, 2]
-    if observer_height is not None and not (np.isnan(heights) | (heights == observer_height)).any():
-        warn(f"every observer in {file} has a height of its own, so --observer-height has no effect")
-    return observers
+    return read_observers(input_of(file), grid, heights_only=heights_only)

@@ -60,6 +60,12 @@ def cell_size(grid: Grid) -> tuple[float, float]:
     return width, height
 
 
+def in_ground_unit(grid: Grid, distance: float) -> float:
+    """A distance that a user gives in map units, or in metres on a grid in degrees, in the unit of ground distances."""
+    meaning = _meaning(grid.georeference)
+    return distance * (1.0 if meaning.geographic else meaning.unit_size or 1.0)
+
+
 def height_scale(grid: Grid) -> float:
     """The factor from heights to the unit of ground distances. On ground of no known unit, they are in that unit."""
     return METRES_IN[height_unit(grid)] if _meaning(grid.georeference).unit_size else 1.0

@@ -1,73 +1,106 @@
-"""Observers, from the points of any vector map or table."""
+"""Observers, and the settings that each has of its own, from the points of any vector map or table."""
 
 import re
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
 from contourtools.core.arrays import Doubles
-from contourtools.core.contours import Contours
 from contourtools.core.errors import DataError, about, warn
-from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, height_unit
 from contourtools.core.units import METRES_IN, length_unit_named
-from contourtools.crs.degrees import beyond_degrees
+from contourtools.crs.ground import in_ground_unit
 from contourtools.formats.files import PathOrFile, name_of
 from contourtools.formats.vector import fields
-from contourtools.formats.vector.layers import Kind, Layer
-from contourtools.maps.merging import merge
-from contourtools.maps.reading import point_layers
+from contourtools.maps.points import read_points
 
-_UNIT = r"(?:in)?(?P<unit>m|met(er|re)s?|ft|feet)?"
-_EYE_NAME = re.compile(rf"((eye|observer|mast|tower)height|offseta){_UNIT}")
-_DOUBTFUL_NAME = re.compile(rf"(height|hgt|h|z){_UNIT}")  # above the ground, or above the sea?
+# The names of the field for each setting of `viewshed`. ArcGIS's is last.
+_NAMES = {
+    "observer_height": ("eye_height", "observer_height", "mast_height", "tower_height", "OFFSETA"),
+    "target_height": ("target_height", "OFFSETB"),
+    "radius": ("radius", "outer_radius", "RADIUS2"),
+    "inner_radius": ("inner_radius", "RADIUS1"),
+    "azimuth_from": ("azimuth_from", "AZIMUTH1"),
+    "azimuth_to": ("azimuth_to", "AZIMUTH2"),
+    "tilt_low": ("tilt_low", "VERT2"),
+    "tilt_high": ("tilt_high", "VERT1"),
+    "refraction": ("refraction",),
+}
+_SHAPEFILE_LETTERS = 10  # to which it cuts a name
+_SETTINGS = {
+    fields.plain(spelling): setting
+    for setting, names in _NAMES.items()
+    for name in names
+    for spelling in (name, name[:_SHAPEFILE_LETTERS])
+}
+_LENGTH = r"(?:in)?(?P<unit>km|m|met(?:er|re)s?|ft|feet)"
+_ANGLE = r"(?:in)?deg(?:rees)?"
+# Names that may be meant as settings, and what to say of each kind.
+_DOUBTFUL = {
+    rf"(height|hgt|h|z)({_LENGTH})?": "if it is a height above the ground, name the field eye_height",
+    r"spot": "observers stand on the grid, so give each one's height above it as eye_height",
+    r".*(azimuth|bearing|heading|fieldofview).*|(az|fov)\d?": "give bearings as azimuth_from and azimuth_to",
+    r".*tilt.*|pitch|vert(ical)?(angle.*|\d?)": "give angles as tilt_low and tilt_high",
+    rf".*radius.*|((max|min)?range|(max|min)dist(ance)?)({_LENGTH})?": "give distances as radius and inner_radius",
+    r"offset.?|(observer|surface|target)offset|(antenna|camera|hub|tip)height.*": "name it eye_height or target_height",
+    r"refract.*": "name it refraction",
+}
 
 
-def read_observers(file: PathOrFile, grid: Grid) -> Doubles:
-    """Rows of x, y and height above the ground, in the grid's CRS and unit. The height is NaN where none is given."""
-    layers = point_layers(file)
+def read_observers(file: PathOrFile, grid: Grid, *, heights_only: bool = False) -> dict[str, Doubles]:
+    """Columns of x, y and the settings that the file gives, as `viewshed` takes them. A blank is NaN.
+
+    A field that looks like a setting and is not used gets a warning. With `heights_only`, that is all but the eye's.
+    """
+    points, columns = read_points(file, grid, "observer")
+    table = {"x": points[:, 0], "y": points[:, 1]}
+    used: dict[str, str] = {}
+    unused = []
     with about(name_of(file)):
-        if not layers:
-            raise DataError("there are no points in it; expected a table with columns x and y, or a vector map")
-        if len(layers) > 1:
-            names = ", ".join(layer.name for layer in layers)
-            raise DataError(f"there are several layers of points ({names}); save the observers in a file of their own")
-        layer, shapes = layers[0], layers[0].shapes
-        points = shapes.kinds == Kind.POINT
-        places = _on_grid(shapes.vertices[shapes.starts[:-1][points], :2], layer, grid)
-        heights = _eye_heights(layer, height_unit(grid))
-    log.info(f"read {len(places):,} observers from {name_of(file)}")
-    if not points.all():
-        warn(f"{name_of(file)} has lines or polygons too; only its points are observers")
-    return np.column_stack(
-        [places, np.full(len(places), np.nan) if heights is None else heights[shapes.features[points]]]
-    )
+        for name, values in columns.items():
+            setting, unit = _setting_named(name)
+            if setting in used:
+                raise DataError(f"both {used[setting]} and {name} could be the observers' {setting}; keep one of them")
+            if setting and (setting == "observer_height" or not heights_only):
+                used[setting] = name
+                table[setting] = _column(setting, name, values, unit, grid)
+            elif not all(map(fields.is_blank, values)):
+                unused.append(name)
+    for name in unused:
+        if advice := _advice(name, used):
+            warn(f"the observers' {name} is ignored; {advice}")
+    return table
 
 
-def _on_grid(places: Doubles, layer: Layer, grid: Grid) -> Doubles:
-    target = grid.georeference.crs
-    west, south, east, north = grid.bounds
-    inside = ((west, south) <= places).all() and (places <= (east, north)).all()
-    # GeoJSON that names no CRS should be in degrees, but is often in that of the map it was made on.
-    if not (layer.crs and target) or (layer.assumed and (inside or beyond_degrees(places))):
-        return places
-    spots = np.column_stack([places, np.zeros(len(places))])
-    return merge([Contours(spots=spots, crs=layer.crs)], target).spots[:, :2]
+def _setting_named(name: str) -> tuple[str | None, str | None]:
+    """The setting that a field's name stands for, and the unit of length that the name ends in."""
+    if (plain := fields.plain(name)) in _SETTINGS:
+        return _SETTINGS[plain], None
+    named = re.fullmatch(rf"(?P<stem>.*?)(?:{_LENGTH}|{_ANGLE})", plain)
+    setting = _SETTINGS.get(named["stem"]) if named else None
+    if named and setting and bool(named["unit"]) == setting.endswith(("height", "radius")):
+        return setting, named["unit"]
+    return None, None
 
 
-def _eye_heights(layer: Layer, unit: str) -> Doubles | None:
-    """A height for each feature, if some field holds them."""
-    names = [name for name in layer.fields if _EYE_NAME.fullmatch(fields.plain(name))]
-    if len(names) > 1:
-        raise DataError(f"both {names[0]} and {names[1]} could be the observers' heights; keep one of them")
-    if not names:
-        doubtful = (name for name in layer.fields if _DOUBTFUL_NAME.fullmatch(fields.plain(name)))
-        if name := next((name for name in doubtful if not all(map(fields.is_blank, layer.fields[name]))), None):
-            warn(f"the observers' {name} is ignored; if it is a height above the ground, name the field eye_height")
-        return None
-    values = layer.fields[names[0]]
-    heights, stated = fields.heights_in(names[0], values)
-    for number in np.flatnonzero(np.isnan(heights)).tolist():
+def _column(setting: str, name: str, values: list[Any], unit: str | None, grid: Grid) -> Doubles:
+    """A field's numbers, in the unit of the option that it stands for."""
+    numbers, stated = fields.heights_in(name, [str(value).removesuffix("°") for value in values])
+    for number in np.flatnonzero(np.isnan(numbers)).tolist():
         if not fields.is_blank(values[number]):
-            raise DataError(f"observer {number + 1} has {values[number]!r} under {names[0]}; expected a number")
-    named = _EYE_NAME.fullmatch(fields.plain(names[0]))
-    return heights * (METRES_IN[stated or length_unit_named(named and named["unit"]) or unit] / METRES_IN[unit])
+            raise DataError(f"observer {number + 1} has {str(values[number])!r} under {name}; expected a number")
+    metres = METRES_IN.get(stated or length_unit_named(unit) or "", 1000.0 if unit == "km" else None)
+    if setting.endswith("radius"):
+        numbers = abs(numbers) if fields.plain(name) in ("radius1", "radius2") else numbers  # ArcGIS's may be signed
+        return numbers * metres / in_ground_unit(grid, 1) if metres else numbers
+    return numbers * (metres / METRES_IN[height_unit(grid)]) if metres and setting.endswith("height") else numbers
+
+
+def _advice(name: str, used: Collection[str]) -> str | None:
+    """What to say of a field that is not used, if it looks as if it should be."""
+    if _setting_named(name)[0]:
+        return "here only their heights are their own"
+    if "observer_height" in used and fields.is_height_name(name):  # then it is an elevation
+        return None
+    return next((advice for names, advice in _DOUBTFUL.items() if re.fullmatch(names, fields.plain(name))), None)

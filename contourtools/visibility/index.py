@@ -8,7 +8,7 @@ import numpy as np
 
 from contourtools._kernels.visibility_index import fire
 from contourtools.core.arguments import require_choice
-from contourtools.core.arrays import Floats, Mask
+from contourtools.core.arrays import Doubles, Floats, Mask
 from contourtools.core.errors import UsageError
 from contourtools.core.feedback import log, progress
 from contourtools.core.grid import Grid, layer_on, range_of
@@ -33,23 +33,58 @@ def vix(
     target_height: float = 0.0,
     radius: float | None = None,
     curvature: bool = True,
+    refraction: float | None = None,
     rays: int = 32,
     skip: float = 0.0,
     tolerance: float | None = None,
     result: str = "index",
 ) -> Grid:
-    """For an observer on each cell, the visible share of the ground within the radius, estimated from `rays` rays.
+    """Estimate the visibility index of every cell: the share of the ground within the radius that it sees.
 
-    Voids and whatever is off the grid count neither as visible nor as ground. The heights, `radius` and `curvature`
-    are as for `viewshed`. `skip` spaces a ray's samples by that share of their distance; it saves time, but misses
-    obstacles and so inflates the index.
+    Voids and whatever is off the grid count neither as visible nor as ground.
 
-    The `result` "error" is the index's standard error: half the difference between the estimates of the even and
-    the odd rays. Where its root mean square over a run of 32 cells is above `tolerance`, their rays are doubled, up
-    to three times.
+    Parameters
+    ----------
+    grid : Grid
+        Heights.
+    observer_height, target_height, radius, curvature, refraction : optional
+        As for `viewshed`.
+    rays : int
+        How many are fired from each cell, at equal angles. It must be even.
+    skip : float
+        Space a ray's samples by this share of their distance. It saves time, but misses obstacles and so inflates the
+        index.
+    tolerance : float, optional
+        Where the root mean square of the standard error over a run of 32 cells is above this, double their rays, up to
+        three times.
+    result : str
+        "index", or "error" for its standard error: half the difference between the even and the odd rays' estimates.
+
+    Returns
+    -------
+    Grid
+        Shares from 0 to 1, on the same cells. Voids stay void.
+
+    Raises
+    ------
+    UsageError
+        If an option is out of range.
+    DataError
+        If the grid is not one of heights.
+
+    References
+    ----------
+    Franklin and Gousie (1999), "Terrain Elevation Data Structure Operations", section "Vix".
+
+    Examples
+    --------
+    >>> index = ct.vix(ct.Grid([[0, 0, 9, 0, 0]])).values[0]
+    >>> (index == 1).tolist()
+    [False, False, True, False, False]
     """
-    _check(rays, skip, tolerance, result)
-    scene = scene_of(grid, observer_height, target_height, radius, curvature)
+    check_rays(rays, skip)
+    _check(tolerance, result)
+    scene = scene_of(grid, observer_height, target_height, radius, curvature, refraction)
     require_memory(*grid.shape, _BYTES_A_CELL)
     index, error = estimate(scene, rays, skip, math.inf if tolerance is None else tolerance)
     return layer_on(grid, index, "index") if result == "index" else layer_on(grid, error, "quantity")
@@ -62,7 +97,7 @@ def estimate(
     heights = scene.grid.values
     index, error = np.empty_like(heights), np.empty_like(heights)
     fired = 0
-    caster = _Caster(scene, skip)
+    caster = Caster(scene, skip)
     for top in range(0, len(heights), _STRIP_ROWS):
         strip = slice(top, min(top + _STRIP_ROWS, len(heights)))
         index[strip], error[strip], count = _estimate_strip(caster, strip, rays, tolerance)
@@ -72,7 +107,7 @@ def estimate(
     return index, error
 
 
-class _Caster:
+class Caster:
     """Fires fans of rays from strips of rows."""
 
     def __init__(self, scene: Scene, skip: float) -> None:
@@ -80,7 +115,7 @@ class _Caster:
         self.skip = skip
         low, high = range_of(scene.grid)
         # A line that grazes the ground is clear, so targets are lifted by what single precision may round away.
-        self.target_height = scene.target_height + (_ROUNDING * max(-low, high) if low <= high else 0)
+        self.target_height = scene.sight.target_height + (_ROUNDING * max(-low, high) if low <= high else 0)
         self._fan = lru_cache(2 + DOUBLINGS)(self._new_fan)
 
     def fire(self, strip: slice, wanted: Mask, rays: int, offset: float) -> Floats:
@@ -91,9 +126,19 @@ class _Caster:
         width = scene.widths[middle] * math.exp(round(narrowing / _WIDTH_STEP) * _WIDTH_STEP)
         fan = self._fan(float(width), rays, offset)
         sums = np.full((2, *wanted.shape), fan.home_area, np.float32)
-        heights = scene.observer_height, self.target_height
+        heights = scene.sight.observer_height, self.target_height
         fire(scene.grid.values, strip.start, wanted.view(np.uint8), fan.samples, fan.starts, *heights, sums[0], sums[1])
         return sums
+
+    def fire_each(self, row: int, column: int, rays: int) -> Doubles:
+        """The areas seen and with ground along each of the rays that give one cell its index."""
+        rows, columns = self.scene.grid.shape
+        top = row - row % _STRIP_ROWS
+        strip = slice(top, min(top + _STRIP_ROWS, rows))
+        wanted = np.zeros((strip.stop - top, columns), bool)
+        wanted[row - top, column] = True
+        sums = [self.fire(strip, wanted, 1, ray / rays)[:, row - top, column].tolist() for ray in range(rays)]
+        return np.transpose(sums)
 
     def _new_fan(self, width: float, rays: int, offset: float) -> Fan:
         scene = self.scene
@@ -101,7 +146,7 @@ class _Caster:
         return sampling.fan((np.arange(rays) + offset) / rays)
 
 
-def _estimate_strip(caster: _Caster, strip: slice, rays: int, tolerance: float) -> tuple[Floats, Floats, int]:
+def _estimate_strip(caster: Caster, strip: slice, rays: int, tolerance: float) -> tuple[Floats, Floats, int]:
     """The index and error of some rows, and the number of rays fired.
 
     Each round fires between the rays so far, which become the other half for the error.
@@ -137,11 +182,14 @@ def _pooled(error: Floats) -> Floats:
     return np.sqrt(squares / counts.clip(1)).repeat(_POOL, axis=1)[:, : error.shape[1]]
 
 
-def _check(rays: int, skip: float, tolerance: float | None, result: str) -> None:
+def check_rays(rays: int, skip: float) -> None:
     if not (2 <= rays <= MOST_RAYS and rays % 2 == 0):
         raise UsageError(f"the number of rays is {rays}; it must be even, from 2 to {MOST_RAYS}")
     if not 0 <= skip <= 1:
         raise UsageError(f"the skip is {skip:g}; it is a share of the distance, from 0 to 1, such as 0.02")
+
+
+def _check(tolerance: float | None, result: str) -> None:
     if tolerance is not None and not 0 <= tolerance <= 1:
         raise UsageError(f"the tolerance is {tolerance:g}; it is an error in the index, from 0 to 1, such as 0.01")
     require_choice("the result", result, RESULTS)

@@ -1,6 +1,8 @@
-"""Where observers stand: from positions on the map to cells of the grid."""
+"""Where observers stand, and how each of them looks."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +11,10 @@ from contourtools.core.arguments import as_array
 from contourtools.core.arrays import Doubles, Indices
 from contourtools.core.errors import DataError, UsageError
 from contourtools.core.grid import LONGEST, Grid, range_of
-from contourtools.visibility.scene import Scene
+from contourtools.core.positions import as_points, cells_at, point_name
+from contourtools.visibility.scene import Scene, Sight
+
+SETTINGS = tuple(field.name for field in fields(Sight))  # that an observer may have of its own
 
 
 @dataclass(frozen=True)
@@ -30,20 +35,41 @@ class Observers:
 def standing_on(scene: Scene, cells: ArrayLike) -> Observers:
     """Observers of the scene's own height, on cells that are known to have ground."""
     cells = np.ascontiguousarray(cells, np.int64).reshape(-1, 2)
-    return Observers(cells, np.full(len(cells), scene.observer_height))
+    return Observers(cells, np.full(len(cells), scene.sight.observer_height, np.float64))
 
 
 def standing_at(scene: Scene, positions: ArrayLike) -> Observers:
     """Observers at the centres of the cells that hold some x and y. A third number, unless NaN, is one's own height."""
-    table = _as_table(positions)
-    observers = standing_on(scene, _cells_at(scene.grid, table[:, 0], table[:, 1]))
+    table = as_points(positions, "observer", heights=True)
+    observers = standing_on(scene, cells_at(scene.grid, table, "observer"))
     if table.shape[1] == 2:
         return observers
     heights = np.where(np.isnan(table[:, 2]), observers.heights, table[:, 2])
     if (wrong := np.flatnonzero((heights < 0) | (heights > LONGEST))).size:
-        who = _name(table[:, 0], table[:, 1], wrong[0])
+        who = point_name(table, wrong[0], "observer")
         raise DataError(f"{who} has a height of {heights[wrong[0]]:g}; it must be above the ground, from 0 up")
     return Observers(observers.cells, heights)
+
+
+def grouped_by_sight(scene: Scene, table: Mapping[str, ArrayLike]) -> list[tuple[Scene, Observers]]:
+    """The observers of a table, in groups that differ only in position and height, each with its scene.
+
+    The table has columns x and y, and any of the SETTINGS. NaN stands for the setting of the scene.
+    """
+    columns = _columns_of(table)
+    points = np.column_stack([columns.pop("x"), columns.pop("y")])
+    observers = standing_at(scene, np.column_stack([points, columns.pop("observer_height")]))
+    groups = defaultdict(list)
+    for index in range(len(points)):
+        own = tuple((name, float(column[index])) for name, column in columns.items() if not np.isnan(column[index]))
+        groups[own].append(index)
+    scenes = []
+    for own, indices in groups.items():
+        try:
+            scenes.append((scene.looking(**dict(own)), observers[np.array(indices)]))
+        except UsageError as error:
+            raise DataError(f"{point_name(points, indices[0], 'observer')}: {error}") from error
+    return scenes
 
 
 def highest_point(grid: Grid) -> tuple[float, float]:
@@ -55,34 +81,13 @@ def highest_point(grid: Grid) -> tuple[float, float]:
     return grid.georeference.to_map(float(row), float(column))
 
 
-def _as_table(positions: ArrayLike) -> Doubles:
-    try:
-        table = np.atleast_2d(as_array("the observers", positions, np.float64))
-    except DataError as error:
-        raise UsageError(f"{error}; give x and y, or rows of them") from error
-    if not table.size:
-        return np.empty((0, 2))
-    if table.ndim != 2 or table.shape[1] not in (2, 3):
-        raise UsageError(f"the observers have shape {table.shape}; expected x and y, or rows of x, y and maybe height")
-    return table
-
-
-def _cells_at(grid: Grid, x: Doubles, y: Doubles) -> Indices:
-    west, south, east, north = grid.bounds
-    if (off := np.flatnonzero(~((west <= x) & (x <= east) & (south <= y) & (y <= north)))).size:
-        raise DataError(
-            f"{_name(x, y, off[0])} is off the grid, where x runs from {west:.10g} to {east:.10g} and y from "
-            f"{south:.10g} to {north:.10g}; give x and then y, in the grid's own coordinates"
-        )
-    cells = np.floor(np.column_stack(grid.georeference.to_grid(x, y)) + 0.5)
-    cells = cells.clip(0, np.subtract(grid.shape, 1)).astype(np.int64)
-    if (void := np.flatnonzero(np.isnan(grid.values[cells[:, 0], cells[:, 1]]))).size:
-        row, column = cells[void[0]]
-        raise DataError(
-            f"{_name(x, y, void[0])} is on a void, in row {row} and column {column}; move it, or fill the void"
-        )
-    return cells
-
-
-def _name(x: Doubles, y: Doubles, index: int) -> str:
-    return f"{'the observer' if len(x) == 1 else f'observer {index + 1}'} at ({x[index]:.10g}, {y[index]:.10g})"
+def _columns_of(table: Mapping[str, ArrayLike]) -> dict[str, Doubles]:
+    """Columns of one length, among them the observers' heights. A single number serves for all."""
+    if not {"x", "y"} <= set(table) <= {"x", "y", *SETTINGS}:
+        found = ", ".join(map(str, table))
+        raise UsageError(f"the observers have the columns {found}; expected x, y and any of {', '.join(SETTINGS)}")
+    table = {"observer_height": np.nan, **table}
+    columns = [np.atleast_1d(as_array(f"the observers' {name}", table[name], np.float64)) for name in table]
+    if any(column.ndim != 1 for column in columns) or len({len(column) for column in columns} - {1}) > 1:
+        raise UsageError("each column of the observers must be one number, or have one for each observer")
+    return dict(zip(table, np.broadcast_arrays(*columns), strict=True))

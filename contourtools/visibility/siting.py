@@ -32,10 +32,27 @@ _BYTES_A_CELL = 48
 
 @dataclass(frozen=True, eq=False)
 class Siting:
-    """`observers` has rows of x, y and height above the ground, as `viewshed` takes them.
+    """The observers that `site` chose, and what they see.
 
-    The first `existing` of them were given, and the rest follow in the best order to build them. `gains` is the share
-    of the ground that each adds to those before it. `viewshed` is 1 where any of them sees, and else 0.
+    Attributes
+    ----------
+    observers : ndarray
+        Rows of x, y and height above the ground, as `viewshed` takes them. The existing ones come first, and the rest
+        follow in the best order to build them.
+    existing : int
+        How many of them were given.
+    gains : ndarray
+        The share of the ground that each adds to those before it.
+    coverage : float
+        The share that they see together.
+    viewshed : Grid
+        1 where any of them sees, and else 0.
+
+    Examples
+    --------
+    >>> plan = ct.site(ct.Grid([[0, 0, 9, 0, 0]]))
+    >>> plan.gains.tolist(), plan.viewshed.values.tolist()
+    ([1.0], [[1.0, 1.0, 1.0, 1.0, 1.0]])
     """
 
     observers: Doubles
@@ -56,19 +73,56 @@ def site(
     target_height: float = 0.0,
     radius: float | None = None,
     curvature: bool = True,
+    refraction: float | None = None,
     candidates: int = 20,
 ) -> Siting:
-    """Place observers until there are `count` new ones, or they see the share `coverage` of the cells with ground.
+    """Place few observers so that they see much.
 
-    With neither, the coverage is 0.9; if it cannot be reached, there is a warning. `existing` observers are rows of
-    x, y and, if wanted, height. New ones stand only where the nearest cell of `allowed` is neither 0 nor void.
-    The heights, `radius` and `curvature` are as for `viewshed`, whose exact method gives every figure here.
+    Cells of high visibility index are tried with exact viewsheds, and chosen by what they add. Observers are then
+    exchanged for better ones nearby, and dropped if others make them needless.
 
-    About `candidates` cells are tried for each observer placed. They are chosen by what they add, exchanged for better
-    ones nearby, and dropped if others make them needless.
+    Parameters
+    ----------
+    grid : Grid
+        Heights.
+    count : int, optional
+        Stop at this many new observers.
+    coverage : float, optional
+        Stop when this share of the cells with ground is seen; 0.9 by default, unless there is a `count`. If it cannot
+        be reached, there is a warning.
+    existing : array_like
+        Observers that stand already, as rows of x, y and, if wanted, height above the ground.
+    allowed : Grid or array_like, optional
+        New observers stand only where its nearest cell is neither 0 nor void.
+    observer_height, target_height, radius, curvature, refraction : optional
+        As for `viewshed`.
+    candidates : int
+        About how many cells to try for each observer placed.
+
+    Returns
+    -------
+    Siting
+        The observers, and what they see.
+
+    Raises
+    ------
+    UsageError
+        If an option is out of range.
+    DataError
+        If no ground is allowed, or an existing observer is off the grid or on a void.
+
+    References
+    ----------
+    Franklin and Gousie (1999), "Terrain Elevation Data Structure Operations", section "Siting Observers".
+
+    Examples
+    --------
+    >>> plan = ct.site(ct.Grid([[0, 0, 9, 0, 0]]), coverage=1)
+    >>> plan.observers.tolist(), plan.coverage
+    ([[2.5, 0.5, 2.0]], 1.0)
     """
     _check(count, coverage, candidates)
-    scene = scene_of(grid, observer_height, target_height, radius, curvature)
+    scene = scene_of(grid, observer_height, target_height, radius, curvature, refraction)
     require_memory(*grid.shape, _BYTES_A_CELL)
     ground = ~np.isnan(grid.values)
     cells = int(ground.sum())

@@ -9,6 +9,7 @@ import numpy as np
 
 from contourtools._kernels.viewsheds import sweep
 from contourtools.core.arrays import Floats, Indices
+from contourtools.visibility.field_of_view import confine
 from contourtools.visibility.observers import Observers
 from contourtools.visibility.scene import Scene
 
@@ -54,12 +55,16 @@ class Windows:
         return (slice(start, start + size) for start in range(0, len(observers), size))
 
     def sweep(self, observers: Observers, rule: Rule, *, heights: bool = False) -> Floats:
-        """Each observer's window, of 1 or 0, or else of least visible heights; NaN at voids and beyond the radius."""
+        """Each observer's window, of 1 or 0, or else of least visible heights; NaN at voids and out of reach."""
         scene = self.scene
         viewsheds = np.empty((len(observers), *self.shape), np.float32)
         if self.extent != (scene.reach[0] + 1, scene.reach[1] + 1):  # or else the kernel writes every cell
             viewsheds.fill(np.nan)
         ground = scene.grid.values, scene.widths, scene.northings, scene.reach, scene.radius, scene.bend
-        target_height = math.nan if heights else scene.target_height
-        sweep(*ground, target_height, rule, observers.cells, observers.heights, self.corners(observers), viewsheds)
+        target_height = math.nan if heights or scene.sight.is_limited else scene.sight.target_height
+        corners = self.corners(observers)
+        sweep(*ground, target_height, rule, observers.cells, observers.heights, corners, viewsheds)
+        if scene.sight.is_limited:
+            for one in zip(observers.cells, observers.heights, corners, viewsheds, strict=True):
+                confine(scene, *one, heights=heights)
         return viewsheds

@@ -1,5 +1,6 @@
 """What one observer, or many, can see."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -11,54 +12,115 @@ from contourtools.core.errors import UsageError
 from contourtools.core.feedback import log, progress
 from contourtools.core.grid import Grid, layer_on
 from contourtools.runtime.limits import require_memory
-from contourtools.visibility.observers import Observers, highest_point, standing_at
-from contourtools.visibility.scene import scene_of
+from contourtools.visibility.observers import Observers, grouped_by_sight, highest_point, standing_at
+from contourtools.visibility.scene import Scene, scene_of
 from contourtools.visibility.sweeps import Rule, Windows
 
 METHODS = ("exact", "ring")
 RULES = ("min", "interpolated", "max")
 RESULTS = ("visible", "height", "classes")
 
+_BYTES_A_CELL, _BYTES_FOR_CLASSES = 16, 28
+
 
 def viewshed(
     grid: Grid,
-    at: ArrayLike | Literal["highest"],
+    at: ArrayLike | Mapping[str, ArrayLike] | Literal["highest"],
     *,
     observer_height: float | None = None,
     target_height: float = 0.0,
     radius: float | None = None,
+    inner_radius: float = 0.0,
+    azimuth: tuple[float, float] = (0.0, 360.0),
+    tilt: tuple[float, float] = (-90.0, 90.0),
     curvature: bool = True,
+    refraction: float | None = None,
     method: str = "exact",
     rule: str = "interpolated",
     result: str = "visible",
 ) -> Grid:
-    """What can be seen from the centre of the cell that holds the map position `at`, or from the "highest" cell.
+    """Find what one observer, or many, can see.
 
-    Heights are above the ground, in the grid's unit; the eye is at 2 metres by default. `radius` is in map units,
-    or in metres on a grid in degrees. `curvature` applies only where the ground unit is known.
+    Observers and targets stand at cell centres. The ground is linear along every row and column, and a line that
+    grazes it is clear. Voids hide nothing.
 
-    The "exact" `method` tests each sight line against ground that is linear along every row and column; a line that
-    grazes it is clear. "ring" is Franklin and Ray's approximation, under the "min", "interpolated" or "max" `rule`.
+    Parameters
+    ----------
+    grid : Grid
+        Heights.
+    at : array_like, mapping or "highest"
+        One observer's x and y on the map, or "highest" for the highest cell. Many are given as rows of x, y and, if
+        wanted, height; or as a mapping of the columns "x", "y" and any of "observer_height", "target_height",
+        "radius", "inner_radius", "azimuth_from", "azimuth_to", "tilt_low", "tilt_high" and "refraction". Where one of
+        these is NaN, the keyword applies.
+    observer_height : float, optional
+        The eye above the ground, in the unit of the heights; 2 metres by default.
+    target_height : float
+        What is looked for, likewise.
+    radius : float, optional
+        How far an observer sees, in map units, or in metres on a grid in degrees. By default there is no limit.
+    inner_radius : float
+        Nearer cells are left out, though they still hide what lies behind them.
+    azimuth : tuple of float
+        The view runs clockwise from the first bearing to the second, in degrees from the grid's north.
+    tilt : tuple of float
+        The lowest and highest angle of view, in degrees above the horizontal. A target outside them is hidden.
+    curvature : bool
+        Allow for the earth's curve and refraction, if the ground unit is known.
+    refraction : float, optional
+        The curve of a ray as a share of the earth's, from -1 to 1; 1/7 by default.
+    method : str
+        "exact" gives the answer of a profile drawn to each cell. "ring" is Franklin and Ray's approximation.
+    rule : str
+        For "ring", the horizon that a sight line takes from the two cells that it passes between: "min",
+        "interpolated" or "max".
+    result : str
+        "visible" is 1 or 0. "height" is the least height above the ground at which a target is seen. "classes" are 0
+        for almost certainly hidden, 1 and 2 for probably hidden and visible, and 3 for almost certainly visible.
 
-    The `result` is "visible" (1 or 0), "height" (the least at which a target is visible) or "classes" (0 for almost
-    certainly hidden, 1 and 2 for probably hidden and visible, 3 for almost certainly visible). Voids hide nothing;
-    they are void in the result, as are cells beyond the radius.
+    Returns
+    -------
+    Grid
+        The result, which is void at voids and outside the radii and the bearings. With many observers, a cell has the
+        number of them that see it, or the least of their heights, or the best of their classes.
 
-    `at` may also be rows of x, y and, if wanted, each observer's own height. A cell then gets the number of observers
-    that see it, or the least of their heights, or the best of their classes.
+    Raises
+    ------
+    UsageError
+        If an option is out of range.
+    DataError
+        If an observer is off the grid or on a void, or has a setting of its own that is out of range.
+
+    References
+    ----------
+    Franklin and Gousie (1999), "Terrain Elevation Data Structure Operations", section "Viewshed".
+
+    Examples
+    --------
+    >>> wall = ct.Grid([[0, 0, 5, 0, 0]])
+    >>> ct.viewshed(wall, (0.5, 0.5)).values.tolist()
+    [[1.0, 1.0, 1.0, 0.0, 0.0]]
+    >>> ct.viewshed(wall, {"x": [0.5, 2.5], "y": 0.5, "radius": [np.nan, 1]}).values.tolist()
+    [[1.0, 2.0, 2.0, 1.0, 0.0]]
     """
     chosen = _rule_of(method, rule, result)
-    scene = scene_of(grid, observer_height, target_height, radius, curvature)
-    require_memory(*grid.shape, 28 if result == "classes" else 16)
-    position = highest_point(grid) if isinstance(at, str) and at == "highest" else at
-    observers, windows = standing_at(scene, position), Windows(scene)
-    alone = np.ndim(position) == 1 and len(observers) == 1
+    scene = scene_of(grid, observer_height, target_height, radius, curvature, refraction).looking(
+        inner_radius=inner_radius, azimuth_from=azimuth[0], azimuth_to=azimuth[1], tilt_low=tilt[0], tilt_high=tilt[1]
+    )
+    require_memory(*grid.shape, _BYTES_FOR_CLASSES if result == "classes" else _BYTES_A_CELL)
+    if isinstance(at, str) and at == "highest":
+        at = highest_point(grid)
+    if isinstance(at, Mapping):
+        groups, alone = grouped_by_sight(scene, at), False
+    else:
+        observers = standing_at(scene, at)
+        groups, alone = [(scene, observers)], np.ndim(at) == 1 and len(observers) == 1
     if alone:
         log.info("the observer is in row {} and column {}".format(*observers.cells[0]))
-    if alone and windows.shape == grid.shape:
-        values = _viewsheds(windows, observers, chosen, result)[0]
+    if alone and Windows(scene).shape == grid.shape:
+        values = _viewsheds(Windows(scene), observers, chosen, result)[0]
     else:
-        values = _joined(windows, observers, chosen, result, counting=result == "visible" and not alone)
+        values = _joined(grid, groups, chosen, result, counting=result == "visible" and not alone)
     kind = {"visible": "mask" if alone else "quantity", "height": "quantity", "classes": "classes"}[result]
     return layer_on(grid, values, kind, grid.unit if result == "height" else None)
 
@@ -75,6 +137,7 @@ def _rule_of(method: str, rule: str, result: str) -> Rule:
 
 
 def _viewsheds(windows: Windows, observers: Observers, rule: Rule, result: str) -> Floats:
+    """Each observer's result, in its window."""
     viewsheds = windows.sweep(observers, rule, heights=result == "height")
     if result != "classes":
         return viewsheds
@@ -82,15 +145,20 @@ def _viewsheds(windows: Windows, observers: Observers, rule: Rule, result: str) 
     return np.where(viewsheds == 1, 2 + windows.sweep(observers, Rule.MAX), windows.sweep(observers, Rule.MIN))
 
 
-def _joined(windows: Windows, observers: Observers, rule: Rule, result: str, *, counting: bool) -> Floats:
-    """The observers' viewsheds, brought together on the whole grid."""
-    heights, (rows, columns) = windows.scene.grid.values, windows.shape
-    values = heights * 0 + 0 if counting else np.full_like(heights, np.nan)  # the sum turns -0 into 0
+def _joined(grid: Grid, groups: list[tuple[Scene, Observers]], rule: Rule, result: str, *, counting: bool) -> Floats:
+    """The observers' results, brought together on the whole grid."""
+    values = grid.values * 0 + 0 if counting else np.full_like(grid.values, np.nan)  # the sum turns -0 into 0
     join = np.add if counting else np.fmin if result == "height" else np.fmax
-    for batch in windows.batches(observers):
-        viewsheds = _viewsheds(windows, observers[batch], rule, result)
-        for (top, left), viewshed in zip(windows.corners(observers[batch]), viewsheds, strict=True):
-            window = values[top : top + rows, left : left + columns]
-            join(window, viewshed == 1 if counting else viewshed, out=window)
-        progress(batch.stop / len(observers))
+    total = sum(len(observers) for _, observers in groups)
+    done = 0
+    for scene, observers in groups:
+        windows = Windows(scene)
+        rows, columns = windows.shape
+        for batch in windows.batches(observers):
+            viewsheds = _viewsheds(windows, observers[batch], rule, result)
+            for (top, left), one in zip(windows.corners(observers[batch]), viewsheds, strict=True):
+                window = values[top : top + rows, left : left + columns]
+                join(window, one == 1 if counting else one, out=window)
+            done += len(viewsheds)
+            progress(done / total)
     return values

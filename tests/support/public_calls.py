@@ -109,8 +109,13 @@ CALLS = {
     "viewshed": lambda: [
         {"grid": surface(), "at": "highest", "result": "height"},
         {"grid": surface(), "at": np.array([[1050.0, 1950, 2], [1100, 1900, 9]]), "method": "ring", "radius": 50},
+        {"grid": surface(), "at": "highest", "azimuth": (300, 40), "tilt": (-30, 5), "inner_radius": 20},
+        {"grid": surface(), "at": {"x": [1050, 1100], "y": 1950, "tilt_low": [-9, np.nan]}, "refraction": 0.25},
     ],
     "vix": lambda: [{"grid": surface(), "rays": 4, "tolerance": 0.1}],
+    "vix_difference": lambda: [
+        {"grid": surface(), "first": np.array([1050.0, 1950]), "second": (1100, 1900), "rays": 4}
+    ],
     "site": lambda: [{"grid": surface(), "count": 2, "existing": np.array([[1050.0, 1950]]), "allowed": surface()}],
     "drainage": lambda: [{"grid": surface(), "result": result} for result in ("streams", "area", "depth")],
     "terrain_attribute": lambda: [

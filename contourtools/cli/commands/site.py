@@ -6,7 +6,8 @@ import numpy as np
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import FILE, cog_option, grid_sink, output_of, output_option, reads_surface, second_grid
-from contourtools.cli.sight import observers_in, sight_options
+from contourtools.cli.sight import observers_in, refraction_option, sight_options
+from contourtools.core.arrays import Doubles
 from contourtools.core.errors import UsageError
 from contourtools.core.features import Features, Geometry
 from contourtools.core.grid import Grid
@@ -28,6 +29,7 @@ from contourtools.visibility import siting
 @click.option("--existing", type=FILE, metavar="FILE", help="Observers that stand already, in a CSV or vector file.")
 @click.option("--allowed", type=FILE, metavar="GRID", help="Place observers only where this is neither 0 nor void.")
 @sight_options
+@refraction_option
 @click.option("--candidates", default=20, metavar="N", help="About how many cells to try for each observer placed.")
 @click.option("--viewshed", type=FILE, metavar="FILE", help="Also write the joint viewshed to this file.")
 @cog_option
@@ -55,7 +57,7 @@ def site(
         raise UsageError("the observers and their viewshed cannot both go to standard output; give -o FILE")
     plan = siting.site(
         grid,
-        existing=observers_in(existing, grid) if existing else (),
+        existing=_existing(existing, grid) if existing else (),
         allowed=second_grid(allowed),
         **options,
     )
@@ -63,6 +65,11 @@ def site(
         if sink:
             sink(plan.viewshed)
         write_features(_features(plan, grid), target)
+
+
+def _existing(file: Path, grid: Grid) -> Doubles:
+    table = observers_in(file, grid, heights_only=True)
+    return np.column_stack([table[name] for name in ("x", "y", "observer_height") if name in table])
 
 
 def _features(plan: siting.Siting, grid: Grid) -> Features:

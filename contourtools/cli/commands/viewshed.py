@@ -2,23 +2,47 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
+from click.core import ParameterSource
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import FILE, reads_surface, writes_grid
-from contourtools.cli.sight import observers_in, sight_options
-from contourtools.core.errors import DataError, UsageError
+from contourtools.cli.sight import observers_in, refraction_option, sight_options
+from contourtools.core.arrays import Doubles
+from contourtools.core.errors import DataError, UsageError, warn
 from contourtools.core.grid import Grid
 from contourtools.visibility import viewsheds
+
+_COLUMNS = {"azimuth": ("azimuth_from", "azimuth_to"), "tilt": ("tilt_low", "tilt_high")}
 
 
 @command(Job.VISIBILITY)
 @writes_grid
 @reads_surface
 @click.option("--at", type=float, nargs=2, metavar="X Y", help="Stand at these map coordinates.")
+@click.option("--at-lonlat", type=float, nargs=2, metavar="LON LAT", help="Stand at these degrees of WGS 84.")
 @click.option("--at-cell", type=int, nargs=2, metavar="ROW COLUMN", help="Stand on this cell; 0 0 is the north-west.")
 @click.option("--highest", is_flag=True, help="Stand on the highest cell.")
 @click.option("--observers", type=FILE, metavar="FILE", help="Stand at each point of this CSV or vector file.")
 @sight_options
+@refraction_option
+@click.option("--inner-radius", default=0.0, metavar="R", help="Leave out nearer cells; they still hide others.")
+@click.option(
+    "--azimuth",
+    type=float,
+    nargs=2,
+    default=(0.0, 360.0),
+    metavar="FROM TO",
+    help="Look clockwise between these bearings, in degrees.",
+)
+@click.option(
+    "--tilt",
+    type=float,
+    nargs=2,
+    default=(-90.0, 90.0),
+    metavar="LOW HIGH",
+    help="Look between these degrees above the horizontal.",
+)
 @click.option("--method", type=click.Choice(viewsheds.METHODS), default="exact", help="How sight lines are tested.")
 @click.option(
     "--rule",
@@ -30,6 +54,7 @@ from contourtools.visibility import viewsheds
 def viewshed(
     grid: Grid,
     at: tuple[float, float] | None,
+    at_lonlat: tuple[float, float] | None,
     at_cell: tuple[int, int] | None,
     highest: bool,
     observers: Path | None,
@@ -42,22 +67,45 @@ def viewshed(
 
     The result 'visible' is 1 or 0. 'height' is the least height above the ground at which a target would be seen.
     'classes' are 0 for almost certainly hidden, 1 for probably hidden, 2 for probably visible and 3 for almost
-    certainly visible. Voids hide nothing; they are void in the result, as are cells beyond the radius.
+    certainly visible. Voids hide nothing; they are void in the result, as are cells outside the radii and the bearings.
+    A target outside the tilt is hidden.
 
     With --observers, each cell gets the number of observers that see it, or the least of their heights, or the best
-    of their classes. A field named eye_height gives each its own height above the ground.
+    of their classes. Fields give each observer its own settings: eye_height, target_height, radius, inner_radius,
+    azimuth_from, azimuth_to, tilt_low, tilt_high and refraction; or ArcGIS's OFFSETA, OFFSETB, RADIUS2, RADIUS1,
+    AZIMUTH1, AZIMUTH2, VERT2 and VERT1.
 
     \b
     Examples:
       contourtools viewshed N44W072.hgt --at -71.3033 44.2706 --observer-height 15 -o seen.tif
       contourtools viewshed dem.pgm --highest --radius 10000 --result height -o masts.tif
+      contourtools viewshed dem.pgm --highest --azimuth 340 50 --tilt -20 5 --inner-radius 50 -o camera.tif
       contourtools viewshed dem.pgm --observers turbines.csv --observer-height 150 --target-height 2 -o count.tif
     """
-    if sum(map(bool, (at, at_cell, highest, observers))) != 1:
-        raise UsageError("say where the observer stands, with just one of --at, --at-cell, --highest and --observers")
+    if sum(map(bool, (at, at_lonlat, at_cell, highest, observers))) != 1:
+        raise UsageError(
+            "say where the observer stands, with just one of --at, --at-lonlat, --at-cell, --highest and --observers"
+        )
     if observers:
-        return viewsheds.viewshed(grid, observers_in(observers, grid, options["observer_height"]), **options)
+        table = observers_in(observers, grid)
+        _warn_of_idle_options(table, observers, options)
+        return viewsheds.viewshed(grid, table, **options)
+    if at_lonlat:
+        from contourtools.maps.points import from_lonlat
+
+        return viewsheds.viewshed(grid, from_lonlat(grid, *at_lonlat), **options)
     return viewsheds.viewshed(grid, _centre_of(grid, *at_cell) if at_cell else at or "highest", **options)
+
+
+def _warn_of_idle_options(table: dict[str, Doubles], file: Path, options: dict[str, Any]) -> None:
+    """Name each option that was given, and that every observer overrules."""
+    context = click.get_current_context()
+    for name, value in options.items():
+        columns = _COLUMNS.get(name, (name,))
+        if context.get_parameter_source(name) is ParameterSource.COMMANDLINE and set(columns) <= set(table):
+            own = np.column_stack([table[column] for column in columns])
+            if not (np.isnan(own).any() or (own == value).all(axis=1).any()):
+                warn(f"every observer in {file} has its own, so --{name.replace('_', '-')} has no effect")
 
 
 def _centre_of(grid: Grid, row: int, column: int) -> tuple[float, float]:

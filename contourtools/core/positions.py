@@ -1,0 +1,47 @@
+"""Points that a user gives, such as observers and pour points: from positions on the map to cells of a grid."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from contourtools.core.arguments import as_array
+from contourtools.core.arrays import Doubles, Indices
+from contourtools.core.errors import DataError, UsageError
+from contourtools.core.grid import Grid
+
+
+def as_points(positions: ArrayLike, noun: str, *, heights: bool = False) -> Doubles:
+    """Rows of x and y, from one position or many. With `heights`, they may have a third column."""
+    try:
+        table = np.atleast_2d(as_array(f"the {noun}s", positions, np.float64))
+    except DataError as error:
+        raise UsageError(f"{error}; give x and y, or rows of them") from error
+    if not table.size:
+        return np.empty((0, 2))
+    if table.ndim != 2 or table.shape[1] not in (2, 2 + heights):
+        columns = "x, y and maybe height" if heights else "them"
+        raise UsageError(f"the {noun}s have shape {table.shape}; expected x and y, or rows of {columns}")
+    return table
+
+
+def cells_at(grid: Grid, points: Doubles, noun: str, *, allow_voids: bool = False) -> Indices:
+    """The row and column of the cell that holds each point. One that is off the grid, or on a void, is refused."""
+    x, y = points[:, 0], points[:, 1]
+    west, south, east, north = grid.bounds
+    if (off := np.flatnonzero(~((west <= x) & (x <= east) & (south <= y) & (y <= north)))).size:
+        raise DataError(
+            f"{point_name(points, off[0], noun)} is off the grid, where x runs from {west:.10g} to {east:.10g} and y "
+            f"from {south:.10g} to {north:.10g}; give x and then y, in the grid's own coordinates"
+        )
+    cells = np.floor(np.column_stack(grid.georeference.to_grid(x, y)) + 0.5)
+    cells = cells.clip(0, np.subtract(grid.shape, 1)).astype(np.int64)
+    if (void := np.flatnonzero(np.isnan(grid.values[cells[:, 0], cells[:, 1]]))).size and not allow_voids:
+        row, column = cells[void[0]]
+        name = point_name(points, void[0], noun)
+        raise DataError(f"{name} is on a void, in row {row} and column {column}; move it, or fill the void")
+    return cells
+
+
+def point_name(points: Doubles, index: int, noun: str) -> str:
+    """What a message calls one of the points, as in "observer 2 at (10, 20)"."""
+    which = f"the {noun}" if len(points) == 1 else f"{noun} {index + 1}"
+    return f"{which} at ({points[index, 0]:.10g}, {points[index, 1]:.10g})"
