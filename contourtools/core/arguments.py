@@ -16,6 +16,7 @@ POSITIVE = f"from {SMALLEST:g} to {LARGEST:g}"
 
 
 def require_count(name: str, value: int, least: int = 0, most: float = math.inf) -> None:
+    """Refuse what is not a whole number in this range."""
     if not isinstance(value, Integral) or not least <= value <= most:
         span = f"from {least}" if most == math.inf else f"from {least} to {most:,.0f}"
         raise UsageError(f"{name} is {value}; it must be a whole number {span}")
@@ -27,6 +28,7 @@ def require_within(name: str, value: float, least: float, greatest: float) -> No
 
 
 def require_positive(name: str, value: float | None) -> None:
+    """Refuse a size or step that float32 cannot work with. None passes."""
     if value is not None and not SMALLEST <= value <= LARGEST:
         raise UsageError(f"{name} is {value}; it must be above 0 ({POSITIVE})")
 
@@ -42,7 +44,7 @@ def require_type(name: str, value: object, wanted: type, *, optional: bool = Fal
 
 
 def as_float(name: str, value: Any) -> float:
-    """A plain float from any real number. True and "1" are not numbers."""
+    """A plain float from any real number. True and "1" are refused."""
     if isinstance(value, np.ndarray) and not value.ndim:
         value = value[()]
     if not isinstance(value, Real) or isinstance(value, bool | np.timedelta64):
@@ -68,6 +70,7 @@ def as_array(name: str, values: ArrayLike, dtype: type) -> Array:
 
 
 def _numbers(name: str, values: ArrayLike) -> Array:
+    """An array of real numbers, with NaN for masked cells."""
     try:
         array = np.asanyarray(values)
         array = array.astype(np.float64) if array.dtype == object else array

@@ -14,6 +14,8 @@ from contourtools.core.errors import DataError, WrongType
 from contourtools.core.features import Features, Geometry
 from contourtools.core.units import check_ground_unit, check_height_unit
 
+_LONGEST_FIELD = 10  # letters in the name of a shapefile's field
+
 
 class LineFlag(IntFlag):
     """What the map says of a contour. The bits are part of the stream format."""
@@ -25,7 +27,26 @@ class LineFlag(IntFlag):
 
 @dataclass(frozen=True, eq=False)
 class Polylines:
-    """Lines stored end to end: line i is ``vertices[starts[i]:starts[i + 1]]``, as rows of x and y."""
+    """Many lines, stored end to end. `len` counts them, and an index gives the vertices of one.
+
+    Parameters
+    ----------
+    vertices : array_like
+        Rows of x and y, in map units.
+    starts : array_like
+        Where each line begins among the vertices, and where the last one ends.
+
+    Raises
+    ------
+    DataError
+        If a vertex is not finite, or the starts do not divide the vertices into lines.
+
+    Examples
+    --------
+    >>> lines = ct.Polylines([[0, 0], [1, 0], [5, 5], [6, 5]], [0, 2, 4])
+    >>> len(lines), lines[1].tolist()
+    (2, [[5.0, 5.0], [6.0, 5.0]])
+    """
 
     vertices: Doubles = field(default_factory=lambda: np.empty((0, 2)))
     starts: Indices = field(default_factory=lambda: np.zeros(1, np.int64))
@@ -41,7 +62,22 @@ class Polylines:
 
     @classmethod
     def of(cls, lines: Iterable[ArrayLike]) -> "Polylines":
-        """From an array of rows of x and y for each line."""
+        """Gather separate lines.
+
+        Parameters
+        ----------
+        lines : iterable of array_like
+            Rows of x and y for each line.
+
+        Returns
+        -------
+        Polylines
+
+        Examples
+        --------
+        >>> ct.Polylines.of([[[0, 0], [1, 0]], [[5, 5], [6, 5], [7, 6]]]).starts.tolist()
+        [0, 2, 5]
+        """
         if not np.iterable(lines):
             raise WrongType(f"lines must be a list of arrays, not {type(lines).__name__}")
         parts = list(lines)
@@ -61,10 +97,29 @@ class Polylines:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Water:
-    """The streams and lakes of a map. Streams may be drawn in either direction, and the sea is a lake at level 0.
+    """The streams and lakes of a map. The sea is a lake at level 0. Each parameter is also an attribute.
 
-    `lakes` gives each of `shores` the number of its lake. A lake's shores, those of its islands too, together close
-    round it, in any order. `levels` has the height of each lake, or NaN where the map states none.
+    Parameters
+    ----------
+    streams : Polylines
+        Drawn in either direction.
+    shores : Polylines
+        Those of one lake, its islands included, together close round it, in any order.
+    lakes : array_like
+        For each shore, the number of its lake, from 0.
+    levels : array_like
+        The height of each lake in the map's unit of height, or NaN where the map states none.
+
+    Raises
+    ------
+    DataError
+        If a shore has no lake.
+
+    Examples
+    --------
+    >>> shore = ct.Polylines.of([[[0, 0], [9, 0], [9, 9], [0, 0]]])
+    >>> bool(ct.Water(shores=shore, lakes=[0], levels=[212])), bool(ct.Water())
+    (True, False)
     """
 
     streams: Polylines = field(default_factory=Polylines)
@@ -88,12 +143,51 @@ class Water:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Contours:
-    """Contour lines, spot heights, neatlines and water, in map coordinates.
+    """A map: contour lines, spot heights, neatlines and water, in map coordinates. Each parameter is also an attribute.
 
-    `heights` and `flags` have an entry for each of `lines`. `spots` has rows of x, y and height. `neatlines` are
-    closed rings round the mapped ground; with none, the map has no known edge. `void_areas` are closed rings round
-    ground that was left without contours, such as a quarry; a ring within another is an island. `crs`,
-    `ground_unit`, `unit` and `interval` mean what they do on a Georeference and a Grid.
+    Parameters
+    ----------
+    lines : Polylines
+        The contours.
+    heights : array_like
+        The height of each line, in `unit`.
+    flags : array_like, optional
+        For each line, the sum of 1 for a depression, 2 for a supplementary and 4 for a carrying contour.
+    spots : array_like, optional
+        Rows of x, y and height.
+    neatlines : Polylines, optional
+        Closed rings round the mapped ground. With none, the map has no known edge.
+    void_areas : Polylines, optional
+        Closed rings round ground that was left without contours, such as a quarry. A ring within another is an island.
+    boundary : Polylines, optional
+        Closed rings round the ground that is to be modelled. A ring within another is a hole.
+    breaklines : Polylines, optional
+        Lines along which the slope may change sharply.
+    breakline_heights : array_like, optional
+        The height of each vertex of the breaklines, in `unit`, or NaN where none is given.
+    cliffs : Polylines, optional
+        Lines across which the height may jump.
+    water : Water, optional
+        Streams and lakes.
+    crs : str, optional
+        A code such as "EPSG:26719", or WKT.
+    ground_unit : {"metre", "foot", "survey-foot", "degree"}, optional
+        The unit of x and y.
+    unit : {"metre", "foot", "survey-foot"}, optional
+        The unit of the heights.
+    interval : float, optional
+        The contour interval, in that unit.
+
+    Raises
+    ------
+    DataError
+        If a number is not finite, or there is not one height for each line.
+
+    Examples
+    --------
+    >>> lines = ct.Polylines.of([[[5, 0], [5, 20]], [[25, 0], [25, 20]]])
+    >>> ct.rasterise(ct.Contours(lines=lines, heights=[100, 110]), cell=10).values[0].tolist()
+    [100.0, nan, 110.0]
     """
 
     lines: Polylines = field(default_factory=Polylines)
@@ -135,13 +229,14 @@ class Contours:
 def as_features(contours: Contours) -> Features:
     """The lines, with the height as Z and as a field, and a field for each flag that any has."""
     z = np.repeat(contours.heights, np.diff(contours.lines.starts))
-    flags = {(flag.name or "").lower()[:10]: contours.flags & flag.value > 0 for flag in LineFlag}
+    flags = {(flag.name or "").lower()[:_LONGEST_FIELD]: contours.flags & flag.value > 0 for flag in LineFlag}
     properties = {"elevation": contours.heights} | {name: marked for name, marked in flags.items() if marked.any()}
     vertices = np.column_stack([contours.lines.vertices, z])
     return Features(Geometry.LineString, vertices, contours.lines.starts, properties=properties, crs=contours.crs)
 
 
 def as_interval(interval: float | None) -> float | None:
+    """A contour interval as a plain float. One that cannot be is refused."""
     if interval is not None and not SMALLEST <= (interval := as_float("the interval", interval)) <= LARGEST:
         raise DataError(f"the contour interval is {interval}; it must be above 0 ({POSITIVE})")
     return interval
@@ -168,6 +263,7 @@ def _vertex_heights(heights: ArrayLike, lines: Polylines) -> Doubles:
 
 
 def _table(rows: ArrayLike, name: str, columns: int) -> Doubles:
+    """Rows of so many finite numbers."""
     table = as_array(f"the {name}", rows, np.float64)
     if table.ndim != 2 or table.shape[1] != columns:
         raise DataError(f"the {name} have shape {table.shape}; expected (n, {columns})")

@@ -13,7 +13,7 @@ _ITEMS_NAMED = 3
 
 
 class ContourtoolsError(Exception):
-    """The base of every error that we raise on purpose."""
+    """The base of every error that contourtools raises on purpose. Its message is one line, and says what to do."""
 
 
 class DataError(ContourtoolsError, ValueError):
@@ -72,7 +72,7 @@ def explained(error: Exception) -> str:
 
 @contextmanager
 def about(name: str) -> Iterator[None]:
-    """Put the name of an input before the message of any DataError."""
+    """Put the name of an input before the message of any DataError in the block."""
     try:
         yield
     except DataError as error:

@@ -17,7 +17,9 @@ class _Log:
     def collected(self) -> Iterator[list[str]]:
         """Keep the choices of a block in a list, for another process to tell."""
         choices: list[str] = []
-        before, self.listener, self.verbose = (self.listener, self.verbose), choices.append, True
+        before = self.listener, self.verbose
+        self.listener = choices.append
+        self.verbose = True
         try:
             yield choices
         finally:
@@ -29,6 +31,7 @@ class _Log:
             self.listener(message)
 
     def info(self, message: str) -> None:
+        """Tell of a choice, under -v."""
         if self.verbose:
             self.tell(message)
         if "logging" in sys.modules:  # or else nothing is listening there, and importing it would slow every filter

@@ -1,4 +1,4 @@
-"""Where a grid's cells lie on the map."""
+"""Where a grid's cells lie on the map, and the figure of the body that the map shows."""
 
 import math
 from dataclasses import KW_ONLY, astuple, dataclass
@@ -55,10 +55,28 @@ WGS84_ELLIPSOID = Ellipsoid(6378137.0, 6356752.314245)
 
 @dataclass(frozen=True)
 class Georeference:
-    """A north-up lattice of cells. `west` and `north` are the outer edges of its first cell.
+    """Where a grid's cells lie: a north-up lattice on a map. Each parameter is also an attribute.
 
-    `crs` is an authority code such as "EPSG:26719", or WKT. `unit` is that of the map coordinates: "metre",
-    "foot", "survey-foot" or "degree". Either is None when it is not known.
+    Parameters
+    ----------
+    west, north : float
+        The outer edges of the first cell, in map units.
+    cell_width, cell_height : float
+        The size of a cell, in map units.
+    crs : str, optional
+        The coordinate reference system: a code such as "EPSG:26719", or WKT.
+    unit : {"metre", "foot", "survey-foot", "degree"}, optional
+        The map unit. Without it, ground distances go by the CRS; without either, they are in map units.
+
+    Raises
+    ------
+    DataError
+        If an edge is not finite, or a size is not above 0.
+
+    Examples
+    --------
+    >>> ct.Georeference(300_000, 4_700_000, 10, 10, crs="EPSG:26919", unit="metre").to_map(0, 2)
+    (300025.0, 4699995.0)
     """
 
     west: float
@@ -80,11 +98,38 @@ class Georeference:
         check_ground_unit(self.unit)
 
     def to_map(self, row: Coordinate, column: Coordinate) -> tuple[Coordinate, Coordinate]:
-        """The x and y of a position in the grid. Whole rows and columns are cell centres."""
+        """Find a position in the grid on the map.
+
+        Parameters
+        ----------
+        row, column : float or ndarray
+            Whole numbers are the centres of cells.
+
+        Returns
+        -------
+        x, y : float or ndarray
+            In map units.
+        """
         return self.west + (column + 0.5) * self.cell_width, self.north - (row + 0.5) * self.cell_height
 
     def to_grid(self, x: Coordinate, y: Coordinate) -> tuple[Coordinate, Coordinate]:
-        """The fractional row and column of a position on the map: the inverse of `to_map`."""
+        """Find a position on the map in the grid: the inverse of `to_map`.
+
+        Parameters
+        ----------
+        x, y : float or ndarray
+            In map units.
+
+        Returns
+        -------
+        row, column : float or ndarray
+            Fractional, and not limited to any grid's size.
+
+        Examples
+        --------
+        >>> ct.Georeference(0, 100, 10, 10).to_grid(25, 90)
+        (0.5, 2.0)
+        """
         return (self.north - y) / self.cell_height - 0.5, (x - self.west) / self.cell_width - 0.5
 
 

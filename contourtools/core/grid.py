@@ -24,28 +24,72 @@ CATEGORIES = ("mask", "classes")  # the kinds whose values cannot be averaged
 
 # Of a height or a distance on the ground: past real use, and so far from overflow that float32 can hold its square.
 LONGEST = 1e15
-_SHORTEST_CELL, _MOST_STRETCH = 1e-12, 1e4
+_SHORTEST_CELL = 1e-12
+_MOST_STRETCH = 1e4  # of a cell's longer side over its shorter
 _MOST_CELLS_OUT = 1e14  # from the origin of the map, where float64 can still tell the parts of a cell apart
 
 
 class Role(IntEnum):
-    """Where a cell's height came from. The numbers are part of the stream format."""
+    """Where a cell's height came from: the values of `Grid.roles`. The numbers are part of the stream format.
 
-    EMPTY = 0  # to be filled
-    OBSERVED = 1  # on a source contour or spot height
-    DERIVED = 2  # on a line that a filter inferred
-    FILLED = 3  # part of a computed surface
-    OUTSIDE = 4  # beyond the neatlines: stays void
+    Attributes
+    ----------
+    EMPTY : 0
+        Void, and to be filled.
+    OBSERVED : 1
+        On a source contour or spot height.
+    DERIVED : 2
+        On a line that a filter inferred.
+    FILLED : 3
+        Part of a computed surface.
+    OUTSIDE : 4
+        Beyond the neatlines. It stays void.
+    """
+
+    EMPTY = 0
+    OBSERVED = 1
+    DERIVED = 2
+    FILLED = 3
+    OUTSIDE = 4
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Grid:
-    """A raster of float32 values with NaN for voids; rows run north to south. Its arrays are read-only.
+    """A raster of values, with where it lies and all that is known of its cells. Every filter takes and gives one.
 
-    Make a changed copy with `replace`. With no `georeference`, cells are 1 by 1 and the south-west corner is
-    (0, 0). With no `roles`, cells with values are observed and the rest are empty. `sources` holds the source
-    height of each observed cell, in row order, once a filter has moved them. `unit` is that of the values, and
-    `interval` the contour interval; `contours` are the source vectors; `history` lists the commands so far.
+    Each parameter is also an attribute. A grid is read-only, as are its arrays; `replace` makes a changed copy.
+
+    Parameters
+    ----------
+    values : array_like
+        Rows from north to south, with NaN or masked cells for voids. They are held as float32.
+    georeference : Georeference, optional
+        Where the cells lie. By default they are 1 by 1, with the south-west corner at (0, 0).
+    kind : {"heights", "mask", "classes", "index", "quantity"}
+        What the values are. Only heights carry roles and contours.
+    unit : {"metre", "foot", "survey-foot"}, optional
+        The unit of the values.
+    interval : float, optional
+        The contour interval, in that unit.
+    roles : array_like, optional
+        The `Role` of each cell. By default, cells with values are observed and the rest are empty.
+    sources : array_like, optional
+        The source height of each observed cell, in row order, once a filter has moved those cells.
+    contours : Contours, optional
+        The map that the grid was drawn from.
+    history : tuple of str
+        The commands that made it.
+
+    Raises
+    ------
+    DataError
+        If a value is infinite, or the parts do not agree with each other.
+
+    Examples
+    --------
+    >>> grid = ct.Grid([[10, np.nan, 30]], ct.Georeference(500, 900, 10, 10), unit="foot")
+    >>> grid.shape, grid.bounds
+    ((1, 3), (500.0, 890.0, 530.0, 900.0))
     """
 
     values: Floats
@@ -93,6 +137,22 @@ class Grid:
         return f"<Grid of {self.kind}, {self.shape[0]} rows by {self.shape[1]} columns>"
 
     def replace(self, **changes: Any) -> "Grid":
+        """Make a copy with some attributes changed.
+
+        Parameters
+        ----------
+        **changes : any
+            Any of the parameters of `Grid`.
+
+        Returns
+        -------
+        Grid
+
+        Examples
+        --------
+        >>> ct.Grid([[1, 2]]).replace(unit="metre").unit
+        'metre'
+        """
         if changes.keys() == {"history"}:  # every command does this, and it calls for no second look at the cells
             grid = copy(self)
             vars(grid)["history"] = _as_history(changes["history"])
@@ -104,9 +164,17 @@ class Grid:
         return np.array(self.values, dtype, copy=copy)
 
     def to_xarray(self) -> Any:
-        """The grid as an `xarray.DataArray`, with its own copy of the values. Needs the `xarray` extra.
+        """Copy the grid into xarray. Needs the `xarray` extra.
 
-        Its coordinates `y` and `x` are the cells' centres, and its CRS and transform are where rioxarray keeps them.
+        Returns
+        -------
+        xarray.DataArray
+            Its coordinates `y` and `x` are the cells' centres. Its CRS and transform are where rioxarray keeps them.
+
+        Examples
+        --------
+        >>> ct.Grid([[1, 2]]).to_xarray().x.values.tolist()
+        [0.5, 1.5]
         """
         xarray, _ = (import_extra(name, "xarray", "making a DataArray") for name in ("xarray", "rioxarray"))
         rows, columns = (np.arange(count, dtype=np.float64) for count in self.shape)
@@ -120,13 +188,13 @@ class Grid:
     @property
     def transform(self) -> Any:
         """The `affine.Affine` from a column and a row to x and y, as rasterio has it. Needs the `gis` extra."""
-        affine, georeference = import_extra("affine", "gis", "an Affine"), self.georeference
-        return affine.Affine(
-            georeference.cell_width, 0, georeference.west, 0, -georeference.cell_height, georeference.north
-        )
+        affine = import_extra("affine", "gis", "an Affine")
+        own = self.georeference
+        return affine.Affine(own.cell_width, 0, own.west, 0, -own.cell_height, own.north)
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The number of rows and of columns."""
         return self.values.shape[0], self.values.shape[1]
 
     @property
@@ -175,6 +243,7 @@ def range_of(grid: Grid) -> tuple[float, float]:
 
 
 def roles_of(grid: Grid) -> Bytes:
+    """The role of each cell, whether the grid states them or not."""
     return (~np.isnan(grid.values)).view(np.uint8) if grid.roles is None else grid.roles
 
 
@@ -188,7 +257,7 @@ def source_heights(grid: Grid) -> Floats:
 
 
 def require_heights(grid: Grid, *, any_size: bool = False) -> None:
-    """Refuse what is not terrain. Arithmetic on terrain cannot overflow, unless heights of `any_size` are let in."""
+    """Refuse what is not terrain. Unless `any_size` is set, that includes heights that could overflow."""
     if grid.kind != "heights":
         raise DataError(f"the input's kind is '{grid.kind}', and this needs a grid of heights")
     low, high = range_of(grid)
@@ -201,43 +270,40 @@ def require_heights(grid: Grid, *, any_size: bool = False) -> None:
 
 def require_ground(grid: Grid) -> None:
     """Refuse cells that no map could have."""
-    georeference, (width, height) = grid.georeference, nominal_cell_size(grid)
+    width, height = nominal_cell_size(grid)
     short, long = sorted((width, height))
     if short < max(_SHORTEST_CELL, long / _MOST_STRETCH) or long * max(grid.shape) > LONGEST:
         raise DataError(f"the cells are {width:g} by {height:g} on the ground; check the georeferencing")
-    if (
-        max(abs(georeference.west) / georeference.cell_width, abs(georeference.north) / georeference.cell_height)
-        > _MOST_CELLS_OUT
-    ):
+    own = grid.georeference
+    if max(abs(own.west) / own.cell_width, abs(own.north) / own.cell_height) > _MOST_CELLS_OUT:
         raise DataError(
-            f"cells of {georeference.cell_width:g} by {georeference.cell_height:g} are too small to tell apart at "
-            f"({georeference.west:g}, {georeference.north:g}); check the georeferencing"
+            f"cells of {own.cell_width:g} by {own.cell_height:g} are too small to tell apart at "
+            f"({own.west:g}, {own.north:g}); check the georeferencing"
         )
 
 
 def require_vectors(grid: Grid, *, cells_beyond: float = 1e7) -> None:
-    """Refuse source vectors that cannot be those of a map on this grid. Lines may run so far past its edges."""
+    """Refuse source vectors that cannot be those of a map on this grid. Lines may run `cells_beyond` it."""
     if grid.contours is None:
         return
     heights = np.concatenate([grid.contours.heights, grid.contours.spots[:, 2]])
     if np.abs(heights).max(initial=0) > LONGEST:
         raise DataError(f"a contour or spot height is beyond {LONGEST:g}; remove the features that are not real")
-    georeference, (x, y) = grid.georeference, grid.contours.lines.vertices.T
-    for along, edge, cell in (
-        (x, georeference.west, georeference.cell_width),
-        (y, georeference.north, georeference.cell_height),
-    ):
+    own = grid.georeference
+    x, y = grid.contours.lines.vertices.T
+    for along, edge, cell in ((x, own.west, own.cell_width), (y, own.north, own.cell_height)):
         for end in (float(along.min(initial=edge)), float(along.max(initial=edge))):
             if abs(end - edge) > (max(grid.shape) + cells_beyond) * cell:
                 raise DataError(f"a contour runs to the coordinate {end:g}, far off the grid; mend or remove that line")
 
 
 def layer_on(grid: Grid, values: ArrayLike, kind: str, unit: str | None = None) -> Grid:
-    """New values on the same cells, without the roles and vectors."""
+    """A grid of new values on the same cells, without the roles and vectors."""
     return Grid(values, grid.georeference, kind=kind, unit=unit, history=grid.history)
 
 
 def _as_values(values: ArrayLike) -> tuple[Floats, tuple[float, float]]:
+    """The values as float32, and their range."""
     if isinstance(values, Grid):
         raise WrongType("the values must be an array; to change a Grid, use its replace method")
     floats = as_array("the values", values, np.float32)

@@ -13,11 +13,31 @@ from contourtools.core.grid import Grid
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Mesh:
-    """Triangles whose corners are cells of `grid`.
+    """A triangulated irregular network (TIN) whose vertices are cells of a grid. Each parameter is also an attribute.
 
-    For each vertex, `cells` has its row and column, `heights` its height, and `vertices` its x, y and height on the
-    map. Each row of `triangles` holds three vertices' numbers, anticlockwise from above. No cell that the mesh covers
-    is further than `error` above or below it.
+    Parameters
+    ----------
+    grid : Grid
+        The surface that it stands for.
+    cells : array_like
+        The row and column of each vertex.
+    heights : array_like
+        The height of each vertex, in the grid's unit.
+    triangles : array_like
+        Rows of three vertices' numbers, anticlockwise from above.
+    error : float
+        The furthest that any cell which it covers lies above or below it, in the grid's unit.
+
+    Raises
+    ------
+    DataError
+        If a vertex is off the grid, or a triangle names a vertex that is not there.
+
+    Examples
+    --------
+    >>> mesh = ct.tin(ct.Grid([[0, 1, 2], [1, 2, 3]]), max_error=0)
+    >>> mesh.triangles.shape, mesh.vertices.shape
+    ((2, 3), (4, 3))
     """
 
     grid: Grid
@@ -46,5 +66,6 @@ class Mesh:
 
     @property
     def vertices(self) -> Doubles:
+        """The x and y on the map, and the height, of each vertex."""
         rows, columns = self.cells.T.astype(np.float64)
         return np.column_stack([*self.grid.georeference.to_map(rows, columns), self.heights])

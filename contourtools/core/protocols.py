@@ -15,7 +15,7 @@ class RasterDataset(Protocol):
 
 
 class DataArray(Protocol):
-    """An array of xarray's, placed as rioxarray places it."""
+    """An array of xarray's, georeferenced as rioxarray does it."""
 
     @property
     def dims(self) -> tuple[Hashable, ...]: ...

@@ -35,18 +35,16 @@ class Meaning(NamedTuple):
 
 
 def meaning_of(crs: str | None) -> Meaning:
-    """The units and the body of a CRS. One that cannot be understood says nothing."""
+    """The units and the body of a CRS. Without PROJ's answer, only the units that WKT spells out are known."""
     if not crs:
         return Meaning()
     if is_common(crs):
         return Meaning(1.0, geographic=epsg_code(crs) in ELLIPSOIDS)
     try:
         return _asked_of_proj(crs)
-    except MissingExtra:
+    except (MissingExtra, DataError):
         size, geographic, height_size = wkt.stated_units(crs)
         return Meaning(size, geographic, length_unit_of_size(height_size))
-    except DataError:
-        return Meaning()
 
 
 def unit_of(crs: str | None) -> str | None:

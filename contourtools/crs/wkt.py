@@ -1,10 +1,10 @@
-"""The units that well-known text (WKT) states, for an installation that has no PROJ to ask."""
+"""The units that well-known text (WKT) states, for when PROJ is not installed or cannot read it."""
 
 import math
 import re
 
 _TOKEN = re.compile(r'"[^"]*"|(\w+)\s*\[|(\])|([0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?)')
-_GEOGRAPHIC = {"GEOGCS", "GEOGCRS"}
+_GEOGRAPHIC = {"GEOGCS", "GEOGCRS", "GEODCRS"}
 _PLANE = {"PROJCS", "PROJCRS", "LOCAL_CS", "ENGCRS"}
 _VERTICAL = {"VERTCS", "VERT_CS", "VERTCRS"}
 _UNITS = {"UNIT", "LENGTHUNIT", "ANGLEUNIT"}

@@ -28,7 +28,8 @@ _WIDE_TEXT = {
     "utf-16-be": rb"\xfe\xff|\0",
     "utf-16-le": rb"\xff\xfe|.\0",
 }
-_GULP, _SIP = 2**24, 2**14  # bytes read at a time, and bytes unpacked at a time, which may grow a thousandfold
+_READ_SIZE = 2**24  # bytes read at a time
+_UNPACK_SIZE = 2**14  # bytes unpacked at a time, which may grow a thousandfold
 _SPLIT = "split it into smaller files"
 _MOST_LINKS = 40  # in a chain, as in Linux
 _USUAL_GROWTH = 32  # few real files unpack to more than this many times their size
@@ -74,9 +75,11 @@ def name_of(file: PathOrFile) -> str:
 def load(file: PathOrFile, allowance: Allowance | None = None) -> Source:
     """Read all of a file or pipe. Call it inside `errors.about`, which names the input."""
     if isinstance(file, str | os.PathLike):
-        data, path = read_file(Path(file)), Path(file) if Path(file).is_file() else None
+        data = read_file(Path(file))
+        path = Path(file) if Path(file).is_file() else None
     else:
-        data, path = _read_all(file), None
+        data = _read_all(file)
+        path = None
     gzipped = data.startswith(GZIP_MAGIC)
     data = gunzip(data, allowance or Allowance()) if gzipped else data
     if not data:
@@ -85,6 +88,7 @@ def load(file: PathOrFile, allowance: Allowance | None = None) -> Source:
 
 
 def read_file(path: Path) -> bytes:
+    """The bytes of a file as they are, if they fit in memory."""
     with path.open("rb") as file:
         return _read_all(file)
 
@@ -96,22 +100,23 @@ def read_header(path: Path) -> str:
 
 
 def _read_all(file: BinaryIO) -> bytes:
-    """A file is refused by its size; a pipe, when it has brought as much as there is left."""
+    """Read to the end, if it fits in memory. A pipe is refused when it has brought as much as there is left."""
     size = 0
     with suppress(OSError, AttributeError):
         size = os.fstat(file.fileno()).st_size
     require_bytes(size, "reading it", _SPLIT)
-    kept = io.BytesIO(file.read(size or _GULP))
+    kept = io.BytesIO(file.read(size or _READ_SIZE))
     kept.seek(0, os.SEEK_END)
-    while more := file.read(_GULP):
+    while more := file.read(_READ_SIZE):
         require_bytes(kept.tell(), "reading more of it", _SPLIT)
         kept.write(more)
     return kept.getvalue()
 
 
 def gunzip(data: bytes, allowance: Allowance) -> bytes:
-    """Gzip states no size that can be trusted. So what grows unusually is first measured, without being kept."""
-    kept, size = io.BytesIO(), 0
+    """Unpack gzip within an allowance. It states no size to trust, so what grows unusually is first only measured."""
+    kept = io.BytesIO()
+    size = 0
     for piece in _gzip_pieces(data):
         allowance.spend(len(piece))
         size += len(piece)
@@ -124,12 +129,12 @@ def gunzip(data: bytes, allowance: Allowance) -> bytes:
 
 
 def _gzip_pieces(data: bytes) -> Iterator[bytes]:
-    """Those of every member in turn."""
+    """The unpacked bytes of every member in turn, a little at a time."""
     position = 0
     while data.startswith(GZIP_MAGIC, position):
         unpacker = zlib.decompressobj(wbits=31)
         while not unpacker.eof:
-            if not (packed := data[position : position + _SIP]):
+            if not (packed := data[position : position + _UNPACK_SIZE]):
                 raise DataError("the gzip data is cut short; get a fresh copy")
             try:
                 yield unpacker.decompress(packed)
@@ -200,6 +205,7 @@ def _descriptor(path: Path) -> int | None:
 
 @contextmanager
 def _blaming(path: Path) -> Iterator[None]:
+    """Make any OSError in the block name this path, and not a temporary one."""
     try:
         yield
     except OSError as error:

@@ -12,18 +12,18 @@ from contourtools.crs import systems
 from contourtools.crs.degrees import with_plausible_crs
 from contourtools.formats.raster import gdal_grids, rasters
 
-_UNEVENNESS = 0.01  # of a cell: how far a coordinate may be from its place, as after a cast to float32
+_UNEVENNESS = 0.01  # of a cell: how far a coordinate may be from an even step, as after a cast to float32
 
 
 def grid_of_dataset(dataset: Any, nodata: float | None) -> Grid:
-    """The first band of an open rasterio dataset."""
+    """The first raster band of an open rasterio dataset."""
     if dataset.closed or dataset.mode == "w":
         raise DataError("the dataset is closed, or open only for writing")
     return with_plausible_crs(gdal_grids.grid_of(dataset, nodata))
 
 
 def grid_of_data_array(array: Any, nodata: float | None) -> Grid:
-    """A DataArray with one value for each x and y. Its coordinates place it, whatever its stored transform says."""
+    """A DataArray with one value for each x and y. Its coordinates count, and not its stored transform."""
     rioxarray = import_extra("rioxarray", "xarray", "reading a DataArray")
     try:
         axes = array.rio.y_dim, array.rio.x_dim

@@ -29,11 +29,16 @@ class Projection(NamedTuple):
 
 def parse(text: str, name: str) -> Projection:
     """Read the text of a .prj file. `name` is the file's, for messages."""
+    if not text.strip():
+        warn(f"{name} is empty, so the grid has no CRS")
+        return Projection()
     if "[" not in text:
-        return _from_keywords(Header.of_file(text).words, name) if text.strip() else Projection()
+        return _from_keywords(Header.of_file(text).words, name)
     if text.count("[") != text.count("]"):
         raise DataError(f"{name} is damaged or cut short; get a fresh copy, or remove it")
     system = systems.tidy(text.strip())
+    if not systems.meaning_of(system).unit_size:
+        warn(f"the CRS in {name} is not understood, so distances are in map units")
     return Projection(system, systems.unit_of(system), systems.height_unit_of(system))
 
 
@@ -91,11 +96,13 @@ def _from_keywords(words: dict[str, str], name: str) -> Projection:
 
 
 def _code(words: dict[str, str], ground: str | None) -> int | None:
+    """The EPSG code that ArcInfo's keywords stand for, if they are plain UTM or degrees."""
     shifted = any(re.search("[1-9]", words.get(key, "")) for key in ("xshift", "yshift"))
     if shifted or words.get("datum") not in _DATUMS:
         return None
     in_degrees, zone_zero, last_zone = _DATUMS[words["datum"]]
-    kind, zone = (words.get("projection"), ground), words.get("zone", "")
+    kind = words.get("projection"), ground
+    zone = words.get("zone", "")
     if kind == ("UTM", METRE) and zone in map(str, range(1, last_zone + 1)):
         return zone_zero + int(zone)
     return in_degrees if kind == ("GEOGRAPHIC", DEGREE) else None

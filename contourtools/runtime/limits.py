@@ -18,13 +18,13 @@ _SMALLER_MAP = "split the map into several files, and give them to batch"
 
 
 def require_bytes(needed: float, subject: str, advice: str) -> None:
-    """`needed` is in addition to what the process holds already."""
+    """Refuse work that needs more memory than is free, on top of what the process holds already."""
     if needed > _TRIFLE and needed > (at_hand := memory_at_hand()):
         raise DataError(f"{subject} needs about {_size(needed)} of memory, and {_size(at_hand)} is free; {advice}")
 
 
 def require_memory(rows: int, columns: int, bytes_a_cell: float, advice: str = _SMALLER_GRID) -> None:
-    """For work on a grid of this shape."""
+    """Refuse work on a grid that has too many cells, or too many for the free memory."""
     subject, cells = f"a grid of {columns:,} x {rows:,} cells", float(rows) * columns
     if cells > MOST_CELLS:
         raise DataError(
@@ -35,6 +35,7 @@ def require_memory(rows: int, columns: int, bytes_a_cell: float, advice: str = _
 
 
 def require_vertices(count: int, bytes_a_vertex: float, advice: str = _SMALLER_MAP) -> None:
+    """Refuse work on a map that has too many vertices, or too many for the free memory."""
     subject = f"a map of {count:,} vertices"
     if count > MOST_VERTICES:
         raise DataError(f"{subject} is past the limit of {MOST_VERTICES:,}; {advice}")
@@ -54,12 +55,14 @@ class Allowance:
         self._bytes = self._members = 0
 
     def spend(self, size: int) -> None:
+        """Count bytes that have been unpacked, and refuse to go past the allowance."""
         self._bytes += size
         if self._bytes > self._most:
             reason = "the limit" if self._most == MOST_UNPACKED else "a quarter of the memory that is free"
             raise DataError(f"it unpacks to more than {_size(self._most)}, {reason}; unpack the files that you need")
 
     def count_member(self) -> None:
+        """Count a file in an archive, and refuse to go past the limit."""
         self._members += 1
         if self._members > MOST_MEMBERS:
             raise DataError(f"it is past the limit of {MOST_MEMBERS:,} files in an archive; unpack those that you need")

@@ -15,12 +15,12 @@ _GROUP_FILES = {
 
 
 def memory_at_hand() -> int:
-    """In bytes. Cached files count as free, since the system gives them up; swap does not."""
+    """The bytes that could still be used. Cached files count as free, since the system gives them up; swap does not."""
     return max(min([_in_machine(), *_under_resource_limits(), *_in_control_groups()]), 0)
 
 
 def _in_machine() -> int:
-    """Without /proc, as on macOS, only the installed memory is known."""
+    """The machine's free memory. Without /proc, as on macOS, only the installed memory is known."""
     available = 1024 * _figure(_text(_PROC / "meminfo"), "MemAvailable")
     return available or os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
@@ -32,15 +32,16 @@ def _under_resource_limits() -> Iterator[int]:
 
 
 def _in_control_groups() -> Iterator[int]:
-    """A limit may be on any group above ours. In a container, the top folder is the container's own group."""
+    """What is left under the limit of our control group, and of each above it. A container's own is at the top."""
     for controller, group in re.findall(r"^\d+:(memory|):/(.*)", _text(_PROC / "self/cgroup"), re.MULTILINE):
         top, limit_file, use_file = _GROUP_FILES[controller]
         for folder in (_GROUPS / top / one for one in (Path(group), *Path(group).parents)):
-            limit, use = _text(folder / limit_file).strip(), _text(folder / use_file)
+            limit = _text(folder / limit_file).strip()
             if limit.isdigit() and int(limit) < 2**62:  # "max", or a huge number, stands for none
-                figures, prefix = _text(folder / "memory.stat"), "total_" if controller else ""
+                figures = _text(folder / "memory.stat")
+                prefix = "total_" if controller else ""
                 cached = sum(_figure(figures, f"{prefix}{age}_file") for age in ("active", "inactive"))
-                yield int(limit) - int(use or 0) + cached
+                yield int(limit) - int(_text(folder / use_file) or 0) + cached
 
 
 def _text(path: Path) -> str:

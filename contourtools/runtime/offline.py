@@ -34,7 +34,7 @@ _lock = threading.RLock()  # the settings are those of the whole process
 
 @contextmanager
 def offline(package: str, drivers: Collection[str] | None = None) -> Iterator[None]:
-    """For the GDAL of "rasterio" or "pyogrio". With `drivers`, no other may open a file, or one that it points to."""
+    """Keep the GDAL of "rasterio" or "pyogrio" offline in a block. With `drivers`, no other may open any file."""
     gdal = _library(package)
     with _lock, ExitStack() as undo:
         for name, value in _OPTIONS.items():
@@ -52,7 +52,7 @@ def offline(package: str, drivers: Collection[str] | None = None) -> Iterator[No
 
 @contextmanager
 def proj_offline() -> Iterator[None]:
-    """For pyproj, whose PROJ would fetch any grid of shifts that a CRS names by its address."""
+    """Keep pyproj offline in a block. Its PROJ would fetch any grid of shifts that a CRS names by its address."""
     network = import_module("pyproj.network")
     with _lock, ExitStack() as undo:
         if network.is_network_enabled():
@@ -63,7 +63,7 @@ def proj_offline() -> Iterator[None]:
 
 @cache
 def _library(package: str) -> ctypes.CDLL:
-    """GDAL's functions are found through any extension module that needs them."""
+    """The GDAL library of a package, reached through one of its extension modules."""
     gdal = ctypes.CDLL(import_module(f"{package}._err").__file__)
     for name, (result, arguments) in _SIGNATURES.items():
         function = getattr(gdal, name)
@@ -72,7 +72,7 @@ def _library(package: str) -> ctypes.CDLL:
 
 
 def _hide_drivers(gdal: ctypes.CDLL, allowed: Collection[str], undo: ExitStack) -> None:
-    """GDAL offers a file only to the drivers that say that they can read its kind."""
+    """Make the other drivers say that they read nothing, so that GDAL offers them no file."""
     for driver in map(gdal.GDALGetDriver, range(gdal.GDALGetDriverCount())):
         if gdal.GDALGetDriverShortName(driver).decode() not in allowed:
             for ability in (b"DCAP_RASTER", b"DCAP_VECTOR"):

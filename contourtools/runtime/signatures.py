@@ -34,8 +34,9 @@ class _Unfit(Exception):
 
 
 def checked(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The function as the package offers it."""
-    signature, hints = inspect.signature(function), get_type_hints(function)
+    """Wrap a function so that each call's arguments are checked and converted by its annotations."""
+    signature = inspect.signature(function)
+    hints = get_type_hints(function)
     for name, parameter in signature.parameters.items():
         if parameter.kind is parameter.VAR_POSITIONAL:
             hints[name] = Iterable[hints[name]]  # type: ignore[valid-type]
@@ -64,6 +65,7 @@ def _argument(name: str, value: object, hint: Any) -> object:
 
 
 def _converted(value: Any, hint: Any) -> object:
+    """A value as the plain type that an annotation names. Raises _Unfit if it is not of that type."""
     origin, parts = get_origin(hint) or hint, get_args(hint)
     if origin in (Union, UnionType):
         return _first_that_fits(value, parts)
@@ -92,7 +94,7 @@ def _first_that_fits(value: object, hints: tuple[Any, ...]) -> object:
 
 
 def _items(value: Any, origin: type, hints: tuple[Any, ...]) -> tuple[object, ...]:
-    """Any iterable will do. Where there may be several names or files, so will one alone."""
+    """The converted items of any iterable. Where there may be several names or files, one alone will do."""
     if isinstance(value, str | os.PathLike | io.IOBase):
         value = [value]
     if isinstance(value, bytes) or not np.iterable(value):
@@ -108,9 +110,9 @@ def _items(value: Any, origin: type, hints: tuple[Any, ...]) -> tuple[object, ..
 
 
 def _rechecked(value: Any) -> object:
-    """Our data types share arrays with whoever made them, who may have changed those since. So make each again.
+    """Check one of our data types again, and refresh what it has noted of its arrays.
 
-    What it has privately noted of its arrays is brought up to date.
+    It shares those with whoever made it, who may have changed them since.
     """
     kind: Any = type(value)
     if is_dataclass(value) and kind.__module__.startswith("contourtools."):
@@ -176,6 +178,7 @@ _SCALARS: dict[Any, Callable[[Any], object]] = {
 
 
 def _described(hint: Any) -> str:
+    """An annotation in words, for a message."""
     origin, parts = get_origin(hint) or hint, get_args(hint)
     if origin in (Union, UnionType):
         return " or ".join(map(_described, parts))

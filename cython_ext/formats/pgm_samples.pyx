@@ -1,4 +1,4 @@
-"""Values to big-endian 16-bit greys and back."""
+"""Values to big-endian 16-bit samples and back."""
 
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, uint8_t
@@ -46,7 +46,7 @@ def value_range(const float[:, ::1] values):
 
 
 cdef vectorised encode_row(
-    const float* values, Py_ssize_t count, double offset, double scale, uint8_t* greys, bint* inexact
+    const float* values, Py_ssize_t count, double offset, double scale, uint8_t* samples, bint* inexact
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef double level, per_unit = 1 / scale
@@ -55,7 +55,7 @@ cdef vectorised encode_row(
     for i in range(count):
         level = min(max(1.0, (values[i] - offset) * per_unit + 0.5), 65535.0)
         grey = <int32_t>level & -<int32_t>(values[i] == values[i])
-        greys[2 * i], greys[2 * i + 1] = grey >> 8, grey & 255
+        samples[2 * i], samples[2 * i + 1] = grey >> 8, grey & 255
         decoded = <float>(offset + scale * grey)
         memcpy(&bits, &decoded, sizeof(bits))
         differences |= (bits ^ (<const int32_t*>values)[i]) & -<int32_t>(grey != 0)
@@ -63,23 +63,23 @@ cdef vectorised encode_row(
 
 
 cdef bint row_is_inexact(
-    const float* values, Py_ssize_t count, double offset, double scale, uint8_t* greys
+    const float* values, Py_ssize_t count, double offset, double scale, uint8_t* samples
 ) noexcept nogil:
     cdef bint inexact
-    encode_row(values, count, offset, scale, greys, &inexact)
+    encode_row(values, count, offset, scale, samples, &inexact)
     return inexact
 
 
-def encode(const float[:, ::1] values, double offset, double scale, uint8_t[:, ::1] greys):
-    """Fill `greys`, and say whether offset + scale x grey turns them back into the same bits."""
+def encode(const float[:, ::1] values, double offset, double scale, uint8_t[:, ::1] samples):
+    """Fill `samples`, and say whether offset + scale x grey turns them back into the same bits."""
     cdef Py_ssize_t row, inexact = 0
     for row in prange(values.shape[0], nogil=True):
-        inexact += row_is_inexact(&values[row, 0], values.shape[1], offset, scale, &greys[row, 0])
+        inexact += row_is_inexact(&values[row, 0], values.shape[1], offset, scale, &samples[row, 0])
     return inexact == 0
 
 
-def decode(const uint8_t[:, ::1] greys, const float[::1] table, float[:, ::1] values):
+def decode(const uint8_t[:, ::1] samples, const float[::1] table, float[:, ::1] values):
     cdef Py_ssize_t row, column
     for row in prange(values.shape[0], nogil=True):
         for column in range(values.shape[1]):
-            values[row, column] = table[greys[row, 2 * column] << 8 | greys[row, 2 * column + 1]]
+            values[row, column] = table[samples[row, 2 * column] << 8 | samples[row, 2 * column + 1]]

@@ -28,7 +28,8 @@ def info(grid: Grid, as_json: bool, output: Path | None) -> None:
 
 
 def _facts(grid: Grid) -> dict[str, Any]:
-    georeference, known = grid.georeference, grid.values[~np.isnan(grid.values)]
+    georeference = grid.georeference
+    known = grid.values[~np.isnan(grid.values)]
     roles = {role.name.lower(): int(np.count_nonzero(roles_of(grid) == role.value)) for role in Role}
     return {
         "kind": grid.kind,

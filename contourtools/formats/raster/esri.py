@@ -17,7 +17,8 @@ from contourtools.formats.raster.voids import free_marker, with_voids
 from contourtools.runtime.atomic_output import together
 from contourtools.runtime.limits import require_bytes, require_memory
 
-_BYTES_A_CELL, _BYTES_A_WRITTEN_CELL = 12, 90  # of memory, to read one
+_BYTES_A_CELL = 12  # of memory, to read one
+_BYTES_A_WRITTEN_CELL = 90  # and to read one from text
 _LONGEST_CELL = 40  # in characters
 _VOID_WORDS = ("*", "null", "na")
 _GREATEST_WHOLE_HEIGHT = 1e8  # the bits of any float above 1e-35, read as a whole number, make more than this
@@ -39,7 +40,8 @@ def decode_ascii(source: Source, nodata: float | None = None) -> Grid:
         require_bytes(_BYTES_A_WRITTEN_CELL * len(header.rest) / 2, "reading its cells", "is its header wrong?")
     text = re.sub("#.*", "", header.rest)
     if (marker := header.words.get("nodata_value", "")).lower() in _VOID_WORDS:
-        text, header.words["nodata_value"] = text.replace(marker, "nan"), "nan"
+        text = text.replace(marker, "nan")
+        header.words["nodata_value"] = "nan"
     try:
         cells = np.array(_cell_words(text, rows * columns), dtype=np.float64)
     except ValueError as error:
@@ -55,6 +57,8 @@ def decode_binary(source: Source, nodata: float | None = None) -> Grid:
     if path is None:
         raise DataError("raw cells need a header, and there is no .hdr file beside them")
     header = Header.of_file(read_header(path))
+    if not header.words:
+        raise DataError(f"{path.name} is empty, or is not a header; get a fresh copy")
     rows, columns = header.shape()
     dtype = _cell_type(header, source)
     require_memory(rows, columns, _BYTES_A_CELL)

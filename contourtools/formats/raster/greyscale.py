@@ -53,6 +53,7 @@ class Greyscale(NamedTuple):
         return samples, kernel.encode(values, self.offset, self.scale, samples.view(np.uint8))
 
     def decode(self, samples: Array, void: float = 0) -> Floats:
+        """The values of some samples, with NaN for the grey `void`."""
         values = np.empty(samples.shape, np.float32)
         kernel.decode(samples.astype(">u2", copy=False).view(np.uint8), self._table(void), values)
         return values

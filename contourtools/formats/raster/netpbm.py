@@ -24,18 +24,21 @@ _SPACE = re.compile(rb"\s*+")
 
 @dataclass(frozen=True)
 class Image:
+    """One image of a file, with the comments of its header."""
+
     samples: Array  # rows of uint8 or big-endian uint16
     comments: list[str]
 
 
 def recognises(data: bytes) -> bool:
+    """Whether a file begins as a PGM."""
     return bool(re.match(rb"P5[\s#]", data)) or _is_plain(data)
 
 
 def images(data: bytes) -> Iterator[Image]:
     """Each image of a stream in turn."""
     if _is_plain(data):
-        data = _PLAIN_START.sub("P2", decode_text(data), 1).encode() + b"\n"
+        data = _PLAIN_START.sub("P2", _as_text(data), 1).encode() + b"\n"
     position = 0
     while position < len(data):
         image, position = _parse(data, position)
@@ -44,15 +47,22 @@ def images(data: bytes) -> Iterator[Image]:
 
 
 def header(width: int, height: int, maxval: int, comments: Sequence[str]) -> bytes:
+    """The header of a P5 image."""
     lines = ["P5", *(f"# {comment}" for comment in comments), f"{width} {height}", f"{maxval}\n"]
     return "\n".join(lines).encode("ascii")
 
 
 def _is_plain(data: bytes) -> bool:
-    return bool(_PLAIN_START.match(decode_text(data[:1024])))
+    return bool(_PLAIN_START.match(_as_text(data[:1024])))
+
+
+def _as_text(data: bytes) -> str:
+    """The text of a P2 image, without any colour codes from a terminal."""
+    return re.sub(r"\x1b\[[0-9;]*m", "", decode_text(data))
 
 
 def _parse(data: bytes, position: int) -> tuple[Image, int]:
+    """The image at a position, and where it ends."""
     match = _HEADER.match(data, position, position + LONGEST_HEADER)
     if not match:
         if unfinished := _UNFINISHED_HEADER.match(data, position, position + LONGEST_HEADER + 1):

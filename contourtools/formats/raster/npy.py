@@ -19,7 +19,9 @@ def recognises(data: bytes) -> bool:
 
 
 def decode(source: Source, nodata: float | None = None) -> Grid:
-    file, npy = io.BytesIO(source.data), np.lib.format
+    """Read an array of rows and columns. The header is checked before anything is allocated."""
+    file = io.BytesIO(source.data)
+    npy = np.lib.format
     try:
         read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
         with warnings.catch_warnings(action="ignore"):  # of headers in an old style

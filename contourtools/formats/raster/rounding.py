@@ -24,7 +24,10 @@ def rounding_losses() -> Iterator[list[float]]:
 
 
 def note_rounding(cells: Array, values: Floats, *, text: bool = False, step: float = 0) -> None:
-    """Nothing is lost if rounding the floats gives the cells back: to the decimals of `text`, or to a `step`."""
+    """Record the greatest change from `cells` to `values`, if `rounding_losses` is listening.
+
+    Nothing is lost if rounding the floats gives the cells back: to the decimals of `text`, or to a `step`.
+    """
     losses = _losses.get()
     if losses is None or np.can_cast(cells.dtype, np.float32):
         return

@@ -1,4 +1,4 @@
-"""SRTM tiles (.hgt): a square of big-endian 16-bit metres, placed by the file's name."""
+"""SRTM tiles (.hgt): a square of big-endian 16-bit metres, georeferenced by the file's name."""
 
 import re
 from pathlib import Path
@@ -18,7 +18,7 @@ _VOID = -32768
 
 
 def recognises(data: bytes) -> bool:
-    """A tile has no header, only its size."""
+    """Whether a file has the size of a tile, which has no header."""
     return len(data) in _SIDES
 
 

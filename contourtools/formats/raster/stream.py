@@ -18,12 +18,14 @@ from contourtools.runtime.limits import require_bytes, require_memory
 Strips = Callable[[], Iterator[Array]]  # gives an array's rows from the top, some at a time
 
 VERSION = 1
-_BYTES_A_CELL, _BYTES_A_COMMENT = 8, 200  # to decode and check them
+_BYTES_A_CELL = 8  # of memory, to decode and check one
+_BYTES_A_COMMENT = 200
 _COMMENT_ROOM = 900  # GDAL looks for the picture's size in the first 1024 bytes
 _UNESCAPED = "".join(chr(code) for code in range(32, 127) if chr(code) != "%")
 
 
 def encode(grid: Grid, *, bare: bool = False, scale: float | None = None) -> Chunks:
+    """The stream of a grid; if `bare`, its picture alone. `scale` is the height of one step of grey."""
     greyscale = Greyscale.fitting(grid, scale)
     samples, exact = greyscale.encode(grid.values)
     arrays = {} if bare else stream_arrays.arrays_of(grid, with_values=not exact)
@@ -35,7 +37,10 @@ def encode(grid: Grid, *, bare: bool = False, scale: float | None = None) -> Chu
 def encode_in_strips(
     sample: Grid, shape: tuple[int, int], parts: Mapping[str, Strips], *, bare: bool, scale: float | None
 ) -> Chunks:
-    """A grid that is too large to hold. `sample` has its description, and its least and greatest value."""
+    """The stream of a grid that is too large to hold.
+
+    `sample` has its description, and its least and greatest value. `parts` gives its arrays by name.
+    """
     greyscale = Greyscale.fitting(sample, scale)
     exact = bare or all(greyscale.encode(strip)[1] for strip in parts["values"]())
     names = [name for name in parts if not bare and not (exact and name == "values")]
@@ -68,7 +73,7 @@ def _header_and_trailer(
 
 
 def decode(source: Source, nodata: float | None = None) -> Grid:
-    """A stream of ours or a foreign PGM. `nodata` is the grey that marks a foreign picture's voids."""
+    """Read a stream of ours or a foreign PGM. `nodata` is the grey that marks a foreign picture's voids."""
     images = netpbm.images(source.data)
     picture = next(images)
     require_memory(len(picture.samples), picture.samples.shape[1], _BYTES_A_CELL)
@@ -90,6 +95,7 @@ def decode(source: Source, nodata: float | None = None) -> Grid:
 
 
 def _describe(grid: Grid, greyscale: Greyscale) -> Iterator[str]:
+    """The comments that describe a grid."""
     georeference = grid.georeference
     yield f"Kind {grid.kind}"
     if greyscale != Greyscale():
@@ -159,6 +165,7 @@ def _read_arrays(images: Iterator[netpbm.Image], count: int) -> dict[str, Array]
 
 
 def _assemble(samples: Array, comments: _Comments, arrays: dict[str, Array]) -> Grid:
+    """The grid that a picture, its comments and the arrays behind it stand for."""
     values = arrays["values"] if "values" in arrays else comments.greyscale().decode(samples)
     if values.shape != samples.shape:
         raise DataError(f"the stream's values have shape {values.shape}, and its picture {samples.shape}")
@@ -168,7 +175,8 @@ def _assemble(samples: Array, comments: _Comments, arrays: dict[str, Array]) -> 
         crs=comments.text("CRS") or None,
         unit=comments.text("GroundUnit") or None,
     )
-    unit, interval = comments.text("Unit") or None, comments.numbers("Interval", 0)[0] or None
+    unit = comments.text("Unit") or None
+    interval = comments.numbers("Interval", 0)[0] or None
     return Grid(
         values,
         georeference,

@@ -67,6 +67,7 @@ def arrays_of(grid: Grid, *, with_values: bool) -> dict[str, Array]:
 def contours_from(
     arrays: dict[str, Array], georeference: Georeference, unit: str | None, interval: float | None
 ) -> Contours | None:
+    """The source vectors among a stream's arrays, if it has any."""
     kinds = ("contours.", "spots", "neatlines.", "boundary.", "breaklines.", "cliffs.", "streams.", "shores.")
     if not any(name.startswith(kinds) for name in arrays):
         return None
@@ -100,6 +101,7 @@ def wrap(name: str, array: Array) -> Chunks:
 
 
 def wrap_strips(name: str, shape: tuple[int, ...], strips: Iterable[Array]) -> Chunks:
+    """As `wrap`, for an array that comes some rows at a time."""
     dtype = np.dtype(_TYPES[name]).newbyteorder("<")
     label = f"Array {name} {dtype.name} {' '.join(map(str, shape))}"
     yield netpbm.header(math.prod(shape[1:]) * dtype.itemsize, shape[0], 255, [label])
@@ -107,10 +109,13 @@ def wrap_strips(name: str, shape: tuple[int, ...], strips: Iterable[Array]) -> C
 
 
 def unwrap(image: netpbm.Image) -> tuple[str, Array]:
+    """The name and the array that an image holds."""
     label = _LABEL.fullmatch(image.comments[0]) if image.comments else None
     if not label:
         raise DataError("an image behind the stream's picture has no Array comment; the stream is damaged")
-    name, dtype, shape = label[1], np.dtype(label[2]).newbyteorder("<"), tuple(map(int, label[3].split()))
+    name = label[1]
+    dtype = np.dtype(label[2]).newbyteorder("<")
+    shape = tuple(map(int, label[3].split()))
     if math.prod(shape) * dtype.itemsize != image.samples.nbytes or _TYPES.get(name, dtype.name) != dtype.name:
         raise DataError(f"the stream's array '{name}' has the wrong size or type; the stream is damaged")
     return name, np.require(image.samples.reshape(-1).view(dtype).reshape(shape), requirements="A")

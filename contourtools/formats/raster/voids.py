@@ -7,7 +7,7 @@ from contourtools.core.errors import UndeclaredVoid
 from contourtools.formats.raster.rounding import note_rounding
 
 _USUAL_MARKERS = np.array([-9999, -9999.9, -32767, -32768, -99999, -999999, -(2**31), 32767, 65535, 2**31, 2**32], "f4")
-_ABSURD = 1e30
+_ABSURD = 1e30  # only the extremes of float32 and float64, used as markers, lie beyond
 _MARKER_GAP = 1000  # a real height has others this near
 
 
@@ -52,6 +52,7 @@ def _refuse_undeclared(cells: Array, values: Floats) -> None:
 
 
 def _is_marker(extreme: float, values: Floats) -> bool:
+    """Whether the least or greatest value is absurd, or is a usual marker that stands apart from the heights."""
     if extreme not in _USUAL_MARKERS:
         return abs(extreme) > _ABSURD
     return bool(np.isin(values[np.abs(values - extreme) < _MARKER_GAP], _USUAL_MARKERS).all())

@@ -115,3 +115,9 @@ def test_an_aux_xml_gives_the_scale_and_the_unit(tmp_path):
     (tmp_path / "a.asc.aux.xml").write_text(text[:-20])
     with pytest.raises(DataError, match=r"a\.asc\.aux\.xml is damaged"):
         read(tmp_path / "a.asc")
+
+
+@pytest.mark.parametrize(("text", "words"), [("\n", "is empty"), ('PROJ["what"]', "not understood")])
+def test_a_prj_that_says_nothing_is_warned_of(tmp_path, text, words):
+    with pytest.warns(DataWarning, match=words):
+        assert ascii_grid(tmp_path, f"{HEADER}1 2 3 4", text).georeference.unit is None

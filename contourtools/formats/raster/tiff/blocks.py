@@ -18,10 +18,13 @@ _GREATEST_RATIO = 1032  # of deflate
 
 
 def cells_of(directory: Directory) -> Array:
+    """Unpack the cells of the first image."""
     rows, columns = directory.number(Tag.HEIGHT), directory.number(Tag.WIDTH)
-    dtype, (height, width) = _cell_type(directory), _block_shape(directory, rows, columns)
+    dtype = _cell_type(directory)
+    height, width = _block_shape(directory, rows, columns)
     down, across = -(-rows // height), -(-columns // width)
-    blocks, compression = _blocks(directory, down * across), directory.number(Tag.COMPRESSION, RAW)
+    blocks = _blocks(directory, down * across)
+    compression = directory.number(Tag.COMPRESSION, RAW)
     predictor = _predictor(directory, compression, dtype)
     if rows * columns * dtype.itemsize > sum(map(len, blocks)) * (1 if compression == RAW else _GREATEST_RATIO):
         raise Unusual("too few bytes for its cells")
@@ -29,7 +32,8 @@ def cells_of(directory: Directory) -> Array:
     if compression == RAW and dtype.isnative and _in_one_run(directory, height * columns * dtype.itemsize):
         start = int(directory.array(Tag.STRIP_OFFSETS, SHORT, LONG)[0])
         return np.ndarray((rows, columns), dtype, directory.span(start, rows * columns * dtype.itemsize))
-    cells, row_size = np.empty((rows, columns), dtype.newbyteorder("=")), width * dtype.itemsize
+    cells = np.empty((rows, columns), dtype.newbyteorder("="))
+    row_size = width * dtype.itemsize
     for index, block in enumerate(blocks):
         top, left = index // across * height, index % across * width
         part = cells[top : top + height, left : left + width]
@@ -54,16 +58,15 @@ def _cell_type(directory: Directory) -> np.dtype[Any]:
         raise Unusual("colours, several bands or a turned picture")
     if directory.number(Tag.PLANES, 1) not in (1, 2) or directory.number(Tag.SUBFILE_TYPE, 0):
         raise Unusual("an odd kind of image")
-    (kind, sizes), bits = (
-        _KINDS.get(directory.number(Tag.SAMPLE_FORMAT, UNSIGNED), ("", ())),
-        directory.number(Tag.BITS),
-    )
+    kind, sizes = _KINDS.get(directory.number(Tag.SAMPLE_FORMAT, UNSIGNED), ("", ()))
+    bits = directory.number(Tag.BITS)
     if bits not in sizes:
         raise Unusual("this type of cell")
     return np.dtype(f"{directory.order}{kind}{bits // 8}")
 
 
 def _block_shape(directory: Directory, rows: int, columns: int) -> tuple[int, int]:
+    """The rows and columns of a strip or tile."""
     tiled = any(tag in directory for tag in (Tag.TILE_WIDTH, Tag.TILE_HEIGHT, Tag.TILE_OFFSETS, Tag.TILE_SIZES))
     if tiled and any(tag in directory for tag in (Tag.STRIP_HEIGHT, Tag.STRIP_OFFSETS, Tag.STRIP_SIZES)):
         raise Unusual("both strips and tiles")

@@ -44,9 +44,11 @@ class Tag(IntEnum):
 
 
 TEXT, SHORT, LONG, DOUBLE = "u1", "u2", "u4", "f8"
-_TYPES = {2: TEXT, 3: SHORT, 4: LONG, 12: DOUBLE}
+TYPE_CODES = {TEXT: 2, SHORT: 3, LONG: 4, DOUBLE: 12}
+_TYPES = {code: kind for kind, code in TYPE_CODES.items()}
 _REMARKS = {269, 270, 282, 283, 296, 305, 306, 315, 316, 33432}  # titles, credits, dates and dots an inch
-_ENTRY_SIZE, _MOST_OVERVIEWS = 12, 32
+_ENTRY_SIZE = 12
+_MOST_OVERVIEWS = 32
 
 
 class Directory:
@@ -55,7 +57,8 @@ class Directory:
     def __init__(self, data: bytes) -> None:
         if data[:4] not in (b"II*\0", b"MM\0*"):
             raise Unusual("64-bit offsets")
-        self.data, self.order = data, "<" if data.startswith(b"II") else ">"
+        self.data = data
+        self.order = "<" if data.startswith(b"II") else ">"
         self._tags, following = self._image_at(self._number(LONG, 4))
         for _ in range(_MOST_OVERVIEWS):
             if following:
@@ -76,6 +79,7 @@ class Directory:
         return values
 
     def number(self, tag: Tag, default: int | None = None) -> int:
+        """A tag's one whole number."""
         values = self.array(tag, SHORT, LONG)
         if len(values) == 1:
             return int(values[0])
@@ -90,6 +94,7 @@ class Directory:
         return text.decode("latin-1")
 
     def span(self, start: int, size: int) -> memoryview:
+        """Some bytes of the file, which must all be there."""
         if start + size > len(self.data):
             raise DataError(
                 f"the GeoTIFF is damaged or cut short: it ends at byte {len(self.data):,}, "
@@ -100,7 +105,8 @@ class Directory:
     def _image_at(self, start: int) -> tuple[dict[int, Array], int]:
         """An image's tags, and where those of the next are."""
         end = start + 2 + _ENTRY_SIZE * self._number(SHORT, start)
-        tags, last = {}, 0
+        tags = {}
+        last = 0
         for entry in range(start + 2, end, _ENTRY_SIZE):
             tag, kind, count, offset = struct.unpack(f"{self.order}HHII", self.span(entry, _ENTRY_SIZE))
             if tag in _REMARKS:
@@ -108,7 +114,8 @@ class Directory:
             if tag <= last or tag not in Tag.__members__.values() or kind not in _TYPES:
                 raise Unusual(f"tag {tag}")
             inline = count * np.dtype(_TYPES[kind]).itemsize <= 4
-            tags[tag], last = self._values(_TYPES[kind], entry + 8 if inline else offset, count), tag
+            tags[tag] = self._values(_TYPES[kind], entry + 8 if inline else offset, count)
+            last = tag
         return tags, self._number(LONG, end)
 
     def _values(self, kind: str, start: int, count: int) -> Array:
@@ -120,13 +127,13 @@ class Directory:
 
 def header(tags: Mapping[Tag, Array]) -> bytes:
     """The start of a little-endian TIFF of one image, up to where its cells can begin."""
-    codes = {kind: code for code, kind in _TYPES.items()}
-    entries, heap, heap_start = b"", b"", _padded_size(14 + _ENTRY_SIZE * len(tags))
+    entries = heap = b""
+    heap_start = _padded_size(14 + _ENTRY_SIZE * len(tags))
     for tag, values in sorted(tags.items()):
         kind = values.dtype.str[1:]
         content = values.astype(f"<{kind}").tobytes()
         field = content if len(content) <= 4 else struct.pack("<I", heap_start + len(heap))
-        entries += struct.pack("<HHI4s", tag, codes[kind], len(values), field)
+        entries += struct.pack("<HHI4s", tag, TYPE_CODES[kind], len(values), field)
         heap += content.ljust(_padded_size(len(content)), b"\0") if len(content) > 4 else b""
     return (struct.pack("<4sIH", b"II*\0", 8, len(tags)) + entries).ljust(heap_start, b"\0") + heap
 

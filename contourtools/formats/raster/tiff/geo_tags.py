@@ -1,4 +1,4 @@
-"""A GeoTIFF's place on the map, and its CRS if that is one of the common codes."""
+"""The tags that georeference a GeoTIFF, with its CRS if that is one of the common codes."""
 
 import math
 
@@ -21,8 +21,10 @@ _METRE, _DEGREE = 9001, 9102
 
 
 def transform_and_crs(directory: Directory) -> tuple[Transform, str | None]:
+    """Read where the cells lie."""
     keys = _keys(directory)
-    meaning, transform = keys.pop(_CELL_MEANING, _AREA), _transform(directory)
+    meaning = keys.pop(_CELL_MEANING, _AREA)
+    transform = _transform(directory)
     if meaning not in (_AREA, _POINT):
         raise Unusual("cells that are neither areas nor points")
     if transform and meaning == _POINT:  # the transform is that of the centres
@@ -32,6 +34,7 @@ def transform_and_crs(directory: Directory) -> tuple[Transform, str | None]:
 
 
 def tags_of(georeference: Georeference) -> dict[Tag, Array]:
+    """The tags that state a georeference."""
     tags: dict[Tag, Array] = {
         Tag.PIXEL_SCALE: np.array([georeference.cell_width, georeference.cell_height, 0]),
         Tag.TIEPOINT: np.array([0, 0, 0, georeference.west, georeference.north, 0]),
@@ -44,6 +47,7 @@ def tags_of(georeference: Georeference) -> dict[Tag, Array]:
 
 
 def _naming_keys(code: float | None) -> Keys:
+    """The GeoKeys that state one of the common codes."""
     if code is not None and code in codes.ELLIPSOIDS:
         return {_MODEL: _GEOGRAPHIC, _GEOGRAPHIC_CRS: code, _ANGLE_UNIT: _DEGREE}
     if code is not None and code in codes.METRIC_CODES:
@@ -70,7 +74,8 @@ def _keys(directory: Directory) -> Keys:
         return {}
     if len(words) < 4 or words[0] != 1 or len(words) != 4 + 4 * int(words[3]) or len(set(words[4::4])) != words[3]:
         raise Unusual("an odd list of keys")
-    keys, text = {}, directory.text(Tag.GEO_TEXT)
+    keys = {}
+    text = directory.text(Tag.GEO_TEXT)
     for key, home, count, value in words[4:].reshape(-1, 4).tolist():
         if key in _CITATIONS and home == Tag.GEO_TEXT and value + count <= len(text) and "=" not in text:
             continue  # a mere name: ESRI and ERDAS put whole definitions here, as "name = value"

@@ -12,7 +12,7 @@ from contourtools.formats.raster.tiff import blocks, geo_tags
 from contourtools.formats.raster.tiff.directory import LONG, SHORT, TEXT, Directory, Tag, Unusual, header
 
 _STRIP_SIZE = 8192  # bytes, which the TIFF specification recommends
-_MOST_BYTES = 4e9
+_MOST_BYTES = 4e9  # that 32-bit offsets reach, with room for the tags
 _NUMBER = r"[-+]?[0-9]{1,400}(\.[0-9]{0,400})?([eE][-+]?[0-9]{1,3})?|nan|-?inf"
 _ITEM = r'\s*<Item name="([^"<&]+)"(?:( sample="0")(?: role="([a-z]+)")?)?( domain="\w+")?>([^<]*)</Item>'
 
@@ -21,13 +21,13 @@ def decode(source: Source, nodata: float | None = None) -> Grid:
     if _has_companion(source):
         raise Unusual("a world file, mask or .aux.xml beside it")
     directory = Directory(source.data)
-    (tags, band), georeference = _metadata(directory.text(Tag.GDAL_METADATA)), geo_tags.transform_and_crs(directory)
+    tags, band = _metadata(directory.text(Tag.GDAL_METADATA))
+    transform, crs = geo_tags.transform_and_crs(directory)
     declared = _number(directory.text(Tag.GDAL_NODATA)) if Tag.GDAL_NODATA in directory else None
     scale, offset = _number(band.get("scale", "1")), _number(band.get("offset", "0"))
     cells = blocks.cells_of(directory)
-    raster = rasters.Raster(
-        cells, cells.dtype.kind != "f", declared, scale, offset, band.get("unittype"), tags, *georeference
-    )
+    whole = cells.dtype.kind != "f"
+    raster = rasters.Raster(cells, whole, declared, scale, offset, band.get("unittype"), tags, transform, crs)
     return rasters.grid_of(raster, nodata)
 
 
@@ -50,7 +50,7 @@ def _has_companion(source: Source) -> bool:
 
 
 def _metadata(xml: str) -> tuple[dict[str, str], dict[str, str]]:
-    """The file's items by name, and the band's by role."""
+    """The file's items by name, and the raster band's by role."""
     if xml and not re.fullmatch(rf"<GDALMetadata>(?:{_ITEM})*+\s*</GDALMetadata>\s*", xml):
         raise Unusual("this metadata")
     tags, band = {}, {}

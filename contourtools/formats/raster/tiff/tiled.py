@@ -22,14 +22,15 @@ from contourtools.formats.files import replacing
 from contourtools.formats.raster import gdal_grids
 from contourtools.formats.raster.tiff import codec
 from contourtools.formats.raster.tiff.blocks import DEFLATED, FLOAT, FLOAT_DIFFERENCES
-from contourtools.formats.raster.tiff.directory import DOUBLE, LONG, SHORT, TEXT, Directory, Tag
+from contourtools.formats.raster.tiff.directory import LONG, SHORT, TYPE_CODES, Directory, Tag
 from contourtools.runtime.atomic_output import together
 
 BLOCK = 256
 MOST_CLASSIC_BYTES = 2**32 - 2**24  # which leaves room for the directories
-_HEADER_ROOM, _BACKLOG = 16, 16
+_HEADER_ROOM = 16  # bytes, as BigTIFF needs
+_BACKLOG = 16  # blocks that may wait to be deflated
 _VOID = np.full((BLOCK, BLOCK), np.nan, np.float32)  # every block that has no value is this one
-_TYPE_CODES = {TEXT: 2, SHORT: 3, LONG: 4, DOUBLE: 12, "u8": 16}
+_TYPE_CODES = TYPE_CODES | {"u8": 16}
 
 Reader = Callable[[int, int, int, int], Floats]  # from a top, left, bottom and right, which may pass the grid's edge
 
@@ -54,7 +55,8 @@ def write_tiled(file: BinaryIO, sample: Grid, shape: tuple[int, int], read: Read
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _BACKLOG)) as threads:
         pyramid = _Pyramid(file, shape, read, threads, averaged=sample.kind not in CATEGORIES)
         pyramid.write()
-    big, following = file.tell() > MOST_CLASSIC_BYTES, 0
+    big = file.tell() > MOST_CLASSIC_BYTES
+    following = 0
     for level in reversed(range(len(pyramid.shapes))):
         own = {Tag.SUBFILE_TYPE: np.ones(1, LONG), Tag.GDAL_NODATA: tags[Tag.GDAL_NODATA]} if level else tags
         following = _write_directory(file, pyramid.layout(level, big) | own, following, big)
@@ -68,13 +70,17 @@ class _Pyramid:
     def __init__(
         self, file: BinaryIO, shape: tuple[int, int], read: Reader, threads: ThreadPoolExecutor, *, averaged: bool
     ) -> None:
-        self._file, self._read, self._threads, self._averaged = file, read, threads, averaged
+        self._file = file
+        self._read = read
+        self._threads = threads
+        self._averaged = averaged
         self.shapes = [shape]
         while max(self.shapes[-1]) > BLOCK:
             self.shapes.append((-(-self.shapes[-1][0] // 2), -(-self.shapes[-1][1] // 2)))
         self._extents = [np.zeros((-(-rows // BLOCK), -(-columns // BLOCK), 2), "u8") for rows, columns in self.shapes]
         self._pending = deque[tuple[Array, Future[bytes]]]()
-        self._void, self._done = threads.submit(_deflated, _VOID), 0
+        self._void = threads.submit(_deflated, _VOID)
+        self._done = 0
 
     def write(self) -> None:
         self._block(len(self.shapes) - 1, 0, 0)
@@ -130,7 +136,7 @@ def _halved(cells: Floats, averaged: bool) -> Floats:
 
 
 def _deflated(cells: Floats) -> bytes:
-    """Each row has all its highest bytes first, then all the next, and then is replaced by its differences."""
+    """Pack a block with the floating-point predictor: differences along each row's bytes, the highest bytes first."""
     planes = cells.astype(">f4").view(np.uint8).reshape(BLOCK, BLOCK, 4).transpose(0, 2, 1).reshape(BLOCK, -1)
     differences = np.diff(planes, prepend=np.uint8(0))
     packer = zlib.compressobj(strategy=zlib.Z_RLE)  # longer matches are rare among these bytes, and slow to seek
@@ -138,9 +144,10 @@ def _deflated(cells: Floats) -> bytes:
 
 
 def _write_directory(file: BinaryIO, tags: dict[Tag, Array], following: int, big: bool) -> int:
-    """Give the offset of the directory, which follows the values that do not fit in its entries."""
+    """Write a directory behind the values that do not fit in its entries, and give its offset."""
     word = "Q" if big else "I"
-    room, entries = struct.calcsize(word), b""
+    room = struct.calcsize(word)
+    entries = b""
     for tag, values in sorted(tags.items()):
         kind = values.dtype.str[1:]
         content = values.astype(f"<{kind}").tobytes()
