@@ -15,6 +15,7 @@ _OPTIONS: list[Any] = [
         metavar="CODE",
         help="The CRS to work in, such as EPSG:26719. Input is reprojected to it, or given it if it has none.",
     ),
+    click.option("--depths", is_flag=True, help="The numbers are depths, positive downward: make negative heights."),
     click.option("--no-spot-heights", is_flag=True, help="Leave out the spot heights."),
 ]
 _WATER_OPTIONS: list[Any] = [
@@ -27,7 +28,7 @@ _WATER_OPTIONS: list[Any] = [
 
 
 def map_options(function: Function) -> Function:
-    """Give a command FILE..., --field, --layer, --crs and --no-spot-heights."""
+    """Give a command FILE..., --field, --layer, --crs, --depths and --no-spot-heights."""
     for option in reversed(_OPTIONS):
         function = option(function)
     return function

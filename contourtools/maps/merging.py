@@ -12,13 +12,15 @@ from contourtools.core.feedback import log
 from contourtools.core.units import DEGREE, FOOT, METRE, METRES_IN, SURVEY_FOOT
 from contourtools.crs import systems
 from contourtools.crs.degrees import beyond_degrees, map_in_one_piece
+from contourtools.formats.vector.layers import Layer
 
 _NEATLINE_STEPS = 16  # a straight side is a curve in another CRS
+_STATING_A_UNIT = "a field named as in ELEV_M or ELEV_FT states one"
 
 
 def merge(maps: list[Contours], target: str | None) -> Contours:
     """With no `target`, the CRS is the one that most vertices are in. Heights in several units become metres."""
-    maps = _in_one_unit(_in_one_crs(maps, target))
+    maps = _in_one_unit(_in_one_crs(_with_implied_units(maps), target))
     if len(maps) == 1:
         return map_in_one_piece(maps[0])
     intervals = {one.interval for one in maps if len(one.lines)}
@@ -37,6 +39,15 @@ def merge(maps: list[Contours], target: str | None) -> Contours:
     return map_in_one_piece(merged)
 
 
+def crs_and_unit(layer: Layer, tables: list[Doubles]) -> tuple[str | None, str | None]:
+    """The layer's CRS and ground unit, unless they are in degrees and the coordinates cannot be."""
+    if layer.ground_unit == DEGREE and (beyond := beyond_degrees(*tables)):
+        tell = log.info if layer.assumed else warn
+        tell(f"the layer {layer.name} is said to be in degrees, but runs to {beyond:.0f}; it is read in plain units")
+        return None, None
+    return layer.crs, layer.ground_unit
+
+
 def _joined(parts: list[Polylines]) -> Polylines:
     counts = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
     return Polylines(np.vstack([part.vertices for part in parts]), np.cumsum(counts))
@@ -52,16 +63,24 @@ def _joined_water(parts: list[Water]) -> Water:
     )
 
 
+def _with_implied_units(maps: list[Contours]) -> list[Contours]:
+    """The maps with heights in the unit of their ground, if none states a unit and some are in feet and some not."""
+    implied = {one.ground_unit for one in maps if len(one.lines) or len(one.spots)} & set(METRES_IN)
+    if any(one.unit for one in maps if len(one.lines) or len(one.spots)) or METRE not in implied or len(implied) == 1:
+        return maps
+    warn(f"no heights state a unit, so those on ground in feet are taken to be in feet; {_STATING_A_UNIT}")
+    return [replace(one, unit=one.unit or (one.ground_unit if one.ground_unit in implied else METRE)) for one in maps]
+
+
 def _in_one_unit(maps: list[Contours]) -> list[Contours]:
     """Water has no say: the levels of its lakes are converted to the unit of the ground."""
     ground = [one for one in maps if len(one.lines) or len(one.spots)]
     units = {one.unit for one in ground if one.unit}
     unit = METRE if len(units) > 1 else min(units, default=None)
     if units and not all(one.unit for one in ground):
-        advice = "a field named as in ELEV_M or ELEV_FT states one"
         if len(units) > 1:
-            raise DataError(f"some heights are in feet, some in metres, and some state no unit; {advice}")
-        warn(f"heights that state no unit are taken to be in that of the rest, the {unit}; {advice}")
+            raise DataError(f"some heights are in feet, some in metres, and some state no unit; {_STATING_A_UNIT}")
+        warn(f"heights that state no unit are taken to be in that of the rest, the {unit}; {_STATING_A_UNIT}")
     if len(units) > 1:
         warn("some heights are in feet and some in metres; all are now in metres")
     feet = maps[0].ground_unit if maps[0].ground_unit in (FOOT, SURVEY_FOOT) else None  # as `height_unit` assumes

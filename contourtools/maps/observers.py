@@ -13,6 +13,7 @@ from contourtools.core.units import METRES_IN, length_unit_named
 from contourtools.crs.ground import in_ground_unit
 from contourtools.formats.files import PathOrFile, name_of
 from contourtools.formats.vector import fields
+from contourtools.maps.field_values import numbers_in
 from contourtools.maps.points import read_points
 
 # The names of the field for each setting of `viewshed`. ArcGIS's is last.
@@ -86,7 +87,7 @@ def _setting_named(name: str) -> tuple[str | None, str | None]:
 
 def _column(setting: str, name: str, values: list[Any], unit: str | None, grid: Grid) -> Doubles:
     """A field's numbers, in the unit of the option that it stands for."""
-    numbers, stated = fields.heights_in(name, [str(value).removesuffix("°") for value in values])
+    numbers, stated = numbers_in(name, [str(value).removesuffix("°") for value in values])
     for number in np.flatnonzero(np.isnan(numbers)).tolist():
         if not fields.is_blank(values[number]):
             raise DataError(f"observer {number + 1} has {str(values[number])!r} under {name}; expected a number")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,7 +24,11 @@ from contourtools.formats.raster import grids
 from contourtools.formats.vector.entries import Entry, NoContours, NoSuchField, NotAMap, entries, is_companion
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.formats.vector.usgs import hydrography
-from contourtools.maps import heights, water_layers
+from contourtools.maps import ground_layers, outliers, water_layers
+from contourtools.maps.candidates import field_named
+from contourtools.maps.choosing import UnknownHeights
+from contourtools.maps.ground_layers import Request, Verdicts
+from contourtools.maps.heights import contours_in
 from contourtools.maps.merging import merge
 
 MapSource = PathOrFile | GeoInterface
@@ -33,7 +38,7 @@ _FORMATS = ("geopackage", "usgs.sdts", "geojson", "usgs.dlg", "dxf.drawing", "gd
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xyz")
 
 
-class _Found(NamedTuple):
+class Found(NamedTuple):
     """A map, a layer that may be one, or the reason why a file has neither. `given` numbers the input."""
 
     given: int
@@ -47,39 +52,92 @@ def read_contours(
     layer: str | Sequence[str] | None = None,
     crs: str | None = None,
     spot_heights: bool = True,
+    depths: bool = False,
     streams: MapSource | Sequence[MapSource] = (),
     lakes: MapSource | Sequence[MapSource] = (),
     sea: MapSource | Sequence[MapSource] = (),
 ) -> Contours:
-    """Read one map from paths or open binary files. Their content tells the format; any may be gzipped.
+    """Read one map from files of contours, spot heights and water.
 
-    Reads DLG-3 (optional format and SDTS), GeoPackage, GeoJSON and tables of x, y and z; with the `gis` extra,
-    shapefiles, DXF, KML and more. A folder, zip or tar stands for the maps in it. In place of a file, it takes a
-    GeoDataFrame or anything else with `__geo_interface__`.
+    Reads DLG-3 (optional format and SDTS), GeoPackage, GeoJSON and tables; with the `gis` extra, shapefiles, DXF, KML
+    and more. Content tells the format, and any file may be gzipped. A folder, zip or tar stands for the maps in it.
 
-    Every layer with heights is taken, unless `layer` names one or several. Heights come from a field with a name
-    such as ELEV, or else from Z; `field` names another. `crs`, a code or WKT, is that of the result: maps in another
-    are reprojected, and those with none are taken to be in it. Features stay in the order of the files.
+    The heights of a layer are the field, the Z or the layer names that make a terrain, with neighbouring lines in step.
+    Names break ties. Layers that contradict the contours, heights that mark a void, and strays are left out.
 
-    Water comes from a DLG's hydrography, from layers with no contours and a name such as rivers, lakes or sea, and
-    from the lists of files given as `streams`, `lakes` and `sea`.
+    Parameters
+    ----------
+    *files : path, binary file, or object with ``__geo_interface__``
+        The inputs, such as paths or a GeoDataFrame. Features stay in their order.
+    field : str, optional
+        The field that holds the heights, or ``"Z"`` for the geometry's own.
+    layer : str or list of str, optional
+        The layers to take. By default, all that have heights.
+    crs : str, optional
+        The CRS of the result, as a code or WKT. Maps in another are reprojected, and those with none are given it.
+    spot_heights : bool
+        Whether to keep the spot heights.
+    depths : bool
+        Whether the layers' numbers are depths, positive downward, from which to make negative heights.
+    streams, lakes, sea : file or list of files
+        Water for `dem`. It also comes from a DLG's hydrography, and from layers with a name such as rivers or lakes.
+
+    Returns
+    -------
+    Contours
+        All the inputs, in one CRS and one unit of height.
+
+    Raises
+    ------
+    DataError
+        If a file is damaged, holds no contours, or leaves its heights in doubt.
+
+    Warns
+    -----
+    DataWarning
+        If anything with a height is left out, or a field is taken for depths unasked.
+
+    Examples
+    --------
+    >>> contours = ct.read_contours("sample_data/jacksboro.opt.gz")
+    >>> contours.unit, len(contours.lines) > 100
+    ('metre', True)
     """
     if not files:
         raise UsageError("name at least one file of contours")
-    crs = crs and _checked(crs)
-    inputs = _as_files(files)
-    found = [one for given, file in enumerate(inputs) for one in _contents(given, file, inputs)]
-    found = _selected(found, [layer] if isinstance(layer, str) else list(layer or ()), field)
-    results = _with_heights(found, field, polygons_asked=bool(layer))
-    results = _with_water(found, results)
-    _report_unused(results, inputs)
-    maps = [one.content for one in results if isinstance(one.content, Contours)]
+    crs = crs and checked_crs(crs)
+    names = [layer] if isinstance(layer, str) else list(layer or ())
+    found = contents_of(_as_files(files), names, field)
+    maps = maps_in(found, verdicts_on(found, Request(field, depths, bool(names))))
     for kind, given in ((water_layers.STREAMS, streams), (water_layers.LAKES, lakes), (water_layers.SEA, sea)):
         maps += [water for file in _as_files(given) for water in _water_of(file, kind)]
     contours = merge(maps, crs)
-    if not spot_heights and not len(contours.lines):
+    return contours if spot_heights else without_spots(contours)
+
+
+def contents_of(files: Sequence[PathOrFile], layers: Sequence[str], field: str | None) -> list[Found]:
+    """What the files hold, but for the layers that were not asked for."""
+    return _selected([one for given, file in enumerate(files) for one in _contents(given, file, files)], layers, field)
+
+
+def verdicts_on(found: list[Found], request: Request) -> Verdicts:
+    """Where each layer has its heights, or why it has none."""
+    inputs = [{one.content: one.name for one in own if isinstance(one.content, Layer)} for own in _by_input(found)]
+    return ground_layers.judge(inputs, request, has_lines=_has_lines(found))
+
+
+def maps_in(found: list[Found], verdicts: Verdicts, *, whole: bool = True) -> list[Contours]:
+    """Each layer that is ground or water as a map. Only a file that is `whole` can show which shapes are strays."""
+    results = [one for own in _by_input(found) for one in _with_heights(own, verdicts, whole=whole)]
+    results = _with_water(found, results)
+    _report_unused(results)
+    return [one.content for one in results if isinstance(one.content, Contours)]
+
+
+def without_spots(contours: Contours) -> Contours:
+    if not len(contours.lines):
         raise DataError("the input has only spot heights, and they were to be left out")
-    return contours if spot_heights else replace(contours, spots=np.empty((0, 3)))
+    return replace(contours, spots=np.empty((0, 3)))
 
 
 def read_map_or_grid(files: Sequence[PathOrFile], nodata: float | None = None, **options: Any) -> Contours | Grid:
@@ -94,8 +152,8 @@ def read_map_or_grid(files: Sequence[PathOrFile], nodata: float | None = None, *
         file.name = source.name
     if not grids.recognises(source.data, source.name):
         return read_contours(file, **options)
-    if any(options.get(name) for name in ("field", "layer", "crs")):
-        raise UsageError("--field, --layer and --crs are for vector maps, and the input is a grid")
+    if any(options.get(name) for name in ("field", "layer", "crs", "depths")):
+        raise UsageError("--field, --layer, --crs and --depths are for vector maps, and the input is a grid")
     grid = grids.read(file, nodata=nodata)
     if grid.contours is None or options.get("spot_heights", True):
         return grid
@@ -125,7 +183,7 @@ def point_layers(file: PathOrFile) -> list[Layer]:
     return [one for one in contents if isinstance(one, Layer) and (one.shapes.kinds == Kind.POINT).any()]
 
 
-def _checked(crs: str) -> str:
+def checked_crs(crs: str) -> str:
     """The CRS in the form that the readers give, once it is known to be one."""
     try:
         return systems.checked(crs)
@@ -150,7 +208,7 @@ def _read(entry: Entry, *, named: bool, fewest_columns: int) -> Sequence[Contour
     )
 
 
-def _contents(given: int, file: PathOrFile, files: Sequence[PathOrFile], fewest_columns: int = 3) -> list[_Found]:
+def _contents(given: int, file: PathOrFile, files: Sequence[PathOrFile], fewest_columns: int = 3) -> list[Found]:
     if isinstance(file, str | os.PathLike) and is_companion(name_of(file), {name_of(one).lower() for one in files}):
         return []
     found = []
@@ -158,9 +216,9 @@ def _contents(given: int, file: PathOrFile, files: Sequence[PathOrFile], fewest_
         named = entry.name == name_of(file)
         contents = _attempt(entry.name, partial(_read, entry, named=named, fewest_columns=fewest_columns))
         found += [
-            _Found(given, entry.name, content) for content in contents if named or not isinstance(content, NotAMap)
+            Found(given, entry.name, content) for content in contents if named or not isinstance(content, NotAMap)
         ]
-    return found or [_Found(given, name_of(file), NotAMap("there is no contour map in it"))]
+    return found or [Found(given, name_of(file), NotAMap("there is no contour map in it"))]
 
 
 def _attempt(name: str, work: Callable[[], Sequence[Contours | Layer]]) -> Sequence[Contours | Layer | NoContours]:
@@ -171,7 +229,7 @@ def _attempt(name: str, work: Callable[[], Sequence[Contours | Layer]]) -> Seque
             return [reason]
 
 
-def _selected(found: list[_Found], names: list[str], field: str | None) -> list[_Found]:
+def _selected(found: list[Found], names: Sequence[str], field: str | None) -> list[Found]:
     """Without the layers that were not asked for. What was asked for must exist."""
     layers = [one.content for one in found if isinstance(one.content, Layer)]
     if not layers and not any(isinstance(one.content, Contours) for one in found):
@@ -181,39 +239,44 @@ def _selected(found: list[_Found], names: list[str], field: str | None) -> list[
         if name.casefold() not in map(str.casefold, present):
             raise DataError(f"there is no layer {name}; the layers are: {', '.join(present) or 'none'}")
     wanted = [layer for layer in layers if not names or layer.name.casefold() in map(str.casefold, names)]
-    if field is not None and not any(heights.field_named(layer, field) for layer in wanted):
+    if field is not None and not any(field_named(layer, field) for layer in wanted):
         listed = ", ".join(dict.fromkeys(name for layer in wanted for name in layer.fields))
         raise NoSuchField(f"there is no field {field}; the fields are: {listed or 'none'}")
     return [one for one in found if not isinstance(one.content, Layer) or one.content in wanted]
 
 
-def _with_heights(found: list[_Found], field: str | None, *, polygons_asked: bool) -> list[_Found]:
-    """Each layer as a map. Polygons are more often buildings than contours, so they count only as a last resort."""
-
-    def converted(one: _Found, polygons: bool) -> _Found:
-        if not isinstance(layer := one.content, Layer):
-            return one
-        return one._replace(
-            content=_attempt(one.name, lambda: [heights.contours_in(layer, field, with_polygons=polygons)])[0]
-        )
-
-    results = [converted(one, polygons_asked) for one in found]
-    if polygons_asked or _has_lines(results):
-        return results
-    return [converted(one, True) if _has_polygons(one) else result for one, result in zip(found, results, strict=True)]
+def _by_input(found: list[Found]) -> list[list[Found]]:
+    return [list(own) for _, own in groupby(found, lambda one: one.given)]
 
 
-def _has_lines(results: list[_Found]) -> bool:
+def _with_heights(own: list[Found], verdicts: Verdicts, *, whole: bool) -> list[Found]:
+    """The contents of one input, with each layer as a map, or as the reason why it is none."""
+    results, maps = list(own), {}
+    for index, (_, name, layer) in enumerate(own):
+        if not isinstance(layer, Layer):
+            continue
+        if isinstance(verdict := verdicts[layer], NoContours):
+            results[index] = own[index]._replace(content=verdict)
+        else:
+            with about(name):
+                maps[index] = contours_in(layer, verdict)
+    drawing = any(isinstance(one.content, Layer) and one.content.drawing for one in own)
+    for index, contours in zip(maps, outliers.without_markers([*maps.values()], drawing=drawing), strict=True):
+        results[index] = own[index]._replace(content=outliers.without_strays(contours) if whole else contours)
+    return results
+
+
+def _has_lines(results: list[Found]) -> bool:
     return any(isinstance(one.content, Contours) and len(one.content.lines) for one in results)
 
 
-def _with_water(found: list[_Found], results: list[_Found]) -> list[_Found]:
+def _with_water(found: list[Found], results: list[Found]) -> list[Found]:
     """The results, with the layers that gave no contours as water if they are named so. Water alone is no map."""
     if all(one.content.water for one in results if isinstance(one.content, Contours)):
         refusal = NoContours(hydrography.NO_CONTOURS)
         return [one._replace(content=refusal) if isinstance(one.content, Contours) else one for one in results]
 
-    def converted(layer: object, result: _Found) -> _Found:
+    def converted(layer: object, result: Found) -> Found:
         if (
             isinstance(layer, Layer)
             and isinstance(result.content, NoContours)
@@ -252,20 +315,20 @@ def _as_water(layer: Layer, kind: str) -> list[Contours]:
     return [water_layers.water_in(layer, kind, by_name=False)]
 
 
-def _has_polygons(one: _Found) -> bool:
-    return isinstance(one.content, Layer) and bool((one.content.shapes.kinds == Kind.RING).any())
+def _report_unused(results: list[Found]) -> None:
+    """Warn of each input that gives nothing, and refuse if all do.
 
-
-def _report_unused(results: list[_Found], files: Sequence[PathOrFile]) -> None:
-    """An input that gives nothing gets a warning, or an error if all do. Its unused parts are told under -v,
-    unless no lines were found at all: then they may be the contours, under a field that was not recognised.
+    The unused parts of an input are told under -v, unless no lines were found at all, when they may be the contours.
     """
     used = {one.given for one in results if isinstance(one.content, Contours)}
-    reasons = [(one.given, f"{one.name}: {one.content}") for one in results if isinstance(one.content, NoContours)]
+    unused = [one for one in results if isinstance(one.content, NoContours)]
+    if not results:
+        raise NotAMap("there is no contour map among the files")
     if not used:
-        telling = [reason for _, reason in reasons if "--field" in reason] or [reason for _, reason in reasons]
-        refusal = NotAMap if all(isinstance(one.content, NotAMap) for one in results) else NoContours
-        raise refusal(telling[0] if telling else f"{name_of(files[0])}: there is no contour map in it")
-    for given, reason in reasons:
-        (log.info if given in used and _has_lines(results) else warn)(f"skipped {reason}")
+        telling = min(unused, key=lambda one: not isinstance(one.content, UnknownHeights))
+        kinds = {type(one.content) for one in unused}
+        refusal = UnknownHeights if UnknownHeights in kinds else NotAMap if kinds == {NotAMap} else NoContours
+        raise refusal(f"{telling.name}: {telling.content}")
+    for given, name, reason in unused:
+        (log.info if given in used and _has_lines(results) else warn)(f"skipped {name}: {reason}")
         used.add(given)

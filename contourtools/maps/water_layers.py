@@ -10,7 +10,8 @@ from contourtools.core.feedback import log
 from contourtools.formats.vector import fields
 from contourtools.formats.vector.entries import NoContours
 from contourtools.formats.vector.layers import Kind, Layer
-from contourtools.maps import heights
+from contourtools.maps.field_values import numbers_in
+from contourtools.maps.merging import crs_and_unit
 
 STREAMS, LAKES, SEA = "streams", "lakes", "sea"
 _NAMES = {
@@ -41,10 +42,10 @@ def water_in(layer: Layer, kind: str, *, by_name: bool) -> Contours:
         owners, lakes = np.unique(features[chosen], return_inverse=True)
         levels = np.full(len(owners), 0 if kind == SEA else np.nan)
         if name := next(filter(fields.is_height_name, layer.fields), None):
-            stated, unit = fields.heights_in(name, layer.fields[name])
+            stated, unit = numbers_in(name, layer.fields[name])
             levels = stated[owners] if np.nan_to_num(stated).any() and kind == LAKES else levels
         water = Water(shores=Polylines.of([np.vstack([ring, ring[:1]]) for ring in lines]), lakes=lakes, levels=levels)
-    crs, ground_unit = heights.place_of(layer, [water.streams.vertices, water.shores.vertices])
+    crs, ground_unit = crs_and_unit(layer, [water.streams.vertices, water.shores.vertices])
     return Contours(water=water, crs=crs, ground_unit=ground_unit, unit=unit)
 
 

@@ -76,6 +76,7 @@ def batch(
     field: str | None,
     layer: tuple[str, ...],
     crs: str | None,
+    depths: bool,
     no_spot_heights: bool,
 ) -> int:
     """Make a whole region as tiles that fit together.
@@ -115,7 +116,7 @@ def batch(
         raise UsageError("--jobs is for this machine; a cluster's workers decide how many tiles it makes at once")
     if wait and no_lock:
         raise UsageError("--wait needs the lock, which is how it knows of another run; leave out --no-lock")
-    reading = input_cache.Reading(field, layer, crs, not no_spot_heights)
+    reading = input_cache.Reading(field, layer, crs, not no_spot_heights, depths)
     plan = Plan(Pipeline.parsed(pipeline), reading, cell, f".{suffix}", tile_size, margin, overlap or 0)
     found = inputs.inputs_of(files, {"streams": streams, "lakes": lakes, "sea": sea}, out_dir)
     local = workers.LocalRunner(jobs or workers.usual_jobs())

@@ -28,6 +28,7 @@ def check(
     field: str | None,
     layer: tuple[str, ...],
     crs: str | None,
+    depths: bool,
     no_spot_heights: bool,
     errors_only: bool,
     geojson: bool,
@@ -56,7 +57,9 @@ def check(
     if as_points:
         features_suffix(target, points=True)
     inputs = [input_of(file) for file in files or [None]]
-    source = read_map_or_grid(inputs, nodata, field=field, layer=layer, crs=crs, spot_heights=not no_spot_heights)
+    source = read_map_or_grid(
+        inputs, nodata, field=field, layer=layer, crs=crs, depths=depths, spot_heights=not no_spot_heights
+    )
     faults = check_contours(source)
     errors = [fault for fault in faults if fault.severity == ERROR]
     log.info(f"errors: {len(errors)}, warnings: {len(faults) - len(errors)}")

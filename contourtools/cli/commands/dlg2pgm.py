@@ -32,6 +32,7 @@ def dlg2pgm(
     field: str | None,
     layer: tuple[str, ...],
     crs: str | None,
+    depths: bool,
     no_spot_heights: bool,
 ) -> Grid:
     """Draw contour lines and spot heights on a grid.
@@ -41,8 +42,10 @@ def dlg2pgm(
     folder, zip or tar stands for the maps in it, and any file may be gzipped. Several inputs make one map, in one
     CRS and one unit.
 
-    Every layer that has heights is taken. They come from a field with a name such as ELEV, or else from the
-    geometry's Z; -v tells which.
+    The heights of a layer are the field, the Z or the layer names that make a terrain, with neighbouring lines in
+    step; names such as ELEV break ties, and -v tells the choice. A field of depths gives negative heights, and
+    filled bands give their shared edges. Layers that contradict the contours, heights such as -999 that mark a void,
+    and stray lines are left out with a warning.
 
     Streams and lakes are carried along for dem. They come from a DLG's hydrography, from layers with no contours
     and a name such as rivers, lakes or sea, and from the files that --streams, --lakes and --sea name.
@@ -66,6 +69,7 @@ def dlg2pgm(
         layer=layer,
         crs=crs or (model.georeference.crs if model else None),
         spot_heights=not no_spot_heights,
+        depths=depths,
         streams=[input_of(file) for file in streams],
         lakes=[input_of(file) for file in lakes],
         sea=[input_of(file) for file in sea],

@@ -15,6 +15,7 @@ from contourtools.formats.vector.entries import NoContours, NotAMap
 from contourtools.lines.framing import Bounds
 from contourtools.lines.tidying import tidy, usual_step
 from contourtools.maps import merging
+from contourtools.maps.choosing import UnknownHeights
 from contourtools.maps.parts import read_parts
 from contourtools.tiles.batch.cached_vectors import write_vectors
 from contourtools.tiles.batch.inputs import Input, is_named_as_a_map
@@ -27,6 +28,7 @@ class Reading(NamedTuple):
     layer: tuple[str, ...] = ()
     crs: str | None = None
     spot_heights: bool = True
+    depths: bool = False
 
 
 class ReferenceSystem(NamedTuple):
@@ -73,7 +75,7 @@ def cache_input(
         digest = write_vectors(path, summary.parts_of(source))
     except NoContours as reason:
         stranger = isinstance(reason, NotAMap)
-        if not source.found or "--field" in str(reason) or (stranger and expected):
+        if not source.found or isinstance(reason, UnknownHeights) or (stranger and expected):
             raise
         if not stranger:
             warn(f"skipped {reason}")
