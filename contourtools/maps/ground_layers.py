@@ -9,6 +9,7 @@ import numpy as np
 from contourtools.core.arrays import Doubles, Mask
 from contourtools.core.errors import DataError, about, warn
 from contourtools.core.units import METRES_IN
+from contourtools.crs.systems import meaning_of
 from contourtools.formats.vector.entries import NoContours
 from contourtools.formats.vector.fields import plain
 from contourtools.formats.vector.layers import Kind, Layer
@@ -123,6 +124,8 @@ def _choice(layer: Layer, request: Request, *, guess: bool, with_polygons: bool)
             raise DataError(f"the layer {layer.name} has no heights in {source.origin}")
     else:
         candidate, reason = choose(layer, wanted, guess=guess, depths=request.depths)
+    if meaning_of(layer.crs).depths:
+        candidate = candidate._replace(source=candidate.source._replace(hint=Hint.DEPTH))
     is_depth = request.depths or (candidate.source.hint == Hint.DEPTH and not field)
     return Choice(candidate, reason, is_depth and _points_down(candidate), with_polygons)
 

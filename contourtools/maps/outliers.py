@@ -7,6 +7,7 @@ import numpy as np
 from contourtools.core.arrays import Doubles, Mask
 from contourtools.core.contours import Contours
 from contourtools.core.errors import warn, warn_of_each
+from contourtools.crs.degrees import map_in_one_piece
 from contourtools.formats.vector.layers import Kind, Shapes
 from contourtools.lines import polylines
 from contourtools.lines.contour_levels import nearest_level
@@ -53,7 +54,8 @@ def without_markers(maps: list[Contours], *, drawing: bool) -> list[Contours]:
 
 def without_strays(contours: Contours) -> Contours:
     """A layer's map without the few shapes that lie far from all the rest, unless they make a terrain of their own."""
-    boxes = np.vstack([polylines.boxes(contours.lines), np.tile(contours.spots[:, :2], 2)])
+    unbroken = map_in_one_piece(contours)
+    boxes = np.vstack([polylines.boxes(unbroken.lines), np.tile(unbroken.spots[:, :2], 2)])
     few = max(2, int(_FEW * len(boxes)))
     if len(boxes) <= 2 * few:
         return contours
