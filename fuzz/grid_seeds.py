@@ -1,8 +1,10 @@
 """Small sound grids in each format, from which the fuzzer starts."""
 
 import io
+import tempfile
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 from support.map_files import box, contour_map
@@ -10,8 +12,6 @@ from support.packed_terrain import terrain
 
 from contourtools import Georeference, Grid, Polylines, Water, compress, write
 from contourtools.compression import container
-from contourtools.formats.raster import esri, gdal_grids
-from contourtools.formats.raster.tiff import plain as plain_tiff
 
 SEPARATOR = b"\n<>\n"  # between the files of a format that has several
 
@@ -19,6 +19,13 @@ SEPARATOR = b"\n<>\n"  # between the files of a format that has several
 def written(grid: Grid, **options: object) -> bytes:
     write(grid, file := io.BytesIO(), **options)
     return file.getvalue()
+
+
+def _saved(grid: Grid, suffix: str, companion: str | None = None) -> bytes:
+    """The file that a grid is written as, or one of those beside it."""
+    with tempfile.TemporaryDirectory() as folder:
+        write(grid, path := Path(folder, f"seed{suffix}"))
+        return path.with_suffix(companion or suffix).read_bytes()
 
 
 def pgm() -> Iterator[bytes]:
@@ -51,11 +58,10 @@ def compressed() -> Iterator[bytes]:
 
 def esri_grids() -> Iterator[bytes]:
     grid = terrain(3, 2, "decimal", voids=False)
-    yield b"".join(esri.encode_ascii(grid))
+    yield _saved(grid, ".asc")
     yield "NCOLS 2\r\nNROWS 1\r\nXLLCENTER 0,5\r\nYLLCENTER 1\r\nCELLSIZE 2\r\n1,5 -99".encode("utf-8-sig")
     for one, suffix in ((grid, ".bil"), (Grid([[1, np.nan]]), ".flt")):
-        cells, header = esri.encode_binary(one, suffix)
-        yield header + SEPARATOR + b"".join(cells)
+        yield _saved(one, suffix, ".hdr") + SEPARATOR + _saved(one, suffix)
     yield b"byteorder M\nnrows 1\nncols 2\nnbits 16\nskipbytes 1\nulxmap 0\nulymap 0\nxdim 1\nydim 1\n\n<>\n.\0\1\0\2"
 
 
@@ -69,8 +75,8 @@ def tiff() -> Iterator[bytes]:
     import rasterio
 
     grid = terrain(3, 4)
-    yield b"".join(plain_tiff.encode(grid))
-    yield b"".join(gdal_grids.encode_tiff(grid.replace(georeference=Georeference(-72, 44, 1, 1, crs="EPSG:4326"))))
+    yield _saved(grid, ".tif")
+    yield _saved(grid.replace(georeference=Georeference(-72, 44, 1, 1, crs="EPSG:4326")), ".tif")
     profile = {"width": 4, "height": 3, "count": 1, "crs": "EPSG:32619", "transform": rasterio.Affine(2, 0, 5, 0, 2, 9)}
     for options in (
         {"dtype": "int16", "compress": "deflate", "predictor": 2, "nodata": -9999, "blockysize": 2},

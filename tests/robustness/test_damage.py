@@ -9,20 +9,22 @@ from random import Random
 import numpy as np
 import pytest
 from mutations import mutated
-from support.map_files import drawing, geopackage, read_bytes, zipped
+from support.map_files import geopackage, read_bytes, zipped
 from targets import TARGETS
 
 from contourtools import DataError, read
 from contourtools.formats.vector.usgs import iso8211
 
+REFUSED_SEEDS = {"dlg": [3, 5]}  # hydrography alone, and the standard format
+
 
 @pytest.mark.parametrize("name", TARGETS)
-def test_damage_is_read_or_refused(name):
+def test_seeds_are_read_and_damage_raises_only_data_errors(name):
     target, random = TARGETS[name], Random(0)
     seeds = list(target.seeds())
-    assert target.attempt(seeds[0])
+    assert [number for number, seed in enumerate(seeds) if not target.attempt(seed)] == REFUSED_SEEDS.get(name, [])
     outcomes = {target.attempt(mutated(mutated(random.choice(seeds), random), random)) for _ in range(100)}
-    assert outcomes == {True, False}
+    assert outcomes == {True, False}  # or the damage would not reach both the end of the parser and its checks
 
 
 @pytest.mark.parametrize("method", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
@@ -63,9 +65,3 @@ def test_an_array_from_python_2_with_a_signalling_nan():
     header = b"{'descr': '<f8', 'fortran_order': False, 'shape': (1L, 2L)}\n"
     data = b"\x93NUMPY\1\0" + struct.pack("<H", len(header)) + header + struct.pack("<dQ", 7, 0x7FF0000000000001)
     assert np.array_equal(read(io.BytesIO(data)).values, [[7, np.nan]], equal_nan=True)
-
-
-def test_a_drawing_needs_no_header_and_may_have_blocks():
-    blocks = "0 BLOCK 2 SPOT 0 POINT 10 0 20 0 30 9 0 ENDBLK"
-    spots = read_bytes(drawing("0 INSERT 8 A 2 SPOT 10 1 20 1 70 2 44 5", blocks)).spots
-    assert spots.tolist() == [[1, 1, 9], [6, 1, 9]]

@@ -7,6 +7,7 @@ from contourtools.formats.vector.entries import Entry, NoContours, NotAMap
 from contourtools.formats.vector.signatures import XML_PROLOGUE, XML_ROOT, Signature, begins
 
 _OGR = "convert it with: ogr2ogr contours.gpkg FILE"
+_FROM_OSM = f"{_OGR} lines, after adding ele to the attributes of lines in GDAL's osmconf.ini"
 _FROM_CAD = "export it as DXF from"
 _PICTURE = "it has no heights or georeference; give the vector map that it was drawn from"
 _COMPOUND_FILE = rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
@@ -24,8 +25,8 @@ class _Format(NamedTuple):
 _FORMATS = (
     _Format("a SOSI file", r"(?:\s|![^\n]*\n)*+\.HODE", f"{_OGR}, or download it as GML or a file geodatabase"),
     _Format("LandXML", XML_ROOT + r"LandXML\b", "export its contours as DXF or a shapefile, or its points as CSV"),
-    _Format("OpenStreetMap XML", XML_ROOT + r"osm\b", f"{_OGR} lines, after adding ele to osmconf.ini"),
-    _Format("OpenStreetMap PBF", rb"\0\0..\x0a\x09OSMHeader", f"{_OGR} lines, after adding ele to osmconf.ini"),
+    _Format("OpenStreetMap XML", XML_ROOT + r"osm\b", _FROM_OSM),
+    _Format("OpenStreetMap PBF", rb"\0\0..\x0a\x09OSMHeader", _FROM_OSM),
     _Format("GPX", XML_ROOT + r"gpx\b", f"{_OGR} waypoints"),
     _Format("an ArcInfo E00 export", r"EXP +[01] ", f"{_OGR} ARC, after unpacking it with e00conv if need be"),
     _Format("GeoParquet", rb"PAR1", _OGR),

@@ -143,9 +143,10 @@ def test_a_malformed_curve_is_left_out_with_a_warning():
         (drawing("0 POINT 10 1 20 2")[:-16], "cut short"),
         (drawing("0 POINT 10 one 20 2"), "group 10 .* 'one'"),
         (drawing("0 POINT 10 20 2"), "line 17 .* group code"),
+        (drawing("0 POINT 10 1").replace(b"\n10", b"\n10\x1e"), "line 13 .* group code"),
         (drawing("0 INSERT 2 A", "0 BLOCK 2 A 0 INSERT 2 A 0 ENDBLK"), "16 deep"),
     ],
-    ids=["cut", "number", "code", "cycle"],
+    ids=["cut", "number", "code", "control character", "cycle"],
 )
 def test_damage_is_refused(data, words):
     with pytest.raises(DataError, match=words):

@@ -79,6 +79,10 @@ def test_every_column_of_numbers_is_read_in_the_locale_of_the_table():
     assert read_bytes(table.encode(), field="wert").spots[:, 2].tolist() == [1250, 950]
 
 
+def test_a_note_is_no_wkt():
+    assert read_bytes(b"x,y,z,note\n1,2,3,Polygon (north 2)\n").spots.tolist() == [[1, 2, 3]]
+
+
 def test_a_title_with_a_date_is_no_row():
     assert read_bytes(b"Job 12 03 2024\nx y z\n1 2 3\n").spots.tolist() == [[1, 2, 3]]
 

@@ -100,9 +100,9 @@ def _text_groups(data: bytes) -> tuple[Indices, Array]:
         text = re.sub(r"(?m)^( *-?[0-9]+),([0-9]+(?:[eE][-+]?[0-9]+)? *)$", r"\1.\2", text)
     lines = text.split("\n")
     try:
-        codes = np.fromiter(map(int, lines[:-1:2]), np.int16)
+        codes = np.fromiter(map(int, lines[:-1:2]), np.int64)
     except (ValueError, OverflowError) as error:
-        wrong = next(n for n in range(0, len(lines), 2) if not re.fullmatch(r"\s*-?[0-9]{1,4}\s*", lines[n]))
+        wrong = next(n for n in range(0, len(lines), 2) if not re.fullmatch(r"[ \t]*-?[0-9]{1,4}[ \t]*", lines[n]))
         raise DataError(f"line {wrong + 1:,} of the DXF has {lines[wrong][:30]!r}; expected a group code") from error
     return codes, np.array(lines[1::2], object)
 
@@ -124,4 +124,4 @@ def _binary_groups(data: bytes) -> tuple[Indices, Array]:
                 break
     except (struct.error, IndexError, ValueError) as error:
         raise DataError("the binary DXF is damaged or cut short; get a fresh copy") from error
-    return np.array(codes, np.int32), np.array(values, object)
+    return np.array(codes, np.int64), np.array(values, object)

@@ -26,7 +26,7 @@ from contourtools.runtime.limits import DEEPEST_GEOMETRY, require_vertices
 
 _SRID = r"SRID=([0-9]{1,9});"
 _TYPE = r"(?:MULTI)?(?:POINT|LINESTRING|POLYGON|CURVE|SURFACE)|GEOMETRYCOLLECTION|CIRCULARSTRING|COMPOUNDCURVE"
-_START = rf"(?:{_SRID})?(?P<type>{_TYPE}) ?Z?M? ?\( ?(?:[-+(A-Z]|[.0-9]+(?:e[-+]?[0-9]+)? )"
+_START = rf"(?:{_SRID})?(?P<type>{_TYPE}) ?Z?M? ?\([ (A-Z]*+[-+.0-9E]++ +[-+.0-9]"  # up to its first position
 _IN_LINE = re.compile(rf'(?:^|[\t;,|]) *"?{_START}', re.IGNORECASE)
 _WHOLE_CELL = re.compile(rf"{_START}.*\)", re.IGNORECASE)
 _BYTES_A_VERTEX = 150  # as text, in GEOS, as well-known binary and as an array
