@@ -13,6 +13,7 @@ from contourtools.pictures.ink import vector_ink
 _STREAM_WIDTH, _SHORE_WIDTH = 1.2, 0.7  # pixels
 _HIGHEST_ORDER = 20  # the Amazon's is 12
 _FEWEST_CELLS = 40  # of streams; the specks of a small viewshed can pass for fewer
+_MOST_WET = 0.2  # stream cells to each dry one, if the orders are few enough to be a viewshed's classes
 _MOST_DEAD_ENDS = 0.01  # of the stream cells; a stream may end in a sink
 _MOST_IN_PATCHES = 0.25  # of them; streams may run side by side down a smooth slope
 _LEAST_FIRST_ORDER = 0.25  # of them; about half is usual
@@ -52,6 +53,7 @@ def are_stream_orders(values: Floats) -> bool:
     own = values[rows + 1, columns + 1]
     return bool(
         len(own) >= _FEWEST_CELLS
+        and (orders[-1] > 3 or len(own) <= _MOST_WET * np.count_nonzero(values == 0))
         and (own == 1).mean() >= _LEAST_FIRST_ORDER
         and (around < own).all(axis=0).mean() <= _MOST_DEAD_ENDS
         and (around > 0).all(axis=0).mean() <= _MOST_IN_PATCHES
