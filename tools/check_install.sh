@@ -32,6 +32,8 @@ try_commands() {
     works metrics mic.pgm --reference dem.tif -o metrics.txt
     works compare dem.tif mic.pgm -o compare.txt
     works render dem.pgm --contours -o dem.png
+    works render dem.pgm --legend --scale-bar --title Jacksboro -o framed.png
+    works view contours.pgm dem.pgm -o page.html
     works plot dem.pgm -o profile.csv
     works site dem.tif --count 2 -o masts.geojson
     works viewshed dem.tif --observers masts.geojson -o seen.tif

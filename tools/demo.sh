@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Runs dem and every path of the thesis's flowchart on the sample quad, and leaves DEMs, pictures and metrics in a folder.
+# Runs dem and every path of the thesis's flowchart on the sample quad, and leaves DEMs, pictures, metrics and a page
+# of all the stages in a folder.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 mkdir -p "$1" && cd "$1"
@@ -9,19 +10,26 @@ path() {  # a name, and the filters that follow dlg2pgm
     bash -o pipefail -c "contourtools ${2//| /| contourtools } -o $1.pgm" < contours.pgm
     contourtools convert "$1.pgm" -o "$1.tif"
     contourtools render "$1.pgm" -o "$1.png"
-    printf '%s\n\n' "== $2" "$(contourtools metrics "$1.pgm" --reference truth.tif)" >> metrics.txt
+    surfaces+=("$1.pgm" --label "$2")
 }
 
-rm -f metrics.txt
+surfaces=()
 python "$root/tools/make_samples.py" --truth truth.tif
 contourtools dlg2pgm "$root/sample_data/jacksboro.opt.gz" -o contours.pgm
 contourtools render contours.pgm -o contours.png
 
-path dem 'dem'
 path thinplate 'thinplate --springs 0.5'
 path ic 'ic | thinplate --springs 0.5'
 path gradlines 'ic | thinplate | gradlines | thinplate'
 path mic 'mic | smooth --passes 5'
 path fastspline 'fastspline | smooth --interpolate'
+path dem 'dem'
 
-echo "The DEMs, their pictures and metrics.txt are in $1/" >&2
+contourtools metrics "${surfaces[@]}" --reference truth.tif -o metrics.txt
+contourtools view --title "The thesis's flowchart" -o flowchart.html \
+    contours.pgm --label dlg2pgm \
+    <(contourtools ic contours.pgm) --label ic \
+    <(contourtools gradlines ic.pgm) --label 'ic | thinplate --springs 0.5 | gradlines' \
+    truth.tif --label 'the true ground' "${surfaces[@]}"
+
+echo "The DEMs, their pictures and metrics.txt are in $1/; open $1/flowchart.html in a browser" >&2

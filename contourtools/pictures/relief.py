@@ -27,9 +27,14 @@ def lighting(grid: Grid, zoom: int, azimuth: float, exaggeration: float | None) 
     east, north = (np.nan_to_num(part) for part in gradient(grid))
     exaggeration = exaggeration or fitting_exaggeration(grid, np.hypot(east, north))
     east, north = smoothly(east * exaggeration, zoom), smoothly(north * exaggeration, zoom)
-    x, y, z = np.sum([share * _towards(azimuth + turn, rise) for turn, rise, share in _LIGHTS], axis=0).tolist()
+    x, y, z = sun(azimuth)
     light = (z - x * east - y * north) / np.hypot(1, np.hypot(east, north)) - z
     return np.where(light > 0, light / (math.hypot(x, y, z) - z), np.tanh(light * _SHADOW_GAIN))
+
+
+def sun(azimuth: float) -> list[float]:
+    """The sum of the lights, as a vector east, north and up."""
+    return np.sum([share * _towards(azimuth + turn, rise) for turn, rise, share in _LIGHTS], axis=0).tolist()
 
 
 def shaded(picture: Floats, light: Floats, strength: float = 1.0) -> Floats:

@@ -30,6 +30,7 @@ OUTPUTS = {
     "decompress ../dem.ctz": ["pgm"],
     "render ../dem.pgm": ["png"],
     "plot ../dem.pgm --format csv": ["csv"],
+    "view ../dem.pgm": ["html"],
     "info ../dem.pgm": ["txt"],
     "metrics ../dem.pgm": ["txt"],
     "compare ../dem.pgm ../dem.pgm --observer-count 1": ["txt"],

@@ -25,6 +25,7 @@ GRID_COMMANDS = {
     "terrain": ".pgm",
     "site --count 1": ".csv",
     "tin --max-error 1": ".obj",
+    "view": ".html",
     "check": ".txt",
 }
 

@@ -1,0 +1,116 @@
+// Colours the cells, and draws lines over them. A layer is what one side of the swipe shows.
+
+const PAPER = [253, 252, 247];
+const SUNLIGHT = [255, 252, 238];
+const SHADOW = [30, 34, 56];
+const DERIVED_INK = [190, 30, 140];
+const DERIVED_OPACITY = 0.45;
+const CONTOUR_INK = "#5e3517";
+const DIFFERENCE_SPAN = 0.995; // of the cells; the colours leave out the most extreme
+
+const lookUp = (ramp, share) => ramp[Math.round(clamp(share, 0, 1) * (ramp.length - 1))];
+const blend = (under, over, opacity) => under.map((value, channel) => value + (over[channel] - value) * opacity);
+const heightShare = (height) => (page.high > page.low ? (height - page.low) / (page.high - page.low) : 0.5);
+
+function newCanvas(width, height) {
+  return Object.assign(document.createElement("canvas"), { width, height });
+}
+
+/** A canvas with a pixel for each cell. `colourOf` gives a cell's red, green and blue, or nothing to leave it clear. */
+function painted(colourOf) {
+  const image = new ImageData(columns, rows);
+  for (let cell = 0; cell < rows * columns; cell++) {
+    const colour = colourOf(cell);
+    if (!colour) continue;
+    for (let channel = 0; channel < 3; channel++) image.data[4 * cell + channel] = colour[channel];
+    image.data[4 * cell + 3] = 255;
+  }
+  const canvas = newCanvas(columns, rows);
+  canvas.getContext("2d").putImageData(image, 0, 0);
+  return canvas;
+}
+
+/** The rise over one cell, from its neighbours on both sides, or on the one side that has a height. */
+function rise(before, here, after) {
+  if (Number.isNaN(before)) return after - here || 0;
+  return Number.isNaN(after) ? here - before : (after - before) / 2;
+}
+
+/** A cell's tint in the light, as relief.py has it. */
+function shadedTint(heights, cell) {
+  const row = Math.floor(cell / columns);
+  const column = cell - row * columns;
+  const here = heights[cell];
+  const scale = page.exaggeration * page.heightScale;
+  const east = (rise(cellAt(heights, column - 1, row), here, cellAt(heights, column + 1, row)) * scale) / page.widths[row];
+  const north = (rise(cellAt(heights, column, row + 1), here, cellAt(heights, column, row - 1)) * scale) / page.depths[row];
+  const [x, y, z] = page.sun;
+  const light = (z - x * east - y * north) / Math.sqrt(1 + east * east + north * north) - z;
+  const over = light > 0 ? SUNLIGHT : SHADOW;
+  const opacity = light > 0 ? (0.5 * light) / (Math.sqrt(x * x + y * y + z * z) - z) : 0.85 * Math.tanh(-1.5 * light);
+  return blend(lookUp(page.ramps.tints, heightShare(here)), over, opacity);
+}
+
+const layerOf = remembered((stage) => {
+  const { heights, isBare } = stage;
+  const image = painted((cell) => {
+    if (Number.isNaN(heights[cell])) return isBare && PAPER;
+    if (!isBare) return shadedTint(heights, cell);
+    const tint = lookUp(page.ramps.lines, heightShare(heights[cell]));
+    return stage.derived?.[cell] ? blend(PAPER, tint, DERIVED_OPACITY) : tint;
+  });
+  const ramp = isBare ? page.ramps.lines : page.ramps.tints;
+  return { stage, image, key: { title: "height", ramp, least: page.low, most: page.high } };
+});
+
+let lastDifference = {};
+
+/** The right stage less the left, which lies on whichever of them is a surface. */
+function differenceOf(left, right) {
+  if (lastDifference.left === left && lastDifference.right === right) return lastDifference;
+  const errors = right.heights.map((height, cell) => height - left.heights[cell]);
+  const sizes = errors.filter((error) => !Number.isNaN(error)).map(Math.abs).sort();
+  const reach = sizes[Math.floor(sizes.length * DIFFERENCE_SPAN)] || sizes.at(-1) || 1;
+  const rms = Math.sqrt(sizes.reduce((sum, size) => sum + size * size, 0) / sizes.length);
+  const stage = right.isBare ? left : right;
+  const image = painted((cell) => {
+    if (Number.isNaN(errors[cell])) return !Number.isNaN(stage.heights[cell]) && [180, 180, 180];
+    return lookUp(page.ramps.signed, 0.5 + errors[cell] / reach / 2);
+  });
+  const summary = sizes.length ? `RMS ${brief(rms, 3)}, greatest ${brief(sizes.at(-1), 3)}` : "no cell is in both";
+  const key = { title: "right less left", ramp: page.ramps.signed, least: -reach, most: reach };
+  return (lastDifference = { left, right, stage, image, key, summary });
+}
+
+const derivedImage = remembered((stage) => painted((cell) => stage.derived[cell] && DERIVED_INK));
+
+const pathsOf = remembered(({ vertices: [x, y], starts, spots }) => {
+  const lines = new Path2D();
+  for (let line = 0; line + 1 < starts.length; line++) {
+    lines.moveTo(x[starts[line]], y[starts[line]]);
+    for (let vertex = starts[line] + 1; vertex < starts[line + 1]; vertex++) lines.lineTo(x[vertex], y[vertex]);
+  }
+  const dots = new Path2D();
+  spots[0].forEach((column, spot) => {
+    dots.moveTo(column, spots[1][spot]);
+    dots.lineTo(column + 1e-3, spots[1][spot]);
+  });
+  return { lines, dots };
+});
+
+/** Draw a layer with the lines that are asked for, in a context whose unit is the cell. */
+function drawLayer(context, { stage, image }, shown, pixelsACell) {
+  context.imageSmoothingEnabled = !stage.isBare || pixelsACell < 2;
+  context.drawImage(image, 0, 0);
+  context.imageSmoothingEnabled = pixelsACell < 2;
+  context.globalAlpha = DERIVED_OPACITY;
+  if (shown.derived && stage.derived) context.drawImage(derivedImage(stage), 0, 0);
+  context.globalAlpha = 1;
+  if (!(shown.contours && stage.contours)) return;
+  const { lines, dots } = pathsOf(stage.contours);
+  Object.assign(context, { strokeStyle: CONTOUR_INK, lineCap: "round", lineJoin: "round" });
+  context.lineWidth = clamp(pixelsACell / 2, 0.5, 1) / pixelsACell; // lines of over a pixel are far slower to draw
+  context.stroke(lines);
+  context.lineWidth *= 4;
+  context.stroke(dots);
+}
