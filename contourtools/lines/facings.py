@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import rays as kernel
-from contourtools.core.arrays import Array, Doubles, Indices
+from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.core.contours import Polylines
 from contourtools.lines import polylines
 from contourtools.lines.joining import JoinedLines
@@ -30,6 +30,22 @@ class Facings(NamedTuple):
         return Facings(self.side[pairs], self.other[pairs], self.weight[pairs])
 
 
+class Looks(NamedTuple):
+    """Looks from one line to another: the two sides, the evidence that each gives, and where it begins and ends."""
+
+    side: Indices
+    other: Indices
+    weight: Doubles
+    start: Array
+    end: Array
+
+    def facings(self, chosen: Mask | slice = slice(None)) -> Facings:
+        """The evidence of some of them, by default all, summed for each pair of sides."""
+        own, seen, weights = self.side[chosen], self.other[chosen], self.weight[chosen]
+        distinct, which = np.unique(np.concatenate([own << 32 | seen, seen << 32 | own]), return_inverse=True)
+        return Facings(distinct >> 32, distinct & 0xFFFFFFFF, np.bincount(which, np.tile(weights, 2)).astype(float))
+
+
 class Lookout:
     """Finds what can be seen of some lines, from any place. Nothing is seen across a cliff."""
 
@@ -40,22 +56,25 @@ class Lookout:
         self._blind = 2.0**-46 * float(np.abs(self._boxes[1]).max()) + 1e-9 * lines.spacing
 
     def facings(self) -> Facings:
-        """The sides that face each other. A long look counts for less, since it may have slipped through a gap."""
+        """The sides that face each other."""
+        return self.looks().facings()
+
+    def looks(self) -> Looks:
+        """Look out to both sides of every line. A long look counts for less: it may have slipped through a gap."""
         line, places, forward, stretches = _stations(self._lines)
         own = np.concatenate([2 * line, 2 * line + 1])
-        seen, gaps = self._first_sides(np.tile(places, 2), np.concatenate([forward * 1j, forward * -1j]))
+        places, directions = np.tile(places, 2), np.concatenate([forward * 1j, forward * -1j])
+        seen, gaps = self.first_sides(places, directions)
         real = (seen >= 0) & (seen >> 1 != own >> 1)
-        own, seen = own[real], seen[real]
         weights = (np.tile(stretches, 2) / (self._lines.spacing + gaps))[real]
-        distinct, which = np.unique(np.concatenate([own << 32 | seen, seen << 32 | own]), return_inverse=True)
-        return Facings(distinct >> 32, distinct & 0xFFFFFFFF, np.bincount(which, np.tile(weights, 2)).astype(float))
+        return Looks(own[real], seen[real], weights, places[real], places[real] + directions[real] * gaps[real])
 
     def sides_around(self, places: Array) -> Indices:
         """A row for each place, of the side that it sees on each of eight bearings in turn; -1 where it sees none."""
-        seen, _ = self._first_sides(np.repeat(places, len(_BEARINGS)), np.tile(_BEARINGS, len(places)))
+        seen, _ = self.first_sides(np.repeat(places, len(_BEARINGS)), np.tile(_BEARINGS, len(places)))
         return seen.reshape(-1, len(_BEARINGS))
 
-    def _first_sides(self, places: Array, directions: Array) -> tuple[Indices, Doubles]:
+    def first_sides(self, places: Array, directions: Array) -> tuple[Indices, Doubles]:
         """The side that each ray meets first, or -1, and how far off that is."""
         lines, points = self._lines.lines, self._lines.points
         rays = np.column_stack([places, directions]).view(np.float64)

@@ -60,8 +60,8 @@ def _sorted_spots(spots: Doubles) -> Doubles:
     return spots[np.diff(spots, axis=0, prepend=np.nan).any(axis=1)]
 
 
-def _sorted(lines: Polylines, heights: Doubles, flags: Array) -> tuple[Polylines, Indices, Array]:
-    """The distinct lines in order of height and then of their bytes; which they were; and their flags."""
+def shapes_of(lines: Polylines) -> tuple[Indices, list[bytes]]:
+    """The lines that have some length, and the vertices of each as bytes, which are the same whichever way it runs."""
     lines = polylines.without_repeats(lines)
     points = polylines.as_points(lines.vertices) + 0.0
     starts = lines.starts
@@ -69,14 +69,24 @@ def _sorted(lines: Polylines, heights: Doubles, flags: Array) -> tuple[Polylines
     firsts, lasts = starts[real], starts[real + 1] - 1
     inward = points[firsts] == points[lasts]  # a ring's direction is told by the neighbours of its first vertex
     steps = np.where(points[firsts + inward] > points[lasts - inward], -1, 1)
-    shapes = [
+    return real, [
         points[a : b + 1][::step].tobytes()
         for a, b, step in zip(*map(np.ndarray.tolist, (firsts, lasts, steps)), strict=True)
     ]
+
+
+def lines_of(shapes: list[bytes]) -> Polylines:
+    """The lines whose shapes these are."""
+    counts = np.array([len(shape) for shape in shapes], np.int64) // np.dtype(complex).itemsize
+    return Polylines(np.frombuffer(b"".join(shapes)).reshape(-1, 2), polylines.starts_of(counts))
+
+
+def _sorted(lines: Polylines, heights: Doubles, flags: Array) -> tuple[Polylines, Indices, Array]:
+    """The distinct lines in order of height and then of their bytes; which they were; and their flags."""
+    real, shapes = shapes_of(lines)
     keys = list(zip(heights[real].tolist(), shapes, strict=True))
     order = sorted(range(len(keys)), key=keys.__getitem__)
     distinct = [next(same) for _, same in groupby(range(len(order)), lambda rank: keys[order[rank]])]
     kept = [order[rank] for rank in distinct]
-    vertices = np.frombuffer(b"".join([shapes[line] for line in kept])).reshape(-1, 2)
     merged = np.bitwise_or.reduceat(flags[real[order]], np.array(distinct, np.int64))
-    return Polylines(vertices, polylines.starts_of((lasts - firsts + 1)[kept])), real[kept], merged
+    return lines_of([shapes[line] for line in kept]), real[kept], merged

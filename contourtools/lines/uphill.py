@@ -46,7 +46,7 @@ class Slopes:
         self.facings = facings
         self.low, self.high = nearest_level(levels, lines.low), nearest_level(levels, lines.high)
         self.evidence = np.bincount(facings.side >> 1, facings.weight, len(lines)).astype(np.float64)
-        self.inside = _inner_sides(lines)
+        self.inside = inner_sides(lines)
         self._top = len(levels) - 1
         self._first = np.searchsorted(facings.side >> 1, np.arange(len(lines) + 1))
         self._weight = np.where(self.evidence > 0, self.evidence, 1)
@@ -198,7 +198,7 @@ class Slopes:
         )
 
 
-def _inner_sides(lines: JoinedLines) -> Indices:
+def inner_sides(lines: JoinedLines) -> Indices:
     """The right side if a line turns clockwise, and otherwise the left."""
     first, line = polylines.segments(lines.lines)
     points = lines.points - np.repeat(lines.middles, np.diff(lines.lines.starts))

@@ -15,6 +15,12 @@ _SLACK = 1e-9  # of a segment's length
 
 def crossings(joined: JoinedLines) -> list[Fault]:
     """One fault for each pair of lines, at the first place where they meet. Ends that meet are judged elsewhere."""
+    ends = polylines.ends(joined.lines)
+    return [_described(joined, pair, points, ends) for pair, points in meeting_places(joined).items()]
+
+
+def meeting_places(joined: JoinedLines) -> dict[tuple[int, int], set[complex]]:
+    """Where each pair of lines of different heights cross or touch, other than end to end."""
     first, line = polylines.segments(joined.lines)
     starts, steps = joined.points[first], joined.points[first + 1] - joined.points[first]
     ends = polylines.ends(joined.lines)
@@ -25,7 +31,7 @@ def crossings(joined: JoinedLines) -> list[Fault]:
         for a, b, point in zip(line[one[meet]].tolist(), line[other[meet]].tolist(), at.tolist(), strict=True):
             if not (point in ends[a] and point in ends[b] and _is_node(ends[a], ends[b], carrying[[a, b]])):
                 places.setdefault((min(a, b), max(a, b)), set()).add(point)
-    return [_described(joined, pair, points, ends) for pair, points in places.items()]
+    return places
 
 
 def _is_node(ends: Array, other_ends: Array, carrying: Mask) -> bool:
