@@ -160,7 +160,7 @@ class Contours:
     void_areas : Polylines, optional
         Closed rings round ground that was left without contours, such as a quarry. A ring within another is an island.
     boundary : Polylines, optional
-        Closed rings round the ground that is to be modelled. A ring within another is a hole.
+        Closed rings round the surveyed ground. A ring within another is a hole.
     breaklines : Polylines, optional
         Lines along which the slope may change sharply.
     breakline_heights : array_like, optional

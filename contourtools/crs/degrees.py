@@ -1,11 +1,12 @@
 """Coordinates in degrees: whether they can be, and longitudes across the antimeridian."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from contourtools.core.arrays import Doubles
-from contourtools.core.contours import Contours, Polylines
+from contourtools.core.contours import Contours, Polylines, Water
 from contourtools.core.errors import warn
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid
@@ -28,7 +29,7 @@ def longitudes_on(grid: Grid, x: Doubles) -> Doubles:
     if grid.georeference.unit != DEGREE:
         return x
     west, _, east, _ = grid.bounds
-    return np.where((x < west) | (x > east), x - 360 * np.round((x - (west + east) / 2) / 360), x)
+    return np.where((x < west) | (x > east), _turned_towards(x, (west + east) / 2), x)
 
 
 def in_one_piece(x: Doubles) -> Doubles:
@@ -47,18 +48,32 @@ def map_in_one_piece(contours: Contours) -> Contours:
     """A map in degrees, with its longitudes `in_one_piece`. Any other map, as it is."""
     if contours.ground_unit != DEGREE:
         return contours
-    water = contours.water
-    parts = [contours.lines, contours.neatlines, contours.void_areas, water.streams, water.shores]
-    tables = [*(part.vertices for part in parts), contours.spots]
+    tables = [
+        contours.spots,
+        *(lines.vertices for part in (contours, contours.water) for lines in _lines(part).values()),
+    ]
     x = np.concatenate([table[:, 0] for table in tables])
     if (joined := in_one_piece(x)) is x:
         return contours
     log.info(f"the map crosses the end of the longitudes, so they now run from {joined.min():g} to {joined.max():g}")
-    pieces = np.split(joined, np.cumsum([len(table) for table in tables[:-1]]))
-    *vertices, spots = (np.column_stack([piece, table[:, 1:]]) for piece, table in zip(pieces, tables, strict=True))
-    lines, neatlines, void_areas, streams, shores = map(Polylines, vertices, (part.starts for part in parts))
-    water = replace(water, streams=streams, shores=shores)
-    return replace(contours, lines=lines, neatlines=neatlines, void_areas=void_areas, spots=spots, water=water)
+    middle = (joined.min() + joined.max()) / 2
+
+    def moved(table: Doubles) -> Doubles:
+        return np.column_stack([_turned_towards(table[:, 0], middle), table[:, 1:]])
+
+    def moved_lines(part: Contours | Water) -> dict[str, Any]:
+        return {name: Polylines(moved(lines.vertices), lines.starts) for name, lines in _lines(part).items()}
+
+    water = replace(contours.water, **moved_lines(contours.water))
+    return replace(contours, spots=moved(contours.spots), water=water, **moved_lines(contours))
+
+
+def _lines(part: Contours | Water) -> dict[str, Polylines]:
+    return {name: value for name, value in vars(part).items() if isinstance(value, Polylines)}
+
+
+def _turned_towards(longitudes: Doubles, middle: float) -> Doubles:
+    return longitudes - 360 * np.round((longitudes - middle) / 360)
 
 
 def with_plausible_crs(grid: Grid) -> Grid:

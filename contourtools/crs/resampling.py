@@ -100,7 +100,8 @@ def _locator(grid: Grid, like: Grid) -> Locator:
     def exactly(rows: Doubles, columns: Doubles) -> tuple[Doubles, Doubles]:
         x, y = target.to_map(rows, columns)
         if reprojected:
-            x, y = systems.transformed(*np.broadcast_arrays(x, y), target_crs, source_crs)
+            x, y = np.broadcast_arrays(x, y)
+            x, y = systems.transformed(x, y, target_crs, source_crs)
         return source.to_grid(longitudes_on(grid, x), y)
 
     if not reprojected:

@@ -22,6 +22,15 @@ def sidecars_of(path: Path) -> set[Path]:
     return set(filter(os.path.isfile, found))  # which, unlike Path.is_file, takes a name that is too long
 
 
+def move_raster(source: Path, target: Path) -> None:
+    """Put a raster and any .aux.xml of its own in the place of another raster and its sidecars."""
+    for stale in sidecars_of(target):
+        stale.unlink()
+    with suppress(FileNotFoundError):
+        Path(f"{source}.aux.xml").replace(f"{target}.aux.xml")
+    source.replace(target)
+
+
 def _has_imagine_overviews(path: Path) -> bool:
     """ERDAS Imagine's .aux file names, near its start, the raster that it describes."""
     with suppress(OSError):

@@ -108,5 +108,8 @@ def test_only_a_region_that_is_cut_in_two_is_joined(given, expected):
 
 def test_every_part_of_a_map_crosses_the_antimeridian():
     lines = Polylines.of([[[179, 1], [-179, 2]]])
-    joined = map_in_one_piece(Contours(lines=lines, heights=[5], spots=[[-178, 3, 9]], ground_unit="degree"))
+    joined = map_in_one_piece(
+        Contours(lines=lines, cliffs=lines, heights=[5], spots=[[-178, 3, 9]], ground_unit="degree")
+    )
     assert (joined.lines.vertices.tolist(), joined.spots.tolist()) == ([[179, 1], [181, 2]], [[182, 3, 9]])
+    assert joined.cliffs.vertices.tolist() == joined.lines.vertices.tolist()

@@ -21,6 +21,7 @@ _CELLS = click.IntRange(0, 1_000_000)
 @click.option("--cell", type=float, required=True, metavar="S", help="The size of a cell, in map units.")
 @click.option("--out-dir", type=FILE, required=True, metavar="DIR", help="The folder for the tiles and their report.")
 @click.option("--format", "suffix", type=click.Choice(["pgm", "tif"]), default="pgm", help="The format of the tiles.")
+@click.option("--cog", is_flag=True, help="Write the tiles as cloud optimised GeoTIFF, whatever --format says.")
 @click.option(
     "--tile-size",
     type=click.IntRange(16, 1_000_000),
@@ -61,6 +62,7 @@ def batch(
     cell: float,
     out_dir: Path,
     suffix: str,
+    cog: bool,
     tile_size: int | None,
     margin: int | None,
     overlap: int | None,
@@ -117,7 +119,8 @@ def batch(
     if wait and no_lock:
         raise UsageError("--wait needs the lock, which is how it knows of another run; leave out --no-lock")
     reading = input_cache.Reading(field, layer, crs, not no_spot_heights, depths)
-    plan = Plan(Pipeline.parsed(pipeline), reading, cell, f".{suffix}", tile_size, margin, overlap or 0)
+    extension = ".tif" if cog else f".{suffix}"
+    plan = Plan(Pipeline.parsed(pipeline), reading, cell, extension, tile_size, margin, overlap or 0, cog)
     found = inputs.inputs_of(files, {"streams": streams, "lakes": lakes, "sea": sea}, out_dir)
     local = workers.LocalRunner(jobs or workers.usual_jobs())
     on_closed_pipe = signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # a dead worker is an error to report, not our end

@@ -91,7 +91,7 @@ def _saved(patch: Patch, model: Grid, tile: Tile, plan: Plan, path: Path) -> Til
     if model.contours is not None and path.suffix == ".pgm":
         outlines = Polylines.of(tile.home.neatlines if tile.home else [])
         grid = grid.replace(contours=tidy(replace(gathered(tile, patch.window, plan.cell), neatlines=outlines)))
-    write(grid, path)
+    write(grid, path, cog=plan.cog and path.suffix != ".pgm")  # cores that await their overlap are PGM
     return TileResult(Margins.even(0), fingerprint_of(path), patch.window, _metrics(grid))
 
 

@@ -55,7 +55,8 @@ class Tile:
         widest = self.margin_rule.widest
         width = tuple(widest) if widest.west != widest.north else widest.west  # as stored recipes have it
         options = plan.pipeline.identity, plan.cell, plan.margin, width, tuple(self.system)
-        return digest_of(__version__, options, tuple(self.reach), self.home is None, inputs, footprints)
+        layout = ["cog"] if plan.cog else []
+        return digest_of(__version__, options, tuple(self.reach), self.home is None, inputs, footprints, *layout)
 
 
 def digest_of(*facts: object) -> str:

@@ -34,3 +34,4 @@ class Plan(NamedTuple):
     tile_size: int | None = None
     margin: int | None = None
     overlap: int = 0
+    cog: bool = False

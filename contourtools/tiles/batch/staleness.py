@@ -22,6 +22,7 @@ def ingredients(tile: Tile, plan: Plan, margins: Margins) -> Note:
         "tile_size": plan.tile_size,
         "margin": plan.margin,
         "overlap": plan.overlap,
+        "cog": plan.cog,
         **plan.reading._asdict(),
         **tile.system._asdict(),
     }

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 from contourtools.core.errors import ContourtoolsError, DataError
 from contourtools.core.feedback import log
+from contourtools.formats.sidecars import move_raster, sidecars_of
 from contourtools.tiles.windows import Margins
 
 VERSION = 1
@@ -139,9 +140,10 @@ class State:
         """Put a new grid in its place, and then its record. A grid of ours that is no longer right is removed."""
         if not record["file"]:
             if (self.record_of(grid) or {}).get("file"):
-                grid.unlink()
+                for path in (*sidecars_of(grid), grid):
+                    path.unlink()
         elif made:
-            made.replace(grid)
+            move_raster(made, grid)
         self.remember(self._record_path(grid), record)
 
     def recorded_files(self) -> list[str]:

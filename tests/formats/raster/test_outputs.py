@@ -7,7 +7,7 @@ import pytest
 import rasterio.warp
 from support.in_process import attempt
 
-from contourtools import DataError, DataWarning, Georeference, Grid, read, write
+from contourtools import Contours, DataError, DataWarning, Georeference, Grid, Polylines, read, write, write_contours
 from contourtools.crs import systems
 
 EQUAL_EARTH = rasterio.CRS.from_proj4("+proj=eqearth +lon_0=25 +datum=WGS84").to_wkt()
@@ -115,3 +115,27 @@ def test_cog_is_for_geotiff_alone(words):
     write(level(), "in.pgm")
     status, message = attempt(*words.split(), "in.pgm", "--cog")
     assert status == 2 and "--cog is for GeoTIFF" in message
+
+
+def test_batch_makes_its_tiles_anew_as_cogs_and_drops_their_old_overviews():
+    lines = Polylines.of([[[5e5 + x, 4e6], [5e5 + x, 4e6 + 90]] for x in (0, 40, 80)])
+    write_contours(Contours(lines=lines, heights=[10, 20, 30], crs="EPSG:32618"), "a.gpkg")
+    words = [
+        "batch",
+        "a.gpkg",
+        "--pipeline",
+        "mic",
+        "--cell",
+        "10",
+        "--out-dir",
+        "out",
+        "--format",
+        "tif",
+        "--jobs",
+        "1",
+    ]
+    assert attempt(*words) == (0, "")
+    Path("out/a.tif.ovr").write_text("old")
+    assert attempt(*words, "--cog") == (0, "") and not Path("out/a.tif.ovr").exists()
+    with rasterio.open("out/a.tif") as dataset:
+        assert dataset.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
