@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Time of drainage on your DEM, and its filled heights against SAGA's and GRASS's if they are installed.
+"""Time of drainage on your DEM, and its results against SAGA's and GRASS's if they are installed.
 
 Times are of whole commands, from GeoTIFF to GeoTIFF. Every tool gets the heights on the same square cells.
 """
@@ -8,9 +8,23 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from harness import DEM_HELP, TOOL, ground, has_program, heading, in_grass, least_cost, on_squares, row, scratch, spent
+from harness import (
+    DEM_HELP,
+    TOOL,
+    cost,
+    ground,
+    has_program,
+    heading,
+    in_grass,
+    least_cost,
+    on_squares,
+    row,
+    scratch,
+    spent,
+)
 
-from contourtools import drainage, read, write
+from contourtools import Grid, drainage, read, write
+from contourtools.hydrology.flow import Flow
 
 OURS = f"{TOOL} drainage dem.tif -o out.tif --result"
 COMMANDS = [
@@ -20,6 +34,40 @@ COMMANDS = [
     ("accumulation", "GRASS `r.watershed`", in_grass("r.watershed -sa dem accumulation=result")),
 ]
 TERRAFLOW = "filled", "GRASS `r.terraflow`", in_grass("r.terraflow -s dem filled=result memory=2000")
+
+
+def catchments(grid: Grid, folder: Path) -> None:
+    """Against GRASS, above the cells that drain nearest to some sizes. A flat is level with a neighbour once filled."""
+    counts, filled = drainage(grid).values, drainage(grid, result="filled").values
+    size = np.count_nonzero(~np.isnan(counts))
+    cells = [np.unravel_index(np.nanargmin(abs(counts - size / share)), grid.shape) for share in (1000, 100, 30, 10, 4)]
+    points = [grid.georeference.to_map(*cell) for cell in cells]
+    steps = ["r.watershed -s dem drainage=ways"]
+    for number, (x, y) in enumerate(points):
+        steps.append(
+            f"r.water.outlet ways out=result coordinates={x},{y} --o && r.out.gdal -cf result out={number}.tif"
+        )
+    cost(in_grass(" && ".join(steps)), folder)
+    heading("Cells", "`r.water.outlet`", "In both, of either", "Cells that differ", "Not explained by ties")
+    for number, point in enumerate(points):
+        ours, theirs = drainage(grid, pour_points=point, snap=0).values == 1, read(folder / f"{number}.tif").values == 1
+        differ = ours != theirs
+        unexplained = np.count_nonzero(differ & ~above_a_tie(grid, filled, differ))
+        shared = (ours & theirs).sum() / (ours | theirs).sum()
+        row(f"{ours.sum():,}", f"{theirs.sum():,}", f"{shared:.2%}", f"{differ.sum():,}", f"{unexplained:,}")
+
+
+def above_a_tie(grid: Grid, filled: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """The cells whose water meets one of `among` that has no single steepest way down, or that is in a depression."""
+    padded, (rows, columns) = np.pad(filled, 1, constant_values=np.inf).astype(float), grid.shape
+    steps = [(down, across) for down in (-1, 0, 1) for across in (-1, 0, 1) if down or across]
+    slopes = [(filled - padded[1 + r : 1 + r + rows, 1 + c : 1 + c + columns]) / np.hypot(r, c) for r, c in steps]
+    second, steepest = np.sort(slopes, axis=0)[-2:]
+    ties = np.argwhere(among & ((steepest <= 0) | (steepest == second)))
+    if not len(ties):
+        return among & False
+    flow = Flow(grid)
+    return flow.unpadded(flow.upstream_of(np.ravel_multi_index((ties + 1).T, flow.shape), flow.order)) > 0
 
 
 def main() -> None:
@@ -38,6 +86,8 @@ def main() -> None:
                 used = least_cost(command, folder)
                 differ = (read(folder / "out.tif").values != filled)[known].sum() if result == "filled" else ""
                 row(result, tool, *spent(used), differ)
+        if has_program("grass"):
+            catchments(grid, folder)
 
 
 if __name__ == "__main__":

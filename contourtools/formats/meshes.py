@@ -11,11 +11,12 @@ from contourtools.core.errors import UsageError
 from contourtools.core.features import Features, Geometry
 from contourtools.core.grid import require_ground
 from contourtools.core.mesh import Mesh
-from contourtools.crs.ground import cell_size, height_scale
 from contourtools.formats.files import Chunks, PathOrFile, save
 from contourtools.formats.vector import writing
+from contourtools.mesh.solid import BASE, SIZE, check_solid, local_vertices, solid_of
 
-SUFFIXES = (".obj", ".ply", ".stl", *writing.SUFFIXES)
+_MODEL_SUFFIXES = (".obj", ".ply", ".stl")
+SUFFIXES = (*_MODEL_SUFFIXES, *writing.SUFFIXES)
 
 _ROWS_A_CHUNK = 16384
 _PLY_FACE = np.dtype([("count", "u1"), ("vertices", "<i4", 3)])
@@ -23,41 +24,78 @@ _STL_FACE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attrib
 _STL_TEXT = "facet normal %.6g %.6g %.6g\nouter loop\n" + "vertex %r %r %r\n" * 3 + "endloop\nendfacet\n"
 
 
-def write_mesh(mesh: Mesh, file: PathOrFile, *, local: bool = False) -> None:
-    """Write a mesh to a path, whole or not at all, in the format of its suffix. An open file gets OBJ.
+def write_mesh(
+    mesh: Mesh,
+    file: PathOrFile,
+    *,
+    local: bool = False,
+    solid: bool = False,
+    size: float | None = None,
+    exaggeration: float | None = None,
+    base: float | None = None,
+) -> None:
+    """Write a mesh, whole or not at all.
 
-    Coordinates are those of the map, to the last bit: STL is binary only if its 32-bit numbers can hold them. With
-    `local` they are measured on the ground from the south-west cell, all three in one unit, and STL is always binary.
+    Coordinates are those of the map, to the last bit, so STL is binary only if its 32-bit numbers can hold them. With
+    `local` or `solid` it is always binary.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        As `tin` gives it.
+    file : path or binary file
+        The suffix gives the format: .obj, .ply, .stl, .geojson, .gpkg, .shp or .dxf. An open file gets OBJ, or STL for
+        a solid.
+    local : bool
+        Measure on the ground from the south-west cell, with all three axes in one unit.
+    solid : bool
+        Add walls and a base, to make a watertight model in millimetres for a 3-D printer. Voids go right through it.
+    size : float, optional
+        The solid's longer side, in millimetres; 150 by default.
+    exaggeration : float, optional
+        A factor on the solid's relief; 1 by default.
+    base : float, optional
+        The solid's thickness under its lowest ground, in millimetres; 3 by default.
+
+    Raises
+    ------
+    UsageError
+        If the suffix is not one for a mesh or a solid, or an option is out of range.
+
+    Examples
+    --------
+    >>> mesh = ct.tin(ct.Grid([[1, 2], [3, 4]]), max_error=0)
+    >>> ct.write_mesh(mesh, "model.stl", solid=True, size=80)
     """
-    suffix = mesh_suffix(file)
+    check_solid(solid, size, exaggeration, base)
+    suffix = mesh_suffix(file, solid=solid)
     require_ground(mesh.grid)
-    vertices = _local_vertices(mesh) if local else mesh.vertices
-    crs = None if local else mesh.grid.georeference.crs
+    triangles: Array = mesh.triangles
+    if solid:
+        vertices, triangles = solid_of(mesh, size or SIZE, exaggeration or 1.0, base or BASE)
+    else:
+        vertices = local_vertices(mesh) if local else mesh.vertices
+    crs = None if local or solid else mesh.grid.georeference.crs
     comments = [f"crs {' '.join(crs.split())}"] if crs else []
     if suffix == ".obj":
-        save(file, _obj(vertices, mesh.triangles, comments))
+        save(file, _obj(vertices, triangles, comments))
     elif suffix == ".ply":
-        save(file, _ply(vertices, mesh.triangles, comments))
+        save(file, _ply(vertices, triangles, comments))
     elif suffix == ".stl":
-        binary = local or np.array_equal(vertices, vertices.astype(np.float32))
-        save(file, (_binary_stl if binary else _text_stl)(vertices[mesh.triangles]))
+        binary = local or solid or np.array_equal(vertices, vertices.astype(np.float32))
+        save(file, (_binary_stl if binary else _text_stl)(vertices[triangles]))
     else:
-        rings = vertices[mesh.triangles[:, [0, 1, 2, 0]].ravel()]
+        rings = vertices[triangles[:, [0, 1, 2, 0]].ravel()]
         writing.write_features(Features(Geometry.Polygon, rings, np.arange(0, len(rings) + 1, 4), crs=crs), file)
 
 
-def mesh_suffix(file: PathOrFile) -> str:
-    """The format that an output asks for. Pipes and names with no suffix get OBJ."""
-    suffix = (Path(file).suffix.lower() if isinstance(file, str | os.PathLike) else "") or ".obj"
-    if suffix not in SUFFIXES:
-        raise UsageError(f"cannot write a mesh as '{suffix}'; end the name with one of {', '.join(SUFFIXES)}")
+def mesh_suffix(file: PathOrFile, *, solid: bool = False) -> str:
+    """The format that an output asks for. Pipes and names with no suffix get OBJ, or STL for a solid."""
+    noun, allowed, usual = ("solid", _MODEL_SUFFIXES, ".stl") if solid else ("mesh", SUFFIXES, ".obj")
+    suffix = (Path(file).suffix.lower() if isinstance(file, str | os.PathLike) else "") or usual
+    if suffix not in allowed:
+        raise UsageError(f"cannot write a {noun} as '{suffix}'; end the name with one of {', '.join(allowed)}")
     return writing.features_suffix(file) if suffix in writing.SUFFIXES else suffix
-
-
-def _local_vertices(mesh: Mesh) -> Doubles:
-    (rows, columns), (width, height) = mesh.cells.T, cell_size(mesh.grid)
-    heights = mesh.heights.astype(np.float64) * height_scale(mesh.grid)
-    return np.column_stack([columns * width, (mesh.grid.shape[0] - 1 - rows) * height, heights])
 
 
 def _lines(template: str, table: Array) -> Iterator[bytes]:

@@ -5,16 +5,16 @@ from functools import cached_property
 import numpy as np
 
 from contourtools._kernels import drainage as kernels
-from contourtools.core.arrays import Array, Bytes, Doubles, Floats, Mask
+from contourtools.core.arrays import Array, Bytes, Doubles, Floats, Indices, Mask
 from contourtools.core.errors import DataError
-from contourtools.core.feedback import progress
+from contourtools.core.feedback import log, progress
 from contourtools.core.grid import Grid, require_heights
 from contourtools.crs.ground import row_sizes
 from contourtools.runtime.limits import require_memory
 
 # Rows and columns to E, S, W, N, SE, SW, NW and NE. Of equally steep directions, the first is taken.
 DIRECTIONS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (1, -1), (-1, -1), (-1, 1)])
-_NOWHERE = len(DIRECTIONS)
+_NOWHERE, _SINK = len(DIRECTIONS), len(DIRECTIONS) + 1
 _BYTES_A_CELL = 56
 
 
@@ -22,12 +22,14 @@ class Flow:
     """Where each cell's water goes, and what follows from that. Each stage is worked out when it is first asked for.
 
     Arrays are padded with voids and flattened, so every cell has eight neighbours and water always ends in a void.
+    Depressions at least `keep_sinks` deep are not filled: the lowest cell of each drains straight to a void.
     """
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, keep_sinks: float | None = None) -> None:
         require_heights(grid)
         require_memory(*grid.shape, _BYTES_A_CELL)
         self.grid = grid
+        self.keep_sinks = keep_sinks
         self.shape = grid.shape[0] + 2, grid.shape[1] + 2
         if self.shape[0] * self.shape[1] >= 2**31:
             raise DataError(f"the grid of {grid.shape[1]:,} x {grid.shape[0]:,} cells is too large; use a coarser one")
@@ -40,14 +42,37 @@ class Flow:
         cells[self.void] = np.nan
         return cells.reshape(self.shape)[1:-1, 1:-1]
 
+    def positions(self, cells: Array) -> Doubles:
+        """The x and y of some cells' centres."""
+        rows, columns = np.divmod(cells, self.shape[1])
+        return np.column_stack(self.grid.georeference.to_map(rows - 1.0, columns - 1.0))
+
+    def cell_areas(self) -> Doubles:
+        """Each cell's own area on the ground."""
+        width, height = self.cell_sizes
+        return np.repeat(width * height, self.shape[1])
+
+    @cached_property
+    def sinks(self) -> Indices:
+        """The lowest cell of each depression that is kept."""
+        if self.keep_sinks is None:
+            return np.empty(0, np.int64)
+        heights = self._padded_heights()
+        order = np.argsort(heights)[: np.count_nonzero(~self.void)]
+        is_sink = np.zeros(len(heights), np.uint8)
+        kernels.find_sinks(heights, self.steps, order, self.keep_sinks, self.void.astype(np.int32) - 1, is_sink)
+        log.info(f"kept {np.count_nonzero(is_sink):,} sinks that are at least {self.keep_sinks:g} deep")
+        return np.flatnonzero(is_sink)
+
     @cached_property
     def filled(self) -> Floats:
         """The lowest level from which water can leave each cell."""
-        heights = np.pad(self.grid.values, 1, constant_values=np.nan).ravel()
+        exits = np.append(self._rim, self.sinks)
+        heights = self._padded_heights()
         settled = self.void.astype(np.uint8)
-        settled[self._rim] = True
+        settled[exits] = True
         spare = np.empty((len(heights), 2), np.int32)
-        kernels.fill(heights, self.steps, settled, self._queue(self._rim), len(self._rim), spare)
+        kernels.fill(heights, self.steps, settled, self._queue(exits), len(exits), spare)
         progress(0.5)
         return heights
 
@@ -56,6 +81,7 @@ class Flow:
         """Each cell's row of DIRECTIONS."""
         directions = np.full(len(self.void), _NOWHERE, np.uint8)
         kernels.point_downhill(self.filled, self.steps, self._nearness, directions)
+        directions[self.sinks] = _SINK
         self._drain_flats(directions)
         progress(0.75)
         return directions
@@ -63,7 +89,9 @@ class Flow:
     @cached_property
     def receivers(self) -> Array:
         """The cell to which each drains. A void is its own."""
-        return np.arange(len(self.void), dtype=np.int32) + np.append(self.steps, np.int32(0))[self.directions]
+        receivers = np.arange(len(self.void), dtype=np.int32) + np.pad(self.steps, (0, 2))[self.directions]
+        receivers[self.sinks] = 0
+        return receivers
 
     @cached_property
     def order(self) -> Array:
@@ -80,14 +108,18 @@ class Flow:
     @cached_property
     def areas(self) -> Doubles:
         """The area on the ground that drains through each cell."""
-        width, height = self._cell_sizes
-        return self._accumulated(np.repeat(width * height, self.shape[1]))
+        return self._accumulated(self.cell_areas())
+
+    @cached_property
+    def outlets(self) -> Indices:
+        """The cells from which water leaves the ground, from the one that drains most."""
+        outlets = np.append(self._rim[self.void[self.receivers[self._rim]]], self.sinks)
+        return outlets[np.argsort(-self.counts[outlets], kind="stable")]
 
     @cached_property
     def basins(self) -> Array:
-        """The number of the outlet that each cell drains to: 1 for the largest basin, 2 for the next, and so on."""
-        outlets = self._rim[self.void[self.receivers[self._rim]]]
-        return self.upstream_of(outlets[np.argsort(-self.counts[outlets], kind="stable")], self.order)
+        """The number of the outlet that each cell drains to, from 1."""
+        return self.upstream_of(self.outlets, self.order)
 
     def upstream_of(self, ends: Array, order: Array) -> Array:
         """For the cells in `order`, the number, from 1, of the first of `ends` that its water reaches; or else 0."""
@@ -95,6 +127,9 @@ class Flow:
         labels[ends] = np.arange(1, len(ends) + 1)
         kernels.inherit(order, self.receivers, labels)
         return labels
+
+    def _padded_heights(self) -> Floats:
+        return np.pad(self.grid.values, 1, constant_values=np.nan).ravel()
 
     def _accumulated(self, amounts: Doubles) -> Doubles:
         kernels.accumulate(self.order, self.receivers, amounts)
@@ -108,14 +143,15 @@ class Flow:
         return np.flatnonzero(np.pad(near[:, :-2] | near[:, 1:-1] | near[:, 2:], 1) & ~void)
 
     @cached_property
-    def _cell_sizes(self) -> tuple[Doubles, Doubles]:
+    def cell_sizes(self) -> tuple[Doubles, Doubles]:
+        """The width and height on the ground of the cells in each padded row."""
         width, height = (np.pad(sizes, 1, mode="edge") for sizes in row_sizes(self.grid))
         return width, height
 
     @cached_property
     def _nearness(self) -> Doubles:
         """For each row, 1 over the length of a step in each direction."""
-        width, height = self._cell_sizes
+        width, height = self.cell_sizes
         return 1 / np.hypot(np.outer(height, DIRECTIONS[:, 0]), np.outer(width, DIRECTIONS[:, 1]))
 
     def _drain_flats(self, directions: Bytes) -> None:

@@ -37,18 +37,17 @@ def strahler_orders(flow: Flow, cells: Array) -> Bytes:
 
 
 def stream_links(flow: Flow, cells: Array) -> Features:
-    """A line from each head or junction down to the next junction, or to the edge of the ground."""
+    """A line from each head or junction down to the next junction, a sink or the edge of the ground."""
+    cells = cells[~np.isin(cells, flow.sinks)]
     below = flow.receivers[cells]
-    ends = cells[(np.bincount(below)[below] > 1) | flow.void[below]]
+    ends = cells[(np.bincount(below)[below] > 1) | flow.void[below] | np.isin(below, flow.sinks)]
     ends = ends[np.lexsort((ends, -flow.counts[ends]))]
     links = flow.upstream_of(ends, cells)
     mouths = flow.receivers[ends]
-    points = np.column_stack(np.divmod(np.concatenate([cells, mouths]), flow.shape[1])) - 1.0
-    last = np.column_stack(np.divmod(ends, flow.shape[1])) - 1.0
-    points[len(cells) :] = np.where(flow.void[mouths, None], (points[len(cells) :] + last) / 2, points[len(cells) :])
+    tips = flow.positions(mouths)
+    tips = np.where(flow.void[mouths, None], (tips + flow.positions(ends)) / 2, tips)
     owners = np.concatenate([links[cells], links[ends]])
-    rows, columns = points[np.argsort(owners, kind="stable")].T
-    georeference = flow.grid.georeference
+    vertices = np.vstack([flow.positions(cells), tips])[np.argsort(owners, kind="stable")]
     properties = {
         "link": links[ends],
         "downstream": links[mouths],
@@ -56,6 +55,5 @@ def stream_links(flow: Flow, cells: Array) -> Features:
         "cells": flow.counts[ends].astype(np.int64),
         "area": flow.areas[ends],
     }
-    vertices = np.column_stack(georeference.to_map(rows, columns))
     starts = np.cumsum(np.bincount(owners, minlength=1))
-    return Features(Geometry.LineString, vertices, starts, properties=properties, crs=georeference.crs)
+    return Features(Geometry.LineString, vertices, starts, properties=properties, crs=flow.grid.georeference.crs)

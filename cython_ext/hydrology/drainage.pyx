@@ -2,14 +2,16 @@
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
-from libc.stdint cimport uint8_t
+from libc.stdint cimport int64_t, uint8_t
 
 from interrupts cimport Watch, interrupted, raise_any, start_watch
 
-include "flood.pxi"
-
 cdef enum:
     NOWHERE = 8  # as a direction
+    BETWEEN_LOOKS = 4096  # cells, for an interrupt
+
+include "flood.pxi"
+include "sinks.pxi"
 
 
 cdef inline uint8_t steepest(const float* height, const int* steps, const double* nearness) noexcept nogil:

@@ -45,7 +45,7 @@ def fill(float[::1] heights, const int[::1] steps, uint8_t[::1] settled, int[::1
             if head < count:
                 cell = queue[head]
                 head += 1
-                if head % 4096 == 0 and interrupted(&watch):
+                if head % BETWEEN_LOOKS == 0 and interrupted(&watch):
                     break
             else:
                 cell = pop(heap, waiting).cell

@@ -16,10 +16,10 @@ def result(values, name, **options):
     return drainage(values if isinstance(values, Grid) else Grid(values), result=name, **options).values
 
 
-def reconstructed(values):
+def reconstructed(values, drains=False):
     """Morphological reconstruction: flood everything, and let the water run off until none moves."""
     ground = np.pad(np.nan_to_num(values, nan=-np.inf), 1, constant_values=-np.inf)
-    water, last = np.where(np.isinf(ground), ground, np.inf), None
+    water, last = np.where(np.isinf(ground) | np.pad(np.broadcast_to(drains, values.shape), 1), ground, np.inf), None
     while not np.array_equal(water, last):
         water, last = np.maximum(ground, ndimage.minimum_filter(water, 3)), water
     return np.where(np.isnan(values), np.nan, water[1:-1, 1:-1])
@@ -33,6 +33,8 @@ def courses(directions):
         while cell in codes:
             course.append(cell)
             assert len(course) <= len(codes)
+            if not codes[cell]:  # a sink
+                break
             cell = (cell[0] + STEPS[codes[cell]][0], cell[1] + STEPS[codes[cell]][1])
         yield course
 
@@ -145,16 +147,64 @@ def test_an_all_void_grid_stays_void():
         assert all(np.isnan(result(void, name)).all() for name in RESULTS) and not len(stream_lines(void))
 
 
-def test_bad_requests_are_refused():
-    for options in [
-        {"result": "rivers"},
-        {"threshold": 5},
-        *({"result": "streams", "threshold": t} for t in (0, np.nan)),
-    ]:
-        with pytest.raises(UsageError):
-            drainage(Grid(np.eye(3)), **options)
-    with pytest.raises(DataError, match="needs a grid of heights"):
-        drainage(Grid(np.eye(3), kind="mask"))
+@pytest.mark.parametrize(
+    ("arguments", "error", "message"),
+    [
+        ({"result": "rivers"}, UsageError, "filled, depth"),
+        ({"threshold": 5}, UsageError, "for the result 'streams'"),
+        *(({"result": "streams", "threshold": cells}, UsageError, "1 or more") for cells in (0, np.nan)),
+        ({"keep_sinks": -1}, UsageError, "finite depth"),
+        ({"snap": 5}, UsageError, "give --pour-point"),
+        ({"pour_points": (1, 1), "snap": np.inf}, UsageError, "finite distance"),
+        ({"pour_points": (1, 1), "result": "area"}, UsageError, "for the result 'basins'"),
+        ({"pour_points": (1, 1, 1)}, UsageError, "expected x and y"),
+        ({"pour_points": []}, DataError, "no pour points"),
+        ({"pour_points": [(0, 0), (4, 1)]}, DataError, r"pour point 2 at \(4, 1\) is off the grid"),
+        ({"pour_points": (2.5, 0.5)}, DataError, "on a void"),
+        ({"pour_points": (2.5, 0.5), "snap": 0.9}, DataError, "only voids within 0.9"),
+        ({"grid": Grid(np.eye(3), kind="mask")}, DataError, "needs a grid of heights"),
+    ],
+)
+def test_bad_requests_are_refused(arguments, error, message):
+    with pytest.raises(error, match=message):
+        drainage(**{"grid": Grid([[1, 2, np.nan]])} | arguments)
+
+
+def depth_of(pit, values):
+    """How far water rises in a pit before it reaches a void, the edge, a lower cell or an earlier one as low."""
+    ground = np.pad(np.nan_to_num(values, nan=-np.inf), 1, constant_values=-np.inf)
+    pit = tuple(np.add(pit, 1))
+    for level in np.unique(ground[ground >= ground[pit]]):
+        ponds = ndimage.label(ground <= level, np.ones((3, 3)))[0]
+        if np.where(ponds == ponds[pit], ground, np.inf).argmin() != np.ravel_multi_index(pit, ground.shape):
+            return level - ground[pit]
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_just_the_deep_sinks_are_kept_and_the_rest_is_filled_towards_them(seed):
+    random = np.random.default_rng(seed)
+    values = random.integers(0, [4, 30][seed % 2], (12, 14)) + 0.0
+    values[random.random(values.shape) < 0.02] = np.nan
+    depth = [0, 2, 6, 1][seed % 4]
+    directions, filled = (result(values, name, keep_sinks=depth) for name in ("directions", "filled"))
+    lowest = np.argwhere(values == ndimage.minimum_filter(np.nan_to_num(values, nan=-1), 3))
+    sinks = [pit for pit in lowest.tolist() if depth_of(pit, values) >= max(depth, 1)]
+    assert np.argwhere(directions == 0).tolist() == sinks
+    np.testing.assert_array_equal(filled, reconstructed(values, drains=directions == 0))
+    counts, basins = values * 0, result(values, "basins", keep_sinks=depth)
+    for course in courses(directions):
+        cells = tuple(np.transpose(course))
+        counts[cells] += 1
+        assert (np.diff(filled[cells]) <= 0).all() and len(set(basins[cells])) == 1 and basins[cells][0] > 0
+    np.testing.assert_array_equal(result(values, "accumulation", keep_sinks=depth), counts)
+
+
+def test_streams_end_in_a_crater_that_is_kept():
+    grid = Grid(-abs(np.hypot(*(np.indices((31, 31)) - 15.0)) - 10))  # a rim 10 above the middle
+    assert result(grid, "depth", keep_sinks=11).max() > 9 and result(grid, "depth", keep_sinks=9).max() == 0
+    lines = stream_lines(grid, threshold=10, keep_sinks=9)
+    tips = lines.vertices[lines.starts[1:] - 1][lines.properties["downstream"] == 0]
+    assert (tips == 15.5).all(axis=1).sum() == 4 and np.isin(tips, (0, 15.5, 31)).any(axis=1).all()
 
 
 def test_the_filter(shell, tmp_path):
@@ -166,4 +216,4 @@ def test_the_filter(shell, tmp_path):
     shell("drainage dem.pgm --threshold 30 -o streams.geojson")
     largest = json.loads((tmp_path / "streams.geojson").read_text())["features"][0]["properties"]
     assert (largest["link"], largest["downstream"], largest["area"]) == (1, 0, 900 * counts.values.max())
-    assert "only streams" in shell.fails("drainage dem.pgm --result basins -o basins.gpkg", status=2)
+    assert "only streams and basins" in shell.fails("drainage dem.pgm --result area -o area.gpkg", status=2)

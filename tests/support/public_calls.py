@@ -77,6 +77,7 @@ CALLS = {
         {"mesh": mesh(), "file": "a.ply", "local": True},
         {"mesh": mesh(), "file": "a.stl"},
         {"mesh": mesh(), "file": "a.stl", "local": True},
+        {"mesh": mesh(), "file": "a.stl", "solid": True, "size": 80, "exaggeration": 2, "base": 1},
         {"mesh": mesh(), "file": "a.geojson"},
     ],
     "read_contours": lambda: [{"files": [geojson()]}],
@@ -117,7 +118,10 @@ CALLS = {
         {"grid": surface(), "first": np.array([1050.0, 1950]), "second": (1100, 1900), "rays": 4}
     ],
     "site": lambda: [{"grid": surface(), "count": 2, "existing": np.array([[1050.0, 1950]]), "allowed": surface()}],
-    "drainage": lambda: [{"grid": surface(), "result": result} for result in ("streams", "area", "depth")],
+    "drainage": lambda: [
+        *({"grid": surface(), "result": result} for result in ("streams", "area", "depth")),
+        {"grid": surface(), "pour_points": np.array([[1050.0, 1950]]), "snap": 20, "keep_sinks": 1},
+    ],
     "terrain_attribute": lambda: [
         {"grid": surface(), "result": "hillshade", "azimuth": 90, "altitude": 30, "exaggeration": 2},
         {"grid": surface(), "result": "aspect", "method": "central"},

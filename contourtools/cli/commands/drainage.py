@@ -1,11 +1,17 @@
+import re
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import click
+import numpy as np
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import (
+    FILE,
     grid_sink,
     input_argument,
+    input_of,
     nodata_option,
     output_of,
     output_option,
@@ -15,9 +21,15 @@ from contourtools.cli.plumbing import (
 )
 from contourtools.cli.streams import threshold_option
 from contourtools.cli.vectors import VECTORS_OR_GRID, geojson_option, wants_vectors
+from contourtools.core.arrays import Array, Doubles
 from contourtools.core.errors import UsageError
+from contourtools.core.grid import Grid
 from contourtools.formats.vector import writing
 from contourtools.hydrology import drainage as method
+from contourtools.hydrology.basins import NOUN
+
+# Fields that may name a pour point, the likeliest first.
+_NAMES = (".*name", "(gauge|gage|station|site|outlet)?[ _]?(id|no|number|code)?")
 
 
 @command(Job.FORMS)
@@ -25,9 +37,25 @@ from contourtools.hydrology import drainage as method
 @click.option(
     "--result",
     type=click.Choice(method.RESULTS),
-    help="What each cell is to hold: by default accumulation, or streams for vectors.",
+    help="What each cell is to hold: by default accumulation, or basins with pour points, or streams for vectors.",
 )
 @threshold_option
+@click.option(
+    "--pour-point",
+    type=float,
+    nargs=2,
+    multiple=True,
+    metavar="X Y",
+    help="Find the catchment above these map coordinates. It may be repeated.",
+)
+@click.option("--pour-points", type=FILE, metavar="FILE", help="Find that of each point in this CSV or vector file.")
+@click.option(
+    "--snap",
+    type=float,
+    metavar="D",
+    help="Move each pour point up to this far, in map units (metres on a grid in degrees), to where most drains.",
+)
+@click.option("--keep-sinks", type=float, metavar="DEPTH", help="Let water end in depressions at least this deep.")
 @geojson_option
 @output_option(VECTORS_OR_GRID)
 @picture_options
@@ -35,42 +63,72 @@ from contourtools.hydrology import drainage as method
 def drainage(
     file: Path | None,
     result: str | None,
-    threshold: float | None,
+    pour_point: tuple[tuple[float, float], ...],
+    pour_points: Path | None,
     geojson: bool,
     output: Path | None,
     bare: bool,
     scale: float | None,
     nodata: float | None,
+    **options: Any,
 ) -> None:
-    """Fill depressions, and find flow, basins and streams.
+    """Fill depressions, and find flow, catchments and streams.
 
     Depressions are filled to their spill points, and each cell drains to its steepest neighbour of eight. Water
     crosses a flat towards its exit and away from its banks, with no change to the heights. It leaves at the edges
-    of the grid and at voids.
+    of the grid, at voids, and at the sinks that --keep-sinks keeps.
 
     The result 'filled' is the heights after filling, and 'depth' how much each was raised. 'directions' are 1 for
     east, 2 for south-east, and so on clockwise to 128. 'accumulation' counts the cells that drain through each,
     itself included, and 'area' is theirs in square metres, or in map units if those are not known. 'basins' numbers
     the outlets, from 1 for the largest. 'streams' is Strahler's order, and 0 off the streams.
 
-    A vector file, or --geojson, gets the streams as lines from junction to junction.
+    With pour points, each cell gets the number of the first one that its water reaches, or 0. A gauge seldom lies on
+    the grid's own stream, so give --snap. With --threshold as well, a point moves only to the nearest stream.
+
+    A vector file, or --geojson, gets the streams as lines from junction to junction, or the basins as polygons.
 
     \b
     Examples:
       contourtools drainage dem.tif --result filled -o filled.tif
-      contourtools drainage dem.tif --result basins | contourtools render -o basins.png
+      contourtools drainage dem.tif --result basins --keep-sinks 5 | contourtools render -o basins.png
       contourtools drainage dem.tif --threshold 500 -o streams.gpkg
+      contourtools drainage dem.tif --pour-point 316150 4904400 --snap 30 -o catchment.gpkg
     """
-    as_lines = wants_vectors(output, geojson)
-    result = result or ("streams" if as_lines else "accumulation")
-    if as_lines and result != "streams":
-        raise UsageError(f"only streams can be written as vectors; name a grid for the result {result!r}")
-    method.check_request(result, threshold)
-    if as_lines:
+    if pour_point and pour_points:
+        raise UsageError("give the pour points with --pour-point or with --pour-points, not both")
+    as_vectors = wants_vectors(output, geojson)
+    poured = bool(pour_point or pour_points)
+    result = method.checked_result(
+        result or ("streams" if as_vectors and not poured else None), **options, poured=poured
+    )
+    if as_vectors and result not in ("streams", "basins"):
+        raise UsageError(f"only streams and basins can be written as vectors; name a grid for the result {result!r}")
+    if as_vectors:
         refuse_picture_options(bare, scale)
         writing.features_suffix(target := output_of(output, binary=False))
-        lines = method.stream_lines(surface_in(file, nodata), threshold=threshold)
-        writing.write_features(lines, target)
     else:
         sink = grid_sink(output, bare, scale)
-        sink(method.drainage(surface_in(file, nodata), result=result, threshold=threshold))
+    grid = surface_in(file, nodata)
+    points, names = _points_in(pour_points, grid) if pour_points else (pour_point or None, None)
+    if not as_vectors:
+        sink(method.drainage(grid, result=result, pour_points=points, **options))
+    elif result == "streams":
+        lines = method.stream_lines(grid, threshold=options["threshold"], keep_sinks=options["keep_sinks"])
+        writing.write_features(lines, target)
+    else:
+        basins = method.basin_outlines(grid, pour_points=points, **options)
+        named = {} if names is None else {"name": names[basins.properties["basin"] - 1]}
+        writing.write_features(replace(basins, properties={**basins.properties, **named}), target)
+
+
+def _points_in(file: Path, grid: Grid) -> tuple[Doubles, Array | None]:
+    """The pour points of a file, and their names if it has any."""
+    from contourtools.formats.vector.fields import is_blank  # only a run with a file pays for the map readers
+    from contourtools.maps.points import read_points
+
+    points, fields = read_points(input_of(file), grid, NOUN)
+    named = (values for pattern in _NAMES for name, values in fields.items() if re.fullmatch(pattern, name.lower()))
+    if (names := next(named, None)) is None:
+        return points, None
+    return points, np.array(["" if is_blank(name) else str(name).removesuffix(".0") for name in names])

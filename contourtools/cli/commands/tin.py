@@ -19,6 +19,7 @@ from contourtools.formats.meshes import mesh_suffix, write_mesh
 from contourtools.formats.raster import grids
 from contourtools.mesh import tin as method
 from contourtools.mesh.raster import mesh_to_grid
+from contourtools.mesh.solid import BASE, SIZE, check_solid
 
 
 @command(Job.FORMS)
@@ -27,6 +28,12 @@ from contourtools.mesh.raster import mesh_to_grid
 @click.option("--max-triangles", type=int, metavar="N", help="Make no more triangles than this.")
 @click.option("--match-edges", is_flag=True, help="Choose each edge's vertices from that edge alone, so tiles meet.")
 @click.option("--local", is_flag=True, help="Measure on the ground from the south-west cell, for 3-D programs.")
+@click.option("--solid", is_flag=True, help="Add walls and a base: a watertight model for a 3-D printer.")
+@click.option("--size", type=float, metavar="MM", show_default=f"{SIZE:g}", help="The solid's longer side.")
+@click.option("--exaggeration", type=float, metavar="F", help="Multiply the solid's relief by this.")
+@click.option(
+    "--base", type=float, metavar="MM", show_default=f"{BASE:g}", help="The solid's thickness under its lowest ground."
+)
 @click.option(
     "--grid",
     "faces",
@@ -42,11 +49,13 @@ def tin(
     max_triangles: int | None,
     match_edges: bool,
     local: bool,
+    solid: bool,
     faces: str | None,
     output: Path | None,
     bare: bool,
     scale: float | None,
     nodata: float | None,
+    **dimensions: float | None,
 ) -> None:
     """Make a triangulated irregular network of a grid.
 
@@ -57,6 +66,8 @@ def tin(
     Standard output gets OBJ. Coordinates are those of the map, in full: STL is binary when its 32-bit numbers can
     hold them or with --local, and text otherwise.
 
+    --solid makes a closed model in millimetres, as binary STL unless -o names OBJ or PLY. Voids go right through it.
+
     With --grid, or an output named as a grid, the mesh is sampled at the input's cells. The bound on the error holds
     for flat faces, but not for the spline.
 
@@ -64,18 +75,20 @@ def tin(
     Examples:
       contourtools tin dem.tif --max-error 2 -o mesh.ply
       contourtools tin N44W072.hgt --max-triangles 50000 --local -o mesh.stl
+      contourtools tin dem.tif --max-error 1 --solid --size 120 --exaggeration 2 -o model.stl
       contourtools tin dem.tif --max-error 5 --grid spline | contourtools compare dem.tif
     """
     method.check_limits(max_error, max_triangles, match_edges)
+    check_solid(solid, **dimensions)
     as_grid = faces is not None or (output is not None and output.suffix.lower() in grids.SUFFIXES)
-    if as_grid and local:
-        raise UsageError("--local is for meshes, and the output is a grid")
+    if as_grid and (local or solid):
+        raise UsageError(f"{'--solid' if solid else '--local'} is for meshes, and the output is a grid")
     triangulate = partial(method.tin, max_error=max_error, max_triangles=max_triangles, match_edges=match_edges)
     if as_grid:
         sink = grid_sink(output, bare, scale)
         sink(mesh_to_grid(triangulate(surface_in(file, nodata)), spline=faces == "spline"))
     else:
         refuse_picture_options(bare, scale)
-        mesh_suffix(target := output_of(output, binary=False))
+        mesh_suffix(target := output_of(output, binary=solid), solid=solid)
         mesh = triangulate(surface_in(file, nodata))
-        write_mesh(mesh, target, local=local)
+        write_mesh(mesh, target, local=local, solid=solid, **dimensions)

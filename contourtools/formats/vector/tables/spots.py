@@ -31,6 +31,7 @@ _PLANE = (("x", "y"), ("east|easting|rechtswert|[東东]", "north|northing|hochw
 # Names that belong together, in order of trust: N alone may number the points.
 _AXES = ((*_PLANE, _DEGREES), (("e", "n"),), (("x|e|east|easting", "y|north|northing"),))
 _GREATEST_HEIGHT = 40_000  # beyond any on the Earth, even in feet
+_CODE = re.compile("0[0-9]+")  # such as a gauge's number, which must keep its zeros
 _NAME_THEM = "add a header that names the columns, such as point,northing,easting,z,code"
 
 
@@ -133,6 +134,7 @@ def _layer(title: str, header: list[str], rows: list[Row]) -> Layer:
         raise DataError(f"line {rows[lacking[0]][0]} has no position; give its {' and '.join(axes)}, or remove it")
     shapes = Shapes(vertices, np.arange(len(rows) + 1), np.arange(len(rows)), np.full(len(rows), Kind.POINT))
     table = {name: cells for name, cells in parsed.items() if name not in axes}
+    table |= {name: texts[name] for name in table if name not in required and any(map(_CODE.fullmatch, texts[name]))}
     return Layer(title, shapes, table, *((systems.WGS84, DEGREE) if in_degrees else ()))
 
 
