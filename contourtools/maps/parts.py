@@ -92,7 +92,7 @@ class _Reader:
     def _samples(self, first: list[Layer]) -> list[Layer]:
         """Each layer in a small window, gathered from every part, since the lines of one part are not neighbours."""
         vertices = max((one.shapes.vertices for one in first), key=len)
-        window = sampling.window_on(vertices, sampling.SAMPLE_VERTICES // _count_of_parts(self.path))
+        window = sampling.window_on(vertices, 1 / _count_of_parts(self.path))
         pieces: dict[str, list[Layer]] = {one.name: [] for one in first}
         for file in _split(self.path):
             for one in _layers(self._contents(file)):

@@ -26,8 +26,9 @@ class Window(NamedTuple):
             return np.maximum(np.abs(points[:, 0] - self.x), np.abs(points[:, 1] - self.y))
 
 
-def window_on(points: Doubles, count: int = SAMPLE_VERTICES, near: Doubles | None = None) -> Window:
-    """A square that holds about `count` of some points. Its centre is the middlemost of them, or of those `near`."""
+def window_on(points: Doubles, share: float = 1, near: Doubles | None = None) -> Window:
+    """A square round a sample of some points, or a `share` of one. Its centre is the middlemost of them, or of those `near`."""
+    count = int(share * SAMPLE_VERTICES)
     stride = len(points) // SAMPLE_VERTICES + 1
     some = _real(points[::stride])
     centres = some if near is None else _real(near)
