@@ -1,10 +1,12 @@
 """The arguments of the commands that read contour maps."""
 
+from pathlib import Path
 from typing import Any
 
 import click
 
 from contourtools.cli.plumbing import FILE, Function
+from contourtools.lines.outlines import HULL
 
 _OPTIONS: list[Any] = [
     click.argument("files", type=FILE, nargs=-1, metavar="[FILE]..."),
@@ -25,17 +27,41 @@ _WATER_OPTIONS: list[Any] = [
         "--sea", type=FILE, multiple=True, metavar="FILE", help="Take the polygons of this file as sea, at 0."
     ),
 ]
+_SURVEY_OPTIONS: list[Any] = [
+    click.option(
+        "--boundary",
+        metavar="FILE|hull",
+        callback=lambda _, __, text: text if text in (None, HULL) else Path(text),
+        help="Leave void what is outside these polygons, or outside an outline that follows the data.",
+    ),
+    click.option("--max-distance", type=float, metavar="D", help="Leave void what is further than this from all data."),
+    click.option(
+        "--breaklines",
+        type=FILE,
+        multiple=True,
+        metavar="FILE",
+        help="Let the slope change sharply along these lines, and go through their Z.",
+    ),
+    click.option("--cliffs", type=FILE, multiple=True, metavar="FILE", help="Let the height jump across these lines."),
+]
 
 
 def map_options(function: Function) -> Function:
     """Give a command FILE..., --field, --layer, --crs, --depths and --no-spot-heights."""
-    for option in reversed(_OPTIONS):
-        function = option(function)
-    return function
+    return _with_options(function, _OPTIONS)
 
 
 def water_options(function: Function) -> Function:
     """Give a command --streams, --lakes and --sea."""
-    for option in reversed(_WATER_OPTIONS):
+    return _with_options(function, _WATER_OPTIONS)
+
+
+def survey_options(function: Function) -> Function:
+    """Give a command --boundary, --max-distance, --breaklines and --cliffs."""
+    return _with_options(function, _SURVEY_OPTIONS)
+
+
+def _with_options(function: Function, options: list[Any]) -> Function:
+    for option in reversed(options):
         function = option(function)
     return function

@@ -37,7 +37,7 @@ def check_frame(cell: float | None, bounds: Bounds | None, *, like: bool) -> Non
 
 def frame(contours: Contours, cell: float | None, bounds: Bounds | None) -> tuple[Georeference, tuple[int, int]]:
     """The georeference and shape of the grid. Bounds grow to the east and south, to a whole number of cells."""
-    cell = cell or _sensible_cell(contours, extent(contours) if bounds is None else bounds)
+    cell = cell or _sensible_cell(contours, _wanted_extent(contours) if bounds is None else bounds)
     west, south, east, north = _snapped(contours, cell) if bounds is None else map(float, bounds)
     rows, columns = (max(1, math.ceil(min(side / cell, 1e18) - _SLACK)) for side in (north - south, east - west))
     require_room(rows, columns)
@@ -60,9 +60,20 @@ def spelled(bounds: Bounds) -> str:
     return " ".join(f"{edge:.10g}" for edge in bounds)
 
 
+def _wanted_extent(contours: Contours) -> Bounds:
+    """The box round the boundary, as far as it is on the map's sheets; or the extent, if there is no boundary."""
+    if not len(contours.boundary):
+        return extent(contours)
+    least, greatest = contours.boundary.vertices.min(axis=0), contours.boundary.vertices.max(axis=0)
+    if len(contours.neatlines):
+        sheets = np.reshape(extent(contours), (2, 2))
+        least, greatest = np.clip([least, greatest], *sheets)
+    return float(least[0]), float(least[1]), float(greatest[0]), float(greatest[1])
+
+
 def _snapped(contours: Contours, cell: float) -> Bounds:
     """The extent, grown to multiples of the cell."""
-    west, south, east, north = (edge / cell for edge in extent(contours))
+    west, south, east, north = (edge / cell for edge in _wanted_extent(contours))
     if not max(map(abs, (west, south, east, north))) < 1e15:
         raise DataError(
             f"cells of {cell:g} are too small for a map at {spelled(extent(contours))}; give a larger --cell"

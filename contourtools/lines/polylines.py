@@ -40,6 +40,12 @@ def take(lines: Polylines, chosen: Indices, backward: Mask | None = None) -> Pol
     return Polylines(lines.vertices.take(index, axis=0), starts_of(counts))
 
 
+def joined(parts: list[Polylines]) -> Polylines:
+    """The lines of each part in turn."""
+    counts = np.concatenate([np.diff(part.starts) for part in parts])
+    return Polylines(np.vstack([part.vertices for part in parts]), starts_of(counts))
+
+
 def select(contours: Contours, chosen: Indices) -> Contours:
     """The same map with only the chosen lines."""
     lines = take(contours.lines, chosen)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from contourtools._kernels import lines as kernel
+from contourtools.core.arguments import require_positive
 from contourtools.core.arrays import Doubles, Floats, Indices, Mask
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.errors import DataError
@@ -15,6 +16,7 @@ from contourtools.crs import systems
 from contourtools.lines import framing, neatlines, polylines
 from contourtools.lines.crossings import screening_distances
 from contourtools.lines.framing import Bounds
+from contourtools.lines.outlines import far_cells
 from contourtools.lines.tidying import tidy
 
 _SLACK = 1e-6  # of a cell, as in the kernel
@@ -28,12 +30,14 @@ def rasterise(
     bounds: Bounds | None = None,
     like: Grid | None = None,
     keep_void_areas: bool = False,
+    max_distance: float | None = None,
 ) -> Grid:
     """Draw contours and spot heights as the observed cells of a grid.
 
     Wherever a line crosses a row or column of cell centres, the nearest centre is marked; then the spare corners
     go. So lines are unbroken and one cell thick. A cell that several heights touch gets the midpoint of the least
-    and the greatest. Cells whose centres are beyond the neatlines are outside. The order of features does not matter.
+    and the greatest. Cells whose centres are beyond the neatlines or the boundary are outside. The order of features
+    does not matter.
 
     Parameters
     ----------
@@ -42,12 +46,15 @@ def rasterise(
     cell : float, optional
         The size of a cell, in map units. By default a round size that suits the map.
     bounds : tuple of float, optional
-        The outer edges: west, south, east and north, in map units. By default they hold the map, at multiples of the
-        cell.
+        The outer edges: west, south, east and north, in map units. By default they hold the boundary, or else the map, at
+        multiples of the cell.
     like : Grid, optional
         A grid whose cells to use, in place of `cell` and `bounds`.
     keep_void_areas : bool
         Whether the empty cells of the map's void areas are outside too. Otherwise they are left to be filled.
+    max_distance : float, optional
+        Cells further than this from every contour, spot height and 3-D breakline are outside. It is in map units, or in
+        metres on a map in degrees.
 
     Returns
     -------
@@ -66,18 +73,23 @@ def rasterise(
     100.0
     """
     framing.check_frame(cell, bounds, like=like is not None)
+    require_positive("the greatest distance", max_distance)
     contours = tidy(contours)
     if not len(contours.lines) + len(contours.spots):
         raise DataError("there are no contours and no spot heights")
     georeference, shape = framing.frame(contours, cell, bounds) if like is None else _frame_like(like, contours)
     log.info(f"the contour interval is {contours.interval:g}" if contours.interval else "there is no contour interval")
     grid = draw(contours, georeference, shape)
+    if len(contours.boundary) and (roles_of(grid) == Role.OUTSIDE.value).all():
+        raise DataError(f"no cell of the grid, which covers {framing.spelled(grid.bounds)}, is within the boundary")
     if np.isnan(grid.values).all() and not _lies_between_lines(contours, georeference, shape):
         raise DataError(
             f"no contour or spot height falls within {framing.spelled(grid.bounds)}; the map covers "
             f"{framing.spelled(framing.extent(contours))} (west, south, east, north)"
         )
-    return _with_void_areas(grid, contours.void_areas) if keep_void_areas else grid
+    if keep_void_areas:
+        grid = with_outside(grid, cells_within(contours.void_areas, georeference, shape))
+    return with_outside(grid, far_cells(grid, contours, max_distance)) if max_distance else grid
 
 
 def draw(contours: Contours, georeference: Georeference, shape: tuple[int, int]) -> Grid:
@@ -87,8 +99,12 @@ def draw(contours: Contours, georeference: Georeference, shape: tuple[int, int])
     contours = _near(replace(contours, crs=georeference.crs, ground_unit=georeference.unit), georeference, shape)
     values = _heights(contours, georeference, shape)
     roles = None
-    if len(contours.neatlines):
-        outside = ~neatlines.covered(_on_cells(contours.neatlines, georeference), shape)
+    if len(contours.neatlines) or len(contours.boundary):
+        outside = np.zeros(shape, bool)
+        if len(contours.neatlines):
+            outside |= ~neatlines.covered(_on_cells(contours.neatlines, georeference), shape)
+        if len(contours.boundary):
+            outside |= ~cells_within(contours.boundary, georeference, shape)
         values[outside] = np.nan
         roles = (~np.isnan(values)).view(np.uint8)
         roles[outside] = Role.OUTSIDE.value
@@ -103,9 +119,14 @@ def _lies_between_lines(contours: Contours, georeference: Georeference, shape: t
     return bool(min(north, south) or min(west, east))
 
 
-def _with_void_areas(grid: Grid, rings: Polylines) -> Grid:
-    void = neatlines.enclosed(_on_cells(rings, grid.georeference), grid.shape) & np.isnan(grid.values)
-    return grid.replace(roles=np.where(void, np.uint8(Role.OUTSIDE), roles_of(grid)))
+def cells_within(rings: Polylines, georeference: Georeference, shape: tuple[int, int]) -> Mask:
+    """The cells whose centres are within an odd number of rings."""
+    return neatlines.enclosed(_on_cells(rings, georeference), shape)
+
+
+def with_outside(grid: Grid, cells: Mask) -> Grid:
+    """A grid of contours on which these cells are outside, unless they are observed."""
+    return grid.replace(roles=np.where(cells & np.isnan(grid.values), np.uint8(Role.OUTSIDE), roles_of(grid)))
 
 
 def _frame_like(like: Grid, contours: Contours) -> tuple[Georeference, tuple[int, int]]:

@@ -19,6 +19,7 @@ _LEVEL = 1e-3  # units of height: a line whose Z varies by no more is level
 _WOBBLE = 0.05  # and so is one that varies by this, if that is also
 _WOBBLE_SHARE = 0.01  # no more than this share of the layer's relief
 _NINES = (-9998, -999, 9999, 99999)  # in a line that is otherwise level, these mark a vertex that has no height
+_NEAR_ZERO = 5  # units of height: a sloping line that comes this near to 0 may reach it
 _DEPTH_WORDS = (
     "depth|valdco|sounding|isobath|tiefe|diepte|dybde|djup|syvyys|profond|profund|hloubka|глубин|水深|수심|^dep(m|ft)?$"
 )
@@ -81,6 +82,20 @@ def other_sources(layer: Layer) -> Iterator[Source]:
                     source = field_source(name, labels=True)._replace(hint=Hint.NONE)
                 source.read(layer)
                 yield source
+
+
+def vertex_heights(layer: Layer) -> Doubles:
+    """The Z of each vertex, or NaN where it only marks that there is none.
+
+    So does 0, all along a line or where the rest of the line is far from it.
+    """
+    z, starts = without_voids(layer.shapes.vertices[:, 2]), layer.shapes.starts
+    z[np.isin(z, _NINES)] = np.nan
+    others = np.abs(np.where(z == 0, np.nan, z))
+    least, greatest = (pick.reduceat(others, starts[:-1]) for pick in (np.fmin, np.fmax))
+    is_zero_real = least <= np.maximum(greatest - least, _NEAR_ZERO)
+    z[(z == 0) & ~np.repeat(is_zero_real, np.diff(starts))] = np.nan
+    return z
 
 
 def _read_field(name: str, labels: bool, layer: Layer) -> Numbers:

@@ -19,6 +19,10 @@ from contourtools.maps.choosing import Candidate, choose
 from contourtools.maps.sampling import joined_shapes
 
 
+class NotGround(NoContours):
+    """A layer has heights, but they are not those of the ground."""
+
+
 class Request(NamedTuple):
     """What the user has said of the heights: their field, that they are depths, and whether the layers were named."""
 
@@ -71,10 +75,21 @@ def judge(inputs: list[dict[Layer, str]], request: Request, *, has_lines: bool) 
     if not (has_lines or request.layers_named or any(one.has_lines(layer) for layer, one in _chosen(verdicts).items())):
         for files in (files for files in inputs if any(Kind.RING in layer.shapes.kinds for layer in files)):
             verdicts |= _judged(files, request, with_polygons=True)
+    if request.depths:
+        verdicts |= _land_beside_depths(verdicts)
     for layer, choice in _chosen(verdicts).items():
         if choice.candidate.source.hint == Hint.DEPTH and not request.depths and _points_down(choice.candidate):
             _note_depths(layer, choice)
     return verdicts
+
+
+def _land_beside_depths(verdicts: Verdicts) -> Verdicts:
+    """Where some layers have fields named as depths, those with fields named as heights keep their sign."""
+    hints = {layer: choice.candidate.source.hint for layer, choice in _chosen(verdicts).items()}
+    if Hint.DEPTH not in hints.values():
+        return {}
+    chosen = _chosen(verdicts).items()
+    return {layer: choice._replace(downward=False) for layer, choice in chosen if hints[layer] == Hint.HEIGHT}
 
 
 def _note_depths(layer: Layer, choice: Choice) -> None:
@@ -202,7 +217,7 @@ def _out_of_step(verdicts: Verdicts, files: dict[Layer, str]) -> Verdicts:
                 f"{files[layer]}: left out the layer {layer.name}, whose heights in {origin} contradict those of the "
                 f"layer {main.name}; to keep it, name the layers with --layer"
             )
-        return {layer: NoContours(f"the layer {layer.name} is not the ground") for layer in intruders}
+        return {layer: NotGround(f"the layer {layer.name} is not the ground") for layer in intruders}
     return {}
 
 

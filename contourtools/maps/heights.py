@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from contourtools.core.arrays import Mask
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.errors import warn
 from contourtools.core.feedback import log
@@ -14,8 +15,8 @@ from contourtools.maps.ground_layers import Choice, wanted_parts
 from contourtools.maps.merging import crs_and_unit
 
 
-def contours_in(layer: Layer, choice: Choice) -> Contours:
-    """A layer as a map. Shapes with no height are left out, with a warning."""
+def contours_in(layer: Layer, choice: Choice, elsewhere: Mask) -> Contours:
+    """A layer as a map. Shapes with no height are left out, with a warning unless they are used `elsewhere`."""
     vertices, starts, _, kinds = layer.shapes
     heights = choice.heights
     origin = choice.candidate.source.origin
@@ -24,11 +25,11 @@ def contours_in(layer: Layer, choice: Choice) -> Contours:
         spots = np.empty((0, 3))
     else:
         known = ~np.isnan(heights)
-        wanted = np.count_nonzero(wanted_parts(layer, with_polygons=choice.with_polygons))
-        if lacking := wanted - np.count_nonzero(known):
+        wanted = wanted_parts(layer, with_polygons=choice.with_polygons)
+        if lacking := np.count_nonzero(wanted & ~known & ~elsewhere):
             warn(
-                f"{lacking} of the {wanted} shapes in the layer {layer.name} have no one height in {origin}, and are "
-                "left out"
+                f"{lacking} of the {wanted.sum()} shapes in the layer {layer.name} have no one height in {origin}, and "
+                "are left out"
             )
         is_line, is_spot = known & (kinds != Kind.POINT), known & (kinds == Kind.POINT)
         counts = np.diff(starts)
@@ -40,3 +41,12 @@ def contours_in(layer: Layer, choice: Choice) -> Contours:
     crs, ground_unit = crs_and_unit(layer, [lines.vertices, spots])
     unit = choice.candidate.unit or unit_in_fields(layer.fields) or height_unit_of(crs)
     return Contours(lines=lines, heights=levels, flags=flags, spots=spots, crs=crs, ground_unit=ground_unit, unit=unit)
+
+
+def unlabelled_lines(layer: Layer, chosen: Mask) -> Contours:
+    """Some lines of a layer as a map, with 0 in place of the heights that they lack."""
+    counts = np.diff(layer.shapes.starts)
+    lines = Polylines(layer.shapes.vertices[np.repeat(chosen, counts), :2], polylines.starts_of(counts[chosen]))
+    crs, ground_unit = crs_and_unit(layer, [lines.vertices])
+    flags = line_flags(layer)[chosen]
+    return Contours(lines=lines, heights=np.zeros(len(lines)), flags=flags, crs=crs, ground_unit=ground_unit)

@@ -13,6 +13,7 @@ from contourtools.core.units import DEGREE, FOOT, METRE, METRES_IN, SURVEY_FOOT
 from contourtools.crs import systems
 from contourtools.crs.degrees import beyond_degrees, map_in_one_piece
 from contourtools.formats.vector.layers import Layer
+from contourtools.lines import polylines
 
 _NEATLINE_STEPS = 16  # a straight side is a curve in another CRS
 _STATING_A_UNIT = "a field named as in ELEV_M or ELEV_FT states one"
@@ -27,12 +28,16 @@ def merge(maps: list[Contours], target: str | None) -> Contours:
     bounded = all(len(one.neatlines) for one in maps if len(one.lines))  # or the unbounded ones would be outside
     merged = replace(
         maps[0],
-        lines=_joined([one.lines for one in maps]),
+        lines=polylines.joined([one.lines for one in maps]),
         heights=np.concatenate([one.heights for one in maps]),
         flags=np.concatenate([one.flags for one in maps]),
         spots=np.vstack([one.spots for one in maps]),
-        neatlines=_joined([one.neatlines for one in maps]) if bounded else Polylines(),
-        void_areas=_joined([one.void_areas for one in maps]),
+        neatlines=polylines.joined([one.neatlines for one in maps]) if bounded else Polylines(),
+        void_areas=polylines.joined([one.void_areas for one in maps]),
+        boundary=polylines.joined([one.boundary for one in maps]),
+        breaklines=polylines.joined([one.breaklines for one in maps]),
+        breakline_heights=np.concatenate([one.breakline_heights for one in maps]),
+        cliffs=polylines.joined([one.cliffs for one in maps]),
         water=_joined_water([one.water for one in maps]),
         interval=intervals.pop() if len(intervals) == 1 else None,
     )
@@ -48,16 +53,11 @@ def crs_and_unit(layer: Layer, tables: list[Doubles]) -> tuple[str | None, str |
     return layer.crs, layer.ground_unit
 
 
-def _joined(parts: list[Polylines]) -> Polylines:
-    counts = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
-    return Polylines(np.vstack([part.vertices for part in parts]), np.cumsum(counts))
-
-
 def _joined_water(parts: list[Water]) -> Water:
     firsts = np.cumsum([0, *(len(part.levels) for part in parts)])
     return Water(
-        streams=_joined([part.streams for part in parts]),
-        shores=_joined([part.shores for part in parts]),
+        streams=polylines.joined([part.streams for part in parts]),
+        shores=polylines.joined([part.shores for part in parts]),
         lakes=np.concatenate([part.lakes + first for part, first in zip(parts, firsts, strict=False)]),
         levels=np.concatenate([part.levels for part in parts]),
     )
@@ -73,7 +73,7 @@ def _with_implied_units(maps: list[Contours]) -> list[Contours]:
 
 
 def _in_one_unit(maps: list[Contours]) -> list[Contours]:
-    """Water has no say: the levels of its lakes are converted to the unit of the ground."""
+    """Water and breaklines have no say: their heights are converted to the unit of the ground."""
     ground = [one for one in maps if len(one.lines) or len(one.spots)]
     units = {one.unit for one in ground if one.unit}
     unit = METRE if len(units) > 1 else min(units, default=None)
@@ -93,6 +93,7 @@ def in_unit(contours: Contours, unit: str | None) -> Contours:
         contours,
         heights=contours.heights * factor,
         spots=contours.spots * [1, 1, factor],
+        breakline_heights=contours.breakline_heights * factor,
         water=replace(contours.water, levels=contours.water.levels * factor),
         interval=contours.interval and contours.interval * factor,
         unit=unit,
@@ -135,15 +136,20 @@ def _reprojected(contours: Contours, target: str, *, asked: bool) -> Contours:
     def moved_lines(lines: Polylines) -> Polylines:
         return Polylines(moved(lines.vertices), lines.starts)
 
+    def moved_rings(rings: Polylines) -> Polylines:
+        return Polylines.of([moved(_subdivided(rings[index])) for index in range(len(rings))])
+
     water = contours.water
-    rings = [_subdivided(contours.neatlines[index]) for index in range(len(contours.neatlines))]
     return replace(
         contours,
         lines=moved_lines(contours.lines),
         void_areas=moved_lines(contours.void_areas),
         water=replace(water, streams=moved_lines(water.streams), shores=moved_lines(water.shores)),
         spots=np.column_stack([moved(contours.spots), contours.spots[:, 2]]),
-        neatlines=Polylines.of([moved(ring) for ring in rings]),
+        neatlines=moved_rings(contours.neatlines),
+        boundary=moved_rings(contours.boundary),
+        breaklines=moved_lines(contours.breaklines),
+        cliffs=moved_lines(contours.cliffs),
     )
 
 

@@ -21,11 +21,12 @@ _FAR = 20  # times the reach of the rest of the map from its middle: a shape bey
 _FEW = 0.01  # of the shapes: more than this, and more than two, are a place of their own
 
 
-def without_markers(maps: list[Contours], *, drawing: bool) -> list[Contours]:
+def without_markers(maps: list[Contours], *, drawing: bool, unlabelled: list[Contours] | None = None) -> list[Contours]:
     """The maps of one input, without the levels that stand for 'no height'.
 
     Such a level is a conventional number that is far from all the others. A coast at 0 below cliffs is so too, and
-    therefore 0 and -1 must also lie among the contours and contradict them.
+    therefore 0 and -1 must also lie among the contours and contradict them. Given a list of `unlabelled` maps, the
+    lines at such a level go there, with no warning.
     """
     levels = evidence.levels_of(np.concatenate([[], *map(_heights, maps)]))
     is_small = np.isin(levels, (0, -1))
@@ -42,7 +43,10 @@ def without_markers(maps: list[Contours], *, drawing: bool) -> list[Contours]:
         markers = [*levels[is_alone & ~is_small], *([0] if drawing and is_zero_alone else [])]
         doubtful = levels[is_small & (is_alone | (drawing & (levels == 0)))]
         markers += [level for level in doubtful if level not in markers and _contradicts(main, one, level)]
-        if (marked := np.isin(_heights(one), markers)).any():
+        marked = np.isin(_heights(one), markers)
+        if unlabelled is not None:
+            unlabelled.append(replace(_without(one, ~marked), spots=np.empty((0, 3))))
+        if marked[0 if unlabelled is None else len(one.lines) :].any():
             found = " and ".join(f"{level:g}" for level in evidence.levels_of(_heights(one)[marked])[:3])
             warn(
                 f"left out {marked.sum()} of {len(marked)} shapes, whose {found} stands for no height beside heights "
@@ -71,7 +75,7 @@ def without_strays(contours: Contours) -> Contours:
     is_stray = np.zeros(len(boxes), bool)
     is_stray[order[gaps[0] - few :]] = True
     far = _without(contours, ~is_stray)
-    if evidence.is_terrain(_as_shapes(far), _heights(far)):
+    if evidence.is_terrain(*as_shapes(far)):
         return contours
     strays = np.column_stack([_heights(contours), boxes[:, :2]])[is_stray]
     warn_of_each(
@@ -96,12 +100,12 @@ def _gaps(levels: Doubles, others: Doubles) -> Doubles:
     return np.abs(levels - others[nearest_level(others, levels)])
 
 
-def _as_shapes(contours: Contours) -> Shapes:
-    """The lines, and then the spots."""
+def as_shapes(contours: Contours) -> tuple[Shapes, Doubles]:
+    """The lines and then the spots, and their heights."""
     lines, spots = contours.lines, contours.spots
     starts = np.append(lines.starts, lines.starts[-1] + 1 + np.arange(len(spots)))
     kinds = np.repeat([Kind.LINE, Kind.POINT], [len(lines), len(spots)])
-    return Shapes(np.vstack([lines.vertices, spots[:, :2]]), starts, np.arange(len(kinds)), kinds)
+    return Shapes(np.vstack([lines.vertices, spots[:, :2]]), starts, np.arange(len(kinds)), kinds), _heights(contours)
 
 
 def _contradicts(main: Contours, contours: Contours, level: float) -> bool:
@@ -110,4 +114,4 @@ def _contradicts(main: Contours, contours: Contours, level: float) -> bool:
         return False
     others = np.where(_heights(main) == level, np.nan, _heights(main))
     own = np.where(_heights(contours) == level, level, np.nan)
-    return evidence.contradict(_as_shapes(main), others, _as_shapes(contours), own)
+    return evidence.contradict(as_shapes(main)[0], others, as_shapes(contours)[0], own)

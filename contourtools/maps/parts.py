@@ -18,27 +18,26 @@ from contourtools.lines import polylines
 from contourtools.maps import reading, sampling
 from contourtools.maps.choosing import needs_evidence
 from contourtools.maps.ground_layers import Choice, Request, Verdicts
-from contourtools.maps.merging import merge
 from contourtools.maps.reading import Found
 
 PART_BYTES = 32 << 20
 _FEWEST_SHAPES = 20  # of a layer, in the sample: with fewer, the first part tells more of it
 
 
-def read_parts(path: Path, water: str | None = None, **options: Any) -> Iterator[Contours]:
-    """The parts of a map, by the options of `read_contours`; or those of a file of `water` of that kind.
+def read_parts(path: Path, kind: str | None = None, **options: Any) -> Iterator[Contours]:
+    """The parts of a map, by the options of `read_contours`; or those of a file given as a `kind` of water or line.
 
-    Unlike `read_contours`, this accepts a map that has nothing but water.
+    Unlike `read_contours`, this accepts a map that has nothing but water or breaklines.
     """
     reader = _Reader(path, **options)
     refusal = None
     is_empty = True
     for file in _split(path):
         try:
-            parts = reading.read_water(file, water) if water else reader.maps_in(file)
+            parts = reading.read_as(file, kind) if kind else reader.maps_in(file)
         except (NoContours, NoSuchField) as reason:
             refusal = refusal or reason.with_traceback(None)
-            parts = _named_water_in(file)
+            parts = _companions_in(file)
         is_empty = is_empty and not parts
         yield from parts
         if reader.has_read_all:
@@ -70,9 +69,9 @@ class _Reader:
         else:
             self.has_read_all = True
             verdicts = self._verdicts(found)
-        maps = reading.maps_in(found, verdicts, whole=self.has_read_all)
-        contours = merge(maps, self.crs and reading.checked_crs(self.crs))
-        if _are_rings_alone(contours) and not self.layer and (water := _named_water_in(file)):
+        maps = reading.found_maps(found, verdicts, whole=self.has_read_all)
+        contours = reading.merged_with_beds(maps, [], self.crs and reading.checked_crs(self.crs))
+        if _are_rings_alone(contours) and not self.layer and (water := _companions_in(file)):
             return water
         return [contours if self.spot_heights else reading.without_spots(contours)]
 
@@ -117,13 +116,15 @@ def _applied(verdict: Choice | NoContours, part: Layer) -> Choice | NoContours:
 
 def _are_rings_alone(contours: Contours) -> bool:
     """Whether a map may be lakes with levels, which pass for contours when they are alone in a file."""
-    return bool(polylines.is_closed(contours.lines).all()) and not (len(contours.spots) or contours.water)
+    return bool(polylines.is_closed(contours.lines).all()) and not (
+        len(contours.spots) or contours.water or contours.breaklines
+    )
 
 
-def _named_water_in(file: Path | BinaryIO) -> list[Contours]:
+def _companions_in(file: Path | BinaryIO) -> list[Contours]:
     if not isinstance(file, Path):
         file.seek(0)
-    return reading.read_water(file, None)
+    return reading.read_companions(file)
 
 
 def _count_of_parts(path: Path) -> int:

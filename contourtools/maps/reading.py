@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from contourtools.core.arrays import Mask
 from contourtools.core.contours import Contours
 from contourtools.core.errors import DataError, UsageError, about, warn
 from contourtools.core.feedback import log
@@ -24,11 +25,13 @@ from contourtools.formats.raster import grids
 from contourtools.formats.vector.entries import Entry, NoContours, NoSuchField, NotAMap, entries, is_companion
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.formats.vector.usgs import hydrography
-from contourtools.maps import ground_layers, outliers, water_layers
+from contourtools.lines.outlines import HULL, hull_of
+from contourtools.maps import ground_layers, outliers, survey_layers, water_layers
 from contourtools.maps.candidates import field_named
 from contourtools.maps.choosing import UnknownHeights
-from contourtools.maps.ground_layers import Request, Verdicts
-from contourtools.maps.heights import contours_in
+from contourtools.maps.ground_layers import Choice, NotGround, Request, Verdicts
+from contourtools.maps.heights import contours_in, unlabelled_lines
+from contourtools.maps.lake_beds import with_beds
 from contourtools.maps.merging import merge
 
 MapSource = PathOrFile | GeoInterface
@@ -44,6 +47,7 @@ class Found(NamedTuple):
     given: int
     name: str
     content: Contours | Layer | NoContours
+    is_deep: bool = False  # whether its heights were depths
 
 
 def read_contours(
@@ -56,6 +60,9 @@ def read_contours(
     streams: MapSource | Sequence[MapSource] = (),
     lakes: MapSource | Sequence[MapSource] = (),
     sea: MapSource | Sequence[MapSource] = (),
+    boundary: MapSource | None = None,
+    breaklines: MapSource | Sequence[MapSource] = (),
+    cliffs: MapSource | Sequence[MapSource] = (),
 ) -> Contours:
     """Read one map from files of contours, spot heights and water.
 
@@ -81,6 +88,13 @@ def read_contours(
         Whether the layers' numbers are depths, positive downward, from which to make negative heights.
     streams, lakes, sea : file or list of files
         Water for `dem`. It also comes from a DLG's hydrography, and from layers with a name such as rivers or lakes.
+        Depths within a lake count from its level, and make its bed.
+    boundary : file or "hull", optional
+        Polygons round the surveyed ground, or ``"hull"`` for an outline that follows the data into their bays.
+    breaklines : file or list of files
+        Lines along which the slope may change sharply, with or without Z. A line of `files` whose Z varies is one too.
+    cliffs : file or list of files
+        Lines across which the height may jump.
 
     Returns
     -------
@@ -90,7 +104,8 @@ def read_contours(
     Raises
     ------
     DataError
-        If a file is damaged, holds no contours, or leaves its heights in doubt.
+        If a file is damaged, holds no contours, or leaves its heights in doubt; or if a boundary, breaklines or cliffs
+        are empty or off the map.
 
     Warns
     -----
@@ -108,10 +123,22 @@ def read_contours(
     crs = crs and checked_crs(crs)
     names = [layer] if isinstance(layer, str) else list(layer or ())
     found = contents_of(_as_files(files), names, field)
-    maps = maps_in(found, verdicts_on(found, Request(field, depths, bool(names))))
-    for kind, given in ((water_layers.STREAMS, streams), (water_layers.LAKES, lakes), (water_layers.SEA, sea)):
-        maps += [water for file in _as_files(given) for water in _water_of(file, kind)]
-    contours = merge(maps, crs)
+    ground = found_maps(found, verdicts_on(found, Request(field, depths, bool(names))))
+    is_hull = isinstance(boundary, str) and boundary == HULL
+    given = {
+        water_layers.STREAMS: _as_files(streams),
+        water_layers.LAKES: _as_files(lakes),
+        water_layers.SEA: _as_files(sea),
+        survey_layers.BOUNDARY: [] if is_hull or boundary is None else _as_files([boundary]),
+        survey_layers.BREAKLINES: _as_files(breaklines),
+        survey_layers.CLIFFS: _as_files(cliffs),
+    }
+    others = [part for kind, own in given.items() for file in own for part in read_as(file, kind)]
+    contours = merged_with_beds(ground, others, crs)
+    for kind in (kind for kind in survey_layers.KINDS if given[kind]):
+        survey_layers.require_on_map(contours, kind, ", ".join(map(name_of, given[kind])))
+    if is_hull:
+        contours = replace(contours, boundary=hull_of(contours))
     return contours if spot_heights else without_spots(contours)
 
 
@@ -126,12 +153,26 @@ def verdicts_on(found: list[Found], request: Request) -> Verdicts:
     return ground_layers.judge(inputs, request, has_lines=_has_lines(found))
 
 
-def maps_in(found: list[Found], verdicts: Verdicts, *, whole: bool = True) -> list[Contours]:
-    """Each layer that is ground or water as a map. Only a file that is `whole` can show which shapes are strays."""
-    results = [one for own in _by_input(found) for one in _with_heights(own, verdicts, whole=whole)]
-    results = _with_water(found, results)
+def found_maps(
+    found: list[Found], verdicts: Verdicts, *, whole: bool = True, unlabelled: list[Contours] | None = None
+) -> list[Found]:
+    """Each layer that is ground, water or breaklines as a map. Only a file that is `whole` can show its strays.
+
+    Given a list of `unlabelled` maps, the lines of the ground's layers that have no height go there.
+    """
+    results = [one for own in _by_input(found) for one in _with_heights(own, verdicts, whole, unlabelled)]
+    results = _with_breaklines(found, _with_water(found, results), verdicts)
     _report_unused(results)
-    return [one.content for one in results if isinstance(one.content, Contours)]
+    return [one for one in results if isinstance(one.content, Contours)]
+
+
+def merged_with_beds(ground: list[Found], others: list[Contours], crs: str | None) -> Contours:
+    """One map of them all, in which depths count from the levels of their lakes."""
+    maps = [one.content for one in ground if isinstance(one.content, Contours)]
+    are_deep = [one.is_deep for one in ground]
+    deep_lines = np.repeat(are_deep, [len(one.lines) for one in maps])
+    deep_spots = np.repeat(are_deep, [len(one.spots) for one in maps])
+    return with_beds(merge([*maps, *others], crs), deep_lines, deep_spots)
 
 
 def without_spots(contours: Contours) -> Contours:
@@ -160,10 +201,34 @@ def read_map_or_grid(files: Sequence[PathOrFile], nodata: float | None = None, *
     return grid.replace(contours=replace(grid.contours, spots=np.empty((0, 3))))
 
 
-def read_water(file: PathOrFile, kind: str | None) -> list[Contours]:
-    """The water of a file that has no contours: all of it as one kind, or else what its codes and names tell."""
-    if kind:
-        return _water_of(file, kind)
+def read_as(file: PathOrFile, kind: str) -> list[Contours]:
+    """Every layer of a file as one kind of water, or as a boundary, breaklines or cliffs.
+
+    A DLG says for itself what water it holds.
+    """
+    is_water = kind not in survey_layers.KINDS
+
+    def converted(layer: Layer) -> list[Contours]:
+        return [
+            water_layers.water_in(layer, kind, by_name=False) if is_water else survey_layers.survey_part(layer, kind)
+        ]
+
+    results = [
+        _attempt(one.name, partial(converted, one.content))[0] if isinstance(one.content, Layer) else one.content
+        for one in _contents(0, file, [file])
+    ]
+    maps = [one for one in results if isinstance(one, Contours) and (one.water if is_water else getattr(one, kind))]
+    if not maps:
+        reason = next((result for result in results if isinstance(result, NoContours)), "it holds contours")
+        raise DataError(f"{name_of(file)}: found no {kind}; {reason}")
+    if kind == survey_layers.BOUNDARY and len(maps) > 1:
+        outlines = [merge([one], maps[0].crs).boundary for one in maps]
+        return [replace(maps[0], boundary=survey_layers.united(outlines, with_holes=True))]
+    return maps
+
+
+def read_companions(file: PathOrFile) -> list[Contours]:
+    """What a file with no contours adds to other maps: the water that its codes and names tell of, and breaklines."""
     contents = [one.content for one in _contents(0, file, [file])]
     named = [(one, water_layers.kind_named(one)) for one in contents if isinstance(one, Layer)]
     maps = [one for one in contents if isinstance(one, Contours)]
@@ -172,9 +237,11 @@ def read_water(file: PathOrFile, kind: str | None) -> list[Contours]:
     with about(name_of(file)):
         maps += [water_layers.water_in(layer, kind, by_name=True) for layer, kind in named if kind]
     maps = [one for one in maps if one.water]
-    if maps and (others := [layer.name for layer, kind in named if not kind]):
+    sloping = {layer: survey_layers.sloping_parts(layer) for layer, kind in named if not kind}
+    if maps and (others := [layer.name for layer, parts in sloping.items() if not parts.any()]):
         warn(f"only its water is used, since no heights were found in {', '.join(others)}; see --field")
-    return maps
+    found = (survey_layers.sloping_breaklines(layer, parts, None) for layer, parts in sloping.items() if parts.any())
+    return [*maps, *filter(None, found)]
 
 
 def point_layers(file: PathOrFile) -> list[Layer]:
@@ -249,21 +316,57 @@ def _by_input(found: list[Found]) -> list[list[Found]]:
     return [list(own) for _, own in groupby(found, lambda one: one.given)]
 
 
-def _with_heights(own: list[Found], verdicts: Verdicts, *, whole: bool) -> list[Found]:
+def _with_heights(own: list[Found], verdicts: Verdicts, whole: bool, unlabelled: list[Contours] | None) -> list[Found]:
     """The contents of one input, with each layer as a map, or as the reason why it is none."""
     results, maps = list(own), {}
-    for index, (_, name, layer) in enumerate(own):
+    for index, (_, name, layer, _) in enumerate(own):
         if not isinstance(layer, Layer):
             continue
         if isinstance(verdict := verdicts[layer], NoContours):
             results[index] = own[index]._replace(content=verdict)
-        else:
-            with about(name):
-                maps[index] = contours_in(layer, verdict)
+            continue
+        elsewhere = _spare_slopes(layer, verdict)
+        if unlabelled is not None and verdict.heights.ndim == 1:
+            lacking = np.isnan(verdict.heights) & (layer.shapes.kinds == Kind.LINE) & ~elsewhere
+            unlabelled.append(unlabelled_lines(layer, lacking))
+            elsewhere |= lacking
+        with about(name):
+            maps[index] = contours_in(layer, verdict, elsewhere)
+        results[index] = own[index]._replace(is_deep=verdict.downward)
     drawing = any(isinstance(one.content, Layer) and one.content.drawing for one in own)
-    for index, contours in zip(maps, outliers.without_markers([*maps.values()], drawing=drawing), strict=True):
-        results[index] = own[index]._replace(content=outliers.without_strays(contours) if whole else contours)
+    kept = outliers.without_markers([*maps.values()], drawing=drawing, unlabelled=unlabelled)
+    for index, contours in zip(maps, kept, strict=True):
+        results[index] = results[index]._replace(content=outliers.without_strays(contours) if whole else contours)
     return results
+
+
+def _spare_slopes(layer: Layer, verdict: Choice | NoContours) -> Mask:
+    """The sloping lines of a layer that are not contours."""
+    if isinstance(verdict, NoContours):
+        is_spare = np.full(len(layer.shapes.kinds), not isinstance(verdict, NotGround))
+    else:
+        is_spare = np.isnan(verdict.heights) if verdict.heights.ndim == 1 else np.zeros(len(verdict.heights), bool)
+    return is_spare & survey_layers.sloping_parts(layer) if is_spare.any() else is_spare
+
+
+def _with_breaklines(found: list[Found], results: list[Found], verdicts: Verdicts) -> list[Found]:
+    """The results, with a map of breaklines for each layer's sloping lines. Breaklines alone are no map."""
+    maps = [one.content for one in results if isinstance(one.content, Contours) and not one.content.water]
+    if not maps:
+        return results
+    ground = max(maps, key=lambda one: len(one.lines.vertices))
+    extended = []
+    for (_, _, layer, _), result in zip(found, results, strict=True):
+        is_water = isinstance(result.content, Contours) and result.content.water
+        breaklines = None
+        if isinstance(layer, Layer) and not is_water and (sloping := _spare_slopes(layer, verdicts[layer])).any():
+            with about(result.name):
+                breaklines = survey_layers.sloping_breaklines(layer, sloping, ground)
+        if breaklines is None or isinstance(result.content, Contours):
+            extended.append(result)
+        if breaklines is not None:
+            extended.append(Found(result.given, result.name, breaklines))
+    return extended
 
 
 def _has_lines(results: list[Found]) -> bool:
@@ -299,22 +402,6 @@ def _as_files(sources: MapSource | Sequence[MapSource]) -> list[PathOrFile]:
     return [as_geojson_file(source) if follows(source, GeoInterface) else source for source in several]
 
 
-def _water_of(file: PathOrFile, kind: str) -> list[Contours]:
-    """Every layer of a file as one kind of water. A DLG says for itself what it holds."""
-    results = [
-        _attempt(one.name, partial(_as_water, one.content, kind))[0] if isinstance(one.content, Layer) else one.content
-        for one in _contents(0, file, [file])
-    ]
-    if maps := [result for result in results if isinstance(result, Contours) and result.water]:
-        return maps
-    reason = next((result for result in results if isinstance(result, NoContours)), "it holds contours")
-    raise DataError(f"{name_of(file)}: found no {kind}; {reason}")
-
-
-def _as_water(layer: Layer, kind: str) -> list[Contours]:
-    return [water_layers.water_in(layer, kind, by_name=False)]
-
-
 def _report_unused(results: list[Found]) -> None:
     """Warn of each input that gives nothing, and refuse if all do.
 
@@ -329,6 +416,6 @@ def _report_unused(results: list[Found]) -> None:
         kinds = {type(one.content) for one in unused}
         refusal = UnknownHeights if UnknownHeights in kinds else NotAMap if kinds == {NotAMap} else NoContours
         raise refusal(f"{telling.name}: {telling.content}")
-    for given, name, reason in unused:
+    for given, name, reason, _ in unused:
         (log.info if given in used and _has_lines(results) else warn)(f"skipped {name}: {reason}")
         used.add(given)

@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.map_options import map_options, water_options
+from contourtools.cli.map_options import map_options, survey_options, water_options
 from contourtools.cli.messages import BAD_DATA
 from contourtools.cli.pipeline import Pipeline
 from contourtools.cli.plumbing import FILE, output_of
@@ -54,6 +54,7 @@ _CELLS = click.IntRange(0, 1_000_000)
 @click.option("--wait", is_flag=True, help="If another batch is at work in the folder, wait for it and do not fail.")
 @click.option("--no-lock", is_flag=True, help="Do not keep other runs out: for a file system without locks.")
 @click.option("--dry-run", is_flag=True, help="List the stale tiles and why each is stale, and change nothing.")
+@survey_options
 @water_options
 @map_options
 def batch(
@@ -72,6 +73,10 @@ def batch(
     wait: bool,
     no_lock: bool,
     dry_run: bool,
+    boundary: Path | str | None,
+    max_distance: float | None,
+    breaklines: tuple[Path, ...],
+    cliffs: tuple[Path, ...],
     streams: tuple[Path, ...],
     lakes: tuple[Path, ...],
     sea: tuple[Path, ...],
@@ -84,7 +89,7 @@ def batch(
     """Make a whole region as tiles that fit together.
 
     Draws each contour file as dlg2pgm would, runs the pipeline on it, and writes a grid named after it. A folder
-    stands for the files in and below it. Files of water or of spot heights add to the tiles that they lie on.
+    stands for the files in and below it. Files of water, breaklines or spot heights add to the tiles that they lie on.
 
     All tiles share one lattice, CRS and unit, and every cell belongs to exactly one. Each is computed with a margin
     of its neighbours' contours and then trimmed, so no seam shows. With --tile-size, memory depends on the tile and
@@ -112,16 +117,20 @@ def batch(
 
     require_positive("the timeout", timeout)
     require_positive("the cell size", cell)
-    if not files or any(map(_is_pipe, (*files, *streams, *lakes, *sea))):
+    require_positive("the greatest distance", max_distance)
+    outline = [boundary] if isinstance(boundary, Path) else []
+    if not files or any(map(_is_pipe, (*files, *streams, *lakes, *sea, *breaklines, *cliffs, *outline))):
         raise UsageError("name the files or folders of contours; a pipe cannot be read again by a later run")
     if jobs and scheduler:
         raise UsageError("--jobs is for this machine; a cluster's workers decide how many tiles it makes at once")
     if wait and no_lock:
         raise UsageError("--wait needs the lock, which is how it knows of another run; leave out --no-lock")
-    reading = input_cache.Reading(field, layer, crs, not no_spot_heights, depths)
+    reading = input_cache.Reading(field, layer, crs, not no_spot_heights, depths, hull=isinstance(boundary, str))
     extension = ".tif" if cog else f".{suffix}"
     plan = Plan(Pipeline.parsed(pipeline), reading, cell, extension, tile_size, margin, overlap or 0, cog)
-    found = inputs.inputs_of(files, {"streams": streams, "lakes": lakes, "sea": sea}, out_dir)
+    plan = plan._replace(boundary=outline[0] if outline else None, max_distance=max_distance)
+    kinds = {"streams": streams, "lakes": lakes, "sea": sea, "breaklines": breaklines, "cliffs": cliffs}
+    found = inputs.inputs_of(files, kinds, out_dir, besides=outline)
     local = workers.LocalRunner(jobs or workers.usual_jobs())
     on_closed_pipe = signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # a dead worker is an error to report, not our end
     if dry_run:

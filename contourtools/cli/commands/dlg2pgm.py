@@ -4,8 +4,9 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.map_options import map_options, water_options
+from contourtools.cli.map_options import map_options, survey_options, water_options
 from contourtools.cli.plumbing import FILE, grid_in, input_of, writes_grid
+from contourtools.core.arguments import require_positive
 from contourtools.core.grid import Grid
 from contourtools.lines.framing import Bounds, check_frame
 from contourtools.lines.rasterising import rasterise
@@ -18,6 +19,7 @@ from contourtools.maps.reading import read_contours
 @click.option("--bounds", type=float, nargs=4, metavar="W S E N", help="The grid's outer edges, in map coordinates.")
 @click.option("--like", type=FILE, metavar="GRID", help="Use the cells and the CRS of this grid.")
 @click.option("--keep-void-areas", is_flag=True, help="Leave a DLG's void areas, such as quarries, void in the DEM.")
+@survey_options
 @water_options
 @map_options
 def dlg2pgm(
@@ -25,6 +27,10 @@ def dlg2pgm(
     cell: float | None,
     bounds: Bounds | None,
     like: Path | None,
+    boundary: Path | str | None,
+    max_distance: float | None,
+    breaklines: tuple[Path, ...],
+    cliffs: tuple[Path, ...],
     streams: tuple[Path, ...],
     lakes: tuple[Path, ...],
     sea: tuple[Path, ...],
@@ -48,20 +54,25 @@ def dlg2pgm(
     and stray lines are left out with a warning.
 
     Streams and lakes are carried along for dem. They come from a DLG's hydrography, from layers with no contours
-    and a name such as rivers, lakes or sea, and from the files that --streams, --lakes and --sea name.
+    and a name such as rivers, lakes or sea, and from the files that --streams, --lakes and --sea name. Depths
+    within a lake count from its level, and make its bed.
+
+    Breaklines and cliffs are carried along for dem, thinplate and elastic. Any line whose Z varies is a breakline.
 
     Lines come out unbroken and one cell thick. A cell that several heights touch gets the midpoint of the least and
-    the greatest. Cells beyond a quad's neatline stay void in the finished DEM. The lines themselves travel on in
-    the stream, for the methods that use positions finer than a cell.
+    the greatest. Cells beyond a quad's neatline, --boundary or --max-distance stay void in the finished DEM. The
+    lines themselves travel on in the stream, for the methods that use positions finer than a cell.
 
     \b
     Examples:
       contourtools dlg2pgm quad.opt.gz | contourtools thinplate -o dem.tif
       contourtools dlg2pgm contours.zip spots.csv --field ELEV --cell 5 > contours.pgm
       contourtools dlg2pgm contours.shp --streams blue_lines.shp | contourtools dem -o dem.tif
+      contourtools dlg2pgm contours.gpkg --boundary hull | contourtools dem -o dem.tif
       contourtools dlg2pgm contours.gpkg --like dem.tif > contours.pgm
     """
     check_frame(cell, bounds, like=like is not None)
+    require_positive("the greatest distance", max_distance)
     model = grid_in(like, nodata=math.nan) if like else None  # its values do not matter
     contours = read_contours(
         *(input_of(file) for file in files or [None]),
@@ -73,5 +84,10 @@ def dlg2pgm(
         streams=[input_of(file) for file in streams],
         lakes=[input_of(file) for file in lakes],
         sea=[input_of(file) for file in sea],
+        boundary=input_of(boundary) if isinstance(boundary, Path) else boundary,
+        breaklines=[input_of(file) for file in breaklines],
+        cliffs=[input_of(file) for file in cliffs],
     )
-    return rasterise(contours, cell=cell, bounds=bounds, like=model, keep_void_areas=keep_void_areas)
+    return rasterise(
+        contours, cell=cell, bounds=bounds, like=model, keep_void_areas=keep_void_areas, max_distance=max_distance
+    )

@@ -59,6 +59,9 @@ def _counts(contours: Contours) -> dict[str, int]:
         "spots": len(contours.spots),
         "neatlines": len(contours.neatlines),
         "void_areas": len(contours.void_areas),
+        "boundary": len(contours.boundary),
+        "breaklines": len(contours.breaklines),
+        "cliffs": len(contours.cliffs),
         "streams": len(contours.water.streams),
         "lakes": len(contours.water.levels),
     }

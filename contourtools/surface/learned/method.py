@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools.core.arrays import Floats
+from contourtools.core.errors import warn
 from contourtools.core.feedback import log
-from contourtools.core.grid import Grid, layer_on
+from contourtools.core.grid import Grid, Role, layer_on, roles_of
 from contourtools.lines.backgrounds import without_background
 from contourtools.surface.bands import bands_of
 from contourtools.surface.broken_ground import breaks_of, loosened, unbroken_shares
@@ -19,6 +20,10 @@ from contourtools.surface.learned.window import cropped, widened
 from contourtools.surface.observations import Observations, warn_if_derived
 from contourtools.surface.solver.plates import require_spread
 from contourtools.surface.vetting import vet
+
+_OPEN_SLACK = 0.5  # steps by which a band is loosened, where lines do not enclose the ground
+_FAR_SHARE = 0.08  # of the grid's longer side
+_MUCH = 0.2  # of the cells
 
 
 class _Made(NamedTuple):
@@ -103,6 +108,7 @@ def _make(grid: Grid, *, plain: bool, remove_sinks: bool) -> _Made:
     breaks = breaks_of(wider)
     unbroken = unbroken_shares(vetted.observations, breaks)
     estimates, scale, freedom = estimate(vetted, bands, unbroken)
+    _suggest_a_boundary(grid, estimates.slack[own], estimates.to_nearest[own])
     if plain:
         log.info("the learned correction is left out")
         heights = estimates.plate
@@ -119,3 +125,12 @@ def _make(grid: Grid, *, plain: bool, remove_sinks: bool) -> _Made:
         bands = loosened(bands, unbroken, vetted.observations, breaks)
     surface = vetted.observations.result(finished(heights, vetted, bands, remove_sinks=remove_sinks))
     return _Made(cropped(surface, own, grid), errors[own])
+
+
+def _suggest_a_boundary(grid: Grid, slack: Floats, to_nearest: Floats) -> None:
+    """Warn if much of a map that has no edge of its own lies far beyond the ends of its lines."""
+    if grid.contours is None or (roles_of(grid) == Role.OUTSIDE.value).any():
+        return
+    share = np.mean((slack > _OPEN_SLACK) & (to_nearest > _FAR_SHARE * max(grid.shape)))
+    if share > _MUCH:
+        warn(f"{share:.0%} of the grid is far from any data, and only a guess; dlg2pgm --boundary hull leaves it void")

@@ -50,7 +50,7 @@ def widened(grid: Grid, make_surface: Callable[[Grid], Grid]) -> tuple[Grid, Cel
     if needed.max() > _WIDEST:
         border = _border(grid.contours, outer, shape, needed, make_surface)
         contours = replace(contours, spots=np.vstack([contours.spots, border]))
-    drawn = draw(contours, outer, shape)
+    drawn = draw(replace(contours, boundary=Polylines()), outer, shape)
     values = drawn.values.copy()
     roles = roles_of(drawn).copy()
     values[own] = source_heights(grid)

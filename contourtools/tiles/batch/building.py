@@ -36,6 +36,8 @@ class TileResult(NamedTuple):
 def build(tile: Tile, plan: Plan, path: Path) -> TileResult:
     """Compute a tile with its margin, and write its own cells to a path."""
     require_memory(*tile.reach.shape, BYTES_A_CELL, "give a larger --cell, or cut it up with --tile-size")
+    if tile.is_beyond_boundary(plan.cell):
+        return TileResult(Margins.even(0))
     own = tile.cells(plan.cell)
     if not own.any():
         if tile.home:
@@ -46,7 +48,7 @@ def build(tile: Tile, plan: Plan, path: Path) -> TileResult:
     wanted = tile.reach.grown(margins)
     window = wanted.shared_with(Window.around([kept, *(one.window for one in tile.footprints_within(wanted))]))
     require_memory(*window.shape, BYTES_A_CELL, "that is with its margin, so give a smaller --margin or --radius")
-    grid = drawn(tile, window, plan.cell)
+    grid = drawn(tile, window, plan.cell, plan.max_distance)
     if np.isnan(grid.values).all():
         warn("there is no grid for it: no contour or spot height is in it or in its margin")
         return TileResult(margins)

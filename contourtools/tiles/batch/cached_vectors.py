@@ -50,6 +50,8 @@ class _Kind(IntEnum):
     STREAM = 1
     SHORE = 2  # its `line` is its lake, and its box the lake's, so that lakes are read whole
     SPOTS = 3
+    BREAKLINE = 4  # its points have three axes
+    CLIFF = 5
 
 
 def write_vectors(path: Path | None, parts: Iterable[Contours]) -> str:
@@ -77,8 +79,8 @@ def read_vectors(path: Path, bounds: Bounds) -> Contours:
     with _opened(path, "immutable=1") as database:
         found = [_abridged(_Row(*row), bounds) for row in database.execute(_QUERY, bounds)]
     rows = {kind: [row for row in found if row.kind == kind] for kind in _Kind}
-    lines, firsts = _rejoined(rows[_Kind.CONTOUR])
-    streams, _ = _rejoined(rows[_Kind.STREAM])
+    lines, _, firsts = _rejoined(rows[_Kind.CONTOUR])
+    breaklines, breakline_heights, _ = _rejoined(rows[_Kind.BREAKLINE], axes=3)
     shores = rows[_Kind.SHORE]
     _, named, lakes = np.unique([row.line for row in shores], return_index=True, return_inverse=True)
     return Contours(
@@ -86,8 +88,11 @@ def read_vectors(path: Path, bounds: Bounds) -> Contours:
         heights=np.array([row.height for row in firsts], float),
         flags=np.array([row.flags for row in firsts], np.uint8),
         spots=_unpacked(b"".join(row.points for row in rows[_Kind.SPOTS]), 3),
+        breaklines=breaklines,
+        breakline_heights=breakline_heights,
+        cliffs=_rejoined(rows[_Kind.CLIFF])[0],
         water=Water(
-            streams=streams,
+            streams=_rejoined(rows[_Kind.STREAM])[0],
             shores=Polylines.of([_unpacked(row.points) for row in shores]),
             lakes=lakes,
             levels=np.array([shores[index].height for index in named], float),
@@ -145,9 +150,13 @@ def _pieces(part: Contours) -> Iterator[tuple[_Kind, _Pieces]]:
         yield _Kind.SHORE, _shores(water)
     if len(part.spots):
         yield _Kind.SPOTS, _clusters(part.spots)
+    if count := len(part.breaklines):
+        yield _Kind.BREAKLINE, _cut(part.breaklines, np.zeros(count), np.zeros(count, int), part.breakline_heights)
+    if count := len(part.cliffs):
+        yield _Kind.CLIFF, _cut(part.cliffs, np.zeros(count), np.zeros(count, int))
 
 
-def _cut(lines: Polylines, heights: Doubles, flags: Array) -> _Pieces:
+def _cut(lines: Polylines, heights: Doubles, flags: Array, z: Doubles | None = None) -> _Pieces:
     """Cut lines into pieces. Each piece ends on the vertex that the next begins with."""
     counts = np.maximum(-(-(np.diff(lines.starts) - 1) // _PIECE), 1)
     line = np.repeat(np.arange(len(lines)), counts)
@@ -155,6 +164,7 @@ def _cut(lines: Polylines, heights: Doubles, flags: Array) -> _Pieces:
     lasts = np.minimum(firsts + _PIECE, lines.starts[line + 1] - 1)
     vertices = lines.vertices
     boxes = np.hstack([pick(pick.reduceat(vertices, firsts), vertices[lasts]) for pick in (np.minimum, np.maximum)])
+    vertices = vertices if z is None else np.column_stack([vertices, z])
     points = [_packed(vertices[first : last + 1]) for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True)]
     return line, heights[line], flags[line], points, boxes
 
@@ -184,14 +194,14 @@ def _unpacked(data: bytes, axes: int = 2) -> Doubles:
     return np.frombuffer(data, "<f8").reshape(-1, axes)
 
 
-def _rejoined(rows: list[_Row]) -> tuple[Polylines, list[_Row]]:
-    """Pieces that follow each other on a line, joined again; and the first piece of each result."""
+def _rejoined(rows: list[_Row], axes: int = 2) -> tuple[Polylines, Doubles, list[_Row]]:
+    """Pieces that follow each other on a line, joined again; any third axis; and the first piece of each result."""
     ids = np.array([row.id for row in rows], np.int64)
     lines = np.array([row.line for row in rows], np.int64)
     begins = (np.diff(ids, prepend=-2) != 1) | (np.diff(lines, prepend=-1) != 0)
-    points = [
-        row.points if begin else row.points[_POINT_BYTES:] for row, begin in zip(rows, begins.tolist(), strict=True)
-    ]
-    starts = polylines.starts_of(np.array([len(piece) // _POINT_BYTES for piece in points], np.int64))
-    vertices = _unpacked(b"".join(points))
-    return Polylines(vertices, starts[np.append(begins, True)]), [rows[index] for index in np.flatnonzero(begins)]
+    size = axes * _POINT_BYTES // 2
+    points = [row.points if begin else row.points[size:] for row, begin in zip(rows, begins.tolist(), strict=True)]
+    starts = polylines.starts_of(np.array([len(piece) // size for piece in points], np.int64))
+    table = _unpacked(b"".join(points), axes)
+    firsts = [rows[index] for index in np.flatnonzero(begins)]
+    return Polylines(table[:, :2], starts[np.append(begins, True)]), table[:, 2:].ravel(), firsts

@@ -6,7 +6,8 @@ from contourtools.core.contours import Contours, Polylines
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid
 from contourtools.lines import polylines
-from contourtools.lines.rasterising import draw
+from contourtools.lines.outlines import far_cells
+from contourtools.lines.rasterising import draw, with_outside
 from contourtools.lines.tidying import tidy
 from contourtools.maps.merging import merge
 from contourtools.tiles.batch.cached_vectors import read_vectors
@@ -23,9 +24,9 @@ def gathered(tile: Tile, window: Window, cell: float) -> Contours:
     return replace(whole, interval=min(intervals)[1] if intervals else None, **tile.system._asdict())
 
 
-def drawn(tile: Tile, window: Window, cell: float) -> Grid:
+def drawn(tile: Tile, window: Window, cell: float, max_distance: float | None = None) -> Grid:
     """A window as dlg2pgm would draw it from all the inputs."""
-    contours = gathered(tile, window, cell)
+    contours = replace(gathered(tile, window, cell), boundary=tile.boundary)
     footprints = tile.footprints_within(window)
     if any(one.neatlines for one in footprints):
         outlines = [ring for one in footprints for ring in one.outlines(cell)]
@@ -33,4 +34,5 @@ def drawn(tile: Tile, window: Window, cell: float) -> Grid:
     contours = polylines.clipped(contours, window.bounds(cell))  # past that, their neighbours are missing
     west, _, _, north = window.bounds(cell)
     georeference = Georeference(west, north, cell, cell, crs=contours.crs, unit=contours.ground_unit)
-    return draw(tidy(contours), georeference, window.shape).replace(history=(f"batch --cell {cell:.15g}",))
+    grid = draw(tidy(contours), georeference, window.shape).replace(history=(f"batch --cell {cell:.15g}",))
+    return with_outside(grid, far_cells(grid, contours, max_distance)) if max_distance else grid

@@ -1,7 +1,7 @@
 """Reads an input once, into a file of its vectors and a short description from which a batch is planned."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from contourtools.core.contours import Contours, LineFlag
 from contourtools.core.errors import about, warn
 from contourtools.formats.vector.entries import NoContours, NotAMap
 from contourtools.lines.framing import Bounds
+from contourtools.lines.outlines import hull_of
 from contourtools.lines.tidying import tidy, usual_step
 from contourtools.maps import merging
 from contourtools.maps.choosing import UnknownHeights
@@ -22,13 +23,14 @@ from contourtools.tiles.batch.inputs import Input, is_named_as_a_map
 
 
 class Reading(NamedTuple):
-    """The options of `read_contours`."""
+    """The options of `read_contours`, and whether the boundary is the `hull`."""
 
     field: str | None = None
     layer: tuple[str, ...] = ()
     crs: str | None = None
     spot_heights: bool = True
     depths: bool = False
+    hull: bool = False
 
 
 class ReferenceSystem(NamedTuple):
@@ -44,8 +46,8 @@ class CachedInput:
     """An input as the cache holds it. It came in the `native` system, and its file of `vectors` is in `system`.
 
     `digest` changes with anything that could change a tile.
-    `extent` is the box round its neatlines, or else round its heights, and None for water alone. `bounds` hold all
-    of it. `lines` counts the vertices of its contours.
+    `extent` is the box round its neatlines, or else round its heights, and None if it has no such thing. `bounds` hold all
+    of it. `lines` counts the vertices of its contours. `hull` has rings round its data, if those were asked for.
     """
 
     name: str
@@ -58,6 +60,7 @@ class CachedInput:
     bounds: Bounds
     neatlines: list[Doubles]
     lines: int
+    hull: Sequence[Doubles] = ()
 
 
 def cache_input(
@@ -90,16 +93,18 @@ class _Summary:
         self._reading = reading
         self._system = system
         self._native = ReferenceSystem()
-        self._corners: dict[str, list[Doubles]] = {"heights": [], "water": [], "neatlines": []}
+        self._corners: dict[str, list[Doubles]] = {"heights": [], "others": [], "neatlines": []}
         self._levels = [np.empty(0)]
         self._intervals = set[float | None]()
         self._neatlines: list[list[list[float]]] = []
         self._lines = 0
+        self._hull: list[Doubles] = []
 
     def parts_of(self, source: Input) -> Iterator[Contours]:
-        for number, part in enumerate(read_parts(source.path, source.water, **self._reading._asdict())):
+        options = {name: value for name, value in self._reading._asdict().items() if name != "hull"}
+        for number, part in enumerate(read_parts(source.path, source.kind, **options)):
             with about(str(source.path)):
-                if not len(part.lines) + len(part.spots):  # water is read in its own CRS
+                if not len(part.lines) + len(part.spots):  # water and breaklines are read in their own CRS
                     part = _in_crs(part, self._reading.crs)
                 if not number:
                     self._native = ReferenceSystem(part.crs, part.ground_unit, part.unit)
@@ -113,15 +118,18 @@ class _Summary:
         self._lines += len(part.lines.vertices)
         self._levels.append(part.heights[part.flags & LineFlag.SUPPLEMENTARY.value == 0])
         self._neatlines += [part.neatlines[index].tolist() for index in range(len(part.neatlines))]
+        if self._reading.hull and len(part.lines.vertices) + len(part.spots) > 1:
+            rings = hull_of(part)
+            self._hull += [rings[index] for index in range(len(rings))]
         for name, tables in {
             "heights": (part.lines.vertices, part.spots[:, :2]),
-            "water": (part.water.streams.vertices, part.water.shores.vertices),
+            "others": (each.vertices for each in (part.water.streams, part.water.shores, part.breaklines, part.cliffs)),
             "neatlines": (part.neatlines.vertices,),
         }.items():
             self._corners[name] += [pick(points, 0) for points in tables if len(points) for pick in (np.min, np.max)]
 
     def described(self, name: str, path: Path, digest: str) -> CachedInput:
-        heights, water, neatlines = self._corners.values()
+        heights, others, neatlines = self._corners.values()
         stated = self._intervals.pop() if len(self._intervals) == 1 else None
         interval = stated or usual_step(np.concatenate(self._levels))
         system = self._system or ReferenceSystem()
@@ -132,10 +140,11 @@ class _Summary:
             native=self._native,
             system=system,
             interval=interval,
-            extent=_box(neatlines or heights) if heights or (neatlines and not water) else None,
-            bounds=_box(heights + water + neatlines),
+            extent=_box(neatlines or heights) if heights or (neatlines and not others) else None,
+            bounds=_box(heights + others + neatlines),
             neatlines=[*map(np.array, self._neatlines)],
             lines=self._lines,
+            hull=self._hull,
         )
 
 

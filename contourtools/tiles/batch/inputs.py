@@ -17,7 +17,7 @@ _SDTS_CATALOGUE = "catd.ddf"
 
 
 class Input(NamedTuple):
-    """One data set. `files` are all that reading it may open. `water` is the kind that it was given as, if any.
+    """One data set. `files` are all that reading it may open. `kind` is the water or lines that it was given as.
 
     One that was only `found` in a folder need not be a map.
     """
@@ -25,12 +25,12 @@ class Input(NamedTuple):
     name: str
     path: Path
     files: tuple[Path, ...]
-    water: str | None = None
+    kind: str | None = None
     found: bool = False
 
     @property
     def key(self) -> str:
-        return hashlib.sha256(os.fsencode(f"{self.water} {self.path}")).hexdigest()[:24]
+        return hashlib.sha256(os.fsencode(f"{self.kind} {self.path}")).hexdigest()[:24]
 
     def stamp(self) -> list[object]:
         """Something that changes whenever a file does, even if it is then given its old time."""
@@ -38,24 +38,30 @@ class Input(NamedTuple):
         return [[name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns] for name, stat in facts]
 
 
-def inputs_of(paths: Sequence[Path], water: Mapping[str, Sequence[Path]], out_dir: Path) -> list[Input]:
-    """An input for each data set, in order of name. A folder stands for the data sets in it and below it."""
+def inputs_of(
+    paths: Sequence[Path], kinds: Mapping[str, Sequence[Path]], out_dir: Path, besides: Sequence[Path] = ()
+) -> list[Input]:
+    """An input for each data set, in order of name. A folder stands for the data sets in it and below it.
+
+    What is found there `besides`, such as the boundary, is no input.
+    """
     finder = _Finder(out_dir.resolve())
     named = {str(path.absolute()).lower() for path in paths}
     inputs = [
         one for path in paths if not is_companion(str(path.absolute()), named) for one in finder.named(path.absolute())
     ]
-    inputs += [finder.input(path.absolute())._replace(water=kind) for kind, files in water.items() for path in files]
-    return _distinct(sorted(inputs, key=lambda one: (one.name, one.path, one.water or "", one.found)))
+    inputs = [one for one in inputs if not (one.found and one.path.resolve() in map(Path.resolve, besides))]
+    inputs += [finder.input(path.absolute())._replace(kind=kind) for kind, files in kinds.items() for path in files]
+    return _distinct(sorted(inputs, key=lambda one: (one.name, one.path, one.kind or "", one.found)))
 
 
 def _distinct(inputs: list[Input]) -> list[Input]:
-    """Drop inputs that are an earlier one by another path. A file that was given as water is nothing else."""
+    """Drop inputs that are an earlier one by another path. A file that was given as a kind is nothing else."""
     firsts: dict[tuple[str, str | None], Input] = {}
     for one in inputs:
-        firsts.setdefault((os.path.realpath(one.path), one.water), one)
-    wet = {path for path, water in firsts if water}
-    return [one for (path, water), one in firsts.items() if water or path not in wet]
+        firsts.setdefault((os.path.realpath(one.path), one.kind), one)
+    given = {path for path, kind in firsts if kind}
+    return [one for (path, kind), one in firsts.items() if kind or path not in given]
 
 
 class _Finder:

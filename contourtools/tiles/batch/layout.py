@@ -2,13 +2,15 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 
 from contourtools import __version__
 from contourtools.core.arrays import Mask
+from contourtools.core.contours import Polylines
 from contourtools.core.errors import DataError
 from contourtools.runtime.limits import MOST_CELLS
+from contourtools.tiles.batch.boundaries import boundary_of, cells_inside, facts_within
 from contourtools.tiles.batch.footprints import NOBODY, Footprint, footprints_of, maps_among, owners
 from contourtools.tiles.batch.input_cache import CachedInput, ReferenceSystem
 from contourtools.tiles.batch.margins import MarginRule, rule_for
@@ -32,11 +34,15 @@ class Tile:
     system: ReferenceSystem
     inputs: list[CachedInput]
     footprints: list[Footprint]
+    boundary: Polylines = field(default_factory=Polylines)
 
     def cells(self, cell: float) -> Mask:
         """Which cells of its reach are its own."""
         numbers = owners(self.reach, self.footprints, cell)
         return numbers == self.footprints.index(self.home) if self.home else numbers != NOBODY
+
+    def is_beyond_boundary(self, cell: float) -> bool:
+        return len(self.boundary) > 0 and not cells_inside(self.boundary, self.reach, cell).any()
 
     def inputs_within(self, window: Window, cell: float) -> list[CachedInput]:
         return [cached for cached in self.inputs if Window.holding(cached.bounds, cell).meets(window)]
@@ -55,7 +61,9 @@ class Tile:
         widest = self.margin_rule.widest
         width = tuple(widest) if widest.west != widest.north else widest.west  # as stored recipes have it
         options = plan.pipeline.identity, plan.cell, plan.margin, width, tuple(self.system)
-        layout = ["cog"] if plan.cog else []
+        layout: list[object] = ["cog"] if plan.cog else []
+        layout += [facts_within(self.boundary, window, plan.cell)] if len(self.boundary) else []
+        layout += [plan.max_distance] if plan.max_distance else []
         return digest_of(__version__, options, tuple(self.reach), self.home is None, inputs, footprints, *layout)
 
 
@@ -89,6 +97,7 @@ def tiles_of(inputs: Sequence[CachedInput], plan: Plan) -> list[Tile]:
     """A tile for each map, or else squares that cover them all."""
     footprints = footprints_of(inputs, plan.cell)
     system = inputs[0].system
+    boundary = boundary_of(inputs, plan)
     input_index = WindowIndex(Window.holding(cached.bounds, plan.cell) for cached in inputs)
     index = WindowIndex(one.reach for one in footprints)
 
@@ -97,7 +106,8 @@ def tiles_of(inputs: Sequence[CachedInput], plan: Plan) -> list[Tile]:
         rule = rule_for(reach, touching, plan, system)
         window = reach.grown(rule.widest).grown(plan.overlap)
         near = [inputs[number] for number in input_index.meeting(window)]
-        return Tile(name, reach, home, rule, system, near, [footprints[number] for number in index.meeting(window)])
+        owners_near = [footprints[number] for number in index.meeting(window)]
+        return Tile(name, reach, home, rule, system, near, owners_near, boundary)
 
     if plan.tile_size:
         return [tile(name, square, None) for name, square in _squares(footprints, index, plan.tile_size)]

@@ -67,7 +67,8 @@ def rule_for(window: Window, neighbours: Iterable[Window] | None, plan: Plan, sy
     if neighbours is not None:
         sizes = [int(min(one.shape[0], one.shape[1] / ratio)) for one in neighbours]
         rows = min(rows, max(_LEAST_ROOM, max(sizes) * 4 // 5))
-    extra = _in_sight(plan.pipeline.radius, window, plan.cell, system).plus(Margins.even(plan.pipeline.smoothing))
+    radius = plan.pipeline.radius + (plan.max_distance or 0)
+    extra = _in_sight(radius, window, plan.cell, system).plus(Margins.even(plan.pipeline.smoothing))
     return MarginRule(_even_on_ground(rows, ratio), extra, ratio)
 
 

@@ -1,5 +1,6 @@
 """What a user asks of a batch."""
 
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from contourtools.core.grid import Grid
@@ -35,3 +36,5 @@ class Plan(NamedTuple):
     margin: int | None = None
     overlap: int = 0
     cog: bool = False
+    boundary: Path | None = None
+    max_distance: float | None = None

@@ -118,6 +118,7 @@ def _facts_of(cached: CachedInput) -> dict[str, Any]:
         "bounds": cached.bounds,
         "neatlines": [ring.tolist() for ring in cached.neatlines],
         "lines": cached.lines,
+        "hull": [ring.tolist() for ring in cached.hull],
     }
 
 
@@ -128,6 +129,7 @@ def _cached_from(facts: dict[str, Any], name: str, vectors: Path) -> CachedInput
         native=ReferenceSystem(*facts["native"]),
         system=ReferenceSystem(*facts["frame"]),
         neatlines=[*map(np.array, facts["neatlines"])],
+        hull=[*map(np.array, facts.get("hull", []))],
         **{key: facts[key] for key in ("digest", "interval", "extent", "bounds", "lines")},
     )
 

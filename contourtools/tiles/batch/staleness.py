@@ -23,6 +23,8 @@ def ingredients(tile: Tile, plan: Plan, margins: Margins) -> Note:
         "margin": plan.margin,
         "overlap": plan.overlap,
         "cog": plan.cog,
+        "boundary": plan.boundary,
+        "max_distance": plan.max_distance,
         **plan.reading._asdict(),
         **tile.system._asdict(),
     }
