@@ -46,8 +46,8 @@ def rasterise(
     cell : float, optional
         The size of a cell, in map units. By default a round size that suits the map.
     bounds : tuple of float, optional
-        The outer edges: west, south, east and north, in map units. By default they hold the boundary, or else the map, at
-        multiples of the cell.
+        The outer edges: west, south, east and north, in map units. By default they hold the boundary, or else the
+        map, at multiples of the cell.
     like : Grid, optional
         A grid whose cells to use, in place of `cell` and `bounds`.
     keep_void_areas : bool

@@ -135,7 +135,7 @@ def _are_obvious(rivals: list[Candidate]) -> bool:
         return False
     candidate = rivals[0]
     count = len(evidence.levels_of(candidate.values))
-    is_shared = _MANY_LEVELS <= count <= np.count_nonzero(~np.isnan(candidate.values)) / 2
+    is_shared = _MANY_LEVELS <= count <= int(np.count_nonzero(~np.isnan(candidate.values))) / 2
     return is_shared and candidate.source.hint != Hint.VAGUE and evidence.is_on_interval(candidate.values)
 
 

@@ -75,7 +75,7 @@ def contour_lines(shapes: Shapes, limits: Doubles) -> tuple[Polylines, Doubles, 
     heads = np.flatnonzero(~goes_on)
     counts = np.diff(heads, append=len(firsts)) + 1
     lines = Polylines(shapes.vertices[polylines.runs(firsts[heads], counts), :2], polylines.starts_of(counts))
-    return lines, heights[heads], flags[heads]
+    return lines, heights[heads], flags[heads].astype(np.uint8)
 
 
 def _edges(shapes: Shapes) -> _Edges:
@@ -141,7 +141,7 @@ def _read_single(name: str, layer: Layer) -> Numbers:
     """From one limit of each band. The other is the next level in use, and without end for the last band."""
     values, unit = field_source(name).read(layer)
     levels = np.concatenate([[-np.inf], evidence.levels_of(values), [np.inf, np.nan, np.nan]])
-    lows = np.searchsorted(levels, values) - bool(re.search(_UPPER, name.lower()))
+    lows: Indices = np.searchsorted(levels, values) - int(bool(re.search(_UPPER, name.lower())))
     return Numbers(np.where(np.isnan(values)[:, None], np.nan, levels[lows[:, None] + [0, 1]]), unit)
 
 

@@ -147,7 +147,7 @@ def _choice(layer: Layer, request: Request, *, guess: bool, with_polygons: bool)
 
 def _points_down(depths: Candidate) -> bool:
     """Whether depths are positive, and not stored as negative heights already."""
-    return np.count_nonzero(depths.values > 0) > np.count_nonzero(depths.values < 0)
+    return bool(np.count_nonzero(depths.values > 0) > np.count_nonzero(depths.values < 0))
 
 
 def _lacking(verdicts: Verdicts) -> list[Layer]:

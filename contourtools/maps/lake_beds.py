@@ -62,7 +62,9 @@ def _lakes_at(water: Water, places: Doubles) -> tuple[Indices, float]:
     margin = _ASHORE + 1
     lattice = Georeference(least[0] - margin * cell, greatest[1] + margin * cell, cell, cell)
     side = _CELLS_A_SIDE + 2 * margin + 1
-    numbers = stated_levels(replace(water, levels=np.arange(len(water.levels))), lattice, (side, side))
+    numbers = stated_levels(
+        replace(water, levels=np.arange(len(water.levels), dtype=np.float64)), lattice, (side, side)
+    )
     cells = tuple(np.rint(lattice.to_grid(*places.T)).astype(np.int64))
     own, beside = numbers[cells], ndimage.minimum_filter(numbers, 2 * _ASHORE + 1)[cells]
     return np.nan_to_num(np.where(np.isfinite(own), own, beside), posinf=-1).astype(np.int64), cell

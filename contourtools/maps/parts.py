@@ -17,8 +17,9 @@ from contourtools.formats.vector.splitting import parts_of
 from contourtools.lines import polylines
 from contourtools.maps import reading, sampling
 from contourtools.maps.choosing import needs_evidence
+from contourtools.maps.contents import Found, contents_of
 from contourtools.maps.ground_layers import Choice, Request, Verdicts
-from contourtools.maps.reading import Found
+from contourtools.maps.layer_roles import found_maps, verdicts_on
 
 PART_BYTES = 32 << 20
 _FEWEST_SHAPES = 20  # of a layer, in the sample: with fewer, the first part tells more of it
@@ -69,17 +70,17 @@ class _Reader:
         else:
             self.has_read_all = True
             verdicts = self._verdicts(found)
-        maps = reading.found_maps(found, verdicts, whole=self.has_read_all)
+        maps = found_maps(found, verdicts, whole=self.has_read_all)
         contours = reading.merged_with_beds(maps, [], self.crs and reading.checked_crs(self.crs))
         if _are_rings_alone(contours) and not self.layer and (water := _companions_in(file)):
             return water
         return [contours if self.spot_heights else reading.without_spots(contours)]
 
     def _contents(self, file: Path | BinaryIO) -> list[Found]:
-        return reading.contents_of([file], self.layer, self.field)
+        return contents_of([file], self.layer, self.field)
 
     def _verdicts(self, found: list[Found]) -> Verdicts:
-        return reading.verdicts_on(found, Request(self.field, self.depths, bool(self.layer)))
+        return verdicts_on(found, Request(self.field, self.depths, bool(self.layer)))
 
     def _verdicts_by_name(self, first: list[Layer]) -> dict[str, Choice | NoContours]:
         """The verdicts on the whole file, given the layers of its first part."""

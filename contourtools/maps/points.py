@@ -13,7 +13,7 @@ from contourtools.crs import systems
 from contourtools.crs.degrees import beyond_degrees
 from contourtools.formats.files import PathOrFile, name_of
 from contourtools.formats.vector.layers import Kind, Layer
-from contourtools.maps.reading import point_layers
+from contourtools.maps.contents import point_layers
 
 
 def read_points(file: PathOrFile, grid: Grid, noun: str) -> tuple[Doubles, dict[str, list[Any]]]:

@@ -27,7 +27,7 @@ class Window(NamedTuple):
 
 
 def window_on(points: Doubles, share: float = 1, near: Doubles | None = None) -> Window:
-    """A square round a sample of some points, or a `share` of one. Its centre is the middlemost of them, or of those `near`."""
+    """A square round a sample of points, or a `share` of one, centred on the middlemost of them or of those `near`."""
     count = int(share * SAMPLE_VERTICES)
     stride = len(points) // SAMPLE_VERTICES + 1
     some = _real(points[::stride])

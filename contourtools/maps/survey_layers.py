@@ -87,7 +87,7 @@ def united(outlines: list[Polylines], *, with_holes: bool) -> Polylines:
 def _have_length(layer: Layer) -> Mask:
     vertices, starts, _, _ = layer.shapes
     least, greatest = (pick.reduceat(vertices[:, :2], starts[:-1]) for pick in (np.minimum, np.maximum))
-    return (least < greatest).any(axis=1)
+    return np.asarray((least < greatest).any(axis=1))
 
 
 def _lines(layer: Layer, chosen: Mask) -> Polylines:

@@ -67,7 +67,8 @@ def vector_ink(grid: Grid, lines: Polylines, widths: Doubles, zoom: int, spots: 
     def on_canvas(points: Doubles) -> Doubles:
         return (np.column_stack(grid.georeference.to_grid(*points.T[:2])) + 0.5) * zoom + (_MARGIN - 0.5)
 
-    shown = clipped(Contours(lines=Polylines(on_canvas(lines.vertices), lines.starts), heights=widths), (0, 0, *far))
+    whole = Contours(lines=Polylines(on_canvas(lines.vertices), lines.starts), heights=widths)
+    shown = clipped(whole, (0, 0, far[0], far[1]))
     vertices = shown.lines.vertices.clip(0, far).T  # a cut from far away may be rounded to just outside
     firsts, owners = segments(shown.lines)
     for start in range(0, len(firsts), _SEGMENTS):

@@ -113,7 +113,7 @@ def _vectors(contours: Contours, kept: Callable[[Array], int]) -> dict[str, Any]
     starts, steps = contours.lines.starts, float(_VERTEX_STEPS)
     while True:
         vertices = np.rint(contours.lines.vertices * steps)
-        moved = np.diff(vertices, axis=0, prepend=-1).any(axis=1)
+        moved = np.count_nonzero(np.diff(vertices, axis=0, prepend=-1), axis=1) > 0
         moved[starts[:-1]] = True
         if np.count_nonzero(moved) <= _MOST_VERTICES or steps <= 1:
             break

@@ -46,10 +46,11 @@ class Cells:
             stride += 1
         full = first.georeference
         west, north = full.to_map(-stride / 2, -stride / 2)
-        sizes = {"cell_width": full.cell_width * stride, "cell_height": full.cell_height * stride}
+        width, height = full.cell_width * stride, full.cell_height * stride
+        thinned = replace(full, west=west, north=north, cell_width=width, cell_height=height)
         self.first = first
         self.stride = stride
-        self.georeference = replace(full, west=west, north=north, **sizes) if stride > 1 else full
+        self.georeference = thinned if stride > 1 else full
         self.shape = math.ceil(rows / stride), math.ceil(columns / stride)
 
     def stage_of(self, name: str, grid: Grid) -> Stage:

@@ -46,8 +46,8 @@ class CachedInput:
     """An input as the cache holds it. It came in the `native` system, and its file of `vectors` is in `system`.
 
     `digest` changes with anything that could change a tile.
-    `extent` is the box round its neatlines, or else round its heights, and None if it has no such thing. `bounds` hold all
-    of it. `lines` counts the vertices of its contours. `hull` has rings round its data, if those were asked for.
+    `extent` is the box round its neatlines, or else round its heights, and None if it has no such thing. `bounds` hold
+    all of it. `lines` counts the vertices of its contours. `hull` has rings round its data, if those were asked for.
     """
 
     name: str
