@@ -52,6 +52,8 @@ _HOMES = {
     "contours_of": "lines.vectorising",
     "check_contours": "maps.checks.checking",
     "Fault": "maps.checks.fault",
+    "repair": "maps.repairs.repairing",
+    "Repaired": "maps.repairs.repairing",
     "viewshed": "visibility.viewsheds",
     "vix": "visibility.index",
     "vix_difference": "visibility.significance",

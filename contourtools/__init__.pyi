@@ -24,6 +24,8 @@ from contourtools.lines.vectorising import contours_of as contours_of
 from contourtools.maps.checks.checking import check_contours as check_contours
 from contourtools.maps.checks.fault import Fault as Fault
 from contourtools.maps.reading import read_contours as read_contours
+from contourtools.maps.repairs.repairing import Repaired as Repaired
+from contourtools.maps.repairs.repairing import repair as repair
 from contourtools.maps.writing import write_contours as write_contours
 from contourtools.mesh.raster import mesh_to_grid as mesh_to_grid
 from contourtools.mesh.tin import tin as tin

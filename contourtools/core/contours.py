@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from contourtools.core.arguments import LARGEST, POSITIVE, SMALLEST, as_array, as_float, require_type
-from contourtools.core.arrays import Bytes, Doubles, Indices
+from contourtools.core.arrays import Array, Bytes, Doubles, Indices, Mask
 from contourtools.core.errors import DataError, WrongType
 from contourtools.core.features import Features, Geometry
 from contourtools.core.units import check_ground_unit, check_height_unit
@@ -23,6 +23,16 @@ class LineFlag(IntFlag):
     DEPRESSION = 1  # the ground inside is lower
     SUPPLEMENTARY = 2  # off the regular interval
     CARRYING = 4  # one of several contours drawn as one line, which is stored once for each height
+
+
+class Repair(IntFlag):
+    """What `repair` did to a contour. These bits lie beside those of `LineFlag`."""
+
+    LABELLED = 8
+    CORRECTED = 16
+    JOINED = 32
+    TRACED = 64
+    GUESSED = 128  # some of it was not certain
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +162,8 @@ class Contours:
     heights : array_like
         The height of each line, in `unit`.
     flags : array_like, optional
-        For each line, the sum of 1 for a depression, 2 for a supplementary and 4 for a carrying contour.
+        For each line, the sum of 1 for a depression, 2 for a supplementary and 4 for a carrying contour; and from
+        `repair`, 8 if it was labelled, 16 if corrected, 32 if joined, 64 if traced and 128 if that was a guess.
     spots : array_like, optional
         Rows of x, y and height.
     neatlines : Polylines, optional
@@ -222,8 +233,8 @@ class Contours:
     @property
     def __geo_interface__(self) -> dict[str, Any]:
         """The lines and the spot heights as a GeoJSON collection, with each height as Z and as ``elevation``."""
-        spots = Features(Geometry.Point, self.spots, properties={"elevation": self.spots[:, 2]})
-        return {"type": "FeatureCollection", "features": [*as_features(self).objects(), *spots.objects()]}
+        features = [*as_features(self).objects(), *spot_features(self).objects()]
+        return {"type": "FeatureCollection", "features": features}
 
 
 def as_features(contours: Contours) -> Features:
@@ -231,8 +242,24 @@ def as_features(contours: Contours) -> Features:
     z = np.repeat(contours.heights, np.diff(contours.lines.starts))
     flags = {(flag.name or "").lower()[:_LONGEST_FIELD]: contours.flags & flag.value > 0 for flag in LineFlag}
     properties = {"elevation": contours.heights} | {name: marked for name, marked in flags.items() if marked.any()}
+    if (contours.flags >= min(Repair)).any():
+        properties |= repair_fields(contours.flags, np.zeros(len(contours.lines), bool))
     vertices = np.column_stack([contours.lines.vertices, z])
     return Features(Geometry.LineString, vertices, contours.lines.starts, properties=properties, crs=contours.crs)
+
+
+def spot_features(contours: Contours) -> Features:
+    return Features(Geometry.Point, contours.spots, properties={"elevation": contours.spots[:, 2]})
+
+
+def repair_fields(flags: Bytes, is_unsettled: Mask) -> dict[str, Array]:
+    """For each line, the words for what `repair` did, and whether that was certain."""
+    deeds = {done.value: (done.name or "").lower() for done in Repair if done is not Repair.GUESSED}
+    words = [
+        " ".join([word for bit, word in deeds.items() if own & bit] + ["unsettled"] * unsettled)
+        for own, unsettled in zip(flags.tolist(), is_unsettled.tolist(), strict=True)
+    ]
+    return {"repair": np.array(words, str), "certain": (flags & Repair.GUESSED.value == 0) & ~is_unsettled}
 
 
 def as_interval(interval: float | None) -> float | None:

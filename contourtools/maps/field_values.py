@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from contourtools.core.arrays import Array, Bytes, Doubles, Mask
-from contourtools.core.contours import LineFlag
+from contourtools.core.contours import LineFlag, Repair
 from contourtools.core.errors import DataError
 from contourtools.core.units import FOOT, METRE, length_unit_named
 from contourtools.formats.vector.fields import HEIGHT_WORDS, plain, unit_in_name
@@ -84,13 +84,28 @@ def line_flags(layer: Layer) -> Bytes:
         for word, flag in _FLAG_WORDS.items():
             if (marked := _marked(word, name, column)) is not None:
                 flags[marked[layer.shapes.features]] |= flag.value
+    if {"repair", "certain"} <= layer.fields.keys():
+        flags |= _repair_flags(layer.fields["repair"], layer.fields["certain"])[layer.shapes.features]
     return flags
+
+
+def _repair_flags(words: Column, certain: Column) -> Bytes:
+    """What an earlier repair wrote of each feature."""
+    bits = {name.lower(): done.value for name, done in Repair.__members__.items()}
+    flags = np.array([sum(bits.get(word, 0) for word in set(str(text).split())) for text in words], np.uint8)
+    is_settled = np.array(["unsettled" not in str(text) for text in words], bool)
+    flags[(flags > 0) & is_settled & ~_are_true(certain)] |= Repair.GUESSED.value
+    return flags
+
+
+def _are_true(column: Column) -> Mask:
+    return np.array([str(value).lower() in ("1", "1.0", "y", "yes", "t", "true") for value in column], bool)
 
 
 def _marked(word: str, name: str, column: Column) -> Mask | None:
     """The features that a field marks with a word: by holding it, or by being named for it. None if it marks none."""
     if plain(name).startswith(word[:7]):
-        return np.array([str(value).lower() in ("1", "1.0", "y", "yes", "t", "true") for value in column], bool)
+        return _are_true(column)
     if not re.search("type|class|kind|desc|cat|feat|layer", name, re.IGNORECASE) or "description" in name.lower():
         return None
     marks = {text for text in set(map(str, column)) if re.search(rf"(?<!non-)(?<!not )(?<!no )\b{word}", text.lower())}

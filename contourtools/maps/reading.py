@@ -139,22 +139,27 @@ def without_spots(contours: Contours) -> Contours:
 
 def read_map_or_grid(files: Sequence[PathOrFile], nodata: float | None = None, **options: Any) -> Contours | Grid:
     """One grid, or else whatever `read_contours` reads."""
+    grid = grid_or_files(files, nodata)
+    if not isinstance(grid, Grid):
+        return read_contours(*grid, **options)
+    if any(options.get(name) for name in ("field", "layer", "crs", "depths")):
+        raise UsageError("--field, --layer, --crs and --depths are for vector maps, and the input is a grid")
+    if grid.contours is None or options.get("spot_heights", True):
+        return grid
+    return grid.replace(contours=replace(grid.contours, spots=np.empty((0, 3))))
+
+
+def grid_or_files(files: Sequence[PathOrFile], nodata: float | None = None) -> Grid | Sequence[PathOrFile]:
+    """The grid, if the files are one; or else the same files, still to be read."""
     file = files[0]
     if len(files) > 1 or (isinstance(file, str | os.PathLike) and Path(file).is_dir()):
-        return read_contours(*files, **options)
+        return files
     with about(name_of(file)):
         source = load(file)
     if source.path is None:  # a pipe cannot be read twice
         file = io.BytesIO(source.data)
         file.name = source.name
-    if not grids.recognises(source.data, source.name):
-        return read_contours(file, **options)
-    if any(options.get(name) for name in ("field", "layer", "crs", "depths")):
-        raise UsageError("--field, --layer, --crs and --depths are for vector maps, and the input is a grid")
-    grid = grids.read(file, nodata=nodata)
-    if grid.contours is None or options.get("spot_heights", True):
-        return grid
-    return grid.replace(contours=replace(grid.contours, spots=np.empty((0, 3))))
+    return grids.read(file, nodata=nodata) if grids.recognises(source.data, source.name) else [file]
 
 
 def read_as(file: PathOrFile, kind: str) -> list[Contours]:

@@ -2,8 +2,9 @@
 
 import json
 
-from contourtools.core.contours import Contours, as_features
+from contourtools.core.contours import Contours, as_features, spot_features
 from contourtools.core.errors import warn
+from contourtools.core.features import Features
 from contourtools.formats.files import PathOrFile, save
 from contourtools.formats.vector.feature_text import crs_member
 from contourtools.formats.vector.writing import features_suffix, write_features
@@ -32,17 +33,26 @@ def write_contours(contours: Contours, file: PathOrFile) -> None:
     DataWarning
         If part of the map is left out. Only GeoJSON takes the spot heights, and none takes water or outlines.
     """
+    write_lines(as_features(contours), contours, file)
+
+
+def write_lines(lines: Features, contours: Contours, file: PathOrFile) -> None:
+    """Write a map's lines as these features, and as much of the rest of it as the format can hold."""
     is_geojson = features_suffix(file) in (".geojson", ".json")
     if is_geojson:
-        document = contours.__geo_interface__ | {"crs": crs_member(contours.crs)}
+        features = [*lines.objects(), *spot_features(contours).objects()]
+        document = {"type": "FeatureCollection", "features": features, "crs": crs_member(contours.crs)}
         save(file, [json.dumps(document, separators=(",", ":")).encode(), b"\n"])
     else:
-        write_features(as_features(contours), file)
+        write_features(lines, file)
     parts = {
         "spot heights": len(contours.spots) and not is_geojson,
         "water": contours.water,
         "neatlines": len(contours.neatlines),
         "void areas": len(contours.void_areas),
+        "boundary": len(contours.boundary),
+        "breaklines": len(contours.breaklines),
+        "cliffs": len(contours.cliffs),
     }
     if lost := [name for name, is_present in parts.items() if is_present]:
         warn(f"the file has no place for the map's {' or '.join(lost)}; a grid stream from rasterise keeps everything")

@@ -27,6 +27,7 @@ GRID_COMMANDS = {
     "tin --max-error 1": ".obj",
     "view": ".html",
     "check": ".txt",
+    "repair": ".geojson",
 }
 
 

@@ -84,6 +84,7 @@ CALLS = {
     "rasterise": lambda: [{"contours": vectors(), "cell": 10}, {"contours": vectors(), "like": surface()}],
     "trace_contours": lambda: [{"grid": surface()}, {"grid": surface(), "levels": np.array([190.0, 200])}],
     "contours_of": lambda: [{"grid": contours()}],
+    "repair": lambda: [{"sources": (vectors(),)}],
     "check_contours": lambda: [{"source": vectors()}, {"source": contours()}],
     "dem": lambda: [{"grid": contours(), "remove_sinks": True}],
     "dem_with_error": lambda: [{"grid": contours()}],
@@ -133,7 +134,7 @@ CALLS = {
     "decompress": lambda: [{"data": ct.compress(surface(), bits=8)}],
 }
 # No function takes one of these.
-RESULTS = {"ContourtoolsError", "DataError", "DataWarning", "UsageError", "Role", "Fault", "Siting"}
+RESULTS = {"ContourtoolsError", "DataError", "DataWarning", "UsageError", "Role", "Fault", "Repaired", "Siting"}
 
 NUMBERS = [np.nan, np.inf, -np.inf, 0, -1, 0.5, 1e300, -1e300, 3e38, 1e12, 1e-300, 5e-324, 2**31, 2**63, 10**400]
 NUMBERS += [np.float16(2), np.uint8(2), np.array(2.0), Fraction(3, 2)]

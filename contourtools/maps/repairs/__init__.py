@@ -1,0 +1,1 @@
+"""Mends contour maps: labels, wrong labels and gaps."""

@@ -1,0 +1,157 @@
+"""Joins contours across the gaps left for lettering, and across the edges of sheets."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from contourtools.core.arrays import Array, Doubles, Indices, Mask
+from contourtools.core.contours import Contours, Polylines, Repair
+from contourtools.lines import polylines
+from contourtools.lines.facings import Lookout
+from contourtools.lines.joining import JoinedLines
+from contourtools.maps.checks.crossings import meeting_places
+from contourtools.maps.checks.line_ends import distance_to_rings
+from contourtools.maps.repairs.sketch import Sketch, marks
+
+# In mean distances between contours.
+_WIDEST_GAP = 8.0
+_WIDEST_CERTAIN = 3.0
+_WIDEST_OFFSET = 0.5  # between the ends of a line on two sheets
+_HEADING = 0.2  # the stretch of a line that shows where it is heading
+_ON_AN_OUTLINE = 0.05
+
+_AHEAD, _OPPOSED = 0.6, -0.7  # cosines: from a line's heading to the other end, and between two headings
+_NEIGHBOURS = 12  # the ends that are tried as partners for each
+_IN_LINE = 0.01  # radians
+_BRIDGE_VERTICES = 7
+
+
+class _Ends(NamedTuple):
+    """The ends that meet no other. End 2i is the start of line i. Places and headings are complex."""
+
+    number: Indices
+    place: Array
+    heading: Array
+    height: Doubles
+
+
+def bridged(sketch: Sketch) -> Sketch:
+    """The sketch with the lines on either side of each gap made one. They must have the same height, or both none."""
+    contours = sketch.as_map()
+    lines = JoinedLines(contours.lines, contours.heights, contours.heights, contours.flags)
+    ends = _loose_ends(lines)
+    if len(ends.number) < 2:
+        return sketch
+    pairs = _facing_pairs(ends, lines.spacing, contours)
+    bridges = _bridges(ends, pairs)
+    is_clear = _are_clear(bridges, Lookout(lines))
+    pairs, bridges = pairs[is_clear], bridges[is_clear]
+    chosen = _first_for_each_end(pairs)
+    chosen = chosen[_are_apart(bridges[chosen])]
+    if not len(chosen):
+        return sketch
+    has_no_rival = (np.bincount(pairs.ravel())[pairs] == 1).all(axis=1)
+    is_certain = has_no_rival & (np.abs(bridges[:, 0] - bridges[:, -1]) <= _WIDEST_CERTAIN * lines.spacing)
+    return _joined(sketch, ends.number[pairs[chosen]], bridges[chosen], is_certain[chosen])
+
+
+def _loose_ends(lines: JoinedLines) -> _Ends:
+    places = polylines.ends(lines.lines).ravel()
+    _, node, counts = np.unique(places, return_inverse=True, return_counts=True)
+    number = np.flatnonzero(counts[node] == 1)
+    line, is_last = number >> 1, number & 1 == 1
+    along = np.append(0, np.cumsum(np.abs(np.diff(lines.points))))
+    first, last = lines.lines.starts[line], lines.lines.starts[line + 1] - 1
+    stretch = np.minimum(_HEADING * lines.spacing, (along[last] - along[first]) / 3)
+    behind = np.interp(np.where(is_last, along[last] - stretch, along[first] + stretch), along, lines.points)
+    return _Ends(number, places[number], np.exp(1j * np.angle(places[number] - behind)), lines.low[line])
+
+
+def _facing_pairs(ends: _Ends, spacing: float, contours: Contours) -> Indices:
+    """Pairs of ends of one height that head for each other, or that pass each other closely. The best come first."""
+    tree = KDTree(polylines.as_vertices(ends.place))
+    pairs = tree.query_pairs(_WIDEST_GAP * spacing, output_type="ndarray").astype(np.int64)
+    pairs = pairs[np.equal(*ends.height[pairs].T)]
+    one, other = pairs.T
+    gaps = ends.place[other] - ends.place[one]
+    ahead = np.cos(np.angle([gaps / ends.heading[one], -gaps / ends.heading[other]]))
+    is_ahead = ahead.min(axis=0) >= _AHEAD
+    is_opposed = (ends.heading[one] / ends.heading[other]).real <= _OPPOSED
+    is_gap = is_opposed & (np.abs(gaps) <= _WIDEST_OFFSET * spacing) & ~is_ahead
+    is_gap[is_ahead] = ~_are_cut_off(ends, pairs[is_ahead], tree, spacing, contours)
+    order = np.lexsort((other, one, np.abs(gaps) * (3 - ahead.sum(axis=0))))
+    return pairs[order[is_gap[order]]]
+
+
+def _are_cut_off(ends: _Ends, pairs: Indices, tree: KDTree, spacing: float, contours: Contours) -> Mask:
+    """Whether a line only leaves the map between two ends: at an outline, or at a straight cut where others end too."""
+    one, other = ends.place[pairs].T
+    outlines = polylines.joined([contours.neatlines, contours.void_areas, contours.boundary])
+    on_outline = distance_to_rings(outlines, ends.place[pairs].ravel()).reshape(-1, 2) <= _ON_AN_OUTLINE * spacing
+    _, near = tree.query(polylines.as_vertices((one + other) / 2), min(_NEIGHBOURS, tree.n))
+    is_in_line = np.abs(np.sin(np.angle((ends.place[near] - one[:, None]) / (other - one)[:, None]))) <= _IN_LINE
+    is_other = (near[:, :, None] != pairs[:, None]).all(axis=2)
+    is_across = np.abs(np.sin(np.angle(ends.heading[near] / (other - one)[:, None]))) > 10 * _IN_LINE
+    return np.asarray(on_outline.all(axis=1) | ((is_in_line & is_other & is_across).sum(axis=1) >= 2))
+
+
+def _bridges(ends: _Ends, pairs: Indices) -> Array:
+    """A row of points for each pair: a cubic that keeps the headings of ends that face each other, or else a chord."""
+    start, end = ends.place[pairs].T[:, :, None]
+    leaving, arriving = ends.heading[pairs].T[:, :, None] * np.abs(end - start)
+    is_ahead = np.minimum((leaving / (end - start)).real, (arriving / (start - end)).real) >= _AHEAD
+    t = np.linspace(0, 1, _BRIDGE_VERTICES)
+    bend = t * (1 - t) * ((1 - t) * (leaving - (end - start)) + t * (arriving + (end - start)))
+    bridges = start + t * (end - start) + is_ahead * bend
+    bridges[:, -1:] = end
+    return np.asarray(bridges)
+
+
+def _are_clear(bridges: Array, lookout: Lookout) -> Mask:
+    """Whether each bridge crosses no line."""
+    steps = np.diff(bridges, axis=1)
+    sides, distances = lookout.first_sides(bridges[:, :-1].ravel(), np.exp(1j * np.angle(steps)).ravel())
+    reach = np.abs(steps)
+    reach[:, -1] *= 0.999  # short of the end that it joins
+    return np.asarray(~((sides >= 0) & (distances <= reach.ravel())).reshape(steps.shape).any(axis=1))
+
+
+def _first_for_each_end(pairs: Indices) -> Indices:
+    taken: set[int] = set()
+    chosen = []
+    for index, pair in enumerate(pairs.tolist()):
+        if taken.isdisjoint(pair):
+            taken.update(pair)
+            chosen.append(index)
+    return np.array(chosen, np.int64)
+
+
+def _are_apart(bridges: Array) -> Mask:
+    """Whether each bridge crosses none that comes before it."""
+    is_apart = np.ones(len(bridges), bool)
+    if len(bridges) > 1:
+        numbers = np.arange(len(bridges), dtype=np.float64)
+        for pair in meeting_places(JoinedLines(_as_lines(bridges), numbers, numbers, np.zeros(len(bridges), np.uint8))):
+            is_apart[max(pair)] = False
+    return is_apart
+
+
+def _as_lines(bridges: Array) -> Polylines:
+    return Polylines(polylines.as_vertices(bridges.ravel()), np.arange(len(bridges) + 1) * _BRIDGE_VERTICES)
+
+
+def _joined(sketch: Sketch, pairs: Indices, bridges: Array, is_certain: Mask) -> Sketch:
+    """Each run of lines and bridges as one line, which has the flags of them all."""
+    contours, count = sketch.contours, len(sketch.heights)
+    order, backward, starts = polylines.chains(np.vstack([np.arange(2 * count).reshape(-1, 2), pairs]))
+    pieces = polylines.take(polylines.joined([contours.lines, _as_lines(bridges)]), order, backward)
+    lines = polylines.without_repeats(Polylines(pieces.vertices, pieces.starts[starts]))
+    flags = np.bitwise_or.reduceat(np.append(contours.flags, marks(Repair.JOINED, is_certain))[order], starts[:-1])
+    was = np.fmax.reduceat(np.append(sketch.was, np.full(len(pairs), np.nan))[order], starts[:-1])
+    first = np.minimum.reduceat(order, starts[:-1])
+    as_given = np.argsort(first)
+    lines = polylines.take(lines, as_given)
+    whole = replace(contours, lines=lines, heights=np.zeros(len(lines)), flags=flags[as_given])
+    return Sketch(whole, sketch.heights[first[as_given]], was[as_given])

@@ -1,0 +1,188 @@
+"""Makes a contour map ready to be gridded."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from contourtools.core.arguments import require_positive
+from contourtools.core.arrays import Doubles
+from contourtools.core.contours import Contours, Polylines, Repair, as_features, repair_fields, spot_features
+from contourtools.core.errors import DataError, UsageError, warn
+from contourtools.core.features import Features
+from contourtools.core.grid import Grid
+from contourtools.formats.files import PathOrFile
+from contourtools.formats.vector.writing import features_suffix
+from contourtools.lines import polylines
+from contourtools.maps.reading import MapSource, as_files, checked_crs, grid_or_files, without_spots
+from contourtools.maps.repairs.gaps import bridged
+from contourtools.maps.repairs.gathering import sketch_of, sketch_of_files
+from contourtools.maps.repairs.labels import corrected, labelled
+from contourtools.maps.repairs.sketch import Sketch
+from contourtools.maps.writing import write_lines
+
+_VERBS = {Repair.TRACED: "traced", Repair.LABELLED: "labelled", Repair.CORRECTED: "corrected", Repair.JOINED: "joined"}
+
+
+@dataclass(frozen=True, eq=False)
+class Repaired:
+    """What `repair` made of a map.
+
+    Attributes
+    ----------
+    contours : Contours
+        The lines that have heights, and the rest of the map. Their flags say what was done to each.
+    was : numpy.ndarray
+        For each of those lines, the label that was corrected, or NaN.
+    unsettled : Polylines
+        The lines whose heights could not be found.
+    hints : numpy.ndarray
+        Rows of x and y, on the one or two of those whose labels would settle the most.
+
+    Examples
+    --------
+    >>> repaired = ct.repair("sample_data/jacksboro.opt.gz")
+    >>> len(repaired.unsettled), bool(np.isnan(repaired.was).all())
+    (0, True)
+    """
+
+    contours: Contours
+    was: Doubles
+    unsettled: Polylines
+    hints: Doubles
+    _unsettled_flags: Sequence[int] = ()
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        """The lines and the spot heights as a GeoJSON collection, with the fields that `write` gives them."""
+        features = [*self._features(with_z=False).objects(), *spot_features(self.contours).objects()]
+        return {"type": "FeatureCollection", "features": features}
+
+    def write(self, file: PathOrFile) -> None:
+        """Write all the lines, with the fields ``elevation``, ``repair``, ``certain``, ``was`` and ``hint``.
+
+        Parameters
+        ----------
+        file : path or binary file
+            As for `write_contours`.
+
+        Examples
+        --------
+        >>> ct.repair("sample_data/jacksboro.opt.gz").write(io.BytesIO())
+        """
+        write_lines(self._features(with_z=features_suffix(file) == ".dxf"), self.contours, file)
+
+    def _features(self, with_z: bool) -> Features:
+        known, unknown = self.contours, np.full(len(self.unsettled), np.nan)
+        flags = np.append(known.flags, self._unsettled_flags).astype(np.uint8)
+        lines = polylines.joined([known.lines, self.unsettled])
+        heights = np.append(known.heights, unknown)
+        features = as_features(replace(known, lines=lines, heights=np.nan_to_num(heights), flags=flags))
+        fields = {**features.properties, "elevation": heights, **repair_fields(flags, np.isnan(heights))}
+        fields["was"] = np.append(self.was, unknown)
+        fields["hint"] = np.append(np.zeros(len(known.lines), bool), self._are_hinted())
+        if known.unit:
+            fields["elev_unit"] = np.full(len(lines), known.unit)
+        return replace(features, vertices=features.vertices if with_z else lines.vertices, properties=fields)
+
+    def _are_hinted(self) -> list[bool]:
+        hints = polylines.as_points(self.hints)
+        return [bool(np.isin(hints, polylines.as_points(line)).any()) for line in self.unsettled]
+
+
+def repair(
+    *sources: MapSource | Contours | Grid,
+    interval: float | None = None,
+    field: str | None = None,
+    layer: str | Sequence[str] | None = None,
+    crs: str | None = None,
+    spot_heights: bool = True,
+    depths: bool = False,
+) -> Repaired:
+    """Label the contours that have no height, correct wrong labels, and join lines across their gaps.
+
+    A picture of contours is first traced along the middles of its lines. A sound map comes out unchanged.
+
+    Parameters
+    ----------
+    *sources : path, binary file, object with ``__geo_interface__``, Contours or Grid
+        Whatever `read_contours` reads; or one map or picture.
+    interval : float, optional
+        The contour interval. By default it is found from the labels and the number of lines between them.
+    field, layer, crs, spot_heights, depths
+        As for `read_contours`. A layer with no heights is taken if it is named, or if its name tells of contours.
+
+    Returns
+    -------
+    Repaired
+
+    Raises
+    ------
+    DataError
+        If there are no lines, or the interval is needed and cannot be found.
+
+    Warns
+    -----
+    DataWarning
+        With a count of the changes, and of the lines that are left unsettled.
+
+    Examples
+    --------
+    >>> lines = ct.Polylines.of([[[x, 0], [x, 90]] for x in range(0, 70, 10)])
+    >>> ct.repair(ct.Contours(lines=lines, heights=[5, 10, 15, 75, 25, 30, 35])).contours.heights.tolist()
+    [5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 35.0]
+    """
+    require_positive("the interval", interval)
+    given = _sketch(sources, field, layer, crs, depths)
+    if not len(given.heights):
+        raise DataError("there are no contour lines to repair")
+    if not spot_heights:
+        given = replace(given, contours=without_spots(given.contours))
+    if given.labelled.all():
+        interval = interval or given.contours.interval
+    sketch, interval, hints = labelled(given, interval)
+    sketch = bridged(corrected(sketch, interval))
+    unsettled = np.flatnonzero(~sketch.labelled)
+    repaired = Repaired(
+        contours=replace(sketch.settled(), interval=interval),
+        was=sketch.was[sketch.labelled],
+        unsettled=polylines.take(sketch.contours.lines, unsettled),
+        hints=hints,
+        _unsettled_flags=sketch.contours.flags[unsettled].tolist(),
+    )
+    _report(given, sketch, repaired)
+    return repaired
+
+
+def _sketch(
+    sources: Sequence[Any], field: str | None, layer: str | Sequence[str] | None, crs: str | None, depths: bool
+) -> Sketch:
+    if not sources:
+        raise UsageError("name at least one file of contours")
+    in_memory = any(isinstance(one, Contours | Grid) for one in sources)
+    if in_memory and len(sources) > 1:
+        raise UsageError("a map or a picture is repaired by itself; name files to repair several together")
+    source = sources[0] if in_memory else grid_or_files(as_files(sources))
+    if not isinstance(source, Contours | Grid):
+        layers = [layer] if isinstance(layer, str) else list(layer or ())
+        return sketch_of_files(source, field, layers, crs and checked_crs(crs), depths)
+    if field or layer or crs or depths:
+        raise UsageError("--field, --layer, --crs and --depths are for vector files, and the input is none")
+    return sketch_of(source)
+
+
+def _report(given: Sketch, sketch: Sketch, repaired: Repaired) -> None:
+    """The counts include the marks of any earlier repair, which stay. Those alone are no cause for a warning."""
+    flags = sketch.contours.flags
+    counts = {verb: np.count_nonzero(flags & done.value) for done, verb in _VERBS.items()}
+    is_same = np.array_equal(given.heights, sketch.heights, equal_nan=True)
+    if counts["traced"] or not is_same or len(given.contours.lines.vertices) != len(sketch.contours.lines.vertices):
+        changes = ", ".join(f"{verb} {count}" for verb, count in counts.items() if count)
+        guesses = np.count_nonzero(flags & Repair.GUESSED.value)
+        step = f", at an interval of {repaired.contours.interval:g}" if counts["labelled"] else ""
+        warn(f"of {len(flags)} lines, {changes}{step}; guesses among them: {guesses}")
+    if count := len(repaired.unsettled):
+        places = " and ".join(f"{x:.9g}, {y:.9g}" for x, y in repaired.hints)
+        advice = f"; labels on the lines at {places} would settle the most" if places else ""
+        warn(f"{count} of {len(flags)} lines are left with no height, and are marked unsettled{advice}")
