@@ -17,6 +17,7 @@ from contourtools.pictures import colours
 from contourtools.pictures.ink import legible_interval, source_ink, surface_ink
 from contourtools.pictures.pixels import blocks
 from contourtools.pictures.relief import lighting, shaded
+from contourtools.pictures.survey_marks import with_marks
 from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS, Limits, Painter, layer_theme
 from contourtools.pictures.water import with_lakes, with_streams
 from contourtools.runtime.limits import require_memory
@@ -114,6 +115,9 @@ def render(
         picture, opaque = _heights(grid, theme, reference, painter, light)
     if contours or interval:
         picture = colours.blend(picture, colours.CONTOUR_INK, _ink(ground, contours, interval, zoom))
+    if contours:
+        picture, keys = with_marks(picture, ground, zoom)
+        painter.keys.extend(keys)
     pixels = _as_bytes(picture, blocks(opaque, zoom))
     if not (legend or scale_bar or title):
         return pixels

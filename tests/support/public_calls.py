@@ -84,7 +84,7 @@ CALLS = {
     "rasterise": lambda: [{"contours": vectors(), "cell": 10}, {"contours": vectors(), "like": surface()}],
     "trace_contours": lambda: [{"grid": surface()}, {"grid": surface(), "levels": np.array([190.0, 200])}],
     "contours_of": lambda: [{"grid": contours()}],
-    "repair": lambda: [{"sources": (vectors(),)}],
+    "repair": lambda: [{"files": [geojson()]}],
     "check_contours": lambda: [{"source": vectors()}, {"source": contours()}],
     "dem": lambda: [{"grid": contours(), "remove_sinks": True}],
     "dem_with_error": lambda: [{"grid": contours()}],
@@ -145,7 +145,7 @@ OTHERS += [io.StringIO("1"), Path("no/such")]
 
 def call(name, arguments):
     arguments = dict(arguments)
-    files = arguments.pop("files", []) if name == "read_contours" else []
+    files = arguments.pop("files", []) if name in ("read_contours", "repair") else []
     return getattr(ct, name)(*(files if isinstance(files, list) else [files]), **arguments)
 
 

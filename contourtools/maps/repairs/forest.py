@@ -18,11 +18,14 @@ class Links(NamedTuple):
     """What each line's link to its parent costs: if it is broken, and if it holds with both lines on one level."""
 
     broken: Floats
-    level: float
+    level: Floats
 
 
 class Forest:
-    """Each line but a root has a `parent`, whose side `far_side` it faces with its `near_side`, with some `weight`."""
+    """Each line but a root has a `parent`, whose side `far_side` it faces with its `near_side`, with some `weight`.
+
+    Their `closeness` is 1 if the two sides face nothing else, and near 0 if one of them hardly sees the other.
+    """
 
     def __init__(self, facings: Facings, count: int) -> None:
         best = _best_of_each_pair(facings)
@@ -39,6 +42,9 @@ class Forest:
         self.near_side[links.side >> 1] = links.side & 1
         self.far_side[links.side >> 1] = links.other & 1
         self.weight[links.side >> 1] = links.weight
+        totals = np.bincount(facings.side, facings.weight, 2 * count)
+        self.closeness = np.zeros(count)
+        self.closeness[links.side >> 1] = links.weight / np.maximum(totals[links.side], totals[links.other])
         order = np.argsort(depths, kind="stable")
         self._generations = np.split(order, np.flatnonzero(np.diff(depths[order])) + 1)[1:]
 
@@ -76,9 +82,10 @@ def _message(costs: Floats, sides: Indices, seen_sides: Indices, links: Links, l
     """What lines with these costs add to each state of the lines that they face."""
     each = np.arange(len(costs))
     facing_up, facing_down = costs[each, sides], costs[each, 1 - sides]
-    seen_facing_up = facing_up + links.level
+    on_one_level = links.level[lines, None]
+    seen_facing_up = facing_up + on_one_level
     seen_facing_up[:, :-1] = np.minimum(seen_facing_up[:, :-1], facing_down[:, 1:])
-    seen_facing_down = facing_down + links.level
+    seen_facing_down = facing_down + on_one_level
     seen_facing_down[:, 1:] = np.minimum(seen_facing_down[:, 1:], facing_up[:, :-1])
     message = np.empty_like(costs)
     message[each, seen_sides] = seen_facing_up

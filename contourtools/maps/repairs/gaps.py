@@ -23,8 +23,9 @@ _HEADING = 0.2  # the stretch of a line that shows where it is heading
 _ON_AN_OUTLINE = 0.05
 
 _AHEAD, _OPPOSED = 0.6, -0.7  # cosines: from a line's heading to the other end, and between two headings
-_NEIGHBOURS = 12  # the ends that are tried as partners for each
+_NEIGHBOURS = 12  # the ends that show whether a place is at an edge
 _IN_LINE = 0.01  # radians
+_FAN = np.radians([-40, -20, 0, 20, 40])
 _BRIDGE_VERTICES = 7
 
 
@@ -35,6 +36,7 @@ class _Ends(NamedTuple):
     place: Array
     heading: Array
     height: Doubles
+    length: Doubles  # of its line
 
 
 def bridged(sketch: Sketch) -> Sketch:
@@ -46,8 +48,11 @@ def bridged(sketch: Sketch) -> Sketch:
         return sketch
     pairs = _facing_pairs(ends, lines.spacing, contours)
     bridges = _bridges(ends, pairs)
-    is_clear = _are_clear(bridges, Lookout(lines))
+    lookout = Lookout(lines)
+    is_clear = _are_clear(bridges, lookout)
     pairs, bridges = pairs[is_clear], bridges[is_clear]
+    is_inland = ~(_are_outermost(bridges, lookout, lines.spacing) & _are_among_true_ends(ends, pairs))
+    pairs, bridges = pairs[is_inland], bridges[is_inland]
     chosen = _first_for_each_end(pairs)
     chosen = chosen[_are_apart(bridges[chosen])]
     if not len(chosen):
@@ -66,7 +71,8 @@ def _loose_ends(lines: JoinedLines) -> _Ends:
     first, last = lines.lines.starts[line], lines.lines.starts[line + 1] - 1
     stretch = np.minimum(_HEADING * lines.spacing, (along[last] - along[first]) / 3)
     behind = np.interp(np.where(is_last, along[last] - stretch, along[first] + stretch), along, lines.points)
-    return _Ends(number, places[number], np.exp(1j * np.angle(places[number] - behind)), lines.low[line])
+    heading = np.exp(1j * np.angle(places[number] - behind))
+    return _Ends(number, places[number], heading, lines.low[line], along[last] - along[first])
 
 
 def _facing_pairs(ends: _Ends, spacing: float, contours: Contours) -> Indices:
@@ -74,6 +80,7 @@ def _facing_pairs(ends: _Ends, spacing: float, contours: Contours) -> Indices:
     tree = KDTree(polylines.as_vertices(ends.place))
     pairs = tree.query_pairs(_WIDEST_GAP * spacing, output_type="ndarray").astype(np.int64)
     pairs = pairs[np.equal(*ends.height[pairs].T)]
+    pairs = pairs[np.abs(np.subtract(*ends.place[pairs].T)) <= ends.length[pairs].mean(axis=1)]
     one, other = pairs.T
     gaps = ends.place[other] - ends.place[one]
     ahead = np.cos(np.angle([gaps / ends.heading[one], -gaps / ends.heading[other]]))
@@ -116,6 +123,23 @@ def _are_clear(bridges: Array, lookout: Lookout) -> Mask:
     reach = np.abs(steps)
     reach[:, -1] *= 0.999  # short of the end that it joins
     return np.asarray(~((sides >= 0) & (distances <= reach.ravel())).reshape(steps.shape).any(axis=1))
+
+
+def _are_outermost(bridges: Array, lookout: Lookout, spacing: float) -> Mask:
+    """Whether there is little to be seen on one side of each bridge."""
+    along = np.exp(1j * np.angle(bridges[:, -1] - bridges[:, 0]))
+    directions = along[:, None, None] * np.array([[1j], [-1j]]) * np.exp(1j * _FAN)
+    places = np.broadcast_to(bridges[:, _BRIDGE_VERTICES // 2, None, None], directions.shape)
+    sides, distances = lookout.first_sides(places.ravel(), directions.ravel())
+    is_open = ((sides < 0) | (distances > _WIDEST_GAP * spacing)).reshape(directions.shape)
+    return np.asarray((is_open.mean(axis=2) > 0.5).any(axis=1))
+
+
+def _are_among_true_ends(ends: _Ends, pairs: Indices) -> Mask:
+    """Whether any end near each pair has no partner, as at the edge of a survey."""
+    places = polylines.as_vertices(ends.place)
+    _, near = KDTree(places).query(places[pairs[:, 0]], min(_NEIGHBOURS, len(places)))
+    return np.asarray(np.isin(near, pairs, invert=True).any(axis=1))
 
 
 def _first_for_each_end(pairs: Indices) -> Indices:

@@ -63,7 +63,7 @@ def sketch_of(source: Contours | Grid) -> Sketch:
 
 
 def _bare_contour_layers(found: list[Found], verdicts: Verdicts, were_named: bool) -> dict[Layer, str]:
-    """The layers that have lines but no heights, and are contours by the user's word, their name, or for lack of any."""
+    """The layers of lines with no heights that are contours: by the user's word, by name, or for lack of any other."""
     bare = {
         layer: name
         for _, name, layer, _ in found

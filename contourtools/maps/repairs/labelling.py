@@ -7,6 +7,7 @@ as that a ring is a hill, it gives the guesses.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array, csgraph
 
 from contourtools.core.arrays import Array, Doubles, Floats, Indices, Mask
 from contourtools.core.contours import LineFlag
@@ -23,8 +24,9 @@ _WRONG_LOOK, _WRONG_SPOTS = 1.5, 12.0  # of a spot height, and at most for all t
 _WRONG_DEPRESSION = 12.0
 
 # Costs of a reading that goes against what is usual.
-_UNMARKED_PIT = 3.0
-_SAME_LEVEL = 0.7
+_UNMARKED_PIT, _PIT = 4.0, 1.5  # on a map that marks its depressions, and on one that does not
+_TWINS, _STRANGERS = 4.0, 0.7  # that two lines have one level, if they run side by side and if they only pass
+_SPECK = 0.0  # likewise if one is a ring, which is as likely to have the level of the line that it lies by
 _UNLABELLED_INDEX = 2.0
 
 _CERTAIN, _GUESS = 4.0, 0.3  # how much more the next best level must cost
@@ -45,7 +47,9 @@ class Labeller:
     def __init__(self, lines: JoinedLines, labels: Doubles, spots: Doubles) -> None:
         lookout = Lookout(lines)
         self._lines, self._labels = lines, labels
-        self._facings = lookout.facings()
+        facings = lookout.facings()
+        is_single = ~lines.flagged(LineFlag.CARRYING)  # a carrying contour hides the view, but has no one level
+        self._facings = facings.take(np.flatnonzero(is_single[facings.side >> 1] & is_single[facings.other >> 1]))
         self._forest = Forest(self._facings, len(lines))
         sides = lookout.sides_around(polylines.as_points(spots[:, :2]))
         self._seen_sides = sides[sides >= 0]
@@ -56,22 +60,34 @@ class Labeller:
         rings = np.flatnonzero(polylines.is_closed(lines.lines))
         self._rings, self._insides = rings, inner_sides(lines)[rings]
         broken = _BROKEN_LINK + _BROKEN_BY_WEIGHT * np.log1p(self._forest.weight)
-        self._links = Links(broken.astype(np.float32), _SAME_LEVEL)
+        is_ring = polylines.is_closed(lines.lines)
+        passing = np.where(is_ring | is_ring[self._forest.parent.clip(0)], _SPECK, _STRANGERS)
+        on_one_level = passing + self._forest.closeness * (_TWINS - passing)
+        self._links = Links(broken.astype(np.float32), on_one_level.astype(np.float32))
 
-    def cost(self, interval: float) -> float:
-        """How badly the best reading with this interval goes against the evidence and what is usual."""
-        levels = self._levels(interval)
-        costs = self._forest.least_costs(self._evidence(levels) + self._habits(levels, by_level=False), self._links)
-        return float(costs[self._forest.roots].min(axis=(1, 2)).sum())
+    def lines_to_a_step(self, step: float) -> int | None:
+        """How many lines it usually is from a labelled one to the next that is a step higher. None if none is."""
+        labelled = np.flatnonzero(~np.isnan(self._labels))
+        one, other, weight = self._facings.side >> 1, self._facings.other >> 1, self._facings.weight
+        is_close = weight >= np.median(weight) if len(weight) else np.zeros(0, bool)
+        one, other, weight = one[is_close], other[is_close], weight[is_close]
+        graph = coo_array((weight, (one, other)), (len(self._lines),) * 2)
+        hops, _, nearest = csgraph.dijkstra(
+            graph, indices=labelled, return_predecessors=True, unweighted=True, min_only=True
+        )
+        labels = np.where(nearest < 0, np.nan, self._labels[nearest.clip(0)])
+        meet = np.isclose(labels[other] - labels[one], step, rtol=0.01)
+        counts = (hops[one] + hops[other] + 1)[meet].astype(np.int64)
+        return int(np.bincount(counts, weight[meet]).argmax()) if meet.any() else None
 
     def read(self, interval: float) -> Reading:
         if not self._has_evidence.any():
             return Reading(self._labels, np.zeros(len(self._labels), bool))
         levels = self._levels(interval)
         evidence = self._evidence(levels)
-        bare_links = Links(np.full(len(self._lines), _BROKEN_LINK, np.float32), 0.0)
+        bare_links = Links(np.full(len(self._lines), _BROKEN_LINK, np.float32), np.zeros(len(self._lines), np.float32))
         sure_level, sure_margin = _best_levels(self._forest.least_costs(evidence, bare_links))
-        costs = self._forest.least_costs(evidence + self._habits(levels, by_level=True), self._links)
+        costs = self._forest.least_costs(evidence + self._habits(levels), self._links)
         level, margin = _best_levels(costs)
         uphill = costs[np.arange(len(level)), :, level].argmin(axis=1)
         is_settled = (margin >= _GUESS) & np.isin(self._forest.trees, self._forest.trees[self._has_evidence])
@@ -130,13 +146,13 @@ class Labeller:
         dissent = agreeing.max(axis=1, keepdims=True) - agreeing
         return sides, np.minimum(_WRONG_LOOK * dissent, _WRONG_SPOTS)
 
-    def _habits(self, levels: Doubles, by_level: bool) -> Floats:
-        """A ring is a hill. With `by_level`, a line with no label is not on a level where most lines have one."""
+    def _habits(self, levels: Doubles) -> Floats:
+        """A ring is a hill. If only index contours have labels, a line with none is not on their levels."""
         costs = np.zeros((len(self._lines), 2, len(levels)), np.float32)
         unmarked = ~self._lines.flagged(LineFlag.DEPRESSION)[self._rings]
-        costs[self._rings[unmarked], 1 - self._insides[unmarked]] += _UNMARKED_PIT
+        costs[self._rings[unmarked], 1 - self._insides[unmarked]] += _PIT if unmarked.all() else _UNMARKED_PIT
         is_used = np.isclose(np.unique(self._labels)[:, None], levels).any(axis=0)
-        if by_level and not (is_used[1:] & is_used[:-1]).any():
+        if not (is_used[1:] & is_used[:-1]).any():
             costs[np.isnan(self._labels)] += np.float32(_UNLABELLED_INDEX) * is_used
         return costs
 

@@ -28,7 +28,7 @@ class Labelled(NamedTuple):
 
 
 def labelled(sketch: Sketch, interval: float | None) -> Labelled:
-    """With no `interval`, it is the part of the step between the labels that makes the best sense of the map."""
+    """With no `interval`, it is the step between the labels, shared among the lines that lie between them."""
     sketch = _along_lines(sketch)
     step = interval or usual_step(sketch.heights[sketch.labelled & ~_are_supplementary(sketch)])
     joined, owners, _ = join(sketch.as_map())
@@ -37,8 +37,6 @@ def labelled(sketch: Sketch, interval: float | None) -> Labelled:
     is_open = np.isnan(labels) & ~joined.flagged(LineFlag.SUPPLEMENTARY)
     if not is_open.any():
         return Labelled(_with_supplementary(sketch, step), step, np.empty((0, 2)))
-    if step is None and (sketch.labelled.any() or len(sketch.contours.spots)):
-        raise DataError("the labels do not show the contour interval; give it with --interval")
     is_read = is_open.copy()
     if step and len(known := np.flatnonzero(~np.isnan(labels))):
         is_read[known] = are_regular(joined.select(known), step)
@@ -46,13 +44,16 @@ def labelled(sketch: Sketch, interval: float | None) -> Labelled:
     lines = joined.select(read)
     labeller = Labeller(lines, labels[read], sketch.contours.spots)
     if step and not interval:
-        step = min((step / count for count in _LINES_TO_A_LABEL), key=labeller.cost)
+        count = labeller.lines_to_a_step(step)
+        step = step / count if count in _LINES_TO_A_LABEL else None
+    if step is None and (sketch.labelled.any() or len(sketch.contours.spots)):
+        raise DataError("the labels do not show the contour interval; give it with --interval")
     reading = labeller.read(step or 1)
     heights, is_certain = np.full(len(joined), np.nan), np.zeros(len(joined), bool)
     heights[read], is_certain[read] = reading
     found = np.flatnonzero(~sketch.labelled & ~np.isnan(heights[owners]))
     sketch = sketch.with_heights(found, heights[owners[found]], Repair.LABELLED, is_certain[owners[found]])
-    telling = labeller.most_telling(~np.isnan(reading.heights) | ~is_open[read])
+    telling = labeller.most_telling(~np.isnan(reading.heights) | ~is_open[read] | lines.flagged(LineFlag.CARRYING))
     middles = (lines.lines.starts[:-1] + lines.lines.starts[1:]) // 2
     return Labelled(_with_supplementary(sketch, step), step, lines.lines.vertices[middles[telling]])
 

@@ -92,7 +92,7 @@ class Repaired:
 
 
 def repair(
-    *sources: MapSource | Contours | Grid,
+    *files: MapSource | Contours | Grid,
     interval: float | None = None,
     field: str | None = None,
     layer: str | Sequence[str] | None = None,
@@ -106,7 +106,7 @@ def repair(
 
     Parameters
     ----------
-    *sources : path, binary file, object with ``__geo_interface__``, Contours or Grid
+    *files : path, binary file, object with ``__geo_interface__``, Contours or Grid
         Whatever `read_contours` reads; or one map or picture.
     interval : float, optional
         The contour interval. By default it is found from the labels and the number of lines between them.
@@ -134,7 +134,7 @@ def repair(
     [5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 35.0]
     """
     require_positive("the interval", interval)
-    given = _sketch(sources, field, layer, crs, depths)
+    given = _sketch(files, field, layer, crs, depths)
     if not len(given.heights):
         raise DataError("there are no contour lines to repair")
     if not spot_heights:
