@@ -142,7 +142,7 @@ def _read_single(name: str, layer: Layer) -> Numbers:
     values, unit = field_source(name).read(layer)
     levels = np.concatenate([[-np.inf], evidence.levels_of(values), [np.inf, np.nan, np.nan]])
     lows: Indices = np.searchsorted(levels, values) - int(bool(re.search(_UPPER, name.lower())))
-    return Numbers(np.where(np.isnan(values)[:, None], np.nan, levels[lows[:, None] + [0, 1]]), unit)
+    return Numbers(np.where(np.isnan(values)[:, None], np.nan, np.column_stack([levels[lows], levels[lows + 1]])), unit)
 
 
 def _shore_level(shapes: Shapes, edges: _Edges, limits: Doubles) -> float | None:

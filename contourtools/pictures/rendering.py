@@ -57,7 +57,8 @@ def render(
         "error". For a layer, "mask", "viewshed", "streams", "classes", "index" or "quantity". By default it suits the
         grid. A relief shows the streams and lakes of its map.
     contours : bool
-        Draw the source contours, or the surface's own if it has none.
+        Draw the source contours, or the surface's own if it has none. Breaklines, cliffs, the boundary and the lines
+        that `repair` changed have colours of their own.
     interval : float, optional
         Draw the surface's own contours at this interval, in the unit of the heights.
     reference : Grid, optional

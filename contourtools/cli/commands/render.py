@@ -23,7 +23,11 @@ from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS
 @command(Job.JUDGING)
 @input_argument
 @click.option("--show", type=click.Choice(OF_HEIGHTS + OF_LAYERS), metavar="WHAT", help="What to draw; see above.")
-@click.option("--contours", is_flag=True, help="Draw the source contours, or the surface's own if it has none.")
+@click.option(
+    "--contours",
+    is_flag=True,
+    help="Draw the source contours, or the surface's own if it has none; and in colour, survey lines and repairs.",
+)
 @click.option("--interval", type=float, metavar="I", help="Draw the surface's own contours at this interval.")
 @click.option("--reference", type=FILE, metavar="DEM", help="Draw the error against this DEM.")
 @click.option("--over", type=FILE, metavar="DEM", help="Draw the input as a layer on this DEM's relief.")

@@ -19,7 +19,7 @@ from contourtools.maps.repairs.sketch import Sketch, marks
 _WIDEST_GAP = 8.0
 _WIDEST_CERTAIN = 3.0
 _WIDEST_OFFSET = 0.5  # between the ends of a line on two sheets
-_HEADING = 0.2  # the stretch of a line that shows where it is heading
+_HEADING = 0.15  # the stretch of a line that shows where it is heading
 _ON_AN_OUTLINE = 0.05
 
 _AHEAD, _OPPOSED = 0.6, -0.7  # cosines: from a line's heading to the other end, and between two headings
@@ -51,8 +51,9 @@ def bridged(sketch: Sketch) -> Sketch:
     lookout = Lookout(lines)
     is_clear = _are_clear(bridges, lookout)
     pairs, bridges = pairs[is_clear], bridges[is_clear]
-    is_inland = ~(_are_outermost(bridges, lookout, lines.spacing) & _are_among_true_ends(ends, pairs))
-    pairs, bridges = pairs[is_inland], bridges[is_inland]
+    is_at_edge = _are_outermost(bridges, lookout, lines.spacing) & _are_among_true_ends(ends, pairs)
+    is_gap = ~is_at_edge | (_aims(ends, pairs).min(axis=0) < _AHEAD)
+    pairs, bridges = pairs[is_gap], bridges[is_gap]
     chosen = _first_for_each_end(pairs)
     chosen = chosen[_are_apart(bridges[chosen])]
     if not len(chosen):
@@ -69,9 +70,10 @@ def _loose_ends(lines: JoinedLines) -> _Ends:
     line, is_last = number >> 1, number & 1 == 1
     along = np.append(0, np.cumsum(np.abs(np.diff(lines.points))))
     first, last = lines.lines.starts[line], lines.lines.starts[line + 1] - 1
-    stretch = np.minimum(_HEADING * lines.spacing, (along[last] - along[first]) / 3)
+    stretch = np.minimum(_HEADING * lines.spacing, (along[last] - along[first]) / 4) * np.array([[1], [2]])
     behind = np.interp(np.where(is_last, along[last] - stretch, along[first] + stretch), along, lines.points)
-    heading = np.exp(1j * np.angle(places[number] - behind))
+    near, far = places[number] - behind
+    heading = np.exp(1j * (2 * np.angle(near) - np.angle(far)))  # the tangent, if the line bends as a circle does
     return _Ends(number, places[number], heading, lines.low[line], along[last] - along[first])
 
 
@@ -83,13 +85,18 @@ def _facing_pairs(ends: _Ends, spacing: float, contours: Contours) -> Indices:
     pairs = pairs[np.abs(np.subtract(*ends.place[pairs].T)) <= ends.length[pairs].mean(axis=1)]
     one, other = pairs.T
     gaps = ends.place[other] - ends.place[one]
-    ahead = np.cos(np.angle([gaps / ends.heading[one], -gaps / ends.heading[other]]))
+    ahead = _aims(ends, pairs)
     is_ahead = ahead.min(axis=0) >= _AHEAD
     is_opposed = (ends.heading[one] / ends.heading[other]).real <= _OPPOSED
     is_gap = is_opposed & (np.abs(gaps) <= _WIDEST_OFFSET * spacing) & ~is_ahead
     is_gap[is_ahead] = ~_are_cut_off(ends, pairs[is_ahead], tree, spacing, contours)
     order = np.lexsort((other, one, np.abs(gaps) * (3 - ahead.sum(axis=0))))
     return pairs[order[is_gap[order]]]
+
+
+def _aims(ends: _Ends, pairs: Indices) -> Doubles:
+    """Two rows: for each end of each pair, the cosine of the turn from its heading to the other end."""
+    return np.asarray(np.cos(np.angle((ends.place[pairs[:, ::-1]] - ends.place[pairs]) / ends.heading[pairs])).T)
 
 
 def _are_cut_off(ends: _Ends, pairs: Indices, tree: KDTree, spacing: float, contours: Contours) -> Mask:
@@ -108,7 +115,7 @@ def _bridges(ends: _Ends, pairs: Indices) -> Array:
     """A row of points for each pair: a cubic that keeps the headings of ends that face each other, or else a chord."""
     start, end = ends.place[pairs].T[:, :, None]
     leaving, arriving = ends.heading[pairs].T[:, :, None] * np.abs(end - start)
-    is_ahead = np.minimum((leaving / (end - start)).real, (arriving / (start - end)).real) >= _AHEAD
+    is_ahead = _aims(ends, pairs).min(axis=0)[:, None] >= _AHEAD
     t = np.linspace(0, 1, _BRIDGE_VERTICES)
     bend = t * (1 - t) * ((1 - t) * (leaving - (end - start)) + t * (arriving + (end - start)))
     bridges = start + t * (end - start) + is_ahead * bend

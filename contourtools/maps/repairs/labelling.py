@@ -100,7 +100,7 @@ class Labeller:
         A label settles the lines between itself and what is known.
         """
         is_known = is_settled.copy()
-        chosen = []
+        chosen: list[int] = []
         while len(chosen) < 2 and not is_known.all():
             distances = self._forest.distances(is_known, self._lengths)
             adrift = np.isinf(distances)
@@ -151,7 +151,7 @@ class Labeller:
         costs = np.zeros((len(self._lines), 2, len(levels)), np.float32)
         unmarked = ~self._lines.flagged(LineFlag.DEPRESSION)[self._rings]
         costs[self._rings[unmarked], 1 - self._insides[unmarked]] += _PIT if unmarked.all() else _UNMARKED_PIT
-        is_used = np.isclose(np.unique(self._labels)[:, None], levels).any(axis=0)
+        is_used = np.count_nonzero(np.isclose(np.unique(self._labels)[:, None], levels), axis=0) > 0
         if not (is_used[1:] & is_used[:-1]).any():
             costs[np.isnan(self._labels)] += np.float32(_UNLABELLED_INDEX) * is_used
         return costs

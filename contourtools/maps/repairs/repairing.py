@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from contourtools.core.arguments import require_positive
-from contourtools.core.arrays import Doubles
+from contourtools.core.arrays import Doubles, Mask
 from contourtools.core.contours import Contours, Polylines, Repair, as_features, repair_fields, spot_features
 from contourtools.core.errors import DataError, UsageError, warn
 from contourtools.core.features import Features
@@ -86,9 +86,9 @@ class Repaired:
             fields["elev_unit"] = np.full(len(lines), known.unit)
         return replace(features, vertices=features.vertices if with_z else lines.vertices, properties=fields)
 
-    def _are_hinted(self) -> list[bool]:
-        hints = polylines.as_points(self.hints)
-        return [bool(np.isin(hints, polylines.as_points(line)).any()) for line in self.unsettled]
+    def _are_hinted(self) -> Mask:
+        is_hint = np.isin(polylines.as_points(self.unsettled.vertices), polylines.as_points(self.hints))
+        return np.diff(np.append(0, np.cumsum(is_hint))[self.unsettled.starts]) > 0
 
 
 def repair(

@@ -98,7 +98,7 @@ def estimate(vetted: VettedMap, bands: Bands, unbroken: Floats = WHOLE) -> Start
         cells = np.nonzero(observations.cells(Role.OBSERVED))
         points = np.column_stack([*cells, scale.reduced(observations.heights[cells])]).astype(np.float64)
     on_breaklines = np.empty((0, 3))
-    if (breaks := Breaks.of(contours, *widened(observations, BICUBIC_MARGIN))) is not None:
+    if (breaks := Breaks.of(contours, *widened(observations, BICUBIC_MARGIN), BICUBIC_MARGIN)) is not None:
         breaks = breaks.reduced(*scale)
         on_breaklines = breaks.points() - (BICUBIC_MARGIN, BICUBIC_MARGIN, 0)
     if bands.beside_lines.any():

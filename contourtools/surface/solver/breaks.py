@@ -4,13 +4,13 @@ Either one cuts the plate: each difference that spans it is taken out. At a clif
 ground on each side must run on to the line's height. At a 2-D one, the two sides must run on to meet each other.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from contourtools.core.arrays import Doubles, Indices, Mask
-from contourtools.core.contours import Contours
+from contourtools.core.contours import Contours, Polylines
 from contourtools.core.georeference import Georeference
 from contourtools.lines.cuts import Cuts, cuts_of
 from contourtools.surface.solver.conjugate_gradients import Problem
@@ -33,10 +33,17 @@ class Breaks:
     shape: tuple[int, int]
 
     @classmethod
-    def of(cls, contours: Contours | None, georeference: Georeference, shape: tuple[int, int]) -> "Breaks | None":
-        """None if no breakline or cliff crosses the grid."""
+    def of(
+        cls, contours: Contours | None, georeference: Georeference, shape: tuple[int, int], margin: int = 0
+    ) -> "Breaks | None":
+        """None if no breakline or cliff crosses the grid. Those that stop at its `margin` are run on through it."""
         if contours is None or not len(contours.breaklines) + len(contours.cliffs):
             return None
+        if margin:
+            breaklines, vertices = _run_out(contours.breaklines, georeference, shape, margin)
+            cliffs, _ = _run_out(contours.cliffs, georeference, shape, margin)
+            heights = contours.breakline_heights[vertices]
+            contours = replace(contours, breaklines=breaklines, breakline_heights=heights, cliffs=cliffs)
         rows, columns = cuts_of(contours, georeference, shape)
         return cls(rows, columns, shape) if len(rows.cells) + len(columns.cells) else None
 
@@ -100,6 +107,23 @@ class Breaks:
         cells = firsts[:, None] + np.add.outer(np.arange(height) * self.shape[1], np.arange(width)).ravel()
         weights = np.full(len(firsts), (_LEFT_IN - 1) * difference.weight)
         return Terms(cells, np.tile(coefficients.ravel(), (len(firsts), 1)), weights, np.zeros(len(firsts)))
+
+
+def _run_out(
+    lines: Polylines, georeference: Georeference, shape: tuple[int, int], margin: int
+) -> tuple[Polylines, Indices]:
+    """The lines, run straight on from each end that is at a grid's margin; and the vertex that each new one copies."""
+    ends = np.column_stack([lines.starts[:-1], lines.starts[1:] - 1]).ravel()
+    cells = np.column_stack(georeference.to_grid(*lines.vertices[ends].T))
+    is_at_margin = np.minimum(cells, np.subtract(shape, 1) - cells).min(axis=1) < margin + 0.5
+    behind = (ends + np.tile([1, -1], len(lines))).clip(np.repeat(ends[::2], 2), np.repeat(ends[1::2], 2))
+    headings = lines.vertices[ends] - lines.vertices[behind]
+    reach = 2 * (margin + 1) * max(georeference.cell_width, georeference.cell_height)
+    steps = headings * reach / np.hypot(*headings.T).clip(reach * 1e-9)[:, None]
+    places = (ends + np.tile([0, 1], len(lines)))[is_at_margin]
+    vertices = np.insert(lines.vertices, places, (lines.vertices[ends] + steps)[is_at_margin], axis=0)
+    starts = lines.starts + np.append(0, np.cumsum(is_at_margin)[1::2])
+    return Polylines(vertices, starts), np.insert(np.arange(len(lines.vertices)), places, ends[is_at_margin])
 
 
 def _ties(cuts: Cuts, count: int) -> list[Terms]:
