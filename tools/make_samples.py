@@ -6,6 +6,7 @@ python tools/make_samples.py --truth truth.tif   # write only the DEM behind jac
 
 import argparse
 import gzip
+import json
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -76,6 +77,25 @@ def jacksboro_truth(cell: float = 10) -> Grid:
     dem = get_sample_data("jacksboro_fault_dem.npz")  # whose "ymin" is its northern edge
     at = [(dem["ymin"] - latitude) / dem["dy"] - 0.5, (longitude - dem["xmin"]) / dem["dx"] - 0.5]
     return Grid(ndimage.map_coordinates(dem["elevation"], at, float).reshape(rows.shape), place, unit="metre")
+
+
+def survey(truth: Grid) -> bytes:
+    """An oval site as a drawing has it: only the index contours have heights, and the long ones break for lettering."""
+    rows, columns = np.ogrid[: truth.shape[0], : truth.shape[1]]
+    is_site = np.hypot((rows - 700 + (columns - 450) / 3) / 95, (columns - 450) / 150) < 1
+    contours = trace_contours(truth.replace(values=np.where(is_site, truth.values, np.nan)), interval=20)
+    features = []
+    for index, height in enumerate(contours.heights.tolist()):
+        line, is_index = contours.lines[index], height % 100 == 0
+        middle = len(line) // 2
+        for piece in [line[: middle - 6], line[middle + 6 :]] if is_index and len(line) > 100 else [line]:
+            vertices = np.vstack([piece[:-1:3], piece[-1:]]).round(1)
+            geometry = {"type": "LineString", "coordinates": vertices.tolist()}
+            features.append(
+                {"type": "Feature", "properties": {"ELEV": height if is_index else None}, "geometry": geometry}
+            )
+    document = {"type": "FeatureCollection", "crs": {"type": "name", "properties": {"name": UTM}}, "features": features}
+    return json.dumps(document, separators=(",", ":")).encode()
 
 
 def transformed(points: Doubles, source: str, target: str) -> Doubles:
@@ -194,6 +214,7 @@ def main() -> None:
     for make in (two_hills, bean, nested_squares):
         write(make(), arguments.folder / f"{make.__name__}.pgm", bare=True)
     (arguments.folder / "jacksboro.opt.gz").write_bytes(gzip.compress(jacksboro_dlg(jacksboro_truth()), mtime=0))
+    (arguments.folder / "survey.geojson").write_bytes(survey(jacksboro_truth()))
 
 
 if __name__ == "__main__":

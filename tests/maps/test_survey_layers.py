@@ -100,8 +100,11 @@ def test_tiles_are_cut_as_one_whole_run_is(option, tmp_path, monkeypatch):
         geojson([(height, ring(500, 500, 1500 - 10 * height)) for height in range(101, 150, 9)], UTM)
     )
     Path("edge.geojson").write_bytes(polygon(ring(480, 520, 400), crs=UTM))
-    assert attempt("batch", "map.geojson", *option.split(), "--cell", 10, "--tile-size", 64, "-o", "tiles").status == 0
-    assert attempt("mosaic", *Path("tiles").glob("*.tif"), "-o", "tiled.tif").status == 0
+    assert (
+        attempt("batch", "map.geojson", *option.split(), "--cell", 10, "--tile-size", 64, "--out-dir", "tiles").status
+        == 0
+    )
+    assert attempt("mosaic", *Path("tiles").glob("*.pgm"), "-o", "tiled.tif").status == 0
     assert attempt("dlg2pgm", "map.geojson", *option.split(), "--like", "tiled.tif", "-o", "whole.pgm").status == 0
     is_outside = ct.read("whole.pgm").roles == ct.Role.OUTSIDE
     assert is_outside.any() and np.array_equal(np.isnan(ct.read("tiled.tif").values), is_outside)

@@ -71,6 +71,10 @@ def _write_maps(ground):
         Path(name).write_bytes(zipped({"contours.geojson": lines}))
     x, y = ground.georeference.to_map(20.0, 20.0)
     Path("spots.csv").write_text(f"x,y,ELEV\n{x},{y},{ground.values[20, 20]}\n")
+    edge = box(x - 100, y - 150, x + 150, y + 100)
+    Path("site.geojson").write_bytes(collection([feature([edge], "Polygon")], UTM))
+    Path("kerbs.geojson").write_bytes(collection([feature(edge[:2])], UTM))
+    Path("walls.geojson").write_bytes(collection([feature(edge[2:4])], UTM))
     Path("turbines.csv").write_text(f"x,y\n{x},{y}\n")
 
 
