@@ -152,3 +152,19 @@ def test_axes_in_japanese():
     assert read_bytes("緯度,経度,標高\n35,139,3\n".encode("cp932")).spots.tolist() == [[139, 35, 3]]
     with pytest.warns(DataWarning, match="X座標 is taken as the easting"):
         assert read_bytes("X座標,Y座標,標高\n1,2,3\n".encode("cp932")).spots.tolist() == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize("space", [" ", "  ", "\N{NO-BREAK SPACE} "])
+def test_spaces_in_the_first_wkt_lose_no_row(space, tmp_path):
+    first = " LINESTRING (0 0, 0 900)".replace(" ", space)
+    (file := tmp_path / "lines.csv").write_text(f'WKT,elev\n"{first}",10\n"LINESTRING (500 0, 500 900)",20\n')
+    assert read_contours(file).heights.tolist() == [10, 20]
+
+
+@pytest.mark.parametrize(
+    "table",
+    ['WKT,elev\nunknown,10\n"LINESTRING (500 0, 500 900)",20\n', "x,y,z\n1,2,3\n#REF!,5,6\n4,1,7\n"],
+)
+def test_a_damaged_row_is_neither_a_header_nor_a_comment(table):
+    with pytest.raises(DataError, match=r"line [23]"):
+        read_bytes(table.encode())

@@ -12,7 +12,7 @@ from contourtools.runtime.limits import require_bytes
 SEPARATORS = ("\t", ";", ",", "|")
 TITLE_LINES = 20  # the most that may stand above a table
 
-_COMMENT = re.compile(r"\s*#(?![0-9]+\s*[,;|\t])")  # but #12 is a point's number
+_COMMENT = re.compile(r"\s*#(?!([0-9]+|N/A|[A-Z/0]+[!?])\s*[,;|\t])")  # not point #12, or a spreadsheet's #REF!
 _BYTES_A_ROW, _BYTES_A_CELL = 300, 80  # of memory, as Python objects
 _LONGEST_CELL = 2**31 - 1
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "average", "mean")

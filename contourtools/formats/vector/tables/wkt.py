@@ -26,8 +26,8 @@ from contourtools.runtime.limits import DEEPEST_GEOMETRY, require_vertices
 
 _SRID = r"SRID=([0-9]{1,9});"
 _TYPE = r"(?:MULTI)?(?:POINT|LINESTRING|POLYGON|CURVE|SURFACE)|GEOMETRYCOLLECTION|CIRCULARSTRING|COMPOUNDCURVE"
-_START = rf"(?:{_SRID})?(?P<type>{_TYPE}) ?Z?M? ?\([ (A-Z]*+[-+.0-9E]++ +[-+.0-9]"  # up to its first position
-_IN_LINE = re.compile(rf'(?:^|[\t;,|]) *"?{_START}', re.IGNORECASE)
+_START = rf"(?:{_SRID})?(?P<type>{_TYPE})\s*+Z?M?\s*+\([\s(A-Z]*+[-+.0-9E]++\s+[-+.0-9]"  # up to the first y
+_IN_LINE = re.compile(rf'(?:^|[\t;,|]) *+"? *+{_START}', re.IGNORECASE)
 _WHOLE_CELL = re.compile(rf"{_START}.*\)", re.IGNORECASE)
 _BYTES_A_VERTEX = 150  # as text, in GEOS, as well-known binary and as an array
 
@@ -58,7 +58,9 @@ def read(entry: Entry, lines: list[str], first: int) -> Layer:
         crs = f"EPSG:{codes.pop()}"
         return Layer(entry.stem, shapes, fields, crs, systems.unit_of(crs))
     name = f"{entry.stem}.prj"
-    return Layer(entry.stem, shapes, fields, *prj.parse(decode_text(entry.beside(name) or b""), name))
+    if (beside := entry.beside(name)) is None:
+        return Layer(entry.stem, shapes, fields)
+    return Layer(entry.stem, shapes, fields, *prj.parse(decode_text(beside), name))
 
 
 def _layout(line: str, number: int) -> tuple[str, int]:
@@ -76,9 +78,12 @@ def _layout(line: str, number: int) -> tuple[str, int]:
 
 
 def _header(above: list[str], separator: str, column: int) -> tuple[list[str], int] | None:
-    """The names of the columns, and the line after them. Rows with no geometry may lie above the first WKT."""
+    """The names of the columns, and the line after them. Rows with no sound geometry may lie above the first WKT."""
     for number in reversed(range(len(above))):
         cells = cells_of(above[number].lstrip("# "), separator)
+        others = [cell for place, cell in enumerate(cells) if place != column]
+        if others and all(re.fullmatch(r"[-+]?[0-9.,]+", cell) for cell in others):
+            continue
         if len(cells) > column and cells[column] and not re.search(r"EMPTY$|^NULL$", cells[column], re.IGNORECASE):
             return cells, number + 1
     return None
@@ -91,7 +96,7 @@ def _shapes(rows: list[Row], column: int) -> tuple[Shapes, set[int]]:
     geometries: list[bytes | None] = []
     codes = set()
     for number, cells in rows:
-        text = cells[column].upper()
+        text = cells[column].upper().replace("\N{NO-BREAK SPACE}", " ")
         if named := re.match(_SRID, text):
             codes.add(int(named[1]))
             text = text[named.end() :]
