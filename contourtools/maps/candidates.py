@@ -11,7 +11,7 @@ import numpy as np
 
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError
-from contourtools.formats.vector import fields
+from contourtools.formats.vector import code_pages, fields
 from contourtools.formats.vector.layers import Layer
 from contourtools.maps.field_values import Numbers, is_numeric, number_in_label, numbers_in, without_voids
 
@@ -52,6 +52,7 @@ def hint_of(name: str) -> Hint:
 def field_named(layer: Layer, name: str) -> str | None:
     """The layer's field of that name, in any case. Z stands for the geometry's own, unless a field is called so."""
     alike = [own for own in layer.fields if own.casefold() == name.casefold()]
+    alike = alike or [own for own in layer.fields if name in code_pages.as_latin(own)]
     if name.upper() == "Z" and not alike and not np.isnan(layer.shapes.vertices[:, 2]).all():
         return "Z"
     return name if name in alike else next(iter(alike), None)

@@ -59,7 +59,7 @@ def choose(layer: Layer, wanted: Mask, *, guess: bool, depths: bool) -> tuple[Ca
     if depths and (deep := [one for one in _others(layer, wanted) if one.source.hint == Hint.DEPTH]):
         named = deep
     varied = [one for one in named if one.varies]
-    if _are_obvious(varied):
+    if _are_obvious(varied) and not _has_a_rival_field(varied[0], layer, wanted):
         return varied[0], "its levels are on an interval, and it has no rival"
     sample = Sample(layer.shapes, wanted)
     found = [one._replace(fit=sample.fit(one.values)) for one in named]
@@ -139,6 +139,12 @@ def _are_obvious(rivals: list[Candidate]) -> bool:
     return is_shared and candidate.source.hint != Hint.VAGUE and evidence.is_on_interval(candidate.values)
 
 
+def _has_a_rival_field(candidate: Candidate, layer: Layer, wanted: Mask) -> bool:
+    """Whether a candidate is the Z, which no name vouches for, and some field holds other heights as plainly."""
+    others = _others(layer, wanted) if candidate.source.hint == Hint.Z else ()
+    return any(_are_obvious([one]) and not np.allclose(one.values, candidate.values, equal_nan=True) for one in others)
+
+
 def is_serial(candidate: Candidate, layer: Layer) -> bool:
     """Whether nearly every feature has a whole number of its own, and those are consecutive or many."""
     levels = evidence.levels_of(candidate.values)
@@ -168,7 +174,8 @@ def _agree(one: Candidate, other: Candidate) -> bool:
     """Whether two candidates give the same heights, be they in metres or in feet. A Z need only be near."""
     foot = METRES_IN[FOOT]
     pairs = (one.values, other.values), (one.values * foot, other.values), (one.values, other.values * foot)
-    misses = [np.abs(first - second)[~np.isnan(first + second)] for first, second in pairs]
+    is_known = np.isfinite(one.values) & np.isfinite(other.values)
+    misses = [np.abs(first[is_known] - second[is_known]) for first, second in pairs]
     if other.source.hint == Hint.Z:
         relief = np.fmax.reduce(other.values) - np.fmin.reduce(other.values)
         return any(not len(miss) or np.median(miss) <= relief / 4 for miss in misses)

@@ -32,6 +32,12 @@ def write_contours(contours: Contours, file: PathOrFile) -> None:
     -----
     DataWarning
         If part of the map is left out. Only GeoJSON takes the spot heights, and none takes water or outlines.
+
+    Examples
+    --------
+    >>> ct.write_contours(ct.Contours(lines=ct.Polylines.of([[[0, 0], [900, 0]]]), heights=[40]), "line.geojson")
+    >>> ct.read_contours("line.geojson").heights.tolist()
+    [40.0]
     """
     write_lines(as_features(contours), contours, file)
 
@@ -55,4 +61,4 @@ def write_lines(lines: Features, contours: Contours, file: PathOrFile) -> None:
         "cliffs": len(contours.cliffs),
     }
     if lost := [name for name, is_present in parts.items() if is_present]:
-        warn(f"the file has no place for the map's {' or '.join(lost)}; a grid stream from rasterise keeps everything")
+        warn(f"the file has no place for the map's {' or '.join(lost)}, so that is left out")

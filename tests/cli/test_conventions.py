@@ -109,7 +109,8 @@ def test_a_flag_has_one_type_in_every_command():
     for name in command_names():
         for option in load_command(name).params:
             types[option.opts[-1]].add((option.type.name.removesuffix(" range"), option.nargs, option.multiple))
-    assert {flag: kinds for flag, kinds in types.items() if len(kinds) > 1} == {}
+    # A sun has one azimuth, and a field of view two. render draws its input's contours, and metrics is given a file.
+    assert {flag for flag, kinds in types.items() if len(kinds) > 1} == {"--azimuth", "--contours"}
 
 
 def test_a_failure_leaves_the_old_output_and_each_later_filter_says_one_line(shell, tmp_path):
@@ -157,7 +158,7 @@ def test_the_thesis_pipeline_needs_no_extra_and_a_format_that_does_asks_for_it(s
     for extra in ("rasterio", "pyogrio", "pyproj", "matplotlib", "scipy"):  # SciPy is no extra, but is slow to start
         (tmp_path / f"{extra}.py").write_text("raise ImportError('not installed')")
     shell.environment |= {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
-    shell(f"dlg2pgm '{samples}/jacksboro.opt.gz' --cell 100 | ic | thinplate -o dem.tif")
+    shell(f"dlg2pgm '{samples}/jacksboro.opt.gz' --cell 100 | ic | thinplate --tension 0.01 -o dem.tif")
     assert "'gis' extra" in shell.fails("contour dem.tif --interval 50 -o lines.shp")
 
 

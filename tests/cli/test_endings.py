@@ -22,6 +22,8 @@ OUTPUTS = {
     "convert ../dem.pgm": ["pgm", "tif", "asc", "npy", "flt", "bil"],
     "dlg2pgm ../map.geojson --cell 10": ["pgm"],
     "check ../crossed.geojson": ["txt", "csv", *VECTORS],
+    "repair ../map.geojson": VECTORS,
+    "terrain ../dem.pgm": ["pgm"],
     "contour ../dem.pgm": ["pgm", *VECTORS],
     "drainage ../dem.pgm": ["pgm", "gpkg"],
     "tin ../dem.pgm --max-error 5": ["obj", "ply", "stl", "shp", "pgm"],

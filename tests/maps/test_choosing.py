@@ -58,12 +58,12 @@ def test_a_large_map_is_judged_by_a_window(monkeypatch):
 @pytest.mark.parametrize(
     ("fields", "words"),
     [
-        (CLUTTER, "--field: fid, Shape_Leng, code"),
+        (CLUTTER, "--field: Shape_Leng, code, fid"),
         ({"WYS": SHUFFLED}, "--field: WYS"),
         ({"Contour": np.argsort(LENGTHS)}, "--field: Contour"),
         ({"Level": 24 + NUMBERS % 3}, "--field: Level"),
         ({"A": HEIGHTS, "B": 500 - HEIGHTS}, "the field A or the field B"),
-        ({"ELEV": HEIGHTS, "ALT": HEIGHTS + 50}, "the field ELEV or the field ALT"),
+        ({"ELEV": HEIGHTS, "ALT": HEIGHTS + 50}, "the field ALT or the field ELEV"),
     ],
 )
 def test_doubt_is_refused_with_the_candidates(fields, words):

@@ -34,8 +34,12 @@ def test_a_layer_that_contradicts_the_contours_is_left_out_unless_it_is_named(ot
     with pytest.warns(DataWarning, match="left out the layer other"):
         contours = read_bytes(archive)
     assert (contours.heights.tolist(), len(contours.spots)) == (HEIGHTS.tolist(), 0)
-    both = read_bytes(archive, layer=["contours", "other"])
-    assert len(both.lines) + len(both.spots) > len(LINES)
+    if b'"Elevation": 0' in other:
+        with pytest.warns(DataWarning, match="0 stands for no height"):
+            assert read_bytes(archive, layer=["contours", "other"]).heights.tolist() == HEIGHTS.tolist()
+    else:
+        both = read_bytes(archive, layer=["contours", "other"])
+        assert len(both.lines) + len(both.spots) > len(LINES)
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,7 @@ def test_rows_that_run_northward_change_no_result(command):
     for cells, north, step in ((HILL, 68, -2), (HILL[::-1], 50, 2)):
         status, message, output = outcome_of(command, tiff("in.tif", cells, 2, 0, 100, 0, step, north))
         results.append((status, message, output and output.read_bytes()))
-    assert results[0] == results[1] and results[0][0] == (command == "check")
+    assert results[0] == results[1] and results[0][0] == (command in ("check", "repair"))
 
 
 def test_a_plane_keeps_its_coordinates_through_a_chain_of_every_format():

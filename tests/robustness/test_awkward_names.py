@@ -32,7 +32,7 @@ def odd():
 def test_every_grid_command(command, odd):
     write(HILL, f"{odd}.pgm")
     status, _, output = outcome_of(command, f"{odd}.pgm", f"{odd} out")
-    assert (status, output is None) == ((1, True) if command == "check" else (0, False))
+    assert (status, output is None) == ((1, True) if command in ("check", "repair") else (0, False))
 
 
 def test_batch_names_its_tiles_alike_and_knows_them_again(odd):

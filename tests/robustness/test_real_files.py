@@ -9,13 +9,7 @@ from contourtools.lines.intervals import is_unfilled
 
 WATER = ("lakes.shp", "seas.shp", "watercourselines.shp")
 COMPANIONS = (".dbf", ".shx", ".prj", ".cpg", ".txt", ".tif")
-FIELDS = {  # of the maps whose heights must be named
-    "dokdo-shp": "등고수치".encode("cp949").decode("latin-1"),
-    "mendota-shp": "Depth_ft",
-    "norway-gdb": "HOEYDE",
-    "os-sk00-gml": "propertyValue",
-    "wachusett-geojson": "ContourMin",
-}
+WARNED = {"topo16.shp": "said to be in degrees", "mendota-contours-all.shp": "taken for depths"}
 
 
 def test_every_dem_converts_to_what_gdal_reads(data):
@@ -41,10 +35,14 @@ def test_every_map_is_drawn_with_the_water_beside_it(data):
     water = {path for path in paths if is_water(path)}
     for path in (path for path in paths if not is_water(path)):
         water -= (beside := {other for other in water if other.parent == path.parent})
-        options = ["--field", FIELDS[path.parent.name]] if path.parent.name in FIELDS else []
-        status, said = attempt("dlg2pgm", path, *sorted(beside), *options, "-o", "out.pgm")
-        assert (status, bool(said)) == (0, path.name == "topo16.shp"), (path, said)
+        status, said = attempt("dlg2pgm", path, *sorted(beside), "-o", "out.pgm")
+        assert status == 0 and (WARNED[path.name] in said if path.name in WARNED else not said), (path, said)
         grid = read("out.pgm")
         assert is_unfilled(grid) and bool(grid.contours.water) == (bool(beside) or path.suffix == ".zip"), path
         assert 100 <= max(grid.shape) <= 4000, path
     assert paths and not water
+
+
+def test_a_field_is_found_by_the_name_that_it_has_in_latin_1(data):
+    name = "등고수치".encode("cp949").decode("latin-1")
+    assert attempt("dlg2pgm", data / "contours/dokdo-shp/N3L_F0010000.shp", "--field", name, "-o", "out.pgm") == (0, "")

@@ -106,7 +106,7 @@ def test_grid_files_and_sidecars_that_point_elsewhere(listener, tmp_path):
         read(path)
     (tmp_path / "a.tif.aux.xml").write_text(f"<PAMDataset>{overview}</PAMDataset>")
     for text in (service, virtual_raster(f"{url}/b.tif"), virtual_raster(f"/vsicurl/{url}/b.tif")):
-        with pytest.raises(DataError, match="not a grid"):
+        with pytest.raises(DataError, match=r"not (read as )?a grid"):
             read(io.BytesIO(text.encode()))
         for sidecar in ("a.tif.msk", "a.tif.ovr", "a.aux"):
             (tmp_path / sidecar).write_text(text)

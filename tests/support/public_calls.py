@@ -201,7 +201,7 @@ def _arrays(array):
     yield from layouts(array)
     yield from {"empty": array[:0], "short": array[:-1], "flat": array.ravel(), "deep": array[None]}.items()
     yield from {"complex": array + 1j, "text": array.astype(str), "objects": array.astype(object)}.items()
-    for number in (np.nan, np.inf, 1e300, -1, 2**32 + 1):
+    for number in (np.nan, np.inf, 1e300, -1, 2**32 + 1) if array.size else ():
         yield f"with {number}", _with_one(array.astype(float), number)
 
 

@@ -64,3 +64,8 @@ def page_of(texts: Iterable[bytes]) -> str | None:
 
 def _high_bytes(text: bytes) -> int:
     return len(text) - len(text.decode("ascii", "ignore"))
+
+
+def as_latin(text: str) -> set[str]:
+    """How some text looks where its code page is mistaken for Latin-1. A script may know a field by such a name."""
+    return {text.encode(page, "replace").decode("latin-1") for page in _EVERYDAY}

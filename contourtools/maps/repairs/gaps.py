@@ -20,7 +20,7 @@ _WIDEST_GAP = 8.0
 _WIDEST_CERTAIN = 3.0
 _WIDEST_OFFSET = 0.5  # between the ends of a line on two sheets
 _HEADING = 0.15  # the stretch of a line that shows where it is heading
-_ON_AN_OUTLINE = 0.05
+_ON_AN_OUTLINE = 0.5
 
 _AHEAD, _OPPOSED = 0.6, -0.7  # cosines: from a line's heading to the other end, and between two headings
 _NEIGHBOURS = 12  # the ends that show whether a place is at an edge
@@ -103,7 +103,9 @@ def _are_cut_off(ends: _Ends, pairs: Indices, tree: KDTree, spacing: float, cont
     """Whether a line only leaves the map between two ends: at an outline, or at a straight cut where others end too."""
     one, other = ends.place[pairs].T
     outlines = polylines.joined([contours.neatlines, contours.void_areas, contours.boundary])
-    on_outline = distance_to_rings(outlines, ends.place[pairs].ravel()).reshape(-1, 2) <= _ON_AN_OUTLINE * spacing
+    along = one[:, None] + np.outer(other - one, [-1, 0, 1, 2])  # the gap, and as far again each way
+    reach = np.minimum(_ON_AN_OUTLINE * spacing, np.abs(other - one))
+    on_outline = distance_to_rings(outlines, along.ravel()).reshape(along.shape) <= reach[:, None]
     _, near = tree.query(polylines.as_vertices((one + other) / 2), min(_NEIGHBOURS, tree.n))
     is_in_line = np.abs(np.sin(np.angle((ends.place[near] - one[:, None]) / (other - one)[:, None]))) <= _IN_LINE
     is_other = (near[:, :, None] != pairs[:, None]).all(axis=2)

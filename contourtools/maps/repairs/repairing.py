@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from contourtools.core.arguments import require_positive
-from contourtools.core.arrays import Doubles, Mask
+from contourtools.core.arrays import Bytes, Doubles, Mask
 from contourtools.core.contours import Contours, Polylines, Repair, as_features, repair_fields, spot_features
 from contourtools.core.errors import DataError, UsageError, warn
 from contourtools.core.features import Features
@@ -37,6 +37,8 @@ class Repaired:
         For each of those lines, the label that was corrected, or NaN.
     unsettled : Polylines
         The lines whose heights could not be found.
+    unsettled_flags : numpy.ndarray
+        Their flags, as in `Contours`.
     hints : numpy.ndarray
         Rows of x and y, on the one or two of those whose labels would settle the most.
 
@@ -50,8 +52,8 @@ class Repaired:
     contours: Contours
     was: Doubles
     unsettled: Polylines
+    unsettled_flags: Bytes
     hints: Doubles
-    _unsettled_flags: Sequence[int] = ()
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
@@ -66,16 +68,12 @@ class Repaired:
         ----------
         file : path or binary file
             As for `write_contours`.
-
-        Examples
-        --------
-        >>> ct.repair("sample_data/jacksboro.opt.gz").write(io.BytesIO())
         """
         write_lines(self._features(with_z=features_suffix(file) == ".dxf"), self.contours, file)
 
     def _features(self, with_z: bool) -> Features:
         known, unknown = self.contours, np.full(len(self.unsettled), np.nan)
-        flags = np.append(known.flags, self._unsettled_flags).astype(np.uint8)
+        flags = np.append(known.flags, self.unsettled_flags)
         lines = polylines.joined([known.lines, self.unsettled])
         heights = np.append(known.heights, unknown)
         features = as_features(replace(known, lines=lines, heights=np.nan_to_num(heights), flags=flags))
@@ -110,7 +108,7 @@ def repair(
         Whatever `read_contours` reads; or one map or picture.
     interval : float, optional
         The contour interval. By default it is found from the labels and the number of lines between them.
-    field, layer, crs, spot_heights, depths
+    field, layer, crs, spot_heights, depths : optional
         As for `read_contours`. A layer with no heights is taken if it is named, or if its name tells of contours.
 
     Returns
@@ -129,8 +127,11 @@ def repair(
 
     Examples
     --------
+    >>> import warnings
     >>> lines = ct.Polylines.of([[[x, 0], [x, 90]] for x in range(0, 70, 10)])
-    >>> ct.repair(ct.Contours(lines=lines, heights=[5, 10, 15, 75, 25, 30, 35])).contours.heights.tolist()
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     repaired = ct.repair(ct.Contours(lines=lines, heights=[5, 10, 15, 75, 25, 30, 35]))
+    >>> repaired.contours.heights.tolist()
     [5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 35.0]
     """
     require_positive("the interval", interval)
@@ -148,8 +149,8 @@ def repair(
         contours=replace(sketch.settled(), interval=interval),
         was=sketch.was[sketch.labelled],
         unsettled=polylines.take(sketch.contours.lines, unsettled),
+        unsettled_flags=sketch.contours.flags[unsettled],
         hints=hints,
-        _unsettled_flags=sketch.contours.flags[unsettled].tolist(),
     )
     _report(given, sketch, repaired)
     return repaired

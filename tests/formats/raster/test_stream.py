@@ -2,6 +2,7 @@
 
 import gzip
 import io
+from dataclasses import asdict
 from pathlib import Path
 
 import imageio.v3 as imageio
@@ -48,10 +49,7 @@ def decoded(data, **options):
 
 
 def parts(grid):
-    lines, neatlines = grid.contours.lines, grid.contours.neatlines
-    water = {name: getattr(part, "__dict__", part) for name, part in vars(grid.contours.water).items()}
-    vectors = {"lines": vars(lines), "neatlines": vars(neatlines), "void_areas": vars(grid.contours.void_areas)}
-    return vars(grid) | {"contours": vars(grid.contours) | vectors | {"water": water}}
+    return vars(grid) | {"contours": asdict(grid.contours)}
 
 
 @pytest.mark.parametrize("data", [lambda: encoded(everything()), VERSION_1.read_bytes], ids=["now", "version 1"])

@@ -153,11 +153,11 @@ def test_a_full_disk_stops_the_run_and_leaves_no_stub(batch, tmp_path, monkeypat
     write_quads(tmp_path / "quads", 1, 3)
     write, room = building.write, iter([True])
 
-    def write_while_there_is_room(grid, path):
+    def write_while_there_is_room(grid, path, **options):
         if not next(room, False):
             path.write_bytes(b"P5")
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), "out")
-        write(grid, path)
+        write(grid, path, **options)
 
     with monkeypatch.context() as patch:
         patch.setattr(building, "write", write_while_there_is_room)
