@@ -158,7 +158,7 @@ def test_the_thesis_pipeline_needs_no_extra_and_a_format_that_does_asks_for_it(s
     for extra in ("rasterio", "pyogrio", "pyproj", "matplotlib", "scipy"):  # SciPy is no extra, but is slow to start
         (tmp_path / f"{extra}.py").write_text("raise ImportError('not installed')")
     shell.environment |= {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
-    shell(f"dlg2pgm '{samples}/jacksboro.opt.gz' --cell 100 | ic | thinplate --tension 0.01 -o dem.tif")
+    shell(f"dlg2pgm '{samples}/jacksboro.opt.gz' --cell 100 | ic | thinplate --tension 0.25 -o dem.tif")
     assert "'gis' extra" in shell.fails("contour dem.tif --interval 50 -o lines.shp")
 
 

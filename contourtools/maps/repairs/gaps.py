@@ -88,7 +88,7 @@ def _facing_pairs(ends: _Ends, spacing: float, contours: Contours) -> Indices:
     ahead = _aims(ends, pairs)
     is_ahead = ahead.min(axis=0) >= _AHEAD
     is_opposed = (ends.heading[one] / ends.heading[other]).real <= _OPPOSED
-    is_gap = is_opposed & (np.abs(gaps) <= _WIDEST_OFFSET * spacing) & ~is_ahead
+    is_gap = is_opposed & (np.abs(gaps) <= _WIDEST_OFFSET * spacing) & (ahead.max(axis=0) < _AHEAD)
     is_gap[is_ahead] = ~_are_cut_off(ends, pairs[is_ahead], tree, spacing, contours)
     order = np.lexsort((other, one, np.abs(gaps) * (3 - ahead.sum(axis=0))))
     return pairs[order[is_gap[order]]]

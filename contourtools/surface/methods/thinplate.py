@@ -73,5 +73,6 @@ def thinplate(
     if (breaks := breaks_of(grid)) is not None:
         problem = breaks.broken(without_derived_springs(problem, observations, breaks))
     result = observations.result(solve(problem, first_guess(observations), goal), observations.cells(Role.DERIVED))
-    warn_if_wild(observations, result.values, "add --tension 0.01 to curb it where there are no contours")
+    advice = "raise --tension" if tension else "add --tension 0.01"
+    warn_if_wild(observations, result.values, f"{advice} to curb it where there are no contours")
     return result
