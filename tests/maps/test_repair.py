@@ -186,3 +186,8 @@ def test_messages_give_the_costs_that_trying_every_reading_does(seed):
         chosen = np.arange(count), uphill, level
         least[chosen] = np.minimum(least[chosen], own[chosen].sum() + np.minimum(held, links.broken[1:]).sum())
     assert forest.least_costs(own, links) == pytest.approx(least, abs=1e-4)
+
+
+def test_a_short_line_is_not_joined_to_itself():
+    lines = contour_map([*slope([10, 20, 30]), (40, [(30, 0), (30.1, 1), (30, 2)])])
+    assert listed(repaired(lines)[0].contours) == listed(lines)

@@ -23,6 +23,7 @@ _HEADING = 0.15  # the stretch of a line that shows where it is heading
 _ON_AN_OUTLINE = 0.5
 
 _AHEAD, _OPPOSED = 0.6, -0.7  # cosines: from a line's heading to the other end, and between two headings
+_SLIGHT = 0.1  # the most of an offset, beside the lines themselves
 _NEIGHBOURS = 12  # the ends that show whether a place is at an edge
 _IN_LINE = 0.01  # radians
 _FAN = np.radians([-40, -20, 0, 20, 40])
@@ -88,7 +89,8 @@ def _facing_pairs(ends: _Ends, spacing: float, contours: Contours) -> Indices:
     ahead = _aims(ends, pairs)
     is_ahead = ahead.min(axis=0) >= _AHEAD
     is_opposed = (ends.heading[one] / ends.heading[other]).real <= _OPPOSED
-    is_gap = is_opposed & (np.abs(gaps) <= _WIDEST_OFFSET * spacing) & (ahead.max(axis=0) < _AHEAD)
+    is_slight = np.abs(gaps) <= np.minimum(_WIDEST_OFFSET * spacing, _SLIGHT * ends.length[pairs].min(axis=1))
+    is_gap = is_opposed & is_slight & (ahead.max(axis=0) < _AHEAD)
     is_gap[is_ahead] = ~_are_cut_off(ends, pairs[is_ahead], tree, spacing, contours)
     order = np.lexsort((other, one, np.abs(gaps) * (3 - ahead.sum(axis=0))))
     return pairs[order[is_gap[order]]]
