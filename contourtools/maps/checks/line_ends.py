@@ -93,7 +93,7 @@ def _distance_to_edge(contours: Contours, points: Array) -> Doubles:
 
 
 def distance_to_rings(rings: Polylines, points: Array) -> Doubles:
-    distance = np.full(len(points), np.inf)
+    distance = np.full(points.shape, np.inf)
     for corners in (polylines.as_points(rings[index]) for index in range(len(rings))):
         for start, step in zip(corners, np.roll(corners, -1) - corners, strict=True):
             along = np.clip(((points - start) / step).real, 0, 1) if step else 0

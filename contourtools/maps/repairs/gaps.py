@@ -104,15 +104,16 @@ def _aims(ends: _Ends, pairs: Indices) -> Doubles:
 def _are_cut_off(ends: _Ends, pairs: Indices, tree: KDTree, spacing: float, contours: Contours) -> Mask:
     """Whether a line only leaves the map between two ends: at an outline, or at a straight cut where others end too."""
     one, other = ends.place[pairs].T
-    outlines = polylines.joined([contours.neatlines, contours.void_areas, contours.boundary])
-    along = one[:, None] + np.outer(other - one, [-1, 0, 1, 2])  # the gap, and as far again each way
-    reach = np.minimum(_ON_AN_OUTLINE * spacing, np.abs(other - one))
-    on_outline = distance_to_rings(outlines, along.ravel()).reshape(along.shape) <= reach[:, None]
+    along = one[:, None] + np.outer(other - one, [0, 1, -1, 2])  # the two ends, and as far again each way
+    reach = np.minimum(_ON_AN_OUTLINE * spacing, np.abs(other - one))[:, None]
+    is_along_a_sheet = (distance_to_rings(contours.neatlines, along) <= reach).all(axis=1)
+    outlines = polylines.joined([contours.void_areas, contours.boundary])
+    is_across_a_void = (distance_to_rings(outlines, along[:, :2]) <= reach).all(axis=1)
     _, near = tree.query(polylines.as_vertices((one + other) / 2), min(_NEIGHBOURS, tree.n))
     is_in_line = np.abs(np.sin(np.angle((ends.place[near] - one[:, None]) / (other - one)[:, None]))) <= _IN_LINE
     is_other = (near[:, :, None] != pairs[:, None]).all(axis=2)
     is_across = np.abs(np.sin(np.angle(ends.heading[near] / (other - one)[:, None]))) > 10 * _IN_LINE
-    return np.asarray(on_outline.all(axis=1) | ((is_in_line & is_other & is_across).sum(axis=1) >= 2))
+    return np.asarray(is_along_a_sheet | is_across_a_void | ((is_in_line & is_other & is_across).sum(axis=1) >= 2))
 
 
 def _bridges(ends: _Ends, pairs: Indices) -> Array:
