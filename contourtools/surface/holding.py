@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from contourtools.core.arrays import Floats
+from contourtools.core.arrays import Floats, Mask
 
-CUSHION = 0.4  # of the way from a bound to the membrane: how near the surface comes before it is squeezed
+CUSHION = 0.55  # of the way from a bound to the membrane: how near the surface comes before it is squeezed
+_WIDEST_RIM = 3  # cells
 
 
 def held(heights: Floats, low: Floats, high: Floats, membrane: Floats) -> Floats:
@@ -22,3 +23,18 @@ def cushioning(clearance: Floats, cushion: Floats) -> Floats:
     cushion = np.maximum(cushion, 0)
     shortfall = np.maximum(cushion - clearance, 0)
     return shortfall * (shortfall / (shortfall + cushion + np.float32(1e-20)))
+
+
+def carried_over_rim(change: Floats, is_observed: Mask) -> Floats:
+    """A change to a plate, run on unaltered over the outer rows and columns where the data stop just short of the edge.
+
+    The bands mean nothing there, since the next contour may have been cut off.
+    """
+    rims = []
+    for axis in (1, 0):
+        has_data = is_observed.any(axis=axis)
+        widths = int(has_data.argmax()), int(has_data[::-1].argmax())
+        rims.append([width if width <= _WIDEST_RIM else 0 for width in widths])
+    (top, bottom), (left, right) = rims
+    rows, columns = change.shape
+    return np.pad(change[top : rows - bottom, left : columns - right], rims, "edge")

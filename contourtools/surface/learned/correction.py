@@ -25,7 +25,7 @@ USUAL_LOG_ERROR = -2.5  # of a step, where the last output is 0
 _THINNING = 3  # odd, so that each coarse cell has a fine one at its centre
 # A cell's remoteness is the mean distance from the data about it, or a quarter of the contours' spacing. The coarser
 # scale begins to count at the first of these, and takes over at the second. Chosen on the training DEMs.
-_BLEND = (4.0, 12.0)
+_BLEND = (6.0, 18.0)
 _SPACING_REACH = 0.35  # of the contours' spacing: how far about a cell its remoteness is taken
 _ON_DATA = 1.5  # cells, within which a change counts as moving a line
 _TAKE_BACK_REACH = 4.0  # cells over which that is undone
@@ -118,10 +118,22 @@ def _at_one_scale(estimates: Estimates, origin: tuple[int, int], is_picture: boo
     found = Correction(*np.empty((2, *shape), np.float32))
     blocks = list(product(*(_spans(count, first, block) for count, first in zip(shape, origin, strict=True))))
     for done, (rows, columns) in enumerate(blocks, 1):
-        outputs = network.infer(_inputs(estimates, rows.seen, columns.seen, is_picture), network.trained_weights())
+        outputs = _both_ways(_inputs(estimates, rows.seen, columns.seen, is_picture))
         _read_outputs(outputs, estimates, rows, columns, found)
         progress(done / len(blocks))
     return found
+
+
+def _both_ways(inputs: Floats) -> Floats:
+    """The mean of the network's outputs for a block and for its mirror image in a diagonal. Its noise partly cancels."""
+    rows, columns, _ = network.inside(inputs).shape
+    turned = network.blank(columns, rows, FEATURES)
+    network.inside(turned)[:] = network.inside(inputs)[::-1, ::-1].transpose(1, 0, 2)
+    outputs = network.infer(inputs, network.trained_weights())
+    del inputs
+    outputs += network.infer(turned, network.trained_weights()).transpose(0, 2, 1)[:, ::-1, ::-1]
+    outputs /= 2
+    return outputs
 
 
 def _spans(count: int, origin: int, block: int) -> Iterator[_Span]:

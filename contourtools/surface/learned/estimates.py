@@ -32,7 +32,7 @@ _TOLERANCE = 0.01  # of the interval
 _TRUE_SPRING = 30.0  # on a line's true position
 _DRAWN_SPRING = 4.0  # on one recovered from cells
 _GUIDE_SPRING = 2000.0  # ties the plate to the linear surface; see _guide_springs
-_FREE_END = 6.0  # cells past the end of the lines, over which the plate carries their slope on
+_FREE_END = 2.0  # contour spacings past the end of the lines, over which the plate carries their slope on
 _PLANE_MISFIT = 0.03  # of the interval: a map that is nearer than this to one plane is left to the plate alone
 _EXTRA_ROOM = 1.5  # a band widens by this many times the excess of a spot height beyond it
 _SPOT_SPACINGS = 2  # among spot heights alone, the unit is the rise over this many times the distance to the nearest
@@ -226,8 +226,19 @@ def _guide_springs(estimates: Estimates) -> Floats:
     """
     width = estimates.to_below + estimates.to_above + 2
     springs = _GUIDE_SPRING * estimates.to_nearest / width / np.square(np.square(width))
-    is_near = 1 / (1 + np.square(np.square(estimates.to_nearest / _FREE_END)))
+    is_near = 1 / (1 + np.square(np.square(estimates.to_nearest / _free_ends(estimates, width))))
     return springs * np.square(np.square(1 - openness(estimates.slack) * is_near))
+
+
+def _free_ends(estimates: Estimates, width: Floats) -> Floats:
+    """The free end in cells, from the spacing of the nearest lines."""
+    reaches = 2 * estimates.to_nearest + 3
+    on_lines = np.maximum(1 - estimates.to_nearest, 0)
+    crowding = on_lines / np.maximum(width - 2, 1)
+    blurs.box_means(on_lines, reaches, 2)
+    blurs.box_means(crowding, reaches, 2)
+    spacing = np.maximum(on_lines, 0) / (np.maximum(crowding, 0) + np.float32(1e-9))
+    return _FREE_END * spacing + 1
 
 
 def _plate(

@@ -12,7 +12,7 @@ from contourtools.core.grid import Grid, Role, layer_on, roles_of
 from contourtools.lines.backgrounds import without_background
 from contourtools.surface.bands import bands_of
 from contourtools.surface.broken_ground import breaks_of, loosened, unbroken_shares
-from contourtools.surface.holding import held
+from contourtools.surface.holding import carried_over_rim, held
 from contourtools.surface.learned.correction import correction
 from contourtools.surface.learned.estimates import estimate
 from contourtools.surface.learned.finishing import finished
@@ -118,9 +118,10 @@ def _make(grid: Grid, *, plain: bool, remove_sinks: bool) -> _Made:
         heights = estimates.plate + change
         errors = np.exp(log_error) * np.float32(scale.interval)
     heights = held(heights, estimates.low, estimates.high, estimates.membrane)
-    heights = scale.restored(estimates.plate + freedom * (heights - estimates.plate))
+    change = carried_over_rim(heights - estimates.plate, vetted.observations.cells(Role.OBSERVED))
+    heights = scale.restored(estimates.plate + freedom * change)
     bands = bands._replace(low=scale.restored(estimates.low), high=scale.restored(estimates.high))
-    del estimates
+    del estimates, change
     if breaks is not None:
         bands = loosened(bands, unbroken, vetted.observations, breaks)
     surface = vetted.observations.result(finished(heights, vetted, bands, remove_sinks=remove_sinks))
