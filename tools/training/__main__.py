@@ -19,6 +19,7 @@ from tools.training.fitting import fit, prepare_thread, score
 from tools.training.model import Network
 
 _REPORT_STEPS = 1000
+_LATER_PACE = 0.3  # of the learning rates, for weights that are trained already
 
 
 def main() -> None:
@@ -33,7 +34,10 @@ def main() -> None:
     torch.manual_seed(options.seed)
     prepare_thread()
     network = Network().to(memory_format=torch.channels_last)
-    for step in fit(network, examples, options.steps, np.random.default_rng(options.seed)):
+    if options.start:
+        network.load(options.start)
+    pace = _LATER_PACE if options.start else 1
+    for step in fit(network, examples, options.steps, np.random.default_rng(options.seed), pace):
         if step % _REPORT_STEPS == 0 or step == options.steps:
             ratio, covered = score(network, validation)
             print(f"step {step}: error {ratio:.3f} of the plate's, {covered:.1%} within the likely error", flush=True)
@@ -45,9 +49,10 @@ def _options() -> argparse.Namespace:
     parser.add_argument("dems", nargs="+", type=Path, help="DEMs to learn from, or folders of GeoTIFFs")
     parser.add_argument("--validate", nargs="+", type=Path, required=True, help="other DEMs, to report progress on")
     parser.add_argument("-o", "--output", type=Path, required=True, help="the weights, as .npz")
-    parser.add_argument("--maps", type=int, default=9000, help="how many maps to learn from; each takes 1 MB")
+    parser.add_argument("--maps", type=int, default=6000, help="how many maps to learn from; each takes 1 MB")
     parser.add_argument("--validation-maps", type=int, default=100)
-    parser.add_argument("--steps", type=int, default=30_000)
+    parser.add_argument("--steps", type=int, default=24_000)
+    parser.add_argument("--start", type=Path, help="weights to go on from, more gently; use a new seed")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cache", type=Path, help="a .npy file of the maps: read if it exists, and otherwise written")
     return parser.parse_args()

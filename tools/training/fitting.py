@@ -36,12 +36,12 @@ class Score(NamedTuple):
     covered: float
 
 
-def fit(network: Network, examples: Array, steps: int, random: Generator) -> Iterator[int]:
-    """Train the network, and yield the number of each step when it is done."""
+def fit(network: Network, examples: Array, steps: int, random: Generator, pace: float = 1) -> Iterator[int]:
+    """Train the network, and yield the number of each step when it is done. `pace` scales the learning rates."""
     inner = [weight for name, weight in network.named_parameters() if weight.ndim > 1 and "head" not in name]
     rest = [weight for weight in network.parameters() if all(weight is not other for other in inner)]
     optimisers = [_Muon(inner), torch.optim.Adam(rest, _ADAM_RATE, (0.9, 0.99))]
-    schedules = [torch.optim.lr_scheduler.LambdaLR(optimiser, partial(_rate, steps)) for optimiser in optimisers]
+    schedules = [torch.optim.lr_scheduler.LambdaLR(optimiser, partial(_rate, pace, steps)) for optimiser in optimisers]
     scales = np.array([_plate_error(layers) + _LEAST_SCALE**2 for layers in examples], np.float32)
 
     def gradients(seed: int) -> tuple[Tensor, ...]:
@@ -78,8 +78,8 @@ def prepare_thread() -> None:
     torch.set_flush_denormal(True)
 
 
-def _rate(steps: int, step: int) -> float:
-    return min((step + 1) / _WARMING_STEPS, 1, (1 - step / steps) / _COOLING_SHARE)
+def _rate(pace: float, steps: int, step: int) -> float:
+    return pace * min((step + 1) / _WARMING_STEPS, 1, (1 - step / steps) / _COOLING_SHARE)
 
 
 def _plate_error(layers: Array) -> float:

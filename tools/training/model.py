@@ -46,6 +46,11 @@ class Network(nn.Module):
         leads = (to_linear * features[:, 1] + to_membrane * features[:, 2]) / LEAD_GAIN
         return _blurred(LIFT_GAIN * lift + leads), _blurred(doubt) + USUAL_LOG_ERROR
 
+    def load(self, path: Path) -> None:
+        """Take the weights that `save` wrote."""
+        arrays = {name: a.transpose(3, 2, 0, 1) if a.ndim > 1 else a for name, a in np.load(path).items()}
+        self.load_state_dict({name: torch.from_numpy(array.astype(np.float32)) for name, array in arrays.items()})
+
     def save(self, path: Path) -> None:
         """As `dem` reads them: float16, with each filter as rows, columns, inputs and outputs."""
         arrays = {name: tensor.numpy().astype(np.float16) for name, tensor in self.state_dict().items()}

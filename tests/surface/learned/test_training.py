@@ -33,6 +33,7 @@ def test_training_lowers_the_error_and_dem_runs_the_same_network(tmp_path):
     assert score(model, examples).ratio < 0.995 * before
 
     model.half().float().save(tmp_path / "weights.npz")
+    (model := Network()).load(tmp_path / "weights.npz")
     features = examples[0, :32, :48, :FEATURES].astype(np.float32)
     inputs = network.blank(*features.shape)
     network.inside(inputs)[:] = features
