@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio
-from support.in_process import GRID_COMMANDS, attempt, outcome_of, piped
+from support.in_process import GRID_COMMANDS, SURFACE_COMMANDS, attempt, outcome_of, piped
 
 from contourtools import Georeference, Grid, read, write
 from contourtools.cli.program import command_names
@@ -21,6 +21,28 @@ DEGENERATE = {
     "Nx1": [[10], [20], [30], [40]],
     "2x2": [[10, 20], [30, 40]],
     "2x2 with a void": [[10, np.nan], [30, 40]],
+}
+# The commands that refuse each of those, and some words of the refusal. Every other command makes a result.
+_NO_LINES = {"check": "holds no contours", "repair": "no contour lines"}
+_NO_CURVATURE = _NO_LINES | {"plot --show curvature": "no cell has four neighbours"}
+_NO_AREA = _NO_CURVATURE | dict.fromkeys(["gradlines", "tin --max-error 1"], "at least 2 x 2")
+_NO_WIDTH = _NO_AREA | {"plot --show profile": "has no length"}
+_NO_HEIGHTS = {
+    **dict.fromkeys(SURFACE_COMMANDS, "no contours or spot heights"),
+    **dict.fromkeys(["contour", "contour --geojson", "viewshed --highest", "metrics --json", "view"], "is void"),
+    **dict.fromkeys(["plot --show profile", "plot --show curvature", "site --count 1"], "is void"),
+    "compare {0} --json": "nothing to compare",
+    "render --contours --reference {0}": "no height in any cell",
+    "tin --max-error 1": "no three neighbouring cells",
+}
+REFUSALS = {
+    "constant": _NO_LINES,
+    "void": _NO_LINES | _NO_HEIGHTS,
+    "1x1": _NO_WIDTH,
+    "1xN": _NO_AREA,
+    "Nx1": _NO_WIDTH,
+    "2x2": _NO_CURVATURE,
+    "2x2 with a void": _NO_CURVATURE,
 }
 HILL = 50 - 3 * np.hypot(*np.mgrid[-4:5, -3:7]).astype(np.float32)
 
@@ -37,12 +59,13 @@ def test_no_command_is_left_out():
 
 
 @every_command
-def test_a_degenerate_grid_gives_valid_output_or_a_clear_refusal(command):
+def test_each_degenerate_grid_gets_its_own_outcome(command):
     for name, values in DEGENERATE.items():
         write(grid := Grid(values), "in.pgm")
         status, message, output = outcome_of(command, "in.pgm")
+        assert status == (command in REFUSALS[name]), name
         if status:
-            assert (status, output) == (1, None) and len(message.splitlines()[-1].split()) > 6, name
+            assert output is None and REFUSALS[name][command] in message, name
         elif output.suffix in (".pgm", ".ctz"):
             assert read(output).bounds == grid.bounds, name
         elif output.suffix == ".json":
