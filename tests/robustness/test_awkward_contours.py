@@ -73,7 +73,7 @@ def test_lines_beyond_a_window_shape_the_surface_within(method):
 
 
 @every_method
-def test_too_little_data_gets_bounded_heights_and_a_warning_or_is_refused(method):
+def test_too_little_data_gets_a_warning_and_a_plate_refuses_one_straight_line(method):
     spots = b"200,200,10\n500,500,20\n800,800,40\n"
     for content, low, high, words in (
         (RINGS[:1], 9, 11, "says nothing of the slopes"),
@@ -81,7 +81,11 @@ def test_too_little_data_gets_bounded_heights_and_a_warning_or_is_refused(method
         (spots, 0, 50, "along one straight line"),
     ):
         heights, said = surface(method, content)
-        assert words in said and (heights is None or low < heights.min() <= heights.max() < high)
+        assert words in said
+        if content is spots and method not in ("mic", "fastspline", "odetlap"):
+            assert heights is None
+        else:
+            assert low < heights.min() <= heights.max() < high
 
 
 def test_a_grid_too_large_is_refused_with_its_size_and_a_way_out():

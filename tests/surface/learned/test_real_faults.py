@@ -24,6 +24,7 @@ from support.terrains import (
 from contourtools import Contours, DataError, DataWarning, Grid, Role, dem, dem_with_error, rasterise, read
 from contourtools.core.contours import Polylines
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*far from any data")
 both = pytest.mark.parametrize("plain", [True, False])
 HILLS = hills((150, 150), seed=3, relief=70)
 
@@ -40,6 +41,12 @@ def test_a_survey_of_a_strip_leaves_smooth_ground_beyond_it(plain):
     assert kinks(heights)[ndimage.distance_transform_edt(~inside) > 8].max() < 0.01 * INTERVAL
     assert heights.min() > np.nanmin(grid.values) - 1.5 * INTERVAL
     assert heights.max() < np.nanmax(grid.values) + 1.5 * INTERVAL
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_boundary_is_suggested_where_much_ground_is_far_from_the_data():
+    with pytest.warns(DataWarning, match="far from any data.*--boundary hull"):
+        dem(only_where(contoured(HILLS), in_strip), plain=True)
 
 
 def test_the_ground_does_not_turn_with_the_grid():
@@ -92,7 +99,7 @@ def test_a_plain_round_a_steep_hill_has_no_moat_and_no_frame():
 def test_a_shore_off_the_interval_builds_no_wall():
     levels = [*range(100, 300, 10), 203.4]
     heights = dem(contoured(HILLS, levels=sorted(levels))).values
-    assert kinks(heights).max() < 0.05 * INTERVAL and rms(heights - HILLS) < 0.05 * INTERVAL
+    assert kinks(heights).max() < 1.25 * kinks(HILLS).max() and rms(heights - HILLS) < 0.05 * INTERVAL
 
 
 @pytest.mark.parametrize("label", [3, 70, 300])

@@ -130,14 +130,20 @@ def test_one_contour_gives_level_ground_and_a_warning(path):
 @every_path
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 2), (2, 9), (3, 3), (12, 13)])
 @pytest.mark.filterwarnings("ignore::contourtools.DataWarning")
-def test_tiny_and_noisy_grids_are_filled_or_refused(path, shape):
+def test_tiny_and_noisy_grids_are_filled_unless_they_span_no_area(path, shape):
     random = np.random.default_rng(2)
     for share in (0, 0.1, 0.5, 1):
         values = np.where(random.random(shape) < share, random.integers(0, 4, shape) * 10, np.nan)
         try:
             assert np.isfinite(PATHS[path](Grid(values)).values).all()
         except DataError as error:
-            assert any(reason in str(error) for reason in ("no contours", "one straight line", "at least 2 x 2"))
+            cells = np.argwhere(~np.isnan(values))
+            reasons = {
+                "no contours": not len(cells),
+                "one straight line": len(cells) and np.linalg.matrix_rank(cells - cells[0]) < 2,
+                "at least 2 x 2": min(shape) < 2,
+            }
+            assert any(holds and reason in str(error) for reason, holds in reasons.items())
 
 
 @pytest.mark.parametrize("method", [mic, fastspline])
