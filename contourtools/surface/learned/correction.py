@@ -14,6 +14,7 @@ from contourtools._kernels import blurs
 from contourtools.core.arrays import Array, Floats, Indices
 from contourtools.core.feedback import progress
 from contourtools.runtime.threads import in_strips
+from contourtools.surface.bands import openness
 from contourtools.surface.learned import network
 from contourtools.surface.learned.estimates import Estimates
 from contourtools.surface.learned.features import FEATURES, MIRRORED, features, leads
@@ -32,6 +33,9 @@ _TAKE_BACK_REACH = 4.0  # cells over which that is undone
 _FAINT = 0.05  # a density of data, about a third of that on a line, below which the undoing fades away
 _BLUR_REACH = 0.2  # of the distance from the data: takes out what is finer than the map can tell of
 _MOST_LOG_ERROR = 5.0
+# The network has seen little ground far beyond a survey, and its likely error is too small there: by this share at
+# most, and by half of that at so many cells. Measured on the training DEMs.
+_FAR_DOUBT, _FAR = 1.2, 30.0
 
 
 class Correction(NamedTuple):
@@ -58,6 +62,8 @@ def correction(estimates: Estimates, origin: tuple[int, int], *, is_picture: boo
     blurs.box_means(remoteness, np.minimum(reaches, np.float32(max(remoteness.shape))), 2)
     found = _at_all_scales(estimates, remoteness, origin, is_picture, block)
     blurs.box_means(found.change, _BLUR_REACH * (estimates.to_nearest - 3), 2)
+    beyond = openness(estimates.slack) * estimates.to_nearest
+    found.log_error[:] += np.log1p(_FAR_DOUBT * beyond / (beyond + _FAR))
     return found
 
 

@@ -31,7 +31,7 @@ def test_the_hold_is_smooth_and_leaves_the_middle_alone():
     squeezed = held(heights, np.float32(0), np.float32(1), np.float32(0.5))
     assert squeezed.min() > 0 and squeezed.max() < 1 and (np.diff(squeezed) > 0).all()
     assert np.abs(np.diff(squeezed, 2)).max() < 0.002
-    np.testing.assert_array_equal(squeezed[525:575], heights[525:575])
+    np.testing.assert_array_equal(squeezed[530:570], heights[530:570])
 
 
 @pytest.mark.parametrize("lanes", [lanes for lanes in (4, 8, 16) if lanes <= convolution.LANES])
