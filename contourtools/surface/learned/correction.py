@@ -35,7 +35,7 @@ _BLUR_REACH = 0.2  # of the distance from the data: takes out what is finer than
 _MOST_LOG_ERROR = 5.0
 # The network has seen little ground far beyond a survey, and its likely error is too small there: by this share at
 # most, and by half of that at so many cells. Measured on the training DEMs.
-_FAR_DOUBT, _FAR = 1.2, 30.0
+_FAR_DOUBT, _FAR = 1.8, 45.0
 
 
 class Correction(NamedTuple):

@@ -18,6 +18,7 @@ from contourtools.surface.solver.terms import Strip, Terms, stand_in_springs
 
 TOLERANCE = 0.001  # of the contour interval
 MAX_ITERATIONS = 300
+_CANCELLED = 1e-6  # a step of the inverse of this many corrections cannot be true
 _SLOWEST_RATE = 0.95  # the ratio of each step to the last that is assumed at first, and at worst
 
 
@@ -122,6 +123,10 @@ class _ConjugateGradients:
             curvature = kernel.multiply(plate, direction, product)
             if self._strip:
                 curvature += self._strip.add_product(direction, product)
+            if overlap and 0 < curvature < _CANCELLED * descent:  # only rounding is left of the direction
+                curvature = math.inf
+                product[:] = 0
+                continue
             if not (curvature > 0 and descent > 0):
                 return
             kernel.advance(plate, descent / curvature, direction, product, self._change, rest, self._cycle.load)

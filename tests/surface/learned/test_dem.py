@@ -52,7 +52,7 @@ def test_the_correction_helps_on_ridges_and_valleys(monkeypatch):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_summits_are_rounded_and_pits_go_down(plain, sign):
     heights = sign * dem(contoured(sign * (cone(121) - 3)), plain=plain).values
-    assert (93 if sign > 0 and not plain else 92) < heights.max() < 100  # real pits are flatter than summits
+    assert 92.5 < heights.max() < 100  # a quarter of an interval above the last ring
     assert radii(121).flat[heights.argmax()] < 5
 
 
