@@ -131,13 +131,9 @@ def _at_one_scale(estimates: Estimates, origin: tuple[int, int], is_picture: boo
 
 
 def _both_ways(inputs: Floats) -> Floats:
-    """The mean of the network's outputs for a block and for its mirror image in a diagonal. Its noise partly cancels."""
-    rows, columns, _ = network.inside(inputs).shape
-    turned = network.blank(columns, rows, FEATURES)
-    network.inside(turned)[:] = network.inside(inputs)[::-1, ::-1].transpose(1, 0, 2)
+    """The mean of the outputs of the network and of its mirror image, in which their noise partly cancels."""
     outputs = network.infer(inputs, network.trained_weights())
-    del inputs
-    outputs += network.infer(turned, network.trained_weights()).transpose(0, 2, 1)[:, ::-1, ::-1]
+    outputs += network.infer(inputs, network.mirrored_weights())
     outputs /= 2
     return outputs
 

@@ -226,6 +226,8 @@ def _guide_springs(estimates: Estimates) -> Floats:
     """
     width = estimates.to_below + estimates.to_above + 2
     springs = _GUIDE_SPRING * estimates.to_nearest / width / np.square(np.square(width))
+    if not estimates.slack.any():
+        return springs
     is_near = 1 / (1 + np.square(np.square(estimates.to_nearest / _free_ends(estimates, width))))
     return springs * np.square(np.square(1 - openness(estimates.slack) * is_near))
 

@@ -31,6 +31,18 @@ def trained_weights() -> dict[str, Floats]:
         return {name: _aligned(arrays[name]) for name in arrays}
 
 
+@cache
+def mirrored_weights() -> dict[str, Floats]:
+    """The same network, mirrored in the diagonal from south-west to north-east."""
+    weights = {
+        name: each[::-1, ::-1].swapaxes(0, 1) if each.ndim > 1 else each for name, each in trained_weights().items()
+    }
+    for name in ("head.weight", "head.bias"):  # whose channels come in fours, for 2 x 2 cells
+        fours = weights[name].reshape(*weights[name].shape[:-1], -1, 4)
+        weights[name] = fours[..., [3, 1, 2, 0]].reshape(weights[name].shape)
+    return {name: _aligned(each) for name, each in weights.items()}
+
+
 def blank(rows: int, columns: int, channels: int) -> Floats:
     """A tensor of zeros, with its border."""
     return np.zeros((rows + 2, columns + 1 + kernel.SLACK, channels), np.float32)
