@@ -23,7 +23,7 @@ from contourtools.lines.backgrounds import without_background
 from contourtools.lines.intervals import interval_of
 from contourtools.runtime.limits import require_bytes, require_memory
 
-BYTES_A_CELL = 150
+BYTES_A_CELL = 180
 _BYTES_A_CROSSING = 80
 
 
