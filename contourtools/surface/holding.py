@@ -32,7 +32,7 @@ def carried_over_rim(change: Floats, is_observed: Mask) -> Floats:
     """
     rims = []
     for axis in (1, 0):
-        has_data = is_observed.any(axis=axis)
+        has_data = np.asarray(is_observed.any(axis=axis))
         widths = int(has_data.argmax()), int(has_data[::-1].argmax())
         rims.append([width if width <= _WIDEST_RIM else 0 for width in widths])
     (top, bottom), (left, right) = rims

@@ -236,11 +236,11 @@ def _free_ends(estimates: Estimates, width: Floats) -> Floats:
     """The free end in cells, from the spacing of the nearest lines."""
     reaches = 2 * estimates.to_nearest + 3
     on_lines = np.maximum(1 - estimates.to_nearest, 0)
-    crowding = on_lines / np.maximum(width - 2, 1)
+    crowding: Floats = np.divide(on_lines, np.maximum(width - 2, 1))
     blurs.box_means(on_lines, reaches, 2)
     blurs.box_means(crowding, reaches, 2)
     spacing = np.maximum(on_lines, 0) / (np.maximum(crowding, 0) + np.float32(1e-9))
-    return _FREE_END * spacing + 1
+    return np.asarray(_FREE_END * spacing + 1, np.float32)
 
 
 def _plate(
