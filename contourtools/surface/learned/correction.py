@@ -132,8 +132,9 @@ def _at_one_scale(estimates: Estimates, origin: tuple[int, int], is_picture: boo
 
 def _both_ways(inputs: Floats) -> Floats:
     """The mean of the outputs of the network and of its mirror image, in which their noise partly cancels."""
-    outputs = network.infer(inputs, network.trained_weights())
-    outputs += network.infer(inputs, network.mirrored_weights())
+    weights = network.trained_weights()
+    outputs = network.infer(inputs, weights)
+    outputs += network.infer(inputs, network.mirror_image(weights))
     outputs /= 2
     return outputs
 

@@ -31,16 +31,13 @@ def trained_weights() -> dict[str, Floats]:
         return {name: _aligned(arrays[name]) for name in arrays}
 
 
-@cache
-def mirrored_weights() -> dict[str, Floats]:
+def mirror_image(weights: Mapping[str, Floats]) -> dict[str, Floats]:
     """The same network, mirrored in the diagonal from south-west to north-east."""
-    weights = {
-        name: each[::-1, ::-1].swapaxes(0, 1) if each.ndim > 1 else each for name, each in trained_weights().items()
-    }
+    image = {name: each[::-1, ::-1].swapaxes(0, 1) if each.ndim > 1 else each for name, each in weights.items()}
     for name in ("head.weight", "head.bias"):  # whose channels come in fours, for 2 x 2 cells
-        fours = weights[name].reshape(*weights[name].shape[:-1], -1, 4)
-        weights[name] = fours[..., [3, 1, 2, 0]].reshape(weights[name].shape)
-    return {name: _aligned(each) for name, each in weights.items()}
+        fours = image[name].reshape(*image[name].shape[:-1], -1, 4)
+        image[name] = fours[..., [3, 1, 2, 0]].reshape(image[name].shape)
+    return {name: _aligned(each) for name, each in image.items()}
 
 
 def blank(rows: int, columns: int, channels: int) -> Floats:

@@ -79,3 +79,13 @@ def test_blocks_leave_no_seams(shape):
     estimates = estimate(vetted, bands_of(vetted)).estimates
     whole, pieced = (correction(estimates, (5, 3), is_picture=False, block=block) for block in (1000, 200))
     np.testing.assert_allclose(whole, pieced, atol=1e-4)
+
+
+def test_the_mirror_image_of_the_network_acts_as_it_does_on_mirrored_input():
+    features = np.random.default_rng(0).normal(size=(32, 48, FEATURES))
+    upright, turned = network.blank(32, 48, FEATURES), network.blank(48, 32, FEATURES)
+    network.inside(upright)[:] = features
+    network.inside(turned)[:] = features[::-1, ::-1].swapaxes(0, 1)
+    weights = network.trained_weights()
+    expected = network.infer(turned, weights).swapaxes(1, 2)[:, ::-1, ::-1]
+    np.testing.assert_allclose(network.infer(upright, network.mirror_image(weights)), expected, atol=1e-3)
