@@ -1,6 +1,7 @@
 """The layers, the public names and the manuals."""
 
 import ast
+import re
 import runpy
 from collections import defaultdict
 from graphlib import TopologicalSorter
@@ -61,3 +62,10 @@ def test_the_man_pages_are_those_of_the_help():
     pages = runpy.run_path(str(ROOT / "tools/make_manuals.py"))["pages"]()
     assert {path.name: path.read_text() for path in (ROOT / "man").iterdir()} == pages, "run 'make man'"
     assert all(".SH EXAMPLES\n.PP\n.nf\n.fi" not in text for text in pages.values())
+
+
+def test_the_architecture_names_files_that_exist():
+    rows = re.findall(r"^\| `(\S+/)` \|.+\|(.+)\|$", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE)
+    paths = [PACKAGE / folder / name for folder, text in rows for name in re.findall(r"`(\S+\.(?:py|js))`", text)]
+    assert len(paths) > 100
+    assert [path for path in paths if not path.is_file()] == []
