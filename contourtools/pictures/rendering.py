@@ -21,6 +21,7 @@ from contourtools.pictures.survey_marks import with_marks
 from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS, Limits, Painter, layer_theme
 from contourtools.pictures.water import with_lakes, with_streams
 from contourtools.runtime.limits import require_memory
+from contourtools.terrain.attributes import AZIMUTH
 
 Light = Callable[[], Floats]
 
@@ -40,7 +41,7 @@ def render(
     over: Grid | None = None,
     limits: Limits | None = None,
     exaggeration: float | None = None,
-    azimuth: float = 315.0,
+    azimuth: float = AZIMUTH,
     zoom: int = 1,
     legend: bool = False,
     scale_bar: bool = False,

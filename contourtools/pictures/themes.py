@@ -17,6 +17,7 @@ from contourtools.pictures.pixels import blocks, extremes, percentile, smoothly
 from contourtools.pictures.water import are_stream_orders
 from contourtools.quality.accuracy import errors_against, errors_at_contours
 from contourtools.terrain import derivatives
+from contourtools.terrain.attributes import AZIMUTH
 
 Limits = tuple[float, float]
 
@@ -35,7 +36,6 @@ _LAYER_SPAN = 99.9
 _LONG_TAIL = 50  # a quantity whose greatest value is this many times its median gets a logarithmic scale
 _DERIVED_OPACITY = 0.4
 _VEIL_OPACITY = 0.7  # over hidden ground, whose relief still shows
-_LIGHTEST_ASPECT = 315  # degrees: where the light comes from by default
 _MOST_CLASSES = 16  # in a legend
 _VEILS = {
     "mask": {"0": 0, "not 0": 1},
@@ -168,7 +168,7 @@ class Painter:
 
 
 def _aspect_colours(bearings: Array) -> Floats:
-    return look_up(colours.COMPASS, (bearings + (360 - _LIGHTEST_ASPECT)) % 360, 0, 360)
+    return look_up(colours.COMPASS, (bearings + (360 - AZIMUTH)) % 360, 0, 360)
 
 
 def _lit_share(values: Floats, theme: str) -> Array:

@@ -18,6 +18,7 @@ from contourtools.formats import png
 from contourtools.formats.files import save
 from contourtools.pictures import rendering
 from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS
+from contourtools.terrain.attributes import AZIMUTH
 
 
 @command(Job.JUDGING)
@@ -33,7 +34,7 @@ from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS
 @click.option("--over", type=FILE, metavar="DEM", help="Draw the input as a layer on this DEM's relief.")
 @click.option("--limits", type=float, nargs=2, metavar="LOW HIGH", help="The values at the ends of the colours.")
 @click.option("--exaggeration", type=float, metavar="X", help="Stretch heights for shading; by default, to suit.")
-@click.option("--azimuth", type=float, default=315, metavar="A", help="The light's bearing, clockwise from north.")
+@click.option("--azimuth", type=float, default=AZIMUTH, metavar="A", help="The light's bearing, clockwise from north.")
 @click.option("--zoom", type=int, default=1, metavar="N", help="Draw each cell as N by N pixels.")
 @click.option("--legend", is_flag=True, help="Add a key to the colours, below the picture.")
 @click.option("--scale-bar", is_flag=True, help="Add a scale bar, below the picture.")
