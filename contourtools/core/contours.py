@@ -233,8 +233,7 @@ class Contours:
     @property
     def __geo_interface__(self) -> dict[str, Any]:
         """The lines and the spot heights as a GeoJSON collection, with each height as Z and as ``elevation``."""
-        features = [*as_features(self).objects(), *spot_features(self).objects()]
-        return {"type": "FeatureCollection", "features": features}
+        return feature_collection(as_features(self), self.spots)
 
 
 def as_features(contours: Contours) -> Features:
@@ -248,8 +247,10 @@ def as_features(contours: Contours) -> Features:
     return Features(Geometry.LineString, vertices, contours.lines.starts, properties=properties, crs=contours.crs)
 
 
-def spot_features(contours: Contours) -> Features:
-    return Features(Geometry.Point, contours.spots, properties={"elevation": contours.spots[:, 2]})
+def feature_collection(lines: Features, spots: Doubles) -> dict[str, Any]:
+    """A map's lines and then its spot heights, as a GeoJSON collection."""
+    points = Features(Geometry.Point, spots, properties={"elevation": spots[:, 2]})
+    return {"type": "FeatureCollection", "features": [*lines.objects(), *points.objects()]}
 
 
 def repair_fields(flags: Bytes, is_unsettled: Mask) -> dict[str, Array]:

@@ -2,7 +2,7 @@
 
 import json
 
-from contourtools.core.contours import Contours, as_features, spot_features
+from contourtools.core.contours import Contours, as_features, feature_collection
 from contourtools.core.errors import warn
 from contourtools.core.features import Features
 from contourtools.formats.files import PathOrFile, save
@@ -46,8 +46,7 @@ def write_lines(lines: Features, contours: Contours, file: PathOrFile) -> None:
     """Write a map's lines as these features, and as much of the rest of it as the format can hold."""
     is_geojson = features_suffix(file) in (".geojson", ".json")
     if is_geojson:
-        features = [*lines.objects(), *spot_features(contours).objects()]
-        document = {"type": "FeatureCollection", "features": features, "crs": crs_member(contours.crs)}
+        document = feature_collection(lines, contours.spots) | {"crs": crs_member(contours.crs)}
         save(file, [json.dumps(document, separators=(",", ":")).encode(), b"\n"])
     else:
         write_features(lines, file)

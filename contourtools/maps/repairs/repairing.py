@@ -8,7 +8,7 @@ import numpy as np
 
 from contourtools.core.arguments import require_positive
 from contourtools.core.arrays import Bytes, Doubles, Mask
-from contourtools.core.contours import Contours, Polylines, Repair, as_features, repair_fields, spot_features
+from contourtools.core.contours import Contours, Polylines, Repair, as_features, feature_collection, repair_fields
 from contourtools.core.errors import DataError, UsageError, warn
 from contourtools.core.features import Features
 from contourtools.core.grid import Grid
@@ -58,8 +58,7 @@ class Repaired:
     @property
     def __geo_interface__(self) -> dict[str, Any]:
         """The lines and the spot heights as a GeoJSON collection, with the fields that `write` gives them."""
-        features = [*self._features(with_z=False).objects(), *spot_features(self.contours).objects()]
-        return {"type": "FeatureCollection", "features": features}
+        return feature_collection(self._features(with_z=False), self.contours.spots)
 
     def write(self, file: PathOrFile) -> None:
         """Write all the lines, with the fields ``elevation``, ``repair``, ``certain``, ``was`` and ``hint``.
