@@ -61,8 +61,7 @@ def join(contours: Contours) -> Joining:
     """Join the pieces of each contour. Every line must have some length."""
     pieces, piece_of_line = _without_copies(contours)
     order, backward, starts = polylines.chains(_nodes(pieces))
-    chained = polylines.take(pieces.lines, order, backward)
-    lines = polylines.without_repeats(Polylines(chained.vertices, chained.starts[starts]))
+    lines = polylines.without_repeats(polylines.chained(pieces.lines, order, backward, starts))
     first = order[starts[:-1]]
     flags = np.bitwise_or.reduceat(pieces.flags[order], starts[:-1])
     joined = JoinedLines(lines, pieces.low[first], pieces.high[first], flags)

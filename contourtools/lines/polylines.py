@@ -82,6 +82,11 @@ def ends(lines: Polylines) -> Array:
     return np.column_stack([points[lines.starts[:-1]], points[lines.starts[1:] - 1]])
 
 
+def middle_vertices(lines: Polylines) -> Doubles:
+    """The vertex of each line that is half way along it by count."""
+    return lines.vertices[(lines.starts[:-1] + lines.starts[1:]) // 2]
+
+
 def is_closed(lines: Polylines) -> Mask:
     return np.equal(*ends(lines).T)
 
@@ -110,6 +115,16 @@ def segments(lines: Polylines) -> tuple[Indices, Indices]:
 def lengths(lines: Polylines) -> Doubles:
     first, line = segments(lines)
     return np.bincount(line, np.abs(np.diff(as_points(lines.vertices)))[first], len(lines)).astype(np.float64)
+
+
+def distance_to_rings(rings: Polylines, points: Array) -> Doubles:
+    """How far each point is from the nearest side of any ring."""
+    distance = np.full(points.shape, np.inf)
+    for corners in (as_points(rings[index]) for index in range(len(rings))):
+        for start, step in zip(corners, np.roll(corners, -1) - corners, strict=True):
+            along = np.clip(((points - start) / step).real, 0, 1) if step else 0
+            distance = np.minimum(distance, np.abs(points - start - along * step))
+    return distance
 
 
 def without_repeats(lines: Polylines) -> Polylines:
@@ -148,3 +163,9 @@ def chains(nodes: Indices) -> tuple[Indices, Mask, Indices]:
     once = np.minimum.reduceat(order, starts[:-1]) % 2 == 0  # every chain was walked both ways
     order = order[np.repeat(once, np.diff(starts))]
     return order // 2, order % 2 == 1, starts_of(np.diff(starts)[once])
+
+
+def chained(lines: Polylines, order: Indices, backward: Mask, starts: Indices) -> Polylines:
+    """One line for each chain that `chains` found. A vertex at which two links meet comes twice."""
+    links = take(lines, order, backward)
+    return Polylines(links.vertices, links.starts[starts])

@@ -24,8 +24,7 @@ def with_beds(contours: Contours, deep_lines: Mask, deep_spots: Mask) -> Contour
     water = contours.water
     if not len(water.shores) or not (deep_lines.any() or deep_spots.any()):
         return contours
-    starts = contours.lines.starts
-    middles = contours.lines.vertices[(starts[:-1] + starts[1:]) // 2]
+    middles = polylines.middle_vertices(contours.lines)
     places = np.vstack([middles[deep_lines], contours.spots[deep_spots, :2]])
     lakes, cell = _lakes_at(water, places)
     beds = np.unique(lakes[lakes >= 0])

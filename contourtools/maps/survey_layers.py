@@ -122,8 +122,7 @@ def _joined_rings(lines: Polylines, name: str) -> list[Doubles]:
         return []
     _, nodes = np.unique(polylines.ends(lines).ravel(), return_inverse=True)
     order, backward, starts = polylines.chains(nodes.reshape(-1, 2))
-    chained = polylines.take(lines, order, backward)
-    rings = Polylines(chained.vertices, chained.starts[starts])
+    rings = polylines.chained(lines, order, backward, starts)
     for first, last in polylines.ends(rings)[~polylines.is_closed(rings)][:1]:
         raise DataError(
             f"a line of the layer {name} does not close: it runs from ({first.real:.9g}, {first.imag:.9g}) to "

@@ -89,16 +89,7 @@ def _partners(loose: list[_End], points: Array, reach: float) -> dict[int, int]:
 def _distance_to_edge(contours: Contours, points: Array) -> Doubles:
     """How far each point is from a void area or a neatline, or from the convex hull of a map that has no neatline."""
     edge = contours.neatlines or Polylines.of([_hull(contours.lines.vertices)])
-    return distance_to_rings(polylines.joined([edge, contours.void_areas]), points)
-
-
-def distance_to_rings(rings: Polylines, points: Array) -> Doubles:
-    distance = np.full(points.shape, np.inf)
-    for corners in (polylines.as_points(rings[index]) for index in range(len(rings))):
-        for start, step in zip(corners, np.roll(corners, -1) - corners, strict=True):
-            along = np.clip(((points - start) / step).real, 0, 1) if step else 0
-            distance = np.minimum(distance, np.abs(points - start - along * step))
-    return distance
+    return polylines.distance_to_rings(polylines.joined([edge, contours.void_areas]), points)
 
 
 def _hull(vertices: Doubles) -> Doubles:

@@ -12,7 +12,6 @@ from contourtools.lines import polylines
 from contourtools.lines.facings import Lookout
 from contourtools.lines.joining import JoinedLines
 from contourtools.maps.checks.crossings import meeting_places
-from contourtools.maps.checks.line_ends import distance_to_rings
 from contourtools.maps.repairs.sketch import Sketch, marks
 
 # In mean distances between contours.
@@ -106,9 +105,9 @@ def _are_cut_off(ends: _Ends, pairs: Indices, tree: KDTree, spacing: float, cont
     one, other = ends.place[pairs].T
     along = one[:, None] + np.outer(other - one, [0, 1, -1, 2])  # the two ends, and as far again each way
     reach = np.minimum(_ON_AN_OUTLINE * spacing, np.abs(other - one))[:, None]
-    is_along_a_sheet = (distance_to_rings(contours.neatlines, along) <= reach).all(axis=1)
+    is_along_a_sheet = (polylines.distance_to_rings(contours.neatlines, along) <= reach).all(axis=1)
     outlines = polylines.joined([contours.void_areas, contours.boundary])
-    is_across_a_void = (distance_to_rings(outlines, along[:, :2]) <= reach).all(axis=1)
+    is_across_a_void = (polylines.distance_to_rings(outlines, along[:, :2]) <= reach).all(axis=1)
     _, near = tree.query(polylines.as_vertices((one + other) / 2), min(_NEIGHBOURS, tree.n))
     is_in_line = np.abs(np.sin(np.angle((ends.place[near] - one[:, None]) / (other - one)[:, None]))) <= _IN_LINE
     is_other = (near[:, :, None] != pairs[:, None]).all(axis=2)
@@ -182,8 +181,8 @@ def _joined(sketch: Sketch, pairs: Indices, bridges: Array, is_certain: Mask) ->
     """Each run of lines and bridges as one line, which has the flags of them all."""
     contours, count = sketch.contours, len(sketch.heights)
     order, backward, starts = polylines.chains(np.vstack([np.arange(2 * count).reshape(-1, 2), pairs]))
-    pieces = polylines.take(polylines.joined([contours.lines, _as_lines(bridges)]), order, backward)
-    lines = polylines.without_repeats(Polylines(pieces.vertices, pieces.starts[starts]))
+    pieces = polylines.joined([contours.lines, _as_lines(bridges)])
+    lines = polylines.without_repeats(polylines.chained(pieces, order, backward, starts))
     flags = np.bitwise_or.reduceat(np.append(contours.flags, marks(Repair.JOINED, is_certain))[order], starts[:-1])
     was = np.fmax.reduceat(np.append(sketch.was, np.full(len(pairs), np.nan))[order], starts[:-1])
     first = np.minimum.reduceat(order, starts[:-1])

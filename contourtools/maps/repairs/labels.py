@@ -54,8 +54,7 @@ def labelled(sketch: Sketch, interval: float | None) -> Labelled:
     found = np.flatnonzero(~sketch.labelled & ~np.isnan(heights[owners]))
     sketch = sketch.with_heights(found, heights[owners[found]], Repair.LABELLED, is_certain[owners[found]])
     telling = labeller.most_telling(~np.isnan(reading.heights) | ~is_open[read] | lines.flagged(LineFlag.CARRYING))
-    middles = (lines.lines.starts[:-1] + lines.lines.starts[1:]) // 2
-    return Labelled(_with_supplementary(sketch, step), step, lines.lines.vertices[middles[telling]])
+    return Labelled(_with_supplementary(sketch, step), step, polylines.middle_vertices(lines.lines)[telling])
 
 
 def corrected(sketch: Sketch, interval: float | None) -> Sketch:
@@ -93,8 +92,7 @@ def _with_supplementary(sketch: Sketch, interval: float | None) -> Sketch:
     lacking = np.flatnonzero(~sketch.labelled & _are_supplementary(sketch))
     if interval is None or not len(lacking) or not sketch.labelled.any():
         return sketch
-    lines = sketch.contours.lines
-    middles = polylines.as_points(lines.vertices[(lines.starts[lacking] + lines.starts[lacking + 1]) // 2])
+    middles = polylines.as_points(polylines.middle_vertices(sketch.contours.lines)[lacking])
     limits = Interpretation(join(sketch.settled()).joined, sketch.contours.spots, interval).limits_at(middles)
     in_one_band = limits.high - limits.low < 1.5 * interval
     heights = (limits.low[in_one_band] + limits.high[in_one_band]) / 2
