@@ -46,12 +46,13 @@ def bridged(sketch: Sketch) -> Sketch:
     ends = _loose_ends(lines)
     if len(ends.number) < 2:
         return sketch
-    pairs = _facing_pairs(ends, lines.spacing, contours)
+    tree = KDTree(polylines.as_vertices(ends.place))
+    pairs = _facing_pairs(ends, tree, lines.spacing, contours)
     bridges = _bridges(ends, pairs)
     lookout = Lookout(lines)
     is_clear = _are_clear(bridges, lookout)
     pairs, bridges = pairs[is_clear], bridges[is_clear]
-    is_at_edge = _are_outermost(bridges, lookout, lines.spacing) & _are_among_true_ends(ends, pairs)
+    is_at_edge = _are_outermost(bridges, lookout, lines.spacing) & _are_among_true_ends(tree, pairs)
     is_gap = ~is_at_edge | (_aims(ends, pairs).min(axis=0) < _AHEAD)
     pairs, bridges = pairs[is_gap], bridges[is_gap]
     chosen = _first_for_each_end(pairs)
@@ -77,9 +78,8 @@ def _loose_ends(lines: JoinedLines) -> _Ends:
     return _Ends(number, places[number], heading, lines.low[line], along[last] - along[first])
 
 
-def _facing_pairs(ends: _Ends, spacing: float, contours: Contours) -> Indices:
+def _facing_pairs(ends: _Ends, tree: KDTree, spacing: float, contours: Contours) -> Indices:
     """Pairs of ends of one height that head for each other, or that pass each other closely. The best come first."""
-    tree = KDTree(polylines.as_vertices(ends.place))
     pairs = tree.query_pairs(_WIDEST_GAP * spacing, output_type="ndarray").astype(np.int64)
     pairs = pairs[np.equal(*ends.height[pairs].T)]
     pairs = pairs[np.abs(np.subtract(*ends.place[pairs].T)) <= ends.length[pairs].mean(axis=1)]
@@ -146,10 +146,9 @@ def _are_outermost(bridges: Array, lookout: Lookout, spacing: float) -> Mask:
     return np.asarray((is_open.mean(axis=2) > 0.5).any(axis=1))
 
 
-def _are_among_true_ends(ends: _Ends, pairs: Indices) -> Mask:
+def _are_among_true_ends(tree: KDTree, pairs: Indices) -> Mask:
     """Whether any end near each pair has no partner, as at the edge of a survey."""
-    places = polylines.as_vertices(ends.place)
-    _, near = KDTree(places).query(places[pairs[:, 0]], min(_NEIGHBOURS, len(places)))
+    _, near = tree.query(tree.data[pairs[:, 0]], min(_NEIGHBOURS, tree.n))
     return np.asarray(np.isin(near, pairs, invert=True).any(axis=1))
 
 

@@ -57,10 +57,10 @@ class Labeller:
         self._has_evidence = ~np.isnan(labels)
         self._has_evidence[self._seen_sides >> 1] = True
         self._lengths = polylines.lengths(lines.lines)
-        rings = np.flatnonzero(polylines.is_closed(lines.lines))
-        self._rings, self._insides = rings, inner_sides(lines)[rings]
-        broken = _BROKEN_LINK + _BROKEN_BY_WEIGHT * np.log1p(self._forest.weight)
         is_ring = polylines.is_closed(lines.lines)
+        self._rings = np.flatnonzero(is_ring)
+        self._insides = inner_sides(lines)[self._rings]
+        broken = _BROKEN_LINK + _BROKEN_BY_WEIGHT * np.log1p(self._forest.weight)
         passing = np.where(is_ring | is_ring[self._forest.parent.clip(0)], _SPECK, _STRANGERS)
         on_one_level = passing + self._forest.closeness * (_TWINS - passing)
         self._links = Links(broken.astype(np.float32), on_one_level.astype(np.float32))
