@@ -5,15 +5,14 @@ python benchmarks/repair.py westford/ --time
 
 import argparse
 import json
-import subprocess
-import tempfile
-import time
 import warnings
 from pathlib import Path
 
 import numpy as np
+from harness import TOOL, least_costs, scratch
 
 import contourtools as ct
+from contourtools.core.contours import Repair
 from contourtools.lines import polylines
 from contourtools.lines.tidying import tidy
 
@@ -42,14 +41,8 @@ def outcomes(sound: ct.Contours, mended: ct.Contours) -> np.ndarray:
     for own, height in zip(sound.lines, sound.heights, strict=True):
         found = owners.get(complex(*(own[0] + own[1])), [])
         is_right = np.isclose(mended.heights[found], height).any()
-        rows.append((bool(found), is_right, bool(found) and (mended.flags[found] < 128).any()))
+        rows.append((bool(found), is_right, bool(found) and (mended.flags[found] < Repair.GUESSED).any()))
     return np.array(rows).T
-
-
-def seconds(pipeline: str) -> float:
-    start = time.perf_counter()
-    subprocess.run(pipeline, shell=True, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    return time.perf_counter() - start
 
 
 def main() -> None:
@@ -60,8 +53,8 @@ def main() -> None:
     warnings.simplefilter("ignore", ct.DataWarning)
     sound = tidy(ct.read_contours(*arguments.files))
     is_index = np.isclose(np.round(sound.heights / sound.interval, 2) % INDEX_STEP, 0)
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "stripped.geojson")
+    with scratch() as folder:
+        file = folder / "stripped.geojson"
         stripped(sound, is_index, file)
         labelled, right, certain = outcomes(sound, ct.repair(file, interval=sound.interval).contours)
         lengths = polylines.lengths(sound.lines) * ~is_index
@@ -71,10 +64,12 @@ def main() -> None:
         print(f"of which right {lengths @ (certain & right) / (lengths @ certain):.2%}")
         print(f"interval {sound.interval:g}; found unaided {ct.repair(file).contours.interval:g}")
         if arguments.time:
-            grid = Path(folder, "contours.pgm")
-            ct.write(ct.rasterise(sound, cell=5), grid)
-            own = min(seconds(f"contourtools repair {file} --interval {sound.interval}") for _ in range(3))
-            peer = min(seconds(f"contourtools dem {grid}") for _ in range(3))
+            ct.write(ct.rasterise(sound, cell=5), folder / "contours.pgm")
+            commands = {
+                "repair": f"{TOOL} repair {file.name} --interval {sound.interval} > /dev/null",
+                "dem": f"{TOOL} dem contours.pgm > /dev/null",
+            }
+            own, peer = (one.seconds for one in least_costs(commands, folder, rounds=3).values())
             print(f"{own:.2f} s, which is {own / peer:.2f} of dem's time")
 
 
