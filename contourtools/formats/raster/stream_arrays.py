@@ -118,7 +118,9 @@ def unwrap(image: netpbm.Image) -> tuple[str, Array]:
     shape = tuple(map(int, label[3].split()))
     if math.prod(shape) * dtype.itemsize != image.samples.nbytes or _TYPES.get(name, dtype.name) != dtype.name:
         raise DataError(f"the stream's array '{name}' has the wrong size or type; the stream is damaged")
-    return name, np.require(image.samples.reshape(-1).view(dtype).reshape(shape), requirements="A")
+    array = image.samples.reshape(-1).view(dtype).reshape(shape)
+    # Any array but the values is copied, as a view would keep all the bytes of the stream in memory.
+    return name, np.require(array, requirements="A" if name == "values" else "AO")
 
 
 def _line_arrays(name: str, lines: Polylines) -> dict[str, Array]:

@@ -8,8 +8,8 @@ from contourtools.core.grid import Grid, Role
 from contourtools.surface.broken_ground import breaks_of, without_derived_springs
 from contourtools.surface.observations import Observations
 from contourtools.surface.solver import stiffness
-from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Goal, Problem, solve
-from contourtools.surface.solver.plates import cell_springs, first_guess, require_spread, warn_if_wild
+from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Goal, solve_in_place
+from contourtools.surface.solver.plates import first_guess, plate_on_cells, require_spread, warn_if_wild
 
 _STENCIL_CENTRE = 20  # the plate's own stiffness at a cell
 
@@ -68,11 +68,13 @@ def thinplate(
     goal = Goal.of(observations.interval, tolerance, max_iterations)
     if not tension:
         require_spread(observations, "add --tension")
-    weights, targets = cell_springs(observations, _STENCIL_CENTRE * (1 - springs) / springs if springs else np.inf)
-    problem = Problem(stiffness.thin_plate(grid.shape, observations.cell_ratio, tension), weights, targets)
+    weight = _STENCIL_CENTRE * (1 - springs) / springs if springs else np.inf
+    problem = plate_on_cells(stiffness.thin_plate(grid.shape, observations.cell_ratio, tension), observations, weight)
     if (breaks := breaks_of(grid)) is not None:
         problem = breaks.broken(without_derived_springs(problem, observations, breaks))
-    result = observations.result(solve(problem, first_guess(observations), goal), observations.cells(Role.DERIVED))
+    heights = first_guess(observations)
+    solve_in_place(problem, heights, goal)
+    result = observations.result(heights, observations.cells(Role.DERIVED))
     advice = "raise --tension" if tension else "add --tension 0.01"
     warn_if_wild(observations, result.values, f"{advice} to curb it where there are no contours")
     return result

@@ -72,8 +72,9 @@ class Breaks:
         """The problem with its plate cut. A cell beside a cliff loses its spring, which may be from the other side."""
         terms = [self._taken_out(difference) for difference in problem.stiffness.differences]
         terms += [*_ties(self.rows, self.shape[1]), *_ties(self.columns, self.shape[0])]
-        springs = np.where(self.beside(only_cliffs=True), np.float32(0), problem.springs)
-        return problem._replace(springs=springs, terms=(*problem.terms, *terms))
+        is_let_go = self.beside(only_cliffs=True)
+        springs = np.where(is_let_go, np.float32(0), problem.springs)
+        return problem._replace(springs=springs, terms=(*problem.terms, *terms), fixed=problem.fixed & ~is_let_go)
 
     def sampled(self, problem: Problem, points: Doubles, weights: Doubles) -> Problem:
         """The problem with springs at some points. Near a cut they see only four cells, and across one, none."""

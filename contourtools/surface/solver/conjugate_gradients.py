@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import multigrid as kernel
+from contourtools._kernels.pgm_samples import value_range
 from contourtools.core.arguments import require_count, require_positive
-from contourtools.core.arrays import Floats
+from contourtools.core.arrays import Floats, Mask
 from contourtools.core.errors import DataError, warn
 from contourtools.core.feedback import log, progress
-from contourtools.surface.solver.multigrid import cycle_for, inner, zeros
+from contourtools.surface.solver.multigrid import cycle_for, zeros
 from contourtools.surface.solver.stiffness import Stiffness
 from contourtools.surface.solver.terms import Strip, Terms, stand_in_springs
 
@@ -38,7 +39,8 @@ class Goal(NamedTuple):
 class Problem(NamedTuple):
     """Minimise z' stiffness z + sum(springs (z - targets)²), with the like sum over `samples` between the cells.
 
-    An infinite spring fixes its cell. `terms` are any others.
+    `terms` are any others. A cell is held at its target if it is `fixed`, or if its spring is infinite. Springs that
+    are all alike can be broadcast, and then take no memory.
     """
 
     stiffness: Stiffness
@@ -46,11 +48,33 @@ class Problem(NamedTuple):
     targets: Floats
     samples: tuple[kernel.Samples, ...] = ()
     terms: tuple[Terms, ...] = ()
+    fixed: Mask | np.bool_ = np.False_
 
 
 def solve(problem: Problem, guess: Floats, goal: Goal) -> Floats:
     """The heights, each within the tolerance of the true minimum. Warns if they do not get that near."""
-    iteration = _ConjugateGradients(problem, guess)
+    heights = np.array(guess, np.float32, order="C")
+    solve_in_place(problem, heights, goal)
+    return heights
+
+
+def solve_in_place(problem: Problem, heights: Floats, goal: Goal) -> None:
+    """As `solve`, from the guess that is in `heights`. They may be the problem's own targets."""
+    iteration = _ConjugateGradients(problem, heights)
+    datum = _datum(heights)
+    heights -= datum
+    _iterate(iteration, goal)
+    heights += datum
+
+
+def _datum(heights: Floats) -> np.float32:
+    """A height that can be taken from all these exactly, to leave them where float32 is finer."""
+    low, high = value_range(heights)
+    spacing = np.spacing(np.float32(max(-low, high)))
+    return np.float32(np.trunc(np.clip(0, low, high) / spacing) * spacing)
+
+
+def _iterate(iteration: "_ConjugateGradients", goal: Goal) -> None:
     errors = []
     tolerance = goal.tolerance
     for error in islice(_error_estimates(iteration), goal.max_iterations):
@@ -68,7 +92,6 @@ def solve(problem: Problem, guess: Floats, goal: Goal) -> Floats:
             f"more, and the tolerance is {tolerance:g}"
         )
     progress(1)
-    return iteration.finish()
 
 
 def _error_estimates(iteration: "_ConjugateGradients") -> Iterator[float]:
@@ -82,30 +105,23 @@ def _error_estimates(iteration: "_ConjugateGradients") -> Iterator[float]:
 
 
 class _ConjugateGradients:
-    def __init__(self, problem: Problem, guess: Floats) -> None:
-        if problem.terms:
-            springs, targets, cancelling = stand_in_springs(problem.terms, problem.springs, problem.targets)
-            problem = problem._replace(springs=springs, targets=targets, terms=(*problem.terms, cancelling))
-        self._targets = problem.targets
-        self._guess = guess
-        self._plate = kernel.Plate(problem.stiffness.table, problem.springs, problem.samples)
-        self._strip = Strip(problem.terms, self._plate, np.isfinite(problem.springs)) if problem.terms else None
-        self._cycle = cycle_for(self._plate, problem.stiffness.cell_ratio)
-        self._direction = zeros(self._plate)
-        self._change = zeros(self._plate)
-        self._product = zeros(self._plate, np.float64)
-        self._rest = zeros(self._plate, np.float64)
-        for samples in problem.samples:
-            samples.add_load(self._rest)
-        kernel.fix(self._plate, problem.targets, guess, self._direction)
-        if self._strip:
-            self._strip.add_load(self._direction, self._rest)
-        kernel.start(self._plate, self._direction, problem.targets, self._rest, self._cycle.load)
+    """Its vectors are float32, but each product with the operator is summed in float64."""
 
-    def finish(self) -> Floats:
-        """The heights. Their change has been added up apart from them, where float32 is finer."""
-        kernel.fix(self._plate, self._targets, self._guess, self._direction)
-        return inner(self._direction) + inner(self._change)
+    def __init__(self, problem: Problem, heights: Floats) -> None:
+        is_free = np.isfinite(problem.springs) & ~problem.fixed
+        if problem.terms:
+            springs, targets, cancelling = stand_in_springs(problem.terms, problem.springs, problem.targets, is_free)
+            problem = problem._replace(springs=springs, targets=targets, terms=(*problem.terms, cancelling))
+        springs = problem.springs if problem.springs.strides[0] else problem.springs[:1]
+        self._plate = kernel.Plate(problem.stiffness.table, is_free, np.ascontiguousarray(springs), problem.samples)
+        self._strip = Strip(problem.terms, self._plate, is_free) if problem.terms else None
+        del is_free
+        self._heights = heights
+        self._direction = zeros(self._plate)
+        kernel.fix(self._plate, problem.targets, heights, self._direction)
+        self._cycle = cycle_for(self._plate, problem.stiffness.cell_ratio)
+        others = self._strip and self._strip.forces(self._direction, is_loaded=True)
+        kernel.start(self._plate, self._direction, others, problem.targets, self._cycle.load)
 
     def next_correction(self) -> float:
         """The most that a cycle would still move a cell. It tells a solution that is exact from a breakdown."""
@@ -113,28 +129,28 @@ class _ConjugateGradients:
 
     def steps(self) -> Iterator[float]:
         """Improve the heights until no step leads downhill, and yield the greatest move of a cell each time."""
-        plate, direction, product, rest = self._plate, self._direction, self._product, self._rest
+        plate, direction, load = self._plate, self._direction, self._cycle.load
         curvature = math.inf
+        others = None
         while True:
             correction = self._correction()
-            descent, overlap = kernel.dots(plate, correction, self._cycle.load, product)
+            descent, overlap = kernel.dots(plate, correction, load, direction if curvature < math.inf else None, others)
             # Conjugate to the last direction by construction, which forgives the cycle its rounding.
             greatest = kernel.turn(plate, correction, -overlap / curvature, direction)
-            curvature = kernel.multiply(plate, direction, product)
-            if self._strip:
-                curvature += self._strip.add_product(direction, product)
+            product = correction  # whose room is free until the next cycle
+            others = self._strip and self._strip.forces(direction)
+            curvature = kernel.multiply(plate, direction, others, product)
             if overlap and 0 < curvature < _CANCELLED * descent:  # only rounding is left of the direction
                 curvature = math.inf
-                product[:] = 0
                 continue
             if not (curvature > 0 and descent > 0):
                 return
-            kernel.advance(plate, descent / curvature, direction, product, self._change, rest, self._cycle.load)
+            kernel.advance(plate, descent / curvature, direction, product, self._heights, load)
             yield greatest * descent / curvature
 
     def _correction(self) -> Floats:
         """A rough answer to the residual."""
         correction = self._cycle()
         if self._strip:
-            self._strip.add_correction(self._rest, correction)
+            self._strip.add_correction(self._cycle.load, correction)
         return correction

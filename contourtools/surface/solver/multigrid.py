@@ -5,6 +5,8 @@ a Chebyshev polynomial, which unlike Gauss-Seidel suits vectors and threads, and
 number of them. Float32 is enough here, since conjugate gradients corrects what the cycle gets wrong.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from contourtools._kernels import multigrid as kernel
@@ -18,6 +20,8 @@ _DEGREES = (2, 3, 4)
 _REVISITED = (2, 3, 4)
 _OBLONG = 2.5  # smoothing works only along the short side of longer cells, so only that side is doubled
 _OBLONG_BYTES = 220  # a cell
+_BAND = 48  # rows that each level is coarsened by in turn, so that its exact stencils are never all in memory
+_OVERLAP = 8  # rows before a band that the next level may still need
 
 
 def inner(vector: Array) -> Array:
@@ -28,10 +32,35 @@ def zeros(operator: kernel.Operator, dtype: type = np.float32) -> Array:
     return np.zeros((operator.rows + 2 * HALO, operator.columns + 2 * HALO), dtype)
 
 
-def cycle_for(operator: kernel.Operator, cell_ratio: float, depth: int = 0) -> "_Level | _Coarsest":
-    """The cycle for an operator. Fill its `load`, and call it for the correction, which the next call overwrites."""
-    narrow = min(operator.rows, operator.columns) <= _DIRECT_WIDTH
-    return _Coarsest(operator) if narrow else _Level(operator, cell_ratio, depth)
+def cycle_for(plate: kernel.Plate, cell_ratio: float) -> "_Level | _Coarsest":
+    """The cycle for a plate. Fill its `load`, and call it for the correction, which the next call overwrites."""
+    operators, depths = _operators(plate, cell_ratio)
+    while operators[-1].known < operators[-1].rows:
+        for fine, coarse in pairwise(operators):
+            kernel.coarsen(fine, coarse, _BAND)
+    cycle: _Level | _Coarsest = _Coarsest(operators[-1])
+    for operator in operators:
+        operator.forget_stencils()
+    for (fine, coarse), depth in reversed(list(zip(pairwise(operators), depths, strict=False))):
+        cycle = _Level(fine, coarse, cycle, depth)
+    return cycle
+
+
+def _operators(plate: kernel.Plate, cell_ratio: float) -> tuple[list[kernel.Operator], list[int]]:
+    """The operator of each level, with no stencils yet, and how many times both its sides have been halved."""
+    operators: list[kernel.Operator] = [plate]
+    depths = [0]
+    while min((fine := operators[-1]).rows, fine.columns) > _DIRECT_WIDTH:
+        halve_rows, halve_columns = cell_ratio < _OBLONG, cell_ratio > 1 / _OBLONG
+        if halve_rows != halve_columns:  # the next two levels are then over twice their usual size
+            require_memory(fine.rows, fine.columns, _OBLONG_BYTES)
+        rows, columns = kernel.coarser(fine.rows, halve_rows), kernel.coarser(fine.columns, halve_columns)
+        held = rows if min(rows, columns) <= _DIRECT_WIDTH else _BAND + _OVERLAP
+        storage = kernel.Packed if fine is plate and columns >= kernel.BLOCK else kernel.Rounded
+        operators.append(storage(fine, halve_rows, halve_columns, held))
+        depths.append(depths[-1] + (halve_rows and halve_columns))
+        cell_ratio *= (1 + halve_rows) / (1 + halve_columns)
+    return operators, depths
 
 
 def _chebyshev_steps(degree: int) -> list[float]:
@@ -42,36 +71,21 @@ def _chebyshev_steps(degree: int) -> list[float]:
 
 
 class _Level:
-    def __init__(self, operator: kernel.Operator, cell_ratio: float, depth: int) -> None:
-        halve_rows, halve_columns = cell_ratio < _OBLONG, cell_ratio > 1 / _OBLONG
-        if halve_rows != halve_columns:  # the next two levels are then over twice their usual size
-            require_memory(operator.rows, operator.columns, _OBLONG_BYTES)
-        self._operator = operator
-        self._scale = zeros(operator)
-        self._coarse = kernel.coarsen(operator, halve_rows, halve_columns, self._scale)
-        if isinstance(operator, kernel.Coarse):
-            operator.forget_exact()
-        both = halve_rows and halve_columns
-        self._below = cycle_for(self._coarse, cell_ratio * (1 + halve_rows) / (1 + halve_columns), depth + both)
-        self._steps = _chebyshev_steps(_DEGREES[min(depth, len(_DEGREES) - 1)])
-        self._visits = 2 if depth in _REVISITED else 1
-        self.load: Floats = zeros(operator)
-        self._x, self._spare = zeros(operator), zeros(operator)
+    def __init__(self, fine: kernel.Operator, coarse: kernel.Operator, below: "_Level | _Coarsest", depth: int) -> None:
+        steps = _chebyshev_steps(_DEGREES[min(depth, len(_DEGREES) - 1)])
+        descent = [*steps, kernel.RESIDUAL, kernel.RESTRICT]
+        revisits = [[kernel.PROLONG, *descent]] if depth in _REVISITED else []
+        self._passes = [np.array(stages, np.float32) for stages in (descent, *revisits, [kernel.PROLONG, *steps])]
+        self._smoother = kernel.Smoother(fine, coarse, max(map(len, self._passes)))
+        self._below = below
+        self._x = zeros(fine)
+        self.load: Floats = zeros(fine)
 
     def __call__(self) -> Floats:
-        self._smooth(None, leave_residual=True)
-        for visit in range(1, self._visits + 1):
-            kernel.restrict(self._operator, self._coarse, self._spare, self._below.load)
-            self._smooth(self._below(), leave_residual=visit < self._visits)
+        for stages in self._passes:
+            correction = self._below() if stages[0] == kernel.PROLONG else None
+            self._smoother.run(stages, self.load, self._x, correction, self._below.load)
         return self._x
-
-    def _smooth(self, correction: Floats | None, *, leave_residual: bool) -> None:
-        """From zero, or after adding a correction from below. The residual is left in the spare vector."""
-        steps = self._steps if correction is None else [0, *self._steps]
-        stages = np.array([*steps, kernel.RESIDUAL] if leave_residual else steps, np.float32)
-        kernel.smooth(self._operator, self._coarse, correction, stages, self.load, self._scale, self._x, self._spare)
-        if len(steps) % 2 == 0:
-            self._x, self._spare = self._spare, self._x
 
 
 class _Coarsest:

@@ -9,7 +9,8 @@ from contourtools.core.grid import Role
 from contourtools.lines.intervals import interval_of
 from contourtools.surface.observations import Observations, overlaid
 from contourtools.surface.solver import stiffness
-from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve
+from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve_in_place
+from contourtools.surface.solver.stiffness import Stiffness
 
 _DERIVED_SPRING = 0.5  # beside a plate's 20; heights come out about as true from 0.3 to 1
 # A plate's stiffness across a gap falls as the cube of its width. Springs on derived lines that fall likewise, as this
@@ -29,8 +30,25 @@ def cell_springs(observations: Observations, weight: float, line_spring: float =
     derived = observations.cells(Role.DERIVED)
     if derived.any():
         np.minimum(springs, line_spring / np.maximum(observations.clearance, 1) ** 3, out=springs, where=derived)
+    return springs, _targets(observations)
+
+
+def plate_on_cells(energy: Stiffness, observations: Observations, weight: float) -> Problem:
+    """A plate on the springs of `cell_springs`, with no array of them if all that they do is fix cells."""
+    if weight <= _RIGID or observations.cells(Role.DERIVED).any():
+        return Problem(energy, *cell_springs(observations, weight))
+    is_plain = observations.grid.roles is None  # the roles are then 1 for an observed cell, and 0 for any other
+    fixed = observations.roles.view(bool) if is_plain else observations.cells(Role.OBSERVED)
+    return _through(energy, _targets(observations), fixed)
+
+
+def _targets(observations: Observations) -> Floats:
     values = observations.grid.values
-    return springs, values if observations.grid.sources is None else overlaid(values, observations.heights)
+    return values if observations.grid.sources is None else overlaid(values, observations.heights)
+
+
+def _through(energy: Stiffness, heights: Floats, fixed: Mask) -> Problem:
+    return Problem(energy, np.broadcast_to(np.float32(0), heights.shape), heights, fixed=fixed)
 
 
 def first_guess(observations: Observations) -> Floats:
@@ -46,9 +64,15 @@ def first_guess(observations: Observations) -> Floats:
 
 def membrane(heights: Floats, fixed: Mask, cell_ratio: float, tolerance: float) -> Floats:
     """The solution of Laplace's equation between the `fixed` cells. The other `heights` are a first guess."""
-    springs = np.where(fixed, np.float32("inf"), np.float32(0))
-    problem = Problem(stiffness.thin_plate(heights.shape, cell_ratio, tension=1), springs, heights)
-    return solve(problem, heights, Goal(tolerance))
+    heights = np.array(heights, np.float32, order="C")
+    membrane_in_place(heights, fixed, cell_ratio, tolerance)
+    return heights
+
+
+def membrane_in_place(heights: Floats, fixed: Mask, cell_ratio: float, tolerance: float) -> None:
+    """As `membrane`, with no copy."""
+    problem = _through(stiffness.thin_plate(heights.shape, cell_ratio, tension=1), heights, fixed)
+    solve_in_place(problem, heights, Goal(tolerance))
 
 
 def require_spread(observations: Observations, advice: str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from contourtools._kernels import blurs
 from contourtools._kernels import multigrid as kernel
-from contourtools.core.arrays import Array, Doubles, Floats, Indices, Mask
+from contourtools.core.arrays import Doubles, Floats, Indices, Mask
 from contourtools.runtime.limits import require_bytes
 from contourtools.surface.solver.multigrid import HALO, zeros
 
@@ -37,14 +37,16 @@ class Terms(NamedTuple):
         return Terms(self.cells[kept], self.coefficients[kept], self.weights[kept], self.targets[kept])
 
 
-def stand_in_springs(terms: Sequence[Terms], springs: Floats, targets: Floats) -> tuple[Floats, Floats, Terms]:
+def stand_in_springs(
+    terms: Sequence[Terms], springs: Floats, targets: Floats, is_free: Mask
+) -> tuple[Floats, Floats, Terms]:
     """Springs and targets that show the cycle where terms hold the surface, and the terms that cancel them."""
     added = np.zeros(springs.size, np.float32)
     for each in terms:
         holds = each.coefficients.sum(1) > 0.5  # the coefficients of a height sum to 1, and those of a difference to 0
         nearest = np.take_along_axis(each.cells, each.coefficients.argmax(1)[:, None], 1)[:, 0]
         np.add.at(added, nearest[holds], each.weights[holds])
-    cells = np.flatnonzero((added > 0) & np.isfinite(springs).ravel())
+    cells = np.flatnonzero((added > 0) & is_free.ravel())
     stiffer = springs + added.reshape(springs.shape)
     targets = np.nan_to_num(targets)
     excess = stiffer.take(cells).astype(np.float64) - springs.take(cells)
@@ -60,6 +62,7 @@ class Strip:
 
         inside = _cells_about(terms, is_free.shape)
         rows, columns = np.divmod(inside, plate.columns)
+        self._plate = plate
         self._cells = rows + HALO, columns + HALO
         self._matrix, self._load = _assembled(terms, inside)
         free = np.flatnonzero(is_free.take(inside))
@@ -67,18 +70,14 @@ class Strip:
         whole = _probed(plate, *self._free_cells) + self._matrix[free][:, free]
         self._factors = splu(whole.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
-    def add_load(self, heights: Floats, rest: Array) -> None:
-        """Add the forces of the terms on a surface to a residual."""
-        rest[self._cells] += self._load - self._matrix @ heights[self._cells]
+    def forces(self, heights: Floats, *, is_loaded: bool = False) -> kernel.Forces:
+        """The terms' part of the operator's product with some heights; less their load, if `is_loaded`."""
+        rows, columns = self._cells
+        values = self._matrix @ heights[rows, columns] - is_loaded * self._load
+        return kernel.Forces(self._plate, rows - HALO, columns - HALO, values)
 
-    def add_product(self, direction: Floats, product: Array) -> float:
-        """Add the terms' part of the operator's product, and give their part of the curvature."""
-        part = self._matrix @ direction[self._cells]
-        product[self._cells] += part
-        return float((part * direction[self._cells]).sum())
-
-    def add_correction(self, rest: Array, correction: Floats) -> None:
-        correction[self._free_cells] += self._factors.solve(rest[self._free_cells])
+    def add_correction(self, residual: Floats, correction: Floats) -> None:
+        correction[self._free_cells] += self._factors.solve(residual[self._free_cells].astype(np.float64))
 
 
 def _cells_about(terms: Sequence[Terms], shape: tuple[int, ...]) -> Indices:
@@ -115,17 +114,20 @@ def _probed(plate: kernel.Plate, rows: Indices, columns: Indices) -> Any:
 
     period = 2 * _REACH + 1
     probe = zeros(plate)
-    product = zeros(plate, np.float64)
+    product = zeros(plate)
+    remainder = zeros(plate)
     numbers = zeros(plate, np.int32) - 1
     numbers[rows, columns] = np.arange(len(rows))
     entries = []
     for top, left in np.ndindex(period, period):
         probe[rows, columns] = (rows % period == top) & (columns % period == left)
-        kernel.multiply(plate, probe, product)
+        kernel.multiply(plate, probe, None, product)
+        rounded = product[rows, columns].astype(np.float64)
+        kernel.multiply(plate, probe, kernel.Forces(plate, rows - HALO, columns - HALO, -rounded), remainder)
         down = (top - rows + _REACH) % period - _REACH
         across = (left - columns + _REACH) % period - _REACH
         sources = numbers[rows + down, columns + across]
-        values = product[rows, columns]
+        values = rounded + remainder[rows, columns]  # the terms cancel most of it, so float32 would not do
         tied = np.flatnonzero((sources >= 0) & (values != 0))
         entries.append((values[tied], tied, sources[tied]))
     values, *indices = map(np.concatenate, zip(*entries, strict=True))

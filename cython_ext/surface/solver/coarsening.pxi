@@ -36,13 +36,14 @@ cdef vectorised evaluate(const Sum* terms, Py_ssize_t count, double* out) noexce
             (<FourDoubles*>(out + at))[i] = sums[i]
 
 
-cdef vectorised invert_row_sums(const Stencils* stencils, Py_ssize_t count, float* out) noexcept nogil:
+cdef vectorised invert_row_sums(const Stencils* stencils, Py_ssize_t count, float* sums, uint16_t* out) noexcept nogil:
     cdef Py_ssize_t i, k
+    memset(sums, 0, count * sizeof(float))
     for k in range(PLANES):
         for i in range(count if stencils.planes[k] else 0):
-            out[i] += <float>fabs(stencils.planes[k][i])
+            sums[i] += <float>fabs(stencils.planes[k][i])
     for i in range(count):
-        out[i] = 1 / out[i] if out[i] > 1e-30 else 0
+        out[i] = shortened(1 / sums[i] if sums[i] > <float>1e-30 else <float>0)
 
 
 cdef vectorised deal(const double* line, Py_ssize_t count, double* out) noexcept nogil:
@@ -86,16 +87,14 @@ cdef void collapse_columns(
                 across = offset * (1 + halved) + other - tap + RADIUS
                 if 0 <= across < WIDTH:
                     add_term(&terms, halved, tap, other, halfway + across * fine.stride + column)
-        evaluate(&terms, coarse.columns, &coarse.exact[row + HALO, k, HALO])
-        for column in range(coarse.stride):
-            coarse.half[row + HALO, k, column] = coarse.exact[row + HALO, k, column]
+        evaluate(&terms, coarse.columns, coarse.exact_plane(row, k))
 
 
-cdef void collapse_strip(
-    Operator fine, Coarse coarse, Py_ssize_t top, Py_ssize_t bottom, double* scratch, float* scale
-) noexcept nogil:
+cdef void collapse_strip(Operator fine, Coarse coarse, Py_ssize_t top, Py_ssize_t bottom, double* scratch) noexcept nogil:
     cdef Stencils[4] held  # each fine row serves two coarse ones
     cdef Py_ssize_t row, source, reach, own, room = PLANES * fine.stride, halved = coarse.halves_rows
+    cdef double* halfway = scratch + 4 * room
+    cdef float* sums = <float*>(halfway + (WIDTH + 1) * fine.stride)
     for source in range(4):
         held[source].row, held[source].scratch = -1, scratch + source * room
     for row in range(top, bottom):
@@ -104,20 +103,20 @@ cdef void collapse_strip(
             if held[source % 4].row != source:
                 fine.fetch(&held[source % 4], source)
             if source >= own:
-                invert_row_sums(&held[source % 4], fine.columns, scale + fine.start(source))
+                invert_row_sums(&held[source % 4], fine.columns, sums, &fine.scales[source, 0])
+                fine.store(&held[source % 4])
         for reach in range(RADIUS + 1):
-            collapse_rows(fine, coarse, held, row, reach, scratch + 4 * room)
-            collapse_columns(fine, coarse, scratch + 4 * room, row, reach)
+            collapse_rows(fine, coarse, held, row, reach, halfway)
+            collapse_columns(fine, coarse, halfway, row, reach)
 
 
-def coarsen(Operator fine, bint halve_rows, bint halve_columns, float[:, ::1] scale):
-    """The Galerkin operator P'AP. Also fills the zeroed `scale` with 1 over each row's absolute sum, or 0 if fixed."""
-    cdef Coarse coarse = Coarse(fine, halve_rows, halve_columns)
-    cdef double[:, ::1] scratch = np.zeros((fine.threads, (4 * PLANES + WIDTH + 1) * fine.stride))
-    cdef Py_ssize_t strip, strips = 4 * fine.threads
-    for strip in prange(strips, nogil=True, num_threads=fine.threads, schedule="dynamic"):
+def coarsen(Operator fine, Coarse coarse, Py_ssize_t most):
+    """Find up to so many more rows of the Galerkin operator P'AP, as far as the fine rows are known."""
+    cdef Py_ssize_t possible = coarse.rows if fine.known == fine.rows else fine.known >> coarse.halves_rows
+    cdef Py_ssize_t top = coarse.known, count = min(possible - top, most)
+    cdef Py_ssize_t strip, strips = min(fine.threads, count // 4 + 1)
+    for strip in prange(strips, nogil=True, num_threads=fine.threads, schedule="static"):
         collapse_strip(
-            fine, coarse, coarse.rows * strip // strips, coarse.rows * (strip + 1) // strips,
-            &scratch[threadid(), 0], &scale[0, 0],
+            fine, coarse, top + count * strip // strips, top + count * (strip + 1) // strips, &coarse.scratch[strip, 0]
         )
-    return coarse
+    coarse.known += count

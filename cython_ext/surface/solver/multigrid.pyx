@@ -8,91 +8,121 @@ import numpy as np
 cimport cython
 from cython.parallel cimport parallel, prange, threadid
 from libc.math cimport INFINITY, fabs
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from lanes cimport EightFloats, FourDoubles
+from lanes cimport EightFloats, EightWords, FourDoubles
 from machine cimport thread_count, vectorised
 
 include "operators.pxi"
 include "samples.pxi"
 include "plate.pxi"
+include "coarse.pxi"
 include "coarsening.pxi"
 include "cycle.pxi"
 include "banded_matrices.pxi"
 
 
+@cython.final
+cdef class Forces:
+    """A force on each of a few cells, which are in order of their rows."""
+
+    cdef const int64_t[::1] first, columns
+    cdef const double[::1] values
+
+    def __init__(self, Plate plate, rows, columns, values):
+        self.first = np.searchsorted(rows, np.arange(plate.rows + 1))
+        self.columns = columns
+        self.values = values
+
+
+cdef void forces_on_row(
+    Plate plate, const float* x, Forces others, Py_ssize_t row, bint is_loaded, double* out
+) noexcept nogil:
+    """One row of A x + others, in double precision. If `is_loaded`, the samples pull towards their heights."""
+    cdef Window window = window_on(x + plate.start(row), plate.stride)
+    cdef Py_ssize_t i
+    plate_row(plate, window.rows + HALO, row, is_loaded, out)
+    if others is not None:
+        for i in range(others.first[row], others.first[row + 1]):
+            out[others.columns[i]] += others.values[i]
+
+
 cdef vectorised dot_row(const float* a, const real* b, Py_ssize_t count, double* out) noexcept nogil:
-    cdef double[8] lanes = [0, 0, 0, 0, 0, 0, 0, 0]
+    cdef double[16] lanes
     cdef Py_ssize_t block, i
-    for block in range(count // 8):
-        for i in range(8):
-            lanes[i] += <double>a[8 * block + i] * b[8 * block + i]
-    for i in range(count // 8 * 8, count):
+    memset(lanes, 0, sizeof(lanes))
+    for block in range(count // 16):
+        for i in range(16):
+            lanes[i] += <double>a[16 * block + i] * b[16 * block + i]
+    for i in range(count // 16 * 16, count):
         lanes[0] += <double>a[i] * b[i]
     out[0] = 0
-    for i in range(8):
+    for i in range(16):
         out[0] += lanes[i]
 
 
-def multiply(Plate plate, const float[:, ::1] x, double[:, ::1] out):
-    """out = A x, in double precision; returns x . out"""
+def multiply(Plate plate, const float[:, ::1] x, Forces others, float[:, ::1] out):
+    """out = A x + others, rounded only at the end; returns x . out"""
+    cdef double[:, ::1] lines = np.empty((plate.threads, plate.stride))
     cdef double[::1] sums = np.empty(plate.rows)
     cdef Py_ssize_t row
-    for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="static"):
-        plate_row(plate, &x[row + HALO, HALO], row, &out[row + HALO, HALO])
-        dot_row(&x[row + HALO, HALO], &out[row + HALO, HALO], plate.columns, &sums[row])
+    for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="dynamic", chunksize=CHUNK):
+        forces_on_row(plate, &x[0, 0], others, row, False, &lines[threadid(), 0])
+        dot_row(&x[row + HALO, HALO], &lines[threadid(), 0], plate.columns, &sums[row])
+        round_row(&lines[threadid(), 0], plate.columns, &out[row + HALO, HALO])
     return np.sum(sums)
 
 
+def dots(Plate plate, const float[:, ::1] x, const float[:, ::1] load, const float[:, ::1] direction, Forces others):
+    """x . load, and x . (A direction + others). The second is 0 if there is no direction."""
+    cdef double[:, ::1] lines = np.empty((plate.threads, plate.stride))
+    cdef double[:, ::1] sums = np.zeros((2, plate.rows))
+    cdef bint has_direction = direction is not None
+    cdef Py_ssize_t row
+    for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="dynamic", chunksize=CHUNK):
+        dot_row(&x[row + HALO, HALO], &load[row + HALO, HALO], plate.columns, &sums[0, row])
+        if has_direction:
+            forces_on_row(plate, &direction[0, 0], others, row, False, &lines[threadid(), 0])
+            dot_row(&x[row + HALO, HALO], &lines[threadid(), 0], plate.columns, &sums[1, row])
+    return np.sum(sums, axis=1)
+
+
 cdef vectorised fix_row(
-    const uint8_t* free, const float* targets, const float* guess, Py_ssize_t count, float* out
+    const uint8_t* free, const float* targets, Py_ssize_t count, float* heights, float* copy
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef float target, height
     for i in range(count):
-        target, height = targets[i], guess[i]
-        out[i] = height if free[i] else target
+        target, height = targets[i], heights[i]
+        copy[i] = height if free[i] else target
+    memcpy(heights, copy, count * sizeof(float))
 
 
-def fix(Plate plate, const float[:, ::1] targets, const float[:, ::1] guess, float[:, ::1] x):
-    """x = the guess, with the fixed cells at their targets."""
+def fix(Plate plate, const float[:, ::1] targets, float[:, ::1] heights, float[:, ::1] x):
+    """Put the fixed cells at their targets, and copy the heights to the vector `x`."""
     cdef Py_ssize_t row
     for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="static"):
-        fix_row(&plate.free[row + HALO, HALO], &targets[row, 0], &guess[row, 0], plate.columns, &x[row + HALO, HALO])
+        fix_row(&plate.free[row + HALO, HALO], &targets[row, 0], plate.columns, &heights[row, 0], &x[row + HALO, HALO])
 
 
 cdef vectorised start_row(
-    const float* springs, const float* targets, const double* product, Py_ssize_t count, double* rest, float* load
+    const float* springs, const float* targets, const double* product, Py_ssize_t count, float* load
 ) noexcept nogil:
     cdef Py_ssize_t i
-    cdef float target
+    cdef float target, spring
     for i in range(count):
-        target = targets[i]
-        rest[i] += <double>springs[i] * (target if springs[i] > 0 else <float>0) - product[i]
-        load[i] = rest[i]
+        target, spring = targets[i], finite(springs[i])
+        load[i] = <double>spring * (target if spring > 0 else <float>0) - product[i]
 
 
-def start(Plate plate, const float[:, ::1] x, const float[:, ::1] targets, double[:, ::1] rest, float[:, ::1] load):
-    """rest += springs targets - A x; load = rest"""
-    cdef double[:, ::1] products = np.empty((plate.threads, plate.columns))
+def start(Plate plate, const float[:, ::1] x, Forces others, const float[:, ::1] targets, float[:, ::1] load):
+    """load = the pull of the springs and samples - A x - others"""
+    cdef double[:, ::1] lines = np.empty((plate.threads, plate.stride))
     cdef Py_ssize_t row
-    for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="static"):
-        plate_row(plate, &x[row + HALO, HALO], row, &products[threadid(), 0])
-        start_row(
-            &plate.springs[row + HALO, HALO], &targets[row, 0], &products[threadid(), 0], plate.columns,
-            &rest[row + HALO, HALO], &load[row + HALO, HALO],
-        )
-
-
-def dots(Plate plate, const float[:, ::1] x, const float[:, ::1] a, const double[:, ::1] b):
-    """x . a and x . b"""
-    cdef double[:, ::1] sums = np.empty((2, plate.rows))
-    cdef Py_ssize_t row
-    for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="static"):
-        dot_row(&x[row + HALO, HALO], &a[row + HALO, HALO], plate.columns, &sums[0, row])
-        dot_row(&x[row + HALO, HALO], &b[row + HALO, HALO], plate.columns, &sums[1, row])
-    return np.sum(sums, axis=1)
+    for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="dynamic", chunksize=CHUNK):
+        forces_on_row(plate, &x[0, 0], others, row, True, &lines[threadid(), 0])
+        start_row(plate.springs_of(row), &targets[row, 0], &lines[threadid(), 0], plate.columns, &load[row + HALO, HALO])
 
 
 cdef vectorised turn_row(
@@ -116,25 +146,18 @@ def turn(Plate plate, const float[:, ::1] x, float keep, float[:, ::1] direction
     return float(np.max(greatest))
 
 
-cdef vectorised advance_row(
-    double length, const float* direction, const double* product, Py_ssize_t count, float* x, double* rest, float* load
-) noexcept nogil:
+cdef vectorised add_multiple(float factor, const float* x, Py_ssize_t count, float* out) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(count):
-        x[i] += <float>length * direction[i]
-    for i in range(count):
-        rest[i] -= length * product[i]
-        load[i] = rest[i]
+        out[i] += factor * x[i]
 
 
 def advance(
-    Plate plate, double length, const float[:, ::1] direction, const double[:, ::1] product,
-    float[:, ::1] x, double[:, ::1] rest, float[:, ::1] load,
+    Plate plate, float length, const float[:, ::1] direction, const float[:, ::1] product,
+    float[:, ::1] heights, float[:, ::1] load,
 ):
-    """x += length direction; rest -= length product; load = rest"""
+    """heights += length direction; load -= length product"""
     cdef Py_ssize_t row
-    for row in prange(HALO, plate.rows + HALO, nogil=True, num_threads=plate.threads, schedule="static"):
-        advance_row(
-            length, &direction[row, HALO], &product[row, HALO], plate.columns,
-            &x[row, HALO], &rest[row, HALO], &load[row, HALO],
-        )
+    for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="static"):
+        add_multiple(length, &direction[row + HALO, HALO], plate.columns, &heights[row, 0])
+        add_multiple(-length, &product[row + HALO, HALO], plate.columns, &load[row + HALO, HALO])

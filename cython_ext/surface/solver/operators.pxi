@@ -5,6 +5,8 @@ cdef enum:
     RADIUS = 2  # of a stencil
     WIDTH = 5
     PLANES = 25
+    MIDDLE = 12  # the plane of the cell itself
+    CHUNK = 32  # rows that a thread takes at a time
     SHARED_CELLS = 10000  # below this, one thread is faster than several
 
 ctypedef fused real:
@@ -16,15 +18,54 @@ cdef struct Stencils:  # of one row: for each offset a plane of coefficients, or
     double* planes[PLANES]
     double* scratch
 
+cdef struct Window:  # on a vector: the first cells of a row, and of the HALO rows to each side
+    const float* rows[2 * HALO + 1]
+
+cdef union Bits:
+    float value
+    uint32_t word
+
+
+cdef inline Window window_on(const float* row, Py_ssize_t stride) noexcept nogil:
+    cdef Window window
+    cdef Py_ssize_t down
+    for down in range(-HALO, HALO + 1):
+        window.rows[down + HALO] = row + down * stride
+    return window
+
+
+cdef inline uint16_t shortened(float value) noexcept nogil:
+    """The nearest bfloat16, which is the upper half of a float32."""
+    cdef Bits bits
+    bits.value = value
+    return (bits.word + 0x8000) >> 16
+
+
+cdef inline float lengthened(uint16_t short_value) noexcept nogil:
+    cdef Bits bits
+    bits.word = <uint32_t>short_value << 16
+    return bits.value
+
+
+cdef vectorised round_row(const double* x, Py_ssize_t count, float* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        out[i] = x[i]
+
 
 cdef class Operator:
+    """Coarsening an operator also gives it `scales`: 1 over each row's absolute sum, or 0 if fixed, in bfloat16."""
+
     cdef readonly Py_ssize_t rows, columns
+    cdef readonly Py_ssize_t known  # the number of rows whose stencils are known so far
+    cdef readonly int threads
     cdef Py_ssize_t stride
-    cdef int threads
+    cdef uint16_t[:, ::1] scales
 
     cdef void set_size(self, Py_ssize_t rows, Py_ssize_t columns) noexcept:
         self.rows, self.columns, self.stride = rows, columns, columns + 2 * HALO
         self.threads = thread_count() if rows * columns > SHARED_CELLS else 1
+        self.scales = np.empty((rows, columns + 1), np.uint16)
 
     cdef inline Py_ssize_t start(self, Py_ssize_t row) noexcept nogil:
         """Where a row's first cell lies in a vector."""
@@ -38,8 +79,11 @@ cdef class Operator:
             memset(stencils.planes[k], 0, self.columns * sizeof(double))
         return stencils.planes[k]
 
-    cdef void multiply_row(self, const float* x, Py_ssize_t row, float* out) noexcept nogil:
-        """One row of A x; `x` and `out` point at that row."""
+    cdef void multiply_row(self, const float** x, Py_ssize_t row, float* out) noexcept nogil:
+        """One row of A x. x[0] is that row, and x[-1] the one above."""
+
+    cdef void store(self, const Stencils* stencils) noexcept nogil:
+        """Keep what `multiply_row` needs of a row."""
 
     cdef void row_stencils(self, Stencils* stencils) noexcept nogil:
         """Set the planes of a row, which are NULL so far. Fixed cells have no entries."""
@@ -62,65 +106,3 @@ cdef class Operator:
                 if stencils.planes[k]:
                     memcpy(&out[row, k, 0], stencils.planes[k], self.columns * sizeof(double))
         return np.reshape(out, (self.rows, WIDTH, WIDTH, self.columns))
-
-
-cdef vectorised sum_products(const float** factors, const float** cells, Py_ssize_t count, float* out) noexcept nogil:
-    cdef EightFloats[4] sums
-    cdef Py_ssize_t block, at, k, i
-    if count < 32:
-        memset(out, 0, count * sizeof(float))
-        for k in range(PLANES):
-            for i in range(count):
-                out[i] += factors[k][i] * cells[k][i]
-        return
-    for block in range((count + 31) // 32):
-        at = min(32 * block, count - 32)
-        for i in range(4):
-            sums[i] = (<EightFloats*>(factors[0] + at))[i] * (<EightFloats*>(cells[0] + at))[i]
-        for k in range(1, PLANES):
-            for i in range(4):
-                sums[i] += (<EightFloats*>(factors[k] + at))[i] * (<EightFloats*>(cells[k] + at))[i]
-        for i in range(4):
-            (<EightFloats*>(out + at))[i] = sums[i]
-
-
-@cython.final
-cdef class Coarse(Operator):
-    """A stored operator. By symmetry it keeps half of each stencil, as [row][down * WIDTH + across][column].
-
-    Multiplying needs only float32, but coarsening again needs `exact`: rounding would swamp the softest bends.
-    """
-
-    cdef float[:, :, ::1] half
-    cdef double[:, :, ::1] exact
-    cdef bint halves_rows, halves_columns  # of the level above
-
-    def __init__(self, Operator fine, bint halves_rows, bint halves_columns):
-        self.halves_rows, self.halves_columns = halves_rows, halves_columns
-        self.set_size(
-            (fine.rows + 3) // 2 if halves_rows else fine.rows,
-            (fine.columns + 3) // 2 if halves_columns else fine.columns,
-        )
-        shape = (self.rows + HALO, PLANES // 2 + 1, self.stride)
-        self.half, self.exact = np.zeros(shape, np.float32), np.zeros(shape)
-
-    def forget_exact(self):
-        self.exact = None
-
-    cdef void multiply_row(self, const float* x, Py_ssize_t row, float* out) noexcept nogil:
-        cdef const float* factors[PLANES]
-        cdef const float* cells[PLANES]
-        cdef Py_ssize_t k, down = 0, across = 0, middle = PLANES // 2
-        for k in range(middle + 1):
-            factors[middle + k] = &self.half[row + HALO, k, HALO]
-            factors[middle - k] = &self.half[row + HALO - down, k, HALO - across]
-            cells[middle + k], cells[middle - k] = x + down * self.stride + across, x - down * self.stride - across
-            down, across = (down + 1, -across) if across == RADIUS else (down, across + 1)
-        sum_products(factors, cells, self.columns, out)
-
-    cdef void row_stencils(self, Stencils* stencils) noexcept nogil:
-        cdef Py_ssize_t k, down = 0, across = 0, middle = PLANES // 2
-        for k in range(middle + 1):
-            stencils.planes[middle + k] = &self.exact[stencils.row + HALO, k, HALO]
-            stencils.planes[middle - k] = &self.exact[stencils.row + HALO - down, k, HALO - across]
-            down, across = (down + 1, -across) if across == RADIUS else (down, across + 1)

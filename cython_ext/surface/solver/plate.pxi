@@ -11,19 +11,38 @@ cdef inline Py_ssize_t next_edge(Py_ssize_t column, Py_ssize_t count) noexcept n
     return max(2, count - 2) if column == 1 else column + 1
 
 
+cdef inline float finite(float spring) noexcept nogil:
+    """A spring as the operator has it. An infinite one fixes its cell, whose row is then not used."""
+    return spring if spring < INFINITY else <float>0
+
+
 cdef vectorised apply_inner(
-    const double* stencil, const float* x, const float* springs, Py_ssize_t stride, Py_ssize_t count, real* out
+    const double* stencil, const float** rows, const float* springs, Py_ssize_t stop, real* out
 ) noexcept nogil:
     """A 5 x 5 stencil that is the same in each quarter, and is a cross with one point on each diagonal."""
-    cdef Py_ssize_t i, reach = 2 if stencil[0] else 1, slant = reach * (stride + 1), other = reach * (stride - 1)
+    cdef Py_ssize_t i, reach = 2 if stencil[0] else 1
     cdef real centre = stencil[12], across = stencil[13], far_across = stencil[14]
     cdef real down = stencil[17], far_down = stencil[22], diagonal = stencil[12 + 6 * reach]
-    for i in range(count):
+    cdef const float* x = rows[0]
+    cdef const float* north = (rows - 1)[0]
+    cdef const float* south = rows[1]
+    cdef const float* far_north = (rows - 2)[0]
+    cdef const float* far_south = rows[2]
+    cdef const float* upper = rows[-reach]
+    cdef const float* lower = rows[reach]
+    if not (far_across or far_down or diagonal):  # a membrane
+        for i in range(2, stop):
+            out[i] = (
+                (centre + finite(springs[i])) * x[i]
+                + across * (<real>x[i - 1] + x[i + 1]) + down * (<real>north[i] + south[i])
+            )
+        return
+    for i in range(2, stop):
         out[i] = (
-            (centre + springs[i]) * x[i]
+            (centre + finite(springs[i])) * x[i]
             + (across * (<real>x[i - 1] + x[i + 1]) + far_across * (<real>x[i - 2] + x[i + 2]))
-            + (down * (<real>x[i - stride] + x[i + stride]) + far_down * (<real>x[i - 2 * stride] + x[i + 2 * stride]))
-            + diagonal * ((<real>x[i - slant] + x[i + slant]) + (<real>x[i - other] + x[i + other]))
+            + (down * (<real>north[i] + south[i]) + far_down * (<real>far_north[i] + far_south[i]))
+            + diagonal * ((<real>upper[i - reach] + lower[i + reach]) + (<real>upper[i + reach] + lower[i - reach]))
         )
 
 
@@ -35,43 +54,43 @@ cdef vectorised keep_free(
         out[i] = value * (a[i] & b[i])
 
 
-cdef vectorised sort_springs(const float* springs, Py_ssize_t count, float* finite, uint8_t* free) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        free[i], finite[i] = springs[i] < INFINITY, springs[i] if springs[i] < INFINITY else <float>0
-
-
 @cython.final
 cdef class Plate(Operator):
     """One stencil for each class of cell, springs on the cells, and samples on rows, on columns and elsewhere."""
 
     cdef const double[:, :, :, ::1] table
-    cdef float[:, ::1] springs
-    cdef uint8_t[:, ::1] free
+    cdef const float[:, ::1] springs
+    cdef const uint8_t[:, ::1] free
     cdef Samples on_rows, on_columns, elsewhere
 
-    def __init__(self, table, const float[:, ::1] springs, samples):
-        """An infinite spring fixes its cell."""
-        self.set_size(springs.shape[0], springs.shape[1])
-        self.table, shape = table, (self.rows + 2 * HALO, self.stride)
-        self.springs, self.free = np.zeros(shape, np.float32), np.zeros(shape, np.uint8)
+    def __init__(self, table, is_free, springs, samples):
+        """`springs` has a row for each of the grid's, or one for them all."""
+        self.set_size(is_free.shape[0], is_free.shape[1])
+        self.known = self.rows
+        self.table = table
+        self.springs = springs
+        self.free = np.pad(is_free, HALO).view(np.uint8)
         self.on_rows, self.on_columns, self.elsewhere = samples or (None, None, None)
-        cdef Py_ssize_t row
-        for row in prange(self.rows, nogil=True, num_threads=self.threads, schedule="static"):
-            sort_springs(&springs[row, 0], self.columns, &self.springs[row + HALO, HALO], &self.free[row + HALO, HALO])
 
-    cdef void multiply_row(self, const float* x, Py_ssize_t row, float* out) noexcept nogil:
-        plate_row(self, x, row, out)
+    def forget_stencils(self):
+        """Let go of what only coarsening and `fix` need."""
+        self.free = None
+
+    cdef inline const float* springs_of(self, Py_ssize_t row) noexcept nogil:
+        return &self.springs[min(row, self.springs.shape[0] - 1), 0]
+
+    cdef void multiply_row(self, const float** x, Py_ssize_t row, float* out) noexcept nogil:
+        plate_row(self, x, row, False, out)
 
     cdef void row_stencils(self, Stencils* stencils) noexcept nogil:
         cdef const uint8_t* free = &self.free[0, 0] + self.start(stencils.row)
-        cdef const float* springs = &self.springs[0, 0] + self.start(stencils.row)
+        cdef const float* springs = self.springs_of(stencils.row)
         cdef double* centre = self.plane(stencils, 0, 0)
         cdef Py_ssize_t k
         for k in range(PLANES):
             self.set_plane(stencils, free, k // WIDTH, k % WIDTH)
         for k in range(self.columns):
-            centre[k] += springs[k]
+            centre[k] += finite(springs[k]) * free[k]
         if self.on_rows is not None:
             self.on_rows.add_stencils(self, free, stencils)
             self.on_columns.add_stencils(self, free, stencils)
@@ -92,24 +111,24 @@ cdef class Plate(Operator):
             column = next_edge(column, n)
 
 
-cdef void plate_row(Plate plate, const float* x, Py_ssize_t row, real* out) noexcept nogil:
+cdef void plate_row(Plate plate, const float** x, Py_ssize_t row, bint is_loaded, real* out) noexcept nogil:
     """In double precision this is the true operator. In single it is the cycle's, whose samples are rougher."""
     cdef Py_ssize_t down, across, column = 0, n = plate.columns, kind = edge_class(row, plate.rows)
-    cdef const float* springs = &plate.springs[0, 0] + plate.start(row)
+    cdef const float* springs = plate.springs_of(row)
     cdef bint has_inside = n > 4 and 2 <= row < plate.rows - 2
     cdef const double* stencil
     cdef double total
     if has_inside:
-        apply_inner(&plate.table[2, 2, 0, 0], x + 2, springs + 2, plate.stride, n - 4, out + 2)
+        apply_inner(&plate.table[2, 2, 0, 0], x, springs, n - 2, out)
     while column < n:
         stencil = &plate.table[kind, edge_class(column, n), 2, 2]
-        total = <double>springs[column] * x[column]
+        total = <double>finite(springs[column]) * x[0][column]
         for down in range(-2, 3):
             for across in range(-2, 3):
-                total += stencil[5 * down + across] * x[down * plate.stride + column + across]
+                total += stencil[5 * down + across] * x[down][column + across]
         out[column] = total
         column = next_edge(column, n) if has_inside else column + 1
     if plate.on_rows is not None:
-        pull(plate.on_rows, 1, 4, x, plate.stride, row, out)
-        pull(plate.on_columns, 4, 1, x, plate.stride, row, out)
-        pull(plate.elsewhere, 4, 4, x, plate.stride, row, out)
+        pull(plate.on_rows, 1, 4, x, row, is_loaded, out)
+        pull(plate.on_columns, 4, 1, x, row, is_loaded, out)
+        pull(plate.elsewhere, 4, 4, x, row, is_loaded, out)

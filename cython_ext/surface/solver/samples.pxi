@@ -58,18 +58,6 @@ cdef class Samples:
                 )
                 self.stiffness[s], self.heights[s] = weights[point], points[point, 2]
 
-    def add_load(self, double[:, ::1] load):
-        """The springs' pull on each cell of a surface at height 0."""
-        cdef Py_ssize_t top, s, i, j
-        cdef double force
-        with nogil:
-            for top in range(HALO, load.shape[0] - HALO):
-                for s in range(self.first[top], self.first[top + 1]):
-                    for i in range(self.height):
-                        force = self.stiffness[s] * self.heights[s] * self.down[CUBIC, s, i]
-                        for j in range(self.width):
-                            load[top + i, HALO + self.left[s] + j] += force * self.across[CUBIC, s, j]
-
     cdef void add_stencils(self, Operator plate, const uint8_t* free, Stencils* stencils) noexcept nogil:
         cdef Py_ssize_t s, i, j, k, l, column, top, left
         cdef const float* down
@@ -90,22 +78,21 @@ cdef class Samples:
 
 
 cdef inline void pull(
-    Samples samples, int height, int width, const float* x, Py_ssize_t stride, Py_ssize_t row, real* out
+    Samples samples, int height, int width, const float** x, Py_ssize_t row, bint is_loaded, real* out
 ) noexcept nogil:
-    """Add to a row the forces of springs whose rest height is 0. Callers give the sizes, for the loops to unroll."""
+    """Add to a row the springs' forces, as if their heights were 0 unless `is_loaded`. Given sizes unroll the loops."""
     cdef const float* down
     cdef const float* across
-    cdef const float* cells
     cdef Py_ssize_t s, i, j, k, kind = CUBIC if real is double else QUADRATIC
     cdef real force, line
     for i in range(height):
         for s in range(samples.first[row - i + HALO], samples.first[row - i + HALO + 1]):
             down, across = &samples.down[kind, 0, 0] + height * s, &samples.across[kind, 0, 0] + width * s
-            cells, force = x - i * stride + samples.left[s], 0
+            force = -samples.heights[s] if is_loaded else 0
             for k in range(height):
                 line = 0
                 for j in range(width):
-                    line += <real>cells[k * stride + j] * (across[j] if width > 1 else 1)
+                    line += <real>x[k - i][samples.left[s] + j] * (across[j] if width > 1 else 1)
                 force += line * (down[k] if height > 1 else 1)
             force *= samples.stiffness[s]
             force *= down[i] if height > 1 else 1
