@@ -1,5 +1,6 @@
 from contourtools.core.arrays import Doubles, Indices
 
-def first_hits(
-    vertices: Doubles, leaves: Indices, boxes: Doubles, rays: Doubles, blind: float
-) -> tuple[Indices, Doubles]: ...
+class Tree:
+    farthest: float
+    def __init__(self, vertices: Doubles, starts: Indices) -> None: ...
+    def first_sides(self, places: Doubles, directions: Doubles, blind: float) -> tuple[Indices, Doubles]: ...

@@ -1,6 +1,20 @@
-from contourtools.core.arrays import Array, Bytes, Doubles, Indices
+from contourtools.core.arrays import Array, Bytes, Doubles, Floats, Indices
 
-def cross_rows(
-    rows: Doubles, columns: Doubles, starts: Indices, row_count: int
-) -> tuple[Indices, Doubles, Indices, Bytes]: ...
+PINNED: int
+CUT_WEST: int
+CUT_NORTH: int
+CLOSED: int
+
 def label(joins_west: Bytes, joins_north: Bytes) -> tuple[Array, int]: ...
+def pin(
+    first: Indices,
+    positions: Doubles,
+    behind: Floats,
+    ahead: Floats,
+    cut: int,
+    least: Floats,
+    greatest: Floats,
+    marks: Bytes,
+) -> None: ...
+def fill_middles(regions: Array, count: int, least: Floats, greatest: Floats, marks: Bytes) -> None: ...
+def slopes(middle: Floats, marks: Bytes) -> Floats: ...

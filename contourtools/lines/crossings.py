@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools._kernels import regions as kernel
+from contourtools._kernels import crossings as kernel
 from contourtools.core.arrays import Array, Doubles, Floats, Indices
 from contourtools.core.contours import Contours
 from contourtools.core.georeference import Georeference
@@ -15,6 +15,7 @@ from contourtools.runtime.threads import in_parallel
 # centres reach past them.
 _STRETCH = 1e-6
 _SHIFT = (1.3e-7, 0.7e-7)
+_APART = 1e-8  # cells between two crossings, within which they are one
 _SCREEN = 3  # contours that a ray must cross before what lies beyond stops mattering
 _SCREENED_SHARE = 0.9  # a few rays always run along a valley or a lake, between contours that screen them from the side
 _RAY_SPACING = 4  # cells
@@ -23,28 +24,49 @@ _RAY_SPACING = 4  # cells
 class Crossings(NamedTuple):
     """The crossings of every row, or of every column, in order. Those of track t are first[t] to first[t + 1].
 
-    Contours that share a point are one crossing, from the `low` to the `high` of them. `left_ahead` is 1 where
-    the ground to the line's left lies further along the track, and otherwise -1.
+    Contours that share a point are one crossing, from the `low` to the `high` of them. A course is twice the number
+    of the line, plus 1 if it heads for the later tracks.
     """
 
     first: Indices
-    tracks: Indices
     positions: Doubles
+    courses: Array
     low: Floats
     high: Floats
-    lines: Indices
-    left_ahead: Array
+
+    @property
+    def tracks(self) -> Indices:
+        return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
+
+
+class _Axis(NamedTuple):
+    """Turns one coordinate of a vertex to a position in cells."""
+
+    coordinate: int
+    edge: float
+    scale: float
+    offset: float
 
 
 def crossings_of(contours: Contours, georeference: Georeference, shape: tuple[int, int]) -> tuple[Crossings, Crossings]:
     """The crossings of the rows, and of the columns."""
-    rows, columns = georeference.to_grid(*contours.lines.vertices.T)
-    for positions, count, shift in zip((rows, columns), shape, _SHIFT, strict=True):
-        positions *= 1 + 2 * _STRETCH / count
-        positions += _STRETCH * (1 / count - 1) + shift
-    ways = [(rows, columns, shape[0], 1), (columns, rows, shape[1], -1)]
-    of_rows, of_columns = in_parallel(lambda way: _cross(contours, *way), ways)
+    down, across = _axes(georeference, shape)
+    heights = contours.heights.astype(np.float32)
+
+    def cross(way: tuple[_Axis, _Axis, int]) -> Crossings:
+        found = kernel.cross(contours.lines.vertices, contours.lines.starts, *way)
+        return Crossings(*kernel.merge(*found, heights, _APART))
+
+    of_rows, of_columns = in_parallel(cross, [(down, across, shape[0]), (across, down, shape[1])])
     return of_rows, of_columns
+
+
+def _axes(georeference: Georeference, shape: tuple[int, int]) -> list[_Axis]:
+    plain = [(1, georeference.north, -georeference.cell_height), (0, georeference.west, georeference.cell_width)]
+    return [
+        _Axis(coordinate, edge, (1 + 2 * _STRETCH / count) / cell, shift - _STRETCH - 0.5)
+        for (coordinate, edge, cell), count, shift in zip(plain, shape, _SHIFT, strict=True)
+    ]
 
 
 def screening_distances(
@@ -79,22 +101,3 @@ def _screened(tracks: Indices, distances: Doubles, count: int, is_whole_map: boo
     if not is_whole_map:
         needed[np.bincount(tracks, minlength=count) < _SCREEN] = np.inf
     return float(np.sort(needed)[int(_SCREENED_SHARE * (count - 1))])
-
-
-def _cross(contours: Contours, across: Doubles, along: Doubles, count: int, handedness: int) -> Crossings:
-    first, positions, lines, onward = kernel.cross_rows(across, along, contours.lines.starts, count)
-    tracks = np.repeat(np.arange(count), np.diff(first))
-    keys = tracks * (np.ptp(along) + 1) + positions
-    order = np.argsort(keys)
-    is_new = np.diff(keys[order], prepend=-np.inf) > 1e-8
-    kept, repeats = np.flatnonzero(is_new), np.flatnonzero(~is_new)
-    heights = contours.heights.astype(np.float32)[lines][order]
-    courses = (2 * lines + onward)[order]
-    low, high, course = heights[kept], heights[kept], courses[kept]
-    owners = np.searchsorted(kept, repeats) - 1
-    np.minimum.at(low, owners, heights[repeats])
-    np.maximum.at(high, owners, heights[repeats])
-    np.minimum.at(course, owners, courses[repeats])
-    left_ahead = np.where(course & 1, np.int8(handedness), np.int8(-handedness))
-    first = np.searchsorted(kept, first)
-    return Crossings(first, tracks[kept], positions[order[kept]], low, high, course >> 1, left_ahead)

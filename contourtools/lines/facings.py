@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools._kernels import rays as kernel
+from contourtools._kernels import measures
+from contourtools._kernels.rays import Tree
 from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.core.contours import Polylines
 from contourtools.lines import polylines
 from contourtools.lines.joining import JoinedLines
 
 _FEWEST_LOOKS = 8  # to each side of a line; a longer one has a look for each contour spacing of its length
-_LEAF = 16  # segments in each box at the foot of the tree
+_VERTICES_A_LOOK = 16  # at most, so that a crowded part of the map is seen too
+_SIDE = 0xFFFFFFFF  # the bits of one side, where two are kept in one number
 _BEARINGS = np.exp(2j * np.pi * (np.arange(8) + 0.1) / 8)  # off the axes, along which drawn lines often run
 
 
@@ -41,9 +43,11 @@ class Looks(NamedTuple):
 
     def facings(self, chosen: Mask | slice = slice(None)) -> Facings:
         """The evidence of some of them, by default all, summed for each pair of sides."""
-        own, seen, weights = self.side[chosen], self.other[chosen], self.weight[chosen]
-        distinct, which = np.unique(np.concatenate([own << 32 | seen, seen << 32 | own]), return_inverse=True)
-        return Facings(distinct >> 32, distinct & 0xFFFFFFFF, np.bincount(which, np.tile(weights, 2)).astype(float))
+        pairs = self.side[chosen] << 32 | self.other[chosen]
+        firsts = np.flatnonzero(np.diff(pairs, prepend=-1))  # most looks see what the one before did
+        pairs, weights = pairs[firsts], np.add.reduceat(self.weight[chosen], firsts)
+        distinct, which = np.unique(np.append(pairs, (pairs & _SIDE) << 32 | pairs >> 32), return_inverse=True)
+        return Facings(distinct >> 32, distinct & _SIDE, np.bincount(which, np.tile(weights, 2)).astype(float))
 
 
 class Lookout:
@@ -51,9 +55,9 @@ class Lookout:
 
     def __init__(self, lines: JoinedLines, cliffs: Polylines | None = None) -> None:
         self._lines = lines
-        self._leaves, self._boxes = _tree(lines.lines)
-        self._cliffs = (cliffs.vertices, *_tree(cliffs)) if cliffs else None
-        self._blind = 2.0**-46 * float(np.abs(self._boxes[1]).max()) + 1e-9 * lines.spacing
+        self._tree = Tree(lines.lines.vertices, lines.lines.starts)
+        self._cliffs = Tree(cliffs.vertices, cliffs.starts) if cliffs else None
+        self._blind = 2.0**-46 * self._tree.farthest + 1e-9 * lines.spacing
 
     def facings(self) -> Facings:
         """The sides that face each other."""
@@ -62,12 +66,15 @@ class Lookout:
     def looks(self) -> Looks:
         """Look out to both sides of every line. A long look counts for less: it may have slipped through a gap."""
         line, places, forward, stretches = _stations(self._lines)
-        own = np.concatenate([2 * line, 2 * line + 1])
-        places, directions = np.tile(places, 2), np.concatenate([forward * 1j, forward * -1j])
-        seen, gaps = self.first_sides(places, directions)
-        real = (seen >= 0) & (seen >> 1 != own >> 1)
-        weights = (np.tile(stretches, 2) / (self._lines.spacing + gaps))[real]
-        return Looks(own[real], seen[real], weights, places[real], places[real] + directions[real] * gaps[real])
+
+        def look(side: int, directions: Array) -> Looks:
+            seen, gaps = self.first_sides(places, directions)
+            real = np.flatnonzero((seen >= 0) & (seen >> 1 != line))
+            own, starts, gaps = line[real], places[real], gaps[real]
+            weights = stretches[own] / (self._lines.spacing + gaps)
+            return Looks(2 * own + side, seen[real], weights, starts, starts + directions[real] * gaps)
+
+        return Looks._make(map(np.concatenate, zip(look(0, forward * 1j), look(1, forward * -1j), strict=True)))
 
     def sides_around(self, places: Array) -> Indices:
         """A row for each place, of the side that it sees on each of eight bearings in turn; -1 where it sees none."""
@@ -76,52 +83,20 @@ class Lookout:
 
     def first_sides(self, places: Array, directions: Array) -> tuple[Indices, Doubles]:
         """The side that each ray meets first, or -1, and how far off that is."""
-        lines, points = self._lines.lines, self._lines.points
-        rays = np.column_stack([places, directions]).view(np.float64)
-        vertex, distances = kernel.first_hits(lines.vertices, self._leaves, self._boxes, rays, self._blind)
+        rays = polylines.as_vertices(places), polylines.as_vertices(directions)
+        sides, distances = self._tree.first_sides(*rays, self._blind)
         if self._cliffs:
-            cliff, to_cliff = kernel.first_hits(*self._cliffs, rays, 0)
-            vertex[(cliff >= 0) & (to_cliff <= distances + self._blind)] = -1
-        from_right = ((points[vertex + 1] - points[vertex]).conj() * directions).imag > 0
-        line = np.searchsorted(lines.starts, vertex, "right") - 1
-        return np.where(vertex < 0, -1, 2 * line + from_right), distances
+            cliff, to_cliff = self._cliffs.first_sides(*rays, 0)
+            sides[(cliff >= 0) & (to_cliff <= distances + self._blind)] = -1
+        return sides, distances
 
 
-def _stations(lines: JoinedLines) -> tuple[Indices, Array, Array, Doubles]:
-    """Places evenly along the lines: the line of each, the place, the line's direction, and the length between."""
-    starts, points = lines.lines.starts, lines.points
-    steps = np.diff(points)
-    steps[starts[1:-1] - 1] = 0
-    along = np.append(0, np.cumsum(np.abs(steps)))
-    lengths = along[starts[1:] - 1] - along[starts[:-1]]
-    counts = np.maximum(lengths / lines.spacing, np.diff(starts) / _LEAF).astype(np.int64) + _FEWEST_LOOKS
-    line = np.repeat(np.arange(len(lines)), counts)
-    stretches = (lengths / counts)[line]
-    wanted = along[starts[line]] + (polylines.runs(np.zeros_like(counts), counts) + 0.5) * stretches
-    vertex = np.clip(np.searchsorted(along, wanted) - 1, starts[line], starts[line + 1] - 2)
-    forward = np.exp(1j * np.angle(steps[vertex]))
-    return line, points[vertex] + (wanted - along[vertex]) * forward, forward, stretches
-
-
-def _tree(lines: Polylines) -> tuple[Indices, Doubles]:
-    """Short runs of segments, as their first and last vertices, and a binary tree of the boxes round them."""
-    starts, vertices = lines.starts, lines.vertices
-    counts = -((1 - np.diff(starts)) // _LEAF)
-    firsts = polylines.runs(starts[:-1], counts, np.full(len(counts), _LEAF))
-    lasts = np.minimum(firsts + _LEAF, np.repeat(starts[1:] - 1, counts))
-    least, greatest = (pick(pick.reduceat(vertices, firsts), vertices[lasts]) for pick in (np.minimum, np.maximum))
-    order = _z_order(least + greatest)
-    width = 1 << (len(order) - 1).bit_length()
-    boxes = np.tile([np.inf, np.inf, -np.inf, -np.inf], (2 * width, 1))
-    boxes[width : width + len(order)] = np.hstack([least, greatest])[order]
-    while width := width // 2:
-        children = boxes[2 * width : 4 * width].reshape(-1, 2, 4)
-        boxes[width : 2 * width] = np.hstack([children.min(1)[:, :2], children.max(1)[:, 2:]])
-    return np.column_stack([firsts, lasts])[order], boxes
-
-
-def _z_order(points: Doubles) -> Indices:
-    """An order that keeps near points together. It goes by their ranks, so one far point does not spoil it."""
-    x, y = (np.argsort(np.argsort(axis, kind="stable")) * 2**16 // len(points) for axis in points.T)
-    keys = np.sum([((x >> bit & 1) | (y >> bit & 1) << 1) << 2 * bit for bit in range(16)], axis=0)
-    return np.argsort(keys, kind="stable")
+def _stations(joined: JoinedLines) -> tuple[Indices, Array, Array, Doubles]:
+    """Places evenly along the lines: the line of each, the place and the direction; and their spacing on each line."""
+    lines = joined.lines
+    lengths = polylines.lengths(lines)
+    counts = np.maximum(lengths / joined.spacing, np.diff(lines.starts) / _VERTICES_A_LOOK).astype(np.int64)
+    counts += _FEWEST_LOOKS
+    stretches = lengths / counts
+    places, forward = map(polylines.as_points, measures.stations(lines.vertices, lines.starts, counts, stretches))
+    return np.repeat(np.arange(len(lines)), counts), places, forward, stretches

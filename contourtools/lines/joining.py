@@ -45,7 +45,8 @@ class JoinedLines:
     @cached_property
     def spacing(self) -> float:
         """The mean distance from one contour to the next."""
-        width, height = np.ptp(self.lines.vertices, axis=0)
+        west, south, east, north = polylines.extent(self.lines)
+        width, height = east - west, north - south
         return float(max(width * height, max(width, height) ** 2 / 100) / polylines.lengths(self.lines).sum())
 
 
@@ -73,7 +74,8 @@ def _without_copies(contours: Contours) -> tuple[JoinedLines, Indices]:
     """The lines, with the copies of each carrying contour as one; and which of them each source line became."""
     first = np.arange(len(contours.lines))
     seen: dict[bytes, int] = {}
-    for index in np.flatnonzero(contours.flags & LineFlag.CARRYING.value).tolist():
+    _, ends, sharers = np.unique(polylines.ends(contours.lines).sum(axis=1), return_inverse=True, return_counts=True)
+    for index in np.flatnonzero((contours.flags & LineFlag.CARRYING.value > 0) & (sharers[ends] > 1)).tolist():
         first[index] = seen.setdefault(contours.lines[index].tobytes(), index)
     low, high = contours.heights.copy(), contours.heights.copy()
     np.minimum.at(low, first, contours.heights)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from contourtools._kernels import lines as kernel
+from contourtools._kernels import measures
 from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.core.contours import Contours, Polylines, Water
 
@@ -34,10 +35,10 @@ def as_vertices(points: Array) -> Doubles:
 def take(lines: Polylines, chosen: Indices, backward: Mask | None = None) -> Polylines:
     """The chosen lines in the order given, with those that are `backward` reversed."""
     firsts, counts = lines.starts[chosen], np.diff(lines.starts)[chosen]
-    index = (
-        runs(firsts, counts) if backward is None else runs(firsts + backward * (counts - 1), counts, 1 - 2 * backward)
-    )
-    return Polylines(lines.vertices.take(index, axis=0), starts_of(counts))
+    backward = np.zeros(len(counts), bool) if backward is None else backward
+    if np.array_equal(firsts, lines.starts[:-1]) and not backward.any():
+        return lines
+    return Polylines(kernel.gather(lines.vertices, firsts, counts, backward.view(np.uint8)), starts_of(counts))
 
 
 def joined(parts: list[Polylines]) -> Polylines:
@@ -56,10 +57,7 @@ def clipped(contours: Contours, bounds: tuple[float, float, float, float]) -> Co
     """The same map with its lines cut off where they leave a box, given as west, south, east and north."""
     vertices = contours.lines.vertices
     least, greatest = np.array(bounds[:2]), np.array(bounds[2:])
-    if all(
-        low <= axis.min(initial=low) and axis.max(initial=high) <= high
-        for low, high, axis in zip(least, greatest, vertices.T, strict=True)
-    ):
+    if not len(vertices) or (np.sign(extent(contours.lines) - bounds) * (1, 1, -1, -1) >= 0).all():
         return contours
     first, line = segments(contours.lines)
     begins, steps = vertices[first], vertices[first + 1] - vertices[first]
@@ -93,10 +91,12 @@ def is_closed(lines: Polylines) -> Mask:
 
 def boxes(lines: Polylines) -> Doubles:
     """A row for each line, of its least x and y and its greatest x and y."""
-    firsts = lines.starts[:-1]
-    return np.column_stack(
-        [pick.reduceat(axis, firsts) for pick in (np.minimum, np.maximum) for axis in lines.vertices.T]
-    )
+    return measures.boxes(lines.vertices, lines.starts)
+
+
+def extent(lines: Polylines) -> Doubles:
+    """The least x and y of all the vertices, of which there must be some, and the greatest."""
+    return measures.boxes(lines.vertices, lines.starts[[0, -1]])[0]
 
 
 def lake_boxes(water: Water) -> Doubles:
@@ -113,8 +113,7 @@ def segments(lines: Polylines) -> tuple[Indices, Indices]:
 
 
 def lengths(lines: Polylines) -> Doubles:
-    first, line = segments(lines)
-    return np.bincount(line, np.abs(np.diff(as_points(lines.vertices)))[first], len(lines)).astype(np.float64)
+    return measures.lengths(lines.vertices, lines.starts)
 
 
 def distance_to_rings(rings: Polylines, points: Array) -> Doubles:

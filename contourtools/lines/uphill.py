@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourtools._kernels import measures
 from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.core.contours import LineFlag
 from contourtools.lines import polylines
@@ -200,6 +201,5 @@ class Slopes:
 
 def inner_sides(lines: JoinedLines) -> Indices:
     """The right side if a line turns clockwise, and otherwise the left."""
-    first, line = polylines.segments(lines.lines)
-    points = lines.points - np.repeat(lines.middles, np.diff(lines.lines.starts))
-    return (np.bincount(line, (points[first].conj() * points[first + 1]).imag, len(lines)) < 0).astype(np.int64)
+    areas = measures.swept_areas(lines.lines.vertices, lines.lines.starts, polylines.as_vertices(lines.middles))
+    return (areas < 0).astype(np.int64)

@@ -4,7 +4,10 @@ from collections.abc import Callable, Iterable
 from threading import Thread
 from typing import TypeVar
 
+import numpy as np
+
 from contourtools._kernels.blurs import threads
+from contourtools.core.arrays import Floats
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -42,3 +45,14 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
 def in_strips(function: Callable[[slice], object], rows: int) -> None:
     """Call a function on each strip of a grid's rows, in parallel."""
     in_parallel(function, [slice(top, min(top + _STRIP, rows)) for top in range(0, rows, _STRIP)])
+
+
+def by_cell(function: Callable[..., Floats], *layers: Floats, out: Floats | None = None) -> Floats:
+    """`function(*layers)`, where each cell depends on no other. Strips spare it any temporary of the grid's size."""
+    result = np.empty(layers[0].shape, np.float32) if out is None else out
+
+    def fill(rows: slice) -> None:
+        result[rows] = function(*(layer[rows] for layer in layers))
+
+    in_strips(fill, len(result))
+    return result

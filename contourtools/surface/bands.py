@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import blurs, regions
-from contourtools.core.arrays import Array, Doubles, Floats, Mask
+from contourtools.core.arrays import Array, Bytes, Doubles, Floats, Mask
 from contourtools.core.grid import Role
 from contourtools.lines import polylines
 from contourtools.lines.contour_levels import nearest_level
 from contourtools.lines.crossings import Crossings, crossings_of
-from contourtools.runtime.threads import in_parallel
-from contourtools.surface.solver.plates import membrane
+from contourtools.runtime.threads import by_cell
+from contourtools.surface.solver.plates import membrane_in_place
 from contourtools.surface.vetting import VettedMap
 
 _TOLERANCE = 0.01  # of a band
@@ -44,39 +44,28 @@ class Bands(NamedTuple):
 
 
 class _Pins(NamedTuple):
-    """What the lines that cross one way say of each cell: the least and the greatest middle, or NaN.
-
-    A cell `is_cut` if a line passes between it and the one before.
-    """
+    """The least and the greatest middle that the lines give each cell, and its `marks`, as the kernel defines them."""
 
     least: Floats
     greatest: Floats
-    is_cut: Mask
+    marks: Bytes
 
 
 def bands_of(vetted: VettedMap) -> Bands:
     """The band of every cell of a map's grid."""
-    observations = vetted.observations
-    levels = vetted.levels
-    rows, columns = _pins(vetted)
-    least = np.fmin(rows.least, columns.least)
-    greatest = np.fmax(rows.greatest, columns.greatest)
-    pinned = ~np.isnan(least)
+    middle, slack, pinned = _middle_and_slack(vetted)
     if not pinned.any():
         unbounded = np.full(pinned.shape, np.inf, np.float32)
-        nothing = np.zeros(pinned.shape, np.float32)
-        return Bands(-unbounded, unbounded, nothing, nothing, pinned)
-    middle, is_closed = _closed_middles(least, greatest, rows.is_cut, columns.is_cut, observations.cells(Role.OUTSIDE))
-    slack = np.zeros_like(middle)
-    if not is_closed.all():
-        middle = np.where(pinned, (least + greatest) / 2, middle)
-        middle = membrane(middle, pinned | is_closed, observations.cell_ratio, _TOLERANCE)
-        slack = _slack(middle, pinned, rows.is_cut, columns.is_cut) + np.nan_to_num(greatest - least) / 2
-        slack[is_closed] = 0
-    low = np.maximum(middle - 0.5 - slack, 2 - _FURTHEST)
-    high = np.minimum(middle + 0.5 + slack, len(levels) - 3 + _FURTHEST)
-    low, high = in_parallel(lambda numbers: heights_of(numbers, levels), (low, high))
-    return Bands(low, high, middle, slack, pinned)
+        return Bands(-unbounded, unbounded, middle, slack, pinned)
+    levels = vetted.levels
+
+    def low(middle: Floats, slack: Floats) -> Floats:
+        return heights_of(np.maximum(middle - 0.5 - slack, 2 - _FURTHEST), levels)
+
+    def high(middle: Floats, slack: Floats) -> Floats:
+        return heights_of(np.minimum(middle + 0.5 + slack, len(levels) - 3 + _FURTHEST), levels)
+
+    return Bands(by_cell(low, middle, slack), by_cell(high, middle, slack), middle, slack, pinned)
 
 
 def firm_bands(bands: Bands, levels: Doubles) -> Bands:
@@ -103,62 +92,60 @@ def heights_of(numbers: Floats, levels: Doubles) -> Floats:
     return levels.astype(np.float32).take(whole) + (numbers - whole.astype(np.float32)) * steps.take(whole)
 
 
-def _pins(vetted: VettedMap) -> tuple[_Pins, _Pins]:
-    """The pins along the rows, and those along the columns. A line with no uphill side pins nothing."""
+def _middle_and_slack(vetted: VettedMap) -> tuple[Floats, Floats, Mask]:
+    """Those two layers of the bands, and the cells that are pinned."""
+    observations = vetted.observations
+    middle, greatest, marks = _pins(vetted)
+    torn = np.flatnonzero(greatest > middle)  # between lines that disagree
+    doubts = (greatest.take(torn) - middle.take(torn)) / 2
+    regions.fill_middles(*_regions(marks, observations.cells(Role.OUTSIDE)), middle, greatest, marks)
+    del greatest
+    if (marks & regions.CLOSED).all() or not marks.any():
+        return middle, np.zeros_like(middle), marks & regions.PINNED > 0
+    membrane_in_place(middle, marks, observations.cell_ratio, _TOLERANCE)
+    slack = _slack(middle, marks)
+    slack.ravel()[torn] += doubts
+    slack *= marks & regions.CLOSED == 0
+    return middle, slack, marks & regions.PINNED > 0
+
+
+def _pins(vetted: VettedMap) -> _Pins:
+    """Pin the cells beside each line to the middles of their bands. A line with no uphill side pins nothing."""
     grid = vetted.observations.grid
+    pins = _Pins(*(np.full(grid.shape, none, np.float32) for none in (np.inf, -np.inf)), np.zeros(grid.shape, np.uint8))
     sided = np.flatnonzero(vetted.uphill)
-    if not len(sided):
-        nothing = np.full(grid.shape, np.nan, np.float32)
-        return (_Pins(nothing, nothing, np.zeros(grid.shape, bool)),) * 2
-    contours = vetted.contours if vetted.uphill.all() else polylines.select(vetted.contours, sided)
-    ways = zip(crossings_of(contours, grid.georeference, grid.shape), (grid.shape, grid.shape[::-1]), strict=True)
-    rows, columns = in_parallel(lambda way: _pins_along(*way, vetted.uphill[sided], vetted.levels), ways)
-    return rows, _Pins._make(np.ascontiguousarray(np.transpose(cells)) for cells in columns)
+    rows, columns = crossings_of(polylines.select(vetted.contours, sided), grid.georeference, grid.shape)
+    rises = np.outer(vetted.uphill[sided], (-1, 1)).ravel() > 0  # for each course across a row: to the east
+    regions.pin(rows.first, rows.positions, *_sides(rows, rises, vetted.levels), regions.CUT_WEST, *pins)
+    sides = _sides(columns, ~rises, vetted.levels)
+    regions.pin(columns.first, columns.positions, *sides, regions.CUT_NORTH, *(layer.T for layer in pins))
+    return pins
 
 
-def _pins_along(crossings: Crossings, shape: tuple[int, int], uphill: Array, levels: Doubles) -> _Pins:
-    """Pin each cell by the first line to either side of it, if that line comes before the next cell."""
-    rising = uphill[crossings.lines] * crossings.left_ahead
-    low, high = (nearest_level(levels, heights).astype(np.float32) for heights in (crossings.low, crossings.high))
-    below, above = low - 0.5, high + 0.5
-    tracks, count = shape
-    behind = np.floor(crossings.positions).clip(-2, count).astype(np.int64)
-    cells = crossings.tracks * (count + 4) + behind + 2  # with two spare cells at each end of a track
-    is_first, is_last = np.diff(cells, prepend=-1) > 0, np.diff(cells, append=-1) != 0
-    least, greatest = np.full((2, tracks * (count + 4)), np.nan, np.float32)
-    for kept, step, facing in ((is_first, 0, -rising), (is_last, 1, rising)):
-        pinned = cells[kept] + step
-        middles = np.where(facing > 0, above, below)[kept]
-        least[pinned] = np.fmin(least[pinned], middles)
-        greatest[pinned] = np.fmax(greatest[pinned], middles)
-    is_cut = np.zeros(len(least), bool)
-    is_cut[cells + 1] = True
-    return _Pins._make(table.reshape(tracks, -1)[:, 2:-2] for table in (least, greatest, is_cut))
+def _sides(crossings: Crossings, rises: Mask, levels: Doubles) -> tuple[Floats, Floats]:
+    """The middles of the bands behind and ahead of each crossing, given the courses along which the ground `rises`."""
+    below = nearest_level(levels, crossings.low).astype(np.float32) - 0.5
+    above = below + 1
+    carrying = np.flatnonzero(crossings.high != crossings.low)
+    above[carrying] = nearest_level(levels, crossings.high[carrying]) + 0.5
+    step = (above - below) * rises.take(crossings.courses)
+    return above - step, below + step
 
 
-def _closed_middles(
-    least: Floats, greatest: Floats, cut_west: Mask, cut_north: Mask, outside: Mask
-) -> tuple[Floats, Mask]:
-    """The mean pin of each cell's region, and whether all its pins agree. A neatline closes a region as a line does."""
-    joins_west = ~cut_west & (outside == np.roll(outside, 1, axis=1))
-    joins_north = ~cut_north & (outside == np.roll(outside, 1, axis=0))
-    numbers, count = regions.label(joins_west.view(np.uint8), joins_north.view(np.uint8))
-    pinned = np.flatnonzero(~np.isnan(least))
-    owners = numbers.take(pinned)
-    lowest, highest = np.full(count, np.inf, np.float32), np.full(count, -np.inf, np.float32)
-    np.minimum.at(lowest, owners, least.take(pinned))
-    np.maximum.at(highest, owners, greatest.take(pinned))
-    is_closed = lowest == highest
-    means = np.bincount(owners, least.take(pinned), count) / np.maximum(np.bincount(owners, minlength=count), 1)
-    return np.where(is_closed, lowest, means).astype(np.float32).take(numbers), is_closed.take(numbers)
+def _regions(marks: Bytes, outside: Mask) -> tuple[Array, int]:
+    """Each cell's region, and their count. A neatline closes a region as a line does."""
+    joins_west = (marks & regions.CUT_WEST == 0) & (outside == np.roll(outside, 1, axis=1))
+    joins_north = (marks & regions.CUT_NORTH == 0) & (outside == np.roll(outside, 1, axis=0))
+    return regions.label(joins_west.view(np.uint8), joins_north.view(np.uint8))
 
 
-def _slack(middle: Floats, pinned: Mask, cut_west: Mask, cut_north: Mask) -> Floats:
+def _slack(middle: Floats, marks: Bytes) -> Floats:
     """How far the ground may stray beyond the band, judged by how fast the middle changes away from the lines."""
-    across = np.pad(np.square(np.diff(middle, axis=1)) * ~cut_west[:, 1:], ((0, 0), (1, 1)))
-    down = np.pad(np.square(np.diff(middle, axis=0)) * ~cut_north[1:], ((1, 1), (0, 0)))
-    slope = np.sqrt((across[:, 1:] + across[:, :-1] + down[1:] + down[:-1]) / 2)
-    distances = blurs.distances(pinned.view(np.uint8)) + _NEAR
-    slack = _SLACK_GAIN * slope * distances
-    blurs.box_means(slack, _BLUR_REACH * distances + 1, 2)
+    distances = blurs.distances(marks & regions.PINNED)
+    distances += _NEAR
+    slack = regions.slopes(middle, marks)
+    slack *= distances
+    slack *= _SLACK_GAIN
+    reaches = by_cell(lambda each: _BLUR_REACH * each + 1, distances, out=distances)
+    blurs.box_means(slack, reaches, 2)
     return np.maximum(slack, 0, out=slack)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools._kernels import blurs
+from contourtools._kernels import blurs, measures
 from contourtools._kernels.pgm_samples import value_range
 from contourtools.core.arrays import Bytes, Doubles, Floats, Indices, Mask
 from contourtools.core.errors import DataError, warn
@@ -162,9 +162,9 @@ def _require_room_for_lines(grid: Grid) -> None:
     west, south, east, north = grid.bounds
     lines = grid.contours.lines
     axes = [(west, east, grid.georeference.cell_width), (south, north, grid.georeference.cell_height)]
-    crossings = 0.0
-    for axis, (low, high, cell) in enumerate(axes):
-        steps = np.abs(np.diff(lines.vertices[:, axis].clip(low, high)))
-        crossings += (steps.sum() - steps[lines.starts[1:-1] - 1].sum()) / cell
+    crossings = sum(
+        measures.travel(lines.vertices, lines.starts, axis, low, high) / cell
+        for axis, (low, high, cell) in enumerate(axes)
+    )
     subject = f"a map whose lines cross {crossings:,.0f} rows and columns"
     require_bytes(_BYTES_A_CROSSING * crossings, subject, "give a larger --cell, or check the lines")

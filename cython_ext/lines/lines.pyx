@@ -1,5 +1,7 @@
 """Lines to cells, and cells to lines. Positions are (column, row), whole at the centres of cells."""
 
+import numpy as np
+
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
@@ -143,3 +145,16 @@ def follow(const int64_t[::1] following, const int64_t[::1] heads, uint8_t[::1] 
                 walks += 1
                 starts[walks] = count
     return walks
+
+
+def gather(const double[:, ::1] vertices, const int64_t[::1] firsts, const int64_t[::1] counts, const uint8_t[::1] backward):
+    """Runs of vertices laid end to end, with some of them reversed."""
+    cdef double[:, ::1] out = np.empty((np.sum(counts), 2))
+    cdef Py_ssize_t run, i, source, found = 0
+    with nogil:
+        for run in range(firsts.shape[0]):
+            for i in range(counts[run]):
+                source = firsts[run] + (counts[run] - 1 - i if backward[run] else i)
+                out[found, 0], out[found, 1] = vertices[source, 0], vertices[source, 1]
+                found += 1
+    return np.asarray(out)

@@ -2,74 +2,180 @@
 
 import numpy as np
 
+cimport cython
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
-cdef struct Tree:
-    const double* vertices
-    const double* boxes  # least x and y, then greatest; node k has the children 2k and 2k + 1
-    const int64_t* leaves  # the first and the last vertex of each
-    Py_ssize_t first_leaf
+cdef enum:
+    LEAF = 12  # segments in each box at the foot of the tree
+
+cdef struct Leaf:
+    int64_t first  # vertex
+    int32_t count  # of segments
+    int32_t line
+
+cdef struct Entry:  # a leaf that has yet to find its place
+    double centre[2]
+    Leaf leaf
+
+cdef struct Ray:
+    double x, y, east, north
+    double x_rate, y_rate  # the inverses of `east` and `north`
+    double blind, distance
+    int64_t side
 
 
-cdef inline double distance_to_box(const double* box, const double* ray, double x_rate, double y_rate) noexcept nogil:
-    """Infinity if the ray misses it. The rates are the inverses of the parts of its direction."""
-    cdef double x0 = (box[0] - ray[0]) * x_rate, x1 = (box[2] - ray[0]) * x_rate
-    cdef double y0 = (box[1] - ray[1]) * y_rate, y1 = (box[3] - ray[1]) * y_rate
-    cdef double enters = max(min(x0, x1), min(y0, y1), 0), leaves = min(max(x0, x1), max(y0, y1))
-    return enters if enters <= leaves * (1 + 1e-9) and box[0] <= box[2] else INFINITY
+cdef void select_median(Entry* entries, Py_ssize_t count, int axis) noexcept nogil:
+    """Put the lower half of the entries before the upper."""
+    cdef Py_ssize_t low = 0, high = count - 1, i, j
+    cdef uint64_t random = count
+    cdef double pivot
+    while low < high:
+        random = random * 6364136223846793005ULL + 1442695040888963407ULL
+        pivot = entries[low + <Py_ssize_t>(random >> 33) % (high - low + 1)].centre[axis]
+        i, j = low, high
+        while i <= j:
+            while entries[i].centre[axis] < pivot:
+                i += 1
+            while entries[j].centre[axis] > pivot:
+                j -= 1
+            if i <= j:
+                entries[i], entries[j] = entries[j], entries[i]
+                i += 1
+                j -= 1
+        if count // 2 <= j:
+            high = j
+        elif count // 2 >= i:
+            low = i
+        else:
+            return
 
 
-cdef void search_leaf(
-    const Tree* tree, Py_ssize_t leaf, const double* ray, double blind, int64_t* segment, double* distance
-) noexcept nogil:
-    cdef const double* v = tree.vertices + 2 * tree.leaves[2 * leaf]
-    cdef double before, after = (v[1] - ray[1]) * ray[2] - (v[0] - ray[0]) * ray[3], share, along
-    cdef int64_t vertex
-    for vertex in range(tree.leaves[2 * leaf], tree.leaves[2 * leaf + 1]):
-        v = tree.vertices + 2 * vertex
-        before, after = after, (v[3] - ray[1]) * ray[2] - (v[2] - ray[0]) * ray[3]
+cdef inline void bound(const double* points, Py_ssize_t count, Py_ssize_t step, double* box) noexcept nogil:
+    """The least x and y of some points, and then the greatest."""
+    cdef Py_ssize_t i, axis
+    box[0] = box[1] = INFINITY
+    box[2] = box[3] = -INFINITY
+    for i in range(count):
+        for axis in range(2):
+            box[axis] = min(box[axis], points[i * step + axis])
+            box[axis + 2] = max(box[axis + 2], points[i * step + axis])
+
+
+cdef inline double distance_to_box(const double* box, const Ray* ray) noexcept nogil:
+    """Infinity if the ray misses it, or if it is empty."""
+    cdef Py_ssize_t near_x = 2 * (ray.x_rate < 0), near_y = 1 + 2 * (ray.y_rate < 0)
+    cdef double enters = max((box[near_x] - ray.x) * ray.x_rate, (box[near_y] - ray.y) * ray.y_rate, 0)
+    cdef double leaves = min((box[near_x ^ 2] - ray.x) * ray.x_rate, (box[near_y ^ 2] - ray.y) * ray.y_rate)
+    return enters if enters <= leaves * (1 + 1e-9) else INFINITY
+
+
+cdef inline void search_leaf(const double* vertices, const Leaf* leaf, Ray* ray) noexcept nogil:
+    cdef const double* v = vertices + 2 * leaf.first
+    cdef double before, after = (v[1] - ray.y) * ray.east - (v[0] - ray.x) * ray.north, share, along
+    cdef Py_ssize_t i
+    for i in range(leaf.count):
+        v = vertices + 2 * (leaf.first + i)
+        before, after = after, (v[3] - ray.y) * ray.east - (v[2] - ray.x) * ray.north
         if (before > 0) != (after > 0):
             share = before / (before - after)
-            along = (v[0] - ray[0] + share * (v[2] - v[0])) * ray[2] + (v[1] - ray[1] + share * (v[3] - v[1])) * ray[3]
-            if blind < along < distance[0]:
-                segment[0], distance[0] = vertex, along
+            along = (v[0] - ray.x + share * (v[2] - v[0])) * ray.east
+            along += (v[1] - ray.y + share * (v[3] - v[1])) * ray.north
+            if ray.blind < along < ray.distance:
+                ray.side, ray.distance = 2 * <int64_t>leaf.line + (before > 0), along
 
 
-cdef void cast(const Tree* tree, const double* ray, double blind, int64_t* segment, double* distance) noexcept nogil:
-    cdef double x_rate = 1 / (ray[2] if ray[2] else 1e-100), y_rate = 1 / (ray[3] if ray[3] else 1e-100), one, other
-    cdef Py_ssize_t[64] nodes
-    cdef double[64] entries
-    cdef Py_ssize_t node, waiting = 1
-    nodes[0], entries[0] = 1, 0
-    while waiting:
-        waiting -= 1
-        node = nodes[waiting]
-        if entries[waiting] >= distance[0]:
-            continue
-        if node >= tree.first_leaf:
-            search_leaf(tree, node - tree.first_leaf, ray, blind, segment, distance)
-            continue
-        one = distance_to_box(tree.boxes + 8 * node, ray, x_rate, y_rate)
-        other = distance_to_box(tree.boxes + 8 * node + 4, ray, x_rate, y_rate)
-        nodes[waiting], entries[waiting] = 2 * node + (one <= other), max(one, other)
-        nodes[waiting + 1], entries[waiting + 1] = 2 * node + (one > other), min(one, other)
-        waiting += 2
+@cython.final
+cdef class Tree:
+    """Short runs of the segments of some lines, in boxes. Node k has the children 2k and 2k + 1."""
 
+    cdef const double[:, ::1] vertices
+    cdef double[:, ::1] boxes
+    cdef int64_t[:, ::1] leaves  # each a Leaf
 
-def first_hits(
-    const double[:, ::1] vertices, const int64_t[:, ::1] leaves, const double[:, ::1] boxes,
-    const double[:, ::1] rays, double blind,
-):
-    """For each ray, the first vertex of the segment that it meets and the distance to it; or -1 and infinity.
+    def __init__(self, const double[:, ::1] vertices, const int64_t[::1] starts):
+        cdef Py_ssize_t count = np.sum((np.diff(starts) + LEAF - 2) // LEAF), line, first, size, found = 0
+        cdef int64_t[:, ::1] room = np.empty((count + 1, sizeof(Entry) // 8), np.int64)
+        cdef Entry* entries = <Entry*>&room[0, 0]
+        self.vertices = vertices
+        self.leaves = np.zeros((1 << int(max(count, 2) - 1).bit_length(), sizeof(Leaf) // 8), np.int64)
+        self.boxes = np.empty((2 * len(self.leaves), 4))
+        with nogil:
+            for line in range(starts.shape[0] - 1):
+                first = starts[line]
+                while first < starts[line + 1] - 1:
+                    size = min(<Py_ssize_t>LEAF, starts[line + 1] - 1 - first)
+                    entries[found].leaf = Leaf(first, size, line)
+                    entries[found].centre[0] = vertices[first + size // 2, 0]
+                    entries[found].centre[1] = vertices[first + size // 2, 1]
+                    first += size
+                    found += 1
+            self.build(1, entries, count)
 
-    A ray is a row of x, y and a direction of length 1. It sees nothing within `blind` of its start.
-    """
-    cdef Tree tree = Tree(&vertices[0, 0], &boxes[0, 0], &leaves[0, 0], boxes.shape[0] // 2)
-    cdef int64_t[::1] segments = np.full(rays.shape[0], -1)
-    cdef double[::1] distances = np.full(rays.shape[0], INFINITY)
-    cdef Py_ssize_t i
-    for i in prange(rays.shape[0], nogil=True, schedule="dynamic", chunksize=1024):
-        cast(&tree, &rays[i, 0], blind, &segments[i], &distances[i])
-    return np.asarray(segments), np.asarray(distances)
+    @property
+    def farthest(self):
+        """The greatest magnitude of any coordinate."""
+        return float(np.abs(self.boxes[1]).max())
+
+    cdef void build(self, Py_ssize_t node, Entry* entries, Py_ssize_t count) noexcept nogil:
+        """Halve the entries across the longer side of their box, until each has a node at the foot."""
+        cdef double* box = &self.boxes[node, 0]
+        cdef Py_ssize_t k, place = node - self.leaves.shape[0]
+        if place >= 0:
+            bound(NULL, 0, 0, box)
+            if count:
+                (<Leaf*>&self.leaves[place, 0])[0] = entries.leaf
+                bound(&self.vertices[entries.leaf.first, 0], entries.leaf.count + 1, 2, box)
+            return
+        bound(entries.centre, count, sizeof(Entry) // 8, box)
+        select_median(entries, count, box[3] - box[1] > box[2] - box[0])
+        self.build(2 * node, entries, count // 2)
+        self.build(2 * node + 1, entries + count // 2, count - count // 2)
+        for k in range(2):
+            box[k] = min(self.boxes[2 * node, k], self.boxes[2 * node + 1, k])
+            box[k + 2] = max(self.boxes[2 * node, k + 2], self.boxes[2 * node + 1, k + 2])
+
+    cdef void cast(self, Ray* ray) noexcept nogil:
+        cdef Py_ssize_t[64] nodes
+        cdef double[64] entries
+        cdef double one, other
+        cdef Py_ssize_t node = 1, waiting = 0, first_leaf = self.leaves.shape[0]
+        while True:
+            if node >= first_leaf:
+                search_leaf(&self.vertices[0, 0], <const Leaf*>&self.leaves[node - first_leaf, 0], ray)
+            else:
+                one = distance_to_box(&self.boxes[2 * node, 0], ray)
+                other = distance_to_box(&self.boxes[2 * node + 1, 0], ray)
+                nodes[waiting], entries[waiting] = 2 * node + (one <= other), max(one, other)
+                waiting += max(one, other) < ray.distance
+                node = 2 * node + (one > other)
+                if min(one, other) < ray.distance:
+                    continue
+            while waiting and entries[waiting - 1] >= ray.distance:
+                waiting -= 1
+            if not waiting:
+                return
+            waiting -= 1
+            node = nodes[waiting]
+
+    cdef double first_side(self, const double* place, const double* way, double blind, int64_t* side) noexcept nogil:
+        cdef Ray ray = Ray(
+            place[0], place[1], way[0], way[1], 1 / (way[0] if way[0] else 1e-100), 1 / (way[1] if way[1] else 1e-100),
+            blind, INFINITY, -1,
+        )
+        self.cast(&ray)
+        side[0] = ray.side
+        return ray.distance
+
+    def first_sides(self, const double[:, ::1] places, const double[:, ::1] directions, double blind):
+        """For each ray, the side that it meets first and the distance to it; or -1 and infinity.
+
+        Directions have a length of 1. A ray sees nothing within `blind` of its start.
+        """
+        cdef int64_t[::1] sides = np.empty(places.shape[0], np.int64)
+        cdef double[::1] distances = np.empty(places.shape[0])
+        cdef Py_ssize_t i
+        for i in prange(places.shape[0], nogil=True, schedule="dynamic", chunksize=1024):
+            distances[i] = self.first_side(&places[i, 0], &directions[i, 0], blind, &sides[i])
+        return np.asarray(sides), np.asarray(distances)

@@ -28,24 +28,43 @@ def binomial(const float[:, ::1] z, const uint8_t[:, ::1] pinned, bint down, flo
         binomial_row(&z[row + 2, 2], z.shape[1] if down else 1, &pinned[row, 0], pinned.shape[1], &out[row + 2, 2])
 
 
+cdef vectorised step_from(const float* before, Py_ssize_t count, float* d) noexcept nogil:
+    """Let each cell of a row be reached from the three that it touches in the row before."""
+    cdef float diagonal = 2 ** 0.5
+    cdef Py_ssize_t i, last = count - 1
+    for i in range(1, last):
+        d[i] = min(d[i], min(before[i - 1], before[i + 1]) + diagonal, before[i] + <float>1)
+    d[0] = min(d[0], before[min(1, last)] + diagonal, before[0] + <float>1)
+    d[last] = min(d[last], before[max(last - 1, 0)] + diagonal, before[last] + <float>1)
+
+
+cdef void along_row(const uint8_t* known, Py_ssize_t count, float* d) noexcept nogil:
+    """The distance to the nearest known cell of the same row."""
+    cdef Py_ssize_t i, far = 1 << 40, nearest = -far
+    for i in range(count):
+        nearest = i if known[i] else nearest
+        d[i] = i - nearest
+    nearest = far + count
+    for i in range(count - 1, -1, -1):
+        nearest = i if known[i] else nearest
+        d[i] = min(d[i], <float>(nearest - i))
+    if nearest > count:
+        for i in range(count):
+            d[i] = INFINITY
+
+
 def distances(const uint8_t[:, ::1] known):
     """The distance in cells to the nearest known cell, by steps to the eight neighbours."""
-    cdef float[:, ::1] d = np.full((known.shape[0] + 2, known.shape[1] + 2), INFINITY, np.float32)
-    cdef Py_ssize_t r, c
-    cdef float diagonal = 2 ** 0.5
+    cdef float[:, ::1] d = np.empty((known.shape[0], known.shape[1]), np.float32)
+    cdef Py_ssize_t r, rows = known.shape[0], columns = known.shape[1]
     with nogil:
-        for r in range(1, d.shape[0] - 1):
-            for c in range(1, d.shape[1] - 1):
-                d[r, c] = 0 if known[r - 1, c - 1] else min(
-                    min(d[r - 1, c - 1], d[r - 1, c + 1]) + diagonal, min(d[r - 1, c], d[r, c - 1]) + 1
-                )
-        for r in range(d.shape[0] - 2, 0, -1):
-            for c in range(d.shape[1] - 2, 0, -1):
-                if d[r, c]:
-                    d[r, c] = min(
-                        d[r, c], min(d[r + 1, c - 1], d[r + 1, c + 1]) + diagonal, min(d[r + 1, c], d[r, c + 1]) + 1
-                    )
-    return np.array(d[1 : d.shape[0] - 1, 1 : d.shape[1] - 1])
+        for r in prange(rows, schedule="static"):
+            along_row(&known[r, 0], columns, &d[r, 0])
+        for r in range(1, rows):
+            step_from(&d[r - 1, 0], columns, &d[r, 0])
+        for r in range(rows - 2, -1, -1):
+            step_from(&d[r + 1, 0], columns, &d[r, 0])
+    return np.asarray(d)
 
 
 cdef struct Span:
@@ -81,30 +100,38 @@ cdef double box_mean(const double[:, ::1] sums, Py_ssize_t r, Py_ssize_t c, Py_s
     return mean
 
 
-cdef inline double square_mean(const double* sums, Py_ssize_t stride, Py_ssize_t reach) noexcept nogil:
-    """As `box_mean`, clear of the edges. `sums` points at the cell."""
+cdef inline double square_sum(const double* sums, Py_ssize_t stride, Py_ssize_t reach) noexcept nogil:
+    """Of a square that is clear of the edges. `sums` points at its middle cell."""
     cdef const double* above = sums - reach * stride
     cdef const double* below = sums + (reach + 1) * stride
-    return (below[reach + 1] - below[-reach] - above[reach + 1] + above[-reach]) / ((2 * reach + 1) * (2 * reach + 1))
+    return (below[reach + 1] - below[-reach]) - (above[reach + 1] - above[-reach])
 
 
-cdef void blur_row(const double[:, ::1] sums, const float* reaches, Py_ssize_t r, float* z) noexcept nogil:
+cdef void blur_row(
+    const double[:, ::1] sums, const double* shares, const float* reaches, Py_ssize_t r, float* z
+) noexcept nogil:
+    """`shares` are 1 over the area of a square of each reach."""
     cdef Py_ssize_t c, whole, stride = sums.shape[1], room = min(r, sums.shape[0] - 2 - r)
+    cdef const double* row = &sums[r, 0]
     cdef double smaller, larger
     cdef float reach
     for c in range(stride - 1):
-        reach = max(reaches[c], <float>0)
+        reach = reaches[c]
+        if not reach > 0:
+            continue
         whole = <Py_ssize_t>reach
         if whole < min(room, c, stride - 2 - c):
-            smaller, larger = square_mean(&sums[r, c], stride, whole), square_mean(&sums[r, c], stride, whole + 1)
+            smaller = square_sum(row + c, stride, whole) * shares[whole]
+            larger = square_sum(row + c, stride, whole + 1) * shares[whole + 1]
         else:
             smaller, larger = box_mean(sums, r, c, whole), box_mean(sums, r, c, whole + 1)
-        z[c] += (smaller - z[c]) * (whole > 0) + (reach - whole) * (larger - smaller)
+        z[c] = smaller + (reach - whole) * (larger - smaller)
 
 
 def box_means(float[:, ::1] z, const float[:, ::1] reaches, int passes):
     """Give each cell the mean of a square of its own fractional reach, several times over."""
     cdef double[:, ::1] sums = np.zeros((z.shape[0] + 1, z.shape[1] + 1))
+    cdef double[::1] shares = 1 / np.square(2.0 * np.arange(min(z.shape[0], z.shape[1]) + 1) + 1)
     cdef Py_ssize_t r, c
     cdef double total
     for _ in range(passes):
@@ -115,7 +142,7 @@ def box_means(float[:, ::1] z, const float[:, ::1] reaches, int passes):
                     total = total + z[r, c]
                     sums[r + 1, c + 1] = sums[r, c + 1] + total
             for r in prange(z.shape[0], schedule="dynamic", chunksize=16):
-                blur_row(sums, &reaches[r, 0], r, &z[r, 0])
+                blur_row(sums, &shares[0], &reaches[r, 0], r, &z[r, 0])
 
 
 def threads():

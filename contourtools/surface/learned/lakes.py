@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools._kernels import blurs, regions
+from contourtools._kernels import blurs, crossings, regions
 from contourtools.core.arrays import Array, Floats, Indices, Mask
 from contourtools.core.contours import Water
 from contourtools.core.errors import warn_of_each
@@ -103,10 +103,10 @@ def _neighbours(cells: Array) -> Array:
 def stated_levels(water: Water, georeference: Georeference, shape: tuple[int, int]) -> Floats:
     """The stated level of each cell's lake, and infinity on land. A row is wet from each odd shore to the next."""
     stated = np.full(shape, np.inf, np.float32)
-    rows, columns = georeference.to_grid(*water.shores.vertices.T)
-    first, positions, lines, _ = regions.cross_rows(rows + 1e-7, columns, water.shores.starts, shape[0])
+    vertices = np.column_stack(georeference.to_grid(*water.shores.vertices.T))
+    first, positions, courses = crossings.cross(vertices, water.shores.starts, (0, 0, 1, 1e-7), (1, 0, 1, 0), shape[0])
     tracks = np.repeat(np.arange(shape[0]), np.diff(first))
-    lakes = water.lakes[lines]
+    lakes = water.lakes[courses >> 1]
     keys = lakes * shape[0] + tracks
     order = np.lexsort((positions, keys))
     keys = keys[order]

@@ -74,7 +74,7 @@ class Breaks:
         terms += [*_ties(self.rows, self.shape[1]), *_ties(self.columns, self.shape[0])]
         is_let_go = self.beside(only_cliffs=True)
         springs = np.where(is_let_go, np.float32(0), problem.springs)
-        return problem._replace(springs=springs, terms=(*problem.terms, *terms), fixed=problem.fixed & ~is_let_go)
+        return problem._replace(springs=springs, terms=(*problem.terms, *terms), fixed=problem.fixed * ~is_let_go)
 
     def sampled(self, problem: Problem, points: Doubles, weights: Doubles) -> Problem:
         """The problem with springs at some points. Near a cut they see only four cells, and across one, none."""

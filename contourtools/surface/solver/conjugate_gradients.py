@@ -10,7 +10,7 @@ import numpy as np
 from contourtools._kernels import multigrid as kernel
 from contourtools._kernels.pgm_samples import value_range
 from contourtools.core.arguments import require_count, require_positive
-from contourtools.core.arrays import Floats, Mask
+from contourtools.core.arrays import Bytes, Floats, Mask
 from contourtools.core.errors import DataError, warn
 from contourtools.core.feedback import log, progress
 from contourtools.surface.solver.multigrid import cycle_for, zeros
@@ -39,7 +39,7 @@ class Goal(NamedTuple):
 class Problem(NamedTuple):
     """Minimise z' stiffness z + sum(springs (z - targets)²), with the like sum over `samples` between the cells.
 
-    `terms` are any others. A cell is held at its target if it is `fixed`, or if its spring is infinite. Springs that
+    `terms` are any others. A cell is held at its target if `fixed` is not 0 there, or if its spring is infinite. Springs that
     are all alike can be broadcast, and then take no memory.
     """
 
@@ -48,7 +48,7 @@ class Problem(NamedTuple):
     targets: Floats
     samples: tuple[kernel.Samples, ...] = ()
     terms: tuple[Terms, ...] = ()
-    fixed: Mask | np.bool_ = np.False_
+    fixed: Mask | Bytes | np.bool_ = np.False_
 
 
 def solve(problem: Problem, guess: Floats, goal: Goal) -> Floats:
@@ -108,7 +108,7 @@ class _ConjugateGradients:
     """Its vectors are float32, but each product with the operator is summed in float64."""
 
     def __init__(self, problem: Problem, heights: Floats) -> None:
-        is_free = np.isfinite(problem.springs) & ~problem.fixed
+        is_free = np.isfinite(problem.springs) & np.logical_not(problem.fixed)
         if problem.terms:
             springs, targets, cancelling = stand_in_springs(problem.terms, problem.springs, problem.targets, is_free)
             problem = problem._replace(springs=springs, targets=targets, terms=(*problem.terms, cancelling))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from contourtools._kernels.pgm_samples import value_range
-from contourtools.core.arrays import Floats, Mask
+from contourtools.core.arrays import Bytes, Floats, Mask
 from contourtools.core.errors import DataError, warn
 from contourtools.core.grid import Role
 from contourtools.lines.intervals import interval_of
@@ -38,7 +38,7 @@ def plate_on_cells(energy: Stiffness, observations: Observations, weight: float)
     if weight <= _RIGID or observations.cells(Role.DERIVED).any():
         return Problem(energy, *cell_springs(observations, weight))
     is_plain = observations.grid.roles is None  # the roles are then 1 for an observed cell, and 0 for any other
-    fixed = observations.roles.view(bool) if is_plain else observations.cells(Role.OBSERVED)
+    fixed = observations.roles if is_plain else observations.cells(Role.OBSERVED)
     return _through(energy, _targets(observations), fixed)
 
 
@@ -47,7 +47,7 @@ def _targets(observations: Observations) -> Floats:
     return values if observations.grid.sources is None else overlaid(values, observations.heights)
 
 
-def _through(energy: Stiffness, heights: Floats, fixed: Mask) -> Problem:
+def _through(energy: Stiffness, heights: Floats, fixed: Mask | Bytes) -> Problem:
     return Problem(energy, np.broadcast_to(np.float32(0), heights.shape), heights, fixed=fixed)
 
 
@@ -69,7 +69,7 @@ def membrane(heights: Floats, fixed: Mask, cell_ratio: float, tolerance: float) 
     return heights
 
 
-def membrane_in_place(heights: Floats, fixed: Mask, cell_ratio: float, tolerance: float) -> None:
+def membrane_in_place(heights: Floats, fixed: Mask | Bytes, cell_ratio: float, tolerance: float) -> None:
     """As `membrane`, with no copy."""
     problem = _through(stiffness.thin_plate(heights.shape, cell_ratio, tension=1), heights, fixed)
     solve_in_place(problem, heights, Goal(tolerance))

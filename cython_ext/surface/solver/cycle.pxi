@@ -154,7 +154,7 @@ cdef class Smoother:
     def __init__(self, Operator operator, Coarse coarse, Py_ssize_t most_stages):
         depth = most_stages * RADIUS
         room = operator.rows // (2 * depth)
-        strips = max(min(operator.threads * max(min(room // 16, 4), 1), room), 1)
+        strips = max(min(operator.threads * max(min(room // 16, 2), 1), room), 1)
         tops = operator.rows * np.arange(strips + 1) // strips
         rows = np.arange(operator.rows)
         strip = np.searchsorted(tops, rows, "right") - 1

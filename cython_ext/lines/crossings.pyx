@@ -1,0 +1,94 @@
+"""Where lines cross the rows, or the columns, of cell centres. Either is called a track."""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t
+
+cdef struct Axis:  # turns one coordinate of a vertex to a position in cells
+    int index
+    double edge, scale, offset
+
+
+cdef inline double position_of(const double* vertex, const Axis* axis) noexcept nogil:
+    return (vertex[axis.index] - axis.edge) * axis.scale + axis.offset
+
+
+cdef inline Py_ssize_t first_track_from(double position, Py_ssize_t tracks) noexcept nogil:
+    cdef double held = min(max(position, 0), tracks)
+    return <Py_ssize_t>held + (<Py_ssize_t>held < held)
+
+
+cdef void walk(
+    const double[:, ::1] vertices, const int64_t[::1] starts, const Axis* across, const Axis* along,
+    Py_ssize_t tracks, int64_t* slots, double* positions, int32_t* courses,
+) noexcept nogil:
+    """Put each crossing in the next slot of its track; or with no arrays to fill, only count it there."""
+    cdef Py_ssize_t line, i, track, before, after, lower, upper
+    cdef double start, end
+    for line in range(starts.shape[0] - 1):
+        after = first_track_from(position_of(&vertices[starts[line], 0], across), tracks)
+        for i in range(starts[line], starts[line + 1] - 1):
+            before, after = after, first_track_from(position_of(&vertices[i + 1, 0], across), tracks)
+            lower, upper = i + (after < before), i + (after >= before)
+            for track in range(min(before, after), max(before, after)):
+                if positions:
+                    start, end = position_of(&vertices[lower, 0], across), position_of(&vertices[upper, 0], across)
+                    positions[slots[track]] = position_of(&vertices[lower, 0], along) + (
+                        (vertices[upper, along.index] - vertices[lower, along.index]) * along.scale
+                    ) * ((track - start) / (end - start))
+                    courses[slots[track]] = 2 * line + (lower == i)
+                slots[track] += 1
+
+
+def cross(const double[:, ::1] vertices, const int64_t[::1] starts, across, along, Py_ssize_t tracks):
+    """Every crossing, grouped by track: where each track's begin, their positions along it, and their courses.
+
+    A course is twice the line's number, plus 1 if it heads for the later tracks. `across` and `along` each give the
+    coordinate that they measure, and the edge, scale and offset that turn it to cells.
+    """
+    cdef Axis[2] axes
+    cdef int64_t[::1] first = np.zeros(tracks + 2, np.int64)
+    for k, axis in enumerate((across, along)):
+        axes[k].index, axes[k].edge, axes[k].scale, axes[k].offset = axis
+    with nogil:
+        walk(vertices, starts, &axes[0], &axes[1], tracks, &first[0] + 2, NULL, NULL)
+    first = np.cumsum(first)
+    cdef Py_ssize_t count = first[tracks + 1]
+    cdef double[::1] positions = np.empty(count + 1)
+    cdef int32_t[::1] courses = np.empty(count + 1, np.int32)
+    with nogil:
+        walk(vertices, starts, &axes[0], &axes[1], tracks, &first[1], &positions[0], &courses[0])
+    return np.asarray(first[: tracks + 1]), np.asarray(positions[:count]), np.asarray(courses[:count])
+
+
+def merge(
+    const int64_t[::1] first, const double[::1] positions, const int32_t[::1] courses, const float[::1] heights,
+    double apart,
+):
+    """Sort the crossings of each track, and make one of those that are not so far `apart`.
+
+    Gives where each track's begin, their positions, their least course, and their least and greatest height.
+    """
+    cdef int64_t[::1] merged_first = np.zeros(len(first), np.int64)
+    cdef double[::1] merged = np.empty(len(positions))
+    cdef int32_t[::1] least_courses = np.empty(len(positions), np.int32)
+    cdef float[::1] low = np.empty(len(positions), np.float32), high = np.empty_like(low)
+    cdef const int64_t[::1] order
+    cdef Py_ssize_t track, k, i, last = -1
+    cdef double before
+    cdef float height
+    unsorted = np.asarray(positions)
+    for track in range(len(first) - 1):
+        order = unsorted[first[track] : first[track + 1]].argsort()
+        for k in range(order.shape[0]):
+            i = first[track] + order[k]
+            height = heights[courses[i] >> 1]
+            if k == 0 or positions[i] - before > apart:
+                last += 1
+                merged[last], least_courses[last], low[last], high[last] = positions[i], courses[i], height, height
+            before = positions[i]
+            least_courses[last] = min(least_courses[last], courses[i])
+            low[last], high[last] = min(low[last], height), max(high[last], height)
+        merged_first[track + 1] = last + 1
+    found = [merged, least_courses, low, high]
+    return (np.asarray(merged_first), *[np.asarray(each)[: last + 1] for each in found])
