@@ -75,4 +75,4 @@ def _layers(drawn: Mapped, truth: Array) -> Array:
     steps = [np.clip((each - estimates.plate) / estimates.unit, -_MOST_STEPS, _MOST_STEPS) for each in heights]
     beyond = np.minimum(ndimage.distance_transform_edt(~drawn.surveyed) / _FADE, 1)
     answers: Answers[Array] = Answers._make([*steps, 1 - beyond**2 * (3 - 2 * beyond)])
-    return np.dstack([features(estimates, is_picture=vetted.is_picture), *answers]).astype(np.float16)
+    return np.dstack([*features(estimates, is_picture=vetted.is_picture), *answers]).astype(np.float16)

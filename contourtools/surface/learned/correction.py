@@ -5,12 +5,14 @@ ninth and so on, where it looks like ground that it knows.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from contourtools._kernels import blurs
+from contourtools._kernels.convolution import interleave
 from contourtools.core.arrays import Array, Floats, Indices
 from contourtools.core.feedback import progress
 from contourtools.runtime.threads import in_strips
@@ -124,19 +126,12 @@ def _at_one_scale(estimates: Estimates, origin: tuple[int, int], is_picture: boo
     found = Correction(*np.empty((2, *shape), np.float32))
     blocks = list(product(*(_spans(count, first, block) for count, first in zip(shape, origin, strict=True))))
     for done, (rows, columns) in enumerate(blocks, 1):
-        outputs = _both_ways(_inputs(estimates, rows.seen, columns.seen, is_picture))
+        inputs = partial(_inputs, estimates, (rows.seen, columns.seen), is_picture)
+        outputs = network.infer(inputs, (len(rows.seen), len(columns.seen)), network.both_ways())
         _read_outputs(outputs, estimates, rows, columns, found)
+        del outputs
         progress(done / len(blocks))
     return found
-
-
-def _both_ways(inputs: Floats) -> Floats:
-    """The mean of the outputs of the network and of its mirror image, in which their noise partly cancels."""
-    weights = network.trained_weights()
-    outputs = network.infer(inputs, weights)
-    outputs += network.infer(inputs, network.mirror_image(weights))
-    outputs /= 2
-    return outputs
 
 
 def _spans(count: int, origin: int, block: int) -> Iterator[_Span]:
@@ -156,23 +151,17 @@ def mirrored(cells: range, count: int) -> Indices:
     return np.minimum(folded, 2 * count - 1 - folded)
 
 
-def _inputs(estimates: Estimates, rows: range, columns: range, is_picture: bool) -> Floats:
-    """The features of a block, as the network takes them."""
+def _inputs(estimates: Estimates, block: tuple[range, range], is_picture: bool, strip: slice) -> Floats:
+    """The features of some rows of a block, as the network takes them."""
+    rows, columns = block[0][strip], block[1]
+    source_rows, source_columns = map(mirrored, (rows, columns), estimates.plate.shape)
+    down, across = _with_neighbours(source_rows), _with_neighbours(source_columns)
+    layers = features(estimates.at((down, across)), is_picture=is_picture)
     inputs = network.blank(len(rows), len(columns), FEATURES)
+    interleave(layers, source_rows - down.start, source_columns - across.start, inputs)
     cells = network.inside(inputs)
-    row_count, column_count = estimates.plate.shape
-    source_columns = mirrored(columns, column_count)
-    across = _with_neighbours(source_columns)
-
-    def fill(strip: slice) -> None:
-        source_rows = mirrored(rows[strip], row_count)
-        down = _with_neighbours(source_rows)
-        found = features(estimates.at((down, across)), is_picture=is_picture)
-        cells[strip] = found.take(source_rows - down.start, axis=0).take(source_columns - across.start, axis=1)
-
-    in_strips(fill, len(rows))
-    cells[mirrored(rows, row_count) != rows, :, MIRRORED] = -1
-    cells[:, source_columns != columns, MIRRORED] = -1
+    cells[source_rows != np.arange(rows.start, rows.stop), :, MIRRORED] = -1
+    cells[:, source_columns != np.arange(columns.start, columns.stop), MIRRORED] = -1
     return inputs
 
 
@@ -181,7 +170,9 @@ def _with_neighbours(cells: Indices) -> slice:
     return slice(max(int(cells.min()) - 1, 0), int(cells.max()) + 2)
 
 
-def _read_outputs(outputs: Floats, estimates: Estimates, rows: _Span, columns: _Span, found: Correction) -> None:
+def _read_outputs(
+    outputs: network.Outputs, estimates: Estimates, rows: _Span, columns: _Span, found: Correction
+) -> None:
     """Fill a block of `found` from the outputs: a lift, shares of the way to the two other surfaces, and a doubt."""
     row_count, column_count = estimates.plate.shape
     across = range(columns.own.start - 1, columns.own.stop + 1)
@@ -190,10 +181,14 @@ def _read_outputs(outputs: Floats, estimates: Estimates, rows: _Span, columns: _
     def read(strip: slice) -> None:
         own = slice(rows.own.start + strip.start, rows.own.start + strip.stop)
         down = range(own.start - 1, own.stop + 1)
-        lift, to_linear, to_membrane, doubt = outputs[:, _within(down, rows.seen), _within(across, columns.seen)]
+        seen = outputs.rows(down.start - rows.seen.start, down.stop - rows.seen.start)
+        lift, to_linear, to_membrane, doubt = seen[:, :, across.start - columns.seen.start :][:, :, : len(across)]
         source_rows = mirrored(down, row_count)
-        part = estimates.at((slice(source_rows.min(), source_rows.max() + 1), slice(None)))
-        linear_lead, membrane_lead = (lead[source_rows - source_rows.min()][:, source_columns] for lead in leads(part))
+        near = _with_neighbours(source_rows), _with_neighbours(source_columns)
+        linear_lead, membrane_lead = (
+            lead.take(source_rows - near[0].start, 0).take(source_columns - near[1].start, 1)
+            for lead in leads(estimates.at(near))
+        )
         unit = estimates.unit[own, columns.own]
         change = LIFT_GAIN * lift + to_linear * linear_lead + to_membrane * membrane_lead
         found.change[own, columns.own] = unit * _blurred(change)
@@ -201,10 +196,6 @@ def _read_outputs(outputs: Floats, estimates: Estimates, rows: _Span, columns: _
         found.log_error[own, columns.own] = np.log(unit) + log_error
 
     in_strips(read, rows.own.stop - rows.own.start)
-
-
-def _within(part: range, whole: range) -> slice:
-    return slice(part.start - whole.start, part.stop - whole.start)
 
 
 def _blurred(z: Array) -> Floats:

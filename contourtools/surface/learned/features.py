@@ -26,7 +26,10 @@ class _Spread(NamedTuple):
     usual: float = 0
 
     def __call__(self, values: Array) -> Array:
-        return (np.arcsinh(values / np.float32(self.knee)) - np.float32(np.arcsinh(self.usual / self.knee))) / 2
+        # This is arcsinh, which NumPy has in vectors for few processors.
+        knees = np.abs(values) / np.float32(self.knee)
+        spread = np.copysign(np.log(knees + np.sqrt(knees * knees + 1)), values)
+        return (spread - np.float32(np.arcsinh(self.usual / self.knee))) / 2
 
 
 _SLOPE = _Spread(knee=0.01, usual=0.12)  # steps a cell
@@ -44,7 +47,7 @@ def leads(estimates: Estimates) -> list[Floats]:
 
 
 def features(estimates: Estimates, *, is_picture: bool) -> Floats:
-    """Rows, columns and features."""
+    """Features, rows and columns."""
     unit = estimates.unit
     slope, bending, turning = _shape(estimates.plate)
     distances = (estimates.to_below, estimates.to_above, estimates.to_nearest)
@@ -61,7 +64,7 @@ def features(estimates: Estimates, *, is_picture: bool) -> Floats:
         np.full_like(slope, is_picture),
         np.ones_like(slope),
     ]
-    return np.stack(layers, axis=-1)
+    return np.stack(layers)
 
 
 def _extended(heights: Floats) -> Floats:

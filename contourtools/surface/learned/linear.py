@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools._kernels import nearest
+from contourtools._kernels.distances import to_groups
 from contourtools.core.arrays import Floats
 from contourtools.lines import polylines
 from contourtools.lines.contour_levels import nearest_level
-from contourtools.runtime.threads import in_parallel, in_strips
+from contourtools.runtime.threads import in_strips
 from contourtools.surface.observations import Observations
 from contourtools.surface.vetting import VettedMap
 
@@ -32,17 +32,13 @@ def linear_surface(vetted: VettedMap, middle: Floats) -> Linear:
     contours = vetted.contours
     vertices = np.column_stack(observations.grid.georeference.to_grid(*contours.lines.vertices.T))
     firsts, lines = polylines.segments(contours.lines)
-    turns = np.where(vetted.is_regular, nearest_level(vetted.levels, contours.heights) % _CYCLE, -1)[lines]
-
-    def distances_to(turn: int) -> Floats:
-        found, _ = nearest.search(observations.grid.shape, vertices, firsts[turns == turn], observations.cell_ratio)
-        return on_square_cells(found, observations)
-
-    distances = in_parallel(distances_to, range(_CYCLE))
+    is_regular = vetted.is_regular[lines]
+    turns = (nearest_level(vetted.levels, contours.heights) % _CYCLE).astype(np.int8)[lines[is_regular]]
+    distances = to_groups(middle.shape, vertices, firsts[is_regular], turns, _CYCLE, observations.cell_ratio)
     linear = Linear(*np.empty((4, *middle.shape), np.float32))
 
     def fill(rows: slice) -> None:
-        strip = _interpolated(np.stack([each[rows] for each in distances]), middle[rows])
+        strip = _interpolated(on_square_cells(distances[:, rows], observations), middle[rows])
         for whole, part in zip(linear, strip, strict=True):
             whole[rows] = part
 

@@ -119,7 +119,7 @@ class _ConjugateGradients:
         self._heights = heights
         self._direction = zeros(self._plate)
         kernel.fix(self._plate, problem.targets, heights, self._direction)
-        self._cycle = cycle_for(self._plate, problem.stiffness.cell_ratio)
+        self._cycle = cycle_for(self._plate, problem.stiffness)
         others = self._strip and self._strip.forces(self._direction, is_loaded=True)
         kernel.start(self._plate, self._direction, others, problem.targets, self._cycle.load)
 

@@ -6,22 +6,40 @@ number of them. Float32 is enough here, since conjugate gradients corrects what 
 """
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from contourtools._kernels import multigrid as kernel
 from contourtools.core.arrays import Array, Floats
 from contourtools.runtime.limits import require_memory
+from contourtools.surface.solver.stiffness import Stiffness
 
 HALO = 3  # the zeros round every vector
 _DIRECT_WIDTH = 6  # a level this narrow is a thin banded matrix, and is solved outright
-# Coarse levels are cheap and decide how well wide gaps converge, so they get more smoothing, and second visits.
-_DEGREES = (2, 3, 4)
-_REVISITED = (2, 3, 4)
 _OBLONG = 2.5  # smoothing works only along the short side of longer cells, so only that side is doubled
 _OBLONG_BYTES = 220  # a cell
 _BAND = 48  # rows that each level is coarsened by in turn, so that its exact stencils are never all in memory
 _OVERLAP = 8  # rows before a band that the next level may still need
+
+
+class _Schedule(NamedTuple):
+    """The steps of smoothing at each depth, the last of which hold for any deeper; and the depths visited twice."""
+
+    degrees: tuple[int, ...]
+    revisited: tuple[int, ...]
+
+    def passes(self, depth: int) -> list[Floats]:
+        """The stages of each pass over a level."""
+        steps = _chebyshev_steps(self.degrees[min(depth, len(self.degrees) - 1)])
+        descent = [*steps, kernel.RESIDUAL, kernel.RESTRICT]
+        revisits = [[kernel.PROLONG, *descent]] if depth in self.revisited else []
+        return [np.array(stages, np.float32) for stages in (descent, *revisits, [kernel.PROLONG, *steps])]
+
+
+# Coarse levels are cheap and decide how well a plate converges in wide gaps. A membrane needs no such help.
+_PLATE = _Schedule(degrees=(2, 3, 4), revisited=(2, 3, 4))
+_MEMBRANE = _Schedule(degrees=(2, 1, 2), revisited=())
 
 
 def inner(vector: Array) -> Array:
@@ -32,9 +50,10 @@ def zeros(operator: kernel.Operator, dtype: type = np.float32) -> Array:
     return np.zeros((operator.rows + 2 * HALO, operator.columns + 2 * HALO), dtype)
 
 
-def cycle_for(plate: kernel.Plate, cell_ratio: float) -> "_Level | _Coarsest":
+def cycle_for(plate: kernel.Plate, stiffness: Stiffness) -> "_Level | _Coarsest":
     """The cycle for a plate. Fill its `load`, and call it for the correction, which the next call overwrites."""
-    operators, depths = _operators(plate, cell_ratio)
+    schedule = _PLATE if stiffness.bends else _MEMBRANE
+    operators, depths = _operators(plate, stiffness.cell_ratio)
     while operators[-1].known < operators[-1].rows:
         for fine, coarse in pairwise(operators):
             kernel.coarsen(fine, coarse, _BAND)
@@ -42,7 +61,7 @@ def cycle_for(plate: kernel.Plate, cell_ratio: float) -> "_Level | _Coarsest":
     for operator in operators:
         operator.forget_stencils()
     for (fine, coarse), depth in reversed(list(zip(pairwise(operators), depths, strict=False))):
-        cycle = _Level(fine, coarse, cycle, depth)
+        cycle = _Level(fine, coarse, cycle, schedule.passes(depth))
     return cycle
 
 
@@ -71,11 +90,10 @@ def _chebyshev_steps(degree: int) -> list[float]:
 
 
 class _Level:
-    def __init__(self, fine: kernel.Operator, coarse: kernel.Operator, below: "_Level | _Coarsest", depth: int) -> None:
-        steps = _chebyshev_steps(_DEGREES[min(depth, len(_DEGREES) - 1)])
-        descent = [*steps, kernel.RESIDUAL, kernel.RESTRICT]
-        revisits = [[kernel.PROLONG, *descent]] if depth in _REVISITED else []
-        self._passes = [np.array(stages, np.float32) for stages in (descent, *revisits, [kernel.PROLONG, *steps])]
+    def __init__(
+        self, fine: kernel.Operator, coarse: kernel.Operator, below: "_Level | _Coarsest", passes: list[Floats]
+    ) -> None:
+        self._passes = passes
         self._smoother = kernel.Smoother(fine, coarse, max(map(len, self._passes)))
         self._below = below
         self._x = zeros(fine)

@@ -30,6 +30,11 @@ class Stiffness(NamedTuple):
     cell_ratio: float
     differences: tuple[Difference, ...] = ()
 
+    @property
+    def bends(self) -> bool:
+        """Whether it resists bending, as any plate does and a membrane does not."""
+        return bool(self.table[:, :, 0].any() or self.table[:, :, :, 0].any())
+
 
 def thin_plate(shape: tuple[int, int], cell_ratio: float, tension: float = 0) -> Stiffness:
     """(1 - T)(zxx² + 2 zxy² + zyy²) + T (zx² + zy²). Away from the edges, T = 0 is the 13-point stencil."""

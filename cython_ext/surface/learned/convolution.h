@@ -8,9 +8,9 @@
 
 typedef struct {
     const float *filters, *bias; /* filters are [side][side * inputs][outputs] */
-    ptrdiff_t side, inputs, outputs, stride;
+    ptrdiff_t side, inputs, outputs; /* the side is also the stride */
     ptrdiff_t row_size, columns; /* the floats in a row of the input; the cells in a row of the output */
-    int rectifies, adds;
+    int rectifies, adds; /* only Winograd's tiles rectify */
 } Layer;
 
 #ifdef __clang__
@@ -27,7 +27,7 @@ typedef struct {
     TARGET FUSED static void NAME(const Layer *layer, const float *x, float *out) {                                   \
         FUSE                                                                                                          \
         typedef float Vector __attribute__((vector_size(4 * LANES), aligned(4), may_alias));                          \
-        const ptrdiff_t step = layer->stride * layer->inputs, span = layer->side * layer->inputs;                     \
+        const ptrdiff_t span = layer->side * layer->inputs;                                                           \
         const ptrdiff_t outputs = layer->outputs;                                                                     \
         for (ptrdiff_t column = 0; column < layer->columns; column += CELLS)                                          \
             for (ptrdiff_t first = 0; first < outputs; first += LANES * VECTORS) {                                    \
@@ -35,16 +35,15 @@ typedef struct {
                 const float *filter = layer->filters + first;                                                         \
                 EACH(c, CELLS) EACH(v, VECTORS) sums[c][v] = ((const Vector *)(layer->bias + first))[v];              \
                 for (ptrdiff_t down = 0; down < layer->side; down++) {                                                \
-                    const float *patch = x + down * layer->row_size + column * step;                                  \
+                    const float *patch = x + down * layer->row_size + column * span;                                  \
                     for (ptrdiff_t k = 0; k < span; k++, filter += outputs)                                           \
                         EACH(c, CELLS) EACH(v, VECTORS)                                                               \
-                            sums[c][v] += patch[c * step + k] * ((const Vector *)filter)[v];                          \
+                            sums[c][v] += patch[c * span + k] * ((const Vector *)filter)[v];                          \
                 }                                                                                                     \
                 EACH(c, CELLS) if (column + c < layer->columns) {                                                     \
                     Vector *cell = (Vector *)(out + (column + c) * outputs + first);                                  \
                     EACH(v, VECTORS) {                                                                                \
                         Vector sum = sums[c][v];                                                                      \
-                        if (layer->rectifies) sum = (Vector)((__typeof__(sum > 0))sum & (sum > 0));                   \
                         if (layer->adds) cell[v] += sum; else cell[v] = sum;                                          \
                     }                                                                                                 \
                 }                                                                                                     \

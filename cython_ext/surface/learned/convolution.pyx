@@ -1,11 +1,18 @@
 """The layers of a convolutional network.
 
-A tensor is rows, columns and channels, with a border of zeros: one cell on three sides, and SLACK on the right.
+A tensor is rows, columns and channels, with a border of zeros: one cell above and on the left, TILE below and SLACK
+on the right.
 """
 
-from cython.parallel cimport prange
+import math
 
-from machine cimport vectorised
+import numpy as np
+
+from cython.parallel cimport prange, threadid
+from libc.stdint cimport int64_t
+
+from lanes cimport EightFloats, EightWords, below
+from machine cimport thread_count, vectorised
 
 cdef extern from "convolution.h" nogil:
     enum:
@@ -14,7 +21,7 @@ cdef extern from "convolution.h" nogil:
     ctypedef struct Layer:
         const float* filters
         const float* bias
-        Py_ssize_t side, inputs, outputs, stride, row_size, columns
+        Py_ssize_t side, inputs, outputs, row_size, columns
         bint rectifies, adds
 
     int widest_lanes()
@@ -23,21 +30,48 @@ cdef extern from "convolution.h" nogil:
 SLACK = 2 * MOST_CELLS
 LANES = widest_lanes()
 
+include "winograd.pxi"
+
+
+def aligned_zeros(shape):
+    """Floats that begin on a line of the cache, so that no vector is split between two."""
+    count = math.prod(shape)
+    room = np.zeros(count + 16, np.float32)
+    return room[-room.ctypes.data % 64 // 4 :][:count].reshape(shape)
+
+
+def interleave(const float[:, :, ::1] layers, const int64_t[::1] rows, const int64_t[::1] columns, float[:, :, ::1] out):
+    """Fill a tensor with these rows and columns of its channels."""
+    cdef Py_ssize_t row, column, k
+    with nogil:
+        for row in range(rows.shape[0]):
+            for column in range(columns.shape[0]):
+                for k in range(layers.shape[0]):
+                    out[row + 1, column + 1, k] = layers[k, rows[row], columns[column]]
+
+
+cdef Layer layer_of(
+    const float[:, :, ::1] x, const float[:, :, :, ::1] filters, const float[::1] bias, float[:, :, ::1] out,
+    bint rectifies, bint adds,
+):
+    if filters.shape[2] != x.shape[2] or filters.shape[3] != out.shape[2] or out.shape[2] % CHANNEL_GROUP:
+        raise ValueError(f"the filters must fit the maps, and give a multiple of {CHANNEL_GROUP} channels")
+    return Layer(
+        &filters[0, 0, 0, 0], &bias[0], filters.shape[0], x.shape[2], out.shape[2], x.shape[1] * x.shape[2],
+        out.shape[1] - 1 - SLACK, rectifies, adds,
+    )
+
 
 def convolve(
     const float[:, :, ::1] x, const float[:, :, :, ::1] filters, const float[::1] bias, float[:, :, ::1] out, *,
-    bint rectifies, bint adds, int lanes,
+    bint adds, int lanes, int threads=0,
 ):
-    """Filters are 1 x 1, 3 x 3, or 2 x 2 with a stride of 2. `out` takes or gains the result, or its positive part."""
-    cdef Py_ssize_t row, side = filters.shape[0], stride = 2 if side == 2 else 1, corner = side != 3
-    cdef Layer layer = Layer(
-        &filters[0, 0, 0, 0], &bias[0], side, x.shape[2], out.shape[2], stride, x.shape[1] * x.shape[2],
-        out.shape[1] - 1 - SLACK, rectifies, adds,
-    )
-    if filters.shape[2] != layer.inputs or filters.shape[3] != layer.outputs or layer.outputs % CHANNEL_GROUP:
-        raise ValueError(f"the filters must fit the maps, and give a multiple of {CHANNEL_GROUP} channels")
-    for row in prange(out.shape[0] - 2, nogil=True, schedule="dynamic", chunksize=8):
-        convolve_row(&layer, lanes, &x[stride * row + corner, corner, 0], &out[row + 1, 1, 0])
+    """Filters are 1 x 1, or 2 x 2 with a stride of 2. `out` takes or gains the result."""
+    cdef Layer layer = layer_of(x, filters, bias, out, False, adds)
+    cdef Py_ssize_t row
+    threads = threads or thread_count()
+    for row in prange(out.shape[0] - 1 - TILE, nogil=True, num_threads=threads, schedule="dynamic", chunksize=8):
+        convolve_row(&layer, lanes, &x[layer.side * row + 1, 1, 0], &out[row + 1, 1, 0])
 
 
 cdef vectorised add_doubled_row(
@@ -59,7 +93,7 @@ cdef inline Py_ssize_t neighbour(Py_ssize_t fine, Py_ssize_t count) noexcept nog
 
 def add_doubled(const float[:, :, ::1] x, float[:, :, ::1] out):
     """Add a tensor to one of twice its rows and columns, by linear interpolation between centres."""
-    cdef Py_ssize_t row, rows = out.shape[0] - 2, columns = out.shape[1] - 1 - SLACK
+    cdef Py_ssize_t row, rows = out.shape[0] - 1 - TILE, columns = out.shape[1] - 1 - SLACK
     for row in prange(rows, nogil=True, schedule="static"):
         add_doubled_row(
             &x[row // 2 + 1, 1, 0], &x[neighbour(row, rows) + 1, 1, 0], columns, out.shape[2], &out[row + 1, 1, 0]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.terrains import contoured, hills, ring
 
-from contourtools._kernels import convolution, nearest
+from contourtools._kernels import convolution, distances, nearest
 from contourtools.surface.bands import bands_of
 from contourtools.surface.holding import held
 from contourtools.surface.learned import network
@@ -26,6 +26,29 @@ def test_distances_are_those_to_the_lines_themselves(centre):
     assert np.isinf(nearest.search((60, 70), line, np.arange(0), 1)[0]).all()
 
 
+def test_distances_to_groups_are_those_of_a_plain_search():
+    random = np.random.default_rng(0)
+    starts = random.uniform(-10, 70, (40, 2))
+    vertices = np.stack([starts, starts + random.normal(0, 6, (40, 2))], axis=1)
+    groups = random.integers(0, 4, 40).astype(np.int8)
+    found = distances.to_groups((51, 60), vertices.reshape(-1, 2), 2 * np.arange(40), groups, 5, 1.5)
+    start, end = (vertices @ (1.5, 1j)).T
+    cells = np.add.outer(1.5 * np.arange(51), 1j * np.arange(60))[..., None]
+    exact = np.abs(cells - start - np.clip(((cells - start) / (end - start)).real, 0, 1) * (end - start))
+    for group in range(4):
+        assert found[group] == pytest.approx(exact[..., groups == group].min(axis=2), abs=0.25, rel=0.02)
+    assert np.isinf(found[4]).all()
+
+
+def inferred(features, weights):
+    def tensor(rows):
+        x = network.blank(*features[rows].shape)
+        network.inside(x)[:] = features[rows]
+        return x
+
+    return network.infer(tensor, features.shape[:2], [network.prepared(weights)]).rows(0, len(features))
+
+
 def test_the_hold_is_smooth_and_leaves_the_middle_alone():
     heights = np.linspace(-5, 6, 1101, dtype=np.float32)
     squeezed = held(heights, np.float32(0), np.float32(1), np.float32(0.5))
@@ -41,7 +64,7 @@ def test_the_network_equals_a_plain_twin(monkeypatch, lanes):
     monkeypatch.setattr(convolution, "LANES", lanes)
     weights, features = (
         network.trained_weights(),
-        np.random.default_rng(0).normal(size=(16, 32, FEATURES)).astype(np.float32),
+        np.random.default_rng(0).normal(size=(80, 208, FEATURES)).astype(np.float32),
     )
 
     def layer(name, x, stride=1):
@@ -63,12 +86,8 @@ def test_the_network_equals_a_plain_twin(monkeypatch, lanes):
         )
         return x + layer(f"up.{depth}.second", layer(f"up.{depth}.first", x).clip(0))
 
-    bordered = network.blank(*features.shape)
-    network.inside(bordered)[:] = features
-    expected, found = (
-        layer("head", level(0, features.astype(float))),
-        network.infer(bordered, weights).transpose(1, 2, 0),
-    )
+    expected = layer("head", level(0, features.astype(float)))
+    found = inferred(features, weights).transpose(1, 2, 0)
     for row, column in np.ndindex(2, 2):
         assert found[row::2, column::2] == pytest.approx(expected[..., 2 * row + column :: 4], abs=1e-3)
 
@@ -83,9 +102,6 @@ def test_blocks_leave_no_seams(shape):
 
 def test_the_mirror_image_of_the_network_acts_as_it_does_on_mirrored_input():
     features = np.random.default_rng(0).normal(size=(32, 48, FEATURES))
-    upright, turned = network.blank(32, 48, FEATURES), network.blank(48, 32, FEATURES)
-    network.inside(upright)[:] = features
-    network.inside(turned)[:] = features[::-1, ::-1].swapaxes(0, 1)
     weights = network.trained_weights()
-    expected = network.infer(turned, weights).swapaxes(1, 2)[:, ::-1, ::-1]
-    np.testing.assert_allclose(network.infer(upright, network.mirror_image(weights)), expected, atol=1e-3)
+    expected = inferred(features[::-1, ::-1].swapaxes(0, 1), weights).swapaxes(1, 2)[:, ::-1, ::-1]
+    np.testing.assert_allclose(inferred(features, network.mirror_image(weights)), expected, atol=1e-3)
