@@ -50,6 +50,18 @@ def progress(fraction: float) -> None:
         listener(min(max(fraction, 0.0), 1.0))
 
 
+@contextmanager
+def part_of_job(start: float, stop: float) -> Iterator[None]:
+    """Count a block as the job's progress from one share to another, and leave out that of its own steps."""
+    progress(start)
+    token = progress_listener.set(None)
+    try:
+        yield
+    finally:
+        progress_listener.reset(token)
+    progress(stop)
+
+
 def printable(text: str) -> str:
     """A user's text on one line, with nothing that a terminal would obey or XML forbid."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

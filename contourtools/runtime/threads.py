@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from contourtools._kernels.blurs import threads
-from contourtools.core.arrays import Floats
+from contourtools.core.arrays import Array, Floats
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -47,7 +47,7 @@ def in_strips(function: Callable[[slice], object], rows: int) -> None:
     in_parallel(function, [slice(top, min(top + _STRIP, rows)) for top in range(0, rows, _STRIP)])
 
 
-def by_cell(function: Callable[..., Floats], *layers: Floats, out: Floats | None = None) -> Floats:
+def by_cell(function: Callable[..., Floats], *layers: Array, out: Floats | None = None) -> Floats:
     """`function(*layers)`, where each cell depends on no other. Strips spare it any temporary of the grid's size."""
     result = np.empty(layers[0].shape, np.float32) if out is None else out
 

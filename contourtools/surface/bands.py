@@ -6,6 +6,7 @@ beyond the data, the middle passes smoothly from one band to the next, and the b
 with that change. So no bound jumps, except across a line.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,14 @@ _HALF_OPEN = 0.7  # the slack at which the ground is half open
 _FURTHEST = 1.45  # steps past the lowest and the highest contour; over 1, for a slope that goes on past their ends
 
 
+class Bounds(NamedTuple):
+    """The part of the bands that holds a finished surface."""
+
+    low: Floats
+    high: Floats
+    beside_lines: Mask
+
+
 class Bands(NamedTuple):
     """`low` and `high` are heights, and are infinite on a grid that no contour crosses.
 
@@ -42,6 +51,27 @@ class Bands(NamedTuple):
     slack: Floats
     beside_lines: Mask
 
+    @property
+    def bounded(self) -> bool:
+        """Whether any contour crosses the grid, or the one that this is part of."""
+        return bool(np.isfinite(self.low[0, 0]))
+
+    @property
+    def bounds(self) -> Bounds:
+        return Bounds(self.low, self.high, self.beside_lines)
+
+
+class Middles(NamedTuple):
+    """The layers of the bands from which the others follow. A grid that no contour crosses is not `bounded`."""
+
+    middle: Floats
+    slack: Floats
+    beside_lines: Mask
+    bounded: bool
+
+    def at(self, cells: tuple[slice, slice]) -> "Middles":
+        return Middles(self.middle[cells], self.slack[cells], self.beside_lines[cells], self.bounded)
+
 
 class _Pins(NamedTuple):
     """The least and the greatest middle that the lines give each cell, and its `marks`, as the kernel defines them."""
@@ -53,11 +83,14 @@ class _Pins(NamedTuple):
 
 def bands_of(vetted: VettedMap) -> Bands:
     """The band of every cell of a map's grid."""
-    middle, slack, pinned = _middle_and_slack(vetted)
-    if not pinned.any():
+    return bands_about(middles_of(vetted), vetted.levels)
+
+
+def bands_about(middles: Middles, levels: Doubles) -> Bands:
+    middle, slack, pinned, bounded = middles
+    if not bounded:
         unbounded = np.full(pinned.shape, np.inf, np.float32)
         return Bands(-unbounded, unbounded, middle, slack, pinned)
-    levels = vetted.levels
 
     def low(middle: Floats, slack: Floats) -> Floats:
         return heights_of(np.maximum(middle - 0.5 - slack, 2 - _FURTHEST), levels)
@@ -72,10 +105,12 @@ def firm_bands(bands: Bands, levels: Doubles) -> Bands:
     """Move the bounds exactly to two levels wherever the slack is slight. The new bounds may jump between cells."""
     if not bands.slack.any():
         return bands
-    is_firm = bands.slack < _SLIGHT
-    lower = np.floor(bands.middle)
-    low = np.where(is_firm, heights_of(lower, levels), bands.low)
-    high = np.where(is_firm, heights_of(lower + 1, levels), bands.high)
+
+    def firm(above: int, bound: Floats, middle: Floats, slack: Floats) -> Floats:
+        return np.where(slack < _SLIGHT, heights_of(np.floor(middle) + above, levels), bound)
+
+    low = by_cell(partial(firm, 0), bands.low, bands.middle, bands.slack)
+    high = by_cell(partial(firm, 1), bands.high, bands.middle, bands.slack)
     return bands._replace(low=low, high=high)
 
 
@@ -92,8 +127,8 @@ def heights_of(numbers: Floats, levels: Doubles) -> Floats:
     return levels.astype(np.float32).take(whole) + (numbers - whole.astype(np.float32)) * steps.take(whole)
 
 
-def _middle_and_slack(vetted: VettedMap) -> tuple[Floats, Floats, Mask]:
-    """Those two layers of the bands, and the cells that are pinned."""
+def middles_of(vetted: VettedMap) -> Middles:
+    """The middle of every cell's band, and its slack."""
     observations = vetted.observations
     middle, greatest, marks = _pins(vetted)
     torn = np.flatnonzero(greatest > middle)  # between lines that disagree
@@ -101,12 +136,12 @@ def _middle_and_slack(vetted: VettedMap) -> tuple[Floats, Floats, Mask]:
     regions.fill_middles(*_regions(marks, observations.cells(Role.OUTSIDE)), middle, greatest, marks)
     del greatest
     if (marks & regions.CLOSED).all() or not marks.any():
-        return middle, np.zeros_like(middle), marks & regions.PINNED > 0
+        return Middles(middle, np.zeros_like(middle), marks & regions.PINNED > 0, bool(marks.any()))
     membrane_in_place(middle, marks, observations.cell_ratio, _TOLERANCE)
     slack = _slack(middle, marks)
     slack.ravel()[torn] += doubts
     slack *= marks & regions.CLOSED == 0
-    return middle, slack, marks & regions.PINNED > 0
+    return Middles(middle, slack, marks & regions.PINNED > 0, True)
 
 
 def _pins(vetted: VettedMap) -> _Pins:

@@ -7,6 +7,8 @@ from contourtools.core.arrays import Floats, Mask
 CUSHION = 0.55  # of the way from a bound to the membrane: how near the surface comes before it is squeezed
 _WIDEST_RIM = 3  # cells
 
+Rims = list[list[int]]  # the widths at the top and the bottom, and at the left and the right
+
 
 def held(heights: Floats, low: Floats, high: Floats, membrane: Floats) -> Floats:
     """Heights squeezed smoothly to between `low` and `high`.
@@ -25,16 +27,21 @@ def cushioning(clearance: Floats, cushion: Floats) -> Floats:
     return shortfall * (shortfall / (shortfall + cushion + np.float32(1e-20)))
 
 
-def carried_over_rim(change: Floats, is_observed: Mask) -> Floats:
-    """A change to a plate, run on unaltered over the outer rows and columns where the data stop just short of the edge.
-
-    The bands mean nothing there, since the next contour may have been cut off.
-    """
+def rims_of(is_observed: Mask) -> Rims:
+    """The outer rows and columns where the data stop just short of the edge."""
     rims = []
     for axis in (1, 0):
         has_data = np.asarray(is_observed.any(axis=axis))
         widths = int(has_data.argmax()), int(has_data[::-1].argmax())
         rims.append([width if width <= _WIDEST_RIM else 0 for width in widths])
+    return rims
+
+
+def carried_over_rim(change: Floats, rims: Rims) -> Floats:
+    """A change to a plate, run on unaltered over the rims.
+
+    The bands mean nothing there, since the next contour may have been cut off.
+    """
     (top, bottom), (left, right) = rims
     rows, columns = change.shape
     return np.pad(change[top : rows - bottom, left : columns - right], rims, "edge")

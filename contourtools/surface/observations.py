@@ -10,6 +10,7 @@ from contourtools._kernels import blurs, measures
 from contourtools._kernels.pgm_samples import value_range
 from contourtools.core.arrays import Bytes, Doubles, Floats, Indices, Mask
 from contourtools.core.errors import DataError, warn
+from contourtools.core.georeference import Georeference
 from contourtools.core.grid import (
     Grid,
     Role,
@@ -110,6 +111,32 @@ class Observations:
         if lowest > highest:
             raise DataError("every height on the grid contradicts the contours round it; run check on the map")
         return replace(self, grid=grid, roles=roles, heights=heights, lowest=lowest, highest=highest)
+
+    def at(self, cells: tuple[slice, slice]) -> "Observations":
+        """The same on a part of the grid. The range of the heights stays that of the whole."""
+        own = self.grid.georeference
+        west, north = own.to_map(cells[0].start - 0.5, cells[1].start - 0.5)
+        return self._on(replace(own, west=west, north=north), self.heights[cells], self.roles[cells])
+
+    def thinned(self, factor: int) -> "Observations":
+        """The same on cells that each cover so many a side, and keep the greatest of their heights."""
+        own = self.grid.georeference
+        heights = np.full([-(-count // factor) for count in self.grid.shape], np.nan, np.float32)
+        for row, column in np.ndindex(factor, factor):
+            part = self.heights[row::factor, column::factor]
+            covered = heights[: len(part), : part.shape[1]]
+            np.fmax(covered, part, out=covered)
+        wider = replace(own, cell_width=factor * own.cell_width, cell_height=factor * own.cell_height)
+        return self._on(wider, heights, self.roles[::factor, ::factor])
+
+    def _on(self, georeference: Georeference, heights: Floats, roles: Bytes) -> "Observations":
+        """Other heights of the same map. Of the `roles`, only those of empty cells that are outside are kept."""
+        is_empty = np.isnan(heights)
+        roles = ~is_empty * np.uint8(Role.OBSERVED) + (is_empty & (roles == Role.OUTSIDE.value)) * np.uint8(
+            Role.OUTSIDE
+        )
+        grid = self.grid.replace(values=heights, georeference=georeference, roles=roles, sources=None)
+        return replace(self, grid=grid, roles=roles, heights=grid.values)
 
     def result(self, values: Floats, derived: Mask | None = None) -> Grid:
         """The grid with new `values`, which are voided in place outside the neatlines."""

@@ -20,12 +20,12 @@ from contourtools.surface.bands import openness
 from contourtools.surface.learned import network
 from contourtools.surface.learned.estimates import Estimates
 from contourtools.surface.learned.features import FEATURES, MIRRORED, features, leads
+from contourtools.surface.learned.thinning import THINNING, enlarged
 
-BLOCK = 1280  # cells on a side, at most
+BLOCK = 1472  # cells on a side, at most: one of `dem`'s own blocks, with its margin
 MIRROR = 12  # cells of mirror image beyond the grid's edge; with zeros there, the network draws a frame
 LIFT_GAIN = 0.25  # steps for each unit of the first output
 USUAL_LOG_ERROR = -2.5  # of a step, where the last output is 0
-_THINNING = 3  # odd, so that each coarse cell has a fine one at its centre
 # A cell's remoteness is the mean distance from the data about it, or a quarter of the contours' spacing. The coarser
 # scale begins to count at the first of these, and takes over at the second. Chosen on the training DEMs.
 _BLEND = (6.0, 18.0)
@@ -74,21 +74,21 @@ def _at_all_scales(
 ) -> Correction:
     found = _at_one_scale(estimates, origin, is_picture, block)
     nearest, furthest = _BLEND
-    if remoteness.max() <= nearest or min(remoteness.shape) < _THINNING:
+    if remoteness.max() <= nearest or min(remoteness.shape) < THINNING:
         return found
-    top, left = ((1 - first) % _THINNING for first in origin)
-    cells = np.s_[top::_THINNING, left::_THINNING]
-    coarse_origin = (origin[0] + top) // _THINNING, (origin[1] + left) // _THINNING
+    top, left = ((1 - first) % THINNING for first in origin)
+    cells = np.s_[top::THINNING, left::THINNING]
+    coarse_origin = (origin[0] + top) // THINNING, (origin[1] + left) // THINNING
     # From afar, the lines of a picture are as good as true ones.
     coarse = _at_all_scales(
-        _thinned(estimates.at(cells)), remoteness[cells] / np.float32(_THINNING), coarse_origin, False, block
+        _thinned(estimates.at(cells)), remoteness[cells] / np.float32(THINNING), coarse_origin, False, block
     )
     shares = np.clip(np.log(np.maximum(remoteness, 1) / nearest) / np.float32(np.log(furthest / nearest)), 0, 1)
     shares *= shares * (3 - 2 * shares)
     rows, columns = remoteness.shape
-    change, log_error = (_enlarged(_enlarged(layer.T, left, columns).T, top, rows) for layer in coarse)
+    change, log_error = (enlarged(enlarged(layer.T, left, columns).T, top, rows) for layer in coarse)
     found.change[:] += shares * (_true_to_data(change, estimates.to_nearest) - found.change)
-    shares *= np.minimum(estimates.to_nearest / np.float32(2 * _THINNING), 1)  # coarse cells overstate a line's error
+    shares *= np.minimum(estimates.to_nearest / np.float32(2 * THINNING), 1)  # coarse cells overstate a line's error
     found.log_error[:] += shares * (log_error - found.log_error)
     return found
 
@@ -109,16 +109,7 @@ def _true_to_data(change: Floats, to_nearest: Floats) -> Floats:
 def _thinned(estimates: Estimates) -> Estimates:
     """Estimates taken at every few cells, with their distances in the new cells."""
     names = ("to_below", "to_above", "to_nearest")
-    return estimates._replace(**{name: getattr(estimates, name) / _THINNING for name in names})
-
-
-def _enlarged(coarse: Floats, first: int, count: int) -> Floats:
-    """So many rows, by a quadratic B-spline, from those that were taken at every few from the `first`."""
-    positions = (np.arange(count) - first) / _THINNING
-    centres = np.rint(positions).astype(np.int64)
-    offsets = (positions - centres).astype(np.float32)[:, None]
-    before, own, after = (coarse.take(centres + step, axis=0, mode="clip") for step in (-1, 0, 1))
-    return own + np.square(0.5 - offsets) / 2 * (before - own) + np.square(0.5 + offsets) / 2 * (after - own)
+    return estimates._replace(**{name: getattr(estimates, name) / THINNING for name in names})
 
 
 def _at_one_scale(estimates: Estimates, origin: tuple[int, int], is_picture: bool, block: int) -> Correction:

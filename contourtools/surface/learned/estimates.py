@@ -1,6 +1,7 @@
 """The simple surfaces that `dem` starts from. Each is a continuous function of position, even where lines end."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,14 @@ from contourtools.core.arrays import Doubles, Floats, Mask
 from contourtools.core.contours import Contours
 from contourtools.core.grid import Role
 from contourtools.lines import polylines
+from contourtools.runtime.threads import by_cell
 from contourtools.surface.bands import Bands, heights_of, openness
 from contourtools.surface.broken_ground import WHOLE
 from contourtools.surface.learned.linear import linear_surface, on_square_cells
 from contourtools.surface.observations import Observations
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.breaks import Breaks
-from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve
+from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve_in_place
 from contourtools.surface.solver.plates import membrane
 from contourtools.surface.solver.samples import (
     BICUBIC_MARGIN,
@@ -70,6 +72,10 @@ class Scale(NamedTuple):
     datum: float
     interval: float
 
+    @classmethod
+    def of(cls, observations: Observations) -> "Scale":
+        return cls(observations.lowest, observations.interval)
+
     def reduced(self, heights: Floats) -> Floats:
         return (heights - self.datum) / self.interval
 
@@ -91,7 +97,7 @@ class Start(NamedTuple):
 def estimate(vetted: VettedMap, bands: Bands, unbroken: Floats = WHOLE) -> Start:
     """The estimates for a map. `unbroken` is how far each cell is clear of breaklines and cliffs."""
     observations = vetted.observations
-    scale = Scale(observations.lowest, observations.interval)
+    scale = Scale.of(observations)
     contours = replace(vetted.contours, spots=np.vstack([vetted.contours.spots, vetted.rough_spots]))
     points = _reduced_points(observations, contours, scale)
     if not len(points):  # the lines are all smaller than a cell
@@ -101,7 +107,7 @@ def estimate(vetted: VettedMap, bands: Bands, unbroken: Floats = WHOLE) -> Start
     if (breaks := Breaks.of(contours, *widened(observations, BICUBIC_MARGIN), BICUBIC_MARGIN)) is not None:
         breaks = breaks.reduced(*scale)
         on_breaklines = breaks.points() - (BICUBIC_MARGIN, BICUBIC_MARGIN, 0)
-    if bands.beside_lines.any():
+    if bands.bounded:
         extras = _reduced_points(observations, polylines.select(contours, np.flatnonzero(~vetted.is_regular)), scale)
         estimates = _between_lines(vetted, bands, np.vstack([extras, on_breaklines]), scale)
     else:
@@ -112,9 +118,10 @@ def estimate(vetted: VettedMap, bands: Bands, unbroken: Floats = WHOLE) -> Start
     points[:, :2] += BICUBIC_MARGIN
     problem = _plate(observations, estimates, freedom, points, _DRAWN_SPRING if is_drawn else _TRUE_SPRING, breaks)
     del points  # the plate's solve is the peak of memory
-    plate = solve(problem, problem.targets, Goal(_TOLERANCE * max(relief, 0.1)))
+    plate = problem.targets
+    solve_in_place(problem, plate, Goal(_TOLERANCE * max(relief, 0.1)))
     estimates = estimates._replace(plate=plate[BICUBIC_MARGIN:-BICUBIC_MARGIN, BICUBIC_MARGIN:-BICUBIC_MARGIN])
-    return Start(estimates if bands.beside_lines.any() else _with_local_unit(estimates), scale, freedom)
+    return Start(estimates if bands.bounded else _with_local_unit(estimates), scale, freedom)
 
 
 def _reduced_points(observations: Observations, contours: Contours, scale: Scale) -> Doubles:
@@ -130,12 +137,13 @@ def _between_lines(vetted: VettedMap, bands: Bands, extras: Doubles, scale: Scal
     observations = vetted.observations
     levels = (vetted.levels - scale.datum) / scale.interval
     numbers, to_below, to_above, to_nearest = linear_surface(vetted, bands.middle)
-    linear = heights_of(numbers, levels)
+    as_heights = partial(heights_of, levels=levels)
+    linear = by_cell(as_heights, numbers)
     estimates = Estimates(
         plate=linear,
         linear=linear,
         membrane=linear,
-        middle=heights_of(bands.middle, levels),
+        middle=by_cell(as_heights, bands.middle),
         low=scale.reduced(bands.low),
         high=scale.reduced(bands.high),
         slack=bands.slack,
@@ -144,14 +152,21 @@ def _between_lines(vetted: VettedMap, bands: Bands, extras: Doubles, scale: Scal
         to_above=to_above,
         to_nearest=to_nearest,
     )
+    del numbers
     fixed = bands.beside_lines
     if len(extras):
         estimates, at_extras = _moved_to(extras, estimates, observations, bands.beside_lines)
         fixed = fixed | at_extras
     taut = membrane(estimates.linear, fixed, observations.cell_ratio, _TOLERANCE)
     # Where a level is missing, the distance to it means nothing.
-    linear = estimates.linear + openness(bands.slack) * (taut - estimates.linear)
-    return estimates._replace(linear=linear, membrane=taut)
+    by_cell(
+        lambda linear, taut, slack: linear + openness(slack) * (taut - linear),
+        estimates.linear,
+        taut,
+        bands.slack,
+        out=estimates.linear,
+    )
+    return estimates._replace(membrane=taut)
 
 
 def _local_steps(numbers: Floats, levels: Doubles) -> Floats:
@@ -173,7 +188,8 @@ def _moved_to(
     misses[beside_lines] = 0
     springs = np.where(beside_lines | at_points, np.float32("inf"), _guide_springs(estimates))
     problem = Problem(stiffness.thin_plate(observations.grid.shape, observations.cell_ratio), springs, misses)
-    linear = estimates.linear + solve(problem, misses, Goal(2 * _TOLERANCE))
+    solve_in_place(problem, misses, Goal(2 * _TOLERANCE))
+    linear = estimates.linear + misses
     inside = np.clip(linear, estimates.low, estimates.high)
     excess = linear - inside
     excess = np.clip(excess, excess[at_points].min(initial=0), excess[at_points].max(initial=0))  # and no overshoot
@@ -224,23 +240,37 @@ def _guide_springs(estimates: Estimates) -> Floats:
     They fall as the fourth power of the contours' spacing, as a plate's stiffness does, so they act alike at every
     scale. They are slack just past the ends of lines.
     """
-    width = estimates.to_below + estimates.to_above + 2
-    springs = _GUIDE_SPRING * estimates.to_nearest / width / np.square(np.square(width))
-    if not estimates.slack.any():
-        return springs
-    is_near = 1 / (1 + np.square(np.square(estimates.to_nearest / _free_ends(estimates, width))))
-    return springs * np.square(np.square(1 - openness(estimates.slack) * is_near))
+    width = estimates.to_below + estimates.to_above
+    springs = by_cell(_guide_spring, estimates.to_nearest, width)
+    if estimates.slack.any():
+        springs *= by_cell(_tautness, estimates.to_nearest, _spacing(estimates.to_nearest, width), estimates.slack)
+    return springs
 
 
-def _free_ends(estimates: Estimates, width: Floats) -> Floats:
-    """The free end in cells, from the spacing of the nearest lines."""
-    reaches = 2 * estimates.to_nearest + 3
-    on_lines = np.maximum(1 - estimates.to_nearest, 0)
-    crowding: Floats = np.divide(on_lines, np.maximum(width - 2, 1))
+def _guide_spring(to_nearest: Floats, width: Floats) -> Floats:
+    width = width + 2
+    return _GUIDE_SPRING * to_nearest / width / np.square(np.square(width))
+
+
+def _tautness(to_nearest: Floats, spacing: Floats, slack: Floats) -> Floats:
+    """The share of its spring that a cell keeps. That is small in open ground, within the free end of the lines."""
+    is_near = 1 / (1 + np.square(np.square(to_nearest / (_FREE_END * spacing + 1))))
+    return np.square(np.square(1 - openness(slack) * is_near))
+
+
+def _spacing(to_nearest: Floats, width: Floats) -> Floats:
+    """The spacing of the nearest lines, in cells."""
+    reaches = by_cell(lambda distances: 2 * distances + 3, to_nearest)
+    on_lines = by_cell(lambda distances: np.maximum(1 - distances, 0), to_nearest)
+    crowding = by_cell(lambda on_lines, width: on_lines / np.maximum(width, 1), on_lines, width)
     blurs.box_means(on_lines, reaches, 2)
     blurs.box_means(crowding, reaches, 2)
-    spacing = np.maximum(on_lines, 0) / (np.maximum(crowding, 0) + np.float32(1e-9))
-    return np.asarray(_FREE_END * spacing + 1, np.float32)
+    return by_cell(
+        lambda on_lines, crowding: np.maximum(on_lines, 0) / (np.maximum(crowding, 0) + 1e-9),
+        on_lines,
+        crowding,
+        out=reaches,
+    )
 
 
 def _plate(

@@ -5,15 +5,16 @@ import numpy as np
 from contourtools._kernels import blurs
 from contourtools.core.arrays import Floats, Mask
 from contourtools.core.grid import Role
-from contourtools.surface.bands import Bands, firm_bands
+from contourtools.runtime.threads import by_cell
+from contourtools.surface.bands import Bands, Bounds, firm_bands
 from contourtools.surface.broken_ground import breaks_of
 from contourtools.surface.learned.lakes import Lakes
-from contourtools.surface.learned.shores import above_lakes
+from contourtools.surface.learned.shores import lift_above_lakes
 from contourtools.surface.learned.sinks import without_sinks
 from contourtools.surface.learned.streams import water_heights
-from contourtools.surface.observations import Observations
+from contourtools.surface.observations import Observations, overlaid
 from contourtools.surface.solver import stiffness
-from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve
+from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve_in_place
 from contourtools.surface.solver.samples import Sampled
 from contourtools.surface.vetting import VettedMap
 
@@ -24,24 +25,36 @@ _TOLERANCE = 0.01  # of the interval
 _LEEWAY = 3  # cells from a target, within which the ground may leave its band to meet it smoothly
 
 
-def finished(heights: Floats, vetted: VettedMap, bands: Bands, *, remove_sinks: bool) -> Floats:
-    """The surface, through its spot heights, with level lakes and falling streams."""
-    observations = vetted.observations
-    firm = firm_bands(bands, vetted.levels) if remove_sinks or vetted.contours.water else bands
-    targets = _spot_heights(heights, vetted)
-    still = ~np.isnan(targets)  # the cells that no flood may raise
-    if vetted.contours.water:
-        lakes = Lakes.of(vetted, firm, heights)
-        water = water_heights(vetted, firm, heights, lakes)
-        targets = np.where(np.isnan(water), targets, water)
-        heights = _bent(heights, targets, observations, bands)
-        heights = above_lakes(heights, ~np.isnan(targets), lakes, observations, firm)
-        still |= lakes.numbers >= 0
-    elif still.any():
-        heights = _bent(heights, targets, observations, bands)
-    if not remove_sinks:
-        return heights
-    return without_sinks(observations, heights, np.where(still, heights, np.maximum(firm.high, heights)))
+class Finish:
+    """Takes a surface through its spot heights, with level lakes and falling streams."""
+
+    def __init__(self, vetted: VettedMap, bands: Bands, *, remove_sinks: bool) -> None:
+        """Only the bounds of the bands are kept."""
+        self._vetted = vetted
+        self._remove_sinks = remove_sinks
+        self._loose = bands.bounds
+        self._firm = firm_bands(bands, vetted.levels).bounds if remove_sinks or vetted.contours.water else self._loose
+
+    def apply(self, heights: Floats) -> None:
+        """Change the heights in place. This can be done only once."""
+        vetted, firm = self._vetted, self._firm
+        observations = vetted.observations
+        targets = _spot_heights(heights, vetted)
+        still = ~np.isnan(targets)  # the cells that no flood may raise
+        lakes = Lakes.of(vetted, firm, heights) if vetted.contours.water else None
+        if lakes:
+            targets = overlaid(targets, water_heights(vetted, firm, heights, lakes))
+            still |= lakes.numbers >= 0
+        fixed = ~np.isnan(targets)
+        targets = targets[fixed]
+        if fixed.any():
+            _bend(heights, fixed, targets, observations, self._loose)
+        del self._loose
+        if lakes:
+            lift_above_lakes(heights, fixed, lakes, observations, firm)
+        del lakes
+        if self._remove_sinks:
+            heights[:] = without_sinks(observations, heights, np.where(still, heights, np.maximum(firm.high, heights)))
 
 
 def _spot_heights(heights: Floats, vetted: VettedMap) -> Floats:
@@ -58,21 +71,30 @@ def _spot_heights(heights: Floats, vetted: VettedMap) -> Floats:
     return np.where(is_moved, heights + misses, np.float32("nan"))
 
 
-def _bent(heights: Floats, targets: Floats, observations: Observations, bands: Bands) -> Floats:
-    """The surface, with a smooth change that takes it to the targets, and keeps it near its contours and bands."""
-    fixed = ~np.isnan(targets)
+def _bend(heights: Floats, fixed: Mask, targets: Floats, observations: Observations, bounds: Bounds) -> None:
+    """Change a surface smoothly, to take the `fixed` cells to their targets and keep it near its contours and bands."""
     springs = np.where(observations.cells(Role.OBSERVED), np.float32(_CONTOUR_SPRING), np.float32(_GROUND_SPRING))
-    springs[fixed] = np.inf
-    wanted = np.nan_to_num(targets - heights)
-    problem = Problem(stiffness.thin_plate(heights.shape, observations.cell_ratio, _TENSION), springs, wanted)
+    change = np.zeros_like(heights)
+    change[fixed] = targets - heights[fixed]
+    energy = stiffness.thin_plate(heights.shape, observations.cell_ratio, _TENSION)
+    problem = Problem(energy, springs, change, fixed=fixed)
     goal = Goal(observations.interval * _TOLERANCE)
-    change = solve(problem, wanted, goal)
-    allowed = np.clip(change, np.minimum(bands.low - heights, 0), np.maximum(bands.high - heights, 0))
+    solve_in_place(problem, change, goal)
+    allowed = by_cell(_allowed, change, heights, bounds.low, bounds.high)
     strayed = _clear_of(fixed) & (abs(allowed - change) > 2 * goal.tolerance)
     if strayed.any():
-        springs[strayed], wanted[strayed] = _CONTOUR_SPRING, allowed[strayed]
-        change = solve(problem, change, goal)
-    return np.where(fixed, targets, heights + change)
+        springs[strayed] = _CONTOUR_SPRING
+        change[~fixed] = 0
+        change[strayed] = allowed[strayed]
+        del allowed, strayed
+        solve_in_place(problem, change, goal)
+    heights += change
+    heights[fixed] = targets
+
+
+def _allowed(change: Floats, heights: Floats, low: Floats, high: Floats) -> Floats:
+    """As much of a change as takes no cell further out of its band."""
+    return np.clip(change, np.minimum(low - heights, 0), np.maximum(high - heights, 0))
 
 
 def _clear_of(cells: Mask) -> Mask:

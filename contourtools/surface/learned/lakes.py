@@ -1,5 +1,6 @@
 """The cells of each lake, and the level that the map suggests for it."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Role
 from contourtools.lines import polylines
-from contourtools.surface.bands import Bands
+from contourtools.surface.bands import Bounds
 from contourtools.surface.observations import Observations
 from contourtools.surface.vetting import VettedMap
 
@@ -20,6 +21,7 @@ _SHORE_QUANTILE = 0.15  # a lake lies as low as the lowest of its shore, but the
 _UNSTATED = 2.0**127  # stands for no level, and unlike NaN equals itself
 _FAR = 1.5  # intervals: a lake's level that is further than this outside the band of its shore cannot be right
 _OFFSHORE = 2  # cells; a contour nearer the shore than this may only be drawn a little out of place
+_BATCH = 2**20  # wet cells that are listed at a time
 _FEWEST_DROWNED = 10  # cells of contours under a lake, for a warning
 
 
@@ -29,20 +31,20 @@ class Lakes(NamedTuple):
     A lake's `levels` entry may move from its `low` to its `high`.
     """
 
-    numbers: Indices
+    numbers: Array
     shores: Mask
     levels: Floats
     low: Floats
     high: Floats
 
     @classmethod
-    def of(cls, vetted: VettedMap, bands: Bands, heights: Floats) -> "Lakes":
+    def of(cls, vetted: VettedMap, bands: Bounds, heights: Floats) -> "Lakes":
         """Find the lakes on a surface. Those that touch are one, unless the map gives them different levels."""
         observations = vetted.observations
         stated = stated_levels(vetted.contours.water, observations.grid.georeference, observations.grid.shape)
         wet = np.isfinite(stated) & ~observations.cells(Role.OUTSIDE)
         numbers = _numbered(stated, wet)
-        shores = wet & (_neighbours(numbers) != numbers).any(0)
+        shores = wet & reduce(np.logical_or, (each != numbers for each in _neighbours(numbers)))
         levels, low, high = (_quantiles(grid[shores], numbers[shores], 0.5) for grid in (stated, bands.low, bands.high))
         guesses = _quantiles(heights[shores], numbers[shores], _SHORE_QUANTILE)
         floors = _quantiles(bands.low[shores], numbers[shores], 0.1)
@@ -60,9 +62,9 @@ class Lakes(NamedTuple):
         )
         return lakes
 
-    def beside(self) -> Indices:
+    def beside(self) -> Array:
         """The number of a lake that each cell is in or beside, and otherwise -1."""
-        return np.where(self.numbers >= 0, self.numbers, _neighbours(self.numbers).max(0))
+        return np.where(self.numbers >= 0, self.numbers, reduce(np.maximum, _neighbours(self.numbers)))
 
     def _cover_contours(self, observations: Observations) -> Mask:
         """For each lake, whether contours or soundings lie well below it, away from its shore."""
@@ -86,18 +88,19 @@ def _rules_out_zero(floors: Floats, observations: Observations) -> Mask:
     return (floors > _FAR * observations.interval) | is_drawn_above
 
 
-def _numbered(stated: Floats, wet: Mask) -> Indices:
+def _numbered(stated: Floats, wet: Mask) -> Array:
     """A number for each patch of wet cells of one stated level, and -1 on land."""
-    joins = ((wet & (stated == np.roll(stated, 1, axis)) & np.roll(wet, 1, axis)).view(np.uint8) for axis in (1, 0))
+    joins = [(wet & (stated == np.roll(stated, 1, axis)) & np.roll(wet, 1, axis)).view(np.uint8) for axis in (1, 0)]
+    joins[0][:, 0] = 0
     patches, _ = regions.label(*joins)
-    numbers = np.full(wet.shape, -1)
-    numbers[wet] = np.unique(patches[wet], return_inverse=True)[1]
+    numbers = np.full(wet.shape, -1, np.int32)
+    numbers[wet] = np.searchsorted(np.unique(patches[wet & (joins[0] == 0)]), patches[wet])
     return numbers
 
 
-def _neighbours(cells: Array) -> Array:
-    around = np.pad(cells, 1, constant_values=-1 if cells.dtype.kind == "i" else np.nan)
-    return np.stack([around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]])
+def _neighbours(numbers: Array) -> list[Array]:
+    around = np.pad(numbers, 1, constant_values=-1)
+    return [around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]]
 
 
 def stated_levels(water: Water, georeference: Georeference, shape: tuple[int, int]) -> Floats:
@@ -116,8 +119,9 @@ def stated_levels(water: Water, georeference: Georeference, shape: tuple[int, in
     lake, row = np.divmod(keys[begins], shape[0])
     lengths = edges[begins + 1] - edges[begins]
     levels = np.nan_to_num(water.levels, nan=_UNSTATED).astype(np.float32)
-    cells = polylines.runs(row * shape[1] + edges[begins], lengths)
-    np.minimum.at(stated.reshape(-1), cells, np.repeat(levels[lake], lengths))
+    for runs in np.array_split(np.arange(len(begins)), lengths.sum() // _BATCH + 1):
+        cells = polylines.runs(row[runs] * shape[1] + edges[begins[runs]], lengths[runs])
+        np.minimum.at(stated.reshape(-1), cells, np.repeat(levels[lake[runs]], lengths[runs]))
     return stated
 
 

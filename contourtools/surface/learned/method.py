@@ -5,25 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourtools._kernels import blurs
 from contourtools.core.arrays import Floats
 from contourtools.core.errors import warn
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, Role, layer_on, roles_of
 from contourtools.lines.backgrounds import without_background
-from contourtools.surface.bands import bands_of
-from contourtools.surface.broken_ground import breaks_of, loosened, unbroken_shares
-from contourtools.surface.holding import carried_over_rim, held
-from contourtools.surface.learned.correction import correction
-from contourtools.surface.learned.estimates import estimate
-from contourtools.surface.learned.finishing import finished
-from contourtools.surface.learned.window import cropped, widened
+from contourtools.runtime.threads import by_cell
+from contourtools.surface.bands import Bands, middles_of
+from contourtools.surface.learned.blocks import Plan, shaped_in_blocks
+from contourtools.surface.learned.estimates import Scale
+from contourtools.surface.learned.finishing import Finish
+from contourtools.surface.learned.window import Cells, cropped, widened
 from contourtools.surface.observations import Observations, warn_if_derived
 from contourtools.surface.solver.plates import require_spread
 from contourtools.surface.vetting import vet
 
 _OPEN_SLACK = 0.5  # steps by which a band is loosened, where lines do not enclose the ground
-_FAR_SHARE = 0.08  # of the grid's longer side
+_FAR_SHARE = 0.084  # of the grid's longer side
 _MUCH = 0.2  # of the cells
+_PLAN = Plan()
 
 
 class _Made(NamedTuple):
@@ -95,43 +96,46 @@ def dem_with_error(grid: Grid, *, remove_sinks: bool = False) -> tuple[Grid, Gri
     >>> errors.shape == surface.shape and bool((errors.values > 0).all())
     True
     """
-    surface, errors = _make(grid, plain=False, remove_sinks=remove_sinks)
+    surface, errors = _make(grid, plain=False, remove_sinks=remove_sinks, with_error=True)
     return surface, layer_on(grid, np.where(np.isnan(surface.values), np.nan, errors), "quantity", grid.unit)
 
 
-def _make(grid: Grid, *, plain: bool, remove_sinks: bool) -> _Made:
+def _make(grid: Grid, *, plain: bool, remove_sinks: bool, with_error: bool = False, plan: Plan = _PLAN) -> _Made:
     wider, own = widened(without_background(grid), partial(dem, plain=plain))
     warn_if_derived(grid)
     vetted = vet(Observations.of(wider))
-    require_spread(vetted.observations, "use thinplate --tension")
-    bands = bands_of(vetted)
-    breaks = breaks_of(wider)
-    unbroken = unbroken_shares(vetted.observations, breaks)
-    estimates, scale, freedom = estimate(vetted, bands, unbroken)
-    _suggest_a_boundary(grid, estimates.slack[own], estimates.to_nearest[own])
+    observations = vetted.observations
+    require_spread(observations, "use thinplate --tension")
     if plain:
         log.info("the learned correction is left out")
-        heights = estimates.plate
-        errors = np.broadcast_to(np.float32("nan"), wider.shape)
-    else:
-        change, log_error = correction(estimates, vetted.observations.origin, is_picture=vetted.is_picture)
-        heights = estimates.plate + change
-        errors = np.exp(log_error) * np.float32(scale.interval)
-    heights = held(heights, estimates.low, estimates.high, estimates.membrane)
-    change = carried_over_rim(heights - estimates.plate, vetted.observations.cells(Role.OBSERVED))
-    heights = scale.restored(estimates.plate + freedom * change)
-    bands = bands._replace(low=scale.restored(estimates.low), high=scale.restored(estimates.high))
-    del estimates, change
-    if breaks is not None:
-        bands = loosened(bands, unbroken, vetted.observations, breaks)
-    surface = vetted.observations.result(finished(heights, vetted, bands, remove_sinks=remove_sinks))
-    return _Made(cropped(surface, own, grid), errors[own])
+    middles = middles_of(vetted)
+    _suggest_a_boundary(grid, observations, middles.slack, own)
+    is_unfinished = bool(remove_sinks or vetted.contours.water or len(vetted.contours.spots))
+    wanted = ["heights", *["low", "high", "slack"] * is_unfinished, *["log_error"] * with_error]
+    layers = shaped_in_blocks(vetted, middles, wanted, plan, plain=plain)
+    for name in layers.keys() & {"heights", "low", "high"}:
+        layers[name] = by_cell(Scale.of(observations).restored, layers[name])
+    heights = layers.pop("heights")
+    if is_unfinished:
+        bands = Bands(layers.pop("low"), layers.pop("high"), middles.middle, layers.pop("slack"), middles.beside_lines)
+        finish = Finish(vetted, bands, remove_sinks=remove_sinks)
+        del bands, middles
+        finish.apply(heights)
+        del finish
+    errors = (
+        np.exp(layers["log_error"][own]) * np.float32(observations.interval) if with_error else np.empty(0, np.float32)
+    )
+    return _Made(cropped(observations.result(heights), own, grid), errors)
 
 
-def _suggest_a_boundary(grid: Grid, slack: Floats, to_nearest: Floats) -> None:
+def _suggest_a_boundary(grid: Grid, observations: Observations, slack: Floats, own: Cells) -> None:
     """Warn if much of a map that has no edge of its own lies far beyond the ends of its lines."""
     if grid.contours is None or (roles_of(grid) == Role.OUTSIDE.value).any():
         return
-    share = np.mean((slack > _OPEN_SLACK) & (to_nearest > _FAR_SHARE * max(grid.shape)))
+    is_open = slack[own] > _OPEN_SLACK
+    if np.count_nonzero(is_open) <= _MUCH * is_open.size:
+        return
+    distances = blurs.distances(observations.cells(Role.OBSERVED).view(np.uint8))[own]
+    share = np.mean(is_open & (distances > _FAR_SHARE * max(grid.shape)))
     if share > _MUCH:
         warn(f"{share:.0%} of the grid is far from any data, and only a guess; dlg2pgm --boundary hull leaves it void")

@@ -4,11 +4,12 @@ import numpy as np
 
 from contourtools._kernels import blurs
 from contourtools.core.arrays import Floats, Mask
-from contourtools.surface.bands import Bands
+from contourtools.runtime.threads import by_cell, in_strips
+from contourtools.surface.bands import Bounds
 from contourtools.surface.holding import CUSHION, cushioning
 from contourtools.surface.learned.lakes import Lakes
 from contourtools.surface.observations import Observations
-from contourtools.surface.solver.plates import membrane
+from contourtools.surface.solver.plates import membrane_in_place
 from contourtools.surface.solver.samples import nearest_points
 
 _TOLERANCE = 0.005  # of the interval
@@ -18,41 +19,55 @@ _LEAST_REACH = 10.0  # and this many cells more
 _EASING = 5.0  # cells from a shore, a contour or a stream, over which the lift comes in
 
 
-def above_lakes(heights: Floats, is_fixed: Mask, lakes: Lakes, observations: Observations, bands: Bands) -> Floats:
-    """The surface, lifted smoothly where it dips below a lake near by. Its lakes are already level, and fixed."""
+def lift_above_lakes(heights: Floats, is_fixed: Mask, lakes: Lakes, observations: Observations, bands: Bounds) -> None:
+    """Lift a surface smoothly where it dips below a lake near by. Its lakes are already level, and fixed."""
     if not len(lakes.levels):
-        return heights
-    wet = lakes.numbers >= 0
+        return
     floor = _floor(heights, lakes, observations, bands)
-    room = np.minimum(bands.high - floor, np.float32(observations.interval))
-    lift = cushioning(heights - floor, CUSHION * room * _eased_from(wet | bands.beside_lines))
-    return np.where(is_fixed, heights, heights + lift * _eased_from(is_fixed & ~wet))
+    wet = lakes.numbers >= 0
+    to_edges = blurs.distances((wet | bands.beside_lines).view(np.uint8))
+    to_streams = blurs.distances((is_fixed & ~wet).view(np.uint8))
+
+    def lift(rows: slice) -> None:
+        room = np.minimum(bands.high[rows] - floor[rows], np.float32(observations.interval))
+        rise = cushioning(heights[rows] - floor[rows], CUSHION * room * _eased(to_edges[rows]))
+        heights[rows] += np.where(is_fixed[rows], 0, rise * _eased(to_streams[rows]))
+
+    in_strips(lift, len(heights))
 
 
-def _floor(heights: Floats, lakes: Lakes, observations: Observations, bands: Bands) -> Floats:
+def _floor(heights: Floats, lakes: Lakes, observations: Observations, bands: Bounds) -> Floats:
     """A membrane that is level from each lake to the higher contours about it, and falls away to the lower ones."""
     interval = np.float32(observations.interval)
     levels, remoteness = _nearest_lakes(lakes, heights, observations)
-    nearest_bound = np.where(heights - bands.low < bands.high - heights, bands.low, bands.high)
-    sunken = heights - _DEPTH * interval
-    propped = np.maximum(levels - interval * np.minimum(remoteness, 2) ** 4, sunken)
-    floor = np.where((nearest_bound >= levels) & (heights > levels - interval), propped, sunken)
+
+    def first_floor(heights: Floats, low: Floats, high: Floats, levels: Floats, remoteness: Floats) -> Floats:
+        nearest_bound = np.where(heights - low < high - heights, low, high)
+        sunken = heights - _DEPTH * interval
+        propped = np.maximum(levels - interval * np.square(np.square(np.minimum(remoteness, 2))), sunken)
+        return np.where((nearest_bound >= levels) & (heights > levels - interval), propped, sunken)
+
+    floor = by_cell(first_floor, heights, bands.low, bands.high, levels, remoteness, out=remoteness)
     is_level = (lakes.numbers >= 0) | ((lakes.beside() >= 0) & (levels <= bands.high))
-    floor[is_level] = levels[is_level]
-    return membrane(floor, bands.beside_lines | is_level, observations.cell_ratio, _TOLERANCE * observations.interval)
+    np.copyto(floor, levels, where=is_level)
+    del levels
+    is_level |= bands.beside_lines
+    membrane_in_place(floor, is_level, observations.cell_ratio, _TOLERANCE * observations.interval)
+    return floor
 
 
 def _nearest_lakes(lakes: Lakes, heights: Floats, observations: Observations) -> tuple[Floats, Floats]:
     """For each cell, the level of the nearest lake, and the distance to it as a share of that lake's reach."""
     shores = np.flatnonzero(lakes.shores)
     points = np.column_stack(np.divmod(shores, heights.shape[1])).astype(np.float64)
-    distances, shore = nearest_points(observations.grid.shape, points, observations.cell_ratio)
     radii = np.sqrt(np.bincount(lakes.numbers[lakes.numbers >= 0]) / np.pi)
     reaches = (_REACH * radii + _LEAST_REACH).astype(np.float32)[lakes.numbers.take(shores)]
-    return heights.take(shores).take(shore), distances / reaches.take(shore)
+    distances, shore = nearest_points(observations.grid.shape, points, observations.cell_ratio)
+    distances /= by_cell(reaches.take, shore)
+    return by_cell(heights.take(shores).take, shore), distances
 
 
-def _eased_from(cells: Mask) -> Floats:
-    """0 on these cells, and rising to 1 a few cells away."""
-    shares = np.minimum(blurs.distances(cells.view(np.uint8)) / np.float32(_EASING), 1)
+def _eased(distances: Floats) -> Floats:
+    """0 at no distance, and rising to 1 a few cells away."""
+    shares = np.minimum(distances / np.float32(_EASING), 1)
     return shares * (2 - shares)

@@ -14,7 +14,8 @@ from contourtools.core.errors import warn_of_each
 from contourtools.core.feedback import log
 from contourtools.core.grid import Role
 from contourtools.lines import polylines
-from contourtools.surface.bands import Bands
+from contourtools.runtime.threads import by_cell
+from contourtools.surface.bands import Bounds
 from contourtools.surface.learned.lakes import Lakes
 from contourtools.surface.observations import Observations
 from contourtools.surface.stepping import steps_along
@@ -40,7 +41,7 @@ class _Graph(NamedTuple):
     is_lake: Mask
 
 
-def water_heights(vetted: VettedMap, bands: Bands, heights: Floats, lakes: Lakes) -> Floats:
+def water_heights(vetted: VettedMap, bands: Bounds, heights: Floats, lakes: Lakes) -> Floats:
     """The height of every cell of a lake or a stream, and NaN elsewhere."""
     observations = vetted.observations
     count = len(lakes.levels)
@@ -66,8 +67,13 @@ def water_heights(vetted: VettedMap, bands: Bands, heights: Floats, lakes: Lakes
         subject = f"the contours or the levels of lakes make streams climb in {len(climbs):,} cells, at"
         warn_of_each(subject, observations.places(climbs))
     log.info(f"levelled {count:,} lakes, and made {len(own):,} cells of streams run downhill")
-    water = np.append(level, np.float32("nan"))[numbers]
-    return np.where((numbers < count) & (lakes.numbers < 0), np.minimum(water, bands.high), water)
+    levels = np.append(level, np.float32("nan"))
+
+    def heights_at(numbers: Array, of_lakes: Array, high: Floats) -> Floats:
+        water = levels[numbers]
+        return np.where((numbers < count) & (of_lakes < 0), np.minimum(water, high), water)
+
+    return by_cell(heights_at, numbers, lakes.numbers, bands.high)
 
 
 def _paths(streams: Polylines, observations: Observations) -> tuple[Indices, Mask, Mask]:

@@ -2,8 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from contourtools.lines.rasterising import draw
 from contourtools.runtime.limits import require_memory
 from contourtools.surface.solver.samples import Sampled
 
-_BYTES_A_CELL = 200  # what `dem` may need, with dense contours and water
+_BYTES_A_CELL = 32  # to draw the wider grid
 _SPARE = 8  # cells past the lines that screen the window
 _WIDEST = 128  # cells of margin; lines further off are heard of through coarser cells, which cost less
 _BORDER_STEPS = (1, 4)  # cells from the edge to the two rows of heights that those give, which fix a slope too
@@ -95,11 +96,14 @@ def _border(
         surface = make_surface(
             draw(replace(contours, water=Water(), neatlines=Polylines(), boundary=Polylines()), coarse, coarse_shape)
         )
-    is_border = np.zeros(shape, bool)
-    sides = (is_border, is_border[::-1], is_border.T, is_border.T[::-1])
-    for side, margin in zip(sides, needed, strict=True):
-        if margin > _WIDEST:
-            side[_BORDER_STEPS, :: _BORDER_STEPS[-1]] = True
-    x, y = fine.to_map(*np.array(np.nonzero(is_border), np.float64))
+    x, y = fine.to_map(*border_cells(shape, needed > _WIDEST).T)
     heights = Sampled.at(np.column_stack(coarse.to_grid(x, y)), coarse_shape).of(surface.values)
     return np.column_stack([x, y, heights])
+
+
+def border_cells(shape: tuple[int, int], has_border: Iterable[bool]) -> Doubles:
+    """Rows and columns for spot heights that hold some sides of a grid: the north, south, west and east."""
+    is_border = np.zeros(shape, bool)
+    for side in compress((is_border, is_border[::-1], is_border.T, is_border.T[::-1]), has_border):
+        side[_BORDER_STEPS, :: _BORDER_STEPS[-1]] = True
+    return np.argwhere(is_border).astype(np.float64)

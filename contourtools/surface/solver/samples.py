@@ -33,15 +33,16 @@ class Sampled(NamedTuple):
 
     def of(self, heights: Floats) -> Doubles:
         """A surface's height at each point."""
-        return (heights.take(self.cells) * self.shares).sum(0)
+        return (heights[np.unravel_index(self.cells, self.shape)] * self.shares).sum(0)
 
     def gathered(self, values: Doubles) -> tuple[Floats, Mask]:
         """A grid with the mean value of the points round each cell, or else 0; and which cells have any."""
-        totals, shares = (
-            np.bincount(self.cells.ravel(), weights.ravel(), self.shape[0] * self.shape[1]).reshape(self.shape)
-            for weights in (self.shares * values, self.shares)
-        )
-        return (totals / np.where(shares > 0, shares, 1)).astype(np.float32), shares > 0
+        cells, which = np.unique(self.cells, return_inverse=True)
+        totals, shares = (np.bincount(which.ravel(), each.ravel()) for each in (self.shares * values, self.shares))
+        means, has_any = np.zeros(self.shape, np.float32), np.zeros(self.shape, bool)
+        means.put(cells, totals / np.where(shares > 0, shares, 1))
+        has_any.put(cells, shares > 0)
+        return means, has_any
 
 
 def widened(observations: Observations, margin: int) -> tuple[Georeference, tuple[int, int]]:

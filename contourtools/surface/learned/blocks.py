@@ -1,0 +1,188 @@
+"""Shapes a large grid block by block, so that most of the memory that `dem` needs does not grow with it.
+
+Near the data, the ground depends on little beyond the next few lines, and a margin takes those in. Far from the data
+it depends on much more, but is smooth, and comes from the same map on coarser cells.
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools._kernels import blurs
+from contourtools.core.arrays import Doubles, Floats
+from contourtools.core.feedback import log, part_of_job
+from contourtools.core.grid import Role
+from contourtools.lines.pieces import Pieces
+from contourtools.runtime.threads import in_strips
+from contourtools.surface.bands import Middles, middles_of
+from contourtools.surface.broken_ground import breaks_of
+from contourtools.surface.holding import rims_of
+from contourtools.surface.learned.estimates import Scale
+from contourtools.surface.learned.shaping import Layers, shaped
+from contourtools.surface.learned.thinning import THINNING, enlarged_rows
+from contourtools.surface.learned.window import Cells, border_cells
+from contourtools.surface.observations import Observations
+from contourtools.surface.solver.samples import Sampled
+from contourtools.surface.vetting import VettedMap
+
+
+class Plan(NamedTuple):
+    """How a grid of over `most_cells` is cut. Lengths are in cells.
+
+    A block answers for a core of up to `core` a side, and sees a `margin` round it. It gives way to the next block
+    within `feather` of their common edge.
+    """
+
+    most_cells: int = 5_000_000
+    core: int = 1280
+    margin: int = 96
+    feather: int = 40
+
+
+# The coarser cells begin to count at this distance from the data, and take over at that. The first is half a margin.
+_NEAR, _FAR = 48.0, 144.0
+_SCREENED = 24.0  # cells from the data, beyond which a block's cut edge is held to the coarser surface
+_SHARES_BLUR = 6.0  # coarse cells: takes the creases out of the distance
+_SIGHT = 4  # lines bear on a block from this many times its greatest distance from any
+
+
+class _Span(NamedTuple):
+    """The rows or columns that a block sees, those that it has a share in, and its share in each."""
+
+    seen: slice
+    own: slice
+    shares: Floats
+
+    @property
+    def own_within_seen(self) -> slice:
+        return slice(self.own.start - self.seen.start, self.own.stop - self.seen.start)
+
+
+class _Afar(NamedTuple):
+    """The layers on coarser cells, and their `shares` in the result."""
+
+    layers: Layers
+    shares: Floats
+
+    def blend_into(self, layers: Layers) -> None:
+        """Move the fine layers towards these."""
+        rows, columns = layers["heights"].shape
+
+        def blend(strip: slice) -> None:
+            shares = enlarged_rows(self.shares, strip, columns)
+            for name, layer in layers.items():
+                layer[strip] += shares * (enlarged_rows(self.layers[name], strip, columns) - layer[strip])
+
+        in_strips(blend, rows)
+
+    def rules(self, cells: Cells) -> bool:
+        """Whether the fine cells count for nothing in some part of the grid."""
+        rows, columns = (slice(max(each.start // THINNING - 1, 0), each.stop // THINNING + 2) for each in cells)
+        return bool(self.shares[rows, columns].min() == 1)
+
+
+def shaped_in_blocks(
+    vetted: VettedMap, middles: Middles, wanted: Collection[str], plan: Plan, *, plain: bool
+) -> Layers:
+    """As `shaped`, for a grid of any size."""
+    observations = vetted.observations
+    shape = observations.grid.shape
+    rims = rims_of(observations.cells(Role.OBSERVED))
+    if shape[0] * shape[1] <= plan.most_cells:
+        return shaped(vetted, middles, rims, wanted, plain=plain)
+    blocks = list(product(*(_spans(count, plan) for count in shape)))
+    log.info(f"working on {shape[1]} x {shape[0]} cells in {len(blocks)} blocks")
+    coarse = observations.thinned(THINNING)
+    remoteness = _remoteness(coarse)
+    first_share = THINNING**-2 * (remoteness.max() > _NEAR)
+    with part_of_job(0, first_share):
+        afar = (
+            _from_afar(vetted._replace(observations=coarse), remoteness, wanted, plan, plain) if first_share else None
+        )
+    del coarse
+    pieces = Pieces(vetted.contours.lines)
+    layers = {name: np.zeros(shape, np.float32) for name in wanted}
+    for (rows, columns), times in zip(blocks, pairwise(np.linspace(first_share, 1, len(blocks) + 1)), strict=True):
+        if afar and afar.rules((rows.own, columns.own)):
+            continue
+        cells = rows.seen, columns.seen
+        part = _part(vetted, pieces, cells, _SIGHT * _greatest_distance(middles, cells))
+        if afar:
+            part = part._replace(
+                rough_spots=np.vstack([part.rough_spots, _border(observations, cells, afar, remoteness)])
+            )
+        with part_of_job(*times), log.collected():
+            found = shaped(part, middles.at(cells), rims, wanted, plain=plain)
+        shares = np.outer(rows.shares, columns.shares)
+        for name, layer in layers.items():
+            layer[rows.own, columns.own] += shares * found.pop(name)[rows.own_within_seen, columns.own_within_seen]
+    if afar:
+        afar.blend_into(layers)
+    return layers
+
+
+def _spans(count: int, plan: Plan) -> Iterator[_Span]:
+    """Cut one side of the grid evenly. At each row or column, the shares of the blocks sum to 1."""
+    for start, stop in pairwise(np.linspace(0, count, -(-count // plan.core) + 1).astype(int).tolist()):
+        own = slice(max(start - plan.feather, 0), min(stop + plan.feather, count))
+        places = np.arange(own.start, own.stop) + 0.5
+        rising = _eased((places - start) / (2 * plan.feather) + 0.5) if start else np.ones(len(places))
+        falling = _eased((places - stop) / (2 * plan.feather) + 0.5) if stop < count else 0
+        seen = slice(max(start - plan.margin, 0), min(stop + plan.margin, count))
+        yield _Span(seen, own, np.asarray(rising - falling, np.float32))
+
+
+def _eased(shares: Floats) -> Floats:
+    """Shares held from 0 to 1, with no corner at either end."""
+    shares = np.clip(shares, 0, 1)
+    return shares * shares * (3 - 2 * shares)
+
+
+def _remoteness(coarse: Observations) -> Floats:
+    """For each coarse cell, the distance in fine ones to any observation, breakline or cliff."""
+    has_data = coarse.cells(Role.OBSERVED)
+    if (breaks := breaks_of(coarse.grid)) is not None:
+        has_data |= breaks.beside()
+    return THINNING * blurs.distances(has_data.view(np.uint8))
+
+
+def _from_afar(coarse: VettedMap, remoteness: Floats, wanted: Collection[str], plan: Plan, plain: bool) -> _Afar:
+    with log.collected():
+        layers = shaped_in_blocks(coarse, middles_of(coarse), wanted, plan, plain=plain)
+    blurred = remoteness.copy()
+    blurs.box_means(blurred, np.full_like(blurred, _SHARES_BLUR), 2)
+    return _Afar(layers, _eased((blurred - _NEAR) / (_FAR - _NEAR)))
+
+
+def _greatest_distance(middles: Middles, cells: Cells) -> float:
+    """Of any of these cells from a line among them; infinity if there is none."""
+    return float(blurs.distances(np.ascontiguousarray(middles.beside_lines[cells]).view(np.uint8)).max())
+
+
+def _part(vetted: VettedMap, pieces: Pieces, cells: Cells, reach: float) -> VettedMap:
+    """The map on some of its cells, with the lines that come within so many cells of them."""
+    observations = vetted.observations.at(cells)
+    georeference = observations.grid.georeference
+    room = reach * np.array([-georeference.cell_width, -georeference.cell_height] * 2) * (1, 1, -1, -1)
+    lines, owners = pieces.within(observations.grid.bounds + room)
+    whole = vetted.contours
+    contours = replace(whole, lines=lines, heights=whole.heights[owners], flags=whole.flags[owners])
+    return vetted._replace(
+        observations=observations, contours=contours, is_regular=vetted.is_regular[owners], uphill=vetted.uphill[owners]
+    )
+
+
+def _border(observations: Observations, cells: Cells, afar: _Afar, remoteness: Floats) -> Doubles:
+    """Spot heights from the coarser surface, along a block's cut edges wherever no data screen them."""
+    rows, columns = cells
+    row_count, column_count = observations.grid.shape
+    are_cut = [rows.start > 0, rows.stop < row_count, columns.start > 0, columns.stop < column_count]
+    places = border_cells((rows.stop - rows.start, columns.stop - columns.start), are_cut)
+    places += rows.start, columns.start
+    sampled = Sampled.at((places - THINNING // 2) / THINNING, remoteness.shape)
+    heights = Scale.of(observations).restored(sampled.of(afar.layers["heights"]))
+    spots = np.column_stack([*observations.grid.georeference.to_map(*places.T), heights])
+    return spots[sampled.of(remoteness) > _SCREENED]
