@@ -14,7 +14,7 @@ from contourtools.runtime.limits import require_memory
 
 Bounds = tuple[float, float, float, float]
 
-_METHOD_BYTES = 150  # what the surface methods may need for each cell
+_METHOD_BYTES = 40  # what the leanest surface method needs for each cell, which is more than drawing does
 _TOO_LARGE = "give a larger --cell or smaller --bounds, or work in tiles with batch --tile-size"
 _SLACK = 1e-6  # of a cell
 _CELLS_A_SHEET = 1250  # to a side, which gives a USGS quad its usual 10 m

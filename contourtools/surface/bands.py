@@ -147,14 +147,17 @@ def middles_of(vetted: VettedMap) -> Middles:
 def _pins(vetted: VettedMap) -> _Pins:
     """Pin the cells beside each line to the middles of their bands. A line with no uphill side pins nothing."""
     grid = vetted.observations.grid
-    pins = _Pins(*(np.full(grid.shape, none, np.float32) for none in (np.inf, -np.inf)), np.zeros(grid.shape, np.uint8))
+    least = np.full(grid.shape, np.inf, np.float32)
+    greatest = np.full(grid.shape, -np.inf, np.float32)
+    marks = np.zeros(grid.shape, np.uint8)
     sided = np.flatnonzero(vetted.uphill)
     rows, columns = crossings_of(polylines.select(vetted.contours, sided), grid.georeference, grid.shape)
     rises = np.outer(vetted.uphill[sided], (-1, 1)).ravel() > 0  # for each course across a row: to the east
-    regions.pin(rows.first, rows.positions, *_sides(rows, rises, vetted.levels), regions.CUT_WEST, *pins)
-    sides = _sides(columns, ~rises, vetted.levels)
-    regions.pin(columns.first, columns.positions, *sides, regions.CUT_NORTH, *(layer.T for layer in pins))
-    return pins
+    behind, ahead = _sides(rows, rises, vetted.levels)
+    regions.pin(rows.first, rows.positions, behind, ahead, regions.CUT_WEST, least, greatest, marks)
+    behind, ahead = _sides(columns, ~rises, vetted.levels)
+    regions.pin(columns.first, columns.positions, behind, ahead, regions.CUT_NORTH, least.T, greatest.T, marks.T)
+    return _Pins(least, greatest, marks)
 
 
 def _sides(crossings: Crossings, rises: Mask, levels: Doubles) -> tuple[Floats, Floats]:
@@ -176,7 +179,7 @@ def _regions(marks: Bytes, outside: Mask) -> tuple[Array, int]:
 
 def _slack(middle: Floats, marks: Bytes) -> Floats:
     """How far the ground may stray beyond the band, judged by how fast the middle changes away from the lines."""
-    distances = blurs.distances(marks & regions.PINNED)
+    distances = blurs.distances(marks & np.uint8(regions.PINNED))
     distances += _NEAR
     slack = regions.slopes(middle, marks)
     slack *= distances

@@ -24,7 +24,7 @@ from contourtools.lines.backgrounds import without_background
 from contourtools.lines.intervals import interval_of
 from contourtools.runtime.limits import require_bytes, require_memory
 
-BYTES_A_CELL = 180
+BYTES_A_CELL = 40  # what the leanest method needs; the others ask for more themselves
 _BYTES_A_CROSSING = 80
 
 
@@ -59,7 +59,7 @@ class Observations:
         require_vectors(grid)
         require_memory(*grid.shape, BYTES_A_CELL)
         _require_room_for_lines(grid)
-        heights = grid.values if grid.roles is None and grid.sources is None else source_heights(grid)
+        heights = grid.values if _has_only_source_heights(grid) else source_heights(grid)
         low, high = value_range(heights)
         if low > high:
             raise DataError("the grid has no contours or spot heights; check the bounds that it was made with")
@@ -106,7 +106,8 @@ class Observations:
         roles = np.where(cells, np.uint8(Role.EMPTY), self.roles)
         heights = np.where(cells, nothing, self.heights)
         sources = None if self.grid.sources is None else heights[~np.isnan(heights)]
-        grid = self.grid.replace(values=np.where(cells, nothing, self.grid.values), roles=roles, sources=sources)
+        values = heights if self.heights is self.grid.values else np.where(cells, nothing, self.grid.values)
+        grid = self.grid.replace(values=values, roles=roles, sources=sources)
         lowest, highest = value_range(heights)
         if lowest > highest:
             raise DataError("every height on the grid contradicts the contours round it; run check on the map")
@@ -131,10 +132,8 @@ class Observations:
 
     def _on(self, georeference: Georeference, heights: Floats, roles: Bytes) -> "Observations":
         """Other heights of the same map. Of the `roles`, only those of empty cells that are outside are kept."""
-        is_empty = np.isnan(heights)
-        roles = ~is_empty * np.uint8(Role.OBSERVED) + (is_empty & (roles == Role.OUTSIDE.value)) * np.uint8(
-            Role.OUTSIDE
-        )
+        roles = (roles == Role.OUTSIDE.value) * np.uint8(Role.OUTSIDE)
+        _assign(roles, ~np.isnan(heights), Role.OBSERVED)
         grid = self.grid.replace(values=heights, georeference=georeference, roles=roles, sources=None)
         return replace(self, grid=grid, roles=roles, heights=grid.values)
 
@@ -148,6 +147,12 @@ class Observations:
         _assign(roles, self.cells(Role.OBSERVED), Role.OBSERVED)
         _assign(roles, outside, Role.OUTSIDE)
         return with_surface(self.grid, values, roles)
+
+
+def _has_only_source_heights(grid: Grid) -> bool:
+    if grid.sources is not None:
+        return False
+    return grid.roles is None or np.array_equal(grid.roles != Role.OBSERVED.value, np.isnan(grid.values))
 
 
 def _assign(roles: Bytes, cells: Mask, role: Role) -> None:

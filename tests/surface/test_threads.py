@@ -13,8 +13,11 @@ DIGEST = """
 import zlib
 from support.terrains import contoured, hills
 from contourtools import dem, thinplate
+from contourtools.surface.learned.blocks import Plan
+from contourtools.surface.learned.method import _make
 grid = contoured(hills((700, 70), relief=200))
-print([zlib.crc32(method(grid).values) for method in (thinplate, dem)])
+in_blocks = _make(grid, plain=False, remove_sinks=False, plan=Plan(10_000, 400, (32, 80))).surface
+print([zlib.crc32(surface.values) for surface in (thinplate(grid), dem(grid), in_blocks)])
 """
 
 

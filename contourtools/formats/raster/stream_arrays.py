@@ -120,7 +120,7 @@ def unwrap(image: netpbm.Image) -> tuple[str, Array]:
         raise DataError(f"the stream's array '{name}' has the wrong size or type; the stream is damaged")
     array = image.samples.reshape(-1).view(dtype).reshape(shape)
     # Any array but the values is copied, as a view would keep all the bytes of the stream in memory.
-    return name, np.require(array, requirements="A" if name == "values" else "AO")
+    return name, np.require(array, requirements=["ALIGNED"] if name == "values" else ["ALIGNED", "OWNDATA"])
 
 
 def _line_arrays(name: str, lines: Polylines) -> dict[str, Array]:

@@ -20,6 +20,7 @@ from contourtools.runtime.threads import in_strips
 from contourtools.surface.bands import Middles, middles_of
 from contourtools.surface.broken_ground import breaks_of
 from contourtools.surface.holding import rims_of
+from contourtools.surface.learned.correction import BLOCK
 from contourtools.surface.learned.estimates import Scale
 from contourtools.surface.learned.shaping import Layers, shaped
 from contourtools.surface.learned.thinning import THINNING, enlarged_rows
@@ -30,20 +31,21 @@ from contourtools.surface.vetting import VettedMap
 
 
 class Plan(NamedTuple):
-    """How a grid of over `most_cells` is cut. Lengths are in cells.
+    """How a grid of over `most_cells` is cut: into blocks that see up to `side` cells each way, with their margins.
 
-    A block answers for a core of up to `core` a side, and sees a `margin` round it. It gives way to the next block
-    within `feather` of their common edge.
+    The margin is between the two `margins`, and wider where the data are further apart.
     """
 
     most_cells: int = 5_000_000
-    core: int = 1280
-    margin: int = 96
-    feather: int = 40
+    side: int = BLOCK
+    margins: tuple[int, int] = (48, 160)
 
 
-# The coarser cells begin to count at this distance from the data, and take over at that. The first is half a margin.
-_NEAR, _FAR = 48.0, 144.0
+# A margin is so many times the distance from the data that so many percent of the cells are within. With less, seams
+# show in the shaded relief of sparse maps.
+_MARGIN_GAIN, _MOST_GROUND = 3, 99
+_FEATHER = 0.6  # of the margin: how far from their common edge one block gives way to the next
+_NEAR, _FAR = 48.0, 144.0  # cells from the data at which the coarser cells begin to count, and take over
 _SCREENED = 24.0  # cells from the data, beyond which a block's cut edge is held to the coarser surface
 _SHARES_BLUR = 6.0  # coarse cells: takes the creases out of the distance
 _SIGHT = 4  # lines bear on a block from this many times its greatest distance from any
@@ -93,10 +95,11 @@ def shaped_in_blocks(
     rims = rims_of(observations.cells(Role.OBSERVED))
     if shape[0] * shape[1] <= plan.most_cells:
         return shaped(vetted, middles, rims, wanted, plain=plain)
-    blocks = list(product(*(_spans(count, plan) for count in shape)))
-    log.info(f"working on {shape[1]} x {shape[0]} cells in {len(blocks)} blocks")
     coarse = observations.thinned(THINNING)
     remoteness = _remoteness(coarse)
+    margin = int(np.clip(_MARGIN_GAIN * np.percentile(remoteness, _MOST_GROUND), *plan.margins))
+    blocks = list(product(*(_spans(count, plan.side, margin) for count in shape)))
+    log.info(f"working on {shape[1]} x {shape[0]} cells in {len(blocks)} blocks")
     first_share = THINNING**-2 * (remoteness.max() > _NEAR)
     with part_of_job(0, first_share):
         afar = (
@@ -124,14 +127,16 @@ def shaped_in_blocks(
     return layers
 
 
-def _spans(count: int, plan: Plan) -> Iterator[_Span]:
+def _spans(count: int, side: int, margin: int) -> Iterator[_Span]:
     """Cut one side of the grid evenly. At each row or column, the shares of the blocks sum to 1."""
-    for start, stop in pairwise(np.linspace(0, count, -(-count // plan.core) + 1).astype(int).tolist()):
-        own = slice(max(start - plan.feather, 0), min(stop + plan.feather, count))
+    feather = int(_FEATHER * margin)
+    pieces = 1 if count <= side else -(-count // (side - 2 * margin))
+    for start, stop in pairwise(np.linspace(0, count, pieces + 1).astype(int).tolist()):
+        own = slice(max(start - feather, 0), min(stop + feather, count))
         places = np.arange(own.start, own.stop) + 0.5
-        rising = _eased((places - start) / (2 * plan.feather) + 0.5) if start else np.ones(len(places))
-        falling = _eased((places - stop) / (2 * plan.feather) + 0.5) if stop < count else 0
-        seen = slice(max(start - plan.margin, 0), min(stop + plan.margin, count))
+        rising = _eased((places - start) / (2 * feather) + 0.5) if start else np.ones(len(places))
+        falling = _eased((places - stop) / (2 * feather) + 0.5) if stop < count else 0
+        seen = slice(max(start - margin, 0), min(stop + margin, count))
         yield _Span(seen, own, np.asarray(rising - falling, np.float32))
 
 
@@ -183,6 +188,6 @@ def _border(observations: Observations, cells: Cells, afar: _Afar, remoteness: F
     places = border_cells((rows.stop - rows.start, columns.stop - columns.start), are_cut)
     places += rows.start, columns.start
     sampled = Sampled.at((places - THINNING // 2) / THINNING, remoteness.shape)
-    heights = Scale.of(observations).restored(sampled.of(afar.layers["heights"]))
+    heights = Scale.of(observations).restored(sampled.of(afar.layers["heights"]).astype(np.float32))
     spots = np.column_stack([*observations.grid.georeference.to_map(*places.T), heights])
     return spots[sampled.of(remoteness) > _SCREENED]

@@ -249,7 +249,9 @@ def _guide_springs(estimates: Estimates) -> Floats:
 
 def _guide_spring(to_nearest: Floats, width: Floats) -> Floats:
     width = width + 2
-    return _GUIDE_SPRING * to_nearest / width / np.square(np.square(width))
+    springs: Floats = _GUIDE_SPRING * to_nearest / width
+    springs /= np.square(np.square(width))
+    return springs
 
 
 def _tautness(to_nearest: Floats, spacing: Floats, slack: Floats) -> Floats:

@@ -39,8 +39,8 @@ class Goal(NamedTuple):
 class Problem(NamedTuple):
     """Minimise z' stiffness z + sum(springs (z - targets)²), with the like sum over `samples` between the cells.
 
-    `terms` are any others. A cell is held at its target if `fixed` is not 0 there, or if its spring is infinite. Springs that
-    are all alike can be broadcast, and then take no memory.
+    `terms` are any others. A cell is held at its target if `fixed` is not 0 there, or if its spring is infinite.
+    Springs that are all alike can be broadcast, and then take no memory.
     """
 
     stiffness: Stiffness
@@ -120,7 +120,7 @@ class _ConjugateGradients:
         self._direction = zeros(self._plate)
         kernel.fix(self._plate, problem.targets, heights, self._direction)
         self._cycle = cycle_for(self._plate, problem.stiffness)
-        others = self._strip and self._strip.forces(self._direction, is_loaded=True)
+        others = self._strip.forces(self._direction, is_loaded=True) if self._strip else None
         kernel.start(self._plate, self._direction, others, problem.targets, self._cycle.load)
 
     def next_correction(self) -> float:
@@ -138,7 +138,7 @@ class _ConjugateGradients:
             # Conjugate to the last direction by construction, which forgives the cycle its rounding.
             greatest = kernel.turn(plate, correction, -overlap / curvature, direction)
             product = correction  # whose room is free until the next cycle
-            others = self._strip and self._strip.forces(direction)
+            others = self._strip.forces(direction) if self._strip else None
             curvature = kernel.multiply(plate, direction, others, product)
             if overlap and 0 < curvature < _CANCELLED * descent:  # only rounding is left of the direction
                 curvature = math.inf

@@ -44,7 +44,7 @@ def test_the_correction_helps_on_ridges_and_valleys(monkeypatch):
     learned, plain, plate = (rms(made.values - truth) for made in (dem(grid), dem(grid, plain=True), thinplate(grid)))
     assert learned < 0.75 * plain and plain < plate
     zeros = {name: np.zeros_like(weights) for name, weights in network.trained_weights().items()}
-    monkeypatch.setattr(network, "trained_weights", lambda: zeros)
+    monkeypatch.setattr(network, "both_ways", lambda: [network.prepared(zeros)])
     np.testing.assert_allclose(dem(grid).values, dem(grid, plain=True).values, atol=1e-3)
 
 

@@ -38,7 +38,8 @@ def test_training_lowers_the_error_and_dem_runs_the_same_network(tmp_path):
     inputs = network.blank(*features.shape)
     network.inside(inputs)[:] = features
     weights = {name: np.ascontiguousarray(each, np.float32) for name, each in np.load(tmp_path / "weights.npz").items()}
-    lift, to_linear, to_membrane, _ = network.infer(inputs, weights)
+    outputs = network.infer(lambda _: inputs, features.shape[:2], [network.prepared(weights)])
+    lift, to_linear, to_membrane, _ = outputs.rows(0, len(features))
     leads = (to_linear * features[..., 1] + to_membrane * features[..., 2]) / LEAD_GAIN
     expected, _ = model(torch.from_numpy(features).permute(2, 0, 1)[None])
     np.testing.assert_allclose(

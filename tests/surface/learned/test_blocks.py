@@ -1,0 +1,91 @@
+"""`dem` on a grid that is cut into blocks, against the same grid in one piece."""
+
+import numpy as np
+import pytest
+from support.terrains import INTERVAL, bare, contoured, drawn, eroded, hills, kinks, only_where, ring, rms
+
+from contourtools import Grid
+from contourtools.core.feedback import progress_listener
+from contourtools.surface.learned import blocks
+from contourtools.surface.learned.method import _make
+
+SMALL_BLOCKS = blocks.Plan(most_cells=50_000, side=260, margins=(32, 80))
+SHAPE = (330, 400)
+GROUND = eroded(SHAPE)
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*far from any data")
+
+
+def made(grid, plan=SMALL_BLOCKS, **options):
+    return _make(grid, **{"plain": False, "remove_sinks": False, "plan": plan} | options)
+
+
+def both_ways(grid):
+    return [made(grid, plan).surface.values for plan in (blocks.Plan(), SMALL_BLOCKS)]
+
+
+@pytest.mark.parametrize("count", [1, 260, 261, 1000, 3601])
+@pytest.mark.parametrize("margin", [32, 80])
+def test_the_shares_of_the_blocks_sum_to_one(count, margin):
+    total = np.zeros(count)
+    for span in blocks._spans(count, 260, margin):
+        assert span.seen.stop - span.seen.start <= 260
+        total[span.own] += span.shares
+    np.testing.assert_allclose(total, 1, atol=1e-6)
+
+
+def test_contours_give_the_surface_of_one_piece():
+    whole, pieced = both_ways(contoured(GROUND, interval=5))
+    assert 0 < rms(pieced - whole) < 0.05 * rms(whole - GROUND)
+
+
+def test_a_picture_of_contours_loses_no_accuracy():
+    whole, pieced = both_ways(bare(contoured(GROUND)))
+    assert rms(pieced - GROUND) < 1.02 * rms(whole - GROUND)
+
+
+def test_spot_heights_are_met_and_lose_no_accuracy():
+    is_spot = np.random.default_rng(0).random(SHAPE) < 0.003
+    whole, pieced = both_ways(Grid(np.where(is_spot, GROUND, np.nan)))
+    np.testing.assert_allclose(pieced[is_spot], GROUND[is_spot], atol=1e-3)
+    assert rms(pieced - GROUND) < 1.05 * rms(whole - GROUND)
+
+
+def test_sparse_contours_leave_no_seam():
+    truth = hills(SHAPE, seed=3)
+    whole, pieced = both_ways(contoured(truth, interval=20))
+    assert rms(pieced - truth) < 1.05 * rms(whole - truth)
+    assert rms(kinks(pieced - whole)) < 0.25 * rms(kinks(whole))
+
+
+def test_blocks_with_no_data_go_on_smoothly_from_those_with_some():
+    grid = only_where(contoured(hills((300, 700), seed=3), interval=5), lambda x, y: x < 150)
+    whole, pieced = both_ways(grid)
+    assert rms((pieced - whole)[:, :140]) < 0.05
+    assert np.isfinite(pieced).all()
+    assert kinks(pieced)[:, 170:].max() < 0.05
+
+
+def test_a_ring_that_is_wider_than_a_block_still_holds_its_ground():
+    grid = drawn([(10, ring(200, 200, 195)), (20, ring(200, 200, 175))], size=400)
+    heights = made(grid).surface.values
+    inside = np.hypot(*np.mgrid[:400, :400] - 199.5) < 173
+    assert heights[inside].min() >= 20 and heights[inside].max() <= 20 + INTERVAL
+
+
+def test_likely_errors_are_those_of_one_piece():
+    grid = contoured(GROUND, interval=5)
+    whole, pieced = (made(grid, plan, with_error=True).likely_errors for plan in (blocks.Plan(), SMALL_BLOCKS))
+    assert rms(np.log(pieced / whole)) < 0.05
+
+
+def test_progress_rises_block_by_block():
+    shares = []
+    token = progress_listener.set(shares.append)
+    try:
+        made(contoured(GROUND, interval=5), plain=True)
+    finally:
+        progress_listener.reset(token)
+    assert shares == sorted(shares)
+    assert len(set(shares)) > 6
+    assert shares[-1] == 1
