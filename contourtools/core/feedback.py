@@ -52,9 +52,18 @@ def progress(fraction: float) -> None:
 
 @contextmanager
 def part_of_job(start: float, stop: float) -> Iterator[None]:
-    """Count a block as the job's progress from one share to another, and leave out that of its own steps."""
+    """Let the progress of a block count from one share of the job to another. It never goes back."""
+    outer = progress_listener.get()
+    reached = start
+
+    def report(fraction: float) -> None:
+        nonlocal reached
+        reached = max(reached, start + fraction * (stop - start))
+        if outer:
+            outer(reached)
+
     progress(start)
-    token = progress_listener.set(None)
+    token = progress_listener.set(report)
     try:
         yield
     finally:

@@ -73,22 +73,24 @@ def merge(
     cdef double[::1] merged = np.empty(len(positions))
     cdef int32_t[::1] least_courses = np.empty(len(positions), np.int32)
     cdef float[::1] low = np.empty(len(positions), np.float32), high = np.empty_like(low)
-    cdef const int64_t[::1] order
+    cdef int64_t[::1] order = np.empty(len(positions), np.int64)
     cdef Py_ssize_t track, k, i, last = -1
-    cdef double before
+    cdef double before = 0
     cdef float height
-    unsorted = np.asarray(positions)
+    unsorted, within_tracks = np.asarray(positions), np.asarray(order)
     for track in range(len(first) - 1):
-        order = unsorted[first[track] : first[track + 1]].argsort()
-        for k in range(order.shape[0]):
-            i = first[track] + order[k]
-            height = heights[courses[i] >> 1]
-            if k == 0 or positions[i] - before > apart:
-                last += 1
-                merged[last], least_courses[last], low[last], high[last] = positions[i], courses[i], height, height
-            before = positions[i]
-            least_courses[last] = min(least_courses[last], courses[i])
-            low[last], high[last] = min(low[last], height), max(high[last], height)
-        merged_first[track + 1] = last + 1
+        within_tracks[first[track] : first[track + 1]] = unsorted[first[track] : first[track + 1]].argsort()
+    with nogil:
+        for track in range(first.shape[0] - 1):
+            for k in range(first[track], first[track + 1]):
+                i = first[track] + order[k]
+                height = heights[courses[i] >> 1]
+                if k == first[track] or positions[i] - before > apart:
+                    last += 1
+                    merged[last], least_courses[last], low[last], high[last] = positions[i], courses[i], height, height
+                before = positions[i]
+                least_courses[last] = min(least_courses[last], courses[i])
+                low[last], high[last] = min(low[last], height), max(high[last], height)
+            merged_first[track + 1] = last + 1
     found = [merged, least_courses, low, high]
     return (np.asarray(merged_first), *[np.asarray(each)[: last + 1] for each in found])

@@ -9,6 +9,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 
 cdef enum:
     LEAF = 12  # segments in each box at the foot of the tree
+    RUN = 1024  # rays that one thread casts in turn
 
 cdef struct Leaf:
     int64_t first  # vertex
@@ -24,6 +25,7 @@ cdef struct Ray:
     double x_rate, y_rate  # the inverses of `east` and `north`
     double blind, distance
     int64_t side
+    Py_ssize_t node  # at the foot of the tree: the last in which it met a segment
 
 
 cdef void select_median(Entry* entries, Py_ssize_t count, int axis) noexcept nogil:
@@ -71,7 +73,7 @@ cdef inline double distance_to_box(const double* box, const Ray* ray) noexcept n
     return enters if enters <= leaves * (1 + 1e-9) else INFINITY
 
 
-cdef inline void search_leaf(const double* vertices, const Leaf* leaf, Ray* ray) noexcept nogil:
+cdef inline void search_leaf(const double* vertices, const Leaf* leaf, Py_ssize_t node, Ray* ray) noexcept nogil:
     cdef const double* v = vertices + 2 * leaf.first
     cdef double before, after = (v[1] - ray.y) * ray.east - (v[0] - ray.x) * ray.north, share, along
     cdef Py_ssize_t i
@@ -84,6 +86,7 @@ cdef inline void search_leaf(const double* vertices, const Leaf* leaf, Ray* ray)
             along += (v[1] - ray.y + share * (v[3] - v[1])) * ray.north
             if ray.blind < along < ray.distance:
                 ray.side, ray.distance = 2 * <int64_t>leaf.line + (before > 0), along
+                ray.node = node
 
 
 @cython.final
@@ -136,14 +139,14 @@ cdef class Tree:
             box[k] = min(self.boxes[2 * node, k], self.boxes[2 * node + 1, k])
             box[k + 2] = max(self.boxes[2 * node, k + 2], self.boxes[2 * node + 1, k + 2])
 
-    cdef void cast(self, Ray* ray) noexcept nogil:
+    cdef void descend(self, Py_ssize_t node, Ray* ray) noexcept nogil:
         cdef Py_ssize_t[64] nodes
         cdef double[64] entries
         cdef double one, other
-        cdef Py_ssize_t node = 1, waiting = 0, first_leaf = self.leaves.shape[0]
+        cdef Py_ssize_t waiting = 0, first_leaf = self.leaves.shape[0]
         while True:
             if node >= first_leaf:
-                search_leaf(&self.vertices[0, 0], <const Leaf*>&self.leaves[node - first_leaf, 0], ray)
+                search_leaf(&self.vertices[0, 0], <const Leaf*>&self.leaves[node - first_leaf, 0], node, ray)
             else:
                 one = distance_to_box(&self.boxes[2 * node, 0], ray)
                 other = distance_to_box(&self.boxes[2 * node + 1, 0], ray)
@@ -159,14 +162,29 @@ cdef class Tree:
             waiting -= 1
             node = nodes[waiting]
 
-    cdef double first_side(self, const double* place, const double* way, double blind, int64_t* side) noexcept nogil:
-        cdef Ray ray = Ray(
-            place[0], place[1], way[0], way[1], 1 / (way[0] if way[0] else 1e-100), 1 / (way[1] if way[1] else 1e-100),
-            blind, INFINITY, -1,
-        )
-        self.cast(&ray)
-        side[0] = ray.side
-        return ray.distance
+    cdef void cast(self, Ray* ray) noexcept nogil:
+        """Search outward from the ray's node. The nearer that is to what it meets, the more boxes it passes over."""
+        cdef Py_ssize_t node = ray.node
+        self.descend(node, ray)
+        while node > 1:
+            if distance_to_box(&self.boxes[node ^ 1, 0], ray) < ray.distance:
+                self.descend(node ^ 1, ray)
+            node >>= 1
+
+    cdef void cast_run(
+        self, const double* places, const double* ways, Py_ssize_t count, double blind, int64_t* sides, double* distances
+    ) noexcept nogil:
+        """Each ray starts its search where the one before it ended."""
+        cdef Ray ray
+        cdef Py_ssize_t i
+        ray.node, ray.blind = self.leaves.shape[0], blind
+        for i in range(count):
+            ray.x, ray.y, ray.east, ray.north = places[2 * i], places[2 * i + 1], ways[2 * i], ways[2 * i + 1]
+            ray.x_rate = 1 / (ray.east if ray.east else 1e-100)
+            ray.y_rate = 1 / (ray.north if ray.north else 1e-100)
+            ray.side, ray.distance = -1, INFINITY
+            self.cast(&ray)
+            sides[i], distances[i] = ray.side, ray.distance
 
     def first_sides(self, const double[:, ::1] places, const double[:, ::1] directions, double blind):
         """For each ray, the side that it meets first and the distance to it; or -1 and infinity.
@@ -175,7 +193,7 @@ cdef class Tree:
         """
         cdef int64_t[::1] sides = np.empty(places.shape[0], np.int64)
         cdef double[::1] distances = np.empty(places.shape[0])
-        cdef Py_ssize_t i
-        for i in prange(places.shape[0], nogil=True, schedule="dynamic", chunksize=1024):
-            distances[i] = self.first_side(&places[i, 0], &directions[i, 0], blind, &sides[i])
+        cdef Py_ssize_t i, count = places.shape[0]
+        for i in prange(0, count, RUN, nogil=True, schedule="dynamic"):
+            self.cast_run(&places[i, 0], &directions[i, 0], min(count - i, <Py_ssize_t>RUN), blind, &sides[i], &distances[i])
         return np.asarray(sides), np.asarray(distances)

@@ -25,4 +25,5 @@ cdef extern from *:
     ctypedef void vectorised "VECTORISED"
 
     int thread_count() noexcept nogil
+    void prefetch "__builtin_prefetch"(const void* address) noexcept nogil
     void add_atomically(int64_t* total, int64_t part) noexcept nogil

@@ -128,19 +128,40 @@ cdef void blur_row(
         z[c] = smaller + (reach - whole) * (larger - smaller)
 
 
+cdef void sum_rows(const float[:, ::1] z, Py_ssize_t top, double[:, ::1] sums) noexcept nogil:
+    """The running sums along four rows, side by side since each step waits for the last. The last row may repeat."""
+    cdef const float* rows[4]
+    cdef double* outs[4]
+    cdef double[4] totals
+    cdef Py_ssize_t k, c
+    for k in range(4):
+        rows[k], totals[k] = &z[min(top + k, z.shape[0] - 1), 0], 0
+        outs[k] = &sums[min(top + k, z.shape[0] - 1) + 1, 1]
+    for c in range(z.shape[1]):
+        for k in range(4):
+            totals[k] += rows[k][c]
+            outs[k][c] = totals[k]
+
+
+cdef vectorised add_row(const double* above, Py_ssize_t count, double* row) noexcept nogil:
+    cdef Py_ssize_t c
+    for c in range(count):
+        row[c] += above[c]
+
+
 def box_means(float[:, ::1] z, const float[:, ::1] reaches, int passes):
     """Give each cell the mean of a square of its own fractional reach, several times over."""
-    cdef double[:, ::1] sums = np.zeros((z.shape[0] + 1, z.shape[1] + 1))
+    cdef double[:, ::1] sums = np.empty((z.shape[0] + 1, z.shape[1] + 1))
     cdef double[::1] shares = 1 / np.square(2.0 * np.arange(min(z.shape[0], z.shape[1]) + 1) + 1)
-    cdef Py_ssize_t r, c
-    cdef double total
+    cdef Py_ssize_t r, top
+    sums[0, :] = 0
+    sums[:, 0] = 0
     for _ in range(passes):
         with nogil:
-            for r in range(z.shape[0]):
-                total = 0
-                for c in range(z.shape[1]):
-                    total = total + z[r, c]
-                    sums[r + 1, c + 1] = sums[r, c + 1] + total
+            for top in range(0, z.shape[0], 4):
+                sum_rows(z, top, sums)
+                for r in range(top, min(top + 4, z.shape[0])):
+                    add_row(&sums[r, 0], sums.shape[1], &sums[r + 1, 0])
             for r in prange(z.shape[0], schedule="dynamic", chunksize=16):
                 blur_row(sums, &shares[0], &reaches[r, 0], r, &z[r, 0])
 

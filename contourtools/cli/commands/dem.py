@@ -1,15 +1,32 @@
+import functools
 from pathlib import Path
+from typing import Any
 
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import FILE, grid_filter, grid_sink
+from contourtools.cli.plumbing import FILE, Function, grid_filter, grid_sink
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid
-from contourtools.surface.learned import method
+from contourtools.runtime.heap import keep_freed_memory
+from contourtools.surface.learned import method, network
+
+
+def _getting_ready(function: Function) -> Function:
+    """Do what needs no input first, while an earlier filter in the pipe is still at work."""
+
+    @functools.wraps(function)
+    def when_ready(**options: Any) -> None:
+        keep_freed_memory()
+        if not options["plain"]:
+            network.both_ways()
+        function(**options)
+
+    return when_ready
 
 
 @command(Job.SURFACES)
+@_getting_ready
 @grid_filter
 @click.option("--plain", is_flag=True, help="Leave out the learned correction.")
 @click.option("--remove-sinks", is_flag=True, help="Fill the hollows that no contour, spot height or lake calls for.")

@@ -23,7 +23,7 @@ from contourtools.surface.holding import rims_of
 from contourtools.surface.learned.correction import BLOCK
 from contourtools.surface.learned.estimates import Scale
 from contourtools.surface.learned.shaping import Layers, shaped
-from contourtools.surface.learned.thinning import THINNING, enlarged_rows
+from contourtools.surface.learned.thinning import THINNING, eased, enlarged_rows
 from contourtools.surface.learned.window import Cells, border_cells
 from contourtools.surface.observations import Observations
 from contourtools.surface.solver.samples import Sampled
@@ -134,16 +134,10 @@ def _spans(count: int, side: int, margin: int) -> Iterator[_Span]:
     for start, stop in pairwise(np.linspace(0, count, pieces + 1).astype(int).tolist()):
         own = slice(max(start - feather, 0), min(stop + feather, count))
         places = np.arange(own.start, own.stop) + 0.5
-        rising = _eased((places - start) / (2 * feather) + 0.5) if start else np.ones(len(places))
-        falling = _eased((places - stop) / (2 * feather) + 0.5) if stop < count else 0
+        rising = eased((places - start) / (2 * feather) + 0.5) if start else np.ones(len(places))
+        falling = eased((places - stop) / (2 * feather) + 0.5) if stop < count else 0
         seen = slice(max(start - margin, 0), min(stop + margin, count))
         yield _Span(seen, own, np.asarray(rising - falling, np.float32))
-
-
-def _eased(shares: Floats) -> Floats:
-    """Shares held from 0 to 1, with no corner at either end."""
-    shares = np.clip(shares, 0, 1)
-    return shares * shares * (3 - 2 * shares)
 
 
 def _remoteness(coarse: Observations) -> Floats:
@@ -159,7 +153,7 @@ def _from_afar(coarse: VettedMap, remoteness: Floats, wanted: Collection[str], p
         layers = shaped_in_blocks(coarse, middles_of(coarse), wanted, plan, plain=plain)
     blurred = remoteness.copy()
     blurs.box_means(blurred, np.full_like(blurred, _SHARES_BLUR), 2)
-    return _Afar(layers, _eased((blurred - _NEAR) / (_FAR - _NEAR)))
+    return _Afar(layers, eased((blurred - _NEAR) / (_FAR - _NEAR)))
 
 
 def _greatest_distance(middles: Middles, cells: Cells) -> float:

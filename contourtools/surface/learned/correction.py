@@ -15,12 +15,12 @@ from contourtools._kernels import blurs
 from contourtools._kernels.convolution import interleave
 from contourtools.core.arrays import Array, Floats, Indices
 from contourtools.core.feedback import progress
-from contourtools.runtime.threads import in_strips
+from contourtools.runtime.threads import by_cell, in_parallel, in_strips
 from contourtools.surface.bands import openness
 from contourtools.surface.learned import network
 from contourtools.surface.learned.estimates import Estimates
 from contourtools.surface.learned.features import FEATURES, MIRRORED, features, leads
-from contourtools.surface.learned.thinning import THINNING, enlarged
+from contourtools.surface.learned.thinning import THINNING, eased, enlarged
 
 BLOCK = 1472  # cells on a side, at most; the network needs about 130 bytes for each
 MIRROR = 12  # cells of mirror image beyond the grid's edge; with zeros there, the network draws a frame
@@ -60,13 +60,22 @@ def correction(estimates: Estimates, origin: tuple[int, int], *, is_picture: boo
     `origin` is the first row and column, counted from the map's origin, so that overlapping tiles agree.
     """
     remoteness = estimates.to_nearest.copy()
-    reaches = _SPACING_REACH * (estimates.to_below + estimates.to_above) + 2
-    blurs.box_means(remoteness, np.minimum(reaches, np.float32(max(remoteness.shape))), 2)
+    reaches = by_cell(partial(_spacing_reach, max(remoteness.shape)), estimates.to_below, estimates.to_above)
+    blurs.box_means(remoteness, reaches, 2)
+    del reaches
     found = _at_all_scales(estimates, remoteness, origin, is_picture, block)
-    blurs.box_means(found.change, _BLUR_REACH * (estimates.to_nearest - 3), 2)
-    beyond = openness(estimates.slack) * estimates.to_nearest
-    found.log_error[:] += np.log1p(_FAR_DOUBT * beyond / (beyond + _FAR))
+    blurs.box_means(found.change, by_cell(lambda distances: _BLUR_REACH * (distances - 3), estimates.to_nearest), 2)
+    by_cell(_with_far_doubt, found.log_error, estimates.slack, estimates.to_nearest, out=found.log_error)
     return found
+
+
+def _spacing_reach(longest: int, to_below: Floats, to_above: Floats) -> Floats:
+    return np.minimum(_SPACING_REACH * (to_below + to_above) + 2, np.float32(longest))
+
+
+def _with_far_doubt(log_error: Floats, slack: Floats, to_nearest: Floats) -> Floats:
+    beyond = openness(slack) * to_nearest
+    return log_error + np.log(1 + _FAR_DOUBT * beyond / (beyond + _FAR), dtype=np.float32)
 
 
 def _at_all_scales(
@@ -83,27 +92,31 @@ def _at_all_scales(
     coarse = _at_all_scales(
         _thinned(estimates.at(cells)), remoteness[cells] / np.float32(THINNING), coarse_origin, False, block
     )
-    shares = np.clip(np.log(np.maximum(remoteness, 1) / nearest) / np.float32(np.log(furthest / nearest)), 0, 1)
-    shares *= shares * (3 - 2 * shares)
     rows, columns = remoteness.shape
-    change, log_error = (enlarged(enlarged(layer.T, left, columns).T, top, rows) for layer in coarse)
-    found.change[:] += shares * (_true_to_data(change, estimates.to_nearest) - found.change)
-    shares *= np.minimum(estimates.to_nearest / np.float32(2 * THINNING), 1)  # coarse cells overstate a line's error
-    found.log_error[:] += shares * (log_error - found.log_error)
+    change, log_error = in_parallel(lambda layer: enlarged(enlarged(layer.T, left, columns).T, top, rows), coarse)
+    _make_true_to_data(change, estimates.to_nearest)
+
+    def blend(strip: slice) -> None:
+        shares = eased(np.log(np.maximum(remoteness[strip], 1) / nearest) / np.float32(np.log(furthest / nearest)))
+        found.change[strip] += shares * (change[strip] - found.change[strip])
+        shares *= np.minimum(estimates.to_nearest[strip] / (2 * THINNING), 1)  # coarse cells overstate a line's error
+        found.log_error[strip] += shares * (log_error[strip] - found.log_error[strip])
+
+    in_strips(blend, rows)
     return found
 
 
-def _true_to_data(change: Floats, to_nearest: Floats) -> Floats:
-    """A change from coarser cells, less what it would move the lines and spot heights near by."""
-    weights = np.maximum(1 - to_nearest / np.float32(_ON_DATA), 0)
-    reaches = np.full_like(change, _TAKE_BACK_REACH)
+def _make_true_to_data(change: Floats, to_nearest: Floats) -> None:
+    """Take from a change on coarser cells what it would move the lines and spot heights near by."""
+    weights = by_cell(lambda distances: np.maximum(1 - distances / _ON_DATA, 0), to_nearest)
+    reaches = np.full_like(weights, _TAKE_BACK_REACH)
     density = weights.copy()
     blurs.box_means(density, reaches, 2)
+    by_cell(lambda density: np.maximum(density, 0) + _FAINT, density, out=density)
     for _ in range(2):
-        moves = change * weights
+        moves = by_cell(np.multiply, change, weights)
         blurs.box_means(moves, reaches, 2)
-        change -= moves / (np.maximum(density, 0) + np.float32(_FAINT))
-    return change
+        by_cell(lambda change, moves, density: change - moves / density, change, moves, density, out=change)
 
 
 def _thinned(estimates: Estimates) -> Estimates:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourtools._kernels import features as kernel
 from contourtools.core.arrays import Array, Floats
 from contourtools.surface.learned.estimates import Estimates
 
@@ -25,11 +26,8 @@ class _Spread(NamedTuple):
     knee: float
     usual: float = 0
 
-    def __call__(self, values: Array) -> Array:
-        # This is arcsinh, which NumPy has in vectors for few processors.
-        knees = np.abs(values) / np.float32(self.knee)
-        spread = np.copysign(np.log(knees + np.sqrt(knees * knees + 1)), values)
-        return (spread - np.float32(np.arcsinh(self.usual / self.knee))) / 2
+    def __call__(self, values: Array) -> Floats:
+        return kernel.spread(np.ascontiguousarray(values, np.float32), self.knee, self.usual)
 
 
 _SLOPE = _Spread(knee=0.01, usual=0.12)  # steps a cell
@@ -49,16 +47,17 @@ def leads(estimates: Estimates) -> list[Floats]:
 def features(estimates: Estimates, *, is_picture: bool) -> Floats:
     """Features, rows and columns."""
     unit = estimates.unit
-    slope, bending, turning = _shape(estimates.plate)
+    plate, linear, membrane = map(_extended, (estimates.plate, estimates.linear, estimates.membrane))
+    slope, turning = kernel.slopes_and_turnings(plate)
     distances = (estimates.to_below, estimates.to_above, estimates.to_nearest)
     layers = [
         2 * np.clip((estimates.plate - estimates.middle) / unit, -1.5, 1.5),
         *(lead * LEAD_GAIN for lead in leads(estimates)),
         _SLOPE(slope / unit),
-        _CURVATURE(bending / unit),
+        _CURVATURE(kernel.laplacian(plate) / unit),
         _CURVATURE(turning / unit),
-        _CREASE(_laplacian(estimates.linear) / unit),
-        _CREASE(_laplacian(estimates.membrane) / unit),
+        _CREASE(kernel.laplacian(linear) / unit),
+        _CREASE(kernel.laplacian(membrane) / unit),
         *(_DISTANCE(np.minimum(each, _FARTHEST)) for each in distances),
         _SLACK(estimates.slack),
         np.full_like(slope, is_picture),
@@ -68,26 +67,4 @@ def features(estimates: Estimates, *, is_picture: bool) -> Floats:
 
 
 def _extended(heights: Floats) -> Floats:
-    return np.pad(heights, 1, "reflect", reflect_type="odd")
-
-
-def _rises(z: Floats) -> list[Floats]:
-    """From each cell of an extended grid to the north, south, west and east."""
-    return [side - z[1:-1, 1:-1] for side in (z[:-2, 1:-1], z[2:, 1:-1], z[1:-1, :-2], z[1:-1, 2:])]
-
-
-def _laplacian(heights: Floats) -> Array:
-    north, south, west, east = _rises(_extended(heights))
-    return (east + west) + (south + north)
-
-
-def _shape(heights: Floats) -> tuple[Array, Array, Array]:
-    """The slope, the Laplacian, and the part of the Laplacian that lies along the contour."""
-    z = _extended(heights)
-    north, south, west, east = _rises(z)
-    dx, dy = (east - west) / 2, (south - north) / 2
-    dxx, dyy = east + west, south + north
-    dxy = ((z[2:, 2:] - z[2:, :-2]) - (z[:-2, 2:] - z[:-2, :-2])) / 4
-    slope = np.sqrt(dx * dx + dy * dy)
-    x, y = dx / (slope + 1e-6), dy / (slope + 1e-6)
-    return slope, dxx + dyy, dxx * y * y - 2 * dxy * x * y + dyy * x * x
+    return np.pad(np.ascontiguousarray(heights, np.float32), 1, "reflect", reflect_type="odd")

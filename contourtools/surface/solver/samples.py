@@ -11,6 +11,7 @@ from contourtools.core.arrays import Array, Doubles, Floats, Indices, Mask
 from contourtools.core.contours import Contours
 from contourtools.core.georeference import Georeference
 from contourtools.lines.crossings import crossings_of
+from contourtools.runtime.threads import in_parallel
 from contourtools.surface.observations import Observations
 
 BICUBIC_MARGIN = 3  # cells, which a bicubic needs to reach the outer edge
@@ -60,20 +61,29 @@ def springs_at(points: Doubles, weights: Doubles, shape: tuple[int, int]) -> tup
     """
     on_row, on_column = (axis == np.floor(axis) for axis in points.T[:2])
     kinds = [(on_row, 1, 4), (on_column & ~on_row, 4, 1), (~on_column & ~on_row, 4, 4)] if len(points) else []
-    return tuple(kernel.Samples(points.compress(kind, 0), weights[kind], shape[0], *size) for kind, *size in kinds)
+
+    def springs(kind: tuple[Mask, int, int]) -> kernel.Samples:
+        chosen, height, width = kind
+        return kernel.Samples(points.compress(chosen, 0), weights[chosen], shape[0], height, width)
+
+    return tuple(in_parallel(springs, kinds))
 
 
 def sample_points(contours: Contours, georeference: Georeference, shape: tuple[int, int]) -> Doubles:
     """The spot heights, and the points where contours cross rows and columns of centres, clear of the grid's edge."""
     x, y, heights = contours.spots.T
-    points = [np.column_stack([*georeference.to_grid(x, y), heights])]
+    sets = [(*georeference.to_grid(x, y), heights)]
     if len(contours.lines):
         rows, columns = crossings_of(contours, georeference, shape)
-        points.append(np.column_stack([rows.tracks, rows.positions, (rows.low + rows.high) / 2]))
-        points.append(np.column_stack([columns.positions, columns.tracks, (columns.low + columns.high) / 2]))
-    everything = np.vstack(points)
-    down, across, _ = everything.T
-    return everything.compress((down >= 1) & (down < shape[0] - 2) & (across >= 1) & (across < shape[1] - 2), 0)
+        sets.append((rows.tracks, rows.positions, (rows.low + rows.high) / 2))
+        sets.append((columns.positions, columns.tracks, (columns.low + columns.high) / 2))
+
+    def clear_of_edge(fields: tuple[Array, ...]) -> Doubles:
+        down, across, _ = fields
+        is_clear = (down >= 1) & (down < shape[0] - 2) & (across >= 1) & (across < shape[1] - 2)
+        return np.column_stack([field[is_clear] for field in fields])
+
+    return np.vstack(in_parallel(clear_of_edge, sets))
 
 
 def nearest_points(shape: tuple[int, int], points: Doubles, cell_ratio: float) -> tuple[Floats, Array]:

@@ -12,7 +12,7 @@ from cython.parallel cimport prange, threadid
 from libc.stdint cimport int64_t
 
 from lanes cimport EightFloats, EightWords, below
-from machine cimport thread_count, vectorised
+from machine cimport prefetch, thread_count, vectorised
 
 cdef extern from "convolution.h" nogil:
     enum:

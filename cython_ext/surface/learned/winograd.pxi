@@ -71,6 +71,13 @@ cdef vectorised collect_tile(
                     target[j * cell] = target[j * cell] + value if adds else value
 
 
+cdef inline void fetch_ahead(const Layer* layer, const float* x, Py_ssize_t share) noexcept nogil:
+    """Have one 36th of the next batch's input brought to the cache, while the processor is busy with products."""
+    cdef Py_ssize_t i, count = BATCH * TILE * layer.inputs // PATCH
+    for i in range(0, count, 16):
+        prefetch(x + share // PATCH * layer.row_size + share % PATCH * count + i)
+
+
 cdef void convolve_strip(
     const Layer* layer, int lanes, const float* x, Py_ssize_t rows, Py_ssize_t row_size, float* out, float* scratch
 ) noexcept nogil:
@@ -85,6 +92,8 @@ cdef void convolve_strip(
             left = (batch * BATCH + tile) * TILE
             spread_patch(layer, x + left * layer.inputs, patches + tile * layer.inputs)
         for k in range(PATCH * PATCH):
+            if (batch + 1) * BATCH < tiles:
+                fetch_ahead(layer, x + (batch + 1) * BATCH * TILE * layer.inputs, k)
             product.filters = layer.filters + k * layer.inputs * layer.outputs
             convolve_row(&product, lanes, patches + k * plane_size(layer.inputs), products + k * plane_size(layer.outputs))
         for tile in range(product.columns):
