@@ -4,6 +4,8 @@ No direction on the map is special, so turning the map changes nothing. Sides ar
 line i, and 2i + 1 its right.
 """
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from contourtools.lines.joining import JoinedLines
 
 _FEWEST_LOOKS = 8  # to each side of a line; a longer one has a look for each contour spacing of its length
 _VERTICES_A_LOOK = 16  # at most, so that a crowded part of the map is seen too
+_BATCH = 2**16  # looks that are taken at a time, since a dense map has many more of them than vertices
 _SIDE = 0xFFFFFFFF  # the bits of one side, where two are kept in one number
 _BEARINGS = np.exp(2j * np.pi * (np.arange(8) + 0.1) / 8)  # off the axes, along which drawn lines often run
 
@@ -46,8 +49,16 @@ class Looks(NamedTuple):
         pairs = self.side[chosen] << 32 | self.other[chosen]
         firsts = np.flatnonzero(np.diff(pairs, prepend=-1))  # most looks see what the one before did
         pairs, weights = pairs[firsts], np.add.reduceat(self.weight[chosen], firsts)
-        distinct, which = np.unique(np.append(pairs, (pairs & _SIDE) << 32 | pairs >> 32), return_inverse=True)
-        return Facings(distinct >> 32, distinct & _SIDE, np.bincount(which, np.tile(weights, 2)).astype(float))
+        return _summed(np.append(pairs, (pairs & _SIDE) << 32 | pairs >> 32), np.tile(weights, 2))
+
+
+class _Stations(NamedTuple):
+    """Places evenly along some lines: the line of each, the direction there, and the length that it stands for."""
+
+    line: Indices
+    places: Array
+    forward: Array
+    stretches: Doubles
 
 
 class Lookout:
@@ -61,20 +72,24 @@ class Lookout:
 
     def facings(self) -> Facings:
         """The sides that face each other."""
-        return self.looks().facings()
+        parts = (looks.facings() for looks in self._batches_of_looks())
+        side, other, weight = map(np.concatenate, zip(*parts, strict=True))
+        return _summed(side << 32 | other, weight)
 
     def looks(self) -> Looks:
         """Look out to both sides of every line. A long look counts for less: it may have slipped through a gap."""
-        line, places, forward, stretches = _stations(self._lines)
+        return Looks._make(map(np.concatenate, zip(*self._batches_of_looks(), strict=True)))
 
-        def look(side: int, directions: Array) -> Looks:
-            seen, gaps = self.first_sides(places, directions)
-            real = np.flatnonzero((seen >= 0) & (seen >> 1 != line))
-            own, starts, gaps = line[real], places[real], gaps[real]
-            weights = stretches[own] / (self._lines.spacing + gaps)
-            return Looks(2 * own + side, seen[real], weights, starts, starts + directions[real] * gaps)
-
-        return Looks._make(map(np.concatenate, zip(look(0, forward * 1j), look(1, forward * -1j), strict=True)))
+    def _batches_of_looks(self) -> Iterator[Looks]:
+        for stations in _stations(self._lines):
+            for side, turn in enumerate((1j, -1j)):
+                directions = stations.forward * turn
+                seen, gaps = self.first_sides(stations.places, directions)
+                real = np.flatnonzero((seen >= 0) & (seen >> 1 != stations.line))
+                starts, gaps = stations.places[real], gaps[real]
+                weights = stations.stretches[real] / (self._lines.spacing + gaps)
+                ends = starts + directions[real] * gaps
+                yield Looks(2 * stations.line[real] + side, seen[real], weights, starts, ends)
 
     def sides_around(self, places: Array) -> Indices:
         """A row for each place, of the side that it sees on each of eight bearings in turn; -1 where it sees none."""
@@ -91,12 +106,23 @@ class Lookout:
         return sides, distances
 
 
-def _stations(joined: JoinedLines) -> tuple[Indices, Array, Array, Doubles]:
-    """Places evenly along the lines: the line of each, the place and the direction; and their spacing on each line."""
+def _summed(pairs: Indices, weights: Doubles) -> Facings:
+    distinct, which = np.unique(pairs, return_inverse=True)
+    return Facings(distinct >> 32, distinct & _SIDE, np.bincount(which, weights).astype(float))
+
+
+def _stations(joined: JoinedLines) -> Iterator[_Stations]:
+    """The stations of all the lines, a batch at a time."""
     lines = joined.lines
     lengths = polylines.lengths(lines)
     counts = np.maximum(lengths / joined.spacing, np.diff(lines.starts) / _VERTICES_A_LOOK).astype(np.int64)
     counts += _FEWEST_LOOKS
     stretches = lengths / counts
-    places, forward = map(polylines.as_points, measures.stations(lines.vertices, lines.starts, counts, stretches))
-    return np.repeat(np.arange(len(lines)), counts), places, forward, stretches
+    cuts = 1 + np.flatnonzero(np.diff(np.cumsum(counts) // _BATCH))
+    for first, stop in pairwise([0, *cuts.tolist(), len(lines)]):
+        found = measures.stations(
+            lines.vertices, lines.starts[first : stop + 1], counts[first:stop], stretches[first:stop]
+        )
+        places, forward = map(polylines.as_points, found)
+        line = np.repeat(np.arange(first, stop), counts[first:stop])
+        yield _Stations(line, places, forward, stretches[line])

@@ -6,6 +6,8 @@ import resource
 from collections.abc import Iterator
 from pathlib import Path
 
+from contourtools.runtime.heap import heap
+
 _PROC, _GROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 # For each version of control groups, by the controller that it names: the folder, and the files of the limit and use.
 _GROUP_FILES = {
@@ -16,7 +18,7 @@ _GROUP_FILES = {
 
 def memory_at_hand() -> int:
     """The bytes that could still be used. Cached files count as free, since the system gives them up; swap does not."""
-    return max(min([_in_machine(), *_under_resource_limits(), *_in_control_groups()]), 0)
+    return max(min([_in_machine(), *_under_resource_limits(), *_in_control_groups()]), 0) + heap.kept_bytes()
 
 
 def _in_machine() -> int:

@@ -7,6 +7,7 @@ from contourtools.core.arrays import Floats
 from contourtools.core.errors import warn
 from contourtools.core.grid import Grid, Role
 from contourtools.surface.bands import Bands
+from contourtools.surface.holding import eased
 from contourtools.surface.observations import Observations
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.breaks import Breaks
@@ -44,8 +45,7 @@ def unbroken_shares(observations: Observations, breaks: Breaks | None) -> Floats
     membrane = stiffness.thin_plate(beside.shape, observations.cell_ratio, tension=1)
     heights = solve(Problem(membrane, springs, targets), targets, Goal(_TOLERANCE))
     blurs.box_means(heights, np.full_like(heights, _BLUR_REACH), 2)
-    shares = np.clip(1 - np.maximum(heights, targets), 0, 1)
-    return shares * shares * (3 - 2 * shares)
+    return eased(1 - np.maximum(heights, targets))
 
 
 def loosened(bands: Bands, unbroken: Floats, observations: Observations, breaks: Breaks) -> Bands:

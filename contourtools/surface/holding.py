@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contourtools.core.arrays import Floats, Mask
+from contourtools.core.arrays import Array, Floats, Mask
 
 CUSHION = 0.55  # of the way from a bound to the membrane: how near the surface comes before it is squeezed
 _WIDEST_RIM = 3  # cells
@@ -25,6 +25,12 @@ def cushioning(clearance: Floats, cushion: Floats) -> Floats:
     cushion = np.maximum(cushion, 0)
     shortfall = np.maximum(cushion - clearance, 0)
     return shortfall * (shortfall / (shortfall + cushion + np.float32(1e-20)))
+
+
+def eased(shares: Array) -> Floats:
+    """Shares in a blend, held from 0 to 1 with no corner at either end."""
+    shares = np.clip(shares, 0, 1)
+    return shares * shares * (3 - 2 * shares)
 
 
 def rims_of(is_observed: Mask) -> Rims:

@@ -1,7 +1,11 @@
 """The memory at hand, as systems of each kind report it, and the limits that need more than a test can have."""
 
+import ctypes
 import gzip
 import io
+import os
+import subprocess
+import sys
 
 import pytest
 from support.map_files import read_bytes, zipped
@@ -46,7 +50,8 @@ def test_the_tightest_bound_counts(tmp_path, monkeypatch, files, expected):
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(memory, "_PROC", tmp_path / "proc")
     monkeypatch.setattr(memory, "_GROUPS", tmp_path / "groups")
-    assert memory.memory_at_hand() == expected
+    monkeypatch.setattr(memory.heap, "kept_bytes", lambda: 7)
+    assert memory.memory_at_hand() == expected + 7
 
 
 def test_large_real_work_is_within_the_limits(monkeypatch):
@@ -74,3 +79,18 @@ def test_gzip_that_grows_a_thousandfold_is_read_whole(members):
 def test_too_many_levels_in_a_list():
     with pytest.raises(UsageError, match="past the limit of 100,000"):
         trace_contours(Grid([[0, 1]]), levels=range(100_001))
+
+
+KEEPING = """
+import numpy as np
+from contourtools.runtime.heap import heap
+heap.keep_freed_memory()
+np.ones(100_000_000, np.uint8)
+print(heap.kept_bytes())
+"""
+
+
+@pytest.mark.skipif(not hasattr(ctypes.CDLL(None), "mallinfo2"), reason="only glibc keeps memory so")
+@pytest.mark.skipif("LD_PRELOAD" in os.environ, reason="a sanitiser has its own allocator")
+def test_memory_that_is_freed_and_kept_is_counted():
+    assert 100e6 <= int(subprocess.check_output([sys.executable, "-c", KEEPING])) < 120e6

@@ -8,7 +8,7 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.plumbing import FILE, Function, grid_filter, grid_sink
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid
-from contourtools.runtime.heap import keep_freed_memory
+from contourtools.runtime.heap import heap
 from contourtools.surface.learned import method, network
 
 
@@ -17,7 +17,7 @@ def _getting_ready(function: Function) -> Function:
 
     @functools.wraps(function)
     def when_ready(**options: Any) -> None:
-        keep_freed_memory()
+        heap.keep_freed_memory()
         if not options["plain"]:
             network.both_ways()
         function(**options)

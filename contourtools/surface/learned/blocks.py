@@ -19,11 +19,11 @@ from contourtools.lines.pieces import Pieces
 from contourtools.runtime.threads import in_strips
 from contourtools.surface.bands import Middles, middles_of
 from contourtools.surface.broken_ground import breaks_of
-from contourtools.surface.holding import rims_of
+from contourtools.surface.holding import eased, rims_of
 from contourtools.surface.learned.correction import BLOCK
 from contourtools.surface.learned.estimates import Scale
 from contourtools.surface.learned.shaping import Layers, shaped
-from contourtools.surface.learned.thinning import THINNING, eased, enlarged_rows
+from contourtools.surface.learned.thinning import THINNING, enlarged_rows
 from contourtools.surface.learned.window import Cells, border_cells
 from contourtools.surface.observations import Observations
 from contourtools.surface.solver.samples import Sampled

@@ -17,12 +17,13 @@ from contourtools.core.arrays import Array, Floats, Indices
 from contourtools.core.feedback import progress
 from contourtools.runtime.threads import by_cell, in_parallel, in_strips
 from contourtools.surface.bands import openness
+from contourtools.surface.holding import eased
 from contourtools.surface.learned import network
 from contourtools.surface.learned.estimates import Estimates
 from contourtools.surface.learned.features import FEATURES, MIRRORED, features, leads
-from contourtools.surface.learned.thinning import THINNING, eased, enlarged
+from contourtools.surface.learned.thinning import THINNING, enlarged
 
-BLOCK = 1472  # cells on a side, at most; the network needs about 130 bytes for each
+BLOCK = 1472  # cells on a side, at most, that the network is given at a time
 MIRROR = 12  # cells of mirror image beyond the grid's edge; with zeros there, the network draws a frame
 LIFT_GAIN = 0.25  # steps for each unit of the first output
 USUAL_LOG_ERROR = -2.5  # of a step, where the last output is 0

@@ -7,10 +7,12 @@ import numpy as np
 
 from contourtools._kernels import blurs
 from contourtools.core.arrays import Floats
+from contourtools.core.contours import Contours
 from contourtools.core.errors import warn
-from contourtools.core.feedback import log
+from contourtools.core.feedback import log, part_of_job
 from contourtools.core.grid import Grid, Role, layer_on, roles_of
 from contourtools.lines.backgrounds import without_background
+from contourtools.runtime.limits import require_memory
 from contourtools.runtime.threads import by_cell
 from contourtools.surface.bands import Bands, middles_of
 from contourtools.surface.learned.blocks import Plan, shaped_in_blocks
@@ -25,6 +27,12 @@ _OPEN_SLACK = 0.5  # steps by which a band is loosened, where lines do not enclo
 _FAR_SHARE = 0.084  # of the grid's longer side
 _MUCH = 0.2  # of the cells
 _PLAN = Plan()
+_NO_ERRORS = np.empty(0, np.float32)
+_VETTED, _BANDED, _SHAPED = 0.06, 0.13, 0.85  # the shares of the time by which these stages end
+# Bytes for each cell of a grid in one piece, and for each that the network sees at a time.
+_PIECE_BYTES, _NETWORK_BYTES = 90, 190
+# For a grid in blocks: bytes for each cell with contours alone, or with anything more; and for each cell of a block.
+_LEAN_BYTES, _FULL_BYTES, _BLOCK_BYTES = 38, 66, 190
 
 
 class _Made(NamedTuple):
@@ -101,18 +109,23 @@ def dem_with_error(grid: Grid, *, remove_sinks: bool = False) -> tuple[Grid, Gri
 
 
 def _make(grid: Grid, *, plain: bool, remove_sinks: bool, with_error: bool = False, plan: Plan = _PLAN) -> _Made:
-    wider, own = widened(without_background(grid), partial(dem, plain=plain))
-    warn_if_derived(grid)
-    vetted = vet(Observations.of(wider))
+    with part_of_job(0, _VETTED):
+        wider, own = widened(without_background(grid), partial(dem, plain=plain))
+        warn_if_derived(grid)
+        observations = Observations.of(wider)
+        _require_room(wider, plan, has_more=remove_sinks or with_error)
+        vetted = vet(observations)
     observations = vetted.observations
     require_spread(observations, "use thinplate --tension")
     if plain:
         log.info("the learned correction is left out")
-    middles = middles_of(vetted)
+    with part_of_job(_VETTED, _BANDED):
+        middles = middles_of(vetted)
     _suggest_a_boundary(grid, observations, middles.slack, own)
-    is_unfinished = bool(remove_sinks or vetted.contours.water or len(vetted.contours.spots))
+    is_unfinished = remove_sinks or _needs_finish(vetted.contours)
     wanted = ["heights", *["low", "high", "slack"] * is_unfinished, *["log_error"] * with_error]
-    layers = shaped_in_blocks(vetted, middles, wanted, plan, plain=plain)
+    with part_of_job(_BANDED, _SHAPED if is_unfinished else 1):
+        layers = shaped_in_blocks(vetted, middles, wanted, plan, plain=plain)
     for name in layers.keys() & {"heights", "low", "high"}:
         layers[name] = by_cell(Scale.of(observations).restored, layers[name])
     heights = layers.pop("heights")
@@ -120,12 +133,27 @@ def _make(grid: Grid, *, plain: bool, remove_sinks: bool, with_error: bool = Fal
         bands = Bands(layers.pop("low"), layers.pop("high"), middles.middle, layers.pop("slack"), middles.beside_lines)
         finish = Finish(vetted, bands, remove_sinks=remove_sinks)
         del bands, middles
-        finish.apply(heights)
+        with part_of_job(_SHAPED, 1):
+            finish.apply(heights)
         del finish
-    errors = (
-        np.exp(layers["log_error"][own]) * np.float32(observations.interval) if with_error else np.empty(0, np.float32)
-    )
+    errors = np.exp(layers["log_error"][own]) * np.float32(observations.interval) if with_error else _NO_ERRORS
     return _Made(cropped(observations.result(heights), own, grid), errors)
+
+
+def _needs_finish(contours: Contours) -> bool:
+    return bool(contours.water or len(contours.spots))
+
+
+def _require_room(grid: Grid, plan: Plan, *, has_more: bool) -> None:
+    """Refuse a grid that is too large for the memory. If `has_more`, more than a plain surface is wanted."""
+    rows, columns = grid.shape
+    block_share = min(plan.side**2 / (rows * columns), 1)
+    if rows * columns <= plan.most_cells:
+        bytes_a_cell = _PIECE_BYTES + _NETWORK_BYTES * block_share
+    else:
+        is_lean = not (has_more or grid.contours is None or _needs_finish(grid.contours))
+        bytes_a_cell = (_LEAN_BYTES if is_lean else _FULL_BYTES) + _BLOCK_BYTES * block_share
+    require_memory(rows, columns, bytes_a_cell)
 
 
 def _suggest_a_boundary(grid: Grid, observations: Observations, slack: Floats, own: Cells) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from contourtools.core.arrays import Floats
+from contourtools.core.feedback import part_of_job
 from contourtools.runtime.threads import by_cell
 from contourtools.surface.bands import Middles, bands_about
 from contourtools.surface.broken_ground import breaks_of, loosened, unbroken_shares
@@ -14,6 +15,8 @@ from contourtools.surface.learned.estimates import estimate
 from contourtools.surface.vetting import VettedMap
 
 Layers = dict[str, Floats]
+
+_ESTIMATED = 0.5  # the share of the time that the estimates take
 
 
 def shaped(vetted: VettedMap, middles: Middles, rims: Rims, wanted: Collection[str], *, plain: bool) -> Layers:
@@ -25,7 +28,8 @@ def shaped(vetted: VettedMap, middles: Middles, rims: Rims, wanted: Collection[s
     observations = vetted.observations
     breaks = breaks_of(observations.grid)
     unbroken = unbroken_shares(observations, breaks)
-    estimates, scale, freedom = estimate(vetted, bands_about(middles, vetted.levels), unbroken)
+    with part_of_job(0, _ESTIMATED):
+        estimates, scale, freedom = estimate(vetted, bands_about(middles, vetted.levels), unbroken)
     layers = {"low": estimates.low, "high": estimates.high, "slack": middles.slack}
     if breaks is not None:
         bands = bands_about(middles, vetted.levels)
@@ -34,7 +38,8 @@ def shaped(vetted: VettedMap, middles: Middles, rims: Rims, wanted: Collection[s
         layers = {"low": scale.reduced(bands.low), "high": scale.reduced(bands.high), "slack": bands.slack}
     heights = estimates.plate
     if not plain:
-        change, layers["log_error"] = correction(estimates, observations.origin, is_picture=vetted.is_picture)
+        with part_of_job(_ESTIMATED, 1):
+            change, layers["log_error"] = correction(estimates, observations.origin, is_picture=vetted.is_picture)
         heights = np.add(heights, change, out=change)
     change = by_cell(held, heights, estimates.low, estimates.high, estimates.membrane)
     change -= estimates.plate

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourtools._kernels import links as kernel
 from contourtools.core.arrays import Array, Floats, Indices, Mask
 from contourtools.core.contours import Polylines
 from contourtools.core.errors import warn_of_each
@@ -165,6 +166,5 @@ def _matrix(links: Indices, weights: Indices, count: int) -> Array:
 def _least_so_far(values: Floats, sources: Indices, targets: Indices) -> Floats:
     """For each node, the least value at any node from which links lead to it."""
     least = values.copy()
-    while len(stale := np.flatnonzero(least[sources] < least[targets])):
-        np.minimum.at(least, targets[stale], least[sources[stale]])
+    kernel.hand_on_least(least, np.ascontiguousarray(sources), np.ascontiguousarray(targets))
     return least

@@ -23,9 +23,3 @@ def enlarged_rows(coarse: Floats, rows: slice, columns: int) -> Floats:
     first = THINNING // 2 - THINNING
     wide = enlarged(part.T, first, columns).T
     return enlarged(wide, first + THINNING * top - rows.start, rows.stop - rows.start)
-
-
-def eased(shares: Floats) -> Floats:
-    """Shares in a blend, held from 0 to 1 with no corner at either end."""
-    shares = np.clip(shares, 0, 1)
-    return shares * shares * (3 - 2 * shares)

@@ -18,7 +18,7 @@ from contourtools.surface.solver.stiffness import Stiffness
 HALO = 3  # the zeros round every vector
 _DIRECT_WIDTH = 6  # a level this narrow is a thin banded matrix, and is solved outright
 _OBLONG = 2.5  # smoothing works only along the short side of longer cells, so only that side is doubled
-_OBLONG_BYTES = 220  # a cell
+_OBLONG_BYTES = 48  # a cell
 _BAND = 48  # rows that each level is coarsened by in turn, so that its exact stencils are never all in memory
 _OVERLAP = 8  # rows before a band that the next level may still need
 

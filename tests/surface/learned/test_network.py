@@ -5,6 +5,7 @@ import pytest
 from support.terrains import contoured, hills, ring
 
 from contourtools._kernels import convolution, distances, nearest
+from contourtools._kernels import features as feature_kernel
 from contourtools.surface.bands import bands_of
 from contourtools.surface.holding import held
 from contourtools.surface.learned import network
@@ -105,3 +106,20 @@ def test_the_mirror_image_of_the_network_acts_as_it_does_on_mirrored_input():
     weights = network.trained_weights()
     expected = inferred(features[::-1, ::-1].swapaxes(0, 1), weights).swapaxes(1, 2)[:, ::-1, ::-1]
     np.testing.assert_allclose(inferred(features, network.mirror_image(weights)), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("knee", [0.01, 0.7])
+def test_features_are_spread_by_the_inverse_hyperbolic_sine(knee):
+    sizes = np.append(np.geomspace(1e-9, 1e9, 500), 0)
+    values = np.array([sizes, -sizes], np.float32)
+    expected = (np.arcsinh(values.astype(float) / knee) - np.arcsinh(5 / knee)) / 2
+    np.testing.assert_allclose(feature_kernel.spread(values, knee, 5), expected, atol=2e-6)
+
+
+def test_a_bowl_has_its_known_slopes_and_curvatures():
+    y, x = np.mgrid[-9:10, -12:13] + 0.5
+    bowl = (x * x + y * y).astype(np.float32)
+    slopes, turnings = feature_kernel.slopes_and_turnings(bowl)
+    np.testing.assert_allclose(slopes, 2 * np.hypot(x, y)[1:-1, 1:-1], rtol=1e-6)
+    np.testing.assert_allclose(turnings, 2, rtol=1e-5)
+    np.testing.assert_array_equal(feature_kernel.laplacian(bowl), 4)

@@ -1,0 +1,3 @@
+from contourtools.core.arrays import Floats, Indices
+
+def hand_on_least(values: Floats, sources: Indices, targets: Indices) -> None: ...
