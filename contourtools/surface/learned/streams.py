@@ -166,5 +166,5 @@ def _matrix(links: Indices, weights: Indices, count: int) -> Array:
 def _least_so_far(values: Floats, sources: Indices, targets: Indices) -> Floats:
     """For each node, the least value at any node from which links lead to it."""
     least = values.copy()
-    kernel.hand_on_least(least, np.ascontiguousarray(sources), np.ascontiguousarray(targets))
+    kernel.hand_on_least(least, sources.astype(np.int64), targets.astype(np.int64))
     return least
