@@ -66,7 +66,7 @@ lint: build
 	$(IN_VENV) mypy
 
 bench: build
-	$(IN_VENV) python benchmarks/everything.py $(DEM)
+	$(IN_VENV) python benchmarks/everything.py $(DEM) $(if $(INTERVAL),--interval $(INTERVAL))
 
 man: build
 	$(IN_VENV) python tools/make_manuals.py

@@ -10,20 +10,29 @@ from harness import DEM_HELP
 
 ON_A_DEM = [
     "surfaces.py",
-    "visibility.py --job viewshed",
+    "footprint.py",
+    "visibility.py --job viewshed --job vix --job skip --job site",
     "tin.py",
     "compression.py",
     "drainage.py",
     "terrain.py",
     "kernels.py",
 ]
+ON_CONTOURS = {"surfaces.py", "footprint.py", "kernels.py"}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("dem", nargs="?", help=f"a DEM with no voids; {DEM_HELP}")
-    dem = parser.parse_args().dem
-    runs = [["start_up.py"], *([*words.split(), *([dem] if dem else [])] for words in ON_A_DEM)]
+    parser.add_argument("--interval", help="of its contours; by default, one that suits")
+    options = parser.parse_args()
+    runs = [["start_up.py"]]
+    for words in ON_A_DEM:
+        runs.append(words.split())
+        if options.dem:
+            runs[-1].append(options.dem)
+        if options.interval and words in ON_CONTOURS:
+            runs[-1] += ["--interval", options.interval]
     failures = 0
     for script, *arguments in runs:
         print(f"\n## {' '.join([script, *arguments])}", flush=True)

@@ -21,7 +21,6 @@ import numpy as np
 from harness import DEM_HELP, ground, has_program, heading, on_squares, row
 
 import contourtools as ct
-from contourtools.surface.learned import features, network
 
 _FUNCTION = re.compile(r"^[0-9a-f]+ <(\S+?\.avx2|row_by_(?:8|16)\w*)[^>]*>:\n(.*?)\n\n", re.MULTILINE | re.DOTALL)
 _VECTOR_ARITHMETIC = re.compile(
@@ -32,14 +31,12 @@ _VECTOR_ARITHMETIC = re.compile(
 def jobs(dem: ct.Grid) -> dict[str, Callable[[], object]]:
     lines = ct.rasterise(ct.trace_contours(dem), like=dem)
     surface = ct.mic(lines)
-    blank = network.blank(*(count - count % network.STRIDE for count in dem.shape), features.FEATURES)
     return {
         "`thinplate`": partial(ct.thinplate, lines),
         "`mic`": partial(ct.mic, lines),
         "`gradlines`": partial(ct.gradlines, surface),
         "`smooth --passes 50`": partial(ct.smooth, surface, passes=50),
         "`dem`": partial(ct.dem, lines),
-        "Its network alone": partial(network.infer, blank, network.trained_weights()),
         "`viewshed`": partial(ct.viewshed, dem, "highest", observer_height=15),
         "`vix`, to 20 cells": partial(ct.vix, dem, radius=20 * dem.georeference.cell_width),
         "`compress`": partial(ct.compress, dem),

@@ -1,10 +1,12 @@
 """`dem` on a grid that is cut into blocks, against the same grid in one piece."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.terrains import INTERVAL, bare, contoured, drawn, eroded, hills, kinks, only_where, ring, rms
 
-from contourtools import Grid
+from contourtools import Grid, Polylines, Water, rasterise
 from contourtools.core.feedback import progress_listener
 from contourtools.surface.learned import blocks
 from contourtools.surface.learned.method import _make
@@ -71,6 +73,19 @@ def test_a_ring_that_is_wider_than_a_block_still_holds_its_ground():
     heights = made(grid).surface.values
     inside = np.hypot(*np.mgrid[:400, :400] - 199.5) < 173
     assert heights[inside].min() >= 20 and heights[inside].max() <= 20 + INTERVAL
+
+
+@pytest.mark.filterwarnings("ignore::contourtools.DataWarning")
+def test_a_cliff_and_a_lake_that_cross_blocks_are_as_in_one_piece():
+    grid = contoured(hills(SHAPE, seed=3), interval=5)
+    corners = np.array([(0.1, 0.45), (0.9, 0.55), (0.3, 0.7), (0.7, 0.7), (0.7, 0.75), (0.3, 0.75), (0.3, 0.7)])
+    places = np.column_stack(grid.georeference.to_map(*(corners * SHAPE).T))
+    lake = Water(shores=Polylines.of([places[2:]]), lakes=[0], levels=[np.nan])
+    whole, pieced = both_ways(
+        rasterise(replace(grid.contours, cliffs=Polylines.of([places[:2]]), water=lake), like=grid)
+    )
+    assert np.ptp(pieced[105:225, 284:296]) == 0
+    assert np.abs(pieced - whole).max() < 0.5
 
 
 def test_likely_errors_are_those_of_one_piece():
