@@ -1,10 +1,17 @@
 """Values to big-endian 16-bit samples and back."""
 
 from cython.parallel cimport prange
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int32_t, uint8_t, uint16_t
 from libc.string cimport memcpy
 
 from machine cimport vectorised
+
+cdef extern from "<arpa/inet.h>" nogil:
+    uint16_t htons(uint16_t native)
+
+cdef struct Greyscale:
+    double offset, scale
+    double darkest, white  # of the greys for values. As constants they would turn a vector's minimum into branches
 
 cdef enum:
     PARTS = 16  # into which a grid is cut, for threads to search
@@ -46,35 +53,34 @@ def value_range(const float[:, ::1] values):
 
 
 cdef vectorised encode_row(
-    const float* values, Py_ssize_t count, double offset, double scale, uint8_t* samples, bint* inexact
+    const float* values, Py_ssize_t count, Greyscale greyscale, uint16_t* samples, bint* inexact
 ) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double level, per_unit = 1 / scale
+    cdef double level, per_unit = 1 / greyscale.scale
     cdef float decoded
     cdef int32_t grey, bits, differences = 0
     for i in range(count):
-        level = min(max(1.0, (values[i] - offset) * per_unit + 0.5), 65535.0)
+        level = min(max(greyscale.darkest, (values[i] - greyscale.offset) * per_unit + 0.5), greyscale.white)
         grey = <int32_t>level & -<int32_t>(values[i] == values[i])
-        samples[2 * i], samples[2 * i + 1] = grey >> 8, grey & 255
-        decoded = <float>(offset + scale * grey)
+        samples[i] = htons(grey)
+        decoded = <float>(greyscale.offset + greyscale.scale * grey)
         memcpy(&bits, &decoded, sizeof(bits))
         differences |= (bits ^ (<const int32_t*>values)[i]) & -<int32_t>(grey != 0)
     inexact[0] = differences != 0
 
 
-cdef bint row_is_inexact(
-    const float* values, Py_ssize_t count, double offset, double scale, uint8_t* samples
-) noexcept nogil:
+cdef bint row_is_inexact(const float* values, Py_ssize_t count, Greyscale greyscale, uint16_t* samples) noexcept nogil:
     cdef bint inexact
-    encode_row(values, count, offset, scale, samples, &inexact)
+    encode_row(values, count, greyscale, samples, &inexact)
     return inexact
 
 
 def encode(const float[:, ::1] values, double offset, double scale, uint8_t[:, ::1] samples):
     """Fill `samples`, and say whether offset + scale x grey turns them back into the same bits."""
+    cdef Greyscale greyscale = Greyscale(offset, scale, 1, 65535)
     cdef Py_ssize_t row, inexact = 0
     for row in prange(values.shape[0], nogil=True):
-        inexact += row_is_inexact(&values[row, 0], values.shape[1], offset, scale, &samples[row, 0])
+        inexact += row_is_inexact(&values[row, 0], values.shape[1], greyscale, <uint16_t*>&samples[row, 0])
     return inexact == 0
 
 

@@ -1,13 +1,17 @@
 """The grid stream: a PGM picture, with the exact data in further images behind it. See docs/stream.md."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain
+from pathlib import Path
 from urllib.parse import quote, unquote
 
 import numpy as np
 
-from contourtools.core.arrays import Array
-from contourtools.core.errors import DataError, warn
+from contourtools._kernels import pgm_samples
+from contourtools.core.arrays import Array, Floats
+from contourtools.core.errors import DataError, about, warn
 from contourtools.core.georeference import AssumedGeoreference, Georeference
 from contourtools.core.grid import Grid, is_georeferenced
 from contourtools.formats.files import Chunks, Source
@@ -20,18 +24,24 @@ Strips = Callable[[], Iterator[Array]]  # gives an array's rows from the top, so
 VERSION = 1
 _BYTES_A_CELL = 8  # of memory, to decode and check one
 _BYTES_A_COMMENT = 200
-_COMMENT_ROOM = 900  # GDAL looks for the picture's size in the first 1024 bytes
+_HEADER_ROOM = 1024  # bytes in which GDAL looks for the picture's size
+_COMMENT_ROOM = 900  # of those
+_STRIP_CELLS = 1 << 20  # turned into samples or back at a time: enough for the threads, and few enough for the cache
+_LONE_HEADER = re.compile(
+    rb"P5\n(# contourtools %d\n# Arrays 0\n(?:# [ -~]*\n)*)([1-9]\d*) ([1-9]\d*)\n65535\n" % VERSION
+)
 _UNESCAPED = "".join(chr(code) for code in range(32, 127) if chr(code) != "%")
 
 
 def encode(grid: Grid, *, bare: bool = False, scale: float | None = None) -> Chunks:
     """The stream of a grid; if `bare`, its picture alone. `scale` is the height of one step of grey."""
     greyscale = Greyscale.fitting(grid, scale)
-    samples, exact = greyscale.encode(grid.values)
+    strips = [grid.values[rows] for rows in _strips(grid.shape)]
+    exact = bare or all(greyscale.encode(strip)[1] for strip in strips)
     arrays = {} if bare else stream_arrays.arrays_of(grid, with_values=not exact)
     header, last = _header_and_trailer(grid, grid.shape, greyscale, len(arrays), bare)
     behind = [chunk for name, array in arrays.items() for chunk in stream_arrays.wrap(name, array)]
-    return [header, samples.view(np.uint8).data, *behind, *last]
+    return chain([header], _picture(strips, greyscale), behind, last)
 
 
 def encode_in_strips(
@@ -50,10 +60,21 @@ def encode_in_strips(
     arrays = {name: sizes for name, sizes in arrays.items() if all(sizes)}
     header, last = _header_and_trailer(sample, shape, greyscale, len(arrays), bare)
     yield header
-    yield from (greyscale.encode(strip)[0].view(np.uint8).data for strip in parts["values"]())
+    yield from _picture(parts["values"](), greyscale)
     for name, array_shape in arrays.items():
         yield from stream_arrays.wrap_strips(name, array_shape, parts[name]())
     yield from last
+
+
+def _strips(shape: tuple[int, int]) -> list[slice]:
+    rows, columns = shape
+    step = max(1, _STRIP_CELLS // columns)
+    return [slice(top, top + step) for top in range(0, rows, step)]
+
+
+def _picture(strips: Iterable[Floats], greyscale: Greyscale) -> Chunks:
+    """The bytes of the samples, which are made only as they are written."""
+    return (greyscale.encode(strip)[0].view(np.uint8).data for strip in strips)
 
 
 def _header_and_trailer(
@@ -91,7 +112,33 @@ def decode(source: Source, nodata: float | None = None) -> Grid:
         text = arrays["comments"].tobytes().decode("latin-1")
         require_bytes(_BYTES_A_COMMENT * text.count("\n"), "reading its comments", "is it damaged?")
         comments = _Comments(picture.comments + text.split("\n"))
-    return _assemble(picture.samples, comments, arrays)
+    values = arrays["values"] if "values" in arrays else comments.greyscale().decode(picture.samples)
+    if values.shape != picture.samples.shape:
+        raise DataError(f"the stream's values have shape {values.shape}, and its picture {picture.samples.shape}")
+    return _assemble(values, comments, arrays)
+
+
+def read_lone_picture(path: Path) -> Grid | None:
+    """Read a stream of ours that has no arrays, without ever holding all its bytes. None for any other file."""
+    if not path.is_file():
+        return None
+    with about(str(path)), path.open("rb") as file:
+        if not (header := _LONE_HEADER.match(file.read(_HEADER_ROOM))):
+            return None
+        rows, columns = int(header[3]), int(header[2])
+        if path.stat().st_size != header.end() + 2 * rows * columns:
+            return None
+        require_memory(rows, columns, _BYTES_A_CELL)
+        comments = _Comments([line[1:].strip() for line in header[1].decode().splitlines()])
+        table = comments.greyscale().decode(np.arange(WHITE + 1)[None])[0]  # the value of each grey
+        values = np.empty((rows, columns), np.float32)
+        file.seek(header.end())
+        for strip in (values[rows] for rows in _strips((rows, columns))):
+            samples = np.empty((len(strip), 2 * columns), np.uint8)
+            if file.readinto(samples.data) < samples.size:
+                raise DataError("the file was cut short while it was read")
+            pgm_samples.decode(samples, table, strip)
+        return _assemble(values, comments, {})
 
 
 def _describe(grid: Grid, greyscale: Greyscale) -> Iterator[str]:
@@ -164,13 +211,10 @@ def _read_arrays(images: Iterator[netpbm.Image], count: int) -> dict[str, Array]
     return arrays
 
 
-def _assemble(samples: Array, comments: _Comments, arrays: dict[str, Array]) -> Grid:
-    """The grid that a picture, its comments and the arrays behind it stand for."""
-    values = arrays["values"] if "values" in arrays else comments.greyscale().decode(samples)
-    if values.shape != samples.shape:
-        raise DataError(f"the stream's values have shape {values.shape}, and its picture {samples.shape}")
+def _assemble(values: Floats, comments: _Comments, arrays: dict[str, Array]) -> Grid:
+    """The grid that some values, a picture's comments and the arrays behind it stand for."""
     georeference = (Georeference if comments.every("Origin") else AssumedGeoreference)(
-        *comments.numbers("Origin", 0, len(samples)),
+        *comments.numbers("Origin", 0, len(values)),
         *comments.numbers("Cell", 1, 1),
         crs=comments.text("CRS") or None,
         unit=comments.text("GroundUnit") or None,

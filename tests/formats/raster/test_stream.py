@@ -12,6 +12,7 @@ import rasterio
 
 from contourtools import Contours, DataError, DataWarning, Georeference, Grid, read, write
 from contourtools.core.contours import Polylines
+from contourtools.formats.raster.stream import read_lone_picture
 
 NAN = np.nan
 VERSION_1 = Path(__file__).parent / "files" / "stream-1.pgm"  # as released: never write it again
@@ -182,3 +183,29 @@ def test_an_index_that_reaches_neither_0_nor_1_still_spans_them(tmp_path):
     write(Grid([[0.25, 0.5]], kind="index"), tmp_path / "index.pgm", bare=True)
     assert (tmp_path / "index.pgm").read_bytes().endswith(bytes([0x40, 0x01, 0x80, 0x00]))
     np.testing.assert_allclose(read(tmp_path / "index.pgm").values, [[0.25, 0.5]], atol=1e-5)
+
+
+def test_a_lone_picture_of_many_strips_is_read_as_any_stream_is(tmp_path):
+    values = np.random.default_rng(0).integers(-400, 9000, (1500, 1501)).astype(np.float32)
+    values[::7, ::5] = NAN
+    grid = Grid(values, everything().georeference, unit="foot", interval=10, history=("convert --unit foot",))
+    write(grid, tmp_path / "lone.pgm")
+    lone = read_lone_picture(tmp_path / "lone.pgm")
+    np.testing.assert_equal(asdict(lone), asdict(grid))
+    np.testing.assert_equal(asdict(read(tmp_path / "lone.pgm")), asdict(grid))
+
+
+def test_one_inexact_value_in_the_last_strip_is_kept():
+    values = np.ones((1500, 1501), np.float32)
+    values[-1, -1] = 1.25
+    np.testing.assert_array_equal(decoded(encoded(Grid(values))).values, values)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [encoded(everything()), encoded(Grid([[1, 2]]))[:-1], encoded(Grid([[1, 2]])) * 2, b"P5 1 1 255 a"],
+    ids=["arrays", "cut short", "two grids", "foreign"],
+)
+def test_no_other_file_is_taken_for_a_lone_picture(tmp_path, data):
+    (tmp_path / "other.pgm").write_bytes(data)
+    assert read_lone_picture(tmp_path / "other.pgm") is None
