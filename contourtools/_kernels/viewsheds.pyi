@@ -1,4 +1,4 @@
-from contourtools.core.arrays import Doubles, Floats, Indices
+from contourtools.core.arrays import Bytes, Doubles, Floats, Indices
 
 def sweep(
     heights: Floats,
@@ -12,5 +12,6 @@ def sweep(
     cells: Indices,
     eye_heights: Doubles,
     corners: Indices,
-    windows: Floats,
+    windows: Floats | Bytes,
 ) -> None: ...
+def spell_out(verdicts: Bytes, values: Floats) -> None: ...

@@ -11,7 +11,7 @@ from contourtools.core.arrays import Array, Indices, Mask
 from contourtools.runtime.limits import require_memory
 from contourtools.visibility.observers import Observers, standing_on
 from contourtools.visibility.scene import Scene
-from contourtools.visibility.sweeps import Rule, Windows
+from contourtools.visibility.sweeps import Rule, Verdict, Windows
 
 WORD = 64  # cells
 _BYTES_A_CELL = 32  # apart from the packed viewsheds
@@ -42,7 +42,8 @@ class Coverage:
         viewsheds[:first] = self._viewsheds
         self._viewsheds = viewsheds
         for batch in self._windows.batches(observers):
-            viewsheds[first:][batch] = _packed(self._windows.sweep(observers[batch], Rule.EXACT) == 1)
+            verdicts = self._windows.verdicts(observers[batch], Rule.EXACT)
+            viewsheds[first:][batch] = _packed(verdicts == Verdict.VISIBLE.value)
             report(min(1, batch.stop / len(observers)))
         self.candidates += observers
         self._corners = self._windows.corners(self.candidates) // (1, WORD)

@@ -7,8 +7,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from contourtools._kernels.viewsheds import sweep
-from contourtools.core.arrays import Floats, Indices
+from contourtools._kernels.viewsheds import spell_out, sweep
+from contourtools.core.arrays import Bytes, Floats, Indices
 from contourtools.visibility.field_of_view import confine
 from contourtools.visibility.observers import Observers
 from contourtools.visibility.scene import Scene
@@ -23,6 +23,14 @@ class Rule(IntEnum):
     MIN = 1
     INTERPOLATED = 2
     MAX = 3
+
+
+class Verdict(IntEnum):
+    """Whether a target is seen, in one byte. Voids and cells out of reach are unknown."""
+
+    UNKNOWN = 0
+    HIDDEN = 1
+    VISIBLE = 2
 
 
 @dataclass(frozen=True)
@@ -57,14 +65,40 @@ class Windows:
     def sweep(self, observers: Observers, rule: Rule, *, heights: bool = False) -> Floats:
         """Each observer's window, of 1 or 0, or else of least visible heights; NaN at voids and out of reach."""
         scene = self.scene
+        if not heights and not scene.sight.is_limited:
+            return as_floats(self.verdicts(observers, rule))
         viewsheds = np.empty((len(observers), *self.shape), np.float32)
         if self.extent != (scene.reach[0] + 1, scene.reach[1] + 1):  # or else the kernel writes every cell
             viewsheds.fill(np.nan)
-        ground = scene.grid.values, scene.widths, scene.northings, scene.reach, scene.radius, scene.bend
-        target_height = math.nan if heights or scene.sight.is_limited else scene.sight.target_height
         corners = self.corners(observers)
-        sweep(*ground, target_height, rule, observers.cells, observers.heights, corners, viewsheds)
+        _sweep(scene, observers, rule, corners, viewsheds)
         if scene.sight.is_limited:
             for one in zip(observers.cells, observers.heights, corners, viewsheds, strict=True):
                 confine(scene, *one, heights=heights)
         return viewsheds
+
+    def verdicts(self, observers: Observers, rule: Rule) -> Bytes:
+        """Each observer's window of verdicts, for a sight that has no limit but its radius."""
+        verdicts = np.zeros((len(observers), *self.shape), np.uint8)
+        _sweep(self.scene, observers, rule, self.corners(observers), verdicts)
+        return verdicts
+
+
+def verdicts_on_grid(scene: Scene, observer: Observers, rule: Rule) -> Bytes:
+    """One observer's verdict on every cell of the grid, for a sight that has no limit but its radius."""
+    verdicts = np.zeros(scene.grid.shape, np.uint8)
+    _sweep(scene, observer, rule, np.zeros_like(observer.cells), verdicts[None])
+    return verdicts
+
+
+def as_floats(verdicts: Bytes) -> Floats:
+    """Verdicts as 1 for visible, 0 for hidden and NaN for unknown."""
+    values = np.empty(verdicts.shape, np.float32)
+    columns = verdicts.shape[-1]
+    spell_out(verdicts.reshape(-1, columns), values.reshape(-1, columns))
+    return values
+
+
+def _sweep(scene: Scene, observers: Observers, rule: Rule, corners: Indices, windows: Floats | Bytes) -> None:
+    ground = scene.grid.values, scene.widths, scene.northings, scene.reach, scene.radius, scene.bend
+    sweep(*ground, scene.sight.target_height, rule, observers.cells, observers.heights, corners, windows)

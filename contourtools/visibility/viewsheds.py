@@ -1,26 +1,43 @@
 """What one observer, or many, can see."""
 
 from collections.abc import Mapping
-from typing import Literal
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from contourtools.core.arguments import require_choice
-from contourtools.core.arrays import Floats
+from contourtools.core.arrays import Array, Floats
 from contourtools.core.errors import UsageError
 from contourtools.core.feedback import log, progress
-from contourtools.core.grid import Grid, layer_on
+from contourtools.core.georeference import Georeference
+from contourtools.core.grid import Grid
 from contourtools.runtime.limits import require_memory
 from contourtools.visibility.observers import Observers, grouped_by_sight, highest_point, standing_at
 from contourtools.visibility.scene import Scene, scene_of
-from contourtools.visibility.sweeps import Rule, Windows
+from contourtools.visibility.sweeps import Rule, Windows, as_floats, verdicts_on_grid
 
 METHODS = ("exact", "ring")
 RULES = ("min", "interpolated", "max")
 RESULTS = ("visible", "height", "classes")
 
 _BYTES_A_CELL, _BYTES_FOR_CLASSES = 16, 28
+
+
+@dataclass(frozen=True)
+class View:
+    """A viewshed that is not yet a grid. It holds nothing of the heights, so a caller can free them first."""
+
+    cells: Array  # the values, or else verdicts, which take a quarter of the room
+    georeference: Georeference
+    kind: str
+    unit: str | None
+    history: tuple[str, ...]
+
+    def as_grid(self) -> Grid:
+        values = as_floats(self.cells) if self.cells.dtype == np.uint8 else self.cells
+        return Grid(values, self.georeference, kind=self.kind, unit=self.unit, history=self.history)
 
 
 def viewshed(
@@ -103,8 +120,38 @@ def viewshed(
     >>> ct.viewshed(wall, {"x": [0.5, 2.5], "y": 0.5, "radius": [np.nan, 1]}).values.tolist()
     [[1.0, 2.0, 2.0, 1.0, 0.0]]
     """
+    return view_from(
+        grid,
+        at,
+        observer_height=observer_height,
+        target_height=target_height,
+        radius=radius,
+        inner_radius=inner_radius,
+        azimuth=azimuth,
+        tilt=tilt,
+        curvature=curvature,
+        refraction=refraction,
+        method=method,
+        rule=rule,
+        result=result,
+    ).as_grid()
+
+
+def view_from(
+    grid: Grid,
+    at: ArrayLike | Mapping[str, ArrayLike] | Literal["highest"],
+    *,
+    inner_radius: float,
+    azimuth: tuple[float, float],
+    tilt: tuple[float, float],
+    method: str,
+    rule: str,
+    result: str,
+    **sight: Any,
+) -> View:
+    """The work of `viewshed`, which describes the arguments. `sight` has those of `scene_of`."""
     chosen = _rule_of(method, rule, result)
-    scene = scene_of(grid, observer_height, target_height, radius, curvature, refraction).looking(
+    scene = scene_of(grid, **sight).looking(
         inner_radius=inner_radius, azimuth_from=azimuth[0], azimuth_to=azimuth[1], tilt_low=tilt[0], tilt_high=tilt[1]
     )
     require_memory(*grid.shape, _BYTES_FOR_CLASSES if result == "classes" else _BYTES_A_CELL)
@@ -117,12 +164,15 @@ def viewshed(
         groups, alone = [(scene, observers)], np.ndim(at) == 1 and len(observers) == 1
     if alone:
         log.info("the observer is in row {} and column {}".format(*observers.cells[0]))
-    if alone and Windows(scene).shape == grid.shape:
-        values = _viewsheds(Windows(scene), observers, chosen, result)[0]
+    cells: Array
+    if alone and result == "visible" and not scene.sight.is_limited:
+        cells = verdicts_on_grid(scene, observers, chosen)
+    elif alone and Windows(scene).shape == grid.shape:
+        cells = _viewsheds(Windows(scene), observers, chosen, result)[0]
     else:
-        values = _joined(grid, groups, chosen, result, counting=result == "visible" and not alone)
+        cells = _joined(grid, groups, chosen, result, counting=result == "visible" and not alone)
     kind = {"visible": "mask" if alone else "quantity", "height": "quantity", "classes": "classes"}[result]
-    return layer_on(grid, values, kind, grid.unit if result == "height" else None)
+    return View(cells, grid.georeference, kind, grid.unit if result == "height" else None, grid.history)
 
 
 def _rule_of(method: str, rule: str, result: str) -> Rule:

@@ -4,6 +4,8 @@ Half of all octants have rings that run down columns. Copying a strip of rings a
 and lets every octant be swept by the same loops over plain arrays.
 """
 
+from libc.stdint cimport uint8_t
+
 cdef extern from *:
     """
     #ifdef __GNUC__
@@ -13,6 +15,11 @@ cdef extern from *:
     #endif
     """
     void prefetch(const void* address) noexcept nogil
+
+
+ctypedef fused Result:
+    float  # the least visible height
+    uint8_t  # a verdict
 
 
 cdef enum:
@@ -63,12 +70,12 @@ cdef inline void gather(
 
 
 cdef inline void scatter(
-    const Octant* octant, float* centre, Py_ssize_t columns, Py_ssize_t first, Py_ssize_t count, const float* strip
+    const Octant* octant, Result* centre, Py_ssize_t columns, Py_ssize_t first, Py_ssize_t count, const Result* strip
 ) noexcept nogil:
     """The reverse of `gather`. Of the two octants that share an axis or a diagonal, only one writes it."""
     cdef Py_ssize_t ring, across, size = octant.size, outward = octant.outward, sideways = octant.sideways
     cdef Py_ssize_t cells = min(first + count - 1, size)
-    cdef float* line
+    cdef Result* line
     if octant.upright:
         for across in range(sideways < 0, cells):
             line = centre + across * sideways * columns + first * outward
@@ -82,7 +89,7 @@ cdef inline void scatter(
                 line[across * sideways] = strip[ring * size + across]
 
 
-cdef inline void fetch_ahead(const float* line, Py_ssize_t offset, Py_ssize_t length) noexcept nogil:
+cdef inline void fetch_ahead(const Result* line, Py_ssize_t offset, Py_ssize_t length) noexcept nogil:
     prefetch(line + offset)
     prefetch(line + offset + length // 2)
     prefetch(line + offset + length)

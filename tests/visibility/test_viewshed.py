@@ -45,6 +45,19 @@ def test_exact_is_brute_force_on_random_terrain(seed):
         np.testing.assert_array_equal(visible, np.where(np.isnan(ground), np.nan, truth <= target + 1e-6))
 
 
+@pytest.mark.parametrize("target", [0, 0.5, 30])
+@pytest.mark.parametrize("voids", [0, 0.02])
+def test_far_ground_that_is_passed_over_as_hidden_is_so_by_brute_force(target, voids):
+    rng = np.random.default_rng(5)
+    ground = (hills(3, (150, 260)) + rng.normal(size=(150, 260))).round().astype(np.float32)
+    ground[rng.random(ground.shape) < voids] = np.nan
+    ground[40, 30] = np.nanmedian(ground)
+    truth = profile_heights(ground, 40, 30, 10)
+    visible = seen_from(ground, 40, 30, observer_height=10, target_height=target)
+    np.testing.assert_array_equal(visible, np.where(np.isnan(ground), np.nan, truth <= target + 1e-6))
+    assert 0 < np.nanmean(visible) < 1
+
+
 def test_exact_is_brute_force_on_a_real_tile(data):
     ground = read(data / "dems/N44W072.hgt").values[750:1000, 700:950]
     heights = seen_from(ground, 125, 136, observer_height=15, result="height")

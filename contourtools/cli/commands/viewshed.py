@@ -6,11 +6,12 @@ import numpy as np
 from click.core import ParameterSource
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import FILE, reads_surface, writes_grid
+from contourtools.cli.plumbing import FILE, input_argument, input_of, nodata_option, surface_in, writes_grid
 from contourtools.cli.sight import observers_in, refraction_option, sight_options
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError, UsageError, warn
 from contourtools.core.grid import Grid
+from contourtools.formats.raster.stream import read_lone_picture
 from contourtools.visibility import viewsheds
 
 _COLUMNS = {"azimuth": ("azimuth_from", "azimuth_to"), "tilt": ("tilt_low", "tilt_high")}
@@ -18,7 +19,8 @@ _COLUMNS = {"azimuth": ("azimuth_from", "azimuth_to"), "tilt": ("tilt_low", "til
 
 @command(Job.VISIBILITY)
 @writes_grid
-@reads_surface
+@input_argument
+@nodata_option
 @click.option("--at", type=float, nargs=2, metavar="X Y", help="Stand at these map coordinates.")
 @click.option("--at-lonlat", type=float, nargs=2, metavar="LON LAT", help="Stand at these degrees of WGS 84.")
 @click.option("--at-cell", type=int, nargs=2, metavar="ROW COLUMN", help="Stand on this cell; 0 0 is the north-west.")
@@ -51,15 +53,7 @@ _COLUMNS = {"azimuth": ("azimuth_from", "azimuth_to"), "tilt": ("tilt_low", "til
     help="For the ring method: the horizon that a sight line takes from the two cells it passes between.",
 )
 @click.option("--result", type=click.Choice(viewsheds.RESULTS), default="visible", help="What each cell is to hold.")
-def viewshed(
-    grid: Grid,
-    at: tuple[float, float] | None,
-    at_lonlat: tuple[float, float] | None,
-    at_cell: tuple[int, int] | None,
-    highest: bool,
-    observers: Path | None,
-    **options: Any,
-) -> Grid:
+def viewshed(file: Path | None, nodata: float | None, **options: Any) -> Grid:
     """Find what an observer can see.
 
     The observer stands at the centre of a cell. The exact method gives the answer of a profile drawn to each cell,
@@ -82,6 +76,24 @@ def viewshed(
       contourtools viewshed dem.pgm --highest --azimuth 340 50 --tilt -20 5 --inner-radius 50 -o camera.tif
       contourtools viewshed dem.pgm --observers turbines.csv --observer-height 150 --target-height 2 -o count.tif
     """
+    view = _view(_heights_in(file, nodata), **options)  # the heights are freed here, which leaves room for the result
+    return view.as_grid()
+
+
+def _heights_in(file: Path | None, nodata: float | None) -> Grid:
+    source = input_of(file)
+    return (isinstance(source, Path) and read_lone_picture(source)) or surface_in(file, nodata)
+
+
+def _view(
+    grid: Grid,
+    at: tuple[float, float] | None,
+    at_lonlat: tuple[float, float] | None,
+    at_cell: tuple[int, int] | None,
+    highest: bool,
+    observers: Path | None,
+    **options: Any,
+) -> viewsheds.View:
     if sum(map(bool, (at, at_lonlat, at_cell, highest, observers))) != 1:
         raise UsageError(
             "say where the observer stands, with just one of --at, --at-lonlat, --at-cell, --highest and --observers"
@@ -89,12 +101,12 @@ def viewshed(
     if observers:
         table = observers_in(observers, grid)
         _warn_of_idle_options(table, observers, options)
-        return viewsheds.viewshed(grid, table, **options)
+        return viewsheds.view_from(grid, table, **options)
     if at_lonlat:
         from contourtools.maps.points import from_lonlat
 
-        return viewsheds.viewshed(grid, from_lonlat(grid, *at_lonlat), **options)
-    return viewsheds.viewshed(grid, _centre_of(grid, *at_cell) if at_cell else at or "highest", **options)
+        return viewsheds.view_from(grid, from_lonlat(grid, *at_lonlat), **options)
+    return viewsheds.view_from(grid, _centre_of(grid, *at_cell) if at_cell else at or "highest", **options)
 
 
 def _warn_of_idle_options(table: dict[str, Doubles], file: Path, options: dict[str, Any]) -> None:
