@@ -1,10 +1,20 @@
-from contourtools.core.arrays import Bytes, Floats
+import numpy as np
+from numpy.typing import NDArray
 
-OPEN: int
+from contourtools.core.arrays import Floats, Indices
+
 LINE: int
 WALL: int
 
-def workspace(cells: int) -> Bytes: ...
+def gather(numbers: NDArray[np.int32], patches: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]: ...
 def draw(
-    states: Bytes, levels: Floats, heights: Floats, low: Floats, high: Floats, cell_ratio: float, workspace: Bytes
-) -> int: ...
+    numbers: NDArray[np.int32],
+    cells: NDArray[np.int32],
+    starts: NDArray[np.int32],
+    patches: Indices,
+    heights: Floats,
+    low: Floats,
+    high: Floats,
+    cell_ratio: float,
+    drawn: Indices,
+) -> None: ...

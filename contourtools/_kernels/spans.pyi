@@ -1,13 +1,23 @@
-from contourtools.core.arrays import Floats
+from contourtools.core.arrays import Floats, Indices
 
-def fit_spline(
+def fit_splines(
     heights: Floats,
     low: Floats,
     high: Floats,
     is_row: bool,
-    index: int,
+    lines: Indices,
     cell_ratio: float,
     interval: float,
     diagonals: bool = False,
 ) -> None: ...
 def fill_rows(heights: Floats, low: Floats, high: Floats, interval: float, usual: float) -> tuple[Floats, Floats]: ...
+def fill_columns(
+    heights: Floats,
+    low: Floats,
+    high: Floats,
+    interval: float,
+    usual: float,
+    by_row: Floats,
+    row_weights: Floats,
+    row_trust: float,
+) -> None: ...

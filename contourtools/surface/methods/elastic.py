@@ -140,8 +140,8 @@ def _guide(vetted: VettedMap, bands: Bands, sketch: Floats) -> tuple[Floats, Flo
     springs = _FLAT_SPRING * np.clip(strayed, 0, 1)
     targets = heights_of(bands.middle, vetted.levels)
     if (ground := open_ground(vetted, bands)) is not None:
-        springs = springs + _OPEN_SPRING * np.square(ground.shares)
-        targets = ground.blended(targets)
+        springs[ground.window] += _OPEN_SPRING * np.square(ground.shares)
+        ground.blend(targets)
     return springs * ~observations.cells(Role.OBSERVED) / np.square(np.square(observations.clearance + 2)), targets
 
 

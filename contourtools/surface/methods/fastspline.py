@@ -1,13 +1,16 @@
 """Catmull-Rom splines along rows and columns (thesis, section 5.2)."""
 
-import math
+from collections.abc import Iterator
+
+import numpy as np
 
 from contourtools._kernels import spans as kernel
+from contourtools.core.arrays import Indices
 from contourtools.core.feedback import progress
 from contourtools.core.grid import Grid
-from contourtools.surface.bands import bands_of, firm_bands
 from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.filling import fill_remainder, interpolate_boundary
+from contourtools.surface.methods.limits import Limits
 from contourtools.surface.observations import Observations, warn_if_derived
 from contourtools.surface.solver.plates import warn_if_in_line
 from contourtools.surface.vetting import vet
@@ -53,18 +56,23 @@ def fastspline(grid: Grid, *, diagonals: bool = False) -> Grid:
     warn_if_derived(grid)
     warn_if_broken(grid)
     warn_if_in_line(observations)
-    bands = bands_of(vetted)
-    firm = firm_bands(bands, vetted.levels)
-    heights = interpolate_boundary(observations, firm)
+    limits = Limits.of(vetted)
+    heights = interpolate_boundary(observations, limits)
     ratio, interval = observations.cell_ratio, observations.interval
-    for done, (is_row, index) in enumerate(_lattice_order(grid.shape, observations.origin), 1):
-        kernel.fit_spline(heights, firm.low, firm.high, is_row, index, ratio, interval, diagonals)
+    done = 0
+    for is_row, lines in _lattice_order(grid.shape, observations.origin):
+        kernel.fit_splines(heights, limits.low, limits.high, is_row, lines, ratio, interval, diagonals)
+        done += len(lines)
         progress(done / sum(grid.shape))
-    return observations.result(fill_remainder(vetted, bands, heights))
+    fill_remainder(observations, limits, heights)
+    return observations.result(heights)
 
 
-def _lattice_order(shape: tuple[int, int], origin: tuple[int, int]) -> list[tuple[bool, int]]:
-    """Whether each spline is a row, and its index. The greater the power of two in its number, the sooner it comes."""
-    splines = [(axis == 0, index, origin[axis] + index) for axis in (0, 1) for index in range(shape[axis])]
-    splines.sort(key=lambda spline: -(spline[2] & -spline[2] or math.inf))
-    return [(is_row, index) for is_row, index, _ in splines]
+def _lattice_order(shape: tuple[int, int], origin: tuple[int, int]) -> Iterator[tuple[bool, Indices]]:
+    """Sets of rows (True) and of columns. The greater the power of two in a set's numbers, the sooner it comes."""
+    numbers = [first + np.arange(count) for first, count in zip(origin, shape, strict=True)]
+    rows, columns = (np.where(each, each & -each, np.inf) for each in numbers)
+    for power in sorted({*rows.tolist(), *columns.tolist()}, reverse=True):
+        for is_row, powers in ((True, rows), (False, columns)):
+            if power in powers:
+                yield is_row, np.flatnonzero(powers == power)

@@ -7,16 +7,14 @@ import numpy as np
 from contourtools._kernels import blurs, spans
 from contourtools.core.arrays import Floats
 from contourtools.core.grid import Role
-from contourtools.surface.bands import Bands, firm_bands
+from contourtools.surface.methods.limits import Limits
 from contourtools.surface.observations import Observations
-from contourtools.surface.open_ground import settled
-from contourtools.surface.vetting import VettedMap
 
 _BLUR_REACH = 0.65  # of the distance to the nearest contour, so that a square's corners stop short of it
 _BLUR_PASSES = 3
 
 
-def interpolate_boundary(observations: Observations, bands: Bands) -> Floats:
+def interpolate_boundary(observations: Observations, limits: Limits) -> Floats:
     """The source heights, with each edge of the grid filled linearly from one contour to the next.
 
     A stretch is left empty if another contour comes near without touching it: filling it would leave a step.
@@ -25,7 +23,7 @@ def interpolate_boundary(observations: Observations, bands: Bands) -> Floats:
     for edge in (np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1]):
         source = observations.heights[edge]
         clearance = observations.clearance[edge]
-        low, high = bands.low[edge], bands.high[edge]
+        low, high = limits.low[edge], limits.high[edge]
         for before, after in pairwise(np.flatnonzero(~np.isnan(source))):
             start = min(max(source[before], low[before + 1]), high[before + 1])
             end = min(max(source[after], low[after - 1]), high[after - 1])
@@ -35,31 +33,34 @@ def interpolate_boundary(observations: Observations, bands: Bands) -> Floats:
     return heights
 
 
-def fill_remainder(vetted: VettedMap, bands: Bands, heights: Floats) -> Floats:
+def fill_remainder(observations: Observations, limits: Limits, heights: Floats) -> None:
     """Fill every empty cell of `heights` from the nearest known cells of its row and column.
 
     Between level ends that is a Hermite arch which carries on the slopes outside, and elsewhere inverse distance.
     """
-    observations = vetted.observations
-    firm = firm_bands(bands, vetted.levels)
     for _ in range(2):  # a cell may at first have no known cell in its row or its column
         if np.isnan(heights).any():
-            _fill_spans(observations, firm, heights)
-    free = ~observations.cells(Role.OBSERVED)
-    _blur_streaks(observations, np.clip(heights, bands.low, bands.high, out=heights, where=free))
-    np.clip(heights, bands.low, bands.high, out=heights, where=free)
-    return settled(heights, vetted, bands)
+            _fill_spans(observations, limits, heights)
+    _confine(observations, limits, heights)
+    _blur_streaks(observations, heights)
+    _confine(observations, limits, heights)
+    limits.settle(heights)
 
 
-def _fill_spans(observations: Observations, bands: Bands, heights: Floats) -> None:
+def _confine(observations: Observations, limits: Limits, heights: Floats) -> None:
+    """Bring every height but the observed ones within its bounds."""
+    limits.clip(heights)
+    np.fmax(heights, observations.heights, out=heights)  # these two put the observed heights back, with no branch
+    np.fmin(heights, observations.heights, out=heights)
+
+
+def _fill_spans(observations: Observations, limits: Limits, heights: Floats) -> None:
     has_relief = observations.highest > observations.lowest
-    usual = observations.interval * observations.cells(Role.OBSERVED).mean() / 2 if has_relief else 0  # rise a cell
-    by_row, row_weights = spans.fill_rows(heights, bands.low, bands.high, observations.interval, usual)
-    turned, low, high = (np.ascontiguousarray(array.T) for array in (heights, bands.low, bands.high))
-    by_column, column_weights = (array.T for array in spans.fill_rows(turned, low, high, observations.interval, usual))
-    total = row_weights * np.float32(observations.cell_ratio**2) + column_weights
-    reached = total > 0
-    np.copyto(heights, by_row + (by_column - by_row) * (column_weights / np.where(reached, total, 1)), where=reached)
+    observed_share = np.count_nonzero(observations.cells(Role.OBSERVED)) / heights.size
+    usual = observations.interval * observed_share / 2 if has_relief else 0  # rise a cell
+    ground = heights, limits.low, limits.high, observations.interval, usual
+    by_row, row_weights = spans.fill_rows(*ground)
+    spans.fill_columns(*ground, by_row, row_weights, observations.cell_ratio**2)
 
 
 def _blur_streaks(observations: Observations, heights: Floats) -> None:
@@ -72,7 +73,8 @@ def _blur_streaks(observations: Observations, heights: Floats) -> None:
     rounded = reaches.copy()  # a crease in the reaches would leave one in the surface
     blurs.box_means(rounded, reaches * np.float32(0.5), 1)
     np.minimum(reaches, rounded, out=reaches)
-    lost = heights.copy()
+    lost = rounded
+    lost[:] = heights
     blurs.box_means(heights, reaches, _BLUR_PASSES)
     lost -= heights
     blurs.box_means(lost, reaches, _BLUR_PASSES)

@@ -5,17 +5,20 @@ import math
 import numpy as np
 
 from contourtools._kernels import midlines as kernel
+from contourtools._kernels import regions
 from contourtools.core.arguments import require_count
-from contourtools.core.arrays import Floats
+from contourtools.core.arrays import Array, Floats, Mask
 from contourtools.core.feedback import log, progress
 from contourtools.core.grid import Grid, Role
-from contourtools.surface.bands import Bands, bands_of, firm_bands
 from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.filling import fill_remainder, interpolate_boundary
+from contourtools.surface.methods.limits import Limits
 from contourtools.surface.observations import Observations, warn_if_derived
-from contourtools.surface.open_ground import settled
 from contourtools.surface.solver.plates import warn_if_in_line
 from contourtools.surface.vetting import vet
+
+_LARGE = 4096  # cells. Larger patches go first, so that no thread is left alone with one at the end
+_BATCH_CELLS = 1 << 22  # between reports of progress
 
 
 def ic(grid: Grid, *, passes: int = 2) -> Grid:
@@ -56,9 +59,10 @@ def ic(grid: Grid, *, passes: int = 2) -> Grid:
     observations = vetted.observations
     warn_if_derived(grid)
     warn_if_broken(grid)
-    bands = bands_of(vetted)
-    heights = _draw(observations, firm_bands(bands, vetted.levels), observations.heights.copy(), passes)
-    heights = settled(heights, vetted, bands)
+    limits = Limits.of(vetted)
+    heights = observations.heights.copy()
+    _draw(observations, limits, heights, passes)
+    limits.settle(heights)
     return observations.result(heights, derived=~np.isnan(heights))
 
 
@@ -99,28 +103,36 @@ def mic(grid: Grid) -> Grid:
     observations = vetted.observations
     warn_if_in_line(observations)
     warn_if_broken(grid)
-    bands = bands_of(vetted)
+    limits = Limits.of(vetted)
     # Each pass halves the gaps. Further ones would only creep round the bends of valleys, with ever flatter lines.
     passes = math.ceil(math.log2(2 * observations.clearance.max() + 1)) + 1
-    firm = firm_bands(bands, vetted.levels)
-    heights = interpolate_boundary(observations, firm)
+    heights = interpolate_boundary(observations, limits)
     np.copyto(heights, grid.values, where=observations.cells(Role.DERIVED))
-    heights = _draw(observations, firm, heights, passes)
-    return observations.result(fill_remainder(vetted, bands, heights))
+    _draw(observations, limits, heights, passes)
+    fill_remainder(observations, limits, heights)
+    return observations.result(heights)
 
 
-def _draw(observations: Observations, bands: Bands, heights: Floats, passes: int) -> Floats:
+def _draw(observations: Observations, limits: Limits, heights: Floats, passes: int) -> None:
     """Draw intermediate contours in the empty cells of `heights`."""
     is_open = np.isnan(heights) & ~observations.cells(Role.OUTSIDE)
-    states = np.where(is_open, np.uint8(kernel.OPEN), np.uint8(kernel.WALL))
-    states[observations.cells(Role.OBSERVED)] = kernel.LINE
-    levels = observations.heights.copy()
-    workspace = kernel.workspace(heights.size)
-    for done in range(1, passes + 1):
-        drawn = kernel.draw(states, levels, heights, bands.low, bands.high, observations.cell_ratio, workspace)
-        log.info(f"pass {done} drew {drawn:,} cells")
-        progress(done / passes)
-        if not drawn:
-            break
-    progress(1)
-    return heights
+    numbers, count = _patches_of(is_open)
+    numbers *= is_open
+    numbers += ~is_open * np.int8(kernel.WALL) + observations.cells(Role.OBSERVED) * np.int8(kernel.LINE - kernel.WALL)
+    cells, starts = kernel.gather(numbers.ravel(), count)
+    sizes = np.diff(starts)
+    patches = np.flatnonzero(sizes)
+    patches = patches[np.argsort(-(sizes[patches] // _LARGE), kind="stable")]
+    batches = np.split(patches, np.flatnonzero(np.diff(np.cumsum(sizes[patches]) // _BATCH_CELLS)) + 1)
+    drawn = np.zeros(min(passes, sizes.max()), np.int64)  # by each pass; no patch can use more passes than it has cells
+    for done, batch in enumerate(batches, 1):
+        kernel.draw(numbers, cells, starts, batch, heights, limits.low, limits.high, observations.cell_ratio, drawn)
+        progress(done / len(batches))
+    for number, count in enumerate(np.trim_zeros(drawn, "b"), 1):
+        log.info(f"pass {number} drew {count:,} cells")
+
+
+def _patches_of(mask: Mask) -> tuple[Array, int]:
+    """A number for each connected patch of true cells and of false ones, and how many there are."""
+    joins_west, joins_north = (mask == np.roll(mask, 1, axis) for axis in (1, 0))
+    return regions.label(joins_west.view(np.uint8), joins_north.view(np.uint8))

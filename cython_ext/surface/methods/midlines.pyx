@@ -1,228 +1,219 @@
-"""One pass of intermediate contours, in time linear in the cells.
+"""Intermediate contours, each pass in time linear in the cells that are still open.
 
 Each open cell learns its nearest contour cell, and its nearest of another level, by sweeps that cannot cross a
-contour. It then takes the side of one of the two, and the new lines are drawn where sides meet.
+contour. It then takes the side of one of the two, and the new lines are drawn where sides meet. The patches between
+the source contours know nothing of each other, so a thread takes one through all its passes.
 """
 
 import numpy as np
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, NAN, sqrtf
-from libc.stdint cimport int16_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
 
-cpdef enum:
-    OPEN = 0  # may be drawn on
-    LINE = 1  # on a contour, old or new
-    WALL = 2  # neither
+from interrupts cimport Watch, interrupted, raise_any, start_watch
+from machine cimport add_atomically
 
-cdef enum:
-    FARTHEST = 30000  # cells; offsets are 16 bits
+cdef extern from * nogil:
+    int lowest_bit "__builtin_ctz"(unsigned bits)
 
-cdef struct Site:
-    int16_t down, across  # from the cell that sees it
-    float level, squared
+include "patches.pxi"
+include "sites.pxi"
 
-cdef struct Pair:
-    Site near, far  # of different levels
-
-cdef struct Cells:
-    Py_ssize_t rows, columns
-    float tall  # the square of a cell's height over its width
-    uint8_t* states
-    float* levels
-    float* heights
-    const float* low
-    const float* high
-    Pair* pairs
-    float* sides
+cdef float DRAWN = INFINITY  # as a cell's side: it is on a line of this pass
 
 
-cdef inline float clamp(float value, float low, float high) noexcept nogil:
-    return min(max(value, low), high)
-
-
-cdef inline void offer(Pair* pair, float tall, int down, int across, float level) noexcept nogil:
-    cdef float squared = tall * (down * down) + across * across
-    if squared >= pair.far.squared or max(abs(down), abs(across)) > FARTHEST:
-        return
-    if squared < pair.near.squared:
-        if level != pair.near.level:
-            pair.far = pair.near
-        pair.near = Site(down, across, level, squared)
-    elif level != pair.near.level:
-        pair.far = Site(down, across, level, squared)
-
-
-cdef inline void offer_both(Pair* pair, float tall, const Pair* other, int down, int across) noexcept nogil:
-    if other.near.squared < INFINITY:
-        offer(pair, tall, other.near.down + down, other.near.across + across, other.near.level)
-        if other.far.squared < INFINITY:
-            offer(pair, tall, other.far.down + down, other.far.across + across, other.far.level)
-
-
-cdef inline void learn(const Cells* m, Pair* pairs, Py_ssize_t cell, int down, int across) noexcept nogil:
-    """From a neighbour. A cell that several contours share counts as the one that faces us."""
-    cdef Py_ssize_t other = cell + down * m.columns + across
-    if m.states[other] == OPEN:
-        offer_both(pairs + cell, m.tall, pairs + other, down, across)
-    elif m.states[other] == LINE:
-        offer(pairs + cell, m.tall, down, across, clamp(m.levels[other], m.low[cell], m.high[cell]))
-
-
-cdef void sweep(const Cells* m, Pair* pairs, int step) noexcept nogil:
-    """Find the sites that are level with or behind each cell, going down (1) or up (-1) the rows."""
-    cdef Py_ssize_t count, cell, first
-    for count in range(m.rows):
-        first = (count if step > 0 else m.rows - 1 - count) * m.columns
-        for cell in range(first, first + m.columns):
-            if m.states[cell] == OPEN:
-                pairs[cell] = Pair(Site(0, 0, NAN, INFINITY), Site(0, 0, NAN, INFINITY))
-                if count:
-                    learn(m, pairs, cell, -step, 0)
-                if cell > first:
-                    learn(m, pairs, cell, 0, -1)
-        for cell in range(first + m.columns - 2, first - 1, -1):
-            if m.states[cell] == OPEN:
-                learn(m, pairs, cell, 0, 1)
-
-
-cdef float widest_clearance(const Cells* m, Py_ssize_t row, Py_ssize_t column, int down, int across) noexcept nogil:
+cdef float widest_clearance(
+    const Patch* patch, const Sheet* sheet, int row, int column, int down, int across
+) noexcept nogil:
     """The greatest squared distance to a contour along a straight path; infinity if the path meets one."""
-    cdef float length = sqrtf(m.tall * (down * down) + across * across), shortest = 0.5 * min(1, sqrtf(m.tall))
+    cdef float per_wide = 1.0 / sheet.metric.wide, tall = sheet.metric.tall * per_wide
+    cdef float length = sqrtf(tall * (down * down) + across * across), shortest = 0.5 * min(1, sqrtf(tall))
     cdef float gone = 0, widest = 0
     cdef Py_ssize_t cell
+    cdef const Pair* pair
     while gone < length - 3 * shortest:
-        cell = <Py_ssize_t>(row + 0.5 + down * gone / length) * m.columns
+        cell = <Py_ssize_t>(row + 0.5 + down * gone / length) * sheet.columns
         cell += <Py_ssize_t>(column + 0.5 + across * gone / length)
-        if m.states[cell] != OPEN:
+        pair = open_pair(patch, sheet, cell)
+        if not pair:
             return INFINITY
-        widest = max(widest, m.pairs[cell].near.squared)
-        gone += max(sqrtf(m.pairs[cell].near.squared) - 1, shortest)
+        widest = max(widest, <float>pair.near_squared)
+        gone += max(sqrtf(pair.near_squared * per_wide) - 1, shortest)
     return widest
 
 
-cdef float side_of(const Cells* m, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
-    """The level of the nearer contour, unless the cell is short of the midpoint of a chord from the farther one.
+cdef inline bint is_roomy(const Pair* pair, Metric metric) noexcept nogil:
+    """Whether a cell has a farther contour, more than two cells off."""
+    return (4 * metric.wide < pair.far_squared) & (pair.far_squared < NOWHERE)
+
+
+cdef bint is_short_of_chord_middle(const Patch* patch, const Sheet* sheet, int node) noexcept nogil:
+    """Whether a cell is short of the midpoint of a chord from its farther contour, and so belongs on that one's side.
 
     That is so along a spur or a valley, where the chord from the tip of one contour to the other is long. A chord
     that squeezes past a corner does not count, as it would put a cliff there.
     """
-    cdef const Pair* pair = m.pairs + row * m.columns + column
-    cdef Py_ssize_t end_row = row - pair.far.down, end_column = column - pair.far.across
-    if not (4 < pair.far.squared < INFINITY and 0 <= end_row < m.rows and 0 <= end_column < m.columns):
-        return pair.near.level
-    cdef const Pair* end = m.pairs + end_row * m.columns + end_column
-    if (
-        m.states[end_row * m.columns + end_column] == OPEN
-        and end.far.level == pair.far.level
-        and end.far.squared > 3.6 * pair.far.squared  # nearly twice as far: the chord is the shortest
-        and widest_clearance(m, row, column, -pair.far.down, -pair.far.across) <= 4 * pair.near.squared
-        and widest_clearance(m, row, column, pair.far.down, pair.far.across) < INFINITY
-    ):
-        return pair.far.level
-    return pair.near.level
+    cdef const Pair* pair = patch.pairs + node
+    cdef Site far = pair.far
+    cdef int row = patch.cells[node] // sheet.columns, column = patch.cells[node] % sheet.columns
+    cdef Py_ssize_t end_row = <Py_ssize_t>row - down_of(far), end_column = <Py_ssize_t>column - across_of(far)
+    if not (0 <= end_row < sheet.rows and 0 <= end_column < sheet.columns):
+        return False
+    cdef const Pair* end = open_pair(patch, sheet, end_row * sheet.columns + end_column)
+    return (
+        end
+        and level_of(end.far) == level_of(far)
+        and end.far_squared > 3.6 * pair.far_squared  # nearly twice as far: the chord is the shortest
+        and widest_clearance(patch, sheet, row, column, -down_of(far), -across_of(far)) <= 4 * <float>pair.near_squared
+        and widest_clearance(patch, sheet, row, column, down_of(far), across_of(far)) < INFINITY
+    )
 
 
-cdef float settled_side(const Cells* m, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
-    """Chords fray the edge of a side. Keep a cell on its farther contour's side only if most neighbours are too."""
-    cdef Py_ssize_t down, across, other, cell = row * m.columns + column
-    cdef const Pair* pair = m.pairs + cell
-    cdef int votes = 0
-    if pair.far.squared <= 4 or not (0 < row < m.rows - 1 and 0 < column < m.columns - 1):
-        return m.sides[cell]
-    for down in range(-1, 2):
-        for across in range(-1, 2):
-            votes += m.sides[cell + down * m.columns + across] == pair.far.level
-    return pair.far.level if votes > 4 else pair.near.level
+cdef inline int votes_for(const Patch* patch, int node, float level) noexcept nogil:
+    """How many of the nine cells about one are on a level's side."""
+    cdef const int32_t* links = patch.links[node]
+    cdef const float* sides = patch.sides
+    cdef int way, votes = (sides[node] == level) + (sides[links[WEST]] == level) + (sides[links[EAST]] == level)
+    cdef const int32_t* beyond
+    for way in range(NORTH, SOUTH + 1):
+        beyond = patch.links[min(links[way], patch.count)]
+        votes += (sides[links[way]] == level) + (sides[beyond[WEST]] == level) + (sides[beyond[EAST]] == level)
+    return votes
 
 
-cdef inline bint parts(const Pair* pair, float one, float other) noexcept nogil:
-    return pair.near.level == one and pair.far.level == other or pair.near.level == other and pair.far.level == one
+cdef inline bint is_inland(const Sheet* sheet, int cell) noexcept nogil:
+    return 0 < cell // sheet.columns < sheet.rows - 1 and 0 < cell % sheet.columns < sheet.columns - 1
+
+
+cdef void take_sides(const Patch* patch, const Sheet* sheet) noexcept nogil:
+    """Chords fray the edge of a side. So a cell goes to its farther contour's side only if most neighbours do too."""
+    cdef int i, node
+    cdef const Pair* pair
+    for i in range(patch.open_count):
+        node = patch.open[i]
+        pair = patch.pairs + node
+        patch.sides[node] = patch.settled[node] = level_of(pair.near)
+        if is_roomy(pair, sheet.metric) and is_short_of_chord_middle(patch, sheet, node):
+            patch.sides[node] = patch.settled[node] = level_of(pair.far)
+    for i in range(patch.open_count):
+        node = patch.open[i]
+        pair = patch.pairs + node
+        if not is_roomy(pair, sheet.metric):
+            continue
+        if (votes_for(patch, node, level_of(pair.far)) > 4) != (patch.sides[node] == level_of(pair.far)):
+            if is_inland(sheet, patch.cells[node]):
+                patch.settled[node] = opposite(pair, patch.sides[node])
+
+
+cdef inline float opposite(const Pair* pair, float side) noexcept nogil:
+    return level_of(pair.far) if side == level_of(pair.near) else level_of(pair.near)
 
 
 cdef inline float imbalance(const Pair* pair) noexcept nogil:
-    return sqrtf(pair.far.squared) - sqrtf(pair.near.squared)
+    return sqrtf(pair.far_squared) - sqrtf(pair.near_squared)
 
 
-cdef float share_against(const Cells* m, Py_ssize_t cell, Py_ssize_t other) noexcept nogil:
-    """If a line passes between two neighbours and `cell` takes it, how far it is from near to far; or else NaN."""
-    cdef const Pair* pair = m.pairs + cell
-    cdef const Pair* rival = m.pairs + other
-    cdef bint is_open = m.states[other] == OPEN
-    cdef float side = m.sides[cell]
-    cdef float other_side = m.sides[other] if is_open else clamp(m.levels[other], m.low[cell], m.high[cell])
-    if m.states[other] == WALL or not parts(pair, side, other_side):
-        return NAN
-    if is_open and parts(rival, side, other_side):
-        if imbalance(rival) < imbalance(pair) or imbalance(rival) == imbalance(pair) and other < cell:
+cdef inline float share_against(const Patch* patch, Metric metric, int node, int other) noexcept nogil:
+    """If a cell takes the line between it and a neighbour on the opposite side, how far it is from near to far.
+
+    NaN if it does not.
+    """
+    cdef const Pair* pair = patch.pairs + node
+    cdef const Pair* rival = patch.pairs + other
+    cdef Site near = pair.near, far = pair.far
+    cdef float side = patch.settled[node], other_side = patch.settled[other]
+    if opposite(rival, other_side) == side:
+        if imbalance(rival) < imbalance(pair) or imbalance(rival) == imbalance(pair) and other < node:
             return NAN
-    if side != pair.near.level or is_open and other_side != rival.near.level:
+    if side != level_of(near) or other_side != level_of(rival.near):
         return 0.5
-    if m.tall * (pair.near.down * pair.far.down) + pair.near.across * pair.far.across > 0:
+    if metric.tall * (down_of(near) * down_of(far)) + metric.wide * (across_of(near) * across_of(far)) > 0:
         return NAN  # both sites lie the same way, so the cell is not between them
-    return 1 / (1 + sqrtf(pair.far.squared / pair.near.squared))
+    return 1 / (1 + sqrtf(<float>pair.far_squared / <float>pair.near_squared))
 
 
-cdef float line_height(const Cells* m, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
-    """A cell's height if it is on a new line, allowing for its centre being off the line; or else NaN."""
-    cdef Py_ssize_t k, cell = row * m.columns + column
-    cdef Py_ssize_t[4] steps = [  # to the neighbours, or 0 at an edge
-        -(column > 0), column < m.columns - 1, -(row > 0) * m.columns, (row < m.rows - 1) * m.columns
-    ]
-    cdef const Pair* pair = m.pairs + cell
-    cdef float share, near, far
-    for k in range(4 if pair.far.squared < INFINITY else 0):
-        if m.states[cell + steps[k]] == OPEN and m.sides[cell + steps[k]] == m.sides[cell]:
-            continue
-        share = share_against(m, cell, cell + steps[k])
+cdef inline float height_at(const Sheet* sheet, Py_ssize_t cell, Site site) noexcept nogil:
+    return in_band(sheet, cell, sheet.heights[cell + <Py_ssize_t>down_of(site) * sheet.columns + across_of(site)])
+
+
+cdef inline void draw_cell(const Patch* patch, const Sheet* sheet, int node) noexcept nogil:
+    """Give a cell a height if it is on a new line, allowing for its centre being off the line."""
+    cdef const Pair* pair = patch.pairs + node
+    cdef const int32_t* links = patch.links[node]
+    cdef float share, near, facing = opposite(pair, patch.settled[node])
+    cdef int way, ways = 0, cell = patch.cells[node]
+    for way in range(4):
+        ways |= (patch.settled[links[way]] == facing) << way
+    while ways:
+        share = share_against(patch, sheet.metric, node, links[lowest_bit(ways)])
         if share == share:
-            near = clamp(m.heights[cell + pair.near.down * m.columns + pair.near.across], m.low[cell], m.high[cell])
-            far = clamp(m.heights[cell + pair.far.down * m.columns + pair.far.across], m.low[cell], m.high[cell])
-            return near + share * (far - near)
-    return NAN
+            near = height_at(sheet, cell, pair.near)
+            sheet.heights[cell] = near + share * (height_at(sheet, cell, pair.far) - near)
+            patch.sides[node] = DRAWN
+            return
+        ways &= ways - 1
 
 
-def workspace(Py_ssize_t cells):
-    return np.empty((2, cells * sizeof(Pair)), np.uint8)
+cdef int draw_pass(Patch* patch, const Sheet* sheet) noexcept nogil:
+    """Add a line between each two neighbouring lines, and count its cells.
+
+    A line has one level, midway between theirs, which tells it from other lines; its cells' heights are their own.
+    """
+    cdef int i, node, count = patch.open_count
+    find_sites(patch, sheet)
+    take_sides(patch, sheet)
+    for i in range(count):
+        draw_cell(patch, sheet, patch.open[i])
+    patch.open_count = 0
+    for i in range(count):
+        node = patch.open[i]
+        if patch.sides[node] == DRAWN:
+            put_on_line(patch, node, (level_of(patch.pairs[node].near) + level_of(patch.pairs[node].far)) / 2)
+        else:
+            patch.open[patch.open_count] = node
+            patch.open_count += 1
+    return count - patch.open_count
+
+
+cdef bint draw_patch(
+    const Sheet* sheet, const int32_t* cells, int first, int count, int64_t* drawn, Py_ssize_t passes, Watch* watch
+) noexcept nogil:
+    """False if memory ran out."""
+    cdef Patch patch = Patch(first, count, cells + first, NULL, 0, NULL, NULL, NULL, NULL)
+    cdef bint built = build(&patch, sheet)
+    cdef Py_ssize_t done
+    for done in range(passes if built else 0):
+        count = draw_pass(&patch, sheet)
+        if not count or interrupted(watch):
+            break
+        add_atomically(drawn + done, count)
+    release(&patch)
+    return built
 
 
 def draw(
-    uint8_t[:, ::1] states, float[:, ::1] levels, float[:, ::1] heights,
-    const float[:, ::1] low, const float[:, ::1] high, float cell_ratio, uint8_t[:, ::1] workspace,
+    const int32_t[:, ::1] numbers, const int32_t[::1] cells, const int32_t[::1] starts, const int64_t[::1] patches,
+    float[:, ::1] heights, const float[:, ::1] low, const float[:, ::1] high, double cell_ratio, int64_t[::1] drawn,
 ):
-    """Add a line between each two neighbouring lines, and count its cells.
+    """Draw lines in the `heights` of some patches, which are given as `gather` leaves them.
 
-    A line has one level, midway between theirs, which tells it from other lines; `heights` are its cells' own.
+    `drawn` has a count of cells for each pass, which is added to.
     """
-    cdef float[:, ::1] sides = np.array(levels), settled = np.empty_like(levels)
-    cdef Pair* pairs = <Pair*>&workspace[0, 0]
-    cdef Pair* from_below = <Pair*>&workspace[1, 0]
-    cdef Cells m = Cells(
-        states.shape[0], states.shape[1], cell_ratio * cell_ratio, &states[0, 0], &levels[0, 0], &heights[0, 0],
-        &low[0, 0], &high[0, 0], pairs, &sides[0, 0],
+    cdef double shorter = min(cell_ratio, 1)
+    cdef int64_t tall = round(SHORT_SIDE * (cell_ratio / shorter) ** 2), wide = round(SHORT_SIDE / shorter**2)
+    cdef Sheet sheet = Sheet(
+        heights.shape[0], heights.shape[1], Metric(tall, wide), &numbers[0, 0], &heights[0, 0], &low[0, 0], &high[0, 0]
     )
-    cdef Py_ssize_t half, row, column, cell, drawn = 0
-    with nogil:
-        for half in prange(2):
-            sweep(&m, from_below if half else pairs, -1 if half else 1)
-        for cell in prange(m.rows * m.columns, schedule="static", chunksize=4096):
-            if m.states[cell] == OPEN:
-                offer_both(pairs + cell, m.tall, from_below + cell, 0, 0)
-        for row in prange(m.rows, schedule="dynamic", chunksize=8):
-            for column in range(m.columns):
-                if states[row, column] == OPEN:
-                    sides[row, column] = side_of(&m, row, column)
-        for row in prange(m.rows, schedule="dynamic", chunksize=8):
-            for column in range(m.columns):
-                if states[row, column] == OPEN:
-                    settled[row, column] = settled_side(&m, row, column)
-        m.sides = &settled[0, 0]
-        for row in prange(m.rows, schedule="dynamic", chunksize=8):
-            for column in range(m.columns):
-                if states[row, column] == OPEN:
-                    heights[row, column] = line_height(&m, row, column)
-        for cell in prange(m.rows * m.columns, schedule="static"):
-            if m.states[cell] == OPEN and m.heights[cell] == m.heights[cell]:
-                m.states[cell], m.levels[cell] = LINE, (pairs[cell].near.level + pairs[cell].far.level) / 2
-                drawn += 1
-    return drawn
+    cdef Watch watch = start_watch()
+    cdef Py_ssize_t i, failures = 0
+    cdef int first, count
+    for i in prange(patches.shape[0], nogil=True, schedule="dynamic"):
+        first = starts[patches[i]]
+        count = starts[patches[i] + 1] - first
+        failures += not draw_patch(&sheet, &cells[0], first, count, &drawn[0], drawn.shape[0], &watch)
+    raise_any(&watch)
+    if failures:
+        raise MemoryError

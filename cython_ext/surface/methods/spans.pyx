@@ -6,10 +6,12 @@ the error of interpolating along a line grows as that product.
 
 import numpy as np
 
-from cython.parallel cimport prange
+from cython.parallel cimport prange, threadid
 from libc.math cimport NAN, fabsf, powf, sqrtf
+from libc.stdint cimport int64_t
 
 from cubics cimport Knot, catmull_rom, hermite
+from machine cimport thread_count
 
 cdef float FULLEST = 0.8  # the share of its band that a peak may fill
 cdef float LEVEL = 0.1  # of the interval: ends nearer in height than this have a peak or a pit between them
@@ -21,6 +23,12 @@ cdef struct Line:  # a row, a column or a diagonal
     const float* low
     const float* high
     Py_ssize_t step, count
+
+cdef struct Sheet:  # the whole grid
+    float* heights
+    const float* low
+    const float* high
+    Py_ssize_t rows, columns
 
 cdef struct Blend:  # the weighted mean of the heights that several splines give to a cell
     float height, trust
@@ -63,12 +71,18 @@ cdef inline void span_knots(Line line, Py_ssize_t before, Py_ssize_t after, Knot
     knots[2], knots[3] = end_knot(line, after, -1), outer_knot(line, after, 1)
 
 
-cdef inline Line line_of(
-    float[:, ::1] heights, const float* low, const float* high, bint is_row, Py_ssize_t i
-) noexcept nogil:
-    cdef Py_ssize_t start = i * heights.shape[1] if is_row else i
-    cdef Py_ssize_t step = 1 if is_row else heights.shape[1]
-    return Line(&heights[0, 0] + start, low + start, high + start, step, heights.shape[is_row])
+cdef Sheet sheet_of(float[:, ::1] heights, const float[:, ::1] low, const float[:, ::1] high) noexcept:
+    return Sheet(&heights[0, 0], &low[0, 0], &high[0, 0], heights.shape[0], heights.shape[1])
+
+
+cdef inline Line line_from(Sheet sheet, Py_ssize_t start, Py_ssize_t step, Py_ssize_t count) noexcept nogil:
+    return Line(sheet.heights + start, sheet.low + start, sheet.high + start, step, count)
+
+
+cdef inline Line line_of(Sheet sheet, bint is_row, Py_ssize_t i) noexcept nogil:
+    if is_row:
+        return line_from(sheet, i * sheet.columns, 1, sheet.columns)
+    return line_from(sheet, i, sheet.columns, sheet.rows)
 
 
 cdef inline void add_estimate(Blend* blend, float height, float trust) noexcept nogil:
@@ -117,53 +131,58 @@ cdef void blend_diagonal(Blend* blend, Line line, Py_ssize_t i, float trust, flo
 
 
 cdef void blend_diagonals(
-    Blend* blend, Line whole, Py_ssize_t columns, Py_ssize_t cell, float trust, float interval
+    Blend* blend, Sheet sheet, Py_ssize_t row, Py_ssize_t column, float trust, float interval
 ) noexcept nogil:
-    """Both diagonals through a cell. `whole` is the grid, row after row."""
-    cdef Py_ssize_t row = cell // columns, column = cell % columns, rows = whole.count // columns
-    cdef Py_ssize_t way, above, below, step, start
+    """Both diagonals through a cell."""
+    cdef Py_ssize_t way, above, below, step, start, columns = sheet.columns
     for way in range(-1, 2, 2):
         above = min(row, column if way > 0 else columns - 1 - column)
-        below = min(rows - 1 - row, columns - 1 - column if way > 0 else column)
+        below = min(sheet.rows - 1 - row, columns - 1 - column if way > 0 else column)
         step = columns + way
-        start = cell - above * step
-        blend_diagonal(
-            blend, Line(whole.heights + start, whole.low + start, whole.high + start, step, above + 1 + below),
-            above, trust, interval,
-        )
+        start = row * columns + column - above * step
+        blend_diagonal(blend, line_from(sheet, start, step, above + 1 + below), above, trust, interval)
 
 
-def fit_spline(
-    float[:, ::1] heights, const float[:, ::1] low, const float[:, ::1] high,
-    bint is_row, Py_ssize_t index, float cell_ratio, float interval, bint diagonals=False,
-):
-    """Fill the spans of one row or column, except those with level ends, which it would make flat."""
-    cdef Py_ssize_t columns = heights.shape[1]
-    cdef Line whole = Line(&heights[0, 0], &low[0, 0], &high[0, 0], 1, heights.shape[0] * columns)
-    cdef Line line = line_of(heights, whole.low, whole.high, is_row, index)
-    cdef float[::1] fitted = np.empty(line.count, np.float32)
-    cdef float trust = cell_ratio**2 if is_row else cell_ratio**-2  # in steps along the line, beside those across
-    cdef Py_ssize_t i, cell, after, before = next_known(line, -1, 1)
+cdef void fit_spline(
+    Sheet sheet, bint is_row, Py_ssize_t index, float trust, float interval, bint diagonals, float* fitted
+) noexcept nogil:
+    """A line's heights, with its spans filled, except those with level ends, which a spline would make flat."""
+    cdef Line line = line_of(sheet, is_row, index)
+    cdef Py_ssize_t i, row, column, after, before = next_known(line, -1, 1)
     cdef Knot[4] knots
     cdef Blend blend
-    with nogil:
-        fitted[:] = NAN
-        while before < line.count:
-            after = next_known(line, before, 1)
-            if before + 1 < after < line.count:
-                span_knots(line, before, after, knots)
-                if fabsf(knots[1].height - knots[2].height) >= LEVEL * interval:
-                    for i in range(before + 1, after):
-                        blend = Blend(catmull_rom(knots, i), trust / (i - before) / (after - i))
-                        blend_crossing(&blend, line_of(heights, whole.low, whole.high, not is_row, i), index)
-                        if diagonals:
-                            cell = index * columns + i if is_row else i * columns + index
-                            blend_diagonals(&blend, whole, columns, cell, trust / (1 + trust), interval)
-                        fitted[i] = blend.height
-            before = after
-        for i in range(line.count):
-            if fitted[i] == fitted[i]:
-                line.heights[i * line.step] = fitted[i]
+    for i in range(line.count):
+        fitted[i] = line.heights[i * line.step]
+    while before < line.count:
+        after = next_known(line, before, 1)
+        if before + 1 < after < line.count:
+            span_knots(line, before, after, knots)
+            if fabsf(knots[1].height - knots[2].height) >= LEVEL * interval:
+                for i in range(before + 1, after):
+                    blend = Blend(catmull_rom(knots, i), trust / (i - before) / (after - i))
+                    blend_crossing(&blend, line_of(sheet, not is_row, i), index)
+                    if diagonals:
+                        row, column = (index, i) if is_row else (i, index)
+                        blend_diagonals(&blend, sheet, row, column, trust / (1 + trust), interval)
+                    fitted[i] = blend.height
+        before = after
+
+
+def fit_splines(
+    float[:, ::1] heights, const float[:, ::1] low, const float[:, ::1] high,
+    bint is_row, const int64_t[::1] lines, float cell_ratio, float interval, bint diagonals=False,
+):
+    """Fill the spans of some rows, or of some columns. None of them sees the splines of the others."""
+    cdef Sheet sheet = sheet_of(heights, low, high)
+    cdef float[:, ::1] fitted = np.empty((lines.shape[0], heights.shape[is_row]), np.float32)
+    cdef float trust = cell_ratio**2 if is_row else cell_ratio**-2  # in steps along the line, beside those across
+    cdef Py_ssize_t i
+    for i in prange(lines.shape[0], nogil=True, schedule="dynamic", chunksize=8):
+        fit_spline(sheet, is_row, lines[i], trust, interval, diagonals, &fitted[i, 0])
+    if is_row:
+        np.asarray(heights)[lines] = fitted
+    else:
+        np.asarray(heights)[:, lines] = fitted.T
 
 
 cdef float slope_into(Line line, Py_ssize_t end, int inward, Py_ssize_t reach, float usual) noexcept nogil:
@@ -223,21 +242,47 @@ cdef void fill_beyond(
         weights[end + way * i] = OPEN_ENDED / i / i
 
 
+cdef void fill_line(Line line, float interval, float usual, float* out, float* weights) noexcept nogil:
+    """A height and a weight for each empty cell of a line, unless it has no known cell."""
+    cdef Py_ssize_t after, before = next_known(line, -1, 1)
+    if 0 < before < line.count:
+        fill_beyond(line, before, -1, before, interval, usual, out, weights)
+    while before < line.count - 1:
+        after = next_known(line, before, 1)
+        if after == line.count:
+            fill_beyond(line, before, 1, after - before - 1, interval, usual, out, weights)
+        elif after > before + 1:
+            fill_between(line, before, after, interval, usual, out, weights)
+        before = after
+
+
 def fill_rows(float[:, ::1] heights, const float[:, ::1] low, const float[:, ::1] high, float interval, float usual):
     """A height and a weight for each empty cell, from its row. `usual` is the map's mean rise from cell to cell."""
-    cdef float[:, ::1] out = np.zeros_like(heights), weights = np.zeros_like(heights)
-    cdef Py_ssize_t row, before, after
-    cdef Line line
-    for row in prange(heights.shape[0], nogil=True, schedule="dynamic", chunksize=16):
-        line = line_of(heights, &low[0, 0], &high[0, 0], True, row)
-        before = next_known(line, -1, 1)
-        if 0 < before < line.count:
-            fill_beyond(line, before, -1, before, interval, usual, &out[row, 0], &weights[row, 0])
-        while before < line.count - 1:
-            after = next_known(line, before, 1)
-            if after == line.count:
-                fill_beyond(line, before, 1, after - before - 1, interval, usual, &out[row, 0], &weights[row, 0])
-            elif after > before + 1:
-                fill_between(line, before, after, interval, usual, &out[row, 0], &weights[row, 0])
-            before = after
-    return np.asarray(out), np.asarray(weights)
+    cdef Sheet sheet = sheet_of(heights, low, high)
+    cdef float[:, :, ::1] fills = np.zeros((2, sheet.rows, sheet.columns), np.float32)
+    cdef Py_ssize_t row
+    for row in prange(sheet.rows, nogil=True, schedule="dynamic", chunksize=16):
+        fill_line(line_of(sheet, True, row), interval, usual, &fills[0, row, 0], &fills[1, row, 0])
+    return np.asarray(fills[0]), np.asarray(fills[1])
+
+
+def fill_columns(
+    float[:, ::1] heights, const float[:, ::1] low, const float[:, ::1] high, float interval, float usual,
+    const float[:, ::1] by_row, const float[:, ::1] row_weights, float row_trust,
+):
+    """Fill each empty cell with the weighted mean of what its column gives, and what `fill_rows` gave."""
+    cdef Sheet sheet = sheet_of(heights, low, high)
+    cdef float[:, :, ::1] fills = np.zeros((thread_count(), 2, sheet.rows), np.float32)
+    cdef Py_ssize_t row, column
+    cdef float* out
+    cdef float* weights
+    cdef float total
+    for column in prange(sheet.columns, nogil=True, schedule="dynamic", chunksize=64):
+        out, weights = &fills[threadid(), 0, 0], &fills[threadid(), 1, 0]
+        fill_line(line_of(sheet, False, column), interval, usual, out, weights)
+        for row in range(sheet.rows):
+            if heights[row, column] != heights[row, column]:
+                total = row_weights[row, column] * row_trust + weights[row]
+                if total > 0:
+                    heights[row, column] = by_row[row, column] + (out[row] - by_row[row, column]) * (weights[row] / total)
+                out[row] = weights[row] = 0

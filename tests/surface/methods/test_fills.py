@@ -63,8 +63,8 @@ def test_interpolating_a_foreign_dem_says_that_it_does_nothing():
 
 
 def test_splines_go_in_bisecting_order():
-    first = [(False, 1), (True, 3), (True, 1), (True, 5)]
-    assert _lattice_order((7, 3), (-15, -1)) == [*first, *((True, row) for row in (0, 2, 4, 6)), (False, 0), (False, 2)]
+    order = [(is_row, lines.tolist()) for is_row, lines in _lattice_order((7, 3), (-15, -1))]
+    assert order == [(False, [1]), (True, [3]), (True, [1, 5]), (True, [0, 2, 4, 6]), (False, [0, 2])]
 
 
 @pytest.mark.parametrize("is_row", [True, False])
@@ -72,7 +72,7 @@ def test_a_spline_is_catmull_rom_by_distance(is_row):
     at, levels = np.array([0, 7, 12, 25, 30]), np.array([0.0, 10, 20, 30, 40])
     heights = np.full((1, 31) if is_row else (31, 1), NAN, np.float32)
     heights.flat[at] = levels
-    spans.fit_spline(heights, *unbounded(heights), is_row, 0, 1, 10)
+    spans.fit_splines(heights, *unbounded(heights), is_row, np.array([0]), 1, 10)
     slopes = (levels[2:] - levels[:-2]) / (at[2:] - at[:-2])
     np.testing.assert_allclose(heights.flat[7:26], CubicHermiteSpline(at[1:4], levels[1:4], slopes)(range(7, 26)), 1e-6)
 
@@ -116,7 +116,7 @@ def test_a_diagonal_spline_has_half_the_trust_of_a_row_as_long(slips):
         low[4, 4], high[4, 4] = 30, 50
     else:
         heights[4, 4] = 30
-    spans.fit_spline(heights, low, high, True, 2, 1, 20, True)
+    spans.fit_splines(heights, low, high, True, np.array([2]), 1, 20, True)
     after = 1.5 if slips else 2
     diagonal, trust = 18 + 12 * 2 / (2 + after), 0.5 / (2 * after)
     assert heights[2, 2] == pytest.approx((15 / 4 + diagonal * trust) / (1 / 4 + trust))
