@@ -11,6 +11,7 @@ import numpy as np
 from contourtools.core.arrays import Floats, Indices, Mask
 from contourtools.core.grid import Role
 from contourtools.surface.bands import Bands, heights_of, openness
+from contourtools.surface.observations import overlaid
 from contourtools.surface.solver.plates import membrane_in_place
 from contourtools.surface.vetting import VettedMap
 
@@ -26,42 +27,58 @@ _REACH, _LEAST_REACH = 4, 8
 class OpenGround(NamedTuple):
     """The `heights` of a membrane through the observed cells, and its `shares` in the surface, from 0 to 1.
 
-    They are given for a `window` of some rows and columns, outside which it has no share.
+    They are given for a `window`, which is a run of rows and some of the columns.
     """
 
-    window: tuple[Indices, ...]
+    window: tuple[slice, Indices]
     heights: Floats
     shares: Floats
 
-    def blend(self, heights: Floats) -> None:
-        """Move a method's heights towards the membrane, in place. Empty cells stay empty."""
-        own = heights[self.window]
-        heights[self.window] = own + self.shares * (self.heights - own)
 
-
-def open_ground(vetted: VettedMap, bands: Bands) -> OpenGround | None:
-    """The membrane that takes over in a map's open ground, or None if the lines enclose every cell."""
+def open_ground(vetted: VettedMap, bands: Bands) -> list[OpenGround]:
+    """The membranes that take over in a map's open ground. There are none if the lines enclose every cell."""
     observations = vetted.observations
     is_open = (bands.slack > _FAINT) & ~observations.cells(Role.OBSERVED)
     if not is_open.any():
-        return None
-    (rows, cut_rows), (columns, cut_columns) = (_within_reach(observations.clearance, is_open, axis) for axis in (1, 0))
-    window = np.ix_(rows, columns)
-    observed = observations.cells(Role.OBSERVED)[window]
-    heights = np.where(observed, observations.heights[window], heights_of(bands.middle[window], vetted.levels))
-    fixed = observed | cut_rows[:, None] | cut_columns
-    membrane_in_place(heights, fixed, observations.cell_ratio, _TOLERANCE * observations.interval)
+        return []
+    rows = _within_reach(observations.clearance, is_open, axis=1)
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+    return [_ground_in(vetted, bands, is_open, run) for run in runs]
+
+
+def settle(heights: Floats, ground: list[OpenGround]) -> None:
+    """Move a method's heights towards the membranes, in place. Empty cells stay empty."""
+    for window, membrane, shares in ground:
+        own = heights[window]
+        heights[window] = own + shares * (membrane - own)
+
+
+def _ground_in(vetted: VettedMap, bands: Bands, is_open: Mask, rows: Indices) -> OpenGround:
+    """The membrane in a run of rows. Where the window cuts it off, it is held at the middle of the band."""
+    observations = vetted.observations
+    run = slice(rows[0], rows[-1] + 1)
+    columns = _within_reach(observations.clearance[run], is_open[run], axis=0)
+    window = run, columns
+    sources = observations.heights[window]
+    heights = np.ascontiguousarray(overlaid(heights_of(bands.middle[window], vetted.levels), sources))
+    row_count, column_count = is_open.shape
+    fixed = ~np.isnan(sources) | _is_cut(rows, row_count)[:, None] | _is_cut(columns, column_count)
+    membrane_in_place(heights, np.ascontiguousarray(fixed), observations.cell_ratio, _TOLERANCE * observations.interval)
     remoteness = np.square(np.square(observations.clearance[window] / _NEAR))
     shares = np.minimum(_FULLNESS * openness(_GAIN * bands.slack[window]) * remoteness / (1 + remoteness), 1)
     return OpenGround(window, heights, shares * is_open[window])
 
 
-def _within_reach(clearance: Floats, is_open: Mask, axis: int) -> tuple[Indices, Mask]:
-    """The rows (1) or columns (0) that bear on the open cells, and which of them lose a neighbour."""
-    widest = np.max(clearance, axis, where=is_open, initial=-np.inf)
-    reaches = _REACH * widest + _LEAST_REACH
+def _within_reach(clearance: Floats, is_open: Mask, axis: int) -> Indices:
+    """The rows (1) or the columns (0) that bear on the open cells."""
+    reaches = _REACH * np.max(clearance, axis, where=is_open, initial=-np.inf) + _LEAST_REACH
     lines = np.arange(len(reaches))
-    is_kept = np.maximum.accumulate(lines + reaches) >= lines
-    is_kept |= np.minimum.accumulate((lines - reaches)[::-1])[::-1] <= lines
-    beside = np.pad(is_kept, 1, constant_values=True)
-    return lines[is_kept], ~(beside[:-2] & beside[2:])[is_kept]
+    from_before = np.maximum.accumulate(lines + reaches) >= lines
+    from_after = np.minimum.accumulate((lines - reaches)[::-1])[::-1] <= lines
+    return np.flatnonzero(from_before | from_after)
+
+
+def _is_cut(kept: Indices, count: int) -> Mask:
+    """Whether each of the rows or columns that are kept has lost a neighbour."""
+    gaps = np.diff(kept, prepend=-1, append=count) > 1
+    return gaps[:-1] | gaps[1:]

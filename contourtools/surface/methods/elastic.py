@@ -12,7 +12,7 @@ from contourtools.runtime.limits import require_memory
 from contourtools.surface.bands import Bands, bands_of, heights_of
 from contourtools.surface.broken_ground import breaks_of, loosened, unbroken_shares
 from contourtools.surface.observations import Observations
-from contourtools.surface.open_ground import open_ground
+from contourtools.surface.open_ground import open_ground, settle
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.breaks import Breaks
 from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Goal, Problem, solve
@@ -139,9 +139,10 @@ def _guide(vetted: VettedMap, bands: Bands, sketch: Floats) -> tuple[Floats, Flo
     blurs.box_means(strayed, observations.clearance, 2)
     springs = _FLAT_SPRING * np.clip(strayed, 0, 1)
     targets = heights_of(bands.middle, vetted.levels)
-    if (ground := open_ground(vetted, bands)) is not None:
-        springs[ground.window] += _OPEN_SPRING * np.square(ground.shares)
-        ground.blend(targets)
+    ground = open_ground(vetted, bands)
+    for piece in ground:
+        springs[piece.window] += _OPEN_SPRING * np.square(piece.shares)
+    settle(targets, ground)
     return springs * ~observations.cells(Role.OBSERVED) / np.square(np.square(observations.clearance + 2)), targets
 
 

@@ -7,8 +7,10 @@ import numpy as np
 from contourtools._kernels import blurs, spans
 from contourtools.core.arrays import Floats
 from contourtools.core.grid import Role
+from contourtools.runtime.threads import by_cell
 from contourtools.surface.methods.limits import Limits
 from contourtools.surface.observations import Observations
+from contourtools.surface.open_ground import settle
 
 _BLUR_REACH = 0.65  # of the distance to the nearest contour, so that a square's corners stop short of it
 _BLUR_PASSES = 3
@@ -44,7 +46,7 @@ def fill_remainder(observations: Observations, limits: Limits, heights: Floats) 
     _confine(observations, limits, heights)
     _blur_streaks(observations, heights)
     _confine(observations, limits, heights)
-    limits.settle(heights)
+    settle(heights, limits.ground)
 
 
 def _confine(observations: Observations, limits: Limits, heights: Floats) -> None:
@@ -69,7 +71,8 @@ def _blur_streaks(observations: Observations, heights: Floats) -> None:
     Each cell is averaged over a square that grows with its distance from the contours. Blurring what that took
     away, and adding it back, restores the broad shapes, such as the height of a summit, but not the streaks.
     """
-    reaches = (observations.clearance - np.float32(0.5)) * np.float32(_BLUR_REACH)
+    reaches = by_cell(lambda clearance: (clearance - np.float32(0.5)) * np.float32(_BLUR_REACH), observations.clearance)
+    vars(observations).pop("clearance", None)  # from the cache: the blurs need its room
     rounded = reaches.copy()  # a crease in the reaches would leave one in the surface
     blurs.box_means(rounded, reaches * np.float32(0.5), 1)
     np.minimum(reaches, rounded, out=reaches)

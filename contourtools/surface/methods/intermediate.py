@@ -14,6 +14,7 @@ from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.filling import fill_remainder, interpolate_boundary
 from contourtools.surface.methods.limits import Limits
 from contourtools.surface.observations import Observations, warn_if_derived
+from contourtools.surface.open_ground import settle
 from contourtools.surface.solver.plates import warn_if_in_line
 from contourtools.surface.vetting import vet
 
@@ -62,7 +63,7 @@ def ic(grid: Grid, *, passes: int = 2) -> Grid:
     limits = Limits.of(vetted)
     heights = observations.heights.copy()
     _draw(observations, limits, heights, passes)
-    limits.settle(heights)
+    settle(heights, limits.ground)
     return observations.result(heights, derived=~np.isnan(heights))
 
 

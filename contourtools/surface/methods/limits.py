@@ -18,7 +18,7 @@ class Limits(NamedTuple):
     slack_cells: Indices
     loose_low: Floats
     loose_high: Floats
-    ground: OpenGround | None
+    ground: list[OpenGround]
 
     @classmethod
     def of(cls, vetted: VettedMap) -> "Limits":
@@ -37,8 +37,3 @@ class Limits(NamedTuple):
         np.maximum(heights, self.low, out=heights)
         np.minimum(heights, self.high, out=heights)
         heights.put(self.slack_cells, loosely)
-
-    def settle(self, heights: Floats) -> None:
-        """Give heights over to the membrane in open ground, in place."""
-        if self.ground is not None:
-            self.ground.blend(heights)

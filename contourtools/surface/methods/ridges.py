@@ -14,7 +14,7 @@ from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.medial import medial_lines
 from contourtools.surface.methods.triangulation import Triangulation
 from contourtools.surface.observations import Observations, warn_if_derived
-from contourtools.surface.open_ground import open_ground
+from contourtools.surface.open_ground import open_ground, settle
 from contourtools.surface.stepping import steps_along
 from contourtools.surface.vetting import vet
 
@@ -81,8 +81,7 @@ def ridges_and_lines(grid: Grid) -> tuple[Grid, Features]:
     starts = polylines.starts_of(counts[kept])
     log.info(f"{len(mesh.corners):,} triangles give {len(starts) - 1:,} lines")
     heights = np.where(observations.cells(Role.OBSERVED), observations.heights, _drawn(points, starts, grid.shape))
-    if (ground := open_ground(vetted, bands_of(vetted))) is not None:
-        ground.blend(heights)
+    settle(heights, open_ground(vetted, bands_of(vetted)))
     return observations.result(heights, derived=~np.isnan(heights)), _features(grid, points, starts)
 
 
