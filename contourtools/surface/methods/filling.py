@@ -74,7 +74,9 @@ def _blur_streaks(observations: Observations, heights: Floats) -> None:
     reaches = by_cell(lambda clearance: (clearance - np.float32(0.5)) * np.float32(_BLUR_REACH), observations.clearance)
     vars(observations).pop("clearance", None)  # from the cache: the blurs need its room
     rounded = reaches.copy()  # a crease in the reaches would leave one in the surface
-    blurs.box_means(rounded, reaches * np.float32(0.5), 1)
+    reaches /= 2
+    blurs.box_means(rounded, reaches, 1)
+    reaches *= 2
     np.minimum(reaches, rounded, out=reaches)
     lost = rounded
     lost[:] = heights
