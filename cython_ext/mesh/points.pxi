@@ -1,6 +1,20 @@
 # The same insertion for points that belong to no grid.
 
 
+cdef inline int edge_to(const Mesh* mesh, int start, int vertex) noexcept nogil:
+    """Turn about an edge's origin, which is on no border, to the edge that ends at a vertex; or else NONE."""
+    cdef int edge = start
+    while origin(mesh, following(edge)) != vertex:
+        edge = twin(mesh, preceding(edge))
+        if edge == start:
+            return NONE
+    return edge
+
+
+cdef inline int side_of(int edge) noexcept nogil:
+    return 3 * (edge >> 2) + (preceding(edge) & 3)
+
+
 cdef class Delaunay:
     """Of whole-numbered points within a square, whose corners are vertices 0 to 3."""
 
@@ -26,10 +40,38 @@ cdef class Delaunay:
                 near = locate(&self.mesh, near, points[i, 0], points[i, 1])
                 numbers[i] = place(&self.mesh, near, points[i, 0], points[i, 1])
 
-    def copy_triangles(self, int64_t[:, ::1] corners, int64_t[:, ::1] neighbours):
+    def find_sides(self, const int64_t[:, ::1] pairs, int64_t[:, ::1] sides):
+        """The two sides that join each pair of vertices, or -1. Side 3t + k is opposite corner k of triangle t.
+
+        No vertex may be a corner of the square.
+        """
+        cdef int* leaving = self.mesh.stack  # an edge from each vertex
+        cdef int t, edge
+        cdef Py_ssize_t i
+        with nogil:
+            for t in range(self.mesh.triangle_count):
+                for edge in range(4 * t, 4 * t + 3):
+                    leaving[origin(&self.mesh, edge)] = edge
+            for i in range(pairs.shape[0]):
+                edge = edge_to(&self.mesh, leaving[pairs[i, 0]], pairs[i, 1])
+                sides[i, 0] = NONE if edge == NONE else side_of(edge)
+                sides[i, 1] = NONE if edge == NONE else side_of(twin(&self.mesh, edge))
+
+    def mark_beside(self, int first, uint8_t[::1] marks):
+        """Mark the vertices from `first` on, and their neighbours."""
+        cdef const int* corners
+        cdef int t
+        with nogil:
+            for t in range(self.mesh.triangle_count):
+                corners = self.mesh.triangles[t].corners
+                if max(corners[0], corners[1], corners[2]) >= first:
+                    marks[corners[0]] = marks[corners[1]] = marks[corners[2]] = True
+
+    def copy_triangles(self, int[:, ::1] corners, int[:, ::1] neighbours):
         """Each triangle's vertices, and the triangle opposite each of them, or -1."""
         cdef int t, k
-        for t in range(self.mesh.triangle_count):
-            for k in range(3):
-                corners[t, k] = origin(&self.mesh, 4 * t + k)
-                neighbours[t, k] = twin(&self.mesh, following(4 * t + k)) >> 2
+        with nogil:
+            for t in range(self.mesh.triangle_count):
+                for k in range(3):
+                    corners[t, k] = origin(&self.mesh, 4 * t + k)
+                    neighbours[t, k] = twin(&self.mesh, following(4 * t + k)) >> 2

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools.core.arrays import Doubles, Indices, Mask
+from contourtools._kernels import forests
+from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.lines import polylines
-from contourtools.surface.methods.triangulation import SIDES, Triangulation, edge_keys
+from contourtools.surface.methods.triangulation import FAR_POINTS, SIDES, Triangulation
 
 _STEEPEST = 1.5  # a line stands no further from its patch's level than the slope to its root rises in this many widths
 
@@ -49,28 +50,31 @@ def medial_lines(mesh: Triangulation) -> tuple[Doubles, Indices]:
 
 def _graph(mesh: Triangulation) -> _Graph:
     """Link a hub in each flat triangle to its doors: the middles of its sides that are not contours."""
-    a, b, c = mesh.heights[mesh.corners.T]
+    a, b, c = (mesh.heights.take(corners) for corners in mesh.corners.T)
     is_level = (a == b) & (b == c)
-    is_inner = _is_inner(mesh) & ~np.isnan(a + b + c)
-    flat = np.flatnonzero(is_level & is_inner)
-    hub, side = np.nonzero(~mesh.on_contour(mesh.corners[flat][:, SIDES]))
+    flat = np.flatnonzero(is_level)
+    flat = flat[_is_inner(mesh, flat)]
+    hub, side = np.nonzero(~mesh.on_contour.take(flat, 0))
     triangle = flat[hub]
-    ends = mesh.corners[triangle[:, None], SIDES[side]]
+    ends = mesh.corners[triangle[:, None], SIDES[side]].astype(np.int64)
     beyond = mesh.neighbours[triangle, side]
-    middles = mesh.points[ends].mean(1)
+    one, other = (mesh.points.take(end, 0) for end in ends.T)
+    middles = (one + other) / 2
     doors = np.bincount(hub, minlength=len(flat))
     hubs = np.column_stack([np.bincount(hub, axis, len(flat)) for axis in middles.T]) / np.maximum(doors, 1)[:, None]
     dead_end = doors[hub] == 1
     hubs[hub[dead_end]] = mesh.points[mesh.corners[triangle, side][dead_end]]
 
-    _, first, door = np.unique(edge_keys(ends), return_index=True, return_inverse=True)
-    exits = np.flatnonzero((is_inner & ~is_level)[beyond])
+    keys = np.minimum(*ends.T) << 32 | np.maximum(*ends.T)
+    _, first, door = np.unique(keys, return_index=True, return_inverse=True)
+    exits = np.flatnonzero(~is_level[beyond])
+    exits = exits[_is_inner(mesh, beyond[exits])]
     apexes = mesh.corners[beyond[exits]].sum(1) - ends[exits].sum(1)
     roots = len(flat) + len(first) + np.arange(len(exits))
-    spans = np.hypot(*(mesh.points[ends[:, 0]] - mesh.points[ends[:, 1]]).T)
+    spans = np.hypot(*(one - other).T)
     gaps = np.hypot(*(mesh.points[apexes] - middles[exits]).T) + 1e-9
     return _Graph(
-        points=np.vstack([hubs, middles[first], mesh.points[apexes]]),
+        points=np.vstack([hubs, middles.take(first, 0), mesh.points[apexes]]),
         levels=mesh.heights[np.concatenate([mesh.corners[flat, 0], ends[first, 0], ends[exits, 0]])],
         widths=np.concatenate([np.bincount(hub, spans, len(flat)) / np.maximum(doors, 1), spans[first], gaps]),
         links=np.vstack([np.column_stack([hub, len(flat) + door]), np.column_stack([len(flat) + door[exits], roots])]),
@@ -81,43 +85,24 @@ def _graph(mesh: Triangulation) -> _Graph:
     )
 
 
-def _is_inner(mesh: Triangulation) -> Mask:
+def _is_inner(mesh: Triangulation, triangles: Array) -> Mask:
     """False for the slivers along the edge of the map, whose circles are empty only because the map ends."""
-    points = polylines.as_points(mesh.points)
-    a, b, c = points[mesh.corners.T]
+    corners = mesh.corners.take(triangles, 0).T
+    a, b, c = polylines.as_points(mesh.points).take(corners)
     b, c = b - a, c - a
     with np.errstate(all="ignore"):
         centres = polylines.as_vertices(a + (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * (b.conj() * c).imag))
-    mapped = mesh.points[~np.isnan(mesh.heights)]
+    mapped = mesh.points[FAR_POINTS:]
     x, y = ((at >= axis.min()) & (at <= axis.max()) for at, axis in zip(centres.T, mapped.T, strict=True))
-    return x & y
+    return np.logical_and.reduce([x, y, *(corners >= FAR_POINTS)])
 
 
 def _forest(graph: _Graph) -> tuple[Doubles, Indices, Indices]:
     """Each node's distance from its nearest root, its parent, and which root that is. A root is its own parent."""
-    count = len(graph.points)
-    ways = np.vstack([graph.links, graph.links[:, ::-1]])
-    origins, ends = ways[np.argsort(ways[:, 0], kind="stable")].T.copy()
-    points = polylines.as_points(graph.points)
-    firsts = polylines.starts_of(np.bincount(origins, minlength=count))
-    lengths = np.abs(points[ends] - points[origins]) + 1e-9
-    distances = np.full(count, np.inf)
-    parents = np.arange(count)
-    sources = np.zeros(count, np.int64)
-    front = graph.roots
-    distances[front] = 0
-    sources[front] = np.arange(len(graph.roots))
-    while len(front):  # the nodes that have just come nearer tell their neighbours
-        way = polylines.runs(firsts[front], firsts[front + 1] - firsts[front])
-        offers = distances[origins[way]] + lengths[way]
-        better = np.flatnonzero(offers < distances[ends[way]])
-        better = better[np.lexsort((offers[better], ends[way[better]]))]
-        best = better[np.diff(ends[way[better]], prepend=-1) > 0]
-        front, origin = ends[way[best]], origins[way[best]]
-        distances[front] = offers[best]
-        parents[front] = origin
-        sources[front] = sources[origin]
-    return np.nan_to_num(distances, posinf=0), parents, sources
+    one, other = polylines.as_points(graph.points).take(graph.links.T)
+    distances, parents, sources = forests.grow(graph.links, np.abs(one - other) + 1e-9, graph.roots, len(graph.points))
+    distances[np.isinf(distances)] = 0
+    return distances, parents, sources
 
 
 def _reaches(graph: _Graph, distances: Doubles, parents: Indices) -> Doubles:

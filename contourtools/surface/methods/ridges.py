@@ -11,12 +11,13 @@ from contourtools.core.grid import Grid, Role
 from contourtools.lines import polylines
 from contourtools.surface.bands import bands_of
 from contourtools.surface.broken_ground import warn_if_broken
+from contourtools.surface.methods.meanwhile import Meanwhile
 from contourtools.surface.methods.medial import medial_lines
 from contourtools.surface.methods.triangulation import Triangulation
-from contourtools.surface.observations import Observations, warn_if_derived
+from contourtools.surface.observations import Observations, overlaid, warn_if_derived
 from contourtools.surface.open_ground import open_ground, settle
 from contourtools.surface.stepping import steps_along
-from contourtools.surface.vetting import vet
+from contourtools.surface.vetting import VettedMap, vet
 
 _SPACING = 2.0  # cells between samples of a contour
 _SHORTEST = 3.0  # cells; a shorter line only traces a kink between samples
@@ -65,33 +66,47 @@ def ridges_and_lines(grid: Grid) -> tuple[Grid, Features]:
     warn_if_broken(grid)
     if not len(contours.lines) + len(contours.spots):
         raise DataError("the grid's source vectors have no contours or spot heights")
-    ratio = observations.cell_ratio
+    tracing = Meanwhile(lambda: _traced(vetted))
+    ground = open_ground(vetted, bands_of(vetted))
+    points, starts, heights = tracing.result()
+    log.info(f"the flat triangles give {len(starts) - 1:,} lines")
+    heights = overlaid(heights, observations.heights)
+    settle(heights, ground)
+    return observations.result(heights, derived=~np.isnan(heights)), _features(grid, points, starts)
+
+
+def _traced(vetted: VettedMap) -> tuple[Doubles, Indices, Floats]:
+    """The lines, as rows of a fractional row, a column and a height; where each starts; and their cells' heights."""
+    grid = vetted.observations.grid
+    contours = vetted.contours
+    ratio = vetted.observations.cell_ratio
     stretch = np.array([ratio, 1.0]) / max(1, ratio / 10)  # to cell widths, unless those are slivers
 
     def placed(points: Doubles) -> Doubles:
-        return np.column_stack(grid.georeference.to_grid(points[:, 0], points[:, 1])) * stretch
+        rows, columns = grid.georeference.to_grid(points[:, 0], points[:, 1])
+        return np.column_stack([rows * stretch[0], columns * stretch[1]])
 
     spots = np.column_stack([placed(contours.spots), contours.spots[:, 2]])
     lines = Polylines(placed(contours.lines.vertices), contours.lines.starts)
-    mesh = Triangulation(lines, contours.heights, spots, _SPACING)
-    points, starts = medial_lines(mesh)
+    points, starts = medial_lines(Triangulation(lines, contours.heights, spots, _SPACING))
     counts = np.diff(starts)
     kept = polylines.lengths(Polylines(points[:, :2], starts)) >= _SHORTEST
-    points = points[np.repeat(kept, counts)] / [*stretch, 1]
+    points = points.compress(np.repeat(kept, counts), 0) / [*stretch, 1]
     starts = polylines.starts_of(counts[kept])
-    log.info(f"{len(mesh.corners):,} triangles give {len(starts) - 1:,} lines")
-    heights = np.where(observations.cells(Role.OBSERVED), observations.heights, _drawn(points, starts, grid.shape))
-    settle(heights, open_ground(vetted, bands_of(vetted)))
-    return observations.result(heights, derived=~np.isnan(heights)), _features(grid, points, starts)
+    return points, starts, _drawn(points, starts, grid.shape)
 
 
 def _drawn(points: Doubles, starts: Indices, shape: tuple[int, int]) -> Floats:
     """The mean height of the lines within each cell that they pass through."""
     steps = steps_along(points[:, 0], points[:, 1], starts, shape)
     cells = steps.cells[steps.on_grid]
-    heights = steps.of(points[:, 2])[steps.on_grid]
-    totals, counts = (np.bincount(cells, weights, shape[0] * shape[1]) for weights in (heights, None))
-    return (totals / np.where(counts, counts, np.nan)).astype(np.float32).reshape(shape)
+    numbers = np.empty(shape, np.int32)  # each cell goes by the number of one of its steps
+    numbers.put(cells, np.arange(len(cells)))
+    owners = numbers.take(cells)
+    totals = np.bincount(owners, steps.of(points[:, 2])[steps.on_grid])
+    means = np.full(shape, np.nan, np.float32)
+    means.put(cells, totals[owners] / np.bincount(owners)[owners])
+    return means
 
 
 def _features(grid: Grid, points: Doubles, starts: Indices) -> Features:

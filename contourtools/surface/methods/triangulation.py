@@ -11,6 +11,7 @@ from contourtools.core.contours import Polylines
 from contourtools.lines import polylines
 
 SIDES = np.array([[1, 2], [2, 0], [0, 1]])  # side k of a triangle is opposite its corner k
+FAR_POINTS = 4  # the first points, which enclose the rest
 _HALVINGS = 5  # after which a piece that is still no edge all but touches another line
 _SQUARE = 2**26  # the points are rounded to whole numbers in the middle of a square this wide
 _ROUNDS = 8 - np.log2(np.gcd(np.arange(256), 256)).astype(np.int64)  # every 256th point first, then every 128th...
@@ -20,17 +21,18 @@ class Triangulation:
     """Samples lines about `spacing` apart, then halves each piece that is not an edge, until all are.
 
     `points` have `heights`, which are NaN for the four far ones that enclose the rest. Each triangle has `corners`,
-    and `neighbours` across its sides, with -1 for none. `pieces` are pairs of points.
+    and `neighbours` across its sides, with -1 for none. `pieces` are pairs of points, and a side is `on_contour` if it
+    is one of them.
     """
 
     def __init__(self, lines: Polylines, heights: Doubles, spots: Doubles, spacing: float) -> None:
         samples, line = _resampled(lines, spacing)
         samples = np.vstack([samples, spots[:, :2]])
-        self._centre = samples.mean(0)
-        self._step = 8 * (np.ptp(samples, axis=0).max() + spacing) / _SQUARE
+        self._centre = np.array([axis.mean() for axis in samples.T])
+        self._step = 8 * (max(np.ptp(axis) for axis in samples.T) + spacing) / _SQUARE
         self._delaunay = Delaunay(_SQUARE)
-        self.points = np.zeros((4, 2))
-        self.heights = np.full(4, np.nan)
+        self.points = np.zeros((FAR_POINTS, 2))
+        self.heights = np.full(FAR_POINTS, np.nan)
         numbers = self._add(samples, np.append(heights[line], spots[:, 2]))
         firsts = np.flatnonzero(np.diff(line) == 0)
         self.pieces = numbers[np.column_stack([firsts, firsts + 1])]
@@ -40,25 +42,32 @@ class Triangulation:
             old_points, old_pieces = len(self.points), int(np.count_nonzero(~missing))
             if not missing.any():
                 break
-            middles = self._add(self.points[self.pieces[missing]].mean(1), self.heights[self.pieces[missing, 0]])
-            halves = (np.column_stack([ends, middles]) for ends in self.pieces[missing].T)
-            self.pieces = np.vstack([self.pieces[~missing], *halves])
-
-    def on_contour(self, ends: Indices) -> Mask:
-        """Whether each pair of points is a piece of a line."""
-        return _among(ends, self.pieces)
+            halved = self.pieces.compress(missing, 0)
+            middles = self._add(self.points[halved].mean(1), self.heights[halved[:, 0]])
+            halves = (np.column_stack([ends, middles]) for ends in halved.T)
+            self.pieces = np.vstack([self.pieces.compress(~missing, 0), *halves])
+        self.corners, self.neighbours = np.empty((2, self._delaunay.triangle_count, 3), np.int32)
+        self._delaunay.copy_triangles(self.corners, self.neighbours)
+        sides = self._sides_along(self.pieces)
+        self.on_contour = np.zeros(self.corners.shape, bool)
+        self.on_contour.put(sides[sides >= 0], True)
+        del self._delaunay
 
     def _missing(self, old_points: int, old_pieces: int) -> Mask:
         """The pieces that are no edge. An old one is still an edge unless both its ends are beside new points."""
-        a, b, c = self.corners.T
         stirred = np.zeros(len(self.points), bool)
-        stirred[self.corners.compress(np.maximum(np.maximum(a, b), c) >= old_points, 0)] = True
+        self._delaunay.mark_beside(old_points, stirred.view(np.uint8))
         stirred[self.pieces[old_pieces:]] = True
-        near = self.corners.compress(stirred[a] | stirred[b] | stirred[c], 0)
         one, other = self.pieces.T
         missing = stirred[one] & stirred[other] & (one != other)
-        missing[missing] = ~_among(self.pieces.compress(missing, 0), near.take(SIDES, 1))
+        missing[missing] = self._sides_along(self.pieces.compress(missing, 0))[:, 0] < 0
         return missing
+
+    def _sides_along(self, pairs: Indices) -> Indices:
+        """The two sides that join each pair of points, as flat indices into the table of sides; -1 if none does."""
+        sides = np.empty_like(pairs)
+        self._delaunay.find_sides(pairs, sides)
+        return sides
 
     def _add(self, points: Doubles, heights: Doubles) -> Indices:
         whole = np.rint((points - self._centre) / self._step + _SQUARE / 2).astype(np.int32)
@@ -66,10 +75,8 @@ class Triangulation:
         placed = np.empty(len(points), np.int64)
         self._delaunay.place(whole.take(order, 0), placed)
         fresh = order[np.diff(np.maximum.accumulate(np.append(len(self.points) - 1, placed))) > 0]
-        self.points = np.vstack([self.points, points[fresh]])
+        self.points = np.vstack([self.points, points.take(fresh, 0)])
         self.heights = np.append(self.heights, heights[fresh])
-        self.corners, self.neighbours = np.empty((2, self._delaunay.triangle_count, 3), np.int64)
-        self._delaunay.copy_triangles(self.corners, self.neighbours)
         numbers = np.empty_like(placed)
         numbers[order] = placed
         return numbers
@@ -84,17 +91,6 @@ def _insertion_order(points: Array) -> Indices:
     x, y = points.T.astype(np.int64)
     strips = y // ((np.ptp(y) + 1) * 4 * np.sqrt(2.0 ** (8 - rounds) / len(points)) + 1).astype(np.int64)
     return np.argsort((rounds * _SQUARE + strips) * _SQUARE + np.where(strips % 2, _SQUARE - 1 - x, x), kind="stable")
-
-
-def edge_keys(ends: Indices) -> Indices:
-    """One number for each pair of points, whichever comes first."""
-    return np.minimum(ends[..., 0], ends[..., 1]) << 32 | np.maximum(ends[..., 0], ends[..., 1])
-
-
-def _among(pairs: Indices, others: Indices) -> Mask:
-    keys = edge_keys(pairs)
-    known = np.append(np.sort(edge_keys(others), axis=None), -1)
-    return known[np.searchsorted(known[:-1], keys)] == keys
 
 
 def _resampled(lines: Polylines, spacing: float) -> tuple[Doubles, Indices]:

@@ -1,0 +1,3 @@
+from contourtools.core.arrays import Doubles, Indices
+
+def grow(links: Indices, lengths: Doubles, roots: Indices, count: int) -> tuple[Doubles, Indices, Indices]: ...
