@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from contourtools._kernels import blurs
+from contourtools._kernels import blurs, voronoi
 from contourtools.core.arguments import require_within
-from contourtools.core.arrays import Floats
+from contourtools.core.arrays import Doubles, Floats
 from contourtools.core.contours import Contours
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, Role
 from contourtools.runtime.limits import require_memory
 from contourtools.surface.bands import Bands, bands_of, heights_of
 from contourtools.surface.broken_ground import breaks_of, loosened, unbroken_shares
-from contourtools.surface.observations import Observations
+from contourtools.surface.observations import Observations, overlaid
 from contourtools.surface.open_ground import open_ground, settle
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.breaks import Breaks
-from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Goal, Problem, solve
+from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Goal, Problem, solve_in_place
 from contourtools.surface.solver.plates import cell_springs, first_guess, require_spread
-from contourtools.surface.solver.samples import BICUBIC_MARGIN, sample_points, springs_at, voronoi_areas, widened
+from contourtools.surface.solver.samples import BICUBIC_MARGIN, sample_points, springs_at, widened
 from contourtools.surface.vetting import VettedMap, vet
 
 FIT = 6.0
@@ -26,7 +26,7 @@ _LINE_SPRING = 6.0  # weaker than a thin plate's, since the lines of `ridges` ar
 _OPEN_SPRING = 300.0  # ties open ground to a membrane, over about a third of the distance from the contours
 _FLAT_SPRING = 30.0  # likewise ties a wide flat, in which the plate would sink to its bound, to the middle of its band
 _BYTES_A_CELL = 200
-_ROUGH = 30  # times the tolerance, for every solve but the last
+_ROUGH = 300  # times the tolerance, for the solves that only choose the ties. At 30 the heights are no truer
 
 
 def elastic(
@@ -83,18 +83,22 @@ def elastic(
     unbroken = unbroken_shares(observations, breaks)
     sketch, problem = _problems(observations, contours, margin, fit, unbroken)
     rough = goal._replace(tolerance=goal.tolerance * _ROUGH)
-    heights = solve(sketch, np.pad(first_guess(observations), margin, "edge"), rough)
+    heights = np.pad(_guess(vetted, bands), margin, "edge")
+    solve_in_place(sketch, heights, rough)
     springs, targets = _guide(vetted, bands, heights[margin:-margin, margin:-margin])
     if breaks is not None:
         springs *= unbroken**4  # their targets ignore the breaks, and even a weak spring outweighs the plate
         bands = loosened(bands, unbroken, observations, breaks)
     if springs.any():
         sketch, problem = (_guided(stage, springs, targets, margin) for stage in (sketch, problem))
-        heights = solve(sketch, heights, rough)
+        solve_in_place(sketch, heights, rough)
+    del springs, targets
     # The ties begin weak and stiffen, and a cell that comes back inside is let go. Stiff ones at once would press
     # all of an overshoot flat, where the plate need only touch the bound.
-    for stage, weight, aim in [(sketch, 0.01, rough), (problem, 0.3, rough), (problem, 10, goal)]:
-        heights = solve(_tied(stage, heights, bands, margin, weight), heights, aim)
+    solve_in_place(_tied(sketch, heights, bands, margin, 0.01), heights, rough)
+    del sketch
+    solve_in_place(_tied(problem, heights, bands, margin, 0.3), heights, rough)
+    solve_in_place(_tied(problem, heights, bands, margin, 10), heights, goal)
     heights = np.clip(heights[margin:-margin, margin:-margin], bands.low, bands.high)
     return observations.result(heights, observations.cells(Role.DERIVED))
 
@@ -130,6 +134,22 @@ def _problems(
     return sketch, problem._replace(samples=springs_at(points, fit * areas, shape))
 
 
+def voronoi_areas(points: Doubles, shape: tuple[int, int], cell_ratio: float) -> Doubles:
+    """The number of cells that are nearest to each point. The points within one cell share alike."""
+    rows, columns = (np.rint(axis).astype(np.int64) for axis in points.T[:2])
+    cells = rows * shape[1] + columns
+    crowds = np.zeros(shape, np.int32)
+    np.add.at(crowds.ravel(), cells, np.int32(1))
+    return voronoi.areas(crowds, cell_ratio).take(cells) / crowds.take(cells)
+
+
+def _guess(vetted: VettedMap, bands: Bands) -> Floats:
+    """The grid's own values, and elsewhere the middles of the bands, if there are any."""
+    if not bands.beside_lines.any():
+        return first_guess(vetted.observations)
+    return overlaid(heights_of(bands.middle, vetted.levels), vetted.observations.grid.values)
+
+
 def _guide(vetted: VettedMap, bands: Bands, sketch: Floats) -> tuple[Floats, Floats]:
     """Weak springs, and their targets, for the ground where a plate runs wild: in the open, and in wide flats."""
     observations = vetted.observations
@@ -162,6 +182,6 @@ def _tied(problem: Problem, heights: Floats, bands: Bands, margin: int, weight: 
     strayed = held != heights[window]
     log.info(f"{np.count_nonzero(strayed):,} cells are outside their bands")
     tied = problem._replace(springs=problem.springs.copy(), targets=problem.targets.copy())
-    tied.springs[window][strayed] = weight
-    tied.targets[window][strayed] = held[strayed]
+    np.copyto(tied.springs[window], weight, where=strayed)
+    np.copyto(tied.targets[window], held, where=strayed)
     return tied

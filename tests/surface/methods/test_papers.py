@@ -24,11 +24,12 @@ from contourtools import (
     write,
 )
 from contourtools.lines.tracing import trace_contours
+from contourtools.surface.methods.elastic import voronoi_areas
 from contourtools.surface.methods.ridges import ridges_and_lines
 from contourtools.surface.methods.triangulation import Triangulation
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve
-from contourtools.surface.solver.samples import springs_at, voronoi_areas
+from contourtools.surface.solver.samples import springs_at
 
 SPUR = [(20, [(10, 0), (10, 100)]), (10, [(20, 0), (20, 38), (90, 50), (20, 62), (20, 100)])]
 

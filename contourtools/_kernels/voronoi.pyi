@@ -1,0 +1,4 @@
+import numpy as np
+from numpy.typing import NDArray
+
+def areas(crowds: NDArray[np.int32], cell_ratio: float) -> NDArray[np.int32]: ...
