@@ -38,9 +38,9 @@ class Flow:
 
     def unpadded(self, values: Array) -> Floats:
         """One of these arrays in the shape of the grid, with NaN at its voids."""
-        cells = values.astype(np.float32)
-        cells[self.void] = np.nan
-        return cells.reshape(self.shape)[1:-1, 1:-1]
+        cells = values.reshape(self.shape)[1:-1, 1:-1].astype(np.float32)
+        cells[self.void.reshape(self.shape)[1:-1, 1:-1]] = np.nan
+        return cells
 
     def positions(self, cells: Array) -> Doubles:
         """The x and y of some cells' centres."""
@@ -101,14 +101,20 @@ class Flow:
         return order
 
     @cached_property
-    def counts(self) -> Doubles:
+    def counts(self) -> Array:
         """How many cells drain through each, itself included."""
-        return self._accumulated(np.ones(len(self.void)))
+        directions = self.directions
+        counts = np.ones(len(directions), np.int32)
+        kernels.count_upstream(directions, self.steps, np.zeros(len(directions), np.uint8), counts)
+        return counts
 
     @cached_property
     def areas(self) -> Doubles:
         """The area on the ground that drains through each cell."""
-        return self._accumulated(self.cell_areas())
+        order = self.order
+        areas = self.cell_areas()
+        kernels.accumulate(order, self.receivers, areas)
+        return areas
 
     @cached_property
     def outlets(self) -> Indices:
@@ -130,10 +136,6 @@ class Flow:
 
     def _padded_heights(self) -> Floats:
         return np.pad(self.grid.values, 1, constant_values=np.nan).ravel()
-
-    def _accumulated(self, amounts: Doubles) -> Doubles:
-        kernels.accumulate(self.order, self.receivers, amounts)
-        return amounts
 
     @cached_property
     def _rim(self) -> Array:
@@ -157,26 +159,37 @@ class Flow:
     def _drain_flats(self, directions: Bytes) -> None:
         """Give directions to the cells that have no lower neighbour, after Barnes, Lehman and Mulla (2014).
 
+        They go down a ramp of whole numbers, which falls by 2 a step towards an exit and by 1 away from higher ground.
         Only a flat that has no lower ground beside it drains into a void.
         """
-        heights = self.filled
-        from_exit, from_bank = np.zeros((2, len(directions)), np.int32)  # in steps
-        flat = np.flatnonzero((directions == _NOWHERE) & ~self.void)
-        level = heights[flat]
+        flat = np.flatnonzero((directions == _NOWHERE) & ~self.void).astype(np.int32)
+        beside_exit, beside_bank = self._edges_of(flat, directions)
+        distances = np.zeros(len(directions), np.int32)  # in steps: from the banks, and then from the exits
+        distances[beside_bank] = 1
+        self._spread(beside_bank, directions, distances)
+        from_bank = distances[flat]
+        distances[flat] = 0
+        distances[beside_exit] = 1
+        self._spread(beside_exit, directions, distances)
+        brinks = self._rim[(directions[self._rim] == _NOWHERE) & (distances[self._rim] == 0)]
+        directions[brinks] = self.void[brinks[:, None] + self.steps].argmax(axis=1)
+        self._spread(brinks, directions, distances)
+        ramp = distances
+        ramp[flat] = 2 * distances[flat] - from_bank
+        rest = flat[directions[flat] == _NOWHERE]
+        chosen = directions[rest]
+        kernels.cross_flats(self.filled, self.steps, self._nearness[self.shape[0] // 2], directions, ramp, rest, chosen)
+        directions[rest] = chosen
+
+    def _edges_of(self, flat: Array, directions: Bytes) -> tuple[Array, Array]:
+        """The flat cells that are beside an exit, and those that are beside higher ground."""
+        level = self.filled[flat]
         beside_exit, beside_bank = np.zeros((2, len(flat)), bool)
         for step in self.steps:
-            beside = heights[flat + step]
+            beside = self.filled[flat + step]
             beside_exit |= (beside == level) & (directions[flat + step] != _NOWHERE)
             beside_bank |= beside > level
-        from_exit[flat[beside_exit]], from_bank[flat[beside_bank]] = 1, 1
-        self._spread(flat[beside_bank], directions, from_bank)
-        self._spread(flat[beside_exit], directions, from_exit)
-        brinks = self._rim[(directions[self._rim] == _NOWHERE) & (from_exit[self._rim] == 0)]
-        directions[brinks] = self.void[brinks[:, None] + self.steps].argmax(axis=1)
-        self._spread(brinks, directions, from_exit)
-        rest = flat[directions[flat] == _NOWHERE].astype(np.int32)
-        nearness = self._nearness[self.shape[0] // 2]
-        kernels.cross_flats(heights, self.steps, nearness, rest, from_exit, from_bank, directions)
+        return flat[beside_exit], flat[beside_bank]
 
     def _spread(self, starts: Array, directions: Bytes, distances: Array) -> None:
         kernels.spread(self.filled, self.steps, directions, self._queue(starts), len(starts), distances)

@@ -8,6 +8,7 @@ from interrupts cimport Watch, interrupted, raise_any, start_watch
 
 cdef enum:
     NOWHERE = 8  # as a direction
+    STEEPEST = 4  # more than the ramp across a flat ever falls in a step
     BETWEEN_LOOKS = 4096  # cells, for an interrupt
 
 include "flood.pxi"
@@ -55,13 +56,10 @@ def spread(
 
 
 def cross_flats(
-    const float[::1] heights, const int[::1] steps, const double[::1] nearness, const int[::1] cells,
-    const int[::1] from_exit, const int[::1] from_bank, uint8_t[::1] directions,
+    const float[::1] heights, const int[::1] steps, const double[::1] nearness, const uint8_t[::1] directions,
+    const int[::1] ramp, const int[::1] cells, uint8_t[::1] chosen,
 ):
-    """Point cells down a whole-number slope that falls by 2 a step towards an exit, and by 1 away from higher ground.
-
-    A step towards an exit always falls, so there is a way from every cell. An exit's own distance is 0.
-    """
+    """Choose a direction for each of some cells: to an exit, which has a direction already, or down the `ramp`."""
     cdef int i, k, cell, neighbour
     cdef double fall, greatest
     with nogil:
@@ -69,10 +67,26 @@ def cross_flats(
             cell, greatest = cells[i], 0
             for k in range(8):
                 neighbour = cell + steps[k]
-                fall = 2 * (from_exit[cell] - from_exit[neighbour]) - (from_bank[cell] - from_bank[neighbour])
-                fall = fall if from_exit[neighbour] else 4  # more than any other can be
+                fall = <double>ramp[cell] - ramp[neighbour] if directions[neighbour] == NOWHERE else STEEPEST
                 if heights[neighbour] == heights[cell] and fall * nearness[k] > greatest:
-                    directions[cell], greatest = k, fall * nearness[k]
+                    chosen[i], greatest = k, fall * nearness[k]
+
+
+def count_upstream(const uint8_t[::1] directions, const int[::1] steps, uint8_t[::1] donors, int[::1] counts):
+    """Add to each cell's count those of all the cells that drain to it. `donors` comes as zeros, and is used up."""
+    cdef int start, cell, below
+    with nogil:
+        for cell in range(directions.shape[0]):
+            if directions[cell] < NOWHERE:
+                donors[cell + steps[directions[cell]]] += 1
+        for start in range(directions.shape[0]):
+            cell = start
+            while not donors[cell] and directions[cell] < NOWHERE:
+                below = cell + steps[directions[cell]]
+                counts[below] += counts[cell]
+                donors[cell] = 255
+                donors[below] -= 1
+                cell = below
 
 
 def sort_downstream(const int[::1] receivers, uint8_t[::1] donors, int[::1] order):

@@ -36,7 +36,7 @@ def fill(float[::1] heights, const int[::1] steps, uint8_t[::1] settled, int[::1
     that overlook unsettled ground wait in the heap for the water to reach them.
     """
     cdef Shore* heap = <Shore*>&spare[0, 0]
-    cdef int cell, neighbour, k, head = 0, waiting = 0
+    cdef int cell, neighbour, k, head = 0, waiting = 0, done = 0
     cdef float level = -INFINITY, height
     cdef bint overlooks
     cdef Watch watch = start_watch()
@@ -45,9 +45,11 @@ def fill(float[::1] heights, const int[::1] steps, uint8_t[::1] settled, int[::1
             if head < count:
                 cell = queue[head]
                 head += 1
-                if head % BETWEEN_LOOKS == 0 and interrupted(&watch):
+                done += 1
+                if done % BETWEEN_LOOKS == 0 and interrupted(&watch):
                     break
             else:
+                head = count = 0  # so that little of the queue's memory is ever touched
                 cell = pop(heap, waiting).cell
                 level = heights[cell]
                 waiting -= 1
