@@ -5,6 +5,7 @@ cdef enum:
     NONE = -1
     WAITING = -1  # as a triangle's error: it has changed, and is yet to be scanned
     MOST_TRIANGLES = 1 << 29  # so that an edge's number fits an int
+    FIRST_TRIANGLES = 1 << 20  # from this size, the allocator grows a block without copying it
     BETWEEN_LOOKS = 256  # vertices or triangles, for an interrupt
 
 cdef struct Triangle:
@@ -109,17 +110,27 @@ cdef void release(Mesh* mesh) noexcept nogil:
     free(mesh.agenda)
 
 
-cdef inline int make_room(Mesh* mesh) except -1 nogil:
-    """Allow for one more vertex. There are never more vertices than triangles and two."""
-    cdef size_t room
-    if mesh.triangle_count + 4 > mesh.room:
-        room = max(2 * mesh.room, 1024)
-        if room > MOST_TRIANGLES:
-            with gil:
-                raise MemoryError()
-        mesh.vertices = <Vertex*>resized(mesh.vertices, room * sizeof(Vertex))
-        mesh.triangles = <Triangle*>resized(mesh.triangles, room * sizeof(Triangle))
-        mesh.stack = <int*>resized(mesh.stack, room * sizeof(int))
-        mesh.agenda = <int*>resized(mesh.agenda, room * sizeof(int))
-        mesh.room = room
+cdef int reserve(Mesh* mesh, size_t room) except -1 nogil:
+    """Make room for so many triangles. There are never more vertices than triangles and two."""
+    if room > MOST_TRIANGLES:
+        with gil:
+            raise MemoryError()
+    mesh.vertices = <Vertex*>resized(mesh.vertices, room * sizeof(Vertex))
+    mesh.triangles = <Triangle*>resized(mesh.triangles, room * sizeof(Triangle))
+    mesh.stack = <int*>resized(mesh.stack, room * sizeof(int))
+    mesh.agenda = <int*>resized(mesh.agenda, room * sizeof(int))
+    mesh.room = room
     return 0
+
+
+cdef int start_mesh(Mesh* mesh, size_t vertices) except -1 nogil:
+    """Make room for up to so many vertices. Pages cost nothing until used, but each small block outgrown is left over."""
+    cdef size_t room = 1024
+    while room < min(2 * vertices, <size_t>FIRST_TRIANGLES):
+        room *= 2
+    return reserve(mesh, room)
+
+
+cdef inline int make_room(Mesh* mesh) except -1 nogil:
+    """Allow for one more vertex."""
+    return reserve(mesh, 2 * <size_t>mesh.room) if mesh.triangle_count + 4 > mesh.room else 0

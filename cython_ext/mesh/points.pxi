@@ -16,12 +16,12 @@ cdef inline int side_of(int edge) noexcept nogil:
 
 
 cdef class Delaunay:
-    """Of whole-numbered points within a square, whose corners are vertices 0 to 3."""
+    """Of whole-numbered points within a square, whose corners are vertices 0 to 3. More may come than are `expected`."""
 
     cdef Mesh mesh
 
-    def __cinit__(self, int side):
-        make_room(&self.mesh)
+    def __cinit__(self, int side, size_t expected):
+        start_mesh(&self.mesh, expected)
         cover_rectangle(&self.mesh, side, side)
 
     def __dealloc__(self):

@@ -28,7 +28,7 @@ cdef class Triangulation:
     def __cinit__(self, const float[:, ::1] heights):
         self.heights = heights
         self.mesh.terrain = Terrain(&heights[0, 0], heights.shape[1])
-        make_room(&self.mesh)
+        start_mesh(&self.mesh, heights.shape[0] * heights.shape[1])
         cover_rectangle(&self.mesh, heights.shape[1] - 1, heights.shape[0] - 1)
 
     def __dealloc__(self):

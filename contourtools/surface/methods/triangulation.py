@@ -30,7 +30,7 @@ class Triangulation:
         samples = np.vstack([samples, spots[:, :2]])
         self._centre = np.array([axis.mean() for axis in samples.T])
         self._step = 8 * (max(np.ptp(axis) for axis in samples.T) + spacing) / _SQUARE
-        self._delaunay = Delaunay(_SQUARE)
+        self._delaunay = Delaunay(_SQUARE, 2 * len(samples))
         self.points = np.zeros((FAR_POINTS, 2))
         self.heights = np.full(FAR_POINTS, np.nan)
         numbers = self._add(samples, np.append(heights[line], spots[:, 2]))
