@@ -9,9 +9,9 @@ import numpy as np
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, NAN, sqrtf
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
-from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint32_t, uint64_t
+from libc.stdlib cimport free, realloc
+from libc.string cimport memcpy, memset
 
 from interrupts cimport Watch, interrupted, raise_any, start_watch
 from machine cimport add_atomically
@@ -171,7 +171,7 @@ cdef int draw_pass(Patch* patch, const Sheet* sheet) noexcept nogil:
     for i in range(count):
         node = patch.open[i]
         if patch.sides[node] == DRAWN:
-            put_on_line(patch, node, (level_of(patch.pairs[node].near) + level_of(patch.pairs[node].far)) / 2)
+            join_line(patch, sheet, node, (level_of(patch.pairs[node].near) + level_of(patch.pairs[node].far)) / 2)
         else:
             patch.open[patch.open_count] = node
             patch.open_count += 1
@@ -182,16 +182,16 @@ cdef bint draw_patch(
     const Sheet* sheet, const int32_t* cells, int first, int count, int64_t* drawn, Py_ssize_t passes, Watch* watch
 ) noexcept nogil:
     """False if memory ran out."""
-    cdef Patch patch = Patch(first, count, cells + first, NULL, 0, NULL, NULL, NULL, NULL)
-    cdef bint built = build(&patch, sheet)
+    cdef Patch patch
     cdef Py_ssize_t done
-    for done in range(passes if built else 0):
-        count = draw_pass(&patch, sheet)
+    build(&patch, sheet, cells, first, count)
+    for done in range(passes):
+        count = 0 if patch.failed else draw_pass(&patch, sheet)
         if not count or interrupted(watch):
             break
         add_atomically(drawn + done, count)
     release(&patch)
-    return built
+    return not patch.failed
 
 
 def draw(

@@ -28,6 +28,9 @@ cdef struct Patch:
     const int32_t* cells
     int32_t* open  # the nodes that are on no line yet
     int open_count
+    Py_ssize_t nodes, room  # how many there are, and how many `pairs`, `sides` and `settled` can hold
+    bint is_mixed  # its cells are not all in one band
+    bint failed  # for lack of memory
     int32_t (*links)[4]  # each node's neighbours
     Pair* pairs
     float* sides  # the level that each node sides with: by itself, and then after its neighbours' vote
@@ -38,19 +41,45 @@ cdef inline float in_band(const Sheet* sheet, Py_ssize_t cell, float height) noe
     return min(max(height, sheet.low[cell]), sheet.high[cell])
 
 
-cdef inline int node_of_level(const Patch* patch, float level, int* nodes) noexcept nogil:
+cdef inline void put_on_line(const Patch* patch, int node, float level) noexcept nogil:
+    patch.pairs[node] = lone_pair(level, 0)
+    patch.sides[node] = patch.settled[node] = level
+
+
+cdef void* resized(Patch* patch, void* block, size_t size) noexcept nogil:
+    """As `realloc`; but if that fails, so has the patch, and the block stays as it is."""
+    cdef void* larger = realloc(block, size)
+    patch.failed |= not larger
+    return larger if larger else block
+
+
+cdef void make_room(Patch* patch) noexcept nogil:
+    """Allow for some more nodes than there are."""
+    patch.room = patch.nodes + patch.nodes // 16 + 16
+    patch.pairs = <Pair*>resized(patch, patch.pairs, patch.room * sizeof(Pair))
+    patch.sides = <float*>resized(patch, patch.sides, patch.room * sizeof(float))
+    patch.settled = <float*>resized(patch, patch.settled, patch.room * sizeof(float))
+    patch.failed |= patch.room > INT32_MAX
+
+
+cdef inline int node_of_level(Patch* patch, float level) noexcept nogil:
+    """A node that stands for a contour, made if need be. It is the wall if memory has run out."""
     cdef int node
-    for node in range(max(patch.count + 1, nodes[0] - RECALLED), nodes[0]):
+    for node in range(max(patch.count + 1, patch.nodes - RECALLED), patch.nodes):
         if patch.sides[node] == level:
             return node
-    patch.sides[nodes[0]] = level
-    nodes[0] += 1
-    return nodes[0] - 1
+    if patch.nodes == patch.room:
+        make_room(patch)
+    if patch.failed:
+        return patch.count
+    put_on_line(patch, patch.nodes, level)
+    patch.nodes += 1
+    return patch.nodes - 1
 
 
-cdef int link_cells(const Patch* patch, const Sheet* sheet) noexcept nogil:
-    """Link each cell to its neighbours, and count the nodes. A cell of several contours counts as the facing one."""
-    cdef int node, way, cell, column, number, nodes = patch.count + 1, columns = sheet.columns
+cdef void link_cells(Patch* patch, const Sheet* sheet) noexcept nogil:
+    """Link each cell to its neighbours. A cell of several contours counts as the facing one."""
+    cdef int node, way, cell, column, number, columns = sheet.columns
     cdef int[4] steps = [-1, 1, -columns, columns]
     cdef bint[4] on_grid
     for node in range(patch.count):
@@ -62,46 +91,63 @@ cdef int link_cells(const Patch* patch, const Sheet* sheet) noexcept nogil:
             if number >= 0:
                 patch.links[node][way] = number - patch.first
             elif number == LINE:
-                patch.links[node][way] = node_of_level(
-                    patch, in_band(sheet, cell, sheet.heights[cell + steps[way]]), &nodes
-                )
+                patch.links[node][way] = node_of_level(patch, in_band(sheet, cell, sheet.heights[cell + steps[way]]))
             else:
                 patch.links[node][way] = patch.count
-    return nodes
 
 
-cdef inline void put_on_line(const Patch* patch, int node, float level) noexcept nogil:
-    patch.pairs[node] = lone_pair(level, 0)
-    patch.sides[node] = patch.settled[node] = level
+cdef inline void join_line(Patch* patch, const Sheet* sheet, int node, float level) noexcept nogil:
+    """Put a cell on a new line. To a neighbour in another band, it counts as the contour between the two.
+
+    Otherwise a line that reaches the edge of its band would draw level lines all over the ground beyond.
+    """
+    cdef int way, other
+    cdef float seen
+    put_on_line(patch, node, level)
+    for way in range(4 if patch.is_mixed else 0):
+        other = patch.links[node][way]
+        seen = in_band(sheet, patch.cells[other], level) if other < patch.count else level
+        if seen != level:
+            patch.links[other][way ^ 1] = node_of_level(patch, seen)
 
 
-cdef bint build(Patch* patch, const Sheet* sheet) noexcept nogil:
-    """Make the graph of a patch's cells. False if memory ran out."""
-    cdef size_t nodes, node, count = patch.count
-    patch.links = <int32_t (*)[4]>malloc((count + 1) * sizeof(patch.links[0]))
-    patch.sides = <float*>malloc((5 * count + 1) * sizeof(float))  # as if every link led to a level of its own
-    if not (patch.links and patch.sides):
-        return False
-    nodes = link_cells(patch, sheet)
-    patch.pairs = <Pair*>malloc(nodes * (sizeof(Pair) + sizeof(float)) + count * sizeof(int32_t))
-    if not patch.pairs:
-        return False
-    patch.settled = <float*>(patch.pairs + nodes)
-    patch.open, patch.open_count = <int32_t*>(patch.settled + nodes), count
+cdef bint has_several_bands(const Patch* patch, const Sheet* sheet) noexcept nogil:
+    cdef float low = sheet.low[patch.cells[0]], high = sheet.high[patch.cells[0]]
+    cdef int node
+    for node in range(1, patch.count):
+        if sheet.low[patch.cells[node]] != low or sheet.high[patch.cells[node]] != high:
+            return True
+    return False
+
+
+cdef void build(Patch* patch, const Sheet* sheet, const int32_t* cells, int first, int count) noexcept nogil:
+    """Make the graph of `count` cells."""
+    cdef int node
+    memset(patch, 0, sizeof(Patch))
+    patch.first = first
+    patch.cells = cells + first
+    patch.count = patch.open_count = count
+    patch.nodes = count + 1
+    patch.links = <int32_t (*)[4]>resized(patch, NULL, patch.nodes * sizeof(patch.links[0]))
+    patch.open = <int32_t*>resized(patch, NULL, count * sizeof(int32_t))
+    make_room(patch)
+    if patch.failed:
+        return
     for node in range(count):
         patch.open[node] = node
     patch.links[count][:] = [count, count, count, count]
     patch.pairs[count] = lone_pair(NAN, NOWHERE)
     patch.sides[count] = patch.settled[count] = NAN
-    for node in range(count + 1, nodes):
-        put_on_line(patch, node, patch.sides[node])
-    return True
+    patch.is_mixed = has_several_bands(patch, sheet)
+    link_cells(patch, sheet)
 
 
 cdef void release(const Patch* patch) noexcept nogil:
     free(patch.links)
-    free(patch.sides)
+    free(patch.open)
     free(patch.pairs)
+    free(patch.sides)
+    free(patch.settled)
 
 
 cdef inline const Pair* open_pair(const Patch* patch, const Sheet* sheet, Py_ssize_t cell) noexcept nogil:
