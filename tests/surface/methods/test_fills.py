@@ -9,6 +9,9 @@ from support.terrains import contoured, hills
 from contourtools import DataWarning, Grid, mic, smooth
 from contourtools._kernels import blurs, spans
 from contourtools.surface.methods.fastspline import _lattice_order
+from contourtools.surface.methods.intermediate import _draw
+from contourtools.surface.methods.limits import Limits
+from contourtools.surface.observations import Observations
 
 NAN = np.nan
 
@@ -120,3 +123,17 @@ def test_a_diagonal_spline_has_half_the_trust_of_a_row_as_long(slips):
     after = 1.5 if slips else 2
     diagonal, trust = 18 + 12 * 2 / (2 + after), 0.5 / (2 * after)
     assert heights[2, 2] == pytest.approx((15 / 4 + diagonal * trust) / (1 / 4 + trust))
+
+
+def test_a_line_at_the_edge_of_its_band_does_not_rule_the_next():
+    lines = np.full((15, 40), NAN, np.float32)
+    lines[:, 0] = 20
+    lines[:, 2] = 10
+    lines[5:10, 2] = NAN  # the ground on both sides is then one patch
+    low = np.tile(np.where(np.arange(40) <= 2, 10, 0).astype(np.float32), (15, 1))
+    none = np.empty(0, np.float32)
+    limits = Limits(low, low + 10, np.empty(0, np.int64), none, none, [])
+    heights = lines.copy()
+    _draw(Observations.of(Grid(lines)), limits, heights, 6)
+    assert (heights[:5, 1] == 15).all()
+    assert np.isnan(heights[:, 3:]).mean() > 0.85  # only the first line goes on through the gap
