@@ -10,6 +10,7 @@ import numpy as np
 
 from contourtools.core.arrays import Floats, Indices, Mask
 from contourtools.core.grid import Role
+from contourtools.runtime.threads import by_cell
 from contourtools.surface.bands import Bands, heights_of, openness
 from contourtools.surface.observations import overlaid
 from contourtools.surface.solver.plates import membrane_in_place
@@ -30,7 +31,7 @@ class OpenGround(NamedTuple):
     They are given for a `window`, which is a run of rows and some of the columns.
     """
 
-    window: tuple[slice, Indices]
+    window: tuple[slice, slice | Indices]
     heights: Floats
     shares: Floats
 
@@ -49,8 +50,7 @@ def open_ground(vetted: VettedMap, bands: Bands) -> list[OpenGround]:
 def settle(heights: Floats, ground: list[OpenGround]) -> None:
     """Move a method's heights towards the membranes, in place. Empty cells stay empty."""
     for window, membrane, shares in ground:
-        own = heights[window]
-        heights[window] = own + shares * (membrane - own)
+        heights[window] = by_cell(lambda own, other, share: own + share * (other - own), heights[window], membrane, shares)
 
 
 def _ground_in(vetted: VettedMap, bands: Bands, is_open: Mask, rows: Indices) -> OpenGround:
@@ -58,15 +58,25 @@ def _ground_in(vetted: VettedMap, bands: Bands, is_open: Mask, rows: Indices) ->
     observations = vetted.observations
     run = slice(rows[0], rows[-1] + 1)
     columns = _within_reach(observations.clearance[run], is_open[run], axis=0)
-    window = run, columns
-    sources = observations.heights[window]
-    heights = np.ascontiguousarray(overlaid(heights_of(bands.middle[window], vetted.levels), sources))
+    is_one_run = columns[-1] - columns[0] < len(columns)
+    window = run, slice(columns[0], columns[-1] + 1) if is_one_run else columns  # a slice copies nothing
+
+    def guess(middle: Floats, sources: Floats) -> Floats:
+        return overlaid(heights_of(middle, vetted.levels), sources)
+
+    heights = by_cell(guess, bands.middle[window], observations.heights[window])
     row_count, column_count = is_open.shape
-    fixed = ~np.isnan(sources) | _is_cut(rows, row_count)[:, None] | _is_cut(columns, column_count)
+    fixed = ~np.isnan(observations.heights[window]) | _is_cut(rows, row_count)[:, None] | _is_cut(columns, column_count)
     membrane_in_place(heights, np.ascontiguousarray(fixed), observations.cell_ratio, _TOLERANCE * observations.interval)
-    remoteness = np.square(np.square(observations.clearance[window] / _NEAR))
-    shares = np.minimum(_FULLNESS * openness(_GAIN * bands.slack[window]) * remoteness / (1 + remoteness), 1)
-    return OpenGround(window, heights, shares * is_open[window])
+    shares = by_cell(_share, bands.slack[window], observations.clearance[window])
+    shares *= is_open[window]
+    return OpenGround(window, heights, shares)
+
+
+def _share(slack: Floats, clearance: Floats) -> Floats:
+    """How far the membrane takes over."""
+    remoteness = np.square(np.square(clearance / _NEAR))
+    return np.minimum(_FULLNESS * openness(_GAIN * slack) * remoteness / (1 + remoteness), 1)
 
 
 def _within_reach(clearance: Floats, is_open: Mask, axis: int) -> Indices:

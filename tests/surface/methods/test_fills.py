@@ -132,7 +132,7 @@ def test_a_line_at_the_edge_of_its_band_does_not_rule_the_next():
     lines[5:10, 2] = NAN  # the ground on both sides is then one patch
     low = np.tile(np.where(np.arange(40) <= 2, 10, 0).astype(np.float32), (15, 1))
     none = np.empty(0, np.float32)
-    limits = Limits(low, low + 10, np.empty(0, np.int64), none, none, [])
+    limits = Limits(low, low + 10, np.zeros(lines.shape, bool), none, none, [])
     heights = lines.copy()
     _draw(Observations.of(Grid(lines)), limits, heights, 6)
     assert (heights[:5, 1] == 15).all()
