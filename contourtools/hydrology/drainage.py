@@ -15,9 +15,11 @@ from contourtools.core.positions import as_points
 from contourtools.hydrology.basins import NOUN, basin_polygons, pour_cells
 from contourtools.hydrology.flow import Flow
 from contourtools.hydrology.streams import check_threshold, strahler_orders, stream_cells, stream_links, threshold_for
+from contourtools.runtime.limits import require_memory
 
 RESULTS = ("filled", "depth", "directions", "accumulation", "area", "basins", "streams")
 
+_BYTES_FOR_OUTLINES = 76  # a cell
 _CODES = np.array([1, 4, 16, 64, 2, 8, 32, 128, 0, 0], np.uint8)  # ESRI's for the directions; 0 at voids and sinks
 
 
@@ -105,6 +107,7 @@ def basin_outlines(
 ) -> Features:
     """The basins of `drainage` as polygons."""
     flow = Flow(grid, keep_sinks)
+    require_memory(*grid.shape, _BYTES_FOR_OUTLINES)
     polygons = basin_polygons(flow, _outlets(flow, pour_points, snap, threshold))
     progress(1)
     return polygons

@@ -15,7 +15,7 @@ from contourtools.runtime.limits import require_memory
 # Rows and columns to E, S, W, N, SE, SW, NW and NE. Of equally steep directions, the first is taken.
 DIRECTIONS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (1, -1), (-1, -1), (-1, 1)])
 _NOWHERE, _SINK = len(DIRECTIONS), len(DIRECTIONS) + 1
-_BYTES_A_CELL = 56
+_BYTES_A_CELL = 36
 
 
 class Flow:

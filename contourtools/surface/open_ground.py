@@ -50,7 +50,9 @@ def open_ground(vetted: VettedMap, bands: Bands) -> list[OpenGround]:
 def settle(heights: Floats, ground: list[OpenGround]) -> None:
     """Move a method's heights towards the membranes, in place. Empty cells stay empty."""
     for window, membrane, shares in ground:
-        heights[window] = by_cell(lambda own, other, share: own + share * (other - own), heights[window], membrane, shares)
+        heights[window] = by_cell(
+            lambda own, other, share: own + share * (other - own), heights[window], membrane, shares
+        )
 
 
 def _ground_in(vetted: VettedMap, bands: Bands, is_open: Mask, rows: Indices) -> OpenGround:

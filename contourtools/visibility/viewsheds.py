@@ -22,7 +22,7 @@ METHODS = ("exact", "ring")
 RULES = ("min", "interpolated", "max")
 RESULTS = ("visible", "height", "classes")
 
-_BYTES_A_CELL, _BYTES_FOR_CLASSES = 16, 28
+_BYTES_FOR_VERDICTS, _BYTES_A_CELL, _BYTES_FOR_CLASSES = 6, 15, 28
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ def view_from(
     scene = scene_of(grid, **sight).looking(
         inner_radius=inner_radius, azimuth_from=azimuth[0], azimuth_to=azimuth[1], tilt_low=tilt[0], tilt_high=tilt[1]
     )
-    require_memory(*grid.shape, _BYTES_FOR_CLASSES if result == "classes" else _BYTES_A_CELL)
+    require_memory(*grid.shape, _BYTES_FOR_VERDICTS)
     if isinstance(at, str) and at == "highest":
         at = highest_point(grid)
     if isinstance(at, Mapping):
@@ -165,7 +165,10 @@ def view_from(
     if alone:
         log.info("the observer is in row {} and column {}".format(*observers.cells[0]))
     cells: Array
-    if alone and result == "visible" and not scene.sight.is_limited:
+    is_plain = alone and result == "visible" and not scene.sight.is_limited
+    if not is_plain:
+        require_memory(*grid.shape, _BYTES_FOR_CLASSES if result == "classes" else _BYTES_A_CELL)
+    if is_plain:
         cells = verdicts_on_grid(scene, observers, chosen)
     elif alone and Windows(scene).shape == grid.shape:
         cells = _viewsheds(Windows(scene), observers, chosen, result)[0]

@@ -25,7 +25,7 @@ _GREATEST_AREA = 10  # cells; a stiffer spring holds its sample no better, and s
 _LINE_SPRING = 6.0  # weaker than a thin plate's, since the lines of `ridges` are rougher guesses
 _OPEN_SPRING = 300.0  # ties open ground to a membrane, over about a third of the distance from the contours
 _FLAT_SPRING = 30.0  # likewise ties a wide flat, in which the plate would sink to its bound, to the middle of its band
-_BYTES_A_CELL = 200
+_BYTES_A_CELL = 110  # on top of the bands
 _ROUGH = 300  # times the tolerance, for the solves that only choose the ties. At 30 the heights are no truer
 
 

@@ -10,8 +10,9 @@ from contourtools.core.feedback import progress
 from contourtools.core.grid import Grid
 from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.filling import fill_remainder, interpolate_boundary
-from contourtools.surface.methods.limits import Limits
-from contourtools.surface.observations import Observations, warn_if_derived
+from contourtools.surface.methods.limits import BYTES_A_CELL, Limits
+from contourtools.surface.methods.room import observations_for
+from contourtools.surface.observations import warn_if_derived
 from contourtools.surface.solver.plates import warn_if_in_line
 from contourtools.surface.vetting import vet
 
@@ -51,7 +52,7 @@ def fastspline(grid: Grid, *, diagonals: bool = False) -> Grid:
     >>> ct.fastspline(ct.Grid(lines)).values[4, :5].round(1).tolist()
     [10.0, 12.5, 15.0, 17.5, 20.0]
     """
-    vetted = vet(Observations.of(grid))
+    vetted = vet(observations_for(grid, BYTES_A_CELL))
     observations = vetted.observations
     warn_if_derived(grid)
     warn_if_broken(grid)

@@ -9,9 +9,10 @@ from contourtools.core.grid import Grid, Role, require_heights, roles_of
 from contourtools.lines.backgrounds import without_background
 from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.intermediate import mic
+from contourtools.surface.methods.room import observations_for
 from contourtools.surface.methods.smooth import smooth
-from contourtools.surface.observations import Observations
 
+_BYTES_A_CELL = 38
 _STEPS = 2**30  # into which the range of heights is cut, to be added up as whole numbers
 
 
@@ -54,7 +55,7 @@ def gradlines(grid: Grid) -> Grid:
     if (roles_of(grid) == Role.EMPTY.value).any():
         log.info("making a first surface, as by 'mic | smooth --passes 2'")
         grid = smooth(mic(grid), passes=2)
-    observations = Observations.of(grid)
+    observations = observations_for(grid, _BYTES_A_CELL)
     warn_if_broken(grid)
     base = observations.lowest
     unit = (observations.highest - observations.lowest or 1) / _STEPS

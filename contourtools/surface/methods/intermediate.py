@@ -6,19 +6,23 @@ import numpy as np
 
 from contourtools._kernels import midlines as kernel
 from contourtools._kernels import regions
+from contourtools._kernels.blurs import threads
 from contourtools.core.arguments import require_count
 from contourtools.core.arrays import Array, Floats, Mask
 from contourtools.core.feedback import log, progress
 from contourtools.core.grid import Grid, Role
+from contourtools.runtime.limits import require_bytes
 from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.filling import fill_remainder, interpolate_boundary
-from contourtools.surface.methods.limits import Limits
+from contourtools.surface.methods.limits import BYTES_A_CELL, Limits
+from contourtools.surface.methods.room import observations_for
 from contourtools.surface.observations import Observations, warn_if_derived
 from contourtools.surface.open_ground import settle
 from contourtools.surface.solver.plates import warn_if_in_line
 from contourtools.surface.vetting import vet
 
 _LARGE = 4096  # cells. Larger patches go first, so that no thread is left alone with one at the end
+_PATCH_BYTES = 68  # for each cell of the patches that are being drawn
 _BATCH_CELLS = 1 << 22  # between reports of progress
 
 
@@ -56,7 +60,7 @@ def ic(grid: Grid, *, passes: int = 2) -> Grid:
     [10.0, nan, 15.0, nan, 20.0]
     """
     require_count("passes", passes)
-    vetted = vet(Observations.of(grid))
+    vetted = vet(observations_for(grid, BYTES_A_CELL))
     observations = vetted.observations
     warn_if_derived(grid)
     warn_if_broken(grid)
@@ -100,7 +104,7 @@ def mic(grid: Grid) -> Grid:
     >>> ct.mic(ct.Grid(lines)).values[4, :5].round(1).tolist()
     [10.0, 12.5, 15.0, 17.5, 20.0]
     """
-    vetted = vet(Observations.of(grid))
+    vetted = vet(observations_for(grid, BYTES_A_CELL))
     observations = vetted.observations
     warn_if_in_line(observations)
     warn_if_broken(grid)
@@ -125,6 +129,8 @@ def _draw(observations: Observations, limits: Limits, heights: Floats, passes: i
     patches = np.flatnonzero(sizes)
     patches = patches[np.argsort(-(sizes[patches] // _LARGE), kind="stable")]
     batches = np.split(patches, np.flatnonzero(np.diff(np.cumsum(sizes[patches]) // _BATCH_CELLS)) + 1)
+    at_once = sizes[patches[: threads()]].sum()
+    require_bytes(_PATCH_BYTES * at_once, f"ground of {at_once:,} cells between two contours", "give a larger --cell")
     drawn = np.zeros(min(passes, sizes.max()), np.int64)  # by each pass; no patch can use more passes than it has cells
     for done, batch in enumerate(batches, 1):
         kernel.draw(numbers, cells, starts, batch, heights, limits.low, limits.high, observations.cell_ratio, drawn)

@@ -9,6 +9,7 @@ from contourtools.surface.bands import Bands, bands_of, firm_bands
 from contourtools.surface.open_ground import OpenGround, open_ground
 from contourtools.surface.vetting import VettedMap
 
+BYTES_A_CELL = 76  # for each of those methods, on a map that is all open ground; half as much on one with none
 _STRIP = 256  # rows that are made firm at a time, to keep the temporaries small
 
 

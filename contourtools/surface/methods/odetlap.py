@@ -7,12 +7,13 @@ from contourtools.core.arrays import Floats
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid, Role
 from contourtools.surface.broken_ground import warn_if_broken
-from contourtools.surface.observations import Observations
+from contourtools.surface.methods.room import observations_for
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Goal, Problem, solve
 from contourtools.surface.solver.plates import cell_springs, first_guess, warn_if_in_line, warn_if_wild
 
 REWEIGHTINGS = ("up", "down")
+_BYTES_A_CELL = 60
 
 
 def odetlap(
@@ -70,7 +71,7 @@ def odetlap(
     if reweight not in (None, *REWEIGHTINGS):
         raise UsageError(f"reweight is {reweight!r}; expected one of {', '.join(REWEIGHTINGS)}")
     require_count("rounds", rounds, most=1000)
-    observations = Observations.of(grid)
+    observations = observations_for(grid, _BYTES_A_CELL)
     warn_if_in_line(observations)
     warn_if_broken(grid)
     goal = Goal.of(observations.interval, tolerance, max_iterations)

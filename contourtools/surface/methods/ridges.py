@@ -7,18 +7,20 @@ from contourtools.core.contours import Polylines
 from contourtools.core.errors import DataError
 from contourtools.core.features import Features, Geometry
 from contourtools.core.feedback import log
-from contourtools.core.grid import Grid, Role
+from contourtools.core.grid import Grid
 from contourtools.lines import polylines
 from contourtools.surface.bands import bands_of
 from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.meanwhile import Meanwhile
 from contourtools.surface.methods.medial import medial_lines
+from contourtools.surface.methods.room import observations_for
 from contourtools.surface.methods.triangulation import Triangulation
-from contourtools.surface.observations import Observations, overlaid, warn_if_derived
+from contourtools.surface.observations import overlaid, warn_if_derived
 from contourtools.surface.open_ground import open_ground, settle
 from contourtools.surface.stepping import steps_along
 from contourtools.surface.vetting import VettedMap, vet
 
+_BYTES_A_CELL = 120  # with the triangulation of contours that are four cells apart
 _SPACING = 2.0  # cells between samples of a contour
 _SHORTEST = 3.0  # cells; a shorter line only traces a kink between samples
 
@@ -59,7 +61,7 @@ def ridges(grid: Grid) -> Grid:
 
 def ridges_and_lines(grid: Grid) -> tuple[Grid, Features]:
     """The grid that `ridges` makes, and its derived lines as 3-D features."""
-    vetted = vet(Observations.of(grid))
+    vetted = vet(observations_for(grid, _BYTES_A_CELL))
     observations = vetted.observations
     contours = vetted.contours
     warn_if_derived(grid)

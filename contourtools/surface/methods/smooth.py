@@ -11,7 +11,7 @@ from contourtools.runtime.limits import require_memory
 from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.observations import with_surface
 
-_BYTES_A_CELL = 28
+_BYTES_A_CELL = 20
 
 
 def smooth(grid: Grid, *, passes: int = 1, interpolate: bool = False) -> Grid:

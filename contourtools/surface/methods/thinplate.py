@@ -5,6 +5,7 @@ import numpy as np
 from contourtools.core.arguments import require_within
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid, Role
+from contourtools.runtime.limits import require_memory
 from contourtools.surface.broken_ground import breaks_of, without_derived_springs
 from contourtools.surface.observations import Observations
 from contourtools.surface.solver import stiffness
@@ -12,6 +13,7 @@ from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Goal
 from contourtools.surface.solver.plates import first_guess, plate_on_cells, require_spread, warn_if_wild
 
 _STENCIL_CENTRE = 20  # the plate's own stiffness at a cell
+_BYTES_WITH_SPRINGS = 52  # a cell
 
 
 def thinplate(
@@ -69,6 +71,8 @@ def thinplate(
     if not tension:
         require_spread(observations, "add --tension")
     weight = _STENCIL_CENTRE * (1 - springs) / springs if springs else np.inf
+    if springs or observations.cells(Role.DERIVED).any():
+        require_memory(*grid.shape, _BYTES_WITH_SPRINGS)
     problem = plate_on_cells(stiffness.thin_plate(grid.shape, observations.cell_ratio, tension), observations, weight)
     if (breaks := breaks_of(grid)) is not None:
         problem = breaks.broken(without_derived_springs(problem, observations, breaks))

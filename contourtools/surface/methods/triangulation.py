@@ -9,9 +9,11 @@ from contourtools._kernels.triangulation import Delaunay
 from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.core.contours import Polylines
 from contourtools.lines import polylines
+from contourtools.runtime.limits import require_bytes
 
 SIDES = np.array([[1, 2], [2, 0], [0, 1]])  # side k of a triangle is opposite its corner k
 FAR_POINTS = 4  # the first points, which enclose the rest
+_BYTES_A_SAMPLE = 450  # of memory, up to the end of `medial_lines`
 _HALVINGS = 5  # after which a piece that is still no edge all but touches another line
 _SQUARE = 2**26  # the points are rounded to whole numbers in the middle of a square this wide
 _ROUNDS = 8 - np.log2(np.gcd(np.arange(256), 256)).astype(np.int64)  # every 256th point first, then every 128th...
@@ -100,6 +102,7 @@ def _resampled(lines: Polylines, spacing: float) -> tuple[Doubles, Indices]:
     along = np.cumsum(np.abs(np.diff(polylines.as_points(lines.vertices), prepend=0)))
     begins, ends = along[lines.starts[:-1]], along[lines.starts[1:] - 1]
     steps = np.maximum(np.ceil((ends - begins) / spacing), 3).astype(np.int64)
+    require_bytes(_BYTES_A_SAMPLE * steps.sum(), f"a triangulation of {steps.sum():,} points", "give a larger --cell")
     line = np.repeat(np.arange(len(lines)), steps + 1)
     share = polylines.runs(np.zeros_like(steps), steps + 1) / steps[line]
     at = begins[line] * (1 - share) + ends[line] * share
