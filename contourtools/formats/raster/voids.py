@@ -12,12 +12,16 @@ _MARKER_GAP = 1000  # a real height has others this near
 
 
 def with_voids(cells: Array, declared: float | None, nodata: float | None, *, text: bool = False) -> Floats:
-    """Float32 values with NaN for the file's `declared` marker and for the user's `nodata`."""
+    """Float32 values with NaN for the file's `declared` marker and for the user's `nodata`.
+
+    Read-only cells that are such values already, as in a file's own bytes, are not copied.
+    """
     with np.errstate(over="ignore", invalid="ignore"):  # the second for a signalling NaN
-        values = cells.astype(np.float32)
+        values = cells.astype(np.float32, copy=cells.flags.writeable)
         for marker in (declared, nodata):
-            if marker is not None and not np.isnan(marker):
-                values[_marked(cells, marker)] = np.nan
+            if marker is not None and not np.isnan(marker) and (voids := _marked(cells, marker)).any():
+                values = values if values.flags.writeable else values.copy()
+                values[voids] = np.nan
     if nodata is None:
         _refuse_undeclared(cells, values)
     note_rounding(cells, values, text=text)
