@@ -1,7 +1,7 @@
 """The Voronoi areas of some of a grid's cells, from an exact distance transform.
 
 Each cell first finds the nearest site in its column. Along a row, the squared distances to those sites are parabolas,
-and the lowest is the nearest of all (Felzenszwalb and Huttenlocher, 2012).
+and the lowest is the nearest of all.
 """
 
 import numpy as np

@@ -26,7 +26,7 @@ from contourtools import (
 from contourtools.lines.tracing import trace_contours
 from contourtools.surface.methods.elastic import voronoi_areas
 from contourtools.surface.methods.ridges import ridges_and_lines
-from contourtools.surface.methods.triangulation import Triangulation
+from contourtools.surface.methods.triangulation import SIDES, Triangulation
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve
 from contourtools.surface.solver.samples import springs_at
@@ -93,6 +93,17 @@ def test_weights_are_voronoi_areas():
     np.testing.assert_allclose(voronoi_areas(points, (200, 200), 1), np.bincount(nearest), rtol=0.04, atol=20)
 
 
+@pytest.mark.parametrize("cell_ratio", [0.37, 2.9])
+def test_voronoi_areas_are_exact_between_centres(cell_ratio):
+    cells = np.argwhere(np.ones((41, 57)))
+    points = np.random.default_rng(1).permutation(cells)[:25]
+    distances = np.square((cells[:, None] - points) * [cell_ratio, 1]).sum(-1)
+    is_nearest = distances <= distances.min(1, keepdims=True) + 1e-9
+    areas = voronoi_areas(points.astype(float), (41, 57), cell_ratio)
+    assert areas.sum() == len(cells)
+    assert (is_nearest[is_nearest.sum(1) == 1].sum(0) <= areas).all() and (areas <= is_nearest.sum(0)).all()
+
+
 def test_the_elastic_grid_recovers_an_oblique_plane_between_the_cells():
     y, x = np.mgrid[:60, :70]
     plane = 1 + 0.42 * x + 0.27 * y
@@ -127,6 +138,8 @@ def test_every_piece_of_a_contour_is_an_edge_of_the_triangulation():
     mesh = Triangulation(contours.lines, contours.heights, np.empty((0, 3)), spacing=3)
     edges = {frozenset(pair) for corners in mesh.corners for pair in zip(corners, np.roll(corners, 1), strict=True)}
     assert all(frozenset(piece) in edges for piece in mesh.pieces)
+    marked = {frozenset(pair) for pair in mesh.corners[:, SIDES][mesh.on_contour]}
+    assert marked == set(map(frozenset, mesh.pieces))
     assert np.nanmax(np.ptp(mesh.heights[mesh.corners], axis=1)) == 10
     ours = {frozenset(corners - 4) for corners in mesh.corners if corners.min() > 3}
     assert len(ours - set(map(frozenset, Delaunay(mesh.points[4:]).simplices))) < 0.01 * len(ours)  # ties apart

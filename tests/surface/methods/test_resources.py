@@ -1,0 +1,62 @@
+"""How the methods use threads and memory."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support.terrains import contoured, drawn, hills
+
+from contourtools import DataError, mic, ridges
+from contourtools.runtime import limits
+from contourtools.surface.methods import meanwhile
+
+# One line in three is left out, so that there is open ground too.
+DIGEST = """
+import warnings, zlib
+import numpy as np
+from support.terrains import hills
+from contourtools import *
+from contourtools.lines import polylines
+warnings.simplefilter("ignore")
+truth = Grid(hills((400, 130), relief=200))
+lines = trace_contours(truth, interval=10)
+grid = rasterise(polylines.select(lines, np.flatnonzero(np.arange(len(lines.lines)) % 3)), like=truth)
+print([zlib.crc32(method(grid).values) for method in (ic, mic, fastspline, gradlines, ridges, elastic)])
+"""
+
+
+def test_any_number_of_threads_gives_the_same_bits(pytestconfig):
+    def digest(threads):
+        environment = os.environ | {"OMP_NUM_THREADS": str(threads)}
+        return subprocess.check_output(
+            [sys.executable, "-c", DIGEST], cwd=pytestconfig.rootpath / "tests", env=environment
+        )
+
+    assert digest(1) == digest(3)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_job_done_meanwhile_hands_over_its_result_or_its_error(monkeypatch, threads):
+    monkeypatch.setattr(meanwhile, "threads", lambda: threads)
+    assert meanwhile.Meanwhile(lambda: 7).result() == 7
+    failing = meanwhile.Meanwhile(lambda: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        failing.result()
+
+
+def test_mic_refuses_a_patch_that_does_not_fit(monkeypatch):
+    grid = drawn([(10, [(0, 5), (300, 5)]), (20, [(0, 295), (300, 295)])], size=300)
+    monkeypatch.setattr("contourtools.surface.methods.intermediate._PATCH_BYTES", 1000)
+    monkeypatch.setattr(limits, "memory_at_hand", lambda: 50e6)
+    with pytest.raises(DataError, match="cells between two contours needs"):
+        mic(grid)
+
+
+def test_ridges_refuses_more_points_than_fit(monkeypatch):
+    grid = contoured(hills((100, 100)), levels=np.arange(150, 250, 0.5))
+    monkeypatch.setattr(limits, "memory_at_hand", lambda: 3e6)
+    monkeypatch.setattr("contourtools.surface.observations._BYTES_A_CROSSING", 0)
+    with pytest.raises(DataError, match="a triangulation of"):
+        ridges(grid)
