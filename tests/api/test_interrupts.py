@@ -52,7 +52,7 @@ def interrupted_in(function, *, visits):
 
 # Each call, under the name of the function that calls its kernel once. Left alone, that would run far longer.
 LONG_CALLS = {
-    "sweep": lambda: ct.viewshed(bowl(3000), (0, 3000)),
+    "_sweep": lambda: ct.viewshed(bowl(3000), (0, 3000)),
     "fire": lambda: ct.vix(rough(1000), rays=256),
     "_thin": lambda: ct.tin(rough(700), max_error=15),
     "mesh_to_grid": lambda: ct.mesh_to_grid(one_triangle_many_times()),
@@ -71,7 +71,7 @@ def test_a_long_kernel_looks_for_signals(function):
 @pytest.mark.parametrize(
     ("function", "call"),
     [
-        ("sweep", lambda grid: ct.site(grid, count=2).viewshed),
+        ("_sweep", lambda grid: ct.site(grid, count=2).viewshed),
         ("_refine", lambda grid: ct.mesh_to_grid(ct.tin(grid, max_error=0))),
         ("steps", lambda grid: ct.thinplate(contoured(grid.values), tolerance=1e-6)),
         ("wait", lambda grid: ct.decompress(ct.compress(ct.Grid(grid.values.reshape(8, -1))))),  # in several tiles
