@@ -108,7 +108,7 @@ REFUSALS = {
         "a block of 268,435,456 cells",
     ),
     "cells that a PGM lacks": ("convert", lambda: b"P5 40000 40000 255\nabc", "cut short"),
-    "cells for a method": ("mic", lambda: b"P5 3000 3000 255\n\1\2" + bytes(9 * 10**6 - 2), "GB of memory"),
+    "cells for a method": ("mic", lambda: b"P5 4000 3000 255\n\1\2" + bytes(12 * 10**6 - 2), "3,000 cells needs about"),
     "cells for an analysis": ("metrics", lambda: b"P5 4000 4000 255\n" + b"\1" * 16 * 10**6, "MB of memory"),
     "cells past an ESRI header": ("convert", lambda: b"ncols 2\nnrows 2\n" + b"10 " * 10**7, "reading its cells"),
     "crossings": ("mic", lambda: zigzag(100_000), "lines cross 39,999,600 rows"),
