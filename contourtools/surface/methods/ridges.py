@@ -9,9 +9,9 @@ from contourtools.core.features import Features, Geometry
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid
 from contourtools.lines import polylines
+from contourtools.runtime.meanwhile import Meanwhile
 from contourtools.surface.bands import bands_of
 from contourtools.surface.broken_ground import warn_if_broken
-from contourtools.surface.methods.meanwhile import Meanwhile
 from contourtools.surface.methods.medial import medial_lines
 from contourtools.surface.methods.room import observations_for
 from contourtools.surface.methods.triangulation import Triangulation

@@ -90,14 +90,3 @@ def nearest_points(shape: tuple[int, int], points: Doubles, cell_ratio: float) -
     """Each cell's distance, in cell widths, to the nearest of some points, and that point's number."""
     ends = np.repeat(points[:, :2], 2, axis=0)  # of segments with no length
     return nearest.search(shape, ends, 2 * np.arange(len(points)), cell_ratio)
-
-
-def voronoi_areas(points: Doubles, shape: tuple[int, int], cell_ratio: float) -> Doubles:
-    """The number of cells that are nearest to each point. The points within one cell share alike."""
-    cells = np.ravel_multi_index(tuple(np.rint(points[:, :2]).astype(np.int64).T), shape)
-    crowds = np.bincount(cells)
-    sites = np.flatnonzero(crowds)
-    _, owners = nearest_points(shape, np.column_stack(np.divmod(sites, shape[1])).astype(np.float64), cell_ratio)
-    shares = np.zeros(len(crowds))
-    shares[sites] = np.bincount(owners[owners >= 0], minlength=len(sites)) / crowds[sites]
-    return shares[cells]
