@@ -22,7 +22,9 @@ def main() -> None:
     gc.set_threshold(100_000)  # imports make many objects and no garbage
 
     from contourtools.cli.program import is_command, run
+    from contourtools.runtime.heap import heap
 
+    heap.share_among_threads()
     called = Path(sys.argv[0]).name
     outcome: list[int] = []
     atexit.register(_leave_at_once, outcome)  # the first to be registered is the last to run

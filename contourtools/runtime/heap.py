@@ -1,4 +1,7 @@
-"""Tunes the C library's allocator, for a program that frees and takes large arrays in quick succession."""
+"""Tunes the C library's allocator, for a program that frees and takes large arrays in quick succession.
+
+Settings hold for the whole process, so only commands make them. Without glibc 2.33 or later, nothing is done.
+"""
 
 import ctypes
 
@@ -12,25 +15,33 @@ class _Statistics(ctypes.Structure):
 
 class _Heap:
     def __init__(self) -> None:
-        self._library: ctypes.CDLL | None = None
+        library = ctypes.CDLL(None)
+        self._library = library if hasattr(library, "mallinfo2") else None
+        self._is_keeping = False
+
+    def share_among_threads(self) -> None:
+        """Have one heap, since what a thread frees in a heap of its own is of no use to the rest."""
+        if self._library:
+            self._library.mallopt(_ARENA_MAX, 1)
 
     def keep_freed_memory(self) -> None:
-        """Keep freed memory to be used again, since the system must clear each page that it gives.
+        """Keep freed memory to be used again, since the system must clear each page that it gives."""
+        if self._library:
+            self._library.mallopt(_MMAP_MAX, 0)
+            self._library.mallopt(_TRIM_THRESHOLD, 2**31 - 1)
+            self._is_keeping = True
 
-        This holds for the whole process, so it is for commands and not for library functions. It needs glibc 2.33.
-        """
-        library = ctypes.CDLL(None)
-        if not hasattr(library, "mallinfo2"):
-            return
-        library.mallinfo2.restype = _Statistics
-        library.mallopt(_ARENA_MAX, 1)
-        library.mallopt(_MMAP_MAX, 0)
-        library.mallopt(_TRIM_THRESHOLD, 2**31 - 1)
-        self._library = library
+    def release(self) -> None:
+        """Give the system back what has been freed, unless it is being kept. Large arrays cannot reuse the gaps."""
+        if self._library and not self._is_keeping:
+            self._library.malloc_trim(ctypes.c_size_t(0))
 
     def kept_bytes(self) -> int:
-        """What has been freed and kept so. The system counts it as used."""
-        return int(self._library.mallinfo2().figures[_FREE_BYTES]) if self._library else 0
+        """What has been freed and kept. The system counts it as used."""
+        if not (self._library and self._is_keeping):
+            return 0
+        self._library.mallinfo2.restype = _Statistics
+        return int(self._library.mallinfo2().figures[_FREE_BYTES])
 
 
 heap = _Heap()

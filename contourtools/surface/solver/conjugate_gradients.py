@@ -13,12 +13,14 @@ from contourtools.core.arguments import require_count, require_positive
 from contourtools.core.arrays import Bytes, Floats, Mask
 from contourtools.core.errors import DataError, warn
 from contourtools.core.feedback import log, progress
+from contourtools.runtime.heap import heap
 from contourtools.surface.solver.multigrid import cycle_for, zeros
 from contourtools.surface.solver.stiffness import Stiffness
 from contourtools.surface.solver.terms import Strip, Terms, stand_in_springs
 
 TOLERANCE = 0.001  # of the contour interval
 MAX_ITERATIONS = 300
+_LARGE = 4_000_000  # cells, from which a solve is worth making room for
 _CANCELLED = 1e-6  # a step of the inverse of this many corrections cannot be true
 _SLOWEST_RATE = 0.95  # the ratio of each step to the last that is assumed at first, and at worst
 
@@ -60,6 +62,8 @@ def solve(problem: Problem, guess: Floats, goal: Goal) -> Floats:
 
 def solve_in_place(problem: Problem, heights: Floats, goal: Goal) -> None:
     """As `solve`, from the guess that is in `heights`. They may be the problem's own targets."""
+    if heights.size > _LARGE:
+        heap.release()
     iteration = _ConjugateGradients(problem, heights)
     datum = _datum(heights)
     heights -= datum

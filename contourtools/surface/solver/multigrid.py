@@ -24,10 +24,14 @@ _OVERLAP = 8  # rows before a band that the next level may still need
 
 
 class _Schedule(NamedTuple):
-    """The steps of smoothing at each depth, the last of which hold for any deeper; and the depths visited twice."""
+    """The steps of smoothing at each depth, the last of which hold for any deeper; and the depths visited twice.
+
+    The first few coarse levels are `packed`, in half the memory and with half the digits.
+    """
 
     degrees: tuple[int, ...]
     revisited: tuple[int, ...]
+    packed: int
 
     def passes(self, depth: int) -> list[Floats]:
         """The stages of each pass over a level."""
@@ -38,8 +42,8 @@ class _Schedule(NamedTuple):
 
 
 # Coarse levels are cheap and decide how well a plate converges in wide gaps. A membrane needs no such help.
-_PLATE = _Schedule(degrees=(2, 3, 4), revisited=(2, 3, 4))
-_MEMBRANE = _Schedule(degrees=(2, 1, 2), revisited=())
+_PLATE = _Schedule(degrees=(2, 3, 4), revisited=(2, 3, 4), packed=1)
+_MEMBRANE = _Schedule(degrees=(2, 1, 2), revisited=(), packed=3)
 
 
 def inner(vector: Array) -> Array:
@@ -53,7 +57,7 @@ def zeros(operator: kernel.Operator, dtype: type = np.float32) -> Array:
 def cycle_for(plate: kernel.Plate, stiffness: Stiffness) -> "_Level | _Coarsest":
     """The cycle for a plate. Fill its `load`, and call it for the correction, which the next call overwrites."""
     schedule = _PLATE if stiffness.bends else _MEMBRANE
-    operators, depths = _operators(plate, stiffness.cell_ratio)
+    operators, depths = _operators(plate, stiffness.cell_ratio, schedule.packed)
     while operators[-1].known < operators[-1].rows:
         for fine, coarse in pairwise(operators):
             kernel.coarsen(fine, coarse, _BAND)
@@ -65,7 +69,7 @@ def cycle_for(plate: kernel.Plate, stiffness: Stiffness) -> "_Level | _Coarsest"
     return cycle
 
 
-def _operators(plate: kernel.Plate, cell_ratio: float) -> tuple[list[kernel.Operator], list[int]]:
+def _operators(plate: kernel.Plate, cell_ratio: float, packed: int) -> tuple[list[kernel.Operator], list[int]]:
     """The operator of each level, with no stencils yet, and how many times both its sides have been halved."""
     operators: list[kernel.Operator] = [plate]
     depths = [0]
@@ -75,7 +79,8 @@ def _operators(plate: kernel.Plate, cell_ratio: float) -> tuple[list[kernel.Oper
             require_memory(fine.rows, fine.columns, _OBLONG_BYTES)
         rows, columns = kernel.coarser(fine.rows, halve_rows), kernel.coarser(fine.columns, halve_columns)
         held = rows if min(rows, columns) <= _DIRECT_WIDTH else _BAND + _OVERLAP
-        storage = kernel.Packed if fine is plate and columns >= kernel.BLOCK else kernel.Rounded
+        is_packed = len(operators) <= packed and columns >= kernel.BLOCK and (fine is plate or rows >= kernel.BLOCK)
+        storage = kernel.Packed if is_packed else kernel.Rounded
         operators.append(storage(fine, halve_rows, halve_columns, held))
         depths.append(depths[-1] + (halve_rows and halve_columns))
         cell_ratio *= (1 + halve_rows) / (1 + halve_columns)

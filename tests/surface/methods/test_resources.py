@@ -9,8 +9,7 @@ import pytest
 from support.terrains import contoured, drawn, hills
 
 from contourtools import DataError, mic, ridges
-from contourtools.runtime import limits
-from contourtools.surface.methods import meanwhile
+from contourtools.runtime import limits, meanwhile
 
 # One line in three is left out, so that there is open ground too.
 DIGEST = """
