@@ -24,7 +24,7 @@ def main() -> None:
     from contourtools.cli.program import is_command, run
     from contourtools.runtime.heap import heap
 
-    heap.share_among_threads()
+    heap.tune()
     called = Path(sys.argv[0]).name
     outcome: list[int] = []
     atexit.register(_leave_at_once, outcome)  # the first to be registered is the last to run

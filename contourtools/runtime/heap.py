@@ -5,7 +5,8 @@ Settings hold for the whole process, so only commands make them. Without glibc 2
 
 import ctypes
 
-_TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # the numbers of glibc's options
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -3, -4, -8  # the numbers of glibc's options
+_LARGE_ARRAY = 12_000_000  # bytes; smaller ones are quicker to reuse than to get afresh
 _FREE_BYTES = 8  # the place of that figure in glibc's statistics
 
 
@@ -19,10 +20,12 @@ class _Heap:
         self._library = library if hasattr(library, "mallinfo2") else None
         self._is_keeping = False
 
-    def share_among_threads(self) -> None:
-        """Have one heap, since what a thread frees in a heap of its own is of no use to the rest."""
+    def tune(self) -> None:
+        """Have one heap for all threads, and keep large arrays out of it, so that little that is freed lies idle."""
         if self._library:
             self._library.mallopt(_ARENA_MAX, 1)
+            self._library.mallopt(_MMAP_THRESHOLD, _LARGE_ARRAY)
+            self._library.mallopt(_TRIM_THRESHOLD, 2 * _LARGE_ARRAY)
 
     def keep_freed_memory(self) -> None:
         """Keep freed memory to be used again, since the system must clear each page that it gives."""
