@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from support.map_files import box, contour_map
-from support.packed_terrain import terrain
+from support.packed_terrain import KEPT_FILES, terrain
 
 from contourtools import Georeference, Grid, Polylines, Water, compress, write
 from contourtools.compression import container
@@ -52,8 +52,10 @@ def compressed() -> Iterator[bytes]:
     for grid, mode in modes:
         with warnings.catch_warnings(action="ignore"):
             data = compress(grid, **mode)
-        yield from (bytes([way]) + container.unwrap(data)[0] for way in range(3 if "bits" in mode else 1))
+        yield from (bytes([4 + way]) + container.unwrap(data)[0].data for way in range(3 if "bits" in mode else 1))
     yield b"\3" + data
+    for path in sorted(KEPT_FILES.glob("version1/*.ctz")):
+        yield b"\0" + container.unwrap(path.read_bytes())[0].data
 
 
 def esri_grids() -> Iterator[bytes]:

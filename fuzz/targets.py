@@ -61,8 +61,12 @@ def _pgm(data: bytes) -> object:
 
 
 def _compressed(data: bytes) -> object:
-    """Decode as the first byte picks. All but the last mend the checksums, which shield the decoder."""
-    way, wrapped = data[0] % 4 if data else 0, container.wrap(data[1:])
+    """Decode in the version and the way that the first byte picks.
+
+    All ways but the last mend the checksums, which shield the decoder.
+    """
+    version, way = divmod(data[0] % 8 if data else 0, 4)
+    wrapped = container.wrap(data[1:], version + 1)
     if way == 1:
         return decompress(wrapped, bits=4)
     if way == 2:

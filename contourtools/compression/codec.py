@@ -111,12 +111,11 @@ def decompress(data: bytes, *, bits: float | None = None, partial: bool = False)
     [[1.5, 2.0], [nan, 4.0]]
     """
     check_mode(None, bits)
-    content, whole = container.unwrap(bytes(memoryview(data)))
+    reader, whole = container.unwrap(bytes(memoryview(data)))
     if not whole and not partial:
         raise DataError(
             "the compressed file is cut short; get a fresh copy, or try 'decompress --partial' if it is progressive"
         )
-    reader = fields.Reader(content)
     shape = reader.count(1, _LONGEST_SIDE), reader.count(1, _LONGEST_SIDE)
     _require_memory(*shape)
     georeference = Georeference(
@@ -128,7 +127,8 @@ def decompress(data: bytes, *, bits: float | None = None, partial: bool = False)
     values = _decode_values(reader, known, bits, whole)
     if reader.remaining or not (np.isfinite(values) | ~known).all():
         raise fields.damaged("its values are not well formed")
-    return Grid(np.where(known, values, np.float32("nan")), georeference, kind=kind, unit=unit)
+    values[~known] = np.nan
+    return Grid(values, georeference, kind=kind, unit=unit)
 
 
 def check_mode(max_error: float | None, bits: float | None) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contourtools.compression import fields
 from contourtools.core.errors import DataError
 
-SIGNATURE, VERSION = b"\x89CTZ", 1
+SIGNATURE = b"\x89CTZ"
 _CHECKSUM_SIZE = 4
 
 
@@ -14,9 +14,9 @@ def recognises(data: bytes) -> bool:
     return data.startswith(SIGNATURE)
 
 
-def wrap(content: bytes) -> bytes:
+def wrap(content: bytes, version: int = fields.VERSION) -> bytes:
     """A whole file: the preamble, and the content in blocks that each end in a checksum."""
-    parts = [_preamble(len(content))]
+    parts = [_preamble(len(content), version)]
     checksum = zlib.crc32(parts[0])
     for start, end in _blocks(len(content)):
         checksum = zlib.crc32(content[start:end], checksum)
@@ -24,22 +24,22 @@ def wrap(content: bytes) -> bytes:
     return b"".join(parts)
 
 
-def unwrap(data: bytes) -> tuple[bytes, bool]:
-    """The content of every block that is present, checked, and whether that is all of it."""
+def unwrap(data: bytes) -> tuple[fields.Reader, bool]:
+    """A reader for the content of every block that is present, checked, and whether that is all of it."""
     reader = fields.Reader(data)
-    length = _read_preamble(reader)
+    version, length = _read_preamble(reader)
     checksum = zlib.crc32(data[: reader.position])
     blocks: list[bytes] = []
     for start, end in _blocks(length):
         if reader.remaining < end - start + _CHECKSUM_SIZE:
-            return b"".join(blocks), False
+            return fields.Reader(b"".join(blocks), version), False
         blocks.append(reader.take(end - start))
         checksum = zlib.crc32(blocks[-1], checksum)
         if int.from_bytes(reader.take(_CHECKSUM_SIZE), "little") != checksum:
             raise fields.damaged(f"the checksum that ends at byte {reader.position:,} is wrong")
     if reader.remaining:
         raise fields.damaged(f"it goes on past its end, at byte {reader.position:,}")
-    return b"".join(blocks), True
+    return fields.Reader(b"".join(blocks), version), True
 
 
 def file_size(content_size: int) -> int:
@@ -54,17 +54,19 @@ def capacity(size: int) -> int:
     return content_size
 
 
-def _preamble(length: int) -> bytes:
-    return SIGNATURE + fields.count(VERSION) + fields.count(length)
+def _preamble(length: int, version: int = fields.VERSION) -> bytes:
+    return SIGNATURE + fields.count(version) + fields.count(length)
 
 
-def _read_preamble(reader: fields.Reader) -> int:
+def _read_preamble(reader: fields.Reader) -> tuple[int, int]:
+    """The version, and the length of the content."""
     if not recognises(reader.data):
         raise DataError(f"this is not a compressed grid (it begins {reader.data[:12]!r}); convert reads other formats")
     reader.take(len(SIGNATURE))
-    if (version := reader.count()) != VERSION:
+    version = reader.count()
+    if not 1 <= version <= fields.VERSION:
         raise DataError(f"the compressed file has version {version}; unless it is damaged, upgrade contourtools")
-    return reader.count()
+    return version, reader.count()
 
 
 def _blocks(length: int) -> Iterator[tuple[int, int]]:

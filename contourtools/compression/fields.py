@@ -2,6 +2,7 @@
 
 from contourtools.core.errors import DataError
 
+VERSION = 2  # of the files that are written; every earlier one is still read
 _LARGEST = 2**63 - 1
 
 
@@ -27,8 +28,12 @@ def text(value: str | None) -> bytes:
 
 
 class Reader:
-    def __init__(self, data: bytes) -> None:
-        self.data, self.position = data, 0
+    """Reads fields in turn. `version` is that of the file that they are from."""
+
+    def __init__(self, data: bytes, version: int = VERSION) -> None:
+        self.data = data
+        self.version = version
+        self.position = 0
 
     @property
     def remaining(self) -> int:

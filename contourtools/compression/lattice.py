@@ -50,8 +50,9 @@ class Lattice:
 
     def values(self, numbers: Array) -> Floats:
         """The floats that numbers stand for. The only rounding is that of an integer to 24 bits."""
+        products = numbers if self.step == 1 else np.multiply(numbers, self.step, dtype=np.int64)
         with np.errstate(over="ignore"):
-            return np.multiply(numbers, self.step, dtype=np.int64).astype(np.float32) * np.float32(2.0**self.exponent)
+            return np.multiply(products, np.float32(2.0**self.exponent), dtype=np.float32)
 
     def holds(self, values: Floats) -> bool:
         return np.array_equal(self.values(self.numbers(values)).view(np.uint32), values.view(np.uint32))

@@ -11,6 +11,7 @@ from contourtools.compression.methods import Method
 from contourtools.core.arrays import Array, Floats, Mask
 
 _CELLS_TO_AN_ENTRY = 4  # with fewer, a table costs more than it saves
+_TABLE_COLUMNS = 256  # which the format fixes
 _LEAST_GAP = 1.5  # spacings of the lattice: values that lie closer gain nothing from a table
 
 
@@ -63,15 +64,26 @@ def _encode_directly(values: Floats, known: Mask, lattice: Lattice | None) -> by
     return bytes(Method.FLOATS) + bytes(lattice) + layers
 
 
+def _table_places(size: int, version: int) -> Mask:
+    """The cells that hold a table. From version 2 on it is folded into rows, which are decoded side by side."""
+    columns = size if version == 1 else min(size, _TABLE_COLUMNS)
+    rows = -(-size // columns)
+    return np.arange(rows * columns).reshape(rows, columns) < size
+
+
 def _encode_by_table(values: Floats, known: Mask, table: Floats, lattice: Lattice | None) -> bytes:
-    entries = _encode_directly(table[np.newaxis], np.ones((1, len(table)), np.bool_), lattice)
+    places = _table_places(len(table), fields.VERSION)
+    folded = np.zeros(places.shape, np.float32)
+    folded[places] = table
+    entries = _encode_directly(folded, places, lattice)
     ranks = np.searchsorted(_ordered(table), _ordered(values))
     return bytes(Method.TABLE) + fields.count(len(table)) + entries + tiles.encode_numbers(ranks, known)
 
 
 def _decode_by_table(reader: fields.Reader, known: Mask) -> Floats:
     size = reader.count(1, known.size)
-    table = decode(reader, np.ones((1, size), np.bool_), Method(reader.count(Method.LATTICE, Method.FLOATS)))[0]
+    places = _table_places(size, reader.version)
+    table = decode(reader, places, Method(reader.count(Method.LATTICE, Method.FLOATS)))[places]
     ranks = tiles.decode_numbers(reader, known)
     if ranks.min() < 0 or ranks.max() >= size:
         raise fields.damaged("a cell is not in its table of values")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from contourtools._kernels.lifting import round_surface
 from contourtools.compression import embedded, fields, lossless, tiles, wavelet
 from contourtools.compression.infill import filled
 from contourtools.compression.lattice import LARGEST_NUMBER, Lattice
@@ -14,7 +15,9 @@ from contourtools.core.arrays import Array, Floats, Indices, Mask
 MOST_BITS = 64  # a cell, which no complete code comes near
 _FRACTION_BITS = 8  # the wavelet works in 256ths of a lattice's spacing
 _LARGEST_QUANTUM, _LONGEST_STRIDE = 2**34, 2**25
-_QUANTUM_SHARE = 0.85  # of a stride: finer costs more in the surface than it saves in corrections, and coarser less
+_QUANTUM_SHARE = 0.85  # of a stride: on rough ground, a finer surface costs more than it saves in corrections
+_COARSENINGS = 1, 1.8  # of that quantum, tried in turn
+_FEW_CORRECTIONS = 0.1  # of the size of the surface: with more, a coarser one will not pay
 _WAVELET_RATE = 1.5  # bits a cell, above which rounding beats a surface and its corrections
 
 
@@ -39,11 +42,14 @@ class _Range:
     def __bytes__(self) -> bytes:
         return bytes(self.lattice) + fields.integer(self.least) + fields.integer(self.greatest)
 
-    def clipped(self, numbers: Array) -> Array:
-        return numbers.clip(self.least, self.greatest).astype(np.int32)
-
-    def values(self, numbers: Array) -> Floats:
-        return self.lattice.values(self.clipped(numbers))
+    def values(self, strides: Array, stride: int, surface: Array | None = None) -> Floats:
+        """The values that lie so many strides from a surface, or else from 0. The strides are overwritten."""
+        furthest = 2 * LARGEST_NUMBER // stride + 1  # which is beyond the range, and yet within 32 bits
+        numbers = strides.clip(-furthest, furthest, out=strides)
+        numbers *= stride
+        if surface is not None:
+            numbers += surface
+        return self.lattice.values(numbers.clip(self.least, self.greatest, out=numbers))
 
 
 @dataclass(frozen=True)
@@ -60,10 +66,12 @@ class _Scale:
     def __bytes__(self) -> bytes:
         return fields.integer(self.mean) + fields.count(self.quantum)
 
-    def surface(self, coefficients: Indices) -> Indices:
+    def surface(self, coefficients: Indices, span: _Range) -> Array:
         """The lattice numbers that coefficients give. The coefficients are overwritten."""
         wavelet.synthesise(coefficients)
-        return ((coefficients + (1 << _FRACTION_BITS - 1)) >> _FRACTION_BITS) + self.mean
+        numbers = np.empty(coefficients.shape, np.int32)
+        round_surface(numbers, coefficients, _FRACTION_BITS, self.mean, span.least, span.greatest)
+        return numbers
 
 
 def encode_progressive(values: Floats, known: Mask, room: int) -> bytes:
@@ -79,7 +87,8 @@ def decode_progressive(reader: fields.Reader, known: Mask, most: int) -> Floats:
     span, scale = _Range.read(reader), _Scale.read(reader)
     wanted = max(most - reader.position, 0)
     code = reader.take(reader.remaining)[:wanted]
-    return span.values(scale.surface(embedded.decode(code, scale.quantum, known.shape)))
+    coefficients = embedded.decode(code, scale.quantum, known.shape, reader.version)
+    return span.lattice.values(scale.surface(coefficients, span))
 
 
 def encode_bounded(values: Floats, known: Mask, max_error: float) -> bytes:
@@ -100,13 +109,14 @@ def encode_bounded(values: Floats, known: Mask, max_error: float) -> bytes:
 
 def decode_rounded(reader: fields.Reader, known: Mask) -> Floats:
     span, stride = _Range.read(reader), reader.count(1, _LONGEST_STRIDE)
-    return span.values(tiles.decode_numbers(reader, known) * np.int64(stride))
+    return span.values(tiles.decode_numbers(reader, known), stride)
 
 
 def decode_corrected(reader: fields.Reader, known: Mask) -> Floats:
     span, stride, scale = _Range.read(reader), reader.count(1, _LONGEST_STRIDE), _Scale.read(reader)
-    surface = span.clipped(scale.surface(embedded.decode(reader.blob(), scale.quantum, known.shape)))
-    return span.values(surface + tiles.decode_corrections(reader, surface, known, stride) * np.int64(stride))
+    coefficients = embedded.decode(reader.blob(), scale.quantum, known.shape, reader.version)
+    surface = scale.surface(coefficients, span)
+    return span.values(tiles.decode_corrections(reader, surface, known, stride), stride, surface)
 
 
 def _tolerance(table: Floats, max_error: float) -> tuple[Lattice, int]:
@@ -130,12 +140,23 @@ def _encode_rounded(values: Floats, known: Mask, span: _Range, stride: int) -> b
 
 
 def _encode_corrected(values: Floats, known: Mask, span: _Range, stride: int) -> bytes:
-    scale, coefficients = _analysed(span.lattice, values, known, int(_QUANTUM_SHARE * (stride << _FRACTION_BITS)))
-    code, estimates = embedded.encode(coefficients, scale.quantum, values.size * MOST_BITS // 8 + 256)
-    surface = span.clipped(scale.surface(estimates))
-    strides = (span.lattice.numbers(values) - surface + stride // 2) // stride
-    head = bytes(Method.CORRECTED) + bytes(span) + fields.count(stride) + bytes(scale)
-    return head + fields.blob(code) + tiles.encode_corrections(strides, surface, known, stride)
+    """On smooth ground a fine surface needs hardly a correction, so a coarser one is tried too."""
+    finest, coefficients = _analysed(span.lattice, values, known, int(_QUANTUM_SHARE * (stride << _FRACTION_BITS)))
+
+    def layers(scale: _Scale) -> tuple[bytes, bytes]:
+        code, estimates = embedded.encode(coefficients, scale.quantum, values.size * MOST_BITS // 8 + 256)
+        surface = scale.surface(estimates, span)
+        strides = (span.lattice.numbers(values) - surface + stride // 2) // stride
+        return code, tiles.encode_corrections(strides, surface, known, stride)
+
+    codes = []
+    for coarsening in _COARSENINGS:
+        scale = _Scale(finest.mean, min(int(coarsening * finest.quantum), _LARGEST_QUANTUM))
+        code, corrections = layers(scale)
+        codes.append(bytes(scale) + fields.blob(code) + corrections)
+        if len(corrections) > _FEW_CORRECTIONS * len(code):
+            break
+    return bytes(Method.CORRECTED) + bytes(span) + fields.count(stride) + min(codes, key=len)
 
 
 def _analysed(lattice: Lattice, values: Floats, known: Mask, quantum: int) -> tuple[_Scale, Indices]:

@@ -18,6 +18,7 @@ cdef enum:
     MIXERS = 64
     SUREST = 3071  # the greatest logit, in 256ths
     LONGEST_COUNT = 14  # a greater number is given by its length and its bits
+    SMALL = 1024  # numbers under this have their logarithms in tables, since counting bits is slow on some processors
     MEMORY = 1023  # a counter's rate of learning stops falling after this many bits
 
 cdef struct Coder:
@@ -28,10 +29,13 @@ cdef struct Coder:
     int mixer
     int contexts[MODELS]
     uint32_t counters[MODELS][CONTEXTS][DECISIONS]  # 22 bits of probability, then 10 of count
+    uint32_t lone_counters[CONTEXTS][DECISIONS]
     int32_t weights[MIXERS][DECISIONS][MODELS]
     uint16_t squash[2 * SUREST + 1]
     int16_t stretch[4096]
     uint16_t rates[MEMORY + 1]
+    uint8_t lengths[SMALL]
+    uint8_t levels[SMALL]
 
 
 cdef inline int64_t clamp(int64_t value, int64_t limit) noexcept nogil:
@@ -62,6 +66,16 @@ cdef inline int coarse_level(uint64_t value) noexcept nogil:
     return min(level(value) >> 1, 31)
 
 
+cdef inline int quick_length(const Coder* coder, uint64_t value, int most) noexcept nogil:
+    """The bit length, up to at most 10."""
+    return coder.lengths[min(value, <uint64_t>((1 << most) - 1))]
+
+
+cdef inline int quick_level(const Coder* coder, uint64_t value) noexcept nogil:
+    """The level, up to 63."""
+    return coder.levels[value] if value < SMALL else min(level(value), 63)
+
+
 cdef inline void fill_tables(Coder* coder) noexcept nogil:
     cdef uint64_t one = <uint64_t>1 << 32, power = one
     cdef int logit, i
@@ -76,6 +90,8 @@ cdef inline void fill_tables(Coder* coder) noexcept nogil:
         coder.stretch[i] = logit
     for i in range(MEMORY + 1):
         coder.rates[i] = 65536 // (i + 2)
+    for i in range(SMALL):
+        coder.lengths[i], coder.levels[i] = bit_length(i), level(i)
 
 
 cdef inline Coder* start(const uint8_t[::1] data, bint decoding) except NULL:
@@ -87,6 +103,8 @@ cdef inline Coder* start(const uint8_t[::1] data, bint decoding) except NULL:
     fill_tables(coder)
     for i in range(MODELS * CONTEXTS * DECISIONS):
         (<uint32_t*>coder.counters)[i] = <uint32_t>1 << 31
+    for i in range(CONTEXTS * DECISIONS):
+        (<uint32_t*>coder.lone_counters)[i] = <uint32_t>1 << 31
     for i in range(MIXERS * DECISIONS * MODELS):
         (<int32_t*>coder.weights)[i] = 18000
     coder.data = <uint8_t*>&data[0] if data.shape[0] else NULL
@@ -125,7 +143,8 @@ cdef inline int code_at(Coder* coder, uint32_t probability, int bit) noexcept no
     cdef uint32_t middle = coder.low + (<uint64_t>(coder.high - coder.low) * probability >> 16)
     if coder.decoding:
         bit = coder.window <= middle
-    coder.low, coder.high = coder.low if bit else middle + 1, middle if bit else coder.high
+    cdef uint32_t ones = -bit  # a mask, since no processor could foresee a branch
+    coder.low, coder.high = coder.low & ones | middle + 1 & ~ones, middle & ones | coder.high & ~ones
     while (coder.low ^ coder.high) >> 24 == 0:
         move_byte(coder)
     return bit
@@ -165,6 +184,14 @@ cdef inline int code_bit(Coder* coder, int decision, int bit) noexcept nogil:
     return bit
 
 
+cdef inline int code_unmixed(Coder* coder, int context, int decision, int bit) noexcept nogil:
+    """A bit at the odds of one counter. This is quicker, and nearly as good where there are many bits to teach it."""
+    cdef uint32_t* counter = &coder.lone_counters[context][decision]
+    bit = code_at(coder, counter[0] >> 16 | 1, bit)
+    counter[0] = counted(coder, counter[0], bit)
+    return bit
+
+
 cdef inline uint32_t counted(const Coder* coder, uint32_t counter, int bit) noexcept nogil:
     cdef int64_t probability = counter >> 10, count = counter & 1023
     probability += ((bit << 22) - bit - probability) * coder.rates[count] >> 16
@@ -172,11 +199,13 @@ cdef inline uint32_t counted(const Coder* coder, uint32_t counter, int bit) noex
 
 
 cdef inline int64_t code_signed(Coder* coder, int64_t value) noexcept nogil:
+    return 0 if code_bit(coder, 0, value == 0) else code_nonzero(coder, value)
+
+
+cdef inline int64_t code_nonzero(Coder* coder, int64_t value) noexcept nogil:
     """A number of up to 2**27 either way, by counting up to it: small ones are quickest."""
     cdef int64_t size = 1, wanted = magnitude(value), rest = wanted - (LONGEST_COUNT - 1)
     cdef int negative, length = 0
-    if code_bit(coder, 0, value == 0):
-        return 0
     negative = code_bit(coder, 1, value < 0)
     while size < LONGEST_COUNT and code_bit(coder, 2 + negative if size == 1 else min(size + 2, 14), wanted > size):
         size += 1

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 from support.packed_terrain import errors, same_bits, terrain
 
 from contourtools import DataError, DataWarning, Georeference, Grid, UsageError, compress, decompress, read
+from contourtools.compression import lossy
 
 MODES = [{}, {"max_error": 2}, {"bits": 4}]
 LARGEST = np.finfo(np.float32).max
@@ -91,6 +93,20 @@ def test_the_unit_of_whole_numbers_costs_little():
     whole = terrain(150, 150, voids=False).values // 4
     for scaled in (whole / 100, whole / 8, whole * 50, whole * np.float32(0.3048), np.where(whole, whole, -0.0)):
         assert rate(Grid(scaled)) < rate(Grid(whole)) + 0.3
+
+
+def test_rough_and_smooth_ground_cost_little_more_together_than_apart():
+    random = np.random.default_rng(0)
+    rough = random.normal(0, 8, (200, 200)).round()
+    smooth = random.normal(0, 1, (200, 200)).round().cumsum(axis=0).cumsum(axis=1)
+    assert rate(Grid(np.hstack([rough, smooth]))) < 1.05 * (rate(Grid(rough)) + rate(Grid(smooth))) / 2
+
+
+def test_smooth_ground_gets_a_coarser_surface(monkeypatch):
+    grid = Grid(ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 40, (200, 200)), 4))
+    chosen = rate(grid, max_error=5)
+    monkeypatch.setattr(lossy, "_COARSENINGS", (1,))
+    assert chosen < 0.9 * rate(grid, max_error=5)
 
 
 def test_a_tiny_error_never_costs_more_than_none():

@@ -1,9 +1,12 @@
 """Synthetic terrain for the tests of compression. Integers alone shape it, so it is the same on every machine."""
 
+from pathlib import Path
+
 import numpy as np
 
 from contourtools import Georeference, Grid
 
+KEPT_FILES = Path(__file__).parents[1] / "compression" / "files"
 PLACE = Georeference(312000.5, 4910000.25, 30, 25, crs="EPSG:26719", unit="metre")
 
 

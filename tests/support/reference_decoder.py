@@ -1,6 +1,6 @@
 """A slow decoder that follows docs/compressed-format.md line by line, and shares no code with the real one.
 
-It shows that the page is complete, and that integers alone give the values. It trusts its input.
+It shows that the page is complete, and that its arithmetic alone gives the values. It trusts its input.
 """
 
 import bisect
@@ -13,10 +13,12 @@ from fractions import Fraction
 
 import numpy as np
 
-UP = [0, 1, 1, 1, 0, 2, 1, 1, 2, 2, 2, 2, 0, 3, 1, 1, 3, 3, 2, 2, 3, 3, 0, 4]
-RIGHT = [-1, 0, -1, 1, -2, 0, -2, 2, -1, 1, -2, 2, -3, 0, -3, 3, -1, 1, -3, 3, -2, 2, -4, 0]
+from support import reference_numbers
+from support.reference_numbers import RIGHT, UP
+
 SAY = [6, 6, 3, 3] + [2] * 6 + [1] * 14
 SIDES, CORNERS = [(0, -1), (0, 1), (-1, 0), (1, 0)], [(-1, 1), (1, -1), (-1, -1), (1, 1)]
+LEANS = [(0, 0), (-10, 4), (4, -10), (-4, -4)]
 FAR = [(2 * r, 2 * c) for r, c in SIDES]
 
 _POWERS = itertools.accumulate(range(3071), lambda power, _: power * 4278222805 >> 32, initial=2**32)
@@ -48,6 +50,8 @@ def dot(xs, ys):
 
 
 class Fields(io.BytesIO):
+    version = None
+
     def count(self):
         byte = self.read(1)[0]
         return byte if byte < 128 else byte - 128 + 128 * self.count()
@@ -65,7 +69,8 @@ class Exhausted(Exception):
 
 
 class Decoder:
-    def __init__(self, data):
+    def __init__(self, data, version):
+        self.version = version
         self.data, self.taken, self.low, self.high = data, 4, 0, 2**32 - 1
         self.window = int.from_bytes(data[:4])
         self.counters, self.weights = defaultdict(lambda: [2**21, 0]), defaultdict(lambda: [18000] * 4)
@@ -94,14 +99,27 @@ class Decoder:
         weights, logits = self.weights[self.mixer, decision], [STRETCH[q >> 10] for q, _ in counters]
         p = SQUASH[3071 + clamp(dot(weights, logits) >> 16, 3071)]
         bit = self.at(p)
-        for i, (q, n) in enumerate(counters):
+        for i, counter in enumerate(counters):
             weights[i] = clamp(weights[i] + ((65536 * bit - p) * logits[i] + 32768 >> 16), 2**20)
-            counters[i][:] = q + (((2**22 - 1) * bit - q) * (65536 // (n + 2)) >> 16), min(n + 1, 1023)
+            self.teach(counter, bit)
         return bit
 
+    def lone(self, context, decision):
+        assert context < 1024
+        counter = self.counters["lone", context, decision]
+        bit = self.at(counter[0] >> 6 | 1)
+        self.teach(counter, bit)
+        return bit
+
+    @staticmethod
+    def teach(counter, bit):
+        q, n = counter
+        counter[:] = q + (((2**22 - 1) * bit - q) * (65536 // (n + 2)) >> 16), min(n + 1, 1023)
+
     def signed(self):
-        if self.bit(0):
-            return 0
+        return 0 if self.bit(0) else self.nonzero()
+
+    def nonzero(self):
         negative, size, n = self.bit(1), 1, 0
         while size < 14 and self.bit(2 + negative if size == 1 else min(size + 2, 14)):
             size += 1
@@ -117,10 +135,18 @@ def layer(fields, shape, decode_tile):
     height, width, result = fields.count(), fields.count(), {}
     for top, left in itertools.product(range(0, shape[0], height), range(0, shape[1], width)):
         cells = itertools.product(range(top, min(top + height, shape[0])), range(left, min(left + width, shape[1])))
-        decoder = Decoder(fields.blob())
-        result |= decode_tile(decoder, list(cells))
-        assert decoder.taken == len(decoder.data)
+        result |= decode_tile(fields.blob(), list(cells))
     return result
+
+
+def arithmetic_layer(fields, shape, decode_tile):
+    def decode_blob(blob, cells):
+        decoder = Decoder(blob, fields.version)
+        result = decode_tile(decoder, cells)
+        assert decoder.taken == len(blob)
+        return result
+
+    return layer(fields, shape, decode_blob)
 
 
 def voids_tile(decoder, cells):
@@ -129,7 +155,17 @@ def voids_tile(decoder, cells):
     def k(up, first, last):
         return sum(known.get((r - up, c + right), 0) << last - right for right in range(first, last + 1))
 
+    top, left = cells[0]
     for r, c in cells:
+        if c == left:
+            repeated = decoder.version > 1 and r > top and decoder.lone(0, 1)
+        if repeated:
+            known[r, c] = known[r - 1, c]
+            continue
+        west = k(0, -1, -1)
+        if decoder.version > 1 and (k(2, -2, 2), k(1, -3, 3), k(0, -3, -1)) == (31 * west, 127 * west, 7 * west):
+            known[r, c] = west ^ decoder.lone(west, 0)
+            continue
         decoder.choose(
             0,
             2 * k(1, -1, 1) + k(0, -1, -1),
@@ -165,7 +201,7 @@ def read_number(decoder, near, guess, spread, slope, surrounded):
     return clamp(centre + mirror * (decoder.signed() * 2**shift + decoder.plain(shift) - (2**shift >> 1)), 2**25)
 
 
-def numbers_tile(decoder, cells):
+def old_numbers_tile(decoder, cells):
     weights = [decoder.plain(21) - 2**20 for _ in range(23)]
     learned, memory, spread, last = defaultdict(lambda: [0] * 16), {}, 0, 0
     for r, c in cells:
@@ -199,13 +235,14 @@ def numbers_tile(decoder, cells):
 
 def read_tail(decoder, width, twin):
     decoder.choose(0, width, 0, 0, 0)
-    if twin is not None and decoder.bit(0):
+    if twin is not None and (decoder.lone(width, 6) if decoder.version > 1 else decoder.bit(0)):
         return twin
     tail = 0
     for place in reversed(range(width)):
         hint = 1 + (twin >> place & 1) if twin is not None and twin >> place + 1 == tail else 0
-        decoder.choose(1, 32 * (width - 1) + place, 2 * place + (tail == 0), 3 * place + hint, 0)
-        tail = 2 * tail + decoder.bit(1)
+        context = 32 * (width - 1) + place
+        decoder.choose(1, context, 2 * place + (tail == 0), 3 * place + hint, 0)
+        tail = 2 * tail + (decoder.lone(context, 2 * hint + (tail == 0)) if decoder.version > 1 else decoder.bit(1))
     return tail
 
 
@@ -225,14 +262,19 @@ def corrections_tile(decoder, cells, known, surface, stride):
         if known[r, c]:
             w, e, n, s = (surface[(r + i, c + j) if (r + i, c + j) in inside else (r, c)] for i, j in SIDES)
             across, along = 8 * (w + e - 2 * surface[r, c]) >> shift, 8 * (n + s - 2 * surface[r, c]) >> shift
+            slope, bend = 8 * (abs(e - w) + abs(s - n)) >> shift, abs(across) + abs(along)
             decoder.choose(
                 0,
                 9 * sign(corrections[r, c - 1]) + 3 * sign(corrections[r - 1, c]) + sign(corrections[r - 1, c + 1]),
-                32 * coarse(8 * (abs(e - w) + abs(s - n)) >> shift) + coarse(abs(across) + abs(along)),
+                32 * coarse(slope) + coarse(bend),
                 31 * (clamp(across, 15) + 15) + clamp(along, 15) + 15,
                 level(heat[r, c]),
             )
-            corrections[r, c] = decoder.signed()
+            context = 32 * (level(heat[r, c]) >> 2) + (min(level(2 * bend + slope), 63) >> 2)
+            if decoder.version == 1:
+                corrections[r, c] = decoder.signed()
+            elif decoder.lone(context, (corrections[r, c - 1] != 0) + 2 * (corrections[r - 1, c] != 0)):
+                corrections[r, c] = decoder.nonzero()
             heat[r, c] += 256 * (corrections[r, c] != 0)
     return {cell: corrections[cell] for cell in cells}
 
@@ -251,11 +293,17 @@ class Band:
     def crowds(self, r, c, count):
         return sum(self.crowd[r, c + i] for i in range(count))
 
-    def visit(self, decoder, r, c, plane, decision=0):
+    def is_fine(self, decoder):
+        return decoder.version > 1 and self.depth < 2
+
+    def read_bit(self, decoder, r, c, plane, decision):
+        if self.is_fine(decoder):
+            near = 6 * self.size(r, c, SIDES) + 2 * self.size(r, c, CORNERS) + self.parent.size(r >> 1, c >> 1)
+            return decoder.lone(64 * self.depth + min(level(near >> plane), 63), decision)
         across, along, corners, far = (self.size(r, c, s) >> plane for s in (SIDES[:2], SIDES[2:], CORNERS, FAR))
         elders = 3 * self.parent.size(r >> 1, c >> 1) + self.parent.size(r >> 1, c >> 1, SIDES) >> plane
         peers = 2 * sum(band.size(r, c) for band in self.siblings) + self.siblings[0].size(r, c, SIDES) >> plane
-        near, found, turned = 2 * (across + along) + corners + far, self.found[r, c], 256 * self.orientation
+        near, turned = 2 * (across + along) + corners + far, 256 * self.orientation
         decoder.choose(
             4 * self.orientation + min(length(near), 3),
             64 * self.depth + min(level(2 * near + peers + (elders >> 1)), 63),
@@ -263,9 +311,13 @@ class Band:
             32 * coarse(near) + coarse(elders),
             turned + 16 * min(coarse(near), 15) + min(coarse(peers), 15),
         )
-        if found:
-            self.found[r, c] += decoder.bit(min(abs(found) >> plane + 1, 3)) * (2**plane if found > 0 else -(2**plane))
-        elif decoder.bit(decision):
+        return decoder.bit(decision)
+
+    def visit(self, decoder, r, c, plane, decision=0):
+        if found := self.found[r, c]:
+            bit = self.read_bit(decoder, r, c, plane, min(abs(found) >> plane + 1, 3))
+            self.found[r, c] += bit * (2**plane if found > 0 else -(2**plane))
+        elif self.read_bit(decoder, r, c, plane, decision):
             self.found[r, c] = -(2**plane) if self.is_negative(decoder, r, c) else 2**plane
             for i, j in itertools.product((-1, 0, 1), repeat=2):
                 self.crowd[r + i, c + j] += 1 if i and j else 2
@@ -286,6 +338,10 @@ class Band:
 
     def make_last_pass(self, decoder, plane):
         for r, c in itertools.product(range(self.rows), range(0, self.columns, 8)):
+            if c % 64 == 0:
+                skipped = self.is_fine(decoder) and self.is_calm(r, c) and not decoder.lone(64 * self.depth, 15)
+            if skipped:
+                continue
             promised = c + 8 <= self.columns and not self.crowds(r, c, 8)
             if not promised or self.has_any(decoder, r, c, plane):
                 for i in range(min(8, self.columns - c)):
@@ -293,10 +349,16 @@ class Band:
                         self.visit(decoder, r, c + i, plane, 7 + i if promised else 0)
                         promised = promised and not self.found[r, c + i]
 
+    def is_calm(self, r, c):
+        return c + 64 <= self.columns and not self.crowds(r, c, 64) and not self.parent.crowds(r >> 1, c >> 1, 32)
+
     def has_any(self, decoder, r, c, plane):
-        around = coarse(self.crowds(r - 1, c, 8) + self.crowds(r + 1, c, 8))
-        elders = coarse(self.parent.crowds(r >> 1, c >> 1, 4))
-        peers = coarse(sum(band.crowds(r, c, 8) for band in self.siblings))
+        around = self.crowds(r - 1, c, 8) + self.crowds(r + 1, c, 8)
+        elders = self.parent.crowds(r >> 1, c >> 1, 4)
+        peers = sum(band.crowds(r, c, 8) for band in self.siblings)
+        if self.is_fine(decoder):
+            return decoder.lone(64 * self.depth + level(2 * around + 2 * elders + peers), 6)
+        around, elders, peers = map(coarse, (around, elders, peers))
         last = 128 * min(self.depth, 7) + 32 * self.orientation + plane
         decoder.choose(0, 32 * self.depth + around, 32 * elders + peers, 32 * around + elders, last)
         return decoder.bit(6)
@@ -335,18 +397,22 @@ def merged(line):
     return x
 
 
-def surface_of(code, shape, mean, quantum):
+def surface_of(code, version, shape, mean, quantum):
     shapes = [shape]
     while max(shapes[-1]) > 4 and len(shapes) <= 10:
         shapes.append(tuple((side + 1) // 2 for side in shapes[-1]))
     bands, cells = bands_of(shapes), np.zeros(shape, object)
     with contextlib.suppress(Exhausted):
-        read_planes(Decoder(code), bands)
+        read_planes(Decoder(code, version), bands)
     for band in bands:
         for (r, c), plane in band.visited.items():
             if found := band.found[r, c]:
                 size = (32 * abs(found) + (13 if abs(found) == 2**plane else 15) * 2**plane) * quantum >> 5
                 cells[band.top + r, band.left + c] = size if found > 0 else -size
+                lean = (2**plane * quantum >> 6) * (1 if found > 0 else -1) if version > 1 else 0
+                for i, j in SIDES:
+                    if 0 <= r + i < band.rows and 0 <= c + j < band.columns and not band.found[r + i, c + j]:
+                        cells[band.top + r + i, band.left + c + j] += LEANS[band.orientation][abs(i)] * lean
     for rows, columns in reversed(shapes[:-1]):
         for line in [*cells[:rows, :columns], *cells[:rows, :columns].T]:
             line[:] = merged(list(line))
@@ -364,27 +430,34 @@ def method_bits(fields, known, shape):
     """The 32 bits of each known cell."""
 
     def known_layer(tile, *guides):
-        return layer(fields, shape, lambda decoder, cells: tile(decoder, [c for c in cells if known[c]], *guides))
+        return arithmetic_layer(fields, shape, lambda code, cells: tile(code, [c for c in cells if known[c]], *guides))
+
+    def numbers_layer():
+        if fields.version == 1:
+            return known_layer(old_numbers_tile)
+        return layer(fields, shape, lambda blob, cells: reference_numbers.decode_tile(Fields(blob), cells, known))
 
     method = fields.count()
     if method == 2:
-        row = 1, fields.count()
-        table = method_bits(fields, defaultdict(lambda: 1), row)
-        return {cell: table[0, rank] for cell, rank in known_layer(numbers_tile).items()}
+        size = fields.count()
+        width = size if fields.version == 1 else min(size, 256)
+        places = defaultdict(int, {divmod(rank, width): 1 for rank in range(size)})
+        table = method_bits(fields, places, (-(-size // width), width))
+        return {cell: table[divmod(rank, width)] for cell, rank in numbers_layer().items()}
     exponent, step = fields.integer(), fields.count()
     if method < 2:
-        numbers = known_layer(numbers_tile)
+        numbers = numbers_layer()
         tails = known_layer(tails_tile, numbers) if method else {}
         return {cell: float_bits(n * step, exponent) | tails.get(cell, 0) for cell, n in numbers.items()}
     least, greatest, stride = fields.integer(), fields.integer(), fields.count() if method < 5 else None
     if method == 3:
-        numbers = {cell: n * stride for cell, n in known_layer(numbers_tile).items()}
+        numbers = {cell: n * stride for cell, n in numbers_layer().items()}
     else:
         mean, quantum = fields.integer(), fields.count()
-        numbers = surface_of(fields.blob() if method == 4 else fields.read(), shape, mean, quantum)
+        numbers = surface_of(fields.blob() if method == 4 else fields.read(), fields.version, shape, mean, quantum)
         numbers = {cell: min(max(n, least), greatest) for cell, n in numbers.items()}
     if method == 4:
-        corrections = layer(fields, shape, lambda *tile: corrections_tile(*tile, known, numbers, stride))
+        corrections = arithmetic_layer(fields, shape, lambda *tile: corrections_tile(*tile, known, numbers, stride))
         numbers = {cell: n + corrections[cell] * stride for cell, n in numbers.items()}
     return {
         cell: float_bits(min(max(n, least), greatest) * step, exponent) for cell, n in numbers.items() if known[cell]
@@ -393,22 +466,25 @@ def method_bits(fields, known, shape):
 
 def content_of(data):
     file, content = Fields(data), b""
-    assert (file.read(4), file.count()) == (b"\x89CTZ", 1)
+    assert file.read(4) == b"\x89CTZ"
+    version = file.count()
     size, preamble = file.count(), data[: file.tell()]
     while len(content) < size:
         content += file.read(min(max(len(content) // 8, 256), 65536, size - len(content)))
         assert int.from_bytes(file.read(4), "little") == zlib.crc32(preamble + content)
-    return content
+    return version, content
 
 
 def decode(data):
     """A file's values, with NaN for voids."""
-    fields = Fields(content_of(data))
+    version, content = content_of(data)
+    fields = Fields(content)
+    fields.version = version
     shape = fields.count(), fields.count()
     fields.read(32)
     for _ in range(4):
         fields.blob()
-    known = layer(fields, shape, voids_tile) if fields.count() else defaultdict(lambda: 1)
+    known = arithmetic_layer(fields, shape, voids_tile) if fields.count() else defaultdict(lambda: 1)
     values = np.full(shape, np.nan, np.float32)
     for cell, bits in method_bits(fields, known, shape).items():
         values.view(np.uint32)[cell] = bits

@@ -1,4 +1,4 @@
-"""Predicts a cell from those before it, and how far off that is likely to be. See docs/compressed-format.md.
+"""Predicts a cell of a version 1 file from those before it, and how far off that is likely to be.
 
 Guesses and their errors are in sixteenths of a step. The clamps keep every product within 63 bits on any input.
 """
@@ -6,25 +6,10 @@ Guesses and their errors are in sixteenths of a step. The clamps keep every prod
 from libc.stdint cimport int32_t, int64_t
 
 from coder cimport bit_length, clamp, level, magnitude
-
-cdef extern from *:
-    """
-    static const int NEIGHBOUR_UP[] = {0, 1, 1, 1, 0, 2, 1, 1, 2, 2, 2, 2,
-                                       0, 3, 1, 1, 3, 3, 2, 2, 3, 3, 0, 4};
-    static const int NEIGHBOUR_RIGHT[] = {-1, 0, -1, 1, -2, 0, -2, 2, -1, 1, -2, 2,
-                                          -3, 0, -3, 3, -1, 1, -3, 3, -2, 2, -4, 0};
-    """
-    const int NEIGHBOUR_UP[24]
-    const int NEIGHBOUR_RIGHT[24]
+from neighbours cimport LARGEST, N, NE, NEIGHBOURS, NN, NW, W, WW
 
 cdef enum:
-    W, N, NW, NE, WW, NN  # the first neighbours, by the compass
-
-cdef enum:
-    NEIGHBOURS = 24
-    REACH = 4  # no neighbour is further off, in rows or columns
     CLUES = 16
-    LARGEST = 1 << 25  # of a cell's value
     WORST = 1 << 26  # of a remembered error
 
 cdef struct Cell:  # all zero for a void, and beyond the edge

@@ -1,0 +1,3 @@
+from contourtools.core.arrays import Array, Bytes
+
+def decode_tile(code: bytes, numbers: Array, known: Bytes) -> bool: ...
