@@ -13,7 +13,7 @@ DIGEST = """
 import zlib
 from support.terrains import contoured, hills
 from contourtools import dem, thinplate
-from contourtools.surface.learned.blocks import Plan
+from contourtools.surface.learned.cutting import Plan
 from contourtools.surface.learned.method import _make
 grid = contoured(hills((700, 70), relief=200))
 in_blocks = _make(grid, plain=False, remove_sinks=False, plan=Plan(10_000, 400, (32, 80))).surface

@@ -4,15 +4,16 @@ Near the data, the ground depends on little beyond the next few lines, and a mar
 it depends on much more, but is smooth, and comes from the same map on coarser cells.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import replace
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from contourtools._kernels import blurs
 from contourtools.core.arrays import Doubles, Floats
+from contourtools.core.contours import Polylines
 from contourtools.core.feedback import log, part_of_job
 from contourtools.core.grid import Role
 from contourtools.lines.pieces import Pieces
@@ -20,7 +21,7 @@ from contourtools.runtime.threads import in_strips
 from contourtools.surface.bands import Middles, middles_of
 from contourtools.surface.broken_ground import breaks_of
 from contourtools.surface.holding import eased, rims_of
-from contourtools.surface.learned.correction import BLOCK
+from contourtools.surface.learned.cutting import Plan, cut
 from contourtools.surface.learned.estimates import Scale
 from contourtools.surface.learned.shaping import Layers, shaped
 from contourtools.surface.learned.thinning import THINNING, enlarged_rows
@@ -29,38 +30,10 @@ from contourtools.surface.observations import Observations
 from contourtools.surface.solver.samples import Sampled
 from contourtools.surface.vetting import VettedMap
 
-
-class Plan(NamedTuple):
-    """How a grid of over `most_cells` is cut: into blocks that see up to `side` cells each way, with their margins.
-
-    The margin is between the two `margins`, and wider where the data are further apart.
-    """
-
-    most_cells: int = 5_000_000
-    side: int = BLOCK
-    margins: tuple[int, int] = (48, 160)
-
-
-# A margin is so many times the distance from the data that so many percent of the cells are within. With less, seams
-# show in the shaded relief of sparse maps.
-_MARGIN_GAIN, _MOST_GROUND = 3, 99
-_FEATHER = 0.6  # of the margin: how far from their common edge one block gives way to the next
 _NEAR, _FAR = 48.0, 144.0  # cells from the data at which the coarser cells begin to count, and take over
 _SCREENED = 24.0  # cells from the data, beyond which a block's cut edge is held to the coarser surface
 _SHARES_BLUR = 6.0  # coarse cells: takes the creases out of the distance
 _SIGHT = 4  # lines bear on a block from this many times its greatest distance from any
-
-
-class _Span(NamedTuple):
-    """The rows or columns that a block sees, those that it has a share in, and its share in each."""
-
-    seen: slice
-    own: slice
-    shares: Floats
-
-    @property
-    def own_within_seen(self) -> slice:
-        return slice(self.own.start - self.seen.start, self.own.stop - self.seen.start)
 
 
 class _Afar(NamedTuple):
@@ -97,8 +70,7 @@ def shaped_in_blocks(
         return shaped(vetted, middles, rims, wanted, plain=plain)
     coarse = observations.thinned(THINNING)
     remoteness = _remoteness(coarse)
-    margin = int(np.clip(_MARGIN_GAIN * np.percentile(remoteness, _MOST_GROUND), *plan.margins))
-    blocks = list(product(*(_spans(count, plan.side, margin) for count in shape)))
+    blocks = cut(shape, remoteness, plan)
     log.info(f"working on {shape[1]} x {shape[0]} cells in {len(blocks)} blocks")
     first_share = THINNING**-2 * (remoteness.max() > _NEAR)
     with part_of_job(0, first_share):
@@ -108,7 +80,8 @@ def shaped_in_blocks(
     del coarse
     pieces = Pieces(vetted.contours.lines)
     layers = {name: np.zeros(shape, np.float32) for name in wanted}
-    for (rows, columns), times in zip(blocks, pairwise(np.linspace(first_share, 1, len(blocks) + 1)), strict=True):
+    for block, times in zip(blocks, pairwise(np.linspace(first_share, 1, len(blocks) + 1)), strict=True):
+        rows, columns = block
         if afar and afar.rules((rows.own, columns.own)):
             continue
         cells = rows.seen, columns.seen
@@ -119,25 +92,13 @@ def shaped_in_blocks(
             )
         with part_of_job(*times), log.collected():
             found = shaped(part, middles.at(cells), rims, wanted, plain=plain)
-        shares = np.outer(rows.shares, columns.shares)
+        shares = block.shares(blocks)
         for name, layer in layers.items():
             layer[rows.own, columns.own] += shares * found.pop(name)[rows.own_within_seen, columns.own_within_seen]
+        del shares
     if afar:
         afar.blend_into(layers)
     return layers
-
-
-def _spans(count: int, side: int, margin: int) -> Iterator[_Span]:
-    """Cut one side of the grid evenly. At each row or column, the shares of the blocks sum to 1."""
-    feather = int(_FEATHER * margin)
-    pieces = 1 if count <= side else -(-count // (side - 2 * margin))
-    for start, stop in pairwise(np.linspace(0, count, pieces + 1).astype(int).tolist()):
-        own = slice(max(start - feather, 0), min(stop + feather, count))
-        places = np.arange(own.start, own.stop) + 0.5
-        rising = eased((places - start) / (2 * feather) + 0.5) if start else np.ones(len(places))
-        falling = eased((places - stop) / (2 * feather) + 0.5) if stop < count else 0
-        seen = slice(max(start - margin, 0), min(stop + margin, count))
-        yield _Span(seen, own, np.asarray(rising - falling, np.float32))
 
 
 def _remoteness(coarse: Observations) -> Floats:
@@ -150,10 +111,26 @@ def _remoteness(coarse: Observations) -> Floats:
 
 def _from_afar(coarse: VettedMap, remoteness: Floats, wanted: Collection[str], plan: Plan, plain: bool) -> _Afar:
     with log.collected():
-        layers = shaped_in_blocks(coarse, middles_of(coarse), wanted, plan, plain=plain)
+        middles = middles_of(coarse)
+        layers = shaped_in_blocks(_with_fewer_vertices(coarse), middles, wanted, plan, plain=plain)
     blurred = remoteness.copy()
     blurs.box_means(blurred, np.full_like(blurred, _SHARES_BLUR), 2)
     return _Afar(layers, eased((blurred - _NEAR) / (_FAR - _NEAR)))
+
+
+def _with_fewer_vertices(vetted: VettedMap) -> VettedMap:
+    """The map without each vertex that is in the same cell as the one before it, unless it ends a line."""
+    lines = vetted.contours.lines
+    georeference = vetted.observations.grid.georeference
+    is_kept = np.zeros(len(lines.vertices), bool)
+    for coordinates, cell in zip(lines.vertices.T, (georeference.cell_width, georeference.cell_height), strict=True):
+        cells = np.floor(coordinates / cell)
+        is_kept[1:] |= cells[1:] != cells[:-1]
+    is_kept[lines.starts[:-1]] = True
+    is_kept[lines.starts[1:] - 1] = True
+    kept = np.flatnonzero(is_kept)
+    fewer = Polylines(lines.vertices[kept], np.searchsorted(kept, lines.starts))
+    return vetted._replace(contours=replace(vetted.contours, lines=fewer))
 
 
 def _greatest_distance(middles: Middles, cells: Cells) -> float:

@@ -23,7 +23,7 @@ from contourtools.surface.learned.estimates import Estimates
 from contourtools.surface.learned.features import FEATURES, MIRRORED, features, leads
 from contourtools.surface.learned.thinning import THINNING, enlarged
 
-BLOCK = 1472  # cells on a side, at most, that the network is given at a time
+BLOCK = 1536  # cells on a side, at most, that the network is given at a time
 MIRROR = 12  # cells of mirror image beyond the grid's edge; with zeros there, the network draws a frame
 LIFT_GAIN = 0.25  # steps for each unit of the first output
 USUAL_LOG_ERROR = -2.5  # of a step, where the last output is 0

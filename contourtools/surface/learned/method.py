@@ -15,7 +15,8 @@ from contourtools.lines.backgrounds import without_background
 from contourtools.runtime.limits import require_memory
 from contourtools.runtime.threads import by_cell
 from contourtools.surface.bands import Bands, middles_of
-from contourtools.surface.learned.blocks import Plan, shaped_in_blocks
+from contourtools.surface.learned.blocks import shaped_in_blocks
+from contourtools.surface.learned.cutting import Plan
 from contourtools.surface.learned.estimates import Scale
 from contourtools.surface.learned.finishing import Finish
 from contourtools.surface.learned.window import Cells, cropped, widened
@@ -30,9 +31,9 @@ _PLAN = Plan()
 _NO_ERRORS = np.empty(0, np.float32)
 _VETTED, _BANDED, _SHAPED = 0.06, 0.13, 0.85  # the shares of the time by which these stages end
 # Bytes for each cell of a grid in one piece, and for each that the network sees at a time.
-_PIECE_BYTES, _NETWORK_BYTES = 90, 190
+_PIECE_BYTES, _NETWORK_BYTES = 90, 160
 # For a grid in blocks: bytes for each cell with contours alone, or with anything more; and for each cell of a block.
-_LEAN_BYTES, _FULL_BYTES, _BLOCK_BYTES = 38, 66, 190
+_LEAN_BYTES, _FULL_BYTES, _BLOCK_BYTES = 38, 66, 170
 
 
 class _Made(NamedTuple):

@@ -50,7 +50,7 @@ def prepared(weights: Weights) -> dict[str, Floats]:
     for name, each in weights.items():
         if each.shape[:2] == (3, 3):
             each = np.tensordot(np.kron(_TO_TILES, _TO_TILES).reshape(6, 6, 3, 3), each)
-        ready[name] = kernel.aligned_zeros(each.shape)
+        ready[name] = kernel.aligned_empty(each.shape)
         ready[name][:] = each
     return ready
 
@@ -64,7 +64,17 @@ def both_ways() -> list[dict[str, Floats]]:
 
 def blank(rows: int, columns: int, channels: int) -> Floats:
     """A tensor of zeros, with its border."""
-    return kernel.aligned_zeros((rows + 1 + kernel.TILE, columns + 1 + kernel.SLACK, channels))
+    x = _unfilled(rows, columns, channels)
+    inside(x)[:] = 0
+    return x
+
+
+def _unfilled(rows: int, columns: int, channels: int) -> Floats:
+    """A tensor that has only its border."""
+    x = kernel.aligned_empty((rows + 1 + kernel.TILE, columns + 1 + kernel.SLACK, channels))
+    for border in (x[0], x[-kernel.TILE :], x[:, 0], x[:, -kernel.SLACK :]):
+        border[:] = 0
+    return x
 
 
 def inside(x: Floats) -> Floats:
@@ -92,7 +102,7 @@ class Outputs:
 def infer(features_of: Callable[[slice], Floats], shape: tuple[int, int], networks: Sequence[Weights]) -> Outputs:
     """Run prepared networks on a block. Its features are large, so they are asked for as a tensor of a few rows."""
     rows, columns = shape
-    firsts = [blank(rows // 2, columns // 2, len(weights["shrink.0.bias"])) for weights in networks]
+    firsts = [_unfilled(rows // 2, columns // 2, len(weights["shrink.0.bias"])) for weights in networks]
 
     def shrink(strip: slice) -> None:
         features = features_of(strip)
@@ -101,45 +111,44 @@ def infer(features_of: Callable[[slice], Floats], shape: tuple[int, int], networ
             kernel.convolve(features, *_layer(weights, "shrink.0"), out, adds=False, lanes=kernel.LANES, threads=1)
 
     in_strips(shrink, rows)
-    total = blank(rows // 2, columns // 2, len(networks[0]["head.bias"]))
-    room = _Room()
-    for weights, x in zip(networks, firsts, strict=True):
-        _refine(x, weights, 0, room)
-        kernel.convolve(x, *_layer(weights, "head"), total, adds=True, lanes=kernel.LANES)
+
+    def outputs(weights: Weights) -> Floats:
+        x = firsts.pop(0)
+        _refine(x, weights, 0)
+        return _convolved(x, weights, "head")
+
+    total = outputs(networks[0])
+    for weights in networks[1:]:
+        total += outputs(weights)
     return Outputs(total, len(networks))
 
 
-class _Room:
-    """Tensors that are used again and again, since fresh memory costs as much as a layer."""
-
-    def __init__(self) -> None:
-        self._tensors: dict[tuple[object, ...], Floats] = {}
-
-    def tensor(self, use: str, *shape: int) -> Floats:
-        if (use, *shape) not in self._tensors:
-            self._tensors[use, *shape] = blank(*shape)
-        return self._tensors[use, *shape]
-
-
-def _refine(x: Floats, weights: Weights, level: int, room: _Room) -> None:
+def _refine(x: Floats, weights: Weights, level: int) -> None:
     """Add to a tensor all that its own level and those below make of it."""
-    _add_block(x, weights, f"down.{level}", room)
-    if level == _DEPTH - 1:
-        return
-    rows, columns, channels = inside(x).shape
-    filters, bias = _layer(weights, f"shrink.{level + 1}")
-    coarse = room.tensor("kept", rows // 2, columns // 2, len(bias))
-    kernel.convolve(x, filters, bias, coarse, adds=False, lanes=kernel.LANES)
-    _refine(coarse, weights, level + 1, room)
-    grown = room.tensor("passing", rows // 2, columns // 2, channels)
-    kernel.convolve(coarse, *_layer(weights, f"grow.{level}"), grown, adds=False, lanes=kernel.LANES)
-    kernel.add_doubled(grown, x)
-    _add_block(x, weights, f"up.{level}", room)
+    _add_block(x, weights, f"down.{level}")
+    if level < _DEPTH - 1:
+        kernel.add_doubled(_from_below(x, weights, level), x)
+        _add_block(x, weights, f"up.{level}")
 
 
-def _add_block(x: Floats, weights: Weights, name: str, room: _Room) -> None:
+def _from_below(x: Floats, weights: Weights, level: int) -> Floats:
+    """What the next level makes of a tensor, on half its rows and columns."""
+    coarse = _convolved(x, weights, f"shrink.{level + 1}")
+    _refine(coarse, weights, level + 1)
+    return _convolved(coarse, weights, f"grow.{level}")
+
+
+def _convolved(x: Floats, weights: Weights, name: str) -> Floats:
+    filters, bias = _layer(weights, name)
+    rows, columns, _ = inside(x).shape
+    out = _unfilled(rows // len(filters), columns // len(filters), len(bias))
+    kernel.convolve(x, filters, bias, out, adds=False, lanes=kernel.LANES)
+    return out
+
+
+def _add_block(x: Floats, weights: Weights, name: str) -> None:
     """Add two convolutions of a tensor to it."""
-    hidden = room.tensor("passing", *inside(x).shape)
+    hidden = _unfilled(*inside(x).shape)
     kernel.convolve_tiles(x, *_layer(weights, f"{name}.first"), hidden, rectifies=True, adds=False, lanes=kernel.LANES)
     kernel.convolve_tiles(hidden, *_layer(weights, f"{name}.second"), x, rectifies=False, adds=True, lanes=kernel.LANES)
 

@@ -33,10 +33,10 @@ LANES = widest_lanes()
 include "winograd.pxi"
 
 
-def aligned_zeros(shape):
+def aligned_empty(shape):
     """Floats that begin on a line of the cache, so that no vector is split between two."""
     count = math.prod(shape)
-    room = np.zeros(count + 16, np.float32)
+    room = np.empty(count + 16, np.float32)
     return room[-room.ctypes.data % 64 // 4 :][:count].reshape(shape)
 
 

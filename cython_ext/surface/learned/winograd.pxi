@@ -110,7 +110,8 @@ def convolve_tiles(
     """Filters of 3 x 3 have been transformed to 6 x 6. `out` takes or gains the result, or its positive part."""
     cdef Layer layer = layer_of(x, filters, bias, out, rectifies, adds)
     cdef Py_ssize_t size = layer.outputs + PATCH * PATCH * (plane_size(layer.inputs) + plane_size(layer.outputs))
-    cdef float[:, ::1] scratch = aligned_zeros((thread_count(), size))
+    cdef float[:, ::1] scratch = aligned_empty((thread_count(), size))
+    scratch[:, :] = 0
     cdef Py_ssize_t strip, rows = out.shape[0] - 1 - TILE
     for strip in prange((rows + TILE - 1) // TILE, nogil=True, schedule="dynamic", chunksize=2):
         convolve_strip(

@@ -8,10 +8,10 @@ from support.terrains import INTERVAL, bare, contoured, drawn, eroded, hills, ki
 
 from contourtools import Grid, Polylines, Water, rasterise
 from contourtools.core.feedback import progress_listener
-from contourtools.surface.learned import blocks
+from contourtools.surface.learned.cutting import Plan, cut
 from contourtools.surface.learned.method import _make
 
-SMALL_BLOCKS = blocks.Plan(most_cells=50_000, side=260, margins=(32, 80))
+SMALL_BLOCKS = Plan(most_cells=50_000, side=260, margins=(32, 80))
 SHAPE = (330, 400)
 GROUND = eroded(SHAPE)
 
@@ -23,17 +23,25 @@ def made(grid, plan=SMALL_BLOCKS, **options):
 
 
 def both_ways(grid):
-    return [made(grid, plan).surface.values for plan in (blocks.Plan(), SMALL_BLOCKS)]
+    return [made(grid, plan).surface.values for plan in (Plan(), SMALL_BLOCKS)]
 
 
-@pytest.mark.parametrize("count", [1, 260, 261, 1000, 3601])
-@pytest.mark.parametrize("margin", [32, 80])
-def test_the_shares_of_the_blocks_sum_to_one(count, margin):
-    total = np.zeros(count)
-    for span in blocks._spans(count, 260, margin):
-        assert span.seen.stop - span.seen.start <= 260
-        total[span.own] += span.shares
+@pytest.mark.parametrize("shape", [(1, 700), (260, 261), (500, 730)])
+def test_the_shares_of_the_blocks_sum_to_one_whatever_their_margins(shape):
+    coarse_shape = [-(-count // 3) for count in shape]
+    blocks = cut(shape, np.abs(hills(coarse_shape) - 200), SMALL_BLOCKS)
+    total = np.zeros(shape)
+    for block in blocks:
+        assert all(0 <= span.seen.start < span.seen.stop <= span.seen.start + 260 for span in block)
+        total[block.rows.own, block.columns.own] += block.shares(blocks)
     np.testing.assert_allclose(total, 1, atol=1e-6)
+
+
+def test_a_margin_is_wide_only_where_the_data_are_sparse():
+    remoteness = np.ones((100, 100), np.float32)
+    remoteness[:20] = 20
+    margins = [block.columns.after for block in cut((300, 300), remoteness, SMALL_BLOCKS)]
+    assert margins == [60, 60, 0, 32, 32, 0, 32, 32, 0]
 
 
 def test_contours_give_the_surface_of_one_piece():
@@ -90,7 +98,7 @@ def test_a_cliff_and_a_lake_that_cross_blocks_are_as_in_one_piece():
 
 def test_likely_errors_are_those_of_one_piece():
     grid = contoured(GROUND, interval=5)
-    whole, pieced = (made(grid, plan, with_error=True).likely_errors for plan in (blocks.Plan(), SMALL_BLOCKS))
+    whole, pieced = (made(grid, plan, with_error=True).likely_errors for plan in (Plan(), SMALL_BLOCKS))
     assert rms(np.log(pieced / whole)) < 0.05
 
 
