@@ -35,7 +35,7 @@ NOT_RUN = {
     r"make\b.*": "builds, or is the user's own Makefile",
     r"pip .*|source \.venv/bin/activate": "installs, or changes the user's shell",
     r"dask .*|.*--scheduler.*": "needs a cluster, as tests/tiles starts",
-    r"python (benchmarks/|-m tools.training ).*": "takes minutes, on real DEMs and with peers",
+    r"python (benchmarks/|-m tools\.training\b).*": "takes minutes, on real DEMs and with peers",
     r"pamflip .*": "is Netpbm's",
 }
 
@@ -81,8 +81,10 @@ def check_names(command):
     match shlex.split(command):
         case ["make", target, *_] if re.fullmatch(r"\w[\w-]*", target):  # a file is the user's own target
             assert re.search(rf"(?m)^{target}:", (ROOT / "Makefile").read_text()), command
-        case ["python", "-m", package, *arguments]:
-            check_names(shlex.join(["python", f"{package.replace('.', '/')}/__main__.py", *arguments]))
+        case ["python", "-m", module, *arguments]:
+            path = module.replace(".", "/")
+            script = f"{path}/__main__.py" if (ROOT / path).is_dir() else f"{path}.py"
+            check_names(shlex.join(["python", script, *arguments]))
         case ["python", script, *arguments]:
             source = (ROOT / script).read_text() + (ROOT / "benchmarks/harness.py").read_text()
             assert all(f'"{word}"' in source for word in arguments if word.startswith("--")), command
