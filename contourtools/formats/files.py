@@ -2,6 +2,7 @@
 
 import codecs
 import errno
+import fcntl
 import io
 import os
 import re
@@ -28,7 +29,7 @@ _WIDE_TEXT = {
     "utf-16-be": rb"\xfe\xff|\0",
     "utf-16-le": rb"\xff\xfe|.\0",
 }
-_READ_SIZE = 2**24  # bytes read at a time
+_READ_SIZE = 2**20  # bytes read at a time, and the most that Linux lets any user's pipe hold
 _UNPACK_SIZE = 2**14  # bytes unpacked at a time, which may grow a thousandfold
 _SPLIT = "split it into smaller files"
 _MOST_LINKS = 40  # in a chain, as in Linux
@@ -104,6 +105,7 @@ def _read_all(file: BinaryIO) -> bytes:
     size = 0
     with suppress(OSError, AttributeError):
         size = os.fstat(file.fileno()).st_size
+        fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, _READ_SIZE)  # in a wider pipe, the two filters take fewer turns
     require_bytes(size, "reading it", _SPLIT)
     kept = io.BytesIO(file.read(size or _READ_SIZE))
     kept.seek(0, os.SEEK_END)

@@ -4,9 +4,12 @@ Settings hold for the whole process, so only commands make them. Without glibc 2
 """
 
 import ctypes
+import mmap
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -3, -4, -8  # the numbers of glibc's options
 _LARGE_ARRAY = 12_000_000  # bytes; smaller ones are quicker to reuse than to get afresh
+_HUGE_PAGED = 60_000_000  # bytes at the start of the heap: about what a filter needs for a million cells
+_MOST_MAPPINGS = 65536  # glibc's default
 _FREE_BYTES = 8  # the place of that figure in glibc's statistics
 
 
@@ -25,7 +28,8 @@ class _Heap:
         if self._library:
             self._library.mallopt(_ARENA_MAX, 1)
             self._library.mallopt(_MMAP_THRESHOLD, _LARGE_ARRAY)
-            self._library.mallopt(_TRIM_THRESHOLD, 2 * _LARGE_ARRAY)
+            self._library.mallopt(_TRIM_THRESHOLD, _HUGE_PAGED + _LARGE_ARRAY)
+            _grow_by_huge_pages(self._library)
 
     def keep_freed_memory(self) -> None:
         """Keep freed memory to be used again, since the system must clear each page that it gives."""
@@ -45,6 +49,18 @@ class _Heap:
             return 0
         self._library.mallinfo2.restype = _Statistics
         return int(self._library.mallinfo2().figures[_FREE_BYTES])
+
+
+def _grow_by_huge_pages(library: ctypes.CDLL) -> None:
+    """Lengthen the heap, and ask for huge pages there. They take memory only once used, with far fewer faults."""
+    library.malloc.restype = ctypes.c_void_p
+    library.mallopt(_MMAP_MAX, 0)
+    start = library.malloc(ctypes.c_size_t(_HUGE_PAGED))
+    library.mallopt(_MMAP_MAX, _MOST_MAPPINGS)
+    if start:
+        page = start - start % mmap.PAGESIZE
+        library.madvise(ctypes.c_void_p(page), ctypes.c_size_t(_HUGE_PAGED), mmap.MADV_HUGEPAGE)
+        library.free(ctypes.c_void_p(start))
 
 
 heap = _Heap()
