@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from contourtools._kernels import convolution as kernel
+from contourtools._kernels.blurs import threads
 from contourtools.core.arrays import Floats
 from contourtools.runtime.threads import in_strips
 
@@ -19,6 +20,7 @@ WEIGHTS = Path(__file__).with_name("weights.npz")
 STRIDE = 16  # the sides of the input are multiples of this
 REACH = 144  # no output depends on a cell further off
 _DEPTH = 4
+_TILE_ROWS = 8  # for each thread in a run of rows: fewer stay in the cache better, but are shared out less evenly
 # Winograd's transform of three taps: their polynomial at 0, 1, -1, 2, -2 and infinity, each with its own factor.
 _TO_TILES = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 
@@ -72,9 +74,20 @@ def blank(rows: int, columns: int, channels: int) -> Floats:
 def _unfilled(rows: int, columns: int, channels: int) -> Floats:
     """A tensor that has only its border."""
     x = kernel.aligned_empty((rows + 1 + kernel.TILE, columns + 1 + kernel.SLACK, channels))
-    for border in (x[0], x[-kernel.TILE :], x[:, 0], x[:, -kernel.SLACK :]):
-        border[:] = 0
+
+    def clear_sides(strip: slice) -> None:
+        x[strip, 0] = 0
+        x[strip, -kernel.SLACK :] = 0
+
+    in_strips(clear_sides, len(x))  # the first touch of each page, which is slow enough to share out
+    x[0] = 0
+    x[-kernel.TILE :] = 0
     return x
+
+
+def _rows_of(x: Floats, top: int, count: int) -> Floats:
+    """Some rows of a tensor, with the rows about them as their border."""
+    return x[top : top + count + 1 + kernel.TILE]
 
 
 def inside(x: Floats) -> Floats:
@@ -107,7 +120,7 @@ def infer(features_of: Callable[[slice], Floats], shape: tuple[int, int], networ
     def shrink(strip: slice) -> None:
         features = features_of(strip)
         for weights, x in zip(networks, firsts, strict=True):
-            out = x[strip.start // 2 : strip.stop // 2 + 1 + kernel.TILE]
+            out = _rows_of(x, strip.start // 2, (strip.stop - strip.start) // 2)
             kernel.convolve(features, *_layer(weights, "shrink.0"), out, adds=False, lanes=kernel.LANES, threads=1)
 
     in_strips(shrink, rows)
@@ -147,10 +160,23 @@ def _convolved(x: Floats, weights: Weights, name: str) -> Floats:
 
 
 def _add_block(x: Floats, weights: Weights, name: str) -> None:
-    """Add two convolutions of a tensor to it."""
-    hidden = _unfilled(*inside(x).shape)
-    kernel.convolve_tiles(x, *_layer(weights, f"{name}.first"), hidden, rectifies=True, adds=False, lanes=kernel.LANES)
-    kernel.convolve_tiles(hidden, *_layer(weights, f"{name}.second"), x, rectifies=False, adds=True, lanes=kernel.LANES)
+    """Add two convolutions of a tensor to it, a run of rows at a time. The first keeps a tile ahead of the second."""
+    rows, columns, channels = inside(x).shape
+    run = min(_TILE_ROWS * kernel.TILE * threads(), rows)
+    hidden = _unfilled(run + kernel.TILE, columns, channels)
+
+    def convolve(layer: str, source: Floats, target: Floats, *, adds: bool) -> None:
+        filters, bias = _layer(weights, f"{name}.{layer}")
+        kernel.convolve_tiles(source, filters, bias, target, rectifies=not adds, adds=adds, lanes=kernel.LANES)
+
+    for top in range(0, rows, run):
+        known = kernel.TILE if top else 0
+        hidden[: 1 + known] = hidden[run : run + 1 + known] if top else 0
+        needed = min(run + kernel.TILE, rows - top)
+        if needed > known:
+            convolve("first", x[top + known :], _rows_of(hidden, known, needed - known), adds=False)
+        hidden[1 + needed :] = 0
+        convolve("second", hidden, _rows_of(x, top, min(run, needed)), adds=True)
 
 
 def _layer(weights: Weights, name: str) -> tuple[Floats, Floats]:

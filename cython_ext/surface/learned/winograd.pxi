@@ -113,7 +113,7 @@ def convolve_tiles(
     cdef float[:, ::1] scratch = aligned_empty((thread_count(), size))
     scratch[:, :] = 0
     cdef Py_ssize_t strip, rows = out.shape[0] - 1 - TILE
-    for strip in prange((rows + TILE - 1) // TILE, nogil=True, schedule="dynamic", chunksize=2):
+    for strip in prange((rows + TILE - 1) // TILE, nogil=True, schedule="dynamic"):
         convolve_strip(
             &layer, lanes, &x[strip * TILE, 0, 0], min(rows - strip * TILE, <Py_ssize_t>TILE), out.shape[1] * out.shape[2],
             &out[strip * TILE + 1, 1, 0], &scratch[threadid(), 0],
