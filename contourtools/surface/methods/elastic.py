@@ -1,5 +1,7 @@
 """The elastic grid (Gonçalves, Julien, Riazanoff and Cervelle, 2002)."""
 
+from functools import partial
+
 import numpy as np
 
 from contourtools._kernels import blurs, voronoi
@@ -9,6 +11,7 @@ from contourtools.core.contours import Contours
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, Role
 from contourtools.runtime.limits import require_memory
+from contourtools.runtime.threads import by_cell
 from contourtools.surface.bands import Bands, bands_of, heights_of
 from contourtools.surface.broken_ground import breaks_of, loosened, unbroken_shares
 from contourtools.surface.observations import Observations, overlaid
@@ -90,7 +93,8 @@ def elastic(
         springs *= unbroken**4  # their targets ignore the breaks, and even a weak spring outweighs the plate
         bands = loosened(bands, unbroken, observations, breaks)
     if springs.any():
-        sketch, problem = (_guided(stage, springs, targets, margin) for stage in (sketch, problem))
+        springs, targets = np.pad(springs, margin), np.pad(targets, margin)
+        sketch, problem = (_guided(stage, springs, targets) for stage in (sketch, problem))
         solve_in_place(sketch, heights, rough)
     del springs, targets
     # The ties begin weak and stiffen, and a cell that comes back inside is let go. Stiff ones at once would press
@@ -147,7 +151,11 @@ def _guess(vetted: VettedMap, bands: Bands) -> Floats:
     """The grid's own values, and elsewhere the middles of the bands, if there are any."""
     if not bands.beside_lines.any():
         return first_guess(vetted.observations)
-    return overlaid(heights_of(bands.middle, vetted.levels), vetted.observations.grid.values)
+    return overlaid(_middle_heights(vetted, bands), vetted.observations.grid.values)
+
+
+def _middle_heights(vetted: VettedMap, bands: Bands) -> Floats:
+    return by_cell(partial(heights_of, levels=vetted.levels), bands.middle)
 
 
 def _guide(vetted: VettedMap, bands: Bands, sketch: Floats) -> tuple[Floats, Floats]:
@@ -155,23 +163,29 @@ def _guide(vetted: VettedMap, bands: Bands, sketch: Floats) -> tuple[Floats, Flo
     observations = vetted.observations
     if not bands.beside_lines.any():
         return np.zeros_like(sketch), sketch
-    strayed = np.minimum(abs(sketch - np.clip(sketch, bands.low, bands.high)) / np.float32(observations.interval), 1)
+
+    def excess(heights: Floats, low: Floats, high: Floats) -> Floats:
+        return np.minimum(abs(heights - np.clip(heights, low, high)) / np.float32(observations.interval), 1)
+
+    strayed = by_cell(excess, sketch, bands.low, bands.high)
     blurs.box_means(strayed, observations.clearance, 2)
     springs = _FLAT_SPRING * np.clip(strayed, 0, 1)
-    targets = heights_of(bands.middle, vetted.levels)
+    targets = _middle_heights(vetted, bands)
     ground = open_ground(vetted, bands)
     for piece in ground:
         springs[piece.window] += _OPEN_SPRING * np.square(piece.shares)
     settle(targets, ground)
-    return springs * ~observations.cells(Role.OBSERVED) / np.square(np.square(observations.clearance + 2)), targets
+    springs *= ~observations.cells(Role.OBSERVED)
+    springs /= np.square(np.square(observations.clearance + 2))
+    return springs, targets
 
 
-def _guided(problem: Problem, springs: Floats, targets: Floats, margin: int) -> Problem:
+def _guided(problem: Problem, springs: Floats, targets: Floats) -> Problem:
     """The problem with these springs on the cells that have none."""
     is_free = problem.springs == 0
     return problem._replace(
-        springs=np.where(is_free, np.pad(springs, margin), problem.springs),
-        targets=np.where(is_free, np.pad(targets, margin), problem.targets),
+        springs=by_cell(np.where, is_free, springs, problem.springs),
+        targets=by_cell(np.where, is_free, targets, problem.targets),
     )
 
 

@@ -124,6 +124,8 @@ class _ConjugateGradients:
         self._direction = zeros(self._plate)
         kernel.fix(self._plate, problem.targets, heights, self._direction)
         self._cycle = cycle_for(self._plate, problem.stiffness)
+        # Samples make a product slow to find twice. Without them it borrows the correction's room, to save memory.
+        self._product = zeros(self._plate) if problem.samples else None
         others = self._strip.forces(self._direction, is_loaded=True) if self._strip else None
         kernel.start(self._plate, self._direction, others, problem.targets, self._cycle.load)
 
@@ -138,10 +140,11 @@ class _ConjugateGradients:
         others = None
         while True:
             correction = self._correction()
-            descent, overlap = kernel.dots(plate, correction, load, direction if curvature < math.inf else None, others)
+            last_direction = direction if curvature < math.inf else None
+            descent, overlap = kernel.dots(plate, correction, load, last_direction, others, self._product)
             # Conjugate to the last direction by construction, which forgives the cycle its rounding.
             greatest = kernel.turn(plate, correction, -overlap / curvature, direction)
-            product = correction  # whose room is free until the next cycle
+            product = correction if self._product is None else self._product
             others = self._strip.forces(direction) if self._strip else None
             curvature = kernel.multiply(plate, direction, others, product)
             if overlap and 0 < curvature < _CANCELLED * descent:  # only rounding is left of the direction

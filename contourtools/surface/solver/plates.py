@@ -7,6 +7,7 @@ from contourtools.core.arrays import Bytes, Floats, Mask
 from contourtools.core.errors import DataError, warn
 from contourtools.core.grid import Role
 from contourtools.lines.intervals import interval_of
+from contourtools.runtime.threads import by_cell
 from contourtools.surface.observations import Observations, overlaid
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve_in_place
@@ -26,10 +27,16 @@ def cell_springs(observations: Observations, weight: float, line_spring: float =
     by_role = np.zeros(len(Role), np.float32)
     by_role[Role.OBSERVED] = weight if weight <= _RIGID else np.inf
     by_role[Role.DERIVED] = min(_DERIVED_SPRING, weight / 4)
-    springs = by_role.take(observations.roles)
+    springs = by_cell(by_role.take, observations.roles)
     derived = observations.cells(Role.DERIVED)
+
+    def weakened(springs: Floats, clearance: Floats, derived: Mask) -> Floats:
+        distances = np.maximum(clearance, 1)
+        strongest = np.float32(line_spring) / (distances * distances * distances)
+        return np.where(derived & (strongest < springs), strongest, springs)
+
     if derived.any():
-        np.minimum(springs, line_spring / np.maximum(observations.clearance, 1) ** 3, out=springs, where=derived)
+        by_cell(weakened, springs, observations.clearance, derived, out=springs)
     return springs, _targets(observations)
 
 

@@ -77,8 +77,8 @@ def _matrix(difference: Difference, shape: tuple[int, int]) -> Doubles:
 
 def _shifts(coefficients: Doubles, count: int) -> Doubles:
     """A row for each position at which a difference fits among so many cells."""
-    spare = count - len(coefficients)
-    return np.reshape([np.pad(coefficients, (first, spare - first)) for first in range(spare + 1)], (-1, count))
+    positions = max(count - len(coefficients) + 1, 0)
+    return np.sum([value * np.eye(positions, count, place) for place, value in enumerate(coefficients)], axis=0)
 
 
 def _table(matrix: Doubles, shape: tuple[int, int]) -> Doubles:

@@ -178,9 +178,11 @@ cdef class Smoother:
         """
         cdef Pass p = Pass(
             &load[0, 0], &x[0, 0], &self.spare[0, 0], &self.slots[HALO], NULL, &coarse_load[0, 0], &steps[0],
-            len(steps), np.flatnonzero(np.greater(steps, 0)).max(),
+            len(steps), len(steps) - 1,
         )
         cdef Py_ssize_t i, strips = len(self.tops) - 1
+        while steps[p.last_step] < 0:
+            p.last_step -= 1
         if correction is not None:
             p.correction = &correction[0, 0]
         with nogil, parallel(num_threads=self.operator.threads):

@@ -74,15 +74,23 @@ def multiply(Plate plate, const float[:, ::1] x, Forces others, float[:, ::1] ou
     return np.sum(sums)
 
 
-def dots(Plate plate, const float[:, ::1] x, const float[:, ::1] load, const float[:, ::1] direction, Forces others):
-    """x . load, and x . (A direction + others). The second is 0 if there is no direction."""
+def dots(
+    Plate plate, const float[:, ::1] x, const float[:, ::1] load, const float[:, ::1] direction, Forces others,
+    const float[:, ::1] product,
+):
+    """x . load, and x . product, where the product is A direction + others and is found anew if it is None.
+
+    The second is 0 if there is no direction.
+    """
     cdef double[:, ::1] lines = np.empty((plate.threads, plate.stride))
     cdef double[:, ::1] sums = np.zeros((2, plate.rows))
-    cdef bint has_direction = direction is not None
+    cdef bint has_direction = direction is not None, has_product = product is not None
     cdef Py_ssize_t row
     for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="dynamic", chunksize=CHUNK):
         dot_row(&x[row + HALO, HALO], &load[row + HALO, HALO], plate.columns, &sums[0, row])
-        if has_direction:
+        if has_direction and has_product:
+            dot_row(&x[row + HALO, HALO], &product[row + HALO, HALO], plate.columns, &sums[1, row])
+        elif has_direction:
             forces_on_row(plate, &direction[0, 0], others, row, False, &lines[threadid(), 0])
             dot_row(&x[row + HALO, HALO], &lines[threadid(), 0], plate.columns, &sums[1, row])
     return np.sum(sums, axis=1)
