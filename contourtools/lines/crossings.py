@@ -38,6 +38,12 @@ class Crossings(NamedTuple):
     def tracks(self) -> Indices:
         return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
 
+    def on(self, tracks: slice) -> "Crossings":
+        """Those of a run of tracks, which are then numbered from 0."""
+        first = self.first[tracks.start : tracks.stop + 1]
+        own = slice(first[0], first[-1])
+        return Crossings(first - first[0], self.positions[own], self.courses[own], self.low[own], self.high[own])
+
 
 class _Axis(NamedTuple):
     """Turns one coordinate of a vertex to a position in cells."""

@@ -41,6 +41,7 @@ class _Heap:
     def release(self) -> None:
         """Give the system back what has been freed, unless it is being kept. Large arrays cannot reuse the gaps."""
         if self._library and not self._is_keeping:
+            self._library.mallopt(_TRIM_THRESHOLD, _LARGE_ARRAY)
             self._library.malloc_trim(ctypes.c_size_t(0))
 
     def kept_bytes(self) -> int:

@@ -17,7 +17,7 @@ from contourtools.core.grid import Role
 from contourtools.lines import polylines
 from contourtools.lines.contour_levels import nearest_level
 from contourtools.lines.crossings import Crossings, crossings_of
-from contourtools.runtime.threads import by_cell
+from contourtools.runtime.threads import by_cell, in_strips
 from contourtools.surface.solver.plates import membrane_in_place
 from contourtools.surface.vetting import VettedMap
 
@@ -153,11 +153,21 @@ def _pins(vetted: VettedMap) -> _Pins:
     sided = np.flatnonzero(vetted.uphill)
     rows, columns = crossings_of(polylines.select(vetted.contours, sided), grid.georeference, grid.shape)
     rises = np.outer(vetted.uphill[sided], (-1, 1)).ravel() > 0  # for each course across a row: to the east
-    behind, ahead = _sides(rows, rises, vetted.levels)
-    regions.pin(rows.first, rows.positions, behind, ahead, regions.CUT_WEST, least, greatest, marks)
-    behind, ahead = _sides(columns, ~rises, vetted.levels)
-    regions.pin(columns.first, columns.positions, behind, ahead, regions.CUT_NORTH, least.T, greatest.T, marks.T)
+    _pin_along(rows, rises, vetted.levels, regions.CUT_WEST, _Pins(least, greatest, marks))
+    _pin_along(columns, ~rises, vetted.levels, regions.CUT_NORTH, _Pins(least.T, greatest.T, marks.T))
     return _Pins(least, greatest, marks)
+
+
+def _pin_along(crossings: Crossings, rises: Mask, levels: Doubles, cut: int, pins: _Pins) -> None:
+    """Pin by the crossings of one direction, whose tracks are the rows of `pins`."""
+    least, greatest, marks = pins
+
+    def pin(tracks: slice) -> None:
+        own = crossings.on(tracks)
+        behind, ahead = _sides(own, rises, levels)
+        regions.pin(own.first, own.positions, behind, ahead, cut, least[tracks], greatest[tracks], marks[tracks])
+
+    in_strips(pin, len(marks))
 
 
 def _sides(crossings: Crossings, rises: Mask, levels: Doubles) -> tuple[Floats, Floats]:

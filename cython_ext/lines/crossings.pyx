@@ -61,36 +61,36 @@ def cross(const double[:, ::1] vertices, const int64_t[::1] starts, across, alon
     return np.asarray(first[: tracks + 1]), np.asarray(positions[:count]), np.asarray(courses[:count])
 
 
-def merge(
-    const int64_t[::1] first, const double[::1] positions, const int32_t[::1] courses, const float[::1] heights,
-    double apart,
-):
-    """Sort the crossings of each track, and make one of those that are not so far `apart`.
+def merge(const int64_t[::1] first, double[::1] positions, int32_t[::1] courses, const float[::1] heights, double apart):
+    """Sort the crossings of each track, and make one of those that are not so far `apart`. This is done in place.
 
     Gives where each track's begin, their positions, their least course, and their least and greatest height.
     """
     cdef int64_t[::1] merged_first = np.zeros(len(first), np.int64)
-    cdef double[::1] merged = np.empty(len(positions))
-    cdef int32_t[::1] least_courses = np.empty(len(positions), np.int32)
     cdef float[::1] low = np.empty(len(positions), np.float32), high = np.empty_like(low)
-    cdef int64_t[::1] order = np.empty(len(positions), np.int64)
-    cdef Py_ssize_t track, k, i, last = -1
+    cdef Py_ssize_t track, i, last = -1
     cdef double before = 0
     cdef float height
-    unsorted, within_tracks = np.asarray(positions), np.asarray(order)
-    for track in range(len(first) - 1):
-        within_tracks[first[track] : first[track + 1]] = unsorted[first[track] : first[track + 1]].argsort()
+    sort_tracks(first, np.asarray(positions), np.asarray(courses))
     with nogil:
         for track in range(first.shape[0] - 1):
-            for k in range(first[track], first[track + 1]):
-                i = first[track] + order[k]
+            for i in range(first[track], first[track + 1]):
                 height = heights[courses[i] >> 1]
-                if k == first[track] or positions[i] - before > apart:
+                if i == first[track] or positions[i] - before > apart:
                     last += 1
-                    merged[last], least_courses[last], low[last], high[last] = positions[i], courses[i], height, height
+                    positions[last], courses[last], low[last], high[last] = positions[i], courses[i], height, height
                 before = positions[i]
-                least_courses[last] = min(least_courses[last], courses[i])
+                courses[last] = min(courses[last], courses[i])
                 low[last], high[last] = min(low[last], height), max(high[last], height)
             merged_first[track + 1] = last + 1
-    found = [merged, least_courses, low, high]
+    found = [positions, courses, low, high]
     return (np.asarray(merged_first), *[np.asarray(each)[: last + 1] for each in found])
+
+
+cdef sort_tracks(const int64_t[::1] first, positions, courses):
+    cdef Py_ssize_t track
+    for track in range(len(first) - 1):
+        own = slice(first[track], first[track + 1])
+        order = positions[own].argsort()
+        positions[own] = positions[own].take(order)
+        courses[own] = courses[own].take(order)

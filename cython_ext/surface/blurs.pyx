@@ -67,14 +67,21 @@ def distances(const uint8_t[:, ::1] known):
     return np.asarray(d)
 
 
+cdef enum:
+    RUN = 128  # rows that are averaged at a time
+
 cdef struct Span:
     Py_ssize_t start, stop
 
+cdef struct Sums:  # at[r][c] is the total of the cells above row r and left of column c
+    double** at
+    Py_ssize_t rows, columns
 
-cdef inline double mean_of(const double[:, ::1] sums, Span down, Span across) noexcept nogil:
+
+cdef inline double mean_of(const Sums* sums, Span down, Span across) noexcept nogil:
     return (
-        sums[down.stop, across.stop] - sums[down.stop, across.start]
-        - sums[down.start, across.stop] + sums[down.start, across.start]
+        sums.at[down.stop][across.stop] - sums.at[down.stop][across.start]
+        - sums.at[down.start][across.stop] + sums.at[down.start][across.start]
     ) / ((down.stop - down.start) * (across.stop - across.start))
 
 
@@ -85,10 +92,10 @@ cdef inline double lever(Span span, Py_ssize_t centre, Span* halves) noexcept no
     return <double>(2 * centre + 1 - span.start - span.stop) / (span.stop - span.start)
 
 
-cdef double box_mean(const double[:, ::1] sums, Py_ssize_t r, Py_ssize_t c, Py_ssize_t reach) noexcept nogil:
+cdef double box_mean(const Sums* sums, Py_ssize_t r, Py_ssize_t c, Py_ssize_t reach) noexcept nogil:
     """A square that the edge cuts short is lopsided, so its mean is carried along its slope to the cell."""
-    cdef Span down = Span(max(r - reach, 0), min(r + reach + 1, sums.shape[0] - 1))
-    cdef Span across = Span(max(c - reach, 0), min(c + reach + 1, sums.shape[1] - 1))
+    cdef Span down = Span(max(r - reach, 0), min(r + reach + 1, sums.rows))
+    cdef Span across = Span(max(c - reach, 0), min(c + reach + 1, sums.columns))
     cdef Span[2] halves
     cdef double mean = mean_of(sums, down, across), arm
     if down.start + down.stop != 2 * r + 1:
@@ -100,47 +107,47 @@ cdef double box_mean(const double[:, ::1] sums, Py_ssize_t r, Py_ssize_t c, Py_s
     return mean
 
 
-cdef inline double square_sum(const double* sums, Py_ssize_t stride, Py_ssize_t reach) noexcept nogil:
-    """Of a square that is clear of the edges. `sums` points at its middle cell."""
-    cdef const double* above = sums - reach * stride
-    cdef const double* below = sums + (reach + 1) * stride
+cdef inline double square_sum(double** row, Py_ssize_t c, Py_ssize_t reach) noexcept nogil:
+    """Of a square that is clear of the edges. `row` is the place of its middle row among the sums."""
+    cdef const double* above = row[-reach] + c
+    cdef const double* below = row[reach + 1] + c
     return (below[reach + 1] - below[-reach]) - (above[reach + 1] - above[-reach])
 
 
-cdef void blur_row(
-    const double[:, ::1] sums, const double* shares, const float* reaches, Py_ssize_t r, float* z
-) noexcept nogil:
+cdef void blur_row(const Sums* sums, const double* shares, const float* reaches, Py_ssize_t r, float* z) noexcept nogil:
     """`shares` are 1 over the area of a square of each reach."""
-    cdef Py_ssize_t c, whole, stride = sums.shape[1], room = min(r, sums.shape[0] - 2 - r)
-    cdef const double* row = &sums[r, 0]
+    cdef Py_ssize_t c, whole, columns = sums.columns, room = min(r, sums.rows - 1 - r)
+    cdef double** row = sums.at + r
     cdef double smaller, larger
     cdef float reach
-    for c in range(stride - 1):
+    for c in range(columns):
         reach = reaches[c]
         if not reach > 0:
             continue
         whole = <Py_ssize_t>reach
-        if whole < min(room, c, stride - 2 - c):
-            smaller = square_sum(row + c, stride, whole) * shares[whole]
-            larger = square_sum(row + c, stride, whole + 1) * shares[whole + 1]
+        if whole < min(room, c, columns - 1 - c):
+            smaller = square_sum(row, c, whole) * shares[whole]
+            larger = square_sum(row, c, whole + 1) * shares[whole + 1]
         else:
             smaller, larger = box_mean(sums, r, c, whole), box_mean(sums, r, c, whole + 1)
         z[c] = smaller + (reach - whole) * (larger - smaller)
 
 
-cdef void sum_rows(const float[:, ::1] z, Py_ssize_t top, double[:, ::1] sums) noexcept nogil:
-    """The running sums along four rows, side by side since each step waits for the last. The last row may repeat."""
+cdef void sum_rows(const float[:, ::1] z, Py_ssize_t top, const Sums* sums) noexcept nogil:
+    """Take in four more rows, side by side since each step waits for the last. The grid's last row may repeat."""
     cdef const float* rows[4]
     cdef double* outs[4]
     cdef double[4] totals
     cdef Py_ssize_t k, c
     for k in range(4):
-        rows[k], totals[k] = &z[min(top + k, z.shape[0] - 1), 0], 0
-        outs[k] = &sums[min(top + k, z.shape[0] - 1) + 1, 1]
-    for c in range(z.shape[1]):
+        rows[k], totals[k] = &z[min(top + k, sums.rows - 1), 0], 0
+        outs[k] = sums.at[min(top + k, sums.rows - 1) + 1] + 1
+    for c in range(sums.columns):
         for k in range(4):
             totals[k] += rows[k][c]
             outs[k][c] = totals[k]
+    for k in range(top, min(top + 4, sums.rows)):
+        add_row(sums.at[k], sums.columns + 1, sums.at[k + 1])
 
 
 cdef vectorised add_row(const double* above, Py_ssize_t count, double* row) noexcept nogil:
@@ -149,21 +156,39 @@ cdef vectorised add_row(const double* above, Py_ssize_t count, double* row) noex
         row[c] += above[c]
 
 
+cdef void blur(
+    float[:, ::1] z, const float[:, ::1] reaches, Py_ssize_t furthest, const Sums* sums, const double* shares
+) noexcept nogil:
+    """One pass, in which the sums keep `furthest` rows ahead of the means."""
+    cdef Py_ssize_t r, top = 0, bottom, summed = 0
+    while top < sums.rows:
+        bottom = min(top + RUN, sums.rows)
+        while summed < min(bottom + furthest, sums.rows):
+            sum_rows(z, summed, sums)
+            summed += 4
+        for r in prange(top, bottom, schedule="dynamic", chunksize=4):
+            blur_row(sums, shares, &reaches[r, 0], r, &z[r, 0])
+        top = bottom
+
+
 def box_means(float[:, ::1] z, const float[:, ::1] reaches, int passes):
-    """Give each cell the mean of a square of its own fractional reach, several times over."""
-    cdef double[:, ::1] sums = np.empty((z.shape[0] + 1, z.shape[1] + 1))
-    cdef double[::1] shares = 1 / np.square(2.0 * np.arange(min(z.shape[0], z.shape[1]) + 1) + 1)
-    cdef Py_ssize_t r, top
-    sums[0, :] = 0
-    sums[:, 0] = 0
+    """Give each cell the mean of a square of its own fractional reach, several times over.
+
+    Only the sums within reach of a run of rows are needed, so rows take turns in a few slots.
+    """
+    cdef Py_ssize_t r, rows = z.shape[0], columns = z.shape[1]
+    cdef Py_ssize_t furthest = int(min(np.fmax.reduce(reaches, None, initial=0), rows)) + 1
+    cdef double[:, ::1] slots = np.empty((min(RUN + 2 * furthest + 4, rows) + 1, columns + 1))
+    cdef double[::1] shares = 1 / np.square(2.0 * np.arange(min(rows, columns) + 1) + 1)
+    cdef size_t[::1] addresses = np.empty(rows + 1, np.uintp)
+    cdef Sums sums = Sums(<double**>&addresses[0], rows, columns)
+    slots[0, :] = 0
+    slots[:, 0] = 0
+    for r in range(rows + 1):
+        sums.at[r] = &slots[(r - 1) % (slots.shape[0] - 1) + 1 if r else 0, 0]
     for _ in range(passes):
         with nogil:
-            for top in range(0, z.shape[0], 4):
-                sum_rows(z, top, sums)
-                for r in range(top, min(top + 4, z.shape[0])):
-                    add_row(&sums[r, 0], sums.shape[1], &sums[r + 1, 0])
-            for r in prange(z.shape[0], schedule="dynamic", chunksize=16):
-                blur_row(sums, &shares[0], &reaches[r, 0], r, &z[r, 0])
+            blur(z, reaches, furthest, &sums, &shares[0])
 
 
 def threads():

@@ -54,16 +54,17 @@ def pin(
     `behind` and `ahead` are what each crossing says of the ground there. The tracks are the rows of the arrays.
     """
     cdef Py_ssize_t track, i, cell, count = marks.shape[1]
-    for track in prange(marks.shape[0], nogil=True, schedule="static"):
-        for i in range(first[track], first[track + 1]):
-            if not -1 <= positions[i] < count:
-                continue
-            cell = <Py_ssize_t>positions[i] - (positions[i] < 0)
-            if cell >= 0 and (i == first[track] or positions[i - 1] < cell):
-                widen(behind[i], PINNED, &least[track, cell], &greatest[track, cell], &marks[track, cell])
-            cell = cell + 1
-            if cell < count and (i == first[track + 1] - 1 or positions[i + 1] >= cell):
-                widen(ahead[i], PINNED | cut, &least[track, cell], &greatest[track, cell], &marks[track, cell])
+    with nogil:
+        for track in range(marks.shape[0]):
+            for i in range(first[track], first[track + 1]):
+                if not -1 <= positions[i] < count:
+                    continue
+                cell = <Py_ssize_t>positions[i] - (positions[i] < 0)
+                if cell >= 0 and (i == first[track] or positions[i - 1] < cell):
+                    widen(behind[i], PINNED, &least[track, cell], &greatest[track, cell], &marks[track, cell])
+                cell += 1
+                if cell < count and (i == first[track + 1] - 1 or positions[i + 1] >= cell):
+                    widen(ahead[i], PINNED | cut, &least[track, cell], &greatest[track, cell], &marks[track, cell])
 
 
 cdef inline void widen(float value, uint8_t mark, float* least, float* greatest, uint8_t* marks) noexcept nogil:

@@ -108,6 +108,18 @@ def test_box_means_equal_a_uniform_filter_and_keep_a_plane_at_the_edges():
     np.testing.assert_allclose(blurred, plane, atol=1e-5)
 
 
+@pytest.mark.parametrize("greatest", [1, 9, 200])
+def test_box_means_of_uneven_reach_hold_all_down_a_tall_grid(greatest):
+    random = np.random.default_rng(0)
+    noise = random.normal(size=(701, 2 * greatest + 3)).astype(np.float32)
+    reaches = random.choice([0, 1, greatest], noise.shape).astype(np.float32)
+    means = {reach: ndimage.uniform_filter(noise, 2 * reach + 1) for reach in (0, 1, greatest)}
+    expected = np.select([reaches == reach for reach in means], list(means.values()))
+    blurs.box_means(noise, reaches, 1)
+    inner = np.s_[greatest:-greatest, greatest:-greatest]
+    np.testing.assert_allclose(noise[inner], expected[inner], atol=1e-6)
+
+
 @pytest.mark.parametrize("slips", [False, True])
 def test_a_diagonal_spline_has_half_the_trust_of_a_row_as_long(slips):
     """The row gives 15 and the diagonal 24. One that slips through a contour ends half a step short of its cell."""
