@@ -6,8 +6,7 @@ IN_VENV := PATH="$(BIN):$$PATH"
 SECONDS = 600
 COMMA := ,
 REPORTS := $(abspath build/sanitise/report)
-FUZZ_BUILD := CC=clang CFLAGS="-w -fno-sanitize-coverage=trace-cmp" CONTOURTOOLS_NO_OPENMP=1 \
-    CONTOURTOOLS_KERNELS="bit_planes lifting number_codes number_codes_v1 pgm_samples lines rays tile_codes"
+FUZZ_BUILD := CC=clang CFLAGS="-w -fno-sanitize-coverage=trace-cmp" CONTOURTOOLS_NO_OPENMP=1
 
 .PHONY: build train-tools demo test sanitise fuzz lint bench man install-links check-install clean
 

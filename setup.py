@@ -11,9 +11,8 @@ from setuptools.errors import CompileError, LinkError
 
 KERNELS = Path("cython_ext")
 SHARED = "contourtools._kernels._memoryviews"  # Cython's own support code, built once for all the kernels
-# For `make sanitise` and `make fuzz`: a value for -fsanitize, which also turns on Cython's checks, and which kernels.
+# For `make sanitise` and `make fuzz`: a value for -fsanitize, which also turns on Cython's checks.
 SANITISERS = os.environ.get("CONTOURTOOLS_SANITISERS", "")
-CHOSEN = os.environ.get("CONTOURTOOLS_KERNELS", "*").split()
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": bool(SANITISERS),
@@ -54,7 +53,7 @@ class BuildKernels(build_ext):
 
 
 def kernels() -> list[Extension]:
-    paths = sorted(path for name in CHOSEN for path in KERNELS.rglob(f"{name}.pyx"))
+    paths = sorted(KERNELS.rglob("*.pyx"))
     sources = [Extension(f"contourtools._kernels.{path.stem}", [str(path)]) for path in paths]
     return cythonize(
         [*sources, Extension(SHARED, ["_memoryviews.c"])],

@@ -3,6 +3,9 @@
 import ast
 import re
 import runpy
+import shutil
+import subprocess
+import sysconfig
 from collections import defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -69,3 +72,14 @@ def test_the_architecture_names_files_that_exist():
     paths = [PACKAGE / folder / name for folder, text in rows for name in re.findall(r"`(\S+\.(?:py|js))`", text)]
     assert len(paths) > 100
     assert [path for path in paths if not path.is_file()] == []
+
+
+@pytest.mark.skipif(not shutil.which("clang"), reason="Clang is not installed")
+def test_clang_accepts_every_kernel():
+    sources = [path.relative_to(ROOT) for path in (ROOT / "cython_ext").rglob("*.pyx")]
+    generated = [ROOT / "build" / path.with_suffix(".c") for path in sources]
+    if not all(path.is_file() for path in generated):
+        pytest.skip("the kernels were not built in this folder")
+    folders = {sysconfig.get_path("include"), *(path.parent for path in sources)}
+    command = ["clang", "-w", "-fsyntax-only", *(f"-I{folder}" for folder in folders), *generated]
+    assert subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stderr == ""

@@ -22,6 +22,7 @@ cdef extern from *:
     """
     # As the return type of a cdef function, this is void, and compiles the function for AVX2 as well.
     # The prange goes in its caller: OpenMP moves a parallel loop into a function that has no clones.
+    # Clang refuses it on an `inline` function, so it cannot be used in a .pxd.
     ctypedef void vectorised "VECTORISED"
 
     int thread_count() noexcept nogil

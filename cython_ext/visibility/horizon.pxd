@@ -12,7 +12,7 @@ from libc.stdint cimport int64_t, uint8_t
 from libc.stdlib cimport realloc
 from libc.string cimport memcpy
 
-from machine cimport vectorised
+from lanes cimport inlined
 
 cdef extern from *:
     """
@@ -179,7 +179,7 @@ cdef inline void overlay_cell(Merge* merge, const Ring* ring, const Ring* inner,
         overlay(merge, &edge, start * (1 + 1e-15) + 1e-100)
 
 
-cdef inline vectorised screen(const Horizon* horizon, Ring* ring, const Ring* inner, double depth) noexcept nogil:
+cdef inline inlined screen(const Horizon* horizon, Ring* ring, const Ring* inner, double depth) noexcept nogil:
     """Mark each run of cells whose edges lie `depth` or more below the floors. A floor will do as its horizon."""
     cdef Py_ssize_t run, start, end, across, last = ring.count - 1
     cdef double floor

@@ -108,6 +108,10 @@ cdef vectorised judge(const float* least, Py_ssize_t count, float target_height,
         verdicts[across] = (least[across] == least[across]) + (least[across] <= target_height)
 
 
+cdef vectorised screen_ring(Sweep* sweep, double depth) noexcept nogil:
+    screen(&sweep.horizon, &sweep.ring, &sweep.inner, depth)
+
+
 cdef bint find_horizon(const Scene* scene, Sweep* sweep, bint roughly) noexcept nogil:
     """Fill in the ring's horizon; if `roughly`, only as well as verdicts need it. False if memory ran out."""
     if scene.rule != EXACT:
@@ -116,7 +120,7 @@ cdef bint find_horizon(const Scene* scene, Sweep* sweep, bint roughly) noexcept 
     if roughly and sweep.ring.number >= STRIP:
         if sweep.ring.number % STRIP == 0:
             measure_floors(&sweep.horizon, &sweep.ring)
-        screen(&sweep.horizon, &sweep.ring, &sweep.inner, SURELY * (scene.target_height + GRAZING) / sweep.ring.number)
+        screen_ring(sweep, SURELY * (scene.target_height + GRAZING) / sweep.ring.number)
     return advance(&sweep.horizon, &sweep.ring, &sweep.inner, sweep.live)
 
 

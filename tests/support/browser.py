@@ -38,6 +38,7 @@ class Browser:
         flags = [*FLAGS, f"--user-data-dir={folder}", *["--no-sandbox"] * (os.geteuid() == 0)]  # root cannot have one
         environment = os.environ | {"HOME": str(folder), "DBUS_SESSION_BUS_ADDRESS": "disabled:"}
         environment["DBUS_SYSTEM_BUS_ADDRESS"] = "disabled:"
+        environment.pop("LD_PRELOAD", None)  # Chromium cannot start under a sanitiser
         # It reads commands from descriptor 3, and answers on 4.
         command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >&2', "sh", PROGRAM, *flags]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
