@@ -18,7 +18,7 @@ def main() -> None:
     # Set before NumPy loads: idle BLAS threads slow the start and compete with the kernels.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A thread that spins for long at a barrier steals the core that another filter needs.
-    os.environ.setdefault("GOMP_SPINCOUNT", "20000")
+    os.environ.setdefault("GOMP_SPINCOUNT", "2000")
     gc.set_threshold(100_000)  # imports make many objects and no garbage
 
     from contourtools.cli.program import is_command, run

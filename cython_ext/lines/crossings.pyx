@@ -66,12 +66,12 @@ def merge(const int64_t[::1] first, double[::1] positions, int32_t[::1] courses,
 
     Gives where each track's begin, their positions, their least course, and their least and greatest height.
     """
+    sort_tracks(first, positions, courses)
     cdef int64_t[::1] merged_first = np.zeros(len(first), np.int64)
     cdef float[::1] low = np.empty(len(positions), np.float32), high = np.empty_like(low)
     cdef Py_ssize_t track, i, last = -1
     cdef double before = 0
     cdef float height
-    sort_tracks(first, np.asarray(positions), np.asarray(courses))
     with nogil:
         for track in range(first.shape[0] - 1):
             for i in range(first[track], first[track + 1]):
@@ -87,10 +87,17 @@ def merge(const int64_t[::1] first, double[::1] positions, int32_t[::1] courses,
     return (np.asarray(merged_first), *[np.asarray(each)[: last + 1] for each in found])
 
 
-cdef sort_tracks(const int64_t[::1] first, positions, courses):
-    cdef Py_ssize_t track
+cdef sort_tracks(const int64_t[::1] first, double[::1] positions, int32_t[::1] courses):
+    cdef int32_t[::1] order = np.empty(len(positions), np.int32)
+    cdef double[::1] old_positions = np.empty(np.diff(first).max(initial=0))
+    cdef int32_t[::1] old_courses = np.empty(len(old_positions), np.int32)
+    cdef Py_ssize_t track, i
+    unsorted, within_tracks = np.asarray(positions), np.asarray(order)
     for track in range(len(first) - 1):
-        own = slice(first[track], first[track + 1])
-        order = positions[own].argsort()
-        positions[own] = positions[own].take(order)
-        courses[own] = courses[own].take(order)
+        within_tracks[first[track] : first[track + 1]] = unsorted[first[track] : first[track + 1]].argsort()
+    with nogil:
+        for track in range(first.shape[0] - 1):
+            for i in range(first[track], first[track + 1]):
+                old_positions[i - first[track]], old_courses[i - first[track]] = positions[i], courses[i]
+            for i in range(first[track], first[track + 1]):
+                positions[i], courses[i] = old_positions[order[i]], old_courses[order[i]]

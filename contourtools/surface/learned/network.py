@@ -66,14 +66,18 @@ def both_ways() -> list[dict[str, Floats]]:
 
 def blank(rows: int, columns: int, channels: int) -> Floats:
     """A tensor of zeros, with its border."""
-    x = _unfilled(rows, columns, channels)
-    inside(x)[:] = 0
+    x = _room_for(rows, columns, channels)
+    x.fill(0)
     return x
+
+
+def _room_for(rows: int, columns: int, channels: int) -> Floats:
+    return kernel.aligned_empty((rows + 1 + kernel.TILE, columns + 1 + kernel.SLACK, channels))
 
 
 def _unfilled(rows: int, columns: int, channels: int) -> Floats:
     """A tensor that has only its border."""
-    x = kernel.aligned_empty((rows + 1 + kernel.TILE, columns + 1 + kernel.SLACK, channels))
+    x = _room_for(rows, columns, channels)
 
     def clear_sides(strip: slice) -> None:
         x[strip, 0] = 0
@@ -163,7 +167,7 @@ def _add_block(x: Floats, weights: Weights, name: str) -> None:
     """Add two convolutions of a tensor to it, a run of rows at a time. The first keeps a tile ahead of the second."""
     rows, columns, channels = inside(x).shape
     run = min(_TILE_ROWS * kernel.TILE * threads(), rows)
-    hidden = _unfilled(run + kernel.TILE, columns, channels)
+    hidden = blank(run + kernel.TILE, columns, channels)
 
     def convolve(layer: str, source: Floats, target: Floats, *, adds: bool) -> None:
         filters, bias = _layer(weights, f"{name}.{layer}")
@@ -171,7 +175,8 @@ def _add_block(x: Floats, weights: Weights, name: str) -> None:
 
     for top in range(0, rows, run):
         known = kernel.TILE if top else 0
-        hidden[: 1 + known] = hidden[run : run + 1 + known] if top else 0
+        if top:
+            hidden[: 1 + known] = hidden[run : run + 1 + known]
         needed = min(run + kernel.TILE, rows - top)
         if needed > known:
             convolve("first", x[top + known :], _rows_of(hidden, known, needed - known), adds=False)
