@@ -14,6 +14,11 @@ works() {  # a command, which must succeed in silence
     contourtools "$@" 2> said && [ ! -s said ] || fail "$*: $(cat said)"
 }
 
+overshoots() {  # a plain plate, which must succeed with the one warning that it earns in the sample's flats
+    echo "$1" >> tried
+    contourtools "$@" 2> said && [ "$(cut -d' ' -f3-7 said)" = "warning: the plate runs from" ] || fail "$*: $(cat said)"
+}
+
 needs() {  # an extra, and a command that must ask for it, in an error or a warning
     contourtools "${@:2}" 2> said || true
     grep -q "needs the '$1' extra" said || fail "${*:2}: $(cat said)"
@@ -24,7 +29,10 @@ try_commands() {
     works check "$quad"
     works dlg2pgm "$quad" --cell 50 -o contours.pgm
     for method in $(contourtools --help | awk '/^Surfaces:/, /^$/ { if (/^  [a-z]/ && $1 != "smooth") print $1 }'); do
-        works $method contours.pgm -o $method.pgm
+        case $method in
+            thinplate | odetlap) overshoots $method contours.pgm -o $method.pgm ;;
+            *) works $method contours.pgm -o $method.pgm ;;
+        esac
     done
     works smooth mic.pgm -o smooth.pgm
     works convert dem.pgm -o dem.tif
@@ -42,6 +50,7 @@ try_commands() {
     works compress dem.tif -o dem.ctz
     works decompress dem.ctz -o dem.npy
     works contour dem.tif -o contours.geojson
+    works repair contours.geojson -o repaired.geojson
     works terrain dem.tif -o slope.tif
     works drainage dem.tif -o streams.geojson
     works batch contours.geojson --cell 50 --tile-size 200 --pipeline mic --format tif --out-dir tiles
