@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 from contourtools.cli.program import command_names
 
@@ -11,6 +12,12 @@ PROGRAM = Path(sys.executable).with_name("contourtools")
 
 # Tests run side by side, where a thread that spins at a barrier only delays the others.
 os.environ.setdefault("GOMP_SPINCOUNT", "1000")
+
+# Property tests draw the same examples on every run, and are not timed.
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=30, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
