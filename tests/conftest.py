@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from contourtools.cli.program import command_names
+from contourtools.cli.command import list_command_names
 
 PROGRAM = Path(sys.executable).with_name("contourtools")
 
@@ -37,7 +37,7 @@ def samples():
 def links(tmp_path_factory):
     """A folder in which the installed program goes by the name of each command."""
     folder = tmp_path_factory.mktemp("links")
-    for name in ["contourtools", *command_names()]:
+    for name in ["contourtools", *list_command_names()]:
         (folder / name).symlink_to(PROGRAM)
     return folder
 

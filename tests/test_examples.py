@@ -18,13 +18,14 @@ import pytest
 from support.in_process import attempt
 from support.stand_ins import write_stand_ins
 
-from contourtools.cli.plumbing import redirected
-from contourtools.cli.program import command_names, is_command, load_command, program
+from contourtools.cli.command import is_command, list_command_names, load_command
+from contourtools.cli.io import redirect_streams
+from contourtools.cli.program import program
 from contourtools.lines import framing
 
 ROOT = Path(__file__).parent.parent
 DOCS = ["README.md", "sample_data/README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
-COMMANDS = {"contourtools": program} | {name: load_command(name) for name in command_names()}
+COMMANDS = {"contourtools": program} | {name: load_command(name) for name in list_command_names()}
 PAGES = {name: (ROOT / name).read_text() for name in DOCS}
 PAGES |= {name: inspect.cleandoc(one.help).partition("Examples:\n")[2] for name, one in COMMANDS.items()}
 
@@ -69,7 +70,7 @@ def run_stage(stage, data):
         return subprocess.run(command, input=data, stdout=subprocess.PIPE, check=True).stdout
     assert words[0] == "contourtools" or is_command(words[0]), f"how is this to be run? {stage}"
     sys.stdout = printed = io.TextIOWrapper(io.BytesIO())
-    with redirected(io.BytesIO(data), printed.buffer):
+    with redirect_streams(io.BytesIO(data), printed.buffer):
         status, message = attempt(*words[words[0] == "contourtools" :])
     assert status == 0, f"{stage}: {message}"
     assert "-o" not in words or Path(words[words.index("-o") + 1]).stat().st_size

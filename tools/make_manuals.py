@@ -9,14 +9,15 @@ from pathlib import Path
 import click
 
 from contourtools import __version__
-from contourtools.cli.program import commands_by_job, program
+from contourtools.cli.command import group_commands_by_job
+from contourtools.cli.program import program
 
 ROOT = Path(__file__).resolve().parent.parent
 
 
 def pages() -> dict[str, str]:
     """The text of every page, by file name."""
-    commands = [command for found in commands_by_job().values() for command in found]
+    commands = [command for found in group_commands_by_job().values() for command in found]
     made = {f"contourtools-{command.name}.1": command_page(command) for command in commands}
     made |= {"contourtools.1": program_page(), "contourtools-stream.5": stream_page()}
     return {name: "\n".join(lines) + "\n" for name, lines in made.items()}
@@ -25,7 +26,7 @@ def pages() -> dict[str, str]:
 def program_page() -> Iterator[str]:
     yield from help_sections(program, "contourtools")
     yield ".SH COMMANDS"
-    for job, commands in commands_by_job().items():
+    for job, commands in group_commands_by_job().items():
         yield f".SS {job.value}"
         for command in commands:
             yield from (".TP", f".BR contourtools\\-{command.name} (1)", escaped(command.get_short_help_str(200)))

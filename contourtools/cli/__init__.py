@@ -10,8 +10,8 @@ from pathlib import Path
 
 
 def main() -> None:
-    """Run the command that the arguments name, or the one that the program was called by."""
-    # Like any filter, die at once and in silence, even inside a kernel.
+    """Run the command that the arguments name, or the one that the link to the program is named after."""
+    # Like any filter, exit at once and silently on these signals, even inside a kernel.
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -21,21 +21,23 @@ def main() -> None:
     os.environ.setdefault("GOMP_SPINCOUNT", "2000")
     gc.set_threshold(100_000)  # imports make many objects and no garbage
 
-    from contourtools.cli.program import is_command, run
+    from contourtools.cli.command import is_command
+    from contourtools.cli.program import run
     from contourtools.runtime.heap import heap
 
     heap.tune()
-    called = Path(sys.argv[0]).name
-    outcome: list[int] = []
-    atexit.register(_leave_at_once, outcome)  # the first to be registered is the last to run
-    outcome.append(run([called, *sys.argv[1:]] if is_command(called) else sys.argv[1:]))
-    sys.exit(outcome[0])
+    link_name = Path(sys.argv[0]).name
+    arguments = [link_name, *sys.argv[1:]] if is_command(link_name) else sys.argv[1:]
+    statuses: list[int] = []
+    atexit.register(_exit_without_teardown, statuses)  # the first to be registered is the last to run
+    statuses.append(run(arguments))
+    sys.exit(statuses[0])
 
 
-def _leave_at_once(outcome: list[int]) -> None:
-    """After a command that ran to its end, spare Python the work of taking every module apart."""
-    for status in outcome:
-        with suppress(OSError, ValueError):  # Python's own way out reports a stream that cannot be flushed
+def _exit_without_teardown(statuses: list[int]) -> None:
+    """Skip Python's slow teardown of modules, if the command finished and left its exit status in `statuses`."""
+    for status in statuses:
+        with suppress(OSError, ValueError):  # Python's normal exit reports a stream that cannot be flushed
             for stream in filter(None, (sys.stdout, sys.stderr)):
                 stream.flush()
             os._exit(status)

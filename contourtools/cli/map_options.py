@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from contourtools.cli.plumbing import FILE, Function
+from contourtools.cli.options import FILE, Function
 from contourtools.lines.outlines import HULL
 
 _OPTIONS: list[Any] = [

@@ -1,4 +1,4 @@
-"""Everything that a command says on stderr: errors, warnings, choices and progress."""
+"""Writes a command's errors, warnings, log messages and progress bar to standard error."""
 
 import os
 import sys
@@ -11,49 +11,57 @@ import click
 from contourtools.core.errors import DataWarning, UsageError, explained
 from contourtools.core.feedback import log, printable, progress_listener
 
-BAD_DATA, BAD_USAGE = 1, 2
+BAD_DATA, BAD_USAGE = 1, 2  # exit statuses
+_BAR_DELAY = 1.0  # seconds, so that a quick command shows no progress bar
+_BAR_WIDTH = 30  # characters
 
 
 class _Console:
-    """Lines on stderr, under the command's name, and a progress bar beneath them."""
+    """Prints lines on standard error after the command's name, with a progress bar below them."""
 
-    PATIENCE = 1.0  # seconds before the bar shows
-    WIDTH = 30  # characters
+    def __init__(self, name: str, rewrite: Callable[[str], str]) -> None:
+        self._prefix = f"{name}: "
+        self._rewrite = rewrite
+        self._start_time: float | None = None
+        self._bar = ""
 
-    def __init__(self, name: str) -> None:
-        self.prefix = f"{name}: "
-        self.started: float | None = None
-        self.bar = ""
-
-    def say(self, message: str) -> None:
-        self.clear()
-        click.echo(self.prefix + printable(message), err=True)
+    def print_message(self, message: str) -> None:
+        """Print a message on one line, with argument names rewritten as flags."""
+        self.clear_bar()
+        click.echo(self._prefix + printable(self._rewrite(message)), err=True)
 
     def show_progress(self, fraction: float) -> None:
-        self.started = self.started or monotonic()
-        bar = f"{self.prefix}[{'#' * round(fraction * self.WIDTH):{self.WIDTH}}] {fraction:4.0%}"
+        """Draw the progress bar, or erase it when the fraction reaches 1."""
+        self._start_time = self._start_time or monotonic()
+        filled = "#" * round(fraction * _BAR_WIDTH)
+        bar = f"{self._prefix}[{filled:{_BAR_WIDTH}}] {fraction:4.0%}"
         if fraction >= 1:
-            self.clear()
-        elif bar != self.bar and monotonic() - self.started > self.PATIENCE:
-            self.bar = bar
+            self.clear_bar()
+        elif bar != self._bar and monotonic() - self._start_time > _BAR_DELAY:
+            self._bar = bar
             click.echo(f"\r{bar}", err=True, nl=False)
 
-    def clear(self) -> None:
-        if self.bar:
-            click.echo(f"\r{'':{len(self.bar)}}\r", err=True, nl=False)
-            self.bar = ""
+    def clear_bar(self) -> None:
+        """Erase the progress bar, if one is showing."""
+        if self._bar:
+            click.echo(f"\r{' ' * len(self._bar)}\r", err=True, nl=False)
+            self._bar = ""
 
 
-def exit_code_of(name: str, work: Callable[[], object]) -> int:
-    """Do a command's work with its messages routed to stderr. Work that returns an integer sets the status."""
-    console = _Console(name)
-    outer_listener, log.listener = log.listener, console.say
+def run_with_messages(name: str, work: Callable[[], object], rewrite: Callable[[str], str] = str) -> int:
+    """Call `work`, print its messages and any error on standard error, and return the exit status.
+
+    Each message passes through `rewrite`, and is printed after `name`. If `work` returns an integer,
+    that is the status.
+    """
+    console = _Console(name, rewrite)
+    outer_listener, log.listener = log.listener, console.print_message
     if sys.stderr and sys.stderr.isatty():
         progress_listener.set(console.show_progress)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("once", DataWarning)
-            warnings.showwarning = lambda message, *_, **__: console.say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: console.print_message(f"warning: {message}")
             status = work()
         return status if isinstance(status, int) else 0
     except click.exceptions.NoArgsIsHelpError as error:
@@ -62,14 +70,11 @@ def exit_code_of(name: str, work: Callable[[], object]) -> int:
     except Exception as error:
         if os.environ.get("CONTOURTOOLS_TRACEBACK"):
             raise
-        console.say(_explain(error, name))
+        if isinstance(error, click.UsageError):
+            console.print_message(f"{error.format_message().rstrip('.')}; see '{name} --help'")
+        else:
+            console.print_message(explained(error))
         return BAD_USAGE if isinstance(error, click.UsageError | UsageError) else BAD_DATA
     finally:
-        console.clear()
+        console.clear_bar()
         log.listener = outer_listener
-
-
-def _explain(error: Exception, name: str) -> str:
-    if isinstance(error, click.UsageError):
-        return f"{error.format_message().rstrip('.')}; see '{name} --help'"
-    return explained(error)

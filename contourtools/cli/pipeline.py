@@ -1,4 +1,4 @@
-"""The text of a pipeline as a function from a grid to a grid. Only our own commands run, and no shell."""
+"""Parses and runs the --pipeline of `batch`. Only contourtools commands run, in this process and without a shell."""
 
 import io
 import shlex
@@ -7,9 +7,8 @@ from itertools import groupby
 
 import click
 
-from contourtools.cli.command import history_line
-from contourtools.cli.plumbing import redirected
-from contourtools.cli.program import command_names, is_command, load_command
+from contourtools.cli.command import format_history_line, is_command, list_command_names, load_command
+from contourtools.cli.io import redirect_streams
 from contourtools.core.errors import DataError, UsageError
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid
@@ -17,24 +16,28 @@ from contourtools.formats.raster import netpbm
 from contourtools.formats.raster.grids import read, write
 from contourtools.surface.learned.network import weights_digest
 
+Stage = tuple[str, ...]  # a command's name and its arguments
+
 
 @dataclass(frozen=True)
 class Pipeline:
-    """Each stage is a command's name and its arguments."""
+    """A sequence of filters that acts as one function from a grid to a grid. See `tiles.batch.plan.Pipeline`."""
 
-    stages: tuple[tuple[str, ...], ...]
+    stages: tuple[Stage, ...]
     identity: str
-    radius: float  # how far its stages look in all, on the ground
-    smoothing: int  # and in cells
+    radius: float
+    smoothing: int
 
     @classmethod
-    def parsed(cls, text: str) -> "Pipeline":
-        stages = _stages(text)
-        contexts = [_context(stage) for stage in stages]
+    def parse(cls, text: str) -> "Pipeline":
+        """Create a pipeline from text such as 'mic | smooth --passes 2', and validate each stage's options."""
+        stages = _split_stages(text)
+        contexts = [_parse_stage(stage) for stage in stages]
         lines = []
         for context in contexts:
+            weights = f" with {weights_digest()}" if context.command.name == "dem" else ""
             with context:
-                lines.append(history_line() + (f" with {weights_digest()}" if context.command.name == "dem" else ""))
+                lines.append(format_history_line() + weights)
         radius = sum(context.params.get("radius") or 0 for context in contexts)
         passes = sum(context.params["passes"] for context in contexts if context.command.name == "smooth")
         return cls(stages, " | ".join(lines), radius, 2 * max(passes, 0))
@@ -46,7 +49,7 @@ class Pipeline:
         for stage in self.stages:
             source, stream = io.BytesIO(stream.getvalue()), io.BytesIO()
             try:
-                with redirected(source, stream), _context(stage) as context:
+                with redirect_streams(source, stream), _parse_stage(stage) as context:
                     context.command.invoke(context)
             except (DataError, UsageError) as error:
                 raise type(error)(f"{stage[0]}: {error}") from error
@@ -56,31 +59,34 @@ class Pipeline:
         return read(stream)
 
 
-def _stages(text: str) -> tuple[tuple[str, ...], ...]:
+def _split_stages(text: str) -> tuple[Stage, ...]:
+    """Split a pipeline's text into commands at each |, and reject any other shell syntax."""
     lexer = shlex.shlex(text, posix=True, punctuation_chars=True)
     lexer.whitespace_split, lexer.commenters = True, ""
     try:
         words = list(lexer)
     except ValueError as error:
         raise UsageError(f"the pipeline has an open quote or ends in a backslash: {text}") from error
-    if stray := next((word for word in words if word != "|" and set(word) & set("();<>|&$`")), None):
-        raise UsageError(f"the pipeline has '{stray}', but it is not given to a shell; join commands with | alone")
-    stages = [tuple(stage) for is_bar, stage in groupby(words, "|".__eq__) if not is_bar]
+    for word in words:
+        if word != "|" and set(word) & set("();<>|&$`"):
+            raise UsageError(f"the pipeline has '{word}', but it is not given to a shell; join commands with | alone")
+    stages = [tuple(stage) for is_bar, stage in groupby(words, lambda word: word == "|") if not is_bar]
     if len(stages) != words.count("|") + 1:
         raise UsageError(f"a command is missing from the pipeline '{text}'")
     return tuple(stage[1:] if stage[0] == "contourtools" and stage[1:] else stage for stage in stages)
 
 
-def _is_filter(name: str) -> bool:
+def _is_grid_filter(name: str) -> bool:
+    """Return whether the named command reads one grid and can write one."""
     return is_command(name) and {"file", "nodata", "bare"} <= {option.name for option in load_command(name).params}
 
 
-def _context(stage: tuple[str, ...]) -> click.Context:
-    """Parse a stage's options, and refuse any that a pipeline cannot have."""
+def _parse_stage(stage: Stage) -> click.Context:
+    """Parse a stage's options, and reject those that name files or change the output format."""
     name, *arguments = stage
-    if not _is_filter(name):
-        hint = "batch itself draws the contours, so" if name == "dlg2pgm" else "in a pipeline,"
-        filters = ", ".join(filter(_is_filter, command_names()))
+    if not _is_grid_filter(name):
+        hint = "batch itself rasterises the contours, so" if name == "dlg2pgm" else "in a pipeline,"
+        filters = ", ".join(filter(_is_grid_filter, list_command_names()))
         raise UsageError(f"'{name}' is not a filter from a grid to a grid; {hint} use only {filters}")
     command = load_command(name)
     verbose = log.verbose
@@ -89,10 +95,10 @@ def _context(stage: tuple[str, ...]) -> click.Context:
     except click.UsageError as error:
         raise UsageError(f"in the pipeline, {name}: {error.format_message().rstrip('.')}") from error
     finally:
-        log.verbose = verbose  # which is for batch's own -v to set
+        log.verbose = verbose  # only batch's own -v sets this
     for option in command.params:
-        given = context.params.get(option.name or "")
-        if given and (isinstance(option.type, click.Path) or option.name in ("bare", "scale")):
-            what = option.opts[-1] if isinstance(option, click.Option) else f"the file {given}"
+        value = context.params.get(option.name or "")
+        if value and (isinstance(option.type, click.Path) or option.name in ("bare", "scale")):
+            what = option.opts[-1] if isinstance(option, click.Option) else f"the file {value}"
             raise UsageError(f"in the pipeline, {name} cannot take {what}: batch does all the reading and writing")
     return context

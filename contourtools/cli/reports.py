@@ -1,4 +1,4 @@
-"""Measures as text for a terminal."""
+"""Formats a command's results as plain-text tables."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -6,37 +6,44 @@ from typing import Any
 from contourtools.core.feedback import printable
 
 
-def outline(
-    facts: Mapping[str, Any], labels: Mapping[str, str], spell: Callable[[str, Any], str], indent: str = ""
+def format_outline(
+    facts: Mapping[str, Any], labels: Mapping[str, str], format_entry: Callable[[str, Any], str], indent: str = ""
 ) -> Iterator[str]:
-    """A row for each fact that is not None, indented under its group's. `spell` turns a key and its value to text."""
+    """Yield a line for each value that is not None, with nested dictionaries indented under a heading.
+
+    `labels` replaces some keys with longer text. `format_entry` turns a key and its value into text.
+    """
     for key, value in facts.items():
         label = indent + labels.get(key, key.replace("_", " "))
         if isinstance(value, dict):
             yield label
-            yield from outline(value, labels, spell, "  ")
+            yield from format_outline(value, labels, format_entry, "  ")
         elif value is not None:
-            yield row(label, spell(key, value))
+            yield format_row(label, format_entry(key, value))
 
 
-def row(label: str, text: str) -> str:
+def format_row(label: str, text: str) -> str:
+    """Return one line with the label on the left and the text aligned on the right."""
     return f"{label:30}{text:>12}"
 
 
-def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> Iterator[str]:
-    """Aligned columns, less those that hold only None. A heading has two lines, and the first column is of names."""
+def format_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> Iterator[str]:
+    """Yield the lines of an aligned table, without the columns that hold only None.
+
+    A heading may have two lines. The first column holds names, and is aligned on the left.
+    """
     columns = []
     for index, (heading, values) in enumerate(zip(headings, zip(*rows, strict=True), strict=True)):
         if any(value is not None for value in values):
             upper, _, lower = heading.rpartition("\n")
-            texts = [upper, lower, *("-" if value is None else printable(spelled(value)) for value in values)]
+            texts = [upper, lower, *("-" if value is None else printable(format_value(value)) for value in values)]
             width = max(map(len, texts))
             columns.append([text.rjust(width) if index else text.ljust(width) for text in texts])
     return ("  ".join(texts).rstrip() for texts in zip(*columns, strict=True))
 
 
-def spelled(value: object) -> str:
-    """A float to four digits, or to the unit where that spares an exponent. Anything else as it is."""
+def format_value(value: object) -> str:
+    """Format a float to four significant digits, or as an integer if that avoids an exponent. Use `str` otherwise."""
     if isinstance(value, float):
         return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
     return str(value)

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import click
 
-from contourtools.cli.plumbing import Function, input_of
+from contourtools.cli.io import resolve_input
+from contourtools.cli.options import Function
 from contourtools.core.arrays import Doubles
 from contourtools.core.grid import Grid
 
@@ -52,4 +53,4 @@ def observers_in(file: Path, grid: Grid, *, heights_only: bool = False) -> dict[
     """The observers of a file, as columns."""
     from contourtools.maps.observers import read_observers  # only a run with a file pays for the map readers
 
-    return read_observers(input_of(file), grid, heights_only=heights_only)
+    return read_observers(resolve_input(file), grid, heights_only=heights_only)

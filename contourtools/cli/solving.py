@@ -2,7 +2,7 @@
 
 import click
 
-from contourtools.cli.plumbing import Function
+from contourtools.cli.options import Function
 from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, TOLERANCE
 
 

@@ -66,5 +66,5 @@ def test_tab_completes_commands_options_choices_and_files(name, shell, tmp_path)
 
 def test_another_program_of_a_commands_name_keeps_its_own_completion(shell):
     script = shell("touch convert; chmod +x convert; PATH=$PWD:$PATH contourtools --completion bash").decode()
-    names = script.splitlines()[-1].split()
+    names = re.findall(r"(?m)^ *complete .* (\S+)$", script)
     assert "mic" in names and "convert" not in names

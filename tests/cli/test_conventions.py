@@ -12,8 +12,8 @@ import pytest
 from support.in_process import attempt
 
 from contourtools import Georeference, Grid, write
-from contourtools.cli.messages import exit_code_of
-from contourtools.cli.program import command_names, load_command
+from contourtools.cli.command import list_command_names, load_command
+from contourtools.cli.messages import run_with_messages
 from contourtools.core.feedback import progress, progress_listener
 
 TINY = b"P2 3 2 99 10 0 30 10 20 30"
@@ -106,7 +106,7 @@ def test_one_commands_output_feeds_another(outputs, commands):
 
 def test_a_flag_has_one_type_in_every_command():
     types = defaultdict(set)
-    for name in command_names():
+    for name in list_command_names():
         for option in load_command(name).params:
             types[option.opts[-1]].add((option.type.name.removesuffix(" range"), option.nargs, option.multiple))
     # A sun has one azimuth, and a field of view two. render draws its input's contours, and metrics is given a file.
@@ -148,7 +148,7 @@ def test_a_terminal_gets_a_progress_bar_after_a_second(monkeypatch, capsys):
     clock = iter([10, 10, 12])
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     monkeypatch.setattr("contourtools.cli.messages.monotonic", lambda: next(clock))
-    exit_code_of("mic", lambda: [progress(0.1), progress(0.5)])
+    run_with_messages("mic", lambda: [progress(0.1), progress(0.5)])
     progress_listener.set(None)
     _, bar, blank, _ = capsys.readouterr().err.split("\r")
     assert (bar, blank) == (f"mic: [{'#' * 15:30}]  50%", " " * len(bar))

@@ -12,7 +12,8 @@ from support.in_process import SURFACE_COMMANDS
 from support.public_calls import PLACE, contours, surface
 
 import contourtools as ct
-from contourtools.cli.program import command_names, run
+from contourtools.cli.command import list_command_names
+from contourtools.cli.program import run
 
 VECTORS = ("geojson", "gpkg", "shp", "dxf")
 # Each command, and the suffixes of its outputs. A grid is written alike whatever made it.
@@ -74,7 +75,7 @@ def files_of_at_most(size):
 
 
 def test_every_command_is_tried():
-    assert {command.split()[0] for command in OUTPUTS} == set(command_names()) - {"batch"}
+    assert {command.split()[0] for command in OUTPUTS} == set(list_command_names()) - {"batch"}
 
 
 @pytest.mark.parametrize(("command", "suffix"), [(command, end) for command in OUTPUTS for end in OUTPUTS[command]])

@@ -9,7 +9,7 @@ import rasterio
 from support.in_process import GRID_COMMANDS, SURFACE_COMMANDS, attempt, outcome_of, piped
 
 from contourtools import Georeference, Grid, read, write
-from contourtools.cli.program import command_names
+from contourtools.cli.command import list_command_names
 
 every_command = pytest.mark.parametrize("command", GRID_COMMANDS)
 
@@ -55,7 +55,7 @@ def tiff(name, cells, *transform):
 
 def test_no_command_is_left_out():
     others = {"dlg2pgm", "decompress", "batch"}
-    assert set(command_names()) - others == {command.split()[0] for command in GRID_COMMANDS}
+    assert set(list_command_names()) - others == {command.split()[0] for command in GRID_COMMANDS}
 
 
 @every_command

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from contourtools import read
-from contourtools.cli.command import Job
-from contourtools.cli.program import commands_by_job, run
+from contourtools.cli.command import Job, group_commands_by_job
+from contourtools.cli.program import run
 
-SURFACE_COMMANDS = [command.name for command in commands_by_job()[Job.SURFACES] if command.name != "smooth"]
+SURFACE_COMMANDS = [command.name for command in group_commands_by_job()[Job.SURFACES] if command.name != "smooth"]
 METHODS = ["thinplate", "ic | thinplate", "gradlines | thinplate", "mic", "fastspline", "odetlap"]
 METHODS += ["elastic", "ridges | elastic", "dem"]
 

@@ -4,10 +4,12 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
+from contourtools.cli.flags import FlagRewriter
+from contourtools.cli.io import resolve_output
 from contourtools.cli.map_options import map_options, survey_options, water_options
 from contourtools.cli.messages import BAD_DATA
+from contourtools.cli.options import FILE
 from contourtools.cli.pipeline import Pipeline
-from contourtools.cli.plumbing import FILE, output_of
 from contourtools.core.arguments import require_positive
 from contourtools.core.errors import UsageError
 from contourtools.core.feedback import log, printable
@@ -85,6 +87,7 @@ def batch(
     crs: str | None,
     depths: bool,
     no_spot_heights: bool,
+    encoding: str | None = None,
 ) -> int:
     """Make a whole region as tiles that fit together.
 
@@ -127,7 +130,10 @@ def batch(
         raise UsageError("--wait needs the lock, which is how it knows of another run; leave out --no-lock")
     reading = input_cache.Reading(field, layer, crs, not no_spot_heights, depths, hull=isinstance(boundary, str))
     extension = ".tif" if cog else f".{suffix}"
-    plan = Plan(Pipeline.parsed(pipeline), reading, cell, extension, tile_size, margin, overlap or 0, cog)
+    filters = Pipeline.parse(pipeline)
+    flags: FlagRewriter = click.get_current_context().obj
+    flags.commands += [name for name, *_ in filters.stages]
+    plan = Plan(filters, reading, cell, extension, tile_size, margin, overlap or 0, cog)
     plan = plan._replace(boundary=outline[0] if outline else None, max_distance=max_distance)
     kinds = {"streams": streams, "lakes": lakes, "sea": sea, "breaklines": breaklines, "cliffs": cliffs}
     found = inputs.inputs_of(files, kinds, out_dir, besides=outline)
@@ -137,11 +143,11 @@ def batch(
         reasons, failures = updating.dry_run(found, plan, out_dir, local)
         signal.signal(signal.SIGPIPE, on_closed_pipe)
         lines = [f"{printable(name)}\t{printable(reason)}\n" for name, reason in reasons.items()]
-        save(output_of(None, binary=False), ["".join(lines).encode()])
+        save(resolve_output(None, binary=False), ["".join(lines).encode()])
     else:
         runner = cluster.ClusterRunner(scheduler, timeout) if scheduler else local
         with (state := State(out_dir)).in_use(lock=not no_lock, wait=wait):
-            failures = updating.run_batch(found, plan, state, runner)
+            failures = updating.run_batch(found, plan, state, runner, flags.rewrite)
     for failure in failures:
         log.tell(failure)
     return BAD_DATA if failures else 0

@@ -4,9 +4,9 @@ import click
 import numpy as np
 
 from contourtools.cli.command import Job, command
+from contourtools.cli.io import resolve_input, resolve_output, wants_vectors
 from contourtools.cli.map_options import map_options
-from contourtools.cli.plumbing import input_of, nodata_option, output_of, output_option
-from contourtools.cli.vectors import geojson_option, wants_vectors
+from contourtools.cli.options import geojson_option, nodata_option, output_option
 from contourtools.core.features import Features, Geometry
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid
@@ -52,11 +52,11 @@ def check(
       contourtools check contours.shp spots.csv -o faults.geojson
       contourtools check --errors-only contours.gpkg && make dem.tif
     """
-    target = output_of(output, binary=False)
+    target = resolve_output(output, binary=False)
     as_points = wants_vectors(output, geojson, or_else=(".txt", ".csv")) or str(output).lower().endswith(".csv")
     if as_points:
         features_suffix(target, points=True)
-    inputs = [input_of(file) for file in files or [None]]
+    inputs = [resolve_input(file) for file in files or [None]]
     source = read_map_or_grid(
         inputs, nodata, field=field, layer=layer, crs=crs, depths=depths, spot_heights=not no_spot_heights
     )

@@ -4,16 +4,9 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import (
-    FILE,
-    deliver_report,
-    grid_in,
-    json_option,
-    nodata_option,
-    output_of,
-    output_option,
-)
-from contourtools.cli.reports import outline, spelled
+from contourtools.cli.io import read_input_grid, resolve_output, write_report
+from contourtools.cli.options import FILE, json_option, nodata_option, output_option
+from contourtools.cli.reports import format_outline, format_value
 from contourtools.cli.sight import sight_options
 from contourtools.cli.streams import threshold_option
 from contourtools.core.errors import UsageError
@@ -68,11 +61,11 @@ def compare(
     """
     if str(original) == "-" and str(copy or "-") == "-":
         raise UsageError("only one of the grids can come from standard input; name a file for the other")
-    output_of(output, binary=False)
-    grids = [grid_in(file, nodata) for file in (original, copy)]
+    resolve_output(output, binary=False)
+    grids = [read_input_grid(file, nodata) for file in (original, copy)]
     facts = preservation.compare(*grids, **options)
-    deliver_report(output, facts, "\n".join(outline(facts, _LABELS | _SHARES, _spell)), as_json=as_json)
+    write_report(output, facts, "\n".join(format_outline(facts, _LABELS | _SHARES, _spell)), as_json=as_json)
 
 
 def _spell(key: str, value: object) -> str:
-    return f"{value:.1%}" if key in _SHARES else spelled(value)
+    return f"{value:.1%}" if key in _SHARES else format_value(value)

@@ -3,7 +3,8 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import grid_in, input_argument, nodata_option, output_of, output_option
+from contourtools.cli.io import read_input_grid, resolve_output
+from contourtools.cli.options import input_argument, nodata_option, output_option
 from contourtools.compression import codec
 from contourtools.core.errors import DataError, UsageError
 from contourtools.formats.files import save
@@ -39,9 +40,9 @@ def compress(
     codec.check_mode(max_error, bits)
     if output and output.suffix.lower() in SUFFIXES:
         raise UsageError(f"a compressed file is not a '{output.suffix}' file; end the name with .ctz")
-    target = output_of(output)
+    target = resolve_output(output)
     with rounding_losses() as losses:
-        grid = grid_in(file, nodata)
+        grid = read_input_grid(file, nodata)
     if losses and not bits:
         max_error = _error_left(max_error or 0, sum(losses))
     save(target, [codec.compress(grid, max_error=max_error, bits=bits)])

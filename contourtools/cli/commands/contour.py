@@ -3,15 +3,14 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import (
-    grid_sink,
-    output_of,
-    output_option,
-    picture_options,
+from contourtools.cli.io import (
+    prepare_grid_writer,
     reads_grid,
-    refuse_picture_options,
+    reject_grid_format_options,
+    resolve_output,
+    wants_vectors,
 )
-from contourtools.cli.vectors import VECTORS_OR_GRID, geojson_option, wants_vectors
+from contourtools.cli.options import VECTORS_OR_GRID, geojson_option, grid_format_options, output_option
 from contourtools.core.contours import as_features
 from contourtools.core.grid import Grid
 from contourtools.formats.vector import writing
@@ -33,7 +32,7 @@ def _levels(context: click.Context, option: click.Parameter, text: str | None) -
 @click.option("--levels", metavar="A,B,...", callback=_levels, help="These levels, in place of an interval.")
 @geojson_option
 @output_option(VECTORS_OR_GRID)
-@picture_options
+@grid_format_options
 @reads_grid
 def contour(
     grid: Grid,
@@ -63,10 +62,10 @@ def contour(
       contourtools dlg2pgm quad.opt.gz | contourtools contour --geojson > quad.geojson
     """
     if wants_vectors(output, geojson):
-        refuse_picture_options(bare, scale)
-        writing.features_suffix(target := output_of(output, binary=False))
+        reject_grid_format_options(bare, scale)
+        writing.features_suffix(target := resolve_output(output, binary=False))
         lines = as_features(contour_map(grid, interval, base, levels))
         writing.write_features(lines, target)
     else:
-        sink = grid_sink(output, bare, scale)
+        sink = prepare_grid_writer(output, bare, scale)
         sink(as_grid(contour_map(grid, interval, base, levels), grid).replace(history=grid.history))

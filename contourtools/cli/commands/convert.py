@@ -3,7 +3,8 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import FILE, grid_filter, second_grid
+from contourtools.cli.io import grid_filter, read_extra_grid
+from contourtools.cli.options import FILE
 from contourtools.core.grid import Grid
 from contourtools.core.units import METRES_IN
 
@@ -47,4 +48,4 @@ def convert(
         return grid
     from contourtools.crs.regridding import regrid
 
-    return regrid(grid, bounds=bounds, cell=cell, crs=crs, like=second_grid(like))
+    return regrid(grid, bounds=bounds, cell=cell, crs=crs, like=read_extra_grid(like))

@@ -3,7 +3,8 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import input_argument, input_of, writes_grid
+from contourtools.cli.io import resolve_input, writes_grid
+from contourtools.cli.options import input_argument
 from contourtools.compression import codec
 from contourtools.core.errors import about
 from contourtools.core.grid import Grid
@@ -31,6 +32,6 @@ def decompress(file: Path | None, bits: float | None, partial: bool) -> Grid:
       head -c 20000 progressive.ctz | contourtools decompress --partial -o preview.tif
     """
     codec.check_mode(None, bits)
-    source = input_of(file)
+    source = resolve_input(file)
     with about(name_of(source)):
         return codec.decompress(load(source).data, bits=bits, partial=partial)

@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import FILE, Function, grid_filter, grid_sink
+from contourtools.cli.io import grid_filter, prepare_grid_writer
+from contourtools.cli.options import FILE, Function
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid
 from contourtools.runtime.heap import heap
@@ -58,7 +59,7 @@ def dem(grid: Grid, plain: bool, remove_sinks: bool, likely_error: Path | None) 
     output = click.get_current_context().params["output"]
     if str(likely_error) == "-" or (output and output.resolve() == likely_error.resolve()):
         raise UsageError("--likely-error needs a file of its own")
-    sink = grid_sink(likely_error, False, None)
+    sink = prepare_grid_writer(likely_error, False, None)
     surface, errors = method.dem_with_error(grid, remove_sinks=remove_sinks)
     sink(errors)
     return surface

@@ -4,8 +4,9 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
+from contourtools.cli.io import read_input_grid, resolve_input, writes_grid
 from contourtools.cli.map_options import map_options, survey_options, water_options
-from contourtools.cli.plumbing import FILE, grid_in, input_of, writes_grid
+from contourtools.cli.options import FILE
 from contourtools.core.arguments import require_positive
 from contourtools.core.grid import Grid
 from contourtools.lines.framing import Bounds, check_frame
@@ -73,20 +74,20 @@ def dlg2pgm(
     """
     check_frame(cell, bounds, like=like is not None)
     require_positive("the greatest distance", max_distance)
-    model = grid_in(like, nodata=math.nan) if like else None  # its values do not matter
+    model = read_input_grid(like, nodata=math.nan) if like else None  # its values do not matter
     contours = read_contours(
-        *(input_of(file) for file in files or [None]),
+        *(resolve_input(file) for file in files or [None]),
         field=field,
         layer=layer,
         crs=crs or (model.georeference.crs if model else None),
         spot_heights=not no_spot_heights,
         depths=depths,
-        streams=[input_of(file) for file in streams],
-        lakes=[input_of(file) for file in lakes],
-        sea=[input_of(file) for file in sea],
-        boundary=input_of(boundary) if isinstance(boundary, Path) else boundary,
-        breaklines=[input_of(file) for file in breaklines],
-        cliffs=[input_of(file) for file in cliffs],
+        streams=[resolve_input(file) for file in streams],
+        lakes=[resolve_input(file) for file in lakes],
+        sea=[resolve_input(file) for file in sea],
+        boundary=resolve_input(boundary) if isinstance(boundary, Path) else boundary,
+        breaklines=[resolve_input(file) for file in breaklines],
+        cliffs=[resolve_input(file) for file in cliffs],
     )
     return rasterise(
         contours, cell=cell, bounds=bounds, like=model, keep_void_areas=keep_void_areas, max_distance=max_distance

@@ -7,20 +7,24 @@ import click
 import numpy as np
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import (
+from contourtools.cli.io import (
+    prepare_grid_writer,
+    read_input_surface,
+    reject_grid_format_options,
+    resolve_input,
+    resolve_output,
+    wants_vectors,
+)
+from contourtools.cli.options import (
     FILE,
-    grid_sink,
+    VECTORS_OR_GRID,
+    geojson_option,
+    grid_format_options,
     input_argument,
-    input_of,
     nodata_option,
-    output_of,
     output_option,
-    picture_options,
-    refuse_picture_options,
-    surface_in,
 )
 from contourtools.cli.streams import threshold_option
-from contourtools.cli.vectors import VECTORS_OR_GRID, geojson_option, wants_vectors
 from contourtools.core.arrays import Array, Doubles
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid
@@ -58,7 +62,7 @@ _NAMES = (".*name", "(gauge|gage|station|site|outlet)?[ _]?(id|no|number|code)?"
 @click.option("--keep-sinks", type=float, metavar="DEPTH", help="Let water end in depressions at least this deep.")
 @geojson_option
 @output_option(VECTORS_OR_GRID)
-@picture_options
+@grid_format_options
 @nodata_option
 def drainage(
     file: Path | None,
@@ -105,11 +109,11 @@ def drainage(
     if as_vectors and result not in ("streams", "basins"):
         raise UsageError(f"only streams and basins can be written as vectors; name a grid for the result {result!r}")
     if as_vectors:
-        refuse_picture_options(bare, scale)
-        writing.features_suffix(target := output_of(output, binary=False))
+        reject_grid_format_options(bare, scale)
+        writing.features_suffix(target := resolve_output(output, binary=False))
     else:
-        sink = grid_sink(output, bare, scale)
-    grid = surface_in(file, nodata)
+        sink = prepare_grid_writer(output, bare, scale)
+    grid = read_input_surface(file, nodata)
     points, names = _points_in(pour_points, grid) if pour_points else (pour_point or None, None)
     if not as_vectors:
         sink(method.drainage(grid, result=result, pour_points=points, **options))
@@ -127,7 +131,7 @@ def _points_in(file: Path, grid: Grid) -> tuple[Doubles, Array | None]:
     from contourtools.formats.vector.fields import is_blank  # only a run with a file pays for the map readers
     from contourtools.maps.points import read_points
 
-    points, fields = read_points(input_of(file), grid, NOUN)
+    points, fields = read_points(resolve_input(file), grid, NOUN)
     named = (values for pattern in _NAMES for name, values in fields.items() if re.fullmatch(pattern, name.lower()))
     if (names := next(named, None)) is None:
         return points, None

@@ -1,7 +1,7 @@
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import grid_filter
+from contourtools.cli.io import grid_filter
 from contourtools.core.grid import Grid
 from contourtools.surface.methods import fastspline as method
 

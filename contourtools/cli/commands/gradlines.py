@@ -1,5 +1,5 @@
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import grid_filter
+from contourtools.cli.io import grid_filter
 from contourtools.core.grid import Grid
 from contourtools.surface.methods import gradlines as method
 

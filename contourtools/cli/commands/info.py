@@ -4,7 +4,8 @@ from typing import Any
 import numpy as np
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import deliver_report, json_option, output_option, reads_grid
+from contourtools.cli.io import reads_grid, write_report
+from contourtools.cli.options import json_option, output_option
 from contourtools.core.contours import Contours, LineFlag
 from contourtools.core.feedback import printable
 from contourtools.core.grid import Grid, Role, roles_of
@@ -24,7 +25,7 @@ def info(grid: Grid, as_json: bool, output: Path | None) -> None:
     """
     facts = _facts(grid)
     rows = [f"{name.replace('_', ' '):13}{_spelled(value)}" for name, value in facts.items() if value not in (None, [])]
-    deliver_report(output, facts, "\n".join(map(printable, rows)), as_json=as_json)
+    write_report(output, facts, "\n".join(map(printable, rows)), as_json=as_json)
 
 
 def _facts(grid: Grid) -> dict[str, Any]:

@@ -6,18 +6,9 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.named_inputs import named_grids, named_inputs
-from contourtools.cli.plumbing import (
-    FILE,
-    deliver_report,
-    input_of,
-    json_option,
-    nodata_option,
-    output_of,
-    output_option,
-    second_grid,
-)
-from contourtools.cli.reports import outline, row, spelled, table
+from contourtools.cli.io import read_extra_grid, read_labelled_grids, resolve_input, resolve_output, write_report
+from contourtools.cli.options import FILE, json_option, labelled_inputs, nodata_option, output_option
+from contourtools.cli.reports import format_outline, format_row, format_table, format_value
 from contourtools.core.contours import Contours
 from contourtools.core.errors import UsageError, about
 from contourtools.core.grid import Grid
@@ -59,7 +50,7 @@ _BAR = 40  # characters for the fullest height class
 
 
 @command(Job.JUDGING)
-@named_inputs
+@labelled_inputs
 @click.option("--reference", type=FILE, metavar="DEM", help="The true surface, on any lattice and in any CRS.")
 @click.option("--contours", type=FILE, metavar="FILE", help="The source contours, as a map or a grid.")
 @click.option("--field", metavar="NAME", help="The field of --contours that holds the heights.")
@@ -106,24 +97,24 @@ def metrics(
       contourtools metrics dem.tif --reference lidar.tif --interval 10 --json
       contourtools metrics plate.pgm mic.pgm dem.tif --contours contours.gpkg --reference truth.tif
     """
-    output_of(output, binary=False)
+    resolve_output(output, binary=False)
     if (field or layer) and not contours:
         raise UsageError("--field and --layer are for the map that --contours names")
-    truth = second_grid(reference)
+    truth = read_extra_grid(reference)
     source = _read_source(contours, field, layer) if contours else None
     several = len(files) > 1
     reports = {}
-    for name, grid in named_grids(files, labels, nodata):
+    for name, grid in read_labelled_grids(files, labels, nodata):
         with about(name) if several else nullcontext():
             reports[name] = report.metrics(grid, reference=truth, interval=interval, contours=_in_crs_of(grid, source))
     facts = reports if several else reports.popitem()[1]
-    deliver_report(output, facts, "\n".join(_in_rows(facts) if several else _in_full(facts)), as_json=as_json)
+    write_report(output, facts, "\n".join(_in_rows(facts) if several else _in_full(facts)), as_json=as_json)
 
 
 def _read_source(file: Path, field: str | None, layer: tuple[str, ...]) -> Contours | Grid:
     from contourtools.maps.reading import read_map_or_grid
 
-    return read_map_or_grid([input_of(file)], field=field, layer=layer)
+    return read_map_or_grid([resolve_input(file)], field=field, layer=layer)
 
 
 def _in_crs_of(grid: Grid, source: Contours | Grid | None) -> Contours | Grid | None:
@@ -144,7 +135,7 @@ def _in_rows(reports: dict[str, Any]) -> Iterator[str]:
         return facts
 
     rows = [[name, *(measure(facts, keys) for keys in _COLUMNS.values())] for name, facts in reports.items()]
-    return table(["surface", *_COLUMNS], rows)
+    return format_table(["surface", *_COLUMNS], rows)
 
 
 def _in_full(facts: dict[str, Any]) -> Iterator[str]:
@@ -153,9 +144,9 @@ def _in_full(facts: dict[str, Any]) -> Iterator[str]:
     shown = facts | {"height_classes": classes and {"flatness": classes["flatness"]}}
     if facts["contours"] and facts["usgs_level"] is None:
         shown["usgs_level"] = "needs a --reference between the contours"
-    yield from outline(shown, _LABELS, lambda _, value: spelled(value))
+    yield from format_outline(shown, _LABELS, lambda _, value: format_value(value))
     counts = classes["counts"] if classes else []
     for index, count in enumerate(counts):
         start = index * facts["interval"] / len(counts)
         bar = "#" * round(_BAR * count / max(counts))
-        yield f"{row(f'  from {start:.4g}', str(count))}  {bar}".rstrip()
+        yield f"{format_row(f'  from {start:.4g}', str(count))}  {bar}".rstrip()

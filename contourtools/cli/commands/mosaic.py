@@ -2,23 +2,16 @@ from pathlib import Path
 
 import click
 
-from contourtools.cli.command import Job, command, history_line
-from contourtools.cli.plumbing import (
-    FILE,
-    input_of,
-    nodata_option,
-    output_of,
-    output_option,
-    picture_options,
-    wants_cog,
-)
+from contourtools.cli.command import Job, command, format_history_line
+from contourtools.cli.io import resolve_input, resolve_output
+from contourtools.cli.options import FILE, grid_format_options, nodata_option, output_option, wants_cog
 
 
 @command(Job.TILES)
 @click.argument("files", type=FILE, nargs=-1, metavar="[FILE]...")
 @click.option("--resample", is_flag=True, help="Interpolate any grid that is not on the first one's cells onto them.")
 @output_option("Write this file, in the format of its suffix: .pgm, .tif, .asc, .npy, .flt or .bil.")
-@picture_options
+@grid_format_options
 @nodata_option
 def mosaic(
     files: tuple[Path, ...], resample: bool, output: Path | None, bare: bool, scale: float | None, nodata: float | None
@@ -41,13 +34,13 @@ def mosaic(
     """
     from contourtools.tiles.mosaic.mosaicking import grids_in, write_mosaic
 
-    target = output_of(output)
+    target = resolve_output(output)
     paths = [path for file in files for path in (grids_in(file, output) if file.is_dir() else [file])]
-    sources = [input_of(path) for path in paths] or [input_of(None)]
+    sources = [resolve_input(path) for path in paths] or [resolve_input(None)]
     write_mosaic(
         sources,
         target,
-        command=history_line(),
+        command=format_history_line(),
         resample=resample,
         nodata=nodata,
         bare=bare,

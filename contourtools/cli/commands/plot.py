@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.named_inputs import named_grids, named_inputs
-from contourtools.cli.plumbing import nodata_option, output_of, output_option
+from contourtools.cli.io import read_labelled_grids, resolve_output
+from contourtools.cli.options import labelled_inputs, nodata_option, output_option
 from contourtools.core.errors import UsageError
 from contourtools.formats.files import save
 from contourtools.formats.tables import encode_table
@@ -33,7 +33,7 @@ _FORMATS = ("png", "svg", "csv")
 @click.option("--azimuth", type=float, default=205, metavar="A", help="The bearing that 3d is seen from.")
 @click.option("--altitude", type=float, default=30, metavar="A", help="The angle above the horizon, for 3d.")
 @click.option("--exaggeration", type=float, metavar="X", help="Stretch the heights in 3d; by default, to suit.")
-@named_inputs
+@labelled_inputs
 @click.option("--title", metavar="TEXT", help="The title of the picture.")
 @click.option("--format", "form", type=click.Choice(_FORMATS), help="By default, the output's suffix, or else png.")
 @nodata_option
@@ -70,10 +70,10 @@ def plot(
       contourtools vix dem.tif | contourtools plot dem.tif - --show visibility -o scatter.png
     """
     form = _format(form, output, show)
-    target = output_of(output, binary=form == "png")
+    target = resolve_output(output, binary=form == "png")
     if (start or end) and not (start and end and show == "profile"):
         raise UsageError("--from and --to go together, and only with a profile")
-    inputs = dict(named_grids(files, labels, nodata))
+    inputs = dict(read_labelled_grids(files, labels, nodata))
     if show == "3d":
         _, surfaces = side_by_side(inputs, show)
         return save(target, [picture_of(partial(draw_views, surfaces, title=title, **view), form)])

@@ -4,15 +4,8 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import (
-    FILE,
-    grid_in,
-    input_argument,
-    nodata_option,
-    output_of,
-    output_option,
-    second_grid,
-)
+from contourtools.cli.io import read_extra_grid, read_input_grid, resolve_output
+from contourtools.cli.options import FILE, input_argument, nodata_option, output_option
 from contourtools.core.errors import UsageError
 from contourtools.formats import png
 from contourtools.formats.files import save
@@ -69,9 +62,9 @@ def render(
       contourtools render dem.tif --show slope --legend --scale-bar --title 'Slope' -o slope.png
       contourtools vix dem.tif | contourtools render --over dem.tif -o vix.png
     """
-    target = output_of(output)
+    target = resolve_output(output)
     if isinstance(target, Path) and target.suffix.lower() not in ("", ".png"):
         raise UsageError(f"cannot write a picture as '{target.suffix}'; end the name with .png")
-    grid = grid_in(file, nodata)
-    truth, beneath = second_grid(reference), second_grid(over)
+    grid = read_input_grid(file, nodata)
+    truth, beneath = read_extra_grid(reference), read_extra_grid(over)
     save(target, [png.encode(rendering.render(grid, reference=truth, over=beneath, **options))])

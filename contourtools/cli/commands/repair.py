@@ -3,8 +3,9 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
+from contourtools.cli.io import resolve_input, resolve_output
 from contourtools.cli.map_options import map_options
-from contourtools.cli.plumbing import input_of, output_of, output_option
+from contourtools.cli.options import output_option
 from contourtools.formats.vector.writing import features_suffix
 from contourtools.maps.repairs import repairing
 
@@ -44,9 +45,9 @@ def repair(
       contourtools repair quad.opt.gz | contourtools dlg2pgm | contourtools dem -o dem.tif
       contourtools repair contours.shp spots.csv --interval 10 -o mended.geojson
     """
-    target = output_of(output, binary=False)
+    target = resolve_output(output, binary=False)
     features_suffix(target)
-    inputs = [input_of(file) for file in files or [None]]
+    inputs = [resolve_input(file) for file in files or [None]]
     repaired = repairing.repair(
         *inputs, interval=interval, field=field, layer=layer, crs=crs, depths=depths, spot_heights=not no_spot_heights
     )

@@ -5,7 +5,8 @@ import click
 import numpy as np
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import FILE, cog_option, grid_sink, output_of, output_option, reads_surface, second_grid
+from contourtools.cli.io import prepare_grid_writer, read_extra_grid, reads_surface, resolve_output
+from contourtools.cli.options import FILE, cog_option, output_option
 from contourtools.cli.sight import observers_in, refraction_option, sight_options
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import UsageError
@@ -51,14 +52,14 @@ def site(
       contourtools site N44W072.hgt --observer-height 15 --radius 10000 -o masts.geojson --viewshed seen.tif
       contourtools site dem.pgm --count 5 --existing towers.csv --allowed roads.tif -o masts.csv
     """
-    features_suffix(target := output_of(output, binary=False), points=True)
-    sink = grid_sink(viewshed, False, None) if viewshed else None
+    features_suffix(target := resolve_output(output, binary=False), points=True)
+    sink = prepare_grid_writer(viewshed, False, None) if viewshed else None
     if str(viewshed) == "-" and not isinstance(target, Path):
         raise UsageError("the observers and their viewshed cannot both go to standard output; give -o FILE")
     plan = siting.site(
         grid,
         existing=_existing(existing, grid) if existing else (),
-        allowed=second_grid(allowed),
+        allowed=read_extra_grid(allowed),
         **options,
     )
     with together():  # the observers come last, so that Make never finds them without their viewshed

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import reads_surface, writes_grid
+from contourtools.cli.io import reads_surface, writes_grid
 from contourtools.core.grid import Grid
 from contourtools.terrain import attributes
 

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import grid_filter
+from contourtools.cli.io import grid_filter
 from contourtools.cli.solving import solver_options
 from contourtools.core.grid import Grid
 from contourtools.surface.methods import thinplate as method

@@ -4,16 +4,8 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import (
-    grid_sink,
-    input_argument,
-    nodata_option,
-    output_of,
-    output_option,
-    picture_options,
-    refuse_picture_options,
-    surface_in,
-)
+from contourtools.cli.io import prepare_grid_writer, read_input_surface, reject_grid_format_options, resolve_output
+from contourtools.cli.options import grid_format_options, input_argument, nodata_option, output_option
 from contourtools.core.errors import UsageError
 from contourtools.formats.meshes import mesh_suffix, write_mesh
 from contourtools.formats.raster import grids
@@ -41,7 +33,7 @@ from contourtools.mesh.solid import BASE, SIZE, check_solid
     help="Write the mesh back as a grid, with flat faces or smooth ones.",
 )
 @output_option("Write this file, in the format of its suffix: .obj, .ply, .stl, .geojson, .gpkg, .shp or .dxf.")
-@picture_options
+@grid_format_options
 @nodata_option
 def tin(
     file: Path | None,
@@ -85,10 +77,10 @@ def tin(
         raise UsageError(f"{'--solid' if solid else '--local'} is for meshes, and the output is a grid")
     triangulate = partial(method.tin, max_error=max_error, max_triangles=max_triangles, match_edges=match_edges)
     if as_grid:
-        sink = grid_sink(output, bare, scale)
-        sink(mesh_to_grid(triangulate(surface_in(file, nodata)), spline=faces == "spline"))
+        sink = prepare_grid_writer(output, bare, scale)
+        sink(mesh_to_grid(triangulate(read_input_surface(file, nodata)), spline=faces == "spline"))
     else:
-        refuse_picture_options(bare, scale)
-        mesh_suffix(target := output_of(output, binary=solid), solid=solid)
-        mesh = triangulate(surface_in(file, nodata))
+        reject_grid_format_options(bare, scale)
+        mesh_suffix(target := resolve_output(output, binary=solid), solid=solid)
+        mesh = triangulate(read_input_surface(file, nodata))
         write_mesh(mesh, target, local=local, solid=solid, **dimensions)

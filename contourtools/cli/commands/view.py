@@ -3,8 +3,8 @@ from pathlib import Path
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.named_inputs import named_grids, named_inputs
-from contourtools.cli.plumbing import nodata_option, output_of, output_option
+from contourtools.cli.io import read_labelled_grids, resolve_output
+from contourtools.cli.options import labelled_inputs, nodata_option, output_option
 from contourtools.core.arguments import require_count
 from contourtools.core.errors import UsageError
 from contourtools.formats.files import save
@@ -12,7 +12,7 @@ from contourtools.pictures.viewer.page import MOST_CELLS, page_of
 
 
 @command(Job.JUDGING)
-@named_inputs
+@labelled_inputs
 @click.option("--title", metavar="TEXT", help="The title of the page; by default, the inputs' names.")
 @click.option("--max-cells", default=MOST_CELLS, metavar="N", help="Reduce grids that have more cells than this.")
 @nodata_option
@@ -39,8 +39,8 @@ def view(
       contourtools view contours.pgm mic.pgm plate.pgm truth.tif -o page.html
       contourtools ic contours.pgm | contourtools view contours.pgm - --label before --label after -o ic.html
     """
-    target = output_of(output)
+    target = resolve_output(output)
     if isinstance(target, Path) and target.suffix.lower() not in ("", ".html", ".htm"):
         raise UsageError(f"cannot write a page as '{target.suffix}'; end the name with .html")
     require_count("--max-cells", max_cells, 1)
-    save(target, [page_of(named_grids(files, labels, nodata), title, max_cells)])
+    save(target, [page_of(read_labelled_grids(files, labels, nodata), title, max_cells)])

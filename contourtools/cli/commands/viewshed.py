@@ -6,7 +6,8 @@ import numpy as np
 from click.core import ParameterSource
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import FILE, input_argument, input_of, nodata_option, surface_in, writes_grid
+from contourtools.cli.io import read_input_surface, resolve_input, writes_grid
+from contourtools.cli.options import FILE, input_argument, nodata_option
 from contourtools.cli.sight import observers_in, refraction_option, sight_options
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError, UsageError, warn
@@ -81,8 +82,8 @@ def viewshed(file: Path | None, nodata: float | None, **options: Any) -> Grid:
 
 
 def _heights_in(file: Path | None, nodata: float | None) -> Grid:
-    source = input_of(file)
-    return (isinstance(source, Path) and read_lone_picture(source)) or surface_in(file, nodata)
+    source = resolve_input(file)
+    return (isinstance(source, Path) and read_lone_picture(source)) or read_input_surface(file, nodata)
 
 
 def _view(

@@ -4,17 +4,8 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.plumbing import (
-    deliver_report,
-    grid_sink,
-    input_argument,
-    json_option,
-    nodata_option,
-    output_option,
-    picture_options,
-    refuse_picture_options,
-    surface_in,
-)
+from contourtools.cli.io import prepare_grid_writer, read_input_surface, reject_grid_format_options, write_report
+from contourtools.cli.options import grid_format_options, input_argument, json_option, nodata_option, output_option
 from contourtools.cli.sight import refraction_option, sight_options
 from contourtools.core.errors import UsageError
 from contourtools.formats.raster import grids
@@ -38,7 +29,7 @@ from contourtools.visibility import index, significance
 )
 @json_option
 @output_option("Write this file; a grid is in the format of its suffix: .pgm, .tif, .asc, .npy, .flt or .bil.")
-@picture_options
+@grid_format_options
 @nodata_option
 def vix(
     file: Path | None,
@@ -73,16 +64,16 @@ def vix(
     if not t_test:
         if as_json:
             raise UsageError("--json is for --t-test")
-        sink = grid_sink(output, bare, scale)
-        sink(index.vix(surface_in(file, nodata), **options))
+        sink = prepare_grid_writer(output, bare, scale)
+        sink(index.vix(read_input_surface(file, nodata), **options))
         return
-    refuse_picture_options(bare, scale)
+    reject_grid_format_options(bare, scale)
     if options.pop("tolerance") is not None or options.pop("result") != "index":
         raise UsageError("--tolerance and --result are for a grid, not for --t-test")
     if output and output.suffix.lower() in grids.SUFFIXES:
         raise UsageError(f"--t-test writes text, not a grid such as '{output.suffix}'")
-    facts = significance.vix_difference(surface_in(file, nodata), t_test[:2], t_test[2:], **options)
-    deliver_report(output, facts, _table(facts), as_json=as_json)
+    facts = significance.vix_difference(read_input_surface(file, nodata), t_test[:2], t_test[2:], **options)
+    write_report(output, facts, _table(facts), as_json=as_json)
 
 
 def _table(facts: dict[str, Any]) -> str:

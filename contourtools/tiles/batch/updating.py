@@ -1,7 +1,7 @@
 """Brings a folder of tiles up to date: works out which are stale, has them made, and reports on each."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -32,7 +32,7 @@ class _Entry:
     record: Note = field(default_factory=dict)
     error: str | None = None
 
-    def line(self, suffix: str) -> dict[str, Any]:
+    def line(self, suffix: str, rewrite: Callable[[str], str]) -> dict[str, Any]:
         made = bool(self.record.get("file"))
         margins = self.record.get("margins")
         return {
@@ -43,19 +43,21 @@ class _Entry:
             "seconds": self.record.get("seconds"),
             "margin": margins and Margins(*margins)._asdict(),
             "metrics": self.record.get("metrics"),
-            "warnings": self.record.get("warnings", []),
-            "error": self.error,
+            "warnings": [*map(rewrite, self.record.get("warnings", []))],
+            "error": self.error and rewrite(self.error),
         }
 
 
-def run_batch(inputs: Sequence[Input], plan: Plan, state: State, runner: Runner) -> list[str]:
+def run_batch(
+    inputs: Sequence[Input], plan: Plan, state: State, runner: Runner, rewrite: Callable[[str], str]
+) -> list[str]:
     """Make the stale tiles and write the report. Returns what failed. The caller has the state in use."""
     tiles, faults = _laid_out(inputs, plan, state, runner)
     batch = _Batch(tiles, plan, state)
     batch.build_stale(runner)
     if plan.overlap:
         batch.stitch_stale(runner)
-    lines = [entry.line(plan.suffix) for entry in _with_faults(batch.entries, faults)]
+    lines = [entry.line(plan.suffix, rewrite) for entry in _with_faults(batch.entries, faults)]
     state.put(state.out_dir / REPORT, "".join(json.dumps(line) + "\n" for line in lines))
     _warn_of_leftovers(state, {line["tile"] + plan.suffix for line in lines if line["status"] != EMPTY})
     return [line["error"] for line in lines if line["status"] == FAILED]
