@@ -12,7 +12,7 @@ import numpy as np
 from harness import TOOL, least_costs, scratch
 
 import contourtools as ct
-from contourtools.core.contours import Repair
+from contourtools.core.contours import RepairFlag
 from contourtools.lines import polylines
 from contourtools.lines.tidying import tidy
 
@@ -41,7 +41,7 @@ def outcomes(sound: ct.Contours, mended: ct.Contours) -> np.ndarray:
     for own, height in zip(sound.lines, sound.heights, strict=True):
         found = owners.get(complex(*(own[0] + own[1])), [])
         is_right = np.isclose(mended.heights[found], height).any()
-        rows.append((bool(found), is_right, bool(found) and (mended.flags[found] < Repair.GUESSED).any()))
+        rows.append((bool(found), is_right, bool(found) and (mended.flags[found] < RepairFlag.GUESSED).any()))
     return np.array(rows).T
 
 

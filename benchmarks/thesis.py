@@ -16,8 +16,8 @@ from harness import TOOL, cost, heading, on_squares, row, scratch
 from scipy import ndimage
 
 import contourtools as ct
-from contourtools.core.units import METRES_IN
-from contourtools.crs.ground import cell_size
+from contourtools.core.units import METRES_PER_UNIT
+from contourtools.crs.ground import ground_cell_size
 
 CELL = 3  # metres. The thesis states none; at this size its 800 cells hold the summit and Tuckerman Ravine
 SPRINGS = (0.5, 0.7, 0.8, 0.83, 0.87, 0.9)
@@ -109,9 +109,9 @@ def true_surface(ground: Ground, tiles: Path) -> ct.Grid:
     nearest = ndimage.distance_transform_edt(np.isnan(tile.values), return_distances=False, return_indices=True)
     offsets = (np.arange(ground.side) - (ground.side - 1) / 2) * CELL
     middle_row, middle_column = tile.georeference.to_grid(*ground.middle)
-    width, height = cell_size(tile)
+    width, height = ground_cell_size(tile)
     cells = np.meshgrid(middle_row + offsets / height, middle_column + offsets / width, indexing="ij")
-    heights = ndimage.map_coordinates(tile.values[tuple(nearest)], cells, float) / METRES_IN[ground.unit]
+    heights = ndimage.map_coordinates(tile.values[tuple(nearest)], cells, float) / METRES_PER_UNIT[ground.unit]
     return on_squares(heights, CELL).replace(unit=ground.unit)
 
 

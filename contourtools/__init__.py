@@ -42,7 +42,7 @@ _HOMES = {
     "thinplate": "surface.methods.thinplate",
     "read": "formats.raster.grids",
     "write": "formats.raster.grids",
-    "regrid": "crs.regridding",
+    "regrid": "crs.regrid",
     "compress": "compression.codec",
     "decompress": "compression.codec",
     "read_contours": "maps.reading",
@@ -68,7 +68,7 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     found = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
     if not isinstance(found, type):
-        found = import_module(f"{__name__}.runtime.signatures").checked(found)
+        found = import_module(f"{__name__}.runtime.arguments").checked(found)
     return globals().setdefault(name, found)
 
 

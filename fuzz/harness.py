@@ -26,7 +26,7 @@ class Hang(BaseException):
 
 def load_targets() -> dict:
     """Import every parser, with little memory at hand."""
-    import_module("contourtools.runtime.limits").memory_at_hand = lambda: MEMORY
+    import_module("contourtools.runtime.memory").memory_at_hand = lambda: MEMORY
     for package in map(import_module, ("contourtools.formats", "contourtools.maps", "contourtools.crs")):
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             import_module(module.name)  # now, or those that load late would not guide the search
@@ -35,7 +35,7 @@ def load_targets() -> dict:
 
 def fuzz(name: str, folder: str, seconds: str) -> None:
     # Atheris never frees the result of a comparison that it traces, and the greyscale's are large arrays.
-    with atheris.instrument_imports(include=["contourtools"], exclude=["contourtools.formats.raster.greyscale"]):
+    with atheris.instrument_imports(include=["contourtools"], exclude=["contourtools.formats.raster.stream"]):
         target = load_targets()[name]
     corpus = Path(folder, "corpus")
     corpus.mkdir(exist_ok=True)

@@ -17,10 +17,10 @@ from grid_seeds import SEPARATOR
 
 from contourtools import DataError, DataWarning, decompress, read, read_contours
 from contourtools.compression import container
-from contourtools.formats.files import Source
+from contourtools.formats.files import InputFile
 from contourtools.formats.raster import esri, netpbm, npy
-from contourtools.formats.raster.tiff import plain
-from contourtools.formats.raster.tiff.directory import Unusual
+from contourtools.formats.raster.tiff import geotiff
+from contourtools.formats.raster.tiff.directory import NeedsGdal
 from contourtools.formats.vector import geojson, geopackage, wkb
 from contourtools.formats.vector.dxf import drawing
 from contourtools.formats.vector.entries import Entry, entries
@@ -51,7 +51,7 @@ def _map(recognises: Callable[[Entry], bool], data: bytes) -> object:
 
 def _pgm(data: bytes) -> object:
     """Read a PGM, and check that it survives being written and read again."""
-    if grid := _grid(netpbm.recognises, data):
+    if grid := _grid(netpbm.is_pgm, data):
         try:
             again = read(io.BytesIO(grid_seeds.written(grid)))
         except DataError as error:
@@ -83,7 +83,7 @@ def _sdts(data: bytes) -> object:
 def _esri(data: bytes) -> object:
     header, separator, cells = data.partition(SEPARATOR)
     if not separator:
-        return _grid(esri.is_ascii, data)
+        return _grid(esri.is_ascii_grid, data)
     Path(_scratch().name, "cells.hdr").write_bytes(header)
     Path(_scratch().name, "cells.bil").write_bytes(cells)
     return read(Path(_scratch().name, "cells.bil"))
@@ -95,8 +95,8 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 
 
 def _tiff(data: bytes) -> object:
-    with suppress(Unusual):  # which would go to GDAL
-        return plain.decode(Source(data, "input"), None)
+    with suppress(NeedsGdal):  # which would go to GDAL
+        return geotiff.decode_plain(InputFile(data, "input"), None)
 
 
 TARGETS = {
@@ -105,7 +105,7 @@ TARGETS = {
     "sdts": Target(_sdts, sdts_seeds.transfers, "iso8211 sdts"),
     "ctz": Target(_compressed, grid_seeds.compressed, "compression/*"),
     "esri": Target(_esri, grid_seeds.esri_grids, "esri*"),
-    "npy": Target(partial(_grid, npy.recognises), grid_seeds.npy, "npy"),
+    "npy": Target(partial(_grid, npy.is_npy), grid_seeds.npy, "npy"),
     "tiff": Target(_tiff, grid_seeds.tiff, "tiff/*"),
     "geojson": Target(partial(_map, geojson.recognises), map_seeds.geojson, "geojson"),
     "wkb": Target(lambda data: wkb.shapes([data]), map_seeds.wkb, "wkb"),

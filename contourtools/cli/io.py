@@ -22,12 +22,12 @@ from contourtools.cli.options import (
     output_option,
     wants_cog,
 )
-from contourtools.core.errors import DataError, UndeclaredVoid, UsageError, warn
+from contourtools.core.errors import DataError, UndeclaredNodataError, UsageError, warn
 from contourtools.core.grid import Grid
-from contourtools.formats.files import save
-from contourtools.formats.raster.grids import SUFFIXES, TIFF_SUFFIXES, output_suffix, read, write
+from contourtools.formats.files import write_output as save
+from contourtools.formats.raster.grids import SUFFIXES, TIFF_SUFFIXES, get_output_suffix, read, write
 from contourtools.lines.intervals import is_unfilled
-from contourtools.runtime.atomic_output import together
+from contourtools.runtime.atomic_output import atomic_outputs
 
 _stdin: ContextVar[BinaryIO | None] = ContextVar("stdin", default=None)
 _stdout: ContextVar[BinaryIO | None] = ContextVar("stdout", default=None)
@@ -92,7 +92,7 @@ def read_extra_grid(file: Path | None) -> Grid | None:
     try:
         return read_input_grid(file, None) if file else None
     except DataError as error:
-        if isinstance(error.__cause__, UndeclaredVoid):
+        if isinstance(error.__cause__, UndeclaredNodataError):
             raise DataError(f"{error}; do that with convert, since here it applies only to the main input") from error
         raise
 
@@ -135,8 +135,8 @@ def prepare_grid_writer(output: Path | None, bare: bool, scale: float | None) ->
     target = resolve_output(output)
     is_main_output = output == click.get_current_context().params.get("output")
     # --cog requires the main output to be GeoTIFF. A second output may have any format.
-    cog = wants_cog() and (is_main_output or output_suffix(target) in TIFF_SUFFIXES)
-    output_suffix(target, pgm_options=bare or scale is not None, cog=cog)
+    cog = wants_cog() and (is_main_output or get_output_suffix(target) in TIFF_SUFFIXES)
+    get_output_suffix(target, pgm_options=bare or scale is not None, cog=cog)
 
     def write_with_history(grid: Grid) -> None:
         history = (*grid.history, format_history_line())
@@ -194,7 +194,7 @@ def writes_grid(function: Callable[..., Grid]) -> Function:
     @functools.wraps(function)
     def call_and_write(output: Path | None, bare: bool, scale: float | None, **options: Any) -> None:
         write_output = prepare_grid_writer(output, bare, scale)
-        with together():  # with any other file that the command writes
+        with atomic_outputs():  # with any other file that the command writes
             write_output(function(**options))
 
     return call_and_write

@@ -8,8 +8,8 @@ from time import monotonic
 
 import click
 
-from contourtools.core.errors import DataWarning, UsageError, explained
-from contourtools.core.feedback import log, printable, progress_listener
+from contourtools.core.errors import DataWarning, UsageError, describe_error
+from contourtools.core.feedback import log, make_printable, progress_listener
 
 BAD_DATA, BAD_USAGE = 1, 2  # exit statuses
 _BAR_DELAY = 1.0  # seconds, so that a quick command shows no progress bar
@@ -28,7 +28,7 @@ class _Console:
     def print_message(self, message: str) -> None:
         """Print a message on one line, with argument names rewritten as flags."""
         self.clear_bar()
-        click.echo(self._prefix + printable(self._rewrite(message)), err=True)
+        click.echo(self._prefix + make_printable(self._rewrite(message)), err=True)
 
     def show_progress(self, fraction: float) -> None:
         """Draw the progress bar, or erase it when the fraction reaches 1."""
@@ -73,7 +73,7 @@ def run_with_messages(name: str, work: Callable[[], object], rewrite: Callable[[
         if isinstance(error, click.UsageError):
             console.print_message(f"{error.format_message().rstrip('.')}; see '{name} --help'")
         else:
-            console.print_message(explained(error))
+            console.print_message(describe_error(error))
         return BAD_USAGE if isinstance(error, click.UsageError | UsageError) else BAD_DATA
     finally:
         console.clear_bar()

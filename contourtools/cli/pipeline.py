@@ -53,7 +53,7 @@ class Pipeline:
                     context.command.invoke(context)
             except (DataError, UsageError) as error:
                 raise type(error)(f"{stage[0]}: {error}") from error
-            if not netpbm.recognises(stream.getvalue()):
+            if not netpbm.is_pgm(stream.getvalue()):
                 raise UsageError(f"'{shlex.join(stage)}' does not write a grid, so it cannot be in the pipeline")
         stream.seek(0)
         return read(stream)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from contourtools.core.feedback import printable
+from contourtools.core.feedback import make_printable
 
 
 def format_outline(
@@ -36,7 +36,7 @@ def format_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> I
     for index, (heading, values) in enumerate(zip(headings, zip(*rows, strict=True), strict=True)):
         if any(value is not None for value in values):
             upper, _, lower = heading.rpartition("\n")
-            texts = [upper, lower, *("-" if value is None else printable(format_value(value)) for value in values)]
+            texts = [upper, lower, *("-" if value is None else make_printable(format_value(value)) for value in values)]
             width = max(map(len, texts))
             columns.append([text.rjust(width) if index else text.ljust(width) for text in texts])
     return ("  ".join(texts).rstrip() for texts in zip(*columns, strict=True))

@@ -11,8 +11,8 @@ from contourtools.core.arrays import Floats, Mask
 from contourtools.core.errors import DataError, UsageError, warn
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
-from contourtools.core.grid import Grid, plain_georeference
-from contourtools.runtime.limits import require_memory
+from contourtools.core.grid import Grid, default_georeference
+from contourtools.runtime.memory import require_memory
 
 _GEOREFERENCE = struct.Struct("<4d")
 _LONGEST_SIDE = 2**31 - 1
@@ -121,7 +121,7 @@ def decompress(data: bytes, *, bits: float | None = None, partial: bool = False)
     georeference = Georeference(
         *_GEOREFERENCE.unpack(reader.take(_GEOREFERENCE.size)), crs=reader.text(), unit=reader.text()
     )
-    georeference = plain if (plain := plain_georeference(shape[0])) == georeference else georeference
+    georeference = plain if (plain := default_georeference(shape[0])) == georeference else georeference
     kind, unit = reader.text() or "", reader.text()
     known = tiles.decode_voids(reader, shape)
     values = _decode_values(reader, known, bits, whole)

@@ -15,7 +15,7 @@ from contourtools.compression import fields
 from contourtools.compression.network import trained_network
 from contourtools.compression.weights import Weights, fitted_weights
 from contourtools.core.arrays import Array, Bytes, Mask
-from contourtools.core.feedback import progress
+from contourtools.core.feedback import report_progress
 
 Window = tuple[slice, slice]
 Kernel = Callable[..., int]  # which works both ways, and returns the length of the code
@@ -150,5 +150,5 @@ def _in_threads(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[
     with ThreadPoolExecutor(tile_codes.threads()) as pool:
         for start in range(0, len(jobs), batch):
             for done, result in enumerate(pool.map(work, jobs[start : start + batch]), start + 1):
-                progress(done / len(jobs))
+                report_progress(done / len(jobs))
                 yield result

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools.core.arguments import LARGEST, POSITIVE, SMALLEST, as_array, as_float, require_type
 from contourtools.core.arrays import Array, Bytes, Doubles, Indices, Mask
-from contourtools.core.errors import DataError, WrongType
+from contourtools.core.errors import DataError, WrongTypeError
 from contourtools.core.features import Features, Geometry
 from contourtools.core.units import check_ground_unit, check_height_unit
+from contourtools.core.validation import MAX_SIZE, MIN_SIZE, SIZE_RANGE, as_array, as_float, require_type
 
 _LONGEST_FIELD = 10  # letters in the name of a shapefile's field
 
@@ -25,7 +25,7 @@ class LineFlag(IntFlag):
     CARRYING = 4  # one of several contours drawn as one line, which is stored once for each height
 
 
-class Repair(IntFlag):
+class RepairFlag(IntFlag):
     """What `repair` did to a contour. These bits lie beside those of `LineFlag`."""
 
     LABELLED = 8
@@ -89,7 +89,7 @@ class Polylines:
         [0, 2, 5]
         """
         if not np.iterable(lines):
-            raise WrongType(f"lines must be a list of arrays, not {type(lines).__name__}")
+            raise WrongTypeError(f"lines must be a list of arrays, not {type(lines).__name__}")
         parts = list(lines)
         try:
             vertices = np.concatenate(parts) if parts else np.empty((0, 2))
@@ -142,7 +142,7 @@ class Water:
         require_type("shores", self.shores, Polylines)
         object.__setattr__(self, "lakes", as_array("the lakes' numbers", self.lakes, np.int64))
         object.__setattr__(self, "levels", as_array("the lakes' levels", self.levels, np.float64))
-        if self.levels.ndim != 1 or (np.abs(self.levels) > LARGEST).any():
+        if self.levels.ndim != 1 or (np.abs(self.levels) > MAX_SIZE).any():
             raise DataError("the lakes' levels must be a list of heights, with NaN for any that is unknown")
         if self.lakes.shape != (len(self.shores),) or ((self.lakes < 0) | (self.lakes >= len(self.levels))).any():
             raise DataError(f"each of {len(self.shores)} shores needs the number of one of {len(self.levels)} lakes")
@@ -222,7 +222,7 @@ class Contours:
         flags = as_array("the flags", self.flags, np.uint8)
         object.__setattr__(self, "flags", flags if flags.size else as_array("", np.zeros(len(self.lines)), np.uint8))
         object.__setattr__(self, "heights", as_array("the heights", self.heights, np.float64))
-        object.__setattr__(self, "interval", as_interval(self.interval))
+        object.__setattr__(self, "interval", validate_interval(self.interval))
         object.__setattr__(self, "spots", _table(self.spots, "spot heights", columns=3))
         if not self.heights.shape == self.flags.shape == (len(self.lines),):
             raise DataError(f"{len(self.lines)} lines have {self.heights.size} heights and {self.flags.size} flags")
@@ -233,40 +233,40 @@ class Contours:
     @property
     def __geo_interface__(self) -> dict[str, Any]:
         """The lines and the spot heights as a GeoJSON collection, with each height as Z and as ``elevation``."""
-        return feature_collection(as_features(self), self.spots)
+        return to_feature_collection(contours_to_features(self), self.spots)
 
 
-def as_features(contours: Contours) -> Features:
+def contours_to_features(contours: Contours) -> Features:
     """The lines, with the height as Z and as a field, and a field for each flag that any has."""
     z = np.repeat(contours.heights, np.diff(contours.lines.starts))
     flags = {(flag.name or "").lower()[:_LONGEST_FIELD]: contours.flags & flag.value > 0 for flag in LineFlag}
     properties = {"elevation": contours.heights} | {name: marked for name, marked in flags.items() if marked.any()}
-    if (contours.flags >= min(Repair)).any():
-        properties |= repair_fields(contours.flags, np.zeros(len(contours.lines), bool))
+    if (contours.flags >= min(RepairFlag)).any():
+        properties |= build_repair_fields(contours.flags, np.zeros(len(contours.lines), bool))
     vertices = np.column_stack([contours.lines.vertices, z])
     return Features(Geometry.LineString, vertices, contours.lines.starts, properties=properties, crs=contours.crs)
 
 
-def feature_collection(lines: Features, spots: Doubles) -> dict[str, Any]:
+def to_feature_collection(lines: Features, spots: Doubles) -> dict[str, Any]:
     """A map's lines and then its spot heights, as a GeoJSON collection."""
     points = Features(Geometry.Point, spots, properties={"elevation": spots[:, 2]})
     return {"type": "FeatureCollection", "features": [*lines.objects(), *points.objects()]}
 
 
-def repair_fields(flags: Bytes, is_unsettled: Mask) -> dict[str, Array]:
+def build_repair_fields(flags: Bytes, is_unsettled: Mask) -> dict[str, Array]:
     """For each line, the words for what `repair` did, and whether that was certain."""
-    deeds = {done.value: (done.name or "").lower() for done in Repair if done is not Repair.GUESSED}
+    deeds = {done.value: (done.name or "").lower() for done in RepairFlag if done is not RepairFlag.GUESSED}
     words = [
         " ".join([word for bit, word in deeds.items() if own & bit] + ["unsettled"] * unsettled)
         for own, unsettled in zip(flags.tolist(), is_unsettled.tolist(), strict=True)
     ]
-    return {"repair": np.array(words, str), "certain": (flags & Repair.GUESSED.value == 0) & ~is_unsettled}
+    return {"repair": np.array(words, str), "certain": (flags & RepairFlag.GUESSED.value == 0) & ~is_unsettled}
 
 
-def as_interval(interval: float | None) -> float | None:
+def validate_interval(interval: float | None) -> float | None:
     """A contour interval as a plain float. One that cannot be is refused."""
-    if interval is not None and not SMALLEST <= (interval := as_float("the interval", interval)) <= LARGEST:
-        raise DataError(f"the contour interval is {interval}; it must be above 0 ({POSITIVE})")
+    if interval is not None and not MIN_SIZE <= (interval := as_float("the interval", interval)) <= MAX_SIZE:
+        raise DataError(f"the contour interval is {interval}; it must be above 0 ({SIZE_RANGE})")
     return interval
 
 
@@ -285,7 +285,7 @@ def _vertex_heights(heights: ArrayLike, lines: Polylines) -> Doubles:
     given = as_array(name, heights, np.float64)
     if not given.size:
         return as_array(name, np.full(count, np.nan), np.float64)
-    if given.shape != (count,) or (np.abs(given) > LARGEST).any():
+    if given.shape != (count,) or (np.abs(given) > MAX_SIZE).any():
         raise DataError(f"{name} must be a height or NaN for each of their {count} vertices")
     return given
 

@@ -20,11 +20,11 @@ class DataError(ContourtoolsError, ValueError):
     """The input is damaged, ambiguous or unfit for the job. Commands exit 1."""
 
 
-class UndeclaredVoid(DataError):
+class UndeclaredNodataError(DataError):
     """A cell looks like a void, and neither its file nor the user has said that it is one."""
 
 
-class MissingExtra(ContourtoolsError):
+class MissingExtraError(ContourtoolsError):
     """The job needs an optional dependency that is not installed."""
 
 
@@ -32,7 +32,7 @@ class UsageError(ContourtoolsError, ValueError):
     """An argument is wrong whatever the input. Commands exit 2."""
 
 
-class WrongType(UsageError, TypeError):
+class WrongTypeError(UsageError, TypeError):
     """An argument is not even of the right type."""
 
 
@@ -48,7 +48,7 @@ def warn(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=level)
 
 
-def warn_of_each(subject: str, items: Sequence[str]) -> None:
+def warn_about_items(subject: str, items: Sequence[str]) -> None:
     """One warning, if there are any items, that names the first few. The log gets them all."""
     named = ", ".join(items[:_ITEMS_NAMED])
     if len(items) > _ITEMS_NAMED:
@@ -58,7 +58,7 @@ def warn_of_each(subject: str, items: Sequence[str]) -> None:
         warn(f"{subject} {named}")
 
 
-def explained(error: Exception) -> str:
+def describe_error(error: Exception) -> str:
     """What to tell a user of any error, in one line."""
     match error:
         case ContourtoolsError():
@@ -71,7 +71,7 @@ def explained(error: Exception) -> str:
 
 
 @contextmanager
-def about(name: str) -> Iterator[None]:
+def prefix_errors(name: str) -> Iterator[None]:
     """Put the name of an input before the message of any DataError in the block."""
     try:
         yield
@@ -84,6 +84,6 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:
-        raise MissingExtra(
+        raise MissingExtraError(
             f"{purpose} needs the '{extra}' extra ({error}); in the source folder, run: pip install '.[{extra}]'"
         ) from error

@@ -67,7 +67,7 @@ class Features:
     def objects(self, first: int = 0, stop: int | None = None) -> Iterator[dict[str, Any]]:
         """Some of the features, by default all, as GeoJSON's objects."""
         kind = self.geometry
-        columns = {name: plain_values(column[first:stop]) for name, column in self.properties.items()}
+        columns = {name: to_json_values(column[first:stop]) for name, column in self.properties.items()}
         for index, (start, end) in enumerate(pairwise(self.starts[first : stop and stop + 1].tolist())):
             line = self.vertices[start:end].tolist()
             coordinates = line[0] if kind is Geometry.Point else [line] if kind is Geometry.Polygon else line
@@ -85,7 +85,7 @@ def is_anticlockwise(ring: Doubles) -> bool:
     return bool(x[:-1] @ y[1:] > x[1:] @ y[:-1])
 
 
-def plain_values(column: Array) -> list[Any]:
+def to_json_values(column: Array) -> list[Any]:
     """Python's values, with None for a number that is not finite."""
     if column.dtype.kind == "f":
         column = np.where(np.isfinite(column), column, np.array(None))

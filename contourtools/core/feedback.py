@@ -25,6 +25,9 @@ class _Log:
         finally:
             self.listener, self.verbose = before
 
+    def error(self, message: str) -> None:
+        self.tell(message)
+
     def tell(self, message: str) -> None:
         """Say something with or without -v."""
         if self.listener:
@@ -44,14 +47,37 @@ log = _Log()
 progress_listener: ContextVar[Callable[[float], None] | None] = ContextVar("progress_listener", default=None)
 
 
-def progress(fraction: float) -> None:
+def set_verbose(verbose: bool) -> None:
+    """Turn the log's INFO messages on or off."""
+    log.verbose = verbose
+
+
+def is_verbose() -> bool:
+    """Return whether the log's INFO messages are turned on."""
+    return log.verbose
+
+
+@contextmanager
+def redirect_log(write: Callable[[str], None]) -> Iterator[None]:
+    """Pass each log message in the block to `write`."""
+    outer, log.listener = log.listener, write
+    try:
+        yield
+    finally:
+        log.listener = outer
+
+
+capture_log = log.collected
+
+
+def report_progress(fraction: float) -> None:
     """Report the share of the current job that is done."""
     if listener := progress_listener.get():
         listener(min(max(fraction, 0.0), 1.0))
 
 
 @contextmanager
-def part_of_job(start: float, stop: float) -> Iterator[None]:
+def progress_range(start: float, stop: float) -> Iterator[None]:
     """Let the progress of a block count from one share of the job to another. It never goes back."""
     outer = progress_listener.get()
     reached = start
@@ -62,15 +88,15 @@ def part_of_job(start: float, stop: float) -> Iterator[None]:
         if outer:
             outer(reached)
 
-    progress(start)
+    report_progress(start)
     token = progress_listener.set(report)
     try:
         yield
     finally:
         progress_listener.reset(token)
-    progress(stop)
+    report_progress(stop)
 
 
-def printable(text: str) -> str:
+def make_printable(text: str) -> str:
     """A user's text on one line, with nothing that a terminal would obey or XML forbid."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

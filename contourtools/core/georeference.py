@@ -6,10 +6,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from contourtools.core.arguments import as_float, require_type
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError
 from contourtools.core.units import check_ground_unit
+from contourtools.core.validation import as_float, require_type
 
 Coordinate = TypeVar("Coordinate", float, Doubles)
 

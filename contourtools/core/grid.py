@@ -11,19 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from contourtools._kernels.pgm_samples import value_range
-from contourtools.core.arguments import as_array, require_type
 from contourtools.core.arrays import Array, Bytes, Floats
-from contourtools.core.contours import Contours, as_interval
-from contourtools.core.errors import DataError, WrongType, import_extra, warn
+from contourtools.core.contours import Contours, validate_interval
+from contourtools.core.errors import DataError, WrongTypeError, import_extra, warn
 from contourtools.core.georeference import WGS84_ELLIPSOID, AssumedGeoreference, Georeference
-from contourtools.core.units import DEGREE, METRE, METRES_IN, check_height_unit
+from contourtools.core.units import DEGREE, METRE, METRES_PER_UNIT, check_height_unit
+from contourtools.core.validation import as_array, require_type
 
 # Only heights carry roles and vectors. A "quantity" is any other measurement, such as a count or a clearance.
 KINDS = ("heights", "mask", "classes", "index", "quantity")
-CATEGORIES = ("mask", "classes")  # the kinds whose values cannot be averaged
+CATEGORICAL_KINDS = ("mask", "classes")  # the kinds whose values cannot be averaged
 
 # Of a height or a distance on the ground: past real use, and so far from overflow that float32 can hold its square.
-LONGEST = 1e15
+MAX_LENGTH = 1e15
 _SHORTEST_CELL = 1e-12
 _MOST_STRETCH = 1e4  # of a cell's longer side over its shorter
 _MOST_CELLS_OUT = 1e14  # from the origin of the map, where float64 can still tell the parts of a cell apart
@@ -120,10 +120,10 @@ class Grid:
         values, extremes = _as_values(values)
         vars(self).update(
             values=values,
-            georeference=georeference or plain_georeference(len(values)),
+            georeference=georeference or default_georeference(len(values)),
             kind=kind,
             unit=unit,
-            interval=as_interval(interval),
+            interval=validate_interval(interval),
             roles=None if roles is None else as_array("the roles", roles, np.uint8),
             sources=None if sources is None else as_array("the source heights", sources, np.float32),
             contours=contours,
@@ -204,7 +204,7 @@ class Grid:
         return self.georeference.west, south, east, self.georeference.north
 
 
-def plain_georeference(rows: int) -> Georeference:
+def default_georeference(rows: int) -> Georeference:
     """Where a grid lies when nothing says: on cells of 1 by 1, with its south-west corner at (0, 0)."""
     return AssumedGeoreference(0, rows, 1, 1)
 
@@ -212,7 +212,7 @@ def plain_georeference(rows: int) -> Georeference:
 def is_georeferenced(grid: Grid) -> bool:
     """Whether a file or a caller has said where the grid lies."""
     own = grid.georeference
-    return not (isinstance(own, AssumedGeoreference) and own == plain_georeference(grid.shape[0]))
+    return not (isinstance(own, AssumedGeoreference) and own == default_georeference(grid.shape[0]))
 
 
 def nominal_cell_size(grid: Grid) -> tuple[float, float]:
@@ -221,35 +221,35 @@ def nominal_cell_size(grid: Grid) -> tuple[float, float]:
     This is enough to tell a cell's shape. For true distances, see `crs.ground`.
     """
     georeference = grid.georeference
-    east = north = METRES_IN.get(georeference.unit or "", 1.0)
+    east = north = METRES_PER_UNIT.get(georeference.unit or "", 1.0)
     if georeference.unit == DEGREE:
         latitude = georeference.north - grid.shape[0] / 2 * georeference.cell_height
         east, north = map(float, WGS84_ELLIPSOID.metres_in_a_degree(np.array(latitude)))
     return georeference.cell_width * east, georeference.cell_height * north
 
 
-def height_unit(grid: Grid) -> str:
+def infer_height_unit(grid: Grid) -> str:
     """The unit that the heights are taken to be in: their own, or else feet on ground in feet, or else metres."""
     ground = grid.georeference.unit or METRE
-    if grid.unit or METRES_IN.get(ground, 1) == 1:
+    if grid.unit or METRES_PER_UNIT.get(ground, 1) == 1:
         return grid.unit or METRE
     warn("the heights state no unit, and are taken to be in feet like the ground; convert --unit states one")
     return ground
 
 
-def range_of(grid: Grid) -> tuple[float, float]:
+def get_value_range(grid: Grid) -> tuple[float, float]:
     """The least and greatest value; infinity and minus infinity if all are void."""
     return vars(grid)["_extremes"]
 
 
-def roles_of(grid: Grid) -> Bytes:
+def get_roles(grid: Grid) -> Bytes:
     """The role of each cell, whether the grid states them or not."""
     return (~np.isnan(grid.values)).view(np.uint8) if grid.roles is None else grid.roles
 
 
-def source_heights(grid: Grid) -> Floats:
+def get_source_heights(grid: Grid) -> Floats:
     """A new array with the source height in each observed cell, and NaN in the rest."""
-    observed = roles_of(grid) == Role.OBSERVED.value
+    observed = get_roles(grid) == Role.OBSERVED.value
     heights = np.where(observed, grid.values, np.float32("nan"))
     if grid.sources is not None:
         heights[observed] = grid.sources
@@ -260,19 +260,19 @@ def require_heights(grid: Grid, *, any_size: bool = False) -> None:
     """Refuse what is not terrain. Unless `any_size` is set, that includes heights that could overflow."""
     if grid.kind != "heights":
         raise DataError(f"the input's kind is '{grid.kind}', and this needs a grid of heights")
-    low, high = range_of(grid)
+    low, high = get_value_range(grid)
     if grid.sources is not None:
         low, high = grid.sources.min(initial=low), grid.sources.max(initial=high)
-    if max(-low, high) > LONGEST and not any_size:
+    if max(-low, high) > MAX_LENGTH and not any_size:
         raise DataError(f"the heights run from {low:g} to {high:g}; give the value of a void with --nodata")
-    require_ground(grid)
+    require_valid_cells(grid)
 
 
-def require_ground(grid: Grid) -> None:
+def require_valid_cells(grid: Grid) -> None:
     """Refuse cells that no map could have."""
     width, height = nominal_cell_size(grid)
     short, long = sorted((width, height))
-    if short < max(_SHORTEST_CELL, long / _MOST_STRETCH) or long * max(grid.shape) > LONGEST:
+    if short < max(_SHORTEST_CELL, long / _MOST_STRETCH) or long * max(grid.shape) > MAX_LENGTH:
         raise DataError(f"the cells are {width:g} by {height:g} on the ground; check the georeferencing")
     own = grid.georeference
     if max(abs(own.west) / own.cell_width, abs(own.north) / own.cell_height) > _MOST_CELLS_OUT:
@@ -282,13 +282,13 @@ def require_ground(grid: Grid) -> None:
         )
 
 
-def require_vectors(grid: Grid, *, cells_beyond: float = 1e7) -> None:
+def require_valid_vectors(grid: Grid, *, cells_beyond: float = 1e7) -> None:
     """Refuse source vectors that cannot be those of a map on this grid. Lines may run `cells_beyond` it."""
     if grid.contours is None:
         return
     heights = np.concatenate([grid.contours.heights, grid.contours.spots[:, 2]])
-    if np.abs(heights).max(initial=0) > LONGEST:
-        raise DataError(f"a contour or spot height is beyond {LONGEST:g}; remove the features that are not real")
+    if np.abs(heights).max(initial=0) > MAX_LENGTH:
+        raise DataError(f"a contour or spot height is beyond {MAX_LENGTH:g}; remove the features that are not real")
     own = grid.georeference
     x, y = grid.contours.lines.vertices.T
     for along, edge, cell in ((x, own.west, own.cell_width), (y, own.north, own.cell_height)):
@@ -297,7 +297,7 @@ def require_vectors(grid: Grid, *, cells_beyond: float = 1e7) -> None:
                 raise DataError(f"a contour runs to the coordinate {end:g}, far off the grid; mend or remove that line")
 
 
-def layer_on(grid: Grid, values: ArrayLike, kind: str, unit: str | None = None) -> Grid:
+def make_grid_like(grid: Grid, values: ArrayLike, kind: str, unit: str | None = None) -> Grid:
     """A grid of new values on the same cells, without the roles and vectors."""
     return Grid(values, grid.georeference, kind=kind, unit=unit, history=grid.history)
 
@@ -305,7 +305,7 @@ def layer_on(grid: Grid, values: ArrayLike, kind: str, unit: str | None = None) 
 def _as_values(values: ArrayLike) -> tuple[Floats, tuple[float, float]]:
     """The values as float32, and their range."""
     if isinstance(values, Grid):
-        raise WrongType("the values must be an array; to change a Grid, use its replace method")
+        raise WrongTypeError("the values must be an array; to change a Grid, use its replace method")
     floats = as_array("the values", values, np.float32)
     if floats.ndim != 2 or not floats.size:
         raise DataError(f"the values have shape {floats.shape}; expected rows and columns of numbers")
@@ -339,6 +339,6 @@ def _check_roles(grid: Grid) -> None:
         if (void != np.isnan(grid.values)).any():
             raise DataError("the roles do not match the values: empty and outside cells, and no others, are void")
     if grid.sources is not None:
-        observed = np.count_nonzero(roles_of(grid) == Role.OBSERVED.value)
+        observed = np.count_nonzero(get_roles(grid) == Role.OBSERVED.value)
         if grid.sources.shape != (observed,) or not np.isfinite(grid.sources).all():
             raise DataError(f"there must be a finite source height for each of the {observed} observed cells")

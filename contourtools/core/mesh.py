@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from contourtools.core.arguments import as_array, as_float, require_type
 from contourtools.core.arrays import Doubles, Floats
 from contourtools.core.errors import DataError
 from contourtools.core.grid import Grid
+from contourtools.core.validation import as_array, as_float, require_type
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools.core.arguments import as_array
 from contourtools.core.arrays import Doubles, Indices
 from contourtools.core.errors import DataError, UsageError
 from contourtools.core.grid import Grid
+from contourtools.core.validation import as_array
 
 
 def as_points(positions: ArrayLike, noun: str, *, heights: bool = False) -> Doubles:
@@ -23,25 +23,25 @@ def as_points(positions: ArrayLike, noun: str, *, heights: bool = False) -> Doub
     return table
 
 
-def cells_at(grid: Grid, points: Doubles, noun: str, *, allow_voids: bool = False) -> Indices:
+def locate_cells(grid: Grid, points: Doubles, noun: str, *, allow_nodata: bool = False) -> Indices:
     """The row and column of the cell that holds each point. One that is off the grid, or on a void, is refused."""
     x, y = points[:, 0], points[:, 1]
     west, south, east, north = grid.bounds
     if (off := np.flatnonzero(~((west <= x) & (x <= east) & (south <= y) & (y <= north)))).size:
         raise DataError(
-            f"{point_name(points, off[0], noun)} is off the grid, where x runs from {west:.10g} to {east:.10g} and y "
-            f"from {south:.10g} to {north:.10g}; give x and then y, in the grid's own coordinates"
+            f"{describe_point(points, off[0], noun)} is off the grid, where x runs from {west:.10g} to {east:.10g} "
+            f"and y from {south:.10g} to {north:.10g}; give x and then y, in the grid's own coordinates"
         )
     cells = np.floor(np.column_stack(grid.georeference.to_grid(x, y)) + 0.5)
     cells = cells.clip(0, np.subtract(grid.shape, 1)).astype(np.int64)
-    if (void := np.flatnonzero(np.isnan(grid.values[cells[:, 0], cells[:, 1]]))).size and not allow_voids:
+    if (void := np.flatnonzero(np.isnan(grid.values[cells[:, 0], cells[:, 1]]))).size and not allow_nodata:
         row, column = cells[void[0]]
-        name = point_name(points, void[0], noun)
+        name = describe_point(points, void[0], noun)
         raise DataError(f"{name} is on a void, in row {row} and column {column}; move it, or fill the void")
     return cells
 
 
-def point_name(points: Doubles, index: int, noun: str) -> str:
+def describe_point(points: Doubles, index: int, noun: str) -> str:
     """What a message calls one of the points, as in "observer 2 at (10, 20)"."""
     which = f"the {noun}" if len(points) == 1 else f"{noun} {index + 1}"
     return f"{which} at ({points[index, 0]:.10g}, {points[index, 1]:.10g})"

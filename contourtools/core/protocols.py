@@ -34,7 +34,7 @@ class GeoInterface(Protocol):
 PROTOCOLS = (RasterDataset, DataArray, GeoInterface)
 
 
-def follows(value: object, protocol: type) -> bool:
+def implements_protocol(value: object, protocol: type) -> bool:
     """Whether a value has a protocol's attributes. Unlike `isinstance`, this computes none of them."""
     names = [name for name, member in vars(protocol).items() if isinstance(member, property)]
     return all(hasattr(type(value), name) or name in getattr(value, "__dict__", ()) for name in names)

@@ -1,4 +1,4 @@
-"""Distances on the ground. Slopes, sight lines and margins all take theirs from `ground_of`."""
+"""Distances on the ground. Slopes, sight lines and margins all take theirs from `measure_cells`."""
 
 import math
 from contextlib import suppress
@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools.core.arrays import Doubles
-from contourtools.core.errors import DataError, MissingExtra, warn
+from contourtools.core.errors import DataError, MissingExtraError, warn
 from contourtools.core.georeference import WGS84_ELLIPSOID, Ellipsoid, Georeference
-from contourtools.core.grid import Grid, height_unit
-from contourtools.core.units import DEGREE, FOOT, METRES_IN, SURVEY_FOOT
+from contourtools.core.grid import Grid, infer_height_unit
+from contourtools.core.units import DEGREE, FOOT, METRES_PER_UNIT, SURVEY_FOOT
 from contourtools.crs import systems
-from contourtools.crs.codes import METRIC_CODES, WEB_MERCATOR, epsg_code
+from contourtools.crs.systems import METRIC_CODES, WEB_MERCATOR, parse_epsg_code
 
 # A projection whose scale stays this near to 1 is taken at its word, as GDAL and GRASS take it. That covers the
 # national grids, whose users expect their distances.
@@ -23,7 +23,7 @@ _MEASURED_ROWS = 257  # at most, between which the scale is interpolated
 _STEP = 10.0  # metres on the map, over which the scale is measured
 
 
-class Ground(NamedTuple):
+class GroundSizes(NamedTuple):
     """The size on the ground of the cells in each row, and the body that they lie on.
 
     Sizes are in metres. If nothing tells the map's unit, they are in that unit, and `body` is None.
@@ -34,7 +34,7 @@ class Ground(NamedTuple):
     body: Ellipsoid | None
 
 
-def ground_of(georeference: Georeference, shape: tuple[int, int]) -> Ground:
+def measure_cells(georeference: Georeference, shape: tuple[int, int]) -> GroundSizes:
     """Measure a grid's cells, allowing for the unit, the latitude, the body and the scale of the projection."""
     rows = shape[0]
     meaning = _meaning(georeference)
@@ -42,50 +42,50 @@ def ground_of(georeference: Georeference, shape: tuple[int, int]) -> Ground:
     if meaning.geographic:
         _, y = georeference.to_map(np.arange(float(rows)), np.zeros(rows))
         east, north = meaning.ellipsoid.metres_in_a_degree(y * (meaning.unit_size or 1))
-        return Ground(width * east, height * north, meaning.ellipsoid)
+        return GroundSizes(width * east, height * north, meaning.ellipsoid)
     east, north = _scales(georeference, shape) if _may_stretch(georeference) else np.ones((2, rows))
-    return Ground(width * east, height * north, meaning.ellipsoid if meaning.unit_size else None)
+    return GroundSizes(width * east, height * north, meaning.ellipsoid if meaning.unit_size else None)
 
 
-def row_sizes(grid: Grid) -> tuple[Doubles, Doubles]:
+def ground_sizes_by_row(grid: Grid) -> tuple[Doubles, Doubles]:
     """The width and the height on the ground of the cells in each row."""
-    ground = ground_of(grid.georeference, grid.shape)
+    ground = measure_cells(grid.georeference, grid.shape)
     return ground.widths, ground.heights
 
 
-def cell_size(grid: Grid) -> tuple[float, float]:
+def ground_cell_size(grid: Grid) -> tuple[float, float]:
     """The width and height on the ground of the middle cell."""
     rows = grid.shape[0]
-    width, height = (float(sizes[(rows - 1) // 2] + sizes[rows // 2]) / 2 for sizes in row_sizes(grid))
+    width, height = (float(sizes[(rows - 1) // 2] + sizes[rows // 2]) / 2 for sizes in ground_sizes_by_row(grid))
     return width, height
 
 
-def in_ground_unit(grid: Grid, distance: float) -> float:
+def to_ground_distance(grid: Grid, distance: float) -> float:
     """A distance that a user gives in map units, or in metres on a grid in degrees, in the unit of ground distances."""
     meaning = _meaning(grid.georeference)
     return distance * (1.0 if meaning.geographic else meaning.unit_size or 1.0)
 
 
-def height_scale(grid: Grid) -> float:
+def height_to_ground_factor(grid: Grid) -> float:
     """The factor from heights to the unit of ground distances. On ground of no known unit, they are in that unit."""
-    return METRES_IN[height_unit(grid)] if _meaning(grid.georeference).unit_size else 1.0
+    return METRES_PER_UNIT[infer_height_unit(grid)] if _meaning(grid.georeference).unit_size else 1.0
 
 
-def _meaning(georeference: Georeference) -> systems.Meaning:
+def _meaning(georeference: Georeference) -> systems.CrsInfo:
     """A unit that the georeference states overrules that of its CRS."""
     unit = georeference.unit
-    meaning = systems.Meaning() if _needs_no_proj(georeference) else systems.meaning_of(georeference.crs)
-    return meaning._replace(unit_size=METRES_IN.get(unit, 1.0), geographic=unit == DEGREE) if unit else meaning
+    meaning = systems.CrsInfo() if _needs_no_proj(georeference) else systems.describe_crs(georeference.crs)
+    return meaning._replace(unit_size=METRES_PER_UNIT.get(unit, 1.0), geographic=unit == DEGREE) if unit else meaning
 
 
 def _needs_no_proj(georeference: Georeference) -> bool:
     """EPSG's systems are all on the Earth, and those in feet are State Plane zones and the like."""
-    return georeference.unit in (DEGREE, FOOT, SURVEY_FOOT) and epsg_code(georeference.crs or "") is not None
+    return georeference.unit in (DEGREE, FOOT, SURVEY_FOOT) and parse_epsg_code(georeference.crs or "") is not None
 
 
 def _may_stretch(georeference: Georeference) -> bool:
     crs = georeference.crs
-    return crs == WEB_MERCATOR or not (not crs or epsg_code(crs) in METRIC_CODES or _needs_no_proj(georeference))
+    return crs == WEB_MERCATOR or not (not crs or parse_epsg_code(crs) in METRIC_CODES or _needs_no_proj(georeference))
 
 
 def _scales(georeference: Georeference, shape: tuple[int, int]) -> tuple[Doubles, Doubles]:
@@ -124,9 +124,9 @@ def _in_space(x: Doubles, y: Doubles, crs: str) -> Doubles:
     if crs == WEB_MERCATOR:
         radius = WGS84_ELLIPSOID.equatorial_radius
         return WGS84_ELLIPSOID.in_space(x / radius, 2 * np.arctan(np.tanh(y / radius / 2)))
-    with suppress(DataError, MissingExtra):
-        if base := systems.geographic_base(crs):
-            meaning = systems.meaning_of(base)
-            angles = np.multiply(systems.transformed(x, y, crs, base), math.radians(meaning.unit_size or 1))
+    with suppress(DataError, MissingExtraError):
+        if base := systems.get_geographic_base(crs):
+            meaning = systems.describe_crs(base)
+            angles = np.multiply(systems.transform_points(x, y, crs, base), math.radians(meaning.unit_size or 1))
             return meaning.ellipsoid.in_space(*angles)
     return np.full((*x.shape, 3), np.nan)

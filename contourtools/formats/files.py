@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from contourtools.core.errors import DataError
-from contourtools.formats.sidecars import sidecars_of
-from contourtools.runtime.atomic_output import together
-from contourtools.runtime.limits import Allowance, require_bytes, require_short_header
+from contourtools.formats.sidecars import find_sidecars
+from contourtools.runtime.atomic_output import atomic_outputs
+from contourtools.runtime.memory import UnpackBudget, require_bytes, require_short_header
 
 PathOrFile = str | os.PathLike[str] | BinaryIO
 Chunks = Iterable[bytes | memoryview]
@@ -37,7 +37,7 @@ _USUAL_GROWTH = 32  # few real files unpack to more than this many times their s
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
     """An input's bytes, gunzipped. `path` is None for a pipe."""
 
     data: bytes
@@ -48,24 +48,24 @@ class Source:
     def sibling(self, suffix: str) -> Path | None:
         """The file beside this one that has another suffix, in either case, if there is one."""
         path = self._unzipped_path()
-        return path and existing_sibling(path, suffix)
+        return path and find_sibling(path, suffix)
 
     def companion(self, ending: str) -> Path | None:
         """The file whose name is this one's with a further ending, such as ".aux.xml", if there is one."""
         path = self._unzipped_path()
-        return path and existing_sibling(path, path.suffix + ending)
+        return path and find_sibling(path, path.suffix + ending)
 
     def _unzipped_path(self) -> Path | None:
         return self.path.with_suffix("") if self.path and self.path.suffix.lower() == ".gz" else self.path
 
 
-def existing_sibling(path: Path, suffix: str) -> Path | None:
+def find_sibling(path: Path, suffix: str) -> Path | None:
     """The file with the stem of `path` and this suffix, as it is given or in capitals, if there is one."""
     candidates = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
     return next(filter(os.path.isfile, candidates), None)
 
 
-def name_of(file: PathOrFile) -> str:
+def get_file_name(file: PathOrFile) -> str:
     """What messages call an input."""
     if isinstance(file, str | os.PathLike):
         return os.fspath(file)
@@ -73,7 +73,7 @@ def name_of(file: PathOrFile) -> str:
     return "standard input" if name == "<stdin>" else name
 
 
-def load(file: PathOrFile, allowance: Allowance | None = None) -> Source:
+def read_input(file: PathOrFile, allowance: UnpackBudget | None = None) -> InputFile:
     """Read all of a file or pipe. Call it inside `errors.about`, which names the input."""
     if isinstance(file, str | os.PathLike):
         data = read_file(Path(file))
@@ -82,10 +82,10 @@ def load(file: PathOrFile, allowance: Allowance | None = None) -> Source:
         data = _read_all(file)
         path = None
     gzipped = data.startswith(GZIP_MAGIC)
-    data = gunzip(data, allowance or Allowance()) if gzipped else data
+    data = gunzip(data, allowance or UnpackBudget()) if gzipped else data
     if not data:
         raise DataError("the file is empty" if path else "got no input; did an earlier filter fail?")
-    return Source(data, name_of(file), path, gzipped)
+    return InputFile(data, get_file_name(file), path, gzipped)
 
 
 def read_file(path: Path) -> bytes:
@@ -115,7 +115,7 @@ def _read_all(file: BinaryIO) -> bytes:
     return kept.getvalue()
 
 
-def gunzip(data: bytes, allowance: Allowance) -> bytes:
+def gunzip(data: bytes, allowance: UnpackBudget) -> bytes:
     """Unpack gzip within an allowance. It states no size to trust, so what grows unusually is first only measured."""
     kept = io.BytesIO()
     size = 0
@@ -161,10 +161,10 @@ def _decode_narrow(data: bytes) -> str:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replace_atomically(path: Path) -> Iterator[Path]:
     """A temporary path that takes the place of `path` if the block succeeds, and is removed if it does not."""
-    with together() as pending, _blaming(path):
-        for stale in sidecars_of(path):
+    with atomic_outputs() as pending, _blaming(path):
+        for stale in find_sidecars(path):
             pending.discard(stale)
         yield pending.new(path)
 
@@ -176,12 +176,12 @@ def is_replaceable(file: PathOrFile) -> bool:
     return _descriptor(Path(file)) is None and (Path(file).is_file() or not Path(file).exists())
 
 
-def save(file: PathOrFile, chunks: Chunks) -> None:
+def write_output(file: PathOrFile, chunks: Chunks) -> None:
     """Write a whole file or none of it. Pipes and devices are written in place."""
     if not isinstance(file, str | os.PathLike):
         _write_all(file, chunks)
     elif is_replaceable(file):
-        with replacing(Path(file)) as temporary, temporary.open("xb") as opened:
+        with replace_atomically(Path(file)) as temporary, temporary.open("xb") as opened:
             _write_all(opened, chunks)
     else:
         with _blaming(Path(file)), _opened_in_place(Path(file)) as device:

@@ -9,8 +9,8 @@ import numpy as np
 from contourtools.core.errors import DataError, import_extra
 from contourtools.core.grid import Grid
 from contourtools.crs import systems
-from contourtools.crs.degrees import with_plausible_crs
-from contourtools.formats.raster import gdal_grids, rasters
+from contourtools.crs.degrees import drop_implausible_crs
+from contourtools.formats.raster import band, gdal
 
 _UNEVENNESS = 0.01  # of a cell: how far a coordinate may be from an even step, as after a cast to float32
 
@@ -19,7 +19,7 @@ def grid_of_dataset(dataset: Any, nodata: float | None) -> Grid:
     """The first raster band of an open rasterio dataset."""
     if dataset.closed or dataset.mode == "w":
         raise DataError("the dataset is closed, or open only for writing")
-    return with_plausible_crs(gdal_grids.grid_of(dataset, nodata))
+    return drop_implausible_crs(gdal.dataset_to_grid(dataset, nodata))
 
 
 def grid_of_data_array(array: Any, nodata: float | None) -> Grid:
@@ -37,7 +37,7 @@ def grid_of_data_array(array: Any, nodata: float | None) -> Grid:
         _require_even(np.asarray(array[axis], np.float64), axis)
     if array.dtype.kind not in "fiub":
         raise DataError(f"its cells are of the type {array.dtype}; expected heights")
-    raster = rasters.Raster(
+    raster = band.RasterBand(
         cells=np.array(array),
         whole=array.dtype.kind != "f",
         nodata=array.rio.nodata,
@@ -46,9 +46,9 @@ def grid_of_data_array(array: Any, nodata: float | None) -> Grid:
         unit=str(array.attrs.get("units", "")),
         tags={name: tag for name, tag in array.attrs.items() if isinstance(tag, str)},
         transform=transform[:6],
-        crs=gdal_grids.crs_of(array.rio.crs),
+        crs=gdal.crs_from_rasterio(array.rio.crs),
     )
-    return with_plausible_crs(rasters.grid_of(raster, nodata))
+    return drop_implausible_crs(band.band_to_grid(raster, nodata))
 
 
 def _require_even(coordinates: Any, axis: str) -> None:
@@ -61,7 +61,7 @@ def as_geojson_file(shapes: Any) -> io.BytesIO:
     """A file of whatever has `__geo_interface__`. Its `crs` attribute, if it has one, goes with it."""
     document = dict(shapes.__geo_interface__)
     if hasattr(shapes, "crs"):
-        name = systems.tidy(shapes.crs.to_wkt()) if hasattr(shapes.crs, "to_wkt") else shapes.crs
+        name = systems.normalise_wkt(shapes.crs.to_wkt()) if hasattr(shapes.crs, "to_wkt") else shapes.crs
         document["crs"] = {"type": "name", "properties": {"name": str(name)}} if name else None
     file = io.BytesIO(json.dumps(document, default=_plain).encode())
     file.name = type(shapes).__name__

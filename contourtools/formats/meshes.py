@@ -9,9 +9,9 @@ import numpy as np
 from contourtools.core.arrays import Array, Doubles
 from contourtools.core.errors import UsageError
 from contourtools.core.features import Features, Geometry
-from contourtools.core.grid import require_ground
+from contourtools.core.grid import require_valid_cells
 from contourtools.core.mesh import Mesh
-from contourtools.formats.files import Chunks, PathOrFile, save
+from contourtools.formats.files import Chunks, PathOrFile, write_output
 from contourtools.formats.vector import writing
 from contourtools.mesh.solid import BASE, SIZE, check_solid, local_vertices, solid_of
 
@@ -69,7 +69,7 @@ def write_mesh(
     """
     check_solid(solid, size, exaggeration, base)
     suffix = mesh_suffix(file, solid=solid)
-    require_ground(mesh.grid)
+    require_valid_cells(mesh.grid)
     triangles: Array = mesh.triangles
     if solid:
         vertices, triangles = solid_of(mesh, size or SIZE, exaggeration or 1.0, base or BASE)
@@ -78,12 +78,12 @@ def write_mesh(
     crs = None if local or solid else mesh.grid.georeference.crs
     comments = [f"crs {' '.join(crs.split())}"] if crs else []
     if suffix == ".obj":
-        save(file, _obj(vertices, triangles, comments))
+        write_output(file, _obj(vertices, triangles, comments))
     elif suffix == ".ply":
-        save(file, _ply(vertices, triangles, comments))
+        write_output(file, _ply(vertices, triangles, comments))
     elif suffix == ".stl":
         binary = local or solid or np.array_equal(vertices, vertices.astype(np.float32))
-        save(file, (_binary_stl if binary else _text_stl)(vertices[triangles]))
+        write_output(file, (_binary_stl if binary else _text_stl)(vertices[triangles]))
     else:
         rings = vertices[triangles[:, [0, 1, 2, 0]].ravel()]
         writing.write_features(Features(Geometry.Polygon, rings, np.arange(0, len(rings) + 1, 4), crs=crs), file)

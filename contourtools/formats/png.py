@@ -3,7 +3,7 @@
 from contourtools.core.arrays import Bytes
 
 
-def encode(pixels: Bytes) -> bytes:
+def encode_png(pixels: Bytes) -> bytes:
     """RGBA pixels as a PNG file. Harder compression takes several times as long, to save a few per cent."""
     from imageio.v3 import imwrite
 

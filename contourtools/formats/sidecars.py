@@ -9,7 +9,7 @@ _SUFFIXES = {".tif": (".tfw", ".tifw"), ".tiff": (".tfw", ".tiffw"), ".bil": (".
 _AUX_HEAD = 2**14  # bytes
 
 
-def sidecars_of(path: Path) -> set[Path]:
+def find_sidecars(path: Path) -> set[Path]:
     """The files of overviews, masks, statistics and position that go with a path, or with what it links to."""
     found = set()
     for name in {path, Path(os.path.realpath(path))}:
@@ -24,7 +24,7 @@ def sidecars_of(path: Path) -> set[Path]:
 
 def move_raster(source: Path, target: Path) -> None:
     """Put a raster and any .aux.xml of its own in the place of another raster and its sidecars."""
-    for stale in sidecars_of(target):
+    for stale in find_sidecars(target):
         stale.unlink()
     with suppress(FileNotFoundError):
         Path(f"{source}.aux.xml").replace(f"{target}.aux.xml")

@@ -6,11 +6,11 @@ from collections import defaultdict
 import numpy as np
 
 from contourtools.core.arrays import Array, Doubles, Indices
-from contourtools.core.errors import DataError, import_extra, warn_of_each
+from contourtools.core.errors import DataError, import_extra, warn_about_items
 from contourtools.core.features import Features, Geometry, is_anticlockwise
 from contourtools.core.feedback import log
-from contourtools.core.positions import cells_at, point_name
-from contourtools.crs.ground import in_ground_unit
+from contourtools.core.positions import describe_point, locate_cells
+from contourtools.crs.ground import to_ground_distance
 from contourtools.hydrology.flow import Flow
 
 NOUN = "pour point"
@@ -22,11 +22,13 @@ def pour_cells(flow: Flow, points: Doubles, snap: float | None, threshold: float
     """The index in the flow's arrays of each pour point's cell, after snapping."""
     if not len(points):
         raise DataError("there are no pour points")
-    given = np.ravel_multi_index(tuple(cells_at(flow.grid, points, NOUN, allow_voids=bool(snap)).T + 1), flow.shape)
-    names = [point_name(points, index, NOUN) for index in range(len(points))]
+    given = np.ravel_multi_index(
+        tuple(locate_cells(flow.grid, points, NOUN, allow_nodata=bool(snap)).T + 1), flow.shape
+    )
+    names = [describe_point(points, index, NOUN) for index in range(len(points))]
     cells = given
     if snap:
-        reach = in_ground_unit(flow.grid, snap)
+        reach = to_ground_distance(flow.grid, snap)
         cells = np.array([_snapped(flow, cell, reach, threshold or math.inf) for cell in given.tolist()])
     if (void := np.flatnonzero(flow.void[cells])).size:
         raise DataError(f"{names[void[0]]} has only voids within {snap:g}; move it, or give a larger --snap")
@@ -81,7 +83,7 @@ def _snapped(flow: Flow, cell: int, reach: float, enough: float) -> int:
 
 def _warn_of_doubts(flow: Flow, cells: Indices, names: list[str], snap: float | None, threshold: float | None) -> None:
     def warn_of(subject: str, doubtful: Array | list[bool]) -> None:
-        warn_of_each(subject, [names[index] for index in np.flatnonzero(doubtful)])
+        warn_about_items(subject, [names[index] for index in np.flatnonzero(doubtful)])
 
     if snap is None:
         near = _NEAR * float(max(sizes.max() for sizes in flow.cell_sizes))

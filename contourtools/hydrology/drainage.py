@@ -5,17 +5,17 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools.core.arguments import require_choice
 from contourtools.core.arrays import Array
 from contourtools.core.errors import UsageError, warn
 from contourtools.core.features import Features
-from contourtools.core.feedback import progress
-from contourtools.core.grid import Grid, layer_on
+from contourtools.core.feedback import report_progress
+from contourtools.core.grid import Grid, make_grid_like
 from contourtools.core.positions import as_points
+from contourtools.core.validation import require_choice
 from contourtools.hydrology.basins import NOUN, basin_polygons, pour_cells
 from contourtools.hydrology.flow import Flow
 from contourtools.hydrology.streams import check_threshold, strahler_orders, stream_cells, stream_links, threshold_for
-from contourtools.runtime.limits import require_memory
+from contourtools.runtime.memory import require_memory
 
 RESULTS = ("filled", "depth", "directions", "accumulation", "area", "basins", "streams")
 
@@ -89,16 +89,16 @@ def drainage(
         values, kind = flow.upstream_of(_outlets(flow, pour_points, snap, threshold), flow.order), "classes"
     else:
         values, kind = _layer(flow, result, threshold)
-    progress(1)
+    report_progress(1)
     cells = flow.unpadded(values) - grid.values if result == "depth" else flow.unpadded(values)
-    return layer_on(grid, cells, kind, grid.unit if result in ("filled", "depth") else None)
+    return make_grid_like(grid, cells, kind, grid.unit if result in ("filled", "depth") else None)
 
 
 def stream_lines(grid: Grid, *, threshold: float | None = None, keep_sinks: float | None = None) -> Features:
     """The streams of `drainage` as lines that run downhill from junction to junction."""
     flow = Flow(grid, keep_sinks)
     lines = stream_links(flow, _streams(flow, threshold))
-    progress(1)
+    report_progress(1)
     return lines
 
 
@@ -109,7 +109,7 @@ def basin_outlines(
     flow = Flow(grid, keep_sinks)
     require_memory(*grid.shape, _BYTES_FOR_OUTLINES)
     polygons = basin_polygons(flow, _outlets(flow, pour_points, snap, threshold))
-    progress(1)
+    report_progress(1)
     return polygons
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from contourtools._kernels import drainage as kernels
 from contourtools.core.arrays import Array, Bytes, Doubles, Floats, Indices, Mask
 from contourtools.core.errors import DataError
-from contourtools.core.feedback import log, progress
+from contourtools.core.feedback import log, report_progress
 from contourtools.core.grid import Grid, require_heights
-from contourtools.crs.ground import row_sizes
-from contourtools.runtime.limits import require_memory
+from contourtools.crs.ground import ground_sizes_by_row
+from contourtools.runtime.memory import require_memory
 
 # Rows and columns to E, S, W, N, SE, SW, NW and NE. Of equally steep directions, the first is taken.
 DIRECTIONS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (1, -1), (-1, -1), (-1, 1)])
@@ -73,7 +73,7 @@ class Flow:
         settled[exits] = True
         spare = np.empty((len(heights), 2), np.int32)
         kernels.fill(heights, self.steps, settled, self._queue(exits), len(exits), spare)
-        progress(0.5)
+        report_progress(0.5)
         return heights
 
     @cached_property
@@ -83,7 +83,7 @@ class Flow:
         kernels.point_downhill(self.filled, self.steps, self._nearness, directions)
         directions[self.sinks] = _SINK
         self._drain_flats(directions)
-        progress(0.75)
+        report_progress(0.75)
         return directions
 
     @cached_property
@@ -147,7 +147,7 @@ class Flow:
     @cached_property
     def cell_sizes(self) -> tuple[Doubles, Doubles]:
         """The width and height on the ground of the cells in each padded row."""
-        width, height = (np.pad(sizes, 1, mode="edge") for sizes in row_sizes(self.grid))
+        width, height = (np.pad(sizes, 1, mode="edge") for sizes in ground_sizes_by_row(self.grid))
         return width, height
 
     @cached_property

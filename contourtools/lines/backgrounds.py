@@ -4,7 +4,7 @@ import numpy as np
 
 from contourtools.core.arrays import Floats
 from contourtools.core.feedback import log
-from contourtools.core.grid import Grid, range_of
+from contourtools.core.grid import Grid, get_value_range
 
 _USUAL = (0.0, 255.0)  # black and white, which may lie among the heights; any other is below or above them all
 _LEAST_SHARE = 1 / 3  # of the cells, that a background covers
@@ -21,7 +21,7 @@ def without_background(grid: Grid) -> Grid:
     if grid.contours is not None or grid.roles is not None or grid.sources is not None:
         return grid
     sample = grid.values.reshape(-1)[:: grid.values.size // _SAMPLES | 1]
-    shares = {value: np.count_nonzero(sample == value) / len(sample) for value in (*_USUAL, *range_of(grid))}
+    shares = {value: np.count_nonzero(sample == value) / len(sample) for value in (*_USUAL, *get_value_range(grid))}
     background = max(shares, key=shares.__getitem__)
     if shares[background] < _LEAST_SHARE:
         return grid

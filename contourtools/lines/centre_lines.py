@@ -6,7 +6,7 @@ import numpy as np
 
 from contourtools.core.arrays import Array, Doubles, Floats, Indices, Mask
 from contourtools.core.contours import Contours, Polylines
-from contourtools.core.grid import Grid, source_heights
+from contourtools.core.grid import Grid, get_source_heights
 from contourtools.lines import polylines
 from contourtools.lines.intervals import has_contours
 from contourtools.lines.vectorising import contours_of
@@ -27,7 +27,7 @@ def centre_lines(picture: Grid) -> tuple[Contours, Doubles]:
     A grid that is no contour map, such as scattered points or a DEM with voids, is all spot heights.
     """
     georeference = picture.georeference
-    heights = np.pad(source_heights(picture), 1, constant_values=np.nan)
+    heights = np.pad(get_source_heights(picture), 1, constant_values=np.nan)
     if _has_thick_lines(heights):
         _thin(heights)
     thin = Grid(heights[1:-1, 1:-1], georeference, interval=picture.interval)
@@ -43,7 +43,7 @@ def centre_lines(picture: Grid) -> tuple[Contours, Doubles]:
 
 
 def _as_spots(picture: Grid) -> tuple[Contours, Doubles]:
-    heights = source_heights(picture)
+    heights = get_source_heights(picture)
     cells = np.nonzero(~np.isnan(heights))
     x, y = picture.georeference.to_map(*np.array(cells, np.float64))
     return Contours(spots=np.column_stack([x, y, heights[cells]])), np.empty((0, 3))

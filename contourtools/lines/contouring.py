@@ -8,7 +8,7 @@ import numpy as np
 from contourtools.core.contours import Contours
 from contourtools.core.errors import DataError, warn
 from contourtools.core.feedback import log
-from contourtools.core.grid import Grid, Role, require_heights, roles_of
+from contourtools.core.grid import Grid, Role, get_roles, require_heights
 from contourtools.lines import polylines
 from contourtools.lines.intervals import is_unfilled
 from contourtools.lines.rasterising import draw
@@ -37,10 +37,10 @@ def contour_map(grid: Grid, interval: float | None, base: float, levels: Sequenc
 def as_grid(contours: Contours, source: Grid) -> Grid:
     """The contours on the cells of the grid that they came from. What was outside the map still is."""
     drawn = draw(tidy(contours), source.georeference, source.shape)
-    outside = roles_of(source) == Role.OUTSIDE.value
+    outside = get_roles(source) == Role.OUTSIDE.value
     if not outside.any():
         return drawn
-    roles = np.where(outside, np.uint8(Role.OUTSIDE), roles_of(drawn))
+    roles = np.where(outside, np.uint8(Role.OUTSIDE), get_roles(drawn))
     return drawn.replace(values=np.where(outside, np.float32("nan"), drawn.values), roles=roles)
 
 

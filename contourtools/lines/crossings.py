@@ -9,7 +9,7 @@ from contourtools._kernels import crossings as kernel
 from contourtools.core.arrays import Array, Doubles, Floats, Indices
 from contourtools.core.contours import Contours
 from contourtools.core.georeference import Georeference
-from contourtools.runtime.threads import in_parallel
+from contourtools.runtime.threads import parallel_map
 
 # Lines are moved by a hair, so that none passes exactly through a centre, and those that end on the outermost
 # centres reach past them.
@@ -63,7 +63,7 @@ def crossings_of(contours: Contours, georeference: Georeference, shape: tuple[in
         found = kernel.cross(contours.lines.vertices, contours.lines.starts, *way)
         return Crossings(*kernel.merge(*found, heights, _APART))
 
-    of_rows, of_columns = in_parallel(cross, [(down, across, shape[0]), (across, down, shape[1])])
+    of_rows, of_columns = parallel_map(cross, [(down, across, shape[0]), (across, down, shape[1])])
     return of_rows, of_columns
 
 

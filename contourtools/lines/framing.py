@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from contourtools.core.arguments import require_positive
 from contourtools.core.contours import Contours
 from contourtools.core.errors import DataError, UsageError
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
+from contourtools.core.validation import require_positive
 from contourtools.lines import polylines
-from contourtools.runtime.limits import require_memory
+from contourtools.runtime.memory import require_memory
 
 Bounds = tuple[float, float, float, float]
 

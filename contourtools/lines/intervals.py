@@ -6,7 +6,7 @@ import numpy as np
 
 from contourtools.core.arrays import Array, Doubles, Floats, Mask
 from contourtools.core.contours import LineFlag
-from contourtools.core.grid import Grid, Role, roles_of, source_heights
+from contourtools.core.grid import Grid, Role, get_roles, get_source_heights
 
 _MOST_LEVELS = 256  # the longest ones settle the interval
 _FEWEST_FREE = 32  # fewer empty cells in a crowded grid are voids, not the ground between lines
@@ -42,7 +42,7 @@ def has_contours(grid: Grid) -> bool:
     """Whether the observed cells are contours and spot heights, and not the whole of a foreign DEM."""
     if grid.kind != "heights":
         return False
-    observed = roles_of(grid) == Role.OBSERVED.value
+    observed = get_roles(grid) == Role.OBSERVED.value
     count = int(np.count_nonzero(observed))
     if grid.contours or not count:
         return count > 0
@@ -57,7 +57,7 @@ def has_contours(grid: Grid) -> bool:
 
 def is_unfilled(grid: Grid) -> bool:
     """Whether a grid is still lines with nothing between them, and not yet a surface."""
-    roles = roles_of(grid)
+    roles = get_roles(grid)
     return (roles == Role.EMPTY.value).any().item() and not (roles == Role.FILLED.value).any() and has_contours(grid)
 
 
@@ -68,7 +68,7 @@ def _enclosed(cells: Mask) -> Mask:
 
 def _heights_on_lines(grid: Grid) -> Floats:
     """The source heights that a neighbouring cell repeats."""
-    heights = source_heights(grid)
+    heights = get_source_heights(grid)
     around = np.pad(heights, 1, constant_values=np.nan)
     later = (around[1:-1, 2:], around[2:, :-2], around[2:, 1:-1], around[2:, 2:])
     return heights[np.logical_or.reduce([heights == neighbour for neighbour in later])]

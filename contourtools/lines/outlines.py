@@ -9,7 +9,7 @@ from contourtools.core.errors import DataError
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid
 from contourtools.core.units import DEGREE
-from contourtools.crs.ground import cell_size, in_ground_unit
+from contourtools.crs.ground import ground_cell_size, to_ground_distance
 from contourtools.lines import polylines
 from contourtools.lines.intervals import round_step
 from contourtools.lines.tracing import trace_contours
@@ -47,9 +47,9 @@ def hull_of(contours: Contours) -> Polylines:
 
 def far_cells(grid: Grid, contours: Contours, distance: float) -> Mask:
     """The cells whose centres are further than a distance from every contour, spot height and 3-D breakline."""
-    width, height = cell_size(grid)
+    width, height = ground_cell_size(grid)
     metric = grid.georeference.unit != DEGREE
-    reach = distance / grid.georeference.cell_width if metric else in_ground_unit(grid, distance) / width
+    reach = distance / grid.georeference.cell_width if metric else to_ground_distance(grid, distance) / width
     ratio = grid.georeference.cell_height / grid.georeference.cell_width if metric else height / width
     return _distances(contours, grid.georeference, grid.shape, ratio) > reach
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from contourtools._kernels import lines as kernel
-from contourtools.core.arguments import require_positive
 from contourtools.core.arrays import Doubles, Floats, Indices, Mask
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.errors import DataError
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
-from contourtools.core.grid import Grid, Role, roles_of
+from contourtools.core.grid import Grid, Role, get_roles
+from contourtools.core.validation import require_positive
 from contourtools.crs import systems
 from contourtools.lines import framing, neatlines, polylines
 from contourtools.lines.crossings import screening_distances
@@ -80,7 +80,7 @@ def rasterise(
     georeference, shape = framing.frame(contours, cell, bounds) if like is None else _frame_like(like, contours)
     log.info(f"the contour interval is {contours.interval:g}" if contours.interval else "there is no contour interval")
     grid = draw(contours, georeference, shape)
-    if len(contours.boundary) and (roles_of(grid) == Role.OUTSIDE.value).all():
+    if len(contours.boundary) and (get_roles(grid) == Role.OUTSIDE.value).all():
         raise DataError(f"no cell of the grid, which covers {framing.spelled(grid.bounds)}, is within the boundary")
     if np.isnan(grid.values).all() and not _lies_between_lines(contours, georeference, shape):
         raise DataError(
@@ -126,13 +126,13 @@ def cells_within(rings: Polylines, georeference: Georeference, shape: tuple[int,
 
 def with_outside(grid: Grid, cells: Mask) -> Grid:
     """A grid of contours on which these cells are outside, unless they are observed."""
-    return grid.replace(roles=np.where(cells & np.isnan(grid.values), np.uint8(Role.OUTSIDE), roles_of(grid)))
+    return grid.replace(roles=np.where(cells & np.isnan(grid.values), np.uint8(Role.OUTSIDE), get_roles(grid)))
 
 
 def _frame_like(like: Grid, contours: Contours) -> tuple[Georeference, tuple[int, int]]:
     georeference = like.georeference
     crs = georeference.crs
-    if crs and contours.crs and not systems.same(crs, contours.crs):
+    if crs and contours.crs and not systems.is_same_crs(crs, contours.crs):
         raise DataError(
             f"the contours are in {contours.crs[:60]} and the grid in {crs[:60]}; read them in the grid's CRS"
         )

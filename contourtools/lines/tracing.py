@@ -6,16 +6,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from contourtools._kernels import lines as kernel
-from contourtools.core.arguments import require_positive
 from contourtools.core.arrays import Array, Doubles, Floats, Indices
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.errors import DataError, UsageError
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, require_heights
+from contourtools.core.validation import require_positive
 from contourtools.lines import polylines
 from contourtools.lines.intervals import round_step
 from contourtools.lines.tidying import usual_step
-from contourtools.runtime.limits import MOST_LEVELS, require_memory, require_vertices
+from contourtools.runtime.memory import MAX_LEVELS, require_memory, require_vertices
 
 _VERTEX_BYTES = 150
 _NUDGE = 1e-4  # of the least step between levels
@@ -69,8 +69,8 @@ def trace_contours(
         heights = _multiples(interval, base, lowest, highest)
     else:
         heights = _listed(levels)
-        if len(heights) > MOST_LEVELS:
-            raise UsageError(f"{len(heights):,} levels are past the limit of {MOST_LEVELS:,}")
+        if len(heights) > MAX_LEVELS:
+            raise UsageError(f"{len(heights):,} levels are past the limit of {MAX_LEVELS:,}")
         interval = usual_step(heights)
     at, starts, level = _march(grid.values, heights, lowest)
     x, y = grid.georeference.to_map(at[:, 1], at[:, 0])
@@ -107,10 +107,10 @@ def _multiples(interval: float, base: float, lowest: float, highest: float) -> D
     if not lowest < highest:
         return np.empty(0)
     base = math.fmod(base, interval)
-    if (highest - lowest) / interval > MOST_LEVELS:
+    if (highest - lowest) / interval > MAX_LEVELS:
         raise DataError(
             f"heights from {lowest:g} to {highest:g} at an interval of {interval:g} make more than "
-            f"{MOST_LEVELS:,} levels; give a larger interval, or mark the voids with --nodata"
+            f"{MAX_LEVELS:,} levels; give a larger interval, or mark the voids with --nodata"
         )
     steps = range(math.floor((lowest - base) / interval), math.ceil((highest - base) / interval) + 1)
     return _listed(float(f"{base + step * interval:.14g}") for step in steps)

@@ -4,7 +4,7 @@ import numpy as np
 
 from contourtools.core.arrays import Doubles, Floats, Indices
 from contourtools.core.contours import Contours, Polylines
-from contourtools.core.grid import Grid, require_heights, source_heights
+from contourtools.core.grid import Grid, get_source_heights, require_heights
 from contourtools.lines import polylines
 from contourtools.lines.backgrounds import without_background
 from contourtools.lines.intervals import interval_of
@@ -42,7 +42,7 @@ def contours_of(grid: Grid) -> Contours:
     if grid.contours is not None:
         return grid.contours
     grid = without_background(grid)
-    heights = np.pad(source_heights(grid), 1, constant_values=np.nan)
+    heights = np.pad(get_source_heights(grid), 1, constant_values=np.nan)
     observed = np.flatnonzero(~np.isnan(heights))
     links = _links(heights, observed)
     cells, starts = _chained(links)

@@ -6,7 +6,7 @@ import numpy as np
 
 from contourtools.core.arrays import Doubles, Mask
 from contourtools.core.errors import DataError
-from contourtools.core.units import FOOT, METRES_IN
+from contourtools.core.units import FOOT, METRES_PER_UNIT
 from contourtools.formats.vector.entries import NoContours
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.maps import candidates, evidence
@@ -172,7 +172,7 @@ def _is_ruled_out(candidate: Candidate, layer: Layer, sample: Sample) -> bool:
 
 def _agree(one: Candidate, other: Candidate) -> bool:
     """Whether two candidates give the same heights, be they in metres or in feet. A Z need only be near."""
-    foot = METRES_IN[FOOT]
+    foot = METRES_PER_UNIT[FOOT]
     pairs = (one.values, other.values), (one.values * foot, other.values), (one.values, other.values * foot)
     is_known = np.isfinite(one.values) & np.isfinite(other.values)
     misses = [np.abs(first[is_known] - second[is_known]) for first, second in pairs]

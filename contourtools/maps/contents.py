@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import NamedTuple
 
 from contourtools.core.contours import Contours
-from contourtools.core.errors import DataError, about
+from contourtools.core.errors import DataError, prefix_errors
 from contourtools.formats import vector
-from contourtools.formats.files import PathOrFile, name_of
+from contourtools.formats.files import PathOrFile, get_file_name
 from contourtools.formats.raster import grids
 from contourtools.formats.vector.entries import Entry, NoContours, NoSuchField, NotAMap, entries, is_companion
 from contourtools.formats.vector.layers import Kind, Layer
@@ -43,20 +43,22 @@ def point_layers(file: PathOrFile) -> list[Layer]:
 
 
 def file_contents(given: int, file: PathOrFile, files: Sequence[PathOrFile], fewest_columns: int = 3) -> list[Found]:
-    if isinstance(file, str | os.PathLike) and is_companion(name_of(file), {name_of(one).lower() for one in files}):
+    if isinstance(file, str | os.PathLike) and is_companion(
+        get_file_name(file), {get_file_name(one).lower() for one in files}
+    ):
         return []
     found = []
     for entry in entries(file):
-        named = entry.name == name_of(file)
+        named = entry.name == get_file_name(file)
         contents = attempt(entry.name, partial(_read, entry, named=named, fewest_columns=fewest_columns))
         found += [
             Found(given, entry.name, content) for content in contents if named or not isinstance(content, NotAMap)
         ]
-    return found or [Found(given, name_of(file), NotAMap("there is no contour map in it"))]
+    return found or [Found(given, get_file_name(file), NotAMap("there is no contour map in it"))]
 
 
 def attempt(name: str, work: Callable[[], Sequence[Contours | Layer]]) -> Sequence[Contours | Layer | NoContours]:
-    with about(name):
+    with prefix_errors(name):
         try:
             return work() or [NoContours("it has no layers of features")]
         except NoContours as reason:
@@ -65,7 +67,7 @@ def attempt(name: str, work: Callable[[], Sequence[Contours | Layer]]) -> Sequen
 
 def _read(entry: Entry, *, named: bool, fewest_columns: int) -> Sequence[Contours | Layer]:
     """Any text with three numbers in a row looks like a table, so in a folder only the suffix makes it one."""
-    if grids.recognises(entry.data, entry.name):
+    if grids.is_grid_file(entry.data, entry.name):
         raise NotAMap("this is a grid, not a vector map; to trace the contours of a DEM, use contour")
     for name in _FORMATS:
         if (module := import_module(f"{vector.__name__}.{name}")).recognises(entry):

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from contourtools.core.arrays import Array, Bytes, Doubles, Mask
-from contourtools.core.contours import LineFlag, Repair
+from contourtools.core.contours import LineFlag, RepairFlag
 from contourtools.core.errors import DataError
-from contourtools.core.units import FOOT, METRE, length_unit_named
+from contourtools.core.units import FOOT, METRE, parse_length_unit
 from contourtools.formats.vector.fields import HEIGHT_WORDS, plain, unit_in_name
 from contourtools.formats.vector.layers import Layer
 
@@ -72,7 +72,7 @@ def unit_in_fields(columns: Mapping[str, Column]) -> str | None:
         if re.fullmatch(rf"(?:{HEIGHT_WORDS}|depth|vert|vertical)(?:units?|uni|uom)", plain(name)):
             codes = {"1": FOOT, "2": METRE} if plain(name).startswith("contouruni") else {}
             texts = {text.removesuffix(".0") for text in set(map(str, columns[name]))}
-            if units := {unit for text in texts if (unit := codes.get(text) or length_unit_named(text))}:
+            if units := {unit for text in texts if (unit := codes.get(text) or parse_length_unit(text))}:
                 return _one_unit(name, units)
     return None
 
@@ -91,10 +91,10 @@ def line_flags(layer: Layer) -> Bytes:
 
 def _repair_flags(words: Column, certain: Column) -> Bytes:
     """What an earlier repair wrote of each feature."""
-    bits = {name.lower(): done.value for name, done in Repair.__members__.items()}
+    bits = {name.lower(): done.value for name, done in RepairFlag.__members__.items()}
     flags = np.array([sum(bits.get(word, 0) for word in set(str(text).split())) for text in words], np.uint8)
     is_settled = np.array(["unsettled" not in str(text) for text in words], bool)
-    flags[(flags > 0) & is_settled & ~_are_true(certain)] |= Repair.GUESSED.value
+    flags[(flags > 0) & is_settled & ~_are_true(certain)] |= RepairFlag.GUESSED.value
     return flags
 
 
@@ -120,7 +120,7 @@ def _one_unit(name: str, units: set[str]) -> str | None:
 
 def _parse(name: str, text: str) -> tuple[float, str | None]:
     found = _NUMBER.fullmatch(text.strip().lower().replace("\N{MINUS SIGN}", "-"))
-    unit = found and (FOOT if found[2] == "'" else length_unit_named(found[2]))
+    unit = found and (FOOT if found[2] == "'" else parse_length_unit(found[2]))
     if not found or (found[2] and not unit):
         return math.nan, None
     if _GROUPED.fullmatch(found[1]):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools.core.arrays import Doubles, Mask
-from contourtools.core.errors import DataError, about, warn
-from contourtools.core.units import METRES_IN
-from contourtools.crs.systems import meaning_of
+from contourtools.core.errors import DataError, prefix_errors, warn
+from contourtools.core.units import METRES_PER_UNIT
+from contourtools.crs.systems import describe_crs
 from contourtools.formats.vector.entries import NoContours
 from contourtools.formats.vector.fields import plain
 from contourtools.formats.vector.layers import Kind, Layer
@@ -104,7 +104,7 @@ def _judged(files: dict[Layer, str], request: Request, *, with_polygons: bool) -
     """The verdicts on one input. Depths, unknown names and layers' names are tried only if it has no other contours."""
 
     def verdict(layer: Layer, *, guess: bool) -> Choice | NoContours:
-        with about(files[layer]):
+        with prefix_errors(files[layer]):
             try:
                 return _choice(layer, request, guess=guess, with_polygons=with_polygons)
             except NoContours as reason:
@@ -139,7 +139,7 @@ def _choice(layer: Layer, request: Request, *, guess: bool, with_polygons: bool)
             raise DataError(f"the layer {layer.name} has no heights in {source.origin}")
     else:
         candidate, reason = choose(layer, wanted, guess=guess, depths=request.depths)
-    if meaning_of(layer.crs).depths:
+    if describe_crs(layer.crs).depths:
         candidate = candidate._replace(source=candidate.source._replace(hint=Hint.DEPTH))
     is_depth = request.depths or (candidate.source.hint == Hint.DEPTH and not field)
     return Choice(candidate, reason, is_depth and _points_down(candidate), with_polygons)
@@ -223,7 +223,7 @@ def _out_of_step(verdicts: Verdicts, files: dict[Layer, str]) -> Verdicts:
 
 def _contradicts(main: Layer, ground: Choice, layer: Layer, choice: Choice) -> bool:
     units = choice.candidate.unit, ground.candidate.unit
-    heights = choice.heights * (METRES_IN[units[0]] / METRES_IN[units[1]] if units[0] and units[1] else 1)
+    heights = choice.heights * (METRES_PER_UNIT[units[0]] / METRES_PER_UNIT[units[1]] if units[0] and units[1] else 1)
     return layer.crs == main.crs and evidence.contradict(main.shapes, ground.heights, layer.shapes, heights)
 
 

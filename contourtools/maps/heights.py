@@ -6,7 +6,7 @@ from contourtools.core.arrays import Mask
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.errors import warn
 from contourtools.core.feedback import log
-from contourtools.crs.systems import height_unit_of
+from contourtools.crs.systems import get_height_unit
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.lines import polylines
 from contourtools.maps import filled_bands
@@ -39,7 +39,7 @@ def contours_in(layer: Layer, choice: Choice, elsewhere: Mask) -> Contours:
         spots = np.column_stack([vertices[starts[:-1][is_spot], :2], heights[is_spot]])
     log.info(f"layer {layer.name}: {len(lines)} lines and {len(spots)} spot heights, from {origin}: {choice.reason}")
     crs, ground_unit = crs_and_unit(layer, [lines.vertices, spots])
-    unit = choice.candidate.unit or unit_in_fields(layer.fields) or height_unit_of(crs)
+    unit = choice.candidate.unit or unit_in_fields(layer.fields) or get_height_unit(crs)
     return Contours(lines=lines, heights=levels, flags=flags, spots=spots, crs=crs, ground_unit=ground_unit, unit=unit)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from contourtools.core.arrays import Mask
 from contourtools.core.contours import Contours
-from contourtools.core.errors import about, warn
+from contourtools.core.errors import prefix_errors, warn
 from contourtools.core.feedback import log
 from contourtools.formats.vector.entries import NoContours, NotAMap
 from contourtools.formats.vector.layers import Kind, Layer
@@ -55,7 +55,7 @@ def _with_heights(own: list[Found], verdicts: Verdicts, whole: bool, unlabelled:
             lacking = np.isnan(verdict.heights) & (layer.shapes.kinds == Kind.LINE) & ~elsewhere
             unlabelled.append(unlabelled_lines(layer, lacking))
             elsewhere |= lacking
-        with about(name):
+        with prefix_errors(name):
             maps[index] = contours_in(layer, verdict, elsewhere)
         results[index] = own[index]._replace(is_deep=verdict.downward)
     drawing = any(isinstance(one.content, Layer) and one.content.drawing for one in own)
@@ -85,7 +85,7 @@ def _with_breaklines(found: list[Found], results: list[Found], verdicts: Verdict
         is_water = isinstance(result.content, Contours) and result.content.water
         breaklines = None
         if isinstance(layer, Layer) and not is_water and (sloping := _spare_slopes(layer, verdicts[layer])).any():
-            with about(result.name):
+            with prefix_errors(result.name):
                 breaklines = survey_layers.sloping_breaklines(layer, sloping, ground)
         if breaklines is None or isinstance(result.content, Contours):
             extended.append(result)
@@ -110,7 +110,7 @@ def _with_water(found: list[Found], results: list[Found]) -> list[Found]:
             and isinstance(result.content, NoContours)
             and (kind := water_layers.kind_named(layer))
         ):
-            with about(result.name):
+            with prefix_errors(result.name):
                 return result._replace(content=water_layers.water_in(layer, kind, by_name=True))
         return result
 

@@ -9,9 +9,9 @@ from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours, Polylines, Water
 from contourtools.core.errors import DataError, warn
 from contourtools.core.feedback import log
-from contourtools.core.units import DEGREE, FOOT, METRE, METRES_IN, SURVEY_FOOT
+from contourtools.core.units import DEGREE, FOOT, METRE, METRES_PER_UNIT, SURVEY_FOOT
 from contourtools.crs import systems
-from contourtools.crs.degrees import beyond_degrees, map_in_one_piece
+from contourtools.crs.degrees import find_non_degree_value, unwrap_map_longitudes
 from contourtools.formats.vector.layers import Layer
 from contourtools.lines import polylines
 
@@ -23,7 +23,7 @@ def merge(maps: list[Contours], target: str | None) -> Contours:
     """With no `target`, the CRS is the one that most vertices are in. Heights in several units become metres."""
     maps = _in_one_unit(_in_one_crs(_with_implied_units(maps), target))
     if len(maps) == 1:
-        return map_in_one_piece(maps[0])
+        return unwrap_map_longitudes(maps[0])
     intervals = {one.interval for one in maps if len(one.lines)}
     bounded = all(len(one.neatlines) for one in maps if len(one.lines))  # or the unbounded ones would be outside
     merged = replace(
@@ -41,12 +41,12 @@ def merge(maps: list[Contours], target: str | None) -> Contours:
         water=_joined_water([one.water for one in maps]),
         interval=intervals.pop() if len(intervals) == 1 else None,
     )
-    return map_in_one_piece(merged)
+    return unwrap_map_longitudes(merged)
 
 
 def crs_and_unit(layer: Layer, tables: list[Doubles]) -> tuple[str | None, str | None]:
     """The layer's CRS and ground unit, unless they are in degrees and the coordinates cannot be."""
-    if layer.ground_unit == DEGREE and (beyond := beyond_degrees(*tables)):
+    if layer.ground_unit == DEGREE and (beyond := find_non_degree_value(*tables)):
         tell = log.info if layer.assumed else warn
         tell(f"the layer {layer.name} is said to be in degrees, but runs to {beyond:.0f}; it is read in plain units")
         return None, None
@@ -65,7 +65,7 @@ def _joined_water(parts: list[Water]) -> Water:
 
 def _with_implied_units(maps: list[Contours]) -> list[Contours]:
     """The maps with heights in the unit of their ground, if none states a unit and some are in feet and some not."""
-    implied = {one.ground_unit for one in maps if len(one.lines) or len(one.spots)} & set(METRES_IN)
+    implied = {one.ground_unit for one in maps if len(one.lines) or len(one.spots)} & set(METRES_PER_UNIT)
     if any(one.unit for one in maps if len(one.lines) or len(one.spots)) or METRE not in implied or len(implied) == 1:
         return maps
     warn(f"no heights state a unit, so those on ground in feet are taken to be in feet; {_STATING_A_UNIT}")
@@ -88,7 +88,7 @@ def _in_one_unit(maps: list[Contours]) -> list[Contours]:
 
 
 def in_unit(contours: Contours, unit: str | None) -> Contours:
-    factor = METRES_IN[contours.unit] / METRES_IN[unit] if contours.unit and unit else 1.0
+    factor = METRES_PER_UNIT[contours.unit] / METRES_PER_UNIT[unit] if contours.unit and unit else 1.0
     return replace(
         contours,
         heights=contours.heights * factor,
@@ -110,8 +110,8 @@ def _in_one_crs(maps: list[Contours], target: str | None) -> list[Contours]:
             replace(one, ground_unit=min((one.ground_unit for one in maps if one.ground_unit), default=None))
             for one in maps
         ]
-    unit = next((one.ground_unit for one in maps if one.crs == chosen), None) or systems.unit_of(chosen)
-    if unit == DEGREE and any(beyond_degrees(one.lines.vertices, one.spots) for one in maps if not one.crs):
+    unit = next((one.ground_unit for one in maps if one.crs == chosen), None) or systems.get_ground_unit(chosen)
+    if unit == DEGREE and any(find_non_degree_value(one.lines.vertices, one.spots) for one in maps if not one.crs):
         raise DataError(
             f"some of the input has no CRS, and cannot be in the degrees of {chosen[:60]}; name its CRS with --crs"
         )
@@ -123,12 +123,12 @@ def _in_one_crs(maps: list[Contours], target: str | None) -> list[Contours]:
 
 def _reprojected(contours: Contours, target: str, *, asked: bool) -> Contours:
     source = contours.crs or target
-    if systems.same(source, target):
+    if systems.is_same_crs(source, target):
         return contours
     (log.info if asked else warn)(f"the part of the input in {source[:60]} is reprojected to {target[:60]}")
 
     def moved(points: Doubles) -> Doubles:
-        result = np.column_stack(systems.transformed(points[:, 0], points[:, 1], source, target))
+        result = np.column_stack(systems.transform_points(points[:, 0], points[:, 1], source, target))
         if not np.isfinite(result).all():
             raise DataError(f"part of the map in {source[:60]} has no place in {target[:60]}")
         return result

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from contourtools.core.arrays import Doubles
-from contourtools.core.errors import DataError, about, warn
-from contourtools.core.grid import Grid, height_unit
-from contourtools.core.units import METRES_IN, length_unit_named
-from contourtools.crs.ground import in_ground_unit
-from contourtools.formats.files import PathOrFile, name_of
+from contourtools.core.errors import DataError, prefix_errors, warn
+from contourtools.core.grid import Grid, infer_height_unit
+from contourtools.core.units import METRES_PER_UNIT, parse_length_unit
+from contourtools.crs.ground import to_ground_distance
+from contourtools.formats.files import PathOrFile, get_file_name
 from contourtools.formats.vector import fields
 from contourtools.maps.field_values import numbers_in
 from contourtools.maps.points import read_points
@@ -58,7 +58,7 @@ def read_observers(file: PathOrFile, grid: Grid, *, heights_only: bool = False) 
     table = {"x": points[:, 0], "y": points[:, 1]}
     used: dict[str, str] = {}
     unused = []
-    with about(name_of(file)):
+    with prefix_errors(get_file_name(file)):
         for name, values in columns.items():
             setting, unit = _setting_named(name)
             if setting in used:
@@ -91,11 +91,15 @@ def _column(setting: str, name: str, values: list[Any], unit: str | None, grid: 
     for number in np.flatnonzero(np.isnan(numbers)).tolist():
         if not fields.is_blank(values[number]):
             raise DataError(f"observer {number + 1} has {str(values[number])!r} under {name}; expected a number")
-    metres = METRES_IN.get(stated or length_unit_named(unit) or "", 1000.0 if unit == "km" else None)
+    metres = METRES_PER_UNIT.get(stated or parse_length_unit(unit) or "", 1000.0 if unit == "km" else None)
     if setting.endswith("radius"):
         numbers = abs(numbers) if fields.plain(name) in ("radius1", "radius2") else numbers  # ArcGIS's may be signed
-        return numbers * metres / in_ground_unit(grid, 1) if metres else numbers
-    return numbers * (metres / METRES_IN[height_unit(grid)]) if metres and setting.endswith("height") else numbers
+        return numbers * metres / to_ground_distance(grid, 1) if metres else numbers
+    return (
+        numbers * (metres / METRES_PER_UNIT[infer_height_unit(grid)])
+        if metres and setting.endswith("height")
+        else numbers
+    )
 
 
 def _advice(name: str, used: Collection[str]) -> str | None:

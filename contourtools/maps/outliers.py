@@ -6,8 +6,8 @@ import numpy as np
 
 from contourtools.core.arrays import Doubles, Mask
 from contourtools.core.contours import Contours
-from contourtools.core.errors import warn, warn_of_each
-from contourtools.crs.degrees import map_in_one_piece
+from contourtools.core.errors import warn, warn_about_items
+from contourtools.crs.degrees import unwrap_map_longitudes
 from contourtools.formats.vector.layers import Kind, Shapes
 from contourtools.lines import polylines
 from contourtools.lines.contour_levels import nearest_level
@@ -58,7 +58,7 @@ def without_markers(maps: list[Contours], *, drawing: bool, unlabelled: list[Con
 
 def without_strays(contours: Contours) -> Contours:
     """A layer's map without the few shapes that lie far from all the rest, unless they make a terrain of their own."""
-    unbroken = map_in_one_piece(contours)
+    unbroken = unwrap_map_longitudes(contours)
     boxes = np.vstack([polylines.boxes(unbroken.lines), np.tile(unbroken.spots[:, :2], 2)])
     few = max(2, int(_FEW * len(boxes)))
     if len(boxes) <= 2 * few:
@@ -78,7 +78,7 @@ def without_strays(contours: Contours) -> Contours:
     if evidence.is_terrain(*as_shapes(far)):
         return contours
     strays = np.column_stack([_heights(contours), boxes[:, :2]])[is_stray]
-    warn_of_each(
+    warn_about_items(
         "left out each stray shape that lies far from the rest:",
         [f"{height:g} at ({x:.9g}, {y:.9g})" for height, x, y in strays],
     )

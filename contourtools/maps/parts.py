@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from contourtools.core.contours import Contours
-from contourtools.core.errors import about
+from contourtools.core.errors import prefix_errors
 from contourtools.formats.vector.entries import NoContours, NoSuchField
 from contourtools.formats.vector.layers import Layer
 from contourtools.formats.vector.splitting import parts_of
@@ -136,7 +136,7 @@ def _split(path: Path) -> Iterator[Path | BinaryIO]:
     """Each part as a file in memory; or the path itself, if the file is small or cannot be split."""
     count = _count_of_parts(path)
     is_split = False
-    with about(str(path)):
+    with prefix_errors(str(path)):
         for data in parts_of(path, count) if count > 1 else ():
             file = io.BytesIO(data)
             file.name = str(path)

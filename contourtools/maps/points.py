@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from contourtools.core.arrays import Doubles
-from contourtools.core.errors import DataError, UsageError, about, warn
+from contourtools.core.errors import DataError, UsageError, prefix_errors, warn
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid
 from contourtools.core.units import DEGREE
 from contourtools.crs import systems
-from contourtools.crs.degrees import beyond_degrees
-from contourtools.formats.files import PathOrFile, name_of
+from contourtools.crs.degrees import find_non_degree_value
+from contourtools.formats.files import PathOrFile, get_file_name
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.maps.contents import point_layers
 
@@ -19,7 +19,7 @@ from contourtools.maps.contents import point_layers
 def read_points(file: PathOrFile, grid: Grid, noun: str) -> tuple[Doubles, dict[str, list[Any]]]:
     """Rows of x and y in the grid's CRS, and each field's value for each point. Messages call a point by `noun`."""
     layers = point_layers(file)
-    with about(name_of(file)):
+    with prefix_errors(get_file_name(file)):
         if not layers:
             raise DataError("there are no points in it; expected a table with columns x and y, or a vector map")
         if len(layers) > 1:
@@ -28,9 +28,9 @@ def read_points(file: PathOrFile, grid: Grid, noun: str) -> tuple[Doubles, dict[
         layer = layers[0]
         is_point = layer.shapes.kinds == Kind.POINT
         points = _on_grid(layer.shapes.vertices[layer.shapes.starts[:-1][is_point], :2], layer, grid)
-    log.info(f"read {len(points):,} {noun}s from {name_of(file)}")
+    log.info(f"read {len(points):,} {noun}s from {get_file_name(file)}")
     if not is_point.all():
-        warn(f"{name_of(file)} has lines or polygons too; only its points are {noun}s")
+        warn(f"{get_file_name(file)} has lines or polygons too; only its points are {noun}s")
     features = layer.shapes.features[is_point].tolist()
     return points, {name: [values[feature] for feature in features] for name, values in layer.fields.items()}
 
@@ -50,15 +50,15 @@ def _on_grid(points: Doubles, layer: Layer, grid: Grid) -> Doubles:
     west, south, east, north = grid.bounds
     inside = ((west, south) <= points).all() and (points <= (east, north)).all()
     # GeoJSON that names no CRS should be in degrees, but is often in that of the map it was made on.
-    if not (layer.crs and target) or (layer.assumed and (inside or beyond_degrees(points))):
+    if not (layer.crs and target) or (layer.assumed and (inside or find_non_degree_value(points))):
         return points
     return _moved(points, layer.crs, target)
 
 
 def _moved(points: Doubles, source: str, target: str) -> Doubles:
-    if systems.same(source, target):
+    if systems.is_same_crs(source, target):
         return points
-    moved = np.column_stack(systems.transformed(points[:, 0], points[:, 1], source, target))
+    moved = np.column_stack(systems.transform_points(points[:, 0], points[:, 1], source, target))
     if len(lost := points[np.isnan(moved[:, 0])]):
         raise DataError(f"({lost[0, 0]:.10g}, {lost[0, 1]:.10g}) in {source[:60]} has no place in {target[:60]}")
     return moved

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from contourtools.core.contours import Contours
-from contourtools.core.errors import DataError, UsageError, about, warn
+from contourtools.core.errors import DataError, UsageError, prefix_errors, warn
 from contourtools.core.grid import Grid
-from contourtools.core.protocols import GeoInterface, follows
+from contourtools.core.protocols import GeoInterface, implements_protocol
 from contourtools.crs import systems
-from contourtools.formats.files import PathOrFile, load, name_of
+from contourtools.formats.files import PathOrFile, get_file_name, read_input
 from contourtools.formats.raster import grids
 from contourtools.formats.vector.entries import NoContours
 from contourtools.formats.vector.layers import Layer
@@ -116,7 +116,7 @@ def read_contours(
     others = [part for kind, own in given.items() for file in own for part in read_as(file, kind)]
     contours = merged_with_beds(ground, others, crs)
     for kind in (kind for kind in survey_layers.KINDS if given[kind]):
-        survey_layers.require_on_map(contours, kind, ", ".join(map(name_of, given[kind])))
+        survey_layers.require_on_map(contours, kind, ", ".join(map(get_file_name, given[kind])))
     if is_hull:
         contours = replace(contours, boundary=hull_of(contours))
     return contours if spot_heights else without_spots(contours)
@@ -154,12 +154,12 @@ def grid_or_files(files: Sequence[PathOrFile], nodata: float | None = None) -> G
     file = files[0]
     if len(files) > 1 or (isinstance(file, str | os.PathLike) and Path(file).is_dir()):
         return files
-    with about(name_of(file)):
-        source = load(file)
+    with prefix_errors(get_file_name(file)):
+        source = read_input(file)
     if source.path is None:  # a pipe cannot be read twice
         file = io.BytesIO(source.data)
         file.name = source.name
-    return grids.read(file, nodata=nodata) if grids.recognises(source.data, source.name) else [file]
+    return grids.read(file, nodata=nodata) if grids.is_grid_file(source.data, source.name) else [file]
 
 
 def read_as(file: PathOrFile, kind: str) -> list[Contours]:
@@ -181,7 +181,7 @@ def read_as(file: PathOrFile, kind: str) -> list[Contours]:
     maps = [one for one in results if isinstance(one, Contours) and (one.water if is_water else getattr(one, kind))]
     if not maps:
         reason = next((result for result in results if isinstance(result, NoContours)), "it holds contours")
-        raise DataError(f"{name_of(file)}: found no {kind}; {reason}")
+        raise DataError(f"{get_file_name(file)}: found no {kind}; {reason}")
     if kind == survey_layers.BOUNDARY and len(maps) > 1:
         outlines = [merge([one], maps[0].crs).boundary for one in maps]
         return [replace(maps[0], boundary=survey_layers.united(outlines, with_holes=True))]
@@ -195,7 +195,7 @@ def read_companions(file: PathOrFile) -> list[Contours]:
     maps = [one for one in contents if isinstance(one, Contours)]
     if any(len(one.lines) for one in maps):
         return []
-    with about(name_of(file)):
+    with prefix_errors(get_file_name(file)):
         maps += [water_layers.water_in(layer, kind, by_name=True) for layer, kind in named if kind]
     maps = [one for one in maps if one.water]
     sloping = {layer: survey_layers.sloping_parts(layer) for layer, kind in named if not kind}
@@ -208,7 +208,7 @@ def read_companions(file: PathOrFile) -> list[Contours]:
 def checked_crs(crs: str) -> str:
     """The CRS in the form that the readers give, once it is known to be one."""
     try:
-        return systems.checked(crs)
+        return systems.validate_crs(crs)
     except DataError as error:
         raise UsageError(str(error)) from error
 
@@ -216,8 +216,8 @@ def checked_crs(crs: str) -> str:
 def as_files(sources: MapSource | Sequence[MapSource]) -> list[PathOrFile]:
     """One source or several, with a file of GeoJSON in place of each object in memory."""
     several: Sequence[Any] = sources if isinstance(sources, Sequence) and not isinstance(sources, str) else [sources]
-    if not any(follows(source, GeoInterface) for source in several):
+    if not any(implements_protocol(source, GeoInterface) for source in several):
         return list(several)
     from contourtools.formats.in_memory import as_geojson_file
 
-    return [as_geojson_file(source) if follows(source, GeoInterface) else source for source in several]
+    return [as_geojson_file(source) if implements_protocol(source, GeoInterface) else source for source in several]

@@ -9,7 +9,7 @@ from contourtools.core.arrays import Doubles, Mask
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.errors import DataError, import_extra, warn
 from contourtools.core.feedback import log
-from contourtools.crs.systems import height_unit_of
+from contourtools.crs.systems import get_height_unit
 from contourtools.formats.vector.entries import NoContours
 from contourtools.formats.vector.layers import Kind, Layer, Shapes
 from contourtools.lines import framing, polylines
@@ -100,7 +100,7 @@ def _breaklines(layer: Layer, chosen: Mask) -> Contours:
     heights = candidates.vertex_heights(layer)[np.repeat(chosen, np.diff(layer.shapes.starts))]
     log.info(f"layer {layer.name}: {len(lines)} breaklines, with {np.count_nonzero(~np.isnan(heights))} heights")
     crs, ground_unit = crs_and_unit(layer, [lines.vertices])
-    unit = layer.z_unit or height_unit_of(crs)
+    unit = layer.z_unit or get_height_unit(crs)
     return Contours(breaklines=lines, breakline_heights=heights, crs=crs, ground_unit=ground_unit, unit=unit)
 
 

@@ -2,10 +2,10 @@
 
 import json
 
-from contourtools.core.contours import Contours, as_features, feature_collection
+from contourtools.core.contours import Contours, contours_to_features, to_feature_collection
 from contourtools.core.errors import warn
 from contourtools.core.features import Features
-from contourtools.formats.files import PathOrFile, save
+from contourtools.formats.files import PathOrFile, write_output
 from contourtools.formats.vector.feature_text import crs_member
 from contourtools.formats.vector.writing import features_suffix, write_features
 
@@ -39,15 +39,15 @@ def write_contours(contours: Contours, file: PathOrFile) -> None:
     >>> ct.read_contours("line.geojson").heights.tolist()
     [40.0]
     """
-    write_lines(as_features(contours), contours, file)
+    write_lines(contours_to_features(contours), contours, file)
 
 
 def write_lines(lines: Features, contours: Contours, file: PathOrFile) -> None:
     """Write a map's lines as these features, and as much of the rest of it as the format can hold."""
     is_geojson = features_suffix(file) in (".geojson", ".json")
     if is_geojson:
-        document = feature_collection(lines, contours.spots) | {"crs": crs_member(contours.crs)}
-        save(file, [json.dumps(document, separators=(",", ":")).encode(), b"\n"])
+        document = to_feature_collection(lines, contours.spots) | {"crs": crs_member(contours.crs)}
+        write_output(file, [json.dumps(document, separators=(",", ":")).encode(), b"\n"])
     else:
         write_features(lines, file)
     parts = {

@@ -4,7 +4,7 @@ import numpy as np
 
 from contourtools._kernels.triangulation import gradient_equations, paint
 from contourtools.core.arrays import Doubles
-from contourtools.core.grid import Grid, layer_on
+from contourtools.core.grid import Grid, make_grid_like
 from contourtools.core.mesh import Mesh
 
 _SWEEPS = 24  # of the iteration for the spline's gradients
@@ -35,7 +35,7 @@ def mesh_to_grid(mesh: Mesh, *, spline: bool = False) -> Grid:
     """
     values = np.full(mesh.grid.shape, np.nan, np.float32)
     paint(mesh.cells, mesh.heights, mesh.triangles, _gradients(mesh) if spline else None, values)
-    return layer_on(mesh.grid, values, "heights", mesh.grid.unit)
+    return make_grid_like(mesh.grid, values, "heights", mesh.grid.unit)
 
 
 def _gradients(mesh: Mesh) -> Doubles:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from contourtools.core.arguments import require_within
 from contourtools.core.arrays import Doubles, Indices
 from contourtools.core.errors import DataError, UsageError
 from contourtools.core.feedback import log
-from contourtools.core.grid import LONGEST
+from contourtools.core.grid import MAX_LENGTH
 from contourtools.core.mesh import Mesh
-from contourtools.crs.ground import cell_size, height_scale
+from contourtools.core.validation import require_within
+from contourtools.crs.ground import ground_cell_size, height_to_ground_factor
 
 SIZE, BASE = 150.0, 3.0  # millimetres: a model that fits a desktop printer, and is stiff at its lowest point
 
@@ -19,8 +19,8 @@ _PARTING = 1 / 50  # of a cell: too little to see, and enough for the 32 bits of
 def local_vertices(mesh: Mesh) -> Doubles:
     """x, y and z in one unit, measured on the ground from the south-west cell."""
     rows, columns = mesh.cells.T
-    width, height = cell_size(mesh.grid)
-    heights = mesh.heights.astype(np.float64) * height_scale(mesh.grid)
+    width, height = ground_cell_size(mesh.grid)
+    heights = mesh.heights.astype(np.float64) * height_to_ground_factor(mesh.grid)
     return np.column_stack([columns * width, (mesh.grid.shape[0] - 1 - rows) * height, heights])
 
 
@@ -41,11 +41,13 @@ def solid_of(mesh: Mesh, size: float, exaggeration: float, base: float) -> tuple
     ground = local_vertices(mesh)
     if not len(mesh.triangles) or not np.ptp(ground[:, :2], axis=0).all():
         raise DataError("the mesh covers no ground, so it cannot be made a solid")
-    top, triangles = _without_pinches(ground, mesh.triangles.astype(np.int64), _PARTING * min(cell_size(mesh.grid)))
+    top, triangles = _without_pinches(
+        ground, mesh.triangles.astype(np.int64), _PARTING * min(ground_cell_size(mesh.grid))
+    )
     scale = size / np.ptp(ground[:, :2], axis=0).max()
     top = (top - ground.min(axis=0)) * scale * (1, 1, exaggeration) + (0, 0, base)
     length, width, height = top.max(axis=0)
-    if height > LONGEST:
+    if height > MAX_LENGTH:
         raise DataError(f"the model would be {height:g} high; give the value of a void with --nodata")
     log.info(f"the model is {length:.4g} by {width:.4g} by {height:.4g} mm")
     starts, ends = _outline(triangles).T

@@ -8,11 +8,11 @@ import numpy as np
 from contourtools._kernels.triangulation import Triangulation
 from contourtools.core.arrays import Floats, Indices
 from contourtools.core.errors import DataError, UsageError, warn
-from contourtools.core.feedback import log, progress
+from contourtools.core.feedback import log, report_progress
 from contourtools.core.grid import Grid, require_heights
 from contourtools.core.mesh import Mesh
 from contourtools.mesh.borders import insertion_order, matched_edges, void_borders
-from contourtools.runtime.limits import require_memory
+from contourtools.runtime.memory import require_memory
 
 _PLUMPNESS = 0.1  # removal makes no triangle whose width is under this share of its length
 _OVERSHOOT = 2  # how many times the allowed triangles are made before any are removed
@@ -86,7 +86,7 @@ def tin(
     log.info(f"inserted {inserted:,} triangles and thinned them to {network.triangle_count:,}, within {error:g}")
     if max_error is not None and error > max_error:
         warn(f"{allowed:,} triangles are too few for an error of {max_error:g}; the greatest is {error:g}")
-    progress(1)
+    report_progress(1)
     return _mesh_of(network, grid, values, error)
 
 
@@ -136,7 +136,7 @@ def _refine(network: Triangulation, tolerance: float, plenty: int) -> float:
     network.begin(tolerance)
     worst = first = network.refine(math.inf)
     while worst and network.triangle_count < plenty:
-        progress(
+        report_progress(
             0.6 * tolerance / worst if tolerance else 0.6 * max(network.triangle_count / plenty, 1 - worst / first)
         )
         worst = network.refine(worst * (_EARLY_SHARE if network.triangle_count < plenty * _NEARLY else _LATE_SHARE))
@@ -153,7 +153,7 @@ def _thin(network: Triangulation, tolerance: float, allowed: int, values: Floats
     relief = float(np.nanmax(values)) - float(np.nanmin(values)) if network.triangle_count > allowed else 0
     stalls = 0
     while (count := network.triangle_count) > allowed:
-        progress(0.6 + 0.4 * allowed / count)
+        report_progress(0.6 + 0.4 * allowed / count)
         growth = min(max((count / allowed) ** _GROWTH_POWER - 1, _LEAST_GROWTH) * 2**stalls, _MOST_GROWTH)
         tolerance = max(tolerance, _LEAST_ERROR * relief) * (1 + growth)
         plumpness = _PLUMPNESS / 2**stalls if tolerance < relief else 0

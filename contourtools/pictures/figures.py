@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from contourtools.core.errors import import_extra
-from contourtools.core.feedback import printable
+from contourtools.core.feedback import make_printable
 from contourtools.pictures.graphs import Graph
 
 _COLOURS = ("#1f5fa8", "#d1541b", "#2a8a57", "#8c3f97", "#b8960c", "#38a3c4", "#555555")
@@ -46,7 +46,7 @@ def picture_of(draw: Callable[[Any], None], form: str) -> bytes:
 def draw_graph(graph: Graph, figure: Any) -> None:
     """Put a graph on a Matplotlib figure, with its key beneath."""
     figure.set_layout_engine("constrained")
-    axes = figure.add_subplot(title=printable(graph.title), xlabel=graph.x_label, ylabel=graph.y_label)
+    axes = figure.add_subplot(title=make_printable(graph.title), xlabel=graph.x_label, ylabel=graph.y_label)
     keys = {_key(graph, name): _draw_series(axes, graph, index, name) for index, name in enumerate(graph.series)}
     if graph.logarithmic:
         axes.set_yscale("log")
@@ -59,7 +59,7 @@ def draw_graph(graph: Graph, figure: Any) -> None:
     axes.grid(axis="y", color="#e8e8e8", linewidth=0.6)
     axes.set_axisbelow(True)
     if keys:
-        figure.legend(keys.values(), map(printable, keys), loc="outside lower center", ncols=min(len(keys), 3))
+        figure.legend(keys.values(), map(make_printable, keys), loc="outside lower center", ncols=min(len(keys), 3))
 
 
 def _key(graph: Graph, name: str) -> str:

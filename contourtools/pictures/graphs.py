@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from contourtools.core.arrays import Array, Doubles
-from contourtools.core.errors import DataError, UsageError, about
-from contourtools.core.grid import Grid, Role, range_of, require_heights, roles_of
-from contourtools.crs.resampling import resample
+from contourtools.core.errors import DataError, UsageError, prefix_errors
+from contourtools.core.grid import Grid, Role, get_roles, get_value_range, require_heights
+from contourtools.crs.resample import resample
 from contourtools.lines.intervals import base_level, is_unfilled, round_step
 from contourtools.pictures.keys import with_unit
 from contourtools.pictures.pixels import percentile
@@ -61,7 +61,7 @@ def side_by_side(inputs: Surfaces, show: str) -> tuple[Grid, Surfaces]:
     source = next(iter(inputs.values()))
     surfaces = {}
     for name, grid in inputs.items():
-        with about(name):
+        with prefix_errors(name):
             require_heights(grid)
             if not (unfilled := is_unfilled(grid)):
                 surfaces[name] = _on_cells_of(source, grid)
@@ -92,11 +92,11 @@ def visibility_graph(inputs: Surfaces) -> Graph:
     (dem_name, dem), *layers = inputs.items()
     if not layers:
         raise UsageError("this graph needs a DEM and then its visibility index, which vix makes")
-    with about(dem_name):
+    with prefix_errors(dem_name):
         require_heights(dem)
     indices = {}
     for name, layer in layers:
-        with about(name):
+        with prefix_errors(name):
             indices[name] = _index_on(dem, layer)
     known = np.flatnonzero(~np.isnan(dem.values) & ~np.isnan(list(indices.values())).all(axis=0))
     cells = np.sort(np.random.default_rng(0).choice(known, min(len(known), _MOST_DOTS), replace=False))
@@ -111,7 +111,7 @@ def visibility_graph(inputs: Surfaces) -> Graph:
 
 
 def _index_on(dem: Grid, layer: Grid) -> Array:
-    low, high = range_of(layer)
+    low, high = get_value_range(layer)
     if layer.kind not in ("index", "heights") or low < 0 or high > 1:  # some formats call every grid heights
         raise DataError("this is not a visibility index, from 0 to 1; make one with vix")
     index = resample(layer.replace(kind="index"), dem).values
@@ -129,7 +129,7 @@ def _correlation(first: Array, second: Array) -> float:
 
 def _on_cells_of(source: Grid, grid: Grid) -> Grid:
     moved = resample(grid, source)
-    values = np.where(roles_of(source) == Role.OUTSIDE.value, np.float32("nan"), moved.values)
+    values = np.where(get_roles(source) == Role.OUTSIDE.value, np.float32("nan"), moved.values)
     if np.isnan(values).all():
         raise DataError("every cell is void, so there is no surface to plot")
     return moved.replace(values=values)

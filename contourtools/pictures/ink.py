@@ -5,7 +5,7 @@ import numpy as np
 from contourtools.core.arrays import Array, Doubles, Floats
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.feedback import log
-from contourtools.core.grid import Grid, require_vectors, source_heights
+from contourtools.core.grid import Grid, get_source_heights, require_valid_vectors
 from contourtools.lines.intervals import base_level, interval_of, round_step
 from contourtools.lines.polylines import clipped, segments
 from contourtools.pictures.pixels import blocks, extremes, percentile, smoothly
@@ -23,12 +23,12 @@ _SEGMENTS = 1 << 16  # drawn at a time
 
 def source_ink(grid: Grid, zoom: int, *, bold: bool = False) -> Floats:
     """The source contours and spot heights: from the vectors if the grid has them, or else from its cells."""
-    require_vectors(grid, cells_beyond=1e15)
+    require_valid_vectors(grid, cells_beyond=1e15)
     interval = None if bold else interval_of(grid)
     if grid.contours and len(grid.contours.lines):
         weights = _weights(grid.contours.heights, interval) if interval else np.ones(len(grid.contours.lines))
         return vector_ink(grid, grid.contours.lines, weights * (_BOLD if bold else 1), zoom, grid.contours.spots)
-    heights = source_heights(grid)
+    heights = get_source_heights(grid)
     ink = _CELL_INK * (_weights(heights, interval) if interval else _HEAVY)
     return blocks(np.where(np.isnan(heights), 0, ink).astype(np.float32), zoom)
 

@@ -10,10 +10,10 @@ from PIL import Image, ImageDraw, ImageFont
 
 from contourtools.core.arrays import Bytes, Floats
 from contourtools.core.errors import warn
-from contourtools.core.feedback import printable
+from contourtools.core.feedback import make_printable
 from contourtools.core.grid import Grid
-from contourtools.core.units import DEGREE, METRES_IN
-from contourtools.crs.ground import cell_size
+from contourtools.core.units import DEGREE, METRES_PER_UNIT
+from contourtools.crs.ground import ground_cell_size
 from contourtools.lines.intervals import round_step
 from contourtools.pictures.keys import Key, Ramp, Swatches, number, symbol
 
@@ -54,7 +54,7 @@ class _Pen:
 
     def title(self, text: str, width: int) -> Image.Image:
         """Centred, and broken between words where it is too long."""
-        text = printable(text)
+        text = make_printable(text)
         font = _font_for(text, round(_TITLE_SIZE * self.em))
         lines = _wrapped(text, font, width - 2 * self.em)
         image, draw = self._panel(width / self.em, _TITLE_SIZE * (_LINE * len(lines) + 0.5))
@@ -116,12 +116,12 @@ class _Pen:
 
 def _scale_bars(pen: _Pen, grid: Grid, pixels_across: int) -> list[Image.Image]:
     """One bar, or one for each direction if the cells, which are drawn square, are oblong on the ground."""
-    width, height = cell_size(grid)
+    width, height = ground_cell_size(grid)
     sizes = {"scale": width}
     if not math.isclose(width, height, rel_tol=_SQUARE_ENOUGH):
         sizes = {"scale, east to west": width, "scale, north to south": height}
     unit = grid.georeference.unit
-    metres = METRES_IN[unit] if unit and unit != DEGREE else 1.0
+    metres = METRES_PER_UNIT[unit] if unit and unit != DEGREE else 1.0
     pixels_a_cell = pixels_across / grid.shape[1]
     longest = _LONGEST_BAR * pen.em / pixels_a_cell * min(sizes.values()) / metres
     distance = round_step(longest / 2.5)  # no round step is over 2.5 times the one before

@@ -7,11 +7,11 @@ import numpy as np
 
 from contourtools.core.arrays import Array
 from contourtools.core.errors import DataError, UsageError, import_extra
-from contourtools.core.feedback import printable
+from contourtools.core.feedback import make_printable
 from contourtools.core.grid import Grid
 from contourtools.core.units import DEGREE
-from contourtools.crs.ground import cell_size, height_scale
-from contourtools.crs.resampling import sample
+from contourtools.crs.ground import ground_cell_size, height_to_ground_factor
+from contourtools.crs.resample import sample_bilinear
 from contourtools.lines.intervals import round_step
 from contourtools.pictures.graphs import Surfaces
 from contourtools.pictures.keys import with_unit
@@ -37,10 +37,10 @@ def draw_views(
     rows = math.ceil(len(surfaces) / columns)
     figure.set_size_inches(4 + 4 * columns, (4 + 4 * columns) / columns * 0.7 * rows)
     figure.subplots_adjust(left=0.03, bottom=0.05, right=0.97, top=0.9, wspace=0, hspace=0.1)
-    figure.suptitle(printable(title or f"Vertical scale {exaggeration:g} : 1"))
+    figure.suptitle(make_printable(title or f"Vertical scale {exaggeration:g} : 1"))
     for index, (name, surface) in enumerate(surfaces.items(), 1):
         axes = figure.add_subplot(rows, columns, index, projection="3d", zlim=(low, high))
-        axes.set_title(printable(name), y=1, fontsize=9)
+        axes.set_title(make_printable(name), y=1, fontsize=9)
         pixels = render(surface, limits=(low, high), azimuth=azimuth + 110)  # lit from the viewer's left
         _drape(axes, surface, pixels, round(_FACETS / math.sqrt(columns)))
         axes.view_init(altitude, 90 - azimuth)
@@ -50,8 +50,8 @@ def draw_views(
 
 def _box(grid: Grid, relief: float, exaggeration: float | None) -> tuple[tuple[float, float, float], float]:
     """The ground's width, depth and exaggerated height, and the exaggeration."""
-    width, depth = np.multiply(cell_size(grid), grid.shape[::-1]).tolist()
-    height = relief * height_scale(grid)
+    width, depth = np.multiply(ground_cell_size(grid), grid.shape[::-1]).tolist()
+    height = relief * height_to_ground_factor(grid)
     fitting = round_step(_PLEASING_HEIGHT * max(width, depth) / height)
     exaggeration = exaggeration or (max(fitting, 1.0) if grid.georeference.unit else fitting)
     return (width, depth, height * exaggeration), exaggeration
@@ -63,8 +63,12 @@ def _drape(axes: Any, grid: Grid, pixels: Array, facets: int) -> None:
     counts = [max(round(size * min(facets / max(grid.shape), 3)), 2) for size in grid.shape]
     positions = [np.linspace(0, size - 1.0, count) for size, count in zip(grid.shape, counts, strict=True)]
     rows, columns = np.meshgrid(*positions, indexing="ij")
-    corners = _corners(np.dstack([*grid.georeference.to_map(rows, columns), sample(grid.values, rows, columns)]))
-    colours = _corners(np.dstack([sample(pixels[..., channel], rows, columns) for channel in range(3)])).mean(axis=1)
+    corners = _corners(
+        np.dstack([*grid.georeference.to_map(rows, columns), sample_bilinear(grid.values, rows, columns)])
+    )
+    colours = _corners(np.dstack([sample_bilinear(pixels[..., channel], rows, columns) for channel in range(3)])).mean(
+        axis=1
+    )
     whole = ~np.isnan(corners).any(axis=(1, 2))
     if not whole.any():
         raise DataError("too few neighbouring cells have heights to make a surface")

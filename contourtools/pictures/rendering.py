@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from contourtools.core.arguments import require_count, require_positive
 from contourtools.core.arrays import Bytes, Floats, Mask
 from contourtools.core.contours import Water
-from contourtools.core.errors import DataError, UsageError, about
-from contourtools.core.grid import Grid, Role, require_heights, roles_of
-from contourtools.crs.resampling import resample
+from contourtools.core.errors import DataError, UsageError, prefix_errors
+from contourtools.core.grid import Grid, Role, get_roles, require_heights
+from contourtools.core.validation import require_count, require_positive
+from contourtools.crs.resample import resample
 from contourtools.lines.intervals import has_contours, is_unfilled
 from contourtools.pictures import colours
 from contourtools.pictures.ink import legible_interval, source_ink, surface_ink
@@ -20,7 +20,7 @@ from contourtools.pictures.relief import lighting, shaded
 from contourtools.pictures.survey_marks import with_marks
 from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS, Limits, Painter, layer_theme
 from contourtools.pictures.water import with_lakes, with_streams
-from contourtools.runtime.limits import require_memory
+from contourtools.runtime.memory import require_memory
 from contourtools.terrain.attributes import AZIMUTH
 
 Light = Callable[[], Floats]
@@ -149,7 +149,7 @@ def _theme(grid: Grid, show: str | None, reference: Grid | None, over: Grid | No
     if over is not None:
         if show in OF_HEIGHTS:
             raise UsageError(f"--over is for a layer; with it, --show is one of {', '.join(OF_LAYERS)}")
-        with about("the DEM beneath"):
+        with prefix_errors("the DEM beneath"):
             require_heights(over)
     if show or reference is not None:
         return show or "error"
@@ -162,7 +162,7 @@ def _heights(grid: Grid, theme: str, reference: Grid | None, painter: Painter, l
         if theme != "relief":
             raise DataError(f"bare contours have no {theme}; put a method such as mic first")
         paper = _with_water(colours.PAPER, grid, painter.zoom, None)
-        return painter.bare_contours(grid, paper), roles_of(grid) != Role.OUTSIDE.value
+        return painter.bare_contours(grid, paper), get_roles(grid) != Role.OUTSIDE.value
     if theme == "relief":
         picture = _with_water(painter.tints(grid), grid, painter.zoom, light())
     elif theme == "shade":

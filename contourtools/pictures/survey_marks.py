@@ -3,7 +3,7 @@
 import numpy as np
 
 from contourtools.core.arrays import Floats
-from contourtools.core.contours import Contours, Polylines, Repair
+from contourtools.core.contours import Contours, Polylines, RepairFlag
 from contourtools.core.grid import Grid
 from contourtools.lines import polylines
 from contourtools.pictures.colours import blend, colour
@@ -34,6 +34,6 @@ def _marked_lines(contours: Contours) -> dict[str, Polylines]:
     """Later ones are drawn over earlier ones."""
     repaired = {
         (done.name or "").lower(): polylines.take(contours.lines, np.flatnonzero(contours.flags & done.value))
-        for done in (Repair.LABELLED, Repair.JOINED, Repair.GUESSED, Repair.CORRECTED)
+        for done in (RepairFlag.LABELLED, RepairFlag.JOINED, RepairFlag.GUESSED, RepairFlag.CORRECTED)
     }
     return repaired | {"breakline": contours.breaklines, "cliff": contours.cliffs, "boundary": contours.boundary}

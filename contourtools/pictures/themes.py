@@ -8,7 +8,7 @@ import numpy as np
 from contourtools.core.arrays import Array, Floats
 from contourtools.core.errors import DataError
 from contourtools.core.feedback import log
-from contourtools.core.grid import Grid, Role, roles_of
+from contourtools.core.grid import Grid, Role, get_roles
 from contourtools.lines.intervals import has_contours
 from contourtools.pictures import colours
 from contourtools.pictures.colours import blend, look_up
@@ -77,7 +77,7 @@ class Painter:
     def bare_contours(self, grid: Grid, paper: Floats) -> Floats:
         """Lines coloured by height. Those that a filter derived are paler."""
         lines = self._ramp(colours.LINE_TINTS, grid.values, extremes(grid.values), with_unit("height", grid.unit))
-        opacity = np.where(roles_of(grid) == Role.DERIVED.value, np.float32(_DERIVED_OPACITY), ~np.isnan(grid.values))
+        opacity = np.where(get_roles(grid) == Role.DERIVED.value, np.float32(_DERIVED_OPACITY), ~np.isnan(grid.values))
         return blend(paper, blocks(lines, self.zoom), blocks(opacity, self.zoom))
 
     def derivative(self, grid: Grid, theme: str) -> Floats:

@@ -5,22 +5,22 @@ from typing import Any
 import numpy as np
 
 from contourtools.core.arrays import Floats, Mask
-from contourtools.core.errors import DataError, about
-from contourtools.core.grid import Grid, require_heights, source_heights
-from contourtools.core.units import METRES_IN
-from contourtools.crs.resampling import resample
+from contourtools.core.errors import DataError, prefix_errors
+from contourtools.core.grid import Grid, get_source_heights, require_heights
+from contourtools.core.units import METRES_PER_UNIT
+from contourtools.crs.resample import resample
 
 _BLOCK_SIDE, _BLOCK_ERROR = 7, 21  # level 1 allows no square of so many cells that are all out by more metres
 
 
 def errors_at_contours(grid: Grid) -> Floats:
     """The surface less the source height in each observed cell, and NaN in the rest."""
-    return grid.values - source_heights(grid)
+    return grid.values - get_source_heights(grid)
 
 
 def errors_against(grid: Grid, reference: Grid) -> Floats:
     """The surface less a reference, on the surface's cells and in its unit; NaN where either is void."""
-    with about("the reference"):
+    with prefix_errors("the reference"):
         require_heights(reference)
         errors = grid.values - resample(reference, grid).values
         if np.isnan(errors).all():
@@ -49,7 +49,7 @@ def usgs_level(errors: Floats, interval: float | None, unit: str | None) -> int:
     Levels 2 and 3 need an interval. Heights of no stated unit are taken to be in metres.
     """
     summary = error_summary(errors, interval)
-    metres = METRES_IN.get(unit or "", 1.0)
+    metres = METRES_PER_UNIT.get(unit or "", 1.0)
     rmse, greatest = summary["rmse"], summary["max_error"]
     if interval and rmse * metres <= 7:
         if rmse <= interval / 3 and greatest <= interval:

@@ -12,7 +12,7 @@ from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.core.contours import Polylines
 from contourtools.core.errors import DataError, warn
 from contourtools.core.grid import Grid
-from contourtools.crs.ground import cell_size
+from contourtools.crs.ground import ground_cell_size
 from contourtools.lines.polylines import is_closed
 from contourtools.lines.tracing import trace_contours
 from contourtools.terrain.derivatives import ground_steps
@@ -83,7 +83,7 @@ def _line_shapes(grid: Grid, lines: Polylines) -> tuple[Doubles, Doubles]:
     path = np.append(0, np.cumsum(steps))
     arc = np.append(0, np.cumsum(np.abs(steps)))
     lengths = arc[last] - arc[first]
-    cell = math.sqrt(math.prod(cell_size(grid)))
+    cell = math.sqrt(math.prod(ground_cell_size(grid)))
     closed = is_closed(lines)
     counts = np.maximum(np.rint(lengths / (_CHORD * cell)), np.where(closed, 3, 1)).astype(np.int64)
     marks = np.append(0, np.cumsum(np.repeat(lengths / counts, counts)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from contourtools.core.arrays import Floats, Mask
 from contourtools.core.grid import Grid
-from contourtools.crs.ground import cell_size
+from contourtools.crs.ground import ground_cell_size
 
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 _MARGIN = 2  # void cells round the grid: as far as a slope's neighbours reach
@@ -19,7 +19,7 @@ def out_of_step(grid: Grid) -> Mask:
     more than the grid's mean slope. So spikes and the edges of steps count, and a clean ridge or valley does not.
     """
     values = np.pad(grid.values, _MARGIN, constant_values=np.nan)
-    width, height = cell_size(grid)
+    width, height = ground_cell_size(grid)
     slopes = {}
     for down, across in _DIRECTIONS:
         slopes[down, across] = (_next(values, down, across) - values) / math.hypot(down * height, across * width)

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from contourtools.core.arguments import require_count
 from contourtools.core.arrays import Array, Indices, Mask
-from contourtools.core.errors import DataError, about, warn
-from contourtools.core.feedback import progress
-from contourtools.core.grid import Grid, layer_on, require_heights
-from contourtools.crs.resampling import resample
+from contourtools.core.errors import DataError, prefix_errors, warn
+from contourtools.core.feedback import report_progress
+from contourtools.core.grid import Grid, make_grid_like, require_heights
+from contourtools.core.validation import require_count
+from contourtools.crs.resample import resample
 from contourtools.hydrology.flow import Flow
 from contourtools.hydrology.streams import check_threshold, threshold_for
 from contourtools.lines.intervals import is_unfilled
 from contourtools.quality.accuracy import error_summary
-from contourtools.runtime.limits import require_memory
+from contourtools.runtime.memory import require_memory
 from contourtools.terrain.derivatives import gradient, slope
 from contourtools.visibility.observers import standing_on
 from contourtools.visibility.scene import Scene, scene_of
@@ -93,13 +93,13 @@ def compare(
         "viewsheds": _viewsheds(scene, second, min(observer_count, cells)) if observer_count else None,
         "drainage": _drainage(first, second, threshold),
     }
-    progress(1)
+    report_progress(1)
     return facts
 
 
 def _on_common_cells(original: Grid, copy: Grid) -> tuple[Grid, Grid]:
     for name, grid in (("the original", original), ("the copy", copy)):
-        with about(name):
+        with prefix_errors(name):
             require_heights(grid)
         if is_unfilled(grid):
             warn(f"{name} is contours with nothing between them; to judge a surface, put a method such as mic first")
@@ -108,7 +108,9 @@ def _on_common_cells(original: Grid, copy: Grid) -> tuple[Grid, Grid]:
     void = np.isnan(both[0]) | np.isnan(both[1])
     if void.all():
         raise DataError("no cell has a height in both grids, so there is nothing to compare")
-    first, second = (layer_on(original, np.where(void, np.nan, values), "heights", original.unit) for values in both)
+    first, second = (
+        make_grid_like(original, np.where(void, np.nan, values), "heights", original.unit) for values in both
+    )
     return first, second
 
 
@@ -139,7 +141,7 @@ def _viewsheds(scene: Scene, copy: Grid, count: int) -> dict[str, Any]:
         before += int(np.count_nonzero(old == 1))
         after += int(np.count_nonzero(new == 1))
         both += int(np.count_nonzero(old + new == 2))
-        progress(batch.stop / count)
+        report_progress(batch.stop / count)
     return {
         "observers": count,
         "agreement": _share(lines - before - after + 2 * both, lines),

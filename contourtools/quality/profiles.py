@@ -7,8 +7,8 @@ import numpy as np
 from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours
 from contourtools.core.errors import DataError, UsageError
-from contourtools.core.grid import Grid, source_heights
-from contourtools.crs.resampling import sample
+from contourtools.core.grid import Grid, get_source_heights
+from contourtools.crs.resample import sample_bilinear
 from contourtools.lines.intervals import has_contours
 from contourtools.lines.polylines import segments
 from contourtools.terrain.derivatives import ground_steps
@@ -37,7 +37,7 @@ class Section:
 
     def heights(self, surface: Grid) -> Doubles:
         """The profile of a surface that has the same cells."""
-        return sample(surface.values, self._rows, self._columns)
+        return sample_bilinear(surface.values, self._rows, self._columns)
 
     def crossings(self) -> tuple[Doubles, Doubles]:
         """The distance and height of each source contour that the line meets, in order."""
@@ -71,7 +71,7 @@ class Section:
 
         A touch at a corner counts, so the line cannot slip between diagonal cells.
         """
-        sources = source_heights(self.grid)
+        sources = get_source_heights(self.grid)
         length = np.hypot(*self._span)
         rows, columns = np.nonzero(~np.isnan(sources))
         along, aside = self._along_and_aside(rows.astype(float), columns.astype(float))

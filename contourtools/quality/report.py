@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from contourtools.core.arguments import require_positive
 from contourtools.core.arrays import Floats
 from contourtools.core.contours import Contours
 from contourtools.core.errors import DataError, warn
 from contourtools.core.feedback import log
-from contourtools.core.grid import Grid, height_unit, require_heights
+from contourtools.core.grid import Grid, infer_height_unit, require_heights
+from contourtools.core.validation import require_positive
 from contourtools.lines.intervals import base_level, has_contours, interval_of, is_unfilled
 from contourtools.quality.accuracy import error_summary, errors_against, errors_at_contours, usgs_level
 from contourtools.quality.coherence import coherence
 from contourtools.quality.consistency import out_of_step
 from contourtools.quality.height_classes import class_count, flatness, height_classes
 from contourtools.quality.source_contours import with_source_contours
-from contourtools.runtime.limits import require_memory
+from contourtools.runtime.memory import require_memory
 from contourtools.terrain.derivatives import laplacian
 
 _BYTES_A_CELL = 48
@@ -85,7 +85,7 @@ def metrics(
         "cells_out_of_step": int(np.count_nonzero(out_of_step(grid))),
         "contours": None if at_contours is None else error_summary(at_contours, interval),
         "reference": None if against_reference is None else error_summary(against_reference, interval),
-        "usgs_level": None if checks is None else usgs_level(checks, interval, height_unit(grid)),
+        "usgs_level": None if checks is None else usgs_level(checks, interval, infer_height_unit(grid)),
         "coherence": coherence(grid, interval, base) if interval else None,
         "height_classes": _height_classes(grid, interval, base) if interval else None,
     }

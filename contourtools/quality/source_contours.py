@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from contourtools.core.contours import Contours
-from contourtools.core.errors import DataError, about
-from contourtools.core.grid import Grid, Role, require_heights, source_heights
-from contourtools.core.units import METRES_IN
-from contourtools.crs.resampling import same_cells
+from contourtools.core.errors import DataError, prefix_errors
+from contourtools.core.grid import Grid, Role, get_source_heights, require_heights
+from contourtools.core.units import METRES_PER_UNIT
+from contourtools.crs.resample import have_same_cells
 from contourtools.lines.intervals import has_contours, interval_of
 from contourtools.lines.rasterising import rasterise
 from contourtools.lines.vectorising import contours_of
@@ -16,10 +16,10 @@ from contourtools.lines.vectorising import contours_of
 
 def with_source_contours(surface: Grid, contours: Contours | Grid) -> Grid:
     """The surface as if it had been made from these contours, whose heights are converted to its unit."""
-    with about("the contours"):
+    with prefix_errors("the contours"):
         lines = _on_cells_of(surface, contours)
-        factor = METRES_IN[lines.unit] / METRES_IN[surface.unit] if lines.unit and surface.unit else 1.0
-        heights = source_heights(lines).astype(np.float64) * factor
+        factor = METRES_PER_UNIT[lines.unit] / METRES_PER_UNIT[surface.unit] if lines.unit and surface.unit else 1.0
+        heights = get_source_heights(lines).astype(np.float64) * factor
         void = np.isnan(surface.values)
         observed = ~np.isnan(heights) & ~void
         if not observed.any():
@@ -42,7 +42,7 @@ def _on_cells_of(surface: Grid, contours: Contours | Grid) -> Grid:
     require_heights(contours)
     if not has_contours(contours):
         raise DataError("this grid is a DEM with no source contours; to judge against it, give it as --reference")
-    return contours if same_cells(contours, surface) else rasterise(contours_of(contours), like=surface)
+    return contours if have_same_cells(contours, surface) else rasterise(contours_of(contours), like=surface)
 
 
 def _scaled(contours: Contours, factor: float, unit: str | None) -> Contours:

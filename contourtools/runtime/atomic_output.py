@@ -76,7 +76,7 @@ _current: ContextVar[PendingFiles | None] = ContextVar("pending", default=None)
 
 
 @contextmanager
-def together() -> Iterator[PendingFiles]:
+def atomic_outputs() -> Iterator[PendingFiles]:
     """The files saved in the outermost such block appear at its end, in order; or, if it fails, none does."""
     if pending := _current.get():
         yield pending

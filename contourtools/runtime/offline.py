@@ -33,7 +33,7 @@ _lock = threading.RLock()  # the settings are those of the whole process
 
 
 @contextmanager
-def offline(package: str, drivers: Collection[str] | None = None) -> Iterator[None]:
+def gdal_offline(package: str, drivers: Collection[str] | None = None) -> Iterator[None]:
     """Keep the GDAL of "rasterio" or "pyogrio" offline in a block. With `drivers`, no other may open any file."""
     gdal = _library(package)
     with _lock, ExitStack() as undo:

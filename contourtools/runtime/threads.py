@@ -1,58 +1,64 @@
-"""Runs independent pieces of NumPy and kernel work side by side."""
+"""Thread pools for independent pieces of NumPy and kernel work.
+
+`concurrent.futures` is imported on first use, because most filters never start a pool.
+"""
 
 from collections.abc import Callable, Iterable
-from threading import Thread
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from contourtools._kernels.blurs import threads
 from contourtools.core.arrays import Array, Floats
 
+if TYPE_CHECKING:
+    from concurrent.futures import Future
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_STRIP = 48  # rows whose arithmetic stays in the cache
+_STRIP_ROWS = 48  # few enough that a strip's temporaries stay in the CPU cache
 
 
-def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """As `map`, on as many threads as the kernels use. A thread pool would take longer to import than to run."""
-    waiting = list(enumerate(items))
-    queue = iter(waiting)
-    results: dict[int, Result] = {}
-    errors: list[BaseException] = []
+def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """Apply a function to each item on as many threads as the kernels use, and return the results in order."""
+    items = list(items)
+    workers = min(threads(), len(items))
+    if workers <= 1:
+        return [function(item) for item in items]
+    from concurrent.futures import ThreadPoolExecutor
 
-    def work() -> None:
-        for index, item in queue:
-            try:
-                results[index] = function(item)
-            except BaseException as error:
-                errors.append(error)
-            if errors:
-                return
-
-    helpers = [Thread(target=work) for _ in range(min(threads(), len(waiting)) - 1)]
-    for helper in helpers:
-        helper.start()
-    work()
-    for helper in helpers:
-        helper.join()
-    if errors:
-        raise errors[0]
-    return [results[index] for index in sorted(results)]
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(function, items))
 
 
-def in_strips(function: Callable[[slice], object], rows: int) -> None:
+def run_in_background(job: Callable[[], Result]) -> "Future[Result]":
+    """Start a job on another thread, and return its future. The job must not warn or log.
+
+    If only one thread is allowed, the job is finished before this returns.
+    """
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(job)
+    pool.shutdown(wait=threads() == 1)
+    return future
+
+
+def for_each_strip(function: Callable[[slice], object], rows: int) -> None:
     """Call a function on each strip of a grid's rows, in parallel."""
-    in_parallel(function, [slice(top, min(top + _STRIP, rows)) for top in range(0, rows, _STRIP)])
+    parallel_map(function, [slice(top, min(top + _STRIP_ROWS, rows)) for top in range(0, rows, _STRIP_ROWS)])
 
 
-def by_cell(function: Callable[..., Floats], *layers: Array, out: Floats | None = None) -> Floats:
-    """`function(*layers)`, where each cell depends on no other. Strips spare it any temporary of the grid's size."""
+def map_cells(function: Callable[..., Floats], *layers: Array, out: Floats | None = None) -> Floats:
+    """Return `function(*layers)` for an elementwise function, computed in parallel strips.
+
+    Working in strips avoids temporaries of the size of the grid.
+    """
     result = np.empty(layers[0].shape, np.float32) if out is None else out
 
     def fill(rows: slice) -> None:
         result[rows] = function(*(layer[rows] for layer in layers))
 
-    in_strips(fill, len(result))
+    for_each_strip(fill, len(result))
     return result

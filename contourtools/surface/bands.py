@@ -17,7 +17,7 @@ from contourtools.core.grid import Role
 from contourtools.lines import polylines
 from contourtools.lines.contour_levels import nearest_level
 from contourtools.lines.crossings import Crossings, crossings_of
-from contourtools.runtime.threads import by_cell, in_strips
+from contourtools.runtime.threads import for_each_strip, map_cells
 from contourtools.surface.solver.plates import membrane_in_place
 from contourtools.surface.vetting import VettedMap
 
@@ -98,7 +98,7 @@ def bands_about(middles: Middles, levels: Doubles) -> Bands:
     def high(middle: Floats, slack: Floats) -> Floats:
         return heights_of(np.minimum(middle + 0.5 + slack, len(levels) - 3 + _FURTHEST), levels)
 
-    return Bands(by_cell(low, middle, slack), by_cell(high, middle, slack), middle, slack, pinned)
+    return Bands(map_cells(low, middle, slack), map_cells(high, middle, slack), middle, slack, pinned)
 
 
 def firm_bands(bands: Bands, levels: Doubles) -> Bands:
@@ -109,8 +109,8 @@ def firm_bands(bands: Bands, levels: Doubles) -> Bands:
     def firm(above: int, bound: Floats, middle: Floats, slack: Floats) -> Floats:
         return np.where(slack < _SLIGHT, heights_of(np.floor(middle) + above, levels), bound)
 
-    low = by_cell(partial(firm, 0), bands.low, bands.middle, bands.slack)
-    high = by_cell(partial(firm, 1), bands.high, bands.middle, bands.slack)
+    low = map_cells(partial(firm, 0), bands.low, bands.middle, bands.slack)
+    high = map_cells(partial(firm, 1), bands.high, bands.middle, bands.slack)
     return bands._replace(low=low, high=high)
 
 
@@ -167,7 +167,7 @@ def _pin_along(crossings: Crossings, rises: Mask, levels: Doubles, cut: int, pin
         behind, ahead = _sides(own, rises, levels)
         regions.pin(own.first, own.positions, behind, ahead, cut, least[tracks], greatest[tracks], marks[tracks])
 
-    in_strips(pin, len(marks))
+    for_each_strip(pin, len(marks))
 
 
 def _sides(crossings: Crossings, rises: Mask, levels: Doubles) -> tuple[Floats, Floats]:
@@ -194,6 +194,6 @@ def _slack(middle: Floats, marks: Bytes) -> Floats:
     slack = regions.slopes(middle, marks)
     slack *= distances
     slack *= _SLACK_GAIN
-    reaches = by_cell(lambda each: _BLUR_REACH * each + 1, distances, out=distances)
+    reaches = map_cells(lambda each: _BLUR_REACH * each + 1, distances, out=distances)
     blurs.box_means(slack, reaches, 2)
     return np.maximum(slack, 0, out=slack)

@@ -14,15 +14,15 @@ from contourtools.core.georeference import Georeference
 from contourtools.core.grid import (
     Grid,
     Role,
+    get_roles,
+    get_source_heights,
     nominal_cell_size,
     require_heights,
-    require_vectors,
-    roles_of,
-    source_heights,
+    require_valid_vectors,
 )
 from contourtools.lines.backgrounds import without_background
 from contourtools.lines.intervals import interval_of
-from contourtools.runtime.limits import require_bytes, require_memory
+from contourtools.runtime.memory import require_bytes, require_memory
 
 BYTES_A_CELL = 40  # what the leanest method needs; the others ask for more themselves
 _BYTES_A_CROSSING = 80
@@ -56,10 +56,10 @@ class Observations:
     def of(cls, grid: Grid) -> "Observations":
         require_heights(grid)
         grid = without_background(grid)
-        require_vectors(grid)
+        require_valid_vectors(grid)
         require_memory(*grid.shape, BYTES_A_CELL)
         _require_room_for_lines(grid)
-        heights = grid.values if _has_only_source_heights(grid) else source_heights(grid)
+        heights = grid.values if _has_only_source_heights(grid) else get_source_heights(grid)
         low, high = value_range(heights)
         if low > high:
             raise DataError("the grid has no contours or spot heights; check the bounds that it was made with")
@@ -67,7 +67,7 @@ class Observations:
             warn(f"every contour and spot height is at {low:g}, which says nothing of the slopes between them")
         width, height = nominal_cell_size(grid)
         interval = interval_of(grid) or (high - low) / 10 or 1.0
-        return cls(grid, roles_of(grid), heights, low, high, interval, height / width)
+        return cls(grid, get_roles(grid), heights, low, high, interval, height / width)
 
     @cached_property
     def clearance(self) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from contourtools.core.arrays import Floats, Indices, Mask
 from contourtools.core.grid import Role
-from contourtools.runtime.threads import by_cell
+from contourtools.runtime.threads import map_cells
 from contourtools.surface.bands import Bands, heights_of, openness
 from contourtools.surface.observations import overlaid
 from contourtools.surface.solver.plates import membrane_in_place
@@ -50,7 +50,7 @@ def open_ground(vetted: VettedMap, bands: Bands) -> list[OpenGround]:
 def settle(heights: Floats, ground: list[OpenGround]) -> None:
     """Move a method's heights towards the membranes, in place. Empty cells stay empty."""
     for window, membrane, shares in ground:
-        heights[window] = by_cell(
+        heights[window] = map_cells(
             lambda own, other, share: own + share * (other - own), heights[window], membrane, shares
         )
 
@@ -66,11 +66,11 @@ def _ground_in(vetted: VettedMap, bands: Bands, is_open: Mask, rows: Indices) ->
     def guess(middle: Floats, sources: Floats) -> Floats:
         return overlaid(heights_of(middle, vetted.levels), sources)
 
-    heights = by_cell(guess, bands.middle[window], observations.heights[window])
+    heights = map_cells(guess, bands.middle[window], observations.heights[window])
     row_count, column_count = is_open.shape
     fixed = ~np.isnan(observations.heights[window]) | _is_cut(rows, row_count)[:, None] | _is_cut(columns, column_count)
     membrane_in_place(heights, np.ascontiguousarray(fixed), observations.cell_ratio, _TOLERANCE * observations.interval)
-    shares = by_cell(_share, bands.slack[window], observations.clearance[window])
+    shares = map_cells(_share, bands.slack[window], observations.clearance[window])
     shares *= is_open[window]
     return OpenGround(window, heights, shares)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from contourtools.core.arrays import Array, Doubles, Mask
 from contourtools.core.contours import Contours, LineFlag
-from contourtools.core.errors import warn_of_each
+from contourtools.core.errors import warn_about_items
 from contourtools.core.grid import Grid, Role
 from contourtools.lines import polylines
 from contourtools.lines.centre_lines import FRAGMENT, centre_lines
@@ -106,7 +106,7 @@ def _wrong_lines(observations: Observations, joining: Joining, reading: Interpre
     others = np.flatnonzero(~reading.is_regular & _judged(observations, joining))
     is_wrong[others] = reading.limits_at(lines.middles[others]).forbid(lines.low[others])
     places = np.column_stack([polylines.as_vertices(lines.middles), lines.low])[is_wrong]
-    warn_of_each("left out each contour whose height contradicts its neighbours:", _named(places))
+    warn_about_items("left out each contour whose height contradicts its neighbours:", _named(places))
     return is_wrong[joining.owners]
 
 
@@ -114,8 +114,8 @@ def _wrong_spots(spots: Doubles, reading: Interpretation) -> Mask:
     """The spot heights beyond a contour in sight. A summit far above its ring is kept, as a map may omit lines."""
     is_wrong = reading.spot_limits.forbid(spots[:, 2])
     is_doubtful = reading.spot_limits.contradict(spots[:, 2]) & ~is_wrong
-    warn_of_each("left out each spot height that contradicts the contours round it:", _named(spots[is_wrong]))
-    warn_of_each(
+    warn_about_items("left out each spot height that contradicts the contours round it:", _named(spots[is_wrong]))
+    warn_about_items(
         "kept each spot height that lies past a level with no contour, which may be wrong:", _named(spots[is_doubtful])
     )
     return is_wrong

@@ -2,10 +2,10 @@
 
 import math
 
-from contourtools.core.arguments import require_choice, require_within
 from contourtools.core.errors import UsageError
-from contourtools.core.grid import Grid, layer_on, require_heights
-from contourtools.runtime.limits import require_memory
+from contourtools.core.grid import Grid, make_grid_like, require_heights
+from contourtools.core.validation import require_choice, require_within
+from contourtools.runtime.memory import require_memory
 from contourtools.terrain import derivatives
 from contourtools.terrain.derivatives import Measure
 
@@ -93,9 +93,9 @@ def terrain_attribute(
     require_heights(grid)
     require_memory(*grid.shape, _BYTES_FOR_CURVATURE if result in _CURVATURES else _BYTES_A_CELL)
     if result in _CURVATURES:
-        return layer_on(grid, _CURVATURES[result](grid), "quantity")
+        return make_grid_like(grid, _CURVATURES[result](grid), "quantity")
     values = derivatives.measure(grid, _MEASURES[result], horn=method != "central", sun=sun, exaggeration=exaggeration)
-    return layer_on(grid, values, "quantity")
+    return make_grid_like(grid, values, "quantity")
 
 
 def _check(result: str, method: str | None, *, lit: bool) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from contourtools._kernels import slopes
 from contourtools.core.arrays import Array, Doubles, Floats, Indices
 from contourtools.core.grid import Grid
-from contourtools.crs.ground import height_scale, row_sizes
+from contourtools.crs.ground import ground_sizes_by_row, height_to_ground_factor
 
 
 class Measure(IntEnum):
@@ -35,8 +35,8 @@ def measure(
     exaggeration: float = 1.0,
 ) -> Floats:
     """One measure of every cell. Horn's method counts the diagonal neighbours too, at half weight."""
-    widths, heights = row_sizes(grid)
-    scale = exaggeration * height_scale(grid)
+    widths, heights = ground_sizes_by_row(grid)
+    scale = exaggeration * height_to_ground_factor(grid)
     per_column, per_row = (scale / widths).astype(np.float32), (-scale / heights).astype(np.float32)
     values = np.empty(grid.shape, np.float32)
     slopes.measure(grid.values, per_column, per_row, 0.5 if horn else 0, result, sun, values)
@@ -45,13 +45,13 @@ def measure(
 
 def _cell_sizes(grid: Grid) -> tuple[Floats, Floats]:
     """The width and height of the cells on the ground, as columns that broadcast over the grid."""
-    width, height = (sizes.astype(np.float32)[:, None] for sizes in row_sizes(grid))
+    width, height = (sizes.astype(np.float32)[:, None] for sizes in ground_sizes_by_row(grid))
     return width, height
 
 
 def ground_steps(grid: Grid, rows: Doubles, columns: Doubles) -> Array:
     """The short steps from each position in the grid to the next, on the ground, as east + i north."""
-    widths, heights = row_sizes(grid)
+    widths, heights = ground_sizes_by_row(grid)
     row: Indices | int = 0
     if np.ptp(widths):
         row = np.clip(np.rint((rows[1:] + rows[:-1]) / 2), 0, len(widths) - 1).astype(np.int64)
@@ -107,14 +107,14 @@ def _bend_along(grid: Grid, east: Floats, north: Floats) -> Floats:
     steepness = np.hypot(east, north)
     east, north = _over(east, steepness), _over(north, steepness)
     twist = measure(Grid(measure(Grid(grid.values), Measure.EAST)), Measure.NORTH)  # on cells of 1 by 1
-    zxy = twist * (height_scale(grid) / (width * height))
+    zxy = twist * (height_to_ground_factor(grid) / (width * height))
     return -(zxx * east**2 + 2 * zxy * east * north + zyy * north**2)
 
 
 def _second_derivatives(grid: Grid) -> tuple[Floats, Floats]:
     """zxx and zyy."""
     width, height = _cell_sizes(grid)
-    scale = height_scale(grid)
+    scale = height_to_ground_factor(grid)
     return _second(grid.values) * (scale / width**2), _second(grid.values.T).T * (scale / height**2)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from contourtools.core.arrays import Bytes, Floats, Mask
 from contourtools.core.georeference import Georeference
-from contourtools.core.grid import Grid, Role, source_heights
+from contourtools.core.grid import Grid, Role, get_source_heights
 from contourtools.tiles.windows import Window
 
 
@@ -21,7 +21,7 @@ class Patch(NamedTuple):
 
     @classmethod
     def of(cls, grid: Grid, window: Window) -> "Patch":
-        return cls(window, grid.values, grid.roles, None if grid.sources is None else source_heights(grid))
+        return cls(window, grid.values, grid.roles, None if grid.sources is None else get_source_heights(grid))
 
     def within(self, window: Window) -> "Patch":
         """The part of this patch that is in a window."""

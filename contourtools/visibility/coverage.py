@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from contourtools._kernels.visibility_index import overlaps
 from contourtools.core.arrays import Array, Indices, Mask
-from contourtools.runtime.limits import require_memory
+from contourtools.runtime.memory import require_memory
 from contourtools.visibility.observers import Observers, standing_on
 from contourtools.visibility.scene import Scene
 from contourtools.visibility.sweeps import Rule, Verdict, Windows

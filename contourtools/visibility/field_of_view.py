@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from contourtools.core.arrays import Doubles, Floats, Indices, Mask
-from contourtools.crs.ground import height_scale, in_ground_unit
-from contourtools.runtime.threads import in_strips
+from contourtools.crs.ground import height_to_ground_factor, to_ground_distance
+from contourtools.runtime.threads import for_each_strip
 from contourtools.visibility.scene import SLACK, Scene
 
 _GRAZING = 1e-6  # a target that misses a limit of tilt by less than this height is within it
@@ -19,7 +19,7 @@ def confine(scene: Scene, cell: Indices, eye_height: float, corner: Indices, win
     top, left = corner
     columns = np.arange(left, min(left + window.shape[1], ground.shape[1]))
     eye = float(ground[row, column]) + eye_height
-    scale = height_scale(scene.grid) if sight.is_tilted else 1.0
+    scale = height_to_ground_factor(scene.grid) if sight.is_tilted else 1.0
 
     def confine_strip(strip: slice) -> None:
         least = window[strip, : len(columns)]
@@ -38,13 +38,13 @@ def confine(scene: Scene, cell: Indices, eye_height: float, corner: Indices, win
         else:
             least[:] = ((least <= sight.target_height) & (sight.target_height <= greatest)) + 0 * least  # keeps NaN
 
-    in_strips(confine_strip, len(window))
+    for_each_strip(confine_strip, len(window))
 
 
 def _in_plan(scene: Scene, east: Doubles, north: Doubles, distances: Doubles) -> Mask:
     """The cells within the bearings and outside the inner radius. The observer's own cell has every bearing."""
     sight = scene.sight
-    inside = distances >= in_ground_unit(scene.grid, sight.inner_radius) * (1 - SLACK)
+    inside = distances >= to_ground_distance(scene.grid, sight.inner_radius) * (1 - SLACK)
     if sight.sector < 360:
         turn = (np.degrees(np.arctan2(east, north)) - sight.azimuth_from + SLACK) % 360
         inside &= (turn <= sight.sector + 2 * SLACK) | (distances == 0)

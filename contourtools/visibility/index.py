@@ -7,12 +7,12 @@ from functools import lru_cache
 import numpy as np
 
 from contourtools._kernels.visibility_index import fire
-from contourtools.core.arguments import require_choice
 from contourtools.core.arrays import Doubles, Floats, Mask
 from contourtools.core.errors import UsageError
-from contourtools.core.feedback import log, progress
-from contourtools.core.grid import Grid, layer_on, range_of
-from contourtools.runtime.limits import require_memory
+from contourtools.core.feedback import log, report_progress
+from contourtools.core.grid import Grid, get_value_range, make_grid_like
+from contourtools.core.validation import require_choice
+from contourtools.runtime.memory import require_memory
 from contourtools.visibility.rays import Fan, Sampling
 from contourtools.visibility.scene import Scene, scene_of
 
@@ -87,11 +87,11 @@ def vix(
     scene = scene_of(grid, observer_height, target_height, radius, curvature, refraction)
     require_memory(*grid.shape, _BYTES_A_CELL)
     index, error = estimate(scene, rays, skip, math.inf if tolerance is None else tolerance)
-    return layer_on(grid, index, "index") if result == "index" else layer_on(grid, error, "quantity")
+    return make_grid_like(grid, index, "index") if result == "index" else make_grid_like(grid, error, "quantity")
 
 
 def estimate(
-    scene: Scene, rays: int, skip: float, tolerance: float, report: Callable[[float], None] = progress
+    scene: Scene, rays: int, skip: float, tolerance: float, report: Callable[[float], None] = report_progress
 ) -> tuple[Floats, Floats]:
     """The index of every cell, and its standard error."""
     heights = scene.grid.values
@@ -113,7 +113,7 @@ class Caster:
     def __init__(self, scene: Scene, skip: float) -> None:
         self.scene = scene
         self.skip = skip
-        low, high = range_of(scene.grid)
+        low, high = get_value_range(scene.grid)
         # A line that grazes the ground is clear, so targets are lifted by what single precision may round away.
         self.target_height = scene.sight.target_height + (_ROUNDING * max(-low, high) if low <= high else 0)
         self._fan = lru_cache(2 + DOUBLINGS)(self._new_fan)

@@ -7,11 +7,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools.core.arguments import as_array
 from contourtools.core.arrays import Doubles, Indices
 from contourtools.core.errors import DataError, UsageError
-from contourtools.core.grid import LONGEST, Grid, range_of
-from contourtools.core.positions import as_points, cells_at, point_name
+from contourtools.core.grid import MAX_LENGTH, Grid, get_value_range
+from contourtools.core.positions import as_points, describe_point, locate_cells
+from contourtools.core.validation import as_array
 from contourtools.visibility.scene import Scene, Sight
 
 SETTINGS = tuple(field.name for field in fields(Sight))  # that an observer may have of its own
@@ -41,12 +41,12 @@ def standing_on(scene: Scene, cells: ArrayLike) -> Observers:
 def standing_at(scene: Scene, positions: ArrayLike) -> Observers:
     """Observers at the centres of the cells that hold some x and y. A third number, unless NaN, is one's own height."""
     table = as_points(positions, "observer", heights=True)
-    observers = standing_on(scene, cells_at(scene.grid, table, "observer"))
+    observers = standing_on(scene, locate_cells(scene.grid, table, "observer"))
     if table.shape[1] == 2:
         return observers
     heights = np.where(np.isnan(table[:, 2]), observers.heights, table[:, 2])
-    if (wrong := np.flatnonzero((heights < 0) | (heights > LONGEST))).size:
-        who = point_name(table, wrong[0], "observer")
+    if (wrong := np.flatnonzero((heights < 0) | (heights > MAX_LENGTH))).size:
+        who = describe_point(table, wrong[0], "observer")
         raise DataError(f"{who} has a height of {heights[wrong[0]]:g}; it must be above the ground, from 0 up")
     return Observers(observers.cells, heights)
 
@@ -68,13 +68,13 @@ def grouped_by_sight(scene: Scene, table: Mapping[str, ArrayLike]) -> list[tuple
         try:
             scenes.append((scene.looking(**dict(own)), observers[np.array(indices)]))
         except UsageError as error:
-            raise DataError(f"{point_name(points, indices[0], 'observer')}: {error}") from error
+            raise DataError(f"{describe_point(points, indices[0], 'observer')}: {error}") from error
     return scenes
 
 
 def highest_point(grid: Grid) -> tuple[float, float]:
     """The x and y of the highest cell; of several, the first in row order."""
-    bottom, top = range_of(grid)
+    bottom, top = get_value_range(grid)
     if bottom > top:
         raise DataError("every cell is void, so there is no highest point to stand on")
     row, column = divmod(int(np.argmax(grid.values == top)), grid.shape[1])

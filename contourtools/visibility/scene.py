@@ -9,9 +9,9 @@ import numpy as np
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import UsageError, warn
 from contourtools.core.feedback import log
-from contourtools.core.grid import LONGEST, Grid, height_unit, require_heights
-from contourtools.core.units import METRES_IN
-from contourtools.crs.ground import ground_of, height_scale, in_ground_unit
+from contourtools.core.grid import MAX_LENGTH, Grid, infer_height_unit, require_heights
+from contourtools.core.units import METRES_PER_UNIT
+from contourtools.crs.ground import height_to_ground_factor, measure_cells, to_ground_distance
 
 REFRACTION = 1 / 7  # the curve of a ray of light, as a share of the earth's
 EYE_METRES = 2.0
@@ -34,7 +34,7 @@ class Sight:
 
     def __post_init__(self) -> None:
         for name, height in (("observer", self.observer_height), ("target", self.target_height)):
-            if not 0 <= height <= LONGEST:
+            if not 0 <= height <= MAX_LENGTH:
                 raise UsageError(f"the {name} height is {height:g}; it must be a height above the ground, from 0 up")
         if not self.radius > 0:
             raise UsageError(f"the radius is {self.radius:g}; it must be above 0")
@@ -90,14 +90,14 @@ class Scene:
     @cached_property
     def radius(self) -> float:
         """On the ground."""
-        return in_ground_unit(self.grid, self.sight.radius) * (1 + SLACK)
+        return to_ground_distance(self.grid, self.sight.radius) * (1 + SLACK)
 
     @cached_property
     def bend(self) -> float:
         """A cell lies lower by this times the square of its distance."""
         if self.body_radius == math.inf:
             return 0.0
-        return (1 - self.sight.refraction) / (2 * self.body_radius) / height_scale(self.grid)
+        return (1 - self.sight.refraction) / (2 * self.body_radius) / height_to_ground_factor(self.grid)
 
     @cached_property
     def reach(self) -> tuple[int, int]:
@@ -121,9 +121,9 @@ def scene_of(
     require_heights(grid)
     if refraction is not None and not curvature:
         raise UsageError("refraction is part of the earth's curvature, which is turned off; leave one of them out")
-    widths, depths, body = ground_of(grid.georeference, grid.shape)
+    widths, depths, body = measure_cells(grid.georeference, grid.shape)
     sight = Sight(
-        EYE_METRES / METRES_IN[height_unit(grid)] if observer_height is None else observer_height,
+        EYE_METRES / METRES_PER_UNIT[infer_height_unit(grid)] if observer_height is None else observer_height,
         target_height,
         math.inf if radius is None else radius,
         (REFRACTION if body and body.is_earth else 0.0) if refraction is None else refraction,
@@ -131,7 +131,9 @@ def scene_of(
     unit = grid.unit or "not stated"
     log.info(f"observers are {sight.observer_height:g} and targets {target_height:g} high, in the grid's unit ({unit})")
     if curvature and body:
-        log.info(f"the earth is curved, with refraction {sight.refraction:.3g} and the {height_unit(grid)} for heights")
+        log.info(
+            f"the earth is curved, with refraction {sight.refraction:.3g} and the {infer_height_unit(grid)} for heights"
+        )
     elif refraction is not None:
         warn("the refraction has no effect: the earth is taken as flat, because the ground unit is not known")
     elif curvature:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid
-from contourtools.core.positions import as_points, cells_at
+from contourtools.core.positions import as_points, locate_cells
 from contourtools.visibility.index import Caster, check_rays
 from contourtools.visibility.scene import scene_of
 
@@ -81,7 +81,7 @@ def vix_difference(
         raise UsageError("the test is between two cells; give one x and y for each")
     caster = Caster(scene_of(grid, observer_height, target_height, radius, curvature, refraction), skip)
     cells, parts = [], []
-    for row, column in cells_at(grid, np.vstack(points), "observer").tolist():
+    for row, column in locate_cells(grid, np.vstack(points), "observer").tolist():
         seen, known = caster.fire_each(row, column, rays)
         index = float(seen.sum() / known.sum())
         part = index + (seen - index * known) / known.mean()  # each ray's estimate, allowing for rays cut short

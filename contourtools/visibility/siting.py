@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools.core.arguments import require_count
 from contourtools.core.arrays import Doubles, Mask
-from contourtools.core.errors import DataError, UsageError, about, warn
-from contourtools.core.feedback import log, progress
-from contourtools.core.grid import Grid, is_georeferenced, layer_on
-from contourtools.crs.resampling import resample
-from contourtools.runtime.limits import require_memory
+from contourtools.core.errors import DataError, UsageError, prefix_errors, warn
+from contourtools.core.feedback import log, report_progress
+from contourtools.core.grid import Grid, is_georeferenced, make_grid_like
+from contourtools.core.validation import require_count
+from contourtools.crs.resample import resample
+from contourtools.runtime.memory import require_memory
 from contourtools.visibility.candidates import CandidateFinder
 from contourtools.visibility.coverage import Coverage
 from contourtools.visibility.index import estimate
@@ -141,17 +141,17 @@ def site(
 
 def _search(scene: Scene, cover: SetCover, sites: Mask, candidates: int) -> None:
     """Complete the cover with observers on the cells of `sites`, and then improve it."""
-    index, _ = estimate(scene, _RAYS, _SKIP, math.inf, lambda done: progress(0.2 * done))
+    index, _ = estimate(scene, _RAYS, _SKIP, math.inf, lambda done: report_progress(0.2 * done))
     finder = CandidateFinder(index, sites)
     coverage = cover.coverage
     windows = sites.size / math.prod(min(2 * r + 1, n) for r, n in zip(scene.reach, index.shape, strict=True))
     quota = candidates * math.ceil(min(_OBSERVERS_A_WINDOW * windows, max(_FEW, index.size / _CELLS_AN_OBSERVER)))
-    coverage.add_candidates(standing_on(scene, finder.propose(quota)), lambda done: progress(0.2 + 0.5 * done))
+    coverage.add_candidates(standing_on(scene, finder.propose(quota)), lambda done: report_progress(0.2 + 0.5 * done))
     _grow(scene, cover, finder, quota, candidates)
     log.info(f"placed {len(cover.chosen)} observers by what each adds")
     _improve(scene, cover, finder)
     log.info(f"kept {len(cover.chosen)} after exchanging and dropping, of {len(coverage.candidates)} cells tried")
-    progress(1)
+    report_progress(1)
 
 
 def _grow(scene: Scene, cover: SetCover, finder: CandidateFinder, quota: int, candidates: int) -> None:
@@ -181,7 +181,7 @@ def _improve(scene: Scene, cover: SetCover, finder: CandidateFinder) -> None:
         cover.prune()
         if (len(cover.chosen), coverage.seen) == before:
             break
-        progress(0.7 + 0.3 * (done + 1) / (_PASSES + 1))
+        report_progress(0.7 + 0.3 * (done + 1) / (_PASSES + 1))
     cover.grow()
 
 
@@ -191,7 +191,7 @@ def _report(scene: Scene, coverage: Coverage, gains: list[tuple[int, int]], exis
     observers = coverage.candidates[numbers]
     cells = int(ground.sum())
     x, y = scene.grid.georeference.to_map(*observers.cells.T.astype(np.float64))
-    joint = layer_on(scene.grid, np.where(ground, coverage.mask(), np.float32("nan")), "mask")
+    joint = make_grid_like(scene.grid, np.where(ground, coverage.mask(), np.float32("nan")), "mask")
     log.info(f"together they see {coverage.seen / cells:.2%} of the ground")
     return Siting(np.column_stack([x, y, observers.heights]), existing, added / cells, coverage.seen / cells, joint)
 
@@ -207,8 +207,8 @@ def _allowed_ground(grid: Grid, ground: Mask, allowed: Grid | ArrayLike | None) 
             f"the mask of allowed ground has {mask.shape[1]} x {mask.shape[0]} cells and no georeferencing, "
             f"and the heights have {grid.shape[1]} x {grid.shape[0]}; make it on the same cells"
         )
-    with about("the mask of allowed ground"):
-        values = resample(layer_on(mask, mask.values, "mask"), grid).values
+    with prefix_errors("the mask of allowed ground"):
+        values = resample(make_grid_like(mask, mask.values, "mask"), grid).values
     if not (sites := ground & (abs(values) > 0)).any():
         raise DataError("the mask allows no ground; it must be neither 0 nor void where observers may stand")
     return sites

@@ -7,13 +7,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools.core.arguments import require_choice
 from contourtools.core.arrays import Array, Floats
 from contourtools.core.errors import UsageError
-from contourtools.core.feedback import log, progress
+from contourtools.core.feedback import log, report_progress
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid
-from contourtools.runtime.limits import require_memory
+from contourtools.core.validation import require_choice
+from contourtools.runtime.memory import require_memory
 from contourtools.visibility.observers import Observers, grouped_by_sight, highest_point, standing_at
 from contourtools.visibility.scene import Scene, scene_of
 from contourtools.visibility.sweeps import Rule, Windows, as_floats, verdicts_on_grid
@@ -213,5 +213,5 @@ def _joined(grid: Grid, groups: list[tuple[Scene, Observers]], rule: Rule, resul
                 window = values[top : top + rows, left : left + columns]
                 join(window, one == 1 if counting else one, out=window)
             done += len(viewsheds)
-            progress(done / total)
+            report_progress(done / total)
     return values

@@ -14,7 +14,7 @@ from support.in_process import attempt
 from contourtools import Georeference, Grid, write
 from contourtools.cli.command import list_command_names, load_command
 from contourtools.cli.messages import run_with_messages
-from contourtools.core.feedback import progress, progress_listener
+from contourtools.core.feedback import progress_listener, report_progress
 
 TINY = b"P2 3 2 99 10 0 30 10 20 30"
 ANALYSES = ["viewshed --highest", "vix", "drainage"]
@@ -148,7 +148,7 @@ def test_a_terminal_gets_a_progress_bar_after_a_second(monkeypatch, capsys):
     clock = iter([10, 10, 12])
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     monkeypatch.setattr("contourtools.cli.messages.monotonic", lambda: next(clock))
-    run_with_messages("mic", lambda: [progress(0.1), progress(0.5)])
+    run_with_messages("mic", lambda: [report_progress(0.1), report_progress(0.5)])
     progress_listener.set(None)
     _, bar, blank, _ = capsys.readouterr().err.split("\r")
     assert (bar, blank) == (f"mic: [{'#' * 15:30}]  50%", " " * len(bar))

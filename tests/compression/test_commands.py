@@ -6,7 +6,7 @@ import rasterio
 from support.packed_terrain import PLACE, same_bits, terrain
 
 from contourtools import compress, decompress, read, write
-from contourtools.formats.raster.rounding import rounding_losses
+from contourtools.formats.raster.precision import track_rounding_errors
 
 
 def write_tiff(path, cells, scale=1.0, offset=0.0):
@@ -17,7 +17,7 @@ def write_tiff(path, cells, scale=1.0, offset=0.0):
 
 
 def losses_of(path):
-    with rounding_losses() as losses:
+    with track_rounding_errors() as losses:
         read(path)
     return losses
 

@@ -5,12 +5,12 @@ import pytest
 from pyproj import CRS, Transformer
 
 from contourtools import DataWarning, Georeference, Grid, viewshed
-from contourtools.crs.ground import ground_of
-from contourtools.crs.systems import unit_of
+from contourtools.crs.ground import measure_cells
+from contourtools.crs.systems import get_ground_unit
 
 
 def lattice(crs, west, north, cell):
-    return Georeference(west, north, cell, cell, crs=crs, unit=unit_of(crs))
+    return Georeference(west, north, cell, cell, crs=crs, unit=get_ground_unit(crs))
 
 
 @pytest.mark.parametrize(
@@ -29,7 +29,7 @@ def lattice(crs, west, north, cell):
 )
 def test_cells_are_as_large_as_geodesics_say(crs, west, north, cell):
     georeference, system = lattice(crs, west, north, cell), CRS(crs)
-    ground = ground_of(georeference, (600, 11))
+    ground = measure_cells(georeference, (600, 11))
     to_degrees = Transformer.from_crs(system, system.geodetic_crs, always_xy=True).transform
     rows, middle = np.arange(600.0), np.full(600, 5.0)
     for sizes, (down, across) in ((ground.widths, (0, 0.5)), (ground.heights, (0.5, 0))):
@@ -39,17 +39,17 @@ def test_cells_are_as_large_as_geodesics_say(crs, west, north, cell):
 
 @pytest.mark.parametrize(("crs", "west", "north"), [("EPSG:32618", 2e5, 4e6), ("EPSG:5514", -7e5, -1e6)])
 def test_a_national_grid_is_taken_at_its_word(crs, west, north):
-    ground = ground_of(lattice(crs, west, north, 10), (5, 5))
+    ground = measure_cells(lattice(crs, west, north, 10), (5, 5))
     assert {*ground.widths, *ground.heights} == {10} and ground.body.mean_radius == 6_371_008.8
 
 
 def test_map_units_lie_on_no_body():
-    assert ground_of(Georeference(0, 0, 2, 3), (1, 1)).body is None
+    assert measure_cells(Georeference(0, 0, 2, 3), (1, 1)).body is None
 
 
 def test_a_sheared_projection_is_warned_of():
     with pytest.warns(DataWarning, match="convert --crs"):
-        ground_of(lattice("ESRI:54008", 5e6, 5e6, 100), (10, 10))
+        measure_cells(lattice("ESRI:54008", 5e6, 5e6, 100), (10, 10))
 
 
 @pytest.mark.parametrize(

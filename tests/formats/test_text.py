@@ -6,7 +6,7 @@ import pytest
 
 from contourtools import read
 from contourtools.formats.files import decode_text
-from contourtools.formats.raster.grids import recognises
+from contourtools.formats.raster.grids import is_grid_file
 
 
 @pytest.mark.parametrize("mark", ["", "\ufeff", "\ufeff\ufeff"])
@@ -27,4 +27,4 @@ def test_a_plain_picture_under_a_title(start, encoding):
 
 
 def test_a_point_named_p2_is_no_picture():
-    assert not recognises(b"name x y z\nP2 1 2 3\n", "points.txt")
+    assert not is_grid_file(b"name x y z\nP2 1 2 3\n", "points.txt")

@@ -8,7 +8,7 @@ from support.map_files import cone, contour_map, dlg, geojson, listed, read_byte
 
 from contourtools import DataWarning, Georeference, Grid, Role, rasterise, read, read_contours, trace_contours, write
 from contourtools.cli.program import run
-from contourtools.core.contours import LineFlag, as_features
+from contourtools.core.contours import LineFlag, contours_to_features
 from contourtools.formats.vector.writing import write_features
 from contourtools.lines import contouring, polylines
 
@@ -80,7 +80,7 @@ def test_a_grid_of_contours_gives_its_own_lines():
 
 def test_flags_survive_geojson():
     contours = contour_map(cone(), flags=np.arange(1, 5))
-    write_features(as_features(contours), buffer := io.BytesIO())
+    write_features(contours_to_features(contours), buffer := io.BytesIO())
     back = read_bytes(buffer.getvalue())
     assert (back.flags.tolist(), back.crs) == ([1, 2, 3, 4], None)
 

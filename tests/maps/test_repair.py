@@ -14,7 +14,7 @@ from support.map_files import box, collection, contour_map, feature, geojson, li
 from support.terrains import bare, contoured, hills
 
 import contourtools as ct
-from contourtools.core.contours import Repair
+from contourtools.core.contours import RepairFlag
 from contourtools.lines import polylines
 from contourtools.lines.facings import Facings
 from contourtools.maps.repairs.forest import Forest, Links
@@ -36,7 +36,7 @@ def from_outside(result):
     """The height of each ring, and whether it is certain."""
     contours = result.contours
     order = np.argsort(-polylines.lengths(contours.lines))
-    return contours.heights[order].tolist(), (contours.flags[order] < Repair.GUESSED).tolist()
+    return contours.heights[order].tolist(), (contours.flags[order] < RepairFlag.GUESSED).tolist()
 
 
 def slope(heights):
@@ -125,7 +125,7 @@ def test_what_is_called_certain_is_right(seed):
     labels = geojson([(None if height % 10 else height, line) for height, line in listed(sound)])
     contours = repaired(labels, interval=2)[0].contours
     is_right = np.array([truth[tuple(line[0])] == height for height, line in listed(contours)])
-    assert is_right[contours.flags < Repair.GUESSED].all()
+    assert is_right[contours.flags < RepairFlag.GUESSED].all()
     assert polylines.lengths(contours.lines) @ is_right > 0.95 * polylines.lengths(sound.lines).sum()
 
 

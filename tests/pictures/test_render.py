@@ -19,7 +19,7 @@ from contourtools import (
     write,
 )
 from contourtools.core.contours import Polylines
-from contourtools.core.grid import KINDS, layer_on
+from contourtools.core.grid import KINDS, make_grid_like
 from contourtools.pictures import margins
 from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS, Painter, layer_theme
 
@@ -95,9 +95,9 @@ def test_error_is_red_where_too_high_and_limits_fix_the_colours():
 
 def test_a_viewshed_darkens_the_relief_by_class():
     dem = surface(lambda x, y: 0 * x, (1, 4))
-    seen = brightness(layer_on(dem, [[0, 1, 2, 3]], "classes"), over=dem)[0]
+    seen = brightness(make_grid_like(dem, [[0, 1, 2, 3]], "classes"), over=dem)[0]
     assert (np.diff(seen) > 30).all() and seen[3] == brightness(dem)[0, 3]
-    assert brightness(layer_on(dem, [[0, 0, 1, 1]], "mask"), over=dem)[0].tolist() == seen[[0, 0, 3, 3]].tolist()
+    assert brightness(make_grid_like(dem, [[0, 0, 1, 1]], "mask"), over=dem)[0].tolist() == seen[[0, 0, 3, 3]].tolist()
 
 
 def test_a_smaller_layer_lies_in_its_place_on_the_dem():

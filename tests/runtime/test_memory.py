@@ -11,7 +11,7 @@ import pytest
 from support.map_files import read_bytes, zipped
 
 from contourtools import DataError, Grid, UsageError, read, trace_contours
-from contourtools.runtime import limits, memory
+from contourtools.runtime import memory
 
 MACHINE = {"proc/meminfo": "MemTotal: 16000 kB\nMemFree: 10 kB\nMemAvailable:    9000 kB\n"}
 
@@ -51,21 +51,21 @@ def test_the_tightest_bound_counts(tmp_path, monkeypatch, files, expected):
     monkeypatch.setattr(memory, "_PROC", tmp_path / "proc")
     monkeypatch.setattr(memory, "_GROUPS", tmp_path / "groups")
     monkeypatch.setattr(memory.heap, "kept_bytes", lambda: 7)
-    assert memory.memory_at_hand() == expected + 7
+    assert memory.available_memory() == expected + 7
 
 
 def test_large_real_work_is_within_the_limits(monkeypatch):
-    monkeypatch.setattr(limits, "memory_at_hand", lambda: 64e9)
-    limits.require_memory(40_000, 40_000, 8)
-    limits.require_vertices(200_000_000, 150)
-    limits.Allowance().spend(10**10)
-    monkeypatch.setattr(limits, "memory_at_hand", lambda: 1e12)
+    monkeypatch.setattr(memory, "available_memory", lambda: 64e9)
+    memory.require_memory(40_000, 40_000, 8)
+    memory.require_vertices(200_000_000, 150)
+    memory.UnpackBudget().spend(10**10)
+    monkeypatch.setattr(memory, "available_memory", lambda: 1e12)
     with pytest.raises(DataError, match=r"16\.0 GB, the limit"):
-        limits.Allowance().spend(17 * 10**9)
+        memory.UnpackBudget().spend(17 * 10**9)
 
 
 def test_what_is_never_read_does_not_count(monkeypatch):
-    monkeypatch.setattr(limits, "memory_at_hand", lambda: 4e6)
+    monkeypatch.setattr(memory, "available_memory", lambda: 4e6)
     assert len(read_bytes(zipped({"a.csv": "1,2,3", "photo.jpg": bytes(2 * 10**6)})).spots) == 1
 
 

@@ -18,7 +18,7 @@ import rasterio
 from support.map_files import zipped
 
 from contourtools import DataError, Georeference, Grid, read, read_contours, write
-from contourtools.runtime.offline import offline
+from contourtools.runtime.offline import gdal_offline
 
 CELLS = np.arange(12, dtype=np.float32).reshape(3, 4)
 
@@ -163,13 +163,13 @@ def test_proj_fetches_no_grid_even_if_its_network_is_on(listener, shell):
     "prefix", ["", "/vsicurl/", "/vsicurl_streaming/", "/vsizip//vsicurl/", "/vsicurl?proxy={}&url="]
 )
 def test_gdal_is_offline_even_with_every_driver(listener, prefix):
-    with pytest.raises(pyogrio.errors.DataSourceError), offline("pyogrio"):
+    with pytest.raises(pyogrio.errors.DataSourceError), gdal_offline("pyogrio"):
         pyogrio.list_layers(f"GeoJSON:{prefix.format(listener.url)}{listener.url}/a.json")
 
 
 def test_the_rest_of_a_program_finds_gdal_as_it_was(listener):
     before = pyogrio.list_drivers()
-    with offline("pyogrio", ["DXF"]):
+    with gdal_offline("pyogrio", ["DXF"]):
         assert list(pyogrio.list_drivers()) == ["DXF"]
     assert pyogrio.list_drivers() == before and pyogrio.get_gdal_config_option("GDAL_HTTP_PROXY") is None
     assert os.environ["no_proxy"] == "*"

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from contourtools.runtime.threads import in_parallel
+from contourtools.runtime.threads import parallel_map
 
 # Tall enough for the solver to cut its finer levels into several strips, with wedges between them.
 DIGEST = """
@@ -22,13 +22,13 @@ print([zlib.crc32(surface.values) for surface in (thinplate(grid), dem(grid), in
 
 
 def test_results_come_in_order():
-    assert in_parallel(abs, range(0, -50, -1)) == list(range(50))
-    assert in_parallel(abs, []) == []
+    assert parallel_map(abs, range(0, -50, -1)) == list(range(50))
+    assert parallel_map(abs, []) == []
 
 
 def test_an_error_on_any_thread_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
-        in_parallel(lambda number: 1 / number, range(-20, 20))
+        parallel_map(lambda number: 1 / number, range(-20, 20))
 
 
 def test_any_number_of_threads_gives_the_same_bits(pytestconfig):

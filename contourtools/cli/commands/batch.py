@@ -10,10 +10,10 @@ from contourtools.cli.map_options import map_options, survey_options, water_opti
 from contourtools.cli.messages import BAD_DATA
 from contourtools.cli.options import FILE
 from contourtools.cli.pipeline import Pipeline
-from contourtools.core.arguments import require_positive
 from contourtools.core.errors import UsageError
-from contourtools.core.feedback import log, printable
-from contourtools.formats.files import save
+from contourtools.core.feedback import log, make_printable
+from contourtools.core.validation import require_positive
+from contourtools.formats.files import write_output
 
 _CELLS = click.IntRange(0, 1_000_000)
 
@@ -142,8 +142,8 @@ def batch(
     if dry_run:
         reasons, failures = updating.dry_run(found, plan, out_dir, local)
         signal.signal(signal.SIGPIPE, on_closed_pipe)
-        lines = [f"{printable(name)}\t{printable(reason)}\n" for name, reason in reasons.items()]
-        save(resolve_output(None, binary=False), ["".join(lines).encode()])
+        lines = [f"{make_printable(name)}\t{make_printable(reason)}\n" for name, reason in reasons.items()]
+        write_output(resolve_output(None, binary=False), ["".join(lines).encode()])
     else:
         runner = cluster.ClusterRunner(scheduler, timeout) if scheduler else local
         with (state := State(out_dir)).in_use(lock=not no_lock, wait=wait):

@@ -10,7 +10,7 @@ from contourtools.cli.options import geojson_option, nodata_option, output_optio
 from contourtools.core.features import Features, Geometry
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid
-from contourtools.formats.files import save
+from contourtools.formats.files import write_output
 from contourtools.formats.vector.writing import features_suffix, write_features
 from contourtools.maps.checks.checking import check_contours
 from contourtools.maps.checks.fault import ERROR, Fault
@@ -67,7 +67,7 @@ def check(
     if as_points:
         write_features(_points(faults, source.georeference.crs if isinstance(source, Grid) else source.crs), target)
     else:
-        save(target, ["".join(map(_line, faults)).encode()])
+        write_output(target, ["".join(map(_line, faults)).encode()])
     return int(bool(errors))
 
 

@@ -7,9 +7,9 @@ from contourtools.cli.io import read_input_grid, resolve_output
 from contourtools.cli.options import input_argument, nodata_option, output_option
 from contourtools.compression import codec
 from contourtools.core.errors import DataError, UsageError
-from contourtools.formats.files import save
+from contourtools.formats.files import write_output
 from contourtools.formats.raster.grids import SUFFIXES
-from contourtools.formats.raster.rounding import rounding_losses
+from contourtools.formats.raster.precision import track_rounding_errors
 
 
 @command(Job.FORMS)
@@ -41,11 +41,11 @@ def compress(
     if output and output.suffix.lower() in SUFFIXES:
         raise UsageError(f"a compressed file is not a '{output.suffix}' file; end the name with .ctz")
     target = resolve_output(output)
-    with rounding_losses() as losses:
+    with track_rounding_errors() as losses:
         grid = read_input_grid(file, nodata)
     if losses and not bits:
         max_error = _error_left(max_error or 0, sum(losses))
-    save(target, [codec.compress(grid, max_error=max_error, bits=bits)])
+    write_output(target, [codec.compress(grid, max_error=max_error, bits=bits)])
 
 
 def _error_left(max_error: float, rounding: float) -> float:

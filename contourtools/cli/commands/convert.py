@@ -6,12 +6,12 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.io import grid_filter, read_extra_grid
 from contourtools.cli.options import FILE
 from contourtools.core.grid import Grid
-from contourtools.core.units import METRES_IN
+from contourtools.core.units import METRES_PER_UNIT
 
 
 @command(Job.FORMS)
 @grid_filter
-@click.option("--unit", type=click.Choice(list(METRES_IN)), help="Say what unit the heights are in already.")
+@click.option("--unit", type=click.Choice(list(METRES_PER_UNIT)), help="Say what unit the heights are in already.")
 @click.option("--bounds", type=float, nargs=4, metavar="W S E N", help="The outer edges, in the CRS of the result.")
 @click.option("--cell", type=float, metavar="S", help="Resample to square cells of this size, in map units.")
 @click.option("--crs", metavar="CRS", help="Reproject to this code or WKT. A grid with no CRS is taken to be in it.")
@@ -46,6 +46,6 @@ def convert(
     grid = grid.replace(unit=unit) if unit else grid
     if (bounds, cell, crs, like) == (None, None, None, None):
         return grid
-    from contourtools.crs.regridding import regrid
+    from contourtools.crs.regrid import regrid
 
     return regrid(grid, bounds=bounds, cell=cell, crs=crs, like=read_extra_grid(like))

@@ -6,9 +6,9 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.io import resolve_input, writes_grid
 from contourtools.cli.options import input_argument
 from contourtools.compression import codec
-from contourtools.core.errors import about
+from contourtools.core.errors import prefix_errors
 from contourtools.core.grid import Grid
-from contourtools.formats.files import load, name_of
+from contourtools.formats.files import get_file_name, read_input
 
 
 @command(Job.FORMS)
@@ -33,5 +33,5 @@ def decompress(file: Path | None, bits: float | None, partial: bool) -> Grid:
     """
     codec.check_mode(None, bits)
     source = resolve_input(file)
-    with about(name_of(source)):
-        return codec.decompress(load(source).data, bits=bits, partial=partial)
+    with prefix_errors(get_file_name(source)):
+        return codec.decompress(read_input(source).data, bits=bits, partial=partial)

@@ -7,8 +7,8 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.io import read_input_grid, resolve_input, writes_grid
 from contourtools.cli.map_options import map_options, survey_options, water_options
 from contourtools.cli.options import FILE
-from contourtools.core.arguments import require_positive
 from contourtools.core.grid import Grid
+from contourtools.core.validation import require_positive
 from contourtools.lines.framing import Bounds, check_frame
 from contourtools.lines.rasterising import rasterise
 from contourtools.maps.reading import read_contours

@@ -7,8 +7,8 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.io import reads_grid, write_report
 from contourtools.cli.options import json_option, output_option
 from contourtools.core.contours import Contours, LineFlag
-from contourtools.core.feedback import printable
-from contourtools.core.grid import Grid, Role, roles_of
+from contourtools.core.feedback import make_printable
+from contourtools.core.grid import Grid, Role, get_roles
 
 
 @command(Job.JUDGING)
@@ -25,13 +25,13 @@ def info(grid: Grid, as_json: bool, output: Path | None) -> None:
     """
     facts = _facts(grid)
     rows = [f"{name.replace('_', ' '):13}{_spelled(value)}" for name, value in facts.items() if value not in (None, [])]
-    write_report(output, facts, "\n".join(map(printable, rows)), as_json=as_json)
+    write_report(output, facts, "\n".join(map(make_printable, rows)), as_json=as_json)
 
 
 def _facts(grid: Grid) -> dict[str, Any]:
     georeference = grid.georeference
     known = grid.values[~np.isnan(grid.values)]
-    roles = {role.name.lower(): int(np.count_nonzero(roles_of(grid) == role.value)) for role in Role}
+    roles = {role.name.lower(): int(np.count_nonzero(get_roles(grid) == role.value)) for role in Role}
     return {
         "kind": grid.kind,
         "columns": grid.shape[1],

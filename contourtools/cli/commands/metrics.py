@@ -10,7 +10,7 @@ from contourtools.cli.io import read_extra_grid, read_labelled_grids, resolve_in
 from contourtools.cli.options import FILE, json_option, labelled_inputs, nodata_option, output_option
 from contourtools.cli.reports import format_outline, format_row, format_table, format_value
 from contourtools.core.contours import Contours
-from contourtools.core.errors import UsageError, about
+from contourtools.core.errors import UsageError, prefix_errors
 from contourtools.core.grid import Grid
 from contourtools.lines.intervals import has_contours
 from contourtools.lines.vectorising import contours_of
@@ -105,7 +105,7 @@ def metrics(
     several = len(files) > 1
     reports = {}
     for name, grid in read_labelled_grids(files, labels, nodata):
-        with about(name) if several else nullcontext():
+        with prefix_errors(name) if several else nullcontext():
             reports[name] = report.metrics(grid, reference=truth, interval=interval, contours=_in_crs_of(grid, source))
     facts = reports if several else reports.popitem()[1]
     write_report(output, facts, "\n".join(_in_rows(facts) if several else _in_full(facts)), as_json=as_json)

@@ -8,7 +8,7 @@ from contourtools.cli.io import read_extra_grid, read_input_grid, resolve_output
 from contourtools.cli.options import FILE, input_argument, nodata_option, output_option
 from contourtools.core.errors import UsageError
 from contourtools.formats import png
-from contourtools.formats.files import save
+from contourtools.formats.files import write_output
 from contourtools.pictures import rendering
 from contourtools.pictures.themes import OF_HEIGHTS, OF_LAYERS
 from contourtools.terrain.attributes import AZIMUTH
@@ -67,4 +67,4 @@ def render(
         raise UsageError(f"cannot write a picture as '{target.suffix}'; end the name with .png")
     grid = read_input_grid(file, nodata)
     truth, beneath = read_extra_grid(reference), read_extra_grid(over)
-    save(target, [png.encode(rendering.render(grid, reference=truth, over=beneath, **options))])
+    write_output(target, [png.encode_png(rendering.render(grid, reference=truth, over=beneath, **options))])

@@ -13,7 +13,7 @@ from contourtools.core.errors import UsageError
 from contourtools.core.features import Features, Geometry
 from contourtools.core.grid import Grid
 from contourtools.formats.vector.writing import features_suffix, write_features
-from contourtools.runtime.atomic_output import together
+from contourtools.runtime.atomic_output import atomic_outputs
 from contourtools.visibility import siting
 
 
@@ -62,7 +62,7 @@ def site(
         allowed=read_extra_grid(allowed),
         **options,
     )
-    with together():  # the observers come last, so that Make never finds them without their viewshed
+    with atomic_outputs():  # the observers come last, so that Make never finds them without their viewshed
         if sink:
             sink(plan.viewshed)
         write_features(_features(plan, grid), target)

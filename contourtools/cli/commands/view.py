@@ -5,9 +5,9 @@ import click
 from contourtools.cli.command import Job, command
 from contourtools.cli.io import read_labelled_grids, resolve_output
 from contourtools.cli.options import labelled_inputs, nodata_option, output_option
-from contourtools.core.arguments import require_count
 from contourtools.core.errors import UsageError
-from contourtools.formats.files import save
+from contourtools.core.validation import require_count
+from contourtools.formats.files import write_output
 from contourtools.pictures.viewer.page import MOST_CELLS, page_of
 
 
@@ -43,4 +43,4 @@ def view(
     if isinstance(target, Path) and target.suffix.lower() not in ("", ".html", ".htm"):
         raise UsageError(f"cannot write a page as '{target.suffix}'; end the name with .html")
     require_count("--max-cells", max_cells, 1)
-    save(target, [page_of(read_labelled_grids(files, labels, nodata), title, max_cells)])
+    write_output(target, [page_of(read_labelled_grids(files, labels, nodata), title, max_cells)])

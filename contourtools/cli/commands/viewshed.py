@@ -12,7 +12,7 @@ from contourtools.cli.sight import observers_in, refraction_option, sight_option
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError, UsageError, warn
 from contourtools.core.grid import Grid
-from contourtools.formats.raster.stream import read_lone_picture
+from contourtools.formats.raster.stream import read_single_image
 from contourtools.visibility import viewsheds
 
 _COLUMNS = {"azimuth": ("azimuth_from", "azimuth_to"), "tilt": ("tilt_low", "tilt_high")}
@@ -83,7 +83,7 @@ def viewshed(file: Path | None, nodata: float | None, **options: Any) -> Grid:
 
 def _heights_in(file: Path | None, nodata: float | None) -> Grid:
     source = resolve_input(file)
-    return (isinstance(source, Path) and read_lone_picture(source)) or read_input_surface(file, nodata)
+    return (isinstance(source, Path) and read_single_image(source)) or read_input_surface(file, nodata)
 
 
 def _view(

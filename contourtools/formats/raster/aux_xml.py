@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from contourtools.core.errors import DataError
-from contourtools.formats.files import Source, read_header, save
+from contourtools.formats.files import InputFile, read_header, write_output
 
 
-class Band(NamedTuple):
+class BandMetadata(NamedTuple):
     """What is said of the first raster band: value = offset + scale x cell."""
 
     scale: float = 1.0
@@ -16,25 +16,27 @@ class Band(NamedTuple):
     unit: str | None = None
 
 
-def band_beside(source: Source) -> Band:
+def read_band_metadata(source: InputFile) -> BandMetadata:
     """Read the .aux.xml of an input, if it has one."""
     path = source.companion(".aux.xml")
     if not path or not (text := read_header(path).strip()):
-        return Band()
+        return BandMetadata()
     from xml.etree import ElementTree
 
     try:
         band = ElementTree.fromstring(text).find("PAMRasterBand[@band='1']")
         stated = {} if band is None else {item.tag: (item.text or "").strip() for item in band}
         nodata = float(stated["NoDataValue"]) if "NoDataValue" in stated else None
-        return Band(float(stated.get("Scale", 1)), float(stated.get("Offset", 0)), nodata, stated.get("UnitType"))
+        return BandMetadata(
+            float(stated.get("Scale", 1)), float(stated.get("Offset", 0)), nodata, stated.get("UnitType")
+        )
     except (ElementTree.ParseError, ValueError) as error:
         raise DataError(f"{path.name} is damaged ({error}), and may hold the scale; mend or remove it") from error
 
 
-def save_crs(path: Path, wkt: str) -> None:
+def write_crs(path: Path, wkt: str) -> None:
     """State the CRS of the grid at `path` beside it."""
     from html import escape
 
     text = f"<PAMDataset>\n  <SRS>{escape(wkt, quote=False)}</SRS>\n</PAMDataset>\n"
-    save(path.with_name(f"{path.name}.aux.xml"), [text.encode(errors="replace")])
+    write_output(path.with_name(f"{path.name}.aux.xml"), [text.encode(errors="replace")])

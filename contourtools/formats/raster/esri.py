@@ -10,12 +10,13 @@ from contourtools.core.errors import DataError, warn
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid
 from contourtools.formats import prj
-from contourtools.formats.files import Chunks, Source, decode_text, existing_sibling, read_header, save
-from contourtools.formats.raster import aux_xml, esri_header, rasters
+from contourtools.formats.files import Chunks, InputFile, decode_text, find_sibling, read_header, write_output
+from contourtools.formats.raster import aux_xml, esri_header
+from contourtools.formats.raster import band as rasters
+from contourtools.formats.raster.band import choose_nodata_value, mask_nodata
 from contourtools.formats.raster.esri_header import Header
-from contourtools.formats.raster.voids import free_marker, with_voids
-from contourtools.runtime.atomic_output import together
-from contourtools.runtime.limits import require_bytes, require_memory
+from contourtools.runtime.atomic_output import atomic_outputs
+from contourtools.runtime.memory import require_bytes, require_memory
 
 _BYTES_A_CELL = 12  # of memory, to read one
 _BYTES_A_WRITTEN_CELL = 90  # and to read one from text
@@ -26,12 +27,12 @@ _DEEPEST_SEA = -12_000  # in metres
 _SIGNED_MARKERS = (-32768, -32767, -9999)
 
 
-def is_ascii(data: bytes) -> bool:
+def is_ascii_grid(data: bytes) -> bool:
     """Whether a file begins as an ESRI ASCII grid."""
-    return esri_header.begins(decode_text(data[:2048]))
+    return esri_header.starts_with_header(decode_text(data[:2048]))
 
 
-def decode_ascii(source: Source, nodata: float | None = None) -> Grid:
+def decode_ascii(source: InputFile, nodata: float | None = None) -> Grid:
     """Read an ESRI ASCII grid."""
     header = Header.above_cells(decode_text(source.data))
     rows, columns = header.shape()
@@ -51,7 +52,7 @@ def decode_ascii(source: Source, nodata: float | None = None) -> Grid:
     return _grid_of(cells, header, source, nodata)
 
 
-def decode_binary(source: Source, nodata: float | None = None) -> Grid:
+def decode_binary(source: InputFile, nodata: float | None = None) -> Grid:
     """Read raw cells by the .hdr file beside them."""
     path = source.sibling(".hdr")
     if path is None:
@@ -81,14 +82,14 @@ def decode_binary(source: Source, nodata: float | None = None) -> Grid:
 def write(grid: Grid, path: Path) -> None:
     """Write the format of the suffix. The cells take their name last, so that Make never finds them alone."""
     suffix = path.suffix.lower()
-    marker = free_marker(grid.values)
-    with together():
-        prj.save_beside(path, grid.georeference.crs)
+    marker = choose_nodata_value(grid.values)
+    with atomic_outputs():
+        prj.write_prj(path, grid.georeference.crs)
         if suffix == ".asc":
-            save(path, _ascii(grid, marker))
+            write_output(path, _ascii(grid, marker))
         else:
             _save_header(grid, path, marker)
-            save(path, [np.nan_to_num(grid.values, nan=marker).astype("<f4").data])
+            write_output(path, [np.nan_to_num(grid.values, nan=marker).astype("<f4").data])
 
 
 def _ascii(grid: Grid, marker: int) -> Chunks:
@@ -100,10 +101,10 @@ def _ascii(grid: Grid, marker: int) -> Chunks:
 def _save_header(grid: Grid, path: Path, marker: int) -> None:
     """The .hdr of little-endian float32 cells. A .flt and a .bil of one stem share it."""
     is_flt = path.suffix.lower() == ".flt"
-    twin, old = existing_sibling(path, ".bil" if is_flt else ".flt"), existing_sibling(path, ".hdr")
+    twin, old = find_sibling(path, ".bil" if is_flt else ".flt"), find_sibling(path, ".hdr")
     if twin and old and old.read_bytes() not in (_binary_header(grid, marker, flt) for flt in (False, True)):
         warn(f"{twin.name} shares its header with {path.name}, and will now be misread; write it again")
-    save(old or path.with_suffix(".hdr"), [_binary_header(grid, marker, is_flt)])
+    write_output(old or path.with_suffix(".hdr"), [_binary_header(grid, marker, is_flt)])
 
 
 def _binary_header(grid: Grid, marker: int, is_flt: bool) -> bytes:
@@ -120,13 +121,13 @@ def _binary_header(grid: Grid, marker: int, is_flt: bool) -> bytes:
 
 def _cell_words(text: str, count: int) -> list[str]:
     """Commas are decimal marks, unless they alone stand between the cells of a row, as a spreadsheet saves them."""
-    words = esri_header.with_points(text).replace(";", " ").split()
+    words = esri_header.replace_decimal_commas(text).replace(";", " ").split()
     if "," not in text or re.search(r"[0-9][ \t;]+[-0-9]", text):
         return words
     return words if len(words) == count and "." not in text and ", " not in text else text.replace(",", " ").split()
 
 
-def _cell_type(header: Header, source: Source) -> np.dtype[np.generic]:
+def _cell_type(header: Header, source: InputFile) -> np.dtype[np.generic]:
     order = ">" if header.words.get("byteorder", "I").upper().startswith("M") else "<"
     named_flt = source.name.lower().removesuffix(".gz").endswith(".flt")
     is_flt = named_flt or ("nbits" not in header.words and "cellsize" in header.words)
@@ -152,13 +153,13 @@ def _is_unsigned(cells: Array, header: Header) -> bool:
     return int(np.ptp(heights.astype(np.uint16))) <= int(heights.max()) - int(heights.min())
 
 
-def _grid_of(cells: Array, header: Header, source: Source, nodata: float | None) -> Grid:
-    band = aux_xml.band_beside(source)
+def _grid_of(cells: Array, header: Header, source: InputFile, nodata: float | None) -> Grid:
+    band = aux_xml.read_band_metadata(source)
     projection = _read_projection(source)
     declared = header.number("nodata_value", "nodata", default=np.nan if band.nodata is None else band.nodata)
-    values = with_voids(cells.reshape(header.shape()), declared, nodata, text=is_ascii(source.data))
-    heights = rasters.scaled(values, band.scale, band.offset, whole=cells.dtype.kind != "f")
-    unit = rasters.height_unit(band.unit or header.words.get("zunits")) or projection.height_unit
+    values = mask_nodata(cells.reshape(header.shape()), declared, nodata, text=is_ascii_grid(source.data))
+    heights = rasters.apply_scale(values, band.scale, band.offset, whole=cells.dtype.kind != "f")
+    unit = rasters.parse_band_unit(band.unit or header.words.get("zunits")) or projection.height_unit
     return Grid(heights, _georeference(header, projection), unit=unit)
 
 
@@ -173,9 +174,9 @@ def _georeference(header: Header, projection: prj.Projection) -> Georeference:
     return Georeference(west, north, width, height, crs=projection.crs, unit=projection.ground_unit)
 
 
-def _read_projection(source: Source) -> prj.Projection:
+def _read_projection(source: InputFile) -> prj.Projection:
     path = source.sibling(".prj")
-    return prj.parse(read_header(path), path.name) if path else prj.Projection()
+    return prj.parse_prj(read_header(path), path.name) if path else prj.Projection()
 
 
 def _corner_header(grid: Grid) -> dict[str, object]:

@@ -13,12 +13,12 @@ _LINE = re.compile(rf"^[ \t]*{_PAIR}", re.IGNORECASE | re.MULTILINE)
 _TITLE_ROOM = 1024
 
 
-def begins(text: str) -> bool:
+def starts_with_header(text: str) -> bool:
     """Whether a header stands at the start of a text, or under a title there."""
     return bool(_FIRST_KEY.search(text, 0, _TITLE_ROOM))
 
 
-def with_points(text: str) -> str:
+def replace_decimal_commas(text: str) -> str:
     """Decimal commas as points. Some GIS write them; none writes thousands with commas."""
     return text if "." in text else text.replace(",", ".")
 
@@ -54,7 +54,7 @@ class Header:
         if key is None and default is None:
             raise DataError(f"the header has no {' or '.join(keys)}")
         try:
-            return float(with_points(self.words[key]) if key else default or 0)
+            return float(replace_decimal_commas(self.words[key]) if key else default or 0)
         except ValueError as error:
             raise DataError(f"the header's {key} is {self.words[key or '']!r}; expected a number") from error
 

@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 from typing import cast
 
-from contourtools.core.errors import UsageError, about
+from contourtools.core.errors import UsageError, prefix_errors
 from contourtools.core.grid import Grid
-from contourtools.core.protocols import DataArray, RasterDataset, follows
-from contourtools.formats.files import PathOrFile, load, name_of, save
+from contourtools.core.protocols import DataArray, RasterDataset, implements_protocol
+from contourtools.formats.files import PathOrFile, get_file_name, read_input, write_output
 from contourtools.formats.raster import netpbm, stream
 
 TIFF_SUFFIXES = (".tif", ".tiff")
@@ -49,20 +49,22 @@ def read(file: PathOrFile | RasterDataset | DataArray, *, nodata: float | None =
     >>> ct.read("small.asc", nodata=-1).values.tolist()
     [[1.0, nan], [3.0, 4.0]]
     """
-    if follows(file, RasterDataset) or follows(file, DataArray):
+    if implements_protocol(file, RasterDataset) or implements_protocol(file, DataArray):
         from contourtools.formats import in_memory
 
-        convert = in_memory.grid_of_dataset if follows(file, RasterDataset) else in_memory.grid_of_data_array
-        with about(type(file).__name__):
+        convert = (
+            in_memory.grid_of_dataset if implements_protocol(file, RasterDataset) else in_memory.grid_of_data_array
+        )
+        with prefix_errors(type(file).__name__):
             return convert(file, nodata)
     file = cast(PathOrFile, file)
-    with about(name_of(file)):
-        source = load(file)
-        if netpbm.recognises(source.data):
+    with prefix_errors(get_file_name(file)):
+        source = read_input(file)
+        if netpbm.is_pgm(source.data):
             return stream.decode(source, nodata)
-        from contourtools.formats.raster import foreign
+        from contourtools.formats.raster import drivers
 
-        return foreign.decode(source, nodata)
+        return drivers.decode(source, nodata)
 
 
 def write(grid: Grid, file: PathOrFile, *, bare: bool = False, scale: float | None = None, cog: bool = False) -> None:
@@ -94,16 +96,16 @@ def write(grid: Grid, file: PathOrFile, *, bare: bool = False, scale: float | No
     >>> ct.read("small.tif").unit
     'foot'
     """
-    suffix = output_suffix(file, pgm_options=bare or scale is not None, cog=cog)
+    suffix = get_output_suffix(file, pgm_options=bare or scale is not None, cog=cog)
     if suffix == ".pgm":
-        save(file, stream.encode(grid, bare=bare, scale=scale))
+        write_output(file, stream.encode(grid, bare=bare, scale=scale))
     else:
-        from contourtools.formats.raster import foreign
+        from contourtools.formats.raster import drivers
 
-        foreign.write(grid, Path(name_of(file)), suffix, cog=cog)
+        drivers.write(grid, Path(get_file_name(file)), suffix, cog=cog)
 
 
-def output_suffix(file: PathOrFile, *, pgm_options: bool = False, cog: bool = False) -> str:
+def get_output_suffix(file: PathOrFile, *, pgm_options: bool = False, cog: bool = False) -> str:
     """The format that an output asks for, if it suits the options. Pipes and names with no suffix get PGM."""
     suffix = (Path(file).suffix.lower() if isinstance(file, str | os.PathLike) else "") or ".pgm"
     if suffix not in SUFFIXES:
@@ -116,8 +118,8 @@ def output_suffix(file: PathOrFile, *, pgm_options: bool = False, cog: bool = Fa
     return suffix
 
 
-def recognises(data: bytes, name: str) -> bool:
+def is_grid_file(data: bytes, name: str) -> bool:
     """Whether a file begins as a grid does, or is named as one that has no signature."""
-    from contourtools.formats.raster import foreign
+    from contourtools.formats.raster import drivers
 
-    return netpbm.recognises(data) or foreign.recognises(data, name)
+    return netpbm.is_pgm(data) or drivers.is_known_format(data, name)

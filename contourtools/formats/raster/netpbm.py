@@ -9,7 +9,7 @@ import numpy as np
 from contourtools.core.arrays import Array
 from contourtools.core.errors import DataError
 from contourtools.formats.files import decode_text
-from contourtools.runtime.limits import LONGEST_HEADER, require_bytes, require_short_header
+from contourtools.runtime.memory import MAX_HEADER_BYTES, require_bytes, require_short_header
 
 _COMMENT = re.compile(rb"#([^\r\n]*)")
 _GAP = rb"(?:\s|#[^\r\n]*+)++"
@@ -30,12 +30,12 @@ class Image:
     comments: list[str]
 
 
-def recognises(data: bytes) -> bool:
+def is_pgm(data: bytes) -> bool:
     """Whether a file begins as a PGM."""
     return bool(re.match(rb"P5[\s#]", data)) or _is_plain(data)
 
 
-def images(data: bytes) -> Iterator[Image]:
+def read_images(data: bytes) -> Iterator[Image]:
     """Each image of a stream in turn."""
     if _is_plain(data):
         data = _PLAIN_START.sub("P2", _as_text(data), 1).encode() + b"\n"
@@ -46,7 +46,7 @@ def images(data: bytes) -> Iterator[Image]:
         position = space.end() if (space := _SPACE.match(data, position)) else position
 
 
-def header(width: int, height: int, maxval: int, comments: Sequence[str]) -> bytes:
+def encode_header(width: int, height: int, maxval: int, comments: Sequence[str]) -> bytes:
     """The header of a P5 image."""
     lines = ["P5", *(f"# {comment}" for comment in comments), f"{width} {height}", f"{maxval}\n"]
     return "\n".join(lines).encode("ascii")
@@ -63,9 +63,9 @@ def _as_text(data: bytes) -> str:
 
 def _parse(data: bytes, position: int) -> tuple[Image, int]:
     """The image at a position, and where it ends."""
-    match = _HEADER.match(data, position, position + LONGEST_HEADER)
+    match = _HEADER.match(data, position, position + MAX_HEADER_BYTES)
     if not match:
-        if unfinished := _UNFINISHED_HEADER.match(data, position, position + LONGEST_HEADER + 1):
+        if unfinished := _UNFINISHED_HEADER.match(data, position, position + MAX_HEADER_BYTES + 1):
             require_short_header(len(unfinished[0]), f"what begins the PGM at byte {position}")
         raise DataError(f"the PGM header at byte {position} is damaged or cut short")
     width, height, maxval = map(int, match.groups()[1:])

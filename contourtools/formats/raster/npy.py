@@ -9,16 +9,16 @@ import numpy as np
 
 from contourtools.core.errors import DataError
 from contourtools.core.grid import Grid
-from contourtools.formats.files import Chunks, Source
-from contourtools.formats.raster.voids import with_voids
-from contourtools.runtime.limits import require_memory
+from contourtools.formats.files import Chunks, InputFile
+from contourtools.formats.raster.band import mask_nodata
+from contourtools.runtime.memory import require_memory
 
 
-def recognises(data: bytes) -> bool:
+def is_npy(data: bytes) -> bool:
     return data.startswith(b"\x93NUMPY")
 
 
-def decode(source: Source, nodata: float | None = None) -> Grid:
+def decode(source: InputFile, nodata: float | None = None) -> Grid:
     """Read an array of rows and columns. The header is checked before anything is allocated."""
     file = io.BytesIO(source.data)
     npy = np.lib.format
@@ -34,7 +34,7 @@ def decode(source: Source, nodata: float | None = None) -> Grid:
         raise DataError("the NumPy file is cut short")
     require_memory(shape[0], shape[1], 12)
     cells = np.frombuffer(source.data, dtype, math.prod(shape), file.tell())
-    return Grid(with_voids(cells.reshape(shape, order="F" if by_columns else "C"), None, nodata))
+    return Grid(mask_nodata(cells.reshape(shape, order="F" if by_columns else "C"), None, nodata))
 
 
 def encode(grid: Grid) -> Chunks:

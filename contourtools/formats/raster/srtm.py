@@ -10,23 +10,23 @@ from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid
 from contourtools.core.units import DEGREE, METRE
 from contourtools.crs.systems import WGS84
-from contourtools.formats.files import Source
-from contourtools.formats.raster.voids import with_voids
+from contourtools.formats.files import InputFile
+from contourtools.formats.raster.band import mask_nodata
 
 _SIDES = {2 * side**2: side for side in (1201, 3601)}
 _VOID = -32768
 
 
-def recognises(data: bytes) -> bool:
+def has_tile_size(data: bytes) -> bool:
     """Whether a file has the size of a tile, which has no header."""
     return len(data) in _SIDES
 
 
-def decode(source: Source, nodata: float | None = None) -> Grid:
-    if not recognises(source.data):
+def decode(source: InputFile, nodata: float | None = None) -> Grid:
+    if not has_tile_size(source.data):
         raise DataError(f"it has {len(source.data):,} bytes; an SRTM tile has 1201 or 3601 squared, times two")
     side = _SIDES[len(source.data)]
-    values = with_voids(np.frombuffer(source.data, ">i2").reshape(side, side), _VOID, nodata)
+    values = mask_nodata(np.frombuffer(source.data, ">i2").reshape(side, side), _VOID, nodata)
     return Grid(values, _georeference(source.name, cell=1 / (side - 1)), unit=METRE)
 
 

@@ -5,21 +5,77 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote, unquote
 
 import numpy as np
 
 from contourtools._kernels import pgm_samples
+from contourtools._kernels import pgm_samples as kernel
 from contourtools.core.arrays import Array, Floats
-from contourtools.core.errors import DataError, about, warn
+from contourtools.core.errors import DataError, prefix_errors, warn
 from contourtools.core.georeference import AssumedGeoreference, Georeference
-from contourtools.core.grid import Grid, is_georeferenced
-from contourtools.formats.files import Chunks, Source
+from contourtools.core.grid import Grid, get_value_range, is_georeferenced
+from contourtools.core.validation import require_positive
+from contourtools.formats.files import Chunks, InputFile
 from contourtools.formats.raster import netpbm, stream_arrays
-from contourtools.formats.raster.greyscale import WHITE, Greyscale
-from contourtools.runtime.limits import require_bytes, require_memory
+from contourtools.runtime.memory import require_bytes, require_memory
 
-Strips = Callable[[], Iterator[Array]]  # gives an array's rows from the top, some at a time
+WHITE = 65535
+
+
+class Greyscale(NamedTuple):
+    """value = offset + scale x grey. Grey 0 is kept for voids."""
+
+    offset: float = 0.0
+    scale: float = 1.0
+
+    @classmethod
+    def fitting(cls, grid: Grid, scale: float | None = None) -> "Greyscale":
+        """Heights in whole units, or in steps of `scale`, shifted only if they must be. Others span black to white."""
+        require_positive("the scale", scale)
+        low, high = get_value_range(grid)
+        if low > high:
+            return cls()
+        if scale is None and grid.kind != "heights":
+            low, high = (min(low, 0.0), max(high, 1.0)) if grid.kind in ("mask", "index") else (low, high)
+            return cls._spanning(low, high)
+        step = scale or 1.0
+        first, last = round(low / step), round(high / step)
+        if last - first < WHITE - 1:
+            return cls(0.0 if first > 0 and last < WHITE else (first - 1) * step, step)
+        if scale is None:
+            return cls._spanning(low, high)
+        raise DataError(
+            f"values from {low:g} to {high:g} do not fit 16 bits in steps of {scale:g}; "
+            f"use a scale of {1.01 * (high - low) / (WHITE - 2):.3g} or more"
+        )
+
+    @classmethod
+    def _spanning(cls, low: float, high: float) -> "Greyscale":
+        span = high - low or 1.0
+        # A whole number of samples to the unit keeps counts and classes exact in the picture alone.
+        scale = 1 / ((WHITE - 1) // span) if span.is_integer() and span < WHITE else span / (WHITE - 1)
+        return cls(low - scale, scale)
+
+    def encode(self, values: Floats) -> tuple[Array, bool]:
+        """Big-endian samples, and whether they decode to exactly these values."""
+        samples = np.empty(values.shape, ">u2")
+        return samples, kernel.encode(values, self.offset, self.scale, samples.view(np.uint8))
+
+    def decode(self, samples: Array, void: float = 0) -> Floats:
+        """The values of some samples, with NaN for the grey `void`."""
+        values = np.empty(samples.shape, np.float32)
+        kernel.decode(samples.astype(">u2", copy=False).view(np.uint8), self._table(void), values)
+        return values
+
+    def _table(self, void: float) -> Floats:
+        samples = np.arange(WHITE + 1)
+        with np.errstate(over="ignore"):
+            return np.where(samples == void, np.nan, self.offset + self.scale * samples).astype(np.float32)
+
+
+StripSource = Callable[[], Iterator[Array]]  # gives an array's rows from the top, some at a time
 
 VERSION = 1
 _BYTES_A_CELL = 8  # of memory, to decode and check one
@@ -38,14 +94,14 @@ def encode(grid: Grid, *, bare: bool = False, scale: float | None = None) -> Chu
     greyscale = Greyscale.fitting(grid, scale)
     strips = [grid.values[rows] for rows in _strips(grid.shape)]
     exact = bare or all(greyscale.encode(strip)[1] for strip in strips)
-    arrays = {} if bare else stream_arrays.arrays_of(grid, with_values=not exact)
+    arrays = {} if bare else stream_arrays.collect_arrays(grid, with_values=not exact)
     header, last = _header_and_trailer(grid, grid.shape, greyscale, len(arrays), bare)
-    behind = [chunk for name, array in arrays.items() for chunk in stream_arrays.wrap(name, array)]
+    behind = [chunk for name, array in arrays.items() for chunk in stream_arrays.encode_array(name, array)]
     return chain([header], _picture(strips, greyscale), behind, last)
 
 
 def encode_in_strips(
-    sample: Grid, shape: tuple[int, int], parts: Mapping[str, Strips], *, bare: bool, scale: float | None
+    sample: Grid, shape: tuple[int, int], parts: Mapping[str, StripSource], *, bare: bool, scale: float | None
 ) -> Chunks:
     """The stream of a grid that is too large to hold.
 
@@ -62,7 +118,7 @@ def encode_in_strips(
     yield header
     yield from _picture(parts["values"](), greyscale)
     for name, array_shape in arrays.items():
-        yield from stream_arrays.wrap_strips(name, array_shape, parts[name]())
+        yield from stream_arrays.encode_array_strips(name, array_shape, parts[name]())
     yield from last
 
 
@@ -86,16 +142,16 @@ def _header_and_trailer(
     )
     last: Chunks = []
     if overflow and not bare:
-        last = stream_arrays.wrap("comments", np.frombuffer("\n".join(overflow).encode(), np.uint8))
+        last = stream_arrays.encode_array("comments", np.frombuffer("\n".join(overflow).encode(), np.uint8))
     elif any(line.startswith("CRS ") for line in overflow):
         warn("the CRS is too long for the header of a bare picture, and is left out")
     comments = [f"contourtools {VERSION}", f"Arrays {count + bool(last)}", *comments]
-    return netpbm.header(shape[1], shape[0], WHITE, comments), last
+    return netpbm.encode_header(shape[1], shape[0], WHITE, comments), last
 
 
-def decode(source: Source, nodata: float | None = None) -> Grid:
+def decode(source: InputFile, nodata: float | None = None) -> Grid:
     """Read a stream of ours or a foreign PGM. `nodata` is the grey that marks a foreign picture's voids."""
-    images = netpbm.images(source.data)
+    images = netpbm.read_images(source.data)
     picture = next(images)
     require_memory(len(picture.samples), picture.samples.shape[1], _BYTES_A_CELL)
     comments = _Comments(picture.comments)
@@ -118,11 +174,11 @@ def decode(source: Source, nodata: float | None = None) -> Grid:
     return _assemble(values, comments, arrays)
 
 
-def read_lone_picture(path: Path) -> Grid | None:
+def read_single_image(path: Path) -> Grid | None:
     """Read a stream of ours that has no arrays, without ever holding all its bytes. None for any other file."""
     if not path.is_file():
         return None
-    with about(str(path)), path.open("rb") as file:
+    with prefix_errors(str(path)), path.open("rb") as file:
         if not (header := _LONE_HEADER.match(file.read(_HEADER_ROOM))):
             return None
         rows, columns = int(header[3]), int(header[2])
@@ -205,7 +261,7 @@ def _has_more(images: Iterator[netpbm.Image]) -> bool:
 
 
 def _read_arrays(images: Iterator[netpbm.Image], count: int) -> dict[str, Array]:
-    arrays = dict(stream_arrays.unwrap(image) for _, image in zip(range(count), images, strict=False))
+    arrays = dict(stream_arrays.decode_array(image) for _, image in zip(range(count), images, strict=False))
     if len(arrays) != count:
         raise DataError(f"the stream is cut short: it has {len(arrays)} of the {count} arrays that follow its picture")
     return arrays
@@ -229,6 +285,6 @@ def _assemble(values: Floats, comments: _Comments, arrays: dict[str, Array]) -> 
         interval=interval,
         roles=arrays.get("roles"),
         sources=arrays.get("sources"),
-        contours=stream_arrays.contours_from(arrays, georeference, unit, interval),
+        contours=stream_arrays.build_contours(arrays, georeference, unit, interval),
         history=comments.every("History"),
     )

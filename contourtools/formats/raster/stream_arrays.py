@@ -45,7 +45,7 @@ _TYPES = {
 }
 
 
-def arrays_of(grid: Grid, *, with_values: bool) -> dict[str, Array]:
+def collect_arrays(grid: Grid, *, with_values: bool) -> dict[str, Array]:
     """The arrays that say something which the picture does not."""
     arrays: dict[str, Array] = {"values": grid.values} if with_values else {}
     if grid.roles is not None and grid.roles.max() > Role.OBSERVED:
@@ -64,7 +64,7 @@ def arrays_of(grid: Grid, *, with_values: bool) -> dict[str, Array]:
     return {name: array for name, array in arrays.items() if array.size}
 
 
-def contours_from(
+def build_contours(
     arrays: dict[str, Array], georeference: Georeference, unit: str | None, interval: float | None
 ) -> Contours | None:
     """The source vectors among a stream's arrays, if it has any."""
@@ -95,20 +95,20 @@ def contours_from(
     )
 
 
-def wrap(name: str, array: Array) -> Chunks:
+def encode_array(name: str, array: Array) -> Chunks:
     """An array as an 8-bit image of its little-endian bytes."""
-    return list(wrap_strips(name, array.shape, [array]))
+    return list(encode_array_strips(name, array.shape, [array]))
 
 
-def wrap_strips(name: str, shape: tuple[int, ...], strips: Iterable[Array]) -> Chunks:
-    """As `wrap`, for an array that comes some rows at a time."""
+def encode_array_strips(name: str, shape: tuple[int, ...], strips: Iterable[Array]) -> Chunks:
+    """As `encode_array`, for an array that comes some rows at a time."""
     dtype = np.dtype(_TYPES[name]).newbyteorder("<")
     label = f"Array {name} {dtype.name} {' '.join(map(str, shape))}"
-    yield netpbm.header(math.prod(shape[1:]) * dtype.itemsize, shape[0], 255, [label])
+    yield netpbm.encode_header(math.prod(shape[1:]) * dtype.itemsize, shape[0], 255, [label])
     yield from (np.ascontiguousarray(strip, dtype).reshape(-1).view(np.uint8).data for strip in strips)
 
 
-def unwrap(image: netpbm.Image) -> tuple[str, Array]:
+def decode_array(image: netpbm.Image) -> tuple[str, Array]:
     """The name and the array that an image holds."""
     label = _LABEL.fullmatch(image.comments[0]) if image.comments else None
     if not label:

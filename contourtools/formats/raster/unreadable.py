@@ -3,7 +3,7 @@
 import re
 
 from contourtools.core.errors import DataError
-from contourtools.formats.files import Source
+from contourtools.formats.files import InputFile
 
 _TRANSLATE = "convert it to GeoTIFF with gdal_translate"
 _UNPACK = "unpack it first, since only gzip is read as it is"
@@ -64,7 +64,7 @@ _BY_SUFFIX = {
 }
 
 
-def refusal(source: Source) -> DataError:
+def refusal(source: InputFile) -> DataError:
     """The error for an input that no reader of grids has recognised."""
     name = source.name.lower().removesuffix(".gz")
     head = source.data[:_HEAD]

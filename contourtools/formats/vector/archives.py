@@ -9,7 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from contourtools.core.errors import DataError
-from contourtools.runtime.limits import Allowance
+from contourtools.runtime.memory import UnpackBudget
 
 if TYPE_CHECKING:
     from zipfile import ZipFile, ZipInfo
@@ -33,12 +33,12 @@ def is_tar(data: bytes, name: str) -> bool:
     return data[257:262] == b"ustar" or name.endswith(".tar")
 
 
-def members(data: bytes, allowance: Allowance) -> dict[str, Member]:
+def members(data: bytes, allowance: UnpackBudget) -> dict[str, Member]:
     """The files that are not empty, by their paths. Links are left out."""
     return _zip_members(data, allowance) if is_zip(data) else _tar_members(data, allowance)
 
 
-def _zip_members(data: bytes, allowance: Allowance) -> dict[str, Member]:
+def _zip_members(data: bytes, allowance: UnpackBudget) -> dict[str, Member]:
     import lzma
     import zipfile
 
@@ -93,7 +93,7 @@ def _read_bounded(archive: "ZipFile", member: "ZipInfo") -> bytes:
     return data
 
 
-def _tar_members(data: bytes, allowance: Allowance) -> dict[str, Member]:
+def _tar_members(data: bytes, allowance: UnpackBudget) -> dict[str, Member]:
     import tarfile
 
     damage = (tarfile.TarError, ValueError, IndexError, OverflowError, RecursionError)

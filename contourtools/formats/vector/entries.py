@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path, PurePosixPath
 
-from contourtools.core.errors import DataError, about
-from contourtools.formats.files import GZIP_MAGIC, PathOrFile, gunzip, load, name_of, read_file
+from contourtools.core.errors import DataError, prefix_errors
+from contourtools.formats.files import GZIP_MAGIC, PathOrFile, get_file_name, gunzip, read_file, read_input
 from contourtools.formats.vector import archives
-from contourtools.runtime.limits import DEEPEST_ARCHIVE, Allowance
+from contourtools.runtime.memory import MAX_ARCHIVE_DEPTH, UnpackBudget
 
 Loaders = Mapping[str, Callable[[], bytes]]
 
@@ -44,7 +44,7 @@ class Entry:
     data: bytes
     neighbours: Callable[[], Loaders] = dict
     address: str | None = None
-    allowance: Allowance = field(default_factory=Allowance)
+    allowance: UnpackBudget = field(default_factory=UnpackBudget)
 
     @property
     def file_name(self) -> str:
@@ -66,15 +66,15 @@ def entries(file: PathOrFile) -> Iterator[Entry]:
     if isinstance(file, str | os.PathLike) and Path(file).is_dir():
         yield from _in_folder(Path(file))
         return
-    allowance = Allowance()
-    with about(name_of(file)):
-        source = load(file, allowance)
+    allowance = UnpackBudget()
+    with prefix_errors(get_file_name(file)):
+        source = read_input(file, allowance)
     neighbours = cache(partial(_files_in, source.path.parent)) if source.path else dict
     address = str(source.path.absolute()) if source.path and not source.gzipped else None
     yield from _unpacked(Entry(source.name, source.data, neighbours, address, allowance))
 
 
-def _gunzipped(data: bytes, allowance: Allowance) -> bytes:
+def _gunzipped(data: bytes, allowance: UnpackBudget) -> bytes:
     return gunzip(data, allowance) if data.startswith(GZIP_MAGIC) else data
 
 
@@ -121,9 +121,9 @@ def _unpacked(entry: Entry, depth: int = 0) -> Iterator[Entry]:
     if not (archives.is_zip(entry.data) or archives.is_tar(entry.data, entry.file_name)):
         yield entry
         return
-    with about(entry.name):
-        if depth == DEEPEST_ARCHIVE:
-            raise DataError(f"archives are nested more than {DEEPEST_ARCHIVE} deep; unpack it first")
+    with prefix_errors(entry.name):
+        if depth == MAX_ARCHIVE_DEPTH:
+            raise DataError(f"archives are nested more than {MAX_ARCHIVE_DEPTH} deep; unpack it first")
         found = list(_in_archive(entry))
     for member in found:
         yield from _unpacked(member, depth + 1)

@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from contourtools.core.features import Features, plain_values
+from contourtools.core.features import Features, to_json_values
 from contourtools.crs.systems import WGS84
 from contourtools.formats.files import Chunks
 from contourtools.formats.tables import encode_rows
@@ -26,7 +26,7 @@ def encode_geojson(features: Features) -> Chunks:
 def encode_csv(points: Features) -> Chunks:
     """Columns x, y and perhaps z, and then the properties."""
     header = [*"xyz"[: points.vertices.shape[1]], *points.properties]
-    columns = map(plain_values, points.properties.values())
+    columns = map(to_json_values, points.properties.values())
     return encode_rows([header, *zip(*points.vertices.T.tolist(), *columns, strict=True)])
 
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from contourtools.core.units import length_unit_named
+from contourtools.core.units import parse_length_unit
 
 HEIGHT_WORDS = (
     "z|h|el|ele|elev|elevatio|elevation|elevacion|elevacao|alt|alti|altitude|altitud|altura|height|hgt|level|rl"
@@ -33,4 +33,4 @@ def is_height_name(name: str) -> bool:
 def unit_in_name(name: str) -> str | None:
     """The unit that a name such as ELEV_FT or 'Height (m)' ends in."""
     named = _HEIGHT_NAME.fullmatch(plain(name)) or re.fullmatch("depth(m|ft|feet)", plain(name))
-    return length_unit_named(named[1] if named else re.split(r"[^a-z]+", name.lower().rstrip(")]"))[-1])
+    return parse_length_unit(named[1] if named else re.split(r"[^a-z]+", name.lower().rstrip(")]"))[-1])

@@ -12,7 +12,7 @@ import numpy as np
 from contourtools.core.arrays import Array
 from contourtools.core.errors import DataError, import_extra
 from contourtools.core.features import Features, Geometry
-from contourtools.runtime.offline import offline
+from contourtools.runtime.offline import gdal_offline
 
 DRIVERS = {".gpkg": "GPKG", ".dxf": "DXF"}
 
@@ -30,7 +30,7 @@ def encode(features: Features, path: Path) -> memoryview:
     buffer = io.BytesIO()
     columns = {} if driver == "DXF" else features.properties
     try:
-        with warnings.catch_warnings(), offline("pyogrio"):
+        with warnings.catch_warnings(), gdal_offline("pyogrio"):
             warnings.filterwarnings("ignore", "'crs' was not provided")
             pyogrio.raw.write(
                 buffer,

@@ -12,7 +12,7 @@ from contourtools.formats.files import decode_text
 from contourtools.formats.vector import code_pages, signatures, truncation
 from contourtools.formats.vector.entries import Entry
 from contourtools.formats.vector.signatures import XML_ROOT, Signature
-from contourtools.runtime.limits import require_vertices
+from contourtools.runtime.memory import require_vertices
 
 Files = dict[str, bytes]  # of one data set, by suffix
 

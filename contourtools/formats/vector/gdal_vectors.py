@@ -22,8 +22,8 @@ from contourtools.formats.vector import code_pages, gdal_formats, truncation, wk
 from contourtools.formats.vector.entries import Entry
 from contourtools.formats.vector.gdal_formats import Format
 from contourtools.formats.vector.layers import Layer
-from contourtools.runtime.limits import require_bytes
-from contourtools.runtime.offline import offline
+from contourtools.runtime.memory import require_bytes
+from contourtools.runtime.offline import gdal_offline
 
 _COPY = "pyogrio"  # how the name of a copy in memory begins, and so that of a layer which is named after its file
 _GROWTH = 8  # the memory that reading takes, as a multiple of a file's size
@@ -80,7 +80,7 @@ def _pyogrio(form: Format) -> Iterator[Any]:
     """pyogrio, offline and with one format's drivers. Its errors and GDAL's first warning become ours."""
     pyogrio = import_extra("pyogrio", "gis", f"reading {form.title}")
     try:
-        with warnings.catch_warnings(record=True) as caught, offline("pyogrio", form.drivers):
+        with warnings.catch_warnings(record=True) as caught, gdal_offline("pyogrio", form.drivers):
             warnings.simplefilter("always")
             yield pyogrio
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError, LookupError) as error:
@@ -108,7 +108,7 @@ def _layer(entry: Entry, form: Format, name: str, table: tuple[Any, ...]) -> Lay
         wkb.shapes(geometries),
         fields,
         crs,
-        systems.unit_of(crs),
+        systems.get_ground_unit(crs),
         z_unit=METRE if form is gdal_formats.KML else None,
         drawing=form is gdal_formats.DGN,
     )

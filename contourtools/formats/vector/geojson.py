@@ -13,7 +13,7 @@ from contourtools.crs import systems
 from contourtools.formats.files import decode_text
 from contourtools.formats.vector.entries import Entry, NoContours
 from contourtools.formats.vector.layers import Kind, Layer, Part, Shapes
-from contourtools.runtime.limits import require_bytes
+from contourtools.runtime.memory import require_bytes
 
 # The kind of each type's parts, and how deep in its lists they lie.
 _TYPES = {
@@ -60,7 +60,9 @@ def _layer(documents: list[Member], stem: str) -> Layer:
     default = None if "crs" in head else systems.WGS84
     system, z_unit = _crs(head["crs"]) if head.get("crs") else (default, None)
     name = str(head.get("name") or stem)
-    return Layer(name, Shapes.of(parts), fields, system, systems.unit_of(system), z_unit, assumed="crs" not in head)
+    return Layer(
+        name, Shapes.of(parts), fields, system, systems.get_ground_unit(system), z_unit, assumed="crs" not in head
+    )
 
 
 def _fields(properties: list[Member]) -> dict[str, list[Any]]:
@@ -137,6 +139,6 @@ def _crs(member: Member) -> tuple[str | None, str | None]:
     if "[" in name:
         return " ".join(name.split()), None
     if codes := [":".join(code) for code in _CRS_CODE.findall(name.upper())]:
-        return codes[0], systems.height_unit_of(codes[1]) if len(codes) > 1 else None
+        return codes[0], systems.get_height_unit(codes[1]) if len(codes) > 1 else None
     warn("the GeoJSON's CRS is not a code such as EPSG:26719, and is ignored; name it with --crs")
     return None, None

@@ -10,7 +10,7 @@ from contourtools.crs import systems
 from contourtools.formats.vector import wkb
 from contourtools.formats.vector.entries import Entry, NoContours
 from contourtools.formats.vector.layers import Layer
-from contourtools.runtime.limits import require_bytes
+from contourtools.runtime.memory import require_bytes
 
 SIGNATURE = b"SQLite format 3\0"
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64, 0, 0, 0)
@@ -92,10 +92,10 @@ def _layer(database: sqlite3.Connection, table: str, column: str, authority: str
     shapes = wkb.shapes(map(_geometry, geometries))
     if authority.upper() in ("EPSG", "ESRI"):
         name = f"{authority.upper()}:{code}"
-        return Layer(table, shapes, fields, name, systems.unit_of(name) or systems.unit_of(wkt))
+        return Layer(table, shapes, fields, name, systems.get_ground_unit(name) or systems.get_ground_unit(wkt))
     if "[" not in wkt or wkt.startswith(("LOCAL_CS", "ENGCRS")):
         return Layer(table, shapes, fields)
-    return Layer(table, shapes, fields, " ".join(wkt.split()), systems.unit_of(wkt))
+    return Layer(table, shapes, fields, " ".join(wkt.split()), systems.get_ground_unit(wkt))
 
 
 def _geometry(blob: object) -> memoryview | None:

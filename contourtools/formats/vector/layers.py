@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from contourtools.core.arrays import Array, Doubles, Indices
-from contourtools.runtime.limits import require_vertices
+from contourtools.runtime.memory import require_vertices
 
 _BYTES_A_VERTEX = 50
 

@@ -10,9 +10,9 @@ import numpy as np
 from contourtools.core.arrays import Array, Doubles, Indices
 from contourtools.core.errors import DataError
 from contourtools.core.features import Features, Geometry
-from contourtools.crs.systems import as_wkt
-from contourtools.formats.files import Chunks, save
-from contourtools.runtime.atomic_output import together
+from contourtools.crs.systems import crs_to_wkt
+from contourtools.formats.files import Chunks, write_output
+from contourtools.runtime.atomic_output import atomic_outputs
 
 # With heights, each is ten more.
 _SHAPE_TYPES = {Geometry.Point: 1, Geometry.LineString: 3, Geometry.Polygon: 5, Geometry.MultiPolygon: 5}
@@ -30,19 +30,19 @@ def write(features: Features, path: Path) -> None:
         raise DataError(f"{path}: a shapefile cannot hold more than 2 GB; end the name with .gpkg")
     index = (np.column_stack([_HEADER_BYTES + sizes.cumsum() - sizes, sizes - 8]) // 2).astype(">i4").tobytes()
     projection = features.crs and _projection(features.crs)
-    with together() as pending:
+    with atomic_outputs() as pending:
         for part in _STALE_PARTS if path.exists() else ():
             pending.discard(path.with_suffix(part))
         if projection:
-            save(path.with_suffix(".prj"), [projection])
-        save(path.with_suffix(".cpg"), [b"UTF-8"])
-        save(path.with_suffix(".dbf"), _table(features.properties or {"FID": np.arange(len(features))}))
-        save(path.with_suffix(".shx"), [_header(kind, len(index), features.vertices), index])
-        save(path, [_header(kind, int(sizes.sum()), features.vertices), *records])
+            write_output(path.with_suffix(".prj"), [projection])
+        write_output(path.with_suffix(".cpg"), [b"UTF-8"])
+        write_output(path.with_suffix(".dbf"), _table(features.properties or {"FID": np.arange(len(features))}))
+        write_output(path.with_suffix(".shx"), [_header(kind, len(index), features.vertices), index])
+        write_output(path, [_header(kind, int(sizes.sum()), features.vertices), *records])
 
 
 def _projection(crs: str) -> bytes:
-    if text := as_wkt(crs, "WKT1_ESRI") or as_wkt(crs, "WKT1_GDAL"):
+    if text := crs_to_wkt(crs, "WKT1_ESRI") or crs_to_wkt(crs, "WKT1_GDAL"):
         return text.encode()
     raise DataError(f"a shapefile cannot state the CRS {crs[:60]!r}; end the name with .gpkg")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from contourtools.core.errors import DataError
 from contourtools.formats.vector.layers import Kind, Part, Shapes
-from contourtools.runtime.limits import DEEPEST_GEOMETRY
+from contourtools.runtime.memory import MAX_GEOMETRY_DEPTH
 
 _POINT, _LINE, _POLYGON, _COLLECTIONS = 1, 2, 3, (4, 5, 6, 7)
 _CURVES = range(8, 13)
@@ -61,8 +61,8 @@ def _read(data: memoryview, offset: int, feature: int, parts: list[Part], depth:
         return len(data)
     if shape in _CURVES:
         raise Curved("the geometry has arcs")
-    if depth > DEEPEST_GEOMETRY:
-        raise DataError(f"feature {feature + 1} has collections nested more than {DEEPEST_GEOMETRY} deep; flatten it")
+    if depth > MAX_GEOMETRY_DEPTH:
+        raise DataError(f"feature {feature + 1} has collections nested more than {MAX_GEOMETRY_DEPTH} deep; flatten it")
     if shape not in (_POLYGON, *_COLLECTIONS):
         raise IndexError(shape)
     (count,) = count_at(data, offset)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from contourtools.core.errors import UsageError, import_extra
 from contourtools.core.features import Features, Geometry
-from contourtools.formats.files import PathOrFile, name_of, save
+from contourtools.formats.files import PathOrFile, get_file_name, write_output
 from contourtools.formats.vector import feature_text, gdal_features, shapefile
 
 SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".dxf")
@@ -15,11 +15,13 @@ def write_features(features: Features, file: PathOrFile) -> None:
     """Write to a path, whole or not at all, in the format of its suffix. An open file gets GeoJSON."""
     suffix = features_suffix(file, points=features.geometry is Geometry.Point)
     if suffix in gdal_features.DRIVERS:
-        save(file, [gdal_features.encode(features, Path(name_of(file)))])
+        write_output(file, [gdal_features.encode(features, Path(get_file_name(file)))])
     elif suffix == ".shp":
-        shapefile.write(features, Path(name_of(file)))
+        shapefile.write(features, Path(get_file_name(file)))
     else:
-        save(file, feature_text.encode_csv(features) if suffix == ".csv" else feature_text.encode_geojson(features))
+        write_output(
+            file, feature_text.encode_csv(features) if suffix == ".csv" else feature_text.encode_geojson(features)
+        )
 
 
 def features_suffix(file: PathOrFile, *, points: bool = False) -> str:

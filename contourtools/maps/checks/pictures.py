@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from contourtools.core.contours import Contours, Polylines
-from contourtools.core.grid import Grid, source_heights
+from contourtools.core.grid import Grid, get_source_heights
 from contourtools.lines import polylines
 from contourtools.lines.centre_lines import FRAGMENT
 from contourtools.maps.checks.fault import Fault
@@ -15,7 +15,7 @@ _REACH = 3  # cells around a fault
 
 def credible(faults: list[Fault], picture: Grid, contours: Contours) -> list[Fault]:
     """Without the faults where contours crowd into shared cells, break into fragments, or close into spurs."""
-    heights = np.pad(source_heights(picture), _REACH, constant_values=np.nan)
+    heights = np.pad(get_source_heights(picture), _REACH, constant_values=np.nan)
     spurs = _spur_tips(contours.lines)
     fragments = _fragment_middles(contours.lines)
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from contourtools.core.arrays import Array, Doubles, Indices, Mask
-from contourtools.core.contours import Contours, Polylines, Repair
+from contourtools.core.contours import Contours, Polylines, RepairFlag
 from contourtools.lines import polylines
 from contourtools.lines.facings import Lookout
 from contourtools.lines.joining import JoinedLines
@@ -182,7 +182,7 @@ def _joined(sketch: Sketch, pairs: Indices, bridges: Array, is_certain: Mask) ->
     order, backward, starts = polylines.chains(np.vstack([np.arange(2 * count).reshape(-1, 2), pairs]))
     pieces = polylines.joined([contours.lines, _as_lines(bridges)])
     lines = polylines.without_repeats(polylines.chained(pieces, order, backward, starts))
-    flags = np.bitwise_or.reduceat(np.append(contours.flags, marks(Repair.JOINED, is_certain))[order], starts[:-1])
+    flags = np.bitwise_or.reduceat(np.append(contours.flags, marks(RepairFlag.JOINED, is_certain))[order], starts[:-1])
     was = np.fmax.reduceat(np.append(sketch.was, np.full(len(pairs), np.nan))[order], starts[:-1])
     first = np.minimum.reduceat(order, starts[:-1])
     as_given = np.argsort(first)

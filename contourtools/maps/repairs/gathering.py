@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from contourtools.core.arrays import Mask
-from contourtools.core.contours import Contours, Repair
-from contourtools.core.errors import about, warn
+from contourtools.core.contours import Contours, RepairFlag
+from contourtools.core.errors import prefix_errors, warn
 from contourtools.core.grid import Grid
 from contourtools.formats.files import PathOrFile
 from contourtools.formats.vector.entries import NoContours
@@ -55,7 +55,7 @@ def sketch_of(source: Contours | Grid) -> Sketch:
         return _without_zeros(contours, np.ones(len(contours.lines), bool))
     assert isinstance(source, Grid)
     contours, _ = centre_lines(source)
-    traced = replace(contours, flags=contours.flags | np.uint8(Repair.TRACED))
+    traced = replace(contours, flags=contours.flags | np.uint8(RepairFlag.TRACED))
     if len(np.unique(contours.heights)) == 1:
         inkless = replace(traced, spots=traced.spots[traced.spots[:, 2] != contours.heights[0]], interval=None)
         return Sketch.of(inkless, np.zeros(len(contours.lines), bool))
@@ -90,7 +90,7 @@ def _has_labelled_lines(one: Found, verdicts: Verdicts) -> bool:
 
 
 def _all_lines(layer: Layer, name: str) -> Contours:
-    with about(name):
+    with prefix_errors(name):
         return unlabelled_lines(layer, layer.shapes.kinds == Kind.LINE)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools.core.arrays import Doubles, Mask
-from contourtools.core.contours import LineFlag, Repair
+from contourtools.core.contours import LineFlag, RepairFlag
 from contourtools.core.errors import DataError
 from contourtools.lines import polylines
 from contourtools.lines.contour_levels import are_regular
@@ -52,7 +52,7 @@ def labelled(sketch: Sketch, interval: float | None) -> Labelled:
     heights, is_certain = np.full(len(joined), np.nan), np.zeros(len(joined), bool)
     heights[read], is_certain[read] = reading
     found = np.flatnonzero(~sketch.labelled & ~np.isnan(heights[owners]))
-    sketch = sketch.with_heights(found, heights[owners[found]], Repair.LABELLED, is_certain[owners[found]])
+    sketch = sketch.with_heights(found, heights[owners[found]], RepairFlag.LABELLED, is_certain[owners[found]])
     telling = labeller.most_telling(~np.isnan(reading.heights) | ~is_open[read] | lines.flagged(LineFlag.CARRYING))
     return Labelled(_with_supplementary(sketch, step), step, polylines.middle_vertices(lines.lines)[telling])
 
@@ -70,10 +70,10 @@ def corrected(sketch: Sketch, interval: float | None) -> Sketch:
         line = regular[wrong.line]
         if wrong.is_sure and joined.low[line] == joined.high[line]:
             heights[line], is_certain[line] = wrong.expected, wrong.is_flanked
-    is_own = sketch.contours.flags[known] & Repair.LABELLED.value == 0
+    is_own = sketch.contours.flags[known] & RepairFlag.LABELLED.value == 0
     is_blamed = ~np.isnan(heights[owners]) & is_own
     blamed = owners[is_blamed]
-    return sketch.with_heights(known[is_blamed], heights[blamed], Repair.CORRECTED, is_certain[blamed])
+    return sketch.with_heights(known[is_blamed], heights[blamed], RepairFlag.CORRECTED, is_certain[blamed])
 
 
 def _along_lines(sketch: Sketch) -> Sketch:
@@ -84,7 +84,7 @@ def _along_lines(sketch: Sketch) -> Sketch:
     np.fmin.at(low, chains, sketch.heights)
     np.fmax.at(high, chains, sketch.heights)
     found = np.flatnonzero(~sketch.labelled & is_plain & (low == high)[chains])
-    return sketch.with_heights(found, low[chains[found]], Repair.LABELLED, np.ones(len(found), bool))
+    return sketch.with_heights(found, low[chains[found]], RepairFlag.LABELLED, np.ones(len(found), bool))
 
 
 def _with_supplementary(sketch: Sketch, interval: float | None) -> Sketch:
@@ -96,7 +96,7 @@ def _with_supplementary(sketch: Sketch, interval: float | None) -> Sketch:
     limits = Interpretation(join(sketch.settled()).joined, sketch.contours.spots, interval).limits_at(middles)
     in_one_band = limits.high - limits.low < 1.5 * interval
     heights = (limits.low[in_one_band] + limits.high[in_one_band]) / 2
-    return sketch.with_heights(lacking[in_one_band], heights, Repair.LABELLED, np.zeros(len(heights), bool))
+    return sketch.with_heights(lacking[in_one_band], heights, RepairFlag.LABELLED, np.zeros(len(heights), bool))
 
 
 def _are_supplementary(sketch: Sketch) -> Mask:

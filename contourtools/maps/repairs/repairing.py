@@ -6,12 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from contourtools.core.arguments import require_positive
 from contourtools.core.arrays import Bytes, Doubles, Mask
-from contourtools.core.contours import Contours, Polylines, Repair, as_features, feature_collection, repair_fields
+from contourtools.core.contours import (
+    Contours,
+    Polylines,
+    RepairFlag,
+    build_repair_fields,
+    contours_to_features,
+    to_feature_collection,
+)
 from contourtools.core.errors import DataError, UsageError, warn
 from contourtools.core.features import Features
 from contourtools.core.grid import Grid
+from contourtools.core.validation import require_positive
 from contourtools.formats.files import PathOrFile
 from contourtools.formats.vector.writing import features_suffix
 from contourtools.lines import polylines
@@ -22,7 +29,12 @@ from contourtools.maps.repairs.labels import corrected, labelled
 from contourtools.maps.repairs.sketch import Sketch
 from contourtools.maps.writing import write_lines
 
-_VERBS = {Repair.TRACED: "traced", Repair.LABELLED: "labelled", Repair.CORRECTED: "corrected", Repair.JOINED: "joined"}
+_VERBS = {
+    RepairFlag.TRACED: "traced",
+    RepairFlag.LABELLED: "labelled",
+    RepairFlag.CORRECTED: "corrected",
+    RepairFlag.JOINED: "joined",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +70,7 @@ class Repaired:
     @property
     def __geo_interface__(self) -> dict[str, Any]:
         """The lines and the spot heights as a GeoJSON collection, with the fields that `write` gives them."""
-        return feature_collection(self._features(with_z=False), self.contours.spots)
+        return to_feature_collection(self._features(with_z=False), self.contours.spots)
 
     def write(self, file: PathOrFile) -> None:
         """Write all the lines, with the fields ``elevation``, ``repair``, ``certain``, ``was`` and ``hint``.
@@ -75,8 +87,8 @@ class Repaired:
         flags = np.append(known.flags, self.unsettled_flags)
         lines = polylines.joined([known.lines, self.unsettled])
         heights = np.append(known.heights, unknown)
-        features = as_features(replace(known, lines=lines, heights=np.nan_to_num(heights), flags=flags))
-        fields = {**features.properties, "elevation": heights, **repair_fields(flags, np.isnan(heights))}
+        features = contours_to_features(replace(known, lines=lines, heights=np.nan_to_num(heights), flags=flags))
+        fields = {**features.properties, "elevation": heights, **build_repair_fields(flags, np.isnan(heights))}
         fields["was"] = np.append(self.was, unknown)
         fields["hint"] = np.append(np.zeros(len(known.lines), bool), self._are_hinted())
         if known.unit:
@@ -179,7 +191,7 @@ def _report(given: Sketch, sketch: Sketch, repaired: Repaired) -> None:
     is_same = np.array_equal(given.heights, sketch.heights, equal_nan=True)
     if counts["traced"] or not is_same or len(given.contours.lines.vertices) != len(sketch.contours.lines.vertices):
         changes = ", ".join(f"{verb} {count}" for verb, count in counts.items() if count)
-        guesses = np.count_nonzero(flags & Repair.GUESSED.value)
+        guesses = np.count_nonzero(flags & RepairFlag.GUESSED.value)
         step = f", at an interval of {repaired.contours.interval:g}" if counts["labelled"] else ""
         warn(f"of {len(flags)} lines, {changes}{step}; guesses among them: {guesses}")
     if count := len(repaired.unsettled):

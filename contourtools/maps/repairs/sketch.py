@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contourtools.core.arrays import Bytes, Doubles, Indices, Mask
-from contourtools.core.contours import Contours, Repair
+from contourtools.core.contours import Contours, RepairFlag
 from contourtools.lines import polylines
 
 _NO_HEIGHT = 1e300  # stands for NaN where lines are matched by their heights
@@ -44,7 +44,7 @@ class Sketch:
         """The lines that have heights."""
         return polylines.select(self.as_map(), np.flatnonzero(self.labelled))
 
-    def with_heights(self, lines: Indices, heights: Doubles, done: Repair, certain: Mask) -> "Sketch":
+    def with_heights(self, lines: Indices, heights: Doubles, done: RepairFlag, certain: Mask) -> "Sketch":
         """The same sketch, with new heights for some lines and a record of what was done to them."""
         new, was, flags = self.heights.copy(), self.was.copy(), self.contours.flags.copy()
         was[lines] = self.heights[lines]
@@ -53,5 +53,5 @@ class Sketch:
         return Sketch(replace(self.contours, flags=flags), new, was)
 
 
-def marks(done: Repair, certain: Mask) -> Bytes:
-    return np.where(certain, done.value, (done | Repair.GUESSED).value).astype(np.uint8)
+def marks(done: RepairFlag, certain: Mask) -> Bytes:
+    return np.where(certain, done.value, (done | RepairFlag.GUESSED).value).astype(np.uint8)

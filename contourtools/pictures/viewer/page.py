@@ -15,10 +15,10 @@ import numpy as np
 
 from contourtools.core.arrays import Array, Floats
 from contourtools.core.contours import Contours
-from contourtools.core.feedback import printable
+from contourtools.core.feedback import make_printable
 from contourtools.core.grid import Grid
 from contourtools.core.units import DEGREE
-from contourtools.crs.ground import height_scale, row_sizes
+from contourtools.crs.ground import ground_sizes_by_row, height_to_ground_factor
 from contourtools.pictures import colours
 from contourtools.pictures.keys import symbol
 from contourtools.pictures.pixels import extremes
@@ -43,7 +43,7 @@ def page_of(inputs: Iterable[tuple[str, Grid]], title: str | None, most_cells: i
     style = _resource("page.css")
     data = json.dumps(_data(cells, stages), separators=(",", ":"), allow_nan=False)
     page = Template(_resource("page.html")).substitute(
-        title=html.escape(printable(title or ", ".join(stage.name for stage in stages))),
+        title=html.escape(make_printable(title or ", ".join(stage.name for stage in stages))),
         data=data.replace("<", "\\u003c"),  # so that no name can end the element
         script=script,
         script_hash=_hash(script),
@@ -68,8 +68,8 @@ def _data(cells: Cells, stages: list[Stage]) -> dict[str, Any]:
 
     described = [
         {
-            "name": printable(stage.name),
-            "history": printable(" | ".join(stage.history)),
+            "name": make_printable(stage.name),
+            "history": make_printable(" | ".join(stage.history)),
             "isBare": stage.is_bare,
             "heights": kept(np.nan_to_num(np.rint((stage.heights.astype(np.float64) - base) / step))),
             "voids": kept(np.isnan(stage.heights)),
@@ -78,7 +78,7 @@ def _data(cells: Cells, stages: list[Stage]) -> dict[str, Any]:
         }
         for stage in stages
     ]
-    widths, depths = row_sizes(grids[0])
+    widths, depths = ground_sizes_by_row(grids[0])
     surface = next((grid for grid, stage in zip(grids, stages, strict=True) if not stage.is_bare), grids[0])
     return {
         "rows": cells.shape[0],
@@ -90,7 +90,7 @@ def _data(cells: Cells, stages: list[Stage]) -> dict[str, Any]:
         "depths": depths.tolist(),
         "groundUnit": "m" if georeference.unit else "map units",
         "heightUnit": symbol(unit) if unit else "",
-        "heightScale": height_scale(surface),
+        "heightScale": height_to_ground_factor(surface),
         "low": low,
         "high": high,
         "base": base,

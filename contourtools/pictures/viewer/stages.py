@@ -8,11 +8,11 @@ import numpy as np
 
 from contourtools.core.arrays import Array, Floats, Mask
 from contourtools.core.contours import Contours, Polylines
-from contourtools.core.errors import DataError, about
+from contourtools.core.errors import DataError, prefix_errors
 from contourtools.core.feedback import log
-from contourtools.core.grid import Grid, Role, require_heights, require_vectors, roles_of
-from contourtools.core.units import METRES_IN
-from contourtools.crs.resampling import resample, same_cells
+from contourtools.core.grid import Grid, Role, get_roles, require_heights, require_valid_vectors
+from contourtools.core.units import METRES_PER_UNIT
+from contourtools.crs.resample import have_same_cells, resample
 from contourtools.lines.intervals import has_contours, is_unfilled
 from contourtools.lines.polylines import clipped
 from contourtools.lines.vectorising import contours_of
@@ -55,17 +55,17 @@ class Cells:
 
     def stage_of(self, name: str, grid: Grid) -> Stage:
         require_heights(grid)
-        require_vectors(grid)
+        require_valid_vectors(grid)
         if np.isnan(grid.values).all():
             raise DataError("every cell is void, so there is nothing to view")
         is_bare = is_unfilled(grid)
-        matches = same_cells(grid, self.first)
+        matches = have_same_cells(grid, self.first)
         if is_bare and not matches:
             raise DataError("bare contours cannot be resampled; name them first, or draw them with dlg2pgm --like")
-        moved = resample(grid, self.first, up_to_voids=True)
+        moved = resample(grid, self.first, nearest_at_nodata=True)
         heights = self._of_lines(moved.values) if is_bare else moved.values[:: self.stride, :: self.stride]
-        derived = roles_of(grid) == Role.DERIVED.value if matches else np.zeros(self.first.shape, bool)
-        factor = METRES_IN[grid.unit] / METRES_IN[moved.unit] if grid.unit and moved.unit else 1.0
+        derived = get_roles(grid) == Role.DERIVED.value if matches else np.zeros(self.first.shape, bool)
+        factor = METRES_PER_UNIT[grid.unit] / METRES_PER_UNIT[moved.unit] if grid.unit and moved.unit else 1.0
         return Stage(name, grid.history, heights.copy(), is_bare, self._of_lines(derived), self._lines(grid, factor))
 
     def _of_lines(self, values: Array) -> Array:
@@ -78,7 +78,7 @@ class Cells:
     def _lines(self, grid: Grid, factor: float) -> Contours | None:
         """The source contours, if there are any and their coordinates are those of the page."""
         own, page = grid.georeference, self.first.georeference
-        matches = same_cells(grid, self.first)
+        matches = have_same_cells(grid, self.first)
         if not has_contours(grid) or not (matches or (own.crs, own.unit) == (page.crs, page.unit)):
             return None
         contours = contours_of(grid)
@@ -102,7 +102,7 @@ def stages_of(inputs: Iterable[tuple[str, Grid]], most_cells: int) -> tuple[Cell
         cells = cells or Cells(grid, most_cells)
         if grid.unit and not cells.first.unit:  # the first input that states a unit gives the page its own
             cells.first = cells.first.replace(unit=grid.unit)
-        with about(name):
+        with prefix_errors(name):
             stages.append(cells.stage_of(name, grid))
     assert cells is not None
     log.info(f"the page has {cells.shape[1]} x {cells.shape[0]} cells, at a stride of {cells.stride}")

@@ -14,10 +14,10 @@ import numpy as np
 from contourtools._kernels import blurs
 from contourtools.core.arrays import Doubles, Floats
 from contourtools.core.contours import Polylines
-from contourtools.core.feedback import log, part_of_job
+from contourtools.core.feedback import log, progress_range
 from contourtools.core.grid import Role
 from contourtools.lines.pieces import Pieces
-from contourtools.runtime.threads import in_strips
+from contourtools.runtime.threads import for_each_strip
 from contourtools.surface.bands import Middles, middles_of
 from contourtools.surface.broken_ground import breaks_of
 from contourtools.surface.holding import eased, rims_of
@@ -51,7 +51,7 @@ class _Afar(NamedTuple):
             for name, layer in layers.items():
                 layer[strip] += shares * (enlarged_rows(self.layers[name], strip, columns) - layer[strip])
 
-        in_strips(blend, rows)
+        for_each_strip(blend, rows)
 
     def rules(self, cells: Cells) -> bool:
         """Whether the fine cells count for nothing in some part of the grid."""
@@ -73,7 +73,7 @@ def shaped_in_blocks(
     blocks = cut(shape, remoteness, plan)
     log.info(f"working on {shape[1]} x {shape[0]} cells in {len(blocks)} blocks")
     first_share = THINNING**-2 * (remoteness.max() > _NEAR)
-    with part_of_job(0, first_share):
+    with progress_range(0, first_share):
         afar = (
             _from_afar(vetted._replace(observations=coarse), remoteness, wanted, plan, plain) if first_share else None
         )
@@ -90,7 +90,7 @@ def shaped_in_blocks(
             part = part._replace(
                 rough_spots=np.vstack([part.rough_spots, _border(observations, cells, afar, remoteness)])
             )
-        with part_of_job(*times), log.collected():
+        with progress_range(*times), log.collected():
             found = shaped(part, middles.at(cells), rims, wanted, plain=plain)
         shares = block.shares(blocks)
         for name, layer in layers.items():

@@ -14,8 +14,8 @@ import numpy as np
 from contourtools._kernels import blurs
 from contourtools._kernels.convolution import interleave
 from contourtools.core.arrays import Array, Floats, Indices
-from contourtools.core.feedback import progress
-from contourtools.runtime.threads import by_cell, in_parallel, in_strips
+from contourtools.core.feedback import report_progress
+from contourtools.runtime.threads import for_each_strip, map_cells, parallel_map
 from contourtools.surface.bands import openness
 from contourtools.surface.holding import eased
 from contourtools.surface.learned import network
@@ -61,12 +61,12 @@ def correction(estimates: Estimates, origin: tuple[int, int], *, is_picture: boo
     `origin` is the first row and column, counted from the map's origin, so that overlapping tiles agree.
     """
     remoteness = estimates.to_nearest.copy()
-    reaches = by_cell(partial(_spacing_reach, max(remoteness.shape)), estimates.to_below, estimates.to_above)
+    reaches = map_cells(partial(_spacing_reach, max(remoteness.shape)), estimates.to_below, estimates.to_above)
     blurs.box_means(remoteness, reaches, 2)
     del reaches
     found = _at_all_scales(estimates, remoteness, origin, is_picture, block)
-    blurs.box_means(found.change, by_cell(lambda distances: _BLUR_REACH * (distances - 3), estimates.to_nearest), 2)
-    by_cell(_with_far_doubt, found.log_error, estimates.slack, estimates.to_nearest, out=found.log_error)
+    blurs.box_means(found.change, map_cells(lambda distances: _BLUR_REACH * (distances - 3), estimates.to_nearest), 2)
+    map_cells(_with_far_doubt, found.log_error, estimates.slack, estimates.to_nearest, out=found.log_error)
     return found
 
 
@@ -94,7 +94,7 @@ def _at_all_scales(
         _thinned(estimates.at(cells)), remoteness[cells] / np.float32(THINNING), coarse_origin, False, block
     )
     rows, columns = remoteness.shape
-    change, log_error = in_parallel(lambda layer: enlarged(enlarged(layer.T, left, columns).T, top, rows), coarse)
+    change, log_error = parallel_map(lambda layer: enlarged(enlarged(layer.T, left, columns).T, top, rows), coarse)
     _make_true_to_data(change, estimates.to_nearest)
 
     def blend(strip: slice) -> None:
@@ -103,21 +103,21 @@ def _at_all_scales(
         shares *= np.minimum(estimates.to_nearest[strip] / (2 * THINNING), 1)  # coarse cells overstate a line's error
         found.log_error[strip] += shares * (log_error[strip] - found.log_error[strip])
 
-    in_strips(blend, rows)
+    for_each_strip(blend, rows)
     return found
 
 
 def _make_true_to_data(change: Floats, to_nearest: Floats) -> None:
     """Take from a change on coarser cells what it would move the lines and spot heights near by."""
-    weights = by_cell(lambda distances: np.maximum(1 - distances / _ON_DATA, 0), to_nearest)
+    weights = map_cells(lambda distances: np.maximum(1 - distances / _ON_DATA, 0), to_nearest)
     reaches = np.full_like(weights, _TAKE_BACK_REACH)
     density = weights.copy()
     blurs.box_means(density, reaches, 2)
-    by_cell(lambda density: np.maximum(density, 0) + _FAINT, density, out=density)
+    map_cells(lambda density: np.maximum(density, 0) + _FAINT, density, out=density)
     for _ in range(2):
-        moves = by_cell(np.multiply, change, weights)
+        moves = map_cells(np.multiply, change, weights)
         blurs.box_means(moves, reaches, 2)
-        by_cell(lambda change, moves, density: change - moves / density, change, moves, density, out=change)
+        map_cells(lambda change, moves, density: change - moves / density, change, moves, density, out=change)
 
 
 def _thinned(estimates: Estimates) -> Estimates:
@@ -135,7 +135,7 @@ def _at_one_scale(estimates: Estimates, origin: tuple[int, int], is_picture: boo
         outputs = network.infer(inputs, (len(rows.seen), len(columns.seen)), network.both_ways())
         _read_outputs(outputs, estimates, rows, columns, found)
         del outputs
-        progress(done / len(blocks))
+        report_progress(done / len(blocks))
     return found
 
 
@@ -200,7 +200,7 @@ def _read_outputs(
         log_error = np.minimum(_blurred(doubt) + USUAL_LOG_ERROR, _MOST_LOG_ERROR)
         found.log_error[own, columns.own] = np.log(unit) + log_error
 
-    in_strips(read, rows.own.stop - rows.own.start)
+    for_each_strip(read, rows.own.stop - rows.own.start)
 
 
 def _blurred(z: Array) -> Floats:

@@ -11,7 +11,7 @@ from contourtools.core.arrays import Doubles, Floats, Mask
 from contourtools.core.contours import Contours
 from contourtools.core.grid import Role
 from contourtools.lines import polylines
-from contourtools.runtime.threads import by_cell
+from contourtools.runtime.threads import map_cells
 from contourtools.surface.bands import Bands, heights_of, openness
 from contourtools.surface.broken_ground import WHOLE
 from contourtools.surface.learned.linear import linear_surface, on_square_cells
@@ -138,12 +138,12 @@ def _between_lines(vetted: VettedMap, bands: Bands, extras: Doubles, scale: Scal
     levels = (vetted.levels - scale.datum) / scale.interval
     numbers, to_below, to_above, to_nearest = linear_surface(vetted, bands.middle)
     as_heights = partial(heights_of, levels=levels)
-    linear = by_cell(as_heights, numbers)
+    linear = map_cells(as_heights, numbers)
     estimates = Estimates(
         plate=linear,
         linear=linear,
         membrane=linear,
-        middle=by_cell(as_heights, bands.middle),
+        middle=map_cells(as_heights, bands.middle),
         low=scale.reduced(bands.low),
         high=scale.reduced(bands.high),
         slack=bands.slack,
@@ -159,7 +159,7 @@ def _between_lines(vetted: VettedMap, bands: Bands, extras: Doubles, scale: Scal
         fixed = fixed | at_extras
     taut = membrane(estimates.linear, fixed, observations.cell_ratio, _TOLERANCE)
     # Where a level is missing, the distance to it means nothing.
-    by_cell(
+    map_cells(
         lambda linear, taut, slack: linear + openness(slack) * (taut - linear),
         estimates.linear,
         taut,
@@ -241,9 +241,9 @@ def _guide_springs(estimates: Estimates) -> Floats:
     scale. They are slack just past the ends of lines.
     """
     width = estimates.to_below + estimates.to_above
-    springs = by_cell(_guide_spring, estimates.to_nearest, width)
+    springs = map_cells(_guide_spring, estimates.to_nearest, width)
     if estimates.slack.any():
-        springs *= by_cell(_tautness, estimates.to_nearest, _spacing(estimates.to_nearest, width), estimates.slack)
+        springs *= map_cells(_tautness, estimates.to_nearest, _spacing(estimates.to_nearest, width), estimates.slack)
     return springs
 
 
@@ -262,12 +262,12 @@ def _tautness(to_nearest: Floats, spacing: Floats, slack: Floats) -> Floats:
 
 def _spacing(to_nearest: Floats, width: Floats) -> Floats:
     """The spacing of the nearest lines, in cells."""
-    reaches = by_cell(lambda distances: 2 * distances + 3, to_nearest)
-    on_lines = by_cell(lambda distances: np.maximum(1 - distances, 0), to_nearest)
-    crowding = by_cell(lambda on_lines, width: on_lines / np.maximum(width, 1), on_lines, width)
+    reaches = map_cells(lambda distances: 2 * distances + 3, to_nearest)
+    on_lines = map_cells(lambda distances: np.maximum(1 - distances, 0), to_nearest)
+    crowding = map_cells(lambda on_lines, width: on_lines / np.maximum(width, 1), on_lines, width)
     blurs.box_means(on_lines, reaches, 2)
     blurs.box_means(crowding, reaches, 2)
-    return by_cell(
+    return map_cells(
         lambda on_lines, crowding: np.maximum(on_lines, 0) / (np.maximum(crowding, 0) + 1e-9),
         on_lines,
         crowding,

@@ -5,7 +5,7 @@ import numpy as np
 from contourtools._kernels import blurs
 from contourtools.core.arrays import Floats, Mask
 from contourtools.core.grid import Role
-from contourtools.runtime.threads import by_cell
+from contourtools.runtime.threads import map_cells
 from contourtools.surface.bands import Bands, Bounds, firm_bands
 from contourtools.surface.broken_ground import breaks_of
 from contourtools.surface.learned.lakes import Lakes
@@ -80,7 +80,7 @@ def _bend(heights: Floats, fixed: Mask, targets: Floats, observations: Observati
     problem = Problem(energy, springs, change, fixed=fixed)
     goal = Goal(observations.interval * _TOLERANCE)
     solve_in_place(problem, change, goal)
-    allowed = by_cell(_allowed, change, heights, bounds.low, bounds.high)
+    allowed = map_cells(_allowed, change, heights, bounds.low, bounds.high)
     strayed = _clear_of(fixed) & (abs(allowed - change) > 2 * goal.tolerance)
     if strayed.any():
         springs[strayed] = _CONTOUR_SPRING

@@ -8,7 +8,7 @@ import numpy as np
 from contourtools._kernels import blurs, crossings, regions
 from contourtools.core.arrays import Array, Floats, Indices, Mask
 from contourtools.core.contours import Water
-from contourtools.core.errors import warn_of_each
+from contourtools.core.errors import warn_about_items
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Role
@@ -55,8 +55,8 @@ class Lakes(NamedTuple):
         is_far = known & (np.maximum(low - levels, levels - high) > _FAR * observations.interval)
         low, high = np.where(known, levels, low), np.where(known, levels, high)
         lakes = cls(numbers, shores, np.clip(guesses, low, high), low, high)
-        warn_of_each("the level of a lake contradicts the contours round it:", lakes._named(is_far, observations))
-        warn_of_each(
+        warn_about_items("the level of a lake contradicts the contours round it:", lakes._named(is_far, observations))
+        warn_about_items(
             "the contours of a lake's bed are lost under its level surface (to keep them, leave the lake out):",
             lakes._named(lakes._cover_contours(observations), observations),
         )

@@ -8,7 +8,7 @@ from contourtools._kernels.distances import to_groups
 from contourtools.core.arrays import Floats
 from contourtools.lines import polylines
 from contourtools.lines.contour_levels import nearest_level
-from contourtools.runtime.threads import in_strips
+from contourtools.runtime.threads import for_each_strip
 from contourtools.surface.observations import Observations
 from contourtools.surface.vetting import VettedMap
 
@@ -42,7 +42,7 @@ def linear_surface(vetted: VettedMap, middle: Floats) -> Linear:
         for whole, part in zip(linear, strip, strict=True):
             whole[rows] = part
 
-    in_strips(fill, len(middle))
+    for_each_strip(fill, len(middle))
     return linear
 
 

@@ -9,11 +9,11 @@ from contourtools._kernels import blurs
 from contourtools.core.arrays import Floats
 from contourtools.core.contours import Contours
 from contourtools.core.errors import warn
-from contourtools.core.feedback import log, part_of_job
-from contourtools.core.grid import Grid, Role, layer_on, roles_of
+from contourtools.core.feedback import log, progress_range
+from contourtools.core.grid import Grid, Role, get_roles, make_grid_like
 from contourtools.lines.backgrounds import without_background
-from contourtools.runtime.limits import require_memory
-from contourtools.runtime.threads import by_cell
+from contourtools.runtime.memory import require_memory
+from contourtools.runtime.threads import map_cells
 from contourtools.surface.bands import Bands, middles_of
 from contourtools.surface.learned.blocks import shaped_in_blocks
 from contourtools.surface.learned.cutting import Plan
@@ -106,11 +106,11 @@ def dem_with_error(grid: Grid, *, remove_sinks: bool = False) -> tuple[Grid, Gri
     True
     """
     surface, errors = _make(grid, plain=False, remove_sinks=remove_sinks, with_error=True)
-    return surface, layer_on(grid, np.where(np.isnan(surface.values), np.nan, errors), "quantity", grid.unit)
+    return surface, make_grid_like(grid, np.where(np.isnan(surface.values), np.nan, errors), "quantity", grid.unit)
 
 
 def _make(grid: Grid, *, plain: bool, remove_sinks: bool, with_error: bool = False, plan: Plan = _PLAN) -> _Made:
-    with part_of_job(0, _VETTED):
+    with progress_range(0, _VETTED):
         wider, own = widened(without_background(grid), partial(dem, plain=plain))
         warn_if_derived(grid)
         observations = Observations.of(wider)
@@ -120,21 +120,21 @@ def _make(grid: Grid, *, plain: bool, remove_sinks: bool, with_error: bool = Fal
     require_spread(observations, "use thinplate --tension")
     if plain:
         log.info("the learned correction is left out")
-    with part_of_job(_VETTED, _BANDED):
+    with progress_range(_VETTED, _BANDED):
         middles = middles_of(vetted)
     _suggest_a_boundary(grid, observations, middles.slack, own)
     is_unfinished = remove_sinks or _needs_finish(vetted.contours)
     wanted = ["heights", *["low", "high", "slack"] * is_unfinished, *["log_error"] * with_error]
-    with part_of_job(_BANDED, _SHAPED if is_unfinished else 1):
+    with progress_range(_BANDED, _SHAPED if is_unfinished else 1):
         layers = shaped_in_blocks(vetted, middles, wanted, plan, plain=plain)
     for name in layers.keys() & {"heights", "low", "high"}:
-        layers[name] = by_cell(Scale.of(observations).restored, layers[name])
+        layers[name] = map_cells(Scale.of(observations).restored, layers[name])
     heights = layers.pop("heights")
     if is_unfinished:
         bands = Bands(layers.pop("low"), layers.pop("high"), middles.middle, layers.pop("slack"), middles.beside_lines)
         finish = Finish(vetted, bands, remove_sinks=remove_sinks)
         del bands, middles
-        with part_of_job(_SHAPED, 1):
+        with progress_range(_SHAPED, 1):
             finish.apply(heights)
         del finish
     errors = np.exp(layers["log_error"][own]) * np.float32(observations.interval) if with_error else _NO_ERRORS
@@ -159,7 +159,7 @@ def _require_room(grid: Grid, plan: Plan, *, has_more: bool) -> None:
 
 def _suggest_a_boundary(grid: Grid, observations: Observations, slack: Floats, own: Cells) -> None:
     """Warn if much of a map that has no edge of its own lies far beyond the ends of its lines."""
-    if grid.contours is None or (roles_of(grid) == Role.OUTSIDE.value).any():
+    if grid.contours is None or (get_roles(grid) == Role.OUTSIDE.value).any():
         return
     is_open = slack[own] > _OPEN_SLACK
     if np.count_nonzero(is_open) <= _MUCH * is_open.size:

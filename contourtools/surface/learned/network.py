@@ -12,7 +12,7 @@ import numpy as np
 from contourtools._kernels import convolution as kernel
 from contourtools._kernels.blurs import threads
 from contourtools.core.arrays import Floats
-from contourtools.runtime.threads import in_strips
+from contourtools.runtime.threads import for_each_strip
 
 Weights = Mapping[str, Floats]
 
@@ -83,7 +83,7 @@ def _unfilled(rows: int, columns: int, channels: int) -> Floats:
         x[strip, 0] = 0
         x[strip, -kernel.SLACK :] = 0
 
-    in_strips(clear_sides, len(x))  # the first touch of each page, which is slow enough to share out
+    for_each_strip(clear_sides, len(x))  # the first touch of each page, which is slow enough to share out
     x[0] = 0
     x[-kernel.TILE :] = 0
     return x
@@ -127,7 +127,7 @@ def infer(features_of: Callable[[slice], Floats], shape: tuple[int, int], networ
             out = _rows_of(x, strip.start // 2, (strip.stop - strip.start) // 2)
             kernel.convolve(features, *_layer(weights, "shrink.0"), out, adds=False, lanes=kernel.LANES, threads=1)
 
-    in_strips(shrink, rows)
+    for_each_strip(shrink, rows)
 
     def outputs(weights: Weights) -> Floats:
         x = firsts.pop(0)

@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from contourtools.core.arrays import Floats
-from contourtools.core.feedback import part_of_job
-from contourtools.runtime.threads import by_cell
+from contourtools.core.feedback import progress_range
+from contourtools.runtime.threads import map_cells
 from contourtools.surface.bands import Middles, bands_about
 from contourtools.surface.broken_ground import breaks_of, loosened, unbroken_shares
 from contourtools.surface.holding import Rims, carried_over_rim, held
@@ -28,7 +28,7 @@ def shaped(vetted: VettedMap, middles: Middles, rims: Rims, wanted: Collection[s
     observations = vetted.observations
     breaks = breaks_of(observations.grid)
     unbroken = unbroken_shares(observations, breaks)
-    with part_of_job(0, _ESTIMATED):
+    with progress_range(0, _ESTIMATED):
         estimates, scale, freedom = estimate(vetted, bands_about(middles, vetted.levels), unbroken)
     layers = {"low": estimates.low, "high": estimates.high, "slack": middles.slack}
     if breaks is not None:
@@ -38,10 +38,10 @@ def shaped(vetted: VettedMap, middles: Middles, rims: Rims, wanted: Collection[s
         layers = {"low": scale.reduced(bands.low), "high": scale.reduced(bands.high), "slack": bands.slack}
     heights = estimates.plate
     if not plain:
-        with part_of_job(_ESTIMATED, 1):
+        with progress_range(_ESTIMATED, 1):
             change, layers["log_error"] = correction(estimates, observations.origin, is_picture=vetted.is_picture)
         heights = np.add(heights, change, out=change)
-    change = by_cell(held, heights, estimates.low, estimates.high, estimates.membrane)
+    change = map_cells(held, heights, estimates.low, estimates.high, estimates.membrane)
     change -= estimates.plate
     layers["heights"] = estimates.plate + freedom * carried_over_rim(change, rims)
     return {name: layers[name] for name in wanted}

@@ -4,7 +4,7 @@ import numpy as np
 
 from contourtools._kernels import blurs
 from contourtools.core.arrays import Floats, Mask
-from contourtools.runtime.threads import by_cell, in_strips
+from contourtools.runtime.threads import for_each_strip, map_cells
 from contourtools.surface.bands import Bounds
 from contourtools.surface.holding import CUSHION, cushioning
 from contourtools.surface.learned.lakes import Lakes
@@ -33,7 +33,7 @@ def lift_above_lakes(heights: Floats, is_fixed: Mask, lakes: Lakes, observations
         rise = cushioning(heights[rows] - floor[rows], CUSHION * room * _eased(to_edges[rows]))
         heights[rows] += np.where(is_fixed[rows], 0, rise * _eased(to_streams[rows]))
 
-    in_strips(lift, len(heights))
+    for_each_strip(lift, len(heights))
 
 
 def _floor(heights: Floats, lakes: Lakes, observations: Observations, bands: Bounds) -> Floats:
@@ -47,7 +47,7 @@ def _floor(heights: Floats, lakes: Lakes, observations: Observations, bands: Bou
         propped = np.maximum(levels - interval * np.square(np.square(np.minimum(remoteness, 2))), sunken)
         return np.where((nearest_bound >= levels) & (heights > levels - interval), propped, sunken)
 
-    floor = by_cell(first_floor, heights, bands.low, bands.high, levels, remoteness, out=remoteness)
+    floor = map_cells(first_floor, heights, bands.low, bands.high, levels, remoteness, out=remoteness)
     is_level = (lakes.numbers >= 0) | ((lakes.beside() >= 0) & (levels <= bands.high))
     np.copyto(floor, levels, where=is_level)
     del levels
@@ -63,8 +63,8 @@ def _nearest_lakes(lakes: Lakes, heights: Floats, observations: Observations) ->
     radii = np.sqrt(np.bincount(lakes.numbers[lakes.numbers >= 0]) / np.pi)
     reaches = (_REACH * radii + _LEAST_REACH).astype(np.float32)[lakes.numbers.take(shores)]
     distances, shore = nearest_points(observations.grid.shape, points, observations.cell_ratio)
-    distances /= by_cell(reaches.take, shore)
-    return by_cell(heights.take(shores).take, shore), distances
+    distances /= map_cells(reaches.take, shore)
+    return map_cells(heights.take(shores).take, shore), distances
 
 
 def _eased(distances: Floats) -> Floats:

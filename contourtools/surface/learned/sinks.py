@@ -4,7 +4,7 @@ import numpy as np
 
 from contourtools.core.arrays import Floats, Mask
 from contourtools.core.feedback import log
-from contourtools.core.grid import Role, layer_on
+from contourtools.core.grid import Role, make_grid_like
 from contourtools.hydrology.flow import Flow
 from contourtools.surface.observations import Observations
 
@@ -15,7 +15,7 @@ def without_sinks(observations: Observations, heights: Floats, ceilings: Floats)
     """Fill every hollow. Where that would lift cells past their ceilings, let water out at the lowest, and go on."""
     drains = observations.cells(Role.OUTSIDE)
     for _ in range(_MOST_FLOODS):
-        flow = Flow(layer_on(observations.grid, np.where(drains, np.nan, heights), "heights"))
+        flow = Flow(make_grid_like(observations.grid, np.where(drains, np.nan, heights), "heights"))
         filled = np.fmax(flow.unpadded(flow.filled), heights)
         drowned = filled > ceilings
         if not drowned.any():

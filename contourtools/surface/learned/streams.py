@@ -11,11 +11,11 @@ import numpy as np
 from contourtools._kernels import links as kernel
 from contourtools.core.arrays import Array, Floats, Indices, Mask
 from contourtools.core.contours import Polylines
-from contourtools.core.errors import warn_of_each
+from contourtools.core.errors import warn_about_items
 from contourtools.core.feedback import log
 from contourtools.core.grid import Role
 from contourtools.lines import polylines
-from contourtools.runtime.threads import by_cell
+from contourtools.runtime.threads import map_cells
 from contourtools.surface.bands import Bounds
 from contourtools.surface.learned.lakes import Lakes
 from contourtools.surface.observations import Observations
@@ -66,7 +66,7 @@ def water_heights(vetted: VettedMap, bands: Bounds, heights: Floats, lakes: Lake
         level = _descending(graph, downhill)
         climbs = np.unique(graph.places[level[downhill[:, 1]] > level[downhill[:, 0]]])
         subject = f"the contours or the levels of lakes make streams climb in {len(climbs):,} cells, at"
-        warn_of_each(subject, observations.places(climbs))
+        warn_about_items(subject, observations.places(climbs))
     log.info(f"levelled {count:,} lakes, and made {len(own):,} cells of streams run downhill")
     levels = np.append(level, np.float32("nan"))
 
@@ -74,7 +74,7 @@ def water_heights(vetted: VettedMap, bands: Bounds, heights: Floats, lakes: Lake
         water = levels[numbers]
         return np.where((numbers < count) & (of_lakes < 0), np.minimum(water, high), water)
 
-    return by_cell(heights_at, numbers, lakes.numbers, bands.high)
+    return map_cells(heights_at, numbers, lakes.numbers, bands.high)
 
 
 def _paths(streams: Polylines, observations: Observations) -> tuple[Indices, Mask, Mask]:

@@ -13,11 +13,11 @@ from contourtools.core.contours import Contours, Polylines, Water
 from contourtools.core.errors import DataWarning
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
-from contourtools.core.grid import Grid, Role, require_heights, require_vectors, roles_of, source_heights
+from contourtools.core.grid import Grid, Role, get_roles, get_source_heights, require_heights, require_valid_vectors
 from contourtools.lines import polylines
 from contourtools.lines.crossings import screening_distances
 from contourtools.lines.rasterising import draw
-from contourtools.runtime.limits import require_memory
+from contourtools.runtime.memory import require_memory
 from contourtools.surface.solver.samples import Sampled
 
 _BYTES_A_CELL = 32  # to draw the wider grid
@@ -34,7 +34,7 @@ def widened(grid: Grid, make_surface: Callable[[Grid], Grid]) -> tuple[Grid, Cel
     If the margin is too narrow to take in enough lines, it ends in spot heights from a surface on coarser cells.
     """
     require_heights(grid)
-    require_vectors(grid)
+    require_valid_vectors(grid)
     needed = _margins(grid)
     north, south, west, east = np.minimum(needed, _WIDEST).tolist()
     rows, columns = grid.shape
@@ -53,9 +53,9 @@ def widened(grid: Grid, make_surface: Callable[[Grid], Grid]) -> tuple[Grid, Cel
         contours = replace(contours, spots=np.vstack([contours.spots, border]))
     drawn = draw(replace(contours, boundary=Polylines()), outer, shape)
     values = drawn.values.copy()
-    roles = roles_of(drawn).copy()
-    values[own] = source_heights(grid)
-    roles[own] = np.where(roles_of(grid) == Role.OUTSIDE, Role.OUTSIDE, ~np.isnan(values[own]))
+    roles = get_roles(drawn).copy()
+    values[own] = get_source_heights(grid)
+    roles[own] = np.where(get_roles(grid) == Role.OUTSIDE, Role.OUTSIDE, ~np.isnan(values[own]))
     return grid.replace(values=values, georeference=outer, roles=roles, sources=None, contours=contours), own
 
 
@@ -63,8 +63,8 @@ def cropped(surface: Grid, own: Cells, window: Grid) -> Grid:
     """The part of a surface that lies on the window that it was widened from."""
     if surface.shape == window.shape:
         return surface
-    roles = roles_of(surface)[own]
-    sources = None if surface.sources is None else source_heights(surface)[own][roles == Role.OBSERVED]
+    roles = get_roles(surface)[own]
+    sources = None if surface.sources is None else get_source_heights(surface)[own][roles == Role.OBSERVED]
     return window.replace(values=surface.values[own], roles=roles, sources=sources)
 
 

@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 
 from contourtools._kernels import blurs, voronoi
-from contourtools.core.arguments import require_within
 from contourtools.core.arrays import Doubles, Floats
 from contourtools.core.contours import Contours
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, Role
-from contourtools.runtime.limits import require_memory
-from contourtools.runtime.threads import by_cell
+from contourtools.core.validation import require_within
+from contourtools.runtime.memory import require_memory
+from contourtools.runtime.threads import map_cells
 from contourtools.surface.bands import Bands, bands_of, heights_of
 from contourtools.surface.broken_ground import breaks_of, loosened, unbroken_shares
 from contourtools.surface.observations import Observations, overlaid
@@ -155,7 +155,7 @@ def _guess(vetted: VettedMap, bands: Bands) -> Floats:
 
 
 def _middle_heights(vetted: VettedMap, bands: Bands) -> Floats:
-    return by_cell(partial(heights_of, levels=vetted.levels), bands.middle)
+    return map_cells(partial(heights_of, levels=vetted.levels), bands.middle)
 
 
 def _guide(vetted: VettedMap, bands: Bands, sketch: Floats) -> tuple[Floats, Floats]:
@@ -167,7 +167,7 @@ def _guide(vetted: VettedMap, bands: Bands, sketch: Floats) -> tuple[Floats, Flo
     def excess(heights: Floats, low: Floats, high: Floats) -> Floats:
         return np.minimum(abs(heights - np.clip(heights, low, high)) / np.float32(observations.interval), 1)
 
-    strayed = by_cell(excess, sketch, bands.low, bands.high)
+    strayed = map_cells(excess, sketch, bands.low, bands.high)
     blurs.box_means(strayed, observations.clearance, 2)
     springs = _FLAT_SPRING * np.clip(strayed, 0, 1)
     targets = _middle_heights(vetted, bands)
@@ -184,8 +184,8 @@ def _guided(problem: Problem, springs: Floats, targets: Floats) -> Problem:
     """The problem with these springs on the cells that have none."""
     is_free = problem.springs == 0
     return problem._replace(
-        springs=by_cell(np.where, is_free, springs, problem.springs),
-        targets=by_cell(np.where, is_free, targets, problem.targets),
+        springs=map_cells(np.where, is_free, springs, problem.springs),
+        targets=map_cells(np.where, is_free, targets, problem.targets),
     )
 
 

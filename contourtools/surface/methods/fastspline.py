@@ -6,7 +6,7 @@ import numpy as np
 
 from contourtools._kernels import spans as kernel
 from contourtools.core.arrays import Indices
-from contourtools.core.feedback import progress
+from contourtools.core.feedback import report_progress
 from contourtools.core.grid import Grid
 from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.filling import fill_remainder, interpolate_boundary
@@ -64,7 +64,7 @@ def fastspline(grid: Grid, *, diagonals: bool = False) -> Grid:
     for is_row, lines in _lattice_order(grid.shape, observations.origin):
         kernel.fit_splines(heights, limits.low, limits.high, is_row, lines, ratio, interval, diagonals)
         done += len(lines)
-        progress(done / sum(grid.shape))
+        report_progress(done / sum(grid.shape))
     fill_remainder(observations, limits, heights)
     return observations.result(heights)
 

@@ -7,7 +7,7 @@ import numpy as np
 from contourtools._kernels import blurs, spans
 from contourtools.core.arrays import Floats
 from contourtools.core.grid import Role
-from contourtools.runtime.threads import by_cell
+from contourtools.runtime.threads import map_cells
 from contourtools.surface.methods.limits import Limits
 from contourtools.surface.observations import Observations
 from contourtools.surface.open_ground import settle
@@ -71,7 +71,9 @@ def _blur_streaks(observations: Observations, heights: Floats) -> None:
     Each cell is averaged over a square that grows with its distance from the contours. Blurring what that took
     away, and adding it back, restores the broad shapes, such as the height of a summit, but not the streaks.
     """
-    reaches = by_cell(lambda clearance: (clearance - np.float32(0.5)) * np.float32(_BLUR_REACH), observations.clearance)
+    reaches = map_cells(
+        lambda clearance: (clearance - np.float32(0.5)) * np.float32(_BLUR_REACH), observations.clearance
+    )
     vars(observations).pop("clearance", None)  # from the cache: the blurs need its room
     rounded = reaches.copy()  # a crease in the reaches would leave one in the surface
     reaches /= 2

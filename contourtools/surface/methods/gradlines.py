@@ -5,7 +5,7 @@ import numpy as np
 from contourtools._kernels import gradients as kernel
 from contourtools.core.errors import DataError
 from contourtools.core.feedback import log
-from contourtools.core.grid import Grid, Role, require_heights, roles_of
+from contourtools.core.grid import Grid, Role, get_roles, require_heights
 from contourtools.lines.backgrounds import without_background
 from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.intermediate import mic
@@ -52,7 +52,7 @@ def gradlines(grid: Grid) -> Grid:
     grid = without_background(grid)
     if min(grid.shape) < 2:
         raise DataError(f"the grid is {grid.shape[1]} x {grid.shape[0]}; following a slope takes at least 2 x 2 cells")
-    if (roles_of(grid) == Role.EMPTY.value).any():
+    if (get_roles(grid) == Role.EMPTY.value).any():
         log.info("making a first surface, as by 'mic | smooth --passes 2'")
         grid = smooth(mic(grid), passes=2)
     observations = observations_for(grid, _BYTES_A_CELL)

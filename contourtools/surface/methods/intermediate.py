@@ -7,11 +7,11 @@ import numpy as np
 from contourtools._kernels import midlines as kernel
 from contourtools._kernels import regions
 from contourtools._kernels.blurs import threads
-from contourtools.core.arguments import require_count
 from contourtools.core.arrays import Array, Floats, Mask
-from contourtools.core.feedback import log, progress
+from contourtools.core.feedback import log, report_progress
 from contourtools.core.grid import Grid, Role
-from contourtools.runtime.limits import require_bytes
+from contourtools.core.validation import require_count
+from contourtools.runtime.memory import require_bytes
 from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.filling import fill_remainder, interpolate_boundary
 from contourtools.surface.methods.limits import BYTES_A_CELL, Limits
@@ -134,7 +134,7 @@ def _draw(observations: Observations, limits: Limits, heights: Floats, passes: i
     drawn = np.zeros(min(passes, sizes.max()), np.int64)  # by each pass; no patch can use more passes than it has cells
     for done, batch in enumerate(batches, 1):
         kernel.draw(numbers, cells, starts, batch, heights, limits.low, limits.high, observations.cell_ratio, drawn)
-        progress(done / len(batches))
+        report_progress(done / len(batches))
     for number, count in enumerate(np.trim_zeros(drawn, "b"), 1):
         log.info(f"pass {number} drew {count:,} cells")
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from contourtools.core.arguments import require_count, require_within
 from contourtools.core.arrays import Floats
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid, Role
+from contourtools.core.validation import require_count, require_within
 from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.room import observations_for
 from contourtools.surface.solver import stiffness

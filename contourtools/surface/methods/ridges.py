@@ -9,7 +9,7 @@ from contourtools.core.features import Features, Geometry
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid
 from contourtools.lines import polylines
-from contourtools.runtime.meanwhile import Meanwhile
+from contourtools.runtime.threads import run_in_background
 from contourtools.surface.bands import bands_of
 from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.medial import medial_lines
@@ -68,7 +68,7 @@ def ridges_and_lines(grid: Grid) -> tuple[Grid, Features]:
     warn_if_broken(grid)
     if not len(contours.lines) + len(contours.spots):
         raise DataError("the grid's source vectors have no contours or spot heights")
-    tracing = Meanwhile(lambda: _traced(vetted))
+    tracing = run_in_background(lambda: _traced(vetted))
     ground = open_ground(vetted, bands_of(vetted))
     points, starts, heights = tracing.result()
     log.info(f"the flat triangles give {len(starts) - 1:,} lines")

@@ -1,7 +1,7 @@
 """Refuses a grid that is too large for the method at hand, before the work begins."""
 
 from contourtools.core.grid import Grid
-from contourtools.runtime.limits import require_memory
+from contourtools.runtime.memory import require_memory
 from contourtools.surface.observations import Observations
 
 

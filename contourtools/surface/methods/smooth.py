@@ -3,11 +3,11 @@
 import numpy as np
 
 from contourtools._kernels import blurs as kernel
-from contourtools.core.arguments import require_count
 from contourtools.core.errors import warn
-from contourtools.core.feedback import progress
-from contourtools.core.grid import Grid, Role, require_heights, roles_of, source_heights
-from contourtools.runtime.limits import require_memory
+from contourtools.core.feedback import report_progress
+from contourtools.core.grid import Grid, Role, get_roles, get_source_heights, require_heights
+from contourtools.core.validation import require_count
+from contourtools.runtime.memory import require_memory
 from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.observations import with_surface
 
@@ -52,14 +52,14 @@ def smooth(grid: Grid, *, passes: int = 1, interpolate: bool = False) -> Grid:
     require_count("passes", passes, most=1_000_000)
     require_memory(*grid.shape, _BYTES_A_CELL)
     warn_if_broken(grid)
-    roles = roles_of(grid)
+    roles = get_roles(grid)
     pinned = (roles == Role.OBSERVED.value) & bool(interpolate)
     if interpolate and not np.isin(roles, [Role.DERIVED, Role.FILLED]).any():
         warn("every height is an observed one, so interpolating leaves nothing to smooth")
-    heights = np.pad(np.where(pinned, source_heights(grid), grid.values), 2, constant_values=np.nan)
+    heights = np.pad(np.where(pinned, get_source_heights(grid), grid.values), 2, constant_values=np.nan)
     halfway = heights.copy()
     for done in range(1, passes + 1):
         kernel.binomial(heights, pinned.view(np.uint8), False, halfway)
         kernel.binomial(halfway, pinned.view(np.uint8), True, heights)
-        progress(done / passes)
+        report_progress(done / passes)
     return with_surface(grid, heights[2:-2, 2:-2], roles)

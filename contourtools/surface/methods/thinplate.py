@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from contourtools.core.arguments import require_within
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid, Role
-from contourtools.runtime.limits import require_memory
+from contourtools.core.validation import require_within
+from contourtools.runtime.memory import require_memory
 from contourtools.surface.broken_ground import breaks_of, without_derived_springs
 from contourtools.surface.observations import Observations
 from contourtools.surface.solver import stiffness

@@ -9,7 +9,7 @@ from contourtools._kernels.triangulation import Delaunay
 from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.core.contours import Polylines
 from contourtools.lines import polylines
-from contourtools.runtime.limits import require_bytes
+from contourtools.runtime.memory import require_bytes
 
 SIDES = np.array([[1, 2], [2, 0], [0, 1]])  # side k of a triangle is opposite its corner k
 FAR_POINTS = 4  # the first points, which enclose the rest

@@ -9,10 +9,10 @@ import numpy as np
 
 from contourtools._kernels import multigrid as kernel
 from contourtools._kernels.pgm_samples import value_range
-from contourtools.core.arguments import require_count, require_positive
 from contourtools.core.arrays import Bytes, Floats, Mask
 from contourtools.core.errors import DataError, warn
-from contourtools.core.feedback import log, progress
+from contourtools.core.feedback import log, report_progress
+from contourtools.core.validation import require_count, require_positive
 from contourtools.runtime.heap import heap
 from contourtools.surface.solver.multigrid import cycle_for, zeros
 from contourtools.surface.solver.stiffness import Stiffness
@@ -88,14 +88,14 @@ def _iterate(iteration: "_ConjugateGradients", goal: Goal) -> None:
         if error <= tolerance:
             log.info(f"converged to within {tolerance:g} in {len(errors)} iterations")
             break
-        progress(math.log(max(errors) / error) / math.log(max(errors) / tolerance))
+        report_progress(math.log(max(errors) / error) / math.log(max(errors) / tolerance))
     else:
         failure = "broke down after" if len(errors) < goal.max_iterations else "did not converge in"
         warn(
             f"the solver {failure} {len(errors)} iterations: heights may be off by {errors[-1]:.3g} or "
             f"more, and the tolerance is {tolerance:g}"
         )
-    progress(1)
+    report_progress(1)
 
 
 def _error_estimates(iteration: "_ConjugateGradients") -> Iterator[float]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from contourtools._kernels import multigrid as kernel
 from contourtools.core.arrays import Array, Floats
-from contourtools.runtime.limits import require_memory
+from contourtools.runtime.memory import require_memory
 from contourtools.surface.solver.stiffness import Stiffness
 
 HALO = 3  # the zeros round every vector

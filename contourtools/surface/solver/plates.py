@@ -7,7 +7,7 @@ from contourtools.core.arrays import Bytes, Floats, Mask
 from contourtools.core.errors import DataError, warn
 from contourtools.core.grid import Role
 from contourtools.lines.intervals import interval_of
-from contourtools.runtime.threads import by_cell
+from contourtools.runtime.threads import map_cells
 from contourtools.surface.observations import Observations, overlaid
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve_in_place
@@ -27,7 +27,7 @@ def cell_springs(observations: Observations, weight: float, line_spring: float =
     by_role = np.zeros(len(Role), np.float32)
     by_role[Role.OBSERVED] = weight if weight <= _RIGID else np.inf
     by_role[Role.DERIVED] = min(_DERIVED_SPRING, weight / 4)
-    springs = by_cell(by_role.take, observations.roles)
+    springs = map_cells(by_role.take, observations.roles)
     derived = observations.cells(Role.DERIVED)
 
     def weakened(springs: Floats, clearance: Floats, derived: Mask) -> Floats:
@@ -36,7 +36,7 @@ def cell_springs(observations: Observations, weight: float, line_spring: float =
         return np.where(derived & (strongest < springs), strongest, springs)
 
     if derived.any():
-        by_cell(weakened, springs, observations.clearance, derived, out=springs)
+        map_cells(weakened, springs, observations.clearance, derived, out=springs)
     return springs, _targets(observations)
 
 

@@ -11,7 +11,7 @@ from contourtools.core.arrays import Array, Doubles, Floats, Indices, Mask
 from contourtools.core.contours import Contours
 from contourtools.core.georeference import Georeference
 from contourtools.lines.crossings import crossings_of
-from contourtools.runtime.threads import in_parallel
+from contourtools.runtime.threads import parallel_map
 from contourtools.surface.observations import Observations
 
 BICUBIC_MARGIN = 3  # cells, which a bicubic needs to reach the outer edge
@@ -66,7 +66,7 @@ def springs_at(points: Doubles, weights: Doubles, shape: tuple[int, int]) -> tup
         chosen, height, width = kind
         return kernel.Samples(points.compress(chosen, 0), weights[chosen], shape[0], height, width)
 
-    return tuple(in_parallel(springs, kinds))
+    return tuple(parallel_map(springs, kinds))
 
 
 def sample_points(contours: Contours, georeference: Georeference, shape: tuple[int, int]) -> Doubles:
@@ -83,7 +83,7 @@ def sample_points(contours: Contours, georeference: Georeference, shape: tuple[i
         is_clear = (down >= 1) & (down < shape[0] - 2) & (across >= 1) & (across < shape[1] - 2)
         return np.column_stack([field[is_clear] for field in fields])
 
-    return np.vstack(in_parallel(clear_of_edge, sets))
+    return np.vstack(parallel_map(clear_of_edge, sets))
 
 
 def nearest_points(shape: tuple[int, int], points: Doubles, cell_ratio: float) -> tuple[Floats, Array]:

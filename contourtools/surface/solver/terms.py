@@ -12,7 +12,7 @@ import numpy as np
 from contourtools._kernels import blurs
 from contourtools._kernels import multigrid as kernel
 from contourtools.core.arrays import Doubles, Floats, Indices, Mask
-from contourtools.runtime.limits import require_bytes
+from contourtools.runtime.memory import require_bytes
 from contourtools.surface.solver.multigrid import HALO, zeros
 
 _WIDEST = 10  # cells to each side of the terms. A wider strip takes fewer steps, and longer to factorise

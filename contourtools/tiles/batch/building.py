@@ -14,7 +14,7 @@ from contourtools.formats.raster.grids import read, write
 from contourtools.lines.tidying import tidy
 from contourtools.quality.accuracy import error_summary, errors_at_contours
 from contourtools.quality.report import curvature
-from contourtools.runtime.limits import require_memory
+from contourtools.runtime.memory import require_memory
 from contourtools.surface.observations import BYTES_A_CELL
 from contourtools.tiles.batch.gathering import drawn, gathered
 from contourtools.tiles.batch.layout import Tile

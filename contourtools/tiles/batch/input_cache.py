@@ -10,7 +10,7 @@ import numpy as np
 
 from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours, LineFlag
-from contourtools.core.errors import about, warn
+from contourtools.core.errors import prefix_errors, warn
 from contourtools.formats.vector.entries import NoContours, NotAMap
 from contourtools.lines.framing import Bounds
 from contourtools.lines.outlines import hull_of
@@ -103,7 +103,7 @@ class _Summary:
     def parts_of(self, source: Input) -> Iterator[Contours]:
         options = {name: value for name, value in self._reading._asdict().items() if name != "hull"}
         for number, part in enumerate(read_parts(source.path, source.kind, **options)):
-            with about(str(source.path)):
+            with prefix_errors(str(source.path)):
                 if not len(part.lines) + len(part.spots):  # water and breaklines are read in their own CRS
                     part = _in_crs(part, self._reading.crs)
                 if not number:

@@ -9,7 +9,7 @@ from contourtools import __version__
 from contourtools.core.arrays import Mask
 from contourtools.core.contours import Polylines
 from contourtools.core.errors import DataError
-from contourtools.runtime.limits import MOST_CELLS
+from contourtools.runtime.memory import MAX_CELLS
 from contourtools.tiles.batch.boundaries import boundary_of, cells_inside, facts_within
 from contourtools.tiles.batch.footprints import NOBODY, Footprint, footprints_of, maps_among, owners
 from contourtools.tiles.batch.input_cache import CachedInput, ReferenceSystem
@@ -88,7 +88,7 @@ def _too_large(cached: CachedInput, plan: Plan) -> str | None:
         return str(error)
     if cached.extent and cached.lines and not plan.tile_size:
         rows, columns = Window.holding(cached.extent, plan.cell).shape
-        if rows * columns > MOST_CELLS:
+        if rows * columns > MAX_CELLS:
             return f"it spans {columns:,} x {rows:,} cells; look for a stray vertex, or cut it up with --tile-size"
     return None
 

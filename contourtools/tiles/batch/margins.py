@@ -13,8 +13,8 @@ from typing import NamedTuple
 from contourtools.core.contours import Contours
 from contourtools.core.errors import DataWarning
 from contourtools.core.georeference import Georeference
-from contourtools.core.units import METRES_IN
-from contourtools.crs.ground import ground_of
+from contourtools.core.units import METRES_PER_UNIT
+from contourtools.crs.ground import measure_cells
 from contourtools.lines.crossings import screening_distances
 from contourtools.tiles.batch.input_cache import ReferenceSystem
 from contourtools.tiles.batch.plan import Plan
@@ -60,7 +60,7 @@ def rule_for(window: Window, neighbours: Iterable[Window] | None, plan: Plan, sy
     if plan.margin is not None:
         return MarginRule(Margins.even(plan.margin), Margins.even(0))
     ratio = 1.0
-    if system.ground_unit not in METRES_IN:
+    if system.ground_unit not in METRES_PER_UNIT:
         width, height = _smallest_cell(window, plan.cell, system)
         ratio = max(height / width, 1.0)
     rows = WIDEST_MARGIN
@@ -81,7 +81,7 @@ def _in_sight(radius: float, window: Window, cell: float, system: ReferenceSyste
     """The cells beyond a window that a radius takes in. It is in map units, or in metres on a map in degrees."""
     if not radius > 0:
         return Margins.even(0)
-    distance = radius * METRES_IN.get(system.ground_unit or "", 1.0)
+    distance = radius * METRES_PER_UNIT.get(system.ground_unit or "", 1.0)
 
     def cells_beyond(window: Window) -> list[int]:
         return [math.ceil(round(min(distance / size, _FURTHEST), 6)) for size in _smallest_cell(window, cell, system)]
@@ -96,5 +96,5 @@ def _smallest_cell(window: Window, cell: float, system: ReferenceSystem) -> tupl
     west, south, east, north = window.bounds(cell)
     middle = Georeference((west + east) / 2, north, cell, cell, crs=system.crs, unit=system.ground_unit)
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the pipeline tells of a distortion, once
-        first, last = (ground_of(replace(middle, north=top), (1, 1)) for top in (north, south + cell))
+        first, last = (measure_cells(replace(middle, north=top), (1, 1)) for top in (north, south + cell))
     return float(min(*first.widths, *last.widths)), float(min(*first.heights, *last.heights))

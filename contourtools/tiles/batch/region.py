@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from contourtools import __version__
-from contourtools.core.errors import explained, warn
+from contourtools.core.errors import describe_error, warn
 from contourtools.core.feedback import log
 from contourtools.core.units import METRE
 from contourtools.tiles.batch.input_cache import CachedInput, Reading, ReferenceSystem, cache_input
@@ -74,7 +74,7 @@ class Region:
         for source, outcome in outcomes(self._runner, tasks):
             outcome.retell(source.name)
             if outcome.error:
-                self._fail(source, explained(outcome.error))
+                self._fail(source, describe_error(outcome.error))
             elif outcome.value is None and source in self._cached:
                 self._fail(source, "it no longer holds contours")
             else:

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 from contourtools.core.errors import ContourtoolsError, DataError
 from contourtools.core.feedback import log
-from contourtools.formats.sidecars import move_raster, sidecars_of
+from contourtools.formats.sidecars import find_sidecars, move_raster
 from contourtools.tiles.windows import Margins
 
 VERSION = 1
@@ -140,7 +140,7 @@ class State:
         """Put a new grid in its place, and then its record. A grid of ours that is no longer right is removed."""
         if not record["file"]:
             if (self.record_of(grid) or {}).get("file"):
-                for path in (*sidecars_of(grid), grid):
+                for path in (*find_sidecars(grid), grid):
                     path.unlink()
         elif made:
             move_raster(made, grid)

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from contourtools.core.errors import DataError, explained, warn
+from contourtools.core.errors import DataError, describe_error, warn
 from contourtools.core.feedback import log
 from contourtools.tiles.batch.building import TileResult, build, stitch
 from contourtools.tiles.batch.inputs import Input
@@ -179,7 +179,7 @@ class _Batch:
         """What a task made. If it failed, its tile is marked so."""
         outcome.retell(name)
         if outcome.error:
-            self.entries[name].status, self.entries[name].error = FAILED, f"{name}: {explained(outcome.error)}"
+            self.entries[name].status, self.entries[name].error = FAILED, f"{name}: {describe_error(outcome.error)}"
         return None if outcome.error else outcome.value
 
     def _record(self, name: str, outcome: Outcome, recipe: str) -> Note:

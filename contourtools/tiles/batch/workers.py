@@ -21,9 +21,9 @@ from contextvars import copy_context
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from contourtools import __version__
-from contourtools.core.errors import ContourtoolsError, DataWarning, UsageError, explained, warn
-from contourtools.core.feedback import log, progress
-from contourtools.runtime.memory import memory_at_hand
+from contourtools.core.errors import ContourtoolsError, DataWarning, UsageError, describe_error, warn
+from contourtools.core.feedback import log, report_progress
+from contourtools.runtime.memory import available_memory
 
 Task = Callable[[], Any]  # it must pickle
 Key = TypeVar("Key")
@@ -131,8 +131,8 @@ def outcomes(runner: Runner, tasks: Mapping[Key, Task]) -> Iterator[tuple[Key, O
     """Run tasks, and show their progress. A full disk or a wrong option would fail them all, so it is raised."""
     keys = list(tasks)
     share = 0.0
-    progress(0)
-    reminder = threading.Timer(_PATIENCE, copy_context().run, [lambda: progress(share)])
+    report_progress(0)
+    reminder = threading.Timer(_PATIENCE, copy_context().run, [lambda: report_progress(share)])
     reminder.start()
     try:
         with closing(runner([*tasks.values()])) as results:
@@ -141,10 +141,10 @@ def outcomes(runner: Runner, tasks: Mapping[Key, Task]) -> Iterator[tuple[Key, O
                     raise outcome.error
                 yield keys[number], outcome
                 share = done / len(keys)
-                progress(share)
+                report_progress(share)
     finally:
         reminder.cancel()
-        progress(1)
+        report_progress(1)
 
 
 def _dooms_all(error: Exception) -> bool:
@@ -160,7 +160,7 @@ def cores() -> int:
 
 def usual_jobs() -> int:
     """How many tiles to make at once: one for each core, as far as the memory allows."""
-    return max(min(cores(), int(memory_at_hand() // _BYTES_A_JOB)), 1)
+    return max(min(cores(), int(available_memory() // _BYTES_A_JOB)), 1)
 
 
 _cluster_children: dict[int, Children] = {}  # by the process id of the worker
@@ -207,7 +207,7 @@ def attempt(pickled_task: bytes) -> Outcome:
         except Exception as raised:
             if os.environ.get("CONTOURTOOLS_TRACEBACK"):
                 raise
-            error = ContourtoolsError(explained(raised))
+            error = ContourtoolsError(describe_error(raised))
     said = tuple(dict.fromkeys(str(warning.message) for warning in caught))
     return Outcome(value, error, said, tuple(choices), time.perf_counter() - started)
 

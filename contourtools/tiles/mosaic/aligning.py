@@ -9,10 +9,10 @@ from contourtools.core.errors import DataError
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid, is_georeferenced
-from contourtools.core.units import METRES_IN
-from contourtools.crs.resampling import resample
-from contourtools.crs.systems import differ, transformed
-from contourtools.runtime.limits import require_memory
+from contourtools.core.units import METRES_PER_UNIT
+from contourtools.crs.resample import resample
+from contourtools.crs.systems import crs_differ, transform_points
+from contourtools.runtime.memory import require_memory
 from contourtools.tiles.joining import Patch
 from contourtools.tiles.windows import Window
 
@@ -78,7 +78,7 @@ class Lattice:
 
     def _in_other_crs(self, grid: Grid) -> bool:
         own, first = grid.georeference.crs, self._georeference.crs
-        return differ(own, first)
+        return crs_differ(own, first)
 
     def _misfit(self, grid: Grid) -> str | None:
         """Why a grid's cells are not those of the lattice, if they are not."""
@@ -106,7 +106,7 @@ class Lattice:
         west, south, east, north = grid.bounds
         x, y = np.meshgrid(np.linspace(west, east, _EDGE_POINTS), np.linspace(south, north, _EDGE_POINTS))
         if self._in_other_crs(grid):
-            x, y = transformed(x, y, str(grid.georeference.crs), str(self._georeference.crs))
+            x, y = transform_points(x, y, str(grid.georeference.crs), str(self._georeference.crs))
         rows, columns = self._georeference.to_grid(x, y)
         if not (np.abs([rows, columns]) < _FURTHEST).all():
             raise DataError("part of it has no place in the first grid's CRS")
@@ -126,6 +126,6 @@ class Lattice:
         if not grid.unit or not self._unit or grid.unit == self._unit:
             return grid
         log.info(f"converting heights from {grid.unit} to {self._unit}")
-        factor = np.float64(METRES_IN[grid.unit] / METRES_IN[self._unit])
+        factor = np.float64(METRES_PER_UNIT[grid.unit] / METRES_PER_UNIT[self._unit])
         sources = None if grid.sources is None else grid.sources * factor
         return grid.replace(values=grid.values * factor, sources=sources, unit=self._unit, interval=None)

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from contourtools.core.errors import DataError, about, warn
-from contourtools.core.feedback import log, progress
-from contourtools.formats.files import PathOrFile, is_replaceable, name_of, save
+from contourtools.core.errors import DataError, prefix_errors, warn
+from contourtools.core.feedback import log, report_progress
+from contourtools.formats.files import PathOrFile, get_file_name, is_replaceable, write_output
 from contourtools.formats.raster import grids, stream
-from contourtools.formats.raster.tiff.tiled import save_tiled
-from contourtools.runtime.limits import require_memory
+from contourtools.formats.raster.tiff.tiled_writer import save_tiled
+from contourtools.runtime.memory import require_memory
 from contourtools.tiles.joining import Patch
 from contourtools.tiles.mosaic.aligning import Lattice
 from contourtools.tiles.mosaic.scratch_grid import ScratchGrid
@@ -37,7 +37,7 @@ def write_mosaic(
 
     `command` is a line for its history. The scratch file is beside the target, or else in TMPDIR.
     """
-    suffix = grids.output_suffix(target, pgm_options=bare or scale is not None, cog=cog)
+    suffix = grids.get_output_suffix(target, pgm_options=bare or scale is not None, cog=cog)
     path = target if isinstance(target, Path) and is_replaceable(target) else None
     folder = path.parent if path else Path(tempfile.gettempdir())
     with tempfile.TemporaryFile(buffering=0, dir=folder) as file:
@@ -48,7 +48,9 @@ def write_mosaic(
         sample = sample.replace(history=(*sample.history, command))
         log.info(f"the mosaic has {window.shape[1]:,} x {window.shape[0]:,} cells")
         if suffix == ".pgm":
-            save(target, stream.encode_in_strips(sample, window.shape, scratch.layers(), bare=bare, scale=scale))
+            write_output(
+                target, stream.encode_in_strips(sample, window.shape, scratch.layers(), bare=bare, scale=scale)
+            )
         elif suffix in (".tif", ".tiff") and path:
             save_tiled(path, sample, window.shape, scratch.values, cog=cog)
         else:
@@ -74,11 +76,11 @@ def grids_in(folder: Path, output: Path | None) -> list[Path]:
 def _read_into(files: Sequence[PathOrFile], scratch: ScratchGrid, resample: bool, nodata: float | None) -> Lattice:
     lattice = None
     for done, file in enumerate(files):
-        progress(done / len(files))
+        report_progress(done / len(files))
         grid = grids.read(file, nodata=nodata)
         lattice = lattice or Lattice(grid, resample=resample)
-        with about(name_of(file)):
+        with prefix_errors(get_file_name(file)):
             scratch.add(lattice.patch(grid))
-    progress(1)
+    report_progress(1)
     assert lattice
     return lattice

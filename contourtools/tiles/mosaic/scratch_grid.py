@@ -11,9 +11,9 @@ import numpy as np
 
 from contourtools.core.arrays import Array, Floats
 from contourtools.core.errors import DataError
-from contourtools.core.feedback import progress
-from contourtools.formats.files import save
-from contourtools.formats.raster.stream import Strips
+from contourtools.core.feedback import report_progress
+from contourtools.formats.files import write_output
+from contourtools.formats.raster.stream import StripSource
 from contourtools.tiles.joining import Patch, joined
 from contourtools.tiles.windows import Window, WindowIndex
 
@@ -52,9 +52,9 @@ class ScratchGrid:
         row, column, _, _ = self._whole
         return self._patch(Window(row + top, column + left, row + bottom, column + right), _VALUES).values
 
-    def layers(self) -> dict[str, Strips]:
+    def layers(self) -> dict[str, StripSource]:
         """The arrays of a stream of the whole, by name."""
-        layers: dict[str, Strips] = {"values": lambda: (strip.values for strip in self._strips(_VALUES))}
+        layers: dict[str, StripSource] = {"values": lambda: (strip.values for strip in self._strips(_VALUES))}
         if any(stored[_ROLES] for stored in self._layers):
             layers["roles"] = lambda: (strip.every_role() for strip in self._strips(_ROLES))
         if any(stored[_SOURCES] for stored in self._layers):
@@ -64,7 +64,7 @@ class ScratchGrid:
     def _append(self, layer: Array) -> tuple[int, str]:
         offset = self._file.seek(-self._file.tell() % mmap.ALLOCATIONGRANULARITY, os.SEEK_CUR)
         try:
-            save(self._file, [layer.data])
+            write_output(self._file, [layer.data])
         except OSError as error:
             error.filename = str(self._blamed)
             raise
@@ -74,9 +74,9 @@ class ScratchGrid:
         whole = self._whole
         step = max(STRIP_CELLS // whole.shape[1], 1)
         for top in range(whole.top, whole.bottom, step):
-            progress((top - whole.top) / whole.shape[0])
+            report_progress((top - whole.top) / whole.shape[0])
             yield self._patch(whole._replace(top=top, bottom=min(top + step, whole.bottom)), last)
-        progress(1)
+        report_progress(1)
 
     def _patch(self, window: Window, last: int) -> Patch:
         """The cells in a window, with the layers up to the `last`."""

@@ -7,7 +7,7 @@ import pytest
 import rasterio
 
 from contourtools import DataError, DataWarning, Georeference, Grid, read, viewshed, write
-from contourtools.crs.ground import cell_size, height_scale
+from contourtools.crs.ground import ground_cell_size, height_to_ground_factor
 
 NORTH_UP = rasterio.Affine(2, 0, 300_000, 0, -2, 4_000_000)
 
@@ -66,13 +66,13 @@ def test_one_undeclared_void_does_not_vouch_for_another(tmp_path):
 
 @pytest.mark.parametrize("ground", [None, "metre", "degree"])
 def test_heights_of_no_unit_are_metres_or_map_units(ground):
-    assert height_scale(Grid([[1]], Georeference(0, 0, 1, 1, unit=ground))) == 1
+    assert height_to_ground_factor(Grid([[1]], Georeference(0, 0, 1, 1, unit=ground))) == 1
 
 
 def test_heights_of_no_unit_on_ground_in_feet_are_feet():
     ridge = Grid([[0, 0, 4, 0, 0, 0, 0]], Georeference(0, 1, 1, 1, unit="foot"))
     with pytest.warns(DataWarning, match="taken to be in feet"):
-        assert height_scale(ridge) == cell_size(ridge)[0]
+        assert height_to_ground_factor(ridge) == ground_cell_size(ridge)[0]
         seen = viewshed(ridge, [(0.5, 0.5)]).values
     np.testing.assert_array_equal(seen, viewshed(ridge.replace(unit="foot"), [(0.5, 0.5)]).values)
     assert seen[0, -1] and not viewshed(ridge.replace(unit="metre"), [(0.5, 0.5)]).values[0, -1]

@@ -20,7 +20,7 @@ def in_a_folder(tmp_path, monkeypatch):
 
 
 def level(crs="EPSG:32618", shape=(4, 4), height=1):
-    return Grid(np.full(shape, height), Georeference(5e5, 4e6, 2, 2, crs=crs, unit=systems.unit_of(crs)))
+    return Grid(np.full(shape, height), Georeference(5e5, 4e6, 2, 2, crs=crs, unit=systems.get_ground_unit(crs)))
 
 
 def names():

@@ -12,7 +12,7 @@ import rasterio
 
 from contourtools import Contours, DataError, DataWarning, Georeference, Grid, read, write
 from contourtools.core.contours import Polylines
-from contourtools.formats.raster.stream import read_lone_picture
+from contourtools.formats.raster.stream import read_single_image
 
 NAN = np.nan
 VERSION_1 = Path(__file__).parent / "files" / "stream-1.pgm"  # as released: never write it again
@@ -190,7 +190,7 @@ def test_a_lone_picture_of_many_strips_is_read_as_any_stream_is(tmp_path):
     values[::7, ::5] = NAN
     grid = Grid(values, everything().georeference, unit="foot", interval=10, history=("convert --unit foot",))
     write(grid, tmp_path / "lone.pgm")
-    lone = read_lone_picture(tmp_path / "lone.pgm")
+    lone = read_single_image(tmp_path / "lone.pgm")
     np.testing.assert_equal(asdict(lone), asdict(grid))
     np.testing.assert_equal(asdict(read(tmp_path / "lone.pgm")), asdict(grid))
 
@@ -208,4 +208,4 @@ def test_one_inexact_value_in_the_last_strip_is_kept():
 )
 def test_no_other_file_is_taken_for_a_lone_picture(tmp_path, data):
     (tmp_path / "other.pgm").write_bytes(data)
-    assert read_lone_picture(tmp_path / "other.pgm") is None
+    assert read_single_image(tmp_path / "other.pgm") is None

@@ -11,17 +11,17 @@ import rasterio
 from rasterio.shutil import copy as copy_dataset
 
 from contourtools import ContourtoolsError, DataError, Georeference, Grid, read, write
-from contourtools.crs import codes, systems
-from contourtools.formats.files import Source, load
-from contourtools.formats.raster import gdal_grids
-from contourtools.formats.raster.tiff import plain
-from contourtools.formats.raster.tiff.directory import Unusual
+from contourtools.crs import systems
+from contourtools.formats.files import InputFile, read_input
+from contourtools.formats.raster import gdal
+from contourtools.formats.raster.tiff import geotiff
+from contourtools.formats.raster.tiff.directory import NeedsGdal
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 
 NORTH_UP = (2, 0, 100, 0, -3, 50)
 TILES = {"tiled": True, "blockxsize": 16, "blockysize": 32}
-CODES = [*codes.ELLIPSOIDS, *sorted(codes.METRIC_CODES)]
+CODES = [*systems.GEOGRAPHIC_CODES, *sorted(systems.METRIC_CODES)]
 
 
 def made(path, dtype="float32", transform=NORTH_UP, edit=None, **profile):
@@ -46,7 +46,7 @@ def assert_same(grid, other):
 
 
 def assert_plain(path):
-    assert_same(plain.decode(load(path), np.nan), gdal_grids.decode_tiff(load(path), np.nan))
+    assert_same(geotiff.decode_plain(read_input(path), np.nan), gdal.decode_tiff(read_input(path), np.nan))
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64"])
@@ -104,8 +104,8 @@ def test_real_files_read_as_in_gdal(data):
 
 def test_every_known_code_means_to_gdal_what_it_means_here(tmp_path):
     for code in CODES:
-        place = Georeference(10, 40, 0.5, 0.25, crs=f"EPSG:{code}", unit=systems.unit_of(f"EPSG:{code}"))
-        with rasterio.MemoryFile(b"".join(plain.encode(Grid([[1]], place)))) as file, file.open() as dataset:
+        place = Georeference(10, 40, 0.5, 0.25, crs=f"EPSG:{code}", unit=systems.get_ground_unit(f"EPSG:{code}"))
+        with rasterio.MemoryFile(b"".join(geotiff.encode_plain(Grid([[1]], place)))) as file, file.open() as dataset:
             assert (dataset.crs.to_epsg(), dataset.crs.units_factor[0]) == (code, place.unit)
     for code in CODES[:12]:
         assert_plain(made(tmp_path / "a.tif", crs=f"EPSG:{code}"))
@@ -137,9 +137,9 @@ def mask(dataset):
 )
 def test_anything_else_is_left_to_gdal(tmp_path, options):
     path = made(tmp_path / "a.tif", **options)
-    with pytest.raises(Unusual):
-        plain.decode(load(path))
-    assert_same(read(path, nodata=np.nan), gdal_grids.decode_tiff(load(path), np.nan))
+    with pytest.raises(NeedsGdal):
+        geotiff.decode_plain(read_input(path))
+    assert_same(read(path, nodata=np.nan), gdal.decode_tiff(read_input(path), np.nan))
 
 
 @pytest.mark.parametrize(("name", "world"), [("a.tif", "a.tfw"), ("a.tiff", "a.tiffw"), ("A.TIF", "A.tfw")])
@@ -150,8 +150,8 @@ def test_a_world_file_places_a_bare_picture(tmp_path, name, world):
 
 def test_a_key_that_contradicts_the_code_is_left_to_gdal(tmp_path):
     metres, feet = (struct.pack("<4H", 3076, 0, 1, unit) for unit in (9001, 9002))
-    with pytest.raises(Unusual, match="CRS"):
-        plain.decode(Source(made(tmp_path / "a.tif").read_bytes().replace(metres, feet), "a.tif"))
+    with pytest.raises(NeedsGdal, match="CRS"):
+        geotiff.decode_plain(InputFile(made(tmp_path / "a.tif").read_bytes().replace(metres, feet), "a.tif"))
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 2500), (700, 7)])
@@ -159,9 +159,9 @@ def test_a_key_that_contradicts_the_code_is_left_to_gdal(tmp_path):
 def test_both_readers_get_back_what_we_write(shape, place):
     values = np.random.default_rng(0).normal(size=shape)
     grid = Grid(np.where(values > 1, np.nan, values), place, kind="quantity", unit="survey-foot")
-    source = Source(b"".join(plain.encode(grid)), "a.tif")
-    assert_same(plain.decode(source), grid)
-    assert_same(gdal_grids.decode_tiff(source), grid)
+    source = InputFile(b"".join(geotiff.encode_plain(grid)), "a.tif")
+    assert_same(geotiff.decode_plain(source), grid)
+    assert_same(gdal.decode_tiff(source), grid)
 
 
 def test_only_unusual_files_need_the_extra(tmp_path, monkeypatch):
@@ -176,10 +176,10 @@ def test_only_unusual_files_need_the_extra(tmp_path, monkeypatch):
 
 
 def test_a_size_that_the_bytes_cannot_hold_allocates_nothing():
-    data = b"".join(plain.encode(Grid([[1]])))
+    data = b"".join(geotiff.encode_plain(Grid([[1]])))
     narrow, wide = (struct.pack("<HHII", 256, 4, 1, width) for width in (1, 2**32 - 1))
-    with pytest.raises(Unusual, match="too few bytes"):
-        plain.decode(Source(data.replace(narrow, wide), "a.tif"))
+    with pytest.raises(NeedsGdal, match="too few bytes"):
+        geotiff.decode_plain(InputFile(data.replace(narrow, wide), "a.tif"))
 
 
 @pytest.mark.parametrize("options", [{}, {"compress": "deflate", "predictor": 3, **TILES}])
@@ -198,11 +198,11 @@ def test_a_damaged_header_is_never_read_otherwise_than_by_gdal(tmp_path, options
     for position in range(4, 420):
         damaged = bytearray(data)
         damaged[position] ^= 1 << random.integers(8)
-        source = Source(bytes(damaged), "a.tif")
+        source = InputFile(bytes(damaged), "a.tif")
         try:
-            ours = plain.decode(source, np.nan)
-        except (Unusual, DataError):
+            ours = geotiff.decode_plain(source, np.nan)
+        except (NeedsGdal, DataError):
             continue
-        assert_same(ours, gdal_grids.decode_tiff(source, np.nan))
+        assert_same(ours, gdal.decode_tiff(source, np.nan))
         compared += 1
     assert compared > 50

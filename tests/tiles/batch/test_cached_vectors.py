@@ -9,7 +9,7 @@ from support.map_files import box, contour_map, listed, ring
 from support.regions import UTM, lines_of
 
 import contourtools as ct
-from contourtools.core.contours import as_features
+from contourtools.core.contours import contours_to_features
 from contourtools.formats.vector.writing import write_features
 from contourtools.lines.neatlines import enclosed
 from contourtools.lines.tidying import tidy
@@ -21,7 +21,7 @@ from contourtools.tiles.batch.cached_vectors import read_vectors, write_vectors
 @pytest.mark.parametrize("suffix", [".gpkg", ".shp"])
 def test_the_parts_of_a_large_file_make_up_the_whole(tmp_path, monkeypatch, suffix):
     path = tmp_path / f"Höhe{suffix}"
-    write_features(as_features(contour_map(lines_of(2, 2), crs=UTM)), path)
+    write_features(contours_to_features(contour_map(lines_of(2, 2), crs=UTM)), path)
     monkeypatch.setattr(parts, "PART_BYTES", path.stat().st_size // 4 + 1)
     read, whole = list(parts.read_parts(path)), ct.read_contours(path)
     assert len(read) == 4 and {part.crs for part in read} == {UTM}
@@ -33,7 +33,7 @@ def test_the_parts_of_a_large_file_make_up_the_whole(tmp_path, monkeypatch, suff
 
 def test_parts_that_hold_no_contour_are_passed_over(tmp_path, monkeypatch):
     path = tmp_path / "few.gpkg"
-    write_features(as_features(contour_map([(z, ring(0, 0, z)) for z in (10, 20, 30)], crs=UTM)), path)
+    write_features(contours_to_features(contour_map([(z, ring(0, 0, z)) for z in (10, 20, 30)], crs=UTM)), path)
     with closing(sqlite3.connect(path)) as database, database:
         ((table, column),) = database.execute("SELECT table_name, column_name FROM gpkg_geometry_columns")
         for (trigger,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'trigger'").fetchall():

@@ -26,7 +26,7 @@ from support.regions import (
     write_quads,
 )
 
-from contourtools.core.contours import as_features
+from contourtools.core.contours import contours_to_features
 from contourtools.formats.vector.writing import write_features
 from contourtools.surface.learned import network
 from contourtools.tiles.batch import building, layout, region, state
@@ -119,7 +119,7 @@ def test_a_lost_or_damaged_tile_is_made_again_but_a_moved_one_is_not(batch, tmp_
 
 
 def test_a_change_to_a_companion_file_is_seen(batch, tmp_path):
-    write_features(as_features(contour_map(lines_of(1, 1), crs=UTM)), tmp_path / "lines.shp")
+    write_features(contours_to_features(contour_map(lines_of(1, 1), crs=UTM)), tmp_path / "lines.shp")
     batch(*tmp_path.glob("lines.*"))
     (tmp_path / "lines.prj").unlink()
     batch(*tmp_path.glob("lines.*"))

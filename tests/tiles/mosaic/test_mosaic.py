@@ -7,7 +7,7 @@ import rasterio
 from support.terrains import contoured, hills
 
 import contourtools as ct
-from contourtools.formats.raster.tiff import tiled
+from contourtools.formats.raster.tiff import tiled_writer
 from contourtools.tiles.mosaic import scratch_grid
 from contourtools.tiles.mosaic.mosaicking import grids_in, write_mosaic
 
@@ -73,7 +73,7 @@ def test_the_last_value_wins_and_gaps_are_outside(tmp_path):
 @pytest.mark.parametrize("big", [False, True])
 @pytest.mark.parametrize("crs", ["EPSG:26719", "EPSG:2249"])
 def test_gdal_reads_the_blocks_and_the_overviews(tmp_path, monkeypatch, big, crs):
-    monkeypatch.setattr(tiled, "MOST_CLASSIC_BYTES", 0 if big else tiled.MOST_CLASSIC_BYTES)
+    monkeypatch.setattr(tiled_writer, "MOST_CLASSIC_BYTES", 0 if big else tiled_writer.MOST_CLASSIC_BYTES)
     values = hills((301, 601)).astype(np.float32)
     values[:3, :5] = np.nan
     write_mosaic(streams([ct.Grid(values, replace(PLACE, crs=crs))]), tmp_path / "a.tif", command="mosaic")

@@ -7,8 +7,8 @@ import numpy as np
 
 from contourtools.core.arrays import Array
 from contourtools.core.errors import DataError
-from contourtools.formats.raster.tiff.directory import LONG, SHORT, Directory, Tag, Unusual
-from contourtools.runtime.limits import require_memory
+from contourtools.formats.raster.tiff.directory import LONG, SHORT, Directory, NeedsGdal, Tag
+from contourtools.runtime.memory import require_memory
 
 RAW, DEFLATED = 1, (8, 32946)
 UNSIGNED, SIGNED, FLOAT = 1, 2, 3
@@ -17,7 +17,7 @@ _KINDS = {UNSIGNED: ("u", (8, 16, 32)), SIGNED: ("i", (8, 16, 32)), FLOAT: ("f",
 _GREATEST_RATIO = 1032  # of deflate
 
 
-def cells_of(directory: Directory) -> Array:
+def decode_cells(directory: Directory) -> Array:
     """Unpack the cells of the first image."""
     rows, columns = directory.number(Tag.HEIGHT), directory.number(Tag.WIDTH)
     dtype = _cell_type(directory)
@@ -27,7 +27,7 @@ def cells_of(directory: Directory) -> Array:
     compression = directory.number(Tag.COMPRESSION, RAW)
     predictor = _predictor(directory, compression, dtype)
     if rows * columns * dtype.itemsize > sum(map(len, blocks)) * (1 if compression == RAW else _GREATEST_RATIO):
-        raise Unusual("too few bytes for its cells")
+        raise NeedsGdal("too few bytes for its cells")
     require_memory(down * height, across * width, 16 + dtype.itemsize)
     if compression == RAW and dtype.isnative and _in_one_run(directory, height * columns * dtype.itemsize):
         start = int(directory.array(Tag.STRIP_OFFSETS, SHORT, LONG)[0])
@@ -39,7 +39,7 @@ def cells_of(directory: Directory) -> Array:
         part = cells[top : top + height, left : left + width]
         content = block if compression == RAW else _inflated(block, height * row_size)
         if len(content) < len(part) * row_size:
-            raise Unusual("too few bytes for its cells")
+            raise NeedsGdal("too few bytes for its cells")
         lines = np.ndarray((len(part), row_size), np.uint8, content)
         part[:] = _restored(lines, dtype, predictor)[:, : part.shape[1]]
     return cells
@@ -55,13 +55,13 @@ def _in_one_run(directory: Directory, strip_size: int) -> bool:
 
 def _cell_type(directory: Directory) -> np.dtype[Any]:
     if any(directory.number(tag, 1) != 1 for tag in (Tag.BANDS, Tag.PHOTOMETRIC, Tag.ORIENTATION)):
-        raise Unusual("colours, several bands or a turned picture")
+        raise NeedsGdal("colours, several bands or a turned picture")
     if directory.number(Tag.PLANES, 1) not in (1, 2) or directory.number(Tag.SUBFILE_TYPE, 0):
-        raise Unusual("an odd kind of image")
+        raise NeedsGdal("an odd kind of image")
     kind, sizes = _KINDS.get(directory.number(Tag.SAMPLE_FORMAT, UNSIGNED), ("", ()))
     bits = directory.number(Tag.BITS)
     if bits not in sizes:
-        raise Unusual("this type of cell")
+        raise NeedsGdal("this type of cell")
     return np.dtype(f"{directory.order}{kind}{bits // 8}")
 
 
@@ -69,13 +69,13 @@ def _block_shape(directory: Directory, rows: int, columns: int) -> tuple[int, in
     """The rows and columns of a strip or tile."""
     tiled = any(tag in directory for tag in (Tag.TILE_WIDTH, Tag.TILE_HEIGHT, Tag.TILE_OFFSETS, Tag.TILE_SIZES))
     if tiled and any(tag in directory for tag in (Tag.STRIP_HEIGHT, Tag.STRIP_OFFSETS, Tag.STRIP_SIZES)):
-        raise Unusual("both strips and tiles")
+        raise NeedsGdal("both strips and tiles")
     if tiled:
         shape = directory.number(Tag.TILE_HEIGHT), directory.number(Tag.TILE_WIDTH)
     else:
         shape = min(directory.number(Tag.STRIP_HEIGHT, rows), rows), columns
     if not all((rows, columns, *shape)):
-        raise Unusual("a size of 0")
+        raise NeedsGdal("a size of 0")
     return shape
 
 
@@ -83,20 +83,20 @@ def _blocks(directory: Directory, count: int) -> list[memoryview]:
     tags = (Tag.TILE_OFFSETS, Tag.TILE_SIZES) if Tag.TILE_WIDTH in directory else (Tag.STRIP_OFFSETS, Tag.STRIP_SIZES)
     offsets, sizes = (directory.array(tag, SHORT, LONG) for tag in tags)
     if not (len(offsets) == len(sizes) == count and offsets.all() and sizes.all()):
-        raise Unusual("blocks left out")
+        raise NeedsGdal("blocks left out")
     blocks = list(map(directory.span, offsets.tolist(), sizes.tolist()))
     if sum(map(len, blocks)) > len(directory.data):
-        raise Unusual("blocks that overlap")
+        raise NeedsGdal("blocks that overlap")
     return blocks
 
 
 def _predictor(directory: Directory, compression: int, dtype: np.dtype[Any]) -> int:
     if compression not in (RAW, *DEFLATED):
-        raise Unusual("a compression other than deflate")
+        raise NeedsGdal("a compression other than deflate")
     predictor = directory.number(Tag.PREDICTOR, _PLAIN)
     known = (_DIFFERENCES, FLOAT_DIFFERENCES) if dtype.str.startswith("<f") else (_DIFFERENCES,)
     if predictor != _PLAIN and (compression == RAW or predictor not in known):
-        raise Unusual(f"predictor {predictor}")
+        raise NeedsGdal(f"predictor {predictor}")
     return predictor
 
 
@@ -107,7 +107,7 @@ def _inflated(block: memoryview, most: int) -> bytes:
     except zlib.error as error:
         raise DataError(f"the GeoTIFF is damaged ({error}); get a fresh copy") from error
     if not unpacker.eof or len(content) > most:
-        raise Unusual("a block of the wrong size")
+        raise NeedsGdal("a block of the wrong size")
     return content
 
 

@@ -10,7 +10,7 @@ from contourtools.core.arrays import Array
 from contourtools.core.errors import DataError
 
 
-class Unusual(Exception):
+class NeedsGdal(Exception):
     """Only GDAL can deal with this. The message completes "a GeoTIFF with ..."."""
 
 
@@ -56,7 +56,7 @@ class Directory:
 
     def __init__(self, data: bytes) -> None:
         if data[:4] not in (b"II*\0", b"MM\0*"):
-            raise Unusual("64-bit offsets")
+            raise NeedsGdal("64-bit offsets")
         self.data = data
         self.order = "<" if data.startswith(b"II") else ">"
         self._tags, following = self._image_at(self._number(LONG, 4))
@@ -64,9 +64,9 @@ class Directory:
             if following:
                 tags, following = self._image_at(following)
                 if np.ravel(tags.get(Tag.SUBFILE_TYPE, 0)).tolist() != [1]:
-                    raise Unusual("a mask or several images")
+                    raise NeedsGdal("a mask or several images")
         if following:
-            raise Unusual("too many overviews")
+            raise NeedsGdal("too many overviews")
 
     def __contains__(self, tag: Tag) -> bool:
         return tag in self._tags
@@ -75,7 +75,7 @@ class Directory:
         """A tag's values, which must be of one of these types. An absent tag has none."""
         values = self._tags.get(tag, np.empty(0, types[0]))
         if values.dtype.str[1:] not in types:
-            raise Unusual(f"an odd type for tag {tag}")
+            raise NeedsGdal(f"an odd type for tag {tag}")
         return values
 
     def number(self, tag: Tag, default: int | None = None) -> int:
@@ -84,13 +84,13 @@ class Directory:
         if len(values) == 1:
             return int(values[0])
         if tag in self or default is None:
-            raise Unusual(f"{len(values)} values for tag {tag}")
+            raise NeedsGdal(f"{len(values)} values for tag {tag}")
         return default
 
     def text(self, tag: Tag) -> str:
         text, end, _ = self.array(tag, TEXT).tobytes().partition(b"\0")
         if tag in self and not end:
-            raise Unusual(f"no end to the text of tag {tag}")
+            raise NeedsGdal(f"no end to the text of tag {tag}")
         return text.decode("latin-1")
 
     def span(self, start: int, size: int) -> memoryview:
@@ -112,7 +112,7 @@ class Directory:
             if tag in _REMARKS:
                 continue
             if tag <= last or tag not in Tag.__members__.values() or kind not in _TYPES:
-                raise Unusual(f"tag {tag}")
+                raise NeedsGdal(f"tag {tag}")
             inline = count * np.dtype(_TYPES[kind]).itemsize <= 4
             tags[tag] = self._values(_TYPES[kind], entry + 8 if inline else offset, count)
             last = tag
@@ -125,7 +125,7 @@ class Directory:
         return int(self._values(kind, start, 1)[0])
 
 
-def header(tags: Mapping[Tag, Array]) -> bytes:
+def encode_header(tags: Mapping[Tag, Array]) -> bytes:
     """The start of a little-endian TIFF of one image, up to where its cells can begin."""
     entries = heap = b""
     heap_start = _padded_size(14 + _ENTRY_SIZE * len(tags))

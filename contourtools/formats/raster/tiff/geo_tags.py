@@ -6,9 +6,9 @@ import numpy as np
 
 from contourtools.core.arrays import Array
 from contourtools.core.georeference import Georeference
-from contourtools.crs import codes
-from contourtools.formats.raster.rasters import IDENTITY, Transform
-from contourtools.formats.raster.tiff.directory import DOUBLE, SHORT, Directory, Tag, Unusual
+from contourtools.crs import systems
+from contourtools.formats.raster.band import IDENTITY, Transform
+from contourtools.formats.raster.tiff.directory import DOUBLE, SHORT, Directory, NeedsGdal, Tag
 
 Keys = dict[int, float]
 
@@ -20,27 +20,27 @@ _AREA, _POINT = 1, 2
 _METRE, _DEGREE = 9001, 9102
 
 
-def transform_and_crs(directory: Directory) -> tuple[Transform, str | None]:
+def read_transform_and_crs(directory: Directory) -> tuple[Transform, str | None]:
     """Read where the cells lie."""
     keys = _keys(directory)
     meaning = keys.pop(_CELL_MEANING, _AREA)
     transform = _transform(directory)
     if meaning not in (_AREA, _POINT):
-        raise Unusual("cells that are neither areas nor points")
+        raise NeedsGdal("cells that are neither areas nor points")
     if transform and meaning == _POINT:  # the transform is that of the centres
         a, b, x, c, d, y = transform
         transform = a, b, x - (a / 2 + b / 2), c, d, y - (c / 2 + d / 2)
     return transform or IDENTITY, _crs(keys) if Tag.GEO_KEYS in directory else None
 
 
-def tags_of(georeference: Georeference) -> dict[Tag, Array]:
+def build_geo_tags(georeference: Georeference) -> dict[Tag, Array]:
     """The tags that state a georeference."""
     tags: dict[Tag, Array] = {
         Tag.PIXEL_SCALE: np.array([georeference.cell_width, georeference.cell_height, 0]),
         Tag.TIEPOINT: np.array([0, 0, 0, georeference.west, georeference.north, 0]),
     }
     if georeference.crs:
-        keys = sorted((_naming_keys(codes.epsg_code(georeference.crs)) | {_CELL_MEANING: _AREA}).items())
+        keys = sorted((_naming_keys(systems.parse_epsg_code(georeference.crs)) | {_CELL_MEANING: _AREA}).items())
         entries = [(1, 1, 0, len(keys)), *((key, 0, 1, value) for key, value in keys)]
         tags[Tag.GEO_KEYS] = np.array(entries, SHORT).ravel()
     return tags
@@ -48,22 +48,22 @@ def tags_of(georeference: Georeference) -> dict[Tag, Array]:
 
 def _naming_keys(code: float | None) -> Keys:
     """The GeoKeys that state one of the common codes."""
-    if code is not None and code in codes.ELLIPSOIDS:
+    if code is not None and code in systems.GEOGRAPHIC_CODES:
         return {_MODEL: _GEOGRAPHIC, _GEOGRAPHIC_CRS: code, _ANGLE_UNIT: _DEGREE}
-    if code is not None and code in codes.METRIC_CODES:
+    if code is not None and code in systems.METRIC_CODES:
         return {_MODEL: _PROJECTED, _PROJECTED_CRS: code, _ANGLE_UNIT: _DEGREE, _LENGTH_UNIT: _METRE}
-    raise Unusual("this CRS")
+    raise NeedsGdal("this CRS")
 
 
 def _crs(keys: Keys) -> str | None:
     """The code that the keys name, if all the others say only what the code does."""
     code = keys.get(_PROJECTED_CRS, keys.get(_GEOGRAPHIC_CRS, 0))
     implied = _naming_keys(code)
-    implied |= zip((_MAJOR_AXIS, _INVERSE_FLATTENING), codes.ELLIPSOIDS.get(int(code), ()), strict=False)
+    implied |= zip((_MAJOR_AXIS, _INVERSE_FLATTENING), systems.GEOGRAPHIC_CODES.get(int(code), ()), strict=False)
     if _MODEL not in keys or not all(
         math.isclose(keys[key], implied.get(key, math.nan), rel_tol=1e-12) for key in keys
     ):
-        raise Unusual("this CRS")
+        raise NeedsGdal("this CRS")
     return f"EPSG:{code}"
 
 
@@ -73,7 +73,7 @@ def _keys(directory: Directory) -> Keys:
     if Tag.GEO_KEYS not in directory:
         return {}
     if len(words) < 4 or words[0] != 1 or len(words) != 4 + 4 * int(words[3]) or len(set(words[4::4])) != words[3]:
-        raise Unusual("an odd list of keys")
+        raise NeedsGdal("an odd list of keys")
     keys = {}
     text = directory.text(Tag.GEO_TEXT)
     for key, home, count, value in words[4:].reshape(-1, 4).tolist():
@@ -84,7 +84,7 @@ def _keys(directory: Directory) -> Keys:
         elif (home, count) == (0, 1):
             keys[key] = value
         else:
-            raise Unusual("this CRS")
+            raise NeedsGdal("this CRS")
     return keys
 
 
@@ -97,4 +97,4 @@ def _transform(directory: Directory) -> Transform | None:
             return width, 0, x - column * width, 0, -height, y + row * height
         case [[], [], [a, b, _, x, c, d, _, y, *rest]] if len(rest) == 8:
             return a, b, x, c, d, y
-    raise Unusual("control points or an odd scale")
+    raise NeedsGdal("control points or an odd scale")

@@ -9,7 +9,7 @@ import numpy as np
 from contourtools.core.arrays import Doubles
 from contourtools.formats.vector.dxf.records import Records, load_ezdxf
 from contourtools.formats.vector.dxf.straight import Bent
-from contourtools.runtime.limits import require_bytes
+from contourtools.runtime.memory import require_bytes
 
 _PURPOSE = "reading a DXF that has curves or blocks"
 ezdxf = load_ezdxf("ezdxf", _PURPOSE)

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from contourtools.core.arrays import Doubles, Indices, Mask
-from contourtools.core.errors import DataError, warn_of_each
+from contourtools.core.errors import DataError, warn_about_items
 from contourtools.formats.vector import signatures
 from contourtools.formats.vector.dxf import straight
 from contourtools.formats.vector.dxf.parts import Parts
@@ -26,7 +26,7 @@ from contourtools.formats.vector.dxf.records import (
 )
 from contourtools.formats.vector.entries import Entry
 from contourtools.formats.vector.layers import Kind, Layer, Shapes
-from contourtools.runtime.limits import DEEPEST_GEOMETRY, require_vertices
+from contourtools.runtime.memory import MAX_GEOMETRY_DEPTH, require_vertices
 
 _START = r"\s*(?:999[ \t]*\n[^\n]*\n\s*)*+0[ \t]*\n\s*SECTION\s"  # after any comments
 _CURVES = ("ARC", "CIRCLE", "ELLIPSE", "SPLINE", "HATCH")
@@ -44,7 +44,7 @@ def read(entry: Entry) -> list[Layer]:
     model = drawing.model
     require_vertices(model.vertex_count(0), _BYTES_A_VERTEX, "take out the blocks that are not contours")
     parts = model.exploded
-    warn_of_each("left out what is malformed in the DXF:", drawing.malformed)
+    warn_about_items("left out what is malformed in the DXF:", drawing.malformed)
     return sorted(_layers(parts, list(drawing.layer_numbers)), key=lambda layer: layer.name)
 
 
@@ -99,8 +99,8 @@ class _Block:
 
     def vertex_count(self, depth: int) -> int:
         """Count the vertices of the exploded block, without making them. A few lines can ask for billions."""
-        if depth > DEEPEST_GEOMETRY:
-            raise DataError(f"the DXF's blocks are nested more than {DEEPEST_GEOMETRY} deep; explode them")
+        if depth > MAX_GEOMETRY_DEPTH:
+            raise DataError(f"the DXF's blocks are nested more than {MAX_GEOMETRY_DEPTH} deep; explode them")
         if self._vertex_count is None:
             inserted = (copies * (block.vertex_count(depth + 1) if block else 1) for _, block, copies in self._inserts)
             self._vertex_count = len(self._own.vertices) + sum(inserted)

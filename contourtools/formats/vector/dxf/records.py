@@ -12,7 +12,7 @@ from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.core.errors import DataError, import_extra
 from contourtools.formats.files import decode_text
 from contourtools.formats.vector.code_pages import decode_declared
-from contourtools.runtime.limits import require_bytes
+from contourtools.runtime.memory import require_bytes
 
 BINARY_MARK = b"AutoCAD Binary DXF\r\n\x1a\0"
 TYPE, NAME, LAYER, X, Y, Z, PAPER_SPACE, FLAGS, COMMENT = 0, 2, 8, 10, 20, 30, 67, 70, 999  # group codes

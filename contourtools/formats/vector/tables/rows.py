@@ -7,7 +7,7 @@ from unicodedata import normalize
 
 from contourtools.core.errors import DataError, warn
 from contourtools.formats.vector import code_pages, fields
-from contourtools.runtime.limits import require_bytes
+from contourtools.runtime.memory import require_bytes
 
 SEPARATORS = ("\t", ";", ",", "|")
 TITLE_LINES = 20  # the most that may stand above a table

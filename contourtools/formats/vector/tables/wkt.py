@@ -22,7 +22,7 @@ from contourtools.formats.vector.tables.rows import (
     rows_of,
     without_totals,
 )
-from contourtools.runtime.limits import DEEPEST_GEOMETRY, require_vertices
+from contourtools.runtime.memory import MAX_GEOMETRY_DEPTH, require_vertices
 
 _SRID = r"SRID=([0-9]{1,9});"
 _TYPE = r"(?:MULTI)?(?:POINT|LINESTRING|POLYGON|CURVE|SURFACE)|GEOMETRYCOLLECTION|CIRCULARSTRING|COMPOUNDCURVE"
@@ -56,11 +56,11 @@ def read(entry: Entry, lines: list[str], first: int) -> Layer:
         raise DataError("the table's geometries have several SRIDs; give each CRS a file of its own")
     if codes:
         crs = f"EPSG:{codes.pop()}"
-        return Layer(entry.stem, shapes, fields, crs, systems.unit_of(crs))
+        return Layer(entry.stem, shapes, fields, crs, systems.get_ground_unit(crs))
     name = f"{entry.stem}.prj"
     if (beside := entry.beside(name)) is None:
         return Layer(entry.stem, shapes, fields)
-    return Layer(entry.stem, shapes, fields, *prj.parse(decode_text(beside), name))
+    return Layer(entry.stem, shapes, fields, *prj.parse_prj(decode_text(beside), name))
 
 
 def _layout(line: str, number: int) -> tuple[str, int]:
@@ -100,8 +100,8 @@ def _shapes(rows: list[Row], column: int) -> tuple[Shapes, set[int]]:
         if named := re.match(_SRID, text):
             codes.add(int(named[1]))
             text = text[named.end() :]
-        if text.count("COLLECTION") > DEEPEST_GEOMETRY:  # GEOS would follow them until its stack ran out
-            raise DataError(f"line {number} has more than {DEEPEST_GEOMETRY} collections in one geometry; flatten it")
+        if text.count("COLLECTION") > MAX_GEOMETRY_DEPTH:  # GEOS would follow them until its stack ran out
+            raise DataError(f"line {number} has more than {MAX_GEOMETRY_DEPTH} collections in one geometry; flatten it")
         try:
             if "CURVE" in text or "CIRCULAR" in text:
                 raise DataError(f"line {number} has arcs; convert the table to GeoPackage with ogr2ogr")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from contourtools.core.errors import DataError
 from contourtools.formats.files import decode_text
-from contourtools.runtime.limits import require_bytes
+from contourtools.runtime.memory import require_bytes
 
 _RECORD, DATA = 80, 72  # the columns after the data are blank or hold a sequence number
 _BYTES_A_RECORD = 600  # as text, and as what is read from it

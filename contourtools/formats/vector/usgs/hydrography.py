@@ -9,7 +9,7 @@ import numpy as np
 from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours, Polylines, Water
 from contourtools.core.feedback import log
-from contourtools.core.units import METRE, METRES_IN
+from contourtools.core.units import METRE, METRES_PER_UNIT
 from contourtools.formats.vector.entries import NoContours
 from contourtools.formats.vector.usgs.hypsography import Height
 
@@ -63,5 +63,5 @@ def assemble(
 
 def _level(area: Area) -> float:
     if area.level:
-        return area.level[0] * METRES_IN[area.level[1]]
+        return area.level[0] * METRES_PER_UNIT[area.level[1]]
     return 0 if _SEA_CODE in area.codes else math.nan

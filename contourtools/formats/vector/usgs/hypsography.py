@@ -10,9 +10,9 @@ from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours, LineFlag, Polylines
 from contourtools.core.errors import warn
 from contourtools.core.feedback import log
-from contourtools.core.units import METRE, METRES_IN
+from contourtools.core.units import METRE, METRES_PER_UNIT
 from contourtools.formats.vector.entries import NoContours
-from contourtools.runtime.limits import require_vertices
+from contourtools.runtime.memory import require_vertices
 
 # Minor codes of major 020.
 VOID_AREA, CARRYING, SUPPLEMENTARY, SPOT, DEPRESSION = 100, 201, 202, 300, 611
@@ -70,7 +70,9 @@ def assemble(
     unit = units.pop() if len(units) == 1 else METRE
 
     def converted(height: Height) -> float:
-        return height[0] if height[1] == unit else round(height[0] * METRES_IN[height[1]] / METRES_IN[unit], 6)
+        return (
+            height[0] if height[1] == unit else round(height[0] * METRES_PER_UNIT[height[1]] / METRES_PER_UNIT[unit], 6)
+        )
 
     void_areas = _joined_in_rings(void_edges)
     if len(void_areas):

@@ -9,7 +9,7 @@ import numpy as np
 
 from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours
-from contourtools.core.errors import DataError, about, warn
+from contourtools.core.errors import DataError, prefix_errors, warn
 from contourtools.core.units import DEGREE, FOOT, METRE
 from contourtools.formats.vector.entries import Entry, NoContours, NotAMap
 from contourtools.formats.vector.usgs import hydrography, hypsography, iso8211
@@ -79,7 +79,7 @@ class _Transfer:
         data = self._catalogue.beside(self.files.get(name, ""))
         if data is None:
             raise DataError(f"the transfer lacks its {name} module; keep all of its files together")
-        with about(self.files[name]):
+        with prefix_errors(self.files[name]):
             module = Module(data)
             yield module
 

@@ -15,13 +15,13 @@ import numpy as np
 from contourtools._kernels.blurs import threads
 from contourtools.core.errors import DataError, import_extra, warn
 from contourtools.core.georeference import Georeference
-from contourtools.core.grid import CATEGORIES, Grid, is_georeferenced
+from contourtools.core.grid import CATEGORICAL_KINDS, Grid, is_georeferenced
 from contourtools.crs import systems
-from contourtools.formats.files import Chunks, Source
+from contourtools.formats.files import Chunks, InputFile
 from contourtools.formats.plain_names import plain_name
-from contourtools.formats.raster import rasters
-from contourtools.runtime.limits import require_bytes, require_memory
-from contourtools.runtime.offline import offline
+from contourtools.formats.raster import band
+from contourtools.runtime.memory import require_bytes, require_memory
+from contourtools.runtime.offline import gdal_offline
 
 _DRIVERS = ("GTiff", "COG", "USGSDEM", "HFA")  # the last for an .aux file beside a GeoTIFF
 
@@ -36,11 +36,11 @@ def is_usgs_dem(data: bytes) -> bool:
     return bool(re.fullmatch(rb" {5}[14]( {5}[0-3]| -9999)", data[150:162]))
 
 
-def decode_tiff(source: Source, nodata: float | None = None) -> Grid:
+def decode_tiff(source: InputFile, nodata: float | None = None) -> Grid:
     return _decode(source, nodata, "GTiff", "GeoTIFF")
 
 
-def decode_usgs_dem(source: Source, nodata: float | None = None) -> Grid:
+def decode_usgs_dem(source: InputFile, nodata: float | None = None) -> Grid:
     return _decode(source, nodata, "USGSDEM", "USGS DEM")
 
 
@@ -54,20 +54,20 @@ def encode_tiff(grid: Grid) -> Chunks:
             profile["crs"] = _as_rasterio(rasterio, grid.georeference.crs)
         with memory.open(driver="GTiff", **profile) as dataset:
             dataset.units = [grid.unit or ""]
-            dataset.update_tags(**rasters.tags_of(grid))
+            dataset.update_tags(**band.build_metadata(grid))
             dataset.write(grid.values, 1)  # last, or GDAL moves the tags to the end, where a cut would go unseen
         return [memory.read()]
 
 
-def tiff_can_state(crs: str) -> bool:
+def tiff_supports_crs(crs: str) -> bool:
     """Whether a CRS comes back from a GeoTIFF as it went in."""
     trial = b"".join(encode_tiff(Grid([[0]], Georeference(0, 0, 2, 2, crs=crs))))
     with _rasterio("writing GeoTIFF") as rasterio, rasterio.MemoryFile(trial) as memory, memory.open() as dataset:
-        stated = crs_of(dataset.crs)
-    return bool(stated and systems.same(stated, crs))
+        stated = crs_from_rasterio(dataset.crs)
+    return bool(stated and systems.is_same_crs(stated, crs))
 
 
-def as_cog(tiff: bytes, kind: str) -> Chunks:
+def convert_to_cog(tiff: bytes, kind: str) -> Chunks:
     """The bytes of a GeoTIFF, laid out anew as a cloud optimised one."""
     with _rasterio("--cog") as rasterio, rasterio.MemoryFile(tiff) as source, rasterio.MemoryFile() as target:
         _copy_as_cog(source.name, target.name, kind)
@@ -75,7 +75,7 @@ def as_cog(tiff: bytes, kind: str) -> Chunks:
 
 
 def copy_as_cog(source: Path, target: Path, kind: str) -> None:
-    """As `as_cog`, for a file that may exceed the memory. The two are in one folder, and their names are plain."""
+    """Copy a GeoTIFF of any size to a cloud optimised one. Both need plain names, in the same folder."""
     with _rasterio("--cog") as rasterio, plain_name(target.parent) as folder:
         try:
             _copy_as_cog(str(folder / source.name), str(folder / target.name), kind)
@@ -85,18 +85,18 @@ def copy_as_cog(source: Path, target: Path, kind: str) -> None:
 
 def _copy_as_cog(source: str, target: str, kind: str) -> None:
     packing = {"compress": "deflate", "predictor": "yes", "bigtiff": "if_safer", "num_threads": threads()}
-    overviews = "nearest" if kind in CATEGORIES else "average"
+    overviews = "nearest" if kind in CATEGORICAL_KINDS else "average"
     import_module("rasterio.shutil").copy(source, target, driver="COG", overview_resampling=overviews, **packing)
 
 
-def crs_of(crs: Any) -> str | None:
+def crs_from_rasterio(crs: Any) -> str | None:
     """One of rasterio's systems as a code, if PROJ confirms one, or else as WKT."""
     if not crs:
         return None
     text = crs.to_wkt()
     # GDAL's own PROJ is asked first, since it may know newer codes. But it would overlook a shift of datum.
-    authority = None if systems.parsed(text).is_bound else crs.to_authority(confidence_threshold=100)
-    return ":".join(authority) if authority else systems.tidy(text)
+    authority = None if systems.parse_crs(text).is_bound else crs.to_authority(confidence_threshold=100)
+    return ":".join(authority) if authority else systems.normalise_wkt(text)
 
 
 def _as_rasterio(rasterio: Any, crs: str) -> Any:
@@ -111,24 +111,24 @@ def _as_rasterio(rasterio: Any, crs: str) -> Any:
 @contextmanager
 def _rasterio(purpose: str) -> Iterator[Any]:
     rasterio = import_extra("rasterio", "gis", purpose)
-    with warnings.catch_warnings(), rasterio.Env(), offline("rasterio", _DRIVERS):
+    with warnings.catch_warnings(), rasterio.Env(), gdal_offline("rasterio", _DRIVERS):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         yield rasterio
 
 
-def _decode(source: Source, nodata: float | None, driver: str, title: str) -> Grid:
+def _decode(source: InputFile, nodata: float | None, driver: str, title: str) -> Grid:
     with _rasterio(f"reading {title}") as rasterio:
         try:
             if source.path and not source.gzipped:  # so that GDAL finds a world file beside it
                 with plain_name(source.path) as path, rasterio.open(path, driver=driver) as dataset:
-                    return grid_of(dataset, nodata)
+                    return dataset_to_grid(dataset, nodata)
             with rasterio.MemoryFile(source.data) as memory, memory.open(driver=driver) as dataset:
-                return grid_of(dataset, nodata)
+                return dataset_to_grid(dataset, nodata)
         except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError, UnicodeDecodeError) as error:
             raise DataError(f"the {title} is damaged or cut short ({error.__cause__ or error})") from error
 
 
-def grid_of(dataset: Any, nodata: float | None) -> Grid:
+def dataset_to_grid(dataset: Any, nodata: float | None) -> Grid:
     """The first band of an open dataset."""
     require_memory(dataset.height, dataset.width, 16)
     block = math.prod(dataset.block_shapes[0]) * dataset.count  # which GDAL unpacks whole, however small the grid
@@ -144,7 +144,7 @@ def grid_of(dataset: Any, nodata: float | None) -> Grid:
     cells = dataset.read(1)
     if any(flag.name == "per_dataset" for flag in dataset.mask_flag_enums[0]):
         cells = np.where(dataset.read_masks(1), cells, np.nan)
-    raster = rasters.Raster(
+    raster = band.RasterBand(
         cells=cells,
         whole=not dataset.dtypes[0].startswith("float"),
         nodata=dataset.nodata,
@@ -153,6 +153,6 @@ def grid_of(dataset: Any, nodata: float | None) -> Grid:
         unit=dataset.units[0],
         tags=dataset.tags(),
         transform=dataset.transform[:6],
-        crs=crs_of(dataset.crs),
+        crs=crs_from_rasterio(dataset.crs),
     )
-    return rasters.grid_of(raster, nodata)
+    return band.band_to_grid(raster, nodata)

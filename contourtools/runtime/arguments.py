@@ -18,9 +18,9 @@ from typing import Any, BinaryIO, Union, get_args, get_origin, get_type_hints
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools.core.arguments import as_float
-from contourtools.core.errors import UsageError, WrongType
-from contourtools.core.protocols import PROTOCOLS, DataArray, GeoInterface, RasterDataset, follows
+from contourtools.core.errors import UsageError, WrongTypeError
+from contourtools.core.protocols import PROTOCOLS, DataArray, GeoInterface, RasterDataset, implements_protocol
+from contourtools.core.validation import as_float
 
 _MOST_ITEMS = 1_000_000
 _NAMES = {float: "a number", int: "a whole number", bool: "True or False", str: "a string", NoneType: "None"}
@@ -61,7 +61,7 @@ def _argument(name: str, value: object, hint: Any) -> object:
     except _Unfit:
         wanted = _described(hint)
         found = repr(value) if isinstance(value, str | float | bool) else type(value).__name__
-        raise WrongType(f"{name} must be {wanted}, not {found[:60]}{_HINTS.get(wanted, '')}") from None
+        raise WrongTypeError(f"{name} must be {wanted}, not {found[:60]}{_HINTS.get(wanted, '')}") from None
 
 
 def _converted(value: Any, hint: Any) -> object:
@@ -124,7 +124,7 @@ def _rechecked(value: Any) -> object:
 def _number(value: object) -> float:
     try:
         return as_float("", value)
-    except WrongType:
+    except WrongTypeError:
         raise _Unfit from None
 
 
@@ -156,7 +156,7 @@ def _bytes(value: Any) -> bytes:
 
 
 def _following(value: object, protocol: type) -> object:
-    if not follows(value, protocol):
+    if not implements_protocol(value, protocol):
         raise _Unfit
     return _rechecked(value)
 

@@ -7,7 +7,7 @@ from support.in_process import attempt
 from support.public_calls import contours
 
 from contourtools import DataError, Georeference, Grid, Role, UsageError, mic, read, regrid, smooth, write
-from contourtools.core.grid import source_heights
+from contourtools.core.grid import get_source_heights
 
 UTM = Georeference(300_000, 4_700_000, 10, 10, crs="EPSG:26919", unit="metre")
 WORLD = Grid(np.tile(np.arange(360), (180, 1)), Georeference(-180, 90, 1, 1, crs="EPSG:4326", unit="degree"))
@@ -35,7 +35,7 @@ def test_a_cut_keeps_roles_sources_and_contours():
     surface = smooth(mic(contours()))
     west, south, east, north = surface.bounds
     cut = regrid(surface, bounds=(west + 30, south, east + 10, north))
-    np.testing.assert_array_equal(source_heights(cut)[:, :-1], source_heights(surface)[:, 3:])
+    np.testing.assert_array_equal(get_source_heights(cut)[:, :-1], get_source_heights(surface)[:, 3:])
     assert (cut.roles[:, -1] == Role.OUTSIDE).all() and cut.contours is surface.contours
 
 

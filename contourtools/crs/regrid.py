@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from contourtools.core.arguments import require_positive
 from contourtools.core.arrays import Array, Doubles
 from contourtools.core.errors import DataError, UsageError
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
-from contourtools.core.grid import Grid, Role, is_georeferenced, require_ground, roles_of, source_heights
+from contourtools.core.grid import Grid, Role, get_roles, get_source_heights, is_georeferenced, require_valid_cells
 from contourtools.core.units import DEGREE
+from contourtools.core.validation import require_positive
 from contourtools.crs import systems
-from contourtools.crs.degrees import beyond_degrees, in_one_piece, longitudes_on
-from contourtools.crs.resampling import extent, resample
-from contourtools.runtime.limits import require_memory
+from contourtools.crs.degrees import find_non_degree_value, unwrap_longitudes, wrap_longitudes
+from contourtools.crs.resample import format_extent, resample
+from contourtools.runtime.memory import require_memory
 
 Bounds = tuple[float, float, float, float]
 
@@ -79,14 +79,14 @@ def regrid(
         return _resampled(grid, _with_crs_of(like.georeference, grid.georeference), like.shape)
     if crs is not None:
         crs = _checked(crs)
-        grid = grid if systems.differ(grid.georeference.crs, crs) else _labelled(grid, crs)
+        grid = grid if systems.crs_differ(grid.georeference.crs, crs) else _labelled(grid, crs)
     crs = crs or grid.georeference.crs
     reprojected = crs != grid.georeference.crs
-    unit = systems.unit_of(crs) if reprojected else grid.georeference.unit
+    unit = systems.get_ground_unit(crs) if reprojected else grid.georeference.unit
     bounds = None if bounds is None else _ordered(bounds, unit)
     if cell is None and not reprojected:
         return _cut(grid, bounds) if bounds else grid
-    require_ground(grid)
+    require_valid_cells(grid)
     if reprojected:
         x, y = _probes(grid, crs or "", unit)
         cell = cell or _equal_cell(grid, x, y)
@@ -100,7 +100,7 @@ def regrid(
 
 def _checked(crs: str) -> str:
     try:
-        return systems.checked(crs)
+        return systems.validate_crs(crs)
     except DataError as error:
         raise UsageError(str(error)) from error
 
@@ -130,8 +130,8 @@ def _labelled(grid: Grid, crs: str) -> Grid:
     """The same cells, said to be in a CRS."""
     if not is_georeferenced(grid):
         raise DataError("the grid does not say where it lies, so it can have no CRS; use a format that keeps that")
-    unit = systems.unit_of(crs)
-    if unit == DEGREE and beyond_degrees(np.reshape(grid.georeference.to_map(0.0, 0.0), (1, 2))):
+    unit = systems.get_ground_unit(crs)
+    if unit == DEGREE and find_non_degree_value(np.reshape(grid.georeference.to_map(0.0, 0.0), (1, 2))):
         raise DataError(f"the grid has no CRS, and cannot be in the degrees of {crs[:60]}; first give --crs its own")
     if not grid.georeference.crs:
         log.info(f"the grid has no CRS, and is taken to be in {crs[:60]}")
@@ -143,11 +143,11 @@ def _probes(grid: Grid, crs: str, unit: str | None) -> tuple[Doubles, Doubles]:
     """A net of points over the grid, in another CRS."""
     west, south, east, north = grid.bounds
     net = np.meshgrid(np.linspace(west, east, _PROBES), np.linspace(north, south, _PROBES))
-    x, y = systems.transformed(net[0], net[1], grid.georeference.crs or "", crs)
+    x, y = systems.transform_points(net[0], net[1], grid.georeference.crs or "", crs)
     if not (known := ~np.isnan(x)).any():
         raise DataError(f"the grid has no place in {crs[:60]}; check its own CRS")
     if unit == DEGREE:
-        x[known] = in_one_piece(x[known])
+        x[known] = unwrap_longitudes(x[known])
     return x, y
 
 
@@ -177,12 +177,12 @@ def _resampled(grid: Grid, georeference: Georeference, shape: tuple[int, int]) -
             "give these options to dlg2pgm, or put a method such as dem first"
         )
     require_memory(*shape, _BYTES_A_CELL, _TOO_LARGE)
-    return resample(grid, Grid(np.zeros(shape, np.float32), georeference), up_to_voids=True)
+    return resample(grid, Grid(np.zeros(shape, np.float32), georeference), nearest_at_nodata=True)
 
 
 def _cut(grid: Grid, bounds: Bounds) -> Grid:
     """The cells of the grid's own lattice that the bounds touch."""
-    require_ground(grid)
+    require_valid_cells(grid)
     own = grid.georeference
     west, south, east, north = bounds
     edges = np.add([own.to_grid(west, north), own.to_grid(east, south)], 0.5).clip(-1e15, 1e15)
@@ -190,10 +190,10 @@ def _cut(grid: Grid, bounds: Bounds) -> Grid:
     shape = _count(edges[1, 0] - _SLACK - top), _count(edges[1, 1] - _SLACK - left)
     require_memory(*shape, _BYTES_A_CELL, _TOO_LARGE)
     x, y = own.to_map(top + np.arange(shape[0]), left + np.arange(shape[1]))
-    rows, columns = (np.rint(axis).astype(np.int64) for axis in own.to_grid(longitudes_on(grid, x), y))
+    rows, columns = (np.rint(axis).astype(np.int64) for axis in own.to_grid(wrap_longitudes(grid, x), y))
     on_rows, on_columns = (rows >= 0) & (rows < grid.shape[0]), (columns >= 0) & (columns < grid.shape[1])
     if not (on_rows.any() and on_columns.any()):
-        raise DataError(f"the bounds miss the grid, which covers {extent(grid)}")
+        raise DataError(f"the bounds miss the grid, which covers {format_extent(grid)}")
 
     def window(cells: Array, beyond: float) -> Array:
         part = cells.take(rows, axis=0, mode="clip").take(columns, axis=1, mode="clip")
@@ -201,8 +201,8 @@ def _cut(grid: Grid, bounds: Bounds) -> Grid:
         return part
 
     has_roles = grid.roles is not None or grid.contours is not None
-    roles = window(roles_of(grid), Role.OUTSIDE) if has_roles else None
-    sources = None if grid.sources is None else window(source_heights(grid), np.nan)
+    roles = window(get_roles(grid), Role.OUTSIDE) if has_roles else None
+    sources = None if grid.sources is None else window(get_source_heights(grid), np.nan)
     west, north = own.to_map(top - 0.5, left - 0.5)
     log.info(f"cutting out {shape[1]} x {shape[0]} cells, from {west:.12g} west and {north:.12g} north")
     return grid.replace(

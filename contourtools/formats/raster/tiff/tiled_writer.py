@@ -16,14 +16,14 @@ from typing import BinaryIO
 import numpy as np
 
 from contourtools.core.arrays import Array, Floats
-from contourtools.core.feedback import progress
-from contourtools.core.grid import CATEGORIES, Grid
-from contourtools.formats.files import replacing
-from contourtools.formats.raster import gdal_grids
-from contourtools.formats.raster.tiff import codec
+from contourtools.core.feedback import report_progress
+from contourtools.core.grid import CATEGORICAL_KINDS, Grid
+from contourtools.formats.files import replace_atomically
+from contourtools.formats.raster import gdal
+from contourtools.formats.raster.tiff import geotiff
 from contourtools.formats.raster.tiff.blocks import DEFLATED, FLOAT, FLOAT_DIFFERENCES
 from contourtools.formats.raster.tiff.directory import LONG, SHORT, TYPE_CODES, Directory, Tag
-from contourtools.runtime.atomic_output import together
+from contourtools.runtime.atomic_output import atomic_outputs
 
 BLOCK = 256
 MOST_CLASSIC_BYTES = 2**32 - 2**24  # which leaves room for the directories
@@ -37,23 +37,23 @@ Reader = Callable[[int, int, int, int], Floats]  # from a top, left, bottom and 
 
 def save_tiled(path: Path, sample: Grid, shape: tuple[int, int], read: Reader, *, cog: bool) -> None:
     """Write the file whole or not at all. GDAL makes a cloud optimised one from a first copy beside it."""
-    with together() as pending:
-        codec.save_unusual_crs(path, sample.georeference.crs)
-        with replacing(path) as temporary:
+    with atomic_outputs() as pending:
+        geotiff.write_crs_sidecar(path, sample.georeference.crs)
+        with replace_atomically(path) as temporary:
             first = pending.scratch(path) if cog else temporary
             with first.open("xb") as file:
                 write_tiled(file, sample, shape, read)
             if cog:
-                gdal_grids.copy_as_cog(first, temporary, sample.kind)
+                gdal.copy_as_cog(first, temporary, sample.kind)
 
 
 def write_tiled(file: BinaryIO, sample: Grid, shape: tuple[int, int], read: Reader) -> None:
     """Write to a file that can seek. `sample` is any small grid with the same corner, cells, kind and units."""
-    described = Directory(b"".join(codec.encode(sample)))
+    described = Directory(b"".join(geotiff.encode(sample)))
     tags = {tag: described.array(tag, *_TYPE_CODES) for tag in Tag if tag >= Tag.PIXEL_SCALE and tag in described}
     file.write(bytes(_HEADER_ROOM))
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _BACKLOG)) as threads:
-        pyramid = _Pyramid(file, shape, read, threads, averaged=sample.kind not in CATEGORIES)
+        pyramid = _Pyramid(file, shape, read, threads, averaged=sample.kind not in CATEGORICAL_KINDS)
         pyramid.write()
     big = file.tell() > MOST_CLASSIC_BYTES
     following = 0
@@ -112,7 +112,7 @@ class _Pyramid:
             cells = self._read(row * BLOCK, column * BLOCK, (row + 1) * BLOCK, (column + 1) * BLOCK)
             cells = _VOID if np.isnan(cells).all() else cells
             self._done += 1
-            progress(2 * self._done / extents.size)
+            report_progress(2 * self._done / extents.size)
         packed = self._void if cells is _VOID else self._threads.submit(_deflated, cells)
         self._pending.append((extents[row, column], packed))
         self._flush(_BACKLOG)

@@ -5,7 +5,7 @@ from rasterio.warp import transform
 from support.judged_surfaces import surface
 
 from contourtools import DataError, Georeference, Grid
-from contourtools.crs.resampling import resample
+from contourtools.crs.resample import resample
 
 
 def plane(x, y):

@@ -9,10 +9,10 @@ from contourtools.core.arrays import Array, Doubles, Floats, Indices
 from contourtools.core.errors import DataError
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
-from contourtools.core.grid import CATEGORIES, Grid, is_georeferenced
-from contourtools.core.units import DEGREE, METRES_IN
+from contourtools.core.grid import CATEGORICAL_KINDS, Grid, is_georeferenced
+from contourtools.core.units import DEGREE, METRES_PER_UNIT
 from contourtools.crs import systems
-from contourtools.crs.degrees import longitudes_on
+from contourtools.crs.degrees import wrap_longitudes
 
 Locator = Callable[[Doubles, Doubles], tuple[Doubles, Doubles]]
 
@@ -22,7 +22,7 @@ _MOST_STRAY = 0.02  # of a cell, between knots; or else PROJ places every cell
 _BLOCK = 1 << 16  # cells sampled at a time
 
 
-def resample(grid: Grid, like: Grid, *, up_to_voids: bool = False) -> Grid:
+def resample(grid: Grid, like: Grid, *, nearest_at_nodata: bool = False) -> Grid:
     """The values of `grid` at the centres of the cells of `like`; void where it has none.
 
     Masks and classes take the nearest cell, and all else is bilinear. Heights are converted to the unit of `like`
@@ -31,15 +31,17 @@ def resample(grid: Grid, like: Grid, *, up_to_voids: bool = False) -> Grid:
 
     A cell beside a void has no bilinear value. It is void too, or with `up_to_voids` it takes the nearest cell.
     """
-    values = grid.values if same_cells(grid, like) else _sampled_on(grid, like, up_to_voids)
+    values = grid.values if have_same_cells(grid, like) else _sampled_on(grid, like, nearest_at_nodata)
     unit = like.unit if grid.kind == like.kind == "heights" and grid.unit and like.unit else grid.unit
     if unit and grid.unit and unit != grid.unit:
         log.info(f"converting heights from {grid.unit} to {unit}")
-        values = np.multiply(values, METRES_IN[grid.unit] / METRES_IN[unit], dtype=np.float64).astype(np.float32)
+        values = np.multiply(values, METRES_PER_UNIT[grid.unit] / METRES_PER_UNIT[unit], dtype=np.float64).astype(
+            np.float32
+        )
     return Grid(values, like.georeference, kind=grid.kind, unit=unit, history=grid.history)
 
 
-def sample(values: Array, rows: Doubles, columns: Doubles, *, nearest: bool = False) -> Doubles:
+def sample_bilinear(values: Array, rows: Doubles, columns: Doubles, *, nearest: bool = False) -> Doubles:
     """Bilinear values at fractional rows and columns, which broadcast together.
 
     The slope carries on to the grid's outer edge. Beyond it, and wherever a void has any weight, the result is NaN.
@@ -61,7 +63,7 @@ def _straddle(positions: Doubles, count: int, nearest: bool) -> tuple[Indices, I
     return first, first + between, np.where(inside, (positions - first) * between, np.nan)
 
 
-def same_cells(grid: Grid, like: Grid) -> bool:
+def have_same_cells(grid: Grid, like: Grid) -> bool:
     """Whether two grids match cell for cell, so that neither needs resampling."""
     placed = is_georeferenced(grid), is_georeferenced(like)
     if grid.shape != like.shape and not any(placed):
@@ -72,21 +74,25 @@ def same_cells(grid: Grid, like: Grid) -> bool:
     return grid.shape == like.shape and (grid.georeference == like.georeference or not all(placed))
 
 
-def _sampled_on(grid: Grid, like: Grid, up_to_voids: bool) -> Floats:
+def _sampled_on(grid: Grid, like: Grid, nearest_at_nodata: bool) -> Floats:
     log.info(f"resampling {grid.shape[1]} x {grid.shape[0]} cells onto {like.shape[1]} x {like.shape[0]}")
     locate = _locator(grid, like)
-    nearest = grid.kind in CATEGORIES
+    nearest = grid.kind in CATEGORICAL_KINDS
     values = np.empty(like.shape, np.float32)
     rows, columns = np.arange(float(like.shape[0]))[:, None], np.arange(float(like.shape[1]))[None]
     step = max(_BLOCK // like.shape[1], 1)
     for top in range(0, like.shape[0], step):
         strip = values[top : top + step]
         positions = locate(rows[top : top + step], columns)
-        strip[:] = sample(grid.values, *positions, nearest=nearest)
-        if up_to_voids and (void := np.isnan(strip)).any():
-            strip[void] = sample(grid.values, *(axis[void] for axis in np.broadcast_arrays(*positions)), nearest=True)
+        strip[:] = sample_bilinear(grid.values, *positions, nearest=nearest)
+        if nearest_at_nodata and (void := np.isnan(strip)).any():
+            strip[void] = sample_bilinear(
+                grid.values, *(axis[void] for axis in np.broadcast_arrays(*positions)), nearest=True
+            )
     if np.isnan(values).all() and not np.isnan(grid.values).all():
-        raise DataError(f"the grids do not overlap: one covers {extent(grid)}, and the other {extent(like)}")
+        raise DataError(
+            f"the grids do not overlap: one covers {format_extent(grid)}, and the other {format_extent(like)}"
+        )
     return values
 
 
@@ -94,15 +100,15 @@ def _locator(grid: Grid, like: Grid) -> Locator:
     """A function from rows and columns of `like` to those of `grid`."""
     source, target = grid.georeference, like.georeference
     source_crs, target_crs = source.crs or "", target.crs or ""
-    reprojected = systems.differ(source_crs, target_crs)
+    reprojected = systems.crs_differ(source_crs, target_crs)
     target = target if reprojected else _in_unit(target, source.unit)
 
     def exactly(rows: Doubles, columns: Doubles) -> tuple[Doubles, Doubles]:
         x, y = target.to_map(rows, columns)
         if reprojected:
             x, y = np.broadcast_arrays(x, y)
-            x, y = systems.transformed(x, y, target_crs, source_crs)
-        return source.to_grid(longitudes_on(grid, x), y)
+            x, y = systems.transform_points(x, y, target_crs, source_crs)
+        return source.to_grid(wrap_longitudes(grid, x), y)
 
     if not reprojected:
         return exactly
@@ -115,7 +121,7 @@ def _locator(grid: Grid, like: Grid) -> Locator:
     def between_knots(rows: Doubles, columns: Doubles) -> tuple[Doubles, Doubles]:
         down = (rows + 0.5) * (counts[0] - 1) / like.shape[0]
         across = (columns + 0.5) * (counts[1] - 1) / like.shape[1]
-        return sample(knots[0], down, across), sample(knots[1], down, across)
+        return sample_bilinear(knots[0], down, across), sample_bilinear(knots[1], down, across)
 
     # A straight line strays from a curve by an eighth of its second difference. That is great at a pole or a seam.
     smooth = all((np.abs(np.diff(knots, 2, axis)) / 8 <= _MOST_STRAY).all() for axis in (1, 2))
@@ -127,12 +133,12 @@ def _in_unit(georeference: Georeference, unit: str | None) -> Georeference:
         return georeference
     if DEGREE in (unit, georeference.unit):
         raise DataError("one grid is in degrees and the other is not, and one has no CRS; give both a CRS")
-    factor = METRES_IN[georeference.unit] / METRES_IN[unit]
+    factor = METRES_PER_UNIT[georeference.unit] / METRES_PER_UNIT[unit]
     sizes = {name: getattr(georeference, name) * factor for name in ("west", "north", "cell_width", "cell_height")}
     return replace(georeference, **sizes, unit=unit)
 
 
-def extent(grid: Grid) -> str:
+def format_extent(grid: Grid) -> str:
     """A grid's bounds, for a message."""
     west, south, east, north = grid.bounds
     return f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}"

@@ -13,7 +13,7 @@ _MOST_PLACES = 20
 
 
 @contextmanager
-def rounding_losses() -> Iterator[list[float]]:
+def track_rounding_errors() -> Iterator[list[float]]:
     """A list that gains the greatest change to a cell, for each grid that is read in the block and does not fit."""
     losses: list[float] = []
     token = _losses.set(losses)
@@ -23,8 +23,8 @@ def rounding_losses() -> Iterator[list[float]]:
         _losses.reset(token)
 
 
-def note_rounding(cells: Array, values: Floats, *, text: bool = False, step: float = 0) -> None:
-    """Record the greatest change from `cells` to `values`, if `rounding_losses` is listening.
+def record_rounding_error(cells: Array, values: Floats, *, text: bool = False, step: float = 0) -> None:
+    """Record the greatest change from `cells` to `values`, if `track_rounding_errors` is listening.
 
     Nothing is lost if rounding the floats gives the cells back: to the decimals of `text`, or to a `step`.
     """

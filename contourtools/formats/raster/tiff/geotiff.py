@@ -1,15 +1,21 @@
 """Reads and writes a whole plain GeoTIFF."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 
 from contourtools.core.arrays import Array
+from contourtools.core.errors import import_extra
+from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, is_georeferenced
-from contourtools.formats.files import Chunks, Source
-from contourtools.formats.raster import rasters
+from contourtools.crs import systems
+from contourtools.formats.files import Chunks, InputFile, write_output
+from contourtools.formats.raster import aux_xml, gdal
+from contourtools.formats.raster import band as rasters
 from contourtools.formats.raster.tiff import blocks, geo_tags
-from contourtools.formats.raster.tiff.directory import LONG, SHORT, TEXT, Directory, Tag, Unusual, header
+from contourtools.formats.raster.tiff.directory import LONG, SHORT, TEXT, Directory, NeedsGdal, Tag, encode_header
+from contourtools.runtime.atomic_output import atomic_outputs
 
 _STRIP_SIZE = 8192  # bytes, which the TIFF specification recommends
 _MOST_BYTES = 4e9  # that 32-bit offsets reach, with room for the tags
@@ -17,31 +23,31 @@ _NUMBER = r"[-+]?[0-9]{1,400}(\.[0-9]{0,400})?([eE][-+]?[0-9]{1,3})?|nan|-?inf"
 _ITEM = r'\s*<Item name="([^"<&]+)"(?:( sample="0")(?: role="([a-z]+)")?)?( domain="\w+")?>([^<]*)</Item>'
 
 
-def decode(source: Source, nodata: float | None = None) -> Grid:
+def decode_plain(source: InputFile, nodata: float | None = None) -> Grid:
     if _has_companion(source):
-        raise Unusual("a world file, mask or .aux.xml beside it")
+        raise NeedsGdal("a world file, mask or .aux.xml beside it")
     directory = Directory(source.data)
     tags, band = _metadata(directory.text(Tag.GDAL_METADATA))
-    transform, crs = geo_tags.transform_and_crs(directory)
+    transform, crs = geo_tags.read_transform_and_crs(directory)
     declared = _number(directory.text(Tag.GDAL_NODATA)) if Tag.GDAL_NODATA in directory else None
     scale, offset = _number(band.get("scale", "1")), _number(band.get("offset", "0"))
-    cells = blocks.cells_of(directory)
+    cells = blocks.decode_cells(directory)
     whole = cells.dtype.kind != "f"
-    raster = rasters.Raster(cells, whole, declared, scale, offset, band.get("unittype"), tags, transform, crs)
-    return rasters.grid_of(raster, nodata)
+    raster = rasters.RasterBand(cells, whole, declared, scale, offset, band.get("unittype"), tags, transform, crs)
+    return rasters.band_to_grid(raster, nodata)
 
 
-def encode(grid: Grid) -> Chunks:
+def encode_plain(grid: Grid) -> Chunks:
     """Raw float32 in strips. The cells come last, so that a cut is noticed."""
     if grid.values.nbytes > _MOST_BYTES:
-        raise Unusual("over 4 GB of cells")
-    tags = _layout_tags(*grid.shape) | (geo_tags.tags_of(grid.georeference) if is_georeferenced(grid) else {})
+        raise NeedsGdal("over 4 GB of cells")
+    tags = _layout_tags(*grid.shape) | (geo_tags.build_geo_tags(grid.georeference) if is_georeferenced(grid) else {})
     tags |= {Tag.GDAL_METADATA: _text(_items(grid)), Tag.GDAL_NODATA: _text("nan")}
-    tags[Tag.STRIP_OFFSETS] += len(header(tags))
-    return [header(tags), grid.values.astype("<f4", copy=False).data]
+    tags[Tag.STRIP_OFFSETS] += len(encode_header(tags))
+    return [encode_header(tags), grid.values.astype("<f4", copy=False).data]
 
 
-def _has_companion(source: Source) -> bool:
+def _has_companion(source: InputFile) -> bool:
     """Whether a file lies beside it from which GDAL might take the georeference, voids or scale."""
     suffix = source.path.suffix if source.path else ""
     worlds = [".wld", ".tab", f"{suffix[:2]}{suffix[-1:]}w", f"{suffix}w"] if suffix else [".wld", ".tab"]
@@ -52,11 +58,11 @@ def _has_companion(source: Source) -> bool:
 def _metadata(xml: str) -> tuple[dict[str, str], dict[str, str]]:
     """The file's items by name, and the raster band's by role."""
     if xml and not re.fullmatch(rf"<GDALMetadata>(?:{_ITEM})*+\s*</GDALMetadata>\s*", xml):
-        raise Unusual("this metadata")
+        raise NeedsGdal("this metadata")
     tags, band = {}, {}
     for name, of_band, role, domain, text in re.findall(_ITEM.removeprefix(r"\s*"), xml):
         if name.upper() == "NODATA_VALUES" or (role and domain) or (role not in ("", "description") and "&" in text):
-            raise Unusual("this metadata")
+            raise NeedsGdal("this metadata")
         if role:
             band[role] = text.strip()
         elif not (of_band or domain):
@@ -66,7 +72,7 @@ def _metadata(xml: str) -> tuple[dict[str, str], dict[str, str]]:
 
 def _number(text: str) -> float:
     if not re.fullmatch(_NUMBER, text):
-        raise Unusual(f"{text[:30]!r} for a number")
+        raise NeedsGdal(f"{text[:30]!r} for a number")
     return float(text)
 
 
@@ -85,7 +91,7 @@ def _layout_tags(rows: int, columns: int) -> dict[Tag, Array]:
 
 
 def _items(grid: Grid) -> str:
-    items = [f'<Item name="{name}">{text}</Item>' for name, text in rasters.tags_of(grid).items()]
+    items = [f'<Item name="{name}">{text}</Item>' for name, text in rasters.build_metadata(grid).items()]
     if grid.unit:
         items.append(f'<Item name="UNITTYPE" sample="0" role="unittype">{grid.unit}</Item>')
     return "\n".join(["<GDALMetadata>", *items, "</GDALMetadata>"])
@@ -93,3 +99,40 @@ def _items(grid: Grid) -> str:
 
 def _text(text: str) -> Array:
     return np.frombuffer(f"{text}\0".encode(), TEXT)
+
+
+def decode(source: InputFile, nodata: float | None = None) -> Grid:
+    """Read a GeoTIFF's first raster band."""
+    try:
+        return decode_plain(source, nodata)
+    except NeedsGdal as unusual:
+        _require_gdal("reading", unusual)
+    return gdal.decode_tiff(source, nodata)
+
+
+def write(grid: Grid, path: Path, *, cog: bool) -> None:
+    """Write a GeoTIFF of float32, which is raw or else cloud optimised."""
+    with atomic_outputs():
+        chunks = encode(grid)
+        write_crs_sidecar(path, grid.georeference.crs)
+        write_output(path, gdal.convert_to_cog(b"".join(chunks), grid.kind) if cog else chunks)
+
+
+def write_crs_sidecar(path: Path, crs: str | None) -> None:
+    """Put a CRS that GeoTIFF's keys cannot state in an .aux.xml file, as GDAL does."""
+    if crs and not systems.is_builtin_crs(crs) and not gdal.tiff_supports_crs(crs):
+        log.info(f"a GeoTIFF cannot state this CRS, so it is in {path.name}.aux.xml")
+        aux_xml.write_crs(path, systems.parse_crs(crs).to_wkt())
+
+
+def encode(grid: Grid) -> Chunks:
+    """The bytes of a raw GeoTIFF of float32."""
+    try:
+        return encode_plain(grid)
+    except NeedsGdal as unusual:
+        _require_gdal("writing", unusual)
+    return gdal.encode_tiff(grid)
+
+
+def _require_gdal(doing: str, unusual: NeedsGdal) -> None:
+    import_extra("rasterio", "gis", f"{doing} a GeoTIFF with {unusual}")

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from contourtools.core.arrays import Array
-from contourtools.core.errors import DataError, UsageError, WrongType
+from contourtools.core.errors import DataError, UsageError, WrongTypeError
 
-SMALLEST, LARGEST = 1e-30, 1e30  # of a step or a size, so that float32 holds it and its inverse with room to spare
-POSITIVE = f"from {SMALLEST:g} to {LARGEST:g}"
+MIN_SIZE, MAX_SIZE = 1e-30, 1e30  # of a step or a size, so that float32 holds it and its inverse with room to spare
+SIZE_RANGE = f"from {MIN_SIZE:g} to {MAX_SIZE:g}"
 
 
 def require_count(name: str, value: int, least: int = 0, most: float = math.inf) -> None:
@@ -29,8 +29,8 @@ def require_within(name: str, value: float, least: float, greatest: float) -> No
 
 def require_positive(name: str, value: float | None) -> None:
     """Refuse a size or step that float32 cannot work with. None passes."""
-    if value is not None and not SMALLEST <= value <= LARGEST:
-        raise UsageError(f"{name} is {value}; it must be above 0 ({POSITIVE})")
+    if value is not None and not MIN_SIZE <= value <= MAX_SIZE:
+        raise UsageError(f"{name} is {value}; it must be above 0 ({SIZE_RANGE})")
 
 
 def require_choice(name: str, value: str, choices: Collection[str]) -> None:
@@ -40,7 +40,7 @@ def require_choice(name: str, value: str, choices: Collection[str]) -> None:
 
 def require_type(name: str, value: object, wanted: type, *, optional: bool = False) -> None:
     if not (isinstance(value, wanted) or (optional and value is None)):
-        raise WrongType(f"{name} must be {wanted.__name__}{' or None' * optional}, not {type(value).__name__}")
+        raise WrongTypeError(f"{name} must be {wanted.__name__}{' or None' * optional}, not {type(value).__name__}")
 
 
 def as_float(name: str, value: Any) -> float:
@@ -48,7 +48,7 @@ def as_float(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and not value.ndim:
         value = value[()]
     if not isinstance(value, Real) or isinstance(value, bool | np.timedelta64):
-        raise WrongType(f"{name} must be a number, not {type(value).__name__}")
+        raise WrongTypeError(f"{name} must be a number, not {type(value).__name__}")
     try:
         return float(value)
     except OverflowError:
