@@ -30,8 +30,8 @@ from contourtools.maps.writing import write_contours as write_contours
 from contourtools.mesh.raster import mesh_to_grid as mesh_to_grid
 from contourtools.mesh.tin import tin as tin
 from contourtools.pictures.rendering import render as render
-from contourtools.quality.preservation import compare as compare
-from contourtools.quality.report import metrics as metrics
+from contourtools.quality.comparison import compare as compare
+from contourtools.quality.surface_metrics import metrics as metrics
 from contourtools.surface.learned.method import dem as dem
 from contourtools.surface.learned.method import dem_with_error as dem_with_error
 from contourtools.surface.methods.elastic import elastic as elastic

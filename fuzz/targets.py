@@ -23,7 +23,7 @@ from contourtools.formats.raster.tiff import geotiff
 from contourtools.formats.raster.tiff.directory import NeedsGdal
 from contourtools.formats.vector import geojson, geopackage, wkb
 from contourtools.formats.vector.dxf import drawing
-from contourtools.formats.vector.entries import Entry, entries
+from contourtools.formats.vector.input_files import VectorFile, open_files
 from contourtools.formats.vector.tables import reading as tables
 from contourtools.formats.vector.usgs import dlg, sdts
 
@@ -45,8 +45,8 @@ def _grid(recognises: Callable[[bytes], bool], data: bytes) -> object:
     return read(io.BytesIO(data)) if recognises(data) else None
 
 
-def _map(recognises: Callable[[Entry], bool], data: bytes) -> object:
-    return read_contours(io.BytesIO(data)) if recognises(Entry("input", data)) else None
+def _map(recognises: Callable[[VectorFile], bool], data: bytes) -> object:
+    return read_contours(io.BytesIO(data)) if recognises(VectorFile("input", data)) else None
 
 
 def _pgm(data: bytes) -> object:
@@ -77,7 +77,7 @@ def _compressed(data: bytes) -> object:
 def _sdts(data: bytes) -> object:
     modules = dict(zip(sdts_seeds.MODULES, data.split(SEPARATOR), strict=False))
     files = {f"{name.lower()}.ddf": partial(bytes, module) for name, module in modules.items()}
-    return sdts.read(Entry("catd.ddf", modules["CATD"], files.copy))
+    return sdts.read(VectorFile("catd.ddf", modules["CATD"], files.copy))
 
 
 def _esri(data: bytes) -> object:
@@ -108,9 +108,9 @@ TARGETS = {
     "npy": Target(partial(_grid, npy.is_npy), grid_seeds.npy, "npy"),
     "tiff": Target(_tiff, grid_seeds.tiff, "tiff/*"),
     "geojson": Target(partial(_map, geojson.recognises), map_seeds.geojson, "geojson"),
-    "wkb": Target(lambda data: wkb.shapes([data]), map_seeds.wkb, "wkb"),
+    "wkb": Target(lambda data: wkb.parse_geometries([data]), map_seeds.wkb, "wkb"),
     "gpkg": Target(partial(_map, geopackage.recognises), map_seeds.geopackages, "geopackage"),
     "dxf": Target(partial(_map, drawing.recognises), map_seeds.dxf, "dxf/*"),
     "table": Target(partial(_map, tables.recognises), map_seeds.tables, "tables/* code_pages"),
-    "archive": Target(lambda data: list(entries(io.BytesIO(data))), map_seeds.archives, "archives entries"),
+    "archive": Target(lambda data: list(open_files(io.BytesIO(data))), map_seeds.archives, "archives entries"),
 }

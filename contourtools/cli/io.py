@@ -158,7 +158,7 @@ def wants_vectors(output: Path | None, geojson: bool, *, or_else: tuple[str, ...
 
     `or_else` lists the other suffixes that the command can write. Any further suffix is an error.
     """
-    from contourtools.formats.vector.writing import SUFFIXES as VECTOR_SUFFIXES
+    from contourtools.formats.vector.feature_writer import SUFFIXES as VECTOR_SUFFIXES
 
     suffix = output.suffix.lower() if output else ""
     known = (*VECTOR_SUFFIXES, *or_else)

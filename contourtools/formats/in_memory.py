@@ -15,14 +15,14 @@ from contourtools.formats.raster import band, gdal
 _UNEVENNESS = 0.01  # of a cell: how far a coordinate may be from an even step, as after a cast to float32
 
 
-def grid_of_dataset(dataset: Any, nodata: float | None) -> Grid:
+def read_dataset(dataset: Any, nodata: float | None) -> Grid:
     """The first raster band of an open rasterio dataset."""
     if dataset.closed or dataset.mode == "w":
         raise DataError("the dataset is closed, or open only for writing")
     return drop_implausible_crs(gdal.dataset_to_grid(dataset, nodata))
 
 
-def grid_of_data_array(array: Any, nodata: float | None) -> Grid:
+def read_data_array(array: Any, nodata: float | None) -> Grid:
     """A DataArray with one value for each x and y. Its coordinates count, and not its stored transform."""
     rioxarray = import_extra("rioxarray", "xarray", "reading a DataArray")
     try:
@@ -57,7 +57,7 @@ def _require_even(coordinates: Any, axis: str) -> None:
         raise DataError(f"its {axis} coordinates are not evenly spaced; resample it with rio.reproject")
 
 
-def as_geojson_file(shapes: Any) -> io.BytesIO:
+def make_geojson_file(shapes: Any) -> io.BytesIO:
     """A file of whatever has `__geo_interface__`. Its `crs` attribute, if it has one, goes with it."""
     document = dict(shapes.__geo_interface__)
     if hasattr(shapes, "crs"):

@@ -12,11 +12,11 @@ from contourtools.core.features import Features, Geometry
 from contourtools.core.grid import require_valid_cells
 from contourtools.core.mesh import Mesh
 from contourtools.formats.files import Chunks, PathOrFile, write_output
-from contourtools.formats.vector import writing
+from contourtools.formats.vector import feature_writer
 from contourtools.mesh.solid import BASE, SIZE, check_solid, local_vertices, solid_of
 
 _MODEL_SUFFIXES = (".obj", ".ply", ".stl")
-SUFFIXES = (*_MODEL_SUFFIXES, *writing.SUFFIXES)
+SUFFIXES = (*_MODEL_SUFFIXES, *feature_writer.SUFFIXES)
 
 _ROWS_A_CHUNK = 16384
 _PLY_FACE = np.dtype([("count", "u1"), ("vertices", "<i4", 3)])
@@ -68,7 +68,7 @@ def write_mesh(
     >>> ct.write_mesh(mesh, "model.stl", solid=True, size=80)
     """
     check_solid(solid, size, exaggeration, base)
-    suffix = mesh_suffix(file, solid=solid)
+    suffix = choose_mesh_suffix(file, solid=solid)
     require_valid_cells(mesh.grid)
     triangles: Array = mesh.triangles
     if solid:
@@ -86,16 +86,16 @@ def write_mesh(
         write_output(file, (_binary_stl if binary else _text_stl)(vertices[triangles]))
     else:
         rings = vertices[triangles[:, [0, 1, 2, 0]].ravel()]
-        writing.write_features(Features(Geometry.Polygon, rings, np.arange(0, len(rings) + 1, 4), crs=crs), file)
+        feature_writer.write_features(Features(Geometry.Polygon, rings, np.arange(0, len(rings) + 1, 4), crs=crs), file)
 
 
-def mesh_suffix(file: PathOrFile, *, solid: bool = False) -> str:
+def choose_mesh_suffix(file: PathOrFile, *, solid: bool = False) -> str:
     """The format that an output asks for. Pipes and names with no suffix get OBJ, or STL for a solid."""
     noun, allowed, usual = ("solid", _MODEL_SUFFIXES, ".stl") if solid else ("mesh", SUFFIXES, ".obj")
     suffix = (Path(file).suffix.lower() if isinstance(file, str | os.PathLike) else "") or usual
     if suffix not in allowed:
         raise UsageError(f"cannot write a {noun} as '{suffix}'; end the name with one of {', '.join(allowed)}")
-    return writing.features_suffix(file) if suffix in writing.SUFFIXES else suffix
+    return feature_writer.choose_feature_suffix(file) if suffix in feature_writer.SUFFIXES else suffix
 
 
 def _lines(template: str, table: Array) -> Iterator[bytes]:

@@ -11,7 +11,8 @@ import numpy as np
 
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError
-from contourtools.formats.vector import code_pages, fields
+from contourtools.formats import text
+from contourtools.formats.vector import field_names
 from contourtools.formats.vector.layers import Layer
 from contourtools.maps.field_values import Numbers, is_numeric, number_in_label, numbers_in, without_voids
 
@@ -44,15 +45,15 @@ class Source(NamedTuple):
 
 
 def hint_of(name: str) -> Hint:
-    if fields.is_height_name(name):
-        return Hint.VAGUE if fields.plain(name) in ("level", "h", "height", "hgt") else Hint.HEIGHT
-    return Hint.DEPTH if re.search(_DEPTH_WORDS, fields.plain(name)) else Hint.NONE
+    if field_names.is_height_name(name):
+        return Hint.VAGUE if field_names.normalise_name(name) in ("level", "h", "height", "hgt") else Hint.HEIGHT
+    return Hint.DEPTH if re.search(_DEPTH_WORDS, field_names.normalise_name(name)) else Hint.NONE
 
 
 def field_named(layer: Layer, name: str) -> str | None:
     """The layer's field of that name, in any case. Z stands for the geometry's own, unless a field is called so."""
     alike = [own for own in layer.fields if own.casefold() == name.casefold()]
-    alike = alike or [own for own in layer.fields if name in code_pages.as_latin(own)]
+    alike = alike or [own for own in layer.fields if name in text.list_misreadings(own)]
     if name.upper() == "Z" and not alike and not np.isnan(layer.shapes.vertices[:, 2]).all():
         return "Z"
     return name if name in alike else next(iter(alike), None)
@@ -65,7 +66,7 @@ def field_source(name: str, *, labels: bool = False) -> Source:
 
 def named_sources(layer: Layer) -> list[Source]:
     """The fields that are named as heights, and the Z unless that is flat at 0 or mostly slopes, as a road's does."""
-    sources = [field_source(name) for name in layer.fields if fields.is_height_name(name)]
+    sources = [field_source(name) for name in layer.fields if field_names.is_height_name(name)]
     if np.isnan(layer.shapes.vertices[:, 2]).all():
         return sources
     z = Z.read(layer).values
@@ -76,7 +77,7 @@ def named_sources(layer: Layer) -> list[Source]:
 def other_sources(layer: Layer) -> Iterator[Source]:
     """The remaining fields that can be read as numbers."""
     for name, column in layer.fields.items():
-        if not fields.is_height_name(name):
+        if not field_names.is_height_name(name):
             with suppress(DataError):
                 source = field_source(name)
                 if not is_numeric(column) and np.isnan(source.read(layer).values).all():

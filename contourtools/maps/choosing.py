@@ -7,7 +7,7 @@ import numpy as np
 from contourtools.core.arrays import Doubles, Mask
 from contourtools.core.errors import DataError
 from contourtools.core.units import FOOT, METRES_PER_UNIT
-from contourtools.formats.vector.entries import NoContours
+from contourtools.formats.vector.input_files import NoContours
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.maps import candidates, evidence
 from contourtools.maps.candidates import Hint, Source

@@ -11,7 +11,14 @@ from contourtools.core.errors import DataError, prefix_errors
 from contourtools.formats import vector
 from contourtools.formats.files import PathOrFile, get_file_name
 from contourtools.formats.raster import grids
-from contourtools.formats.vector.entries import Entry, NoContours, NoSuchField, NotAMap, entries, is_companion
+from contourtools.formats.vector.input_files import (
+    NoContours,
+    NoSuchField,
+    NotAMap,
+    VectorFile,
+    is_companion,
+    open_files,
+)
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.maps.candidates import field_named
 
@@ -48,7 +55,7 @@ def file_contents(given: int, file: PathOrFile, files: Sequence[PathOrFile], few
     ):
         return []
     found = []
-    for entry in entries(file):
+    for entry in open_files(file):
         named = entry.name == get_file_name(file)
         contents = attempt(entry.name, partial(_read, entry, named=named, fewest_columns=fewest_columns))
         found += [
@@ -65,7 +72,7 @@ def attempt(name: str, work: Callable[[], Sequence[Contours | Layer]]) -> Sequen
             return [reason]
 
 
-def _read(entry: Entry, *, named: bool, fewest_columns: int) -> Sequence[Contours | Layer]:
+def _read(entry: VectorFile, *, named: bool, fewest_columns: int) -> Sequence[Contours | Layer]:
     """Any text with three numbers in a row looks like a table, so in a folder only the suffix makes it one."""
     if grids.is_grid_file(entry.data, entry.name):
         raise NotAMap("this is a grid, not a vector map; to trace the contours of a DEM, use contour")

@@ -11,7 +11,7 @@ from contourtools.core.arrays import Array, Bytes, Doubles, Mask
 from contourtools.core.contours import LineFlag, RepairFlag
 from contourtools.core.errors import DataError
 from contourtools.core.units import FOOT, METRE, parse_length_unit
-from contourtools.formats.vector.fields import HEIGHT_WORDS, plain, unit_in_name
+from contourtools.formats.vector.field_names import HEIGHT_WORDS, normalise_name, parse_unit_suffix
 from contourtools.formats.vector.layers import Layer
 
 Column = Sequence[Any] | Array
@@ -32,10 +32,10 @@ class Numbers(NamedTuple):
 def numbers_in(name: str, column: Column) -> Numbers:
     """A field as numbers. Text such as '120', '12,5' or '400 ft' counts."""
     if is_numeric(column):
-        return Numbers(without_voids(column), unit_in_name(name))
+        return Numbers(without_voids(column), parse_unit_suffix(name))
     parsed = {text: _parse(name, text) for text in set(map(str, column))}
     values = without_voids([parsed[str(value)][0] for value in column])
-    return Numbers(values, _one_unit(name, {unit for _, unit in parsed.values() if unit}) or unit_in_name(name))
+    return Numbers(values, _one_unit(name, {unit for _, unit in parsed.values() if unit}) or parse_unit_suffix(name))
 
 
 def is_numeric(column: Column) -> bool:
@@ -69,8 +69,8 @@ def limits_in_label(label: object) -> tuple[str, str]:
 def unit_in_fields(columns: Mapping[str, Column]) -> str | None:
     """The unit that a field such as ELEV_UNITS gives. The USGS's ContourUnits has 1 for feet and 2 for metres."""
     for name in columns:
-        if re.fullmatch(rf"(?:{HEIGHT_WORDS}|depth|vert|vertical)(?:units?|uni|uom)", plain(name)):
-            codes = {"1": FOOT, "2": METRE} if plain(name).startswith("contouruni") else {}
+        if re.fullmatch(rf"(?:{HEIGHT_WORDS}|depth|vert|vertical)(?:units?|uni|uom)", normalise_name(name)):
+            codes = {"1": FOOT, "2": METRE} if normalise_name(name).startswith("contouruni") else {}
             texts = {text.removesuffix(".0") for text in set(map(str, columns[name]))}
             if units := {unit for text in texts if (unit := codes.get(text) or parse_length_unit(text))}:
                 return _one_unit(name, units)
@@ -104,7 +104,7 @@ def _are_true(column: Column) -> Mask:
 
 def _marked(word: str, name: str, column: Column) -> Mask | None:
     """The features that a field marks with a word: by holding it, or by being named for it. None if it marks none."""
-    if plain(name).startswith(word[:7]):
+    if normalise_name(name).startswith(word[:7]):
         return _are_true(column)
     if not re.search("type|class|kind|desc|cat|feat|layer", name, re.IGNORECASE) or "description" in name.lower():
         return None

@@ -10,8 +10,8 @@ from contourtools.core.arrays import Doubles, Mask
 from contourtools.core.errors import DataError, prefix_errors, warn
 from contourtools.core.units import METRES_PER_UNIT
 from contourtools.crs.systems import describe_crs
-from contourtools.formats.vector.entries import NoContours
-from contourtools.formats.vector.fields import plain
+from contourtools.formats.vector.field_names import normalise_name
+from contourtools.formats.vector.input_files import NoContours
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.maps import candidates, evidence, filled_bands, water_layers
 from contourtools.maps.candidates import Hint
@@ -168,7 +168,7 @@ def _from_layer_names(verdicts: Verdicts, request: Request) -> Verdicts:
     """The layers whose names differ only in a number, as CONTOUR_110 does, if those numbers make a terrain."""
 
     def pattern(layer: Layer) -> str:
-        return plain(re.sub(r"\d", "", layer.name))
+        return normalise_name(re.sub(r"\d", "", layer.name))
 
     found: Verdicts = {}
     for _, group in groupby(sorted(_lacking(verdicts), key=pattern), pattern):
@@ -194,7 +194,9 @@ def _like_the_contours(verdicts: Verdicts) -> Verdicts:
             is_point = layer.shapes.kinds == Kind.POINT
             if is_point.any() and any(candidates.field_source(name).origin == source.origin for name in layer.fields):
                 found[layer] = choice._replace(reason=f"as in the layer {contours.name}").applied_to(layer)
-            elif layer.drawing and re.search("(majo?r|index|contours?|(coast|shore)(line)?)$", plain(layer.name)):
+            elif layer.drawing and re.search(
+                "(majo?r|index|contours?|(coast|shore)(line)?)$", normalise_name(layer.name)
+            ):
                 flat = Candidate.of(candidates.Z, layer, ~is_point)
                 is_next = np.fmin.reduce(np.abs(values), axis=None) <= (evidence.interval_of(values) or 0)
                 is_zero = is_next and not flat.values.any()

@@ -8,7 +8,7 @@ from contourtools.core.arrays import Mask
 from contourtools.core.contours import Contours
 from contourtools.core.errors import prefix_errors, warn
 from contourtools.core.feedback import log
-from contourtools.formats.vector.entries import NoContours, NotAMap
+from contourtools.formats.vector.input_files import NoContours, NotAMap
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.formats.vector.usgs import hydrography
 from contourtools.maps import ground_layers, outliers, survey_layers, water_layers

@@ -12,7 +12,7 @@ from contourtools.core.grid import Grid, infer_height_unit
 from contourtools.core.units import METRES_PER_UNIT, parse_length_unit
 from contourtools.crs.ground import to_ground_distance
 from contourtools.formats.files import PathOrFile, get_file_name
-from contourtools.formats.vector import fields
+from contourtools.formats.vector import field_names
 from contourtools.maps.field_values import numbers_in
 from contourtools.maps.points import read_points
 
@@ -30,7 +30,7 @@ _NAMES = {
 }
 _SHAPEFILE_LETTERS = 10  # to which it cuts a name
 _SETTINGS = {
-    fields.plain(spelling): setting
+    field_names.normalise_name(spelling): setting
     for setting, names in _NAMES.items()
     for name in names
     for spelling in (name, name[:_SHAPEFILE_LETTERS])
@@ -66,7 +66,7 @@ def read_observers(file: PathOrFile, grid: Grid, *, heights_only: bool = False) 
             if setting and (setting == "observer_height" or not heights_only):
                 used[setting] = name
                 table[setting] = _column(setting, name, values, unit, grid)
-            elif not all(map(fields.is_blank, values)):
+            elif not all(map(field_names.is_blank, values)):
                 unused.append(name)
     for name in unused:
         if advice := _advice(name, used):
@@ -76,7 +76,7 @@ def read_observers(file: PathOrFile, grid: Grid, *, heights_only: bool = False) 
 
 def _setting_named(name: str) -> tuple[str | None, str | None]:
     """The setting that a field's name stands for, and the unit of length that the name ends in."""
-    if (plain := fields.plain(name)) in _SETTINGS:
+    if (plain := field_names.normalise_name(name)) in _SETTINGS:
         return _SETTINGS[plain], None
     named = re.fullmatch(rf"(?P<stem>.*?)(?:{_LENGTH}|{_ANGLE})", plain)
     setting = _SETTINGS.get(named["stem"]) if named else None
@@ -89,11 +89,13 @@ def _column(setting: str, name: str, values: list[Any], unit: str | None, grid: 
     """A field's numbers, in the unit of the option that it stands for."""
     numbers, stated = numbers_in(name, [str(value).removesuffix("°") for value in values])
     for number in np.flatnonzero(np.isnan(numbers)).tolist():
-        if not fields.is_blank(values[number]):
+        if not field_names.is_blank(values[number]):
             raise DataError(f"observer {number + 1} has {str(values[number])!r} under {name}; expected a number")
     metres = METRES_PER_UNIT.get(stated or parse_length_unit(unit) or "", 1000.0 if unit == "km" else None)
     if setting.endswith("radius"):
-        numbers = abs(numbers) if fields.plain(name) in ("radius1", "radius2") else numbers  # ArcGIS's may be signed
+        numbers = (
+            abs(numbers) if field_names.normalise_name(name) in ("radius1", "radius2") else numbers
+        )  # ArcGIS's may be signed
         return numbers * metres / to_ground_distance(grid, 1) if metres else numbers
     return (
         numbers * (metres / METRES_PER_UNIT[infer_height_unit(grid)])
@@ -106,6 +108,8 @@ def _advice(name: str, used: Collection[str]) -> str | None:
     """What to say of a field that is not used, if it looks as if it should be."""
     if _setting_named(name)[0]:
         return "here only their heights are their own"
-    if "observer_height" in used and fields.is_height_name(name):  # then it is an elevation
+    if "observer_height" in used and field_names.is_height_name(name):  # then it is an elevation
         return None
-    return next((advice for names, advice in _DOUBTFUL.items() if re.fullmatch(names, fields.plain(name))), None)
+    return next(
+        (advice for names, advice in _DOUBTFUL.items() if re.fullmatch(names, field_names.normalise_name(name))), None
+    )

@@ -11,9 +11,9 @@ from typing import Any, BinaryIO
 
 from contourtools.core.contours import Contours
 from contourtools.core.errors import prefix_errors
-from contourtools.formats.vector.entries import NoContours, NoSuchField
+from contourtools.formats.vector.input_files import NoContours, NoSuchField
 from contourtools.formats.vector.layers import Layer
-from contourtools.formats.vector.splitting import parts_of
+from contourtools.formats.vector.partitions import split_file
 from contourtools.lines import polylines
 from contourtools.maps import reading, sampling
 from contourtools.maps.choosing import needs_evidence
@@ -137,7 +137,7 @@ def _split(path: Path) -> Iterator[Path | BinaryIO]:
     count = _count_of_parts(path)
     is_split = False
     with prefix_errors(str(path)):
-        for data in parts_of(path, count) if count > 1 else ():
+        for data in split_file(path, count) if count > 1 else ():
             file = io.BytesIO(data)
             file.name = str(path)
             is_split = True

@@ -17,7 +17,7 @@ from contourtools.core.protocols import GeoInterface, implements_protocol
 from contourtools.crs import systems
 from contourtools.formats.files import PathOrFile, get_file_name, read_input
 from contourtools.formats.raster import grids
-from contourtools.formats.vector.entries import NoContours
+from contourtools.formats.vector.input_files import NoContours
 from contourtools.formats.vector.layers import Layer
 from contourtools.lines.outlines import HULL, hull_of
 from contourtools.maps import survey_layers, water_layers
@@ -218,6 +218,6 @@ def as_files(sources: MapSource | Sequence[MapSource]) -> list[PathOrFile]:
     several: Sequence[Any] = sources if isinstance(sources, Sequence) and not isinstance(sources, str) else [sources]
     if not any(implements_protocol(source, GeoInterface) for source in several):
         return list(several)
-    from contourtools.formats.in_memory import as_geojson_file
+    from contourtools.formats.in_memory import make_geojson_file
 
-    return [as_geojson_file(source) if implements_protocol(source, GeoInterface) else source for source in several]
+    return [make_geojson_file(source) if implements_protocol(source, GeoInterface) else source for source in several]

@@ -10,7 +10,7 @@ from contourtools.core.contours import Contours, Polylines
 from contourtools.core.errors import DataError, import_extra, warn
 from contourtools.core.feedback import log
 from contourtools.crs.systems import get_height_unit
-from contourtools.formats.vector.entries import NoContours
+from contourtools.formats.vector.input_files import NoContours
 from contourtools.formats.vector.layers import Kind, Layer, Shapes
 from contourtools.lines import framing, polylines
 from contourtools.maps import candidates, evidence, outliers

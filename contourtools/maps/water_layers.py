@@ -7,8 +7,8 @@ import numpy as np
 from contourtools.core.arrays import Mask
 from contourtools.core.contours import Contours, Polylines, Water
 from contourtools.core.feedback import log
-from contourtools.formats.vector import fields
-from contourtools.formats.vector.entries import NoContours
+from contourtools.formats.vector import field_names
+from contourtools.formats.vector.input_files import NoContours
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.maps.field_values import numbers_in
 from contourtools.maps.merging import crs_and_unit
@@ -23,7 +23,7 @@ _NAMES = {
 
 def kind_named(layer: Layer) -> str | None:
     """The kind of water that a word of the layer's name stands for, if its shapes suit."""
-    words = [fields.plain(layer.name), *re.findall(r"[a-z]+", layer.name.lower())]
+    words = [field_names.normalise_name(layer.name), *re.findall(r"[a-z]+", layer.name.lower())]
     kinds = [kind for kind, pattern in _NAMES.items() if any(re.fullmatch(pattern, word) for word in words)]
     return next((kind for kind in kinds if _parts(layer, kind, by_name=True).any()), None)
 
@@ -41,7 +41,7 @@ def water_in(layer: Layer, kind: str, *, by_name: bool) -> Contours:
     else:
         owners, lakes = np.unique(features[chosen], return_inverse=True)
         levels = np.full(len(owners), 0 if kind == SEA else np.nan)
-        if name := next(filter(fields.is_height_name, layer.fields), None):
+        if name := next(filter(field_names.is_height_name, layer.fields), None):
             stated, unit = numbers_in(name, layer.fields[name])
             levels = stated[owners] if np.nan_to_num(stated).any() and kind == LAKES else levels
         water = Water(shores=Polylines.of([np.vstack([ring, ring[:1]]) for ring in lines]), lakes=lakes, levels=levels)

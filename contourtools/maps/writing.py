@@ -6,8 +6,7 @@ from contourtools.core.contours import Contours, contours_to_features, to_featur
 from contourtools.core.errors import warn
 from contourtools.core.features import Features
 from contourtools.formats.files import PathOrFile, write_output
-from contourtools.formats.vector.feature_text import crs_member
-from contourtools.formats.vector.writing import features_suffix, write_features
+from contourtools.formats.vector.feature_writer import choose_feature_suffix, make_crs_member, write_features
 
 
 def write_contours(contours: Contours, file: PathOrFile) -> None:
@@ -44,9 +43,9 @@ def write_contours(contours: Contours, file: PathOrFile) -> None:
 
 def write_lines(lines: Features, contours: Contours, file: PathOrFile) -> None:
     """Write a map's lines as these features, and as much of the rest of it as the format can hold."""
-    is_geojson = features_suffix(file) in (".geojson", ".json")
+    is_geojson = choose_feature_suffix(file) in (".geojson", ".json")
     if is_geojson:
-        document = to_feature_collection(lines, contours.spots) | {"crs": crs_member(contours.crs)}
+        document = to_feature_collection(lines, contours.spots) | {"crs": make_crs_member(contours.crs)}
         write_output(file, [json.dumps(document, separators=(",", ":")).encode(), b"\n"])
     else:
         write_features(lines, file)

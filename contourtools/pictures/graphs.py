@@ -12,10 +12,10 @@ from contourtools.crs.resample import resample
 from contourtools.lines.intervals import base_level, is_unfilled, round_step
 from contourtools.pictures.keys import with_unit
 from contourtools.pictures.pixels import percentile
-from contourtools.quality.coherence import contour_shapes, trial_levels
-from contourtools.quality.height_classes import class_count, height_classes
+from contourtools.quality.coherence import choose_trial_levels, measure_contours
 from contourtools.quality.profiles import Point, Section
-from contourtools.quality.report import chosen_interval
+from contourtools.quality.smoothness import choose_class_count, count_height_classes
+from contourtools.quality.surface_metrics import choose_interval
 from contourtools.terrain.derivatives import laplacian
 
 Surfaces = Mapping[str, Grid]
@@ -74,7 +74,7 @@ def graph_of(
     show: str, source: Grid, surfaces: Surfaces, *, ends: tuple[Point, Point] | None, interval: float | None
 ) -> Graph:
     """One of the GRAPHS, of what `side_by_side` gives. `ends` are those of a profile."""
-    interval = chosen_interval(source, interval)
+    interval = choose_interval(source, interval)
     if show == "profile":
         return _profiles(source, surfaces, Section(source, ends))
     if show == "curvature":
@@ -148,9 +148,9 @@ def _profiles(source: Grid, surfaces: Surfaces, section: Section) -> Graph:
 
 
 def _height_classes(source: Grid, surfaces: Surfaces, interval: float) -> Graph:
-    count = min(class_count(surface, interval) for surface in surfaces.values())
+    count = min(choose_class_count(surface, interval) for surface in surfaces.values())
     base = base_level(source, interval)
-    counts = {name: height_classes(surface, interval, base, count) for name, surface in surfaces.items()}
+    counts = {name: count_height_classes(surface, interval, base, count) for name, surface in surfaces.items()}
     return Graph(
         title="Height classes",
         x_label=with_unit("height above the contour below", source.unit),
@@ -186,7 +186,7 @@ def _curvatures(source: Grid, surfaces: Surfaces) -> Graph:
 
 
 def _contour_lengths(source: Grid, surfaces: Surfaces, interval: float) -> Graph:
-    levels, original = trial_levels(list(surfaces.values()), interval, base_level(source, interval))
+    levels, original = choose_trial_levels(list(surfaces.values()), interval, base_level(source, interval))
     if not len(levels):
         raise DataError(f"the heights span too little of the interval, {interval:g}; give a smaller --interval")
     return Graph(
@@ -194,7 +194,7 @@ def _contour_lengths(source: Grid, surfaces: Surfaces, interval: float) -> Graph
         x_label=with_unit("height", source.unit),
         y_label=_on_the_ground("contour length", source),
         x=levels,
-        series={name: contour_shapes(surface, levels)[0] for name, surface in surfaces.items()},
+        series={name: measure_contours(surface, levels)[0] for name, surface in surfaces.items()},
         rules=levels[original],
     )
 

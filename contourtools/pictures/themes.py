@@ -15,7 +15,7 @@ from contourtools.pictures.colours import blend, look_up
 from contourtools.pictures.keys import Key, Ramp, Swatches, linear_ticks, logarithmic_ticks, number, with_unit
 from contourtools.pictures.pixels import blocks, extremes, percentile, smoothly
 from contourtools.pictures.water import are_stream_orders
-from contourtools.quality.accuracy import errors_against, errors_at_contours
+from contourtools.quality.accuracy import compute_contour_errors, compute_reference_errors
 from contourtools.terrain import derivatives
 from contourtools.terrain.attributes import AZIMUTH
 
@@ -97,7 +97,7 @@ class Painter:
     def error(self, grid: Grid, reference: Grid | None) -> Floats:
         if reference is None and not has_contours(grid):
             raise DataError("this DEM has no source contours to measure errors at; give --reference")
-        errors = errors_at_contours(grid) if reference is None else errors_against(grid, reference)
+        errors = compute_contour_errors(grid) if reference is None else compute_reference_errors(grid, reference)
         return self._signed(errors, _ERROR_SPAN, with_unit("error", grid.unit))
 
     def layer(self, layer: Grid, theme: str) -> Floats:

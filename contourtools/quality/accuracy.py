@@ -13,12 +13,12 @@ from contourtools.crs.resample import resample
 _BLOCK_SIDE, _BLOCK_ERROR = 7, 21  # level 1 allows no square of so many cells that are all out by more metres
 
 
-def errors_at_contours(grid: Grid) -> Floats:
+def compute_contour_errors(grid: Grid) -> Floats:
     """The surface less the source height in each observed cell, and NaN in the rest."""
     return grid.values - get_source_heights(grid)
 
 
-def errors_against(grid: Grid, reference: Grid) -> Floats:
+def compute_reference_errors(grid: Grid, reference: Grid) -> Floats:
     """The surface less a reference, on the surface's cells and in its unit; NaN where either is void."""
     with prefix_errors("the reference"):
         require_heights(reference)
@@ -28,7 +28,7 @@ def errors_against(grid: Grid, reference: Grid) -> Floats:
     return errors
 
 
-def error_summary(errors: Floats, interval: float | None) -> dict[str, Any]:
+def summarise_errors(errors: Floats, interval: float | None) -> dict[str, Any]:
     """The count, RMSE, mean and greatest of the errors that are not NaN."""
     known = errors[~np.isnan(errors)].astype(np.float64)
     sizes = np.abs(known)
@@ -43,12 +43,12 @@ def error_summary(errors: Floats, interval: float | None) -> dict[str, Any]:
     }
 
 
-def usgs_level(errors: Floats, interval: float | None, unit: str | None) -> int:
+def find_usgs_level(errors: Floats, interval: float | None, unit: str | None) -> int:
     """The highest level whose limits the errors meet (Gousie 1998, section 6.2.4), or 0 for none.
 
     Levels 2 and 3 need an interval. Heights of no stated unit are taken to be in metres.
     """
-    summary = error_summary(errors, interval)
+    summary = summarise_errors(errors, interval)
     metres = METRES_PER_UNIT.get(unit or "", 1.0)
     rmse, greatest = summary["rmse"], summary["max_error"]
     if interval and rmse * metres <= 7:

@@ -24,10 +24,10 @@ _MOST_LEVELS = 50_000
 _MOST_VERTICES_A_CELL = 100  # an interval that needs more is a slip, and would take very long
 
 
-def coherence(grid: Grid, interval: float, base: float) -> dict[str, Any] | None:
+def measure_coherence(grid: Grid, interval: float, base: float) -> dict[str, Any] | None:
     """The lengths and curvatures from the lowest source level to the highest; None if there are not two."""
     try:
-        levels, source = trial_levels([grid], interval, base)
+        levels, source = choose_trial_levels([grid], interval, base)
     except DataError as error:
         warn(f"contour lengths are not measured: {error}")
         return None
@@ -35,7 +35,7 @@ def coherence(grid: Grid, interval: float, base: float) -> dict[str, Any] | None
         return None
     span = slice(source.argmax(), len(source) - source[::-1].argmax())
     levels, source = levels[span], source[span]
-    lengths, turning = contour_shapes(grid, levels)
+    lengths, turning = measure_contours(grid, levels)
     linear = np.interp(levels, levels[source], lengths[source])
     return {
         "contour_length": float(lengths[source].sum()),
@@ -46,7 +46,7 @@ def coherence(grid: Grid, interval: float, base: float) -> dict[str, Any] | None
     }
 
 
-def trial_levels(surfaces: list[Grid], interval: float, base: float) -> tuple[Doubles, Mask]:
+def choose_trial_levels(surfaces: list[Grid], interval: float, base: float) -> tuple[Doubles, Mask]:
     """Every fifth of the interval strictly within the surfaces' range, and which of them are source levels."""
     low = min(float(np.nanmin(surface.values)) for surface in surfaces)
     high = max(float(np.nanmax(surface.values)) for surface in surfaces)
@@ -61,7 +61,7 @@ def trial_levels(surfaces: list[Grid], interval: float, base: float) -> tuple[Do
     return levels[within], numbers[within] % _PARTS == 0
 
 
-def contour_shapes(grid: Grid, levels: Doubles) -> tuple[Doubles, Doubles]:
+def measure_contours(grid: Grid, levels: Doubles) -> tuple[Doubles, Doubles]:
     """For each of some evenly rising levels, its contours' length on the ground and the radians they turn through."""
     lengths, turning = np.zeros((2, len(levels)))
     vertices = _total_rise(grid) / (levels[1] - levels[0]) if len(levels) > 1 else 0

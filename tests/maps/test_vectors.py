@@ -160,7 +160,7 @@ def test_well_known_binary_in_every_dialect():
     line, measured = [1.0, 2, 3, 4, 5, 6], [1.0, 2, 3, 9, 4, 5, 6, 9]
     dialects = [struct.pack("<BII6d", 1, 1002, 2, *line), struct.pack(">BII8d", 0, 3002, 2, *measured)]
     dialects += [struct.pack("<BIII6d", 1, 0xA0000002, 4326, 2, *line), struct.pack("<BII", 1, 1005, 1) + dialects[1]]
-    assert wkb.shapes([None, *dialects]).vertices.ravel().tolist() == line * 4
+    assert wkb.parse_geometries([None, *dialects]).vertices.ravel().tolist() == line * 4
 
 
 @pytest.mark.parametrize("part", ["shp", "shx", "dbf"])

@@ -4,7 +4,7 @@ from support.judged_surfaces import cone, surface
 
 from contourtools import DataWarning, Georeference, Grid, metrics
 from contourtools.quality import coherence
-from contourtools.quality.consistency import out_of_step
+from contourtools.quality.smoothness import find_inconsistent_slopes
 
 
 def island(georeference=None):
@@ -22,7 +22,7 @@ def test_a_cone_by_hand():
 
 def test_straight_contours_on_cells_in_degrees():
     grid = surface(lambda x, y: 100 * y, (100, 10), Georeference(0, 60.5, 0.1, 0.01, unit="degree"))
-    lengths, turning = coherence.contour_shapes(grid, np.array([6000.0]))
+    lengths, turning = coherence.measure_contours(grid, np.array([6000.0]))
     assert (lengths[0], turning[0]) == pytest.approx((55_800, 0), rel=1e-3, abs=1e-6)
 
 
@@ -57,6 +57,6 @@ def test_spikes_and_steps_are_out_of_step_and_ridges_are_not():
     values = roof.values.copy()
     values[9, 9] += 5
     values[30, 30] = np.nan
-    assert np.argwhere(out_of_step(Grid(values))).tolist() == [[9, 9]]
-    step = out_of_step(surface(lambda x, y: x + 9 * (x > 25)))
+    assert np.argwhere(find_inconsistent_slopes(Grid(values))).tolist() == [[9, 9]]
+    step = find_inconsistent_slopes(surface(lambda x, y: x + 9 * (x > 25)))
     assert step[2:-2, 24:26].all() and step.sum() == 2 * 36

@@ -18,7 +18,7 @@ from contourtools import (
     rasterise,
     write,
 )
-from contourtools.quality.accuracy import usgs_level
+from contourtools.quality.accuracy import find_usgs_level
 
 
 def test_curvature_by_hand():
@@ -79,7 +79,7 @@ def test_a_reference_in_feet_on_another_lattice():
 def test_usgs_levels(usual, worst, side, interval, unit, level):
     errors = np.full((30, 30), usual, np.float32)
     errors[5 : 5 + side, 5 : 5 + side] = -worst
-    assert usgs_level(errors, interval, unit) == level
+    assert find_usgs_level(errors, interval, unit) == level
 
 
 @pytest.mark.parametrize(

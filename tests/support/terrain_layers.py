@@ -4,7 +4,7 @@ import numpy as np
 
 import contourtools as ct
 from contourtools.core.features import Features, Geometry
-from contourtools.formats.vector.writing import write_features
+from contourtools.formats.vector.feature_writer import write_features
 from support.map_files import collection, feature
 
 CRS = "EPSG:32619"

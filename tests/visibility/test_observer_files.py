@@ -9,7 +9,7 @@ from support.in_process import attempt
 
 from contourtools import DataError, DataWarning, Georeference, Grid, read, write
 from contourtools.core.features import Features, Geometry
-from contourtools.formats.vector.writing import write_features
+from contourtools.formats.vector.feature_writer import write_features
 from contourtools.maps.observers import read_observers
 from contourtools.visibility.observers import SETTINGS
 

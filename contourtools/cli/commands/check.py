@@ -11,7 +11,7 @@ from contourtools.core.features import Features, Geometry
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid
 from contourtools.formats.files import write_output
-from contourtools.formats.vector.writing import features_suffix, write_features
+from contourtools.formats.vector.feature_writer import choose_feature_suffix, write_features
 from contourtools.maps.checks.checking import check_contours
 from contourtools.maps.checks.fault import ERROR, Fault
 from contourtools.maps.reading import read_map_or_grid
@@ -55,7 +55,7 @@ def check(
     target = resolve_output(output, binary=False)
     as_points = wants_vectors(output, geojson, or_else=(".txt", ".csv")) or str(output).lower().endswith(".csv")
     if as_points:
-        features_suffix(target, points=True)
+        choose_feature_suffix(target, points=True)
     inputs = [resolve_input(file) for file in files or [None]]
     source = read_map_or_grid(
         inputs, nodata, field=field, layer=layer, crs=crs, depths=depths, spot_heights=not no_spot_heights

@@ -10,7 +10,7 @@ from contourtools.cli.reports import format_outline, format_value
 from contourtools.cli.sight import sight_options
 from contourtools.cli.streams import threshold_option
 from contourtools.core.errors import UsageError
-from contourtools.quality import preservation
+from contourtools.quality import comparison
 
 _LABELS = {
     "slopes": "slopes, in degrees",
@@ -63,7 +63,7 @@ def compare(
         raise UsageError("only one of the grids can come from standard input; name a file for the other")
     resolve_output(output, binary=False)
     grids = [read_input_grid(file, nodata) for file in (original, copy)]
-    facts = preservation.compare(*grids, **options)
+    facts = comparison.compare(*grids, **options)
     write_report(output, facts, "\n".join(format_outline(facts, _LABELS | _SHARES, _spell)), as_json=as_json)
 
 

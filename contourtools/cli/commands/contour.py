@@ -13,7 +13,7 @@ from contourtools.cli.io import (
 from contourtools.cli.options import VECTORS_OR_GRID, geojson_option, grid_format_options, output_option
 from contourtools.core.contours import contours_to_features
 from contourtools.core.grid import Grid
-from contourtools.formats.vector import writing
+from contourtools.formats.vector import feature_writer
 from contourtools.lines.contouring import as_grid, contour_map
 
 
@@ -63,9 +63,9 @@ def contour(
     """
     if wants_vectors(output, geojson):
         reject_grid_format_options(bare, scale)
-        writing.features_suffix(target := resolve_output(output, binary=False))
+        feature_writer.choose_feature_suffix(target := resolve_output(output, binary=False))
         lines = contours_to_features(contour_map(grid, interval, base, levels))
-        writing.write_features(lines, target)
+        feature_writer.write_features(lines, target)
     else:
         sink = prepare_grid_writer(output, bare, scale)
         sink(as_grid(contour_map(grid, interval, base, levels), grid).replace(history=grid.history))

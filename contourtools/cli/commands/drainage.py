@@ -28,7 +28,7 @@ from contourtools.cli.streams import threshold_option
 from contourtools.core.arrays import Array, Doubles
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid
-from contourtools.formats.vector import writing
+from contourtools.formats.vector import feature_writer
 from contourtools.hydrology import drainage as method
 from contourtools.hydrology.basins import NOUN
 
@@ -110,7 +110,7 @@ def drainage(
         raise UsageError(f"only streams and basins can be written as vectors; name a grid for the result {result!r}")
     if as_vectors:
         reject_grid_format_options(bare, scale)
-        writing.features_suffix(target := resolve_output(output, binary=False))
+        feature_writer.choose_feature_suffix(target := resolve_output(output, binary=False))
     else:
         sink = prepare_grid_writer(output, bare, scale)
     grid = read_input_surface(file, nodata)
@@ -119,16 +119,16 @@ def drainage(
         sink(method.drainage(grid, result=result, pour_points=points, **options))
     elif result == "streams":
         lines = method.stream_lines(grid, threshold=options["threshold"], keep_sinks=options["keep_sinks"])
-        writing.write_features(lines, target)
+        feature_writer.write_features(lines, target)
     else:
         basins = method.basin_outlines(grid, pour_points=points, **options)
         named = {} if names is None else {"name": names[basins.properties["basin"] - 1]}
-        writing.write_features(replace(basins, properties={**basins.properties, **named}), target)
+        feature_writer.write_features(replace(basins, properties={**basins.properties, **named}), target)
 
 
 def _points_in(file: Path, grid: Grid) -> tuple[Doubles, Array | None]:
     """The pour points of a file, and their names if it has any."""
-    from contourtools.formats.vector.fields import is_blank  # only a run with a file pays for the map readers
+    from contourtools.formats.vector.field_names import is_blank  # only a run with a file pays for the map readers
     from contourtools.maps.points import read_points
 
     points, fields = read_points(resolve_input(file), grid, NOUN)

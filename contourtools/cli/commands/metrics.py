@@ -14,7 +14,7 @@ from contourtools.core.errors import UsageError, prefix_errors
 from contourtools.core.grid import Grid
 from contourtools.lines.intervals import has_contours
 from contourtools.lines.vectorising import contours_of
-from contourtools.quality import report
+from contourtools.quality import surface_metrics
 
 _LABELS = {
     "contours": "error at the contours",
@@ -106,7 +106,9 @@ def metrics(
     reports = {}
     for name, grid in read_labelled_grids(files, labels, nodata):
         with prefix_errors(name) if several else nullcontext():
-            reports[name] = report.metrics(grid, reference=truth, interval=interval, contours=_in_crs_of(grid, source))
+            reports[name] = surface_metrics.metrics(
+                grid, reference=truth, interval=interval, contours=_in_crs_of(grid, source)
+            )
     facts = reports if several else reports.popitem()[1]
     write_report(output, facts, "\n".join(_in_rows(facts) if several else _in_full(facts)), as_json=as_json)
 

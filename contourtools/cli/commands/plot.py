@@ -9,8 +9,8 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.io import read_labelled_grids, resolve_output
 from contourtools.cli.options import labelled_inputs, nodata_option, output_option
 from contourtools.core.errors import UsageError
+from contourtools.formats.csv_output import encode_number_table
 from contourtools.formats.files import write_output
-from contourtools.formats.tables import encode_table
 from contourtools.pictures.figures import draw_graph, picture_of
 from contourtools.pictures.graphs import GRAPHS, graph_of, side_by_side, visibility_graph
 from contourtools.pictures.oblique import draw_views
@@ -83,7 +83,7 @@ def plot(
         ends = (start, end) if start and end else None
         graph = graph_of(show, *side_by_side(inputs, show), ends=ends, interval=interval)
     draw = partial(draw_graph, replace(graph, title=title or graph.title))
-    write_output(target, encode_table(*graph.table()) if form == "csv" else [picture_of(draw, form)])
+    write_output(target, encode_number_table(*graph.table()) if form == "csv" else [picture_of(draw, form)])
 
 
 def _format(form: str | None, output: Path | None, show: str) -> str:

@@ -6,7 +6,7 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.io import resolve_input, resolve_output
 from contourtools.cli.map_options import map_options
 from contourtools.cli.options import output_option
-from contourtools.formats.vector.writing import features_suffix
+from contourtools.formats.vector.feature_writer import choose_feature_suffix
 from contourtools.maps.repairs import repairing
 
 
@@ -46,7 +46,7 @@ def repair(
       contourtools repair contours.shp spots.csv --interval 10 -o mended.geojson
     """
     target = resolve_output(output, binary=False)
-    features_suffix(target)
+    choose_feature_suffix(target)
     inputs = [resolve_input(file) for file in files or [None]]
     repaired = repairing.repair(
         *inputs, interval=interval, field=field, layer=layer, crs=crs, depths=depths, spot_heights=not no_spot_heights

@@ -6,7 +6,7 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.io import grid_filter, resolve_output
 from contourtools.cli.options import FILE
 from contourtools.core.grid import Grid
-from contourtools.formats.vector.writing import features_suffix, write_features
+from contourtools.formats.vector.feature_writer import choose_feature_suffix, write_features
 from contourtools.surface.methods.ridges import ridges_and_lines
 
 
@@ -31,7 +31,7 @@ def ridges(grid: Grid, lines: Path | None) -> Grid:
       contourtools ridges contours.pgm --lines ridges.gpkg > constrained.pgm
     """
     if lines:
-        features_suffix(resolve_output(lines.absolute()))
+        choose_feature_suffix(resolve_output(lines.absolute()))
     constrained, features = ridges_and_lines(grid)
     if lines:
         write_features(features, lines)

@@ -12,7 +12,7 @@ from contourtools.core.arrays import Doubles
 from contourtools.core.errors import UsageError
 from contourtools.core.features import Features, Geometry
 from contourtools.core.grid import Grid
-from contourtools.formats.vector.writing import features_suffix, write_features
+from contourtools.formats.vector.feature_writer import choose_feature_suffix, write_features
 from contourtools.runtime.atomic_output import atomic_outputs
 from contourtools.visibility import siting
 
@@ -52,7 +52,7 @@ def site(
       contourtools site N44W072.hgt --observer-height 15 --radius 10000 -o masts.geojson --viewshed seen.tif
       contourtools site dem.pgm --count 5 --existing towers.csv --allowed roads.tif -o masts.csv
     """
-    features_suffix(target := resolve_output(output, binary=False), points=True)
+    choose_feature_suffix(target := resolve_output(output, binary=False), points=True)
     sink = prepare_grid_writer(viewshed, False, None) if viewshed else None
     if str(viewshed) == "-" and not isinstance(target, Path):
         raise UsageError("the observers and their viewshed cannot both go to standard output; give -o FILE")

@@ -7,7 +7,7 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.io import prepare_grid_writer, read_input_surface, reject_grid_format_options, resolve_output
 from contourtools.cli.options import grid_format_options, input_argument, nodata_option, output_option
 from contourtools.core.errors import UsageError
-from contourtools.formats.meshes import mesh_suffix, write_mesh
+from contourtools.formats.meshes import choose_mesh_suffix, write_mesh
 from contourtools.formats.raster import grids
 from contourtools.mesh import tin as method
 from contourtools.mesh.raster import mesh_to_grid
@@ -81,6 +81,6 @@ def tin(
         sink(mesh_to_grid(triangulate(read_input_surface(file, nodata)), spline=faces == "spline"))
     else:
         reject_grid_format_options(bare, scale)
-        mesh_suffix(target := resolve_output(output, binary=solid), solid=solid)
+        choose_mesh_suffix(target := resolve_output(output, binary=solid), solid=solid)
         mesh = triangulate(read_input_surface(file, nodata))
         write_mesh(mesh, target, local=local, solid=solid, **dimensions)

@@ -53,9 +53,9 @@ def _decoder(source: InputFile) -> Decoder:
         return decoder
     if srtm.has_tile_size(source.data):
         return srtm.decode
-    from contourtools.formats.raster import unreadable
+    from contourtools.formats import unsupported
 
-    raise unreadable.refusal(source)
+    raise unsupported.make_grid_error(source)
 
 
 def _geotiff() -> ModuleType:

@@ -18,7 +18,7 @@ from contourtools.core.georeference import Georeference
 from contourtools.core.grid import CATEGORICAL_KINDS, Grid, is_georeferenced
 from contourtools.crs import systems
 from contourtools.formats.files import Chunks, InputFile
-from contourtools.formats.plain_names import plain_name
+from contourtools.formats.gdal_paths import make_gdal_path
 from contourtools.formats.raster import band
 from contourtools.runtime.memory import require_bytes, require_memory
 from contourtools.runtime.offline import gdal_offline
@@ -76,7 +76,7 @@ def convert_to_cog(tiff: bytes, kind: str) -> Chunks:
 
 def copy_as_cog(source: Path, target: Path, kind: str) -> None:
     """Copy a GeoTIFF of any size to a cloud optimised one. Both need plain names, in the same folder."""
-    with _rasterio("--cog") as rasterio, plain_name(target.parent) as folder:
+    with _rasterio("--cog") as rasterio, make_gdal_path(target.parent) as folder:
         try:
             _copy_as_cog(str(folder / source.name), str(folder / target.name), kind)
         except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
@@ -120,7 +120,7 @@ def _decode(source: InputFile, nodata: float | None, driver: str, title: str) ->
     with _rasterio(f"reading {title}") as rasterio:
         try:
             if source.path and not source.gzipped:  # so that GDAL finds a world file beside it
-                with plain_name(source.path) as path, rasterio.open(path, driver=driver) as dataset:
+                with make_gdal_path(source.path) as path, rasterio.open(path, driver=driver) as dataset:
                     return dataset_to_grid(dataset, nodata)
             with rasterio.MemoryFile(source.data) as memory, memory.open(driver=driver) as dataset:
                 return dataset_to_grid(dataset, nodata)

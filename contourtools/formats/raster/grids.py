@@ -52,9 +52,7 @@ def read(file: PathOrFile | RasterDataset | DataArray, *, nodata: float | None =
     if implements_protocol(file, RasterDataset) or implements_protocol(file, DataArray):
         from contourtools.formats import in_memory
 
-        convert = (
-            in_memory.grid_of_dataset if implements_protocol(file, RasterDataset) else in_memory.grid_of_data_array
-        )
+        convert = in_memory.read_dataset if implements_protocol(file, RasterDataset) else in_memory.read_data_array
         with prefix_errors(type(file).__name__):
             return convert(file, nodata)
     file = cast(PathOrFile, file)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from zipfile import ZipFile, ZipInfo
 
 # A spreadsheet or the like, known by the first file in its zip.
-DOCUMENT = rb"PK\x03\x04.{26}(?:\[Content_Types\]\.xml|_rels/|docProps/|xl/|mimetypeapplication/vnd\.oasis)"
+OFFICE_DOCUMENT = rb"PK\x03\x04.{26}(?:\[Content_Types\]\.xml|_rels/|docProps/|xl/|mimetypeapplication/vnd\.oasis)"
 
 _LZMA_MEMORY = 2**31  # its dictionary is at most 1.5 GB in any archiver, and is touched only as it fills
 
@@ -26,7 +26,7 @@ class Member(NamedTuple):
 
 
 def is_zip(data: bytes) -> bool:
-    return data.startswith(b"PK\3\4") and not re.match(DOCUMENT, data, re.DOTALL)
+    return data.startswith(b"PK\3\4") and not re.match(OFFICE_DOCUMENT, data, re.DOTALL)
 
 
 def is_tar(data: bytes, name: str) -> bool:

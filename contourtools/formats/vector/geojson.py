@@ -10,8 +10,8 @@ import numpy as np
 
 from contourtools.core.errors import DataError, warn
 from contourtools.crs import systems
-from contourtools.formats.files import decode_text
-from contourtools.formats.vector.entries import Entry, NoContours
+from contourtools.formats.text import decode_text, peek_text
+from contourtools.formats.vector.input_files import NoContours, VectorFile
 from contourtools.formats.vector.layers import Kind, Layer, Part, Shapes
 from contourtools.runtime.memory import require_bytes
 
@@ -32,17 +32,17 @@ _CRS_CODE = re.compile(r"(EPSG|ESRI)[:/](?:[0-9.]*[:/])?([0-9]+)(?=,|$)")  # alo
 Member = dict[str, Any]
 
 
-def recognises(entry: Entry) -> bool:
-    return bool(_START.match(decode_text(entry.data[:1024])))
+def recognises(entry: VectorFile) -> bool:
+    return bool(_START.match(peek_text(entry.data[:1024])))
 
 
-def read(entry: Entry) -> list[Layer]:
+def read(entry: VectorFile) -> list[Layer]:
     """A layer for each run of documents that name one CRS, as when files were joined end to end."""
     lists = entry.data.count(b"[") + 2 * entry.data.count(b"{")
     values = entry.data.count(b",")
     _require_room(len(entry.data) + _BYTES_A_LIST * lists + _BYTES_A_VALUE * values)
     try:
-        documents = map(_lowered, _documents(decode_text(entry.data)))
+        documents = map(_lowered, _documents(decode_text(entry.data, entry.encoding)))
         return [_layer(list(run), entry.stem) for _, run in groupby(documents, lambda one: one.get("crs", False))]
     except DataError:
         raise

@@ -8,7 +8,7 @@ from pathlib import Path
 from contourtools.core.errors import DataError
 from contourtools.crs import systems
 from contourtools.formats.vector import wkb
-from contourtools.formats.vector.entries import Entry, NoContours
+from contourtools.formats.vector.input_files import NoContours, VectorFile
 from contourtools.formats.vector.layers import Layer
 from contourtools.runtime.memory import require_bytes
 
@@ -22,11 +22,11 @@ _LAYERS = """
 """
 
 
-def recognises(entry: Entry) -> bool:
+def recognises(entry: VectorFile) -> bool:
     return entry.data.startswith(SIGNATURE)
 
 
-def read(entry: Entry) -> list[Layer]:
+def read(entry: VectorFile) -> list[Layer]:
     try:
         with closing(_connect(entry)) as database:
             database.text_factory = lambda text: text.decode(errors="replace")
@@ -45,7 +45,7 @@ def read(entry: Entry) -> list[Layer]:
         raise DataError("the GeoPackage is damaged, or too large for the memory; get a fresh copy") from error
 
 
-def _connect(entry: Entry) -> sqlite3.Connection:
+def _connect(entry: VectorFile) -> sqlite3.Connection:
     """Open the file itself if it can be read without writing beside it, and else a copy in memory."""
     logged = entry.data[18:20] == b"\2\2"  # a GIS that has the file open keeps its latest edits in a log beside it
     if entry.address and (not logged or Path(f"{entry.address}-wal").exists()):
@@ -89,7 +89,7 @@ def _layer(database: sqlite3.Connection, table: str, column: str, authority: str
     names = [description[0] for description in cursor.description]
     fields = dict(zip(names, list(zip(*cursor.fetchall(), strict=True)) or [()] * len(names), strict=True))
     geometries = fields.pop(next((name for name in names if name.lower() == column.lower()), ""), ())
-    shapes = wkb.shapes(map(_geometry, geometries))
+    shapes = wkb.parse_geometries(map(_geometry, geometries))
     if authority.upper() in ("EPSG", "ESRI"):
         name = f"{authority.upper()}:{code}"
         return Layer(table, shapes, fields, name, systems.get_ground_unit(name) or systems.get_ground_unit(wkt))

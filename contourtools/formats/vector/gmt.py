@@ -4,25 +4,25 @@ import re
 
 import numpy as np
 
-from contourtools.core.errors import DataError
-from contourtools.formats.files import decode_text
-from contourtools.formats.vector import signatures, truncation
-from contourtools.formats.vector.entries import Entry
+from contourtools.core.arrays import Doubles
+from contourtools.core.errors import DataError, warn
+from contourtools.formats.text import decode_text, has_signature
+from contourtools.formats.vector.input_files import VectorFile
 from contourtools.formats.vector.layers import Kind, Layer, Part, Shapes
 
 _START = r"(?:\s|#[^\n]*)*+>[^\n]*\n(?:\s|#[^\n]*)*+[-+.0-9]"
 _LEVEL = re.compile(r"-Z\s*([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)")
 
 
-def recognises(entry: Entry) -> bool:
-    return signatures.begins(entry.data, _START)
+def recognises(entry: VectorFile) -> bool:
+    return has_signature(entry.data, _START)
 
 
-def read(entry: Entry) -> list[Layer]:
-    text = decode_text(entry.data)
+def read(entry: VectorFile) -> list[Layer]:
+    text = decode_text(entry.data, entry.encoding)
     segments = re.split(r"(?m)^[ \t]*>", re.sub(r"(?m)^[ \t]*#.*", "", text))[1:]
     shapes = Shapes.of([_part(number, segment) for number, segment in enumerate(segments)])
-    truncation.require_whole_gmt(text, shapes.vertices)
+    require_whole_gmt(text, shapes.vertices)
     return [Layer(entry.stem, shapes, {})]
 
 
@@ -39,3 +39,23 @@ def _part(number: int, segment: str) -> Part:
     except ValueError as error:
         raise DataError(f"segment {number + 1} is not rows of x, y and z ({error}); is it cut short?") from error
     return number, Kind.LINE, 3, vertices.tobytes()
+
+
+def require_whole_gmt(text: str, vertices: Doubles) -> None:
+    """Tell of a GMT file that stops within a line, or does not span its stated region. It has no end mark."""
+    region = re.search(r"@R" + "/".join([r"([-+]?[0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?)"] * 4), text[:4096])
+    if region and len(vertices):
+        stated = np.array(region.groups(), float).reshape(2, 2)
+        points = vertices[:, :2]
+        gaps = np.abs(np.column_stack([points.min(axis=0), points.max(axis=0)]) - stated)
+        rounding = 1e-4 * np.ptp(stated, axis=1, keepdims=True) + 1e-9 * np.abs(stated)  # of the region, as text
+        if (gaps > rounding).any():
+            if not text.endswith("\n"):
+                raise DataError("the GMT file is cut short; get a fresh copy")
+            warn("the GMT file's shapes do not span the region that it states; is it cut short?")
+    warn_of_open_line(text, "GMT file")
+
+
+def warn_of_open_line(text: str, title: str) -> None:
+    if not text.rstrip(" \t").endswith("\n"):
+        warn(f"the {title} stops in the middle of a line; is it cut short?")

@@ -20,7 +20,7 @@ class Curved(DataError):
     """The geometry has arcs, which GDAL must turn into lines."""
 
 
-def shapes(geometries: Iterable[bytes | memoryview | None]) -> Shapes:
+def parse_geometries(geometries: Iterable[bytes | memoryview | None]) -> Shapes:
     """The shapes of some features, given a geometry or None for each."""
     parts: list[Part] = []
     for feature, geometry in enumerate(geometries):

@@ -11,7 +11,7 @@ from contourtools.core.contours import Contours, RepairFlag
 from contourtools.core.errors import prefix_errors, warn
 from contourtools.core.grid import Grid
 from contourtools.formats.files import PathOrFile
-from contourtools.formats.vector.entries import NoContours
+from contourtools.formats.vector.input_files import NoContours
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.lines import polylines
 from contourtools.lines.centre_lines import centre_lines

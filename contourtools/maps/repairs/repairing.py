@@ -20,7 +20,7 @@ from contourtools.core.features import Features
 from contourtools.core.grid import Grid
 from contourtools.core.validation import require_positive
 from contourtools.formats.files import PathOrFile
-from contourtools.formats.vector.writing import features_suffix
+from contourtools.formats.vector.feature_writer import choose_feature_suffix
 from contourtools.lines import polylines
 from contourtools.maps.reading import MapSource, as_files, checked_crs, grid_or_files, without_spots
 from contourtools.maps.repairs.gaps import bridged
@@ -80,7 +80,7 @@ class Repaired:
         file : path or binary file
             As for `write_contours`.
         """
-        write_lines(self._features(with_z=features_suffix(file) == ".dxf"), self.contours, file)
+        write_lines(self._features(with_z=choose_feature_suffix(file) == ".dxf"), self.contours, file)
 
     def _features(self, with_z: bool) -> Features:
         known, unknown = self.contours, np.full(len(self.unsettled), np.nan)

@@ -12,8 +12,8 @@ from contourtools.core.errors import DataError, warn
 from contourtools.core.grid import Grid, Role
 from contourtools.formats.raster.grids import read, write
 from contourtools.lines.tidying import tidy
-from contourtools.quality.accuracy import error_summary, errors_at_contours
-from contourtools.quality.report import curvature
+from contourtools.quality.accuracy import compute_contour_errors, summarise_errors
+from contourtools.quality.smoothness import measure_curvature
 from contourtools.runtime.memory import require_memory
 from contourtools.surface.observations import BYTES_A_CELL
 from contourtools.tiles.batch.gathering import drawn, gathered
@@ -100,13 +100,13 @@ def _saved(patch: Patch, model: Grid, tile: Tile, plan: Plan, path: Path) -> Til
 def _metrics(grid: Grid) -> dict[str, Any]:
     """The metrics that cost little, under the names that `metrics --json` and `info --json` give them."""
     count = int(np.count_nonzero(~np.isnan(grid.values)))
-    errors = errors_at_contours(grid) if grid.kind == "heights" else np.array(np.nan)
+    errors = compute_contour_errors(grid) if grid.kind == "heights" else np.array(np.nan)
     return {
         "cells": count,
         "minimum": float(np.nanmin(grid.values)) if count else None,
         "maximum": float(np.nanmax(grid.values)) if count else None,
         "unit": grid.unit,
         "interval": grid.interval,
-        "curvature": curvature(grid) if grid.kind == "heights" else None,
-        "contours": None if np.isnan(errors).all() else error_summary(errors, grid.interval),
+        "curvature": measure_curvature(grid) if grid.kind == "heights" else None,
+        "contours": None if np.isnan(errors).all() else summarise_errors(errors, grid.interval),
     }

@@ -11,7 +11,7 @@ import numpy as np
 from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours, LineFlag
 from contourtools.core.errors import prefix_errors, warn
-from contourtools.formats.vector.entries import NoContours, NotAMap
+from contourtools.formats.vector.input_files import NoContours, NotAMap
 from contourtools.lines.framing import Bounds
 from contourtools.lines.outlines import hull_of
 from contourtools.lines.tidying import tidy, usual_step

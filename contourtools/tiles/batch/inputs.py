@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from contourtools.formats.vector.entries import is_companion, is_hidden, may_be_map
+from contourtools.formats.vector.input_files import is_companion, is_hidden, may_be_map
 from contourtools.tiles.batch.state import REPORT
 
 _WRAPPINGS = (".gz", ".tar", ".tgz", ".zip", ".sdts", ".opt", ".dlg")

@@ -12,7 +12,7 @@ from support.map_files import drawing, ring
 from contourtools import ContourtoolsError, DataError, DataWarning
 from contourtools.formats.vector import dxf, wkb
 from contourtools.formats.vector.dxf.drawing import read
-from contourtools.formats.vector.entries import Entry
+from contourtools.formats.vector.input_files import VectorFile
 from contourtools.formats.vector.layers import Kind
 
 CENTRE = np.array([500_000.0, 4_000_000.0])
@@ -28,7 +28,7 @@ def pieces(shapes):
 
 
 def layers_of(data):
-    return {layer.name: pieces(layer.shapes) for layer in read(Entry("a.dxf", data))}
+    return {layer.name: pieces(layer.shapes) for layer in read(VectorFile("a.dxf", data))}
 
 
 def listed(data):
@@ -50,7 +50,7 @@ def test_straight_entities_are_read_as_gdal_reads_them(form):
         model.add_point(corners[0])
         model.add_line(*corners[:2])
         model.add_blockref("B", corners[0], dxfattribs=scales)
-    theirs = pieces(wkb.shapes(pyogrio.raw.read(saved(document))[2]))
+    theirs = pieces(wkb.parse_geometries(pyogrio.raw.read(saved(document))[2]))
     for ours, expected in zip(layers_of(saved(document, form))["0"], theirs, strict=True):
         np.testing.assert_allclose(ours, np.nan_to_num(expected), atol=1e-9)
 
@@ -91,7 +91,7 @@ CIRCLES = {
 @pytest.mark.parametrize("name", CIRCLES)
 def test_a_circle_in_every_form(name):
     CIRCLES[name]((document := ezdxf.new()).modelspace())
-    (layer,) = read(Entry("a.dxf", saved(document)))
+    (layer,) = read(VectorFile("a.dxf", saved(document)))
     offsets, z = layer.shapes.vertices[:, :2] - CENTRE, layer.shapes.vertices[:, 2]
     assert np.hypot(*offsets.T) == pytest.approx(50, abs=0.03) and z == pytest.approx(7)
     assert np.hypot(*np.diff(offsets, axis=0).T).sum() == pytest.approx(100 * np.pi, rel=2e-3)

@@ -8,8 +8,8 @@ import pytest
 from support.map_files import listed, read_bytes, ring
 
 from contourtools import DataError, DataWarning, read_contours
-from contourtools.formats.vector import code_pages, gdal_vectors
-from contourtools.formats.vector.entries import entries
+from contourtools.formats.vector import gdal_vectors
+from contourtools.formats.vector.input_files import open_files
 
 LINES = [(110, [[0, 0], [5, 5.5]]), (120, [[1, 7], [4, 9]])]
 FIRST, SECOND = "LINESTRING (0 0,5 5.5)", "MULTILINESTRING((1 7, 4 9))"
@@ -129,23 +129,8 @@ def test_a_shapefile_with_no_cpg(tmp_path, page, height, kind):
     table = path.with_suffix(".dbf").read_bytes().replace(b"H" * 10, height.encode(page).ljust(10, b"\0"))
     path.with_suffix(".dbf").write_bytes(table.replace(b"K" * 20, kind.encode(page).ljust(20)))
     path.with_suffix(".cpg").unlink(missing_ok=True)
-    (layer,) = gdal_vectors.read(next(entries(path)))
+    (layer,) = gdal_vectors.read(next(open_files(path, page if page == "euc_jp" else None)))
     assert {name: list(cells) for name, cells in layer.fields.items()} == {height: [110, 120], "kind": [kind] * 2}
-
-
-@pytest.mark.parametrize(
-    ("page", "text"),
-    [
-        ("cp932", "種別,計曲線,ポイント"),
-        ("cp949", "구분,계곡선"),
-        ("gbk", "类型,计曲线,测量点"),
-        ("cp950", "類型,計曲線,測量點"),
-        ("cp1252", "Élévation,l\N{RIGHT SINGLE QUOTATION MARK}été,Größe,ÄÄNEKOSKI,“a”,Høyde,ÇÃO"),
-        ("cp1252", "Höhe"),
-    ],
-)
-def test_everyday_letters_tell_the_code_page(page, text):
-    assert code_pages.decode(text.encode(page)) == text
 
 
 def test_axes_in_japanese():

@@ -11,7 +11,7 @@ from rasterio import CRS
 
 from contourtools import DataError, UsageError
 from contourtools.core.features import Features, Geometry
-from contourtools.formats.vector.writing import features_suffix, write_features
+from contourtools.formats.vector.feature_writer import choose_feature_suffix, write_features
 
 CORNERS = np.array([[500000.1, 4e6 + 1 / 3, 7.25], [500030.7, 4e6, 8], [500010, 4000040.9, -9.5]])
 PROPERTIES = {"height": np.float32([0.1, np.nan]), "rank": np.array([1, 2]), "note": np.array(['H\u00f6he "a",', "=b"])}
@@ -135,9 +135,11 @@ def test_a_failure_leaves_the_old_file(tmp_path):
 
 
 def test_the_suffix_is_checked():
-    assert [features_suffix(name, points=True) for name in ("a.CSV", "a", io.BytesIO())] == [".csv"] + [".geojson"] * 2
+    assert [choose_feature_suffix(name, points=True) for name in ("a.CSV", "a", io.BytesIO())] == [".csv"] + [
+        ".geojson"
+    ] * 2
     with pytest.raises(UsageError, match=r"as '\.csv'"):
-        features_suffix("lines.csv")
+        choose_feature_suffix("lines.csv")
 
 
 @pytest.mark.parametrize(

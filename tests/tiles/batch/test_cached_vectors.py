@@ -10,7 +10,7 @@ from support.regions import UTM, lines_of
 
 import contourtools as ct
 from contourtools.core.contours import contours_to_features
-from contourtools.formats.vector.writing import write_features
+from contourtools.formats.vector.feature_writer import write_features
 from contourtools.lines.neatlines import enclosed
 from contourtools.lines.tidying import tidy
 from contourtools.maps import parts

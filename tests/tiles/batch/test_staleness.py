@@ -27,7 +27,7 @@ from support.regions import (
 )
 
 from contourtools.core.contours import contours_to_features
-from contourtools.formats.vector.writing import write_features
+from contourtools.formats.vector.feature_writer import write_features
 from contourtools.surface.learned import network
 from contourtools.tiles.batch import building, layout, region, state
 from contourtools.tiles.batch.state import State

@@ -12,7 +12,7 @@ import numpy as np
 
 from contourtools.core.arrays import Doubles, Indices, Mask
 from contourtools.core.errors import DataError, warn_about_items
-from contourtools.formats.vector import signatures
+from contourtools.formats.text import has_signature
 from contourtools.formats.vector.dxf import straight
 from contourtools.formats.vector.dxf.parts import Parts
 from contourtools.formats.vector.dxf.records import (
@@ -24,7 +24,7 @@ from contourtools.formats.vector.dxf.records import (
     records_of,
     unescaped,
 )
-from contourtools.formats.vector.entries import Entry
+from contourtools.formats.vector.input_files import VectorFile
 from contourtools.formats.vector.layers import Kind, Layer, Shapes
 from contourtools.runtime.memory import MAX_GEOMETRY_DEPTH, require_vertices
 
@@ -34,13 +34,13 @@ _COLUMNS, _ROWS = 70, 71  # the group codes that count an INSERT's copies
 _BYTES_A_VERTEX = 300  # each may be a part of its own
 
 
-def recognises(entry: Entry) -> bool:
-    return entry.data.startswith(BINARY_MARK) or signatures.begins(entry.data, _START)
+def recognises(entry: VectorFile) -> bool:
+    return entry.data.startswith(BINARY_MARK) or has_signature(entry.data, _START)
 
 
 @np.errstate(all="ignore")  # Contours refuses what has overflowed
-def read(entry: Entry) -> list[Layer]:
-    drawing = _Drawing(records_of(entry.data))
+def read(entry: VectorFile) -> list[Layer]:
+    drawing = _Drawing(records_of(entry.data, entry.encoding))
     model = drawing.model
     require_vertices(model.vertex_count(0), _BYTES_A_VERTEX, "take out the blocks that are not contours")
     parts = model.exploded

@@ -10,8 +10,7 @@ import numpy as np
 
 from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.core.errors import DataError, import_extra
-from contourtools.formats.files import decode_text
-from contourtools.formats.vector.code_pages import decode_declared
+from contourtools.formats.text import decode_text, detect_encoding
 from contourtools.runtime.memory import require_bytes
 
 BINARY_MARK = b"AutoCAD Binary DXF\r\n\x1a\0"
@@ -75,12 +74,12 @@ def load_ezdxf(module: str, purpose: str) -> ModuleType:
     return import_extra(module, "gis", purpose)
 
 
-def records_of(data: bytes) -> Records:
+def records_of(data: bytes, encoding: str | None) -> Records:
     """Cut a whole file into records. One that stops within a section is refused."""
     is_binary = data.startswith(BINARY_MARK)
     count = len(data) // _BINARY_GROUP if is_binary else max(data.count(b"\n"), data.count(b"\r")) // 2
     require_bytes(count * _BYTES_A_GROUP, "reading the DXF", "split it into smaller files")
-    codes, values = _binary_groups(data) if is_binary else _text_groups(data)
+    codes, values = _binary_groups(data) if is_binary else _text_groups(data, encoding)
     kept = (codes != COMMENT) & np.logical_or.accumulate(codes == TYPE)
     records = Records(codes[kept], values[kept])
     if not len(records) or records.types[-1] not in (("EOF",) if is_binary else ("EOF", "ENDSEC")):
@@ -93,8 +92,8 @@ def unescaped(name: str) -> str:
     return re.sub(r"\\U\+([0-9A-F]{4})", lambda code: chr(int(code[1], 16)), name.strip(), flags=re.IGNORECASE)
 
 
-def _text_groups(data: bytes) -> tuple[Indices, Array]:
-    text = _decoded(data).strip()
+def _text_groups(data: bytes, encoding: str | None) -> tuple[Indices, Array]:
+    text = decode_text(data, encoding or _find_encoding(data)).strip()
     text = text[: end + 4] if (end := text.rfind("\nEOF")) > 0 else text
     if re.search(r",[0-9]+(?:[eE][-+]?[0-9]+)? *\n", text):
         text = re.sub(r"(?m)^( *-?[0-9]+),([0-9]+(?:[eE][-+]?[0-9]+)? *)$", r"\1.\2", text)
@@ -107,10 +106,10 @@ def _text_groups(data: bytes) -> tuple[Indices, Array]:
     return codes, np.array(lines[1::2], object)
 
 
-def _decoded(data: bytes) -> str:
+def _find_encoding(data: bytes) -> str:
     """Decode by the code page in the header. New drawings name one too, but are in UTF-8."""
     page = re.search(rb"\$DWGCODEPAGE\s+3\s+ANSI_([0-9]{3,4})\s", data[:4096], re.IGNORECASE)
-    return decode_declared(data, f"cp{page[1].decode()}") if page else decode_text(data)
+    return detect_encoding(data, f"cp{page[1].decode()}" if page else None)
 
 
 def _binary_groups(data: bytes) -> tuple[Indices, Array]:

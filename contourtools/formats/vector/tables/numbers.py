@@ -9,7 +9,7 @@ import numpy as np
 
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError
-from contourtools.formats.vector import fields
+from contourtools.formats.vector import field_names
 
 _PLAIN = re.compile(r"[-+\N{MINUS SIGN}]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 
@@ -32,7 +32,7 @@ def parse(columns: Mapping[str, list[str]], lines: list[int], required: Collecti
     """
     parsed, locale = _parse_together({name: columns[name] for name in required}, lines, None)
     for name, texts in columns.items():
-        if name not in parsed and all(is_number(text) or fields.is_blank(text) for text in texts):
+        if name not in parsed and all(is_number(text) or field_names.is_blank(text) for text in texts):
             with suppress(DataError):
                 parsed |= _parse_together({name: texts}, lines, locale)[0]
     return {name: parsed.get(name, texts) for name, texts in columns.items()}
@@ -73,7 +73,7 @@ class _Locale:
             self.groups |= known.groups
 
     def value(self, text: str, name: str, line: int) -> float:
-        if fields.is_blank(text):
+        if field_names.is_blank(text):
             return np.nan
         if not (self.shown[text] or _PLAIN.fullmatch(text) or _SPACED.fullmatch(text)):
             raise DataError(f"line {line} has {text[:30]!r} under {name}; expected a plain number")

@@ -6,7 +6,8 @@ from contextlib import suppress
 from unicodedata import normalize
 
 from contourtools.core.errors import DataError, warn
-from contourtools.formats.vector import code_pages, fields
+from contourtools.formats.text import decode_text
+from contourtools.formats.vector import field_names
 from contourtools.runtime.memory import require_bytes
 
 SEPARATORS = ("\t", ";", ",", "|")
@@ -21,8 +22,8 @@ _FULL_WIDTH = re.compile("[\uff0d\uff0e\uff10-\uff19]")  # the minus, point and 
 Row = tuple[int, list[str]]  # the number of a line, and its cells
 
 
-def lines_of(data: bytes) -> list[str]:
-    text = code_pages.decode(data)
+def lines_of(data: bytes, encoding: str | None) -> list[str]:
+    text = decode_text(data, encoding)
     return (text if text.isascii() else _FULL_WIDTH.sub(lambda wide: normalize("NFKC", wide[0]), text)).split("\n")
 
 
@@ -41,7 +42,7 @@ def cells_of(line: str, separator: str) -> list[str]:
 
 
 def without_totals(rows: list[Row]) -> list[Row]:
-    while rows and any(fields.plain(cell[:20]) in _TOTALS for cell in rows[-1][1]):
+    while rows and any(field_names.normalise_name(cell[:20]) in _TOTALS for cell in rows[-1][1]):
         warn(f"line {rows.pop()[0]} of the table is taken for a summary, and left out")
     return rows
 

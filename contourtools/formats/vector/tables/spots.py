@@ -9,8 +9,8 @@ from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError, warn
 from contourtools.core.units import DEGREE
 from contourtools.crs import systems
-from contourtools.formats.vector import fields
-from contourtools.formats.vector.entries import NoContours
+from contourtools.formats.vector import field_names
+from contourtools.formats.vector.input_files import NoContours
 from contourtools.formats.vector.layers import Kind, Layer, Shapes
 from contourtools.formats.vector.tables import numbers
 from contourtools.formats.vector.tables.rows import (
@@ -122,9 +122,9 @@ def _layer(title: str, header: list[str], rows: list[Row]) -> Layer:
     x, y, in_degrees = _axes(header) or (0, 1, False)
     axes = header[x], header[y]
     for name in header:
-        if (name in axes or fields.is_height_name(name)) and header.count(name) > 1:
+        if (name in axes or field_names.is_height_name(name)) and header.count(name) > 1:
             raise DataError(f"the table has several columns named {name}; remove or rename all but one")
-    if re.match(f"x(?:{_ASIAN_COORDINATE})", fields.plain(axes[0])):
+    if re.match(f"x(?:{_ASIAN_COORDINATE})", field_names.normalise_name(axes[0])):
         warn(f"{axes[0]} is taken as the easting; if it is the northing, as in surveys, name the columns N and E")
     texts = {name: [cells[index] for _, cells in rows] for index, name in enumerate(header) if name}
     required = [name for name, cells in texts.items() if name in axes or _is_plain_height(name, cells)]
@@ -140,7 +140,7 @@ def _layer(title: str, header: list[str], rows: list[Row]) -> Layer:
 
 def _axes(header: list[str]) -> tuple[int, int, bool] | None:
     """Find the columns of x and y, and whether they are in degrees. Of two pairs trusted alike, the first wins."""
-    names = [fields.plain(name) for name in header]
+    names = [field_names.normalise_name(name) for name in header]
     for pairs in _AXES:
         found = [(_column_named(names, x), _column_named(names, y), (x, y) == _DEGREES) for x, y in pairs]
         if whole := [(x, y, in_degrees) for x, y, in_degrees in found if x is not None and y is not None]:
@@ -164,11 +164,13 @@ def _require_title(lines: list[str], separator: str, fewest: int) -> None:
 def _with_units(header: list[str], units: list[str]) -> list[str]:
     """Add to the name of each height the unit that a row under the header gives."""
     return [
-        f"{name} {unit}" if not fields.unit_in_name(name) and fields.is_height_name(f"{name} {unit}") and unit else name
+        f"{name} {unit}"
+        if not field_names.parse_unit_suffix(name) and field_names.is_height_name(f"{name} {unit}") and unit
+        else name
         for name, unit in zip(header, [*units, *[""] * len(header)], strict=False)
     ]
 
 
 def _is_plain_height(name: str, cells: list[str]) -> bool:
     """Whether a column is named as heights and must be numbers. Those that carry their unit stay text."""
-    return fields.is_height_name(name) and not any(re.search(r"[0-9] ?(m|ft)$", cell) for cell in cells[:20])
+    return field_names.is_height_name(name) and not any(re.search(r"[0-9] ?(m|ft)$", cell) for cell in cells[:20])

@@ -7,9 +7,9 @@ import numpy as np
 from contourtools.core.errors import DataError, import_extra
 from contourtools.crs import systems
 from contourtools.formats import prj
-from contourtools.formats.files import decode_text
+from contourtools.formats.text import decode_text
 from contourtools.formats.vector import wkb
-from contourtools.formats.vector.entries import Entry
+from contourtools.formats.vector.input_files import VectorFile
 from contourtools.formats.vector.layers import Layer, Shapes
 from contourtools.formats.vector.tables import numbers
 from contourtools.formats.vector.tables.rows import (
@@ -42,7 +42,7 @@ def is_point(line: str) -> bool:
     return any(found["type"].upper() == "POINT" for found in _IN_LINE.finditer(line))
 
 
-def read(entry: Entry, lines: list[str], first: int) -> Layer:
+def read(entry: VectorFile, lines: list[str], first: int) -> Layer:
     separator, column = _layout(lines[first], first)
     width = len(cells_of(lines[first], separator))
     require_room(len(lines), width)
@@ -109,4 +109,4 @@ def _shapes(rows: list[Row], column: int) -> tuple[Shapes, set[int]]:
                 geometries.append(None if text in ("", "NULL") else shapely.to_wkb(shapely.from_wkt(text)))
         except shapely.errors.ShapelyError as error:
             raise DataError(f"the WKT on line {number} is damaged ({str(error).strip()[:80]})") from error
-    return wkb.shapes(geometries), codes - {0}
+    return wkb.parse_geometries(geometries), codes - {0}

@@ -11,7 +11,7 @@ from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours
 from contourtools.core.errors import DataError, warn
 from contourtools.core.units import FOOT, METRE, SURVEY_FOOT
-from contourtools.formats.vector.entries import Entry, NoContours
+from contourtools.formats.vector.input_files import NoContours, VectorFile
 from contourtools.formats.vector.usgs import dlg_records, hydrography, hypsography
 from contourtools.formats.vector.usgs.dlg_records import DATA, Records
 from contourtools.formats.vector.usgs.hypsography import Element, Height
@@ -51,12 +51,12 @@ class _Raw(NamedTuple):
         return list(zip(numbers[::2], numbers[1::2], strict=True))
 
 
-def recognises(entry: Entry) -> bool:
+def recognises(entry: VectorFile) -> bool:
     return dlg_records.recognises(entry.data[:4096])
 
 
 @np.errstate(all="ignore")  # Contours refuses what has overflowed
-def read(entry: Entry) -> list[Contours]:
+def read(entry: VectorFile) -> list[Contours]:
     records = dlg_records.records_of(entry.data)
     try:
         return _read_maps(records)

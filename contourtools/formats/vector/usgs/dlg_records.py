@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterator
 
 from contourtools.core.errors import DataError
-from contourtools.formats.files import decode_text
+from contourtools.formats.text import peek_text
 from contourtools.runtime.memory import require_bytes
 
 _RECORD, DATA = 80, 72  # the columns after the data are blank or hold a sequence number
+_UTF8_CONTINUATION = bytes(range(0x80, 0xC0))  # without these bytes, each character takes one column
 _BYTES_A_RECORD = 600  # as text, and as what is read from it
 _NUMBER, _REAL = r"[ \d-]{5}\d", r"[ \d.DE+-]"
 _FOURTH_RECORD = re.compile(rf" {{5}}[123](?:{_NUMBER}){{3}}{_REAL}{{18}}(?:{_NUMBER}){{4}}", re.IGNORECASE)
@@ -36,7 +37,7 @@ def records_of(data: bytes) -> "Records":
 
 def _is_standard_format(head: bytes) -> bool:
     """Whether a second record of 144 characters gives a level, a system, a zone and five parameters."""
-    text = decode_text(head)
+    text = peek_text(head)
     return bool(_STANDARD_FORMAT.match(text.partition("\n")[2] if "\n" in text[:146] else text[144:]))
 
 
@@ -44,7 +45,7 @@ def _readings(data: bytes) -> Iterator[str]:
     """The file as text, with a column for each byte; and then for each character, as an editor may have saved it."""
     if not re.search(rb"[\r\n]", data[: 2 * _RECORD]):
         yield data.decode("latin-1")
-    yield decode_text(data)
+    yield peek_text(data.translate(None, _UTF8_CONTINUATION))
 
 
 def _split(text: str) -> list[str]:

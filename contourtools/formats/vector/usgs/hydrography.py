@@ -10,7 +10,7 @@ from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours, Polylines, Water
 from contourtools.core.feedback import log
 from contourtools.core.units import METRE, METRES_PER_UNIT
-from contourtools.formats.vector.entries import NoContours
+from contourtools.formats.vector.input_files import NoContours
 from contourtools.formats.vector.usgs.hypsography import Height
 
 NO_CONTOURS = "this is hydrography, with no contours; give it along with them (a DLG's are in its hypsography file)"

@@ -11,7 +11,7 @@ from contourtools.core.contours import Contours, LineFlag, Polylines
 from contourtools.core.errors import warn
 from contourtools.core.feedback import log
 from contourtools.core.units import METRE, METRES_PER_UNIT
-from contourtools.formats.vector.entries import NoContours
+from contourtools.formats.vector.input_files import NoContours
 from contourtools.runtime.memory import require_vertices
 
 # Minor codes of major 020.

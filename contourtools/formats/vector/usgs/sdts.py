@@ -11,7 +11,7 @@ from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours
 from contourtools.core.errors import DataError, prefix_errors, warn
 from contourtools.core.units import DEGREE, FOOT, METRE
-from contourtools.formats.vector.entries import Entry, NoContours, NotAMap
+from contourtools.formats.vector.input_files import NoContours, NotAMap, VectorFile
 from contourtools.formats.vector.usgs import hydrography, hypsography, iso8211
 from contourtools.formats.vector.usgs.hypsography import Element, Height
 from contourtools.formats.vector.usgs.iso8211 import Module, Record
@@ -27,12 +27,12 @@ _COORDINATE_TYPES = {"BI32": ">i4", "BI16": ">i2", "BFP32": ">f4", "BFP64": ">f8
 Values = dict[str, str]
 
 
-def recognises(entry: Entry) -> bool:
+def recognises(entry: VectorFile) -> bool:
     return iso8211.recognises(entry.data)
 
 
 @np.errstate(all="ignore")  # Contours refuses what has overflowed
-def read(entry: Entry) -> list[Contours]:
+def read(entry: VectorFile) -> list[Contours]:
     if b"CATD" not in entry.data[:100]:
         raise NotAMap("this is one module of an SDTS transfer; give its CATD file, its folder or its tar")
     transfer = _Transfer(entry)
@@ -62,7 +62,7 @@ def _number(text: str) -> float:
 class _Transfer:
     """The modules of one transfer, by their names in its catalogue."""
 
-    def __init__(self, catalogue: Entry) -> None:
+    def __init__(self, catalogue: VectorFile) -> None:
         module = Module(catalogue.data)
         listed = [module.values(record, "CATD") for record in module]
         self.files = {values.get("NAME", "").upper(): values.get("FILE", "") for values in listed}

@@ -1,23 +1,36 @@
-"""All the measures of one surface."""
+"""Gather all the measures of one surface, for `metrics`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from contourtools.core.arrays import Floats
 from contourtools.core.contours import Contours
-from contourtools.core.errors import DataError, warn
+from contourtools.core.errors import DataError, prefix_errors, warn
 from contourtools.core.feedback import log
-from contourtools.core.grid import Grid, infer_height_unit, require_heights
+from contourtools.core.grid import Grid, Role, get_source_heights, infer_height_unit, require_heights
+from contourtools.core.units import METRES_PER_UNIT
 from contourtools.core.validation import require_positive
+from contourtools.crs.resample import have_same_cells
 from contourtools.lines.intervals import base_level, has_contours, interval_of, is_unfilled
-from contourtools.quality.accuracy import error_summary, errors_against, errors_at_contours, usgs_level
-from contourtools.quality.coherence import coherence
-from contourtools.quality.consistency import out_of_step
-from contourtools.quality.height_classes import class_count, flatness, height_classes
-from contourtools.quality.source_contours import with_source_contours
+from contourtools.lines.rasterising import rasterise
+from contourtools.lines.vectorising import contours_of
+from contourtools.quality.accuracy import (
+    compute_contour_errors,
+    compute_reference_errors,
+    find_usgs_level,
+    summarise_errors,
+)
+from contourtools.quality.coherence import measure_coherence
+from contourtools.quality.smoothness import (
+    choose_class_count,
+    count_height_classes,
+    find_inconsistent_slopes,
+    measure_curvature,
+    measure_flatness,
+)
 from contourtools.runtime.memory import require_memory
-from contourtools.terrain.derivatives import laplacian
 
 _BYTES_A_CELL = 48
 _MOST_ON_CONTOURS = 0.9  # of a reference's cells, for a USGS level
@@ -72,21 +85,21 @@ def metrics(
     require_memory(*grid.shape, _BYTES_A_CELL)
     if contours is not None:
         grid = with_source_contours(grid, contours)
-    interval = chosen_interval(grid, interval)
+    interval = choose_interval(grid, interval)
     base = base_level(grid, interval) if interval else 0.0
-    at_contours = errors_at_contours(grid) if has_contours(grid) else None
-    against_reference = None if reference is None else errors_against(grid, reference)
+    at_contours = compute_contour_errors(grid) if has_contours(grid) else None
+    against_reference = None if reference is None else compute_reference_errors(grid, reference)
     checks = _independent(against_reference, at_contours)
     return {
         "cells": int(np.count_nonzero(~np.isnan(grid.values))),
         "unit": grid.unit,
         "interval": interval,
-        "curvature": curvature(grid),
-        "cells_out_of_step": int(np.count_nonzero(out_of_step(grid))),
-        "contours": None if at_contours is None else error_summary(at_contours, interval),
-        "reference": None if against_reference is None else error_summary(against_reference, interval),
-        "usgs_level": None if checks is None else usgs_level(checks, interval, infer_height_unit(grid)),
-        "coherence": coherence(grid, interval, base) if interval else None,
+        "curvature": measure_curvature(grid),
+        "cells_out_of_step": int(np.count_nonzero(find_inconsistent_slopes(grid))),
+        "contours": None if at_contours is None else summarise_errors(at_contours, interval),
+        "reference": None if against_reference is None else summarise_errors(against_reference, interval),
+        "usgs_level": None if checks is None else find_usgs_level(checks, interval, infer_height_unit(grid)),
+        "coherence": measure_coherence(grid, interval, base) if interval else None,
         "height_classes": _height_classes(grid, interval, base) if interval else None,
     }
 
@@ -110,7 +123,7 @@ def _independent(against_reference: Floats | None, at_contours: Floats | None) -
     return against_reference
 
 
-def chosen_interval(grid: Grid, interval: float | None) -> float | None:
+def choose_interval(grid: Grid, interval: float | None) -> float | None:
     """The interval that was given, or else the grid's own, if it has one."""
     require_positive("the interval", interval)
     if interval is None and (interval := interval_of(grid)):
@@ -118,19 +131,42 @@ def chosen_interval(grid: Grid, interval: float | None) -> float | None:
     return interval and float(interval)
 
 
-def curvature(grid: Grid) -> dict[str, Any] | None:
-    """The thesis's measures of smoothness (equations 6.1 to 6.3); None if no cell has four neighbours."""
-    sizes = np.abs(laplacian(grid.values))
-    sizes = sizes[~np.isnan(sizes)]
-    if not sizes.size:
-        return None
-    return {
-        "total_squared": float(np.sum(sizes**2)),
-        "mean_absolute": float(sizes.mean()),
-        "max_absolute": float(sizes.max()),
-    }
-
-
 def _height_classes(grid: Grid, interval: float, base: float) -> dict[str, Any]:
-    counts = height_classes(grid, interval, base, class_count(grid, interval))
-    return {"flatness": flatness(counts), "counts": counts.tolist()}
+    counts = count_height_classes(grid, interval, base, choose_class_count(grid, interval))
+    return {"flatness": measure_flatness(counts), "counts": counts.tolist()}
+
+
+def with_source_contours(surface: Grid, contours: Contours | Grid) -> Grid:
+    """The surface as if it had been made from these contours, whose heights are converted to its unit."""
+    with prefix_errors("the contours"):
+        lines = _on_cells_of(surface, contours)
+        factor = METRES_PER_UNIT[lines.unit] / METRES_PER_UNIT[surface.unit] if lines.unit and surface.unit else 1.0
+        heights = get_source_heights(lines).astype(np.float64) * factor
+        void = np.isnan(surface.values)
+        observed = ~np.isnan(heights) & ~void
+        if not observed.any():
+            raise DataError("none lies where the surface has heights")
+    roles = np.full(surface.shape, Role.FILLED, np.uint8)
+    roles[observed] = Role.OBSERVED
+    roles[void] = Role.OUTSIDE
+    interval = interval_of(lines)
+    return surface.replace(
+        roles=roles,
+        sources=heights[observed],
+        contours=lines.contours and _scaled(lines.contours, factor, surface.unit),
+        interval=interval and interval * factor,
+    )
+
+
+def _on_cells_of(surface: Grid, contours: Contours | Grid) -> Grid:
+    if isinstance(contours, Contours):
+        return rasterise(contours, like=surface)
+    require_heights(contours)
+    if not has_contours(contours):
+        raise DataError("this grid is a DEM with no source contours; to judge against it, give it as --reference")
+    return contours if have_same_cells(contours, surface) else rasterise(contours_of(contours), like=surface)
+
+
+def _scaled(contours: Contours, factor: float, unit: str | None) -> Contours:
+    heights, spots = contours.heights * factor, contours.spots * (1, 1, factor)
+    return replace(contours, heights=heights, spots=spots, unit=unit, interval=None)

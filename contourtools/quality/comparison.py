@@ -14,7 +14,7 @@ from contourtools.crs.resample import resample
 from contourtools.hydrology.flow import Flow
 from contourtools.hydrology.streams import check_threshold, threshold_for
 from contourtools.lines.intervals import is_unfilled
-from contourtools.quality.accuracy import error_summary
+from contourtools.quality.accuracy import summarise_errors
 from contourtools.runtime.memory import require_memory
 from contourtools.terrain.derivatives import gradient, slope
 from contourtools.visibility.observers import standing_on
@@ -115,7 +115,7 @@ def _on_common_cells(original: Grid, copy: Grid) -> tuple[Grid, Grid]:
 
 
 def _errors(errors: Array) -> dict[str, float]:
-    summary = error_summary(errors, None)
+    summary = summarise_errors(errors, None)
     return {name: summary[name] for name in ("rmse", "mean_error", "max_error")}
 
 

@@ -9,7 +9,7 @@ _UNFIT = re.compile("[!;?{}\ud800-\udfff]")
 
 
 @contextmanager
-def plain_name(path: Path) -> Iterator[Path]:
+def make_gdal_path(path: Path) -> Iterator[Path]:
     """The absolute path of a file or folder; or, if that is unfit, a link to it among links to its companions."""
     path = path.absolute()
     if not _UNFIT.search(str(path)):

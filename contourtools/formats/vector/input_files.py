@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path, PurePosixPath
 
 from contourtools.core.errors import DataError, prefix_errors
 from contourtools.formats.files import GZIP_MAGIC, PathOrFile, get_file_name, gunzip, read_file, read_input
+from contourtools.formats.text import check_encoding
 from contourtools.formats.vector import archives
 from contourtools.runtime.memory import MAX_ARCHIVE_DEPTH, UnpackBudget
 
@@ -34,7 +35,7 @@ class NotAMap(NoContours):
 
 
 @dataclass(frozen=True)
-class Entry:
+class VectorFile:
     """A file's bytes, gunzipped. `name` is for messages. `neighbours` are the files beside it, by lower-case name.
 
     `address` is where GDAL or SQLite could open it, if it is on disk or in a zip that is.
@@ -45,6 +46,7 @@ class Entry:
     neighbours: Callable[[], Loaders] = dict
     address: str | None = None
     allowance: UnpackBudget = field(default_factory=UnpackBudget)
+    encoding: str | None = None
 
     @property
     def file_name(self) -> str:
@@ -61,8 +63,16 @@ class Entry:
         return _gunzipped(loader(), self.allowance) if loader else None
 
 
-def entries(file: PathOrFile) -> Iterator[Entry]:
-    """Each file that may be a map, in an order that does not depend on the file system."""
+def open_files(file: PathOrFile, encoding: str | None = None) -> Iterator[VectorFile]:
+    """Yield each file of an input that may be a map, in an order that does not depend on the file system.
+
+    The input is a file, a folder or an archive. `encoding` is that of the text in the files; by default it is detected.
+    """
+    check_encoding(encoding)
+    return (replace(found, encoding=encoding) for found in _walk_input(file))
+
+
+def _walk_input(file: PathOrFile) -> Iterator[VectorFile]:
     if isinstance(file, str | os.PathLike) and Path(file).is_dir():
         yield from _in_folder(Path(file))
         return
@@ -71,7 +81,7 @@ def entries(file: PathOrFile) -> Iterator[Entry]:
         source = read_input(file, allowance)
     neighbours = cache(partial(_files_in, source.path.parent)) if source.path else dict
     address = str(source.path.absolute()) if source.path and not source.gzipped else None
-    yield from _unpacked(Entry(source.name, source.data, neighbours, address, allowance))
+    yield from _unpacked(VectorFile(source.name, source.data, neighbours, address, allowance))
 
 
 def _gunzipped(data: bytes, allowance: UnpackBudget) -> bytes:
@@ -105,18 +115,18 @@ def may_be_map(name: str) -> bool:
     return not name.lower().endswith(COMPANIONS + _NEVER_MAPS)
 
 
-def _in_folder(folder: Path) -> Iterator[Entry]:
+def _in_folder(folder: Path) -> Iterator[VectorFile]:
     if folder.suffix.lower() == ".gdb":
-        yield Entry(str(folder), b"", address=str(folder.absolute()))
+        yield VectorFile(str(folder), b"", address=str(folder.absolute()))
         return
     for path in sorted(path for path in folder.iterdir() if not is_hidden(path.name)):
         if path.is_dir() and not path.is_symlink():
             yield from _in_folder(path)
         elif path.is_file() and may_be_map(path.name) and path.stat().st_size:
-            yield from entries(path)
+            yield from _walk_input(path)
 
 
-def _unpacked(entry: Entry, depth: int = 0) -> Iterator[Entry]:
+def _unpacked(entry: VectorFile, depth: int = 0) -> Iterator[VectorFile]:
     """The entry itself, or all that is in it if it is an archive."""
     if not (archives.is_zip(entry.data) or archives.is_tar(entry.data, entry.file_name)):
         yield entry
@@ -129,7 +139,7 @@ def _unpacked(entry: Entry, depth: int = 0) -> Iterator[Entry]:
         yield from _unpacked(member, depth + 1)
 
 
-def _in_archive(archive: Entry) -> Iterator[Entry]:
+def _in_archive(archive: VectorFile) -> Iterator[VectorFile]:
     paths = _wanted_members(archive)
     allowance = archive.allowance
     folders: dict[PurePosixPath, dict[str, Callable[[], bytes]]] = {}
@@ -139,14 +149,14 @@ def _in_archive(archive: Entry) -> Iterator[Entry]:
         if folder.suffix.lower() == ".gdb":
             on_disk = archives.is_zip(archive.data) and archive.address
             address = f"/vsizip/{{{archive.address}}}/{folder}" if on_disk else None
-            yield Entry(f"{archive.name}/{folder}", b"", address=address, allowance=allowance)
+            yield VectorFile(f"{archive.name}/{folder}", b"", address=address, allowance=allowance)
     for path, loader in paths.items():
         if may_be_map(path.name) and path.parent.suffix.lower() != ".gdb":
             neighbours = partial(folders.__getitem__, path.parent)
-            yield Entry(f"{archive.name}/{path}", _gunzipped(loader(), allowance), neighbours, allowance=allowance)
+            yield VectorFile(f"{archive.name}/{path}", _gunzipped(loader(), allowance), neighbours, allowance=allowance)
 
 
-def _wanted_members(archive: Entry) -> dict[PurePosixPath, Callable[[], bytes]]:
+def _wanted_members(archive: VectorFile) -> dict[PurePosixPath, Callable[[], bytes]]:
     """The files that may be maps or parts of maps. Their sizes count against the allowance before any is unpacked."""
     members = {
         PurePosixPath(name): member

@@ -16,7 +16,7 @@ _HEIGHT_NAME = re.compile(
 _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
 
 
-def plain(name: str) -> str:
+def normalise_name(name: str) -> str:
     """A name without its case, accents and punctuation."""
     letters = unicodedata.normalize("NFKD", name.casefold().replace("ø", "o"))
     return unicodedata.normalize("NFC", "".join(letter for letter in letters if letter.isalnum()))
@@ -27,10 +27,10 @@ def is_blank(value: object) -> bool:
 
 
 def is_height_name(name: str) -> bool:
-    return bool(_HEIGHT_NAME.fullmatch(plain(name)))
+    return bool(_HEIGHT_NAME.fullmatch(normalise_name(name)))
 
 
-def unit_in_name(name: str) -> str | None:
+def parse_unit_suffix(name: str) -> str | None:
     """The unit that a name such as ELEV_FT or 'Height (m)' ends in."""
-    named = _HEIGHT_NAME.fullmatch(plain(name)) or re.fullmatch("depth(m|ft|feet)", plain(name))
+    named = _HEIGHT_NAME.fullmatch(normalise_name(name)) or re.fullmatch("depth(m|ft|feet)", normalise_name(name))
     return parse_length_unit(named[1] if named else re.split(r"[^a-z]+", name.lower().rstrip(")]"))[-1])

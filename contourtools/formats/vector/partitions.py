@@ -15,7 +15,7 @@ from contourtools.core.errors import DataError
 from contourtools.formats.vector import geopackage
 
 
-def parts_of(path: Path, count: int) -> Iterator[bytes]:
+def split_file(path: Path, count: int) -> Iterator[bytes]:
     """The bytes of each part, or nothing for a format that cannot be split."""
     with path.open("rb") as file:
         signature = file.read(16)

@@ -15,7 +15,7 @@ def encode_rows(rows: Iterable[Sequence[object]], number_format: str = "") -> Ch
     return ["".join(lines).encode(errors="replace")]
 
 
-def encode_table(header: list[str], rows: list[list[float]]) -> Chunks:
+def encode_number_table(header: list[str], rows: list[list[float]]) -> Chunks:
     """A table of numbers, to nine digits, which keep every bit of a height."""
     return encode_rows([header, *rows], ".9g")
 
