@@ -63,7 +63,8 @@ def gmt(lines: ct.Grid, folder: Path) -> Trial:
     heights = np.repeat(contours.heights, np.diff(contours.lines.starts))
     spots = np.column_stack([*lines.georeference.to_grid(*contours.spots.T[:2])[::-1], contours.spots[:, 2]])
     np.savetxt(folder / "points", np.vstack([np.c_[across, down, heights], spots]), "%.4f")
-    region = f"-R-0.5/{columns - 0.5}/-0.5/{rows - 0.5} -I1 -r -Ve"
+    # The cell centres are the nodes. With pixel registration (-r), GMT 6.4 has up to 40% more error.
+    region = f"-R0/{columns - 1}/0/{rows - 1} -I1 -Ve"
     used = cost(f"gmt blockmean points {region} | gmt surface {region} -Gdem.nc", folder)
     values = np.frombuffer(subprocess.check_output(["gmt", "grd2xyz", "dem.nc", "-ZBLf"], cwd=folder), np.float32)
     return ct.Grid(values.reshape(lines.shape), lines.georeference), used
