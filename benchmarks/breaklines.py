@@ -10,8 +10,8 @@ import numpy as np
 from scipy import ndimage
 
 import contourtools as ct
-from contourtools.lines import polylines
-from contourtools.lines.centre_lines import centre_lines
+from contourtools.geometry import polylines
+from contourtools.lines.vectorise import extract_centre_lines
 
 SIDE = 400  # cells
 SHARPEST = 0.93  # the quantile of curvature above which a cell may be on a crease
@@ -29,7 +29,7 @@ def creases(dem: ct.Grid) -> ct.Polylines:
     normals = np.moveaxis(np.take_along_axis(directions, greater[..., None, None], axis=3)[..., 0], 2, 0)
     beside = [ndimage.map_coordinates(sharpness, np.indices(dem.shape) + way * normals, order=1) for way in (1, -1)]
     is_crease = (sharpness >= np.maximum(*beside)) & (sharpness > np.quantile(sharpness, SHARPEST))
-    lines = centre_lines(ct.Grid(np.where(is_crease, 1.0, np.nan), dem.georeference, interval=1))[0].lines
+    lines = extract_centre_lines(ct.Grid(np.where(is_crease, 1.0, np.nan), dem.georeference, interval=1))[0].lines
     return polylines.take(lines, np.flatnonzero(polylines.lengths(lines) >= SHORTEST * dem.georeference.cell_width))
 
 

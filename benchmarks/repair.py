@@ -13,8 +13,8 @@ from harness import TOOL, least_costs, scratch
 
 import contourtools as ct
 from contourtools.core.contours import RepairFlag
-from contourtools.lines import polylines
-from contourtools.lines.tidying import tidy
+from contourtools.geometry import polylines
+from contourtools.lines.normalise import normalise_contours
 
 INDEX_STEP = 5
 
@@ -32,8 +32,8 @@ def stripped(sound: ct.Contours, is_kept: np.ndarray, file: Path) -> None:
 
 def outcomes(sound: ct.Contours, mended: ct.Contours) -> np.ndarray:
     """For each sound line: whether it has a height in the mended map, whether that is right, and whether certain."""
-    first, line = polylines.segments(mended.lines)
-    points = polylines.as_points(mended.lines.vertices)
+    first, line = polylines.list_segments(mended.lines)
+    points = polylines.as_complex(mended.lines.vertices)
     owners = {}
     for middle, owner in zip((points[first] + points[first + 1]).tolist(), line.tolist(), strict=True):
         owners.setdefault(middle, []).append(owner)
@@ -51,7 +51,7 @@ def main() -> None:
     parser.add_argument("--time", action="store_true", help="also time the command, beside dem on cells of 5 units")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ct.DataWarning)
-    sound = tidy(ct.read_contours(*arguments.files))
+    sound = normalise_contours(ct.read_contours(*arguments.files))
     is_index = np.isclose(np.round(sound.heights / sound.interval, 2) % INDEX_STEP, 0)
     with scratch() as folder:
         file = folder / "stripped.geojson"

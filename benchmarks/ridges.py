@@ -12,7 +12,7 @@ from harness import heading, middle, row
 from PIL import Image
 
 from contourtools import Georeference, Grid, elastic, metrics, rasterise, read, render, ridges, trace_contours
-from contourtools.lines.intervals import round_step
+from contourtools.lines.levels import round_step
 from contourtools.surface.bands import bands_of
 from contourtools.surface.observations import Observations
 from contourtools.surface.vetting import vet

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from contourtools import Contours, read_contours
-from contourtools.lines.tidying import tidy
+from contourtools.lines.normalise import normalise_contours
 from contourtools.maps.checks.checking import check_contours
 from contourtools.maps.checks.fault import Fault
 
@@ -38,7 +38,7 @@ def main() -> None:
     parser.add_argument("--most", type=int, default=3, help="the greatest change, in intervals")
     parser.add_argument("--trials", type=int, default=20)
     arguments = parser.parse_args()
-    sound = tidy(read_contours(*arguments.files))
+    sound = normalise_contours(read_contours(*arguments.files))
     before = check_contours(sound)
     print("untouched:", dict(Counter(f"{fault.severity} {fault.kind}" for fault in before)))
     found, as_errors, astray = [], [], []

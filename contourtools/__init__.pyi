@@ -18,9 +18,9 @@ from contourtools.formats.meshes import write_mesh as write_mesh
 from contourtools.formats.raster.grids import read as read
 from contourtools.formats.raster.grids import write as write
 from contourtools.hydrology.drainage import drainage as drainage
-from contourtools.lines.rasterising import rasterise as rasterise
-from contourtools.lines.tracing import trace_contours as trace_contours
-from contourtools.lines.vectorising import contours_of as contours_of
+from contourtools.lines.rasterise import rasterise as rasterise
+from contourtools.lines.trace import trace_contours as trace_contours
+from contourtools.lines.vectorise import contours_of as contours_of
 from contourtools.maps.checks.checking import check_contours as check_contours
 from contourtools.maps.checks.fault import Fault as Fault
 from contourtools.maps.reading import read_contours as read_contours

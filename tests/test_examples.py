@@ -21,7 +21,7 @@ from support.stand_ins import write_stand_ins
 from contourtools.cli.command import is_command, list_command_names, load_command
 from contourtools.cli.io import redirect_streams
 from contourtools.cli.program import program
-from contourtools.lines import framing
+from contourtools.lines import rasterise
 
 ROOT = Path(__file__).parent.parent
 DOCS = ["README.md", "sample_data/README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
@@ -109,7 +109,7 @@ def workplace(stand_ins, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setattr(sys, "stdout", sys.stdout)  # to be put back afterwards
-    monkeypatch.setattr(framing, "_sensible_cell", lambda _, window: 10 if window[2] - window[0] < 1000 else 100)
+    monkeypatch.setattr(rasterise, "_default_cell_size", lambda _, window: 10 if window[2] - window[0] < 1000 else 100)
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -1,6 +1,6 @@
 from contourtools.core.arrays import Array, Bytes, Doubles, Floats, Indices
 
-def mark(
+def burn_lines(
     vertices: Doubles,
     starts: Indices,
     heights: Floats,
@@ -11,16 +11,16 @@ def mark(
     low: Floats,
     high: Floats,
 ) -> None: ...
-def thin(low: Floats, high: Floats) -> None: ...
-def march(
+def remove_corners(low: Floats, high: Floats) -> None: ...
+def march_squares(
     values: Floats,
     bands: Array,
     first: Indices,
     levels: Doubles,
-    nudge: float,
-    at: Doubles,
-    level_of: Array,
-    following: Indices,
+    tie_offset: float,
+    positions: Doubles,
+    vertex_levels: Array,
+    successors: Indices,
 ) -> None: ...
-def follow(following: Indices, heads: Indices, seen: Bytes, order: Indices, starts: Indices) -> int: ...
-def gather(vertices: Doubles, firsts: Indices, counts: Indices, backward: Bytes) -> Doubles: ...
+def follow_paths(successors: Indices, heads: Indices, seen: Bytes, order: Indices, starts: Indices) -> int: ...
+def gather_vertices(vertices: Doubles, firsts: Indices, counts: Indices, backward: Bytes) -> Doubles: ...

@@ -1,6 +1,6 @@
 from contourtools.core.arrays import Doubles, Indices
 
-class Tree:
-    farthest: float
+class SegmentTree:
+    max_coordinate: float
     def __init__(self, vertices: Doubles, starts: Indices) -> None: ...
-    def first_sides(self, places: Doubles, directions: Doubles, blind: float) -> tuple[Indices, Doubles]: ...
+    def cast_rays(self, origins: Doubles, directions: Doubles, min_distance: float) -> tuple[Indices, Doubles]: ...

@@ -26,7 +26,7 @@ from contourtools.core.errors import DataError, UndeclaredNodataError, UsageErro
 from contourtools.core.grid import Grid
 from contourtools.formats.files import write_output as save
 from contourtools.formats.raster.grids import SUFFIXES, TIFF_SUFFIXES, get_output_suffix, read, write
-from contourtools.lines.intervals import is_unfilled
+from contourtools.lines.levels import is_unfilled
 from contourtools.runtime.atomic_output import atomic_outputs
 
 _stdin: ContextVar[BinaryIO | None] = ContextVar("stdin", default=None)

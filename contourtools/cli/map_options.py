@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from contourtools.cli.options import FILE, Function
-from contourtools.lines.outlines import HULL
+from contourtools.lines.hull import HULL
 
 _OPTIONS: list[Any] = [
     click.argument("files", type=FILE, nargs=-1, metavar="[FILE]..."),

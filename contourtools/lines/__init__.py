@@ -1,1 +1,3 @@
-"""Contour lines to cells, and cells to contour lines."""
+"""Convert between contour lines and grids, and work out how neighbouring contours relate."""
+
+from contourtools.geometry import polylines as polylines  # OLD

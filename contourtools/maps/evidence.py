@@ -8,10 +8,10 @@ import numpy as np
 from contourtools.core.arrays import Array, Doubles, Mask
 from contourtools.core.contours import Polylines
 from contourtools.formats.vector.layers import Kind, Shapes
-from contourtools.lines import polylines
-from contourtools.lines.facings import Facings, Lookout
-from contourtools.lines.joining import JoinedLines
-from contourtools.lines.tidying import usual_step
+from contourtools.geometry import polylines
+from contourtools.geometry.join import JoinedLines
+from contourtools.lines.adjacency import Adjacency, RayCaster
+from contourtools.lines.levels import infer_interval
 from contourtools.maps.sampling import Window, shapes_within, window_on
 
 _SLACK = 0.01  # of the interval
@@ -60,14 +60,14 @@ class Sample:
         return len(self._lines)
 
     @cached_property
-    def _lookout(self) -> Lookout:
-        return Lookout(self._lines)
+    def _lookout(self) -> RayCaster:
+        return RayCaster(self._lines)
 
     @cached_property
-    def _facings(self) -> Facings | None:
+    def _facings(self) -> Adjacency | None:
         if len(self) < 2 or polylines.lengths(self._lines.lines).sum() > _MOST_LOOKS * self._lines.spacing:
             return None
-        return self._lookout.facings()
+        return self._lookout.adjacency()
 
     def fit(self, values: Doubles) -> Fit:
         """How well the values step from each line to the next. A step is the interval, or to the next level in use."""
@@ -86,7 +86,7 @@ class Sample:
 
     def values_around(self, values: Doubles, places: Array) -> Doubles:
         """A row for each place, of the value that it sees on each bearing in turn; NaN where it sees no line."""
-        sides = self._lookout.sides_around(places)
+        sides = self._lookout.find_sides_around(places)
         return np.where(sides >= 0, values[self._parts[sides >> 1]], np.nan)
 
 
@@ -115,13 +115,13 @@ def contradict(contours: Shapes, levels: Doubles, others: Shapes, heights: Doubl
 def _places_on(shapes: Shapes, values: Doubles) -> tuple[Array, Doubles]:
     """Places evenly along the lines that have values, or if there are none at the points; and the value at each."""
     wanted = ~np.isnan(values)
-    points = polylines.as_points(shapes.vertices[:, :2])
+    points = polylines.as_complex(shapes.vertices[:, :2])
     is_line = wanted & (np.diff(shapes.starts) > 1)
     if not is_line.any():
         parts = np.flatnonzero(wanted)[:: wanted.sum() // _PLACES + 1]
         return points[shapes.starts[parts]], values[parts]
     counts = np.diff(shapes.starts)[is_line] - 1
-    firsts = polylines.runs(shapes.starts[:-1][is_line], counts)
+    firsts = polylines.concatenate_ranges(shapes.starts[:-1][is_line], counts)
     with np.errstate(all="ignore"):
         steps = points[firsts + 1] - points[firsts]
         along = np.append(0, np.cumsum(np.abs(steps)))
@@ -138,7 +138,7 @@ def levels_of(values: Doubles) -> Doubles:
 
 
 def interval_of(values: Doubles) -> float | None:
-    return usual_step(values[~np.isnan(values)])
+    return infer_interval(values[~np.isnan(values)])
 
 
 def is_on_interval(values: Doubles) -> bool:

@@ -12,7 +12,7 @@ from contourtools.core.arrays import Array, Bytes, Doubles, Indices, Mask
 from contourtools.core.contours import LineFlag, Polylines
 from contourtools.core.errors import DataError, warn
 from contourtools.formats.vector.layers import Kind, Layer, Shapes
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 from contourtools.maps import evidence
 from contourtools.maps.candidates import Hint, Source, field_source, hint_of
 from contourtools.maps.choosing import Candidate, by_name, is_serial
@@ -74,15 +74,17 @@ def contour_lines(shapes: Shapes, limits: Doubles) -> tuple[Polylines, Doubles, 
     goes_on = (np.diff(firsts, prepend=-2) == 1) & (np.diff(heights, prepend=0) == 0) & (flags == np.roll(flags, 1))
     heads = np.flatnonzero(~goes_on)
     counts = np.diff(heads, append=len(firsts)) + 1
-    lines = Polylines(shapes.vertices[polylines.runs(firsts[heads], counts), :2], polylines.starts_of(counts))
+    lines = Polylines(
+        shapes.vertices[polylines.concatenate_ranges(firsts[heads], counts), :2], polylines.counts_to_starts(counts)
+    )
     return lines, heights[heads], flags[heads].astype(np.uint8)
 
 
 def _edges(shapes: Shapes) -> _Edges:
     rings = np.flatnonzero(shapes.kinds == Kind.RING)
     counts = np.diff(shapes.starts)[rings] - 1
-    first, part = polylines.runs(shapes.starts[rings], counts), np.repeat(rings, counts)
-    points = polylines.as_points(shapes.vertices[:, :2])
+    first, part = polylines.concatenate_ranges(shapes.starts[rings], counts), np.repeat(rings, counts)
+    points = polylines.as_complex(shapes.vertices[:, :2])
     with np.errstate(all="ignore"):
         middles = points[first] + points[first + 1]  # the same from either end
     order = np.argsort(middles)
@@ -147,7 +149,7 @@ def _read_single(name: str, layer: Layer) -> Numbers:
 
 def _shore_level(shapes: Shapes, edges: _Edges, limits: Doubles) -> float | None:
     """The level of the bands' outline, if that is a shore: the top of a basin, or an island's coast at 0."""
-    points = polylines.as_points(shapes.vertices[:, :2])
+    points = polylines.as_complex(shapes.vertices[:, :2])
     outer = edges.across < 0
     steps = points[edges.first[outer] + 1] - points[edges.first[outer]]
     if not outer.any() or not np.isfinite(steps).all() or _is_frame(steps):

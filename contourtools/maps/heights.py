@@ -8,7 +8,7 @@ from contourtools.core.errors import warn
 from contourtools.core.feedback import log
 from contourtools.crs.systems import get_height_unit
 from contourtools.formats.vector.layers import Kind, Layer
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 from contourtools.maps import filled_bands
 from contourtools.maps.field_values import line_flags, unit_in_fields
 from contourtools.maps.ground_layers import Choice, wanted_parts
@@ -34,7 +34,7 @@ def contours_in(layer: Layer, choice: Choice, elsewhere: Mask) -> Contours:
         is_line, is_spot = known & (kinds != Kind.POINT), known & (kinds == Kind.POINT)
         counts = np.diff(starts)
         points = vertices[:, :2] if is_line.all() else vertices[np.repeat(is_line, counts), :2]
-        lines = Polylines(points, polylines.starts_of(counts[is_line]))
+        lines = Polylines(points, polylines.counts_to_starts(counts[is_line]))
         levels, flags = heights[is_line], line_flags(layer)[is_line]
         spots = np.column_stack([vertices[starts[:-1][is_spot], :2], heights[is_spot]])
     log.info(f"layer {layer.name}: {len(lines)} lines and {len(spots)} spot heights, from {origin}: {choice.reason}")
@@ -46,7 +46,7 @@ def contours_in(layer: Layer, choice: Choice, elsewhere: Mask) -> Contours:
 def unlabelled_lines(layer: Layer, chosen: Mask) -> Contours:
     """Some lines of a layer as a map, with 0 in place of the heights that they lack."""
     counts = np.diff(layer.shapes.starts)
-    lines = Polylines(layer.shapes.vertices[np.repeat(chosen, counts), :2], polylines.starts_of(counts[chosen]))
+    lines = Polylines(layer.shapes.vertices[np.repeat(chosen, counts), :2], polylines.counts_to_starts(counts[chosen]))
     crs, ground_unit = crs_and_unit(layer, [lines.vertices])
     flags = line_flags(layer)[chosen]
     return Contours(lines=lines, heights=np.zeros(len(lines)), flags=flags, crs=crs, ground_unit=ground_unit)

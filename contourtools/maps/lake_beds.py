@@ -9,7 +9,7 @@ from contourtools.core.contours import Contours, Polylines, Water
 from contourtools.core.errors import warn
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 
 _CELLS_A_SIDE = 1000  # of the lattice on which depths are matched with lakes
 _ASHORE = 3  # of those cells: a depth of 0 may be drawn so far outside its lake
@@ -39,10 +39,10 @@ def with_beds(contours: Contours, deep_lines: Mask, deep_spots: Mask) -> Contour
     is_cut = deep_lines & (contours.heights < 0) & ~polylines.is_closed(contours.lines)
     has_bed = np.isin(water.lakes, beds)
     shores = Contours(lines=polylines.take(water.shores, np.flatnonzero(has_bed)), heights=levels[water.lakes[has_bed]])
-    shores = _without_sheet_edges(shores, polylines.ends(contours.lines)[is_cut].ravel(), cell)
+    shores = _without_sheet_edges(shores, polylines.endpoints(contours.lines)[is_cut].ravel(), cell)
     return replace(
         contours,
-        lines=polylines.joined([contours.lines, shores.lines]),
+        lines=polylines.concatenate([contours.lines, shores.lines]),
         heights=np.concatenate([heights, shores.heights]),
         flags=np.concatenate([contours.flags, shores.flags]),
         spots=spots,
@@ -71,8 +71,8 @@ def _lakes_at(water: Water, places: Doubles) -> tuple[Indices, float]:
 
 def _without_sheet_edges(shores: Contours, deep_ends: Doubles, cell: float) -> Contours:
     """The shores without the long straight sides at which depth contours end."""
-    first, line = polylines.segments(shores.lines)
-    points = polylines.as_points(shores.lines.vertices)
+    first, line = polylines.list_segments(shores.lines)
+    points = polylines.as_complex(shores.lines.vertices)
     steps = points[first + 1] - points[first]
     is_shore = np.ones(len(first), bool)
     for side in np.flatnonzero(np.abs(steps) > _LONG_SIDE * cell):
@@ -82,7 +82,9 @@ def _without_sheet_edges(shores: Contours, deep_ends: Doubles, cell: float) -> C
     first, line = first[is_shore], line[is_shore]
     heads = np.flatnonzero(np.diff(first, prepend=-2) > 1)
     counts = np.diff(heads, append=len(first)) + 1
-    lines = Polylines(shores.lines.vertices[polylines.runs(first[heads], counts)], polylines.starts_of(counts))
+    lines = Polylines(
+        shores.lines.vertices[polylines.concatenate_ranges(first[heads], counts)], polylines.counts_to_starts(counts)
+    )
     return Contours(lines=lines, heights=shores.heights[line[heads]])
 
 

@@ -13,7 +13,7 @@ from contourtools.core.units import DEGREE, FOOT, METRE, METRES_PER_UNIT, SURVEY
 from contourtools.crs import systems
 from contourtools.crs.degrees import find_non_degree_value, unwrap_map_longitudes
 from contourtools.formats.vector.layers import Layer
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 
 _NEATLINE_STEPS = 16  # a straight side is a curve in another CRS
 _STATING_A_UNIT = "a field named as in ELEV_M or ELEV_FT states one"
@@ -28,16 +28,16 @@ def merge(maps: list[Contours], target: str | None) -> Contours:
     bounded = all(len(one.neatlines) for one in maps if len(one.lines))  # or the unbounded ones would be outside
     merged = replace(
         maps[0],
-        lines=polylines.joined([one.lines for one in maps]),
+        lines=polylines.concatenate([one.lines for one in maps]),
         heights=np.concatenate([one.heights for one in maps]),
         flags=np.concatenate([one.flags for one in maps]),
         spots=np.vstack([one.spots for one in maps]),
-        neatlines=polylines.joined([one.neatlines for one in maps]) if bounded else Polylines(),
-        void_areas=polylines.joined([one.void_areas for one in maps]),
-        boundary=polylines.joined([one.boundary for one in maps]),
-        breaklines=polylines.joined([one.breaklines for one in maps]),
+        neatlines=polylines.concatenate([one.neatlines for one in maps]) if bounded else Polylines(),
+        void_areas=polylines.concatenate([one.void_areas for one in maps]),
+        boundary=polylines.concatenate([one.boundary for one in maps]),
+        breaklines=polylines.concatenate([one.breaklines for one in maps]),
         breakline_heights=np.concatenate([one.breakline_heights for one in maps]),
-        cliffs=polylines.joined([one.cliffs for one in maps]),
+        cliffs=polylines.concatenate([one.cliffs for one in maps]),
         water=_joined_water([one.water for one in maps]),
         interval=intervals.pop() if len(intervals) == 1 else None,
     )
@@ -56,8 +56,8 @@ def crs_and_unit(layer: Layer, tables: list[Doubles]) -> tuple[str | None, str |
 def _joined_water(parts: list[Water]) -> Water:
     firsts = np.cumsum([0, *(len(part.levels) for part in parts)])
     return Water(
-        streams=polylines.joined([part.streams for part in parts]),
-        shores=polylines.joined([part.shores for part in parts]),
+        streams=polylines.concatenate([part.streams for part in parts]),
+        shores=polylines.concatenate([part.shores for part in parts]),
         lakes=np.concatenate([part.lakes + first for part, first in zip(parts, firsts, strict=False)]),
         levels=np.concatenate([part.levels for part in parts]),
     )

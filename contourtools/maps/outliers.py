@@ -9,8 +9,8 @@ from contourtools.core.contours import Contours
 from contourtools.core.errors import warn, warn_about_items
 from contourtools.crs.degrees import unwrap_map_longitudes
 from contourtools.formats.vector.layers import Kind, Shapes
-from contourtools.lines import polylines
-from contourtools.lines.contour_levels import nearest_level
+from contourtools.geometry import polylines
+from contourtools.lines.levels import nearest_level
 from contourtools.maps import evidence
 
 _MARKERS = (-9998, -9990, -8888, -999, -998, -99, 999, 8888, 9998, 9999)  # with any decimals
@@ -59,7 +59,7 @@ def without_markers(maps: list[Contours], *, drawing: bool, unlabelled: list[Con
 def without_strays(contours: Contours) -> Contours:
     """A layer's map without the few shapes that lie far from all the rest, unless they make a terrain of their own."""
     unbroken = unwrap_map_longitudes(contours)
-    boxes = np.vstack([polylines.boxes(unbroken.lines), np.tile(unbroken.spots[:, :2], 2)])
+    boxes = np.vstack([polylines.bounding_boxes(unbroken.lines), np.tile(unbroken.spots[:, :2], 2)])
     few = max(2, int(_FEW * len(boxes)))
     if len(boxes) <= 2 * few:
         return contours

@@ -14,7 +14,7 @@ from contourtools.core.errors import prefix_errors
 from contourtools.formats.vector.input_files import NoContours, NoSuchField
 from contourtools.formats.vector.layers import Layer
 from contourtools.formats.vector.partitions import split_file
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 from contourtools.maps import reading, sampling
 from contourtools.maps.choosing import needs_evidence
 from contourtools.maps.contents import Found, contents_of

@@ -19,7 +19,7 @@ from contourtools.formats.files import PathOrFile, get_file_name, read_input
 from contourtools.formats.raster import grids
 from contourtools.formats.vector.input_files import NoContours
 from contourtools.formats.vector.layers import Layer
-from contourtools.lines.outlines import HULL, hull_of
+from contourtools.lines.hull import HULL, find_hull
 from contourtools.maps import survey_layers, water_layers
 from contourtools.maps.contents import Found, attempt, contents_of, file_contents
 from contourtools.maps.ground_layers import Request
@@ -118,7 +118,7 @@ def read_contours(
     for kind in (kind for kind in survey_layers.KINDS if given[kind]):
         survey_layers.require_on_map(contours, kind, ", ".join(map(get_file_name, given[kind])))
     if is_hull:
-        contours = replace(contours, boundary=hull_of(contours))
+        contours = replace(contours, boundary=find_hull(contours))
     return contours if spot_heights else without_spots(contours)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from contourtools.core.arrays import Doubles, Indices, Mask
 from contourtools.formats.vector.layers import Layer, Shapes
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 
 SAMPLE_VERTICES = 20_000  # enough for dozens of neighbouring lines on the most detailed maps, and quick to judge
 _FURTHEST = 1e15  # map units: damaged coordinates stay out of a sample
@@ -68,10 +68,10 @@ def _plain(value: object) -> object:
 
 
 def joined_shapes(several: Sequence[Shapes], feature_counts: Sequence[int]) -> Shapes:
-    offsets = polylines.starts_of(np.array(feature_counts))
+    offsets = polylines.counts_to_starts(np.array(feature_counts))
     return Shapes(
         np.vstack([shapes.vertices for shapes in several]),
-        polylines.starts_of(np.concatenate([np.diff(shapes.starts) for shapes in several])),
+        polylines.counts_to_starts(np.concatenate([np.diff(shapes.starts) for shapes in several])),
         np.concatenate([shapes.features + offset for shapes, offset in zip(several, offsets, strict=False)]),
         np.concatenate([shapes.kinds for shapes in several]),
     )

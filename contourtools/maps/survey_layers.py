@@ -12,7 +12,9 @@ from contourtools.core.feedback import log
 from contourtools.crs.systems import get_height_unit
 from contourtools.formats.vector.input_files import NoContours
 from contourtools.formats.vector.layers import Kind, Layer, Shapes
-from contourtools.lines import framing, polylines
+from contourtools.geometry import polylines
+from contourtools.geometry.polylines import format_bounds
+from contourtools.lines import rasterise
 from contourtools.maps import candidates, evidence, outliers
 from contourtools.maps.merging import crs_and_unit
 
@@ -64,13 +66,13 @@ def sloping_breaklines(layer: Layer, chosen: Mask, ground: Contours | None) -> C
 
 def require_on_map(contours: Contours, kind: str, name: str) -> None:
     """Refuse a boundary, breaklines or cliffs that lie wholly off the map, as those in a wrong CRS do."""
-    boxes = polylines.boxes(getattr(contours, kind))
-    west, south, east, north = ground = framing.extent(contours)
+    boxes = polylines.bounding_boxes(getattr(contours, kind))
+    west, south, east, north = ground = rasterise.map_bounds(contours)
     if not ((boxes[:, :2] <= (east, north)) & (boxes[:, 2:] >= (west, south))).all(axis=1).any():
         least, greatest = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)
         raise DataError(
-            f"{name}: found the {kind} at {framing.spelled((*least, *greatest))}, off the map, which covers "
-            f"{framing.spelled(ground)} (west, south, east, north); check the CRS of both"
+            f"{name}: found the {kind} at {format_bounds((*least, *greatest))}, off the map, which covers "
+            f"{format_bounds(ground)} (west, south, east, north); check the CRS of both"
         )
 
 
@@ -92,7 +94,7 @@ def _have_length(layer: Layer) -> Mask:
 
 def _lines(layer: Layer, chosen: Mask) -> Polylines:
     counts = np.diff(layer.shapes.starts)
-    return Polylines(layer.shapes.vertices[np.repeat(chosen, counts), :2], polylines.starts_of(counts[chosen]))
+    return Polylines(layer.shapes.vertices[np.repeat(chosen, counts), :2], polylines.counts_to_starts(counts[chosen]))
 
 
 def _breaklines(layer: Layer, chosen: Mask) -> Contours:
@@ -120,10 +122,10 @@ def _outline(layer: Layer, chosen: Mask) -> Polylines:
 def _joined_rings(lines: Polylines, name: str) -> list[Doubles]:
     if not len(lines):
         return []
-    _, nodes = np.unique(polylines.ends(lines).ravel(), return_inverse=True)
-    order, backward, starts = polylines.chains(nodes.reshape(-1, 2))
-    rings = polylines.chained(lines, order, backward, starts)
-    for first, last in polylines.ends(rings)[~polylines.is_closed(rings)][:1]:
+    _, nodes = np.unique(polylines.endpoints(lines).ravel(), return_inverse=True)
+    order, backward, starts = polylines.find_chains(nodes.reshape(-1, 2))
+    rings = polylines.merge_chains(lines, order, backward, starts)
+    for first, last in polylines.endpoints(rings)[~polylines.is_closed(rings)][:1]:
         raise DataError(
             f"a line of the layer {name} does not close: it runs from ({first.real:.9g}, {first.imag:.9g}) to "
             f"({last.real:.9g}, {last.imag:.9g}); give polygons, or lines that close"

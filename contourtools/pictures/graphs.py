@@ -9,7 +9,7 @@ from contourtools.core.arrays import Array, Doubles
 from contourtools.core.errors import DataError, UsageError, prefix_errors
 from contourtools.core.grid import Grid, Role, get_roles, get_value_range, require_heights
 from contourtools.crs.resample import resample
-from contourtools.lines.intervals import base_level, is_unfilled, round_step
+from contourtools.lines.levels import find_base_level, is_unfilled, round_step
 from contourtools.pictures.keys import with_unit
 from contourtools.pictures.pixels import percentile
 from contourtools.quality.coherence import choose_trial_levels, measure_contours
@@ -149,7 +149,7 @@ def _profiles(source: Grid, surfaces: Surfaces, section: Section) -> Graph:
 
 def _height_classes(source: Grid, surfaces: Surfaces, interval: float) -> Graph:
     count = min(choose_class_count(surface, interval) for surface in surfaces.values())
-    base = base_level(source, interval)
+    base = find_base_level(source, interval)
     counts = {name: count_height_classes(surface, interval, base, count) for name, surface in surfaces.items()}
     return Graph(
         title="Height classes",
@@ -186,7 +186,7 @@ def _curvatures(source: Grid, surfaces: Surfaces) -> Graph:
 
 
 def _contour_lengths(source: Grid, surfaces: Surfaces, interval: float) -> Graph:
-    levels, original = choose_trial_levels(list(surfaces.values()), interval, base_level(source, interval))
+    levels, original = choose_trial_levels(list(surfaces.values()), interval, find_base_level(source, interval))
     if not len(levels):
         raise DataError(f"the heights span too little of the interval, {interval:g}; give a smaller --interval")
     return Graph(

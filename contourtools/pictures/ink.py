@@ -6,8 +6,8 @@ from contourtools.core.arrays import Array, Doubles, Floats
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, get_source_heights, require_valid_vectors
-from contourtools.lines.intervals import base_level, interval_of, round_step
-from contourtools.lines.polylines import clipped, segments
+from contourtools.geometry.polylines import clip_contours, list_segments
+from contourtools.lines.levels import find_base_level, find_interval, round_step
 from contourtools.pictures.pixels import blocks, extremes, percentile, smoothly
 
 _LIGHT, _HEAVY = 0.5, 0.95  # the widths of lines, in pixels
@@ -24,7 +24,7 @@ _SEGMENTS = 1 << 16  # drawn at a time
 def source_ink(grid: Grid, zoom: int, *, bold: bool = False) -> Floats:
     """The source contours and spot heights: from the vectors if the grid has them, or else from its cells."""
     require_valid_vectors(grid, cells_beyond=1e15)
-    interval = None if bold else interval_of(grid)
+    interval = None if bold else find_interval(grid)
     if grid.contours and len(grid.contours.lines):
         weights = _weights(grid.contours.heights, interval) if interval else np.ones(len(grid.contours.lines))
         return vector_ink(grid, grid.contours.lines, weights * (_BOLD if bold else 1), zoom, grid.contours.spots)
@@ -35,7 +35,7 @@ def source_ink(grid: Grid, zoom: int, *, bold: bool = False) -> Floats:
 
 def surface_ink(grid: Grid, zoom: int, interval: float, *, plain: bool = False) -> Floats:
     """The surface's own contours. Each crossing between two pixels is shared by them, which smooths the line."""
-    base = base_level(grid, interval)
+    base = find_base_level(grid, interval)
     levels = (smoothly(grid.values, zoom).astype(np.float64) - base) / interval
     ink = np.zeros((2, *levels.shape), np.float32)
     for level, share in ((levels, ink[0]), (levels.T, ink[1].T)):
@@ -68,9 +68,9 @@ def vector_ink(grid: Grid, lines: Polylines, widths: Doubles, zoom: int, spots: 
         return (np.column_stack(grid.georeference.to_grid(*points.T[:2])) + 0.5) * zoom + (_MARGIN - 0.5)
 
     whole = Contours(lines=Polylines(on_canvas(lines.vertices), lines.starts), heights=widths)
-    shown = clipped(whole, (0, 0, far[0], far[1]))
+    shown = clip_contours(whole, (0, 0, far[0], far[1]))
     vertices = shown.lines.vertices.clip(0, far).T  # a cut from far away may be rounded to just outside
-    firsts, owners = segments(shown.lines)
+    firsts, owners = list_segments(shown.lines)
     for start in range(0, len(firsts), _SEGMENTS):
         first, line = firsts[start : start + _SEGMENTS], owners[start : start + _SEGMENTS]
         _stroke(canvas, vertices[:, first], vertices[:, first + 1] - vertices[:, first], shown.heights[line])

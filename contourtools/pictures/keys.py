@@ -6,7 +6,7 @@ import numpy as np
 
 from contourtools.core.arrays import Floats
 from contourtools.core.units import FOOT, METRE, SURVEY_FOOT
-from contourtools.lines.intervals import round_step
+from contourtools.lines.levels import round_step
 
 _SYMBOLS = {METRE: "m", FOOT: "ft", SURVEY_FOOT: "US ft"}
 _MOST_STEPS = 6  # between the ticks of a ramp

@@ -14,7 +14,7 @@ from contourtools.core.feedback import make_printable
 from contourtools.core.grid import Grid
 from contourtools.core.units import DEGREE, METRES_PER_UNIT
 from contourtools.crs.ground import ground_cell_size
-from contourtools.lines.intervals import round_step
+from contourtools.lines.levels import round_step
 from contourtools.pictures.keys import Key, Ramp, Swatches, number, symbol
 
 _INK = "#222222"

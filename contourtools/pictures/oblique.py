@@ -12,7 +12,7 @@ from contourtools.core.grid import Grid
 from contourtools.core.units import DEGREE
 from contourtools.crs.ground import ground_cell_size, height_to_ground_factor
 from contourtools.crs.resample import sample_bilinear
-from contourtools.lines.intervals import round_step
+from contourtools.lines.levels import round_step
 from contourtools.pictures.graphs import Surfaces
 from contourtools.pictures.keys import with_unit
 from contourtools.pictures.pixels import extremes

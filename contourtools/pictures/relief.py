@@ -7,7 +7,7 @@ import numpy as np
 from contourtools.core.arrays import Floats
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid
-from contourtools.lines.intervals import round_step
+from contourtools.lines.levels import round_step
 from contourtools.pictures.colours import SHADOW, SUNLIGHT, blend
 from contourtools.pictures.pixels import percentile, smoothly
 from contourtools.terrain.derivatives import gradient

@@ -12,7 +12,7 @@ from contourtools.core.errors import DataError, UsageError, prefix_errors
 from contourtools.core.grid import Grid, Role, get_roles, require_heights
 from contourtools.core.validation import require_count, require_positive
 from contourtools.crs.resample import resample
-from contourtools.lines.intervals import has_contours, is_unfilled
+from contourtools.lines.levels import has_contours, is_unfilled
 from contourtools.pictures import colours
 from contourtools.pictures.ink import legible_interval, source_ink, surface_ink
 from contourtools.pictures.pixels import blocks

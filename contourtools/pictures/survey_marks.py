@@ -5,7 +5,7 @@ import numpy as np
 from contourtools.core.arrays import Floats
 from contourtools.core.contours import Contours, Polylines, RepairFlag
 from contourtools.core.grid import Grid
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 from contourtools.pictures.colours import blend, colour
 from contourtools.pictures.ink import vector_ink
 from contourtools.pictures.keys import Key, Swatches

@@ -9,7 +9,7 @@ from contourtools.core.arrays import Array, Floats
 from contourtools.core.errors import DataError
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, Role, get_roles
-from contourtools.lines.intervals import has_contours
+from contourtools.lines.levels import has_contours
 from contourtools.pictures import colours
 from contourtools.pictures.colours import blend, look_up
 from contourtools.pictures.keys import Key, Ramp, Swatches, linear_ticks, logarithmic_ticks, number, with_unit

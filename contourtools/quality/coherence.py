@@ -13,8 +13,8 @@ from contourtools.core.contours import Polylines
 from contourtools.core.errors import DataError, warn
 from contourtools.core.grid import Grid
 from contourtools.crs.ground import ground_cell_size
-from contourtools.lines.polylines import is_closed
-from contourtools.lines.tracing import trace_contours
+from contourtools.geometry.polylines import is_closed
+from contourtools.lines.trace import trace_contours
 from contourtools.terrain.derivatives import ground_steps
 
 _PARTS = 5  # of an interval, as in the paper

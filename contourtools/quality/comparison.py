@@ -13,7 +13,7 @@ from contourtools.core.validation import require_count
 from contourtools.crs.resample import resample
 from contourtools.hydrology.flow import Flow
 from contourtools.hydrology.streams import check_threshold, threshold_for
-from contourtools.lines.intervals import is_unfilled
+from contourtools.lines.levels import is_unfilled
 from contourtools.quality.accuracy import summarise_errors
 from contourtools.runtime.memory import require_memory
 from contourtools.terrain.derivatives import gradient, slope

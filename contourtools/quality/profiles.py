@@ -9,8 +9,8 @@ from contourtools.core.contours import Contours
 from contourtools.core.errors import DataError, UsageError
 from contourtools.core.grid import Grid, get_source_heights
 from contourtools.crs.resample import sample_bilinear
-from contourtools.lines.intervals import has_contours
-from contourtools.lines.polylines import segments
+from contourtools.geometry.polylines import list_segments
+from contourtools.lines.levels import has_contours
 from contourtools.terrain.derivatives import ground_steps
 
 Point = tuple[float, float]
@@ -60,7 +60,7 @@ class Section:
     def _vector_crossings(self, contours: Contours) -> tuple[Doubles, Doubles]:
         lines = contours.lines
         along, aside = self._along_and_aside(*self.grid.georeference.to_grid(*lines.vertices.T))
-        first, line = segments(lines)
+        first, line = list_segments(lines)
         crosses = (aside[first] > 0) != (aside[first + 1] > 0)
         first, line = first[crosses], line[crosses]
         share = aside[first] / (aside[first] - aside[first + 1])

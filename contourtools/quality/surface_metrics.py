@@ -13,9 +13,9 @@ from contourtools.core.grid import Grid, Role, get_source_heights, infer_height_
 from contourtools.core.units import METRES_PER_UNIT
 from contourtools.core.validation import require_positive
 from contourtools.crs.resample import have_same_cells
-from contourtools.lines.intervals import base_level, has_contours, interval_of, is_unfilled
-from contourtools.lines.rasterising import rasterise
-from contourtools.lines.vectorising import contours_of
+from contourtools.lines.levels import find_base_level, find_interval, has_contours, is_unfilled
+from contourtools.lines.rasterise import rasterise
+from contourtools.lines.vectorise import contours_of
 from contourtools.quality.accuracy import (
     compute_contour_errors,
     compute_reference_errors,
@@ -86,7 +86,7 @@ def metrics(
     if contours is not None:
         grid = with_source_contours(grid, contours)
     interval = choose_interval(grid, interval)
-    base = base_level(grid, interval) if interval else 0.0
+    base = find_base_level(grid, interval) if interval else 0.0
     at_contours = compute_contour_errors(grid) if has_contours(grid) else None
     against_reference = None if reference is None else compute_reference_errors(grid, reference)
     checks = _independent(against_reference, at_contours)
@@ -126,7 +126,7 @@ def _independent(against_reference: Floats | None, at_contours: Floats | None) -
 def choose_interval(grid: Grid, interval: float | None) -> float | None:
     """The interval that was given, or else the grid's own, if it has one."""
     require_positive("the interval", interval)
-    if interval is None and (interval := interval_of(grid)):
+    if interval is None and (interval := find_interval(grid)):
         log.info(f"the contour interval is {interval:g}")
     return interval and float(interval)
 
@@ -149,7 +149,7 @@ def with_source_contours(surface: Grid, contours: Contours | Grid) -> Grid:
     roles = np.full(surface.shape, Role.FILLED, np.uint8)
     roles[observed] = Role.OBSERVED
     roles[void] = Role.OUTSIDE
-    interval = interval_of(lines)
+    interval = find_interval(lines)
     return surface.replace(
         roles=roles,
         sources=heights[observed],

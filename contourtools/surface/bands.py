@@ -14,9 +14,9 @@ import numpy as np
 from contourtools._kernels import blurs, regions
 from contourtools.core.arrays import Array, Bytes, Doubles, Floats, Mask
 from contourtools.core.grid import Role
-from contourtools.lines import polylines
-from contourtools.lines.contour_levels import nearest_level
-from contourtools.lines.crossings import Crossings, crossings_of
+from contourtools.geometry import polylines
+from contourtools.geometry.grid_crossings import Crossings, find_crossings
+from contourtools.lines.levels import nearest_level
 from contourtools.runtime.threads import for_each_strip, map_cells
 from contourtools.surface.solver.plates import membrane_in_place
 from contourtools.surface.vetting import VettedMap
@@ -151,7 +151,7 @@ def _pins(vetted: VettedMap) -> _Pins:
     greatest = np.full(grid.shape, -np.inf, np.float32)
     marks = np.zeros(grid.shape, np.uint8)
     sided = np.flatnonzero(vetted.uphill)
-    rows, columns = crossings_of(polylines.select(vetted.contours, sided), grid.georeference, grid.shape)
+    rows, columns = find_crossings(polylines.select(vetted.contours, sided), grid.georeference, grid.shape)
     rises = np.outer(vetted.uphill[sided], (-1, 1)).ravel() > 0  # for each course across a row: to the east
     _pin_along(rows, rises, vetted.levels, regions.CUT_WEST, _Pins(least, greatest, marks))
     _pin_along(columns, ~rises, vetted.levels, regions.CUT_NORTH, _Pins(least.T, greatest.T, marks.T))
@@ -176,7 +176,7 @@ def _sides(crossings: Crossings, rises: Mask, levels: Doubles) -> tuple[Floats, 
     above = below + 1
     carrying = np.flatnonzero(crossings.high != crossings.low)
     above[carrying] = nearest_level(levels, crossings.high[carrying]) + 0.5
-    step = (above - below) * rises.take(crossings.courses)
+    step = (above - below) * rises.take(crossings.directed_lines)
     return above - step, below + step
 
 

@@ -20,8 +20,8 @@ from contourtools.core.grid import (
     require_heights,
     require_valid_vectors,
 )
-from contourtools.lines.backgrounds import without_background
-from contourtools.lines.intervals import interval_of
+from contourtools.lines.levels import find_interval
+from contourtools.lines.vectorise import remove_background
 from contourtools.runtime.memory import require_bytes, require_memory
 
 BYTES_A_CELL = 40  # what the leanest method needs; the others ask for more themselves
@@ -55,7 +55,7 @@ class Observations:
     @classmethod
     def of(cls, grid: Grid) -> "Observations":
         require_heights(grid)
-        grid = without_background(grid)
+        grid = remove_background(grid)
         require_valid_vectors(grid)
         require_memory(*grid.shape, BYTES_A_CELL)
         _require_room_for_lines(grid)
@@ -66,7 +66,7 @@ class Observations:
         if low == high:
             warn(f"every contour and spot height is at {low:g}, which says nothing of the slopes between them")
         width, height = nominal_cell_size(grid)
-        interval = interval_of(grid) or (high - low) / 10 or 1.0
+        interval = find_interval(grid) or (high - low) / 10 or 1.0
         return cls(grid, get_roles(grid), heights, low, high, interval, height / width)
 
     @cached_property
@@ -195,7 +195,7 @@ def _require_room_for_lines(grid: Grid) -> None:
     lines = grid.contours.lines
     axes = [(west, east, grid.georeference.cell_width), (south, north, grid.georeference.cell_height)]
     crossings = sum(
-        measures.travel(lines.vertices, lines.starts, axis, low, high) / cell
+        measures.distance_along_axis(lines.vertices, lines.starts, axis, low, high) / cell
         for axis, (low, high, cell) in enumerate(axes)
     )
     subject = f"a map whose lines cross {crossings:,.0f} rows and columns"

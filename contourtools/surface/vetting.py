@@ -9,12 +9,12 @@ from contourtools.core.arrays import Array, Doubles, Mask
 from contourtools.core.contours import Contours, LineFlag
 from contourtools.core.errors import warn_about_items
 from contourtools.core.grid import Grid, Role
-from contourtools.lines import polylines
-from contourtools.lines.centre_lines import FRAGMENT, centre_lines
-from contourtools.lines.crossings import crossings_of
-from contourtools.lines.framing import Bounds
-from contourtools.lines.interpretation import Interpretation
-from contourtools.lines.joining import Joining, join
+from contourtools.geometry import polylines
+from contourtools.geometry.grid_crossings import find_crossings
+from contourtools.geometry.join import JoinResult, join_contours
+from contourtools.geometry.polylines import Bounds
+from contourtools.lines.orientation import Interpretation
+from contourtools.lines.vectorise import MAX_FRAGMENT_CELLS, extract_centre_lines
 from contourtools.surface.observations import Observations
 
 _MANY_LINES = 8  # on a map with fewer, a summit that skips levels is as likely to be meant as to be wrong
@@ -44,8 +44,8 @@ class VettedMap(NamedTuple):
 def vet(observations: Observations) -> VettedMap:
     """Leave out the lines and spot heights that the contours round them contradict, and warn of each."""
     source = observations.grid.contours
-    contours, rough_spots = centre_lines(observations.grid) if source is None else (source, np.empty((0, 3)))
-    contours = _with_length(polylines.clipped(contours, _neighbourhood(observations.grid)))
+    contours, rough_spots = extract_centre_lines(observations.grid) if source is None else (source, np.empty((0, 3)))
+    contours = _with_length(polylines.clip_contours(contours, _neighbourhood(observations.grid)))
     if not len(contours.lines):
         return VettedMap(observations, contours, rough_spots, np.empty(0, bool), np.empty(0, np.int8), np.empty(0))
     stated_interval = observations.grid.interval or contours.interval or observations.interval
@@ -72,7 +72,7 @@ def _neighbourhood(grid: Grid) -> Bounds:
 
 def _with_length(contours: Contours) -> Contours:
     """The map without lines that are mere points."""
-    boxes = polylines.boxes(contours.lines)
+    boxes = polylines.bounding_boxes(contours.lines)
     is_line = (boxes[:, :2] != boxes[:, 2:]).any(axis=1)
     return contours if is_line.all() else polylines.select(contours, np.flatnonzero(is_line))
 
@@ -83,19 +83,19 @@ def _interval(contours: Contours, interval: float) -> float:
     return reach / _SUMMIT_SHARE if reach and np.ptp(contours.heights) == 0 else interval
 
 
-def _interpreted(observations: Observations, contours: Contours) -> tuple[Joining, Interpretation]:
+def _interpreted(observations: Observations, contours: Contours) -> tuple[JoinResult, Interpretation]:
     # Lines that coincide are one cliff, whether or not the map calls them carrying contours.
-    joining = join(replace(contours, flags=contours.flags | np.uint8(LineFlag.CARRYING)))
+    joining = join_contours(replace(contours, flags=contours.flags | np.uint8(LineFlag.CARRYING)))
     judged = _judged(observations, joining)
     return joining, Interpretation(joining.joined, contours.spots, observations.interval, judged, contours.cliffs)
 
 
-def _judged(observations: Observations, joining: Joining) -> Mask:
+def _judged(observations: Observations, joining: JoinResult) -> Mask:
     """The joined lines whose labels mean something."""
-    return (np.diff(joining.joined.lines.starts) >= FRAGMENT) | (observations.grid.contours is not None)
+    return (np.diff(joining.joined.lines.starts) >= MAX_FRAGMENT_CELLS) | (observations.grid.contours is not None)
 
 
-def _wrong_lines(observations: Observations, joining: Joining, reading: Interpretation) -> Mask:
+def _wrong_lines(observations: Observations, joining: JoinResult, reading: Interpretation) -> Mask:
     """For each source line, whether its label contradicts its neighbours."""
     lines = joining.joined
     has_many = len(reading.regular) >= _MANY_LINES
@@ -134,7 +134,7 @@ def _without_cells(observations: Observations, wrong: Contours) -> Observations:
     grid = observations.grid
     points = [np.column_stack(grid.georeference.to_grid(*table.T[:2])) for table in (wrong.lines.vertices, wrong.spots)]
     if len(wrong.lines):
-        rows, columns = crossings_of(wrong, grid.georeference, grid.shape)
+        rows, columns = find_crossings(wrong, grid.georeference, grid.shape)
         points += [np.column_stack([rows.tracks, rows.positions]), np.column_stack([columns.positions, columns.tracks])]
     cells = np.floor(np.vstack(points) + 0.500001)
     cells = cells[((cells >= 0) & (cells < grid.shape)).all(axis=1)].astype(np.int64)

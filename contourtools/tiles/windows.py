@@ -9,7 +9,7 @@ import numpy as np
 
 from contourtools.core.arrays import Indices, Mask
 from contourtools.core.errors import DataError
-from contourtools.lines.framing import Bounds, spelled
+from contourtools.geometry.polylines import Bounds, format_bounds
 
 _SLACK = 1e-6  # of a cell: bounds that pass a cell's edge by less are taken to end on it
 _FURTHEST = 1e15  # cells from the origin, within which a float still counts them exactly
@@ -47,7 +47,9 @@ class Window(NamedTuple):
         """The least window that holds some bounds, on the lattice that starts at the map's origin."""
         west, south, east, north = (edge / cell for edge in bounds)
         if not max(map(abs, (west, south, east, north))) < _FURTHEST:
-            raise DataError(f"cells of {cell:g} are too small for a map at {spelled(bounds)}; give a larger --cell")
+            raise DataError(
+                f"cells of {cell:g} are too small for a map at {format_bounds(bounds)}; give a larger --cell"
+            )
         top, left = math.floor(_SLACK - north), math.floor(west + _SLACK)
         return cls(top, left, max(math.ceil(-south - _SLACK), top + 1), max(math.ceil(east - _SLACK), left + 1))
 

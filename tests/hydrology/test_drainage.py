@@ -25,7 +25,7 @@ def reconstructed(values, drains=False):
     return np.where(np.isnan(values), np.nan, water[1:-1, 1:-1])
 
 
-def courses(directions):
+def directed_lines(directions):
     """The cells that a drop passes from each cell."""
     codes = {cell: code for cell, code in np.ndenumerate(directions) if code == code}
     for cell in codes:
@@ -54,7 +54,7 @@ def test_against_drops_followed_one_by_one(seed):
     np.testing.assert_array_equal(filled, reconstructed(values))
     np.testing.assert_array_equal(result(values, "depth"), filled - values)
     counts, outlets = values * 0, {}
-    for course in courses(result(values, "directions")):
+    for course in directed_lines(result(values, "directions")):
         cells = tuple(np.transpose(course))
         counts[cells] += 1
         assert (np.diff(filled[cells]) <= 0).all()
@@ -192,7 +192,7 @@ def test_just_the_deep_sinks_are_kept_and_the_rest_is_filled_towards_them(seed):
     assert np.argwhere(directions == 0).tolist() == sinks
     np.testing.assert_array_equal(filled, reconstructed(values, drains=directions == 0))
     counts, basins = values * 0, result(values, "basins", keep_sinks=depth)
-    for course in courses(directions):
+    for course in directed_lines(directions):
         cells = tuple(np.transpose(course))
         counts[cells] += 1
         assert (np.diff(filled[cells]) <= 0).all() and len(set(basins[cells])) == 1 and basins[cells][0] > 0

@@ -10,7 +10,9 @@ from contourtools import DataWarning, Georeference, Grid, Role, rasterise, read,
 from contourtools.cli.program import run
 from contourtools.core.contours import LineFlag, contours_to_features
 from contourtools.formats.vector.feature_writer import write_features
-from contourtools.lines import contouring, polylines
+from contourtools.geometry import polylines
+from contourtools.lines import trace
+from contourtools.lines.rasterise import draw_on_source_grid
 
 
 @pytest.fixture
@@ -73,8 +75,8 @@ def test_contour_refuses_bad_usage(options, hill, tmp_path, monkeypatch):
 
 def test_a_grid_of_contours_gives_its_own_lines():
     grid = rasterise(contour_map(cone(), flags=np.array([0, 0, 0, LineFlag.DEPRESSION])), cell=10)
-    assert listed(contouring.contour_map(grid, 20, 0, None)) == listed(grid.contours)[1::2]
-    picture = contouring.contour_map(Grid(grid.values), None, 0, [10, 30])
+    assert listed(trace.extract_contours(grid, 20, 0, None)) == listed(grid.contours)[1::2]
+    picture = trace.extract_contours(Grid(grid.values), None, 0, [10, 30])
     assert sorted(picture.heights) == [10, 30] and polylines.is_closed(picture.lines).all()
 
 
@@ -88,10 +90,10 @@ def test_flags_survive_geojson():
 def test_ground_outside_the_map_stays_outside(hill):
     roles = np.where(np.arange(41) < 5, Role.OUTSIDE, Role.FILLED) * np.ones((41, 1), int)
     surface = hill.replace(values=np.where(roles == Role.OUTSIDE, np.nan, hill.values), roles=roles)
-    drawn = contouring.as_grid(contouring.contour_map(surface, 10, 0, None), surface)
+    drawn = draw_on_source_grid(trace.extract_contours(surface, 10, 0, None), surface)
     np.testing.assert_array_equal(drawn.roles == Role.OUTSIDE, roles == Role.OUTSIDE)
 
 
 def test_no_contours_is_a_warning(hill):
     with pytest.warns(DataWarning, match="no contours"):
-        assert np.isnan(contouring.as_grid(contouring.contour_map(hill, None, 0, [900]), hill).values).all()
+        assert np.isnan(draw_on_source_grid(trace.extract_contours(hill, None, 0, [900]), hill).values).all()

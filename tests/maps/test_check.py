@@ -7,7 +7,7 @@ from support.map_files import box, cone, contour_map, geojson, ring
 
 from contourtools import DataError, Grid, check_contours, rasterise, read_contours, trace_contours
 from contourtools.core.contours import LineFlag, Polylines
-from contourtools.lines.tidying import tidy
+from contourtools.lines.normalise import normalise_contours
 
 SHEET = Polylines.of([box(0, 0, 1000, 1000)])
 
@@ -157,7 +157,7 @@ def test_the_sample_is_sound(samples):
 
 
 def test_wrong_labels_on_a_real_quad(data):
-    sound = tidy(read_contours(data / "contours/sdts-billerica-ma"))
+    sound = normalise_contours(read_contours(data / "contours/sdts-billerica-ma"))
     before = check_contours(sound)
     assert {one.severity for one in before} == {"warning"}
     rng, heights = np.random.default_rng(0), sound.heights.copy()

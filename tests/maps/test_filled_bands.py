@@ -12,7 +12,7 @@ from support.terrain_layers import CRS, GRID
 import contourtools as ct
 from contourtools import DataError, DataWarning
 from contourtools.core.contours import LineFlag
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 from contourtools.maps import parts
 
 RINGS = [ring(500, 500, radius) for radius in (300, 200, 100)]

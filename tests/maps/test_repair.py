@@ -15,8 +15,8 @@ from support.terrains import bare, contoured, hills
 
 import contourtools as ct
 from contourtools.core.contours import RepairFlag
-from contourtools.lines import polylines
-from contourtools.lines.facings import Facings
+from contourtools.geometry import polylines
+from contourtools.lines.adjacency import Adjacency
 from contourtools.maps.repairs.forest import Forest, Links
 
 
@@ -175,7 +175,7 @@ def test_messages_give_the_costs_that_trying_every_reading_does(seed):
     random, count, levels = np.random.default_rng(seed), 4, 3
     child = np.arange(1, count)
     sides = 2 * np.array([child, random.integers(child)]) + random.integers(2, size=(2, count - 1))
-    forest = Forest(Facings(sides.ravel(), sides[::-1].ravel(), np.ones(sides.size)), count)
+    forest = Forest(Adjacency(sides.ravel(), sides[::-1].ravel(), np.ones(sides.size)), count)
     own = random.uniform(0, 9, (count, 2, levels)).astype(np.float32)
     links = Links(*random.uniform(0, [[9], [2]], (2, count)).astype(np.float32))
     least = np.full(own.shape, np.inf)

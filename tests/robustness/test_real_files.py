@@ -5,7 +5,7 @@ import rasterio
 from support.in_process import attempt
 
 from contourtools import read
-from contourtools.lines.intervals import is_unfilled
+from contourtools.lines.levels import is_unfilled
 
 WATER = ("lakes.shp", "seas.shp", "watercourselines.shp")
 COMPANIONS = (".dbf", ".shx", ".prj", ".cpg", ".txt", ".tif")

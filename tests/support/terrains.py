@@ -4,7 +4,7 @@ import numpy as np
 
 from contourtools import Contours, Georeference, Grid, Role, rasterise
 from contourtools.core.contours import Polylines
-from contourtools.lines.tracing import trace_contours
+from contourtools.lines.trace import trace_contours
 
 INTERVAL = 10
 

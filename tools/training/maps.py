@@ -10,7 +10,7 @@ from scipy import ndimage
 from contourtools import Contours, Grid, rasterise, trace_contours
 from contourtools.core.arrays import Array, Doubles, Mask
 from contourtools.core.contours import LineFlag, Polylines
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 from tools.training.ground import log_uniform, noise
 
 # The share of maps that get each fault. A map may have several, and about a quarter have none.
@@ -100,7 +100,9 @@ def _without(contours: Contours, hidden: Mask, fewest: int) -> Contours:
     firsts = np.flatnonzero(begins)
     counts = np.bincount(np.cumsum(begins)[~hidden] - 1, minlength=len(firsts))
     firsts, counts = firsts[counts >= fewest], counts[counts >= fewest]
-    lines = Polylines(contours.lines.vertices[polylines.runs(firsts, counts)], polylines.starts_of(counts))
+    lines = Polylines(
+        contours.lines.vertices[polylines.concatenate_ranges(firsts, counts)], polylines.counts_to_starts(counts)
+    )
     heights, flags = (_of_vertices(contours, values)[firsts] for values in (contours.heights, contours.flags))
     return replace(contours, lines=lines, heights=heights, flags=flags)
 
@@ -129,7 +131,7 @@ def _buildings(contours: Contours, truth: Array, random: Generator) -> Mask:
 
 
 def _lettering(contours: Contours, truth: Array, random: Generator) -> Mask:
-    along = np.cumsum(np.abs(np.diff(polylines.as_points(contours.lines.vertices), prepend=0)))
+    along = np.cumsum(np.abs(np.diff(polylines.as_complex(contours.lines.vertices), prepend=0)))
     return along % random.uniform(60, 250) < random.uniform(3, 12)
 
 

@@ -14,7 +14,8 @@ from contourtools.cli.options import VECTORS_OR_GRID, geojson_option, grid_forma
 from contourtools.core.contours import contours_to_features
 from contourtools.core.grid import Grid
 from contourtools.formats.vector import feature_writer
-from contourtools.lines.contouring import as_grid, contour_map
+from contourtools.lines.rasterise import draw_on_source_grid
+from contourtools.lines.trace import extract_contours
 
 
 def _levels(context: click.Context, option: click.Parameter, text: str | None) -> tuple[float, ...] | None:
@@ -64,8 +65,8 @@ def contour(
     if wants_vectors(output, geojson):
         reject_grid_format_options(bare, scale)
         feature_writer.choose_feature_suffix(target := resolve_output(output, binary=False))
-        lines = contours_to_features(contour_map(grid, interval, base, levels))
+        lines = contours_to_features(extract_contours(grid, interval, base, levels))
         feature_writer.write_features(lines, target)
     else:
         sink = prepare_grid_writer(output, bare, scale)
-        sink(as_grid(contour_map(grid, interval, base, levels), grid).replace(history=grid.history))
+        sink(draw_on_source_grid(extract_contours(grid, interval, base, levels), grid).replace(history=grid.history))

@@ -9,8 +9,8 @@ from contourtools.cli.map_options import map_options, survey_options, water_opti
 from contourtools.cli.options import FILE
 from contourtools.core.grid import Grid
 from contourtools.core.validation import require_positive
-from contourtools.lines.framing import Bounds, check_frame
-from contourtools.lines.rasterising import rasterise
+from contourtools.geometry.polylines import Bounds
+from contourtools.lines.rasterise import check_grid_options, rasterise
 from contourtools.maps.reading import read_contours
 
 
@@ -72,7 +72,7 @@ def dlg2pgm(
       contourtools dlg2pgm contours.gpkg --boundary hull | contourtools dem -o dem.tif
       contourtools dlg2pgm contours.gpkg --like dem.tif > contours.pgm
     """
-    check_frame(cell, bounds, like=like is not None)
+    check_grid_options(cell, bounds, like=like is not None)
     require_positive("the greatest distance", max_distance)
     model = read_input_grid(like, nodata=math.nan) if like else None  # its values do not matter
     contours = read_contours(

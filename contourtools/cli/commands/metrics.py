@@ -12,8 +12,8 @@ from contourtools.cli.reports import format_outline, format_row, format_table, f
 from contourtools.core.contours import Contours
 from contourtools.core.errors import UsageError, prefix_errors
 from contourtools.core.grid import Grid
-from contourtools.lines.intervals import has_contours
-from contourtools.lines.vectorising import contours_of
+from contourtools.lines.levels import has_contours
+from contourtools.lines.vectorise import contours_of
 from contourtools.quality import surface_metrics
 
 _LABELS = {

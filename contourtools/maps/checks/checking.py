@@ -5,11 +5,10 @@ import numpy as np
 from contourtools.core.contours import Contours
 from contourtools.core.errors import DataError
 from contourtools.core.grid import Grid, require_heights
-from contourtools.lines.backgrounds import without_background
-from contourtools.lines.intervals import has_contours
-from contourtools.lines.joining import join
-from contourtools.lines.tidying import tidy
-from contourtools.lines.vectorising import contours_of
+from contourtools.geometry.join import join_contours
+from contourtools.lines.levels import has_contours
+from contourtools.lines.normalise import normalise_contours
+from contourtools.lines.vectorise import contours_of, remove_background
 from contourtools.maps.checks.crossings import crossings
 from contourtools.maps.checks.fault import Fault
 from contourtools.maps.checks.labels import wrong_heights
@@ -48,12 +47,12 @@ def check_contours(source: Contours | Grid) -> list[Fault]:
     'the 10 contour crosses or touches the 20 contour'
     """
     if not isinstance(source, Grid):
-        return _faults(tidy(source), 0.0)
+        return _faults(normalise_contours(source), 0.0)
     require_heights(source)
-    source = without_background(source)
+    source = remove_background(source)
     if not has_contours(source):
         raise DataError("this grid holds no contours; to trace those of a DEM, use contour")
-    contours = tidy(contours_of(source))
+    contours = normalise_contours(contours_of(source))
     if source.contours:
         return _faults(contours, 0.0)
     cell = max(source.georeference.cell_width, source.georeference.cell_height)
@@ -68,7 +67,7 @@ def _faults(contours: Contours, resolution: float) -> list[Fault]:
         raise DataError(f"a coordinate or height is beyond {_LARGEST:g}; remove the features that are not real")
     if 0 < np.ptp(contours.lines.vertices, axis=0).max() < 1 / _LARGEST:
         raise DataError(f"the whole map is less than {1 / _LARGEST:g} across; check its coordinates")
-    joined = join(contours).joined
+    joined = join_contours(contours).joined
     faults = crossings(joined) + line_ends(contours, joined.spacing, resolution)
     if contours.interval:
         dangles = np.array([complex(fault.x, fault.y) for fault in faults if fault.kind == "dangle"], complex)

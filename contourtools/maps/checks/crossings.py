@@ -6,8 +6,8 @@ import numpy as np
 
 from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.core.contours import LineFlag
-from contourtools.lines import polylines
-from contourtools.lines.joining import JoinedLines
+from contourtools.geometry import polylines
+from contourtools.geometry.join import JoinedLines
 from contourtools.maps.checks.fault import ERROR, Fault, fault
 
 _SLACK = 1e-9  # of a segment's length
@@ -15,15 +15,15 @@ _SLACK = 1e-9  # of a segment's length
 
 def crossings(joined: JoinedLines) -> list[Fault]:
     """One fault for each pair of lines, at the first place where they meet. Ends that meet are judged elsewhere."""
-    ends = polylines.ends(joined.lines)
+    ends = polylines.endpoints(joined.lines)
     return [_described(joined, pair, points, ends) for pair, points in meeting_places(joined).items()]
 
 
 def meeting_places(joined: JoinedLines) -> dict[tuple[int, int], set[complex]]:
     """Where each pair of lines of different heights cross or touch, other than end to end."""
-    first, line = polylines.segments(joined.lines)
+    first, line = polylines.list_segments(joined.lines)
     starts, steps = joined.points[first], joined.points[first + 1] - joined.points[first]
-    ends = polylines.ends(joined.lines)
+    ends = polylines.endpoints(joined.lines)
     carrying = joined.flagged(LineFlag.CARRYING)
     places: dict[tuple[int, int], set[complex]] = {}
     for one, other in _nearby(starts, steps, joined.low[line], joined.high[line]):
@@ -61,7 +61,7 @@ def _squares(starts: Array, steps: Array) -> tuple[Indices, Indices]:
     counts = np.ceil(np.abs(steps) / size * 1.001).astype(np.int64)
     segment = np.repeat(np.arange(len(steps)), counts)
     step = (steps / counts / size)[segment]
-    start = (starts - starts[0])[segment] / size + step * polylines.runs(np.zeros_like(counts), counts)
+    start = (starts - starts[0])[segment] / size + step * polylines.concatenate_ranges(np.zeros_like(counts), counts)
     a, b = polylines.as_vertices(start), polylines.as_vertices(start + step)
     first, last = np.floor(np.minimum(a, b) - 1e-6).astype(np.int64), np.floor(np.maximum(a, b) + 1e-6).astype(np.int64)
     spills = [(shift, (first + shift <= last).all(axis=1)) for shift in ((0, 0), (0, 1), (1, 0), (1, 1))]

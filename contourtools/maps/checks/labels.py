@@ -4,9 +4,9 @@ import numpy as np
 
 from contourtools.core.arrays import Array, Doubles
 from contourtools.core.contours import Contours, LineFlag
-from contourtools.lines import polylines
-from contourtools.lines.interpretation import Interpretation, Limits, WrongLabel
-from contourtools.lines.joining import JoinedLines
+from contourtools.geometry import polylines
+from contourtools.geometry.join import JoinedLines
+from contourtools.lines.orientation import HeightLimits, Interpretation, WrongLabel
 from contourtools.maps.checks.fault import ERROR, WARNING, Fault, fault
 
 _STEP_SHARE = 0.5  # of a side's evidence: what a skipped level must have to be reported
@@ -20,7 +20,7 @@ def wrong_heights(lines: JoinedLines, contours: Contours, interval: float, dangl
     middles, heights = lines.middles[~reading.is_regular], lines.low[~reading.is_regular]
     return [
         *(_label(reading.regular, label) for label in reading.wrong_labels),
-        *_strays("spot", polylines.as_points(spots[:, :2]), spots[:, 2], reading.spot_limits, interval),
+        *_strays("spot", polylines.as_complex(spots[:, :2]), spots[:, 2], reading.spot_limits, interval),
         *_strays("label", middles, heights, reading.limits_at(middles), interval),
         *_steps(reading, dangles),
         *_odd_rings(reading),
@@ -44,7 +44,7 @@ def _odd_rings(reading: Interpretation) -> list[Fault]:
     lines, slopes, levels = reading.regular, reading.slopes, reading.levels
     mended = [label.line for label in reading.wrong_labels]
     marked = lines.flagged(LineFlag.DEPRESSION)
-    side, other, weight = slopes.facings
+    side, other, weight = slopes.adjacency
     line = side >> 1
     count = len(lines)
     innermost = polylines.is_closed(lines.lines) & (slopes.evidence > 0) & marked.any()
@@ -66,11 +66,11 @@ def _odd_rings(reading: Interpretation) -> list[Fault]:
 def _steps(reading: Interpretation, dangles: Array) -> list[Fault]:
     """Neighbours that are more than a level apart, though no one label is to blame and neither is a fragment."""
     lines, slopes, levels = reading.regular, reading.slopes, reading.levels
-    side, other, weight = slopes.facings
+    side, other, weight = slopes.adjacency
     lower, upper = side >> 1, other >> 1
     sides = np.bincount(side, weight)
     shorter = np.where(sides[side] < sides[other], side, other)
-    whole = ~np.logical_or(*np.isin(polylines.ends(lines.lines), dangles).T)
+    whole = ~np.logical_or(*np.isin(polylines.endpoints(lines.lines), dangles).T)
     are_apart = slopes.low[upper] > slopes.high[lower] + 1
     skips = are_apart & (weight >= _STEP_SHARE * sides[shorter]) & whole[shorter >> 1]
     faults = []
@@ -81,7 +81,7 @@ def _steps(reading: Interpretation, dangles: Array) -> list[Fault]:
     return faults
 
 
-def _strays(kind: str, places: Array, heights: Doubles, limits: Limits, interval: float) -> list[Fault]:
+def _strays(kind: str, places: Array, heights: Doubles, limits: HeightLimits, interval: float) -> list[Fault]:
     """The spot heights, or the labels of lines off the interval, that are outside their limits."""
     low, high = limits.low, limits.high
     is_error = limits.contradict(heights)

@@ -7,7 +7,7 @@ import numpy as np
 
 from contourtools.core.arrays import Array, Doubles
 from contourtools.core.contours import Contours, LineFlag, Polylines
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 from contourtools.maps.checks.fault import ERROR, WARNING, Fault, fault
 
 _TOUCHING = 0.02  # of the mean distance between contours: how near two ends must be to meet
@@ -56,7 +56,7 @@ def _unpaired(contours: Contours) -> list[_End]:
     counts = defaultdict[complex, Counter[float]](Counter)
     carried = set[tuple[complex, float]]()
     for points, height, flags in zip(
-        polylines.ends(contours.lines).tolist(), contours.heights.tolist(), contours.flags.tolist(), strict=True
+        polylines.endpoints(contours.lines).tolist(), contours.heights.tolist(), contours.flags.tolist(), strict=True
     ):
         for point in points:
             counts[point][height] += 1
@@ -89,7 +89,7 @@ def _partners(loose: list[_End], points: Array, reach: float) -> dict[int, int]:
 def _distance_to_edge(contours: Contours, points: Array) -> Doubles:
     """How far each point is from a void area or a neatline, or from the convex hull of a map that has no neatline."""
     edge = contours.neatlines or Polylines.of([_hull(contours.lines.vertices)])
-    return polylines.distance_to_rings(polylines.joined([edge, contours.void_areas]), points)
+    return polylines.distance_to_rings(polylines.concatenate([edge, contours.void_areas]), points)
 
 
 def _hull(vertices: Doubles) -> Doubles:

@@ -6,8 +6,8 @@ import numpy as np
 
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.grid import Grid, get_source_heights
-from contourtools.lines import polylines
-from contourtools.lines.centre_lines import FRAGMENT
+from contourtools.geometry import polylines
+from contourtools.lines.vectorise import MAX_FRAGMENT_CELLS
 from contourtools.maps.checks.fault import Fault
 
 _REACH = 3  # cells around a fault
@@ -32,14 +32,14 @@ def credible(faults: list[Fault], picture: Grid, contours: Contours) -> list[Fau
 
 
 def _spur_tips(lines: Polylines) -> set[complex]:
-    ends = polylines.ends(lines).tolist()
+    ends = polylines.endpoints(lines).tolist()
     meeting = Counter(point for pair in ends for point in pair)
     return {tip for pair in ends for tip, root in (pair, pair[::-1]) if meeting[root] > 2}
 
 
 def _fragment_middles(lines: Polylines) -> set[complex]:
     """The middle of every segment of every fragment, which is where a fault of its label would be put."""
-    points = polylines.as_points(lines.vertices)
-    first, line = polylines.segments(lines)
-    first = first[((np.diff(lines.starts) < FRAGMENT) & ~polylines.is_closed(lines))[line]]
+    points = polylines.as_complex(lines.vertices)
+    first, line = polylines.list_segments(lines)
+    first = first[((np.diff(lines.starts) < MAX_FRAGMENT_CELLS) & ~polylines.is_closed(lines))[line]]
     return set(((points[first] + points[first + 1]) / 2).tolist())

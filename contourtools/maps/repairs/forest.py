@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import coo_array, csgraph
 
 from contourtools.core.arrays import Doubles, Floats, Indices, Mask
-from contourtools.lines.facings import Facings
+from contourtools.lines.adjacency import Adjacency
 
 
 class Links(NamedTuple):
@@ -27,8 +27,8 @@ class Forest:
     Their `closeness` is 1 if the two sides face nothing else, and near 0 if one of them hardly sees the other.
     """
 
-    def __init__(self, facings: Facings, count: int) -> None:
-        best = _best_of_each_pair(facings)
+    def __init__(self, adjacency: Adjacency, count: int) -> None:
+        best = _best_of_each_pair(adjacency)
         graph = coo_array((1 / best.weight, (best.side >> 1, best.other >> 1)), (count, count))
         self._tree = csgraph.minimum_spanning_tree(graph)
         _, self.trees = csgraph.connected_components(self._tree, directed=False)
@@ -42,7 +42,7 @@ class Forest:
         self.near_side[links.side >> 1] = links.side & 1
         self.far_side[links.side >> 1] = links.other & 1
         self.weight[links.side >> 1] = links.weight
-        totals = np.bincount(facings.side, facings.weight, 2 * count)
+        totals = np.bincount(adjacency.side, adjacency.weight, 2 * count)
         self.closeness = np.zeros(count)
         self.closeness[links.side >> 1] = links.weight / np.maximum(totals[links.side], totals[links.other])
         order = np.argsort(depths, kind="stable")
@@ -70,12 +70,12 @@ class Forest:
         return costs
 
 
-def _best_of_each_pair(facings: Facings) -> Facings:
+def _best_of_each_pair(adjacency: Adjacency) -> Adjacency:
     """For each two lines, the sides by which they face each other most; both ways round."""
-    once = facings.take(np.flatnonzero(facings.side < facings.other))
+    once = adjacency.take(np.flatnonzero(adjacency.side < adjacency.other))
     once = once.take(np.argsort(-once.weight, kind="stable"))
     once = once.take(np.unique(once.side >> 1 << 32 | once.other >> 1, return_index=True)[1])
-    return Facings(np.append(once.side, once.other), np.append(once.other, once.side), np.tile(once.weight, 2))
+    return Adjacency(np.append(once.side, once.other), np.append(once.other, once.side), np.tile(once.weight, 2))
 
 
 def _message(costs: Floats, sides: Indices, seen_sides: Indices, links: Links, lines: Indices) -> Floats:

@@ -8,9 +8,9 @@ from scipy.spatial import KDTree
 
 from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.core.contours import Contours, Polylines, RepairFlag
-from contourtools.lines import polylines
-from contourtools.lines.facings import Lookout
-from contourtools.lines.joining import JoinedLines
+from contourtools.geometry import polylines
+from contourtools.geometry.join import JoinedLines
+from contourtools.lines.adjacency import RayCaster
 from contourtools.maps.checks.crossings import meeting_places
 from contourtools.maps.repairs.sketch import Sketch, marks
 
@@ -49,7 +49,7 @@ def bridged(sketch: Sketch) -> Sketch:
     tree = KDTree(polylines.as_vertices(ends.place))
     pairs = _facing_pairs(ends, tree, lines.spacing, contours)
     bridges = _bridges(ends, pairs)
-    lookout = Lookout(lines)
+    lookout = RayCaster(lines)
     is_clear = _are_clear(bridges, lookout)
     pairs, bridges = pairs[is_clear], bridges[is_clear]
     is_at_edge = _are_outermost(bridges, lookout, lines.spacing) & _are_among_true_ends(tree, pairs)
@@ -65,7 +65,7 @@ def bridged(sketch: Sketch) -> Sketch:
 
 
 def _loose_ends(lines: JoinedLines) -> _Ends:
-    places = polylines.ends(lines.lines).ravel()
+    places = polylines.endpoints(lines.lines).ravel()
     _, node, counts = np.unique(places, return_inverse=True, return_counts=True)
     number = np.flatnonzero(counts[node] == 1)
     line, is_last = number >> 1, number & 1 == 1
@@ -106,7 +106,7 @@ def _are_cut_off(ends: _Ends, pairs: Indices, tree: KDTree, spacing: float, cont
     along = one[:, None] + np.outer(other - one, [0, 1, -1, 2])  # the two ends, and as far again each way
     reach = np.minimum(_ON_AN_OUTLINE * spacing, np.abs(other - one))[:, None]
     is_along_a_sheet = (polylines.distance_to_rings(contours.neatlines, along) <= reach).all(axis=1)
-    outlines = polylines.joined([contours.void_areas, contours.boundary])
+    outlines = polylines.concatenate([contours.void_areas, contours.boundary])
     is_across_a_void = (polylines.distance_to_rings(outlines, along[:, :2]) <= reach).all(axis=1)
     _, near = tree.query(polylines.as_vertices((one + other) / 2), min(_NEIGHBOURS, tree.n))
     is_in_line = np.abs(np.sin(np.angle((ends.place[near] - one[:, None]) / (other - one)[:, None]))) <= _IN_LINE
@@ -127,21 +127,21 @@ def _bridges(ends: _Ends, pairs: Indices) -> Array:
     return np.asarray(bridges)
 
 
-def _are_clear(bridges: Array, lookout: Lookout) -> Mask:
+def _are_clear(bridges: Array, lookout: RayCaster) -> Mask:
     """Whether each bridge crosses no line."""
     steps = np.diff(bridges, axis=1)
-    sides, distances = lookout.first_sides(bridges[:, :-1].ravel(), np.exp(1j * np.angle(steps)).ravel())
+    sides, distances = lookout.cast_rays(bridges[:, :-1].ravel(), np.exp(1j * np.angle(steps)).ravel())
     reach = np.abs(steps)
     reach[:, -1] *= 0.999  # short of the end that it joins
     return np.asarray(~((sides >= 0) & (distances <= reach.ravel())).reshape(steps.shape).any(axis=1))
 
 
-def _are_outermost(bridges: Array, lookout: Lookout, spacing: float) -> Mask:
+def _are_outermost(bridges: Array, lookout: RayCaster, spacing: float) -> Mask:
     """Whether there is little to be seen on one side of each bridge."""
     along = np.exp(1j * np.angle(bridges[:, -1] - bridges[:, 0]))
     directions = along[:, None, None] * np.array([[1j], [-1j]]) * np.exp(1j * _FAN)
     places = np.broadcast_to(bridges[:, _BRIDGE_VERTICES // 2, None, None], directions.shape)
-    sides, distances = lookout.first_sides(places.ravel(), directions.ravel())
+    sides, distances = lookout.cast_rays(places.ravel(), directions.ravel())
     is_open = ((sides < 0) | (distances > _WIDEST_GAP * spacing)).reshape(directions.shape)
     return np.asarray((is_open.mean(axis=2) > 0.5).any(axis=1))
 
@@ -179,9 +179,9 @@ def _as_lines(bridges: Array) -> Polylines:
 def _joined(sketch: Sketch, pairs: Indices, bridges: Array, is_certain: Mask) -> Sketch:
     """Each run of lines and bridges as one line, which has the flags of them all."""
     contours, count = sketch.contours, len(sketch.heights)
-    order, backward, starts = polylines.chains(np.vstack([np.arange(2 * count).reshape(-1, 2), pairs]))
-    pieces = polylines.joined([contours.lines, _as_lines(bridges)])
-    lines = polylines.without_repeats(polylines.chained(pieces, order, backward, starts))
+    order, backward, starts = polylines.find_chains(np.vstack([np.arange(2 * count).reshape(-1, 2), pairs]))
+    pieces = polylines.concatenate([contours.lines, _as_lines(bridges)])
+    lines = polylines.remove_repeated_vertices(polylines.merge_chains(pieces, order, backward, starts))
     flags = np.bitwise_or.reduceat(np.append(contours.flags, marks(RepairFlag.JOINED, is_certain))[order], starts[:-1])
     was = np.fmax.reduceat(np.append(sketch.was, np.full(len(pairs), np.nan))[order], starts[:-1])
     first = np.minimum.reduceat(order, starts[:-1])

@@ -13,8 +13,8 @@ from contourtools.core.grid import Grid
 from contourtools.formats.files import PathOrFile
 from contourtools.formats.vector.input_files import NoContours
 from contourtools.formats.vector.layers import Kind, Layer
-from contourtools.lines import polylines
-from contourtools.lines.centre_lines import centre_lines
+from contourtools.geometry import polylines
+from contourtools.lines.vectorise import extract_centre_lines
 from contourtools.maps import water_layers
 from contourtools.maps.contents import Found, contents_of
 from contourtools.maps.ground_layers import Choice, Request, Verdicts
@@ -54,7 +54,7 @@ def sketch_of(source: Contours | Grid) -> Sketch:
     if contours is not None:
         return _without_zeros(contours, np.ones(len(contours.lines), bool))
     assert isinstance(source, Grid)
-    contours, _ = centre_lines(source)
+    contours, _ = extract_centre_lines(source)
     traced = replace(contours, flags=contours.flags | np.uint8(RepairFlag.TRACED))
     if len(np.unique(contours.heights)) == 1:
         inkless = replace(traced, spots=traced.spots[traced.spots[:, 2] != contours.heights[0]], interval=None)

@@ -11,10 +11,10 @@ from scipy.sparse import coo_array, csgraph
 
 from contourtools.core.arrays import Array, Doubles, Floats, Indices, Mask
 from contourtools.core.contours import LineFlag
-from contourtools.lines import polylines
-from contourtools.lines.facings import Lookout
-from contourtools.lines.joining import JoinedLines
-from contourtools.lines.uphill import inner_sides
+from contourtools.geometry import polylines
+from contourtools.geometry.join import JoinedLines
+from contourtools.lines.adjacency import RayCaster
+from contourtools.lines.orientation import find_inner_sides
 from contourtools.maps.repairs.forest import Forest, Links
 
 # Costs of a reading that goes against the evidence.
@@ -45,13 +45,13 @@ class Labeller:
     """Reads the regular lines of a map. `labels` has NaN for those with none."""
 
     def __init__(self, lines: JoinedLines, labels: Doubles, spots: Doubles) -> None:
-        lookout = Lookout(lines)
+        lookout = RayCaster(lines)
         self._lines, self._labels = lines, labels
-        facings = lookout.facings()
+        adjacency = lookout.adjacency()
         is_single = ~lines.flagged(LineFlag.CARRYING)  # a carrying contour hides the view, but has no one level
-        self._facings = facings.take(np.flatnonzero(is_single[facings.side >> 1] & is_single[facings.other >> 1]))
+        self._facings = adjacency.take(np.flatnonzero(is_single[adjacency.side >> 1] & is_single[adjacency.other >> 1]))
         self._forest = Forest(self._facings, len(lines))
-        sides = lookout.sides_around(polylines.as_points(spots[:, :2]))
+        sides = lookout.find_sides_around(polylines.as_complex(spots[:, :2]))
         self._seen_sides = sides[sides >= 0]
         self._seen_from = spots[np.nonzero(sides >= 0)[0], 2]
         self._has_evidence = ~np.isnan(labels)
@@ -59,7 +59,7 @@ class Labeller:
         self._lengths = polylines.lengths(lines.lines)
         is_ring = polylines.is_closed(lines.lines)
         self._rings = np.flatnonzero(is_ring)
-        self._insides = inner_sides(lines)[self._rings]
+        self._insides = find_inner_sides(lines)[self._rings]
         broken = _BROKEN_LINK + _BROKEN_BY_WEIGHT * np.log1p(self._forest.weight)
         passing = np.where(is_ring | is_ring[self._forest.parent.clip(0)], _SPECK, _STRANGERS)
         on_one_level = passing + self._forest.closeness * (_TWINS - passing)

@@ -8,11 +8,10 @@ import numpy as np
 from contourtools.core.arrays import Doubles, Mask
 from contourtools.core.contours import LineFlag, RepairFlag
 from contourtools.core.errors import DataError
-from contourtools.lines import polylines
-from contourtools.lines.contour_levels import are_regular
-from contourtools.lines.interpretation import Interpretation
-from contourtools.lines.joining import join
-from contourtools.lines.tidying import usual_step
+from contourtools.geometry import polylines
+from contourtools.geometry.join import join_contours
+from contourtools.lines.levels import find_regular_lines, infer_interval
+from contourtools.lines.orientation import Interpretation
 from contourtools.maps.repairs.labelling import Labeller
 from contourtools.maps.repairs.sketch import Sketch
 
@@ -30,8 +29,8 @@ class Labelled(NamedTuple):
 def labelled(sketch: Sketch, interval: float | None) -> Labelled:
     """With no `interval`, it is the step between the labels, shared among the lines that lie between them."""
     sketch = _along_lines(sketch)
-    step = interval or usual_step(sketch.heights[sketch.labelled & ~_are_supplementary(sketch)])
-    joined, owners, _ = join(sketch.as_map())
+    step = interval or infer_interval(sketch.heights[sketch.labelled & ~_are_supplementary(sketch)])
+    joined, owners, _ = join_contours(sketch.as_map())
     labels = np.full(len(joined), np.nan)
     labels[owners[sketch.labelled]] = joined.low[owners[sketch.labelled]]
     is_open = np.isnan(labels) & ~joined.flagged(LineFlag.SUPPLEMENTARY)
@@ -39,7 +38,7 @@ def labelled(sketch: Sketch, interval: float | None) -> Labelled:
         return Labelled(_with_supplementary(sketch, step), step, np.empty((0, 2)))
     is_read = is_open.copy()
     if step and len(known := np.flatnonzero(~np.isnan(labels))):
-        is_read[known] = are_regular(joined.select(known), step)
+        is_read[known] = find_regular_lines(joined.select(known), step)
     read = np.flatnonzero(is_read)
     lines = joined.select(read)
     labeller = Labeller(lines, labels[read], sketch.contours.spots)
@@ -62,7 +61,7 @@ def corrected(sketch: Sketch, interval: float | None) -> Sketch:
     known = np.flatnonzero(sketch.labelled)
     if interval is None or not len(known):
         return sketch
-    joined, owners, _ = join(sketch.settled())
+    joined, owners, _ = join_contours(sketch.settled())
     interpretation = Interpretation(joined, sketch.contours.spots, interval)
     regular = np.flatnonzero(interpretation.is_regular)
     heights, is_certain = np.full(len(joined), np.nan), np.zeros(len(joined), bool)
@@ -79,7 +78,9 @@ def corrected(sketch: Sketch, interval: float | None) -> Sketch:
 def _along_lines(sketch: Sketch) -> Sketch:
     """A piece with no label takes that of the pieces with which it makes one line, if they agree."""
     is_plain = sketch.contours.flags & LineFlag.CARRYING.value == 0
-    chains = join(replace(sketch.contours, heights=np.where(is_plain, 0, 1.0 + np.arange(len(is_plain))))).owners
+    chains = join_contours(
+        replace(sketch.contours, heights=np.where(is_plain, 0, 1.0 + np.arange(len(is_plain))))
+    ).owners
     low, high = np.full((2, chains.max() + 1), np.nan)
     np.fmin.at(low, chains, sketch.heights)
     np.fmax.at(high, chains, sketch.heights)
@@ -92,8 +93,8 @@ def _with_supplementary(sketch: Sketch, interval: float | None) -> Sketch:
     lacking = np.flatnonzero(~sketch.labelled & _are_supplementary(sketch))
     if interval is None or not len(lacking) or not sketch.labelled.any():
         return sketch
-    middles = polylines.as_points(polylines.middle_vertices(sketch.contours.lines)[lacking])
-    limits = Interpretation(join(sketch.settled()).joined, sketch.contours.spots, interval).limits_at(middles)
+    middles = polylines.as_complex(polylines.middle_vertices(sketch.contours.lines)[lacking])
+    limits = Interpretation(join_contours(sketch.settled()).joined, sketch.contours.spots, interval).limits_at(middles)
     in_one_band = limits.high - limits.low < 1.5 * interval
     heights = (limits.low[in_one_band] + limits.high[in_one_band]) / 2
     return sketch.with_heights(lacking[in_one_band], heights, RepairFlag.LABELLED, np.zeros(len(heights), bool))

@@ -21,7 +21,7 @@ from contourtools.core.grid import Grid
 from contourtools.core.validation import require_positive
 from contourtools.formats.files import PathOrFile
 from contourtools.formats.vector.feature_writer import choose_feature_suffix
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 from contourtools.maps.reading import MapSource, as_files, checked_crs, grid_or_files, without_spots
 from contourtools.maps.repairs.gaps import bridged
 from contourtools.maps.repairs.gathering import sketch_of, sketch_of_files
@@ -85,7 +85,7 @@ class Repaired:
     def _features(self, with_z: bool) -> Features:
         known, unknown = self.contours, np.full(len(self.unsettled), np.nan)
         flags = np.append(known.flags, self.unsettled_flags)
-        lines = polylines.joined([known.lines, self.unsettled])
+        lines = polylines.concatenate([known.lines, self.unsettled])
         heights = np.append(known.heights, unknown)
         features = contours_to_features(replace(known, lines=lines, heights=np.nan_to_num(heights), flags=flags))
         fields = {**features.properties, "elevation": heights, **build_repair_fields(flags, np.isnan(heights))}
@@ -96,7 +96,7 @@ class Repaired:
         return replace(features, vertices=features.vertices if with_z else lines.vertices, properties=fields)
 
     def _are_hinted(self) -> Mask:
-        is_hint = np.isin(polylines.as_points(self.unsettled.vertices), polylines.as_points(self.hints))
+        is_hint = np.isin(polylines.as_complex(self.unsettled.vertices), polylines.as_complex(self.hints))
         return np.diff(np.append(0, np.cumsum(is_hint))[self.unsettled.starts]) > 0
 
 

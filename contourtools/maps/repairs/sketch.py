@@ -6,7 +6,7 @@ import numpy as np
 
 from contourtools.core.arrays import Bytes, Doubles, Indices, Mask
 from contourtools.core.contours import Contours, RepairFlag
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 
 _NO_HEIGHT = 1e300  # stands for NaN where lines are matched by their heights
 
@@ -29,7 +29,7 @@ class Sketch:
         kept = np.flatnonzero(polylines.lengths(contours.lines) > 0)
         heights = np.where(labelled, contours.heights, np.nan)[kept]
         contours = polylines.select(contours, kept)
-        contours = replace(contours, lines=polylines.without_repeats(contours.lines))
+        contours = replace(contours, lines=polylines.remove_repeated_vertices(contours.lines))
         return cls(contours, heights, np.full(len(kept), np.nan))
 
     @property

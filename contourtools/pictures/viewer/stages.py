@@ -13,9 +13,9 @@ from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, Role, get_roles, require_heights, require_valid_vectors
 from contourtools.core.units import METRES_PER_UNIT
 from contourtools.crs.resample import have_same_cells, resample
-from contourtools.lines.intervals import has_contours, is_unfilled
-from contourtools.lines.polylines import clipped
-from contourtools.lines.vectorising import contours_of
+from contourtools.geometry.polylines import clip_contours
+from contourtools.lines.levels import has_contours, is_unfilled
+from contourtools.lines.vectorise import contours_of
 
 _LONGEST_SIDE = 4096  # cells; some browsers have no larger canvas
 
@@ -91,7 +91,7 @@ class Cells:
         spots = np.column_stack([on_cells(contours.spots), contours.spots[:, 2] * factor])
         corner = self.shape[::-1]
         spots = spots[((spots[:, :2] >= 0) & (spots[:, :2] <= corner)).all(axis=1)]
-        return clipped(Contours(lines=lines, heights=contours.heights * factor, spots=spots), (0, 0, *corner))
+        return clip_contours(Contours(lines=lines, heights=contours.heights * factor, spots=spots), (0, 0, *corner))
 
 
 def stages_of(inputs: Iterable[tuple[str, Grid]], most_cells: int) -> tuple[Cells, list[Stage]]:

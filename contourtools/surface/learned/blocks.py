@@ -16,7 +16,7 @@ from contourtools.core.arrays import Doubles, Floats
 from contourtools.core.contours import Polylines
 from contourtools.core.feedback import log, progress_range
 from contourtools.core.grid import Role
-from contourtools.lines.pieces import Pieces
+from contourtools.geometry.polylines import SegmentIndex
 from contourtools.runtime.threads import for_each_strip
 from contourtools.surface.bands import Middles, middles_of
 from contourtools.surface.broken_ground import breaks_of
@@ -78,7 +78,7 @@ def shaped_in_blocks(
             _from_afar(vetted._replace(observations=coarse), remoteness, wanted, plan, plain) if first_share else None
         )
     del coarse
-    pieces = Pieces(vetted.contours.lines)
+    pieces = SegmentIndex(vetted.contours.lines)
     layers = {name: np.zeros(shape, np.float32) for name in wanted}
     for block, times in zip(blocks, pairwise(np.linspace(first_share, 1, len(blocks) + 1)), strict=True):
         rows, columns = block
@@ -138,7 +138,7 @@ def _greatest_distance(middles: Middles, cells: Cells) -> float:
     return float(blurs.distances(np.ascontiguousarray(middles.beside_lines[cells]).view(np.uint8)).max())
 
 
-def _part(vetted: VettedMap, pieces: Pieces, cells: Cells, reach: float) -> VettedMap:
+def _part(vetted: VettedMap, pieces: SegmentIndex, cells: Cells, reach: float) -> VettedMap:
     """The map on some of its cells, with the lines that come within so many cells of them."""
     observations = vetted.observations.at(cells)
     georeference = observations.grid.georeference

@@ -10,7 +10,7 @@ from contourtools._kernels import blurs
 from contourtools.core.arrays import Doubles, Floats, Mask
 from contourtools.core.contours import Contours
 from contourtools.core.grid import Role
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 from contourtools.runtime.threads import map_cells
 from contourtools.surface.bands import Bands, heights_of, openness
 from contourtools.surface.broken_ground import WHOLE

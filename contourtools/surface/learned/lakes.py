@@ -12,7 +12,7 @@ from contourtools.core.errors import warn_about_items
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Role
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 from contourtools.surface.bands import Bounds
 from contourtools.surface.observations import Observations
 from contourtools.surface.vetting import VettedMap
@@ -107,9 +107,11 @@ def stated_levels(water: Water, georeference: Georeference, shape: tuple[int, in
     """The stated level of each cell's lake, and infinity on land. A row is wet from each odd shore to the next."""
     stated = np.full(shape, np.inf, np.float32)
     vertices = np.column_stack(georeference.to_grid(*water.shores.vertices.T))
-    first, positions, courses = crossings.cross(vertices, water.shores.starts, (0, 0, 1, 1e-7), (1, 0, 1, 0), shape[0])
+    first, positions, directed_lines = crossings.cross_tracks(
+        vertices, water.shores.starts, (0, 0, 1, 1e-7), (1, 0, 1, 0), shape[0]
+    )
     tracks = np.repeat(np.arange(shape[0]), np.diff(first))
-    lakes = water.lakes[courses >> 1]
+    lakes = water.lakes[directed_lines >> 1]
     keys = lakes * shape[0] + tracks
     order = np.lexsort((positions, keys))
     keys = keys[order]
@@ -120,11 +122,13 @@ def stated_levels(water: Water, georeference: Georeference, shape: tuple[int, in
     lengths = edges[begins + 1] - edges[begins]
     levels = np.nan_to_num(water.levels, nan=_UNSTATED).astype(np.float32)
     for runs in np.array_split(np.arange(len(begins)), lengths.sum() // _BATCH + 1):
-        cells = polylines.runs(row[runs] * shape[1] + edges[begins[runs]], lengths[runs])
+        cells = polylines.concatenate_ranges(row[runs] * shape[1] + edges[begins[runs]], lengths[runs])
         np.minimum.at(stated.reshape(-1), cells, np.repeat(levels[lake[runs]], lengths[runs]))
     return stated
 
 
 def _quantiles(values: Floats, groups: Indices, share: float) -> Floats:
     counts = np.bincount(groups)
-    return values[np.lexsort((values, groups))][polylines.starts_of(counts)[:-1] + (counts * share).astype(np.int64)]
+    return values[np.lexsort((values, groups))][
+        polylines.counts_to_starts(counts)[:-1] + (counts * share).astype(np.int64)
+    ]

@@ -6,8 +6,8 @@ import numpy as np
 
 from contourtools._kernels.distances import to_groups
 from contourtools.core.arrays import Floats
-from contourtools.lines import polylines
-from contourtools.lines.contour_levels import nearest_level
+from contourtools.geometry import polylines
+from contourtools.lines.levels import nearest_level
 from contourtools.runtime.threads import for_each_strip
 from contourtools.surface.observations import Observations
 from contourtools.surface.vetting import VettedMap
@@ -31,7 +31,7 @@ def linear_surface(vetted: VettedMap, middle: Floats) -> Linear:
     observations = vetted.observations
     contours = vetted.contours
     vertices = np.column_stack(observations.grid.georeference.to_grid(*contours.lines.vertices.T))
-    firsts, lines = polylines.segments(contours.lines)
+    firsts, lines = polylines.list_segments(contours.lines)
     is_regular = vetted.is_regular[lines]
     turns = (nearest_level(vetted.levels, contours.heights) % _CYCLE).astype(np.int8)[lines[is_regular]]
     distances = to_groups(middle.shape, vertices, firsts[is_regular], turns, _CYCLE, observations.cell_ratio)

@@ -11,7 +11,7 @@ from contourtools.core.contours import Contours
 from contourtools.core.errors import warn
 from contourtools.core.feedback import log, progress_range
 from contourtools.core.grid import Grid, Role, get_roles, make_grid_like
-from contourtools.lines.backgrounds import without_background
+from contourtools.lines.vectorise import remove_background
 from contourtools.runtime.memory import require_memory
 from contourtools.runtime.threads import map_cells
 from contourtools.surface.bands import Bands, middles_of
@@ -111,7 +111,7 @@ def dem_with_error(grid: Grid, *, remove_sinks: bool = False) -> tuple[Grid, Gri
 
 def _make(grid: Grid, *, plain: bool, remove_sinks: bool, with_error: bool = False, plan: Plan = _PLAN) -> _Made:
     with progress_range(0, _VETTED):
-        wider, own = widened(without_background(grid), partial(dem, plain=plain))
+        wider, own = widened(remove_background(grid), partial(dem, plain=plain))
         warn_if_derived(grid)
         observations = Observations.of(wider)
         _require_room(wider, plan, has_more=remove_sinks or with_error)

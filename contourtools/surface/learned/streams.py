@@ -14,12 +14,12 @@ from contourtools.core.contours import Polylines
 from contourtools.core.errors import warn_about_items
 from contourtools.core.feedback import log
 from contourtools.core.grid import Role
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
+from contourtools.geometry.grid_crossings import sample_lines
 from contourtools.runtime.threads import map_cells
 from contourtools.surface.bands import Bounds
 from contourtools.surface.learned.lakes import Lakes
 from contourtools.surface.observations import Observations
-from contourtools.surface.stepping import steps_along
 from contourtools.surface.vetting import VettedMap
 
 _CUT_SHARE = 0.6  # a hump is mostly cut down, and the rest of the way the stream above it is raised
@@ -80,7 +80,7 @@ def water_heights(vetted: VettedMap, bands: Bounds, heights: Floats, lakes: Lake
 def _paths(streams: Polylines, observations: Observations) -> tuple[Indices, Mask, Mask]:
     """The cells of the streams in order, whether each leads on to the next, and whether it ends its line."""
     rows, columns = observations.grid.georeference.to_grid(*streams.vertices.T)
-    steps = steps_along(rows, columns, streams.starts, observations.grid.shape)
+    steps = sample_lines(rows, columns, streams.starts, observations.grid.shape)
     kept = steps.on_grid & ~observations.cells(Role.OUTSIDE).flat[steps.cells]
     joined = kept & np.roll(kept, -1) & ~np.isin(steps.vertices, streams.starts[1:] - 1)
     return steps.cells[kept], joined[kept], (~joined | ~np.roll(joined, 1))[kept]
@@ -107,7 +107,7 @@ def _directed(graph: _Graph, line_ends: Indices, leaving: Mask) -> Indices:
     lengths = np.diff(firsts, append=len(links))
     pieces = np.column_stack([links[firsts, 0], links[firsts + lengths - 1, 1]])
     apart = len(is_stop) + np.arange(pieces.size).reshape(-1, 2)
-    order, backward, starts = polylines.chains(np.where(graph.is_lake[pieces], apart, pieces))
+    order, backward, starts = polylines.find_chains(np.where(graph.is_lake[pieces], apart, pieces))
     heads, tails = starts[:-1], starts[1:] - 1
     reaches = np.column_stack([pieces[order[heads], 0 + backward[heads]], pieces[order[tails], 1 - backward[tails]]])
     ranks = _ranks(graph, reaches, np.add.reduceat(lengths[order], heads), leaving)

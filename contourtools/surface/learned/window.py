@@ -14,9 +14,9 @@ from contourtools.core.errors import DataWarning
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid, Role, get_roles, get_source_heights, require_heights, require_valid_vectors
-from contourtools.lines import polylines
-from contourtools.lines.crossings import screening_distances
-from contourtools.lines.rasterising import draw
+from contourtools.geometry import polylines
+from contourtools.geometry.grid_crossings import screening_distances
+from contourtools.lines.rasterise import draw_contours
 from contourtools.runtime.memory import require_memory
 from contourtools.surface.solver.samples import Sampled
 
@@ -47,11 +47,11 @@ def widened(grid: Grid, make_surface: Callable[[Grid], Grid]) -> tuple[Grid, Cel
     log.info(f"working on {shape[1]} x {shape[0]} cells, to take in the lines beyond the grid")
     outer = replace(inner, west=inner.west - west * inner.cell_width, north=inner.north + north * inner.cell_height)
     right, bottom = outer.to_map(shape[0] - 0.5, shape[1] - 0.5)
-    contours = polylines.clipped(grid.contours, (outer.west, bottom, right, outer.north))
+    contours = polylines.clip_contours(grid.contours, (outer.west, bottom, right, outer.north))
     if needed.max() > _WIDEST:
         border = _border(grid.contours, outer, shape, needed, make_surface)
         contours = replace(contours, spots=np.vstack([contours.spots, border]))
-    drawn = draw(replace(contours, boundary=Polylines()), outer, shape)
+    drawn = draw_contours(replace(contours, boundary=Polylines()), outer, shape)
     values = drawn.values.copy()
     roles = get_roles(drawn).copy()
     values[own] = get_source_heights(grid)
@@ -94,7 +94,9 @@ def _border(
     coarse_shape = shape[0] // factor + 3, shape[1] // factor + 3
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # what bears on the window is told again
         surface = make_surface(
-            draw(replace(contours, water=Water(), neatlines=Polylines(), boundary=Polylines()), coarse, coarse_shape)
+            draw_contours(
+                replace(contours, water=Water(), neatlines=Polylines(), boundary=Polylines()), coarse, coarse_shape
+            )
         )
     x, y = fine.to_map(*border_cells(shape, needed > _WIDEST).T)
     heights = Sampled.at(np.column_stack(coarse.to_grid(x, y)), coarse_shape).of(surface.values)

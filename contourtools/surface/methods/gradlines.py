@@ -6,7 +6,7 @@ from contourtools._kernels import gradients as kernel
 from contourtools.core.errors import DataError
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, Role, get_roles, require_heights
-from contourtools.lines.backgrounds import without_background
+from contourtools.lines.vectorise import remove_background
 from contourtools.surface.broken_ground import warn_if_broken
 from contourtools.surface.methods.intermediate import mic
 from contourtools.surface.methods.room import observations_for
@@ -49,7 +49,7 @@ def gradlines(grid: Grid) -> Grid:
     [10.0, 12.5, 15.0, 17.5, 20.0]
     """
     require_heights(grid)
-    grid = without_background(grid)
+    grid = remove_background(grid)
     if min(grid.shape) < 2:
         raise DataError(f"the grid is {grid.shape[1]} x {grid.shape[0]}; following a slope takes at least 2 x 2 cells")
     if (get_roles(grid) == Role.EMPTY.value).any():

@@ -7,7 +7,7 @@ import numpy as np
 
 from contourtools._kernels import forests
 from contourtools.core.arrays import Array, Doubles, Indices, Mask
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 from contourtools.surface.methods.triangulation import FAR_POINTS, SIDES, Triangulation
 
 _STEEPEST = 1.5  # a line stands no further from its patch's level than the slope to its root rises in this many widths
@@ -88,7 +88,7 @@ def _graph(mesh: Triangulation) -> _Graph:
 def _is_inner(mesh: Triangulation, triangles: Array) -> Mask:
     """False for the slivers along the edge of the map, whose circles are empty only because the map ends."""
     corners = mesh.corners.take(triangles, 0).T
-    a, b, c = polylines.as_points(mesh.points).take(corners)
+    a, b, c = polylines.as_complex(mesh.points).take(corners)
     b, c = b - a, c - a
     with np.errstate(all="ignore"):
         centres = polylines.as_vertices(a + (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * (b.conj() * c).imag))
@@ -99,7 +99,7 @@ def _is_inner(mesh: Triangulation, triangles: Array) -> Mask:
 
 def _forest(graph: _Graph) -> tuple[Doubles, Indices, Indices]:
     """Each node's distance from its nearest root, its parent, and which root that is. A root is its own parent."""
-    one, other = polylines.as_points(graph.points).take(graph.links.T)
+    one, other = polylines.as_complex(graph.points).take(graph.links.T)
     distances, parents, sources = forests.grow(graph.links, np.abs(one - other) + 1e-9, graph.roots, len(graph.points))
     distances[np.isinf(distances)] = 0
     return distances, parents, sources
@@ -130,6 +130,6 @@ def _longest_first(parents: Indices, reaches: Doubles) -> tuple[Indices, Indices
     heirs = children[reaches[children] == reaches[parents[children]]]
     following = np.full(len(parents), -1)
     following[parents[heirs]] = number[heirs]
-    order, starts = polylines.walks(following[children])
+    order, starts = polylines.follow_successors(following[children])
     nodes = children[order]
     return np.insert(nodes, starts[:-1], parents[nodes[starts[:-1]]]), starts + np.arange(len(starts))

@@ -8,7 +8,8 @@ from contourtools.core.errors import DataError
 from contourtools.core.features import Features, Geometry
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
+from contourtools.geometry.grid_crossings import sample_lines
 from contourtools.runtime.threads import run_in_background
 from contourtools.surface.bands import bands_of
 from contourtools.surface.broken_ground import warn_if_broken
@@ -17,7 +18,6 @@ from contourtools.surface.methods.room import observations_for
 from contourtools.surface.methods.triangulation import Triangulation
 from contourtools.surface.observations import overlaid, warn_if_derived
 from contourtools.surface.open_ground import open_ground, settle
-from contourtools.surface.stepping import steps_along
 from contourtools.surface.vetting import VettedMap, vet
 
 _BYTES_A_CELL = 120  # with the triangulation of contours that are four cells apart
@@ -94,13 +94,13 @@ def _traced(vetted: VettedMap) -> tuple[Doubles, Indices, Floats]:
     counts = np.diff(starts)
     kept = polylines.lengths(Polylines(points[:, :2], starts)) >= _SHORTEST
     points = points.compress(np.repeat(kept, counts), 0) / [*stretch, 1]
-    starts = polylines.starts_of(counts[kept])
+    starts = polylines.counts_to_starts(counts[kept])
     return points, starts, _drawn(points, starts, grid.shape)
 
 
 def _drawn(points: Doubles, starts: Indices, shape: tuple[int, int]) -> Floats:
     """The mean height of the lines within each cell that they pass through."""
-    steps = steps_along(points[:, 0], points[:, 1], starts, shape)
+    steps = sample_lines(points[:, 0], points[:, 1], starts, shape)
     cells = steps.cells[steps.on_grid]
     numbers = np.empty(shape, np.int32)  # each cell goes by the number of one of its steps
     numbers.put(cells, np.arange(len(cells)))

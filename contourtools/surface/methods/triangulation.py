@@ -8,7 +8,7 @@ import numpy as np
 from contourtools._kernels.triangulation import Delaunay
 from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.core.contours import Polylines
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 from contourtools.runtime.memory import require_bytes
 
 SIDES = np.array([[1, 2], [2, 0], [0, 1]])  # side k of a triangle is opposite its corner k
@@ -99,11 +99,11 @@ def _resampled(lines: Polylines, spacing: float) -> tuple[Doubles, Indices]:
     """Points evenly along each line, its two ends included, and the line of each."""
     if not len(lines):
         return np.empty((0, 2)), np.empty(0, np.int64)
-    along = np.cumsum(np.abs(np.diff(polylines.as_points(lines.vertices), prepend=0)))
+    along = np.cumsum(np.abs(np.diff(polylines.as_complex(lines.vertices), prepend=0)))
     begins, ends = along[lines.starts[:-1]], along[lines.starts[1:] - 1]
     steps = np.maximum(np.ceil((ends - begins) / spacing), 3).astype(np.int64)
     require_bytes(_BYTES_A_SAMPLE * steps.sum(), f"a triangulation of {steps.sum():,} points", "give a larger --cell")
     line = np.repeat(np.arange(len(lines)), steps + 1)
-    share = polylines.runs(np.zeros_like(steps), steps + 1) / steps[line]
+    share = polylines.concatenate_ranges(np.zeros_like(steps), steps + 1) / steps[line]
     at = begins[line] * (1 - share) + ends[line] * share
     return np.column_stack([np.interp(at, along, axis) for axis in lines.vertices.T]), line

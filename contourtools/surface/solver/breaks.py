@@ -12,7 +12,7 @@ import numpy as np
 from contourtools.core.arrays import Doubles, Indices, Mask
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.georeference import Georeference
-from contourtools.lines.cuts import Cuts, cuts_of
+from contourtools.geometry.grid_crossings import Cuts, find_cuts
 from contourtools.surface.solver.conjugate_gradients import Problem
 from contourtools.surface.solver.samples import Sampled, springs_at
 from contourtools.surface.solver.stiffness import Difference
@@ -44,7 +44,7 @@ class Breaks:
             cliffs, _ = _run_out(contours.cliffs, georeference, shape, margin)
             heights = contours.breakline_heights[vertices]
             contours = replace(contours, breaklines=breaklines, breakline_heights=heights, cliffs=cliffs)
-        rows, columns = cuts_of(contours, georeference, shape)
+        rows, columns = find_cuts(contours, georeference, shape)
         return cls(rows, columns, shape) if len(rows.cells) + len(columns.cells) else None
 
     def reduced(self, datum: float, unit: float) -> "Breaks":

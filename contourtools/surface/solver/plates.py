@@ -6,7 +6,7 @@ from contourtools._kernels.pgm_samples import value_range
 from contourtools.core.arrays import Bytes, Floats, Mask
 from contourtools.core.errors import DataError, warn
 from contourtools.core.grid import Role
-from contourtools.lines.intervals import interval_of
+from contourtools.lines.levels import find_interval
 from contourtools.runtime.threads import map_cells
 from contourtools.surface.observations import Observations, overlaid
 from contourtools.surface.solver import stiffness
@@ -105,7 +105,7 @@ def warn_if_wild(observations: Observations, heights: Floats, advice: str) -> No
     excess = max(lowest - low, high - highest)
     if excess <= _FURTHEST * observations.interval:
         return
-    if excess > (highest - lowest) / 2 or interval_of(grid):  # spot heights alone may well miss the summits
+    if excess > (highest - lowest) / 2 or find_interval(grid):  # spot heights alone may well miss the summits
         warn(f"the plate runs from {low:.6g} to {high:.6g}, and the data only from {lowest:g} to {highest:g}; {advice}")
 
 

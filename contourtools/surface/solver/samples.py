@@ -10,7 +10,7 @@ from contourtools._kernels import nearest
 from contourtools.core.arrays import Array, Doubles, Floats, Indices, Mask
 from contourtools.core.contours import Contours
 from contourtools.core.georeference import Georeference
-from contourtools.lines.crossings import crossings_of
+from contourtools.geometry.grid_crossings import find_crossings
 from contourtools.runtime.threads import parallel_map
 from contourtools.surface.observations import Observations
 
@@ -74,7 +74,7 @@ def sample_points(contours: Contours, georeference: Georeference, shape: tuple[i
     x, y, heights = contours.spots.T
     sets = [(*georeference.to_grid(x, y), heights)]
     if len(contours.lines):
-        rows, columns = crossings_of(contours, georeference, shape)
+        rows, columns = find_crossings(contours, georeference, shape)
         sets.append((rows.tracks, rows.positions, (rows.low + rows.high) / 2))
         sets.append((columns.positions, columns.tracks, (columns.low + columns.high) / 2))
 

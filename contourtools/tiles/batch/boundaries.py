@@ -7,8 +7,8 @@ import numpy as np
 from contourtools.core.arrays import Mask
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.georeference import Georeference
-from contourtools.lines import polylines
-from contourtools.lines.rasterising import cells_within
+from contourtools.geometry import polylines
+from contourtools.lines.rasterise import cells_within
 from contourtools.maps import survey_layers
 from contourtools.maps.merging import merge
 from contourtools.maps.reading import read_as
@@ -38,6 +38,6 @@ def cells_inside(boundary: Polylines, window: Window, cell: float) -> Mask:
 
 def facts_within(boundary: Polylines, window: Window, cell: float) -> tuple[bytes, bool]:
     """What changes whenever a boundary does within a window: its lines there, and which side a corner is on."""
-    near = polylines.clipped(Contours(lines=boundary, heights=np.zeros(len(boundary))), window.bounds(cell))
+    near = polylines.clip_contours(Contours(lines=boundary, heights=np.zeros(len(boundary))), window.bounds(cell))
     corner = Window(window.top, window.left, window.top + 1, window.left + 1)
     return near.lines.vertices.tobytes(), bool(cells_inside(boundary, corner, cell).all())

@@ -11,7 +11,7 @@ from contourtools.core.contours import Polylines
 from contourtools.core.errors import DataError, warn
 from contourtools.core.grid import Grid, Role
 from contourtools.formats.raster.grids import read, write
-from contourtools.lines.tidying import tidy
+from contourtools.lines.normalise import normalise_contours
 from contourtools.quality.accuracy import compute_contour_errors, summarise_errors
 from contourtools.quality.smoothness import measure_curvature
 from contourtools.runtime.memory import require_memory
@@ -92,7 +92,9 @@ def _saved(patch: Patch, model: Grid, tile: Tile, plan: Plan, path: Path) -> Til
     grid = patch.as_grid(model, replace(model.georeference, west=west, north=north))
     if model.contours is not None and path.suffix == ".pgm":
         outlines = Polylines.of(tile.home.neatlines if tile.home else [])
-        grid = grid.replace(contours=tidy(replace(gathered(tile, patch.window, plan.cell), neatlines=outlines)))
+        grid = grid.replace(
+            contours=normalise_contours(replace(gathered(tile, patch.window, plan.cell), neatlines=outlines))
+        )
     write(grid, path, cog=plan.cog and path.suffix != ".pgm")  # cores that await their overlap are PGM
     return TileResult(Margins.even(0), fingerprint_of(path), patch.window, _metrics(grid))
 

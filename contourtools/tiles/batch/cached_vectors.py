@@ -18,8 +18,8 @@ import numpy as np
 from contourtools.core.arrays import Array, Doubles, Indices
 from contourtools.core.contours import Contours, Polylines, Water
 from contourtools.core.errors import DataError
-from contourtools.lines import polylines
-from contourtools.lines.framing import Bounds
+from contourtools.geometry import polylines
+from contourtools.geometry.polylines import Bounds
 
 _PIECE = 256  # segments of a line, or spot heights: more make a smaller index, and more waste round a window
 _POINT_BYTES = 16
@@ -160,7 +160,7 @@ def _cut(lines: Polylines, heights: Doubles, flags: Array, z: Doubles | None = N
     """Cut lines into pieces. Each piece ends on the vertex that the next begins with."""
     counts = np.maximum(-(-(np.diff(lines.starts) - 1) // _PIECE), 1)
     line = np.repeat(np.arange(len(lines)), counts)
-    firsts = polylines.runs(lines.starts[:-1], counts, np.full(len(lines), _PIECE))
+    firsts = polylines.concatenate_ranges(lines.starts[:-1], counts, np.full(len(lines), _PIECE))
     lasts = np.minimum(firsts + _PIECE, lines.starts[line + 1] - 1)
     vertices = lines.vertices
     boxes = np.hstack([pick(pick.reduceat(vertices, firsts), vertices[lasts]) for pick in (np.minimum, np.maximum)])
@@ -201,7 +201,7 @@ def _rejoined(rows: list[_Row], axes: int = 2) -> tuple[Polylines, Doubles, list
     begins = (np.diff(ids, prepend=-2) != 1) | (np.diff(lines, prepend=-1) != 0)
     size = axes * _POINT_BYTES // 2
     points = [row.points if begin else row.points[size:] for row, begin in zip(rows, begins.tolist(), strict=True)]
-    starts = polylines.starts_of(np.array([len(piece) // size for piece in points], np.int64))
+    starts = polylines.counts_to_starts(np.array([len(piece) // size for piece in points], np.int64))
     table = _unpacked(b"".join(points), axes)
     firsts = [rows[index] for index in np.flatnonzero(begins)]
     return Polylines(table[:, :2], starts[np.append(begins, True)]), table[:, 2:].ravel(), firsts

@@ -13,7 +13,7 @@ import numpy as np
 
 from contourtools.core.arrays import Array, Doubles
 from contourtools.core.contours import Polylines
-from contourtools.lines import neatlines
+from contourtools.geometry import polygon_fill
 from contourtools.tiles.batch.input_cache import CachedInput
 from contourtools.tiles.windows import Window, WindowIndex
 
@@ -50,7 +50,7 @@ def maps_among(inputs: Sequence[CachedInput], cell: float) -> dict[CachedInput, 
 def footprints_of(inputs: Sequence[CachedInput], cell: float) -> list[Footprint]:
     footprints = []
     for cached, window in maps_among(inputs, cell).items():
-        crack = math.ceil(neatlines.CRACK * max(window.shape)) if cached.neatlines else 0
+        crack = math.ceil(polygon_fill.MAX_SHEET_GAP * max(window.shape)) if cached.neatlines else 0
         footprints.append(Footprint(cached.name, window, window.grown(crack), cached.neatlines))
     index = WindowIndex(one.window for one in footprints)
     return [one if one.neatlines else _stretched(one, footprints, index) for one in footprints]
@@ -66,7 +66,9 @@ def owners(window: Window, footprints: Sequence[Footprint], cell: float) -> Arra
             _claim_box(numbers, depths, window, number, one)
     rings = {number: _rings(one, window, cell) for number, one in near.items() if one.neatlines}
     for number in reversed(rings):
-        numbers[neatlines.covered(Polylines.of([ring - _NUDGE for ring in rings[number]]), window.shape)] = number
+        numbers[polygon_fill.fill_neatlines(Polylines.of([ring - _NUDGE for ring in rings[number]]), window.shape)] = (
+            number
+        )
     if rings:
         _share_cracks(numbers, rings)
     return numbers
@@ -105,7 +107,7 @@ def _rings(one: Footprint, window: Window, cell: float) -> list[Doubles]:
 
 def _share_cracks(numbers: Array, rings: dict[int, list[Doubles]]) -> None:
     """Give each cell in a crack between neatlines to the nearest."""
-    union = neatlines.covered(Polylines.of([ring for some in rings.values() for ring in some]), numbers.shape)
+    union = polygon_fill.fill_neatlines(Polylines.of([ring for some in rings.values() for ring in some]), numbers.shape)
     rows, columns = np.nonzero(union & (numbers == NOBODY))
     points = columns + 1j * rows
     distances = [np.min([_distances(points, ring) for ring in some], axis=0) for some in rings.values()]

@@ -5,10 +5,10 @@ from dataclasses import replace
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid
-from contourtools.lines import polylines
-from contourtools.lines.outlines import far_cells
-from contourtools.lines.rasterising import draw, with_outside
-from contourtools.lines.tidying import tidy
+from contourtools.geometry import polylines
+from contourtools.lines.hull import find_far_cells
+from contourtools.lines.normalise import normalise_contours
+from contourtools.lines.rasterise import draw_contours, mark_outside
 from contourtools.maps.merging import merge
 from contourtools.tiles.batch.cached_vectors import read_vectors
 from contourtools.tiles.batch.layout import Tile
@@ -31,8 +31,10 @@ def drawn(tile: Tile, window: Window, cell: float, max_distance: float | None = 
     if any(one.neatlines for one in footprints):
         outlines = [ring for one in footprints for ring in one.outlines(cell)]
         contours = replace(contours, neatlines=Polylines.of(outlines))
-    contours = polylines.clipped(contours, window.bounds(cell))  # past that, their neighbours are missing
+    contours = polylines.clip_contours(contours, window.bounds(cell))  # past that, their neighbours are missing
     west, _, _, north = window.bounds(cell)
     georeference = Georeference(west, north, cell, cell, crs=contours.crs, unit=contours.ground_unit)
-    grid = draw(tidy(contours), georeference, window.shape).replace(history=(f"batch --cell {cell:.15g}",))
-    return with_outside(grid, far_cells(grid, contours, max_distance)) if max_distance else grid
+    grid = draw_contours(normalise_contours(contours), georeference, window.shape).replace(
+        history=(f"batch --cell {cell:.15g}",)
+    )
+    return mark_outside(grid, find_far_cells(grid, contours, max_distance)) if max_distance else grid

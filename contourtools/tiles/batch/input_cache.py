@@ -12,9 +12,10 @@ from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours, LineFlag
 from contourtools.core.errors import prefix_errors, warn
 from contourtools.formats.vector.input_files import NoContours, NotAMap
-from contourtools.lines.framing import Bounds
-from contourtools.lines.outlines import hull_of
-from contourtools.lines.tidying import tidy, usual_step
+from contourtools.geometry.polylines import Bounds
+from contourtools.lines.hull import find_hull
+from contourtools.lines.levels import infer_interval
+from contourtools.lines.normalise import normalise_contours
 from contourtools.maps import merging
 from contourtools.maps.choosing import UnknownHeights
 from contourtools.maps.parts import read_parts
@@ -111,7 +112,7 @@ class _Summary:
                 system = self._system = self._system or self._native
                 part = merging.in_unit(_in_crs(part, system.crs), system.unit)
                 self._intervals |= {part.interval} if len(part.lines) else set()
-                self._note(part := tidy(part))
+                self._note(part := normalise_contours(part))
             yield part
 
     def _note(self, part: Contours) -> None:
@@ -119,7 +120,7 @@ class _Summary:
         self._levels.append(part.heights[part.flags & LineFlag.SUPPLEMENTARY.value == 0])
         self._neatlines += [part.neatlines[index].tolist() for index in range(len(part.neatlines))]
         if self._reading.hull and len(part.lines.vertices) + len(part.spots) > 1:
-            rings = hull_of(part)
+            rings = find_hull(part)
             self._hull += [rings[index] for index in range(len(rings))]
         for name, tables in {
             "heights": (part.lines.vertices, part.spots[:, :2]),
@@ -131,7 +132,7 @@ class _Summary:
     def described(self, name: str, path: Path, digest: str) -> CachedInput:
         heights, others, neatlines = self._corners.values()
         stated = self._intervals.pop() if len(self._intervals) == 1 else None
-        interval = stated or usual_step(np.concatenate(self._levels))
+        interval = stated or infer_interval(np.concatenate(self._levels))
         system = self._system or ReferenceSystem()
         return CachedInput(
             name,

@@ -15,7 +15,7 @@ from contourtools.core.errors import DataWarning
 from contourtools.core.georeference import Georeference
 from contourtools.core.units import METRES_PER_UNIT
 from contourtools.crs.ground import measure_cells
-from contourtools.lines.crossings import screening_distances
+from contourtools.geometry.grid_crossings import screening_distances
 from contourtools.tiles.batch.input_cache import ReferenceSystem
 from contourtools.tiles.batch.plan import Plan
 from contourtools.tiles.windows import Margins, Window

@@ -160,8 +160,8 @@ def test_a_lake_over_the_contours_of_its_bed_is_named():
 def test_true_streams_cut_no_slots():
     truth = drainage(Grid(600 - eroded((120, 120))), result="filled")
     dry = contoured(truth.values)
-    courses = stream_lines(truth, threshold=150)
-    water = Water(streams=Polylines(courses.vertices[:, :2], courses.starts))
+    directed_lines = stream_lines(truth, threshold=150)
+    water = Water(streams=Polylines(directed_lines.vertices[:, :2], directed_lines.starts))
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # a stream may graze a contour
         wet = dem(rasterise(replace(dry.contours, water=water), like=truth))
     change = wet.values - dem(dry).values

@@ -23,7 +23,7 @@ from contourtools import (
     ridges,
     write,
 )
-from contourtools.lines.tracing import trace_contours
+from contourtools.lines.trace import trace_contours
 from contourtools.surface.methods.elastic import voronoi_areas
 from contourtools.surface.methods.ridges import ridges_and_lines
 from contourtools.surface.methods.triangulation import SIDES, Triangulation

@@ -11,8 +11,8 @@ from support.regions import UTM, lines_of
 import contourtools as ct
 from contourtools.core.contours import contours_to_features
 from contourtools.formats.vector.feature_writer import write_features
-from contourtools.lines.neatlines import enclosed
-from contourtools.lines.tidying import tidy
+from contourtools.geometry.polygon_fill import fill_even_odd
+from contourtools.lines.normalise import normalise_contours
 from contourtools.maps import parts
 from contourtools.maps.merging import merge
 from contourtools.tiles.batch.cached_vectors import read_vectors, write_vectors
@@ -25,7 +25,7 @@ def test_the_parts_of_a_large_file_make_up_the_whole(tmp_path, monkeypatch, suff
     monkeypatch.setattr(parts, "PART_BYTES", path.stat().st_size // 4 + 1)
     read, whole = list(parts.read_parts(path)), ct.read_contours(path)
     assert len(read) == 4 and {part.crs for part in read} == {UTM}
-    assert listed(tidy(merge(read, None))) == listed(tidy(whole))
+    assert listed(normalise_contours(merge(read, None))) == listed(normalise_contours(whole))
     path.write_bytes(path.read_bytes()[:-5000])
     with pytest.raises(ct.DataError, match=f"Höhe{suffix}: .*cut short"):
         list(parts.read_parts(path))
@@ -49,8 +49,8 @@ def test_a_window_gets_little_of_a_long_shore_and_the_same_water(tmp_path):
     shores = ct.Polylines.of([np.vstack([shore, shore[:1]])])
     write_vectors(tmp_path / "store", [ct.Contours(water=ct.Water(shores=shores, lakes=[0], levels=[0]))])
     near = read_vectors(tmp_path / "store", (0, 0, 40, 40)).water.shores
-    assert len(near.vertices) < 3000 and 0.2 < enclosed(near, (40, 40)).mean() < 0.8
-    assert np.array_equal(enclosed(near, (40, 40)), enclosed(shores, (40, 40)))
+    assert len(near.vertices) < 3000 and 0.2 < fill_even_odd(near, (40, 40)).mean() < 0.8
+    assert np.array_equal(fill_even_odd(near, (40, 40)), fill_even_odd(shores, (40, 40)))
 
 
 def test_a_store_gives_back_all_that_went_in(tmp_path):

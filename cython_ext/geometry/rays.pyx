@@ -1,4 +1,4 @@
-"""The first segment that each ray meets, found through a binary tree of boxes."""
+"""Find the first segment that each ray hits, using a bounding volume hierarchy."""
 
 import numpy as np
 
@@ -8,28 +8,28 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 cdef enum:
-    LEAF = 12  # segments in each box at the foot of the tree
-    RUN = 1024  # rays that one thread casts in turn
+    LEAF_SIZE = 12  # segments per leaf, at most
+    RAYS_PER_RUN = 1024  # rays that one thread casts in turn
 
 cdef struct Leaf:
     int64_t first  # vertex
     int32_t count  # of segments
     int32_t line
 
-cdef struct Entry:  # a leaf that has yet to find its place
+cdef struct Entry:  # a leaf that is not yet placed in the tree
     double centre[2]
     Leaf leaf
 
 cdef struct Ray:
     double x, y, east, north
     double x_rate, y_rate  # the inverses of `east` and `north`
-    double blind, distance
+    double min_distance, distance
     int64_t side
-    Py_ssize_t node  # at the foot of the tree: the last in which it met a segment
+    Py_ssize_t node  # the leaf node of the latest hit
 
 
 cdef void select_median(Entry* entries, Py_ssize_t count, int axis) noexcept nogil:
-    """Put the lower half of the entries before the upper."""
+    """Partition the entries about their median along one axis, by quickselect."""
     cdef Py_ssize_t low = 0, high = count - 1, i, j
     cdef uint64_t random = count
     cdef double pivot
@@ -54,8 +54,8 @@ cdef void select_median(Entry* entries, Py_ssize_t count, int axis) noexcept nog
             return
 
 
-cdef inline void bound(const double* points, Py_ssize_t count, Py_ssize_t step, double* box) noexcept nogil:
-    """The least x and y of some points, and then the greatest."""
+cdef inline void compute_box(const double* points, Py_ssize_t count, Py_ssize_t step, double* box) noexcept nogil:
+    """Set `box` to the (west, south, east, north) of some points."""
     cdef Py_ssize_t i, axis
     box[0] = box[1] = INFINITY
     box[2] = box[3] = -INFINITY
@@ -66,7 +66,7 @@ cdef inline void bound(const double* points, Py_ssize_t count, Py_ssize_t step, 
 
 
 cdef inline double distance_to_box(const double* box, const Ray* ray) noexcept nogil:
-    """Infinity if the ray misses it, or if it is empty."""
+    """Return the distance at which a ray enters a box, or infinity if it misses or the box is empty."""
     cdef Py_ssize_t near_x = 2 * (ray.x_rate < 0), near_y = 1 + 2 * (ray.y_rate < 0)
     cdef double enters = max((box[near_x] - ray.x) * ray.x_rate, (box[near_y] - ray.y) * ray.y_rate, 0)
     cdef double leaves = min((box[near_x ^ 2] - ray.x) * ray.x_rate, (box[near_y ^ 2] - ray.y) * ray.y_rate)
@@ -75,32 +75,32 @@ cdef inline double distance_to_box(const double* box, const Ray* ray) noexcept n
 
 cdef inline void search_leaf(const double* vertices, const Leaf* leaf, Py_ssize_t node, Ray* ray) noexcept nogil:
     cdef const double* v = vertices + 2 * leaf.first
-    cdef double before, after = (v[1] - ray.y) * ray.east - (v[0] - ray.x) * ray.north, share, along
+    cdef double before, after = (v[1] - ray.y) * ray.east - (v[0] - ray.x) * ray.north, fraction, along
     cdef Py_ssize_t i
     for i in range(leaf.count):
         v = vertices + 2 * (leaf.first + i)
         before, after = after, (v[3] - ray.y) * ray.east - (v[2] - ray.x) * ray.north
         if (before > 0) != (after > 0):
-            share = before / (before - after)
-            along = (v[0] - ray.x + share * (v[2] - v[0])) * ray.east
-            along += (v[1] - ray.y + share * (v[3] - v[1])) * ray.north
-            if ray.blind < along < ray.distance:
+            fraction = before / (before - after)
+            along = (v[0] - ray.x + fraction * (v[2] - v[0])) * ray.east
+            along += (v[1] - ray.y + fraction * (v[3] - v[1])) * ray.north
+            if ray.min_distance < along < ray.distance:
                 ray.side, ray.distance = 2 * <int64_t>leaf.line + (before > 0), along
                 ray.node = node
 
 
 @cython.final
-cdef class Tree:
-    """Short runs of the segments of some lines, in boxes. Node k has the children 2k and 2k + 1."""
+cdef class SegmentTree:
+    """A binary tree of bounding boxes over short runs of segments. Node k has the children 2k and 2k + 1."""
 
     cdef const double[:, ::1] vertices
     cdef double[:, ::1] boxes
     cdef int64_t[:, ::1] leaves  # each a Leaf
 
     def __init__(self, const double[:, ::1] vertices, const int64_t[::1] starts):
-        cdef Py_ssize_t count = np.sum((np.diff(starts) + LEAF - 2) // LEAF), line, first, size, found = 0
-        cdef int64_t[:, ::1] room = np.empty((count + 1, sizeof(Entry) // 8), np.int64)
-        cdef Entry* entries = <Entry*>&room[0, 0]
+        cdef Py_ssize_t count = np.sum((np.diff(starts) + LEAF_SIZE - 2) // LEAF_SIZE), line, first, size, found = 0
+        cdef int64_t[:, ::1] buffer = np.empty((count + 1, sizeof(Entry) // 8), np.int64)
+        cdef Entry* entries = <Entry*>&buffer[0, 0]
         self.vertices = vertices
         self.leaves = np.zeros((1 << int(max(count, 2) - 1).bit_length(), sizeof(Leaf) // 8), np.int64)
         self.boxes = np.empty((2 * len(self.leaves), 4))
@@ -108,7 +108,7 @@ cdef class Tree:
             for line in range(starts.shape[0] - 1):
                 first = starts[line]
                 while first < starts[line + 1] - 1:
-                    size = min(<Py_ssize_t>LEAF, starts[line + 1] - 1 - first)
+                    size = min(<Py_ssize_t>LEAF_SIZE, starts[line + 1] - 1 - first)
                     entries[found].leaf = Leaf(first, size, line)
                     entries[found].centre[0] = vertices[first + size // 2, 0]
                     entries[found].centre[1] = vertices[first + size // 2, 1]
@@ -117,21 +117,21 @@ cdef class Tree:
             self.build(1, entries, count)
 
     @property
-    def farthest(self):
-        """The greatest magnitude of any coordinate."""
+    def max_coordinate(self):
+        """The largest absolute value of any coordinate."""
         return float(np.abs(self.boxes[1]).max())
 
     cdef void build(self, Py_ssize_t node, Entry* entries, Py_ssize_t count) noexcept nogil:
-        """Halve the entries across the longer side of their box, until each has a node at the foot."""
+        """Split the entries across the longer side of their box, until each has its own leaf node."""
         cdef double* box = &self.boxes[node, 0]
         cdef Py_ssize_t k, place = node - self.leaves.shape[0]
         if place >= 0:
-            bound(NULL, 0, 0, box)
+            compute_box(NULL, 0, 0, box)
             if count:
                 (<Leaf*>&self.leaves[place, 0])[0] = entries.leaf
-                bound(&self.vertices[entries.leaf.first, 0], entries.leaf.count + 1, 2, box)
+                compute_box(&self.vertices[entries.leaf.first, 0], entries.leaf.count + 1, 2, box)
             return
-        bound(entries.centre, count, sizeof(Entry) // 8, box)
+        compute_box(entries.centre, count, sizeof(Entry) // 8, box)
         select_median(entries, count, box[3] - box[1] > box[2] - box[0])
         self.build(2 * node, entries, count // 2)
         self.build(2 * node + 1, entries + count // 2, count - count // 2)
@@ -142,28 +142,28 @@ cdef class Tree:
     cdef void descend(self, Py_ssize_t node, Ray* ray) noexcept nogil:
         cdef Py_ssize_t[64] nodes
         cdef double[64] entries
-        cdef double one, other
-        cdef Py_ssize_t waiting = 0, first_leaf = self.leaves.shape[0]
+        cdef double left, right
+        cdef Py_ssize_t stack_size = 0, first_leaf = self.leaves.shape[0]
         while True:
             if node >= first_leaf:
                 search_leaf(&self.vertices[0, 0], <const Leaf*>&self.leaves[node - first_leaf, 0], node, ray)
             else:
-                one = distance_to_box(&self.boxes[2 * node, 0], ray)
-                other = distance_to_box(&self.boxes[2 * node + 1, 0], ray)
-                nodes[waiting], entries[waiting] = 2 * node + (one <= other), max(one, other)
-                waiting += max(one, other) < ray.distance
-                node = 2 * node + (one > other)
-                if min(one, other) < ray.distance:
+                left = distance_to_box(&self.boxes[2 * node, 0], ray)
+                right = distance_to_box(&self.boxes[2 * node + 1, 0], ray)
+                nodes[stack_size], entries[stack_size] = 2 * node + (left <= right), max(left, right)
+                stack_size += max(left, right) < ray.distance
+                node = 2 * node + (left > right)
+                if min(left, right) < ray.distance:
                     continue
-            while waiting and entries[waiting - 1] >= ray.distance:
-                waiting -= 1
-            if not waiting:
+            while stack_size and entries[stack_size - 1] >= ray.distance:
+                stack_size -= 1
+            if not stack_size:
                 return
-            waiting -= 1
-            node = nodes[waiting]
+            stack_size -= 1
+            node = nodes[stack_size]
 
     cdef void cast(self, Ray* ray) noexcept nogil:
-        """Search outward from the ray's node. The nearer that is to what it meets, the more boxes it passes over."""
+        """Search outward from the ray's node. The nearer that node is to the hit, the more boxes are skipped."""
         cdef Py_ssize_t node = ray.node
         self.descend(node, ray)
         while node > 1:
@@ -172,28 +172,32 @@ cdef class Tree:
             node >>= 1
 
     cdef void cast_run(
-        self, const double* places, const double* ways, Py_ssize_t count, double blind, int64_t* sides, double* distances
+        self, const double* origins, const double* directions, Py_ssize_t count, double min_distance,
+        int64_t* sides, double* distances,
     ) noexcept nogil:
-        """Each ray starts its search where the one before it ended."""
+        """Cast consecutive rays. Each starts its search at the leaf that the previous one hit."""
         cdef Ray ray
         cdef Py_ssize_t i
-        ray.node, ray.blind = self.leaves.shape[0], blind
+        ray.node, ray.min_distance = self.leaves.shape[0], min_distance
         for i in range(count):
-            ray.x, ray.y, ray.east, ray.north = places[2 * i], places[2 * i + 1], ways[2 * i], ways[2 * i + 1]
+            ray.x, ray.y = origins[2 * i], origins[2 * i + 1]
+            ray.east, ray.north = directions[2 * i], directions[2 * i + 1]
             ray.x_rate = 1 / (ray.east if ray.east else 1e-100)
             ray.y_rate = 1 / (ray.north if ray.north else 1e-100)
             ray.side, ray.distance = -1, INFINITY
             self.cast(&ray)
             sides[i], distances[i] = ray.side, ray.distance
 
-    def first_sides(self, const double[:, ::1] places, const double[:, ::1] directions, double blind):
-        """For each ray, the side that it meets first and the distance to it; or -1 and infinity.
+    def cast_rays(self, const double[:, ::1] origins, const double[:, ::1] directions, double min_distance):
+        """Return the side that each ray hits first and the distance to it, or -1 and infinity.
 
-        Directions have a length of 1. A ray sees nothing within `blind` of its start.
+        Directions are unit vectors. Hits within `min_distance` of the origin are ignored.
         """
-        cdef int64_t[::1] sides = np.empty(places.shape[0], np.int64)
-        cdef double[::1] distances = np.empty(places.shape[0])
-        cdef Py_ssize_t i, count = places.shape[0]
-        for i in prange(0, count, RUN, nogil=True, schedule="dynamic"):
-            self.cast_run(&places[i, 0], &directions[i, 0], min(count - i, <Py_ssize_t>RUN), blind, &sides[i], &distances[i])
+        cdef int64_t[::1] sides = np.empty(origins.shape[0], np.int64)
+        cdef double[::1] distances = np.empty(origins.shape[0])
+        cdef Py_ssize_t i, count = origins.shape[0]
+        for i in prange(0, count, RAYS_PER_RUN, nogil=True, schedule="dynamic"):
+            self.cast_run(
+                &origins[i, 0], &directions[i, 0], min(count - i, <Py_ssize_t>RAYS_PER_RUN), min_distance, &sides[i], &distances[i]
+            )
         return np.asarray(sides), np.asarray(distances)

@@ -4,7 +4,7 @@ from support.judged_surfaces import bare_lines, cone, ramp_with_contours
 
 from contourtools import Contours, Grid, read
 from contourtools.core.contours import LineFlag, Polylines
-from contourtools.lines.intervals import base_level, has_contours, interval_of, is_unfilled, round_step
+from contourtools.lines.levels import find_base_level, find_interval, has_contours, is_unfilled, round_step
 
 
 @pytest.mark.parametrize(
@@ -20,32 +20,32 @@ from contourtools.lines.intervals import base_level, has_contours, interval_of, 
 )
 def test_the_interval_is_inferred_from_cells(levels, interval, base):
     grid = Grid(bare_lines(levels))
-    assert (interval_of(grid), base_level(grid, interval)) == (interval, base)
+    assert (find_interval(grid), find_base_level(grid, interval)) == (interval, base)
 
 
 def test_spot_heights_and_merged_cells_do_not_mislead():
     values = bare_lines([20, 40, 60, 80, 100])
     values[::2, 2::5] = np.random.default_rng(1).integers(20, 100, (15, 5))
     values[:5, ::5] += 10
-    assert interval_of(Grid(values)) == 20
+    assert find_interval(Grid(values)) == 20
 
 
 def test_a_stated_interval_wins_and_vectors_come_next():
     lines = Polylines.of([np.array([[x, 0.0], [x, 9.0]]) for x in range(5)])
     flags = np.array([0, LineFlag.SUPPLEMENTARY, 0, LineFlag.SUPPLEMENTARY, 0])
     grid = Grid(bare_lines([1, 2]), contours=Contours(lines=lines, heights=np.arange(5) * 3.0, flags=flags))
-    assert (interval_of(grid), interval_of(grid.replace(interval=7))) == (6, 7)
+    assert (find_interval(grid), find_interval(grid.replace(interval=7))) == (6, 7)
 
 
 def test_source_heights_count_and_not_moved_ones():
     grid = ramp_with_contours(np.random.default_rng(1).normal(size=(40, 50)))
-    assert (interval_of(grid), has_contours(grid), is_unfilled(grid)) == (20, True, False)
+    assert (find_interval(grid), has_contours(grid), is_unfilled(grid)) == (20, True, False)
 
 
 def test_no_interval_without_two_levels_of_contours():
     whole = np.rint(cone().values)
     for values in (whole, np.where(whole > 70, whole, np.nan), bare_lines([5, 5]), [[np.nan]], [[1]]):
-        assert interval_of(Grid(values)) is None
+        assert find_interval(Grid(values)) is None
 
 
 @pytest.mark.parametrize("name", ["saba_island_5m.tif", "SainteHelens.dem"])

@@ -129,12 +129,12 @@ def test_like_takes_oblong_cells_and_refuses_another_crs():
 @pytest.mark.parametrize(
     ("options", "error", "words"),
     [
-        ({"cell": 0.5, "bounds": (0, 0, 22_000, 45_000_000)}, DataError, "44,000 x 90,000,000 cells .* GB .* --cell"),
-        ({"cell": 1e-30}, DataError, "--cell"),
+        ({"cell": 0.5, "bounds": (0, 0, 22_000, 45_000_000)}, DataError, "44,000 x 90,000,000 cells .* GB .* `cell`"),
+        ({"cell": 1e-30}, DataError, "`cell`"),
         ({"bounds": (5000, 0, 6000, 1000)}, DataError, "the map covers 100 100 900 900"),
         ({"cell": float("nan")}, UsageError, "above 0"),
         ({"bounds": (10, 0, 0, 10)}, UsageError, "west, south"),
-        ({"cell": 1, "like": Grid([[1]])}, UsageError, "--like"),
+        ({"cell": 1, "like": Grid([[1]])}, UsageError, "`like`"),
     ],
 )
 def test_refusals(options, error, words):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from contourtools import Polylines
-from contourtools.lines.pieces import Pieces
+from contourtools.geometry.polylines import SegmentIndex
 
 
 def segments(lines, owners):
@@ -20,5 +20,5 @@ def test_every_segment_that_meets_the_box_is_found_with_its_line(seed):
     every = segments(lines, range(len(lines)))
     meeting = {each for each in every if min(each[1::2]) <= 4 and max(each[1::2]) >= -3}
     meeting = {each for each in meeting if min(each[2::2]) <= 2 and max(each[2::2]) >= -5}
-    found = segments(*Pieces(Polylines.of(lines)).within(np.array([-3.0, -5, 4, 2])))
+    found = segments(*SegmentIndex(Polylines.of(lines)).within(np.array([-3.0, -5, 4, 2])))
     assert meeting <= found < every

@@ -4,7 +4,7 @@ from scipy import ndimage
 from support.map_files import cone, contour_map, listed
 
 from contourtools import DataError, Georeference, Grid, UsageError, contours_of, rasterise, trace_contours
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 
 
 def rough(seed, shape=(30, 40)):
@@ -67,7 +67,7 @@ def test_bad_levels_are_refused(options):
 
 
 def test_too_many_levels_are_refused():
-    with pytest.raises(DataError, match="larger interval"):
+    with pytest.raises(DataError, match="larger `interval`"):
         trace_contours(Grid([[0, 1e9]]), interval=1)
 
 

@@ -1,4 +1,4 @@
-"""Measures of each of some lines, taken in one pass along it."""
+"""Lengths, bounds, areas and sample points of polylines, each computed in one pass."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ from libc.math cimport sqrt
 from libc.stdint cimport int64_t
 
 
-cdef inline double length_from(const double* v) noexcept nogil:
-    """Of the segment that starts at a vertex."""
+cdef inline double segment_length(const double* v) noexcept nogil:
+    """Return the length of the segment that starts at vertex `v`."""
     return sqrt((v[2] - v[0]) * (v[2] - v[0]) + (v[3] - v[1]) * (v[3] - v[1]))
 
 
@@ -17,12 +17,12 @@ def lengths(const double[:, ::1] vertices, const int64_t[::1] starts):
     with nogil:
         for line in range(out.shape[0]):
             for i in range(starts[line], starts[line + 1] - 1):
-                out[line] += length_from(&vertices[i, 0])
+                out[line] += segment_length(&vertices[i, 0])
     return np.asarray(out)
 
 
-def boxes(const double[:, ::1] vertices, const int64_t[::1] starts):
-    """A row for each line, of its least x and y and its greatest x and y."""
+def bounding_boxes(const double[:, ::1] vertices, const int64_t[::1] starts):
+    """Return the (west, south, east, north) of each line."""
     cdef double[:, ::1] out = np.empty((starts.shape[0] - 1, 4))
     cdef double west, south, east, north
     cdef Py_ssize_t line, i
@@ -37,8 +37,8 @@ def boxes(const double[:, ::1] vertices, const int64_t[::1] starts):
     return np.asarray(out)
 
 
-def swept_areas(const double[:, ::1] vertices, const int64_t[::1] starts, const double[:, ::1] centres):
-    """The area that each line sweeps round its centre, which is positive if it turns to the left."""
+def signed_areas(const double[:, ::1] vertices, const int64_t[::1] starts, const double[:, ::1] centres):
+    """Return the area that each line sweeps round its centre: positive if it turns anticlockwise."""
     cdef double[::1] out = np.zeros(starts.shape[0] - 1)
     cdef double x, y
     cdef Py_ssize_t line, i
@@ -52,8 +52,8 @@ def swept_areas(const double[:, ::1] vertices, const int64_t[::1] starts, const 
     return np.asarray(out)
 
 
-def travel(const double[:, ::1] vertices, const int64_t[::1] starts, int axis, double low, double high):
-    """How far all the lines go to and fro along one axis, between two bounds on it."""
+def distance_along_axis(const double[:, ::1] vertices, const int64_t[::1] starts, int axis, double low, double high):
+    """Return the total distance that the lines travel along one axis, between `low` and `high` on it."""
     cdef double total = 0, here, before
     cdef Py_ssize_t line, i
     with nogil:
@@ -65,22 +65,24 @@ def travel(const double[:, ::1] vertices, const int64_t[::1] starts, int axis, d
     return total
 
 
-def stations(const double[:, ::1] vertices, const int64_t[::1] starts, const int64_t[::1] counts, const double[::1] apart):
-    """So many places on each line, at the middles of stretches that are so far `apart`; and its direction at each."""
-    cdef double[:, ::1] places = np.empty((np.sum(counts), 2)), directions = np.empty_like(places)
-    cdef Py_ssize_t line, i, station, axis, found = 0
-    cdef double passed, length, wanted
+def sample_evenly(
+    const double[:, ::1] vertices, const int64_t[::1] starts, const int64_t[::1] counts, const double[::1] steps
+):
+    """Return `counts` points on each line, `steps` steps and half a step from its start, and the unit tangents."""
+    cdef double[:, ::1] points = np.empty((np.sum(counts), 2)), tangents = np.empty_like(points)
+    cdef Py_ssize_t line, i, sample, axis, found = 0
+    cdef double start_distance, length, distance
     with nogil:
         for line in range(counts.shape[0]):
-            i, passed = starts[line], 0
-            length = length_from(&vertices[i, 0])
-            for station in range(counts[line]):
-                wanted = (station + 0.5) * apart[line]
-                while passed + length < wanted and i < starts[line + 1] - 2:
-                    i, passed = i + 1, passed + length
-                    length = length_from(&vertices[i, 0])
+            i, start_distance = starts[line], 0
+            length = segment_length(&vertices[i, 0])
+            for sample in range(counts[line]):
+                distance = (sample + 0.5) * steps[line]
+                while start_distance + length < distance and i < starts[line + 1] - 2:
+                    i, start_distance = i + 1, start_distance + length
+                    length = segment_length(&vertices[i, 0])
                 for axis in range(2):
-                    directions[found, axis] = (vertices[i + 1, axis] - vertices[i, axis]) / length if length else 1 - axis
-                    places[found, axis] = vertices[i, axis] + (wanted - passed) * directions[found, axis]
+                    tangents[found, axis] = (vertices[i + 1, axis] - vertices[i, axis]) / length if length else 1 - axis
+                    points[found, axis] = vertices[i, axis] + (distance - start_distance) * tangents[found, axis]
                 found += 1
-    return np.asarray(places), np.asarray(directions)
+    return np.asarray(points), np.asarray(tangents)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import contourtools as ct
-from contourtools.lines.backgrounds import without_background
+from contourtools.lines.vectorise import remove_background
 
 RADII = np.hypot(*(np.indices((50, 50)) - 24.5))
 
@@ -18,7 +18,7 @@ def rings(background, levels=(110, 120, 130), thickness=0.6):
     [(0, (110, 120, 130), 0.6), (255, (250, 260, 270), 0.6), (0, (-5, 5, 15), 1.5), (-1, (0, 10, 20), 0.6)],
 )
 def test_the_background_becomes_void(background, levels, thickness):
-    found = without_background(rings(background, levels, thickness))
+    found = remove_background(rings(background, levels, thickness))
     np.testing.assert_array_equal(found.values, rings(np.nan, levels, thickness).values)
 
 
@@ -38,4 +38,4 @@ def test_a_method_fills_between_the_lines(method):
     ids=["island", "rock", "terraces", "mask"],
 )
 def test_other_grids_stay_whole(values):
-    assert without_background(grid := ct.Grid(values)) is grid
+    assert remove_background(grid := ct.Grid(values)) is grid

@@ -1,10 +1,10 @@
-"""Where lines cross the rows, or the columns, of cell centres. Either is called a track."""
+"""Find where lines cross tracks. A track is a row, or a column, of cell centres."""
 
 import numpy as np
 
 from libc.stdint cimport int32_t, int64_t
 
-cdef struct Axis:  # turns one coordinate of a vertex to a position in cells
+cdef struct Axis:  # converts one coordinate of a vertex to a position in cells
     int index
     double edge, scale, offset
 
@@ -14,15 +14,15 @@ cdef inline double position_of(const double* vertex, const Axis* axis) noexcept 
 
 
 cdef inline Py_ssize_t first_track_from(double position, Py_ssize_t tracks) noexcept nogil:
-    cdef double held = min(max(position, 0), tracks)
-    return <Py_ssize_t>held + (<Py_ssize_t>held < held)
+    cdef double clamped = min(max(position, 0), tracks)
+    return <Py_ssize_t>clamped + (<Py_ssize_t>clamped < clamped)
 
 
-cdef void walk(
+cdef void scan_segments(
     const double[:, ::1] vertices, const int64_t[::1] starts, const Axis* across, const Axis* along,
-    Py_ssize_t tracks, int64_t* slots, double* positions, int32_t* courses,
+    Py_ssize_t tracks, int64_t* slots, double* positions, int32_t* directed_lines,
 ) noexcept nogil:
-    """Put each crossing in the next slot of its track; or with no arrays to fill, only count it there."""
+    """Store each crossing in the next slot of its track. If the outputs are NULL, only count the crossings."""
     cdef Py_ssize_t line, i, track, before, after, lower, upper
     cdef double start, end
     for line in range(starts.shape[0] - 1):
@@ -36,37 +36,39 @@ cdef void walk(
                     positions[slots[track]] = position_of(&vertices[lower, 0], along) + (
                         (vertices[upper, along.index] - vertices[lower, along.index]) * along.scale
                     ) * ((track - start) / (end - start))
-                    courses[slots[track]] = 2 * line + (lower == i)
+                    directed_lines[slots[track]] = 2 * line + (lower == i)
                 slots[track] += 1
 
 
-def cross(const double[:, ::1] vertices, const int64_t[::1] starts, across, along, Py_ssize_t tracks):
-    """Every crossing, grouped by track: where each track's begin, their positions along it, and their courses.
+def cross_tracks(const double[:, ::1] vertices, const int64_t[::1] starts, across, along, Py_ssize_t tracks):
+    """Return each track's start offset, and the position and directed line of every crossing, grouped by track.
 
-    A course is twice the line's number, plus 1 if it heads for the later tracks. `across` and `along` each give the
-    coordinate that they measure, and the edge, scale and offset that turn it to cells.
+    A directed line is twice the line's index, plus 1 if it runs towards higher-numbered tracks. `across` and
+    `along` each give a coordinate's index, and the edge, scale and offset that convert it to cells.
     """
     cdef Axis[2] axes
     cdef int64_t[::1] first = np.zeros(tracks + 2, np.int64)
     for k, axis in enumerate((across, along)):
         axes[k].index, axes[k].edge, axes[k].scale, axes[k].offset = axis
     with nogil:
-        walk(vertices, starts, &axes[0], &axes[1], tracks, &first[0] + 2, NULL, NULL)
+        scan_segments(vertices, starts, &axes[0], &axes[1], tracks, &first[0] + 2, NULL, NULL)
     first = np.cumsum(first)
     cdef Py_ssize_t count = first[tracks + 1]
     cdef double[::1] positions = np.empty(count + 1)
-    cdef int32_t[::1] courses = np.empty(count + 1, np.int32)
+    cdef int32_t[::1] directed_lines = np.empty(count + 1, np.int32)
     with nogil:
-        walk(vertices, starts, &axes[0], &axes[1], tracks, &first[1], &positions[0], &courses[0])
-    return np.asarray(first[: tracks + 1]), np.asarray(positions[:count]), np.asarray(courses[:count])
+        scan_segments(vertices, starts, &axes[0], &axes[1], tracks, &first[1], &positions[0], &directed_lines[0])
+    return np.asarray(first[: tracks + 1]), np.asarray(positions[:count]), np.asarray(directed_lines[:count])
 
 
-def merge(const int64_t[::1] first, double[::1] positions, int32_t[::1] courses, const float[::1] heights, double apart):
-    """Sort the crossings of each track, and make one of those that are not so far `apart`. This is done in place.
+def sort_and_merge(
+    const int64_t[::1] first, double[::1] positions, int32_t[::1] directed_lines, const float[::1] heights, double tolerance
+):
+    """Sort each track's crossings in place, and merge those that are within `tolerance` of each other.
 
-    Gives where each track's begin, their positions, their least course, and their least and greatest height.
+    Returns each track's start offset, and each crossing's position, lowest directed line, and min and max height.
     """
-    sort_tracks(first, positions, courses)
+    sort_tracks(first, positions, directed_lines)
     cdef int64_t[::1] merged_first = np.zeros(len(first), np.int64)
     cdef float[::1] low = np.empty(len(positions), np.float32), high = np.empty_like(low)
     cdef Py_ssize_t track, i, last = -1
@@ -75,22 +77,22 @@ def merge(const int64_t[::1] first, double[::1] positions, int32_t[::1] courses,
     with nogil:
         for track in range(first.shape[0] - 1):
             for i in range(first[track], first[track + 1]):
-                height = heights[courses[i] >> 1]
-                if i == first[track] or positions[i] - before > apart:
+                height = heights[directed_lines[i] >> 1]
+                if i == first[track] or positions[i] - before > tolerance:
                     last += 1
-                    positions[last], courses[last], low[last], high[last] = positions[i], courses[i], height, height
+                    positions[last], directed_lines[last], low[last], high[last] = positions[i], directed_lines[i], height, height
                 before = positions[i]
-                courses[last] = min(courses[last], courses[i])
+                directed_lines[last] = min(directed_lines[last], directed_lines[i])
                 low[last], high[last] = min(low[last], height), max(high[last], height)
             merged_first[track + 1] = last + 1
-    found = [positions, courses, low, high]
-    return (np.asarray(merged_first), *[np.asarray(each)[: last + 1] for each in found])
+    arrays = [positions, directed_lines, low, high]
+    return (np.asarray(merged_first), *[np.asarray(array)[: last + 1] for array in arrays])
 
 
-cdef sort_tracks(const int64_t[::1] first, double[::1] positions, int32_t[::1] courses):
+cdef sort_tracks(const int64_t[::1] first, double[::1] positions, int32_t[::1] directed_lines):
     cdef int32_t[::1] order = np.empty(len(positions), np.int32)
     cdef double[::1] old_positions = np.empty(np.diff(first).max(initial=0))
-    cdef int32_t[::1] old_courses = np.empty(len(old_positions), np.int32)
+    cdef int32_t[::1] old_lines = np.empty(len(old_positions), np.int32)
     cdef Py_ssize_t track, i
     unsorted, within_tracks = np.asarray(positions), np.asarray(order)
     for track in range(len(first) - 1):
@@ -98,6 +100,6 @@ cdef sort_tracks(const int64_t[::1] first, double[::1] positions, int32_t[::1] c
     with nogil:
         for track in range(first.shape[0] - 1):
             for i in range(first[track], first[track + 1]):
-                old_positions[i - first[track]], old_courses[i - first[track]] = positions[i], courses[i]
+                old_positions[i - first[track]], old_lines[i - first[track]] = positions[i], directed_lines[i]
             for i in range(first[track], first[track + 1]):
-                positions[i], courses[i] = old_positions[order[i]], old_courses[order[i]]
+                positions[i], directed_lines[i] = old_positions[order[i]], old_lines[order[i]]

@@ -1,0 +1,1 @@
+"""Geometry of polylines and polygons, and their intersections with a grid."""

@@ -1,0 +1,204 @@
+"""Trace the contours of a surface by marching squares."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from contourtools._kernels import lines as kernel
+from contourtools.core.arrays import Array, Doubles, Floats, Indices
+from contourtools.core.contours import Contours, Polylines
+from contourtools.core.errors import DataError, UsageError, warn
+from contourtools.core.feedback import log
+from contourtools.core.grid import Grid, require_heights
+from contourtools.core.validation import require_positive
+from contourtools.geometry import polylines
+from contourtools.lines.levels import infer_interval, is_unfilled, round_step
+from contourtools.lines.vectorise import contours_of
+from contourtools.runtime.memory import MAX_LEVELS, BytesPerCell, require_memory, require_vertices
+
+_BYTES_PER_VERTEX = 150
+_TIE_OFFSET = 1e-4  # of the smallest step between levels: how far a cell at a level is moved off it
+_MAX_DEFAULT_LEVELS = 25
+
+
+def trace_contours(
+    grid: Grid, *, interval: float | None = None, base: float = 0.0, levels: Iterable[float] | None = None
+) -> Contours:
+    """Trace the contours of a surface.
+
+    Heights are interpolated linearly between cell centres. At a saddle, the mean of the four cells
+    decides which pair is connected. Lines run to the grid's outer edge, and stop at the last cell
+    centres before nodata.
+
+    A cell exactly at a level counts as slightly above it, or as slightly below if no cell is lower.
+    So no level in the grid's range is lost, lines never touch, and a summit at a level gets a tiny ring.
+
+    Parameters
+    ----------
+    grid : Grid
+        The surface.
+    interval : float, optional
+        The step between levels, in the unit of the heights. The default is the grid's own interval,
+        or else a round one that gives 10 to 25 levels.
+    base : float
+        The level from which the steps are counted.
+    levels : iterable of float, optional
+        The heights to trace, instead of `interval` and `base`.
+
+    Returns
+    -------
+    Contours
+        Lines in map coordinates, with the higher ground on their right.
+
+    Raises
+    ------
+    DataError
+        If there would be too many levels or vertices.
+
+    Examples
+    --------
+    >>> ct.trace_contours(ct.Grid([[1, 12, 23], [1, 12, 23]]), interval=10).heights.tolist()
+    [10.0, 20.0]
+    """
+    require_heights(grid)
+    _check_level_options(interval, base, has_levels=levels is not None)
+    require_memory(*grid.shape, BytesPerCell.TRACE)
+    lowest = float(np.fmin.reduce(grid.values, axis=None))
+    highest = float(np.fmax.reduce(grid.values, axis=None))
+    if levels is None:
+        interval = interval or grid.interval or _default_interval(highest - lowest)
+        heights = _levels_in_range(interval, base, lowest, highest)
+    else:
+        heights = _sort_levels(levels)
+        if len(heights) > MAX_LEVELS:
+            raise UsageError(f"`levels` has {len(heights):,} values; the limit is {MAX_LEVELS:,}")
+        interval = infer_interval(heights)
+    positions, starts, line_levels = _march_squares(grid.values, heights, lowest)
+    x, y = grid.georeference.to_map(positions[:, 1], positions[:, 0])
+    lines = polylines.remove_repeated_vertices(Polylines(np.column_stack([x, y]), starts))
+    kept = np.flatnonzero(np.diff(lines.starts) > 1)
+    return Contours(
+        lines=polylines.take(lines, kept),
+        heights=heights[line_levels[kept]],
+        neatlines=grid.contours.neatlines if grid.contours else Polylines(),
+        crs=grid.georeference.crs,
+        ground_unit=grid.georeference.unit,
+        unit=grid.unit,
+        interval=interval,
+    )
+
+
+def extract_contours(grid: Grid, interval: float | None, base: float, levels: Sequence[float] | None) -> Contours:
+    """Trace a surface's contours or, if the grid holds only contours, select those at the levels."""
+    require_heights(grid)
+    _check_level_options(interval, base, has_levels=levels is not None)
+    if is_unfilled(grid):
+        log.info("the grid holds contours and no surface, so its own lines are written")
+        contours = _select_levels(contours_of(grid), interval, base, levels)
+    else:
+        contours = trace_contours(grid, interval=interval, base=base, levels=levels)
+    if np.isnan(grid.values).all():
+        raise DataError("every cell of the grid is nodata, so it has no contours")
+    if not len(contours.lines):
+        lowest, highest = np.nanmin(grid.values), np.nanmax(grid.values)
+        warn(f"there are no contours at these levels; the heights run from {lowest:g} to {highest:g}")
+    return contours
+
+
+def _select_levels(contours: Contours, interval: float | None, base: float, levels: Sequence[float] | None) -> Contours:
+    """Keep the lines at the listed levels, or else those at whole intervals from `base`."""
+    heights = contours.heights
+    if levels is not None:
+        keep = np.isin(heights.astype(np.float32), np.array(levels, np.float32))
+        interval = infer_interval(np.array(levels))
+    elif interval := interval or (contours.interval if base else None):
+        keep = np.abs((heights - base + interval / 2) % interval - interval / 2) < 1e-3 * interval
+    else:
+        return contours
+    return replace(polylines.select(contours, np.flatnonzero(keep)), interval=interval)
+
+
+def _check_level_options(interval: float | None, base: float, *, has_levels: bool) -> None:
+    if has_levels and (interval is not None or base):
+        raise UsageError("give either `levels`, or `interval` and `base`, not both")
+    require_positive("the interval", interval)
+    if not math.isfinite(base):
+        raise UsageError(f"`base` is {base}; it must be a finite number")
+
+
+def _default_interval(relief: float) -> float:
+    """Choose a round contour interval that divides a range of heights into 10 to 25 levels."""
+    if not relief > 0:
+        return 1.0
+    interval = round_step(relief / _MAX_DEFAULT_LEVELS)
+    log.info(f"the contour interval is {interval:g}")
+    return interval
+
+
+def _levels_in_range(interval: float, base: float, lowest: float, highest: float) -> Doubles:
+    """Return the levels `base + k * interval` that span the heights from `lowest` to `highest`."""
+    if not lowest < highest:
+        return np.empty(0)
+    base = math.fmod(base, interval)
+    if (highest - lowest) / interval > MAX_LEVELS:
+        raise DataError(
+            f"heights from {lowest:g} to {highest:g} at an interval of {interval:g} make more than "
+            f"{MAX_LEVELS:,} levels; give a larger `interval`, or read the grid with its `nodata` value"
+        )
+    steps = range(math.floor((lowest - base) / interval), math.ceil((highest - base) / interval) + 1)
+    return _sort_levels(float(f"{base + step * interval:.14g}") for step in steps)
+
+
+def _sort_levels(levels: Iterable[float]) -> Doubles:
+    """Return the distinct levels in increasing order. Raise UsageError if one is not finite."""
+    heights = np.array(sorted({float(level) + 0.0 for level in levels}))
+    if not np.isfinite(heights).all():
+        raise UsageError("each level must be a finite number")
+    return heights
+
+
+def _march_squares(values: Floats, heights: Doubles, lowest: float) -> tuple[Doubles, Indices, Array]:
+    """Trace contours. Return (column, row) vertices, and each line's start offset and level index."""
+    with np.errstate(over="ignore"):
+        levels = heights.astype(np.float32)  # so that a cell that holds 0.1 is exactly at the level 0.1
+    padded = np.pad(values, 1, mode="edge")
+    bands = _count_levels_below(padded, levels, lowest)
+    first, count = _number_vertices(bands)
+    positions = np.zeros((count, 2))
+    vertex_levels = np.zeros(count, np.int32)
+    successors = np.full(count, -1)
+    offset = _TIE_OFFSET * (float(np.diff(heights).min()) if len(heights) > 1 else 1.0)
+    offset = max(offset, 1e-12 * float(np.abs(heights).max(initial=0)))
+    kernel.march_squares(padded, bands, first, levels.astype(np.float64), offset, positions, vertex_levels, successors)
+    order, starts = _link_vertices(successors)
+    vertices = np.clip(positions.take(order, axis=0) - 1, -0.5, np.array(values.shape[::-1]) - 0.5)
+    return vertices, starts, vertex_levels[order[starts[:-1]]]
+
+
+def _count_levels_below(values: Floats, levels: Floats, lowest: float) -> Array:
+    """Return the number of levels that each cell is above, or -1 for nodata."""
+    bands = np.searchsorted(levels, values, side="right").astype(np.int32)
+    bands[values == lowest] = np.searchsorted(levels, np.float32(lowest))
+    bands[np.isnan(values)] = -1
+    return bands
+
+
+def _number_vertices(bands: Array) -> tuple[Indices, int]:
+    """Return the index of the first contour vertex east and south of each cell, and the total count."""
+    counts = np.zeros((*bands.shape, 2), np.int32)
+    for axis, (band, next_band) in enumerate([(bands[:, :-1], bands[:, 1:]), (bands[:-1], bands[1:])]):
+        has_data = np.minimum(band, next_band) >= 0
+        counts[: band.shape[0], : band.shape[1], axis] = np.abs(band - next_band) * has_data
+    starts = polylines.counts_to_starts(counts)
+    require_vertices(int(starts[-1]), _BYTES_PER_VERTEX, "ask for fewer levels")
+    return starts[:-1].reshape(counts.shape), int(starts[-1])
+
+
+def _link_vertices(successors: Indices) -> tuple[Indices, Indices]:
+    """Return the vertex indices in line order, with rings closed, and each line's start offset."""
+    order, starts = polylines.follow_successors(successors)
+    is_ring = successors[order[starts[1:] - 1]] >= 0
+    order = np.insert(order, starts[1:][is_ring], order[starts[:-1][is_ring]])
+    return order, starts + polylines.counts_to_starts(is_ring)
