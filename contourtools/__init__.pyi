@@ -32,8 +32,8 @@ from contourtools.mesh.tin import tin as tin
 from contourtools.pictures.rendering import render as render
 from contourtools.quality.comparison import compare as compare
 from contourtools.quality.surface_metrics import metrics as metrics
-from contourtools.surface.learned.method import dem as dem
-from contourtools.surface.learned.method import dem_with_error as dem_with_error
+from contourtools.surface.learned.pipeline import dem as dem
+from contourtools.surface.learned.pipeline import dem_with_error as dem_with_error
 from contourtools.surface.methods.elastic import elastic as elastic
 from contourtools.surface.methods.fastspline import fastspline as fastspline
 from contourtools.surface.methods.gradlines import gradlines as gradlines

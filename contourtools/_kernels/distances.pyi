@@ -1,5 +1,5 @@
 from contourtools.core.arrays import Array, Doubles, Floats, Indices
 
-def to_groups(
+def measure_group_distances(
     shape: tuple[int, int], vertices: Doubles, firsts: Indices, groups: Array, count: int, cell_ratio: float
 ) -> Floats: ...

@@ -54,7 +54,7 @@ def _lakes_at(water: Water, places: Doubles) -> tuple[Indices, float]:
     """The lake that each place is in or beside, or -1; and the size of the cells by which that was told."""
     from scipy import ndimage
 
-    from contourtools.surface.learned.lakes import stated_levels
+    from contourtools.surface.water.lakes import stated_levels
 
     least, greatest = places.min(axis=0), places.max(axis=0)
     cell = float((greatest - least).max() or np.ptp(water.shores.vertices, axis=0).max() or 1) / _CELLS_A_SIDE

@@ -23,7 +23,7 @@ def with_lakes(picture: Floats, grid: Grid, water: Water, zoom: int) -> Floats:
     """The picture with the lakes and the sea filled in."""
     if not len(water.shores):
         return picture
-    from contourtools.surface.learned.lakes import stated_levels
+    from contourtools.surface.water.lakes import stated_levels
 
     cells = grid.georeference
     pixels = replace(cells, cell_width=cells.cell_width / zoom, cell_height=cells.cell_height / zoom)

@@ -11,8 +11,8 @@ from scipy import ndimage
 from contourtools import ContourtoolsError
 from contourtools.core.arrays import Array
 from contourtools.surface.bands import bands_of
-from contourtools.surface.learned.estimates import estimate
-from contourtools.surface.learned.features import features
+from contourtools.surface.learned.estimates import estimate_surfaces
+from contourtools.surface.learned.network_inputs import compute_features
 from contourtools.surface.observations import Observations
 from contourtools.surface.vetting import vet
 from tools.training.ground import log_uniform, piece_of, simulated
@@ -70,9 +70,11 @@ def _as_truth(ground: Array, random: Generator) -> Array:
 
 def _layers(drawn: Mapped, truth: Array) -> Array:
     vetted = vet(Observations.of(drawn.grid))
-    estimates, scale, _ = estimate(vetted, bands_of(vetted))
-    heights = (scale.reduced(truth), estimates.low, estimates.high, estimates.membrane)
-    steps = [np.clip((each - estimates.plate) / estimates.unit, -_MOST_STEPS, _MOST_STEPS) for each in heights]
+    estimates, scale, _ = estimate_surfaces(vetted, bands_of(vetted))
+    heights = (scale.normalise(truth), estimates.low, estimates.high, estimates.membrane)
+    steps = [
+        np.clip((each - estimates.plate) / estimates.local_interval, -_MOST_STEPS, _MOST_STEPS) for each in heights
+    ]
     beyond = np.minimum(ndimage.distance_transform_edt(~drawn.surveyed) / _FADE, 1)
     answers: Answers[Array] = Answers._make([*steps, 1 - beyond**2 * (3 - 2 * beyond)])
-    return np.dstack([*features(estimates, is_picture=vetted.is_picture), *answers]).astype(np.float16)
+    return np.dstack([*compute_features(estimates, is_picture=vetted.is_picture), *answers]).astype(np.float16)

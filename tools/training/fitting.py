@@ -12,8 +12,8 @@ from torch import Tensor
 
 from contourtools.core.arrays import Array
 from contourtools.surface.holding import CUSHION
-from contourtools.surface.learned.correction import MIRROR, mirrored
-from contourtools.surface.learned.features import FEATURES, MIRRORED
+from contourtools.surface.learned.correction import REFLECTED_CELLS
+from contourtools.surface.learned.network_inputs import FEATURE_COUNT, INSIDE_FEATURE, reflect_indices
 from tools.training.examples import Answers
 from tools.training.model import Network
 
@@ -84,18 +84,21 @@ def _rate(pace: float, steps: int, step: int) -> float:
 
 def _plate_error(layers: Array) -> float:
     """Its mean square, on surveyed ground."""
-    answers: Answers[Array] = Answers._make(np.moveaxis(layers[..., FEATURES:], -1, 0))
+    answers: Answers[Array] = Answers._make(np.moveaxis(layers[..., FEATURE_COUNT:], -1, 0))
     return float(np.square(answers.truth[answers.surveyed == 1], dtype=np.float32).mean())
 
 
 def _crop(layers: Array, random: Generator) -> Array:
     """Any part of an example, turned and flipped, with its mirror image where that runs past the edge."""
     side = len(layers)
-    rows, columns = (range(first, first + CROP) for first in random.integers(-2 * MIRROR, side - CROP + 2 * MIRROR, 2))
-    source_rows, source_columns = mirrored(rows, side), mirrored(columns, side)
+    rows, columns = (
+        range(first, first + CROP)
+        for first in random.integers(-2 * REFLECTED_CELLS, side - CROP + 2 * REFLECTED_CELLS, 2)
+    )
+    source_rows, source_columns = reflect_indices(rows, side), reflect_indices(columns, side)
     part = layers.take(source_rows, axis=0).take(source_columns, axis=1)
-    part[source_rows != rows, :, MIRRORED] = -1
-    part[:, source_columns != columns, MIRRORED] = -1
+    part[source_rows != rows, :, INSIDE_FEATURE] = -1
+    part[:, source_columns != columns, INSIDE_FEATURE] = -1
     return np.rot90(part, int(random.integers(4)))[:: random.choice([1, -1])]
 
 
@@ -111,9 +114,9 @@ class _Outcome(NamedTuple):
 
 def _outcome(network: Network, crops: Sequence[Array]) -> _Outcome:
     layers = torch.from_numpy(np.array(crops)).float().permute(0, 3, 1, 2)
-    outputs = network(layers[:, :FEATURES].contiguous(memory_format=torch.channels_last))
+    outputs = network(layers[:, :FEATURE_COUNT].contiguous(memory_format=torch.channels_last))
     free, log_error = (each[:, _BLIND - 1 : 1 - _BLIND, _BLIND - 1 : 1 - _BLIND] for each in outputs)
-    mirror, *known = layers[:, MIRRORED:, _BLIND:-_BLIND, _BLIND:-_BLIND].contiguous().unbind(1)
+    mirror, *known = layers[:, INSIDE_FEATURE:, _BLIND:-_BLIND, _BLIND:-_BLIND].contiguous().unbind(1)
     answers = Answers(*known)
     held = free + _cushioning(free - answers.low, answers.membrane - answers.low)
     held = held - _cushioning(answers.high - held, answers.high - answers.membrane)

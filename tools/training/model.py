@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from contourtools.surface.learned.correction import LIFT_GAIN, USUAL_LOG_ERROR
-from contourtools.surface.learned.features import FEATURES, LEAD_GAIN
+from contourtools.surface.learned.correction import LIFT_GAIN, LOG_ERROR_BIAS
+from contourtools.surface.learned.network_inputs import FEATURE_COUNT, OFFSET_GAIN
 
 WIDTHS = (32, 48, 48, 48)  # at a half, a quarter, an eighth and a sixteenth of the grid's size
 OUTPUTS = 4
@@ -27,7 +27,7 @@ class Block(nn.Module):
 class Network(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        steps = list(zip((FEATURES, *WIDTHS[:-1]), WIDTHS, strict=True))
+        steps = list(zip((FEATURE_COUNT, *WIDTHS[:-1]), WIDTHS, strict=True))
         self.shrink = nn.ModuleList(nn.Conv2d(fine, coarse, 2, stride=2) for fine, coarse in steps)
         self.down = nn.ModuleList(Block(width) for width in WIDTHS)
         self.grow = nn.ModuleList(nn.Conv2d(coarse, fine, 1) for fine, coarse in steps[1:])
@@ -44,8 +44,8 @@ class Network(nn.Module):
         for grow, up, skip in zip(list(self.grow)[::-1], list(self.up)[::-1], skips[-2::-1], strict=True):
             x = up(skip + functional.interpolate(grow(x), scale_factor=2, mode="bilinear"))
         lift, to_linear, to_membrane, doubt = functional.pixel_shuffle(self.head(x), 2).contiguous().unbind(1)
-        leads = (to_linear * features[:, 1] + to_membrane * features[:, 2]) / LEAD_GAIN
-        return _blurred(LIFT_GAIN * lift + leads), _blurred(doubt) + USUAL_LOG_ERROR
+        leads = (to_linear * features[:, 1] + to_membrane * features[:, 2]) / OFFSET_GAIN
+        return _blurred(LIFT_GAIN * lift + leads), _blurred(doubt) + LOG_ERROR_BIAS
 
     def load(self, path: Path) -> None:
         """Take the weights that `save` wrote."""

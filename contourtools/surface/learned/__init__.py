@@ -1,1 +1,1 @@
-"""The most accurate surface: simple estimates, a learned correction, and water."""
+"""The `dem` method: initial surface estimates, and a neural network that corrects them."""

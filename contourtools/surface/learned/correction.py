@@ -1,7 +1,7 @@
-"""The network's correction of the plate, and its likely error, at as many scales as the map calls for.
+"""The network's correction to the thin plate, and its likely error.
 
-The network has seen contours up to some tens of cells apart. Wider ground is shown to it on every third cell, or every
-ninth and so on, where it looks like ground that it knows.
+The network was trained on contours up to some tens of cells apart. Where they are further apart it also runs on every
+third cell, or every ninth and so on, which brings the spacing back into that range.
 """
 
 from collections.abc import Iterator
@@ -12,33 +12,37 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import blurs
-from contourtools._kernels.convolution import interleave
-from contourtools.core.arrays import Array, Floats, Indices
+from contourtools.core.arrays import Array, Floats
 from contourtools.core.feedback import report_progress
 from contourtools.runtime.threads import for_each_strip, map_cells, parallel_map
 from contourtools.surface.bands import openness
 from contourtools.surface.holding import eased
 from contourtools.surface.learned import network
 from contourtools.surface.learned.estimates import Estimates
-from contourtools.surface.learned.features import FEATURES, MIRRORED, features, leads
-from contourtools.surface.learned.thinning import THINNING, enlarged
+from contourtools.surface.learned.network_inputs import (
+    build_input_tensor,
+    compute_offsets,
+    reflect_indices,
+    span_with_neighbours,
+)
 
-BLOCK = 1536  # cells on a side, at most, that the network is given at a time
-MIRROR = 12  # cells of mirror image beyond the grid's edge; with zeros there, the network draws a frame
-LIFT_GAIN = 0.25  # steps for each unit of the first output
-USUAL_LOG_ERROR = -2.5  # of a step, where the last output is 0
-# A cell's remoteness is the mean distance from the data about it, or a quarter of the contours' spacing. The coarser
-# scale begins to count at the first of these, and takes over at the second. Chosen on the training DEMs.
-_BLEND = (6.0, 18.0)
-_SPACING_REACH = 0.35  # of the contours' spacing: how far about a cell its remoteness is taken
-_ON_DATA = 1.5  # cells, within which a change counts as moving a line
-_TAKE_BACK_REACH = 4.0  # cells over which that is undone
-_FAINT = 0.05  # a density of data, about a third of that on a line, below which the undoing fades away
-_BLUR_REACH = 0.2  # of the distance from the data: takes out what is finer than the map can tell of
-_MOST_LOG_ERROR = 5.0
-# The network has seen little ground far beyond a survey, and its likely error is too small there: by this share at
-# most, and by half of that at so many cells. Measured on the training DEMs.
-_FAR_DOUBT, _FAR = 1.8, 45.0
+BLOCK = 1536  # the most cells on a side that the network is given at a time
+COARSE_FACTOR = 3  # fine cells per coarse cell; odd, so that each coarse cell has a fine one at its centre
+REFLECTED_CELLS = 12  # of padding beyond the grid's edge; with zeros there, the network draws a frame
+LIFT_GAIN = 0.25  # local intervals per unit of the network's first output
+LOG_ERROR_BIAS = -2.5  # the logarithm of the likely error, in local intervals, when the last output is 0
+_MAX_LOG_ERROR = 5.0
+# A cell's sparseness is the local mean of the distance to the data, or about a quarter of the contour spacing.
+# The coarser scale takes over between these values, in cells. Chosen on the training DEMs.
+_BLEND_START, _BLEND_END = 6.0, 18.0
+_SPARSENESS_RADIUS = 0.35  # of the contour spacing: the radius of that mean
+_ON_DATA_DISTANCE = 1.5  # cells, within which a change counts as moving a contour or a spot height
+_RESTORE_RADIUS = 4.0  # cells over which such a change is undone
+_MIN_DATA_DENSITY = 0.05  # about a third of the density on a contour; below this, less of the change is undone
+_SMOOTHING_RADIUS = 0.2  # of the distance to the data; removes detail that the map cannot support
+# Training has little ground far beyond a survey, so the likely error is too small there. It is increased by up to
+# this fraction, and by half of that at this many cells. Measured on the training DEMs.
+_FAR_ERROR_GAIN, _FAR_ERROR_DISTANCE = 1.8, 45.0
 
 
 class Correction(NamedTuple):
@@ -49,161 +53,169 @@ class Correction(NamedTuple):
 
 
 class _Span(NamedTuple):
-    """The rows or columns that a block sees, which may run past the grid, and those that it answers for."""
+    """The rows or columns that a block reads, which may run past the grid, and those that it writes."""
 
-    seen: range
-    own: slice
-
-
-def correction(estimates: Estimates, origin: tuple[int, int], *, is_picture: bool, block: int = BLOCK) -> Correction:
-    """Run the network over the whole grid, in blocks, and blend its scales.
-
-    `origin` is the first row and column, counted from the map's origin, so that overlapping tiles agree.
-    """
-    remoteness = estimates.to_nearest.copy()
-    reaches = map_cells(partial(_spacing_reach, max(remoteness.shape)), estimates.to_below, estimates.to_above)
-    blurs.box_means(remoteness, reaches, 2)
-    del reaches
-    found = _at_all_scales(estimates, remoteness, origin, is_picture, block)
-    blurs.box_means(found.change, map_cells(lambda distances: _BLUR_REACH * (distances - 3), estimates.to_nearest), 2)
-    map_cells(_with_far_doubt, found.log_error, estimates.slack, estimates.to_nearest, out=found.log_error)
-    return found
+    inputs: range
+    outputs: slice
 
 
-def _spacing_reach(longest: int, to_below: Floats, to_above: Floats) -> Floats:
-    return np.minimum(_SPACING_REACH * (to_below + to_above) + 2, np.float32(longest))
-
-
-def _with_far_doubt(log_error: Floats, slack: Floats, to_nearest: Floats) -> Floats:
-    beyond = openness(slack) * to_nearest
-    return log_error + np.log(1 + _FAR_DOUBT * beyond / (beyond + _FAR), dtype=np.float32)
-
-
-def _at_all_scales(
-    estimates: Estimates, remoteness: Floats, origin: tuple[int, int], is_picture: bool, block: int
+def predict_correction(
+    estimates: Estimates, origin: tuple[int, int], *, is_picture: bool, block: int = BLOCK
 ) -> Correction:
-    found = _at_one_scale(estimates, origin, is_picture, block)
-    nearest, furthest = _BLEND
-    if remoteness.max() <= nearest or min(remoteness.shape) < THINNING:
-        return found
-    top, left = ((1 - first) % THINNING for first in origin)
-    cells = np.s_[top::THINNING, left::THINNING]
-    coarse_origin = (origin[0] + top) // THINNING, (origin[1] + left) // THINNING
-    # From afar, the lines of a picture are as good as true ones.
-    coarse = _at_all_scales(
-        _thinned(estimates.at(cells)), remoteness[cells] / np.float32(THINNING), coarse_origin, False, block
+    """Run the network at every scale that the contour spacing needs, and blend the results.
+
+    `origin` is the grid's first row and column, counted from the map's origin, so that overlapping tiles agree.
+    """
+    sparseness = _measure_sparseness(estimates)
+    result = _predict_multiscale(estimates, sparseness, origin, is_picture, block)
+    radii = map_cells(lambda distances: _SMOOTHING_RADIUS * (distances - 3), estimates.to_nearest)
+    blurs.box_means(result.change, radii, 2)
+    map_cells(_inflate_far_error, result.log_error, estimates.slack, estimates.to_nearest, out=result.log_error)
+    return result
+
+
+def _measure_sparseness(estimates: Estimates) -> Floats:
+    """Return the local mean of the distance to the data, in cells."""
+    max_radius = np.float32(max(estimates.plate.shape))
+
+    def choose_radius(to_below: Floats, to_above: Floats) -> Floats:
+        return np.minimum(_SPARSENESS_RADIUS * (to_below + to_above) + 2, max_radius)
+
+    sparseness = estimates.to_nearest.copy()
+    blurs.box_means(sparseness, map_cells(choose_radius, estimates.to_below, estimates.to_above), 2)
+    return sparseness
+
+
+def _inflate_far_error(log_error: Floats, band_tolerance: Floats, to_nearest: Floats) -> Floats:
+    """Increase the log error of unenclosed cells with their distance from the data."""
+    distance = openness(band_tolerance) * to_nearest
+    return log_error + np.log(1 + _FAR_ERROR_GAIN * distance / (distance + _FAR_ERROR_DISTANCE), dtype=np.float32)
+
+
+def _predict_multiscale(
+    estimates: Estimates, sparseness: Floats, origin: tuple[int, int], is_picture: bool, block: int
+) -> Correction:
+    """Run the network on these cells and, recursively, on coarser ones, which take over where data are sparse."""
+    result = _run_network(estimates, origin, is_picture, block)
+    if sparseness.max() <= _BLEND_START or min(sparseness.shape) < COARSE_FACTOR:
+        return result
+    top, left = ((1 - first) % COARSE_FACTOR for first in origin)
+    cells = np.s_[top::COARSE_FACTOR, left::COARSE_FACTOR]
+    coarse = _predict_multiscale(
+        _subsample_estimates(estimates, cells),
+        sparseness[cells] / np.float32(COARSE_FACTOR),
+        ((origin[0] + top) // COARSE_FACTOR, (origin[1] + left) // COARSE_FACTOR),
+        False,  # on coarse cells, lines traced from a raster are as good as vectors
+        block,
     )
-    rows, columns = remoteness.shape
-    change, log_error = parallel_map(lambda layer: enlarged(enlarged(layer.T, left, columns).T, top, rows), coarse)
-    _make_true_to_data(change, estimates.to_nearest)
+    rows, columns = sparseness.shape
 
-    def blend(strip: slice) -> None:
-        shares = eased(np.log(np.maximum(remoteness[strip], 1) / nearest) / np.float32(np.log(furthest / nearest)))
-        found.change[strip] += shares * (change[strip] - found.change[strip])
-        shares *= np.minimum(estimates.to_nearest[strip] / (2 * THINNING), 1)  # coarse cells overstate a line's error
-        found.log_error[strip] += shares * (log_error[strip] - found.log_error[strip])
+    def upsample(layer: Floats) -> Floats:
+        return upsample_rows(upsample_rows(layer.T, left, columns).T, top, rows)
 
-    for_each_strip(blend, rows)
-    return found
+    change, log_error = parallel_map(upsample, coarse)
+    _cancel_change_at_data(change, estimates.to_nearest)
+
+    def blend_strip(strip: slice) -> None:
+        log_sparseness = np.log(np.maximum(sparseness[strip], 1) / _BLEND_START)
+        weights = eased(log_sparseness / np.float32(np.log(_BLEND_END / _BLEND_START)))
+        result.change[strip] += weights * (change[strip] - result.change[strip])
+        # Coarse cells overstate the error near a contour.
+        weights *= np.minimum(estimates.to_nearest[strip] / (2 * COARSE_FACTOR), 1)
+        result.log_error[strip] += weights * (log_error[strip] - result.log_error[strip])
+
+    for_each_strip(blend_strip, rows)
+    return result
 
 
-def _make_true_to_data(change: Floats, to_nearest: Floats) -> None:
-    """Take from a change on coarser cells what it would move the lines and spot heights near by."""
-    weights = map_cells(lambda distances: np.maximum(1 - distances / _ON_DATA, 0), to_nearest)
-    reaches = np.full_like(weights, _TAKE_BACK_REACH)
+def _subsample_estimates(estimates: Estimates, cells: tuple[slice, slice]) -> Estimates:
+    """Take the estimates at the centres of the coarse cells, and convert their distances to coarse cells."""
+    coarse = estimates.crop(cells)
+    return coarse._replace(
+        to_below=coarse.to_below / COARSE_FACTOR,
+        to_above=coarse.to_above / COARSE_FACTOR,
+        to_nearest=coarse.to_nearest / COARSE_FACTOR,
+    )
+
+
+def upsample_rows(coarse: Floats, offset: int, count: int) -> Floats:
+    """Interpolate `count` fine rows by a quadratic B-spline. The first coarse row lies at the fine row `offset`."""
+    positions = (np.arange(count) - offset) / COARSE_FACTOR
+    nearest = np.rint(positions).astype(np.int64)
+    shifts = (positions - nearest).astype(np.float32)[:, None]
+    before, centre, after = (coarse.take(nearest + step, axis=0, mode="clip") for step in (-1, 0, 1))
+    return centre + np.square(0.5 - shifts) / 2 * (before - centre) + np.square(0.5 + shifts) / 2 * (after - centre)
+
+
+def _cancel_change_at_data(change: Floats, to_nearest: Floats) -> None:
+    """Adjust an upsampled correction in place, so that it is near zero at the contours and spot heights."""
+    weights = map_cells(lambda distances: np.maximum(1 - distances / _ON_DATA_DISTANCE, 0), to_nearest)
+    radii = np.full_like(weights, _RESTORE_RADIUS)
     density = weights.copy()
-    blurs.box_means(density, reaches, 2)
-    map_cells(lambda density: np.maximum(density, 0) + _FAINT, density, out=density)
+    blurs.box_means(density, radii, 2)
+    map_cells(lambda density: np.maximum(density, 0) + _MIN_DATA_DENSITY, density, out=density)
     for _ in range(2):
-        moves = map_cells(np.multiply, change, weights)
-        blurs.box_means(moves, reaches, 2)
-        map_cells(lambda change, moves, density: change - moves / density, change, moves, density, out=change)
+        shifts = map_cells(np.multiply, change, weights)
+        blurs.box_means(shifts, radii, 2)
+        map_cells(lambda change, shifts, density: change - shifts / density, change, shifts, density, out=change)
 
 
-def _thinned(estimates: Estimates) -> Estimates:
-    """Estimates taken at every few cells, with their distances in the new cells."""
-    names = ("to_below", "to_above", "to_nearest")
-    return estimates._replace(**{name: getattr(estimates, name) / THINNING for name in names})
-
-
-def _at_one_scale(estimates: Estimates, origin: tuple[int, int], is_picture: bool, block: int) -> Correction:
+def _run_network(estimates: Estimates, origin: tuple[int, int], is_picture: bool, block: int) -> Correction:
+    """Run the network on the estimates at their own cell size."""
     shape = estimates.plate.shape
-    found = Correction(*np.empty((2, *shape), np.float32))
+    result = Correction(*np.empty((2, *shape), np.float32))
     blocks = list(product(*(_spans(count, first, block) for count, first in zip(shape, origin, strict=True))))
+
+    def build_strip(rows: range, columns: range, strip: slice) -> Floats:
+        return build_input_tensor(estimates, rows[strip], columns, is_picture=is_picture)
+
     for done, (rows, columns) in enumerate(blocks, 1):
-        inputs = partial(_inputs, estimates, (rows.seen, columns.seen), is_picture)
-        outputs = network.infer(inputs, (len(rows.seen), len(columns.seen)), network.both_ways())
-        _read_outputs(outputs, estimates, rows, columns, found)
+        inputs = partial(build_strip, rows.inputs, columns.inputs)
+        outputs = network.infer(inputs, (len(rows.inputs), len(columns.inputs)), network.both_ways())
+        _decode_outputs(outputs, estimates, rows, columns, result)
         del outputs
         report_progress(done / len(blocks))
-    return found
+    return result
 
 
 def _spans(count: int, origin: int, block: int) -> Iterator[_Span]:
-    """Cut one side of the grid into blocks that overlap by all that the network sees.
-
-    Each sees whole strides, counted from the map's origin, so that overlapping tiles pool the same cells.
-    """
+    """Split one axis into blocks that overlap by the network's receptive field, aligned to its stride."""
     for start, stop in pairwise(np.linspace(0, count, -(-count // block) + 1).astype(int).tolist()):
-        first, last = max(start - network.REACH, -MIRROR), min(stop + network.REACH, count + MIRROR)
-        seen = range(first - (origin + first) % network.STRIDE, last + -(origin + last) % network.STRIDE)
-        yield _Span(seen, slice(start, stop))
+        first, last = max(start - network.REACH, -REFLECTED_CELLS), min(stop + network.REACH, count + REFLECTED_CELLS)
+        inputs = range(first - (origin + first) % network.STRIDE, last + -(origin + last) % network.STRIDE)
+        yield _Span(inputs, slice(start, stop))
 
 
-def mirrored(cells: range, count: int) -> Indices:
-    """The row or column of the grid that shows at each of these, which may lie beyond its edges."""
-    folded = np.arange(cells.start, cells.stop) % (2 * count)
-    return np.minimum(folded, 2 * count - 1 - folded)
-
-
-def _inputs(estimates: Estimates, block: tuple[range, range], is_picture: bool, strip: slice) -> Floats:
-    """The features of some rows of a block, as the network takes them."""
-    rows, columns = block[0][strip], block[1]
-    source_rows, source_columns = map(mirrored, (rows, columns), estimates.plate.shape)
-    down, across = _with_neighbours(source_rows), _with_neighbours(source_columns)
-    layers = features(estimates.at((down, across)), is_picture=is_picture)
-    inputs = network.blank(len(rows), len(columns), FEATURES)
-    interleave(layers, source_rows - down.start, source_columns - across.start, inputs)
-    cells = network.inside(inputs)
-    cells[source_rows != np.arange(rows.start, rows.stop), :, MIRRORED] = -1
-    cells[:, source_columns != np.arange(columns.start, columns.stop), MIRRORED] = -1
-    return inputs
-
-
-def _with_neighbours(cells: Indices) -> slice:
-    """From the row or column before these to the one after, which differences need."""
-    return slice(max(int(cells.min()) - 1, 0), int(cells.max()) + 2)
-
-
-def _read_outputs(
-    outputs: network.Outputs, estimates: Estimates, rows: _Span, columns: _Span, found: Correction
+def _decode_outputs(
+    outputs: network.Outputs, estimates: Estimates, rows: _Span, columns: _Span, result: Correction
 ) -> None:
-    """Fill a block of `found` from the outputs: a lift, shares of the way to the two other surfaces, and a doubt."""
+    """Convert the network's outputs (a lift, weights for the two other surfaces, and an error) to a correction."""
     row_count, column_count = estimates.plate.shape
-    across = range(columns.own.start - 1, columns.own.stop + 1)
-    source_columns = mirrored(across, column_count)
+    across = range(columns.outputs.start - 1, columns.outputs.stop + 1)
+    source_columns = reflect_indices(across, column_count)
 
-    def read(strip: slice) -> None:
-        own = slice(rows.own.start + strip.start, rows.own.start + strip.stop)
+    def decode_strip(strip: slice) -> None:
+        own = slice(rows.outputs.start + strip.start, rows.outputs.start + strip.stop)
         down = range(own.start - 1, own.stop + 1)
-        seen = outputs.rows(down.start - rows.seen.start, down.stop - rows.seen.start)
-        lift, to_linear, to_membrane, doubt = seen[:, :, across.start - columns.seen.start :][:, :, : len(across)]
-        source_rows = mirrored(down, row_count)
-        near = _with_neighbours(source_rows), _with_neighbours(source_columns)
-        linear_lead, membrane_lead = (
-            lead.take(source_rows - near[0].start, 0).take(source_columns - near[1].start, 1)
-            for lead in leads(estimates.at(near))
+        values = outputs.rows(down.start - rows.inputs.start, down.stop - rows.inputs.start)
+        values = values[:, :, across.start - columns.inputs.start : across.stop - columns.inputs.start]
+        lift, linear_weight, membrane_weight, raw_error = values
+        source_rows = reflect_indices(down, row_count)
+        near = span_with_neighbours(source_rows), span_with_neighbours(source_columns)
+        linear_offset, membrane_offset = (
+            offset.take(source_rows - near[0].start, 0).take(source_columns - near[1].start, 1)
+            for offset in compute_offsets(estimates.crop(near))
         )
-        unit = estimates.unit[own, columns.own]
-        change = LIFT_GAIN * lift + to_linear * linear_lead + to_membrane * membrane_lead
-        found.change[own, columns.own] = unit * _blurred(change)
-        log_error = np.minimum(_blurred(doubt) + USUAL_LOG_ERROR, _MOST_LOG_ERROR)
-        found.log_error[own, columns.own] = np.log(unit) + log_error
+        interval = estimates.local_interval[own, columns.outputs]
+        change = LIFT_GAIN * lift + linear_weight * linear_offset + membrane_weight * membrane_offset
+        result.change[own, columns.outputs] = interval * blur_binomial(change)
+        log_error = np.minimum(blur_binomial(raw_error) + LOG_ERROR_BIAS, _MAX_LOG_ERROR)
+        result.log_error[own, columns.outputs] = np.log(interval) + log_error
 
-    for_each_strip(read, rows.own.stop - rows.own.start)
+    for_each_strip(decode_strip, rows.outputs.stop - rows.outputs.start)
 
 
-def _blurred(z: Array) -> Floats:
-    """By 1 2 1 both ways, which takes out any chequering. The outermost cells are lost."""
-    z = z[:-2] + 2 * z[1:-1] + z[2:]
-    return (z[:, :-2] + 2 * z[:, 1:-1] + z[:, 2:]) / 16
+def blur_binomial(values: Array) -> Floats:
+    """Apply a 1-2-1 filter along both axes, to remove checkerboard artefacts. The outermost cells are dropped."""
+    values = values[:-2] + 2 * values[1:-1] + values[2:]
+    return (values[:, :-2] + 2 * values[:, 1:-1] + values[:, 2:]) / 16

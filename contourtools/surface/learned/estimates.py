@@ -1,4 +1,7 @@
-"""The simple surfaces that `dem` starts from. Each is a continuous function of position, even where lines end."""
+"""The initial surfaces of `dem`: a linear interpolation between contours, a membrane and a thin plate.
+
+Each is a continuous function of position, even where contours end.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -7,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import blurs
+from contourtools._kernels.distances import measure_group_distances
 from contourtools.core.arrays import Doubles, Floats, Mask
 from contourtools.core.contours import Contours
 from contourtools.core.grid import Role
 from contourtools.geometry import polylines
-from contourtools.runtime.threads import map_cells
+from contourtools.lines.levels import nearest_level
+from contourtools.runtime.threads import for_each_strip, map_cells
 from contourtools.surface.bands import Bands, heights_of, openness
 from contourtools.surface.broken_ground import WHOLE
-from contourtools.surface.learned.linear import linear_surface, on_square_cells
 from contourtools.surface.observations import Observations
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.breaks import Breaks
@@ -30,24 +34,29 @@ from contourtools.surface.solver.samples import (
 )
 from contourtools.surface.vetting import VettedMap
 
-_TOLERANCE = 0.01  # of the interval
-_TRUE_SPRING = 30.0  # on a line's true position
-_DRAWN_SPRING = 4.0  # on one recovered from cells
-_GUIDE_SPRING = 2000.0  # ties the plate to the linear surface; see _guide_springs
-_FREE_END = 2.0  # contour spacings past the end of the lines, over which the plate carries their slope on
-_PLANE_MISFIT = 0.03  # of the interval: a map that is nearer than this to one plane is left to the plate alone
-_EXTRA_ROOM = 1.5  # a band widens by this many times the excess of a spot height beyond it
-_SPOT_SPACINGS = 2  # among spot heights alone, the unit is the rise over this many times the distance to the nearest
-_SPOT_REACH = 12.0  # cells over which that rise is averaged
-_SPOT_ROOM = 0.25  # of their range: how far past the lowest and the highest of them the ground may go
+_TOLERANCE = 0.01  # intervals
+_VECTOR_SPRING = 30.0  # weight of a point at a contour's true position
+_RASTER_SPRING = 4.0  # weight of a point on a contour that was traced from cells
+_GUIDE_SPRING = 2000.0  # ties the plate to the linear surface; see _compute_guide_springs
+_EXTRAPOLATION_SPACINGS = 2.0  # contour spacings past the ends of the lines, over which the plate continues their slope
+_PLANE_MISFIT = 0.03  # intervals; data that are nearer than this to a plane are left to the plate alone
+_BAND_WIDENING = 1.5  # a band widens by this multiple of the amount by which a spot height lies outside it
+_LEVEL_GROUPS = 6  # levels this far apart share a distance transform, so the cost does not grow with their number
+_MAX_EXCESS_DISTANCE = 0.25  # fraction by which a capped distance may exceed that to the second nearest level
+_LONE_LEVEL_DISTANCE = 200  # cells; the most that is added to the distance to the nearest level, in place of a second
+# For maps that have only spot heights:
+_SPOT_SPACINGS = 2  # the local interval is the rise over this multiple of the distance to the nearest point
+_SPOT_RADIUS = 12.0  # cells over which that rise is averaged
+_SPOT_OVERSHOOT = 0.25  # fraction of the range of heights by which the surface may exceed that range
 
 
 class Estimates(NamedTuple):
-    """Layers on one grid. Heights are above a datum and in intervals; distances are in cells.
+    """Layers on one grid. Heights are normalised by `HeightScale`, and distances are in cells.
 
-    The `plate` goes through the data at their true positions, and is best near them and on smooth hills. The `linear`
+    The `plate` passes through the data at their true positions, and is best near them and on smooth hills. The `linear`
     surface is best on sharp ridges and valleys, and the `membrane` never overshoots. The surface must stay between
-    `low` and `high`. `middle` and `slack` are those of the bands, and `unit` is the local step between levels.
+    `low` and `high`. `middle` and `slack` are the midpoint and tolerance of each cell's band. The distances are to
+    the contours below and above the cell, and to the nearest data.
     """
 
     plate: Floats
@@ -57,237 +66,304 @@ class Estimates(NamedTuple):
     low: Floats
     high: Floats
     slack: Floats
-    unit: Floats
+    local_interval: Floats
     to_below: Floats
     to_above: Floats
     to_nearest: Floats
 
-    def at(self, cells: tuple[slice, slice]) -> "Estimates":
+    def crop(self, cells: tuple[slice, slice]) -> "Estimates":
+        """Return a view of some rows and columns of every layer."""
         return Estimates(*(layer[cells] for layer in self))
 
 
-class Scale(NamedTuple):
-    """What turns a map's heights into those of its estimates, and back."""
+class HeightScale(NamedTuple):
+    """The conversion between map heights and normalised heights, which are in intervals above the lowest data."""
 
     datum: float
     interval: float
 
     @classmethod
-    def of(cls, observations: Observations) -> "Scale":
+    def from_observations(cls, observations: Observations) -> "HeightScale":
         return cls(observations.lowest, observations.interval)
 
-    def reduced(self, heights: Floats) -> Floats:
+    def normalise(self, heights: Floats) -> Floats:
+        """Convert map heights to intervals above the datum."""
         return (heights - self.datum) / self.interval
 
-    def restored(self, heights: Floats) -> Floats:
+    def denormalise(self, heights: Floats) -> Floats:
+        """Convert intervals above the datum to map heights."""
         return heights * self.interval + self.datum
 
 
-class Start(NamedTuple):
-    """The estimates, and the `freedom` of later stages to change the plate.
+class InitialSurfaces(NamedTuple):
+    """The estimates, and the weight with which later stages may change the plate.
 
-    That is 1, but falls to 0 on a map that is one plane, and about breaklines and cliffs, which only the plate sees.
+    The weight is 1, but falls to 0 on a planar map, and near breaklines and cliffs, which only the plate models.
     """
 
     estimates: Estimates
-    scale: Scale
-    freedom: Floats
+    scale: HeightScale
+    correction_weight: Floats
 
 
-def estimate(vetted: VettedMap, bands: Bands, unbroken: Floats = WHOLE) -> Start:
-    """The estimates for a map. `unbroken` is how far each cell is clear of breaklines and cliffs."""
-    observations = vetted.observations
-    scale = Scale.of(observations)
-    contours = replace(vetted.contours, spots=np.vstack([vetted.contours.spots, vetted.rough_spots]))
-    points = _reduced_points(observations, contours, scale)
+class _LinearSurface(NamedTuple):
+    """Fractional indices into the contour levels, and distances in cells to the contours that are on those levels."""
+
+    level_indices: Floats
+    to_below: Floats
+    to_above: Floats
+    to_nearest: Floats
+
+
+def estimate_surfaces(validated: VettedMap, bands: Bands, break_weights: Floats = WHOLE) -> InitialSurfaces:
+    """Compute the initial surfaces of a map. `break_weights` fall from 1 to 0 near breaklines and cliffs."""
+    observations = validated.observations
+    scale = HeightScale.from_observations(observations)
+    contours = replace(validated.contours, spots=np.vstack([validated.contours.spots, validated.rough_spots]))
+    points = _sample_data_points(observations, contours, scale)
     if not len(points):  # the lines are all smaller than a cell
         cells = np.nonzero(observations.cells(Role.OBSERVED))
-        points = np.column_stack([*cells, scale.reduced(observations.heights[cells])]).astype(np.float64)
-    on_breaklines = np.empty((0, 3))
+        points = np.column_stack([*cells, scale.normalise(observations.heights[cells])]).astype(np.float64)
+    breakline_points = np.empty((0, 3))
     if (breaks := Breaks.of(contours, *widened(observations, BICUBIC_MARGIN), BICUBIC_MARGIN)) is not None:
         breaks = breaks.reduced(*scale)
-        on_breaklines = breaks.points() - (BICUBIC_MARGIN, BICUBIC_MARGIN, 0)
+        breakline_points = breaks.points() - (BICUBIC_MARGIN, BICUBIC_MARGIN, 0)
     if bands.bounded:
-        extras = _reduced_points(observations, polylines.select(contours, np.flatnonzero(~vetted.is_regular)), scale)
-        estimates = _between_lines(vetted, bands, np.vstack([extras, on_breaklines]), scale)
+        off_levels = polylines.select(contours, np.flatnonzero(~validated.is_regular))
+        extra_points = np.vstack([_sample_data_points(observations, off_levels, scale), breakline_points])
+        estimates = _estimate_from_contours(validated, bands, extra_points, scale)
     else:
-        estimates = _among_spots(observations, np.vstack([points, on_breaklines]))
-    relief = 1 if breaks else _relief(points)
-    freedom = np.float32(relief) * unbroken
-    is_drawn = vetted.is_picture and len(contours.lines) > 0
+        estimates = _estimate_from_points(observations, np.vstack([points, breakline_points]))
+
+    relief = 1 if breaks else _measure_nonplanarity(points)
+    correction_weight = np.float32(relief) * break_weights
+    spring = _RASTER_SPRING if validated.is_picture and len(contours.lines) else _VECTOR_SPRING
     points[:, :2] += BICUBIC_MARGIN
-    problem = _plate(observations, estimates, freedom, points, _DRAWN_SPRING if is_drawn else _TRUE_SPRING, breaks)
-    del points  # the plate's solve is the peak of memory
+    problem = _build_plate_problem(observations, estimates, correction_weight, points, spring, breaks)
+    del points  # memory use peaks in this solve
     plate = problem.targets
     solve_in_place(problem, plate, Goal(_TOLERANCE * max(relief, 0.1)))
-    estimates = estimates._replace(plate=plate[BICUBIC_MARGIN:-BICUBIC_MARGIN, BICUBIC_MARGIN:-BICUBIC_MARGIN])
-    return Start(estimates if bands.bounded else _with_local_unit(estimates), scale, freedom)
+    plate = plate[BICUBIC_MARGIN:-BICUBIC_MARGIN, BICUBIC_MARGIN:-BICUBIC_MARGIN]
+    estimates = estimates._replace(plate=plate)
+    if not bands.bounded:
+        estimates = estimates._replace(middle=plate, local_interval=_choose_local_interval(estimates))
+    return InitialSurfaces(estimates, scale, correction_weight)
 
 
-def _reduced_points(observations: Observations, contours: Contours, scale: Scale) -> Doubles:
-    """Rows of a row, a column and a height, for the data on the grid or within a cell or two of it."""
+def _sample_data_points(observations: Observations, contours: Contours, scale: HeightScale) -> Doubles:
+    """Return (row, column, normalised height) points for the data on the grid, or within a cell or two of it."""
     points = sample_points(contours, *widened(observations, BICUBIC_MARGIN))
     points -= (BICUBIC_MARGIN, BICUBIC_MARGIN, scale.datum)
     points[:, 2] /= scale.interval
     return points
 
 
-def _between_lines(vetted: VettedMap, bands: Bands, extras: Doubles, scale: Scale) -> Estimates:
-    """All but the plate. `extras` are points of the spot heights, and of the lines that are off the levels."""
-    observations = vetted.observations
-    levels = (vetted.levels - scale.datum) / scale.interval
-    numbers, to_below, to_above, to_nearest = linear_surface(vetted, bands.middle)
-    as_heights = partial(heights_of, levels=levels)
-    linear = map_cells(as_heights, numbers)
+def _estimate_from_contours(validated: VettedMap, bands: Bands, extra_points: Doubles, scale: HeightScale) -> Estimates:
+    """Compute every layer but the plate. `extra_points` sample the spot heights and the lines between the levels."""
+    observations = validated.observations
+    levels = (validated.levels - scale.datum) / scale.interval
+    level_indices, to_below, to_above, to_nearest = _interpolate_linear(validated, bands.middle)
+    to_heights = partial(heights_of, levels=levels)
+    linear = map_cells(to_heights, level_indices)
     estimates = Estimates(
         plate=linear,
         linear=linear,
         membrane=linear,
-        middle=map_cells(as_heights, bands.middle),
-        low=scale.reduced(bands.low),
-        high=scale.reduced(bands.high),
+        middle=map_cells(to_heights, bands.middle),
+        low=scale.normalise(bands.low),
+        high=scale.normalise(bands.high),
         slack=bands.slack,
-        unit=_local_steps(numbers, levels),
+        local_interval=_interpolate_level_spacing(level_indices, levels),
         to_below=to_below,
         to_above=to_above,
         to_nearest=to_nearest,
     )
-    del numbers
-    fixed = bands.beside_lines
-    if len(extras):
-        estimates, at_extras = _moved_to(extras, estimates, observations, bands.beside_lines)
-        fixed = fixed | at_extras
-    taut = membrane(estimates.linear, fixed, observations.cell_ratio, _TOLERANCE)
-    # Where a level is missing, the distance to it means nothing.
+    del level_indices
+    is_fixed = bands.beside_lines
+    if len(extra_points):
+        estimates, has_point = _fit_extra_points(extra_points, estimates, observations, bands.beside_lines)
+        is_fixed = is_fixed | has_point
+    harmonic = membrane(estimates.linear, is_fixed, observations.cell_ratio, _TOLERANCE)
+    # Where a level is missing, the distance to it means nothing, so the membrane replaces the linear surface.
     map_cells(
-        lambda linear, taut, slack: linear + openness(slack) * (taut - linear),
+        lambda linear, harmonic, tolerance: linear + openness(tolerance) * (harmonic - linear),
         estimates.linear,
-        taut,
+        harmonic,
         bands.slack,
         out=estimates.linear,
     )
-    return estimates._replace(membrane=taut)
+    return estimates._replace(membrane=harmonic)
 
 
-def _local_steps(numbers: Floats, levels: Doubles) -> Floats:
-    """The step between levels, passing smoothly from the middle of one band to that of the next."""
+def _interpolate_linear(validated: VettedMap, midpoints: Floats) -> _LinearSurface:
+    """Interpolate linearly in the distances to the contours below and above each cell."""
+    observations, contours = validated.observations, validated.contours
+    vertices = np.column_stack(observations.grid.georeference.to_grid(*contours.lines.vertices.T))
+    first_vertices, lines = polylines.list_segments(contours.lines)
+    is_on_level = validated.is_regular[lines]
+    groups = (nearest_level(validated.levels, contours.heights) % _LEVEL_GROUPS).astype(np.int8)[lines[is_on_level]]
+    distances = measure_group_distances(
+        midpoints.shape, vertices, first_vertices[is_on_level], groups, _LEVEL_GROUPS, observations.cell_ratio
+    )
+    surface = _LinearSurface(*np.empty((4, *midpoints.shape), np.float32))
+
+    def fill_strip(rows: slice) -> None:
+        strip = _interpolate_levels(_to_square_cells(distances[:, rows], observations), midpoints[rows])
+        for layer, values in zip(surface, strip, strict=True):
+            layer[rows] = values
+
+    for_each_strip(fill_strip, len(midpoints))
+    return surface
+
+
+def _interpolate_levels(distances: Floats, midpoints: Floats) -> _LinearSurface:
+    """Interpolate from the distances to each group of levels, blending two bands where a midpoint lies between them."""
+    nearest, second = np.full((2, *midpoints.shape), np.inf, np.float32)
+    for distance in distances:
+        second = np.minimum(second, np.maximum(nearest, distance))
+        nearest = np.minimum(nearest, distance)
+    second = np.minimum(second, 2 * nearest + _LONE_LEVEL_DISTANCE)
+    lowest = np.floor(midpoints - 0.5)
+    weight = midpoints - 0.5 - lowest  # of the upper band
+    groups = (lowest.astype(np.int32) + np.arange(3, dtype=np.int32)[:, None, None]) % _LEVEL_GROUPS
+    under, between, over = _cap_distances(np.take_along_axis(distances, groups, 0), second)
+    indices = lowest + (1 - weight) * under / (under + between) + weight * (1 + between / (between + over))
+    return _LinearSurface(indices, under + weight * (between - under), between + weight * (over - between), nearest)
+
+
+def _cap_distances(distances: Floats, second: Floats) -> Floats:
+    """Limit distances smoothly to a little more than that to the `second` nearest level, and keep them above 0.
+
+    A level that is further away than another is not the far side of an even slope, and may be nowhere near.
+    """
+    max_excess = _MAX_EXCESS_DISTANCE * second + 1e-4
+    return np.minimum(distances, second) + max_excess / (1 + max_excess / np.maximum(distances - second, 1e-4))
+
+
+def _to_square_cells(distances: Floats, observations: Observations) -> Floats:
+    """Convert distances in place from cell widths to the sides of square cells of the same area."""
+    distances *= np.float32(observations.cell_ratio**-0.5)
+    return distances
+
+
+def _interpolate_level_spacing(level_indices: Floats, levels: Doubles) -> Floats:
+    """Return the local contour interval of each cell, which varies smoothly if the levels are uneven."""
     steps = np.diff(levels)
     if np.ptp(steps) < 1e-3 * steps[0]:
-        return np.broadcast_to(np.float32(steps[0]), numbers.shape)
-    return np.exp(np.interp(numbers, np.arange(len(steps)) + 0.5, np.log(steps))).astype(np.float32)
+        return np.broadcast_to(np.float32(steps[0]), level_indices.shape)
+    return np.exp(np.interp(level_indices, np.arange(len(steps)) + 0.5, np.log(steps))).astype(np.float32)
 
 
-def _moved_to(
+def _fit_extra_points(
     points: Doubles, estimates: Estimates, observations: Observations, beside_lines: Mask
 ) -> tuple[Estimates, Mask]:
-    """The estimates with the linear surface bent to some points, and the bands widened to hold it; and their cells."""
-    to_nearest = np.minimum(estimates.to_nearest, _distances_to_points(observations, points))
+    """Bend the linear surface through points, and widen the bands to contain it. Also return the points' cells."""
+    to_nearest = np.minimum(estimates.to_nearest, _measure_point_distances(observations, points))
     estimates = estimates._replace(to_nearest=to_nearest)
-    sampled = Sampled.at(points, observations.grid.shape)
-    misses, at_points = sampled.gathered(points[:, 2] - sampled.of(estimates.linear))
-    misses[beside_lines] = 0
-    springs = np.where(beside_lines | at_points, np.float32("inf"), _guide_springs(estimates))
-    problem = Problem(stiffness.thin_plate(observations.grid.shape, observations.cell_ratio), springs, misses)
-    solve_in_place(problem, misses, Goal(2 * _TOLERANCE))
-    linear = estimates.linear + misses
-    inside = np.clip(linear, estimates.low, estimates.high)
-    excess = linear - inside
-    excess = np.clip(excess, excess[at_points].min(initial=0), excess[at_points].max(initial=0))  # and no overshoot
-    moved = estimates._replace(
-        linear=inside + excess,
+    sampler = Sampled.at(points, observations.grid.shape)
+    residuals, has_point = sampler.gathered(points[:, 2] - sampler.of(estimates.linear))
+    residuals[beside_lines] = 0
+    springs = np.where(beside_lines | has_point, np.float32("inf"), _compute_guide_springs(estimates))
+    problem = Problem(stiffness.thin_plate(observations.grid.shape, observations.cell_ratio), springs, residuals)
+    solve_in_place(problem, residuals, Goal(2 * _TOLERANCE))
+    linear = estimates.linear + residuals
+    within_bands = np.clip(linear, estimates.low, estimates.high)
+    excess = linear - within_bands
+    excess = np.clip(excess, excess[has_point].min(initial=0), excess[has_point].max(initial=0))  # no overshoot
+    fitted = estimates._replace(
+        linear=within_bands + excess,
         middle=estimates.middle + excess,
-        low=estimates.low + _EXTRA_ROOM * np.minimum(excess, 0),
-        high=estimates.high + _EXTRA_ROOM * np.maximum(excess, 0),
+        low=estimates.low + _BAND_WIDENING * np.minimum(excess, 0),
+        high=estimates.high + _BAND_WIDENING * np.maximum(excess, 0),
     )
-    return moved, at_points
+    return fitted, has_point
 
 
-def _among_spots(observations: Observations, points: Doubles) -> Estimates:
-    """All but the plate, the middle and the unit, for a grid that no contour crosses."""
+def _estimate_from_points(observations: Observations, points: Doubles) -> Estimates:
+    """Compute every layer but the plate, the midpoints and the local interval, for a grid without contours."""
     shape = observations.grid.shape
     heights = points[:, 2]
-    at_cells, is_fixed = Sampled.at(points, shape).gathered(heights)
-    taut = membrane(at_cells, is_fixed, observations.cell_ratio, _TOLERANCE)
-    to_nearest = _distances_to_points(observations, points)
-    far = 8 * (to_nearest + 3)  # as from a summit with no contour above it: the guide is weak, but curbs a plate
-    room = _SPOT_ROOM * np.ptp(heights)
-    low, high, zero = (
-        np.broadcast_to(np.float32(each), shape) for each in (heights.min() - room, heights.max() + room, 0)
-    )
-    return Estimates(taut, taut, taut, taut, low, high, zero, zero, far, far, to_nearest)
+    cell_means, has_point = Sampled.at(points, shape).gathered(heights)
+    harmonic = membrane(cell_means, has_point, observations.cell_ratio, _TOLERANCE)
+    to_nearest = _measure_point_distances(observations, points)
+    far = 8 * (to_nearest + 3)  # as on a summit with no contour above it: the guide is weak, but limits overshoot
+    overshoot = _SPOT_OVERSHOOT * np.ptp(heights)
+    constants = heights.min() - overshoot, heights.max() + overshoot, 0
+    low, high, zero = (np.broadcast_to(np.float32(value), shape) for value in constants)
+    return Estimates(harmonic, harmonic, harmonic, harmonic, low, high, zero, zero, far, far, to_nearest)
 
 
-def _with_local_unit(estimates: Estimates) -> Estimates:
-    """Give spot heights, which have no levels, the interval that would suit the slopes and the spacing about."""
+def _choose_local_interval(estimates: Estimates) -> Floats:
+    """Return the contour interval that would suit the local slope and point spacing, for a map without contours."""
     plate = estimates.plate
     down, across = (np.diff(plate, axis=axis, append=plate.take([-1], axis)) for axis in (0, 1))
     slopes = np.hypot(down, across)
     spacing = estimates.to_nearest + 1
-    reaches = _SPOT_REACH + 0.5 * estimates.to_nearest
-    blurs.box_means(slopes, reaches, 2)
-    blurs.box_means(spacing, reaches, 2)
-    unit = np.maximum(slopes, 0) * np.maximum(spacing, 1) * _SPOT_SPACINGS + _TOLERANCE
-    return estimates._replace(middle=plate, unit=unit)
+    radii = _SPOT_RADIUS + 0.5 * estimates.to_nearest
+    blurs.box_means(slopes, radii, 2)
+    blurs.box_means(spacing, radii, 2)
+    return np.maximum(slopes, 0) * np.maximum(spacing, 1) * _SPOT_SPACINGS + _TOLERANCE
 
 
-def _distances_to_points(observations: Observations, points: Doubles) -> Floats:
-    return on_square_cells(nearest_points(observations.grid.shape, points, observations.cell_ratio)[0], observations)
+def _measure_point_distances(observations: Observations, points: Doubles) -> Floats:
+    """Return the distance, in cells, from each cell to the nearest point."""
+    distances, _ = nearest_points(observations.grid.shape, points, observations.cell_ratio)
+    return _to_square_cells(distances, observations)
 
 
-def _guide_springs(estimates: Estimates) -> Floats:
-    """Springs that tie the plate to the linear surface: none on a contour, and strongest midway between two.
+def _compute_guide_springs(estimates: Estimates) -> Floats:
+    """Return the springs that tie the plate to the linear surface: 0 on a contour, and strongest midway between two.
 
-    They fall as the fourth power of the contours' spacing, as a plate's stiffness does, so they act alike at every
-    scale. They are slack just past the ends of lines.
+    They fall with the fourth power of the contour spacing, as a plate's stiffness does, so they act alike at every
+    scale. They are weak just past the ends of the lines.
     """
-    width = estimates.to_below + estimates.to_above
-    springs = map_cells(_guide_spring, estimates.to_nearest, width)
+
+    def compute_spring(to_nearest: Floats, band_width: Floats) -> Floats:
+        band_width = band_width + 2
+        springs: Floats = _GUIDE_SPRING * to_nearest / band_width
+        springs /= np.square(np.square(band_width))
+        return springs
+
+    def weaken_past_line_ends(to_nearest: Floats, spacing: Floats, band_tolerance: Floats) -> Floats:
+        nearness = 1 / (1 + np.square(np.square(to_nearest / (_EXTRAPOLATION_SPACINGS * spacing + 1))))
+        return np.square(np.square(1 - openness(band_tolerance) * nearness))
+
+    band_width = estimates.to_below + estimates.to_above
+    springs = map_cells(compute_spring, estimates.to_nearest, band_width)
     if estimates.slack.any():
-        springs *= map_cells(_tautness, estimates.to_nearest, _spacing(estimates.to_nearest, width), estimates.slack)
+        spacing = _measure_contour_spacing(estimates.to_nearest, band_width)
+        springs *= map_cells(weaken_past_line_ends, estimates.to_nearest, spacing, estimates.slack)
     return springs
 
 
-def _guide_spring(to_nearest: Floats, width: Floats) -> Floats:
-    width = width + 2
-    springs: Floats = _GUIDE_SPRING * to_nearest / width
-    springs /= np.square(np.square(width))
-    return springs
-
-
-def _tautness(to_nearest: Floats, spacing: Floats, slack: Floats) -> Floats:
-    """The share of its spring that a cell keeps. That is small in open ground, within the free end of the lines."""
-    is_near = 1 / (1 + np.square(np.square(to_nearest / (_FREE_END * spacing + 1))))
-    return np.square(np.square(1 - openness(slack) * is_near))
-
-
-def _spacing(to_nearest: Floats, width: Floats) -> Floats:
-    """The spacing of the nearest lines, in cells."""
-    reaches = map_cells(lambda distances: 2 * distances + 3, to_nearest)
+def _measure_contour_spacing(to_nearest: Floats, band_width: Floats) -> Floats:
+    """Return the spacing, in cells, of the contours nearest to each cell, as a local harmonic mean."""
+    radii = map_cells(lambda distances: 2 * distances + 3, to_nearest)
     on_lines = map_cells(lambda distances: np.maximum(1 - distances, 0), to_nearest)
-    crowding = map_cells(lambda on_lines, width: on_lines / np.maximum(width, 1), on_lines, width)
-    blurs.box_means(on_lines, reaches, 2)
-    blurs.box_means(crowding, reaches, 2)
+    density = map_cells(lambda on_lines, width: on_lines / np.maximum(width, 1), on_lines, band_width)
+    blurs.box_means(on_lines, radii, 2)
+    blurs.box_means(density, radii, 2)
     return map_cells(
-        lambda on_lines, crowding: np.maximum(on_lines, 0) / (np.maximum(crowding, 0) + 1e-9),
+        lambda on_lines, density: np.maximum(on_lines, 0) / (np.maximum(density, 0) + 1e-9),
         on_lines,
-        crowding,
-        out=reaches,
+        density,
+        out=radii,
     )
 
 
-def _plate(
+def _build_plate_problem(
     observations: Observations,
     estimates: Estimates,
-    freedom: Floats,
+    guide_weight: Floats,
     points: Doubles,
     spring: float,
     breaks: Breaks | None,
 ) -> Problem:
-    """A thin plate on a grid with a margin, with springs at the points, and tied weakly to the linear surface."""
+    """Set up a thin plate on the padded grid, with springs at the points and weak ones to the linear surface."""
     _, shape = widened(observations, BICUBIC_MARGIN)
     problem = Problem(
         stiffness.thin_plate(shape, observations.cell_ratio),
-        np.pad(_guide_springs(estimates) * freedom, BICUBIC_MARGIN),
+        np.pad(_compute_guide_springs(estimates) * guide_weight, BICUBIC_MARGIN),
         np.pad(estimates.linear, BICUBIC_MARGIN, "edge"),
     )
     weights = np.full(len(points), spring)
@@ -296,13 +372,13 @@ def _plate(
     return breaks.sampled(breaks.broken(problem), points, weights)
 
 
-def _relief(points: Doubles) -> float:
-    """How far the points are from fixing one plane, from 0 to 1."""
+def _measure_nonplanarity(points: Doubles) -> float:
+    """Return 0 if the points define one plane, rising to 1 as their misfit grows or if they define none."""
     if len(points) < 3:
         return 1.0
     offsets = [axis - axis.mean() for axis in points.T]
-    spread = np.array([[np.einsum("i,i", one, other) for one in offsets] for other in offsets]) / len(points)
-    if np.linalg.eigvalsh(spread[:2, :2])[0] < 1 or not spread[2, 2]:
+    covariance = np.array([[np.einsum("i,i", a, b) for a in offsets] for b in offsets]) / len(points)
+    if np.linalg.eigvalsh(covariance[:2, :2])[0] < 1 or not covariance[2, 2]:
         return 1.0
-    misfit = spread[2, 2] - spread[2, :2] @ np.linalg.solve(spread[:2, :2], spread[:2, 2])
+    misfit = covariance[2, 2] - covariance[2, :2] @ np.linalg.solve(covariance[:2, :2], covariance[:2, 2])
     return float(np.clip(misfit / _PLANE_MISFIT**2, 0, 1))

@@ -1,10 +1,9 @@
-"""Widens a window on a map, to take in the lines that shape it from outside."""
+"""Padding for a grid that is a window on a larger map, so that the contours outside it also shape the surface."""
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -17,95 +16,78 @@ from contourtools.core.grid import Grid, Role, get_roles, get_source_heights, re
 from contourtools.geometry import polylines
 from contourtools.geometry.grid_crossings import screening_distances
 from contourtools.lines.rasterise import draw_contours
-from contourtools.runtime.memory import require_memory
+from contourtools.runtime.memory import BytesPerCell, require_memory
+from contourtools.surface.learned.tiling import Window, list_anchor_cells
 from contourtools.surface.solver.samples import Sampled
 
-_BYTES_A_CELL = 32  # to draw the wider grid
-_SPARE = 8  # cells past the lines that screen the window
-_WIDEST = 128  # cells of margin; lines further off are heard of through coarser cells, which cost less
-_BORDER_STEPS = (1, 4)  # cells from the edge to the two rows of heights that those give, which fix a slope too
-
-Cells = tuple[slice, slice]
+_EXTRA_PADDING = 8  # cells beyond the last contour that affects the window
+_MAX_PADDING = 128  # cells; more distant contours act through a coarser grid, which is cheaper
 
 
-def widened(grid: Grid, make_surface: Callable[[Grid], Grid]) -> tuple[Grid, Cells]:
-    """The grid with a margin on each side where its lines run on, and where its own cells lie in that.
+def pad_window(grid: Grid, interpolate: Callable[[Grid], Grid]) -> tuple[Grid, Window]:
+    """Pad a grid on each side where its contours continue. Return the new grid, and the original's place in it.
 
-    If the margin is too narrow to take in enough lines, it ends in spot heights from a surface on coarser cells.
+    If the widest padding includes too few contours, its edge gets spot heights from `interpolate` on coarser cells.
     """
     require_heights(grid)
     require_valid_vectors(grid)
-    needed = _margins(grid)
-    north, south, west, east = np.minimum(needed, _WIDEST).tolist()
+    needed = _measure_padding(grid)
+    north, south, west, east = np.minimum(needed, _MAX_PADDING).tolist()
     rows, columns = grid.shape
-    own = np.s_[north : north + rows, west : west + columns]
+    window = np.s_[north : north + rows, west : west + columns]
     shape = north + rows + south, west + columns + east
-    require_memory(*shape, _BYTES_A_CELL)
+    require_memory(*shape, BytesPerCell.DEM_WINDOW)
     if grid.contours is None or not needed.any():
-        return grid, own
+        return grid, window
+    log.info(f"padding the grid to {shape[1]} x {shape[0]} cells, to include the contours beyond it")
     inner = grid.georeference
-    log.info(f"working on {shape[1]} x {shape[0]} cells, to take in the lines beyond the grid")
     outer = replace(inner, west=inner.west - west * inner.cell_width, north=inner.north + north * inner.cell_height)
     right, bottom = outer.to_map(shape[0] - 0.5, shape[1] - 0.5)
     contours = polylines.clip_contours(grid.contours, (outer.west, bottom, right, outer.north))
-    if needed.max() > _WIDEST:
-        border = _border(grid.contours, outer, shape, needed, make_surface)
-        contours = replace(contours, spots=np.vstack([contours.spots, border]))
-    drawn = draw_contours(replace(contours, boundary=Polylines()), outer, shape)
-    values = drawn.values.copy()
-    roles = get_roles(drawn).copy()
-    values[own] = get_source_heights(grid)
-    roles[own] = np.where(get_roles(grid) == Role.OUTSIDE, Role.OUTSIDE, ~np.isnan(values[own]))
-    return grid.replace(values=values, georeference=outer, roles=roles, sources=None, contours=contours), own
+    if needed.max() > _MAX_PADDING:
+        anchors = _anchor_edges(grid.contours, outer, shape, needed, interpolate)
+        contours = replace(contours, spots=np.vstack([contours.spots, anchors]))
+    padded = draw_contours(replace(contours, boundary=Polylines()), outer, shape)
+    values = padded.values.copy()
+    roles = get_roles(padded).copy()
+    values[window] = get_source_heights(grid)
+    roles[window] = np.where(get_roles(grid) == Role.OUTSIDE, Role.OUTSIDE, ~np.isnan(values[window]))
+    return grid.replace(values=values, georeference=outer, roles=roles, sources=None, contours=contours), window
 
 
-def cropped(surface: Grid, own: Cells, window: Grid) -> Grid:
-    """The part of a surface that lies on the window that it was widened from."""
-    if surface.shape == window.shape:
+def crop_to_window(surface: Grid, window: Window, original: Grid) -> Grid:
+    """Remove the padding that `pad_window` added to `original` from an interpolated surface."""
+    if surface.shape == original.shape:
         return surface
-    roles = get_roles(surface)[own]
-    sources = None if surface.sources is None else get_source_heights(surface)[own][roles == Role.OBSERVED]
-    return window.replace(values=surface.values[own], roles=roles, sources=sources)
+    roles = get_roles(surface)[window]
+    sources = None if surface.sources is None else get_source_heights(surface)[window][roles == Role.OBSERVED]
+    return original.replace(values=surface.values[window], roles=roles, sources=sources)
 
 
-def _margins(grid: Grid) -> Indices:
-    """The cells that it takes to the north, south, west and east. None goes past the end of the lines."""
+def _measure_padding(grid: Grid) -> Indices:
+    """Return the padding, in cells, needed to the north, south, west and east. It stops where the contours end."""
     if grid.contours is None or not len(grid.contours.lines):
         return np.zeros(4, np.int64)
     rows, columns = grid.georeference.to_grid(*grid.contours.lines.vertices.T)
     beyond = np.array([-rows.min(), rows.max() + 1 - grid.shape[0], -columns.min(), columns.max() + 1 - grid.shape[1]])
     if beyond.max() < 1:
         return np.zeros(4, np.int64)
-    screened = screening_distances(grid.contours, grid.georeference, grid.shape, is_whole_map=True)
-    return np.minimum(np.maximum(screened, screened.max() / 4) + _SPARE, beyond).clip(0).astype(np.int64)
+    distances = screening_distances(grid.contours, grid.georeference, grid.shape, is_whole_map=True)
+    padding = np.maximum(distances, distances.max() / 4) + _EXTRA_PADDING
+    return np.minimum(padding, beyond).clip(0).astype(np.int64)
 
 
-def _border(
-    contours: Contours,
-    fine: Georeference,
-    shape: tuple[int, int],
-    needed: Indices,
-    make_surface: Callable[[Grid], Grid],
+def _anchor_edges(
+    contours: Contours, fine: Georeference, shape: tuple[int, int], needed: Indices, interpolate: Callable[[Grid], Grid]
 ) -> Doubles:
-    """Spot heights along the sides of a grid that `needed` wider margins, from the same map on coarser cells."""
-    factor = math.ceil(2 * needed.max() / _WIDEST)
+    """Return (x, y, height) points from a coarser surface, along the sides that `needed` more padding than they got."""
+    factor = math.ceil(2 * needed.max() / _MAX_PADDING)
     width, height = factor * fine.cell_width, factor * fine.cell_height
     coarse = replace(fine, west=fine.west - width, north=fine.north + height, cell_width=width, cell_height=height)
     coarse_shape = shape[0] // factor + 3, shape[1] // factor + 3
-    with warnings.catch_warnings(action="ignore", category=DataWarning):  # what bears on the window is told again
-        surface = make_surface(
-            draw_contours(
-                replace(contours, water=Water(), neatlines=Polylines(), boundary=Polylines()), coarse, coarse_shape
-            )
-        )
-    x, y = fine.to_map(*border_cells(shape, needed > _WIDEST).T)
+    contours = replace(contours, water=Water(), neatlines=Polylines(), boundary=Polylines())
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the fine run repeats those that matter
+        surface = interpolate(draw_contours(contours, coarse, coarse_shape))
+    x, y = fine.to_map(*list_anchor_cells(shape, needed > _MAX_PADDING).T)
     heights = Sampled.at(np.column_stack(coarse.to_grid(x, y)), coarse_shape).of(surface.values)
     return np.column_stack([x, y, heights])
-
-
-def border_cells(shape: tuple[int, int], has_border: Iterable[bool]) -> Doubles:
-    """Rows and columns for spot heights that hold some sides of a grid: the north, south, west and east."""
-    is_border = np.zeros(shape, bool)
-    for side in compress((is_border, is_border[::-1], is_border.T, is_border.T[::-1]), has_border):
-        side[_BORDER_STEPS, :: _BORDER_STEPS[-1]] = True
-    return np.argwhere(is_border).astype(np.float64)

@@ -1,4 +1,4 @@
-"""The arithmetic of the network's features."""
+"""Inner loops for the network's input features."""
 
 import numpy as np
 
@@ -12,8 +12,8 @@ cdef enum:
     ROOT_HALF = 0x3F3504F3  # the bits of the square root of a half
 
 
-cdef inline float logarithm(float x) noexcept nogil:
-    """Of a normal, positive number, to within 2e-7. Unlike the library's, it can be compiled to vectors."""
+cdef inline float fast_log(float x) noexcept nogil:
+    """Return the natural logarithm of a normal, positive number, to within 2e-7. Unlike logf, it can be vectorised."""
     cdef int32_t bits, power
     memcpy(&bits, &x, 4)
     power = (bits - ROOT_HALF) >> 23
@@ -24,22 +24,22 @@ cdef inline float logarithm(float x) noexcept nogil:
     return power * <float>0.6931471805599453 + t * series
 
 
-cdef vectorised spread_row(const float* values, Py_ssize_t count, float rate, float usual, float* out) noexcept nogil:
+cdef vectorised arcsinh_row(const float* values, Py_ssize_t count, float rate, float offset, float* out) noexcept nogil:
     cdef Py_ssize_t i
-    cdef float knees
+    cdef float scaled
     for i in range(count):
-        knees = fabsf(values[i]) * rate
-        out[i] = (copysignf(logarithm(knees + sqrtf(knees * knees + <float>1)), values[i]) - usual) * <float>0.5
+        scaled = fabsf(values[i]) * rate
+        out[i] = (copysignf(fast_log(scaled + sqrtf(scaled * scaled + <float>1)), values[i]) - offset) * <float>0.5
 
 
-def spread(const float[:, ::1] values, float knee, float usual):
-    """Half of arcsinh(values / knee), less the same of `usual`."""
+def scale_arcsinh(const float[:, ::1] values, float knee, float centre):
+    """Return (arcsinh(values / knee) - arcsinh(centre / knee)) / 2."""
     cdef float[:, ::1] out = np.empty_like(values, order="C")
-    cdef float offset = np.arcsinh(usual / knee)
+    cdef float offset = np.arcsinh(centre / knee)
     cdef Py_ssize_t row
     with nogil:
         for row in range(out.shape[0]):
-            spread_row(&values[row, 0], out.shape[1], 1 / knee, offset, &out[row, 0])
+            arcsinh_row(&values[row, 0], out.shape[1], 1 / knee, offset, &out[row, 0])
     return np.asarray(out)
 
 
@@ -50,7 +50,7 @@ cdef vectorised laplacian_row(const float* z, Py_ssize_t stride, Py_ssize_t coun
 
 
 def laplacian(const float[:, ::1] z):
-    """Of all but the outermost cells."""
+    """Return the five-point Laplacian of all but the outermost cells."""
     cdef float[:, ::1] out = np.empty((z.shape[0] - 2, z.shape[1] - 2), np.float32)
     cdef Py_ssize_t row
     with nogil:
@@ -59,8 +59,8 @@ def laplacian(const float[:, ::1] z):
     return np.asarray(out)
 
 
-cdef vectorised contour_row(
-    const float* z, Py_ssize_t stride, Py_ssize_t count, float* slopes, float* turnings
+cdef vectorised curvature_row(
+    const float* z, Py_ssize_t stride, Py_ssize_t count, float* slopes, float* curvatures
 ) noexcept nogil:
     cdef const float* above = z - stride
     cdef const float* below = z + stride
@@ -74,14 +74,14 @@ cdef vectorised contour_row(
         dx, dy = (z[i + 1] - z[i - 1]) * inverse, (below[i] - above[i]) * inverse
         dxx, dyy = (z[i + 1] - z[i]) + (z[i - 1] - z[i]), (below[i] - z[i]) + (above[i] - z[i])
         dxy = ((below[i + 1] - below[i - 1]) - (above[i + 1] - above[i - 1])) * <float>0.25
-        turnings[i] = dxx * dy * dy - <float>2 * dxy * dx * dy + dyy * dx * dx
+        curvatures[i] = dxx * dy * dy - <float>2 * dxy * dx * dy + dyy * dx * dx
 
 
-def slopes_and_turnings(const float[:, ::1] z):
-    """For all but the outermost cells, the slope, and the part of the Laplacian that lies along the contour."""
+def slope_and_curvature(const float[:, ::1] z):
+    """Return the slope, and the second derivative along the contour, of all but the outermost cells."""
     cdef float[:, :, ::1] out = np.empty((2, z.shape[0] - 2, z.shape[1] - 2), np.float32)
     cdef Py_ssize_t row
     with nogil:
         for row in range(out.shape[1]):
-            contour_row(&z[row + 1, 1], z.shape[1], out.shape[2], &out[0, row, 0], &out[1, row, 0])
+            curvature_row(&z[row + 1, 1], z.shape[1], out.shape[2], &out[0, row, 0], &out[1, row, 0])
     return np.asarray(out)

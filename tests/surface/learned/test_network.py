@@ -9,9 +9,9 @@ from contourtools._kernels import features as feature_kernel
 from contourtools.surface.bands import bands_of
 from contourtools.surface.holding import held
 from contourtools.surface.learned import network
-from contourtools.surface.learned.correction import correction
-from contourtools.surface.learned.estimates import estimate
-from contourtools.surface.learned.features import FEATURES
+from contourtools.surface.learned.correction import predict_correction
+from contourtools.surface.learned.estimates import estimate_surfaces
+from contourtools.surface.learned.network_inputs import FEATURE_COUNT
 from contourtools.surface.observations import Observations
 from contourtools.surface.vetting import vet
 
@@ -32,7 +32,7 @@ def test_distances_to_groups_are_those_of_a_plain_search():
     starts = random.uniform(-10, 70, (40, 2))
     vertices = np.stack([starts, starts + random.normal(0, 6, (40, 2))], axis=1)
     groups = random.integers(0, 4, 40).astype(np.int8)
-    found = distances.to_groups((51, 60), vertices.reshape(-1, 2), 2 * np.arange(40), groups, 5, 1.5)
+    found = distances.measure_group_distances((51, 60), vertices.reshape(-1, 2), 2 * np.arange(40), groups, 5, 1.5)
     start, end = (vertices @ (1.5, 1j)).T
     cells = np.add.outer(1.5 * np.arange(51), 1j * np.arange(60))[..., None]
     exact = np.abs(cells - start - np.clip(((cells - start) / (end - start)).real, 0, 1) * (end - start))
@@ -65,7 +65,7 @@ def test_the_network_equals_a_plain_twin(monkeypatch, lanes):
     monkeypatch.setattr(convolution, "LANES", lanes)
     weights, features = (
         network.trained_weights(),
-        np.random.default_rng(0).normal(size=(80, 208, FEATURES)).astype(np.float32),
+        np.random.default_rng(0).normal(size=(80, 208, FEATURE_COUNT)).astype(np.float32),
     )
 
     def layer(name, x, stride=1):
@@ -96,13 +96,13 @@ def test_the_network_equals_a_plain_twin(monkeypatch, lanes):
 @pytest.mark.parametrize("shape", [(40, 650), (650, 40)])
 def test_blocks_leave_no_seams(shape):
     vetted = vet(Observations.of(contoured(hills(shape, relief=300))))
-    estimates = estimate(vetted, bands_of(vetted)).estimates
-    whole, pieced = (correction(estimates, (5, 3), is_picture=False, block=block) for block in (1000, 200))
+    estimates = estimate_surfaces(vetted, bands_of(vetted)).estimates
+    whole, pieced = (predict_correction(estimates, (5, 3), is_picture=False, block=block) for block in (1000, 200))
     np.testing.assert_allclose(whole, pieced, atol=1e-4)
 
 
 def test_the_mirror_image_of_the_network_acts_as_it_does_on_mirrored_input():
-    features = np.random.default_rng(0).normal(size=(32, 48, FEATURES))
+    features = np.random.default_rng(0).normal(size=(32, 48, FEATURE_COUNT))
     weights = network.trained_weights()
     expected = inferred(features[::-1, ::-1].swapaxes(0, 1), weights).swapaxes(1, 2)[:, ::-1, ::-1]
     np.testing.assert_allclose(inferred(features, network.mirror_image(weights)), expected, atol=1e-3)
@@ -113,13 +113,13 @@ def test_features_are_spread_by_the_inverse_hyperbolic_sine(knee):
     sizes = np.append(np.geomspace(1e-9, 1e9, 500), 0)
     values = np.array([sizes, -sizes], np.float32)
     expected = (np.arcsinh(values.astype(float) / knee) - np.arcsinh(5 / knee)) / 2
-    np.testing.assert_allclose(feature_kernel.spread(values, knee, 5), expected, atol=2e-6)
+    np.testing.assert_allclose(feature_kernel.scale_arcsinh(values, knee, 5), expected, atol=2e-6)
 
 
 def test_a_bowl_has_its_known_slopes_and_curvatures():
     y, x = np.mgrid[-9:10, -12:13] + 0.5
     bowl = (x * x + y * y).astype(np.float32)
-    slopes, turnings = feature_kernel.slopes_and_turnings(bowl)
+    slopes, turnings = feature_kernel.slope_and_curvature(bowl)
     np.testing.assert_allclose(slopes, 2 * np.hypot(x, y)[1:-1, 1:-1], rtol=1e-6)
     np.testing.assert_allclose(turnings, 2, rtol=1e-5)
     np.testing.assert_array_equal(feature_kernel.laplacian(bowl), 4)

@@ -1,12 +1,12 @@
-"""Values that pass along the links of a graph of streams."""
+"""Propagation of values along the links of a stream network."""
 
 from libc.stdint cimport int64_t
 
 
-def hand_on_least(float[::1] values, const int64_t[::1] sources, const int64_t[::1] targets):
-    """Lower each link's target to its source, until nothing changes.
+def propagate_minimum(float[::1] values, const int64_t[::1] sources, const int64_t[::1] targets):
+    """Lower the value at each link's target to that at its source, in place, until nothing changes.
 
-    Links come in runs along the lines, with the flow or against it, so a pass each way settles a whole run.
+    Links come in runs along the lines, with the flow or against it, so one pass in each direction completes a run.
     """
     cdef Py_ssize_t step, link, count = sources.shape[0]
     cdef bint has_changed = True

@@ -1,0 +1,226 @@
+"""The `dem` method: its public functions, and the sequence of stages that they run."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools._kernels import blurs
+from contourtools.core.arrays import Floats
+from contourtools.core.contours import Contours
+from contourtools.core.errors import warn
+from contourtools.core.feedback import log, progress_range
+from contourtools.core.grid import Grid, Role, get_roles, make_grid_like
+from contourtools.lines.vectorise import remove_background
+from contourtools.runtime.memory import BytesPerCell, require_memory
+from contourtools.runtime.threads import map_cells
+from contourtools.surface.bands import Bands, Middles, bands_about, middles_of
+from contourtools.surface.broken_ground import breaks_of, loosened, unbroken_shares
+from contourtools.surface.holding import Rims, carried_over_rim, held
+from contourtools.surface.learned.correction import predict_correction
+from contourtools.surface.learned.estimates import HeightScale, estimate_surfaces
+from contourtools.surface.learned.tiling import (
+    DEFAULT_TILING,
+    BandLimits,
+    Layers,
+    Tiling,
+    Window,
+    interpolate_in_blocks,
+)
+from contourtools.surface.learned.window import crop_to_window, pad_window
+from contourtools.surface.observations import Observations, warn_if_derived
+from contourtools.surface.solver.plates import require_spread
+from contourtools.surface.vetting import VettedMap, vet
+from contourtools.surface.water.enforce import Constraints
+
+# A boundary is suggested if too many cells are both unenclosed and far from the data.
+_UNENCLOSED_TOLERANCE = 0.5  # band tolerance, in intervals, above which a cell is unenclosed
+_FAR_FRACTION = 0.084  # of the grid's longer side
+_MAX_UNCOVERED_FRACTION = 0.2  # of the cells
+# Progress at the end of each stage, as a fraction of the whole run or of one block.
+_AFTER_VALIDATION, _AFTER_BANDS, _AFTER_BLOCKS = 0.06, 0.13, 0.85
+_AFTER_ESTIMATES = 0.5
+
+
+class DemOptions(NamedTuple):
+    """The options of `dem`, whether to estimate errors, and how to split a large grid."""
+
+    plain: bool = False
+    remove_sinks: bool = False
+    with_error: bool = False
+    tiling: Tiling = DEFAULT_TILING
+
+
+class DemResult(NamedTuple):
+    """A surface, and each cell's likely error. That array is empty unless it was requested."""
+
+    surface: Grid
+    likely_errors: Floats
+
+
+def dem(grid: Grid, *, plain: bool = False, remove_sinks: bool = False) -> Grid:
+    """Interpolate the most accurate surface that a grid's contours, spot heights, streams and lakes allow.
+
+    Ground that contours enclose stays between their elevations. At gaps and beyond the data the surface continues
+    smoothly. Lakes are level and streams run downhill. The slope may change sharply at a breakline, and the height at
+    a cliff. A DataWarning lists the lines and spot heights that are ignored for conflicting with their neighbours.
+
+    Parameters
+    ----------
+    grid : Grid
+        Contours and spot heights from `rasterise`, or any grid of heights with NaN in the cells to interpolate.
+    plain : bool
+        Whether to skip the learned correction.
+    remove_sinks : bool
+        Whether to fill each depression that no contour, spot height or lake supports.
+
+    Returns
+    -------
+    Grid
+        The surface, with a height in every cell that is not outside the map.
+
+    Raises
+    ------
+    DataError
+        If the grid has no heights, has them only along one straight line, or does not fit in memory.
+
+    Examples
+    --------
+    >>> lines = np.full((9, 9), np.nan)
+    >>> lines[:, ::4] = [10, 20, 30]
+    >>> ct.dem(ct.Grid(lines)).values[4, :5].round(1).tolist()
+    [10.0, 12.5, 15.0, 17.5, 20.0]
+    """
+    return build_dem(grid, DemOptions(plain=plain, remove_sinks=remove_sinks)).surface
+
+
+def dem_with_error(grid: Grid, *, remove_sinks: bool = False) -> tuple[Grid, Grid]:
+    """Interpolate the same surface as `dem`, and estimate its error.
+
+    Parameters
+    ----------
+    grid : Grid
+        Contours and spot heights from `rasterise`, or any grid of heights with NaN in the cells to interpolate.
+    remove_sinks : bool
+        Whether to fill each depression that no contour, spot height or lake supports.
+
+    Returns
+    -------
+    surface : Grid
+        The result of `dem`.
+    errors : Grid
+        Each cell's likely error, in the unit of the heights. About two thirds of true errors are smaller.
+
+    Raises
+    ------
+    DataError
+        If the grid has no heights, has them only along one straight line, or does not fit in memory.
+
+    Examples
+    --------
+    >>> surface, errors = ct.dem_with_error(ct.read("sample_data/two_hills.pgm"))
+    >>> errors.shape == surface.shape and bool((errors.values > 0).all())
+    True
+    """
+    surface, errors = build_dem(grid, DemOptions(remove_sinks=remove_sinks, with_error=True))
+    errors = np.where(np.isnan(surface.values), np.nan, errors)
+    return surface, make_grid_like(grid, errors, "quantity", grid.unit)
+
+
+def build_dem(grid: Grid, options: DemOptions) -> DemResult:
+    """Run every stage of `dem`: validate the map, find its bands, interpolate, and enforce spot heights and water."""
+    with progress_range(0, _AFTER_VALIDATION):
+        padded, window = pad_window(remove_background(grid), partial(dem, plain=options.plain))
+        warn_if_derived(grid)
+        observations = Observations.of(padded)
+        _check_memory(padded, options)
+        validated = vet(observations)
+    observations = validated.observations
+    require_spread(observations, "use `thinplate.tension`")
+    if options.plain:
+        log.info("skipping the learned correction")
+    with progress_range(_AFTER_VALIDATION, _AFTER_BANDS):
+        midpoints = middles_of(validated)
+    _warn_if_mostly_extrapolated(grid, observations, midpoints.slack, window)
+
+    has_constraints = options.remove_sinks or _has_spots_or_water(validated.contours)
+    interpolate = partial(_interpolate_block, options=options, with_limits=has_constraints)
+    with progress_range(_AFTER_BANDS, _AFTER_BLOCKS if has_constraints else 1):
+        heights, limits, log_error = interpolate_in_blocks(validated, midpoints, interpolate, options.tiling)
+    to_map_units = partial(map_cells, HeightScale.from_observations(observations).denormalise)
+    heights = to_map_units(heights)
+
+    if limits is not None:
+        low, high = to_map_units(limits.low), to_map_units(limits.high)
+        bands = Bands(low, high, midpoints.middle, limits.slack, midpoints.beside_lines)
+        del low, high, limits  # each of these is as large as the grid
+        constraints = Constraints(validated, bands, remove_sinks=options.remove_sinks)
+        del bands, midpoints
+        with progress_range(_AFTER_BLOCKS, 1):
+            constraints.enforce(heights)
+        del constraints
+    errors = np.empty(0, np.float32)
+    if log_error is not None:
+        errors = np.exp(log_error[window]) * np.float32(observations.interval)
+    return DemResult(crop_to_window(observations.result(heights), window, grid), errors)
+
+
+def _interpolate_block(
+    validated: VettedMap, midpoints: Middles, edge_margins: Rims, *, options: DemOptions, with_limits: bool
+) -> Layers:
+    """Interpolate one block of the grid, apply the network's correction, and keep the result within its bands."""
+    observations = validated.observations
+    breaks = breaks_of(observations.grid)
+    break_weights = unbroken_shares(observations, breaks)
+    with progress_range(0, _AFTER_ESTIMATES):
+        estimates, scale, correction_weight = estimate_surfaces(
+            validated, bands_about(midpoints, validated.levels), break_weights
+        )
+    limits = BandLimits(estimates.low, estimates.high, midpoints.slack) if with_limits else None
+    if with_limits and breaks is not None:
+        bands = bands_about(midpoints, validated.levels)
+        bands = bands._replace(low=scale.denormalise(estimates.low), high=scale.denormalise(estimates.high))
+        bands = loosened(bands, break_weights, observations, breaks)
+        limits = BandLimits(scale.normalise(bands.low), scale.normalise(bands.high), bands.slack)
+    heights, log_error = estimates.plate, None
+    if not options.plain:
+        with progress_range(_AFTER_ESTIMATES, 1):
+            change, log_error = predict_correction(estimates, observations.origin, is_picture=validated.is_picture)
+        heights = np.add(heights, change, out=change)
+    change = map_cells(held, heights, estimates.low, estimates.high, estimates.membrane)
+    change -= estimates.plate
+    heights = estimates.plate + correction_weight * carried_over_rim(change, edge_margins)
+    return Layers(heights, limits, log_error if options.with_error else None)
+
+
+def _has_spots_or_water(contours: Contours) -> bool:
+    return bool(contours.water or len(contours.spots))
+
+
+def _check_memory(grid: Grid, options: DemOptions) -> None:
+    """Raise DataError if `dem` would need more memory for this grid than is available."""
+    rows, columns = grid.shape
+    block_fraction = min(options.tiling.block_size**2 / (rows * columns), 1)
+    if options.tiling.fits_one_block(grid.shape):
+        bytes_per_cell = BytesPerCell.DEM_WHOLE + BytesPerCell.DEM_NETWORK * block_fraction
+    elif options.remove_sinks or options.with_error or grid.contours is None or _has_spots_or_water(grid.contours):
+        bytes_per_cell = BytesPerCell.DEM_TILED_FULL + BytesPerCell.DEM_BLOCK * block_fraction
+    else:
+        bytes_per_cell = BytesPerCell.DEM_TILED + BytesPerCell.DEM_BLOCK * block_fraction
+    require_memory(rows, columns, bytes_per_cell)
+
+
+def _warn_if_mostly_extrapolated(grid: Grid, observations: Observations, tolerance: Floats, window: Window) -> None:
+    """Suggest a boundary if the map has none, and much of the grid lies far beyond the ends of its contours."""
+    if grid.contours is None or (get_roles(grid) == Role.OUTSIDE.value).any():
+        return
+    is_unenclosed = tolerance[window] > _UNENCLOSED_TOLERANCE
+    if np.count_nonzero(is_unenclosed) <= _MAX_UNCOVERED_FRACTION * is_unenclosed.size:
+        return
+    distances = blurs.distances(observations.cells(Role.OBSERVED).view(np.uint8))[window]
+    fraction = np.mean(is_unenclosed & (distances > _FAR_FRACTION * max(grid.shape)))
+    if fraction > _MAX_UNCOVERED_FRACTION:
+        warn(
+            f"{fraction:.0%} of the grid is far from any data, so its heights are only a guess; "
+            "use `read_contours.boundary='hull'` to leave it as nodata"
+        )

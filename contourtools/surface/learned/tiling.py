@@ -1,0 +1,330 @@
+"""Interpolation of a large grid in overlapping blocks, so that most of the memory use does not grow with the grid.
+
+Near the data, the surface depends on little beyond the next few contours, and a block's margin includes those. Far from
+the data it depends on much more, but it is smooth, so it is taken from the same map interpolated on coarser cells.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import compress, pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from contourtools._kernels import blurs
+from contourtools.core.arrays import Doubles, Floats
+from contourtools.core.contours import Polylines
+from contourtools.core.feedback import capture_log, log, progress_range
+from contourtools.core.grid import Role
+from contourtools.geometry.polylines import SegmentIndex
+from contourtools.runtime.threads import for_each_strip
+from contourtools.surface.bands import Middles, middles_of
+from contourtools.surface.broken_ground import breaks_of
+from contourtools.surface.holding import Rims, eased, rims_of
+from contourtools.surface.learned.correction import COARSE_FACTOR, upsample_rows
+from contourtools.surface.learned.estimates import HeightScale
+from contourtools.surface.observations import Observations
+from contourtools.surface.solver.samples import Sampled
+from contourtools.surface.vetting import VettedMap
+
+# A margin is this multiple of this percentile of the distance to the data, taken along the blocks' common edge.
+# With less, seams show in the shaded relief of sparse maps.
+_MARGIN_FACTOR, _MARGIN_PERCENTILE = 3, 99
+_FEATHER_FRACTION = 0.6  # of the margin: the half-width of the strip in which two blocks are blended
+_LINE_SEARCH_FACTOR = 4  # a block uses the lines within this multiple of its greatest distance from a line
+_COARSE_START, _COARSE_END = 48.0, 144.0  # cells from the data, between which the coarse surface takes over
+_COARSE_WEIGHT_BLUR = 6.0  # coarse cells; removes the creases of the distance transform
+_MIN_ANCHOR_DISTANCE = 24.0  # cells from the data, beyond which a block's edge is tied to the coarse surface
+_ANCHOR_OFFSETS = (1, 4)  # cells from an edge to its two rows of anchor points; two rows also fix the slope
+
+Window = tuple[slice, slice]
+
+
+class Tiling(NamedTuple):
+    """How to split a grid. A block is at most `block_size` cells wide and high, including its margins."""
+
+    max_untiled_cells: int = 5_000_000
+    block_size: int = 1536
+    min_margin: int = 48
+    max_margin: int = 160
+
+    def fits_one_block(self, shape: tuple[int, int]) -> bool:
+        """Return whether a grid of this shape is small enough to be interpolated whole."""
+        return shape[0] * shape[1] <= self.max_untiled_cells
+
+
+DEFAULT_TILING = Tiling()
+
+
+class BandLimits(NamedTuple):
+    """The lowest and highest height allowed in each cell, and the band tolerance that these include."""
+
+    low: Floats
+    high: Floats
+    slack: Floats
+
+
+class Layers(NamedTuple):
+    """The result of interpolation, normalised by `HeightScale`. Layers that were not requested are None."""
+
+    heights: Floats
+    limits: BandLimits | None
+    log_error: Floats | None
+
+    def list_arrays(self) -> list[Floats]:
+        """Return every array that is present, in a fixed order."""
+        arrays = [self.heights, *(self.limits or ()), self.log_error]
+        return [array for array in arrays if array is not None]
+
+    def make_zeros(self, shape: tuple[int, int]) -> "Layers":
+        """Return the same set of layers in another shape, filled with zeros."""
+        heights, low, high, tolerance, log_error = (np.zeros(shape, np.float32) for _ in range(5))
+        limits = None if self.limits is None else BandLimits(low, high, tolerance)
+        return Layers(heights, limits, None if self.log_error is None else log_error)
+
+
+BlockInterpolator = Callable[[VettedMap, Middles, Rims], Layers]
+
+
+class Span(NamedTuple):
+    """The rows or columns of a block's core, and the widths of its margins, which are 0 at the grid's edge."""
+
+    start: int
+    stop: int
+    before: int
+    after: int
+
+    @property
+    def inputs(self) -> slice:
+        """The rows or columns that the block reads: its core and its margins."""
+        return slice(self.start - self.before, self.stop + self.after)
+
+    @property
+    def outputs(self) -> slice:
+        """The rows or columns of the grid to which the block contributes."""
+        before, after = int(_FEATHER_FRACTION * self.before), int(_FEATHER_FRACTION * self.after)
+        return slice(self.start - before, self.stop + after)
+
+    @property
+    def local_outputs(self) -> slice:
+        """The same as `outputs`, but counted from the start of `inputs`."""
+        return slice(self.outputs.start - self.inputs.start, self.outputs.stop - self.inputs.start)
+
+    def compute_taper(self, cells: slice) -> Floats:
+        """Return a weight for each row or column: 1 well inside the core, 0.5 at its ends, and 0 beyond `outputs`."""
+        centres = np.arange(cells.start, cells.stop, dtype=np.float32) + 0.5
+        weights = np.ones(len(centres), np.float32)
+        for inward, margin in ((centres - self.start, self.before), (self.stop - centres, self.after)):
+            if margin:
+                weights *= eased(inward / (2 * int(_FEATHER_FRACTION * margin)) + 0.5)
+        return weights
+
+
+class Block(NamedTuple):
+    """A rectangle of the grid that is interpolated on its own."""
+
+    rows: Span
+    columns: Span
+
+    def compute_weights(self, blocks: "list[Block]") -> Floats:
+        """Return this block's blending weight in each of its output cells. The weights of all `blocks` sum to 1."""
+        rows, columns = self.rows.outputs, self.columns.outputs
+        total = np.zeros((rows.stop - rows.start, columns.stop - columns.start), np.float32)
+        for other in blocks:
+            down, across = other.rows.compute_taper(rows), other.columns.compute_taper(columns)
+            if down.any() and across.any():
+                total[down > 0] += np.outer(down[down > 0], across)
+        taper = np.outer(self.rows.compute_taper(rows), self.columns.compute_taper(columns))
+        return np.divide(taper, total, out=total)
+
+
+class _CoarseSurface(NamedTuple):
+    """The map interpolated on coarser cells, and the weight of each of those cells in the final result."""
+
+    layers: Layers
+    weights: Floats
+
+    def blend_into(self, fine: Layers) -> None:
+        """Blend the upsampled coarse layers into the fine layers, in place."""
+        rows, columns = fine.heights.shape
+
+        def blend_strip(strip: slice) -> None:
+            weights = _upsample_strip(self.weights, strip, columns)
+            for layer, coarse in zip(fine.list_arrays(), self.layers.list_arrays(), strict=True):
+                layer[strip] += weights * (_upsample_strip(coarse, strip, columns) - layer[strip])
+
+        for_each_strip(blend_strip, rows)
+
+    def replaces_block(self, block: Block) -> bool:
+        """Return whether the coarse surface has full weight throughout a block, which can then be skipped."""
+        rows, columns = (_find_coarse_range(span.outputs) for span in block)
+        return bool(self.weights[rows, columns].min() == 1)
+
+
+def interpolate_in_blocks(
+    validated: VettedMap, midpoints: Middles, interpolate: BlockInterpolator, tiling: Tiling
+) -> Layers:
+    """Call `interpolate` on each block of a map, and blend the results. A small grid is a single block."""
+    observations = validated.observations
+    shape = observations.grid.shape
+    edge_margins = rims_of(observations.cells(Role.OBSERVED))
+    if tiling.fits_one_block(shape):
+        return interpolate(validated, midpoints, edge_margins)
+
+    coarse_map = validated._replace(observations=observations.thinned(COARSE_FACTOR))
+    distances = _measure_distance_to_data(coarse_map.observations)
+    blocks = plan_blocks(shape, distances, tiling)
+    log.info(f"interpolating {shape[1]} x {shape[0]} cells in {len(blocks)} blocks")
+    coarse, progress_so_far = None, 0.0
+    if distances.max() > _COARSE_START:
+        progress_so_far = COARSE_FACTOR**-2
+        with progress_range(0, progress_so_far):
+            coarse = _interpolate_coarse(coarse_map, distances, interpolate, tiling)
+    del coarse_map
+
+    line_index = SegmentIndex(validated.contours.lines)
+    result = None
+    stages = pairwise(np.linspace(progress_so_far, 1, len(blocks) + 1))
+    for block, stage in zip(blocks, stages, strict=True):
+        if coarse and coarse.replaces_block(block):
+            continue
+        window = block.rows.inputs, block.columns.inputs
+        block_map = _clip_map(validated, line_index, window, midpoints)
+        if coarse:
+            anchors = _anchor_block_edges(observations, window, coarse, distances)
+            block_map = block_map._replace(rough_spots=np.vstack([block_map.rough_spots, anchors]))
+        with progress_range(*stage), capture_log():
+            layers = interpolate(block_map, midpoints.at(window), edge_margins)
+        result = result or layers.make_zeros(shape)
+        _add_block(result, layers, block, blocks)
+        del layers  # before the next block is allocated
+    assert result is not None  # a block that contains data is never skipped
+    if coarse:
+        coarse.blend_into(result)
+    return result
+
+
+def plan_blocks(shape: tuple[int, int], distances: Floats, tiling: Tiling) -> list[Block]:
+    """Split a grid into blocks, with wider margins where the coarse grid of `distances` to the data is larger."""
+
+    def add_margins(core: tuple[int, int], other_axis: tuple[int, int], size: int, distances: Floats) -> Span:
+        strip = distances[:, other_axis[0] // COARSE_FACTOR : other_axis[1] // COARSE_FACTOR + 1]
+        before, after = (_choose_margin(strip, edge, tiling) if 0 < edge < size else 0 for edge in core)
+        return Span(*core, before, after)
+
+    return [
+        Block(add_margins(rows, columns, shape[0], distances), add_margins(columns, rows, shape[1], distances.T))
+        for rows, columns in product(_split_axis(shape[0], tiling), _split_axis(shape[1], tiling))
+    ]
+
+
+def _split_axis(size: int, tiling: Tiling) -> list[tuple[int, int]]:
+    """Return the start and stop of each block's core along one axis, leaving room for the widest margins."""
+    max_core = tiling.block_size - 2 * tiling.max_margin
+    count = 1 if size <= tiling.block_size else -(-size // max_core)
+    return list(pairwise(np.linspace(0, size, count + 1).astype(int).tolist()))
+
+
+def _choose_margin(distances: Floats, edge: int, tiling: Tiling) -> int:
+    """Return the margin, in cells, of the two blocks that meet at the row `edge`."""
+    first, last = max(edge - tiling.min_margin, 0), edge + tiling.min_margin
+    near_edge = distances[first // COARSE_FACTOR : last // COARSE_FACTOR]
+    margin = _MARGIN_FACTOR * np.percentile(near_edge, _MARGIN_PERCENTILE)
+    return int(np.clip(margin, tiling.min_margin, tiling.max_margin))
+
+
+def _clip_map(validated: VettedMap, line_index: SegmentIndex, window: Window, midpoints: Middles) -> VettedMap:
+    """Return the part of a map in a window, with the lines outside it that are near enough to affect it."""
+    beside_lines = np.ascontiguousarray(midpoints.beside_lines[window]).view(np.uint8)
+    radius = _LINE_SEARCH_FACTOR * float(blurs.distances(beside_lines).max())  # infinite if the window has no line
+    observations = validated.observations.at(window)
+    width, height = observations.grid.georeference.cell_width, observations.grid.georeference.cell_height
+    lines, indices = line_index.within(observations.grid.bounds + radius * np.array([-width, -height, width, height]))
+    contours = validated.contours
+    return validated._replace(
+        observations=observations,
+        contours=replace(contours, lines=lines, heights=contours.heights[indices], flags=contours.flags[indices]),
+        is_regular=validated.is_regular[indices],
+        uphill=validated.uphill[indices],
+    )
+
+
+def _add_block(result: Layers, layers: Layers, block: Block, blocks: list[Block]) -> None:
+    """Add one block's layers, times its blending weights, to those of the whole grid."""
+    rows, columns = block
+    weights = block.compute_weights(blocks)
+    for total, layer in zip(result.list_arrays(), layers.list_arrays(), strict=True):
+        total[rows.outputs, columns.outputs] += weights * layer[rows.local_outputs, columns.local_outputs]
+
+
+def _measure_distance_to_data(coarse: Observations) -> Floats:
+    """Return the distance, in fine cells, from each coarse cell to the nearest observation, breakline or cliff."""
+    has_data = coarse.cells(Role.OBSERVED)
+    if (breaks := breaks_of(coarse.grid)) is not None:
+        has_data |= breaks.beside()
+    return COARSE_FACTOR * blurs.distances(has_data.view(np.uint8))
+
+
+def _interpolate_coarse(
+    coarse_map: VettedMap, distances: Floats, interpolate: BlockInterpolator, tiling: Tiling
+) -> _CoarseSurface:
+    """Interpolate the map on coarse cells, and weight the result by the distance to the data."""
+    with capture_log():
+        midpoints = middles_of(coarse_map)
+        layers = interpolate_in_blocks(_thin_vertices(coarse_map), midpoints, interpolate, tiling)
+    blurred = distances.copy()
+    blurs.box_means(blurred, np.full_like(blurred, _COARSE_WEIGHT_BLUR), 2)
+    return _CoarseSurface(layers, eased((blurred - _COARSE_START) / (_COARSE_END - _COARSE_START)))
+
+
+def _thin_vertices(validated: VettedMap) -> VettedMap:
+    """Drop each contour vertex that is in the same cell as the previous one, unless it ends a line."""
+    lines = validated.contours.lines
+    georeference = validated.observations.grid.georeference
+    is_kept = np.zeros(len(lines.vertices), bool)
+    for coordinates, size in zip(lines.vertices.T, (georeference.cell_width, georeference.cell_height), strict=True):
+        cells = np.floor(coordinates / size)
+        is_kept[1:] |= cells[1:] != cells[:-1]
+    is_kept[lines.starts[:-1]] = True
+    is_kept[lines.starts[1:] - 1] = True
+    kept = np.flatnonzero(is_kept)
+    lines = Polylines(lines.vertices[kept], np.searchsorted(kept, lines.starts))
+    return validated._replace(contours=replace(validated.contours, lines=lines))
+
+
+def _anchor_block_edges(
+    observations: Observations, window: Window, coarse: _CoarseSurface, distances: Floats
+) -> Doubles:
+    """Return (x, y, height) points from the coarse surface along a block's inner edges, where data are far away."""
+    rows, columns = window
+    row_count, column_count = observations.grid.shape
+    is_inner = [rows.start > 0, rows.stop < row_count, columns.start > 0, columns.stop < column_count]
+    cells = list_anchor_cells((rows.stop - rows.start, columns.stop - columns.start), is_inner)
+    cells += rows.start, columns.start
+    sampler = Sampled.at((cells - COARSE_FACTOR // 2) / COARSE_FACTOR, distances.shape)
+    heights = sampler.of(coarse.layers.heights).astype(np.float32)
+    heights = HeightScale.from_observations(observations).denormalise(heights)
+    anchors = np.column_stack([*observations.grid.georeference.to_map(*cells.T), heights])
+    return anchors[sampler.of(distances) > _MIN_ANCHOR_DISTANCE]
+
+
+def list_anchor_cells(shape: tuple[int, int], sides: Iterable[bool]) -> Doubles:
+    """Return the (row, column) of anchor points along the chosen `sides` of a grid: north, south, west and east."""
+    is_anchor = np.zeros(shape, bool)
+    for side in compress((is_anchor, is_anchor[::-1], is_anchor.T, is_anchor.T[::-1]), sides):
+        side[_ANCHOR_OFFSETS, :: _ANCHOR_OFFSETS[-1]] = True
+    return np.argwhere(is_anchor).astype(np.float64)
+
+
+def _find_coarse_range(fine: slice) -> slice:
+    """Return the coarse rows or columns that are needed to upsample a range of fine ones."""
+    return slice(max(fine.start // COARSE_FACTOR - 1, 0), fine.stop // COARSE_FACTOR + 2)
+
+
+def _upsample_strip(coarse: Floats, rows: slice, columns: int) -> Floats:
+    """Upsample a coarse grid to some rows of the fine grid that shares its corner. Slopes continue to the edges."""
+    coarse_rows = _find_coarse_range(rows)
+    padded = np.pad(coarse[coarse_rows], 1, "reflect", reflect_type="odd")
+    offset = COARSE_FACTOR // 2 - COARSE_FACTOR
+    full_width = upsample_rows(padded.T, offset, columns).T
+    return upsample_rows(full_width, offset + COARSE_FACTOR * coarse_rows.start - rows.start, rows.stop - rows.start)
