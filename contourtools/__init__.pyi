@@ -23,10 +23,10 @@ from contourtools.lines.trace import trace_contours as trace_contours
 from contourtools.lines.vectorise import contours_of as contours_of
 from contourtools.maps.checks.checking import check_contours as check_contours
 from contourtools.maps.checks.fault import Fault as Fault
-from contourtools.maps.reading import read_contours as read_contours
-from contourtools.maps.repairs.repairing import Repaired as Repaired
-from contourtools.maps.repairs.repairing import repair as repair
-from contourtools.maps.writing import write_contours as write_contours
+from contourtools.maps.read import read_contours as read_contours
+from contourtools.maps.repair.driver import Repaired as Repaired
+from contourtools.maps.repair.driver import repair as repair
+from contourtools.maps.write import write_contours as write_contours
 from contourtools.mesh.raster import mesh_to_grid as mesh_to_grid
 from contourtools.mesh.tin import tin as tin
 from contourtools.pictures.rendering import render as render

@@ -15,16 +15,19 @@ _OPTIONS: list[Any] = [
     click.option(
         "--crs",
         metavar="CODE",
-        help="The CRS to work in, such as EPSG:26719. Input is reprojected to it, or given it if it has none.",
+        help="The CRS to work in, such as EPSG:26719. Input is reprojected to it, or assigned it if it has none.",
+    ),
+    click.option(
+        "--encoding", metavar="NAME", help="The encoding of the files' text, such as cp949. By default it is detected."
     ),
     click.option("--depths", is_flag=True, help="The numbers are depths, positive downward: make negative heights."),
     click.option("--no-spot-heights", is_flag=True, help="Leave out the spot heights."),
 ]
 _WATER_OPTIONS: list[Any] = [
-    click.option("--streams", type=FILE, multiple=True, metavar="FILE", help="Take the lines of this file as streams."),
-    click.option("--lakes", type=FILE, multiple=True, metavar="FILE", help="Take the polygons of this file as lakes."),
+    click.option("--streams", type=FILE, multiple=True, metavar="FILE", help="Read the lines of this file as streams."),
+    click.option("--lakes", type=FILE, multiple=True, metavar="FILE", help="Read the polygons of this file as lakes."),
     click.option(
-        "--sea", type=FILE, multiple=True, metavar="FILE", help="Take the polygons of this file as sea, at 0."
+        "--sea", type=FILE, multiple=True, metavar="FILE", help="Read the polygons of this file as sea, at 0."
     ),
 ]
 _SURVEY_OPTIONS: list[Any] = [
@@ -32,9 +35,11 @@ _SURVEY_OPTIONS: list[Any] = [
         "--boundary",
         metavar="FILE|hull",
         callback=lambda _, __, text: text if text in (None, HULL) else Path(text),
-        help="Leave void what is outside these polygons, or outside an outline that follows the data.",
+        help="Set cells to nodata outside these polygons, or outside a concave hull of the data.",
     ),
-    click.option("--max-distance", type=float, metavar="D", help="Leave void what is further than this from all data."),
+    click.option(
+        "--max-distance", type=float, metavar="D", help="Set cells to nodata beyond this distance from all data."
+    ),
     click.option(
         "--breaklines",
         type=FILE,
@@ -47,21 +52,21 @@ _SURVEY_OPTIONS: list[Any] = [
 
 
 def map_options(function: Function) -> Function:
-    """Give a command FILE..., --field, --layer, --crs, --depths and --no-spot-heights."""
-    return _with_options(function, _OPTIONS)
+    """Add FILE..., --field, --layer, --crs, --encoding, --depths and --no-spot-heights to a command."""
+    return _add_options(function, _OPTIONS)
 
 
 def water_options(function: Function) -> Function:
-    """Give a command --streams, --lakes and --sea."""
-    return _with_options(function, _WATER_OPTIONS)
+    """Add --streams, --lakes and --sea to a command."""
+    return _add_options(function, _WATER_OPTIONS)
 
 
 def survey_options(function: Function) -> Function:
-    """Give a command --boundary, --max-distance, --breaklines and --cliffs."""
-    return _with_options(function, _SURVEY_OPTIONS)
+    """Add --boundary, --max-distance, --breaklines and --cliffs to a command."""
+    return _add_options(function, _SURVEY_OPTIONS)
 
 
-def _with_options(function: Function, options: list[Any]) -> Function:
+def _add_options(function: Function, options: list[Any]) -> Function:
     for option in reversed(options):
         function = option(function)
     return function

@@ -1,1 +1,1 @@
-"""What the layers of a map mean: heights, units and water; then merging and checking."""
+"""Reading, checking, repairing and writing contour maps."""

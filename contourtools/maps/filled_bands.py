@@ -1,4 +1,4 @@
-"""Contours from polygons that fill the bands between them, as ``gdal_contour -p`` and depth charts have."""
+"""Converting filled contour bands, as from ``gdal_contour -p`` or a depth chart, to contour lines."""
 
 import re
 from contextlib import suppress
@@ -13,44 +13,55 @@ from contourtools.core.contours import LineFlag, Polylines
 from contourtools.core.errors import DataError, warn
 from contourtools.formats.vector.layers import Kind, Layer, Shapes
 from contourtools.geometry import polylines
-from contourtools.maps import evidence
-from contourtools.maps.candidates import Hint, Source, field_source, hint_of
-from contourtools.maps.choosing import Candidate, by_name, is_serial
-from contourtools.maps.field_values import Numbers, limits_in_label, numbers_in
+from contourtools.maps import height_score
+from contourtools.maps.field_values import Numbers, extract_range, parse_numbers
+from contourtools.maps.height_field import (
+    Candidate,
+    HeightSource,
+    Hint,
+    choose_by_name,
+    get_name_hint,
+    is_record_number,
+    make_field_source,
+)
 
-_SHARED = 0.25  # of the polygons' segments: nested rings share fewer, on cliffs alone
-_SHORE = 0.9  # of the outline: the share that one band must hold for it to be a shore
+_MIN_SHARED_FRACTION = 0.25  # fraction of the polygons' segments: nested rings share fewer, on cliffs alone
+_MIN_SHORE_FRACTION = 0.9  # of the outline: the fraction that one band must hold for it to be a shore
 _LOWER, _UPPER = "min(imum)?|from|low(er)?|bottom", "max(imum)?|high(er)?|upper|top|(?<![a-z])to(?![a-z])"
 
 
 class _Edges(NamedTuple):
-    """Each segment of a layer's rings: its first vertex, its part, and the part across it or -1."""
+    """For each segment of a layer's rings: its first vertex, its part, and the part on its other side or -1."""
 
     first: Indices
     part: Indices
     across: Indices
 
 
-def band_limits(layer: Layer, field: str | None, *, depths: bool) -> Candidate | None:
-    """The low and the high limit of each polygon, if the polygons are filled bands. `field` must be one of them."""
+def find_band_limits(layer: Layer, field: str | None, *, depths: bool) -> Candidate | None:
+    """Return each polygon's lower and upper height, or None if these are not filled bands. `field` names one limit."""
     is_ring = layer.shapes.kinds == Kind.RING
-    if not is_ring.any() or (edges := _edges(layer.shapes)).across.size == 0 or (edges.across >= 0).mean() < _SHARED:
+    if (
+        not is_ring.any()
+        or (edges := _match_edges(layer.shapes)).across.size == 0
+        or (edges.across >= 0).mean() < _MIN_SHARED_FRACTION
+    ):
         return None
     neighbours = np.column_stack([edges.part, edges.across])[edges.across >= 0]
-    pairs = _meeting_pairs(layer, is_ring, neighbours)
-    if wanted := [one for names, one in pairs if field is None or field in names]:
-        deep = [one for one in wanted if depths and one.source.hint == Hint.DEPTH]
-        chosen = by_name(deep or wanted, layer)
+    pairs = _find_limit_fields(layer, is_ring, neighbours)
+    if wanted := [item for names, item in pairs if field is None or field in names]:
+        deep = [item for item in wanted if depths and item.source.hint == Hint.DEPTH]
+        chosen = choose_by_name(deep or wanted, layer)
         widths = np.median(np.nan_to_num(np.diff(chosen.values)[is_ring]))
-        units = [one.unit for _, one in pairs if np.median(np.nan_to_num(np.diff(one.values)[is_ring])) == widths]
+        units = [item.unit for _, item in pairs if np.median(np.nan_to_num(np.diff(item.values)[is_ring])) == widths]
         return chosen._replace(unit=chosen.unit or next(filter(None, units), None))
-    names = [name for name in layer.fields if name == field or (not field and _hint(name) != Hint.NONE)]
-    singles = [(name, Candidate.of(_single_source(name), layer, is_ring)) for name in names]
-    singles = [(name, one) for name, one in singles if _meets(one.values, neighbours)]
+    names = [name for name in layer.fields if name == field or (not field and _get_limit_hint(name) != Hint.NONE)]
+    singles = [(name, Candidate.read(_make_single_limit_source(name), layer, is_ring)) for name in names]
+    singles = [(name, item) for name, item in singles if _limits_meet(item.values, neighbours)]
     if not singles:
         return None
-    chosen = by_name([one for _, one in singles], layer)
-    if not any(_names_a_limit(name) for name, one in singles if one is chosen):
+    chosen = choose_by_name([item for _, item in singles], layer)
+    if not any(_is_limit_name(name) for name, item in singles if item is chosen):
         warn(
             f"the polygons of the layer {layer.name} are filled bands, and {chosen.source.origin} is taken for the "
             "lesser limit of each; if it is the greater, end its name in _max"
@@ -58,21 +69,21 @@ def band_limits(layer: Layer, field: str | None, *, depths: bool) -> Candidate |
     return chosen
 
 
-def contour_lines(shapes: Shapes, limits: Doubles) -> tuple[Polylines, Doubles, Bytes]:
-    """The edges between bands, with their heights and flags. Where bands are skipped, an edge carries both levels."""
-    edges = _edges(shapes)
+def extract_band_edges(shapes: Shapes, limits: Doubles) -> tuple[Polylines, Doubles, Bytes]:
+    """Return the edges between bands as lines, heights and flags. Where a band is skipped, an edge has both levels."""
+    edges = _match_edges(shapes)
     low, high = limits[edges.part].T
     above = np.where(edges.across >= 0, limits[edges.across, 0], np.nan)
     heights = np.where(above >= high, high, np.nan)
-    if (shore := _shore_level(shapes, edges, limits)) is not None:
+    if (shore := _find_shore_level(shapes, edges, limits)) is not None:
         heights[(edges.across < 0) & ((high == shore) | (low == shore))] = shore
     is_cliff = above > high
     firsts = np.concatenate([edges.first, edges.first[is_cliff]])
     heights = np.concatenate([heights, above[is_cliff]])
     flags = np.concatenate([is_cliff, is_cliff[is_cliff]]) * np.uint8(LineFlag.CARRYING)
     firsts, heights, flags = (column[~np.isnan(heights)] for column in (firsts, heights, flags))
-    goes_on = (np.diff(firsts, prepend=-2) == 1) & (np.diff(heights, prepend=0) == 0) & (flags == np.roll(flags, 1))
-    heads = np.flatnonzero(~goes_on)
+    continues = (np.diff(firsts, prepend=-2) == 1) & (np.diff(heights, prepend=0) == 0) & (flags == np.roll(flags, 1))
+    heads = np.flatnonzero(~continues)
     counts = np.diff(heads, append=len(firsts)) + 1
     lines = Polylines(
         shapes.vertices[polylines.concatenate_ranges(firsts[heads], counts), :2], polylines.counts_to_starts(counts)
@@ -80,7 +91,8 @@ def contour_lines(shapes: Shapes, limits: Doubles) -> tuple[Polylines, Doubles, 
     return lines, heights[heads], flags[heads].astype(np.uint8)
 
 
-def _edges(shapes: Shapes) -> _Edges:
+def _match_edges(shapes: Shapes) -> _Edges:
+    """List the segments of all polygon rings, and pair up those that two rings share."""
     rings = np.flatnonzero(shapes.kinds == Kind.RING)
     counts = np.diff(shapes.starts)[rings] - 1
     first, part = polylines.concatenate_ranges(shapes.starts[rings], counts), np.repeat(rings, counts)
@@ -94,61 +106,68 @@ def _edges(shapes: Shapes) -> _Edges:
     return _Edges(first, part, across)
 
 
-def _names_a_limit(name: str) -> bool:
+def _is_limit_name(name: str) -> bool:
+    """Test whether a field name contains a word such as min, max, from or to."""
     return bool(re.search(f"{_LOWER}|{_UPPER}", name.lower()))
 
 
-def _hint(name: str) -> Hint:
-    return hint_of(re.sub(f"{_LOWER}|{_UPPER}", "", name.lower()))
+def _get_limit_hint(name: str) -> Hint:
+    """Return the hint of a field name, ignoring words such as min and max."""
+    return get_name_hint(re.sub(f"{_LOWER}|{_UPPER}", "", name.lower()))
 
 
-def _meeting_pairs(layer: Layer, is_ring: Mask, neighbours: Indices) -> list[tuple[tuple[str, ...], Candidate]]:
-    """The pairs of fields, and the fields of ranges, whose limits meet across the shared edges."""
-    sources: dict[tuple[str, ...], Source] = {}
+def _find_limit_fields(layer: Layer, is_ring: Mask, neighbours: Indices) -> list[tuple[tuple[str, ...], Candidate]]:
+    """Return the pairs of fields, and the fields of ranges, whose limits meet across the shared edges."""
+    sources: dict[tuple[str, ...], HeightSource] = {}
     varied = []
     for name in layer.fields:
-        sources[name,] = Source(f"the field {name}", _hint(name), partial(_read_range, name))
+        sources[name,] = HeightSource(f"the field {name}", _get_limit_hint(name), partial(_read_range, name))
         with suppress(DataError):
-            field = Candidate.of(field_source(name), layer, is_ring)
-            if field.varies and (_names_a_limit(name) or field.source.hint or not is_serial(field, layer)):
+            field = Candidate.read(make_field_source(name), layer, is_ring)
+            if field.varies and (_is_limit_name(name) or field.source.hint or not is_record_number(field, layer)):
                 varied.append(name)
     for pair in permutations(varied, 2):
-        sources[pair] = Source(f"the fields {' and '.join(pair)}", max(map(_hint, pair)), partial(_read_pair, *pair))
-    found = [(names, Candidate.of(source, layer, is_ring)) for names, source in sources.items()]
-    return [(names, one) for names, one in found if _meets(one.values, neighbours)]
+        sources[pair] = HeightSource(
+            f"the fields {' and '.join(pair)}", max(map(_get_limit_hint, pair)), partial(_read_pair, *pair)
+        )
+    found = [(names, Candidate.read(source, layer, is_ring)) for names, source in sources.items()]
+    return [(names, item) for names, item in found if _limits_meet(item.values, neighbours)]
 
 
-def _meets(limits: Doubles, neighbours: Indices) -> bool:
-    """Whether, across most edges, one band ends where the other begins."""
+def _limits_meet(limits: Doubles, neighbours: Indices) -> bool:
+    """Test whether, across most shared edges, one band ends at the height where the other begins."""
     low, high = limits[neighbours].transpose(2, 0, 1)
     return bool(((high.min(axis=1) == low.max(axis=1)) & (low < high).all(axis=1)).mean() > 0.5)
 
 
 def _read_pair(lower: str, upper: str, layer: Layer) -> Numbers:
-    low, high = field_source(lower).read(layer), field_source(upper).read(layer)
+    """Read each part's band limits from two fields."""
+    low, high = make_field_source(lower).read(layer), make_field_source(upper).read(layer)
     return Numbers(np.column_stack([low.values, high.values]), low.unit or high.unit)
 
 
 def _read_range(name: str, layer: Layer) -> Numbers:
-    texts = np.reshape([limits_in_label(label) for label in layer.fields[name]], -1)
-    values, unit = numbers_in(name, texts)
+    """Read each part's band limits from a text field with values such as '10 - 20'."""
+    texts = np.reshape([extract_range(label) for label in layer.fields[name]], -1)
+    values, unit = parse_numbers(name, texts)
     return Numbers(np.sort(values.reshape(-1, 2))[layer.shapes.features], unit)
 
 
-def _single_source(name: str) -> Source:
-    return Source(f"the field {name}", _hint(name), partial(_read_single, name))
+def _make_single_limit_source(name: str) -> HeightSource:
+    """Return a source of band limits for a field that holds only one of the two."""
+    return HeightSource(f"the field {name}", _get_limit_hint(name), partial(_read_single_limit, name))
 
 
-def _read_single(name: str, layer: Layer) -> Numbers:
-    """From one limit of each band. The other is the next level in use, and without end for the last band."""
-    values, unit = field_source(name).read(layer)
-    levels = np.concatenate([[-np.inf], evidence.levels_of(values), [np.inf, np.nan, np.nan]])
+def _read_single_limit(name: str, layer: Layer) -> Numbers:
+    """Read one limit of each band from a field. The other is the next level in use, or infinite for the last band."""
+    values, unit = make_field_source(name).read(layer)
+    levels = np.concatenate([[-np.inf], height_score.unique_levels(values), [np.inf, np.nan, np.nan]])
     lows: Indices = np.searchsorted(levels, values) - int(bool(re.search(_UPPER, name.lower())))
     return Numbers(np.where(np.isnan(values)[:, None], np.nan, np.column_stack([levels[lows], levels[lows + 1]])), unit)
 
 
-def _shore_level(shapes: Shapes, edges: _Edges, limits: Doubles) -> float | None:
-    """The level of the bands' outline, if that is a shore: the top of a basin, or an island's coast at 0."""
+def _find_shore_level(shapes: Shapes, edges: _Edges, limits: Doubles) -> float | None:
+    """Return the height of the bands' outline if it is the top of a basin or an island's coast at 0, or else None."""
     points = polylines.as_complex(shapes.vertices[:, :2])
     outer = edges.across < 0
     steps = points[edges.first[outer] + 1] - points[edges.first[outer]]
@@ -156,13 +175,15 @@ def _shore_level(shapes: Shapes, edges: _Edges, limits: Doubles) -> float | None
         return None
     low, high = limits[edges.part[outer]].T
     top, lengths = np.fmax.reduce(limits[:, 1]), np.abs(steps)
-    is_level = top == 0 or (np.isfinite(top) and top % (evidence.interval_of(limits[np.isfinite(limits)]) or 1) == 0)
-    if is_level and lengths[high == top].sum() >= _SHORE * lengths.sum():
+    is_level = top == 0 or (
+        np.isfinite(top) and top % (height_score.estimate_interval(limits[np.isfinite(limits)]) or 1) == 0
+    )
+    if is_level and lengths[high == top].sum() >= _MIN_SHORE_FRACTION * lengths.sum():
         return float(top)
-    return 0.0 if lengths[low == 0].sum() >= _SHORE * lengths.sum() else None
+    return 0.0 if lengths[low == 0].sum() >= _MIN_SHORE_FRACTION * lengths.sum() else None
 
 
 def _is_frame(steps: Array) -> bool:
-    """Whether most of an outline runs within a few degrees of two square directions, as the edge of a grid does."""
+    """Test whether most of an outline's segments run in two perpendicular directions, as the edge of a grid does."""
     lengths = np.bincount(np.round(np.angle(steps, deg=True) / 3).astype(np.int64) % 30, np.abs(steps), 30)
     return bool((lengths + np.roll(lengths, 1)).max() > lengths.sum() / 2)

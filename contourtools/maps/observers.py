@@ -13,7 +13,7 @@ from contourtools.core.units import METRES_PER_UNIT, parse_length_unit
 from contourtools.crs.ground import to_ground_distance
 from contourtools.formats.files import PathOrFile, get_file_name
 from contourtools.formats.vector import field_names
-from contourtools.maps.field_values import numbers_in
+from contourtools.maps.field_values import parse_numbers
 from contourtools.maps.points import read_points
 
 # The names of the field for each setting of `viewshed`. ArcGIS's is last.
@@ -87,7 +87,7 @@ def _setting_named(name: str) -> tuple[str | None, str | None]:
 
 def _column(setting: str, name: str, values: list[Any], unit: str | None, grid: Grid) -> Doubles:
     """A field's numbers, in the unit of the option that it stands for."""
-    numbers, stated = numbers_in(name, [str(value).removesuffix("°") for value in values])
+    numbers, stated = parse_numbers(name, [str(value).removesuffix("°") for value in values])
     for number in np.flatnonzero(np.isnan(numbers)).tolist():
         if not field_names.is_blank(values[number]):
             raise DataError(f"observer {number + 1} has {str(values[number])!r} under {name}; expected a number")

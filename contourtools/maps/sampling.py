@@ -1,4 +1,4 @@
-"""Small pieces of layers, on which a large map is judged."""
+"""Clipping layers to a small window, so that a large map can be classified from a sample."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from contourtools.formats.vector.layers import Layer, Shapes
 from contourtools.geometry import polylines
 
 SAMPLE_VERTICES = 20_000  # enough for dozens of neighbouring lines on the most detailed maps, and quick to judge
-_FURTHEST = 1e15  # map units: damaged coordinates stay out of a sample
+_MAX_COORDINATE = 1e15  # map units: damaged coordinates stay out of a sample
 
 
 class Window(NamedTuple):
@@ -19,33 +19,37 @@ class Window(NamedTuple):
 
     x: float = 0
     y: float = 0
-    reach: float = _FURTHEST
+    radius: float = _MAX_COORDINATE
 
     def distances(self, points: Doubles) -> Doubles:
+        """Return the Chebyshev distance from the centre to each point."""
         with np.errstate(over="ignore"):
             return np.maximum(np.abs(points[:, 0] - self.x), np.abs(points[:, 1] - self.y))
 
 
-def window_on(points: Doubles, share: float = 1, near: Doubles | None = None) -> Window:
-    """A square round a sample of points, or a `share` of one, centred on the middlemost of them or of those `near`."""
-    count = int(share * SAMPLE_VERTICES)
+def choose_window(points: Doubles, fraction: float = 1, near: Doubles | None = None) -> Window:
+    """Return a square that holds about `fraction` times SAMPLE_VERTICES of the points.
+
+    It is centred on the most central of the points, or of those in `near`.
+    """
+    count = int(fraction * SAMPLE_VERTICES)
     stride = len(points) // SAMPLE_VERTICES + 1
-    some = _real(points[::stride])
-    centres = some if near is None else _real(near)
-    if len(some) * stride <= count or not len(centres):
+    subset = _drop_damaged_points(points[::stride])
+    centres = subset if near is None else _drop_damaged_points(near)
+    if len(subset) * stride <= count or not len(centres):
         return Window()
     middle = Window(*np.sort(centres, axis=0)[len(centres) // 2])
     window = Window(*centres[middle.distances(centres).argmin()])
-    return window._replace(reach=np.sort(window.distances(some))[count // stride])
+    return window._replace(radius=np.sort(window.distances(subset))[count // stride])
 
 
-def _real(points: Doubles) -> Doubles:
-    return points[Window().distances(points) <= _FURTHEST, :2]
+def _drop_damaged_points(points: Doubles) -> Doubles:
+    return points[Window().distances(points) <= _MAX_COORDINATE, :2]
 
 
-def shapes_within(shapes: Shapes, window: Window, wanted: Mask | None = None) -> tuple[Shapes, Indices]:
-    """Each run of vertices in a window as a part of its own, and the number of the part that it came from."""
-    inside = np.flatnonzero(window.distances(shapes.vertices) <= window.reach)
+def clip_shapes(shapes: Shapes, window: Window, wanted: Mask | None = None) -> tuple[Shapes, Indices]:
+    """Clip the wanted parts to a window. Return each run of vertices as a part, and the index of its source part."""
+    inside = np.flatnonzero(window.distances(shapes.vertices) <= window.radius)
     parts = np.searchsorted(shapes.starts, inside, "right") - 1
     if wanted is not None:
         inside, parts = inside[wanted[parts]], parts[wanted[parts]]
@@ -55,19 +59,20 @@ def shapes_within(shapes: Shapes, window: Window, wanted: Mask | None = None) ->
     return Shapes(shapes.vertices[inside], starts, shapes.features[parts], shapes.kinds[parts]), parts
 
 
-def layer_within(layer: Layer, window: Window) -> Layer:
-    """The piece of a layer that lies in a window."""
-    shapes, _ = shapes_within(layer.shapes, window)
+def clip_layer(layer: Layer, window: Window) -> Layer:
+    """Return the part of a layer that lies in a window, with the fields of the features that remain."""
+    shapes, _ = clip_shapes(layer.shapes, window)
     kept, features = np.unique(shapes.features, return_inverse=True)
-    columns = {name: [_plain(column[row]) for row in kept.tolist()] for name, column in layer.fields.items()}
+    columns = {name: [_as_python_scalar(column[row]) for row in kept.tolist()] for name, column in layer.fields.items()}
     return replace(layer, shapes=shapes._replace(features=features), fields=columns)
 
 
-def _plain(value: object) -> object:
+def _as_python_scalar(value: object) -> object:
     return value.item() if isinstance(value, np.number) else value
 
 
-def joined_shapes(several: Sequence[Shapes], feature_counts: Sequence[int]) -> Shapes:
+def concatenate_shapes(several: Sequence[Shapes], feature_counts: Sequence[int]) -> Shapes:
+    """Concatenate the shapes of several layers, which have `feature_counts` features, and renumber the features."""
     offsets = polylines.counts_to_starts(np.array(feature_counts))
     return Shapes(
         np.vstack([shapes.vertices for shapes in several]),
@@ -77,8 +82,10 @@ def joined_shapes(several: Sequence[Shapes], feature_counts: Sequence[int]) -> S
     )
 
 
-def joined_layer(pieces: Sequence[Layer]) -> Layer:
-    """One layer from the pieces that `layer_within` took of its parts."""
-    shapes = joined_shapes([piece.shapes for piece in pieces], [len(set(piece.shapes.features)) for piece in pieces])
+def concatenate_layers(pieces: Sequence[Layer]) -> Layer:
+    """Concatenate the pieces that `clip_layer` took from the parts of one layer."""
+    shapes = concatenate_shapes(
+        [piece.shapes for piece in pieces], [len(set(piece.shapes.features)) for piece in pieces]
+    )
     columns = {name: [value for piece in pieces for value in piece.fields[name]] for name in pieces[0].fields}
     return replace(pieces[0], shapes=shapes, fields=columns)

@@ -10,7 +10,8 @@ from support.terrain_layers import HEIGHTS, LINES, SHUFFLED, layer, points_at, s
 
 import contourtools as ct
 from contourtools import DataError, DataWarning
-from contourtools.maps import parts, sampling
+from contourtools.maps import large_files, sampling
+from contourtools.maps.read_options import ReadOptions
 
 NUMBERS = np.arange(1, len(LINES) + 1)
 LENGTHS = np.array([np.hypot(*np.diff(line, axis=0).T).sum() for line in LINES])
@@ -58,10 +59,10 @@ def test_a_large_map_is_judged_by_a_window(monkeypatch):
 @pytest.mark.parametrize(
     ("fields", "words"),
     [
-        (CLUTTER, "--field: Shape_Leng, code, fid"),
-        ({"WYS": SHUFFLED}, "--field: WYS"),
-        ({"Contour": np.argsort(LENGTHS)}, "--field: Contour"),
-        ({"Level": 24 + NUMBERS % 3}, "--field: Level"),
+        (CLUTTER, "`field`: Shape_Leng, code, fid"),
+        ({"WYS": SHUFFLED}, "`field`: WYS"),
+        ({"Contour": np.argsort(LENGTHS)}, "`field`: Contour"),
+        ({"Level": 24 + NUMBERS % 3}, "`field`: Level"),
         ({"A": HEIGHTS, "B": 500 - HEIGHTS}, "the field A or the field B"),
         ({"ELEV": HEIGHTS, "ALT": HEIGHTS + 50}, "the field ALT or the field ELEV"),
     ],
@@ -121,7 +122,7 @@ def test_depths_that_we_choose_become_negative_with_a_note():
 
 
 def test_depths_that_are_named_keep_their_sign_with_a_warning():
-    with pytest.warns(DataWarning, match="--depths gives negative"):
+    with pytest.warns(DataWarning, match="`depths` gives negative"):
         assert read_bytes(layer(depth=HEIGHTS), field="depth").heights.tolist() == HEIGHTS.tolist()
 
 
@@ -153,6 +154,6 @@ def test_sheets_on_ground_in_feet_and_in_metres_get_one_unit():
 @pytest.mark.parametrize("suffix", ["gpkg", "shp"])
 def test_a_file_read_in_parts_gets_one_choice(tmp_path, monkeypatch, suffix):
     path = saved(tmp_path / f"a.{suffix}", Contour=IS_INDEX, WYS=HEIGHTS)
-    monkeypatch.setattr(parts, "PART_BYTES", path.stat().st_size // 7 + 1)
-    read = [part.heights.tolist() for part in parts.read_parts(path)]
+    monkeypatch.setattr(large_files, "PART_BYTES", path.stat().st_size // 7 + 1)
+    read = [part.heights.tolist() for part in large_files.read_parts(path, ReadOptions())]
     assert read == [HEIGHTS[first::7].tolist() for first in range(7)]

@@ -13,7 +13,8 @@ import contourtools as ct
 from contourtools import DataError, DataWarning
 from contourtools.core.contours import LineFlag
 from contourtools.geometry import polylines
-from contourtools.maps import parts
+from contourtools.maps import large_files
+from contourtools.maps.read_options import ReadOptions
 
 RINGS = [ring(500, 500, radius) for radius in (300, 200, 100)]
 SHORE, FRAME = ring(500, 500, 400), box(0, 0, 1000, 1000)
@@ -64,7 +65,7 @@ def test_one_plain_field_is_taken_for_the_lower_limit_with_a_warning():
 
 
 def test_bands_with_only_record_numbers_are_refused():
-    with pytest.raises(DataError, match="--field: ID, fid"):
+    with pytest.raises(DataError, match="`field`: ID, fid"):
         read_bytes(bands(FRAME, ID=[0, 1, 2, 3], fid=[1, 2, 3, 4]))
 
 
@@ -87,7 +88,10 @@ def test_gdals_bands_give_gdals_lines_even_in_parts(tmp_path, monkeypatch):
     ct.write(GRID.replace(georeference=ct.Georeference(0, 1000, 20, 20, crs=CRS, unit="metre")), tmp_path / "dem.tif")
     for options in ("-p -amin amin -amax amax dem.tif bands.gpkg", "-a ELEV dem.tif lines.gpkg"):
         subprocess.run(["gdal_contour", "-q", "-i", "5", *options.split()], cwd=tmp_path, check=True)
-    monkeypatch.setattr(parts, "PART_BYTES", 40_000)
-    (edges,), lines = parts.read_parts(tmp_path / "bands.gpkg"), ct.read_contours(tmp_path / "lines.gpkg")
+    monkeypatch.setattr(large_files, "PART_BYTES", 40_000)
+    (edges,), lines = (
+        large_files.read_parts(tmp_path / "bands.gpkg", ReadOptions()),
+        ct.read_contours(tmp_path / "lines.gpkg"),
+    )
     lengths = [np.bincount((one.heights // 5).astype(int), polylines.lengths(one.lines)) for one in (edges, lines)]
     np.testing.assert_allclose(*lengths, rtol=1e-6)

@@ -17,7 +17,7 @@ import contourtools as ct
 from contourtools.core.contours import RepairFlag
 from contourtools.geometry import polylines
 from contourtools.lines.adjacency import Adjacency
-from contourtools.maps.repairs.forest import Forest, Links
+from contourtools.maps.repair.tree_solver import Forest, LinkCosts
 
 
 def repaired(*contents, **options):
@@ -80,7 +80,7 @@ def test_a_slope_with_one_label_is_unsettled_until_its_hint_is_labelled():
 
 
 def test_an_interval_that_the_labels_do_not_show_is_asked_for():
-    with pytest.raises(ct.DataError, match="give it with --interval"):
+    with pytest.raises(ct.DataError, match="give it with `interval`"):
         repaired(geojson(slope([50, None, None])))
 
 
@@ -177,7 +177,7 @@ def test_messages_give_the_costs_that_trying_every_reading_does(seed):
     sides = 2 * np.array([child, random.integers(child)]) + random.integers(2, size=(2, count - 1))
     forest = Forest(Adjacency(sides.ravel(), sides[::-1].ravel(), np.ones(sides.size)), count)
     own = random.uniform(0, 9, (count, 2, levels)).astype(np.float32)
-    links = Links(*random.uniform(0, [[9], [2]], (2, count)).astype(np.float32))
+    links = LinkCosts(*random.uniform(0, [[9], [2]], (2, count)).astype(np.float32))
     least = np.full(own.shape, np.inf)
     for states in product(np.ndindex(2, levels), repeat=count):
         uphill, level = np.transpose(states)
@@ -185,7 +185,7 @@ def test_messages_give_the_costs_that_trying_every_reading_does(seed):
         held = np.where(bands[0] == bands[1], links.level[1:] * np.equal(*level[sides >> 1]), np.inf)
         chosen = np.arange(count), uphill, level
         least[chosen] = np.minimum(least[chosen], own[chosen].sum() + np.minimum(held, links.broken[1:]).sum())
-    assert forest.least_costs(own, links) == pytest.approx(least, abs=1e-4)
+    assert forest.solve(own, links) == pytest.approx(least, abs=1e-4)
 
 
 def test_a_short_line_is_not_joined_to_itself():

@@ -70,7 +70,7 @@ def test_heights_as_people_store_them(content, unit):
     ("content", "options", "words"),
     [
         (with_fields(elev=[1, 2], height=[3, 4]), {}, "the field elev or the field height"),
-        (with_fields(ID=[1, 2], VAL=[3, 4]), {}, "--field: ID, VAL"),
+        (with_fields(ID=[1, 2], VAL=[3, 4]), {}, "`field`: ID, VAL"),
         (with_fields(z=[0, 0]), {}, "no heights"),
         (with_fields(elev=["1,200", "1,300"]), {}, "thousands or decimals"),
         (with_fields(elev=[1, 2]), {"field": "H"}, "no field H; the fields are: elev"),
@@ -97,7 +97,7 @@ def test_a_line_with_no_height_is_left_out_with_a_warning(nothing):
 
 
 def test_spots_alone_do_not_hide_that_the_lines_were_skipped():
-    with pytest.warns(DataWarning, match="--field: VAL"):
+    with pytest.warns(DataWarning, match="`field`: VAL"):
         read_bytes(zipped({"lines.json": with_fields(VAL=[1, 2]), "spots.csv": "1,2,3"}))
 
 

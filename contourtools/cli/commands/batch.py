@@ -114,7 +114,8 @@ def batch(
       contourtools batch quads --cell 5 --out-dir dems --dry-run
     """
     # These are imported here so that the program's help need not wait for them.
-    from contourtools.tiles.batch import cluster, input_cache, inputs, updating, workers
+    from contourtools.maps.read_options import ReadOptions
+    from contourtools.tiles.batch import cluster, inputs, updating, workers
     from contourtools.tiles.batch.plan import Plan
     from contourtools.tiles.batch.state import State
 
@@ -128,7 +129,7 @@ def batch(
         raise UsageError("--jobs is for this machine; a cluster's workers decide how many tiles it makes at once")
     if wait and no_lock:
         raise UsageError("--wait needs the lock, which is how it knows of another run; leave out --no-lock")
-    reading = input_cache.Reading(field, layer, crs, not no_spot_heights, depths, hull=isinstance(boundary, str))
+    reading = ReadOptions(field, layer, crs, not no_spot_heights, depths, hull=isinstance(boundary, str))
     extension = ".tif" if cog else f".{suffix}"
     filters = Pipeline.parse(pipeline)
     flags: FlagRewriter = click.get_current_context().obj
@@ -136,7 +137,7 @@ def batch(
     plan = Plan(filters, reading, cell, extension, tile_size, margin, overlap or 0, cog)
     plan = plan._replace(boundary=outline[0] if outline else None, max_distance=max_distance)
     kinds = {"streams": streams, "lakes": lakes, "sea": sea, "breaklines": breaklines, "cliffs": cliffs}
-    found = inputs.inputs_of(files, kinds, out_dir, besides=outline)
+    found = inputs.find_inputs(files, kinds, out_dir, besides=outline)
     local = workers.LocalRunner(jobs or workers.usual_jobs())
     on_closed_pipe = signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # a dead worker is an error to report, not our end
     if dry_run:

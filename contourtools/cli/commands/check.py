@@ -14,7 +14,7 @@ from contourtools.formats.files import write_output
 from contourtools.formats.vector.feature_writer import choose_feature_suffix, write_features
 from contourtools.maps.checks.checking import check_contours
 from contourtools.maps.checks.fault import ERROR, Fault
-from contourtools.maps.reading import read_map_or_grid
+from contourtools.maps.read import read_map_or_grid
 
 
 @command(Job.CONTOURS)
@@ -28,6 +28,7 @@ def check(
     field: str | None,
     layer: tuple[str, ...],
     crs: str | None,
+    encoding: str | None,
     depths: bool,
     no_spot_heights: bool,
     errors_only: bool,
@@ -43,7 +44,7 @@ def check(
     Errors are contours that cross or touch (crossing), ends that meet at different heights (mismatch), a label out
     of step with its neighbours (label), and a spot height well outside its band (spot).
 
-    Warnings are what a sound map may have too: a contour that stops inside the map (dangle), neighbours with a
+    Warnings are what a correct map may have too: a contour that stops inside the map (dangle), neighbours with a
     level missing between them (step), and labels and spot heights that are only doubtful.
 
     \b
@@ -58,24 +59,34 @@ def check(
         choose_feature_suffix(target, points=True)
     inputs = [resolve_input(file) for file in files or [None]]
     source = read_map_or_grid(
-        inputs, nodata, field=field, layer=layer, crs=crs, depths=depths, spot_heights=not no_spot_heights
+        inputs,
+        nodata,
+        field=field,
+        layer=layer,
+        crs=crs,
+        depths=depths,
+        encoding=encoding,
+        spot_heights=not no_spot_heights,
     )
     faults = check_contours(source)
     errors = [fault for fault in faults if fault.severity == ERROR]
     log.info(f"errors: {len(errors)}, warnings: {len(faults) - len(errors)}")
     faults = errors if errors_only else faults
     if as_points:
-        write_features(_points(faults, source.georeference.crs if isinstance(source, Grid) else source.crs), target)
+        write_features(
+            _as_point_features(faults, source.georeference.crs if isinstance(source, Grid) else source.crs), target
+        )
     else:
-        write_output(target, ["".join(map(_line, faults)).encode()])
+        write_output(target, ["".join(map(_format_fault, faults)).encode()])
     return int(bool(errors))
 
 
-def _line(fault: Fault) -> str:
+def _format_fault(fault: Fault) -> str:
     return f"{fault.severity:8}{fault.kind:9}{fault.x:13.9g} {fault.y:13.9g}  {fault.message}\n"
 
 
-def _points(faults: list[Fault], crs: str | None) -> Features:
+def _as_point_features(faults: list[Fault], crs: str | None) -> Features:
+    """Convert faults to point features, with a field for each of their attributes."""
     properties = {
         "severity": np.array([fault.severity for fault in faults], str),
         "kind": np.array([fault.kind for fault in faults], str),
@@ -84,5 +95,5 @@ def _points(faults: list[Fault], crs: str | None) -> Features:
         "expected": np.array([fault.expected for fault in faults], float),
         "message": np.array([fault.message for fault in faults], str),
     }
-    places = np.reshape([(fault.x, fault.y) for fault in faults], (-1, 2))
-    return Features(Geometry.Point, places, properties=properties, crs=crs)
+    points = np.reshape([(fault.x, fault.y) for fault in faults], (-1, 2))
+    return Features(Geometry.Point, points, properties=properties, crs=crs)

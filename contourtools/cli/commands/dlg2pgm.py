@@ -11,7 +11,7 @@ from contourtools.core.grid import Grid
 from contourtools.core.validation import require_positive
 from contourtools.geometry.polylines import Bounds
 from contourtools.lines.rasterise import check_grid_options, rasterise
-from contourtools.maps.reading import read_contours
+from contourtools.maps.read import read_contours
 
 
 @command(Job.CONTOURS)
@@ -19,7 +19,7 @@ from contourtools.maps.reading import read_contours
 @click.option("--cell", type=float, metavar="S", help="The size of a cell, in map units; 10 m for a 7.5-minute quad.")
 @click.option("--bounds", type=float, nargs=4, metavar="W S E N", help="The grid's outer edges, in map coordinates.")
 @click.option("--like", type=FILE, metavar="GRID", help="Use the cells and the CRS of this grid.")
-@click.option("--keep-void-areas", is_flag=True, help="Leave a DLG's void areas, such as quarries, void in the DEM.")
+@click.option("--keep-void-areas", is_flag=True, help="Keep a DLG's void areas, such as quarries, as nodata.")
 @survey_options
 @water_options
 @map_options
@@ -39,6 +39,7 @@ def dlg2pgm(
     field: str | None,
     layer: tuple[str, ...],
     crs: str | None,
+    encoding: str | None,
     depths: bool,
     no_spot_heights: bool,
 ) -> Grid:
@@ -46,23 +47,23 @@ def dlg2pgm(
 
     Reads USGS DLG-3 (optional format or SDTS), GeoPackage, GeoJSON, GMT segments and tables of x, y and z. With the
     gis extra it also reads shapefiles, file geodatabases, DXF, DGN, KML, GML, MapInfo, FlatGeobuf and GMT. A
-    folder, zip or tar stands for the maps in it, and any file may be gzipped. Several inputs make one map, in one
+    folder, zip or tar is searched for maps, and any file may be gzipped. Several inputs make one map, in one
     CRS and one unit.
 
-    The heights of a layer are the field, the Z or the layer names that make a terrain, with neighbouring lines in
-    step; names such as ELEV break ties, and -v tells the choice. A field of depths gives negative heights, and
-    filled bands give their shared edges. Layers that contradict the contours, heights such as -999 that mark a void,
+    Heights come from the field, Z coordinate or layer names in which neighbouring lines differ by one interval.
+    Names such as ELEV break ties, and -v reports the choice. A field of depths gives negative heights, and
+    filled bands give their shared edges. Layers that contradict the contours, nodata heights such as -999,
     and stray lines are left out with a warning.
 
-    Streams and lakes are carried along for dem. They come from a DLG's hydrography, from layers with no contours
+    Streams and lakes are passed on for dem. They come from a DLG's hydrography, from layers with no contours
     and a name such as rivers, lakes or sea, and from the files that --streams, --lakes and --sea name. Depths
-    within a lake count from its level, and make its bed.
+    within a lake are measured from its level, and form its bed.
 
-    Breaklines and cliffs are carried along for dem, thinplate and elastic. Any line whose Z varies is a breakline.
+    Breaklines and cliffs are passed on for dem, thinplate and elastic. Any line whose Z varies is a breakline.
 
-    Lines come out unbroken and one cell thick. A cell that several heights touch gets the midpoint of the least and
-    the greatest. Cells beyond a quad's neatline, --boundary or --max-distance stay void in the finished DEM. The
-    lines themselves travel on in the stream, for the methods that use positions finer than a cell.
+    Lines come out unbroken and one cell thick. A cell that several heights touch gets the midpoint of the lowest and
+    the highest. Cells beyond a quad's neatline, --boundary or --max-distance are nodata in the finished DEM. The
+    vectors are stored in the stream too, for the methods that use positions finer than a cell.
 
     \b
     Examples:
@@ -74,14 +75,15 @@ def dlg2pgm(
     """
     check_grid_options(cell, bounds, like=like is not None)
     require_positive("the greatest distance", max_distance)
-    model = read_input_grid(like, nodata=math.nan) if like else None  # its values do not matter
+    template = read_input_grid(like, nodata=math.nan) if like else None  # its values do not matter
     contours = read_contours(
         *(resolve_input(file) for file in files or [None]),
         field=field,
         layer=layer,
-        crs=crs or (model.georeference.crs if model else None),
+        crs=crs or (template.georeference.crs if template else None),
         spot_heights=not no_spot_heights,
         depths=depths,
+        encoding=encoding,
         streams=[resolve_input(file) for file in streams],
         lakes=[resolve_input(file) for file in lakes],
         sea=[resolve_input(file) for file in sea],
@@ -90,5 +92,5 @@ def dlg2pgm(
         cliffs=[resolve_input(file) for file in cliffs],
     )
     return rasterise(
-        contours, cell=cell, bounds=bounds, like=model, keep_void_areas=keep_void_areas, max_distance=max_distance
+        contours, cell=cell, bounds=bounds, like=template, keep_void_areas=keep_void_areas, max_distance=max_distance
     )

@@ -114,7 +114,7 @@ def metrics(
 
 
 def _read_source(file: Path, field: str | None, layer: tuple[str, ...]) -> Contours | Grid:
-    from contourtools.maps.reading import read_map_or_grid
+    from contourtools.maps.read import read_map_or_grid
 
     return read_map_or_grid([resolve_input(file)], field=field, layer=layer)
 
@@ -125,9 +125,9 @@ def _in_crs_of(grid: Grid, source: Contours | Grid | None) -> Contours | Grid | 
     own = source.georeference.crs if isinstance(source, Grid) else source and source.crs
     if source is None or not (crs and own) or own == crs or (isinstance(source, Grid) and not has_contours(source)):
         return source
-    from contourtools.maps.merging import merge
+    from contourtools.maps.merge import merge_maps
 
-    return merge([contours_of(source) if isinstance(source, Grid) else source], crs)
+    return merge_maps([contours_of(source) if isinstance(source, Grid) else source], crs)
 
 
 def _in_rows(reports: dict[str, Any]) -> Iterator[str]:

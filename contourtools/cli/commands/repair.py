@@ -7,7 +7,7 @@ from contourtools.cli.io import resolve_input, resolve_output
 from contourtools.cli.map_options import map_options
 from contourtools.cli.options import output_option
 from contourtools.formats.vector.feature_writer import choose_feature_suffix
-from contourtools.maps.repairs import repairing
+from contourtools.maps.repair import driver
 
 
 @command(Job.CONTOURS)
@@ -24,6 +24,7 @@ def repair(
     field: str | None,
     layer: tuple[str, ...],
     crs: str | None,
+    encoding: str | None,
     depths: bool,
     no_spot_heights: bool,
     interval: float | None,
@@ -31,14 +32,15 @@ def repair(
 ) -> None:
     """Label, correct and join the contours of a map that is not ready.
 
-    Reads whatever dlg2pgm reads, or a picture of contours, and writes GeoJSON that dlg2pgm reads. Lines with no
-    height get one from the labelled lines, the spot heights and the depression marks. Labels that check would blame
-    are corrected. Lines are joined across gaps for lettering and at the edges of sheets, but never across another
-    line. A picture is traced along the middles of its lines. A sound map comes out unchanged.
+    Reads whatever dlg2pgm reads, or a raster of contours, and writes GeoJSON that dlg2pgm reads. Lines with no
+    height get one from the labelled lines, the spot heights and the depression marks. Labels that check reports as
+    errors are corrected, and duplicate lines are removed. Lines are joined across gaps for labels and at the edges
+    of sheets, but never across another line or a cliff. A raster is traced along the centres of its lines. A map
+    with no faults comes out unchanged.
 
     The field elevation has the heights. For each line, repair says what was done, certain says whether that was
-    certain or a guess, and was has a corrected label. A line that cannot be settled has no elevation, and hint marks
-    the one or two whose labels would settle the most: label those, and run it again.
+    certain or a guess, and was has the label before correction. A line whose height cannot be inferred has no
+    elevation, and hint marks up to two such lines: label those first, and run repair again.
 
     \b
     Examples:
@@ -48,7 +50,14 @@ def repair(
     target = resolve_output(output, binary=False)
     choose_feature_suffix(target)
     inputs = [resolve_input(file) for file in files or [None]]
-    repaired = repairing.repair(
-        *inputs, interval=interval, field=field, layer=layer, crs=crs, depths=depths, spot_heights=not no_spot_heights
+    repaired = driver.repair(
+        *inputs,
+        interval=interval,
+        field=field,
+        layer=layer,
+        crs=crs,
+        depths=depths,
+        encoding=encoding,
+        spot_heights=not no_spot_heights,
     )
     repaired.write(target)

@@ -104,9 +104,9 @@ def _view(
         _warn_of_idle_options(table, observers, options)
         return viewsheds.view_from(grid, table, **options)
     if at_lonlat:
-        from contourtools.maps.points import from_lonlat
+        from contourtools.maps.points import project_lonlat
 
-        return viewsheds.view_from(grid, from_lonlat(grid, *at_lonlat), **options)
+        return viewsheds.view_from(grid, project_lonlat(grid, *at_lonlat), **options)
     return viewsheds.view_from(grid, _centre_of(grid, *at_cell) if at_cell else at or "highest", **options)
 
 

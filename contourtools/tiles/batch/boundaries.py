@@ -9,9 +9,9 @@ from contourtools.core.contours import Contours, Polylines
 from contourtools.core.georeference import Georeference
 from contourtools.geometry import polylines
 from contourtools.lines.rasterise import cells_within
-from contourtools.maps import survey_layers
-from contourtools.maps.merging import merge
-from contourtools.maps.reading import read_as
+from contourtools.maps import survey
+from contourtools.maps.merge import merge_maps
+from contourtools.maps.read import read_extra_file
 from contourtools.tiles.batch.input_cache import CachedInput
 from contourtools.tiles.batch.plan import Plan
 from contourtools.tiles.windows import Window
@@ -20,14 +20,14 @@ from contourtools.tiles.windows import Window
 def boundary_of(inputs: Sequence[CachedInput], plan: Plan) -> Polylines:
     """The rings of the plan's boundary, in the region's CRS. There are none if it has no boundary."""
     if plan.reading.hull:  # the gaps between neighbouring maps are holes, and are closed
-        return survey_layers.united([Polylines.of([ring]) for one in inputs for ring in one.hull], with_holes=False)
+        return survey.union_outlines([Polylines.of([ring]) for one in inputs for ring in one.hull], with_holes=False)
     if plan.boundary is None:
         return Polylines()
     corners = np.reshape([cached.bounds for cached in inputs], (-1, 2))
     system = inputs[0].system
     region = Contours(spots=np.pad(corners, ((0, 0), (0, 1))), crs=system.crs, ground_unit=system.ground_unit)
-    whole = merge([region, *read_as(plan.boundary, survey_layers.BOUNDARY)], system.crs)
-    survey_layers.require_on_map(whole, survey_layers.BOUNDARY, str(plan.boundary))
+    whole = merge_maps([region, *read_extra_file(plan.boundary, survey.BOUNDARY)], system.crs)
+    survey.require_on_map(whole, survey.BOUNDARY, str(plan.boundary))
     return whole.boundary
 
 

@@ -16,10 +16,10 @@ from contourtools.quality.accuracy import compute_contour_errors, summarise_erro
 from contourtools.quality.smoothness import measure_curvature
 from contourtools.runtime.memory import require_memory
 from contourtools.surface.observations import BYTES_A_CELL
-from contourtools.tiles.batch.gathering import drawn, gathered
 from contourtools.tiles.batch.layout import Tile
 from contourtools.tiles.batch.plan import Plan
 from contourtools.tiles.batch.state import Fingerprint, fingerprint_of
+from contourtools.tiles.batch.tile_contours import gather_contours, rasterise_window
 from contourtools.tiles.joining import Patch, joined
 from contourtools.tiles.windows import Margins, Window
 
@@ -48,7 +48,7 @@ def build(tile: Tile, plan: Plan, path: Path) -> TileResult:
     wanted = tile.reach.grown(margins)
     window = wanted.shared_with(Window.around([kept, *(one.window for one in tile.footprints_within(wanted))]))
     require_memory(*window.shape, BYTES_A_CELL, "that is with its margin, so give a smaller --margin or --radius")
-    grid = drawn(tile, window, plan.cell, plan.max_distance)
+    grid = rasterise_window(tile, window, plan.cell, plan.max_distance)
     if np.isnan(grid.values).all():
         warn("there is no grid for it: no contour or spot height is in it or in its margin")
         return TileResult(margins)
@@ -83,7 +83,7 @@ def stitch(tile: Tile, plan: Plan, cores: Sequence[tuple[Path, Window]], path: P
 def _margins(tile: Tile, plan: Plan) -> Margins:
     if plan.margin is not None:
         return Margins.even(plan.margin)
-    contours = gathered(tile, tile.reach.grown(tile.margin_rule.most), plan.cell)
+    contours = gather_contours(tile, tile.reach.grown(tile.margin_rule.most), plan.cell)
     return tile.margin_rule.margins(tile.reach, contours, plan.cell)
 
 
@@ -93,7 +93,7 @@ def _saved(patch: Patch, model: Grid, tile: Tile, plan: Plan, path: Path) -> Til
     if model.contours is not None and path.suffix == ".pgm":
         outlines = Polylines.of(tile.home.neatlines if tile.home else [])
         grid = grid.replace(
-            contours=normalise_contours(replace(gathered(tile, patch.window, plan.cell), neatlines=outlines))
+            contours=normalise_contours(replace(gather_contours(tile, patch.window, plan.cell), neatlines=outlines))
         )
     write(grid, path, cog=plan.cog and path.suffix != ".pgm")  # cores that await their overlap are PGM
     return TileResult(Margins.even(0), fingerprint_of(path), patch.window, _metrics(grid))

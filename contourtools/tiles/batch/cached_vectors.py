@@ -21,7 +21,7 @@ from contourtools.core.errors import DataError
 from contourtools.geometry import polylines
 from contourtools.geometry.polylines import Bounds
 
-_PIECE = 256  # segments of a line, or spot heights: more make a smaller index, and more waste round a window
+_PIECE_SIZE = 256  # segments of a line, or spot heights: more make a smaller index, and more waste around a window
 _POINT_BYTES = 16
 _SCHEMA = """
     PRAGMA journal_mode = OFF;
@@ -55,12 +55,12 @@ class _Kind(IntEnum):
 
 
 def write_vectors(path: Path | None, parts: Iterable[Contours]) -> str:
-    """Write the parts of a map, all but their neatlines, and give a digest of them. With no path, only digest them."""
+    """Write the parts of a map, except their neatlines, and return their digest. With no path, write nothing."""
     digest = hashlib.sha256()
     count = 0
-    with _created(path) if path else nullcontext() as database:
+    with _create_database(path) if path else nullcontext() as database:
         for part in parts:
-            for kind, (lines, heights, flags, points, boxes) in _pieces(part):
+            for kind, (lines, heights, flags, points, boxes) in _split_map(part):
                 labels = (lines + count).tolist(), heights.tolist(), flags.tolist()
                 for chunk in (f"{kind} {labels} {[*map(len, points)]}".encode(), *points):
                     digest.update(chunk)
@@ -75,59 +75,61 @@ def write_vectors(path: Path | None, parts: Iterable[Contours]) -> str:
 
 
 def read_vectors(path: Path, bounds: Bounds) -> Contours:
-    """Read all that touches some bounds. Lines are cut off somewhere beyond them, and long shores are cut short."""
-    with _opened(path, "immutable=1") as database:
-        found = [_abridged(_Row(*row), bounds) for row in database.execute(_QUERY, bounds)]
+    """Read the vectors that touch `bounds`. Lines are cut somewhere beyond them, and long shores are simplified."""
+    with _open_database(path, "immutable=1") as database:
+        found = [_simplify_far_shore(_Row(*row), bounds) for row in database.execute(_QUERY, bounds)]
     rows = {kind: [row for row in found if row.kind == kind] for kind in _Kind}
-    lines, _, firsts = _rejoined(rows[_Kind.CONTOUR])
-    breaklines, breakline_heights, _ = _rejoined(rows[_Kind.BREAKLINE], axes=3)
+    lines, _, firsts = _rejoin_pieces(rows[_Kind.CONTOUR])
+    breaklines, breakline_heights, _ = _rejoin_pieces(rows[_Kind.BREAKLINE], axes=3)
     shores = rows[_Kind.SHORE]
     _, named, lakes = np.unique([row.line for row in shores], return_index=True, return_inverse=True)
     return Contours(
         lines=lines,
         heights=np.array([row.height for row in firsts], float),
         flags=np.array([row.flags for row in firsts], np.uint8),
-        spots=_unpacked(b"".join(row.points for row in rows[_Kind.SPOTS]), 3),
+        spots=_unpack_points(b"".join(row.points for row in rows[_Kind.SPOTS]), 3),
         breaklines=breaklines,
         breakline_heights=breakline_heights,
-        cliffs=_rejoined(rows[_Kind.CLIFF])[0],
+        cliffs=_rejoin_pieces(rows[_Kind.CLIFF])[0],
         water=Water(
-            streams=_rejoined(rows[_Kind.STREAM])[0],
-            shores=Polylines.of([_unpacked(row.points) for row in shores]),
+            streams=_rejoin_pieces(rows[_Kind.STREAM])[0],
+            shores=Polylines.of([_unpack_points(row.points) for row in shores]),
             lakes=lakes,
             levels=np.array([shores[index].height for index in named], float),
         ),
     )
 
 
-def _abridged(row: _Row, bounds: Bounds) -> _Row:
-    """A long shore, such as the sea's, with straight lines for its far parts. It closes round the same near ground.
+def _simplify_far_shore(row: _Row, bounds: Bounds) -> _Row:
+    """Replace the parts of a long shore that are far from `bounds` with straight lines. Other rows are unchanged.
 
-    A wide box round the bounds parts the plane in nine, and a run of vertices in one outer part keeps its ends.
+    A wide box around the bounds divides the plane into nine regions. A run of vertices in one outer region keeps only
+    its ends, so the shore still encloses the same ground nearby.
     """
-    if row.kind != _Kind.SHORE or len(row.points) <= _POINT_BYTES * _PIECE:
+    if row.kind != _Kind.SHORE or len(row.points) <= _POINT_BYTES * _PIECE_SIZE:
         return row
-    points = _unpacked(row.points)
+    points = _unpack_points(row.points)
     low, high = np.reshape(bounds, (2, 2))
     sides = (points > high + (high - low) / 2).view(np.int8) - (points < low - (high - low) / 2)
     moves = np.concatenate([[True], (sides[1:] != sides[:-1]).any(axis=1), [True]])
     kept = ~sides.any(axis=1) | moves[1:] | moves[:-1]
     kept[len(kept) // 2] = True  # or two shores with the same ends would be taken for one
-    return row._replace(points=_packed(points[kept]))
+    return row._replace(points=_pack_points(points[kept]))
 
 
 @contextmanager
-def _created(path: Path) -> Iterator[sqlite3.Connection]:
-    """A new database. No other task has its name, so it takes no lock, which some file systems lack."""
+def _create_database(path: Path) -> Iterator[sqlite3.Connection]:
+    """Create an empty cache, and commit it on exit. No other task uses its name, so it needs no file lock."""
     path.unlink(missing_ok=True)  # a worker that was lost may have begun it
-    with _opened(path, "mode=rwc&nolock=1") as database:
+    with _open_database(path, "mode=rwc&nolock=1") as database:
         database.executescript(_SCHEMA)
         yield database
         database.commit()
 
 
 @contextmanager
-def _opened(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
+def _open_database(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
+    """Open a cache with the URI query `mode`, and translate SQLite's errors to OSError or DataError."""
     try:
         with closing(sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)) as database:
             yield database
@@ -137,71 +139,86 @@ def _opened(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
         raise DataError(f"the cache {path} cannot be used ({error}); delete it, and run again") from error
 
 
-_Pieces = tuple[Indices, Doubles, Array, list[bytes], Doubles]  # of each: its line, height, flags, points and box
+class _Pieces(NamedTuple):
+    """The columns of some rows of the cache, with an item for each piece."""
+
+    lines: Indices
+    heights: Doubles
+    flags: Array
+    points: list[bytes]
+    boxes: Doubles
 
 
-def _pieces(part: Contours) -> Iterator[tuple[_Kind, _Pieces]]:
+def _split_map(part: Contours) -> Iterator[tuple[_Kind, _Pieces]]:
+    """Yield each kind of feature in a map, cut into pieces for storage."""
     water = part.water
     if len(part.lines):
-        yield _Kind.CONTOUR, _cut(part.lines, part.heights, part.flags)
+        yield _Kind.CONTOUR, _split_lines(part.lines, part.heights, part.flags)
     if count := len(water.streams):
-        yield _Kind.STREAM, _cut(water.streams, np.zeros(count), np.zeros(count, int))
+        yield _Kind.STREAM, _split_lines(water.streams, np.zeros(count), np.zeros(count, int))
     if len(water.shores):
-        yield _Kind.SHORE, _shores(water)
+        yield _Kind.SHORE, _pack_shores(water)
     if len(part.spots):
-        yield _Kind.SPOTS, _clusters(part.spots)
+        yield _Kind.SPOTS, _cluster_spots(part.spots)
     if count := len(part.breaklines):
-        yield _Kind.BREAKLINE, _cut(part.breaklines, np.zeros(count), np.zeros(count, int), part.breakline_heights)
+        yield (
+            _Kind.BREAKLINE,
+            _split_lines(part.breaklines, np.zeros(count), np.zeros(count, int), part.breakline_heights),
+        )
     if count := len(part.cliffs):
-        yield _Kind.CLIFF, _cut(part.cliffs, np.zeros(count), np.zeros(count, int))
+        yield _Kind.CLIFF, _split_lines(part.cliffs, np.zeros(count), np.zeros(count, int))
 
 
-def _cut(lines: Polylines, heights: Doubles, flags: Array, z: Doubles | None = None) -> _Pieces:
+def _split_lines(lines: Polylines, heights: Doubles, flags: Array, z: Doubles | None = None) -> _Pieces:
     """Cut lines into pieces. Each piece ends on the vertex that the next begins with."""
-    counts = np.maximum(-(-(np.diff(lines.starts) - 1) // _PIECE), 1)
+    counts = np.maximum(-(-(np.diff(lines.starts) - 1) // _PIECE_SIZE), 1)
     line = np.repeat(np.arange(len(lines)), counts)
-    firsts = polylines.concatenate_ranges(lines.starts[:-1], counts, np.full(len(lines), _PIECE))
-    lasts = np.minimum(firsts + _PIECE, lines.starts[line + 1] - 1)
+    firsts = polylines.concatenate_ranges(lines.starts[:-1], counts, np.full(len(lines), _PIECE_SIZE))
+    lasts = np.minimum(firsts + _PIECE_SIZE, lines.starts[line + 1] - 1)
     vertices = lines.vertices
-    boxes = np.hstack([pick(pick.reduceat(vertices, firsts), vertices[lasts]) for pick in (np.minimum, np.maximum)])
+    boxes = np.hstack([ufunc(ufunc.reduceat(vertices, firsts), vertices[lasts]) for ufunc in (np.minimum, np.maximum)])
     vertices = vertices if z is None else np.column_stack([vertices, z])
-    points = [_packed(vertices[first : last + 1]) for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True)]
-    return line, heights[line], flags[line], points, boxes
+    points = [
+        _pack_points(vertices[first : last + 1]) for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True)
+    ]
+    return _Pieces(line, heights[line], flags[line], points, boxes)
 
 
-def _shores(water: Water) -> _Pieces:
+def _pack_shores(water: Water) -> _Pieces:
+    """Make one piece of each shore, with the level and the bounding box of its lake."""
     _, lakes = np.unique(water.lakes, return_inverse=True)
-    points = [_packed(water.shores[index]) for index in range(len(lakes))]
-    return lakes, water.levels[water.lakes], np.zeros_like(lakes), points, polylines.lake_boxes(water)[water.lakes]
+    points = [_pack_points(water.shores[index]) for index in range(len(lakes))]
+    boxes = polylines.lake_boxes(water)[water.lakes]
+    return _Pieces(lakes, water.levels[water.lakes], np.zeros_like(lakes), points, boxes)
 
 
-def _clusters(spots: Doubles) -> _Pieces:
-    """Group spot heights into pieces, by sorting them into strips and cutting those."""
-    count = -(-len(spots) // _PIECE)
+def _cluster_spots(spots: Doubles) -> _Pieces:
+    """Group spot heights into compact pieces, by sorting them into strips and cutting those."""
+    count = -(-len(spots) // _PIECE_SIZE)
     strips = np.array_split(spots[np.argsort(spots[:, 1], kind="stable")], int(count**0.5))
     ordered = [strip[np.argsort(strip[:, 0], kind="stable")] for strip in strips]
-    pieces = [strip[start : start + _PIECE] for strip in ordered for start in range(0, len(strip), _PIECE)]
+    pieces = [strip[start : start + _PIECE_SIZE] for strip in ordered for start in range(0, len(strip), _PIECE_SIZE)]
     boxes = np.array([[*piece[:, :2].min(0), *piece[:, :2].max(0)] for piece in pieces])
-    nothing = np.zeros(len(pieces), int)
-    return nothing, nothing * 0.0, nothing, [*map(_packed, pieces)], boxes
+    zeros = np.zeros(len(pieces), int)
+    return _Pieces(zeros, zeros * 0.0, zeros, [*map(_pack_points, pieces)], boxes)
 
 
-def _packed(points: Doubles) -> bytes:
+def _pack_points(points: Doubles) -> bytes:
     return points.astype("<f8", copy=False).tobytes()
 
 
-def _unpacked(data: bytes, axes: int = 2) -> Doubles:
+def _unpack_points(data: bytes, axes: int = 2) -> Doubles:
     return np.frombuffer(data, "<f8").reshape(-1, axes)
 
 
-def _rejoined(rows: list[_Row], axes: int = 2) -> tuple[Polylines, Doubles, list[_Row]]:
-    """Pieces that follow each other on a line, joined again; any third axis; and the first piece of each result."""
+def _rejoin_pieces(rows: list[_Row], axes: int = 2) -> tuple[Polylines, Doubles, list[_Row]]:
+    """Join consecutive pieces of each line. Return the lines, their Z if `axes` is 3, and the first row of each."""
     ids = np.array([row.id for row in rows], np.int64)
     lines = np.array([row.line for row in rows], np.int64)
     begins = (np.diff(ids, prepend=-2) != 1) | (np.diff(lines, prepend=-1) != 0)
     size = axes * _POINT_BYTES // 2
     points = [row.points if begin else row.points[size:] for row, begin in zip(rows, begins.tolist(), strict=True)]
     starts = polylines.counts_to_starts(np.array([len(piece) // size for piece in points], np.int64))
-    table = _unpacked(b"".join(points), axes)
+    table = _unpack_points(b"".join(points), axes)
     firsts = [rows[index] for index in np.flatnonzero(begins)]
     return Polylines(table[:, :2], starts[np.append(begins, True)]), table[:, 2:].ravel(), firsts

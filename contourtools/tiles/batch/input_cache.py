@@ -1,4 +1,4 @@
-"""Reads an input once, into a file of its vectors and a short description from which a batch is planned."""
+"""Reading each input of a batch once, into a file of vectors and a short description for planning."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourtools import __version__
 from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours, LineFlag
 from contourtools.core.errors import prefix_errors, warn
@@ -16,22 +17,12 @@ from contourtools.geometry.polylines import Bounds
 from contourtools.lines.hull import find_hull
 from contourtools.lines.levels import infer_interval
 from contourtools.lines.normalise import normalise_contours
-from contourtools.maps import merging
-from contourtools.maps.choosing import UnknownHeights
-from contourtools.maps.parts import read_parts
+from contourtools.maps.height_field import UnknownHeights
+from contourtools.maps.large_files import read_parts
+from contourtools.maps.merge import convert_heights, merge_maps
+from contourtools.maps.read_options import ReadOptions
 from contourtools.tiles.batch.cached_vectors import write_vectors
-from contourtools.tiles.batch.inputs import Input, is_named_as_a_map
-
-
-class Reading(NamedTuple):
-    """The options of `read_contours`, and whether the boundary is the `hull`."""
-
-    field: str | None = None
-    layer: tuple[str, ...] = ()
-    crs: str | None = None
-    spot_heights: bool = True
-    depths: bool = False
-    hull: bool = False
+from contourtools.tiles.batch.inputs import Input, has_map_suffix
 
 
 class ReferenceSystem(NamedTuple):
@@ -44,11 +35,11 @@ class ReferenceSystem(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CachedInput:
-    """An input as the cache holds it. It came in the `native` system, and its file of `vectors` is in `system`.
+    """The description of a cached input. It came in the `native` system; its file of `vectors` is in `system`.
 
-    `digest` changes with anything that could change a tile.
-    `extent` is the box round its neatlines, or else round its heights, and None if it has no such thing. `bounds` hold
-    all of it. `lines` counts the vertices of its contours. `hull` has rings round its data, if those were asked for.
+    `digest` changes with anything that could change a tile. `extent` is the bounding box of its neatlines, or else of
+    its heights, or None. `bounds` cover everything in it. `lines` counts the vertices of its contours. `hull` has rings
+    around its data, if those were requested.
     """
 
     name: str
@@ -64,73 +55,85 @@ class CachedInput:
     hull: Sequence[Doubles] = ()
 
 
-def cache_input(
-    source: Input, reading: Reading, system: ReferenceSystem | None, path: Path | None
-) -> CachedInput | None:
-    """Write an input's vectors to a path, in its own system or in another, and describe it.
+def digest_options(options: ReadOptions) -> str:
+    """Return a digest of the program's version and the options, under which cached inputs are stored."""
+    # Stored state depends on this exact text. Options that are newer than its format appear only when they are set.
+    values = {name: value for name, value in options._asdict().items() if name != "encoding" or value}
+    text = ", ".join(f"{name}={value!a}" for name, value in values.items())
+    return hashlib.sha256(f"({__version__!a}, Reading({text}))".encode()).hexdigest()
 
-    With no path it is only described. Returns None for a file that was only found in a folder, and is not a map.
+
+def cache_input(
+    source: Input, options: ReadOptions, system: ReferenceSystem | None, path: Path | None
+) -> CachedInput | None:
+    """Write an input's vectors to `path`, in `system` or else in its own, and return its description.
+
+    With no path, nothing is written. Returns None for a file that was found in a folder and is not a map, and for one
+    that has only spot heights when those are to be left out.
     """
-    expected = not source.found or is_named_as_a_map(source.path)
+    expected = not source.found or has_map_suffix(source.path)
     if not expected and source.path.is_file() and not source.path.stat().st_size:
         return None
-    summary = _Summary(reading, system)
+    summary = _Summary(options, system)
     try:
-        digest = write_vectors(path, summary.parts_of(source))
-    except NoContours as reason:
-        stranger = isinstance(reason, NotAMap)
-        if not source.found or isinstance(reason, UnknownHeights) or (stranger and expected):
+        digest = write_vectors(path, summary.read_and_convert(source))
+    except NoContours as error:
+        is_other_file = isinstance(error, NotAMap)
+        if not source.found or isinstance(error, UnknownHeights) or (is_other_file and expected):
             raise
-        if not stranger:
-            warn(f"skipped {reason}")
+        if not is_other_file:
+            warn(f"skipped {error}")
         return None
-    return summary.described(source.name, path or Path(), digest)
+    return summary.describe(source.name, path or Path(), digest)
 
 
 class _Summary:
-    """Brings the parts of a map into one system, and notes what is in them as they pass."""
+    """Converts the parts of a map to one reference system, and gathers statistics as they pass."""
 
-    def __init__(self, reading: Reading, system: ReferenceSystem | None) -> None:
-        self._reading = reading
+    def __init__(self, options: ReadOptions, system: ReferenceSystem | None) -> None:
+        self._options = options
         self._system = system
         self._native = ReferenceSystem()
-        self._corners: dict[str, list[Doubles]] = {"heights": [], "others": [], "neatlines": []}
+        self._height_corners: list[Doubles] = []
+        self._other_corners: list[Doubles] = []
         self._levels = [np.empty(0)]
         self._intervals = set[float | None]()
         self._neatlines: list[list[list[float]]] = []
         self._lines = 0
         self._hull: list[Doubles] = []
 
-    def parts_of(self, source: Input) -> Iterator[Contours]:
-        options = {name: value for name, value in self._reading._asdict().items() if name != "hull"}
-        for number, part in enumerate(read_parts(source.path, source.kind, **options)):
+    def read_and_convert(self, source: Input) -> Iterator[Contours]:
+        """Yield each part of an input, converted and tidied."""
+        for number, part in enumerate(read_parts(source.path, self._options, source.kind)):
             with prefix_errors(str(source.path)):
                 if not len(part.lines) + len(part.spots):  # water and breaklines are read in their own CRS
-                    part = _in_crs(part, self._reading.crs)
+                    part = _reproject(part, self._options.crs)
                 if not number:
                     self._native = ReferenceSystem(part.crs, part.ground_unit, part.unit)
                 system = self._system = self._system or self._native
-                part = merging.in_unit(_in_crs(part, system.crs), system.unit)
+                part = convert_heights(_reproject(part, system.crs), system.unit)
                 self._intervals |= {part.interval} if len(part.lines) else set()
-                self._note(part := normalise_contours(part))
+                self._record(part := normalise_contours(part))
             yield part
 
-    def _note(self, part: Contours) -> None:
+    def _record(self, part: Contours) -> None:
+        """Add a part's levels, bounds, neatlines and hull to the statistics."""
         self._lines += len(part.lines.vertices)
         self._levels.append(part.heights[part.flags & LineFlag.SUPPLEMENTARY.value == 0])
         self._neatlines += [part.neatlines[index].tolist() for index in range(len(part.neatlines))]
-        if self._reading.hull and len(part.lines.vertices) + len(part.spots) > 1:
+        if self._options.hull and len(part.lines.vertices) + len(part.spots) > 1:
             rings = find_hull(part)
             self._hull += [rings[index] for index in range(len(rings))]
-        for name, tables in {
-            "heights": (part.lines.vertices, part.spots[:, :2]),
-            "others": (each.vertices for each in (part.water.streams, part.water.shores, part.breaklines, part.cliffs)),
-            "neatlines": (part.neatlines.vertices,),
-        }.items():
-            self._corners[name] += [pick(points, 0) for points in tables if len(points) for pick in (np.min, np.max)]
+        others = part.water.streams, part.water.shores, part.breaklines, part.cliffs
+        self._height_corners += _find_corners(part.lines.vertices, part.spots[:, :2])
+        self._other_corners += _find_corners(*(lines.vertices for lines in others))
 
-    def described(self, name: str, path: Path, digest: str) -> CachedInput:
-        heights, others, neatlines = self._corners.values()
+    def describe(self, name: str, path: Path, digest: str) -> CachedInput | None:
+        """Return the description of all the parts read, or None if dropping the spot heights left nothing."""
+        heights, others = self._height_corners, self._other_corners
+        neatlines = _find_corners(*map(np.array, self._neatlines))
+        if not (heights or others or neatlines or self._options.spot_heights):
+            return None
         stated = self._intervals.pop() if len(self._intervals) == 1 else None
         interval = stated or infer_interval(np.concatenate(self._levels))
         system = self._system or ReferenceSystem()
@@ -141,20 +144,26 @@ class _Summary:
             native=self._native,
             system=system,
             interval=interval,
-            extent=_box(neatlines or heights) if heights or (neatlines and not others) else None,
-            bounds=_box(heights + others + neatlines),
+            extent=_enclose(neatlines or heights) if heights or (neatlines and not others) else None,
+            bounds=_enclose(heights + others + neatlines),
             neatlines=[*map(np.array, self._neatlines)],
             lines=self._lines,
             hull=self._hull,
         )
 
 
-def _in_crs(part: Contours, crs: str | None) -> Contours:
-    """Reproject a part. Its unit is put back, since merging forgets that of a map with only water."""
-    return replace(merging.merge([part], crs), unit=part.unit) if crs and crs != part.crs else part
+def _reproject(part: Contours, crs: str | None) -> Contours:
+    """Reproject a part. Its unit is restored, since merging forgets that of a map with only water."""
+    return replace(merge_maps([part], crs), unit=part.unit) if crs and crs != part.crs else part
 
 
-def _box(corners: list[Doubles]) -> Bounds:
+def _find_corners(*tables: Doubles) -> list[Doubles]:
+    """Return the minimum and the maximum (x, y) of each non-empty table of points."""
+    return [reduce(points, 0) for points in tables if len(points) for reduce in (np.min, np.max)]
+
+
+def _enclose(corners: list[Doubles]) -> Bounds:
+    """Return the bounding box of some points. Raise NoContours if there are none."""
     if not corners:
         raise NoContours("there are no contours and no spot heights")
     (west, south), (east, north) = np.min(corners, 0).tolist(), np.max(corners, 0).tolist()

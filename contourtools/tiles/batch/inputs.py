@@ -1,4 +1,4 @@
-"""The inputs of a batch: which there are, what each is called, and whether it may have changed."""
+"""Finding and naming the inputs of a batch, and detecting when they change."""
 
 import hashlib
 import os
@@ -10,16 +10,17 @@ from typing import NamedTuple
 from contourtools.formats.vector.input_files import is_companion, is_hidden, may_be_map
 from contourtools.tiles.batch.state import REPORT
 
-_WRAPPINGS = (".gz", ".tar", ".tgz", ".zip", ".sdts", ".opt", ".dlg")
+_CONTAINER_SUFFIXES = (".gz", ".tar", ".tgz", ".zip", ".sdts", ".opt", ".dlg")
 _MAP_SUFFIXES = (".gpkg", ".geojson", ".shp", ".fgb", ".dxf", ".dgn", ".kml", ".kmz", ".gml", ".gmt", ".mif")
-_LONGEST_NAME = 230  # bytes, of the 255 that most file systems allow
+_MAX_NAME_BYTES = 230  # bytes, of the 255 that most file systems allow
 _SDTS_CATALOGUE = "catd.ddf"
 
 
 class Input(NamedTuple):
-    """One data set. `files` are all that reading it may open. `kind` is the water or lines that it was given as.
+    """One dataset. `files` are all the files that reading it may open.
 
-    One that was only `found` in a folder need not be a map.
+    `kind` is set if it was given as water, breaklines or cliffs. One that was only `found` in a folder need not be a
+    map.
     """
 
     name: str
@@ -30,61 +31,76 @@ class Input(NamedTuple):
 
     @property
     def key(self) -> str:
+        """A digest of the path and kind, which names the input in the batch's state."""
         return hashlib.sha256(os.fsencode(f"{self.kind} {self.path}")).hexdigest()[:24]
 
     def stamp(self) -> list[object]:
-        """Something that changes whenever a file does, even if it is then given its old time."""
-        facts = [(file.name, file.stat()) for file in self.files]
-        return [[name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns] for name, stat in facts]
+        """Return the name, size and times of each file. These change with any edit, even if the mtime is restored."""
+        stats = [(file.name, file.stat()) for file in self.files]
+        return [[name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns] for name, stat in stats]
 
 
-def inputs_of(
+def find_inputs(
     paths: Sequence[Path], kinds: Mapping[str, Sequence[Path]], out_dir: Path, besides: Sequence[Path] = ()
 ) -> list[Input]:
-    """An input for each data set, in order of name. A folder stands for the data sets in it and below it.
+    """Return an input for each dataset, sorted by name. Folders are searched recursively.
 
-    What is found there `besides`, such as the boundary, is no input.
+    `kinds` lists the files of each kind of water or lines. Files in `besides`, such as the boundary, are ignored when
+    found in a folder.
     """
     finder = _Finder(out_dir.resolve())
     named = {str(path.absolute()).lower() for path in paths}
     inputs = [
-        one for path in paths if not is_companion(str(path.absolute()), named) for one in finder.named(path.absolute())
+        source
+        for path in paths
+        if not is_companion(str(path.absolute()), named)
+        for source in finder.expand(path.absolute())
     ]
-    inputs = [one for one in inputs if not (one.found and one.path.resolve() in map(Path.resolve, besides))]
-    inputs += [finder.input(path.absolute())._replace(kind=kind) for kind, files in kinds.items() for path in files]
-    return _distinct(sorted(inputs, key=lambda one: (one.name, one.path, one.kind or "", one.found)))
+    inputs = [source for source in inputs if not (source.found and source.path.resolve() in map(Path.resolve, besides))]
+    inputs += [
+        finder.make_input(path.absolute())._replace(kind=kind) for kind, files in kinds.items() for path in files
+    ]
+    return _drop_repeated_inputs(
+        sorted(inputs, key=lambda source: (source.name, source.path, source.kind or "", source.found))
+    )
 
 
-def _distinct(inputs: list[Input]) -> list[Input]:
-    """Drop inputs that are an earlier one by another path. A file that was given as a kind is nothing else."""
+def _drop_repeated_inputs(inputs: list[Input]) -> list[Input]:
+    """Drop inputs that repeat an earlier one by another path. A file that was given as a kind is used only as that."""
     firsts: dict[tuple[str, str | None], Input] = {}
-    for one in inputs:
-        firsts.setdefault((os.path.realpath(one.path), one.kind), one)
+    for source in inputs:
+        firsts.setdefault((os.path.realpath(source.path), source.kind), source)
     given = {path for path, kind in firsts if kind}
-    return [one for (path, kind), one in firsts.items() if kind or path not in given]
+    return [source for (path, kind), source in firsts.items() if kind or path not in given]
 
 
 class _Finder:
+    """Turns paths into inputs, skipping the output folder."""
+
     def __init__(self, out_dir: Path) -> None:
         self._out_dir = out_dir
-        self._data_sets = cache(_data_sets_in)
+        self._datasets = cache(_group_files)
 
-    def named(self, path: Path) -> Iterator[Input]:
+    def expand(self, path: Path) -> Iterator[Input]:
+        """Yield the input at a path, or every input below it if it is a folder of datasets."""
         if path.is_dir() and not _is_one_map(path):
-            yield from (self.input(found, path) for found in self._below(path))
+            yield from (self.make_input(found, path) for found in self._walk(path))
         else:
-            yield self.input(path)
+            yield self.make_input(path)
 
-    def input(self, path: Path, folder: Path | None = None) -> Input:
-        """The input at a path. One that was found in a folder is named after its whole path from there."""
-        name = "-".join([*path.relative_to(folder).parts[:-1], _bare_name(path)]) if folder else _bare_name(path)
+    def make_input(self, path: Path, folder: Path | None = None) -> Input:
+        """Make the input for a path. One that was found in `folder` is named after its whole path from there."""
+        name = (
+            "-".join([*path.relative_to(folder).parts[:-1], _strip_suffixes(path)]) if folder else _strip_suffixes(path)
+        )
         if path.is_dir():
             files = sorted(file for file in path.rglob("*") if file.is_file())
         else:
-            files = self._data_sets(path.parent).get(_data_set_of(path.name), [])
-        return Input(_fit_for_a_tile(name), path, tuple(files) if path.exists() else (path,), found=folder is not None)
+            files = self._datasets(path.parent).get(_get_dataset_stem(path.name), [])
+        return Input(_make_tile_name(name), path, tuple(files) if path.exists() else (path,), found=folder is not None)
 
-    def _below(self, folder: Path) -> Iterator[Path]:
+    def _walk(self, folder: Path) -> Iterator[Path]:
+        """Yield the files and folders below a folder that may each be one map."""
         paths = sorted(path for path in folder.iterdir() if not is_hidden(path.name))
         named = {str(path).lower() for path in paths}
         for path in paths:
@@ -95,15 +111,15 @@ class _Finder:
             elif _is_one_map(path):
                 yield path
             elif not path.is_symlink() and path.resolve() != self._out_dir:
-                yield from self._below(path)
+                yield from self._walk(path)
 
 
-def is_named_as_a_map(path: Path) -> bool:
-    return path.suffix.lower() in _WRAPPINGS + _MAP_SUFFIXES
+def has_map_suffix(path: Path) -> bool:
+    return path.suffix.lower() in _CONTAINER_SUFFIXES + _MAP_SUFFIXES
 
 
 def _is_one_map(folder: Path) -> bool:
-    """Whether a folder is a geodatabase, or an SDTS transfer by itself.
+    """Test whether a folder is a geodatabase or a single SDTS transfer.
 
     A folder that cannot be listed counts too, so that it fails alone.
     """
@@ -112,39 +128,40 @@ def _is_one_map(folder: Path) -> bool:
     except OSError:
         return True
     catalogues = sum(path.name.lower().endswith(_SDTS_CATALOGUE) for path in paths)
-    alone = catalogues == 1 and not any(path.is_dir() or is_named_as_a_map(path) for path in paths)
+    alone = catalogues == 1 and not any(path.is_dir() or has_map_suffix(path) for path in paths)
     return alone or folder.suffix.lower() == ".gdb"
 
 
-def _data_sets_in(folder: Path) -> dict[str, list[Path]]:
-    sets: dict[str, list[Path]] = {}
+def _group_files(folder: Path) -> dict[str, list[Path]]:
+    """Group the files of a folder by the dataset that they belong to."""
+    groups: dict[str, list[Path]] = {}
     for path in sorted(folder.iterdir()) if folder.is_dir() else ():
         if path.is_file() and not path.name.endswith("-shm") and path.suffix.lower() not in (".pgm", ".tif"):
-            sets.setdefault(_data_set_of(path.name), []).append(path)
-    return sets
+            groups.setdefault(_get_dataset_stem(path.name), []).append(path)
+    return groups
 
 
-def _data_set_of(name: str) -> str:
-    """What the names of the files of one data set have in common."""
+def _get_dataset_stem(name: str) -> str:
+    """Return the part of a file name that all the files of its dataset share."""
     name = name.lower().removesuffix(".gz")
     return name[:-8] if name.endswith(".ddf") else Path(name).stem
 
 
-def _fit_for_a_tile(name: str) -> str:
-    """A file name that is not hidden, and has room for suffixes. One that is cut ends in a digest of the whole."""
-    spelled = os.fsencode(name.lstrip(".") or "_")
-    if len(spelled) > _LONGEST_NAME:
-        return f"{spelled[: _LONGEST_NAME - 9].decode(errors='ignore')}-{hashlib.sha256(spelled).hexdigest()[:8]}"
-    return os.fsdecode(spelled)
+def _make_tile_name(name: str) -> str:
+    """Return a file name that is not hidden and has room for suffixes. A truncated name ends in a digest."""
+    encoded = os.fsencode(name.lstrip(".") or "_")
+    if len(encoded) > _MAX_NAME_BYTES:
+        return f"{encoded[: _MAX_NAME_BYTES - 9].decode(errors='ignore')}-{hashlib.sha256(encoded).hexdigest()[:8]}"
+    return os.fsdecode(encoded)
 
 
-def _bare_name(path: Path) -> str:
-    """A name without the suffixes that tell the format: 'quad.HP' for 'quad.HP.sdts.tar.gz'."""
+def _strip_suffixes(path: Path) -> str:
+    """Return a name without its format suffixes: 'quad.HP' for 'quad.HP.sdts.tar.gz'."""
     name = Path(path.resolve().name if path.name == ".." else path.name)
     if name.suffix.lower() == ".gz":
         name = Path(name.stem)
     if not path.is_dir() or name.suffix.lower() == ".gdb":
         name = Path(name.stem)
-    while name.suffix.lower() in _WRAPPINGS:
+    while name.suffix.lower() in _CONTAINER_SUFFIXES:
         name = Path(name.stem)
     return name.name

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from contourtools.core.grid import Grid
-from contourtools.tiles.batch.input_cache import Reading
+from contourtools.maps.read_options import ReadOptions
 
 
 class Pipeline(Protocol):
@@ -29,7 +29,7 @@ class Plan(NamedTuple):
     """`tile_size`, `margin` and `overlap` count cells. With no `margin`, each tile finds its own."""
 
     pipeline: Pipeline
-    reading: Reading
+    reading: ReadOptions
     cell: float
     suffix: str = ".pgm"
     tile_size: int | None = None

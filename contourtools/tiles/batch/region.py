@@ -13,7 +13,8 @@ from contourtools import __version__
 from contourtools.core.errors import describe_error, warn
 from contourtools.core.feedback import log
 from contourtools.core.units import METRE
-from contourtools.tiles.batch.input_cache import CachedInput, Reading, ReferenceSystem, cache_input
+from contourtools.maps.read_options import ReadOptions
+from contourtools.tiles.batch.input_cache import CachedInput, ReferenceSystem, cache_input
 from contourtools.tiles.batch.inputs import Input
 from contourtools.tiles.batch.layout import digest_of
 from contourtools.tiles.batch.state import State
@@ -27,7 +28,7 @@ class Region:
     last copy. Otherwise the tiles round it would be made again without it, and lose their fit.
     """
 
-    def __init__(self, inputs: Sequence[Input], reading: Reading, state: State, runner: Runner) -> None:
+    def __init__(self, inputs: Sequence[Input], reading: ReadOptions, state: State, runner: Runner) -> None:
         self._reading = reading
         self._state = state
         self._runner = runner

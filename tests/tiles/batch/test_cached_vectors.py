@@ -13,8 +13,9 @@ from contourtools.core.contours import contours_to_features
 from contourtools.formats.vector.feature_writer import write_features
 from contourtools.geometry.polygon_fill import fill_even_odd
 from contourtools.lines.normalise import normalise_contours
-from contourtools.maps import parts
-from contourtools.maps.merging import merge
+from contourtools.maps import large_files
+from contourtools.maps.merge import merge_maps
+from contourtools.maps.read_options import ReadOptions
 from contourtools.tiles.batch.cached_vectors import read_vectors, write_vectors
 
 
@@ -22,13 +23,13 @@ from contourtools.tiles.batch.cached_vectors import read_vectors, write_vectors
 def test_the_parts_of_a_large_file_make_up_the_whole(tmp_path, monkeypatch, suffix):
     path = tmp_path / f"Höhe{suffix}"
     write_features(contours_to_features(contour_map(lines_of(2, 2), crs=UTM)), path)
-    monkeypatch.setattr(parts, "PART_BYTES", path.stat().st_size // 4 + 1)
-    read, whole = list(parts.read_parts(path)), ct.read_contours(path)
+    monkeypatch.setattr(large_files, "PART_BYTES", path.stat().st_size // 4 + 1)
+    read, whole = list(large_files.read_parts(path, ReadOptions())), ct.read_contours(path)
     assert len(read) == 4 and {part.crs for part in read} == {UTM}
-    assert listed(normalise_contours(merge(read, None))) == listed(normalise_contours(whole))
+    assert listed(normalise_contours(merge_maps(read, None))) == listed(normalise_contours(whole))
     path.write_bytes(path.read_bytes()[:-5000])
     with pytest.raises(ct.DataError, match=f"Höhe{suffix}: .*cut short"):
-        list(parts.read_parts(path))
+        list(large_files.read_parts(path, ReadOptions()))
 
 
 def test_parts_that_hold_no_contour_are_passed_over(tmp_path, monkeypatch):
@@ -39,8 +40,8 @@ def test_parts_that_hold_no_contour_are_passed_over(tmp_path, monkeypatch):
         for (trigger,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'trigger'").fetchall():
             database.execute(f'DROP TRIGGER "{trigger}"')  # they need GDAL's functions
         database.execute(f"UPDATE {table} SET {column} = NULL WHERE rowid = 1")
-    monkeypatch.setattr(parts, "PART_BYTES", 1000)
-    assert [part.heights.tolist() for part in parts.read_parts(path)] == [[20], [30]]
+    monkeypatch.setattr(large_files, "PART_BYTES", 1000)
+    assert [part.heights.tolist() for part in large_files.read_parts(path, ReadOptions())] == [[20], [30]]
 
 
 def test_a_window_gets_little_of_a_long_shore_and_the_same_water(tmp_path):

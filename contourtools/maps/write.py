@@ -1,16 +1,19 @@
-"""Writes a contour map as vectors."""
+"""Writing a contour map to a vector file."""
 
 import json
+from typing import Any
 
+from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours, contours_to_features, to_feature_collection
 from contourtools.core.errors import warn
 from contourtools.core.features import Features
 from contourtools.formats.files import PathOrFile, write_output
 from contourtools.formats.vector.feature_writer import choose_feature_suffix, make_crs_member, write_features
+from contourtools.maps.field_values import NEATLINE
 
 
 def write_contours(contours: Contours, file: PathOrFile) -> None:
-    """Write a map's lines to a vector file, whole or not at all.
+    """Write a map's lines to a vector file, atomically.
 
     Each has its height as Z and in the field ``elevation``, so `read_contours` reads it back with no options.
 
@@ -41,18 +44,20 @@ def write_contours(contours: Contours, file: PathOrFile) -> None:
     write_lines(contours_to_features(contours), contours, file)
 
 
-def write_lines(lines: Features, contours: Contours, file: PathOrFile) -> None:
-    """Write a map's lines as these features, and as much of the rest of it as the format can hold."""
+def write_lines(lines: Features, contours: Contours, file: PathOrFile, *, with_neatlines: bool = False) -> None:
+    """Write `lines`, and as much of the rest of the map as the format can hold. Warn of what is left out."""
     is_geojson = choose_feature_suffix(file) in (".geojson", ".json")
     if is_geojson:
-        document = to_feature_collection(lines, contours.spots) | {"crs": make_crs_member(contours.crs)}
+        document: dict[str, Any] = to_feature_collection(lines, contours.spots) | {"crs": make_crs_member(contours.crs)}
+        if with_neatlines:
+            document["features"] += [_format_neatline(contours.neatlines[n]) for n in range(len(contours.neatlines))]
         write_output(file, [json.dumps(document, separators=(",", ":")).encode(), b"\n"])
     else:
         write_features(lines, file)
     parts = {
         "spot heights": len(contours.spots) and not is_geojson,
         "water": contours.water,
-        "neatlines": len(contours.neatlines),
+        "neatlines": len(contours.neatlines) and not (is_geojson and with_neatlines),
         "void areas": len(contours.void_areas),
         "boundary": len(contours.boundary),
         "breaklines": len(contours.breaklines),
@@ -60,3 +65,11 @@ def write_lines(lines: Features, contours: Contours, file: PathOrFile) -> None:
     }
     if lost := [name for name, is_present in parts.items() if is_present]:
         warn(f"the file has no place for the map's {' or '.join(lost)}, so that is left out")
+
+
+def _format_neatline(ring: Doubles) -> dict[str, Any]:
+    """Return a neatline as a GeoJSON polygon feature, marked so that `read_contours` recognises it."""
+    points = ring.tolist()
+    closed = points if points[0] == points[-1] else [*points, points[0]]
+    geometry = {"type": "Polygon", "coordinates": [closed]}
+    return {"type": "Feature", "properties": {"repair": NEATLINE}, "geometry": geometry}

@@ -1,4 +1,4 @@
-"""The contours round a tile, from the cached vectors of all the inputs near it."""
+"""Gathering and rasterising the contours around a tile, from the cached vectors of nearby inputs."""
 
 from dataclasses import replace
 
@@ -9,27 +9,27 @@ from contourtools.geometry import polylines
 from contourtools.lines.hull import find_far_cells
 from contourtools.lines.normalise import normalise_contours
 from contourtools.lines.rasterise import draw_contours, mark_outside
-from contourtools.maps.merging import merge
+from contourtools.maps.merge import merge_maps
 from contourtools.tiles.batch.cached_vectors import read_vectors
 from contourtools.tiles.batch.layout import Tile
 from contourtools.tiles.windows import Window
 
 
-def gathered(tile: Tile, window: Window, cell: float) -> Contours:
-    """The vectors that touch a window. Their interval is that of the tile's own input, or else the finest."""
+def gather_contours(tile: Tile, window: Window, cell: float) -> Contours:
+    """Read the vectors that touch a window. Their interval is that of the tile's own input, or else the finest."""
     inputs = tile.inputs_within(window, cell)
     parts = [read_vectors(cached.vectors, window.bounds(cell)) for cached in inputs]
     intervals = [(cached.name != tile.name, cached.interval) for cached in inputs if cached.interval]
-    whole = merge(parts, None) if parts else Contours()
+    whole = merge_maps(parts, None) if parts else Contours()
     return replace(whole, interval=min(intervals)[1] if intervals else None, **tile.system._asdict())
 
 
-def drawn(tile: Tile, window: Window, cell: float, max_distance: float | None = None) -> Grid:
-    """A window as dlg2pgm would draw it from all the inputs."""
-    contours = replace(gathered(tile, window, cell), boundary=tile.boundary)
+def rasterise_window(tile: Tile, window: Window, cell: float, max_distance: float | None = None) -> Grid:
+    """Rasterise a window as dlg2pgm would from all the inputs together."""
+    contours = replace(gather_contours(tile, window, cell), boundary=tile.boundary)
     footprints = tile.footprints_within(window)
-    if any(one.neatlines for one in footprints):
-        outlines = [ring for one in footprints for ring in one.outlines(cell)]
+    if any(footprint.neatlines for footprint in footprints):
+        outlines = [ring for footprint in footprints for ring in footprint.outlines(cell)]
         contours = replace(contours, neatlines=Polylines.of(outlines))
     contours = polylines.clip_contours(contours, window.bounds(cell))  # past that, their neighbours are missing
     west, _, _, north = window.bounds(cell)

@@ -1,4 +1,4 @@
-"""Makes a contour map ready to be gridded."""
+"""The `repair` function, which runs the steps of a repair, and its result."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,14 +20,15 @@ from contourtools.core.features import Features
 from contourtools.core.grid import Grid
 from contourtools.core.validation import require_positive
 from contourtools.formats.files import PathOrFile
+from contourtools.formats.raster import grids
 from contourtools.formats.vector.feature_writer import choose_feature_suffix
 from contourtools.geometry import polylines
-from contourtools.maps.reading import MapSource, as_files, checked_crs, grid_or_files, without_spots
-from contourtools.maps.repairs.gaps import bridged
-from contourtools.maps.repairs.gathering import sketch_of, sketch_of_files
-from contourtools.maps.repairs.labels import corrected, labelled
-from contourtools.maps.repairs.sketch import Sketch
-from contourtools.maps.writing import write_lines
+from contourtools.maps.read import MapSource, as_files, detect_grid, drop_spot_heights, read_map
+from contourtools.maps.read_options import ReadOptions, as_layer_names
+from contourtools.maps.repair.draft import Draft, draft_from_raster, draft_from_vectors, drop_duplicates
+from contourtools.maps.repair.infer_labels import correct_labels, infer_labels
+from contourtools.maps.repair.join_gaps import join_gaps
+from contourtools.maps.write import write_lines
 
 _VERBS = {
     RepairFlag.TRACED: "traced",
@@ -39,7 +40,7 @@ _VERBS = {
 
 @dataclass(frozen=True, eq=False)
 class Repaired:
-    """What `repair` made of a map.
+    """The result of `repair`.
 
     Attributes
     ----------
@@ -52,7 +53,7 @@ class Repaired:
     unsettled_flags : numpy.ndarray
         Their flags, as in `Contours`.
     hints : numpy.ndarray
-        Rows of x and y, on the one or two of those whose labels would settle the most.
+        (x, y) on up to two unlabelled lines. Label these first, then run `repair` again.
 
     Examples
     --------
@@ -70,7 +71,7 @@ class Repaired:
     @property
     def __geo_interface__(self) -> dict[str, Any]:
         """The lines and the spot heights as a GeoJSON collection, with the fields that `write` gives them."""
-        return to_feature_collection(self._features(with_z=False), self.contours.spots)
+        return to_feature_collection(self._as_features(with_z=False), self.contours.spots)
 
     def write(self, file: PathOrFile) -> None:
         """Write all the lines, with the fields ``elevation``, ``repair``, ``certain``, ``was`` and ``hint``.
@@ -78,11 +79,14 @@ class Repaired:
         Parameters
         ----------
         file : path or binary file
-            As for `write_contours`.
+            As for `write_contours`. GeoJSON also keeps the neatlines, as polygons whose ``repair`` is ``neatline``.
         """
-        write_lines(self._features(with_z=choose_feature_suffix(file) == ".dxf"), self.contours, file)
+        write_lines(
+            self._as_features(with_z=choose_feature_suffix(file) == ".dxf"), self.contours, file, with_neatlines=True
+        )
 
-    def _features(self, with_z: bool) -> Features:
+    def _as_features(self, with_z: bool) -> Features:
+        """Return the labelled and then the unlabelled lines as features, with the fields that record the repair."""
         known, unknown = self.contours, np.full(len(self.unsettled), np.nan)
         flags = np.append(known.flags, self.unsettled_flags)
         lines = polylines.concatenate([known.lines, self.unsettled])
@@ -90,12 +94,13 @@ class Repaired:
         features = contours_to_features(replace(known, lines=lines, heights=np.nan_to_num(heights), flags=flags))
         fields = {**features.properties, "elevation": heights, **build_repair_fields(flags, np.isnan(heights))}
         fields["was"] = np.append(self.was, unknown)
-        fields["hint"] = np.append(np.zeros(len(known.lines), bool), self._are_hinted())
+        fields["hint"] = np.append(np.zeros(len(known.lines), bool), self._find_hinted_lines())
         if known.unit:
             fields["elev_unit"] = np.full(len(lines), known.unit)
         return replace(features, vertices=features.vertices if with_z else lines.vertices, properties=fields)
 
-    def _are_hinted(self) -> Mask:
+    def _find_hinted_lines(self) -> Mask:
+        """Return a mask of the unlabelled lines that a hint lies on."""
         is_hint = np.isin(polylines.as_complex(self.unsettled.vertices), polylines.as_complex(self.hints))
         return np.diff(np.append(0, np.cumsum(is_hint))[self.unsettled.starts]) > 0
 
@@ -108,19 +113,21 @@ def repair(
     crs: str | None = None,
     spot_heights: bool = True,
     depths: bool = False,
+    encoding: str | None = None,
 ) -> Repaired:
     """Label the contours that have no height, correct wrong labels, and join lines across their gaps.
 
-    A picture of contours is first traced along the middles of its lines. A sound map comes out unchanged.
+    Duplicate lines are removed. A raster of contours is first traced along the centres of its lines. No label is
+    inferred or corrected, and no gap is joined, across a cliff. A map with no faults comes out unchanged.
 
     Parameters
     ----------
     *files : path, binary file, object with ``__geo_interface__``, Contours or Grid
-        Whatever `read_contours` reads; or one map or picture.
+        Whatever `read_contours` reads; or one map or raster.
     interval : float, optional
         The contour interval. By default it is found from the labels and the number of lines between them.
-    field, layer, crs, spot_heights, depths : optional
-        As for `read_contours`. A layer with no heights is taken if it is named, or if its name tells of contours.
+    field, layer, crs, spot_heights, depths, encoding : optional
+        As for `read_contours`. A layer with no heights is used if it is in `layer`, or its name suggests contours.
 
     Returns
     -------
@@ -134,7 +141,7 @@ def repair(
     Warns
     -----
     DataWarning
-        With a count of the changes, and of the lines that are left unsettled.
+        With a count of the changes, and of the lines that still have no height.
 
     Examples
     --------
@@ -146,55 +153,58 @@ def repair(
     [5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 35.0]
     """
     require_positive("the interval", interval)
-    given = _sketch(files, field, layer, crs, depths)
-    if not len(given.heights):
+    options = ReadOptions(field, as_layer_names(layer), crs, spot_heights, depths, encoding=encoding)
+    original = _read_draft(files, options)
+    if not len(original.heights):
         raise DataError("there are no contour lines to repair")
-    if not spot_heights:
-        given = replace(given, contours=without_spots(given.contours))
-    if given.labelled.all():
-        interval = interval or given.contours.interval
-    sketch, interval, hints = labelled(given, interval)
-    sketch = bridged(corrected(sketch, interval))
-    unsettled = np.flatnonzero(~sketch.labelled)
+    distinct = drop_duplicates(original)
+    if distinct.is_labelled.all():
+        interval = interval or distinct.contours.interval
+    draft, interval, hints = infer_labels(distinct, interval)
+    draft = correct_labels(draft, interval)
+    draft = join_gaps(draft)
+    unlabelled = np.flatnonzero(~draft.is_labelled)
     repaired = Repaired(
-        contours=replace(sketch.settled(), interval=interval),
-        was=sketch.was[sketch.labelled],
-        unsettled=polylines.take(sketch.contours.lines, unsettled),
-        unsettled_flags=sketch.contours.flags[unsettled],
+        contours=replace(draft.select_labelled(), interval=interval),
+        was=draft.was[draft.is_labelled],
+        unsettled=polylines.take(draft.contours.lines, unlabelled),
+        unsettled_flags=draft.contours.flags[unlabelled],
         hints=hints,
     )
-    _report(given, sketch, repaired)
+    if duplicates := len(original.heights) - len(distinct.heights):
+        warn(f"removed {duplicates} of {len(original.heights)} lines, which were duplicates")
+    _report_changes(distinct, draft, repaired)
     return repaired
 
 
-def _sketch(
-    sources: Sequence[Any], field: str | None, layer: str | Sequence[str] | None, crs: str | None, depths: bool
-) -> Sketch:
-    if not sources:
-        raise UsageError("name at least one file of contours")
-    in_memory = any(isinstance(one, Contours | Grid) for one in sources)
-    if in_memory and len(sources) > 1:
-        raise UsageError("a map or a picture is repaired by itself; name files to repair several together")
-    source = sources[0] if in_memory else grid_or_files(as_files(sources))
-    if not isinstance(source, Contours | Grid):
-        layers = [layer] if isinstance(layer, str) else list(layer or ())
-        return sketch_of_files(source, field, layers, crs and checked_crs(crs), depths)
-    if field or layer or crs or depths:
-        raise UsageError("--field, --layer, --crs and --depths are for vector files, and the input is none")
-    return sketch_of(source)
+def _read_draft(sources: Sequence[Any], options: ReadOptions) -> Draft:
+    """Make a draft from vector files, from one raster file, or from one map or grid in memory."""
+    if not any(isinstance(source, Contours | Grid) for source in sources):
+        files, is_grid = detect_grid(as_files(sources))
+        if not is_grid:
+            contents = read_map(files, options, keep_unlabelled=True)
+            return draft_from_vectors(contents.contours, contents.unlabelled)
+        sources = [grids.read(files[0])]
+    if len(sources) > 1:
+        raise UsageError("a map or a grid is repaired by itself; name files to repair several together")
+    (source,) = sources
+    options.reject_vector_options("a grid" if isinstance(source, Grid) else "a map in memory")
+    contours = source.contours if isinstance(source, Grid) else source
+    draft = draft_from_raster(source) if contours is None else draft_from_vectors(contours, Contours())
+    return draft if options.spot_heights else replace(draft, contours=drop_spot_heights(draft.contours))
 
 
-def _report(given: Sketch, sketch: Sketch, repaired: Repaired) -> None:
-    """The counts include the marks of any earlier repair, which stay. Those alone are no cause for a warning."""
-    flags = sketch.contours.flags
-    counts = {verb: np.count_nonzero(flags & done.value) for done, verb in _VERBS.items()}
-    is_same = np.array_equal(given.heights, sketch.heights, equal_nan=True)
-    if counts["traced"] or not is_same or len(given.contours.lines.vertices) != len(sketch.contours.lines.vertices):
+def _report_changes(original: Draft, draft: Draft, repaired: Repaired) -> None:
+    """Warn of the changes, and of lines left unlabelled. The counts include earlier repairs, which alone cause none."""
+    flags = draft.contours.flags
+    counts = {verb: np.count_nonzero(flags & action.value) for action, verb in _VERBS.items()}
+    is_same = np.array_equal(original.heights, draft.heights, equal_nan=True)
+    if counts["traced"] or not is_same or len(original.contours.lines.vertices) != len(draft.contours.lines.vertices):
         changes = ", ".join(f"{verb} {count}" for verb, count in counts.items() if count)
         guesses = np.count_nonzero(flags & RepairFlag.GUESSED.value)
         step = f", at an interval of {repaired.contours.interval:g}" if counts["labelled"] else ""
         warn(f"of {len(flags)} lines, {changes}{step}; guesses among them: {guesses}")
     if count := len(repaired.unsettled):
-        places = " and ".join(f"{x:.9g}, {y:.9g}" for x, y in repaired.hints)
-        advice = f"; labels on the lines at {places} would settle the most" if places else ""
+        points = " and ".join(f"{x:.9g}, {y:.9g}" for x, y in repaired.hints)
+        advice = f"; labels on the lines at {points} would determine the most" if points else ""
         warn(f"{count} of {len(flags)} lines are left with no height, and are marked unsettled{advice}")

@@ -1,0 +1,1 @@
+"""Repairing contour maps: missing labels, wrong labels, duplicate lines and gaps."""

@@ -1,1 +1,0 @@
-"""Mends contour maps: labels, wrong labels and gaps."""
