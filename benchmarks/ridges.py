@@ -13,9 +13,9 @@ from PIL import Image
 
 from contourtools import Georeference, Grid, elastic, metrics, rasterise, read, render, ridges, trace_contours
 from contourtools.lines.levels import round_step
-from contourtools.surface.bands import bands_of
+from contourtools.surface.bands import find_bands
 from contourtools.surface.observations import Observations
-from contourtools.surface.vetting import vet
+from contourtools.surface.validate import validate_map
 
 SIDE, SPACING = 400, 8
 
@@ -33,7 +33,7 @@ def middle_of(path: Path) -> Grid:
 
 def judge(name: str, truth: Grid) -> list[Grid]:
     lines = rasterise(trace_contours(truth), like=truth)
-    bands, heights = bands_of(vet(Observations.of(lines))), truth.values
+    bands, heights = find_bands(validate_map(Observations.of(lines))), truth.values
     right = (bands.low <= heights) & (heights <= bands.high) & (bands.high - bands.low < 1.01 * truth.interval)
     surfaces = [elastic(lines), elastic(ridges(lines))]
     facts = [metrics(surface, reference=truth) for surface in surfaces]

@@ -1,3 +1,5 @@
 from contourtools.core.arrays import Doubles, Indices
 
-def grow(links: Indices, lengths: Doubles, roots: Indices, count: int) -> tuple[Doubles, Indices, Indices]: ...
+def find_shortest_paths(
+    links: Indices, lengths: Doubles, roots: Indices, count: int
+) -> tuple[Doubles, Indices, Indices]: ...

@@ -1,3 +1,5 @@
 from contourtools.core.arrays import Array, Doubles, Floats, Indices
 
-def search(shape: tuple[int, int], vertices: Doubles, firsts: Indices, cell_ratio: float) -> tuple[Floats, Array]: ...
+def find_nearest_segments(
+    shape: tuple[int, int], vertices: Doubles, firsts: Indices, cell_ratio: float
+) -> tuple[Floats, Array]: ...

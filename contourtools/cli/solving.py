@@ -11,9 +11,9 @@ def solver_options(function: Function) -> Function:
         "--tolerance",
         type=float,
         metavar="E",
-        help=f"Solve until the heights are this near the exact solution.  [default: {TOLERANCE} of the interval]",
+        help=f"The allowed difference from the exact solution.  [default: {TOLERANCE} of the interval]",
     )
     limit = click.option(
-        "--max-iterations", default=MAX_ITERATIONS, metavar="N", help="Stop, with a warning, after this many."
+        "--max-iterations", default=MAX_ITERATIONS, metavar="N", help="Stop, with a warning, after N iterations."
     )
     return tolerance(limit(function))

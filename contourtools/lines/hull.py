@@ -60,7 +60,9 @@ def _distance_to_data(
 ) -> Floats:
     """Return the distance from each cell to the nearest feature with a height, in cell widths."""
     vertices, firsts = _data_segments(contours)
-    return nearest.search(shape, np.column_stack(georeference.to_grid(*vertices.T)), firsts, cell_aspect)[0]
+    return nearest.find_nearest_segments(
+        shape, np.column_stack(georeference.to_grid(*vertices.T)), firsts, cell_aspect
+    )[0]
 
 
 def _data_segments(contours: Contours) -> tuple[Doubles, Indices]:

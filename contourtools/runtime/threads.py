@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from contourtools._kernels.blurs import threads
+from contourtools._kernels.blurs import get_thread_count
 from contourtools.core.arrays import Array, Floats
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _STRIP_ROWS = 48  # few enough that a strip's temporaries stay in the CPU cache
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Apply a function to each item on as many threads as the kernels use, and return the results in order."""
     items = list(items)
-    workers = min(threads(), len(items))
+    workers = min(get_thread_count(), len(items))
     if workers <= 1:
         return [function(item) for item in items]
     from concurrent.futures import ThreadPoolExecutor
@@ -41,7 +41,7 @@ def run_in_background(job: Callable[[], Result]) -> "Future[Result]":
 
     pool = ThreadPoolExecutor(1)
     future = pool.submit(job)
-    pool.shutdown(wait=threads() == 1)
+    pool.shutdown(wait=get_thread_count() == 1)
     return future
 
 

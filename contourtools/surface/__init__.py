@@ -1,1 +1,1 @@
-"""Contours to elevation models: a module for each method, and the pieces that they share."""
+"""Interpolation of elevation models from contours: the methods, and the steps that they share."""

@@ -1,9 +1,10 @@
-"""The band of each cell: the two heights that the contours say it lies between.
+"""Contour bands: the two heights between which each cell must lie, and clipping to them.
 
-The cells on either side of each line are pinned to the middles of the bands above and below it, and Laplace's equation
-fills in the rest. In a region that lines enclose, that gives exactly the middle of its band. At a gap in a line, and
-beyond the data, the middle passes smoothly from one band to the next, and the band is widened by a slack that grows
-with that change. So no bound jumps, except across a line.
+The cells on either side of each line are pinned to the midpoints of the bands above and below it,
+and Laplace's equation fills in the rest. In a region enclosed by lines, that gives exactly the
+midpoint of its band. At a gap in a line, and beyond the data, the midpoint changes smoothly from
+one band to the next, and the band is widened by a tolerance that grows with that change. A bound
+is therefore continuous except across a line.
 """
 
 from functools import partial
@@ -18,20 +19,25 @@ from contourtools.geometry import polylines
 from contourtools.geometry.grid_crossings import Crossings, find_crossings
 from contourtools.lines.levels import nearest_level
 from contourtools.runtime.threads import for_each_strip, map_cells
-from contourtools.surface.solver.plates import membrane_in_place
-from contourtools.surface.vetting import VettedMap
+from contourtools.surface.solver.plates import solve_membrane_in_place
+from contourtools.surface.validate import ValidatedMap
 
-_TOLERANCE = 0.01  # of a band
-_SLACK_GAIN = 2  # the slack is this many times the change of the middle over the distance to the nearest line
-_NEAR = 2  # cells that are added to that distance, so that there is slack at the very end of a line
-_BLUR_REACH = 0.35  # of the same distance: takes the creases out of the slack
-_SLIGHT = 0.25  # a slack that leaves no doubt of the band
-_HALF_OPEN = 0.7  # the slack at which the ground is half open
-_FURTHEST = 1.45  # steps past the lowest and the highest contour; over 1, for a slope that goes on past their ends
+SOFT_CLIP_FRACTION = 0.55  # of the way from a bound to the membrane, at which soft clipping begins
+_SOLVER_TOLERANCE = 0.01  # bands
+_TOLERANCE_GAIN = 2  # band tolerance = this x slope of the midpoint x distance to the nearest line
+_DISTANCE_OFFSET = 2  # cells added to that distance, so that a line's very end has some tolerance
+_BLUR_FRACTION = 0.35  # of the same distance: the radius that removes creases from the tolerance
+_MAX_SNAP_TOLERANCE = 0.25  # bands; below this there is no doubt which band a cell is in
+_HALF_OPEN_TOLERANCE = 0.7  # bands; the tolerance at which the openness is 0.5
+# Levels past the lowest and highest contours. Above 1, for slopes that continue past their ends.
+_MAX_OVERSHOOT = 1.45
+_MAX_EDGE_MARGIN = 3  # cells
+
+EdgeMargins = list[list[int]]  # [[top, bottom], [left, right]], in cells
 
 
-class Bounds(NamedTuple):
-    """The part of the bands that holds a finished surface."""
+class BandBounds(NamedTuple):
+    """The layers of `Bands` that are needed to constrain a finished surface."""
 
     low: Floats
     high: Floats
@@ -39,139 +45,151 @@ class Bounds(NamedTuple):
 
 
 class Bands(NamedTuple):
-    """`low` and `high` are heights, and are infinite on a grid that no contour crosses.
+    """The band of every cell. `low` and `high` are heights, infinite if the grid has no contours.
 
-    `middle` is a fractional number of a level, and `slack` is in levels too. It is 0 wherever lines enclose a cell.
-    `beside_lines` marks the cells on either side of each contour that has an uphill side.
+    `midpoint` is a fractional level index. `tolerance` is the number of levels by which the band
+    was widened, and is 0 wherever lines enclose a cell. `beside_lines` marks the cells on either
+    side of each contour whose uphill side is known.
     """
 
     low: Floats
     high: Floats
-    middle: Floats
-    slack: Floats
+    midpoint: Floats
+    tolerance: Floats
     beside_lines: Mask
 
     @property
     def bounded(self) -> bool:
-        """Whether any contour crosses the grid, or the one that this is part of."""
+        """Whether any contour crosses the grid, or the larger grid that it was cut from."""
         return bool(np.isfinite(self.low[0, 0]))
 
     @property
-    def bounds(self) -> Bounds:
-        return Bounds(self.low, self.high, self.beside_lines)
+    def bounds(self) -> BandBounds:
+        return BandBounds(self.low, self.high, self.beside_lines)
+
+    middle = property(lambda self: self.midpoint)  # ALIAS
+    slack = property(lambda self: self.tolerance)  # ALIAS
 
 
-class Middles(NamedTuple):
-    """The layers of the bands from which the others follow. A grid that no contour crosses is not `bounded`."""
+class BandMidpoints(NamedTuple):
+    """The layers from which `Bands` are computed. `bounded` is False if the grid has no contours."""
 
-    middle: Floats
-    slack: Floats
+    midpoint: Floats
+    tolerance: Floats
     beside_lines: Mask
     bounded: bool
 
-    def at(self, cells: tuple[slice, slice]) -> "Middles":
-        return Middles(self.middle[cells], self.slack[cells], self.beside_lines[cells], self.bounded)
+    def crop(self, window: tuple[slice, slice]) -> "BandMidpoints":
+        """Return views of the layers within a window of rows and columns."""
+        return BandMidpoints(self.midpoint[window], self.tolerance[window], self.beside_lines[window], self.bounded)
+
+    middle = property(lambda self: self.midpoint)  # ALIAS
+    slack = property(lambda self: self.tolerance)  # ALIAS
+    at = crop  # ALIAS
 
 
 class _Pins(NamedTuple):
-    """The least and the greatest middle that the lines give each cell, and its `marks`, as the kernel defines them."""
+    """The lowest and highest midpoint that lines assign to each cell, and its `regions` flags."""
 
-    least: Floats
-    greatest: Floats
-    marks: Bytes
-
-
-def bands_of(vetted: VettedMap) -> Bands:
-    """The band of every cell of a map's grid."""
-    return bands_about(middles_of(vetted), vetted.levels)
+    lowest: Floats
+    highest: Floats
+    flags: Bytes
 
 
-def bands_about(middles: Middles, levels: Doubles) -> Bands:
-    middle, slack, pinned, bounded = middles
+def find_bands(validated: ValidatedMap) -> Bands:
+    """Compute the lower and upper height bound that the contours imply for every cell."""
+    return bands_from_midpoints(find_band_midpoints(validated), validated.levels)
+
+
+def bands_from_midpoints(midpoints: BandMidpoints, levels: Doubles) -> Bands:
+    """Convert band midpoints and tolerances to lower and upper height bounds."""
+    midpoint, tolerance, beside_lines, bounded = midpoints
     if not bounded:
-        unbounded = np.full(pinned.shape, np.inf, np.float32)
-        return Bands(-unbounded, unbounded, middle, slack, pinned)
+        infinity = np.full(beside_lines.shape, np.inf, np.float32)
+        return Bands(-infinity, infinity, midpoint, tolerance, beside_lines)
 
-    def low(middle: Floats, slack: Floats) -> Floats:
-        return heights_of(np.maximum(middle - 0.5 - slack, 2 - _FURTHEST), levels)
+    def lower_bound(midpoint: Floats, tolerance: Floats) -> Floats:
+        return levels_to_heights(np.maximum(midpoint - 0.5 - tolerance, 2 - _MAX_OVERSHOOT), levels)
 
-    def high(middle: Floats, slack: Floats) -> Floats:
-        return heights_of(np.minimum(middle + 0.5 + slack, len(levels) - 3 + _FURTHEST), levels)
+    def upper_bound(midpoint: Floats, tolerance: Floats) -> Floats:
+        return levels_to_heights(np.minimum(midpoint + 0.5 + tolerance, len(levels) - 3 + _MAX_OVERSHOOT), levels)
 
-    return Bands(map_cells(low, middle, slack), map_cells(high, middle, slack), middle, slack, pinned)
+    low, high = map_cells(lower_bound, midpoint, tolerance), map_cells(upper_bound, midpoint, tolerance)
+    return Bands(low, high, midpoint, tolerance, beside_lines)
 
 
-def firm_bands(bands: Bands, levels: Doubles) -> Bands:
-    """Move the bounds exactly to two levels wherever the slack is slight. The new bounds may jump between cells."""
-    if not bands.slack.any():
+def snap_bands(bands: Bands, levels: Doubles) -> Bands:
+    """Snap the bounds to contour levels wherever the tolerance is small. They may then jump between cells."""
+    if not bands.tolerance.any():
         return bands
 
-    def firm(above: int, bound: Floats, middle: Floats, slack: Floats) -> Floats:
-        return np.where(slack < _SLIGHT, heights_of(np.floor(middle) + above, levels), bound)
+    def snap_bound(offset: int, bound: Floats, midpoint: Floats, tolerance: Floats) -> Floats:
+        snapped = levels_to_heights(np.floor(midpoint) + offset, levels)
+        return np.where(tolerance < _MAX_SNAP_TOLERANCE, snapped, bound)
 
-    low = map_cells(partial(firm, 0), bands.low, bands.middle, bands.slack)
-    high = map_cells(partial(firm, 1), bands.high, bands.middle, bands.slack)
+    low = map_cells(partial(snap_bound, 0), bands.low, bands.midpoint, bands.tolerance)
+    high = map_cells(partial(snap_bound, 1), bands.high, bands.midpoint, bands.tolerance)
     return bands._replace(low=low, high=high)
 
 
-def openness(slack: Floats) -> Floats:
-    """From 0 where lines enclose the ground, towards 1 where they leave its band in doubt."""
-    squares = np.square(slack / np.float32(_HALF_OPEN))
+def tolerance_to_openness(tolerance: Floats) -> Floats:
+    """Map band tolerance to a weight: 0 where lines enclose a cell, near 1 where its band is unknown."""
+    squares = np.square(tolerance / np.float32(_HALF_OPEN_TOLERANCE))
     return squares / (squares + np.float32(1))
 
 
-def heights_of(numbers: Floats, levels: Doubles) -> Floats:
-    """The heights of fractional numbers of levels. A whole number gives its level exactly."""
-    whole = np.clip(numbers.astype(np.int32), 0, len(levels) - 2)
+def levels_to_heights(indices: Floats, levels: Doubles) -> Floats:
+    """Convert fractional indices into `levels` to heights. An integer gives its level exactly."""
+    whole = np.clip(indices.astype(np.int32), 0, len(levels) - 2)
     steps = np.diff(levels).astype(np.float32)
-    return levels.astype(np.float32).take(whole) + (numbers - whole.astype(np.float32)) * steps.take(whole)
+    return levels.astype(np.float32).take(whole) + (indices - whole.astype(np.float32)) * steps.take(whole)
 
 
-def middles_of(vetted: VettedMap) -> Middles:
-    """The middle of every cell's band, and its slack."""
-    observations = vetted.observations
-    middle, greatest, marks = _pins(vetted)
-    torn = np.flatnonzero(greatest > middle)  # between lines that disagree
-    doubts = (greatest.take(torn) - middle.take(torn)) / 2
-    regions.fill_middles(*_regions(marks, observations.cells(Role.OUTSIDE)), middle, greatest, marks)
-    del greatest
-    if (marks & regions.CLOSED).all() or not marks.any():
-        return Middles(middle, np.zeros_like(middle), marks & regions.PINNED > 0, bool(marks.any()))
-    membrane_in_place(middle, marks, observations.cell_ratio, _TOLERANCE)
-    slack = _slack(middle, marks)
-    slack.ravel()[torn] += doubts
-    slack *= marks & regions.CLOSED == 0
-    return Middles(middle, slack, marks & regions.PINNED > 0, True)
+def find_band_midpoints(validated: ValidatedMap) -> BandMidpoints:
+    """Compute the midpoint and the tolerance of every cell's band, in levels."""
+    observations = validated.observations
+    midpoint, highest, flags = _pin_cells_beside_lines(validated)
+    conflicts = np.flatnonzero(highest > midpoint)  # cells between lines that disagree
+    conflict_tolerance = (highest.take(conflicts) - midpoint.take(conflicts)) / 2
+    regions.fill_midpoints(*_label_regions(flags, observations.cells(Role.OUTSIDE)), midpoint, highest, flags)
+    del highest
+    if (flags & regions.CLOSED).all() or not flags.any():
+        return BandMidpoints(midpoint, np.zeros_like(midpoint), flags & regions.PINNED > 0, bool(flags.any()))
+    solve_membrane_in_place(midpoint, flags, observations.cell_ratio, _SOLVER_TOLERANCE)
+    tolerance = _estimate_band_tolerance(midpoint, flags)
+    tolerance.ravel()[conflicts] += conflict_tolerance
+    tolerance *= flags & regions.CLOSED == 0
+    return BandMidpoints(midpoint, tolerance, flags & regions.PINNED > 0, True)
 
 
-def _pins(vetted: VettedMap) -> _Pins:
-    """Pin the cells beside each line to the middles of their bands. A line with no uphill side pins nothing."""
-    grid = vetted.observations.grid
-    least = np.full(grid.shape, np.inf, np.float32)
-    greatest = np.full(grid.shape, -np.inf, np.float32)
-    marks = np.zeros(grid.shape, np.uint8)
-    sided = np.flatnonzero(vetted.uphill)
-    rows, columns = find_crossings(polylines.select(vetted.contours, sided), grid.georeference, grid.shape)
-    rises = np.outer(vetted.uphill[sided], (-1, 1)).ravel() > 0  # for each course across a row: to the east
-    _pin_along(rows, rises, vetted.levels, regions.CUT_WEST, _Pins(least, greatest, marks))
-    _pin_along(columns, ~rises, vetted.levels, regions.CUT_NORTH, _Pins(least.T, greatest.T, marks.T))
-    return _Pins(least, greatest, marks)
+def _pin_cells_beside_lines(validated: ValidatedMap) -> _Pins:
+    """Assign band midpoints to the cells on both sides of each line whose uphill side is known."""
+    grid = validated.observations.grid
+    lowest = np.full(grid.shape, np.inf, np.float32)
+    highest = np.full(grid.shape, -np.inf, np.float32)
+    flags = np.zeros(grid.shape, np.uint8)
+    oriented = np.flatnonzero(validated.uphill)
+    rows, columns = find_crossings(polylines.select(validated.contours, oriented), grid.georeference, grid.shape)
+    # For each line and each direction in which it can cross a row: is the ground higher to the east?
+    rises = np.outer(validated.uphill[oriented], (-1, 1)).ravel() > 0
+    _pin_rows(rows, rises, validated.levels, regions.CUT_WEST, _Pins(lowest, highest, flags))
+    _pin_rows(columns, ~rises, validated.levels, regions.CUT_NORTH, _Pins(lowest.T, highest.T, flags.T))
+    return _Pins(lowest, highest, flags)
 
 
-def _pin_along(crossings: Crossings, rises: Mask, levels: Doubles, cut: int, pins: _Pins) -> None:
-    """Pin by the crossings of one direction, whose tracks are the rows of `pins`."""
-    least, greatest, marks = pins
+def _pin_rows(crossings: Crossings, rises: Mask, levels: Doubles, cut_flag: int, pins: _Pins) -> None:
+    """Update `pins` from the contour crossings of their rows. Transpose them to process columns."""
 
-    def pin(tracks: slice) -> None:
-        own = crossings.on(tracks)
-        behind, ahead = _sides(own, rises, levels)
-        regions.pin(own.first, own.positions, behind, ahead, cut, least[tracks], greatest[tracks], marks[tracks])
+    def pin_strip(rows: slice) -> None:
+        strip = crossings.on(rows)
+        behind, ahead = _midpoints_beside_crossings(strip, rises, levels)
+        regions.pin_cells(strip.first, strip.positions, behind, ahead, cut_flag, *(layer[rows] for layer in pins))
 
-    for_each_strip(pin, len(marks))
+    for_each_strip(pin_strip, len(pins.flags))
 
 
-def _sides(crossings: Crossings, rises: Mask, levels: Doubles) -> tuple[Floats, Floats]:
-    """The middles of the bands behind and ahead of each crossing, given the courses along which the ground `rises`."""
+def _midpoints_beside_crossings(crossings: Crossings, rises: Mask, levels: Doubles) -> tuple[Floats, Floats]:
+    """Return the band midpoints behind and ahead of each crossing, given where the ground `rises`."""
     below = nearest_level(levels, crossings.low).astype(np.float32) - 0.5
     above = below + 1
     carrying = np.flatnonzero(crossings.high != crossings.low)
@@ -180,20 +198,63 @@ def _sides(crossings: Crossings, rises: Mask, levels: Doubles) -> tuple[Floats, 
     return above - step, below + step
 
 
-def _regions(marks: Bytes, outside: Mask) -> tuple[Array, int]:
-    """Each cell's region, and their count. A neatline closes a region as a line does."""
-    joins_west = (marks & regions.CUT_WEST == 0) & (outside == np.roll(outside, 1, axis=1))
-    joins_north = (marks & regions.CUT_NORTH == 0) & (outside == np.roll(outside, 1, axis=0))
+def _label_regions(flags: Bytes, outside: Mask) -> tuple[Array, int]:
+    """Label the regions that contours and neatlines separate. Return the labels and their count."""
+    joins_west = (flags & regions.CUT_WEST == 0) & (outside == np.roll(outside, 1, axis=1))
+    joins_north = (flags & regions.CUT_NORTH == 0) & (outside == np.roll(outside, 1, axis=0))
     return regions.label(joins_west.view(np.uint8), joins_north.view(np.uint8))
 
 
-def _slack(middle: Floats, marks: Bytes) -> Floats:
-    """How far the ground may stray beyond the band, judged by how fast the middle changes away from the lines."""
-    distances = blurs.distances(marks & np.uint8(regions.PINNED))
-    distances += _NEAR
-    slack = regions.slopes(middle, marks)
-    slack *= distances
-    slack *= _SLACK_GAIN
-    reaches = map_cells(lambda each: _BLUR_REACH * each + 1, distances, out=distances)
-    blurs.box_means(slack, reaches, 2)
-    return np.maximum(slack, 0, out=slack)
+def _estimate_band_tolerance(midpoint: Floats, flags: Bytes) -> Floats:
+    """Estimate by how many levels the ground may leave its band, from the slope of the midpoints."""
+    distances = blurs.chamfer_distances(flags & np.uint8(regions.PINNED))
+    distances += _DISTANCE_OFFSET
+    tolerance = regions.slopes_within_regions(midpoint, flags)
+    tolerance *= distances
+    tolerance *= _TOLERANCE_GAIN
+    radii = map_cells(lambda distance: _BLUR_FRACTION * distance + 1, distances, out=distances)
+    blurs.box_blur(tolerance, radii, 2)
+    return np.maximum(tolerance, 0, out=tolerance)
+
+
+def soft_clip(heights: Floats, low: Floats, high: Floats, membrane: Floats) -> Floats:
+    """Compress heights smoothly into the range from `low` to `high`, leaving no crease.
+
+    The transition is as wide as a fraction of the gap between the bound and the `membrane`. That
+    gap is 0 on a contour, so the surface still crosses each line at its own slope.
+    """
+    heights = heights + soft_clip_offset(heights - low, SOFT_CLIP_FRACTION * (membrane - low))
+    return heights - soft_clip_offset(high - heights, SOFT_CLIP_FRACTION * (high - membrane))
+
+
+def soft_clip_offset(clearance: Floats, width: Floats) -> Floats:
+    """Return the smooth offset that keeps `clearance` positive. It is 0 where clearance >= `width`."""
+    width = np.maximum(width, 0)
+    shortfall = np.maximum(width - clearance, 0)
+    return shortfall * (shortfall / (shortfall + width + np.float32(1e-20)))
+
+
+def smoothstep(fractions: Array) -> Floats:
+    """Clip values to [0, 1] and apply 3x² - 2x³, which has zero slope at both ends."""
+    fractions = np.clip(fractions, 0, 1)
+    return fractions * fractions * (3 - 2 * fractions)
+
+
+def find_edge_margins(is_observed: Mask) -> EdgeMargins:
+    """Count the empty rows or columns at each edge where the data stop just short of it, else 0."""
+    margins = []
+    for axis in (1, 0):
+        has_data = np.asarray(is_observed.any(axis=axis))
+        widths = int(has_data.argmax()), int(has_data[::-1].argmax())
+        margins.append([width if width <= _MAX_EDGE_MARGIN else 0 for width in widths])
+    return margins
+
+
+def extend_over_margins(values: Floats, margins: EdgeMargins) -> Floats:
+    """Replace the values in the edge margins with the nearest ones inside.
+
+    The bands are unreliable in the margins, because the next contour may have been clipped off.
+    """
+    (top, bottom), (left, right) = margins
+    rows, columns = values.shape
+    return np.pad(values[top : rows - bottom, left : columns - right], margins, "edge")

@@ -21,7 +21,7 @@ cdef vectorised binomial_row(
         out[i] = z[i] + (near / <float>16 if (near == near) & (pinned[i] == 0) else <float>0)
 
 
-def binomial(const float[:, ::1] z, const uint8_t[:, ::1] pinned, bint down, float[:, ::1] out):
+def binomial_filter(const float[:, ::1] z, const uint8_t[:, ::1] pinned, bint down, float[:, ::1] out):
     """1 4 6 4 1 in one direction, leaving out each pair of taps that meets a void. `z` and `out` have a margin of 2."""
     cdef Py_ssize_t row
     for row in prange(pinned.shape[0], nogil=True):
@@ -53,7 +53,7 @@ cdef void along_row(const uint8_t* known, Py_ssize_t count, float* d) noexcept n
             d[i] = INFINITY
 
 
-def distances(const uint8_t[:, ::1] known):
+def chamfer_distances(const uint8_t[:, ::1] known):
     """The distance in cells to the nearest known cell, by steps to the eight neighbours."""
     cdef float[:, ::1] d = np.empty((known.shape[0], known.shape[1]), np.float32)
     cdef Py_ssize_t r, rows = known.shape[0], columns = known.shape[1]
@@ -171,7 +171,7 @@ cdef void blur(
         top = bottom
 
 
-def box_means(float[:, ::1] z, const float[:, ::1] reaches, int passes):
+def box_blur(float[:, ::1] z, const float[:, ::1] reaches, int passes):
     """Give each cell the mean of a square of its own fractional reach, several times over.
 
     Only the sums within reach of a run of rows are needed, so rows take turns in a few slots.
@@ -191,5 +191,5 @@ def box_means(float[:, ::1] z, const float[:, ::1] reaches, int passes):
             blur(z, reaches, furthest, &sums, &shares[0])
 
 
-def threads():
+def get_thread_count():
     return thread_count()

@@ -64,7 +64,7 @@ cdef void sweep(const Cells* m, int step) noexcept nogil:
             learn(m, row, column, 1, WEST)
 
 
-def search(shape, const double[:, ::1] vertices, const int64_t[::1] firsts, float cell_ratio):
+def find_nearest_segments(shape, const double[:, ::1] vertices, const int64_t[::1] firsts, float cell_ratio):
     """Each cell's distance, in cell widths, and its nearest segment; infinity and -1 if there is none.
 
     `vertices` are rows and columns. Segment i runs from vertex firsts[i] to the next.

@@ -45,7 +45,7 @@ def label(const uint8_t[:, ::1] joins_west, const uint8_t[:, ::1] joins_north):
     return np.asarray(regions), found
 
 
-def pin(
+def pin_cells(
     const int64_t[::1] first, const double[::1] positions, const float[::1] behind, const float[::1] ahead,
     uint8_t cut, float[:, :] least, float[:, :] greatest, uint8_t[:, :] marks,
 ):
@@ -73,7 +73,7 @@ cdef inline void widen(float value, uint8_t mark, float* least, float* greatest,
     marks[0] |= mark
 
 
-def fill_middles(
+def fill_midpoints(
     const int32_t[:, ::1] regions, Py_ssize_t count, float[:, ::1] least, const float[:, ::1] greatest, uint8_t[:, ::1] marks
 ):
     """Mark the closed regions, and turn `least` to each cell's mean pin, or else that of its region.
@@ -113,7 +113,7 @@ cdef vectorised add_squared_steps(
         out[i] += (after[i] - before[i]) * (after[i] - before[i]) * <float>((marks[i] & cut) == 0)
 
 
-def slopes(const float[:, ::1] middle, const uint8_t[:, ::1] marks):
+def slopes_within_regions(const float[:, ::1] middle, const uint8_t[:, ::1] marks):
     """The slope at each cell, from those of its steps to its four neighbours that cross no line."""
     cdef float[:, ::1] out = np.zeros_like(middle)
     cdef Py_ssize_t row, side, below, i, rows = middle.shape[0], columns = middle.shape[1]

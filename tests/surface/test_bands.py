@@ -7,19 +7,19 @@ from support.terrains import bare, centres, contoured, drawn, hills, kinks, ring
 
 from contourtools import read
 from contourtools.core.contours import LineFlag, Polylines
-from contourtools.surface.bands import bands_of
+from contourtools.surface.bands import find_bands
 from contourtools.surface.observations import Observations
-from contourtools.surface.vetting import vet
+from contourtools.surface.validate import validate_map
 
 
 def band_at(grid, *points):
-    bands = bands_of(vet(Observations.of(grid)))
+    bands = find_bands(validate_map(Observations.from_grid(grid)))
     cells = [tuple(round(n) for n in grid.georeference.to_grid(x + 0.5, y + 0.5)) for x, y in points]
     return [(bands.low[cell], bands.high[cell]) for cell in cells]
 
 
 def is_right(grid, truth, interval, slack=1e-3):
-    bands = bands_of(vet(Observations.of(grid)))
+    bands = find_bands(validate_map(Observations.from_grid(grid)))
     return (bands.low <= truth) & (truth <= bands.high) & np.isclose(bands.high - bands.low, interval, rtol=slack)
 
 
@@ -81,14 +81,14 @@ def test_a_carrying_contour_faces_each_side_with_its_own_height():
 def test_a_gap_in_a_line_loosens_the_bands_near_it_and_makes_none_wrong():
     grid = drawn([(10, ring(50, 50, 45)), (20, ring(50, 50, 30, 10, 355)), (30, ring(50, 50, 15, 100, 440))])
     x, y = centres(grid)
-    truth, bands = 40 - np.hypot(x - 50, y - 50) / 1.5, bands_of(vet(Observations.of(grid)))
+    truth, bands = 40 - np.hypot(x - 50, y - 50) / 1.5, find_bands(validate_map(Observations.from_grid(grid)))
     assert ((bands.low <= truth + 0.01) & (truth - 0.01 <= bands.high))[truth > 0].all()
     assert np.median(bands.high - bands.low) < 11
 
 
 def test_no_bound_jumps_where_there_is_no_line():
     grid = drawn([(10, ring(50, 50, 48)), (20, ring(20, 50, 12, 20, 340)), (30, ring(20, 50, 4, 90, 270))])
-    bands = bands_of(vet(Observations.of(grid)))
+    bands = find_bands(validate_map(Observations.from_grid(grid)))
     is_clear = ndimage.distance_transform_edt(np.isnan(grid.values)) > 4
     assert max(kinks(bound)[is_clear].max() for bound in (bands.low, bands.high)) < 1
     assert np.abs(np.subtract(band_at(grid, (70, 50), (90, 50)), (10, 20))).max() < 1

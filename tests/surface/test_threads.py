@@ -13,10 +13,10 @@ DIGEST = """
 import zlib
 from support.terrains import contoured, hills
 from contourtools import dem, thinplate
-from contourtools.surface.learned.cutting import Plan
-from contourtools.surface.learned.method import _make
+from contourtools.surface.learned.pipeline import DemOptions, build_dem
+from contourtools.surface.learned.tiling import Tiling
 grid = contoured(hills((700, 70), relief=200))
-in_blocks = _make(grid, plain=False, remove_sinks=False, plan=Plan(10_000, 400, (32, 80))).surface
+in_blocks = build_dem(grid, DemOptions(tiling=Tiling(block_size=200, min_margin=16, max_margin=40))).surface
 print([zlib.crc32(surface.values) for surface in (thinplate(grid), dem(grid), in_blocks)])
 """
 

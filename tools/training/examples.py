@@ -10,11 +10,11 @@ from scipy import ndimage
 
 from contourtools import ContourtoolsError
 from contourtools.core.arrays import Array
-from contourtools.surface.bands import bands_of
+from contourtools.surface.bands import find_bands
 from contourtools.surface.learned.estimates import estimate_surfaces
 from contourtools.surface.learned.network_inputs import compute_features
 from contourtools.surface.observations import Observations
-from contourtools.surface.vetting import vet
+from contourtools.surface.validate import validate_map
 from tools.training.ground import log_uniform, piece_of, simulated
 from tools.training.maps import FAULTS, Mapped, in_intervals, mapped
 
@@ -69,12 +69,12 @@ def _as_truth(ground: Array, random: Generator) -> Array:
 
 
 def _layers(drawn: Mapped, truth: Array) -> Array:
-    vetted = vet(Observations.of(drawn.grid))
-    estimates, scale, _ = estimate_surfaces(vetted, bands_of(vetted))
+    vetted = validate_map(Observations.of(drawn.grid))
+    estimates, scale, _ = estimate_surfaces(vetted, find_bands(vetted))
     heights = (scale.normalise(truth), estimates.low, estimates.high, estimates.membrane)
     steps = [
         np.clip((each - estimates.plate) / estimates.local_interval, -_MOST_STEPS, _MOST_STEPS) for each in heights
     ]
     beyond = np.minimum(ndimage.distance_transform_edt(~drawn.surveyed) / _FADE, 1)
     answers: Answers[Array] = Answers._make([*steps, 1 - beyond**2 * (3 - 2 * beyond)])
-    return np.dstack([*compute_features(estimates, is_picture=vetted.is_picture), *answers]).astype(np.float16)
+    return np.dstack([*compute_features(estimates, is_raster=vetted.is_raster), *answers]).astype(np.float16)

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from torch import Tensor
 
 from contourtools.core.arrays import Array
-from contourtools.surface.holding import CUSHION
+from contourtools.surface.bands import SOFT_CLIP_FRACTION
 from contourtools.surface.learned.correction import REFLECTED_CELLS
 from contourtools.surface.learned.network_inputs import FEATURE_COUNT, INSIDE_FEATURE, reflect_indices
 from tools.training.examples import Answers
@@ -124,8 +124,8 @@ def _outcome(network: Network, crops: Sequence[Array]) -> _Outcome:
 
 
 def _cushioning(clearance: Tensor, room: Tensor) -> Tensor:
-    """As in contourtools/surface/holding.py."""
-    cushion = CUSHION * room.relu()
+    """As in contourtools/surface/bands.py."""
+    cushion = SOFT_CLIP_FRACTION * room.relu()
     shortfall = (cushion - clearance).relu()
     return shortfall.square() / (shortfall + cushion + 1e-6)
 

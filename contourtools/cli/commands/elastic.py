@@ -11,15 +11,14 @@ from contourtools.surface.methods import elastic as method
 
 @command(Job.SURFACES)
 @grid_filter
-@click.option("--fit", default=method.FIT, metavar="L", help="The weight of the contours against smoothness.")
+@click.option("--fit", default=method.FIT, metavar="L", help="The weight of the contours relative to smoothness.")
 @solver_options
 def elastic(grid: Grid, **options: Any) -> Grid:
-    """Fit an elastic grid, held between the contours' levels.
+    """Fit an elastic grid that stays between the contour levels.
 
-    Fits a bicubic surface of least bending to the contours where they really run, between the cells, so that it
-    has none of the ripples that lines get from being drawn in cells. Each sample is weighted by the area that it
-    stands for. No cell leaves the band between its two contours. Put ridges before it, or spurs and valleys come
-    out flat.
+    Fits a bicubic surface of least bending to the contours at their true positions between cell centres, which
+    avoids the ripples of rasterised lines. Each sample is weighted by the area that it represents. No cell leaves
+    the band between its two contours. Run ridges first, or spurs and valleys come out flat.
 
     \b
     Examples:

@@ -8,7 +8,7 @@ from contourtools.surface.methods import fastspline as method
 
 @command(Job.SURFACES)
 @grid_filter
-@click.option("--diagonals", is_flag=True, help="Also run splines along the diagonals, which is slightly truer.")
+@click.option("--diagonals", is_flag=True, help="Also run splines along the diagonals, for slightly lower error.")
 def fastspline(grid: Grid, diagonals: bool) -> Grid:
     """Fill a grid with splines along its rows and columns.
 

@@ -9,9 +9,9 @@ from contourtools.surface.methods import gradlines as method
 def gradlines(grid: Grid) -> Grid:
     """Add heights along lines of steepest slope, for a plate to follow.
 
-    From every contour cell, follows the surface that it is given uphill and downhill, and fits a spline through
-    the contours that the line crosses. The lines take the place of earlier derived cells. Given bare contours,
-    it makes its own first surface. Pipe the result to thinplate.
+    From every contour cell, follows the input surface uphill and downhill, and fits a spline through
+    the contours that the line crosses. The lines replace earlier derived cells. Given bare contours,
+    it makes its own initial surface. Pipe the result to thinplate.
 
     \b
     Examples:

@@ -7,7 +7,7 @@ from contourtools.cli.io import grid_filter, resolve_output
 from contourtools.cli.options import FILE
 from contourtools.core.grid import Grid
 from contourtools.formats.vector.feature_writer import choose_feature_suffix, write_features
-from contourtools.surface.methods.ridges import ridges_and_lines
+from contourtools.surface.methods.ridges import derive_ridge_lines
 
 
 @command(Job.SURFACES)
@@ -32,7 +32,7 @@ def ridges(grid: Grid, lines: Path | None) -> Grid:
     """
     if lines:
         choose_feature_suffix(resolve_output(lines.absolute()))
-    constrained, features = ridges_and_lines(grid)
+    constrained, features = derive_ridge_lines(grid)
     if lines:
         write_features(features, lines)
     return constrained

@@ -16,25 +16,25 @@ from contourtools.surface.methods import thinplate as method
     type=click.FloatRange(0, 1, max_open=True),
     default=0,
     metavar="B",
-    help="Let the surface leave the contours: 0 passes through them, and 0.5 is the thesis's approximation.",
+    help="Approximate the contours: 0 passes through them, and 0.5 is the thesis's approximation.",
 )
 @click.option(
     "--tension",
     type=click.FloatRange(0, 1),
     default=0,
     metavar="T",
-    help="Pull the surface taut: 0 is a pure plate, and 1 a membrane, which never overshoots.",
+    help="Add tension: 0 is a pure plate, and 1 a membrane, which never overshoots.",
 )
 @solver_options
 def thinplate(grid: Grid, **options: Any) -> Grid:
     """Fill a grid with the surface of least bending.
 
-    The plate passes through the observed cells, or near them with --springs, which hides the steps that lines
-    get from being drawn in cells. Lines from ic, gradlines and ridges hold it on weak springs. It is solved by
+    The plate passes through the observed cells, or near them with --springs, which hides the steps of
+    rasterised lines. Lines from ic, gradlines and ridges are weak constraints. It is solved by
     multigrid, in time linear in the cells, with a warning if it does not converge.
 
-    A plate overshoots beside cliffs, and carries its slope on across ground with no contours, such as the sea.
-    Tension curbs both, and flattens summits.
+    A plate overshoots beside cliffs, and extrapolates its slope across areas with no contours, such as the sea.
+    Tension limits both, but flattens summits.
 
     \b
     Examples:

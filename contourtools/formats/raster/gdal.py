@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from contourtools._kernels.blurs import threads
+from contourtools._kernels.blurs import get_thread_count
 from contourtools.core.errors import DataError, import_extra, warn
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import CATEGORICAL_KINDS, Grid, is_georeferenced
@@ -84,7 +84,7 @@ def copy_as_cog(source: Path, target: Path, kind: str) -> None:
 
 
 def _copy_as_cog(source: str, target: str, kind: str) -> None:
-    packing = {"compress": "deflate", "predictor": "yes", "bigtiff": "if_safer", "num_threads": threads()}
+    packing = {"compress": "deflate", "predictor": "yes", "bigtiff": "if_safer", "num_threads": get_thread_count()}
     overviews = "nearest" if kind in CATEGORICAL_KINDS else "average"
     import_module("rasterio.shutil").copy(source, target, driver="COG", overview_resampling=overviews, **packing)
 

@@ -15,8 +15,7 @@ from contourtools._kernels import blurs
 from contourtools.core.arrays import Array, Floats
 from contourtools.core.feedback import report_progress
 from contourtools.runtime.threads import for_each_strip, map_cells, parallel_map
-from contourtools.surface.bands import openness
-from contourtools.surface.holding import eased
+from contourtools.surface.bands import smoothstep, tolerance_to_openness
 from contourtools.surface.learned import network
 from contourtools.surface.learned.estimates import Estimates
 from contourtools.surface.learned.network_inputs import (
@@ -60,16 +59,16 @@ class _Span(NamedTuple):
 
 
 def predict_correction(
-    estimates: Estimates, origin: tuple[int, int], *, is_picture: bool, block: int = BLOCK
+    estimates: Estimates, origin: tuple[int, int], *, is_raster: bool, block: int = BLOCK
 ) -> Correction:
     """Run the network at every scale that the contour spacing needs, and blend the results.
 
     `origin` is the grid's first row and column, counted from the map's origin, so that overlapping tiles agree.
     """
     sparseness = _measure_sparseness(estimates)
-    result = _predict_multiscale(estimates, sparseness, origin, is_picture, block)
+    result = _predict_multiscale(estimates, sparseness, origin, is_raster, block)
     radii = map_cells(lambda distances: _SMOOTHING_RADIUS * (distances - 3), estimates.to_nearest)
-    blurs.box_means(result.change, radii, 2)
+    blurs.box_blur(result.change, radii, 2)
     map_cells(_inflate_far_error, result.log_error, estimates.slack, estimates.to_nearest, out=result.log_error)
     return result
 
@@ -82,21 +81,21 @@ def _measure_sparseness(estimates: Estimates) -> Floats:
         return np.minimum(_SPARSENESS_RADIUS * (to_below + to_above) + 2, max_radius)
 
     sparseness = estimates.to_nearest.copy()
-    blurs.box_means(sparseness, map_cells(choose_radius, estimates.to_below, estimates.to_above), 2)
+    blurs.box_blur(sparseness, map_cells(choose_radius, estimates.to_below, estimates.to_above), 2)
     return sparseness
 
 
 def _inflate_far_error(log_error: Floats, band_tolerance: Floats, to_nearest: Floats) -> Floats:
     """Increase the log error of unenclosed cells with their distance from the data."""
-    distance = openness(band_tolerance) * to_nearest
+    distance = tolerance_to_openness(band_tolerance) * to_nearest
     return log_error + np.log(1 + _FAR_ERROR_GAIN * distance / (distance + _FAR_ERROR_DISTANCE), dtype=np.float32)
 
 
 def _predict_multiscale(
-    estimates: Estimates, sparseness: Floats, origin: tuple[int, int], is_picture: bool, block: int
+    estimates: Estimates, sparseness: Floats, origin: tuple[int, int], is_raster: bool, block: int
 ) -> Correction:
     """Run the network on these cells and, recursively, on coarser ones, which take over where data are sparse."""
-    result = _run_network(estimates, origin, is_picture, block)
+    result = _run_network(estimates, origin, is_raster, block)
     if sparseness.max() <= _BLEND_START or min(sparseness.shape) < COARSE_FACTOR:
         return result
     top, left = ((1 - first) % COARSE_FACTOR for first in origin)
@@ -118,7 +117,7 @@ def _predict_multiscale(
 
     def blend_strip(strip: slice) -> None:
         log_sparseness = np.log(np.maximum(sparseness[strip], 1) / _BLEND_START)
-        weights = eased(log_sparseness / np.float32(np.log(_BLEND_END / _BLEND_START)))
+        weights = smoothstep(log_sparseness / np.float32(np.log(_BLEND_END / _BLEND_START)))
         result.change[strip] += weights * (change[strip] - result.change[strip])
         # Coarse cells overstate the error near a contour.
         weights *= np.minimum(estimates.to_nearest[strip] / (2 * COARSE_FACTOR), 1)
@@ -152,22 +151,22 @@ def _cancel_change_at_data(change: Floats, to_nearest: Floats) -> None:
     weights = map_cells(lambda distances: np.maximum(1 - distances / _ON_DATA_DISTANCE, 0), to_nearest)
     radii = np.full_like(weights, _RESTORE_RADIUS)
     density = weights.copy()
-    blurs.box_means(density, radii, 2)
+    blurs.box_blur(density, radii, 2)
     map_cells(lambda density: np.maximum(density, 0) + _MIN_DATA_DENSITY, density, out=density)
     for _ in range(2):
         shifts = map_cells(np.multiply, change, weights)
-        blurs.box_means(shifts, radii, 2)
+        blurs.box_blur(shifts, radii, 2)
         map_cells(lambda change, shifts, density: change - shifts / density, change, shifts, density, out=change)
 
 
-def _run_network(estimates: Estimates, origin: tuple[int, int], is_picture: bool, block: int) -> Correction:
+def _run_network(estimates: Estimates, origin: tuple[int, int], is_raster: bool, block: int) -> Correction:
     """Run the network on the estimates at their own cell size."""
     shape = estimates.plate.shape
     result = Correction(*np.empty((2, *shape), np.float32))
     blocks = list(product(*(_spans(count, first, block) for count, first in zip(shape, origin, strict=True))))
 
     def build_strip(rows: range, columns: range, strip: slice) -> Floats:
-        return build_input_tensor(estimates, rows[strip], columns, is_picture=is_picture)
+        return build_input_tensor(estimates, rows[strip], columns, is_raster=is_raster)
 
     for done, (rows, columns) in enumerate(blocks, 1):
         inputs = partial(build_strip, rows.inputs, columns.inputs)

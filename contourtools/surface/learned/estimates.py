@@ -17,22 +17,22 @@ from contourtools.core.grid import Role
 from contourtools.geometry import polylines
 from contourtools.lines.levels import nearest_level
 from contourtools.runtime.threads import for_each_strip, map_cells
-from contourtools.surface.bands import Bands, heights_of, openness
-from contourtools.surface.broken_ground import WHOLE
+from contourtools.surface.bands import Bands, levels_to_heights, tolerance_to_openness
+from contourtools.surface.breaklines import FULL_CONTOUR_WEIGHTS
 from contourtools.surface.observations import Observations
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.breaks import Breaks
-from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve_in_place
-from contourtools.surface.solver.plates import membrane
+from contourtools.surface.solver.conjugate_gradients import Problem, StoppingRule, solve_in_place
+from contourtools.surface.solver.plates import solve_membrane
 from contourtools.surface.solver.samples import (
     BICUBIC_MARGIN,
-    Sampled,
-    nearest_points,
+    BilinearSampler,
+    find_nearest_points,
+    make_sample_springs,
+    pad_extent,
     sample_points,
-    springs_at,
-    widened,
 )
-from contourtools.surface.vetting import VettedMap
+from contourtools.surface.validate import ValidatedMap
 
 _TOLERANCE = 0.01  # intervals
 _VECTOR_SPRING = 30.0  # weight of a point at a contour's true position
@@ -115,17 +115,19 @@ class _LinearSurface(NamedTuple):
     to_nearest: Floats
 
 
-def estimate_surfaces(validated: VettedMap, bands: Bands, break_weights: Floats = WHOLE) -> InitialSurfaces:
+def estimate_surfaces(
+    validated: ValidatedMap, bands: Bands, break_weights: Floats = FULL_CONTOUR_WEIGHTS
+) -> InitialSurfaces:
     """Compute the initial surfaces of a map. `break_weights` fall from 1 to 0 near breaklines and cliffs."""
     observations = validated.observations
     scale = HeightScale.from_observations(observations)
-    contours = replace(validated.contours, spots=np.vstack([validated.contours.spots, validated.rough_spots]))
+    contours = replace(validated.contours, spots=np.vstack([validated.contours.spots, validated.stray_points]))
     points = _sample_data_points(observations, contours, scale)
     if not len(points):  # the lines are all smaller than a cell
         cells = np.nonzero(observations.cells(Role.OBSERVED))
         points = np.column_stack([*cells, scale.normalise(observations.heights[cells])]).astype(np.float64)
     breakline_points = np.empty((0, 3))
-    if (breaks := Breaks.of(contours, *widened(observations, BICUBIC_MARGIN), BICUBIC_MARGIN)) is not None:
+    if (breaks := Breaks.of(contours, *pad_extent(observations, BICUBIC_MARGIN), BICUBIC_MARGIN)) is not None:
         breaks = breaks.reduced(*scale)
         breakline_points = breaks.points() - (BICUBIC_MARGIN, BICUBIC_MARGIN, 0)
     if bands.bounded:
@@ -137,12 +139,12 @@ def estimate_surfaces(validated: VettedMap, bands: Bands, break_weights: Floats 
 
     relief = 1 if breaks else _measure_nonplanarity(points)
     correction_weight = np.float32(relief) * break_weights
-    spring = _RASTER_SPRING if validated.is_picture and len(contours.lines) else _VECTOR_SPRING
+    spring = _RASTER_SPRING if validated.is_raster and len(contours.lines) else _VECTOR_SPRING
     points[:, :2] += BICUBIC_MARGIN
     problem = _build_plate_problem(observations, estimates, correction_weight, points, spring, breaks)
     del points  # memory use peaks in this solve
     plate = problem.targets
-    solve_in_place(problem, plate, Goal(_TOLERANCE * max(relief, 0.1)))
+    solve_in_place(problem, plate, StoppingRule(_TOLERANCE * max(relief, 0.1)))
     plate = plate[BICUBIC_MARGIN:-BICUBIC_MARGIN, BICUBIC_MARGIN:-BICUBIC_MARGIN]
     estimates = estimates._replace(plate=plate)
     if not bands.bounded:
@@ -152,18 +154,20 @@ def estimate_surfaces(validated: VettedMap, bands: Bands, break_weights: Floats 
 
 def _sample_data_points(observations: Observations, contours: Contours, scale: HeightScale) -> Doubles:
     """Return (row, column, normalised height) points for the data on the grid, or within a cell or two of it."""
-    points = sample_points(contours, *widened(observations, BICUBIC_MARGIN))
+    points = sample_points(contours, *pad_extent(observations, BICUBIC_MARGIN))
     points -= (BICUBIC_MARGIN, BICUBIC_MARGIN, scale.datum)
     points[:, 2] /= scale.interval
     return points
 
 
-def _estimate_from_contours(validated: VettedMap, bands: Bands, extra_points: Doubles, scale: HeightScale) -> Estimates:
+def _estimate_from_contours(
+    validated: ValidatedMap, bands: Bands, extra_points: Doubles, scale: HeightScale
+) -> Estimates:
     """Compute every layer but the plate. `extra_points` sample the spot heights and the lines between the levels."""
     observations = validated.observations
     levels = (validated.levels - scale.datum) / scale.interval
     level_indices, to_below, to_above, to_nearest = _interpolate_linear(validated, bands.middle)
-    to_heights = partial(heights_of, levels=levels)
+    to_heights = partial(levels_to_heights, levels=levels)
     linear = map_cells(to_heights, level_indices)
     estimates = Estimates(
         plate=linear,
@@ -183,10 +187,10 @@ def _estimate_from_contours(validated: VettedMap, bands: Bands, extra_points: Do
     if len(extra_points):
         estimates, has_point = _fit_extra_points(extra_points, estimates, observations, bands.beside_lines)
         is_fixed = is_fixed | has_point
-    harmonic = membrane(estimates.linear, is_fixed, observations.cell_ratio, _TOLERANCE)
+    harmonic = solve_membrane(estimates.linear, is_fixed, observations.cell_ratio, _TOLERANCE)
     # Where a level is missing, the distance to it means nothing, so the membrane replaces the linear surface.
     map_cells(
-        lambda linear, harmonic, tolerance: linear + openness(tolerance) * (harmonic - linear),
+        lambda linear, harmonic, tolerance: linear + tolerance_to_openness(tolerance) * (harmonic - linear),
         estimates.linear,
         harmonic,
         bands.slack,
@@ -195,7 +199,7 @@ def _estimate_from_contours(validated: VettedMap, bands: Bands, extra_points: Do
     return estimates._replace(membrane=harmonic)
 
 
-def _interpolate_linear(validated: VettedMap, midpoints: Floats) -> _LinearSurface:
+def _interpolate_linear(validated: ValidatedMap, midpoints: Floats) -> _LinearSurface:
     """Interpolate linearly in the distances to the contours below and above each cell."""
     observations, contours = validated.observations, validated.contours
     vertices = np.column_stack(observations.grid.georeference.to_grid(*contours.lines.vertices.T))
@@ -260,12 +264,12 @@ def _fit_extra_points(
     """Bend the linear surface through points, and widen the bands to contain it. Also return the points' cells."""
     to_nearest = np.minimum(estimates.to_nearest, _measure_point_distances(observations, points))
     estimates = estimates._replace(to_nearest=to_nearest)
-    sampler = Sampled.at(points, observations.grid.shape)
+    sampler = BilinearSampler.at(points, observations.grid.shape)
     residuals, has_point = sampler.gathered(points[:, 2] - sampler.of(estimates.linear))
     residuals[beside_lines] = 0
     springs = np.where(beside_lines | has_point, np.float32("inf"), _compute_guide_springs(estimates))
     problem = Problem(stiffness.thin_plate(observations.grid.shape, observations.cell_ratio), springs, residuals)
-    solve_in_place(problem, residuals, Goal(2 * _TOLERANCE))
+    solve_in_place(problem, residuals, StoppingRule(2 * _TOLERANCE))
     linear = estimates.linear + residuals
     within_bands = np.clip(linear, estimates.low, estimates.high)
     excess = linear - within_bands
@@ -283,8 +287,8 @@ def _estimate_from_points(observations: Observations, points: Doubles) -> Estima
     """Compute every layer but the plate, the midpoints and the local interval, for a grid without contours."""
     shape = observations.grid.shape
     heights = points[:, 2]
-    cell_means, has_point = Sampled.at(points, shape).gathered(heights)
-    harmonic = membrane(cell_means, has_point, observations.cell_ratio, _TOLERANCE)
+    cell_means, has_point = BilinearSampler.at(points, shape).gathered(heights)
+    harmonic = solve_membrane(cell_means, has_point, observations.cell_ratio, _TOLERANCE)
     to_nearest = _measure_point_distances(observations, points)
     far = 8 * (to_nearest + 3)  # as on a summit with no contour above it: the guide is weak, but limits overshoot
     overshoot = _SPOT_OVERSHOOT * np.ptp(heights)
@@ -300,14 +304,14 @@ def _choose_local_interval(estimates: Estimates) -> Floats:
     slopes = np.hypot(down, across)
     spacing = estimates.to_nearest + 1
     radii = _SPOT_RADIUS + 0.5 * estimates.to_nearest
-    blurs.box_means(slopes, radii, 2)
-    blurs.box_means(spacing, radii, 2)
+    blurs.box_blur(slopes, radii, 2)
+    blurs.box_blur(spacing, radii, 2)
     return np.maximum(slopes, 0) * np.maximum(spacing, 1) * _SPOT_SPACINGS + _TOLERANCE
 
 
 def _measure_point_distances(observations: Observations, points: Doubles) -> Floats:
     """Return the distance, in cells, from each cell to the nearest point."""
-    distances, _ = nearest_points(observations.grid.shape, points, observations.cell_ratio)
+    distances, _ = find_nearest_points(observations.grid.shape, points, observations.cell_ratio)
     return _to_square_cells(distances, observations)
 
 
@@ -326,7 +330,7 @@ def _compute_guide_springs(estimates: Estimates) -> Floats:
 
     def weaken_past_line_ends(to_nearest: Floats, spacing: Floats, band_tolerance: Floats) -> Floats:
         nearness = 1 / (1 + np.square(np.square(to_nearest / (_EXTRAPOLATION_SPACINGS * spacing + 1))))
-        return np.square(np.square(1 - openness(band_tolerance) * nearness))
+        return np.square(np.square(1 - tolerance_to_openness(band_tolerance) * nearness))
 
     band_width = estimates.to_below + estimates.to_above
     springs = map_cells(compute_spring, estimates.to_nearest, band_width)
@@ -341,8 +345,8 @@ def _measure_contour_spacing(to_nearest: Floats, band_width: Floats) -> Floats:
     radii = map_cells(lambda distances: 2 * distances + 3, to_nearest)
     on_lines = map_cells(lambda distances: np.maximum(1 - distances, 0), to_nearest)
     density = map_cells(lambda on_lines, width: on_lines / np.maximum(width, 1), on_lines, band_width)
-    blurs.box_means(on_lines, radii, 2)
-    blurs.box_means(density, radii, 2)
+    blurs.box_blur(on_lines, radii, 2)
+    blurs.box_blur(density, radii, 2)
     return map_cells(
         lambda on_lines, density: np.maximum(on_lines, 0) / (np.maximum(density, 0) + 1e-9),
         on_lines,
@@ -360,7 +364,7 @@ def _build_plate_problem(
     breaks: Breaks | None,
 ) -> Problem:
     """Set up a thin plate on the padded grid, with springs at the points and weak ones to the linear surface."""
-    _, shape = widened(observations, BICUBIC_MARGIN)
+    _, shape = pad_extent(observations, BICUBIC_MARGIN)
     problem = Problem(
         stiffness.thin_plate(shape, observations.cell_ratio),
         np.pad(_compute_guide_springs(estimates) * guide_weight, BICUBIC_MARGIN),
@@ -368,7 +372,7 @@ def _build_plate_problem(
     )
     weights = np.full(len(points), spring)
     if breaks is None:
-        return problem._replace(samples=springs_at(points, weights, shape))
+        return problem._replace(samples=make_sample_springs(points, weights, shape))
     return breaks.sampled(breaks.broken(problem), points, weights)
 
 

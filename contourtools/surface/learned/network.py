@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from contourtools._kernels import convolution as kernel
-from contourtools._kernels.blurs import threads
+from contourtools._kernels.blurs import get_thread_count
 from contourtools.core.arrays import Floats
 from contourtools.runtime.threads import for_each_strip
 
@@ -166,7 +166,7 @@ def _convolved(x: Floats, weights: Weights, name: str) -> Floats:
 def _add_block(x: Floats, weights: Weights, name: str) -> None:
     """Add two convolutions of a tensor to it, a run of rows at a time. The first keeps a tile ahead of the second."""
     rows, columns, channels = inside(x).shape
-    run = min(_TILE_ROWS * kernel.TILE * threads(), rows)
+    run = min(_TILE_ROWS * kernel.TILE * get_thread_count(), rows)
     hidden = blank(run + kernel.TILE, columns, channels)
 
     def convolve(layer: str, source: Floats, target: Floats, *, adds: bool) -> None:

@@ -46,7 +46,7 @@ def compute_offsets(estimates: Estimates) -> list[Floats]:
     return [np.clip((surface - estimates.plate) / estimates.local_interval, -1, 1) for surface in surfaces]
 
 
-def compute_features(estimates: Estimates, *, is_picture: bool) -> Floats:
+def compute_features(estimates: Estimates, *, is_raster: bool) -> Floats:
     """Return the network's input features as an array of shape (features, rows, columns)."""
     interval = estimates.local_interval
     plate, linear, membrane = map(_extrapolate_border, (estimates.plate, estimates.linear, estimates.membrane))
@@ -62,17 +62,17 @@ def compute_features(estimates: Estimates, *, is_picture: bool) -> Floats:
         _CREASE(kernel.laplacian(membrane) / interval),
         *(_DISTANCE(np.minimum(distance, _MAX_DISTANCE)) for distance in distances),
         _BAND_TOLERANCE(estimates.slack),
-        np.full_like(slope, is_picture),
+        np.full_like(slope, is_raster),
         np.ones_like(slope),
     ]
     return np.stack(layers)
 
 
-def build_input_tensor(estimates: Estimates, rows: range, columns: range, *, is_picture: bool) -> Floats:
+def build_input_tensor(estimates: Estimates, rows: range, columns: range, *, is_raster: bool) -> Floats:
     """Return the features of some rows and columns in the network's layout, reflected beyond the grid's edges."""
     source_rows, source_columns = map(reflect_indices, (rows, columns), estimates.plate.shape)
     down, across = span_with_neighbours(source_rows), span_with_neighbours(source_columns)
-    layers = compute_features(estimates.crop((down, across)), is_picture=is_picture)
+    layers = compute_features(estimates.crop((down, across)), is_raster=is_raster)
     tensor = network.blank(len(rows), len(columns), FEATURE_COUNT)
     interleave(layers, source_rows - down.start, source_columns - across.start, tensor)
     cells = network.inside(tensor)

@@ -14,9 +14,16 @@ from contourtools.core.grid import Grid, Role, get_roles, make_grid_like
 from contourtools.lines.vectorise import remove_background
 from contourtools.runtime.memory import BytesPerCell, require_memory
 from contourtools.runtime.threads import map_cells
-from contourtools.surface.bands import Bands, Middles, bands_about, middles_of
-from contourtools.surface.broken_ground import breaks_of, loosened, unbroken_shares
-from contourtools.surface.holding import Rims, carried_over_rim, held
+from contourtools.surface.bands import (
+    BandMidpoints,
+    Bands,
+    EdgeMargins,
+    bands_from_midpoints,
+    extend_over_margins,
+    find_band_midpoints,
+    soft_clip,
+)
+from contourtools.surface.breaklines import compute_contour_weights, find_breaks, widen_bands_at_breaks
 from contourtools.surface.learned.correction import predict_correction
 from contourtools.surface.learned.estimates import HeightScale, estimate_surfaces
 from contourtools.surface.learned.tiling import (
@@ -29,8 +36,8 @@ from contourtools.surface.learned.tiling import (
 )
 from contourtools.surface.learned.window import crop_to_window, pad_window
 from contourtools.surface.observations import Observations, warn_if_derived
-from contourtools.surface.solver.plates import require_spread
-from contourtools.surface.vetting import VettedMap, vet
+from contourtools.surface.solver.plates import require_not_collinear
+from contourtools.surface.validate import ValidatedMap, validate_map
 from contourtools.surface.water.enforce import Constraints
 
 # A boundary is suggested if too many cells are both unenclosed and far from the data.
@@ -134,13 +141,13 @@ def build_dem(grid: Grid, options: DemOptions) -> DemResult:
         warn_if_derived(grid)
         observations = Observations.of(padded)
         _check_memory(padded, options)
-        validated = vet(observations)
+        validated = validate_map(observations)
     observations = validated.observations
-    require_spread(observations, "use `thinplate.tension`")
+    require_not_collinear(observations, "use `thinplate.tension`")
     if options.plain:
         log.info("skipping the learned correction")
     with progress_range(_AFTER_VALIDATION, _AFTER_BANDS):
-        midpoints = middles_of(validated)
+        midpoints = find_band_midpoints(validated)
     _warn_if_mostly_extrapolated(grid, observations, midpoints.slack, window)
 
     has_constraints = options.remove_sinks or _has_spots_or_water(validated.contours)
@@ -166,30 +173,35 @@ def build_dem(grid: Grid, options: DemOptions) -> DemResult:
 
 
 def _interpolate_block(
-    validated: VettedMap, midpoints: Middles, edge_margins: Rims, *, options: DemOptions, with_limits: bool
+    validated: ValidatedMap,
+    midpoints: BandMidpoints,
+    edge_margins: EdgeMargins,
+    *,
+    options: DemOptions,
+    with_limits: bool,
 ) -> Layers:
     """Interpolate one block of the grid, apply the network's correction, and keep the result within its bands."""
     observations = validated.observations
-    breaks = breaks_of(observations.grid)
-    break_weights = unbroken_shares(observations, breaks)
+    breaks = find_breaks(observations.grid)
+    break_weights = compute_contour_weights(observations, breaks)
     with progress_range(0, _AFTER_ESTIMATES):
         estimates, scale, correction_weight = estimate_surfaces(
-            validated, bands_about(midpoints, validated.levels), break_weights
+            validated, bands_from_midpoints(midpoints, validated.levels), break_weights
         )
     limits = BandLimits(estimates.low, estimates.high, midpoints.slack) if with_limits else None
     if with_limits and breaks is not None:
-        bands = bands_about(midpoints, validated.levels)
+        bands = bands_from_midpoints(midpoints, validated.levels)
         bands = bands._replace(low=scale.denormalise(estimates.low), high=scale.denormalise(estimates.high))
-        bands = loosened(bands, break_weights, observations, breaks)
+        bands = widen_bands_at_breaks(bands, break_weights, observations, breaks)
         limits = BandLimits(scale.normalise(bands.low), scale.normalise(bands.high), bands.slack)
     heights, log_error = estimates.plate, None
     if not options.plain:
         with progress_range(_AFTER_ESTIMATES, 1):
-            change, log_error = predict_correction(estimates, observations.origin, is_picture=validated.is_picture)
+            change, log_error = predict_correction(estimates, observations.origin, is_raster=validated.is_raster)
         heights = np.add(heights, change, out=change)
-    change = map_cells(held, heights, estimates.low, estimates.high, estimates.membrane)
+    change = map_cells(soft_clip, heights, estimates.low, estimates.high, estimates.membrane)
     change -= estimates.plate
-    heights = estimates.plate + correction_weight * carried_over_rim(change, edge_margins)
+    heights = estimates.plate + correction_weight * extend_over_margins(change, edge_margins)
     return Layers(heights, limits, log_error if options.with_error else None)
 
 
@@ -217,7 +229,7 @@ def _warn_if_mostly_extrapolated(grid: Grid, observations: Observations, toleran
     is_unenclosed = tolerance[window] > _UNENCLOSED_TOLERANCE
     if np.count_nonzero(is_unenclosed) <= _MAX_UNCOVERED_FRACTION * is_unenclosed.size:
         return
-    distances = blurs.distances(observations.cells(Role.OBSERVED).view(np.uint8))[window]
+    distances = blurs.chamfer_distances(observations.cells(Role.OBSERVED).view(np.uint8))[window]
     fraction = np.mean(is_unenclosed & (distances > _FAR_FRACTION * max(grid.shape)))
     if fraction > _MAX_UNCOVERED_FRACTION:
         warn(

@@ -18,14 +18,13 @@ from contourtools.core.feedback import capture_log, log, progress_range
 from contourtools.core.grid import Role
 from contourtools.geometry.polylines import SegmentIndex
 from contourtools.runtime.threads import for_each_strip
-from contourtools.surface.bands import Middles, middles_of
-from contourtools.surface.broken_ground import breaks_of
-from contourtools.surface.holding import Rims, eased, rims_of
+from contourtools.surface.bands import BandMidpoints, EdgeMargins, find_band_midpoints, find_edge_margins, smoothstep
+from contourtools.surface.breaklines import find_breaks
 from contourtools.surface.learned.correction import COARSE_FACTOR, upsample_rows
 from contourtools.surface.learned.estimates import HeightScale
 from contourtools.surface.observations import Observations
-from contourtools.surface.solver.samples import Sampled
-from contourtools.surface.vetting import VettedMap
+from contourtools.surface.solver.samples import BilinearSampler
+from contourtools.surface.validate import ValidatedMap
 
 # A margin is this multiple of this percentile of the distance to the data, taken along the blocks' common edge.
 # With less, seams show in the shaded relief of sparse maps.
@@ -83,7 +82,7 @@ class Layers(NamedTuple):
         return Layers(heights, limits, None if self.log_error is None else log_error)
 
 
-BlockInterpolator = Callable[[VettedMap, Middles, Rims], Layers]
+BlockInterpolator = Callable[[ValidatedMap, BandMidpoints, EdgeMargins], Layers]
 
 
 class Span(NamedTuple):
@@ -116,7 +115,7 @@ class Span(NamedTuple):
         weights = np.ones(len(centres), np.float32)
         for inward, margin in ((centres - self.start, self.before), (self.stop - centres, self.after)):
             if margin:
-                weights *= eased(inward / (2 * int(_FEATHER_FRACTION * margin)) + 0.5)
+                weights *= smoothstep(inward / (2 * int(_FEATHER_FRACTION * margin)) + 0.5)
         return weights
 
 
@@ -162,12 +161,12 @@ class _CoarseSurface(NamedTuple):
 
 
 def interpolate_in_blocks(
-    validated: VettedMap, midpoints: Middles, interpolate: BlockInterpolator, tiling: Tiling
+    validated: ValidatedMap, midpoints: BandMidpoints, interpolate: BlockInterpolator, tiling: Tiling
 ) -> Layers:
     """Call `interpolate` on each block of a map, and blend the results. A small grid is a single block."""
     observations = validated.observations
     shape = observations.grid.shape
-    edge_margins = rims_of(observations.cells(Role.OBSERVED))
+    edge_margins = find_edge_margins(observations.cells(Role.OBSERVED))
     if tiling.fits_one_block(shape):
         return interpolate(validated, midpoints, edge_margins)
 
@@ -192,7 +191,7 @@ def interpolate_in_blocks(
         block_map = _clip_map(validated, line_index, window, midpoints)
         if coarse:
             anchors = _anchor_block_edges(observations, window, coarse, distances)
-            block_map = block_map._replace(rough_spots=np.vstack([block_map.rough_spots, anchors]))
+            block_map = block_map._replace(stray_points=np.vstack([block_map.stray_points, anchors]))
         with progress_range(*stage), capture_log():
             layers = interpolate(block_map, midpoints.at(window), edge_margins)
         result = result or layers.make_zeros(shape)
@@ -233,10 +232,14 @@ def _choose_margin(distances: Floats, edge: int, tiling: Tiling) -> int:
     return int(np.clip(margin, tiling.min_margin, tiling.max_margin))
 
 
-def _clip_map(validated: VettedMap, line_index: SegmentIndex, window: Window, midpoints: Middles) -> VettedMap:
+def _clip_map(
+    validated: ValidatedMap, line_index: SegmentIndex, window: Window, midpoints: BandMidpoints
+) -> ValidatedMap:
     """Return the part of a map in a window, with the lines outside it that are near enough to affect it."""
     beside_lines = np.ascontiguousarray(midpoints.beside_lines[window]).view(np.uint8)
-    radius = _LINE_SEARCH_FACTOR * float(blurs.distances(beside_lines).max())  # infinite if the window has no line
+    radius = _LINE_SEARCH_FACTOR * float(
+        blurs.chamfer_distances(beside_lines).max()
+    )  # infinite if the window has no line
     observations = validated.observations.at(window)
     width, height = observations.grid.georeference.cell_width, observations.grid.georeference.cell_height
     lines, indices = line_index.within(observations.grid.bounds + radius * np.array([-width, -height, width, height]))
@@ -260,24 +263,24 @@ def _add_block(result: Layers, layers: Layers, block: Block, blocks: list[Block]
 def _measure_distance_to_data(coarse: Observations) -> Floats:
     """Return the distance, in fine cells, from each coarse cell to the nearest observation, breakline or cliff."""
     has_data = coarse.cells(Role.OBSERVED)
-    if (breaks := breaks_of(coarse.grid)) is not None:
+    if (breaks := find_breaks(coarse.grid)) is not None:
         has_data |= breaks.beside()
-    return COARSE_FACTOR * blurs.distances(has_data.view(np.uint8))
+    return COARSE_FACTOR * blurs.chamfer_distances(has_data.view(np.uint8))
 
 
 def _interpolate_coarse(
-    coarse_map: VettedMap, distances: Floats, interpolate: BlockInterpolator, tiling: Tiling
+    coarse_map: ValidatedMap, distances: Floats, interpolate: BlockInterpolator, tiling: Tiling
 ) -> _CoarseSurface:
     """Interpolate the map on coarse cells, and weight the result by the distance to the data."""
     with capture_log():
-        midpoints = middles_of(coarse_map)
+        midpoints = find_band_midpoints(coarse_map)
         layers = interpolate_in_blocks(_thin_vertices(coarse_map), midpoints, interpolate, tiling)
     blurred = distances.copy()
-    blurs.box_means(blurred, np.full_like(blurred, _COARSE_WEIGHT_BLUR), 2)
-    return _CoarseSurface(layers, eased((blurred - _COARSE_START) / (_COARSE_END - _COARSE_START)))
+    blurs.box_blur(blurred, np.full_like(blurred, _COARSE_WEIGHT_BLUR), 2)
+    return _CoarseSurface(layers, smoothstep((blurred - _COARSE_START) / (_COARSE_END - _COARSE_START)))
 
 
-def _thin_vertices(validated: VettedMap) -> VettedMap:
+def _thin_vertices(validated: ValidatedMap) -> ValidatedMap:
     """Drop each contour vertex that is in the same cell as the previous one, unless it ends a line."""
     lines = validated.contours.lines
     georeference = validated.observations.grid.georeference
@@ -301,7 +304,7 @@ def _anchor_block_edges(
     is_inner = [rows.start > 0, rows.stop < row_count, columns.start > 0, columns.stop < column_count]
     cells = list_anchor_cells((rows.stop - rows.start, columns.stop - columns.start), is_inner)
     cells += rows.start, columns.start
-    sampler = Sampled.at((cells - COARSE_FACTOR // 2) / COARSE_FACTOR, distances.shape)
+    sampler = BilinearSampler.at((cells - COARSE_FACTOR // 2) / COARSE_FACTOR, distances.shape)
     heights = sampler.of(coarse.layers.heights).astype(np.float32)
     heights = HeightScale.from_observations(observations).denormalise(heights)
     anchors = np.column_stack([*observations.grid.georeference.to_map(*cells.T), heights])

@@ -18,7 +18,7 @@ from contourtools.geometry.grid_crossings import screening_distances
 from contourtools.lines.rasterise import draw_contours
 from contourtools.runtime.memory import BytesPerCell, require_memory
 from contourtools.surface.learned.tiling import Window, list_anchor_cells
-from contourtools.surface.solver.samples import Sampled
+from contourtools.surface.solver.samples import BilinearSampler
 
 _EXTRA_PADDING = 8  # cells beyond the last contour that affects the window
 _MAX_PADDING = 128  # cells; more distant contours act through a coarser grid, which is cheaper
@@ -89,5 +89,5 @@ def _anchor_edges(
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the fine run repeats those that matter
         surface = interpolate(draw_contours(contours, coarse, coarse_shape))
     x, y = fine.to_map(*list_anchor_cells(shape, needed > _MAX_PADDING).T)
-    heights = Sampled.at(np.column_stack(coarse.to_grid(x, y)), coarse_shape).of(surface.values)
+    heights = BilinearSampler.at(np.column_stack(coarse.to_grid(x, y)), coarse_shape).of(surface.values)
     return np.column_stack([x, y, heights])

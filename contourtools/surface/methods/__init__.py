@@ -1,1 +1,1 @@
-"""A module for each filter of the papers."""
+"""The published interpolation methods, one module for each."""

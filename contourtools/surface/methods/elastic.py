@@ -10,47 +10,47 @@ from contourtools.core.contours import Contours
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, Role
 from contourtools.core.validation import require_within
-from contourtools.runtime.memory import require_memory
+from contourtools.runtime.memory import BytesPerCell, require_memory
 from contourtools.runtime.threads import map_cells
-from contourtools.surface.bands import Bands, bands_of, heights_of
-from contourtools.surface.broken_ground import breaks_of, loosened, unbroken_shares
-from contourtools.surface.observations import Observations, overlaid
-from contourtools.surface.open_ground import open_ground, settle
+from contourtools.surface.bands import Bands, find_bands, levels_to_heights
+from contourtools.surface.breaklines import compute_contour_weights, find_breaks, widen_bands_at_breaks
+from contourtools.surface.observations import Observations, overlay
+from contourtools.surface.open_areas import blend_open_areas, solve_open_areas
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.breaks import Breaks
-from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Goal, Problem, solve_in_place
-from contourtools.surface.solver.plates import cell_springs, first_guess, require_spread
-from contourtools.surface.solver.samples import BICUBIC_MARGIN, sample_points, springs_at, widened
-from contourtools.surface.vetting import VettedMap, vet
+from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Problem, StoppingRule, solve_in_place
+from contourtools.surface.solver.plates import make_cell_springs, make_initial_guess, require_not_collinear
+from contourtools.surface.solver.samples import BICUBIC_MARGIN, make_sample_springs, pad_extent, sample_points
+from contourtools.surface.validate import ValidatedMap, validate_map
 
 FIT = 6.0
-_GREATEST_AREA = 10  # cells; a stiffer spring holds its sample no better, and slows the solver
-_LINE_SPRING = 6.0  # weaker than a thin plate's, since the lines of `ridges` are rougher guesses
-_OPEN_SPRING = 300.0  # ties open ground to a membrane, over about a third of the distance from the contours
-_FLAT_SPRING = 30.0  # likewise ties a wide flat, in which the plate would sink to its bound, to the middle of its band
-_BYTES_A_CELL = 110  # on top of the bands
-_ROUGH = 300  # times the tolerance, for the solves that only choose the ties. At 30 the heights are no truer
+_MAX_SAMPLE_AREA = 10  # cells; a stiffer spring holds its sample no better, and slows the solver
+_LINE_SPRING = 6.0  # weaker than a thin plate's, since the lines of `ridges` are rougher estimates
+_OPEN_SPRING = 300.0  # ties open areas to a membrane, over about a third of the distance from the contours
+_FLAT_SPRING = 30.0  # likewise ties a wide flat, where the plate would sink to its bound, to its band's midpoint
+# Multiplies the tolerance for the solves that only choose springs. At 30 the result is no more accurate.
+_COARSE_TOLERANCE_FACTOR = 300
 
 
 def elastic(
     grid: Grid, *, fit: float = FIT, tolerance: float | None = None, max_iterations: int = MAX_ITERATIONS
 ) -> Grid:
-    """Fit a bicubic surface to the contours at their true positions, with every cell held within its band.
+    """Fit a bicubic surface to the contours at their true positions, keeping every cell within its band.
 
     The surface H minimises fit x sum(A (H - Z)²) + sum(zxx² + 2 zxy² + zyy²), where A is the area of a sample's
-    Voronoi polygon, in cells. Derived cells, as from `ridges`, hang on weak springs. The surface may crease at a
-    breakline and jump at a cliff.
+    Voronoi polygon, in cells. Derived cells, as from `ridges`, are weak constraints. The surface may crease at
+    a breakline and jump at a cliff.
 
     Parameters
     ----------
     grid : Grid
-        Contours and spot heights, as `rasterise` draws them, or any grid whose cells are heights and voids.
+        Contours and spot heights, as made by `rasterise`, or any grid of heights with NaN in its gaps.
     fit : float
-        From 0.001 to 1000. More follows the contours more closely, and less is smoother.
+        From 0.001 to 1000. Larger values follow the contours more closely; smaller ones are smoother.
     tolerance : float, optional
-        How near the heights must come to the true minimum, in their own unit. By default 0.001 of the contour interval.
+        The allowed difference from the exact solution, in height units. By default 0.001 of the contour interval.
     max_iterations : int
-        The most steps of the solver. A DataWarning says if they were too few.
+        The maximum number of solver iterations. A DataWarning is issued if it is reached.
 
     Returns
     -------
@@ -60,7 +60,7 @@ def elastic(
     Raises
     ------
     DataError
-        If the grid has no heights, has them only along one straight line, or is too large for the memory.
+        If the grid has no heights, has them only along one straight line, or does not fit in memory.
 
     References
     ----------
@@ -74,114 +74,114 @@ def elastic(
     >>> ct.elastic(ct.Grid(lines)).values[4, :5].round(1).tolist()
     [10.0, 12.5, 15.0, 17.5, 20.0]
     """
-    require_within("the fit", fit, 0.001, 1000)
-    vetted = vet(Observations.of(grid))
-    observations = vetted.observations
-    goal = Goal.of(observations.interval, tolerance, max_iterations)
-    require_spread(observations, "use thinplate --tension")
-    contours = vetted.contours
-    bands = bands_of(vetted)
-    margin = _margin_for(observations, contours)
-    breaks = breaks_of(grid)
-    unbroken = unbroken_shares(observations, breaks)
-    sketch, problem = _problems(observations, contours, margin, fit, unbroken)
-    rough = goal._replace(tolerance=goal.tolerance * _ROUGH)
-    heights = np.pad(_guess(vetted, bands), margin, "edge")
-    solve_in_place(sketch, heights, rough)
-    springs, targets = _guide(vetted, bands, heights[margin:-margin, margin:-margin])
+    require_within("`fit`", fit, 0.001, 1000)
+    validated = validate_map(Observations.from_grid(grid))
+    observations = validated.observations
+    stop = StoppingRule.from_arguments(observations.interval, tolerance, max_iterations)
+    require_not_collinear(observations, "use `thinplate.tension`")
+    bands = find_bands(validated)
+    margin = _choose_margin(observations, validated.contours)
+    breaks = find_breaks(grid)
+    contour_weights = compute_contour_weights(observations, breaks)
+    draft, problem = _build_problems(observations, validated.contours, margin, fit, contour_weights)
+    coarse_stop = stop._replace(tolerance=stop.tolerance * _COARSE_TOLERANCE_FACTOR)
+    heights = np.pad(_guess_from_bands(validated, bands), margin, "edge")
+    solve_in_place(draft, heights, coarse_stop)
+    springs, targets = _make_overshoot_springs(validated, bands, heights[margin:-margin, margin:-margin])
     if breaks is not None:
-        springs *= unbroken**4  # their targets ignore the breaks, and even a weak spring outweighs the plate
-        bands = loosened(bands, unbroken, observations, breaks)
+        springs *= contour_weights**4  # their targets ignore the breaks, and even a weak spring outweighs the plate
+        bands = widen_bands_at_breaks(bands, contour_weights, observations, breaks)
     if springs.any():
         springs, targets = np.pad(springs, margin), np.pad(targets, margin)
-        sketch, problem = (_guided(stage, springs, targets) for stage in (sketch, problem))
-        solve_in_place(sketch, heights, rough)
+        draft, problem = _add_springs(draft, springs, targets), _add_springs(problem, springs, targets)
+        solve_in_place(draft, heights, coarse_stop)
     del springs, targets
-    # The ties begin weak and stiffen, and a cell that comes back inside is let go. Stiff ones at once would press
-    # all of an overshoot flat, where the plate need only touch the bound.
-    solve_in_place(_tied(sketch, heights, bands, margin, 0.01), heights, rough)
-    del sketch
-    solve_in_place(_tied(problem, heights, bands, margin, 0.3), heights, rough)
-    solve_in_place(_tied(problem, heights, bands, margin, 10), heights, goal)
+    # The ties begin weak and stiffen, and a cell that returns to its band is released. Stiff ties from
+    # the start would flatten the whole of an overshoot, where the plate need only touch the bound.
+    solve_in_place(_tie_to_bands(draft, heights, bands, margin, 0.01), heights, coarse_stop)
+    del draft
+    solve_in_place(_tie_to_bands(problem, heights, bands, margin, 0.3), heights, coarse_stop)
+    solve_in_place(_tie_to_bands(problem, heights, bands, margin, 10), heights, stop)
     heights = np.clip(heights[margin:-margin, margin:-margin], bands.low, bands.high)
-    return observations.result(heights, observations.cells(Role.DERIVED))
+    return observations.build_result(heights, observations.cells(Role.DERIVED))
 
 
-def _margin_for(observations: Observations, contours: Contours) -> int:
-    """How many cells the surface goes on past the grid: enough to take in the next few lines, if there are any."""
+def _choose_margin(observations: Observations, contours: Contours) -> int:
+    """Return how many cells to pad the grid by: enough to include the next few lines, if there are any."""
     shape = np.array(observations.grid.shape)
     positions = zip(observations.grid.georeference.to_grid(*contours.lines.vertices.T), shape, strict=True)
-    beyond = max(max(-axis.min(initial=0), axis.max(initial=0) - count + 1) for axis, count in positions)
-    margin = BICUBIC_MARGIN + int(min(beyond, 4 * observations.clearance.mean() + 16, shape.max() / 20 + 16))
-    require_memory(shape[0] + 2 * margin, shape[1] + 2 * margin, _BYTES_A_CELL)
+    overhang = max(max(-axis.min(initial=0), axis.max(initial=0) - count + 1) for axis, count in positions)
+    margin = BICUBIC_MARGIN + int(min(overhang, 4 * observations.distance_to_data.mean() + 16, shape.max() / 20 + 16))
+    require_memory(shape[0] + 2 * margin, shape[1] + 2 * margin, BytesPerCell.ELASTIC)
     return margin
 
 
-def _problems(
-    observations: Observations, contours: Contours, margin: int, fit: float, unbroken: Floats
+def _build_problems(
+    observations: Observations, contours: Contours, margin: int, fit: float, contour_weights: Floats
 ) -> tuple[Problem, Problem]:
-    """A cheap sketch, with the contours at the centres of their cells, and the true problem."""
-    georeference, shape = widened(observations, margin)
-    springs, targets = cell_springs(observations, 4 * fit, _LINE_SPRING)
-    springs = np.pad(np.where(observations.cells(Role.DERIVED), springs * unbroken, springs), margin)
+    """Return a cheap draft problem, with the contours at cell centres, and the one with their true positions."""
+    georeference, shape = pad_extent(observations, margin)
+    springs, targets = make_cell_springs(observations, 4 * fit, _LINE_SPRING)
+    springs = np.pad(np.where(observations.cells(Role.DERIVED), springs * contour_weights, springs), margin)
     targets = np.pad(np.nan_to_num(targets), margin)
-    sketch = Problem(stiffness.elastic_grid(shape, observations.cell_ratio), springs, targets)
-    if (breaks := Breaks.of(contours, georeference, shape)) is not None:
-        sketch = breaks.broken(sketch)
+    draft = Problem(stiffness.elastic_grid(shape, observations.cell_ratio), springs, targets)
+    if (breaks := Breaks.from_contours(contours, georeference, shape)) is not None:
+        draft = breaks.cut_plate(draft)
     points = sample_points(contours, georeference, shape)
     if not len(points):  # the lines are all smaller than a cell
-        return sketch, sketch
-    areas = np.minimum(voronoi_areas(points, shape, observations.cell_ratio), _GREATEST_AREA)
-    problem = sketch._replace(springs=sketch.springs * np.pad(observations.cells(Role.DERIVED), margin))
+        return draft, draft
+    areas = np.minimum(voronoi_areas(points, shape, observations.cell_ratio), _MAX_SAMPLE_AREA)
+    problem = draft._replace(springs=draft.springs * np.pad(observations.cells(Role.DERIVED), margin))
     if breaks is not None:
-        return sketch, breaks.sampled(problem, points, fit * areas)
-    return sketch, problem._replace(samples=springs_at(points, fit * areas, shape))
+        return draft, breaks.add_samples(problem, points, fit * areas)
+    return draft, problem._replace(samples=make_sample_springs(points, fit * areas, shape))
 
 
 def voronoi_areas(points: Doubles, shape: tuple[int, int], cell_ratio: float) -> Doubles:
-    """The number of cells that are nearest to each point. The points within one cell share alike."""
+    """Count the cells nearest to each (row, column) point. Points in the same cell share its area equally."""
     rows, columns = (np.rint(axis).astype(np.int64) for axis in points.T[:2])
     cells = rows * shape[1] + columns
-    crowds = np.zeros(shape, np.int32)
-    np.add.at(crowds.ravel(), cells, np.int32(1))
-    return voronoi.areas(crowds, cell_ratio).take(cells) / crowds.take(cells)
+    point_counts = np.zeros(shape, np.int32)
+    np.add.at(point_counts.ravel(), cells, np.int32(1))
+    return voronoi.measure_areas(point_counts, cell_ratio).take(cells) / point_counts.take(cells)
 
 
-def _guess(vetted: VettedMap, bands: Bands) -> Floats:
-    """The grid's own values, and elsewhere the middles of the bands, if there are any."""
+def _guess_from_bands(validated: ValidatedMap, bands: Bands) -> Floats:
+    """Return the grid's values, with empty cells filled from the band midpoints, or else from a plane."""
     if not bands.beside_lines.any():
-        return first_guess(vetted.observations)
-    return overlaid(_middle_heights(vetted, bands), vetted.observations.grid.values)
+        return make_initial_guess(validated.observations)
+    return overlay(_midpoint_heights(validated, bands), validated.observations.grid.values)
 
 
-def _middle_heights(vetted: VettedMap, bands: Bands) -> Floats:
-    return map_cells(partial(heights_of, levels=vetted.levels), bands.middle)
+def _midpoint_heights(validated: ValidatedMap, bands: Bands) -> Floats:
+    """Return the height of the midpoint of each cell's band."""
+    return map_cells(partial(levels_to_heights, levels=validated.levels), bands.midpoint)
 
 
-def _guide(vetted: VettedMap, bands: Bands, sketch: Floats) -> tuple[Floats, Floats]:
-    """Weak springs, and their targets, for the ground where a plate runs wild: in the open, and in wide flats."""
-    observations = vetted.observations
+def _make_overshoot_springs(validated: ValidatedMap, bands: Bands, draft: Floats) -> tuple[Floats, Floats]:
+    """Return spring weights and targets that limit overshoot in flat and unenclosed areas."""
+    observations = validated.observations
     if not bands.beside_lines.any():
-        return np.zeros_like(sketch), sketch
+        return np.zeros_like(draft), draft
 
-    def excess(heights: Floats, low: Floats, high: Floats) -> Floats:
+    def measure_overshoot(heights: Floats, low: Floats, high: Floats) -> Floats:
         return np.minimum(abs(heights - np.clip(heights, low, high)) / np.float32(observations.interval), 1)
 
-    strayed = map_cells(excess, sketch, bands.low, bands.high)
-    blurs.box_means(strayed, observations.clearance, 2)
-    springs = _FLAT_SPRING * np.clip(strayed, 0, 1)
-    targets = _middle_heights(vetted, bands)
-    ground = open_ground(vetted, bands)
-    for piece in ground:
-        springs[piece.window] += _OPEN_SPRING * np.square(piece.shares)
-    settle(targets, ground)
+    overshoot = map_cells(measure_overshoot, draft, bands.low, bands.high)
+    blurs.box_blur(overshoot, observations.distance_to_data, 2)
+    springs = _FLAT_SPRING * np.clip(overshoot, 0, 1)
+    targets = _midpoint_heights(validated, bands)
+    areas = solve_open_areas(validated, bands)
+    for area in areas:
+        springs[area.window] += _OPEN_SPRING * np.square(area.weights)
+    blend_open_areas(targets, areas)
     springs *= ~observations.cells(Role.OBSERVED)
-    springs /= np.square(np.square(observations.clearance + 2))
+    springs /= np.square(np.square(observations.distance_to_data + 2))
     return springs, targets
 
 
-def _guided(problem: Problem, springs: Floats, targets: Floats) -> Problem:
-    """The problem with these springs on the cells that have none."""
+def _add_springs(problem: Problem, springs: Floats, targets: Floats) -> Problem:
+    """Return the problem with these springs added to the cells that have none."""
     is_free = problem.springs == 0
     return problem._replace(
         springs=map_cells(np.where, is_free, springs, problem.springs),
@@ -189,13 +189,13 @@ def _guided(problem: Problem, springs: Floats, targets: Floats) -> Problem:
     )
 
 
-def _tied(problem: Problem, heights: Floats, bands: Bands, margin: int, weight: float) -> Problem:
-    """The problem with a spring from each cell that has left its band to the nearer bound."""
+def _tie_to_bands(problem: Problem, heights: Floats, bands: Bands, margin: int, weight: float) -> Problem:
+    """Return the problem with a spring from each cell that is outside its band to the nearer bound."""
     window = np.s_[margin:-margin, margin:-margin]
-    held = np.clip(heights[window], bands.low, bands.high)
-    strayed = held != heights[window]
-    log.info(f"{np.count_nonzero(strayed):,} cells are outside their bands")
+    clipped = np.clip(heights[window], bands.low, bands.high)
+    is_outside = clipped != heights[window]
+    log.info(f"{np.count_nonzero(is_outside):,} cells are outside their bands")
     tied = problem._replace(springs=problem.springs.copy(), targets=problem.targets.copy())
-    np.copyto(tied.springs[window], weight, where=strayed)
-    np.copyto(tied.targets[window], held, where=strayed)
+    np.copyto(tied.springs[window], weight, where=is_outside)
+    np.copyto(tied.targets[window], clipped, where=is_outside)
     return tied

@@ -8,27 +8,26 @@ from contourtools._kernels import spans as kernel
 from contourtools.core.arrays import Indices
 from contourtools.core.feedback import report_progress
 from contourtools.core.grid import Grid
-from contourtools.surface.broken_ground import warn_if_broken
-from contourtools.surface.methods.filling import fill_remainder, interpolate_boundary
-from contourtools.surface.methods.limits import BYTES_A_CELL, Limits
-from contourtools.surface.methods.room import observations_for
-from contourtools.surface.observations import warn_if_derived
-from contourtools.surface.solver.plates import warn_if_in_line
-from contourtools.surface.vetting import vet
+from contourtools.runtime.memory import BytesPerCell
+from contourtools.surface.breaklines import warn_if_breaks_ignored
+from contourtools.surface.methods.gap_fill import HeightLimits, fill_remainder, interpolate_boundary
+from contourtools.surface.observations import Observations, warn_if_derived
+from contourtools.surface.solver.plates import warn_if_collinear
+from contourtools.surface.validate import validate_map
 
 
 def fastspline(grid: Grid, *, diagonals: bool = False) -> Grid:
     """Fill a grid with splines along its rows and columns, then fill peaks and gaps.
 
     A few rows and columns come first, then those midway between them, each through the contours and the splines so
-    far. They are counted from the map's origin, so that neighbouring tiles take them in the same order.
+    far. They are counted from the map's origin, so that neighbouring tiles process them in the same order.
 
     Parameters
     ----------
     grid : Grid
-        Contours and spot heights, as `rasterise` draws them, or any grid whose cells are heights and voids.
+        Contours and spot heights, as made by `rasterise`, or any grid of heights with NaN in its gaps.
     diagonals : bool
-        Whether splines along the two diagonals through each cell have a share in its height too.
+        Whether to also blend in splines along the two diagonals through each cell.
 
     Returns
     -------
@@ -38,7 +37,7 @@ def fastspline(grid: Grid, *, diagonals: bool = False) -> Grid:
     Raises
     ------
     DataError
-        If the grid has no heights, or is too large for the memory.
+        If the grid has no heights, or does not fit in memory.
 
     References
     ----------
@@ -52,27 +51,27 @@ def fastspline(grid: Grid, *, diagonals: bool = False) -> Grid:
     >>> ct.fastspline(ct.Grid(lines)).values[4, :5].round(1).tolist()
     [10.0, 12.5, 15.0, 17.5, 20.0]
     """
-    vetted = vet(observations_for(grid, BYTES_A_CELL))
-    observations = vetted.observations
+    validated = validate_map(Observations.from_grid(grid, BytesPerCell.INTERMEDIATE))
+    observations = validated.observations
     warn_if_derived(grid)
-    warn_if_broken(grid)
-    warn_if_in_line(observations)
-    limits = Limits.of(vetted)
+    warn_if_breaks_ignored(grid)
+    warn_if_collinear(observations)
+    limits = HeightLimits.from_map(validated)
     heights = interpolate_boundary(observations, limits)
     ratio, interval = observations.cell_ratio, observations.interval
     done = 0
-    for is_row, lines in _lattice_order(grid.shape, observations.origin):
+    for is_row, lines in _order_by_bisection(grid.shape, observations.origin):
         kernel.fit_splines(heights, limits.low, limits.high, is_row, lines, ratio, interval, diagonals)
         done += len(lines)
         report_progress(done / sum(grid.shape))
     fill_remainder(observations, limits, heights)
-    return observations.result(heights)
+    return observations.build_result(heights)
 
 
-def _lattice_order(shape: tuple[int, int], origin: tuple[int, int]) -> Iterator[tuple[bool, Indices]]:
-    """Sets of rows (True) and of columns. The greater the power of two in a set's numbers, the sooner it comes."""
-    numbers = [first + np.arange(count) for first, count in zip(origin, shape, strict=True)]
-    rows, columns = (np.where(each, each & -each, np.inf) for each in numbers)
+def _order_by_bisection(shape: tuple[int, int], origin: tuple[int, int]) -> Iterator[tuple[bool, Indices]]:
+    """Yield sets of rows (True) and columns (False), starting with indices divisible by the largest power of two."""
+    indices = [first + np.arange(count) for first, count in zip(origin, shape, strict=True)]
+    rows, columns = (np.where(axis, axis & -axis, np.inf) for axis in indices)
     for power in sorted({*rows.tolist(), *columns.tolist()}, reverse=True):
         for is_row, powers in ((True, rows), (False, columns)):
             if power in powers:

@@ -1,4 +1,4 @@
-"""Gradient lines: splines across the contours, along the steepest slope of a first surface (thesis, chapter 4)."""
+"""Gradient lines: splines across the contours, along the steepest slope of an initial surface (thesis, chapter 4)."""
 
 import numpy as np
 
@@ -7,13 +7,13 @@ from contourtools.core.errors import DataError
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, Role, get_roles, require_heights
 from contourtools.lines.vectorise import remove_background
-from contourtools.surface.broken_ground import warn_if_broken
+from contourtools.runtime.memory import BytesPerCell
+from contourtools.surface.breaklines import warn_if_breaks_ignored
 from contourtools.surface.methods.intermediate import mic
-from contourtools.surface.methods.room import observations_for
 from contourtools.surface.methods.smooth import smooth
+from contourtools.surface.observations import Observations
 
-_BYTES_A_CELL = 38
-_STEPS = 2**30  # into which the range of heights is cut, to be added up as whole numbers
+_HEIGHT_STEPS = 2**30  # the range of heights is quantised to this many, so that sums are exact integers
 
 
 def gradlines(grid: Grid) -> Grid:
@@ -25,7 +25,8 @@ def gradlines(grid: Grid) -> Grid:
     Parameters
     ----------
     grid : Grid
-        A first surface, from any method. Bare contours get one from `mic`, which has few hollows for a line to end in.
+        An initial surface from any method. For bare contours one is made with `mic`, which leaves few pits
+        for a line to end in.
 
     Returns
     -------
@@ -35,7 +36,7 @@ def gradlines(grid: Grid) -> Grid:
     Raises
     ------
     DataError
-        If the grid has no heights, is one cell wide, or is too large for the memory.
+        If the grid has no heights, is one cell wide, or does not fit in memory.
 
     References
     ----------
@@ -53,15 +54,15 @@ def gradlines(grid: Grid) -> Grid:
     if min(grid.shape) < 2:
         raise DataError(f"the grid is {grid.shape[1]} x {grid.shape[0]}; following a slope takes at least 2 x 2 cells")
     if (get_roles(grid) == Role.EMPTY.value).any():
-        log.info("making a first surface, as by 'mic | smooth --passes 2'")
+        log.info("making an initial surface, as by 'mic | smooth --passes 2'")
         grid = smooth(mic(grid), passes=2)
-    observations = observations_for(grid, _BYTES_A_CELL)
-    warn_if_broken(grid)
+    observations = Observations.from_grid(grid, BytesPerCell.GRADLINES)
+    warn_if_breaks_ignored(grid)
     base = observations.lowest
-    unit = (observations.highest - observations.lowest or 1) / _STEPS
-    sums = kernel.trace(grid.values, observations.heights, observations.cell_ratio, base, unit)
+    unit = (observations.highest - observations.lowest or 1) / _HEIGHT_STEPS
+    sums = kernel.trace_lines(grid.values, observations.heights, observations.cell_ratio, base, unit)
     weights, totals = np.moveaxis(sums, -1, 0)
     derived = (weights > 0) & ~observations.cells(Role.OUTSIDE)
     heights = np.where(observations.cells(Role.OBSERVED), observations.heights, grid.values)
     heights[derived] = base + unit * totals[derived] / weights[derived]
-    return observations.result(heights, derived)
+    return observations.build_result(heights, derived)

@@ -3,17 +3,21 @@
 import numpy as np
 
 from contourtools.core.arrays import Floats
-from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid, Role
-from contourtools.core.validation import require_count, require_within
-from contourtools.surface.broken_ground import warn_if_broken
-from contourtools.surface.methods.room import observations_for
+from contourtools.core.validation import require_choice, require_count, require_within
+from contourtools.runtime.memory import BytesPerCell
+from contourtools.surface.breaklines import warn_if_breaks_ignored
+from contourtools.surface.observations import Observations
 from contourtools.surface.solver import stiffness
-from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Goal, Problem, solve
-from contourtools.surface.solver.plates import cell_springs, first_guess, warn_if_in_line, warn_if_wild
+from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Problem, StoppingRule, solve
+from contourtools.surface.solver.plates import (
+    make_cell_springs,
+    make_initial_guess,
+    warn_if_collinear,
+    warn_if_overshooting,
+)
 
 REWEIGHTINGS = ("up", "down")
-_BYTES_A_CELL = 60
 
 
 def odetlap(
@@ -32,18 +36,18 @@ def odetlap(
     Parameters
     ----------
     grid : Grid
-        Contours and spot heights, as `rasterise` draws them, or any grid whose cells are heights and voids.
+        Contours and spot heights, as made by `rasterise`, or any grid of heights with NaN in its gaps.
     weight : float
-        R, from 0.001 to 1000. More gives a smoother surface that strays further from the data.
+        R, from 0.001 to 1000. Larger values give a smoother surface that departs further from the data.
     reweight : {"up", "down"}, optional
-        Solve again with the worst-fitting cells weighted up, to cut the greatest error, or down, to let them go as
-        breaks in the slope.
+        Solve again with the worst-fitting cells weighted up, to reduce the largest error, or down, to treat
+        them as breaks of slope.
     rounds : int
         How many times to reweight.
     tolerance : float, optional
-        How near the heights must come to the true minimum, in their own unit. By default 0.001 of the contour interval.
+        The allowed difference from the exact solution, in height units. By default 0.001 of the contour interval.
     max_iterations : int
-        The most steps of the solver. A DataWarning says if they were too few.
+        The maximum number of solver iterations. A DataWarning is issued if it is reached.
 
     Returns
     -------
@@ -53,7 +57,7 @@ def odetlap(
     Raises
     ------
     DataError
-        If the grid has no heights, or is too large for the memory.
+        If the grid has no heights, or does not fit in memory.
 
     References
     ----------
@@ -67,27 +71,27 @@ def odetlap(
     >>> round(ct.odetlap(ct.Grid(lines)).values[4, 4])
     20
     """
-    require_within("the weight", weight, 0.001, 1000)
-    if reweight not in (None, *REWEIGHTINGS):
-        raise UsageError(f"reweight is {reweight!r}; expected one of {', '.join(REWEIGHTINGS)}")
-    require_count("rounds", rounds, most=1000)
-    observations = observations_for(grid, _BYTES_A_CELL)
-    warn_if_in_line(observations)
-    warn_if_broken(grid)
-    goal = Goal.of(observations.interval, tolerance, max_iterations)
+    require_within("`weight`", weight, 0.001, 1000)
+    if reweight is not None:
+        require_choice("`reweight`", reweight, REWEIGHTINGS)
+    require_count("`rounds`", rounds, 0, 1000)
+    observations = Observations.from_grid(grid, BytesPerCell.ODETLAP)
+    warn_if_collinear(observations)
+    warn_if_breaks_ignored(grid)
+    stop = StoppingRule.from_arguments(observations.interval, tolerance, max_iterations)
     observed = observations.cells(Role.OBSERVED)
-    springs, targets = cell_springs(observations, weight**-2)
+    springs, targets = make_cell_springs(observations, weight**-2)
     problem = Problem(stiffness.squared_laplacian(grid.shape, observations.cell_ratio), springs, targets)
-    heights = solve(problem, first_guess(observations), goal)
+    heights = solve(problem, make_initial_guess(observations), stop)
     for _ in range(rounds if reweight else 0):
-        excess = _excess((heights - observations.heights)[observed], goal.tolerance)
-        problem.springs[observed] = problem.springs[observed] * excess if reweight == "up" else (weight * excess) ** -2
-        heights = solve(problem, heights, goal)
-    result = observations.result(heights, observations.cells(Role.DERIVED))
-    warn_if_wild(observations, result.values, "dem, mic and elastic keep within the levels")
+        ratios = _divide_by_rms((heights - observations.heights)[observed], stop.tolerance)
+        springs[observed] = springs[observed] * ratios if reweight == "up" else (weight * ratios) ** -2
+        heights = solve(problem, heights, stop)
+    result = observations.build_result(heights, observations.cells(Role.DERIVED))
+    warn_if_overshooting(observations, result.values, "dem, mic and elastic keep within the levels")
     return result
 
 
-def _excess(errors: Floats, least: float) -> Floats:
-    """How many times each error is the RMS error; 1 for those that are less."""
-    return np.maximum(np.abs(errors) / max(np.sqrt(np.mean(errors**2)), least, 1e-30), 1)
+def _divide_by_rms(errors: Floats, min_rms: float) -> Floats:
+    """Return each error's magnitude as a multiple of the RMS error, but at least 1."""
+    return np.maximum(np.abs(errors) / max(np.sqrt(np.mean(errors**2)), min_rms, 1e-30), 1)

@@ -10,19 +10,18 @@ from contourtools.core.feedback import log
 from contourtools.core.grid import Grid
 from contourtools.geometry import polylines
 from contourtools.geometry.grid_crossings import sample_lines
+from contourtools.runtime.memory import BytesPerCell
 from contourtools.runtime.threads import run_in_background
-from contourtools.surface.bands import bands_of
-from contourtools.surface.broken_ground import warn_if_broken
-from contourtools.surface.methods.medial import medial_lines
-from contourtools.surface.methods.room import observations_for
-from contourtools.surface.methods.triangulation import Triangulation
-from contourtools.surface.observations import overlaid, warn_if_derived
-from contourtools.surface.open_ground import open_ground, settle
-from contourtools.surface.vetting import VettedMap, vet
+from contourtools.surface.bands import find_bands
+from contourtools.surface.breaklines import warn_if_breaks_ignored
+from contourtools.surface.methods.contour_triangulation import ContourTriangulation
+from contourtools.surface.methods.medial_axis import find_medial_axes
+from contourtools.surface.observations import Observations, overlay, warn_if_derived
+from contourtools.surface.open_areas import blend_open_areas, solve_open_areas
+from contourtools.surface.validate import ValidatedMap, validate_map
 
-_BYTES_A_CELL = 120  # with the triangulation of contours that are four cells apart
-_SPACING = 2.0  # cells between samples of a contour
-_SHORTEST = 3.0  # cells; a shorter line only traces a kink between samples
+_SAMPLE_SPACING = 2.0  # cells between samples of a contour
+_MIN_LINE_LENGTH = 3.0  # cells; a shorter line only traces a kink between samples
 
 
 def ridges(grid: Grid) -> Grid:
@@ -33,17 +32,17 @@ def ridges(grid: Grid) -> Grid:
     Parameters
     ----------
     grid : Grid
-        Contours and spot heights, as `rasterise` draws them, or any grid whose cells are heights and voids.
+        Contours and spot heights, as made by `rasterise`, or any grid of heights with NaN in its gaps.
 
     Returns
     -------
     Grid
-        The source contours and the derived lines, with voids between.
+        The source contours and the derived lines, with NaN between them.
 
     Raises
     ------
     DataError
-        If the grid has no heights, or is too large for the memory.
+        If the grid has no heights, or does not fit in memory.
 
     References
     ----------
@@ -56,62 +55,62 @@ def ridges(grid: Grid) -> Grid:
     >>> bool((lined.roles == ct.Role.DERIVED).any())
     True
     """
-    return ridges_and_lines(grid)[0]
+    return derive_ridge_lines(grid)[0]
 
 
-def ridges_and_lines(grid: Grid) -> tuple[Grid, Features]:
-    """The grid that `ridges` makes, and its derived lines as 3-D features."""
-    vetted = vet(observations_for(grid, _BYTES_A_CELL))
-    observations = vetted.observations
-    contours = vetted.contours
+def derive_ridge_lines(grid: Grid) -> tuple[Grid, Features]:
+    """Return the grid that `ridges` makes, and its ridge and drainage lines as 3-D features."""
+    validated = validate_map(Observations.from_grid(grid, BytesPerCell.RIDGES))
+    observations = validated.observations
     warn_if_derived(grid)
-    warn_if_broken(grid)
-    if not len(contours.lines) + len(contours.spots):
+    warn_if_breaks_ignored(grid)
+    if not len(validated.contours.lines) + len(validated.contours.spots):
         raise DataError("the grid's source vectors have no contours or spot heights")
-    tracing = run_in_background(lambda: _traced(vetted))
-    ground = open_ground(vetted, bands_of(vetted))
+    tracing = run_in_background(lambda: _trace_lines(validated))
+    open_areas = solve_open_areas(validated, find_bands(validated))
     points, starts, heights = tracing.result()
     log.info(f"the flat triangles give {len(starts) - 1:,} lines")
-    heights = overlaid(heights, observations.heights)
-    settle(heights, ground)
-    return observations.result(heights, derived=~np.isnan(heights)), _features(grid, points, starts)
+    heights = overlay(heights, observations.heights)
+    blend_open_areas(heights, open_areas)
+    return observations.build_result(heights, derived=~np.isnan(heights)), _lines_to_features(grid, points, starts)
 
 
-def _traced(vetted: VettedMap) -> tuple[Doubles, Indices, Floats]:
-    """The lines, as rows of a fractional row, a column and a height; where each starts; and their cells' heights."""
-    grid = vetted.observations.grid
-    contours = vetted.contours
-    ratio = vetted.observations.cell_ratio
-    stretch = np.array([ratio, 1.0]) / max(1, ratio / 10)  # to cell widths, unless those are slivers
+def _trace_lines(validated: ValidatedMap) -> tuple[Doubles, Indices, Floats]:
+    """Trace ridges and drainages. Return their (row, column, height) vertices, their starts, and a raster of them."""
+    grid = validated.observations.grid
+    contours = validated.contours
+    ratio = validated.observations.cell_ratio
+    stretch = np.array([ratio, 1.0]) / max(1, ratio / 10)  # to cell widths, unless the cells are slivers
 
-    def placed(points: Doubles) -> Doubles:
+    def to_isotropic_cells(points: Doubles) -> Doubles:
         rows, columns = grid.georeference.to_grid(points[:, 0], points[:, 1])
         return np.column_stack([rows * stretch[0], columns * stretch[1]])
 
-    spots = np.column_stack([placed(contours.spots), contours.spots[:, 2]])
-    lines = Polylines(placed(contours.lines.vertices), contours.lines.starts)
-    points, starts = medial_lines(Triangulation(lines, contours.heights, spots, _SPACING))
+    spots = np.column_stack([to_isotropic_cells(contours.spots), contours.spots[:, 2]])
+    lines = Polylines(to_isotropic_cells(contours.lines.vertices), contours.lines.starts)
+    points, starts = find_medial_axes(ContourTriangulation(lines, contours.heights, spots, _SAMPLE_SPACING))
     counts = np.diff(starts)
-    kept = polylines.lengths(Polylines(points[:, :2], starts)) >= _SHORTEST
+    kept = polylines.lengths(Polylines(points[:, :2], starts)) >= _MIN_LINE_LENGTH
     points = points.compress(np.repeat(kept, counts), 0) / [*stretch, 1]
     starts = polylines.counts_to_starts(counts[kept])
-    return points, starts, _drawn(points, starts, grid.shape)
+    return points, starts, _rasterise_heights(points, starts, grid.shape)
 
 
-def _drawn(points: Doubles, starts: Indices, shape: tuple[int, int]) -> Floats:
-    """The mean height of the lines within each cell that they pass through."""
+def _rasterise_heights(points: Doubles, starts: Indices, shape: tuple[int, int]) -> Floats:
+    """Return the mean height of the 3-D lines within each cell that they cross, and NaN elsewhere."""
     steps = sample_lines(points[:, 0], points[:, 1], starts, shape)
     cells = steps.cells[steps.on_grid]
-    numbers = np.empty(shape, np.int32)  # each cell goes by the number of one of its steps
-    numbers.put(cells, np.arange(len(cells)))
-    owners = numbers.take(cells)
-    totals = np.bincount(owners, steps.of(points[:, 2])[steps.on_grid])
+    labels = np.empty(shape, np.int32)  # each cell is labelled with the index of one of its steps
+    labels.put(cells, np.arange(len(cells)))
+    groups = labels.take(cells)
+    totals = np.bincount(groups, steps.of(points[:, 2])[steps.on_grid])
     means = np.full(shape, np.nan, np.float32)
-    means.put(cells, totals[owners] / np.bincount(owners)[owners])
+    means.put(cells, totals[groups] / np.bincount(groups)[groups])
     return means
 
 
-def _features(grid: Grid, points: Doubles, starts: Indices) -> Features:
+def _lines_to_features(grid: Grid, points: Doubles, starts: Indices) -> Features:
+    """Convert (row, column, height) lines to map features, each marked as a ridge or a drainage."""
     first, last = points[starts[:-1], 2], points[starts[1:] - 1, 2]
     properties = {
         "kind": np.where(first > last, "ridge", "drainage"),

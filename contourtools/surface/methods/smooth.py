@@ -7,17 +7,15 @@ from contourtools.core.errors import warn
 from contourtools.core.feedback import report_progress
 from contourtools.core.grid import Grid, Role, get_roles, get_source_heights, require_heights
 from contourtools.core.validation import require_count
-from contourtools.runtime.memory import require_memory
-from contourtools.surface.broken_ground import warn_if_broken
-from contourtools.surface.observations import with_surface
-
-_BYTES_A_CELL = 20
+from contourtools.runtime.memory import BytesPerCell, require_memory
+from contourtools.surface.breaklines import warn_if_breaks_ignored
+from contourtools.surface.observations import replace_surface
 
 
 def smooth(grid: Grid, *, passes: int = 1, interpolate: bool = False) -> Grid:
     """Filter a surface along its rows and then its columns with (1 4 6 4 1) / 16.
 
-    Beside an edge or a void the filter narrows on both sides, so a plane does not change and voids stay as they are.
+    Beside an edge or nodata the filter narrows on both sides, so planes and nodata cells are unchanged.
 
     Parameters
     ----------
@@ -26,7 +24,7 @@ def smooth(grid: Grid, *, passes: int = 1, interpolate: bool = False) -> Grid:
     passes : int
         How many times to filter.
     interpolate : bool
-        Whether observed cells hold their source heights.
+        Whether observed cells keep their source heights.
 
     Returns
     -------
@@ -36,7 +34,7 @@ def smooth(grid: Grid, *, passes: int = 1, interpolate: bool = False) -> Grid:
     Raises
     ------
     DataError
-        If the grid does not hold heights, or is too large for the memory.
+        If the grid does not hold heights, or does not fit in memory.
 
     References
     ----------
@@ -49,17 +47,17 @@ def smooth(grid: Grid, *, passes: int = 1, interpolate: bool = False) -> Grid:
     [[0.0, 4.0, 6.0, 4.0, 0.0]]
     """
     require_heights(grid)
-    require_count("passes", passes, most=1_000_000)
-    require_memory(*grid.shape, _BYTES_A_CELL)
-    warn_if_broken(grid)
+    require_count("`passes`", passes, 0, 1_000_000)
+    require_memory(*grid.shape, BytesPerCell.SMOOTH)
+    warn_if_breaks_ignored(grid)
     roles = get_roles(grid)
-    pinned = (roles == Role.OBSERVED.value) & bool(interpolate)
+    fixed = (roles == Role.OBSERVED.value) & bool(interpolate)
     if interpolate and not np.isin(roles, [Role.DERIVED, Role.FILLED]).any():
-        warn("every height is an observed one, so interpolating leaves nothing to smooth")
-    heights = np.pad(np.where(pinned, get_source_heights(grid), grid.values), 2, constant_values=np.nan)
-    halfway = heights.copy()
+        warn("every cell with a height is observed, so `interpolate=True` leaves nothing to smooth")
+    heights = np.pad(np.where(fixed, get_source_heights(grid), grid.values), 2, constant_values=np.nan)
+    row_filtered = heights.copy()
     for done in range(1, passes + 1):
-        kernel.binomial(heights, pinned.view(np.uint8), False, halfway)
-        kernel.binomial(halfway, pinned.view(np.uint8), True, heights)
+        kernel.binomial_filter(heights, fixed.view(np.uint8), False, row_filtered)
+        kernel.binomial_filter(row_filtered, fixed.view(np.uint8), True, heights)
         report_progress(done / passes)
-    return with_surface(grid, heights[2:-2, 2:-2], roles)
+    return replace_surface(grid, heights[2:-2, 2:-2], roles)

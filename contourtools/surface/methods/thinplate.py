@@ -5,15 +5,19 @@ import numpy as np
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid, Role
 from contourtools.core.validation import require_within
-from contourtools.runtime.memory import require_memory
-from contourtools.surface.broken_ground import breaks_of, without_derived_springs
+from contourtools.runtime.memory import BytesPerCell, require_memory
+from contourtools.surface.breaklines import find_breaks, release_derived_cells
 from contourtools.surface.observations import Observations
 from contourtools.surface.solver import stiffness
-from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, Goal, solve_in_place
-from contourtools.surface.solver.plates import first_guess, plate_on_cells, require_spread, warn_if_wild
+from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, StoppingRule, solve_in_place
+from contourtools.surface.solver.plates import (
+    make_cell_problem,
+    make_initial_guess,
+    require_not_collinear,
+    warn_if_overshooting,
+)
 
 _STENCIL_CENTRE = 20  # the plate's own stiffness at a cell
-_BYTES_WITH_SPRINGS = 52  # a cell
 
 
 def thinplate(
@@ -26,21 +30,21 @@ def thinplate(
 ) -> Grid:
     """Fill a grid with the surface of least bending through its heights.
 
-    It minimises (1 - T)(zxx² + 2 zxy² + zyy²) + T (zx² + zy²). Derived cells hang on weak springs. The plate may
+    It minimises (1 - T)(zxx² + 2 zxy² + zyy²) + T (zx² + zy²). Derived cells are weak constraints. The plate may
     crease at a breakline and jump at a cliff.
 
     Parameters
     ----------
     grid : Grid
-        Contours and spot heights, as `rasterise` draws them, or any grid whose cells are heights and voids.
+        Contours and spot heights, as made by `rasterise`, or any grid of heights with NaN in its gaps.
     springs : float
-        B, from 0 to below 1. Above 0, observed cells are not fixed, but hang on springs of weight 20 (1 - B) / B.
+        B, from 0 to below 1. Above 0, observed cells are not fixed, but are pulled by springs of weight 20 (1 - B) / B.
     tension : float
-        T, from 0 for a plate to 1 for a membrane. A little curbs the overshoot across wide flats.
+        T, from 0 for a plate to 1 for a membrane. A small value limits overshoot in wide flat areas.
     tolerance : float, optional
-        How near the heights must come to the true minimum, in their own unit. By default 0.001 of the contour interval.
+        The allowed difference from the exact solution, in height units. By default 0.001 of the contour interval.
     max_iterations : int
-        The most steps of the solver. A DataWarning says if they were too few.
+        The maximum number of solver iterations. A DataWarning is issued if it is reached.
 
     Returns
     -------
@@ -50,7 +54,7 @@ def thinplate(
     Raises
     ------
     DataError
-        If the grid has no heights or is too large for the memory; or if, with no tension, they lie along one line.
+        If the grid has no heights or does not fit in memory; or if they are collinear and `tension` is 0.
 
     References
     ----------
@@ -64,21 +68,23 @@ def thinplate(
     [10.0, 12.5, 15.0, 17.5, 20.0]
     """
     if not 0 <= springs < 1:
-        raise UsageError(f"springs is {springs}; it must be from 0 to below 1")
-    require_within("tension", tension, 0, 1)
-    observations = Observations.of(grid)
-    goal = Goal.of(observations.interval, tolerance, max_iterations)
+        raise UsageError(f"`springs` is {springs}; it must be from 0 to below 1")
+    require_within("`tension`", tension, 0, 1)
+    observations = Observations.from_grid(grid)
+    stop = StoppingRule.from_arguments(observations.interval, tolerance, max_iterations)
     if not tension:
-        require_spread(observations, "add --tension")
+        require_not_collinear(observations, "give a `tension` above 0")
     weight = _STENCIL_CENTRE * (1 - springs) / springs if springs else np.inf
     if springs or observations.cells(Role.DERIVED).any():
-        require_memory(*grid.shape, _BYTES_WITH_SPRINGS)
-    problem = plate_on_cells(stiffness.thin_plate(grid.shape, observations.cell_ratio, tension), observations, weight)
-    if (breaks := breaks_of(grid)) is not None:
-        problem = breaks.broken(without_derived_springs(problem, observations, breaks))
-    heights = first_guess(observations)
-    solve_in_place(problem, heights, goal)
-    result = observations.result(heights, observations.cells(Role.DERIVED))
-    advice = "raise --tension" if tension else "add --tension 0.01"
-    warn_if_wild(observations, result.values, f"{advice} to curb it where there are no contours")
+        require_memory(*grid.shape, BytesPerCell.THINPLATE_SPRINGS)
+    problem = make_cell_problem(
+        stiffness.thin_plate(grid.shape, observations.cell_ratio, tension), observations, weight
+    )
+    if (breaks := find_breaks(grid)) is not None:
+        problem = breaks.cut_plate(release_derived_cells(problem, observations, breaks))
+    heights = make_initial_guess(observations)
+    solve_in_place(problem, heights, stop)
+    result = observations.build_result(heights, observations.cells(Role.DERIVED))
+    advice = "raise `tension`" if tension else "add `tension=0.01`"
+    warn_if_overshooting(observations, result.values, f"{advice} to limit overshoot where there are no contours")
     return result

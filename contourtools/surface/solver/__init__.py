@@ -1,1 +1,1 @@
-"""Finds the surface of least energy, for a stencil of stiffness and any springs."""
+"""The solver for thin plates and membranes: it minimises a stencil energy plus any springs."""

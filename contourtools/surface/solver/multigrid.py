@@ -1,8 +1,8 @@
-"""One multigrid cycle: a cheap, symmetric approximation to the inverse of a stencil operator.
+"""The multigrid cycle: a cheap, symmetric approximation to the inverse of a stencil operator.
 
-Coarse operators are Galerkin products with quadratic B-splines, which a fourth-order problem needs. The smoother is
-a Chebyshev polynomial, which unlike Gauss-Seidel suits vectors and threads, and gives the same result with any
-number of them. Float32 is enough here, since conjugate gradients corrects what the cycle gets wrong.
+Coarse operators are Galerkin products with quadratic B-splines, which a fourth-order problem needs.
+The smoother is a Chebyshev polynomial. Unlike Gauss-Seidel it vectorises, and gives the same result
+with any number of threads. Float32 is enough, since conjugate gradients corrects the cycle's errors.
 """
 
 from itertools import pairwise
@@ -12,110 +12,117 @@ import numpy as np
 
 from contourtools._kernels import multigrid as kernel
 from contourtools.core.arrays import Array, Floats
-from contourtools.runtime.memory import require_memory
+from contourtools.runtime.memory import BytesPerCell, require_memory
 from contourtools.surface.solver.stiffness import Stiffness
 
-HALO = 3  # the zeros round every vector
-_DIRECT_WIDTH = 6  # a level this narrow is a thin banded matrix, and is solved outright
-_OBLONG = 2.5  # smoothing works only along the short side of longer cells, so only that side is doubled
-_OBLONG_BYTES = 48  # a cell
-_BAND = 48  # rows that each level is coarsened by in turn, so that its exact stencils are never all in memory
-_OVERLAP = 8  # rows before a band that the next level may still need
+HALO = 3  # cells of zeros around every vector
+_MAX_DIRECT_WIDTH = 6  # cells; a level this narrow is a thin banded matrix, and is solved directly
+# Smoothing works only along the short side of more elongated cells, so only that side is doubled.
+_MAX_CELL_RATIO = 2.5
+_BATCH_ROWS = 48  # rows of each level coarsened at a time, so that its exact stencils are never all in memory
+_OVERLAP_ROWS = 8  # rows before a batch that the next level may still need
 
 
 class _Schedule(NamedTuple):
-    """The steps of smoothing at each depth, the last of which hold for any deeper; and the depths visited twice.
+    """The number of smoothing steps at each depth (the last repeats), and the depths that are visited twice.
 
-    The first few coarse levels are `packed`, in half the memory and with half the digits.
+    The first `packed` coarse levels store their matrices in bfloat16, which halves their memory.
     """
 
     degrees: tuple[int, ...]
     revisited: tuple[int, ...]
     packed: int
 
-    def passes(self, depth: int) -> list[Floats]:
-        """The stages of each pass over a level."""
+    def list_passes(self, depth: int) -> list[Floats]:
+        """Return the stages of each pass over a level at this depth, as `kernel.Smoother.run` takes them."""
         steps = _chebyshev_steps(self.degrees[min(depth, len(self.degrees) - 1)])
         descent = [*steps, kernel.RESIDUAL, kernel.RESTRICT]
         revisits = [[kernel.PROLONG, *descent]] if depth in self.revisited else []
         return [np.array(stages, np.float32) for stages in (descent, *revisits, [kernel.PROLONG, *steps])]
 
 
-# Coarse levels are cheap and decide how well a plate converges in wide gaps. A membrane needs no such help.
-_PLATE = _Schedule(degrees=(2, 3, 4), revisited=(2, 3, 4), packed=1)
-_MEMBRANE = _Schedule(degrees=(2, 1, 2), revisited=(), packed=3)
+# Coarse levels are cheap, and decide how well a plate converges in wide gaps. A membrane needs less.
+_PLATE_SCHEDULE = _Schedule(degrees=(2, 3, 4), revisited=(2, 3, 4), packed=1)
+_MEMBRANE_SCHEDULE = _Schedule(degrees=(2, 1, 2), revisited=(), packed=3)
 
 
-def inner(vector: Array) -> Array:
+def strip_halo(vector: Array) -> Array:
+    """Return a view of a solver vector without its border of zeros."""
     return vector[HALO:-HALO, HALO:-HALO]
 
 
-def zeros(operator: kernel.Operator, dtype: type = np.float32) -> Array:
+def zeros_with_halo(operator: kernel.Operator, dtype: type = np.float32) -> Array:
+    """Allocate a vector for an operator's grid, with a border of `HALO` cells."""
     return np.zeros((operator.rows + 2 * HALO, operator.columns + 2 * HALO), dtype)
 
 
-def cycle_for(plate: kernel.Plate, stiffness: Stiffness) -> "_Level | _Coarsest":
-    """The cycle for a plate. Fill its `load`, and call it for the correction, which the next call overwrites."""
-    schedule = _PLATE if stiffness.bends else _MEMBRANE
-    operators, depths = _operators(plate, stiffness.cell_ratio, schedule.packed)
+def build_cycle(plate: kernel.Plate, stiffness: Stiffness) -> "_Level | _CoarsestLevel":
+    """Build a plate's preconditioner. Fill its `load` and call it for a correction, which the next call overwrites."""
+    schedule = _PLATE_SCHEDULE if stiffness.resists_bending else _MEMBRANE_SCHEDULE
+    operators, depths = _allocate_operators(plate, stiffness.cell_ratio, schedule.packed)
     while operators[-1].known < operators[-1].rows:
         for fine, coarse in pairwise(operators):
-            kernel.coarsen(fine, coarse, _BAND)
-    cycle: _Level | _Coarsest = _Coarsest(operators[-1])
+            kernel.coarsen(fine, coarse, _BATCH_ROWS)
+    cycle: _Level | _CoarsestLevel = _CoarsestLevel(operators[-1])
     for operator in operators:
-        operator.forget_stencils()
+        operator.release_stencils()
     for (fine, coarse), depth in reversed(list(zip(pairwise(operators), depths, strict=False))):
-        cycle = _Level(fine, coarse, cycle, schedule.passes(depth))
+        cycle = _Level(fine, coarse, cycle, schedule.list_passes(depth))
     return cycle
 
 
-def _operators(plate: kernel.Plate, cell_ratio: float, packed: int) -> tuple[list[kernel.Operator], list[int]]:
-    """The operator of each level, with no stencils yet, and how many times both its sides have been halved."""
+def _allocate_operators(plate: kernel.Plate, cell_ratio: float, packed: int) -> tuple[list[kernel.Operator], list[int]]:
+    """Return an empty operator for each level, and each one's depth: how often both sides have been halved."""
     operators: list[kernel.Operator] = [plate]
     depths = [0]
-    while min((fine := operators[-1]).rows, fine.columns) > _DIRECT_WIDTH:
-        halve_rows, halve_columns = cell_ratio < _OBLONG, cell_ratio > 1 / _OBLONG
+    while min((fine := operators[-1]).rows, fine.columns) > _MAX_DIRECT_WIDTH:
+        halve_rows, halve_columns = cell_ratio < _MAX_CELL_RATIO, cell_ratio > 1 / _MAX_CELL_RATIO
         if halve_rows != halve_columns:  # the next two levels are then over twice their usual size
-            require_memory(fine.rows, fine.columns, _OBLONG_BYTES)
-        rows, columns = kernel.coarser(fine.rows, halve_rows), kernel.coarser(fine.columns, halve_columns)
-        held = rows if min(rows, columns) <= _DIRECT_WIDTH else _BAND + _OVERLAP
+            require_memory(fine.rows, fine.columns, BytesPerCell.OBLONG_MULTIGRID)
+        rows, columns = kernel.coarse_size(fine.rows, halve_rows), kernel.coarse_size(fine.columns, halve_columns)
+        buffered_rows = rows if min(rows, columns) <= _MAX_DIRECT_WIDTH else _BATCH_ROWS + _OVERLAP_ROWS
         is_packed = len(operators) <= packed and columns >= kernel.BLOCK and (fine is plate or rows >= kernel.BLOCK)
-        storage = kernel.Packed if is_packed else kernel.Rounded
-        operators.append(storage(fine, halve_rows, halve_columns, held))
+        storage = kernel.PackedOperator if is_packed else kernel.FloatOperator
+        operators.append(storage(fine, halve_rows, halve_columns, buffered_rows))
         depths.append(depths[-1] + (halve_rows and halve_columns))
         cell_ratio *= (1 + halve_rows) / (1 + halve_columns)
     return operators, depths
 
 
 def _chebyshev_steps(degree: int) -> list[float]:
-    """The Jacobi step lengths that together best damp the scaled eigenvalues from a small fraction to 1."""
+    """Return the Jacobi step lengths that together best damp scaled eigenvalues from a small fraction to 1."""
     lowest = 0.25 / degree**1.5
     angles = np.pi * (np.arange(degree) + 0.5) / degree
     return list(2 / (1 + lowest + (1 - lowest) * np.cos(angles)))
 
 
 class _Level:
+    """One level of the cycle, which smooths and recurses to the level below."""
+
     def __init__(
-        self, fine: kernel.Operator, coarse: kernel.Operator, below: "_Level | _Coarsest", passes: list[Floats]
+        self, fine: kernel.Operator, coarse: kernel.Operator, below: "_Level | _CoarsestLevel", passes: list[Floats]
     ) -> None:
         self._passes = passes
         self._smoother = kernel.Smoother(fine, coarse, max(map(len, self._passes)))
         self._below = below
-        self._x = zeros(fine)
-        self.load: Floats = zeros(fine)
+        self._x = zeros_with_halo(fine)
+        self.load: Floats = zeros_with_halo(fine)
 
     def __call__(self) -> Floats:
+        """Solve A x = `load` approximately, and return x."""
         for stages in self._passes:
             correction = self._below() if stages[0] == kernel.PROLONG else None
             self._smoother.run(stages, self.load, self._x, correction, self._below.load)
         return self._x
 
 
-class _Coarsest:
+class _CoarsestLevel:
+    """The last level of the cycle, which is factorised as a banded matrix."""
+
     def __init__(self, operator: kernel.Operator) -> None:
-        self.load: Floats = zeros(operator)
-        self._x = zeros(operator)
-        self._by_columns = operator.rows < operator.columns  # the short side goes first, for few diagonals
+        self.load: Floats = zeros_with_halo(operator)
+        self._x = zeros_with_halo(operator)
+        self._by_columns = operator.rows < operator.columns  # the short side varies fastest, for a narrow band
         stencils = operator.stencils().transpose((3, 0, 2, 1) if self._by_columns else (0, 3, 1, 2))
         side, radius = stencils.shape[1], stencils.shape[2] // 2
         self._diagonals = np.zeros((len(stencils) * side, radius * side + radius + 1))
@@ -125,7 +132,10 @@ class _Coarsest:
         kernel.factor_band(self._diagonals)
 
     def __call__(self) -> Floats:
-        load, x = (inner(vector).T if self._by_columns else inner(vector) for vector in (self.load, self._x))
+        """Solve A x = `load` directly, and return x."""
+        load, x = strip_halo(self.load), strip_halo(self._x)
+        if self._by_columns:
+            load, x = load.T, x.T
         solution = load.astype(np.float64, order="C")
         kernel.solve_band(self._diagonals, solution.reshape(-1))
         x[:] = solution

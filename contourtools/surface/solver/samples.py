@@ -1,4 +1,4 @@
-"""Heights at their true positions between the cells, where the surface is Keys's bicubic."""
+"""Samples: heights at their true positions between cell centres, where the surface is Keys's bicubic."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,79 +14,85 @@ from contourtools.geometry.grid_crossings import find_crossings
 from contourtools.runtime.threads import parallel_map
 from contourtools.surface.observations import Observations
 
-BICUBIC_MARGIN = 3  # cells, which a bicubic needs to reach the outer edge
+BICUBIC_MARGIN = 3  # cells of padding that a bicubic needs to reach the grid's outer edge
 
 
-class Sampled(NamedTuple):
-    """The four cells round each of some points, by flat index, and their bilinear shares. Rows are corners."""
+class BilinearSampler(NamedTuple):
+    """The flat indices of the four cells around each point, and their bilinear weights. Both are 4 x points."""
 
     cells: Indices
-    shares: Doubles
+    weights: Doubles
     shape: tuple[int, int]
 
     @classmethod
-    def at(cls, points: Doubles, shape: tuple[int, int]) -> "Sampled":
-        """From rows that begin with a fractional row and column. A point beyond the grid moves to its edge."""
-        places = np.clip(points[:, :2].round(6), 0, np.subtract(shape, 1)).T
-        rows, columns = np.stack([np.floor(places), np.ceil(places)], axis=1).astype(np.int64)
-        down, across = np.stack([1 - places % 1, places % 1], axis=1)
+    def from_points(cls, points: Doubles, shape: tuple[int, int]) -> "BilinearSampler":
+        """Build a sampler for (row, column, ...) points. A point outside the grid is moved to its edge."""
+        positions = np.clip(points[:, :2].round(6), 0, np.subtract(shape, 1)).T
+        rows, columns = np.stack([np.floor(positions), np.ceil(positions)], axis=1).astype(np.int64)
+        down, across = np.stack([1 - positions % 1, positions % 1], axis=1)
         return cls((rows[:, None] * shape[1] + columns).reshape(4, -1), (down[:, None] * across).reshape(4, -1), shape)
 
-    def of(self, heights: Floats) -> Doubles:
-        """A surface's height at each point."""
-        return (heights[np.unravel_index(self.cells, self.shape)] * self.shares).sum(0)
+    def interpolate(self, heights: Floats) -> Doubles:
+        """Return a surface's height at each point."""
+        return (heights[np.unravel_index(self.cells, self.shape)] * self.weights).sum(0)
 
-    def gathered(self, values: Doubles) -> tuple[Floats, Mask]:
-        """A grid with the mean value of the points round each cell, or else 0; and which cells have any."""
-        cells, which = np.unique(self.cells, return_inverse=True)
-        totals, shares = (np.bincount(which.ravel(), each.ravel()) for each in (self.shares * values, self.shares))
-        means, has_any = np.zeros(self.shape, np.float32), np.zeros(self.shape, bool)
-        means.put(cells, totals / np.where(shares > 0, shares, 1))
-        has_any.put(cells, shares > 0)
-        return means, has_any
+    def average_onto_cells(self, values: Doubles) -> tuple[Floats, Mask]:
+        """Return a grid of the weighted mean of the points around each cell (else 0), and the cells with any."""
+        cells, inverse = np.unique(self.cells, return_inverse=True)
+        totals = np.bincount(inverse.ravel(), (self.weights * values).ravel())
+        weights = np.bincount(inverse.ravel(), self.weights.ravel())
+        means, has_points = np.zeros(self.shape, np.float32), np.zeros(self.shape, bool)
+        means.put(cells, totals / np.where(weights > 0, weights, 1))
+        has_points.put(cells, weights > 0)
+        return means, has_points
+
+    at, of, gathered = from_points, interpolate, average_onto_cells  # ALIAS
 
 
-def widened(observations: Observations, margin: int) -> tuple[Georeference, tuple[int, int]]:
-    """The georeference and shape of the grid with a margin all round."""
-    own = observations.grid.georeference
+def pad_extent(observations: Observations, margin: int) -> tuple[Georeference, tuple[int, int]]:
+    """Return the georeference and shape of the grid with `margin` cells added on every side."""
+    original = observations.grid.georeference
+    west, north = original.west - margin * original.cell_width, original.north + margin * original.cell_height
     rows, columns = observations.grid.shape
-    wider = replace(own, west=own.west - margin * own.cell_width, north=own.north + margin * own.cell_height)
-    return wider, (rows + 2 * margin, columns + 2 * margin)
+    return replace(original, west=west, north=north), (rows + 2 * margin, columns + 2 * margin)
 
 
-def springs_at(points: Doubles, weights: Doubles, shape: tuple[int, int]) -> tuple[kernel.Samples, ...]:
-    """Springs on a bicubic surface, from rows of a fractional row, a column and a height. Each needs 4 x 4 cells.
+def make_sample_springs(points: Doubles, weights: Doubles, shape: tuple[int, int]) -> tuple[kernel.Samples, ...]:
+    """Build springs on a bicubic surface at (row, column, height) points, each with 4 x 4 cells around it.
 
-    They are sorted into those on rows, those on columns, and the rest.
+    They are returned in three groups: those on rows, those on columns, and the rest.
     """
     on_row, on_column = (axis == np.floor(axis) for axis in points.T[:2])
-    kinds = [(on_row, 1, 4), (on_column & ~on_row, 4, 1), (~on_column & ~on_row, 4, 4)] if len(points) else []
+    groups = [(on_row, 1, 4), (on_column & ~on_row, 4, 1), (~on_column & ~on_row, 4, 4)] if len(points) else []
 
-    def springs(kind: tuple[Mask, int, int]) -> kernel.Samples:
-        chosen, height, width = kind
-        return kernel.Samples(points.compress(chosen, 0), weights[chosen], shape[0], height, width)
+    def build_group(group: tuple[Mask, int, int]) -> kernel.Samples:
+        selected, height, width = group
+        return kernel.Samples(points.compress(selected, 0), weights[selected], shape[0], height, width)
 
-    return tuple(parallel_map(springs, kinds))
+    return tuple(parallel_map(build_group, groups))
 
 
 def sample_points(contours: Contours, georeference: Georeference, shape: tuple[int, int]) -> Doubles:
-    """The spot heights, and the points where contours cross rows and columns of centres, clear of the grid's edge."""
+    """Return (row, column, height) for spot heights, and where contours cross rows and columns of cell centres.
+
+    Points too near the edge of the grid for a bicubic are left out.
+    """
     x, y, heights = contours.spots.T
-    sets = [(*georeference.to_grid(x, y), heights)]
+    groups = [(*georeference.to_grid(x, y), heights)]
     if len(contours.lines):
         rows, columns = find_crossings(contours, georeference, shape)
-        sets.append((rows.tracks, rows.positions, (rows.low + rows.high) / 2))
-        sets.append((columns.positions, columns.tracks, (columns.low + columns.high) / 2))
+        groups.append((rows.tracks, rows.positions, (rows.low + rows.high) / 2))
+        groups.append((columns.positions, columns.tracks, (columns.low + columns.high) / 2))
 
-    def clear_of_edge(fields: tuple[Array, ...]) -> Doubles:
+    def stack_interior_points(fields: tuple[Array, ...]) -> Doubles:
         down, across, _ = fields
-        is_clear = (down >= 1) & (down < shape[0] - 2) & (across >= 1) & (across < shape[1] - 2)
-        return np.column_stack([field[is_clear] for field in fields])
+        is_interior = (down >= 1) & (down < shape[0] - 2) & (across >= 1) & (across < shape[1] - 2)
+        return np.column_stack([field[is_interior] for field in fields])
 
-    return np.vstack(parallel_map(clear_of_edge, sets))
+    return np.vstack(parallel_map(stack_interior_points, groups))
 
 
-def nearest_points(shape: tuple[int, int], points: Doubles, cell_ratio: float) -> tuple[Floats, Array]:
-    """Each cell's distance, in cell widths, to the nearest of some points, and that point's number."""
-    ends = np.repeat(points[:, :2], 2, axis=0)  # of segments with no length
-    return nearest.search(shape, ends, 2 * np.arange(len(points)), cell_ratio)
+def find_nearest_points(shape: tuple[int, int], points: Doubles, cell_ratio: float) -> tuple[Floats, Array]:
+    """Return each cell's distance, in cell widths, to the nearest (row, column) point, and that point's index."""
+    ends = np.repeat(points[:, :2], 2, axis=0)  # each point is a segment of zero length
+    return nearest.find_nearest_segments(shape, ends, 2 * np.arange(len(points)), cell_ratio)

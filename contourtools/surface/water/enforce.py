@@ -8,13 +8,13 @@ from contourtools.core.feedback import log
 from contourtools.core.grid import Role, make_grid_like
 from contourtools.hydrology.flow import Flow
 from contourtools.runtime.threads import map_cells
-from contourtools.surface.bands import Bands, Bounds, firm_bands
-from contourtools.surface.broken_ground import breaks_of
-from contourtools.surface.observations import Observations, overlaid
+from contourtools.surface.bands import BandBounds, Bands, snap_bands
+from contourtools.surface.breaklines import find_breaks
+from contourtools.surface.observations import Observations, overlay
 from contourtools.surface.solver import stiffness
-from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve_in_place
-from contourtools.surface.solver.samples import Sampled
-from contourtools.surface.vetting import VettedMap
+from contourtools.surface.solver.conjugate_gradients import Problem, StoppingRule, solve_in_place
+from contourtools.surface.solver.samples import BilinearSampler
+from contourtools.surface.validate import ValidatedMap
 from contourtools.surface.water.lakes import find_lakes, raise_shores
 from contourtools.surface.water.streams import compute_water_heights
 
@@ -29,12 +29,12 @@ _MAX_FILL_PASSES = 20  # one for each level to which pits are nested
 class Constraints:
     """The spot heights, lakes and streams of a map. Only the bounds of the bands are kept, to save memory."""
 
-    def __init__(self, validated: VettedMap, bands: Bands, *, remove_sinks: bool) -> None:
+    def __init__(self, validated: ValidatedMap, bands: Bands, *, remove_sinks: bool) -> None:
         self._validated = validated
         self._remove_sinks = remove_sinks
         self._smooth_bounds = self._exact_bounds = bands.bounds
         if remove_sinks or validated.contours.water:
-            self._exact_bounds = firm_bands(bands, validated.levels).bounds
+            self._exact_bounds = snap_bands(bands, validated.levels).bounds
 
     def enforce(self, heights: Floats) -> None:
         """Adjust `heights` in place to meet the constraints. Call this only once, as it releases their arrays."""
@@ -44,7 +44,7 @@ class Constraints:
         is_protected = ~np.isnan(targets)  # from being raised when sinks are filled
         lakes = find_lakes(validated, bounds, heights) if validated.contours.water else None
         if lakes:
-            targets = overlaid(targets, compute_water_heights(validated, bounds, heights, lakes))
+            targets = overlay(targets, compute_water_heights(validated, bounds, heights, lakes))
             is_protected |= lakes.labels >= 0
         is_fixed = ~np.isnan(targets)
         targets = targets[is_fixed]
@@ -59,23 +59,23 @@ class Constraints:
             heights[:] = _fill_sinks(observations, heights, ceilings)
 
 
-def _compute_spot_targets(heights: Floats, validated: VettedMap) -> Floats:
+def _compute_spot_targets(heights: Floats, validated: ValidatedMap) -> Floats:
     """Return the heights that the cells around each spot height need in order to match it, and NaN elsewhere."""
     grid = validated.observations.grid
     x, y, spot_heights = validated.contours.spots.T
     points = np.column_stack(grid.georeference.to_grid(x, y))
     is_used = ((points.round(6) >= 0) & (points.round(6) <= np.subtract(heights.shape, 1))).all(axis=1)
-    if (breaks := breaks_of(grid)) is not None:  # the cells around a point may lie on both sides of a break
-        is_used &= Sampled.at(points, grid.shape).of(breaks.beside().astype(np.float32)) == 0
+    if (breaks := find_breaks(grid)) is not None:  # the cells around a point may lie on both sides of a break
+        is_used &= BilinearSampler.at(points, grid.shape).of(breaks.beside().astype(np.float32)) == 0
     if not is_used.any():
         return np.broadcast_to(np.float32("nan"), heights.shape)
-    sampler = Sampled.at(points[is_used], grid.shape)
+    sampler = BilinearSampler.at(points[is_used], grid.shape)
     residuals, has_point = sampler.gathered(spot_heights[is_used] - sampler.of(heights))
     return np.where(has_point, heights + residuals, np.float32("nan"))
 
 
 def _bend_to_targets(
-    heights: Floats, is_fixed: Mask, targets: Floats, observations: Observations, bounds: Bounds
+    heights: Floats, is_fixed: Mask, targets: Floats, observations: Observations, bounds: BandBounds
 ) -> None:
     """Bend a surface in place so that the fixed cells reach their targets, staying near its contours and bands."""
     springs = np.where(observations.cells(Role.OBSERVED), np.float32(_CONTOUR_SPRING), np.float32(_GROUND_SPRING))
@@ -83,10 +83,10 @@ def _bend_to_targets(
     change[is_fixed] = targets - heights[is_fixed]
     energy = stiffness.thin_plate(heights.shape, observations.cell_ratio, _TENSION)
     problem = Problem(energy, springs, change, fixed=is_fixed)
-    goal = Goal(observations.interval * _TOLERANCE)
+    goal = StoppingRule(observations.interval * _TOLERANCE)
     solve_in_place(problem, change, goal)
     allowed = map_cells(_limit_change, change, heights, bounds.low, bounds.high)
-    is_outside_band = blurs.distances(is_fixed.view(np.uint8)) > _FREE_RADIUS
+    is_outside_band = blurs.chamfer_distances(is_fixed.view(np.uint8)) > _FREE_RADIUS
     is_outside_band &= abs(allowed - change) > 2 * goal.tolerance
     if is_outside_band.any():
         springs[is_outside_band] = _CONTOUR_SPRING

@@ -14,12 +14,11 @@ from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Role
 from contourtools.geometry import polylines
 from contourtools.runtime.threads import for_each_strip, map_cells
-from contourtools.surface.bands import Bounds
-from contourtools.surface.holding import CUSHION, cushioning
+from contourtools.surface.bands import SOFT_CLIP_FRACTION, BandBounds, soft_clip_offset
 from contourtools.surface.observations import Observations
-from contourtools.surface.solver.plates import membrane_in_place
-from contourtools.surface.solver.samples import nearest_points
-from contourtools.surface.vetting import VettedMap
+from contourtools.surface.solver.plates import solve_membrane_in_place
+from contourtools.surface.solver.samples import find_nearest_points
+from contourtools.surface.validate import ValidatedMap
 
 _SHORE_QUANTILE = 0.15  # a lake is as low as the lowest point of its shore, but the estimate of that is noisy
 _UNKNOWN_LEVEL = 2.0**127  # used in place of NaN, because it equals itself
@@ -49,7 +48,7 @@ class Lakes(NamedTuple):
         return np.where(self.labels >= 0, self.labels, reduce(np.maximum, _shift_to_neighbours(self.labels)))
 
 
-def find_lakes(validated: VettedMap, bounds: Bounds, heights: Floats) -> Lakes:
+def find_lakes(validated: ValidatedMap, bounds: BandBounds, heights: Floats) -> Lakes:
     """Rasterise the lakes and choose their levels. Lakes that touch are merged, unless their stated levels differ."""
     observations = validated.observations
     stated = stated_levels(validated.contours.water, observations.grid.georeference, observations.grid.shape)
@@ -81,7 +80,7 @@ def find_lakes(validated: VettedMap, bounds: Bounds, heights: Floats) -> Lakes:
 
 def _has_submerged_contours(lakes: Lakes, observations: Observations) -> Mask:
     """Return, for each lake, whether contours or soundings away from its shore lie well below its level."""
-    is_offshore = blurs.distances((lakes.labels < 0).view(np.uint8)) > _MIN_OFFSHORE_DISTANCE
+    is_offshore = blurs.chamfer_distances((lakes.labels < 0).view(np.uint8)) > _MIN_OFFSHORE_DISTANCE
     cells = np.flatnonzero(is_offshore & observations.cells(Role.OBSERVED))
     labels = lakes.labels.take(cells)
     is_submerged = observations.heights.take(cells) < lakes.levels[labels] - observations.interval / 10
@@ -151,24 +150,24 @@ def _compute_group_quantiles(values: Floats, groups: Indices, quantile: float) -
     return values[np.lexsort((values, groups))][positions]
 
 
-def raise_shores(heights: Floats, is_fixed: Mask, lakes: Lakes, observations: Observations, bounds: Bounds) -> None:
+def raise_shores(heights: Floats, is_fixed: Mask, lakes: Lakes, observations: Observations, bounds: BandBounds) -> None:
     """Raise a surface smoothly, in place, where it dips below a nearby lake. The lakes must already be level."""
     if not len(lakes.levels):
         return
     floor = _compute_floor(heights, lakes, observations, bounds)
     is_wet = lakes.labels >= 0
-    to_edges = blurs.distances((is_wet | bounds.beside_lines).view(np.uint8))
-    to_streams = blurs.distances((is_fixed & ~is_wet).view(np.uint8))
+    to_edges = blurs.chamfer_distances((is_wet | bounds.beside_lines).view(np.uint8))
+    to_streams = blurs.chamfer_distances((is_fixed & ~is_wet).view(np.uint8))
 
     def raise_strip(rows: slice) -> None:
         headroom = np.minimum(bounds.high[rows] - floor[rows], np.float32(observations.interval))
-        rise = cushioning(heights[rows] - floor[rows], CUSHION * headroom * _ramp_up(to_edges[rows]))
+        rise = soft_clip_offset(heights[rows] - floor[rows], SOFT_CLIP_FRACTION * headroom * _ramp_up(to_edges[rows]))
         heights[rows] += np.where(is_fixed[rows], 0, rise * _ramp_up(to_streams[rows]))
 
     for_each_strip(raise_strip, len(heights))
 
 
-def _compute_floor(heights: Floats, lakes: Lakes, observations: Observations, bounds: Bounds) -> Floats:
+def _compute_floor(heights: Floats, lakes: Lakes, observations: Observations, bounds: BandBounds) -> Floats:
     """Return a lower limit for the ground: level from each lake to higher contours, and falling towards lower ones."""
     interval = np.float32(observations.interval)
     levels, distances = _find_nearest_lakes(lakes, heights, observations)
@@ -184,7 +183,7 @@ def _compute_floor(heights: Floats, lakes: Lakes, observations: Observations, bo
     np.copyto(floor, levels, where=is_fixed)
     del levels
     is_fixed |= bounds.beside_lines
-    membrane_in_place(floor, is_fixed, observations.cell_ratio, _TOLERANCE * observations.interval)
+    solve_membrane_in_place(floor, is_fixed, observations.cell_ratio, _TOLERANCE * observations.interval)
     return floor
 
 
@@ -194,7 +193,7 @@ def _find_nearest_lakes(lakes: Lakes, heights: Floats, observations: Observation
     points = np.column_stack(np.divmod(shores, heights.shape[1])).astype(np.float64)
     radii = np.sqrt(np.bincount(lakes.labels[lakes.labels >= 0]) / np.pi)
     ranges = (_INFLUENCE_RADII * radii + _INFLUENCE_CELLS).astype(np.float32)[lakes.labels.take(shores)]
-    distances, nearest = nearest_points(observations.grid.shape, points, observations.cell_ratio)
+    distances, nearest = find_nearest_points(observations.grid.shape, points, observations.cell_ratio)
     distances /= map_cells(ranges.take, nearest)
     return map_cells(heights.take(shores).take, nearest), distances
 

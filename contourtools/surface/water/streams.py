@@ -17,9 +17,9 @@ from contourtools.core.grid import Role
 from contourtools.geometry import polylines
 from contourtools.geometry.grid_crossings import sample_lines
 from contourtools.runtime.threads import map_cells
-from contourtools.surface.bands import Bounds
+from contourtools.surface.bands import BandBounds
 from contourtools.surface.observations import Observations
-from contourtools.surface.vetting import VettedMap
+from contourtools.surface.validate import ValidatedMap
 from contourtools.surface.water.lakes import Lakes
 
 _CUT_FRACTION = 0.6  # of a hump that is cut down; the stream above it is raised by the rest
@@ -49,7 +49,7 @@ class _Graph(NamedTuple):
     is_lake: Mask
 
 
-def compute_water_heights(validated: VettedMap, bounds: Bounds, heights: Floats, lakes: Lakes) -> Floats:
+def compute_water_heights(validated: ValidatedMap, bounds: BandBounds, heights: Floats, lakes: Lakes) -> Floats:
     """Return the height of every lake and stream cell, and NaN elsewhere. Warn where a stream has to climb."""
     observations = validated.observations
     lake_count = len(lakes.levels)

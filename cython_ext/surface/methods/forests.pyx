@@ -6,7 +6,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t
 
 
-def grow(const int64_t[:, ::1] links, const double[::1] lengths, const int64_t[::1] roots, Py_ssize_t count):
+def find_shortest_paths(const int64_t[:, ::1] links, const double[::1] lengths, const int64_t[::1] roots, Py_ssize_t count):
     """Each node's distance from its nearest root, its parent, and which of the `roots` that is.
 
     A root is its own parent. So is a node that no root reaches, whose distance is infinite.

@@ -248,7 +248,7 @@ cdef inline Py_ssize_t most_visits(const Terrain* t) noexcept nogil:
     return 2 * t.longest + 1
 
 
-def trace(const float[:, ::1] surface, const float[:, ::1] contours, double cell_ratio, double base, double unit):
+def trace_lines(const float[:, ::1] surface, const float[:, ::1] contours, double cell_ratio, double base, double unit):
     """For each cell, the sum of the lines' weights, and of their weighted heights in `unit`s above `base`.
 
     Whole numbers add up the same in any order, so the threads do not change the result.

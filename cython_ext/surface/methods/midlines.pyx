@@ -194,11 +194,11 @@ cdef bint draw_patch(
     return not patch.failed
 
 
-def draw(
+def draw_contours(
     const int32_t[:, ::1] numbers, const int32_t[::1] cells, const int32_t[::1] starts, const int64_t[::1] patches,
     float[:, ::1] heights, const float[:, ::1] low, const float[:, ::1] high, double cell_ratio, int64_t[::1] drawn,
 ):
-    """Draw lines in the `heights` of some patches, which are given as `gather` leaves them.
+    """Draw lines in the `heights` of some patches, which are given as `group_by_patch` leaves them.
 
     `drawn` has a count of cells for each pass, which is added to.
     """

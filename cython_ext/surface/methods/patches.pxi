@@ -156,7 +156,7 @@ cdef inline const Pair* open_pair(const Patch* patch, const Sheet* sheet, Py_ssi
     return patch.pairs + node if 0 <= node < patch.count and patch.pairs[node].near_squared else NULL
 
 
-def gather(int32_t[::1] numbers, Py_ssize_t patches):
+def group_by_patch(int32_t[::1] numbers, Py_ssize_t patches):
     """Give the cells patch by patch, and where each patch starts. `numbers` change from patches to places in that list.
 
     Negative numbers are left as they are.

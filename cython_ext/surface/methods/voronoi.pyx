@@ -62,7 +62,7 @@ cdef void find_owners(int32_t* nearest, Py_ssize_t row, Py_ssize_t count, double
         nearest[column] = lowest[at].site
 
 
-def areas(const int32_t[:, ::1] crowds, double cell_ratio):
+def measure_areas(const int32_t[:, ::1] crowds, double cell_ratio):
     """For each site, how many cells are nearest to it. The sites are the cells whose crowd is not 0; there must be one."""
     cdef Py_ssize_t row, column, rows = crowds.shape[0], columns = crowds.shape[1]
     cdef int32_t[:, ::1] nearest = np.full((rows + 1, columns), NONE, np.int32)  # after a row with no site

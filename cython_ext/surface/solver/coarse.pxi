@@ -14,7 +14,7 @@ cdef inline Py_ssize_t across_of(Py_ssize_t k) noexcept nogil:
     return (k + RADIUS) % WIDTH - RADIUS
 
 
-cdef class Coarse(Operator):
+cdef class CoarseOperator(Operator):
     """Coarsening again needs the exact stencils, as rounding would swamp the softest bends.
 
     Those are large, so only the last `held` rows are there at any time.
@@ -26,11 +26,11 @@ cdef class Coarse(Operator):
 
     def __init__(self, Operator fine, bint halves_rows, bint halves_columns, Py_ssize_t held):
         self.halves_rows, self.halves_columns = halves_rows, halves_columns
-        self.set_size(coarser(fine.rows, halves_rows), coarser(fine.columns, halves_columns))
+        self.set_size(coarse_size(fine.rows, halves_rows), coarse_size(fine.columns, halves_columns))
         self.exact = np.zeros((min(self.rows, held) + RADIUS, MIDDLE + 1, self.stride))
         self.scratch = np.zeros((fine.threads, (4 * PLANES + WIDTH + 2) * fine.stride))
 
-    def forget_stencils(self):
+    def release_stencils(self):
         """Let go of what only coarsening needs."""
         self.exact = None
         self.scratch = None
@@ -45,7 +45,7 @@ cdef class Coarse(Operator):
             stencils.planes[MIDDLE - k] = self.exact_plane(stencils.row - down_of(k), k) - across_of(k)
 
 
-cpdef Py_ssize_t coarser(Py_ssize_t count, bint is_halved) noexcept:
+cpdef Py_ssize_t coarse_size(Py_ssize_t count, bint is_halved) noexcept:
     """The number of rows or columns on the next level."""
     return (count + 3) // 2 if is_halved else count
 
@@ -71,7 +71,7 @@ cdef vectorised sum_products(const float** factors, const float** cells, Py_ssiz
 
 
 @cython.final
-cdef class Rounded(Coarse):
+cdef class FloatOperator(CoarseOperator):
     """Keeps its coefficients in float32."""
 
     cdef float[:, :, ::1] half
@@ -133,7 +133,7 @@ cdef vectorised sum_packed_products(
 
 
 @cython.final
-cdef class Packed(Coarse):
+cdef class PackedOperator(CoarseOperator):
     """Keeps all but the centres in bfloat16, two to a word. It needs at least BLOCK columns.
 
     Each centre takes up the rounding of its row, so that a level surface still costs nothing. That is true enough

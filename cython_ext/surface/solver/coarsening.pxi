@@ -54,7 +54,7 @@ cdef vectorised deal(const double* line, Py_ssize_t count, double* out) noexcept
 
 
 cdef void collapse_rows(
-    Operator fine, Coarse coarse, const Stencils* held, Py_ssize_t row, Py_ssize_t reach, double* halfway
+    Operator fine, CoarseOperator coarse, const Stencils* held, Py_ssize_t row, Py_ssize_t reach, double* halfway
 ) noexcept nogil:
     """Coarsen downward, between a coarse row and that `reach` below it. `halfway` gets a plane for each offset."""
     cdef Py_ssize_t tap, other, down, across, source, halved = coarse.halves_rows
@@ -75,7 +75,7 @@ cdef void collapse_rows(
 
 
 cdef void collapse_columns(
-    Operator fine, Coarse coarse, const double* halfway, Py_ssize_t row, Py_ssize_t reach
+    Operator fine, CoarseOperator coarse, const double* halfway, Py_ssize_t row, Py_ssize_t reach
 ) noexcept nogil:
     cdef Py_ssize_t k, offset, tap, other, across, column, halved = coarse.halves_columns
     cdef Sum terms
@@ -90,7 +90,7 @@ cdef void collapse_columns(
         evaluate(&terms, coarse.columns, coarse.exact_plane(row, k))
 
 
-cdef void collapse_strip(Operator fine, Coarse coarse, Py_ssize_t top, Py_ssize_t bottom, double* scratch) noexcept nogil:
+cdef void collapse_strip(Operator fine, CoarseOperator coarse, Py_ssize_t top, Py_ssize_t bottom, double* scratch) noexcept nogil:
     cdef Stencils[4] held  # each fine row serves two coarse ones
     cdef Py_ssize_t row, source, reach, own, room = PLANES * fine.stride, halved = coarse.halves_rows
     cdef double* halfway = scratch + 4 * room
@@ -110,7 +110,7 @@ cdef void collapse_strip(Operator fine, Coarse coarse, Py_ssize_t top, Py_ssize_
             collapse_columns(fine, coarse, halfway, row, reach)
 
 
-def coarsen(Operator fine, Coarse coarse, Py_ssize_t most):
+def coarsen(Operator fine, CoarseOperator coarse, Py_ssize_t most):
     """Find up to so many more rows of the Galerkin operator P'AP, as far as the fine rows are known."""
     cdef Py_ssize_t possible = coarse.rows if fine.known == fine.rows else fine.known >> coarse.halves_rows
     cdef Py_ssize_t top = coarse.known, count = min(possible - top, most)

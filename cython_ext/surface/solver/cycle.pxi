@@ -29,7 +29,7 @@ cdef inline float gathered(float first, float second, float third, float fourth)
     return <float>0.25 * (first + fourth) + <float>0.75 * (second + third)
 
 
-cdef vectorised restrict_row(Coarse coarse, const float** x, Py_ssize_t stride, float* line, float* out) noexcept nogil:
+cdef vectorised restrict_row(CoarseOperator coarse, const float** x, Py_ssize_t stride, float* line, float* out) noexcept nogil:
     """out = P' x, where x[0] is the coarse row's own fine row."""
     cdef const float** taps = x - 2
     cdef const float* fine = x[0]
@@ -46,7 +46,7 @@ cdef vectorised restrict_row(Coarse coarse, const float** x, Py_ssize_t stride, 
 
 
 cdef vectorised prolong_row(
-    Coarse coarse, const float* correction, Py_ssize_t row, Py_ssize_t count, float* out
+    CoarseOperator coarse, const float* correction, Py_ssize_t row, Py_ssize_t count, float* out
 ) noexcept nogil:
     """out = P correction"""
     cdef const float* near = correction + coarse.start(row // 2 + row % 2 if coarse.halves_rows else row)
@@ -92,7 +92,7 @@ cdef inline Window input_of(Operator operator, const Pass* p, Py_ssize_t stage, 
     return window
 
 
-cdef void restrict_at(Operator operator, Coarse coarse, const Pass* p, Py_ssize_t row, float* line) noexcept nogil:
+cdef void restrict_at(Operator operator, CoarseOperator coarse, const Pass* p, Py_ssize_t row, float* line) noexcept nogil:
     """Fill the coarse row that lies on a fine one, if any; and at the last, those that overhang."""
     cdef Py_ssize_t halved = coarse.halves_rows, coarse_row
     cdef Py_ssize_t stop = coarse.rows if row == operator.rows - 1 else (row >> halved) + 1
@@ -103,7 +103,7 @@ cdef void restrict_at(Operator operator, Coarse coarse, const Pass* p, Py_ssize_
 
 
 cdef void run_stage(
-    Operator operator, Coarse coarse, const Pass* p, Py_ssize_t stage, Py_ssize_t row, float* line
+    Operator operator, CoarseOperator coarse, const Pass* p, Py_ssize_t stage, Py_ssize_t row, float* line
 ) noexcept nogil:
     cdef float step = p.steps[stage]
     cdef const float* x = NULL
@@ -125,7 +125,7 @@ cdef void run_stage(
 
 
 cdef void run_strip(
-    Operator operator, Coarse coarse, const Pass* p, Py_ssize_t top, Py_ssize_t bottom, int narrowing, float* line
+    Operator operator, CoarseOperator coarse, const Pass* p, Py_ssize_t top, Py_ssize_t bottom, int narrowing, float* line
 ) noexcept nogil:
     """Each stage covers a stencil's reach less (1) or more (-1) at both ends, except at the edges of the grid."""
     cdef Py_ssize_t front, stage, row, lag, depth = p.stages * RADIUS
@@ -147,11 +147,11 @@ cdef class Smoother:
     """
 
     cdef Operator operator
-    cdef Coarse coarse
+    cdef CoarseOperator coarse
     cdef const int64_t[::1] tops, slots
     cdef float[:, ::1] spare, lines
 
-    def __init__(self, Operator operator, Coarse coarse, Py_ssize_t most_stages):
+    def __init__(self, Operator operator, CoarseOperator coarse, Py_ssize_t most_stages):
         depth = most_stages * RADIUS
         room = operator.rows // (2 * depth)
         strips = max(min(operator.threads * max(min(room // 16, 2), 1), room), 1)

@@ -74,7 +74,7 @@ def multiply(Plate plate, const float[:, ::1] x, Forces others, float[:, ::1] ou
     return np.sum(sums)
 
 
-def dots(
+def dot_products(
     Plate plate, const float[:, ::1] x, const float[:, ::1] load, const float[:, ::1] direction, Forces others,
     const float[:, ::1] product,
 ):
@@ -107,7 +107,7 @@ cdef vectorised fix_row(
     memcpy(heights, copy, count * sizeof(float))
 
 
-def fix(Plate plate, const float[:, ::1] targets, float[:, ::1] heights, float[:, ::1] x):
+def set_fixed_cells(Plate plate, const float[:, ::1] targets, float[:, ::1] heights, float[:, ::1] x):
     """Put the fixed cells at their targets, and copy the heights to the vector `x`."""
     cdef Py_ssize_t row
     for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="static"):
@@ -124,7 +124,7 @@ cdef vectorised start_row(
         load[i] = <double>spring * (target if spring > 0 else <float>0) - product[i]
 
 
-def start(Plate plate, const float[:, ::1] x, Forces others, const float[:, ::1] targets, float[:, ::1] load):
+def compute_residual(Plate plate, const float[:, ::1] x, Forces others, const float[:, ::1] targets, float[:, ::1] load):
     """load = the pull of the springs and samples - A x - others"""
     cdef double[:, ::1] lines = np.empty((plate.threads, plate.stride))
     cdef Py_ssize_t row
@@ -145,7 +145,7 @@ cdef vectorised turn_row(
     memcpy(greatest, &bits, sizeof(float))
 
 
-def turn(Plate plate, const float[:, ::1] x, float keep, float[:, ::1] direction):
+def update_direction(Plate plate, const float[:, ::1] x, float keep, float[:, ::1] direction):
     """direction = x + keep direction; returns its greatest magnitude."""
     cdef float[::1] greatest = np.empty(plate.rows, np.float32)
     cdef Py_ssize_t row
@@ -160,7 +160,7 @@ cdef vectorised add_multiple(float factor, const float* x, Py_ssize_t count, flo
         out[i] += factor * x[i]
 
 
-def advance(
+def take_step(
     Plate plate, float length, const float[:, ::1] direction, const float[:, ::1] product,
     float[:, ::1] heights, float[:, ::1] load,
 ):

@@ -72,8 +72,8 @@ cdef class Plate(Operator):
         self.free = np.pad(is_free, HALO).view(np.uint8)
         self.on_rows, self.on_columns, self.elsewhere = samples or (None, None, None)
 
-    def forget_stencils(self):
-        """Let go of what only coarsening and `fix` need."""
+    def release_stencils(self):
+        """Let go of what only coarsening and `set_fixed_cells` need."""
         self.free = None
 
     cdef inline const float* springs_of(self, Py_ssize_t row) noexcept nogil:

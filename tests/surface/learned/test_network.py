@@ -6,25 +6,24 @@ from support.terrains import contoured, hills, ring
 
 from contourtools._kernels import convolution, distances, nearest
 from contourtools._kernels import features as feature_kernel
-from contourtools.surface.bands import bands_of
-from contourtools.surface.holding import held
+from contourtools.surface.bands import find_bands, soft_clip
 from contourtools.surface.learned import network
 from contourtools.surface.learned.correction import predict_correction
 from contourtools.surface.learned.estimates import estimate_surfaces
 from contourtools.surface.learned.network_inputs import FEATURE_COUNT
 from contourtools.surface.observations import Observations
-from contourtools.surface.vetting import vet
+from contourtools.surface.validate import validate_map
 
 
 @pytest.mark.parametrize("centre", [(30.2, 29.7), (-5.3, 40.1)])
 def test_distances_are_those_to_the_lines_themselves(centre):
     line = ring(*centre, 17.3)
-    found, _ = nearest.search((60, 70), line, np.arange(len(line) - 1), 1)
+    found, _ = nearest.find_nearest_segments((60, 70), line, np.arange(len(line) - 1), 1)
     rows, columns = np.indices((60, 70))
     exact = np.abs(np.hypot(rows - centre[0], columns - centre[1]) - 17.3)
     assert found == pytest.approx(exact, abs=0.25, rel=0.02)  # sweeps may settle on the segment next to the nearest
     assert found[exact < 0.5] == pytest.approx(exact[exact < 0.5], abs=0.01)
-    assert np.isinf(nearest.search((60, 70), line, np.arange(0), 1)[0]).all()
+    assert np.isinf(nearest.find_nearest_segments((60, 70), line, np.arange(0), 1)[0]).all()
 
 
 def test_distances_to_groups_are_those_of_a_plain_search():
@@ -52,7 +51,7 @@ def inferred(features, weights):
 
 def test_the_hold_is_smooth_and_leaves_the_middle_alone():
     heights = np.linspace(-5, 6, 1101, dtype=np.float32)
-    squeezed = held(heights, np.float32(0), np.float32(1), np.float32(0.5))
+    squeezed = soft_clip(heights, np.float32(0), np.float32(1), np.float32(0.5))
     assert squeezed.min() > 0 and squeezed.max() < 1 and (np.diff(squeezed) > 0).all()
     assert np.abs(np.diff(squeezed, 2)).max() < 0.002
     np.testing.assert_array_equal(squeezed[530:570], heights[530:570])
@@ -95,9 +94,9 @@ def test_the_network_equals_a_plain_twin(monkeypatch, lanes):
 
 @pytest.mark.parametrize("shape", [(40, 650), (650, 40)])
 def test_blocks_leave_no_seams(shape):
-    vetted = vet(Observations.of(contoured(hills(shape, relief=300))))
-    estimates = estimate_surfaces(vetted, bands_of(vetted)).estimates
-    whole, pieced = (predict_correction(estimates, (5, 3), is_picture=False, block=block) for block in (1000, 200))
+    vetted = validate_map(Observations.of(contoured(hills(shape, relief=300))))
+    estimates = estimate_surfaces(vetted, find_bands(vetted)).estimates
+    whole, pieced = (predict_correction(estimates, (5, 3), is_raster=False, block=block) for block in (1000, 200))
     np.testing.assert_allclose(whole, pieced, atol=1e-4)
 
 

@@ -8,9 +8,9 @@ from support.terrains import contoured, hills
 
 from contourtools import DataWarning, Grid, mic, smooth
 from contourtools._kernels import blurs, spans
-from contourtools.surface.methods.fastspline import _lattice_order
-from contourtools.surface.methods.intermediate import _draw
-from contourtools.surface.methods.limits import Limits
+from contourtools.surface.methods.fastspline import _order_by_bisection
+from contourtools.surface.methods.gap_fill import HeightLimits
+from contourtools.surface.methods.intermediate import _draw_intermediate_contours
 from contourtools.surface.observations import Observations
 
 NAN = np.nan
@@ -66,7 +66,7 @@ def test_interpolating_a_foreign_dem_says_that_it_does_nothing():
 
 
 def test_splines_go_in_bisecting_order():
-    order = [(is_row, lines.tolist()) for is_row, lines in _lattice_order((7, 3), (-15, -1))]
+    order = [(is_row, lines.tolist()) for is_row, lines in _order_by_bisection((7, 3), (-15, -1))]
     assert order == [(False, [1]), (True, [3]), (True, [1, 5]), (True, [0, 2, 4, 6]), (False, [0, 2])]
 
 
@@ -94,7 +94,7 @@ def test_a_gap_is_filled_by_inverse_distance():
 
 def test_distances_are_close_to_euclidean():
     known = np.random.default_rng(0).random((40, 50)) < 0.01
-    true, found = ndimage.distance_transform_edt(~known), blurs.distances(known.view(np.uint8))
+    true, found = ndimage.distance_transform_edt(~known), blurs.chamfer_distances(known.view(np.uint8))
     assert (found >= true - 1e-4).all() and (found <= true * 1.083).all()
 
 
@@ -103,7 +103,7 @@ def test_box_means_equal_a_uniform_filter_and_keep_a_plane_at_the_edges():
     plane = np.add.outer(np.arange(20), 2 * np.arange(30)).astype(np.float32)
     expected, blurred = (ndimage.uniform_filter(noise, 5) + 3 * ndimage.uniform_filter(noise, 7)) / 4, plane.copy()
     for values in (noise, blurred):
-        blurs.box_means(values, np.full_like(noise, 2.75), 1)
+        blurs.box_blur(values, np.full_like(noise, 2.75), 1)
     np.testing.assert_allclose(noise[3:-3, 3:-3], expected[3:-3, 3:-3], atol=1e-6)
     np.testing.assert_allclose(blurred, plane, atol=1e-5)
 
@@ -115,7 +115,7 @@ def test_box_means_of_uneven_reach_hold_all_down_a_tall_grid(greatest):
     reaches = random.choice([0, 1, greatest], noise.shape).astype(np.float32)
     means = {reach: ndimage.uniform_filter(noise, 2 * reach + 1) for reach in (0, 1, greatest)}
     expected = np.select([reaches == reach for reach in means], list(means.values()))
-    blurs.box_means(noise, reaches, 1)
+    blurs.box_blur(noise, reaches, 1)
     inner = np.s_[greatest:-greatest, greatest:-greatest]
     np.testing.assert_allclose(noise[inner], expected[inner], atol=1e-6)
 
@@ -144,8 +144,8 @@ def test_a_line_at_the_edge_of_its_band_does_not_rule_the_next():
     lines[5:10, 2] = NAN  # the ground on both sides is then one patch
     low = np.tile(np.where(np.arange(40) <= 2, 10, 0).astype(np.float32), (15, 1))
     none = np.empty(0, np.float32)
-    limits = Limits(low, low + 10, np.zeros(lines.shape, bool), none, none, [])
+    limits = HeightLimits(low, low + 10, np.zeros(lines.shape, bool), none, none, [])
     heights = lines.copy()
-    _draw(Observations.of(Grid(lines)), limits, heights, 6)
+    _draw_intermediate_contours(Observations.from_grid(Grid(lines)), limits, heights, 6)
     assert (heights[:5, 1] == 15).all()
     assert np.isnan(heights[:, 3:]).mean() > 0.85  # only the first line goes on through the gap

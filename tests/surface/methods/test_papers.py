@@ -24,12 +24,12 @@ from contourtools import (
     write,
 )
 from contourtools.lines.trace import trace_contours
+from contourtools.surface.methods.contour_triangulation import SIDES, ContourTriangulation
 from contourtools.surface.methods.elastic import voronoi_areas
-from contourtools.surface.methods.ridges import ridges_and_lines
-from contourtools.surface.methods.triangulation import SIDES, Triangulation
+from contourtools.surface.methods.ridges import derive_ridge_lines
 from contourtools.surface.solver import stiffness
-from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve
-from contourtools.surface.solver.samples import springs_at
+from contourtools.surface.solver.conjugate_gradients import Problem, StoppingRule, solve
+from contourtools.surface.solver.samples import make_sample_springs
 
 SPUR = [(20, [(10, 0), (10, 100)]), (10, [(20, 0), (20, 38), (90, 50), (20, 62), (20, 100)])]
 
@@ -83,8 +83,8 @@ def test_bicubic_samples_give_the_papers_linear_system():
     terms += [sparse.kron(*central) / 8**0.5, sparse.diags_array(weights**0.5) @ model]
     expected = spsolve(sum(term.T @ term for term in terms).tocsc(), model.T @ (weights * points[:, 2]))
     none = np.zeros(shape, np.float32)
-    problem = Problem(stiffness.elastic_grid(shape, 1), none, none, springs_at(points, weights, shape))
-    np.testing.assert_allclose(solve(problem, none, Goal(1e-4)).ravel(), expected, atol=1e-3)
+    problem = Problem(stiffness.elastic_grid(shape, 1), none, none, make_sample_springs(points, weights, shape))
+    np.testing.assert_allclose(solve(problem, none, StoppingRule(1e-4)).ravel(), expected, atol=1e-3)
 
 
 def test_weights_are_voronoi_areas():
@@ -135,18 +135,18 @@ def test_a_bare_picture_of_a_cone_is_enough(method):
 
 def test_every_piece_of_a_contour_is_an_edge_of_the_triangulation():
     contours = trace_contours(Grid(hills((40, 40), relief=150)), interval=10)
-    mesh = Triangulation(contours.lines, contours.heights, np.empty((0, 3)), spacing=3)
+    mesh = ContourTriangulation(contours.lines, contours.heights, np.empty((0, 3)), spacing=3)
     edges = {frozenset(pair) for corners in mesh.corners for pair in zip(corners, np.roll(corners, 1), strict=True)}
-    assert all(frozenset(piece) in edges for piece in mesh.pieces)
+    assert all(frozenset(piece) in edges for piece in mesh.segments)
     marked = {frozenset(pair) for pair in mesh.corners[:, SIDES][mesh.on_contour]}
-    assert marked == set(map(frozenset, mesh.pieces))
+    assert marked == set(map(frozenset, mesh.segments))
     assert np.nanmax(np.ptp(mesh.heights[mesh.corners], axis=1)) == 10
     ours = {frozenset(corners - 4) for corners in mesh.corners if corners.min() > 3}
     assert len(ours - set(map(frozenset, Delaunay(mesh.points[4:]).simplices))) < 0.01 * len(ours)  # ties apart
 
 
 def test_a_spur_gets_a_line_down_its_middle_with_heights_by_length():
-    grid, lines = ridges_and_lines(drawn(SPUR))
+    grid, lines = derive_ridge_lines(drawn(SPUR))
     assert lines.properties["kind"].tolist() == ["ridge"]
     x, y, heights = lines.vertices.T
     along = np.cumsum(np.hypot(np.diff(x, prepend=x[0]), np.diff(y, prepend=y[0])))
@@ -158,7 +158,7 @@ def test_a_spur_gets_a_line_down_its_middle_with_heights_by_length():
 
 def test_a_branch_starts_at_the_height_of_the_main_line():
     fork = [(20, 0), (20, 42), (45, 44), (50, 20), (55, 45), (95, 50), (20, 58), (20, 100)]
-    _, lines = ridges_and_lines(drawn([(10, [(10, 0), (10, 100)]), (20, fork)]))
+    _, lines = derive_ridge_lines(drawn([(10, [(10, 0), (10, 100)]), (20, fork)]))
     main, branch = sorted(np.split(lines.vertices, lines.starts[1:-1]), key=len, reverse=True)[:2]
     assert branch[0].tolist() in main.tolist() and set(lines.properties["kind"]) == {"drainage"}
     assert (main[0, 2], main[-1, 2], branch[-1, 2], branch[-1, 1]) == pytest.approx((10, 20, 20, 20), abs=1.5)

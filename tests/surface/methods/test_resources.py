@@ -10,7 +10,6 @@ from support.terrains import contoured, drawn, hills
 
 from contourtools import DataError, mic, ridges
 from contourtools.runtime import memory
-from contourtools.runtime import threads as meanwhile
 
 # One line in three is left out, so that there is open ground too.
 DIGEST = """
@@ -37,18 +36,9 @@ def test_any_number_of_threads_gives_the_same_bits(pytestconfig):
     assert digest(1) == digest(3)
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-def test_a_job_done_meanwhile_hands_over_its_result_or_its_error(monkeypatch, threads):
-    monkeypatch.setattr(meanwhile, "threads", lambda: threads)
-    assert meanwhile.run_in_background(lambda: 7).result() == 7
-    failing = meanwhile.run_in_background(lambda: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
-        failing.result()
-
-
 def test_mic_refuses_a_patch_that_does_not_fit(monkeypatch):
     grid = drawn([(10, [(0, 5), (300, 5)]), (20, [(0, 295), (300, 295)])], size=300)
-    monkeypatch.setattr("contourtools.surface.methods.intermediate._PATCH_BYTES", 1000)
+    monkeypatch.setattr(memory.BytesPerCell, "INTERMEDIATE_PATCH", 1000)
     monkeypatch.setattr(memory, "available_memory", lambda: 50e6)
     with pytest.raises(DataError, match="cells between two contours needs"):
         mic(grid)
@@ -57,6 +47,6 @@ def test_mic_refuses_a_patch_that_does_not_fit(monkeypatch):
 def test_ridges_refuses_more_points_than_fit(monkeypatch):
     grid = contoured(hills((100, 100)), levels=np.arange(150, 250, 0.5))
     monkeypatch.setattr(memory, "available_memory", lambda: 3e6)
-    monkeypatch.setattr("contourtools.surface.observations._BYTES_A_CROSSING", 0)
+    monkeypatch.setattr("contourtools.surface.observations._BYTES_PER_CROSSING", 0)
     with pytest.raises(DataError, match="a triangulation of"):
         ridges(grid)

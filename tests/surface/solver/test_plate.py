@@ -8,7 +8,7 @@ from support.terrains import contoured, drawn, hills, ring
 
 from contourtools import DataError, DataWarning, Georeference, Grid, Role, UsageError, odetlap, thinplate
 from contourtools.surface.solver import conjugate_gradients
-from contourtools.surface.solver.multigrid import cycle_for
+from contourtools.surface.solver.multigrid import build_cycle
 
 
 def plate_matrix(shape, tension, width=1.0, height=1.0):
@@ -93,7 +93,7 @@ def test_heights_on_one_line_need_tension():
 def test_a_plate_that_runs_far_beyond_its_data_is_reported():
     values = np.full((20, 100), np.nan)
     values[:, 2], values[:, 4] = 10, 0
-    with pytest.warns(DataWarning, match="runs from -475 to 20.*--tension"):
+    with pytest.warns(DataWarning, match="runs from -475 to 20.*`tension=0.01`"):
         thinplate(Grid(values))
 
 
@@ -108,7 +108,7 @@ def test_a_solver_that_breaks_down_does_not_claim_to_have_converged(monkeypatch)
     monkeypatch.setattr(conjugate_gradients.kernel, "multiply", lambda *_: -1.0)
     with pytest.warns(DataWarning, match="the solver broke down after 1 iterations"):
         thinplate(contoured(hills((40, 40))), tension=1)
-    monkeypatch.setattr(conjugate_gradients, "cycle_for", lambda *arguments: Overflowing(cycle_for(*arguments)))
+    monkeypatch.setattr(conjugate_gradients, "build_cycle", lambda *arguments: Overflowing(build_cycle(*arguments)))
     with pytest.raises(DataError, match="the solver broke down"):
         thinplate(contoured(hills((40, 40))))
 

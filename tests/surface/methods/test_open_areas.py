@@ -30,7 +30,7 @@ def test_the_ground_beyond_a_survey_has_no_hills_or_streaks(method):
 @pytest.mark.filterwarnings("ignore:the plate runs")
 def test_a_wrong_label_is_left_out_as_by_dem(method):
     grid = drawn([(300 if height == 30 else height, ring(50, 50, 55 - height)) for height in range(10, 60, 10)])
-    with pytest.warns(DataWarning, match="left out each contour .*: 300 at"):
+    with pytest.warns(DataWarning, match="ignored contours .*: 300 at"):
         heights = METHODS[method](grid).values
     assert np.abs(heights - (55 - radii(100)))[np.abs(radii(100) - 25) < 8].max() < 0.3 * INTERVAL
 

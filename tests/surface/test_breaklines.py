@@ -12,7 +12,7 @@ import contourtools as ct
 from contourtools import Contours, DataError, DataWarning, Grid, Polylines
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.breaks import Breaks
-from contourtools.surface.solver.conjugate_gradients import Goal, Problem, solve
+from contourtools.surface.solver.conjugate_gradients import Problem, StoppingRule, solve
 
 LIKE = Grid(np.zeros((100, 100)))
 X, Y = centres(LIKE)
@@ -104,16 +104,16 @@ def test_a_plate_cut_in_two_is_two_plates(tension):
         return Problem(stiffness.thin_plate(part.shape, 1, tension), part, np.ascontiguousarray(targets[:, columns]))
 
     cliff = Contours(cliffs=Polylines.of([[(40, -1), (40, 61)]]))
-    cut = Breaks.of(cliff, Grid(targets).georeference, targets.shape).broken(problem(np.s_[:]))
+    cut = Breaks.from_contours(cliff, Grid(targets).georeference, targets.shape).cut_plate(problem(np.s_[:]))
     springs[:, 39:41] = 0
-    halves = [solve(half, half.targets, Goal(1e-4)) for half in map(problem, (np.s_[:40], np.s_[40:]))]
-    np.testing.assert_allclose(solve(cut, targets, Goal(1e-3)), np.hstack(halves), atol=0.05)
+    halves = [solve(half, half.targets, StoppingRule(1e-4)) for half in map(problem, (np.s_[:40], np.s_[40:]))]
+    np.testing.assert_allclose(solve(cut, targets, StoppingRule(1e-3)), np.hstack(halves), atol=0.05)
 
 
 @pytest.mark.parametrize("method", [ct.ic, ct.mic, ct.fastspline, ct.ridges, ct.odetlap, ct.gradlines, ct.smooth])
 def test_any_other_method_says_that_it_does_not_honour_them(method):
     truth, crest, _ = roof()
-    with pytest.warns(DataWarning, match="does not honour breaklines and cliffs"):
+    with pytest.warns(DataWarning, match="ignores breaklines and cliffs"):
         method(with_lines(contoured(truth), breaklines=crest))
     method(with_lines(contoured(truth), breaklines=Polylines.of([[(200, 0), (200, 100)]])))
 
