@@ -15,6 +15,7 @@ from contourtools._kernels import blurs
 from contourtools.core.arrays import Array, Floats
 from contourtools.core.feedback import report_progress
 from contourtools.runtime.threads import for_each_strip, map_cells, parallel_map
+from contourtools.runtime.unet import Outputs, run_networks
 from contourtools.surface.bands import smoothstep, tolerance_to_openness
 from contourtools.surface.learned import network
 from contourtools.surface.learned.estimates import Estimates
@@ -170,7 +171,7 @@ def _run_network(estimates: Estimates, origin: tuple[int, int], is_raster: bool,
 
     for done, (rows, columns) in enumerate(blocks, 1):
         inputs = partial(build_strip, rows.inputs, columns.inputs)
-        outputs = network.infer(inputs, (len(rows.inputs), len(columns.inputs)), network.both_ways())
+        outputs = run_networks(inputs, (len(rows.inputs), len(columns.inputs)), network.both_ways())
         _decode_outputs(outputs, estimates, rows, columns, result)
         del outputs
         report_progress(done / len(blocks))
@@ -185,9 +186,7 @@ def _spans(count: int, origin: int, block: int) -> Iterator[_Span]:
         yield _Span(inputs, slice(start, stop))
 
 
-def _decode_outputs(
-    outputs: network.Outputs, estimates: Estimates, rows: _Span, columns: _Span, result: Correction
-) -> None:
+def _decode_outputs(outputs: Outputs, estimates: Estimates, rows: _Span, columns: _Span, result: Correction) -> None:
     """Convert the network's outputs (a lift, weights for the two other surfaces, and an error) to a correction."""
     row_count, column_count = estimates.plate.shape
     across = range(columns.outputs.start - 1, columns.outputs.stop + 1)

@@ -11,7 +11,7 @@ import numpy as np
 from contourtools._kernels import features as kernel
 from contourtools._kernels.convolution import interleave
 from contourtools.core.arrays import Array, Floats, Indices
-from contourtools.surface.learned import network
+from contourtools.runtime.unet import make_tensor, strip_border
 from contourtools.surface.learned.estimates import Estimates
 
 FEATURE_COUNT = 14
@@ -73,9 +73,9 @@ def build_input_tensor(estimates: Estimates, rows: range, columns: range, *, is_
     source_rows, source_columns = map(reflect_indices, (rows, columns), estimates.plate.shape)
     down, across = span_with_neighbours(source_rows), span_with_neighbours(source_columns)
     layers = compute_features(estimates.crop((down, across)), is_raster=is_raster)
-    tensor = network.blank(len(rows), len(columns), FEATURE_COUNT)
+    tensor = make_tensor(len(rows), len(columns), FEATURE_COUNT)
     interleave(layers, source_rows - down.start, source_columns - across.start, tensor)
-    cells = network.inside(tensor)
+    cells = strip_border(tensor)
     cells[source_rows != np.arange(rows.start, rows.stop), :, INSIDE_FEATURE] = -1
     cells[:, source_columns != np.arange(columns.start, columns.stop), INSIDE_FEATURE] = -1
     return tensor

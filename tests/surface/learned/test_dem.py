@@ -16,6 +16,7 @@ from contourtools import (
     thinplate,
     write,
 )
+from contourtools.runtime.unet import prepare_weights
 from contourtools.surface.learned import network
 
 both = pytest.mark.parametrize("plain", [True, False])
@@ -44,7 +45,7 @@ def test_the_correction_helps_on_ridges_and_valleys(monkeypatch):
     learned, plain, plate = (rms(made.values - truth) for made in (dem(grid), dem(grid, plain=True), thinplate(grid)))
     assert learned < 0.75 * plain and plain < plate
     zeros = {name: np.zeros_like(weights) for name, weights in network.trained_weights().items()}
-    monkeypatch.setattr(network, "both_ways", lambda: [network.prepared(zeros)])
+    monkeypatch.setattr(network, "both_ways", lambda: [prepare_weights(zeros)])
     np.testing.assert_allclose(dem(grid).values, dem(grid, plain=True).values, atol=1e-3)
 
 

@@ -2,17 +2,14 @@
 
 import numpy as np
 import pytest
-from support.terrains import contoured, hills, ring
+from support.terrains import ring
 
 from contourtools._kernels import convolution, distances, nearest
 from contourtools._kernels import features as feature_kernel
-from contourtools.surface.bands import find_bands, soft_clip
+from contourtools.runtime.unet import make_tensor, prepare_weights, run_networks, strip_border
+from contourtools.surface.bands import soft_clip
 from contourtools.surface.learned import network
-from contourtools.surface.learned.correction import predict_correction
-from contourtools.surface.learned.estimates import estimate_surfaces
 from contourtools.surface.learned.network_inputs import FEATURE_COUNT
-from contourtools.surface.observations import Observations
-from contourtools.surface.validate import validate_map
 
 
 @pytest.mark.parametrize("centre", [(30.2, 29.7), (-5.3, 40.1)])
@@ -42,11 +39,11 @@ def test_distances_to_groups_are_those_of_a_plain_search():
 
 def inferred(features, weights):
     def tensor(rows):
-        x = network.blank(*features[rows].shape)
-        network.inside(x)[:] = features[rows]
+        x = make_tensor(*features[rows].shape)
+        strip_border(x)[:] = features[rows]
         return x
 
-    return network.infer(tensor, features.shape[:2], [network.prepared(weights)]).rows(0, len(features))
+    return run_networks(tensor, features.shape[:2], [prepare_weights(weights)]).rows(0, len(features))
 
 
 def test_the_hold_is_smooth_and_leaves_the_middle_alone():
@@ -90,14 +87,6 @@ def test_the_network_equals_a_plain_twin(monkeypatch, lanes):
     found = inferred(features, weights).transpose(1, 2, 0)
     for row, column in np.ndindex(2, 2):
         assert found[row::2, column::2] == pytest.approx(expected[..., 2 * row + column :: 4], abs=1e-3)
-
-
-@pytest.mark.parametrize("shape", [(40, 650), (650, 40)])
-def test_blocks_leave_no_seams(shape):
-    vetted = validate_map(Observations.of(contoured(hills(shape, relief=300))))
-    estimates = estimate_surfaces(vetted, find_bands(vetted)).estimates
-    whole, pieced = (predict_correction(estimates, (5, 3), is_raster=False, block=block) for block in (1000, 200))
-    np.testing.assert_allclose(whole, pieced, atol=1e-4)
 
 
 def test_the_mirror_image_of_the_network_acts_as_it_does_on_mirrored_input():

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from support.terrains import eroded
 
-from contourtools.surface.learned import correction, network
+from contourtools.runtime.unet import make_tensor, prepare_weights, run_networks, strip_border
+from contourtools.surface.learned import correction
 from contourtools.surface.learned.network_inputs import FEATURE_COUNT, OFFSET_GAIN
 from tools.training.examples import example
 from tools.training.maps import FAULTS, in_intervals, mapped
@@ -35,10 +36,10 @@ def test_training_lowers_the_error_and_dem_runs_the_same_network(tmp_path):
     model.half().float().save(tmp_path / "weights.npz")
     (model := Network()).load(tmp_path / "weights.npz")
     features = examples[0, :32, :48, :FEATURE_COUNT].astype(np.float32)
-    inputs = network.blank(*features.shape)
-    network.inside(inputs)[:] = features
+    inputs = make_tensor(*features.shape)
+    strip_border(inputs)[:] = features
     weights = {name: np.ascontiguousarray(each, np.float32) for name, each in np.load(tmp_path / "weights.npz").items()}
-    outputs = network.infer(lambda _: inputs, features.shape[:2], [network.prepared(weights)])
+    outputs = run_networks(lambda _: inputs, features.shape[:2], [prepare_weights(weights)])
     lift, to_linear, to_membrane, _ = outputs.rows(0, len(features))
     leads = (to_linear * features[..., 1] + to_membrane * features[..., 2]) / OFFSET_GAIN
     expected, _ = model(torch.from_numpy(features).permute(2, 0, 1)[None])

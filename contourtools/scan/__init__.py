@@ -1,0 +1,1 @@
+"""From a scanned topographic map to labelled contours."""
