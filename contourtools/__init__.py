@@ -24,7 +24,7 @@ _HOMES = {
     "terrain_attribute": "terrain.attributes",
     "Mesh": "core.mesh",
     "tin": "mesh.tin",
-    "mesh_to_grid": "mesh.raster",
+    "mesh_to_grid": "mesh.to_grid",
     "write_mesh": "formats.meshes",
     "compare": "quality.comparison",
     "metrics": "quality.surface_metrics",

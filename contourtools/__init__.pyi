@@ -27,8 +27,8 @@ from contourtools.maps.read import read_contours as read_contours
 from contourtools.maps.repair.driver import Repaired as Repaired
 from contourtools.maps.repair.driver import repair as repair
 from contourtools.maps.write import write_contours as write_contours
-from contourtools.mesh.raster import mesh_to_grid as mesh_to_grid
 from contourtools.mesh.tin import tin as tin
+from contourtools.mesh.to_grid import mesh_to_grid as mesh_to_grid
 from contourtools.pictures.rendering import render as render
 from contourtools.quality.comparison import compare as compare
 from contourtools.quality.surface_metrics import metrics as metrics

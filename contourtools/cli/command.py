@@ -11,7 +11,7 @@ import click
 from click.core import ParameterSource
 
 from contourtools.cli import commands
-from contourtools.core.feedback import log
+from contourtools.core.feedback import set_verbose
 
 HELP_OPTIONS = {"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100}
 _LISTED_LAST = ("output", "bare", "scale", "nodata")  # the help shows a command's own options first
@@ -57,16 +57,12 @@ def command(job: Job) -> Callable[[Callable[..., Any]], Command]:
     return decorate
 
 
-def _set_verbose(context: click.Context, option: click.Parameter, verbose: bool) -> None:
-    log.verbose = verbose
-
-
 _verbose_option = click.option(
     "-v",
     "--verbose",
     is_flag=True,
     expose_value=False,
-    callback=_set_verbose,
+    callback=lambda _, __, verbose: set_verbose(verbose),
     help="Report the choices made, on standard error.",
 )
 

@@ -9,7 +9,7 @@ from time import monotonic
 import click
 
 from contourtools.core.errors import DataWarning, UsageError, describe_error
-from contourtools.core.feedback import log, make_printable, progress_listener
+from contourtools.core.feedback import make_printable, progress_listener, redirect_log
 
 BAD_DATA, BAD_USAGE = 1, 2  # exit statuses
 _BAR_DELAY = 1.0  # seconds, so that a quick command shows no progress bar
@@ -55,11 +55,10 @@ def run_with_messages(name: str, work: Callable[[], object], rewrite: Callable[[
     that is the status.
     """
     console = _Console(name, rewrite)
-    outer_listener, log.listener = log.listener, console.print_message
     if sys.stderr and sys.stderr.isatty():
         progress_listener.set(console.show_progress)
     try:
-        with warnings.catch_warnings():
+        with redirect_log(console.print_message), warnings.catch_warnings():
             warnings.simplefilter("once", DataWarning)
             warnings.showwarning = lambda message, *_, **__: console.print_message(f"warning: {message}")
             status = work()
@@ -77,4 +76,3 @@ def run_with_messages(name: str, work: Callable[[], object], rewrite: Callable[[
         return BAD_USAGE if isinstance(error, click.UsageError | UsageError) else BAD_DATA
     finally:
         console.clear_bar()
-        log.listener = outer_listener

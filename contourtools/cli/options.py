@@ -68,3 +68,13 @@ def output_option(text: str = "Write this file instead of standard output.") -> 
 def wants_cog() -> bool:
     """Return whether the running command was given --cog."""
     return bool(click.get_current_context().meta.get("cog"))
+
+
+# Methods and analyses
+
+threshold_option = click.option(
+    "--threshold",
+    type=float,
+    metavar="CELLS",
+    help="A stream begins where this many cells drain. The default is the square root of the number of cells.",
+)

@@ -10,7 +10,7 @@ import click
 from contourtools.cli.command import format_history_line, is_command, list_command_names, load_command
 from contourtools.cli.io import redirect_streams
 from contourtools.core.errors import DataError, UsageError
-from contourtools.core.feedback import log
+from contourtools.core.feedback import is_verbose, set_verbose
 from contourtools.core.grid import Grid
 from contourtools.formats.raster import netpbm
 from contourtools.formats.raster.grids import read, write
@@ -89,13 +89,13 @@ def _parse_stage(stage: Stage) -> click.Context:
         filters = ", ".join(filter(_is_grid_filter, list_command_names()))
         raise UsageError(f"'{name}' is not a filter from a grid to a grid; {hint} use only {filters}")
     command = load_command(name)
-    verbose = log.verbose
+    verbose = is_verbose()
     try:
         context = command.make_context(name, arguments, help_option_names=[])
     except click.UsageError as error:
         raise UsageError(f"in the pipeline, {name}: {error.format_message().rstrip('.')}") from error
     finally:
-        log.verbose = verbose  # only batch's own -v sets this
+        set_verbose(verbose)  # only batch's own -v sets this
     for option in command.params:
         value = context.params.get(option.name or "")
         if value and (isinstance(option.type, click.Path) or option.name in ("bare", "scale")):

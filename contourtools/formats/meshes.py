@@ -13,7 +13,7 @@ from contourtools.core.grid import require_valid_cells
 from contourtools.core.mesh import Mesh
 from contourtools.formats.files import Chunks, PathOrFile, write_output
 from contourtools.formats.vector import feature_writer
-from contourtools.mesh.solid import BASE, SIZE, check_solid, local_vertices, solid_of
+from contourtools.mesh.solid import DEFAULT_BASE, DEFAULT_SIZE, check_solid_options, compute_local_vertices, make_solid
 
 _MODEL_SUFFIXES = (".obj", ".ply", ".stl")
 SUFFIXES = (*_MODEL_SUFFIXES, *feature_writer.SUFFIXES)
@@ -67,14 +67,14 @@ def write_mesh(
     >>> mesh = ct.tin(ct.Grid([[1, 2], [3, 4]]), max_error=0)
     >>> ct.write_mesh(mesh, "model.stl", solid=True, size=80)
     """
-    check_solid(solid, size, exaggeration, base)
+    check_solid_options(solid, size, exaggeration, base)
     suffix = choose_mesh_suffix(file, solid=solid)
     require_valid_cells(mesh.grid)
     triangles: Array = mesh.triangles
     if solid:
-        vertices, triangles = solid_of(mesh, size or SIZE, exaggeration or 1.0, base or BASE)
+        vertices, triangles = make_solid(mesh, size or DEFAULT_SIZE, exaggeration or 1.0, base or DEFAULT_BASE)
     else:
-        vertices = local_vertices(mesh) if local else mesh.vertices
+        vertices = compute_local_vertices(mesh) if local else mesh.vertices
     crs = None if local or solid else mesh.grid.georeference.crs
     comments = [f"crs {' '.join(crs.split())}"] if crs else []
     if suffix == ".obj":

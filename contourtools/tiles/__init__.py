@@ -1,1 +1,1 @@
-"""Regions too large for one grid: `batch` makes them as seamless tiles, and `mosaic` joins tiles."""
+"""Regions too large for one grid: `batch` computes them as seamless tiles, and `mosaic` joins tiles."""

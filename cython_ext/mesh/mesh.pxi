@@ -1,34 +1,34 @@
-# Triangles that know their neighbours. Edge 4t + k of triangle t runs from its corner k to the next, and the
-# corners turn the positive way.
+# The half-edge data structure. Edge 4t + k of triangle t runs from its corner k to the next, and the corners are
+# ordered so that the signed area is positive.
 
 cdef enum:
     NONE = -1
     WAITING = -1  # as a triangle's error: it has changed, and is yet to be scanned
-    MOST_TRIANGLES = 1 << 29  # so that an edge's number fits an int
-    FIRST_TRIANGLES = 1 << 20  # from this size, the allocator grows a block without copying it
-    BETWEEN_LOOKS = 256  # vertices or triangles, for an interrupt
+    MAX_TRIANGLES = 1 << 29  # so that an edge's number is_within_tolerance an int
+    INITIAL_TRIANGLES = 1 << 20  # from this size, the allocator grows a block without copying it
+    INTERRUPT_INTERVAL = 256  # vertices or triangles between checks for Ctrl-C
 
 cdef struct Triangle:
     int[3] corners  # the first is NONE once the triangle is dropped
     int[3] twins  # the same edge as the neighbour has it, or NONE at a border
     float error  # 0 if within the tolerance
-    int worst  # the cell that has the error
+    int worst  # the index of the cell with the largest error
 
 cdef struct Mesh:
     Terrain terrain
     double tolerance
     Vertex* vertices
     Triangle* triangles
-    int* stack  # the triangles round a new vertex
-    int* agenda  # the triangles that are WAITING
-    int vertex_count, triangle_count, dropped, room
+    int* stack  # the triangles around a new vertex
+    int* pending  # the triangles that are WAITING
+    int vertex_count, triangle_count, dropped, capacity
 
 
-cdef inline int following(int edge) noexcept nogil:
+cdef inline int next_edge(int edge) noexcept nogil:
     return edge - 2 if edge & 2 else edge + 1
 
 
-cdef inline int preceding(int edge) noexcept nogil:
+cdef inline int previous_edge(int edge) noexcept nogil:
     return edge - 1 if edge & 3 else edge + 2
 
 
@@ -44,7 +44,8 @@ cdef inline int twin(const Mesh* mesh, int edge) noexcept nogil:
     return mesh.triangles[edge >> 2].twins[edge & 3]
 
 
-cdef inline void join(Mesh* mesh, int edge, int other) noexcept nogil:
+cdef inline void link_edges(Mesh* mesh, int edge, int other) noexcept nogil:
+    """Make two half-edges twins. `other` may be NONE."""
     mesh.triangles[edge >> 2].twins[edge & 3] = other
     if other != NONE:
         mesh.triangles[other >> 2].twins[other & 3] = edge
@@ -73,16 +74,16 @@ cdef inline bint is_dropped(const Mesh* mesh, int t) noexcept nogil:
 
 
 cdef inline void drop(Mesh* mesh, int t) noexcept nogil:
-    """The caller counts it."""
+    """Mark a triangle as deleted. The caller updates `dropped`."""
     mesh.triangles[t].corners[0], mesh.triangles[t].error = NONE, 0
 
 
-cdef inline bint is_void(const Vertex* vertex) noexcept nogil:
+cdef inline bint is_nodata(const Vertex* vertex) noexcept nogil:
     return vertex.z != vertex.z
 
 
-cdef bint touches_void(const Mesh* mesh, int t) noexcept nogil:
-    return is_void(corner(mesh, 4 * t)) or is_void(corner(mesh, 4 * t + 1)) or is_void(corner(mesh, 4 * t + 2))
+cdef bint touches_nodata(const Mesh* mesh, int t) noexcept nogil:
+    return is_nodata(corner(mesh, 4 * t)) or is_nodata(corner(mesh, 4 * t + 1)) or is_nodata(corner(mesh, 4 * t + 2))
 
 
 cdef void cut_out(Mesh* mesh, int t) noexcept nogil:
@@ -90,12 +91,12 @@ cdef void cut_out(Mesh* mesh, int t) noexcept nogil:
     cdef int edge
     for edge in range(4 * t, 4 * t + 3):
         if twin(mesh, edge) != NONE:
-            join(mesh, twin(mesh, edge), NONE)
+            link_edges(mesh, twin(mesh, edge), NONE)
     drop(mesh, t)
     mesh.dropped += 1
 
 
-cdef void* resized(void* block, size_t size) except NULL nogil:
+cdef void* reallocate(void* block, size_t size) except NULL nogil:
     block = realloc(block, size)
     if not block:
         with gil:
@@ -107,30 +108,30 @@ cdef void release(Mesh* mesh) noexcept nogil:
     free(mesh.vertices)
     free(mesh.triangles)
     free(mesh.stack)
-    free(mesh.agenda)
+    free(mesh.pending)
 
 
-cdef int reserve(Mesh* mesh, size_t room) except -1 nogil:
-    """Make room for so many triangles. There are never more vertices than triangles and two."""
-    if room > MOST_TRIANGLES:
+cdef int reserve(Mesh* mesh, size_t capacity) except -1 nogil:
+    """Grow the arrays to hold `capacity` triangles. There are at most two more vertices than triangles."""
+    if capacity > MAX_TRIANGLES:
         with gil:
             raise MemoryError()
-    mesh.vertices = <Vertex*>resized(mesh.vertices, room * sizeof(Vertex))
-    mesh.triangles = <Triangle*>resized(mesh.triangles, room * sizeof(Triangle))
-    mesh.stack = <int*>resized(mesh.stack, room * sizeof(int))
-    mesh.agenda = <int*>resized(mesh.agenda, room * sizeof(int))
-    mesh.room = room
+    mesh.vertices = <Vertex*>reallocate(mesh.vertices, capacity * sizeof(Vertex))
+    mesh.triangles = <Triangle*>reallocate(mesh.triangles, capacity * sizeof(Triangle))
+    mesh.stack = <int*>reallocate(mesh.stack, capacity * sizeof(int))
+    mesh.pending = <int*>reallocate(mesh.pending, capacity * sizeof(int))
+    mesh.capacity = capacity
     return 0
 
 
 cdef int start_mesh(Mesh* mesh, size_t vertices) except -1 nogil:
-    """Make room for up to so many vertices. Pages cost nothing until used, but each small block outgrown is left over."""
-    cdef size_t room = 1024
-    while room < min(2 * vertices, <size_t>FIRST_TRIANGLES):
-        room *= 2
-    return reserve(mesh, room)
+    """Allocate for the expected vertices. Unused pages cost nothing, whereas each outgrown small block is wasted."""
+    cdef size_t capacity = 1024
+    while capacity < min(2 * vertices, <size_t>INITIAL_TRIANGLES):
+        capacity *= 2
+    return reserve(mesh, capacity)
 
 
-cdef inline int make_room(Mesh* mesh) except -1 nogil:
-    """Allow for one more vertex."""
-    return reserve(mesh, 2 * <size_t>mesh.room) if mesh.triangle_count + 4 > mesh.room else 0
+cdef inline int ensure_capacity(Mesh* mesh) except -1 nogil:
+    """Grow the arrays, if needed, to hold one more vertex."""
+    return reserve(mesh, 2 * <size_t>mesh.capacity) if mesh.triangle_count + 4 > mesh.capacity else 0

@@ -1,22 +1,23 @@
-# The same insertion for points that belong to no grid.
+# Delaunay triangulation of scattered points, with the same insertion code.
 
 
-cdef inline int edge_to(const Mesh* mesh, int start, int vertex) noexcept nogil:
-    """Turn about an edge's origin, which is on no border, to the edge that ends at a vertex; or else NONE."""
+cdef inline int find_edge(const Mesh* mesh, int start, int vertex) noexcept nogil:
+    """Return the edge from the origin of `start` to a vertex, or NONE. The origin must not be on a border."""
     cdef int edge = start
-    while origin(mesh, following(edge)) != vertex:
-        edge = twin(mesh, preceding(edge))
+    while origin(mesh, next_edge(edge)) != vertex:
+        edge = twin(mesh, previous_edge(edge))
         if edge == start:
             return NONE
     return edge
 
 
-cdef inline int side_of(int edge) noexcept nogil:
-    return 3 * (edge >> 2) + (preceding(edge) & 3)
+cdef inline int edge_to_side(int edge) noexcept nogil:
+    """Convert an edge number to 3t + k, for the side opposite corner k of triangle t."""
+    return 3 * (edge >> 2) + (previous_edge(edge) & 3)
 
 
 cdef class Delaunay:
-    """Of whole-numbered points within a square, whose corners are vertices 0 to 3. More may come than are `expected`."""
+    """A triangulation of integer points in a square, whose corners are vertices 0 to 3. `expected` is only a hint."""
 
     cdef Mesh mesh
 
@@ -32,16 +33,16 @@ cdef class Delaunay:
         return self.mesh.triangle_count
 
     def place(self, const int[:, ::1] points, int64_t[::1] numbers):
-        """Insert points, and give the vertex of each. Each is sought from the last, so keep neighbours together."""
+        """Insert points and store their vertex indices. Each search starts at the last, so order them by place."""
         cdef int i, near = 0
         with nogil:
             for i in range(points.shape[0]):
-                make_room(&self.mesh)
+                ensure_capacity(&self.mesh)
                 near = locate(&self.mesh, near, points[i, 0], points[i, 1])
                 numbers[i] = place(&self.mesh, near, points[i, 0], points[i, 1])
 
     def find_sides(self, const int64_t[:, ::1] pairs, int64_t[:, ::1] sides):
-        """The two sides that join each pair of vertices, or -1. Side 3t + k is opposite corner k of triangle t.
+        """Store the two sides that join each pair of vertices, or -1. Side 3t + k is opposite corner k of triangle t.
 
         No vertex may be a corner of the square.
         """
@@ -53,9 +54,9 @@ cdef class Delaunay:
                 for edge in range(4 * t, 4 * t + 3):
                     leaving[origin(&self.mesh, edge)] = edge
             for i in range(pairs.shape[0]):
-                edge = edge_to(&self.mesh, leaving[pairs[i, 0]], pairs[i, 1])
-                sides[i, 0] = NONE if edge == NONE else side_of(edge)
-                sides[i, 1] = NONE if edge == NONE else side_of(twin(&self.mesh, edge))
+                edge = find_edge(&self.mesh, leaving[pairs[i, 0]], pairs[i, 1])
+                sides[i, 0] = NONE if edge == NONE else edge_to_side(edge)
+                sides[i, 1] = NONE if edge == NONE else edge_to_side(twin(&self.mesh, edge))
 
     def mark_beside(self, int first, uint8_t[::1] marks):
         """Mark the vertices from `first` on, and their neighbours."""
@@ -68,10 +69,10 @@ cdef class Delaunay:
                     marks[corners[0]] = marks[corners[1]] = marks[corners[2]] = True
 
     def copy_triangles(self, int[:, ::1] corners, int[:, ::1] neighbours):
-        """Each triangle's vertices, and the triangle opposite each of them, or -1."""
+        """Store each triangle's vertices, and the triangle opposite each of them, or -1."""
         cdef int t, k
         with nogil:
             for t in range(self.mesh.triangle_count):
                 for k in range(3):
                     corners[t, k] = origin(&self.mesh, 4 * t + k)
-                    neighbours[t, k] = twin(&self.mesh, following(4 * t + k)) >> 2
+                    neighbours[t, k] = twin(&self.mesh, next_edge(4 * t + k)) >> 2

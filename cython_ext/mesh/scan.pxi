@@ -7,7 +7,7 @@ cdef extern from *:
     void prefetch "__builtin_prefetch"(const void* address) noexcept nogil
 
 cdef enum:
-    LONG_ROW = 12  # from this length, vector instructions repay their setting up
+    LONG_ROW = 12  # from this length, vector instructions repay their setup cost
 
 cdef struct Terrain:
     const float* heights
@@ -29,14 +29,15 @@ cdef struct Worst:
     int x, y
 
 
-cdef inline int64_t turn(const Vertex* a, const Vertex* b, const Vertex* c) noexcept nogil:
-    """Twice the signed area of a triangle."""
+cdef inline int64_t signed_area(const Vertex* a, const Vertex* b, const Vertex* c) noexcept nogil:
+    """Return twice the signed area of a triangle."""
     return <int64_t>(b.x - a.x) * (c.y - a.y) - <int64_t>(b.y - a.y) * (c.x - a.x)
 
 
 cdef inline void begin_scan(Scan* scan, const Vertex* a, const Vertex* b, const Vertex* c) noexcept nogil:
+    """Compute the plane and the edge slopes of a triangle, for scanning it row by row."""
     cdef double rise_b = <double>b.z - a.z, rise_c = <double>c.z - a.z
-    scan.area = turn(a, b, c)
+    scan.area = signed_area(a, b, c)
     scan.per_column = rise_b * (c.y - a.y) - rise_c * (b.y - a.y)
     scan.per_row = rise_c * (b.x - a.x) - rise_b * (c.x - a.x)
     scan.base = a.z * scan.area - scan.per_column * a.x - scan.per_row * a.y
@@ -49,8 +50,8 @@ cdef inline void begin_scan(Scan* scan, const Vertex* a, const Vertex* b, const 
     scan.lower_slope = <double>(c.x - b.x) / max(c.y - b.y, 1)
 
 
-cdef inline (int, int) span(const Scan* scan, int y) noexcept nogil:
-    """A row's first column, and the one after its last.
+cdef inline (int, int) find_span(const Scan* scan, int y) noexcept nogil:
+    """Return a triangle's first column in row y, and the one after its last.
 
     An edge that misses a cell's centre does so by at least 1 / rows, which is more than the margin for rounding.
     """
@@ -64,50 +65,50 @@ cdef inline double excess_at(const Scan* scan, const float* row, double row_base
 
 
 cdef vectorised long_row_excess(
-    const Scan* scan, const float* row, double row_base, int first, int stop, double* greatest
+    const Scan* scan, const float* row, double row_base, int first, int stop, double* largest
 ) noexcept nogil:
-    cdef int64_t bits, most = 0  # compilers vectorise the greatest of integers, but not of floats
+    cdef int64_t bits, max_bits = 0  # compilers vectorise the maximum of integers, but not of floats
     cdef double excess
     cdef int x
     for x in range(first, stop):
         excess = excess_at(scan, row, row_base, x)
         memcpy(&bits, &excess, 8)
-        most = max(most, bits)
-    memcpy(greatest, &most, 8)
+        max_bits = max(max_bits, bits)
+    memcpy(largest, &max_bits, 8)
 
 
 cdef inline double row_excess(const Terrain* terrain, const Scan* scan, int y) noexcept nogil:
     cdef const float* row = terrain.heights + y * terrain.columns
-    cdef double greatest = 0, of_long_row, row_base = scan.base + scan.per_row * y
+    cdef double largest = 0, of_long_row, row_base = scan.base + scan.per_row * y
     cdef int x, first, stop
-    first, stop = span(scan, y)
+    first, stop = find_span(scan, y)
     if stop - first >= LONG_ROW:
         long_row_excess(scan, row, row_base, first, stop, &of_long_row)
         return of_long_row
     for x in range(first, stop):
-        greatest = max(greatest, excess_at(scan, row, row_base, x))
-    return greatest
+        largest = max(largest, excess_at(scan, row, row_base, x))
+    return largest
 
 
 cdef inline void find_worst_row(
-    const Terrain* terrain, const Scan* scan, int step, double enough, Worst* worst
+    const Terrain* terrain, const Scan* scan, int step, double limit, Worst* worst
 ) noexcept nogil:
-    """Looks at one row in every `step`, and stops at an excess of more than `enough`.
+    """Find the row with the largest excess, scanning one row in every `step`. Stop early above `limit`.
 
-    Of equal cells the most central is the worst, or a terrace would be whittled from one end, in quadratic time.
+    Ties go to the most central row. Otherwise a terrace would be split from one end, in quadratic time.
     """
-    cdef double excess, greatest = -1
+    cdef double excess, largest = -1
     cdef int y = scan.top + step // 2, worst_y = y, centre = (scan.top + scan.bottom) // 2
-    while y <= scan.bottom and greatest <= enough:
+    while y <= scan.bottom and largest <= limit:
         excess = row_excess(terrain, scan, y)
-        worst_y = y if (excess > greatest) | ((excess == greatest) & (y <= centre)) else worst_y
-        greatest = max(greatest, excess)
+        worst_y = y if (excess > largest) | ((excess == largest) & (y <= centre)) else worst_y
+        largest = max(largest, excess)
         y += step
-    worst.excess, worst.y = greatest, worst_y
+    worst.excess, worst.y = largest, worst_y
 
 
-cdef inline void close_in(const Terrain* terrain, const Scan* scan, int step, Worst* worst) noexcept nogil:
-    """Search between the sampled rows by halves, which finds the very tip of a lone peak or pit."""
+cdef inline void bisect_rows(const Terrain* terrain, const Scan* scan, int step, Worst* worst) noexcept nogil:
+    """Bisect between the sampled rows, which finds the tip of an isolated peak or pit."""
     cdef int y, side, centre
     cdef double excess
     while step > 1:
@@ -123,7 +124,7 @@ cdef void find_worst_column(const Terrain* terrain, const Scan* scan, Worst* wor
     cdef const float* row = terrain.heights + worst.y * terrain.columns
     cdef double base = scan.base + scan.per_row * worst.y
     cdef int x, first, stop
-    first, stop = span(scan, worst.y)
+    first, stop = find_span(scan, worst.y)
     worst.x = first
     for x in range(first, stop):
         if excess_at(scan, row, base, x) == worst.excess:
@@ -132,12 +133,13 @@ cdef void find_worst_column(const Terrain* terrain, const Scan* scan, Worst* wor
                 break
 
 
-cdef inline bint fits(
+cdef inline bint is_within_tolerance(
     const Terrain* terrain, const Vertex* a, const Vertex* b, const Vertex* c, double tolerance
 ) noexcept nogil:
+    """Return whether every cell that a triangle covers is within the tolerance of its plane."""
     cdef Scan scan
     cdef Worst worst
-    if turn(a, b, c) == 1:  # by Pick's theorem it covers only its corners
+    if signed_area(a, b, c) == 1:  # by Pick's theorem it covers only its corners
         return True
     begin_scan(&scan, a, b, c)
     find_worst_row(terrain, &scan, 1, tolerance * scan.area, &worst)

@@ -83,9 +83,9 @@ def test_the_command(tmp_path, suffix):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("a.stl", {"size": 100}, "--size is for --solid"),
-        ("a.stl", {"solid": True, "base": 0}, "--base is 0"),
-        ("a.stl", {"solid": True, "exaggeration": -1}, "--exaggeration is -1"),
+        ("a.stl", {"size": 100}, "`size` needs `solid=True`"),
+        ("a.stl", {"solid": True, "base": 0}, "`base` is 0"),
+        ("a.stl", {"solid": True, "exaggeration": -1}, "`exaggeration` is -1"),
         ("a.gpkg", {"solid": True}, "cannot write a solid as '.gpkg'"),
     ],
 )

@@ -106,7 +106,7 @@ def test_too_few_triangles_for_the_voids():
 def test_cells_that_no_triangle_can_cover_are_counted():
     values = np.ones((6, 6))
     values[4] = np.nan
-    with pytest.warns(DataWarning, match="6 cells stand alone or in lines"):
+    with pytest.warns(DataWarning, match="6 cells are surrounded by nodata"):
         assert len(tin(Grid(values), max_error=0).triangles) == 2
 
 

@@ -76,8 +76,8 @@ def test_lines_beyond_a_window_shape_the_surface_within(method):
 def test_too_little_data_gets_a_warning_and_a_plate_refuses_one_straight_line(method):
     spots = b"200,200,10\n500,500,20\n800,800,40\n"
     for content, low, high, words in (
-        (RINGS[:1], 9, 11, "says nothing of the slopes"),
-        ([(10, [(0, 100), (1000, 800)])], 9, 11, "says nothing of the slopes"),
+        (RINGS[:1], 9, 11, "slopes between them are unknown"),
+        ([(10, [(0, 100), (1000, 800)])], 9, 11, "slopes between them are unknown"),
         (spots, 0, 50, "along one straight line"),
     ):
         heights, said = surface(method, content)

@@ -5,9 +5,8 @@ import json
 import numpy as np
 
 from contourtools import Georeference, Grid, read, trace_contours
-from contourtools.tiles.joining import joined
-from contourtools.tiles.mosaic.aligning import Lattice
-from contourtools.tiles.windows import Window
+from contourtools.tiles.mosaic import GridAligner
+from contourtools.tiles.windows import Window, merge_patches
 from support.map_files import box, dlg, geojson
 from support.terrains import hills
 
@@ -81,6 +80,6 @@ def grids_in(folder):
 
 def stacked(paths, like):
     """The values of each grid on the cells of another."""
-    lattice = Lattice(like, resample=False)
-    patches, window = [lattice.patch(read(path)) for path in paths], Window(0, 0, *like.shape)
-    return np.array([joined([patch], window, with_roles=False, with_sources=False).values for patch in patches])
+    aligner = GridAligner(like, resample=False)
+    patches, window = [aligner.align(read(path)) for path in paths], Window(0, 0, *like.shape)
+    return np.array([merge_patches([patch], window, with_roles=False, with_sources=False).values for patch in patches])

@@ -1,4 +1,5 @@
 import signal
+from itertools import chain
 from pathlib import Path
 
 import click
@@ -28,7 +29,7 @@ _CELLS = click.IntRange(0, 1_000_000)
     "--tile-size",
     type=click.IntRange(16, 1_000_000),
     metavar="N",
-    help="Cut the region into squares of this many cells, in place of a tile for each input.",
+    help="Cut the region into squares of this many cells, instead of one tile per input.",
 )
 @click.option(
     "--margin",
@@ -45,16 +46,16 @@ _CELLS = click.IntRange(0, 1_000_000)
     metavar="[N]",
     help="Let neighbours share a row and a column, or N of each. With no N, put it after the files.",
 )
-@click.option("--jobs", type=click.IntRange(1), metavar="N", show_default="one a core", help="Make N tiles at once.")
+@click.option("--jobs", type=click.IntRange(1), metavar="N", show_default="one per core", help="Make N tiles at once.")
 @click.option("--scheduler", metavar="ADDRESS", help="Make the tiles on the Dask cluster at this address.")
 @click.option(
     "--timeout",
     default=60.0,
     metavar="SECONDS",
-    help="Give up on a scheduler that has no workers, or does not answer, for so long.",
+    help="Give up if the scheduler has no workers, or does not answer, for this long.",
 )
-@click.option("--wait", is_flag=True, help="If another batch is at work in the folder, wait for it and do not fail.")
-@click.option("--no-lock", is_flag=True, help="Do not keep other runs out: for a file system without locks.")
+@click.option("--wait", is_flag=True, help="If another batch is running in the folder, wait for it instead of failing.")
+@click.option("--no-lock", is_flag=True, help="Do not lock the folder. Use this on a file system without locks.")
 @click.option("--dry-run", is_flag=True, help="List the stale tiles and why each is stale, and change nothing.")
 @survey_options
 @water_options
@@ -87,20 +88,20 @@ def batch(
     crs: str | None,
     depths: bool,
     no_spot_heights: bool,
-    encoding: str | None = None,
+    encoding: str | None,
 ) -> int:
     """Make a whole region as tiles that fit together.
 
-    Draws each contour file as dlg2pgm would, runs the pipeline on it, and writes a grid named after it. A folder
-    stands for the files in and below it. Files of water, breaklines or spot heights add to the tiles that they lie on.
+    Rasterises each contour file as dlg2pgm would, runs the pipeline on it, and writes a grid named after it. Folders
+    are searched recursively. Files of water, breaklines or spot heights add to the tiles that they lie on.
 
     All tiles share one lattice, CRS and unit, and every cell belongs to exactly one. Each is computed with a margin
     of its neighbours' contours and then trimmed, so no seam shows. With --tile-size, memory depends on the tile and
     not on the region.
 
     Only stale tiles are made: those whose input, neighbours, options or program version have changed. A run that
-    is killed leaves no stub, and the next carries on. A bad tile does not stop the rest, but makes the exit status
-    1. DIR/report.jsonl gives each tile's status, time and metrics.
+    is killed leaves no partial file, and the next run resumes. A bad tile does not stop the rest, but makes
+    the exit status 1. DIR/report.jsonl gives each tile's status, time and metrics.
 
     --dry-run prints a line for each stale tile: its name, a tab, and the reason.
 
@@ -113,46 +114,60 @@ def batch(
       contourtools batch contours.gpkg --tile-size 1024 --cell 5 --out-dir squares
       contourtools batch quads --cell 5 --out-dir dems --dry-run
     """
-    # These are imported here so that the program's help need not wait for them.
+    # Imported here, so that the program's help starts quickly.
     from contourtools.maps.read_options import ReadOptions
-    from contourtools.tiles.batch import cluster, inputs, updating, workers
+    from contourtools.tiles.batch import cluster, inputs, update, workers
     from contourtools.tiles.batch.plan import Plan
     from contourtools.tiles.batch.state import State
 
     require_positive("the timeout", timeout)
     require_positive("the cell size", cell)
-    require_positive("the greatest distance", max_distance)
-    outline = [boundary] if isinstance(boundary, Path) else []
-    if not files or any(map(_is_pipe, (*files, *streams, *lakes, *sea, *breaklines, *cliffs, *outline))):
+    require_positive("the maximum distance", max_distance)
+    kinds = {"streams": streams, "lakes": lakes, "sea": sea, "breaklines": breaklines, "cliffs": cliffs}
+    boundary_files = [boundary] if isinstance(boundary, Path) else []
+    if not files or any(map(_is_pipe, chain(files, boundary_files, *kinds.values()))):
         raise UsageError("name the files or folders of contours; a pipe cannot be read again by a later run")
     if jobs and scheduler:
         raise UsageError("--jobs is for this machine; a cluster's workers decide how many tiles it makes at once")
     if wait and no_lock:
-        raise UsageError("--wait needs the lock, which is how it knows of another run; leave out --no-lock")
-    reading = ReadOptions(field, layer, crs, not no_spot_heights, depths, hull=isinstance(boundary, str))
-    extension = ".tif" if cog else f".{suffix}"
+        raise UsageError("--wait needs the lock to detect another run; leave out --no-lock")
+
     filters = Pipeline.parse(pipeline)
     flags: FlagRewriter = click.get_current_context().obj
     flags.commands += [name for name, *_ in filters.stages]
-    plan = Plan(filters, reading, cell, extension, tile_size, margin, overlap or 0, cog)
-    plan = plan._replace(boundary=outline[0] if outline else None, max_distance=max_distance)
-    kinds = {"streams": streams, "lakes": lakes, "sea": sea, "breaklines": breaklines, "cliffs": cliffs}
-    found = inputs.find_inputs(files, kinds, out_dir, besides=outline)
-    local = workers.LocalRunner(jobs or workers.usual_jobs())
-    on_closed_pipe = signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # a dead worker is an error to report, not our end
+    plan = Plan(
+        pipeline=filters,
+        reading=ReadOptions(
+            field, layer, crs, not no_spot_heights, depths, hull=isinstance(boundary, str), encoding=encoding
+        ),
+        cell=cell,
+        suffix=".tif" if cog else f".{suffix}",
+        tile_size=tile_size,
+        margin=margin,
+        overlap=overlap or 0,
+        cog=cog,
+        boundary=boundary_files[0] if boundary_files else None,
+        max_distance=max_distance,
+        history=(f"batch --cell {cell:.15g}",),
+    )
+    sources = inputs.find_inputs(files, kinds, out_dir, besides=boundary_files)
+    local_runner = workers.LocalRunner(jobs or workers.choose_job_count())
+    sigpipe_handler = signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # writing to a dead worker must not kill us
     if dry_run:
-        reasons, failures = updating.dry_run(found, plan, out_dir, local)
-        signal.signal(signal.SIGPIPE, on_closed_pipe)
+        reasons, errors = update.find_stale_tiles(sources, plan, out_dir, local_runner)
+        signal.signal(signal.SIGPIPE, sigpipe_handler)
         lines = [f"{make_printable(name)}\t{make_printable(reason)}\n" for name, reason in reasons.items()]
         write_output(resolve_output(None, binary=False), ["".join(lines).encode()])
     else:
-        runner = cluster.ClusterRunner(scheduler, timeout) if scheduler else local
-        with (state := State(out_dir)).in_use(lock=not no_lock, wait=wait):
-            failures = updating.run_batch(found, plan, state, runner, flags.rewrite)
-    for failure in failures:
-        log.tell(failure)
-    return BAD_DATA if failures else 0
+        runner = cluster.ClusterRunner(scheduler, timeout) if scheduler else local_runner
+        state = State(out_dir)
+        with state.open(lock=not no_lock, wait=wait):
+            errors = update.update_tiles(sources, plan, state, runner, flags.rewrite)
+    for error in errors:
+        log.error(error)
+    return BAD_DATA if errors else 0
 
 
 def _is_pipe(file: Path) -> bool:
+    """Return whether a path names standard input or a pipe, which can be read only once."""
     return str(file) in ("-", "/dev/stdin") or file.parent == Path("/dev/fd") or file.is_fifo()

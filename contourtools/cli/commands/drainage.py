@@ -23,8 +23,8 @@ from contourtools.cli.options import (
     input_argument,
     nodata_option,
     output_option,
+    threshold_option,
 )
-from contourtools.cli.streams import threshold_option
 from contourtools.core.arrays import Array, Doubles
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid

@@ -10,21 +10,25 @@ from contourtools.core.errors import UsageError
 from contourtools.formats.meshes import choose_mesh_suffix, write_mesh
 from contourtools.formats.raster import grids
 from contourtools.mesh import tin as method
-from contourtools.mesh.raster import mesh_to_grid
-from contourtools.mesh.solid import BASE, SIZE, check_solid
+from contourtools.mesh.solid import DEFAULT_BASE, DEFAULT_SIZE, check_solid_options
+from contourtools.mesh.to_grid import mesh_to_grid
 
 
 @command(Job.FORMS)
 @input_argument
-@click.option("--max-error", type=float, metavar="E", help="Leave no cell off by more than this height.")
-@click.option("--max-triangles", type=int, metavar="N", help="Make no more triangles than this.")
+@click.option("--max-error", type=float, metavar="E", help="The largest vertical error allowed at any cell.")
+@click.option("--max-triangles", type=int, metavar="N", help="The largest number of triangles allowed.")
 @click.option("--match-edges", is_flag=True, help="Choose each edge's vertices from that edge alone, so tiles meet.")
-@click.option("--local", is_flag=True, help="Measure on the ground from the south-west cell, for 3-D programs.")
+@click.option("--local", is_flag=True, help="Write ground distances from the south-west cell, for 3-D programs.")
 @click.option("--solid", is_flag=True, help="Add walls and a base: a watertight model for a 3-D printer.")
-@click.option("--size", type=float, metavar="MM", show_default=f"{SIZE:g}", help="The solid's longer side.")
+@click.option("--size", type=float, metavar="MM", show_default=f"{DEFAULT_SIZE:g}", help="The solid's longer side.")
 @click.option("--exaggeration", type=float, metavar="F", help="Multiply the solid's relief by this.")
 @click.option(
-    "--base", type=float, metavar="MM", show_default=f"{BASE:g}", help="The solid's thickness under its lowest ground."
+    "--base",
+    type=float,
+    metavar="MM",
+    show_default=f"{DEFAULT_BASE:g}",
+    help="The solid's thickness under its lowest ground.",
 )
 @click.option(
     "--grid",
@@ -51,14 +55,16 @@ def tin(
 ) -> None:
     """Make a triangulated irregular network of a grid.
 
-    Inserts the worst cell of each triangle until none is off by more than --max-error, and then removes the
-    vertices that later ones made needless. With --max-triangles it makes the error as small as it can in so many.
-    Given both, the count prevails. Vertices are cell centres at their own heights, and voids become holes.
+    Inserts the worst cell of each triangle until no error exceeds --max-error, and then removes the
+    vertices that are no longer needed. With --max-triangles it makes the error as small as it can with that many.
+    If both are given, the count takes priority. Vertices are cell centres at their own heights, and nodata areas
+    become holes.
 
-    Standard output gets OBJ. Coordinates are those of the map, in full: STL is binary when its 32-bit numbers can
+    Standard output gets OBJ. Map coordinates keep their full precision: STL is binary when its 32-bit numbers can
     hold them or with --local, and text otherwise.
 
-    --solid makes a closed model in millimetres, as binary STL unless -o names OBJ or PLY. Voids go right through it.
+    --solid makes a closed model in millimetres, as binary STL unless -o names OBJ or PLY. Nodata areas
+    become holes through it.
 
     With --grid, or an output named as a grid, the mesh is sampled at the input's cells. The bound on the error holds
     for flat faces, but not for the spline.
@@ -70,15 +76,15 @@ def tin(
       contourtools tin dem.tif --max-error 1 --solid --size 120 --exaggeration 2 -o model.stl
       contourtools tin dem.tif --max-error 5 --grid spline | contourtools compare dem.tif
     """
-    method.check_limits(max_error, max_triangles, match_edges)
-    check_solid(solid, **dimensions)
+    method.check_tin_options(max_error, max_triangles, match_edges)
+    check_solid_options(solid, **dimensions)
     as_grid = faces is not None or (output is not None and output.suffix.lower() in grids.SUFFIXES)
     if as_grid and (local or solid):
         raise UsageError(f"{'--solid' if solid else '--local'} is for meshes, and the output is a grid")
     triangulate = partial(method.tin, max_error=max_error, max_triangles=max_triangles, match_edges=match_edges)
     if as_grid:
-        sink = prepare_grid_writer(output, bare, scale)
-        sink(mesh_to_grid(triangulate(read_input_surface(file, nodata)), spline=faces == "spline"))
+        write_output = prepare_grid_writer(output, bare, scale)
+        write_output(mesh_to_grid(triangulate(read_input_surface(file, nodata)), spline=faces == "spline"))
     else:
         reject_grid_format_options(bare, scale)
         choose_mesh_suffix(target := resolve_output(output, binary=solid), solid=solid)

@@ -1,4 +1,4 @@
-"""Runs tasks on a Dask cluster. Only names pass over the network: the data is on a file system that all share."""
+"""Runs tasks on a Dask cluster. Only file names cross the network: the data is on a shared file system."""
 
 import logging
 import pickle
@@ -14,15 +14,18 @@ from contourtools.core.errors import ContourtoolsError, UsageError, import_extra
 from contourtools.core.feedback import log
 from contourtools.tiles.batch.workers import Outcome, Results, Task
 
-_IN_FLIGHT = 10_000  # tasks; the scheduler holds each in memory
+_MAX_IN_FLIGHT = 10_000  # tasks; the scheduler holds each in memory
 # In seconds:
-_PAUSE = 0.02  # between looks for a task that has ended
-_CHECK_EVERY = 1.0  # how often the scheduler is asked for its workers, while no task ends
-_FAREWELL = 3.0  # how long the scheduler gets to close the connection
+_POLL_INTERVAL = 0.02  # between checks for a finished task
+_WORKER_CHECK_INTERVAL = 1.0  # how often the scheduler is asked for its workers, while no task finishes
+_CLOSE_TIMEOUT = 3.0  # how long the scheduler gets to close the connection
 
 
-def _remote_call() -> Callable[[bytes, str], Outcome]:
-    """The function that workers run. Being local, it is sent whole: one sent by name ends a worker that lacks it."""
+def _make_remote_function() -> Callable[[bytes, str], Outcome]:
+    """Return the function that Dask workers call to run a task.
+
+    It is a local function, so that its code is sent. One sent by name would crash a worker that lacks the package.
+    """
 
     def tile(pickled_task: bytes, version: str) -> Any:
         from contourtools.tiles.batch.workers import run_for_cluster
@@ -35,8 +38,8 @@ def _remote_call() -> Callable[[bytes, str], Outcome]:
 class ClusterRunner:
     """Runs tasks on a cluster, and connects only when there are some.
 
-    The scheduler gives the tasks of a lost worker to the others. If it has no worker, or does not answer, for
-    `timeout` seconds, the run ends. Tasks themselves may take any time, and may queue behind other people's.
+    The scheduler gives the tasks of a lost worker to the others. The run ends if it has no worker, or does not answer,
+    for `timeout` seconds. Tasks themselves may take any time, and may queue behind other people's.
     """
 
     def __init__(self, address: str, timeout: float) -> None:
@@ -44,33 +47,35 @@ class ClusterRunner:
         self._timeout = timeout
 
     def __call__(self, tasks: Sequence[Task]) -> Results:
+        """Run the tasks on the cluster, and yield the index and outcome of each as it finishes."""
         if not tasks:
             return
-        distributed = import_extra("distributed", "cluster", "--scheduler")
-        call = _remote_call()
-        with self._connected(distributed) as client:
+        distributed = import_extra("distributed", "cluster", "`scheduler`")
+        call = _make_remote_function()
+        with self._connect(distributed) as client:
             waiting = enumerate(tasks)
-            numbers = {}
+            indices = {}
             running = distributed.as_completed(loop=client.loop, with_results=True, raise_errors=False)
 
             def submit(count: int) -> None:
-                for number, task in islice(waiting, count):
+                for index, task in islice(waiting, count):
                     if client.status != "running":
-                        raise self._lost()
+                        raise self._make_lost_error()
                     future = client.submit(call, pickle.dumps(task), __version__, pure=False)
-                    numbers[future.key] = number
+                    indices[future.key] = index
                     running.add(future)
 
-            submit(_IN_FLIGHT)
-            while numbers:
+            submit(_MAX_IN_FLIGHT)
+            while indices:
                 self._wait_until(running.has_ready, client)
                 future, result = next(running)
-                yield numbers.pop(future.key), self._outcome(future, result, distributed)
-                future.release()  # or it would be done again, should its worker be lost
+                yield indices.pop(future.key), self._convert_result(future, result, distributed)
+                future.release()  # otherwise it would run again if its worker were lost
                 submit(1)
 
     @contextmanager
-    def _connected(self, distributed: Any) -> Iterator[Any]:
+    def _connect(self, distributed: Any) -> Iterator[Any]:
+        """Yield a client of the scheduler, with Dask's logging silenced, and close it afterwards."""
         for name in [*logging.root.manager.loggerDict]:  # each has a level of its own
             if name.startswith(("distributed", "tornado", "asyncio")):
                 logging.getLogger(name).setLevel(logging.CRITICAL + 1)
@@ -84,46 +89,48 @@ class ClusterRunner:
             yield client
         finally:
             with suppress(OSError):
-                client.close(timeout=_FAREWELL)
+                client.close(timeout=_CLOSE_TIMEOUT)
 
     def _wait_until(self, ready: Callable[[], bool], client: Any) -> None:
-        """Wait for as long as the cluster has workers."""
-        checked = staffed = time.monotonic()
-        told = False
+        """Wait until `ready()` is true. Raise an error if the cluster has had no workers for the timeout."""
+        last_check = last_seen_worker = time.monotonic()
+        logged = False
         while not ready():
-            time.sleep(_PAUSE)
-            if time.monotonic() - checked < min(_CHECK_EVERY, self._timeout):
+            time.sleep(_POLL_INTERVAL)
+            if time.monotonic() - last_check < min(_WORKER_CHECK_INTERVAL, self._timeout):
                 continue
             has_workers = self._has_workers(client)
-            checked = time.monotonic()
+            last_check = time.monotonic()
             if has_workers:
-                staffed = checked
-            elif checked - staffed >= self._timeout:
+                last_seen_worker = last_check
+            elif last_check - last_seen_worker >= self._timeout:
                 raise ContourtoolsError(
                     f"the scheduler at {self._address} has had no workers for {self._timeout:g} s; "
-                    "start one with 'dask worker' and run again, or give a longer --timeout"
+                    "start one with 'dask worker' and run again, or give a longer `timeout`"
                 )
-            elif not told:
+            elif not logged:
                 log.info(f"waiting for a worker to join the scheduler at {self._address}")
-                told = True
+                logged = True
 
     def _has_workers(self, client: Any) -> bool:
-        """Whether any worker takes tasks. One that has paused for want of memory does not."""
+        """Return whether any worker accepts tasks. One that has paused for lack of memory does not."""
         if client.status != "running" or (scheduler := client.scheduler) is None:
-            raise self._lost()
+            raise self._make_lost_error()
         try:
             return bool(client.sync(scheduler.ncores_running, callback_timeout=self._timeout))
         except (CancelledError, OSError, RuntimeError) as error:
-            raise self._lost() from error
+            raise self._make_lost_error() from error
 
-    def _lost(self) -> ContourtoolsError:
-        return ContourtoolsError(f"the scheduler at {self._address} no longer answers; run again to carry on")
+    def _make_lost_error(self) -> ContourtoolsError:
+        """Return the error to raise when the scheduler stops answering."""
+        return ContourtoolsError(f"the scheduler at {self._address} no longer answers; run again to resume")
 
-    def _outcome(self, future: Any, result: Any, distributed: Any) -> Outcome:
+    def _convert_result(self, future: Any, result: Any, distributed: Any) -> Outcome:
+        """Return the outcome of a finished future, turning Dask's own failures into our errors."""
         if isinstance(result, Outcome):
             return result
         if future.status != "error":
-            raise self._lost()
+            raise self._make_lost_error()
         _, error, _ = result
         if isinstance(error, distributed.KilledWorker):
             return Outcome(error=ContourtoolsError("several workers were lost, one after another, while they ran it"))

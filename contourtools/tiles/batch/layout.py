@@ -1,132 +1,154 @@
-"""Divides a region into tiles, and says what each is made from."""
+"""Divides a region into tiles, and finds the inputs, footprints and boundary that each depends on."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 
-from contourtools import __version__
-from contourtools.core.arrays import Mask
-from contourtools.core.contours import Polylines
-from contourtools.core.errors import DataError
-from contourtools.runtime.memory import MAX_CELLS
-from contourtools.tiles.batch.boundaries import boundary_of, cells_inside, facts_within
-from contourtools.tiles.batch.footprints import NOBODY, Footprint, footprints_of, maps_among, owners
-from contourtools.tiles.batch.input_cache import CachedInput, ReferenceSystem
-from contourtools.tiles.batch.margins import MarginRule, rule_for
-from contourtools.tiles.batch.plan import Plan
-from contourtools.tiles.windows import Margins, Window, WindowIndex
+import numpy as np
 
-MOST_TILES = 1_000_000
+from contourtools.core.arrays import Mask
+from contourtools.core.contours import Contours, Polylines
+from contourtools.core.errors import DataError
+from contourtools.core.georeference import Georeference
+from contourtools.lines.rasterise import cells_within
+from contourtools.maps import survey
+from contourtools.maps.merge import merge_maps
+from contourtools.maps.read import read_extra_file
+from contourtools.runtime.memory import MAX_CELLS
+from contourtools.tiles.batch.footprints import (
+    NO_OWNER,
+    Footprint,
+    assign_owners,
+    make_footprints,
+    select_owning_inputs,
+)
+from contourtools.tiles.batch.input_cache import CachedInput, ReferenceSystem
+from contourtools.tiles.batch.margins import MarginRule, make_margin_rule
+from contourtools.tiles.batch.plan import Plan
+from contourtools.tiles.windows import Window, WindowIndex
+
+MAX_TILES = 1_000_000
 
 
 @dataclass(frozen=True)
 class Tile:
-    """All its cells are within `reach`. It has a `home` if it is one input's, and none if it is a square.
+    """One output grid, whose cells all lie in `window`.
 
-    `inputs` and `footprints` are all that lie within the widest margins that its rule allows.
+    `own_footprint` is that of the input which the tile is named after, or None for a square tile. `inputs` and
+    `footprints` are all those within the widest margins that its rule allows.
     """
 
     name: str
-    reach: Window
-    home: Footprint | None
+    window: Window
+    own_footprint: Footprint | None
     margin_rule: MarginRule
     system: ReferenceSystem
     inputs: list[CachedInput]
     footprints: list[Footprint]
     boundary: Polylines = field(default_factory=Polylines)
 
-    def cells(self, cell: float) -> Mask:
-        """Which cells of its reach are its own."""
-        numbers = owners(self.reach, self.footprints, cell)
-        return numbers == self.footprints.index(self.home) if self.home else numbers != NOBODY
+    def mask_own_cells(self, cell: float) -> Mask:
+        """Return a mask over the tile's window of the cells that belong to it."""
+        owners = assign_owners(self.window, self.footprints, cell)
+        return owners == self.footprints.index(self.own_footprint) if self.own_footprint else owners != NO_OWNER
 
-    def is_beyond_boundary(self, cell: float) -> bool:
-        return len(self.boundary) > 0 and not cells_inside(self.boundary, self.reach, cell).any()
+    def is_outside_boundary(self, window: Window, cell: float) -> bool:
+        """Return whether the region has a boundary, and every cell of a window lies outside it."""
+        west, _, _, north = window.bounds(cell)
+        georeference = Georeference(west, north, cell, cell)
+        return len(self.boundary) > 0 and not cells_within(self.boundary, georeference, window.shape).any()
 
     def inputs_within(self, window: Window, cell: float) -> list[CachedInput]:
-        return [cached for cached in self.inputs if Window.holding(cached.bounds, cell).meets(window)]
+        """Return the inputs whose bounds intersect a window."""
+        return [cached for cached in self.inputs if Window.from_bounds(cached.bounds, cell).intersects(window)]
 
     def footprints_within(self, window: Window) -> list[Footprint]:
-        return [one for one in self.footprints if one.reach.meets(window)]
-
-    def recipe(self, plan: Plan, margins: Margins) -> str:
-        """A digest of everything that decides the tile's cells, if it is made with these margins.
-
-        Nothing beyond the margins bears on how wide they are found to be, so it is no part of the recipe.
-        """
-        window = self.reach.grown(margins)
-        inputs = [cached.digest for cached in self.inputs_within(window, plan.cell)]
-        footprints = [(one.name, *one.window, *one.reach) for one in self.footprints_within(window)]
-        widest = self.margin_rule.widest
-        width = tuple(widest) if widest.west != widest.north else widest.west  # as stored recipes have it
-        options = plan.pipeline.identity, plan.cell, plan.margin, width, tuple(self.system)
-        layout: list[object] = ["cog"] if plan.cog else []
-        layout += [facts_within(self.boundary, window, plan.cell)] if len(self.boundary) else []
-        layout += [plan.max_distance] if plan.max_distance else []
-        return digest_of(__version__, options, tuple(self.reach), self.home is None, inputs, footprints, *layout)
+        """Return the footprints that might own a cell of a window."""
+        return [footprint for footprint in self.footprints if footprint.max_window.intersects(window)]
 
 
-def digest_of(*facts: object) -> str:
-    return hashlib.sha256(ascii(facts).encode()).hexdigest()
+def find_unusable_inputs(inputs: Sequence[CachedInput], plan: Plan) -> dict[CachedInput, str]:
+    """Return an error message for each input that is too large, or whose tile would have another's name.
+
+    The caller leaves these out, so that they take no cells from the rest.
+    """
+    errors = {cached: error for cached in inputs if (error := _describe_excess_size(cached, plan))}
+    if not plan.tile_size:
+        first_by_name: dict[str, CachedInput] = {}
+        for cached in select_owning_inputs([cached for cached in inputs if cached not in errors], plan.cell):
+            if first_by_name.setdefault(cached.name.casefold(), cached) is not cached:
+                advice = "rename one, or name the folder above both"
+                errors[cached] = f"another input makes the tile {cached.name}; {advice}"
+    return errors
 
 
-def misfits(inputs: Sequence[CachedInput], plan: Plan) -> dict[CachedInput, str]:
-    """The inputs that cannot be laid out, and why. They are left out, so that they take no cells from the rest."""
-    faults = {cached: fault for cached in inputs if (fault := _too_large(cached, plan))}
-    firsts: dict[str, CachedInput] = {}
-    for cached in () if plan.tile_size else maps_among([one for one in inputs if one not in faults], plan.cell):
-        if firsts.setdefault(cached.name.casefold(), cached) is not cached:
-            faults[cached] = f"another input makes the tile {cached.name}; rename one, or name the folder above both"
-    return faults
-
-
-def _too_large(cached: CachedInput, plan: Plan) -> str | None:
+def _describe_excess_size(cached: CachedInput, plan: Plan) -> str | None:
+    """Return an error message if an input spans too many cells, or else None."""
     try:
-        Window.holding(cached.bounds, plan.cell)
+        Window.from_bounds(cached.bounds, plan.cell)
     except DataError as error:
         return str(error)
     if cached.extent and cached.lines and not plan.tile_size:
-        rows, columns = Window.holding(cached.extent, plan.cell).shape
+        rows, columns = Window.from_bounds(cached.extent, plan.cell).shape
         if rows * columns > MAX_CELLS:
-            return f"it spans {columns:,} x {rows:,} cells; look for a stray vertex, or cut it up with --tile-size"
+            return f"it spans {columns:,} x {rows:,} cells; look for a stray vertex, or cut it up with `tile_size`"
     return None
 
 
-def tiles_of(inputs: Sequence[CachedInput], plan: Plan) -> list[Tile]:
-    """A tile for each map, or else squares that cover them all."""
-    footprints = footprints_of(inputs, plan.cell)
+def lay_out_tiles(inputs: Sequence[CachedInput], plan: Plan) -> list[Tile]:
+    """Return a tile for each map or, if the plan has a tile size, the squares that cover all the maps."""
+    footprints = make_footprints(inputs, plan.cell)
     system = inputs[0].system
-    boundary = boundary_of(inputs, plan)
-    input_index = WindowIndex(Window.holding(cached.bounds, plan.cell) for cached in inputs)
-    index = WindowIndex(one.reach for one in footprints)
+    boundary = _read_boundary(inputs, plan)
+    input_index = WindowIndex(Window.from_bounds(cached.bounds, plan.cell) for cached in inputs)
+    footprint_index = WindowIndex(footprint.max_window for footprint in footprints)
 
-    def tile(name: str, reach: Window, home: Footprint | None) -> Tile:
-        touching = [footprints[number].window for number in index.meeting(reach.grown(1))] if home else None
-        rule = rule_for(reach, touching, plan, system)
-        window = reach.grown(rule.widest).grown(plan.overlap)
-        near = [inputs[number] for number in input_index.meeting(window)]
-        owners_near = [footprints[number] for number in index.meeting(window)]
-        return Tile(name, reach, home, rule, system, near, owners_near, boundary)
+    def find_footprints(window: Window) -> list[Footprint]:
+        return [footprints[index] for index in footprint_index.find_intersecting(window)]
 
-    if plan.tile_size:
-        return [tile(name, square, None) for name, square in _squares(footprints, index, plan.tile_size)]
-    return [tile(one.name, one.reach, one) for one in footprints]
+    def make_tile(name: str, window: Window, own: Footprint | None) -> Tile:
+        neighbours = [footprint.window for footprint in find_footprints(window.expand(1))] if own else None
+        rule = make_margin_rule(window, neighbours, plan, system)
+        widest = window.expand(rule.widest).expand(plan.overlap)
+        nearby_inputs = [inputs[index] for index in input_index.find_intersecting(widest)]
+        return Tile(name, window, own, rule, system, nearby_inputs, find_footprints(widest), boundary)
+
+    if not plan.tile_size:
+        return [make_tile(footprint.name, footprint.max_window, footprint) for footprint in footprints]
+    tiles = []
+    for name, square in _list_squares(footprints, plan.tile_size):
+        mapped = Window.union(footprint.max_window for footprint in find_footprints(square))
+        tiles.append(make_tile(name, square.intersection(mapped), None))
+    return tiles
 
 
-def _squares(footprints: list[Footprint], index: WindowIndex, size: int) -> Iterator[tuple[str, Window]]:
-    """The name and window of each square. They lie at multiples of their size, so stay put as a region grows."""
+def _list_squares(footprints: list[Footprint], size: int) -> Iterator[tuple[str, Window]]:
+    """Yield the name and window of each square of `size` cells that a footprint touches.
+
+    Squares lie at multiples of their size, so they do not move as a region grows.
+    """
     spans = [
         (range(top // size, -(-bottom // size)), range(left // size, -(-right // size)))
-        for top, left, bottom, right in (one.reach for one in footprints)
+        for top, left, bottom, right in (footprint.max_window for footprint in footprints)
     ]
-    if (count := sum(len(rows) * len(columns) for rows, columns in spans)) > MOST_TILES:
-        raise DataError(f"that makes {count:,} tiles; give a larger --tile-size or --cell, or look for a stray vertex")
+    if (count := sum(len(rows) * len(columns) for rows, columns in spans)) > MAX_TILES:
+        raise DataError(f"that makes {count:,} tiles; give a larger `tile_size` or `cell`, or look for a stray vertex")
     for row, column in sorted({square for span in spans for square in product(*span)}):
-        square = Window(row * size, column * size, (row + 1) * size, (column + 1) * size)
-        mapped = Window.around(footprints[number].reach for number in index.meeting(square))
-        yield _label(-row - 1, "ns") + _label(column, "ew"), square.shared_with(mapped)
+        northing = -row - 1
+        name = f"{'s' if northing < 0 else 'n'}{abs(northing):04}{'w' if column < 0 else 'e'}{abs(column):04}"
+        yield name, Window(row * size, column * size, (row + 1) * size, (column + 1) * size)
 
 
-def _label(number: int, letters: str) -> str:
-    return f"{letters[number < 0]}{abs(number):04}"
+def _read_boundary(inputs: Sequence[CachedInput], plan: Plan) -> Polylines:
+    """Return the rings of the region's boundary in its CRS, from a file or from the inputs' hulls. May be empty."""
+    if plan.reading.hull:  # the gaps between neighbouring maps would be holes, so holes are closed
+        rings = [Polylines.of([ring]) for cached in inputs for ring in cached.hull]
+        return survey.union_outlines(rings, with_holes=False)
+    if plan.boundary is None:
+        return Polylines()
+    corners = np.reshape([cached.bounds for cached in inputs], (-1, 2))
+    system = inputs[0].system
+    region = Contours(spots=np.pad(corners, ((0, 0), (0, 1))), crs=system.crs, ground_unit=system.ground_unit)
+    merged = merge_maps([region, *read_extra_file(plan.boundary, survey.BOUNDARY, plan.reading.encoding)], system.crs)
+    survey.require_on_map(merged, survey.BOUNDARY, str(plan.boundary))
+    return merged.boundary

@@ -1,7 +1,7 @@
-"""How much of its neighbours' ground a tile must take in, for its edges to come out as in one large grid.
+"""Chooses how far beyond a tile to compute, so that its edges come out as they would in one large grid.
 
-Contours screen what lies beyond them, so the distance is counted in contours and not in cells. Where a constant here
-does count cells, they are rows. Cells in degrees are narrower toward the poles, and the same ground takes more columns.
+Contours screen the ground from what lies beyond them, so the distance is counted in contours and not in cells. The
+constants here count rows. Cells in degrees are narrower toward the poles, so the same distance takes more columns.
 """
 
 import math
@@ -20,81 +20,89 @@ from contourtools.tiles.batch.input_cache import ReferenceSystem
 from contourtools.tiles.batch.plan import Plan
 from contourtools.tiles.windows import Margins, Window
 
-WIDEST_MARGIN = 512  # with it, `dem` makes a quad at 10 m in about a gigabyte
-_LEAST_ROOM = 48  # that a margin may have however small the maps are, or seams would show
-_SPARE = 48  # beyond the contours, for what the methods do at a grid's edge
-_FURTHEST = 1e9  # cells, which stand for a radius without limit
+MAX_MARGIN = 512  # with this margin, `dem` makes a quad at 10 m in about a gigabyte
+_MIN_MARGIN_LIMIT = 48  # allowed however small the maps are, or seams would show
+_EDGE_ALLOWANCE = 48  # added beyond the contours, for the methods' effects at a grid's edge
+_UNLIMITED = 1e9  # stands for an infinite radius
 
 
 class MarginRule(NamedTuple):
-    """What one tile's margins may be: as wide as its contours call for, up to `most`, and then `extra`.
+    """The margins that one tile may have: as wide as its contours need, up to `limit`, plus `extra`.
 
-    `extra` is how far the pipeline's options say that it looks. `cell_ratio` is at least 1.
+    `extra` covers the distances in the pipeline's options. `cell_ratio` is a cell's height over its width on the
+    ground, and is at least 1.
     """
 
-    most: Margins
+    limit: Margins
     extra: Margins
     cell_ratio: float = 1.0
 
     @property
     def widest(self) -> Margins:
-        return self.most.plus(self.extra)
+        """The widest margins that the rule can choose."""
+        return self.limit.add(self.extra)
 
-    def margins(self, window: Window, contours: Contours, cell: float) -> Margins:
-        """On each side, so far out that most rays from the window's edge have crossed several contours."""
+    def choose_margins(self, window: Window, contours: Contours, cell: float) -> Margins:
+        """Return margins so wide that most rays outward from the window's edges cross several contours."""
         if not len(contours.lines):
             return self.widest
         left, _, _, top = window.bounds(cell)
         georeference = Georeference(left, top, cell, cell)
         north, south, west, east = screening_distances(contours, georeference, window.shape, is_whole_map=False)
-        sides = zip((west, south, east, north), _even_on_ground(_SPARE, self.cell_ratio), self.most, strict=True)
-        return Margins(*(math.ceil(min(distance + spare, most)) for distance, spare, most in sides)).plus(self.extra)
+        allowances = _make_isotropic_margins(_EDGE_ALLOWANCE, self.cell_ratio)
+        sides = zip((west, south, east, north), allowances, self.limit, strict=True)
+        widths = (math.ceil(min(distance + allowance, limit)) for distance, allowance, limit in sides)
+        return Margins(*widths).add(self.extra)
 
 
-def rule_for(window: Window, neighbours: Iterable[Window] | None, plan: Plan, system: ReferenceSystem) -> MarginRule:
-    """The rule for a tile in a window.
+def make_margin_rule(
+    window: Window, neighbours: Iterable[Window] | None, plan: Plan, system: ReferenceSystem
+) -> MarginRule:
+    """Return the margin rule for the tile at a window.
 
-    `neighbours` are the maps that it touches, itself among them, or None for a square. A margin stops short of
-    crossing a whole neighbour, so that a change spreads no further than to them.
+    `neighbours` are the maps that the tile touches, including its own, or None for a square tile. A margin stops
+    short of crossing a whole neighbour, so that a changed map makes only its neighbours stale.
     """
     if plan.margin is not None:
-        return MarginRule(Margins.even(plan.margin), Margins.even(0))
+        return MarginRule(Margins.uniform(plan.margin), Margins.uniform(0))
     ratio = 1.0
     if system.ground_unit not in METRES_PER_UNIT:
-        width, height = _smallest_cell(window, plan.cell, system)
+        width, height = _measure_smallest_cell(window, plan.cell, system)
         ratio = max(height / width, 1.0)
-    rows = WIDEST_MARGIN
+    rows = MAX_MARGIN
     if neighbours is not None:
-        sizes = [int(min(one.shape[0], one.shape[1] / ratio)) for one in neighbours]
-        rows = min(rows, max(_LEAST_ROOM, max(sizes) * 4 // 5))
+        sizes = [int(min(neighbour.shape[0], neighbour.shape[1] / ratio)) for neighbour in neighbours]
+        rows = min(rows, max(_MIN_MARGIN_LIMIT, max(sizes) * 4 // 5))
     radius = plan.pipeline.radius + (plan.max_distance or 0)
-    extra = _in_sight(radius, window, plan.cell, system).plus(Margins.even(plan.pipeline.smoothing))
-    return MarginRule(_even_on_ground(rows, ratio), extra, ratio)
+    extra = _convert_radius(radius, window, plan.cell, system).add(Margins.uniform(plan.pipeline.smoothing))
+    return MarginRule(_make_isotropic_margins(rows, ratio), extra, ratio)
 
 
-def _even_on_ground(rows: int, cell_ratio: float) -> Margins:
+def _make_isotropic_margins(rows: int, cell_ratio: float) -> Margins:
+    """Return margins of `rows` to the north and south, and of the same ground distance to the east and west."""
     columns = round(rows * cell_ratio)
     return Margins(columns, rows, columns, rows)
 
 
-def _in_sight(radius: float, window: Window, cell: float, system: ReferenceSystem) -> Margins:
-    """The cells beyond a window that a radius takes in. It is in map units, or in metres on a map in degrees."""
+def _convert_radius(radius: float, window: Window, cell: float, system: ReferenceSystem) -> Margins:
+    """Return the margins that cover a radius around a window. It is in map units, or metres on a map in degrees."""
     if not radius > 0:
-        return Margins.even(0)
+        return Margins.uniform(0)
     distance = radius * METRES_PER_UNIT.get(system.ground_unit or "", 1.0)
 
-    def cells_beyond(window: Window) -> list[int]:
-        return [math.ceil(round(min(distance / size, _FURTHEST), 6)) for size in _smallest_cell(window, cell, system)]
+    def count_columns_and_rows(window: Window) -> list[int]:
+        sizes = _measure_smallest_cell(window, cell, system)
+        return [math.ceil(round(min(distance / size, _UNLIMITED), 6)) for size in sizes]
 
-    _, rows = cells_beyond(window)
-    columns, rows = cells_beyond(window.grown(rows))  # those that it sees toward a pole are narrower than its own
+    _, rows = count_columns_and_rows(window)
+    columns, rows = count_columns_and_rows(window.expand(rows))  # the margin's cells are narrower toward a pole
     return Margins(columns, rows, columns, rows)
 
 
-def _smallest_cell(window: Window, cell: float, system: ReferenceSystem) -> tuple[float, float]:
-    """The least width and the least height on the ground, of the middle cells of a window's first and last rows."""
+def _measure_smallest_cell(window: Window, cell: float, system: ReferenceSystem) -> tuple[float, float]:
+    """Return the minimum ground width and height of the middle cells in a window's first and last rows."""
     west, south, east, north = window.bounds(cell)
     middle = Georeference((west + east) / 2, north, cell, cell, crs=system.crs, unit=system.ground_unit)
-    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the pipeline tells of a distortion, once
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the pipeline warns of distortion itself
         first, last = (measure_cells(replace(middle, north=top), (1, 1)) for top in (north, south + cell))
     return float(min(*first.widths, *last.widths)), float(min(*first.heights, *last.heights))

@@ -1,7 +1,7 @@
-"""What a batch remembers between runs, in the folder .batch beside its tiles. See docs/batch.md.
+"""The state that a batch keeps between runs, in the folder .batch beside its tiles. See docs/batch.md.
 
-Only the run that holds the lock changes the folder or its tiles, and always by renaming a whole file. Tasks write
-to `scratch`, which each run empties, so a kill at any moment leaves no stub.
+Only the run that holds the lock changes this folder or the tiles, and always by renaming a complete file. Tasks write
+to `scratch`, which each run empties, so a run that is killed at any moment leaves no partial file.
 """
 
 import fcntl
@@ -9,7 +9,7 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,40 +17,60 @@ from typing import Any, NamedTuple
 from contourtools.core.errors import ContourtoolsError, DataError
 from contourtools.core.feedback import log
 from contourtools.formats.sidecars import find_sidecars, move_raster
-from contourtools.tiles.windows import Margins
+from contourtools.tiles.windows import Margins, Window
 
 VERSION = 1
 REPORT = "report.jsonl"
 
-Note = dict[str, Any]  # the content of one of the JSON files
-
 
 class Fingerprint(NamedTuple):
+    """A file's size, modification time in nanoseconds, and digest."""
+
     size: int
     modified: int
     sha256: str
 
-    def renewed(self, path: Path) -> "Fingerprint | None":
-        """A file's fingerprint, if its content is the same. It is read only if the time differs, as after a copy."""
-        if not path.is_file() or (facts := path.stat()).st_size != self.size:
+    def verify(self, path: Path) -> "Fingerprint | None":
+        """Return the file's current fingerprint if its content is unchanged, or else None.
+
+        The file is read only if its time differs, as it does after a copy.
+        """
+        if not path.is_file() or (stat := path.stat()).st_size != self.size:
             return None
-        present = self if facts.st_mtime_ns == self.modified else fingerprint_of(path)
-        return present if present.sha256 == self.sha256 else None
+        current = self if stat.st_mtime_ns == self.modified else compute_fingerprint(path)
+        return current if current.sha256 == self.sha256 else None
 
 
-def fingerprint_of(path: Path) -> Fingerprint:
-    """Take a file's fingerprint, and flush it to disk, so that a record of it is still true after a power cut."""
+def compute_fingerprint(path: Path) -> Fingerprint:
+    """Fingerprint a file, and flush it to disk so that its record is still true after a power cut."""
     with path.open("rb") as file:
         os.fsync(file.fileno())
-        facts = os.fstat(file.fileno())
-        return Fingerprint(facts.st_size, facts.st_mtime_ns, hashlib.file_digest(file, "sha256").hexdigest())
+        stat = os.fstat(file.fileno())
+        return Fingerprint(stat.st_size, stat.st_mtime_ns, hashlib.file_digest(file, "sha256").hexdigest())
+
+
+class TileRecord(NamedTuple):
+    """How a grid was built. The field names are the keys of its JSON file.
+
+    An empty tile has no `window` or `file`. Records of version 0.2.0 and earlier have no `options` or `inputs`.
+    """
+
+    recipe: str
+    margins: Margins
+    window: Window | None
+    file: Fingerprint | None
+    seconds: float | None = None
+    metrics: dict[str, Any] | None = None
+    warnings: Sequence[str] = ()
+    options: dict[str, str] | None = None
+    inputs: dict[str, str] | None = None
 
 
 class State:
-    """The files of one output folder.
+    """The stored state of one output folder.
 
-    `records` say how each tile was made. `cache` holds the inputs as they were read, and `cores` the tiles before
-    they were given an overlap.
+    `records` says how each tile was built, `cache` holds the inputs as they were read, and `cores` holds the tiles
+    without their overlap.
     """
 
     def __init__(self, out_dir: Path) -> None:
@@ -60,15 +80,15 @@ class State:
         )
 
     @contextmanager
-    def in_use(self, *, lock: bool = True, wait: bool = False) -> Iterator[None]:
-        """Make the folders, and keep other runs out of them.
+    def open(self, *, lock: bool = True, wait: bool = False) -> Iterator[None]:
+        """Create the folders, and lock other runs out for the duration of the block.
 
-        The system lets go of the lock however the run ends, so there is never a stale one to remove.
+        The operating system releases the lock however the run ends, so there is never a stale one to remove.
         """
         self.records.mkdir(parents=True, exist_ok=True)
         with self.records.with_name("lock").open("a") as file:
             if lock:
-                self._lock(file.fileno(), wait)
+                self._acquire_lock(file.fileno(), wait)
             shutil.rmtree(self._scratch, ignore_errors=True)
             for folder in (self.cache, self.cores, self._scratch):
                 folder.mkdir(exist_ok=True)
@@ -77,99 +97,110 @@ class State:
             finally:
                 shutil.rmtree(self._scratch, ignore_errors=True)
 
-    def _lock(self, descriptor: int, wait: bool) -> None:
+    def _acquire_lock(self, descriptor: int, wait: bool) -> None:
+        """Lock an open file. If another run has the lock, wait for it or raise an error."""
         try:
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except (BlockingIOError, PermissionError):  # SMB says the second of a lock that is taken
+            except (BlockingIOError, PermissionError):  # SMB raises PermissionError for a lock that is taken
                 if not wait:
-                    message = f"another batch is at work in {self.out_dir}; try later, or give --wait"
+                    message = f"another batch is running in {self.out_dir}; try later, or give `wait=True`"
                     raise ContourtoolsError(message) from None
                 log.info(f"waiting for the other batch in {self.out_dir}")
                 fcntl.flock(descriptor, fcntl.LOCK_EX)
         except OSError as error:
             raise ContourtoolsError(
                 f"{self.out_dir} is on a file system without locks ({error.strerror}), so two runs cannot be kept "
-                "apart; choose another --out-dir, or give --no-lock and start only one at a time"
+                "apart; choose another `out_dir`, or give `lock=False` and start only one at a time"
             ) from error
 
-    def scratch(self, suffix: str) -> Path:
-        """A name that no other task has, not even one left over from a killed run."""
+    def make_scratch_path(self, suffix: str) -> Path:
+        """Return a temporary path that no other task has, not even one left running by a killed run."""
         return self._scratch / f"{os.urandom(12).hex()}{suffix}"
 
-    def scratch_for_vectors(self) -> Path | None:
-        return self.scratch(".sqlite")
+    def make_vectors_path(self) -> Path | None:
+        """Return a temporary path for an input's vectors, or None if they are not to be written."""
+        return self.make_scratch_path(".sqlite")
 
-    def input_paths(self, key: str) -> tuple[Path, Path]:
-        """Where the cache has an input's description, and its vectors."""
+    def get_input_paths(self, key: str) -> tuple[Path, Path]:
+        """Return the paths of an input's description and of its vectors in the cache."""
         return self.cache / f"{key}.json", self.cache / f"{key}.sqlite"
 
-    def keep_input(self, key: str, note: Note, vectors: Path | None) -> None:
-        """Put an input's description in the cache, and move its vectors there if it has any."""
-        path, target = self.input_paths(key)
-        path.unlink(missing_ok=True)  # so that it never describes other vectors than its own
+    def store_input(self, key: str, description: dict[str, Any], vectors: Path | None) -> None:
+        """Write an input's description to the cache, and move its vectors there if it has any."""
+        description_path, vectors_path = self.get_input_paths(key)
+        description_path.unlink(missing_ok=True)  # so that an old description never goes with new vectors
         if vectors:
-            vectors.replace(target)
-        self.remember(path, note)
+            vectors.replace(vectors_path)
+        self._write_json(description_path, description)
 
-    def forget_inputs_but(self, keys: Iterable[str]) -> None:
-        wanted = {path.name for key in keys for path in self.input_paths(key)}
+    def prune_cache(self, keys: Iterable[str]) -> None:
+        """Delete every cached input except those with these keys."""
+        kept = {path.name for key in keys for path in self.get_input_paths(key)}
         for path in self.cache.iterdir():
-            if path.name not in wanted:
+            if path.name not in kept:
                 path.unlink()
 
-    def last_record(self, grid: Path) -> Note | None:
-        """How a grid was last made, whatever has become of it. An empty tile has a record and no grid."""
-        record = self.recall(self._record_path(grid)) or {}
+    def read_record(self, grid: Path) -> TileRecord | None:
+        """Read the record of how a grid was last built, even if the grid has since been changed or deleted."""
+        stored = self.read_json(self._get_record_path(grid)) or {}
         try:
-            Margins(*record["margins"])
-            return record | {"file": record["file"] and Fingerprint(*record["file"])}
-        except (LookupError, TypeError):
+            record = TileRecord(**{name: stored[name] for name in TileRecord._fields if name in stored})
+            return record._replace(
+                margins=Margins(*record.margins),
+                window=record.window and Window(*record.window),
+                file=record.file and Fingerprint(*record.file),
+            )
+        except TypeError:
             return None
 
-    def record_of(self, grid: Path) -> Note | None:
-        """How a grid was made, if it is still as it was then."""
-        record = self.last_record(grid)
-        if record and record["file"] and (present := record["file"].renewed(grid)) != record["file"]:
-            if not present:
+    def read_valid_record(self, grid: Path) -> TileRecord | None:
+        """Read a grid's record, or return None if the grid is no longer the one that it describes."""
+        record = self.read_record(grid)
+        if record and record.file and (current := record.file.verify(grid)) != record.file:
+            if not current:
                 return None
-            self.remember(self._record_path(grid), record := record | {"file": present})  # so it is read only once
+            record = record._replace(file=current)
+            self._write_json(self._get_record_path(grid), record._asdict())  # so that the grid is read only once
         return record
 
-    def commit(self, made: Path | None, grid: Path, record: Note) -> None:
-        """Put a new grid in its place, and then its record. A grid of ours that is no longer right is removed."""
-        if not record["file"]:
-            if (self.record_of(grid) or {}).get("file"):
+    def commit(self, temporary: Path | None, grid: Path, record: TileRecord) -> None:
+        """Move a new grid into place, if there is one, and then write its record.
+
+        If the record says that the tile is now empty, the grid that an earlier run built is deleted.
+        """
+        if not record.file:
+            if (previous := self.read_valid_record(grid)) and previous.file:
                 for path in (*find_sidecars(grid), grid):
                     path.unlink()
-        elif made:
-            move_raster(made, grid)
-        self.remember(self._record_path(grid), record)
+        elif temporary:
+            move_raster(temporary, grid)
+        self._write_json(self._get_record_path(grid), record._asdict())
 
-    def recorded_files(self) -> list[str]:
-        """The grids beside the state that some run has made."""
+    def list_built_grids(self) -> list[str]:
+        """Return the file names of the grids in the output folder that any run has built."""
         return [path.stem for path in self.records.iterdir() if (self.out_dir / path.stem).is_file()]
 
-    def _record_path(self, grid: Path) -> Path:
+    def _get_record_path(self, grid: Path) -> Path:
         return self.records / f"{grid.name}{'.core' if grid.parent == self.cores else ''}.json"
 
-    def recall(self, path: Path) -> Note | None:
-        """Read a note. One that is missing or damaged gives None, and its work is simply done again."""
+    def read_json(self, path: Path) -> dict[str, Any] | None:
+        """Read a JSON file of the state. Return None if it is missing or damaged, so that its work is redone."""
         try:
-            note = json.loads(path.read_bytes())
-            version = int(note["format"])
+            content = json.loads(path.read_bytes())
+            version = int(content["format"])
         except (FileNotFoundError, ValueError, LookupError, TypeError):
             return None
         if version > VERSION:
             raise DataError(f"{path} is in format {version}, from a later contourtools; upgrade this one")
-        return note
+        return content
 
-    def remember(self, path: Path, note: Note) -> None:
-        self.put(path, json.dumps({"format": VERSION} | note, allow_nan=False) + "\n")
+    def _write_json(self, path: Path, content: dict[str, Any]) -> None:
+        self.write_atomically(path, json.dumps({"format": VERSION} | content, allow_nan=False) + "\n")
 
-    def put(self, path: Path, text: str) -> None:
-        """Write a file, which appears whole or not at all."""
-        temporary = self.scratch(path.suffix)
+    def write_atomically(self, path: Path, text: str) -> None:
+        """Write a text file, which appears complete or not at all."""
+        temporary = self.make_scratch_path(path.suffix)
         try:
             temporary.write_text(text, "ascii")
         except OSError as error:
@@ -179,16 +210,16 @@ class State:
 
 
 class ReadOnlyState(State):
-    """The state as a dry run sees it. Nothing is written, so it needs no lock, and the folder need not exist."""
+    """The state for a dry run. Nothing is written, so it needs no lock and the folder need not exist."""
 
-    def scratch_for_vectors(self) -> None:
-        return None
+    def make_vectors_path(self) -> None:
+        """Return None, so that inputs are only described."""
 
-    def keep_input(self, key: str, note: Note, vectors: Path | None) -> None:
-        pass
+    def store_input(self, key: str, description: dict[str, Any], vectors: Path | None) -> None:
+        """Do nothing."""
 
-    def forget_inputs_but(self, keys: Iterable[str]) -> None:
-        pass
+    def prune_cache(self, keys: Iterable[str]) -> None:
+        """Do nothing."""
 
-    def put(self, path: Path, text: str) -> None:
-        pass
+    def write_atomically(self, path: Path, text: str) -> None:
+        """Do nothing."""

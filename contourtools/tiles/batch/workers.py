@@ -1,7 +1,7 @@
-"""Runs tasks in child processes, so that one which crashes or runs out of memory takes no other with it.
+"""Runs tasks in child processes, so that a task that crashes or runs out of memory does not stop the others.
 
-A child serves one task at a time, as pickles through its standard input and output. It lives on for the next, and
-ends as soon as its input closes, so none outlasts a parent that is killed.
+A child runs one task at a time, and exchanges pickles through its standard input and output. It is reused for the
+next task, and exits as soon as its input closes, so it never outlives a parent that is killed.
 """
 
 import errno
@@ -22,32 +22,34 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from contourtools import __version__
 from contourtools.core.errors import ContourtoolsError, DataWarning, UsageError, describe_error, warn
-from contourtools.core.feedback import log, report_progress
+from contourtools.core.feedback import capture_log, log, report_progress
 from contourtools.runtime.memory import available_memory
 
-Task = Callable[[], Any]  # it must pickle
+Task = Callable[[], Any]  # must be picklable
 Key = TypeVar("Key")
 
-_BYTES_A_JOB = 1.5e9  # allowed for each tile at a time; see WIDEST_MARGIN
-_FULL = (errno.ENOSPC, errno.EDQUOT)
-_PATIENCE = 1.1  # seconds after which a progress bar is due, even if no task has ended
-# Ctrl-C is for the parent to act on, even while a child is importing.
-_CHILD = f"import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); from {__name__} import serve; serve()"
+_BYTES_PER_JOB = 1.5e9  # memory allowed for each tile in progress; see MAX_MARGIN
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+_PROGRESS_DELAY = 1.1  # seconds after which progress is reported, even if no task has finished
+# Only the parent acts on Ctrl-C, even while a child is still importing.
+_CHILD_CODE = (
+    f"import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); from {__name__} import serve_tasks; serve_tasks()"
+)
 
 
 class Outcome(NamedTuple):
-    """What a task returned or raised, with the warnings and the choices that it told, and the time that it took."""
+    """What a task returned or raised, with its warnings, its log messages and the time that it took."""
 
     value: Any = None
     error: ContourtoolsError | OSError | None = None
     warnings: tuple[str, ...] = ()
-    choices: tuple[str, ...] = ()
+    log_messages: tuple[str, ...] = ()
     seconds: float = 0.0
 
-    def retell(self, subject: str) -> None:
-        """Give its choices and warnings in this process, each after the name of a tile or an input."""
-        for choice in self.choices:
-            log.info(f"{subject}: {choice}")
+    def relay_messages(self, subject: str) -> None:
+        """Repeat the task's log messages and warnings in this process, each after the name of its tile or input."""
+        for message in self.log_messages:
+            log.info(f"{subject}: {message}")
         for warning in self.warnings:
             warn(f"{subject}: {warning}")
 
@@ -57,11 +59,11 @@ Results = Generator[tuple[int, Outcome], None, None]
 
 class Runner(Protocol):
     def __call__(self, tasks: Sequence[Task]) -> Results:
-        """The number and the outcome of each task, as it ends."""
+        """Run the tasks, and yield the index and outcome of each as it finishes."""
 
 
-class Children:
-    """The child processes of any number of threads. Each child may use so many `threads` of its own."""
+class ProcessPool:
+    """A pool of child processes that several threads may share. Each child may use `threads` OpenMP threads."""
 
     def __init__(self, threads: int) -> None:
         self._environment = os.environ | {"OMP_NUM_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"}
@@ -69,7 +71,8 @@ class Children:
         self._all: list[subprocess.Popen[bytes]] = []
 
     def run(self, pickled_task: bytes) -> Outcome:
-        child = self._take()
+        """Run a task in a child and wait for it. If the child dies, the outcome's error says how."""
+        child = self._acquire_child()
         assert child.stdin and child.stdout
         try:
             pickle.dump(pickled_task, child.stdin)
@@ -77,26 +80,29 @@ class Children:
             outcome: Outcome = pickle.load(child.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             with suppress(OSError):
-                child.stdin.close()  # which ends one that is alive, but has said something else
-            return Outcome(error=ContourtoolsError(_cause_of_death(child.wait())))
+                child.stdin.close()  # this ends a child that is alive but wrote something other than a pickle
+            return Outcome(error=ContourtoolsError(_describe_exit(child.wait())))
         self._idle.append(child)
         return outcome
 
     def kill(self) -> None:
+        """Kill every child, so that the threads waiting for them return."""
         for child in self._all:
             child.kill()
 
     def close(self) -> None:
+        """Kill every child, close its pipes and wait for it to exit."""
         for child in self._all:
             with suppress(OSError), child:
                 child.kill()
 
-    def _take(self) -> "subprocess.Popen[bytes]":
+    def _acquire_child(self) -> "subprocess.Popen[bytes]":
+        """Return an idle child that is still alive, or start a new one."""
         with suppress(IndexError):
             while True:
                 if (child := self._idle.pop()).poll() is None:
                     return child
-        command = [sys.executable, "-P", "-c", _CHILD]
+        command = [sys.executable, "-P", "-c", _CHILD_CODE]
         child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=self._environment)
         self._all.append(child)
         return child
@@ -109,84 +115,86 @@ class LocalRunner:
         self._jobs = jobs
 
     def __call__(self, tasks: Sequence[Task]) -> Results:
+        """Run the tasks in child processes, and yield the index and outcome of each as it finishes."""
         jobs = max(min(self._jobs, len(tasks)), 1)
-        children = Children(max(cores() // jobs, 1))
+        pool = ProcessPool(max(count_cores() // jobs, 1))
         threads = ThreadPoolExecutor(jobs)
 
         def run(task: Task) -> Outcome:
-            return children.run(pickle.dumps(task))  # only now, since all the pickles together may be large
+            return pool.run(pickle.dumps(task))  # pickled only now, since all together may be large
 
         try:
-            numbers = {threads.submit(run, task): number for number, task in enumerate(tasks)}
-            for future in as_completed(numbers):
-                yield numbers[future], future.result()
+            indices = {threads.submit(run, task): index for index, task in enumerate(tasks)}
+            for future in as_completed(indices):
+                yield indices[future], future.result()
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
-            children.kill()
+            pool.kill()
             threads.shutdown()
-            children.close()
+            pool.close()
 
 
-def outcomes(runner: Runner, tasks: Mapping[Key, Task]) -> Iterator[tuple[Key, Outcome]]:
-    """Run tasks, and show their progress. A full disk or a wrong option would fail them all, so it is raised."""
+def run_tasks(runner: Runner, tasks: Mapping[Key, Task]) -> Iterator[tuple[Key, Outcome]]:
+    """Run tasks and report progress. Yield the key and outcome of each as it finishes.
+
+    A full disk or a bad option would fail every task, so those errors are raised instead.
+    """
     keys = list(tasks)
-    share = 0.0
+    fraction = 0.0
     report_progress(0)
-    reminder = threading.Timer(_PATIENCE, copy_context().run, [lambda: report_progress(share)])
-    reminder.start()
+    timer = threading.Timer(_PROGRESS_DELAY, copy_context().run, [lambda: report_progress(fraction)])
+    timer.start()
     try:
         with closing(runner([*tasks.values()])) as results:
-            for done, (number, outcome) in enumerate(results, 1):
-                if outcome.error and _dooms_all(outcome.error):
-                    raise outcome.error
-                yield keys[number], outcome
-                share = done / len(keys)
-                report_progress(share)
+            for done, (index, outcome) in enumerate(results, 1):
+                error = outcome.error
+                if isinstance(error, UsageError) or (isinstance(error, OSError) and error.errno in _DISK_FULL):
+                    raise error
+                yield keys[index], outcome
+                fraction = done / len(keys)
+                report_progress(fraction)
     finally:
-        reminder.cancel()
+        timer.cancel()
         report_progress(1)
 
 
-def _dooms_all(error: Exception) -> bool:
-    return isinstance(error, UsageError) or (isinstance(error, OSError) and error.errno in _FULL)
-
-
-def cores() -> int:
-    """How many threads may run at once: as many as OMP_NUM_THREADS says, or else one for each core."""
+def count_cores() -> int:
+    """Return the number of cores to use: OMP_NUM_THREADS if it is set, or else all that are available."""
     with suppress(ValueError):
         return max(int(os.environ.get("OMP_NUM_THREADS", "")), 1)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def usual_jobs() -> int:
-    """How many tiles to make at once: one for each core, as far as the memory allows."""
-    return max(min(cores(), int(available_memory() // _BYTES_A_JOB)), 1)
+def choose_job_count() -> int:
+    """Return how many tiles to build at once by default: one per core, as far as memory allows."""
+    return max(min(count_cores(), int(available_memory() // _BYTES_PER_JOB)), 1)
 
 
-_cluster_children: dict[int, Children] = {}  # by the process id of the worker
+_cluster_pools: dict[int, ProcessPool] = {}  # by the process id of the worker
 
 
 def run_for_cluster(pickled_task: bytes, version: str) -> Outcome:
-    """Run a task in a child of a cluster's worker, which may call this from several threads."""
+    """Run a task in a child process of a Dask worker, if the versions match. This is thread-safe."""
     if version != __version__:
         return Outcome(error=ContourtoolsError(f"a worker has contourtools {__version__}; install {version} on it"))
-    return _cluster_children.setdefault(os.getpid(), Children(threads=1)).run(pickled_task)
+    return _cluster_pools.setdefault(os.getpid(), ProcessPool(threads=1)).run(pickled_task)
 
 
-def serve() -> None:
-    """Run a child: take tasks from standard input, and write their outcomes to standard output."""
-    answers = os.fdopen(os.dup(1), "wb")
+def serve_tasks() -> None:
+    """Run the main loop of a child: read tasks from standard input, and write outcomes to standard output."""
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # nothing that a library prints may reach the parent's pipe
     tasks = queue.SimpleQueue[bytes]()
-    threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
+    threading.Thread(target=_receive_tasks, args=(tasks,), daemon=True).start()
     with suppress(BrokenPipeError):
         while True:
-            pickle.dump(attempt(tasks.get()), answers)
-            answers.flush()
+            pickle.dump(execute_task(tasks.get()), replies)
+            replies.flush()
     os._exit(0)
 
 
-def _listen(tasks: "queue.SimpleQueue[bytes]") -> None:
+def _receive_tasks(tasks: "queue.SimpleQueue[bytes]") -> None:
+    """Queue the tasks that arrive on standard input, and exit the process when it closes."""
     try:
         while True:
             tasks.put(pickle.load(sys.stdin.buffer))
@@ -194,11 +202,11 @@ def _listen(tasks: "queue.SimpleQueue[bytes]") -> None:
         os._exit(0)
 
 
-def attempt(pickled_task: bytes) -> Outcome:
-    """Run a task in this process, and catch all that it says or raises."""
+def execute_task(pickled_task: bytes) -> Outcome:
+    """Run a task in this process, and return its result or error with its warnings and log messages."""
     value = error = None
     started = time.perf_counter()
-    with warnings.catch_warnings(record=True) as caught, log.collected() as choices:
+    with warnings.catch_warnings(record=True) as caught, capture_log() as log_messages:
         warnings.simplefilter("always", DataWarning)
         try:
             value = pickle.loads(pickled_task)()
@@ -208,11 +216,12 @@ def attempt(pickled_task: bytes) -> Outcome:
             if os.environ.get("CONTOURTOOLS_TRACEBACK"):
                 raise
             error = ContourtoolsError(describe_error(raised))
-    said = tuple(dict.fromkeys(str(warning.message) for warning in caught))
-    return Outcome(value, error, said, tuple(choices), time.perf_counter() - started)
+    warning_texts = tuple(dict.fromkeys(str(warning.message) for warning in caught))
+    return Outcome(value, error, warning_texts, tuple(log_messages), time.perf_counter() - started)
 
 
-def _cause_of_death(status: int) -> str:
+def _describe_exit(status: int) -> str:
+    """Return an error message for a child process that ended with this return code."""
     if status == -signal.SIGKILL:
-        return "its process was killed, perhaps for want of memory; give fewer --jobs or a smaller --tile-size"
+        return "its process was killed, perhaps for lack of memory; give fewer `jobs` or a smaller `tile_size`"
     return f"its process ended with {signal.strsignal(-status) if status < 0 else f'status {status}'}"

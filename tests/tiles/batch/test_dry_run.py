@@ -7,7 +7,7 @@ import pytest
 from support.map_files import geojson
 from support.regions import UTM, clipped, sheet, statuses, write_boxes
 
-from contourtools.tiles.batch import layout, staleness
+from contourtools.tiles.batch import staleness
 from contourtools.tiles.batch.state import State
 
 KEPT = Path(__file__).parent / "files/state-1"
@@ -15,7 +15,7 @@ KEPT = Path(__file__).parent / "files/state-1"
 
 @pytest.fixture
 def stale(batch, tmp_path):
-    """The reasons that a dry run gives, once it is seen to change nothing and to list what a real run then makes."""
+    """Return a function that gives a dry run's reasons, and checks that it writes nothing and matches a real run."""
 
     def files():
         return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
@@ -69,9 +69,8 @@ def test_options(stale, batch, tmp_path, option, reason):
 def test_a_new_version(stale, batch, tmp_path, monkeypatch):
     write_boxes(tmp_path / "maps", 1, 1)
     batch("maps")
-    reason = f"version has changed from {layout.__version__} to 99"
-    for module in (layout, staleness):
-        monkeypatch.setattr(module, "__version__", "99")
+    reason = f"version has changed from {staleness.__version__} to 99"
+    monkeypatch.setattr(staleness, "__version__", "99")
     assert stale("maps") == {"r0c0": reason}
 
 
@@ -101,7 +100,7 @@ def test_an_overlap_from_a_stale_neighbour(stale, batch, tmp_path):
     )
 
 
-def test_a_bad_input_is_told_as_in_a_real_run(stale, tmp_path):
+def test_a_bad_input_is_reported_as_in_a_real_run(stale, tmp_path):
     write_boxes(tmp_path / "maps", 1, 2)
     (tmp_path / "maps/r0c1.geojson").write_text('{"type": "Feat')
     assert stale("maps", status=1) == {"r0c0": "it is new"}
@@ -115,6 +114,6 @@ def test_records_of_an_earlier_version(stale, tmp_path):
 
 def test_it_needs_no_lock_and_no_cluster(batch, tmp_path):
     write_boxes(tmp_path / "maps", 1, 1)
-    with State(tmp_path / "out").in_use():
+    with State(tmp_path / "out").open():
         assert batch("maps", "--dry-run", "--scheduler", "tcp://127.0.0.1:no-port") == []
     assert batch.printed == "r0c0\tit is new\n"

@@ -25,19 +25,19 @@ from support.terrains import rms
 import contourtools as ct
 from contourtools.cli.pipeline import Pipeline
 from contourtools.maps.read_options import ReadOptions
-from contourtools.tiles.batch.footprints import Footprint, owners
+from contourtools.tiles.batch.footprints import Footprint, assign_owners
 from contourtools.tiles.batch.input_cache import ReferenceSystem
-from contourtools.tiles.batch.margins import MarginRule, rule_for
+from contourtools.tiles.batch.margins import MarginRule, make_margin_rule
 from contourtools.tiles.batch.plan import Plan
 from contourtools.tiles.windows import Margins, Window
 
 
-def single(paths, method, **options):
+def interpolate_whole(paths, method, **options):
     return method(ct.rasterise(ct.read_contours(*paths, **options), cell=10))
 
 
 def assert_fit(folder, whole, within, pattern="*.pgm"):
-    """`within` is a share of the interval."""
+    """Assert that the tiles cover the grid once, with an RMS difference under `within` contour intervals."""
     tiles = stacked(sorted(folder.glob(pattern)), whole)
     assert np.array_equal((~np.isnan(tiles)).sum(0), ~np.isnan(whole.values))
     assert rms((np.fmax.reduce(tiles) - whole.values)[~np.isnan(whole.values)]) < within * whole.interval
@@ -50,13 +50,13 @@ def test_tilted_quads_come_out_as_one_run_over_all(batch, tmp_path, pipeline, wi
     write_quads(tmp_path / "quads", 2, 2)
     assert batch("quads", pipeline=pipeline) == []
     assert statuses(tmp_path / "out") == dict.fromkeys(["r0c0", "r0c1", "r1c0", "r1c1"], "built")
-    assert_fit(tmp_path / "out", single([tmp_path / "quads"], getattr(ct, pipeline)), within)
+    assert_fit(tmp_path / "out", interpolate_whole([tmp_path / "quads"], getattr(ct, pipeline)), within)
 
 
 def test_it_is_the_margin_that_makes_them_fit(batch, tmp_path):
     write_quads(tmp_path / "quads", 2, 2, tilt=0)
     batch("quads", "--margin", 0, pipeline="thinplate --tension 0.01")
-    whole = single([tmp_path / "quads"], lambda grid: ct.thinplate(grid, tension=0.01))
+    whole = interpolate_whole([tmp_path / "quads"], lambda grid: ct.thinplate(grid, tension=0.01))
     assert rms(np.fmax.reduce(stacked((tmp_path / "out").glob("*.pgm"), whole)) - whole.values) > 0.005 * whole.interval
 
 
@@ -66,7 +66,7 @@ def test_squares_come_out_as_one_run_over_all(batch, tmp_path):
     names = [f"n{row}e0{column}" for row in (5874, 5875) for column in (374, 375, 376)]
     assert list(report(tmp_path / "out")) == names
     assert ct.read(tmp_path / "out/n5875e0375.tif").bounds == (300_000, 4_700_000, 300_800, 4_700_800)
-    assert_fit(tmp_path / "out", single([tmp_path / "all.geojson"], ct.thinplate), 0.001, "*.tif")
+    assert_fit(tmp_path / "out", interpolate_whole([tmp_path / "all.geojson"], ct.thinplate), 0.001, "*.tif")
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -78,7 +78,7 @@ def test_every_cell_has_one_owner_though_neatlines_disagree(batch, tmp_path, see
         write_quad(tmp_path / f"{row}{column}.opt", lines, ring)
     paths = sorted(tmp_path.glob("*.opt"))
     batch(*paths, pipeline="fastspline")
-    whole = single(paths, ct.fastspline)
+    whole = interpolate_whole(paths, ct.fastspline)
     counts = (~np.isnan(stacked((tmp_path / "out").glob("*.pgm"), whole))).sum(0)
     assert counts.max() == 1 and counts[10:-10, 10:-10].all()
 
@@ -90,10 +90,12 @@ def test_neighbours_agree_on_centres_that_are_on_a_slanting_neatline(cell):
         corner, slant, both = random.integers(-50, 50, 2) + 0.5, random.integers(1, 20), []
         for x in (0, 40):
             ring = (np.array([[x, 0], [x + slant, 45], [x + slant + 40, 45], [x + 40, 0], [x, 0]]) + corner) * cell
-            window = Window.holding((*ring.min(0), *ring.max(0)), cell)
-            both.append(Footprint("", window, window.grown(1), [ring]))
-        shared = both[0].reach.shared_with(both[1].reach)
-        assert np.array_equal(*(owners(one.reach, both, cell)[shared.within(one.reach)] for one in both))
+            window = Window.from_bounds((*ring.min(0), *ring.max(0)), cell)
+            both.append(Footprint("", window, window.expand(1), [ring]))
+        shared = both[0].max_window.intersection(both[1].max_window)
+        assert np.array_equal(
+            *(assign_owners(area.max_window, both, cell)[shared.slices_in(area.max_window)] for area in both)
+        )
 
 
 @pytest.mark.parametrize(("cell", "crs"), [(0.3, UTM), (1 / 3600, "EPSG:4326")])
@@ -126,7 +128,7 @@ def test_maps_without_neatlines_meet_across_gaps_and_share_overlaps(batch, tmp_p
     }.items():
         (tmp_path / f"{name}.geojson").write_bytes(geojson(clipped(lines, np.add(box(*edges), (WEST, SOUTH))), UTM))
     batch(*tmp_path.glob("*.geojson"), pipeline="mic")
-    assert_fit(tmp_path / "out", single(tmp_path.glob("*.geojson"), ct.mic), 0.001)
+    assert_fit(tmp_path / "out", interpolate_whole(tmp_path.glob("*.geojson"), ct.mic), 0.001)
 
 
 def test_overlapping_tiles_have_the_same_heights_and_their_meshes_meet(batch, tmp_path):
@@ -143,7 +145,7 @@ def test_overlapping_tiles_have_the_same_heights_and_their_meshes_meet(batch, tm
 def test_with_an_overlap_every_square_of_four_cells_is_in_some_tilted_tile(batch, tmp_path):
     write_quads(tmp_path / "quads", 2, 2)
     batch("quads", "--overlap", 1, "--format", "tif", pipeline="fastspline")
-    tiles = stacked((tmp_path / "out").glob("*.tif"), single([tmp_path / "quads"], ct.fastspline))
+    tiles = stacked((tmp_path / "out").glob("*.tif"), interpolate_whole([tmp_path / "quads"], ct.fastspline))
 
     def squares(z):
         return ~np.isnan(z[..., 1:, 1:] + z[..., 1:, :-1] + z[..., :-1, 1:] + z[..., :-1, :-1])
@@ -156,7 +158,7 @@ def test_the_margin_follows_the_spacing_of_the_contours_on_each_side():
     places = [*range(-1000, 0, 100), *range(0, 2000, 8)]
     lines = ct.Polylines.of([np.array([[x + 0.25, -500], [x + 0.25, 500]]) for x in places])
     contours = ct.Contours(lines=lines, heights=np.arange(len(places)))
-    margins = MarginRule(Margins.even(400), Margins.even(0)).margins(Window(0, 0, 96, 96), contours, 1)
+    margins = MarginRule(Margins.uniform(400), Margins.uniform(0)).choose_margins(Window(0, 0, 96, 96), contours, 1)
     assert margins._asdict() == {"west": 300 + 48, "south": 400, "east": 17 + 48, "north": 400}
 
 
@@ -181,22 +183,24 @@ def write_in_degrees(folder, latitude, cell):
 def test_a_radius_in_metres_takes_in_more_columns_toward_a_pole(latitude, columns):
     """A thousandth of a degree is 111.3 m on the equator. The last row in sight is 0.056 degrees from the first."""
     plan = Plan(Pipeline.parse("mic | vix --radius 4000"), ReadOptions(), 0.001)
-    window = Window.holding((15, latitude, 15.3, latitude + 0.02), 0.001)
-    west, south, east, north = rule_for(window, None, plan, ReferenceSystem("EPSG:4326", "degree")).extra
+    window = Window.from_bounds((15, latitude, 15.3, latitude + 0.02), 0.001)
+    west, south, east, north = make_margin_rule(window, None, plan, ReferenceSystem("EPSG:4326", "degree")).extra
     assert (west, east) == (columns, columns) and south == north == (37 if latitude == 0 else 36)
 
 
 def test_a_radius_allows_for_the_scale_of_web_mercator():
     """At 60 degrees north, a metre of it is half a metre of ground."""
     plan = Plan(Pipeline.parse("mic | vix --radius 1000"), ReadOptions(), 10)
-    window = Window.holding((0, 8_399_000, 500, 8_399_500), 10)
-    assert rule_for(window, None, plan, ReferenceSystem("EPSG:3857", "metre")).extra == pytest.approx([200] * 4, abs=1)
+    window = Window.from_bounds((0, 8_399_000, 500, 8_399_500), 10)
+    assert make_margin_rule(window, None, plan, ReferenceSystem("EPSG:3857", "metre")).extra == pytest.approx(
+        [200] * 4, abs=1
+    )
 
 
 @pytest.mark.parametrize("crs", [("EPSG:4326", "degree"), ("EPSG:3857", "metre"), (None, None)])
 def test_a_radius_without_limit_takes_in_everything(crs):
     plan = Plan(Pipeline.parse("mic | vix --radius inf"), ReadOptions(), 0.01)
-    assert rule_for(Window(-9000, 0, -8990, 10), None, plan, ReferenceSystem(*crs)).extra == (10**9,) * 4
+    assert make_margin_rule(Window(-9000, 0, -8990, 10), None, plan, ReferenceSystem(*crs)).extra == (10**9,) * 4
 
 
 @pytest.mark.parametrize("latitude", [80, -70])
@@ -212,7 +216,7 @@ def test_zones_and_units_are_brought_to_one(batch, tmp_path):
     from rasterio.warp import transform
 
     lines = write_boxes(tmp_path / "maps", 1, 3, field="elev_m")
-    whole = single([tmp_path / "maps"], ct.thinplate)
+    whole = interpolate_whole([tmp_path / "maps"], ct.thinplate)
     moved = [
         (z / 0.3048, np.transpose(transform(UTM, "EPSG:26718", *line.T))) for z, line in clipped(lines, sheet(0, 2))
     ]
@@ -257,7 +261,7 @@ def test_a_tile_keeps_its_sources_and_the_report_agrees_with_metrics(batch, tmp_
 
 def test_billerica_and_westford_meet(batch, tmp_path, data):
     quads = sorted(data.glob("contours/dlg-optional/*.HP.opt.gz"))
-    wrong_label = "contradicts its neighbours: 60 at (297308.01, 4717645.47)"  # a ring above the 60, round two 63s
+    wrong_label = "conflict with their neighbours: 60 at (297308.01, 4717645.47)"  # a ring above the 60, round two 63s
     (said,) = batch(*quads, "--cell", 40, pipeline="dem")
     with pytest.warns(ct.DataWarning, match=re.escape(wrong_label)):
         whole = ct.dem(ct.rasterise(ct.read_contours(*quads), cell=40))

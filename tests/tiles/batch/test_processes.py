@@ -61,7 +61,7 @@ def expected(batch, tmp_path):
     return grids_in(tmp_path / "expected")
 
 
-def test_a_killed_run_leaves_no_stub_and_resumes_to_the_same_bytes(tmp_path, shell, expected):
+def test_a_killed_run_leaves_no_partial_file_and_resumes_to_the_same_bytes(tmp_path, shell, expected):
     out = tmp_path / "out"
     run = subprocess.run([sys.executable, "-c", DOOMED, *BATCH, "--jobs", "1"], cwd=tmp_path, capture_output=True)
     assert (run.returncode, run.stderr) == (-signal.SIGKILL, b"")  # which ends only when the worker has gone too
@@ -76,7 +76,7 @@ def test_a_killed_run_leaves_no_stub_and_resumes_to_the_same_bytes(tmp_path, she
 def test_a_run_can_wait_for_another(tmp_path):
     write_quads(tmp_path / "quads", 1, 1)
     with ExitStack() as stack:
-        with State(tmp_path / "out").in_use():
+        with State(tmp_path / "out").open():
             run = stack.enter_context(running(tmp_path, "contourtools", *BATCH, "--wait", "-v"))
             assert b"waiting for the other batch" in run.stderr.readline()
             assert not grids_in(tmp_path / "out")
@@ -94,7 +94,7 @@ def test_what_a_cluster_is_sent_can_be_opened_without_the_package(monkeypatch):
     """So a worker that lacks it fails the task and says why. Otherwise it would end, and the run wait for another."""
     import cloudpickle
 
-    sent = cloudpickle.dumps(cluster._remote_call())
+    sent = cloudpickle.dumps(cluster._make_remote_function())
     for name in [name for name in sys.modules if name.startswith("contourtools")]:
         monkeypatch.setitem(sys.modules, name, None)
     call = pickle.loads(sent)
@@ -119,7 +119,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(tmp_path, batch, exp
         options = [address, "--no-nanny", "--nthreads", "1", "--local-directory", tmp_path / "dask", *LOOPBACK]
         workers = {name: stack.enter_context(running("/", "dask", "worker", *options, "--name", name)) for name in "ab"}
         client = stack.enter_context(Client(address, set_as_default=False))
-        monkeypatch.setattr(cluster, "_IN_FLIGHT", 2)
+        monkeypatch.setattr(cluster, "_MAX_IN_FLIGHT", 2)
         assert batch("quads", "--cell", 60, "--scheduler", address, "--timeout", 240) == []  # which waits for one
         assert len(grids_in(tmp_path / "out")) == len(expected)
         client.wait_for_workers(2, timeout=240)
@@ -140,12 +140,12 @@ def test_a_cluster_without_workers_or_answers_ends_the_run(scheduler):
 
     process, address = scheduler
     hasty, patient = (cluster.ClusterRunner(address, timeout) for timeout in (0.05, 240))
-    hasty._connected = patient._connected  # so that nothing depends on the speed of the machine
+    hasty._connect = patient._connect  # so that nothing depends on the speed of the machine
     with pytest.MonkeyPatch.context() as patch, pytest.raises(ContourtoolsError, match=r"no workers for 0\.05 s"):
         patch.setattr(hasty, "_has_workers", patient._has_workers)
         list(hasty([os.getpid]))
     for failure in (signal.SIGSTOP, signal.SIGKILL):
-        with patient._connected(distributed) as client, pytest.raises(ContourtoolsError, match="no longer answers"):
+        with patient._connect(distributed) as client, pytest.raises(ContourtoolsError, match="no longer answers"):
             process.send_signal(failure)
             hasty._wait_until(lambda: False, client)
         process.send_signal(signal.SIGCONT)

@@ -29,7 +29,7 @@ from support.regions import (
 from contourtools.core.contours import contours_to_features
 from contourtools.formats.vector.feature_writer import write_features
 from contourtools.surface.learned import network
-from contourtools.tiles.batch import building, layout, region, state
+from contourtools.tiles.batch import builder, input_cache, staleness, state
 from contourtools.tiles.batch.state import State
 
 KEPT = Path(__file__).parent / "files/state-1"
@@ -88,7 +88,7 @@ def test_an_option_makes_every_tile_stale_and_so_does_going_back(batch, tmp_path
 def test_a_new_version_makes_every_tile_stale(batch, tmp_path, monkeypatch):
     write_quads(tmp_path / "quads", 1, 2)
     batch("quads")
-    monkeypatch.setattr(layout, "__version__", "99")
+    monkeypatch.setattr(staleness, "__version__", "99")
     batch("quads")
     assert built(tmp_path / "out") == ["r0c0", "r0c1"]
 
@@ -114,7 +114,7 @@ def test_a_lost_or_damaged_tile_is_made_again_but_a_moved_one_is_not(batch, tmp_
     (out / ".batch/records/r0c2.pgm.json").write_text('{"format": 1, "rec')
     batch("quads", out="moved")
     assert built(out) == ["r0c0", "r0c1", "r0c2"] and grids_in(out) == first
-    monkeypatch.delattr(state, "fingerprint_of")  # the moved one has been read once, and need not be again
+    monkeypatch.delattr(state, "compute_fingerprint")  # the moved one has been read once, and need not be again
     assert batch("quads", out="moved") == []
 
 
@@ -138,20 +138,20 @@ def test_bad_inputs_fail_alone_and_lose_nothing(batch, tmp_path):
     batch("quads")
     sound = grids_in(out)
     quad.write_bytes(b"rubbish")
-    assert batch("quads", status=1)[0].endswith("its last sound copy stands in")
+    assert batch("quads", status=1)[0].endswith("its last valid copy is used instead")
     assert statuses(out) == {"r0c0": "fresh", "r0c1": "failed", "r0c2": "fresh"} and grids_in(out) == sound
 
 
-def test_a_tile_that_the_pipeline_refuses_fails_alone(batch, tmp_path):
+def test_a_tile_that_the_pipeline_rejects_fails_alone(batch, tmp_path):
     write_boxes(tmp_path / "maps", 1, 2)
     said = batch("maps", "--margin", 2, pipeline=f"mic | viewshed --at {WEST + 50} {SOUTH + 50}", status=1)
     assert statuses(tmp_path / "out") == {"r0c0": "built", "r0c1": "failed"}
     assert said == [report(tmp_path / "out")["r0c1"]["error"]] and said[0].startswith("r0c1: viewshed: ")
 
 
-def test_a_full_disk_stops_the_run_and_leaves_no_stub(batch, tmp_path, monkeypatch):
+def test_a_full_disk_stops_the_run_and_leaves_no_partial_file(batch, tmp_path, monkeypatch):
     write_quads(tmp_path / "quads", 1, 3)
-    write, room = building.write, iter([True])
+    write, room = builder.write, iter([True])
 
     def write_while_there_is_room(grid, path, **options):
         if not next(room, False):
@@ -160,7 +160,7 @@ def test_a_full_disk_stops_the_run_and_leaves_no_stub(batch, tmp_path, monkeypat
         write(grid, path, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(building, "write", write_while_there_is_room)
+        patch.setattr(builder, "write", write_while_there_is_room)
         assert batch("quads", status=1) == ["out: No space left on device"]
     assert [path.name for path in (tmp_path / "out").rglob("*.pgm")] == ["r0c0.pgm"]
     batch("quads")
@@ -169,8 +169,8 @@ def test_a_full_disk_stops_the_run_and_leaves_no_stub(batch, tmp_path, monkeypat
 
 def test_a_second_run_keeps_out_of_a_folder_in_use(batch, tmp_path):
     write_quads(tmp_path / "quads", 1, 1)
-    with State(tmp_path / "out").in_use():
-        assert batch("quads", status=1) == ["another batch is at work in out; try later, or give --wait"]
+    with State(tmp_path / "out").open():
+        assert batch("quads", status=1) == ["another batch is running in out; try later, or give --wait"]
     assert batch("quads") == []
 
 
@@ -186,7 +186,7 @@ def test_a_file_system_without_locks_is_named_and_can_be_used(batch, tmp_path, m
     assert batch("quads", "--no-lock") == [] and built(tmp_path / "out") == ["r0c0"]
 
 
-def test_inputs_that_make_no_tile_are_told_once(batch, tmp_path):
+def test_inputs_that_make_no_tile_are_reported_once(batch, tmp_path):
     lines = write_quads(tmp_path / "quads", 1, 1)
     write_quad(tmp_path / "quads/same.opt", lines, sheet(0, 0, 0.04))
     assert batch("quads") == ["warning: same: there is no grid for it: other inputs already cover all of its cells"]
@@ -251,7 +251,7 @@ def test_a_field_is_not_asked_of_water_and_water_does_not_hide_contours_without_
     unlabelled = collection([feature(box(0, 0, 9, 9), name="x")], UTM)
     (tmp_path / "both.zip").write_bytes(zipped({"lakes.geojson": lakes, "lines.geojson": unlabelled}))
     said = batch("maps", "both.zip", "--field", "hoehe_nn")
-    assert said == ["warning: both: only its water is used, since no heights were found in lines; see --field"]
+    assert said == ["warning: both: only its water is used, since no heights were found in lines; try --field"]
 
 
 def test_a_run_that_stops_before_any_of_its_renamings_resumes_to_the_same_bytes(batch, tmp_path, monkeypatch):
@@ -284,7 +284,7 @@ def test_a_run_that_stops_before_any_of_its_renamings_resumes_to_the_same_bytes(
     assert count >= 7 and old != expected
 
 
-def test_a_map_too_large_for_one_tile_is_refused_by_name(batch, tmp_path):
+def test_a_map_too_large_for_one_tile_is_rejected_by_name(batch, tmp_path):
     (tmp_path / "vast.geojson").write_bytes(geojson([(10, box(0, 0, 9e6, 9e6)), (20, box(1, 1, 5, 5))], UTM))
     assert batch("vast.geojson", status=1)[0].endswith("cut it up with --tile-size")
     assert "tiles; give a larger --tile-size" in batch("vast.geojson", "--tile-size", 100, status=1)[0]
@@ -297,7 +297,7 @@ def test_a_map_too_large_for_one_tile_is_refused_by_name(batch, tmp_path):
         ("mic > hacked", "not given to a shell"),
         ("mic | smooth --passes $(touch hacked)", "not given to a shell"),
         ("touch hacked", "'touch' is not a filter"),
-        ("dlg2pgm | mic", "batch itself draws the contours"),
+        ("dlg2pgm | mic", "batch itself rasterises the contours"),
         ("mic | metrics", "'metrics' is not a filter"),
         ("mic -o hacked", "cannot take --output"),
         ("dem --likely-error hacked", "cannot take --likely-error"),
@@ -320,7 +320,7 @@ def test_a_wrong_pipeline_is_one_error_of_usage(batch, tmp_path, pipeline, compl
 def test_the_state_of_format_1_is_still_understood(batch, tmp_path, monkeypatch):
     """The kept folder was made by version 0.1.0, and must never be made again."""
     shutil.copytree(KEPT, tmp_path, dirs_exist_ok=True)
-    for module in (layout, region):
+    for module in (staleness, input_cache):
         monkeypatch.setattr(module, "__version__", "0.1.0")
     assert batch("maps", "--cell", 40, "--overlap", pipeline="mic") == []
     expected = {name: line | {"status": "fresh"} for name, line in report(KEPT / "out").items()}
@@ -330,7 +330,7 @@ def test_the_state_of_format_1_is_still_understood(batch, tmp_path, monkeypatch)
     assert "from a later contourtools" in batch("maps", "--cell", 40, "--overlap", pipeline="mic", status=1)[0]
 
 
-def test_the_choices_of_each_task_are_told_under_its_name(batch, tmp_path):
+def test_the_choices_of_each_task_are_reported_under_its_name(batch, tmp_path):
     write_quads(tmp_path / "quads", 1, 1)
     assert any(line.startswith("r0c0: pass 1 drew") for line in batch("quads", "-v", pipeline="mic"))
     assert batch("quads", pipeline="mic -v", out="other") == []

@@ -1,4 +1,4 @@
-# Removing vertices. Fixed strips of rows are thinned side by side, each leaving alone the holes that reach out of it.
+# Vertex removal. Fixed strips of rows are thinned in parallel, and each skips the holes that extend beyond it.
 
 cdef enum:
     STRIP_ROWS = 128
@@ -6,7 +6,7 @@ cdef enum:
 cdef struct Thinning:
     const int64_t* order  # the vertices, row by row
     int* edges  # one that leaves each vertex, or NONE
-    double tolerance, plumpness
+    double tolerance, min_aspect
     Watch* watch
 
 
@@ -16,27 +16,29 @@ cdef inline void add_to_rim(const Mesh* mesh, Hole* hole, int edge, int outside)
     hole.sides += 1
 
 
-cdef bint outline(Mesh* mesh, Hole* hole, int start, int top, int bottom) noexcept nogil:
-    """Trace the hole round an edge's origin. On a border, it must leave the border's course unchanged."""
+cdef bint trace_hole(Mesh* mesh, Hole* hole, int start, int top, int bottom) noexcept nogil:
+    """Trace the hole around an edge's origin. Return False if it leaves the strip, is too large or moves a border."""
     cdef int edge = start
     hole.centre, hole.sides, hole.spare = corner(mesh, start)[0], 0, 0
-    while hole.sides < MOST_SIDES - 1:
-        if not (top <= corner(mesh, following(edge)).y < bottom and top <= corner(mesh, preceding(edge)).y < bottom):
+    while hole.sides < MAX_SIDES - 1:
+        if not (
+            top <= corner(mesh, next_edge(edge)).y < bottom and top <= corner(mesh, previous_edge(edge)).y < bottom
+        ):
             corner(mesh, start).tried = False
             return False
-        add_to_rim(mesh, hole, following(edge), twin(mesh, following(edge)))
+        add_to_rim(mesh, hole, next_edge(edge), twin(mesh, next_edge(edge)))
         hole.slots[hole.spare] = edge >> 2
         hole.spare += 1
-        if twin(mesh, preceding(edge)) == NONE:
-            add_to_rim(mesh, hole, preceding(edge), NONE)
-            return hole.sides > 2 and turn(&hole.rim[0], &hole.rim[hole.sides - 1], &hole.centre) == 0
-        edge = twin(mesh, preceding(edge))
+        if twin(mesh, previous_edge(edge)) == NONE:
+            add_to_rim(mesh, hole, previous_edge(edge), NONE)
+            return hole.sides > 2 and signed_area(&hole.rim[0], &hole.rim[hole.sides - 1], &hole.centre) == 0
+        edge = twin(mesh, previous_edge(edge))
         if edge == start:
             return True
     return False
 
 
-cdef int fill(Mesh* mesh, Hole* hole, int first, int last) noexcept nogil:
+cdef int fill_behind_chord(Mesh* mesh, Hole* hole, int first, int last) noexcept nogil:
     """Make the triangles behind a chord, and return the edge that lies along it."""
     if last - first < 2:
         return hole.outside[first]
@@ -44,12 +46,12 @@ cdef int fill(Mesh* mesh, Hole* hole, int first, int last) noexcept nogil:
     hole.spare -= 1
     cdef int t = hole.slots[hole.spare]
     set_corners(mesh, t, hole.numbers[first], hole.numbers[apex], hole.numbers[last])
-    join(mesh, 4 * t, fill(mesh, hole, first, apex))
-    join(mesh, 4 * t + 1, fill(mesh, hole, apex, last))
+    link_edges(mesh, 4 * t, fill_behind_chord(mesh, hole, first, apex))
+    link_edges(mesh, 4 * t + 1, fill_behind_chord(mesh, hole, apex, last))
     return 4 * t + 2
 
 
-cdef inline void note_edges(const Mesh* mesh, int t, int* edges) noexcept nogil:
+cdef inline void record_edges(const Mesh* mesh, int t, int* edges) noexcept nogil:
     """Give each corner an edge that leaves it: on a border, the one along the border, where its fan begins."""
     cdef int edge
     for edge in range(4 * t, 4 * t + 3):
@@ -57,39 +59,41 @@ cdef inline void note_edges(const Mesh* mesh, int t, int* edges) noexcept nogil:
             edges[origin(mesh, edge)] = edge
 
 
-cdef void refill(Mesh* mesh, Hole* hole, int* edges) noexcept nogil:
+cdef void fill_hole(Mesh* mesh, Hole* hole, int* edges) noexcept nogil:
+    """Replace the triangles of a hole with the planned ones, and drop those left over."""
     cdef int i, edge, slots = hole.spare
     for i in range(slots):
         for edge in range(4 * hole.slots[i], 4 * hole.slots[i] + 3):
             if edges[origin(mesh, edge)] == edge:
                 edges[origin(mesh, edge)] = NONE
-    join(mesh, fill(mesh, hole, 0, hole.sides - 1), hole.outside[hole.sides - 1])
+    link_edges(mesh, fill_behind_chord(mesh, hole, 0, hole.sides - 1), hole.outside[hole.sides - 1])
     for i in range(slots):
         if i < hole.spare:
             drop(mesh, hole.slots[i])
         else:
-            note_edges(mesh, hole.slots[i], edges)
+            record_edges(mesh, hole.slots[i], edges)
 
 
 cdef int thin_rows(Mesh* mesh, const Thinning* job, int top, int bottom, Py_ssize_t surplus) noexcept nogil:
-    """Try the untried vertices in some rows, until the surplus of triangles is gone. Returns how many went."""
+    """Try to remove the untried vertices in some rows, up to `surplus` triangles. Return the triangles removed."""
     cdef Hole hole
     cdef Vertex* vertex
     cdef int i, edge, dropped = 0
     hole.terrain, hole.tolerance = &mesh.terrain, job.tolerance
-    for i in range(vertices_above(mesh, job.order, top), vertices_above(mesh, job.order, bottom)):
-        if i % BETWEEN_LOOKS == 0 and interrupted(job.watch):
+    for i in range(count_vertices_above(mesh, job.order, top), count_vertices_above(mesh, job.order, bottom)):
+        if i % INTERRUPT_INTERVAL == 0 and interrupted(job.watch):
             break
         vertex, edge = &mesh.vertices[job.order[i]], job.edges[job.order[i]]
         if edge != NONE and not vertex.pinned and not vertex.tried and dropped < surplus:
             vertex.tried = True
-            if outline(mesh, &hole, edge, top, bottom) and plan_filling(&hole, job.plumpness):
-                refill(mesh, &hole, job.edges)
+            if trace_hole(mesh, &hole, edge, top, bottom) and plan_filling(&hole, job.min_aspect):
+                fill_hole(mesh, &hole, job.edges)
                 dropped += hole.spare
     return dropped
 
 
-cdef int vertices_above(const Mesh* mesh, const int64_t* order, int row) noexcept nogil:
+cdef int count_vertices_above(const Mesh* mesh, const int64_t* order, int row) noexcept nogil:
+    """Count the vertices above a row, by binary search."""
     cdef int low = 0, high = mesh.vertex_count, middle
     while low < high:
         middle = (low + high) // 2
@@ -100,15 +104,15 @@ cdef int vertices_above(const Mesh* mesh, const int64_t* order, int row) noexcep
     return low
 
 
-cdef void thin(Mesh* mesh, const Thinning* job, int rows, Py_ssize_t enough) noexcept nogil:
+cdef void thin(Mesh* mesh, const Thinning* job, int rows, Py_ssize_t target_count) noexcept nogil:
     cdef int t, i, top, dropped = 0
     for i in range(mesh.vertex_count):
         job.edges[i], mesh.vertices[i].tried = NONE, False
     for t in range(mesh.triangle_count):
         if not is_dropped(mesh, t):
-            note_edges(mesh, t, job.edges)
-    if not enough:  # to stop at a count, the work must be in one order
+            record_edges(mesh, t, job.edges)
+    if not target_count:  # to stop at a count, the work must be in one order
         for top in prange(0, rows, STRIP_ROWS, schedule="dynamic"):
-            dropped += thin_rows(mesh, job, top, top + STRIP_ROWS, MOST_TRIANGLES)
+            dropped += thin_rows(mesh, job, top, top + STRIP_ROWS, MAX_TRIANGLES)
     mesh.dropped += dropped
-    mesh.dropped += thin_rows(mesh, job, 0, rows, mesh.triangle_count - mesh.dropped - enough)
+    mesh.dropped += thin_rows(mesh, job, 0, rows, mesh.triangle_count - mesh.dropped - target_count)

@@ -8,8 +8,8 @@ from support.terrains import contoured, hills
 
 import contourtools as ct
 from contourtools.formats.raster.tiff import tiled_writer
-from contourtools.tiles.mosaic import scratch_grid
-from contourtools.tiles.mosaic.mosaicking import grids_in, write_mosaic
+from contourtools.tiles import mosaic
+from contourtools.tiles.mosaic import list_grid_files, write_mosaic
 
 PLACE = ct.Georeference(300_000.25, 4_700_000, 0.3, 0.7, crs="EPSG:26719", unit="metre")
 
@@ -40,7 +40,7 @@ def quarters(grid, row, column):
 
 @pytest.mark.parametrize("suffix", [".pgm", ".tif", ".asc"])
 def test_quarters_join_into_the_whole(tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr(scratch_grid, "STRIP_CELLS", 5000)
+    monkeypatch.setattr(mosaic, "STRIP_CELLS", 5000)
     values = hills((70, 300)).astype(np.float32)
     values[20:40, 100:150] = np.nan
     joined = join(quarters(ct.Grid(values, PLACE, unit="foot"), 31, 129), tmp_path / f"all{suffix}")
@@ -52,7 +52,7 @@ def test_quarters_join_into_the_whole(tmp_path, monkeypatch, suffix):
 @pytest.mark.parametrize("options", [{}, {"bare": True}, {"scale": 0.5}])
 @pytest.mark.parametrize("whole_numbers", [False, True])
 def test_one_grid_in_strips_gives_the_bytes_of_the_plain_writer(tmp_path, monkeypatch, options, whole_numbers):
-    monkeypatch.setattr(scratch_grid, "STRIP_CELLS", 300)
+    monkeypatch.setattr(mosaic, "STRIP_CELLS", 300)
     grid = ct.smooth(ct.mic(contoured(hills((40, 50)), PLACE))).replace(contours=None, history=("x" * 990,))
     grid = grid.replace(values=grid.values.round()) if whole_numbers else grid
     write_mosaic(streams([grid]), tmp_path / "a.pgm", command="mosaic", **options)
@@ -87,7 +87,7 @@ def test_gdal_reads_the_blocks_and_the_overviews(tmp_path, monkeypatch, big, crs
         np.testing.assert_allclose(file.read(1), padded.reshape(151, 2, 301, 2).mean((1, 3)).filled(np.nan), rtol=1e-6)
 
 
-def test_grids_far_apart_have_void_between_them_at_every_level(tmp_path):
+def test_grids_far_apart_have_nodata_between_them_at_every_level(tmp_path):
     far = replace(PLACE, west=PLACE.west + 0.3 * 2000, north=PLACE.north - 0.7 * 1100)
     joined = join([ct.Grid([[1]], PLACE), ct.Grid([[2]], far)], tmp_path / "a.tif")
     assert np.argwhere(~np.isnan(joined.values)).tolist() == [[0, 0], [1100, 2000]]
@@ -96,13 +96,13 @@ def test_grids_far_apart_have_void_between_them_at_every_level(tmp_path):
             assert file.read(1, masked=True).compressed().tolist() == [1, 2]
 
 
-def test_grids_of_a_folder_that_are_left_out_are_told(tmp_path):
+def test_grids_of_a_folder_that_are_left_out_get_a_warning(tmp_path):
     for name in ("a.pgm", "a.tif"):
         (tmp_path / name).touch()
-    assert grids_in(tmp_path, None) == [tmp_path / "a.pgm"]
+    assert list_grid_files(tmp_path, None) == [tmp_path / "a.pgm"]
     (tmp_path / "b.tif").touch()
     with pytest.warns(ct.DataWarning, match="those like b.tif are left out"):
-        grids_in(tmp_path, None)
+        list_grid_files(tmp_path, None)
 
 
 def test_overviews_of_classes_invent_none(tmp_path):
@@ -124,16 +124,16 @@ def plane(place, shape=(20, 30)):
         ({"west": 300_009.25, "cell_width": 0.45}, "cells are 0.45 x 0.7"),
     ],
 )
-def test_a_grid_out_of_line_is_refused_or_resampled(tmp_path, change, complaint):
+def test_a_grid_out_of_line_is_rejected_or_resampled(tmp_path, change, complaint):
     grids = [plane(PLACE), plane(replace(PLACE, **change))]
-    with pytest.raises(ct.DataError, match=f"{complaint}.*--resample"):
+    with pytest.raises(ct.DataError, match=f"{complaint}.*`resample=True`"):
         join(grids, tmp_path / "all.tif")
     assert not list(tmp_path.iterdir())
     joined = join(grids, tmp_path / "all.tif", resample=True)
     np.testing.assert_allclose(joined.values, plane(PLACE, joined.shape).values, atol=1e-4)
 
 
-def test_another_crs_is_refused_or_resampled(tmp_path):
+def test_another_crs_is_rejected_or_resampled(tmp_path):
     from rasterio.warp import transform
 
     place = replace(PLACE, cell_width=10, cell_height=10)
@@ -148,7 +148,7 @@ def test_another_crs_is_refused_or_resampled(tmp_path):
     assert np.count_nonzero(~np.isnan(joined.values)) > 1050
 
 
-def test_units_are_converted_and_what_cannot_be_joined_is_refused(tmp_path):
+def test_units_are_converted_and_what_cannot_be_joined_is_rejected(tmp_path):
     feet = ct.Grid([[100]], replace(PLACE, west=PLACE.west + 0.3), unit="foot")
     assert join([ct.Grid([[1]], PLACE, unit="metre"), feet], tmp_path / "a.pgm").values[0] == pytest.approx([1, 30.48])
     for grids, complaint in [

@@ -1,1 +1,0 @@
-"""Joins grids into one."""
