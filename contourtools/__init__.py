@@ -43,8 +43,8 @@ _HOMES = {
     "read": "formats.raster.grids",
     "write": "formats.raster.grids",
     "regrid": "crs.regrid",
-    "compress": "compression.codec",
-    "decompress": "compression.codec",
+    "compress": "compression.grid_codec",
+    "decompress": "compression.grid_codec",
     "read_contours": "maps.read",
     "write_contours": "maps.write",
     "rasterise": "lines.rasterise",
@@ -56,9 +56,9 @@ _HOMES = {
     "Repaired": "maps.repair.driver",
     "viewshed": "visibility.viewsheds",
     "vix": "visibility.index",
-    "vix_difference": "visibility.significance",
-    "Siting": "visibility.siting",
-    "site": "visibility.siting",
+    "vix_difference": "visibility.index",
+    "Siting": "visibility.site_selection",
+    "site": "visibility.site_selection",
 }
 __all__ = list(_HOMES)
 

@@ -1,7 +1,7 @@
 """The names that __init__.py imports on first use, for editors and type checkers."""
 
-from contourtools.compression.codec import compress as compress
-from contourtools.compression.codec import decompress as decompress
+from contourtools.compression.grid_codec import compress as compress
+from contourtools.compression.grid_codec import decompress as decompress
 from contourtools.core.contours import Contours as Contours
 from contourtools.core.contours import Polylines as Polylines
 from contourtools.core.contours import Water as Water
@@ -45,9 +45,9 @@ from contourtools.surface.methods.smooth import smooth as smooth
 from contourtools.surface.methods.thinplate import thinplate as thinplate
 from contourtools.terrain.attributes import terrain_attribute as terrain_attribute
 from contourtools.visibility.index import vix as vix
-from contourtools.visibility.significance import vix_difference as vix_difference
-from contourtools.visibility.siting import Siting as Siting
-from contourtools.visibility.siting import site as site
+from contourtools.visibility.index import vix_difference as vix_difference
+from contourtools.visibility.site_selection import Siting as Siting
+from contourtools.visibility.site_selection import site as site
 from contourtools.visibility.viewsheds import viewshed as viewshed
 
 __version__: str

@@ -52,10 +52,12 @@ def compressed() -> Iterator[bytes]:
     for grid, mode in modes:
         with warnings.catch_warnings(action="ignore"):
             data = compress(grid, **mode)
-        yield from (bytes([4 + way]) + container.unwrap(data)[0].data for way in range(3 if "bits" in mode else 1))
+        yield from (
+            bytes([4 + way]) + container.unwrap_content(data)[0].data for way in range(3 if "bits" in mode else 1)
+        )
     yield b"\3" + data
     for path in sorted(KEPT_FILES.glob("version1/*.ctz")):
-        yield b"\0" + container.unwrap(path.read_bytes())[0].data
+        yield b"\0" + container.unwrap_content(path.read_bytes())[0].data
 
 
 def esri_grids() -> Iterator[bytes]:

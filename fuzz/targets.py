@@ -66,7 +66,7 @@ def _compressed(data: bytes) -> object:
     All ways but the last mend the checksums, which shield the decoder.
     """
     version, way = divmod(data[0] % 8 if data else 0, 4)
-    wrapped = container.wrap(data[1:], version + 1)
+    wrapped = container.wrap_content(data[1:], version + 1)
     if way == 1:
         return decompress(wrapped, bits=4)
     if way == 2:

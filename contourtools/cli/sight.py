@@ -5,39 +5,32 @@ from pathlib import Path
 import click
 
 from contourtools.cli.io import resolve_input
-from contourtools.cli.options import Function
+from contourtools.cli.options import combine_options
 from contourtools.core.arrays import Doubles
 from contourtools.core.grid import Grid
 
-_OPTIONS = (
+sight_options = combine_options(
     click.option(
         "--observer-height",
         type=float,
         metavar="H",
         show_default="2 metres",
-        help="The height of the eye above the ground, in the unit of the grid's heights.",
+        help="The eye's height above the ground, in the grid's height unit.",
     ),
-    click.option("--target-height", default=0.0, metavar="H", help="The height of what is looked for, likewise."),
+    click.option("--target-height", default=0.0, metavar="H", help="The target's height, in the same unit."),
     click.option(
         "--radius",
         type=float,
         metavar="R",
         show_default="no limit",
-        help="How far an observer sees, in map units; in metres on a grid in degrees.",
+        help="The maximum viewing distance, in map units; in metres on a grid in degrees.",
     ),
     click.option(
         "--curvature/--no-curvature",
         default=True,
-        help="Allow for the earth's curve and refraction, if the ground unit is known.",
+        help="Correct for earth curvature and refraction, if the ground unit is known.",
     ),
 )
-
-
-def sight_options(function: Function) -> Function:
-    """Give a command --observer-height, --target-height, --radius and --no-curvature."""
-    for option in reversed(_OPTIONS):
-        function = option(function)
-    return function
 
 
 refraction_option = click.option(
@@ -45,12 +38,12 @@ refraction_option = click.option(
     type=float,
     metavar="K",
     show_default="1/7",
-    help="The curve of a ray as a share of the earth's: 0 for none, or 0.25 for radio.",
+    help="The curvature of a ray as a fraction of the earth's: 0 for none, or 0.25 for radio.",
 )
 
 
-def observers_in(file: Path, grid: Grid, *, heights_only: bool = False) -> dict[str, Doubles]:
-    """The observers of a file, as columns."""
-    from contourtools.maps.observers import read_observers  # only a run with a file pays for the map readers
+def read_observer_file(file: Path, grid: Grid, *, heights_only: bool = False) -> dict[str, Doubles]:
+    """Read the observers' positions and settings from a file named on the command line."""
+    from contourtools.maps.observers import read_observers  # the map readers are slow to import
 
     return read_observers(resolve_input(file), grid, heights_only=heights_only)

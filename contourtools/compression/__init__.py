@@ -1,1 +1,1 @@
-"""The compressed file: lossless, within a greatest error, or progressive. See docs/compressed-format.md."""
+"""The .ctz file: lossless, error-bounded or progressive. See docs/compressed-format.md."""

@@ -1,4 +1,4 @@
-"""Observers, and the settings that each has of its own, from the points of any vector map or table."""
+"""Reads observer positions and per-observer viewshed settings from a point file or table."""
 
 import re
 from collections.abc import Collection
@@ -16,8 +16,8 @@ from contourtools.formats.vector import field_names
 from contourtools.maps.field_values import parse_numbers
 from contourtools.maps.points import read_points
 
-# The names of the field for each setting of `viewshed`. ArcGIS's is last.
-_NAMES = {
+# The accepted field names for each setting of `viewshed`. ArcGIS's name is last.
+_FIELD_NAMES = {
     "observer_height": ("eye_height", "observer_height", "mast_height", "tower_height", "OFFSETA"),
     "target_height": ("target_height", "OFFSETB"),
     "radius": ("radius", "outer_radius", "RADIUS2"),
@@ -28,17 +28,17 @@ _NAMES = {
     "tilt_high": ("tilt_high", "VERT1"),
     "refraction": ("refraction",),
 }
-_SHAPEFILE_LETTERS = 10  # to which it cuts a name
-_SETTINGS = {
+_SHAPEFILE_NAME_LENGTH = 10  # a shapefile truncates field names to this
+_SETTING_OF_FIELD = {
     field_names.normalise_name(spelling): setting
-    for setting, names in _NAMES.items()
+    for setting, names in _FIELD_NAMES.items()
     for name in names
-    for spelling in (name, name[:_SHAPEFILE_LETTERS])
+    for spelling in (name, name[:_SHAPEFILE_NAME_LENGTH])
 }
 _LENGTH = r"(?:in)?(?P<unit>km|m|met(?:er|re)s?|ft|feet)"
 _ANGLE = r"(?:in)?deg(?:rees)?"
-# Names that may be meant as settings, and what to say of each kind.
-_DOUBTFUL = {
+# Patterns of field names that were probably meant as settings, with the advice to give.
+_ADVICE = {
     rf"(height|hgt|h|z)({_LENGTH})?": "if it is a height above the ground, name the field eye_height",
     r"spot": "observers stand on the grid, so give each one's height above it as eye_height",
     r".*(azimuth|bearing|heading|fieldofview).*|(az|fov)\d?": "give bearings as azimuth_from and azimuth_to",
@@ -50,9 +50,9 @@ _DOUBTFUL = {
 
 
 def read_observers(file: PathOrFile, grid: Grid, *, heights_only: bool = False) -> dict[str, Doubles]:
-    """Columns of x, y and the settings that the file gives, as `viewshed` takes them. A blank is NaN.
+    """Read a file of observers as columns of x, y and settings for `viewshed`. Blanks become NaN.
 
-    A field that looks like a setting and is not used gets a warning. With `heights_only`, that is all but the eye's.
+    Warns about an unused field that looks like a setting. `heights_only` uses only the eye height.
     """
     points, columns = read_points(file, grid, "observer")
     table = {"x": points[:, 0], "y": points[:, 1]}
@@ -60,42 +60,41 @@ def read_observers(file: PathOrFile, grid: Grid, *, heights_only: bool = False) 
     unused = []
     with prefix_errors(get_file_name(file)):
         for name, values in columns.items():
-            setting, unit = _setting_named(name)
+            setting, unit = _match_setting(name)
             if setting in used:
                 raise DataError(f"both {used[setting]} and {name} could be the observers' {setting}; keep one of them")
             if setting and (setting == "observer_height" or not heights_only):
                 used[setting] = name
-                table[setting] = _column(setting, name, values, unit, grid)
+                table[setting] = _parse_column(setting, name, values, unit, grid)
             elif not all(map(field_names.is_blank, values)):
                 unused.append(name)
     for name in unused:
-        if advice := _advice(name, used):
+        if advice := _find_advice(name, used):
             warn(f"the observers' {name} is ignored; {advice}")
     return table
 
 
-def _setting_named(name: str) -> tuple[str | None, str | None]:
-    """The setting that a field's name stands for, and the unit of length that the name ends in."""
-    if (plain := field_names.normalise_name(name)) in _SETTINGS:
-        return _SETTINGS[plain], None
-    named = re.fullmatch(rf"(?P<stem>.*?)(?:{_LENGTH}|{_ANGLE})", plain)
-    setting = _SETTINGS.get(named["stem"]) if named else None
-    if named and setting and bool(named["unit"]) == setting.endswith(("height", "radius")):
-        return setting, named["unit"]
+def _match_setting(name: str) -> tuple[str | None, str | None]:
+    """Return the viewshed setting that a field name matches, and any length unit at the end of the name."""
+    if (normalised := field_names.normalise_name(name)) in _SETTING_OF_FIELD:
+        return _SETTING_OF_FIELD[normalised], None
+    match = re.fullmatch(rf"(?P<stem>.*?)(?:{_LENGTH}|{_ANGLE})", normalised)
+    setting = _SETTING_OF_FIELD.get(match["stem"]) if match else None
+    if match and setting and bool(match["unit"]) == setting.endswith(("height", "radius")):
+        return setting, match["unit"]
     return None, None
 
 
-def _column(setting: str, name: str, values: list[Any], unit: str | None, grid: Grid) -> Doubles:
-    """A field's numbers, in the unit of the option that it stands for."""
+def _parse_column(setting: str, name: str, values: list[Any], unit: str | None, grid: Grid) -> Doubles:
+    """Parse a field's values as numbers, and convert them to the unit of its viewshed setting."""
     numbers, stated = parse_numbers(name, [str(value).removesuffix("°") for value in values])
     for number in np.flatnonzero(np.isnan(numbers)).tolist():
         if not field_names.is_blank(values[number]):
             raise DataError(f"observer {number + 1} has {str(values[number])!r} under {name}; expected a number")
     metres = METRES_PER_UNIT.get(stated or parse_length_unit(unit) or "", 1000.0 if unit == "km" else None)
     if setting.endswith("radius"):
-        numbers = (
-            abs(numbers) if field_names.normalise_name(name) in ("radius1", "radius2") else numbers
-        )  # ArcGIS's may be signed
+        if field_names.normalise_name(name) in ("radius1", "radius2"):
+            numbers = abs(numbers)  # ArcGIS's may be negative
         return numbers * metres / to_ground_distance(grid, 1) if metres else numbers
     return (
         numbers * (metres / METRES_PER_UNIT[infer_height_unit(grid)])
@@ -104,12 +103,11 @@ def _column(setting: str, name: str, values: list[Any], unit: str | None, grid: 
     )
 
 
-def _advice(name: str, used: Collection[str]) -> str | None:
-    """What to say of a field that is not used, if it looks as if it should be."""
-    if _setting_named(name)[0]:
-        return "here only their heights are their own"
+def _find_advice(name: str, used: Collection[str]) -> str | None:
+    """Return advice for an unused field whose name looks like a viewshed setting, or else None."""
+    if _match_setting(name)[0]:
+        return "only the eye height is read from this file"
     if "observer_height" in used and field_names.is_height_name(name):  # then it is an elevation
         return None
-    return next(
-        (advice for names, advice in _DOUBTFUL.items() if re.fullmatch(names, field_names.normalise_name(name))), None
-    )
+    normalised = field_names.normalise_name(name)
+    return next((advice for pattern, advice in _ADVICE.items() if re.fullmatch(pattern, normalised)), None)

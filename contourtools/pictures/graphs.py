@@ -16,7 +16,7 @@ from contourtools.quality.coherence import choose_trial_levels, measure_contours
 from contourtools.quality.profiles import Point, Section
 from contourtools.quality.smoothness import choose_class_count, count_height_classes
 from contourtools.quality.surface_metrics import choose_interval
-from contourtools.terrain.derivatives import laplacian
+from contourtools.terrain.derivatives import compute_laplacian
 
 Surfaces = Mapping[str, Grid]
 
@@ -163,7 +163,7 @@ def _height_classes(source: Grid, surfaces: Surfaces, interval: float) -> Graph:
 
 def _curvatures(source: Grid, surfaces: Surfaces) -> Graph:
     """Histograms whose bins reach all but a thousandth of each surface's cells. The last also holds the rest."""
-    sizes = {name: np.abs(laplacian(surface.values)) for name, surface in surfaces.items()}
+    sizes = {name: np.abs(compute_laplacian(surface.values)) for name, surface in surfaces.items()}
     sizes = {name: size[~np.isnan(size)] for name, size in sizes.items()}
     if not any(size.size for size in sizes.values()):
         raise DataError("no cell has four neighbours with heights, so there is no curvature to plot")

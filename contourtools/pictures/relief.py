@@ -10,7 +10,7 @@ from contourtools.core.grid import Grid
 from contourtools.lines.levels import round_step
 from contourtools.pictures.colours import SHADOW, SUNLIGHT, blend
 from contourtools.pictures.pixels import percentile, smoothly
-from contourtools.terrain.derivatives import gradient
+from contourtools.terrain.derivatives import compute_gradient
 
 # Degrees from the azimuth, degrees above the horizon, and share. The side lights model slopes that the main one grazes.
 _LIGHTS = ((0, 42, 0.6), (-55, 50, 0.2), (55, 50, 0.2))
@@ -24,7 +24,7 @@ _HIGHLIGHT_OPACITY, _SHADOW_OPACITY = 0.5, 0.85  # at most, so that the tints sh
 
 def lighting(grid: Grid, zoom: int, azimuth: float, exaggeration: float | None) -> Floats:
     """The light on each pixel: 0 on level ground, rising to 1 facing the sun, and falling towards -1 away from it."""
-    east, north = (np.nan_to_num(part) for part in gradient(grid))
+    east, north = (np.nan_to_num(part) for part in compute_gradient(grid))
     exaggeration = exaggeration or fitting_exaggeration(grid, np.hypot(east, north))
     east, north = smoothly(east * exaggeration, zoom), smoothly(north * exaggeration, zoom)
     x, y, z = sun(azimuth)

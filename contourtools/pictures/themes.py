@@ -22,9 +22,9 @@ from contourtools.terrain.attributes import AZIMUTH
 Limits = tuple[float, float]
 
 _CURVATURES: dict[str, Callable[[Grid], Floats]] = {
-    "curvature": derivatives.total_curvature,
-    "profile-curvature": derivatives.profile_curvature,
-    "plan-curvature": derivatives.plan_curvature,
+    "curvature": derivatives.compute_total_curvature,
+    "profile-curvature": derivatives.compute_profile_curvature,
+    "plan-curvature": derivatives.compute_plan_curvature,
 }
 OF_HEIGHTS = ("relief", "shade", "slope", "aspect", *_CURVATURES, "error")
 OF_LAYERS = ("mask", "viewshed", "streams", "classes", "index", "quantity")
@@ -83,13 +83,13 @@ class Painter:
     def derivative(self, grid: Grid, theme: str) -> Floats:
         """Slope, aspect or one of the curvatures."""
         if theme == "slope":
-            slope = derivatives.slope(grid)
+            slope = derivatives.compute_slope(grid)
             fitted = (0, percentile(slope, _SLOPE_SPAN) or extremes(slope)[1] or 1)
             return self._ramp(colours.HEAT, smoothly(slope, self.zoom), fitted, "slope (degrees)")
         if theme == "aspect":
             compass = dict(zip((0, 0.25, 0.5, 0.75, 1), "NESWN", strict=True))
             self.keys.append(Ramp("aspect", _aspect_colours(np.arange(361.0)), compass))
-            bearing = derivatives.aspect(grid)
+            bearing = derivatives.compute_aspect(grid)
             return blocks(np.where(np.isnan(bearing), colours.NEUTRAL, _aspect_colours(bearing)), self.zoom)
         title = f"{theme.replace('-', ' ')} (per {'m' if grid.georeference.unit else 'map unit'})"
         return self._signed(_CURVATURES[theme](grid), _CURVATURE_SPAN, title)

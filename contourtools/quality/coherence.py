@@ -15,7 +15,7 @@ from contourtools.core.grid import Grid
 from contourtools.crs.ground import ground_cell_size
 from contourtools.geometry.polylines import is_closed
 from contourtools.lines.trace import trace_contours
-from contourtools.terrain.derivatives import ground_steps
+from contourtools.terrain.derivatives import compute_ground_steps
 
 _PARTS = 5  # of an interval, as in the paper
 _CHORD = 2  # cells; shorter chords would measure the lattice's corners and not the contour's
@@ -78,7 +78,7 @@ def measure_contours(grid: Grid, levels: Doubles) -> tuple[Doubles, Doubles]:
 def _line_shapes(grid: Grid, lines: Polylines) -> tuple[Doubles, Doubles]:
     """Each line's length, and its turning, left and right alike, between chords of equal arc."""
     first, last = lines.starts[:-1], lines.starts[1:] - 1
-    steps = ground_steps(grid, *grid.georeference.to_grid(*lines.vertices.T))
+    steps = compute_ground_steps(grid, *grid.georeference.to_grid(*lines.vertices.T))
     steps[last[:-1]] = 0  # so the lines join end to end, as one path in the complex plane
     path = np.append(0, np.cumsum(steps))
     arc = np.append(0, np.cumsum(np.abs(steps)))

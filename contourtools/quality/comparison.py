@@ -16,10 +16,9 @@ from contourtools.hydrology.streams import check_threshold, threshold_for
 from contourtools.lines.levels import is_unfilled
 from contourtools.quality.accuracy import summarise_errors
 from contourtools.runtime.memory import require_memory
-from contourtools.terrain.derivatives import gradient, slope
-from contourtools.visibility.observers import standing_on
-from contourtools.visibility.scene import Scene, scene_of
-from contourtools.visibility.sweeps import Rule, Windows
+from contourtools.terrain.derivatives import compute_gradient, compute_slope
+from contourtools.visibility.line_of_sight import HorizonRule, ObserverWindows
+from contourtools.visibility.scene import Scene, build_scene, place_observers
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _BYTES_A_CELL = 120
@@ -83,7 +82,7 @@ def compare(
     check_threshold(threshold)
     first, second = _on_common_cells(original, copy)
     cells = int(np.count_nonzero(~np.isnan(first.values)))
-    scene = scene_of(first, observer_height, target_height, radius, curvature)
+    scene = build_scene(first, observer_height, target_height, radius, curvature)
     facts = {
         "cells": cells,
         "cells_lost": int(np.count_nonzero(~np.isnan(original.values))) - cells,
@@ -121,10 +120,10 @@ def _errors(errors: Array) -> dict[str, float]:
 
 def _slopes(first: Grid, second: Grid) -> dict[str, float] | None:
     """The errors in slope, in degrees. The tilt is the angle between the surfaces, so it counts aspect too."""
-    errors = slope(second) - slope(first)
+    errors = compute_slope(second) - compute_slope(first)
     if np.isnan(errors).all():
         return None
-    (east, north), (new_east, new_north) = gradient(first), gradient(second)
+    (east, north), (new_east, new_north) = compute_gradient(first), compute_gradient(second)
     across = np.hypot(np.hypot(east - new_east, north - new_north), east * new_north - north * new_east)
     tilts = np.degrees(np.arctan2(across, 1 + east * new_east + north * new_north))
     return _errors(errors) | {"mean_tilt": float(np.nanmean(tilts, dtype=np.float64))}
@@ -133,10 +132,10 @@ def _slopes(first: Grid, second: Grid) -> dict[str, float] | None:
 def _viewsheds(scene: Scene, copy: Grid, count: int) -> dict[str, Any]:
     """How far the sight lines agree, pooled over all the observers."""
     lines = before = after = both = 0
-    both_windows = Windows(scene), Windows(replace(scene, grid=copy))
-    observers = standing_on(scene, _observers(scene.grid, count))
+    both_windows = ObserverWindows(scene), ObserverWindows(replace(scene, grid=copy))
+    observers = place_observers(scene, _observers(scene.grid, count))
     for batch in both_windows[0].batches(observers):
-        old, new = (windows.sweep(observers[batch], Rule.EXACT) for windows in both_windows)
+        old, new = (windows.sweep(observers[batch], HorizonRule.EXACT) for windows in both_windows)
         lines += int(np.count_nonzero(~np.isnan(old)))
         before += int(np.count_nonzero(old == 1))
         after += int(np.count_nonzero(new == 1))

@@ -11,7 +11,7 @@ from contourtools.core.grid import Grid, get_source_heights
 from contourtools.crs.resample import sample_bilinear
 from contourtools.geometry.polylines import list_segments
 from contourtools.lines.levels import has_contours
-from contourtools.terrain.derivatives import ground_steps
+from contourtools.terrain.derivatives import compute_ground_steps
 
 Point = tuple[float, float]
 
@@ -33,7 +33,7 @@ class Section:
             raise (UsageError if ends else DataError)("the profile has no length; give --from and --to apart")
         self._shares = np.linspace(0, 1, max(math.ceil(np.abs(self._span).max() - 1e-6), 1) + 1)
         self._rows, self._columns = self._start[:, None] + self._span[:, None] * self._shares
-        self.distances = np.append(0, np.cumsum(np.abs(ground_steps(grid, self._rows, self._columns))))
+        self.distances = np.append(0, np.cumsum(np.abs(compute_ground_steps(grid, self._rows, self._columns))))
 
     def heights(self, surface: Grid) -> Doubles:
         """The profile of a surface that has the same cells."""

@@ -8,7 +8,7 @@ import numpy as np
 from contourtools.core.arrays import Floats, Indices, Mask
 from contourtools.core.grid import Grid
 from contourtools.crs.ground import ground_cell_size
-from contourtools.terrain.derivatives import laplacian
+from contourtools.terrain.derivatives import compute_laplacian
 
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 _MARGIN = 2  # void cells round the grid: as far as a slope's neighbours reach
@@ -18,7 +18,7 @@ _CLASSES = 20  # where a class to each unit will not do
 
 def measure_curvature(grid: Grid) -> dict[str, Any] | None:
     """The thesis's measures of smoothness (equations 6.1 to 6.3); None if no cell has four neighbours."""
-    sizes = np.abs(laplacian(grid.values))
+    sizes = np.abs(compute_laplacian(grid.values))
     sizes = sizes[~np.isnan(sizes)]
     if not sizes.size:
         return None

@@ -1,8 +1,8 @@
-"""Slope, aspect and curvature on the ground, whatever the units and the shape of the cells.
+"""Slope, aspect and curvature in ground distances, for any units and cell shape.
 
-Differences are central unless Horn's are asked for, and one-sided at an edge or a void, so a plane is exact
-everywhere. A result is NaN in a void, and where a cell lacks the neighbours for it. Lengths are in metres if the
-ground unit is known.
+Differences are central unless Horn's method is requested, and one-sided at an edge or padded nodata,
+so a plane is exact everywhere. A result is NaN at nodata cells, and where a cell lacks the neighbours
+that it needs. Lengths are in metres if the ground unit is known.
 """
 
 from enum import IntEnum
@@ -16,17 +16,17 @@ from contourtools.crs.ground import ground_sizes_by_row, height_to_ground_factor
 
 
 class Measure(IntEnum):
-    """What the kernel makes of a cell's gradient."""
+    """The quantity that the kernel derives from a cell's gradient."""
 
     EAST = 0
     NORTH = 1
     SLOPE = 2
     PERCENT = 3
     ASPECT = 4
-    LIGHT = 5
+    HILLSHADE = 5
 
 
-def measure(
+def compute_measure(
     grid: Grid,
     result: Measure,
     *,
@@ -34,7 +34,10 @@ def measure(
     sun: tuple[float, float, float] = (0, 0, 1),
     exaggeration: float = 1.0,
 ) -> Floats:
-    """One measure of every cell. Horn's method counts the diagonal neighbours too, at half weight."""
+    """Compute a gradient component, slope, aspect or hillshade for every cell.
+
+    With `horn`, the diagonal neighbours count too, at half weight.
+    """
     widths, heights = ground_sizes_by_row(grid)
     scale = exaggeration * height_to_ground_factor(grid)
     per_column, per_row = (scale / widths).astype(np.float32), (-scale / heights).astype(np.float32)
@@ -43,14 +46,14 @@ def measure(
     return values
 
 
-def _cell_sizes(grid: Grid) -> tuple[Floats, Floats]:
-    """The width and height of the cells on the ground, as columns that broadcast over the grid."""
+def _compute_cell_sizes(grid: Grid) -> tuple[Floats, Floats]:
+    """Return each row's cell width and height on the ground, as columns that broadcast over the grid."""
     width, height = (sizes.astype(np.float32)[:, None] for sizes in ground_sizes_by_row(grid))
     return width, height
 
 
-def ground_steps(grid: Grid, rows: Doubles, columns: Doubles) -> Array:
-    """The short steps from each position in the grid to the next, on the ground, as east + i north."""
+def compute_ground_steps(grid: Grid, rows: Doubles, columns: Doubles) -> Array:
+    """Return the short ground vectors between consecutive grid positions, as complex east + i north."""
     widths, heights = ground_sizes_by_row(grid)
     row: Indices | int = 0
     if np.ptp(widths):
@@ -58,77 +61,79 @@ def ground_steps(grid: Grid, rows: Doubles, columns: Doubles) -> Array:
     return np.diff(columns) * widths[row] - 1j * (np.diff(rows) * heights[row])
 
 
-def gradient(grid: Grid) -> tuple[Floats, Floats]:
-    """The rise over the run towards the east, and towards the north."""
-    return measure(grid, Measure.EAST), measure(grid, Measure.NORTH)
+def compute_gradient(grid: Grid) -> tuple[Floats, Floats]:
+    """Return each cell's rise over run towards the east, and towards the north."""
+    return compute_measure(grid, Measure.EAST), compute_measure(grid, Measure.NORTH)
 
 
-def slope(grid: Grid) -> Floats:
-    """The steepest slope, in degrees."""
-    return measure(grid, Measure.SLOPE)
+def compute_slope(grid: Grid) -> Floats:
+    """Return each cell's steepest slope, in degrees."""
+    return compute_measure(grid, Measure.SLOPE)
 
 
-def aspect(grid: Grid) -> Floats:
-    """The bearing that the ground faces, in degrees clockwise from north, 0 up to 360. Level ground has none: NaN."""
-    return measure(grid, Measure.ASPECT)
+def compute_aspect(grid: Grid) -> Floats:
+    """Return the bearing that each cell faces, in degrees clockwise from north, or NaN if it is flat."""
+    return compute_measure(grid, Measure.ASPECT)
 
 
-def total_curvature(grid: Grid) -> Floats:
-    """-(zxx + zyy). Like the other curvatures it is per unit of length, and positive where the ground is convex."""
-    zxx, zyy = _second_derivatives(grid)
+def compute_total_curvature(grid: Grid) -> Floats:
+    """Return -(zxx + zyy). Like the other curvatures, it is per unit length and positive if convex."""
+    zxx, zyy = _compute_second_derivatives(grid)
     return -(zxx + zyy)
 
 
-def profile_curvature(grid: Grid) -> Array:
-    """The curvature of the ground down its steepest slope: positive on a shoulder, and 0 where it is level."""
-    east, north = gradient(grid)
-    return _bend_along(grid, east, north) * np.hypot(1, np.hypot(east, north)) ** -3
+def compute_profile_curvature(grid: Grid) -> Array:
+    """Return the curvature along the steepest slope: positive on a shoulder, and 0 where it is flat."""
+    east, north = compute_gradient(grid)
+    return _compute_directional_curvature(grid, east, north) * np.hypot(1, np.hypot(east, north)) ** -3
 
 
-def plan_curvature(grid: Grid) -> Floats:
-    """The curvature of the contour through each cell: 1/r on a round hill, and 0 where the ground is level."""
-    east, north = gradient(grid)
-    return _over(_bend_along(grid, -north, east), np.hypot(east, north))
+def compute_plan_curvature(grid: Grid) -> Floats:
+    """Return the curvature of the contour through each cell: 1/r on a round hill, and 0 where flat."""
+    east, north = compute_gradient(grid)
+    return _divide_or_zero(_compute_directional_curvature(grid, -north, east), np.hypot(east, north))
 
 
-def laplacian(values: Floats) -> Array:
-    """The four neighbours less four times the cell, for all but the outermost cells (Gousie 1998, equation 6.2).
+def compute_laplacian(values: Floats) -> Array:
+    """Return the sum of the four neighbours minus four times the cell, for interior cells only.
 
-    This is the literature's "curvature" of a grid. It is in the unit of the heights, and ignores the cell size.
+    This is the "curvature" of Gousie (1998), equation 6.2. It is in height units, and ignores cell size.
     """
     centre = values[1:-1, 1:-1].astype(np.float64)
     return values[:-2, 1:-1] - 4 * centre + values[2:, 1:-1] + values[1:-1, :-2] + values[1:-1, 2:]
 
 
-def _bend_along(grid: Grid, east: Floats, north: Floats) -> Floats:
-    """Minus the second derivative in a direction."""
-    zxx, zyy = _second_derivatives(grid)
-    width, height = _cell_sizes(grid)
+def _compute_directional_curvature(grid: Grid, east: Floats, north: Floats) -> Floats:
+    """Return minus the second derivative of height in each cell's (east, north) direction."""
+    zxx, zyy = _compute_second_derivatives(grid)
+    width, height = _compute_cell_sizes(grid)
     steepness = np.hypot(east, north)
-    east, north = _over(east, steepness), _over(north, steepness)
-    twist = measure(Grid(measure(Grid(grid.values), Measure.EAST)), Measure.NORTH)  # on cells of 1 by 1
+    east, north = _divide_or_zero(east, steepness), _divide_or_zero(north, steepness)
+    per_column = Grid(compute_measure(Grid(grid.values), Measure.EAST))  # on unit cells
+    twist = compute_measure(per_column, Measure.NORTH)
     zxy = twist * (height_to_ground_factor(grid) / (width * height))
     return -(zxx * east**2 + 2 * zxy * east * north + zyy * north**2)
 
 
-def _second_derivatives(grid: Grid) -> tuple[Floats, Floats]:
-    """zxx and zyy."""
-    width, height = _cell_sizes(grid)
+def _compute_second_derivatives(grid: Grid) -> tuple[Floats, Floats]:
+    """Return zxx and zyy, the second derivatives of height along each axis, in ground units."""
+    width, height = _compute_cell_sizes(grid)
     scale = height_to_ground_factor(grid)
-    return _second(grid.values) * (scale / width**2), _second(grid.values.T).T * (scale / height**2)
+    zxx = _difference_rows_twice(grid.values) * (scale / width**2)
+    return zxx, _difference_rows_twice(grid.values.T).T * (scale / height**2)
 
 
-def _second(values: Floats) -> Floats:
-    """The second difference along each row. The last cell before an edge or a void takes its neighbour's."""
-    bends = np.diff(_padded(np.diff(values)))
-    beside = _padded(bends)
-    return np.where(np.isnan(bends), np.fmax(beside[:, :-2], beside[:, 2:]), bends)
+def _difference_rows_twice(values: Floats) -> Floats:
+    """Return second differences along rows. A cell padded an edge or nodata takes its neighbour's."""
+    differences = np.diff(_pad_rows_with_nan(np.diff(values)))
+    padded = _pad_rows_with_nan(differences)
+    return np.where(np.isnan(differences), np.fmax(padded[:, :-2], padded[:, 2:]), differences)
 
 
-def _padded(values: Floats) -> Floats:
+def _pad_rows_with_nan(values: Floats) -> Floats:
     return np.pad(values, ((0, 0), (1, 1)), constant_values=np.nan)
 
 
-def _over(numerator: Array, denominator: Array) -> Array:
-    """The quotient, or 0 where the denominator is 0."""
+def _divide_or_zero(numerator: Array, denominator: Array) -> Array:
+    """Divide elementwise, giving 0 where the denominator is 0."""
     return numerator / np.where(denominator == 0, np.float32("inf"), denominator)

@@ -1,1 +1,1 @@
-"""What can be seen from where: viewsheds, the visibility index, and the siting of observers."""
+"""Viewsheds, the visibility index, and the selection of observer sites."""

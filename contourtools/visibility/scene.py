@@ -1,26 +1,31 @@
-"""What sight lines depend on: the ground with its distances and its curve, and how an observer looks at it."""
+"""The inputs of every visibility analysis: the terrain's geometry, the observers and their settings."""
 
 import math
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from contourtools.core.arrays import Doubles
-from contourtools.core.errors import UsageError, warn
+from contourtools.core.arrays import Doubles, Indices
+from contourtools.core.errors import DataError, UsageError, warn
 from contourtools.core.feedback import log
-from contourtools.core.grid import MAX_LENGTH, Grid, infer_height_unit, require_heights
+from contourtools.core.grid import MAX_LENGTH, Grid, get_value_range, infer_height_unit, require_heights
+from contourtools.core.positions import as_points, describe_point, locate_cells
 from contourtools.core.units import METRES_PER_UNIT
+from contourtools.core.validation import as_array
 from contourtools.crs.ground import height_to_ground_factor, measure_cells, to_ground_distance
 
-REFRACTION = 1 / 7  # the curve of a ray of light, as a share of the earth's
-EYE_METRES = 2.0
-SLACK = 1e-9  # keeps a cell that is on a limit inside it, however its distance or its bearing rounds
+_EARTH_REFRACTION = 1 / 7  # the curvature of a ray of light, as a fraction of the Earth's
+_DEFAULT_EYE_METRES = 2.0
+LIMIT_TOLERANCE = 1e-9  # keeps a cell that lies exactly on a radius or bearing limit inside it
 
 
 @dataclass(frozen=True)
-class Sight:
-    """How an observer looks, in the units of the options of `viewshed`. Each observer may have its own."""
+class ViewSettings:
+    """An observer's heights, range and field of view, in the units of `viewshed`'s arguments."""
 
     observer_height: float
     target_height: float
@@ -35,73 +40,77 @@ class Sight:
     def __post_init__(self) -> None:
         for name, height in (("observer", self.observer_height), ("target", self.target_height)):
             if not 0 <= height <= MAX_LENGTH:
-                raise UsageError(f"the {name} height is {height:g}; it must be a height above the ground, from 0 up")
+                raise UsageError(f"the {name} height is {height:g}; give a height above the ground, 0 or more")
         if not self.radius > 0:
             raise UsageError(f"the radius is {self.radius:g}; it must be above 0")
         if not 0 <= self.inner_radius < self.radius:
-            raise UsageError(f"the inner radius is {self.inner_radius:g}; it must be from 0 to below the radius")
+            raise UsageError(f"the inner radius is {self.inner_radius:g}; it must be 0 or more, and below the radius")
         if not abs(self.refraction) <= 1:
             raise UsageError(f"the refraction is {self.refraction:g}; it must be from -1 to 1, such as 0.25 for radio")
         if not (abs(self.azimuth_from) <= 360 >= abs(self.azimuth_to) and self.azimuth_from != self.azimuth_to):
             raise UsageError(
-                f"the azimuth is from {self.azimuth_from:g} to {self.azimuth_to:g}; give two different bearings, in "
-                "degrees clockwise from north, up to 360"
+                f"the azimuth is from {self.azimuth_from:g} to {self.azimuth_to:g}; "
+                "give two different bearings, in degrees clockwise from north, up to 360"
             )
         if not -90 <= self.tilt_low < self.tilt_high <= 90:
             raise UsageError(
-                f"the tilt is from {self.tilt_low:g} to {self.tilt_high:g}; give the lower angle and then the higher, "
-                "in degrees from -90 to 90"
+                f"the tilt is from {self.tilt_low:g} to {self.tilt_high:g}; "
+                "give the lower angle and then the higher, in degrees from -90 to 90"
             )
 
     @property
-    def sector(self) -> float:
-        """The degrees from the first bearing clockwise to the second."""
+    def sector_width(self) -> float:
+        """The angle from `azimuth_from` clockwise to `azimuth_to`, in degrees."""
         return (self.azimuth_to - self.azimuth_from) % 360 or 360
 
     @property
-    def is_tilted(self) -> bool:
+    def has_tilt_limit(self) -> bool:
         return self.tilt_high - self.tilt_low < 180
 
     @property
-    def is_limited(self) -> bool:
-        """Whether anything within the radius is out of view, even with nothing in the way."""
-        return self.inner_radius > 0 or self.sector < 360 or self.is_tilted
+    def has_limited_view(self) -> bool:
+        """True if the inner radius, azimuth or tilt excludes any cell within the radius."""
+        return self.inner_radius > 0 or self.sector_width < 360 or self.has_tilt_limit
+
+
+SETTING_NAMES = tuple(field.name for field in fields(ViewSettings))
 
 
 @dataclass(frozen=True)
 class Scene:
-    """A grid as sight lines meet it. Heights are in its unit, and distances in metres if the ground unit is known.
+    """A grid with its ground geometry and the view settings.
 
-    Two cells are sqrt(dn² + w1 w2 dc²) apart, where dn is the difference of their `northings`, w1 and w2 are their
-    `widths`, and dc counts columns: the haversine formula for small angles.
+    Heights are in the grid's unit, and distances in metres if the ground unit is known. Two cells
+    are sqrt(dn² + w1 w2 dc²) apart, where dn is the difference of their northings, w1 and w2 are
+    their widths, and dc counts columns. This is the haversine formula for small angles.
     """
 
     grid: Grid
-    widths: Doubles  # of the cells of each row
-    depths: Doubles  # their size from north to south
+    widths: Doubles  # west-east cell size in each row
+    depths: Doubles  # north-south cell size in each row
     northings: Doubles
     body_radius: float  # infinite for a flat earth
-    sight: Sight
+    settings: ViewSettings
 
-    def looking(self, **changes: float) -> "Scene":
-        """The same ground, with some changes to the sight."""
-        return replace(self, sight=replace(self.sight, **changes))
+    def with_settings(self, **changes: float) -> "Scene":
+        """Return a copy of the scene with some view settings replaced."""
+        return replace(self, settings=replace(self.settings, **changes))
 
     @cached_property
     def radius(self) -> float:
-        """On the ground."""
-        return to_ground_distance(self.grid, self.sight.radius) * (1 + SLACK)
+        """The viewing radius, converted from map units to ground distance."""
+        return to_ground_distance(self.grid, self.settings.radius) * (1 + LIMIT_TOLERANCE)
 
     @cached_property
-    def bend(self) -> float:
-        """A cell lies lower by this times the square of its distance."""
+    def curvature(self) -> float:
+        """The apparent drop of a cell per squared distance, from earth curvature and refraction."""
         if self.body_radius == math.inf:
             return 0.0
-        return (1 - self.sight.refraction) / (2 * self.body_radius) / height_to_ground_factor(self.grid)
+        return (1 - self.settings.refraction) / (2 * self.body_radius) / height_to_ground_factor(self.grid)
 
     @cached_property
-    def reach(self) -> tuple[int, int]:
-        """The most rows and columns that can lie between an observer and a target."""
+    def radius_in_cells(self) -> tuple[int, int]:
+        """The maximum number of rows, and of columns, between an observer and a target."""
         rows, columns = self.grid.shape
         return (
             int(min(self.radius / float(self.depths.min()), rows - 1)),
@@ -109,7 +118,7 @@ class Scene:
         )
 
 
-def scene_of(
+def build_scene(
     grid: Grid,
     observer_height: float | None,
     target_height: float,
@@ -117,26 +126,106 @@ def scene_of(
     curvature: bool,
     refraction: float | None = None,
 ) -> Scene:
-    """Check the arguments that all the visibility functions share, and settle their defaults."""
+    """Validate the arguments common to the visibility functions, and fill in their defaults."""
     require_heights(grid)
     if refraction is not None and not curvature:
-        raise UsageError("refraction is part of the earth's curvature, which is turned off; leave one of them out")
+        raise UsageError("`refraction` adjusts the earth's curvature, which is turned off; omit one of the two")
     widths, depths, body = measure_cells(grid.georeference, grid.shape)
-    sight = Sight(
-        EYE_METRES / METRES_PER_UNIT[infer_height_unit(grid)] if observer_height is None else observer_height,
+    default_refraction = _EARTH_REFRACTION if body and body.is_earth else 0.0
+    if observer_height is None:
+        observer_height = _DEFAULT_EYE_METRES / METRES_PER_UNIT[infer_height_unit(grid)]
+    settings = ViewSettings(
+        observer_height,
         target_height,
         math.inf if radius is None else radius,
-        (REFRACTION if body and body.is_earth else 0.0) if refraction is None else refraction,
+        default_refraction if refraction is None else refraction,
     )
     unit = grid.unit or "not stated"
-    log.info(f"observers are {sight.observer_height:g} and targets {target_height:g} high, in the grid's unit ({unit})")
+    log.info(f"observer height {observer_height:g}, target height {target_height:g} (unit: {unit})")
     if curvature and body:
         log.info(
-            f"the earth is curved, with refraction {sight.refraction:.3g} and the {infer_height_unit(grid)} for heights"
+            f"the earth is curved, with refraction {settings.refraction:.3g} (height unit: {infer_height_unit(grid)})"
         )
     elif refraction is not None:
-        warn("the refraction has no effect: the earth is taken as flat, because the ground unit is not known")
+        warn("the refraction has no effect: the ground unit is unknown, so the earth is treated as flat")
     elif curvature:
-        log.info("the earth is taken as flat, because the ground unit is not known")
+        log.info("the ground unit is unknown, so the earth is treated as flat")
     northings = depths / 2 - np.cumsum(depths)
-    return Scene(grid, widths, depths, northings, body.mean_radius if curvature and body else math.inf, sight)
+    body_radius = body.mean_radius if curvature and body else math.inf
+    return Scene(grid, widths, depths, northings, body_radius, settings)
+
+
+@dataclass(frozen=True)
+class Observers:
+    cells: Indices  # (row, column) of each observer
+    heights: Doubles  # eye heights above the ground
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __getitem__(self, selection: slice | Indices) -> "Observers":
+        return Observers(self.cells[selection], self.heights[selection])
+
+    def __add__(self, other: "Observers") -> "Observers":
+        return Observers(np.vstack([self.cells, other.cells]), np.append(self.heights, other.heights))
+
+
+def place_observers(scene: Scene, cells: ArrayLike) -> Observers:
+    """Create observers of the scene's default height on valid (row, column) cells."""
+    cells = np.ascontiguousarray(cells, np.int64).reshape(-1, 2)
+    return Observers(cells, np.full(len(cells), scene.settings.observer_height, np.float64))
+
+
+def locate_observers(scene: Scene, positions: ArrayLike) -> Observers:
+    """Create observers from rows of (x, y) or (x, y, eye height). A NaN height means the default."""
+    points = as_points(positions, "observer", heights=True)
+    observers = place_observers(scene, locate_cells(scene.grid, points, "observer"))
+    if points.shape[1] == 2:
+        return observers
+    heights = np.where(np.isnan(points[:, 2]), observers.heights, points[:, 2])
+    if (invalid := np.flatnonzero((heights < 0) | (heights > MAX_LENGTH))).size:
+        name = describe_point(points, invalid[0], "observer")
+        raise DataError(f"{name} has a height of {heights[invalid[0]]:g}; give a height above the ground, 0 or more")
+    return Observers(observers.cells, heights)
+
+
+def group_by_settings(scene: Scene, table: Mapping[str, ArrayLike]) -> list[tuple[Scene, Observers]]:
+    """Group a table's observers by their settings (eye height aside), with a scene for each group.
+
+    The table has the columns x and y, and any of SETTING_NAMES. NaN means the scene's setting.
+    """
+    columns = _broadcast_columns(table)
+    points = np.column_stack([columns.pop("x"), columns.pop("y")])
+    observers = locate_observers(scene, np.column_stack([points, columns.pop("observer_height")]))
+    members = defaultdict(list)
+    for index in range(len(points)):
+        row = [(name, float(column[index])) for name, column in columns.items()]
+        members[tuple((name, value) for name, value in row if not math.isnan(value))].append(index)
+    groups = []
+    for overrides, indices in members.items():
+        try:
+            groups.append((scene.with_settings(**dict(overrides)), observers[np.array(indices)]))
+        except UsageError as error:
+            raise DataError(f"{describe_point(points, indices[0], 'observer')}: {error}") from error
+    return groups
+
+
+def find_highest_point(grid: Grid) -> tuple[float, float]:
+    """Return the (x, y) of the highest cell. Ties go to the first in row order."""
+    bottom, top = get_value_range(grid)
+    if bottom > top:
+        raise DataError("every cell is void (nodata), so there is no highest point")
+    row, column = divmod(int(np.argmax(grid.values == top)), grid.shape[1])
+    return grid.georeference.to_map(float(row), float(column))
+
+
+def _broadcast_columns(table: Mapping[str, ArrayLike]) -> dict[str, Doubles]:
+    """Validate an observer table, add a missing height column, and broadcast all to one length."""
+    if not {"x", "y"} <= set(table) <= {"x", "y", *SETTING_NAMES}:
+        found = ", ".join(map(str, table))
+        raise UsageError(f"the observers have the columns {found}; expected x, y and any of {', '.join(SETTING_NAMES)}")
+    table = {"observer_height": np.nan, **table}
+    columns = [np.atleast_1d(as_array(f"the observers' {name}", table[name], np.float64)) for name in table]
+    if any(column.ndim != 1 for column in columns) or len({len(column) for column in columns} - {1}) > 1:
+        raise UsageError("each column of the observers must be one number, or have one for each observer")
+    return dict(zip(table, np.broadcast_arrays(*columns), strict=True))

@@ -1,4 +1,4 @@
-"""What one observer, or many, can see."""
+"""The viewshed of one observer, or the combined viewshed of many."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,30 +13,39 @@ from contourtools.core.feedback import log, report_progress
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid
 from contourtools.core.validation import require_choice
-from contourtools.runtime.memory import require_memory
-from contourtools.visibility.observers import Observers, grouped_by_sight, highest_point, standing_at
-from contourtools.visibility.scene import Scene, scene_of
-from contourtools.visibility.sweeps import Rule, Windows, as_floats, verdicts_on_grid
+from contourtools.runtime.memory import BytesPerCell, require_memory
+from contourtools.visibility.line_of_sight import (
+    HorizonRule,
+    ObserverWindows,
+    compute_grid_codes,
+    convert_codes_to_floats,
+)
+from contourtools.visibility.scene import (
+    Observers,
+    Scene,
+    build_scene,
+    find_highest_point,
+    group_by_settings,
+    locate_observers,
+)
 
 METHODS = ("exact", "ring")
 RULES = ("min", "interpolated", "max")
 RESULTS = ("visible", "height", "classes")
 
-_BYTES_FOR_VERDICTS, _BYTES_A_CELL, _BYTES_FOR_CLASSES = 6, 15, 28
-
 
 @dataclass(frozen=True)
-class View:
-    """A viewshed that is not yet a grid. It holds nothing of the heights, so a caller can free them first."""
+class CompactViewshed:
+    """A viewshed that holds no reference to the DEM, so a caller can free that before `to_grid`."""
 
-    cells: Array  # the values, or else verdicts, which take a quarter of the room
+    cells: Array  # float values, or visibility codes, which take a quarter of the memory
     georeference: Georeference
     kind: str
     unit: str | None
     history: tuple[str, ...]
 
-    def as_grid(self) -> Grid:
-        values = as_floats(self.cells) if self.cells.dtype == np.uint8 else self.cells
+    def to_grid(self) -> Grid:
+        values = convert_codes_to_floats(self.cells) if self.cells.dtype == np.uint8 else self.cells
         return Grid(values, self.georeference, kind=self.kind, unit=self.unit, history=self.history)
 
 
@@ -56,57 +65,60 @@ def viewshed(
     rule: str = "interpolated",
     result: str = "visible",
 ) -> Grid:
-    """Find what one observer, or many, can see.
+    """Compute which cells are visible from one or more observers.
 
-    Observers and targets stand at cell centres. The ground is linear along every row and column, and a line that
-    grazes it is clear. Voids hide nothing.
+    Observers and targets stand at cell centres. The terrain is linear along every row and column, and
+    a line of sight that only grazes it is clear. Nodata cells hide nothing.
 
     Parameters
     ----------
     grid : Grid
-        Heights.
+        The elevation model.
     at : array_like, mapping or "highest"
-        One observer's x and y on the map, or "highest" for the highest cell. Many are given as rows of x, y and, if
-        wanted, height; or as a mapping of the columns "x", "y" and any of "observer_height", "target_height",
-        "radius", "inner_radius", "azimuth_from", "azimuth_to", "tilt_low", "tilt_high" and "refraction". Where one of
-        these is NaN, the keyword applies.
+        One observer's map coordinates (x, y), or "highest" for the highest cell. Give several as rows
+        of x, y and optionally height, or as a mapping with the columns "x", "y" and any of
+        "observer_height", "target_height", "radius", "inner_radius", "azimuth_from", "azimuth_to",
+        "tilt_low", "tilt_high" and "refraction". Where one of these is NaN, the keyword applies.
     observer_height : float, optional
-        The eye above the ground, in the unit of the heights; 2 metres by default.
+        The eye's height above the ground, in the grid's height unit; 2 metres by default.
     target_height : float
-        What is looked for, likewise.
+        The target's height above the ground, in the same unit.
     radius : float, optional
-        How far an observer sees, in map units, or in metres on a grid in degrees. By default there is no limit.
+        The maximum viewing distance, in map units, or in metres on a grid in degrees. By default
+        there is no limit.
     inner_radius : float
-        Nearer cells are left out, though they still hide what lies behind them.
+        Nearer cells are excluded, though they still hide what lies behind them.
     azimuth : tuple of float
-        The view runs clockwise from the first bearing to the second, in degrees from the grid's north.
+        The view runs clockwise from the first bearing to the second, in degrees from grid north.
     tilt : tuple of float
-        The lowest and highest angle of view, in degrees above the horizontal. A target outside them is hidden.
+        The lowest and highest viewing angle, in degrees above the horizontal. A target outside them
+        is hidden.
     curvature : bool
-        Allow for the earth's curve and refraction, if the ground unit is known.
+        Correct for earth curvature and refraction, if the ground unit is known.
     refraction : float, optional
-        The curve of a ray as a share of the earth's, from -1 to 1; 1/7 by default.
+        The curvature of a ray as a fraction of the earth's, from -1 to 1; 1/7 by default.
     method : str
-        "exact" gives the answer of a profile drawn to each cell. "ring" is Franklin and Ray's approximation.
+        "exact" matches a profile drawn to each cell. "ring" is Franklin and Ray's approximation.
     rule : str
-        For "ring", the horizon that a sight line takes from the two cells that it passes between: "min",
-        "interpolated" or "max".
+        For "ring", how a line of sight combines the horizons of the two cells that it passes between:
+        "min", "interpolated" or "max".
     result : str
-        "visible" is 1 or 0. "height" is the least height above the ground at which a target is seen. "classes" are 0
-        for almost certainly hidden, 1 and 2 for probably hidden and visible, and 3 for almost certainly visible.
+        "visible" is 1 or 0. "height" is the minimum height above the ground at which a target is
+        visible. "classes" are 0 for almost certainly hidden, 1 for probably hidden, 2 for probably
+        visible and 3 for almost certainly visible.
 
     Returns
     -------
     Grid
-        The result, which is void at voids and outside the radii and the bearings. With many observers, a cell has the
-        number of them that see it, or the least of their heights, or the best of their classes.
+        The result, with NaN at nodata cells and outside the radii and the azimuth range. With several
+        observers, a cell holds the number that see it, their minimum height or their best class.
 
     Raises
     ------
     UsageError
         If an option is out of range.
     DataError
-        If an observer is off the grid or on a void, or has a setting of its own that is out of range.
+        If an observer is off the grid or on a nodata cell, or one of its own settings is out of range.
 
     References
     ----------
@@ -120,7 +132,7 @@ def viewshed(
     >>> ct.viewshed(wall, {"x": [0.5, 2.5], "y": 0.5, "radius": [np.nan, 1]}).values.tolist()
     [[1.0, 2.0, 2.0, 1.0, 0.0]]
     """
-    return view_from(
+    return compute_compact_viewshed(
         grid,
         at,
         observer_height=observer_height,
@@ -134,10 +146,10 @@ def viewshed(
         method=method,
         rule=rule,
         result=result,
-    ).as_grid()
+    ).to_grid()
 
 
-def view_from(
+def compute_compact_viewshed(
     grid: Grid,
     at: ArrayLike | Mapping[str, ArrayLike] | Literal["highest"],
     *,
@@ -147,71 +159,77 @@ def view_from(
     method: str,
     rule: str,
     result: str,
-    **sight: Any,
-) -> View:
-    """The work of `viewshed`, which describes the arguments. `sight` has those of `scene_of`."""
-    chosen = _rule_of(method, rule, result)
-    scene = scene_of(grid, **sight).looking(
+    **scene_options: Any,
+) -> CompactViewshed:
+    """Compute what `viewshed` does, from the same arguments, without expanding it to a grid."""
+    horizon_rule = _select_horizon_rule(method, rule, result)
+    scene = build_scene(grid, **scene_options).with_settings(
         inner_radius=inner_radius, azimuth_from=azimuth[0], azimuth_to=azimuth[1], tilt_low=tilt[0], tilt_high=tilt[1]
     )
-    require_memory(*grid.shape, _BYTES_FOR_VERDICTS)
+    require_memory(*grid.shape, BytesPerCell.VIEWSHED_VISIBLE)
     if isinstance(at, str) and at == "highest":
-        at = highest_point(grid)
+        at = find_highest_point(grid)
     if isinstance(at, Mapping):
-        groups, alone = grouped_by_sight(scene, at), False
+        groups, is_single = group_by_settings(scene, at), False
     else:
-        observers = standing_at(scene, at)
-        groups, alone = [(scene, observers)], np.ndim(at) == 1 and len(observers) == 1
-    if alone:
+        observers = locate_observers(scene, at)
+        groups, is_single = [(scene, observers)], np.ndim(at) == 1 and len(observers) == 1
+    if is_single:
         log.info("the observer is in row {} and column {}".format(*observers.cells[0]))
     cells: Array
-    is_plain = alone and result == "visible" and not scene.sight.is_limited
-    if not is_plain:
-        require_memory(*grid.shape, _BYTES_FOR_CLASSES if result == "classes" else _BYTES_A_CELL)
-    if is_plain:
-        cells = verdicts_on_grid(scene, observers, chosen)
-    elif alone and Windows(scene).shape == grid.shape:
-        cells = _viewsheds(Windows(scene), observers, chosen, result)[0]
+    if is_single and result == "visible" and not scene.settings.has_limited_view:
+        cells = compute_grid_codes(scene, observers, horizon_rule)
     else:
-        cells = _joined(grid, groups, chosen, result, counting=result == "visible" and not alone)
-    kind = {"visible": "mask" if alone else "quantity", "height": "quantity", "classes": "classes"}[result]
-    return View(cells, grid.georeference, kind, grid.unit if result == "height" else None, grid.history)
+        per_cell = BytesPerCell.VIEWSHED_CLASSES if result == "classes" else BytesPerCell.VIEWSHED_HEIGHT
+        require_memory(*grid.shape, per_cell)
+        if is_single and ObserverWindows(scene).shape == grid.shape:
+            cells = _compute_windows(ObserverWindows(scene), observers, horizon_rule, result)[0]
+        else:
+            count = result == "visible" and not is_single
+            cells = _combine_viewsheds(grid, groups, horizon_rule, result, count=count)
+    kinds = {"visible": "mask" if is_single else "quantity", "height": "quantity", "classes": "classes"}
+    unit = grid.unit if result == "height" else None
+    return CompactViewshed(cells, grid.georeference, kinds[result], unit, grid.history)
 
 
-def _rule_of(method: str, rule: str, result: str) -> Rule:
+def _select_horizon_rule(method: str, rule: str, result: str) -> HorizonRule:
+    """Validate the combination of method, rule and result, and return the kernel's rule for it."""
     require_choice("the method", method, METHODS)
     require_choice("the rule", rule, RULES)
     require_choice("the result", result, RESULTS)
     if rule != "interpolated" and method != "ring":
-        raise UsageError(f"the {rule} rule belongs to the ring method; ask for that method too")
+        raise UsageError(f"the {rule} rule applies only to the ring method; add `method='ring'`")
     if rule != "interpolated" and result == "classes":
-        raise UsageError("the classes come from all three rules; leave the rule out")
-    return Rule.EXACT if method == "exact" else Rule[rule.upper()]
+        raise UsageError("the classes are computed from all three rules; omit `rule`")
+    return HorizonRule.EXACT if method == "exact" else HorizonRule[rule.upper()]
 
 
-def _viewsheds(windows: Windows, observers: Observers, rule: Rule, result: str) -> Floats:
-    """Each observer's result, in its window."""
+def _compute_windows(windows: ObserverWindows, observers: Observers, rule: HorizonRule, result: str) -> Floats:
+    """Compute each observer's "visible", "height" or "classes" result within its window."""
     viewsheds = windows.sweep(observers, rule, heights=result == "height")
     if result != "classes":
         return viewsheds
-    # The method says visible or hidden, and the rule that leans the other way says how surely.
-    return np.where(viewsheds == 1, 2 + windows.sweep(observers, Rule.MAX), windows.sweep(observers, Rule.MIN))
+    # The chosen method decides visible or hidden. The rule biased the other way gives the certainty.
+    visible_classes = 2 + windows.sweep(observers, HorizonRule.MAX)
+    return np.where(viewsheds == 1, visible_classes, windows.sweep(observers, HorizonRule.MIN))
 
 
-def _joined(grid: Grid, groups: list[tuple[Scene, Observers]], rule: Rule, result: str, *, counting: bool) -> Floats:
-    """The observers' results, brought together on the whole grid."""
-    values = grid.values * 0 + 0 if counting else np.full_like(grid.values, np.nan)  # the sum turns -0 into 0
-    join = np.add if counting else np.fmin if result == "height" else np.fmax
+def _combine_viewsheds(
+    grid: Grid, groups: list[tuple[Scene, Observers]], rule: HorizonRule, result: str, *, count: bool
+) -> Floats:
+    """Combine all observers' viewsheds on the whole grid, as a count, minimum height or best class."""
+    values = grid.values * 0 + 0 if count else np.full_like(grid.values, np.nan)  # + 0 turns -0 into 0
+    combine = np.add if count else np.fmin if result == "height" else np.fmax
     total = sum(len(observers) for _, observers in groups)
     done = 0
     for scene, observers in groups:
-        windows = Windows(scene)
+        windows = ObserverWindows(scene)
         rows, columns = windows.shape
         for batch in windows.batches(observers):
-            viewsheds = _viewsheds(windows, observers[batch], rule, result)
-            for (top, left), one in zip(windows.corners(observers[batch]), viewsheds, strict=True):
+            viewsheds = _compute_windows(windows, observers[batch], rule, result)
+            for (top, left), view in zip(windows.find_corners(observers[batch]), viewsheds, strict=True):
                 window = values[top : top + rows, left : left + columns]
-                join(window, one == 1 if counting else one, out=window)
+                combine(window, view == 1 if count else view, out=window)
             done += len(viewsheds)
             report_progress(done / total)
     return values

@@ -8,7 +8,7 @@ from support import reference_decoder
 from support.packed_terrain import KEPT_FILES, PLACE, errors, same_bits, terrain
 
 from contourtools import DataError, Grid, compress, decompress, read
-from contourtools.compression import container, fields, tiles
+from contourtools.compression import container, tile_coder
 
 KEPT = {  # the terrain, the greatest error, and the start of the values' SHA-256
     "version1/whole": ((40, 53, "whole"), 0, "1878925d25186897"),
@@ -107,8 +107,8 @@ def test_a_damaged_prefix_is_refused():
         (b"\x89CTZ\x03" + kept("version2/whole")[5:], "version 3"),
         (b"\x89CTZ\x01" + kept("version2/whole")[5:], "checksum"),
         (b"P5 1 1 255 x", "not a compressed grid"),
-        (container.wrap(fields.count(2**31 - 1) * 2), "GB of memory"),
-        (container.wrap(b"\xff" * 20), "no end"),
+        (container.wrap_content(container.pack_count(2**31 - 1) * 2), "GB of memory"),
+        (container.wrap_content(b"\xff" * 20), "no end"),
     ],
     ids=["two files", "later version", "earlier version", "foreign", "huge", "endless number"],
 )
@@ -125,12 +125,12 @@ def test_only_a_progressive_file_has_first_bits():
 @pytest.mark.parametrize("name", KEPT)
 def test_nonsense_under_good_checksums_gives_a_grid_or_a_refusal(name):
     random, refused = np.random.default_rng(0), 0
-    reader, _ = container.unwrap(kept(name))
+    reader, _ = container.unwrap_content(kept(name))
     for _ in range(60):
         changed = np.frombuffer(reader.data, np.uint8).copy()
         changed[random.integers(3, random.choice([130, len(changed)]), 2)] = random.integers(0, 256, 2)
         try:
-            assert decompress(container.wrap(changed.tobytes(), reader.version)).shape == KEPT[name][0][:2]
+            assert decompress(container.wrap_content(changed.tobytes(), reader.version)).shape == KEPT[name][0][:2]
         except DataError:
             refused += 1
     assert refused
@@ -138,14 +138,14 @@ def test_nonsense_under_good_checksums_gives_a_grid_or_a_refusal(name):
 
 def test_a_tile_that_is_decoded_with_other_odds_is_refused(monkeypatch):
     """As it would be on a machine whose arithmetic was wrong."""
-    network = tiles.trained_network()
+    network = tile_coder.load_network_weights()
     network[-1] *= np.float32(1.0001)
-    monkeypatch.setattr(tiles, "trained_network", network.copy)
-    with pytest.raises(DataError, match="does not end with its cells"):
+    monkeypatch.setattr(tile_coder, "load_network_weights", network.copy)
+    with pytest.raises(DataError, match="does not match its cells"):
         decompress(kept("version2/whole"))
 
 
 def test_capacity_is_the_most_that_fits():
     for size in [*range(11, 1200), 16_500, 16_501, 10**6]:
-        capacity = container.capacity(size)
-        assert len(container.wrap(bytes(capacity))) <= size < len(container.wrap(bytes(capacity + 1)))
+        capacity = container.compute_capacity(size)
+        assert len(container.wrap_content(bytes(capacity))) <= size < len(container.wrap_content(bytes(capacity + 1)))

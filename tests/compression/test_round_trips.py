@@ -105,7 +105,7 @@ def test_rough_and_smooth_ground_cost_little_more_together_than_apart():
 def test_smooth_ground_gets_a_coarser_surface(monkeypatch):
     grid = Grid(ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 40, (200, 200)), 4))
     chosen = rate(grid, max_error=5)
-    monkeypatch.setattr(lossy, "_COARSENINGS", (1,))
+    monkeypatch.setattr(lossy, "_QUANTUM_FACTORS", (1,))
     assert chosen < 0.9 * rate(grid, max_error=5)
 
 
@@ -143,7 +143,7 @@ def test_a_cut_file_gives_a_coarser_surface_on_request():
 
 
 def test_too_few_bits_give_the_mean_with_a_warning():
-    with pytest.warns(DataWarning, match="header and voids alone"):
+    with pytest.warns(DataWarning, match="header and nodata mask alone"):
         data = compress(Grid([[1, 2], [6, np.nan]]), bits=8)
     np.testing.assert_array_equal(decompress(data).values, [[3, 3], [3, np.nan]])
 

@@ -13,7 +13,7 @@ import pytest
 from support.map_files import cone, contour_map, dlg, drawing, geojson, geopackage, tarred, zipped
 
 from contourtools import Grid, write
-from contourtools.compression import container, fields
+from contourtools.compression import container
 
 CAPS = "ulimit -v 800000 -t 10; OMP_NUM_THREADS=1"  # kilobytes, and seconds of CPU time
 MEGABYTE = gzip.compress(bytes(2**20))
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.skipif("asan" in os.environ.get("LD_PRELOAD", ""), reas
 
 
 def compressed(rows, columns):
-    return container.wrap(fields.count(rows) + fields.count(columns))
+    return container.wrap_content(container.pack_count(rows) + container.pack_count(columns))
 
 
 def sparse_tiff(**options):

@@ -103,7 +103,7 @@ def test_level_ground_has_no_aspect_and_one_row_has_nothing():
         ({"result": "roughness"}, UsageError, "slope, slope-percent"),
         ({"method": "evans"}, UsageError, "horn, central"),
         ({"result": "curvature", "method": "horn"}, UsageError, "central differences"),
-        ({"azimuth": 0}, UsageError, "for the result 'hillshade'"),
+        ({"azimuth": 0}, UsageError, "only to `result='hillshade'`"),
         ({"result": "hillshade", "altitude": 91}, UsageError, "from 0 to 90"),
         ({"result": "hillshade", "azimuth": np.nan}, UsageError, "azimuth is nan"),
         ({"result": "hillshade", "exaggeration": 0}, UsageError, "exaggeration is 0"),

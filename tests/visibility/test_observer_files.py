@@ -11,7 +11,7 @@ from contourtools import DataError, DataWarning, Georeference, Grid, read, write
 from contourtools.core.features import Features, Geometry
 from contourtools.formats.vector.feature_writer import write_features
 from contourtools.maps.observers import read_observers
-from contourtools.visibility.observers import SETTINGS
+from contourtools.visibility.scene import SETTING_NAMES
 
 GRID = Grid(np.zeros((10, 10)), Georeference(500_000, 4_000_000, 30, 30, crs="EPSG:32618", unit="metre"))
 POINTS = [[500_010.5, 3_999_900], [500_200, 3_999_800]]
@@ -106,10 +106,10 @@ def test_arcgis_names():
 
 @pytest.mark.parametrize("suffix", ["csv", "gpkg", "shp"])
 def test_every_setting_is_read_under_its_own_name_even_if_cut_short(tmp_path, suffix):
-    settings = {name: np.array([number, np.nan]) for number, name in enumerate(SETTINGS)}
+    settings = {name: np.array([number, np.nan]) for number, name in enumerate(SETTING_NAMES)}
     write_features(Features(Geometry.Point, POINTS, properties=settings, crs="EPSG:32618"), tmp_path / f"a.{suffix}")
     table = read_observers(tmp_path / f"a.{suffix}", GRID)
-    np.testing.assert_array_equal([table[name] for name in SETTINGS], list(settings.values()))
+    np.testing.assert_array_equal([table[name] for name in SETTING_NAMES], list(settings.values()))
 
 
 @pytest.mark.parametrize(

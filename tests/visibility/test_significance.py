@@ -8,8 +8,8 @@ from support.in_process import attempt
 from support.sight_lines import centre, hills, in_metres
 
 from contourtools import DataError, Georeference, Grid, UsageError, viewshed, vix, vix_difference, write
-from contourtools.visibility.index import Caster
-from contourtools.visibility.scene import scene_of
+from contourtools.visibility.index import RayCaster
+from contourtools.visibility.scene import build_scene
 
 GRID = in_metres(hills(0, (90, 90)))
 
@@ -26,8 +26,8 @@ def test_the_indices_are_those_of_vix(grid):
 
 
 def test_with_whole_rays_it_is_scipys_paired_test():
-    caster = Caster(scene_of(GRID, None, 0, 600, True), 0)
-    first, second = (np.divide(*caster.fire_each(*cell, 32)) for cell in ((30, 30), (60, 50)))
+    caster = RayCaster(build_scene(GRID, None, 0, 600, True), 0)
+    first, second = (np.divide(*caster.cast_from_cell(*cell, 32)) for cell in ((30, 30), (60, 50)))
     facts, expected = between(GRID, (30, 30), (60, 50), radius=600), stats.ttest_rel(first, second)
     assert (facts["t"], facts["p"], facts["degrees_of_freedom"]) == pytest.approx((*expected, 31), rel=1e-3)
     assert facts["cells"][0]["standard_error"] == pytest.approx(stats.sem(first), rel=1e-3)

@@ -14,8 +14,7 @@ from scipy import ndimage
 
 import contourtools
 from contourtools._kernels.number_codes import NETWORK_SHAPE, encode_tile
-from contourtools.compression.network import ONE
-from contourtools.compression.weights import fitted_weights
+from contourtools.compression.predictors import NETWORK_WEIGHT_SCALE, fit_predictors
 from contourtools.core.arrays import Array, Bytes, Doubles, Floats, Mask
 
 Example = tuple[Array, Bytes, Floats]  # numbers, which of them are known, and the predictors' weights
@@ -57,7 +56,7 @@ def example(dem: Floats, random: np.random.Generator) -> Example:
     voids = patches(random) & (random.random() < VOID_SHARE)
     numbers = np.ascontiguousarray(np.rint(heights - heights.min()), np.int32)
     known = (~voids).astype(np.uint8)
-    return numbers, known, fitted_weights(numbers, known).values
+    return numbers, known, fit_predictors(numbers, known).values
 
 
 def train(examples: list[Example], rounds: int, random: np.random.Generator) -> Floats:
@@ -82,7 +81,7 @@ def main() -> None:
     dems = [contourtools.read(path).values for path in sorted(arguments.folder.glob("*.tif"))]
     dems += 2 * [dem for dem in dems if np.array_equal(dem, np.rint(dem))]  # radar, which is most of what is compressed
     examples = [example(dems[i % len(dems)], random) for i in range(arguments.examples)]
-    np.savetxt(arguments.output, np.rint(train(examples, arguments.rounds, random) * ONE), "%6d")
+    np.savetxt(arguments.output, np.rint(train(examples, arguments.rounds, random) * NETWORK_WEIGHT_SCALE), "%6d")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import click
 from contourtools.cli.command import Job, command
 from contourtools.cli.io import resolve_input, writes_grid
 from contourtools.cli.options import input_argument
-from contourtools.compression import codec
+from contourtools.compression import grid_codec
 from contourtools.core.errors import prefix_errors
 from contourtools.core.grid import Grid
 from contourtools.formats.files import get_file_name, read_input
@@ -14,16 +14,16 @@ from contourtools.formats.files import get_file_name, read_input
 @command(Job.FORMS)
 @writes_grid
 @input_argument
-@click.option("--bits", type=float, metavar="B", help="Use only the first B bits a cell of a progressive file.")
-@click.option("--partial", is_flag=True, help="Accept a progressive file that is cut short, and use what is there.")
+@click.option("--bits", type=float, metavar="B", help="Decode only the first B bits per cell of a progressive file.")
+@click.option("--partial", is_flag=True, help="Accept a truncated progressive file, and decode what is there.")
 def decompress(file: Path | None, bits: float | None, partial: bool) -> Grid:
     """Turn a compressed file back into a grid.
 
-    A file gives the same values on every machine. One that is damaged or cut short is refused.
+    A file gives the same values on every machine. A damaged or truncated file is rejected.
 
-    A progressive file, made by compress --bits, also holds every coarser surface. --bits takes one of those, and
-    --partial takes the best that is in the first part of a file, such as an unfinished download. That part is
-    checked for damage as a whole file is.
+    A progressive file, made by compress --bits, also holds every coarser surface. --bits selects one of those.
+    --partial decodes the best surface in a truncated file, such as an unfinished download. Its checksums are
+    still verified.
 
     \b
     Examples:
@@ -31,7 +31,7 @@ def decompress(file: Path | None, bits: float | None, partial: bool) -> Grid:
       contourtools decompress progressive.ctz --bits 0.03 -o coarse.tif
       head -c 20000 progressive.ctz | contourtools decompress --partial -o preview.tif
     """
-    codec.check_mode(None, bits)
+    grid_codec.validate_lossy_options(None, bits)
     source = resolve_input(file)
     with prefix_errors(get_file_name(source)):
-        return codec.decompress(read_input(source).data, bits=bits, partial=partial)
+        return grid_codec.decompress(read_input(source).data, bits=bits, partial=partial)

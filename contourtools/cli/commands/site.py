@@ -7,14 +7,14 @@ import numpy as np
 from contourtools.cli.command import Job, command
 from contourtools.cli.io import prepare_grid_writer, read_extra_grid, reads_surface, resolve_output
 from contourtools.cli.options import FILE, cog_option, output_option
-from contourtools.cli.sight import observers_in, refraction_option, sight_options
+from contourtools.cli.sight import read_observer_file, refraction_option, sight_options
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import UsageError
 from contourtools.core.features import Features, Geometry
 from contourtools.core.grid import Grid
 from contourtools.formats.vector.feature_writer import choose_feature_suffix, write_features
 from contourtools.runtime.atomic_output import atomic_outputs
-from contourtools.visibility import siting
+from contourtools.visibility import site_selection
 
 
 @command(Job.VISIBILITY)
@@ -24,11 +24,11 @@ from contourtools.visibility import siting
     "--coverage",
     type=float,
     metavar="F",
-    show_default=f"{siting.USUAL_COVERAGE}, unless --count is given",
-    help="Stop when this share of the ground is seen.",
+    show_default=f"{site_selection.DEFAULT_COVERAGE}, unless --count is given",
+    help="Stop when this fraction of the terrain is visible.",
 )
-@click.option("--existing", type=FILE, metavar="FILE", help="Observers that stand already, in a CSV or vector file.")
-@click.option("--allowed", type=FILE, metavar="GRID", help="Place observers only where this is neither 0 nor void.")
+@click.option("--existing", type=FILE, metavar="FILE", help="Existing observers, in a CSV or vector file.")
+@click.option("--allowed", type=FILE, metavar="GRID", help="Place observers only where this is neither 0 nor nodata.")
 @sight_options
 @refraction_option
 @click.option("--candidates", default=20, metavar="N", help="About how many cells to try for each observer placed.")
@@ -38,14 +38,14 @@ from contourtools.visibility import siting
 def site(
     grid: Grid, existing: Path | None, allowed: Path | None, viewshed: Path | None, output: Path | None, **options: Any
 ) -> None:
-    """Place few observers so that they see much.
+    """Choose a few observers that together see most of the terrain.
 
-    Cells of high visibility index are tried with exact viewsheds, and chosen by what they add. Observers are then
-    exchanged for better ones nearby, and dropped if others have made them needless.
+    Cells with a high visibility index get exact viewsheds, and are chosen greedily by the area that they add.
+    Observers are then exchanged for better ones nearby, and dropped if they are redundant.
 
     The output is GeoJSON unless -o names another format. It lists the existing observers and then the new ones, in
-    the best order to build them. Each has its 'gain', the share of the ground that it adds, and the 'coverage' so
-    far. viewshed --observers and site --existing both read it.
+    the best order to build them. Each has its 'gain', the fraction of the terrain that it adds, and the cumulative
+    'coverage'. viewshed --observers and site --existing both read it.
 
     \b
     Examples:
@@ -53,27 +53,29 @@ def site(
       contourtools site dem.pgm --count 5 --existing towers.csv --allowed roads.tif -o masts.csv
     """
     choose_feature_suffix(target := resolve_output(output, binary=False), points=True)
-    sink = prepare_grid_writer(viewshed, False, None) if viewshed else None
+    write_viewshed = prepare_grid_writer(viewshed, False, None) if viewshed else None
     if str(viewshed) == "-" and not isinstance(target, Path):
         raise UsageError("the observers and their viewshed cannot both go to standard output; give -o FILE")
-    plan = siting.site(
+    plan = site_selection.site(
         grid,
-        existing=_existing(existing, grid) if existing else (),
+        existing=_read_existing(existing, grid) if existing else (),
         allowed=read_extra_grid(allowed),
         **options,
     )
     with atomic_outputs():  # the observers come last, so that Make never finds them without their viewshed
-        if sink:
-            sink(plan.viewshed)
-        write_features(_features(plan, grid), target)
+        if write_viewshed:
+            write_viewshed(plan.viewshed)
+        write_features(_build_features(plan, grid), target)
 
 
-def _existing(file: Path, grid: Grid) -> Doubles:
-    table = observers_in(file, grid, heights_only=True)
+def _read_existing(file: Path, grid: Grid) -> Doubles:
+    """Read existing observers from a file, as rows of x, y and, if given, eye height."""
+    table = read_observer_file(file, grid, heights_only=True)
     return np.column_stack([table[name] for name in ("x", "y", "observer_height") if name in table])
 
 
-def _features(plan: siting.Siting, grid: Grid) -> Features:
+def _build_features(plan: site_selection.Siting, grid: Grid) -> Features:
+    """Convert the chosen observers to point features, with their rank, cell, heights and coverage."""
     x, y, heights = plan.observers.T
     rows, columns = np.rint(grid.georeference.to_grid(x, y)).astype(np.int64)
     properties = {

@@ -11,7 +11,7 @@ from contourtools.terrain import attributes
 @command(Job.FORMS)
 @writes_grid
 @reads_surface
-@click.option("--result", type=click.Choice(attributes.RESULTS), default="slope", help="What each cell is to hold.")
+@click.option("--result", type=click.Choice(attributes.RESULTS), default="slope", help="The quantity to output.")
 @click.option(
     "--method",
     type=click.Choice(attributes.METHODS),
@@ -32,16 +32,16 @@ from contourtools.terrain import attributes
     show_default=f"{attributes.ALTITUDE:g}",
     help="For hillshade: the sun's angle above the horizon.",
 )
-@click.option("--exaggeration", type=float, metavar="F", help="For hillshade: multiply the heights by this.")
+@click.option("--exaggeration", type=float, metavar="F", help="For hillshade: the vertical exaggeration.")
 def terrain(grid: Grid, **options: Any) -> Grid:
-    """Find slope, aspect, curvature or hillshade, as a grid.
+    """Compute a grid of slope, aspect, curvature or hillshade.
 
     'slope' is in degrees, and 'slope-percent' is 100 times the rise over the run. 'aspect' is the bearing that the
-    ground faces, clockwise from north; level ground is void. 'hillshade' runs from 1 in shadow to 255 facing the sun.
-    The curvatures are per metre, and positive where the ground is convex.
+    terrain faces, clockwise from north; flat cells are nodata. 'hillshade' runs from 1 in shadow to 255 facing the
+    sun. The curvatures are per metre, and positive where the terrain is convex.
 
-    Distances are taken on the ground, so grids in degrees and heights in feet need no factor. Cells beside an edge or
-    a void get values too.
+    Distances are measured on the ground, so grids in degrees and heights in feet need no scale factor. Cells beside
+    an edge or nodata get values too.
 
     \b
     Examples:

@@ -8,28 +8,28 @@ from click.core import ParameterSource
 from contourtools.cli.command import Job, command
 from contourtools.cli.io import read_input_surface, resolve_input, writes_grid
 from contourtools.cli.options import FILE, input_argument, nodata_option
-from contourtools.cli.sight import observers_in, refraction_option, sight_options
+from contourtools.cli.sight import read_observer_file, refraction_option, sight_options
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError, UsageError, warn
 from contourtools.core.grid import Grid
 from contourtools.formats.raster.stream import read_single_image
 from contourtools.visibility import viewsheds
 
-_COLUMNS = {"azimuth": ("azimuth_from", "azimuth_to"), "tilt": ("tilt_low", "tilt_high")}
+_COLUMNS_OF_OPTION = {"azimuth": ("azimuth_from", "azimuth_to"), "tilt": ("tilt_low", "tilt_high")}
 
 
 @command(Job.VISIBILITY)
 @writes_grid
 @input_argument
 @nodata_option
-@click.option("--at", type=float, nargs=2, metavar="X Y", help="Stand at these map coordinates.")
-@click.option("--at-lonlat", type=float, nargs=2, metavar="LON LAT", help="Stand at these degrees of WGS 84.")
-@click.option("--at-cell", type=int, nargs=2, metavar="ROW COLUMN", help="Stand on this cell; 0 0 is the north-west.")
-@click.option("--highest", is_flag=True, help="Stand on the highest cell.")
-@click.option("--observers", type=FILE, metavar="FILE", help="Stand at each point of this CSV or vector file.")
+@click.option("--at", type=float, nargs=2, metavar="X Y", help="The observer's map coordinates.")
+@click.option("--at-lonlat", type=float, nargs=2, metavar="LON LAT", help="The observer's position in WGS 84.")
+@click.option("--at-cell", type=int, nargs=2, metavar="ROW COLUMN", help="The observer's cell; 0 0 is top left.")
+@click.option("--highest", is_flag=True, help="Put the observer on the highest cell.")
+@click.option("--observers", type=FILE, metavar="FILE", help="Read observers from this CSV or vector file.")
 @sight_options
 @refraction_option
-@click.option("--inner-radius", default=0.0, metavar="R", help="Leave out nearer cells; they still hide others.")
+@click.option("--inner-radius", default=0.0, metavar="R", help="Exclude nearer cells; they still hide others.")
 @click.option(
     "--azimuth",
     type=float,
@@ -51,22 +51,22 @@ _COLUMNS = {"azimuth": ("azimuth_from", "azimuth_to"), "tilt": ("tilt_low", "til
     "--rule",
     type=click.Choice(viewsheds.RULES),
     default="interpolated",
-    help="For the ring method: the horizon that a sight line takes from the two cells it passes between.",
+    help="For the ring method: how to combine the horizons of the two cells that a sight line passes between.",
 )
-@click.option("--result", type=click.Choice(viewsheds.RESULTS), default="visible", help="What each cell is to hold.")
+@click.option("--result", type=click.Choice(viewsheds.RESULTS), default="visible", help="The quantity to output.")
 def viewshed(file: Path | None, nodata: float | None, **options: Any) -> Grid:
-    """Find what an observer can see.
+    """Compute which cells are visible from an observer.
 
-    The observer stands at the centre of a cell. The exact method gives the answer of a profile drawn to each cell,
-    over ground that is linear along every row and column. The ring method is Franklin and Ray's approximation.
+    The observer stands at the centre of a cell. The exact method matches a profile drawn to each cell, over terrain
+    that is linear along every row and column. The ring method is Franklin and Ray's approximation.
 
-    The result 'visible' is 1 or 0. 'height' is the least height above the ground at which a target would be seen.
+    The result 'visible' is 1 or 0. 'height' is the minimum height above the ground at which a target is visible.
     'classes' are 0 for almost certainly hidden, 1 for probably hidden, 2 for probably visible and 3 for almost
-    certainly visible. Voids hide nothing; they are void in the result, as are cells outside the radii and the bearings.
-    A target outside the tilt is hidden.
+    certainly visible. Nodata cells hide nothing; they are nodata in the result, as are cells outside the radii and the
+    azimuth range. A target outside the tilt range is hidden.
 
-    With --observers, each cell gets the number of observers that see it, or the least of their heights, or the best
-    of their classes. Fields give each observer its own settings: eye_height, target_height, radius, inner_radius,
+    With --observers, each cell gets the number of observers that see it, their minimum height or their best
+    class. Fields give each observer its own settings: eye_height, target_height, radius, inner_radius,
     azimuth_from, azimuth_to, tilt_low, tilt_high and refraction; or ArcGIS's OFFSETA, OFFSETB, RADIUS2, RADIUS1,
     AZIMUTH1, AZIMUTH2, VERT2 and VERT1.
 
@@ -77,16 +77,17 @@ def viewshed(file: Path | None, nodata: float | None, **options: Any) -> Grid:
       contourtools viewshed dem.pgm --highest --azimuth 340 50 --tilt -20 5 --inner-radius 50 -o camera.tif
       contourtools viewshed dem.pgm --observers turbines.csv --observer-height 150 --target-height 2 -o count.tif
     """
-    view = _view(_heights_in(file, nodata), **options)  # the heights are freed here, which leaves room for the result
-    return view.as_grid()
+    view = _compute_view(_read_dem(file, nodata), **options)
+    return view.to_grid()  # the DEM has been freed by now, which leaves room for the result
 
 
-def _heights_in(file: Path | None, nodata: float | None) -> Grid:
+def _read_dem(file: Path | None, nodata: float | None) -> Grid:
+    """Read the input DEM, by a leaner route if it is a PGM file with a single image."""
     source = resolve_input(file)
     return (isinstance(source, Path) and read_single_image(source)) or read_input_surface(file, nodata)
 
 
-def _view(
+def _compute_view(
     grid: Grid,
     at: tuple[float, float] | None,
     at_lonlat: tuple[float, float] | None,
@@ -94,34 +95,39 @@ def _view(
     highest: bool,
     observers: Path | None,
     **options: Any,
-) -> viewsheds.View:
+) -> viewsheds.CompactViewshed:
+    """Locate the observers from the one position option that was given, and compute their viewshed."""
     if sum(map(bool, (at, at_lonlat, at_cell, highest, observers))) != 1:
         raise UsageError(
-            "say where the observer stands, with just one of --at, --at-lonlat, --at-cell, --highest and --observers"
+            "give the observer's position with just one of --at, --at-lonlat, --at-cell, --highest and --observers"
         )
+    position: Any
     if observers:
-        table = observers_in(observers, grid)
-        _warn_of_idle_options(table, observers, options)
-        return viewsheds.view_from(grid, table, **options)
-    if at_lonlat:
+        table = read_observer_file(observers, grid)
+        _warn_about_overridden_options(table, observers, options)
+        position = table
+    elif at_lonlat:
         from contourtools.maps.points import project_lonlat
 
-        return viewsheds.view_from(grid, project_lonlat(grid, *at_lonlat), **options)
-    return viewsheds.view_from(grid, _centre_of(grid, *at_cell) if at_cell else at or "highest", **options)
+        position = project_lonlat(grid, *at_lonlat)
+    else:
+        position = _locate_cell_centre(grid, *at_cell) if at_cell else at or "highest"
+    return viewsheds.compute_compact_viewshed(grid, position, **options)
 
 
-def _warn_of_idle_options(table: dict[str, Doubles], file: Path, options: dict[str, Any]) -> None:
-    """Name each option that was given, and that every observer overrules."""
+def _warn_about_overridden_options(table: dict[str, Doubles], file: Path, options: dict[str, Any]) -> None:
+    """Warn about each command-line option that every observer in the file overrides."""
     context = click.get_current_context()
     for name, value in options.items():
-        columns = _COLUMNS.get(name, (name,))
+        columns = _COLUMNS_OF_OPTION.get(name, (name,))
         if context.get_parameter_source(name) is ParameterSource.COMMANDLINE and set(columns) <= set(table):
             own = np.column_stack([table[column] for column in columns])
             if not (np.isnan(own).any() or (own == value).all(axis=1).any()):
-                warn(f"every observer in {file} has its own, so --{name.replace('_', '-')} has no effect")
+                warn(f"every observer in {file} has its own value, so --{name.replace('_', '-')} has no effect")
 
 
-def _centre_of(grid: Grid, row: int, column: int) -> tuple[float, float]:
+def _locate_cell_centre(grid: Grid, row: int, column: int) -> tuple[float, float]:
+    """Return the map coordinates of a cell's centre, or raise DataError if it is off the grid."""
     rows, columns = grid.shape
     if not (0 <= row < rows and 0 <= column < columns):
         raise DataError(

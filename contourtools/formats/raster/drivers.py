@@ -42,7 +42,7 @@ def write(grid: Grid, path: Path, suffix: str, *, cog: bool) -> None:
 
 
 def _known_decoder(data: bytes, name: str) -> Decoder | None:
-    if container.recognises(data):
+    if container.has_ctz_signature(data):
         return _decode_compressed
     by_name = _BY_NAME.get(Path(name.lower().removesuffix(".gz")).suffix)
     return next((decoder for is_known_format, decoder in _BY_CONTENT if is_known_format(data)), by_name)
@@ -66,6 +66,6 @@ def _geotiff() -> ModuleType:
 
 
 def _decode_compressed(source: InputFile, nodata: float | None) -> Grid:
-    from contourtools.compression.codec import decompress  # its kernels are slow to load
+    from contourtools.compression.grid_codec import decompress  # its kernels are slow to load
 
     return decompress(source.data)

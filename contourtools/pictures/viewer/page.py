@@ -25,7 +25,7 @@ from contourtools.pictures.pixels import extremes
 from contourtools.pictures.relief import fitting_exaggeration, sun
 from contourtools.pictures.viewer.stages import Cells, Stage, stages_of
 from contourtools.terrain.attributes import AZIMUTH
-from contourtools.terrain.derivatives import gradient
+from contourtools.terrain.derivatives import compute_gradient
 
 MOST_CELLS = 2_000_000  # by default: a 7.5-minute quad at 10 m, or an SRTM tile at 3 arc-seconds, stays whole
 
@@ -96,7 +96,7 @@ def _data(cells: Cells, stages: list[Stage]) -> dict[str, Any]:
         "base": base,
         "step": step,
         "decimals": min(max(-power - 1, 0), 20),
-        "exaggeration": fitting_exaggeration(surface, np.hypot(*gradient(surface))),
+        "exaggeration": fitting_exaggeration(surface, np.hypot(*compute_gradient(surface))),
         "sun": sun(AZIMUTH),
         "ramps": {
             "tints": _ramp(colours.TINTS),
