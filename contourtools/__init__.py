@@ -68,7 +68,7 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     found = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
     if not isinstance(found, type):
-        found = import_module(f"{__name__}.runtime.arguments").checked(found)
+        found = import_module(f"{__name__}.runtime.arguments").check_arguments(found)
     return globals().setdefault(name, found)
 
 

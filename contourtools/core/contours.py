@@ -1,4 +1,4 @@
-"""The vectors of a contour map."""
+"""The vector data of a contour map: lines, heights, spot heights and water."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -14,11 +14,11 @@ from contourtools.core.features import Features, Geometry
 from contourtools.core.units import check_ground_unit, check_height_unit
 from contourtools.core.validation import MAX_SIZE, MIN_SIZE, SIZE_RANGE, as_array, as_float, require_type
 
-_LONGEST_FIELD = 10  # letters in the name of a shapefile's field
+_MAX_FIELD_NAME_LENGTH = 10  # characters; the limit in a shapefile
 
 
 class LineFlag(IntFlag):
-    """What the map says of a contour. The bits are part of the stream format."""
+    """The kinds of special contour. The bit values are part of the stream format."""
 
     DEPRESSION = 1  # the ground inside is lower
     SUPPLEMENTARY = 2  # off the regular interval
@@ -26,25 +26,25 @@ class LineFlag(IntFlag):
 
 
 class RepairFlag(IntFlag):
-    """What `repair` did to a contour. These bits lie beside those of `LineFlag`."""
+    """The changes that `repair` made to a contour. They share a byte with `LineFlag`."""
 
     LABELLED = 8
     CORRECTED = 16
     JOINED = 32
     TRACED = 64
-    GUESSED = 128  # some of it was not certain
+    GUESSED = 128  # at least one of the changes is uncertain
 
 
 @dataclass(frozen=True, eq=False)
 class Polylines:
-    """Many lines, stored end to end. `len` counts them, and an index gives the vertices of one.
+    """Many lines, stored end to end. `len` counts them, and indexing returns the vertices of one.
 
     Parameters
     ----------
     vertices : array_like
         Rows of x and y, in map units.
     starts : array_like
-        Where each line begins among the vertices, and where the last one ends.
+        The index of each line's first vertex, followed by the number of vertices.
 
     Raises
     ------
@@ -62,7 +62,7 @@ class Polylines:
     starts: Indices = field(default_factory=lambda: np.zeros(1, np.int64))
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "vertices", _table(self.vertices, "vertices", columns=2))
+        object.__setattr__(self, "vertices", _as_finite_rows(self.vertices, "vertices", columns=2))
         object.__setattr__(self, "starts", as_array("the lines' starts", self.starts, np.int64))
         starts = self.starts
         if starts.ndim != 1 or not len(starts) or starts[0] or starts[-1] != len(self.vertices):
@@ -72,7 +72,7 @@ class Polylines:
 
     @classmethod
     def of(cls, lines: Iterable[ArrayLike]) -> "Polylines":
-        """Gather separate lines.
+        """Build Polylines from a sequence of separate lines.
 
         Parameters
         ----------
@@ -114,7 +114,7 @@ class Water:
     streams : Polylines
         Drawn in either direction.
     shores : Polylines
-        Those of one lake, its islands included, together close round it, in any order.
+        The shorelines. Those of one lake, including its islands, together form closed rings, in any order.
     lakes : array_like
         For each shore, the number of its lake, from 0.
     levels : array_like
@@ -167,11 +167,11 @@ class Contours:
     spots : array_like, optional
         Rows of x, y and height.
     neatlines : Polylines, optional
-        Closed rings round the mapped ground. With none, the map has no known edge.
+        Closed rings around the mapped area. With none, the map has no known edge.
     void_areas : Polylines, optional
-        Closed rings round ground that was left without contours, such as a quarry. A ring within another is an island.
+        Closed rings around areas left without contours, such as a quarry. A ring within another is an island.
     boundary : Polylines, optional
-        Closed rings round the surveyed ground. A ring within another is a hole.
+        Closed rings around the surveyed area. A ring within another is a hole.
     breaklines : Polylines, optional
         Lines along which the slope may change sharply.
     breakline_heights : array_like, optional
@@ -218,17 +218,17 @@ class Contours:
     interval: float | None = None
 
     def __post_init__(self) -> None:
-        _check_description(self)
+        _check_types_and_units(self)
         flags = as_array("the flags", self.flags, np.uint8)
         object.__setattr__(self, "flags", flags if flags.size else as_array("", np.zeros(len(self.lines)), np.uint8))
         object.__setattr__(self, "heights", as_array("the heights", self.heights, np.float64))
         object.__setattr__(self, "interval", validate_interval(self.interval))
-        object.__setattr__(self, "spots", _table(self.spots, "spot heights", columns=3))
+        object.__setattr__(self, "spots", _as_finite_rows(self.spots, "spot heights", columns=3))
         if not self.heights.shape == self.flags.shape == (len(self.lines),):
             raise DataError(f"{len(self.lines)} lines have {self.heights.size} heights and {self.flags.size} flags")
         if not np.isfinite(self.heights).all():
             raise DataError("a contour's height is not a finite number")
-        object.__setattr__(self, "breakline_heights", _vertex_heights(self.breakline_heights, self.breaklines))
+        object.__setattr__(self, "breakline_heights", _as_breakline_heights(self.breakline_heights, self.breaklines))
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
@@ -237,9 +237,9 @@ class Contours:
 
 
 def contours_to_features(contours: Contours) -> Features:
-    """The lines, with the height as Z and as a field, and a field for each flag that any has."""
+    """Convert contour lines to features, with the height as Z and as a field, and a field for each flag in use."""
     z = np.repeat(contours.heights, np.diff(contours.lines.starts))
-    flags = {(flag.name or "").lower()[:_LONGEST_FIELD]: contours.flags & flag.value > 0 for flag in LineFlag}
+    flags = {(flag.name or "").lower()[:_MAX_FIELD_NAME_LENGTH]: contours.flags & flag.value > 0 for flag in LineFlag}
     properties = {"elevation": contours.heights} | {name: marked for name, marked in flags.items() if marked.any()}
     if (contours.flags >= min(RepairFlag)).any():
         properties |= build_repair_fields(contours.flags, np.zeros(len(contours.lines), bool))
@@ -248,29 +248,31 @@ def contours_to_features(contours: Contours) -> Features:
 
 
 def to_feature_collection(lines: Features, spots: Doubles) -> dict[str, Any]:
-    """A map's lines and then its spot heights, as a GeoJSON collection."""
+    """Return lines, followed by spot heights, as a GeoJSON FeatureCollection."""
     points = Features(Geometry.Point, spots, properties={"elevation": spots[:, 2]})
     return {"type": "FeatureCollection", "features": [*lines.objects(), *points.objects()]}
 
 
-def build_repair_fields(flags: Bytes, is_unsettled: Mask) -> dict[str, Array]:
-    """For each line, the words for what `repair` did, and whether that was certain."""
-    deeds = {done.value: (done.name or "").lower() for done in RepairFlag if done is not RepairFlag.GUESSED}
-    words = [
-        " ".join([word for bit, word in deeds.items() if own & bit] + ["unsettled"] * unsettled)
-        for own, unsettled in zip(flags.tolist(), is_unsettled.tolist(), strict=True)
-    ]
-    return {"repair": np.array(words, str), "certain": (flags & RepairFlag.GUESSED.value == 0) & ~is_unsettled}
+def build_repair_fields(flags: Bytes, is_unlabelled: Mask) -> dict[str, Array]:
+    """Return the attribute columns "repair" (what was done to each line) and "certain"."""
+    changes = {flag.value: (flag.name or "").lower() for flag in RepairFlag if flag is not RepairFlag.GUESSED}
+    descriptions = []
+    for line_flags, unlabelled in zip(flags.tolist(), is_unlabelled.tolist(), strict=True):
+        words = [word for bit, word in changes.items() if line_flags & bit]
+        descriptions.append(" ".join([*words, "unsettled"] if unlabelled else words))
+    is_guessed = flags & RepairFlag.GUESSED.value != 0
+    return {"repair": np.array(descriptions, str), "certain": ~is_guessed & ~is_unlabelled}
 
 
 def validate_interval(interval: float | None) -> float | None:
-    """A contour interval as a plain float. One that cannot be is refused."""
+    """Return a contour interval as a float or None. Raise DataError unless it is positive."""
     if interval is not None and not MIN_SIZE <= (interval := as_float("the interval", interval)) <= MAX_SIZE:
         raise DataError(f"the contour interval is {interval}; it must be above 0 ({SIZE_RANGE})")
     return interval
 
 
-def _check_description(contours: Contours) -> None:
+def _check_types_and_units(contours: Contours) -> None:
+    """Raise an error if a field of the map has the wrong type, or a unit is unknown."""
     for name in ("lines", "neatlines", "void_areas", "boundary", "breaklines", "cliffs"):
         require_type(name, getattr(contours, name), Polylines)
     require_type("water", contours.water, Water)
@@ -279,8 +281,8 @@ def _check_description(contours: Contours) -> None:
     check_height_unit(contours.unit)
 
 
-def _vertex_heights(heights: ArrayLike, lines: Polylines) -> Doubles:
-    """A height or NaN for each vertex of some breaklines. With none given, all are NaN."""
+def _as_breakline_heights(heights: ArrayLike, lines: Polylines) -> Doubles:
+    """Validate and return one height or NaN for each breakline vertex. If none are given, all are NaN."""
     name, count = "the breaklines' heights", len(lines.vertices)
     given = as_array(name, heights, np.float64)
     if not given.size:
@@ -290,8 +292,8 @@ def _vertex_heights(heights: ArrayLike, lines: Polylines) -> Doubles:
     return given
 
 
-def _table(rows: ArrayLike, name: str, columns: int) -> Doubles:
-    """Rows of so many finite numbers."""
+def _as_finite_rows(rows: ArrayLike, name: str, columns: int) -> Doubles:
+    """Convert rows to a float64 array of shape (n, `columns`). Raise DataError if any is not finite."""
     table = as_array(f"the {name}", rows, np.float64)
     if table.ndim != 2 or table.shape[1] != columns:
         raise DataError(f"the {name} have shape {table.shape}; expected (n, {columns})")

@@ -1,4 +1,4 @@
-"""What can go wrong. A message says what is wrong, where, and what to do, in one line."""
+"""Exceptions and warnings. A message says what happened, where, and what to do next, in one line."""
 
 import sys
 import warnings
@@ -9,7 +9,7 @@ from types import ModuleType
 
 from contourtools.core.feedback import log
 
-_ITEMS_NAMED = 3
+_MAX_LISTED_ITEMS = 3
 
 
 class ContourtoolsError(Exception):
@@ -17,11 +17,11 @@ class ContourtoolsError(Exception):
 
 
 class DataError(ContourtoolsError, ValueError):
-    """The input is damaged, ambiguous or unfit for the job. Commands exit 1."""
+    """The input is damaged, ambiguous or unsuitable. Commands exit with status 1."""
 
 
 class UndeclaredNodataError(DataError):
-    """A cell looks like a void, and neither its file nor the user has said that it is one."""
+    """A cell holds a typical nodata value, but neither the file nor the user declared it as nodata."""
 
 
 class MissingExtraError(ContourtoolsError):
@@ -29,11 +29,11 @@ class MissingExtraError(ContourtoolsError):
 
 
 class UsageError(ContourtoolsError, ValueError):
-    """An argument is wrong whatever the input. Commands exit 2."""
+    """An argument is invalid, whatever the input. Commands exit with status 2."""
 
 
 class WrongTypeError(UsageError, TypeError):
-    """An argument is not even of the right type."""
+    """An argument has the wrong type."""
 
 
 class DataWarning(UserWarning):
@@ -41,7 +41,7 @@ class DataWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a DataWarning, as from the line that called into the package."""
+    """Issue a DataWarning that points at the line which called into the package."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("contourtools."):
         frame, level = frame.f_back, level + 1
@@ -49,17 +49,17 @@ def warn(message: str) -> None:
 
 
 def warn_about_items(subject: str, items: Sequence[str]) -> None:
-    """One warning, if there are any items, that names the first few. The log gets them all."""
-    named = ", ".join(items[:_ITEMS_NAMED])
-    if len(items) > _ITEMS_NAMED:
-        named += f" and {len(items) - _ITEMS_NAMED:,} more, which -v lists"
+    """Issue one warning that lists the first few items, and log them all. Do nothing if there are none."""
+    listed = ", ".join(items[:_MAX_LISTED_ITEMS])
+    if len(items) > _MAX_LISTED_ITEMS:
+        listed += f" and {len(items) - _MAX_LISTED_ITEMS:,} more, which `verbose` lists"
         log.info(f"{subject} {', '.join(items)}")
     if items:
-        warn(f"{subject} {named}")
+        warn(f"{subject} {listed}")
 
 
 def describe_error(error: Exception) -> str:
-    """What to tell a user of any error, in one line."""
+    """Return a one-line message for the user about any exception."""
     match error:
         case ContourtoolsError():
             return str(error)
@@ -72,7 +72,7 @@ def describe_error(error: Exception) -> str:
 
 @contextmanager
 def prefix_errors(name: str) -> Iterator[None]:
-    """Put the name of an input before the message of any DataError in the block."""
+    """Prefix the message of any DataError raised in the block with the name of an input."""
     try:
         yield
     except DataError as error:
@@ -80,7 +80,7 @@ def prefix_errors(name: str) -> Iterator[None]:
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say which extra brings it."""
+    """Import an optional dependency, or raise MissingExtraError with the command that installs it."""
     try:
         return import_module(module)
     except ImportError as error:

@@ -1,4 +1,4 @@
-"""Where a grid's cells lie on the map, and the figure of the body that the map shows."""
+"""The position of a grid's cells on the map, and the ellipsoid that the map is based on."""
 
 import math
 from dataclasses import KW_ONLY, astuple, dataclass
@@ -13,11 +13,11 @@ from contourtools.core.validation import as_float, require_type
 
 Coordinate = TypeVar("Coordinate", float, Doubles)
 
-_LAST_LATITUDE = 89.9  # nearer the pole, a cell would have no width
+_MAX_LATITUDE = 89.9  # degrees; nearer the pole, a cell would have no width
 
 
 class Ellipsoid(NamedTuple):
-    """The figure of the Earth or another body, in metres."""
+    """The shape of the Earth or another body, in metres."""
 
     equatorial_radius: float
     polar_radius: float
@@ -30,22 +30,22 @@ class Ellipsoid(NamedTuple):
     def mean_radius(self) -> float:
         return round((2 * self.equatorial_radius + self.polar_radius) / 3, 1)
 
-    def metres_in_a_degree(self, latitudes: Doubles) -> tuple[Doubles, Doubles]:
-        """The length of a degree of longitude, and of one of latitude."""
-        angles = np.radians(np.minimum(np.abs(latitudes), _LAST_LATITUDE))
+    def degree_lengths(self, latitudes: Doubles) -> tuple[Doubles, Doubles]:
+        """Return the length in metres of a degree of longitude, and of latitude, at each latitude."""
+        angles = np.radians(np.minimum(np.abs(latitudes), _MAX_LATITUDE))
         normal = self._normal_radius(angles)
         meridian = normal**3 * (self.polar_radius / self.equatorial_radius**2) ** 2
         return np.radians(normal * np.cos(angles)), np.radians(meridian)
 
-    def in_space(self, longitudes: Doubles, latitudes: Doubles) -> Doubles:
-        """The x, y and z from the centre, along a new last axis, of positions in radians."""
+    def to_geocentric(self, longitudes: Doubles, latitudes: Doubles) -> Doubles:
+        """Convert positions in radians to geocentric x, y and z in metres, along a new last axis."""
         normal = self._normal_radius(latitudes)
         from_axis = normal * np.cos(latitudes)
         z = normal * (self.polar_radius / self.equatorial_radius) ** 2 * np.sin(latitudes)
         return np.stack([from_axis * np.cos(longitudes), from_axis * np.sin(longitudes), z], axis=-1)
 
     def _normal_radius(self, latitudes: Doubles) -> Doubles:
-        """The radius of curvature in the prime vertical."""
+        """Return the radius of curvature in the prime vertical, for latitudes in radians."""
         a, b = self
         return a * a / np.hypot(a * np.cos(latitudes), b * np.sin(latitudes))
 
@@ -55,7 +55,7 @@ WGS84_ELLIPSOID = Ellipsoid(6378137.0, 6356752.314245)
 
 @dataclass(frozen=True)
 class Georeference:
-    """Where a grid's cells lie: a north-up lattice on a map. Each parameter is also an attribute.
+    """The position and cell size of a north-up grid on a map. Each parameter is also an attribute.
 
     Parameters
     ----------
@@ -98,7 +98,7 @@ class Georeference:
         check_ground_unit(self.unit)
 
     def to_map(self, row: Coordinate, column: Coordinate) -> tuple[Coordinate, Coordinate]:
-        """Find a position in the grid on the map.
+        """Convert rows and columns to map coordinates.
 
         Parameters
         ----------
@@ -113,7 +113,7 @@ class Georeference:
         return self.west + (column + 0.5) * self.cell_width, self.north - (row + 0.5) * self.cell_height
 
     def to_grid(self, x: Coordinate, y: Coordinate) -> tuple[Coordinate, Coordinate]:
-        """Find a position on the map in the grid: the inverse of `to_map`.
+        """Convert map coordinates to rows and columns: the inverse of `to_map`.
 
         Parameters
         ----------
@@ -134,7 +134,7 @@ class Georeference:
 
 
 class AssumedGeoreference(Georeference):
-    """What a grid gets when nothing says where it lies. Only its type tells it from one that a file states."""
+    """The default for a grid with no georeferencing. It equals a Georeference that has the same fields."""
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Georeference) and astuple(self) == astuple(other)

@@ -1,4 +1,4 @@
-"""The grid that every filter takes and gives."""
+"""The raster type that every filter takes and returns, and checks of its contents."""
 
 import math
 from collections.abc import Iterable
@@ -22,11 +22,11 @@ from contourtools.core.validation import as_array, require_type
 KINDS = ("heights", "mask", "classes", "index", "quantity")
 CATEGORICAL_KINDS = ("mask", "classes")  # the kinds whose values cannot be averaged
 
-# Of a height or a distance on the ground: past real use, and so far from overflow that float32 can hold its square.
+# The largest height or ground distance: beyond any real use, but small enough that float32 can hold its square.
 MAX_LENGTH = 1e15
-_SHORTEST_CELL = 1e-12
-_MOST_STRETCH = 1e4  # of a cell's longer side over its shorter
-_MOST_CELLS_OUT = 1e14  # from the origin of the map, where float64 can still tell the parts of a cell apart
+_MIN_CELL_SIZE = 1e-12  # metres, or map units if those are unknown
+_MAX_CELL_ASPECT = 1e4  # the ratio of a cell's longer side to its shorter
+_MAX_CELLS_FROM_ORIGIN = 1e14  # within this, float64 can still resolve positions inside a cell
 
 
 class Role(IntEnum):
@@ -35,7 +35,7 @@ class Role(IntEnum):
     Attributes
     ----------
     EMPTY : 0
-        Void, and to be filled.
+        Nodata that is to be filled.
     OBSERVED : 1
         On a source contour or spot height.
     DERIVED : 2
@@ -43,7 +43,7 @@ class Role(IntEnum):
     FILLED : 3
         Part of a computed surface.
     OUTSIDE : 4
-        Beyond the neatlines. It stays void.
+        Beyond the neatlines. It stays nodata.
     """
 
     EMPTY = 0
@@ -55,14 +55,14 @@ class Role(IntEnum):
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Grid:
-    """A raster of values, with where it lies and all that is known of its cells. Every filter takes and gives one.
+    """A raster with its georeferencing and metadata. Every filter takes and returns one.
 
     Each parameter is also an attribute. A grid is read-only, as are its arrays; `replace` makes a changed copy.
 
     Parameters
     ----------
     values : array_like
-        Rows from north to south, with NaN or masked cells for voids. They are held as float32.
+        Rows from north to south, with NaN or masked cells for nodata. They are stored as float32.
     georeference : Georeference, optional
         Where the cells lie. By default they are 1 by 1, with the south-west corner at (0, 0).
     kind : {"heights", "mask", "classes", "index", "quantity"}
@@ -76,7 +76,7 @@ class Grid:
     sources : array_like, optional
         The source height of each observed cell, in row order, once a filter has moved those cells.
     contours : Contours, optional
-        The map that the grid was drawn from.
+        The map that the grid was rasterised from.
     history : tuple of str
         The commands that made it.
 
@@ -130,7 +130,7 @@ class Grid:
             history=_as_history(history),
             _extremes=extremes,
         )
-        _check_description(self)
+        _check_metadata(self)
         _check_roles(self)
 
     def __repr__(self) -> str:
@@ -153,14 +153,14 @@ class Grid:
         >>> ct.Grid([[1, 2]]).replace(unit="metre").unit
         'metre'
         """
-        if changes.keys() == {"history"}:  # every command does this, and it calls for no second look at the cells
+        if changes.keys() == {"history"}:  # every command does this, and the cells need not be validated again
             grid = copy(self)
             vars(grid)["history"] = _as_history(changes["history"])
             return grid
         return Grid(**{field.name: getattr(self, field.name) for field in fields(self)} | changes)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        """The values, for `np.asarray(grid)`. They are read-only unless copied."""
+        """Return the values for `np.asarray(grid)`. They are read-only unless copied."""
         return np.array(self.values, dtype, copy=copy)
 
     def to_xarray(self) -> Any:
@@ -189,8 +189,10 @@ class Grid:
     def transform(self) -> Any:
         """The `affine.Affine` from a column and a row to x and y, as rasterio has it. Needs the `gis` extra."""
         affine = import_extra("affine", "gis", "an Affine")
-        own = self.georeference
-        return affine.Affine(own.cell_width, 0, own.west, 0, -own.cell_height, own.north)
+        georeference = self.georeference
+        return affine.Affine(
+            georeference.cell_width, 0, georeference.west, 0, -georeference.cell_height, georeference.north
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -205,50 +207,50 @@ class Grid:
 
 
 def default_georeference(rows: int) -> Georeference:
-    """Where a grid lies when nothing says: on cells of 1 by 1, with its south-west corner at (0, 0)."""
+    """Return the georeference of a grid that has none: 1 by 1 cells, with the south-west corner at (0, 0)."""
     return AssumedGeoreference(0, rows, 1, 1)
 
 
 def is_georeferenced(grid: Grid) -> bool:
-    """Whether a file or a caller has said where the grid lies."""
-    own = grid.georeference
-    return not (isinstance(own, AssumedGeoreference) and own == default_georeference(grid.shape[0]))
+    """Return whether the grid's position came from a file or a caller, and is not the default."""
+    georeference = grid.georeference
+    return not (isinstance(georeference, AssumedGeoreference) and georeference == default_georeference(grid.shape[0]))
 
 
 def nominal_cell_size(grid: Grid) -> tuple[float, float]:
-    """The width and height of the middle cell by its unit alone: in metres, or in map units if those are unknown.
+    """Return the width and height of the middle cell in metres, or in map units if those are unknown.
 
-    This is enough to tell a cell's shape. For true distances, see `crs.ground`.
+    This ignores the projection's scale, but is enough to give a cell's shape. For true distances, see `crs.ground`.
     """
     georeference = grid.georeference
     east = north = METRES_PER_UNIT.get(georeference.unit or "", 1.0)
     if georeference.unit == DEGREE:
         latitude = georeference.north - grid.shape[0] / 2 * georeference.cell_height
-        east, north = map(float, WGS84_ELLIPSOID.metres_in_a_degree(np.array(latitude)))
+        east, north = map(float, WGS84_ELLIPSOID.degree_lengths(np.array(latitude)))
     return georeference.cell_width * east, georeference.cell_height * north
 
 
 def infer_height_unit(grid: Grid) -> str:
-    """The unit that the heights are taken to be in: their own, or else feet on ground in feet, or else metres."""
+    """Return the unit of the heights. If none is stated, assume feet on a map in feet, and otherwise metres."""
     ground = grid.georeference.unit or METRE
     if grid.unit or METRES_PER_UNIT.get(ground, 1) == 1:
         return grid.unit or METRE
-    warn("the heights state no unit, and are taken to be in feet like the ground; convert --unit states one")
+    warn("the heights state no unit, and are taken to be in feet like the ground; set `convert.unit`")
     return ground
 
 
 def get_value_range(grid: Grid) -> tuple[float, float]:
-    """The least and greatest value; infinity and minus infinity if all are void."""
+    """Return the cached minimum and maximum value, or (inf, -inf) if every cell is nodata."""
     return vars(grid)["_extremes"]
 
 
 def get_roles(grid: Grid) -> Bytes:
-    """The role of each cell, whether the grid states them or not."""
+    """Return the role of each cell. If the grid stores none, cells with values are observed and the rest empty."""
     return (~np.isnan(grid.values)).view(np.uint8) if grid.roles is None else grid.roles
 
 
 def get_source_heights(grid: Grid) -> Floats:
-    """A new array with the source height in each observed cell, and NaN in the rest."""
+    """Return a new array with the original height of each observed cell, and NaN elsewhere."""
     observed = get_roles(grid) == Role.OBSERVED.value
     heights = np.where(observed, grid.values, np.float32("nan"))
     if grid.sources is not None:
@@ -257,53 +259,59 @@ def get_source_heights(grid: Grid) -> Floats:
 
 
 def require_heights(grid: Grid, *, any_size: bool = False) -> None:
-    """Refuse what is not terrain. Unless `any_size` is set, that includes heights that could overflow."""
+    """Raise DataError unless the grid is plausible terrain. `any_size` allows heights that could overflow."""
     if grid.kind != "heights":
         raise DataError(f"the input's kind is '{grid.kind}', and this needs a grid of heights")
     low, high = get_value_range(grid)
     if grid.sources is not None:
         low, high = grid.sources.min(initial=low), grid.sources.max(initial=high)
     if max(-low, high) > MAX_LENGTH and not any_size:
-        raise DataError(f"the heights run from {low:g} to {high:g}; give the value of a void with --nodata")
+        raise DataError(f"the heights run from {low:g} to {high:g}; if one marks missing data, give it as `nodata`")
     require_valid_cells(grid)
 
 
 def require_valid_cells(grid: Grid) -> None:
-    """Refuse cells that no map could have."""
+    """Raise DataError if the cells are too small, too large, too elongated or too far from the origin."""
     width, height = nominal_cell_size(grid)
     short, long = sorted((width, height))
-    if short < max(_SHORTEST_CELL, long / _MOST_STRETCH) or long * max(grid.shape) > MAX_LENGTH:
+    if short < max(_MIN_CELL_SIZE, long / _MAX_CELL_ASPECT) or long * max(grid.shape) > MAX_LENGTH:
         raise DataError(f"the cells are {width:g} by {height:g} on the ground; check the georeferencing")
-    own = grid.georeference
-    if max(abs(own.west) / own.cell_width, abs(own.north) / own.cell_height) > _MOST_CELLS_OUT:
+    georeference = grid.georeference
+    if (
+        max(abs(georeference.west) / georeference.cell_width, abs(georeference.north) / georeference.cell_height)
+        > _MAX_CELLS_FROM_ORIGIN
+    ):
         raise DataError(
-            f"cells of {own.cell_width:g} by {own.cell_height:g} are too small to tell apart at "
-            f"({own.west:g}, {own.north:g}); check the georeferencing"
+            f"cells of {georeference.cell_width:g} by {georeference.cell_height:g} are too small to tell apart at "
+            f"({georeference.west:g}, {georeference.north:g}); check the georeferencing"
         )
 
 
 def require_valid_vectors(grid: Grid, *, cells_beyond: float = 1e7) -> None:
-    """Refuse source vectors that cannot be those of a map on this grid. Lines may run `cells_beyond` it."""
+    """Raise DataError if a source contour has an absurd height, or runs over `cells_beyond` cells off the grid."""
     if grid.contours is None:
         return
     heights = np.concatenate([grid.contours.heights, grid.contours.spots[:, 2]])
     if np.abs(heights).max(initial=0) > MAX_LENGTH:
         raise DataError(f"a contour or spot height is beyond {MAX_LENGTH:g}; remove the features that are not real")
-    own = grid.georeference
+    georeference = grid.georeference
     x, y = grid.contours.lines.vertices.T
-    for along, edge, cell in ((x, own.west, own.cell_width), (y, own.north, own.cell_height)):
+    for along, edge, cell in (
+        (x, georeference.west, georeference.cell_width),
+        (y, georeference.north, georeference.cell_height),
+    ):
         for end in (float(along.min(initial=edge)), float(along.max(initial=edge))):
             if abs(end - edge) > (max(grid.shape) + cells_beyond) * cell:
-                raise DataError(f"a contour runs to the coordinate {end:g}, far off the grid; mend or remove that line")
+                raise DataError(f"a contour runs to the coordinate {end:g}, far off the grid; fix or remove that line")
 
 
 def make_grid_like(grid: Grid, values: ArrayLike, kind: str, unit: str | None = None) -> Grid:
-    """A grid of new values on the same cells, without the roles and vectors."""
+    """Return a grid of new values with the georeference and history of `grid`, but no roles or contours."""
     return Grid(values, grid.georeference, kind=kind, unit=unit, history=grid.history)
 
 
 def _as_values(values: ArrayLike) -> tuple[Floats, tuple[float, float]]:
-    """The values as float32, and their range."""
+    """Validate the values, and return them as float32 with their minimum and maximum."""
     if isinstance(values, Grid):
         raise WrongTypeError("the values must be an array; to change a Grid, use its replace method")
     floats = as_array("the values", values, np.float32)
@@ -311,33 +319,36 @@ def _as_values(values: ArrayLike) -> tuple[Floats, tuple[float, float]]:
         raise DataError(f"the values have shape {floats.shape}; expected rows and columns of numbers")
     low, high = value_range(floats)
     if low == -math.inf or high == math.inf:
-        culprit = np.asarray(values)[np.isinf(floats)][0]
-        raise DataError(f"a cell holds {culprit}, which is too large; a void must be NaN")
+        infinite = np.asarray(values)[np.isinf(floats)][0]
+        raise DataError(f"a cell holds {infinite}, which is too large; nodata must be NaN")
     return floats, (low, high)
 
 
 def _as_history(history: Iterable[str]) -> tuple[str, ...]:
+    """Validate a history, and return it as a tuple of commands."""
     commands: tuple[Any, ...] = tuple(history) if np.iterable(history) and not isinstance(history, str) else (history,)
     for command in commands:
         require_type("each command of the history", command, str)
     return commands
 
 
-def _check_description(grid: Grid) -> None:
+def _check_metadata(grid: Grid) -> None:
+    """Raise DataError if the kind, the unit or the bounds are invalid."""
     if not (isinstance(grid.kind, str) and grid.kind in KINDS):
         raise DataError(f"the kind is {grid.kind!r}; expected one of {', '.join(KINDS)}")
     check_height_unit(grid.unit)
     if not all(map(math.isfinite, grid.bounds)):
-        raise DataError("the grid's far edges are beyond any number; check the size of its cells")
+        raise DataError("the grid's bounds overflow to infinity; check the size of its cells")
 
 
 def _check_roles(grid: Grid) -> None:
+    """Raise DataError if the roles or the source heights disagree with the values."""
     if grid.roles is not None:
         if grid.roles.shape != grid.shape or grid.roles.max() > Role.OUTSIDE:
             raise DataError(f"the roles must be numbers from 0 to {Role.OUTSIDE.value}, of shape {grid.shape}")
-        void = (grid.roles == Role.EMPTY.value) | (grid.roles == Role.OUTSIDE.value)
-        if (void != np.isnan(grid.values)).any():
-            raise DataError("the roles do not match the values: empty and outside cells, and no others, are void")
+        is_nodata = (grid.roles == Role.EMPTY.value) | (grid.roles == Role.OUTSIDE.value)
+        if (is_nodata != np.isnan(grid.values)).any():
+            raise DataError("the roles do not match the values: empty and outside cells, and no others, are NaN")
     if grid.sources is not None:
         observed = np.count_nonzero(get_roles(grid) == Role.OBSERVED.value)
         if grid.sources.shape != (observed,) or not np.isfinite(grid.sources).all():

@@ -18,15 +18,15 @@ class Mesh:
     Parameters
     ----------
     grid : Grid
-        The surface that it stands for.
+        The surface that it approximates.
     cells : array_like
         The row and column of each vertex.
     heights : array_like
         The height of each vertex, in the grid's unit.
     triangles : array_like
-        Rows of three vertices' numbers, anticlockwise from above.
+        Rows of three vertex indices, anticlockwise from above.
     error : float
-        The furthest that any cell which it covers lies above or below it, in the grid's unit.
+        The largest vertical distance from the mesh to a cell that it covers, in the grid's unit.
 
     Raises
     ------

@@ -1,4 +1,4 @@
-"""Points that a user gives, such as observers and pour points: from positions on the map to cells of a grid."""
+"""Validates points that a user gives, such as observers and pour points, and finds their grid cells."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from contourtools.core.validation import as_array
 
 
 def as_points(positions: ArrayLike, noun: str, *, heights: bool = False) -> Doubles:
-    """Rows of x and y, from one position or many. With `heights`, they may have a third column."""
+    """Convert one position or many to rows of x and y. `heights` allows a third column; `noun` is for messages."""
     try:
         table = np.atleast_2d(as_array(f"the {noun}s", positions, np.float64))
     except DataError as error:
@@ -24,24 +24,27 @@ def as_points(positions: ArrayLike, noun: str, *, heights: bool = False) -> Doub
 
 
 def locate_cells(grid: Grid, points: Doubles, noun: str, *, allow_nodata: bool = False) -> Indices:
-    """The row and column of the cell that holds each point. One that is off the grid, or on a void, is refused."""
+    """Return the row and column of the cell that contains each point.
+
+    Raises DataError for a point outside the grid or, unless `allow_nodata` is set, on a nodata cell.
+    """
     x, y = points[:, 0], points[:, 1]
     west, south, east, north = grid.bounds
-    if (off := np.flatnonzero(~((west <= x) & (x <= east) & (south <= y) & (y <= north)))).size:
+    if (outside := np.flatnonzero(~((west <= x) & (x <= east) & (south <= y) & (y <= north)))).size:
         raise DataError(
-            f"{describe_point(points, off[0], noun)} is off the grid, where x runs from {west:.10g} to {east:.10g} "
+            f"{describe_point(points, outside[0], noun)} is off the grid, where x runs from {west:.10g} to {east:.10g} "
             f"and y from {south:.10g} to {north:.10g}; give x and then y, in the grid's own coordinates"
         )
     cells = np.floor(np.column_stack(grid.georeference.to_grid(x, y)) + 0.5)
     cells = cells.clip(0, np.subtract(grid.shape, 1)).astype(np.int64)
-    if (void := np.flatnonzero(np.isnan(grid.values[cells[:, 0], cells[:, 1]]))).size and not allow_nodata:
-        row, column = cells[void[0]]
-        name = describe_point(points, void[0], noun)
-        raise DataError(f"{name} is on a void, in row {row} and column {column}; move it, or fill the void")
+    if (on_nodata := np.flatnonzero(np.isnan(grid.values[cells[:, 0], cells[:, 1]]))).size and not allow_nodata:
+        row, column = cells[on_nodata[0]]
+        name = describe_point(points, on_nodata[0], noun)
+        raise DataError(f"{name} is on a nodata cell, in row {row} and column {column}; move it, or fill the void")
     return cells
 
 
 def describe_point(points: Doubles, index: int, noun: str) -> str:
-    """What a message calls one of the points, as in "observer 2 at (10, 20)"."""
+    """Return a name for one of the points in a message, such as "observer 2 at (10, 20)"."""
     which = f"the {noun}" if len(points) == 1 else f"{noun} {index + 1}"
     return f"{which} at ({points[index, 0]:.10g}, {points[index, 1]:.10g})"

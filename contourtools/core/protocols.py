@@ -1,11 +1,11 @@
-"""The objects of other libraries that the public functions take. They are known by their attributes alone."""
+"""Protocols for the objects of other libraries that public functions accept, so that none need be imported."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any, Protocol
 
 
 class RasterDataset(Protocol):
-    """A dataset that rasterio has opened."""
+    """An open rasterio dataset."""
 
     @property
     def block_shapes(self) -> Any: ...
@@ -15,7 +15,7 @@ class RasterDataset(Protocol):
 
 
 class DataArray(Protocol):
-    """An array of xarray's, georeferenced as rioxarray does it."""
+    """An xarray DataArray, georeferenced by rioxarray's conventions."""
 
     @property
     def dims(self) -> tuple[Hashable, ...]: ...
@@ -25,7 +25,7 @@ class DataArray(Protocol):
 
 
 class GeoInterface(Protocol):
-    """Anything that can give itself as GeoJSON, such as a GeoDataFrame or a Shapely geometry."""
+    """An object that exposes itself as GeoJSON, such as a GeoDataFrame or a Shapely geometry."""
 
     @property
     def __geo_interface__(self) -> Mapping[str, Any]: ...
@@ -35,6 +35,6 @@ PROTOCOLS = (RasterDataset, DataArray, GeoInterface)
 
 
 def implements_protocol(value: object, protocol: type) -> bool:
-    """Whether a value has a protocol's attributes. Unlike `isinstance`, this computes none of them."""
+    """Return whether a value has a protocol's attributes, without evaluating them as `isinstance` would."""
     names = [name for name, member in vars(protocol).items() if isinstance(member, property)]
     return all(hasattr(type(value), name) or name in getattr(value, "__dict__", ()) for name in names)

@@ -1,4 +1,4 @@
-"""Cuts a grid to bounds, or gives it other cells or another CRS."""
+"""Crops a grid to bounds, changes its cell size, or reprojects it."""
 
 import math
 from dataclasses import replace
@@ -15,14 +15,13 @@ from contourtools.core.validation import require_positive
 from contourtools.crs import systems
 from contourtools.crs.degrees import find_non_degree_value, unwrap_longitudes, wrap_longitudes
 from contourtools.crs.resample import format_extent, resample
-from contourtools.runtime.memory import require_memory
+from contourtools.runtime.memory import BytesPerCell, require_memory
 
 Bounds = tuple[float, float, float, float]
 
-_SLACK = 1e-3  # of a cell, for bounds that were rounded when they were printed
-_PROBES = 65  # along each side of a grid, to find its extent in another CRS
-_BYTES_A_CELL = 24
-_TOO_LARGE = "give a larger --cell or smaller --bounds"
+_BOUNDS_TOLERANCE = 1e-3  # cells; allows for bounds that were rounded when they were printed
+_PROBES_PER_SIDE = 65  # sample points, for finding a grid's extent in another CRS
+_TOO_LARGE = "give a larger `cell` or smaller `bounds`"
 
 
 def regrid(
@@ -37,14 +36,14 @@ def regrid(
 
     With `bounds` alone, no value changes: the result has every cell that the bounds touch, with its role, and keeps the
     source contours. Otherwise each new cell takes the value at its centre. That is bilinear, except in masks and
-    classes and beside voids, where it is the nearest cell's. Heights keep their unit and their vertical datum.
+    classes and beside nodata, where it is the nearest cell's. Heights keep their unit and their vertical datum.
 
     Parameters
     ----------
     grid : Grid
         Of any kind.
     bounds : tuple of float, optional
-        The outer edges in the result's CRS: west, south, east, north. Cells beyond the grid are void. In degrees, a
+        The outer edges in the result's CRS: west, south, east, north. Cells beyond the grid are NaN. In degrees, a
         west greater than the east crosses the antimeridian.
     cell : float, optional
         The side of the new square cells, in the result's map units. With a new `crs`, the default keeps their area.
@@ -60,7 +59,7 @@ def regrid(
     Raises
     ------
     DataError
-        If the result would not overlap the grid, or if contours with nothing between them would be resampled.
+        If the result would not overlap the grid, or if a grid of unfilled contours would be resampled.
     UsageError
         If the bounds are out of order, the CRS is unknown, or `like` is given with another option.
 
@@ -75,37 +74,39 @@ def regrid(
     require_positive("the cell size", cell)
     if like is not None:
         if (bounds, cell, crs) != (None, None, None):
-            raise UsageError("--like sets the bounds, the cell and the CRS, so give it without the others")
-        return _resampled(grid, _with_crs_of(like.georeference, grid.georeference), like.shape)
+            raise UsageError("`like` sets the bounds, the cell and the CRS, so give it without the others")
+        return _resample_to(grid, _inherit_crs(like.georeference, grid.georeference), like.shape)
     if crs is not None:
-        crs = _checked(crs)
-        grid = grid if systems.crs_differ(grid.georeference.crs, crs) else _labelled(grid, crs)
+        crs = _validate_crs_argument(crs)
+        grid = grid if systems.crs_differ(grid.georeference.crs, crs) else _assign_crs(grid, crs)
     crs = crs or grid.georeference.crs
     reprojected = crs != grid.georeference.crs
     unit = systems.get_ground_unit(crs) if reprojected else grid.georeference.unit
-    bounds = None if bounds is None else _ordered(bounds, unit)
+    bounds = None if bounds is None else _validate_bounds(bounds, unit)
     if cell is None and not reprojected:
-        return _cut(grid, bounds) if bounds else grid
+        return _crop(grid, bounds) if bounds else grid
     require_valid_cells(grid)
     if reprojected:
-        x, y = _probes(grid, crs or "", unit)
-        cell = cell or _equal_cell(grid, x, y)
-        bounds = bounds or _snapped(x, y, cell)
+        x, y = _project_probes(grid, crs or "", unit)
+        cell = cell or _equal_area_cell_size(grid, x, y)
+        bounds = bounds or _snap_bounds(x, y, cell)
     assert cell
     west, south, east, north = bounds or grid.bounds
-    slack = _SLACK if bounds else 0.5  # a last cell whose centre is off the grid would only be void
-    shape = _count((north - south) / cell - slack), _count((east - west) / cell - slack)
-    return _resampled(grid, Georeference(west, north, cell, cell, crs=crs, unit=unit), shape)
+    tolerance = _BOUNDS_TOLERANCE if bounds else 0.5  # a last cell whose centre is off the grid would be nodata
+    shape = _ceil_cell_count((north - south) / cell - tolerance), _ceil_cell_count((east - west) / cell - tolerance)
+    return _resample_to(grid, Georeference(west, north, cell, cell, crs=crs, unit=unit), shape)
 
 
-def _checked(crs: str) -> str:
+def _validate_crs_argument(crs: str) -> str:
+    """Return a validated CRS, raising UsageError and not DataError if it is invalid."""
     try:
         return systems.validate_crs(crs)
     except DataError as error:
         raise UsageError(str(error)) from error
 
 
-def _ordered(bounds: Bounds, unit: str | None) -> Bounds:
+def _validate_bounds(bounds: Bounds, unit: str | None) -> Bounds:
+    """Check that bounds are finite and in order, and unwrap those that cross the antimeridian."""
     west, south, east, north = bounds
     if unit == DEGREE and east < 0 < west <= 180 and west - east > 180:
         east += 360
@@ -115,34 +116,35 @@ def _ordered(bounds: Bounds, unit: str | None) -> Bounds:
     return west, south, east, north
 
 
-def _count(cells: float) -> int:
+def _ceil_cell_count(cells: float) -> int:
+    """Round a number of cells up to an integer, at least 1."""
     return max(math.ceil(min(cells, 1e18)), 1)
 
 
-def _with_crs_of(georeference: Georeference, other: Georeference) -> Georeference:
-    """A georeference with no CRS is taken to be in the other's, unless their units differ."""
+def _inherit_crs(georeference: Georeference, other: Georeference) -> Georeference:
+    """Give a georeference with no CRS that of `other`, unless their units differ."""
     if georeference.crs or georeference.unit not in (None, other.unit):
         return georeference
     return replace(georeference, crs=other.crs, unit=other.unit)
 
 
-def _labelled(grid: Grid, crs: str) -> Grid:
-    """The same cells, said to be in a CRS."""
+def _assign_crs(grid: Grid, crs: str) -> Grid:
+    """Return the grid with its CRS set, without reprojecting it."""
     if not is_georeferenced(grid):
-        raise DataError("the grid does not say where it lies, so it can have no CRS; use a format that keeps that")
+        raise DataError("the grid has no georeferencing, so it can have no CRS; use a format that keeps that")
     unit = systems.get_ground_unit(crs)
     if unit == DEGREE and find_non_degree_value(np.reshape(grid.georeference.to_map(0.0, 0.0), (1, 2))):
-        raise DataError(f"the grid has no CRS, and cannot be in the degrees of {crs[:60]}; first give --crs its own")
+        raise DataError(f"the grid has no CRS, and cannot be in the degrees of {crs[:60]}; first give its own `crs`")
     if not grid.georeference.crs:
         log.info(f"the grid has no CRS, and is taken to be in {crs[:60]}")
     contours = grid.contours and replace(grid.contours, crs=crs, ground_unit=unit)
     return grid.replace(georeference=replace(grid.georeference, crs=crs, unit=unit), contours=contours)
 
 
-def _probes(grid: Grid, crs: str, unit: str | None) -> tuple[Doubles, Doubles]:
-    """A net of points over the grid, in another CRS."""
+def _project_probes(grid: Grid, crs: str, unit: str | None) -> tuple[Doubles, Doubles]:
+    """Return the x and y, in another CRS, of a regular lattice of points over the grid."""
     west, south, east, north = grid.bounds
-    net = np.meshgrid(np.linspace(west, east, _PROBES), np.linspace(north, south, _PROBES))
+    net = np.meshgrid(np.linspace(west, east, _PROBES_PER_SIDE), np.linspace(north, south, _PROBES_PER_SIDE))
     x, y = systems.transform_points(net[0], net[1], grid.georeference.crs or "", crs)
     if not (known := ~np.isnan(x)).any():
         raise DataError(f"the grid has no place in {crs[:60]}; check its own CRS")
@@ -151,24 +153,25 @@ def _probes(grid: Grid, crs: str, unit: str | None) -> tuple[Doubles, Doubles]:
     return x, y
 
 
-def _equal_cell(grid: Grid, x: Doubles, y: Doubles) -> float:
-    """The side, to two digits, of a square that has the area of the grid's median cell in the new CRS."""
+def _equal_area_cell_size(grid: Grid, x: Doubles, y: Doubles) -> float:
+    """Return the side, to two digits, of a square with the area of the grid's median cell in the new CRS."""
     (x_down, x_across), (y_down, y_across) = np.gradient(x), np.gradient(y)
-    areas = np.abs(x_down * y_across - x_across * y_down) * (_PROBES - 1) ** 2 / grid.values.size
+    areas = np.abs(x_down * y_across - x_across * y_down) * (_PROBES_PER_SIDE - 1) ** 2 / grid.values.size
     if not (areas > 0).any():
-        raise DataError("the grid has no area in the new CRS; give --cell and --bounds")
+        raise DataError("the grid has no area in the new CRS; give `cell` and `bounds`")
     return float(f"{math.sqrt(np.median(areas[areas > 0])):.2g}")
 
 
-def _snapped(x: Doubles, y: Doubles, cell: float) -> Bounds:
-    """The box round some points, grown to multiples of the cell so that neighbouring grids line up."""
-    west, south = np.floor(np.array([np.nanmin(x), np.nanmin(y)]) / cell + _SLACK)
-    east, north = np.ceil(np.array([np.nanmax(x), np.nanmax(y)]) / cell - _SLACK)
+def _snap_bounds(x: Doubles, y: Doubles, cell: float) -> Bounds:
+    """Return the bounding box of points, grown to multiples of the cell size so that neighbouring grids align."""
+    west, south = np.floor(np.array([np.nanmin(x), np.nanmin(y)]) / cell + _BOUNDS_TOLERANCE)
+    east, north = np.ceil(np.array([np.nanmax(x), np.nanmax(y)]) / cell - _BOUNDS_TOLERANCE)
     west, south, east, north = (float(f"{edge * cell:.15g}") for edge in (west, south, east, north))
     return west, south, east, north
 
 
-def _resampled(grid: Grid, georeference: Georeference, shape: tuple[int, int]) -> Grid:
+def _resample_to(grid: Grid, georeference: Georeference, shape: tuple[int, int]) -> Grid:
+    """Resample a grid to a new georeference and shape. Raise DataError for unfilled contours."""
     if (georeference, shape) == (grid.georeference, grid.shape):
         return grid
     if grid.contours and np.isnan(grid.values).any() and (grid.roles is None or not (grid.roles == Role.FILLED).any()):
@@ -176,38 +179,41 @@ def _resampled(grid: Grid, georeference: Georeference, shape: tuple[int, int]) -
             "the input is contours with nothing between them, which resampling would break; "
             "give these options to dlg2pgm, or put a method such as dem first"
         )
-    require_memory(*shape, _BYTES_A_CELL, _TOO_LARGE)
+    require_memory(*shape, BytesPerCell.REGRID, _TOO_LARGE)
     return resample(grid, Grid(np.zeros(shape, np.float32), georeference), nearest_at_nodata=True)
 
 
-def _cut(grid: Grid, bounds: Bounds) -> Grid:
-    """The cells of the grid's own lattice that the bounds touch."""
+def _crop(grid: Grid, bounds: Bounds) -> Grid:
+    """Return the cells that the bounds touch, without resampling. Cells beyond the grid are nodata."""
     require_valid_cells(grid)
-    own = grid.georeference
+    georeference = grid.georeference
     west, south, east, north = bounds
-    edges = np.add([own.to_grid(west, north), own.to_grid(east, south)], 0.5).clip(-1e15, 1e15)
-    top, left = np.floor(edges[0] + _SLACK).tolist()
-    shape = _count(edges[1, 0] - _SLACK - top), _count(edges[1, 1] - _SLACK - left)
-    require_memory(*shape, _BYTES_A_CELL, _TOO_LARGE)
-    x, y = own.to_map(top + np.arange(shape[0]), left + np.arange(shape[1]))
-    rows, columns = (np.rint(axis).astype(np.int64) for axis in own.to_grid(wrap_longitudes(grid, x), y))
+    edges = np.add([georeference.to_grid(west, north), georeference.to_grid(east, south)], 0.5).clip(-1e15, 1e15)
+    top, left = np.floor(edges[0] + _BOUNDS_TOLERANCE).tolist()
+    shape = (
+        _ceil_cell_count(edges[1, 0] - _BOUNDS_TOLERANCE - top),
+        _ceil_cell_count(edges[1, 1] - _BOUNDS_TOLERANCE - left),
+    )
+    require_memory(*shape, BytesPerCell.REGRID, _TOO_LARGE)
+    x, y = georeference.to_map(top + np.arange(shape[0]), left + np.arange(shape[1]))
+    rows, columns = (np.rint(axis).astype(np.int64) for axis in georeference.to_grid(wrap_longitudes(grid, x), y))
     on_rows, on_columns = (rows >= 0) & (rows < grid.shape[0]), (columns >= 0) & (columns < grid.shape[1])
     if not (on_rows.any() and on_columns.any()):
         raise DataError(f"the bounds miss the grid, which covers {format_extent(grid)}")
 
-    def window(cells: Array, beyond: float) -> Array:
+    def crop_array(cells: Array, fill: float) -> Array:
         part = cells.take(rows, axis=0, mode="clip").take(columns, axis=1, mode="clip")
-        part[~on_rows] = part[:, ~on_columns] = beyond
+        part[~on_rows] = part[:, ~on_columns] = fill
         return part
 
     has_roles = grid.roles is not None or grid.contours is not None
-    roles = window(get_roles(grid), Role.OUTSIDE) if has_roles else None
-    sources = None if grid.sources is None else window(get_source_heights(grid), np.nan)
-    west, north = own.to_map(top - 0.5, left - 0.5)
+    roles = crop_array(get_roles(grid), Role.OUTSIDE) if has_roles else None
+    sources = None if grid.sources is None else crop_array(get_source_heights(grid), np.nan)
+    west, north = georeference.to_map(top - 0.5, left - 0.5)
     log.info(f"cutting out {shape[1]} x {shape[0]} cells, from {west:.12g} west and {north:.12g} north")
     return grid.replace(
-        values=window(grid.values, np.nan),
-        georeference=replace(own, west=west, north=north),
+        values=crop_array(grid.values, np.nan),
+        georeference=replace(georeference, west=west, north=north),
         roles=roles,
         sources=None if sources is None else sources[~np.isnan(sources)],
     )

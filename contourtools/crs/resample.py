@@ -1,4 +1,4 @@
-"""Brings one grid onto the cells of another: its lattice, its CRS and its unit of height."""
+"""Resamples one grid onto the cells, CRS and height unit of another."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,22 +16,24 @@ from contourtools.crs.degrees import wrap_longitudes
 
 Locator = Callable[[Doubles, Doubles], tuple[Doubles, Doubles]]
 
-_SNAP = 1e-4  # of a cell: a position this near a centre is on it, whatever rounding a header has suffered
-_KNOTS, _KNOT_SPACING = 64, 16  # PROJ places this many cells each way at least, this many cells apart at most
-_MOST_STRAY = 0.02  # of a cell, between knots; or else PROJ places every cell
-_BLOCK = 1 << 16  # cells sampled at a time
+_SNAP_CELLS = 1e-4  # a position this near a cell centre counts as on it, to allow for rounding in headers
+# PROJ transforms a lattice of knots, and positions between them are interpolated.
+_MIN_KNOTS = 64  # along each axis
+_MAX_KNOT_SPACING = 16  # cells
+_MAX_KNOT_ERROR = 0.02  # cells; if interpolation would be worse, PROJ transforms every cell
+_STRIP_CELLS = 1 << 16  # cells sampled at a time
 
 
 def resample(grid: Grid, like: Grid, *, nearest_at_nodata: bool = False) -> Grid:
-    """The values of `grid` at the centres of the cells of `like`; void where it has none.
+    """Return `grid` sampled at the cell centres of `like`, with nodata where it has no value.
 
     Masks and classes take the nearest cell, and all else is bilinear. Heights are converted to the unit of `like`
     if both are stated. A grid with no CRS is taken to be in the other's, and one with no georeferencing at all is
-    matched cell for cell to another of its shape. Grids that do not overlap are refused.
+    matched cell for cell to another of its shape. Grids that do not overlap raise DataError.
 
-    A cell beside a void has no bilinear value. It is void too, or with `up_to_voids` it takes the nearest cell.
+    A cell beside nodata has no bilinear value. It is NaN, or with `nearest_at_nodata` takes the nearest value.
     """
-    values = grid.values if have_same_cells(grid, like) else _sampled_on(grid, like, nearest_at_nodata)
+    values = grid.values if have_same_cells(grid, like) else _resample_values(grid, like, nearest_at_nodata)
     unit = like.unit if grid.kind == like.kind == "heights" and grid.unit and like.unit else grid.unit
     if unit and grid.unit and unit != grid.unit:
         log.info(f"converting heights from {grid.unit} to {unit}")
@@ -42,52 +44,54 @@ def resample(grid: Grid, like: Grid, *, nearest_at_nodata: bool = False) -> Grid
 
 
 def sample_bilinear(values: Array, rows: Doubles, columns: Doubles, *, nearest: bool = False) -> Doubles:
-    """Bilinear values at fractional rows and columns, which broadcast together.
+    """Interpolate an array at fractional rows and columns, bilinearly or from the `nearest` cell.
 
-    The slope carries on to the grid's outer edge. Beyond it, and wherever a void has any weight, the result is NaN.
+    The positions broadcast together. Values are extrapolated to the grid's outer edge. Beyond it, and wherever a
+    nodata cell has any weight, the result is NaN.
     """
-    above, below, down = _straddle(rows, values.shape[0], nearest)
-    left, right, across = _straddle(columns, values.shape[1], nearest)
+    above, below, down = _find_neighbours(rows, values.shape[0], nearest)
+    left, right, across = _find_neighbours(columns, values.shape[1], nearest)
     upper = values[above, left] * (1 - across) + values[above, right] * across
     lower = values[below, left] * (1 - across) + values[below, right] * across
     return upper * (1 - down) + lower * down
 
 
-def _straddle(positions: Doubles, count: int, nearest: bool) -> tuple[Indices, Indices, Doubles]:
-    """The cells on either side of each position, and the weight of the second, which is NaN off the grid."""
-    inside = np.abs(positions - (count - 1) / 2) <= count / 2 + _SNAP
+def _find_neighbours(positions: Doubles, count: int, nearest: bool) -> tuple[Indices, Indices, Doubles]:
+    """Return the indices on either side of each position on an axis, and the second's weight (NaN if outside)."""
+    inside = np.abs(positions - (count - 1) / 2) <= count / 2 + _SNAP_CELLS
     positions = np.where(inside, positions, 0.0)
     closest = np.clip(np.floor(positions + 0.5), 0, count - 1)
-    between = (np.abs(positions - closest) > _SNAP) & (count > 1 and not nearest)
+    between = (np.abs(positions - closest) > _SNAP_CELLS) & (count > 1 and not nearest)
     first = np.where(between, np.clip(np.floor(positions), 0, count - 2), closest).astype(np.int64)
     return first, first + between, np.where(inside, (positions - first) * between, np.nan)
 
 
 def have_same_cells(grid: Grid, like: Grid) -> bool:
-    """Whether two grids match cell for cell, so that neither needs resampling."""
-    placed = is_georeferenced(grid), is_georeferenced(like)
-    if grid.shape != like.shape and not any(placed):
+    """Return whether two grids match cell for cell, so that neither needs resampling."""
+    georeferenced = is_georeferenced(grid), is_georeferenced(like)
+    if grid.shape != like.shape and not any(georeferenced):
         raise DataError(
             f"the grids have {grid.shape[1]} x {grid.shape[0]} and {like.shape[1]} x {like.shape[0]} cells, and no "
             "georeferencing to align them by; use a format that keeps it"
         )
-    return grid.shape == like.shape and (grid.georeference == like.georeference or not all(placed))
+    return grid.shape == like.shape and (grid.georeference == like.georeference or not all(georeferenced))
 
 
-def _sampled_on(grid: Grid, like: Grid, nearest_at_nodata: bool) -> Floats:
+def _resample_values(grid: Grid, like: Grid, nearest_at_nodata: bool) -> Floats:
+    """Return the values of `grid` at the cell centres of `like`. Raise DataError if they do not overlap."""
     log.info(f"resampling {grid.shape[1]} x {grid.shape[0]} cells onto {like.shape[1]} x {like.shape[0]}")
-    locate = _locator(grid, like)
+    locate = _make_locator(grid, like)
     nearest = grid.kind in CATEGORICAL_KINDS
     values = np.empty(like.shape, np.float32)
     rows, columns = np.arange(float(like.shape[0]))[:, None], np.arange(float(like.shape[1]))[None]
-    step = max(_BLOCK // like.shape[1], 1)
+    step = max(_STRIP_CELLS // like.shape[1], 1)
     for top in range(0, like.shape[0], step):
         strip = values[top : top + step]
         positions = locate(rows[top : top + step], columns)
         strip[:] = sample_bilinear(grid.values, *positions, nearest=nearest)
-        if nearest_at_nodata and (void := np.isnan(strip)).any():
-            strip[void] = sample_bilinear(
-                grid.values, *(axis[void] for axis in np.broadcast_arrays(*positions)), nearest=True
+        if nearest_at_nodata and (is_nodata := np.isnan(strip)).any():
+            strip[is_nodata] = sample_bilinear(
+                grid.values, *(axis[is_nodata] for axis in np.broadcast_arrays(*positions)), nearest=True
             )
     if np.isnan(values).all() and not np.isnan(grid.values).all():
         raise DataError(
@@ -96,14 +100,14 @@ def _sampled_on(grid: Grid, like: Grid, nearest_at_nodata: bool) -> Floats:
     return values
 
 
-def _locator(grid: Grid, like: Grid) -> Locator:
-    """A function from rows and columns of `like` to those of `grid`."""
+def _make_locator(grid: Grid, like: Grid) -> Locator:
+    """Return a function that converts rows and columns of `like` to those of `grid`."""
     source, target = grid.georeference, like.georeference
     source_crs, target_crs = source.crs or "", target.crs or ""
     reprojected = systems.crs_differ(source_crs, target_crs)
-    target = target if reprojected else _in_unit(target, source.unit)
+    target = target if reprojected else _convert_ground_unit(target, source.unit)
 
-    def exactly(rows: Doubles, columns: Doubles) -> tuple[Doubles, Doubles]:
+    def locate_exactly(rows: Doubles, columns: Doubles) -> tuple[Doubles, Doubles]:
         x, y = target.to_map(rows, columns)
         if reprojected:
             x, y = np.broadcast_arrays(x, y)
@@ -111,24 +115,25 @@ def _locator(grid: Grid, like: Grid) -> Locator:
         return source.to_grid(wrap_longitudes(grid, x), y)
 
     if not reprojected:
-        return exactly
-    counts = [max(_KNOTS, size // _KNOT_SPACING + 2) for size in like.shape]
+        return locate_exactly
+    counts = [max(_MIN_KNOTS, size // _MAX_KNOT_SPACING + 2) for size in like.shape]
     lines = [np.linspace(-0.5, size - 0.5, count) for size, count in zip(like.shape, counts, strict=True)]
-    knots = exactly(lines[0][:, None], lines[1][None])
+    knots = locate_exactly(lines[0][:, None], lines[1][None])
     if np.isnan(knots).all():
         raise DataError(f"cannot transform from {target_crs[:40]} to {source_crs[:40]}; check each grid's CRS")
 
-    def between_knots(rows: Doubles, columns: Doubles) -> tuple[Doubles, Doubles]:
+    def locate_between_knots(rows: Doubles, columns: Doubles) -> tuple[Doubles, Doubles]:
         down = (rows + 0.5) * (counts[0] - 1) / like.shape[0]
         across = (columns + 0.5) * (counts[1] - 1) / like.shape[1]
         return sample_bilinear(knots[0], down, across), sample_bilinear(knots[1], down, across)
 
-    # A straight line strays from a curve by an eighth of its second difference. That is great at a pole or a seam.
-    smooth = all((np.abs(np.diff(knots, 2, axis)) / 8 <= _MOST_STRAY).all() for axis in (1, 2))
-    return between_knots if smooth else exactly
+    # Linear interpolation errs by an eighth of the second difference, which is large at a pole or a seam.
+    smooth = all((np.abs(np.diff(knots, 2, axis)) / 8 <= _MAX_KNOT_ERROR).all() for axis in (1, 2))
+    return locate_between_knots if smooth else locate_exactly
 
 
-def _in_unit(georeference: Georeference, unit: str | None) -> Georeference:
+def _convert_ground_unit(georeference: Georeference, unit: str | None) -> Georeference:
+    """Return a georeference scaled to another horizontal unit. If either unit is unknown, it is unchanged."""
     if not unit or not georeference.unit or unit == georeference.unit:
         return georeference
     if DEGREE in (unit, georeference.unit):
@@ -139,6 +144,6 @@ def _in_unit(georeference: Georeference, unit: str | None) -> Georeference:
 
 
 def format_extent(grid: Grid) -> str:
-    """A grid's bounds, for a message."""
+    """Format a grid's bounds for a message."""
     west, south, east, north = grid.bounds
     return f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}"

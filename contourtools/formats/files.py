@@ -1,11 +1,9 @@
-"""Getting bytes in and out safely, whatever their format."""
+"""Reads whole inputs within memory limits, and writes outputs atomically, in any format."""
 
-import codecs
 import errno
 import fcntl
 import io
 import os
-import re
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +13,7 @@ from typing import BinaryIO
 
 from contourtools.core.errors import DataError
 from contourtools.formats.sidecars import find_sidecars
+from contourtools.formats.text import decode_text
 from contourtools.runtime.atomic_output import atomic_outputs
 from contourtools.runtime.memory import UnpackBudget, require_bytes, require_short_header
 
@@ -22,23 +21,17 @@ PathOrFile = str | os.PathLike[str] | BinaryIO
 Chunks = Iterable[bytes | memoryview]
 
 GZIP_MAGIC = b"\x1f\x8b"
-# A byte-order mark, or the zero bytes of a first letter that is ASCII.
-_WIDE_TEXT = {
-    "utf-32-le": rb"\xff\xfe\0\0",
-    "utf-32-be": rb"\0\0\xfe\xff",
-    "utf-16-be": rb"\xfe\xff|\0",
-    "utf-16-le": rb"\xff\xfe|.\0",
-}
+
 _READ_SIZE = 2**20  # bytes read at a time, and the most that Linux lets any user's pipe hold
 _UNPACK_SIZE = 2**14  # bytes unpacked at a time, which may grow a thousandfold
-_SPLIT = "split it into smaller files"
-_MOST_LINKS = 40  # in a chain, as in Linux
-_USUAL_GROWTH = 32  # few real files unpack to more than this many times their size
+_SPLIT_ADVICE = "split it into smaller files"
+_MAX_SYMLINKS = 40  # in a chain, as in Linux
+_USUAL_GZIP_RATIO = 32  # few real files unpack to more than this many times their size
 
 
 @dataclass(frozen=True)
 class InputFile:
-    """An input's bytes, gunzipped. `path` is None for a pipe."""
+    """An input's bytes, after any gzip is unpacked. `path` is None for a pipe."""
 
     data: bytes
     name: str
@@ -46,35 +39,35 @@ class InputFile:
     gzipped: bool = False
 
     def sibling(self, suffix: str) -> Path | None:
-        """The file beside this one that has another suffix, in either case, if there is one."""
-        path = self._unzipped_path()
+        """Return the file with the same stem and another suffix, in either letter case, if it exists."""
+        path = self._path_without_gz()
         return path and find_sibling(path, suffix)
 
     def companion(self, ending: str) -> Path | None:
-        """The file whose name is this one's with a further ending, such as ".aux.xml", if there is one."""
-        path = self._unzipped_path()
+        """Return the file with this one's full name plus an ending such as ".aux.xml", if it exists."""
+        path = self._path_without_gz()
         return path and find_sibling(path, path.suffix + ending)
 
-    def _unzipped_path(self) -> Path | None:
+    def _path_without_gz(self) -> Path | None:
         return self.path.with_suffix("") if self.path and self.path.suffix.lower() == ".gz" else self.path
 
 
 def find_sibling(path: Path, suffix: str) -> Path | None:
-    """The file with the stem of `path` and this suffix, as it is given or in capitals, if there is one."""
+    """Return the file with the stem of `path` and this suffix, as given or in upper case, if it exists."""
     candidates = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
     return next(filter(os.path.isfile, candidates), None)
 
 
 def get_file_name(file: PathOrFile) -> str:
-    """What messages call an input."""
+    """Return the name of a path or an open file, for messages."""
     if isinstance(file, str | os.PathLike):
         return os.fspath(file)
     name = str(getattr(file, "name", "input"))
     return "standard input" if name == "<stdin>" else name
 
 
-def read_input(file: PathOrFile, allowance: UnpackBudget | None = None) -> InputFile:
-    """Read all of a file or pipe. Call it inside `errors.about`, which names the input."""
+def read_input(file: PathOrFile, budget: UnpackBudget | None = None) -> InputFile:
+    """Read all of a file or pipe, unpacking gzip. Call it inside `prefix_errors`, which names the input."""
     if isinstance(file, str | os.PathLike):
         data = read_file(Path(file))
         path = Path(file) if Path(file).is_file() else None
@@ -82,56 +75,59 @@ def read_input(file: PathOrFile, allowance: UnpackBudget | None = None) -> Input
         data = _read_all(file)
         path = None
     gzipped = data.startswith(GZIP_MAGIC)
-    data = gunzip(data, allowance or UnpackBudget()) if gzipped else data
+    data = gunzip(data, budget or UnpackBudget()) if gzipped else data
     if not data:
         raise DataError("the file is empty" if path else "got no input; did an earlier filter fail?")
     return InputFile(data, get_file_name(file), path, gzipped)
 
 
 def read_file(path: Path) -> bytes:
-    """The bytes of a file as they are, if they fit in memory."""
+    """Return a file's raw bytes. Raise DataError if they do not fit in memory."""
     with path.open("rb") as file:
         return _read_all(file)
 
 
 def read_header(path: Path) -> str:
-    """The text of a small file that describes another, such as a .hdr or a .prj."""
+    """Return the text of a small sidecar file, such as a .hdr or a .prj."""
     require_short_header(path.stat().st_size, path.name)
     return decode_text(path.read_bytes())
 
 
 def _read_all(file: BinaryIO) -> bytes:
-    """Read to the end, if it fits in memory. A pipe is refused when it has brought as much as there is left."""
+    """Read to the end of a file. Raise DataError if it is too large, or a pipe fills half the available memory."""
     size = 0
     with suppress(OSError, AttributeError):
         size = os.fstat(file.fileno()).st_size
-        fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, _READ_SIZE)  # in a wider pipe, the two filters take fewer turns
-    require_bytes(size, "reading it", _SPLIT)
-    kept = io.BytesIO(file.read(size or _READ_SIZE))
-    kept.seek(0, os.SEEK_END)
+        fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, _READ_SIZE)  # a larger pipe buffer means fewer context switches
+    require_bytes(size, "reading it", _SPLIT_ADVICE)
+    buffer = io.BytesIO(file.read(size or _READ_SIZE))
+    buffer.seek(0, os.SEEK_END)
     while more := file.read(_READ_SIZE):
-        require_bytes(kept.tell(), "reading more of it", _SPLIT)
-        kept.write(more)
-    return kept.getvalue()
+        require_bytes(buffer.tell(), "reading more of it", _SPLIT_ADVICE)
+        buffer.write(more)
+    return buffer.getvalue()
 
 
-def gunzip(data: bytes, allowance: UnpackBudget) -> bytes:
-    """Unpack gzip within an allowance. It states no size to trust, so what grows unusually is first only measured."""
-    kept = io.BytesIO()
+def gunzip(data: bytes, budget: UnpackBudget) -> bytes:
+    """Unpack gzip data within a budget.
+
+    Gzip states no reliable size, so data that expands unusually is measured first, and only then kept.
+    """
+    buffer = io.BytesIO()
     size = 0
-    for piece in _gzip_pieces(data):
-        allowance.spend(len(piece))
+    for piece in _iterate_gzip(data):
+        budget.spend(len(piece))
         size += len(piece)
-        if size <= _USUAL_GROWTH * len(data):
-            kept.write(piece)
-    if kept.tell() < size:
-        kept.seek(0)
-        kept.writelines(_gzip_pieces(data))
-    return kept.getvalue()
+        if size <= _USUAL_GZIP_RATIO * len(data):
+            buffer.write(piece)
+    if buffer.tell() < size:
+        buffer.seek(0)
+        buffer.writelines(_iterate_gzip(data))
+    return buffer.getvalue()
 
 
-def _gzip_pieces(data: bytes) -> Iterator[bytes]:
-    """The unpacked bytes of every member in turn, a little at a time."""
+def _iterate_gzip(data: bytes) -> Iterator[bytes]:
+    """Yield the unpacked bytes of every gzip member, in small pieces."""
     position = 0
     while data.startswith(GZIP_MAGIC, position):
         unpacker = zlib.decompressobj(wbits=31)
@@ -145,58 +141,46 @@ def _gzip_pieces(data: bytes) -> Iterator[bytes]:
             position += len(packed) - len(unpacker.unused_data)
 
 
-def decode_text(data: bytes) -> str:
-    """Text as Unicode in any of its forms, or else in Windows' Western code page. Lines end in LF."""
-    require_bytes(2 * len(data), "reading it as text", _SPLIT)
-    wide = next((encoding for encoding, start in _WIDE_TEXT.items() if re.match(start, data, re.DOTALL)), None)
-    text = data.decode(wide, errors="replace") if wide else _decode_narrow(data.removeprefix(codecs.BOM_UTF8))
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-
-
-def _decode_narrow(data: bytes) -> str:
-    for encoding in ("utf-8", "cp1252"):
-        with suppress(UnicodeDecodeError):
-            return data.decode(encoding)
-    return data.decode("latin-1")
-
-
 @contextmanager
 def replace_atomically(path: Path) -> Iterator[Path]:
-    """A temporary path that takes the place of `path` if the block succeeds, and is removed if it does not."""
-    with atomic_outputs() as pending, _blaming(path):
+    """Yield a temporary path that replaces `path` and its sidecars if the block succeeds."""
+    with atomic_outputs() as pending, _report_errors_as(path):
         for stale in find_sidecars(path):
             pending.discard(stale)
-        yield pending.new(path)
+        yield pending.stage(path)
 
 
 def is_replaceable(file: PathOrFile) -> bool:
-    """Whether an output is an ordinary file or will be one, and not a pipe, a device or an open descriptor."""
+    """Return whether an output is or will be a regular file, and not a pipe, device or open descriptor."""
     if not isinstance(file, str | os.PathLike):
         return False
-    return _descriptor(Path(file)) is None and (Path(file).is_file() or not Path(file).exists())
+    return _find_descriptor(Path(file)) is None and (Path(file).is_file() or not Path(file).exists())
 
 
 def write_output(file: PathOrFile, chunks: Chunks) -> None:
-    """Write a whole file or none of it. Pipes and devices are written in place."""
+    """Write chunks of bytes to a file atomically. Pipes and devices are written in place."""
     if not isinstance(file, str | os.PathLike):
         _write_all(file, chunks)
     elif is_replaceable(file):
         with replace_atomically(Path(file)) as temporary, temporary.open("xb") as opened:
             _write_all(opened, chunks)
     else:
-        with _blaming(Path(file)), _opened_in_place(Path(file)) as device:
+        with _report_errors_as(Path(file)), _open_in_place(Path(file)) as device:
             _write_all(device, chunks)
 
 
-def _opened_in_place(path: Path) -> BinaryIO:
-    """A descriptor is used as it is. Opened anew by its name, a file that the shell appends to would be emptied."""
-    number = _descriptor(path)
+def _open_in_place(path: Path) -> BinaryIO:
+    """Open a device or pipe for writing, duplicating the descriptor if the path names one.
+
+    Reopening it by name would truncate a file that the shell is appending to.
+    """
+    number = _find_descriptor(path)
     return path.open("wb") if number is None else os.fdopen(os.dup(number), "wb")
 
 
-def _descriptor(path: Path) -> int | None:
-    """The open descriptor that a name such as /dev/stdout or /dev/fd/3 stands for, through any links."""
-    for _ in range(_MOST_LINKS):
+def _find_descriptor(path: Path) -> int | None:
+    """Return the file descriptor that a name such as /dev/stdout refers to through any links, or None."""
+    for _ in range(_MAX_SYMLINKS):
         if path.name.isdecimal() and os.path.realpath(path.parent) == os.path.realpath("/dev/fd"):
             return int(path.name)
         if not path.is_symlink():
@@ -206,8 +190,8 @@ def _descriptor(path: Path) -> int | None:
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
-    """Make any OSError in the block name this path, and not a temporary one."""
+def _report_errors_as(path: Path) -> Iterator[None]:
+    """Make any OSError raised in the block name this path, and not a temporary one."""
     try:
         yield
     except OSError as error:
@@ -216,6 +200,7 @@ def _blaming(path: Path) -> Iterator[None]:
 
 
 def _write_all(file: BinaryIO, chunks: Chunks) -> None:
+    """Write every chunk in full, and flush the file."""
     for chunk in chunks:
         rest = memoryview(chunk).cast("B")
         while rest:  # an unbuffered file may take only a part

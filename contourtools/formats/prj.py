@@ -1,4 +1,4 @@
-"""Reads a .prj file, as WKT or in the keywords of ArcInfo, and writes one without harm to a file that shares it."""
+"""Reads .prj files in WKT or ArcInfo keywords, and writes them without harming a file that shares one."""
 
 import re
 import warnings
@@ -16,11 +16,11 @@ from contourtools.runtime.atomic_output import atomic_outputs
 # For each datum: its code in degrees, that of UTM zone 0 north, and its last zone.
 _DATUMS = {"WGS84": (4326, 32600, 60), "NAD83": (4269, 26900, 23), "NAD27": (4267, 26700, 22)}
 _WKT1 = ("PROJCS", "GEOGCS", "COMPD_CS", "LOCAL_CS")
-_SHARERS = (".shp", ".asc", ".bil", ".flt")  # the formats that keep their CRS in a .prj
+_SUFFIXES_WITH_PRJ = (".shp", ".asc", ".bil", ".flt")  # the formats that keep their CRS in a .prj
 
 
 class Projection(NamedTuple):
-    """What a .prj file states. What it does not is None."""
+    """The CRS and units in a .prj file. Those that it does not state are None."""
 
     crs: str | None = None
     ground_unit: str | None = None
@@ -28,12 +28,12 @@ class Projection(NamedTuple):
 
 
 def parse_prj(text: str, name: str) -> Projection:
-    """Read the text of a .prj file. `name` is the file's, for messages."""
+    """Parse the text of a .prj file. `name` is the file's name, for messages."""
     if not text.strip():
         warn(f"{name} is empty, so the grid has no CRS")
         return Projection()
     if "[" not in text:
-        return _from_keywords(Header.of_file(text).words, name)
+        return _parse_keywords(Header.parse_sidecar(text).words, name)
     if text.count("[") != text.count("]"):
         raise DataError(f"{name} is damaged or cut short; get a fresh copy, or remove it")
     system = systems.normalise_wkt(text.strip())
@@ -43,37 +43,40 @@ def parse_prj(text: str, name: str) -> Projection:
 
 
 def write_prj(path: Path, crs: str | None) -> None:
-    """Give the grid that is about to be written at `path` its .prj file, or take away the one of an old grid.
+    """Write the .prj file for the grid about to be written at `path`, or remove a stale one if `crs` is None.
 
     Files of one stem share a .prj. A shapefile's is never changed, and another grid's only with a warning.
     """
     old = find_sibling(path, ".prj")
-    siblings = (find_sibling(path, suffix) for suffix in _SHARERS if suffix != path.suffix.lower())
-    sharer = next(filter(None, siblings), None)
-    if old and sharer and crs and _states(old, crs):
+    siblings = (find_sibling(path, suffix) for suffix in _SUFFIXES_WITH_PRJ if suffix != path.suffix.lower())
+    other_file = next(filter(None, siblings), None)
+    if old and other_file and crs and _prj_matches_crs(old, crs):
         return
-    if old and sharer and crs and sharer.suffix.lower() == ".shp":
-        raise DataError(f"{path}: {old.name} belongs to {sharer.name}, which is in another CRS; choose another name")
-    if text := crs and _text_of(crs, path):
-        if sharer:
-            warn(f"{sharer.name} shares its .prj with {path.name}, and will now be read as in {(crs or '')[:60]}")
+    if old and other_file and crs and other_file.suffix.lower() == ".shp":
+        raise DataError(
+            f"{path}: {old.name} belongs to {other_file.name}, which is in another CRS; choose another name"
+        )
+    if text := crs and _format_prj(crs, path):
+        if other_file:
+            warn(f"{other_file.name} shares its .prj with {path.name}, and will now be read as in {(crs or '')[:60]}")
         write_output(old or path.with_suffix(".prj"), [text.encode(errors="replace")])
-    elif old and path.exists() and not sharer:
+    elif old and path.exists() and not other_file:
         with atomic_outputs() as pending:
             pending.discard(old)
     elif old:
         warn(f"{path.name} states no CRS, but will be read as in that of {old.name}; another name avoids that")
 
 
-def _states(path: Path, crs: str) -> bool:
+def _prj_matches_crs(path: Path, crs: str) -> bool:
+    """Return whether the .prj file at `path` can be read and describes this CRS."""
     with suppress(ContourtoolsError), warnings.catch_warnings(action="ignore"):
         stated = parse_prj(read_header(path), path.name).crs
         return bool(stated and systems.is_same_crs(stated, crs))
     return False
 
 
-def _text_of(crs: str, path: Path) -> str | None:
-    """The first version of WKT, which is all that GDAL and ArcGIS read in a .prj, if it can state the CRS."""
+def _format_prj(crs: str, path: Path) -> str | None:
+    """Return the .prj text for a CRS, preferring WKT1, the only version that GDAL and ArcGIS read there."""
     if crs.lstrip().startswith(_WKT1):
         return crs
     try:
@@ -86,17 +89,18 @@ def _text_of(crs: str, path: Path) -> str | None:
         return crs if "[" in crs else None
 
 
-def _from_keywords(words: dict[str, str], name: str) -> Projection:
+def _parse_keywords(words: dict[str, str], name: str) -> Projection:
+    """Return the CRS and units of a .prj file in ArcInfo's keyword format."""
     ground, height = parse_unit(words.get("units")), parse_length_unit(words.get("zunits"))
     ground = SURVEY_FOOT if ground == FOOT else ground  # as ArcInfo means it
-    code = _code({key: value.upper() for key, value in words.items()}, ground)
+    code = _find_epsg_code({key: value.upper() for key, value in words.items()}, ground)
     if not code:
         warn(f"{name} is not WKT, nor plain UTM or degrees on WGS84, NAD83 or NAD27, so the grid has no CRS")
     return Projection(f"EPSG:{code}" if code else None, ground, height)
 
 
-def _code(words: dict[str, str], ground: str | None) -> int | None:
-    """The EPSG code that ArcInfo's keywords stand for, if they are plain UTM or degrees."""
+def _find_epsg_code(words: dict[str, str], ground: str | None) -> int | None:
+    """Return the EPSG code for ArcInfo keywords that describe unshifted UTM or degrees, or else None."""
     shifted = any(re.search("[1-9]", words.get(key, "")) for key in ("xshift", "yshift"))
     if shifted or words.get("datum") not in _DATUMS:
         return None

@@ -1,1 +1,1 @@
-"""What keeps a run safe: checks of calls, limits, threads, atomic output and staying offline."""
+"""Run-time support: argument checks, memory limits, threads, atomic output and blocking network access."""

@@ -1,7 +1,7 @@
-"""Holds each call of a public function to the function's annotations.
+"""Checks and converts the arguments of each public function, according to its annotations.
 
-So the code behind the public names sees only plain Python numbers and sound data, and has only their ranges to check.
-Commands need none of this, since click and the readers give them the same.
+The code behind the public names therefore sees only plain Python numbers and valid data, and need validate only
+value ranges. Commands skip this, since click and the readers guarantee the same.
 """
 
 import functools
@@ -22,18 +22,22 @@ from contourtools.core.errors import UsageError, WrongTypeError
 from contourtools.core.protocols import PROTOCOLS, DataArray, GeoInterface, RasterDataset, implements_protocol
 from contourtools.core.validation import as_float
 
-_MOST_ITEMS = 1_000_000
-_NAMES = {float: "a number", int: "a whole number", bool: "True or False", str: "a string", NoneType: "None"}
-_NAMES |= {os.PathLike: "a path", BinaryIO: "a binary file"}
-_NAMES |= {RasterDataset: "a rasterio dataset", DataArray: "a DataArray", GeoInterface: "shapes with __geo_interface__"}
-_HINTS = {"Grid": "; wrap an array as Grid(values)", "Mesh": "; make one with tin"}
+_MAX_ITEMS = 1_000_000  # stops an endless iterator before it fills the memory
+_TYPE_NAMES = {float: "a number", int: "a whole number", bool: "True or False", str: "a string", NoneType: "None"}
+_TYPE_NAMES |= {os.PathLike: "a path", BinaryIO: "a binary file"}
+_TYPE_NAMES |= {
+    RasterDataset: "a rasterio dataset",
+    DataArray: "a DataArray",
+    GeoInterface: "shapes with __geo_interface__",
+}
+_ADVICE = {"Grid": "; wrap an array as Grid(values)", "Mesh": "; make one with tin"}
 
 
-class _Unfit(Exception):
-    """A value is not of one annotated type, but may be of another."""
+class _TypeMismatch(Exception):
+    """A value does not match one annotated type, though it may match another in a union."""
 
 
-def checked(function: Callable[..., Any]) -> Callable[..., Any]:
+def check_arguments(function: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap a function so that each call's arguments are checked and converted by its annotations."""
     signature = inspect.signature(function)
     hints = get_type_hints(function)
@@ -48,141 +52,141 @@ def checked(function: Callable[..., Any]) -> Callable[..., Any]:
         except TypeError as error:
             raise TypeError(f"{function.__name__}() {error}") from None
         for name, value in bound.arguments.items():
-            bound.arguments[name] = _argument(name, value, hints[name])
+            bound.arguments[name] = _convert_argument(name, value, hints[name])
         return function(*bound.args, **bound.kwargs)
 
     call.__module__ = "contourtools"  # where pickle is to find it
     return call
 
 
-def _argument(name: str, value: object, hint: Any) -> object:
+def _convert_argument(name: str, value: object, hint: Any) -> object:
+    """Convert one argument to its annotated type, or raise WrongTypeError that names it."""
     try:
-        return _converted(value, hint)
-    except _Unfit:
-        wanted = _described(hint)
+        return _convert(value, hint)
+    except _TypeMismatch:
+        expected = _describe_type(hint)
         found = repr(value) if isinstance(value, str | float | bool) else type(value).__name__
-        raise WrongTypeError(f"{name} must be {wanted}, not {found[:60]}{_HINTS.get(wanted, '')}") from None
+        raise WrongTypeError(f"{name} must be {expected}, not {found[:60]}{_ADVICE.get(expected, '')}") from None
 
 
-def _converted(value: Any, hint: Any) -> object:
-    """A value as the plain type that an annotation names. Raises _Unfit if it is not of that type."""
+def _convert(value: Any, hint: Any) -> object:
+    """Convert a value to the plain type that an annotation names, or raise _TypeMismatch."""
     origin, parts = get_origin(hint) or hint, get_args(hint)
     if origin in (Union, UnionType):
-        return _first_that_fits(value, parts)
-    if origin in PROTOCOLS:
-        return _following(value, origin)
-    if origin in _SCALARS:
-        return _SCALARS[origin](value)
+        return _convert_union(value, parts)
+    if origin in _CONVERTERS:
+        return _CONVERTERS[origin](value)
     if parts and isinstance(origin, type) and issubclass(origin, Iterable):
-        return _items(value, origin, parts)
+        return _convert_iterable(value, origin, parts)
     if origin is Any or not isinstance(origin, type):
         return value
-    if not isinstance(value, origin):
-        raise _Unfit
-    return _rechecked(value)
+    if not (implements_protocol(value, origin) if origin in PROTOCOLS else isinstance(value, origin)):
+        raise _TypeMismatch
+    return _revalidate(value)
 
 
-def _first_that_fits(value: object, hints: tuple[Any, ...]) -> object:
+def _convert_union(value: object, hints: tuple[Any, ...]) -> object:
+    """Convert a value to the first of several types that it matches."""
     if set(get_args(ArrayLike)) <= set(hints):  # only the function knows what shape it needs
-        return _rechecked(value)
+        return _revalidate(value)
     for hint in hints:
         try:
-            return _converted(value, hint)
-        except _Unfit:
+            return _convert(value, hint)
+        except _TypeMismatch:
             continue
-    raise _Unfit
+    raise _TypeMismatch
 
 
-def _items(value: Any, origin: type, hints: tuple[Any, ...]) -> tuple[object, ...]:
-    """The converted items of any iterable. Where there may be several names or files, one alone will do."""
+def _convert_iterable(value: Any, origin: type, hints: tuple[Any, ...]) -> tuple[object, ...]:
+    """Convert each item of an iterable, and return a tuple. A single string, path or file counts as one item."""
     if isinstance(value, str | os.PathLike | io.IOBase):
         value = [value]
     if isinstance(value, bytes) or not np.iterable(value):
-        raise _Unfit
-    items = tuple(islice(value, _MOST_ITEMS + 1))
-    if len(items) > _MOST_ITEMS:
-        raise UsageError(f"an argument has more than {_MOST_ITEMS:,} items; does it ever end?")
+        raise _TypeMismatch
+    items = tuple(islice(value, _MAX_ITEMS + 1))
+    if len(items) > _MAX_ITEMS:
+        raise UsageError(f"an argument has more than {_MAX_ITEMS:,} items; does it ever end?")
     if origin is not tuple or hints[-1] is ...:
         hints = hints[:1] * len(items)
     if len(items) != len(hints):
-        raise _Unfit
-    return tuple(map(_converted, items, hints))
+        raise _TypeMismatch
+    return tuple(map(_convert, items, hints))
 
 
-def _rechecked(value: Any) -> object:
-    """Check one of our data types again, and refresh what it has noted of its arrays.
+def _revalidate(value: Any) -> object:
+    """Validate one of our data types again, refresh its cached attributes, and return it.
 
-    It shares those with whoever made it, who may have changed them since.
+    It may share arrays with the caller, who could have changed them since it was made.
     """
     kind: Any = type(value)
     if is_dataclass(value) and kind.__module__.startswith("contourtools."):
-        fresh = kind(**{field.name: _rechecked(getattr(value, field.name)) for field in fields(value)})
+        fresh = kind(**{field.name: _revalidate(getattr(value, field.name)) for field in fields(value)})
         vars(value).update((name, found) for name, found in vars(fresh).items() if name.startswith("_"))
     return value
 
 
-def _number(value: object) -> float:
+def _convert_float(value: object) -> float:
+    """Convert a real number to a float. Booleans do not match."""
     try:
         return as_float("", value)
     except WrongTypeError:
-        raise _Unfit from None
+        raise _TypeMismatch from None
 
 
-def _count(value: object) -> int:
+def _convert_int(value: object) -> int:
+    """Convert an integer of any type to an int. Booleans and floats do not match."""
     if not isinstance(value, Integral) or isinstance(value, bool | np.timedelta64):
-        raise _Unfit
+        raise _TypeMismatch
     return int(value)
 
 
-def _flag(value: object) -> bool:
+def _convert_bool(value: object) -> bool:
+    """Convert a boolean, 0 or 1 to a bool."""
     if not (isinstance(value, Integral | np.bool_) and value in (0, 1)):
-        raise _Unfit
+        raise _TypeMismatch
     return bool(value)
 
 
-def _text(value: object) -> str:
+def _convert_str(value: object) -> str:
+    """Return a plain string, rejecting one that contains NUL."""
     if not isinstance(value, str):
-        raise _Unfit
+        raise _TypeMismatch
     if "\0" in value:
         raise UsageError(f"{value[:60]!r} has a NUL character in it, which no name can")
     return str(value)
 
 
-def _bytes(value: Any) -> bytes:
+def _convert_bytes(value: Any) -> bytes:
+    """Convert any object that has the buffer protocol to bytes."""
     try:
         return value if isinstance(value, bytes) else bytes(memoryview(value))
     except (TypeError, ValueError):
-        raise _Unfit from None
+        raise _TypeMismatch from None
 
 
-def _following(value: object, protocol: type) -> object:
-    if not implements_protocol(value, protocol):
-        raise _Unfit
-    return _rechecked(value)
-
-
-def _binary_file(value: object) -> object:
+def _check_binary_file(value: object) -> object:
+    """Return the value if it is a file object that is not in text mode."""
     if isinstance(value, io.TextIOBase) or not (hasattr(value, "read") or hasattr(value, "write")):
-        raise _Unfit
+        raise _TypeMismatch
     return value
 
 
-_SCALARS: dict[Any, Callable[[Any], object]] = {
-    float: _number,
-    int: _count,
-    bool: _flag,
-    str: _text,
-    bytes: _bytes,
-    BinaryIO: _binary_file,
+_CONVERTERS: dict[Any, Callable[[Any], object]] = {
+    float: _convert_float,
+    int: _convert_int,
+    bool: _convert_bool,
+    str: _convert_str,
+    bytes: _convert_bytes,
+    BinaryIO: _check_binary_file,
 }
 
 
-def _described(hint: Any) -> str:
-    """An annotation in words, for a message."""
+def _describe_type(hint: Any) -> str:
+    """Describe an annotation in words, for a message."""
     origin, parts = get_origin(hint) or hint, get_args(hint)
     if origin in (Union, UnionType):
-        return " or ".join(map(_described, parts))
-    if origin in _NAMES or not parts:
-        return _NAMES.get(origin, origin.__name__)
+        return " or ".join(map(_describe_type, parts))
+    if origin in _TYPE_NAMES or not parts:
+        return _TYPE_NAMES.get(origin, origin.__name__)
     count = len(parts) if origin is tuple and parts[-1] is not ... else "some"
-    return f"{count} items, each {_described(parts[0])}"
+    return f"{count} items, each {_describe_type(parts[0])}"

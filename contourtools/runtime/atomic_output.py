@@ -1,4 +1,4 @@
-"""Files are written under temporary names, and take their own only when all of them are whole."""
+"""Atomic output: files are written under temporary names, and renamed only when all of them are complete."""
 
 import os
 import signal
@@ -7,38 +7,38 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
-_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE)
+_FATAL_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE)
 
 
 class PendingFiles:
-    """Outputs under temporary names. While there are any, a fatal signal waits until they are cleared away."""
+    """Outputs under temporary names. While there are any, a fatal signal is deferred until they are removed."""
 
     def __init__(self) -> None:
         self._moves: list[tuple[Path, Path]] = []
         self._temporaries: list[Path] = []
         self._stale: list[Path] = []
-        self._diverted: list[int] = []
+        self._deferred: list[int] = []
         self._caught: list[int] = []
         self._ending = False
 
-    def new(self, path: Path) -> Path:
-        """Where to write what is to become `path`."""
+    def stage(self, path: Path) -> Path:
+        """Return a temporary path that `publish` will rename to `path`."""
         self._moves.append((self.scratch(path), path.resolve()))
         return self._moves[-1][0]
 
     def scratch(self, path: Path) -> Path:
-        """A name beside `path` for a file that is to be cleared away at the end."""
-        self._divert_signals()
+        """Return a temporary path beside `path`, which `clean_up` will remove."""
+        self._defer_signals()
         target = path.resolve()
         self._temporaries.append(target.with_name(f".{os.urandom(6).hex()}.part{target.suffix}"))
         return self._temporaries[-1]
 
     def discard(self, path: Path) -> None:
-        """Remove an old file that would be wrong beside the new ones."""
+        """Mark an old file for removal by `publish`, because it would be wrong beside the new ones."""
         self._stale.append(path)
 
     def publish(self) -> None:
-        """Remove the old files, and give the new ones their names."""
+        """Remove the discarded files, and rename the staged ones to their final names."""
         self._ending = True
         for path in self._stale:
             path.unlink(missing_ok=True)
@@ -47,25 +47,27 @@ class PendingFiles:
                 temporary.chmod(target.stat().st_mode)
             temporary.replace(target)
 
-    def clear_away(self) -> None:
-        """Remove what is left under temporary names, and then obey any signal that was held back."""
+    def clean_up(self) -> None:
+        """Remove the remaining temporary files, and then raise any signal that was deferred."""
         self._ending = True
         for temporary in self._temporaries:
             with suppress(OSError):
                 temporary.unlink()
-        for number in self._diverted:
+        for number in self._deferred:
             signal.signal(number, signal.SIG_DFL)
         if self._caught:
             signal.raise_signal(self._caught[0])
 
-    def _divert_signals(self) -> None:
-        with suppress(ValueError):  # only the main thread may
-            for number in _STOPS:
+    def _defer_signals(self) -> None:
+        """Install `_handle_signal` for each fatal signal that still has its default action."""
+        with suppress(ValueError):  # only the main thread may set handlers
+            for number in _FATAL_SIGNALS:
                 if signal.getsignal(number) == signal.SIG_DFL:
-                    signal.signal(number, self._catch)
-                    self._diverted.append(number)
+                    signal.signal(number, self._handle_signal)
+                    self._deferred.append(number)
 
-    def _catch(self, number: int, frame: object) -> None:
+    def _handle_signal(self, number: int, frame: object) -> None:
+        """Record a signal, and raise SystemExit so that the temporary files are removed."""
         self._caught.append(number)
         if not self._ending and number != signal.SIGPIPE:  # a write to a closed pipe raises its own error
             self._ending = True
@@ -77,7 +79,10 @@ _current: ContextVar[PendingFiles | None] = ContextVar("pending", default=None)
 
 @contextmanager
 def atomic_outputs() -> Iterator[PendingFiles]:
-    """The files saved in the outermost such block appear at its end, in order; or, if it fails, none does."""
+    """Make all the files written in the block appear at its end, or none if it fails.
+
+    Nested blocks join the outermost one. Files are renamed in the order in which they were staged.
+    """
     if pending := _current.get():
         yield pending
         return
@@ -86,5 +91,5 @@ def atomic_outputs() -> Iterator[PendingFiles]:
         yield pending
         pending.publish()
     finally:
-        pending.clear_away()
+        pending.clean_up()
         _current.reset(token)

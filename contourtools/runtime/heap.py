@@ -44,7 +44,7 @@ class _Heap:
             self._library.mallopt(_TRIM_THRESHOLD, _LARGE_ARRAY)
             self._library.malloc_trim(ctypes.c_size_t(0))
 
-    def kept_bytes(self) -> int:
+    def retained_bytes(self) -> int:
         """What has been freed and kept. The system counts it as used."""
         if not (self._library and self._is_keeping):
             return 0

@@ -1,4 +1,4 @@
-"""How much more memory this process could use, by the tightest of the bounds that the system puts on it."""
+"""Size limits, memory estimates, and checks that reject work before it is allocated. See docs/limits.md."""
 
 import os
 import re
@@ -12,13 +12,13 @@ from contourtools.runtime.heap import heap
 MAX_CELLS = 2**31 - 1  # of one grid, so that kernels can number them in 32 bits
 MAX_VERTICES = 10**9
 MAX_LEVELS = 100_000
-MAX_HEADER_BYTES = 2**20  # in bytes
-MAX_UNPACKED_BYTES = 16 * 10**9  # bytes, from one input
+MAX_HEADER_BYTES = 2**20
+MAX_UNPACKED_BYTES = 16 * 10**9  # from one input
 MAX_ARCHIVE_MEMBERS = 100_000  # files in the archives of one input
 MAX_ARCHIVE_DEPTH = 3
 MAX_GEOMETRY_DEPTH = 16  # collections within collections
 
-_TRIFLE = 2**20  # bytes for which it is not worth asking the system
+_MIN_CHECKED_BYTES = 2**20  # smaller requests are not worth reading /proc for
 _SMALLER_GRID = "use a smaller grid, or if it comes from contours, work in tiles with batch"
 _SMALLER_MAP = "split the map into several files, and give them to batch"
 
@@ -74,51 +74,59 @@ class BytesPerCell:
 
 
 def require_bytes(needed: float, subject: str, advice: str) -> None:
-    """Refuse work that needs more memory than is free, on top of what the process holds already."""
-    if needed > _TRIFLE and needed > (at_hand := available_memory()):
-        raise DataError(f"{subject} needs about {_size(needed)} of memory, and {_size(at_hand)} is free; {advice}")
+    """Raise DataError if `needed` more bytes of memory are not available. `subject` and `advice` form the message."""
+    if needed > _MIN_CHECKED_BYTES and needed > (available := available_memory()):
+        raise DataError(
+            f"{subject} needs about {_format_size(needed)} of memory, and {_format_size(available)} is free; {advice}"
+        )
 
 
-def require_memory(rows: int, columns: int, bytes_a_cell: float, advice: str = _SMALLER_GRID) -> None:
-    """Refuse work on a grid that has too many cells, or too many for the free memory."""
+def require_memory(rows: int, columns: int, bytes_per_cell: float, advice: str = _SMALLER_GRID) -> None:
+    """Raise DataError if a grid has too many cells, or the work on it needs more memory than is available."""
     subject, cells = f"a grid of {columns:,} x {rows:,} cells", float(rows) * columns
     if cells > MAX_CELLS:
+        size = _format_size(cells * bytes_per_cell)
         raise DataError(
-            f"{subject} is past the limit of {MAX_CELLS:,}, and would need about {_size(cells * bytes_a_cell)} "
-            f"of memory; {advice}"
+            f"{subject} is past the limit of {MAX_CELLS:,}, and would need about {size} of memory; {advice}"
         )
-    require_bytes(cells * bytes_a_cell, subject, advice)
+    require_bytes(cells * bytes_per_cell, subject, advice)
 
 
-def require_vertices(count: int, bytes_a_vertex: float, advice: str = _SMALLER_MAP) -> None:
-    """Refuse work on a map that has too many vertices, or too many for the free memory."""
+def require_vertices(count: int, bytes_per_vertex: float, advice: str = _SMALLER_MAP) -> None:
+    """Raise DataError if a map has too many vertices, or the work on it needs more memory than is available."""
     subject = f"a map of {count:,} vertices"
     if count > MAX_VERTICES:
         raise DataError(f"{subject} is past the limit of {MAX_VERTICES:,}; {advice}")
-    require_bytes(count * bytes_a_vertex, subject, advice)
+    require_bytes(count * bytes_per_vertex, subject, advice)
 
 
 def require_short_header(length: int, subject: str) -> None:
+    """Raise DataError if a header is longer than MAX_HEADER_BYTES."""
     if length > MAX_HEADER_BYTES:
         raise DataError(f"{subject} is past the limit of {MAX_HEADER_BYTES:,} bytes for a header; is it damaged?")
 
 
 class UnpackBudget:
-    """What one input may unpack to, over all its layers of gzip, tar and zip. Parsing needs the rest of the memory."""
+    """The limits on what one input may unpack to, over all its layers of gzip, tar and zip.
+
+    It allows a quarter of the available memory, because parsing needs the rest.
+    """
 
     def __init__(self) -> None:
-        self._most = min(available_memory() / 4, MAX_UNPACKED_BYTES)
+        self._max_bytes = min(available_memory() / 4, MAX_UNPACKED_BYTES)
         self._bytes = self._members = 0
 
     def spend(self, size: int) -> None:
-        """Count bytes that have been unpacked, and refuse to go past the allowance."""
+        """Count `size` unpacked bytes, and raise DataError if the total exceeds the budget."""
         self._bytes += size
-        if self._bytes > self._most:
-            reason = "the limit" if self._most == MAX_UNPACKED_BYTES else "a quarter of the memory that is free"
-            raise DataError(f"it unpacks to more than {_size(self._most)}, {reason}; unpack the files that you need")
+        if self._bytes > self._max_bytes:
+            reason = "the limit" if self._max_bytes == MAX_UNPACKED_BYTES else "a quarter of the memory that is free"
+            raise DataError(
+                f"it unpacks to more than {_format_size(self._max_bytes)}, {reason}; unpack the files that you need"
+            )
 
     def count_member(self) -> None:
-        """Count a file in an archive, and refuse to go past the limit."""
+        """Count one file in an archive, and raise DataError if there are too many."""
         self._members += 1
         if self._members > MAX_ARCHIVE_MEMBERS:
             raise DataError(
@@ -126,7 +134,8 @@ class UnpackBudget:
             )
 
 
-def _size(size: float) -> str:
+def _format_size(size: float) -> str:
+    """Format a number of bytes in MB or GB."""
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"
 
 
@@ -139,42 +148,51 @@ _GROUP_FILES = {
 
 
 def available_memory() -> int:
-    """The bytes that could still be used. Cached files count as free, since the system gives them up; swap does not."""
-    return max(min([_in_machine(), *_under_resource_limits(), *_in_control_groups()]), 0) + heap.kept_bytes()
+    """Return how many more bytes this process could use, under the tightest of the system's limits.
+
+    The file cache counts as available, since the system gives it up. Swap does not.
+    """
+    limits = [_available_in_machine(), *_available_under_rlimits(), *_available_in_cgroups()]
+    return max(min(limits), 0) + heap.retained_bytes()
 
 
-def _in_machine() -> int:
-    """The machine's free memory. Without /proc, as on macOS, only the installed memory is known."""
-    available = 1024 * _figure(_text(_PROC / "meminfo"), "MemAvailable")
+def _available_in_machine() -> int:
+    """Return the machine's available bytes or, without /proc (as on macOS), its installed memory."""
+    available = 1024 * _parse_statistic(_read_system_file(_PROC / "meminfo"), "MemAvailable")
     return available or os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
-def _under_resource_limits() -> Iterator[int]:
+def _available_under_rlimits() -> Iterator[int]:
+    """Yield the bytes left under `ulimit -v` and `ulimit -d`, where those are set."""
     for kind, use in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            yield limit - 1024 * _figure(_text(_PROC / "self/status"), use)
+            yield limit - 1024 * _parse_statistic(_read_system_file(_PROC / "self/status"), use)
 
 
-def _in_control_groups() -> Iterator[int]:
-    """What is left under the limit of our control group, and of each above it. A container's own is at the top."""
-    for controller, group in re.findall(r"^\d+:(memory|):/(.*)", _text(_PROC / "self/cgroup"), re.MULTILINE):
+def _available_in_cgroups() -> Iterator[int]:
+    """Yield the bytes left under the limit of our control group, and of each of its ancestors."""
+    groups = _read_system_file(_PROC / "self/cgroup")
+    for controller, group in re.findall(r"^\d+:(memory|):/(.*)", groups, re.MULTILINE):
         top, limit_file, use_file = _GROUP_FILES[controller]
-        for folder in (_GROUPS / top / one for one in (Path(group), *Path(group).parents)):
-            limit = _text(folder / limit_file).strip()
+        # In a container, the group's own files are at the top of the tree.
+        for folder in (_GROUPS / top / parent for parent in (Path(group), *Path(group).parents)):
+            limit = _read_system_file(folder / limit_file).strip()
             if limit.isdigit() and int(limit) < 2**62:  # "max", or a huge number, stands for none
-                figures = _text(folder / "memory.stat")
+                statistics = _read_system_file(folder / "memory.stat")
                 prefix = "total_" if controller else ""
-                cached = sum(_figure(figures, f"{prefix}{age}_file") for age in ("active", "inactive"))
-                yield int(limit) - int(_text(folder / use_file) or 0) + cached
+                cached = sum(_parse_statistic(statistics, f"{prefix}{age}_file") for age in ("active", "inactive"))
+                yield int(limit) - int(_read_system_file(folder / use_file) or 0) + cached
 
 
-def _text(path: Path) -> str:
+def _read_system_file(path: Path) -> str:
+    """Return the text of a file in /proc or /sys, or "" if it cannot be read."""
     try:
         return os.fsdecode(path.read_bytes())
     except OSError:
         return ""
 
 
-def _figure(text: str, name: str) -> int:
+def _parse_statistic(text: str, name: str) -> int:
+    """Return the integer after `name` at the start of a line, or 0 if there is none."""
     found = re.search(rf"^{name}:?\s+(\d+)", text, re.MULTILINE)
     return int(found[1]) if found else 0

@@ -1,6 +1,6 @@
-"""Keeps GDAL and PROJ off the network, whatever a file says and however the environment sets them up.
+"""Keeps GDAL and PROJ off the network, whatever a file or the environment asks for.
 
-Neither rasterio nor pyogrio has a way to ask for this, so it is asked of the copy of GDAL that each is linked to.
+Neither rasterio nor pyogrio has an option for this, so we call the copy of GDAL that each is linked to.
 """
 
 import ctypes
@@ -13,7 +13,7 @@ from functools import cache
 from importlib import import_module
 
 _OPTIONS = {
-    b"CPL_VSIL_CURL_ALLOWED_FILENAME": b"none",  # for /vsicurl and its kin
+    b"CPL_VSIL_CURL_ALLOWED_FILENAME": b"none",  # for /vsicurl and similar file systems
     b"GDAL_HTTP_PROXY": b"offline://",  # which curl refuses before it opens a socket
     b"GDAL_HTTPS_PROXY": b"offline://",
     b"GML_DOWNLOAD_SCHEMA": b"NO",
@@ -29,19 +29,19 @@ _SIGNATURES: dict[str, tuple[type | None, list[type]]] = {
     "GDALGetMetadataItem": (c_char_p, [c_void_p, c_char_p, c_char_p]),
     "GDALSetMetadataItem": (c_int, [c_void_p, c_char_p, c_char_p, c_char_p]),
 }
-_lock = threading.RLock()  # the settings are those of the whole process
+_lock = threading.RLock()  # the settings apply to the whole process
 
 
 @contextmanager
 def gdal_offline(package: str, drivers: Collection[str] | None = None) -> Iterator[None]:
-    """Keep the GDAL of "rasterio" or "pyogrio" offline in a block. With `drivers`, no other may open any file."""
-    gdal = _library(package)
+    """Keep the GDAL of "rasterio" or "pyogrio" offline in a block. If `drivers` is given, disable all others."""
+    gdal = _load_gdal(package)
     with _lock, ExitStack() as undo:
         for name, value in _OPTIONS.items():
             undo.callback(gdal.CPLSetConfigOption, name, gdal.CPLGetConfigOption(name, None))
             gdal.CPLSetConfigOption(name, value)
-        for exception in os.environ.keys() & {"no_proxy", "NO_PROXY"}:  # hosts for which curl would pass the proxy by
-            undo.callback(os.environ.__setitem__, exception, os.environ.pop(exception))
+        for variable in os.environ.keys() & {"no_proxy", "NO_PROXY"}:  # hosts for which curl would bypass the proxy
+            undo.callback(os.environ.__setitem__, variable, os.environ.pop(variable))
         if gdal.OSRGetPROJEnableNetwork():
             undo.callback(gdal.OSRSetPROJEnableNetwork, 1)
             gdal.OSRSetPROJEnableNetwork(0)
@@ -52,7 +52,7 @@ def gdal_offline(package: str, drivers: Collection[str] | None = None) -> Iterat
 
 @contextmanager
 def proj_offline() -> Iterator[None]:
-    """Keep pyproj offline in a block. Its PROJ would fetch any grid of shifts that a CRS names by its address."""
+    """Keep pyproj offline in a block. Otherwise PROJ would fetch any datum grid that a CRS names by URL."""
     network = import_module("pyproj.network")
     with _lock, ExitStack() as undo:
         if network.is_network_enabled():
@@ -62,8 +62,8 @@ def proj_offline() -> Iterator[None]:
 
 
 @cache
-def _library(package: str) -> ctypes.CDLL:
-    """The GDAL library of a package, reached through one of its extension modules."""
+def _load_gdal(package: str) -> ctypes.CDLL:
+    """Return the GDAL library that a package is linked to, through one of its extension modules."""
     gdal = ctypes.CDLL(import_module(f"{package}._err").__file__)
     for name, (result, arguments) in _SIGNATURES.items():
         function = getattr(gdal, name)
@@ -72,10 +72,10 @@ def _library(package: str) -> ctypes.CDLL:
 
 
 def _hide_drivers(gdal: ctypes.CDLL, allowed: Collection[str], undo: ExitStack) -> None:
-    """Make the other drivers say that they read nothing, so that GDAL offers them no file."""
+    """Stop GDAL from opening files with any driver but the allowed ones, until `undo` is closed."""
     for driver in map(gdal.GDALGetDriver, range(gdal.GDALGetDriverCount())):
         if gdal.GDALGetDriverShortName(driver).decode() not in allowed:
-            for ability in (b"DCAP_RASTER", b"DCAP_VECTOR"):
-                if stated := gdal.GDALGetMetadataItem(driver, ability, None):
-                    undo.callback(gdal.GDALSetMetadataItem, driver, ability, stated, None)
-                    gdal.GDALSetMetadataItem(driver, ability, None, None)
+            for capability in (b"DCAP_RASTER", b"DCAP_VECTOR"):
+                if stated := gdal.GDALGetMetadataItem(driver, capability, None):
+                    undo.callback(gdal.GDALSetMetadataItem, driver, capability, stated, None)
+                    gdal.GDALSetMetadataItem(driver, capability, None, None)

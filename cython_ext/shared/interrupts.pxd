@@ -1,6 +1,6 @@
 """Lets Ctrl-C reach a Python caller from within a long kernel.
 
-A loop asks `interrupted` now and then, from any thread, and stops if it is true. The kernel then calls `raise_any`.
+A loop calls `interrupted` periodically, from any thread, and stops if it is true. The kernel then calls `raise_any`.
 """
 
 cdef extern from *:
@@ -8,7 +8,7 @@ cdef extern from *:
     #include <pthread.h>
     #include <time.h>
 
-    #define WATCH_PERIOD 0.02  /* seconds between looks: taking the GIL may mean a wait for other threads */
+    #define WATCH_PERIOD 0.02  /* seconds between checks: taking the GIL may mean a wait for other threads */
 
     typedef struct { pthread_t caller; double due; int raised; } Watch;
 

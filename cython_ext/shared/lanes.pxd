@@ -1,4 +1,4 @@
-"""Vectors, for sums that must stay in registers. Cython takes each for one number, and C works lane by lane.
+"""SIMD vector types, for sums that must stay in registers. Cython sees scalars, and C operates on each lane.
 
 A cast from one kind of vector to another keeps the bits.
 """
@@ -16,7 +16,7 @@ cdef extern from *:
     ctypedef float EightFloats
     ctypedef unsigned EightWords
     ctypedef double FourDoubles
-    ctypedef void inlined "INLINED"  # the return type of a function that must get the instructions of its caller
+    ctypedef void inlined "INLINED"  # the return type of a function that must use its caller's instruction set
 
     EightWords below "lanes_below"(EightFloats a, EightFloats b) noexcept nogil  # all ones where a < b
     EightFloats either "lanes_either"(EightWords mask, EightFloats a, EightFloats b) noexcept nogil  # a where it is set

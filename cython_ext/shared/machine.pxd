@@ -1,4 +1,4 @@
-"""What the kernels ask of the compiler: vector instructions chosen at run time, and threads where there are any."""
+"""Compiler support for the kernels: SIMD instructions chosen at run time, and OpenMP threads if available."""
 
 from libc.stdint cimport int64_t
 

@@ -83,7 +83,7 @@ def test_an_array_that_was_changed_after_it_was_handed_over_is_checked_again():
     with pytest.raises(ct.DataError, match="holds inf"):
         ct.tin(grid, max_error=1)
     values[1, 1] = 3e38
-    with pytest.raises(ct.DataError, match="--nodata"):
+    with pytest.raises(ct.DataError, match="`nodata`"):
         ct.smooth(grid)
 
 
@@ -96,7 +96,7 @@ def test_an_index_is_never_rounded_or_wrapped(starts):
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
-        ({"values": [[1, 3e38]]}, "--nodata"),
+        ({"values": [[1, 3e38]]}, "`nodata`"),
         ({"georeference": ct.Georeference(0, 0, 1e-300, 1e-300)}, "1e-300 by 1e-300 on the ground"),
         ({"georeference": ct.Georeference(0, 0, 1, 1e5)}, "1 by 100000 on the ground"),
         ({"georeference": ct.Georeference(1e300, 0, 1, 1)}, "too small to tell apart"),

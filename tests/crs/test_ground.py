@@ -48,7 +48,7 @@ def test_map_units_lie_on_no_body():
 
 
 def test_a_sheared_projection_is_warned_of():
-    with pytest.warns(DataWarning, match="convert --crs"):
+    with pytest.warns(DataWarning, match="`regrid.crs`"):
         measure_cells(lattice("ESRI:54008", 5e6, 5e6, 100), (10, 10))
 
 

@@ -101,11 +101,11 @@ def test_like_gives_the_cells_and_not_the_unit(tmp_path, monkeypatch):
         (plane, {"bounds": (0, 0, 9, 9), "cell": 1}, DataError, "do not overlap"),
         (plane, {"bounds": (1, 0, 0, 1)}, UsageError, "in that order"),
         (plane, {"cell": 0}, UsageError, "above 0"),
-        (plane, {"cell": 1e-6}, DataError, "larger --cell"),
+        (plane, {"cell": 1e-6}, DataError, "larger `cell`"),
         (plane, {"crs": "EPSG:1"}, UsageError, "known code"),
         (plane, {"cell": 1, "like": WORLD}, UsageError, "without the others"),
         (contours, {"cell": 3}, DataError, "nothing between them"),
-        (lambda: Grid([[1]]), {"crs": "EPSG:32618"}, DataError, "does not say where"),
+        (lambda: Grid([[1]]), {"crs": "EPSG:32618"}, DataError, "has no georeferencing"),
         (
             lambda: Grid([[1]], Georeference(3e5, 4e6, 1, 1)),
             {"crs": "EPSG:4326"},

@@ -50,7 +50,7 @@ def test_the_tightest_bound_counts(tmp_path, monkeypatch, files, expected):
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(memory, "_PROC", tmp_path / "proc")
     monkeypatch.setattr(memory, "_GROUPS", tmp_path / "groups")
-    monkeypatch.setattr(memory.heap, "kept_bytes", lambda: 7)
+    monkeypatch.setattr(memory.heap, "retained_bytes", lambda: 7)
     assert memory.available_memory() == expected + 7
 
 
@@ -77,7 +77,7 @@ def test_gzip_that_grows_a_thousandfold_is_read_whole(members):
 
 
 def test_too_many_levels_in_a_list():
-    with pytest.raises(UsageError, match="past the limit of 100,000"):
+    with pytest.raises(UsageError, match="the limit is 100,000"):
         trace_contours(Grid([[0, 1]]), levels=range(100_001))
 
 
@@ -86,7 +86,7 @@ import numpy as np
 from contourtools.runtime.heap import heap
 heap.keep_freed_memory()
 np.ones(100_000_000, np.uint8)
-print(heap.kept_bytes())
+print(heap.retained_bytes())
 """
 
 

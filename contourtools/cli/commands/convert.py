@@ -11,7 +11,9 @@ from contourtools.core.units import METRES_PER_UNIT
 
 @command(Job.FORMS)
 @grid_filter
-@click.option("--unit", type=click.Choice(list(METRES_PER_UNIT)), help="Say what unit the heights are in already.")
+@click.option(
+    "--unit", type=click.Choice(list(METRES_PER_UNIT)), help="Declare the unit of the heights; no value changes."
+)
 @click.option("--bounds", type=float, nargs=4, metavar="W S E N", help="The outer edges, in the CRS of the result.")
 @click.option("--cell", type=float, metavar="S", help="Resample to square cells of this size, in map units.")
 @click.option("--crs", metavar="CRS", help="Reproject to this code or WKT. A grid with no CRS is taken to be in it.")
@@ -27,7 +29,7 @@ def convert(
     """Copy a grid into another format, window, cell size or CRS.
 
     Reads PGM, GeoTIFF, ESRI ASCII, .flt and .bil with their headers, NumPy, SRTM .hgt, USGS DEM and the files
-    of compress, gzipped or not. Georeferencing, units and voids are kept by every format that can hold them. Only
+    of compress, gzipped or not. Georeferencing, units and nodata are kept by every format that can hold them. Only
     PGM keeps the cells' roles and the source contours.
 
     --bounds alone cuts out the cells that it touches, and changes no value. With --cell, --crs or --like, each new

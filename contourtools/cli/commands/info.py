@@ -23,14 +23,19 @@ def info(grid: Grid, as_json: bool, output: Path | None) -> None:
       contourtools info dem.tif
       contourtools dlg2pgm quad.opt.gz | contourtools info --json
     """
-    facts = _facts(grid)
-    rows = [f"{name.replace('_', ' '):13}{_spelled(value)}" for name, value in facts.items() if value not in (None, [])]
-    write_report(output, facts, "\n".join(map(make_printable, rows)), as_json=as_json)
+    summary = _summarise_grid(grid)
+    rows = [
+        f"{name.replace('_', ' '):13}{_format_value(value)}"
+        for name, value in summary.items()
+        if value not in (None, [])
+    ]
+    write_report(output, summary, "\n".join(map(make_printable, rows)), as_json=as_json)
 
 
-def _facts(grid: Grid) -> dict[str, Any]:
+def _summarise_grid(grid: Grid) -> dict[str, Any]:
+    """Return the report's items under their JSON keys."""
     georeference = grid.georeference
-    known = grid.values[~np.isnan(grid.values)]
+    valid = grid.values[~np.isnan(grid.values)]
     roles = {role.name.lower(): int(np.count_nonzero(get_roles(grid) == role.value)) for role in Role}
     return {
         "kind": grid.kind,
@@ -42,17 +47,18 @@ def _facts(grid: Grid) -> dict[str, Any]:
         "ground_unit": georeference.unit,
         "unit": grid.unit,
         "interval": grid.interval,
-        "minimum": float(str(known.min())) if known.size else None,
-        "maximum": float(str(known.max())) if known.size else None,
-        "mean": float(str(np.float32(known.mean(dtype=np.float64)))) if known.size else None,
-        "voids": grid.values.size - known.size,
+        "minimum": float(str(valid.min())) if valid.size else None,
+        "maximum": float(str(valid.max())) if valid.size else None,
+        "mean": float(str(np.float32(valid.mean(dtype=np.float64)))) if valid.size else None,
+        "voids": grid.values.size - valid.size,
         "roles": roles if grid.kind == "heights" else None,
-        "vectors": grid.contours and _counts(grid.contours),
+        "vectors": grid.contours and _count_vectors(grid.contours),
         "history": list(grid.history),
     }
 
 
-def _counts(contours: Contours) -> dict[str, int]:
+def _count_vectors(contours: Contours) -> dict[str, int]:
+    """Count a map's lines, spot heights and other features by type."""
     flagged = {(flag.name or "").lower(): int(np.count_nonzero(contours.flags & flag.value)) for flag in LineFlag}
     return {
         "lines": len(contours.lines),
@@ -68,9 +74,10 @@ def _counts(contours: Contours) -> dict[str, int]:
     }
 
 
-def _spelled(value: object) -> str:
+def _format_value(value: object) -> str:
+    """Format one item of the summary for the text report."""
     if isinstance(value, dict):
-        return ", ".join(f"{name.replace('_', ' ')} {_spelled(part)}" for name, part in value.items())
+        return ", ".join(f"{name.replace('_', ' ')} {_format_value(part)}" for name, part in value.items())
     if isinstance(value, list):
         return " | ".join(value)
     return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -1,4 +1,4 @@
-"""The .aux.xml file in which GDAL keeps what a grid's own format cannot hold."""
+"""GDAL's .aux.xml sidecar, which holds metadata that a grid's own format cannot."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from contourtools.formats.files import InputFile, read_header, write_output
 
 
 class BandMetadata(NamedTuple):
-    """What is said of the first raster band: value = offset + scale x cell."""
+    """The metadata of the first raster band. A value is offset + scale x cell."""
 
     scale: float = 1.0
     offset: float = 0.0
@@ -17,7 +17,7 @@ class BandMetadata(NamedTuple):
 
 
 def read_band_metadata(source: InputFile) -> BandMetadata:
-    """Read the .aux.xml of an input, if it has one."""
+    """Read the .aux.xml beside an input. If there is none, return the defaults."""
     path = source.companion(".aux.xml")
     if not path or not (text := read_header(path).strip()):
         return BandMetadata()
@@ -27,15 +27,14 @@ def read_band_metadata(source: InputFile) -> BandMetadata:
         band = ElementTree.fromstring(text).find("PAMRasterBand[@band='1']")
         stated = {} if band is None else {item.tag: (item.text or "").strip() for item in band}
         nodata = float(stated["NoDataValue"]) if "NoDataValue" in stated else None
-        return BandMetadata(
-            float(stated.get("Scale", 1)), float(stated.get("Offset", 0)), nodata, stated.get("UnitType")
-        )
+        scale, offset = float(stated.get("Scale", 1)), float(stated.get("Offset", 0))
+        return BandMetadata(scale, offset, nodata, stated.get("UnitType"))
     except (ElementTree.ParseError, ValueError) as error:
-        raise DataError(f"{path.name} is damaged ({error}), and may hold the scale; mend or remove it") from error
+        raise DataError(f"{path.name} is damaged ({error}), and may hold the scale; fix or remove it") from error
 
 
 def write_crs(path: Path, wkt: str) -> None:
-    """State the CRS of the grid at `path` beside it."""
+    """Write an .aux.xml file that states the CRS of the grid at `path`."""
     from html import escape
 
     text = f"<PAMDataset>\n  <SRS>{escape(wkt, quote=False)}</SRS>\n</PAMDataset>\n"

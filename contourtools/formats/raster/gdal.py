@@ -1,4 +1,4 @@
-"""GeoTIFF and USGS DEM, through rasterio."""
+"""The raster formats that need GDAL, through rasterio: general and cloud optimised GeoTIFF, and USGS DEM."""
 
 import errno
 import math
@@ -19,88 +19,95 @@ from contourtools.core.grid import CATEGORICAL_KINDS, Grid, is_georeferenced
 from contourtools.crs import systems
 from contourtools.formats.files import Chunks, InputFile
 from contourtools.formats.gdal_paths import make_gdal_path
-from contourtools.formats.raster import band
-from contourtools.runtime.memory import require_bytes, require_memory
+from contourtools.formats.raster.band import RasterBand, band_to_grid, build_metadata
+from contourtools.runtime.memory import BytesPerCell, require_bytes, require_memory
 from contourtools.runtime.offline import gdal_offline
 
 _DRIVERS = ("GTiff", "COG", "USGSDEM", "HFA")  # the last for an .aux file beside a GeoTIFF
 
 
 def is_tiff(data: bytes) -> bool:
-    """Whether a file begins as a TIFF or a BigTIFF."""
+    """Return whether a file has the signature of a TIFF or a BigTIFF."""
     return data[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def is_usgs_dem(data: bytes) -> bool:
-    """Whether columns 151 to 162 give an elevation pattern and a reference system, as a USGS DEM's do."""
+    """Return whether columns 151 to 162 hold the elevation pattern and reference system codes of a USGS DEM."""
     return bool(re.fullmatch(rb" {5}[14]( {5}[0-3]| -9999)", data[150:162]))
 
 
 def decode_tiff(source: InputFile, nodata: float | None = None) -> Grid:
-    return _decode(source, nodata, "GTiff", "GeoTIFF")
+    """Read the first band of a GeoTIFF with GDAL."""
+    return _decode_with_driver(source, nodata, "GTiff", "GeoTIFF")
 
 
 def decode_usgs_dem(source: InputFile, nodata: float | None = None) -> Grid:
-    return _decode(source, nodata, "USGSDEM", "USGS DEM")
+    """Read a USGS DEM with GDAL."""
+    return _decode_with_driver(source, nodata, "USGSDEM", "USGS DEM")
 
 
 def encode_tiff(grid: Grid) -> Chunks:
-    """The bytes of a raw GeoTIFF of float32, in any CRS that its keys can state."""
-    with _rasterio("writing GeoTIFF") as rasterio, rasterio.MemoryFile() as memory:
+    """Encode a grid as an uncompressed float32 GeoTIFF with GDAL, which handles any CRS that GeoKeys can."""
+    with _use_rasterio("writing GeoTIFF") as rasterio, rasterio.MemoryFile() as memory:
         profile = {"height": grid.shape[0], "width": grid.shape[1], "count": 1, "dtype": "float32", "nodata": np.nan}
         if is_georeferenced(grid):
             profile["transform"] = grid.transform
         if grid.georeference.crs:
-            profile["crs"] = _as_rasterio(rasterio, grid.georeference.crs)
+            profile["crs"] = _crs_to_rasterio(rasterio, grid.georeference.crs)
         with memory.open(driver="GTiff", **profile) as dataset:
             dataset.units = [grid.unit or ""]
-            dataset.update_tags(**band.build_metadata(grid))
-            dataset.write(grid.values, 1)  # last, or GDAL moves the tags to the end, where a cut would go unseen
+            dataset.update_tags(**build_metadata(grid))
+            dataset.write(grid.values, 1)  # last, or GDAL moves the tags to the end, where truncation is missed
         return [memory.read()]
 
 
 def tiff_supports_crs(crs: str) -> bool:
-    """Whether a CRS comes back from a GeoTIFF as it went in."""
+    """Return whether a CRS survives being written to a GeoTIFF and read back."""
     trial = b"".join(encode_tiff(Grid([[0]], Georeference(0, 0, 2, 2, crs=crs))))
-    with _rasterio("writing GeoTIFF") as rasterio, rasterio.MemoryFile(trial) as memory, memory.open() as dataset:
+    with _use_rasterio("writing GeoTIFF") as rasterio, rasterio.MemoryFile(trial) as memory, memory.open() as dataset:
         stated = crs_from_rasterio(dataset.crs)
     return bool(stated and systems.is_same_crs(stated, crs))
 
 
 def convert_to_cog(tiff: bytes, kind: str) -> Chunks:
-    """The bytes of a GeoTIFF, laid out anew as a cloud optimised one."""
-    with _rasterio("--cog") as rasterio, rasterio.MemoryFile(tiff) as source, rasterio.MemoryFile() as target:
-        _copy_as_cog(source.name, target.name, kind)
+    """Convert the bytes of a GeoTIFF to a cloud optimised one. The grid's `kind` selects the overview method."""
+    with (
+        _use_rasterio("writing a cloud optimised GeoTIFF") as rasterio,
+        rasterio.MemoryFile(tiff) as source,
+        rasterio.MemoryFile() as target,
+    ):
+        _translate_to_cog(source.name, target.name, kind)
         return [target.read()]
 
 
 def copy_as_cog(source: Path, target: Path, kind: str) -> None:
     """Copy a GeoTIFF of any size to a cloud optimised one. Both need plain names, in the same folder."""
-    with _rasterio("--cog") as rasterio, make_gdal_path(target.parent) as folder:
+    with _use_rasterio("writing a cloud optimised GeoTIFF") as rasterio, make_gdal_path(target.parent) as folder:
         try:
-            _copy_as_cog(str(folder / source.name), str(folder / target.name), kind)
+            _translate_to_cog(str(folder / source.name), str(folder / target.name), kind)
         except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
             raise OSError(errno.EIO, "GDAL could not write it; is the disk full?") from error
 
 
-def _copy_as_cog(source: str, target: str, kind: str) -> None:
+def _translate_to_cog(source: str, target: str, kind: str) -> None:
+    """Run GDAL's COG driver from one path to another, with deflate compression and overviews."""
     packing = {"compress": "deflate", "predictor": "yes", "bigtiff": "if_safer", "num_threads": get_thread_count()}
     overviews = "nearest" if kind in CATEGORICAL_KINDS else "average"
     import_module("rasterio.shutil").copy(source, target, driver="COG", overview_resampling=overviews, **packing)
 
 
 def crs_from_rasterio(crs: Any) -> str | None:
-    """One of rasterio's systems as a code, if PROJ confirms one, or else as WKT."""
+    """Convert a rasterio CRS to an authority code if PROJ confirms one, or else to WKT."""
     if not crs:
         return None
     text = crs.to_wkt()
-    # GDAL's own PROJ is asked first, since it may know newer codes. But it would overlook a shift of datum.
+    # GDAL's own PROJ is asked first, since it may know newer codes. But it would overlook a datum shift.
     authority = None if systems.parse_crs(text).is_bound else crs.to_authority(confidence_threshold=100)
     return ":".join(authority) if authority else systems.normalise_wkt(text)
 
 
-def _as_rasterio(rasterio: Any, crs: str) -> Any:
-    """Only codes and WKT are passed on: GDAL would take other text for a file name or an address."""
+def _crs_to_rasterio(rasterio: Any, crs: str) -> Any:
+    """Convert a code or WKT to a rasterio CRS. Other text is rejected: GDAL would take it for a path or URL."""
     try:
         code = re.fullmatch(r"(\w+):([\w+]+)", crs)
         return rasterio.CRS.from_authority(code[1], code[2]) if code else rasterio.CRS.from_wkt(crs)
@@ -109,15 +116,17 @@ def _as_rasterio(rasterio: Any, crs: str) -> Any:
 
 
 @contextmanager
-def _rasterio(purpose: str) -> Iterator[Any]:
+def _use_rasterio(purpose: str) -> Iterator[Any]:
+    """Import and yield rasterio, with GDAL offline and limited to our drivers. `purpose` is for messages."""
     rasterio = import_extra("rasterio", "gis", purpose)
     with warnings.catch_warnings(), rasterio.Env(), gdal_offline("rasterio", _DRIVERS):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         yield rasterio
 
 
-def _decode(source: InputFile, nodata: float | None, driver: str, title: str) -> Grid:
-    with _rasterio(f"reading {title}") as rasterio:
+def _decode_with_driver(source: InputFile, nodata: float | None, driver: str, title: str) -> Grid:
+    """Read a grid with one GDAL driver. `title` names the format in messages."""
+    with _use_rasterio(f"reading {title}") as rasterio:
         try:
             if source.path and not source.gzipped:  # so that GDAL finds a world file beside it
                 with make_gdal_path(source.path) as path, rasterio.open(path, driver=driver) as dataset:
@@ -129,8 +138,8 @@ def _decode(source: InputFile, nodata: float | None, driver: str, title: str) ->
 
 
 def dataset_to_grid(dataset: Any, nodata: float | None) -> Grid:
-    """The first band of an open dataset."""
-    require_memory(dataset.height, dataset.width, 16)
+    """Read the first band of an open rasterio dataset as a grid."""
+    require_memory(dataset.height, dataset.width, BytesPerCell.READ_GEOTIFF)
     block = math.prod(dataset.block_shapes[0]) * dataset.count  # which GDAL unpacks whole, however small the grid
     require_bytes(8 * block, f"a block of {block:,} cells", "save it in smaller tiles, with gdal_translate")
     if dataset.dtypes[0].startswith("complex"):
@@ -138,13 +147,13 @@ def dataset_to_grid(dataset: Any, nodata: float | None) -> Grid:
     if dataset.count > 1:
         warn(f"the file has {dataset.count} bands; only the first is read")
     if dataset.colorinterp[0].name in ("palette", "red"):
-        warn("the file is a colour picture, whose cells may not be heights")
+        warn("the file is a colour image, whose cells may not be heights")
     if dataset.transform.is_identity and (dataset.gcps[0] or dataset.rpcs):
         warn("the file is placed only by control points, which are ignored; make it north-up with gdalwarp")
     cells = dataset.read(1)
     if any(flag.name == "per_dataset" for flag in dataset.mask_flag_enums[0]):
         cells = np.where(dataset.read_masks(1), cells, np.nan)
-    raster = band.RasterBand(
+    band = RasterBand(
         cells=cells,
         whole=not dataset.dtypes[0].startswith("float"),
         nodata=dataset.nodata,
@@ -155,4 +164,4 @@ def dataset_to_grid(dataset: Any, nodata: float | None) -> Grid:
         transform=dataset.transform[:6],
         crs=crs_from_rasterio(dataset.crs),
     )
-    return band.band_to_grid(raster, nodata)
+    return band_to_grid(band, nodata)

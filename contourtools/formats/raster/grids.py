@@ -1,4 +1,4 @@
-"""Reads a grid in whatever format it comes, and writes one in the format that a name asks for."""
+"""The public `read` and `write`, which handle grids in every supported format."""
 
 import os
 from pathlib import Path
@@ -12,7 +12,7 @@ from contourtools.formats.raster import netpbm, stream
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 SUFFIXES = (".pgm", *TIFF_SUFFIXES, ".asc", ".npy", ".flt", ".bil")
-_MAKERS = {
+_SUFFIXES_OF_COMMANDS = {
     "render": (".png",),
     "compress": (".ctz",),
     "tin": (".obj", ".ply", ".stl"),
@@ -21,7 +21,7 @@ _MAKERS = {
 
 
 def read(file: PathOrFile | RasterDataset | DataArray, *, nodata: float | None = None) -> Grid:
-    """Read a grid, in the format that its content tells.
+    """Read a grid, detecting the format from its content.
 
     Parameters
     ----------
@@ -29,8 +29,8 @@ def read(file: PathOrFile | RasterDataset | DataArray, *, nodata: float | None =
         PGM, GeoTIFF, ESRI ASCII, .flt or .bil with a header, NumPy, SRTM, USGS DEM or a compressed grid, gzipped or
         not. Of a dataset, the first raster band is read. A DataArray is georeferenced by its coordinates.
     nodata : float, optional
-        The value of voids that a foreign file does not declare. In a foreign PGM it takes the place of grey 0. NaN says
-        that there are none.
+        A nodata value that the file does not declare. In a PGM from another program, it replaces grey 0. NaN means
+        that every value is real.
 
     Returns
     -------
@@ -39,7 +39,7 @@ def read(file: PathOrFile | RasterDataset | DataArray, *, nodata: float | None =
     Raises
     ------
     DataError
-        If the file is damaged, rotated or in another format, or has a value such as -32768 that looks like a void.
+        If the file is damaged, rotated or in another format, or has an undeclared nodata value such as -32768.
     OSError
         If it cannot be opened.
 
@@ -66,7 +66,7 @@ def read(file: PathOrFile | RasterDataset | DataArray, *, nodata: float | None =
 
 
 def write(grid: Grid, file: PathOrFile, *, bare: bool = False, scale: float | None = None, cog: bool = False) -> None:
-    """Write a grid, whole or not at all. Overviews and statistics that lay beside an older file are removed.
+    """Write a grid atomically. The overviews and statistics of an older file of that name are removed.
 
     Parameters
     ----------
@@ -75,7 +75,7 @@ def write(grid: Grid, file: PathOrFile, *, bare: bool = False, scale: float | No
     file : path or binary file
         The suffix chooses the format: .pgm, .tif, .asc, .npy, .flt or .bil. An open file gets PGM.
     bare : bool
-        For PGM: write the picture alone, without the exact data behind it.
+        For PGM: write only the 16-bit image, without the exact data that follows it.
     scale : float, optional
         For PGM: the height of one step of grey, in the grid's unit.
     cog : bool
@@ -86,7 +86,7 @@ def write(grid: Grid, file: PathOrFile, *, bare: bool = False, scale: float | No
     UsageError
         If the suffix is unknown, or an option is for another format.
     DataError
-        If the values do not fit the picture at that `scale`, or the .prj is that of a shapefile in another CRS.
+        If the values do not fit 16 bits at that `scale`, or the .prj is that of a shapefile in another CRS.
 
     Examples
     --------
@@ -104,20 +104,21 @@ def write(grid: Grid, file: PathOrFile, *, bare: bool = False, scale: float | No
 
 
 def get_output_suffix(file: PathOrFile, *, pgm_options: bool = False, cog: bool = False) -> str:
-    """The format that an output asks for, if it suits the options. Pipes and names with no suffix get PGM."""
+    """Return the suffix that selects an output's format, and check that the options suit it. The default is .pgm."""
     suffix = (Path(file).suffix.lower() if isinstance(file, str | os.PathLike) else "") or ".pgm"
     if suffix not in SUFFIXES:
-        maker = next((f", or use {name}" for name, suffixes in _MAKERS.items() if suffix in suffixes), "")
-        raise UsageError(f"cannot write a grid as '{suffix}'; end the name with one of {', '.join(SUFFIXES)}{maker}")
+        commands = [name for name, suffixes in _SUFFIXES_OF_COMMANDS.items() if suffix in suffixes]
+        advice = f"end the name with one of {', '.join(SUFFIXES)}" + (f", or use {commands[0]}" if commands else "")
+        raise UsageError(f"cannot write a grid as '{suffix}'; {advice}")
     if pgm_options and suffix != ".pgm":
-        raise UsageError(f"--bare and --scale are for PGM output, not '{suffix}'")
+        raise UsageError(f"`bare` and `scale` are for PGM output, not '{suffix}'")
     if cog and suffix not in TIFF_SUFFIXES:
-        raise UsageError("--cog is for GeoTIFF output; give -o with a name that ends in .tif")
+        raise UsageError("`cog` is for GeoTIFF output; give an output name that ends in .tif")
     return suffix
 
 
 def is_grid_file(data: bytes, name: str) -> bool:
-    """Whether a file begins as a grid does, or is named as one that has no signature."""
+    """Return whether a file has the signature of a grid format, or the suffix of one that has none."""
     from contourtools.formats.raster import drivers
 
     return netpbm.is_pgm(data) or drivers.is_known_format(data, name)

@@ -1,4 +1,4 @@
-"""Netpbm's grey images, P2 and P5, with their comments and their samples unstretched."""
+"""Netpbm's greyscale images (PGM), in text (P2) and binary (P5), with their comments and unscaled samples."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 
 from contourtools.core.arrays import Array
 from contourtools.core.errors import DataError
-from contourtools.formats.files import decode_text
+from contourtools.formats.text import decode_text, peek_text
 from contourtools.runtime.memory import MAX_HEADER_BYTES, require_bytes, require_short_header
 
 _COMMENT = re.compile(rb"#([^\r\n]*)")
@@ -31,38 +31,39 @@ class Image:
 
 
 def is_pgm(data: bytes) -> bool:
-    """Whether a file begins as a PGM."""
-    return bool(re.match(rb"P5[\s#]", data)) or _is_plain(data)
+    """Return whether a file begins as a P2 or P5 image."""
+    return bool(re.match(rb"P5[\s#]", data)) or _is_plain_pgm(data)
 
 
 def read_images(data: bytes) -> Iterator[Image]:
-    """Each image of a stream in turn."""
-    if _is_plain(data):
-        data = _PLAIN_START.sub("P2", _as_text(data), 1).encode() + b"\n"
+    """Yield each of the PGM images that are concatenated in `data`."""
+    if _is_plain_pgm(data):
+        data = _PLAIN_START.sub("P2", _strip_colour_codes(decode_text(data)), 1).encode() + b"\n"
     position = 0
     while position < len(data):
-        image, position = _parse(data, position)
+        image, position = _parse_image(data, position)
         yield image
         position = space.end() if (space := _SPACE.match(data, position)) else position
 
 
 def encode_header(width: int, height: int, maxval: int, comments: Sequence[str]) -> bytes:
-    """The header of a P5 image."""
+    """Return the header of a P5 image."""
     lines = ["P5", *(f"# {comment}" for comment in comments), f"{width} {height}", f"{maxval}\n"]
     return "\n".join(lines).encode("ascii")
 
 
-def _is_plain(data: bytes) -> bool:
-    return bool(_PLAIN_START.match(_as_text(data[:1024])))
+def _is_plain_pgm(data: bytes) -> bool:
+    """Return whether a file begins as a text (P2) image, possibly below a title."""
+    return bool(_PLAIN_START.match(_strip_colour_codes(peek_text(data[:1024]))))
 
 
-def _as_text(data: bytes) -> str:
-    """The text of a P2 image, without any colour codes from a terminal."""
-    return re.sub(r"\x1b\[[0-9;]*m", "", decode_text(data))
+def _strip_colour_codes(text: str) -> str:
+    """Remove terminal colour codes from the text of a P2 image."""
+    return re.sub(r"\x1b\[[0-9;]*m", "", text)
 
 
-def _parse(data: bytes, position: int) -> tuple[Image, int]:
-    """The image at a position, and where it ends."""
+def _parse_image(data: bytes, position: int) -> tuple[Image, int]:
+    """Parse the image that starts at a byte position, and return it with the position of its end."""
     match = _HEADER.match(data, position, position + MAX_HEADER_BYTES)
     if not match:
         if unfinished := _UNFINISHED_HEADER.match(data, position, position + MAX_HEADER_BYTES + 1):
@@ -71,13 +72,14 @@ def _parse(data: bytes, position: int) -> tuple[Image, int]:
     width, height, maxval = map(int, match.groups()[1:])
     if not (width and height and 0 < maxval <= 65535):
         raise DataError(f"the PGM is {width} x {height} with maxval {maxval}; expected sizes from 1, maxval to 65535")
-    read_samples = _plain_samples if match[1] == b"2" else _binary_samples
+    read_samples = _read_plain_samples if match[1] == b"2" else _read_binary_samples
     samples, end = read_samples(data, match.end(), width * height, maxval)
     comments = [text.decode("latin-1").strip() for text in _COMMENT.findall(match[0])]
     return Image(samples.reshape(height, width), comments), end
 
 
-def _binary_samples(data: bytes, start: int, count: int, maxval: int) -> tuple[Array, int]:
+def _read_binary_samples(data: bytes, start: int, count: int, maxval: int) -> tuple[Array, int]:
+    """Return `count` P5 samples from byte `start`, and the position of their end."""
     dtype = np.dtype("u1" if maxval < 256 else ">u2")
     end = start + count * dtype.itemsize
     if end > len(data):
@@ -88,7 +90,8 @@ def _binary_samples(data: bytes, start: int, count: int, maxval: int) -> tuple[A
     return samples, end
 
 
-def _plain_samples(data: bytes, start: int, count: int, maxval: int) -> tuple[Array, int]:
+def _read_plain_samples(data: bytes, start: int, count: int, maxval: int) -> tuple[Array, int]:
+    """Parse `count` P2 samples from byte `start`, and return them with the position of their end."""
     next_image = re.compile(rb"^P[25]\s", re.MULTILINE).search(data, start)
     end = next_image.start() if next_image else len(data)
     text = _COMMENT.sub(b"", data[start:end])
@@ -105,5 +108,6 @@ def _plain_samples(data: bytes, start: int, count: int, maxval: int) -> tuple[Ar
 
 
 def _check_range(samples: Array, maxval: int) -> None:
+    """Raise DataError if a sample exceeds `maxval`."""
     if samples.max() > maxval:
         raise DataError(f"the PGM has a sample of {samples.max()}, above its maxval of {maxval}")

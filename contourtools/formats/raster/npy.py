@@ -1,4 +1,4 @@
-"""NumPy's array file, which holds values alone."""
+"""NumPy's .npy format, which holds values but no georeferencing."""
 
 import io
 import math
@@ -11,7 +11,7 @@ from contourtools.core.errors import DataError
 from contourtools.core.grid import Grid
 from contourtools.formats.files import Chunks, InputFile
 from contourtools.formats.raster.band import mask_nodata
-from contourtools.runtime.memory import require_memory
+from contourtools.runtime.memory import BytesPerCell, require_memory
 
 
 def is_npy(data: bytes) -> bool:
@@ -19,25 +19,26 @@ def is_npy(data: bytes) -> bool:
 
 
 def decode(source: InputFile, nodata: float | None = None) -> Grid:
-    """Read an array of rows and columns. The header is checked before anything is allocated."""
+    """Read a 2-D .npy array as a grid. The header is checked before anything is allocated."""
     file = io.BytesIO(source.data)
     npy = np.lib.format
     try:
         read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-        with warnings.catch_warnings(action="ignore"):  # of headers in an old style
-            shape, by_columns, dtype = read_header(file)
+        with warnings.catch_warnings(action="ignore"):  # NumPy warns of old-style headers
+            shape, fortran_order, dtype = read_header(file)
     except (ValueError, TypeError, SyntaxError, TokenError, LookupError, RecursionError, MemoryError) as error:
         raise DataError("the NumPy file's header is damaged or cut short") from error
     if dtype.kind not in "biuf" or len(shape) != 2 or min(shape) < 1:
         raise DataError(f"the array is {dtype} of shape {shape}; expected rows and columns of numbers")
     if len(source.data) < file.tell() + math.prod(shape) * dtype.itemsize:
         raise DataError("the NumPy file is cut short")
-    require_memory(shape[0], shape[1], 12)
+    require_memory(shape[0], shape[1], BytesPerCell.READ_RAW)
     cells = np.frombuffer(source.data, dtype, math.prod(shape), file.tell())
-    return Grid(mask_nodata(cells.reshape(shape, order="F" if by_columns else "C"), None, nodata))
+    return Grid(mask_nodata(cells.reshape(shape, order="F" if fortran_order else "C"), None, nodata))
 
 
 def encode(grid: Grid) -> Chunks:
+    """Encode a grid's values as a .npy file."""
     file = io.BytesIO()
     np.save(file, grid.values)
     return [file.getbuffer()]

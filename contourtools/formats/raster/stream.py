@@ -1,4 +1,4 @@
-"""The grid stream: a PGM picture, with the exact data in further images behind it. See docs/stream.md."""
+"""The grid stream: a PGM image, followed by further images that hold the exact data. See docs/stream.md."""
 
 import math
 import re
@@ -11,7 +11,6 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from contourtools._kernels import pgm_samples
-from contourtools._kernels import pgm_samples as kernel
 from contourtools.core.arrays import Array, Floats
 from contourtools.core.errors import DataError, prefix_errors, warn
 from contourtools.core.georeference import AssumedGeoreference, Georeference
@@ -19,208 +18,215 @@ from contourtools.core.grid import Grid, get_value_range, is_georeferenced
 from contourtools.core.validation import require_positive
 from contourtools.formats.files import Chunks, InputFile
 from contourtools.formats.raster import netpbm, stream_arrays
-from contourtools.runtime.memory import require_bytes, require_memory
+from contourtools.runtime.memory import BytesPerCell, require_bytes, require_memory
 
 WHITE = 65535
 
 
 class Greyscale(NamedTuple):
-    """value = offset + scale x grey. Grey 0 is kept for voids."""
+    """The mapping between values and 16-bit samples: value = offset + scale x grey. Grey 0 is nodata."""
 
     offset: float = 0.0
     scale: float = 1.0
 
     @classmethod
-    def fitting(cls, grid: Grid, scale: float | None = None) -> "Greyscale":
-        """Heights in whole units, or in steps of `scale`, shifted only if they must be. Others span black to white."""
+    def fit(cls, grid: Grid, scale: float | None = None) -> "Greyscale":
+        """Choose the offset and scale that fit a grid's values into 16 bits.
+
+        Heights use whole units, or steps of `scale`, with an offset only if needed. Other kinds span black to
+        white.
+        """
         require_positive("the scale", scale)
         low, high = get_value_range(grid)
         if low > high:
             return cls()
         if scale is None and grid.kind != "heights":
             low, high = (min(low, 0.0), max(high, 1.0)) if grid.kind in ("mask", "index") else (low, high)
-            return cls._spanning(low, high)
+            return cls._span(low, high)
         step = scale or 1.0
         first, last = round(low / step), round(high / step)
         if last - first < WHITE - 1:
             return cls(0.0 if first > 0 and last < WHITE else (first - 1) * step, step)
         if scale is None:
-            return cls._spanning(low, high)
+            return cls._span(low, high)
         raise DataError(
             f"values from {low:g} to {high:g} do not fit 16 bits in steps of {scale:g}; "
             f"use a scale of {1.01 * (high - low) / (WHITE - 2):.3g} or more"
         )
 
     @classmethod
-    def _spanning(cls, low: float, high: float) -> "Greyscale":
+    def _span(cls, low: float, high: float) -> "Greyscale":
+        """Return the greyscale that spreads the values from `low` to `high` from black to white."""
         span = high - low or 1.0
-        # A whole number of samples to the unit keeps counts and classes exact in the picture alone.
+        # A whole number of samples per unit keeps counts and classes exact in the image alone.
         scale = 1 / ((WHITE - 1) // span) if span.is_integer() and span < WHITE else span / (WHITE - 1)
         return cls(low - scale, scale)
 
     def encode(self, values: Floats) -> tuple[Array, bool]:
-        """Big-endian samples, and whether they decode to exactly these values."""
+        """Return values as big-endian samples, and whether those decode to exactly the same values."""
         samples = np.empty(values.shape, ">u2")
-        return samples, kernel.encode(values, self.offset, self.scale, samples.view(np.uint8))
+        return samples, pgm_samples.encode(values, self.offset, self.scale, samples.view(np.uint8))
 
-    def decode(self, samples: Array, void: float = 0) -> Floats:
-        """The values of some samples, with NaN for the grey `void`."""
+    def decode(self, samples: Array, nodata: float = 0) -> Floats:
+        """Convert samples to values, with NaN for the grey level `nodata`."""
         values = np.empty(samples.shape, np.float32)
-        kernel.decode(samples.astype(">u2", copy=False).view(np.uint8), self._table(void), values)
+        pgm_samples.decode(samples.astype(">u2", copy=False).view(np.uint8), self._build_lookup_table(nodata), values)
         return values
 
-    def _table(self, void: float) -> Floats:
+    def _build_lookup_table(self, nodata: float) -> Floats:
+        """Return the value of every grey level, with NaN for `nodata`."""
         samples = np.arange(WHITE + 1)
         with np.errstate(over="ignore"):
-            return np.where(samples == void, np.nan, self.offset + self.scale * samples).astype(np.float32)
+            return np.where(samples == nodata, np.nan, self.offset + self.scale * samples).astype(np.float32)
 
 
-StripSource = Callable[[], Iterator[Array]]  # gives an array's rows from the top, some at a time
+StripSource = Callable[[], Iterator[Array]]  # each call yields an array's rows from the top, in strips
 
 VERSION = 1
-_BYTES_A_CELL = 8  # of memory, to decode and check one
-_BYTES_A_COMMENT = 200
-_HEADER_ROOM = 1024  # bytes in which GDAL looks for the picture's size
-_COMMENT_ROOM = 900  # of those
-_STRIP_CELLS = 1 << 20  # turned into samples or back at a time: enough for the threads, and few enough for the cache
-_LONE_HEADER = re.compile(
+_BYTES_PER_COMMENT = 200  # of memory, once parsed
+_MAX_HEADER_BYTES = 1024  # GDAL looks no further than this for the image size
+_MAX_COMMENT_BYTES = 900  # the part of the header that comments may fill
+_STRIP_CELLS = 1 << 20  # converted at a time: enough to keep the threads busy, and few enough for the cache
+_SINGLE_IMAGE_HEADER = re.compile(
     rb"P5\n(# contourtools %d\n# Arrays 0\n(?:# [ -~]*\n)*)([1-9]\d*) ([1-9]\d*)\n65535\n" % VERSION
 )
 _UNESCAPED = "".join(chr(code) for code in range(32, 127) if chr(code) != "%")
 
 
 def encode(grid: Grid, *, bare: bool = False, scale: float | None = None) -> Chunks:
-    """The stream of a grid; if `bare`, its picture alone. `scale` is the height of one step of grey."""
-    greyscale = Greyscale.fitting(grid, scale)
-    strips = [grid.values[rows] for rows in _strips(grid.shape)]
+    """Encode a grid as a stream, or if `bare` as its image alone. `scale` is the height of one grey level."""
+    greyscale = Greyscale.fit(grid, scale)
+    strips = [grid.values[rows] for rows in _split_rows(grid.shape)]
     exact = bare or all(greyscale.encode(strip)[1] for strip in strips)
     arrays = {} if bare else stream_arrays.collect_arrays(grid, with_values=not exact)
-    header, last = _header_and_trailer(grid, grid.shape, greyscale, len(arrays), bare)
-    behind = [chunk for name, array in arrays.items() for chunk in stream_arrays.encode_array(name, array)]
-    return chain([header], _picture(strips, greyscale), behind, last)
+    header, last = _encode_header_and_trailer(grid, grid.shape, greyscale, len(arrays), bare)
+    array_chunks = [chunk for name, array in arrays.items() for chunk in stream_arrays.encode_array(name, array)]
+    return chain([header], _encode_samples(strips, greyscale), array_chunks, last)
 
 
 def encode_in_strips(
     sample: Grid, shape: tuple[int, int], parts: Mapping[str, StripSource], *, bare: bool, scale: float | None
 ) -> Chunks:
-    """The stream of a grid that is too large to hold.
+    """Encode a grid that is too large for memory as a stream, one strip at a time.
 
-    `sample` has its description, and its least and greatest value. `parts` gives its arrays by name.
+    `sample` is a small grid with the same metadata, minimum and maximum. `parts` supplies its arrays by name.
     """
-    greyscale = Greyscale.fitting(sample, scale)
+    greyscale = Greyscale.fit(sample, scale)
     exact = bare or all(greyscale.encode(strip)[1] for strip in parts["values"]())
     names = [name for name in parts if not bare and not (exact and name == "values")]
     arrays: dict[str, tuple[int, ...]] = {
         name: (sum(map(len, parts[name]())),) if name == "sources" else shape for name in names
     }
     arrays = {name: sizes for name, sizes in arrays.items() if all(sizes)}
-    header, last = _header_and_trailer(sample, shape, greyscale, len(arrays), bare)
+    header, last = _encode_header_and_trailer(sample, shape, greyscale, len(arrays), bare)
     yield header
-    yield from _picture(parts["values"](), greyscale)
+    yield from _encode_samples(parts["values"](), greyscale)
     for name, array_shape in arrays.items():
         yield from stream_arrays.encode_array_strips(name, array_shape, parts[name]())
     yield from last
 
 
-def _strips(shape: tuple[int, int]) -> list[slice]:
+def _split_rows(shape: tuple[int, int]) -> list[slice]:
+    """Return slices that divide a grid's rows into strips."""
     rows, columns = shape
     step = max(1, _STRIP_CELLS // columns)
     return [slice(top, top + step) for top in range(0, rows, step)]
 
 
-def _picture(strips: Iterable[Floats], greyscale: Greyscale) -> Chunks:
-    """The bytes of the samples, which are made only as they are written."""
+def _encode_samples(strips: Iterable[Floats], greyscale: Greyscale) -> Chunks:
+    """Yield the image's sample bytes for each strip, lazily."""
     return (greyscale.encode(strip)[0].view(np.uint8).data for strip in strips)
 
 
-def _header_and_trailer(
+def _encode_header_and_trailer(
     grid: Grid, shape: tuple[int, int], greyscale: Greyscale, count: int, bare: bool
 ) -> tuple[bytes, Chunks]:
-    """The header of a picture with `count` arrays behind it, and a last array for the comments that do not fit."""
+    """Return the header of an image that `count` arrays follow, and a last array for any excess comments."""
     comments, overflow = _split_comments(
-        [quote(line, _UNESCAPED, errors="replace") for line in _describe(grid, greyscale)]
+        [quote(line, _UNESCAPED, errors="replace") for line in _build_comments(grid, greyscale)]
     )
     last: Chunks = []
     if overflow and not bare:
         last = stream_arrays.encode_array("comments", np.frombuffer("\n".join(overflow).encode(), np.uint8))
     elif any(line.startswith("CRS ") for line in overflow):
-        warn("the CRS is too long for the header of a bare picture, and is left out")
+        warn("the CRS is too long for the header of a bare image, and is left out")
     comments = [f"contourtools {VERSION}", f"Arrays {count + bool(last)}", *comments]
     return netpbm.encode_header(shape[1], shape[0], WHITE, comments), last
 
 
 def decode(source: InputFile, nodata: float | None = None) -> Grid:
-    """Read a stream of ours or a foreign PGM. `nodata` is the grey that marks a foreign picture's voids."""
+    """Read a grid stream or any other PGM. `nodata` is the grey level of missing cells in the latter."""
     images = netpbm.read_images(source.data)
-    picture = next(images)
-    require_memory(len(picture.samples), picture.samples.shape[1], _BYTES_A_CELL)
-    comments = _Comments(picture.comments)
-    if not comments.text("contourtools", "").isdigit():
-        if _has_more(images):
+    image = next(images)
+    require_memory(len(image.samples), image.samples.shape[1], BytesPerCell.READ_STREAM)
+    comments = _Comments(image.comments)
+    if not comments.get_text("contourtools", "").isdigit():
+        if _has_more_data(images):
             warn(f"{source.name} holds more than one image; only the first is read")
-        return Grid(comments.greyscale().decode(picture.samples, 0 if nodata is None else nodata))
-    if comments.count("contourtools") > VERSION:
-        raise DataError(f"the stream has version {comments.text('contourtools')}; upgrade contourtools to read it")
-    arrays = _read_arrays(images, comments.count("Arrays"))
-    if _has_more(images):
+        return Grid(comments.get_greyscale().decode(image.samples, 0 if nodata is None else nodata))
+    if comments.get_integer("contourtools") > VERSION:
+        raise DataError(f"the stream has version {comments.get_text('contourtools')}; upgrade contourtools to read it")
+    arrays = _read_arrays(images, comments.get_integer("Arrays"))
+    if _has_more_data(images):
         warn(f"{source.name} goes on after its first grid; only that one is read")
     if "comments" in arrays:
         text = arrays["comments"].tobytes().decode("latin-1")
-        require_bytes(_BYTES_A_COMMENT * text.count("\n"), "reading its comments", "is it damaged?")
-        comments = _Comments(picture.comments + text.split("\n"))
-    values = arrays["values"] if "values" in arrays else comments.greyscale().decode(picture.samples)
-    if values.shape != picture.samples.shape:
-        raise DataError(f"the stream's values have shape {values.shape}, and its picture {picture.samples.shape}")
-    return _assemble(values, comments, arrays)
+        require_bytes(_BYTES_PER_COMMENT * text.count("\n"), "reading its comments", "is it damaged?")
+        comments = _Comments(image.comments + text.split("\n"))
+    values = arrays["values"] if "values" in arrays else comments.get_greyscale().decode(image.samples)
+    if values.shape != image.samples.shape:
+        raise DataError(f"the stream's values have shape {values.shape}, and its image {image.samples.shape}")
+    return _build_grid(values, comments, arrays)
 
 
 def read_single_image(path: Path) -> Grid | None:
-    """Read a stream of ours that has no arrays, without ever holding all its bytes. None for any other file."""
+    """Read a stream file that has no arrays, without holding all its bytes. Return None for any other file."""
     if not path.is_file():
         return None
     with prefix_errors(str(path)), path.open("rb") as file:
-        if not (header := _LONE_HEADER.match(file.read(_HEADER_ROOM))):
+        if not (header := _SINGLE_IMAGE_HEADER.match(file.read(_MAX_HEADER_BYTES))):
             return None
         rows, columns = int(header[3]), int(header[2])
         if path.stat().st_size != header.end() + 2 * rows * columns:
             return None
-        require_memory(rows, columns, _BYTES_A_CELL)
+        require_memory(rows, columns, BytesPerCell.READ_STREAM)
         comments = _Comments([line[1:].strip() for line in header[1].decode().splitlines()])
-        table = comments.greyscale().decode(np.arange(WHITE + 1)[None])[0]  # the value of each grey
+        table = comments.get_greyscale().decode(np.arange(WHITE + 1)[None])[0]  # the value of each grey
         values = np.empty((rows, columns), np.float32)
         file.seek(header.end())
-        for strip in (values[rows] for rows in _strips((rows, columns))):
+        for strip in (values[rows] for rows in _split_rows((rows, columns))):
             samples = np.empty((len(strip), 2 * columns), np.uint8)
             if file.readinto(samples.data) < samples.size:
                 raise DataError("the file was cut short while it was read")
             pgm_samples.decode(samples, table, strip)
-        return _assemble(values, comments, {})
+        return _build_grid(values, comments, {})
 
 
-def _describe(grid: Grid, greyscale: Greyscale) -> Iterator[str]:
-    """The comments that describe a grid."""
+def _build_comments(grid: Grid, greyscale: Greyscale) -> Iterator[str]:
+    """Yield the header comments that hold a grid's metadata."""
     georeference = grid.georeference
     yield f"Kind {grid.kind}"
     if greyscale != Greyscale():
-        yield f"Offset {_number(greyscale.offset)}"
-        yield f"Scale {_number(greyscale.scale)}"
+        yield f"Offset {_format_number(greyscale.offset)}"
+        yield f"Scale {_format_number(greyscale.scale)}"
     if is_georeferenced(grid):
-        yield f"Origin {_number(georeference.west)} {_number(georeference.north)}"
-        yield f"Cell {_number(georeference.cell_width)} {_number(georeference.cell_height)}"
-    interval = grid.interval and _number(grid.interval)
+        yield f"Origin {_format_number(georeference.west)} {_format_number(georeference.north)}"
+        yield f"Cell {_format_number(georeference.cell_width)} {_format_number(georeference.cell_height)}"
+    interval = grid.interval and _format_number(grid.interval)
     optional = {"GroundUnit": georeference.unit, "Unit": grid.unit, "Interval": interval, "CRS": georeference.crs}
     yield from (f"{key} {value}" for key, value in optional.items() if value)
     yield from (f"History {command}" for command in grid.history)
 
 
-def _number(value: float) -> str:
+def _format_number(value: float) -> str:
+    """Format a number exactly, without a trailing ".0"."""
     return repr(float(value)).removesuffix(".0")
 
 
 def _split_comments(lines: list[str]) -> tuple[list[str], list[str]]:
-    """The lines that fit in the picture's header, and the rest."""
-    fitting = np.count_nonzero(np.cumsum([len(line) + 3 for line in lines]) <= _COMMENT_ROOM)
-    return lines[:fitting], lines[fitting:]
+    """Split comment lines into those that fit in the image header, and the rest."""
+    count = np.count_nonzero(np.cumsum([len(line) + 3 for line in lines]) <= _MAX_COMMENT_BYTES)
+    return lines[:count], lines[count:]
 
 
 class _Comments:
@@ -229,31 +235,37 @@ class _Comments:
     def __init__(self, lines: list[str]) -> None:
         self._pairs = [(key, unquote(text.strip())) for key, _, text in (line.partition(" ") for line in lines)]
 
-    def every(self, key: str) -> tuple[str, ...]:
+    def get_all(self, key: str) -> tuple[str, ...]:
+        """Return the text of every comment with this key."""
         return tuple(text for name, text in self._pairs if name == key)
 
-    def text(self, key: str, default: str = "") -> str:
-        return next(iter(self.every(key)), default)
+    def get_text(self, key: str, default: str = "") -> str:
+        """Return the text of the first comment with this key, or the default."""
+        return next(iter(self.get_all(key)), default)
 
-    def numbers(self, key: str, *defaults: float) -> tuple[float, ...]:
-        if not self.every(key):
+    def get_numbers(self, key: str, *defaults: float) -> tuple[float, ...]:
+        """Parse a comment as one number for each of `defaults`, which are returned if it is absent."""
+        if not self.get_all(key):
             return defaults
         try:
-            numbers = tuple(map(float, self.text(key).split()))
+            numbers = tuple(map(float, self.get_text(key).split()))
         except ValueError:
             numbers = ()
         if len(numbers) != len(defaults) or not all(map(math.isfinite, numbers)):
-            raise DataError(f"the PGM's {key} comment is {self.text(key)!r}; expected {len(defaults)} number(s)")
+            raise DataError(f"the PGM's {key} comment is {self.get_text(key)!r}; expected {len(defaults)} number(s)")
         return numbers
 
-    def count(self, key: str) -> int:
-        return int(*self.numbers(key, 0))
+    def get_integer(self, key: str) -> int:
+        """Parse a comment as an integer, which is 0 if it is absent."""
+        return int(*self.get_numbers(key, 0))
 
-    def greyscale(self) -> Greyscale:
-        return Greyscale(*self.numbers("Offset", 0), *self.numbers("Scale", 1))
+    def get_greyscale(self) -> Greyscale:
+        """Return the greyscale that the Offset and Scale comments define."""
+        return Greyscale(*self.get_numbers("Offset", 0), *self.get_numbers("Scale", 1))
 
 
-def _has_more(images: Iterator[netpbm.Image]) -> bool:
+def _has_more_data(images: Iterator[netpbm.Image]) -> bool:
+    """Return whether another image, valid or not, follows. This consumes it."""
     try:
         return next(images, None) is not None
     except DataError:
@@ -261,30 +273,31 @@ def _has_more(images: Iterator[netpbm.Image]) -> bool:
 
 
 def _read_arrays(images: Iterator[netpbm.Image], count: int) -> dict[str, Array]:
+    """Decode the next `count` images as named arrays. Raise DataError if any is missing."""
     arrays = dict(stream_arrays.decode_array(image) for _, image in zip(range(count), images, strict=False))
     if len(arrays) != count:
-        raise DataError(f"the stream is cut short: it has {len(arrays)} of the {count} arrays that follow its picture")
+        raise DataError(f"the stream is cut short: it has {len(arrays)} of the {count} arrays that follow its image")
     return arrays
 
 
-def _assemble(values: Floats, comments: _Comments, arrays: dict[str, Array]) -> Grid:
-    """The grid that some values, a picture's comments and the arrays behind it stand for."""
-    georeference = (Georeference if comments.every("Origin") else AssumedGeoreference)(
-        *comments.numbers("Origin", 0, len(values)),
-        *comments.numbers("Cell", 1, 1),
-        crs=comments.text("CRS") or None,
-        unit=comments.text("GroundUnit") or None,
+def _build_grid(values: Floats, comments: _Comments, arrays: dict[str, Array]) -> Grid:
+    """Build a grid from its values and the stream's comments and arrays."""
+    georeference = (Georeference if comments.get_all("Origin") else AssumedGeoreference)(
+        *comments.get_numbers("Origin", 0, len(values)),
+        *comments.get_numbers("Cell", 1, 1),
+        crs=comments.get_text("CRS") or None,
+        unit=comments.get_text("GroundUnit") or None,
     )
-    unit = comments.text("Unit") or None
-    interval = comments.numbers("Interval", 0)[0] or None
+    unit = comments.get_text("Unit") or None
+    interval = comments.get_numbers("Interval", 0)[0] or None
     return Grid(
         values,
         georeference,
-        kind=comments.text("Kind", "heights"),
+        kind=comments.get_text("Kind", "heights"),
         unit=unit,
         interval=interval,
         roles=arrays.get("roles"),
         sources=arrays.get("sources"),
         contours=stream_arrays.build_contours(arrays, georeference, unit, interval),
-        history=comments.every("History"),
+        history=comments.get_all("History"),
     )

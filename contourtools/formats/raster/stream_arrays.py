@@ -1,4 +1,4 @@
-"""The named arrays behind a stream's picture: which a grid needs, and how each is wrapped as an image."""
+"""The named arrays that follow a stream's first image, each stored as a PGM image of its bytes."""
 
 import math
 import re
@@ -46,20 +46,26 @@ _TYPES = {
 
 
 def collect_arrays(grid: Grid, *, with_values: bool) -> dict[str, Array]:
-    """The arrays that say something which the picture does not."""
+    """Return, by name, the arrays that a grid's stream needs besides its image and comments."""
     arrays: dict[str, Array] = {"values": grid.values} if with_values else {}
     if grid.roles is not None and grid.roles.max() > Role.OBSERVED:
         arrays["roles"] = grid.roles
     if grid.sources is not None:
         arrays["sources"] = grid.sources
     if contours := grid.contours:
-        arrays |= _line_arrays("contours", contours.lines) | {"contours.heights": contours.heights}
+        arrays |= _polylines_to_arrays("contours", contours.lines) | {"contours.heights": contours.heights}
         arrays |= {"contours.flags": contours.flags} if contours.flags.any() else {}
-        arrays |= {"spots": contours.spots} | _line_arrays("neatlines", contours.neatlines)
-        arrays |= _line_arrays("void_areas", contours.void_areas) | _line_arrays("boundary", contours.boundary)
-        arrays |= _line_arrays("breaklines", contours.breaklines) | {"breaklines.heights": contours.breakline_heights}
-        arrays |= _line_arrays("cliffs", contours.cliffs)
-        arrays |= _line_arrays("streams", contours.water.streams) | _line_arrays("shores", contours.water.shores)
+        arrays |= {"spots": contours.spots} | _polylines_to_arrays("neatlines", contours.neatlines)
+        arrays |= _polylines_to_arrays("void_areas", contours.void_areas) | _polylines_to_arrays(
+            "boundary", contours.boundary
+        )
+        arrays |= _polylines_to_arrays("breaklines", contours.breaklines) | {
+            "breaklines.heights": contours.breakline_heights
+        }
+        arrays |= _polylines_to_arrays("cliffs", contours.cliffs)
+        arrays |= _polylines_to_arrays("streams", contours.water.streams) | _polylines_to_arrays(
+            "shores", contours.water.shores
+        )
         arrays |= {"shores.lakes": contours.water.lakes, "lakes.levels": contours.water.levels}
     return {name: array for name, array in arrays.items() if array.size}
 
@@ -67,24 +73,24 @@ def collect_arrays(grid: Grid, *, with_values: bool) -> dict[str, Array]:
 def build_contours(
     arrays: dict[str, Array], georeference: Georeference, unit: str | None, interval: float | None
 ) -> Contours | None:
-    """The source vectors among a stream's arrays, if it has any."""
+    """Rebuild the source contours from a stream's arrays, or return None if it has none."""
     kinds = ("contours.", "spots", "neatlines.", "boundary.", "breaklines.", "cliffs.", "streams.", "shores.")
     if not any(name.startswith(kinds) for name in arrays):
         return None
     return Contours(
-        lines=_lines_from(arrays, "contours"),
+        lines=_polylines_from_arrays(arrays, "contours"),
         heights=arrays.get("contours.heights", np.empty(0)),
         flags=arrays.get("contours.flags", np.empty(0, np.uint8)),
         spots=arrays.get("spots", np.empty((0, 3))),
-        neatlines=_lines_from(arrays, "neatlines"),
-        void_areas=_lines_from(arrays, "void_areas"),
-        boundary=_lines_from(arrays, "boundary"),
-        breaklines=_lines_from(arrays, "breaklines"),
+        neatlines=_polylines_from_arrays(arrays, "neatlines"),
+        void_areas=_polylines_from_arrays(arrays, "void_areas"),
+        boundary=_polylines_from_arrays(arrays, "boundary"),
+        breaklines=_polylines_from_arrays(arrays, "breaklines"),
         breakline_heights=arrays.get("breaklines.heights", np.empty(0)),
-        cliffs=_lines_from(arrays, "cliffs"),
+        cliffs=_polylines_from_arrays(arrays, "cliffs"),
         water=Water(
-            streams=_lines_from(arrays, "streams"),
-            shores=_lines_from(arrays, "shores"),
+            streams=_polylines_from_arrays(arrays, "streams"),
+            shores=_polylines_from_arrays(arrays, "shores"),
             lakes=arrays.get("shores.lakes", np.empty(0, np.int64)),
             levels=arrays.get("lakes.levels", np.empty(0)),
         ),
@@ -96,12 +102,12 @@ def build_contours(
 
 
 def encode_array(name: str, array: Array) -> Chunks:
-    """An array as an 8-bit image of its little-endian bytes."""
+    """Encode an array as an 8-bit PGM image of its little-endian bytes."""
     return list(encode_array_strips(name, array.shape, [array]))
 
 
 def encode_array_strips(name: str, shape: tuple[int, ...], strips: Iterable[Array]) -> Chunks:
-    """As `encode_array`, for an array that comes some rows at a time."""
+    """Encode an array that arrives in strips of rows as an 8-bit PGM image of its little-endian bytes."""
     dtype = np.dtype(_TYPES[name]).newbyteorder("<")
     label = f"Array {name} {dtype.name} {' '.join(map(str, shape))}"
     yield netpbm.encode_header(math.prod(shape[1:]) * dtype.itemsize, shape[0], 255, [label])
@@ -109,10 +115,10 @@ def encode_array_strips(name: str, shape: tuple[int, ...], strips: Iterable[Arra
 
 
 def decode_array(image: netpbm.Image) -> tuple[str, Array]:
-    """The name and the array that an image holds."""
+    """Return the name and the array that an image holds."""
     label = _LABEL.fullmatch(image.comments[0]) if image.comments else None
     if not label:
-        raise DataError("an image behind the stream's picture has no Array comment; the stream is damaged")
+        raise DataError("an image after the stream's first has no Array comment; the stream is damaged")
     name = label[1]
     dtype = np.dtype(label[2]).newbyteorder("<")
     shape = tuple(map(int, label[3].split()))
@@ -123,10 +129,12 @@ def decode_array(image: netpbm.Image) -> tuple[str, Array]:
     return name, np.require(array, requirements=["ALIGNED"] if name == "values" else ["ALIGNED", "OWNDATA"])
 
 
-def _line_arrays(name: str, lines: Polylines) -> dict[str, Array]:
+def _polylines_to_arrays(name: str, lines: Polylines) -> dict[str, Array]:
+    """Return the arrays NAME.vertices and NAME.starts, or nothing if there are no lines."""
     return {f"{name}.vertices": lines.vertices, f"{name}.starts": lines.starts} if len(lines) else {}
 
 
-def _lines_from(arrays: dict[str, Array], name: str) -> Polylines:
-    none = Polylines()
-    return Polylines(arrays.get(f"{name}.vertices", none.vertices), arrays.get(f"{name}.starts", none.starts))
+def _polylines_from_arrays(arrays: dict[str, Array], name: str) -> Polylines:
+    """Rebuild lines from the arrays NAME.vertices and NAME.starts, which may be absent."""
+    empty = Polylines()
+    return Polylines(arrays.get(f"{name}.vertices", empty.vertices), arrays.get(f"{name}.starts", empty.starts))

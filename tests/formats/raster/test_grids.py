@@ -69,7 +69,7 @@ def test_a_rotated_grid_is_refused(tmp_path):
 )
 def test_a_void_must_be_declared_by_the_file_or_the_user(tmp_path, marker, quoted):
     cells, north_up = [[marker, 2]], (2, 0, 100, 0, -2, 50)
-    with pytest.raises(DataError, match=f"--nodata {quoted}"):
+    with pytest.raises(DataError, match=f"`nodata={quoted}"):
         read(tiff(tmp_path / "a.tif", cells, north_up))
     for grid in (
         read(tmp_path / "a.tif", nodata=marker),

@@ -41,7 +41,7 @@ def test_a_vertical_crs_gives_the_unit_of_the_heights(tmp_path):
     ("options", "words"),
     [
         ({"cells": np.ones((2, 2, 2))}, "2 bands"),
-        ({"dtype": "uint8", "edit": lambda dataset: dataset.write_colormap(1, {1: (9, 9, 9)})}, "colour picture"),
+        ({"dtype": "uint8", "edit": lambda dataset: dataset.write_colormap(1, {1: (9, 9, 9)})}, "colour image"),
         ({"edit": lambda dataset: setattr(dataset, "units", ["cm"])}, "heights are in cm"),
         ({"crs": "EPSG:4326"}, "degrees, but runs to 3999999"),
         ({"transform": rasterio.Affine(0.001, 0, -71, 0, -0.001, 42)}, "seems to be in degrees"),
@@ -59,7 +59,7 @@ def test_what_may_be_misread_gets_a_warning(tmp_path, options, words):
 
 
 def test_one_undeclared_void_does_not_vouch_for_another(tmp_path):
-    with pytest.raises(DataError, match="--nodata -32768"):
+    with pytest.raises(DataError, match="`nodata=-32768`"):
         read(tiff(tmp_path, [[1, 2], [-32767, -32768]]))
     assert read(tiff(tmp_path, [[1, 2], [32700, 32767]])).values.max() == 32767
 

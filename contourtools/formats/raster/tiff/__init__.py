@@ -1,5 +1,5 @@
-"""Plain GeoTIFF, without the time that GDAL takes to load.
+"""Reads and writes plain GeoTIFF without GDAL, which is slow to load.
 
-What is read here means just what it means to GDAL. Any tag, key or value that is not known to be plain raises
-`Unusual`, and the whole file then goes to GDAL.
+A file that is read here gives the same result as in GDAL. Any tag, key or value that is not known to be plain
+raises `NeedsGdal`, and GDAL then reads the whole file.
 """
