@@ -14,6 +14,7 @@ from contourtools.formats.vector import field_names
 from contourtools.formats.vector.input_files import NoContours
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.geometry import polylines
+from contourtools.geometry.polygon_fill import fill_polygons
 from contourtools.maps.field_values import parse_numbers
 from contourtools.maps.merge import validate_layer_crs
 
@@ -83,9 +84,9 @@ def add_lake_beds(contours: Contours, depth_lines: Mask, depth_spots: Mask) -> C
     levels = np.append(np.nan_to_num(water.levels), 0)  # the last is for depths in no lake
     log.info(f"{np.count_nonzero(lakes >= 0):,} depths make the beds of {len(beds):,} lakes")
     heights, spots = contours.heights.copy(), contours.spots.copy()
-    of_lines, of_spots = np.split(levels[lakes], [depth_lines.sum()])
-    heights[depth_lines] += of_lines
-    spots[depth_spots, 2] += of_spots
+    line_levels, spot_levels = np.split(levels[lakes], [depth_lines.sum()])
+    heights[depth_lines] += line_levels
+    spots[depth_spots, 2] += spot_levels
     is_cut = depth_lines & (contours.heights < 0) & ~polylines.is_closed(contours.lines)
     has_bed = np.isin(water.lakes, beds)
     shores = Contours(lines=polylines.take(water.shores, np.flatnonzero(has_bed)), heights=levels[water.lakes[has_bed]])
@@ -104,16 +105,12 @@ def _locate_lakes(water: Water, points: Doubles) -> tuple[Indices, float]:
     """Return the index of the lake that each point is in or beside, or -1, and the cell size used to find it."""
     from scipy import ndimage
 
-    from contourtools.surface.water.lakes import stated_levels
-
     lower, upper = points.min(axis=0), points.max(axis=0)
     cell = float((upper - lower).max() or np.ptp(water.shores.vertices, axis=0).max() or 1) / _LATTICE_CELLS
     margin = _SHORE_TOLERANCE + 1
     lattice = Georeference(lower[0] - margin * cell, upper[1] + margin * cell, cell, cell)
     side = _LATTICE_CELLS + 2 * margin + 1
-    numbers = stated_levels(
-        replace(water, levels=np.arange(len(water.levels), dtype=np.float64)), lattice, (side, side)
-    )
+    numbers = fill_polygons(water.shores, water.lakes, np.arange(len(water.levels)), lattice, (side, side))
     cells = tuple(np.rint(lattice.to_grid(*points.T)).astype(np.int64))
     inside, beside = numbers[cells], ndimage.minimum_filter(numbers, 2 * _SHORE_TOLERANCE + 1)[cells]
     return np.nan_to_num(np.where(np.isfinite(inside), inside, beside), posinf=-1).astype(np.int64), cell

@@ -59,12 +59,12 @@ def test_the_shared_edges_are_the_contours(outline, fields, field):
     assert radii(read_bytes(bands(outline, **fields), field=field)) == HILL
 
 
-def test_one_plain_field_is_taken_for_the_lower_limit_with_a_warning():
+def test_one_plain_field_is_read_as_the_lower_limit_with_a_warning():
     with pytest.warns(DataWarning, match="lesser limit"):
         assert radii(read_bytes(bands(FRAME, ELEV=LOWS))) == HILL
 
 
-def test_bands_with_only_record_numbers_are_refused():
+def test_bands_with_only_record_numbers_are_rejected():
     with pytest.raises(DataError, match="`field`: ID, fid"):
         read_bytes(bands(FRAME, ID=[0, 1, 2, 3], fid=[1, 2, 3, 4]))
 
@@ -93,5 +93,5 @@ def test_gdals_bands_give_gdals_lines_even_in_parts(tmp_path, monkeypatch):
         large_files.read_parts(tmp_path / "bands.gpkg", ReadOptions()),
         ct.read_contours(tmp_path / "lines.gpkg"),
     )
-    lengths = [np.bincount((one.heights // 5).astype(int), polylines.lengths(one.lines)) for one in (edges, lines)]
+    lengths = [np.bincount((item.heights // 5).astype(int), polylines.lengths(item.lines)) for item in (edges, lines)]
     np.testing.assert_allclose(*lengths, rtol=1e-6)

@@ -57,6 +57,6 @@ def test_a_false_claim_of_degrees_is_dropped(data):
 
 
 @pytest.mark.parametrize("name", ["dlg-optional/billerica.HY.opt.gz", "sdts-westford-ma/850101.HY.sdts.tar.gz"])
-def test_hydrography_is_refused(data, name):
+def test_hydrography_is_rejected(data, name):
     with pytest.raises(DataError, match="hypsography"):
         read_contours(data / "contours" / name)

@@ -2,13 +2,13 @@ import logging
 import sqlite3
 import struct
 import warnings
-from contextlib import closing, suppress
+from contextlib import closing
 
 import numpy as np
 import pytest
 from support.map_files import collection, cone, dlg, feature, geojson, listed, read_bytes, zipped
 
-from contourtools import ContourtoolsError, DataError, DataWarning, UsageError, rasterise, read_contours
+from contourtools import DataError, DataWarning, UsageError, read_contours
 from contourtools.formats.vector import wkb
 
 LINES = [[(300_000, 4_700_000), (300_100, 4_700_050)], [(300_000, 4_700_200), (300_100, 4_700_250)]]
@@ -43,7 +43,7 @@ def saved(path, driver=None, crs="EPSG:32619", geometries=None, kind="LineString
 
 
 @pytest.mark.parametrize("name", ["ELEV", "Contour", "altitude", "PROP_VALUE", "Höhe", "ContourEle", "Z", "elev_m"])
-def test_the_height_field_is_found_and_told(name, caplog):
+def test_the_height_field_is_found_and_logged(name, caplog):
     with caplog.at_level(logging.INFO, "contourtools"):
         assert listed(read_bytes(with_fields(ID=[1, 2], ELEVACC=[5, 6], **{name: [120, 130]}))) == EXPECTED
     assert f"from the field {name}" in caplog.text
@@ -80,7 +80,7 @@ def test_heights_as_people_store_them(content, unit):
     ],
     ids=["two", "none", "flat", "comma", "field", "layer", "cut", "grid"],
 )
-def test_doubt_is_an_error(content, options, words):
+def test_ambiguity_is_an_error(content, options, words):
     with pytest.raises(DataError, match=words):
         read_bytes(content, **options)
 
@@ -247,7 +247,7 @@ def test_tables_of_spot_heights(table):
         (b"1,2,x\n1,2,3\n", "line 1 "),
     ],
 )
-def test_doubtful_tables(table, words):
+def test_ambiguous_tables(table, words):
     with pytest.raises(DataError, match=words):
         read_bytes(table)
 
@@ -269,14 +269,34 @@ def test_latitude_may_come_first():
     assert (contours.spots.tolist(), contours.crs) == ([[-71, 42, 30]], "EPSG:4326")
 
 
-def test_damage_is_never_a_crash(tmp_path):
-    rng, lines = np.random.default_rng(0), [([(20, 200), (24, height)], ring[::12]) for height, ring in cone()]
-    wholes = [dlg(lines), with_fields(z=[1, 2], elev=[1, 2]), b"x,y,z\n1,2,3\n4,5,6\n", zipped({"a.opt": dlg(lines)})]
-    for whole in wholes:
-        for _ in range(150):
-            damaged = np.frombuffer(whole, np.uint8).copy()
-            damaged[rng.integers(len(whole), size=2)] = rng.choice(list(b'09-.e ,[]"\n\0\xff'), 2)
-            with suppress(ContourtoolsError), warnings.catch_warnings(action="ignore", category=DataWarning):
-                assert np.isfinite(
-                    np.nanmax(rasterise(read_bytes(damaged.tobytes()), cell=50, bounds=(0, 0, 999, 999)).values)
-                )
+DAMAGE_LINES = [([(20, 200), (24, height)], ring[::12]) for height, ring in cone()]
+
+
+@pytest.mark.parametrize(
+    ("whole", "min_read", "min_rejected"),
+    [
+        (dlg(DAMAGE_LINES), 50, 20),
+        (geojson([(height, ring[::12]) for height, ring in cone()]), 10, 75),
+        (b"x,y,z\n101.25,202.25,3.125\n404.25,505.25,6.125\n", 10, 50),
+        (zipped({"a.opt": dlg(DAMAGE_LINES)}), 3, 100),
+    ],
+    ids=["DLG", "GeoJSON", "table", "zip"],
+)
+def test_a_damaged_byte_is_rejected_or_changes_at_most_one_shape(whole, min_read, min_rejected):
+    def list_shapes(content):
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            contours = read_bytes(content)
+        return [*listed(contours), *contours.spots.tolist()]
+
+    original, rng, rejected = list_shapes(whole), np.random.default_rng(0), 0
+    for _ in range(150):
+        damaged = bytearray(whole)
+        damaged[rng.integers(len(whole))] = rng.choice(list(b'09-.e ,[]"\n\0\xff'))
+        try:
+            shapes = list_shapes(bytes(damaged))
+        except DataError:
+            rejected += 1
+            continue
+        assert sum(shape not in shapes for shape in original) <= 1, damaged
+        assert sum(shape not in original for shape in shapes) <= 1, damaged
+    assert min_rejected <= rejected <= 150 - min_read

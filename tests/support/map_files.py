@@ -23,17 +23,18 @@ def box(west, south, east, north):
 
 
 def contour_map(lines, **more):
-    """Contours from pairs of a height and vertices."""
+    """Build a map from pairs of a height and vertices."""
     shapes = Polylines.of([np.array(vertices, float) for _, vertices in lines])
     return Contours(lines=shapes, heights=np.array([height for height, _ in lines]), **more)
 
 
 def cone(heights=(10, 20, 30, 40), x=500.0, y=500.0):
-    """Rings from the outside in, 100 apart."""
+    """Return pairs of a height and a ring, from the outside in and 100 apart."""
     return [(height, ring(x, y, 100 * (len(heights) - index))) for index, height in enumerate(heights)]
 
 
 def listed(contours):
+    """Return a map's lines as pairs of a height and a list of vertices, for comparison."""
     return [(float(height), contours.lines[index].tolist()) for index, height in enumerate(contours.heights)]
 
 
@@ -91,13 +92,13 @@ def dlg(lines, **options):
 
 
 def drawing(entities, blocks=""):
-    """A DXF of group codes and values that are given with spaces between them."""
+    """Build a DXF from group codes and values that are separated by spaces."""
     sections = f"0 SECTION 2 BLOCKS {blocks} 0 ENDSEC 0 SECTION 2 ENTITIES {entities} 0 ENDSEC 0 EOF"
     return "\n".join([*sections.split(), ""]).encode()
 
 
 def geopackage(script):
-    """The least that we take for a GeoPackage. The script makes the table or view `lines`, with a column `geom`."""
+    """Build a minimal GeoPackage. The script creates the table or view `lines`, with a column `geom`."""
     with closing(sqlite3.connect(":memory:")) as database:
         database.executescript(f"""
             PRAGMA page_size = 512;

@@ -34,7 +34,7 @@ def infer_labels(draft: Draft, interval: float | None) -> LabelResult:
     joined, owners, _ = join_contours(draft.as_contours())
     labels = np.full(len(joined), np.nan)
     labels[owners[draft.is_labelled]] = joined.low[owners[draft.is_labelled]]
-    is_unknown = np.isnan(labels) & ~joined.flagged(LineFlag.SUPPLEMENTARY)
+    is_unknown = np.isnan(labels) & ~joined.has_flag(LineFlag.SUPPLEMENTARY)
     if not is_unknown.any():
         return LabelResult(_label_supplementary(draft, step), step, np.empty((0, 2)))
     is_solved = is_unknown.copy()
@@ -54,7 +54,7 @@ def infer_labels(draft: Draft, interval: float | None) -> LabelResult:
     found = np.flatnonzero(~draft.is_labelled & ~np.isnan(heights[owners]))
     draft = draft.relabel(found, heights[owners[found]], RepairFlag.LABELLED, is_certain[owners[found]])
     suggested = labeller.suggest_lines_to_label(
-        ~np.isnan(inferred.heights) | ~is_unknown[solved] | lines.flagged(LineFlag.CARRYING)
+        ~np.isnan(inferred.heights) | ~is_unknown[solved] | lines.has_flag(LineFlag.CARRYING)
     )
     return LabelResult(_label_supplementary(draft, step), step, polylines.middle_vertices(lines.lines)[suggested])
 

@@ -52,11 +52,11 @@ def join_gaps(draft: Draft) -> Draft:
     rays = RayCaster(lines)
     is_clear = _crosses_no_line(bridges, rays)
     pairs, bridges = pairs[is_clear], bridges[is_clear]
-    is_at_edge = _are_outermost(bridges, rays, lines.spacing) & _has_unpaired_neighbour(tree, pairs)
+    is_at_edge = _is_outermost(bridges, rays, lines.spacing) & _has_unpaired_neighbour(tree, pairs)
     is_gap = ~is_at_edge | (_measure_alignment(ends, pairs).min(axis=0) < _AHEAD)
     pairs, bridges = pairs[is_gap], bridges[is_gap]
     chosen = _match_greedily(pairs)
-    chosen = chosen[_are_apart(bridges[chosen], contours.cliffs)]
+    chosen = chosen[_crosses_no_cliff_or_bridge(bridges[chosen], contours.cliffs)]
     if not len(chosen):
         return draft
     has_no_rival = (np.bincount(pairs.ravel())[pairs] == 1).all(axis=1)
@@ -91,7 +91,7 @@ def _find_candidate_pairs(ends: _Ends, tree: KDTree, spacing: float, contours: C
     is_opposed = (ends.heading[first_end] / ends.heading[second_end]).real <= _OPPOSED
     is_slight = np.abs(gaps) <= np.minimum(_MAX_OFFSET * spacing, _MAX_RELATIVE_OFFSET * ends.length[pairs].min(axis=1))
     is_gap = is_opposed & is_slight & (ahead.max(axis=0) < _AHEAD)
-    is_gap[is_ahead] = ~_are_cut_off(ends, pairs[is_ahead], tree, spacing, contours)
+    is_gap[is_ahead] = ~_is_cut_by_map_edge(ends, pairs[is_ahead], tree, spacing, contours)
     order = np.lexsort((second_end, first_end, np.abs(gaps) * (3 - ahead.sum(axis=0))))
     return pairs[order[is_gap[order]]]
 
@@ -101,26 +101,20 @@ def _measure_alignment(ends: _Ends, pairs: Indices) -> Doubles:
     return np.asarray(np.cos(np.angle((ends.position[pairs[:, ::-1]] - ends.position[pairs]) / ends.heading[pairs])).T)
 
 
-def _are_cut_off(ends: _Ends, pairs: Indices, tree: KDTree, spacing: float, contours: Contours) -> Mask:
+def _is_cut_by_map_edge(ends: _Ends, pairs: Indices, tree: KDTree, spacing: float, contours: Contours) -> Mask:
     """Test for each pair whether the line just leaves the map there, at an outline or along a straight cut."""
     first_end, second_end = ends.position[pairs].T
-    along = first_end[:, None] + np.outer(
-        second_end - first_end, [0, 1, -1, 2]
-    )  # the two ends, and as far again each way
-    tolerance = np.minimum(_OUTLINE_TOLERANCE * spacing, np.abs(second_end - first_end))[:, None]
-    is_along_a_sheet = (polylines.distance_to_rings(contours.neatlines, along) <= tolerance).all(axis=1)
+    gaps = (second_end - first_end)[:, None]
+    along = first_end[:, None] + gaps * [0, 1, -1, 2]  # the two ends, and as far again each way
+    tolerance = np.minimum(_OUTLINE_TOLERANCE * spacing, np.abs(gaps))
+    is_on_neatline = (polylines.distance_to_rings(contours.neatlines, along) <= tolerance).all(axis=1)
     outlines = polylines.concatenate([contours.void_areas, contours.boundary])
-    is_across_a_void = (polylines.distance_to_rings(outlines, along[:, :2]) <= tolerance).all(axis=1)
+    is_on_outline = (polylines.distance_to_rings(outlines, along[:, :2]) <= tolerance).all(axis=1)
     _, near = tree.query(polylines.as_vertices((first_end + second_end) / 2), min(_NEIGHBOURS, tree.n))
-    is_in_line = (
-        np.abs(np.sin(np.angle((ends.position[near] - first_end[:, None]) / (second_end - first_end)[:, None])))
-        <= _COLLINEAR_TOLERANCE
-    )
+    is_in_line = np.abs(np.sin(np.angle((ends.position[near] - first_end[:, None]) / gaps))) <= _COLLINEAR_TOLERANCE
     is_other = (near[:, :, None] != pairs[:, None]).all(axis=2)
-    is_across = (
-        np.abs(np.sin(np.angle(ends.heading[near] / (second_end - first_end)[:, None]))) > 10 * _COLLINEAR_TOLERANCE
-    )
-    return np.asarray(is_along_a_sheet | is_across_a_void | ((is_in_line & is_other & is_across).sum(axis=1) >= 2))
+    is_across = np.abs(np.sin(np.angle(ends.heading[near] / gaps))) > 10 * _COLLINEAR_TOLERANCE
+    return np.asarray(is_on_neatline | is_on_outline | ((is_in_line & is_other & is_across).sum(axis=1) >= 2))
 
 
 def _build_bridges(ends: _Ends, pairs: Indices) -> Array:
@@ -144,7 +138,7 @@ def _crosses_no_line(bridges: Array, rays: RayCaster) -> Mask:
     return np.asarray(~((sides >= 0) & (distances <= lengths.ravel())).reshape(steps.shape).any(axis=1))
 
 
-def _are_outermost(bridges: Array, rays: RayCaster, spacing: float) -> Mask:
+def _is_outermost(bridges: Array, rays: RayCaster, spacing: float) -> Mask:
     """Return a mask of the bridges that have few lines nearby on one side."""
     along = np.exp(1j * np.angle(bridges[:, -1] - bridges[:, 0]))
     directions = along[:, None, None] * np.array([[1j], [-1j]]) * np.exp(1j * _RAY_ANGLES)
@@ -171,7 +165,7 @@ def _match_greedily(pairs: Indices) -> Indices:
     return np.array(chosen, np.int64)
 
 
-def _are_apart(bridges: Array, cliffs: Polylines) -> Mask:
+def _crosses_no_cliff_or_bridge(bridges: Array, cliffs: Polylines) -> Mask:
     """Return a mask of the bridges that cross neither a cliff nor an earlier bridge."""
     lines = polylines.concatenate([polylines.remove_repeated_vertices(cliffs), _as_polylines(bridges)])
     is_apart = np.ones(len(lines), bool)

@@ -51,7 +51,7 @@ class Labeller:
         rays = RayCaster(lines, cliffs)
         self._lines, self._labels = lines, labels
         adjacency = rays.adjacency()
-        is_single = ~lines.flagged(LineFlag.CARRYING)  # a carrying contour blocks rays, but has no single level
+        is_single = ~lines.has_flag(LineFlag.CARRYING)  # a carrying contour blocks rays, but has no single level
         self._adjacency = adjacency.take(
             np.flatnonzero(is_single[adjacency.side >> 1] & is_single[adjacency.other >> 1])
         )
@@ -142,7 +142,7 @@ class Labeller:
         labelled = np.flatnonzero(~np.isnan(self._labels))
         is_other = np.abs(self._labels[labelled, None] - levels) > (levels[1] - levels[0]) / 2
         costs[labelled] += np.float32(_WRONG_LABEL) * is_other[:, None]
-        marked = self._lines.flagged(LineFlag.DEPRESSION)[self._rings]
+        marked = self._lines.has_flag(LineFlag.DEPRESSION)[self._rings]
         costs[self._rings[marked], self._insides[marked]] += _WRONG_DEPRESSION
         sides, against = self._compute_spot_costs(levels)
         np.add.at(costs, (sides >> 1, sides & 1), against)
@@ -162,7 +162,7 @@ class Labeller:
     def _compute_prior_costs(self, levels: Doubles) -> Floats:
         """Return the costs of unusual states: a ring that is a pit, or an unlabelled line at an index level."""
         costs = np.zeros((len(self._lines), 2, len(levels)), np.float32)
-        unmarked = ~self._lines.flagged(LineFlag.DEPRESSION)[self._rings]
+        unmarked = ~self._lines.has_flag(LineFlag.DEPRESSION)[self._rings]
         costs[self._rings[unmarked], 1 - self._insides[unmarked]] += _PIT if unmarked.all() else _UNMARKED_PIT
         is_used = np.count_nonzero(np.isclose(np.unique(self._labels)[:, None], levels), axis=0) > 0
         if not (is_used[1:] & is_used[:-1]).any():

@@ -34,7 +34,5 @@ def rasterise_window(tile: Tile, window: Window, cell: float, max_distance: floa
     contours = polylines.clip_contours(contours, window.bounds(cell))  # past that, their neighbours are missing
     west, _, _, north = window.bounds(cell)
     georeference = Georeference(west, north, cell, cell, crs=contours.crs, unit=contours.ground_unit)
-    grid = draw_contours(normalise_contours(contours), georeference, window.shape).replace(
-        history=(f"batch --cell {cell:.15g}",)
-    )
+    grid = draw_contours(normalise_contours(contours), georeference, window.shape)
     return mark_outside(grid, find_far_cells(grid, contours, max_distance)) if max_distance else grid

@@ -32,7 +32,7 @@ def test_the_parts_of_a_large_file_make_up_the_whole(tmp_path, monkeypatch, suff
         list(large_files.read_parts(path, ReadOptions()))
 
 
-def test_parts_that_hold_no_contour_are_passed_over(tmp_path, monkeypatch):
+def test_parts_that_hold_no_contour_are_skipped(tmp_path, monkeypatch):
     path = tmp_path / "few.gpkg"
     write_features(contours_to_features(contour_map([(z, ring(0, 0, z)) for z in (10, 20, 30)], crs=UTM)), path)
     with closing(sqlite3.connect(path)) as database, database:
@@ -54,7 +54,7 @@ def test_a_window_gets_little_of_a_long_shore_and_the_same_water(tmp_path):
     assert np.array_equal(fill_even_odd(near, (40, 40)), fill_even_odd(shores, (40, 40)))
 
 
-def test_a_store_gives_back_all_that_went_in(tmp_path):
+def test_the_cache_round_trips_every_kind_of_feature(tmp_path):
     lines = [(10 * sides, ring(sides, 0, 100, sides)) for sides in (3, 255, 256, 257, 512, 1000)]
     shores = ct.Polylines.of([box(0, 0, 9, 9), box(20, 0, 29, 9), box(2, 2, 4, 4)])
     water = ct.Water(streams=ct.Polylines.of([ring(0, 0, 5, 600)]), shores=shores, lakes=[0, 1, 0], levels=[np.nan, 7])

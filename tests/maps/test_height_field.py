@@ -45,7 +45,7 @@ def test_the_candidate_that_makes_a_terrain_is_taken(fields):
     assert read_bytes(layer(**CLUTTER, **fields)).heights.tolist() == HEIGHTS.tolist()
 
 
-def test_the_choice_is_told_with_its_evidence(caplog):
+def test_the_choice_is_logged_with_its_evidence(caplog):
     with caplog.at_level(logging.INFO, "contourtools"):
         read_bytes(layer(Contour=IS_INDEX, WYS=HEIGHTS))
     assert "from the field WYS: its lines are in step" in caplog.text and "the field Contour: " in caplog.text
@@ -67,7 +67,7 @@ def test_a_large_map_is_judged_by_a_window(monkeypatch):
         ({"ELEV": HEIGHTS, "ALT": HEIGHTS + 50}, "the field ALT or the field ELEV"),
     ],
 )
-def test_doubt_is_refused_with_the_candidates(fields, words):
+def test_ambiguity_is_rejected_with_the_candidates(fields, words):
     with pytest.raises(DataError, match=words):
         read_bytes(layer(**fields))
 
@@ -100,7 +100,7 @@ def test_heights_in_the_names_of_layers(pattern):
     assert sorted(read_bytes(zipped(files | {"roads_2.json": layer(RINGS)})).heights) == sorted(HEIGHTS)
 
 
-def test_numbered_layers_that_make_no_terrain_are_refused():
+def test_numbered_layers_that_make_no_terrain_are_rejected():
     with pytest.raises(DataError, match="no heights"):
         read_bytes(zipped({f"sheet_{10 * first}.json": layer(LINES[first::5]) for first in (1, 3, 0, 4, 2)}))
 
@@ -138,7 +138,7 @@ def test_depths_that_are_named_keep_their_sign_with_a_warning():
         ({"ELEV": 500 - HEIGHTS, "Tiefe": HEIGHTS}, ["--depths"]),
     ],
 )
-def test_a_basin_in_silence(tmp_path, fields, options):
+def test_depths_give_a_basin_with_no_warning(tmp_path, fields, options):
     (tmp_path / "lake.json").write_bytes(layer(**fields))
     assert attempt("dlg2pgm", tmp_path / "lake.json", *options, "--cell", 10, "-o", tmp_path / "out.pgm") == (0, "")
     assert set(ct.read(tmp_path / "out.pgm").contours.heights) == set(-HEIGHTS)

@@ -16,7 +16,7 @@ SLOPE = [(100 + x / 10, [(x, 0), (x, 1000)]) for x in range(0, 1001, 100)]
 
 
 def polygon(*rings, crs=None):
-    geometry = {"type": "Polygon", "coordinates": [np.asarray(one).tolist() for one in rings]}
+    geometry = {"type": "Polygon", "coordinates": [np.asarray(item).tolist() for item in rings]}
     return collection([{"type": "Feature", "properties": {}, "geometry": geometry}], crs)
 
 
@@ -58,7 +58,7 @@ def test_a_boundary_in_another_crs_is_reprojected():
         ("breaklines", collection([]), "found no breaklines"),
     ],
 )
-def test_a_bad_file_is_refused_by_name(option, content, message, tmp_path):
+def test_a_bad_file_is_rejected_by_name(option, content, message, tmp_path):
     (file := tmp_path / "bad.geojson").write_bytes(content)
     with pytest.raises(ct.DataError, match=f"bad.geojson.*{message}"):
         read_bytes(geojson(SLOPE), **{option: file})
@@ -71,7 +71,7 @@ def test_the_hull_follows_the_data_into_a_bay():
     assert not is_outside[(abs(x - 500) > 260) | (y < 290)].any()
 
 
-def test_the_greatest_distance_from_the_data():
+def test_max_distance_excludes_far_cells():
     is_outside, x, _ = outside(read_bytes(geojson(SLOPE)), max_distance=35)
     assert np.array_equal(is_outside, x % 100 == 50)
 

@@ -1,4 +1,4 @@
-"""Layers, heights and shapes that are no part of the ground, and sound ones that resemble them."""
+"""Layers, heights and shapes that are no part of the ground, and valid ones that resemble them."""
 
 import numpy as np
 import pytest
@@ -62,7 +62,7 @@ def test_layers_that_belong_together_are_all_kept(layers):
 
 
 @pytest.mark.parametrize("marker", [-999, -999.9, 9999, -9998, -99, 65535, 0, -1])
-def test_a_void_marker_is_left_out(marker):
+def test_a_nodata_height_is_left_out(marker):
     is_marked = np.arange(len(LINES)) % 7 == 3
     with pytest.warns(DataWarning, match=f"{is_marked.sum()} of {len(LINES)} shapes, whose {marker} stands for no"):
         assert read_bytes(layer(ELEV=np.where(is_marked, marker, HEIGHTS))).heights.tolist() == [*HEIGHTS[~is_marked]]
@@ -72,7 +72,7 @@ def test_a_void_marker_is_left_out(marker):
     "levels",
     [(-1000, -999, -998, -997), (0, 100, 105, 110), (-10, -20, -50, -1000), (800, 900, 999), (10, 200, 30, 40)],
 )
-def test_levels_that_only_resemble_markers_stay(levels):
+def test_levels_that_only_resemble_nodata_stay(levels):
     assert read_bytes(geojson(cone(levels), CRS)).heights.tolist() == list(levels)
 
 

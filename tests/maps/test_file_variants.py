@@ -69,17 +69,17 @@ OTHERS = {
 
 
 @pytest.mark.parametrize("form", DRAWINGS)
-def test_a_drawing_in_any_form(form):
+def test_a_dxf_is_read_in_any_encoding_or_form(form):
     assert listed(read_bytes(DRAWINGS[form], layer="Гл")) == EXPECTED
 
 
 @pytest.mark.parametrize("form", OTHERS)
-def test_other_maps_in_any_form(form):
+def test_other_formats_are_read_in_any_encoding_or_form(form):
     assert listed(read_bytes(OTHERS[form])) == EXPECTED
 
 
 @pytest.mark.parametrize("whole", [binary_dxf(2000), binary_dxf(12), GMT.encode()], ids=["DXF", "old DXF", "GMT"])
-def test_a_cut_does_not_go_unnoticed(whole):
+def test_a_truncated_file_is_reported(whole):
     for length in range(len(whole) - 1, 0, -3):
         with pytest.raises((DataError, DataWarning)):
             read_bytes(whole[:length])
@@ -166,7 +166,7 @@ def with_z(**fields):
     return collection([feature(line, **{name: fields[name][i] for name in fields}) for i, line in enumerate(lines)])
 
 
-def test_a_vague_field_that_z_bears_out_is_taken():
+def test_a_vague_field_that_agrees_with_z_is_used():
     assert read_bytes(with_z(height=[100, 200])).heights.tolist() == [100, 200]
 
 
@@ -181,7 +181,7 @@ def test_a_vague_field_that_z_bears_out_is_taken():
     ],
     ids=["level", "point", "twice", "degrees", "segment"],
 )
-def test_what_could_be_misread_is_refused(contents, words):
+def test_what_could_be_misread_is_rejected(contents, words):
     with pytest.raises(DataError, match=words):
         read_bytes(*contents)
 
