@@ -15,7 +15,7 @@ from contextlib import chdir
 from pathlib import Path
 
 import pytest
-from support.in_process import attempt
+from support.in_process import run_command
 from support.stand_ins import write_stand_ins
 
 from contourtools.cli.command import is_command, list_command_names, load_command
@@ -27,7 +27,7 @@ ROOT = Path(__file__).parent.parent
 DOCS = ["README.md", "sample_data/README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
 COMMANDS = {"contourtools": program} | {name: load_command(name) for name in list_command_names()}
 PAGES = {name: (ROOT / name).read_text() for name in DOCS}
-PAGES |= {name: inspect.cleandoc(one.help).partition("Examples:\n")[2] for name, one in COMMANDS.items()}
+PAGES |= {name: inspect.cleandoc(command.help).partition("Examples:\n")[2] for name, command in COMMANDS.items()}
 
 SPECIFICATIONS = ["docs/compressed-format.md"]  # whose blocks are pseudo-code
 NOT_CODE = ("P5", "flatness =", "name,lon,lat")  # how the other such blocks begin
@@ -61,7 +61,7 @@ def run_line(line):
 
 
 def run_stage(stage, data):
-    """What a command writes when it is given the data, or None if it is one of those that are not run."""
+    """Run a command with `data` as input, and return its output. Return None for one that is only checked."""
     words = [name for word in shlex.split(stage) for name in (glob.glob(word) if "*" in word else [word])]  # noqa: PTH207
     if any(re.fullmatch(pattern, stage) for pattern in NOT_RUN):
         return check_names(stage)
@@ -71,14 +71,14 @@ def run_stage(stage, data):
     assert words[0] == "contourtools" or is_command(words[0]), f"how is this to be run? {stage}"
     sys.stdout = printed = io.TextIOWrapper(io.BytesIO())
     with redirect_streams(io.BytesIO(data), printed.buffer):
-        status, message = attempt(*words[words[0] == "contourtools" :])
+        status, message = run_command(*words[words[0] == "contourtools" :])
     assert status == 0, f"{stage}: {message}"
     assert "-o" not in words or Path(words[words.index("-o") + 1]).stat().st_size
     return printed.buffer.getvalue()
 
 
 def check_names(command):
-    """That a command's Make target, or its script and options, exist."""
+    """Assert that a command's Make target, or its script and options, exist."""
     match shlex.split(command):
         case ["make", target, *_] if re.fullmatch(r"\w[\w-]*", target):  # a file is the user's own target
             assert re.search(rf"(?m)^{target}:", (ROOT / "Makefile").read_text()), command
@@ -102,7 +102,7 @@ def stand_ins(tmp_path_factory):
 
 @pytest.fixture
 def workplace(stand_ins, tmp_path, monkeypatch):
-    """The current folder, and home. Where an example names no size of cell, it gets few cells."""
+    """Make a folder of stand-in files the current and home folder. Examples with no cell size get coarse cells."""
     shutil.copytree(stand_ins, tmp_path, dirs_exist_ok=True)
     for name in ("sample_data", "tools"):
         (tmp_path / name).symlink_to(ROOT / name)
@@ -129,7 +129,7 @@ def test_the_readmes_first_pipeline_runs_as_written(shell, tmp_path, samples):
 
 @pytest.mark.parametrize("page", DOCS)
 def test_the_targets_scripts_and_options_in_the_text_exist(page):
-    options = {name: {flag for one in command.params for flag in one.opts} for name, command in COMMANDS.items()}
+    options = {name: {flag for option in command.params for flag in option.opts} for name, command in COMMANDS.items()}
     for span in re.findall(r"`((?:[^`\n]|\n(?!\n))+)`", re.sub(r"(?ms)^```.*?^```$", "", PAGES[page])):
         if span.startswith(("make ", "python ")):
             check_names(span)
@@ -145,7 +145,10 @@ def test_the_links_lead_somewhere(page):
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
-            assert anchor in {re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings}, (file, anchor)
+            assert anchor in {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in headings}, (
+                file,
+                anchor,
+            )
 
 
 def test_the_readme_lists_every_page():

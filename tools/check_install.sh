@@ -9,59 +9,60 @@ cd "$scratch"
 
 fail() { echo "check_install: $*" >&2; exit 1; }
 
-works() {  # a command, which must succeed in silence
+expect_success() {  # a command, which must succeed with no message
     echo "$1" >> tried
-    contourtools "$@" 2> said && [ ! -s said ] || fail "$*: $(cat said)"
+    contourtools "$@" 2> stderr.txt && [ ! -s stderr.txt ] || fail "$*: $(cat stderr.txt)"
 }
 
-overshoots() {  # a plain plate, which must succeed with the one warning that it earns in the sample's flats
+expect_overshoot() {  # a plain plate, which must succeed with one warning, about the sample's flat areas
     echo "$1" >> tried
-    contourtools "$@" 2> said && [ "$(cut -d' ' -f3-7 said)" = "warning: the plate runs from" ] || fail "$*: $(cat said)"
+    contourtools "$@" 2> stderr.txt && [ "$(cut -d' ' -f3-7 stderr.txt)" = "warning: the plate runs from" ] ||
+        fail "$*: $(cat stderr.txt)"
 }
 
-needs() {  # an extra, and a command that must ask for it, in an error or a warning
-    contourtools "${@:2}" 2> said || true
-    grep -q "needs the '$1' extra" said || fail "${*:2}: $(cat said)"
+expect_missing_extra() {  # an extra, and a command that must ask for it, in an error or a warning
+    contourtools "${@:2}" 2> stderr.txt || true
+    grep -q "needs the '$1' extra" stderr.txt || fail "${*:2}: $(cat stderr.txt)"
 }
 
 try_commands() {
     local quad=$root/sample_data/jacksboro.opt.gz method
-    works check "$quad"
-    works dlg2pgm "$quad" --cell 50 -o contours.pgm
+    expect_success check "$quad"
+    expect_success dlg2pgm "$quad" --cell 50 -o contours.pgm
     for method in $(contourtools --help | awk '/^Surfaces:/, /^$/ { if (/^  [a-z]/ && $1 != "smooth") print $1 }'); do
         case $method in
-            thinplate | odetlap) overshoots $method contours.pgm -o $method.pgm ;;
-            *) works $method contours.pgm -o $method.pgm ;;
+            thinplate | odetlap) expect_overshoot $method contours.pgm -o $method.pgm ;;
+            *) expect_success $method contours.pgm -o $method.pgm ;;
         esac
     done
-    works smooth mic.pgm -o smooth.pgm
-    works convert dem.pgm -o dem.tif
-    works info dem.tif -o info.txt
-    works metrics mic.pgm --reference dem.tif -o metrics.txt
-    works compare dem.tif mic.pgm -o compare.txt
-    works render dem.pgm --contours -o dem.png
-    works render dem.pgm --legend --scale-bar --title Jacksboro -o framed.png
-    works view contours.pgm dem.pgm -o page.html
-    works plot dem.pgm -o profile.csv
-    works site dem.tif --count 2 -o masts.geojson
-    works viewshed dem.tif --observers masts.geojson -o seen.tif
-    works vix dem.tif --radius 1000 -o vix.tif
-    works tin dem.tif --max-error 5 -o mesh.ply
-    works compress dem.tif -o dem.ctz
-    works decompress dem.ctz -o dem.npy
-    works contour dem.tif -o contours.geojson
-    works repair contours.geojson -o repaired.geojson
-    works terrain dem.tif -o slope.tif
-    works drainage dem.tif -o streams.geojson
-    works batch contours.geojson --cell 50 --tile-size 200 --pipeline mic --format tif --out-dir tiles
-    works mosaic tiles -o region.tif
+    expect_success smooth mic.pgm -o smooth.pgm
+    expect_success convert dem.pgm -o dem.tif
+    expect_success info dem.tif -o info.txt
+    expect_success metrics mic.pgm --reference dem.tif -o metrics.txt
+    expect_success compare dem.tif mic.pgm -o compare.txt
+    expect_success render dem.pgm --contours -o dem.png
+    expect_success render dem.pgm --legend --scale-bar --title Jacksboro -o framed.png
+    expect_success view contours.pgm dem.pgm -o page.html
+    expect_success plot dem.pgm -o profile.csv
+    expect_success site dem.tif --count 2 -o masts.geojson
+    expect_success viewshed dem.tif --observers masts.geojson -o seen.tif
+    expect_success vix dem.tif --radius 1000 -o vix.tif
+    expect_success tin dem.tif --max-error 5 -o mesh.ply
+    expect_success compress dem.tif -o dem.ctz
+    expect_success decompress dem.ctz -o dem.npy
+    expect_success contour dem.tif -o contours.geojson
+    expect_success repair contours.geojson -o repaired.geojson
+    expect_success terrain dem.tif -o slope.tif
+    expect_success drainage dem.tif -o streams.geojson
+    expect_success batch contours.geojson --cell 50 --tile-size 200 --pipeline mic --format tif --out-dir tiles
+    expect_success mosaic tiles -o region.tif
 
-    needs gis contour dem.tif -o contours.shp
-    needs gis contour dem.tif -o contours.gpkg
-    needs gis convert dem.tif -o dem.asc
-    needs gis dlg2pgm "$quad" --crs EPSG:26917 -o moved.pgm
-    needs plot plot dem.pgm -o profile.png
-    needs cluster batch "$quad" --cell 50 --out-dir tiles --scheduler inproc://none
+    expect_missing_extra gis contour dem.tif -o contours.shp
+    expect_missing_extra gis contour dem.tif -o contours.gpkg
+    expect_missing_extra gis convert dem.tif -o dem.asc
+    expect_missing_extra gis dlg2pgm "$quad" --crs EPSG:26917 -o moved.pgm
+    expect_missing_extra plot plot dem.pgm -o profile.png
+    expect_missing_extra cluster batch "$quad" --cell 50 --out-dir tiles --scheduler inproc://none
 }
 
 try() (  # a name, and what to install

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs dem and every path of the thesis's flowchart on the sample quad, and leaves DEMs, pictures, metrics and a page
+# Runs dem and every path of the thesis's flowchart on the sample quad, and leaves DEMs, images, metrics and a page
 # of all the stages in a folder.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -32,4 +32,4 @@ contourtools view --title "The thesis's flowchart" -o flowchart.html \
     <(contourtools gradlines ic.pgm) --label 'ic | thinplate --springs 0.5 | gradlines' \
     truth.tif --label 'the true ground' "${surfaces[@]}"
 
-echo "The DEMs, their pictures and metrics.txt are in $1/; open $1/flowchart.html in a browser" >&2
+echo "The DEMs, their images and metrics.txt are in $1/; open $1/flowchart.html in a browser" >&2

@@ -19,18 +19,18 @@ _LISTS = ("Parameters", "Attributes", "Returns", "Raises", "Warns")
 
 
 def page() -> str:
-    """The whole text, in Markdown."""
+    """Return the whole page, in Markdown."""
     blocks = [_INTRODUCTION]
     for name in sorted(contourtools.__all__, key=str.lower):
         public = getattr(contourtools, name)
-        blocks += _entry("##", name, public)
+        blocks += _format_entry("##", name, public)
         for member_name, member in members(public):
-            blocks += _entry("###", f"{name}.{member_name}", member)
+            blocks += _format_entry("###", f"{name}.{member_name}", member)
     return "\n\n".join(blocks) + "\n"
 
 
 def members(public: object) -> Iterator[tuple[str, object]]:
-    """The public methods and properties of a class."""
+    """Yield the public methods and properties of a class."""
     if inspect.isclass(public) and not issubclass(public, Enum):
         for name in vars(public):
             member = getattr(public, name, None)
@@ -39,34 +39,34 @@ def members(public: object) -> Iterator[tuple[str, object]]:
 
 
 def sections(documented: object) -> dict[str, str]:
-    """The sections of a docstring, by title. The text before the first has the empty title."""
+    """Return the sections of a docstring, by title. The text before the first has the empty title."""
     parts = ["", *re.split(r"(?m)^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(documented) or "")]
     return {title: text.strip("\n") for title, text in zip(parts[::2], parts[1::2], strict=True)}
 
 
-def _entry(level: str, name: str, documented: object) -> Iterator[str]:
+def _format_entry(level: str, name: str, documented: object) -> Iterator[str]:
     yield f"{level} {name}"
     if inspect.isroutine(documented):
-        yield f"`{name}{_signature(documented)}`"
+        yield f"`{name}{_format_signature(documented)}`"
     for title, text in sections(documented).items():
         if title:
             yield f"**{title}**"
         if title in _LISTS:
-            yield "\n".join(_items(text))
+            yield "\n".join(_format_items(text))
         elif title == "Examples":
             yield f"```pycon\n{text}\n```"
         elif text:
             yield text
 
 
-def _signature(function: object) -> str:
-    """Without annotations, since the list of parameters gives the types in words."""
-    parameters = [one for one in inspect.signature(function).parameters.values() if one.name != "self"]
-    return str(inspect.Signature([one.replace(annotation=one.empty) for one in parameters]))
+def _format_signature(function: object) -> str:
+    """Format a signature without annotations, since the list of parameters gives the types."""
+    parameters = [value for name, value in inspect.signature(function).parameters.items() if name != "self"]
+    return str(inspect.Signature([parameter.replace(annotation=parameter.empty) for parameter in parameters]))
 
 
-def _items(text: str) -> Iterator[str]:
-    """A bullet for each unindented line, with the indented lines that follow it."""
+def _format_items(text: str) -> Iterator[str]:
+    """Yield a bullet for each unindented line, with the indented lines that follow it."""
     for term, meaning in re.findall(r"(?m)^(\S.*)\n?((?:^ .*\n?)*)", text):
         name, _, kind = term.partition(" : ")
         item = f"- `{name}`" + (f" ({kind})" if kind else "") + (f": {' '.join(meaning.split())}" if meaning else "")

@@ -22,6 +22,7 @@ from contourtools.cli.options import (
     output_option,
     wants_cog,
 )
+from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError, UndeclaredNodataError, UsageError, warn
 from contourtools.core.grid import Grid
 from contourtools.formats.files import write_output as save
@@ -117,6 +118,13 @@ def read_labelled_grids(
             name = f"{name} ({index + 1})"
         used_names.add(name)
         yield name, grid
+
+
+def read_observer_file(file: Path, grid: Grid, *, heights_only: bool = False) -> dict[str, Doubles]:
+    """Read the observers' positions and settings from a file named on the command line."""
+    from contourtools.maps.observers import read_observers  # the map readers are slow to import
+
+    return read_observers(resolve_input(file), grid, heights_only=heights_only)
 
 
 def write_report(output: Path | None, facts: Mapping[str, object], table: str, *, as_json: bool) -> None:

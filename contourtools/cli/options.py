@@ -78,3 +78,48 @@ threshold_option = click.option(
     metavar="CELLS",
     help="A stream begins where this many cells drain. The default is the square root of the number of cells.",
 )
+sight_options = combine_options(
+    click.option(
+        "--observer-height",
+        type=float,
+        metavar="H",
+        show_default="2 metres",
+        help="The eye's height above the ground, in the grid's height unit.",
+    ),
+    click.option("--target-height", default=0.0, metavar="H", help="The target's height, in the same unit."),
+    click.option(
+        "--radius",
+        type=float,
+        metavar="R",
+        show_default="no limit",
+        help="The maximum viewing distance, in map units; in metres on a grid in degrees.",
+    ),
+    click.option(
+        "--curvature/--no-curvature",
+        default=True,
+        help="Correct for earth curvature and refraction, if the ground unit is known.",
+    ),
+)
+refraction_option = click.option(
+    "--refraction",
+    type=float,
+    metavar="K",
+    show_default="1/7",
+    help="The curvature of a ray as a fraction of the earth's: 0 for none, or 0.25 for radio.",
+)
+
+
+def solver_options(function: Function) -> Function:
+    """Add --tolerance and --max-iterations to a command that runs the solver."""
+    from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, TOLERANCE
+
+    tolerance = click.option(
+        "--tolerance",
+        type=float,
+        metavar="E",
+        help=f"The allowed difference from the exact solution.  [default: {TOLERANCE} of the interval]",
+    )
+    limit = click.option(
+        "--max-iterations", default=MAX_ITERATIONS, metavar="N", help="Stop, with a warning, after N iterations."
+    )
+    return tolerance(limit(function))

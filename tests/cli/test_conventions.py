@@ -9,7 +9,7 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
-from support.in_process import attempt
+from support.in_process import run_command
 
 from contourtools import Georeference, Grid, write
 from contourtools.cli.command import list_command_names, load_command
@@ -22,20 +22,20 @@ ANALYSES = ["viewshed --highest", "vix", "drainage"]
 
 @pytest.fixture
 def outputs(tmp_path, monkeypatch):
-    """A current folder that holds a hill, its contours, and a copy with an undeclared void."""
+    """A current folder that holds a hill, its contours, and a copy with an undeclared nodata value."""
     monkeypatch.chdir(tmp_path)
     hill = 150 - 3 * np.hypot(*np.mgrid[-12:13, -12:13])
     write(Grid(hill, Georeference(3e5, 47e5, 10, 10, crs="EPSG:26919", unit="metre")), "dem.pgm")
     np.save("holes.npy", np.where(hill == 150, -32768, hill))
-    attempt("contour", "dem.pgm", "--interval", 10, "-o", "lines.pgm")
-    attempt("compress", "lines.pgm", "-o", "lines.ctz")
+    run_command("contour", "dem.pgm", "--interval", 10, "-o", "lines.pgm")
+    run_command("compress", "lines.pgm", "-o", "lines.ctz")
 
 
 def test_a_command_answers_by_its_own_name_and_as_a_subcommand(shell):
     assert shell("mic", TINY) == shell("contourtools mic -", TINY)
 
 
-def test_info_tells_what_the_stream_holds(shell):
+def test_info_reports_what_the_stream_holds(shell):
     facts = json.loads(shell("mic | smooth --passes 2 | info --json", TINY))
     assert (facts["columns"], facts["rows"], facts["minimum"], facts["maximum"]) == (3, 2, 10, 30)
     assert (facts["roles"]["filled"], facts["history"]) == (1, ["mic", "smooth --passes 2"])
@@ -83,7 +83,7 @@ def test_bad_usage_exits_2(shell, command):
     ],
 )
 def test_advice_fits_the_command(outputs, command, status, advice):
-    outcome = attempt(*command.split())
+    outcome = run_command(*command.split())
     assert outcome.status == status and advice in outcome.message
 
 
@@ -101,7 +101,7 @@ def test_advice_fits_the_command(outputs, command, status, advice):
     ],
 )
 def test_one_commands_output_feeds_another(outputs, commands):
-    assert {attempt(*command.split()) for command in commands.split(";")} == {(0, "")}
+    assert {run_command(*command.split()) for command in commands.split(";")} == {(0, "")}
 
 
 def test_a_flag_has_one_type_in_every_command():
@@ -163,7 +163,7 @@ def test_the_thesis_pipeline_needs_no_extra_and_a_format_that_does_asks_for_it(s
 
 
 @pytest.mark.parametrize("command", ["smooth", "drainage --result filled", "tin --max-error 0 --grid flat"])
-def test_whatever_writes_a_grid_can_write_a_bare_picture_at_any_scale(shell, command):
-    picture = shell(f"{command} --bare --scale 0.5", b"P2 2 2 99 10 20 30 40")
-    assert picture.endswith(b"2 2\n65535\n" + np.array([20, 40, 60, 80], ">u2").tobytes())
-    assert f"# History {command}".encode() in picture
+def test_whatever_writes_a_grid_can_write_a_bare_image_at_any_scale(shell, command):
+    image = shell(f"{command} --bare --scale 0.5", b"P2 2 2 99 10 20 30 40")
+    assert image.endswith(b"2 2\n65535\n" + np.array([20, 40, 60, 80], ">u2").tobytes())
+    assert f"# History {command}".encode() in image

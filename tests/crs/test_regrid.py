@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import rasterio.warp
-from support.in_process import attempt
+from support.in_process import run_command
 from support.public_calls import contours
 
 from contourtools import DataError, Georeference, Grid, Role, UsageError, mic, read, regrid, smooth, write
@@ -89,7 +89,7 @@ def test_like_gives_the_cells_and_not_the_unit(tmp_path, monkeypatch):
     model = Grid(np.ones((5, 7)), Georeference(300_100, 4_699_900, 7, 13, crs=UTM.crs, unit="metre"), unit="metre")
     write(plane(), "a.tif")
     write(model, "b.tif")
-    assert attempt("convert", "a.tif", "--like", "b.tif", "-o", "c.tif") == (0, "")
+    assert run_command("convert", "a.tif", "--like", "b.tif", "-o", "c.tif") == (0, "")
     assert (read("c.tif").georeference, read("c.tif").unit) == (model.georeference, "foot")
     np.testing.assert_allclose(read("c.tif").values, height(*centres(model)), atol=1e-4)
 

@@ -10,7 +10,7 @@ import pyogrio.raw
 import pytest
 import shapely
 from rasterio.warp import transform
-from support.in_process import attempt
+from support.in_process import run_command
 from support.sight_lines import centre, hills, in_metres
 
 from contourtools import DataWarning, Georeference, Grid, drainage, read, write
@@ -81,7 +81,7 @@ def test_polygons_are_valid_and_cover_just_their_cells(tmp_path, monkeypatch, su
     ground[12, 20] = np.nan
     ground[:3, :3] = [[-9, np.nan, 90], [np.nan, 0, np.nan], [90, np.nan, np.nan]]  # two cells that meet at a corner
     write(grid := in_metres(ground, 10, 20), "dem.pgm")
-    assert attempt("drainage", "dem.pgm", "--result", "basins", "--keep-sinks", 4, "-o", f"a.{suffix}") == (0, "")
+    assert run_command("drainage", "dem.pgm", "--result", "basins", "--keep-sinks", 4, "-o", f"a.{suffix}") == (0, "")
     meta, _, shapes, columns = pyogrio.raw.read(f"a.{suffix}")
     facts, polygons = dict(zip(meta["fields"], columns, strict=True)), shapely.from_wkb(shapes)
     assert shapely.is_valid(polygons).all() and shapely.get_num_geometries(polygons).max() > 1
@@ -97,16 +97,16 @@ def test_the_command_takes_points_or_a_file_of_them(tmp_path, monkeypatch):
     write(VALLEY, "dem.pgm")
     points = [centre(VALLEY, 29, 21), centre(VALLEY, 9, 19)]
     words = [word for point in points for word in ("--pour-point", *point)]
-    assert attempt("drainage", "dem.pgm", *words, "--snap", 10, "-o", "a.pgm") == (0, "")
+    assert run_command("drainage", "dem.pgm", *words, "--snap", 10, "-o", "a.pgm") == (0, "")
     np.testing.assert_array_equal(read("a.pgm").values, catchments(VALLEY, (29, 20), (9, 20)))
 
     rows = zip(("0107", "0108"), *transform("EPSG:32618", "EPSG:4326", *np.transpose(points)), strict=True)
     Path("gauges.csv").write_text("site_no,lon,lat\n" + "".join(f"{name},{x},{y}\n" for name, x, y in rows))
-    assert attempt("drainage", "dem.pgm", "--pour-points", "gauges.csv", "--snap", 10, "-o", "a.geojson") == (0, "")
+    assert run_command("drainage", "dem.pgm", "--pour-points", "gauges.csv", "--snap", 10, "-o", "a.geojson") == (0, "")
     facts = [feature["properties"] for feature in json.loads(Path("a.geojson").read_text())["features"]]
     found = [(one["name"], one["basin"], one["downstream"], one["area"], one["total_area"]) for one in facts]
     assert found == [("0107", 1, 0, 82_000, 123_000), ("0108", 2, 1, 41_000, 41_000)]
-    assert attempt("drainage", "dem.pgm", *words, "--pour-points", "gauges.csv", "-o", "a.pgm").status == 2
+    assert run_command("drainage", "dem.pgm", *words, "--pour-points", "gauges.csv", "-o", "a.pgm").status == 2
 
 
 @pytest.mark.skipif(not shutil.which("grass"), reason="GRASS is not installed")

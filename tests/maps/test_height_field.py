@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 import pytest
-from support.in_process import attempt
+from support.in_process import run_command
 from support.map_files import cone, read_bytes, zipped
 from support.terrain_layers import HEIGHTS, LINES, SHUFFLED, layer, points_at, saved
 
@@ -140,7 +140,7 @@ def test_depths_that_are_named_keep_their_sign_with_a_warning():
 )
 def test_depths_give_a_basin_with_no_warning(tmp_path, fields, options):
     (tmp_path / "lake.json").write_bytes(layer(**fields))
-    assert attempt("dlg2pgm", tmp_path / "lake.json", *options, "--cell", 10, "-o", tmp_path / "out.pgm") == (0, "")
+    assert run_command("dlg2pgm", tmp_path / "lake.json", *options, "--cell", 10, "-o", tmp_path / "out.pgm") == (0, "")
     assert set(ct.read(tmp_path / "out.pgm").contours.heights) == set(-HEIGHTS)
 
 

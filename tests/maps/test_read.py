@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from support.in_process import attempt
+from support.in_process import run_command
 from support.map_files import collection, cone, feature, geojson, listed, ring, zipped
 
 import contourtools as ct
@@ -106,7 +106,7 @@ def test_batch_accepts_a_file_of_spot_heights_that_are_to_be_dropped(tmp_path, m
     Path("map.geojson").write_bytes(geojson(cone(), UTM))
     Path("spots.geojson").write_bytes(collection([feature((500, 500), "Point", elev=45)], UTM))
     command = "batch map.geojson spots.geojson --no-spot-heights --pipeline mic --cell 20 --jobs 1 --out-dir tiles"
-    assert attempt(*command.split()) == (0, "")
+    assert run_command(*command.split()) == (0, "")
     assert [path.name for path in Path("tiles").glob("*.pgm")] == ["map.pgm"]
 
 
@@ -123,9 +123,9 @@ def test_each_command_decodes_text_as_requested(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("survey.zip").write_bytes(survey_zip([10, 20, 30], "koi8-r", ["lines"]))
     words = *command.split(), "survey.zip", "--field", FIELD, "--encoding"
-    status, message = attempt(*words, "cp1251")
+    status, message = run_command(*words, "cp1251")
     assert status == 1 and "give --encoding" in message
-    assert attempt(*words, "koi8-r") == (0, "")
+    assert run_command(*words, "koi8-r") == (0, "")
 
 
 def test_stored_batch_state_is_valid_unless_an_encoding_is_given():

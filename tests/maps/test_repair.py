@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.in_process import attempt
+from support.in_process import run_command
 from support.map_files import box, collection, contour_map, dlg, feature, geojson, listed, ring, zipped
 from support.terrains import bare, contoured, hills
 
@@ -144,7 +144,7 @@ def test_a_raster_is_traced_along_the_middles_of_its_lines():
 def test_the_record_of_repairs_reaches_the_grid_and_the_raster(suffix, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("map.geojson").write_bytes(geojson(rings([100, None, 120, None]), crs="EPSG:32618"))
-    assert attempt("repair", "map.geojson", "--interval", 10, "-o", f"mended.{suffix}").status == 0
+    assert run_command("repair", "map.geojson", "--interval", 10, "-o", f"mended.{suffix}").status == 0
     grid = ct.rasterise(ct.read_contours(f"mended.{suffix}"), cell=5)
     ct.write(grid, "grid.pgm")
     contours = ct.read("grid.pgm").contours

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.in_process import attempt
+from support.in_process import run_command
 from support.map_files import box, collection, feature, geojson, read_bytes, ring
 from support.terrains import centres
 
@@ -101,10 +101,12 @@ def test_tiles_are_cut_as_one_whole_run_is(option, tmp_path, monkeypatch):
     )
     Path("edge.geojson").write_bytes(polygon(ring(480, 520, 400), crs=UTM))
     assert (
-        attempt("batch", "map.geojson", *option.split(), "--cell", 10, "--tile-size", 64, "--out-dir", "tiles").status
+        run_command(
+            "batch", "map.geojson", *option.split(), "--cell", 10, "--tile-size", 64, "--out-dir", "tiles"
+        ).status
         == 0
     )
-    assert attempt("mosaic", *Path("tiles").glob("*.pgm"), "-o", "tiled.tif").status == 0
-    assert attempt("dlg2pgm", "map.geojson", *option.split(), "--like", "tiled.tif", "-o", "whole.pgm").status == 0
+    assert run_command("mosaic", *Path("tiles").glob("*.pgm"), "-o", "tiled.tif").status == 0
+    assert run_command("dlg2pgm", "map.geojson", *option.split(), "--like", "tiled.tif", "-o", "whole.pgm").status == 0
     is_outside = ct.read("whole.pgm").roles == ct.Role.OUTSIDE
     assert is_outside.any() and np.array_equal(np.isnan(ct.read("tiled.tif").values), is_outside)

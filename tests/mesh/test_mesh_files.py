@@ -90,6 +90,6 @@ def test_the_filter_writes_grids(shell, tmp_path):
     assert (splined.georeference, splined.history) == (UTM, ("tin --max-error 4 --grid spline",))
 
 
-def test_bad_usage_is_refused_before_any_input_is_read(shell):
+def test_bad_usage_is_rejected_before_any_input_is_read(shell):
     assert "--max-error or --max-triangles" in shell.fails("tin", status=2)
     assert "as '.png'" in shell.fails("tin --max-error 1 -o a.png", status=2)

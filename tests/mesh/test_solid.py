@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 import trimesh
-from support.in_process import attempt
+from support.in_process import run_command
 from support.mesh_checks import hills
 
 from contourtools import DataWarning, Georeference, Grid, UsageError, read, tin, write, write_mesh
@@ -55,7 +55,7 @@ def test_islands_and_holes(void, bodies, euler):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_ragged_voids(seed):
+def test_ragged_nodata(seed):
     random = np.random.default_rng(seed)
     values = np.where(random.random(ROWS.shape) < random.choice([0.05, 0.2, 0.45]), np.nan, hills(ROWS.shape, seed))
     model = solid(Grid(values, Georeference(0, 0, 30, random.choice([10, 30]))), max_error=random.choice([0, 5, 500]))
@@ -63,7 +63,7 @@ def test_ragged_voids(seed):
     assert ((model.face_normals[:, 2] < -1e-6) == on_base).all()
 
 
-def test_a_real_tile_with_voids(data):
+def test_a_real_tile_with_nodata(data):
     tile = read(data / "dems/N42W123.hgt")
     row, column = np.argwhere(np.isnan(tile.values))[0]
     values = tile.values[max(row - 150, 0) :, max(column - 150, 0) :][:300, :300]
@@ -74,10 +74,10 @@ def test_a_real_tile_with_voids(data):
 def test_the_command(tmp_path, suffix):
     write(Grid(hills((20, 30)), Georeference(0, 0, 30, 30)), tmp_path / "dem.pgm")
     words = "tin", tmp_path / "dem.pgm", "--max-error", 2, "--solid", "--size", 58, "--base", 1, "--exaggeration", 3
-    assert attempt(*words, "-o", tmp_path / f"a.{suffix}") == (0, "")
+    assert run_command(*words, "-o", tmp_path / f"a.{suffix}") == (0, "")
     height = 1 + 3 * np.ptp(tin(read(tmp_path / "dem.pgm"), max_error=2).heights) / 15
     np.testing.assert_allclose(closed(trimesh.load(tmp_path / f"a.{suffix}")).extents, [58, 38, height], rtol=1e-6)
-    assert attempt(*words, "-o", tmp_path / "a.tif").status == 2
+    assert run_command(*words, "-o", tmp_path / "a.tif").status == 2
 
 
 @pytest.mark.parametrize(
@@ -89,6 +89,6 @@ def test_the_command(tmp_path, suffix):
         ("a.gpkg", {"solid": True}, "cannot write a solid as '.gpkg'"),
     ],
 )
-def test_bad_options_are_refused(tmp_path, name, options, message):
+def test_bad_options_are_rejected(tmp_path, name, options, message):
     with pytest.raises(UsageError, match=message):
         write_mesh(tin(Grid(ROWS), max_error=0), tmp_path / name, **options)

@@ -2,7 +2,7 @@ import warnings
 
 import numpy as np
 import pytest
-from support.mesh_checks import assert_tiles, greatest_error, hills, samples
+from support.mesh_checks import assert_tiles, hills, measure_max_error, samples
 
 from contourtools import DataError, DataWarning, Grid, Mesh, UsageError, mesh_to_grid, read, tin
 
@@ -22,22 +22,22 @@ AWKWARD = {
 }
 
 
-def assert_sound(mesh, values, error):
+def assert_valid(mesh, values, error):
     assert_tiles(mesh, values)
-    assert greatest_error(mesh, values) <= error + 1e-12 * float(np.nanmax(np.abs(values)))
+    assert measure_max_error(mesh, values) <= error + 1e-12 * float(np.nanmax(np.abs(values)))
 
 
 @pytest.mark.parametrize("name", AWKWARD)
 @pytest.mark.parametrize("error", [0, 0.5, 3])
-def test_degenerate_ground(name, error):
+def test_degenerate_terrain(name, error):
     grid = Grid(AWKWARD[name])
     mesh = tin(grid, max_error=error)
-    assert_sound(mesh, grid.values, error)
+    assert_valid(mesh, grid.values, error)
     np.testing.assert_array_equal(mesh.heights, grid.values[tuple(mesh.cells.T)])
 
 
 @pytest.mark.parametrize("seed", range(36))
-def test_random_ground_with_voids(seed):
+def test_random_ground_with_nodata(seed):
     random = np.random.default_rng(seed)
     shape = random.integers(4, 30, 2)
     values = np.rint(hills(shape, seed) / 5) if seed % 2 else hills(shape, seed)
@@ -45,21 +45,21 @@ def test_random_ground_with_voids(seed):
     values[1:3, 1:3] = 40
     error = random.choice([0, 1, 4, 1000])
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        assert_sound(tin(Grid(values), max_error=error, match_edges=seed % 3 == 0), values, error)
+        assert_valid(tin(Grid(values), max_error=error, match_edges=seed % 3 == 0), values, error)
 
 
 def test_ground_that_is_thinned_in_several_strips():
     values = hills((400, 24))
     values[[127, 128, 255, 300], [5, 14, 9, 0]] = np.nan
-    assert_sound(tin(Grid(values), max_error=2), values, 2)
+    assert_valid(tin(Grid(values), max_error=2), values, 2)
 
 
-def test_a_real_tile_with_voids(data):
+def test_a_real_tile_with_nodata(data):
     whole = read(data / "dems" / "N42W123.hgt").values
     row, column = np.argwhere(np.isnan(whole))[0]
     values = whole[max(row - 150, 0) :, max(column - 60, 0) :][:300, :120]
     assert np.isnan(values).any()
-    assert_sound(tin(Grid(values), max_error=5), values, 5)
+    assert_valid(tin(Grid(values), max_error=5), values, 5)
 
 
 @pytest.mark.parametrize("values", [np.zeros((2, 2)), np.full((40, 50), 7), 3 * ROWS - 2 * COLUMNS])
@@ -79,11 +79,11 @@ def test_an_error_equal_to_the_limit_is_allowed():
 
 @pytest.mark.parametrize("allowed", [2, 3, 10, 101, 700])
 @pytest.mark.parametrize("values", [hills((40, 50)), hills((2, 900)), AWKWARD["checkerboard"]])
-def test_a_count_is_met_and_its_error_told(values, allowed):
+def test_a_count_is_met_and_its_error_reported(values, allowed):
     mesh = tin(Grid(values), max_triangles=allowed)
     assert len(mesh.triangles) <= allowed
     assert_tiles(mesh, values)
-    assert mesh.error == pytest.approx(greatest_error(mesh, values), abs=1e-9)
+    assert mesh.error == pytest.approx(measure_max_error(mesh, values), abs=1e-9)
 
 
 def test_a_count_does_as_well_as_an_error():
@@ -91,14 +91,14 @@ def test_a_count_does_as_well_as_an_error():
     assert tin(grid, max_triangles=len(tin(grid, max_error=3).triangles)).error < 3.3
 
 
-def test_given_both_limits_the_count_prevails():
+def test_given_both_limits_the_count_takes_priority():
     grid = Grid(hills((40, 50)))
     assert tin(grid, max_error=5, max_triangles=10**30).error == 5
     with pytest.warns(DataWarning, match="50 triangles are too few for an error of 1;"):
         assert len(tin(grid, max_error=1, max_triangles=50).triangles) in (49, 50)
 
 
-def test_too_few_triangles_for_the_voids():
+def test_too_few_triangles_for_the_nodata():
     with pytest.raises(DataError, match="needs 8 triangles"):
         tin(Grid(np.where((ROWS == 9) & (COLUMNS == 9), np.nan, 1)), max_triangles=4)
 
@@ -120,7 +120,7 @@ def test_matched_tiles_meet(turned, void):
         tile = tile.T if turned else tile
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             mesh = tin(Grid(tile), max_error=4, match_edges=True)
-        assert_sound(mesh, tile, 4)
+        assert_valid(mesh, tile, 4)
         profiles.append(mesh_to_grid(mesh).values.take(edge, axis=int(turned)))
         vertices.append(sorted(mesh.cells[mesh.cells[:, int(turned)] == edge, 1 - turned]))
     np.testing.assert_allclose(*profiles, rtol=2e-7)
@@ -169,7 +169,7 @@ def test_the_spline_keeps_the_vertices_and_fits_better():
 
 
 @pytest.mark.parametrize("values", [[[1]], [[1, 2, 3]], np.full((3, 3), np.nan), np.where(np.eye(4), 1, np.nan)])
-def test_ground_with_no_area_is_refused(values):
+def test_ground_with_no_area_is_rejected(values):
     with pytest.raises(DataError, match=r"2 x 2|no three"):
         tin(Grid(values), max_error=1)
 
@@ -180,7 +180,7 @@ def test_ground_with_no_area_is_refused(values):
     + [{"max_error": error} for error in (-1, np.nan, np.inf)]
     + [{"max_triangles": count} for count in (0, 1, 2.5, np.nan)],
 )
-def test_bad_limits_are_refused(options):
+def test_bad_limits_are_rejected(options):
     with pytest.raises(UsageError):
         tin(Grid(ROWS), **options)
 

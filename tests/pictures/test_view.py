@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from support.in_process import attempt
+from support.in_process import run_command
 from support.judged_surfaces import bare_lines, cone, ramp_with_contours, surface
 
 from contourtools import Contours, DataError, Georeference, Grid, Polylines, write
@@ -97,10 +97,10 @@ def test_what_cannot_be_viewed(second, message):
 def test_the_command_writes_the_same_page_to_a_pipe_and_a_file(shell, monkeypatch):
     monkeypatch.chdir(shell.folder)
     write(cone(), "cone.pgm")
-    assert attempt("view", "cone.pgm", "-o", "page.html") == (0, "")
+    assert run_command("view", "cone.pgm", "-o", "page.html") == (0, "")
     assert shell("contourtools view --label cone.pgm < cone.pgm") == Path("page.html").read_bytes()
     for options in ("-o page.png", "--max-cells 0 -o new.html", "--label a --label b -o new.html"):
-        assert attempt("view", "cone.pgm", *options.split()).status == 2
+        assert run_command("view", "cone.pgm", *options.split()).status == 2
 
 
 def test_every_file_of_the_page_is_packaged():

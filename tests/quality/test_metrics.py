@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from support.in_process import attempt
+from support.in_process import run_command
 from support.judged_surfaces import bare_lines, cone, ramp_with_contours, surface
 
 from contourtools import (
@@ -183,7 +183,7 @@ def test_several_surfaces_get_a_row_each(tmp_path, monkeypatch):
     write(ramp_with_contours(shift=8), "foreign.npy")
 
     def printed(words):
-        assert attempt("metrics", *words.split(), "-o", "out") == (0, "")
+        assert run_command("metrics", *words.split(), "-o", "out") == (0, "")
         return (tmp_path / "out").read_text()
 
     assert printed("own.pgm foreign.npy").splitlines() == [
@@ -196,9 +196,9 @@ def test_several_surfaces_get_a_row_each(tmp_path, monkeypatch):
     assert [row.split()[:6] for row in rows[2:]] == [["a", "0", "0", "0.5", "0.5", "3"], ["b", "0", "0", "8", "8", "1"]]
     assert json.loads(printed("own.pgm own.pgm --json")) == {"own.pgm": metrics(own), "own.pgm (2)": metrics(own)}
     write(own.replace(roles=None, sources=None, kind="quantity"), "layer.pgm")
-    status, message = attempt("metrics", "own.pgm", "layer.pgm")
+    status, message = run_command("metrics", "own.pgm", "layer.pgm")
     assert status == 1 and "layer.pgm: the input's kind" in message
-    assert attempt("metrics", "own.pgm", "--field", "ELEV").status == 2
+    assert run_command("metrics", "own.pgm", "--field", "ELEV").status == 2
 
 
 def test_a_map_in_another_crs_is_brought_to_the_surfaces(tmp_path, monkeypatch):
@@ -210,6 +210,6 @@ def test_a_map_in_another_crs_is_brought_to_the_surfaces(tmp_path, monkeypatch):
         "dlg2pgm lines.gpkg --crs EPSG:32617 --cell 10 -o turned.pgm",
         "metrics dem.tif --contours turned.pgm --json -o out",
     ):
-        assert attempt(*command.split()) == (0, "")
+        assert run_command(*command.split()) == (0, "")
     found = json.loads((tmp_path / "out").read_text())
     assert (found["interval"], found["contours"]["max_error"]) == (20, 0)

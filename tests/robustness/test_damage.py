@@ -15,24 +15,24 @@ from targets import TARGETS
 from contourtools import DataError, read
 from contourtools.formats.vector.usgs import iso8211
 
-REFUSED_SEEDS = {"dlg": [3, 5]}  # hydrography alone, and the standard format
+REJECTED_SEEDS = {"dlg": [3, 5]}  # hydrography alone, and the standard format
 
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_seeds_are_read_and_damage_raises_only_data_errors(name):
     target, random = TARGETS[name], Random(0)
     seeds = list(target.seeds())
-    assert [number for number, seed in enumerate(seeds) if not target.attempt(seed)] == REFUSED_SEEDS.get(name, [])
+    assert [number for number, seed in enumerate(seeds) if not target.attempt(seed)] == REJECTED_SEEDS.get(name, [])
     outcomes = {target.attempt(mutated(mutated(random.choice(seeds), random), random)) for _ in range(100)}
     assert outcomes == {True, False}  # or the damage would not reach both the end of the parser and its checks
 
 
 @pytest.mark.parametrize("method", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
-def test_a_zip_by_a_rarer_method(method):
+def test_a_zip_with_a_rare_compression_method_is_read(method):
     assert read_bytes(zipped({"a.csv": "1,2,3\n" * 99 + "4,5,6"}, method)).spots[-1].tolist() == [4, 5, 6]
 
 
-def test_a_tar_whose_sizes_lead_backward():
+def test_a_tar_whose_sizes_lead_backward_is_rejected():
     member = tarfile.TarInfo("a")
     member.size = -512
     with pytest.raises(DataError, match="damaged"):
@@ -44,7 +44,7 @@ def test_fields_of_iso_8211_may_not_overlap():
         iso8211.Module(b"000392L   0600037   1104" + b"SADR20" * 2 + b"\x1ea\x1e")
 
 
-def test_a_geopackage_whose_record_claims_gigabytes():
+def test_a_geopackage_whose_record_claims_gigabytes_is_rejected():
     data = bytearray(geopackage(""))
     first_record = int.from_bytes(data[108:110])
     data[first_record : first_record + 16] = b"\xff" * 16
@@ -53,7 +53,7 @@ def test_a_geopackage_whose_record_claims_gigabytes():
 
 
 @pytest.mark.parametrize("skip", ["inf", "nan", "0.5"])
-def test_a_header_that_skips_no_whole_number_of_bytes(tmp_path, skip):
+def test_a_header_that_skips_a_non_integer_number_of_bytes_is_rejected(tmp_path, skip):
     (tmp_path / "a.hdr").write_text(f"nrows 1\nncols 1\nskipbytes {skip}\n")
     (tmp_path / "a.bil").write_bytes(b"\7")
     with pytest.raises(DataError, match="calls for"):

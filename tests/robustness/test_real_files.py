@@ -2,7 +2,7 @@
 
 import numpy as np
 import rasterio
-from support.in_process import attempt
+from support.in_process import run_command
 
 from contourtools import read
 from contourtools.lines.levels import is_unfilled
@@ -15,7 +15,7 @@ WARNED = {"topo16.shp": "said to be in degrees", "mendota-contours-all.shp": "ta
 def test_every_dem_converts_to_what_gdal_reads(data):
     paths = [path for folder in ("dems", "training") for path in (data / folder).iterdir() if path.suffix != ".md"]
     for path in paths:
-        assert attempt("convert", path, "-o", "out.pgm") == (0, "")
+        assert run_command("convert", path, "-o", "out.pgm") == (0, "")
         with rasterio.open(path) as dataset:
             cells = (
                 dataset.read(1, masked=True).astype(np.float32).filled(np.nan)[:: -int(np.sign(dataset.transform.e))]
@@ -30,13 +30,16 @@ def is_water(path):
     return path.name in WATER or ".HY." in path.name
 
 
-def test_every_map_is_drawn_with_the_water_beside_it(data):
+def test_every_map_is_rasterised_with_the_water_beside_it(data):
     paths = sorted(path for path in data.glob("contours/*/*") if path.suffix not in COMPANIONS)
     water = {path for path in paths if is_water(path)}
     for path in (path for path in paths if not is_water(path)):
         water -= (beside := {other for other in water if other.parent == path.parent})
-        status, said = attempt("dlg2pgm", path, *sorted(beside), "-o", "out.pgm")
-        assert status == 0 and (WARNED[path.name] in said if path.name in WARNED else not said), (path, said)
+        status, messages = run_command("dlg2pgm", path, *sorted(beside), "-o", "out.pgm")
+        assert status == 0 and (WARNED[path.name] in messages if path.name in WARNED else not messages), (
+            path,
+            messages,
+        )
         grid = read("out.pgm")
         assert is_unfilled(grid) and bool(grid.contours.water) == (bool(beside) or path.suffix == ".zip"), path
         assert 100 <= max(grid.shape) <= 4000, path
@@ -45,4 +48,7 @@ def test_every_map_is_drawn_with_the_water_beside_it(data):
 
 def test_a_field_is_found_by_the_name_that_it_has_in_latin_1(data):
     name = "등고수치".encode("cp949").decode("latin-1")
-    assert attempt("dlg2pgm", data / "contours/dokdo-shp/N3L_F0010000.shp", "--field", name, "-o", "out.pgm") == (0, "")
+    assert run_command("dlg2pgm", data / "contours/dokdo-shp/N3L_F0010000.shp", "--field", name, "-o", "out.pgm") == (
+        0,
+        "",
+    )

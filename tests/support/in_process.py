@@ -36,31 +36,31 @@ class Outcome(NamedTuple):
     message: str
 
 
-def attempt(*words):
-    """A command's exit status and what it said. No outcome may be a crash or a stray warning of NumPy's."""
-    with redirect_stderr(said := io.StringIO()), warnings.catch_warnings(action="error", category=RuntimeWarning):
+def run_command(*words):
+    """Run a command, and return its exit status and messages. An internal error or a NumPy warning fails the test."""
+    with redirect_stderr(messages := io.StringIO()), warnings.catch_warnings(action="error", category=RuntimeWarning):
         status = run([str(word) for word in words])
-    assert "internal error" not in said.getvalue(), words
-    return Outcome(status, said.getvalue())
+    assert "internal error" not in messages.getvalue(), words
+    return Outcome(status, messages.getvalue())
 
 
-def outcome_of(command, file, stem="out"):
-    """The status and message of one of the GRID_COMMANDS, and the file that it wrote, if any."""
+def run_grid_command(command, file, stem="out"):
+    """Run one of the GRID_COMMANDS on a file. Return its status, its messages and its output file, if any."""
     output = Path(stem + GRID_COMMANDS[command])
     output.unlink(missing_ok=True)
-    outcome = attempt(*(word.format(file) for word in command.split()), file, "-o", output)
+    outcome = run_command(*(word.format(file) for word in command.split()), file, "-o", output)
     return *outcome, output if output.exists() else None
 
 
-def piped(pipeline, file):
-    """The grid that a pipeline makes of a file in the current folder, or None if it is refused; and all it said."""
-    said = ""
+def run_pipeline(pipeline, file):
+    """Run a pipeline on a file in the current folder. Return the grid, or None if it fails, and the messages."""
+    messages = ""
     for number, stage in enumerate(pipeline.split("|")):
         Path(f"stage{number}.pgm").unlink(missing_ok=True)
-        status, message = attempt(*stage.split(), file, "-o", output := Path(f"stage{number}.pgm"))
-        said += message
+        status, message = run_command(*stage.split(), file, "-o", output := Path(f"stage{number}.pgm"))
+        messages += message
         if status:
             assert status == 1 and not output.exists(), message
-            return None, said
+            return None, messages
         file = output
-    return read(file), said
+    return read(file), messages

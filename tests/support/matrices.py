@@ -9,7 +9,8 @@ def difference(count, order):
     return sparse.csr_array(np.diff(np.eye(count), order, axis=0))
 
 
-def direct(matrix, weights, targets):
+def solve_directly(matrix, weights, targets):
+    """Solve a plate with springs by sparse LU. An infinite weight fixes a cell at its target."""
     matrix, weights, heights = sparse.csr_array(matrix), weights.ravel(), np.nan_to_num(targets.astype(float)).ravel()
     free = np.isfinite(weights)
     system = matrix[free][:, free] + sparse.diags_array(weights[free])

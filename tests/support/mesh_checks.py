@@ -1,4 +1,4 @@
-"""Judges a mesh with whole-number geometry and a rasteriser that share nothing with the kernels."""
+"""Checks a mesh with integer geometry and a rasteriser that are independent of the kernels."""
 
 from itertools import pairwise
 
@@ -10,7 +10,7 @@ def cross(p, q):
 
 
 def samples(cells, heights, triangles):
-    """The row, column and height of every cell in every triangle, edges included."""
+    """Return the row, column and height of every cell in every triangle, edges included."""
     corners = cells[triangles].astype(np.int64)
     low, spans = corners.min(1), np.ptp(corners, axis=1) + 1
     counts = spans.prod(1)
@@ -24,14 +24,14 @@ def samples(cells, heights, triangles):
     return *points[inside].T, (weights * heights[triangles[face]].astype(float)).sum(1) / weights.sum(1)
 
 
-def greatest_error(mesh, values):
-    """NaN if a triangle covers a void."""
+def measure_max_error(mesh, values):
+    """Return the largest vertical error, or NaN if a triangle covers nodata."""
     rows, columns, heights = samples(mesh.cells, mesh.heights, mesh.triangles)
     return np.abs(heights - values[rows, columns]).max()
 
 
 def assert_tiles(mesh, values):
-    """The triangles cover the ground once, and meet edge to edge.
+    """Assert that the triangles cover the ground once, and meet edge to edge.
 
     They all turn one way, and the edges that have no twin add up to the outline of the ground. The ground is each
     square of four heights, and half of each square of three.
@@ -57,7 +57,7 @@ def _outline(rings):
 
 
 def hills(shape, seed=0):
-    """Smooth ground with a little roughness, and about 100 of relief."""
+    """Return smooth terrain with a little noise, and a relief of about 100."""
     random = np.random.default_rng(seed)
     rows, columns = np.indices(shape)
     waves = [np.sin(rows * a + columns * b + 40 * c) for a, b, c in random.normal(0, 0.15, (6, 3))]

@@ -14,23 +14,23 @@ WEST, SOUTH, SIDE, CELL = 300_000, 4_700_000, 600, 10  # so a tile has 60 x 60 c
 UTM, INTERVAL = "EPSG:26719", 20
 
 
-def lines_of(rows, columns, seed=3):
-    """Pairs of a height and a line, over so many tiles and a little more."""
+def trace_region(rows, columns, seed=3):
+    """Return (height, line) pairs that cover this many tiles, with a border."""
     shape = (rows * 60 + 40, columns * 60 + 40)
     place = Georeference(WEST - 200, SOUTH + rows * SIDE + 200, CELL, CELL)
     contours = trace_contours(Grid(hills(shape, seed, relief=max(shape)), place), interval=INTERVAL)
     return [(float(height), contours.lines[index]) for index, height in enumerate(contours.heights)]
 
 
-def clipped(lines, ring):
-    """The parts of lines within a convex ring that runs clockwise."""
+def clip_lines(lines, ring):
+    """Return the parts of lines within a convex ring that runs clockwise."""
     for start, side in zip(ring, np.diff(ring, axis=0), strict=False):
         normal = np.array([side[1], -side[0]])
-        lines = [(height, part) for height, line in lines for part in _on_one_side(line, (line - start) @ normal)]
+        lines = [(height, part) for height, line in lines for part in _split_at_edge(line, (line - start) @ normal)]
     return lines
 
 
-def _on_one_side(line, depths):
+def _split_at_edge(line, depths):
     cuts = np.flatnonzero((depths[:-1] > 0) != (depths[1:] > 0))
     points = line[cuts] + (line[cuts + 1] - line[cuts]) * (depths[cuts] / (depths[cuts] - depths[cuts + 1]))[:, None]
     for number, run in enumerate(np.split(np.arange(len(line)), cuts + 1)):
@@ -44,25 +44,27 @@ def sheet(row, column, tilt=0.0):
 
 
 def write_quads(folder, rows, columns, tilt=0.04):
-    """Tilted DLGs named r0c0.opt and so on, from the south-west."""
+    """Write tilted DLGs named r0c0.opt and so on, from the south-west."""
     folder.mkdir(exist_ok=True)
-    lines = lines_of(rows, columns)
+    lines = trace_region(rows, columns)
     for row, column in np.ndindex(rows, columns):
         write_quad(folder / f"r{row}c{column}.opt", lines, sheet(row, column, tilt))
     return lines
 
 
 def write_quad(path, lines, ring):
-    coded = [([(20, 200), (24, round(height))], line) for height, line in clipped(lines, ring)]
+    coded = [([(20, 200), (24, round(height))], line) for height, line in clip_lines(lines, ring)]
     path.write_bytes(dlg(coded, sheet=ring, interval="   0"))
 
 
 def write_boxes(folder, rows, columns, **options):
-    """GeoJSON files, which have no neatlines."""
+    """Write GeoJSON files, which have no neatlines."""
     folder.mkdir(exist_ok=True)
-    lines = lines_of(rows, columns)
+    lines = trace_region(rows, columns)
     for row, column in np.ndindex(rows, columns):
-        (folder / f"r{row}c{column}.geojson").write_bytes(geojson(clipped(lines, sheet(row, column)), UTM, **options))
+        (folder / f"r{row}c{column}.geojson").write_bytes(
+            geojson(clip_lines(lines, sheet(row, column)), UTM, **options)
+        )
     return lines
 
 
@@ -74,12 +76,12 @@ def statuses(folder):
     return {name: line["status"] for name, line in report(folder).items()}
 
 
-def grids_in(folder):
+def read_tile_bytes(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.suffix in (".pgm", ".tif")}
 
 
-def stacked(paths, like):
-    """The values of each grid on the cells of another."""
+def stack_tiles(paths, like):
+    """Read grids onto the cells of `like`, and return their values as one 3-D array."""
     aligner = GridAligner(like, resample=False)
     patches, window = [aligner.align(read(path)) for path in paths], Window(0, 0, *like.shape)
     return np.array([merge_patches([patch], window, with_roles=False, with_sources=False).values for patch in patches])

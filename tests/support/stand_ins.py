@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from contourtools import Georeference, Grid, trace_contours, write
-from support.in_process import attempt
+from support.in_process import run_command
 from support.map_files import box, collection, dlg, feature, zipped
-from support.regions import clipped
+from support.regions import clip_lines
 from support.terrains import hills
 
 WEST, SOUTH, SIDE, UTM = 315_900, 4_904_100, 480, "EPSG:26719"
@@ -34,7 +34,7 @@ def write_stand_ins():
     Path("dems").mkdir()
     ground = _write_grids()
     for command in MADE.strip().splitlines():
-        assert attempt(*command.split()) == (0, ""), command
+        assert run_command(*command.split()) == (0, ""), command
     _write_quads(ground)
     _write_maps(ground)
 
@@ -54,7 +54,7 @@ def _write_grids():
 
 def _write_quads(ground):
     traced, sheet = trace_contours(ground, interval=20), box(WEST + 10, SOUTH + 10, WEST + 470, SOUTH + 470)
-    lines = clipped([(height, traced.lines[index]) for index, height in enumerate(traced.heights)], sheet)
+    lines = clip_lines([(height, traced.lines[index]) for index, height in enumerate(traced.heights)], sheet)
     quad = dlg([([(20, 200), (24, round(height))], line) for height, line in lines], sheet=sheet, interval=" 202")
     stream = json.loads(_vectors("drainage dem.tif"))["features"][0]["geometry"]["coordinates"]
     water = dlg([([(50, 412)], np.array(stream)[:, :2])], category="HYDROGRAPHY", sheet=sheet)
@@ -79,5 +79,5 @@ def _write_maps(ground):
 
 
 def _vectors(command):
-    attempt(*command.split(), "-o", "scratch.geojson")
+    run_command(*command.split(), "-o", "scratch.geojson")
     return Path("scratch.geojson").read_text()

@@ -11,7 +11,7 @@ CRS = "EPSG:32619"
 
 
 def ground(x, y):
-    """Hills and hollows on a slope, from about 100 to 170 on a square of 1,000."""
+    """Return hills and hollows on a slope, from about 100 to 170 on a square of 1,000."""
     return 120 + 0.03 * x + 18 * np.sin(x / 110) * np.cos(y / 140) + 4 * np.sin(y / 60)
 
 
@@ -23,7 +23,7 @@ SHUFFLED = np.random.default_rng(0).permutation(HEIGHTS)
 
 
 def layer(lines=LINES, kind="LineString", crs=CRS, z=None, **fields):
-    """GeoJSON. Each field, and `z`, has one value or a value for each shape."""
+    """Return a GeoJSON layer. Each field, and `z`, has one value or a value for each shape."""
     if z is not None:
         lines = [np.column_stack([line, np.full(len(line), height)]) for line, height in zip(lines, z, strict=True)]
     columns = {name: np.broadcast_to(values, len(lines)).tolist() for name, values in fields.items()}
@@ -32,7 +32,7 @@ def layer(lines=LINES, kind="LineString", crs=CRS, z=None, **fields):
 
 
 def points_at(count, **fields):
-    """GeoJSON of scattered points. A field that is None gets the height of the ground."""
+    """Return GeoJSON of scattered points. A field that is None gets the height of the ground."""
     points = np.random.default_rng(1).uniform(100, 900, (count, 2))
     heights = ground(*points.T).round(1)
     return layer(points, "Point", **{name: heights if values is None else values for name, values in fields.items()})

@@ -15,7 +15,7 @@ def contoured(truth, georeference=None, **levels):
 
 
 def bare(grid):
-    """As another program would have drawn it: cells, and nothing else."""
+    """Return only the observed cells, without vectors or roles, as another program would rasterise them."""
     return Grid(np.where(is_role(grid, Role.OBSERVED), grid.values, np.nan))
 
 
@@ -29,7 +29,7 @@ def radii(size=201):
 
 
 def cone(size=201):
-    """Rings 20 cells apart. The top one is at 90, 19.8 cells from an apex of 99.9."""
+    """Return a cone whose contours are 20 cells apart. The top one is at 90, 19.8 cells from an apex of 99.9."""
     return 99.9 - radii(size) / 2
 
 
@@ -47,14 +47,14 @@ def ring(x, y, radius, start=0.0, stop=360.0):
 
 
 def drawn(lines, size=100, **more):
-    """A grid of unit cells from pairs of a height and a line."""
+    """Rasterise (height, line) pairs on a grid of unit cells."""
     polylines = Polylines.of([np.array(line, float) for _, line in lines])
     contours = Contours(lines=polylines, heights=np.array([height for height, _ in lines], float), **more)
     return rasterise(contours, like=Grid(np.zeros((size, size)), Georeference(0, size, 1, 1)))
 
 
 def centres(grid):
-    """The map's x and y of every cell."""
+    """Return the map coordinates of every cell's centre."""
     return grid.georeference.to_map(*np.indices(grid.shape, dtype=float))
 
 
@@ -63,13 +63,13 @@ def rms(errors):
 
 
 def kinks(heights):
-    """The greater second difference at each cell, along its row or its column."""
+    """Return the larger second difference at each cell, along its row or its column."""
     down, across = (np.abs(np.diff(heights, 2, axis)) for axis in (0, 1))
     return np.maximum(np.pad(down, ((1, 1), (0, 0))), np.pad(across, ((0, 0), (1, 1))))
 
 
-def only_where(grid, is_surveyed):
-    """The same map, with its lines cut off where a function of x and y is false."""
+def clip_contours(grid, is_surveyed):
+    """Return the same map without the parts of its lines where `is_surveyed(x, y)` is false."""
     pieces = []
     for height, line in zip(grid.contours.heights, grid.contours.lines, strict=True):
         kept = is_surveyed(*line.T)
@@ -80,5 +80,5 @@ def only_where(grid, is_surveyed):
 
 
 def eroded(shape=(160, 160)):
-    """Hills with sharp ridges and valleys."""
+    """Return hills with sharp ridges and valleys."""
     return 300 - 2 * np.abs(hills(shape, seed=1) - 200) + hills(shape, seed=2)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from support.terrains import INTERVAL, centres, contoured, drawn, hills, kinks, only_where, rms
+from support.terrains import INTERVAL, centres, clip_contours, contoured, drawn, hills, kinks, rms
 
 import contourtools as ct
 from contourtools import Contours, DataError, DataWarning, Grid, Polylines
@@ -35,8 +35,8 @@ def roof():
 def scarp():
     """Two slopes that are 40 apart, and their map."""
     side = lambda x, y: x - 40 - y / 4  # noqa: E731
-    upper = only_where(contoured(150 + Y * 0.6), lambda x, y: side(x, y) < 0).contours
-    lower = only_where(contoured(110 + Y * 0.6), lambda x, y: side(x, y) > 0).contours
+    upper = clip_contours(contoured(150 + Y * 0.6), lambda x, y: side(x, y) < 0).contours
+    lower = clip_contours(contoured(110 + Y * 0.6), lambda x, y: side(x, y) > 0).contours
     lines = [*zip(upper.heights, upper.lines, strict=True), *zip(lower.heights, lower.lines, strict=True)]
     return np.where(side(X, Y) < 0, 150, 110) + Y * 0.6, drawn(lines, cliffs=Polylines.of([[(39, -4), (66, 104)]]))
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from rasterio.warp import transform
-from support.in_process import attempt
+from support.in_process import run_command
 from support.sight_lines import centre, hills, in_metres
 
 from contourtools import DataError, DataWarning, Georeference, Grid, UsageError, read, site, viewshed, vix, write
@@ -125,7 +125,7 @@ def test_the_command_takes_limits_and_a_longitude_and_latitude(tmp_path, monkeyp
     write(Grid(GRID.values), "plain.pgm")
     (longitude,), (latitude,) = transform("EPSG:32618", "EPSG:4326", [EYE[0]], [EYE[1]])
     words = f"--at-lonlat {longitude} {latitude} --observer-height 300 --azimuth 340 50 --tilt -5 2 --inner-radius 400"
-    assert attempt("viewshed", "dem.pgm", *words.split(), "--refraction", 0, "-o", "out.pgm") == (0, "")
+    assert run_command("viewshed", "dem.pgm", *words.split(), "--refraction", 0, "-o", "out.pgm") == (0, "")
     expected = seen(azimuth=(340, 50), tilt=(-5, 2), inner_radius=400, refraction=0)
     np.testing.assert_array_equal(read("out.pgm").values, expected)
     for file, position, status, message in (
@@ -133,5 +133,5 @@ def test_the_command_takes_limits_and_a_longitude_and_latitude(tmp_path, monkeyp
         ("dem.pgm", EYE, 2, "not a longitude"),
         ("dem.pgm", (longitude + 1, latitude), 1, "off the grid"),
     ):
-        outcome = attempt("viewshed", file, "--at-lonlat", *position, "-o", "out.pgm")
+        outcome = run_command("viewshed", file, "--at-lonlat", *position, "-o", "out.pgm")
         assert outcome.status == status and message in outcome.message

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from rasterio.warp import transform
-from support.in_process import attempt
+from support.in_process import run_command
 
 from contourtools import DataError, DataWarning, Georeference, Grid, read, write
 from contourtools.core.features import Features, Geometry
@@ -141,9 +141,9 @@ def test_the_commands_use_each_field_or_say_that_they_do_not(tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     write(GRID, "dem.pgm")
     Path("eyes.csv").write_text("x,y,AZIMUTH1,AZIMUTH2,RADIUS2\n500135,3999865,45,135,60\n")
-    assert attempt("viewshed", "dem.pgm", "--observers", "eyes.csv", "-o", "out.pgm") == (0, "")
+    assert run_command("viewshed", "dem.pgm", "--observers", "eyes.csv", "-o", "out.pgm") == (0, "")
     assert np.argwhere(read("out.pgm").values).tolist() == [[3, 5], [4, 4], [4, 5], [4, 6], [5, 5]]
-    _, said = attempt("viewshed", "dem.pgm", "--observers", "eyes.csv", "--azimuth", 0, 90, "-o", "out.pgm")
+    _, said = run_command("viewshed", "dem.pgm", "--observers", "eyes.csv", "--azimuth", 0, 90, "-o", "out.pgm")
     assert "--azimuth has no effect" in said
-    _, said = attempt("site", "dem.pgm", "--existing", "eyes.csv", "-o", "out.csv")
+    _, said = run_command("site", "dem.pgm", "--existing", "eyes.csv", "-o", "out.csv")
     assert "AZIMUTH1 is ignored" in said and "RADIUS2 is ignored" in said

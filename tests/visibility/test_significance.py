@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
-from support.in_process import attempt
+from support.in_process import run_command
 from support.sight_lines import centre, hills, in_metres
 
 from contourtools import DataError, Georeference, Grid, UsageError, viewshed, vix, vix_difference, write
@@ -63,8 +63,8 @@ def test_the_command(tmp_path, monkeypatch):
     write(GRID, "dem.pgm")
     top, bottom = (np.unravel_index(index, GRID.shape) for index in (GRID.values.argmax(), GRID.values.argmin()))
     words = "vix", "dem.pgm", "--t-test", *centre(GRID, *top), *centre(GRID, *bottom)
-    assert attempt(*words, "--json", "-o", "a.json") == attempt(*words, "-o", "a.txt") == (0, "")
+    assert run_command(*words, "--json", "-o", "a.json") == run_command(*words, "-o", "a.txt") == (0, "")
     assert json.loads(Path("a.json").read_text()) == between(GRID, top, bottom)
     assert Path("a.txt").read_text().endswith("the indices differ, at the 5% level\n")
     for wrong in ((*words, "-o", "a.tif"), (*words, "--result", "error"), ("vix", "dem.pgm", "--json")):
-        assert attempt(*wrong).status == 2
+        assert run_command(*wrong).status == 2

@@ -5,9 +5,8 @@ import click
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.io import read_input_grid, resolve_output, write_report
-from contourtools.cli.options import FILE, json_option, nodata_option, output_option, threshold_option
+from contourtools.cli.options import FILE, json_option, nodata_option, output_option, sight_options, threshold_option
 from contourtools.cli.reports import format_outline, format_value
-from contourtools.cli.sight import sight_options
 from contourtools.core.errors import UsageError
 from contourtools.quality import comparison
 

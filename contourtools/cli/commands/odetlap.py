@@ -4,7 +4,7 @@ import click
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.io import grid_filter
-from contourtools.cli.solving import solver_options
+from contourtools.cli.options import solver_options
 from contourtools.core.grid import Grid
 from contourtools.surface.methods import odetlap as method
 

@@ -5,9 +5,8 @@ import click
 import numpy as np
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.io import prepare_grid_writer, read_extra_grid, reads_surface, resolve_output
-from contourtools.cli.options import FILE, cog_option, output_option
-from contourtools.cli.sight import read_observer_file, refraction_option, sight_options
+from contourtools.cli.io import prepare_grid_writer, read_extra_grid, read_observer_file, reads_surface, resolve_output
+from contourtools.cli.options import FILE, cog_option, output_option, refraction_option, sight_options
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import UsageError
 from contourtools.core.features import Features, Geometry

@@ -6,9 +6,8 @@ import numpy as np
 from click.core import ParameterSource
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.io import read_input_surface, resolve_input, writes_grid
-from contourtools.cli.options import FILE, input_argument, nodata_option
-from contourtools.cli.sight import read_observer_file, refraction_option, sight_options
+from contourtools.cli.io import read_input_surface, read_observer_file, resolve_input, writes_grid
+from contourtools.cli.options import FILE, input_argument, nodata_option, refraction_option, sight_options
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError, UsageError, warn
 from contourtools.core.grid import Grid

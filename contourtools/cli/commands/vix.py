@@ -5,8 +5,15 @@ import click
 
 from contourtools.cli.command import Job, command
 from contourtools.cli.io import prepare_grid_writer, read_input_surface, reject_grid_format_options, write_report
-from contourtools.cli.options import grid_format_options, input_argument, json_option, nodata_option, output_option
-from contourtools.cli.sight import refraction_option, sight_options
+from contourtools.cli.options import (
+    grid_format_options,
+    input_argument,
+    json_option,
+    nodata_option,
+    output_option,
+    refraction_option,
+    sight_options,
+)
 from contourtools.core.errors import UsageError
 from contourtools.formats.raster import grids
 from contourtools.visibility import index

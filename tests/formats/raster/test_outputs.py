@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio.warp
-from support.in_process import attempt
+from support.in_process import run_command
 
 from contourtools import Contours, DataError, DataWarning, Georeference, Grid, Polylines, read, write, write_contours
 from contourtools.crs import systems
@@ -32,7 +32,7 @@ def test_nothing_that_described_the_old_file_is_left(command):
     write(level(), "in.pgm")
     for name in ("a.tif", "a.tif.ovr", "a.tif.aux.xml", "a.tif.MSK", "a.tfw", "a.asc.aux.xml", "a.tif.xml"):
         Path(name).write_text("old")
-    assert attempt(command, "in.pgm", "-o", "a.tif") == (0, "")
+    assert run_command(command, "in.pgm", "-o", "a.tif") == (0, "")
     assert names() == {"in.pgm", "a.tif", "a.asc.aux.xml", "a.tif.xml"}
 
 
@@ -91,7 +91,7 @@ def test_standard_output_by_name_is_appended_to(shell, name):
 @pytest.mark.parametrize("words", ["convert -o a.tif", "convert -o a.asc", "mosaic --cog -o a.tif"])
 def test_gdal_finds_an_unusual_crs(crs, words):
     write(level(crs), "in.pgm")
-    assert attempt(*words.split(), "in.pgm") == (0, "")
+    assert run_command(*words.split(), "in.pgm") == (0, "")
     with rasterio.open(words.split()[-1]) as dataset:
         found, expected = (rasterio.warp.transform(one, "EPSG:4326", [5e5], [4e6]) for one in (dataset.crs, crs))
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8)
@@ -101,7 +101,7 @@ def test_gdal_finds_an_unusual_crs(crs, words):
 def test_a_cog_is_one_to_gdal_and_loses_nothing(command, kind):
     values = np.tile([[1, 4], [np.nan, 4]], (300, 2))
     write(grid := level().replace(values=values, kind=kind, unit="foot"), "in.pgm")
-    assert attempt(command, "in.pgm", "--cog", "-o", "a.tif") == (0, "") and names() == {"in.pgm", "a.tif"}
+    assert run_command(command, "in.pgm", "--cog", "-o", "a.tif") == (0, "") and names() == {"in.pgm", "a.tif"}
     with rasterio.open("a.tif") as dataset, rasterio.open("a.tif", overview_level=0) as overview:
         assert dataset.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
         assert overview.read(1)[0, 0] == (3 if kind == "heights" else 1)
@@ -113,7 +113,7 @@ def test_a_cog_is_one_to_gdal_and_loses_nothing(command, kind):
 @pytest.mark.parametrize("words", ["convert -o a.asc", "mosaic -o a.pgm", "contour -o a.gpkg"])
 def test_cog_is_for_geotiff_alone(words):
     write(level(), "in.pgm")
-    status, message = attempt(*words.split(), "in.pgm", "--cog")
+    status, message = run_command(*words.split(), "in.pgm", "--cog")
     assert status == 2 and "--cog is for GeoTIFF" in message
 
 
@@ -134,8 +134,8 @@ def test_batch_makes_its_tiles_anew_as_cogs_and_drops_their_old_overviews():
         "--jobs",
         "1",
     ]
-    assert attempt(*words) == (0, "")
+    assert run_command(*words) == (0, "")
     Path("out/a.tif.ovr").write_text("old")
-    assert attempt(*words, "--cog") == (0, "") and not Path("out/a.tif.ovr").exists()
+    assert run_command(*words, "--cog") == (0, "") and not Path("out/a.tif.ovr").exists()
     with rasterio.open("out/a.tif") as dataset:
         assert dataset.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"

@@ -9,13 +9,13 @@ from support.terrains import (
     INTERVAL,
     bare,
     centres,
+    clip_contours,
     cone,
     contoured,
     drawn,
     eroded,
     hills,
     kinks,
-    only_where,
     radii,
     ring,
     rms,
@@ -35,7 +35,7 @@ def in_strip(x, y):
 
 @both
 def test_a_survey_of_a_strip_leaves_smooth_ground_beyond_it(plain):
-    grid = only_where(contoured(HILLS), in_strip)
+    grid = clip_contours(contoured(HILLS), in_strip)
     heights, inside = dem(grid, plain=plain).values, in_strip(*centres(grid))
     assert rms((heights - HILLS)[inside]) < 0.12 * INTERVAL
     beyond = ndimage.distance_transform_edt(~inside)
@@ -48,11 +48,11 @@ def test_a_survey_of_a_strip_leaves_smooth_ground_beyond_it(plain):
 @pytest.mark.filterwarnings("error")
 def test_a_boundary_is_suggested_where_much_ground_is_far_from_the_data():
     with pytest.warns(DataWarning, match="far from any data.*--boundary hull"):
-        dem(only_where(contoured(HILLS), in_strip), plain=True)
+        dem(clip_contours(contoured(HILLS), in_strip), plain=True)
 
 
 def test_the_ground_does_not_turn_with_the_grid():
-    grid = only_where(contoured(HILLS), in_strip)
+    grid = clip_contours(contoured(HILLS), in_strip)
     points = ((grid.contours.lines.vertices - 75) @ (1, 1j)) * np.exp(0.5j)
     lines = Polylines(np.column_stack([points.real, points.imag]) + 75, grid.contours.lines.starts)
     turned = dem(rasterise(replace(grid.contours, lines=lines), cell=1, bounds=(-30, -30, 180, 180)))
@@ -64,7 +64,7 @@ def test_the_ground_does_not_turn_with_the_grid():
 
 
 def test_the_likely_error_grows_away_from_the_data():
-    grid = only_where(contoured(HILLS), in_strip)
+    grid = clip_contours(contoured(HILLS), in_strip)
     beyond = ndimage.distance_transform_edt(~in_strip(*centres(grid)))
     errors = dem_with_error(grid)[1].values
     medians = [np.median(errors[(beyond >= near) & (beyond <= far)]) for near, far in ((0, 0), (4, 8), (20, 30))]
@@ -77,7 +77,7 @@ def test_two_thirds_of_real_ground_is_within_the_likely_error(data, is_clipped):
     for name, interval in (("eno_piedmont_10m", 5), ("gabilan_mesa_1m", 2), ("minnesota_kettles_1m", 1)):
         truth = read(data / "dems" / f"{name}.tif").values[100:250, 100:250]
         grid = contoured(truth, interval=interval)
-        surface, errors = dem_with_error(only_where(grid, in_strip) if is_clipped else grid)
+        surface, errors = dem_with_error(clip_contours(grid, in_strip) if is_clipped else grid)
         shares.append(np.mean(np.abs(surface.values - truth) < errors.values))
     assert np.mean(shares) == pytest.approx(2 / 3, abs=0.1)
 
@@ -85,7 +85,7 @@ def test_two_thirds_of_real_ground_is_within_the_likely_error(data, is_clipped):
 def test_a_slope_goes_on_past_the_ends_of_its_lines():
     y, x = np.mgrid[:100, :100]
     truth = 300 + 2.5 * x + y + 15 * np.sin(x / 23) * np.cos(y / 29)
-    heights = dem(only_where(contoured(truth), lambda x, y: np.maximum(abs(x - 50), abs(y - 50)) < 48)).values
+    heights = dem(clip_contours(contoured(truth), lambda x, y: np.maximum(abs(x - 50), abs(y - 50)) < 48)).values
     assert np.abs(heights - truth).max() < 0.4 * INTERVAL and kinks(heights).max() < 0.08 * INTERVAL
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.terrains import INTERVAL, bare, contoured, drawn, eroded, hills, kinks, only_where, ring, rms
+from support.terrains import INTERVAL, bare, clip_contours, contoured, drawn, eroded, hills, kinks, ring, rms
 
 from contourtools import Grid, Polylines, Water, rasterise
 from contourtools.core.feedback import progress_listener
@@ -69,7 +69,7 @@ def test_sparse_contours_leave_no_seam():
 
 
 def test_blocks_with_no_data_continue_smoothly_from_those_with_some():
-    grid = only_where(contoured(hills((300, 700), seed=3), interval=5), lambda x, y: x < 150)
+    grid = clip_contours(contoured(hills((300, 700), seed=3), interval=5), lambda x, y: x < 150)
     whole, tiled = run_untiled_and_tiled(grid)
     assert rms((tiled - whole)[:, :140]) < 0.05
     assert np.isfinite(tiled).all()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
-from support.terrains import INTERVAL, centres, contoured, drawn, hills, kinks, only_where, radii, ring
+from support.terrains import INTERVAL, centres, clip_contours, contoured, drawn, hills, kinks, radii, ring
 
 from contourtools import DataWarning, Role, dem, elastic, fastspline, gradlines, ic, mic, ridges, thinplate
 
@@ -18,7 +18,7 @@ METHODS = {
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_ground_beyond_a_survey_has_no_hills_or_streaks(method):
-    grid = only_where(contoured(hills((140, 140), seed=3, relief=100)), lambda x, y: y < 45 + x / 4)
+    grid = clip_contours(contoured(hills((140, 140), seed=3, relief=100)), lambda x, y: y < 45 + x / 4)
     x, y = centres(grid)
     heights, beyond = METHODS[method](grid).values, y > 60 + x / 4
     assert kinks(heights)[beyond].max() < 0.015 * INTERVAL

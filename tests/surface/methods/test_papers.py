@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sparse
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import Delaunay, KDTree
-from support.matrices import difference, direct
+from support.matrices import difference, solve_directly
 from support.terrains import bare, centres, cone, contoured, drawn, hills, is_role, radii, ring, rms
 
 from contourtools import (
@@ -44,7 +44,7 @@ def test_odetlap_is_the_least_squares_solution(shape, weight):
     values = np.where(np.random.default_rng(0).random(shape) < 0.1, hills(shape).astype(np.float32), np.nan)
     steps = [sparse.kron(difference(shape[0], 1 - order), difference(shape[1], order)) for order in (0, 1)]
     laplacian = weight * sum(step.T @ step for step in steps)
-    expected = direct(laplacian.T @ laplacian, np.isfinite(values) * 1.0, values)
+    expected = solve_directly(laplacian.T @ laplacian, np.isfinite(values) * 1.0, values)
     np.testing.assert_allclose(odetlap(Grid(values), weight=weight, tolerance=1e-4).values, expected, atol=3e-4)
 
 

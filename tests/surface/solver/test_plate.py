@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sparse
-from support.matrices import difference, direct
+from support.matrices import difference, solve_directly
 from support.terrains import contoured, drawn, hills, ring
 
 from contourtools import DataError, DataWarning, Georeference, Grid, Role, UsageError, odetlap, thinplate
@@ -33,7 +33,7 @@ def test_the_plate_equals_a_direct_solve(shape, springs, tension):
     values = scattered(shape)
     weights = np.where(np.isnan(values), 0, 20 * (1 - springs) / springs if springs else np.inf)
     result = thinplate(Grid(values), springs=springs, tension=tension, tolerance=1e-4)
-    np.testing.assert_allclose(result.values, direct(plate_matrix(shape, tension), weights, values), atol=2e-4)
+    np.testing.assert_allclose(result.values, solve_directly(plate_matrix(shape, tension), weights, values), atol=2e-4)
 
 
 def test_springs_too_stiff_for_the_arithmetic_hold_like_fixed_cells():
@@ -44,7 +44,7 @@ def test_springs_too_stiff_for_the_arithmetic_hold_like_fixed_cells():
 def test_oblong_cells_bend_by_their_size_on_the_ground():
     values = scattered((30, 40))
     result = thinplate(Grid(values, Georeference(0, 0, 10, 40)), tolerance=1e-4)
-    expected = direct(plate_matrix(values.shape, 0, 0.5, 2), np.where(np.isnan(values), 0, np.inf), values)
+    expected = solve_directly(plate_matrix(values.shape, 0, 0.5, 2), np.where(np.isnan(values), 0, np.inf), values)
     np.testing.assert_allclose(result.values, expected, atol=2e-4)
 
 
@@ -52,13 +52,15 @@ def test_oblong_cells_bend_by_their_size_on_the_ground():
 def test_very_oblong_cells_converge_as_well(width, height):
     values = scattered((70, 60), share=0.02)
     result = thinplate(Grid(values, Georeference(0, 0, width, height)), tolerance=1e-3, max_iterations=35)
-    expected = direct(plate_matrix(values.shape, 0, width, height), np.where(np.isnan(values), 0, np.inf), values)
+    expected = solve_directly(
+        plate_matrix(values.shape, 0, width, height), np.where(np.isnan(values), 0, np.inf), values
+    )
     np.testing.assert_allclose(result.values, expected, atol=2e-3)
 
 
 def test_the_default_tolerance_is_a_thousandth_of_the_interval():
     grid = contoured(hills((150, 130), relief=40))
-    expected = direct(plate_matrix(grid.shape, 0), np.where(np.isnan(grid.values), 0, np.inf), grid.values)
+    expected = solve_directly(plate_matrix(grid.shape, 0), np.where(np.isnan(grid.values), 0, np.inf), grid.values)
     assert np.abs(thinplate(grid).values - expected).max() <= 0.01
 
 
@@ -67,7 +69,7 @@ def test_derived_cells_hang_on_weak_springs_and_filled_cells_on_none():
     roles = np.random.default_rng(0).choice([Role.OBSERVED, Role.DERIVED, Role.FILLED], values.shape)
     weights = np.select([roles == Role.OBSERVED, roles == Role.DERIVED], [np.inf, 0.5])
     result = thinplate(Grid(values, roles=roles), tolerance=1e-4)
-    np.testing.assert_allclose(result.values, direct(plate_matrix(values.shape, 0), weights, values), atol=2e-4)
+    np.testing.assert_allclose(result.values, solve_directly(plate_matrix(values.shape, 0), weights, values), atol=2e-4)
 
 
 @pytest.mark.parametrize("size", [100, 400])

@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 from support.map_files import box, contour_map, listed, ring
-from support.regions import UTM, lines_of
+from support.regions import UTM, trace_region
 
 import contourtools as ct
 from contourtools.core.contours import contours_to_features
@@ -22,7 +22,7 @@ from contourtools.tiles.batch.cached_vectors import read_vectors, write_vectors
 @pytest.mark.parametrize("suffix", [".gpkg", ".shp"])
 def test_the_parts_of_a_large_file_make_up_the_whole(tmp_path, monkeypatch, suffix):
     path = tmp_path / f"Höhe{suffix}"
-    write_features(contours_to_features(contour_map(lines_of(2, 2), crs=UTM)), path)
+    write_features(contours_to_features(contour_map(trace_region(2, 2), crs=UTM)), path)
     monkeypatch.setattr(large_files, "PART_BYTES", path.stat().st_size // 4 + 1)
     read, whole = list(large_files.read_parts(path, ReadOptions())), ct.read_contours(path)
     assert len(read) == 4 and {part.crs for part in read} == {UTM}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from support.map_files import geojson
-from support.regions import UTM, clipped, sheet, statuses, write_boxes
+from support.regions import UTM, clip_lines, sheet, statuses, write_boxes
 
 from contourtools.tiles.batch import staleness
 from contourtools.tiles.batch.state import State
@@ -34,7 +34,7 @@ def stale(batch, tmp_path):
 
 
 def redraw(tmp_path, lines, column):
-    (tmp_path / f"maps/r0c{column}.geojson").write_bytes(geojson(clipped(lines, sheet(0, column))[1:], UTM))
+    (tmp_path / f"maps/r0c{column}.geojson").write_bytes(geojson(clip_lines(lines, sheet(0, column))[1:], UTM))
 
 
 def test_inputs_that_come_change_or_go(stale, tmp_path):
@@ -60,13 +60,13 @@ def test_inputs_that_come_change_or_go(stale, tmp_path):
         (("--crs", "EPSG:26718"), "crs has changed from EPSG:26719 to EPSG:26718; the input r0c0 has changed"),
     ],
 )
-def test_options(stale, batch, tmp_path, option, reason):
+def test_a_changed_option_is_named(stale, batch, tmp_path, option, reason):
     write_boxes(tmp_path / "maps", 1, 1)
     batch("maps")
     assert stale("maps", *option) == {"r0c0": reason}
 
 
-def test_a_new_version(stale, batch, tmp_path, monkeypatch):
+def test_a_new_version_is_named(stale, batch, tmp_path, monkeypatch):
     write_boxes(tmp_path / "maps", 1, 1)
     batch("maps")
     reason = f"version has changed from {staleness.__version__} to 99"

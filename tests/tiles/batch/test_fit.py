@@ -10,12 +10,12 @@ from support.regions import (
     SOUTH,
     UTM,
     WEST,
-    clipped,
-    lines_of,
+    clip_lines,
     report,
     sheet,
-    stacked,
+    stack_tiles,
     statuses,
+    trace_region,
     write_boxes,
     write_quad,
     write_quads,
@@ -38,7 +38,7 @@ def interpolate_whole(paths, method, **options):
 
 def assert_fit(folder, whole, within, pattern="*.pgm"):
     """Assert that the tiles cover the grid once, with an RMS difference under `within` contour intervals."""
-    tiles = stacked(sorted(folder.glob(pattern)), whole)
+    tiles = stack_tiles(sorted(folder.glob(pattern)), whole)
     assert np.array_equal((~np.isnan(tiles)).sum(0), ~np.isnan(whole.values))
     assert rms((np.fmax.reduce(tiles) - whole.values)[~np.isnan(whole.values)]) < within * whole.interval
 
@@ -57,11 +57,14 @@ def test_it_is_the_margin_that_makes_them_fit(batch, tmp_path):
     write_quads(tmp_path / "quads", 2, 2, tilt=0)
     batch("quads", "--margin", 0, pipeline="thinplate --tension 0.01")
     whole = interpolate_whole([tmp_path / "quads"], lambda grid: ct.thinplate(grid, tension=0.01))
-    assert rms(np.fmax.reduce(stacked((tmp_path / "out").glob("*.pgm"), whole)) - whole.values) > 0.005 * whole.interval
+    assert (
+        rms(np.fmax.reduce(stack_tiles((tmp_path / "out").glob("*.pgm"), whole)) - whole.values)
+        > 0.005 * whole.interval
+    )
 
 
 def test_squares_come_out_as_one_run_over_all(batch, tmp_path):
-    (tmp_path / "all.geojson").write_bytes(geojson(lines_of(1, 2), UTM))
+    (tmp_path / "all.geojson").write_bytes(geojson(trace_region(1, 2), UTM))
     assert batch("all.geojson", "--tile-size", 80, "--margin", 50, "--format", "tif", pipeline="thinplate") == []
     names = [f"n{row}e0{column}" for row in (5874, 5875) for column in (374, 375, 376)]
     assert list(report(tmp_path / "out")) == names
@@ -71,7 +74,7 @@ def test_squares_come_out_as_one_run_over_all(batch, tmp_path):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_every_cell_has_one_owner_though_neatlines_disagree(batch, tmp_path, seed):
-    random, lines = np.random.default_rng(seed), lines_of(2, 2)
+    random, lines = np.random.default_rng(seed), trace_region(2, 2)
     tilt, shift = random.choice([0, 0.03, -0.05]), random.choice([0, 5])  # which puts cells' centres on neatlines
     for row, column in np.ndindex(2, 2):
         ring = sheet(row, column, tilt) + shift + random.uniform(-0.25, 0.25, 2) * (seed > 1)
@@ -79,7 +82,7 @@ def test_every_cell_has_one_owner_though_neatlines_disagree(batch, tmp_path, see
     paths = sorted(tmp_path.glob("*.opt"))
     batch(*paths, pipeline="fastspline")
     whole = interpolate_whole(paths, ct.fastspline)
-    counts = (~np.isnan(stacked((tmp_path / "out").glob("*.pgm"), whole))).sum(0)
+    counts = (~np.isnan(stack_tiles((tmp_path / "out").glob("*.pgm"), whole))).sum(0)
     assert counts.max() == 1 and counts[10:-10, 10:-10].all()
 
 
@@ -100,9 +103,9 @@ def test_neighbours_agree_on_centres_that_are_on_a_slanting_neatline(cell):
 
 @pytest.mark.parametrize(("cell", "crs"), [(0.3, UTM), (1 / 3600, "EPSG:4326")])
 def test_small_maps_round_the_origin_fit_at_cells_that_are_not_whole(batch, tmp_path, cell, crs):
-    lines = lines_of(1, 3)
+    lines = trace_region(1, 3)
     for column in range(3):
-        moved = [(z, (line - [WEST + 900, SOUTH + 300]) * cell / 50) for z, line in clipped(lines, sheet(0, column))]
+        moved = [(z, (line - [WEST + 900, SOUTH + 300]) * cell / 50) for z, line in clip_lines(lines, sheet(0, column))]
         (tmp_path / f"{column}.geojson").write_bytes(geojson(moved, crs))
     batch(*tmp_path.glob("*.geojson"), "--cell", repr(cell), pipeline="thinplate")
     whole = ct.thinplate(ct.rasterise(ct.read_contours(*tmp_path.glob("*.geojson")), cell=cell))
@@ -119,14 +122,14 @@ def test_spot_heights_that_lie_on_no_map_make_a_tile(batch, tmp_path):
 
 
 def test_maps_without_neatlines_meet_across_gaps_and_share_overlaps(batch, tmp_path):
-    lines = lines_of(2, 2)
+    lines = trace_region(2, 2)
     for name, edges in {
         "a": (0, 0, 520, 640),
         "b": (610, 0, 1200, 550),
         "c": (0, 560, 570, 1200),
         "d": (640, 660, 1200, 1200),
     }.items():
-        (tmp_path / f"{name}.geojson").write_bytes(geojson(clipped(lines, np.add(box(*edges), (WEST, SOUTH))), UTM))
+        (tmp_path / f"{name}.geojson").write_bytes(geojson(clip_lines(lines, np.add(box(*edges), (WEST, SOUTH))), UTM))
     batch(*tmp_path.glob("*.geojson"), pipeline="mic")
     assert_fit(tmp_path / "out", interpolate_whole(tmp_path.glob("*.geojson"), ct.mic), 0.001)
 
@@ -145,7 +148,7 @@ def test_overlapping_tiles_have_the_same_heights_and_their_meshes_meet(batch, tm
 def test_with_an_overlap_every_square_of_four_cells_is_in_some_tilted_tile(batch, tmp_path):
     write_quads(tmp_path / "quads", 2, 2)
     batch("quads", "--overlap", 1, "--format", "tif", pipeline="fastspline")
-    tiles = stacked((tmp_path / "out").glob("*.tif"), interpolate_whole([tmp_path / "quads"], ct.fastspline))
+    tiles = stack_tiles((tmp_path / "out").glob("*.tif"), interpolate_whole([tmp_path / "quads"], ct.fastspline))
 
     def squares(z):
         return ~np.isnan(z[..., 1:, 1:] + z[..., 1:, :-1] + z[..., :-1, 1:] + z[..., :-1, :-1])
@@ -171,10 +174,12 @@ def test_the_margin_takes_in_the_radius_of_sight(batch, tmp_path):
 
 def write_in_degrees(folder, latitude, cell):
     """Three maps in a row, each 60 rows high and as wide on the ground. Gives their paths."""
-    lines, paths = lines_of(1, 3), [folder / f"{column}.geojson" for column in range(3)]
+    lines, paths = trace_region(1, 3), [folder / f"{column}.geojson" for column in range(3)]
     scale = np.array([1 / np.cos(np.radians(latitude)), 1]) * cell / 10
     for column, path in enumerate(paths):
-        moved = [(z, (line - [WEST, SOUTH]) * scale + [15, latitude]) for z, line in clipped(lines, sheet(0, column))]
+        moved = [
+            (z, (line - [WEST, SOUTH]) * scale + [15, latitude]) for z, line in clip_lines(lines, sheet(0, column))
+        ]
         path.write_bytes(geojson(moved, "EPSG:4326"))
     return paths
 
@@ -218,7 +223,7 @@ def test_zones_and_units_are_brought_to_one(batch, tmp_path):
     lines = write_boxes(tmp_path / "maps", 1, 3, field="elev_m")
     whole = interpolate_whole([tmp_path / "maps"], ct.thinplate)
     moved = [
-        (z / 0.3048, np.transpose(transform(UTM, "EPSG:26718", *line.T))) for z, line in clipped(lines, sheet(0, 2))
+        (z / 0.3048, np.transpose(transform(UTM, "EPSG:26718", *line.T))) for z, line in clip_lines(lines, sheet(0, 2))
     ]
     (tmp_path / "maps/r0c2.geojson").write_bytes(geojson(moved, "EPSG:26718", field="elev_ft"))
     assert batch("maps", pipeline="thinplate") == [
@@ -227,7 +232,7 @@ def test_zones_and_units_are_brought_to_one(batch, tmp_path):
     ]
     assert_fit(tmp_path / "out", whole, 0.001)
     assert batch("maps", pipeline="thinplate") == [] and set(statuses(tmp_path / "out").values()) == {"fresh"}
-    (tmp_path / "maps/r0c0.geojson").write_bytes(geojson(clipped(lines, sheet(0, 0)), UTM))
+    (tmp_path / "maps/r0c0.geojson").write_bytes(geojson(clip_lines(lines, sheet(0, 0)), UTM))
     assert batch("maps", pipeline="thinplate", status=1)[-1].startswith("maps/r0c0.geojson: its heights state no unit")
 
 

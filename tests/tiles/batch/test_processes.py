@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from support.regions import clipped, grids_in, sheet, statuses, write_quad, write_quads
+from support.regions import clip_lines, read_tile_bytes, sheet, statuses, write_quad, write_quads
 
 from contourtools import ContourtoolsError
 from contourtools.tiles.batch import cluster
@@ -58,18 +58,18 @@ def running(folder, module, *arguments):
 def expected(batch, tmp_path):
     write_quads(tmp_path / "quads", 2, 2)
     batch(*BATCH[1:-2], out="expected")
-    return grids_in(tmp_path / "expected")
+    return read_tile_bytes(tmp_path / "expected")
 
 
 def test_a_killed_run_leaves_no_partial_file_and_resumes_to_the_same_bytes(tmp_path, shell, expected):
     out = tmp_path / "out"
     run = subprocess.run([sys.executable, "-c", DOOMED, *BATCH, "--jobs", "1"], cwd=tmp_path, capture_output=True)
     assert (run.returncode, run.stderr) == (-signal.SIGKILL, b"")  # which ends only when the worker has gone too
-    done = grids_in(out)
+    done = read_tile_bytes(out)
     assert len(done) == 1 and done.items() < expected.items()
     assert {path.name for path in out.iterdir()} == {".batch", *done}
     shell("batch quads --pipeline 'ic | thinplate' --cell 10 --out-dir out --jobs 2")
-    assert grids_in(out) == expected and set(statuses(out).values()) == {"fresh", "built"}
+    assert read_tile_bytes(out) == expected and set(statuses(out).values()) == {"fresh", "built"}
     assert not (out / ".batch/scratch").exists()
 
 
@@ -79,7 +79,7 @@ def test_a_run_can_wait_for_another(tmp_path):
         with State(tmp_path / "out").open():
             run = stack.enter_context(running(tmp_path, "contourtools", *BATCH, "--wait", "-v"))
             assert b"waiting for the other batch" in run.stderr.readline()
-            assert not grids_in(tmp_path / "out")
+            assert not read_tile_bytes(tmp_path / "out")
         assert run.wait() == 0 and statuses(tmp_path / "out") == {"r0c0": "built"}
 
 
@@ -121,7 +121,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(tmp_path, batch, exp
         client = stack.enter_context(Client(address, set_as_default=False))
         monkeypatch.setattr(cluster, "_MAX_IN_FLIGHT", 2)
         assert batch("quads", "--cell", 60, "--scheduler", address, "--timeout", 240) == []  # which waits for one
-        assert len(grids_in(tmp_path / "out")) == len(expected)
+        assert len(read_tile_bytes(tmp_path / "out")) == len(expected)
         client.wait_for_workers(2, timeout=240)
         doomed = next(key for key, facts in client.scheduler_info()["workers"].items() if facts["name"] == "a")
         until(lambda: not client.processing()[doomed])
@@ -132,7 +132,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(tmp_path, batch, exp
         workers["a"].kill()
         assert (run.stderr.read(), run.wait()) == (b"", 0)
         assert doomed not in client.nthreads()
-    assert grids_in(tmp_path / "out") == expected
+    assert read_tile_bytes(tmp_path / "out") == expected
 
 
 def test_a_cluster_without_workers_or_answers_ends_the_run(scheduler):
@@ -174,6 +174,6 @@ def test_the_example_makefile_remakes_only_what_has_changed_and_gets_past_a_bad_
     assert "sea: skipped" in skipped and "quads/cut.opt: " in refused
     (tmp_path / "quads/cut.opt").unlink()
     assert make(status=0) == (set(), [])
-    write_quad(tmp_path / "quads/r0c0.opt", clipped(lines, ring)[1:], ring)
+    write_quad(tmp_path / "quads/r0c0.opt", clip_lines(lines, ring)[1:], ring)
     made, said = make(status=0)
     assert {"r0c0.ply", "r0c0.png", "region.tif"} <= made and "r0c2.png" not in made and not said

@@ -15,17 +15,18 @@ from support.regions import (
     SOUTH,
     UTM,
     WEST,
-    clipped,
-    grids_in,
-    lines_of,
+    clip_lines,
+    read_tile_bytes,
     report,
     sheet,
     statuses,
+    trace_region,
     write_boxes,
     write_quad,
     write_quads,
 )
 
+from contourtools import DataError
 from contourtools.core.contours import contours_to_features
 from contourtools.formats.vector.feature_writer import write_features
 from contourtools.surface.learned import network
@@ -51,14 +52,14 @@ def test_a_change_redoes_only_its_tile_and_the_neighbours(batch, tmp_path):
     assert batch(*sorted((tmp_path / "quads").iterdir(), reverse=True), pipeline=" contourtools  fastspline") == []
     assert built(out) == [] and times(out) == before
 
-    write_quad(tmp_path / "quads/r0c0.opt", clipped(lines, sheet(0, 0, 0.04))[1:], sheet(0, 0, 0.04))
+    write_quad(tmp_path / "quads/r0c0.opt", clip_lines(lines, sheet(0, 0, 0.04))[1:], sheet(0, 0, 0.04))
     batch("quads")
     assert built(out) == ["r0c0", "r0c1", "r1c0", "r1c1"]
     assert [name for name, time in sorted(times(out).items()) if time != before[name]] == [
         f"{n}.pgm" for n in built(out)
     ]
     batch("quads", out="anew")
-    assert grids_in(out) == grids_in(tmp_path / "anew")
+    assert read_tile_bytes(out) == read_tile_bytes(tmp_path / "anew")
 
 
 def test_a_neighbour_that_comes_or_goes_is_a_change(batch, tmp_path):
@@ -76,13 +77,13 @@ def test_a_neighbour_that_comes_or_goes_is_a_change(batch, tmp_path):
 def test_an_option_makes_every_tile_stale_and_so_does_going_back(batch, tmp_path, change):
     write_quads(tmp_path / "quads", 1, 2)
     batch("quads")
-    first = grids_in(tmp_path / "out")
+    first = read_tile_bytes(tmp_path / "out")
     batch("quads", *change)
-    assert built(tmp_path / "out") == ["r0c0", "r0c1"] and grids_in(tmp_path / "out") != first
+    assert built(tmp_path / "out") == ["r0c0", "r0c1"] and read_tile_bytes(tmp_path / "out") != first
     batch("quads", *change)
     assert built(tmp_path / "out") == []
     batch("quads")
-    assert grids_in(tmp_path / "out") == first
+    assert read_tile_bytes(tmp_path / "out") == first
 
 
 def test_a_new_version_makes_every_tile_stale(batch, tmp_path, monkeypatch):
@@ -107,19 +108,19 @@ def test_new_weights_make_stale_the_tiles_of_dem_alone(batch, tmp_path, monkeypa
 def test_a_lost_or_damaged_tile_is_made_again_but_a_moved_one_is_not(batch, tmp_path, monkeypatch):
     write_quads(tmp_path / "quads", 1, 4)
     batch("quads")
-    first, out = grids_in(tmp_path / "out"), tmp_path / "moved"
+    first, out = read_tile_bytes(tmp_path / "out"), tmp_path / "moved"
     shutil.copytree(tmp_path / "out", out, copy_function=shutil.copy, ignore=shutil.ignore_patterns("*.sqlite"))
     (out / "r0c0.pgm").unlink()
     (out / "r0c1.pgm").write_bytes(first["r0c1.pgm"][:-1] + b"?")
     (out / ".batch/records/r0c2.pgm.json").write_text('{"format": 1, "rec')
     batch("quads", out="moved")
-    assert built(out) == ["r0c0", "r0c1", "r0c2"] and grids_in(out) == first
+    assert built(out) == ["r0c0", "r0c1", "r0c2"] and read_tile_bytes(out) == first
     monkeypatch.delattr(state, "compute_fingerprint")  # the moved one has been read once, and need not be again
     assert batch("quads", out="moved") == []
 
 
 def test_a_change_to_a_companion_file_is_seen(batch, tmp_path):
-    write_features(contours_to_features(contour_map(lines_of(1, 1), crs=UTM)), tmp_path / "lines.shp")
+    write_features(contours_to_features(contour_map(trace_region(1, 1), crs=UTM)), tmp_path / "lines.shp")
     batch(*tmp_path.glob("lines.*"))
     (tmp_path / "lines.prj").unlink()
     batch(*tmp_path.glob("lines.*"))
@@ -136,10 +137,10 @@ def test_bad_inputs_fail_alone_and_lose_nothing(batch, tmp_path):
     assert statuses(out) == {"gone": "failed", "r0c0": "built", "r0c1": "failed", "r0c2": "built"}
     quad.write_bytes(whole)
     batch("quads")
-    sound = grids_in(out)
+    sound = read_tile_bytes(out)
     quad.write_bytes(b"rubbish")
     assert batch("quads", status=1)[0].endswith("its last valid copy is used instead")
-    assert statuses(out) == {"r0c0": "fresh", "r0c1": "failed", "r0c2": "fresh"} and grids_in(out) == sound
+    assert statuses(out) == {"r0c0": "fresh", "r0c1": "failed", "r0c2": "fresh"} and read_tile_bytes(out) == sound
 
 
 def test_a_tile_that_the_pipeline_rejects_fails_alone(batch, tmp_path):
@@ -197,7 +198,7 @@ def test_tiles_are_named_after_their_paths(batch, tmp_path):
     lines = write_boxes(tmp_path / "maps", 1, 2)
     for folder, column in (("MA/Höhe 1", 0), ("MA/-x", 1)):
         (tmp_path / folder).mkdir(parents=True)
-        (tmp_path / folder / "lines.geojson").write_bytes(geojson(clipped(lines, sheet(0, column)), UTM))
+        (tmp_path / folder / "lines.geojson").write_bytes(geojson(clip_lines(lines, sheet(0, column)), UTM))
     batch("MA", out="MA/out")
     batch("MA", out="MA/out")
     assert statuses(tmp_path / "MA/out") == {"-x-lines": "fresh", "Höhe 1-lines": "fresh"}
@@ -222,7 +223,7 @@ def test_what_else_is_in_a_folder_neither_stops_the_rest_nor_takes_their_cells(b
 
     write_boxes(maps, 1, 2)
     batch("maps")
-    sound = grids_in(tmp_path / "out")
+    sound = read_tile_bytes(tmp_path / "out")
     shutil.copy(maps / "r0c0.geojson", maps / "r0c0.geojson~")
     (maps / "stray.geojson").write_bytes(geojson([(10, box(0, 0, 2 * WEST, 2 * SOUTH))], UTM))
     (maps / "wild.geojson").write_bytes(geojson([(10, box(0, 0, 1e17, 1))], UTM))
@@ -235,7 +236,7 @@ def test_what_else_is_in_a_folder_neither_stops_the_rest_nor_takes_their_cells(b
     assert [line.split(":")[0] for line in said if "ONE1" not in line] == [
         f"maps/{name}" for name in ("locked", "r0c0.geojson~", "stray.geojson", "wild.geojson")
     ]
-    assert built(tmp_path / "out") == [] and grids_in(tmp_path / "out") == sound
+    assert built(tmp_path / "out") == [] and read_tile_bytes(tmp_path / "out") == sound
     assert "a pipe cannot be read again" in batch("maps/pipe", status=2)[0]
 
 
@@ -262,7 +263,7 @@ def test_a_run_that_stops_before_any_of_its_renamings_resumes_to_the_same_bytes(
 
     def run(out):
         batch("maps", "--cell", 60, "--overlap", pipeline="fastspline", out=out)
-        return grids_in(tmp_path / out)
+        return read_tile_bytes(tmp_path / out)
 
     def replace_until_killed(path, target):
         if not next(lives, False):
@@ -271,7 +272,7 @@ def test_a_run_that_stops_before_any_of_its_renamings_resumes_to_the_same_bytes(
 
     lines, replace = write_boxes(tmp_path / "maps", 1, 1), Path.replace
     old = run("old")
-    (tmp_path / "maps/r0c0.geojson").write_bytes(geojson(clipped(lines, sheet(0, 0))[::2], UTM))
+    (tmp_path / "maps/r0c0.geojson").write_bytes(geojson(clip_lines(lines, sheet(0, 0))[::2], UTM))
     expected = run("new")
     for count in itertools.count():
         shutil.copytree(tmp_path / "old", tmp_path / f"out{count}")
@@ -280,7 +281,7 @@ def test_a_run_that_stops_before_any_of_its_renamings_resumes_to_the_same_bytes(
             patch.setattr(Path, "replace", replace_until_killed)
             run(f"out{count}")
             break
-        assert grids_in(tmp_path / f"out{count}") in (old, expected) and run(f"out{count}") == expected
+        assert read_tile_bytes(tmp_path / f"out{count}") in (old, expected) and run(f"out{count}") == expected
     assert count >= 7 and old != expected
 
 
@@ -324,7 +325,7 @@ def test_the_state_of_format_1_is_still_understood(batch, tmp_path, monkeypatch)
         monkeypatch.setattr(module, "__version__", "0.1.0")
     assert batch("maps", "--cell", 40, "--overlap", pipeline="mic") == []
     expected = {name: line | {"status": "fresh"} for name, line in report(KEPT / "out").items()}
-    assert report(tmp_path / "out") == expected and grids_in(tmp_path / "out") == grids_in(KEPT / "out")
+    assert report(tmp_path / "out") == expected and read_tile_bytes(tmp_path / "out") == read_tile_bytes(KEPT / "out")
     record = tmp_path / "out/.batch/records/r0c0.pgm.json"
     record.write_text(record.read_text().replace('"format": 1', '"format": 2'))
     assert "from a later contourtools" in batch("maps", "--cell", 40, "--overlap", pipeline="mic", status=1)[0]
@@ -342,5 +343,16 @@ def test_a_hidden_or_very_long_name_makes_a_plain_tile(batch, tmp_path):
     for quad, name in zip(sorted((tmp_path / "quads").iterdir()), names, strict=True):
         quad.rename(tmp_path / name)
     assert batch(*names, "--overlap") == []
-    hidden, long = sorted(grids_in(tmp_path / "out"))
+    hidden, long = sorted(read_tile_bytes(tmp_path / "out"))
     assert hidden == "hidden.pgm" and long.startswith("é" * 110 + "-")
+
+
+def test_the_report_names_the_flags_of_batch_and_of_its_stages(batch, tmp_path, monkeypatch):
+    def fail(tile, plan):
+        raise DataError("give `tile_size` or `tension=0.5`, not `other`")
+
+    write_boxes(tmp_path / "maps", 1, 1)
+    monkeypatch.setattr(builder, "_choose_margins", fail)
+    expected = "r0c0: give --tile-size or --tension 0.5, not `other`"
+    assert batch("maps", pipeline="mic | thinplate", status=1) == [expected]
+    assert report(tmp_path / "out")["r0c0"]["error"] == expected

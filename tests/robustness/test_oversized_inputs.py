@@ -1,4 +1,4 @@
-"""Each limit, in a program that has too little memory and time to do what the input asks."""
+"""Inputs that exceed each limit are rejected, in a process with too little memory and time to process them."""
 
 import bz2
 import gzip
@@ -15,14 +15,14 @@ from support.map_files import cone, contour_map, dlg, drawing, geojson, geopacka
 from contourtools import Grid, write
 from contourtools.compression import container
 
-CAPS = "ulimit -v 800000 -t 10; OMP_NUM_THREADS=1"  # kilobytes, and seconds of CPU time
+LIMITS = "ulimit -v 800000 -t 10; OMP_NUM_THREADS=1"  # kilobytes, and seconds of CPU time
 MEGABYTE = gzip.compress(bytes(2**20))
 TRIANGLE = [(0, 0), (1, 1), (2, 0)]
 
 pytestmark = pytest.mark.skipif("asan" in os.environ.get("LD_PRELOAD", ""), reason="ASan cannot start under a cap")
 
 
-def compressed(rows, columns):
+def compressed_header(rows, columns):
     return container.wrap_content(container.pack_count(rows) + container.pack_count(columns))
 
 
@@ -35,18 +35,18 @@ def sparse_tiff(**options):
         return memory.read()
 
 
-def restated(archive, size):
-    """A zip whose files all claim another size."""
+def falsify_sizes(archive, size):
+    """Return the zip with every file claiming this size."""
     head, *entries = archive.split(b"PK\1\2")
     return b"PK\1\2".join([head, *(entry[:20] + struct.pack("<I", size) + entry[24:] for entry in entries)])
 
 
 def bzip2_bomb():
-    """Ten megabytes in each block, and the same block many times. The zip says that there are 100 bytes."""
+    """Return a zip that claims 100 bytes, and repeats a block of ten megabytes many times."""
     bits = "".join(f"{byte:08b}" for byte in bz2.compress(bytes(10**7)))
     bits = bits[:32] + bits[32 : bits.rindex(f"{0x177245385090:048b}")] * 200
     archive = zipped({"a.csv": int(bits, 2).to_bytes(len(bits) // 8)}, zipfile.ZIP_STORED)
-    head, entry = restated(archive, 100).split(b"PK\1\2")
+    head, entry = falsify_sizes(archive, 100).split(b"PK\1\2")
     return head + b"PK\1\2" + entry[:6] + struct.pack("<H", zipfile.ZIP_BZIP2) + entry[8:]
 
 
@@ -57,14 +57,14 @@ def sparse_tar():
 
 
 def crowded_zip():
-    """Its list of files gives the same one again and again."""
+    """Return a zip whose directory lists the same file over 100,000 times."""
     head, rest = zipped({"a": "b"}).split(b"PK\1\2")
     entries = (b"PK\1\2" + rest[:-22]) * 100_001
     return head + entries + rest[-22:-10] + struct.pack("<I", len(entries)) + rest[-6:]
 
 
 def repeated_shape():
-    """A shapefile whose index gives its one line 20,000 times."""
+    """Return a shapefile whose index lists its one line 20,000 times."""
     record = struct.pack("<i4d3i", 3, 0, 0, 1, 1, 1, 9000, 0) + bytes(16 * 9000)
     shapes, index = struct.pack(">2i", 1, len(record) // 2) + record, struct.pack(">2i", 50, len(record) // 2) * 20_000
     parts = {"a.shp": shapes, "a.shx": index}
@@ -96,10 +96,10 @@ def zigzag(vertices):
 
 
 CHEQUERS = np.indices((200, 200)).sum(axis=0) % 2
-REFUSALS = {
-    "cells": ("decompress", lambda: compressed(50_000, 50_000), "past the limit of 2,147,483,647"),
+OVERSIZED_INPUTS = {
+    "cells": ("decompress", lambda: compressed_header(50_000, 50_000), "past the limit of 2,147,483,647"),
     "cells of a map": ("dlg2pgm --cell 0.5 --bounds 0 0 22000 45000", lambda: geojson(cone()), "batch"),
-    "cells in memory": ("decompress", lambda: compressed(9000, 9000), "9,000 x 9,000 cells needs about 5.2 GB"),
+    "cells in memory": ("decompress", lambda: compressed_header(9000, 9000), "9,000 x 9,000 cells needs about 5.2 GB"),
     "cells of ESRI ASCII": ("convert", lambda: b"ncols 20000\nnrows 20000\n1 2", "GB of memory"),
     "cells of a GeoTIFF": ("convert", lambda: sparse_tiff(width=30_000, height=30_000), "GB of memory"),
     "cells of a GeoTIFF's tile": (
@@ -127,7 +127,7 @@ REFUSALS = {
     "gzip": ("convert", lambda: MEGABYTE * 5000, "unpacks to more than"),
     "gzip in a tar": ("dlg2pgm", lambda: tarred({"a.gz": MEGABYTE * 5000}), "unpacks to more than"),
     "tar": ("dlg2pgm", sparse_tar, "unpacks to more than"),
-    "zip": ("dlg2pgm", lambda: restated(zipped(dict.fromkeys("abcdefgh", "i")), 10**8), "unpacks to more than"),
+    "zip": ("dlg2pgm", lambda: falsify_sizes(zipped(dict.fromkeys("abcdefgh", "i")), 10**8), "unpacks to more than"),
     "zip that understates": ("dlg2pgm", bzip2_bomb, "checksum is wrong"),
     "files in a zip": ("dlg2pgm", crowded_zip, "100,000 files"),
     "nested archives": ("dlg2pgm", lambda: zipped({"a": tarred({"b": zipped({"c": zipped({"d": "e"})})})}), "3 deep"),
@@ -136,10 +136,10 @@ REFUSALS = {
 }
 
 
-@pytest.mark.parametrize("name", REFUSALS)
-def test_an_input_that_asks_too_much(shell, name):
-    command, make, words = REFUSALS[name]
-    assert words in shell.fails(f"{CAPS} {command} -o output", make())
+@pytest.mark.parametrize("name", OVERSIZED_INPUTS)
+def test_an_input_that_exceeds_a_limit_is_rejected(shell, name):
+    command, make, words = OVERSIZED_INPUTS[name]
+    assert words in shell.fails(f"{LIMITS} {command} -o output", make())
 
 
 @pytest.mark.parametrize(
@@ -151,12 +151,12 @@ def test_an_input_that_asks_too_much(shell, name):
         ("convert /dev/zero", "reading more of it"),
     ],
 )
-def test_a_file_that_is_too_long(shell, script, words):
+def test_a_file_that_is_too_long_is_rejected(shell, script, words):
     (shell.folder / "huge.bil").write_bytes(b"cells")
     (shell.folder / "huge.hdr").touch()
     os.truncate(shell.folder / "huge.hdr", 50 * 10**9)  # which takes no room on the disk
-    assert words in shell.fails(f"{CAPS} {script}")
+    assert words in shell.fails(f"{LIMITS} {script}")
 
 
-def test_the_caps_leave_room_for_ordinary_work(shell, samples):
-    assert shell(f"{CAPS} dlg2pgm {samples}/jacksboro.opt.gz").startswith(b"P5")
+def test_the_limits_leave_room_for_ordinary_work(shell, samples):
+    assert shell(f"{LIMITS} dlg2pgm {samples}/jacksboro.opt.gz").startswith(b"P5")
