@@ -20,7 +20,7 @@ from surfaces import gmt
 import contourtools as ct
 
 sys.path.append(str(Path(__file__).parent.parent))
-from tools.training.maps import Mapped, in_intervals, mapped
+from tools.training.dem.maps import SyntheticMap, draw_map, scale_to_intervals
 
 FAULTS = [
     "none",
@@ -62,21 +62,21 @@ def against_dems(dems: dict[str, ct.Grid]) -> None:
     row("Geometric mean", "", *map("{:.3f}".format, np.exp(np.log(table).mean(0))), f"{np.mean(shares):.0%}")
 
 
-def spoiled(truth: np.ndarray, fault: str) -> Mapped:
+def spoiled(truth: np.ndarray, fault: str) -> SyntheticMap:
     random = np.random.default_rng(0)
-    grid, surveyed = mapped(truth, {fault}, random)
+    grid, surveyed = draw_map(truth, {fault}, random)
     if fault == "wrong labels":
         heights = grid.contours.heights.copy()
         wrong = random.choice(np.flatnonzero(np.diff(grid.contours.lines.starts) > 60), 2, replace=False)
         heights[wrong] += (-4, 10)
         grid = ct.rasterise(replace(grid.contours, heights=heights), like=grid)
-    return Mapped(grid, surveyed)
+    return SyntheticMap(grid, surveyed)
 
 
 def on_spoiled_maps(dems: dict[str, ct.Grid]) -> None:
     """Geometric means over the DEMs that have no voids. GMT gets the true lines of a picture."""
     grounds = [dem.values.astype(float) for dem in dems.values() if not np.isnan(dem.values).any()]
-    truths = [in_intervals(ground, 8, np.random.default_rng(0)) for ground in grounds]
+    truths = [scale_to_intervals(ground, 8, np.random.default_rng(0)) for ground in grounds]
     has_gmt = has_program("gmt")
     heading("Fault", "`dem`", *METHODS, *["GMT"] * has_gmt, "Within the likely error", "Beyond the survey")
     for fault in FAULTS if truths else []:

@@ -67,7 +67,7 @@ def above_a_tie(grid: Grid, filled: np.ndarray, among: np.ndarray) -> np.ndarray
     if not len(ties):
         return among & False
     flow = Flow(grid)
-    return flow.unpadded(flow.upstream_of(np.ravel_multi_index((ties + 1).T, flow.shape), flow.order)) > 0
+    return flow.to_grid_array(flow.label_upstream(np.ravel_multi_index((ties + 1).T, flow.shape), flow.order)) > 0
 
 
 def main() -> None:

@@ -33,7 +33,7 @@ def middle_of(path: Path) -> Grid:
 
 def judge(name: str, truth: Grid) -> list[Grid]:
     lines = rasterise(trace_contours(truth), like=truth)
-    bands, heights = find_bands(validate_map(Observations.of(lines))), truth.values
+    bands, heights = find_bands(validate_map(Observations.from_grid(lines))), truth.values
     right = (bands.low <= heights) & (heights <= bands.high) & (bands.high - bands.low < 1.01 * truth.interval)
     surfaces = [elastic(lines), elastic(ridges(lines))]
     facts = [metrics(surface, reference=truth) for surface in surfaces]

@@ -14,7 +14,7 @@ from contourtools.core.feedback import is_verbose, set_verbose
 from contourtools.core.grid import Grid
 from contourtools.formats.raster import netpbm
 from contourtools.formats.raster.grids import read, write
-from contourtools.surface.learned.network import weights_digest
+from contourtools.surface.learned.network import hash_weights
 
 Stage = tuple[str, ...]  # a command's name and its arguments
 
@@ -35,7 +35,7 @@ class Pipeline:
         contexts = [_parse_stage(stage) for stage in stages]
         lines = []
         for context in contexts:
-            weights = f" with {weights_digest()}" if context.command.name == "dem" else ""
+            weights = f" with {hash_weights()}" if context.command.name == "dem" else ""
             with context:
                 lines.append(format_history_line() + weights)
         radius = sum(context.params.get("radius") or 0 for context in contexts)

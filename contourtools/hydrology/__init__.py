@@ -1,1 +1,1 @@
-"""Where water goes."""
+"""Drainage analysis: depression filling, flow routing, streams and basins."""

@@ -1,4 +1,4 @@
-"""A grid's drainage, as a grid or as vectors."""
+"""The `drainage` function, and its counterparts that return vectors."""
 
 import math
 
@@ -12,15 +12,20 @@ from contourtools.core.feedback import report_progress
 from contourtools.core.grid import Grid, make_grid_like
 from contourtools.core.positions import as_points
 from contourtools.core.validation import require_choice
-from contourtools.hydrology.basins import NOUN, basin_polygons, pour_cells
+from contourtools.hydrology.basins import POINT_NOUN, locate_pour_points, polygonise_basins
 from contourtools.hydrology.flow import Flow
-from contourtools.hydrology.streams import check_threshold, strahler_orders, stream_cells, stream_links, threshold_for
-from contourtools.runtime.memory import require_memory
+from contourtools.hydrology.stream_network import (
+    check_threshold,
+    choose_threshold,
+    compute_strahler_orders,
+    find_stream_cells,
+    vectorise_streams,
+)
+from contourtools.runtime.memory import BytesPerCell, require_memory
 
 RESULTS = ("filled", "depth", "directions", "accumulation", "area", "basins", "streams")
 
-_BYTES_FOR_OUTLINES = 76  # a cell
-_CODES = np.array([1, 4, 16, 64, 2, 8, 32, 128, 0, 0], np.uint8)  # ESRI's for the directions; 0 at voids and sinks
+_ESRI_CODES = np.array([1, 4, 16, 64, 2, 8, 32, 128, 0, 0], np.uint8)  # for each direction; 0 at nodata and sinks
 
 
 def drainage(
@@ -32,28 +37,30 @@ def drainage(
     snap: float | None = None,
     keep_sinks: float | None = None,
 ) -> Grid:
-    """Fill the depressions, send each cell's water to its steepest neighbour (D8), and give one result.
+    """Fill depressions, route each cell's flow to its steepest neighbour (D8), and return one derived grid.
 
-    Water leaves at the grid's edges, at voids and at any sinks that are kept.
+    Water leaves at the grid's edges, at nodata cells and at any sinks that are kept.
 
     Parameters
     ----------
     grid : Grid
         Heights.
     result : str, optional
-        "accumulation" counts the cells that drain through each, itself included, and "area" is theirs in square metres,
-        or in map units if those are not known. "filled" is the heights after filling, and "depth" how much each was
-        raised. "directions" are 1 for east, 2 for south-east, and so on clockwise to 128, and 0 in a sink. "basins"
-        numbers the outlets, from 1 for the largest. "streams" is Strahler's order, and 0 off the streams. The default
-        is "accumulation", or "basins" with `pour_points`.
+        "accumulation" counts the cells that drain through each cell, including itself. "area" is their area in square
+        metres, or in map units if those are not known.
+        "filled" is the heights after filling, and "depth" is how much each cell was raised.
+        "directions" are 1 for east, 2 for south-east, and so on clockwise to 128, and 0 in a sink.
+        "basins" numbers the outlets, from 1 for the largest. "streams" is the Strahler order, and 0 off the streams.
+        The default is "accumulation", or "basins" with `pour_points`.
     threshold : float, optional
-        A stream begins where so many cells drain; by default, the square root of their number.
+        The accumulation, in cells, at which a stream begins. The default is the square root of the number of
+        valid cells.
     pour_points : array_like, optional
         An x and y on the map, or rows of them. Each cell then gets the number, from 1, of the first of these that its
         water reaches, or 0 for none.
     snap : float, optional
-        Move each pour point to the cell that drains most within this distance: in map units, or in metres on a grid in
-        degrees. With a `threshold`, move it to the nearest stream there.
+        Move each pour point to the cell of highest accumulation within this distance: in map units, or in metres on a
+        grid in degrees. With a `threshold`, move it to the nearest stream there.
     keep_sinks : float, optional
         Leave unfilled each depression that is at least this deep, in the unit of the heights. Water ends in its lowest
         cell.
@@ -61,14 +68,14 @@ def drainage(
     Returns
     -------
     Grid
-        On the same cells. Voids stay void.
+        On the same cells. Nodata cells stay nodata.
 
     Raises
     ------
     UsageError
         If an option is out of range, or is not for this result.
     DataError
-        If the grid is not one of heights, or a pour point is off it or on a void.
+        If the grid is not one of heights, or a pour point is outside it or on nodata.
 
     References
     ----------
@@ -83,79 +90,85 @@ def drainage(
     >>> ct.drainage(slope, pour_points=(1.5, 0.5)).values.tolist()
     [[1.0, 1.0, 0.0, 0.0]]
     """
-    result = checked_result(result, threshold, snap, keep_sinks, poured=pour_points is not None)
+    result = validate_options(result, threshold, snap, keep_sinks, has_pour_points=pour_points is not None)
     flow = Flow(grid, keep_sinks)
     if result == "basins":
-        values, kind = flow.upstream_of(_outlets(flow, pour_points, snap, threshold), flow.order), "classes"
+        values, kind = flow.label_upstream(_find_outlets(flow, pour_points, snap, threshold), flow.order), "classes"
     else:
-        values, kind = _layer(flow, result, threshold)
+        values, kind = _compute_layer(flow, result, threshold)
     report_progress(1)
-    cells = flow.unpadded(values) - grid.values if result == "depth" else flow.unpadded(values)
+    cells = flow.to_grid_array(values) - grid.values if result == "depth" else flow.to_grid_array(values)
     return make_grid_like(grid, cells, kind, grid.unit if result in ("filled", "depth") else None)
 
 
-def stream_lines(grid: Grid, *, threshold: float | None = None, keep_sinks: float | None = None) -> Features:
-    """The streams of `drainage` as lines that run downhill from junction to junction."""
+def trace_streams(grid: Grid, *, threshold: float | None = None, keep_sinks: float | None = None) -> Features:
+    """Return the streams of `drainage` as lines that run downhill from junction to junction."""
     flow = Flow(grid, keep_sinks)
-    lines = stream_links(flow, _streams(flow, threshold))
+    lines = vectorise_streams(flow, _find_streams(flow, threshold))
     report_progress(1)
     return lines
 
 
-def basin_outlines(
+def trace_basins(
     grid: Grid, *, threshold: float | None, pour_points: ArrayLike | None, snap: float | None, keep_sinks: float | None
 ) -> Features:
-    """The basins of `drainage` as polygons."""
+    """Return the basins of `drainage` as polygons."""
     flow = Flow(grid, keep_sinks)
-    require_memory(*grid.shape, _BYTES_FOR_OUTLINES)
-    polygons = basin_polygons(flow, _outlets(flow, pour_points, snap, threshold))
+    require_memory(*grid.shape, BytesPerCell.BASIN_OUTLINES)
+    polygons = polygonise_basins(flow, _find_outlets(flow, pour_points, snap, threshold))
     report_progress(1)
     return polygons
 
 
-def checked_result(
-    result: str | None, threshold: float | None, snap: float | None, keep_sinks: float | None, *, poured: bool
+def validate_options(
+    result: str | None, threshold: float | None, snap: float | None, keep_sinks: float | None, *, has_pour_points: bool
 ) -> str:
-    """The result that is asked for, once the options are known to go together. `poured` says there are pour points."""
+    """Raise UsageError for invalid or conflicting options of `drainage`. Return `result`, or its default."""
     if result is None:
-        result = "basins" if poured else "accumulation"
+        result = "basins" if has_pour_points else "accumulation"
     require_choice("the result", result, RESULTS)
     check_threshold(threshold)
-    for name, value, kind in (("--snap", snap, "distance"), ("--keep-sinks", keep_sinks, "depth")):
+    for name, value, kind in (("`snap`", snap, "distance"), ("`keep_sinks`", keep_sinks, "depth")):
         if value is not None and not 0 <= value < math.inf:
             raise UsageError(f"{name} is {value:g}; it must be a finite {kind}, 0 or more")
-    if poured and result != "basins":
+    if has_pour_points and result != "basins":
         raise UsageError(f"pour points are for the result 'basins', not {result!r}")
-    if snap is not None and not poured:
-        raise UsageError("--snap moves pour points; give --pour-point or --pour-points")
+    if snap is not None and not has_pour_points:
+        raise UsageError("`snap` moves pour points, but there are none; give `pour_points`")
     if threshold is not None and result != "streams" and snap is None:
-        raise UsageError(f"--threshold is for the result 'streams' and for --snap, not for {result!r}")
+        raise UsageError(f"`threshold` is for the result 'streams' and for `snap`, not for {result!r}")
     return result
 
 
-def _outlets(flow: Flow, pour_points: ArrayLike | None, snap: float | None, threshold: float | None) -> Array:
-    return flow.outlets if pour_points is None else pour_cells(flow, as_points(pour_points, NOUN), snap, threshold)
+def _find_outlets(flow: Flow, pour_points: ArrayLike | None, snap: float | None, threshold: float | None) -> Array:
+    """Return the cells of the pour points, or every natural outlet if there are no pour points."""
+    return (
+        flow.outlets
+        if pour_points is None
+        else locate_pour_points(flow, as_points(pour_points, POINT_NOUN), snap, threshold)
+    )
 
 
-def _layer(flow: Flow, result: str, threshold: float | None) -> tuple[Array, str]:
-    """A result's values, and the kind of grid that they make."""
+def _compute_layer(flow: Flow, result: str, threshold: float | None) -> tuple[Array, str]:
+    """Return the padded values of one result, and the kind of grid that they form."""
     match result:
         case "filled":
             return flow.filled, "heights"
         case "depth":
             return flow.filled, "quantity"
         case "directions":
-            return _CODES[flow.directions], "classes"
+            return _ESRI_CODES[flow.directions], "classes"
         case "accumulation":
             return flow.counts, "quantity"
         case "area":
             return flow.areas, "quantity"
-    return strahler_orders(flow, _streams(flow, threshold)), "classes"
+    return compute_strahler_orders(flow, _find_streams(flow, threshold)), "classes"
 
 
-def _streams(flow: Flow, threshold: float | None) -> Array:
-    threshold = threshold_for(flow, threshold)
-    cells = stream_cells(flow, threshold)
+def _find_streams(flow: Flow, threshold: float | None) -> Array:
+    """Return the stream cells, and warn if there are none."""
+    threshold = choose_threshold(flow, threshold)
+    cells = find_stream_cells(flow, threshold)
     if not len(cells):
-        warn(f"there are no streams, since no cell drains {threshold:,g}; give a lower --threshold")
+        warn(f"there are no streams, since no cell drains {threshold:,g}; give a lower `threshold`")
     return cells

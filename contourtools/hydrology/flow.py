@@ -1,4 +1,4 @@
-"""A grid's depressions filled, and the one neighbour to which each cell then drains."""
+"""Depression filling and D8 flow routing."""
 
 from functools import cached_property
 
@@ -10,45 +10,45 @@ from contourtools.core.errors import DataError
 from contourtools.core.feedback import log, report_progress
 from contourtools.core.grid import Grid, require_heights
 from contourtools.crs.ground import ground_sizes_by_row
-from contourtools.runtime.memory import require_memory
+from contourtools.runtime.memory import BytesPerCell, require_memory
 
-# Rows and columns to E, S, W, N, SE, SW, NW and NE. Of equally steep directions, the first is taken.
+# Row and column steps to E, S, W, N, SE, SW, NW and NE. Of equally steep directions, the first is taken.
 DIRECTIONS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (1, -1), (-1, -1), (-1, 1)])
-_NOWHERE, _SINK = len(DIRECTIONS), len(DIRECTIONS) + 1
-_BYTES_A_CELL = 36
+_NO_DIRECTION, _SINK = len(DIRECTIONS), len(DIRECTIONS) + 1
 
 
 class Flow:
-    """Where each cell's water goes, and what follows from that. Each stage is worked out when it is first asked for.
+    """The D8 flow routing of a grid. Each stage is computed when it is first used.
 
-    Arrays are padded with voids and flattened, so every cell has eight neighbours and water always ends in a void.
-    Depressions at least `keep_sinks` deep are not filled: the lowest cell of each drains straight to a void.
+    Arrays are padded with nodata and flattened, so every cell has eight neighbours and water always ends in nodata.
+    Depressions at least `keep_sinks` deep are not filled: the lowest cell of each drains directly to a nodata cell.
     """
 
     def __init__(self, grid: Grid, keep_sinks: float | None = None) -> None:
         require_heights(grid)
-        require_memory(*grid.shape, _BYTES_A_CELL)
+        require_memory(*grid.shape, BytesPerCell.FLOW)
         self.grid = grid
         self.keep_sinks = keep_sinks
         self.shape = grid.shape[0] + 2, grid.shape[1] + 2
         if self.shape[0] * self.shape[1] >= 2**31:
-            raise DataError(f"the grid of {grid.shape[1]:,} x {grid.shape[0]:,} cells is too large; use a coarser one")
+            raise DataError(f"the grid of {grid.shape[1]:,} x {grid.shape[0]:,} cells is too large; use larger cells")
         self.steps = (DIRECTIONS @ [self.shape[1], 1]).astype(np.int32)
-        self.void: Mask = np.pad(np.isnan(grid.values), 1, constant_values=True).ravel()
+        self.is_nodata: Mask = np.pad(np.isnan(grid.values), 1, constant_values=True).ravel()
+        self.void = self.is_nodata
 
-    def unpadded(self, values: Array) -> Floats:
-        """One of these arrays in the shape of the grid, with NaN at its voids."""
+    def to_grid_array(self, values: Array) -> Floats:
+        """Convert a padded, flat array to float32 in the shape of the grid, with NaN in the nodata cells."""
         cells = values.reshape(self.shape)[1:-1, 1:-1].astype(np.float32)
-        cells[self.void.reshape(self.shape)[1:-1, 1:-1]] = np.nan
+        cells[self.is_nodata.reshape(self.shape)[1:-1, 1:-1]] = np.nan
         return cells
 
-    def positions(self, cells: Array) -> Doubles:
-        """The x and y of some cells' centres."""
+    def locate_centres(self, cells: Array) -> Doubles:
+        """Return the (x, y) of the centres of some cells."""
         rows, columns = np.divmod(cells, self.shape[1])
         return np.column_stack(self.grid.georeference.to_map(rows - 1.0, columns - 1.0))
 
-    def cell_areas(self) -> Doubles:
-        """Each cell's own area on the ground."""
+    def compute_cell_areas(self) -> Doubles:
+        """Return the area of each cell on the ground."""
         width, height = self.cell_sizes
         return np.repeat(width * height, self.shape[1])
 
@@ -57,30 +57,30 @@ class Flow:
         """The lowest cell of each depression that is kept."""
         if self.keep_sinks is None:
             return np.empty(0, np.int64)
-        heights = self._padded_heights()
-        order = np.argsort(heights)[: np.count_nonzero(~self.void)]
+        heights = self._pad_heights()
+        order = np.argsort(heights)[: np.count_nonzero(~self.is_nodata)]
         is_sink = np.zeros(len(heights), np.uint8)
-        kernels.find_sinks(heights, self.steps, order, self.keep_sinks, self.void.astype(np.int32) - 1, is_sink)
+        kernels.find_sinks(heights, self.steps, order, self.keep_sinks, self.is_nodata.astype(np.int32) - 1, is_sink)
         log.info(f"kept {np.count_nonzero(is_sink):,} sinks that are at least {self.keep_sinks:g} deep")
         return np.flatnonzero(is_sink)
 
     @cached_property
     def filled(self) -> Floats:
-        """The lowest level from which water can leave each cell."""
-        exits = np.append(self._rim, self.sinks)
-        heights = self._padded_heights()
-        settled = self.void.astype(np.uint8)
-        settled[exits] = True
-        spare = np.empty((len(heights), 2), np.int32)
-        kernels.fill(heights, self.steps, settled, self._queue(exits), len(exits), spare)
+        """The heights with depressions filled: the lowest level from which water can leave each cell."""
+        exits = np.append(self._edge_cells, self.sinks)
+        heights = self._pad_heights()
+        is_done = self.is_nodata.astype(np.uint8)
+        is_done[exits] = True
+        heap = np.empty((len(heights), 2), np.int32)
+        kernels.fill_depressions(heights, self.steps, is_done, self._make_queue(exits), len(exits), heap)
         report_progress(0.5)
         return heights
 
     @cached_property
     def directions(self) -> Bytes:
-        """Each cell's row of DIRECTIONS."""
-        directions = np.full(len(self.void), _NOWHERE, np.uint8)
-        kernels.point_downhill(self.filled, self.steps, self._nearness, directions)
+        """Each cell's flow direction, as an index into DIRECTIONS."""
+        directions = np.full(len(self.is_nodata), _NO_DIRECTION, np.uint8)
+        kernels.route_downhill(self.filled, self.steps, self._inverse_distances, directions)
         directions[self.sinks] = _SINK
         self._drain_flats(directions)
         report_progress(0.75)
@@ -88,21 +88,21 @@ class Flow:
 
     @cached_property
     def receivers(self) -> Array:
-        """The cell to which each drains. A void is its own."""
-        receivers = np.arange(len(self.void), dtype=np.int32) + np.pad(self.steps, (0, 2))[self.directions]
+        """The cell to which each drains. A nodata cell drains to itself."""
+        receivers = np.arange(len(self.is_nodata), dtype=np.int32) + np.pad(self.steps, (0, 2))[self.directions]
         receivers[self.sinks] = 0
         return receivers
 
     @cached_property
     def order(self) -> Array:
-        """The cells that have heights, each after all that drain to it."""
-        order = np.empty(np.count_nonzero(~self.void), np.int32)
-        kernels.sort_downstream(self.receivers, np.zeros(len(self.void), np.uint8), order)
+        """The valid cells in topological order: each comes after all that drain to it."""
+        order = np.empty(np.count_nonzero(~self.is_nodata), np.int32)
+        kernels.sort_downstream(self.receivers, np.zeros(len(self.is_nodata), np.uint8), order)
         return order
 
     @cached_property
     def counts(self) -> Array:
-        """How many cells drain through each, itself included."""
+        """The flow accumulation: the number of cells that drain through each cell, including itself."""
         directions = self.directions
         counts = np.ones(len(directions), np.int32)
         kernels.count_upstream(directions, self.steps, np.zeros(len(directions), np.uint8), counts)
@@ -112,37 +112,38 @@ class Flow:
     def areas(self) -> Doubles:
         """The area on the ground that drains through each cell."""
         order = self.order
-        areas = self.cell_areas()
+        areas = self.compute_cell_areas()
         kernels.accumulate(order, self.receivers, areas)
         return areas
 
     @cached_property
     def outlets(self) -> Indices:
-        """The cells from which water leaves the ground, from the one that drains most."""
-        outlets = np.append(self._rim[self.void[self.receivers[self._rim]]], self.sinks)
+        """The cells from which water leaves the terrain, in order of decreasing accumulation."""
+        outlets = np.append(self._edge_cells[self.is_nodata[self.receivers[self._edge_cells]]], self.sinks)
         return outlets[np.argsort(-self.counts[outlets], kind="stable")]
 
     @cached_property
     def basins(self) -> Array:
         """The number of the outlet that each cell drains to, from 1."""
-        return self.upstream_of(self.outlets, self.order)
+        return self.label_upstream(self.outlets, self.order)
 
-    def upstream_of(self, ends: Array, order: Array) -> Array:
-        """For the cells in `order`, the number, from 1, of the first of `ends` that its water reaches; or else 0."""
-        labels = np.zeros(len(self.void), np.int32)
+    def label_upstream(self, ends: Array, order: Array) -> Array:
+        """Label each cell in `order` with the number, from 1, of the first of `ends` downstream, or with 0."""
+        labels = np.zeros(len(self.is_nodata), np.int32)
         labels[ends] = np.arange(1, len(ends) + 1)
-        kernels.inherit(order, self.receivers, labels)
+        kernels.label_upstream(order, self.receivers, labels)
         return labels
 
-    def _padded_heights(self) -> Floats:
+    def _pad_heights(self) -> Floats:
+        """Return a flat copy of the heights, with a border of NaN."""
         return np.pad(self.grid.values, 1, constant_values=np.nan).ravel()
 
     @cached_property
-    def _rim(self) -> Array:
-        """The cells that touch a void."""
-        void = self.void.reshape(self.shape)
-        near = void[:-2] | void[1:-1] | void[2:]
-        return np.flatnonzero(np.pad(near[:, :-2] | near[:, 1:-1] | near[:, 2:], 1) & ~void)
+    def _edge_cells(self) -> Array:
+        """The valid cells that touch nodata or the edge of the grid."""
+        is_nodata = self.is_nodata.reshape(self.shape)
+        near = is_nodata[:-2] | is_nodata[1:-1] | is_nodata[2:]
+        return np.flatnonzero(np.pad(near[:, :-2] | near[:, 1:-1] | near[:, 2:], 1) & ~is_nodata)
 
     @cached_property
     def cell_sizes(self) -> tuple[Doubles, Doubles]:
@@ -151,50 +152,56 @@ class Flow:
         return width, height
 
     @cached_property
-    def _nearness(self) -> Doubles:
-        """For each row, 1 over the length of a step in each direction."""
+    def _inverse_distances(self) -> Doubles:
+        """The reciprocal of the length of a step in each direction, for each row."""
         width, height = self.cell_sizes
         return 1 / np.hypot(np.outer(height, DIRECTIONS[:, 0]), np.outer(width, DIRECTIONS[:, 1]))
 
     def _drain_flats(self, directions: Bytes) -> None:
-        """Give directions to the cells that have no lower neighbour, after Barnes, Lehman and Mulla (2014).
+        """Assign directions to the cells that have no lower neighbour, after Barnes, Lehman and Mulla (2014).
 
-        They go down a ramp of whole numbers, which falls by 2 a step towards an exit and by 1 away from higher ground.
-        Only a flat that has no lower ground beside it drains into a void.
+        They follow an integer ramp, which falls by 2 per step towards an exit and by 1 away from higher ground.
+        A flat drains into nodata only if it has no lower ground beside it.
         """
-        flat = np.flatnonzero((directions == _NOWHERE) & ~self.void).astype(np.int32)
-        beside_exit, beside_bank = self._edges_of(flat, directions)
+        flat = np.flatnonzero((directions == _NO_DIRECTION) & ~self.is_nodata).astype(np.int32)
+        beside_exit, beside_bank = self._find_flat_edges(flat, directions)
         distances = np.zeros(len(directions), np.int32)  # in steps: from the banks, and then from the exits
         distances[beside_bank] = 1
-        self._spread(beside_bank, directions, distances)
+        self._count_steps(beside_bank, directions, distances)
         from_bank = distances[flat]
         distances[flat] = 0
         distances[beside_exit] = 1
-        self._spread(beside_exit, directions, distances)
-        brinks = self._rim[(directions[self._rim] == _NOWHERE) & (distances[self._rim] == 0)]
-        directions[brinks] = self.void[brinks[:, None] + self.steps].argmax(axis=1)
-        self._spread(brinks, directions, distances)
+        self._count_steps(beside_exit, directions, distances)
+        edge_exits = self._edge_cells[
+            (directions[self._edge_cells] == _NO_DIRECTION) & (distances[self._edge_cells] == 0)
+        ]
+        directions[edge_exits] = self.is_nodata[edge_exits[:, None] + self.steps].argmax(axis=1)
+        self._count_steps(edge_exits, directions, distances)
         ramp = distances
         ramp[flat] = 2 * distances[flat] - from_bank
-        rest = flat[directions[flat] == _NOWHERE]
-        chosen = directions[rest]
-        kernels.cross_flats(self.filled, self.steps, self._nearness[self.shape[0] // 2], directions, ramp, rest, chosen)
-        directions[rest] = chosen
+        remaining = flat[directions[flat] == _NO_DIRECTION]
+        chosen = directions[remaining]
+        kernels.route_flats(
+            self.filled, self.steps, self._inverse_distances[self.shape[0] // 2], directions, ramp, remaining, chosen
+        )
+        directions[remaining] = chosen
 
-    def _edges_of(self, flat: Array, directions: Bytes) -> tuple[Array, Array]:
-        """The flat cells that are beside an exit, and those that are beside higher ground."""
+    def _find_flat_edges(self, flat: Array, directions: Bytes) -> tuple[Array, Array]:
+        """Return the flat cells that are beside an exit, and those that are beside higher ground."""
         level = self.filled[flat]
         beside_exit, beside_bank = np.zeros((2, len(flat)), bool)
         for step in self.steps:
             beside = self.filled[flat + step]
-            beside_exit |= (beside == level) & (directions[flat + step] != _NOWHERE)
+            beside_exit |= (beside == level) & (directions[flat + step] != _NO_DIRECTION)
             beside_bank |= beside > level
         return flat[beside_exit], flat[beside_bank]
 
-    def _spread(self, starts: Array, directions: Bytes, distances: Array) -> None:
-        kernels.spread(self.filled, self.steps, directions, self._queue(starts), len(starts), distances)
+    def _count_steps(self, starts: Array, directions: Bytes, distances: Array) -> None:
+        """Fill `distances` with the number of steps from `starts` to the other cells of their flats."""
+        kernels.count_flat_steps(self.filled, self.steps, directions, self._make_queue(starts), len(starts), distances)
 
-    def _queue(self, starts: Array) -> Array:
-        queue = np.empty(len(self.void), np.int32)
+    def _make_queue(self, starts: Array) -> Array:
+        """Return a queue with room for every cell, which begins with `starts`."""
+        queue = np.empty(len(self.is_nodata), np.int32)
         queue[: len(starts)] = starts
         return queue

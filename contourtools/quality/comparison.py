@@ -12,7 +12,7 @@ from contourtools.core.grid import Grid, make_grid_like, require_heights
 from contourtools.core.validation import require_count
 from contourtools.crs.resample import resample
 from contourtools.hydrology.flow import Flow
-from contourtools.hydrology.streams import check_threshold, threshold_for
+from contourtools.hydrology.stream_network import check_threshold, choose_threshold
 from contourtools.lines.levels import is_unfilled
 from contourtools.quality.accuracy import summarise_errors
 from contourtools.runtime.memory import require_memory
@@ -162,7 +162,7 @@ def _observers(grid: Grid, count: int) -> Indices:
 
 def _drainage(first: Grid, second: Grid, threshold: float | None) -> dict[str, Any]:
     old, new = Flow(first), Flow(second)
-    threshold = threshold_for(old, threshold)
+    threshold = choose_threshold(old, threshold)
     streams = [(flow.counts >= threshold) & ~flow.void for flow in (old, new)]
     return {
         "directions": float(np.mean((old.directions == new.directions)[~old.void])),
@@ -189,7 +189,7 @@ def _pairs_in_common(first: Array, second: Array) -> float:
 
 
 def _share_filled(flow: Flow) -> float:
-    return int(np.count_nonzero(flow.unpadded(flow.filled) > flow.grid.values)) / len(flow.order)
+    return int(np.count_nonzero(flow.to_grid_array(flow.filled) > flow.grid.values)) / len(flow.order)
 
 
 def _share(part: int, whole: int) -> float | None:

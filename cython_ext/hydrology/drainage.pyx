@@ -1,4 +1,4 @@
-"""Where water goes. Grids are flattened and padded with voids; `steps` lead from a cell to its eight neighbours."""
+"""Flow routing. Grids are flattened and padded with nodata; `steps` are the offsets of a cell's eight neighbours."""
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
@@ -7,35 +7,35 @@ from libc.stdint cimport int64_t, uint8_t
 from interrupts cimport Watch, interrupted, raise_any, start_watch
 
 cdef enum:
-    NOWHERE = 8  # as a direction
-    STEEPEST = 4  # more than the ramp across a flat ever falls in a step
-    BETWEEN_LOOKS = 4096  # cells, for an interrupt
+    NO_DIRECTION = 8
+    EXIT_FALL = 4  # more than the ramp across a flat ever falls in a step
+    INTERRUPT_PERIOD = 4096  # cells between checks for Ctrl-C
 
 include "flood.pxi"
 include "sinks.pxi"
 
 
-cdef inline uint8_t steepest(const float* height, const int* steps, const double* nearness) noexcept nogil:
+cdef inline uint8_t find_steepest(const float* height, const int* steps, const double* inverse_distances) noexcept nogil:
     cdef double slope, greatest = 0
-    cdef int k, best = NOWHERE
+    cdef int k, best = NO_DIRECTION
     for k in range(8):
-        slope = (<double>height[0] - height[steps[k]]) * nearness[k]
+        slope = (<double>height[0] - height[steps[k]]) * inverse_distances[k]
         best = k if slope > greatest else best
         greatest = slope if slope > greatest else greatest
     return best
 
 
-def point_downhill(
-    const float[::1] heights, const int[::1] steps, const double[:, ::1] nearness, uint8_t[::1] directions
+def route_downhill(
+    const float[::1] heights, const int[::1] steps, const double[:, ::1] inverse_distances, uint8_t[::1] directions
 ):
-    """Give each cell the first of its steepest directions. `nearness` has, for each row, 1 over each step's length."""
-    cdef Py_ssize_t row, cell, columns = heights.shape[0] // nearness.shape[0]
-    for row in prange(1, nearness.shape[0] - 1, nogil=True):
+    """Give each cell the first of its steepest directions. `inverse_distances` has a row for each row of the grid."""
+    cdef Py_ssize_t row, cell, columns = heights.shape[0] // inverse_distances.shape[0]
+    for row in prange(1, inverse_distances.shape[0] - 1, nogil=True):
         for cell in range(row * columns + 1, (row + 1) * columns - 1):
-            directions[cell] = steepest(&heights[cell], &steps[0], &nearness[row, 0])
+            directions[cell] = find_steepest(&heights[cell], &steps[0], &inverse_distances[row, 0])
 
 
-def spread(
+def count_flat_steps(
     const float[::1] heights, const int[::1] steps, const uint8_t[::1] directions, int[::1] queue, int count,
     int[::1] distances,
 ):
@@ -47,7 +47,7 @@ def spread(
             head += 1
             for k in range(8):
                 neighbour = cell + steps[k]
-                if directions[neighbour] != NOWHERE or distances[neighbour]:
+                if directions[neighbour] != NO_DIRECTION or distances[neighbour]:
                     continue
                 if heights[neighbour] == heights[cell]:
                     distances[neighbour] = distances[cell] + 1
@@ -55,9 +55,9 @@ def spread(
                     count += 1
 
 
-def cross_flats(
-    const float[::1] heights, const int[::1] steps, const double[::1] nearness, const uint8_t[::1] directions,
-    const int[::1] ramp, const int[::1] cells, uint8_t[::1] chosen,
+def route_flats(
+    const float[::1] heights, const int[::1] steps, const double[::1] inverse_distances,
+    const uint8_t[::1] directions, const int[::1] ramp, const int[::1] cells, uint8_t[::1] chosen,
 ):
     """Choose a direction for each of some cells: to an exit, which has a direction already, or down the `ramp`."""
     cdef int i, k, cell, neighbour
@@ -67,21 +67,21 @@ def cross_flats(
             cell, greatest = cells[i], 0
             for k in range(8):
                 neighbour = cell + steps[k]
-                fall = <double>ramp[cell] - ramp[neighbour] if directions[neighbour] == NOWHERE else STEEPEST
-                if heights[neighbour] == heights[cell] and fall * nearness[k] > greatest:
-                    chosen[i], greatest = k, fall * nearness[k]
+                fall = <double>ramp[cell] - ramp[neighbour] if directions[neighbour] == NO_DIRECTION else EXIT_FALL
+                if heights[neighbour] == heights[cell] and fall * inverse_distances[k] > greatest:
+                    chosen[i], greatest = k, fall * inverse_distances[k]
 
 
 def count_upstream(const uint8_t[::1] directions, const int[::1] steps, uint8_t[::1] donors, int[::1] counts):
-    """Add to each cell's count those of all the cells that drain to it. `donors` comes as zeros, and is used up."""
+    """Add to each cell's count those of all the cells that drain to it. `donors` must be zeros, and is overwritten."""
     cdef int start, cell, below
     with nogil:
         for cell in range(directions.shape[0]):
-            if directions[cell] < NOWHERE:
+            if directions[cell] < NO_DIRECTION:
                 donors[cell + steps[directions[cell]]] += 1
         for start in range(directions.shape[0]):
             cell = start
-            while not donors[cell] and directions[cell] < NOWHERE:
+            while not donors[cell] and directions[cell] < NO_DIRECTION:
                 below = cell + steps[directions[cell]]
                 counts[below] += counts[cell]
                 donors[cell] = 255
@@ -90,7 +90,7 @@ def count_upstream(const uint8_t[::1] directions, const int[::1] steps, uint8_t[
 
 
 def sort_downstream(const int[::1] receivers, uint8_t[::1] donors, int[::1] order):
-    """List each cell that has a receiver after all that drain to it. `donors` comes as zeros, and is used up."""
+    """List each cell that has a receiver after all that drain to it. `donors` must be zeros, and is overwritten."""
     cdef int start, cell, count = 0
     with nogil:
         for cell in range(receivers.shape[0]):
@@ -112,7 +112,7 @@ def accumulate(const int[::1] order, const int[::1] receivers, double[::1] total
             totals[receivers[order[i]]] += totals[order[i]]
 
 
-def inherit(const int[::1] order, const int[::1] receivers, int[::1] labels):
+def label_upstream(const int[::1] order, const int[::1] receivers, int[::1] labels):
     """Give each cell whose label is 0 the first label downstream of it."""
     cdef int i
     with nogil:
@@ -120,8 +120,8 @@ def inherit(const int[::1] order, const int[::1] receivers, int[::1] labels):
             labels[order[i]] = labels[order[i]] or labels[receivers[order[i]]]
 
 
-def rank_streams(const int[::1] order, const int[::1] receivers, uint8_t[::1] ranks, uint8_t[::1] highest):
-    """Strahler's order of the cells listed. Both arrays come as zeros; `highest` gets that of the greatest donor."""
+def assign_strahler_orders(const int[::1] order, const int[::1] receivers, uint8_t[::1] ranks, uint8_t[::1] highest):
+    """Store each listed cell's Strahler order in `ranks`, and its donors' highest in `highest`. Both start as zeros."""
     cdef int i, cell, below
     with nogil:
         for i in range(order.shape[0]):

@@ -51,7 +51,7 @@ def test_the_snap_is_in_map_units_or_in_metres_on_a_grid_in_degrees(georeference
     np.testing.assert_array_equal(catchments(Grid(VALLEY.values, georeference), (10, 23), snap=snap), ROWS <= 10)
 
 
-def test_a_point_on_a_void_can_be_snapped_to_the_ground():
+def test_a_point_on_nodata_can_be_snapped_to_the_ground():
     grid = VALLEY.replace(values=np.where(ROWS > 35, np.nan, VALLEY.values))
     assert np.nansum(catchments(grid, (37, 20), snap=20)) == 36 * 41
 
@@ -63,19 +63,19 @@ def test_a_point_on_a_void_can_be_snapped_to_the_ground():
         ([(9, 19), (9, 21)], {"snap": 10}, "takes the whole basin of pour point 1", [0, 410]),
     ],
 )
-def test_doubtful_snaps_are_warned_of(cells, options, message, sizes):
+def test_doubtful_snaps_give_a_warning(cells, options, message, sizes):
     with pytest.warns(DataWarning, match=message):
         assert np.bincount(catchments(VALLEY, *cells, **options).astype(int).ravel())[1:].tolist() == sizes
 
 
-def test_a_point_that_just_misses_a_stream_is_warned_of():
+def test_a_point_that_just_misses_a_stream_gives_a_warning():
     gorge = Grid(VALLEY.values[:, 17:24].repeat(5, axis=0) - np.arange(200)[:, None] / 100)
-    with pytest.warns(DataWarning, match="give --snap to reach the stream that runs beside the pour point"):
+    with pytest.warns(DataWarning, match="give `snap` to reach the stream that runs beside the pour point"):
         assert catchments(gorge, (190, 1)).sum() == catchments(gorge, (190, 1), snap=0).sum() < 5
 
 
 @pytest.mark.parametrize("suffix", ["geojson", "gpkg", "shp"])
-def test_polygons_are_valid_and_cover_just_their_cells(tmp_path, monkeypatch, suffix):
+def test_polygons_are_valid_and_cover_exactly_their_cells(tmp_path, monkeypatch, suffix):
     monkeypatch.chdir(tmp_path)
     ground = hills(1, (30, 40)) + np.random.default_rng(0).normal(0, 5, (30, 40))
     ground[12, 20] = np.nan
@@ -83,34 +83,36 @@ def test_polygons_are_valid_and_cover_just_their_cells(tmp_path, monkeypatch, su
     write(grid := in_metres(ground, 10, 20), "dem.pgm")
     assert run_command("drainage", "dem.pgm", "--result", "basins", "--keep-sinks", 4, "-o", f"a.{suffix}") == (0, "")
     meta, _, shapes, columns = pyogrio.raw.read(f"a.{suffix}")
-    facts, polygons = dict(zip(meta["fields"], columns, strict=True)), shapely.from_wkb(shapes)
+    properties, polygons = dict(zip(meta["fields"], columns, strict=True)), shapely.from_wkb(shapes)
     assert shapely.is_valid(polygons).all() and shapely.get_num_geometries(polygons).max() > 1
     inside = shapely.contains_xy(polygons[:, None, None], *centre(grid, *np.indices(grid.shape)))
     expected = drainage(grid, result="basins", keep_sinks=4).values
-    np.testing.assert_array_equal(inside, expected == facts["basin"][:, None, None])
-    assert shapely.area(polygons).tolist() == facts["area"].tolist() == (200 * facts["cells"]).tolist()
-    assert shapely.contains_xy(polygons, facts["outlet_x"], facts["outlet_y"]).all()
+    np.testing.assert_array_equal(inside, expected == properties["basin"][:, None, None])
+    assert shapely.area(polygons).tolist() == properties["area"].tolist() == (200 * properties["cells"]).tolist()
+    assert shapely.contains_xy(polygons, properties["outlet_x"], properties["outlet_y"]).all()
 
 
 def test_the_command_takes_points_or_a_file_of_them(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write(VALLEY, "dem.pgm")
     points = [centre(VALLEY, 29, 21), centre(VALLEY, 9, 19)]
-    words = [word for point in points for word in ("--pour-point", *point)]
-    assert run_command("drainage", "dem.pgm", *words, "--snap", 10, "-o", "a.pgm") == (0, "")
+    arguments = [word for point in points for word in ("--pour-point", *point)]
+    assert run_command("drainage", "dem.pgm", *arguments, "--snap", 10, "-o", "a.pgm") == (0, "")
     np.testing.assert_array_equal(read("a.pgm").values, catchments(VALLEY, (29, 20), (9, 20)))
 
     rows = zip(("0107", "0108"), *transform("EPSG:32618", "EPSG:4326", *np.transpose(points)), strict=True)
     Path("gauges.csv").write_text("site_no,lon,lat\n" + "".join(f"{name},{x},{y}\n" for name, x, y in rows))
     assert run_command("drainage", "dem.pgm", "--pour-points", "gauges.csv", "--snap", 10, "-o", "a.geojson") == (0, "")
-    facts = [feature["properties"] for feature in json.loads(Path("a.geojson").read_text())["features"]]
-    found = [(one["name"], one["basin"], one["downstream"], one["area"], one["total_area"]) for one in facts]
+    properties = [feature["properties"] for feature in json.loads(Path("a.geojson").read_text())["features"]]
+    found = [
+        (basin["name"], basin["basin"], basin["downstream"], basin["area"], basin["total_area"]) for basin in properties
+    ]
     assert found == [("0107", 1, 0, 82_000, 123_000), ("0108", 2, 1, 41_000, 41_000)]
-    assert run_command("drainage", "dem.pgm", *words, "--pour-points", "gauges.csv", "-o", "a.pgm").status == 2
+    assert run_command("drainage", "dem.pgm", *arguments, "--pour-points", "gauges.csv", "-o", "a.pgm").status == 2
 
 
 @pytest.mark.skipif(not shutil.which("grass"), reason="GRASS is not installed")
-def test_a_real_catchment_is_that_of_grass(data, tmp_path):
+def test_a_real_catchment_matches_that_of_grass(data, tmp_path):
     grid = in_metres(read(data / "dems/big_tujunga_30m.tif").values[100:400, 300:600])
     write(grid, tmp_path / "dem.tif")
     counts = drainage(grid).values

@@ -20,7 +20,7 @@ def _preload_network(function: Function) -> Function:
     def preload_and_run(**options: Any) -> None:
         heap.keep_freed_memory()
         if not options["plain"]:
-            network.both_ways()
+            network.load_network_pair()
         function(**options)
 
     return preload_and_run

@@ -70,7 +70,7 @@ def predict_correction(
     result = _predict_multiscale(estimates, sparseness, origin, is_raster, block)
     radii = map_cells(lambda distances: _SMOOTHING_RADIUS * (distances - 3), estimates.to_nearest)
     blurs.box_blur(result.change, radii, 2)
-    map_cells(_inflate_far_error, result.log_error, estimates.slack, estimates.to_nearest, out=result.log_error)
+    map_cells(_inflate_far_error, result.log_error, estimates.tolerance, estimates.to_nearest, out=result.log_error)
     return result
 
 
@@ -132,9 +132,9 @@ def _subsample_estimates(estimates: Estimates, cells: tuple[slice, slice]) -> Es
     """Take the estimates at the centres of the coarse cells, and convert their distances to coarse cells."""
     coarse = estimates.crop(cells)
     return coarse._replace(
-        to_below=coarse.to_below / COARSE_FACTOR,
-        to_above=coarse.to_above / COARSE_FACTOR,
-        to_nearest=coarse.to_nearest / COARSE_FACTOR,
+        to_below=coarse.to_below / np.float32(COARSE_FACTOR),
+        to_above=coarse.to_above / np.float32(COARSE_FACTOR),
+        to_nearest=coarse.to_nearest / np.float32(COARSE_FACTOR),
     )
 
 
@@ -171,7 +171,7 @@ def _run_network(estimates: Estimates, origin: tuple[int, int], is_raster: bool,
 
     for done, (rows, columns) in enumerate(blocks, 1):
         inputs = partial(build_strip, rows.inputs, columns.inputs)
-        outputs = run_networks(inputs, (len(rows.inputs), len(columns.inputs)), network.both_ways())
+        outputs = run_networks(inputs, (len(rows.inputs), len(columns.inputs)), network.load_network_pair())
         _decode_outputs(outputs, estimates, rows, columns, result)
         del outputs
         report_progress(done / len(blocks))

@@ -55,17 +55,17 @@ class Estimates(NamedTuple):
 
     The `plate` passes through the data at their true positions, and is best near them and on smooth hills. The `linear`
     surface is best on sharp ridges and valleys, and the `membrane` never overshoots. The surface must stay between
-    `low` and `high`. `middle` and `slack` are the midpoint and tolerance of each cell's band. The distances are to
+    `low` and `high`. `midpoint` and `tolerance` describe each cell's band. The distances are to
     the contours below and above the cell, and to the nearest data.
     """
 
     plate: Floats
     linear: Floats
     membrane: Floats
-    middle: Floats
+    midpoint: Floats
     low: Floats
     high: Floats
-    slack: Floats
+    tolerance: Floats
     local_interval: Floats
     to_below: Floats
     to_above: Floats
@@ -127,8 +127,10 @@ def estimate_surfaces(
         cells = np.nonzero(observations.cells(Role.OBSERVED))
         points = np.column_stack([*cells, scale.normalise(observations.heights[cells])]).astype(np.float64)
     breakline_points = np.empty((0, 3))
-    if (breaks := Breaks.of(contours, *pad_extent(observations, BICUBIC_MARGIN), BICUBIC_MARGIN)) is not None:
-        breaks = breaks.reduced(*scale)
+    if (
+        breaks := Breaks.from_contours(contours, *pad_extent(observations, BICUBIC_MARGIN), BICUBIC_MARGIN)
+    ) is not None:
+        breaks = breaks.normalise(*scale)
         breakline_points = breaks.points() - (BICUBIC_MARGIN, BICUBIC_MARGIN, 0)
     if bands.bounded:
         off_levels = polylines.select(contours, np.flatnonzero(~validated.is_regular))
@@ -148,7 +150,7 @@ def estimate_surfaces(
     plate = plate[BICUBIC_MARGIN:-BICUBIC_MARGIN, BICUBIC_MARGIN:-BICUBIC_MARGIN]
     estimates = estimates._replace(plate=plate)
     if not bands.bounded:
-        estimates = estimates._replace(middle=plate, local_interval=_choose_local_interval(estimates))
+        estimates = estimates._replace(midpoint=plate, local_interval=_choose_local_interval(estimates))
     return InitialSurfaces(estimates, scale, correction_weight)
 
 
@@ -166,17 +168,17 @@ def _estimate_from_contours(
     """Compute every layer but the plate. `extra_points` sample the spot heights and the lines between the levels."""
     observations = validated.observations
     levels = (validated.levels - scale.datum) / scale.interval
-    level_indices, to_below, to_above, to_nearest = _interpolate_linear(validated, bands.middle)
+    level_indices, to_below, to_above, to_nearest = _interpolate_linear(validated, bands.midpoint)
     to_heights = partial(levels_to_heights, levels=levels)
     linear = map_cells(to_heights, level_indices)
     estimates = Estimates(
         plate=linear,
         linear=linear,
         membrane=linear,
-        middle=map_cells(to_heights, bands.middle),
+        midpoint=map_cells(to_heights, bands.midpoint),
         low=scale.normalise(bands.low),
         high=scale.normalise(bands.high),
-        slack=bands.slack,
+        tolerance=bands.tolerance,
         local_interval=_interpolate_level_spacing(level_indices, levels),
         to_below=to_below,
         to_above=to_above,
@@ -193,7 +195,7 @@ def _estimate_from_contours(
         lambda linear, harmonic, tolerance: linear + tolerance_to_openness(tolerance) * (harmonic - linear),
         estimates.linear,
         harmonic,
-        bands.slack,
+        bands.tolerance,
         out=estimates.linear,
     )
     return estimates._replace(membrane=harmonic)
@@ -264,8 +266,8 @@ def _fit_extra_points(
     """Bend the linear surface through points, and widen the bands to contain it. Also return the points' cells."""
     to_nearest = np.minimum(estimates.to_nearest, _measure_point_distances(observations, points))
     estimates = estimates._replace(to_nearest=to_nearest)
-    sampler = BilinearSampler.at(points, observations.grid.shape)
-    residuals, has_point = sampler.gathered(points[:, 2] - sampler.of(estimates.linear))
+    sampler = BilinearSampler.from_points(points, observations.grid.shape)
+    residuals, has_point = sampler.average_onto_cells(points[:, 2] - sampler.interpolate(estimates.linear))
     residuals[beside_lines] = 0
     springs = np.where(beside_lines | has_point, np.float32("inf"), _compute_guide_springs(estimates))
     problem = Problem(stiffness.thin_plate(observations.grid.shape, observations.cell_ratio), springs, residuals)
@@ -276,7 +278,7 @@ def _fit_extra_points(
     excess = np.clip(excess, excess[has_point].min(initial=0), excess[has_point].max(initial=0))  # no overshoot
     fitted = estimates._replace(
         linear=within_bands + excess,
-        middle=estimates.middle + excess,
+        midpoint=estimates.midpoint + excess,
         low=estimates.low + _BAND_WIDENING * np.minimum(excess, 0),
         high=estimates.high + _BAND_WIDENING * np.maximum(excess, 0),
     )
@@ -287,7 +289,7 @@ def _estimate_from_points(observations: Observations, points: Doubles) -> Estima
     """Compute every layer but the plate, the midpoints and the local interval, for a grid without contours."""
     shape = observations.grid.shape
     heights = points[:, 2]
-    cell_means, has_point = BilinearSampler.at(points, shape).gathered(heights)
+    cell_means, has_point = BilinearSampler.from_points(points, shape).average_onto_cells(heights)
     harmonic = solve_membrane(cell_means, has_point, observations.cell_ratio, _TOLERANCE)
     to_nearest = _measure_point_distances(observations, points)
     far = 8 * (to_nearest + 3)  # as on a summit with no contour above it: the guide is weak, but limits overshoot
@@ -334,9 +336,9 @@ def _compute_guide_springs(estimates: Estimates) -> Floats:
 
     band_width = estimates.to_below + estimates.to_above
     springs = map_cells(compute_spring, estimates.to_nearest, band_width)
-    if estimates.slack.any():
+    if estimates.tolerance.any():
         spacing = _measure_contour_spacing(estimates.to_nearest, band_width)
-        springs *= map_cells(weaken_past_line_ends, estimates.to_nearest, spacing, estimates.slack)
+        springs *= map_cells(weaken_past_line_ends, estimates.to_nearest, spacing, estimates.tolerance)
     return springs
 
 
@@ -373,7 +375,7 @@ def _build_plate_problem(
     weights = np.full(len(points), spring)
     if breaks is None:
         return problem._replace(samples=make_sample_springs(points, weights, shape))
-    return breaks.sampled(breaks.broken(problem), points, weights)
+    return breaks.add_samples(breaks.cut_plate(problem), points, weights)
 
 
 def _measure_nonplanarity(points: Doubles) -> float:

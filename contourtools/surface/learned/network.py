@@ -1,4 +1,4 @@
-"""The trained weights of `dem`'s network. tools/training/ makes them, and runtime/unet.py runs them."""
+"""The trained weights of `dem`'s network. tools/training/dem/ makes them, and runtime/unet.py runs them."""
 
 from functools import cache
 from pathlib import Path
@@ -11,28 +11,29 @@ STRIDE = 16  # the sides of the input are multiples of this
 REACH = 144  # no output depends on a cell further off
 
 
-def weights_digest() -> str:
-    """Return a hash that tells one set of weights from another."""
+def hash_weights() -> str:
+    """Return the SHA-256 of the weights file, so that `batch` can tell when the weights have changed."""
     import hashlib
 
     return hashlib.sha256(WEIGHTS.read_bytes()).hexdigest()
 
 
-def trained_weights() -> dict[str, Floats]:
+def load_weights() -> dict[str, Floats]:
+    """Read the trained filters and biases, by layer name."""
     return read_weights(WEIGHTS)
 
 
-def mirror_image(weights: Weights) -> dict[str, Floats]:
-    """The same network, mirrored in the diagonal from south-west to north-east."""
-    image = {name: each[::-1, ::-1].swapaxes(0, 1) if each.ndim > 1 else each for name, each in weights.items()}
+def mirror_weights(weights: Weights) -> dict[str, Floats]:
+    """Return the weights of the same network, mirrored in the diagonal from south-west to north-east."""
+    mirrored = {name: array[::-1, ::-1].swapaxes(0, 1) if array.ndim > 1 else array for name, array in weights.items()}
     for name in ("head.weight", "head.bias"):  # whose channels come in fours, for 2 x 2 cells
-        fours = image[name].reshape(*image[name].shape[:-1], -1, 4)
-        image[name] = fours[..., [3, 1, 2, 0]].reshape(image[name].shape)
-    return image
+        fours = mirrored[name].reshape(*mirrored[name].shape[:-1], -1, 4)
+        mirrored[name] = fours[..., [3, 1, 2, 0]].reshape(mirrored[name].shape)
+    return mirrored
 
 
 @cache
-def both_ways() -> list[dict[str, Floats]]:
-    """Return the trained network and its mirror image, whose noise partly cancels."""
-    weights = trained_weights()
-    return [prepare_weights(weights), prepare_weights(mirror_image(weights))]
+def load_network_pair() -> list[dict[str, Floats]]:
+    """Return the trained network and its mirror image, ready to run. Averaging the two cancels some noise."""
+    weights = load_weights()
+    return [prepare_weights(weights), prepare_weights(mirror_weights(weights))]

@@ -53,7 +53,7 @@ def compute_features(estimates: Estimates, *, is_raster: bool) -> Floats:
     slope, contour_curvature = kernel.slope_and_curvature(plate)
     distances = (estimates.to_below, estimates.to_above, estimates.to_nearest)
     layers = [
-        2 * np.clip((estimates.plate - estimates.middle) / interval, -1.5, 1.5),
+        2 * np.clip((estimates.plate - estimates.midpoint) / interval, -1.5, 1.5),
         *(offset * OFFSET_GAIN for offset in compute_offsets(estimates)),
         _SLOPE(slope / interval),
         _CURVATURE(kernel.laplacian(plate) / interval),
@@ -61,7 +61,7 @@ def compute_features(estimates: Estimates, *, is_raster: bool) -> Floats:
         _CREASE(kernel.laplacian(linear) / interval),
         _CREASE(kernel.laplacian(membrane) / interval),
         *(_DISTANCE(np.minimum(distance, _MAX_DISTANCE)) for distance in distances),
-        _BAND_TOLERANCE(estimates.slack),
+        _BAND_TOLERANCE(estimates.tolerance),
         np.full_like(slope, is_raster),
         np.ones_like(slope),
     ]

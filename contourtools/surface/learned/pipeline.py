@@ -139,7 +139,7 @@ def build_dem(grid: Grid, options: DemOptions) -> DemResult:
     with progress_range(0, _AFTER_VALIDATION):
         padded, window = pad_window(remove_background(grid), partial(dem, plain=options.plain))
         warn_if_derived(grid)
-        observations = Observations.of(padded)
+        observations = Observations.from_grid(padded)
         _check_memory(padded, options)
         validated = validate_map(observations)
     observations = validated.observations
@@ -148,7 +148,7 @@ def build_dem(grid: Grid, options: DemOptions) -> DemResult:
         log.info("skipping the learned correction")
     with progress_range(_AFTER_VALIDATION, _AFTER_BANDS):
         midpoints = find_band_midpoints(validated)
-    _warn_if_mostly_extrapolated(grid, observations, midpoints.slack, window)
+    _warn_if_mostly_extrapolated(grid, observations, midpoints.tolerance, window)
 
     has_constraints = options.remove_sinks or _has_spots_or_water(validated.contours)
     interpolate = partial(_interpolate_block, options=options, with_limits=has_constraints)
@@ -159,7 +159,7 @@ def build_dem(grid: Grid, options: DemOptions) -> DemResult:
 
     if limits is not None:
         low, high = to_map_units(limits.low), to_map_units(limits.high)
-        bands = Bands(low, high, midpoints.middle, limits.slack, midpoints.beside_lines)
+        bands = Bands(low, high, midpoints.midpoint, limits.tolerance, midpoints.beside_lines)
         del low, high, limits  # each of these is as large as the grid
         constraints = Constraints(validated, bands, remove_sinks=options.remove_sinks)
         del bands, midpoints
@@ -169,7 +169,7 @@ def build_dem(grid: Grid, options: DemOptions) -> DemResult:
     errors = np.empty(0, np.float32)
     if log_error is not None:
         errors = np.exp(log_error[window]) * np.float32(observations.interval)
-    return DemResult(crop_to_window(observations.result(heights), window, grid), errors)
+    return DemResult(crop_to_window(observations.build_result(heights), window, grid), errors)
 
 
 def _interpolate_block(
@@ -188,12 +188,12 @@ def _interpolate_block(
         estimates, scale, correction_weight = estimate_surfaces(
             validated, bands_from_midpoints(midpoints, validated.levels), break_weights
         )
-    limits = BandLimits(estimates.low, estimates.high, midpoints.slack) if with_limits else None
+    limits = BandLimits(estimates.low, estimates.high, midpoints.tolerance) if with_limits else None
     if with_limits and breaks is not None:
         bands = bands_from_midpoints(midpoints, validated.levels)
         bands = bands._replace(low=scale.denormalise(estimates.low), high=scale.denormalise(estimates.high))
         bands = widen_bands_at_breaks(bands, break_weights, observations, breaks)
-        limits = BandLimits(scale.normalise(bands.low), scale.normalise(bands.high), bands.slack)
+        limits = BandLimits(scale.normalise(bands.low), scale.normalise(bands.high), bands.tolerance)
     heights, log_error = estimates.plate, None
     if not options.plain:
         with progress_range(_AFTER_ESTIMATES, 1):

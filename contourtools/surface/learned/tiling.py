@@ -60,7 +60,7 @@ class BandLimits(NamedTuple):
 
     low: Floats
     high: Floats
-    slack: Floats
+    tolerance: Floats
 
 
 class Layers(NamedTuple):
@@ -170,7 +170,7 @@ def interpolate_in_blocks(
     if tiling.fits_one_block(shape):
         return interpolate(validated, midpoints, edge_margins)
 
-    coarse_map = validated._replace(observations=observations.thinned(COARSE_FACTOR))
+    coarse_map = validated._replace(observations=observations.downsample(COARSE_FACTOR))
     distances = _measure_distance_to_data(coarse_map.observations)
     blocks = plan_blocks(shape, distances, tiling)
     log.info(f"interpolating {shape[1]} x {shape[0]} cells in {len(blocks)} blocks")
@@ -193,7 +193,7 @@ def interpolate_in_blocks(
             anchors = _anchor_block_edges(observations, window, coarse, distances)
             block_map = block_map._replace(stray_points=np.vstack([block_map.stray_points, anchors]))
         with progress_range(*stage), capture_log():
-            layers = interpolate(block_map, midpoints.at(window), edge_margins)
+            layers = interpolate(block_map, midpoints.crop(window), edge_margins)
         result = result or layers.make_zeros(shape)
         _add_block(result, layers, block, blocks)
         del layers  # before the next block is allocated
@@ -240,7 +240,7 @@ def _clip_map(
     radius = _LINE_SEARCH_FACTOR * float(
         blurs.chamfer_distances(beside_lines).max()
     )  # infinite if the window has no line
-    observations = validated.observations.at(window)
+    observations = validated.observations.crop(window)
     width, height = observations.grid.georeference.cell_width, observations.grid.georeference.cell_height
     lines, indices = line_index.within(observations.grid.bounds + radius * np.array([-width, -height, width, height]))
     contours = validated.contours
@@ -264,7 +264,7 @@ def _measure_distance_to_data(coarse: Observations) -> Floats:
     """Return the distance, in fine cells, from each coarse cell to the nearest observation, breakline or cliff."""
     has_data = coarse.cells(Role.OBSERVED)
     if (breaks := find_breaks(coarse.grid)) is not None:
-        has_data |= breaks.beside()
+        has_data |= breaks.adjacent_cells()
     return COARSE_FACTOR * blurs.chamfer_distances(has_data.view(np.uint8))
 
 
@@ -304,11 +304,11 @@ def _anchor_block_edges(
     is_inner = [rows.start > 0, rows.stop < row_count, columns.start > 0, columns.stop < column_count]
     cells = list_anchor_cells((rows.stop - rows.start, columns.stop - columns.start), is_inner)
     cells += rows.start, columns.start
-    sampler = BilinearSampler.at((cells - COARSE_FACTOR // 2) / COARSE_FACTOR, distances.shape)
-    heights = sampler.of(coarse.layers.heights).astype(np.float32)
+    sampler = BilinearSampler.from_points((cells - COARSE_FACTOR // 2) / COARSE_FACTOR, distances.shape)
+    heights = sampler.interpolate(coarse.layers.heights).astype(np.float32)
     heights = HeightScale.from_observations(observations).denormalise(heights)
     anchors = np.column_stack([*observations.grid.georeference.to_map(*cells.T), heights])
-    return anchors[sampler.of(distances) > _MIN_ANCHOR_DISTANCE]
+    return anchors[sampler.interpolate(distances) > _MIN_ANCHOR_DISTANCE]
 
 
 def list_anchor_cells(shape: tuple[int, int], sides: Iterable[bool]) -> Doubles:

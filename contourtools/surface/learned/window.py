@@ -89,5 +89,7 @@ def _anchor_edges(
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the fine run repeats those that matter
         surface = interpolate(draw_contours(contours, coarse, coarse_shape))
     x, y = fine.to_map(*list_anchor_cells(shape, needed > _MAX_PADDING).T)
-    heights = BilinearSampler.at(np.column_stack(coarse.to_grid(x, y)), coarse_shape).of(surface.values)
+    heights = BilinearSampler.from_points(np.column_stack(coarse.to_grid(x, y)), coarse_shape).interpolate(
+        surface.values
+    )
     return np.column_stack([x, y, heights])

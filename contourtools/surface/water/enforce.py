@@ -66,11 +66,13 @@ def _compute_spot_targets(heights: Floats, validated: ValidatedMap) -> Floats:
     points = np.column_stack(grid.georeference.to_grid(x, y))
     is_used = ((points.round(6) >= 0) & (points.round(6) <= np.subtract(heights.shape, 1))).all(axis=1)
     if (breaks := find_breaks(grid)) is not None:  # the cells around a point may lie on both sides of a break
-        is_used &= BilinearSampler.at(points, grid.shape).of(breaks.beside().astype(np.float32)) == 0
+        is_used &= (
+            BilinearSampler.from_points(points, grid.shape).interpolate(breaks.adjacent_cells().astype(np.float32)) == 0
+        )
     if not is_used.any():
         return np.broadcast_to(np.float32("nan"), heights.shape)
-    sampler = BilinearSampler.at(points[is_used], grid.shape)
-    residuals, has_point = sampler.gathered(spot_heights[is_used] - sampler.of(heights))
+    sampler = BilinearSampler.from_points(points[is_used], grid.shape)
+    residuals, has_point = sampler.average_onto_cells(spot_heights[is_used] - sampler.interpolate(heights))
     return np.where(has_point, heights + residuals, np.float32("nan"))
 
 
@@ -108,7 +110,7 @@ def _fill_sinks(observations: Observations, heights: Floats, ceilings: Floats) -
     is_outlet = observations.cells(Role.OUTSIDE)
     for _ in range(_MAX_FILL_PASSES):
         flow = Flow(make_grid_like(observations.grid, np.where(is_outlet, np.nan, heights), "heights"))
-        filled = np.fmax(flow.unpadded(flow.filled), heights)
+        filled = np.fmax(flow.to_grid_array(flow.filled), heights)
         is_too_high = filled > ceilings
         if not is_too_high.any():
             break

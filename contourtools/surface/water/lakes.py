@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourtools._kernels import blurs, crossings, regions
+from contourtools._kernels import blurs, regions
 from contourtools.core.arrays import Array, Floats, Indices, Mask
 from contourtools.core.contours import Water
 from contourtools.core.errors import warn_about_items
@@ -13,6 +13,7 @@ from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Role
 from contourtools.geometry import polylines
+from contourtools.geometry.polygon_fill import fill_polygons
 from contourtools.runtime.threads import for_each_strip, map_cells
 from contourtools.surface.bands import SOFT_CLIP_FRACTION, BandBounds, soft_clip_offset
 from contourtools.surface.observations import Observations
@@ -51,7 +52,9 @@ class Lakes(NamedTuple):
 def find_lakes(validated: ValidatedMap, bounds: BandBounds, heights: Floats) -> Lakes:
     """Rasterise the lakes and choose their levels. Lakes that touch are merged, unless their stated levels differ."""
     observations = validated.observations
-    stated = stated_levels(validated.contours.water, observations.grid.georeference, observations.grid.shape)
+    water, grid = validated.contours.water, observations.grid
+    lake_levels = np.nan_to_num(water.levels, nan=_UNKNOWN_LEVEL)
+    stated = fill_polygons(water.shores, water.lakes, lake_levels, grid.georeference, grid.shape)
     is_wet = np.isfinite(stated) & ~observations.cells(Role.OUTSIDE)
     labels = _label_lakes(stated, is_wet)
     shores = is_wet & reduce(np.logical_or, (neighbours != labels for neighbours in _shift_to_neighbours(labels)))
@@ -91,7 +94,7 @@ def _describe_lakes(lakes: Lakes, is_selected: Mask, observations: Observations)
     """Format the level of each selected lake and a point on its shore, for a warning."""
     cells = np.flatnonzero(lakes.shores)
     _, first_of_lake = np.unique(lakes.labels.take(cells), return_index=True)
-    locations = observations.places(cells[first_of_lake][is_selected])
+    locations = observations.format_locations(cells[first_of_lake][is_selected])
     return [f"{level:g} at {location}" for level, location in zip(lakes.levels[is_selected], locations, strict=True)]
 
 
@@ -117,30 +120,6 @@ def _shift_to_neighbours(labels: Array) -> list[Array]:
     """Return the labels of each cell's four neighbours, with -1 beyond the grid."""
     padded = np.pad(labels, 1, constant_values=-1)
     return [padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]]
-
-
-def stated_levels(water: Water, georeference: Georeference, shape: tuple[int, int]) -> Floats:
-    """The stated level of each cell's lake, and infinity on land. A row is wet from each odd shore to the next."""
-    stated = np.full(shape, np.inf, np.float32)
-    vertices = np.column_stack(georeference.to_grid(*water.shores.vertices.T))
-    first, positions, directed_lines = crossings.cross_tracks(
-        vertices, water.shores.starts, (0, 0, 1, 1e-7), (1, 0, 1, 0), shape[0]
-    )
-    tracks = np.repeat(np.arange(shape[0]), np.diff(first))
-    lakes = water.lakes[directed_lines >> 1]
-    keys = lakes * shape[0] + tracks
-    order = np.lexsort((positions, keys))
-    keys = keys[order]
-    edges = np.ceil(np.clip(positions[order], 0, shape[1])).astype(np.int64)
-    entering: Mask = (np.arange(len(keys)) - np.searchsorted(keys, keys)) % 2 == 0
-    begins = np.flatnonzero(entering[:-1] & (keys[1:] == keys[:-1]))
-    lake, row = np.divmod(keys[begins], shape[0])
-    lengths = edges[begins + 1] - edges[begins]
-    levels = np.nan_to_num(water.levels, nan=_UNKNOWN_LEVEL).astype(np.float32)
-    for runs in np.array_split(np.arange(len(begins)), lengths.sum() // 2**20 + 1):
-        cells = polylines.concatenate_ranges(row[runs] * shape[1] + edges[begins[runs]], lengths[runs])
-        np.minimum.at(stated.reshape(-1), cells, np.repeat(levels[lake[runs]], lengths[runs]))
-    return stated
 
 
 def _compute_group_quantiles(values: Floats, groups: Indices, quantile: float) -> Floats:
@@ -202,3 +181,10 @@ def _ramp_up(distances: Floats) -> Floats:
     """Return weights that rise smoothly from 0 at distance 0 to 1 a few cells away."""
     fractions = np.minimum(distances / np.float32(_RAMP_WIDTH), 1)
     return fractions * (2 - fractions)
+
+
+def stated_levels(water: Water, georeference: Georeference, shape: tuple[int, int]) -> Floats:
+    """Return the stated level of each cell's lake, and infinity on land."""
+    return fill_polygons(
+        water.shores, water.lakes, np.nan_to_num(water.levels, nan=_UNKNOWN_LEVEL), georeference, shape
+    )

@@ -76,7 +76,7 @@ def compute_water_heights(validated: ValidatedMap, bounds: BandBounds, heights: 
         levels = _enforce_descent(graph, links)
         climbs = np.unique(cells[link_starts][levels[links[:, 1]] > levels[links[:, 0]]])
         subject = f"the contours or lake levels make streams climb in {len(climbs):,} cells, at"
-        warn_about_items(subject, observations.places(climbs))
+        warn_about_items(subject, observations.format_locations(climbs))
     log.info(f"levelled {lake_count:,} lakes, and made {len(land_cells):,} stream cells run downhill")
     levels = np.append(levels, np.float32("nan"))  # for the label -1
 

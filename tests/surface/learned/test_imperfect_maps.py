@@ -1,4 +1,4 @@
-"""Maps as people have them: cut off, broken, mislabelled, scanned, or seen through a small window."""
+"""`dem` on maps that are clipped, broken, mislabelled, rasterised, or cropped to a small window."""
 
 from dataclasses import replace
 
@@ -25,7 +25,7 @@ from contourtools import Contours, DataError, DataWarning, Grid, Role, dem, dem_
 from contourtools.core.contours import Polylines
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*far from any data")
-both = pytest.mark.parametrize("plain", [True, False])
+with_and_without_network = pytest.mark.parametrize("plain", [True, False])
 HILLS = hills((150, 150), seed=3, relief=70)
 
 
@@ -33,7 +33,7 @@ def in_strip(x, y):
     return abs(0.87 * (y - 75) - 0.5 * (x - 75)) < 25
 
 
-@both
+@with_and_without_network
 def test_a_survey_of_a_strip_leaves_smooth_ground_beyond_it(plain):
     grid = clip_contours(contoured(HILLS), in_strip)
     heights, inside = dem(grid, plain=plain).values, in_strip(*centres(grid))
@@ -47,18 +47,18 @@ def test_a_survey_of_a_strip_leaves_smooth_ground_beyond_it(plain):
 
 @pytest.mark.filterwarnings("error")
 def test_a_boundary_is_suggested_where_much_ground_is_far_from_the_data():
-    with pytest.warns(DataWarning, match="far from any data.*--boundary hull"):
+    with pytest.warns(DataWarning, match="far from any data.*boundary='hull'"):
         dem(clip_contours(contoured(HILLS), in_strip), plain=True)
 
 
-def test_the_ground_does_not_turn_with_the_grid():
+def test_the_ground_does_not_rotate_with_the_grid():
     grid = clip_contours(contoured(HILLS), in_strip)
     points = ((grid.contours.lines.vertices - 75) @ (1, 1j)) * np.exp(0.5j)
     lines = Polylines(np.column_stack([points.real, points.imag]) + 75, grid.contours.lines.starts)
-    turned = dem(rasterise(replace(grid.contours, lines=lines), cell=1, bounds=(-30, -30, 180, 180)))
+    rotated = dem(rasterise(replace(grid.contours, lines=lines), cell=1, bounds=(-30, -30, 180, 180)))
     x, y = centres(grid)
     moved = (x - 75 + 1j * (y - 75)) * np.exp(0.5j) + 75 + 75j
-    again = ndimage.map_coordinates(turned.values, turned.georeference.to_grid(moved.real, moved.imag), order=1)
+    again = ndimage.map_coordinates(rotated.values, rotated.georeference.to_grid(moved.real, moved.imag), order=1)
     near = (radii(150) < 50) & (ndimage.distance_transform_edt(~in_strip(x, y)) < 10)
     assert rms((again - dem(grid).values)[near]) < 0.05 * INTERVAL
 
@@ -73,23 +73,23 @@ def test_the_likely_error_grows_away_from_the_data():
 
 @pytest.mark.parametrize("is_clipped", [False, True])
 def test_two_thirds_of_real_ground_is_within_the_likely_error(data, is_clipped):
-    shares = []
+    fractions = []
     for name, interval in (("eno_piedmont_10m", 5), ("gabilan_mesa_1m", 2), ("minnesota_kettles_1m", 1)):
         truth = read(data / "dems" / f"{name}.tif").values[100:250, 100:250]
         grid = contoured(truth, interval=interval)
         surface, errors = dem_with_error(clip_contours(grid, in_strip) if is_clipped else grid)
-        shares.append(np.mean(np.abs(surface.values - truth) < errors.values))
-    assert np.mean(shares) == pytest.approx(2 / 3, abs=0.1)
+        fractions.append(np.mean(np.abs(surface.values - truth) < errors.values))
+    assert np.mean(fractions) == pytest.approx(2 / 3, abs=0.1)
 
 
-def test_a_slope_goes_on_past_the_ends_of_its_lines():
+def test_a_slope_continues_past_the_ends_of_its_lines():
     y, x = np.mgrid[:100, :100]
     truth = 300 + 2.5 * x + y + 15 * np.sin(x / 23) * np.cos(y / 29)
     heights = dem(clip_contours(contoured(truth), lambda x, y: np.maximum(abs(x - 50), abs(y - 50)) < 48)).values
     assert np.abs(heights - truth).max() < 0.4 * INTERVAL and kinks(heights).max() < 0.08 * INTERVAL
 
 
-def test_a_plain_round_a_steep_hill_has_no_moat_and_no_frame():
+def test_a_plain_around_a_steep_hill_has_no_moat_and_no_frame():
     heights = dem(drawn([(10 * n, ring(100, 100, 25 - 4 * n)) for n in range(1, 6)], size=200)).values
     plain = heights[radii(200) > 23]
     assert plain.min() > 0 and plain.max() < 10
@@ -105,9 +105,9 @@ def test_a_shore_off_the_interval_builds_no_wall():
 
 
 @pytest.mark.parametrize("label", [3, 70, 300])
-def test_a_wrong_label_is_left_out_and_named(label):
+def test_a_wrong_label_is_ignored_with_a_warning(label):
     lines = [(height, ring(50, 50, 55 - height)) for height in (10, 20, 40, 50)]
-    with pytest.warns(DataWarning, match=rf"left out each contour .*: {label} at \(2\d\.\d+, [45]\d\.\d+\)$"):
+    with pytest.warns(DataWarning, match=rf"ignored contours .*: {label} at \(2\d\.\d+, [45]\d\.\d+\)$"):
         surface = dem(drawn([*lines, (label, ring(50, 50, 25))], interval=10))
     ring_cells = np.abs(radii(100) - 25) < 2
     assert np.abs(surface.values - (55 - radii(100)))[ring_cells].max() < 0.2 * INTERVAL
@@ -121,18 +121,18 @@ def test_a_cliff_with_only_its_index_contours_has_no_steps():
     assert rms(heights - truth) < 0.3 * INTERVAL and (np.diff(heights[:, 48:72]) > 0.5).all()
 
 
-def test_the_steps_of_a_picture_do_not_show():
+def test_the_steps_of_a_raster_do_not_show():
     truth = eroded()
     smooth = ndimage.gaussian_filter(truth, 6)
-    picture = bare(contoured(smooth))
-    assert kinks(dem(picture).values - smooth)[~np.isnan(picture.values)].mean() < 0.015 * INTERVAL
+    raster = bare(contoured(smooth))
+    assert kinks(dem(raster).values - smooth)[~np.isnan(raster.values)].mean() < 0.015 * INTERVAL
 
 
 @pytest.mark.parametrize("thickness", [3, 6])
-def test_the_lines_of_a_picture_may_be_thick(thickness):
+def test_the_lines_of_a_raster_may_be_thick(thickness):
     nearest = np.round(cone(161) / INTERVAL) * INTERVAL
-    picture = Grid(np.where((abs(cone(161) - nearest) < thickness / 4) & (nearest < 100), nearest, np.nan))
-    errors = (dem(picture).values - cone(161))[(radii(161) > 20) & (radii(161) < 75)]
+    raster = Grid(np.where((abs(cone(161) - nearest) < thickness / 4) & (nearest < 100), nearest, np.nan))
+    errors = (dem(raster).values - cone(161))[(radii(161) > 20) & (radii(161) < 75)]
     assert np.abs(errors).max() < 0.15 * INTERVAL
 
 
@@ -146,6 +146,6 @@ def test_a_small_window_is_shaped_by_the_lines_outside_it(bounds, cell):
     assert surface.georeference == window.georeference and surface.contours is window.contours
 
 
-def test_a_window_beside_the_map_is_refused():
+def test_a_window_beside_the_map_is_rejected():
     with pytest.raises(DataError, match="no contour or spot height falls within"):
         rasterise(drawn([(10, ring(50, 50, 40)), (20, ring(50, 50, 20))]).contours, cell=1, bounds=(95, 40, 115, 60))

@@ -1,4 +1,4 @@
-"""The parts of `dem`, beside plain twins."""
+"""The kernels and the network of `dem`, compared with simple NumPy implementations."""
 
 import numpy as np
 import pytest
@@ -23,7 +23,7 @@ def test_distances_are_those_to_the_lines_themselves(centre):
     assert np.isinf(nearest.find_nearest_segments((60, 70), line, np.arange(0), 1)[0]).all()
 
 
-def test_distances_to_groups_are_those_of_a_plain_search():
+def test_distances_to_groups_match_a_brute_force_search():
     random = np.random.default_rng(0)
     starts = random.uniform(-10, 70, (40, 2))
     vertices = np.stack([starts, starts + random.normal(0, 6, (40, 2))], axis=1)
@@ -37,7 +37,7 @@ def test_distances_to_groups_are_those_of_a_plain_search():
     assert np.isinf(found[4]).all()
 
 
-def inferred(features, weights):
+def run_network(features, weights):
     def tensor(rows):
         x = make_tensor(*features[rows].shape)
         strip_border(x)[:] = features[rows]
@@ -46,21 +46,21 @@ def inferred(features, weights):
     return run_networks(tensor, features.shape[:2], [prepare_weights(weights)]).rows(0, len(features))
 
 
-def test_the_hold_is_smooth_and_leaves_the_middle_alone():
+def test_soft_clipping_is_smooth_and_leaves_the_middle_alone():
     heights = np.linspace(-5, 6, 1101, dtype=np.float32)
-    squeezed = soft_clip(heights, np.float32(0), np.float32(1), np.float32(0.5))
-    assert squeezed.min() > 0 and squeezed.max() < 1 and (np.diff(squeezed) > 0).all()
-    assert np.abs(np.diff(squeezed, 2)).max() < 0.002
-    np.testing.assert_array_equal(squeezed[530:570], heights[530:570])
+    clipped = soft_clip(heights, np.float32(0), np.float32(1), np.float32(0.5))
+    assert clipped.min() > 0 and clipped.max() < 1 and (np.diff(clipped) > 0).all()
+    assert np.abs(np.diff(clipped, 2)).max() < 0.002
+    np.testing.assert_array_equal(clipped[530:570], heights[530:570])
 
 
 @pytest.mark.parametrize("lanes", [lanes for lanes in (4, 8, 16) if lanes <= convolution.LANES])
-def test_the_network_equals_a_plain_twin(monkeypatch, lanes):
+def test_the_network_matches_a_numpy_implementation(monkeypatch, lanes):
     from scipy import ndimage
 
     monkeypatch.setattr(convolution, "LANES", lanes)
     weights, features = (
-        network.trained_weights(),
+        network.load_weights(),
         np.random.default_rng(0).normal(size=(80, 208, FEATURE_COUNT)).astype(np.float32),
     )
 
@@ -84,20 +84,20 @@ def test_the_network_equals_a_plain_twin(monkeypatch, lanes):
         return x + layer(f"up.{depth}.second", layer(f"up.{depth}.first", x).clip(0))
 
     expected = layer("head", level(0, features.astype(float)))
-    found = inferred(features, weights).transpose(1, 2, 0)
+    found = run_network(features, weights).transpose(1, 2, 0)
     for row, column in np.ndindex(2, 2):
         assert found[row::2, column::2] == pytest.approx(expected[..., 2 * row + column :: 4], abs=1e-3)
 
 
 def test_the_mirror_image_of_the_network_acts_as_it_does_on_mirrored_input():
     features = np.random.default_rng(0).normal(size=(32, 48, FEATURE_COUNT))
-    weights = network.trained_weights()
-    expected = inferred(features[::-1, ::-1].swapaxes(0, 1), weights).swapaxes(1, 2)[:, ::-1, ::-1]
-    np.testing.assert_allclose(inferred(features, network.mirror_image(weights)), expected, atol=1e-3)
+    weights = network.load_weights()
+    expected = run_network(features[::-1, ::-1].swapaxes(0, 1), weights).swapaxes(1, 2)[:, ::-1, ::-1]
+    np.testing.assert_allclose(run_network(features, network.mirror_weights(weights)), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("knee", [0.01, 0.7])
-def test_features_are_spread_by_the_inverse_hyperbolic_sine(knee):
+def test_features_are_scaled_by_the_inverse_hyperbolic_sine(knee):
     sizes = np.append(np.geomspace(1e-9, 1e9, 500), 0)
     values = np.array([sizes, -sizes], np.float32)
     expected = (np.arcsinh(values.astype(float) / knee) - np.arcsinh(5 / knee)) / 2
@@ -107,7 +107,7 @@ def test_features_are_spread_by_the_inverse_hyperbolic_sine(knee):
 def test_a_bowl_has_its_known_slopes_and_curvatures():
     y, x = np.mgrid[-9:10, -12:13] + 0.5
     bowl = (x * x + y * y).astype(np.float32)
-    slopes, turnings = feature_kernel.slope_and_curvature(bowl)
+    slopes, curvatures = feature_kernel.slope_and_curvature(bowl)
     np.testing.assert_allclose(slopes, 2 * np.hypot(x, y)[1:-1, 1:-1], rtol=1e-6)
-    np.testing.assert_allclose(turnings, 2, rtol=1e-5)
+    np.testing.assert_allclose(curvatures, 2, rtol=1e-5)
     np.testing.assert_array_equal(feature_kernel.laplacian(bowl), 4)

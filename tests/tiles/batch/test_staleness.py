@@ -98,7 +98,7 @@ def test_new_weights_make_stale_the_tiles_of_dem_alone(batch, tmp_path, monkeypa
     write_quads(tmp_path / "quads", 1, 1)
     for pipeline in ("dem", "fastspline"):
         batch("quads", pipeline=pipeline, out=pipeline)
-    np.savez(tmp_path / "weights.npz", **network.trained_weights())
+    np.savez(tmp_path / "weights.npz", **network.load_weights())
     monkeypatch.setattr(network, "WEIGHTS", tmp_path / "weights.npz")
     for pipeline, stale in (("dem", ["r0c0"]), ("fastspline", [])):
         batch("quads", pipeline=pipeline, out=pipeline)
