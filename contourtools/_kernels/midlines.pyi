@@ -6,9 +6,9 @@ from contourtools.core.arrays import Floats, Indices
 LINE: int
 WALL: int
 
-def group_by_patch(numbers: NDArray[np.int32], patches: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]: ...
+def group_by_patch(labels: NDArray[np.int32], patches: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]: ...
 def draw_contours(
-    numbers: NDArray[np.int32],
+    labels: NDArray[np.int32],
     cells: NDArray[np.int32],
     starts: NDArray[np.int32],
     patches: Indices,

@@ -10,14 +10,16 @@ def fit_splines(
     interval: float,
     diagonals: bool = False,
 ) -> None: ...
-def fill_rows(heights: Floats, low: Floats, high: Floats, interval: float, usual: float) -> tuple[Floats, Floats]: ...
+def fill_rows(
+    heights: Floats, low: Floats, high: Floats, interval: float, mean_slope: float
+) -> tuple[Floats, Floats]: ...
 def fill_columns(
     heights: Floats,
     low: Floats,
     high: Floats,
     interval: float,
-    usual: float,
+    mean_slope: float,
     by_row: Floats,
     row_weights: Floats,
-    row_trust: float,
+    row_scale: float,
 ) -> None: ...

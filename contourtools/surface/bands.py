@@ -181,7 +181,7 @@ def _pin_rows(crossings: Crossings, rises: Mask, levels: Doubles, cut_flag: int,
     """Update `pins` from the contour crossings of their rows. Transpose them to process columns."""
 
     def pin_strip(rows: slice) -> None:
-        strip = crossings.on(rows)
+        strip = crossings.select_tracks(rows)
         behind, ahead = _midpoints_beside_crossings(strip, rises, levels)
         regions.pin_cells(strip.first, strip.positions, behind, ahead, cut_flag, *(layer[rows] for layer in pins))
 

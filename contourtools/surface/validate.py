@@ -62,7 +62,7 @@ def validate_map(observations: Observations) -> ValidatedMap:
     if wrong_lines.any():  # their levels must be dropped too
         joining, reading = _join_and_interpret(observations, contours)
     signs = np.zeros(len(joining.joined), np.int8)
-    signs[reading.is_regular] = reading.slopes.uphill_signs()
+    signs[reading.is_regular] = reading.orientation.uphill_signs()
     uphill = signs[joining.owners] * np.where(joining.backward, np.int8(-1), np.int8(1))
     is_regular = reading.is_regular[joining.owners]
     return ValidatedMap(observations, contours, stray_points, is_regular, uphill, reading.levels)
@@ -109,8 +109,8 @@ def _find_wrong_lines(observations: Observations, joining: JoinResult, reading: 
     is_wrong = np.zeros(len(lines), bool)
     is_wrong[np.flatnonzero(reading.is_regular)[rejected]] = True
     irregular = np.flatnonzero(~reading.is_regular & _find_checkable_lines(observations, joining))
-    is_wrong[irregular] = reading.limits_at(lines.middles[irregular]).forbid(lines.low[irregular])
-    points = np.column_stack([polylines.as_vertices(lines.middles), lines.low])[is_wrong]
+    is_wrong[irregular] = reading.limits_at(lines.midpoints[irregular]).forbid(lines.low[irregular])
+    points = np.column_stack([polylines.as_vertices(lines.midpoints), lines.low])[is_wrong]
     _warn_about_points("ignored contours whose elevations conflict with their neighbours:", points)
     return is_wrong[joining.owners]
 

@@ -18,38 +18,40 @@ def band_at(grid, *points):
     return [(bands.low[cell], bands.high[cell]) for cell in cells]
 
 
-def is_right(grid, truth, interval, slack=1e-3):
+def is_band_correct(grid, truth, interval, rtol=1e-3):
     bands = find_bands(validate_map(Observations.from_grid(grid)))
-    return (bands.low <= truth) & (truth <= bands.high) & np.isclose(bands.high - bands.low, interval, rtol=slack)
+    return (bands.low <= truth) & (truth <= bands.high) & np.isclose(bands.high - bands.low, interval, rtol=rtol)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_bands_are_the_true_ones_on_rough_ground_with_wide_flats(seed):
+def test_bands_are_correct_on_rough_terrain_with_wide_flats(seed):
     noise = np.random.default_rng(seed).normal(0, 2, (80, 120))
     truth = np.maximum(hills((80, 120), seed, relief=200) + noise, 183).astype(np.float32)
-    assert is_right(contoured(truth), truth, 10).all()
+    assert is_band_correct(contoured(truth), truth, 10).all()
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_bare_picture_has_the_true_bands_between_its_lines(seed):
+def test_bands_are_correct_for_a_raster_without_vectors(seed):
     truth = hills((120, 140), seed, relief=50)
     grid = bare(contoured(truth))
-    assert is_right(grid, truth, 10, slack=2)[np.isnan(grid.values)].mean() >= 0.995
-    assert is_right(grid, truth, 10, slack=0.1)[np.isnan(grid.values)].mean() >= 0.95  # a tiny ring is only a stroke
+    assert is_band_correct(grid, truth, 10, rtol=2)[np.isnan(grid.values)].mean() >= 0.995
+    assert (
+        is_band_correct(grid, truth, 10, rtol=0.1)[np.isnan(grid.values)].mean() >= 0.95
+    )  # a tiny ring is only a stroke
 
 
 @pytest.mark.parametrize(("name", "interval"), [("minnesota_kettles_1m", 1), ("big_tujunga_30m", 50)])
-def test_bands_are_the_true_ones_on_real_ground(data, name, interval):
+def test_bands_are_correct_on_real_terrain(data, name, interval):
     truth = read(data / "dems" / f"{name}.tif").values[:400, :400]
-    assert is_right(contoured(truth, interval=interval), truth, interval).mean() >= 0.995
+    assert is_band_correct(contoured(truth, interval=interval), truth, interval).mean() >= 0.995
 
 
-def test_summits_saddles_and_the_plain_below():
+def test_summits_saddles_and_plains_get_their_own_bands():
     grid = drawn([(10, ring(50, 50, 45)), (20, ring(30, 50, 12)), (20, ring(70, 50, 12)), (30, ring(70, 50, 5))])
     assert band_at(grid, (1, 1), (50, 50), (30, 50), (70, 50)) == [(0, 10), (10, 20), (20, 30), (30, 40)]
 
 
-def test_a_crater_and_the_knoll_within_it():
+def test_bands_alternate_across_a_crater_with_a_central_knoll():
     grid = drawn([(10, ring(50, 50, 45)), *[(20, ring(50, 50, radius)) for radius in (35, 25, 8)]])
     assert band_at(grid, (80, 50), (65, 50), (50, 50)) == [(20, 30), (10, 20), (20, 30)]
 
@@ -61,13 +63,13 @@ def test_a_lone_ring_is_a_hill_unless_it_is_marked_as_a_depression():
     assert band_at(drawn(lines, interval=5, flags=[LineFlag.DEPRESSION]), (50, 50), (5, 5)) == [(15, 20), (20, 25)]
 
 
-def test_a_supplementary_contour_is_no_level():
+def test_a_supplementary_contour_does_not_bound_a_band():
     lines = [(0, ring(50, 50, 49)), (10, ring(28, 50, 18)), (10, ring(72, 50, 18)), (15, ring(72, 50, 8))]
     grid = drawn(lines, flags=[0, 0, 0, LineFlag.SUPPLEMENTARY], interval=10)
     assert band_at(grid, (28, 50), (85, 50), (72, 50)) == [(10, 20)] * 3
 
 
-def test_uneven_intervals():
+def test_bands_follow_uneven_intervals():
     grid = drawn([(height, ring(50, 50, 48 - 10 * n)) for n, height in enumerate([0, 5, 10, 30, 80])])
     expected = [(0, 5), (5, 10), (10, 30), (30, 80), (80, 130)]
     assert band_at(grid, *[(x, 50) for x in (93, 83, 73, 63, 50)]) == expected
@@ -78,7 +80,7 @@ def test_a_carrying_contour_faces_each_side_with_its_own_height():
     assert band_at(grid, (85, 50), (50, 50)) == [(10, 20), (40, 50)]
 
 
-def test_a_gap_in_a_line_loosens_the_bands_near_it_and_makes_none_wrong():
+def test_a_gap_in_a_line_widens_nearby_bands_but_keeps_them_correct():
     grid = drawn([(10, ring(50, 50, 45)), (20, ring(50, 50, 30, 10, 355)), (30, ring(50, 50, 15, 100, 440))])
     x, y = centres(grid)
     truth, bands = 40 - np.hypot(x - 50, y - 50) / 1.5, find_bands(validate_map(Observations.from_grid(grid)))
@@ -86,7 +88,7 @@ def test_a_gap_in_a_line_loosens_the_bands_near_it_and_makes_none_wrong():
     assert np.median(bands.high - bands.low) < 11
 
 
-def test_no_bound_jumps_where_there_is_no_line():
+def test_bounds_are_continuous_away_from_lines():
     grid = drawn([(10, ring(50, 50, 48)), (20, ring(20, 50, 12, 20, 340)), (30, ring(20, 50, 4, 90, 270))])
     bands = find_bands(validate_map(Observations.from_grid(grid)))
     is_clear = ndimage.distance_transform_edt(np.isnan(grid.values)) > 4

@@ -17,7 +17,7 @@ from contourtools.surface.solver.conjugate_gradients import Problem, StoppingRul
 LIKE = Grid(np.zeros((100, 100)))
 X, Y = centres(LIKE)
 # The plate pulls whole cells to the heights of their lines, which are up to half a cell's rise from the truth.
-HONOURING = pytest.mark.parametrize(
+with_breakline_methods = pytest.mark.parametrize(
     ("method", "allowed"), [(ct.dem, 0.3), (ct.elastic, 0.3), (partial(ct.thinplate, springs=0.9), 0.8)]
 )
 
@@ -41,7 +41,7 @@ def scarp():
     return np.where(side(X, Y) < 0, 150, 110) + Y * 0.6, drawn(lines, cliffs=Polylines.of([[(39, -4), (66, 104)]]))
 
 
-@HONOURING
+@with_breakline_methods
 @pytest.mark.parametrize("has_heights", [True, False])
 def test_a_crest_stays_sharp(method, allowed, has_heights):
     truth, crest, heights = roof()
@@ -52,8 +52,8 @@ def test_a_crest_stays_sharp(method, allowed, has_heights):
     assert kinks(surface)[near].max() > 0.7 * kinks(truth)[near].max()
 
 
-@HONOURING
-def test_each_side_runs_up_to_a_cliff_unbent(method, allowed):
+@with_breakline_methods
+def test_slopes_stay_planar_up_to_a_cliff(method, allowed):
     truth, grid = scarp()
     assert np.abs(method(grid).values - truth)[17:-17].max() < 2 * allowed
 
@@ -66,14 +66,14 @@ def test_a_ditch_may_go_below_the_band_of_its_contours(method):
     np.testing.assert_allclose(heights[54, 25:75], 115 + np.abs(X[54, 25:75] - 50) * 7.75 / 30, atol=0.3)
 
 
-def test_the_ground_beyond_the_next_contours_is_as_it_was():
+def test_a_breakline_does_not_change_distant_cells():
     grid = contoured(hills((100, 100), relief=150))
     line = Polylines.of([[(5, 5), (15, 12)]])
     change = ct.dem(with_lines(grid, breaklines=line)).values - ct.dem(grid).values
     assert np.abs(change[np.hypot(X, Y) > 60]).max() < 0.02 * INTERVAL < np.abs(change).max()
 
 
-def test_a_spot_height_on_the_brink_stays_on_its_own_side():
+def test_a_spot_height_at_a_cliff_edge_affects_only_its_own_side():
     truth, grid = scarp()
     heights = ct.dem(with_lines(grid, spots=np.array([[53.4, 55, 183.0]]))).values
     assert np.abs(heights - truth)[17:-17].max() < 0.6
@@ -111,7 +111,7 @@ def test_a_plate_cut_in_two_is_two_plates(tension):
 
 
 @pytest.mark.parametrize("method", [ct.ic, ct.mic, ct.fastspline, ct.ridges, ct.odetlap, ct.gradlines, ct.smooth])
-def test_any_other_method_says_that_it_does_not_honour_them(method):
+def test_other_methods_warn_that_they_ignore_breaklines(method):
     truth, crest, _ = roof()
     with pytest.warns(DataWarning, match="ignores breaklines and cliffs"):
         method(with_lines(contoured(truth), breaklines=crest))
@@ -126,7 +126,7 @@ def test_check_compares_no_labels_across_a_cliff():
     assert ct.check_contours(drawn(lines, cliffs=Polylines.of([[(47, -1), (47, 101)]]))) == []
 
 
-def test_they_ride_in_the_stream():
+def test_breaklines_and_cliffs_round_trip_through_a_stream():
     truth, crest, heights = roof()
     lines = {"breaklines": crest, "cliffs": Polylines.of([[(1, 2), (3, 4)]])}
     ct.write(with_lines(contoured(truth), breakline_heights=heights, **lines), file := io.BytesIO())

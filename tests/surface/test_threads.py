@@ -21,7 +21,7 @@ print([zlib.crc32(surface.values) for surface in (thinplate(grid), dem(grid), in
 """
 
 
-def test_results_come_in_order():
+def test_parallel_map_keeps_the_order():
     assert parallel_map(abs, range(0, -50, -1)) == list(range(50))
     assert parallel_map(abs, []) == []
 

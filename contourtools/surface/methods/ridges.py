@@ -103,7 +103,7 @@ def _rasterise_heights(points: Doubles, starts: Indices, shape: tuple[int, int])
     labels = np.empty(shape, np.int32)  # each cell is labelled with the index of one of its steps
     labels.put(cells, np.arange(len(cells)))
     groups = labels.take(cells)
-    totals = np.bincount(groups, steps.of(points[:, 2])[steps.on_grid])
+    totals = np.bincount(groups, steps.interpolate(points[:, 2])[steps.on_grid])
     means = np.full(shape, np.nan, np.float32)
     means.put(cells, totals[groups] / np.bincount(groups)[groups])
     return means

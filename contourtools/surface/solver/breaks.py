@@ -66,7 +66,7 @@ class Breaks:
         """Return the (row, column, height) of each cut made by a 3-D breakline."""
         tables = []
         for cuts, direction in ((self.rows, (0, 1)), (self.columns, (1, 0))):
-            positions = np.column_stack(np.divmod(cuts.cells, self.shape[1])) + np.outer(cuts.shares, direction)
+            positions = np.column_stack(np.divmod(cuts.cells, self.shape[1])) + np.outer(cuts.fractions, direction)
             tables.append(np.column_stack([positions, cuts.heights])[~np.isnan(cuts.heights)])
         return np.vstack(tables)
 
@@ -137,8 +137,8 @@ def _extend_through_margin(
 def _tie_to_breaklines(cuts: Cuts, length: int) -> list[SparseTerms]:
     """Return terms that make the ground meet the nearest breakline, along rows or columns of this length."""
     positions = cuts.cells // cuts.step % length
-    before = _extrapolate_to_cuts(cuts, cuts.cells, -cuts.step, cuts.shares, positions > 0)
-    after = _extrapolate_to_cuts(cuts, cuts.cells + cuts.step, cuts.step, 1 - cuts.shares, positions < length - 2)
+    before = _extrapolate_to_cuts(cuts, cuts.cells, -cuts.step, cuts.fractions, positions > 0)
+    after = _extrapolate_to_cuts(cuts, cuts.cells + cuts.step, cuts.step, 1 - cuts.fractions, positions < length - 2)
     has_height = ~np.isnan(cuts.heights)
     is_hinge = ~has_height & ~cuts.is_cliff
     is_first, is_last = np.diff(cuts.cells, prepend=-1) != 0, np.diff(cuts.cells, append=-1) != 0

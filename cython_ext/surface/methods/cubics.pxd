@@ -5,13 +5,13 @@ cdef struct Knot:
 
 
 cdef inline float hermite(float start, float end, float start_tangent, float end_tangent, float t) noexcept nogil:
-    """The cubic on 0 <= t <= 1. A tangent is a slope times the length of the span."""
+    """Evaluate the Hermite cubic on 0 <= t <= 1. A tangent is a slope times the length of the span."""
     cdef float rise = end - start
     return start + t * (rise + (1 - t) * ((1 - t) * (start_tangent - rise) - t * (end_tangent - rise)))
 
 
 cdef inline float tangent(Knot beyond, Knot here, Knot other) noexcept nogil:
-    """Catmull and Rom's tangent at `here`, as a multiple of the rise to `other`; 0 to 3 cannot overshoot."""
+    """Return the Catmull-Rom tangent at `here`, as a multiple of the rise to `other`; 0 to 3 cannot overshoot."""
     if beyond.height != beyond.height or other.height == here.height:
         return 1
     cdef float slope = (other.height - beyond.height) / (other.at - beyond.at)
@@ -19,7 +19,7 @@ cdef inline float tangent(Knot beyond, Knot here, Knot other) noexcept nogil:
 
 
 cdef inline float catmull_rom(const Knot* knots, float at) noexcept nogil:
-    """The height between the middle two of four knots."""
+    """Interpolate the height between the middle two of four knots."""
     cdef float rise = knots[2].height - knots[1].height
     return hermite(
         knots[1].height, knots[2].height,

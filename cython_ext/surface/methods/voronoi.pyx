@@ -16,22 +16,22 @@ cdef enum:
     NONE = -1
 
 cdef struct Parabola:
-    double lift  # its value at column 0
+    double intercept  # its value at column 0
     double start  # the column from which it is the lowest so far
     int32_t column, site
 
 
-cdef vectorised from_above(
-    const int32_t* crowds, const int32_t* above, int32_t row, Py_ssize_t count, int32_t* nearest
+cdef vectorised propagate_down(
+    const int32_t* point_counts, const int32_t* above, int32_t row, Py_ssize_t count, int32_t* nearest
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef int32_t other
     for i in range(count):
         other = above[i]
-        nearest[i] = row if crowds[i] else other
+        nearest[i] = row if point_counts[i] else other
 
 
-cdef vectorised from_below(const int32_t* below, int32_t row, Py_ssize_t count, int32_t* nearest) noexcept nogil:
+cdef vectorised propagate_up(const int32_t* below, int32_t row, Py_ssize_t count, int32_t* nearest) noexcept nogil:
     cdef Py_ssize_t i
     cdef int32_t own, other
     for i in range(count):
@@ -40,41 +40,45 @@ cdef vectorised from_below(const int32_t* below, int32_t row, Py_ssize_t count, 
         nearest[i] = other if (own == NONE) | (other - row < row - own) & (other > row) else own
 
 
-cdef void find_owners(int32_t* nearest, Py_ssize_t row, Py_ssize_t count, double tall, Parabola* lowest) noexcept nogil:
-    """Turn the rows of each column's nearest site into the flat index of the nearest site of all."""
+cdef void find_nearest_sites(
+    int32_t* nearest, Py_ssize_t row, Py_ssize_t count, double squared_ratio, Parabola* lowest
+) noexcept nogil:
+    """Replace the row of each column's nearest site with the flat index of the nearest site overall."""
     cdef Py_ssize_t column, top = -1, at = 0
-    cdef double lift, start
+    cdef double intercept, start
     for column in range(count):
         if nearest[column] == NONE:
             continue
-        lift = tall * (nearest[column] - row) * (nearest[column] - row) + <double>column * column
+        intercept = squared_ratio * (nearest[column] - row) * (nearest[column] - row) + <double>column * column
         start = -INFINITY
         while top >= 0:
-            start = (lift - lowest[top].lift) / (2 * (column - lowest[top].column))
+            start = (intercept - lowest[top].intercept) / (2 * (column - lowest[top].column))
             if start > lowest[top].start:
                 break
             top -= 1
         top += 1
-        lowest[top] = Parabola(lift, start, column, nearest[column] * count + column)
+        lowest[top] = Parabola(intercept, start, column, nearest[column] * count + column)
     for column in range(count):
         while at < top and lowest[at + 1].start < column:
             at += 1
         nearest[column] = lowest[at].site
 
 
-def measure_areas(const int32_t[:, ::1] crowds, double cell_ratio):
-    """For each site, how many cells are nearest to it. The sites are the cells whose crowd is not 0; there must be one."""
-    cdef Py_ssize_t row, column, rows = crowds.shape[0], columns = crowds.shape[1]
+def measure_areas(const int32_t[:, ::1] point_counts, double cell_ratio):
+    """Count the cells nearest to each site. Sites are the cells with a nonzero count; there must be at least one."""
+    cdef Py_ssize_t row, column, rows = point_counts.shape[0], columns = point_counts.shape[1]
     cdef int32_t[:, ::1] nearest = np.full((rows + 1, columns), NONE, np.int32)  # after a row with no site
     cdef int32_t[::1] counts = np.zeros(rows * columns, np.int32)
-    cdef char[:, ::1] room = np.empty((thread_count(), columns * sizeof(Parabola)), np.int8)
+    cdef char[:, ::1] scratch = np.empty((thread_count(), columns * sizeof(Parabola)), np.int8)
     with nogil:
         for row in range(rows):
-            from_above(&crowds[row, 0], &nearest[row, 0], row, columns, &nearest[row + 1, 0])
+            propagate_down(&point_counts[row, 0], &nearest[row, 0], row, columns, &nearest[row + 1, 0])
         for row in range(rows - 2, -1, -1):
-            from_below(&nearest[row + 2, 0], row, columns, &nearest[row + 1, 0])
+            propagate_up(&nearest[row + 2, 0], row, columns, &nearest[row + 1, 0])
         for row in prange(rows, schedule="dynamic", chunksize=16):
-            find_owners(&nearest[row + 1, 0], row, columns, cell_ratio * cell_ratio, <Parabola*>&room[threadid(), 0])
+            find_nearest_sites(
+                &nearest[row + 1, 0], row, columns, cell_ratio * cell_ratio, <Parabola*>&scratch[threadid(), 0]
+            )
         for row in range(rows):
             for column in range(columns):
                 counts[nearest[row + 1, column]] += 1

@@ -2,7 +2,7 @@
 
 
 def factor_band(double[:, ::1] band):
-    """L D L' in place, where band[i, k] is entry (i, i + k). Column 0 becomes 1 / D, or 0 where nothing resists."""
+    """Factorise as L D L' in place, where band[i, k] is entry (i, i + k). Column 0 becomes 1 / D, or 0 if singular."""
     cdef double[::1] diagonal = np.array(band[:, 0])
     cdef Py_ssize_t i, j, k, reach
     cdef double factor
@@ -18,6 +18,7 @@ def factor_band(double[:, ::1] band):
 
 
 def solve_band(const double[:, ::1] band, double[::1] x):
+    """Solve for `x` in place, with the factors from `factor_band`."""
     cdef Py_ssize_t i, j, count = band.shape[0]
     with nogil:
         for i in range(count):

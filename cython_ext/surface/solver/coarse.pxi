@@ -6,7 +6,7 @@ cpdef enum:
 
 
 cdef inline Py_ssize_t down_of(Py_ssize_t k) noexcept nogil:
-    """The row of the k-th cell that follows, from the stencil's centre."""
+    """Return the row offset of the k-th cell after the stencil's centre."""
     return (k + RADIUS) // WIDTH
 
 
@@ -15,23 +15,23 @@ cdef inline Py_ssize_t across_of(Py_ssize_t k) noexcept nogil:
 
 
 cdef class CoarseOperator(Operator):
-    """Coarsening again needs the exact stencils, as rounding would swamp the softest bends.
+    """A coarse level. Coarsening it again needs exact stencils, as rounding would swamp the smoothest modes.
 
-    Those are large, so only the last `held` rows are there at any time.
+    Those are large, so only the last `buffered` rows are there at any time.
     """
 
     cdef bint halves_rows, halves_columns  # of the level above
     cdef double[:, :, ::1] exact
     cdef double[:, ::1] scratch
 
-    def __init__(self, Operator fine, bint halves_rows, bint halves_columns, Py_ssize_t held):
+    def __init__(self, Operator fine, bint halves_rows, bint halves_columns, Py_ssize_t buffered):
         self.halves_rows, self.halves_columns = halves_rows, halves_columns
         self.set_size(coarse_size(fine.rows, halves_rows), coarse_size(fine.columns, halves_columns))
-        self.exact = np.zeros((min(self.rows, held) + RADIUS, MIDDLE + 1, self.stride))
+        self.exact = np.zeros((min(self.rows, buffered) + RADIUS, MIDDLE + 1, self.stride))
         self.scratch = np.zeros((fine.threads, (4 * PLANES + WIDTH + 2) * fine.stride))
 
     def release_stencils(self):
-        """Let go of what only coarsening needs."""
+        """Free the arrays that only coarsening needs."""
         self.exact = None
         self.scratch = None
 
@@ -46,7 +46,7 @@ cdef class CoarseOperator(Operator):
 
 
 cpdef Py_ssize_t coarse_size(Py_ssize_t count, bint is_halved) noexcept:
-    """The number of rows or columns on the next level."""
+    """Return the number of rows or columns on the next level."""
     return (count + 3) // 2 if is_halved else count
 
 
@@ -72,7 +72,7 @@ cdef vectorised sum_products(const float** factors, const float** cells, Py_ssiz
 
 @cython.final
 cdef class FloatOperator(CoarseOperator):
-    """Keeps its coefficients in float32."""
+    """A coarse level with float32 coefficients."""
 
     cdef float[:, :, ::1] half
 
@@ -100,19 +100,19 @@ cdef class FloatOperator(CoarseOperator):
 cdef vectorised pack_row(const double* upper, const double* lower, Py_ssize_t count, uint32_t* out) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(count):
-        out[i] = <uint32_t>shortened(upper[i]) << 16 | shortened(lower[i])
+        out[i] = <uint32_t>to_bfloat16(upper[i]) << 16 | to_bfloat16(lower[i])
 
 
 cdef vectorised add_rounding_errors(const double* exact, Py_ssize_t count, float* out) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(count):
-        out[i] += <float>exact[i] - lengthened(shortened(exact[i]))
+        out[i] += <float>exact[i] - from_bfloat16(to_bfloat16(exact[i]))
 
 
 cdef vectorised sum_packed_products(
     const float* centres, const uint32_t** factors, const float** cells, Py_ssize_t count, float* out
 ) noexcept nogil:
-    """The factors are in the upper and the lower halves of their words in turn. The centres go with the last cells."""
+    """Sum factors times cells. Factors alternate between the upper and lower halves of words; centres go last."""
     cdef EightFloats[4] sums
     cdef EightWords upper, lower
     cdef Py_ssize_t block, at, k, i
@@ -134,9 +134,9 @@ cdef vectorised sum_packed_products(
 
 @cython.final
 cdef class PackedOperator(CoarseOperator):
-    """Keeps all but the centres in bfloat16, two to a word. It needs at least BLOCK columns.
+    """A coarse level with all but the centres in bfloat16, two to a word. It needs at least BLOCK columns.
 
-    Each centre takes up the rounding of its row, so that a level surface still costs nothing. That is true enough
+    Each centre absorbs the rounding of its row, so that a level surface still has no energy. That is accurate enough
     for smoothing, but not for the residual of a second visit.
     """
 

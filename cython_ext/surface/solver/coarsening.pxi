@@ -16,7 +16,7 @@ cdef inline void add_term(
     terms.count += plane != NULL
 
 
-cdef vectorised evaluate(const Sum* terms, Py_ssize_t count, double* out) noexcept nogil:
+cdef vectorised evaluate_sum(const Sum* terms, Py_ssize_t count, double* out) noexcept nogil:
     cdef FourDoubles[4] sums
     cdef Py_ssize_t block, at, k, i
     if count < 16 or not terms.count:
@@ -43,18 +43,18 @@ cdef vectorised invert_row_sums(const Stencils* stencils, Py_ssize_t count, floa
         for i in range(count if stencils.planes[k] else 0):
             sums[i] += <float>fabs(stencils.planes[k][i])
     for i in range(count):
-        out[i] = shortened(1 / sums[i] if sums[i] > <float>1e-30 else <float>0)
+        out[i] = to_bfloat16(1 / sums[i] if sums[i] > <float>1e-30 else <float>0)
 
 
-cdef vectorised deal(const double* line, Py_ssize_t count, double* out) noexcept nogil:
-    """The even cells, and then the odd ones."""
+cdef vectorised deinterleave(const double* line, Py_ssize_t count, double* out) noexcept nogil:
+    """Copy the even cells of a line, and then the odd ones."""
     cdef Py_ssize_t i
     for i in range(count):
         out[i], out[count + i] = line[2 * i], line[2 * i + 1]
 
 
-cdef void collapse_rows(
-    Operator fine, CoarseOperator coarse, const Stencils* held, Py_ssize_t row, Py_ssize_t reach, double* halfway
+cdef void coarsen_rows(
+    Operator fine, CoarseOperator coarse, const Stencils* buffered, Py_ssize_t row, Py_ssize_t reach, double* halfway
 ) noexcept nogil:
     """Coarsen downward, between a coarse row and that `reach` below it. `halfway` gets a plane for each offset."""
     cdef Py_ssize_t tap, other, down, across, source, halved = coarse.halves_rows
@@ -68,13 +68,13 @@ cdef void collapse_rows(
             for other in range(4 if halved else 1):
                 down = (reach << halved) + other - tap + RADIUS
                 if 0 <= source < fine.rows and 0 <= down < WIDTH:
-                    add_term(&terms, halved, tap, other, held[source % 4].planes[down * WIDTH + across])
-        evaluate(&terms, fine.columns, line + 2 if coarse.halves_columns else out)
+                    add_term(&terms, halved, tap, other, buffered[source % 4].planes[down * WIDTH + across])
+        evaluate_sum(&terms, fine.columns, line + 2 if coarse.halves_columns else out)
         if coarse.halves_columns:
-            deal(line, coarse.columns + 1, out)
+            deinterleave(line, coarse.columns + 1, out)
 
 
-cdef void collapse_columns(
+cdef void coarsen_columns(
     Operator fine, CoarseOperator coarse, const double* halfway, Py_ssize_t row, Py_ssize_t reach
 ) noexcept nogil:
     cdef Py_ssize_t k, offset, tap, other, across, column, halved = coarse.halves_columns
@@ -87,36 +87,38 @@ cdef void collapse_columns(
                 across = offset * (1 + halved) + other - tap + RADIUS
                 if 0 <= across < WIDTH:
                     add_term(&terms, halved, tap, other, halfway + across * fine.stride + column)
-        evaluate(&terms, coarse.columns, coarse.exact_plane(row, k))
+        evaluate_sum(&terms, coarse.columns, coarse.exact_plane(row, k))
 
 
-cdef void collapse_strip(Operator fine, CoarseOperator coarse, Py_ssize_t top, Py_ssize_t bottom, double* scratch) noexcept nogil:
-    cdef Stencils[4] held  # each fine row serves two coarse ones
-    cdef Py_ssize_t row, source, reach, own, room = PLANES * fine.stride, halved = coarse.halves_rows
-    cdef double* halfway = scratch + 4 * room
+cdef void coarsen_strip(
+    Operator fine, CoarseOperator coarse, Py_ssize_t top, Py_ssize_t bottom, double* scratch
+) noexcept nogil:
+    cdef Stencils[4] buffered  # each fine row serves two coarse ones
+    cdef Py_ssize_t row, source, reach, own, block_size = PLANES * fine.stride, halved = coarse.halves_rows
+    cdef double* halfway = scratch + 4 * block_size
     cdef float* sums = <float*>(halfway + (WIDTH + 1) * fine.stride)
     for source in range(4):
-        held[source].row, held[source].scratch = -1, scratch + source * room
+        buffered[source].row, buffered[source].scratch = -1, scratch + source * block_size
     for row in range(top, bottom):
         own = row << halved
         for source in range(max(own - 2 * halved, 0), min(own + 1 + halved, fine.rows)):
-            if held[source % 4].row != source:
-                fine.fetch(&held[source % 4], source)
+            if buffered[source % 4].row != source:
+                fine.fetch(&buffered[source % 4], source)
             if source >= own:
-                invert_row_sums(&held[source % 4], fine.columns, sums, &fine.scales[source, 0])
-                fine.store(&held[source % 4])
+                invert_row_sums(&buffered[source % 4], fine.columns, sums, &fine.scales[source, 0])
+                fine.store(&buffered[source % 4])
         for reach in range(RADIUS + 1):
-            collapse_rows(fine, coarse, held, row, reach, halfway)
-            collapse_columns(fine, coarse, halfway, row, reach)
+            coarsen_rows(fine, coarse, buffered, row, reach, halfway)
+            coarsen_columns(fine, coarse, halfway, row, reach)
 
 
-def coarsen(Operator fine, CoarseOperator coarse, Py_ssize_t most):
-    """Find up to so many more rows of the Galerkin operator P'AP, as far as the fine rows are known."""
+def coarsen(Operator fine, CoarseOperator coarse, Py_ssize_t max_rows):
+    """Compute up to `max_rows` more rows of the Galerkin operator P'AP, as far as the fine rows are known."""
     cdef Py_ssize_t possible = coarse.rows if fine.known == fine.rows else fine.known >> coarse.halves_rows
-    cdef Py_ssize_t top = coarse.known, count = min(possible - top, most)
+    cdef Py_ssize_t top = coarse.known, count = min(possible - top, max_rows)
     cdef Py_ssize_t strip, strips = min(fine.threads, count // 4 + 1)
     for strip in prange(strips, nogil=True, num_threads=fine.threads, schedule="static"):
-        collapse_strip(
+        coarsen_strip(
             fine, coarse, top + count * strip // strips, top + count * (strip + 1) // strips, &coarse.scratch[strip, 0]
         )
     coarse.known += count

@@ -18,29 +18,31 @@ cdef struct Pass:
     Py_ssize_t last_step  # the stage that writes `x` last; the others write `spare` and `x` in turn
 
 
-cdef inline float* row_after(Operator operator, const Pass* p, Py_ssize_t stage, Py_ssize_t row) noexcept nogil:
-    """Where a stage writes a row."""
+cdef inline float* output_row(Operator operator, const Pass* p, Py_ssize_t stage, Py_ssize_t row) noexcept nogil:
+    """Return the buffer to which a stage writes a row."""
     if (stage - p.last_step) & 1:
         return p.spare + p.slots[row] * operator.stride + HALO
     return p.x + operator.start(row)
 
 
-cdef inline float gathered(float first, float second, float third, float fourth) noexcept nogil:
+cdef inline float restrict_taps(float first, float second, float third, float fourth) noexcept nogil:
     return <float>0.25 * (first + fourth) + <float>0.75 * (second + third)
 
 
-cdef vectorised restrict_row(CoarseOperator coarse, const float** x, Py_ssize_t stride, float* line, float* out) noexcept nogil:
-    """out = P' x, where x[0] is the coarse row's own fine row."""
+cdef vectorised restrict_row(
+    CoarseOperator coarse, const float** x, Py_ssize_t stride, float* line, float* out
+) noexcept nogil:
+    """Set out = P' x, where x[0] is the coarse row's own fine row."""
     cdef const float** taps = x - 2
     cdef const float* fine = x[0]
     cdef Py_ssize_t i
     if coarse.halves_rows:
         for i in range(-HALO, stride - HALO):
-            line[i + HALO] = gathered(taps[0][i], taps[1][i], taps[2][i], taps[3][i])
+            line[i + HALO] = restrict_taps(taps[0][i], taps[1][i], taps[2][i], taps[3][i])
         fine = line + HALO
     if coarse.halves_columns:
         for i in range(coarse.columns):
-            out[i] = gathered(fine[2 * i - 2], fine[2 * i - 1], fine[2 * i], fine[2 * i + 1])
+            out[i] = restrict_taps(fine[2 * i - 2], fine[2 * i - 1], fine[2 * i], fine[2 * i + 1])
     else:
         memcpy(out, fine, coarse.columns * sizeof(float))
 
@@ -48,7 +50,7 @@ cdef vectorised restrict_row(CoarseOperator coarse, const float** x, Py_ssize_t 
 cdef vectorised prolong_row(
     CoarseOperator coarse, const float* correction, Py_ssize_t row, Py_ssize_t count, float* out
 ) noexcept nogil:
-    """out = P correction"""
+    """Set out = P correction."""
     cdef const float* near = correction + coarse.start(row // 2 + row % 2 if coarse.halves_rows else row)
     cdef const float* far = correction + coarse.start(row // 2 + 1 - row % 2 if coarse.halves_rows else row)
     cdef Py_ssize_t i
@@ -68,11 +70,11 @@ cdef vectorised finish_stage(
     const float* x, const float* line, const float* load, const uint16_t* scales, float step, Py_ssize_t count,
     float* out,
 ) noexcept nogil:
-    """`line` holds A x, or the prolonged correction. `x` is NULL for zero."""
+    """Write a stage's result for one row. `line` holds A x, or the prolonged correction. `x` is NULL for zero."""
     cdef Py_ssize_t i
     if x == NULL:
         for i in range(count):
-            out[i] = step * lengthened(scales[i]) * load[i]
+            out[i] = step * from_bfloat16(scales[i]) * load[i]
     elif step == PROLONG:
         for i in range(count):
             out[i] = x[i] + line[i] * <float>(scales[i] != 0)
@@ -81,24 +83,26 @@ cdef vectorised finish_stage(
             out[i] = (load[i] - line[i]) * <float>(scales[i] != 0)
     else:
         for i in range(count):
-            out[i] = x[i] + step * lengthened(scales[i]) * (load[i] - line[i])
+            out[i] = x[i] + step * from_bfloat16(scales[i]) * (load[i] - line[i])
 
 
-cdef inline Window input_of(Operator operator, const Pass* p, Py_ssize_t stage, Py_ssize_t row) noexcept nogil:
+cdef inline Window input_window(Operator operator, const Pass* p, Py_ssize_t stage, Py_ssize_t row) noexcept nogil:
     cdef Window window
     cdef Py_ssize_t down
     for down in range(-HALO, HALO + 1):
-        window.rows[down + HALO] = row_after(operator, p, stage - 1, min(row + down, operator.rows))
+        window.rows[down + HALO] = output_row(operator, p, stage - 1, min(row + down, operator.rows))
     return window
 
 
-cdef void restrict_at(Operator operator, CoarseOperator coarse, const Pass* p, Py_ssize_t row, float* line) noexcept nogil:
+cdef void restrict_at(
+    Operator operator, CoarseOperator coarse, const Pass* p, Py_ssize_t row, float* line
+) noexcept nogil:
     """Fill the coarse row that lies on a fine one, if any; and at the last, those that overhang."""
     cdef Py_ssize_t halved = coarse.halves_rows, coarse_row
     cdef Py_ssize_t stop = coarse.rows if row == operator.rows - 1 else (row >> halved) + 1
     cdef Window window
     for coarse_row in range((row + halved) >> halved, stop):
-        window = input_of(operator, p, p.stages - 1, coarse_row << halved)
+        window = input_window(operator, p, p.stages - 1, coarse_row << halved)
         restrict_row(coarse, window.rows + HALO, operator.stride, line, p.coarse_load + coarse.start(coarse_row))
 
 
@@ -115,19 +119,20 @@ cdef void run_stage(
         x = p.x + operator.start(row)
         prolong_row(coarse, p.correction, row, operator.columns, line)
     elif stage:
-        window = input_of(operator, p, stage, row)
+        window = input_window(operator, p, stage, row)
         x = window.rows[HALO]
         operator.multiply_row(window.rows + HALO, row, line)
     finish_stage(
         x, line, p.load + operator.start(row), &operator.scales[row, 0], step, operator.columns,
-        row_after(operator, p, stage, row),
+        output_row(operator, p, stage, row),
     )
 
 
 cdef void run_strip(
-    Operator operator, CoarseOperator coarse, const Pass* p, Py_ssize_t top, Py_ssize_t bottom, int narrowing, float* line
+    Operator operator, CoarseOperator coarse, const Pass* p, Py_ssize_t top, Py_ssize_t bottom,
+    int narrowing, float* line
 ) noexcept nogil:
-    """Each stage covers a stencil's reach less (1) or more (-1) at both ends, except at the edges of the grid."""
+    """Run the stages on a strip. Each is a stencil's radius narrower (1) or wider (-1), except at the grid's edges."""
     cdef Py_ssize_t front, stage, row, lag, depth = p.stages * RADIUS
     for front in range(top, bottom + 2 * depth):
         for stage in range(p.stages):
@@ -139,11 +144,11 @@ cdef void run_strip(
 
 @cython.final
 cdef class Smoother:
-    """Runs the passes of one level, of up to so many stages.
+    """Runs the passes of one level, of up to `max_stages` stages.
 
     Threads take strips of rows as far as they can without their neighbours, and then the wedges that are left between
     the strips. Stages write `x` and a spare vector in turn. Of the spare, only the rows about each wedge are kept;
-    the others take turns in a few slots.
+    the others share a small ring buffer.
     """
 
     cdef Operator operator
@@ -151,16 +156,16 @@ cdef class Smoother:
     cdef const int64_t[::1] tops, slots
     cdef float[:, ::1] spare, lines
 
-    def __init__(self, Operator operator, CoarseOperator coarse, Py_ssize_t most_stages):
-        depth = most_stages * RADIUS
-        room = operator.rows // (2 * depth)
-        strips = max(min(operator.threads * max(min(room // 16, 2), 1), room), 1)
+    def __init__(self, Operator operator, CoarseOperator coarse, Py_ssize_t max_stages):
+        depth = max_stages * RADIUS
+        max_strips = operator.rows // (2 * depth)
+        strips = max(min(operator.threads * max(min(max_strips // 16, 2), 1), max_strips), 1)
         tops = operator.rows * np.arange(strips + 1) // strips
         rows = np.arange(operator.rows)
         strip = np.searchsorted(tops, rows, "right") - 1
         is_kept = np.minimum(rows - tops[strip], tops[strip + 1] - rows) <= depth + HALO
-        turns = depth + 2 * HALO
-        _, slots = np.unique(np.where(is_kept, -1 - rows, strip * turns + rows % turns), return_inverse=True)
+        ring_size = depth + 2 * HALO
+        _, slots = np.unique(np.where(is_kept, -1 - rows, strip * ring_size + rows % ring_size), return_inverse=True)
         self.operator = operator
         self.coarse = coarse
         self.tops = tops

@@ -37,15 +37,15 @@ cdef class Forces:
 
 
 cdef void forces_on_row(
-    Plate plate, const float* x, Forces others, Py_ssize_t row, bint is_loaded, double* out
+    Plate plate, const float* x, Forces forces, Py_ssize_t row, bint subtract_load, double* out
 ) noexcept nogil:
-    """One row of A x + others, in double precision. If `is_loaded`, the samples pull towards their heights."""
-    cdef Window window = window_on(x + plate.start(row), plate.stride)
+    """Compute one row of A x + forces in double precision. `subtract_load` also includes the samples' heights."""
+    cdef Window window = make_window(x + plate.start(row), plate.stride)
     cdef Py_ssize_t i
-    plate_row(plate, window.rows + HALO, row, is_loaded, out)
-    if others is not None:
-        for i in range(others.first[row], others.first[row + 1]):
-            out[others.columns[i]] += others.values[i]
+    plate_row(plate, window.rows + HALO, row, subtract_load, out)
+    if forces is not None:
+        for i in range(forces.first[row], forces.first[row + 1]):
+            out[forces.columns[i]] += forces.values[i]
 
 
 cdef vectorised dot_row(const float* a, const real* b, Py_ssize_t count, double* out) noexcept nogil:
@@ -62,23 +62,23 @@ cdef vectorised dot_row(const float* a, const real* b, Py_ssize_t count, double*
         out[0] += lanes[i]
 
 
-def multiply(Plate plate, const float[:, ::1] x, Forces others, float[:, ::1] out):
-    """out = A x + others, rounded only at the end; returns x . out"""
+def multiply(Plate plate, const float[:, ::1] x, Forces forces, float[:, ::1] out):
+    """Set out = A x + forces, rounded only at the end, and return x . out."""
     cdef double[:, ::1] lines = np.empty((plate.threads, plate.stride))
     cdef double[::1] sums = np.empty(plate.rows)
     cdef Py_ssize_t row
     for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="dynamic", chunksize=CHUNK):
-        forces_on_row(plate, &x[0, 0], others, row, False, &lines[threadid(), 0])
+        forces_on_row(plate, &x[0, 0], forces, row, False, &lines[threadid(), 0])
         dot_row(&x[row + HALO, HALO], &lines[threadid(), 0], plate.columns, &sums[row])
         round_row(&lines[threadid(), 0], plate.columns, &out[row + HALO, HALO])
     return np.sum(sums)
 
 
 def dot_products(
-    Plate plate, const float[:, ::1] x, const float[:, ::1] load, const float[:, ::1] direction, Forces others,
+    Plate plate, const float[:, ::1] x, const float[:, ::1] load, const float[:, ::1] direction, Forces forces,
     const float[:, ::1] product,
 ):
-    """x . load, and x . product, where the product is A direction + others and is found anew if it is None.
+    """Return x . load and x . product. The product is A direction + forces, and is recomputed if it is None.
 
     The second is 0 if there is no direction.
     """
@@ -91,12 +91,12 @@ def dot_products(
         if has_direction and has_product:
             dot_row(&x[row + HALO, HALO], &product[row + HALO, HALO], plate.columns, &sums[1, row])
         elif has_direction:
-            forces_on_row(plate, &direction[0, 0], others, row, False, &lines[threadid(), 0])
+            forces_on_row(plate, &direction[0, 0], forces, row, False, &lines[threadid(), 0])
             dot_row(&x[row + HALO, HALO], &lines[threadid(), 0], plate.columns, &sums[1, row])
     return np.sum(sums, axis=1)
 
 
-cdef vectorised fix_row(
+cdef vectorised set_fixed_row(
     const uint8_t* free, const float* targets, Py_ssize_t count, float* heights, float* copy
 ) noexcept nogil:
     cdef Py_ssize_t i
@@ -108,50 +108,56 @@ cdef vectorised fix_row(
 
 
 def set_fixed_cells(Plate plate, const float[:, ::1] targets, float[:, ::1] heights, float[:, ::1] x):
-    """Put the fixed cells at their targets, and copy the heights to the vector `x`."""
+    """Set the fixed cells to their targets, and copy the heights to the vector `x`."""
     cdef Py_ssize_t row
     for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="static"):
-        fix_row(&plate.free[row + HALO, HALO], &targets[row, 0], plate.columns, &heights[row, 0], &x[row + HALO, HALO])
+        set_fixed_row(
+            &plate.free[row + HALO, HALO], &targets[row, 0], plate.columns, &heights[row, 0], &x[row + HALO, HALO]
+        )
 
 
-cdef vectorised start_row(
+cdef vectorised residual_row(
     const float* springs, const float* targets, const double* product, Py_ssize_t count, float* load
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef float target, spring
     for i in range(count):
-        target, spring = targets[i], finite(springs[i])
+        target, spring = targets[i], finite_spring(springs[i])
         load[i] = <double>spring * (target if spring > 0 else <float>0) - product[i]
 
 
-def compute_residual(Plate plate, const float[:, ::1] x, Forces others, const float[:, ::1] targets, float[:, ::1] load):
-    """load = the pull of the springs and samples - A x - others"""
+def compute_residual(
+    Plate plate, const float[:, ::1] x, Forces forces, const float[:, ::1] targets, float[:, ::1] load
+):
+    """Set load = the right-hand side of the springs and samples - A x - forces."""
     cdef double[:, ::1] lines = np.empty((plate.threads, plate.stride))
     cdef Py_ssize_t row
     for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="dynamic", chunksize=CHUNK):
-        forces_on_row(plate, &x[0, 0], others, row, True, &lines[threadid(), 0])
-        start_row(plate.springs_of(row), &targets[row, 0], &lines[threadid(), 0], plate.columns, &load[row + HALO, HALO])
+        forces_on_row(plate, &x[0, 0], forces, row, True, &lines[threadid(), 0])
+        residual_row(
+            plate.springs_of(row), &targets[row, 0], &lines[threadid(), 0], plate.columns, &load[row + HALO, HALO]
+        )
 
 
-cdef vectorised turn_row(
-    const float* x, float keep, Py_ssize_t count, float* direction, float* greatest
+cdef vectorised update_direction_row(
+    const float* x, float beta, Py_ssize_t count, float* direction, float* largest
 ) noexcept nogil:
     cdef int32_t bits = 0  # magnitudes sort as their bits do
     cdef Py_ssize_t i
     for i in range(count):
-        direction[i] = x[i] + keep * direction[i]
+        direction[i] = x[i] + beta * direction[i]
     for i in range(count):
         bits = max(bits, (<int32_t*>direction)[i] & 0x7FFFFFFF)
-    memcpy(greatest, &bits, sizeof(float))
+    memcpy(largest, &bits, sizeof(float))
 
 
-def update_direction(Plate plate, const float[:, ::1] x, float keep, float[:, ::1] direction):
-    """direction = x + keep direction; returns its greatest magnitude."""
-    cdef float[::1] greatest = np.empty(plate.rows, np.float32)
+def update_direction(Plate plate, const float[:, ::1] x, float beta, float[:, ::1] direction):
+    """Set direction = x + beta direction, and return its largest magnitude."""
+    cdef float[::1] largest = np.empty(plate.rows, np.float32)
     cdef Py_ssize_t row
     for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="static"):
-        turn_row(&x[row + HALO, HALO], keep, plate.columns, &direction[row + HALO, HALO], &greatest[row])
-    return float(np.max(greatest))
+        update_direction_row(&x[row + HALO, HALO], beta, plate.columns, &direction[row + HALO, HALO], &largest[row])
+    return float(np.max(largest))
 
 
 cdef vectorised add_multiple(float factor, const float* x, Py_ssize_t count, float* out) noexcept nogil:
@@ -164,7 +170,7 @@ def take_step(
     Plate plate, float length, const float[:, ::1] direction, const float[:, ::1] product,
     float[:, ::1] heights, float[:, ::1] load,
 ):
-    """heights += length direction; load -= length product"""
+    """Add length x direction to the heights, and subtract length x product from the load."""
     cdef Py_ssize_t row
     for row in prange(plate.rows, nogil=True, num_threads=plate.threads, schedule="static"):
         add_multiple(length, &direction[row + HALO, HALO], plate.columns, &heights[row, 0])

@@ -1,4 +1,4 @@
-# Symmetric stencil operators on a grid. Every vector has HALO zeros round it, so no loop minds the edges.
+# Symmetric stencil operators on a grid. Every vector has HALO zeros around it, so no loop checks the edges.
 
 cdef enum:
     HALO = 3
@@ -7,7 +7,7 @@ cdef enum:
     PLANES = 25
     MIDDLE = 12  # the plane of the cell itself
     CHUNK = 32  # rows that a thread takes at a time
-    SHARED_CELLS = 10000  # below this, one thread is faster than several
+    MIN_PARALLEL_CELLS = 10000  # below this, one thread is faster than several
 
 ctypedef fused real:
     float
@@ -26,7 +26,7 @@ cdef union Bits:
     uint32_t word
 
 
-cdef inline Window window_on(const float* row, Py_ssize_t stride) noexcept nogil:
+cdef inline Window make_window(const float* row, Py_ssize_t stride) noexcept nogil:
     cdef Window window
     cdef Py_ssize_t down
     for down in range(-HALO, HALO + 1):
@@ -34,14 +34,14 @@ cdef inline Window window_on(const float* row, Py_ssize_t stride) noexcept nogil
     return window
 
 
-cdef inline uint16_t shortened(float value) noexcept nogil:
-    """The nearest bfloat16, which is the upper half of a float32."""
+cdef inline uint16_t to_bfloat16(float value) noexcept nogil:
+    """Round to the nearest bfloat16, which is the upper half of a float32."""
     cdef Bits bits
     bits.value = value
     return (bits.word + 0x8000) >> 16
 
 
-cdef inline float lengthened(uint16_t short_value) noexcept nogil:
+cdef inline float from_bfloat16(uint16_t short_value) noexcept nogil:
     cdef Bits bits
     bits.word = <uint32_t>short_value << 16
     return bits.value
@@ -64,15 +64,15 @@ cdef class Operator:
 
     cdef void set_size(self, Py_ssize_t rows, Py_ssize_t columns) noexcept:
         self.rows, self.columns, self.stride = rows, columns, columns + 2 * HALO
-        self.threads = thread_count() if rows * columns > SHARED_CELLS else 1
+        self.threads = thread_count() if rows * columns > MIN_PARALLEL_CELLS else 1
         self.scales = np.empty((rows, columns + 1), np.uint16)
 
     cdef inline Py_ssize_t start(self, Py_ssize_t row) noexcept nogil:
-        """Where a row's first cell lies in a vector."""
+        """Return the index of a row's first cell in a vector."""
         return (row + HALO) * self.stride + HALO
 
     cdef inline double* plane(self, Stencils* stencils, Py_ssize_t down, Py_ssize_t across) noexcept nogil:
-        """The coefficients at an offset, for writing. They begin as 0."""
+        """Return the coefficients at an offset, for writing. They begin as 0."""
         cdef Py_ssize_t k = (down + RADIUS) * WIDTH + across + RADIUS
         if stencils.planes[k] == NULL:
             stencils.planes[k] = stencils.scratch + k * self.stride
@@ -80,7 +80,7 @@ cdef class Operator:
         return stencils.planes[k]
 
     cdef void multiply_row(self, const float** x, Py_ssize_t row, float* out) noexcept nogil:
-        """One row of A x. x[0] is that row, and x[-1] the one above."""
+        """Compute one row of A x. x[0] is that row, and x[-1] the one above."""
 
     cdef void store(self, const Stencils* stencils) noexcept nogil:
         """Keep what `multiply_row` needs of a row."""
@@ -94,7 +94,7 @@ cdef class Operator:
         self.row_stencils(stencils)
 
     def stencils(self):
-        """As [row][down][across][column]."""
+        """Return all the stencils, indexed as [row][down][across][column]."""
         cdef double[:, :, ::1] out = np.zeros((self.rows, PLANES, self.columns))
         cdef double[::1] scratch = np.empty(PLANES * self.stride)
         cdef Stencils stencils

@@ -1,4 +1,4 @@
-# Springs that pull on the surface between cells. Each sees the 4 x 4 cells round it, through separable weights;
+# Springs that pull on the surface between cells. Each depends on the 4 x 4 cells around it, through separable weights;
 # or only 4 of them, if it lies on a row or a column.
 
 cdef enum:
@@ -6,25 +6,25 @@ cdef enum:
     QUADRATIC = 1  # the cycle's: they leave out the farthest cell, which keeps every stencil 5 x 5
 
 
-cdef inline Py_ssize_t set_weights(double position, Py_ssize_t count, float* weights, float* rough) noexcept nogil:
-    """Keys's weights of the 1 or 4 cells round a position, and a parabola's. Gives the first of those cells.
+cdef inline Py_ssize_t set_weights(double position, Py_ssize_t count, float* weights, float* quadratic) noexcept nogil:
+    """Compute Keys's weights and quadratic weights for the 1 or 4 cells around a position. Return the first cell.
 
     They are rounded to sum to exactly 1 in float32, or a spring's pull would depend on the datum.
     """
     cdef double t = position - <Py_ssize_t>position, u = 1 - t
     if count == 1:
-        weights[0] = rough[0] = 1
+        weights[0] = quadratic[0] = 1
         return <Py_ssize_t>position
-    weights[0], weights[3] = -coarsely(t * u * u / 2), -coarsely(t * t * u / 2)
-    weights[2] = coarsely(t * (1 + t * (4 - 3 * t)) / 2)
+    weights[0], weights[3] = -round_weight(t * u * u / 2), -round_weight(t * t * u / 2)
+    weights[2] = round_weight(t * (1 + t * (4 - 3 * t)) / 2)
     weights[1] = 1 - (<double>weights[0] + weights[2] + weights[3])
     cdef float twist = weights[0] if t > 0.5 else -weights[3]  # times the third difference, which no parabola has
-    rough[0], rough[1] = weights[0] - twist, weights[1] + 3 * twist
-    rough[2], rough[3] = weights[2] - 3 * twist, weights[3] + twist
+    quadratic[0], quadratic[1] = weights[0] - twist, weights[1] + 3 * twist
+    quadratic[2], quadratic[3] = weights[2] - 3 * twist, weights[3] + twist
     return <Py_ssize_t>position - 1
 
 
-cdef inline double coarsely(double weight) noexcept nogil:
+cdef inline double round_weight(double weight) noexcept nogil:
     return <int32_t>(weight * 8388608 + 0.5) / 8388608.0  # 2 to the 23rd
 
 
@@ -40,7 +40,7 @@ cdef class Samples:
     cdef double[::1] heights
 
     def __init__(self, const double[:, ::1] points, const double[::1] weights, Py_ssize_t rows, height, width):
-        """`points` are a row, a column and a height, with all the cells that they see on the grid."""
+        """`points` are a row, a column and a height, with all the cells that they depend on inside the grid."""
         cdef Py_ssize_t point, s, count = len(points), shift = HALO - (height > 1)
         self.height, self.width = height, width
         self.down, self.across = np.empty((2, count, height), np.float32), np.empty((2, count, width), np.float32)
@@ -77,10 +77,10 @@ cdef class Samples:
                             )
 
 
-cdef inline void pull(
-    Samples samples, int height, int width, const float** x, Py_ssize_t row, bint is_loaded, real* out
+cdef inline void add_sample_forces(
+    Samples samples, int height, int width, const float** x, Py_ssize_t row, bint subtract_load, real* out
 ) noexcept nogil:
-    """Add to a row the springs' forces, as if their heights were 0 unless `is_loaded`. Given sizes unroll the loops."""
+    """Add the springs' forces to a row, with heights of 0 unless `subtract_load`. Constant sizes unroll the loops."""
     cdef const float* down
     cdef const float* across
     cdef Py_ssize_t s, i, j, k, kind = CUBIC if real is double else QUADRATIC
@@ -88,7 +88,7 @@ cdef inline void pull(
     for i in range(height):
         for s in range(samples.first[row - i + HALO], samples.first[row - i + HALO + 1]):
             down, across = &samples.down[kind, 0, 0] + height * s, &samples.across[kind, 0, 0] + width * s
-            force = -samples.heights[s] if is_loaded else 0
+            force = -samples.heights[s] if subtract_load else 0
             for k in range(height):
                 line = 0
                 for j in range(width):

@@ -91,7 +91,7 @@ def test_a_method_starts_again_from_the_source_heights(path):
 
 
 @every_path
-def test_ground_outside_the_neatline_stays_void(path):
+def test_cells_outside_the_neatline_stay_nodata(path):
     neatline = np.array([(5, 0), (0, 95), (95, 100), (100, 5), (5, 0)], float)
     grid = drawn([(40 - r / 1.5, ring(50, 50, r)) for r in (15, 30, 45)], neatlines=Polylines.of([neatline]))
     outside = is_role(grid, Role.OUTSIDE)
@@ -132,8 +132,8 @@ def test_one_contour_gives_level_ground_and_a_warning(path):
 @pytest.mark.filterwarnings("ignore::contourtools.DataWarning")
 def test_tiny_and_noisy_grids_are_filled_unless_they_span_no_area(path, shape):
     random = np.random.default_rng(2)
-    for share in (0, 0.1, 0.5, 1):
-        values = np.where(random.random(shape) < share, random.integers(0, 4, shape) * 10, np.nan)
+    for fraction in (0, 0.1, 0.5, 1):
+        values = np.where(random.random(shape) < fraction, random.integers(0, 4, shape) * 10, np.nan)
         try:
             assert np.isfinite(PATHS[path](Grid(values)).values).all()
         except DataError as error:
@@ -203,7 +203,7 @@ def test_a_corner_of_a_real_quad_stays_close_to_its_contours(data, pipeline):
 
 
 @pytest.mark.parametrize("command", ["thinplate", "ic", "gradlines", "mic", "fastspline"])
-def test_a_grid_with_no_contours_is_refused(shell, command):
+def test_a_grid_with_no_contours_is_rejected(shell, command):
     assert "no contours" in shell.fails(f"{command} -o dem.pgm", b"P2 3 3 9 0 0 0 0 0 0 0 0 0")
 
 

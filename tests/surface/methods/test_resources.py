@@ -11,13 +11,13 @@ from support.terrains import contoured, drawn, hills
 from contourtools import DataError, mic, ridges
 from contourtools.runtime import memory
 
-# One line in three is left out, so that there is open ground too.
+# One line in three is left out, so that there is an open area too.
 DIGEST = """
 import warnings, zlib
 import numpy as np
 from support.terrains import hills
 from contourtools import *
-from contourtools.lines import polylines
+from contourtools.geometry import polylines
 warnings.simplefilter("ignore")
 truth = Grid(hills((400, 130), relief=200))
 lines = trace_contours(truth, interval=10)
@@ -36,7 +36,7 @@ def test_any_number_of_threads_gives_the_same_bits(pytestconfig):
     assert digest(1) == digest(3)
 
 
-def test_mic_refuses_a_patch_that_does_not_fit(monkeypatch):
+def test_mic_rejects_a_patch_that_does_not_fit_in_memory(monkeypatch):
     grid = drawn([(10, [(0, 5), (300, 5)]), (20, [(0, 295), (300, 295)])], size=300)
     monkeypatch.setattr(memory.BytesPerCell, "INTERMEDIATE_PATCH", 1000)
     monkeypatch.setattr(memory, "available_memory", lambda: 50e6)
@@ -44,7 +44,7 @@ def test_mic_refuses_a_patch_that_does_not_fit(monkeypatch):
         mic(grid)
 
 
-def test_ridges_refuses_more_points_than_fit(monkeypatch):
+def test_ridges_rejects_a_triangulation_that_does_not_fit_in_memory(monkeypatch):
     grid = contoured(hills((100, 100)), levels=np.arange(150, 250, 0.5))
     monkeypatch.setattr(memory, "available_memory", lambda: 3e6)
     monkeypatch.setattr("contourtools.surface.observations._BYTES_PER_CROSSING", 0)

@@ -30,7 +30,7 @@ def test_lines_are_joined_into_rings():
     assert ndimage.label(~lines)[1] == 7  # each ring is closed, and none is doubled
 
 
-def test_a_line_lies_at_the_midpoints_that_a_plain_search_finds():
+def test_a_line_lies_at_the_midpoints_found_by_brute_force():
     grid = drawn([(10, ring(50, 50, 45)), (20, ring(58, 45, 14))])
     lower, upper = (np.argwhere(grid.values == level) for level in (10, 20))
     distances = np.linalg.norm(lower[:, None] - upper, axis=2)
@@ -77,7 +77,7 @@ def test_gradient_lines_are_splines_by_distance_through_uneven_contours():
     np.testing.assert_allclose(gradlines(Grid(values, roles=roles)).values[3, 11:30], expected, atol=1e-4)
 
 
-def test_gradient_lines_take_the_terraces_out_of_a_plate():
+def test_gradient_lines_remove_terraces():
     taut = thinplate(contoured(cone()), tension=1)
     lines = gradlines(taut)
     flanks = derived(lines) & (radii() < 40)

@@ -1,4 +1,4 @@
-"""The methods of the papers, where the lines end, are wrong, or have been added to."""
+"""The published methods on maps with open areas, wrong labels or derived lines."""
 
 import numpy as np
 import pytest
@@ -28,7 +28,7 @@ def test_the_ground_beyond_a_survey_has_no_hills_or_streaks(method):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.filterwarnings("ignore:the plate runs")
-def test_a_wrong_label_is_left_out_as_by_dem(method):
+def test_a_wrong_label_is_ignored_with_a_warning(method):
     grid = drawn([(300 if height == 30 else height, ring(50, 50, 55 - height)) for height in range(10, 60, 10)])
     with pytest.warns(DataWarning, match="ignored contours .*: 300 at"):
         heights = METHODS[method](grid).values
@@ -41,7 +41,7 @@ def test_the_elastic_grid_does_not_sink_to_its_bound_in_a_wide_flat():
 
 
 @pytest.mark.parametrize("method", [ic, fastspline, ridges, dem])
-def test_a_method_that_drops_derived_lines_says_so(method):
+def test_a_method_that_drops_derived_lines_warns(method):
     grid = contoured(hills((50, 50)))
     with pytest.warns(DataWarning, match=r"drops the [\d,]+ cells of derived lines"):
         dropped = method(gradlines(grid))

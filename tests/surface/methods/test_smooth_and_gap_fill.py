@@ -1,4 +1,4 @@
-"""The smoothing, spline and filling kernels, beside plain twins and values worked out by hand."""
+"""The smoothing, spline and filling kernels, against reference implementations and known values."""
 
 import numpy as np
 import pytest
@@ -20,7 +20,7 @@ def unbounded(heights):
     return np.full_like(heights, -np.inf), np.full_like(heights, np.inf)
 
 
-def plain_smooth_rows(values):
+def reference_smooth_rows(values):
     out = values.copy()
     for row, column in np.argwhere(~np.isnan(values)):
         for offset, weight in [(1, 4), (2, 1)]:
@@ -37,21 +37,21 @@ def test_one_pass_is_the_binomial_filter():
     np.testing.assert_array_equal(smooth(Grid(spike)).values[2:7, 2:7], np.outer([1, 4, 6, 4, 1], [1, 4, 6, 4, 1]))
 
 
-def test_smoothing_equals_a_plain_twin_among_voids():
+def test_smoothing_with_nodata_matches_a_reference_implementation():
     random = np.random.default_rng(0)
     values = expected = np.where(random.random((23, 37)) < 0.1, NAN, random.normal(0, 10, (23, 37)))
     for _ in range(3):
-        expected = plain_smooth_rows(plain_smooth_rows(expected).T).T
+        expected = reference_smooth_rows(reference_smooth_rows(expected).T).T
     np.testing.assert_allclose(smooth(Grid(values), passes=3).values, expected, atol=1e-4)
 
 
-def test_smoothing_leaves_a_plane_alone_at_edges_and_voids():
+def test_smoothing_preserves_a_plane_at_edges_and_nodata():
     y, x = np.mgrid[:12, :15]
     plane = np.where((x == 6) & (y > 4), NAN, 3.0 * x - 2 * y)
     np.testing.assert_array_equal(smooth(Grid(plane), passes=10).values, plane)
 
 
-def test_interpolating_pins_the_contours_and_approximating_remembers_them():
+def test_interpolating_fixes_contours_and_approximating_saves_their_heights():
     grid = contoured(hills((50, 50)))
     observed, surface = ~np.isnan(grid.values), mic(grid)
     pinned, free = smooth(surface, interpolate=True), smooth(surface)
@@ -60,7 +60,7 @@ def test_interpolating_pins_the_contours_and_approximating_remembers_them():
     assert pinned.sources is None and (pinned.values != surface.values).any()
 
 
-def test_interpolating_a_foreign_dem_says_that_it_does_nothing():
+def test_interpolating_a_dem_without_roles_warns():
     with pytest.warns(DataWarning, match="nothing to smooth"):
         smooth(Grid(hills((9, 9))), interpolate=True)
 
@@ -80,7 +80,7 @@ def test_a_spline_is_catmull_rom_by_distance(is_row):
     np.testing.assert_allclose(heights.flat[7:26], CubicHermiteSpline(at[1:4], levels[1:4], slopes)(range(7, 26)), 1e-6)
 
 
-def test_a_peak_is_a_hermite_curve_that_carries_on_the_slopes():
+def test_a_peak_is_a_hermite_curve_that_continues_the_slopes():
     heights = np.array([[4, 6, 8, 10, *[NAN] * 7, 10, 9, 8, 7]], np.float32)
     filled, weights = spans.fill_rows(heights, *unbounded(heights), 1000, 0)
     np.testing.assert_allclose(filled[0, 4:11], CubicHermiteSpline([3, 11], [10, 10], [2, -1])(range(4, 11)), 1e-5)
@@ -98,7 +98,7 @@ def test_distances_are_close_to_euclidean():
     assert (found >= true - 1e-4).all() and (found <= true * 1.083).all()
 
 
-def test_box_means_equal_a_uniform_filter_and_keep_a_plane_at_the_edges():
+def test_box_blur_matches_a_uniform_filter_and_preserves_a_plane_at_the_edges():
     noise = np.random.default_rng(0).normal(size=(20, 30)).astype(np.float32)
     plane = np.add.outer(np.arange(20), 2 * np.arange(30)).astype(np.float32)
     expected, blurred = (ndimage.uniform_filter(noise, 5) + 3 * ndimage.uniform_filter(noise, 7)) / 4, plane.copy()
@@ -108,20 +108,20 @@ def test_box_means_equal_a_uniform_filter_and_keep_a_plane_at_the_edges():
     np.testing.assert_allclose(blurred, plane, atol=1e-5)
 
 
-@pytest.mark.parametrize("greatest", [1, 9, 200])
-def test_box_means_of_uneven_reach_hold_all_down_a_tall_grid(greatest):
+@pytest.mark.parametrize("max_radius", [1, 9, 200])
+def test_box_blur_with_varying_radii_is_correct_on_a_tall_grid(max_radius):
     random = np.random.default_rng(0)
-    noise = random.normal(size=(701, 2 * greatest + 3)).astype(np.float32)
-    reaches = random.choice([0, 1, greatest], noise.shape).astype(np.float32)
-    means = {reach: ndimage.uniform_filter(noise, 2 * reach + 1) for reach in (0, 1, greatest)}
-    expected = np.select([reaches == reach for reach in means], list(means.values()))
-    blurs.box_blur(noise, reaches, 1)
-    inner = np.s_[greatest:-greatest, greatest:-greatest]
+    noise = random.normal(size=(701, 2 * max_radius + 3)).astype(np.float32)
+    radii = random.choice([0, 1, max_radius], noise.shape).astype(np.float32)
+    means = {radius: ndimage.uniform_filter(noise, 2 * radius + 1) for radius in (0, 1, max_radius)}
+    expected = np.select([radii == radius for radius in means], list(means.values()))
+    blurs.box_blur(noise, radii, 1)
+    inner = np.s_[max_radius:-max_radius, max_radius:-max_radius]
     np.testing.assert_allclose(noise[inner], expected[inner], atol=1e-6)
 
 
 @pytest.mark.parametrize("slips", [False, True])
-def test_a_diagonal_spline_has_half_the_trust_of_a_row_as_long(slips):
+def test_a_diagonal_spline_has_half_the_weight_of_a_row_of_equal_length(slips):
     """The row gives 15 and the diagonal 24. One that slips through a contour ends half a step short of its cell."""
     heights = np.full((5, 5), np.nan, np.float32)
     heights[2, [0, 4]] = 10, 20
@@ -133,11 +133,11 @@ def test_a_diagonal_spline_has_half_the_trust_of_a_row_as_long(slips):
         heights[4, 4] = 30
     spans.fit_splines(heights, low, high, True, np.array([2]), 1, 20, True)
     after = 1.5 if slips else 2
-    diagonal, trust = 18 + 12 * 2 / (2 + after), 0.5 / (2 * after)
-    assert heights[2, 2] == pytest.approx((15 / 4 + diagonal * trust) / (1 / 4 + trust))
+    diagonal, weight = 18 + 12 * 2 / (2 + after), 0.5 / (2 * after)
+    assert heights[2, 2] == pytest.approx((15 / 4 + diagonal * weight) / (1 / 4 + weight))
 
 
-def test_a_line_at_the_edge_of_its_band_does_not_rule_the_next():
+def test_an_intermediate_contour_does_not_spread_into_the_next_band():
     lines = np.full((15, 40), NAN, np.float32)
     lines[:, 0] = 20
     lines[:, 2] = 10

@@ -19,9 +19,9 @@ def plate_matrix(shape, tension, width=1.0, height=1.0):
     return (1 - tension) * (energy(2, 0) + 2 * energy(1, 1) + energy(0, 2)) + tension * (energy(1, 0) + energy(0, 1))
 
 
-def scattered(shape, share=0.1):
+def scattered(shape, fraction=0.1):
     values = hills(shape).astype(np.float32)
-    keep = np.random.default_rng(1).random(shape) < share
+    keep = np.random.default_rng(1).random(shape) < fraction
     keep[0, 0] = keep[-1, 0] = keep[0, -1] = True
     return np.where(keep, values, np.nan)
 
@@ -36,7 +36,7 @@ def test_the_plate_equals_a_direct_solve(shape, springs, tension):
     np.testing.assert_allclose(result.values, solve_directly(plate_matrix(shape, tension), weights, values), atol=2e-4)
 
 
-def test_springs_too_stiff_for_the_arithmetic_hold_like_fixed_cells():
+def test_extremely_stiff_springs_act_as_fixed_cells():
     grid = contoured(hills((90, 80), relief=60) + 3000)
     np.testing.assert_allclose(thinplate(grid, springs=1e-12).values, thinplate(grid).values, atol=0.01)
 
@@ -50,7 +50,7 @@ def test_oblong_cells_bend_by_their_size_on_the_ground():
 
 @pytest.mark.parametrize(("width", "height"), [(1, 9), (9, 1)])
 def test_very_oblong_cells_converge_as_well(width, height):
-    values = scattered((70, 60), share=0.02)
+    values = scattered((70, 60), fraction=0.02)
     result = thinplate(Grid(values, Georeference(0, 0, width, height)), tolerance=1e-3, max_iterations=35)
     expected = solve_directly(
         plate_matrix(values.shape, 0, width, height), np.where(np.isnan(values), 0, np.inf), values
@@ -64,7 +64,7 @@ def test_the_default_tolerance_is_a_thousandth_of_the_interval():
     assert np.abs(thinplate(grid).values - expected).max() <= 0.01
 
 
-def test_derived_cells_hang_on_weak_springs_and_filled_cells_on_none():
+def test_derived_cells_have_weak_springs_and_filled_cells_have_none():
     values = hills((20, 25)).astype(np.float32) + np.random.default_rng(0).normal(0, 1, (20, 25)).astype(np.float32)
     roles = np.random.default_rng(0).choice([Role.OBSERVED, Role.DERIVED, Role.FILLED], values.shape)
     weights = np.select([roles == Role.OBSERVED, roles == Role.DERIVED], [np.inf, 0.5])
@@ -78,7 +78,7 @@ def test_iterations_do_not_grow_with_the_grid_or_the_gaps(size):
     np.testing.assert_array_equal(thinplate(grid, max_iterations=18).values, thinplate(grid).values)
 
 
-def test_it_says_when_it_does_not_converge():
+def test_reaching_max_iterations_warns():
     with pytest.warns(DataWarning, match="did not converge in 2 iterations"):
         thinplate(contoured(hills((80, 80))), max_iterations=2)
 
@@ -126,6 +126,6 @@ class Overflowing:
 @pytest.mark.parametrize(
     "options", [{"springs": 1}, {"springs": np.nan}, {"tension": -0.1}, {"tolerance": 0}, {"max_iterations": 0}]
 )
-def test_bad_options_are_refused(options):
+def test_invalid_options_raise(options):
     with pytest.raises(UsageError):
         thinplate(Grid(scattered((9, 9))), **options)
