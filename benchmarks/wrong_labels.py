@@ -11,8 +11,8 @@ import numpy as np
 
 from contourtools import Contours, read_contours
 from contourtools.lines.normalise import normalise_contours
-from contourtools.maps.checks.checking import check_contours
-from contourtools.maps.checks.fault import Fault
+from contourtools.maps.check.checker import check_contours
+from contourtools.maps.check.fault import Fault
 
 
 def spoiled(contours: Contours, count: int, most: int, seed: int) -> tuple[Contours, list[int]]:

@@ -16,7 +16,7 @@ import contourtools
 
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "contourtools"
-METHODS = {"compression", "hydrology", "lines", "mesh", "pictures", "quality", "surface", "terrain", "visibility"}
+METHODS = {"compression", "hydrology", "images", "lines", "mesh", "quality", "surface", "terrain", "visibility"}
 
 
 def imports_of(path):

@@ -40,7 +40,8 @@ class Crossings(NamedTuple):
     def select_tracks(self, tracks: slice) -> "Crossings":
         """Return the crossings of a range of tracks, with the tracks renumbered from 0."""
         first = self.first[tracks.start : tracks.stop + 1]
-        return Crossings(first - first[0], *(field[first[0] : first[-1]] for field in self[1:]))
+        own = slice(first[0], first[-1])
+        return Crossings(first - first[0], self.positions[own], self.directed_lines[own], self.low[own], self.high[own])
 
     on = select_tracks  # OLD
 

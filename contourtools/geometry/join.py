@@ -34,8 +34,6 @@ class JoinedLines:
         """Test whether `flag` is set on each line."""
         return self.flags & flag.value > 0
 
-    flagged = has_flag  # OLD
-
     @property  # OLD
     def middles(self) -> Array:  # OLD
         return self.midpoints  # OLD

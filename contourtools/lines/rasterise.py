@@ -151,7 +151,8 @@ def _default_bounds(contours: Contours) -> Bounds:
     corners = polylines.total_bounds(contours.boundary).reshape(2, 2)
     if len(contours.neatlines):
         corners = np.clip(corners, *np.reshape(map_bounds(contours), (2, 2)))
-    return tuple(corners.ravel().tolist())
+    west, south, east, north = corners.ravel().tolist()
+    return west, south, east, north
 
 
 def _snap_default_bounds(contours: Contours, cell: float) -> Bounds:

@@ -68,7 +68,7 @@ def test_vectors_come_back_as_they_were_traced(hill, tmp_path, suffix):
 
 
 @pytest.mark.parametrize("options", ["-o c.txt", "--geojson -o c.gpkg", "--levels 1,x", "--levels 1 --interval 2"])
-def test_contour_refuses_bad_usage(options, hill, tmp_path, monkeypatch):
+def test_contour_rejects_bad_usage(options, hill, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert run(["contour", "hill.pgm", *options.split()]) == 2
 
@@ -76,8 +76,8 @@ def test_contour_refuses_bad_usage(options, hill, tmp_path, monkeypatch):
 def test_a_grid_of_contours_gives_its_own_lines():
     grid = rasterise(contour_map(cone(), flags=np.array([0, 0, 0, LineFlag.DEPRESSION])), cell=10)
     assert listed(trace.extract_contours(grid, 20, 0, None)) == listed(grid.contours)[1::2]
-    picture = trace.extract_contours(Grid(grid.values), None, 0, [10, 30])
-    assert sorted(picture.heights) == [10, 30] and polylines.is_closed(picture.lines).all()
+    from_raster = trace.extract_contours(Grid(grid.values), None, 0, [10, 30])
+    assert sorted(from_raster.heights) == [10, 30] and polylines.is_closed(from_raster.lines).all()
 
 
 def test_flags_survive_geojson():

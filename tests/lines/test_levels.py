@@ -30,14 +30,14 @@ def test_spot_heights_and_merged_cells_do_not_mislead():
     assert find_interval(Grid(values)) == 20
 
 
-def test_a_stated_interval_wins_and_vectors_come_next():
+def test_a_stated_interval_overrides_that_of_the_vectors():
     lines = Polylines.of([np.array([[x, 0.0], [x, 9.0]]) for x in range(5)])
     flags = np.array([0, LineFlag.SUPPLEMENTARY, 0, LineFlag.SUPPLEMENTARY, 0])
     grid = Grid(bare_lines([1, 2]), contours=Contours(lines=lines, heights=np.arange(5) * 3.0, flags=flags))
     assert (find_interval(grid), find_interval(grid.replace(interval=7))) == (6, 7)
 
 
-def test_source_heights_count_and_not_moved_ones():
+def test_the_interval_comes_from_source_heights_and_not_smoothed_ones():
     grid = ramp_with_contours(np.random.default_rng(1).normal(size=(40, 50)))
     assert (find_interval(grid), has_contours(grid), is_unfilled(grid)) == (20, True, False)
 
@@ -49,16 +49,16 @@ def test_no_interval_without_two_levels_of_contours():
 
 
 @pytest.mark.parametrize("name", ["saba_island_5m.tif", "SainteHelens.dem"])
-def test_real_dems_with_voids_are_not_contours(data, name):
+def test_real_dems_with_nodata_are_not_contours(data, name):
     assert not has_contours(read(data / "dems" / name))
 
 
-def test_round_steps():
-    assert [round_step(least) for least in (0.011, 0.3, 1, 5.1, 200)] == [0.02, 0.5, 1, 10, 200]
+def test_round_step_rounds_up_to_1_2_or_5():
+    assert [round_step(minimum) for minimum in (0.011, 0.3, 1, 5.1, 200)] == [0.02, 0.5, 1, 10, 200]
 
 
 @pytest.mark.parametrize("shape", [(1, 4), (2, 2), (2, 3), (3, 3), (4, 4), (5, 5)])
-def test_a_tiny_grid_with_voids_is_a_surface(shape):
+def test_a_tiny_grid_with_nodata_is_a_surface(shape):
     random = np.random.default_rng(3)
     for _ in range(50):
         values = random.integers(7, 9, shape).astype(float)

@@ -8,14 +8,14 @@ from support.map_files import box, cone, contour_map, ring
 from contourtools import Contours, DataError, Georeference, Grid, Role, UsageError, rasterise, write
 from contourtools.core.contours import LineFlag, Polylines
 
-EIGHT = np.ones((3, 3))
+NEIGHBOURHOOD = np.ones((3, 3))
 
 
-def drawn(lines, size=40, **more):
+def draw(lines, size=40, **more):
     return rasterise(contour_map(lines, **more), cell=1, bounds=(0, 0, size, size))
 
 
-def stream(grid):
+def encode(grid):
     write(grid, buffer := io.BytesIO())
     return buffer.getvalue()
 
@@ -27,7 +27,7 @@ def wavy_ring(rng, x, y, radius):
 
 
 def test_a_line_marks_the_nearest_centre_in_each_column():
-    values = drawn([(7, [(0, 3.2), (40, 15.2)])]).values
+    values = draw([(7, [(0, 3.2), (40, 15.2)])]).values
     rows = np.floor(40 - (3.2 + 0.3 * (np.arange(40) + 0.5))).astype(int)
     assert np.argwhere(values.T == 7).tolist() == [[column, row] for column, row in enumerate(rows)]
 
@@ -35,9 +35,9 @@ def test_a_line_marks_the_nearest_centre_in_each_column():
 @pytest.mark.parametrize("seed", range(20))
 def test_a_ring_is_unbroken_and_one_cell_thick(seed):
     rng = np.random.default_rng(seed)
-    on = drawn([(5, wavy_ring(rng, *rng.uniform(19, 21, 2), 13))]).values == 5
+    on = draw([(5, wavy_ring(rng, *rng.uniform(19, 21, 2), 13))]).values == 5
     assert ndimage.label(~on)[1] == 2
-    assert set(ndimage.convolve(on.astype(int), EIGHT, mode="constant")[on]) == {3}
+    assert set(ndimage.convolve(on.astype(int), NEIGHBOURHOOD, mode="constant")[on]) == {3}
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -45,7 +45,7 @@ def test_crowded_lines_leave_no_gap(seed):
     """No region of empty cells spans a contour, even where lines share cells or run off the grid."""
     rng = np.random.default_rng(seed)
     centre, radii = rng.uniform(0, 40, 2), np.cumsum(rng.choice([0.3, 0.8, 4], 20)) + 2
-    regions, count = ndimage.label(np.isnan(drawn([(r, ring(*centre, r, 300)) for r in radii]).values))
+    regions, count = ndimage.label(np.isnan(draw([(r, ring(*centre, r, 300)) for r in radii]).values))
     x, y = np.meshgrid(np.arange(40) + 0.5, 39.5 - np.arange(40))
     distance = np.hypot(x - centre[0], y - centre[1])
     clear = np.abs(distance[..., None] - radii).min(axis=2) > 0.5
@@ -58,25 +58,25 @@ def test_extra_vertices_and_cuts_change_nothing(ends):
     dense = np.linspace(*np.array(ends, float), 401)
     pieces = [(5, dense[start : start + 3]) for start in range(0, 400, 2)]
     for lines in ([(5, dense)], pieces):
-        np.testing.assert_array_equal(drawn(lines).values, drawn([(5, ends)]).values)
+        np.testing.assert_array_equal(draw(lines).values, draw([(5, ends)]).values)
 
 
 def test_order_direction_and_repeats_do_not_change_a_byte():
     lines, spots = [*cone(), (10, [(0, 0), (50, 20), (90, 5)])], np.array([[500, 500, 47], [10, 900, 3]])
     messy = [(height, np.repeat(vertices, 2, axis=0)[::-1]) for height, vertices in lines[::-1]]
     messy += [lines[1], (99, [(2000, 300), (2000, 300)]), (98, [(7, 7)])]
-    assert stream(rasterise(contour_map(messy, spots=spots[[1, 0, 1]]))) == stream(
+    assert encode(rasterise(contour_map(messy, spots=spots[[1, 0, 1]]))) == encode(
         rasterise(contour_map(lines, spots=spots))
     )
 
 
 def test_a_cell_with_several_heights_gets_their_midpoint():
     lines = [(height, [(0, y), (40, y)]) for height, y in ((10, 5.1), (30, 5.8), (12, 5.4))]
-    assert drawn(lines).values[34].tolist() == [20] * 40
+    assert draw(lines).values[34].tolist() == [20] * 40
 
 
 def test_a_ring_smaller_than_a_cell_marks_one():
-    assert np.argwhere(drawn([(5, ring(10.8, 20.2, 0.1))]).values == 5).tolist() == [[19, 10]]
+    assert np.argwhere(draw([(5, ring(10.8, 20.2, 0.1))]).values == 5).tolist() == [[19, 10]]
 
 
 def test_default_bounds_are_multiples_of_the_cell_and_lose_no_line():
@@ -93,14 +93,14 @@ def test_a_lattice_of_spots_gets_a_cell_for_each():
 
 def test_cells_beyond_a_tilted_neatline_are_outside():
     sheet = Polylines.of([np.array([(20, 0.2), (0.2, 20), (20, 39.8), (39.8, 20), (20, 0.2)])])
-    grid = drawn([(5, [(0, 20.5), (40, 20.5)])], neatlines=sheet)
+    grid = draw([(5, [(0, 20.5), (40, 20.5)])], neatlines=sheet)
     x, y = np.meshgrid(np.arange(40) + 0.5, np.arange(40) + 0.5)
     np.testing.assert_array_equal(grid.roles == Role.OUTSIDE, np.abs(x - 20) + np.abs(y - 20) > 19.8)
 
 
-def test_no_crack_between_adjoining_sheets():
+def test_no_gap_between_adjoining_sheets():
     sheets = Polylines.of([box(0, 0, 20.495, 20.495), box(20.505, 0, 40, 20.495), box(0, 20.505, 20.495, 40)])
-    outside = drawn([(5, [(0, 5), (40, 5)])], neatlines=sheets).roles == Role.OUTSIDE
+    outside = draw([(5, [(0, 5), (40, 5)])], neatlines=sheets).roles == Role.OUTSIDE
     assert outside[:19, 21:].all() and not outside[20:].any() and not outside[:, :20].any()
 
 
@@ -110,7 +110,7 @@ def test_a_window_keeps_the_lines_near_it():
     assert np.nanmax(grid.values) == 30 and grid.contours.heights.tolist() == [10, 20, 30, 40]
 
 
-def test_the_interval_is_stated_or_the_usual_step():
+def test_the_interval_is_stated_or_inferred():
     assert rasterise(contour_map(cone((10, 20, 300, 40)))).interval == 10
     assert rasterise(contour_map(cone(np.float32([1000.1, 1000.2, 1000.3])))).interval == pytest.approx(0.1, rel=1e-3)
     assert rasterise(contour_map(cone(), interval=5)).interval == 5
@@ -118,7 +118,7 @@ def test_the_interval_is_stated_or_the_usual_step():
     assert rasterise(contour_map(cone((10, 15, 20, 30)), flags=flags)).interval == 10
 
 
-def test_like_takes_oblong_cells_and_refuses_another_crs():
+def test_like_takes_oblong_cells_and_rejects_another_crs():
     model = Grid(np.zeros((20, 50)), Georeference(0, 1000, 20, 50, crs="EPSG:32618", unit="metre"))
     grid = rasterise(contour_map(cone()), like=model)
     assert (grid.georeference, grid.shape, grid.values[9, 20]) == (model.georeference, (20, 50), 40)
@@ -137,10 +137,10 @@ def test_like_takes_oblong_cells_and_refuses_another_crs():
         ({"cell": 1, "like": Grid([[1]])}, UsageError, "`like`"),
     ],
 )
-def test_refusals(options, error, words):
+def test_bad_grid_options_are_rejected(options, error, words):
     with pytest.raises(error, match=words):
         rasterise(contour_map(cone()), **options)
 
 
-def test_far_vertices_cost_nothing():
-    assert np.count_nonzero(drawn([(5, [(-1e300, 5.5), (1e300, 5.5)])]).values == 5) == 40
+def test_a_line_with_very_distant_vertices_is_drawn():
+    assert np.count_nonzero(draw([(5, [(-1e300, 5.5), (1e300, 5.5)])]).values == 5) == 40

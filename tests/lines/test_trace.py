@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 from scipy import ndimage
-from support.map_files import cone, contour_map, listed
+from support.map_files import listed
 
-from contourtools import DataError, Georeference, Grid, UsageError, contours_of, rasterise, trace_contours
+from contourtools import DataError, Georeference, Grid, UsageError, rasterise, trace_contours
 from contourtools.geometry import polylines
 
 
-def rough(seed, shape=(30, 40)):
+def rough_terrain(seed, shape=(30, 40)):
     return ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), 1).astype(np.float32) * 30
 
 
@@ -22,19 +22,21 @@ def test_a_plane_gives_straight_lines_to_the_edge_with_the_high_ground_on_the_ri
 def test_segments_equal_those_of_contourpy(seed):
     from contourpy import contour_generator
 
-    values = rough(seed)
+    values = rough_terrain(seed)
     values[10:13, 20:24] = np.nan
     theirs = contour_generator(
         np.arange(40) + 0.5, 29.5 - np.arange(30), np.ma.masked_invalid(values), corner_mask=False
     )
 
-    def middles(lines):
+    def segment_midpoints(lines):
         points = np.vstack([(line[1:] + line[:-1]) / 2 for line in lines])
         return sorted(points[((points > 0.4) & (points < (39.6, 29.6))).all(axis=1)].round(6).tolist())
 
     for level in (-5, 0, 7):
         ours = trace_contours(Grid(values), levels=[level])
-        assert middles([ours.lines[index] for index in range(len(ours.lines))]) == middles(theirs.lines(level))
+        assert segment_midpoints([ours.lines[index] for index in range(len(ours.lines))]) == segment_midpoints(
+            theirs.lines(level)
+        )
         assert len(ours.lines) == len(theirs.lines(level))
 
 
@@ -61,31 +63,11 @@ def test_one_row_is_enough():
 @pytest.mark.parametrize(
     "options", [{"interval": 0}, {"base": np.inf}, {"levels": [np.nan]}, {"levels": [1], "interval": 1}]
 )
-def test_bad_levels_are_refused(options):
+def test_bad_levels_are_rejected(options):
     with pytest.raises(UsageError):
-        trace_contours(Grid(rough(0)), **options)
+        trace_contours(Grid(rough_terrain(0)), **options)
 
 
-def test_too_many_levels_are_refused():
+def test_too_many_levels_are_rejected():
     with pytest.raises(DataError, match="larger `interval`"):
         trace_contours(Grid([[0, 1e9]]), interval=1)
-
-
-def test_contours_of_a_stream_are_its_vectors():
-    grid = rasterise(contour_map(cone()))
-    assert contours_of(grid) is grid.contours
-
-
-def test_contours_of_a_picture_are_rings_through_its_cells():
-    grid = rasterise(contour_map(cone(), spots=np.array([[505, 495, 47]])), cell=10)
-    contours = contours_of(Grid(grid.values, grid.georeference))
-    assert sorted(contours.heights) == [10, 20, 30, 40] and polylines.is_closed(contours.lines).all()
-    assert (contours.spots.tolist(), contours.interval) == ([[505, 495, 47]], 10)
-    np.testing.assert_array_equal(rasterise(contours, like=grid).values, grid.values)
-
-
-def test_lines_of_a_picture_end_where_they_branch():
-    n = np.nan
-    contours = contours_of(Grid([[1, 1, 1, 1, 1], [n, n, 1, n, n], [n, 1, n, n, n]]))
-    assert sorted(polylines.lengths(contours.lines)) == pytest.approx([2, 2, 1 + 2**0.5])
-    assert len(contours_of(Grid([[n]])).lines) == 0

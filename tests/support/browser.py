@@ -1,4 +1,4 @@
-"""Drives a headless Chromium through its DevTools protocol, on a pair of pipes. It can reach no network."""
+"""Drive a headless Chromium through the DevTools protocol, over pipes. It has no network access."""
 
 import base64
 import json
@@ -13,7 +13,7 @@ import imageio.v3 as imageio
 PROGRAM = next(filter(None, map(shutil.which, ("chromium-headless-shell", "chromium", "chromium-browser"))), None)
 WIDTH, HEIGHT = 1100, 700
 SHIFT = 8
-PATIENCE = 120  # seconds, after which the browser is taken to have hung
+TIMEOUT = 120  # seconds, after which the browser is taken to have hung
 
 FLAGS = [
     "--headless",
@@ -21,7 +21,7 @@ FLAGS = [
     "--disable-gpu",
     "--disable-dev-shm-usage",
     "--no-first-run",
-    # No name or address resolves, no proxy is asked, and the browser has no errands of its own.
+    # No name or address resolves, no proxy is asked, and the browser makes no background requests.
     "--host-resolver-rules=MAP * ~NOTFOUND",
     "--no-proxy-server",
     "--disable-background-networking",
@@ -32,7 +32,7 @@ FLAGS = [
 
 
 class Browser:
-    """One tab. `events` has all that it has reported since the last page was opened."""
+    """One tab. `events` holds the events received since the last page was opened."""
 
     def __init__(self, folder):
         flags = [*FLAGS, f"--user-data-dir={folder}", *["--no-sandbox"] * (os.geteuid() == 0)]  # root cannot have one
@@ -65,14 +65,14 @@ class Browser:
         self.count += 1
         message = {"id": self.count, "method": method, "params": parameters, **self.session}
         self.process.stdin.write(json.dumps(message).encode() + b"\0")
-        while (answer := self._next()).get("id") != self.count:
+        while (answer := self._read_message()).get("id") != self.count:
             self.events.append(answer)
         assert "error" not in answer, (method, answer["error"])
         return answer["result"]
 
-    def _next(self):
+    def _read_message(self):
         while b"\0" not in self.unread:
-            assert select.select([self.process.stdout], [], [], PATIENCE)[0], "the browser does not answer"
+            assert select.select([self.process.stdout], [], [], TIMEOUT)[0], "the browser does not answer"
             more = self.process.stdout.read(1 << 20)
             assert more, "the browser has ended"
             self.unread += more
@@ -82,30 +82,30 @@ class Browser:
     def open(self, path):
         self.events = []
         self.call("Page.navigate", url=path.as_uri())
-        while not self.reported("Page.loadEventFired"):
-            self.events.append(self._next())
+        while not self.find_events("Page.loadEventFired"):
+            self.events.append(self._read_message())
 
-    def reported(self, *methods):
+    def find_events(self, *methods):
         return [event["params"] for event in self.events if event.get("method") in methods]
 
-    def value(self, expression):
+    def evaluate(self, expression):
         found = self.call("Runtime.evaluate", expression=expression, awaitPromise=True, returnByValue=True)
         assert "exceptionDetails" not in found, found
         return found["result"].get("value")
 
-    def settle(self):
-        """Wait until the page has drawn what it was asked to, and whatever that made it draw again."""
-        self.value("(async () => { for (const _ of [1, 2, 3]) await new Promise(requestAnimationFrame); })()")
+    def wait_for_redraw(self):
+        """Wait until the page has drawn all pending changes, and any redraw that they caused."""
+        self.evaluate("(async () => { for (const _ of [1, 2, 3]) await new Promise(requestAnimationFrame); })()")
 
     def text(self, selector):
-        return self.value(f"document.querySelector({selector!r}).textContent")
+        return self.evaluate(f"document.querySelector({selector!r}).textContent")
 
     def box(self, selector):
-        """An element's left, top, width and height."""
-        box = self.value(f"document.querySelector({selector!r}).getBoundingClientRect().toJSON()")
+        """Return an element's left, top, width and height."""
+        box = self.evaluate(f"document.querySelector({selector!r}).getBoundingClientRect().toJSON()")
         return box["left"], box["top"], box["width"], box["height"]
 
-    def middle(self, selector):
+    def centre(self, selector):
         left, top, width, height = self.box(selector)
         return left + width / 2, top + height / 2
 
@@ -117,21 +117,21 @@ class Browser:
         self.mouse("Pressed", points[0], clickCount=1, **held)
         for point in points[1:]:
             self.mouse("Moved", point, **held)
-            self.settle()
+            self.wait_for_redraw()
         self.mouse("Released", points[-1], clickCount=1, **held)
-        self.settle()
+        self.wait_for_redraw()
 
     def click(self, selector):
-        self.drag(self.middle(selector))
+        self.drag(self.centre(selector))
 
     def choose(self, selector, index):
-        self.value(
+        self.evaluate(
             f"{{ const list = document.querySelector({selector!r}); list.selectedIndex = {index};"
             + "list.dispatchEvent(new Event('input', {bubbles: true})); }"
         )
-        self.settle()
+        self.wait_for_redraw()
 
     def screenshot(self):
-        """Rows of red, green and blue."""
+        """Return the window as an RGB array."""
         data = self.call("Page.captureScreenshot", optimizeForSpeed=True)["data"]
         return imageio.imread(base64.b64decode(data))[..., :3].astype(int)

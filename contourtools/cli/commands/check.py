@@ -12,8 +12,8 @@ from contourtools.core.feedback import log
 from contourtools.core.grid import Grid
 from contourtools.formats.files import write_output
 from contourtools.formats.vector.feature_writer import choose_feature_suffix, write_features
-from contourtools.maps.checks.checking import check_contours
-from contourtools.maps.checks.fault import ERROR, Fault
+from contourtools.maps.check.checker import check_contours
+from contourtools.maps.check.fault import ERROR, Fault
 from contourtools.maps.read import read_map_or_grid
 
 

@@ -18,7 +18,7 @@ from contourtools.lines.rasterise import draw_on_source_grid
 from contourtools.lines.trace import extract_contours
 
 
-def _levels(context: click.Context, option: click.Parameter, text: str | None) -> tuple[float, ...] | None:
+def _parse_levels(context: click.Context, option: click.Parameter, text: str | None) -> tuple[float, ...] | None:
     try:
         return None if text is None else tuple(map(float, text.replace(",", " ").split() or [""]))
     except ValueError:
@@ -29,8 +29,8 @@ def _levels(context: click.Context, option: click.Parameter, text: str | None) -
 @click.option(
     "--interval", type=float, metavar="I", help="The step between levels; by default the grid's own, or a round one."
 )
-@click.option("--base", type=float, default=0.0, metavar="B", help="A level from which the others are counted.")
-@click.option("--levels", metavar="A,B,...", callback=_levels, help="These levels, in place of an interval.")
+@click.option("--base", type=float, default=0.0, metavar="B", help="The level from which the others are counted.")
+@click.option("--levels", metavar="A,B,...", callback=_parse_levels, help="Trace these levels, instead of an interval.")
 @geojson_option
 @output_option(VECTORS_OR_GRID)
 @grid_format_options
@@ -50,11 +50,11 @@ def contour(
     Writes a grid stream on the DEM's own cells, which any surface method accepts, or else vectors. Each vector has
     its height as Z, and in the field 'elevation'.
 
-    A cell exactly at a level counts as a hair above it, unless no cell is lower. So no level is lost, and lines
-    never touch. Lines have the higher ground on their right, and stop at voids.
+    A cell exactly at a level counts as slightly above it, unless no cell is lower. So no level is lost, and lines
+    never touch. Lines have the higher ground on their right, and stop at nodata.
 
     A grid that holds only contours, such as the output of dlg2pgm, has no surface to trace. Its own lines are
-    written instead, or those of them that are at the levels asked for.
+    written instead, limited to the requested levels if any are given.
 
     \b
     Examples:
@@ -68,5 +68,6 @@ def contour(
         lines = contours_to_features(extract_contours(grid, interval, base, levels))
         feature_writer.write_features(lines, target)
     else:
-        sink = prepare_grid_writer(output, bare, scale)
-        sink(draw_on_source_grid(extract_contours(grid, interval, base, levels), grid).replace(history=grid.history))
+        write_grid = prepare_grid_writer(output, bare, scale)
+        contours = extract_contours(grid, interval, base, levels)
+        write_grid(draw_on_source_grid(contours, grid).replace(history=grid.history))

@@ -8,15 +8,17 @@ from contourtools.cli.options import labelled_inputs, nodata_option, output_opti
 from contourtools.core.errors import UsageError
 from contourtools.core.validation import require_count
 from contourtools.formats.files import write_output
-from contourtools.pictures.viewer.page import MOST_CELLS, page_of
+from contourtools.images.viewer.page import DEFAULT_MAX_CELLS, build_page
 
 
 @command(Job.JUDGING)
 @labelled_inputs
 @click.option("--title", metavar="TEXT", help="The title of the page; by default, the inputs' names.")
-@click.option("--max-cells", default=MOST_CELLS, metavar="N", help="Reduce grids that have more cells than this.")
+@click.option(
+    "--max-cells", default=DEFAULT_MAX_CELLS, metavar="N", help="Subsample grids that have more cells than this."
+)
 @nodata_option
-@output_option("Write this HTML file in place of standard output.")
+@output_option("Write this HTML file instead of standard output.")
 def view(
     files: tuple[Path, ...],
     labels: tuple[str, ...],
@@ -31,8 +33,8 @@ def view(
     swipe between any two inputs, their difference, the source contours and derived lines, the heights under the
     pointer, a profile along a dragged line, and a 3-D view.
 
-    The inputs may be surfaces or bare contours, such as each stage of a pipeline. The first gives the cells and the
-    unit, and other surfaces are resampled onto it. Large grids are reduced, and the page says so.
+    The inputs may be surfaces or bare contours, such as each stage of a pipeline. The first sets the grid and the
+    unit, and other surfaces are resampled onto it. Large grids are subsampled, and the page says so.
 
     \b
     Examples:
@@ -43,4 +45,4 @@ def view(
     if isinstance(target, Path) and target.suffix.lower() not in ("", ".html", ".htm"):
         raise UsageError(f"cannot write a page as '{target.suffix}'; end the name with .html")
     require_count("--max-cells", max_cells, 1)
-    write_output(target, [page_of(read_labelled_grids(files, labels, nodata), title, max_cells)])
+    write_output(target, [build_page(read_labelled_grids(files, labels, nodata), title, max_cells)])

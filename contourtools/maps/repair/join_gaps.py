@@ -11,7 +11,7 @@ from contourtools.core.contours import Contours, Polylines, RepairFlag
 from contourtools.geometry import polylines
 from contourtools.geometry.join import JoinedLines
 from contourtools.lines.adjacency import RayCaster
-from contourtools.maps.checks.crossings import meeting_places
+from contourtools.maps.check.intersections import find_intersections
 from contourtools.maps.repair.draft import Draft, make_repair_flags
 
 # In mean distances between contours.
@@ -171,7 +171,7 @@ def _crosses_no_cliff_or_bridge(bridges: Array, cliffs: Polylines) -> Mask:
     is_apart = np.ones(len(lines), bool)
     if len(bridges) and len(lines) > 1:
         numbers = np.arange(len(lines), dtype=np.float64)
-        for pair in meeting_places(JoinedLines(lines, numbers, numbers, np.zeros(len(lines), np.uint8))):
+        for pair in find_intersections(JoinedLines(lines, numbers, numbers, np.zeros(len(lines), np.uint8))):
             is_apart[max(pair)] = False
     return is_apart[len(cliffs) :]
 

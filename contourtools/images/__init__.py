@@ -1,0 +1,1 @@
+"""Images, graphs and interactive views of grids."""

@@ -1,0 +1,1 @@
+"""The web page that `view` writes: `stages` prepares the grids, `page` packs them, and the scripts draw them."""

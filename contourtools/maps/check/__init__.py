@@ -1,0 +1,1 @@
+"""Find faults in a contour map before they spoil a DEM."""

@@ -1,1 +1,0 @@
-"""Finds what is wrong with a contour map, before it spoils a DEM."""

@@ -1,1 +1,0 @@
-"""Pictures and graphs of grids."""

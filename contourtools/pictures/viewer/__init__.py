@@ -1,1 +1,0 @@
-"""The page that `view` writes: `stages` prepares the grids, `page` packs them, and the scripts draw them."""
