@@ -1,84 +1,65 @@
-"""How library code tells a front end what it chose and how far it has got, without knowing that one exists."""
+"""Logging and progress reports, which a front end may choose to display."""
 
-import sys
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-
-class _Log:
-    """The choices that -v tells. They also go to the logger "contourtools"."""
-
-    def __init__(self) -> None:
-        self.listener: Callable[[str], None] | None = None
-        self.verbose = False
-
-    @contextmanager
-    def collected(self) -> Iterator[list[str]]:
-        """Keep the choices of a block in a list, for another process to tell."""
-        choices: list[str] = []
-        before = self.listener, self.verbose
-        self.listener = choices.append
-        self.verbose = True
-        try:
-            yield choices
-        finally:
-            self.listener, self.verbose = before
-
-    def error(self, message: str) -> None:
-        self.tell(message)
-
-    def tell(self, message: str) -> None:
-        """Say something with or without -v."""
-        if self.listener:
-            self.listener(message)
-
-    def info(self, message: str) -> None:
-        """Tell of a choice, under -v."""
-        if self.verbose:
-            self.tell(message)
-        if "logging" in sys.modules:  # or else nothing is listening there, and importing it would slow every filter
-            import logging
-
-            logging.getLogger("contourtools").info(message, stacklevel=2)
-
-
-log = _Log()
+log = logging.getLogger("contourtools")  # INFO messages explain the choices that were made
 progress_listener: ContextVar[Callable[[float], None] | None] = ContextVar("progress_listener", default=None)
+
+
+class _CallbackHandler(logging.Handler):
+    """A logging handler that passes the text of each message to a function."""
+
+    def __init__(self, write: Callable[[str], None]) -> None:
+        super().__init__()
+        self._write = write
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._write(record.getMessage())
 
 
 def set_verbose(verbose: bool) -> None:
     """Turn the log's INFO messages on or off."""
-    log.verbose = verbose
+    log.setLevel(logging.INFO if verbose else logging.WARNING)
 
 
 def is_verbose() -> bool:
     """Return whether the log's INFO messages are turned on."""
-    return log.verbose
+    return log.isEnabledFor(logging.INFO)
 
 
 @contextmanager
 def redirect_log(write: Callable[[str], None]) -> Iterator[None]:
-    """Pass each log message in the block to `write`."""
-    outer, log.listener = log.listener, write
+    """Pass the log's messages in the block to `write` alone. The handlers and the level are restored afterwards."""
+    handlers, propagate, level = log.handlers, log.propagate, log.level
+    log.handlers, log.propagate = [_CallbackHandler(write)], False
     try:
         yield
     finally:
-        log.listener = outer
+        log.handlers, log.propagate = handlers, propagate
+        log.setLevel(level)
 
 
-capture_log = log.collected
+@contextmanager
+def capture_log() -> Iterator[list[str]]:
+    """Collect the log's messages in the block, including INFO, in a list instead of displaying them."""
+    messages: list[str] = []
+    with redirect_log(messages.append):
+        set_verbose(True)
+        yield messages
 
 
 def report_progress(fraction: float) -> None:
-    """Report the share of the current job that is done."""
+    """Report the fraction of the current job that is done."""
     if listener := progress_listener.get():
         listener(min(max(fraction, 0.0), 1.0))
 
 
 @contextmanager
 def progress_range(start: float, stop: float) -> Iterator[None]:
-    """Let the progress of a block count from one share of the job to another. It never goes back."""
+    """Map the progress reported in a block onto the range `start` to `stop` of the whole job. It never decreases."""
     outer = progress_listener.get()
     reached = start
 
@@ -98,5 +79,5 @@ def progress_range(start: float, stop: float) -> Iterator[None]:
 
 
 def make_printable(text: str) -> str:
-    """A user's text on one line, with nothing that a terminal would obey or XML forbid."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+    """Replace line breaks and other unprintable characters by spaces, so that text is safe in a terminal or XML."""
+    return "".join(character if character.isprintable() else " " for character in text)

@@ -2,6 +2,9 @@
 
 The code behind the public names therefore sees only plain Python numbers and valid data, and need validate only
 value ranges. Commands skip this, since click and the readers guarantee the same.
+
+Without these checks, a bad argument can fail obscurely or pass unnoticed, and an array that was changed after
+validation can crash a kernel. They take about 0.3 ms for a grid of 1201 x 1201 cells.
 """
 
 import functools

@@ -163,7 +163,7 @@ def _available_in_machine() -> int:
 
 
 def _available_under_rlimits() -> Iterator[int]:
-    """Yield the bytes left under `ulimit -v` and `ulimit -d`, where those are set."""
+    """Yield the bytes left under the process's limits on address space and data, where those are set."""
     for kind, use in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
             yield limit - 1024 * _parse_statistic(_read_system_file(_PROC / "self/status"), use)

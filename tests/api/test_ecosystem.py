@@ -77,7 +77,7 @@ def test_a_thinned_data_array_is_placed_by_its_coordinates():
     )
 
 
-def test_a_data_array_that_is_no_grid_is_refused():
+def test_a_data_array_that_is_not_a_grid_is_rejected():
     array = GRID.to_xarray()
     with pytest.raises(ct.DataError, match="x coordinates are not evenly spaced"):
         ct.read(array[:, [0, 1, 5]])

@@ -11,19 +11,21 @@ from support.terrains import contoured, hills
 import contourtools as ct
 
 
-def rough(side):
+def make_rough_grid(side):
     return ct.Grid(np.random.default_rng(0).standard_normal((side, side), np.float32) * 10)
 
 
-def bowl(side):
+def make_bowl(side):
     """Every cell is on the horizon of the one behind it."""
     rows, columns = np.ogrid[:side, :side]
-    return ct.Grid((rows**2 + columns**2) / 100 + rough(side).values / 100)
+    return ct.Grid((rows**2 + columns**2) / 100 + make_rough_grid(side).values / 100)
 
 
-def one_triangle_many_times():
+def make_repeated_triangle_mesh():
     triangles = np.tile([0, 1, 2], (50_000, 1))
-    return ct.Mesh(grid=rough(99), cells=[[0, 0], [98, 0], [0, 98]], heights=[1, 2, 3], triangles=triangles, error=0)
+    return ct.Mesh(
+        grid=make_rough_grid(99), cells=[[0, 0], [98, 0], [0, 98]], heights=[1, 2, 3], triangles=triangles, error=0
+    )
 
 
 @contextmanager
@@ -52,18 +54,18 @@ def interrupted_in(function, *, visits):
 
 # Each call, under the name of the function that calls its kernel once. Left alone, that would run far longer.
 LONG_CALLS = {
-    "_sweep": lambda: ct.viewshed(bowl(3000), (0, 3000)),
-    "fire": lambda: ct.vix(rough(1000), rays=256),
-    "_thin": lambda: ct.tin(rough(700), max_error=15),
-    "mesh_to_grid": lambda: ct.mesh_to_grid(one_triangle_many_times()),
-    "_gradients": lambda: ct.mesh_to_grid(one_triangle_many_times(), spline=True),
-    "encode": lambda: ct.compress(rough(1000), bits=8),
-    "filled": lambda: ct.drainage(rough(2000)),
+    "_sweep": lambda: ct.viewshed(make_bowl(3000), (0, 3000)),
+    "cast_rays": lambda: ct.vix(make_rough_grid(1000), rays=256),
+    "_thin": lambda: ct.tin(make_rough_grid(700), max_error=15),
+    "mesh_to_grid": lambda: ct.mesh_to_grid(make_repeated_triangle_mesh()),
+    "_gradients": lambda: ct.mesh_to_grid(make_repeated_triangle_mesh(), spline=True),
+    "encode_coefficients": lambda: ct.compress(make_rough_grid(1000), bits=8),
+    "filled": lambda: ct.drainage(make_rough_grid(2000)),
 }
 
 
 @pytest.mark.parametrize("function", LONG_CALLS)
-def test_a_long_kernel_looks_for_signals(function):
+def test_a_long_kernel_checks_for_signals(function):
     with interrupted_in(function, visits=2):
         LONG_CALLS[function]()
 

@@ -27,7 +27,7 @@ def lattice(crs, west, north, cell):
         ("IAU_2015:49900", 0, 60, 0.01),
     ],
 )
-def test_cells_are_as_large_as_geodesics_say(crs, west, north, cell):
+def test_cell_sizes_match_geodesics(crs, west, north, cell):
     georeference, system = lattice(crs, west, north, cell), CRS(crs)
     ground = measure_cells(georeference, (600, 11))
     to_degrees = Transformer.from_crs(system, system.geodetic_crs, always_xy=True).transform
@@ -38,16 +38,16 @@ def test_cells_are_as_large_as_geodesics_say(crs, west, north, cell):
 
 
 @pytest.mark.parametrize(("crs", "west", "north"), [("EPSG:32618", 2e5, 4e6), ("EPSG:5514", -7e5, -1e6)])
-def test_a_national_grid_is_taken_at_its_word(crs, west, north):
+def test_a_national_grid_keeps_its_map_distances(crs, west, north):
     ground = measure_cells(lattice(crs, west, north, 10), (5, 5))
     assert {*ground.widths, *ground.heights} == {10} and ground.body.mean_radius == 6_371_008.8
 
 
-def test_map_units_lie_on_no_body():
+def test_unknown_map_units_have_no_ellipsoid():
     assert measure_cells(Georeference(0, 0, 2, 3), (1, 1)).body is None
 
 
-def test_a_sheared_projection_is_warned_of():
+def test_a_sheared_projection_gives_a_warning():
     with pytest.warns(DataWarning, match="`regrid.crs`"):
         measure_cells(lattice("ESRI:54008", 5e6, 5e6, 100), (10, 10))
 
@@ -57,7 +57,7 @@ def test_a_sheared_projection_is_warned_of():
     [("EPSG:3857", 8_399_738, 2000, 38.6), ("IAU_2015:30110", 0, 1000, 18.6)],
     ids=["Web Mercator at 60 N", "the Moon"],
 )
-def test_the_horizon_is_where_it_should_be(crs, north, cell, horizon):
+def test_the_horizon_distance_matches_the_body(crs, north, cell, horizon):
     plain = Grid(np.zeros((101, 101)), lattice(crs, -50.5 * cell, north + 50.5 * cell, cell))
     square_kilometres = viewshed(plain, [(0, north)], observer_height=100).values.sum()
     assert np.sqrt(square_kilometres / np.pi) == pytest.approx(horizon, abs=0.8)

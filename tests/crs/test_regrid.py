@@ -45,20 +45,20 @@ def test_a_cut_may_cross_the_antimeridian(bounds):
 
 
 @pytest.mark.parametrize(("cell", "shape"), [(4, (100, 150)), (25, (16, 24)), (70, (6, 9))])
-def test_a_plane_stays_one_on_other_cells(cell, shape):
+def test_resampling_preserves_a_plane(cell, shape):
     grid = regrid(plane(), cell=cell)
     assert (grid.shape, grid.unit) == (shape, "foot")
     np.testing.assert_allclose(grid.values, height(*centres(grid)), atol=1e-4)
 
 
-def test_voids_do_not_grow_and_classes_do_not_blend():
+def test_nodata_does_not_grow_and_classes_do_not_blend():
     holed = Grid([[1, 1, 1], [1, np.nan, 5], [5, 5, 5]], UTM)
     assert np.isnan(regrid(holed, cell=5).values).sum() == 4
     assert set(regrid(holed.replace(kind="classes"), cell=5).values[:, 0]) == {1, 5}
 
 
 @pytest.mark.parametrize(("crs", "cell"), [("EPSG:2249", 33), ("EPSG:4326", 0.0001), ("EPSG:32618", 10)])
-def test_reprojected_heights_are_where_gdal_has_them(crs, cell):
+def test_reprojection_matches_gdal(crs, cell):
     grid = regrid(plane(), crs=crs)
     known = ~np.isnan(grid.values)
     x, y = np.array(rasterio.warp.transform(crs, UTM.crs, *(axis[known] for axis in centres(grid))))
@@ -114,6 +114,6 @@ def test_like_gives_the_cells_and_not_the_unit(tmp_path, monkeypatch):
         ),
     ],
 )
-def test_what_cannot_be_done_is_refused(grid, options, error, words):
+def test_invalid_options_are_rejected(grid, options, error, words):
     with pytest.raises(error, match=words):
         regrid(grid(), **options)

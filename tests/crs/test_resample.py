@@ -12,7 +12,7 @@ def plane(x, y):
     return x + 10 * y
 
 
-def test_a_plane_is_exact_up_to_the_outer_edge_and_void_beyond():
+def test_a_plane_is_exact_up_to_the_outer_edge_and_nodata_beyond():
     coarse = surface(plane, (4, 5), Georeference(100, 40, 10, 5))
     fine = surface(plane, (12, 27), Georeference(98, 42, 2, 2))
     values = resample(coarse, fine).values
@@ -20,7 +20,7 @@ def test_a_plane_is_exact_up_to_the_outer_edge_and_void_beyond():
     assert np.isnan(values).sum() == 2 * 12 + 2 * 25
 
 
-def test_a_window_of_the_same_lattice_is_copied_and_voids_do_not_spread():
+def test_a_window_of_the_same_lattice_is_copied_and_nodata_does_not_spread():
     values = np.random.default_rng(1).random((9, 9), np.float32)
     values[4, 4] = np.nan
     window = Grid(np.zeros((5, 5)), Georeference(0.3, 0.7, 0.1, 0.1))
@@ -50,7 +50,7 @@ def test_classes_are_never_mixed():
     assert resample(classes, Grid(np.zeros((2, 4)))).values.tolist() == [[1, 1, 9, 9]] * 2
 
 
-def test_a_grid_with_no_place_is_matched_cell_for_cell():
+def test_a_grid_without_georeferencing_is_matched_cell_for_cell():
     placed = Grid(np.zeros((1, 2)), Georeference(500, 900, 30, 30))
     assert resample(Grid([[1, 2]]), placed).values.tolist() == [[1, 2]]
 

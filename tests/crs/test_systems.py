@@ -40,7 +40,7 @@ def esri(code):
     ],
     ids=lambda value: str(value)[:20],
 )
-def test_units_go_by_their_size(crs, ground, height):
+def test_units_are_identified_by_size(crs, ground, height):
     assert (systems.get_ground_unit(crs), systems.get_height_unit(crs)) == (ground, height)
 
 
@@ -85,7 +85,7 @@ def test_heights_do_not_make_systems_differ_and_datums_do():
 
 
 @pytest.mark.parametrize("crs", ["EPSG:5703", "EPSG:4978", "EPSG:1", "WGS 84", "+proj=longlat"])
-def test_a_user_must_name_map_coordinates(crs):
+def test_a_crs_without_map_coordinates_is_rejected(crs):
     with pytest.raises(DataError, match="EPSG:26719"):
         systems.validate_crs(crs)
 
@@ -93,7 +93,7 @@ def test_a_user_must_name_map_coordinates(crs):
 @pytest.mark.parametrize(
     ("source", "x", "y"), [("EPSG:26719", 31e4, 471e4), ("EPSG:5186", 2e5, 5e5), (OWN_DATUM, 5e5, 46e5)], ids=range(3)
 )
-def test_positions_move_as_in_gdal(source, x, y):
+def test_transformed_points_match_gdal(source, x, y):
     moved = systems.transform_points(np.array([x]), np.array([y]), source, "EPSG:4326")
     np.testing.assert_allclose(moved, rasterio.warp.transform(source, "EPSG:4326", [x], [y]), rtol=0, atol=1e-8)
 

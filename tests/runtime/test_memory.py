@@ -1,4 +1,4 @@
-"""The memory at hand, as systems of each kind report it, and the limits that need more than a test can have."""
+"""The available memory as each kind of system reports it, and the limits that are too large to reach in a test."""
 
 import ctypes
 import gzip
@@ -44,7 +44,7 @@ MACHINE = {"proc/meminfo": "MemTotal: 16000 kB\nMemFree: 10 kB\nMemAvailable:   
     ],
     ids=["machine", "no limit", "over the limit", "a parent group", "version 1 in a container"],
 )
-def test_the_tightest_bound_counts(tmp_path, monkeypatch, files, expected):
+def test_available_memory_is_the_tightest_limit(tmp_path, monkeypatch, files, expected):
     for name, text in (MACHINE | files).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
@@ -64,7 +64,7 @@ def test_large_real_work_is_within_the_limits(monkeypatch):
         memory.UnpackBudget().spend(17 * 10**9)
 
 
-def test_what_is_never_read_does_not_count(monkeypatch):
+def test_unread_archive_members_do_not_count(monkeypatch):
     monkeypatch.setattr(memory, "available_memory", lambda: 4e6)
     assert len(read_bytes(zipped({"a.csv": "1,2,3", "photo.jpg": bytes(2 * 10**6)})).spots) == 1
 

@@ -167,7 +167,7 @@ def test_gdal_is_offline_even_with_every_driver(listener, prefix):
         pyogrio.list_layers(f"GeoJSON:{prefix.format(listener.url)}{listener.url}/a.json")
 
 
-def test_the_rest_of_a_program_finds_gdal_as_it_was(listener):
+def test_gdal_settings_are_restored(listener):
     before = pyogrio.list_drivers()
     with gdal_offline("pyogrio", ["DXF"]):
         assert list(pyogrio.list_drivers()) == ["DXF"]

@@ -74,8 +74,8 @@ def build_contours(
     arrays: dict[str, Array], georeference: Georeference, unit: str | None, interval: float | None
 ) -> Contours | None:
     """Rebuild the source contours from a stream's arrays, or return None if it has none."""
-    kinds = ("contours.", "spots", "neatlines.", "boundary.", "breaklines.", "cliffs.", "streams.", "shores.")
-    if not any(name.startswith(kinds) for name in arrays):
+    layers = ("contours", "spots", "neatlines", "void_areas", "boundary", "breaklines", "cliffs", "streams", "shores")
+    if not any(name.partition(".")[0] in layers for name in arrays):
         return None
     return Contours(
         lines=_polylines_from_arrays(arrays, "contours"),

@@ -37,18 +37,18 @@ def raw_grid(folder, header, cells, suffix="bil"):
     ],
     ids=["title", "comments", "one line", "semicolons", "commas", "one column", "equals", "centre"],
 )
-def test_an_ascii_grid_is_as_the_clean_one(tmp_path, text):
+def test_an_untidy_ascii_grid_equals_the_clean_one(tmp_path, text):
     grid = ascii_grid(tmp_path, text)
     assert (grid.values.tolist(), grid.bounds) == ([[1.5, 2], [-3, 4]], (300_000, 4_000_000, 300_004, 4_000_004))
 
 
-def test_half_of_a_grid_with_decimal_commas_is_not_a_whole_one(tmp_path):
+def test_a_truncated_grid_with_decimal_commas_is_rejected(tmp_path):
     with pytest.raises(DataError, match="cut short"):
         ascii_grid(tmp_path, f"{HEADER}1,5 2,5\n")
 
 
 @pytest.mark.parametrize("word", ["*", "NULL", "NA", "nan"])
-def test_a_word_may_mark_the_voids(tmp_path, word):
+def test_a_word_may_mark_nodata(tmp_path, word):
     grid = ascii_grid(tmp_path, f"{HEADER}NODATA_value {word}\n{word} 2\n3 4")
     np.testing.assert_array_equal(grid.values, [[np.nan, 2], [3, 4]])
 
@@ -118,6 +118,6 @@ def test_an_aux_xml_gives_the_scale_and_the_unit(tmp_path):
 
 
 @pytest.mark.parametrize(("text", "words"), [("\n", "is empty"), ('PROJ["what"]', "not understood")])
-def test_a_prj_that_says_nothing_is_warned_of(tmp_path, text, words):
+def test_an_unusable_prj_gives_a_warning(tmp_path, text, words):
     with pytest.warns(DataWarning, match=words):
         assert ascii_grid(tmp_path, f"{HEADER}1 2 3 4", text).georeference.unit is None

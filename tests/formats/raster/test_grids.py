@@ -30,7 +30,7 @@ def test_every_value_keeps_its_coordinates(shell, tmp_path, suffix, place):
 
 
 @pytest.mark.parametrize("suffix", ["tif", "asc", "flt", "bil"])
-def test_gdal_places_what_we_write(tmp_path, suffix):
+def test_gdal_reads_our_georeferencing(tmp_path, suffix):
     write(plane(), tmp_path / f"out.{suffix}")
     with rasterio.open(tmp_path / f"out.{suffix}") as dataset:
         assert dataset.crs.to_epsg() == 26719
@@ -53,12 +53,12 @@ def tiff(path, cells, transform, **profile):
     return path
 
 
-def test_rows_that_run_northward_are_turned_over(tmp_path):
+def test_rows_that_run_northward_are_flipped(tmp_path):
     grid = read(tiff(tmp_path / "a.tif", [[1, 2], [3, 4]], (2, 0, 100, 0, 2, 50)))
     assert (grid.values.tolist(), grid.bounds) == ([[3, 4], [1, 2]], (100, 50, 104, 54))
 
 
-def test_a_rotated_grid_is_refused(tmp_path):
+def test_a_rotated_grid_is_rejected(tmp_path):
     with pytest.raises(DataError, match="rotated"):
         read(tiff(tmp_path / "a.tif", [[1, 2]], (2, 1, 100, 1, -2, 50)))
 
@@ -67,7 +67,7 @@ def test_a_rotated_grid_is_refused(tmp_path):
     ("marker", "quoted"),
     [(-32768, "-32768"), (-9999, "-9999"), (-3.4e38, r"-3\.4e\+38"), (65535, "65535"), (-(2**31), r"-2\.?147")],
 )
-def test_a_void_must_be_declared_by_the_file_or_the_user(tmp_path, marker, quoted):
+def test_nodata_must_be_declared_by_the_file_or_the_user(tmp_path, marker, quoted):
     cells, north_up = [[marker, 2]], (2, 0, 100, 0, -2, 50)
     with pytest.raises(DataError, match=f"`nodata={quoted}"):
         read(tiff(tmp_path / "a.tif", cells, north_up))
@@ -90,7 +90,7 @@ def test_esri_ascii_as_people_save_it(tmp_path, encoding, point):
 
 
 @pytest.mark.parametrize("suffix", ["tif", "asc", "flt", "bil", "npy"])
-def test_a_file_cut_short_is_refused(tmp_path, suffix):
+def test_a_file_cut_short_is_rejected(tmp_path, suffix):
     path = tmp_path / f"a.{suffix}"
     write(Grid(np.arange(900).reshape(30, 30), PLACE), path)
     path.write_bytes(path.read_bytes()[:-50])

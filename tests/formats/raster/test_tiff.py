@@ -24,7 +24,7 @@ TILES = {"tiled": True, "blockxsize": 16, "blockysize": 32}
 CODES = [*systems.GEOGRAPHIC_CODES, *sorted(systems.METRIC_CODES)]
 
 
-def made(path, dtype="float32", transform=NORTH_UP, edit=None, **profile):
+def write_with_gdal(path, dtype="float32", transform=NORTH_UP, edit=None, **profile):
     """A file of GDAL's making, whose cells use the whole range of their type."""
     random, shape = np.random.default_rng(1), (37, 21)
     if dtype.startswith("float"):
@@ -54,7 +54,7 @@ def test_every_layout_reads_as_in_gdal(tmp_path, dtype):
     packings = [{}, *({"compress": "deflate", "predictor": n} for n in (1, 2, 3) if n < 3 or dtype[0] == "f")]
     for blocks, packing, order in itertools.product([{}, {"blockysize": 5}, TILES], packings, ["little", "big"]):
         if (order, packing.get("predictor")) != ("big", 3):
-            assert_plain(made(tmp_path / "a.tif", dtype, endianness=order, **blocks, **packing))
+            assert_plain(write_with_gdal(tmp_path / "a.tif", dtype, endianness=order, **blocks, **packing))
 
 
 def scale(dataset):
@@ -88,12 +88,14 @@ def as_points(dataset):
         {"nodata": -1.7e308, "dtype": "float64"},
     ],
 )
-def test_places_scales_and_voids_read_as_in_gdal(tmp_path, options):
-    assert_plain(made(tmp_path / "a.tif", **options))
+def test_georeferences_scales_and_nodata_match_gdal(tmp_path, options):
+    assert_plain(write_with_gdal(tmp_path / "a.tif", **options))
 
 
 def test_a_cloud_optimised_file_with_overviews_is_plain(tmp_path):
-    copy_dataset(made(tmp_path / "a.tif"), tmp_path / "b.tif", driver="COG", compress="deflate", overview_count=2)
+    copy_dataset(
+        write_with_gdal(tmp_path / "a.tif"), tmp_path / "b.tif", driver="COG", compress="deflate", overview_count=2
+    )
     assert_plain(tmp_path / "b.tif")
 
 
@@ -102,13 +104,13 @@ def test_real_files_read_as_in_gdal(data):
         assert_plain(data / f"dems/{name}.tif")
 
 
-def test_every_known_code_means_to_gdal_what_it_means_here(tmp_path):
+def test_builtin_epsg_codes_match_gdal(tmp_path):
     for code in CODES:
         place = Georeference(10, 40, 0.5, 0.25, crs=f"EPSG:{code}", unit=systems.get_ground_unit(f"EPSG:{code}"))
         with rasterio.MemoryFile(b"".join(geotiff.encode_plain(Grid([[1]], place)))) as file, file.open() as dataset:
             assert (dataset.crs.to_epsg(), dataset.crs.units_factor[0]) == (code, place.unit)
     for code in CODES[:12]:
-        assert_plain(made(tmp_path / "a.tif", crs=f"EPSG:{code}"))
+        assert_plain(write_with_gdal(tmp_path / "a.tif", crs=f"EPSG:{code}"))
 
 
 def mask(dataset):
@@ -136,27 +138,27 @@ def mask(dataset):
     ],
 )
 def test_anything_else_is_left_to_gdal(tmp_path, options):
-    path = made(tmp_path / "a.tif", **options)
+    path = write_with_gdal(tmp_path / "a.tif", **options)
     with pytest.raises(NeedsGdal):
         geotiff.decode_plain(read_input(path))
     assert_same(read(path, nodata=np.nan), gdal.decode_tiff(read_input(path), np.nan))
 
 
 @pytest.mark.parametrize(("name", "world"), [("a.tif", "a.tfw"), ("a.tiff", "a.tiffw"), ("A.TIF", "A.tfw")])
-def test_a_world_file_places_a_bare_picture(tmp_path, name, world):
+def test_a_world_file_places_a_bare_image(tmp_path, name, world):
     (tmp_path / world).write_text("2\n0\n0\n-3\n101\n48.5\n")
-    assert read(made(tmp_path / name, crs=None, transform=None)).georeference == Georeference(100, 50, 2, 3)
+    assert read(write_with_gdal(tmp_path / name, crs=None, transform=None)).georeference == Georeference(100, 50, 2, 3)
 
 
 def test_a_key_that_contradicts_the_code_is_left_to_gdal(tmp_path):
     metres, feet = (struct.pack("<4H", 3076, 0, 1, unit) for unit in (9001, 9002))
     with pytest.raises(NeedsGdal, match="CRS"):
-        geotiff.decode_plain(InputFile(made(tmp_path / "a.tif").read_bytes().replace(metres, feet), "a.tif"))
+        geotiff.decode_plain(InputFile(write_with_gdal(tmp_path / "a.tif").read_bytes().replace(metres, feet), "a.tif"))
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 2500), (700, 7)])
 @pytest.mark.parametrize("place", [None, Georeference(-5, 7, 0.1, 3, unit="foot"), Georeference(1, 2, 3, 4)])
-def test_both_readers_get_back_what_we_write(shape, place):
+def test_our_output_round_trips_through_both_readers(shape, place):
     values = np.random.default_rng(0).normal(size=shape)
     grid = Grid(np.where(values > 1, np.nan, values), place, kind="quantity", unit="survey-foot")
     source = InputFile(b"".join(geotiff.encode_plain(grid)), "a.tif")
@@ -165,7 +167,10 @@ def test_both_readers_get_back_what_we_write(shape, place):
 
 
 def test_only_unusual_files_need_the_extra(tmp_path, monkeypatch):
-    packed, usual = made(tmp_path / "a.tif", compress="lzw"), made(tmp_path / "b.tif", compress="deflate")
+    packed, usual = (
+        write_with_gdal(tmp_path / "a.tif", compress="lzw"),
+        write_with_gdal(tmp_path / "b.tif", compress="deflate"),
+    )
     monkeypatch.setitem(sys.modules, "rasterio", None)
     write(read(usual), tmp_path / "c.tif")
     assert_same(read(tmp_path / "c.tif"), read(usual))
@@ -183,8 +188,8 @@ def test_a_size_that_the_bytes_cannot_hold_allocates_nothing():
 
 
 @pytest.mark.parametrize("options", [{}, {"compress": "deflate", "predictor": 3, **TILES}])
-def test_every_cut_is_noticed(tmp_path, options):
-    data = made(tmp_path / "a.tif", **options).read_bytes()
+def test_truncation_at_any_byte_is_detected(tmp_path, options):
+    data = write_with_gdal(tmp_path / "a.tif", **options).read_bytes()
     for size in [*range(4, 500, 7), len(data) - 1]:
         with pytest.raises(DataError, match="cut short"):
             read(io.BytesIO(data[:size]))
@@ -193,8 +198,12 @@ def test_every_cut_is_noticed(tmp_path, options):
 @pytest.mark.parametrize(
     "options", [{"nodata": 7}, {"compress": "deflate", "predictor": 2, "edit": as_points, **TILES}]
 )
-def test_a_damaged_header_is_never_read_otherwise_than_by_gdal(tmp_path, options):
-    data, random, compared = made(tmp_path / "a.tif", "int16", **options).read_bytes(), np.random.default_rng(0), 0
+def test_a_damaged_header_is_rejected_or_read_as_gdal_reads_it(tmp_path, options):
+    data, random, compared = (
+        write_with_gdal(tmp_path / "a.tif", "int16", **options).read_bytes(),
+        np.random.default_rng(0),
+        0,
+    )
     for position in range(4, 420):
         damaged = bytearray(data)
         damaged[position] ^= 1 << random.integers(8)

@@ -1,4 +1,4 @@
-"""What a grid's numbers stand for: units, voids and places that a file states, omits or gets wrong."""
+"""Units, nodata and georeferencing that a raster band states, omits or gets wrong."""
 
 import io
 
@@ -12,7 +12,7 @@ from contourtools.crs.ground import ground_cell_size, height_to_ground_factor
 NORTH_UP = rasterio.Affine(2, 0, 300_000, 0, -2, 4_000_000)
 
 
-def tiff(
+def write_tiff(
     path, cells=((1, 2), (3, 4)), dtype="int16", edit=lambda dataset: None, transform=NORTH_UP, crs=None, **profile
 ):
     bands = np.array(cells, dtype).reshape(-1, 2, 2)
@@ -27,13 +27,13 @@ def test_scale_offset_and_cells_that_are_points(tmp_path):
         dataset.scales, dataset.offsets = [0.5], [100]
         dataset.update_tags(AREA_OR_POINT="Point")
 
-    grid = read(tiff(tmp_path, [[1, 2], [3, -1]], edit=edit, nodata=-1))
+    grid = read(write_tiff(tmp_path, [[1, 2], [3, -1]], edit=edit, nodata=-1))
     np.testing.assert_array_equal(grid.values, [[100.5, 101], [101.5, np.nan]])
     assert grid.bounds == (300_000, 3_999_996, 300_004, 4_000_000)
 
 
 def test_a_vertical_crs_gives_the_unit_of_the_heights(tmp_path):
-    grid = read(tiff(tmp_path, crs="EPSG:26919+6360"))
+    grid = read(write_tiff(tmp_path, crs="EPSG:26919+6360"))
     assert (grid.georeference.unit, grid.unit) == ("metre", "survey-foot")
 
 
@@ -53,15 +53,15 @@ def test_a_vertical_crs_gives_the_unit_of_the_heights(tmp_path):
     ids=["bands", "palette", "cm", "false degrees", "unstated degrees", "control points"],
 )
 def test_what_may_be_misread_gets_a_warning(tmp_path, options, words):
-    path = tiff(tmp_path, **options)
+    path = write_tiff(tmp_path, **options)
     with pytest.warns(DataWarning, match=words):
         assert read(path).georeference.unit is None
 
 
-def test_one_undeclared_void_does_not_vouch_for_another(tmp_path):
+def test_two_adjacent_undeclared_nodata_values_are_rejected(tmp_path):
     with pytest.raises(DataError, match="`nodata=-32768`"):
-        read(tiff(tmp_path, [[1, 2], [-32767, -32768]]))
-    assert read(tiff(tmp_path, [[1, 2], [32700, 32767]])).values.max() == 32767
+        read(write_tiff(tmp_path, [[1, 2], [-32767, -32768]]))
+    assert read(write_tiff(tmp_path, [[1, 2], [32700, 32767]])).values.max() == 32767
 
 
 @pytest.mark.parametrize("ground", [None, "metre", "degree"])
@@ -80,6 +80,6 @@ def test_heights_of_no_unit_on_ground_in_feet_are_feet():
     assert read(io.BytesIO(stream.getvalue())).unit is None
 
 
-def test_a_crs_of_depths_is_warned_of(tmp_path):
+def test_a_crs_of_depths_gives_a_warning(tmp_path):
     with pytest.warns(DataWarning, match="depths"):
-        read(tiff(tmp_path, crs="EPSG:26919+5715"))
+        read(write_tiff(tmp_path, crs="EPSG:26919+5715"))
