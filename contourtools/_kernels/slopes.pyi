@@ -1,6 +1,6 @@
 from contourtools.core.arrays import Floats
 
-def measure(
+def compute_measure(
     heights: Floats,
     per_column: Floats,
     per_row: Floats,

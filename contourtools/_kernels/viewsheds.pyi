@@ -1,12 +1,12 @@
 from contourtools.core.arrays import Bytes, Doubles, Floats, Indices
 
-def sweep(
+def sweep_viewsheds(
     heights: Floats,
     widths: Doubles,
     northings: Doubles,
-    reaches: tuple[int, int],
+    radius_in_cells: tuple[int, int],
     radius: float,
-    bend: float,
+    curvature: float,
     target_height: float,
     rule: int,
     cells: Indices,
@@ -14,4 +14,4 @@ def sweep(
     corners: Indices,
     windows: Floats | Bytes,
 ) -> None: ...
-def spell_out(verdicts: Bytes, values: Floats) -> None: ...
+def decode_visibility(codes: Bytes, values: Floats) -> None: ...

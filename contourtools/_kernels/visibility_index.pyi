@@ -3,7 +3,7 @@ from numpy.typing import NDArray
 
 from contourtools.core.arrays import Array, Bytes, Floats, Indices
 
-def fire(
+def accumulate_ray_areas(
     heights: Floats,
     top: int,
     wanted: Bytes,
@@ -11,9 +11,9 @@ def fire(
     starts: Indices,
     observer_height: float,
     target_height: float,
-    seen: Floats,
-    known: Floats,
+    visible: Floats,
+    total_area: Floats,
 ) -> None: ...
-def overlaps(
-    windows: NDArray[np.uint64], corners: Indices, which: Indices, cells: NDArray[np.uint64], counts: Indices
+def count_overlaps(
+    windows: NDArray[np.uint64], corners: Indices, numbers: Indices, cells: NDArray[np.uint64], counts: Indices
 ) -> None: ...

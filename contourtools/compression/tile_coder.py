@@ -29,14 +29,14 @@ _MAX_TILE_SIDE = 4096  # fixed by the format
 def encode_nodata_mask(known: Mask) -> bytes:
     if known.all():
         return pack_count(0)
-    return pack_count(1) + _encode_layer(partial(_encode_tile, tile_codes.code_voids), known.astype(np.uint8))
+    return pack_count(1) + _encode_layer(partial(_encode_tile, tile_codes.code_nodata), known.astype(np.uint8))
 
 
 def decode_nodata_mask(reader: FieldReader, shape: tuple[int, int]) -> Mask:
     """Decode the mask that is True at cells with a value, and False at nodata cells."""
     known = np.ones(shape, np.uint8)
     if reader.read_count(0, 1):
-        _decode_layer(reader, partial(_decode_tile, tile_codes.code_voids, reader.version), known)
+        _decode_layer(reader, partial(_decode_tile, tile_codes.code_nodata, reader.version), known)
     return known.view(np.bool_)
 
 
@@ -66,13 +66,13 @@ def decode_integers(reader: FieldReader, known: Mask) -> Array:
 
 def encode_low_bits(low_bits: Array, integers: Array, known: Mask) -> bytes:
     """Encode the bits of each float that its fixed-point value in `integers` does not hold."""
-    encode_tile = partial(_encode_tile, tile_codes.code_tails)
+    encode_tile = partial(_encode_tile, tile_codes.code_low_bits)
     return _encode_layer(encode_tile, low_bits, integers, known.view(np.uint8))
 
 
 def decode_low_bits(reader: FieldReader, integers: Array, known: Mask) -> Array:
     """Decode the bits of each float that its fixed-point value in `integers` does not hold."""
-    decode_tile = partial(_decode_tile, tile_codes.code_tails, reader.version)
+    decode_tile = partial(_decode_tile, tile_codes.code_low_bits, reader.version)
     return _decode_layer(reader, decode_tile, np.full(known.shape, 0, np.uint32), integers, known.view(np.uint8))
 
 
@@ -149,7 +149,7 @@ def _map_in_threads(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Itera
     if len(jobs) == 1:
         yield work(jobs[0])
         return
-    threads = tile_codes.threads()
+    threads = tile_codes.get_thread_count()
     batch = 16 * threads
     with ThreadPoolExecutor(threads) as pool:
         for start in range(0, len(jobs), batch):

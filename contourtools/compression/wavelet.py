@@ -44,13 +44,13 @@ def _sum_2x2_blocks(cells: Doubles) -> Doubles:
 def transform_in_place(cells: Indices) -> None:
     """Replace fixed-point cells with their wavelet coefficients, interleaved by level."""
     for depth in range(len(_list_level_shapes(cells.shape)) - 1):
-        lifting.split(cells[:: 2**depth, :: 2**depth])
+        lifting.transform_level(cells[:: 2**depth, :: 2**depth])
 
 
 def invert_in_place(cells: Indices) -> None:
     """Replace interleaved wavelet coefficients with the fixed-point cells that they represent."""
     for depth in reversed(range(len(_list_level_shapes(cells.shape)) - 1)):
-        lifting.merge(cells[:: 2**depth, :: 2**depth])
+        lifting.invert_level(cells[:: 2**depth, :: 2**depth])
 
 
 def _list_level_shapes(shape: tuple[int, ...]) -> list[tuple[int, int]]:

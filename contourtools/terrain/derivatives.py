@@ -42,7 +42,7 @@ def compute_measure(
     scale = exaggeration * height_to_ground_factor(grid)
     per_column, per_row = (scale / widths).astype(np.float32), (-scale / heights).astype(np.float32)
     values = np.empty(grid.shape, np.float32)
-    slopes.measure(grid.values, per_column, per_row, 0.5 if horn else 0, result, sun, values)
+    slopes.compute_measure(grid.values, per_column, per_row, 0.5 if horn else 0, result, sun, values)
     return values
 
 

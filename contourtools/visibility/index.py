@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools._kernels.visibility_index import fire as accumulate_ray_areas
+from contourtools._kernels.visibility_index import accumulate_ray_areas
 from contourtools.core.arrays import Array, Doubles, Floats, Indices, Mask
 from contourtools.core.errors import UsageError
 from contourtools.core.feedback import log, report_progress

@@ -7,8 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from contourtools._kernels.viewsheds import spell_out as decode_visibility
-from contourtools._kernels.viewsheds import sweep as sweep_viewsheds
+from contourtools._kernels.viewsheds import decode_visibility, sweep_viewsheds
 from contourtools.core.arrays import Bytes, Doubles, Floats, Indices, Mask
 from contourtools.crs.ground import height_to_ground_factor, to_ground_distance
 from contourtools.runtime.threads import for_each_strip

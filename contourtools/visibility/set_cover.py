@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools._kernels.visibility_index import overlaps as count_overlaps
+from contourtools._kernels.visibility_index import count_overlaps
 from contourtools.core.arrays import Array, Indices, Mask
 from contourtools.runtime.memory import BytesPerCell, require_memory
 from contourtools.visibility.line_of_sight import HorizonRule, ObserverWindows, VisibilityCode

@@ -1,12 +1,12 @@
 """An entropy coder with a state for each lane, by asymmetric numeral systems (Duda's rANS).
 
 A decoder has every lane's next slot at hand before it reads any, so the lanes can look for their symbols side by
-side. An encoder must work from the last symbol to the first, so it only notes them until `write_code`.
+side. An encoder must work from the last symbol to the first, so it only records them until `write_code`.
 """
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
-from batches cimport LANES
+from lane_math cimport LANES
 
 cdef enum:
     STATE_BITS = 31  # a state has more bits than this, and up to a word more
@@ -27,7 +27,8 @@ cdef struct Stream:
     Py_ssize_t count
 
 
-cdef inline uint64_t next_word(const Stream* self) noexcept nogil:
+cdef inline uint64_t peek_word(const Stream* self) noexcept nogil:
+    """Return the next little-endian word without advancing, or 0 past the end of the data."""
     if self.position + WORD_BYTES > self.size:
         return 0
     cdef const uint8_t* word = self.data + self.position
@@ -35,39 +36,40 @@ cdef inline uint64_t next_word(const Stream* self) noexcept nogil:
 
 
 cdef inline void read_states(Stream* self) noexcept nogil:
+    """Read each lane's initial state from the start of the code."""
     cdef int lane
     for lane in range(self.lanes):
         for _ in range(2):
-            self.states[lane] = self.states[lane] << WORD_BITS | next_word(self)
+            self.states[lane] = self.states[lane] << WORD_BITS | peek_word(self)
             self.position += WORD_BYTES
 
 
-cdef inline uint32_t slot(const Stream* self, int lane, int precision) noexcept nogil:
-    """The slot that a lane's next symbol covers."""
+cdef inline uint32_t peek_slot(const Stream* self, int lane, int precision) noexcept nogil:
+    """Return the slot that a lane's next symbol covers."""
     return self.states[lane] & ((1U << precision) - 1)
 
 
 cdef inline void code_symbol(Stream* self, int lane, uint32_t start, uint32_t width, int precision) noexcept nogil:
-    """Note a symbol, or pass the one that has been found to cover the slot."""
+    """Record a symbol when encoding. When decoding, consume the symbol that was found to cover the slot."""
     if not self.decoding:
         self.symbols[self.count] = Symbol(start, width, precision, lane)
         self.count += 1
         return
-    cdef uint64_t state = width * (self.states[lane] >> precision) + slot(self, lane, precision) - start
-    cdef uint64_t hungry = state >> STATE_BITS == 0  # by arithmetic, since no processor could foresee a branch
-    self.states[lane] = state << WORD_BITS * hungry | next_word(self) * hungry
-    self.position += WORD_BYTES * hungry
+    cdef uint64_t state = width * (self.states[lane] >> precision) + peek_slot(self, lane, precision) - start
+    cdef uint64_t needs_word = state >> STATE_BITS == 0  # branch-free, since a branch would be unpredictable
+    self.states[lane] = state << WORD_BITS * needs_word | peek_word(self) * needs_word
+    self.position += WORD_BYTES * needs_word
 
 
 cdef inline uint32_t code_plain(Stream* self, int lane, int count, uint32_t value) noexcept nogil:
-    """The last `count` bits of a value, at even odds. A decoder ignores the value, and returns what it read."""
-    value = slot(self, lane, count) if self.decoding else value & ((1U << count) - 1)
+    """Code the low `count` bits of a value with equal probabilities. A decoder returns what it read."""
+    value = peek_slot(self, lane, count) if self.decoding else value & ((1U << count) - 1)
     code_symbol(self, lane, value, 1, count)
     return value
 
 
-cdef inline bint is_spent(const Stream* self) noexcept nogil:
-    """Whether a decoder has taken every byte, and is back at the states from which an encoder sets out."""
+cdef inline bint is_fully_decoded(const Stream* self) noexcept nogil:
+    """Return whether a decoder has used every byte, and is back at the encoder's initial states."""
     cdef int lane
     for lane in range(self.lanes):
         if self.states[lane] != 1ULL << STATE_BITS:
@@ -84,7 +86,7 @@ cdef inline uint8_t* prepend_word(uint8_t* code, uint64_t word) noexcept nogil:
 
 
 cdef inline uint8_t* write_code(Stream* self, uint8_t* code) noexcept nogil:
-    """Write backward from `code`, at most a word for each symbol and two for each lane. Returns the beginning."""
+    """Write the symbols backward from `code`, and return the start. Uses at most a word each, and two per lane."""
     cdef Symbol symbol
     cdef uint64_t state
     cdef Py_ssize_t i

@@ -1,13 +1,16 @@
-"""An embedded code for wavelet coefficients: the bits that do most for the error come first, so it can stop anywhere.
+"""An embedded code for wavelet coefficients: the bits that reduce the error most come first, so it can stop anywhere.
 
-The subbands (`band` for short) lie on one canvas with two empty cells around each, so that no look at a neighbour
-needs a test.
+The subbands (`band` for short) lie on one canvas with two empty cells around each, so that reading a neighbour
+needs no bounds test.
 """
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from coder cimport Coder, choose, code_bit, code_unmixed, exhausted, finish, magnitude, quick_length, quick_level, start
+from coder cimport (
+    Coder, code_bit, code_unmixed, create_coder, finish_coder, is_exhausted, lookup_length, lookup_level, magnitude,
+    set_contexts,
+)
 from flattening cimport flattened
 from interrupts cimport Watch, interrupted, raise_any, start_watch
 
@@ -24,7 +27,7 @@ cdef extern from *:
     uint64_t little_endian(uint64_t) noexcept nogil
     int trailing_zeros "__builtin_ctzll"(unsigned long long) noexcept nogil
     const uint64_t EACH_BYTE "0x0101010101010101ULL"
-    const uint64_t GATHERING "0x0102040810204080ULL"
+    const uint64_t GATHER_BITS "0x0102040810204080ULL"
 
 cdef enum:
     PLANES = 30
@@ -37,227 +40,234 @@ cdef enum:
 cdef enum:  # the kinds of decision; 1 to 3 refine, and those after IN_RUN count the cells that were 0
     FIRST_ONE = 0
     SIGN = 4
-    WAKE = 5
+    ACTIVATE = 5
     ANY_IN_RUN = 6
     IN_RUN = 7
     ANY_IN_STRETCH = 15
 
-# A pass over a plane takes the cells with at least this crowd of significant neighbours. The rest come last.
+# Each pass takes the cells with at least this activity: a weighted count of significant neighbours.
+# The rest come last.
 cdef int[4] PASSES = [6, 3, 1, REFINING]
 
 cdef struct Subband:  # a row of the caller's table; the offsets are those of first cells on the canvas
-    int64_t offset, rows, columns, orientation, depth, parent, sibling, other_sibling, greatest, unmixed
+    int64_t offset, rows, columns, orientation, depth, parent, sibling, other_sibling, maximum, unmixed
 
 cdef struct Canvas:
     Watch* watch
     Py_ssize_t stride
-    const int32_t* truth  # all zero in a decoder
-    uint32_t* sizes  # the bits that are coded so far
+    const int32_t* actual  # all zero in a decoder
+    uint32_t* magnitudes  # the bits that are coded so far
     uint8_t* signs  # 0 until a cell is significant
-    uint8_t* reached  # the last plane that each cell was coded in
-    uint8_t* crowd
+    uint8_t* last_plane  # the last plane that each cell was coded in
+    uint8_t* activity
 
 
-cdef inline uint64_t pair(const uint32_t* size, Py_ssize_t step) noexcept nogil:
+cdef inline uint64_t sum_pair(const uint32_t* size, Py_ssize_t step) noexcept nogil:
+    """Add the magnitudes `step` cells before and after a cell."""
     return (size - step)[0] + size[step]
 
 
-cdef inline int pattern(const uint8_t* sign, Py_ssize_t step, Py_ssize_t other) noexcept nogil:
-    return 27 * (sign - step)[0] + 9 * sign[step] + 3 * (sign - other)[0] + sign[other]
+cdef inline int pack_signs(const uint8_t* sign_class, Py_ssize_t step, Py_ssize_t other) noexcept nogil:
+    """Combine the signs of four neighbours into one base-3 number."""
+    return 27 * (sign_class - step)[0] + 9 * sign_class[step] + 3 * (sign_class - other)[0] + sign_class[other]
 
 
-cdef inline uint64_t word_at(const uint8_t* cells) noexcept nogil:
-    """The bytes of a run, the first lowest."""
+cdef inline uint64_t load_word(const uint8_t* cells) noexcept nogil:
+    """Load the bytes of a run as one word, with the first byte lowest."""
     cdef uint64_t word
     memcpy(&word, cells, RUN)
     return little_endian(word)
 
 
-cdef inline bint any_of(const uint8_t* cells, int count) noexcept nogil:
-    """Whether any of the next bytes, in whole runs, is not 0."""
+cdef inline bint any_nonzero(const uint8_t* cells, int count) noexcept nogil:
+    """Return whether any of the next `count` bytes, in whole runs, is nonzero."""
     cdef uint64_t bits = 0
     cdef int run
     for run in range(count // RUN):
-        bits |= word_at(cells + RUN * run)
+        bits |= load_word(cells + RUN * run)
     return bits != 0
 
 
-cdef inline int total(uint64_t word) noexcept nogil:
-    """The sum of the bytes, if that is under 256."""
+cdef inline int sum_bytes(uint64_t word) noexcept nogil:
+    """Return the sum of a word's bytes, which must be under 256."""
     return word * EACH_BYTE >> 56
 
 
-cdef inline uint64_t at_least(uint64_t word, int least) noexcept nogil:
-    """The top bit of each byte that is at least so large. All must be under 128."""
-    return word + (128 - least) * EACH_BYTE & 128 * EACH_BYTE
+cdef inline uint64_t mark_at_least(uint64_t word, int minimum) noexcept nogil:
+    """Set the top bit of each byte that is at least `minimum`, and clear all else. Bytes must be under 128."""
+    return word + (128 - minimum) * EACH_BYTE & 128 * EACH_BYTE
 
 
-cdef inline void choose_for_size(
+cdef inline void set_magnitude_contexts(
     Coder* coder, const Canvas* canvas, const Subband* band, Py_ssize_t row, Py_ssize_t column, int plane
 ) noexcept nogil:
-    """Contexts from how large the cell's neighbours and kin are known to be, in units of this plane's bit."""
+    """Set the contexts for a magnitude bit from the neighbours, parent and siblings, scaled to this plane."""
     cdef Py_ssize_t down = canvas.stride, within = row * down + column
-    cdef const uint32_t* cell = canvas.sizes + band.offset + within
-    cdef const uint32_t* parent = canvas.sizes + band.parent + (row >> 1) * down + (column >> 1)
-    cdef const uint32_t* sibling = canvas.sizes + band.sibling + within
-    cdef uint64_t across = pair(cell, 1) >> plane, along = pair(cell, down) >> plane
-    cdef uint64_t corners = (pair(cell, down - 1) + pair(cell, down + 1)) >> plane
-    cdef uint64_t far = (pair(cell, 2) + pair(cell, 2 * down)) >> plane
-    cdef uint64_t elders = (3ULL * parent[0] + pair(parent, 1) + pair(parent, down)) >> plane
-    cdef uint64_t twins = sibling[0] + canvas.sizes[band.other_sibling + within]
-    cdef uint64_t peers = (2 * twins + pair(sibling, 1) + pair(sibling, down)) >> plane
+    cdef const uint32_t* cell = canvas.magnitudes + band.offset + within
+    cdef const uint32_t* parent = canvas.magnitudes + band.parent + (row >> 1) * down + (column >> 1)
+    cdef const uint32_t* sibling = canvas.magnitudes + band.sibling + within
+    cdef uint64_t across = sum_pair(cell, 1) >> plane, along = sum_pair(cell, down) >> plane
+    cdef uint64_t corners = (sum_pair(cell, down - 1) + sum_pair(cell, down + 1)) >> plane
+    cdef uint64_t far = (sum_pair(cell, 2) + sum_pair(cell, 2 * down)) >> plane
+    cdef uint64_t parents = (3ULL * parent[0] + sum_pair(parent, 1) + sum_pair(parent, down)) >> plane
+    cdef uint64_t aligned = sibling[0] + canvas.magnitudes[band.other_sibling + within]
+    cdef uint64_t siblings = (2 * aligned + sum_pair(sibling, 1) + sum_pair(sibling, down)) >> plane
     cdef uint64_t near = 2 * (across + along) + corners + far
-    cdef int nearness = quick_level(coder, near) >> 1
-    choose(
-        coder, 4 * band.orientation + quick_length(coder, near, 3),
-        64 * band.depth + quick_level(coder, 2 * near + peers + (elders >> 1)),
-        256 * band.orientation + 32 * quick_length(coder, across, 7) + 4 * quick_length(coder, along, 7)
-        + quick_length(coder, corners, 3),
-        32 * nearness + (quick_level(coder, elders) >> 1),
-        256 * band.orientation + 16 * min(nearness, 15) + min(quick_level(coder, peers) >> 1, 15),
+    cdef int nearness = lookup_level(coder, near) >> 1
+    set_contexts(
+        coder, 4 * band.orientation + lookup_length(coder, near, 3),
+        64 * band.depth + lookup_level(coder, 2 * near + siblings + (parents >> 1)),
+        256 * band.orientation + 32 * lookup_length(coder, across, 7) + 4 * lookup_length(coder, along, 7)
+        + lookup_length(coder, corners, 3),
+        32 * nearness + (lookup_level(coder, parents) >> 1),
+        256 * band.orientation + 16 * min(nearness, 15) + min(lookup_level(coder, siblings) >> 1, 15),
     )
 
 
-cdef inline int lone_context(
+cdef inline int compute_unmixed_context(
     const Coder* coder, const Canvas* canvas, const Subband* band, Py_ssize_t row, Py_ssize_t column, int plane
 ) noexcept nogil:
-    """One context from the nearest of those, with the weights that gave the least size over the training terrain."""
+    """Return one context from the nearest magnitudes. Its weights minimised size on the training terrain."""
     cdef Py_ssize_t down = canvas.stride, within = row * down + column
-    cdef const uint32_t* cell = canvas.sizes + band.offset + within
-    cdef uint64_t sides = pair(cell, 1) + pair(cell, down)
-    cdef uint64_t corners = pair(cell, down - 1) + pair(cell, down + 1)
-    cdef uint64_t parent = canvas.sizes[band.parent + (row >> 1) * down + (column >> 1)]
-    return 64 * band.depth + quick_level(coder, 6 * sides + 2 * corners + parent >> plane)
+    cdef const uint32_t* cell = canvas.magnitudes + band.offset + within
+    cdef uint64_t sides = sum_pair(cell, 1) + sum_pair(cell, down)
+    cdef uint64_t corners = sum_pair(cell, down - 1) + sum_pair(cell, down + 1)
+    cdef uint64_t parent = canvas.magnitudes[band.parent + (row >> 1) * down + (column >> 1)]
+    return 64 * band.depth + lookup_level(coder, 6 * sides + 2 * corners + parent >> plane)
 
 
-cdef inline void choose_for_sign(
+cdef inline void set_sign_contexts(
     Coder* coder, const Canvas* canvas, const Subband* band, Py_ssize_t row, Py_ssize_t column
 ) noexcept nogil:
-    """A ridge or a valley leaves a pattern of signs: alike along it, and alternating across it."""
+    """Set the contexts for a sign. Signs tend to agree along a ridge or valley, and alternate across it."""
     cdef Py_ssize_t down = canvas.stride, within = row * down + column
     cdef const uint8_t* cell = canvas.signs + band.offset + within
     cdef int kind = 81 * (3 * band.orientation + min(band.depth, 2))
     cdef int parent = canvas.signs[band.parent + (row >> 1) * down + (column >> 1)]
-    cdef int peers = 3 * canvas.signs[band.sibling + within] + canvas.signs[band.other_sibling + within]
-    choose(
-        coder, band.orientation, kind + pattern(cell, 1, down), kind + pattern(cell, 2, 2 * down),
-        kind + pattern(cell, down - 1, down + 1), kind + 9 * parent + peers,
+    cdef int siblings = 3 * canvas.signs[band.sibling + within] + canvas.signs[band.other_sibling + within]
+    set_contexts(
+        coder, band.orientation, kind + pack_signs(cell, 1, down), kind + pack_signs(cell, 2, 2 * down),
+        kind + pack_signs(cell, down - 1, down + 1), kind + 9 * parent + siblings,
     )
 
 
-cdef inline void join_crowds(uint8_t* crowd, Py_ssize_t down) noexcept nogil:
+cdef inline void raise_activity(uint8_t* activity, Py_ssize_t down) noexcept nogil:
+    """Raise the activity around a newly significant cell: by 2 at it and its sides, and by 1 at its corners."""
     cdef Py_ssize_t row, column
     for row in range(-1, 2):
         for column in range(-1, 2):
-            crowd[row * down + column] += 1 if row and column else 2
+            activity[row * down + column] += 1 if row and column else 2
 
 
 cdef inline bint code_cell(
     Coder* coder, Canvas* canvas, const Subband* band, Py_ssize_t row, Py_ssize_t column, int plane, int decision
 ) noexcept nogil:
-    """One more bit of a coefficient, and its sign if that is its first 1. Returns whether it was."""
+    """Code one more bit of a coefficient, and its sign if that is its first 1. Return whether it was."""
     cdef Py_ssize_t offset = band.offset + row * canvas.stride + column
-    cdef int32_t truth = 0 if coder.decoding else canvas.truth[offset]
-    cdef uint32_t size = canvas.sizes[offset]
-    cdef int bit = magnitude(truth) >> plane & 1
+    cdef int32_t actual = 0 if coder.decoding else canvas.actual[offset]
+    cdef uint32_t size = canvas.magnitudes[offset]
+    cdef int bit = magnitude(actual) >> plane & 1
     if size:
         decision = min(size >> plane + 1, <uint32_t>3)
     if band.unmixed:
-        bit = code_unmixed(coder, lone_context(coder, canvas, band, row, column, plane), decision, bit)
+        bit = code_unmixed(coder, compute_unmixed_context(coder, canvas, band, row, column, plane), decision, bit)
     else:
-        choose_for_size(coder, canvas, band, row, column, plane)
+        set_magnitude_contexts(coder, canvas, band, row, column, plane)
         bit = code_bit(coder, decision, bit)
-    canvas.reached[offset] = plane
+    canvas.last_plane[offset] = plane
     if size:
-        canvas.sizes[offset] = size | bit << plane
-    elif bit and not exhausted(coder):
-        choose_for_sign(coder, canvas, band, row, column)
-        canvas.signs[offset] = POSITIVE + code_bit(coder, SIGN, truth < 0)
-        canvas.sizes[offset] = 1 << plane
-        join_crowds(canvas.crowd + offset, canvas.stride)
+        canvas.magnitudes[offset] = size | bit << plane
+    elif bit and not is_exhausted(coder):
+        set_sign_contexts(coder, canvas, band, row, column)
+        canvas.signs[offset] = POSITIVE + code_bit(coder, SIGN, actual < 0)
+        canvas.magnitudes[offset] = 1 << plane
+        raise_activity(canvas.activity + offset, canvas.stride)
         return True
     return False
 
 
-cdef inline uint64_t packed(uint64_t top_bits) noexcept nogil:
-    """The top bits of a word's bytes, side by side."""
-    return (top_bits >> 7) * GATHERING >> 56
+cdef inline uint64_t pack_top_bits(uint64_t top_bits) noexcept nogil:
+    """Pack the top bits of a word's eight bytes into one byte."""
+    return (top_bits >> 7) * GATHER_BITS >> 56
 
 
-cdef inline uint64_t due_in_run(const Canvas* canvas, Py_ssize_t offset, int plane, int crowd) noexcept nogil:
-    """The top bit of a byte for each of the next cells that a pass takes."""
-    cdef uint64_t waiting = at_least(word_at(canvas.reached + offset), plane + 1)
-    cdef uint64_t significant = at_least(word_at(canvas.signs + offset), POSITIVE)
-    if crowd == REFINING:
+cdef inline uint64_t find_due_in_run(const Canvas* canvas, Py_ssize_t offset, int plane, int activity) noexcept nogil:
+    """Return a word with the top bit set in the byte of each cell of a run that this pass codes."""
+    cdef uint64_t waiting = mark_at_least(load_word(canvas.last_plane + offset), plane + 1)
+    cdef uint64_t significant = mark_at_least(load_word(canvas.signs + offset), POSITIVE)
+    if activity == REFINING:
         return waiting & significant
-    return waiting & ~significant & at_least(word_at(canvas.crowd + offset), crowd)
+    return waiting & ~significant & mark_at_least(load_word(canvas.activity + offset), activity)
 
 
-cdef inline uint64_t due_in_stretch(const Canvas* canvas, Py_ssize_t offset, int plane, int crowd) noexcept nogil:
-    """A bit for each of the next cells that a pass takes, the first lowest."""
-    cdef const uint8_t* clues = (canvas.signs if crowd == REFINING else canvas.crowd) + offset
+cdef inline uint64_t find_due_in_stretch(
+    const Canvas* canvas, Py_ssize_t offset, int plane, int activity
+) noexcept nogil:
+    """Return a bit mask of the cells of a stretch that this pass codes, with the first cell lowest."""
+    cdef const uint8_t* flags = (canvas.signs if activity == REFINING else canvas.activity) + offset
     cdef uint64_t due = 0
     cdef int run
-    if not any_of(clues, STRETCH):
+    if not any_nonzero(flags, STRETCH):
         return 0
     for run in range(STRETCH // RUN):
-        due |= packed(due_in_run(canvas, offset + RUN * run, plane, crowd)) << RUN * run
+        due |= pack_top_bits(find_due_in_run(canvas, offset + RUN * run, plane, activity)) << RUN * run
     return due
 
 
 cdef inline void code_stretch(
-    Coder* coder, Canvas* canvas, const Subband* band, Py_ssize_t row, Py_ssize_t first, int plane, int crowd
+    Coder* coder, Canvas* canvas, const Subband* band, Py_ssize_t row, Py_ssize_t first, int plane, int activity
 ) noexcept nogil:
-    """The cells that are due are found at once, since a test of each would be a branch that nothing foresees."""
+    """Code the cells of a stretch that are due in this pass. A bit mask avoids unpredictable branches."""
     cdef Py_ssize_t i, offset = band.offset + row * canvas.stride + first
     cdef uint64_t inside = ~0ULL >> max(first + STRETCH - band.columns, 0)
-    cdef uint64_t due = due_in_stretch(canvas, offset, plane, crowd) & inside
-    while due and not exhausted(coder):
+    cdef uint64_t due = find_due_in_stretch(canvas, offset, plane, activity) & inside
+    while due and not is_exhausted(coder):
         i = trailing_zeros(due)
         due &= due - 1
-        if code_cell(coder, canvas, band, row, first + i, plane, FIRST_ONE):  # which crowds the next
-            due |= (due_in_run(canvas, offset + i + 1, plane, crowd) >> 6 & 2) << i & inside
+        if code_cell(coder, canvas, band, row, first + i, plane, FIRST_ONE):  # may make the next cell due
+            due |= (find_due_in_run(canvas, offset + i + 1, plane, activity) >> 6 & 2) << i & inside
 
 
-cdef flattened code_pass(Coder* coder, Canvas* canvas, const Subband* band, int plane, int crowd) noexcept nogil:
+cdef flattened code_pass(Coder* coder, Canvas* canvas, const Subband* band, int plane, int activity) noexcept nogil:
+    """Code a subband's cells with at least this activity, or its significant cells if refining."""
     cdef Py_ssize_t row, stretch
     for row in range(band.rows):
-        if exhausted(coder) or row % 16 == 15 and interrupted(canvas.watch):
+        if is_exhausted(coder) or row % 16 == 15 and interrupted(canvas.watch):
             return
         for stretch in range((band.columns + STRETCH - 1) // STRETCH):
-            code_stretch(coder, canvas, band, row, STRETCH * stretch, plane, crowd)
+            code_stretch(coder, canvas, band, row, STRETCH * stretch, plane, activity)
 
 
-cdef inline bint any_reach(
+cdef inline bint any_significant(
     const Coder* coder, const Canvas* canvas, Py_ssize_t offset, int count, int plane
 ) noexcept nogil:
-    """In an encoder, whether any of the next cells has a 1 in this plane or above."""
+    """Return whether any of the next cells has a 1 in this plane or above. Always False in a decoder."""
     cdef int64_t bits = 0
     cdef int i
     for i in range(0 if coder.decoding else count):
-        bits |= magnitude(canvas.truth[offset + i])
+        bits |= magnitude(canvas.actual[offset + i])
     return bits >> plane != 0
 
 
-cdef inline bint code_any(
+cdef inline bint code_run_test(
     Coder* coder, const Canvas* canvas, const Subband* band, Py_ssize_t row, Py_ssize_t column, int plane
 ) noexcept nogil:
-    """Whether any cell of a run becomes significant in this plane."""
+    """Code whether any cell of a run becomes significant in this plane."""
     cdef Py_ssize_t down = canvas.stride, within = row * down + column
-    cdef const uint8_t* crowd = canvas.crowd + within
-    cdef const uint8_t* parent = canvas.crowd + band.parent + (row >> 1) * down + (column >> 1)
-    cdef int around = total(word_at(crowd + band.offset - down) + word_at(crowd + band.offset + down))
-    cdef int elders = total(<uint32_t>word_at(parent))
-    cdef int peers = total(word_at(crowd + band.sibling) + word_at(crowd + band.other_sibling))
-    cdef bint bit = any_reach(coder, canvas, band.offset + within, RUN, plane)
+    cdef const uint8_t* activity = canvas.activity + within
+    cdef const uint8_t* parent = canvas.activity + band.parent + (row >> 1) * down + (column >> 1)
+    cdef int around = sum_bytes(load_word(activity + band.offset - down) + load_word(activity + band.offset + down))
+    cdef int parents = sum_bytes(<uint32_t>load_word(parent))
+    cdef int siblings = sum_bytes(load_word(activity + band.sibling) + load_word(activity + band.other_sibling))
+    cdef bint bit = any_significant(coder, canvas, band.offset + within, RUN, plane)
     if band.unmixed:
-        around = coder.levels[2 * around + 2 * elders + peers]
+        around = coder.levels[2 * around + 2 * parents + siblings]
         return code_unmixed(coder, 64 * band.depth + around, ANY_IN_RUN, bit)
     around = coder.levels[around] >> 1
-    elders = coder.levels[elders] >> 1
-    peers = coder.levels[peers] >> 1
-    choose(
-        coder, 0, 32 * band.depth + around, 32 * elders + peers, 32 * around + elders,
+    parents = coder.levels[parents] >> 1
+    siblings = coder.levels[siblings] >> 1
+    set_contexts(
+        coder, 0, 32 * band.depth + around, 32 * parents + siblings, 32 * around + parents,
         128 * min(band.depth, 7) + 32 * band.orientation + plane,
     )
     return code_bit(coder, ANY_IN_RUN, bit)
@@ -266,123 +276,129 @@ cdef inline bint code_any(
 cdef inline void code_run(
     Coder* coder, Canvas* canvas, const Subband* band, Py_ssize_t row, Py_ssize_t column, int plane
 ) noexcept nogil:
-    """The cells that the passes left. A run with nothing significant in or beside it is first tested as a set."""
+    """Code a run's cells that the passes left. One with nothing significant nearby is first tested as a set."""
     cdef Py_ssize_t i, count = min(<Py_ssize_t>RUN, band.columns - column)
     cdef Py_ssize_t offset = band.offset + row * canvas.stride + column
-    cdef bint promised = count == RUN and not word_at(canvas.crowd + offset)
-    if promised and not code_any(coder, canvas, band, row, column, plane):
+    cdef bint has_significant = count == RUN and not load_word(canvas.activity + offset)
+    if has_significant and not code_run_test(coder, canvas, band, row, column, plane):
         return
-    cdef uint64_t waiting = at_least(word_at(canvas.reached + offset), plane + 1) & ~0ULL >> 8 * (RUN - count)
-    while waiting and not exhausted(coder):
+    cdef uint64_t waiting = mark_at_least(load_word(canvas.last_plane + offset), plane + 1) & ~0ULL >> 8 * (RUN - count)
+    while waiting and not is_exhausted(coder):
         i = trailing_zeros(waiting) >> 3
         waiting &= waiting - 1
-        if code_cell(coder, canvas, band, row, column + i, plane, IN_RUN + i if promised else FIRST_ONE):
-            promised = False
+        if code_cell(coder, canvas, band, row, column + i, plane, IN_RUN + i if has_significant else FIRST_ONE):
+            has_significant = False
 
 
-cdef inline bint code_calm(
+cdef inline bint code_stretch_skip(
     Coder* coder, const Canvas* canvas, const Subband* band, Py_ssize_t row, Py_ssize_t first, int plane
 ) noexcept nogil:
-    """Whether a stretch can be skipped. It is tested as a set if nothing is significant near it or its parents."""
+    """Code whether a stretch can be skipped, if nothing is significant near it or its parents."""
     cdef Py_ssize_t offset = band.offset + row * canvas.stride + first
-    cdef const uint8_t* parent = canvas.crowd + band.parent + (row >> 1) * canvas.stride + (first >> 1)
-    if first + STRETCH > band.columns or any_of(canvas.crowd + offset, STRETCH) or any_of(parent, STRETCH // 2):
+    cdef const uint8_t* parent = canvas.activity + band.parent + (row >> 1) * canvas.stride + (first >> 1)
+    if first + STRETCH > band.columns:
         return False
-    return not code_unmixed(coder, 64 * band.depth, ANY_IN_STRETCH, any_reach(coder, canvas, offset, STRETCH, plane))
+    if any_nonzero(canvas.activity + offset, STRETCH) or any_nonzero(parent, STRETCH // 2):
+        return False
+    cdef bint bit = any_significant(coder, canvas, offset, STRETCH, plane)
+    return not code_unmixed(coder, 64 * band.depth, ANY_IN_STRETCH, bit)
 
 
 cdef flattened code_rest(Coder* coder, Canvas* canvas, const Subband* band, int plane) noexcept nogil:
+    """Code all the cells of a subband that the earlier passes over this plane left."""
     cdef Py_ssize_t row, column
     for row in range(band.rows):
         if row % 16 == 15 and interrupted(canvas.watch):
             return
         column = 0
         while column < band.columns:
-            if exhausted(coder):
+            if is_exhausted(coder):
                 return
-            if band.unmixed and column % STRETCH == 0 and code_calm(coder, canvas, band, row, column, plane):
+            if band.unmixed and column % STRETCH == 0 and code_stretch_skip(coder, canvas, band, row, column, plane):
                 column += STRETCH
-            elif not exhausted(coder):
+            elif not is_exhausted(coder):
                 code_run(coder, canvas, band, row, column, plane)
                 column += RUN
 
 
-cdef void code_plane(Coder* coder, Canvas* canvas, const Subband* bands, uint8_t[::1] awake, int plane) noexcept nogil:
-    """A subband sleeps, at the cost of one decision a plane, until it has a significant coefficient."""
+cdef void code_plane(Coder* coder, Canvas* canvas, const Subband* bands, uint8_t[::1] active, int plane) noexcept nogil:
+    """Code one bit plane. Until a subband has a significant coefficient, it costs only one decision per plane."""
     cdef Py_ssize_t i
     cdef int turn
-    for i in range(awake.shape[0]):
-        if not awake[i] and not exhausted(coder):
-            choose(coder, 0, awake[i - 1] if i else 0, 0, 0, 0)
-            awake[i] = code_bit(coder, WAKE, bands[i].greatest >> plane != 0)
+    for i in range(active.shape[0]):
+        if not active[i] and not is_exhausted(coder):
+            set_contexts(coder, 0, active[i - 1] if i else 0, 0, 0, 0)
+            active[i] = code_bit(coder, ACTIVATE, bands[i].maximum >> plane != 0)
     for turn in range(4):
-        for i in range(awake.shape[0]):
-            if awake[i] and not exhausted(coder):
+        for i in range(active.shape[0]):
+            if active[i] and not is_exhausted(coder):
                 code_pass(coder, canvas, &bands[i], plane, PASSES[turn])
-    for i in range(awake.shape[0]):
-        if awake[i]:
+    for i in range(active.shape[0]):
+        if active[i]:
             code_rest(coder, canvas, &bands[i], plane)
 
 
-def code_coefficients(const uint8_t[::1] data, bint decoding, const int32_t[:, ::1] truth, const int64_t[:, ::1] bands):
-    """Code until the planes or the bytes run out. Returns the code's length, and `sizes`, `signs` and `reached`."""
-    shape = (truth.shape[0] + 1 + STRETCH // truth.shape[1], truth.shape[1])  # a stretch may run past the last cell
+def code_coefficients(
+    const uint8_t[::1] data, bint decoding, const int32_t[:, ::1] actual, const int64_t[:, ::1] bands
+):
+    """Code until the planes or the bytes run out. Return the code's length, `magnitudes`, `signs` and `last_plane`."""
+    shape = (actual.shape[0] + 1 + STRETCH // actual.shape[1], actual.shape[1])  # a stretch may run past the last cell
     # Not by `zeros`, whose pages are faulted in twice if they are read before they are written.
-    cdef uint32_t[:, ::1] sizes = np.full(shape, 0, np.uint32)
-    cdef uint8_t[:, ::1] signs = np.full(shape, 0, np.uint8), crowd = np.full(shape, 0, np.uint8)
-    cdef uint8_t[:, ::1] reached = np.full(shape, PLANES, np.uint8)
-    cdef uint8_t[::1] awake = np.zeros(bands.shape[0], np.uint8)
+    cdef uint32_t[:, ::1] magnitudes = np.full(shape, 0, np.uint32)
+    cdef uint8_t[:, ::1] signs = np.full(shape, 0, np.uint8), activity = np.full(shape, 0, np.uint8)
+    cdef uint8_t[:, ::1] last_plane = np.full(shape, PLANES, np.uint8)
+    cdef uint8_t[::1] active = np.zeros(bands.shape[0], np.uint8)
     cdef Watch watch = start_watch()
     cdef Canvas canvas = Canvas(
-        &watch, truth.shape[1], &truth[0, 0], &sizes[0, 0], &signs[0, 0], &reached[0, 0], &crowd[0, 0]
+        &watch, actual.shape[1], &actual[0, 0], &magnitudes[0, 0], &signs[0, 0], &last_plane[0, 0], &activity[0, 0]
     )
-    cdef Coder* coder = start(data, decoding)
+    cdef Coder* coder = create_coder(data, decoding)
     cdef int plane
     with nogil:
         for plane in range(PLANES - 1, -1, -1):
-            code_plane(coder, &canvas, <const Subband*>&bands[0, 0], awake, plane)
-    length = finish(coder)
+            code_plane(coder, &canvas, <const Subband*>&bands[0, 0], active, plane)
+    length = finish_coder(coder)
     raise_any(&watch)
-    return min(length, data.shape[0]), sizes.base, signs.base, reached.base
+    return min(length, data.shape[0]), magnitudes.base, signs.base, last_plane.base
 
 
-cdef inline Py_ssize_t next_significant(const uint8_t* signs, Py_ssize_t column, Py_ssize_t stop) noexcept nogil:
-    """The first such column of a row from this one on, or else one at or past the stop."""
-    while column < stop and not word_at(signs + column):
+cdef inline Py_ssize_t find_next_significant(const uint8_t* signs, Py_ssize_t column, Py_ssize_t stop) noexcept nogil:
+    """Return the first significant column from `column` on, or one at or past `stop` if there is none."""
+    while column < stop and not load_word(signs + column):
         column += RUN
-    return column + (trailing_zeros(word_at(signs + column)) >> 3) if column < stop else stop
+    return column + (trailing_zeros(load_word(signs + column)) >> 3) if column < stop else stop
 
 
 def estimate_coefficients(
-    int64_t[:, :] coefficients, const uint32_t[:, :] sizes, const uint8_t[:, :] signs, const uint8_t[:, :] reached,
-    uint64_t quantum, int across, int along,
+    int64_t[:, :] coefficients, const uint32_t[:, :] magnitudes, const uint8_t[:, :] signs,
+    const uint8_t[:, :] last_plane, uint64_t quantum, int across, int along,
 ):
-    """Fill in a subband's coefficients, which start at 0, from the bits so far.
+    """Estimate a subband's coefficients, which must start at 0, from the bits decoded so far.
 
-    Small ones are commoner than large, so the format puts each below the middle of what it could be: at 13/32 after
-    its first 1, and at 15/32 after more. Each also leans the insignificant cells beside it, by `across` 64ths of its
-    last bit in its row, and by `along` in its column.
+    Small values are commoner than large, so each is placed below the middle of its interval: at 13/32 after its
+    first 1, and at 15/32 after more bits. Each also biases the insignificant cells beside it, by `across` 64ths of
+    its last bit in its row, and by `along` in its column.
     """
     cdef Py_ssize_t row, column, rows = signs.shape[0], columns = signs.shape[1]
     cdef uint64_t size, fraction
-    cdef int64_t lean
-    cdef int plane, sign
+    cdef int64_t bias
+    cdef int plane, sign_class
     with nogil:
         for row in range(rows if columns else 0):
-            column = next_significant(&signs[row, 0], 0, columns)
+            column = find_next_significant(&signs[row, 0], 0, columns)
             while column < columns:
-                size = sizes[row, column]
-                plane = reached[row, column]
-                sign = -1 if signs[row, column] == NEGATIVE else 1
+                size = magnitudes[row, column]
+                plane = last_plane[row, column]
+                sign_class = -1 if signs[row, column] == NEGATIVE else 1
                 fraction = 13 if size >> plane == 1 else 15
-                coefficients[row, column] = sign * (<int64_t>((32 * size + (fraction << plane)) * quantum) >> 5)
-                lean = sign * (<int64_t>(quantum << plane) >> 6)
+                coefficients[row, column] = sign_class * (<int64_t>((32 * size + (fraction << plane)) * quantum) >> 5)
+                bias = sign_class * (<int64_t>(quantum << plane) >> 6)
                 if column > 0:
-                    coefficients[row, column - 1] += across * lean * (signs[row, column - 1] == 0)
+                    coefficients[row, column - 1] += across * bias * (signs[row, column - 1] == 0)
                 if column + 1 < columns:  # a later cell that is significant will be overwritten
-                    coefficients[row, column + 1] += across * lean
+                    coefficients[row, column + 1] += across * bias
                 if row > 0:
-                    coefficients[row - 1, column] += along * lean * (signs[row - 1, column] == 0)
+                    coefficients[row - 1, column] += along * bias * (signs[row - 1, column] == 0)
                 if row + 1 < rows:
-                    coefficients[row + 1, column] += along * lean
-                column = next_significant(&signs[row, 0], column + 1, columns)
+                    coefficients[row + 1, column] += along * bias
+                column = find_next_significant(&signs[row, 0], column + 1, columns)

@@ -1,4 +1,4 @@
-"""The cells before a cell from which it is predicted. See docs/compressed-format.md."""
+"""The already coded neighbours from which a cell is predicted. See docs/compressed-format.md."""
 
 cdef extern from *:
     """
@@ -15,5 +15,5 @@ cdef enum:
 
 cdef enum:
     NEIGHBOURS = 24
-    REACH = 4  # no neighbour is further off, in rows or columns
-    LARGEST = 1 << 25  # of a cell's number
+    MAX_OFFSET = 4  # no neighbour is further off, in rows or columns
+    MAX_INTEGER = 1 << 25  # of a cell's number

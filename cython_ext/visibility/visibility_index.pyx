@@ -1,4 +1,4 @@
-"""Visibility in bulk: rays fired from every cell, and sums over viewsheds that are packed in bits."""
+"""Ray casting from every cell for the visibility index, and overlap counts of bit-packed viewsheds."""
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
@@ -11,13 +11,13 @@ cdef extern from *:
     int count_bits "__builtin_popcountll"(uint64_t word) noexcept nogil
 
 cdef enum:
-    RUN = 320  # neighbouring observers that share a pass; what they need stays in the first-level cache
-    GAP = 24  # unwanted observers in a row that are worth ending a run for
+    RUN_CELLS = 320  # neighbouring observers that share a pass; what they need stays in the first-level cache
+    MAX_GAP = 24  # a longer gap of unwanted observers ends a run
 
 
-cdef packed struct Sample:  # as in visibility/rays.py
+cdef packed struct Sample:  # as in visibility/index.py
     int32_t row, column, next_row, next_column
-    float share, nearness, drop, area
+    float fraction, inverse_distance, drop, area
 
 
 cdef struct Fan:
@@ -30,11 +30,14 @@ cdef struct Fan:
     Watch* watch
 
 
-cdef vectorised fire_run(
-    const Fan* fan, Py_ssize_t row, Py_ssize_t first, Py_ssize_t count, float* seen, float* known
+cdef vectorised cast_from_run(
+    const Fan* fan, Py_ssize_t row, Py_ssize_t first, Py_ssize_t count, float* visible, float* total_area
 ) noexcept nogil:
-    """Each ray is the same for neighbouring observers, so each of its samples is one loop over all of them."""
-    cdef float[RUN] eye, horizon, ray_seen, ray_known
+    """Cast all rays from a run of adjacent observers, adding up their visible and total areas.
+
+    A ray is the same for each of them, so each sample is one loop over the observers.
+    """
+    cdef float[RUN_CELLS] eye, horizon, ray_visible, ray_total
     cdef float rise, lift, target_height = fan.target_height
     cdef const float* near
     cdef const float* far
@@ -46,7 +49,7 @@ cdef vectorised fire_run(
         if ray % 16 == 0 and interrupted(fan.watch):
             return
         for i in range(count):
-            horizon[i], ray_seen[i], ray_known[i] = -INFINITY, 0, 0
+            horizon[i], ray_visible[i], ray_total[i] = -INFINITY, 0, 0
         for step in range(fan.starts[ray], fan.starts[ray + 1]):
             sample = fan.samples[step]
             start = max(0, -first - sample.column)
@@ -55,35 +58,42 @@ cdef vectorised fire_run(
                 break
             near = fan.heights + (row + sample.row) * fan.columns + first + sample.column
             far = fan.heights + (row + sample.next_row) * fan.columns + first + sample.next_column
-            lift = target_height * sample.nearness
-            for i in range(start, stop):  # a void makes the rise NaN, which fails every comparison
-                rise = (near[i] - eye[i] + (far[i] - near[i]) * sample.share - sample.drop) * sample.nearness
-                ray_seen[i] += sample.area if rise + lift >= horizon[i] else 0
-                ray_known[i] += sample.area if rise == rise else 0
+            lift = target_height * sample.inverse_distance
+            for i in range(start, stop):  # nodata makes the rise NaN, which fails every comparison
+                rise = (near[i] - eye[i] + (far[i] - near[i]) * sample.fraction - sample.drop) * sample.inverse_distance
+                ray_visible[i] += sample.area if rise + lift >= horizon[i] else 0
+                ray_total[i] += sample.area if rise == rise else 0
                 horizon[i] = rise if rise > horizon[i] else horizon[i]
         for i in range(count):
-            seen[i] += ray_seen[i]
-            known[i] += ray_known[i]
+            visible[i] += ray_visible[i]
+            total_area[i] += ray_total[i]
 
 
-cdef void fire_row(const Fan* fan, Py_ssize_t row, const uint8_t* wanted, float* seen, float* known) noexcept nogil:
+cdef void cast_from_row(
+    const Fan* fan, Py_ssize_t row, const uint8_t* wanted, float* visible, float* total_area
+) noexcept nogil:
+    """Split a row's wanted cells into runs, and cast rays from each run."""
     cdef Py_ssize_t first = 0, last, column
     while first < fan.columns:
         last = first
         if wanted[first]:
-            for column in range(first, min(first + RUN, fan.columns)):
-                if column - last > GAP:
+            for column in range(first, min(first + RUN_CELLS, fan.columns)):
+                if column - last > MAX_GAP:
                     break
                 last = column if wanted[column] else last
-            fire_run(fan, row, first, last + 1 - first, seen + first, known + first)
+            cast_from_run(fan, row, first, last + 1 - first, visible + first, total_area + first)
         first = last + 1
 
 
-def fire(
+def accumulate_ray_areas(
     const float[:, ::1] heights, Py_ssize_t top, const uint8_t[:, ::1] wanted, const Sample[::1] samples,
-    const int64_t[::1] starts, float observer_height, float target_height, float[:, ::1] seen, float[:, ::1] known,
+    const int64_t[::1] starts, float observer_height, float target_height,
+    float[:, ::1] visible, float[:, ::1] total_area,
 ):
-    """For the wanted cells of the rows from `top` on, and maybe others, add the area seen and the area with ground."""
+    """Add the visible and the total area along the rays of each wanted cell, in the rows from `top` on.
+
+    Unwanted cells near wanted ones may be updated too.
+    """
     cdef Watch watch = start_watch()
     cdef const Sample* first_sample = &samples[0] if samples.shape[0] else NULL  # a tiny radius has none
     cdef Fan fan = Fan(
@@ -92,13 +102,14 @@ def fire(
     )
     cdef Py_ssize_t row
     for row in prange(wanted.shape[0], nogil=True, schedule="dynamic"):
-        fire_row(&fan, top + row, &wanted[row, 0], &seen[row, 0], &known[row, 0])
+        cast_from_row(&fan, top + row, &wanted[row, 0], &visible[row, 0], &total_area[row, 0])
     raise_any(&watch)
 
 
-cdef vectorised count_shared(
+cdef vectorised count_shared_bits(
     const uint64_t* window, Py_ssize_t rows, Py_ssize_t words, const uint64_t* cells, Py_ssize_t stride, int64_t* count
 ) noexcept nogil:
+    """Count the bits that are set in both a packed window and the same part of a packed mask."""
     cdef Py_ssize_t row, word
     cdef int64_t total = 0
     for row in range(rows):
@@ -107,14 +118,14 @@ cdef vectorised count_shared(
     count[0] = total
 
 
-def overlaps(
-    const uint64_t[:, :, ::1] windows, const int64_t[:, ::1] corners, const int64_t[::1] which,
+def count_overlaps(
+    const uint64_t[:, :, ::1] windows, const int64_t[:, ::1] corners, const int64_t[::1] numbers,
     const uint64_t[:, ::1] cells, int64_t[::1] counts,
 ):
-    """How many of `cells` lie in each of some windows, whose corners are given as a row and a word."""
+    """Count the set bits of `cells` that lie in each chosen window. Corners are given as (row, word)."""
     cdef Py_ssize_t i, rows = windows.shape[1], words = windows.shape[2]
-    for i in prange(which.shape[0], nogil=True, use_threads_if=which.shape[0] * rows * words > 1 << 20):
-        count_shared(
-            &windows[which[i], 0, 0], rows, words, &cells[corners[which[i], 0], corners[which[i], 1]], cells.shape[1],
-            &counts[i],
+    for i in prange(numbers.shape[0], nogil=True, use_threads_if=numbers.shape[0] * rows * words > 1 << 20):
+        count_shared_bits(
+            &windows[numbers[i], 0, 0], rows, words, &cells[corners[numbers[i], 0], corners[numbers[i], 1]],
+            cells.shape[1], &counts[i],
         )

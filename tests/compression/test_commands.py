@@ -31,11 +31,11 @@ def test_a_pipe_keeps_the_grid(shell, tmp_path):
 
 
 def test_other_filters_read_it_by_content(shell):
-    facts = json.loads(shell("info --json", stdin=compress(terrain(), max_error=3)))
-    assert (facts["rows"], facts["columns"], facts["crs"]) == (40, 53, PLACE.crs)
+    report = json.loads(shell("info --json", stdin=compress(terrain(), max_error=3)))
+    assert (report["rows"], report["columns"], report["crs"]) == (40, 53, PLACE.crs)
 
 
-def test_a_cut_file_needs_partial(shell, tmp_path):
+def test_a_truncated_file_needs_partial(shell, tmp_path):
     write(terrain(), tmp_path / "dem.pgm")
     shell("compress dem.pgm --bits 4 -o dem.ctz && head -c 600 dem.ctz > cut.ctz")
     assert "cut.ctz: the compressed file is cut short" in shell.fails("decompress cut.ctz -o back.pgm")
@@ -50,11 +50,11 @@ def test_bytes_do_not_depend_on_the_threads(shell, tmp_path):
 
 
 @pytest.mark.parametrize(("options", "message"), [("--bits 1 --max-error 1", "not both"), ("-o dem.tif", ".ctz")])
-def test_bad_usage(shell, options, message):
+def test_conflicting_options_are_rejected(shell, options, message):
     assert message in shell.fails(f"compress {options}", status=2)
 
 
-def test_doubles_are_refused_unless_the_error_allows_for_their_rounding(shell, tmp_path):
+def test_doubles_are_rejected_unless_the_error_allows_for_their_rounding(shell, tmp_path):
     cells = 2.0**22 + np.random.default_rng(0).uniform(0, 200, (30, 30))  # where floats are 0.5 apart
     np.save(tmp_path / "dem.npy", cells)
     assert "change by up to 0.25" in shell.fails("compress dem.npy -o dem.ctz")
@@ -81,7 +81,7 @@ def test_rounding_is_measured_in_geotiff(tmp_path, cells, scale, offset, lost):
     ("cells", "lost"),
     [("123.45 0.1 -9999", False), ("123.449997 123.4499969482421875 1e-3", False), ("1 2 1234.56789", True)],
 )
-def test_text_loses_nothing_if_its_decimals_come_back(tmp_path, cells, lost):
+def test_ascii_values_count_as_exact_if_their_decimals_round_trip(tmp_path, cells, lost):
     header = "ncols 3\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\nNODATA_value -9999\n"
     (tmp_path / "dem.asc").write_text(header + cells)
     assert bool(losses_of(tmp_path / "dem.asc")) == lost

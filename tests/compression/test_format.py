@@ -10,7 +10,7 @@ from support.packed_terrain import KEPT_FILES, PLACE, errors, same_bits, terrain
 from contourtools import DataError, Grid, compress, decompress, read
 from contourtools.compression import container, tile_coder
 
-KEPT = {  # the terrain, the greatest error, and the start of the values' SHA-256
+STORED = {  # the terrain, the greatest error, and the start of the values' SHA-256
     "version1/whole": ((40, 53, "whole"), 0, "1878925d25186897"),
     "version1/decimal": ((24, 27, "decimal"), 0, "b8f21c28cfdb52ae"),
     "version1/floats": ((40, 53, "float"), 0, "5859f73998d43b39"),
@@ -34,27 +34,27 @@ KEPT = {  # the terrain, the greatest error, and the start of the values' SHA-25
 }
 
 
-def kept(name):
+def read_stored(name):
     return (KEPT_FILES / f"{name}.ctz").read_bytes()
 
 
-@pytest.mark.parametrize("name", KEPT)
-def test_kept_files_give_their_known_values(name):
-    source, bound, digest = KEPT[name]
+@pytest.mark.parametrize("name", STORED)
+def test_stored_files_decode_to_their_known_values(name):
+    source, bound, digest = STORED[name]
     grid = read(KEPT_FILES / f"{name}.ctz")
     assert (grid.georeference, grid.kind, grid.unit) == (PLACE, "heights", "metre")
     assert errors(grid, terrain(*source)).max() <= bound
     assert hashlib.sha256(grid.values.astype("<f4").tobytes()).hexdigest().startswith(digest)
 
 
-@pytest.mark.parametrize("name", KEPT)
+@pytest.mark.parametrize("name", STORED)
 def test_the_specification_gives_the_same_values(name):
-    assert same_bits(reference_decoder.decode(kept(name)), decompress(kept(name)).values)
+    assert same_bits(reference_decoder.decode(read_stored(name)), decompress(read_stored(name)).values)
 
 
 @pytest.mark.parametrize("version", [1, 2])
-def test_a_kept_progressive_file_is_read_in_part(version):
-    data = kept(f"version{version}/progressive")
+def test_a_stored_progressive_file_decodes_in_part(version):
+    data = read_stored(f"version{version}/progressive")
     for part in (decompress(data, bits=1), decompress(data[:600], partial=True)):
         assert (
             errors(decompress(data), terrain(56, 67, "float")).max() < errors(part, terrain(56, 67, "float")).max() < 40
@@ -80,69 +80,69 @@ def test_the_specification_holds_at_the_limits(mode, shape):
 
 
 @pytest.mark.parametrize("partial", [False, True])
-def test_a_change_to_any_byte_is_refused(partial):
-    data = kept("version2/progressive")
+def test_a_change_to_any_byte_is_rejected(partial):
+    data = read_stored("version2/progressive")
     for place in range(len(data)):
         with pytest.raises(DataError):
             decompress(data[:place] + bytes([data[place] ^ 1 << place % 8]) + data[place + 1 :], partial=partial)
 
 
 @pytest.mark.parametrize(("name", "partial"), [("progressive", False), ("corrected", False), ("corrected", True)])
-def test_a_cut_at_any_byte_is_refused(name, partial):
-    data = kept(f"version2/{name}")
+def test_truncation_at_any_byte_is_rejected(name, partial):
+    data = read_stored(f"version2/{name}")
     for size in range(len(data)):
         with pytest.raises(DataError):
             decompress(data[:size], partial=partial)
 
 
-def test_a_damaged_prefix_is_refused():
+def test_a_damaged_prefix_is_rejected():
     with pytest.raises(DataError, match="checksum"):
-        decompress(kept("version2/progressive")[:400] + bytes(200), partial=True)
+        decompress(read_stored("version2/progressive")[:400] + bytes(200), partial=True)
 
 
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (kept("version2/whole") * 2, "past its end"),
-        (b"\x89CTZ\x03" + kept("version2/whole")[5:], "version 3"),
-        (b"\x89CTZ\x01" + kept("version2/whole")[5:], "checksum"),
+        (read_stored("version2/whole") * 2, "past its end"),
+        (b"\x89CTZ\x03" + read_stored("version2/whole")[5:], "version 3"),
+        (b"\x89CTZ\x01" + read_stored("version2/whole")[5:], "checksum"),
         (b"P5 1 1 255 x", "not a compressed grid"),
         (container.wrap_content(container.pack_count(2**31 - 1) * 2), "GB of memory"),
         (container.wrap_content(b"\xff" * 20), "no end"),
     ],
     ids=["two files", "later version", "earlier version", "foreign", "huge", "endless number"],
 )
-def test_refusals_name_the_cause(data, message):
+def test_errors_name_the_cause(data, message):
     with pytest.raises(DataError, match=message):
         decompress(data)
 
 
-def test_only_a_progressive_file_has_first_bits():
+def test_bits_applies_only_to_a_progressive_file():
     with pytest.raises(DataError, match="only a progressive"):
-        decompress(kept("version2/whole"), bits=1)
+        decompress(read_stored("version2/whole"), bits=1)
 
 
-@pytest.mark.parametrize("name", KEPT)
-def test_nonsense_under_good_checksums_gives_a_grid_or_a_refusal(name):
-    random, refused = np.random.default_rng(0), 0
-    reader, _ = container.unwrap_content(kept(name))
+@pytest.mark.parametrize("name", STORED)
+def test_corrupt_content_with_valid_checksums_gives_a_grid_or_a_data_error(name):
+    random, rejected = np.random.default_rng(0), 0
+    reader, _ = container.unwrap_content(read_stored(name))
     for _ in range(60):
         changed = np.frombuffer(reader.data, np.uint8).copy()
         changed[random.integers(3, random.choice([130, len(changed)]), 2)] = random.integers(0, 256, 2)
         try:
-            assert decompress(container.wrap_content(changed.tobytes(), reader.version)).shape == KEPT[name][0][:2]
+            assert decompress(container.wrap_content(changed.tobytes(), reader.version)).shape == STORED[name][0][:2]
         except DataError:
-            refused += 1
-    assert refused
+            rejected += 1
+    assert rejected
 
 
-def test_a_tile_that_is_decoded_with_other_odds_is_refused(monkeypatch):
-    """As it would be on a machine whose arithmetic was wrong."""
+def test_a_tile_decoded_with_different_weights_is_rejected(monkeypatch):
+    """This simulates a machine whose arithmetic differs."""
     network = tile_coder.load_network_weights()
     network[-1] *= np.float32(1.0001)
     monkeypatch.setattr(tile_coder, "load_network_weights", network.copy)
     with pytest.raises(DataError, match="does not match its cells"):
-        decompress(kept("version2/whole"))
+        decompress(read_stored("version2/whole"))
 
 
 def test_capacity_is_the_most_that_fits():

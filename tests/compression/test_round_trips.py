@@ -1,5 +1,8 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import ndimage
 from support.packed_terrain import errors, same_bits, terrain
 
@@ -32,6 +35,40 @@ def random_grids(family, count=9):
         yield Grid(values), random
 
 
+@st.composite
+def grids(draw):
+    """Draw a small grid of one kind of value, with any pattern of nodata."""
+    shape = draw(array_shapes(min_dims=2, max_dims=2, max_side=20))
+    kinds = [
+        st.floats(width=32, allow_nan=False, allow_infinity=False),
+        st.integers(-500, 9000),
+        st.integers(-50_000, 900_000).map(lambda centimetres: np.float32(centimetres / 100)),
+    ]
+    values = draw(arrays(np.float32, shape, elements=draw(st.sampled_from(kinds))))
+    if draw(st.booleans()):  # a smooth trend, on which the wavelet method can win
+        values += np.indices(shape, np.float32).sum(axis=0) ** 2
+    if draw(st.booleans()):
+        values[draw(arrays(bool, shape))] = np.nan
+    return Grid(values)
+
+
+@given(grids())
+def test_any_grid_round_trips_bit_for_bit(grid):
+    assert same_bits(decompress(compress(grid)).values, grid.values)
+
+
+@given(grids(), st.floats(0, 100) | st.floats(min_value=0, allow_infinity=False))
+def test_any_grid_round_trips_within_max_error(grid, max_error):
+    assert errors(decompress(compress(grid, max_error=max_error)), grid).max(initial=0) <= max_error
+
+
+@given(grids(), st.integers(250, 2000))
+def test_any_progressive_file_fits_its_size_and_keeps_the_nodata_mask(grid, size):
+    data = compress(grid, bits=8 * size / grid.values.size)
+    assert len(data) <= size
+    np.testing.assert_array_equal(np.isnan(decompress(data).values), np.isnan(grid.values))
+
+
 def rate(grid, **mode):
     return 8 * len(compress(grid, **mode)) / grid.values.size
 
@@ -47,7 +84,7 @@ def test_lossless_keeps_every_bit(family):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_no_cell_is_off_by_more_than_the_greatest_error(family):
+def test_no_cell_exceeds_the_maximum_error(family):
     for grid, random in random_grids(family):
         size = float(np.abs(np.nan_to_num(grid.values)).max())
         for bound in (size * 10 ** random.uniform(-8, -5), size * 10 ** random.uniform(-3, 1), 1e-300, 1.5, 1e300):
@@ -62,14 +99,14 @@ def test_a_complete_progressive_code_is_nearly_exact(family):
 
 
 @pytest.mark.parametrize("mode", MODES)
-def test_description_is_kept(mode):
+def test_metadata_is_preserved(mode):
     place = Georeference(-71.3, 1 / 3, 1 / 1200, 1e-7, crs='LOCAL_CS["Höhe\n"]', unit="degree")
     back = decompress(compress(Grid(terrain().values, place, kind="quantity", unit="survey-foot"), **mode))
     assert (back.georeference, back.kind, back.unit) == (place, "quantity", "survey-foot")
 
 
 @pytest.mark.parametrize("mode", MODES)
-def test_ones_with_one_void(mode):
+def test_a_constant_grid_with_one_nodata_cell_is_exact(mode):
     values = np.ones((20, 20), np.float32)
     values[3, 4] = np.nan
     assert same_bits(decompress(compress(Grid(values), **mode)).values, values)
@@ -77,7 +114,7 @@ def test_ones_with_one_void(mode):
 
 @pytest.mark.parametrize("shape", [(700, 9), (6, 2100)])
 @pytest.mark.parametrize("bound", [0, 0.1, 20])
-def test_grids_of_several_tiles(shape, bound):
+def test_grids_of_several_tiles_meet_the_error_bound(shape, bound):
     grid = terrain(*shape, "float")
     assert errors(decompress(compress(grid, max_error=bound)), grid).max() <= bound
 
@@ -89,7 +126,7 @@ def test_whole_numbers_stay_whole_and_in_range(bound):
     assert (values == values.round()).all() and grid.values.min() <= values.min() <= values.max() <= grid.values.max()
 
 
-def test_the_unit_of_whole_numbers_costs_little():
+def test_scaled_integers_compress_nearly_as_well_as_integers():
     whole = terrain(150, 150, voids=False).values // 4
     for scaled in (whole / 100, whole / 8, whole * 50, whole * np.float32(0.3048), np.where(whole, whole, -0.0)):
         assert rate(Grid(scaled)) < rate(Grid(whole)) + 0.3
@@ -109,7 +146,7 @@ def test_smooth_ground_gets_a_coarser_surface(monkeypatch):
     assert chosen < 0.9 * rate(grid, max_error=5)
 
 
-def test_a_tiny_error_never_costs_more_than_none():
+def test_a_tiny_max_error_is_no_larger_than_lossless():
     grid = terrain(form="decimal")
     assert rate(grid, max_error=0.001) == rate(grid)
 
@@ -129,13 +166,13 @@ def test_the_size_is_met_to_a_few_bytes_and_more_bits_give_less_error():
 
 
 @pytest.mark.parametrize("bits", [0.1, 0.37, 2, 4, 9])
-def test_the_first_bits_of_a_file_are_the_file_of_that_size(bits):
+def test_decoding_a_prefix_equals_compressing_to_that_size(bits):
     grid = terrain(100, 130, "float")
     coarse = decompress(compress(grid, bits=4), bits=bits)
     assert same_bits(coarse.values, decompress(compress(grid, bits=min(bits, 4))).values)
 
 
-def test_a_cut_file_gives_a_coarser_surface_on_request():
+def test_a_truncated_file_gives_a_coarser_surface_with_partial():
     grid = terrain(100, 130, "float")
     data = compress(grid, bits=4)
     found = [rmse(decompress(data[:size], partial=True), grid) for size in (300, 700, 2000, 5000, len(data))]
@@ -156,12 +193,12 @@ def test_classes_are_not_approximated(mode):
 
 @pytest.mark.parametrize("name", ["max_error", "bits"])
 @pytest.mark.parametrize("value", [-1, np.nan, np.inf])
-def test_bad_numbers_are_refused(name, value):
+def test_bad_numbers_are_rejected(name, value):
     with pytest.raises(UsageError, match="finite"):
         compress(terrain(), **{name: value})
 
 
-def test_wrong_types_are_refused():
+def test_wrong_types_are_rejected():
     with pytest.raises(TypeError, match="Grid"):
         compress(np.ones((2, 2)))
     with pytest.raises(TypeError, match="bytes"):

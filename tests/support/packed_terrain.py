@@ -1,4 +1,4 @@
-"""Synthetic terrain for the tests of compression. Integers alone shape it, so it is the same on every machine."""
+"""Synthetic terrain for the compression tests. It uses only integers, so it is the same on every machine."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ PLACE = Georeference(312000.5, 4910000.25, 30, 25, crs="EPSG:26719", unit="metre
 
 
 def relief(rows, columns):
-    """Sharp ridges, a bowl and a little noise: whole numbers from about -300 to 900, in 1024ths."""
+    """Generate sharp ridges, a bowl and a little noise: heights from about -300 to 900, in 1024ths."""
     row, column = np.indices((rows, columns), np.int64)
     ridges = 9000 * abs((3 * row + 2 * column) % 97 - 48) + 5000 * abs((row - 4 * column) % 151 - 75)
     bowl = 40 * ((row % 128 - 64) ** 2 + (column % 128 - 64) ** 2)
@@ -19,7 +19,7 @@ def relief(rows, columns):
 
 
 def terrain(rows=40, columns=53, form="whole", *, voids=True):
-    """With a level lake, and if asked a round void and a ragged edge."""
+    """Build a test grid with a flat lake and, with `voids`, a round nodata area and a ragged edge."""
     fine = np.maximum(relief(rows, columns), -20_000)
     values = {
         "whole": fine // 1024,
@@ -38,6 +38,6 @@ def same_bits(first, second):
 
 
 def errors(first, second):
-    """The size of each known cell's error. The voids must agree."""
+    """Return the absolute error of each valid cell, after checking that the nodata cells agree."""
     assert np.array_equal(np.isnan(first.values), np.isnan(second.values))
     return np.abs(first.values.astype(np.float64) - second.values)[~np.isnan(first.values)]

@@ -1,6 +1,6 @@
 """A slow decoder that follows docs/compressed-format.md line by line, and shares no code with the real one.
 
-It shows that the page is complete, and that its arithmetic alone gives the values. It trusts its input.
+It shows that the specification is complete, and that its arithmetic alone gives the values. It trusts its input.
 """
 
 import bisect
@@ -16,9 +16,9 @@ import numpy as np
 from support import reference_numbers
 from support.reference_numbers import RIGHT, UP
 
-SAY = [6, 6, 3, 3] + [2] * 6 + [1] * 14
+ERROR_WEIGHTS = [6, 6, 3, 3] + [2] * 6 + [1] * 14
 SIDES, CORNERS = [(0, -1), (0, 1), (-1, 0), (1, 0)], [(-1, 1), (1, -1), (-1, -1), (1, 1)]
-LEANS = [(0, 0), (-10, 4), (4, -10), (-4, -4)]
+BIASES = [(0, 0), (-10, 4), (4, -10), (-4, -4)]
 FAR = [(2 * r, 2 * c) for r, c in SIDES]
 
 _POWERS = itertools.accumulate(range(3071), lambda power, _: power * 4278222805 >> 32, initial=2**32)
@@ -101,18 +101,18 @@ class Decoder:
         bit = self.at(p)
         for i, counter in enumerate(counters):
             weights[i] = clamp(weights[i] + ((65536 * bit - p) * logits[i] + 32768 >> 16), 2**20)
-            self.teach(counter, bit)
+            self.update_counter(counter, bit)
         return bit
 
-    def lone(self, context, decision):
+    def unmixed(self, context, decision):
         assert context < 1024
-        counter = self.counters["lone", context, decision]
+        counter = self.counters["unmixed", context, decision]
         bit = self.at(counter[0] >> 6 | 1)
-        self.teach(counter, bit)
+        self.update_counter(counter, bit)
         return bit
 
     @staticmethod
-    def teach(counter, bit):
+    def update_counter(counter, bit):
         q, n = counter
         counter[:] = q + (((2**22 - 1) * bit - q) * (65536 // (n + 2)) >> 16), min(n + 1, 1023)
 
@@ -131,7 +131,7 @@ class Decoder:
 
 
 def layer(fields, shape, decode_tile):
-    """Layers are dictionaries by row and column."""
+    """Decode a tiled layer, as a dictionary keyed by (row, column)."""
     height, width, result = fields.count(), fields.count(), {}
     for top, left in itertools.product(range(0, shape[0], height), range(0, shape[1], width)):
         cells = itertools.product(range(top, min(top + height, shape[0])), range(left, min(left + width, shape[1])))
@@ -139,7 +139,7 @@ def layer(fields, shape, decode_tile):
     return result
 
 
-def arithmetic_layer(fields, shape, decode_tile):
+def decode_arithmetic_layer(fields, shape, decode_tile):
     def decode_blob(blob, cells):
         decoder = Decoder(blob, fields.version)
         result = decode_tile(decoder, cells)
@@ -149,7 +149,7 @@ def arithmetic_layer(fields, shape, decode_tile):
     return layer(fields, shape, decode_blob)
 
 
-def voids_tile(decoder, cells):
+def decode_nodata_tile(decoder, cells):
     known = {}
 
     def k(up, first, last):
@@ -158,13 +158,13 @@ def voids_tile(decoder, cells):
     top, left = cells[0]
     for r, c in cells:
         if c == left:
-            repeated = decoder.version > 1 and r > top and decoder.lone(0, 1)
+            repeated = decoder.version > 1 and r > top and decoder.unmixed(0, 1)
         if repeated:
             known[r, c] = known[r - 1, c]
             continue
         west = k(0, -1, -1)
         if decoder.version > 1 and (k(2, -2, 2), k(1, -3, 3), k(0, -3, -1)) == (31 * west, 127 * west, 7 * west):
-            known[r, c] = west ^ decoder.lone(west, 0)
+            known[r, c] = west ^ decoder.unmixed(west, 0)
             continue
         decoder.choose(
             0,
@@ -201,15 +201,15 @@ def read_number(decoder, near, guess, spread, slope, surrounded):
     return clamp(centre + mirror * (decoder.signed() * 2**shift + decoder.plain(shift) - (2**shift >> 1)), 2**25)
 
 
-def old_numbers_tile(decoder, cells):
+def decode_numbers_tile_v1(decoder, cells):
     weights = [decoder.plain(21) - 2**20 for _ in range(23)]
     learned, memory, spread, last = defaultdict(lambda: [0] * 16), {}, 0, 0
     for r, c in cells:
         places = [(r - up, c + right) for up, right in zip(UP, RIGHT, strict=True)]
         known = [place in memory for place in places]
-        near, first_errors, misses = zip(*(memory.get(place, (0, 0, 0)) for place in places), strict=True)
+        near, first_errors, abs_errors = zip(*(memory.get(place, (0, 0, 0)) for place in places), strict=True)
         w, n, nw, ne, ww, nn = near[:6]
-        spread = 4 * dot(SAY, misses) // dot(SAY, known) if any(known) else spread
+        spread = 4 * dot(ERROR_WEIGHTS, abs_errors) // dot(ERROR_WEIGHTS, known) if any(known) else spread
         slope = abs(w - nw) + abs(n - nw) + abs(ne - n) + abs(w - ww) + abs(n - nn)
         if all(known):
             first = clamp(16 * w + (2048 + dot(weights, [x - w for x in near[1:]]) >> 12), 2**29)
@@ -217,45 +217,47 @@ def old_numbers_tile(decoder, cells):
             rises = [
                 clamp(x, spread >> 1) for x in (16 * south, 16 * east, 16 * (ne - n), first - 16 * w, first - 16 * n)
             ]
-            clues = [*first_errors[:10], *rises[:3], spread >> 2, *rises[3:]]
+            features = [*first_errors[:10], *rises[:3], spread >> 2, *rises[3:]]
             steepness = min(max(length(16 * slope) - length(spread + 8), 0), 7)
             a, b = learned[level(spread) >> 1], learned[steepness, abs(south) > abs(east), south > 0, east > 0]
-            guess = clamp(first + (2**19 + dot(a, clues) + dot(b, clues) >> 20), 2**29)
+            guess = clamp(first + (2**19 + dot(a, features) + dot(b, features) >> 20), 2**29)
         else:
             guess = first = 16 * clamp(edge_guess(near, known, last), 2**25)
         last = read_number(decoder, near, guess, spread, slope, all(known))
         error = clamp(16 * last - guess, 2**26)
         memory[r, c] = last, clamp(16 * last - first, 2**26), abs(error)
         if all(known):
-            gain = min(abs(error) * 2**32 // (256 + dot(clues, clues)), 2**24) * (-1 if error < 0 else 1)
-            for row, (i, clue) in itertools.product((a, b), enumerate(clues)):
-                row[i] = clamp(row[i] + (gain * clue + 2**19 >> 20), 2**23)
+            gain = min(abs(error) * 2**32 // (256 + dot(features, features)), 2**24) * (-1 if error < 0 else 1)
+            for row, (i, feature) in itertools.product((a, b), enumerate(features)):
+                row[i] = clamp(row[i] + (gain * feature + 2**19 >> 20), 2**23)
     return {cell: number for cell, (number, _, _) in memory.items()}
 
 
-def read_tail(decoder, width, twin):
+def read_low_bits(decoder, width, match):
     decoder.choose(0, width, 0, 0, 0)
-    if twin is not None and (decoder.lone(width, 6) if decoder.version > 1 else decoder.bit(0)):
-        return twin
-    tail = 0
+    if match is not None and (decoder.unmixed(width, 6) if decoder.version > 1 else decoder.bit(0)):
+        return match
+    bits = 0
     for place in reversed(range(width)):
-        hint = 1 + (twin >> place & 1) if twin is not None and twin >> place + 1 == tail else 0
+        hint = 1 + (match >> place & 1) if match is not None and match >> place + 1 == bits else 0
         context = 32 * (width - 1) + place
-        decoder.choose(1, context, 2 * place + (tail == 0), 3 * place + hint, 0)
-        tail = 2 * tail + (decoder.lone(context, 2 * hint + (tail == 0)) if decoder.version > 1 else decoder.bit(1))
-    return tail
+        decoder.choose(1, context, 2 * place + (bits == 0), 3 * place + hint, 0)
+        bits = 2 * bits + (decoder.unmixed(context, 2 * hint + (bits == 0)) if decoder.version > 1 else decoder.bit(1))
+    return bits
 
 
-def tails_tile(decoder, cells, numbers):
-    tails = {}
+def decode_low_bits_tile(decoder, cells, numbers):
+    low_bits = {}
     for r, c in cells:
         width = 24 - length(abs(numbers[r, c])) if numbers[r, c] else 32
-        twins = (tails[cell] for cell in [(r, c - 1), (r - 1, c)] if cell in tails and numbers[cell] == numbers[r, c])
-        tails[r, c] = read_tail(decoder, width, next(twins, None)) if width > 0 else 0
-    return tails
+        matches = (
+            low_bits[cell] for cell in [(r, c - 1), (r - 1, c)] if cell in low_bits and numbers[cell] == numbers[r, c]
+        )
+        low_bits[r, c] = read_low_bits(decoder, width, next(matches, None)) if width > 0 else 0
+    return low_bits
 
 
-def corrections_tile(decoder, cells, known, surface, stride):
+def decode_corrections_tile(decoder, cells, known, surface, stride):
     corrections, heat, inside, shift = defaultdict(int), defaultdict(int), set(cells), length(stride)
     for r, c in cells:
         heat[r, c] = 31 * (heat[r, c - 1] + heat[r - 1, c + 1]) >> 6
@@ -273,7 +275,7 @@ def corrections_tile(decoder, cells, known, surface, stride):
             context = 32 * (level(heat[r, c]) >> 2) + (min(level(2 * bend + slope), 63) >> 2)
             if decoder.version == 1:
                 corrections[r, c] = decoder.signed()
-            elif decoder.lone(context, (corrections[r, c - 1] != 0) + 2 * (corrections[r - 1, c] != 0)):
+            elif decoder.unmixed(context, (corrections[r, c - 1] != 0) + 2 * (corrections[r - 1, c] != 0)):
                 corrections[r, c] = decoder.nonzero()
             heat[r, c] += 256 * (corrections[r, c] != 0)
     return {cell: corrections[cell] for cell in cells}
@@ -281,17 +283,17 @@ def corrections_tile(decoder, cells, known, surface, stride):
 
 class Band:
     def __init__(self, depth, orientation, inner, outer):
-        self.depth, self.orientation, self.awake = depth, orientation, 0
+        self.depth, self.orientation, self.active = depth, orientation, 0
         self.top, self.left = inner[0] if orientation & 2 else 0, inner[1] if orientation & 1 else 0
         self.rows = outer[0] - inner[0] if orientation & 2 else inner[0]
         self.columns = outer[1] - inner[1] if orientation & 1 else inner[1]
-        self.found, self.crowd, self.visited = defaultdict(int), defaultdict(int), {}
+        self.found, self.activity, self.visited = defaultdict(int), defaultdict(int), {}
 
     def size(self, r, c, steps=((0, 0),)):
         return sum(abs(self.found[r + i, c + j]) for i, j in steps)
 
-    def crowds(self, r, c, count):
-        return sum(self.crowd[r, c + i] for i in range(count))
+    def sum_activity(self, r, c, count):
+        return sum(self.activity[r, c + i] for i in range(count))
 
     def is_fine(self, decoder):
         return decoder.version > 1 and self.depth < 2
@@ -299,17 +301,17 @@ class Band:
     def read_bit(self, decoder, r, c, plane, decision):
         if self.is_fine(decoder):
             near = 6 * self.size(r, c, SIDES) + 2 * self.size(r, c, CORNERS) + self.parent.size(r >> 1, c >> 1)
-            return decoder.lone(64 * self.depth + min(level(near >> plane), 63), decision)
+            return decoder.unmixed(64 * self.depth + min(level(near >> plane), 63), decision)
         across, along, corners, far = (self.size(r, c, s) >> plane for s in (SIDES[:2], SIDES[2:], CORNERS, FAR))
-        elders = 3 * self.parent.size(r >> 1, c >> 1) + self.parent.size(r >> 1, c >> 1, SIDES) >> plane
-        peers = 2 * sum(band.size(r, c) for band in self.siblings) + self.siblings[0].size(r, c, SIDES) >> plane
+        parents = 3 * self.parent.size(r >> 1, c >> 1) + self.parent.size(r >> 1, c >> 1, SIDES) >> plane
+        siblings = 2 * sum(band.size(r, c) for band in self.siblings) + self.siblings[0].size(r, c, SIDES) >> plane
         near, turned = 2 * (across + along) + corners + far, 256 * self.orientation
         decoder.choose(
             4 * self.orientation + min(length(near), 3),
-            64 * self.depth + min(level(2 * near + peers + (elders >> 1)), 63),
+            64 * self.depth + min(level(2 * near + siblings + (parents >> 1)), 63),
             turned + 32 * min(length(across), 7) + 4 * min(length(along), 7) + min(length(corners), 3),
-            32 * coarse(near) + coarse(elders),
-            turned + 16 * min(coarse(near), 15) + min(coarse(peers), 15),
+            32 * coarse(near) + coarse(parents),
+            turned + 16 * min(coarse(near), 15) + min(coarse(siblings), 15),
         )
         return decoder.bit(decision)
 
@@ -320,51 +322,61 @@ class Band:
         elif self.read_bit(decoder, r, c, plane, decision):
             self.found[r, c] = -(2**plane) if self.is_negative(decoder, r, c) else 2**plane
             for i, j in itertools.product((-1, 0, 1), repeat=2):
-                self.crowd[r + i, c + j] += 1 if i and j else 2
+                self.activity[r + i, c + j] += 1 if i and j else 2
         self.visited[r, c] = plane
 
     def is_negative(self, decoder, r, c):
         kind = 81 * (3 * self.orientation + min(self.depth, 2))
-        kin = [0, self.parent.found[r >> 1, c >> 1], *(band.found[r, c] for band in self.siblings)]
+        relatives = [0, self.parent.found[r >> 1, c >> 1], *(band.found[r, c] for band in self.siblings)]
         groups = [[self.found[r + i, c + j] for i, j in steps] for steps in (SIDES, FAR, CORNERS)]
-        decoder.choose(self.orientation, *(kind + dot((27, 9, 3, 1), map(sign, group)) for group in [*groups, kin]))
+        decoder.choose(
+            self.orientation, *(kind + dot((27, 9, 3, 1), map(sign, group)) for group in [*groups, relatives])
+        )
         return decoder.bit(4)
 
-    def make_pass(self, decoder, plane, crowd):
+    def make_pass(self, decoder, plane, activity):
         for cell in itertools.product(range(self.rows), range(self.columns)):
-            due = self.found[cell] if crowd is None else not self.found[cell] and self.crowd[cell] >= crowd
+            due = self.found[cell] if activity is None else not self.found[cell] and self.activity[cell] >= activity
             if due and self.visited.get(cell) != plane:
                 self.visit(decoder, *cell, plane)
 
     def make_last_pass(self, decoder, plane):
         for r, c in itertools.product(range(self.rows), range(0, self.columns, 8)):
             if c % 64 == 0:
-                skipped = self.is_fine(decoder) and self.is_calm(r, c) and not decoder.lone(64 * self.depth, 15)
+                skipped = (
+                    self.is_fine(decoder)
+                    and self.is_inactive_stretch(r, c)
+                    and not decoder.unmixed(64 * self.depth, 15)
+                )
             if skipped:
                 continue
-            promised = c + 8 <= self.columns and not self.crowds(r, c, 8)
-            if not promised or self.has_any(decoder, r, c, plane):
+            flagged = c + 8 <= self.columns and not self.sum_activity(r, c, 8)
+            if not flagged or self.has_any(decoder, r, c, plane):
                 for i in range(min(8, self.columns - c)):
                     if self.visited.get((r, c + i)) != plane:
-                        self.visit(decoder, r, c + i, plane, 7 + i if promised else 0)
-                        promised = promised and not self.found[r, c + i]
+                        self.visit(decoder, r, c + i, plane, 7 + i if flagged else 0)
+                        flagged = flagged and not self.found[r, c + i]
 
-    def is_calm(self, r, c):
-        return c + 64 <= self.columns and not self.crowds(r, c, 64) and not self.parent.crowds(r >> 1, c >> 1, 32)
+    def is_inactive_stretch(self, r, c):
+        return (
+            c + 64 <= self.columns
+            and not self.sum_activity(r, c, 64)
+            and not self.parent.sum_activity(r >> 1, c >> 1, 32)
+        )
 
     def has_any(self, decoder, r, c, plane):
-        around = self.crowds(r - 1, c, 8) + self.crowds(r + 1, c, 8)
-        elders = self.parent.crowds(r >> 1, c >> 1, 4)
-        peers = sum(band.crowds(r, c, 8) for band in self.siblings)
+        around = self.sum_activity(r - 1, c, 8) + self.sum_activity(r + 1, c, 8)
+        parents = self.parent.sum_activity(r >> 1, c >> 1, 4)
+        siblings = sum(band.sum_activity(r, c, 8) for band in self.siblings)
         if self.is_fine(decoder):
-            return decoder.lone(64 * self.depth + level(2 * around + 2 * elders + peers), 6)
-        around, elders, peers = map(coarse, (around, elders, peers))
+            return decoder.unmixed(64 * self.depth + level(2 * around + 2 * parents + siblings), 6)
+        around, parents, siblings = map(coarse, (around, parents, siblings))
         last = 128 * min(self.depth, 7) + 32 * self.orientation + plane
-        decoder.choose(0, 32 * self.depth + around, 32 * elders + peers, 32 * around + elders, last)
+        decoder.choose(0, 32 * self.depth + around, 32 * parents + siblings, 32 * around + parents, last)
         return decoder.bit(6)
 
 
-def bands_of(shapes):
+def build_bands(shapes):
     last = len(shapes) - 1
     bands = {(last, 0): Band(last, 0, shapes[-1], shapes[-1])}
     bands |= {(d, o): Band(d, o, shapes[d + 1], shapes[d]) for d in reversed(range(last)) for o in (1, 2, 3)}
@@ -377,16 +389,16 @@ def bands_of(shapes):
 def read_planes(decoder, bands):
     for plane in reversed(range(30)):
         for i, band in enumerate(bands):
-            decoder.choose(0, bands[i - 1].awake if i else 0, 0, 0, 0)
-            band.awake = band.awake or decoder.bit(5)
-        awake = [band for band in bands if band.awake]
-        for crowd, band in itertools.product((6, 3, 1, None), awake):
-            band.make_pass(decoder, plane, crowd)
-        for band in awake:
+            decoder.choose(0, bands[i - 1].active if i else 0, 0, 0, 0)
+            band.active = band.active or decoder.bit(5)
+        active = [band for band in bands if band.active]
+        for activity, band in itertools.product((6, 3, 1, None), active):
+            band.make_pass(decoder, plane, activity)
+        for band in active:
             band.make_last_pass(decoder, plane)
 
 
-def merged(line):
+def invert_line(line):
     size, half = len(line), (len(line) + 1) // 2
     if size == 1:
         return line
@@ -397,11 +409,11 @@ def merged(line):
     return x
 
 
-def surface_of(code, version, shape, mean, quantum):
+def decode_surface(code, version, shape, mean, quantum):
     shapes = [shape]
     while max(shapes[-1]) > 4 and len(shapes) <= 10:
         shapes.append(tuple((side + 1) // 2 for side in shapes[-1]))
-    bands, cells = bands_of(shapes), np.zeros(shape, object)
+    bands, cells = build_bands(shapes), np.zeros(shape, object)
     with contextlib.suppress(Exhausted):
         read_planes(Decoder(code, version), bands)
     for band in bands:
@@ -409,32 +421,34 @@ def surface_of(code, version, shape, mean, quantum):
             if found := band.found[r, c]:
                 size = (32 * abs(found) + (13 if abs(found) == 2**plane else 15) * 2**plane) * quantum >> 5
                 cells[band.top + r, band.left + c] = size if found > 0 else -size
-                lean = (2**plane * quantum >> 6) * (1 if found > 0 else -1) if version > 1 else 0
+                bias = (2**plane * quantum >> 6) * (1 if found > 0 else -1) if version > 1 else 0
                 for i, j in SIDES:
                     if 0 <= r + i < band.rows and 0 <= c + j < band.columns and not band.found[r + i, c + j]:
-                        cells[band.top + r + i, band.left + c + j] += LEANS[band.orientation][abs(i)] * lean
+                        cells[band.top + r + i, band.left + c + j] += BIASES[band.orientation][abs(i)] * bias
     for rows, columns in reversed(shapes[:-1]):
         for line in [*cells[:rows, :columns], *cells[:rows, :columns].T]:
-            line[:] = merged(list(line))
+            line[:] = invert_line(list(line))
     return {cell: (cells[cell] + 128 >> 8) + mean for cell in np.ndindex(shape)}
 
 
 def float_bits(n, exponent):
-    """Of n * 2**exponent."""
+    """Return the float32 bits of n * 2**exponent."""
     excess = length(abs(n)) - 24
     digits = round(Fraction(abs(n)) / Fraction(2) ** excess)  # ties go to even
     return (n < 0) << 31 | (exponent + excess + 149 << 23) + digits if n else 0
 
 
-def method_bits(fields, known, shape):
-    """The 32 bits of each known cell."""
+def decode_method(fields, known, shape):
+    """Decode the method's fields, and return the 32 bits of each known cell."""
 
     def known_layer(tile, *guides):
-        return arithmetic_layer(fields, shape, lambda code, cells: tile(code, [c for c in cells if known[c]], *guides))
+        return decode_arithmetic_layer(
+            fields, shape, lambda code, cells: tile(code, [c for c in cells if known[c]], *guides)
+        )
 
     def numbers_layer():
         if fields.version == 1:
-            return known_layer(old_numbers_tile)
+            return known_layer(decode_numbers_tile_v1)
         return layer(fields, shape, lambda blob, cells: reference_numbers.decode_tile(Fields(blob), cells, known))
 
     method = fields.count()
@@ -442,29 +456,31 @@ def method_bits(fields, known, shape):
         size = fields.count()
         width = size if fields.version == 1 else min(size, 256)
         places = defaultdict(int, {divmod(rank, width): 1 for rank in range(size)})
-        table = method_bits(fields, places, (-(-size // width), width))
+        table = decode_method(fields, places, (-(-size // width), width))
         return {cell: table[divmod(rank, width)] for cell, rank in numbers_layer().items()}
     exponent, step = fields.integer(), fields.count()
     if method < 2:
         numbers = numbers_layer()
-        tails = known_layer(tails_tile, numbers) if method else {}
-        return {cell: float_bits(n * step, exponent) | tails.get(cell, 0) for cell, n in numbers.items()}
+        low_bits = known_layer(decode_low_bits_tile, numbers) if method else {}
+        return {cell: float_bits(n * step, exponent) | low_bits.get(cell, 0) for cell, n in numbers.items()}
     least, greatest, stride = fields.integer(), fields.integer(), fields.count() if method < 5 else None
     if method == 3:
         numbers = {cell: n * stride for cell, n in numbers_layer().items()}
     else:
         mean, quantum = fields.integer(), fields.count()
-        numbers = surface_of(fields.blob() if method == 4 else fields.read(), fields.version, shape, mean, quantum)
+        numbers = decode_surface(fields.blob() if method == 4 else fields.read(), fields.version, shape, mean, quantum)
         numbers = {cell: min(max(n, least), greatest) for cell, n in numbers.items()}
     if method == 4:
-        corrections = arithmetic_layer(fields, shape, lambda *tile: corrections_tile(*tile, known, numbers, stride))
+        corrections = decode_arithmetic_layer(
+            fields, shape, lambda *tile: decode_corrections_tile(*tile, known, numbers, stride)
+        )
         numbers = {cell: n + corrections[cell] * stride for cell, n in numbers.items()}
     return {
         cell: float_bits(min(max(n, least), greatest) * step, exponent) for cell, n in numbers.items() if known[cell]
     }
 
 
-def content_of(data):
+def unwrap_content(data):
     file, content = Fields(data), b""
     assert file.read(4) == b"\x89CTZ"
     version = file.count()
@@ -476,17 +492,17 @@ def content_of(data):
 
 
 def decode(data):
-    """A file's values, with NaN for voids."""
-    version, content = content_of(data)
+    """Decode a file's values, with NaN for nodata."""
+    version, content = unwrap_content(data)
     fields = Fields(content)
     fields.version = version
     shape = fields.count(), fields.count()
     fields.read(32)
     for _ in range(4):
         fields.blob()
-    known = arithmetic_layer(fields, shape, voids_tile) if fields.count() else defaultdict(lambda: 1)
+    known = decode_arithmetic_layer(fields, shape, decode_nodata_tile) if fields.count() else defaultdict(lambda: 1)
     values = np.full(shape, np.nan, np.float32)
-    for cell, bits in method_bits(fields, known, shape).items():
+    for cell, bits in decode_method(fields, known, shape).items():
         values.view(np.uint32)[cell] = bits
     assert not fields.read()
     return values

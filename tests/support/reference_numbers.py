@@ -14,13 +14,13 @@ import numpy as np
 
 UP = [0, 1, 1, 1, 0, 2, 1, 1, 2, 2, 2, 2, 0, 3, 1, 1, 3, 3, 2, 2, 3, 3, 0, 4]
 RIGHT = [-1, 0, -1, 1, -2, 0, -2, 2, -1, 1, -2, 2, -3, 0, -3, 3, -1, 1, -3, 3, -2, 2, -4, 0]
-SAY = [6, 6, 3, 3, 2, 2, 2, 2, 2, 2]
+ERROR_WEIGHTS = [6, 6, 3, 3, 2, 2, 2, 2, 2, 2]
 W, N, NW, NE, WW, NN, WNW, ENE, NNW = range(9)
 SLOTS = 2**24 - 8256
 
 real = np.float32
-ZERO, SLIGHT = real(0), real(1 / 64)
-VOID = SimpleNamespace(number=0, first_error=ZERO, error=ZERO, roughness=ZERO, misses=np.zeros(2, real))
+ZERO, EPSILON = real(0), real(1 / 64)
+NODATA = SimpleNamespace(number=0, first_error=ZERO, error=ZERO, roughness=ZERO, mean_errors=np.zeros(2, real))
 
 
 def clamp(x, n):
@@ -46,7 +46,7 @@ def inverse_root(x):
 class Lanes:
     def __init__(self, fields, count):
         self.fields = fields
-        self.breaks = 8192
+        self.p_relief = 8192
         self.states = [self.word() << 32 | self.word() for _ in range(count)]
 
     def word(self):
@@ -61,11 +61,11 @@ class Lanes:
         self.take(lane, value, 1, bits)
         return value
 
-    def is_level(self):
-        level = self.states[0] % 65536 >= self.breaks
-        self.take(0, *((self.breaks, 65536 - self.breaks) if level else (0, self.breaks)), 16)
-        self.breaks += -(self.breaks >> 6) if level else 65536 - self.breaks >> 6
-        return level
+    def is_flat(self):
+        flat = self.states[0] % 65536 >= self.p_relief
+        self.take(0, *((self.p_relief, 65536 - self.p_relief) if flat else (0, self.p_relief)), 16)
+        self.p_relief += -(self.p_relief >> 6) if flat else 65536 - self.p_relief >> 6
+        return flat
 
 
 class Network:
@@ -73,7 +73,7 @@ class Network:
         stored = files("contourtools.compression").joinpath("network.txt").read_text()
         self.weights = np.loadtxt(stored.splitlines(), real) / 4096
         self.squares = np.zeros_like(self.weights)
-        self.lessons = 0
+        self.updates = 0
 
     def run(self, inputs):
         hidden = np.maximum(total(row * x for row, x in zip(self.weights[:32], inputs, strict=True)), 0)
@@ -81,23 +81,25 @@ class Network:
         return hidden, total(column * x for column, x in zip(self.weights[32:].T, hidden, strict=True))
 
     def gradient(self, cell):
-        pulls = cell.pulls()
-        back = total(row * pull for row, pull in zip(self.weights[32:], pulls, strict=True)) * (cell.hidden > 0)
-        return np.vstack([np.outer(cell.inputs, back), np.outer(pulls, cell.hidden)])
+        output_gradients = cell.output_gradients()
+        back = total(row * grad for row, grad in zip(self.weights[32:], output_gradients, strict=True)) * (
+            cell.hidden > 0
+        )
+        return np.vstack([np.outer(cell.inputs, back), np.outer(output_gradients, cell.hidden)])
 
     def learn(self, cells):
         gradient = total(map(self.gradient, cells))
-        self.lessons += 1
-        rate = real(0.0004) + real(0.004) * 500 / real(500 + self.lessons)
-        self.squares += max(1 / real(self.lessons), real(0.005)) * (gradient * gradient + 0.0001 - self.squares)
+        self.updates += 1
+        rate = real(0.0004) + real(0.004) * 500 / real(500 + self.updates)
+        self.squares += max(1 / real(self.updates), real(0.005)) * (gradient * gradient + 0.0001 - self.squares)
         self.weights += rate * gradient * inverse_root(self.squares)
 
 
 class Cell:
     def __init__(self, near, last, weights):
-        self.known = [other is not VOID for other in near]
-        self.base = next((other.number for other in near[:4] if other is not VOID), last.number)
-        self.rises = [0 if other is VOID else other.number - self.base for other in near]
+        self.known = [other is not NODATA for other in near]
+        self.base = next((other.number for other in near[:4] if other is not NODATA), last.number)
+        self.rises = [0 if other is NODATA else other.number - self.base for other in near]
         self.near = near
         self.correction = ZERO
         self.make_guess(near, last, weights)
@@ -116,20 +118,20 @@ class Cell:
             self.predictions = sums.clip(-(2**26), 2**26)
         else:
             self.predictions = np.full(2, self.edge_guess(), real)
-        share = 1 / (sum(self.known[i] for i in (W, N, ENE)) + SLIGHT)
-        self.roughness = (total(near[i].roughness for i in (W, N, ENE)) + SLIGHT * last.roughness) * share
-        self.misses = (total(near[i].misses for i in (W, N, ENE)) + SLIGHT) * share
-        odds = min(max(self.misses[1] / self.misses[0], SLIGHT), real(64))
+        share = 1 / (sum(self.known[i] for i in (W, N, ENE)) + EPSILON)
+        self.roughness = (total(near[i].roughness for i in (W, N, ENE)) + EPSILON * last.roughness) * share
+        self.mean_errors = (total(near[i].mean_errors for i in (W, N, ENE)) + EPSILON) * share
+        odds = min(max(self.mean_errors[1] / self.mean_errors[0], EPSILON), real(64))
         for _ in range(3):
             odds *= odds
-        self.trust = 1 / (1 + odds)
+        self.blend = 1 / (1 + odds)
         self.gap = self.predictions[1] - self.predictions[0]
-        self.guess = self.predictions[0] + self.trust * self.gap
-        errors = total([SLIGHT * self.roughness, *(SAY[i] * abs(near[i].error) for i in range(10))])
-        says = SLIGHT + sum(SAY[i] * self.known[i] for i in range(10))
-        self.scale = (errors / says + self.roughness) / 2 + 0.3
+        self.guess = self.predictions[0] + self.blend * self.gap
+        errors = total([EPSILON * self.roughness, *(ERROR_WEIGHTS[i] * abs(near[i].error) for i in range(10))])
+        total_weight = EPSILON + sum(ERROR_WEIGHTS[i] * self.known[i] for i in range(10))
+        self.scale = (errors / total_weight + self.roughness) / 2 + 0.3
 
-    def describe(self, near):
+    def compute_inputs(self, near):
         n, nw, ne, ww, nn, wnw, _, nnw = map(real, self.rises[1:9])
         guess, scale, unit = self.guess, self.scale, 1 / self.scale
         slope = abs(nw) + abs(n - nw) + abs(ne - n) + abs(ww) + abs(n - nn)
@@ -137,7 +139,7 @@ class Cell:
         limited = [
             *(other.first_error * (0.75 / scale) for other in near[:10]),
             self.gap * (0.75 / scale),
-            2 * self.trust - 1,
+            2 * self.blend - 1,
             *(x * (5 / (slope + 6 * scale)) for x in (guess, guess - n, ne - n, n - nw)),
             (n - nw - guess) * unit / 2,
             *(x * unit / 4 for x in (ww + guess, n + n - nn - guess, nw + ne - n - n)),
@@ -154,23 +156,23 @@ class Cell:
             1,
         ]
 
-    def make_odds(self, outputs):
-        level = self.known[W] and self.known[N] and self.rises[N] == 0
-        self.shift = 0 if level else max(int(self.scale).bit_length() - 8, 0)
+    def build_mixture(self, outputs):
+        flat = self.known[W] and self.known[N] and self.rises[N] == 0
+        self.shift = 0 if flat else max(int(self.scale).bit_length() - 8, 0)
         self.whole = int(self.guess)
         rises = [*self.rises[:4], self.rises[N] - self.rises[NW]]
         self.spikes = [min(max((rise - self.whole >> self.shift) + 4096, 0), 8191) for rise in rises]
         parts = np.array([1, *(power(clamp(output, 16)) for output in outputs[4:10])], real)
-        self.shares = parts * (1 / total(parts))
+        self.mix = parts * (1 / total(parts))
         common = outputs[10] * self.inputs[0] + outputs[11] * self.inputs[16]
         moves = (outputs[:2] + common).clip(-64, 64) * self.scale
         self.means = (self.guess - real(self.whole) + 0.5 + moves) / 2**self.shift
         self.size = self.scale / 2**self.shift
         self.sharpness = np.array([power(-clamp(output, 8)) for output in outputs[2:4]]) / self.size
-        self.correction = total(self.shares[:2] * moves) / total(self.shares[:2])
+        self.correction = total(self.mix[:2] * moves) / total(self.mix[:2])
 
     def edge(self, bin):
-        """Under each bell: the share that is below, the density, and the moment."""
+        """Return each bell's CDF, density and moment at the lower edge of a bin."""
         distance = ((bin - 4096 - self.means) * self.sharpness).clip(-24, 24)
         a = abs(distance)
         root = 1 / (1 + a * (1 / 4 + a * (3 / 64 + a * (5 / 128))))
@@ -181,13 +183,13 @@ class Cell:
     def start(self, bin):
         if bin in (0, 8192):
             return bin * 2048
-        spiked = total(share * (spike < bin) for share, spike in zip(self.shares[2:], self.spikes, strict=True))
-        return int((total(self.shares[:2] * self.edge(bin)[0]) + spiked) * SLOTS) + bin
+        spiked = total(share * (spike < bin) for share, spike in zip(self.mix[2:], self.spikes, strict=True))
+        return int((total(self.mix[:2] * self.edge(bin)[0]) + spiked) * SLOTS) + bin
 
     def read(self, lanes, lane, network):
-        self.inputs = np.array(self.describe(self.near), real)
+        self.inputs = np.array(self.compute_inputs(self.near), real)
         self.hidden, outputs = network.run(self.inputs)
-        self.make_odds(outputs)
+        self.build_mixture(outputs)
         self.bin = bisect.bisect_right(range(8192), lanes.states[lane] % 2**24, key=self.start) - 1
         self.width = self.start(self.bin + 1) - self.start(self.bin)
         lanes.take(lane, self.start(self.bin), self.width, 24)
@@ -202,27 +204,28 @@ class Cell:
             number=number,
             first_error=rise - self.guess,
             error=error,
-            roughness=self.roughness + 0.2 * (max(abs(error), SLIGHT) - self.roughness),
-            misses=self.misses + 0.15 * (np.maximum(abs(rise - self.predictions), SLIGHT) - self.misses),
+            roughness=self.roughness + 0.2 * (max(abs(error), EPSILON) - self.roughness),
+            mean_errors=self.mean_errors
+            + 0.15 * (np.maximum(abs(rise - self.predictions), EPSILON) - self.mean_errors),
         )
 
-    def pulls(self):
+    def output_gradients(self):
         odds = SLOTS / real(self.width)
-        say = self.shares[:2] * odds
+        scaled_mix = self.mix[:2] * odds
         lower, upper = self.edge(self.bin), self.edge(self.bin + 1)
-        means = say * (lower[1] - upper[1]) * self.sharpness * self.size
-        pulls = [
+        means = scaled_mix * (lower[1] - upper[1]) * self.sharpness * self.size
+        output_gradients = [
             *means,
-            *say * (lower[2] - upper[2]),
-            (say * (upper[0] - lower[0]) - self.shares[:2])[1],
-            *self.shares[2:] * (odds * (np.array(self.spikes) == self.bin) - 1),
+            *scaled_mix * (lower[2] - upper[2]),
+            (scaled_mix * (upper[0] - lower[0]) - self.mix[:2])[1],
+            *self.mix[2:] * (odds * (np.array(self.spikes) == self.bin) - 1),
             *total(means) * self.inputs[[0, 16]],
         ]
-        return np.array(pulls).clip(-6, 6) + 192 - 192
+        return np.array(output_gradients).clip(-6, 6) + 192 - 192
 
 
 def batches(cells, known):
-    """The lane and the place of each known cell of each batch."""
+    """Yield each batch, as the lane and the (row, column) of its known cells."""
     fronts = defaultdict(list)
     for r, c in cells:
         if known[r, c]:
@@ -239,18 +242,18 @@ def decode_tile(fields, cells, known):
     weights = np.array([fields.integer() / 2**places for _ in range(46)], real).reshape(2, 23)
     height, width = np.ptp(cells, axis=0) + 1
     lanes = Lanes(fields, min(height, (width + 3) // 4, 32))
-    network, memory, last = Network(), {}, defaultdict(lambda: VOID)
+    network, memory, last = Network(), {}, defaultdict(lambda: NODATA)
     count = 0
     for batch in batches(cells, known):
         coded = []
         for _, (r, c) in batch:
-            near = [memory.get((r - up, c + right), VOID) for up, right in zip(UP, RIGHT, strict=True)]
+            near = [memory.get((r - up, c + right), NODATA) for up, right in zip(UP, RIGHT, strict=True)]
             coded.append(Cell(near, last[r], weights))
-        level = all(cell.guess == 0 and cell.misses[0] < 1 / 8 for cell in coded) and lanes.is_level()
+        flat = all(cell.guess == 0 and cell.mean_errors[0] < 1 / 8 for cell in coded) and lanes.is_flat()
         for (lane, (r, c)), cell in zip(batch, coded, strict=True):
-            memory[r, c] = last[r] = cell.memory(cell.base if level else cell.read(lanes, lane, network))
-        count += not level
-        if not level and (count <= 1024 or count % 9 == 0):
+            memory[r, c] = last[r] = cell.memory(cell.base if flat else cell.read(lanes, lane, network))
+        count += not flat
+        if not flat and (count <= 1024 or count % 9 == 0):
             network.learn(coded)
     assert set(lanes.states) == {2**31} and not fields.read()
     return {place: cell.number for place, cell in memory.items()}

@@ -1,4 +1,4 @@
-"""Terrain for the visibility tests, and the plain twins that the kernels are held to."""
+"""Terrain for the visibility tests, and brute-force references for the kernels."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from contourtools import Georeference, Grid
 
 
 def hills(seed, shape, relief=100.0):
-    """Random ground with features of every size."""
+    """Generate random terrain with features of every size."""
     noise = np.fft.rfft2(np.random.default_rng(seed).normal(size=shape))
     frequency = np.hypot(np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1])) + 0.02
     ground = np.fft.irfft2(noise / frequency**2, shape)
@@ -22,7 +22,7 @@ def centre(grid, row, column):
 
 
 def profile_heights(ground, row, column, eye_height):
-    """The least visible height of each cell, from every crossing of its sight line with a row or a column."""
+    """Compute each cell's minimum visible height from every crossing of its sight line with a row or a column."""
     lowered = ground.astype(float) - (float(ground[row, column]) + eye_height)
     needed = np.maximum(_over_rows(lowered, row, column), _over_rows(lowered.T, column, row).T)
     return np.where(np.isnan(ground), np.nan, needed)
@@ -42,7 +42,7 @@ def _over_rows(lowered, row, column):
 
 
 def ring_heights(ground, row, column, eye_height, rule):
-    """The least visible height of each cell, by Franklin and Ray's rings as their paper words it."""
+    """Compute each cell's minimum visible height by the ring method, as Franklin and Ray describe it."""
     lowered = ground.astype(float) - (float(ground[row, column]) + eye_height)
     lowest_seen = lowered.copy()
     for cell in sorted(np.ndindex(ground.shape), key=lambda cell: max(abs(cell[0] - row), abs(cell[1] - column))):

@@ -56,7 +56,7 @@ def test_it_agrees_with_gdaldem_on_real_ground(data, tmp_path):
 
 @pytest.mark.parametrize("method", ["horn", "central"])
 @pytest.mark.parametrize("columns", [2, 511, 512, 513, 514])
-def test_a_plane_in_feet_on_oblong_cells_is_exact_beside_edges_and_voids(method, columns):
+def test_a_plane_in_feet_on_oblong_cells_is_exact_beside_edges_and_nodata(method, columns):
     georeference = Georeference(0, 0, 2, 3, unit="metre")
     x, y = georeference.to_map(*np.indices((9, columns)))
     feet = (0.3 * x + 0.4 * y) / 0.3048
@@ -75,7 +75,7 @@ def test_a_grid_in_degrees_has_the_slope_of_the_ground_at_each_latitude():
     assert_allclose(100_000 / attribute(grid, "slope-percent")[[0, 60], 1], [55_800, 111_319], atol=1)
 
 
-def test_the_kernels_angles_are_numpys():
+def test_the_kernels_angles_match_numpy():
     grid = Grid(np.random.default_rng(0).normal(size=(90, 90)) * np.logspace(-5, 4, 90))
     south, east = np.gradient(grid.values.astype(float))
     slope = np.degrees(np.arctan(np.hypot(east, south)))
@@ -90,7 +90,7 @@ def test_a_dome_is_convex_in_every_way():
     assert_allclose(found, [0.02, 0.01 / 1.25**1.5, 1 / 50], rtol=1e-5)
 
 
-def test_level_ground_has_no_aspect_and_one_row_has_nothing():
+def test_flat_terrain_has_no_aspect_and_a_single_row_is_all_nodata():
     level = Grid(np.full((3, 3), 7))
     assert np.isnan(attribute(level, "aspect")).all() and not attribute(level, "slope").any()
     assert_allclose(attribute(level, "hillshade"), 1 + 254 * np.sqrt(0.5), rtol=1e-6)
@@ -110,12 +110,12 @@ def test_level_ground_has_no_aspect_and_one_row_has_nothing():
         ({"grid": Grid([[1]], kind="mask")}, DataError, "heights"),
     ],
 )
-def test_bad_arguments_are_refused(arguments, error, message):
+def test_bad_arguments_are_rejected(arguments, error, message):
     with pytest.raises(error, match=message):
         terrain_attribute(**{"grid": Grid(np.eye(3))} | arguments)
 
 
-def test_the_filter(shell):
+def test_the_command_matches_the_function(shell):
     grid = in_metres(hills(1, (40, 50)))
     write(grid, shell.folder / "dem.pgm")
     shade = read(io.BytesIO(shell("OMP_NUM_THREADS=3 terrain --result hillshade --azimuth 90 < dem.pgm")))

@@ -9,7 +9,7 @@ from contourtools.terrain import derivatives
 OBLONG = Georeference(-50, 60, 2, 3, unit="metre")
 
 
-def test_a_plane_has_no_curvature_even_at_edges_and_voids():
+def test_a_plane_has_no_curvature_even_at_edges_and_nodata():
     values = surface(lambda x, y: 0.3 * x + 0.4 * y, georeference=OBLONG).values.copy()
     values[10:13, 20:22] = np.nan
     for curvature in (
@@ -27,7 +27,7 @@ def test_degrees_are_measured_on_the_ground_row_by_row():
     assert_allclose(1000 / north[[0, 60], 1], [111_412, 110_574], atol=1)
 
 
-def test_curvatures_of_a_quadratic():
+def test_curvatures_of_a_quadratic_match_the_formulas():
     grid = surface(lambda x, y: -(0.01 * x * x + 0.004 * x * y + 0.02 * y * y), georeference=OBLONG)
     x, y = OBLONG.to_map(12, 35)
     p, q = -(0.02 * x + 0.004 * y), -(0.004 * x + 0.04 * y)
@@ -45,7 +45,7 @@ def test_a_cone_faces_outward_and_its_contours_are_circles():
     assert derivatives.compute_plan_curvature(grid)[50 - 15, 50 + 20] == pytest.approx(1 / 25, rel=0.01)
 
 
-def test_level_ground_and_lone_cells():
+def test_flat_terrain_has_no_aspect_and_a_single_cell_no_slope():
     level = Grid(np.ones((3, 3)))
     assert np.isnan(derivatives.compute_aspect(level)).all() and not derivatives.compute_plan_curvature(level).any()
     assert np.isnan(derivatives.compute_slope(Grid([[1]]))).all()

@@ -32,7 +32,7 @@ def seen(**options):
         ({"inner_radius": 500, "radius": 2000}, (DISTANCES >= 500) & (DISTANCES <= 2000)),
     ],
 )
-def test_bearings_and_radii_only_cut_the_result_and_include_their_limits(options, inside, result):
+def test_azimuth_and_radii_only_mask_the_result_and_include_their_limits(options, inside, result):
     np.testing.assert_array_equal(seen(result=result, **options), np.where(inside, seen(result=result), np.nan))
 
 
@@ -67,7 +67,7 @@ def test_refraction_moves_the_sea_horizon(refraction):
     assert 100 * view.sum() == pytest.approx(np.sqrt(50 * 2 * 6_371_008.8 / (1 - refraction)), abs=200)
 
 
-def test_a_refraction_of_one_is_a_flat_earth_to_every_function():
+def test_a_refraction_of_one_equals_a_flat_earth_in_every_function():
     for values_of in (
         lambda **options: seen(**options),
         lambda **options: vix(GRID, rays=4, **options).values,
@@ -114,7 +114,7 @@ def test_each_observer_may_have_its_own_settings(result, join):
         ({"at": {"x": [1, 2], "y": 1, "radius": [5, 0]}}, DataError, r"observer 2 at \(2, 1\): the radius is 0"),
     ],
 )
-def test_bad_arguments_are_refused(arguments, error, message):
+def test_bad_arguments_are_rejected(arguments, error, message):
     with pytest.raises(error, match=message):
         viewshed(**{"grid": Grid(np.eye(3)), "at": "highest"} | arguments)
 

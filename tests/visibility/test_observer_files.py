@@ -43,12 +43,12 @@ def observers(tmp_path):
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_positions_as_people_save_them(observers, text, encoding):
+def test_positions_are_read_from_common_layouts_and_encodings(observers, text, encoding):
     np.testing.assert_allclose(rows(observers(text, encoding)), POINTS, rtol=0, atol=1e-6)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "geojson", "gpkg", "shp"])
-def test_each_format_that_site_writes(tmp_path, suffix):
+def test_each_format_that_site_writes_is_read_back(tmp_path, suffix):
     heights = {"eye_height": np.array([15.5, np.nan])}
     write_features(Features(Geometry.Point, POINTS, properties=heights, crs="EPSG:32618"), tmp_path / f"a.{suffix}")
     expected = np.column_stack([POINTS, heights["eye_height"]])
@@ -90,12 +90,12 @@ def test_a_height_that_may_be_an_elevation_is_not_guessed_at(observers, text):
         ("x,y,AZIMUTH1\n1,2,NE", "observer 1 has 'NE' under AZIMUTH1"),
     ],
 )
-def test_unfit_files_are_refused_by_name(observers, text, message):
+def test_invalid_files_are_rejected_with_the_file_name(observers, text, message):
     with pytest.raises(DataError, match=f"observers.txt: .*{message}"):
         observers(text)
 
 
-def test_arcgis_names():
+def test_arcgis_field_names_are_recognised():
     header = "x,y,OFFSETA,OFFSETB,RADIUS1,RADIUS2,AZIMUTH1,AZIMUTH2,VERT1,VERT2"
     table = read_observers(io.BytesIO(f"{header}\n1,2,10,3,-5,-60,45,135,20,-30".encode()), GRID)
     assert {name: column.item() for name, column in table.items()} == {
@@ -127,12 +127,12 @@ def test_distances_come_in_map_units(observers, name, value, setting, expected):
 
 
 @pytest.mark.parametrize("name", ["SPOT", "azimuth", "Heading", "tilt", "VERT", "range_km", "radius_miles", "OFFSET"])
-def test_a_field_that_looks_like_a_setting_is_named(observers, name):
+def test_a_field_that_looks_like_a_setting_gets_a_warning(observers, name):
     with pytest.warns(DataWarning, match=f"{name} is ignored"):
         assert list(observers(f"x,y,{name}\n1,2,3")) == ["x", "y"]
 
 
-def test_other_fields_and_empty_ones_pass_in_silence(observers):
+def test_unrelated_and_empty_fields_get_no_warning(observers):
     table = observers("x,y,name,elevation,height,eye_height,vertex,spotter,azimuth\n1,2,a,900,930,30,7,b,")
     assert list(table) == ["x", "y", "observer_height"]
 

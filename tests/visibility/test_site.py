@@ -20,7 +20,7 @@ def views(grid, observers, **options):
     return np.array([viewshed(grid, at, **options).values == 1 for at in observers])
 
 
-def assert_true_claims(grid, plan, **options):
+def assert_matches_exact_viewsheds(grid, plan, **options):
     ground = ~np.isnan(grid.values)
     joint = np.logical_or.accumulate(views(grid, plan.observers, **options))
     np.testing.assert_array_equal(plan.viewshed.values, np.where(ground, joint[-1], np.nan))
@@ -35,9 +35,9 @@ def cells_of(grid, plan):
 
 @pytest.mark.parametrize("options", [SIGHT, {"target_height": 3}], ids=str)
 @pytest.mark.parametrize("coverage", [None, 1])
-def test_the_coverage_is_reached_and_no_observer_is_needless(grid, coverage, options):
+def test_the_coverage_is_reached_and_no_observer_is_redundant(grid, coverage, options):
     plan = site(grid, coverage=coverage, candidates=5, **options)
-    assert_true_claims(grid, plan, **options)
+    assert_matches_exact_viewsheds(grid, plan, **options)
     assert plan.coverage >= (coverage or 0.9)
     each = views(grid, plan.observers, **options)
     alone = (each & (each.sum(axis=0) == 1)).sum(axis=(1, 2))
@@ -52,17 +52,17 @@ def test_it_needs_fewer_observers_than_the_plain_greedy_rule(grid):
     assert len(site(grid, **SIGHT).observers) < 0.8 * plain
 
 
-def test_an_observer_that_later_ones_make_needless_is_dropped():
+def test_a_redundant_observer_is_dropped():
     # The middle of the row sees most, but the two that are needed for the ends see all of it.
     allowed = np.isin(np.arange(20), [4, 10, 15])[None]
     plan = site(Grid(np.zeros((1, 20))), coverage=1, allowed=allowed, radius=6)
     assert sorted(plan.observers[:, 0]) == [4.5, 15.5]
 
 
-def test_whichever_of_count_and_coverage_comes_first_ends_it(grid):
+def test_the_search_stops_at_count_or_coverage_whichever_is_first(grid):
     plan = site(grid, count=3, coverage=0.99, **SIGHT)
     assert len(plan.observers) == 3
-    assert_true_claims(grid, plan, **SIGHT)
+    assert_matches_exact_viewsheds(grid, plan, **SIGHT)
     assert len(site(grid, count=50, coverage=0.01, **SIGHT).observers) == 1
     assert len(site(Grid(np.zeros((5, 5))), count=4).observers) == 1
 
@@ -71,7 +71,7 @@ def test_existing_observers_stay_and_count_towards_the_coverage(grid):
     existing = [(*centre(grid, 0, 0), 40), (*centre(grid, 0, 0), np.nan), (*centre(grid, 50, 50), 60)]
     plan = site(grid, count=2, existing=existing, **SIGHT)
     assert plan.existing == 3 and plan.observers[:, 2].tolist() == [40, 5, 60, 5, 5] and plan.gains[1] == 0
-    assert_true_claims(grid, plan, **SIGHT)
+    assert_matches_exact_viewsheds(grid, plan, **SIGHT)
     assert len(site(grid, coverage=0.01, existing=existing, **SIGHT).observers) == 3
 
 
@@ -80,7 +80,7 @@ def test_observers_stand_only_on_allowed_ground(grid):
     roads[15::30], roads[:, 70], roads[0] = 1, 2, np.nan
     plan = site(grid, coverage=0.7, allowed=roads, **SIGHT)
     assert plan.coverage >= 0.7 and (roads[cells_of(grid, plan)] > 0).all()
-    assert_true_claims(grid, plan, **SIGHT)
+    assert_matches_exact_viewsheds(grid, plan, **SIGHT)
 
 
 def test_a_coverage_out_of_reach_gives_the_best_found_and_a_warning(grid):
@@ -88,16 +88,16 @@ def test_a_coverage_out_of_reach_gives_the_best_found_and_a_warning(grid):
     with pytest.warns(DataWarning, match="coverage stops at"):
         plan = site(grid, allowed=west_end, **SIGHT)
     assert 0.2 < plan.coverage < 0.3 and cells_of(grid, plan)[1].max() < 20
-    assert_true_claims(grid, plan, **SIGHT)
+    assert_matches_exact_viewsheds(grid, plan, **SIGHT)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 70), (70, 1), (2, 2)])
 @pytest.mark.parametrize("radius", [0.5, 3, 1e6])
-def test_tiny_grids_and_odd_radii(shape, radius):
+def test_tiny_grids_are_fully_covered_at_any_radius(shape, radius):
     grid = Grid(hills(1, shape))
     plan = site(grid, coverage=1, radius=radius)
     assert plan.coverage == 1
-    assert_true_claims(grid, plan, radius=radius)
+    assert_matches_exact_viewsheds(grid, plan, radius=radius)
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_tiny_grids_and_odd_radii(shape, radius):
         ({"grid": Grid([[np.nan]])}, DataError, "every cell is void"),
     ],
 )
-def test_bad_arguments_are_refused(arguments, error, message):
+def test_bad_arguments_are_rejected(arguments, error, message):
     with pytest.raises(error, match=message):
         site(**{"grid": Grid([[1, np.nan]])} | arguments)
 

@@ -6,8 +6,8 @@ from support.sight_lines import centre, hills, in_metres, profile_heights, ring_
 
 from contourtools import DataError, Georeference, Grid, UsageError, read, viewshed, write
 
-WAYS = [{"method": "exact"}, *({"method": "ring", "rule": rule} for rule in ("min", "interpolated", "max"))]
-every_way = pytest.mark.parametrize("way", WAYS, ids=lambda way: way.get("rule", "exact"))
+METHODS = [{"method": "exact"}, *({"method": "ring", "rule": rule} for rule in ("min", "interpolated", "max"))]
+every_method = pytest.mark.parametrize("way", METHODS, ids=lambda way: way.get("rule", "exact"))
 BEND = (6 / 7) / (2 * 6_371_008.8)
 
 
@@ -33,7 +33,7 @@ def random_ground(rng):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_exact_is_brute_force_on_random_terrain(seed):
+def test_exact_matches_brute_force_on_random_terrain(seed):
     rng = np.random.default_rng(seed)
     for _ in range(100):
         ground, cell = random_ground(rng)
@@ -47,7 +47,7 @@ def test_exact_is_brute_force_on_random_terrain(seed):
 
 @pytest.mark.parametrize("target", [0, 0.5, 30])
 @pytest.mark.parametrize("voids", [0, 0.02])
-def test_far_ground_that_is_passed_over_as_hidden_is_so_by_brute_force(target, voids):
+def test_skipping_hidden_runs_matches_brute_force(target, voids):
     rng = np.random.default_rng(5)
     ground = (hills(3, (150, 260)) + rng.normal(size=(150, 260))).round().astype(np.float32)
     ground[rng.random(ground.shape) < voids] = np.nan
@@ -58,28 +58,28 @@ def test_far_ground_that_is_passed_over_as_hidden_is_so_by_brute_force(target, v
     assert 0 < np.nanmean(visible) < 1
 
 
-def test_exact_is_brute_force_on_a_real_tile(data):
+def test_exact_matches_brute_force_on_a_real_tile(data):
     ground = read(data / "dems/N44W072.hgt").values[750:1000, 700:950]
     heights = seen_from(ground, 125, 136, observer_height=15, result="height")
     np.testing.assert_allclose(heights, profile_heights(ground, 125, 136, 15), rtol=1e-6, atol=2e-6)
 
 
 @pytest.mark.parametrize("rule", ["min", "interpolated", "max"])
-def test_ring_is_the_papers_method(rule):
+def test_ring_matches_the_papers_method(rule):
     ground = hills(1, (23, 31))
     for cell in [(11, 15), (0, 0), (20, 3)]:
         heights = seen_from(ground, *cell, method="ring", rule=rule, result="height")
         np.testing.assert_allclose(heights, ring_heights(ground, *cell, 2, rule), rtol=1e-6, atol=2e-6)
 
 
-@every_way
-def test_a_wall_hides_the_ground_as_far_again(way):
+@every_method
+def test_a_wall_of_half_the_eye_height_hides_an_equal_distance(way):
     ground = np.zeros((9, 40))
     ground[:, 10] = 1
     assert np.flatnonzero(seen_from(ground, 4, 0, **way)[4] == 0).tolist() == list(range(11, 20))
 
 
-@every_way
+@every_method
 def test_the_view_from_a_spike_has_eightfold_symmetry(way):
     ground = np.zeros((41, 41))
     ground[20, 20] = 10
@@ -92,8 +92,8 @@ def test_the_view_from_a_spike_has_eightfold_symmetry(way):
         np.testing.assert_array_equal(seen, mirrored)
 
 
-@every_way
-def test_a_void_in_each_cell_in_turn_is_unknown_and_hides_nothing(way):
+@every_method
+def test_a_nodata_cell_is_unknown_and_hides_nothing(way):
     ground = np.zeros((5, 9))
     ground[:, 3:5] = 50
     whole = seen_from(ground, 2, 0, **way)
@@ -106,15 +106,15 @@ def test_a_void_in_each_cell_in_turn_is_unknown_and_hides_nothing(way):
         assert not (seen[:, :4] == 0).any() and not (seen[:, 5:] == 1).any()
 
 
-@every_way
+@every_method
 def test_raising_the_eye_never_hides_a_cell(way):
     grid = in_metres(np.rint(hills(2, (60, 70))))
     views = np.array([seen_from(grid, 30, 20, observer_height=eye, **way) for eye in np.logspace(0, 7, 29)])
     assert (np.diff(views, axis=0) >= 0).all() and views[0].mean() < 0.5 and views[-1].all()
 
 
-@every_way
-def test_the_least_height_is_never_negative_and_agrees_with_yes_or_no(way):
+@every_method
+def test_the_minimum_height_is_never_negative_and_agrees_with_visible(way):
     row = [[0, 0, 0, 1, 0, 0, 0]]
     heights = seen_from(row, 0, 0, observer_height=1, result="height", **way)
     assert heights.tolist() == [[0, 0, 0, 0, 1, 1, 1]]
@@ -126,12 +126,12 @@ def test_the_least_height_is_never_negative_and_agrees_with_yes_or_no(way):
 
 
 @pytest.mark.parametrize("radius", [1e6, 1e300, np.inf])
-def test_a_vast_radius_is_no_radius(radius):
+def test_a_huge_radius_equals_no_radius(radius):
     ground = hills(4, (100, 100))
     np.testing.assert_array_equal(seen_from(ground, 5, 50, radius=radius), seen_from(ground, 5, 50))
 
 
-@every_way
+@every_method
 @pytest.mark.parametrize("radius", [5, 150, 400, 1000])
 def test_a_radius_only_cuts_the_result_to_a_circle_on_the_ground(way, radius):
     grid = in_metres(hills(5, (50, 60)), width=10, height=30)
@@ -173,7 +173,7 @@ def test_feet_give_the_same_view_as_metres():
 
 
 @pytest.mark.parametrize("method", ["exact", "ring"])
-def test_classes_grade_the_yes_or_no_result(method):
+def test_classes_refine_the_visible_result(method):
     ground = hills(8, (60, 60))
     ground[3, 3] = np.nan
     classes = viewshed(Grid(ground), "highest", method=method, result="classes")
@@ -181,12 +181,12 @@ def test_classes_grade_the_yes_or_no_result(method):
     np.testing.assert_array_equal(classes.values // 2, viewshed(Grid(ground), "highest", method=method).values)
     if method == "ring":
         np.testing.assert_array_equal(
-            classes.values, sum(viewshed(Grid(ground), "highest", **w).values for w in WAYS[1:])
+            classes.values, sum(viewshed(Grid(ground), "highest", **w).values for w in METHODS[1:])
         )
 
 
 @pytest.mark.parametrize("radius", [None, 400])
-def test_many_observers_give_a_count_the_least_height_or_the_best_class(radius):
+def test_many_observers_give_a_count_the_minimum_height_or_the_best_class(radius):
     ground = hills(9, (50, 60)) - 50
     ground[40, 40] = np.nan
     grid, cells, eyes = in_metres(ground), [(0, 0), (25, 30), (25, 30), (49, 50)], [2, 30, np.nan, 10]
@@ -205,7 +205,7 @@ def test_many_observers_give_a_count_the_least_height_or_the_best_class(radius):
     np.testing.assert_array_equal(all_of("classes"), np.fmax.reduce(each("classes")))
 
 
-@every_way
+@every_method
 @pytest.mark.parametrize("shape", [(1, 1), (1, 7), (7, 1), (2, 2)])
 def test_tiny_level_grids_are_all_visible(way, shape):
     assert viewshed(Grid(np.full(shape, 5)), "highest", observer_height=0, **way).values.all()
@@ -216,7 +216,7 @@ def test_tiny_level_grids_are_all_visible(way, shape):
     [
         ({"at": (3.1, 1)}, DataError, r"observer at \(3.1, 1\) is off the grid, where x runs from 0 to 3"),
         ({"at": (np.nan, 1)}, DataError, "off the grid"),
-        ({"at": [(0, 0), (1.5, 1.5)]}, DataError, "observer 2 .* on a void, in row 0 and column 1"),
+        ({"at": [(0, 0), (1.5, 1.5)]}, DataError, "observer 2 .* on a nodata cell, in row 0 and column 1"),
         ({"at": (0, 0, -1)}, DataError, "height of -1"),
         ({"at": "lowest"}, UsageError, "x and y"),
         ({"at": (1, 2, 3, 4)}, UsageError, "shape"),
@@ -233,7 +233,7 @@ def test_tiny_level_grids_are_all_visible(way, shape):
         ({"grid": Grid([[1]], Georeference(0, 0, 1e200, 1))}, DataError, "georeferencing"),
     ],
 )
-def test_bad_arguments_are_refused(arguments, error, message):
+def test_bad_arguments_are_rejected(arguments, error, message):
     with pytest.raises(error, match=message):
         viewshed(**{"grid": Grid([[1, np.nan, 3], [4, 5, 6]]), "at": "highest"} | arguments)
 

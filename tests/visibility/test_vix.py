@@ -7,13 +7,13 @@ from support.sight_lines import centre, hills, in_metres
 from contourtools import DataError, Georeference, Grid, UsageError, read, viewshed, vix, write
 
 
-def true_shares(grid, cells, **options):
+def compute_true_fractions(grid, cells, **options):
     return np.array([np.nanmean(viewshed(grid, centre(grid, *cell), **options).values) for cell in cells])
 
 
 def assert_estimates_the_viewsheds(grid, **options):
     cells = np.random.default_rng(0).permutation(np.argwhere(~np.isnan(grid.values)))[:200]
-    index, truth = vix(grid, **options).values[tuple(cells.T)], true_shares(grid, cells, **options)
+    index, truth = vix(grid, **options).values[tuple(cells.T)], compute_true_fractions(grid, cells, **options)
     assert np.corrcoef(index, truth)[0, 1] > 0.97
     assert index.mean() == pytest.approx(truth.mean(), rel=0.05)
 
@@ -23,11 +23,11 @@ def assert_estimates_the_viewsheds(grid, **options):
     [{}, {"radius": 900}, {"observer_height": 20, "radius": 1500}, {"target_height": 10}],
     ids=str,
 )
-def test_the_index_estimates_the_visible_share(options):
+def test_the_index_estimates_the_visible_fraction(options):
     assert_estimates_the_viewsheds(in_metres(hills(0, (120, 110))), **options)
 
 
-def test_oblong_cells_feet_curvature_and_voids():
+def test_the_index_allows_for_oblong_cells_feet_curvature_and_nodata():
     ground = hills(1, (150, 90), relief=150)
     ground[40:80, 20:50] = np.nan
     grid = in_metres(ground, width=600, height=300, unit="foot")
@@ -36,7 +36,7 @@ def test_oblong_cells_feet_curvature_and_voids():
     assert np.nanmean(vix(grid, curvature=False).values) > 1.1 * np.nanmean(vix(grid).values)
 
 
-def test_a_real_tile_in_degrees(data):
+def test_the_index_estimates_the_viewsheds_of_a_real_tile_in_degrees(data):
     tile = read(data / "dems/N44W072.hgt")
     assert_estimates_the_viewsheds(tile.replace(values=tile.values[:250, :300]), radius=5000)
 
@@ -61,7 +61,7 @@ def test_one_row_gives_the_viewshed_of_that_row():
     np.testing.assert_allclose(index, index[::-1], rtol=1e-6)
 
 
-def test_an_all_void_grid_stays_void():
+def test_an_all_nodata_grid_stays_nodata():
     assert np.isnan(vix(Grid(np.full((3, 4), np.nan)), tolerance=0).values).all()
 
 
@@ -72,7 +72,7 @@ def test_the_index_has_the_symmetries_of_the_ground():
         assert abs(vix(Grid(turn(ground)), radius=30).values - turn(index)).mean() < 1e-5
 
 
-def test_a_vast_radius_is_no_radius_and_a_tiny_one_sees_itself():
+def test_a_huge_radius_equals_no_radius_and_a_tiny_one_gives_1():
     grid = Grid(hills(3, (100, 100)))
     np.testing.assert_array_equal(vix(grid, radius=1e6).values, vix(grid).values)
     for radius in (0.5, 1e-30):
@@ -94,7 +94,7 @@ def test_the_error_is_half_the_difference_of_the_halves():
     np.testing.assert_allclose(error.values[inner], abs(whole - even), atol=1e-6)
 
 
-def test_more_rays_are_fired_only_where_the_halves_disagree():
+def test_more_rays_are_cast_only_where_the_halves_disagree():
     grid = Grid(hills(6, (70, 384)))
     expected, settled = np.empty(grid.shape), np.zeros(grid.shape, bool)
     for rays in (8, 16, 32, 64):
@@ -115,15 +115,15 @@ def test_more_rays_are_fired_only_where_the_halves_disagree():
         ({"tolerance": np.nan}, UsageError, "tolerance"),
         ({"result": "area"}, UsageError, "index, error"),
         ({"radius": -1}, UsageError, "radius"),
-        ({"grid": Grid([[1, 3e38]])}, DataError, "--nodata"),
+        ({"grid": Grid([[1, 3e38]])}, DataError, "`nodata`"),
     ],
 )
-def test_bad_arguments_are_refused(arguments, error, message):
+def test_bad_arguments_are_rejected(arguments, error, message):
     with pytest.raises(error, match=message):
         vix(**{"grid": Grid([[1, 2]])} | arguments)
 
 
-def test_the_command_on_any_number_of_threads(shell):
+def test_the_command_is_independent_of_the_thread_count(shell):
     grid = in_metres(hills(7, (70, 70)))
     write(grid, shell.folder / "dem.pgm")
     one, three = (shell(f"OMP_NUM_THREADS={n} vix --rays 8 --radius 600 --tolerance 0.02 < dem.pgm") for n in (1, 3))
