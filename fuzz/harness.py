@@ -1,4 +1,4 @@
-"""The process for one parser: `list`, `fuzz TARGET FOLDER SECONDS` or `cover TARGET FOLDER`."""
+"""Run one fuzz target in this process: `list`, `fuzz TARGET FOLDER SECONDS` or `cover TARGET FOLDER`."""
 
 import io
 import os
@@ -15,7 +15,7 @@ from random import Random
 import atheris
 from mutations import mutated
 
-MEMORY = 2**22  # what the parsers are told is free, so that what they agree to read is quick
+MEMORY = 2**22  # bytes that the parsers are told are available, so that any input they accept is quick to read
 RUNAWAY_MB = 256  # in one allocation
 HANG_SECONDS = 10  # of CPU time, for one input
 
@@ -25,8 +25,8 @@ class Hang(BaseException):
 
 
 def load_targets() -> dict:
-    """Import every parser, with little memory at hand."""
-    import_module("contourtools.runtime.memory").memory_at_hand = lambda: MEMORY
+    """Import every parser under a small memory limit, and return the fuzz targets by name."""
+    import_module("contourtools.runtime.memory").available_memory = lambda: MEMORY
     for package in map(import_module, ("contourtools.formats", "contourtools.maps", "contourtools.crs")):
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             import_module(module.name)  # now, or those that load late would not guide the search
@@ -34,7 +34,7 @@ def load_targets() -> dict:
 
 
 def fuzz(name: str, folder: str, seconds: str) -> None:
-    # Atheris never frees the result of a comparison that it traces, and the greyscale's are large arrays.
+    # Atheris never frees the result of a comparison that it traces, and the stream compares large arrays.
     with atheris.instrument_imports(include=["contourtools"], exclude=["contourtools.formats.raster.stream"]):
         target = load_targets()[name]
     corpus = Path(folder, "corpus")
@@ -43,7 +43,7 @@ def fuzz(name: str, folder: str, seconds: str) -> None:
         (corpus / f"seed-{number}").write_bytes(seed)
     # The timeout is by the clock, for a kernel that never returns to Python.
     options = [f"-artifact_prefix={folder}/", f"-malloc_limit_mb={RUNAWAY_MB}", "-timeout=300", "-print_final_stats=1"]
-    watched = _watched(target.attempt, Path(folder), time.process_time() + float(seconds))
+    watched = _catch_faults(target.attempt, Path(folder), time.process_time() + float(seconds))
     atheris.Setup([name, *options, "-max_len=4096", str(corpus)], watched, custom_mutator=_mutate)
     atheris.Fuzz()
 
@@ -52,8 +52,8 @@ def _mutate(data: bytes, longest: int, seed: int) -> bytes:
     return atheris.Mutate(data, longest) if seed % 3 else mutated(data, Random(seed))[:longest]
 
 
-def _watched(attempt: Callable[[bytes], bool], folder: Path, end: float) -> Callable[[bytes], None]:
-    """Wrap a parser so that an exception does not end the run. The first input for each line that raises is kept."""
+def _catch_faults(attempt: Callable[[bytes], bool], folder: Path, end: float) -> Callable[[bytes], None]:
+    """Wrap a parser so that an exception does not end the run. Save the first input for each line that raises."""
     seen = set()
 
     def give_up(*_: object) -> None:
@@ -87,7 +87,7 @@ def _abort(error: "sys.UnraisableHookArgs") -> None:
 
 
 def cover(name: str, folder: str) -> None:
-    """Print the share of the parser's lines that the corpus reaches, and save which it misses."""
+    """Print the percentage of the parser's lines that the corpus reaches, and save a list of the others."""
     import coverage
 
     measure = coverage.Coverage(data_file=None, include=["*/contourtools/*"])
@@ -96,9 +96,9 @@ def cover(name: str, folder: str) -> None:
         for path in Path(folder, "corpus").iterdir():
             target.attempt(path.read_bytes())
     patterns = [f"*/{pattern}.py" for pattern in target.modules.split()]
-    share = measure.report(include=patterns, show_missing=True, file=(table := io.StringIO()))
+    percent = measure.report(include=patterns, show_missing=True, file=(table := io.StringIO()))
     Path(folder, "coverage").write_text(table.getvalue())
-    print(f"{share:.0f}% of the lines of {target.modules}")
+    print(f"{percent:.0f}% of the lines of {target.modules}")
 
 
 if __name__ == "__main__":

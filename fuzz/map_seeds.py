@@ -1,4 +1,4 @@
-"""Small sound maps and archives, from which the fuzzer starts."""
+"""Generate small valid maps and archives, as seeds for the fuzzer."""
 
 import gzip
 import json
@@ -21,13 +21,13 @@ def dlgs() -> Iterator[bytes]:
     yield dlg(ground)
     yield "\n".join(dlg_records(odd, interval=" 101", transform=(0.8, 0.6, 3e5, 4e6))).encode()
     yield "\r\n".join(dlg_records(ground[:1])).lower().encode("utf-16")
-    yield _with_area([([(50, 412)], LINE)], (50, 421), category="HYDROGRAPHY")
-    yield _with_area(ground[:1], (20, VOID_AREA))
+    yield _make_dlg_with_area([([(50, 412)], LINE)], (50, 421), category="HYDROGRAPHY")
+    yield _make_dlg_with_area(ground[:1], (20, VOID_AREA))
     yield f"{'STANDARD':144}{3:6}{1:6}{19:6}{f'{1.5:24.15E}' * 5:126}".encode()
 
 
-def _with_area(lines: list, code: tuple[int, int], **options: str) -> bytes:
-    """The map's one area gets a code, and a ring round it."""
+def _make_dlg_with_area(lines: list, code: tuple[int, int], **options: str) -> bytes:
+    """Build a DLG whose one area has an attribute code and a boundary ring."""
     text = "\n".join(dlg_records([([], box(0, 0, 9, 9)), *lines], **options))
     text = text.replace(f"\n{0:6}{0:6}\n", "\n{:6}{:6}\n".format(*code))
     return text.replace(f"L{1:5}{1:6}{1:6}{1:6}", f"L{1:5}{1:6}{1:6}{2:6}").encode()

@@ -1,4 +1,4 @@
-"""Fuzzes the parsers in turn, each in a process of its own. `make fuzz` builds what this needs, and runs it."""
+"""Fuzz the parsers in turn, each in its own process. `make fuzz` builds what this needs, and runs it."""
 
 import argparse
 import os
@@ -12,8 +12,8 @@ import atheris
 HARNESS = [sys.executable, str(Path(__file__).with_name("harness.py"))]
 
 
-def environment(top: Path) -> dict[str, str]:
-    """The variables that load the sanitisers, and the copy of the package that was built with them."""
+def make_environment(top: Path) -> dict[str, str]:
+    """Return the environment variables that load the sanitisers and the package that was built with them."""
     return os.environ | {
         "OPENBLAS_NUM_THREADS": "1",
         "OMP_NUM_THREADS": "1",
@@ -24,9 +24,9 @@ def environment(top: Path) -> dict[str, str]:
 
 
 def fuzz(name: str, seconds: float, top: Path) -> bool:
-    """Fuzz one parser, and say whether no fault was found. The corpus is kept, so a later run goes on from this one."""
+    """Fuzz one parser, and return True if no fault was found. The corpus is kept, so a later run continues from it."""
     folder = top / name
-    variables = environment(top)
+    variables = make_environment(top)
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / "log").open("w") as log:
         status = subprocess.call([*HARNESS, "fuzz", name, folder, str(seconds)], env=variables, stderr=log)

@@ -1,4 +1,4 @@
-"""Grids and maps that other libraries already hold in memory."""
+"""Read grids and maps from the in-memory objects of rasterio, xarray, GeoPandas and Shapely."""
 
 import io
 import json
@@ -12,18 +12,18 @@ from contourtools.crs import systems
 from contourtools.crs.degrees import drop_implausible_crs
 from contourtools.formats.raster import band, gdal
 
-_UNEVENNESS = 0.01  # of a cell: how far a coordinate may be from an even step, as after a cast to float32
+_SPACING_TOLERANCE = 0.01  # of a cell: how far a coordinate may be from an even step, as after a cast to float32
 
 
 def read_dataset(dataset: Any, nodata: float | None) -> Grid:
-    """The first raster band of an open rasterio dataset."""
+    """Read the first band of an open rasterio dataset as a grid."""
     if dataset.closed or dataset.mode == "w":
         raise DataError("the dataset is closed, or open only for writing")
     return drop_implausible_crs(gdal.dataset_to_grid(dataset, nodata))
 
 
 def read_data_array(array: Any, nodata: float | None) -> Grid:
-    """A DataArray with one value for each x and y. Its coordinates count, and not its stored transform."""
+    """Read a 2-D xarray DataArray as a grid, georeferenced by its coordinates and not its stored transform."""
     rioxarray = import_extra("rioxarray", "xarray", "reading a DataArray")
     try:
         axes = array.rio.y_dim, array.rio.x_dim
@@ -34,7 +34,7 @@ def read_data_array(array: Any, nodata: float | None) -> Grid:
         found = ", ".join(f"{name}: {size}" for name, size in array.sizes.items())
         raise DataError(f"expected one band with the dimensions y and x, and found ({found})") from error
     for axis in axes:
-        _require_even(np.asarray(array[axis], np.float64), axis)
+        _require_even_spacing(np.asarray(array[axis], np.float64), axis)
     if array.dtype.kind not in "fiub":
         raise DataError(f"its cells are of the type {array.dtype}; expected heights")
     raster = band.RasterBand(
@@ -51,23 +51,24 @@ def read_data_array(array: Any, nodata: float | None) -> Grid:
     return drop_implausible_crs(band.band_to_grid(raster, nodata))
 
 
-def _require_even(coordinates: Any, axis: str) -> None:
+def _require_even_spacing(coordinates: Any, axis: str) -> None:
+    """Raise DataError unless the coordinates along an axis are evenly spaced."""
     even, step = np.linspace(coordinates[0], coordinates[-1], len(coordinates), retstep=True)
-    if np.abs(coordinates - even).max() > _UNEVENNESS * abs(step):
+    if np.abs(coordinates - even).max() > _SPACING_TOLERANCE * abs(step):
         raise DataError(f"its {axis} coordinates are not evenly spaced; resample it with rio.reproject")
 
 
 def make_geojson_file(shapes: Any) -> io.BytesIO:
-    """A file of whatever has `__geo_interface__`. Its `crs` attribute, if it has one, goes with it."""
+    """Serialise an object that has `__geo_interface__` as an in-memory GeoJSON file, with its `crs` if any."""
     document = dict(shapes.__geo_interface__)
     if hasattr(shapes, "crs"):
         name = systems.normalise_wkt(shapes.crs.to_wkt()) if hasattr(shapes.crs, "to_wkt") else shapes.crs
         document["crs"] = {"type": "name", "properties": {"name": str(name)}} if name else None
-    file = io.BytesIO(json.dumps(document, default=_plain).encode())
+    file = io.BytesIO(json.dumps(document, default=_to_json_value).encode())
     file.name = type(shapes).__name__
     return file
 
 
-def _plain(value: object) -> object:
-    """NumPy's values as Python's, and anything else that JSON lacks, such as a date, as text."""
+def _to_json_value(value: object) -> object:
+    """Convert a NumPy value to a Python one, and any other type that JSON lacks, such as a date, to text."""
     return value.tolist() if isinstance(value, np.ndarray | np.number | np.bool_) else str(value)

@@ -1,4 +1,4 @@
-"""Writes a mesh as OBJ, PLY, STL or polygons, in the format that a name asks for."""
+"""Write a mesh as OBJ, PLY, STL or vector polygons, according to the output's suffix."""
 
 import os
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ from contourtools.mesh.solid import DEFAULT_BASE, DEFAULT_SIZE, check_solid_opti
 _MODEL_SUFFIXES = (".obj", ".ply", ".stl")
 SUFFIXES = (*_MODEL_SUFFIXES, *feature_writer.SUFFIXES)
 
-_ROWS_A_CHUNK = 16384
+_ROWS_PER_CHUNK = 16384
 _PLY_FACE = np.dtype([("count", "u1"), ("vertices", "<i4", 3)])
 _STL_FACE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")])
 _STL_TEXT = "facet normal %.6g %.6g %.6g\nouter loop\n" + "vertex %r %r %r\n" * 3 + "endloop\nendfacet\n"
@@ -34,33 +34,34 @@ def write_mesh(
     exaggeration: float | None = None,
     base: float | None = None,
 ) -> None:
-    """Write a mesh, whole or not at all.
+    """Write a mesh to a file, atomically.
 
-    Coordinates are those of the map, to the last bit, so STL is binary only if its 32-bit numbers can hold them. With
+    Map coordinates are written at full precision, so STL is binary only if float32 can hold them exactly. With
     `local` or `solid` it is always binary.
 
     Parameters
     ----------
     mesh : Mesh
-        As `tin` gives it.
+        The mesh, as returned by `tin`.
     file : path or binary file
         The suffix gives the format: .obj, .ply, .stl, .geojson, .gpkg, .shp or .dxf. An open file gets OBJ, or STL for
         a solid.
     local : bool
-        Measure on the ground from the south-west cell, with all three axes in one unit.
+        Write ground distances from the south-west cell, with all three axes in the same unit.
     solid : bool
-        Add walls and a base, to make a watertight model in millimetres for a 3-D printer. Voids go right through it.
+        Add walls and a base, to make a watertight model in millimetres for a 3-D printer.
+        Nodata areas become holes through it.
     size : float, optional
         The solid's longer side, in millimetres; 150 by default.
     exaggeration : float, optional
-        A factor on the solid's relief; 1 by default.
+        The vertical exaggeration of the solid; 1 by default.
     base : float, optional
-        The solid's thickness under its lowest ground, in millimetres; 3 by default.
+        The solid's thickness below its lowest point, in millimetres; 3 by default.
 
     Raises
     ------
     UsageError
-        If the suffix is not one for a mesh or a solid, or an option is out of range.
+        If the suffix is not valid for a mesh or a solid, or an option is out of range.
 
     Examples
     --------
@@ -78,40 +79,40 @@ def write_mesh(
     crs = None if local or solid else mesh.grid.georeference.crs
     comments = [f"crs {' '.join(crs.split())}"] if crs else []
     if suffix == ".obj":
-        write_output(file, _obj(vertices, triangles, comments))
+        write_output(file, _encode_obj(vertices, triangles, comments))
     elif suffix == ".ply":
-        write_output(file, _ply(vertices, triangles, comments))
+        write_output(file, _encode_ply(vertices, triangles, comments))
     elif suffix == ".stl":
         binary = local or solid or np.array_equal(vertices, vertices.astype(np.float32))
-        write_output(file, (_binary_stl if binary else _text_stl)(vertices[triangles]))
+        write_output(file, (_encode_binary_stl if binary else _encode_text_stl)(vertices[triangles]))
     else:
         rings = vertices[triangles[:, [0, 1, 2, 0]].ravel()]
         feature_writer.write_features(Features(Geometry.Polygon, rings, np.arange(0, len(rings) + 1, 4), crs=crs), file)
 
 
 def choose_mesh_suffix(file: PathOrFile, *, solid: bool = False) -> str:
-    """The format that an output asks for. Pipes and names with no suffix get OBJ, or STL for a solid."""
-    noun, allowed, usual = ("solid", _MODEL_SUFFIXES, ".stl") if solid else ("mesh", SUFFIXES, ".obj")
-    suffix = (Path(file).suffix.lower() if isinstance(file, str | os.PathLike) else "") or usual
+    """Return the validated suffix of a mesh output. Pipes and names with no suffix get OBJ, or STL for a solid."""
+    noun, allowed, default = ("solid", _MODEL_SUFFIXES, ".stl") if solid else ("mesh", SUFFIXES, ".obj")
+    suffix = (Path(file).suffix.lower() if isinstance(file, str | os.PathLike) else "") or default
     if suffix not in allowed:
         raise UsageError(f"cannot write a {noun} as '{suffix}'; end the name with one of {', '.join(allowed)}")
     return feature_writer.choose_feature_suffix(file) if suffix in feature_writer.SUFFIXES else suffix
 
 
-def _lines(template: str, table: Array) -> Iterator[bytes]:
-    """The template filled with each row of a table."""
-    for first in range(0, len(table), _ROWS_A_CHUNK):
-        rows = table[first : first + _ROWS_A_CHUNK]
+def _format_rows(template: str, table: Array) -> Iterator[bytes]:
+    """Yield a %-format template filled in with each row of a table, in chunks."""
+    for first in range(0, len(table), _ROWS_PER_CHUNK):
+        rows = table[first : first + _ROWS_PER_CHUNK]
         yield (template * len(rows) % tuple(rows.ravel().tolist())).encode()
 
 
-def _obj(vertices: Doubles, triangles: Array, comments: list[str]) -> Chunks:
+def _encode_obj(vertices: Doubles, triangles: Array, comments: list[str]) -> Chunks:
     yield "".join(f"# {comment}\n" for comment in comments).encode("ascii", "replace")
-    yield from _lines("v %r %r %r\n", vertices)
-    yield from _lines("f %d %d %d\n", triangles + 1)
+    yield from _format_rows("v %r %r %r\n", vertices)
+    yield from _format_rows("f %d %d %d\n", triangles + 1)
 
 
-def _ply(vertices: Doubles, triangles: Array, comments: list[str]) -> Chunks:
+def _encode_ply(vertices: Doubles, triangles: Array, comments: list[str]) -> Chunks:
     header = [
         "ply",
         "format binary_little_endian 1.0",
@@ -128,19 +129,20 @@ def _ply(vertices: Doubles, triangles: Array, comments: list[str]) -> Chunks:
     return ["\n".join(header).encode("ascii", "replace"), vertices.astype("<f8").tobytes(), faces.tobytes()]
 
 
-def _normals(corners: Doubles) -> Doubles:
+def _compute_normals(corners: Doubles) -> Doubles:
+    """Compute the unit normal of each triangle, given its three corners."""
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     return normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(np.finfo(float).tiny)
 
 
-def _binary_stl(corners: Doubles) -> Chunks:
+def _encode_binary_stl(corners: Doubles) -> Chunks:
     faces = np.zeros(len(corners), _STL_FACE)
-    faces["normal"] = _normals(corners)
+    faces["normal"] = _compute_normals(corners)
     faces["corners"] = corners
     return [b"contourtools tin".ljust(80), len(faces).to_bytes(4, "little"), faces.tobytes()]
 
 
-def _text_stl(corners: Doubles) -> Chunks:
+def _encode_text_stl(corners: Doubles) -> Chunks:
     yield b"solid tin\n"
-    yield from _lines(_STL_TEXT, np.column_stack([_normals(corners), corners.reshape(-1, 9)]))
+    yield from _format_rows(_STL_TEXT, np.column_stack([_compute_normals(corners), corners.reshape(-1, 9)]))
     yield b"endsolid tin\n"

@@ -3,7 +3,7 @@
 import re
 from itertools import product
 
-from contourtools.core.errors import UsageError
+from contourtools.core.errors import DataError, UsageError
 from contourtools.runtime.memory import require_bytes
 
 Signature = bytes | str  # a regular expression for the first bytes, or for the first text in any encoding and case
@@ -14,7 +14,7 @@ XML_ROOT = XML_PROLOGUE + r"<(?:\w+:)?"  # matches up to the name of the first e
 _HEAD_BYTES = 8192
 _UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 # A map has few words to go by. With more candidates than these, chardet misread more Western European names.
-_CODE_PAGES = ("cp1252", "cp1251", "cp932", "euc-jp", "cp949", "gb18030", "big5")
+_CODE_PAGES = ("cp1252", "cp1251", "cp932", "euc_jis_2004", "cp949", "gb18030", "big5hkscs")
 
 
 def decode_text(data: bytes, encoding: str | None = None) -> str:
@@ -35,7 +35,9 @@ def detect_encoding(data: bytes, declared: str | None = None) -> str:
 
     sample = data[:_HEAD_BYTES] if is_wide else _extract_non_ascii_words(data)
     result = chardet.detect(sample, include_encodings=_UNICODE + _CODE_PAGES, prefer_superset=True)
-    detected = (result["encoding"] or "cp1252").lower()
+    if not result["encoding"]:
+        raise DataError("the encoding of the text cannot be detected; save it as UTF-8, or give `encoding`")
+    detected = result["encoding"].lower()
     return declared if declared and detected not in _UNICODE and _is_encoding(declared) else detected
 
 
@@ -65,7 +67,7 @@ def list_misreadings(name: str) -> set[str]:
 
     A user may know a field by one of these: the file's encoding may be misdetected, here or by another program.
     """
-    pairs = product(_CODE_PAGES, ("latin-1", *_CODE_PAGES))
+    pairs = product(_CODE_PAGES, ("latin-1", "utf-8", *_CODE_PAGES))
     return {name.encode(ours, "replace").decode(theirs, "replace") for ours, theirs in pairs}
 
 

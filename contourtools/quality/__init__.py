@@ -1,1 +1,1 @@
-"""Measures of how good a surface is."""
+"""Measure the accuracy and smoothness of a surface, and compare two surfaces."""

@@ -30,10 +30,9 @@ from contourtools.quality.smoothness import (
     measure_curvature,
     measure_flatness,
 )
-from contourtools.runtime.memory import require_memory
+from contourtools.runtime.memory import BytesPerCell, require_memory
 
-_BYTES_A_CELL = 48
-_MOST_ON_CONTOURS = 0.9  # of a reference's cells, for a USGS level
+_MAX_FRACTION_ON_CONTOURS = 0.9  # of a reference's cells, for a USGS level
 
 
 def metrics(
@@ -54,7 +53,7 @@ def metrics(
     interval : float, optional
         The contour interval, in the unit of the heights. By default it is that of the source contours.
     contours : Contours or Grid, optional
-        The source contours, in the surface's CRS, in place of any that it has. A foreign DEM has none.
+        The source contours, in the surface's CRS, to replace any that it has. A DEM from elsewhere has none.
 
     Returns
     -------
@@ -65,7 +64,7 @@ def metrics(
     Raises
     ------
     DataError
-        If the grid has no heights, or the reference or the contours lie elsewhere.
+        If the grid has no heights, or the reference or the contours do not overlap it.
     UsageError
         If the interval is not above 0.
 
@@ -77,19 +76,19 @@ def metrics(
     Examples
     --------
     >>> truth = ct.Grid(np.tile(np.arange(40.0), (30, 1)))
-    >>> facts = ct.metrics(ct.Grid(truth.values + 4), reference=truth, interval=10)
-    >>> facts["reference"]["rmse"], facts["usgs_level"]
+    >>> report = ct.metrics(ct.Grid(truth.values + 4), reference=truth, interval=10)
+    >>> report["reference"]["rmse"], report["usgs_level"]
     (4.0, 2)
     """
     _require_surface(grid)
-    require_memory(*grid.shape, _BYTES_A_CELL)
+    require_memory(*grid.shape, BytesPerCell.METRICS)
     if contours is not None:
-        grid = with_source_contours(grid, contours)
+        grid = _attach_source_contours(grid, contours)
     interval = choose_interval(grid, interval)
     base = find_base_level(grid, interval) if interval else 0.0
     at_contours = compute_contour_errors(grid) if has_contours(grid) else None
     against_reference = None if reference is None else compute_reference_errors(grid, reference)
-    checks = _independent(against_reference, at_contours)
+    independent = _select_independent_errors(against_reference, at_contours)
     return {
         "cells": int(np.count_nonzero(~np.isnan(grid.values))),
         "unit": grid.unit,
@@ -98,75 +97,79 @@ def metrics(
         "cells_out_of_step": int(np.count_nonzero(find_inconsistent_slopes(grid))),
         "contours": None if at_contours is None else summarise_errors(at_contours, interval),
         "reference": None if against_reference is None else summarise_errors(against_reference, interval),
-        "usgs_level": None if checks is None else find_usgs_level(checks, interval, infer_height_unit(grid)),
+        "usgs_level": None if independent is None else find_usgs_level(independent, interval, infer_height_unit(grid)),
         "coherence": measure_coherence(grid, interval, base) if interval else None,
-        "height_classes": _height_classes(grid, interval, base) if interval else None,
+        "height_classes": _summarise_height_classes(grid, interval, base) if interval else None,
     }
 
 
 def _require_surface(grid: Grid) -> None:
+    """Raise DataError if a grid has no heights, and warn if it has only contour cells."""
     require_heights(grid)
     if np.isnan(grid.values).all():
-        raise DataError("every cell is void, so there is no surface to judge")
+        raise DataError("every cell is nodata, so there is no surface to assess")
     if is_unfilled(grid):
-        warn("the input is contours with nothing between them; to judge a surface, put a method such as mic first")
+        warn("the input is contours with nothing between them; first interpolate it with a method such as mic")
 
 
-def _independent(against_reference: Floats | None, at_contours: Floats | None) -> Floats | None:
-    """The errors that can earn a USGS level. None can if the reference is mostly the source contours over again."""
+def _select_independent_errors(against_reference: Floats | None, at_contours: Floats | None) -> Floats | None:
+    """Return the reference errors for a USGS level, or None if they mostly lie on the source contours."""
     if against_reference is None or at_contours is None:
         return against_reference
     on_contours = np.count_nonzero(~np.isnan(against_reference + at_contours))
-    if on_contours > _MOST_ON_CONTOURS * np.count_nonzero(~np.isnan(against_reference)):
+    if on_contours > _MAX_FRACTION_ON_CONTOURS * np.count_nonzero(~np.isnan(against_reference)):
         log.info("the reference has few heights between the source contours, so it gives no USGS level")
         return None
     return against_reference
 
 
 def choose_interval(grid: Grid, interval: float | None) -> float | None:
-    """The interval that was given, or else the grid's own, if it has one."""
+    """Return the given contour interval after validating it, or else the grid's own, or None."""
     require_positive("the interval", interval)
     if interval is None and (interval := find_interval(grid)):
         log.info(f"the contour interval is {interval:g}")
     return interval and float(interval)
 
 
-def _height_classes(grid: Grid, interval: float, base: float) -> dict[str, Any]:
+def _summarise_height_classes(grid: Grid, interval: float, base: float) -> dict[str, Any]:
+    """Return the number of cells in each height class, and the flatness of that histogram."""
     counts = count_height_classes(grid, interval, base, choose_class_count(grid, interval))
     return {"flatness": measure_flatness(counts), "counts": counts.tolist()}
 
 
-def with_source_contours(surface: Grid, contours: Contours | Grid) -> Grid:
-    """The surface as if it had been made from these contours, whose heights are converted to its unit."""
+def _attach_source_contours(surface: Grid, contours: Contours | Grid) -> Grid:
+    """Return the surface as if it had been made from these contours, with their heights converted to its unit."""
     with prefix_errors("the contours"):
-        lines = _on_cells_of(surface, contours)
+        lines = _rasterise_like(surface, contours)
         factor = METRES_PER_UNIT[lines.unit] / METRES_PER_UNIT[surface.unit] if lines.unit and surface.unit else 1.0
         heights = get_source_heights(lines).astype(np.float64) * factor
-        void = np.isnan(surface.values)
-        observed = ~np.isnan(heights) & ~void
+        nodata = np.isnan(surface.values)
+        observed = ~np.isnan(heights) & ~nodata
         if not observed.any():
             raise DataError("none lies where the surface has heights")
     roles = np.full(surface.shape, Role.FILLED, np.uint8)
     roles[observed] = Role.OBSERVED
-    roles[void] = Role.OUTSIDE
+    roles[nodata] = Role.OUTSIDE
     interval = find_interval(lines)
     return surface.replace(
         roles=roles,
         sources=heights[observed],
-        contours=lines.contours and _scaled(lines.contours, factor, surface.unit),
+        contours=lines.contours and _scale_heights(lines.contours, factor, surface.unit),
         interval=interval and interval * factor,
     )
 
 
-def _on_cells_of(surface: Grid, contours: Contours | Grid) -> Grid:
+def _rasterise_like(surface: Grid, contours: Contours | Grid) -> Grid:
+    """Rasterise contours onto a surface's cells, unless they are already a grid with the same cells."""
     if isinstance(contours, Contours):
         return rasterise(contours, like=surface)
     require_heights(contours)
     if not has_contours(contours):
-        raise DataError("this grid is a DEM with no source contours; to judge against it, give it as --reference")
+        raise DataError("this grid is a DEM with no source contours; to compare with it, give it as `reference`")
     return contours if have_same_cells(contours, surface) else rasterise(contours_of(contours), like=surface)
 
 
-def _scaled(contours: Contours, factor: float, unit: str | None) -> Contours:
+def _scale_heights(contours: Contours, factor: float, unit: str | None) -> Contours:
+    """Multiply the heights of contours and spot heights by `factor`, and label them with the new unit."""
     heights, spots = contours.heights * factor, contours.spots * (1, 1, factor)
     return replace(contours, heights=heights, spots=spots, unit=unit, interval=None)

@@ -41,7 +41,7 @@ def test_contours_that_straighten_between_the_levels_are_found():
 
 def test_batches_change_nothing(monkeypatch):
     whole = metrics(island(), interval=10)["coherence"]
-    monkeypatch.setattr(coherence, "_BATCH", 500)
+    monkeypatch.setattr(coherence, "_BATCH_VERTICES", 500)
     assert metrics(island(), interval=10)["coherence"] == pytest.approx(whole, rel=1e-4, abs=1e-4)
 
 

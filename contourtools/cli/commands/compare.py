@@ -16,7 +16,7 @@ _LABELS = {
     "max_error": "greatest error",
     "threshold": "cells to begin a stream",
 }
-_SHARES = {
+_FRACTION_LABELS = {
     "agreement": "sight lines that agree",
     "kept": "visible cells kept",
     "genuine": "visible cells genuine",
@@ -41,16 +41,16 @@ _SHARES = {
 def compare(
     original: Path, copy: Path | None, as_json: bool, output: Path | None, nodata: float | None, **options: Any
 ) -> None:
-    """Say how well one surface preserves another.
+    """Measure how well one surface preserves another.
 
-    COPY, or else standard input, is brought onto the cells of ORIGINAL. Their heights, slopes, viewsheds and
-    drainage are compared where both have heights. Errors are the copy less the original, and the tilt is the angle
+    COPY, or else standard input, is resampled onto the cells of ORIGINAL. Their heights, slopes, viewsheds and
+    drainage are compared where both have heights. Errors are the copy minus the original, and the tilt is the angle
     between the two surfaces.
 
-    'Kept' is the share of what the original has that the copy has too, and 'genuine' the share of what the copy
-    has that the original has too. A stream may have moved by one cell. The basins in common are the share of the
-    pairs of cells that drain to one outlet in either grid that do so in both. Depressions are the share of the cells
-    that filling raises. In JSON, shares run from 0 to 1.
+    'Kept' is the fraction of the original's visible or stream cells that the copy also has (recall), and 'genuine'
+    is the fraction of the copy's that the original also has (precision). A stream may have moved by one cell.
+    'Basins in common' takes the pairs of cells that drain to the same outlet in either grid, and gives the fraction
+    that do so in both. 'Depressions' is the fraction of cells that filling raises. In JSON, fractions run from 0 to 1.
 
     \b
     Examples:
@@ -61,9 +61,12 @@ def compare(
         raise UsageError("only one of the grids can come from standard input; name a file for the other")
     resolve_output(output, binary=False)
     grids = [read_input_grid(file, nodata) for file in (original, copy)]
-    facts = comparison.compare(*grids, **options)
-    write_report(output, facts, "\n".join(format_outline(facts, _LABELS | _SHARES, _spell)), as_json=as_json)
+    report = comparison.compare(*grids, **options)
+    write_report(
+        output, report, "\n".join(format_outline(report, _LABELS | _FRACTION_LABELS, _format_measure)), as_json=as_json
+    )
 
 
-def _spell(key: str, value: object) -> str:
-    return f"{value:.1%}" if key in _SHARES else format_value(value)
+def _format_measure(key: str, value: object) -> str:
+    """Format a value for the table, as a percentage if it is a fraction."""
+    return f"{value:.1%}" if key in _FRACTION_LABELS else format_value(value)

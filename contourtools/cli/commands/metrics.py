@@ -46,15 +46,16 @@ _COLUMNS = {
     "length\nratio": ["coherence", "length_ratio"],
     "class\nflatness": ["height_classes", "flatness"],
 }
-_BAR = 40  # characters for the fullest height class
+_MAX_BAR_WIDTH = 40  # characters for the fullest height class
 
 
 @command(Job.JUDGING)
 @labelled_inputs
-@click.option("--reference", type=FILE, metavar="DEM", help="The true surface, on any lattice and in any CRS.")
+@click.option("--reference", type=FILE, metavar="DEM", help="The true surface, on any cells and in any CRS.")
 @click.option("--contours", type=FILE, metavar="FILE", help="The source contours, as a map or a grid.")
 @click.option("--field", metavar="NAME", help="The field of --contours that holds the heights.")
 @click.option("--layer", metavar="NAME", multiple=True, help="Read only this layer of --contours. May be repeated.")
+@click.option("--encoding", metavar="NAME", help="The encoding of the text in --contours. By default it is detected.")
 @click.option("--interval", type=float, metavar="I", help="The contour interval; by default, the input's own.")
 @json_option
 @nodata_option
@@ -66,6 +67,7 @@ def metrics(
     contours: Path | None,
     field: str | None,
     layer: tuple[str, ...],
+    encoding: str | None,
     interval: float | None,
     as_json: bool,
     nodata: float | None,
@@ -76,8 +78,8 @@ def metrics(
     One surface gets every measure. Several get a row each, as in the tables of Gousie's thesis; in JSON, each has
     every measure under its name.
 
-    Curvature is the sum of a cell's four neighbours less four times the cell; lower is smoother. Errors are the
-    surface less its source contours, and less --reference if that is given. The USGS level, 1 to 3 or 0 for none,
+    Curvature is the sum of a cell's four neighbours minus four times the cell; lower is smoother. Errors are the
+    surface minus its source contours, and minus --reference if that is given. The USGS level, 1 to 3 or 0 for none,
     is the highest whose limits the errors meet. It needs a reference with heights between the contours, and for
     levels 2 and 3 an interval.
 
@@ -88,8 +90,8 @@ def metrics(
     The height classes count the cells in each part of the contour interval. Terraces crowd the first and last.
     Their flatness is 1 if all are equal, and 0 if one holds every cell.
 
-    A foreign DEM has no source contours and no interval, until --contours or --interval gives them. What cannot be
-    measured is left out of the table, and is null in JSON.
+    A DEM from another program has no source contours or interval unless --contours or --interval gives them. A
+    measure that cannot be computed is omitted from the table, and is null in JSON.
 
     \b
     Examples:
@@ -98,57 +100,67 @@ def metrics(
       contourtools metrics plate.pgm mic.pgm dem.tif --contours contours.gpkg --reference truth.tif
     """
     resolve_output(output, binary=False)
-    if (field or layer) and not contours:
-        raise UsageError("--field and --layer are for the map that --contours names")
+    if (field or layer or encoding) and not contours:
+        raise UsageError("--field, --layer and --encoding apply to the source contours; give --contours too")
     truth = read_extra_grid(reference)
-    source = _read_source(contours, field, layer) if contours else None
+    source = _read_source(contours, field, layer, encoding) if contours else None
     several = len(files) > 1
     reports = {}
     for name, grid in read_labelled_grids(files, labels, nodata):
         with prefix_errors(name) if several else nullcontext():
             reports[name] = surface_metrics.metrics(
-                grid, reference=truth, interval=interval, contours=_in_crs_of(grid, source)
+                grid, reference=truth, interval=interval, contours=_reproject_source(grid, source)
             )
-    facts = reports if several else reports.popitem()[1]
-    write_report(output, facts, "\n".join(_in_rows(facts) if several else _in_full(facts)), as_json=as_json)
+    report = reports if several else reports.popitem()[1]
+    write_report(
+        output, report, "\n".join(_format_comparison(report) if several else _format_report(report)), as_json=as_json
+    )
 
 
-def _read_source(file: Path, field: str | None, layer: tuple[str, ...]) -> Contours | Grid:
+def _read_source(file: Path, field: str | None, layer: tuple[str, ...], encoding: str | None) -> Contours | Grid:
+    """Read the source contours from a vector map or a grid."""
     from contourtools.maps.read import read_map_or_grid
 
-    return read_map_or_grid([resolve_input(file)], field=field, layer=layer)
+    return read_map_or_grid([resolve_input(file)], field=field, layer=layer, encoding=encoding)
 
 
-def _in_crs_of(grid: Grid, source: Contours | Grid | None) -> Contours | Grid | None:
-    """The source contours, as vectors in the grid's CRS if they are in another."""
+def _reproject_source(grid: Grid, source: Contours | Grid | None) -> Contours | Grid | None:
+    """Return the source contours in the grid's CRS, converting them to vectors if they must be reprojected."""
     crs = grid.georeference.crs
-    own = source.georeference.crs if isinstance(source, Grid) else source and source.crs
-    if source is None or not (crs and own) or own == crs or (isinstance(source, Grid) and not has_contours(source)):
+    source_crs = source.georeference.crs if isinstance(source, Grid) else source and source.crs
+    if (
+        source is None
+        or not (crs and source_crs)
+        or source_crs == crs
+        or (isinstance(source, Grid) and not has_contours(source))
+    ):
         return source
     from contourtools.maps.merge import merge_maps
 
     return merge_maps([contours_of(source) if isinstance(source, Grid) else source], crs)
 
 
-def _in_rows(reports: dict[str, Any]) -> Iterator[str]:
-    def measure(facts: Any, keys: list[str]) -> object:
-        for key in keys:
-            facts = facts and facts[key]
-        return facts
+def _format_comparison(reports: dict[str, Any]) -> Iterator[str]:
+    """Yield the lines of a table with one row of the main measures for each surface."""
 
-    rows = [[name, *(measure(facts, keys) for keys in _COLUMNS.values())] for name, facts in reports.items()]
+    def get_measure(report: Any, keys: list[str]) -> object:
+        for key in keys:
+            report = report and report[key]
+        return report
+
+    rows = [[name, *(get_measure(report, keys) for keys in _COLUMNS.values())] for name, report in reports.items()]
     return format_table(["surface", *_COLUMNS], rows)
 
 
-def _in_full(facts: dict[str, Any]) -> Iterator[str]:
-    """Every measure of one surface, and then its height classes as bars."""
-    classes = facts["height_classes"]
-    shown = facts | {"height_classes": classes and {"flatness": classes["flatness"]}}
-    if facts["contours"] and facts["usgs_level"] is None:
+def _format_report(report: dict[str, Any]) -> Iterator[str]:
+    """Yield the lines that list every measure of one surface, followed by a bar chart of its height classes."""
+    classes = report["height_classes"]
+    shown = report | {"height_classes": classes and {"flatness": classes["flatness"]}}
+    if report["contours"] and report["usgs_level"] is None:
         shown["usgs_level"] = "needs a --reference between the contours"
     yield from format_outline(shown, _LABELS, lambda _, value: format_value(value))
     counts = classes["counts"] if classes else []
     for index, count in enumerate(counts):
-        start = index * facts["interval"] / len(counts)
-        bar = "#" * round(_BAR * count / max(counts))
+        start = index * report["interval"] / len(counts)
+        bar = "#" * round(_MAX_BAR_WIDTH * count / max(counts))
         yield f"{format_row(f'  from {start:.4g}', str(count))}  {bar}".rstrip()

@@ -1,1 +1,1 @@
-"""Reads vector files as layers, and writes features. `maps` decides what the layers mean."""
+"""Read vector files as layers, and write features. `maps` decides what the layers mean."""

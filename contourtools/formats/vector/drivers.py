@@ -27,12 +27,13 @@ def read_vector_file(file: VectorFile, *, named: bool, min_columns: int = 3) -> 
         if reader.recognises(file):
             return reader.read(file)
     from contourtools.formats.unsupported import reject_unsupported_map
-    from contourtools.formats.vector.tables import reading
+    from contourtools.formats.vector.tables import csv_reader
 
     reject_unsupported_map(file.data)
-    if (named or file.file_name.endswith(_TABLE_SUFFIXES)) and reading.recognises(file, min_columns):
-        return reading.read(file, min_columns)
+    if (named or file.file_name.endswith(_TABLE_SUFFIXES)) and csv_reader.recognises(file, min_columns):
+        return csv_reader.read(file, min_columns)
     raise NotAMap(
         f"this is not a contour map that can be read (it begins {file.data[:12]!r}); expected DLG, SDTS, GeoPackage, "
-        "GeoJSON, shapefile, geodatabase, DXF, DGN, KML, GML, MapInfo, FlatGeobuf, GMT or a table of x, y and z"
+        "GeoJSON, shapefile, geodatabase, DXF, DGN, KML, GML, MapInfo, FlatGeobuf, GMT or a table of x, y and z. "
+        "If it is text, try giving its `encoding`"
     )

@@ -1,22 +1,26 @@
-"""Write features."""
+"""Write points, lines or polygons and their properties as GeoJSON, CSV, GeoPackage, shapefile or DXF.
 
+GDAL writes only to memory, because it does not always notice a full disk. The bytes are then saved atomically.
+"""
+
+import ctypes
 import io
 import json
 import os
 import re
-import struct
 import warnings
-from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from contourtools.core.arrays import Array, Doubles, Indices
+from contourtools.core.arrays import Array
 from contourtools.core.errors import DataError, UsageError, import_extra
-from contourtools.core.features import Features, Geometry, to_json_values
-from contourtools.crs.systems import WGS84, crs_to_wkt
+from contourtools.core.features import Features, Geometry, is_anticlockwise, to_json_values
+from contourtools.crs.systems import WGS84
 from contourtools.formats.csv_output import encode_rows
 from contourtools.formats.files import Chunks, PathOrFile, get_file_name, write_output
 from contourtools.runtime.atomic_output import atomic_outputs
@@ -24,65 +28,56 @@ from contourtools.runtime.offline import gdal_offline
 
 SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".dxf")
 
-_FEATURES_A_CHUNK = 1024
+_GDAL_OPTIONS: dict[str, dict[str, Any]] = {
+    # Older versions of GDAL warn about later versions of GeoPackage.
+    ".gpkg": {"driver": "GPKG", "encoding": "UTF-8", "dataset_options": {"VERSION": "1.2"}},
+    # The date is fixed so that the same input gives the same bytes.
+    ".shp": {
+        "driver": "ESRI Shapefile",
+        "encoding": "UTF-8",
+        "layer_options": {"DBF_DATE_LAST_UPDATE": "2000-01-01", "2GB_LIMIT": "YES", "RESIZE": "YES"},
+    },
+    ".dxf": {"driver": "DXF"},
+}
+_SHAPEFILE_PARTS = (".prj", ".cpg", ".dbf", ".shx", ".shp")  # .shp is last, so Make never finds it without the others
+_STALE_PARTS = (".prj", ".qix", ".sbn", ".sbx")  # the last three are spatial indexes of the old file
+_FEATURES_PER_CHUNK = 1024
 
-_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
-
-DRIVERS = {".gpkg": "GPKG", ".dxf": "DXF"}
-
-_OPTIONS = {"GPKG": {"VERSION": "1.2"}}  # older GDALs warn of later versions
-_WKB_HAS_Z = 0x80000000
-_WKB_MULTILINESTRING = 5
-
-# With heights, each is ten more.
-_SHAPE_TYPES = {Geometry.Point: 1, Geometry.LineString: 3, Geometry.Polygon: 5, Geometry.MultiPolygon: 5}
-_STALE_PARTS = (".prj", ".qix", ".sbn", ".sbx")  # the last three index an old file
-_HEADER_BYTES, _MOST_BYTES = 100, 2**31 - 1
-_LONGEST_NAME, _LONGEST_TEXT = 10, 254
+_encode_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
 
 def write_features(features: Features, file: PathOrFile) -> None:
-    """Write to a path, whole or not at all, in the format of its suffix. An open file gets GeoJSON."""
+    """Write features to a path atomically, in the format of its suffix. An open file gets GeoJSON."""
     suffix = choose_feature_suffix(file, points=features.geometry is Geometry.Point)
-    if suffix in DRIVERS:
-        write_output(file, [encode(features, Path(get_file_name(file)))])
-    elif suffix == ".shp":
-        write(features, Path(get_file_name(file)))
+    path = Path(get_file_name(file))
+    if suffix == ".shp":
+        _write_shapefile(features, path)
+    elif suffix in _GDAL_OPTIONS:
+        buffer = io.BytesIO()
+        _write_with_gdal(features, buffer, path)
+        write_output(file, [buffer.getbuffer()])
     else:
-        write_output(file, encode_csv(features) if suffix == ".csv" else encode_geojson(features))
+        write_output(file, _encode_csv(features) if suffix == ".csv" else _encode_geojson(features))
 
 
 def choose_feature_suffix(file: PathOrFile, *, points: bool = False) -> str:
-    """The format that an output asks for. Call it before the work, so that a bad name or a missing extra fails fast.
+    """Return the suffix of the vector format for an output, and check that the format can be written.
 
-    Pipes and names with no suffix get GeoJSON. CSV is for points alone.
+    Call this before the work, so that a bad name or a missing extra fails early. Pipes and names with no suffix get
+    GeoJSON. CSV is allowed only for `points`.
     """
     suffix = (Path(file).suffix.lower() if isinstance(file, str | os.PathLike) else "") or ".geojson"
     allowed = (*SUFFIXES, ".csv") if points else SUFFIXES
     if suffix not in allowed:
         raise UsageError(f"cannot write these features as '{suffix}'; end the name with one of {', '.join(allowed)}")
-    if suffix in (".shp", *DRIVERS):
-        import_extra("rasterio" if suffix == ".shp" else "pyogrio", "gis", f"writing '{suffix}'")
+    if suffix in _GDAL_OPTIONS:
+        for module in ("pyogrio", "shapely"):
+            import_extra(module, "gis", f"writing '{suffix}'")
     return suffix
 
 
-def encode_geojson(features: Features) -> Chunks:
-    """A feature to a line, in map coordinates, with the `crs` member of the 2008 specification."""
-    yield f'{{"type":"FeatureCollection","crs":{_json(make_crs_member(features.crs))},"features":['.encode()
-    for first in range(0, len(features), _FEATURES_A_CHUNK):
-        lines = ",\n".join(map(_json, features.objects(first, first + _FEATURES_A_CHUNK)))
-        yield f"{',' if first else ''}\n{lines}".encode()
-    yield b"\n]}\n"
-
-
-def encode_csv(points: Features) -> Chunks:
-    """Columns x, y and perhaps z, and then the properties."""
-    header = [*"xyz"[: points.vertices.shape[1]], *points.properties]
-    columns = map(to_json_values, points.properties.values())
-    return encode_rows([header, *zip(*points.vertices.T.tolist(), *columns, strict=True)])
-
-
 def make_crs_member(crs: str | None) -> dict[str, Any] | None:
+    """Build the `crs` member that the 2008 specification of GeoJSON defines."""
     if not crs:
         return None
     if crs == WGS84:
@@ -92,162 +87,107 @@ def make_crs_member(crs: str | None) -> dict[str, Any] | None:
     return {"type": "name", "properties": {"name": crs}}
 
 
-def encode(features: Features, path: Path) -> memoryview:
-    """The bytes of the file. They are made in memory, because GDAL does not always notice that a disk is full."""
-    pyogrio = import_extra("pyogrio", "gis", f"writing '{path.suffix}'")
-    if features.crs and not re.match(r"\w+:\w+\Z|\s*\w+\[", features.crs):  # GDAL would take it for an address
+def _encode_geojson(features: Features) -> Chunks:
+    """Encode features as GeoJSON, one to a line, in map coordinates at full precision."""
+    yield f'{{"type":"FeatureCollection","crs":{_encode_json(make_crs_member(features.crs))},"features":['.encode()
+    for first in range(0, len(features), _FEATURES_PER_CHUNK):
+        lines = ",\n".join(map(_encode_json, features.objects(first, first + _FEATURES_PER_CHUNK)))
+        yield f"{',' if first else ''}\n{lines}".encode()
+    yield b"\n]}\n"
+
+
+def _encode_csv(points: Features) -> Chunks:
+    """Encode points as CSV, with columns for x, y, any z, and then the properties."""
+    header = [*"xyz"[: points.vertices.shape[1]], *points.properties]
+    columns = map(to_json_values, points.properties.values())
+    return encode_rows([header, *zip(*points.vertices.T.tolist(), *columns, strict=True)])
+
+
+def _write_shapefile(features: Features, path: Path) -> None:
+    """Write all the files of a shapefile together, and remove those that describe an old one."""
+    import pyogrio
+
+    folder = f"/vsimem/{os.urandom(8).hex()}"
+    try:
+        _write_with_gdal(features, f"{folder}/features.shp", path)
+        parts = {suffix: _read_gdal_memory_file(f"{folder}/features{suffix}") for suffix in _SHAPEFILE_PARTS}
+    finally:
+        with suppress(FileNotFoundError):
+            pyogrio.vsi_rmtree(folder)
+    if features.crs and not parts[".prj"]:
+        raise DataError(f"a shapefile cannot store the CRS {features.crs[:60]!r}; end the name with .gpkg")
+    with atomic_outputs() as pending:
+        for suffix in _STALE_PARTS if path.exists() else ():
+            pending.discard(path.with_suffix(suffix))
+        for suffix, data in parts.items():
+            if data:
+                write_output(path if suffix == ".shp" else path.with_suffix(suffix), [data])
+
+
+def _read_gdal_memory_file(name: str) -> bytes:
+    """Return the bytes of a file in GDAL's /vsimem, or b'' if it is missing. pyogrio has no function for this."""
+    get_buffer = ctypes.CDLL(import_module("pyogrio._err").__file__).VSIGetMemFileBuffer
+    get_buffer.restype = ctypes.c_void_p
+    size = ctypes.c_uint64()
+    address = get_buffer(name.encode(), ctypes.byref(size), False)
+    return ctypes.string_at(address, size.value) if address else b""
+
+
+def _write_with_gdal(features: Features, target: io.BytesIO | str, path: Path) -> None:
+    """Write features to a `target` in memory. The format and the layer name are those of `path`."""
+    import pyogrio
+
+    if features.crs and not re.match(r"\w+:\w+\Z|\s*\w+\[", features.crs):  # GDAL would treat it as a file or URL
         raise DataError(f"the CRS {features.crs[:60]!r} is neither WKT nor a code such as EPSG:26719")
-    driver = DRIVERS[path.suffix.lower()]
-    buffer = io.BytesIO()
-    columns = {} if driver == "DXF" else features.properties
+    suffix = path.suffix.lower()
+    is_dxf = suffix == ".dxf"
+    columns = {} if is_dxf else features.properties
+    geometry_type = features.geometry.name + (" Z" if features.vertices.shape[1] == 3 else "")
     try:
         with warnings.catch_warnings(), gdal_offline("pyogrio"):
-            warnings.filterwarnings("ignore", "'crs' was not provided")
+            # The last two are for the documented limits of a shapefile: 10 bytes in a name and 254 in a value.
+            warnings.filterwarnings("ignore", "'crs' was not provided|Normalized/laundered|(?s:Value .* truncated)")
             pyogrio.raw.write(
-                buffer,
-                _well_known_binary(features, rings_as_lines=driver == "DXF"),
+                target,
+                _encode_wkb(features, rings_as_lines=is_dxf),
                 [column.astype(object) if column.dtype.kind == "U" else column for column in columns.values()],
                 list(columns),
-                layer=_layer_name(path) if driver == "GPKG" else None,
-                driver=driver,
-                geometry_type="Unknown" if driver == "DXF" else _geometry_type(features),
+                layer=_choose_layer_name(path) if suffix == ".gpkg" else None,
+                geometry_type="Unknown" if is_dxf else geometry_type,
                 crs=features.crs,
-                encoding=None if driver == "DXF" else "UTF-8",
-                dataset_options=_OPTIONS.get(driver),
+                **_GDAL_OPTIONS[suffix],
             )
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise DataError(f"{path}: cannot be written ({error})") from error
-    return buffer.getbuffer()
 
 
-def _layer_name(path: Path) -> str:
+def _choose_layer_name(path: Path) -> str:
+    """Name a GeoPackage's layer after its file, unless GeoPackage forbids that name."""
     reserved = path.stem.lower().startswith(("gpkg", "sqlite_", "rtree_"))
     return path.stem if path.stem[:1].isalnum() and path.stem.isprintable() and not reserved else "features"
 
 
-def _geometry_type(features: Features) -> str:
-    return features.geometry.name + " Z" * (features.vertices.shape[1] == 3)
+def _encode_wkb(features: Features, *, rings_as_lines: bool) -> Array:
+    """Encode each feature as well-known binary. DXF needs `rings_as_lines`, or a polygon becomes a flat hatch."""
+    shapely = import_module("shapely")
 
-
-def _well_known_binary(features: Features, rings_as_lines: bool) -> Array:
-    """Each feature as WKB. DXF needs `rings_as_lines`: it would make a polygon a hatch, which is flat."""
-    geometry = features.geometry
-    if geometry is Geometry.MultiPolygon:
-        return np.array([_multipolygon(features, index, rings_as_lines) for index in range(len(features))], object)
-    if rings_as_lines and geometry is Geometry.Polygon:
-        geometry = Geometry.LineString
-    dimensions = features.vertices.shape[1]
-    head = struct.pack("<BI", 1, geometry | _WKB_HAS_Z * (dimensions == 3))
-    head += struct.pack("<I", 1) * (geometry is Geometry.Polygon)  # one ring
-    count_size = 0 if geometry is Geometry.Point else 4
-    vertex_size = 8 * dimensions
-    data = features.vertices.astype("<f8", copy=False).tobytes()
-    shapes = [
-        head + struct.pack("<I", end - start)[:count_size] + data[start * vertex_size : end * vertex_size]
-        for start, end in pairwise(features.starts.tolist())
-    ]
-    return np.array(shapes, dtype=object)
-
-
-def _multipolygon(features: Features, index: int, rings_as_lines: bool) -> bytes:
-    def head(kind: int) -> bytes:
-        return struct.pack("<BI", 1, kind | _WKB_HAS_Z * (features.vertices.shape[1] == 3))
-
-    def counted(items: list[bytes]) -> bytes:
-        return struct.pack("<I", len(items)) + b"".join(items)
-
-    def run(ring: Array) -> bytes:
-        return struct.pack("<I", len(ring)) + ring.astype("<f8").tobytes()
-
-    if rings_as_lines:
-        lines = [head(Geometry.LineString) + run(ring) for ring in features.rings(index)]
-        return head(_WKB_MULTILINESTRING) + counted(lines)
-    parts = [head(Geometry.Polygon) + counted(list(map(run, rings))) for rings in features.polygons(index)]
-    return head(Geometry.MultiPolygon) + counted(parts)
-
-
-def write(features: Features, path: Path) -> None:
-    """Write all of a shapefile's files. The .shp appears last, so that Make never finds it without the others."""
-    kind = _SHAPE_TYPES[features.geometry] + 10 * (features.vertices.shape[1] == 3)
-    records = list(_records(features, kind))
-    sizes = np.array([len(record) for record in records], np.int64)
-    if _HEADER_BYTES + sizes.sum() > _MOST_BYTES:
-        raise DataError(f"{path}: a shapefile cannot hold more than 2 GB; end the name with .gpkg")
-    index = (np.column_stack([_HEADER_BYTES + sizes.cumsum() - sizes, sizes - 8]) // 2).astype(">i4").tobytes()
-    projection = features.crs and _projection(features.crs)
-    with atomic_outputs() as pending:
-        for part in _STALE_PARTS if path.exists() else ():
-            pending.discard(path.with_suffix(part))
-        if projection:
-            write_output(path.with_suffix(".prj"), [projection])
-        write_output(path.with_suffix(".cpg"), [b"UTF-8"])
-        write_output(path.with_suffix(".dbf"), _table(features.properties or {"FID": np.arange(len(features))}))
-        write_output(path.with_suffix(".shx"), [_header(kind, len(index), features.vertices), index])
-        write_output(path, [_header(kind, int(sizes.sum()), features.vertices), *records])
-
-
-def _projection(crs: str) -> bytes:
-    if text := crs_to_wkt(crs, "WKT1_ESRI") or crs_to_wkt(crs, "WKT1_GDAL"):
-        return text.encode()
-    raise DataError(f"a shapefile cannot state the CRS {crs[:60]!r}; end the name with .gpkg")
-
-
-def _header(kind: int, size: int, vertices: Doubles) -> bytes:
-    low, high = np.zeros((2, 3))
-    if len(vertices):
-        low[: vertices.shape[1]], high[: vertices.shape[1]] = vertices.min(axis=0), vertices.max(axis=0)
-    box = struct.pack("<6d16x", *low[:2], *high[:2], low[2], high[2])
-    return struct.pack(">i20xi", 9994, (_HEADER_BYTES + size) // 2) + struct.pack("<2i", 1000, kind) + box
-
-
-def _records(features: Features, kind: int) -> Iterator[bytes]:
-    """Each shape behind its number and its length, which like all lengths here counts pairs of bytes."""
-    vertices, starts = features.vertices, features.starts
-    parts = starts if features.ring_starts is None else features.ring_starts
-    if features.geometry >= Geometry.Polygon:  # its outer rings run clockwise
-        vertices = vertices[np.repeat(parts[:-1] + parts[1:] - 1, np.diff(parts)) - np.arange(len(vertices))]
-    is_point = features.geometry is Geometry.Point
-    shapes = map(bytes, vertices.astype("<f8")) if is_point else _paths(vertices, starts, parts)
-    for number, shape in enumerate(shapes, 1):
-        yield struct.pack(">2i", number, 2 + len(shape) // 2) + struct.pack("<i", kind) + shape
-
-
-def _paths(vertices: Doubles, starts: Indices, parts: Indices) -> Iterator[bytes]:
-    """Lines or polygons, which begin at `starts`. Their rings begin at `parts`."""
-    offsets = [parts[first:last] - parts[first] for first, last in pairwise(np.searchsorted(parts, starts).tolist())]
-    lows, highs = (extreme.reduceat(vertices, starts[:-1]).tolist() for extreme in (np.minimum, np.maximum))
-    positions, heights = (part.astype("<f8").tobytes() for part in (vertices[:, :2], vertices[:, 2:]))
-    for (start, end), low, high, own in zip(pairwise(starts.tolist()), lows, highs, offsets, strict=True):
-        flat = struct.pack(f"<4d2i{len(own)}i", *low[:2], *high[:2], len(own), end - start, *own)
-        flat += positions[16 * start : 16 * end]
-        yield flat + struct.pack("<2d", low[2], high[2]) + heights[8 * start : 8 * end] if heights else flat
-
-
-def _table(properties: Mapping[str, Array]) -> Chunks:
-    """The .dbf, in dBase III. Its date is fixed, so that the same input gives the same bytes."""
-    kinds, decimals, columns = zip(*map(_column, properties.values()), strict=True)
-    rows = np.hstack([np.full((len(columns[0]), 1), ord(" "), np.uint8), *columns])
-    yield struct.pack("<4BI2H20x", 3, 100, 1, 1, len(rows), 32 * len(columns) + 33, rows.shape[1])
-    for name, kind, places, column in zip(properties, kinds, decimals, columns, strict=True):
-        yield struct.pack("11sc4x2B14x", name.encode()[:_LONGEST_NAME], kind, column.shape[1], places)
-    yield b"\r" + rows.tobytes() + b"\x1a"
-
-
-def _column(cells: Array) -> tuple[bytes, int, Array]:
-    """A field's type, its decimal places, and a row of characters for each feature."""
-    values = cells.tolist()
-    match cells.dtype.kind:
-        case "b":
-            return b"L", 0, _padded([b"T" if value else b"F" for value in values], 1)
-        case "i" | "u":
-            return b"N", 0, _padded([b"%9d" % value for value in values], 9, right=True)
-        case "f":  # a blank is null
-            return b"N", 15, _padded([b"%r" % value if value == value else b"" for value in values], 24, right=True)
-    texts = [str(value).encode()[:_LONGEST_TEXT].decode(errors="ignore").encode() for value in values]
-    return b"C", 0, _padded(texts, 1)
-
-
-def _padded(texts: list[bytes], least: int, *, right: bool = False) -> Array:
-    width = max(least, max(map(len, texts), default=0))
-    joined = b"".join(text.rjust(width) if right else text.ljust(width) for text in texts)
-    return np.frombuffer(joined, np.uint8).reshape(-1, width)
+    if not len(features):
+        return np.empty(0, object)
+    vertices = features.vertices
+    ring_starts = features.starts if features.ring_starts is None else features.ring_starts
+    first_rings = np.searchsorted(ring_starts, features.starts)
+    offsets: tuple[Array, ...] | None
+    match features.geometry, rings_as_lines:
+        case Geometry.Point, _:
+            kind, offsets = "POINT", None
+        case (Geometry.LineString, _) | (Geometry.Polygon, True):
+            kind, offsets = "LINESTRING", (features.starts,)
+        case Geometry.Polygon, False:
+            kind, offsets = "POLYGON", (ring_starts, first_rings)
+        case Geometry.MultiPolygon, True:
+            kind, offsets = "MULTILINESTRING", (ring_starts, first_rings)
+        case _:
+            is_outer = [is_anticlockwise(vertices[start:end]) for start, end in pairwise(ring_starts)]
+            outer_rings = np.flatnonzero([*is_outer, True])
+            kind, offsets = "MULTIPOLYGON", (ring_starts, outer_rings, np.searchsorted(outer_rings, first_rings))
+    return shapely.to_wkb(shapely.from_ragged_array(shapely.GeometryType[kind], vertices, offsets))

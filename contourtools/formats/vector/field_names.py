@@ -1,4 +1,4 @@
-"""What the names of fields suggest. A table of text needs this to tell its columns apart; `maps` does the rest."""
+"""Interpret the names of attribute fields and table columns: which mean a height, and in what unit."""
 
 import re
 import unicodedata
@@ -17,20 +17,22 @@ _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
 
 
 def normalise_name(name: str) -> str:
-    """A name without its case, accents and punctuation."""
-    letters = unicodedata.normalize("NFKD", name.casefold().replace("ø", "o"))
-    return unicodedata.normalize("NFC", "".join(letter for letter in letters if letter.isalnum()))
+    """Return a name in lower case, without accents, spaces or punctuation."""
+    characters = unicodedata.normalize("NFKD", name.casefold().replace("ø", "o"))
+    return unicodedata.normalize("NFC", "".join(character for character in characters if character.isalnum()))
 
 
 def is_blank(value: object) -> bool:
+    """Return whether a cell is empty or has a placeholder such as NA or null."""
     return str(value).strip().lower() in _BLANKS
 
 
 def is_height_name(name: str) -> bool:
+    """Return whether a field's name means a height, in any of several languages."""
     return bool(_HEIGHT_NAME.fullmatch(normalise_name(name)))
 
 
 def parse_unit_suffix(name: str) -> str | None:
-    """The unit that a name such as ELEV_FT or 'Height (m)' ends in."""
-    named = _HEIGHT_NAME.fullmatch(normalise_name(name)) or re.fullmatch("depth(m|ft|feet)", normalise_name(name))
-    return parse_length_unit(named[1] if named else re.split(r"[^a-z]+", name.lower().rstrip(")]"))[-1])
+    """Return the length unit at the end of a name such as ELEV_FT or 'Height (m)', or None."""
+    match = _HEIGHT_NAME.fullmatch(normalise_name(name)) or re.fullmatch("depth(m|ft|feet)", normalise_name(name))
+    return parse_length_unit(match[1] if match else re.split(r"[^a-z]+", name.lower().rstrip(")]"))[-1])

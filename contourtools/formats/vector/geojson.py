@@ -1,4 +1,4 @@
-"""GeoJSON: a collection, a feature, a bare geometry, or a sequence of them."""
+"""Read GeoJSON: a collection, a feature, a bare geometry, or a sequence of them."""
 
 import json
 import re
@@ -15,7 +15,7 @@ from contourtools.formats.vector.input_files import NoContours, VectorFile
 from contourtools.formats.vector.layers import Kind, Layer, Part, Shapes
 from contourtools.runtime.memory import require_bytes
 
-# The kind of each type's parts, and how deep in its lists they lie.
+# For each geometry type: the kind of its parts, and how deeply they are nested in its coordinates.
 _TYPES = {
     "point": (Kind.POINT, -1),
     "multipoint": (Kind.POINT, 0),
@@ -24,26 +24,30 @@ _TYPES = {
     "polygon": (Kind.RING, 1),
     "multipolygon": (Kind.RING, 2),
 }
-_BYTES_A_LIST, _BYTES_A_VALUE = 130, 40  # of memory, as Python objects
-_GAP = re.compile(r"(?:[\s\x1e]|//.*)*+")
-_START = re.compile(_GAP.pattern + r'(\[\s*)?\{\s*"')
+_BYTES_PER_LIST, _BYTES_PER_VALUE = 130, 40  # of memory, as Python objects
+_SEPARATOR = re.compile(r"(?:[\s\x1e]|//.*)*+")
+_START = re.compile(_SEPARATOR.pattern + r'(\[\s*)?\{\s*"')
 _CRS_CODE = re.compile(r"(EPSG|ESRI)[:/](?:[0-9.]*[:/])?([0-9]+)(?=,|$)")  # alone, or in a URN or a URL
 
-Member = dict[str, Any]
+JsonObject = dict[str, Any]
 
 
-def recognises(entry: VectorFile) -> bool:
-    return bool(_START.match(peek_text(entry.data[:1024])))
+def recognises(file: VectorFile) -> bool:
+    """Return whether a file is JSON that starts with an object."""
+    return bool(_START.match(peek_text(file.data[:1024])))
 
 
-def read(entry: VectorFile) -> list[Layer]:
-    """A layer for each run of documents that name one CRS, as when files were joined end to end."""
-    lists = entry.data.count(b"[") + 2 * entry.data.count(b"{")
-    values = entry.data.count(b",")
-    _require_room(len(entry.data) + _BYTES_A_LIST * lists + _BYTES_A_VALUE * values)
+def read(file: VectorFile) -> list[Layer]:
+    """Read GeoJSON as a layer for each run of documents that name the same CRS, as in concatenated files."""
+    lists = file.data.count(b"[") + 2 * file.data.count(b"{")
+    values = file.data.count(b",")
+    _require_memory(len(file.data) + _BYTES_PER_LIST * lists + _BYTES_PER_VALUE * values)
     try:
-        documents = map(_lowered, _documents(decode_text(entry.data, entry.encoding)))
-        return [_layer(list(run), entry.stem) for _, run in groupby(documents, lambda one: one.get("crs", False))]
+        documents = map(_lowercase_keys, _parse_documents(decode_text(file.data, file.encoding)))
+        return [
+            _build_layer(list(run), file.stem)
+            for _, run in groupby(documents, lambda document: document.get("crs", False))
+        ]
     except DataError:
         raise
     except json.JSONDecodeError as error:
@@ -52,25 +56,34 @@ def read(entry: VectorFile) -> list[Layer]:
         raise DataError(f"a feature of the GeoJSON is malformed ({error})") from error
 
 
-def _layer(documents: list[Member], stem: str) -> Layer:
+def _build_layer(documents: list[JsonObject], stem: str) -> Layer:
+    """Build one layer from the features of GeoJSON documents that share a CRS."""
     head = documents[0]
-    features = [feature for document in documents for feature in _features(document)]
-    parts = [part for number, feature in enumerate(features) for part in _parts(feature.get("geometry"), number)]
-    fields = _fields([feature.get("properties") or {} for feature in features])
+    features = [feature for document in documents for feature in _list_features(document)]
+    parts = [
+        part for number, feature in enumerate(features) for part in _extract_parts(feature.get("geometry"), number)
+    ]
+    fields = _collect_fields([feature.get("properties") or {} for feature in features])
     default = None if "crs" in head else systems.WGS84
-    system, z_unit = _crs(head["crs"]) if head.get("crs") else (default, None)
+    system, z_unit = _parse_crs_member(head["crs"]) if head.get("crs") else (default, None)
     name = str(head.get("name") or stem)
     return Layer(
-        name, Shapes.of(parts), fields, system, systems.get_ground_unit(system), z_unit, assumed="crs" not in head
+        name,
+        Shapes.from_parts(parts),
+        fields,
+        system,
+        systems.get_ground_unit(system),
+        z_unit,
+        assumed="crs" not in head,
     )
 
 
-def _fields(properties: list[Member]) -> dict[str, list[Any]]:
-    """Gather the properties into columns. Names that differ only in case are one, unless a feature has both."""
+def _collect_fields(properties: list[JsonObject]) -> dict[str, list[Any]]:
+    """Collect properties into columns. Names that differ only in case are merged, unless a feature has both."""
     fields: dict[str, list[Any]] = {}
     spellings: dict[str, str] = {}
     names = sorted({name for values in properties for name in values})
-    _require_room(8 * len(names) * len(properties))
+    _require_memory(8 * len(names) * len(properties))
     for name in names:
         column = [values.get(name) for values in properties]
         first = spellings.setdefault(name.casefold(), name)
@@ -81,26 +94,29 @@ def _fields(properties: list[Member]) -> dict[str, list[Any]]:
     return fields
 
 
-def _lowered(member: Member) -> Member:
+def _lowercase_keys(member: JsonObject) -> JsonObject:
     return {key.lower(): value for key, value in member.items()}
 
 
-def _require_room(size: int) -> None:
+def _require_memory(size: int) -> None:
+    """Raise DataError if reading the GeoJSON needs more bytes of memory than are available."""
     require_bytes(size, "reading the GeoJSON", "convert it to GeoPackage with ogr2ogr, or split it")
 
 
-def _documents(text: str) -> Iterator[Any]:
+def _parse_documents(text: str) -> Iterator[Any]:
+    """Yield each top-level JSON value, or each item of a top-level array. Comments between them are skipped."""
     decoder = json.JSONDecoder(strict=False)
     offset = 0
-    while (gap := _GAP.match(text, offset)) and gap.end() < len(text):
-        document, offset = decoder.raw_decode(text, gap.end())
+    while (separator := _SEPARATOR.match(text, offset)) and separator.end() < len(text):
+        document, offset = decoder.raw_decode(text, separator.end())
         yield from document if isinstance(document, list) else [document]
 
 
-def _features(document: Any) -> list[Any]:
+def _list_features(document: Any) -> list[Any]:
+    """Return the features of a collection, a feature or a bare geometry. Reject other kinds of JSON."""
     kind = str(document.get("type")).lower()
     if kind == "featurecollection":
-        return list(map(_lowered, document["features"]))
+        return list(map(_lowercase_keys, document["features"]))
     if kind == "feature":
         return [document]
     if kind in (*_TYPES, "geometrycollection"):
@@ -109,12 +125,13 @@ def _features(document: Any) -> list[Any]:
     raise NoContours(f"this is {other}, which is not read; convert it with: ogr2ogr contours.gpkg FILE")
 
 
-def _parts(geometry: Any, feature: int) -> Iterator[Part]:
+def _extract_parts(geometry: Any, feature: int) -> Iterator[Part]:
+    """Yield the points, lines and rings of a GeoJSON geometry, tagged with the index of its feature."""
     if not geometry:
         return
-    geometry = _lowered(geometry)
+    geometry = _lowercase_keys(geometry)
     if geometry["type"].lower() == "geometrycollection":
-        yield from (part for member in geometry["geometries"] for part in _parts(member, feature))
+        yield from (part for member in geometry["geometries"] for part in _extract_parts(member, feature))
         return
     kind, depth = _TYPES[geometry["type"].lower()]
     lists = [[geometry["coordinates"]]] if depth < 0 else [geometry["coordinates"]]
@@ -130,9 +147,9 @@ def _parts(geometry: Any, feature: int) -> Iterator[Part]:
             yield feature, kind, axes, piece.tobytes()
 
 
-def _crs(member: Member) -> tuple[str | None, str | None]:
-    """The CRS that a file of the 2008 standard names, and the unit of its vertical part. A link is not fetched."""
-    properties = _lowered(_lowered(member).get("properties") or {})
+def _parse_crs_member(member: JsonObject) -> tuple[str | None, str | None]:
+    """Return the CRS that a `crs` member names, and the unit of its vertical part. A link is not fetched."""
+    properties = _lowercase_keys(_lowercase_keys(member).get("properties") or {})
     name = str(properties.get("name") or f"EPSG:{properties.get('code')}")
     if name.upper().endswith("CRS84"):
         return systems.WGS84, None
@@ -140,5 +157,5 @@ def _crs(member: Member) -> tuple[str | None, str | None]:
         return " ".join(name.split()), None
     if codes := [":".join(code) for code in _CRS_CODE.findall(name.upper())]:
         return codes[0], systems.get_height_unit(codes[1]) if len(codes) > 1 else None
-    warn("the GeoJSON's CRS is not a code such as EPSG:26719, and is ignored; name it with --crs")
+    warn("the GeoJSON's CRS is not a code such as EPSG:26719, and is ignored; name it with `crs`")
     return None, None

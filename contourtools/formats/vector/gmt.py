@@ -1,4 +1,4 @@
-"""GMT's plain segments, as grdcontour -D writes them: rows of x, y and z under lines that begin with '>'."""
+"""Read GMT multi-segment text, as from grdcontour -D: rows of x, y and z under header lines that start with '>'."""
 
 import re
 
@@ -14,20 +14,22 @@ _START = r"(?:\s|#[^\n]*)*+>[^\n]*\n(?:\s|#[^\n]*)*+[-+.0-9]"
 _LEVEL = re.compile(r"-Z\s*([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)")
 
 
-def recognises(entry: VectorFile) -> bool:
-    return has_signature(entry.data, _START)
+def recognises(file: VectorFile) -> bool:
+    """Return whether a file is GMT multi-segment text."""
+    return has_signature(file.data, _START)
 
 
-def read(entry: VectorFile) -> list[Layer]:
-    text = decode_text(entry.data, entry.encoding)
+def read(file: VectorFile) -> list[Layer]:
+    """Read GMT multi-segment text as one layer, with a line for each segment."""
+    text = decode_text(file.data, file.encoding)
     segments = re.split(r"(?m)^[ \t]*>", re.sub(r"(?m)^[ \t]*#.*", "", text))[1:]
-    shapes = Shapes.of([_part(number, segment) for number, segment in enumerate(segments)])
-    require_whole_gmt(text, shapes.vertices)
-    return [Layer(entry.stem, shapes, {})]
+    shapes = Shapes.from_parts([_parse_segment(number, segment) for number, segment in enumerate(segments)])
+    check_gmt_complete(text, shapes.vertices)
+    return [Layer(file.stem, shapes, {})]
 
 
-def _part(number: int, segment: str) -> Part:
-    """Read one segment as a line. With no third column, its height is the -Z of its header."""
+def _parse_segment(number: int, segment: str) -> Part:
+    """Parse one segment as a line. If it has no third column, its height is the -Z value in its header."""
     header, _, body = segment.partition("\n")
     level = _LEVEL.findall(header)[:1] or ["nan"]
     body = body.replace(",", "." if re.search(r"[0-9][ \t]+[-0-9]", body) else " ")  # decimal marks, or separators
@@ -41,21 +43,22 @@ def _part(number: int, segment: str) -> Part:
     return number, Kind.LINE, 3, vertices.tobytes()
 
 
-def require_whole_gmt(text: str, vertices: Doubles) -> None:
-    """Tell of a GMT file that stops within a line, or does not span its stated region. It has no end mark."""
+def check_gmt_complete(text: str, vertices: Doubles) -> None:
+    """Warn or raise if a GMT file stops in mid-line or does not span its stated region. It has no end marker."""
     region = re.search(r"@R" + "/".join([r"([-+]?[0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?)"] * 4), text[:4096])
     if region and len(vertices):
         stated = np.array(region.groups(), float).reshape(2, 2)
         points = vertices[:, :2]
         gaps = np.abs(np.column_stack([points.min(axis=0), points.max(axis=0)]) - stated)
-        rounding = 1e-4 * np.ptp(stated, axis=1, keepdims=True) + 1e-9 * np.abs(stated)  # of the region, as text
+        rounding = 1e-4 * np.ptp(stated, axis=1, keepdims=True) + 1e-9 * np.abs(stated)  # from printing the region
         if (gaps > rounding).any():
             if not text.endswith("\n"):
                 raise DataError("the GMT file is cut short; get a fresh copy")
             warn("the GMT file's shapes do not span the region that it states; is it cut short?")
-    warn_of_open_line(text, "GMT file")
+    warn_if_unterminated(text, "GMT file")
 
 
-def warn_of_open_line(text: str, title: str) -> None:
+def warn_if_unterminated(text: str, format_name: str) -> None:
+    """Warn that a file may be truncated if its text does not end with a newline."""
     if not text.rstrip(" \t").endswith("\n"):
-        warn(f"the {title} stops in the middle of a line; is it cut short?")
+        warn(f"the {format_name} stops in the middle of a line; is it cut short?")

@@ -1,4 +1,4 @@
-"""The files that an input stands for: itself, or those in a folder, a zip or a tar. Nothing is unpacked to disk."""
+"""Open the files of a vector input: one file, or those in a folder, zip or tar. Nothing is unpacked to disk."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping
@@ -14,8 +14,8 @@ from contourtools.runtime.memory import MAX_ARCHIVE_DEPTH, UnpackBudget
 
 Loaders = Mapping[str, Callable[[], bytes]]
 
-# The parts of a data set that are read with its main file, and what is never a map. Folders are not searched for these.
-COMPANIONS = (
+# Suffixes that are skipped in folders and archives: companions of a main file, and formats that are never maps.
+_COMPANIONS = (
     *(".dbf", ".shx", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj", ".shp.xml", ".aux.xml", ".qmd", ".qml"),
     *(".mid", ".map", ".dat", ".id", ".ind", ".xsd", ".gfs", "-wal", "-shm"),
 )
@@ -23,44 +23,48 @@ _NEVER_MAPS = (".tif", ".tiff", ".pgm", ".png", ".jpg", ".pdf", ".hgt", ".dem", 
 
 
 class NoContours(DataError):
-    """A sound file that holds no contours. It is an error only if no other input has any."""
+    """A valid file has no contours. This is an error only if no other input has any."""
 
 
 class NoSuchField(DataError):
-    """No layer has the field that was named for the heights."""
+    """No layer has the requested height field."""
 
 
 class NotAMap(NoContours):
-    """A file of some other kind, which is not worth a word unless it was asked for by name."""
+    """A file is not a vector map. This is reported only if the user named the file."""
 
 
 @dataclass(frozen=True)
 class VectorFile:
-    """A file's bytes, gunzipped. `name` is for messages. `neighbours` are the files beside it, by lower-case name.
+    """The bytes of one vector file, decompressed if it was gzipped.
 
-    `address` is where GDAL or SQLite could open it, if it is on disk or in a zip that is.
+    `name` is for messages. `siblings` returns a loader for each file in the same folder, by lower-case name.
+    `address` is a path that GDAL or SQLite can open, if the file is on disk or in a zip on disk. `encoding` is the
+    text encoding that the user gave, if any.
     """
 
     name: str
     data: bytes
-    neighbours: Callable[[], Loaders] = dict
+    siblings: Callable[[], Loaders] = dict
     address: str | None = None
-    allowance: UnpackBudget = field(default_factory=UnpackBudget)
+    budget: UnpackBudget = field(default_factory=UnpackBudget)
     encoding: str | None = None
 
     @property
     def file_name(self) -> str:
+        """The name in lower case, without its folder or a .gz suffix."""
         return PurePosixPath(self.name).name.lower().removesuffix(".gz")
 
     @property
     def stem(self) -> str:
+        """The name without its folder or suffix."""
         return PurePosixPath(PurePosixPath(self.name).name.removesuffix(".gz")).stem
 
-    def beside(self, name: str) -> bytes | None:
-        """The bytes of a neighbouring file, in any letter case and perhaps gzipped; None if there is none."""
-        files = self.neighbours()
+    def read_sibling(self, name: str) -> bytes | None:
+        """Read another file in the same folder, named in any case and perhaps gzipped. Return None if it is missing."""
+        files = self.siblings()
         loader = files.get(name.lower()) or files.get(f"{name.lower()}.gz")
-        return _gunzipped(loader(), self.allowance) if loader else None
+        return _gunzip_if_needed(loader(), self.budget) if loader else None
 
 
 def open_files(file: PathOrFile, encoding: str | None = None) -> Iterator[VectorFile]:
@@ -73,75 +77,80 @@ def open_files(file: PathOrFile, encoding: str | None = None) -> Iterator[Vector
 
 
 def _walk_input(file: PathOrFile) -> Iterator[VectorFile]:
+    """Yield the files that may be maps in a file, folder or archive."""
     if isinstance(file, str | os.PathLike) and Path(file).is_dir():
-        yield from _in_folder(Path(file))
+        yield from _walk_folder(Path(file))
         return
-    allowance = UnpackBudget()
+    budget = UnpackBudget()
     with prefix_errors(get_file_name(file)):
-        source = read_input(file, allowance)
-    neighbours = cache(partial(_files_in, source.path.parent)) if source.path else dict
+        source = read_input(file, budget)
+    siblings = cache(partial(_make_folder_loaders, source.path.parent)) if source.path else dict
     address = str(source.path.absolute()) if source.path and not source.gzipped else None
-    yield from _unpacked(VectorFile(source.name, source.data, neighbours, address, allowance))
+    yield from _expand_archives(VectorFile(source.name, source.data, siblings, address, budget))
 
 
-def _gunzipped(data: bytes, allowance: UnpackBudget) -> bytes:
-    return gunzip(data, allowance) if data.startswith(GZIP_MAGIC) else data
+def _gunzip_if_needed(data: bytes, budget: UnpackBudget) -> bytes:
+    return gunzip(data, budget) if data.startswith(GZIP_MAGIC) else data
 
 
-def _files_in(folder: Path) -> Loaders:
-    """A loader for each file in a folder. Nothing is done for a file until it is read, since a folder may be huge."""
+def _make_folder_loaders(folder: Path) -> Loaders:
+    """Return a loader for each file in a folder, by lower-case name. No file is opened, as the folder may be huge."""
 
     def read(name: str) -> bytes:
         return read_file(folder / name)
 
     with os.scandir(folder) as found:
-        return {name.lower(): partial(read, name) for name in sorted(one.name for one in found if one.is_file())}
+        return {name.lower(): partial(read, name) for name in sorted(entry.name for entry in found if entry.is_file())}
 
 
 def is_companion(name: str, named: set[str]) -> bool:
-    """Whether a file is read along with another, as when a pattern matches a whole data set. `named` is lower case."""
+    """Return whether a file, such as a .dbf, is read as part of one of the `named` files (in lower case)."""
     name = name.lower()
     if name.endswith(".ddf"):
         return not name.endswith("catd.ddf") and f"{name[:-8]}catd.ddf" in named
-    stems = [name.removesuffix(suffix) for suffix in COMPANIONS if name.endswith(suffix)]
+    stems = [name.removesuffix(suffix) for suffix in _COMPANIONS if name.endswith(suffix)]
     return any(stem + main in named for stem in stems for main in ("", ".shp", ".tab", ".mif", ".gml"))
 
 
 def is_hidden(name: str) -> bool:
+    """Return whether a file name is that of a dot file or of macOS metadata."""
     return name.startswith((".", "__MACOSX")) and name not in (".", "..")
 
 
 def may_be_map(name: str) -> bool:
-    return not name.lower().endswith(COMPANIONS + _NEVER_MAPS)
+    """Return whether a file could be a vector map, judging by its suffix."""
+    return not name.lower().endswith(_COMPANIONS + _NEVER_MAPS)
 
 
-def _in_folder(folder: Path) -> Iterator[VectorFile]:
+def _walk_folder(folder: Path) -> Iterator[VectorFile]:
+    """Yield the files that may be maps in a folder and its subfolders. A .gdb folder counts as one file."""
     if folder.suffix.lower() == ".gdb":
         yield VectorFile(str(folder), b"", address=str(folder.absolute()))
         return
     for path in sorted(path for path in folder.iterdir() if not is_hidden(path.name)):
         if path.is_dir() and not path.is_symlink():
-            yield from _in_folder(path)
+            yield from _walk_folder(path)
         elif path.is_file() and may_be_map(path.name) and path.stat().st_size:
             yield from _walk_input(path)
 
 
-def _unpacked(entry: VectorFile, depth: int = 0) -> Iterator[VectorFile]:
-    """The entry itself, or all that is in it if it is an archive."""
-    if not (archives.is_zip(entry.data) or archives.is_tar(entry.data, entry.file_name)):
-        yield entry
+def _expand_archives(vector_file: VectorFile, depth: int = 0) -> Iterator[VectorFile]:
+    """Yield the file itself or, if it is an archive, all the files in it and in any nested archives."""
+    if not (archives.is_zip(vector_file.data) or archives.is_tar(vector_file.data, vector_file.file_name)):
+        yield vector_file
         return
-    with prefix_errors(entry.name):
+    with prefix_errors(vector_file.name):
         if depth == MAX_ARCHIVE_DEPTH:
             raise DataError(f"archives are nested more than {MAX_ARCHIVE_DEPTH} deep; unpack it first")
-        found = list(_in_archive(entry))
+        found = list(_walk_archive(vector_file))
     for member in found:
-        yield from _unpacked(member, depth + 1)
+        yield from _expand_archives(member, depth + 1)
 
 
-def _in_archive(archive: VectorFile) -> Iterator[VectorFile]:
-    paths = _wanted_members(archive)
-    allowance = archive.allowance
+def _walk_archive(archive: VectorFile) -> Iterator[VectorFile]:
+    """Yield the members of an archive that may be maps. A .gdb folder counts as one file."""
+    paths = _make_member_loaders(archive)
+    budget = archive.budget
     folders: dict[PurePosixPath, dict[str, Callable[[], bytes]]] = {}
     for path, loader in paths.items():
         folders.setdefault(path.parent, {})[path.name.lower()] = loader
@@ -149,19 +158,19 @@ def _in_archive(archive: VectorFile) -> Iterator[VectorFile]:
         if folder.suffix.lower() == ".gdb":
             on_disk = archives.is_zip(archive.data) and archive.address
             address = f"/vsizip/{{{archive.address}}}/{folder}" if on_disk else None
-            yield VectorFile(f"{archive.name}/{folder}", b"", address=address, allowance=allowance)
+            yield VectorFile(f"{archive.name}/{folder}", b"", address=address, budget=budget)
     for path, loader in paths.items():
         if may_be_map(path.name) and path.parent.suffix.lower() != ".gdb":
-            neighbours = partial(folders.__getitem__, path.parent)
-            yield VectorFile(f"{archive.name}/{path}", _gunzipped(loader(), allowance), neighbours, allowance=allowance)
+            siblings = partial(folders.__getitem__, path.parent)
+            yield VectorFile(f"{archive.name}/{path}", _gunzip_if_needed(loader(), budget), siblings, budget=budget)
 
 
-def _wanted_members(archive: VectorFile) -> dict[PurePosixPath, Callable[[], bytes]]:
-    """The files that may be maps or parts of maps. Their sizes count against the allowance before any is unpacked."""
+def _make_member_loaders(archive: VectorFile) -> dict[PurePosixPath, Callable[[], bytes]]:
+    """Return loaders for the members that may be maps or their companions, and charge their sizes to the budget."""
     members = {
         PurePosixPath(name): member
-        for name, member in sorted(archives.members(archive.data, archive.allowance).items())
+        for name, member in sorted(archives.list_members(archive.data, archive.budget).items())
         if not name.lower().endswith(_NEVER_MAPS) and not any(map(is_hidden, name.split("/")))
     }
-    archive.allowance.spend(sum(member.size for member in members.values()))
+    archive.budget.spend(sum(member.size for member in members.values()))
     return {path: member.read for path, member in members.items()}

@@ -1,4 +1,4 @@
-"""A layer of a vector file, as every such format is read: shapes, and fields that describe their features."""
+"""The layer that every vector reader returns: geometry, and attribute fields for its features."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,22 +10,25 @@ import numpy as np
 from contourtools.core.arrays import Array, Doubles, Indices
 from contourtools.runtime.memory import require_vertices
 
-_BYTES_A_VERTEX = 50
+_BYTES_PER_VERTEX = 50  # of memory
 
 
 class Kind(IntEnum):
+    """The geometry type of one part of a feature."""
+
     POINT = 0
     LINE = 1
     RING = 2  # of a polygon
 
 
-Part = tuple[int, int, int, bytes | memoryview]  # its feature, kind and count of axes (2 or 3), and its doubles
+Part = tuple[int, int, int, bytes | memoryview]  # feature index, Kind, dimensions (2 or 3), float64 coordinates
 
 
 class Shapes(NamedTuple):
-    """The parts of all features, end to end. `vertices` has rows of x, y and z; z is NaN where there is none.
+    """The points, lines and rings of all the features in a layer, stored end to end.
 
-    A part's vertices run from its index in `starts` to the next. `features` and `kinds` have a value for each part.
+    `vertices` has rows of x, y and z; z is NaN where there is none. Part i is ``vertices[starts[i]:starts[i +
+    1]]``. `features` and `kinds` give each part's feature index and Kind.
     """
 
     vertices: Doubles
@@ -34,27 +37,30 @@ class Shapes(NamedTuple):
     kinds: Indices
 
     @classmethod
-    def of(cls, parts: list[Part]) -> "Shapes":
+    def from_parts(cls, parts: list[Part]) -> "Shapes":
+        """Concatenate 2-D and 3-D parts into one Shapes, dropping any that are empty."""
         parts = [part for part in parts if len(part[3])]
         features, kinds, axes = (np.array([part[index] for part in parts], np.int64) for index in range(3))
         counts = np.array([len(part[3]) for part in parts], np.int64) // (8 * axes)
-        require_vertices(int(counts.sum()), _BYTES_A_VERTEX)
+        require_vertices(int(counts.sum()), _BYTES_PER_VERTEX)
         numbers = np.frombuffer(b"".join([part[3] for part in parts]))
         starts = np.concatenate([[0], np.cumsum(counts)])
         if (axes == 3).all():
             return cls(numbers.reshape(-1, 3), starts, features, kinds)
         vertices = np.full((starts[-1], 3), np.nan)
-        given = np.ones(vertices.shape, bool)
-        given[:, 2] = np.repeat(axes == 3, counts)
-        vertices[given] = numbers
+        is_given = np.ones(vertices.shape, bool)
+        is_given[:, 2] = np.repeat(axes == 3, counts)
+        vertices[is_given] = numbers
         return cls(vertices, starts, features, kinds)
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """`fields` hold a value for each feature. `z_unit` is the unit that the format gives to z, if it gives one.
+    """One layer of a vector file.
 
-    In a `drawing`, what has no height lies at z = 0. A CRS that is `assumed` is only the format's default.
+    Each of `fields` has a value for each feature. `z_unit` is the unit that the format defines for z, if any.
+    `drawing` marks a CAD layer, in which anything without a height has z = 0. `assumed` means that the file states
+    no CRS, and `crs` is the format's default.
     """
 
     name: str

@@ -14,7 +14,7 @@ MAP = [([(20, 200), (24, 10)], LINE), ([(24, 20), (20, 200)], LINE[:2]), ([], bo
 EXPECTED = [(10, [list(point) for point in LINE]), (20, [list(point) for point in LINE[:2]])]
 
 
-def test_the_header_places_the_map():
+def test_the_header_gives_the_georeference():
     contours = read_bytes(dlg(MAP, interval="  32"))
     assert (contours.crs, contours.ground_unit, contours.unit, contours.interval) == ("EPSG:26719", "metre", "metre", 3)
     assert (listed(contours), contours.neatlines[0].tolist()) == (EXPECTED, box(0, 0, 1000, 1000).tolist())
@@ -55,7 +55,7 @@ def test_heights(codes, height, unit):
     assert (contours.heights.tolist(), contours.spots.tolist(), contours.unit) == ([height], [[5, 6, height]], unit)
 
 
-def test_flags_and_what_is_left_out():
+def test_flags_and_ignored_elements():
     codes = [[(20, 201), (24, 30), (24, 20)], [(20, 202), (24, 5)], [(20, 200), (20, 611), (24, 10), (20, 699)]]
     codes += [[(20, 205), (24, 3)], [(20, 208)], [(20, 301), (24, 9), (26, 1)], [(20, 302), (24, 9)]]
     contours = read_bytes(dlg([(pairs, LINE) for pairs in codes]))
@@ -63,7 +63,7 @@ def test_flags_and_what_is_left_out():
     assert contours.flags.tolist() == [LineFlag.CARRYING] * 2 + [LineFlag.SUPPLEMENTARY, LineFlag.DEPRESSION]
 
 
-def test_file_coordinates_are_turned_to_the_ground():
+def test_file_coordinates_are_transformed_to_ground_coordinates():
     contours = read_bytes(dlg([(MAP[0][0], [(0, 0), (10, 0)])], transform=(0.8, 0.6, 300_000, 4_000_000)))
     assert listed(contours) == [(10, [[300_000, 4_000_000], [300_008, 3_999_994]])]
     assert contours.neatlines.vertices[:, 0].min() == 300_000
@@ -89,13 +89,13 @@ def test_two_zones_become_one_in_either_order():
         assert contours.crs == "EPSG:26719" and np.ptp(contours.lines.vertices, axis=0).max() < 1000
 
 
-def test_the_standard_format_is_refused_by_name():
+def test_the_standard_format_is_rejected_by_name():
     second = f"{3:6}{1:6}{19:6}" + f"{-7.1018045e7:24.15E}".replace("E", "D") * 5
     with pytest.raises(DataError, match="144-byte standard format"):
         read_bytes(f"{'BILLERICA, MA':144}{second:144}".encode() * 3)
 
 
-def test_a_cut_anywhere_is_an_error():
+def test_truncation_anywhere_is_an_error():
     whole = dlg(MAP).rstrip()
     for length in range(1, len(whole), 7):
         with pytest.raises(DataError):

@@ -1,4 +1,4 @@
-"""Files that are not read, or that lack a part, are refused by name with a way out."""
+"""Unsupported formats and incomplete data sets are rejected by name, with advice."""
 
 import bz2
 import struct

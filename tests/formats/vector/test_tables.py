@@ -79,11 +79,11 @@ def test_every_column_of_numbers_is_read_in_the_locale_of_the_table():
     assert read_bytes(table.encode(), field="wert").spots[:, 2].tolist() == [1250, 950]
 
 
-def test_a_note_is_no_wkt():
+def test_a_note_is_not_read_as_wkt():
     assert read_bytes(b"x,y,z,note\n1,2,3,Polygon (north 2)\n").spots.tolist() == [[1, 2, 3]]
 
 
-def test_a_title_with_a_date_is_no_row():
+def test_a_title_with_a_date_is_not_read_as_a_row():
     assert read_bytes(b"Job 12 03 2024\nx y z\n1 2 3\n").spots.tolist() == [[1, 2, 3]]
 
 
@@ -102,7 +102,7 @@ def test_a_title_with_a_date_is_no_row():
     ],
     ids=["order", "three numbers", "four integers", "odd names", "quotes", "cut", "arcs", "SRIDs", "nested"],
 )
-def test_what_is_in_doubt_is_refused(table, words):
+def test_an_ambiguous_table_is_rejected(table, words):
     with pytest.raises(DataError, match=words):
         read_bytes(table.encode())
 
@@ -129,8 +129,18 @@ def test_a_shapefile_with_no_cpg(tmp_path, page, height, kind):
     table = path.with_suffix(".dbf").read_bytes().replace(b"H" * 10, height.encode(page).ljust(10, b"\0"))
     path.with_suffix(".dbf").write_bytes(table.replace(b"K" * 20, kind.encode(page).ljust(20)))
     path.with_suffix(".cpg").unlink(missing_ok=True)
+    # chardet takes these few words of EUC-JP for Chinese.
     (layer,) = gdal_vectors.read(next(open_files(path, page if page == "euc_jp" else None)))
     assert {name: list(cells) for name, cells in layer.fields.items()} == {height: [110, 120], "kind": [kind] * 2}
+
+
+def test_a_value_cut_in_mid_character_does_not_garble_the_field_names(tmp_path):
+    path = save_lines(tmp_path / "a.shp", "H" * 10, [("kind", "K" * 5)], crs="EPSG:32618")
+    table = path.with_suffix(".dbf").read_bytes().replace(b"H" * 10, "등고수치".encode("cp949").ljust(10, b"\0"))
+    path.with_suffix(".dbf").write_bytes(table.replace(b"K" * 5, "주곡선".encode("cp949")[:5]))
+    path.with_suffix(".cpg").unlink(missing_ok=True)
+    (layer,) = gdal_vectors.read(next(open_files(path)))
+    assert {name: list(cells) for name, cells in layer.fields.items()} == {"등고수치": [110, 120], "kind": ["주곡"] * 2}
 
 
 def test_axes_in_japanese():

@@ -1,1 +1,1 @@
-"""DXF drawings. `drawing` is the way in; `records` cuts the file up, and `straight` and `curves` give its geometry."""
+"""Read DXF drawings. Start at `drawing`; `records` parses the file, and `entities` and `curves` build geometry."""

@@ -1,4 +1,4 @@
-"""A DXF file, text or binary, as arrays of its groups. A group is a numeric code and a value."""
+"""Parse a DXF file, text or binary, into arrays of groups. A group is a numeric code and a value."""
 
 import logging
 import re
@@ -13,15 +13,15 @@ from contourtools.core.errors import DataError, import_extra
 from contourtools.formats.text import decode_text, detect_encoding
 from contourtools.runtime.memory import require_bytes
 
-BINARY_MARK = b"AutoCAD Binary DXF\r\n\x1a\0"
+BINARY_SIGNATURE = b"AutoCAD Binary DXF\r\n\x1a\0"
 TYPE, NAME, LAYER, X, Y, Z, PAPER_SPACE, FLAGS, COMMENT = 0, 2, 8, 10, 20, 30, 67, 70, 999  # group codes
 
-_BYTES_A_GROUP = 200  # of memory: two strings, and a place in several arrays
-_BINARY_GROUP = 8  # bytes in the file, typically
+_BYTES_PER_GROUP = 200  # of memory: two strings, and a place in several arrays
+_TYPICAL_BINARY_GROUP_BYTES = 8
 
 
 class Records:
-    """A run of records. Each is the groups from one of code 0, which gives its type, to the next."""
+    """A sequence of DXF records. Each starts at a group with code 0, which gives its type."""
 
     def __init__(self, codes: Indices, values: Array) -> None:
         self.codes = codes
@@ -31,40 +31,47 @@ class Records:
     def __len__(self) -> int:
         return len(self.starts) - 1
 
-    def between(self, first: int, end: int) -> "Records":
+    def slice_records(self, first: int, end: int) -> "Records":
+        """Return the records from index `first` up to, but not including, `end`."""
         groups = slice(self.starts[first], self.starts[end])
         return Records(self.codes[groups], self.values[groups])
 
     @cached_property
     def types(self) -> Array:
+        """The type of each record in upper case, such as LINE."""
         return np.array([text.strip().upper() for text in self.values[self.starts[:-1]]], object)
 
     @cached_property
     def owners(self) -> Indices:
-        """The number of each group's record."""
+        """The index of the record that each group belongs to."""
         return np.repeat(np.arange(len(self)), np.diff(self.starts))
 
-    def texts(self, code: int, default: str = "") -> Array:
-        """Each record's value for a group code."""
+    def get_texts(self, code: int, default: str = "") -> Array:
+        """Return each record's value for a group code, or `default` where it has none."""
         found = np.flatnonzero(self.codes == code)
         column = np.full(len(self), default, object)
         column[self.owners[found]] = self.values[found]
         return column
 
-    def numbers(self, code: int, wanted: Mask, rows: Indices | None = None, default: float = 0) -> Doubles:
-        """The value of a group code in each record that is wanted. `rows` may divide the groups more finely."""
+    def get_floats(self, code: int, selected: Mask, rows: Indices | None = None, default: float = 0) -> Doubles:
+        """Return the value of a group code in each selected record, as a float.
+
+        `rows` may assign the groups to smaller units than records, such as vertices. `selected` then refers to
+        those.
+        """
         rows = self.owners if rows is None else rows
         found = np.flatnonzero(self.codes == code)
-        found = found[wanted[rows[found]]]
-        column = np.full(len(wanted), default, float)
+        found = found[selected[rows[found]]]
+        column = np.full(len(selected), default, float)
         try:
             column[rows[found]] = self.values[found]
         except ValueError as error:
             raise DataError(f"a group {code} of the DXF is damaged ({error}); get a fresh copy") from error
-        return column[wanted]
+        return column[selected]
 
-    def integers(self, code: int, wanted: Mask, rows: Indices | None = None) -> Indices:
-        return np.nan_to_num(self.numbers(code, wanted, rows)).clip(-(2**31), 2**31).astype(np.int64)
+    def get_integers(self, code: int, selected: Mask, rows: Indices | None = None) -> Indices:
+        """Return the value of a group code in each selected record, as an integer; 0 where it has none."""
+        return np.nan_to_num(self.get_floats(code, selected, rows)).clip(-(2**31), 2**31).astype(np.int64)
 
 
 def load_ezdxf(module: str, purpose: str) -> ModuleType:
@@ -74,12 +81,12 @@ def load_ezdxf(module: str, purpose: str) -> ModuleType:
     return import_extra(module, "gis", purpose)
 
 
-def records_of(data: bytes, encoding: str | None) -> Records:
-    """Cut a whole file into records. One that stops within a section is refused."""
-    is_binary = data.startswith(BINARY_MARK)
-    count = len(data) // _BINARY_GROUP if is_binary else max(data.count(b"\n"), data.count(b"\r")) // 2
-    require_bytes(count * _BYTES_A_GROUP, "reading the DXF", "split it into smaller files")
-    codes, values = _binary_groups(data) if is_binary else _text_groups(data, encoding)
+def parse_records(data: bytes, encoding: str | None) -> Records:
+    """Parse a whole DXF file into records. Raise DataError if it ends within a section."""
+    is_binary = data.startswith(BINARY_SIGNATURE)
+    count = len(data) // _TYPICAL_BINARY_GROUP_BYTES if is_binary else max(data.count(b"\n"), data.count(b"\r")) // 2
+    require_bytes(count * _BYTES_PER_GROUP, "reading the DXF", "split it into smaller files")
+    codes, values = _parse_binary_groups(data) if is_binary else _parse_text_groups(data, encoding)
     kept = (codes != COMMENT) & np.logical_or.accumulate(codes == TYPE)
     records = Records(codes[kept], values[kept])
     if not len(records) or records.types[-1] not in (("EOF",) if is_binary else ("EOF", "ENDSEC")):
@@ -87,12 +94,13 @@ def records_of(data: bytes, encoding: str | None) -> Records:
     return records
 
 
-def unescaped(name: str) -> str:
-    """A name in which letters beyond the drawing's code page may be written by number."""
+def unescape_name(name: str) -> str:
+    """Strip a layer name, and expand the escapes that DXF uses for characters outside its code page."""
     return re.sub(r"\\U\+([0-9A-F]{4})", lambda code: chr(int(code[1], 16)), name.strip(), flags=re.IGNORECASE)
 
 
-def _text_groups(data: bytes, encoding: str | None) -> tuple[Indices, Array]:
+def _parse_text_groups(data: bytes, encoding: str | None) -> tuple[Indices, Array]:
+    """Split a text DXF into group codes and values. Decimal commas become points."""
     text = decode_text(data, encoding or _find_encoding(data)).strip()
     text = text[: end + 4] if (end := text.rfind("\nEOF")) > 0 else text
     if re.search(r",[0-9]+(?:[eE][-+]?[0-9]+)? *\n", text):
@@ -101,18 +109,21 @@ def _text_groups(data: bytes, encoding: str | None) -> tuple[Indices, Array]:
     try:
         codes = np.fromiter(map(int, lines[:-1:2]), np.int64)
     except (ValueError, OverflowError) as error:
-        wrong = next(n for n in range(0, len(lines), 2) if not re.fullmatch(r"[ \t]*-?[0-9]{1,4}[ \t]*", lines[n]))
+        wrong = next(
+            index for index in range(0, len(lines), 2) if not re.fullmatch(r"[ \t]*-?[0-9]{1,4}[ \t]*", lines[index])
+        )
         raise DataError(f"line {wrong + 1:,} of the DXF has {lines[wrong][:30]!r}; expected a group code") from error
     return codes, np.array(lines[1::2], object)
 
 
 def _find_encoding(data: bytes) -> str:
-    """Decode by the code page in the header. New drawings name one too, but are in UTF-8."""
+    """Return the encoding of a text DXF: the code page in its header, unless it is Unicode, as new drawings are."""
     page = re.search(rb"\$DWGCODEPAGE\s+3\s+ANSI_([0-9]{3,4})\s", data[:4096], re.IGNORECASE)
     return detect_encoding(data, f"cp{page[1].decode()}" if page else None)
 
 
-def _binary_groups(data: bytes) -> tuple[Indices, Array]:
+def _parse_binary_groups(data: bytes) -> tuple[Indices, Array]:
+    """Split a binary DXF into group codes and values."""
     tagger = load_ezdxf("ezdxf.lldxf.tagger", "reading binary DXF")
     codes, values = [], []
     try:

@@ -1,1 +1,1 @@
-"""Tables of text, as spreadsheets, databases and surveyors save them. `reading` is the way in."""
+"""Read CSV and other text tables, as spreadsheets, databases and surveyors save them. Start at `csv_reader`."""

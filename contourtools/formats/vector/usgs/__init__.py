@@ -1,1 +1,1 @@
-"""USGS digital line graphs, in optional format and as SDTS transfers."""
+"""Read USGS digital line graphs (DLG), in optional format and as SDTS transfers."""

@@ -1,4 +1,4 @@
-"""USGS DLG-3 as an SDTS transfer: ISO 8211 modules in files named alike, found through the catalogue, CATD."""
+"""Read USGS DLG-3 as an SDTS transfer: a set of ISO 8211 modules, listed in the catalogue module, CATD."""
 
 import math
 from collections.abc import Iterator
@@ -27,35 +27,46 @@ _COORDINATE_TYPES = {"BI32": ">i4", "BI16": ">i2", "BFP32": ">f4", "BFP64": ">f8
 Values = dict[str, str]
 
 
-def recognises(entry: VectorFile) -> bool:
-    return iso8211.recognises(entry.data)
+def recognises(file: VectorFile) -> bool:
+    """Return whether a file is an ISO 8211 module, as every file of an SDTS transfer is."""
+    return iso8211.is_iso8211(file.data)
 
 
-@np.errstate(all="ignore")  # Contours refuses what has overflowed
-def read(entry: VectorFile) -> list[Contours]:
-    if b"CATD" not in entry.data[:100]:
+@np.errstate(all="ignore")  # Contours rejects values that have overflowed
+def read(file: VectorFile) -> list[Contours]:
+    """Read the hypsography or the hydrography of an SDTS transfer, given its catalogue file."""
+    if b"CATD" not in file.data[:100]:
         raise NotAMap("this is one module of an SDTS transfer; give its CATD file, its folder or its tar")
-    transfer = _Transfer(entry)
+    transfer = _Transfer(file)
     if _WATER in transfer.files and _FEATURES not in transfer.files:
-        return _water(transfer)
+        return _read_water(transfer)
     if _FEATURES not in transfer.files:
-        title = transfer.first("IDEN", "IDEN").get("TITL", "untitled")
+        title = transfer.read_first_record("IDEN", "IDEN").get("TITL", "untitled")
         raise NoContours(f"this SDTS transfer ({title}) has no contours; they are in the DLG's hypsography (HP) one")
-    attributes = {name: transfer.attributes(name) for name in (_FEATURES, *_HEIGHT_UNITS) if name in transfer.files}
-    elements = [element for name in transfer.named("LE", "NE") for element in _elements(transfer, name, attributes)]
-    corners = [vertices for name in transfer.named("NP")[:1] for vertices in transfer.points(name)]
+    attributes = {
+        name: transfer.read_attributes(name) for name in (_FEATURES, *_HEIGHT_UNITS) if name in transfer.files
+    }
+    elements = [
+        element for name in transfer.list_modules("LE", "NE") for element in _read_elements(transfer, name, attributes)
+    ]
+    corners = [vertices for name in transfer.list_modules("NP")[:1] for vertices in transfer.read_points(name)]
     neatline = np.vstack([np.empty((0, 2)), *corners])
-    interval = _interval(transfer, elements)
-    return [hypsography.assemble(elements, _void_edges(transfer), neatline, interval, *_crs_and_unit(transfer))]
+    interval = _read_interval(transfer, elements)
+    return [
+        hypsography.build_contour_map(
+            elements, _read_void_edges(transfer), neatline, interval, *_read_crs_and_unit(transfer)
+        )
+    ]
 
 
-def _number(text: str) -> float:
+def _parse_number(text: str) -> float:
+    """Parse a finite number, or raise DataError."""
     try:
         value = float(text)
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise DataError(f"found {text!r} where a number belongs; the transfer is damaged")
+        raise DataError(f"found {text!r} where a number was expected; the transfer is damaged")
     return value
 
 
@@ -64,87 +75,102 @@ class _Transfer:
 
     def __init__(self, catalogue: VectorFile) -> None:
         module = Module(catalogue.data)
-        listed = [module.values(record, "CATD") for record in module]
+        listed = [module.parse_values(record, "CATD") for record in module]
         self.files = {values.get("NAME", "").upper(): values.get("FILE", "") for values in listed}
         self._catalogue = catalogue
 
-    def named(self, *prefixes: str) -> list[str]:
+    def list_modules(self, *prefixes: str) -> list[str]:
+        """Return the sorted names of the modules that start with one of these prefixes."""
         names = sorted(name for name in self.files if name.startswith(prefixes))
         if len({self.files[name].lower() for name in names}) < len(names):
             raise DataError("the catalogue gives one file for two modules; the transfer is damaged")
         return names
 
     @contextmanager
-    def module(self, name: str) -> Iterator[Module]:
-        data = self._catalogue.beside(self.files.get(name, ""))
+    def open_module(self, name: str) -> Iterator[Module]:
+        """Open a module by name. Errors raised in the block are prefixed with its file name."""
+        data = self._catalogue.read_sibling(self.files.get(name, ""))
         if data is None:
             raise DataError(f"the transfer lacks its {name} module; keep all of its files together")
         with prefix_errors(self.files[name]):
             module = Module(data)
             yield module
 
-    def first(self, name: str, tag: str) -> Values:
-        with self.module(name) as module:
-            return next((module.values(record, tag) for record in module), {})
+    def read_first_record(self, name: str, tag: str) -> Values:
+        """Return the subfield values of field `tag` in the first record of a module."""
+        with self.open_module(name) as module:
+            return next((module.parse_values(record, tag) for record in module), {})
 
-    def attributes(self, name: str) -> dict[str, Values]:
-        """The values in each record of an attribute module, by the record's number."""
-        with self.module(name) as module:
-            values = cache(lambda field: module.values({"ATTP": field}, "ATTP"))  # most records are alike
-            return {module.values(record, "ATPR").get("RCID", ""): values(record.get("ATTP", b"")) for record in module}
+    def read_attributes(self, name: str) -> dict[str, Values]:
+        """Read the values in each record of an attribute module, by record id."""
+        with self.open_module(name) as module:
+            values = cache(lambda field: module.parse_values({"ATTP": field}, "ATTP"))  # most records are alike
+            return {
+                module.parse_values(record, "ATPR").get("RCID", ""): values(record.get("ATTP", b""))
+                for record in module
+            }
 
-    def require_whole(self, name: str, count: int) -> None:
-        """Refuse a module that has fewer records than the transfer's statistics state."""
-        if count < _number(self._stated_counts.get(name) or "0"):
+    def check_record_count(self, name: str, count: int) -> None:
+        """Raise DataError if a module has fewer records than the transfer's statistics state."""
+        if count < _parse_number(self._stated_counts.get(name) or "0"):
             raise DataError(f"{self.files[name]} is cut short after {count} records; get a fresh copy")
 
-    def points(self, name: str) -> list[Doubles]:
-        with self.module(name) as module:
-            return [self.vertices(record) for record in module]
+    def read_points(self, name: str) -> list[Doubles]:
+        """Read the coordinates of each record in a module."""
+        with self.open_module(name) as module:
+            return [self.decode_vertices(record) for record in module]
 
-    def vertices(self, record: Record) -> Doubles:
-        stored, steps, origin = self._encoding
+    def decode_vertices(self, record: Record) -> Doubles:
+        """Convert a record's spatial addresses to ground x and y."""
+        stored, steps, origin = self._coordinate_format
         address = record.get("SADR", b"")
         if len(address) % (2 * stored.itemsize):
             raise DataError("a list of coordinates has the wrong length; the transfer is damaged")
-        # Dividing by 100 gives the double nearest to a decimal, as the optional format does; times 0.01 does not.
+        # Dividing by 100 gives the double nearest to a decimal, as the optional format does.
+        # Multiplying by 0.01 does not.
         return np.frombuffer(address, stored).reshape(-1, 2) / steps + origin
 
     @cached_property
     def _stated_counts(self) -> Values:
-        if "STAT" not in self.files or not self._catalogue.beside(self.files["STAT"]):
+        """The number of records in each module, according to the statistics module."""
+        if "STAT" not in self.files or not self._catalogue.read_sibling(self.files["STAT"]):
             return {}
-        with self.module("STAT") as module:
-            stated = [module.values(record, "STAT") for record in module]
+        with self.open_module("STAT") as module:
+            stated = [module.parse_values(record, "STAT") for record in module]
         return {values.get("MNRF", ""): values.get("NREC", "") for values in stated}
 
     @cached_property
-    def _encoding(self) -> tuple[np.dtype[np.generic], Doubles, Doubles]:
-        """The type of a stored coordinate, how many steps of it make a ground unit, and the origin."""
-        reference = self.first("IREF", "IREF")
+    def _coordinate_format(self) -> tuple[np.dtype[np.generic], Doubles, Doubles]:
+        """The data type of a stored coordinate, its steps per ground unit, and the origin."""
+        reference = self.read_first_record("IREF", "IREF")
         if (stored := reference.get("HFMT", "")) not in _COORDINATE_TYPES:
             raise DataError(f"the coordinates are stored as {stored!r}; expected one of {', '.join(_COORDINATE_TYPES)}")
-        scale = np.array([_number(reference.get(label) or "1") for label in ("SFAX", "SFAY")])
-        origin = np.array([_number(reference.get(label) or "0") for label in ("XORG", "YORG")])
+        scale = np.array([_parse_number(reference.get(label) or "1") for label in ("SFAX", "SFAY")])
+        origin = np.array([_parse_number(reference.get(label) or "0") for label in ("XORG", "YORG")])
         if not ((np.abs(scale) > 1e-30) & (np.abs(scale) < 1e30)).all():
             raise DataError(f"the coordinates have a scale of {scale[0]:g} by {scale[1]:g}; the transfer is damaged")
         return np.dtype(_COORDINATE_TYPES[stored]), 1 / scale, origin
 
 
-def _elements(transfer: _Transfer, name: str, attributes: dict[str, dict[str, Values]]) -> list[Element]:
-    with transfer.module(name) as module:
+def _read_elements(transfer: _Transfer, name: str, attributes: dict[str, dict[str, Values]]) -> list[Element]:
+    """Read the lines or nodes of a module that have attributes, with their codes and heights."""
+    with transfer.open_module(name) as module:
         records = list(module)
         elements = [
-            Element(transfer.vertices(record), *_meaning(module.groups(record, "ATID"), attributes))
+            Element(
+                transfer.decode_vertices(record), *_look_up_attributes(module.parse_groups(record, "ATID"), attributes)
+            )
             for record in records
             if "ATID" in record
         ]
-    transfer.require_whole(name, len(records))
+    transfer.check_record_count(name, len(records))
     return elements
 
 
-def _meaning(references: list[Values], attributes: dict[str, dict[str, Values]]) -> tuple[set[int], list[Height]]:
-    """The minor codes and the heights in the attribute records that an element refers to."""
+def _look_up_attributes(
+    references: list[Values], attributes: dict[str, dict[str, Values]]
+) -> tuple[set[int], list[Height]]:
+    """Return the minor codes and the heights in the attribute records that an element refers to."""
     codes, heights = set(), []
     for reference in references:
         name, number = reference.get("MODN", ""), reference.get("RCID", "")
@@ -154,65 +180,76 @@ def _meaning(references: list[Values], attributes: dict[str, dict[str, Values]])
         if values is None:
             raise DataError(f"it refers to record {number} of {name}, which is missing; get a fresh copy")
         if name in _HEIGHT_UNITS:
-            heights += [(_number(values["ELEVATION"]), _HEIGHT_UNITS[name])] if values.get("ELEVATION") else []
-        elif (label := int(_number(values.get("ENTITY_LABEL") or "0"))) // 10000 == 20:
+            heights += [(_parse_number(values["ELEVATION"]), _HEIGHT_UNITS[name])] if values.get("ELEVATION") else []
+        elif (label := int(_parse_number(values.get("ENTITY_LABEL") or "0"))) // 10000 == 20:
             codes |= {label % 10000, *(code for flag, code in _FLAG_CODES.items() if values.get(flag) == "Y")}
     return codes, [height for height in heights if height[0] > -9999]
 
 
-def _void_edges(transfer: _Transfer) -> list[Doubles]:
-    """The lines that have a void polygon, whose object code is PX, on just one side."""
+def _read_void_edges(transfer: _Transfer) -> list[Doubles]:
+    """Read the lines that have a void polygon (object code PX) on exactly one side."""
     voids, edges = set(), []
-    for name in transfer.named("PC"):
-        with transfer.module(name) as module:
-            polygons = [module.values(record, "POLY") for record in module if b"PX" in record.get("POLY", b"")]
-            voids |= {int(_number(polygon.get("RCID") or "0")) for polygon in polygons if polygon.get("OBRP") == "PX"}
-    for name in transfer.named("LE") if voids else ():
-        with transfer.module(name) as module:
-            sided = ((record, sum(side in voids for side in _sides(module, record))) for record in module)
-            edges += [transfer.vertices(record) for record, void_sides in sided if void_sides == 1]
+    for name in transfer.list_modules("PC"):
+        with transfer.open_module(name) as module:
+            polygons = [module.parse_values(record, "POLY") for record in module if b"PX" in record.get("POLY", b"")]
+            voids |= {
+                int(_parse_number(polygon.get("RCID") or "0")) for polygon in polygons if polygon.get("OBRP") == "PX"
+            }
+    for name in transfer.list_modules("LE") if voids else ():
+        with transfer.open_module(name) as module:
+            sided = ((record, sum(side in voids for side in _parse_sides(module, record))) for record in module)
+            edges += [transfer.decode_vertices(record) for record, void_sides in sided if void_sides == 1]
     return edges
 
 
-def _water(transfer: _Transfer) -> list[Contours]:
-    attributes = transfer.attributes(_WATER)
+def _read_water(transfer: _Transfer) -> list[Contours]:
+    """Read the streams and lakes of a hydrography transfer as a map."""
+    attributes = transfer.read_attributes(_WATER)
     lines, areas = [], {}
-    for name in transfer.named("LE", "PC"):
-        with transfer.module(name) as module:
+    for name in transfer.list_modules("LE", "PC"):
+        with transfer.open_module(name) as module:
             records = list(module)
             for record in records:
-                area = _water_meaning(module.groups(record, "ATID") if "ATID" in record else [], attributes)
+                area = _look_up_water_attributes(
+                    module.parse_groups(record, "ATID") if "ATID" in record else [], attributes
+                )
                 if name.startswith("PC"):
-                    areas[_record_number(module, record, "POLY")] = area
+                    areas[_parse_record_id(module, record, "POLY")] = area
                 else:
-                    lines.append(hydrography.Line(transfer.vertices(record), area.codes, _sides(module, record)))
-        transfer.require_whole(name, len(records))
-    return hydrography.assemble(lines, areas, *_crs_and_unit(transfer))
+                    lines.append(
+                        hydrography.Line(transfer.decode_vertices(record), area.codes, _parse_sides(module, record))
+                    )
+        transfer.check_record_count(name, len(records))
+    return hydrography.build_water_map(lines, areas, *_read_crs_and_unit(transfer))
 
 
-def _sides(module: Module, record: Record) -> tuple[int, int]:
-    return _record_number(module, record, "PIDL"), _record_number(module, record, "PIDR")
+def _parse_sides(module: Module, record: Record) -> tuple[int, int]:
+    """Return the ids of the polygons to the left and right of a line."""
+    return _parse_record_id(module, record, "PIDL"), _parse_record_id(module, record, "PIDR")
 
 
-def _record_number(module: Module, record: Record, tag: str) -> int:
-    return int(_number(module.values(record, tag).get("RCID") or "0")) if tag in record else 0
+def _parse_record_id(module: Module, record: Record, tag: str) -> int:
+    """Return the record id in one field of a record, or 0 if it lacks the field."""
+    return int(_parse_number(module.parse_values(record, tag).get("RCID") or "0")) if tag in record else 0
 
 
-def _water_meaning(references: list[Values], attributes: dict[str, Values]) -> hydrography.Area:
-    """The minor codes and the level in the attribute records that a line or an area refers to."""
-    found = [attributes.get(one.get("RCID", ""), {}) for one in references if one.get("MODN") == _WATER]
-    labels = {int(_number(values.get("ENTITY_LABEL") or "0")) for values in found}
+def _look_up_water_attributes(references: list[Values], attributes: dict[str, Values]) -> hydrography.Area:
+    """Return the minor codes and the water level in the attribute records that a line or area refers to."""
+    found = [
+        attributes.get(reference.get("RCID", ""), {}) for reference in references if reference.get("MODN") == _WATER
+    ]
+    labels = {int(_parse_number(values.get("ENTITY_LABEL") or "0")) for values in found}
     codes = {label % 10000 for label in labels if label // 10000 == 50}
     if any(values.get("RELATION_TO_GROUND") or values.get("VERTICAL_RELATION") == "O" for values in found):
         codes.add(hydrography.UNDERGROUND)
-    levels = [_number(values["ELEVATION"]) for values in found if values.get("ELEVATION")]
+    levels = [_parse_number(values["ELEVATION"]) for values in found if values.get("ELEVATION")]
     return hydrography.Area(codes, next(((level, METRE) for level in levels if level > -9999), None))
 
 
-def _interval(transfer: _Transfer, elements: list[Element]) -> Height | None:
-    """The header's interval. It states no unit, so it is believed only if the heights bear it out."""
-    header = transfer.first("AHDR", "ATTP") if "AHDR" in transfer.files else {}
-    stated = _number(header.get("S_PRIM_INTERVAL") or header.get("L_PRIM_INTERVAL") or "0")
+def _read_interval(transfer: _Transfer, elements: list[Element]) -> Height | None:
+    """Return the header's contour interval if most heights are multiples of it. The header states no unit."""
+    header = transfer.read_first_record("AHDR", "ATTP") if "AHDR" in transfer.files else {}
+    stated = _parse_number(header.get("S_PRIM_INTERVAL") or header.get("L_PRIM_INTERVAL") or "0")
     heights = [height for element in elements if hypsography.SPOT not in element.codes for height in element.heights]
     if stated <= 0 or len({unit for _, unit in heights}) != 1:
         return None
@@ -220,12 +257,13 @@ def _interval(transfer: _Transfer, elements: list[Element]) -> Height | None:
     return (stated, heights[0][1]) if 2 * regular > len(heights) else None
 
 
-def _crs_and_unit(transfer: _Transfer) -> tuple[str | None, str | None]:
-    reference = transfer.first("XREF", "XREF")
+def _read_crs_and_unit(transfer: _Transfer) -> tuple[str | None, str | None]:
+    """Return the transfer's CRS and ground unit. Warn if it is neither UTM nor geographic."""
+    reference = transfer.read_first_record("XREF", "XREF")
     system, datum = reference.get("RSNM"), reference.get("HDAT", "")
     if system == "UTM":
-        return hypsography.utm_crs(_DATUMS.get(datum), int(_number(reference.get("ZONE", "")))), METRE
+        return hypsography.find_utm_crs(_DATUMS.get(datum), int(_parse_number(reference.get("ZONE", "")))), METRE
     if system == "GEO":
         return _GEOGRAPHIC.get(datum), DEGREE
-    warn(f"the transfer's reference system is {system}, not UTM; name the CRS with --crs")
+    warn(f"the transfer's reference system is {system}, not UTM; name the CRS with `crs`")
     return None, None

@@ -53,7 +53,7 @@ def test_errors_against_a_reference_by_hand():
     assert (found["contours"], found["usgs_level"]) == (None, 1)
 
 
-def test_a_reference_in_feet_on_another_lattice():
+def test_a_reference_in_feet_on_other_cells():
     truth = surface(lambda x, y: (x + y) / 0.3048, (9, 9), Georeference(-5, 50, 7, 7), unit="foot")
     found = metrics(surface(lambda x, y: x + y + 2, unit="metre"), reference=truth)["reference"]
     assert (found["cells"], found["rmse"], found["max_error"]) == pytest.approx((2000, 2, 2), abs=1e-4)
@@ -108,10 +108,10 @@ def test_a_foreign_dem_has_curvature_and_little_else():
     assert metrics(Grid([[1]]))["curvature"] is None
 
 
-def test_what_cannot_be_judged():
+def test_invalid_surfaces_are_rejected():
     with pytest.warns(DataWarning, match="nothing between"):
         metrics(Grid(bare_lines([10, 20])))
-    with pytest.raises(DataError, match="every cell is void"):
+    with pytest.raises(DataError, match="every cell is nodata"):
         metrics(Grid([[np.nan]]))
     with pytest.raises(DataError, match="the reference: the input's kind is 'mask'"):
         metrics(Grid([[1]]), reference=Grid([[1]], kind="mask"))
@@ -155,7 +155,7 @@ def test_a_foreign_dem_is_given_its_contours_in_any_form():
         assert metrics(foreign, contours=contours) == wanted
 
 
-def test_given_contours_take_the_surfaces_unit_and_skip_its_voids():
+def test_given_contours_take_the_surfaces_unit_and_skip_its_nodata():
     values = ramp_with_contours(shift=0.5).values.copy()
     values[:10] = np.nan
     found = metrics(Grid(values, unit="metre"), contours=ramp_lines(1 / 0.3048, unit="foot"))
@@ -165,7 +165,7 @@ def test_given_contours_take_the_surfaces_unit_and_skip_its_voids():
 
 
 def test_contours_that_cannot_be_the_source():
-    with pytest.raises(DataError, match=r"the contours: this grid is a DEM.*--reference"):
+    with pytest.raises(DataError, match=r"the contours: this grid is a DEM.*`reference`"):
         metrics(cone(), contours=cone())
     with pytest.raises(DataError, match="the contours: no contour or spot height falls within"):
         metrics(Grid(np.ones((9, 9)), Georeference(900, 900, 1, 1)), contours=ramp_lines())
@@ -201,7 +201,7 @@ def test_several_surfaces_get_a_row_each(tmp_path, monkeypatch):
     assert run_command("metrics", "own.pgm", "--field", "ELEV").status == 2
 
 
-def test_a_map_in_another_crs_is_brought_to_the_surfaces(tmp_path, monkeypatch):
+def test_a_map_in_another_crs_is_reprojected(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     georeference = Georeference(500_000, 4_000_000, 10, 10, crs="EPSG:32618", unit="metre")
     write(Grid(ramp_with_contours().values, georeference, unit="metre"), "dem.tif")

@@ -19,13 +19,13 @@ SIMPLE = [Geometry.Point, Geometry.LineString, Geometry.Polygon]
 CUSTOM = CRS.from_proj4("+proj=tmerc +lon_0=11.5 +k=0.9 +x_0=1234 +ellps=GRS80").to_wkt()
 
 
-def two(geometry, dimensions=3, crs="EPSG:26719"):
+def make_two_features(geometry, dimensions=3, crs="EPSG:26719"):
     shape = CORNERS[{Geometry.Point: [0], Geometry.LineString: [0, 1, 2], Geometry.Polygon: [0, 1, 2, 0]}[geometry]]
     vertices = np.concatenate([shape, shape + 100])[:, :dimensions]
     return Features(geometry, vertices, np.arange(3) * len(shape), properties=PROPERTIES, crs=crs)
 
 
-def vertices_in(shapes, dimensions):
+def parse_vertices(shapes, dimensions):
     heads = [{1: 5, 2: 9, 3: 13}[struct.unpack_from("<I", shape, 1)[0] % 2**31 % 1000] for shape in shapes]
     data = b"".join(shape[head:] for shape, head in zip(shapes, heads, strict=True))
     return np.frombuffer(data, "<f8").reshape(-1, dimensions)
@@ -35,12 +35,12 @@ def vertices_in(shapes, dimensions):
 @pytest.mark.parametrize("geometry", SIMPLE)
 @pytest.mark.parametrize("dimensions", [2, 3])
 def test_gdal_reads_back_every_bit(tmp_path, suffix, geometry, dimensions):
-    features = two(geometry, dimensions)
+    features = make_two_features(geometry, dimensions)
     write_features(features, tmp_path / f"a b{suffix}")
     meta, _, shapes, (height, rank, note) = pyogrio.raw.read(tmp_path / f"a b{suffix}")
     assert (meta["crs"], meta["geometry_type"].split()[0]) == ("EPSG:26719", geometry.name)
     # A shapefile's rings run the other way.
-    assert sorted(vertices_in(shapes, dimensions).tolist()) == sorted(features.vertices.tolist())
+    assert sorted(parse_vertices(shapes, dimensions).tolist()) == sorted(features.vertices.tolist())
     np.testing.assert_array_equal(height, [0.1, np.nan])
     assert (list(rank), list(note)) == ([1, 2], list(PROPERTIES["note"]))
     assert not list(tmp_path.glob(".*"))
@@ -48,9 +48,9 @@ def test_gdal_reads_back_every_bit(tmp_path, suffix, geometry, dimensions):
 
 @pytest.mark.parametrize("geometry", SIMPLE)
 def test_dxf_keeps_heights(tmp_path, geometry):
-    write_features(two(geometry), tmp_path / "a.dxf")
+    write_features(make_two_features(geometry), tmp_path / "a.dxf")
     shapes = pyogrio.raw.read(tmp_path / "a.dxf")[2]
-    np.testing.assert_allclose(vertices_in(shapes, 3), two(geometry).vertices, rtol=1e-14)
+    np.testing.assert_allclose(parse_vertices(shapes, 3), make_two_features(geometry).vertices, rtol=1e-14)
 
 
 @pytest.mark.parametrize("suffix", [".geojson", ".gpkg", ".shp", ".dxf"])
@@ -71,10 +71,10 @@ def test_a_multipolygon_keeps_its_parts_and_holes(tmp_path, suffix):
 
 @pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:4269", CUSTOM])
 def test_gdal_honours_the_crs_of_geojson(tmp_path, crs):
-    write_features(two(Geometry.Point, 2, crs), tmp_path / "a.json")
+    write_features(make_two_features(Geometry.Point, 2, crs), tmp_path / "a.json")
     meta, _, shapes, _ = pyogrio.raw.read(tmp_path / "a.json")
     assert CRS.from_user_input(meta["crs"]) == CRS.from_user_input(crs)
-    assert vertices_in(shapes, 2)[0].tolist() == CORNERS[0, :2].tolist()
+    assert parse_vertices(shapes, 2)[0].tolist() == CORNERS[0, :2].tolist()
 
 
 @pytest.mark.parametrize("count", [0, 1, 1024, 2500])
@@ -92,7 +92,7 @@ def test_no_features_make_a_valid_file(tmp_path, suffix):
 
 
 def test_csv_keeps_text_as_text(tmp_path):
-    write_features(two(Geometry.Point, 2), tmp_path / "a.csv")
+    write_features(make_two_features(Geometry.Point, 2), tmp_path / "a.csv")
     assert (tmp_path / "a.csv").read_text("utf-8").splitlines() == [
         "x,y,height,rank,note",
         '500000.1,4000000.3333333335,0.1,1,"H\u00f6he ""a"","',
@@ -110,27 +110,38 @@ def test_no_text_becomes_a_formula_in_a_csv(tmp_path):
 
 
 def test_a_shapefile_has_clockwise_rings_true_boxes_and_every_kind_of_field(tmp_path):
-    shapes = two(Geometry.Polygon)
-    properties = {"flag": [True, False], "count": [2**40, -1], "tiny": [1e-300, -1 / 3], "text": ["é" * 200, ""]}
+    shapes = make_two_features(Geometry.Polygon)
+    properties = {
+        "flag": [True, False],
+        "count": [2**40, -1],
+        "real": [1e-15, -4000000.123456789],
+        "text": ["é" * 200, ""],
+    }
     write_features(Features(shapes.geometry, shapes.vertices, shapes.starts, properties=properties), tmp_path / "a.shp")
     columns = pyogrio.raw.read(tmp_path / "a.shp")[3]
     assert [list(column) for column in columns] == [*list(properties.values())[:3], ["é" * 127, None]]
     second = pyogrio.raw.read(tmp_path / "a.shp", bbox=(500101, 4000101, 500200, 4000200))[2]
-    assert vertices_in(second, 3).tolist() == shapes.vertices[:3:-1].tolist()
+    assert parse_vertices(second, 3).tolist() == shapes.vertices[:3:-1].tolist()
     box = (*shapes.vertices.min(axis=0)[:2], *shapes.vertices.max(axis=0)[:2])
     assert pyogrio.read_info(tmp_path / "a.shp")["total_bounds"] == box
 
 
 def test_a_new_shapefile_does_not_inherit_the_old_crs(tmp_path):
-    write_features(two(Geometry.Point), tmp_path / "a.shp")
-    write_features(two(Geometry.Point, crs=None), tmp_path / "a.shp")
+    write_features(make_two_features(Geometry.Point), tmp_path / "a.shp")
+    write_features(make_two_features(Geometry.Point, crs=None), tmp_path / "a.shp")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.cpg", "a.dbf", "a.shp", "a.shx"]
+
+
+def test_a_shapefile_is_reproducible_and_leaves_nothing_in_memory(tmp_path):
+    write_features(make_two_features(Geometry.Point), tmp_path / "a.shp")
+    assert (tmp_path / "a.dbf").read_bytes()[1:4] == bytes([100, 1, 1])  # the date is fixed
+    assert not pyogrio.vsi_listtree("/vsimem", "*features*")
 
 
 def test_a_failure_leaves_the_old_file(tmp_path):
     (tmp_path / "a.gpkg").write_text("old")
     with pytest.raises(DataError, match=r"a\.gpkg: cannot be written"):
-        write_features(two(Geometry.Point, crs="EPSG:1"), tmp_path / "a.gpkg")
+        write_features(make_two_features(Geometry.Point, crs="EPSG:1"), tmp_path / "a.gpkg")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
@@ -151,6 +162,6 @@ def test_the_suffix_is_checked():
         (Geometry.Polygon, CORNERS[[0, 1, 2, 1]], [0, 4], "does not end"),
     ],
 )
-def test_broken_features_are_refused(geometry, vertices, starts, complaint):
+def test_invalid_features_are_rejected(geometry, vertices, starts, complaint):
     with pytest.raises(DataError, match=complaint):
         Features(geometry, vertices, starts)

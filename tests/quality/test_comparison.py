@@ -12,20 +12,20 @@ GROUND = Grid(np.rint(hills((40, 60))), GEOREFERENCE, unit="metre")
 
 
 def test_a_raised_copy_keeps_all_but_its_heights():
-    facts = compare(GROUND, GROUND.replace(values=GROUND.values + 3))
-    assert facts["heights"] == {"rmse": 3, "mean_error": 3, "max_error": 3}
-    assert set(facts["slopes"].values()) == {0}
-    assert facts["viewsheds"] == {"observers": 32, "agreement": 1, "kept": 1, "genuine": 1}
-    water = facts["drainage"]
+    report = compare(GROUND, GROUND.replace(values=GROUND.values + 3))
+    assert report["heights"] == {"rmse": 3, "mean_error": 3, "max_error": 3}
+    assert set(report["slopes"].values()) == {0}
+    assert report["viewsheds"] == {"observers": 32, "agreement": 1, "kept": 1, "genuine": 1}
+    water = report["drainage"]
     assert [water[name] for name in ("directions", "streams_kept", "streams_genuine", "basins")] == [1] * 4
     assert water["threshold"] == 48 and water["filled_original"] == water["filled_copy"] > 0
 
 
 def test_a_plane_turned_through_a_right_angle():
-    facts = compare(Grid(COLUMNS), Grid(ROWS), observer_count=0)
-    assert facts["slopes"] == pytest.approx({"rmse": 0, "mean_error": 0, "max_error": 0, "mean_tilt": 60}, abs=1e-4)
-    assert (facts["viewsheds"], facts["drainage"]["directions"]) == (None, 1 / 2400)  # the corner drains west in both
-    assert facts["drainage"]["basins"] == pytest.approx(1 / (60 + 40 - 1))  # rows against columns
+    report = compare(Grid(COLUMNS), Grid(ROWS), observer_count=0)
+    assert report["slopes"] == pytest.approx({"rmse": 0, "mean_error": 0, "max_error": 0, "mean_tilt": 60}, abs=1e-4)
+    assert (report["viewsheds"], report["drainage"]["directions"]) == (None, 1 / 2400)  # the corner drains west in both
+    assert report["drainage"]["basins"] == pytest.approx(1 / (60 + 40 - 1))  # rows against columns
 
 
 def test_a_wall_hides_what_lies_behind_it():
@@ -57,19 +57,19 @@ def test_new_pits_are_counted():
 def test_the_copy_may_have_other_cells_and_units():
     plane = GROUND.replace(values=3 * COLUMNS + ROWS)
     coarse = plane.values.reshape(20, 2, 30, 2).mean((1, 3))[:, :20] / 0.3048
-    facts = compare(plane, Grid(coarse, Georeference(5e5, 4e6, 60, 60, unit="metre"), unit="foot"))
-    assert (facts["cells"], facts["cells_lost"], facts["unit"]) == (1600, 800, "metre")
-    assert facts["heights"]["max_error"] < 1e-4 and facts["viewsheds"]["agreement"] == 1
+    report = compare(plane, Grid(coarse, Georeference(5e5, 4e6, 60, 60, unit="metre"), unit="foot"))
+    assert (report["cells"], report["cells_lost"], report["unit"]) == (1600, 800, "metre")
+    assert report["heights"]["max_error"] < 1e-4 and report["viewsheds"]["agreement"] == 1
 
 
 @pytest.mark.parametrize("values", [[[5]], [[1, 2, np.nan]], np.zeros((2, 2)), np.where(np.eye(5), 1, np.nan)])
 @pytest.mark.filterwarnings("ignore:the .* is contours with nothing between")
 def test_the_smallest_grids_give_valid_json(values):
-    facts = json.loads(json.dumps(compare(Grid(values), Grid(values)), allow_nan=False))
-    assert facts["heights"]["rmse"] == 0 and facts["viewsheds"]["observers"] == facts["cells"]
+    report = json.loads(json.dumps(compare(Grid(values), Grid(values)), allow_nan=False))
+    assert report["heights"]["rmse"] == 0 and report["viewsheds"]["observers"] == report["cells"]
 
 
-def test_what_cannot_be_compared_is_refused():
+def test_grids_that_cannot_be_compared_are_rejected():
     with pytest.raises(DataError, match="no cell has a height in both"):
         compare(Grid([[1, np.nan]]), Grid([[np.nan, 1]]))
     with pytest.raises(DataError, match="the copy: the input's kind is 'mask'"):
@@ -79,16 +79,16 @@ def test_what_cannot_be_compared_is_refused():
             compare(GROUND, GROUND, **options)
 
 
-def test_each_choice_is_told_once(caplog):
+def test_each_default_is_logged_once(caplog):
     with caplog.at_level("INFO", "contourtools"):
         compare(*[Grid(np.arange(64.0).reshape(8, 8))] * 2, observer_count=5)
     assert len(caplog.messages) == len(set(caplog.messages)) > 1
 
 
-def test_the_filter(shell, tmp_path):
+def test_the_command(shell, tmp_path):
     write(GROUND, tmp_path / "dem.pgm")
-    facts = json.loads(shell("tin dem.pgm --max-error 5 --grid flat | contourtools compare dem.pgm --json"))
-    assert 4 < facts["heights"]["max_error"] <= 5 and 0.5 < facts["viewsheds"]["kept"] < 1
+    report = json.loads(shell("tin dem.pgm --max-error 5 --grid flat | contourtools compare dem.pgm --json"))
+    assert 4 < report["heights"]["max_error"] <= 5 and 0.5 < report["viewsheds"]["kept"] < 1
     rows = [row.split() for row in shell("contourtools compare dem.pgm dem.pgm").decode().splitlines()]
     assert ["RMSE", "0"] in rows and ["streams", "kept", "100.0%"] in rows
     assert "only one" in shell.fails("contourtools compare -", status=2)
