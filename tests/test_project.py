@@ -52,6 +52,18 @@ def test_no_parts_import_each_other(imports):
     TopologicalSorter({part: parts_in(names) - {part} for part, names in imports.items()}).prepare()
 
 
+def test_only_the_command_line_names_flags():
+    """The library names Python arguments in backticks, which cli/flags.py rewrites."""
+    found = [
+        f"{path.relative_to(PACKAGE)}:{node.lineno}: {flag}"
+        for path in sorted(set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("cli/**/*.py")))
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+        for flag in re.findall(r"(?<![\w-])(?:--[a-z][\w-]*|-[ov]\b)", node.value)
+    ]
+    assert found == []
+
+
 @pytest.mark.parametrize("name", contourtools.__all__)
 def test_every_public_name_is_documented(name):
     assert getattr(contourtools, name).__doc__
