@@ -43,8 +43,6 @@ class Crossings(NamedTuple):
         own = slice(first[0], first[-1])
         return Crossings(first - first[0], self.positions[own], self.directed_lines[own], self.low[own], self.high[own])
 
-    on = select_tracks  # OLD
-
 
 class _Axis(NamedTuple):
     """Converts a vertex to a position in cells: (vertex[coordinate] - edge) * scale + offset."""
@@ -120,10 +118,6 @@ class Cuts(NamedTuple):
     is_cliff: Mask
     step: int  # from a cell's flat index to that of the next cell on its track
 
-    @property  # OLD
-    def shares(self) -> Doubles:  # OLD
-        return self.fractions  # OLD
-
 
 def find_cuts(contours: Contours, georeference: Georeference, shape: tuple[int, int]) -> tuple[Cuts, Cuts]:
     """Find where breaklines and cliffs pass between neighbouring cells, along rows and along columns."""
@@ -161,8 +155,6 @@ class LineSamples(NamedTuple):
     def interpolate(self, values: Doubles) -> Doubles:
         """Interpolate values given at the lines' vertices to the sample points."""
         return _interpolate(values, self.vertices, self.fractions)
-
-    of = interpolate  # OLD
 
 
 def sample_lines(rows: Doubles, columns: Doubles, starts: Indices, shape: tuple[int, int]) -> LineSamples:

@@ -34,10 +34,6 @@ class JoinedLines:
         """Test whether `flag` is set on each line."""
         return self.flags & flag.value > 0
 
-    @property  # OLD
-    def middles(self) -> Array:  # OLD
-        return self.midpoints  # OLD
-
     @cached_property
     def points(self) -> Array:
         """All the vertices, as complex numbers."""

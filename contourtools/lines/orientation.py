@@ -291,7 +291,6 @@ class Interpretation:
         spot_sides = self._rays.find_sides_around(polylines.as_complex(spots[:, :2]))
         spot_votes = self._count_spot_votes(spot_sides, spots[:, 2])
         self.orientation = Orientation(self.regular, adjacency, self.levels, spot_votes)
-        self.slopes = self.orientation  # OLD
         corrected = self.orientation.correct_labels(judged[self.is_regular])
         self._conflict = self.orientation.conflict_fractions()
         self.wrong_labels = [self._describe_wrong_label(line) for line in sorted(corrected)]
