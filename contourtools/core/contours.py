@@ -8,13 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools.core.arrays import Array, Bytes, Doubles, Indices, Mask
+from contourtools.core.arrays import Bytes, Doubles, Indices
 from contourtools.core.errors import DataError, WrongTypeError
-from contourtools.core.features import Features, Geometry
 from contourtools.core.units import check_ground_unit, check_height_unit
 from contourtools.core.validation import MAX_SIZE, MIN_SIZE, SIZE_RANGE, as_array, as_float, require_type
-
-_MAX_FIELD_NAME_LENGTH = 10  # characters; the limit in a shapefile
 
 
 class LineFlag(IntFlag):
@@ -233,35 +230,10 @@ class Contours:
     @property
     def __geo_interface__(self) -> dict[str, Any]:
         """The lines and the spot heights as a GeoJSON collection, with each height as Z and as ``elevation``."""
+        # Imported here, because that module imports this one, and most filters never need it.
+        from contourtools.core.features import contours_to_features, to_feature_collection
+
         return to_feature_collection(contours_to_features(self), self.spots)
-
-
-def contours_to_features(contours: Contours) -> Features:
-    """Convert contour lines to features, with the height as Z and as a field, and a field for each flag in use."""
-    z = np.repeat(contours.heights, np.diff(contours.lines.starts))
-    flags = {(flag.name or "").lower()[:_MAX_FIELD_NAME_LENGTH]: contours.flags & flag.value > 0 for flag in LineFlag}
-    properties = {"elevation": contours.heights} | {name: marked for name, marked in flags.items() if marked.any()}
-    if (contours.flags >= min(RepairFlag)).any():
-        properties |= build_repair_fields(contours.flags, np.zeros(len(contours.lines), bool))
-    vertices = np.column_stack([contours.lines.vertices, z])
-    return Features(Geometry.LineString, vertices, contours.lines.starts, properties=properties, crs=contours.crs)
-
-
-def to_feature_collection(lines: Features, spots: Doubles) -> dict[str, Any]:
-    """Return lines, followed by spot heights, as a GeoJSON FeatureCollection."""
-    points = Features(Geometry.Point, spots, properties={"elevation": spots[:, 2]})
-    return {"type": "FeatureCollection", "features": [*lines.objects(), *points.objects()]}
-
-
-def build_repair_fields(flags: Bytes, is_unlabelled: Mask) -> dict[str, Array]:
-    """Return the attribute columns "repair" (what was done to each line) and "certain"."""
-    changes = {flag.value: (flag.name or "").lower() for flag in RepairFlag if flag is not RepairFlag.GUESSED}
-    descriptions = []
-    for line_flags, unlabelled in zip(flags.tolist(), is_unlabelled.tolist(), strict=True):
-        words = [word for bit, word in changes.items() if line_flags & bit]
-        descriptions.append(" ".join([*words, "unsettled"] if unlabelled else words))
-    is_guessed = flags & RepairFlag.GUESSED.value != 0
-    return {"repair": np.array(descriptions, str), "certain": ~is_guessed & ~is_unlabelled}
 
 
 def validate_interval(interval: float | None) -> float | None:

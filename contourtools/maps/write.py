@@ -4,9 +4,9 @@ import json
 from typing import Any
 
 from contourtools.core.arrays import Doubles
-from contourtools.core.contours import Contours, contours_to_features, to_feature_collection
+from contourtools.core.contours import Contours
 from contourtools.core.errors import warn
-from contourtools.core.features import Features
+from contourtools.core.features import Features, contours_to_features, to_feature_collection
 from contourtools.formats.files import PathOrFile, write_output
 from contourtools.formats.vector.feature_writer import choose_feature_suffix, make_crs_member, write_features
 from contourtools.maps.field_values import NEATLINE

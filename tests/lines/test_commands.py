@@ -8,7 +8,8 @@ from support.map_files import cone, contour_map, dlg, geojson, listed, read_byte
 
 from contourtools import DataWarning, Georeference, Grid, Role, rasterise, read, read_contours, trace_contours, write
 from contourtools.cli.program import run
-from contourtools.core.contours import LineFlag, contours_to_features
+from contourtools.core.contours import LineFlag
+from contourtools.core.features import contours_to_features
 from contourtools.formats.vector.feature_writer import write_features
 from contourtools.geometry import polylines
 from contourtools.lines import trace

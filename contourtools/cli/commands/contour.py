@@ -11,7 +11,7 @@ from contourtools.cli.io import (
     wants_vectors,
 )
 from contourtools.cli.options import VECTORS_OR_GRID, geojson_option, grid_format_options, output_option
-from contourtools.core.contours import contours_to_features
+from contourtools.core.features import contours_to_features
 from contourtools.core.grid import Grid
 from contourtools.formats.vector import feature_writer
 from contourtools.lines.rasterise import draw_on_source_grid

@@ -7,16 +7,9 @@ from typing import Any
 import numpy as np
 
 from contourtools.core.arrays import Bytes, Doubles, Mask
-from contourtools.core.contours import (
-    Contours,
-    Polylines,
-    RepairFlag,
-    build_repair_fields,
-    contours_to_features,
-    to_feature_collection,
-)
+from contourtools.core.contours import Contours, Polylines, RepairFlag
 from contourtools.core.errors import DataError, UsageError, warn
-from contourtools.core.features import Features
+from contourtools.core.features import Features, build_repair_fields, contours_to_features, to_feature_collection
 from contourtools.core.grid import Grid
 from contourtools.core.validation import require_positive
 from contourtools.formats.files import PathOrFile

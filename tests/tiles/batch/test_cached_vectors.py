@@ -9,7 +9,7 @@ from support.map_files import box, contour_map, listed, ring
 from support.regions import UTM, trace_region
 
 import contourtools as ct
-from contourtools.core.contours import contours_to_features
+from contourtools.core.features import contours_to_features
 from contourtools.formats.vector.feature_writer import write_features
 from contourtools.geometry.polygon_fill import fill_even_odd
 from contourtools.lines.normalise import normalise_contours

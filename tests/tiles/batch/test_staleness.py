@@ -27,7 +27,7 @@ from support.regions import (
 )
 
 from contourtools import DataError
-from contourtools.core.contours import contours_to_features
+from contourtools.core.features import contours_to_features
 from contourtools.formats.vector.feature_writer import write_features
 from contourtools.surface.learned import network
 from contourtools.tiles.batch import builder, input_cache, staleness, state
