@@ -54,7 +54,7 @@ def gradlines(grid: Grid) -> Grid:
     if min(grid.shape) < 2:
         raise DataError(f"the grid is {grid.shape[1]} x {grid.shape[0]}; following a slope takes at least 2 x 2 cells")
     if (get_roles(grid) == Role.EMPTY.value).any():
-        log.info("making an initial surface, as by 'mic | smooth --passes 2'")
+        log.info("making an initial surface, with mic and two passes of smooth")
         grid = smooth(mic(grid), passes=2)
     observations = Observations.from_grid(grid, BytesPerCell.GRADLINES)
     warn_if_breaks_ignored(grid)

@@ -13,14 +13,12 @@ from contourtools.core.arrays import Bytes, Floats, Mask
 from contourtools.core.errors import DataError, warn
 from contourtools.core.feedback import log, report_progress
 from contourtools.core.validation import require_count, require_positive
-from contourtools.runtime.heap import heap
 from contourtools.surface.solver.multigrid import build_cycle, zeros_with_halo
 from contourtools.surface.solver.sparse_terms import SparseTerms, StripSolver, add_proxy_springs
 from contourtools.surface.solver.stiffness import Stiffness
 
 TOLERANCE = 0.001  # intervals
 MAX_ITERATIONS = 300
-_MIN_CELLS_TO_RELEASE_HEAP = 4_000_000
 _MIN_CURVATURE_RATIO = 1e-6  # a step longer than 1 / this many corrections can only come from rounding
 _MAX_CONVERGENCE_RATE = 0.95  # the ratio of successive steps that is assumed at first, and at worst
 
@@ -63,8 +61,6 @@ def solve(problem: Problem, guess: Floats, stop: StoppingRule) -> Floats:
 
 def solve_in_place(problem: Problem, heights: Floats, stop: StoppingRule) -> None:
     """Overwrite the initial guess in `heights` with the solution. They may be the problem's own targets."""
-    if heights.size > _MIN_CELLS_TO_RELEASE_HEAP:
-        heap.release()
     solver = _ConjugateGradients(problem, heights)
     datum = _choose_datum(heights)
     heights -= datum
