@@ -160,7 +160,7 @@ def test_a_grid_of_nodata_stays_nodata():
         ({"pour_points": (1, 1, 1)}, UsageError, "expected x and y"),
         ({"pour_points": []}, DataError, "no pour points"),
         ({"pour_points": [(0, 0), (4, 1)]}, DataError, r"pour point 2 at \(4, 1\) is off the grid"),
-        ({"pour_points": (2.5, 0.5)}, DataError, "on a void"),
+        ({"pour_points": (2.5, 0.5)}, DataError, "on a nodata cell"),
         ({"pour_points": (2.5, 0.5), "snap": 0.9}, DataError, "only nodata within 0.9"),
         ({"grid": Grid(np.eye(3), kind="mask")}, DataError, "needs a grid of heights"),
     ],

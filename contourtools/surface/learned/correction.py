@@ -4,9 +4,6 @@ The network was trained on contours up to some tens of cells apart. Where they a
 third cell, or every ninth and so on, which brings the spacing back into that range.
 """
 
-from collections.abc import Iterator
-from functools import partial
-from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +23,6 @@ from contourtools.surface.learned.network_inputs import (
     span_with_neighbours,
 )
 
-BLOCK = 1536  # the most cells on a side that the network is given at a time
 COARSE_FACTOR = 3  # fine cells per coarse cell; odd, so that each coarse cell has a fine one at its centre
 REFLECTED_CELLS = 12  # of padding beyond the grid's edge; with zeros there, the network draws a frame
 LIFT_GAIN = 0.25  # local intervals per unit of the network's first output
@@ -52,22 +48,13 @@ class Correction(NamedTuple):
     log_error: Floats
 
 
-class _Span(NamedTuple):
-    """The rows or columns that a block reads, which may run past the grid, and those that it writes."""
-
-    inputs: range
-    outputs: slice
-
-
-def predict_correction(
-    estimates: Estimates, origin: tuple[int, int], *, is_raster: bool, block: int = BLOCK
-) -> Correction:
+def predict_correction(estimates: Estimates, origin: tuple[int, int], *, is_raster: bool) -> Correction:
     """Run the network at every scale that the contour spacing needs, and blend the results.
 
     `origin` is the grid's first row and column, counted from the map's origin, so that overlapping tiles agree.
     """
     sparseness = _measure_sparseness(estimates)
-    result = _predict_multiscale(estimates, sparseness, origin, is_raster, block)
+    result = _predict_multiscale(estimates, sparseness, origin, is_raster)
     radii = map_cells(lambda distances: _SMOOTHING_RADIUS * (distances - 3), estimates.to_nearest)
     blurs.box_blur(result.change, radii, 2)
     map_cells(_inflate_far_error, result.log_error, estimates.tolerance, estimates.to_nearest, out=result.log_error)
@@ -93,10 +80,10 @@ def _inflate_far_error(log_error: Floats, band_tolerance: Floats, to_nearest: Fl
 
 
 def _predict_multiscale(
-    estimates: Estimates, sparseness: Floats, origin: tuple[int, int], is_raster: bool, block: int
+    estimates: Estimates, sparseness: Floats, origin: tuple[int, int], is_raster: bool
 ) -> Correction:
     """Run the network on these cells and, recursively, on coarser ones, which take over where data are sparse."""
-    result = _run_network(estimates, origin, is_raster, block)
+    result = _run_network(estimates, origin, is_raster)
     if sparseness.max() <= _BLEND_START or min(sparseness.shape) < COARSE_FACTOR:
         return result
     top, left = ((1 - first) % COARSE_FACTOR for first in origin)
@@ -106,12 +93,11 @@ def _predict_multiscale(
         sparseness[cells] / np.float32(COARSE_FACTOR),
         ((origin[0] + top) // COARSE_FACTOR, (origin[1] + left) // COARSE_FACTOR),
         False,  # on coarse cells, lines traced from a raster are as good as vectors
-        block,
     )
     rows, columns = sparseness.shape
 
     def upsample(layer: Floats) -> Floats:
-        return upsample_rows(upsample_rows(layer.T, left, columns).T, top, rows)
+        return _upsample_rows(_upsample_rows(layer.T, left, columns).T, top, rows)
 
     change, log_error = parallel_map(upsample, coarse)
     _cancel_change_at_data(change, estimates.to_nearest)
@@ -138,7 +124,7 @@ def _subsample_estimates(estimates: Estimates, cells: tuple[slice, slice]) -> Es
     )
 
 
-def upsample_rows(coarse: Floats, offset: int, count: int) -> Floats:
+def _upsample_rows(coarse: Floats, offset: int, count: int) -> Floats:
     """Interpolate `count` fine rows by a quadratic B-spline. The first coarse row lies at the fine row `offset`."""
     positions = (np.arange(count) - offset) / COARSE_FACTOR
     nearest = np.rint(positions).astype(np.int64)
@@ -160,57 +146,52 @@ def _cancel_change_at_data(change: Floats, to_nearest: Floats) -> None:
         map_cells(lambda change, shifts, density: change - shifts / density, change, shifts, density, out=change)
 
 
-def _run_network(estimates: Estimates, origin: tuple[int, int], is_raster: bool, block: int) -> Correction:
-    """Run the network on the estimates at their own cell size."""
-    shape = estimates.plate.shape
-    result = Correction(*np.empty((2, *shape), np.float32))
-    blocks = list(product(*(_spans(count, first, block) for count, first in zip(shape, origin, strict=True))))
+def _run_network(estimates: Estimates, origin: tuple[int, int], is_raster: bool) -> Correction:
+    """Run the network once, on the estimates at their own cell size."""
+    rows, columns = map(_pad_to_stride, estimates.plate.shape, origin)
 
-    def build_strip(rows: range, columns: range, strip: slice) -> Floats:
+    def build_strip(strip: slice) -> Floats:
         return build_input_tensor(estimates, rows[strip], columns, is_raster=is_raster)
 
-    for done, (rows, columns) in enumerate(blocks, 1):
-        inputs = partial(build_strip, rows.inputs, columns.inputs)
-        outputs = run_networks(inputs, (len(rows.inputs), len(columns.inputs)), network.load_network_pair())
-        _decode_outputs(outputs, estimates, rows, columns, result)
-        del outputs
-        report_progress(done / len(blocks))
+    outputs = run_networks(build_strip, (len(rows), len(columns)), network.load_network_pair())
+    result = _decode_outputs(outputs, estimates, -rows.start, -columns.start)
+    report_progress(1)
     return result
 
 
-def _spans(count: int, origin: int, block: int) -> Iterator[_Span]:
-    """Split one axis into blocks that overlap by the network's receptive field, aligned to its stride."""
-    for start, stop in pairwise(np.linspace(0, count, -(-count // block) + 1).astype(int).tolist()):
-        first, last = max(start - network.REACH, -REFLECTED_CELLS), min(stop + network.REACH, count + REFLECTED_CELLS)
-        inputs = range(first - (origin + first) % network.STRIDE, last + -(origin + last) % network.STRIDE)
-        yield _Span(inputs, slice(start, stop))
+def _pad_to_stride(size: int, origin: int) -> range:
+    """Return the rows or columns that the network reads, including the reflected padding.
+
+    They cover whole strides, counted from the map's origin, so that overlapping tiles pool the same cells.
+    """
+    first, last = -REFLECTED_CELLS, size + REFLECTED_CELLS
+    return range(first - (origin + first) % network.STRIDE, last + -(origin + last) % network.STRIDE)
 
 
-def _decode_outputs(outputs: Outputs, estimates: Estimates, rows: _Span, columns: _Span, result: Correction) -> None:
-    """Convert the network's outputs (a lift, weights for the two other surfaces, and an error) to a correction."""
+def _decode_outputs(outputs: Outputs, estimates: Estimates, top: int, left: int) -> Correction:
+    """Convert the network's outputs, which have `top` rows and `left` columns of padding, to a correction."""
     row_count, column_count = estimates.plate.shape
-    across = range(columns.outputs.start - 1, columns.outputs.stop + 1)
-    source_columns = reflect_indices(across, column_count)
+    result = Correction(*np.empty((2, row_count, column_count), np.float32))
+    source_columns = reflect_indices(range(-1, column_count + 1), column_count)
 
     def decode_strip(strip: slice) -> None:
-        own = slice(rows.outputs.start + strip.start, rows.outputs.start + strip.stop)
-        down = range(own.start - 1, own.stop + 1)
-        values = outputs.rows(down.start - rows.inputs.start, down.stop - rows.inputs.start)
-        values = values[:, :, across.start - columns.inputs.start : across.stop - columns.inputs.start]
+        rows = range(strip.start - 1, strip.stop + 1)  # the blur needs one more cell on each side
+        values = outputs.rows(top + rows.start, top + rows.stop)[:, :, left - 1 : left + column_count + 1]
         lift, linear_weight, membrane_weight, raw_error = values
-        source_rows = reflect_indices(down, row_count)
-        near = span_with_neighbours(source_rows), span_with_neighbours(source_columns)
+        source_rows = reflect_indices(rows, row_count)
+        nearby = span_with_neighbours(source_rows)
         linear_offset, membrane_offset = (
-            offset.take(source_rows - near[0].start, 0).take(source_columns - near[1].start, 1)
-            for offset in compute_offsets(estimates.crop(near))
+            offset.take(source_rows - nearby.start, 0).take(source_columns, 1)
+            for offset in compute_offsets(estimates.crop(np.s_[nearby, :]))
         )
-        interval = estimates.local_interval[own, columns.outputs]
+        interval = estimates.local_interval[strip]
         change = LIFT_GAIN * lift + linear_weight * linear_offset + membrane_weight * membrane_offset
-        result.change[own, columns.outputs] = interval * blur_binomial(change)
+        result.change[strip] = interval * blur_binomial(change)
         log_error = np.minimum(blur_binomial(raw_error) + LOG_ERROR_BIAS, _MAX_LOG_ERROR)
-        result.log_error[own, columns.outputs] = np.log(interval) + log_error
+        result.log_error[strip] = np.log(interval) + log_error
 
-    for_each_strip(decode_strip, rows.outputs.stop - rows.outputs.start)
+    for_each_strip(decode_strip, row_count)
+    return result
 
 
 def blur_binomial(values: Array) -> Floats:

@@ -8,7 +8,6 @@ from contourtools.runtime.unet import Weights, prepare_weights, read_weights
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 STRIDE = 16  # the sides of the input are multiples of this
-REACH = 144  # no output depends on a cell further off
 
 
 def hash_weights() -> str:

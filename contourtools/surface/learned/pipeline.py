@@ -212,9 +212,9 @@ def _has_spots_or_water(contours: Contours) -> bool:
 def _check_memory(grid: Grid, options: DemOptions) -> None:
     """Raise DataError if `dem` would need more memory for this grid than is available."""
     rows, columns = grid.shape
-    block_fraction = min(options.tiling.block_size**2 / (rows * columns), 1)
+    block_fraction = options.tiling.block_size**2 / (rows * columns)
     if options.tiling.fits_one_block(grid.shape):
-        bytes_per_cell = BytesPerCell.DEM_WHOLE + BytesPerCell.DEM_NETWORK * block_fraction
+        bytes_per_cell: float = BytesPerCell.DEM_WHOLE + BytesPerCell.DEM_NETWORK
     elif options.remove_sinks or options.with_error or grid.contours is None or _has_spots_or_water(grid.contours):
         bytes_per_cell = BytesPerCell.DEM_TILED_FULL + BytesPerCell.DEM_BLOCK * block_fraction
     else:

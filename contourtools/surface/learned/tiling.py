@@ -1,7 +1,7 @@
 """Interpolation of a large grid in overlapping blocks, so that most of the memory use does not grow with the grid.
 
-Near the data, the surface depends on little beyond the next few contours, and a block's margin includes those. Far from
-the data it depends on much more, but it is smooth, so it is taken from the same map interpolated on coarser cells.
+Near the data, the surface depends on little beyond the next few contours, and a block's margin includes those. Where
+an edge is far from the data, it is tied by anchor points to the same map interpolated on coarser cells.
 """
 
 from collections.abc import Callable, Iterable
@@ -15,12 +15,12 @@ from contourtools._kernels import blurs
 from contourtools.core.arrays import Doubles, Floats
 from contourtools.core.contours import Polylines
 from contourtools.core.feedback import capture_log, log, progress_range
-from contourtools.core.grid import Role
+from contourtools.core.georeference import Georeference
+from contourtools.core.grid import Grid, Role
 from contourtools.geometry.polylines import SegmentIndex
-from contourtools.runtime.threads import for_each_strip
 from contourtools.surface.bands import BandMidpoints, EdgeMargins, find_band_midpoints, find_edge_margins, smoothstep
 from contourtools.surface.breaklines import find_breaks
-from contourtools.surface.learned.correction import COARSE_FACTOR, upsample_rows
+from contourtools.surface.learned.correction import COARSE_FACTOR
 from contourtools.surface.learned.estimates import HeightScale
 from contourtools.surface.observations import Observations
 from contourtools.surface.solver.samples import BilinearSampler
@@ -31,8 +31,7 @@ from contourtools.surface.validate import ValidatedMap
 _MARGIN_FACTOR, _MARGIN_PERCENTILE = 3, 99
 _FEATHER_FRACTION = 0.6  # of the margin: the half-width of the strip in which two blocks are blended
 _LINE_SEARCH_FACTOR = 4  # a block uses the lines within this multiple of its greatest distance from a line
-_COARSE_START, _COARSE_END = 48.0, 144.0  # cells from the data, between which the coarse surface takes over
-_COARSE_WEIGHT_BLUR = 6.0  # coarse cells; removes the creases of the distance transform
+_MAX_UNANCHORED_DISTANCE = 48.0  # cells; a map with no cell further than this from the data needs no coarse surface
 _MIN_ANCHOR_DISTANCE = 24.0  # cells from the data, beyond which a block's edge is tied to the coarse surface
 _ANCHOR_OFFSETS = (1, 4)  # cells from an edge to its two rows of anchor points; two rows also fix the slope
 
@@ -42,14 +41,13 @@ Window = tuple[slice, slice]
 class Tiling(NamedTuple):
     """How to split a grid. A block is at most `block_size` cells wide and high, including its margins."""
 
-    max_untiled_cells: int = 5_000_000
     block_size: int = 1536
     min_margin: int = 48
     max_margin: int = 160
 
     def fits_one_block(self, shape: tuple[int, int]) -> bool:
-        """Return whether a grid of this shape is small enough to be interpolated whole."""
-        return shape[0] * shape[1] <= self.max_untiled_cells
+        """Return whether a grid of this shape has no more cells than the largest block."""
+        return shape[0] * shape[1] <= self.block_size**2
 
 
 DEFAULT_TILING = Tiling()
@@ -137,29 +135,6 @@ class Block(NamedTuple):
         return np.divide(taper, total, out=total)
 
 
-class _CoarseSurface(NamedTuple):
-    """The map interpolated on coarser cells, and the weight of each of those cells in the final result."""
-
-    layers: Layers
-    weights: Floats
-
-    def blend_into(self, fine: Layers) -> None:
-        """Blend the upsampled coarse layers into the fine layers, in place."""
-        rows, columns = fine.heights.shape
-
-        def blend_strip(strip: slice) -> None:
-            weights = _upsample_strip(self.weights, strip, columns)
-            for layer, coarse in zip(fine.list_arrays(), self.layers.list_arrays(), strict=True):
-                layer[strip] += weights * (_upsample_strip(coarse, strip, columns) - layer[strip])
-
-        for_each_strip(blend_strip, rows)
-
-    def replaces_block(self, block: Block) -> bool:
-        """Return whether the coarse surface has full weight throughout a block, which can then be skipped."""
-        rows, columns = (_find_coarse_range(span.outputs) for span in block)
-        return bool(self.weights[rows, columns].min() == 1)
-
-
 def interpolate_in_blocks(
     validated: ValidatedMap, midpoints: BandMidpoints, interpolate: BlockInterpolator, tiling: Tiling
 ) -> Layers:
@@ -175,7 +150,7 @@ def interpolate_in_blocks(
     blocks = plan_blocks(shape, distances, tiling)
     log.info(f"interpolating {shape[1]} x {shape[0]} cells in {len(blocks)} blocks")
     coarse, progress_so_far = None, 0.0
-    if distances.max() > _COARSE_START:
+    if distances.max() > _MAX_UNANCHORED_DISTANCE:
         progress_so_far = COARSE_FACTOR**-2
         with progress_range(0, progress_so_far):
             coarse = _interpolate_coarse(coarse_map, distances, interpolate, tiling)
@@ -185,21 +160,20 @@ def interpolate_in_blocks(
     result = None
     stages = pairwise(np.linspace(progress_so_far, 1, len(blocks) + 1))
     for block, stage in zip(blocks, stages, strict=True):
-        if coarse and coarse.replaces_block(block):
-            continue
         window = block.rows.inputs, block.columns.inputs
         block_map = _clip_map(validated, line_index, window, midpoints)
-        if coarse:
-            anchors = _anchor_block_edges(observations, window, coarse, distances)
+        if coarse is not None:
+            rows, columns = block
+            inner_sides = [margin > 0 for margin in (rows.before, rows.after, columns.before, columns.after)]
+            block_grid = block_map.observations.grid
+            anchors = sample_anchors(coarse, block_grid.georeference, block_grid.shape, inner_sides)
             block_map = block_map._replace(stray_points=np.vstack([block_map.stray_points, anchors]))
         with progress_range(*stage), capture_log():
             layers = interpolate(block_map, midpoints.crop(window), edge_margins)
         result = result or layers.make_zeros(shape)
         _add_block(result, layers, block, blocks)
         del layers  # before the next block is allocated
-    assert result is not None  # a block that contains data is never skipped
-    if coarse:
-        coarse.blend_into(result)
+    assert result is not None  # there is always a block
     return result
 
 
@@ -270,14 +244,14 @@ def _measure_distance_to_data(coarse: Observations) -> Floats:
 
 def _interpolate_coarse(
     coarse_map: ValidatedMap, distances: Floats, interpolate: BlockInterpolator, tiling: Tiling
-) -> _CoarseSurface:
-    """Interpolate the map on coarse cells, and weight the result by the distance to the data."""
+) -> Grid:
+    """Interpolate the map on coarse cells. Cells near the data, where blocks need no anchors, are set to NaN."""
     with capture_log():
         midpoints = find_band_midpoints(coarse_map)
         layers = interpolate_in_blocks(_thin_vertices(coarse_map), midpoints, interpolate, tiling)
-    blurred = distances.copy()
-    blurs.box_blur(blurred, np.full_like(blurred, _COARSE_WEIGHT_BLUR), 2)
-    return _CoarseSurface(layers, smoothstep((blurred - _COARSE_START) / (_COARSE_END - _COARSE_START)))
+    heights = HeightScale.from_observations(coarse_map.observations).denormalise(layers.heights)
+    heights[distances <= _MIN_ANCHOR_DISTANCE] = np.nan
+    return Grid(heights, coarse_map.observations.grid.georeference)
 
 
 def _thin_vertices(validated: ValidatedMap) -> ValidatedMap:
@@ -295,39 +269,15 @@ def _thin_vertices(validated: ValidatedMap) -> ValidatedMap:
     return validated._replace(contours=replace(validated.contours, lines=lines))
 
 
-def _anchor_block_edges(
-    observations: Observations, window: Window, coarse: _CoarseSurface, distances: Floats
-) -> Doubles:
-    """Return (x, y, height) points from the coarse surface along a block's inner edges, where data are far away."""
-    rows, columns = window
-    row_count, column_count = observations.grid.shape
-    is_inner = [rows.start > 0, rows.stop < row_count, columns.start > 0, columns.stop < column_count]
-    cells = list_anchor_cells((rows.stop - rows.start, columns.stop - columns.start), is_inner)
-    cells += rows.start, columns.start
-    sampler = BilinearSampler.from_points((cells - COARSE_FACTOR // 2) / COARSE_FACTOR, distances.shape)
-    heights = sampler.interpolate(coarse.layers.heights).astype(np.float32)
-    heights = HeightScale.from_observations(observations).denormalise(heights)
-    anchors = np.column_stack([*observations.grid.georeference.to_map(*cells.T), heights])
-    return anchors[sampler.interpolate(distances) > _MIN_ANCHOR_DISTANCE]
+def sample_anchors(coarse: Grid, fine: Georeference, shape: tuple[int, int], sides: Iterable[bool]) -> Doubles:
+    """Return (x, y, height) points of a coarse surface along some sides of a finer grid, skipping its NaN cells.
 
-
-def list_anchor_cells(shape: tuple[int, int], sides: Iterable[bool]) -> Doubles:
-    """Return the (row, column) of anchor points along the chosen `sides` of a grid: north, south, west and east."""
+    `sides` selects among north, south, west and east.
+    """
     is_anchor = np.zeros(shape, bool)
     for side in compress((is_anchor, is_anchor[::-1], is_anchor.T, is_anchor.T[::-1]), sides):
         side[_ANCHOR_OFFSETS, :: _ANCHOR_OFFSETS[-1]] = True
-    return np.argwhere(is_anchor).astype(np.float64)
-
-
-def _find_coarse_range(fine: slice) -> slice:
-    """Return the coarse rows or columns that are needed to upsample a range of fine ones."""
-    return slice(max(fine.start // COARSE_FACTOR - 1, 0), fine.stop // COARSE_FACTOR + 2)
-
-
-def _upsample_strip(coarse: Floats, rows: slice, columns: int) -> Floats:
-    """Upsample a coarse grid to some rows of the fine grid that shares its corner. Slopes continue to the edges."""
-    coarse_rows = _find_coarse_range(rows)
-    padded = np.pad(coarse[coarse_rows], 1, "reflect", reflect_type="odd")
-    offset = COARSE_FACTOR // 2 - COARSE_FACTOR
-    full_width = upsample_rows(padded.T, offset, columns).T
-    return upsample_rows(full_width, offset + COARSE_FACTOR * coarse_rows.start - rows.start, rows.stop - rows.start)
+    x, y = fine.to_map(*np.argwhere(is_anchor).astype(np.float64).T)
+    sampler = BilinearSampler.from_points(np.column_stack(coarse.georeference.to_grid(x, y)), coarse.shape)
+    heights = sampler.interpolate(coarse.values)
+    return np.column_stack([x, y, heights])[~np.isnan(heights)]

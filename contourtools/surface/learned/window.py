@@ -17,8 +17,7 @@ from contourtools.geometry import polylines
 from contourtools.geometry.grid_crossings import screening_distances
 from contourtools.lines.rasterise import draw_contours
 from contourtools.runtime.memory import BytesPerCell, require_memory
-from contourtools.surface.learned.tiling import Window, list_anchor_cells
-from contourtools.surface.solver.samples import BilinearSampler
+from contourtools.surface.learned.tiling import Window, sample_anchors
 
 _EXTRA_PADDING = 8  # cells beyond the last contour that affects the window
 _MAX_PADDING = 128  # cells; more distant contours act through a coarser grid, which is cheaper
@@ -88,8 +87,4 @@ def _anchor_edges(
     contours = replace(contours, water=Water(), neatlines=Polylines(), boundary=Polylines())
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the fine run repeats those that matter
         surface = interpolate(draw_contours(contours, coarse, coarse_shape))
-    x, y = fine.to_map(*list_anchor_cells(shape, needed > _MAX_PADDING).T)
-    heights = BilinearSampler.from_points(np.column_stack(coarse.to_grid(x, y)), coarse_shape).interpolate(
-        surface.values
-    )
-    return np.column_stack([x, y, heights])
+    return sample_anchors(surface, fine, shape, needed > _MAX_PADDING)

@@ -11,7 +11,7 @@ from contourtools.core.feedback import progress_listener
 from contourtools.surface.learned.pipeline import DemOptions, build_dem
 from contourtools.surface.learned.tiling import Tiling, plan_blocks
 
-SMALL_BLOCKS = Tiling(max_untiled_cells=50_000, block_size=260, min_margin=32, max_margin=80)
+SMALL_BLOCKS = Tiling(block_size=260, min_margin=32, max_margin=80)
 SHAPE = (330, 400)
 GROUND = eroded(SHAPE)
 
