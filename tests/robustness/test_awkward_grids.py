@@ -29,8 +29,8 @@ _NO_AREA = _NO_CURVATURE | dict.fromkeys(["gradlines", "tin --max-error 1"], "at
 _NO_WIDTH = _NO_AREA | {"plot --show profile": "has no length"}
 _NO_HEIGHTS = {
     **dict.fromkeys(SURFACE_COMMANDS, "no contours or spot heights"),
-    **dict.fromkeys(["contour", "contour --geojson", "viewshed --highest", "metrics --json", "view"], "is void"),
-    **dict.fromkeys(["plot --show profile", "plot --show curvature", "site --count 1"], "is void"),
+    **dict.fromkeys(["contour", "contour --geojson", "viewshed --highest", "metrics --json", "view"], "every cell"),
+    **dict.fromkeys(["plot --show profile", "plot --show curvature", "site --count 1"], "every cell"),
     "compare {0} --json": "nothing to compare",
     "render --contours --reference {0}": "no height in any cell",
     "tin --max-error 1": "no three neighbouring cells",

@@ -246,7 +246,7 @@ def test_water_and_spot_heights_add_to_the_tiles_that_they_lie_on(batch, tmp_pat
     )
     (tmp_path / "maps/README").write_text("Two maps.\n")
     said = batch("maps", pipeline="dem --plain")
-    assert len(said) == 2 * len(stated) and all("level of a lake contradicts the contours" in line for line in said)
+    assert len(said) == 2 * len(stated) and all("level of a lake conflicts with the contours" in line for line in said)
     west, east = (ct.read(tmp_path / f"out/{name}.pgm") for name in report(tmp_path / "out"))
     assert west.contours.spots.tolist() == [[WEST + 105, SOUTH + 595, 77]]
     levels = [np.unique(water) for water in (west.values[29:32, 56:], east.values[29:32, :4])]
