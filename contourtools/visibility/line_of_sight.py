@@ -110,8 +110,8 @@ def convert_codes_to_floats(codes: Bytes) -> Floats:
 
 def _sweep(scene: Scene, observers: Observers, rule: HorizonRule, corners: Indices, windows: Floats | Bytes) -> None:
     """Run the viewshed kernel, filling `windows` with minimum visible heights or with codes."""
-    terrain = scene.grid.values, scene.widths, scene.northings
-    view = scene.radius_in_cells, scene.radius, scene.curvature, scene.settings.target_height
+    terrain = scene.grid.values, scene.widths, scene.northings, scene.radius_in_cells
+    view = scene.radius, scene.curvature, scene.settings.target_height
     sweep_viewsheds(*terrain, *view, rule, observers.cells, observers.heights, corners, windows)
 
 
