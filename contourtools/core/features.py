@@ -115,7 +115,6 @@ def build_repair_fields(flags: Bytes, is_unlabelled: Mask) -> dict[str, Array]:
 
 
 def is_anticlockwise(ring: Doubles) -> bool:
-    """Return whether a closed ring has a positive signed area."""
     x, y = (ring - ring[0])[:, :2].T
     return bool(x[:-1] @ y[1:] > x[1:] @ y[:-1])
 

@@ -25,7 +25,6 @@ def check_height_unit(unit: object) -> None:
 
 
 def _check_unit(name: str, unit: object, known: list[str]) -> None:
-    """Raise DataError unless the unit is None or one of `known`."""
     if unit is not None and not (isinstance(unit, str) and unit in known):
         raise DataError(f"{name} is {unit!r}; expected one of {', '.join(known)}")
 

@@ -36,7 +36,6 @@ def require_positive(name: str, value: float | None) -> None:
 
 
 def require_choice(name: str, value: str, choices: Collection[str]) -> None:
-    """Raise UsageError unless the argument is one of `choices`."""
     if value not in choices:
         raise UsageError(f"{name} is {value!r}; expected one of {', '.join(choices)}")
 

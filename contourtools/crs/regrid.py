@@ -77,7 +77,10 @@ def regrid(
             raise UsageError("`like` sets the bounds, the cell and the CRS, so give it without the others")
         return _resample_to(grid, _inherit_crs(like.georeference, grid.georeference), like.shape)
     if crs is not None:
-        crs = _validate_crs_argument(crs)
+        try:
+            crs = systems.validate_crs(crs)
+        except DataError as error:
+            raise UsageError(str(error)) from error
         grid = grid if systems.crs_differ(grid.georeference.crs, crs) else _assign_crs(grid, crs)
     crs = crs or grid.georeference.crs
     reprojected = crs != grid.georeference.crs
@@ -95,14 +98,6 @@ def regrid(
     tolerance = _BOUNDS_TOLERANCE if bounds else 0.5  # a last cell whose centre is off the grid would be nodata
     shape = _ceil_cell_count((north - south) / cell - tolerance), _ceil_cell_count((east - west) / cell - tolerance)
     return _resample_to(grid, Georeference(west, north, cell, cell, crs=crs, unit=unit), shape)
-
-
-def _validate_crs_argument(crs: str) -> str:
-    """Return a validated CRS, raising UsageError and not DataError if it is invalid."""
-    try:
-        return systems.validate_crs(crs)
-    except DataError as error:
-        raise UsageError(str(error)) from error
 
 
 def _validate_bounds(bounds: Bounds, unit: str | None) -> Bounds:

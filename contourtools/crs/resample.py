@@ -144,6 +144,5 @@ def _convert_ground_unit(georeference: Georeference, unit: str | None) -> Georef
 
 
 def format_extent(grid: Grid) -> str:
-    """Format a grid's bounds for a message."""
     west, south, east, north = grid.bounds
     return f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}"

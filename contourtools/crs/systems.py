@@ -47,18 +47,22 @@ METRIC_CODES = {
     5070,  # the United States, equal-area
     27700,  # Great Britain
 }
+WGS84 = "EPSG:4326"
+_CODE = re.compile(r"\w+:\w+(\+(\w+:)?\w+)?")  # a vertical system may follow a plus
+# PROJ's confidence in a code, in per cent. At the lower level, it may have guessed the datum from the ellipsoid.
+_LIKELY, _CERTAIN = 70, 90
+_WKT_TOKEN = re.compile(r'"[^"]*"|(\w+)\s*\[|(\])|([0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?)')
+_WKT_GEOGRAPHIC = {"GEOGCS", "GEOGCRS", "GEODCRS"}
+_WKT_PLANE = {"PROJCS", "PROJCRS", "LOCAL_CS", "ENGCRS"}
+_WKT_VERTICAL = {"VERTCS", "VERT_CS", "VERTCRS"}
+_WKT_UNITS = {"UNIT", "LENGTHUNIT", "ANGLEUNIT"}
+_MAX_WKT_DEPTH = 16  # of nested keywords
 
 
 def parse_epsg_code(crs: str) -> int | None:
     """Return the number in a CRS such as "EPSG:4326", or None for any other form."""
     code = re.fullmatch(r"EPSG:([0-9]{1,9})", crs)
     return int(code[1]) if code else None
-
-
-WGS84 = "EPSG:4326"
-_CODE = re.compile(r"\w+:\w+(\+(\w+:)?\w+)?")  # a vertical system may follow a plus
-# PROJ's confidence in a code, in per cent. At the lower level, it may have guessed the datum from the ellipsoid.
-_LIKELY, _CERTAIN = 70, 90
 
 
 class CrsInfo(NamedTuple):
@@ -229,14 +233,6 @@ def _get_horizontal_crs(system: Any) -> Any:
         definition["coordinate_system"]["axis"].reverse()
         return _import_pyproj().CRS.from_json_dict(definition)
     return system
-
-
-_WKT_TOKEN = re.compile(r'"[^"]*"|(\w+)\s*\[|(\])|([0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?)')
-_WKT_GEOGRAPHIC = {"GEOGCS", "GEOGCRS", "GEODCRS"}
-_WKT_PLANE = {"PROJCS", "PROJCRS", "LOCAL_CS", "ENGCRS"}
-_WKT_VERTICAL = {"VERTCS", "VERT_CS", "VERTCRS"}
-_WKT_UNITS = {"UNIT", "LENGTHUNIT", "ANGLEUNIT"}
-_MAX_WKT_DEPTH = 16  # of nested keywords
 
 
 def parse_wkt_units(text: str) -> tuple[float | None, bool, float | None]:

@@ -7,9 +7,8 @@ import os
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from contourtools.core.errors import DataError
 from contourtools.formats.sidecars import find_sidecars
@@ -29,8 +28,7 @@ _MAX_SYMLINKS = 40  # in a chain, as in Linux
 _USUAL_GZIP_RATIO = 32  # few real files unpack to more than this many times their size
 
 
-@dataclass(frozen=True)
-class InputFile:
+class InputFile(NamedTuple):
     """An input's bytes, after any gzip is unpacked. `path` is None for a pipe."""
 
     data: bytes
@@ -200,7 +198,6 @@ def _report_errors_as(path: Path) -> Iterator[None]:
 
 
 def _write_all(file: BinaryIO, chunks: Chunks) -> None:
-    """Write every chunk in full, and flush the file."""
     for chunk in chunks:
         rest = memoryview(chunk).cast("B")
         while rest:  # an unbuffered file may take only a part

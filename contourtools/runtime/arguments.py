@@ -27,12 +27,8 @@ from contourtools.core.validation import as_float
 
 _MAX_ITEMS = 1_000_000  # stops an endless iterator before it fills the memory
 _TYPE_NAMES = {float: "a number", int: "a whole number", bool: "True or False", str: "a string", NoneType: "None"}
-_TYPE_NAMES |= {os.PathLike: "a path", BinaryIO: "a binary file"}
-_TYPE_NAMES |= {
-    RasterDataset: "a rasterio dataset",
-    DataArray: "a DataArray",
-    GeoInterface: "shapes with __geo_interface__",
-}
+_TYPE_NAMES |= {os.PathLike: "a path", BinaryIO: "a binary file", RasterDataset: "a rasterio dataset"}
+_TYPE_NAMES |= {DataArray: "a DataArray", GeoInterface: "shapes with __geo_interface__"}
 _ADVICE = {"Grid": "; wrap an array as Grid(values)", "Mesh": "; make one with tin"}
 
 
@@ -144,7 +140,6 @@ def _convert_int(value: object) -> int:
 
 
 def _convert_bool(value: object) -> bool:
-    """Convert a boolean, 0 or 1 to a bool."""
     if not (isinstance(value, Integral | np.bool_) and value in (0, 1)):
         raise _TypeMismatch
     return bool(value)
@@ -160,7 +155,6 @@ def _convert_str(value: object) -> str:
 
 
 def _convert_bytes(value: Any) -> bytes:
-    """Convert any object that has the buffer protocol to bytes."""
     try:
         return value if isinstance(value, bytes) else bytes(memoryview(value))
     except (TypeError, ValueError):
@@ -185,7 +179,6 @@ _CONVERTERS: dict[Any, Callable[[Any], object]] = {
 
 
 def _describe_type(hint: Any) -> str:
-    """Describe an annotation in words, for a message."""
     origin, parts = get_origin(hint) or hint, get_args(hint)
     if origin in (Union, UnionType):
         return " or ".join(map(_describe_type, parts))

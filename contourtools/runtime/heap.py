@@ -16,8 +16,6 @@ class _Mallinfo(ctypes.Structure):
 
 
 class _Heap:
-    """The settings of glibc's allocator."""
-
     def __init__(self) -> None:
         library = ctypes.CDLL(None)
         self._library = library if hasattr(library, "mallinfo2") else None
@@ -42,9 +40,6 @@ class _Heap:
             self._library.mallopt(_MMAP_MAX, 0)
             self._library.mallopt(_TRIM_THRESHOLD, 2**31 - 1)
             self._is_retaining = True
-
-    def release(self) -> None:
-        """Do nothing: trimming the heap before a solve does not lower the peak memory."""
 
     def retained_bytes(self) -> int:
         """Return the bytes that `keep_freed_memory` has kept. The system counts them as used."""

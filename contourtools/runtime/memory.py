@@ -21,6 +21,12 @@ MAX_GEOMETRY_DEPTH = 16  # collections within collections
 _MIN_CHECKED_BYTES = 2**20  # smaller requests are not worth reading /proc for
 _SMALLER_GRID = "use a smaller grid, or if it comes from contours, work in tiles with batch"
 _SMALLER_MAP = "split the map into several files, and give them to batch"
+_PROC, _GROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+# For each version of control groups, by the controller that it names: the folder, and the files of the limit and use.
+_GROUP_FILES = {
+    "": ("", "memory.max", "memory.current"),
+    "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes"),
+}
 
 
 class BytesPerCell:
@@ -101,7 +107,6 @@ def require_vertices(count: int, bytes_per_vertex: float, advice: str = _SMALLER
 
 
 def require_short_header(length: int, subject: str) -> None:
-    """Raise DataError if a header is longer than MAX_HEADER_BYTES."""
     if length > MAX_HEADER_BYTES:
         raise DataError(f"{subject} is past the limit of {MAX_HEADER_BYTES:,} bytes for a header; is it damaged?")
 
@@ -135,16 +140,7 @@ class UnpackBudget:
 
 
 def _format_size(size: float) -> str:
-    """Format a number of bytes in MB or GB."""
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"
-
-
-_PROC, _GROUPS = Path("/proc"), Path("/sys/fs/cgroup")
-# For each version of control groups, by the controller that it names: the folder, and the files of the limit and use.
-_GROUP_FILES = {
-    "": ("", "memory.max", "memory.current"),
-    "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes"),
-}
 
 
 def available_memory() -> int:

@@ -28,7 +28,12 @@ def is_known_format(data: bytes, name: str) -> bool:
 
 def decode(source: InputFile, nodata: float | None) -> Grid:
     """Read a grid in the format that its content or its name indicates."""
-    return drop_implausible_crs(_require_decoder(source)(source, nodata))
+    decoder = _find_decoder(source.data, source.name)
+    if decoder is None and not srtm.has_tile_size(source.data):
+        from contourtools.formats.unsupported import make_grid_error
+
+        raise make_grid_error(source)
+    return drop_implausible_crs((decoder or srtm.decode)(source, nodata))
 
 
 def write(grid: Grid, path: Path, suffix: str, *, cog: bool) -> None:
@@ -46,18 +51,7 @@ def _find_decoder(data: bytes, name: str) -> Decoder | None:
     if container.has_ctz_signature(data):
         return _decode_compressed
     by_name = _BY_NAME.get(Path(name.lower().removesuffix(".gz")).suffix)
-    return next((decoder for is_known_format, decoder in _BY_CONTENT if is_known_format(data)), by_name)
-
-
-def _require_decoder(source: InputFile) -> Decoder:
-    """Return the decoder for an input, or raise DataError that names its unsupported format."""
-    if decoder := _find_decoder(source.data, source.name):
-        return decoder
-    if srtm.has_tile_size(source.data):
-        return srtm.decode
-    from contourtools.formats import unsupported
-
-    raise unsupported.make_grid_error(source)
+    return next((decoder for matches, decoder in _BY_CONTENT if matches(data)), by_name)
 
 
 def _import_geotiff() -> ModuleType:

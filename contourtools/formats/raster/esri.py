@@ -91,7 +91,6 @@ def write(grid: Grid, path: Path) -> None:
 
 
 def _encode_ascii(grid: Grid, nodata_value: int) -> Chunks:
-    """Yield the header and then each row of an ESRI ASCII grid."""
     yield _format_header(_build_corner_header(grid) | {"NODATA_value": nodata_value})
     for row in grid.values:
         yield (" ".join(row.astype(str).tolist()).replace("nan", str(nodata_value)) + "\n").encode()
@@ -160,7 +159,8 @@ def _is_unsigned(cells: Array, header: Header) -> bool:
 def _build_grid(cells: Array, header: Header, source: InputFile, nodata: float | None) -> Grid:
     """Build a grid from flat cells, their header, and any .prj and .aux.xml beside the file."""
     band = aux_xml.read_band_metadata(source)
-    projection = _read_projection(source)
+    prj_path = source.sibling(".prj")
+    projection = prj.parse_prj(read_header(prj_path), prj_path.name) if prj_path else prj.Projection()
     declared = header.get_number("nodata_value", "nodata", default=np.nan if band.nodata is None else band.nodata)
     values = mask_nodata(cells.reshape(header.shape()), declared, nodata, text=is_ascii_grid(source.data))
     heights = apply_scale(values, band.scale, band.offset, whole=cells.dtype.kind != "f")
@@ -178,12 +178,6 @@ def _parse_georeference(header: Header, projection: prj.Projection) -> Georefere
         south = header.get_number("yllcorner", "yllcenter") - (0 if "yllcorner" in header.words else height / 2)
         north = south + header.shape()[0] * height
     return Georeference(west, north, width, height, crs=projection.crs, unit=projection.ground_unit)
-
-
-def _read_projection(source: InputFile) -> prj.Projection:
-    """Read the .prj file beside an input, if there is one."""
-    path = source.sibling(".prj")
-    return prj.parse_prj(read_header(path), path.name) if path else prj.Projection()
 
 
 def _build_corner_header(grid: Grid) -> dict[str, object]:

@@ -37,12 +37,10 @@ def is_usgs_dem(data: bytes) -> bool:
 
 
 def decode_tiff(source: InputFile, nodata: float | None = None) -> Grid:
-    """Read the first band of a GeoTIFF with GDAL."""
     return _decode_with_driver(source, nodata, "GTiff", "GeoTIFF")
 
 
 def decode_usgs_dem(source: InputFile, nodata: float | None = None) -> Grid:
-    """Read a USGS DEM with GDAL."""
     return _decode_with_driver(source, nodata, "USGSDEM", "USGS DEM")
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +17,13 @@ _NUMBER = rb"(\d{1,10})"
 # A single white-space byte ends the header: the next may be a sample.
 _HEADER = re.compile(rb"P([25])" + (_GAP + _NUMBER) * 3 + rb"(?:#[^\r\n]*+)?\s")
 # In a table, P2 may name a point. So below a title or comments, it must stand alone on its line.
-_PLAIN_START = re.compile(r"\A\s*+(?:[Pp]2(?=[\s#])|(?!P5)(?:.*+\s++)(?:#.*+\s++)*+[Pp]2(?=[ \t]*+[\n#]))")
-_UNFINISHED_HEADER = re.compile(rb"P[25](?:\s|\d|#[^\r\n]*+)*+")
+# These two are left uncompiled, to save start-up time for binary PGM.
+_PLAIN_START = r"\A\s*+(?:[Pp]2(?=[\s#])|(?!P5)(?:.*+\s++)(?:#.*+\s++)*+[Pp]2(?=[ \t]*+[\n#]))"
+_UNFINISHED_HEADER = rb"P[25](?:\s|\d|#[^\r\n]*+)*+"
 _SPACE = re.compile(rb"\s*+")
 
 
-@dataclass(frozen=True)
-class Image:
+class Image(NamedTuple):
     """One image of a file, with the comments of its header."""
 
     samples: Array  # rows of uint8 or big-endian uint16
@@ -38,7 +38,7 @@ def is_pgm(data: bytes) -> bool:
 def read_images(data: bytes) -> Iterator[Image]:
     """Yield each of the PGM images that are concatenated in `data`."""
     if _is_plain_pgm(data):
-        data = _PLAIN_START.sub("P2", _strip_colour_codes(decode_text(data)), 1).encode() + b"\n"
+        data = re.sub(_PLAIN_START, "P2", _strip_colour_codes(decode_text(data)), count=1).encode() + b"\n"
     position = 0
     while position < len(data):
         image, position = _parse_image(data, position)
@@ -47,18 +47,16 @@ def read_images(data: bytes) -> Iterator[Image]:
 
 
 def encode_header(width: int, height: int, maxval: int, comments: Sequence[str]) -> bytes:
-    """Return the header of a P5 image."""
     lines = ["P5", *(f"# {comment}" for comment in comments), f"{width} {height}", f"{maxval}\n"]
     return "\n".join(lines).encode("ascii")
 
 
 def _is_plain_pgm(data: bytes) -> bool:
     """Return whether a file begins as a text (P2) image, possibly below a title."""
-    return bool(_PLAIN_START.match(_strip_colour_codes(peek_text(data[:1024]))))
+    return not data.startswith(b"P5") and bool(re.match(_PLAIN_START, _strip_colour_codes(peek_text(data[:1024]))))
 
 
 def _strip_colour_codes(text: str) -> str:
-    """Remove terminal colour codes from the text of a P2 image."""
     return re.sub(r"\x1b\[[0-9;]*m", "", text)
 
 
@@ -66,7 +64,7 @@ def _parse_image(data: bytes, position: int) -> tuple[Image, int]:
     """Parse the image that starts at a byte position, and return it with the position of its end."""
     match = _HEADER.match(data, position, position + MAX_HEADER_BYTES)
     if not match:
-        if unfinished := _UNFINISHED_HEADER.match(data, position, position + MAX_HEADER_BYTES + 1):
+        if unfinished := re.match(_UNFINISHED_HEADER, data[position : position + MAX_HEADER_BYTES + 1]):
             require_short_header(len(unfinished[0]), f"what begins the PGM at byte {position}")
         raise DataError(f"the PGM header at byte {position} is damaged or cut short")
     width, height, maxval = map(int, match.groups()[1:])

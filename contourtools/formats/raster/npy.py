@@ -38,7 +38,6 @@ def decode(source: InputFile, nodata: float | None = None) -> Grid:
 
 
 def encode(grid: Grid) -> Chunks:
-    """Encode a grid's values as a .npy file."""
     file = io.BytesIO()
     np.save(file, grid.values)
     return [file.getbuffer()]

@@ -23,7 +23,6 @@ def has_tile_size(data: bytes) -> bool:
 
 
 def decode(source: InputFile, nodata: float | None = None) -> Grid:
-    """Read an SRTM tile."""
     if not has_tile_size(source.data):
         raise DataError(f"it has {len(source.data):,} bytes; an SRTM tile has 1201 or 3601 squared, times two")
     side = _SIDE_BY_FILE_SIZE[len(source.data)]

@@ -20,6 +20,15 @@ from contourtools.formats.files import Chunks, InputFile
 from contourtools.formats.raster import netpbm, stream_arrays
 from contourtools.runtime.memory import BytesPerCell, require_bytes, require_memory
 
+StripSource = Callable[[], Iterator[Array]]  # each call yields an array's rows from the top, in strips
+
+VERSION = 1
+_BYTES_PER_COMMENT = 200  # of memory, once parsed
+_MAX_HEADER_BYTES = 1024  # GDAL looks no further than this for the image size
+_MAX_COMMENT_BYTES = 900  # the part of the header that comments may fill
+_STRIP_CELLS = 1 << 20  # converted at a time: enough to keep the threads busy, and few enough for the cache
+_SINGLE_IMAGE_HEADER = rb"P5\n(# contourtools %d\n# Arrays 0\n(?:# [ -~]*\n)*)([1-9]\d*) ([1-9]\d*)\n65535\n" % VERSION
+_UNESCAPED = "".join(chr(code) for code in range(32, 127) if chr(code) != "%")
 WHITE = 65535
 
 
@@ -80,19 +89,6 @@ class Greyscale(NamedTuple):
             return np.where(samples == nodata, np.nan, self.offset + self.scale * samples).astype(np.float32)
 
 
-StripSource = Callable[[], Iterator[Array]]  # each call yields an array's rows from the top, in strips
-
-VERSION = 1
-_BYTES_PER_COMMENT = 200  # of memory, once parsed
-_MAX_HEADER_BYTES = 1024  # GDAL looks no further than this for the image size
-_MAX_COMMENT_BYTES = 900  # the part of the header that comments may fill
-_STRIP_CELLS = 1 << 20  # converted at a time: enough to keep the threads busy, and few enough for the cache
-_SINGLE_IMAGE_HEADER = re.compile(
-    rb"P5\n(# contourtools %d\n# Arrays 0\n(?:# [ -~]*\n)*)([1-9]\d*) ([1-9]\d*)\n65535\n" % VERSION
-)
-_UNESCAPED = "".join(chr(code) for code in range(32, 127) if chr(code) != "%")
-
-
 def encode(grid: Grid, *, bare: bool = False, scale: float | None = None) -> Chunks:
     """Encode a grid as a stream, or if `bare` as its image alone. `scale` is the height of one grey level."""
     greyscale = Greyscale.fit(grid, scale)
@@ -142,9 +138,9 @@ def _encode_header_and_trailer(
     grid: Grid, shape: tuple[int, int], greyscale: Greyscale, count: int, bare: bool
 ) -> tuple[bytes, Chunks]:
     """Return the header of an image that `count` arrays follow, and a last array for any excess comments."""
-    comments, overflow = _split_comments(
-        [quote(line, _UNESCAPED, errors="replace") for line in _build_comments(grid, greyscale)]
-    )
+    lines = [quote(line, _UNESCAPED, errors="replace") for line in _build_comments(grid, greyscale)]
+    fitting = np.count_nonzero(np.cumsum([len(line) + 3 for line in lines]) <= _MAX_COMMENT_BYTES)
+    comments, overflow = lines[:fitting], lines[fitting:]
     last: Chunks = []
     if overflow and not bare:
         last = stream_arrays.encode_array("comments", np.frombuffer("\n".join(overflow).encode(), np.uint8))
@@ -184,7 +180,7 @@ def read_single_image(path: Path) -> Grid | None:
     if not path.is_file():
         return None
     with prefix_errors(str(path)), path.open("rb") as file:
-        if not (header := _SINGLE_IMAGE_HEADER.match(file.read(_MAX_HEADER_BYTES))):
+        if not (header := re.match(_SINGLE_IMAGE_HEADER, file.read(_MAX_HEADER_BYTES))):
             return None
         rows, columns = int(header[3]), int(header[2])
         if path.stat().st_size != header.end() + 2 * rows * columns:
@@ -223,12 +219,6 @@ def _format_number(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def _split_comments(lines: list[str]) -> tuple[list[str], list[str]]:
-    """Split comment lines into those that fit in the image header, and the rest."""
-    count = np.count_nonzero(np.cumsum([len(line) + 3 for line in lines]) <= _MAX_COMMENT_BYTES)
-    return lines[:count], lines[count:]
-
-
 class _Comments:
     """A header's comments, each a key and its text."""
 
@@ -236,11 +226,9 @@ class _Comments:
         self._pairs = [(key, unquote(text.strip())) for key, _, text in (line.partition(" ") for line in lines)]
 
     def get_all(self, key: str) -> tuple[str, ...]:
-        """Return the text of every comment with this key."""
         return tuple(text for name, text in self._pairs if name == key)
 
     def get_text(self, key: str, default: str = "") -> str:
-        """Return the text of the first comment with this key, or the default."""
         return next(iter(self.get_all(key)), default)
 
     def get_numbers(self, key: str, *defaults: float) -> tuple[float, ...]:
@@ -260,7 +248,6 @@ class _Comments:
         return int(*self.get_numbers(key, 0))
 
     def get_greyscale(self) -> Greyscale:
-        """Return the greyscale that the Offset and Scale comments define."""
         return Greyscale(*self.get_numbers("Offset", 0), *self.get_numbers("Scale", 1))
 
 

@@ -14,34 +14,15 @@ from contourtools.core.grid import Grid, Role
 from contourtools.formats.files import Chunks
 from contourtools.formats.raster import netpbm
 
-_LABEL = re.compile(r"Array (\S+) (uint8|int64|float32|float64)((?: [0-9]{1,12}){1,2})")
+_LABEL = r"Array (\S+) (uint8|int64|float32|float64)((?: [0-9]{1,12}){1,2})"
+_LINE_LAYERS = ("contours", "neatlines", "void_areas", "boundary", "breaklines", "cliffs", "streams", "shores")
 _TYPES = {
-    "values": "float32",
-    "roles": "uint8",
-    "sources": "float32",
-    "contours.vertices": "float64",
-    "contours.starts": "int64",
-    "contours.heights": "float64",
-    "contours.flags": "uint8",
-    "spots": "float64",
-    "neatlines.vertices": "float64",
-    "neatlines.starts": "int64",
-    "void_areas.vertices": "float64",
-    "void_areas.starts": "int64",
-    "boundary.vertices": "float64",
-    "boundary.starts": "int64",
-    "breaklines.vertices": "float64",
-    "breaklines.starts": "int64",
-    "breaklines.heights": "float64",
-    "cliffs.vertices": "float64",
-    "cliffs.starts": "int64",
-    "streams.vertices": "float64",
-    "streams.starts": "int64",
-    "shores.vertices": "float64",
-    "shores.starts": "int64",
+    **{f"{layer}.vertices": "float64" for layer in _LINE_LAYERS},
+    **{f"{layer}.starts": "int64" for layer in _LINE_LAYERS},
+    **dict.fromkeys(["values", "sources"], "float32"),
+    **dict.fromkeys(["contours.heights", "spots", "breaklines.heights", "lakes.levels"], "float64"),
+    **dict.fromkeys(["roles", "contours.flags", "comments"], "uint8"),
     "shores.lakes": "int64",
-    "lakes.levels": "float64",
-    "comments": "uint8",
 }
 
 
@@ -74,8 +55,7 @@ def build_contours(
     arrays: dict[str, Array], georeference: Georeference, unit: str | None, interval: float | None
 ) -> Contours | None:
     """Rebuild the source contours from a stream's arrays, or return None if it has none."""
-    layers = ("contours", "spots", "neatlines", "void_areas", "boundary", "breaklines", "cliffs", "streams", "shores")
-    if not any(name.partition(".")[0] in layers for name in arrays):
+    if not any(name.partition(".")[0] in ("spots", *_LINE_LAYERS) for name in arrays):
         return None
     return Contours(
         lines=_polylines_from_arrays(arrays, "contours"),
@@ -116,7 +96,7 @@ def encode_array_strips(name: str, shape: tuple[int, ...], strips: Iterable[Arra
 
 def decode_array(image: netpbm.Image) -> tuple[str, Array]:
     """Return the name and the array that an image holds."""
-    label = _LABEL.fullmatch(image.comments[0]) if image.comments else None
+    label = re.fullmatch(_LABEL, image.comments[0]) if image.comments else None
     if not label:
         raise DataError("an image after the stream's first has no Array comment; the stream is damaged")
     name = label[1]

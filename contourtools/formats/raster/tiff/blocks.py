@@ -67,7 +67,6 @@ def _get_cell_dtype(directory: Directory) -> np.dtype[Any]:
 
 
 def _get_block_shape(directory: Directory, rows: int, columns: int) -> tuple[int, int]:
-    """Return the number of rows and columns in one strip or tile."""
     tiled = any(tag in directory for tag in (Tag.TILE_WIDTH, Tag.TILE_HEIGHT, Tag.TILE_OFFSETS, Tag.TILE_SIZES))
     if tiled and any(tag in directory for tag in (Tag.STRIP_HEIGHT, Tag.STRIP_OFFSETS, Tag.STRIP_SIZES)):
         raise NeedsGdal("both strips and tiles")

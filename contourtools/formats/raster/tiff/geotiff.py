@@ -116,7 +116,7 @@ def decode(source: InputFile, nodata: float | None = None) -> Grid:
     try:
         return decode_plain(source, nodata)
     except NeedsGdal as reason:
-        _require_gdal("reading", reason)
+        import_extra("rasterio", "gis", f"reading a GeoTIFF with {reason}")
     return gdal.decode_tiff(source, nodata)
 
 
@@ -140,10 +140,5 @@ def encode(grid: Grid) -> Chunks:
     try:
         return encode_plain(grid)
     except NeedsGdal as reason:
-        _require_gdal("writing", reason)
+        import_extra("rasterio", "gis", f"writing a GeoTIFF with {reason}")
     return gdal.encode_tiff(grid)
-
-
-def _require_gdal(action: str, reason: NeedsGdal) -> None:
-    """Raise MissingExtraError, naming the feature that needs GDAL, if rasterio is not installed."""
-    import_extra("rasterio", "gis", f"{action} a GeoTIFF with {reason}")
