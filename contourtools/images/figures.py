@@ -80,7 +80,6 @@ def draw_graph(graph: Graph, figure: Any) -> None:
 
 
 def _format_legend_label(graph: Graph, name: str) -> str:
-    """Return the legend text for a series: its name, and its correlation if it has one."""
     correlation = graph.correlations.get(name, np.nan)
     return name if np.isnan(correlation) else f"{name}: correlation {correlation:.2f}"
 
@@ -123,7 +122,11 @@ def draw_3d_views(
     first = next(iter(surfaces.values()))
     low, high = min_and_max(np.array([min_and_max(surface.values) for surface in surfaces.values()]))
     high = high if high > low else low + max(1, abs(low) / 100)
-    box, exaggeration = _compute_box_aspect(first, high - low, exaggeration)
+    width, depth = np.multiply(ground_cell_size(first), first.shape[::-1]).tolist()
+    height = (high - low) * height_to_ground_factor(first)
+    default = round_step(_MIN_RELIEF * max(width, depth) / height)
+    exaggeration = exaggeration or (max(default, 1.0) if first.georeference.unit else default)
+    box = width, depth, height * exaggeration
     columns = math.ceil(math.sqrt(len(surfaces)))
     rows = math.ceil(len(surfaces) / columns)
     figure.set_size_inches(4 + 4 * columns, (4 + 4 * columns) / columns * 0.7 * rows)
@@ -137,17 +140,6 @@ def draw_3d_views(
         axes.view_init(altitude, 90 - azimuth)
         axes.set_box_aspect(box, zoom=np.interp(altitude, (25, 50), (1.2, 0.95)))
         _format_3d_axes(axes, surface)
-
-
-def _compute_box_aspect(
-    grid: Grid, relief: float, exaggeration: float | None
-) -> tuple[tuple[float, float, float], float]:
-    """Return the terrain's (width, depth, exaggerated height), and the exaggeration used."""
-    width, depth = np.multiply(ground_cell_size(grid), grid.shape[::-1]).tolist()
-    height = relief * height_to_ground_factor(grid)
-    default = round_step(_MIN_RELIEF * max(width, depth) / height)
-    exaggeration = exaggeration or (max(default, 1.0) if grid.georeference.unit else default)
-    return (width, depth, height * exaggeration), exaggeration
 
 
 def _drape_surface(axes: Any, grid: Grid, pixels: Array, facets: int) -> None:
@@ -176,7 +168,6 @@ def _facet_corners(nodes: Array) -> Array:
 
 
 def _format_3d_axes(axes: Any, grid: Grid) -> None:
-    """Set the horizontal limits, labels and ticks of 3-D axes."""
     west, south, east, north = grid.bounds
     unit = grid.georeference.unit
     across, up = ("longitude", "latitude") if unit == DEGREE else ("easting", "northing") if unit else ("x", "y")

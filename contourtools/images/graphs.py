@@ -63,10 +63,15 @@ def align_surfaces(inputs: Surfaces, show: str) -> tuple[Grid, Surfaces]:
     for name, grid in inputs.items():
         with prefix_errors(name):
             require_heights(grid)
-            if not (unfilled := is_unfilled(grid)):
-                surfaces[name] = _resample_surface(source, grid)
-            if unfilled and (grid is not source or (len(inputs) == 1 and show != "profile")):
-                raise DataError("bare contours can only come first, before a surface; put a method such as mic first")
+            if is_unfilled(grid):
+                if grid is not source or (len(inputs) == 1 and show != "profile"):
+                    raise DataError("bare contours can only come first, before a surface; use a method such as mic")
+                continue
+            resampled = resample(grid, source)
+            values = np.where(get_roles(source) == Role.OUTSIDE.value, np.float32("nan"), resampled.values)
+            if np.isnan(values).all():
+                raise DataError("every cell is nodata, so there is no surface to plot")
+            surfaces[name] = resampled.replace(values=values)
     return source, surfaces
 
 
@@ -128,17 +133,7 @@ def _correlation(first: Array, second: Array) -> float:
     return float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else np.nan
 
 
-def _resample_surface(source: Grid, grid: Grid) -> Grid:
-    """Resample a grid to the source's cells, with nodata wherever the source is outside its map."""
-    resampled = resample(grid, source)
-    values = np.where(get_roles(source) == Role.OUTSIDE.value, np.float32("nan"), resampled.values)
-    if np.isnan(values).all():
-        raise DataError("every cell is nodata, so there is no surface to plot")
-    return resampled.replace(values=values)
-
-
 def _build_profiles(source: Grid, surfaces: Surfaces, section: Section) -> Graph:
-    """Graph the height of each surface along a line, with the source contours that it crosses."""
     start, end = (f"({x:.8g}, {y:.8g})" for x, y in section.ends)
     return Graph(
         title=f"Profile from {start} to {end}",
@@ -205,5 +200,4 @@ def _build_contour_lengths(source: Grid, surfaces: Surfaces, interval: float) ->
 
 
 def _format_distance_label(name: str, grid: Grid) -> str:
-    """Format an axis label with the unit of ground distance: metres, or else map units."""
     return f"{name} ({'m' if grid.georeference.unit else 'map units'})"

@@ -105,7 +105,6 @@ class _PanelDrawer:
         return image
 
     def _swatch(self, name: str, colour: Floats) -> Image.Image:
-        """Draw one colour square with its name."""
         em = self.em
         image, draw = self._new_panel(self.font.getlength(name) / em + 2.4, _LINE_HEIGHT)
         draw.rectangle((0, 0, em, em), tuple(np.rint(colour).astype(int).ravel().tolist()), _TEXT_COLOUR)

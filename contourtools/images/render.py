@@ -146,7 +146,6 @@ def check_view_options(azimuth: float, exaggeration: float | None) -> None:
 
 
 def _choose_theme(grid: Grid, show: str | None, reference: Grid | None, over: Grid | None) -> str:
-    """Return the theme to draw. Raise UsageError if the options conflict."""
     if show not in (None, *HEIGHT_THEMES, *LAYER_THEMES):
         raise UsageError(f"cannot show {show!r}; expected one of {', '.join(HEIGHT_THEMES + LAYER_THEMES)}")
     if reference is not None and (show not in (None, "error") or over is not None):
@@ -219,7 +218,6 @@ def _contour_coverage(grid: Grid, contours: bool, interval: float | None, zoom: 
 
 
 def _to_rgba(image: Floats, opaque: Mask) -> Bytes:
-    """Convert a float image and a mask of opaque pixels to bytes of shape (rows, columns, 4)."""
     pixels = np.empty((*opaque.shape, 4), np.uint8)
     np.moveaxis(pixels, 2, 0)[:3] = np.clip(image + 0.5, 0, 255)
     pixels[..., 3] = 255

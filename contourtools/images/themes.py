@@ -175,7 +175,6 @@ class Painter:
         self.legend.append(Swatches(theme, {name: paint(fraction) for name, fraction in visible.items()}))
 
     def _add_class_legend(self, values: Floats) -> None:
-        """Add a legend entry for the classes that have the most cells."""
         classes, counts = np.unique_counts(values[~np.isnan(values)])
         listed = np.sort(classes[np.argsort(-counts, kind="stable")[:_MAX_CLASSES]])
         title = "classes" if len(listed) == len(classes) else f"the largest {len(listed)} of {len(classes):,} classes"

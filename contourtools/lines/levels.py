@@ -65,7 +65,11 @@ def has_contours(grid: Grid) -> bool:
         return count > 0
     # Lines and points leave part of a grid empty, and many of their cells border that part. Unless
     # they are sparse, neighbouring cells also share heights. A DEM with nodata fails one of these tests.
-    if count > 0.9 * observed.size or np.count_nonzero(_interior_cells(observed)) >= count * 2 / 3:
+    if count > 0.9 * observed.size:
+        return False
+    padded = np.pad(observed, 1, constant_values=True)
+    interior = observed & padded[:-2, 1:-1] & padded[2:, 1:-1] & padded[1:-1, :-2] & padded[1:-1, 2:]
+    if np.count_nonzero(interior) >= count * 2 / 3:
         return False
     if count < observed.size / 3:
         return True
@@ -77,12 +81,6 @@ def is_unfilled(grid: Grid) -> bool:
     roles = get_roles(grid)
     has_empty_cells = (roles == Role.EMPTY.value).any().item()
     return has_empty_cells and not (roles == Role.FILLED.value).any() and has_contours(grid)
-
-
-def _interior_cells(mask: Mask) -> Mask:
-    """Mark the set cells whose four neighbours are all set or off the grid."""
-    padded = np.pad(mask, 1, constant_values=True)
-    return mask & padded[:-2, 1:-1] & padded[2:, 1:-1] & padded[1:-1, :-2] & padded[1:-1, 2:]
 
 
 def _heights_on_lines(grid: Grid) -> Floats:
@@ -167,7 +165,9 @@ def list_levels(lines: "JoinedLines", adjacency: "Adjacency", interval: float) -
     is_widened = is_wide_step[1:-1] & (is_wide_step[:-2] | is_wide_step[2:])
     missing = []
     for index in np.flatnonzero(is_wide & ~is_widened):
-        missing += _levels_in_gap(levels[index], gaps[index], interval)
+        count = round(gaps[index] / interval)
+        steps = {*range(1, count)[:_MAX_FILLED_LEVELS], *range(1, count)[-_MAX_FILLED_LEVELS:]}
+        missing += [levels[index] + step * gaps[index] / count for step in steps]
     inner = np.sort(np.concatenate([levels, missing]))
     first, last = np.diff(inner)[[0, -1]] if len(inner) > 1 else (interval, interval)
     return np.concatenate([inner[0] - first * np.array([2, 1]), inner, inner[-1] + last * np.array([1, 2])])
@@ -176,10 +176,3 @@ def list_levels(lines: "JoinedLines", adjacency: "Adjacency", interval: float) -
 def nearest_level(levels: Doubles, heights: Array) -> Indices:
     """Return the index of the level nearest each height. `levels` must be sorted."""
     return np.searchsorted((levels[1:] + levels[:-1]) / 2, heights)
-
-
-def _levels_in_gap(low: float, gap: float, interval: float) -> list[float]:
-    """Return the first few and last few levels that are missing between `low` and `low + gap`."""
-    count = round(gap / interval)
-    steps = range(1, count)
-    return [low + step * gap / count for step in {*steps[:_MAX_FILLED_LEVELS], *steps[-_MAX_FILLED_LEVELS:]}]

@@ -20,12 +20,13 @@ def normalise_contours(contours: Contours) -> Contours:
     heights = contours.heights + 0.0  # turns -0.0 into 0.0
     lines, kept, flags = _sort_unique_lines(contours.lines, heights, contours.flags)
     is_regular = flags & LineFlag.SUPPLEMENTARY.value == 0
+    spots = contours.spots[np.lexsort(contours.spots.T[::-1])] + 0.0
     return replace(
         contours,
         lines=lines,
         heights=heights[kept],
         flags=flags,
-        spots=_sort_unique_spots(contours.spots + 0.0),
+        spots=spots[np.diff(spots, axis=0, prepend=np.nan).any(axis=1)],
         neatlines=_normalise_lines(contours.neatlines),
         void_areas=_normalise_lines(contours.void_areas),
         boundary=_normalise_lines(contours.boundary),
@@ -50,11 +51,6 @@ def _normalise_water(water: Water) -> Water:
     shores, kept, _ = _sort_unique_lines(water.shores, lakes.astype(np.float64), np.zeros(len(lakes), np.uint8))
     streams = _normalise_lines(water.streams)
     return Water(streams=streams, shores=shores, lakes=lakes[kept], levels=water.levels[order])
-
-
-def _sort_unique_spots(spots: Doubles) -> Doubles:
-    spots = spots[np.lexsort(spots.T[::-1])]
-    return spots[np.diff(spots, axis=0, prepend=np.nan).any(axis=1)]
 
 
 def encode_lines(lines: Polylines) -> tuple[Indices, list[bytes]]:

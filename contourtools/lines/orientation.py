@@ -111,7 +111,12 @@ class Orientation:
                 heapq.heappush(queue, (-gain, line))
             elif line not in corrected:
                 corrected.add(line)
-                self._apply_correction(line, best)
+                self.low[line] = self.high[line] = best.level
+                self.uphill[line] = best.uphill
+                self.uphill[best.flipped] ^= 1
+                changed = [line, *best.flipped]
+                affected = np.unique(np.concatenate([changed, *(self.pairs_of(index).other_line for index in changed)]))
+                self._costs[:, affected] = self._orientation_costs(affected)
                 neighbours = self.pairs_of(line).other_line
                 for neighbour in set(neighbours[correctable[neighbours]].tolist()) - corrected:
                     heapq.heappush(queue, (-self._best_correction(neighbour)[0], neighbour))
@@ -120,15 +125,6 @@ class Orientation:
     def pairs_of(self, line: int) -> Adjacency:
         """Return the adjacent pairs whose first side belongs to one line."""
         return self.adjacency.take(slice(self._first_pair[line], self._first_pair[line + 1]))
-
-    def _apply_correction(self, line: int, candidate: _Candidate) -> None:
-        """Give a line a new level and uphill side, and update the costs of the lines affected."""
-        self.low[line] = self.high[line] = candidate.level
-        self.uphill[line] = candidate.uphill
-        self.uphill[candidate.flipped] ^= 1
-        changed = [line, *candidate.flipped]
-        affected = np.unique(np.concatenate([changed, *(self.pairs_of(index).other_line for index in changed)]))
-        self._costs[:, affected] = self._orientation_costs(affected)
 
     def _level_differences(self) -> Indices:
         """Return, for each adjacent pair, how many levels the other line is above the first."""

@@ -94,7 +94,11 @@ def rasterise(
     grid = draw_contours(contours, georeference, shape)
     if len(contours.boundary) and (get_roles(grid) == Role.OUTSIDE.value).all():
         raise DataError(f"no cell of the grid, which covers {format_bounds(grid.bounds)}, is within the boundary")
-    if np.isnan(grid.values).all() and not _lies_between_contours(contours, georeference, shape):
+    is_unconstrained = bool(np.isnan(grid.values).all())
+    if is_unconstrained and len(contours.lines):  # contours on two opposite sides are enough to interpolate
+        north, south, west, east = screening_distances(contours, georeference, shape, is_whole_map=True)
+        is_unconstrained = not (min(north, south) or min(west, east))
+    if is_unconstrained:
         raise DataError(
             f"no contour or spot height falls within {format_bounds(grid.bounds)}; the map covers "
             f"{format_bounds(map_bounds(contours))} (west, south, east, north)"
@@ -241,14 +245,6 @@ def mark_outside(grid: Grid, cells: Mask) -> Grid:
     return grid.replace(roles=roles)
 
 
-def _lies_between_contours(contours: Contours, georeference: Georeference, shape: tuple[int, int]) -> bool:
-    """Test whether contours pass a grid on two opposite sides, so that it can be interpolated."""
-    if not len(contours.lines):
-        return False
-    north, south, west, east = screening_distances(contours, georeference, shape, is_whole_map=True)
-    return bool(min(north, south) or min(west, east))
-
-
 def _select_nearby(contours: Contours, georeference: Georeference, shape: tuple[int, int]) -> Contours:
     """Keep only the spots and whole lines that are near enough to affect a grid's surface.
 
@@ -274,7 +270,6 @@ def _points_to_grid(points: Doubles, georeference: Georeference) -> Doubles:
 
 
 def _lines_to_grid(lines: Polylines, georeference: Georeference) -> Polylines:
-    """Convert lines from map coordinates to fractional (column, row) positions."""
     return Polylines(_points_to_grid(lines.vertices, georeference), lines.starts)
 
 

@@ -164,7 +164,9 @@ def _march_squares(values: Floats, heights: Doubles, lowest: float) -> tuple[Dou
     with np.errstate(over="ignore"):
         levels = heights.astype(np.float32)  # so that a cell that holds 0.1 is exactly at the level 0.1
     padded = np.pad(values, 1, mode="edge")
-    bands = _count_levels_below(padded, levels, lowest)
+    bands = np.searchsorted(levels, padded, side="right").astype(np.int32)  # levels below each cell
+    bands[padded == lowest] = np.searchsorted(levels, np.float32(lowest))
+    bands[np.isnan(padded)] = -1
     first, count = _number_vertices(bands)
     positions = np.zeros((count, 2))
     vertex_levels = np.zeros(count, np.int32)
@@ -172,17 +174,12 @@ def _march_squares(values: Floats, heights: Doubles, lowest: float) -> tuple[Dou
     offset = _TIE_OFFSET * (float(np.diff(heights).min()) if len(heights) > 1 else 1.0)
     offset = max(offset, 1e-12 * float(np.abs(heights).max(initial=0)))
     kernel.march_squares(padded, bands, first, levels.astype(np.float64), offset, positions, vertex_levels, successors)
-    order, starts = _link_vertices(successors)
+    order, starts = polylines.follow_successors(successors)
+    is_ring = successors[order[starts[1:] - 1]] >= 0
+    order = np.insert(order, starts[1:][is_ring], order[starts[:-1][is_ring]])  # close the rings
+    starts = starts + polylines.counts_to_starts(is_ring)
     vertices = np.clip(positions.take(order, axis=0) - 1, -0.5, np.array(values.shape[::-1]) - 0.5)
     return vertices, starts, vertex_levels[order[starts[:-1]]]
-
-
-def _count_levels_below(values: Floats, levels: Floats, lowest: float) -> Array:
-    """Return the number of levels that each cell is above, or -1 for nodata."""
-    bands = np.searchsorted(levels, values, side="right").astype(np.int32)
-    bands[values == lowest] = np.searchsorted(levels, np.float32(lowest))
-    bands[np.isnan(values)] = -1
-    return bands
 
 
 def _number_vertices(bands: Array) -> tuple[Indices, int]:
@@ -194,11 +191,3 @@ def _number_vertices(bands: Array) -> tuple[Indices, int]:
     starts = polylines.counts_to_starts(counts)
     require_vertices(int(starts[-1]), _BYTES_PER_VERTEX, "ask for fewer levels")
     return starts[:-1].reshape(counts.shape), int(starts[-1])
-
-
-def _link_vertices(successors: Indices) -> tuple[Indices, Indices]:
-    """Return the vertex indices in line order, with rings closed, and each line's start offset."""
-    order, starts = polylines.follow_successors(successors)
-    is_ring = successors[order[starts[1:] - 1]] >= 0
-    order = np.insert(order, starts[1:][is_ring], order[starts[:-1][is_ring]])
-    return order, starts + polylines.counts_to_starts(is_ring)

@@ -147,20 +147,15 @@ def extract_centre_lines(raster: Grid) -> tuple[Contours, Doubles]:
     thinned = Grid(heights[1:-1, 1:-1], georeference, interval=raster.interval)
     contours = contours_of(thinned) if has_contours(thinned) else None
     if contours is None or len(contours.spots) > _MAX_ISOLATED_RATIO * len(contours.lines.vertices):
-        return _cells_to_spots(raster), np.empty((0, 3))
+        heights = get_source_heights(raster)
+        cells = np.nonzero(~np.isnan(heights))
+        x, y = georeference.to_map(*np.array(cells, np.float64))
+        return Contours(spots=np.column_stack([x, y, heights[cells]])), np.empty((0, 3))
     rows, columns = np.rint(georeference.to_grid(*contours.spots.T[:2])).astype(np.int64)
     is_alone = np.isnan(_neighbour_heights(heights, rows, columns)).all(axis=0)
     max_shift = np.array([georeference.cell_width, georeference.cell_height]) * _MAX_SMOOTHING_SHIFT
     lines = _smooth_lines(contours.lines, max_shift)
     return replace(contours, lines=lines, spots=contours.spots[is_alone]), contours.spots[~is_alone]
-
-
-def _cells_to_spots(raster: Grid) -> Contours:
-    """Make a spot height of every observed cell."""
-    heights = get_source_heights(raster)
-    cells = np.nonzero(~np.isnan(heights))
-    x, y = raster.georeference.to_map(*np.array(cells, np.float64))
-    return Contours(spots=np.column_stack([x, y, heights[cells]]))
 
 
 def _has_thick_lines(heights: Floats) -> bool:

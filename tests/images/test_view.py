@@ -16,7 +16,7 @@ from support.judged_surfaces import bare_lines, cone, ramp_with_contours, surfac
 
 from contourtools import Contours, DataError, Georeference, Grid, Polylines, write
 from contourtools.images.viewer import page
-from contourtools.images.viewer.stages import prepare_stages
+from contourtools.images.viewer.page import prepare_stages
 
 
 def read_page_data(*grids, max_cells=10**6):

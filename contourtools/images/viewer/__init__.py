@@ -1,1 +1,1 @@
-"""The web page that `view` writes: `stages` prepares the grids, `page` packs them, and the scripts draw them."""
+"""The web page that `view` writes: `page` prepares and packs the grids, and the scripts draw them."""

@@ -1,4 +1,4 @@
-"""Pack grids, scripts and styles into one self-contained HTML file."""
+"""Subsample grids for a browser, and pack them with the scripts into one self-contained HTML file."""
 
 import base64
 import hashlib
@@ -7,23 +7,28 @@ import json
 import math
 import zlib
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from string import Template
 from typing import Any
 
 import numpy as np
 
-from contourtools.core.arrays import Array, Floats
-from contourtools.core.contours import Contours
-from contourtools.core.feedback import make_printable
-from contourtools.core.grid import Grid
-from contourtools.core.units import DEGREE
+from contourtools.core.arrays import Array, Floats, Mask
+from contourtools.core.contours import Contours, Polylines
+from contourtools.core.errors import DataError, prefix_errors
+from contourtools.core.feedback import log, make_printable
+from contourtools.core.grid import Grid, Role, get_roles, require_heights, require_valid_vectors
+from contourtools.core.units import DEGREE, METRES_PER_UNIT
 from contourtools.crs.ground import ground_sizes_by_row, height_to_ground_factor
+from contourtools.crs.resample import have_same_cells, resample
+from contourtools.geometry.polylines import clip_contours
 from contourtools.images import colours
 from contourtools.images.colours import format_unit
 from contourtools.images.hillshade import choose_exaggeration, light_vector
 from contourtools.images.pixels import min_and_max
-from contourtools.images.viewer.stages import PageGrid, Stage, prepare_stages
+from contourtools.lines.levels import has_contours, is_unfilled
+from contourtools.lines.vectorise import contours_of
 from contourtools.terrain.attributes import AZIMUTH
 from contourtools.terrain.derivatives import compute_gradient
 
@@ -33,7 +38,107 @@ _SCRIPTS = ("data.js", "paint.js", "plan.js", "oblique.js", "profile.js", "main.
 _HEIGHT_STEPS = 10**6  # heights are rounded to between a tenth of this many steps and this many
 _VERTEX_STEPS = 32  # vertex positions per cell, in each direction
 _MAX_VERTICES = 1_000_000  # above this, vertices are rounded more coarsely
+_MAX_SIDE = 4096  # cells; some browsers have no larger canvas
 _COLOUR_STRIDE = 4  # keeps 256 colours of a colour map
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One input, on the page's cells and in its unit of height.
+
+    A stage that `is_bare` has only contours. `derived` marks the cells of derived lines. The vertices of
+    the source `contours` are columns and rows of the page's cells, from their north-west corner.
+    """
+
+    name: str
+    history: tuple[str, ...]
+    heights: Floats
+    is_bare: bool
+    derived: Mask
+    contours: Contours | None
+
+
+class PageGrid:
+    """The page's grid: every `stride`-th row and column of the first input, starting from the first."""
+
+    def __init__(self, first: Grid, max_cells: int) -> None:
+        rows, columns = first.shape
+        stride = max(math.isqrt(rows * columns // max_cells), math.ceil(max(rows, columns) / _MAX_SIDE))
+        while math.ceil(rows / stride) * math.ceil(columns / stride) > max_cells:
+            stride += 1
+        full = first.georeference
+        west, north = full.to_map(-stride / 2, -stride / 2)
+        width, height = full.cell_width * stride, full.cell_height * stride
+        subsampled = replace(full, west=west, north=north, cell_width=width, cell_height=height)
+        self.first = first
+        self.stride = stride
+        self.georeference = subsampled if stride > 1 else full
+        self.shape = math.ceil(rows / stride), math.ceil(columns / stride)
+
+    def make_stage(self, name: str, grid: Grid) -> Stage:
+        """Resample one input, and its contours, to the page's grid."""
+        require_heights(grid)
+        require_valid_vectors(grid)
+        if np.isnan(grid.values).all():
+            raise DataError("every cell is nodata, so there is nothing to view")
+        is_bare = is_unfilled(grid)
+        matches = have_same_cells(grid, self.first)
+        if is_bare and not matches:
+            raise DataError("bare contours cannot be resampled; name them first, or draw them with `rasterise.like`")
+        resampled = resample(grid, self.first, nearest_at_nodata=True)
+        heights = (
+            self._subsample_lines(resampled.values) if is_bare else resampled.values[:: self.stride, :: self.stride]
+        )
+        derived = get_roles(grid) == Role.DERIVED.value if matches else np.zeros(self.first.shape, bool)
+        factor = METRES_PER_UNIT[grid.unit] / METRES_PER_UNIT[resampled.unit] if grid.unit and resampled.unit else 1.0
+        return Stage(
+            name,
+            grid.history,
+            heights.copy(),
+            is_bare,
+            self._subsample_lines(derived),
+            self._convert_contours(grid, factor),
+        )
+
+    def _subsample_lines(self, values: Array) -> Array:
+        """Subsample by taking the maximum around each kept cell, so that thin lines are not lost."""
+        for axis, count in enumerate(self.shape):
+            starts = (np.arange(count) * self.stride - self.stride // 2).clip(0)
+            values = np.fmax.reduceat(values, starts, axis=axis)
+        return values
+
+    def _convert_contours(self, grid: Grid, factor: float) -> Contours | None:
+        """Return the source contours in page cells, with heights times `factor`. None if absent or in another CRS."""
+        own, page = grid.georeference, self.first.georeference
+        matches = have_same_cells(grid, self.first)
+        if not has_contours(grid) or not (matches or (own.crs, own.unit) == (page.crs, page.unit)):
+            return None
+        contours = contours_of(grid)
+
+        def to_page_cells(points: Array) -> Array:
+            row, column = (own if matches else page).to_grid(points[:, 0], points[:, 1])
+            return np.column_stack([column, row]) / self.stride + 0.5
+
+        lines = Polylines(to_page_cells(contours.lines.vertices), contours.lines.starts)
+        spots = np.column_stack([to_page_cells(contours.spots), contours.spots[:, 2] * factor])
+        corner = self.shape[::-1]
+        spots = spots[((spots[:, :2] >= 0) & (spots[:, :2] <= corner)).all(axis=1)]
+        return clip_contours(Contours(lines=lines, heights=contours.heights * factor, spots=spots), (0, 0, *corner))
+
+
+def prepare_stages(inputs: Iterable[tuple[str, Grid]], max_cells: int) -> tuple[PageGrid, list[Stage]]:
+    """Return the page's grid, and each input resampled to it. Only the first is kept at full size."""
+    cells = None
+    stages = []
+    for name, grid in inputs:
+        cells = cells or PageGrid(grid, max_cells)
+        if grid.unit and not cells.first.unit:  # the first input that states a unit gives the page its own
+            cells.first = cells.first.replace(unit=grid.unit)
+        with prefix_errors(name):
+            stages.append(cells.make_stage(name, grid))
+    assert cells is not None
+    log.info(f"the page has {cells.shape[1]} x {cells.shape[0]} cells, at a stride of {cells.stride}")
+    return cells, stages
 
 
 def build_page(inputs: Iterable[tuple[str, Grid]], title: str | None, max_cells: int) -> bytes:
@@ -80,6 +185,7 @@ def _build_page_data(cells: PageGrid, stages: list[Stage]) -> dict[str, Any]:
     ]
     widths, depths = ground_sizes_by_row(grids[0])
     surface = next((grid for grid, stage in zip(grids, stages, strict=True) if not stage.is_bare), grids[0])
+    colour_maps = {"tints": colours.TINTS, "lines": colours.LINE_TINTS, "signed": colours.DIVERGING}
     return {
         "rows": cells.shape[0],
         "columns": cells.shape[1],
@@ -98,11 +204,7 @@ def _build_page_data(cells: PageGrid, stages: list[Stage]) -> dict[str, Any]:
         "decimals": min(max(-power - 1, 0), 20),
         "exaggeration": choose_exaggeration(surface, np.hypot(*compute_gradient(surface))),
         "sun": light_vector(AZIMUTH),
-        "ramps": {
-            "tints": _encode_colour_map(colours.TINTS),
-            "lines": _encode_colour_map(colours.LINE_TINTS),
-            "signed": _encode_colour_map(colours.DIVERGING),
-        },
+        "ramps": {name: np.rint(rgb.T[::_COLOUR_STRIDE]).astype(int).tolist() for name, rgb in colour_maps.items()},
         "note": _describe_reduction(cells),
         "stages": stage_data,
         "arrays": list(arrays),
@@ -147,11 +249,6 @@ def _describe_reduction(cells: PageGrid) -> str:
         f"Reduced from {columns:,} x {rows:,} cells to {kept_columns:,} x {kept_rows:,}: "
         f"one row and one column in {cells.stride} are shown."
     )
-
-
-def _encode_colour_map(colour_map: Floats) -> list[list[int]]:
-    """Convert a colour map to a shorter list of integer RGB triples."""
-    return np.rint(colour_map.T[::_COLOUR_STRIDE]).astype(int).tolist()
 
 
 def _read_resource(name: str) -> str:

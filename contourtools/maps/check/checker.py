@@ -83,8 +83,14 @@ def _drop_raster_artefacts(faults: list[Fault], raster: Grid, lines: Polylines) 
     """Drop the faults caused by rasterising: where contours share cells, break up or form spurs."""
     radius = _WINDOW_RADIUS
     heights = np.pad(get_source_heights(raster), radius, constant_values=np.nan)
-    spur_tips = _find_spur_tips(lines)
-    fragment_points = _find_fragment_points(lines)
+    ends = polylines.endpoints(lines).tolist()
+    degree = Counter(point for pair in ends for point in pair)
+    spur_tips = {tip for pair in ends for tip, root in (pair, pair[::-1]) if degree[root] > 2}
+    points = polylines.as_complex(lines.vertices)
+    first, line = polylines.list_segments(lines)
+    is_fragment = (np.diff(lines.starts) < MAX_FRAGMENT_CELLS) & ~polylines.is_closed(lines)
+    first = first[is_fragment[line]]
+    fragment_points = set(((points[first] + points[first + 1]) / 2).tolist())  # where label faults are placed
 
     def is_real(fault: Fault) -> bool:
         point = complex(fault.x, fault.y)
@@ -97,19 +103,3 @@ def _drop_raster_artefacts(faults: list[Fault], raster: Grid, lines: Polylines) 
         return point not in fragment_points and len(set(window[~np.isnan(window)].tolist())) == 1
 
     return list(filter(is_real, faults))
-
-
-def _find_spur_tips(lines: Polylines) -> set[complex]:
-    """Return the line ends whose opposite end is a junction of three or more lines."""
-    ends = polylines.endpoints(lines).tolist()
-    degree = Counter(point for pair in ends for point in pair)
-    return {tip for pair in ends for tip, root in (pair, pair[::-1]) if degree[root] > 2}
-
-
-def _find_fragment_points(lines: Polylines) -> set[complex]:
-    """Return the segment midpoints of all short open lines, which is where label faults are placed."""
-    points = polylines.as_complex(lines.vertices)
-    first, line = polylines.list_segments(lines)
-    is_fragment = (np.diff(lines.starts) < MAX_FRAGMENT_CELLS) & ~polylines.is_closed(lines)
-    first = first[is_fragment[line]]
-    return set(((points[first] + points[first + 1]) / 2).tolist())
