@@ -24,7 +24,6 @@ class _JoinedValues(shell_completion.ShellComplete):
     """Completes the value in --option=value, which click's own classes get wrong."""
 
     def get_completions(self, args: list[str], incomplete: str) -> list[shell_completion.CompletionItem]:
-        """Return the completions of the incomplete word, given the arguments before it."""
         # Bash splits the word at "=". Zsh and fish do not, and replace all of it.
         items = super().get_completions([word for word in args if word != "="], incomplete)
         flag, equals, _ = incomplete.partition("=")

@@ -2,16 +2,9 @@
 
 The library writes an argument in backticks, and never names a flag:
 
-=========================  ===========================
-In the library             On the command line
-=========================  ===========================
-`max_error`                --max-error
-`boundary='hull'`          --boundary hull
-`partial=True`             --partial
-`curvature=False`          --no-curvature
-`dlg2pgm.cell`             dlg2pgm --cell
-`regrid.crs`               convert --crs
-=========================  ===========================
+    `max_error`        --max-error        `boundary='hull'`   --boundary hull
+    `partial=True`     --partial          `curvature=False`   --no-curvature
+    `dlg2pgm.cell`     dlg2pgm --cell     `regrid.crs`        convert --crs
 
 Where a flag differs from its Python argument, name the click option after the argument, as in
 ``click.option("--from", "start")``. Backticked text that matches no option is left as it is.
@@ -28,15 +21,8 @@ from contourtools.cli.command import is_command, load_command
 _REFERENCE = r"(?<!`)`(?:(?P<owner>\w+)\.)?(?P<argument>\w+)(?:=(?P<value>[^`]+))?`(?!`)"
 _VALUE_ITEM = r"""'[^']*'|"[^"]*"|[^\s,()\[\]]+"""  # a quoted string, or a number in a tuple or list
 
-# The command that does the work of each public function, where their names differ.
-_COMMAND_OF_FUNCTION = {
-    "rasterise": "dlg2pgm",
-    "read_contours": "dlg2pgm",
-    "regrid": "convert",
-    "trace_contours": "contour",
-    "terrain_attribute": "terrain",
-    "write_mesh": "tin",
-}
+# The command that does the work of a public function that messages name, where their names differ.
+_COMMAND_OF_FUNCTION = {"rasterise": "dlg2pgm", "read_contours": "dlg2pgm", "regrid": "convert"}
 
 
 class FlagRewriter:

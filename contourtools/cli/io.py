@@ -25,7 +25,7 @@ from contourtools.cli.options import (
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError, UndeclaredNodataError, UsageError, warn
 from contourtools.core.grid import Grid
-from contourtools.formats.files import write_output as save
+from contourtools.formats.files import write_output
 from contourtools.formats.raster.grids import SUFFIXES, TIFF_SUFFIXES, get_output_suffix, read, write
 from contourtools.lines.levels import is_unfilled
 from contourtools.runtime.atomic_output import atomic_outputs
@@ -132,7 +132,7 @@ def write_report(output: Path | None, facts: Mapping[str, object], table: str, *
     import json
 
     text = json.dumps(facts, indent=2, allow_nan=False) if as_json else table
-    save(resolve_output(output, binary=False), [f"{text}\n".encode(errors="replace")])
+    write_output(resolve_output(output, binary=False), [f"{text}\n".encode(errors="replace")])
 
 
 def prepare_grid_writer(output: Path | None, bare: bool, scale: float | None) -> Callable[[Grid], None]:
@@ -201,9 +201,9 @@ def writes_grid(function: Callable[..., Grid]) -> Function:
     @grid_format_options
     @functools.wraps(function)
     def call_and_write(output: Path | None, bare: bool, scale: float | None, **options: Any) -> None:
-        write_output = prepare_grid_writer(output, bare, scale)
+        write_grid = prepare_grid_writer(output, bare, scale)
         with atomic_outputs():  # with any other file that the command writes
-            write_output(function(**options))
+            write_grid(function(**options))
 
     return call_and_write
 

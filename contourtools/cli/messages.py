@@ -42,7 +42,6 @@ class _Console:
             click.echo(f"\r{bar}", err=True, nl=False)
 
     def clear_bar(self) -> None:
-        """Erase the progress bar, if one is showing."""
         if self._bar:
             click.echo(f"\r{' ' * len(self._bar)}\r", err=True, nl=False)
             self._bar = ""

@@ -27,7 +27,6 @@ class Margins(NamedTuple):
 
     @classmethod
     def uniform(cls, cells: int) -> "Margins":
-        """Create margins that are equally wide on all four sides."""
         return cls(cells, cells, cells, cells)
 
     def add(self, other: "Margins") -> "Margins":
@@ -66,7 +65,6 @@ class Window(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The numbers of rows and columns."""
         return self.bottom - self.top, self.right - self.left
 
     def bounds(self, cell: float) -> Bounds:
@@ -81,7 +79,6 @@ class Window(NamedTuple):
         return Window(self.top - north, self.left - west, self.bottom + south, self.right + east)
 
     def intersects(self, other: "Window") -> bool:
-        """Return whether the two windows share a cell."""
         return min(self.intersection(other).shape) > 0
 
     def intersection(self, other: "Window") -> "Window":

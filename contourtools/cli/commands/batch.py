@@ -78,17 +78,13 @@ def batch(
     dry_run: bool,
     boundary: Path | str | None,
     max_distance: float | None,
-    breaklines: tuple[Path, ...],
-    cliffs: tuple[Path, ...],
-    streams: tuple[Path, ...],
-    lakes: tuple[Path, ...],
-    sea: tuple[Path, ...],
     field: str | None,
     layer: tuple[str, ...],
     crs: str | None,
     depths: bool,
     no_spot_heights: bool,
     encoding: str | None,
+    **kinds: tuple[Path, ...],  # the files of streams, lakes, sea, breaklines and cliffs
 ) -> int:
     """Make a whole region as tiles that fit together.
 
@@ -123,7 +119,6 @@ def batch(
     require_positive("the timeout", timeout)
     require_positive("the cell size", cell)
     require_positive("the maximum distance", max_distance)
-    kinds = {"streams": streams, "lakes": lakes, "sea": sea, "breaklines": breaklines, "cliffs": cliffs}
     boundary_files = [boundary] if isinstance(boundary, Path) else []
     if not files or any(map(_is_pipe, chain(files, boundary_files, *kinds.values()))):
         raise UsageError("name the files or folders of contours; a pipe cannot be read again by a later run")

@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -20,9 +21,7 @@ from contourtools.cli.options import (
 @output_option(GRID_OUTPUT_HELP)
 @grid_format_options
 @nodata_option
-def mosaic(
-    files: tuple[Path, ...], resample: bool, output: Path | None, bare: bool, scale: float | None, nodata: float | None
-) -> None:
+def mosaic(files: tuple[Path, ...], output: Path | None, **options: Any) -> None:
     """Join grids into one, which may be larger than memory.
 
     Name a folder to join the grids in it. The result has the cells, CRS and unit of the first grid. A grid that is
@@ -44,13 +43,4 @@ def mosaic(
     target = resolve_output(output)
     paths = [path for file in files for path in (list_grid_files(file, output) if file.is_dir() else [file])]
     sources = [resolve_input(path) for path in paths] or [resolve_input(None)]
-    write_mosaic(
-        sources,
-        target,
-        command=format_history_line(),
-        resample=resample,
-        nodata=nodata,
-        bare=bare,
-        scale=scale,
-        cog=wants_cog(),
-    )
+    write_mosaic(sources, target, command=format_history_line(), cog=wants_cog(), **options)

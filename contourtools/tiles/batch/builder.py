@@ -7,18 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from contourtools.core.contours import Polylines
+from contourtools.core.contours import Contours, Polylines
 from contourtools.core.errors import DataError, warn
+from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid, Role
 from contourtools.formats.raster.grids import read, write
+from contourtools.geometry import polylines
+from contourtools.lines.hull import find_far_cells
 from contourtools.lines.normalise import normalise_contours
+from contourtools.lines.rasterise import draw_contours, mark_outside
+from contourtools.maps.merge import merge_maps
 from contourtools.quality.accuracy import compute_contour_errors, summarise_errors
 from contourtools.quality.smoothness import measure_curvature
 from contourtools.runtime.memory import BytesPerCell, require_memory
+from contourtools.tiles.batch.cached_vectors import read_vectors
 from contourtools.tiles.batch.layout import Tile
 from contourtools.tiles.batch.plan import Plan
 from contourtools.tiles.batch.state import Fingerprint, compute_fingerprint
-from contourtools.tiles.batch.tile_contours import gather_contours, rasterise_window
 from contourtools.tiles.windows import Margins, Patch, Window, merge_patches
 
 
@@ -50,7 +55,7 @@ def build_tile(tile: Tile, plan: Plan, path: Path) -> TileResult:
     mapped = Window.union([output_window, *(footprint.window for footprint in tile.footprints_within(padded))])
     window = padded.intersection(mapped)
     require_memory(*window.shape, BytesPerCell.SURFACE, "that includes its margin; give a smaller `margin` or radius")
-    grid = rasterise_window(tile, window, plan.cell, plan.max_distance).replace(history=plan.history)
+    grid = _rasterise_window(tile, window, plan.cell, plan.max_distance).replace(history=plan.history)
     if np.isnan(grid.values).all():
         warn("there is no grid for it: no contour or spot height is in it or in its margin")
         return TileResult(margins)
@@ -89,7 +94,7 @@ def _choose_margins(tile: Tile, plan: Plan) -> Margins:
     """Return the plan's fixed margin, or else margins that suit the contours around the tile."""
     if plan.margin is not None:
         return Margins.uniform(plan.margin)
-    contours = gather_contours(tile, tile.window.expand(tile.margin_rule.limit), plan.cell)
+    contours = _gather_contours(tile, tile.window.expand(tile.margin_rule.limit), plan.cell)
     return tile.margin_rule.choose_margins(tile.window, contours, plan.cell)
 
 
@@ -100,7 +105,7 @@ def _write_tile(patch: Patch, template: Grid, tile: Tile, plan: Plan, path: Path
     if template.contours is not None and path.suffix == ".pgm":
         neatlines = Polylines.of(tile.own_footprint.neatlines if tile.own_footprint else [])
         grid = grid.replace(
-            contours=normalise_contours(replace(gather_contours(tile, patch.window, plan.cell), neatlines=neatlines))
+            contours=normalise_contours(replace(_gather_contours(tile, patch.window, plan.cell), neatlines=neatlines))
         )
     write(grid, path, cog=plan.cog and path.suffix != ".pgm")  # a core is PGM even if the tiles are not
     return TileResult(file=compute_fingerprint(path), window=patch.window, metrics=_measure_tile(grid))
@@ -119,3 +124,26 @@ def _measure_tile(grid: Grid) -> dict[str, Any]:
         "curvature": measure_curvature(grid) if grid.kind == "heights" else None,
         "contours": None if np.isnan(errors).all() else summarise_errors(errors, grid.interval),
     }
+
+
+def _gather_contours(tile: Tile, window: Window, cell: float) -> Contours:
+    """Read the vectors that touch a window. Their interval is that of the tile's own input, or else the finest."""
+    inputs = tile.inputs_within(window, cell)
+    parts = [read_vectors(cached.vectors, window.bounds(cell)) for cached in inputs]
+    intervals = [(cached.name != tile.name, cached.interval) for cached in inputs if cached.interval]
+    whole = merge_maps(parts, None) if parts else Contours()
+    return replace(whole, interval=min(intervals)[1] if intervals else None, **tile.system._asdict())
+
+
+def _rasterise_window(tile: Tile, window: Window, cell: float, max_distance: float | None) -> Grid:
+    """Rasterise a window as dlg2pgm would from all the inputs together."""
+    contours = replace(_gather_contours(tile, window, cell), boundary=tile.boundary)
+    footprints = tile.footprints_within(window)
+    if any(footprint.neatlines for footprint in footprints):
+        outlines = [ring for footprint in footprints for ring in footprint.outlines(cell)]
+        contours = replace(contours, neatlines=Polylines.of(outlines))
+    contours = polylines.clip_contours(contours, window.bounds(cell))  # past that, their neighbours are missing
+    west, _, _, north = window.bounds(cell)
+    georeference = Georeference(west, north, cell, cell, crs=contours.crs, unit=contours.ground_unit)
+    grid = draw_contours(normalise_contours(contours), georeference, window.shape)
+    return mark_outside(grid, find_far_cells(grid, contours, max_distance)) if max_distance else grid

@@ -47,7 +47,6 @@ class ClusterRunner:
         self._timeout = timeout
 
     def __call__(self, tasks: Sequence[Task]) -> Results:
-        """Run the tasks on the cluster, and yield the index and outcome of each as it finishes."""
         if not tasks:
             return
         distributed = import_extra("distributed", "cluster", "`scheduler`")

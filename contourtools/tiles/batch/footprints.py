@@ -52,7 +52,6 @@ def select_owning_inputs(inputs: Sequence[CachedInput], cell: float) -> dict[Cac
 
 
 def make_footprints(inputs: Sequence[CachedInput], cell: float) -> list[Footprint]:
-    """Return the footprint of each input that owns cells."""
     footprints = []
     for cached, window in select_owning_inputs(inputs, cell).items():
         crack = math.ceil(polygon_fill.MAX_SHEET_GAP * max(window.shape)) if cached.neatlines else 0

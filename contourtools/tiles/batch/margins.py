@@ -39,7 +39,6 @@ class MarginRule(NamedTuple):
 
     @property
     def widest(self) -> Margins:
-        """The widest margins that the rule can choose."""
         return self.limit.add(self.extra)
 
     def choose_margins(self, window: Window, contours: Contours, cell: float) -> Margins:

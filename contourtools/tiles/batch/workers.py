@@ -115,7 +115,6 @@ class LocalRunner:
         self._jobs = jobs
 
     def __call__(self, tasks: Sequence[Task]) -> Results:
-        """Run the tasks in child processes, and yield the index and outcome of each as it finishes."""
         jobs = max(min(self._jobs, len(tasks)), 1)
         pool = ProcessPool(max(count_cores() // jobs, 1))
         threads = ThreadPoolExecutor(jobs)
