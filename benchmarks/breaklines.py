@@ -1,4 +1,4 @@
-"""Do breaklines help? Traces the sharpest creases of a DEM, and compares surfaces made with them and without.
+"""The effect of breaklines: trace the sharpest creases of a DEM, and compare surfaces made with and without them.
 
 python benchmarks/breaklines.py carrizo_2m.tif --interval 3
 """
@@ -14,23 +14,23 @@ from contourtools.geometry import polylines
 from contourtools.lines.vectorise import extract_centre_lines
 
 SIDE = 400  # cells
-SHARPEST = 0.93  # the quantile of curvature above which a cell may be on a crease
-SHORTEST = 12  # cells
-NEAR = 1, 4  # cells from a breakline. Those nearer are left out, since a 3-D line gives their heights away
+CREASE_QUANTILE = 0.93  # the quantile of curvature above which a cell may be on a crease
+MIN_LENGTH = 12  # cells
+NEAR = 1, 4  # cells from a breakline. Nearer cells are excluded, since a 3-D line reveals their heights
 
 
-def creases(dem: ct.Grid) -> ct.Polylines:
-    """The lines along which the greater principal curvature peaks."""
+def trace_creases(dem: ct.Grid) -> ct.Polylines:
+    """Return the lines along which the larger principal curvature peaks."""
     heights = dem.values.astype(np.float64)
     down, both, across = (ndimage.gaussian_filter(heights, 1.2, order) for order in ((2, 0), (1, 1), (0, 2)))
     curvatures, directions = np.linalg.eigh(np.moveaxis(np.array([[down, both], [both, across]]), (0, 1), (2, 3)))
     greater = np.abs(curvatures).argmax(axis=2)
     sharpness = np.abs(curvatures).max(axis=2)
     normals = np.moveaxis(np.take_along_axis(directions, greater[..., None, None], axis=3)[..., 0], 2, 0)
-    beside = [ndimage.map_coordinates(sharpness, np.indices(dem.shape) + way * normals, order=1) for way in (1, -1)]
-    is_crease = (sharpness >= np.maximum(*beside)) & (sharpness > np.quantile(sharpness, SHARPEST))
+    beside = [ndimage.map_coordinates(sharpness, np.indices(dem.shape) + sign * normals, order=1) for sign in (1, -1)]
+    is_crease = (sharpness >= np.maximum(*beside)) & (sharpness > np.quantile(sharpness, CREASE_QUANTILE))
     lines = extract_centre_lines(ct.Grid(np.where(is_crease, 1.0, np.nan), dem.georeference, interval=1))[0].lines
-    return polylines.take(lines, np.flatnonzero(polylines.lengths(lines) >= SHORTEST * dem.georeference.cell_width))
+    return polylines.take(lines, np.flatnonzero(polylines.lengths(lines) >= MIN_LENGTH * dem.georeference.cell_width))
 
 
 def main() -> None:
@@ -44,7 +44,7 @@ def main() -> None:
     middle = whole.values[row : row + SIDE, column : column + SIDE]
     truth = ct.Grid(middle, replace(whole.georeference, west=west, north=north))
     contours = ct.trace_contours(truth, interval=arguments.interval)
-    lines = creases(truth)
+    lines = trace_creases(truth)
     cells = np.array(truth.georeference.to_grid(*lines.vertices.T))
     heights = ndimage.map_coordinates(truth.values.astype(np.float64), cells, order=1, mode="nearest")
     is_off = np.ones(truth.shape, bool)
@@ -59,8 +59,8 @@ def main() -> None:
     print(f"{len(lines)} breaklines; RMSE near them, and over the whole grid\n")
     print("| Method | None | 2-D | 3-D |\n|---|--:|--:|--:|")
     for method in (ct.dem, ct.elastic, ct.thinplate):
-        errors = [np.square(method(ct.rasterise(one, like=truth)).values - truth.values) for one in maps]
-        figures = (f"{np.sqrt(one[is_near].mean()):.3f}, {np.sqrt(one.mean()):.3f}" for one in errors)
+        errors = [np.square(method(ct.rasterise(variant, like=truth)).values - truth.values) for variant in maps]
+        figures = (f"{np.sqrt(squares[is_near].mean()):.3f}, {np.sqrt(squares.mean()):.3f}" for squares in errors)
         print(f"| `{method.__name__}` | {' | '.join(figures)} |")
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from harness import DEM_HELP
 
-ON_A_DEM = [
+DEM_SCRIPTS = [
     "surfaces.py",
     "footprint.py",
     "visibility.py --job viewshed --job vix --job skip --job site",
@@ -18,20 +18,20 @@ ON_A_DEM = [
     "terrain.py",
     "kernels.py",
 ]
-ON_CONTOURS = {"surfaces.py", "footprint.py", "kernels.py"}
+TAKES_INTERVAL = {"surfaces.py", "footprint.py", "kernels.py"}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("dem", nargs="?", help=f"a DEM with no voids; {DEM_HELP}")
-    parser.add_argument("--interval", help="of its contours; by default, one that suits")
+    parser.add_argument("dem", nargs="?", help=f"a DEM without nodata; {DEM_HELP}")
+    parser.add_argument("--interval", help="of its contours; by default, one is chosen")
     options = parser.parse_args()
     runs = [["start_up.py"]]
-    for words in ON_A_DEM:
-        runs.append(words.split())
+    for command in DEM_SCRIPTS:
+        runs.append(command.split())
         if options.dem:
             runs[-1].append(options.dem)
-        if options.interval and words in ON_CONTOURS:
+        if options.interval and command in TAKES_INTERVAL:
             runs[-1] += ["--interval", options.interval]
     failures = 0
     for script, *arguments in runs:

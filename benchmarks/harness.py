@@ -1,4 +1,4 @@
-"""What the benchmarks share: a stopwatch for whole commands, the peers, the sample's ground, and tables."""
+"""Helpers for the benchmarks: timing of whole commands, detection of peer tools, test DEMs, and Markdown tables."""
 
 import runpy
 import shlex
@@ -17,9 +17,9 @@ from contourtools import Georeference, Grid, read
 
 PYTHON = shlex.quote(sys.executable)
 TOOL = shlex.quote(str(Path(sys.executable).with_name("contourtools")))
-DEM_HELP = "by default, the ground behind the sample quad"
+DEM_HELP = "by default, the DEM from which the sample quad was made"
 
-_PATIENCE = 4  # seconds, after which a command is not run again
+_MAX_REPEAT_SECONDS = 4  # seconds, after which a command is not run again
 # Run from a small process, since a child's peak memory starts at its parent's.
 _STOPWATCH = """
 import resource, subprocess, sys, time
@@ -32,76 +32,83 @@ sys.exit(done.returncode)
 
 
 class Cost(NamedTuple):
-    """The megabytes are the peak of the largest process."""
+    """The wall time and CPU time of a command, and the peak memory of its largest process."""
 
     seconds: float
     cpu_seconds: float
     megabytes: float
 
 
-def cost(command: str, folder: Path) -> Cost:
-    """Run a shell command once. What it prints is shown only if it fails."""
+def measure_command(command: str, folder: Path) -> Cost:
+    """Run a shell command once, and return its cost. Its output is shown only if it fails."""
     done = subprocess.run([sys.executable, "-S", "-c", _STOPWATCH, command], cwd=folder, capture_output=True)
     if done.returncode:
         sys.exit(f"this failed: {command}\n{done.stderr[-2000:].decode(errors='replace')}")
     return Cost(*map(float, done.stdout.split()))
 
 
-def least_cost(command: str, folder: Path, runs: int = 3) -> Cost:
-    costs = [cost(command, folder)]
-    while len(costs) < runs and sum(one.seconds for one in costs) < _PATIENCE:
-        costs.append(cost(command, folder))
+def measure_fastest(command: str, folder: Path, runs: int = 3) -> Cost:
+    """Run a command up to `runs` times, and return the cost of the fastest run."""
+    costs = [measure_command(command, folder)]
+    while len(costs) < runs and sum(run.seconds for run in costs) < _MAX_REPEAT_SECONDS:
+        costs.append(measure_command(command, folder))
     return min(costs)
 
 
-def least_costs(commands: dict[str, str], folder: Path, rounds: int) -> dict[str, Cost]:
-    """Commands take turns, so that a slow spell of the machine falls on all alike."""
-    costs = [{name: cost(command, folder) for name, command in commands.items()} for _ in range(rounds)]
-    return {name: min(one[name] for one in costs) for name in commands}
+def measure_interleaved(commands: dict[str, str], folder: Path, rounds: int) -> dict[str, Cost]:
+    """Return each command's fastest run. The commands alternate, so that machine load affects all alike."""
+    costs = [{name: measure_command(command, folder) for name, command in commands.items()} for _ in range(rounds)]
+    return {name: min(run[name] for run in costs) for name in commands}
 
 
 @contextmanager
-def scratch() -> Iterator[Path]:
+def temporary_folder() -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         yield Path(folder)
 
 
 def has_program(name: str) -> bool:
-    return _told(shutil.which(name) is not None, name)
+    """Return whether a program is installed, and print a note if it is not."""
+    return _report_if_missing(shutil.which(name) is not None, name)
 
 
 def has_module(name: str, python: str = sys.executable) -> bool:
-    return _told(not subprocess.run([python, "-c", f"import {name}"], capture_output=True).returncode, name)
+    """Return whether a Python can import a module, and print a note if it cannot."""
+    return _report_if_missing(
+        not subprocess.run([python, "-c", f"import {name}"], capture_output=True).returncode, name
+    )
 
 
-def _told(is_installed: bool, name: str) -> bool:
+def _report_if_missing(is_installed: bool, name: str) -> bool:
     if not is_installed:
         print(f"skipped: {name} is not installed", file=sys.stderr, flush=True)
     return is_installed
 
 
-def in_grass(steps: str) -> str:
-    """A command that takes dem.tif as the raster `dem`, and leaves the raster `result` in out.tif."""
+def make_grass_command(steps: str) -> str:
+    """Return a command that imports dem.tif as `dem`, runs GRASS `steps`, and exports `result` to out.tif."""
     script = f"r.in.gdal dem.tif out=dem && g.region raster=dem && {steps} && r.out.gdal -cf result out=out.tif --o"
     return f"grass --tmp-location dem.tif --exec sh -c '{script}'"
 
 
-def sample(cell: float = 15) -> Grid:
-    """The ground behind the sample quad."""
+def make_sample_dem(cell: float = 15) -> Grid:
+    """Generate the DEM from which the sample quad was made."""
     truth = runpy.run_path(str(Path(__file__).parent.parent / "tools/make_samples.py"))["jacksboro_truth"](cell)
     return truth.replace(interval=40)
 
 
-def ground(path: Path | None) -> Grid:
-    return read(path) if path else sample()
+def load_dem(path: Path | None) -> Grid:
+    """Read a DEM, or generate the sample DEM if there is no path."""
+    return read(path) if path else make_sample_dem()
 
 
-def on_squares(values: np.ndarray, cell: float) -> Grid:
-    """Heights on a plain projected grid, which every peer sees alike."""
+def make_projected_grid(values: np.ndarray, cell: float) -> Grid:
+    """Place heights on square UTM cells, which every peer tool interprets alike."""
     return Grid(values, Georeference(500_000, 4_000_000, cell, cell, crs="EPSG:32618", unit="metre"))
 
 
-def middle(dem: Grid, side: int) -> Grid:
+def crop_centre(dem: Grid, side: int) -> Grid:
+    """Return the central square of a DEM, without its georeference."""
     top, left = (max(count - side, 0) // 2 for count in dem.shape)
     return Grid(dem.values[top : top + side, left : left + side])
 
@@ -110,19 +117,20 @@ def rms(errors: np.ndarray) -> float:
     return float(np.sqrt(np.nanmean(np.square(errors, dtype=np.float64))))
 
 
-def heading(*names: str) -> None:
+def print_heading(*names: str) -> None:
+    """Print the heading of a Markdown table."""
     print()
-    row(*names)
+    print_row(*names)
     print("|---|" + "--:|" * (len(names) - 1))
 
 
-def row(*cells: object) -> None:
-    """Of a Markdown table."""
+def print_row(*cells: object) -> None:
+    """Print one row of a Markdown table."""
     print("|", " | ".join(str(cell).replace("|", r"\|") for cell in cells), "|", flush=True)
 
 
-def spent(own: Cost, peer: Cost | None = None) -> tuple[str, str]:
-    """The cells for seconds and megabytes, with the ratios to a peer's in brackets."""
+def format_cost(own: Cost, peer: Cost | None = None) -> tuple[str, str]:
+    """Format seconds and megabytes, with their ratios to a peer's in brackets."""
     if peer is None:
         return f"{own.seconds:.2f}", f"{own.megabytes:.0f}"
     return (

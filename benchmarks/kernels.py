@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""What a second thread gains in each function, without start-up or files; and which loops use vector arithmetic.
+"""The speed-up of each function from a second thread, without start-up or files, and which loops are vectorised.
 
 The second part counts instructions in the compiled kernels, and needs objdump and an x86-64 build.
 """
@@ -18,7 +18,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
-from harness import DEM_HELP, ground, has_program, heading, on_squares, row
+from harness import DEM_HELP, has_program, load_dem, make_projected_grid, print_heading, print_row
 
 import contourtools as ct
 
@@ -28,7 +28,7 @@ _VECTOR_ARITHMETIC = re.compile(
 )
 
 
-def jobs(dem: ct.Grid) -> dict[str, Callable[[], object]]:
+def list_jobs(dem: ct.Grid) -> dict[str, Callable[[], object]]:
     lines = ct.rasterise(ct.trace_contours(dem), like=dem)
     surface = ct.mic(lines)
     return {
@@ -43,43 +43,47 @@ def jobs(dem: ct.Grid) -> dict[str, Callable[[], object]]:
     }
 
 
-def threads(dem: ct.Grid, rounds: int) -> None:
+def report_threads(dem: ct.Grid, rounds: int) -> None:
+    """Print each function's time with one thread and with two."""
     if not (library := ctypes.util.find_library("gomp")):
         print("skipped: GCC's OpenMP is not installed")
         return
 
-    def seconds(job: Callable[[], object], count: int) -> float:
+    def time_job(job: Callable[[], object], count: int) -> float:
         openmp.omp_set_num_threads(count)
         start = time.perf_counter()
         job()
         return time.perf_counter() - start
 
     openmp = ctypes.CDLL(library)
-    heading("Function", "One thread, s", "Two, s", "Gain")
-    for name, job in jobs(dem).items():
-        one, two = np.min([[seconds(job, count) for count in (1, 2)] for _ in range(rounds)], axis=0)
-        row(name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}")
+    print_heading("Function", "One thread, s", "Two, s", "Gain")
+    for name, job in list_jobs(dem).items():
+        one, two = np.min([[time_job(job, count) for count in (1, 2)] for _ in range(rounds)], axis=0)
+        print_row(name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}")
 
 
-def vectors() -> None:
-    heading("Kernel", "Loops compiled for AVX2", "Those with no vector arithmetic")
+def report_vectorisation() -> None:
+    """Disassemble the kernels, and list the AVX2 functions that have no vector arithmetic."""
+    print_heading("Kernel", "Loops compiled for AVX2", "Those with no vector arithmetic")
     for path in sorted(Path(ct.__file__).with_name("_kernels").glob("*.so")):
         listing = subprocess.check_output(["objdump", "--disassemble", "--no-show-raw-insn", path], text=True)
         if functions := _FUNCTION.findall(listing):
-            plain = [name for name, code in functions if not _VECTOR_ARITHMETIC.search(code)]
-            names = (re.sub(r"^\w*_kernels_\d+[a-z]+_|\.avx2", "", name) for name in plain)
-            row(path.name.partition(".")[0], len(functions), ", ".join(names))
+            scalar = [name for name, code in functions if not _VECTOR_ARITHMETIC.search(code)]
+            names = (re.sub(r"^\w*_kernels_\d+[a-z]+_|\.avx2", "", name) for name in scalar)
+            print_row(path.name.partition(".")[0], len(functions), ", ".join(names))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("dem", nargs="?", type=Path, help=DEM_HELP)
     parser.add_argument("--interval", type=float, default=50, help="of the contours (default 50)")
-    parser.add_argument("--rounds", type=int, default=2, help="the least time of these counts")
+    parser.add_argument("--rounds", type=int, default=2, help="how many runs; the fastest is reported")
     arguments = parser.parse_args()
-    threads(on_squares(ground(arguments.dem).values, 90).replace(interval=arguments.interval), arguments.rounds)
+    report_threads(
+        make_projected_grid(load_dem(arguments.dem).values, 90).replace(interval=arguments.interval), arguments.rounds
+    )
     if has_program("objdump"):
-        vectors()
+        report_vectorisation()
 
 
 if __name__ == "__main__":

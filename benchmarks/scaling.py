@@ -4,8 +4,8 @@
 Dense contours are about four cells apart at any size, so more cells are more ground. Sparse ones are the same few
 lines at any size, so more cells are wider gaps. Commands that take a surface get the ground that was contoured.
 
-Each run follows one on a tiny grid in the same process, whose cost is taken off as start-up. Times are CPU times of one
-thread, the least of several runs, and need no quiet machine. Needs Linux and glibc.
+Each run follows one on a tiny grid in the same process, whose cost is subtracted as start-up. Times are CPU times of
+one thread, the fastest of several runs, and need no quiet machine. Needs Linux and glibc.
 """
 
 import argparse
@@ -29,7 +29,7 @@ from contourtools.cli.program import run
 
 CELL, INTERVAL, TINY = 10, 10, 32 * 32
 METHODS = ("thinplate --tension 0.01", "ic", "gradlines", "mic", "fastspline", "odetlap", "ridges", "elastic", "dem")
-# Each is shown up to its colon.
+# The table shows each command up to its colon.
 COMMANDS = [
     f"dlg2pgm: map.geojson --cell {CELL}",
     "check: map.geojson",
@@ -57,8 +57,8 @@ COMMANDS = [
 ]
 
 
-def ground(cells: int, dense: bool) -> ct.Grid:
-    """A sum of waves of many lengths, in every direction."""
+def make_terrain(cells: int, dense: bool) -> ct.Grid:
+    """Return a sum of waves of many wavelengths and directions."""
     side, random = round(cells**0.5), np.random.default_rng(1)
     places = np.arange(side) * (1 if dense else 50 / side)
     heights = np.full((side, side), 1000.0)
@@ -69,29 +69,30 @@ def ground(cells: int, dense: bool) -> ct.Grid:
     return ct.Grid(heights, ct.Georeference(0, side * CELL, CELL, CELL, unit="metre"), unit="metre")
 
 
-def prepare(cells: int, dense: bool, commands: str) -> None:
+def write_inputs(cells: int, dense: bool, commands: str) -> None:
     """Write the files that the commands name."""
-    ct.write(truth := ground(cells, dense), "ground.pgm")
+    ct.write(truth := make_terrain(cells, dense), "ground.pgm")
     if "contours.pgm" in commands or "surface.pgm" in commands:
         ct.write(contours := ct.rasterise(ct.trace_contours(truth, interval=INTERVAL), like=truth), "contours.pgm")
         print(f"{cells:,} cells, {np.isfinite(contours.values).mean():.1%} of them on contours", file=sys.stderr)
     if "surface.pgm" in commands:
         ct.write(ct.fastspline(contours), "surface.pgm")
     if "ground.ctz" in commands:
-        perform("compress ground.pgm -o ground.ctz")
+        time_command("compress ground.pgm -o ground.ctz")
     if "map.geojson" in commands:
-        perform(f"contour ground.pgm --interval {INTERVAL} -o map.geojson")
+        time_command(f"contour ground.pgm --interval {INTERVAL} -o map.geojson")
 
 
-def perform(command: str) -> float:
-    """The CPU seconds that it takes."""
+def time_command(command: str) -> float:
+    """Run a command in this process, and return its CPU seconds."""
     start = time.process_time()
     if run([*command.split(), *([] if " -o " in command else ["-o", os.devnull])]):
         raise RuntimeError(f"{command} failed")
     return time.process_time() - start
 
 
-def forked(work: Callable[[], object], folder: Path) -> None:
+def run_in_fork(work: Callable[[], object], folder: Path) -> None:
+    """Call a function in a forked child process, inside `folder`."""
     sys.stdout.flush()
     if not (child := os.fork()):
         try:
@@ -107,29 +108,30 @@ def forked(work: Callable[[], object], folder: Path) -> None:
 
 
 def measure(command: str, folder: Path) -> None:
-    """Begin in the tiny folder, and leave there the seconds of both runs and the peak megabytes of the second."""
-    result, idle = Path("result.npy").resolve(), min(perform(command), perform(command))
+    """Run a command in the current folder and then in `folder`. Save both times and the second's peak memory."""
+    result, start_up = Path("result.npy").resolve(), min(time_command(command), time_command(command))
     ctypes.CDLL(None).malloc_trim(0)  # or the run would use free memory unseen
-    held = int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+    resident = int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
     os.chdir(folder)
-    seconds = perform(command)
-    np.save(result, [idle, seconds, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 - held) / 1e6])
+    seconds = time_command(command)
+    np.save(result, [start_up, seconds, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 - resident) / 1e6])
 
 
-def cost(command: str, tiny: Path, folder: Path, patience: float) -> np.ndarray:
+def measure_net_cost(command: str, tiny: Path, folder: Path, patience: float) -> np.ndarray:
+    """Return a command's CPU seconds and megabytes, less its start-up."""
     runs: list[np.ndarray] = []
     while not runs or (len(runs) < 7 and sum(seconds for _, seconds, _ in runs) < patience):
-        forked(partial(measure, command, folder), tiny)
+        run_in_fork(partial(measure, command, folder), tiny)
         runs.append(np.load(tiny / "result.npy"))
-    idle, seconds, megabytes = np.min(runs, axis=0)
-    return np.array([seconds - idle, megabytes])
+    start_up, seconds, megabytes = np.min(runs, axis=0)
+    return np.array([seconds - start_up, megabytes])
 
 
 def print_row(entry: str, tiny: Path, folders: list[list[Path]], patience: float) -> None:
     command, cells = entry.replace(":", ""), [f"`{entry.partition(':')[0]}`"]
-    perform(command)  # its imports, once for all the runs
+    time_command(command)  # its imports, once for all the runs
     for pair in folders:
-        small, large = (cost(command, tiny, folder, patience) for folder in pair)
+        small, large = (measure_net_cost(command, tiny, folder, patience) for folder in pair)
         times, memories = large / small
         cells += [f"{large[0]:.2f}", f"{times:.1f}", f"{large[1]:.0f}", f"{memories:.1f}"]
     print(f"| {' | '.join(cells)} |")
@@ -139,21 +141,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commands", nargs="*", metavar="COMMAND", help="measure only these")
     parser.add_argument("--cells", type=int, default=150_000, help="the smaller size; the larger is ten times it")
-    parser.add_argument("--patience", type=float, default=0.5, help="repeat each run until it has had these seconds")
+    parser.add_argument(
+        "--patience", type=float, default=0.5, help="repeat each run until the total reaches this many seconds"
+    )
     options = parser.parse_args()
     chosen = [entry for entry in COMMANDS if not options.commands or entry.split()[0].rstrip(":") in options.commands]
     with tempfile.TemporaryDirectory() as scratch:
 
-        def inputs(cells: int, dense: bool) -> Path:
+        def make_input_folder(cells: int, dense: bool) -> Path:
             folder = Path(tempfile.mkdtemp(dir=scratch))
-            forked(partial(prepare, cells, dense, " ".join(chosen)), folder)
+            run_in_fork(partial(write_inputs, cells, dense, " ".join(chosen)), folder)
             return folder
 
-        tiny = inputs(TINY, True)
-        folders = [[inputs(options.cells * times, dense) for times in (1, 10)] for dense in (True, False)]
+        tiny = make_input_folder(TINY, True)
+        folders = [[make_input_folder(options.cells * times, dense) for times in (1, 10)] for dense in (True, False)]
         print("| Command | Dense: s | x | MB | x | Sparse: s | x | MB | x |\n|---|" + "--:|" * 8)
         for entry in chosen:
-            forked(partial(print_row, entry, tiny, folders, options.patience), tiny)
+            run_in_fork(partial(print_row, entry, tiny, folders, options.patience), tiny)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
-from harness import TOOL, heading, rms, row, scratch
+from harness import TOOL, print_heading, print_row, rms, temporary_folder
 
 import contourtools
 
@@ -32,7 +32,8 @@ def shell(command: str) -> None:
     subprocess.run(["bash", "-o", "pipefail", "-c", command], check=True)
 
 
-def tile_numbers(folder: Path, whole: contourtools.Grid) -> np.ndarray:
+def label_tiles(folder: Path, whole: contourtools.Grid) -> np.ndarray:
+    """Return the number of the tile that supplies each cell of the mosaic."""
     numbers = np.zeros(whole.shape, int)
     for number, path in enumerate(sorted(folder.glob("*.pgm")), 1):
         tile = contourtools.read(path)
@@ -42,15 +43,18 @@ def tile_numbers(folder: Path, whole: contourtools.Grid) -> np.ndarray:
 
 
 def compare(files: str, pipeline: str, options: str, folder: Path) -> None:
+    """Run a pipeline in tiles and as a whole, and print the differences."""
     stages = " | ".join(f"{TOOL} {stage}" for stage in pipeline.split("|"))
     tiles, mosaic, single = (shlex.quote(str(folder / name)) for name in ("tiles", "mosaic.pgm", "single.pgm"))
     shell(f"{TOOL} batch {files} --pipeline {shlex.quote(pipeline)} --out-dir {tiles} {options}")
     shell(f"{TOOL} mosaic {tiles} -o {mosaic} && {TOOL} dlg2pgm {files} --like {mosaic} | {stages} -o {single}")
     joined, whole = (contourtools.read(folder / name) for name in ("mosaic.pgm", "single.pgm"))
-    differences, numbers = 100 * (joined.values - whole.values) / whole.interval, tile_numbers(folder / "tiles", joined)
+    differences, numbers = 100 * (joined.values - whole.values) / whole.interval, label_tiles(folder / "tiles", joined)
     steps = np.concatenate([np.diff(differences, axis=axis)[np.diff(numbers, axis=axis) != 0] for axis in (0, 1)])
     unmatched = np.count_nonzero(np.isnan(joined.values) != np.isnan(whole.values))
-    row(f"`{pipeline}`", f"{rms(differences):.2f}", f"{rms(steps):.2f}", f"{np.nanmax(np.abs(steps)):.1f}", unmatched)
+    print_row(
+        f"`{pipeline}`", f"{rms(differences):.2f}", f"{rms(steps):.2f}", f"{np.nanmax(np.abs(steps)):.1f}", unmatched
+    )
 
 
 def main() -> None:
@@ -58,14 +62,16 @@ def main() -> None:
     parser.add_argument("files", nargs="*", help="contour files that adjoin; by default the sample, cut into squares")
     parser.add_argument("--cell", type=float, default=10)
     parser.add_argument("--tile-size", type=int)
-    parser.add_argument("--pipeline", action="append", help="filters to try in place of the usual, as 'mic | smooth'")
+    parser.add_argument(
+        "--pipeline", action="append", help="filters to try instead of the default ones, such as 'mic | smooth'"
+    )
     parser.add_argument("--keep", type=Path, help="a folder in which to leave the last pipeline's grids")
     arguments = parser.parse_args()
     size = arguments.tile_size or (None if arguments.files else 768)
     options = f"--cell {arguments.cell}" + (f" --tile-size {size}" if size else "")
     files = shlex.join(arguments.files or [str(SAMPLE)])
-    heading("Pipeline", "Difference, RMS", "Step at the seams, RMS", "Greatest step", "Cells void in only one")
-    with scratch() as folder:
+    print_heading("Pipeline", "Difference, RMS", "Step at the seams, RMS", "Maximum step", "Nodata in only one")
+    with temporary_folder() as folder:
         for pipeline in arguments.pipeline or PIPELINES:
             compare(files, pipeline, options, arguments.keep or folder)
 

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Tables 7.1 to 7.3 of Gousie's thesis, repeated, with the published figures in brackets.
 
-The thesis's own files are not to be had. Table 7.1 is repeated on two_hills.pgm, which is drawn after its description.
+The thesis's own files are not available. Table 7.1 is repeated on two_hills.pgm, which is drawn after its description.
 The other two are contoured from SRTM tiles, on as many cells and at the same interval as in the thesis.
 """
 
@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from harness import TOOL, cost, heading, on_squares, row, scratch
+from harness import TOOL, make_projected_grid, measure_command, print_heading, print_row, temporary_folder
 from scipy import ndimage
 
 import contourtools as ct
@@ -39,7 +39,7 @@ PIPELINES = {
 }
 
 
-class Ground(NamedTuple):
+class Terrain(NamedTuple):
     """A square of an SRTM tile, by the longitude and latitude of its middle, and how it is to be contoured."""
 
     tile: str
@@ -53,7 +53,7 @@ class Table(NamedTuple):
     """`passes` are those of the thesis's smoothing, and `published` has its figures in the order of MEASURES."""
 
     title: str
-    ground: Ground | None
+    terrain: Terrain | None
     passes: int
     published: dict[str, tuple[float, ...]]
 
@@ -76,7 +76,7 @@ TABLES = [
     ),
     Table(
         "7.2, Mount Washington",
-        Ground("N44W072.hgt", (-71.295, 44.267), 800, "metre", 20),
+        Terrain("N44W072.hgt", (-71.295, 44.267), 800, "metre", 20),
         10,
         {
             "Thin plate interpolation": (153805, 0.238, 0.00),
@@ -89,7 +89,7 @@ TABLES = [
     ),
     Table(
         "7.3, Crater Lake",
-        Ground("N42W123.hgt", (-122.040, 42.955), 900, "foot", 40),
+        Terrain("N42W123.hgt", (-122.040, 42.955), 900, "foot", 40),
         10,
         {
             "Thin plate interpolation": (351121, 0.223, 0.00, 8.75),
@@ -103,49 +103,51 @@ TABLES = [
 ]
 
 
-def true_surface(ground: Ground, tiles: Path) -> ct.Grid:
-    """A cubic spline through the tile's heights. A void takes the nearest height first."""
-    tile = ct.read(tiles / ground.tile)
+def resample_terrain(terrain: Terrain, tiles: Path) -> ct.Grid:
+    """Resample the tile with a cubic spline, after filling nodata with the nearest height."""
+    tile = ct.read(tiles / terrain.tile)
     nearest = ndimage.distance_transform_edt(np.isnan(tile.values), return_distances=False, return_indices=True)
-    offsets = (np.arange(ground.side) - (ground.side - 1) / 2) * CELL
-    middle_row, middle_column = tile.georeference.to_grid(*ground.middle)
+    offsets = (np.arange(terrain.side) - (terrain.side - 1) / 2) * CELL
+    middle_row, middle_column = tile.georeference.to_grid(*terrain.middle)
     width, height = ground_cell_size(tile)
     cells = np.meshgrid(middle_row + offsets / height, middle_column + offsets / width, indexing="ij")
-    heights = ndimage.map_coordinates(tile.values[tuple(nearest)], cells, float) / METRES_PER_UNIT[ground.unit]
-    return on_squares(heights, CELL).replace(unit=ground.unit)
+    heights = ndimage.map_coordinates(tile.values[tuple(nearest)], cells, float) / METRES_PER_UNIT[terrain.unit]
+    return make_projected_grid(heights, CELL).replace(unit=terrain.unit)
 
 
 def write_inputs(table: Table, tiles: Path, folder: Path) -> None:
-    """contours.pgm has the lines as cells alone, as the thesis had them. truth.pgm is the DEM, if there is one."""
-    if table.ground is None:
+    """Write contours.pgm, as a raster without vectors like the thesis's data, and truth.pgm if there is a DEM."""
+    if table.terrain is None:
         ct.write(ct.read(Path(__file__).parent.parent / "sample_data/two_hills.pgm"), folder / "contours.pgm")
         return
-    truth = true_surface(table.ground, tiles)
-    lines = ct.rasterise(ct.trace_contours(truth, interval=table.ground.interval), like=truth)
+    truth = resample_terrain(table.terrain, tiles)
+    lines = ct.rasterise(ct.trace_contours(truth, interval=table.terrain.interval), like=truth)
     ct.write(truth, folder / "truth.pgm")
     ct.write(lines.replace(contours=None), folder / "contours.pgm")
 
 
-def measured(pipelines: list[str], folder: Path) -> list[dict]:
-    """What one run of `metrics` says of the surfaces of two pipelines or more."""
+def measure_pipelines(pipelines: list[str], folder: Path) -> list[dict]:
+    """Run two or more pipelines, and return the `metrics` report of each surface."""
     names = [f"{number}.pgm" for number in range(len(pipelines))]
     for name, pipeline in zip(names, pipelines, strict=True):
-        cost(f"< contours.pgm {' | '.join(f'{TOOL} {step}' for step in pipeline.split(' | '))} -o {name}", folder)
+        measure_command(
+            f"< contours.pgm {' | '.join(f'{TOOL} {step}' for step in pipeline.split(' | '))} -o {name}", folder
+        )
     reference = "--reference truth.pgm" if (folder / "truth.pgm").exists() else ""
-    cost(f"{TOOL} metrics {' '.join(names)} {reference} --json -o metrics.json", folder)
+    measure_command(f"{TOOL} metrics {' '.join(names)} {reference} --json -o metrics.json", folder)
     return list(json.loads((folder / "metrics.json").read_text()).values())
 
 
 def print_table(first_heading: str, rows: dict[str, tuple[dict, tuple[float, ...]]]) -> None:
-    """Each row has its name, our measures, and whichever of them were published."""
-    some, _ = next(iter(rows.values()))
-    measures = {name: measure for name, measure in MEASURES.items() if some[measure[0]]}
-    heading(first_heading, *measures)
-    for name, (facts, published) in rows.items():
-        cells = [format(facts[group][key], form) for group, key, form in measures.values()]
+    """Print our measures for each row, with the published figures in brackets."""
+    first_report, _ = next(iter(rows.values()))
+    measures = {name: measure for name, measure in MEASURES.items() if first_report[measure[0]]}
+    print_heading(first_heading, *measures)
+    for name, (report, published) in rows.items():
+        cells = [format(report[group][key], form) for group, key, form in measures.values()]
         for index, (figure, (*_, form)) in enumerate(zip(published, measures.values(), strict=False)):
             cells[index] += f" ({figure:{form}})"
-        row(name, *cells)
+        print_row(name, *cells)
 
 
 def main() -> None:
@@ -156,8 +158,8 @@ def main() -> None:
     parser.add_argument("--sweep", action="store_true", help="try the approximating plate alone, on various springs")
     arguments = parser.parse_args()
     for table in TABLES:
-        if table.ground and not (arguments.tiles / table.ground.tile).exists():
-            print(f"skipped: {table.ground.tile} is not in {arguments.tiles}", file=sys.stderr)
+        if table.terrain and not (arguments.tiles / table.terrain.tile).exists():
+            print(f"skipped: {table.terrain.tile} is not in {arguments.tiles}", file=sys.stderr)
             continue
         if arguments.sweep:
             pipelines = {f"`--springs {springs}`": f"thinplate --springs {springs}" for springs in SPRINGS}
@@ -167,10 +169,10 @@ def main() -> None:
             pipelines = {name: PIPELINES[name].format(**settings) for name in table.published}
             pipelines |= {f"`{pipeline}`": pipeline for pipeline in arguments.pipeline}
             published = table.published
-        with scratch() as folder:
+        with temporary_folder() as folder:
             write_inputs(table, arguments.tiles, folder)
-            reports = dict(zip(pipelines, measured(list(pipelines.values()), folder), strict=True))
-        print_table(table.title, {name: (facts, published.get(name, ())) for name, facts in reports.items()})
+            reports = dict(zip(pipelines, measure_pipelines(list(pipelines.values()), folder), strict=True))
+        print_table(table.title, {name: (report, published.get(name, ())) for name, report in reports.items()})
 
 
 if __name__ == "__main__":

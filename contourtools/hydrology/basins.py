@@ -22,14 +22,12 @@ def locate_pour_points(flow: Flow, points: Doubles, snap: float | None, threshol
     """Return the index in the flow's arrays of each pour point's cell, after snapping."""
     if not len(points):
         raise DataError("there are no pour points")
-    given = np.ravel_multi_index(
-        tuple(locate_cells(flow.grid, points, POINT_NOUN, allow_nodata=bool(snap)).T + 1), flow.shape
-    )
+    located = locate_cells(flow.grid, points, POINT_NOUN, allow_nodata=bool(snap))
+    cells = np.ravel_multi_index(tuple(located.T + 1), flow.shape)
     names = [describe_point(points, index, POINT_NOUN) for index in range(len(points))]
-    cells = given
     if snap:
         radius = to_ground_distance(flow.grid, snap)
-        cells = np.array([_snap_to_stream(flow, cell, radius, threshold or math.inf) for cell in given.tolist()])
+        cells = np.array([_snap_to_stream(flow, cell, radius, threshold or math.inf) for cell in cells.tolist()])
     if (on_nodata := np.flatnonzero(flow.is_nodata[cells])).size:
         raise DataError(f"{names[on_nodata[0]]} has only nodata within {snap:g}; move it, or give a larger `snap`")
     for name, cell, (x, y) in zip(names, cells, flow.locate_centres(cells), strict=True):

@@ -1,26 +1,20 @@
-"""The `drainage` function, and its counterparts that return vectors."""
+"""The `drainage` function, its counterparts that return vectors, and the stream network derived from accumulation."""
 
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourtools.core.arrays import Array
+from contourtools._kernels.drainage import assign_strahler_orders
+from contourtools.core.arrays import Array, Bytes
 from contourtools.core.errors import UsageError, warn
-from contourtools.core.features import Features
-from contourtools.core.feedback import report_progress
+from contourtools.core.features import Features, Geometry
+from contourtools.core.feedback import log, report_progress
 from contourtools.core.grid import Grid, make_grid_like
 from contourtools.core.positions import as_points
 from contourtools.core.validation import require_choice
 from contourtools.hydrology.basins import POINT_NOUN, locate_pour_points, polygonise_basins
 from contourtools.hydrology.flow import Flow
-from contourtools.hydrology.stream_network import (
-    check_threshold,
-    choose_threshold,
-    compute_strahler_orders,
-    find_stream_cells,
-    vectorise_streams,
-)
 from contourtools.runtime.memory import BytesPerCell, require_memory
 
 RESULTS = ("filled", "depth", "directions", "accumulation", "area", "basins", "streams")
@@ -104,7 +98,7 @@ def drainage(
 def trace_streams(grid: Grid, *, threshold: float | None = None, keep_sinks: float | None = None) -> Features:
     """Return the streams of `drainage` as lines that run downhill from junction to junction."""
     flow = Flow(grid, keep_sinks)
-    lines = vectorise_streams(flow, _find_streams(flow, threshold))
+    lines = _vectorise_streams(flow, _find_streams(flow, threshold))
     report_progress(1)
     return lines
 
@@ -142,33 +136,72 @@ def validate_options(
 
 def _find_outlets(flow: Flow, pour_points: ArrayLike | None, snap: float | None, threshold: float | None) -> Array:
     """Return the cells of the pour points, or every natural outlet if there are no pour points."""
-    return (
-        flow.outlets
-        if pour_points is None
-        else locate_pour_points(flow, as_points(pour_points, POINT_NOUN), snap, threshold)
-    )
+    if pour_points is None:
+        return flow.outlets
+    return locate_pour_points(flow, as_points(pour_points, POINT_NOUN), snap, threshold)
 
 
 def _compute_layer(flow: Flow, result: str, threshold: float | None) -> tuple[Array, str]:
     """Return the padded values of one result, and the kind of grid that they form."""
     match result:
-        case "filled":
-            return flow.filled, "heights"
-        case "depth":
-            return flow.filled, "quantity"
+        case "filled" | "depth":
+            return flow.filled, "heights" if result == "filled" else "quantity"
         case "directions":
             return _ESRI_CODES[flow.directions], "classes"
         case "accumulation":
             return flow.counts, "quantity"
         case "area":
             return flow.areas, "quantity"
-    return compute_strahler_orders(flow, _find_streams(flow, threshold)), "classes"
+    return _compute_strahler_orders(flow, _find_streams(flow, threshold)), "classes"
 
 
 def _find_streams(flow: Flow, threshold: float | None) -> Array:
-    """Return the stream cells, and warn if there are none."""
+    """Return the stream cells, each after all that drain to it. Warn if there are none."""
     threshold = choose_threshold(flow, threshold)
-    cells = find_stream_cells(flow, threshold)
+    cells = flow.order[flow.counts[flow.order] >= threshold]
     if not len(cells):
         warn(f"there are no streams, since no cell drains {threshold:,g}; give a lower `threshold`")
     return cells
+
+
+def check_threshold(threshold: float | None) -> None:
+    """Raise UsageError unless the stream threshold is None or a finite number of cells, at least 1."""
+    if threshold is not None and not 1 <= threshold < math.inf:
+        raise UsageError(f"`threshold` is {threshold}; it must be a number of cells, 1 or more")
+
+
+def choose_threshold(flow: Flow, threshold: float | None) -> float:
+    """Return the accumulation at which a stream begins: by default, the square root of the number of valid cells."""
+    threshold = threshold or max(math.isqrt(len(flow.order)), 1)
+    log.info(f"a stream begins where {threshold:,g} cells drain")
+    return threshold
+
+
+def _compute_strahler_orders(flow: Flow, cells: Array) -> Bytes:
+    """Return the Strahler order of each stream cell, and 0 elsewhere."""
+    orders = np.zeros(len(flow.is_nodata), np.uint8)
+    assign_strahler_orders(cells, flow.receivers, orders, np.zeros_like(orders))
+    return orders
+
+
+def _vectorise_streams(flow: Flow, cells: Array) -> Features:
+    """Return a line from each head or junction down to the next junction, a sink or the edge of the terrain."""
+    cells = cells[~np.isin(cells, flow.sinks)]
+    receivers = flow.receivers[cells]
+    ends = cells[(np.bincount(receivers)[receivers] > 1) | flow.is_nodata[receivers] | np.isin(receivers, flow.sinks)]
+    ends = ends[np.lexsort((ends, -flow.counts[ends]))]
+    links = flow.label_upstream(ends, cells)
+    mouths = flow.receivers[ends]
+    end_points = flow.locate_centres(mouths)
+    end_points = np.where(flow.is_nodata[mouths, None], (end_points + flow.locate_centres(ends)) / 2, end_points)
+    vertex_links = np.concatenate([links[cells], links[ends]])
+    vertices = np.vstack([flow.locate_centres(cells), end_points])[np.argsort(vertex_links, kind="stable")]
+    properties = {
+        "link": links[ends],
+        "downstream": links[mouths],
+        "strahler": _compute_strahler_orders(flow, cells)[ends].astype(np.int32),
+        "cells": flow.counts[ends].astype(np.int64),
+        "area": flow.areas[ends],
+    }
+    starts = np.cumsum(np.bincount(vertex_links, minlength=1))
+    return Features(Geometry.LineString, vertices, starts, properties=properties, crs=flow.grid.georeference.crs)

@@ -34,7 +34,6 @@ class Flow:
             raise DataError(f"the grid of {grid.shape[1]:,} x {grid.shape[0]:,} cells is too large; use larger cells")
         self.steps = (DIRECTIONS @ [self.shape[1], 1]).astype(np.int32)
         self.is_nodata: Mask = np.pad(np.isnan(grid.values), 1, constant_values=True).ravel()
-        self.void = self.is_nodata
 
     def to_grid_array(self, values: Array) -> Floats:
         """Convert a padded, flat array to float32 in the shape of the grid, with NaN in the nodata cells."""
@@ -48,7 +47,6 @@ class Flow:
         return np.column_stack(self.grid.georeference.to_map(rows - 1.0, columns - 1.0))
 
     def compute_cell_areas(self) -> Doubles:
-        """Return the area of each cell on the ground."""
         width, height = self.cell_sizes
         return np.repeat(width * height, self.shape[1])
 
@@ -135,7 +133,6 @@ class Flow:
         return labels
 
     def _pad_heights(self) -> Floats:
-        """Return a flat copy of the heights, with a border of NaN."""
         return np.pad(self.grid.values, 1, constant_values=np.nan).ravel()
 
     @cached_property

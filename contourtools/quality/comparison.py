@@ -11,8 +11,8 @@ from contourtools.core.feedback import report_progress
 from contourtools.core.grid import Grid, make_grid_like, require_heights
 from contourtools.core.validation import require_count
 from contourtools.crs.resample import resample
+from contourtools.hydrology.drainage import check_threshold, choose_threshold
 from contourtools.hydrology.flow import Flow
-from contourtools.hydrology.stream_network import check_threshold, choose_threshold
 from contourtools.lines.levels import is_unfilled
 from contourtools.quality.accuracy import summarise_errors
 from contourtools.runtime.memory import BytesPerCell, require_memory

@@ -147,7 +147,6 @@ def _cancel_change_at_data(change: Floats, to_nearest: Floats) -> None:
 
 
 def _run_network(estimates: Estimates, origin: tuple[int, int], is_raster: bool) -> Correction:
-    """Run the network once, on the estimates at their own cell size."""
     rows, columns = map(_pad_to_stride, estimates.plate.shape, origin)
 
     def build_strip(strip: slice) -> Floats:

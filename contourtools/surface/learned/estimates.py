@@ -72,7 +72,6 @@ class Estimates(NamedTuple):
     to_nearest: Floats
 
     def crop(self, cells: tuple[slice, slice]) -> "Estimates":
-        """Return a view of some rows and columns of every layer."""
         return Estimates(*(layer[cells] for layer in self))
 
 
@@ -127,9 +126,8 @@ def estimate_surfaces(
         cells = np.nonzero(observations.cells(Role.OBSERVED))
         points = np.column_stack([*cells, scale.normalise(observations.heights[cells])]).astype(np.float64)
     breakline_points = np.empty((0, 3))
-    if (
-        breaks := Breaks.from_contours(contours, *pad_extent(observations, BICUBIC_MARGIN), BICUBIC_MARGIN)
-    ) is not None:
+    breaks = Breaks.from_contours(contours, *pad_extent(observations, BICUBIC_MARGIN), BICUBIC_MARGIN)
+    if breaks is not None:
         breaks = breaks.normalise(*scale)
         breakline_points = breaks.points() - (BICUBIC_MARGIN, BICUBIC_MARGIN, 0)
     if bands.bounded:
@@ -312,7 +310,6 @@ def _choose_local_interval(estimates: Estimates) -> Floats:
 
 
 def _measure_point_distances(observations: Observations, points: Doubles) -> Floats:
-    """Return the distance, in cells, from each cell to the nearest point."""
     distances, _ = find_nearest_points(observations.grid.shape, points, observations.cell_ratio)
     return _to_square_cells(distances, observations)
 

@@ -18,7 +18,6 @@ def hash_weights() -> str:
 
 
 def load_weights() -> dict[str, Floats]:
-    """Read the trained filters and biases, by layer name."""
     return read_weights(WEIGHTS)
 
 

@@ -27,14 +27,14 @@ from contourtools.surface.breaklines import compute_contour_weights, find_breaks
 from contourtools.surface.learned.correction import predict_correction
 from contourtools.surface.learned.estimates import HeightScale, estimate_surfaces
 from contourtools.surface.learned.tiling import (
-    DEFAULT_TILING,
     BandLimits,
     Layers,
     Tiling,
     Window,
+    crop_to_window,
     interpolate_in_blocks,
+    pad_window,
 )
-from contourtools.surface.learned.window import crop_to_window, pad_window
 from contourtools.surface.observations import Observations, warn_if_derived
 from contourtools.surface.solver.plates import require_not_collinear
 from contourtools.surface.validate import ValidatedMap, validate_map
@@ -50,12 +50,10 @@ _AFTER_ESTIMATES = 0.5
 
 
 class DemOptions(NamedTuple):
-    """The options of `dem`, whether to estimate errors, and how to split a large grid."""
-
     plain: bool = False
     remove_sinks: bool = False
     with_error: bool = False
-    tiling: Tiling = DEFAULT_TILING
+    tiling: Tiling = Tiling()
 
 
 class DemResult(NamedTuple):
@@ -154,11 +152,11 @@ def build_dem(grid: Grid, options: DemOptions) -> DemResult:
     interpolate = partial(_interpolate_block, options=options, with_limits=has_constraints)
     with progress_range(_AFTER_BANDS, _AFTER_BLOCKS if has_constraints else 1):
         heights, limits, log_error = interpolate_in_blocks(validated, midpoints, interpolate, options.tiling)
-    to_map_units = partial(map_cells, HeightScale.from_observations(observations).denormalise)
-    heights = to_map_units(heights)
+    scale = HeightScale.from_observations(observations)
+    heights = map_cells(scale.denormalise, heights)
 
     if limits is not None:
-        low, high = to_map_units(limits.low), to_map_units(limits.high)
+        low, high = map_cells(scale.denormalise, limits.low), map_cells(scale.denormalise, limits.high)
         bands = Bands(low, high, midpoints.midpoint, limits.tolerance, midpoints.beside_lines)
         del low, high, limits  # each of these is as large as the grid
         constraints = Constraints(validated, bands, remove_sinks=options.remove_sinks)
@@ -166,9 +164,7 @@ def build_dem(grid: Grid, options: DemOptions) -> DemResult:
         with progress_range(_AFTER_BLOCKS, 1):
             constraints.enforce(heights)
         del constraints
-    errors = np.empty(0, np.float32)
-    if log_error is not None:
-        errors = np.exp(log_error[window]) * np.float32(observations.interval)
+    errors = np.empty(0, np.float32) if log_error is None else np.exp(log_error[window]) * np.float32(scale.interval)
     return DemResult(crop_to_window(observations.build_result(heights), window, grid), errors)
 
 
@@ -210,7 +206,6 @@ def _has_spots_or_water(contours: Contours) -> bool:
 
 
 def _check_memory(grid: Grid, options: DemOptions) -> None:
-    """Raise DataError if `dem` would need more memory for this grid than is available."""
     rows, columns = grid.shape
     block_fraction = options.tiling.block_size**2 / (rows * columns)
     if options.tiling.fits_one_block(grid.shape):

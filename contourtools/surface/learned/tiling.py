@@ -1,9 +1,12 @@
 """Interpolation of a large grid in overlapping blocks, so that most of the memory use does not grow with the grid.
 
 Near the data, the surface depends on little beyond the next few contours, and a block's margin includes those. Where
-an edge is far from the data, it is tied by anchor points to the same map interpolated on coarser cells.
+an edge is far from the data, it is tied by anchor points to the same map interpolated on coarser cells. A grid that
+is a window on a larger map is padded and anchored likewise, so that the contours outside it also shape the surface.
 """
 
+import math
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import compress, pairwise, product
@@ -12,12 +15,17 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools._kernels import blurs
-from contourtools.core.arrays import Doubles, Floats
-from contourtools.core.contours import Polylines
+from contourtools.core.arrays import Doubles, Floats, Indices
+from contourtools.core.contours import Contours, Polylines, Water
+from contourtools.core.errors import DataWarning
 from contourtools.core.feedback import capture_log, log, progress_range
 from contourtools.core.georeference import Georeference
-from contourtools.core.grid import Grid, Role
+from contourtools.core.grid import Grid, Role, get_roles, get_source_heights, require_heights, require_valid_vectors
+from contourtools.geometry import polylines
+from contourtools.geometry.grid_crossings import screening_distances
 from contourtools.geometry.polylines import SegmentIndex
+from contourtools.lines.rasterise import draw_contours
+from contourtools.runtime.memory import BytesPerCell, require_memory
 from contourtools.surface.bands import BandMidpoints, EdgeMargins, find_band_midpoints, find_edge_margins, smoothstep
 from contourtools.surface.breaklines import find_breaks
 from contourtools.surface.learned.correction import COARSE_FACTOR
@@ -34,6 +42,8 @@ _LINE_SEARCH_FACTOR = 4  # a block uses the lines within this multiple of its gr
 _MAX_UNANCHORED_DISTANCE = 48.0  # cells; a map with no cell further than this from the data needs no coarse surface
 _MIN_ANCHOR_DISTANCE = 24.0  # cells from the data, beyond which a block's edge is tied to the coarse surface
 _ANCHOR_OFFSETS = (1, 4)  # cells from an edge to its two rows of anchor points; two rows also fix the slope
+_EXTRA_PADDING = 8  # cells beyond the last contour that affects the window
+_MAX_PADDING = 128  # cells; more distant contours act through a coarser grid, which is cheaper
 
 Window = tuple[slice, slice]
 
@@ -46,11 +56,7 @@ class Tiling(NamedTuple):
     max_margin: int = 160
 
     def fits_one_block(self, shape: tuple[int, int]) -> bool:
-        """Return whether a grid of this shape has no more cells than the largest block."""
         return shape[0] * shape[1] <= self.block_size**2
-
-
-DEFAULT_TILING = Tiling()
 
 
 class BandLimits(NamedTuple):
@@ -69,12 +75,10 @@ class Layers(NamedTuple):
     log_error: Floats | None
 
     def list_arrays(self) -> list[Floats]:
-        """Return every array that is present, in a fixed order."""
         arrays = [self.heights, *(self.limits or ()), self.log_error]
         return [array for array in arrays if array is not None]
 
     def make_zeros(self, shape: tuple[int, int]) -> "Layers":
-        """Return the same set of layers in another shape, filled with zeros."""
         heights, low, high, tolerance, log_error = (np.zeros(shape, np.float32) for _ in range(5))
         limits = None if self.limits is None else BandLimits(low, high, tolerance)
         return Layers(heights, limits, None if self.log_error is None else log_error)
@@ -99,8 +103,7 @@ class Span(NamedTuple):
     @property
     def outputs(self) -> slice:
         """The rows or columns of the grid to which the block contributes."""
-        before, after = int(_FEATHER_FRACTION * self.before), int(_FEATHER_FRACTION * self.after)
-        return slice(self.start - before, self.stop + after)
+        return slice(self.start - int(_FEATHER_FRACTION * self.before), self.stop + int(_FEATHER_FRACTION * self.after))
 
     @property
     def local_outputs(self) -> slice:
@@ -118,8 +121,6 @@ class Span(NamedTuple):
 
 
 class Block(NamedTuple):
-    """A rectangle of the grid that is interpolated on its own."""
-
     rows: Span
     columns: Span
 
@@ -166,7 +167,7 @@ def interpolate_in_blocks(
             rows, columns = block
             inner_sides = [margin > 0 for margin in (rows.before, rows.after, columns.before, columns.after)]
             block_grid = block_map.observations.grid
-            anchors = sample_anchors(coarse, block_grid.georeference, block_grid.shape, inner_sides)
+            anchors = _sample_anchors(coarse, block_grid.georeference, block_grid.shape, inner_sides)
             block_map = block_map._replace(stray_points=np.vstack([block_map.stray_points, anchors]))
         with progress_range(*stage), capture_log():
             layers = interpolate(block_map, midpoints.crop(window), edge_margins)
@@ -211,9 +212,7 @@ def _clip_map(
 ) -> ValidatedMap:
     """Return the part of a map in a window, with the lines outside it that are near enough to affect it."""
     beside_lines = np.ascontiguousarray(midpoints.beside_lines[window]).view(np.uint8)
-    radius = _LINE_SEARCH_FACTOR * float(
-        blurs.chamfer_distances(beside_lines).max()
-    )  # infinite if the window has no line
+    radius = _LINE_SEARCH_FACTOR * float(blurs.chamfer_distances(beside_lines).max())  # infinite with no line
     observations = validated.observations.crop(window)
     width, height = observations.grid.georeference.cell_width, observations.grid.georeference.cell_height
     lines, indices = line_index.within(observations.grid.bounds + radius * np.array([-width, -height, width, height]))
@@ -269,7 +268,7 @@ def _thin_vertices(validated: ValidatedMap) -> ValidatedMap:
     return validated._replace(contours=replace(validated.contours, lines=lines))
 
 
-def sample_anchors(coarse: Grid, fine: Georeference, shape: tuple[int, int], sides: Iterable[bool]) -> Doubles:
+def _sample_anchors(coarse: Grid, fine: Georeference, shape: tuple[int, int], sides: Iterable[bool]) -> Doubles:
     """Return (x, y, height) points of a coarse surface along some sides of a finer grid, skipping its NaN cells.
 
     `sides` selects among north, south, west and east.
@@ -281,3 +280,70 @@ def sample_anchors(coarse: Grid, fine: Georeference, shape: tuple[int, int], sid
     sampler = BilinearSampler.from_points(np.column_stack(coarse.georeference.to_grid(x, y)), coarse.shape)
     heights = sampler.interpolate(coarse.values)
     return np.column_stack([x, y, heights])[~np.isnan(heights)]
+
+
+def pad_window(grid: Grid, interpolate: Callable[[Grid], Grid]) -> tuple[Grid, Window]:
+    """Pad a grid on each side where its contours continue. Return the new grid, and the original's place in it.
+
+    If the widest padding includes too few contours, its edge gets spot heights from `interpolate` on coarser cells.
+    """
+    require_heights(grid)
+    require_valid_vectors(grid)
+    needed = _measure_padding(grid)
+    north, south, west, east = np.minimum(needed, _MAX_PADDING).tolist()
+    rows, columns = grid.shape
+    window = np.s_[north : north + rows, west : west + columns]
+    shape = north + rows + south, west + columns + east
+    require_memory(*shape, BytesPerCell.DEM_WINDOW)
+    if grid.contours is None or not needed.any():
+        return grid, window
+    log.info(f"padding the grid to {shape[1]} x {shape[0]} cells, to include the contours beyond it")
+    inner = grid.georeference
+    outer = replace(inner, west=inner.west - west * inner.cell_width, north=inner.north + north * inner.cell_height)
+    right, bottom = outer.to_map(shape[0] - 0.5, shape[1] - 0.5)
+    contours = polylines.clip_contours(grid.contours, (outer.west, bottom, right, outer.north))
+    if needed.max() > _MAX_PADDING:
+        anchors = _anchor_edges(grid.contours, outer, shape, needed, interpolate)
+        contours = replace(contours, spots=np.vstack([contours.spots, anchors]))
+    padded = draw_contours(replace(contours, boundary=Polylines()), outer, shape)
+    values = padded.values.copy()
+    roles = get_roles(padded).copy()
+    values[window] = get_source_heights(grid)
+    roles[window] = np.where(get_roles(grid) == Role.OUTSIDE, Role.OUTSIDE, ~np.isnan(values[window]))
+    return grid.replace(values=values, georeference=outer, roles=roles, sources=None, contours=contours), window
+
+
+def crop_to_window(surface: Grid, window: Window, original: Grid) -> Grid:
+    """Remove the padding that `pad_window` added to `original` from an interpolated surface."""
+    if surface.shape == original.shape:
+        return surface
+    roles = get_roles(surface)[window]
+    sources = None if surface.sources is None else get_source_heights(surface)[window][roles == Role.OBSERVED]
+    return original.replace(values=surface.values[window], roles=roles, sources=sources)
+
+
+def _measure_padding(grid: Grid) -> Indices:
+    """Return the padding, in cells, needed to the north, south, west and east. It stops where the contours end."""
+    if grid.contours is None or not len(grid.contours.lines):
+        return np.zeros(4, np.int64)
+    rows, columns = grid.georeference.to_grid(*grid.contours.lines.vertices.T)
+    beyond = np.array([-rows.min(), rows.max() + 1 - grid.shape[0], -columns.min(), columns.max() + 1 - grid.shape[1]])
+    if beyond.max() < 1:
+        return np.zeros(4, np.int64)
+    distances = screening_distances(grid.contours, grid.georeference, grid.shape, is_whole_map=True)
+    padding = np.maximum(distances, distances.max() / 4) + _EXTRA_PADDING
+    return np.minimum(padding, beyond).clip(0).astype(np.int64)
+
+
+def _anchor_edges(
+    contours: Contours, fine: Georeference, shape: tuple[int, int], needed: Indices, interpolate: Callable[[Grid], Grid]
+) -> Doubles:
+    """Return (x, y, height) points from a coarser surface, along the sides that `needed` more padding than they got."""
+    factor = math.ceil(2 * needed.max() / _MAX_PADDING)
+    width, height = factor * fine.cell_width, factor * fine.cell_height
+    coarse = replace(fine, west=fine.west - width, north=fine.north + height, cell_width=width, cell_height=height)
+    coarse_shape = shape[0] // factor + 3, shape[1] // factor + 3
+    contours = replace(contours, water=Water(), neatlines=Polylines(), boundary=Polylines())
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the fine run repeats those that matter
+        surface = interpolate(draw_contours(contours, coarse, coarse_shape))
+    return _sample_anchors(surface, fine, shape, needed > _MAX_PADDING)

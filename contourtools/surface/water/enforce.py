@@ -66,9 +66,8 @@ def _compute_spot_targets(heights: Floats, validated: ValidatedMap) -> Floats:
     points = np.column_stack(grid.georeference.to_grid(x, y))
     is_used = ((points.round(6) >= 0) & (points.round(6) <= np.subtract(heights.shape, 1))).all(axis=1)
     if (breaks := find_breaks(grid)) is not None:  # the cells around a point may lie on both sides of a break
-        is_used &= (
-            BilinearSampler.from_points(points, grid.shape).interpolate(breaks.adjacent_cells().astype(np.float32)) == 0
-        )
+        beside_breaks = breaks.adjacent_cells().astype(np.float32)
+        is_used &= BilinearSampler.from_points(points, grid.shape).interpolate(beside_breaks) == 0
     if not is_used.any():
         return np.broadcast_to(np.float32("nan"), heights.shape)
     sampler = BilinearSampler.from_points(points[is_used], grid.shape)

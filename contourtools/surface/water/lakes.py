@@ -7,10 +7,8 @@ import numpy as np
 
 from contourtools._kernels import blurs, regions
 from contourtools.core.arrays import Array, Floats, Indices, Mask
-from contourtools.core.contours import Water
 from contourtools.core.errors import warn_about_items
 from contourtools.core.feedback import log
-from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Role
 from contourtools.geometry import polylines
 from contourtools.geometry.polygon_fill import fill_polygons
@@ -123,7 +121,6 @@ def _shift_to_neighbours(labels: Array) -> list[Array]:
 
 
 def _compute_group_quantiles(values: Floats, groups: Indices, quantile: float) -> Floats:
-    """Return one quantile of the values in each group, without interpolation."""
     counts = np.bincount(groups)
     positions = polylines.counts_to_starts(counts)[:-1] + (counts * quantile).astype(np.int64)
     return values[np.lexsort((values, groups))][positions]
@@ -181,10 +178,3 @@ def _ramp_up(distances: Floats) -> Floats:
     """Return weights that rise smoothly from 0 at distance 0 to 1 a few cells away."""
     fractions = np.minimum(distances / np.float32(_RAMP_WIDTH), 1)
     return fractions * (2 - fractions)
-
-
-def stated_levels(water: Water, georeference: Georeference, shape: tuple[int, int]) -> Floats:
-    """Return the stated level of each cell's lake, and infinity on land."""
-    return fill_polygons(
-        water.shores, water.lakes, np.nan_to_num(water.levels, nan=_UNKNOWN_LEVEL), georeference, shape
-    )

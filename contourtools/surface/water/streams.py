@@ -181,5 +181,4 @@ def _propagate_min(values: Floats, sources: Indices, targets: Indices) -> Floats
 
 
 def _propagate_max(values: Floats, sources: Indices, targets: Indices) -> Floats:
-    """Return, for each node, the maximum value over itself and all nodes from which links lead to it."""
     return -_propagate_min(-values, sources, targets)
