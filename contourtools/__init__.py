@@ -21,7 +21,7 @@ _HOMES = {
     "Polylines": "core.contours",
     "Role": "core.grid",
     "drainage": "hydrology.drainage",
-    "terrain_attribute": "terrain.attributes",
+    "terrain_attribute": "terrain.derivatives",
     "Mesh": "core.mesh",
     "tin": "mesh.tin",
     "mesh_to_grid": "mesh.to_grid",

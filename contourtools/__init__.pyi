@@ -43,7 +43,7 @@ from contourtools.surface.methods.odetlap import odetlap as odetlap
 from contourtools.surface.methods.ridges import ridges as ridges
 from contourtools.surface.methods.smooth import smooth as smooth
 from contourtools.surface.methods.thinplate import thinplate as thinplate
-from contourtools.terrain.attributes import terrain_attribute as terrain_attribute
+from contourtools.terrain.derivatives import terrain_attribute as terrain_attribute
 from contourtools.visibility.index import vix as vix
 from contourtools.visibility.index import vix_difference as vix_difference
 from contourtools.visibility.site_selection import Siting as Siting

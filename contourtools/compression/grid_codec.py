@@ -66,7 +66,10 @@ def compress(grid: Grid, *, max_error: float | None = None, bits: float | None =
     _require_codec_memory(*grid.shape)
     known = ~np.isnan(grid.values)
     values = np.where(known, grid.values, np.float32(0))
-    header = _pack_metadata(grid) + tile_coder.encode_nodata_mask(known)
+    place = grid.georeference
+    transform = _GEOREFERENCE.pack(place.west, place.north, place.cell_width, place.cell_height)
+    names = map(pack_text, (place.crs, place.unit, grid.kind, grid.unit))
+    header = b"".join([*map(pack_count, grid.shape), transform, *names, tile_coder.encode_nodata_mask(known)])
     if bits:
         capacity = container.compute_capacity(_compute_byte_budget(bits, known.size))
         body = lossy.encode_progressive(values, known, capacity - len(header))
@@ -150,14 +153,6 @@ def _require_codec_memory(rows: int, columns: int) -> None:
 def _compute_byte_budget(bits: float, cells: int) -> int:
     """Convert bits per cell to a file size in bytes, capped at what a complete code could need."""
     return int(min(float(bits) * cells / 8, lossy.MAX_BITS_PER_CELL * cells / 8 + 2**20))
-
-
-def _pack_metadata(grid: Grid) -> bytes:
-    """Encode a grid's shape, georeferencing, kind and unit for the file header."""
-    place = grid.georeference
-    transform = _GEOREFERENCE.pack(place.west, place.north, place.cell_width, place.cell_height)
-    names = map(pack_text, (place.crs, place.unit, grid.kind, grid.unit))
-    return b"".join([*map(pack_count, grid.shape), transform, *names])
 
 
 def _decode_values(reader: FieldReader, known: Mask, bits: float | None, is_complete: bool) -> Floats:

@@ -100,7 +100,8 @@ def encode_bounded(values: Floats, known: Mask, max_error: float) -> bytes:
     if tolerance > 0:
         span = _ValueRange.from_values(lattice, table)
         stride = 2 * tolerance + 1
-        codes.append(_encode_rounded(values, known, span, stride))
+        rounded = tile_coder.encode_integers((lattice.quantise(values) + stride // 2) // stride, known)
+        codes.append(bytes(Method.ROUNDED) + bytes(span) + pack_count(stride) + rounded)
         if 8 * len(codes[0]) < _MAX_WAVELET_RATE * np.count_nonzero(known):
             codes.append(_encode_corrected(values, known, span, stride))
     if not codes or lossless.compute_median_gap(table) > max_error:
@@ -136,12 +137,6 @@ def _choose_lattice(table: Floats, max_error: float) -> tuple[Lattice, int]:
     if np.isinf(lattice.dequantise(lattice.quantise(table[[0, -1]]))).any():
         lattice = finest  # the largest floats must not round up to infinity
     return lattice, math.floor(max_error / lattice.spacing - 0.5)
-
-
-def _encode_rounded(values: Floats, known: Mask, span: _ValueRange, stride: int) -> bytes:
-    """Encode each value as the nearest multiple of `stride` lattice spacings."""
-    steps = tile_coder.encode_integers((span.lattice.quantise(values) + stride // 2) // stride, known)
-    return bytes(Method.ROUNDED) + bytes(span) + pack_count(stride) + steps
 
 
 def _encode_corrected(values: Floats, known: Mask, span: _ValueRange, stride: int) -> bytes:

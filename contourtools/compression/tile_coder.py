@@ -108,7 +108,8 @@ def _encode_layer(encode_tile: Callable[..., bytes], layer: Array, *context: Arr
     def encode_window(window: Window) -> bytes:
         return pack_blob(encode_tile(*(np.ascontiguousarray(array[window]) for array in (layer, *context))))
 
-    sides = list(map(_choose_tile_side, layer.shape, _TILE_SHAPE))
+    tile_counts = np.ceil(np.divide(layer.shape, _TILE_SHAPE))
+    sides = np.ceil(layer.shape / tile_counts).astype(int).tolist()  # nearly equal tiles
     codes = _map_in_threads(encode_window, list(_iterate_windows(layer.shape, *sides)))
     return b"".join([*map(pack_count, sides), *codes])
 
@@ -129,12 +130,6 @@ def _decode_layer(reader: FieldReader, decode_tile: Callable[..., bool], layer: 
     if not all(_map_in_threads(decode_window, tiles)):
         raise make_damage_error("the length of a tile's code does not match its cells")
     return layer
-
-
-def _choose_tile_side(length: int, max_side: int) -> int:
-    """Return the side that splits `length` into the fewest tiles, of nearly equal size."""
-    tiles = -(-length // max_side)
-    return -(-length // tiles)
 
 
 def _iterate_windows(shape: tuple[int, ...], height: int, width: int) -> Iterator[Window]:

@@ -26,7 +26,7 @@ from contourtools.images.pixels import enlarge_nearest
 from contourtools.images.themes import HEIGHT_THEMES, LAYER_THEMES, Limits, Painter, choose_layer_theme
 from contourtools.lines.levels import has_contours, is_unfilled
 from contourtools.runtime.memory import BytesPerCell, require_memory
-from contourtools.terrain.attributes import AZIMUTH
+from contourtools.terrain.derivatives import AZIMUTH
 
 Light = Callable[[], Floats]
 

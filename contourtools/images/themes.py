@@ -25,7 +25,7 @@ from contourtools.images.pixels import enlarge_bilinear, enlarge_nearest, min_an
 from contourtools.lines.levels import has_contours
 from contourtools.quality.accuracy import compute_contour_errors, compute_reference_errors
 from contourtools.terrain import derivatives
-from contourtools.terrain.attributes import AZIMUTH
+from contourtools.terrain.derivatives import AZIMUTH
 
 Limits = tuple[float, float]
 

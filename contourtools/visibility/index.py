@@ -322,22 +322,15 @@ def _estimate_strip(caster: RayCaster, strip: slice, rays: int, tolerance: float
     total_rays = half * int(wanted.sum())
     for count in (half << doubling for doubling in range(_MAX_DOUBLINGS + 1)):
         new_areas = caster.cast_rays(strip, wanted, count, 0.5)
-        error = np.where(wanted, _compute_standard_error(areas, new_areas), error)
-        areas = np.where(wanted, areas + new_areas, areas)
+        visible, total = combined = areas + new_areas
+        # Half the difference of the two sets' indices, in a form that allows for unequal total areas.
+        error = np.where(wanted, 2 * abs(areas[0] - visible / total * areas[1]) / total, error)
+        areas = np.where(wanted, combined, areas)
         total_rays += count * int(wanted.sum())
         wanted = wanted & (_pool_errors(error) > tolerance)
         if not wanted.any():
             break
     return np.where(valid, areas[0] / areas[1], np.float32("nan")), error, total_rays
-
-
-def _compute_standard_error(even: Floats, odd: Floats) -> Floats:
-    """Return half the difference between two ray sets' indices, given their (visible, total) areas.
-
-    This form also holds if one set covers less area than the other.
-    """
-    total = even[1] + odd[1]
-    return 2 * abs(even[0] - (even[0] + odd[0]) / total * even[1]) / total
 
 
 def _pool_errors(error: Floats) -> Floats:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from contourtools.core.arrays import Doubles, Indices
 from contourtools.core.errors import DataError, UsageError, warn
 from contourtools.core.feedback import log
-from contourtools.core.grid import MAX_LENGTH, Grid, get_value_range, infer_height_unit, require_heights
+from contourtools.core.grid import MAX_LENGTH, Grid, infer_height_unit, require_heights
 from contourtools.core.positions import as_points, describe_point, locate_cells
 from contourtools.core.units import METRES_PER_UNIT
 from contourtools.core.validation import as_array
@@ -208,15 +208,6 @@ def group_by_settings(scene: Scene, table: Mapping[str, ArrayLike]) -> list[tupl
         except UsageError as error:
             raise DataError(f"{describe_point(points, indices[0], 'observer')}: {error}") from error
     return groups
-
-
-def find_highest_point(grid: Grid) -> tuple[float, float]:
-    """Return the (x, y) of the highest cell. Ties go to the first in row order."""
-    bottom, top = get_value_range(grid)
-    if bottom > top:
-        raise DataError("every cell is void (nodata), so there is no highest point")
-    row, column = divmod(int(np.argmax(grid.values == top)), grid.shape[1])
-    return grid.georeference.to_map(float(row), float(column))
 
 
 def _broadcast_columns(table: Mapping[str, ArrayLike]) -> dict[str, Doubles]:

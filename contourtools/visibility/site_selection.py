@@ -135,10 +135,16 @@ def site(
     gains = [(number, cover.coverage.select(number)) for number in range(len(fixed))]
     if not cover.is_complete:
         _search_sites(scene, cover, allowed_cells, candidates)
+    reached = cover.coverage.visible_cells / valid_count
     if not cover.is_complete:
-        reached = cover.coverage.visible_cells / valid_count
         warn(f"the coverage stops at {reached:.2%}: none of the allowed cells that were tried adds to it")
-    return _build_result(cover.coverage, [*gains, *cover.rank_by_gain()], len(fixed), valid)
+    numbers, added = np.array([*gains, *cover.rank_by_gain()], np.int64).reshape(-1, 2).T
+    observers = cover.coverage.candidates[numbers]
+    x, y = grid.georeference.to_map(*observers.cells.T.astype(np.float64))
+    joint = np.where(valid, cover.coverage.compute_joint_viewshed(), np.float32("nan"))
+    log.info(f"together they see {reached:.2%} of the terrain")
+    table = np.column_stack([x, y, observers.heights])
+    return Siting(table, len(fixed), added / valid_count, reached, make_grid_like(grid, joint, "mask"))
 
 
 class _CandidateFinder:
@@ -229,18 +235,6 @@ def _improve_cover(scene: Scene, cover: SetCover, finder: _CandidateFinder) -> N
             break
         report_progress(0.7 + 0.3 * (done + 1) / (_MAX_PASSES + 1))
     cover.grow()
-
-
-def _build_result(coverage: Coverage, gains: list[tuple[int, int]], existing: int, valid: Mask) -> Siting:
-    """Assemble the `Siting` from (candidate number, cells added) pairs, in their final order."""
-    grid, valid_count = coverage.scene.grid, int(valid.sum())
-    numbers, added = np.array(gains, np.int64).reshape(-1, 2).T
-    observers = coverage.candidates[numbers]
-    x, y = grid.georeference.to_map(*observers.cells.T.astype(np.float64))
-    joint = make_grid_like(grid, np.where(valid, coverage.compute_joint_viewshed(), np.float32("nan")), "mask")
-    fraction = coverage.visible_cells / valid_count
-    log.info(f"together they see {fraction:.2%} of the terrain")
-    return Siting(np.column_stack([x, y, observers.heights]), existing, added / valid_count, fraction, joint)
 
 
 def _find_allowed_cells(grid: Grid, valid: Mask, allowed: Grid | ArrayLike | None) -> Mask:

@@ -8,26 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from contourtools.core.arrays import Array, Floats
-from contourtools.core.errors import UsageError
+from contourtools.core.errors import DataError, UsageError
 from contourtools.core.feedback import log, report_progress
 from contourtools.core.georeference import Georeference
-from contourtools.core.grid import Grid
+from contourtools.core.grid import Grid, get_value_range
 from contourtools.core.validation import require_choice
 from contourtools.runtime.memory import BytesPerCell, require_memory
-from contourtools.visibility.line_of_sight import (
-    HorizonRule,
-    ObserverWindows,
-    compute_grid_codes,
-    convert_codes_to_floats,
-)
-from contourtools.visibility.scene import (
-    Observers,
-    Scene,
-    build_scene,
-    find_highest_point,
-    group_by_settings,
-    locate_observers,
-)
+from contourtools.visibility import line_of_sight
+from contourtools.visibility.line_of_sight import HorizonRule, ObserverWindows
+from contourtools.visibility.scene import Observers, Scene, build_scene, group_by_settings, locate_observers
 
 METHODS = ("exact", "ring")
 RULES = ("min", "interpolated", "max")
@@ -45,7 +34,7 @@ class CompactViewshed:
     history: tuple[str, ...]
 
     def to_grid(self) -> Grid:
-        values = convert_codes_to_floats(self.cells) if self.cells.dtype == np.uint8 else self.cells
+        values = line_of_sight.convert_codes_to_floats(self.cells) if self.cells.dtype == np.uint8 else self.cells
         return Grid(values, self.georeference, kind=self.kind, unit=self.unit, history=self.history)
 
 
@@ -132,21 +121,7 @@ def viewshed(
     >>> ct.viewshed(wall, {"x": [0.5, 2.5], "y": 0.5, "radius": [np.nan, 1]}).values.tolist()
     [[1.0, 2.0, 2.0, 1.0, 0.0]]
     """
-    return compute_compact_viewshed(
-        grid,
-        at,
-        observer_height=observer_height,
-        target_height=target_height,
-        radius=radius,
-        inner_radius=inner_radius,
-        azimuth=azimuth,
-        tilt=tilt,
-        curvature=curvature,
-        refraction=refraction,
-        method=method,
-        rule=rule,
-        result=result,
-    ).to_grid()
+    return compute_compact_viewshed(**locals()).to_grid()
 
 
 def compute_compact_viewshed(
@@ -168,7 +143,7 @@ def compute_compact_viewshed(
     )
     require_memory(*grid.shape, BytesPerCell.VIEWSHED_VISIBLE)
     if isinstance(at, str) and at == "highest":
-        at = find_highest_point(grid)
+        at = _find_highest_point(grid)
     if isinstance(at, Mapping):
         groups, is_single = group_by_settings(scene, at), False
     else:
@@ -178,7 +153,7 @@ def compute_compact_viewshed(
         log.info("the observer is in row {} and column {}".format(*observers.cells[0]))
     cells: Array
     if is_single and result == "visible" and not scene.settings.has_limited_view:
-        cells = compute_grid_codes(scene, observers, horizon_rule)
+        cells = line_of_sight.compute_grid_codes(scene, observers, horizon_rule)
     else:
         per_cell = BytesPerCell.VIEWSHED_CLASSES if result == "classes" else BytesPerCell.VIEWSHED_HEIGHT
         require_memory(*grid.shape, per_cell)
@@ -190,6 +165,15 @@ def compute_compact_viewshed(
     kinds = {"visible": "mask" if is_single else "quantity", "height": "quantity", "classes": "classes"}
     unit = grid.unit if result == "height" else None
     return CompactViewshed(cells, grid.georeference, kinds[result], unit, grid.history)
+
+
+def _find_highest_point(grid: Grid) -> tuple[float, float]:
+    """Return the (x, y) of the highest cell. Ties go to the first in row order."""
+    bottom, top = get_value_range(grid)
+    if bottom > top:
+        raise DataError("every cell is void (nodata), so there is no highest point")
+    row, column = divmod(int(np.argmax(grid.values == top)), grid.shape[1])
+    return grid.georeference.to_map(float(row), float(column))
 
 
 def _select_horizon_rule(method: str, rule: str, result: str) -> HorizonRule:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from support.sight_lines import hills, in_metres
 
 from contourtools import DataError, Georeference, Grid, UsageError, read, terrain_attribute, write
-from contourtools.terrain.attributes import RESULTS
+from contourtools.terrain.derivatives import RESULTS
 
 needs_gdaldem = pytest.mark.skipif(not shutil.which("gdaldem"), reason="gdaldem is not installed")
 # Our options, gdaldem's, and the tolerance. It rounds the light to whole numbers, and adds heights in single precision.

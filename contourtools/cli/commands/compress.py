@@ -44,15 +44,11 @@ def compress(
     with track_rounding_errors() as losses:
         grid = read_input_grid(file, nodata)
     if losses and not bits:
-        max_error = _subtract_rounding_error(max_error or 0, sum(losses))
+        rounding = sum(losses)
+        max_error = (max_error or 0) - rounding
+        if max_error < 0:
+            raise DataError(
+                f"the input has values that 32-bit floats cannot hold, and they would change by up to {rounding:.3g}; "
+                "give a larger --max-error than that, or pipe the input through convert, which rounds it"
+            )
     write_output(target, [grid_codec.compress(grid, max_error=max_error, bits=bits)])
-
-
-def _subtract_rounding_error(max_error: float, rounding: float) -> float:
-    """Return the error still allowed after rounding the input to float32, or raise if it is exceeded."""
-    if rounding > max_error:
-        raise DataError(
-            f"the input has values that 32-bit floats cannot hold, and they would change by up to {rounding:.3g}; "
-            "give a larger --max-error than that, or pipe the input through convert, which rounds it"
-        )
-    return max_error - rounding

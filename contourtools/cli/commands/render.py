@@ -11,7 +11,7 @@ from contourtools.formats import png
 from contourtools.formats.files import write_output
 from contourtools.images.render import render as render_grid
 from contourtools.images.themes import HEIGHT_THEMES, LAYER_THEMES
-from contourtools.terrain.attributes import AZIMUTH
+from contourtools.terrain.derivatives import AZIMUTH
 
 
 @command(Job.JUDGING)

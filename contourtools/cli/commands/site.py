@@ -7,7 +7,6 @@ import numpy as np
 from contourtools.cli.command import Job, command
 from contourtools.cli.io import prepare_grid_writer, read_extra_grid, read_observer_file, reads_surface, resolve_output
 from contourtools.cli.options import FILE, cog_option, output_option, refraction_option, sight_options
-from contourtools.core.arrays import Doubles
 from contourtools.core.errors import UsageError
 from contourtools.core.features import Features, Geometry
 from contourtools.core.grid import Grid
@@ -55,22 +54,15 @@ def site(
     write_viewshed = prepare_grid_writer(viewshed, False, None) if viewshed else None
     if str(viewshed) == "-" and not isinstance(target, Path):
         raise UsageError("the observers and their viewshed cannot both go to standard output; give -o FILE")
-    plan = site_selection.site(
-        grid,
-        existing=_read_existing(existing, grid) if existing else (),
-        allowed=read_extra_grid(allowed),
-        **options,
-    )
+    fixed = np.empty((0, 2))
+    if existing:
+        table = read_observer_file(existing, grid, heights_only=True)
+        fixed = np.column_stack([table[name] for name in ("x", "y", "observer_height") if name in table])
+    plan = site_selection.site(grid, existing=fixed, allowed=read_extra_grid(allowed), **options)
     with atomic_outputs():  # the observers come last, so that Make never finds them without their viewshed
         if write_viewshed:
             write_viewshed(plan.viewshed)
         write_features(_build_features(plan, grid), target)
-
-
-def _read_existing(file: Path, grid: Grid) -> Doubles:
-    """Read existing observers from a file, as rows of x, y and, if given, eye height."""
-    table = read_observer_file(file, grid, heights_only=True)
-    return np.column_stack([table[name] for name in ("x", "y", "observer_height") if name in table])
 
 
 def _build_features(plan: site_selection.Siting, grid: Grid) -> Features:

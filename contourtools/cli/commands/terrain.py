@@ -5,32 +5,25 @@ import click
 from contourtools.cli.command import Job, command
 from contourtools.cli.io import reads_surface, writes_grid
 from contourtools.core.grid import Grid
-from contourtools.terrain import attributes
+from contourtools.terrain.derivatives import ALTITUDE, AZIMUTH, METHODS, RESULTS, terrain_attribute
 
 
 @command(Job.FORMS)
 @writes_grid
 @reads_surface
-@click.option("--result", type=click.Choice(attributes.RESULTS), default="slope", help="The quantity to output.")
+@click.option("--result", type=click.Choice(RESULTS), default="slope", help="The quantity to output.")
 @click.option(
-    "--method",
-    type=click.Choice(attributes.METHODS),
-    show_default="horn",
-    help="Take the gradient from eight neighbours, or by central differences from four.",
+    "--method", type=click.Choice(METHODS), show_default="horn", help="'horn' uses 8 neighbours; 'central' uses 4."
 )
 @click.option(
-    "--azimuth",
-    type=float,
-    metavar="DEGREES",
-    show_default=f"{attributes.AZIMUTH:g}",
-    help="For hillshade: the sun's bearing, clockwise from north.",
+    "--azimuth", type=float, metavar="DEGREES", show_default=f"{AZIMUTH:g}", help="For hillshade: the sun's bearing."
 )
 @click.option(
     "--altitude",
     type=float,
     metavar="DEGREES",
-    show_default=f"{attributes.ALTITUDE:g}",
-    help="For hillshade: the sun's angle above the horizon.",
+    show_default=f"{ALTITUDE:g}",
+    help="For hillshade: the sun's elevation.",
 )
 @click.option("--exaggeration", type=float, metavar="F", help="For hillshade: the vertical exaggeration.")
 def terrain(grid: Grid, **options: Any) -> Grid:
@@ -38,7 +31,7 @@ def terrain(grid: Grid, **options: Any) -> Grid:
 
     'slope' is in degrees, and 'slope-percent' is 100 times the rise over the run. 'aspect' is the bearing that the
     terrain faces, clockwise from north; flat cells are nodata. 'hillshade' runs from 1 in shadow to 255 facing the
-    sun. The curvatures are per metre, and positive where the terrain is convex.
+    sun, whose --azimuth is also clockwise from north. The curvatures are per metre, and positive if convex.
 
     Distances are measured on the ground, so grids in degrees and heights in feet need no scale factor. Cells beside
     an edge or nodata get values too.
@@ -48,4 +41,4 @@ def terrain(grid: Grid, **options: Any) -> Grid:
       contourtools terrain N44W072.hgt --result slope -o slope.tif
       contourtools terrain dem.tif --result hillshade --azimuth 270 --altitude 30 > shade.pgm
     """
-    return attributes.terrain_attribute(grid, **options)
+    return terrain_attribute(grid, **options)

@@ -31,7 +31,6 @@ _COLUMNS_OF_OPTION = {"azimuth": ("azimuth_from", "azimuth_to"), "tilt": ("tilt_
 @click.option("--inner-radius", default=0.0, metavar="R", help="Exclude nearer cells; they still hide others.")
 @click.option(
     "--azimuth",
-    type=float,
     nargs=2,
     default=(0.0, 360.0),
     metavar="FROM TO",
@@ -39,7 +38,6 @@ _COLUMNS_OF_OPTION = {"azimuth": ("azimuth_from", "azimuth_to"), "tilt": ("tilt_
 )
 @click.option(
     "--tilt",
-    type=float,
     nargs=2,
     default=(-90.0, 90.0),
     metavar="LOW HIGH",

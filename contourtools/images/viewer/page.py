@@ -29,8 +29,7 @@ from contourtools.images.hillshade import choose_exaggeration, light_vector
 from contourtools.images.pixels import min_and_max
 from contourtools.lines.levels import has_contours, is_unfilled
 from contourtools.lines.vectorise import contours_of
-from contourtools.terrain.attributes import AZIMUTH
-from contourtools.terrain.derivatives import compute_gradient
+from contourtools.terrain.derivatives import AZIMUTH, compute_gradient
 
 DEFAULT_MAX_CELLS = 2_000_000  # enough for a 7.5-minute quad at 10 m, or a 3-arc-second SRTM tile
 
