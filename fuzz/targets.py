@@ -103,7 +103,7 @@ def _read_tiff(data: bytes) -> object:
 
 TARGETS = {
     "pgm": Target(_read_pgm, grid_seeds.pgm, "netpbm stream stream_arrays"),
-    "dlg": Target(partial(_read_map, dlg.recognises), map_seeds.dlgs, "dlg dlg_records hypsography"),
+    "dlg": Target(partial(_read_map, dlg.recognises), map_seeds.dlgs, "dlg hypsography"),
     "sdts": Target(_read_sdts, sdts_seeds.transfers, "iso8211 sdts"),
     "ctz": Target(_read_compressed, grid_seeds.compressed, "compression/*"),
     "esri": Target(_read_esri, grid_seeds.esri_grids, "esri*"),

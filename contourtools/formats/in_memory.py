@@ -52,7 +52,6 @@ def read_data_array(array: Any, nodata: float | None) -> Grid:
 
 
 def _require_even_spacing(coordinates: Any, axis: str) -> None:
-    """Raise DataError unless the coordinates along an axis are evenly spaced."""
     even, step = np.linspace(coordinates[0], coordinates[-1], len(coordinates), retstep=True)
     if np.abs(coordinates - even).max() > _SPACING_TOLERANCE * abs(step):
         raise DataError(f"its {axis} coordinates are not evenly spaced; resample it with rio.reproject")

@@ -130,7 +130,6 @@ def _encode_ply(vertices: Doubles, triangles: Array, comments: list[str]) -> Chu
 
 
 def _compute_normals(corners: Doubles) -> Doubles:
-    """Compute the unit normal of each triangle, given its three corners."""
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     return normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(np.finfo(float).tiny)
 

@@ -93,10 +93,7 @@ _FORMATS = (
     _Format("a Garmin map", rb".{16}DSKIMG\0", as_map="export its contours as a shapefile, as GPSMapEdit can"),
     _Format("an Office document", OFFICE_DOCUMENT, as_map="save its table as CSV", is_map=False),
     _Format(
-        "an old Office document or DGN 8",
-        _COMPOUND_FILE,
-        as_map="save a table as CSV, or a drawing as DXF",
-        is_map=False,
+        "an old Office document or DGN 8", _COMPOUND_FILE, as_map="save a table as CSV, or a map as DXF", is_map=False
     ),
     _Format(
         "an SVG image",

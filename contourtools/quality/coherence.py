@@ -112,5 +112,4 @@ def _sum_height_steps(grid: Grid) -> float:
 
 
 def _divide_sums(parts: Doubles, wholes: Doubles) -> float | None:
-    """Divide the sum of `parts` by the sum of `wholes`, or return None if those are all zero."""
     return float(parts.sum() / wholes.sum()) if wholes.any() else None

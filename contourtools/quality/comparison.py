@@ -56,7 +56,7 @@ def compare(
     Returns
     -------
     dict
-        What ``contourtools compare --json`` prints. Errors are the copy minus the original, and fractions run
+        What the compare command prints as JSON. Errors are the copy minus the original, and fractions run
         from 0 to 1. A measure that cannot be computed is None.
 
     Raises
@@ -193,10 +193,8 @@ def _compute_pair_agreement(first: Array, second: Array) -> float:
 
 
 def _compute_fraction_filled(flow: Flow) -> float:
-    """Return the fraction of cells that depression filling raises."""
     return int(np.count_nonzero(flow.to_grid_array(flow.filled) > flow.grid.values)) / len(flow.order)
 
 
 def _divide(part: int, whole: int) -> float | None:
-    """Return `part` / `whole`, or None if `whole` is 0."""
     return part / whole if whole else None

@@ -16,31 +16,15 @@ from contourtools.crs.resample import have_same_cells
 from contourtools.lines.levels import find_base_level, find_interval, has_contours, is_unfilled
 from contourtools.lines.rasterise import rasterise
 from contourtools.lines.vectorise import contours_of
-from contourtools.quality.accuracy import (
-    compute_contour_errors,
-    compute_reference_errors,
-    find_usgs_level,
-    summarise_errors,
-)
+from contourtools.quality import accuracy, smoothness
 from contourtools.quality.coherence import measure_coherence
-from contourtools.quality.smoothness import (
-    choose_class_count,
-    count_height_classes,
-    find_inconsistent_slopes,
-    measure_curvature,
-    measure_flatness,
-)
 from contourtools.runtime.memory import BytesPerCell, require_memory
 
 _MAX_FRACTION_ON_CONTOURS = 0.9  # of a reference's cells, for a USGS level
 
 
 def metrics(
-    grid: Grid,
-    *,
-    reference: Grid | None = None,
-    interval: float | None = None,
-    contours: Contours | Grid | None = None,
+    grid: Grid, *, reference: Grid | None = None, interval: float | None = None, contours: Contours | Grid | None = None
 ) -> dict[str, Any]:
     """Measure a surface's smoothness and accuracy.
 
@@ -58,7 +42,7 @@ def metrics(
     Returns
     -------
     dict
-        What ``contourtools metrics --json`` prints. A measure that lacks what it needs (source contours, a reference
+        What the metrics command prints as JSON. A measure that lacks what it needs (source contours, a reference
         or an interval) is None.
 
     Raises
@@ -86,18 +70,20 @@ def metrics(
         grid = _attach_source_contours(grid, contours)
     interval = choose_interval(grid, interval)
     base = find_base_level(grid, interval) if interval else 0.0
-    at_contours = compute_contour_errors(grid) if has_contours(grid) else None
-    against_reference = None if reference is None else compute_reference_errors(grid, reference)
+    at_contours = accuracy.compute_contour_errors(grid) if has_contours(grid) else None
+    against_reference = None if reference is None else accuracy.compute_reference_errors(grid, reference)
     independent = _select_independent_errors(against_reference, at_contours)
     return {
         "cells": int(np.count_nonzero(~np.isnan(grid.values))),
         "unit": grid.unit,
         "interval": interval,
-        "curvature": measure_curvature(grid),
-        "cells_out_of_step": int(np.count_nonzero(find_inconsistent_slopes(grid))),
-        "contours": None if at_contours is None else summarise_errors(at_contours, interval),
-        "reference": None if against_reference is None else summarise_errors(against_reference, interval),
-        "usgs_level": None if independent is None else find_usgs_level(independent, interval, infer_height_unit(grid)),
+        "curvature": smoothness.measure_curvature(grid),
+        "cells_out_of_step": int(np.count_nonzero(smoothness.find_inconsistent_slopes(grid))),
+        "contours": None if at_contours is None else accuracy.summarise_errors(at_contours, interval),
+        "reference": None if against_reference is None else accuracy.summarise_errors(against_reference, interval),
+        "usgs_level": None
+        if independent is None
+        else accuracy.find_usgs_level(independent, interval, infer_height_unit(grid)),
         "coherence": measure_coherence(grid, interval, base) if interval else None,
         "height_classes": _summarise_height_classes(grid, interval, base) if interval else None,
     }
@@ -133,8 +119,8 @@ def choose_interval(grid: Grid, interval: float | None) -> float | None:
 
 def _summarise_height_classes(grid: Grid, interval: float, base: float) -> dict[str, Any]:
     """Return the number of cells in each height class, and the flatness of that histogram."""
-    counts = count_height_classes(grid, interval, base, choose_class_count(grid, interval))
-    return {"flatness": measure_flatness(counts), "counts": counts.tolist()}
+    counts = smoothness.count_height_classes(grid, interval, base, smoothness.choose_class_count(grid, interval))
+    return {"flatness": smoothness.measure_flatness(counts), "counts": counts.tolist()}
 
 
 def _attach_source_contours(surface: Grid, contours: Contours | Grid) -> Grid:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # An Office or OpenDocument file, recognised by the first member of its zip.
 OFFICE_DOCUMENT = rb"PK\x03\x04.{26}(?:\[Content_Types\]\.xml|_rels/|docProps/|xl/|mimetypeapplication/vnd\.oasis)"
 
+_READ_ERRORS = (EOFError, OSError, RuntimeError, ValueError, OverflowError)  # what zipfile raises on damaged data
 _LZMA_MEMORY = 2**31  # bytes; no archiver's dictionary exceeds 1.5 GB, and it is used only as it fills
 
 
@@ -45,16 +46,7 @@ def _list_zip_members(data: bytes, budget: UnpackBudget) -> dict[str, Member]:
     import lzma
     import zipfile
 
-    archive_errors = (
-        zipfile.BadZipFile,
-        zlib.error,
-        lzma.LZMAError,
-        EOFError,
-        OSError,
-        RuntimeError,
-        ValueError,
-        OverflowError,
-    )
+    archive_errors = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, *_READ_ERRORS)
 
     def read(member: zipfile.ZipInfo) -> bytes:
         try:

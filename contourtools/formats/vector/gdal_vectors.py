@@ -83,7 +83,6 @@ def _prepare_shapefile(file: VectorFile) -> Files:
 
 
 def _check_shapefile_complete(shapes: bytes, index: bytes, table: bytes) -> None:
-    """Raise DataError if the .shp, .shx or .dbf is shorter than its header states."""
     rows, header, row = (int.from_bytes(table[start:end], "little") for start, end in ((4, 8), (8, 10), (10, 12)))
     short = [len(part) < max(100, 2 * int.from_bytes(part[24:28])) for part in (shapes, index)]
     for suffix, is_short in zip((".shp", ".shx", ".dbf"), (*short, len(table) < header + rows * row), strict=True):
@@ -170,7 +169,6 @@ _BY_SIGNATURE = (
 
 
 def _identify_format(file: VectorFile) -> _Format | None:
-    """Identify which of the formats that GDAL reads a file is in, or return None."""
     if file.file_name.endswith(".gdb") and not file.data:
         return GEODATABASE
     return next((known for known in _BY_SIGNATURE if has_signature(file.data, known.signature)), None)

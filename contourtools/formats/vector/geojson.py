@@ -57,7 +57,6 @@ def read(file: VectorFile) -> list[Layer]:
 
 
 def _build_layer(documents: list[JsonObject], stem: str) -> Layer:
-    """Build one layer from the features of GeoJSON documents that share a CRS."""
     head = documents[0]
     features = [feature for document in documents for feature in _list_features(document)]
     parts = [
@@ -99,7 +98,6 @@ def _lowercase_keys(member: JsonObject) -> JsonObject:
 
 
 def _require_memory(size: int) -> None:
-    """Raise DataError if reading the GeoJSON needs more bytes of memory than are available."""
     require_bytes(size, "reading the GeoJSON", "convert it to GeoPackage with ogr2ogr, or split it")
 
 

@@ -73,12 +73,10 @@ def _choose_wkt_column(database: sqlite3.Connection) -> str:
 
 
 def quote_identifier(name: str) -> str:
-    """Quote a table or column name for SQL."""
     return '"{}"'.format(name.replace('"', '""'))
 
 
 def _require_memory(database: sqlite3.Connection, table: str) -> None:
-    """Raise DataError if reading a table would need more memory than is available."""
     columns = [quote_identifier(row[0]) for row in database.execute("SELECT name FROM pragma_table_xinfo(?)", [table])]
     lengths = "".join(f", total(length({column}))" for column in columns)
     rows, *sizes = database.execute(f"SELECT count(*){lengths} FROM {quote_identifier(table)}").fetchone()
@@ -103,7 +101,6 @@ def _read_layer(database: sqlite3.Connection, table: str, column: str, authority
 
 
 def _strip_geometry_header(blob: object) -> memoryview | None:
-    """Return the well-known binary that follows the header of a GeoPackage geometry."""
     if blob is None:
         return None
     if not isinstance(blob, bytes) or len(blob) < 8 or blob[:2] != b"GP":

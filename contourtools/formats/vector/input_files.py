@@ -57,7 +57,6 @@ class VectorFile:
 
     @property
     def stem(self) -> str:
-        """The name without its folder or suffix."""
         return PurePosixPath(PurePosixPath(self.name).name.removesuffix(".gz")).stem
 
     def read_sibling(self, name: str) -> bytes | None:

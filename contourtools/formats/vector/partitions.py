@@ -26,7 +26,6 @@ def split_file(path: Path, count: int) -> Iterator[bytes]:
 
 
 def _split_geopackage(path: Path, count: int) -> Iterator[bytes]:
-    """Yield up to `count` GeoPackages that together hold the features of one."""
     try:
         with closing(sqlite3.connect(":memory:", uri=True, isolation_level=None)) as database:
             database.execute("ATTACH ? AS whole", [f"{path.absolute().as_uri()}?mode=ro"])

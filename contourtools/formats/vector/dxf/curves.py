@@ -77,7 +77,6 @@ def _flatten_path(path: Any, widest_arc: float = 90) -> Doubles:
 
 
 def _flatten_spline(entity: Any) -> Doubles:
-    """Approximate a SPLINE entity by a polyline."""
     if not entity.control_point_count():
         fit_points = [tuple(point) for point in entity.fit_points]
         entity.fit_points = [point for point, _ in groupby(fit_points + fit_points[: entity.closed])]

@@ -30,7 +30,6 @@ class Parts(NamedTuple):
 
     @classmethod
     def concatenate(cls, groups: Sequence["Parts"]) -> "Parts":
-        """Concatenate several sets of parts."""
         return cls(*map(np.concatenate, zip(*groups, strict=True)))
 
     def select(self, indices: Indices) -> "Parts":
@@ -50,12 +49,10 @@ class CurvedPolyline(NamedTuple):
 
 
 def read_points(records: Records, selected: Mask) -> Parts:
-    """Read the selected POINT records."""
     return Parts.from_vertices(read_positions(records, selected), 1, Kind.POINT, np.flatnonzero(selected))
 
 
 def read_lines(records: Records, selected: Mask) -> Parts:
-    """Read the selected LINE records."""
     ends = np.hstack([read_positions(records, selected, end) for end in (0, 1)])
     return Parts.from_vertices(ends.reshape(-1, 3), 2, Kind.LINE, np.flatnonzero(selected))
 

@@ -123,7 +123,6 @@ def _find_encoding(data: bytes) -> str:
 
 
 def _parse_binary_groups(data: bytes) -> tuple[Indices, Array]:
-    """Split a binary DXF into group codes and values."""
     tagger = load_ezdxf("ezdxf.lldxf.tagger", "reading binary DXF")
     codes, values = [], []
     try:

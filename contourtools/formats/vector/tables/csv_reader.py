@@ -3,8 +3,8 @@
 from contourtools.core.errors import DataError
 from contourtools.formats.vector.input_files import VectorFile
 from contourtools.formats.vector.layers import Layer
-from contourtools.formats.vector.tables.cells import decode_lines, require_table_memory
 from contourtools.formats.vector.tables.point_table import Layout, detect_layout, read_point_table
+from contourtools.formats.vector.tables.table_text import decode_lines, require_table_memory
 from contourtools.formats.vector.tables.wkt_table import find_first_wkt_row, has_wkt_point, read_wkt_table
 
 

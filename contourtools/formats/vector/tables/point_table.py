@@ -12,18 +12,8 @@ from contourtools.crs import systems
 from contourtools.formats.vector import field_names
 from contourtools.formats.vector.input_files import NoContours
 from contourtools.formats.vector.layers import Kind, Layer, Shapes
-from contourtools.formats.vector.tables.cells import (
-    MAX_TITLE_LINES,
-    SEPARATORS,
-    Row,
-    drop_summary_rows,
-    is_number,
-    pad_rows,
-    parse_columns,
-    require_table_memory,
-    split_cells,
-    split_rows,
-)
+from contourtools.formats.vector.tables import table_text
+from contourtools.formats.vector.tables.table_text import Row, is_number
 
 _ASIAN_COORDINATE = "座標|坐標|坐标|좌표"
 _AXIS = rf"(?:point|coord|utm)?(?:{{}})(?:coord|coordinate|{_ASIAN_COORDINATE})?(?:m|ft|deg|dd)?"
@@ -49,16 +39,16 @@ def detect_layout(lines: list[str], min_columns: int) -> Layout | None:
 
     A line with three numbers among other cells counts as a row only if the next line is similar.
     """
-    top = lines[: 2 * MAX_TITLE_LINES]
-    for number, line in enumerate(top[:MAX_TITLE_LINES]):
+    top = lines[: 2 * table_text.MAX_TITLE_LINES]
+    for number, line in enumerate(top[: table_text.MAX_TITLE_LINES]):
         following = next((later for later in top[number + 1 :] if later.strip()), line)
         following = line if line.count('"') % 2 else following  # its last cell continues
-        for separator in (*SEPARATORS, " "):
-            cells = split_cells(line.rstrip(separator), separator)
+        for separator in (*table_text.SEPARATORS, " "):
+            cells = table_text.split_cells(line.rstrip(separator), separator)
             if len(cells) >= min_columns and _find_axis_columns(cells):
                 return Layout(separator, number, has_header=True)
             is_plain = len(cells) >= min_columns and all(map(is_number, cells))
-            if is_plain or (_has_position(cells) and _has_position(split_cells(following, separator))):
+            if is_plain or (_has_position(cells) and _has_position(table_text.split_cells(following, separator))):
                 return Layout(separator, number, has_header=False)
     return None
 
@@ -66,22 +56,26 @@ def detect_layout(lines: list[str], min_columns: int) -> Layout | None:
 def read_point_table(name: str, lines: list[str], layout: Layout, min_columns: int) -> Layer:
     """Read the lines of a table of points as a layer called `name`."""
     separator, first, has_header = layout
-    header = split_cells(lines[first].lstrip("# "), separator)
-    require_table_memory(len(lines), len(header))
+    header = table_text.split_cells(lines[first].lstrip("# "), separator)
+    table_text.require_table_memory(len(lines), len(header))
     if not has_header:
         _check_title_lines(lines[:first], separator, min_columns)
-    rows = drop_summary_rows(
-        [row for row in split_rows(lines, first + has_header, separator) if not has_header or row[1] != header]
+    rows = table_text.drop_summary_rows(
+        [
+            row
+            for row in table_text.split_rows(lines, first + has_header, separator)
+            if not has_header or row[1] != header
+        ]
     )
     if has_header and rows and not re.search("[0-9]", "".join(rows[0][1])):
         header = _append_units(header, rows.pop(0)[1])
     if not rows:
         raise NoContours("the table has no rows")
     if has_header:
-        pad_rows(rows, len(header), min_columns, "as in the header")
+        table_text.pad_rows(rows, len(header), min_columns, "as in the header")
     else:
         header = _infer_header(rows)
-        pad_rows(rows, len(header), min_columns, "of x, y and z, or a header that names them")
+        table_text.pad_rows(rows, len(header), min_columns, "of x, y and z, or a header that names them")
     layer = _build_layer(name, header, rows)
     if not has_header and header[0] == "point":
         _check_axis_order(layer)
@@ -98,7 +92,7 @@ def _infer_header(rows: list[Row]) -> list[str]:
     if not any(rows[0][1][3:]):
         return ["x", "y", "z"]
     width = max(len(cells) for _, cells in rows)
-    require_table_memory(len(rows), width)
+    table_text.require_table_memory(len(rows), width)
     firsts, seconds, thirds = (
         _to_numbers([cells[index] for _, cells in rows if len(cells) > index]) for index in range(3)
     )
@@ -119,7 +113,7 @@ def _infer_header(rows: list[Row]) -> list[str]:
 
 def _to_numbers(cells: list[str]) -> Doubles:
     """Convert a column to numbers, or to all NaN if it is not numeric."""
-    column = parse_columns({"": cells}, [0] * len(cells))[""]
+    column = table_text.parse_columns({"": cells}, [0] * len(cells))[""]
     return np.full(len(cells), np.nan) if isinstance(column, list) else np.where(np.isinf(column), np.nan, column)
 
 
@@ -142,7 +136,7 @@ def _build_layer(title: str, header: list[str], rows: list[Row]) -> Layer:
         warn(f"{axes[0]} is taken as the easting; if it is the northing, as in surveys, name the columns N and E")
     texts = {name: [cells[index] for _, cells in rows] for index, name in enumerate(header) if name}
     required = [name for name, cells in texts.items() if name in axes or _is_plain_height(name, cells)]
-    parsed = parse_columns(texts, [number for number, _ in rows], required)
+    parsed = table_text.parse_columns(texts, [number for number, _ in rows], required)
     vertices = np.column_stack([parsed[axes[0]], parsed[axes[1]], np.full(len(rows), np.nan)])
     if len(missing := np.flatnonzero(~np.isfinite(vertices[:, :2]).all(axis=1))):
         raise DataError(f"line {rows[missing[0]][0]} has no position; give its {' and '.join(axes)}, or remove it")
@@ -173,7 +167,7 @@ def _find_column(names: list[str], spellings: str) -> int | None:
 
 def _check_title_lines(lines: list[str], separator: str, min_columns: int) -> None:
     """Raise DataError if a line above a headerless table looks like a damaged row or an unrecognised header."""
-    for number, cells in split_rows(lines, 0, separator):
+    for number, cells in table_text.split_rows(lines, 0, separator):
         if sum(map(bool, cells)) >= min_columns and (separator != " " or is_number(cells[0])):
             count, names = ("three", "x, y and z") if min_columns == 3 else ("two", "x and y")
             raise DataError(f"line {number} is neither {count} numbers nor a header that names the columns {names}")

@@ -11,17 +11,8 @@ from contourtools.formats.text import decode_text
 from contourtools.formats.vector import wkb
 from contourtools.formats.vector.input_files import VectorFile
 from contourtools.formats.vector.layers import Layer, Shapes
-from contourtools.formats.vector.tables.cells import (
-    MAX_TITLE_LINES,
-    SEPARATORS,
-    Row,
-    drop_summary_rows,
-    pad_rows,
-    parse_columns,
-    require_table_memory,
-    split_cells,
-    split_rows,
-)
+from contourtools.formats.vector.tables import table_text
+from contourtools.formats.vector.tables.table_text import Row
 from contourtools.runtime.memory import MAX_GEOMETRY_DEPTH, require_vertices
 
 _SRID = r"SRID=([0-9]{1,9});"
@@ -34,7 +25,7 @@ _BYTES_PER_VERTEX = 150  # as text, in GEOS, as well-known binary and as an arra
 
 def find_first_wkt_row(lines: list[str]) -> int | None:
     """Return the index of the first line near the top that has a cell of WKT, or None."""
-    top = enumerate(lines[: 2 * MAX_TITLE_LINES])
+    top = enumerate(lines[: 2 * table_text.MAX_TITLE_LINES])
     return next((number for number, line in top if _IN_LINE.search(line) and not line.startswith("#")), None)
 
 
@@ -46,16 +37,16 @@ def has_wkt_point(line: str) -> bool:
 def read_wkt_table(file: VectorFile, lines: list[str], first: int) -> Layer:
     """Read a table whose first WKT is in line `first` as a layer. Its CRS comes from an SRID or a .prj file."""
     separator, column = _detect_layout(lines[first], first)
-    width = len(split_cells(lines[first], separator))
-    require_table_memory(len(lines), width)
-    header, start = _find_header(lines[:first], separator, column) or (
-        [f"field_{index + 1}" for index in range(width)],
-        first,
+    width = len(table_text.split_cells(lines[first], separator))
+    table_text.require_table_memory(len(lines), width)
+    default_header = [f"field_{index + 1}" for index in range(width)]
+    header, start = _find_header(lines[:first], separator, column) or (default_header, first)
+    rows = table_text.drop_summary_rows(
+        [row for row in table_text.split_rows(lines, start, separator) if row[1] != header]
     )
-    rows = drop_summary_rows([row for row in split_rows(lines, start, separator) if row[1] != header])
-    pad_rows(rows, len(header), 1, "as in the first row")
+    table_text.pad_rows(rows, len(header), 1, "as in the first row")
     texts = {name: [cells[index] for _, cells in rows] for index, name in enumerate(header) if name and index != column}
-    fields = parse_columns(texts, [number for number, _ in rows])
+    fields = table_text.parse_columns(texts, [number for number, _ in rows])
     shapes, codes = _parse_wkt_column(rows, column)
     if len(codes) > 1:
         raise DataError("the table's geometries have several SRIDs; give each CRS a file of its own")
@@ -72,8 +63,8 @@ def _detect_layout(line: str, number: int) -> tuple[str, int]:
     """Return the separator that splits a line into the most cells while keeping its WKT whole, and the WKT's column."""
     found = [
         (len(cells), separator, column)
-        for separator in SEPARATORS
-        for cells in [split_cells(line, separator)]
+        for separator in table_text.SEPARATORS
+        for cells in [table_text.split_cells(line, separator)]
         for column in [next((index for index, cell in enumerate(cells) if _WHOLE_CELL.fullmatch(cell)), None)]
         if column is not None
     ]
@@ -88,7 +79,7 @@ def _find_header(above: list[str], separator: str, column: int) -> tuple[list[st
     Return the column names and the index of the next line, or None.
     """
     for number in reversed(range(len(above))):
-        cells = split_cells(above[number].lstrip("# "), separator)
+        cells = table_text.split_cells(above[number].lstrip("# "), separator)
         others = [cell for index, cell in enumerate(cells) if index != column]
         if others and all(re.fullmatch(r"[-+]?[0-9.,]+", cell) for cell in others):
             continue

@@ -1,4 +1,4 @@
-"""Read USGS DLG-3 in optional format: a header, then nodes, areas and lines, in fixed-width fields."""
+"""Read USGS DLG-3 in optional format: a header, then nodes, areas and lines, in 80-character records."""
 
 import math
 import re
@@ -11,16 +11,69 @@ from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours
 from contourtools.core.errors import DataError, warn
 from contourtools.core.units import FOOT, METRE, SURVEY_FOOT
+from contourtools.formats.text import peek_text
 from contourtools.formats.vector.input_files import NoContours, VectorFile
-from contourtools.formats.vector.usgs import dlg_records, hydrography, hypsography
-from contourtools.formats.vector.usgs.dlg_records import DATA_COLUMNS, RecordCursor
+from contourtools.formats.vector.usgs import hydrography, hypsography
 from contourtools.formats.vector.usgs.hypsography import Element, Height
+from contourtools.runtime.memory import require_bytes
 
 _DATUMS = (hypsography.NAD27, hypsography.NAD83, hypsography.PUERTO_RICO, hypsography.OLD_HAWAIIAN)
 _UNITS = {"1": FOOT, "2": METRE}
 # For each major code that gives a height: the offset added to the minor code, the sign and the unit.
 _HEIGHTS = {21: (10000, 1, FOOT), 22: (0, 1, FOOT), 23: (0, -1, FOOT), 24: (0, 1, METRE), 25: (0, -1, METRE)}
 _LEVELS = {51: (1, FOOT), 52: (1, METRE), 56: (-1, FOOT), 57: (-1, METRE)}  # sign and unit, for water levels
+
+_RECORD_COLUMNS, _DATA_COLUMNS = 80, 72  # the columns after the data are blank or hold a sequence number
+_UTF8_CONTINUATION = bytes(range(0x80, 0xC0))  # without these bytes, each character takes one column
+_BYTES_PER_RECORD = 600  # of memory, for the text and the parsed values
+_NUMBER, _REAL = r"[ \d-]{5}\d", r"[ \d.DE+-]"
+_FOURTH_RECORD = re.compile(rf" {{5}}[123](?:{_NUMBER}){{3}}{_REAL}{{18}}(?:{_NUMBER}){{4}}", re.IGNORECASE)
+_STANDARD_FORMAT = re.compile(rf" {{5}}[123](?:{_NUMBER}){{2}}{_REAL}{{120}}", re.IGNORECASE)
+_CUT_HEADER = re.compile(rb"(USGS-NMD +DLG|[ *]*DLG-OPTIONAL).{0,320}", re.DOTALL)
+
+
+class _RecordCursor:
+    """A cursor over a DLG's records from the fourth on, skipping blank ones."""
+
+    def __init__(self, records: list[str], fourth: int) -> None:
+        self.preamble = records[:fourth]
+        self._numbers = [index + 1 for index in range(fourth, len(records)) if not records[index].isspace()]
+        self._records = [records[number - 1] for number in self._numbers]
+        self._taken = 0
+
+    @property
+    def number(self) -> int:
+        """The line number of the last record taken."""
+        return self._numbers[self._taken - 1]
+
+    def take(self, count: int = 1) -> str:
+        """Consume the next `count` records, and return them as one string."""
+        if count < 0:
+            raise ValueError("a count is negative")
+        if self._taken + count > len(self._records):
+            raise DataError(f"the DLG is cut short after record {self._numbers[-1]}; get a fresh copy")
+        self._taken += count
+        return "".join(self._records[self._taken - count : self._taken])
+
+    def take_numbers(self) -> Iterator[str]:
+        """Consume and yield records up to the next one that starts with a letter."""
+        while not "".join(self._records[self._taken : self._taken + 1])[:1].isalpha():
+            yield self.take()
+
+    def make_missing_number_error(self) -> ValueError:
+        """Build the error for a blank numeric field. In the last record, that means the file is truncated."""
+        if self._taken == len(self._records):
+            return DataError("the DLG is cut short in its last record; get a fresh copy")
+        return ValueError("a number is missing")
+
+    def take_fields(self, count: int, width: int) -> str:
+        """Consume a list of `count` right-aligned fields of `width` columns, which starts on a new record."""
+        if count < 0:
+            raise ValueError("a count is negative")
+        text = self.take(math.ceil(count * width / _DATA_COLUMNS))[: count * width]
+        if text.endswith(" "):
+            raise self.make_missing_number_error()
+        return text
 
 
 class _RawElement(NamedTuple):
@@ -32,7 +85,6 @@ class _RawElement(NamedTuple):
 
     @property
     def number(self) -> int:
-        """The element's identifier within its category."""
         return _parse_int(self.record[1:6])
 
     @property
@@ -55,13 +107,15 @@ class _RawElement(NamedTuple):
 
 def recognises(file: VectorFile) -> bool:
     """Return whether a file is a DLG, even of a kind that cannot be read."""
-    return dlg_records.is_dlg(file.data[:4096])
+    head = file.data[:4096]
+    optional = any(_find_fourth_record(_split_text(text)) is not None for text in _iter_text_forms(head))
+    return optional or _is_standard_format(head) or bool(_CUT_HEADER.fullmatch(head))
 
 
 @np.errstate(all="ignore")  # Contours rejects values that have overflowed
 def read(file: VectorFile) -> list[Contours]:
     """Read a DLG's hypsography and hydrography, whichever it has, as a map each."""
-    records = dlg_records.split_records(file.data)
+    records = _split_records(file.data)
     try:
         return _read_maps(records)
     except DataError:
@@ -83,7 +137,7 @@ def _parse_float(text: str) -> float:
     return value
 
 
-def _read_maps(records: RecordCursor) -> list[Contours]:
+def _read_maps(records: _RecordCursor) -> list[Contours]:
     """Read the contours and the water, whichever the file has, from its fourth record on."""
     system = records.take()
     # The projection's parameters come three to a record, and then the transform's four, unless they are blank.
@@ -95,7 +149,7 @@ def _read_maps(records: RecordCursor) -> list[Contours]:
     if not kinds & {"HYPS", "HYDR"}:
         names = " and ".join(category[:20].strip().lower() for category in categories) or "nothing"
         raise NoContours(f"this is a DLG of {names}; contours are in the hypsography (HP) file")
-    a1, a2, a3, a4 = (_parse_float(transform[start : start + 18]) for start in range(0, DATA_COLUMNS, 18))
+    a1, a2, a3, a4 = (_parse_float(transform[start : start + 18]) for start in range(0, _DATA_COLUMNS, 18))
     rotation = np.array([[a1, -a2], [a2, a1]])
     shift = np.array([a3, a4])
     is_transformed = (a1, a2, a3, a4) != (1, 0, 0, 0) and (a1 or a2)
@@ -158,7 +212,7 @@ def _parse_crs(system: str) -> str | None:
     return None
 
 
-def _take_elements(records: RecordCursor, category: str) -> Iterator[_RawElement]:
+def _take_elements(records: _RecordCursor, category: str) -> Iterator[_RawElement]:
     """Yield a category's nodes, areas and lines. Its header record gives their counts and the lists they have."""
     for letter, count, list_flags in (
         ("N", category[30:36], category[37:39] + "0"),
@@ -177,7 +231,7 @@ def _take_elements(records: RecordCursor, category: str) -> Iterator[_RawElement
             coordinates = records.take_fields(2 * _parse_int(record[42:48]) if list_flags[2] == "1" else 0, 12)
             attributes = records.take_fields(2 * _parse_int(record[48:54]), 6)
             if characters := _parse_int(record[54:60]):
-                records.take(-(-characters // DATA_COLUMNS))
+                records.take(-(-characters // _DATA_COLUMNS))
             yield _RawElement(record, coordinates, attributes)
 
 
@@ -206,3 +260,43 @@ def _parse_element(raw: _RawElement, vertices: Doubles) -> Element:
             offset, sign, unit = _HEIGHTS[major]
             heights.append((sign * (10 * (offset + minor) + tenths) / 10, unit))
     return Element(vertices, codes, heights)
+
+
+def _split_records(data: bytes) -> _RecordCursor:
+    """Split a DLG into records. Raise DataError if it is in standard format or its header is incomplete."""
+    count = max(len(data) // _RECORD_COLUMNS, data.count(b"\n"), data.count(b"\r"))
+    require_bytes(count * _BYTES_PER_RECORD, f"a DLG of {count:,} records", "is it damaged?")
+    for records in map(_split_text, _iter_text_forms(data)):
+        if (fourth := _find_fourth_record(records)) is not None:
+            return _RecordCursor(records, fourth)
+    if _is_standard_format(data[:1024]):
+        raise DataError(
+            "this is a DLG in the 144-byte standard format, which is not read; get the optional or SDTS form"
+        )
+    raise DataError("the DLG is cut short within its header; get a fresh copy")
+
+
+def _is_standard_format(head: bytes) -> bool:
+    """Return whether the second 144-character record has a level, a system, a zone and five parameters."""
+    text = peek_text(head)
+    return bool(_STANDARD_FORMAT.match(text.partition("\n")[2] if "\n" in text[:146] else text[144:]))
+
+
+def _iter_text_forms(data: bytes) -> Iterator[str]:
+    """Yield the file as text with one column per byte, and then with one per character, as an editor may save it."""
+    if not re.search(rb"[\r\n]", data[: 2 * _RECORD_COLUMNS]):
+        yield data.decode("latin-1")
+    yield peek_text(data.translate(None, _UTF8_CONTINUATION))
+
+
+def _split_text(text: str) -> list[str]:
+    """Split a DLG's text into records, each cut or padded to the 72 data columns."""
+    if "\n" in text[: 2 * _RECORD_COLUMNS]:
+        return [line[:_DATA_COLUMNS].ljust(_DATA_COLUMNS) for line in text.rstrip().split("\n")]
+    text = text.rstrip("\r\n\0\x1a")
+    return [text[start : start + _DATA_COLUMNS].ljust(_DATA_COLUMNS) for start in range(0, len(text), _RECORD_COLUMNS)]
+
+
+def _find_fourth_record(records: list[str]) -> int | None:
+    """Return the index of the first numeric header record, or None. The text before it may have been edited."""
+    return next((index for index, record in enumerate(records[:16]) if _FOURTH_RECORD.match(record)), None)

@@ -60,7 +60,6 @@ def read(file: VectorFile) -> list[Contours]:
 
 
 def _parse_number(text: str) -> float:
-    """Parse a finite number, or raise DataError."""
     try:
         value = float(text)
     except ValueError:
@@ -116,7 +115,6 @@ class _Transfer:
             raise DataError(f"{self.files[name]} is cut short after {count} records; get a fresh copy")
 
     def read_points(self, name: str) -> list[Doubles]:
-        """Read the coordinates of each record in a module."""
         with self.open_module(name) as module:
             return [self.decode_vertices(record) for record in module]
 
@@ -203,7 +201,6 @@ def _read_void_edges(transfer: _Transfer) -> list[Doubles]:
 
 
 def _read_water(transfer: _Transfer) -> list[Contours]:
-    """Read the streams and lakes of a hydrography transfer as a map."""
     attributes = transfer.read_attributes(_WATER)
     lines, areas = [], {}
     for name in transfer.list_modules("LE", "PC"):
