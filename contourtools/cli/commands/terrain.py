@@ -23,7 +23,7 @@ from contourtools.terrain.derivatives import ALTITUDE, AZIMUTH, METHODS, RESULTS
     type=float,
     metavar="DEGREES",
     show_default=f"{ALTITUDE:g}",
-    help="For hillshade: the sun's elevation.",
+    help="For hillshade: the sun's angle above the horizon.",
 )
 @click.option("--exaggeration", type=float, metavar="F", help="For hillshade: the vertical exaggeration.")
 def terrain(grid: Grid, **options: Any) -> Grid:
