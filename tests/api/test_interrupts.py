@@ -56,9 +56,9 @@ def interrupted_in(function, *, visits):
 LONG_CALLS = {
     "_sweep": lambda: ct.viewshed(make_bowl(3000), (0, 3000)),
     "cast_rays": lambda: ct.vix(make_rough_grid(1000), rays=256),
-    "_thin": lambda: ct.tin(make_rough_grid(700), max_error=15),
+    "_remove_vertices": lambda: ct.tin(make_rough_grid(700), max_error=15),
     "mesh_to_grid": lambda: ct.mesh_to_grid(make_repeated_triangle_mesh()),
-    "_gradients": lambda: ct.mesh_to_grid(make_repeated_triangle_mesh(), spline=True),
+    "_fit_gradients": lambda: ct.mesh_to_grid(make_repeated_triangle_mesh(), spline=True),
     "encode_coefficients": lambda: ct.compress(make_rough_grid(1000), bits=8),
     "filled": lambda: ct.drainage(make_rough_grid(2000)),
 }
@@ -74,8 +74,8 @@ def test_a_long_kernel_checks_for_signals(function):
     ("function", "call"),
     [
         ("_sweep", lambda grid: ct.site(grid, count=2).viewshed),
-        ("_refine", lambda grid: ct.mesh_to_grid(ct.tin(grid, max_error=0))),
-        ("steps", lambda grid: ct.thinplate(contoured(grid.values), tolerance=1e-6)),
+        ("_insert_vertices", lambda grid: ct.mesh_to_grid(ct.tin(grid, max_error=0))),
+        ("take_steps", lambda grid: ct.thinplate(contoured(grid.values), tolerance=1e-6)),
         ("wait", lambda grid: ct.decompress(ct.compress(ct.Grid(grid.values.reshape(8, -1))))),  # in several tiles
     ],
     ids=["site", "tin", "thinplate", "compress"],
