@@ -67,9 +67,6 @@ class Bands(NamedTuple):
     def bounds(self) -> BandBounds:
         return BandBounds(self.low, self.high, self.beside_lines)
 
-    middle = property(lambda self: self.midpoint)  # ALIAS
-    slack = property(lambda self: self.tolerance)  # ALIAS
-
 
 class BandMidpoints(NamedTuple):
     """The layers from which `Bands` are computed. `bounded` is False if the grid has no contours."""
@@ -82,10 +79,6 @@ class BandMidpoints(NamedTuple):
     def crop(self, window: tuple[slice, slice]) -> "BandMidpoints":
         """Return views of the layers within a window of rows and columns."""
         return BandMidpoints(self.midpoint[window], self.tolerance[window], self.beside_lines[window], self.bounded)
-
-    middle = property(lambda self: self.midpoint)  # ALIAS
-    slack = property(lambda self: self.tolerance)  # ALIAS
-    at = crop  # ALIAS
 
 
 class _Pins(NamedTuple):
@@ -179,13 +172,16 @@ def _pin_cells_beside_lines(validated: ValidatedMap) -> _Pins:
 
 def _pin_rows(crossings: Crossings, rises: Mask, levels: Doubles, cut_flag: int, pins: _Pins) -> None:
     """Update `pins` from the contour crossings of their rows. Transpose them to process columns."""
+    lowest, highest, flags = pins
 
     def pin_strip(rows: slice) -> None:
         strip = crossings.select_tracks(rows)
         behind, ahead = _midpoints_beside_crossings(strip, rises, levels)
-        regions.pin_cells(strip.first, strip.positions, behind, ahead, cut_flag, *(layer[rows] for layer in pins))
+        regions.pin_cells(
+            strip.first, strip.positions, behind, ahead, cut_flag, lowest[rows], highest[rows], flags[rows]
+        )
 
-    for_each_strip(pin_strip, len(pins.flags))
+    for_each_strip(pin_strip, len(flags))
 
 
 def _midpoints_beside_crossings(crossings: Crossings, rises: Mask, levels: Doubles) -> tuple[Floats, Floats]:

@@ -26,7 +26,6 @@ from contourtools.runtime.memory import BytesPerCell, require_bytes, require_mem
 
 LARGER_CELL_ADVICE = "give a larger `rasterise.cell`"
 _BYTES_PER_CROSSING = 80
-BYTES_A_CELL = BytesPerCell.SURFACE  # ALIAS
 
 
 class Moments(NamedTuple):
@@ -153,8 +152,6 @@ class Observations:
         _set_role(roles, self.cells(Role.OBSERVED), Role.OBSERVED)
         _set_role(roles, outside, Role.OUTSIDE)
         return replace_surface(self.grid, values, roles)
-
-    of, at, thinned, places, result = from_grid, crop, downsample, format_locations, build_result  # ALIAS
 
 
 def _has_only_source_heights(grid: Grid) -> bool:

@@ -92,8 +92,6 @@ class Breaks:
         samples = make_sample_springs(points[~is_near], weights[~is_near], self.shape)
         return problem._replace(samples=samples, terms=(*problem.terms, terms))
 
-    of, reduced, beside, broken, sampled = from_contours, normalise, adjacent_cells, cut_plate, add_samples  # ALIAS
-
     @cached_property
     def _is_near_cut(self) -> Mask:
         """The cells in which a bicubic sample might reach across a cut."""

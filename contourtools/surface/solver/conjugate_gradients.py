@@ -21,6 +21,10 @@ TOLERANCE = 0.001  # intervals
 MAX_ITERATIONS = 300
 _MIN_CURVATURE_RATIO = 1e-6  # a step longer than 1 / this many corrections can only come from rounding
 _MAX_CONVERGENCE_RATE = 0.95  # the ratio of successive steps that is assumed at first, and at worst
+# Iterations without a new minimum of the preconditioned residual, after which a W-cycle is given up.
+# Sound solves stalled for up to 11 (`elastic` with a fit of 1000), and failed ones for 37 or more.
+_MAX_STALLED_ITERATIONS = 25
+_MAX_UNCHECKED_ITERATIONS = 25  # a plate usually needs 10 to 20; a slower result is checked with a V-cycle
 
 
 class StoppingRule(NamedTuple):
@@ -61,11 +65,38 @@ def solve(problem: Problem, guess: Floats, stop: StoppingRule) -> Floats:
 
 def solve_in_place(problem: Problem, heights: Floats, stop: StoppingRule) -> None:
     """Overwrite the initial guess in `heights` with the solution. They may be the problem's own targets."""
-    solver = _ConjugateGradients(problem, heights)
-    datum = _choose_datum(heights)
-    heights -= datum
-    _iterate_to_tolerance(solver, stop)
-    heights += datum
+    if problem.stiffness.resists_bending:
+        errors = _solve_plate(problem, heights, stop)
+    else:
+        errors = _iterate(problem, heights, stop, w_cycle=False)
+    if errors[-1] <= stop.tolerance:
+        log.info(f"converged to within {stop.tolerance:g} in {len(errors)} iterations")
+    else:
+        failure = "broke down after" if len(errors) < stop.max_iterations else "did not converge in"
+        warn(
+            f"the solver {failure} {len(errors)} iterations: heights may be off by {errors[-1]:.3g} or "
+            f"more, and the tolerance is {stop.tolerance:g}"
+        )
+    report_progress(1)
+
+
+def _solve_plate(problem: Problem, heights: Floats, stop: StoppingRule) -> list[float]:
+    """Solve with a W-cycle, and again with a V-cycle if that proves unreliable. Return the error estimates."""
+    guess = heights.copy()
+    if problem.targets is heights:
+        problem = problem._replace(targets=guess)
+    errors = _iterate(problem, heights, stop, w_cycle=True)
+    if errors[-1] > stop.tolerance:
+        is_unreliable = len(errors) < stop.max_iterations  # it broke down or stalled
+    else:
+        is_unreliable = (
+            len(errors) > _MAX_UNCHECKED_ITERATIONS
+            and _ConjugateGradients(problem, heights.copy(), w_cycle=False).measure_correction() > stop.tolerance
+        )
+    if not is_unreliable:
+        return errors
+    heights[:] = guess  # continuing is not enough: the failed steps leave errors that the residual does not show
+    return _iterate(problem, heights, stop, w_cycle=False)
 
 
 def _choose_datum(heights: Floats) -> np.float32:
@@ -75,25 +106,21 @@ def _choose_datum(heights: Floats) -> np.float32:
     return np.float32(np.trunc(np.clip(0, low, high) / spacing) * spacing)
 
 
-def _iterate_to_tolerance(solver: "_ConjugateGradients", stop: StoppingRule) -> None:
-    """Run the solver and report progress. Warn if it stops short of the tolerance, and raise if it overflows."""
+def _iterate(problem: Problem, heights: Floats, stop: StoppingRule, *, w_cycle: bool) -> list[float]:
+    """Improve `heights` until the stopping rule is met or the solver fails. Return each iteration's error estimate."""
+    solver = _ConjugateGradients(problem, heights, w_cycle=w_cycle)
+    datum = _choose_datum(heights)
+    heights -= datum
     errors = []
-    tolerance = stop.tolerance
     for error in islice(_estimate_errors(solver), stop.max_iterations):
         if not math.isfinite(error):
             raise DataError("the solver broke down with a numerical overflow; check the heights and the cell size")
         errors.append(error)
-        if error <= tolerance:
-            log.info(f"converged to within {tolerance:g} in {len(errors)} iterations")
+        if error <= stop.tolerance:
             break
-        report_progress(math.log(max(errors) / error) / math.log(max(errors) / tolerance))
-    else:
-        failure = "broke down after" if len(errors) < stop.max_iterations else "did not converge in"
-        warn(
-            f"the solver {failure} {len(errors)} iterations: heights may be off by {errors[-1]:.3g} or "
-            f"more, and the tolerance is {tolerance:g}"
-        )
-    report_progress(1)
+        report_progress(math.log(max(errors) / error) / math.log(max(errors) / stop.tolerance))
+    heights += datum
+    return errors
 
 
 def _estimate_errors(solver: "_ConjugateGradients") -> Iterator[float]:
@@ -115,7 +142,7 @@ def _estimate_errors(solver: "_ConjugateGradients") -> Iterator[float]:
 class _ConjugateGradients:
     """The state of one solve. Vectors are float32, but products with the operator are summed in float64."""
 
-    def __init__(self, problem: Problem, heights: Floats) -> None:
+    def __init__(self, problem: Problem, heights: Floats, *, w_cycle: bool) -> None:
         is_free = np.isfinite(problem.springs) & np.logical_not(problem.fixed)
         if problem.terms:
             springs, targets, cancelling = add_proxy_springs(problem.terms, problem.springs, problem.targets, is_free)
@@ -127,7 +154,8 @@ class _ConjugateGradients:
         self._heights = heights
         self._direction = zeros_with_halo(self._plate)
         kernel.set_fixed_cells(self._plate, problem.targets, heights, self._direction)
-        self._cycle = build_cycle(self._plate, problem.stiffness)
+        self._cycle = build_cycle(self._plate, problem.stiffness, w_cycle)
+        self._max_stalled = _MAX_STALLED_ITERATIONS if w_cycle else math.inf
         # With samples, a product is too slow to compute twice. Without, it shares the correction's memory.
         self._product = zeros_with_halo(self._plate) if problem.samples else None
         forces = self._strip.compute_forces(self._direction, subtract_load=True) if self._strip else None
@@ -138,11 +166,12 @@ class _ConjugateGradients:
         return float(np.abs(self._precondition()).max())
 
     def take_steps(self) -> Iterator[float]:
-        """Improve the heights until no step lowers the energy, yielding each step's largest change to a cell."""
+        """Improve the heights until the iteration breaks down or stalls, yielding each step's largest change."""
         plate, direction, residual = self._plate, self._direction, self._cycle.load
         curvature = math.inf
         forces = None
-        while True:
+        min_descent, stalled = math.inf, 0
+        while stalled < self._max_stalled:
             correction = self._precondition()
             previous = direction if curvature < math.inf else None
             descent, overlap = kernel.dot_products(plate, correction, residual, previous, forces, self._product)
@@ -157,6 +186,8 @@ class _ConjugateGradients:
             if not (curvature > 0 and descent > 0):
                 return
             kernel.take_step(plate, descent / curvature, direction, product, self._heights, residual)
+            stalled = 0 if descent < min_descent else stalled + 1
+            min_descent = min(min_descent, descent)
             yield largest * descent / curvature
 
     def _precondition(self) -> Floats:

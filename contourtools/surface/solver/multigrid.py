@@ -3,6 +3,11 @@
 Coarse operators are Galerkin products with quadratic B-splines, which a fourth-order problem needs.
 The smoother is a Chebyshev polynomial. Unlike Gauss-Seidel it vectorises, and gives the same result
 with any number of threads. Float32 is enough, since conjugate gradients corrects the cycle's errors.
+
+The exception is a W-cycle, whose second visit to a level solves for the residual of the first.
+Across a gap of n cells, a plate's true residual falls as 1 / n⁴, but its rounding error does not.
+In gaps of several hundred cells the second visit therefore amplifies noise, and the cycle is no
+longer positive definite. A V-cycle passes no such residual to a coarser level, and stays sound.
 """
 
 from itertools import pairwise
@@ -56,9 +61,11 @@ def zeros_with_halo(operator: kernel.Operator, dtype: type = np.float32) -> Arra
     return np.zeros((operator.rows + 2 * HALO, operator.columns + 2 * HALO), dtype)
 
 
-def build_cycle(plate: kernel.Plate, stiffness: Stiffness) -> "_Level | _CoarsestLevel":
+def build_cycle(plate: kernel.Plate, stiffness: Stiffness, w_cycle: bool) -> "_Level | _CoarsestLevel":
     """Build a plate's preconditioner. Fill its `load` and call it for a correction, which the next call overwrites."""
     schedule = _PLATE_SCHEDULE if stiffness.resists_bending else _MEMBRANE_SCHEDULE
+    if not w_cycle:
+        schedule = schedule._replace(revisited=())
     operators, depths = _allocate_operators(plate, stiffness.cell_ratio, schedule.packed)
     while operators[-1].known < operators[-1].rows:
         for fine, coarse in pairwise(operators):

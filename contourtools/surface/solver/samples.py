@@ -46,8 +46,6 @@ class BilinearSampler(NamedTuple):
         has_points.put(cells, weights > 0)
         return means, has_points
 
-    at, of, gathered = from_points, interpolate, average_onto_cells  # ALIAS
-
 
 def pad_extent(observations: Observations, margin: int) -> tuple[Georeference, tuple[int, int]]:
     """Return the georeference and shape of the grid with `margin` cells added on every side."""

@@ -7,7 +7,8 @@ from support.matrices import difference, solve_directly
 from support.terrains import contoured, drawn, hills, ring
 
 from contourtools import DataError, DataWarning, Georeference, Grid, Role, UsageError, odetlap, thinplate
-from contourtools.surface.solver import conjugate_gradients
+from contourtools.surface.solver import conjugate_gradients, stiffness
+from contourtools.surface.solver.conjugate_gradients import Problem, StoppingRule, solve
 from contourtools.surface.solver.multigrid import build_cycle
 
 
@@ -76,6 +77,20 @@ def test_derived_cells_have_weak_springs_and_filled_cells_have_none():
 def test_iterations_do_not_grow_with_the_grid_or_the_gaps(size):
     grid = contoured(hills((size, size), relief=40))
     np.testing.assert_array_equal(thinplate(grid, max_iterations=18).values, thinplate(grid).values)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_plate_converges_across_a_very_wide_empty_margin(seed):
+    """Data on a plane at one end of a long strip: the exact solution is that plane. Any warning is a failure."""
+    random = np.random.default_rng(seed)
+    y, x = np.mgrid[: random.integers(30, 60), : random.integers(500, 1100)]
+    plane = (random.uniform(-0.003, 0.003) * x + random.uniform(-0.03, 0.03) * y).astype(np.float32)
+    springs = np.float32(30) * ((random.random(x.shape) < 0.2) & (x < random.integers(20, 80)))
+    problem = Problem(stiffness.thin_plate(x.shape, random.uniform(0.7, 1.4)), springs, plane)
+    heights = solve(problem, np.zeros_like(plane), StoppingRule(0.01))
+    errors = np.abs(heights - plane)
+    assert errors[springs > 0].max() < 0.01
+    assert errors.max() < 0.1  # the stopping rule underestimates the error at the far end; see docs/methods.md
 
 
 def test_reaching_max_iterations_warns():
