@@ -1,6 +1,6 @@
 """Protocols for the objects of other libraries that public functions accept, so that none need be imported."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, Protocol
 
 
@@ -31,7 +31,19 @@ class GeoInterface(Protocol):
     def __geo_interface__(self) -> Mapping[str, Any]: ...
 
 
-PROTOCOLS = (RasterDataset, DataArray, GeoInterface)
+class FeatureReader(Protocol):
+    """An open Fiona collection, which yields features that have `__geo_interface__`."""
+
+    @property
+    def schema(self) -> Any: ...
+
+    @property
+    def crs(self) -> Any: ...
+
+    def __iter__(self) -> Iterator[Any]: ...
+
+
+PROTOCOLS = (RasterDataset, DataArray, GeoInterface, FeatureReader)
 
 
 def implements_protocol(value: object, protocol: type) -> bool:

@@ -1,7 +1,8 @@
-"""Read grids and maps from the in-memory objects of rasterio, xarray, GeoPandas and Shapely."""
+"""Read grids and maps from the in-memory objects of rasterio, xarray, GeoPandas, Shapely and Fiona."""
 
 import io
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from contourtools.crs import systems
 from contourtools.crs.degrees import drop_implausible_crs
 from contourtools.formats.raster import band, gdal
 
-_SPACING_TOLERANCE = 0.01  # of a cell: how far a coordinate may be from an even step, as after a cast to float32
+_SPACING_TOLERANCE = 0.01  # of a cell: how far a coordinate may be from an even step, besides its rounding
 
 
 def read_dataset(dataset: Any, nodata: float | None) -> Grid:
@@ -26,15 +27,17 @@ def read_data_array(array: Any, nodata: float | None) -> Grid:
     """Read a 2-D xarray DataArray as a grid, georeferenced by its coordinates and not its stored transform."""
     rioxarray = import_extra("rioxarray", "xarray", "reading a DataArray")
     try:
-        axes = array.rio.y_dim, array.rio.x_dim
+        axes = _find_axis(array, "y", "lat", "north"), _find_axis(array, "x", "lon", "east")
         others = [name for name in array.dims if name not in axes]
         array = array.squeeze(others).transpose(*axes)
-        transform = array.rio.transform(recalc=True)
     except (rioxarray.exceptions.RioXarrayError, ValueError) as error:
         found = ", ".join(f"{name}: {size}" for name, size in array.sizes.items())
         raise DataError(f"expected one band with the dimensions y and x, and found ({found})") from error
-    for axis in axes:
-        _require_even_spacing(np.asarray(array[axis], np.float64), axis)
+    is_in_degrees = all(_is_in_degrees(array[axis]) for axis in axes)
+    array = array.assign_coords(
+        {axis: _make_even(array[axis].to_numpy(), axis) for axis in axes if axis in array.coords}
+    )
+    transform = array.rio.set_spatial_dims(*axes[::-1]).rio.transform(recalc=True)
     if array.dtype.kind not in "fiub":
         raise DataError(f"its cells are of the type {array.dtype}; expected heights")
     raster = band.RasterBand(
@@ -46,22 +49,56 @@ def read_data_array(array: Any, nodata: float | None) -> Grid:
         unit=str(array.attrs.get("units", "")),
         tags={name: tag for name, tag in array.attrs.items() if isinstance(tag, str)},
         transform=transform[:6],
-        crs=gdal.crs_from_rasterio(array.rio.crs),
+        crs=gdal.crs_from_rasterio(array.rio.crs) or (systems.WGS84 if is_in_degrees else None),
     )
     return drop_implausible_crs(band.band_to_grid(raster, nodata))
 
 
-def _require_even_spacing(coordinates: Any, axis: str) -> None:
+def _find_axis(array: Any, axis: str, name: str, direction: str) -> Any:
+    """Return the dimension of a DataArray for the axis x or y: by its name or CF units, or as rioxarray knows it."""
+    for dimension in array.dims:
+        units = str(array[dimension].attrs.get("units", "")).lower()
+        if re.fullmatch(f"{name}(g|gitude|itude)?", str(dimension).lower()) or re.match(
+            f"degrees?_?{direction[0]}", units
+        ):
+            return dimension
+    return getattr(array.rio, f"{axis}_dim")
+
+
+def _is_in_degrees(coordinate: Any) -> bool:
+    """Test whether a coordinate's units, or for lack of them its name, say that it is a latitude or longitude."""
+    described = coordinate.attrs.get("units") or coordinate.attrs.get("standard_name") or coordinate.name
+    return coordinate.name in coordinate.coords and str(described).lower().startswith(("degree", "lat", "lon"))
+
+
+def _make_even(stored: Any, axis: str) -> Any:
+    """Return the evenly spaced coordinates that fit the stored ones. Raise DataError if more than rounding differs."""
+    if stored.dtype.kind not in "fiu" or not np.isfinite(stored).all():
+        raise DataError(f"its {axis} coordinates are not all numbers")
+    coordinates = stored.astype(np.float64)
+    if len(stored) < 2:
+        return coordinates
     even, step = np.linspace(coordinates[0], coordinates[-1], len(coordinates), retstep=True)
-    if np.abs(coordinates - even).max() > _SPACING_TOLERANCE * abs(step):
+    rounding = min(np.spacing(np.abs(stored).max()) if stored.dtype.kind == "f" else 0, abs(step) / 2)
+    if np.abs(coordinates - even).max() > _SPACING_TOLERANCE * abs(step) + rounding:
         raise DataError(f"its {axis} coordinates are not evenly spaced; resample it with rio.reproject")
+    return even
 
 
 def make_geojson_file(shapes: Any) -> io.BytesIO:
-    """Serialise an object that has `__geo_interface__` as an in-memory GeoJSON file, with its `crs` if any."""
-    document = dict(shapes.__geo_interface__)
-    if hasattr(shapes, "crs"):
-        name = systems.normalise_wkt(shapes.crs.to_wkt()) if hasattr(shapes.crs, "to_wkt") else shapes.crs
+    """Serialise shapes that have `__geo_interface__`, or an iterable of them, as a GeoJSON file in memory.
+
+    It has their `crs`. Without one, geometries have no CRS, and only features are in degrees as GeoJSON's are.
+    """
+    if hasattr(shapes, "__geo_interface__"):
+        document = dict(shapes.__geo_interface__)
+    elif getattr(shapes, "closed", False):
+        raise DataError("the collection is closed; read it while it is open")
+    else:
+        document = {"type": "FeatureCollection", "features": list(shapes)}
+    if hasattr(shapes, "crs") or not str(document.get("type")).startswith("Feature"):
+        crs = getattr(shapes, "crs", None)
+        name = systems.normalise_wkt(crs.to_wkt()) if crs and hasattr(crs, "to_wkt") else crs
         document["crs"] = {"type": "name", "properties": {"name": str(name)}} if name else None
     file = io.BytesIO(json.dumps(document, default=_to_json_value).encode())
     file.name = type(shapes).__name__
@@ -69,5 +106,7 @@ def make_geojson_file(shapes: Any) -> io.BytesIO:
 
 
 def _to_json_value(value: object) -> object:
-    """Convert a NumPy value to a Python one, and any other type that JSON lacks, such as a date, to text."""
+    """Convert shapes and NumPy values to Python ones, and any other type that JSON lacks, such as a date, to text."""
+    if hasattr(value, "__geo_interface__"):
+        return value.__geo_interface__
     return value.tolist() if isinstance(value, np.ndarray | np.number | np.bool_) else str(value)

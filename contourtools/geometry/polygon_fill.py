@@ -13,6 +13,8 @@ from contourtools.geometry import polylines
 
 MAX_SHEET_GAP = 1e-3  # of a map sheet's size; adjacent sheets disagree by less about their shared edge
 _CELLS_PER_BATCH = 2**20  # limits the memory used for cell indices
+_LATTICE_CELLS = 1000  # per side of the lattice on which points are matched with polygons
+_BESIDE_CELLS = 3  # of that lattice: a point that belongs on a polygon's edge may be drawn so far outside it
 _ROW_SHIFT = 1e-7  # cells, so that no vertex lies exactly on a row of centres
 
 
@@ -43,6 +45,23 @@ def fill_polygons(
         cells = polylines.concatenate_ranges(first_cells[spans], lengths[spans])
         np.minimum.at(filled.reshape(-1), cells, np.repeat(span_values[spans], lengths[spans]))
     return filled
+
+
+def locate_points(edges: Polylines, polygon_ids: Indices, points: Doubles, *, beside: bool) -> tuple[Indices, float]:
+    """Return the id of the polygon that each point is in, or optionally beside, or -1; and how near is beside."""
+    lower, upper = points.min(axis=0), points.max(axis=0)
+    cell = float((upper - lower).max() or np.ptp(edges.vertices, axis=0).max() or 1) / _LATTICE_CELLS
+    margin = _BESIDE_CELLS + 1
+    lattice = Georeference(lower[0] - margin * cell, upper[1] + margin * cell, cell, cell)
+    side = _LATTICE_CELLS + 2 * margin + 1
+    ids = fill_polygons(edges, polygon_ids, np.arange(polygon_ids.max() + 1), lattice, (side, side))
+    cells = tuple(np.rint(lattice.to_grid(*points.T)).astype(np.int64))
+    found = ids[cells]
+    if beside:
+        from scipy import ndimage
+
+        found = np.where(np.isfinite(found), found, ndimage.minimum_filter(ids, 2 * _BESIDE_CELLS + 1)[cells])
+    return np.nan_to_num(found, posinf=-1).astype(np.int64), _BESIDE_CELLS * cell
 
 
 def fill_neatlines(rings: Polylines, shape: tuple[int, int]) -> Mask:

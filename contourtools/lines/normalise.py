@@ -27,16 +27,16 @@ def normalise_contours(contours: Contours) -> Contours:
         heights=heights[kept],
         flags=flags,
         spots=spots[np.diff(spots, axis=0, prepend=np.nan).any(axis=1)],
-        neatlines=_normalise_lines(contours.neatlines),
-        void_areas=_normalise_lines(contours.void_areas),
-        boundary=_normalise_lines(contours.boundary),
-        cliffs=_normalise_lines(contours.cliffs),
+        neatlines=normalise_lines(contours.neatlines),
+        void_areas=normalise_lines(contours.void_areas),
+        boundary=normalise_lines(contours.boundary),
+        cliffs=normalise_lines(contours.cliffs),
         water=_normalise_water(contours.water),
         interval=contours.interval or infer_interval(heights[kept][is_regular]),
     )
 
 
-def _normalise_lines(lines: Polylines) -> Polylines:
+def normalise_lines(lines: Polylines) -> Polylines:
     """Sort and deduplicate lines that have no heights."""
     return _sort_unique_lines(lines, np.zeros(len(lines)), np.zeros(len(lines), np.uint8))[0]
 
@@ -49,7 +49,7 @@ def _normalise_water(water: Water) -> Water:
     order = np.lexsort((water.levels, *corners.T[::-1]))
     lakes = np.argsort(order)[water.lakes]
     shores, kept, _ = _sort_unique_lines(water.shores, lakes.astype(np.float64), np.zeros(len(lakes), np.uint8))
-    streams = _normalise_lines(water.streams)
+    streams = normalise_lines(water.streams)
     return Water(streams=streams, shores=shores, lakes=lakes[kept], levels=water.levels[order])
 
 

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import groupby
 from typing import NamedTuple
 
@@ -17,11 +19,18 @@ from contourtools.formats.vector.input_files import NoContours
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.maps import filled_bands, height_field, height_score, water
 from contourtools.maps.datasets import Dataset, Skipped, group_by_input, list_layers, list_maps
+from contourtools.maps.field_values import select_numeric
 from contourtools.maps.height_field import Candidate, Hint
+from contourtools.maps.height_score import LineSample
 from contourtools.maps.read_options import ReadOptions
-from contourtools.maps.sampling import concatenate_shapes
+from contourtools.maps.sampling import Window, concatenate_shapes
 
+_REQUESTED = "as requested"
 _ZERO_CONTOUR_LAYER = "(majo?r|index|contours?|(coast|shore)(line)?)$"
+# Fractions of a layer's points whose values lie in their band of the contours. Set by judgement, not fitted.
+_MIN_FIT = 0.8  # for the values to be used as spot heights
+_MIN_DOUBTFUL_FIT = 0.5  # for a warning that they may be
+_MAX_CHANCE_FIT = 2 / 3  # as a fraction of the fit: if shuffled values fit nearly as well, the fit proves nothing
 
 
 class NotGround(NoContours):
@@ -126,11 +135,96 @@ def classify_layers(datasets: Sequence[Dataset], options: ReadOptions) -> Classi
             result = _classify_input(result.files, options, with_polygons=True)
         whole.chosen |= result.chosen
         whole.rejected |= result.rejected
+    _reject_id_fields(whole, options)
+    _accept_fitting_points(whole, options.depths)
+    _warn_of_unused_heights(whole)
     if options.depths:
         _keep_sign_of_land(whole.chosen)
     else:
         _warn_of_depths(whole.chosen)
     return whole
+
+
+def _reject_id_fields(result: Classification, options: ReadOptions) -> None:
+    """Classify again, without `field`, the layers in which it numbers the features, if it has heights in another."""
+    named = {layer: choice for layer, choice in result.chosen.items() if choice.reason == _REQUESTED}
+    ids = [layer for layer, choice in named.items() if len(named) > 1 and _holds_ids(layer, choice)]
+    for layer in ids if len(ids) < len(named) else ():
+        warn(f"in the layer {layer.name}, {named[layer].candidate.source.origin} holds ids or codes, and is ignored")
+        with prefix_errors(result.files[layer]):
+            try:
+                unnamed = options._replace(field=None)
+                result.accept(layer, _choose_heights(layer, unnamed, guess=False, with_polygons=False))
+            except NoContours as error:
+                result.reject(layer, str(error))
+
+
+def _holds_ids(layer: Layer, choice: HeightChoice) -> bool:
+    """Test whether a field that is not named as a height counts the features, or is out of step from line to line."""
+    candidate = choice.candidate
+    if candidate.source.hint not in (Hint.NONE, Hint.VAGUE):
+        return False
+    if not choice.has_lines(layer):
+        return height_field.is_counter(candidate, layer)
+    score = LineSample(layer.shapes, ~np.isnan(candidate.values)).score(candidate.values)
+    is_suspect = water.guess_kind(layer) or height_field.is_record_number(candidate, layer)
+    return not score.is_terrain and bool(is_suspect or score.net < 0)
+
+
+def _accept_fitting_points(result: Classification, depths: bool) -> None:
+    """Accept rejected layers of points that have a field, of any name, whose values fit the contours around them."""
+    layers = [
+        layer
+        for layer, skipped in result.rejected.items()
+        if skipped.error_type is not NotGround and layer.fields and Kind.POINT in layer.shapes.kinds
+    ]
+    mains = [main for main in result.find_contour_layers() if layers and not result.chosen[main].is_bands]
+    boxes = [(np.fmin.reduce(main.shapes.vertices), np.fmax.reduce(main.shapes.vertices)) for main in mains]
+    sample = cache(lambda main: LineSample(main.shapes, ~np.isnan(result.chosen[main].heights), Window()))
+    for layer in layers if mains else ():
+        points = layer.shapes.vertices[:, :2]
+        counts = [((low[:2] <= points) & (points <= high[:2])).all(axis=1).sum() for low, high in boxes]
+        main = mains[int(np.argmax(np.multiply(counts, [layer.crs == main.crs for main in mains])))]
+        if layer.crs != main.crs and layer.crs and main.crs:
+            continue
+        levels, is_depth = result.chosen[main].heights, depths and result.chosen[main].is_depth
+        step = height_score.estimate_interval(levels) or 0
+        wanted = find_usable_parts(layer, with_polygons=False) & (layer.shapes.kinds == Kind.POINT)
+        fits = []
+        for candidate in height_field.read_other_fields(layer, wanted):
+            reason = f"its values fit the contours of the layer {main.name}"
+            choice = HeightChoice(candidate, reason, is_depth and _is_mostly_positive(candidate), False)
+            is_in_range = np.nanmin(levels) - step <= np.nanmedian(choice.heights) <= np.nanmax(levels) + step
+            if is_in_range and candidate.varies and not height_field.is_counter(candidate, layer):
+                fit, chance = height_score.measure_fit(sample(main), levels, layer.shapes, choice.heights)
+                fits += [(fit, choice)] if chance <= _MAX_CHANCE_FIT * fit else []
+        fit, best = max(fits, key=lambda item: item[0], default=(0, None))
+        if best and fit >= _MIN_FIT:
+            result.accept(layer, best)
+        elif best and fit >= _MIN_DOUBTFUL_FIT:
+            _warn_of_skipped(result, layer, best)
+
+
+def _warn_of_unused_heights(result: Classification) -> None:
+    """Warn of each rejected layer with a numeric field of depths, or of a terrain that the contours allow."""
+    mains = [main for main in result.find_contour_layers() if not result.chosen[main].is_bands]
+    for layer, skipped in result.rejected.items() if mains else ():
+        if skipped.error_type is height_field.UnknownHeights and not water.guess_kind(layer):
+            numeric = replace(layer, fields=select_numeric(layer.fields))
+            with suppress(DataError):
+                choice = _choose_heights(numeric, ReadOptions(), guess=True, with_polygons=False)
+                is_plausible = choice.is_depth or not _contradicts(mains[0], result.chosen[mains[0]], layer, choice)
+                if choice.candidate.varies and is_plausible:
+                    _warn_of_skipped(result, layer, choice)
+
+
+def _warn_of_skipped(result: Classification, layer: Layer, choice: HeightChoice) -> None:
+    source = choice.candidate.source
+    noun, advice = ("depths", "give `depths`") if source.hint == Hint.DEPTH else ("heights", "name it with `field`")
+    warn(
+        f"{result.files[layer]}: skipped the layer {layer.name}, though {source.origin} may hold {noun}; "
+        f"to use them, {advice}"
+    )
 
 
 def _keep_sign_of_land(chosen: dict[Layer, HeightChoice]) -> None:
@@ -189,7 +283,7 @@ def _choose_heights(layer: Layer, options: ReadOptions, *, guess: bool, with_pol
         candidate, reason = bands, "the polygons are filled bands, whose limits meet at their shared edges"
     elif name:
         source = height_field.make_field_source(name) if name in layer.fields else height_field.Z
-        candidate, reason = Candidate.read(source, layer, usable), "as requested"
+        candidate, reason = Candidate.read(source, layer, usable), _REQUESTED
         if candidate.is_empty:
             raise DataError(f"the layer {layer.name} has no heights in {source.origin}")
     else:

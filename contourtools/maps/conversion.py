@@ -22,6 +22,8 @@ from contourtools.maps.merge import validate_layer_crs
 from contourtools.maps.read_options import ReadOptions
 
 _CONTOUR_LAYER = re.compile(r"cont(ou)?r|\bcont\b|topo|isoh|isob|curva|courbe|h(oe|ö)henl|vrstev", re.IGNORECASE)
+_MAX_RELATIVE_DEPTH = 2  # times the deepest contour or sounding: a greater Z is a height, as in a mountain lake
+_MAX_LISTED_LAYERS = 5
 
 
 @dataclass
@@ -32,6 +34,7 @@ class Conversion:
     depth_maps: list[Contours] = field(default_factory=list)
     unlabelled: list[Contours] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
+    max_depth: float = 0  # if the map has only depths, the Z of other layers is a depth too, up to this
 
 
 def convert_layers(
@@ -65,6 +68,9 @@ def convert_layers(
 
     main = max(terrains, key=lambda part: len(part.lines.vertices))
     has_lines = any(len(part.lines) for part in terrains)
+    if len(result.depth_maps) == len(terrains):
+        deepest = -min(np.append(part.heights, part.spots[:, 2]).min(initial=0) for part in terrains)
+        result.max_depth = _MAX_RELATIVE_DEPTH * deepest
     for group in group_by_input(datasets):
         used: list[Contours] = []
         skipped: list[Skipped] = []
@@ -73,7 +79,13 @@ def convert_layers(
             skipped += dataset.skipped
             for layer in (layer for layer in dataset.layers if layer not in bare):
                 used += [ground[layer]] if layer in ground else []
-                if extra := _extract_water_or_breaklines(layer, classification, main):
+                if extra := _extract_water_or_breaklines(layer, classification):
+                    choice = classification.chosen.get(layer)
+                    signed = survey.negate_depths(extra, np.inf if choice and choice.is_depth else result.max_depth)
+                    kept = _drop_conflicting_breaklines(signed, main, layer.name)
+                    result.depth_maps += [kept] if signed is not extra else []
+                    extra = kept if kept.water or kept.breaklines else None
+                if extra:
                     used.append(extra)
                 elif layer not in ground:
                     skipped.append(classification.rejected[layer])
@@ -139,6 +151,7 @@ def _extract_contours(layer: Layer, choice: HeightChoice, used_elsewhere: Mask) 
     """Convert a layer to contours and spot heights. Warn of shapes with no height that are not `used_elsewhere`."""
     vertices, starts, _, kinds = layer.shapes
     heights, origin = choice.heights, choice.candidate.source.origin
+    outline = filled_bands.extract_outline(layer.shapes, heights) if choice.is_bands else Polylines()
     if choice.is_bands:
         lines, levels, flags = filled_bands.extract_band_edges(layer.shapes, heights)
         spots = np.empty((0, 3))
@@ -157,7 +170,7 @@ def _extract_contours(layer: Layer, choice: HeightChoice, used_elsewhere: Mask) 
     crs, ground_unit = validate_layer_crs(layer, [lines.vertices, spots])
     unit = choice.candidate.unit or find_unit_in_fields(layer.fields) or get_height_unit(crs)
     contours = Contours(lines=lines, heights=levels, flags=flags, spots=spots, neatlines=_extract_neatlines(layer))
-    return replace(contours, crs=crs, ground_unit=ground_unit, unit=unit)
+    return replace(contours, boundary=outline, crs=crs, ground_unit=ground_unit, unit=unit)
 
 
 def _extract_neatlines(layer: Layer) -> Polylines:
@@ -182,21 +195,26 @@ def _find_spare_slopes(layer: Layer, classification: Classification) -> Mask:
     return is_spare & survey.find_sloping_lines(layer) if is_spare.any() else is_spare
 
 
-def _extract_water_or_breaklines(layer: Layer, classification: Classification, main: Contours) -> Contours | None:
-    """Return a rejected layer as water if it is named so, or else any breaklines in it that agree with `main`."""
+def _extract_water_or_breaklines(layer: Layer, classification: Classification) -> Contours | None:
+    """Return a rejected layer as water if it is named so, or else any sloping lines in a layer as breaklines."""
     with prefix_errors(classification.files[layer]):
         if layer in classification.rejected and (kind := water.guess_kind(layer)):
             return water.extract_water(layer, kind, polygons_only=True)
-        if not (sloping := _find_spare_slopes(layer, classification)).any():
-            return None
-        breaklines = survey.extract_breaklines(layer, sloping)
-        if not survey.breaklines_contradict(breaklines, main):
-            return breaklines
+        sloping = _find_spare_slopes(layer, classification)
+        return survey.extract_breaklines(layer, sloping) if sloping.any() else None
+
+
+def _drop_conflicting_breaklines(part: Contours, main: Contours, name: str) -> Contours:
+    """Remove, with a warning, the breaklines of the layer `name` if they contradict the `main` contours."""
+    if not part.breaklines or not survey.breaklines_contradict(part, main):
+        return part
+    count = len(part.breaklines)
+    subject = f"the heights of {count} streams" if part.water else f"{count} sloping lines"
     warn(
-        f"left out {sloping.sum()} sloping lines of the layer {layer.name}, whose Z contradicts the contours; "
+        f"left out {subject} of the layer {name}, whose Z contradicts the contours; "
         "to keep them, give them with `read_contours.breaklines`"
     )
-    return None
+    return replace(part, breaklines=Polylines(), breakline_heights=np.empty(0))
 
 
 def _report_skipped(skipped: list[Skipped], *, is_input_used: bool, has_lines: bool) -> None:
@@ -217,4 +235,11 @@ def _explain_failure(datasets: list[Dataset], classification: Classification) ->
     best = min(skipped, key=lambda item: item.error_type is not UnknownHeights)
     types = {item.error_type for item in skipped}
     error_type = best.error_type if best.error_type is UnknownHeights or types == {NotAMap} else NoContours
-    return error_type(f"{best.file}: {best.reason}")
+    likely = _find_unlabelled_layers(datasets, classification, ReadOptions())
+    if not likely:
+        return error_type(f"{best.file}: {best.reason}")
+    likely.sort(key=lambda layer: -len(layer.shapes.vertices))
+    best = classification.rejected[likely[0]] if classification.rejected[likely[0]].error_type is error_type else best
+    names = [f"{layer.name} ({np.count_nonzero(layer.shapes.kinds == Kind.LINE):,} lines)" for layer in likely]
+    listed = f"; the contours may be in {', '.join(names[:_MAX_LISTED_LAYERS])}" * (len(classification.files) > 1)
+    return error_type(f"{best.file}: {best.reason}{listed}; if the lines have no heights, label a few and run repair")

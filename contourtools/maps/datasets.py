@@ -1,9 +1,10 @@
 """Opening vector files of any format, and listing the layers in them."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from pathlib import Path
 from typing import NamedTuple
 
 from contourtools.core.contours import Contours
@@ -46,13 +47,28 @@ class Dataset:
 
 
 def open_inputs(files: Sequence[PathOrFile], options: ReadOptions) -> list[Dataset]:
-    """Open files, folders and archives, and keep the layers that the options select."""
+    """Open files, folders and archives, with all their layers."""
     names = {get_file_name(file).lower() for file in files}
     datasets = []
     for number, file in enumerate(files):
         if not (isinstance(file, str | os.PathLike) and is_companion(get_file_name(file), names)):
             datasets += open_input(file, options.encoding, number)
-    return _select_layers(datasets, options)
+    return datasets
+
+
+def open_extra(file: PathOrFile, encoding: str | None, inputs: Sequence[Dataset] = ()) -> list[Dataset]:
+    """Open a file of water or lines. A name that is no file's may be FILE:LAYER, or that of a layer of the `inputs`."""
+    if not isinstance(file, str | os.PathLike) or os.path.lexists(file):
+        return open_input(file, encoding)
+    path, _, name = os.fspath(file).rpartition(":")
+    datasets, name = (open_input(path, encoding), name) if os.path.lexists(path) else (inputs, os.fspath(file))
+    found = [layer for layer in list_layers(datasets) if layer.name.casefold() == name.casefold()]
+    if found:
+        return [Dataset(0, os.fspath(file), layers=found)]
+    present = sorted({layer.name for layer in list_layers(datasets)})
+    if datasets is inputs and (len(present) < 2 or Path(name).suffix):
+        return open_input(file, encoding)
+    raise DataError(f"{os.fspath(file)}: no such file or layer; the layers are: {', '.join(present) or 'none'}")
 
 
 def open_input(file: PathOrFile, encoding: str | None, number: int = 0, min_columns: int = 3) -> list[Dataset]:
@@ -90,8 +106,8 @@ def group_by_input(datasets: Sequence[Dataset]) -> list[list[Dataset]]:
     return [list(group) for _, group in groupby(datasets, lambda dataset: dataset.input_number)]
 
 
-def _select_layers(datasets: list[Dataset], options: ReadOptions) -> list[Dataset]:
-    """Drop the layers that were not requested. Raise DataError if a requested layer or field does not exist."""
+def select_layers(datasets: list[Dataset], options: ReadOptions, taken: Container[Layer] = ()) -> list[Dataset]:
+    """Keep the requested layers that are not `taken`. Raise DataError if a requested layer or field does not exist."""
     layers = list(list_layers(datasets))
     if not layers and not list_maps(datasets):
         return datasets
@@ -101,6 +117,7 @@ def _select_layers(datasets: list[Dataset], options: ReadOptions) -> list[Datase
             raise DataError(f"there is no layer {name}; the layers are: {', '.join(present) or 'none'}")
     requested = {name.casefold() for name in options.layer}
     selected = [layer for layer in layers if not requested or layer.name.casefold() in requested]
+    selected = [layer for layer in selected if layer not in taken]
     if options.field is not None and not any(find_field(layer, options.field) for layer in selected):
         listed = ", ".join(dict.fromkeys(name for layer in selected for name in layer.fields))
         advice = "" if listed.isascii() else "; if they look garbled, give `encoding`"

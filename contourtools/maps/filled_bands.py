@@ -27,6 +27,7 @@ from contourtools.maps.height_field import (
 
 _MIN_SHARED_FRACTION = 0.25  # fraction of the polygons' segments: nested rings share fewer, on cliffs alone
 _MIN_SHORE_FRACTION = 0.9  # of the outline: the fraction that one band must hold for it to be a shore
+_MAX_SLIVER_WIDTH = 0.005  # of the mean width of the widest ring: about a cell, at the default size
 _LOWER, _UPPER = "min(imum)?|from|low(er)?|bottom", "max(imum)?|high(er)?|upper|top|(?<![a-z])to(?![a-z])"
 
 
@@ -89,6 +90,27 @@ def extract_band_edges(shapes: Shapes, limits: Doubles) -> tuple[Polylines, Doub
         shapes.vertices[polylines.concatenate_ranges(firsts[heads], counts), :2], polylines.counts_to_starts(counts)
     )
     return lines, heights[heads], flags[heads].astype(np.uint8)
+
+
+def extract_outline(shapes: Shapes, limits: Doubles) -> Polylines:
+    """Return rings that enclose, an odd number of times, the ground that the bands cover. Slivers are not holes."""
+    edges = _match_edges(shapes)
+    is_band = np.append(~np.isnan(limits[:, 0]), False)
+    firsts = edges.first[is_band[edges.part] & ~is_band[edges.across]]
+    ends = shapes.vertices[np.add.outer(firsts, (0, 1)).ravel(), :2]
+    if not len(ends) or not np.isfinite(ends).all():
+        return Polylines()
+    nodes = np.argsort(np.argsort(polylines.as_complex(ends), kind="stable")) // 2  # ends that coincide, in pairs
+    segments = Polylines(ends, np.arange(0, len(ends) + 1, 2))
+    rings = polylines.merge_chains(segments, *polylines.find_chains(nodes.reshape(-1, 2)))
+    rings = polylines.remove_repeated_vertices(rings)
+    if not polylines.is_closed(rings).all():  # the polygons overlap, so that some edge has three sides
+        return Polylines()
+    points = polylines.as_complex(rings.vertices)
+    points = points - np.repeat(points[rings.starts[:-1]], np.diff(rings.starts))
+    areas = np.abs(np.add.reduceat((points.conj() * np.roll(points, -1)).imag, rings.starts[:-1])) / 2
+    widths = 2 * areas / np.maximum(polylines.lengths(rings), np.finfo(float).tiny)
+    return polylines.take(rings, np.flatnonzero(widths > _MAX_SLIVER_WIDTH * widths.max()))
 
 
 def _match_edges(shapes: Shapes) -> _Edges:

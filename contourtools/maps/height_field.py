@@ -97,6 +97,13 @@ def _list_other_sources(layer: Layer) -> Iterator[HeightSource]:
                 yield source
 
 
+def read_stated_heights(layer: Layer, min_hint: Hint) -> Numbers:
+    """Return each part's value in the first field that is named as a height and is not empty or 0 throughout."""
+    fields = (_read_field(name, False, layer) for name in layer.fields if get_name_hint(name) >= min_hint)
+    empty = Numbers(np.full(len(layer.shapes.kinds), np.nan), None)
+    return next((numbers for numbers in fields if np.nan_to_num(numbers.values).any()), empty)
+
+
 def read_vertex_heights(layer: Layer) -> Doubles:
     """Return the Z of each vertex, with NaN for nodata.
 
@@ -187,7 +194,7 @@ def choose_source(layer: Layer, wanted: Mask, *, guess: bool, depths: bool) -> t
     named = _read_candidates(_list_named_sources(layer), layer, wanted)
     if not (named or guess):
         raise _make_no_heights_error(layer)
-    if depths and (deep := [item for item in _read_other_fields(layer, wanted) if item.source.hint == Hint.DEPTH]):
+    if depths and (deep := [item for item in read_other_fields(layer, wanted) if item.source.hint == Hint.DEPTH]):
         named = deep
     varied = [item for item in named if item.varies]
     if _is_obvious_choice(varied) and not _has_a_rival_field(varied[0], layer, wanted):
@@ -195,7 +202,7 @@ def choose_source(layer: Layer, wanted: Mask, *, guess: bool, depths: bool) -> t
     sample = LineSample(layer.shapes, wanted)
     scored = [item._replace(score=sample.score(item.values)) for item in named]
     if not any(
-        item.score.is_terrain and not _is_counter(item, layer) and item.source.hint != Hint.VAGUE for item in scored
+        item.score.is_terrain and not is_counter(item, layer) and item.source.hint != Hint.VAGUE for item in scored
     ):
         scored += _guess_candidates(layer, wanted, sample, may_be_depths=guess and not varied)
     if terrains := [item for item in scored if item.score.is_terrain]:
@@ -233,7 +240,7 @@ def choose_by_name(tied: list[Candidate], layer: Layer) -> Candidate:
     def rank_claim(item: Candidate) -> tuple[bool, bool, bool, int]:
         is_named = item.source.hint >= (Hint.Z if doubts_z and item.varies else Hint.VAGUE)
         rank = Hint.HEIGHT if is_named else item.source.hint
-        return item.varies, bool((np.abs(item.values) > 0).any()), not _is_counter(item, layer), rank
+        return item.varies, bool((np.abs(item.values) > 0).any()), not is_counter(item, layer), rank
 
     strongest = max(map(rank_claim, tied))
     rivals = [item for item in tied if rank_claim(item) == strongest]
@@ -253,7 +260,7 @@ def _read_candidates(sources: list[HeightSource], layer: Layer, wanted: Mask) ->
     return [item for source in sources if not (item := Candidate.read(source, layer, wanted)).is_empty]
 
 
-def _read_other_fields(layer: Layer, wanted: Mask) -> list[Candidate]:
+def read_other_fields(layer: Layer, wanted: Mask) -> list[Candidate]:
     """Return the candidates from the numeric fields that are not named as heights."""
     return _read_candidates(list(_list_other_sources(layer)), layer, wanted)
 
@@ -261,7 +268,7 @@ def _read_other_fields(layer: Layer, wanted: Mask) -> list[Candidate]:
 def _guess_candidates(layer: Layer, wanted: Mask, sample: LineSample, *, may_be_depths: bool) -> list[Candidate]:
     """Return the fields named as depths, if allowed, and those that form a terrain though their names say nothing."""
     guesses = []
-    for item in _read_other_fields(layer, wanted) if len(sample) or may_be_depths else ():
+    for item in read_other_fields(layer, wanted) if len(sample) or may_be_depths else ():
         is_depth = may_be_depths and item.source.hint == Hint.DEPTH
         if is_depth or (height_score.is_on_interval(item.values) and not is_record_number(item, layer)):
             score = sample.score(item.values)
@@ -281,7 +288,7 @@ def _is_obvious_choice(rivals: list[Candidate]) -> bool:
 
 def _has_a_rival_field(candidate: Candidate, layer: Layer, wanted: Mask) -> bool:
     """Test whether the candidate is the Z, and some field just as obviously holds different heights."""
-    others = _read_other_fields(layer, wanted) if candidate.source.hint == Hint.Z else ()
+    others = read_other_fields(layer, wanted) if candidate.source.hint == Hint.Z else ()
     return any(
         _is_obvious_choice([item]) and not np.allclose(item.values, candidate.values, equal_nan=True) for item in others
     )
@@ -296,7 +303,7 @@ def is_record_number(candidate: Candidate, layer: Layer) -> bool:
     return len(levels) > _MANY_FEATURES or bool(np.diff(levels).min() == 1)
 
 
-def _is_counter(candidate: Candidate, layer: Layer) -> bool:
+def is_counter(candidate: Candidate, layer: Layer) -> bool:
     """Test whether a field numbers the features from 0 or 1. On a single hill, that would pass for a terrain."""
     starts_low = np.fmin.reduce(candidate.values, axis=None) in (0, 1)
     is_field = candidate.source.hint != Hint.Z and candidate.values.ndim == 1

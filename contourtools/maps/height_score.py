@@ -87,10 +87,14 @@ class LineSample:
         agreement = votes.max(axis=1).sum()
         return Score(agreement / weight.sum(), max(weight[differs].sum() - agreement, 0) / weight.sum())
 
-    def cast_rays_from(self, values: Doubles, points: Array) -> Doubles:
-        """Return, for each point, the value of the first line that a ray hits on each bearing, or NaN for no hit."""
+    def find_ranges(self, values: Doubles, points: Array) -> tuple[Doubles, Doubles]:
+        """Return the lowest and highest value of the lines around each point, or NaN if it is not between lines."""
+        if not len(self):
+            return np.full(len(points), np.nan), np.full(len(points), np.nan)
         sides = self._rays.find_sides_around(points)
-        return np.where(sides >= 0, values[self._parts[sides >> 1]], np.nan)
+        seen = np.where(sides >= 0, values[self._parts[sides >> 1]], np.nan)
+        seen[np.isnan(seen + np.roll(seen, seen.shape[1] // 2, axis=1)).all(axis=1)] = np.nan
+        return np.fmin.reduce(seen, axis=1), np.fmax.reduce(seen, axis=1)
 
 
 def is_terrain(shapes: Shapes, values: Doubles) -> bool:
@@ -106,13 +110,28 @@ def contradicts(contours: Shapes, levels: Doubles, others: Shapes, heights: Doub
     points, heights = _sample_points(others, heights)
     window = choose_window(contours.vertices, near=polylines.as_vertices(points))
     inside = window.distances(polylines.as_vertices(points)) <= window.radius
-    if inside.sum() < _MIN_POINTS or not len(sample := LineSample(contours, ~np.isnan(levels), window)):
+    if inside.sum() < _MIN_POINTS:
         return False
-    seen, heights = sample.cast_rays_from(levels, points[inside]), heights[inside]
-    is_among = ~np.isnan(seen + np.roll(seen, seen.shape[1] // 2, axis=1)).all(axis=1)
-    low, high = np.fmin.reduce(seen, axis=1), np.fmax.reduce(seen, axis=1)
-    is_outside = is_among & (low < high) & (np.maximum(low - heights, heights - high) > (high - low) / 2)
-    return bool(is_outside.sum() >= max(_MIN_POINTS, _MAX_OUTSIDE_BAND * is_among.sum()))
+    low, high = LineSample(contours, ~np.isnan(levels), window).find_ranges(levels, points[inside])
+    is_outside = (low < high) & (np.maximum(low - heights[inside], heights[inside] - high) > (high - low) / 2)
+    return bool(is_outside.sum() >= max(_MIN_POINTS, _MAX_OUTSIDE_BAND * int(np.count_nonzero(~np.isnan(low)))))
+
+
+def measure_fit(contours: LineSample, levels: Doubles, others: Shapes, heights: Doubles) -> tuple[float, float]:
+    """Return the fraction of other shapes' heights that lie in their band of the contours, and that if shuffled.
+
+    Both are 0 if few of the shapes lie among the contours. Parts whose value is NaN are ignored.
+    """
+    points, heights = _sample_points(others, heights)
+    low, high = contours.find_ranges(levels, points)
+    is_among = ~np.isnan(low)
+    if (count := int(is_among.sum())) < _MIN_POINTS:
+        return 0, 0
+    margin = (estimate_interval(levels) or 0) * np.where(low < high, 0.1, 1)  # a summit or hollow sees one level
+    fits = ((low - margin)[is_among, None] <= heights[is_among]) & (
+        heights[is_among] <= (high + margin)[is_among, None]
+    )
+    return fits.trace() / count, (fits.sum() - fits.trace()) / (count * (count - 1))
 
 
 def _sample_points(shapes: Shapes, values: Doubles) -> tuple[Array, Doubles]:

@@ -14,10 +14,12 @@ from contourtools.geometry import polylines
 from contourtools.maps import sampling
 from contourtools.maps.classify import Classification, classify_layers
 from contourtools.maps.conversion import convert_companion_file
-from contourtools.maps.datasets import Dataset, list_layers, open_input, open_inputs
+from contourtools.maps.datasets import Dataset, list_layers, open_input, open_inputs, select_layers
 from contourtools.maps.height_field import needs_neighbours
 from contourtools.maps.read import read_extra_file, read_map
 from contourtools.maps.read_options import ReadOptions
+from contourtools.maps.survey import negate_depths
+from contourtools.maps.water import guess_kind
 
 PART_BYTES = 32 << 20
 _MIN_SAMPLE_SHAPES = 20  # per layer: with fewer, the first part says more about the layer than the sample does
@@ -48,6 +50,7 @@ def _read_each(
         try:
             if kind:
                 maps = read_extra_file(file, kind, options.encoding)
+                maps = [negate_depths(part) if options.depths else part for part in maps]
             else:
                 classify_part = None if isinstance(file, Path) else classifier
                 maps = [read_map([file], options, allow_no_lines=True, classify_part=classify_part).contours]
@@ -55,7 +58,7 @@ def _read_each(
                     maps = _read_companion(file, options) or maps
         except (NoContours, NoSuchField) as error:
             first_error = first_error or error.with_traceback(None)
-            maps = _read_companion(file, options)
+            maps = _read_companion(file, options, strict=isinstance(error, NoSuchField))
         is_empty = is_empty and not maps
         yield from maps
     if first_error and is_empty:
@@ -90,7 +93,7 @@ class _PartClassifier:
         window = sampling.choose_window(vertices, 1 / _count_parts(self._path))
         pieces: dict[str, list[Layer]] = {layer.name: [] for layer in first_part}
         for file in _split_file(self._path):
-            for layer in list_layers(open_inputs([file], self._options)):
+            for layer in list_layers(select_layers(open_inputs([file], self._options), self._options)):
                 pieces[layer.name].append(sampling.clip_layer(layer, window))
         samples = [sampling.concatenate_layers(pieces[layer.name]) for layer in first_part]
         return [
@@ -105,11 +108,14 @@ def _may_be_lakes(contours: Contours) -> bool:
     return bool(polylines.is_closed(contours.lines).all()) and not has_more
 
 
-def _read_companion(file: Path | BinaryIO, options: ReadOptions) -> list[Contours]:
-    """Read a file again, this time for only its water and breaklines."""
+def _read_companion(file: Path | BinaryIO, options: ReadOptions, *, strict: bool = False) -> list[Contours]:
+    """Read a file again, for only its water and breaklines. If `strict`, a file that has contours too gives nothing."""
     if not isinstance(file, Path):
         file.seek(0)
-    return convert_companion_file(open_input(file, options.encoding))
+    datasets = open_input(file, options.encoding)
+    if strict and not all(map(guess_kind, classify_layers(datasets, options._replace(field=None)).chosen)):
+        return []
+    return convert_companion_file(datasets)
 
 
 def _count_parts(path: Path) -> int:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from contourtools.core.contours import Contours
+from contourtools.core.contours import Contours, Polylines
 from contourtools.core.errors import DataError, UsageError, prefix_errors
 from contourtools.core.grid import Grid
-from contourtools.core.protocols import GeoInterface, implements_protocol
+from contourtools.core.protocols import FeatureReader, GeoInterface, implements_protocol
 from contourtools.crs import systems
 from contourtools.formats.files import PathOrFile, get_file_name, read_input
 from contourtools.formats.raster import grids
@@ -22,11 +22,11 @@ from contourtools.lines.hull import HULL, find_hull
 from contourtools.maps import survey, water
 from contourtools.maps.classify import Classification, classify_layers
 from contourtools.maps.conversion import convert_layers
-from contourtools.maps.datasets import Dataset, Skipped, open_input, open_inputs
+from contourtools.maps.datasets import Dataset, Skipped, list_layers, open_extra, open_inputs, select_layers
 from contourtools.maps.merge import merge_maps
 from contourtools.maps.read_options import ReadOptions, as_layer_names
 
-MapSource = PathOrFile | GeoInterface
+MapSource = PathOrFile | GeoInterface | FeatureReader
 
 
 class MapContents(NamedTuple):
@@ -64,7 +64,7 @@ def read_contours(
     Parameters
     ----------
     *files : path, binary file, or object with ``__geo_interface__``
-        The inputs, such as paths or a GeoDataFrame. Features stay in their order.
+        The inputs, such as paths, a GeoDataFrame or an open Fiona collection. Features stay in their order.
     field : str, optional
         The field that holds the heights, or ``"Z"`` for the geometry's own.
     layer : str or list of str, optional
@@ -79,9 +79,12 @@ def read_contours(
         Water for `dem`. It also comes from a DLG's hydrography, and from layers with a name such as rivers or lakes.
         Depths within a lake count from its level, and make its bed.
     boundary : file or "hull", optional
-        Polygons around the surveyed area, or ``"hull"`` for a concave outline of the data.
+        Polygons around the surveyed area, or ``"hull"`` for a concave outline of the data. By default, filled bands
+        end at their outline. Here, and for water, breaklines and cliffs, a name that is not a file's names a layer of
+        `files`, and ``"FILE:LAYER"`` one of another file.
     breaklines : file or list of files
-        Lines along which the slope may change sharply, with or without Z. A line of `files` whose Z varies is one too.
+        Lines along which the slope may change sharply, with heights in Z, in a field such as ELEV, or none.
+        A line of `files` whose Z varies is one too, and so is a stream with a Z.
     cliffs : file or list of files
         Lines across which the height may jump.
     encoding : str, optional
@@ -101,7 +104,8 @@ def read_contours(
     Warns
     -----
     DataWarning
-        If anything with a height is left out, or a field is read as depths without `depths`.
+        If anything with a height is left out, a breakline conflicts with the contours, or a field is read as depths
+        without `depths`.
 
     Examples
     --------
@@ -142,21 +146,31 @@ def read_map(
         raise UsageError("name at least one file of contours")
     crs = options.crs and _normalise_crs(options.crs)
     datasets = open_inputs(files, options)
+    extra_files = extra_files or {}
+    extras = [
+        (kind, open_extra(file, options.encoding, datasets)) for kind in extra_files for file in extra_files[kind]
+    ]
+    datasets = select_layers(datasets, options, {layer for _, extra in extras for layer in list_layers(extra)})
     classification = classify_part(datasets) if classify_part else classify_layers(datasets, options)
     converted = convert_layers(
         datasets, classification, options, keep_unlabelled=keep_unlabelled, drop_strays=not classify_part
     )
-    extra_files = extra_files or {}
-    maps = list(converted.maps)
-    for kind, paths in extra_files.items():
-        maps += [part for path in paths for part in read_extra_file(path, kind, options.encoding)]
+    maps, depth_maps = list(converted.maps), list(converted.depth_maps)
+    for part in (part for kind, extra in extras for part in _convert_extra(extra, kind)):
+        maps.append(survey.negate_depths(part, converted.max_depth))
+        depth_maps += [maps[-1]] if maps[-1] is not part else []
+    has_boundary = bool(extra_files.get(survey.BOUNDARY))
+    is_depth = np.array([part in depth_maps for part in maps], bool)
+    if has_boundary or keep_unlabelled:
+        maps = [replace(part, boundary=Polylines()) if part in converted.maps else part for part in maps]
 
     merged = merge_maps(maps, crs, converted.unlabelled)
-    is_depth = np.array([part in converted.depth_maps for part in maps], bool)
     depth_lines = np.repeat(is_depth, [len(part.lines) for part in maps])
     depth_spots = np.repeat(is_depth, [len(part.spots) for part in maps])
+    depth_vertices = np.repeat(is_depth, [len(part.breakline_heights) for part in maps])
     contours, unlabelled = _split_lines(merged, len(depth_lines))
-    contours = water.add_lake_beds(contours, depth_lines, depth_spots)
+    contours = contours if has_boundary else survey.settle_outlines(contours, maps)
+    contours = water.add_lake_beds(contours, depth_lines, depth_spots, depth_vertices)
 
     if not options.spot_heights:
         if not len(merged.lines) and not allow_no_lines:
@@ -165,6 +179,9 @@ def read_map(
     for kind in survey.KINDS:
         if extra_files.get(kind):
             survey.require_on_map(contours, kind, ", ".join(map(get_file_name, extra_files[kind])))
+    if not classify_part:
+        survey.warn_of_conflicting_breaklines(contours)
+        water.warn_of_lost_soundings(contours)
     if options.hull:
         contours = replace(contours, boundary=find_hull(contours))
     return MapContents(contours, unlabelled, converted.skipped)
@@ -173,11 +190,16 @@ def read_map(
 def read_extra_file(file: PathOrFile, kind: str, encoding: str | None = None) -> list[Contours]:
     """Read every layer of a file as one `kind` of water, or as a boundary, breaklines or cliffs.
 
-    A DLG's own codes say which water it holds.
+    A DLG's own codes say which water it holds. FILE:LAYER names one layer of a file.
     """
+    return _convert_extra(open_extra(file, encoding), kind)
+
+
+def _convert_extra(datasets: list[Dataset], kind: str) -> list[Contours]:
+    """Convert the datasets of one file to maps of one `kind`. Raise DataError if there are none."""
     is_water = kind not in survey.KINDS
     maps, reasons = [], []
-    for dataset in open_input(file, encoding):
+    for dataset in datasets:
         maps += [part for part in dataset.maps if (part.water if is_water else getattr(part, kind))]
         reasons += [skipped.reason for skipped in dataset.skipped]
         for layer in dataset.layers:
@@ -187,7 +209,7 @@ def read_extra_file(file: PathOrFile, kind: str, encoding: str | None = None) ->
                 except NoContours as error:
                     reasons.append(str(error))
     if not maps:
-        raise DataError(f"{get_file_name(file)}: found no {kind}; {reasons[0] if reasons else 'it holds contours'}")
+        raise DataError(f"{datasets[0].name}: found no {kind}; {reasons[0] if reasons else 'it holds contours'}")
     if kind == survey.BOUNDARY and len(maps) > 1:
         outlines = [merge_maps([part], maps[0].crs).boundary for part in maps]
         return [replace(maps[0], boundary=survey.union_outlines(outlines, with_holes=True))]
@@ -228,11 +250,12 @@ def drop_spot_heights(contours: Contours) -> Contours:
 def as_files(sources: MapSource | Sequence[MapSource]) -> list[PathOrFile]:
     """Convert one source or several to a list of files. Objects with ``__geo_interface__`` become GeoJSON."""
     several: Sequence[Any] = sources if isinstance(sources, Sequence) and not isinstance(sources, str) else [sources]
-    if not any(implements_protocol(source, GeoInterface) for source in several):
+    in_memory = [any(implements_protocol(source, kind) for kind in (GeoInterface, FeatureReader)) for source in several]
+    if not any(in_memory):
         return list(several)
     from contourtools.formats.in_memory import make_geojson_file
 
-    return [make_geojson_file(source) if implements_protocol(source, GeoInterface) else source for source in several]
+    return [make_geojson_file(source) if flag else source for source, flag in zip(several, in_memory, strict=True)]
 
 
 def _split_lines(contours: Contours, count: int) -> tuple[Contours, Contours]:

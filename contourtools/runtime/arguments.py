@@ -22,13 +22,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from contourtools.core.errors import UsageError, WrongTypeError
-from contourtools.core.protocols import PROTOCOLS, DataArray, GeoInterface, RasterDataset, implements_protocol
+from contourtools.core.protocols import (
+    PROTOCOLS,
+    DataArray,
+    FeatureReader,
+    GeoInterface,
+    RasterDataset,
+    implements_protocol,
+)
 from contourtools.core.validation import as_float
 
 _MAX_ITEMS = 1_000_000  # stops an endless iterator before it fills the memory
 _TYPE_NAMES = {float: "a number", int: "a whole number", bool: "True or False", str: "a string", NoneType: "None"}
 _TYPE_NAMES |= {os.PathLike: "a path", BinaryIO: "a binary file", RasterDataset: "a rasterio dataset"}
-_TYPE_NAMES |= {DataArray: "a DataArray", GeoInterface: "shapes with __geo_interface__"}
+_TYPE_NAMES |= {
+    DataArray: "a DataArray",
+    GeoInterface: "shapes with __geo_interface__",
+    FeatureReader: "a Fiona collection",
+}
 _ADVICE = {"Grid": "; wrap an array as Grid(values)", "Mesh": "; make one with tin"}
 
 

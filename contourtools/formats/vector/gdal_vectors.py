@@ -22,7 +22,15 @@ from contourtools.core.errors import DataError, import_extra, warn
 from contourtools.core.units import METRE
 from contourtools.crs import systems
 from contourtools.formats.gdal_paths import make_gdal_path
-from contourtools.formats.text import XML_ROOT, Signature, decode_text, detect_encoding, has_signature, peek_text
+from contourtools.formats.text import (
+    XML_ROOT,
+    Signature,
+    decode_text,
+    detect_encoding,
+    has_signature,
+    is_encoding,
+    peek_text,
+)
 from contourtools.formats.vector import wkb
 from contourtools.formats.vector.gmt import check_gmt_complete, warn_if_unterminated
 from contourtools.formats.vector.input_files import VectorFile
@@ -50,15 +58,21 @@ class _Format(NamedTuple):
     prepare: Callable[[VectorFile], bytes | Files] = lambda file: file.data
 
 
-def _needs_decoding(shapefile: VectorFile) -> bool:
-    """Return whether we must decode a shapefile's text: the user gave an encoding, or the file states none.
+def _get_code_page(shapefile: VectorFile) -> str:
+    """Return the text of a shapefile's .cpg, which names its encoding, or an empty string."""
+    return (shapefile.read_sibling(f"{shapefile.stem}.cpg") or b"").strip().decode("latin-1")
 
-    Many programs write language code 87 (ANSI) in the .dbf whatever the text is, so that counts as none.
+
+def _needs_decoding(shapefile: VectorFile) -> bool:
+    """Return whether we decode a shapefile's text: the user gave an encoding, or the file states none or a code page.
+
+    GDAL is slow with code pages, since it opens a converter for each value. Many programs write language code 87 (ANSI)
+    in the .dbf whatever the text is, so that counts as none.
     """
     if shapefile.encoding:
         return True
-    if (shapefile.read_sibling(f"{shapefile.stem}.cpg") or b"").strip():
-        return False
+    if page := _get_code_page(shapefile):
+        return is_encoding(page) and not page.upper().startswith("UTF")
     return (shapefile.read_sibling(f"{shapefile.stem}.dbf") or b"")[29:30] in (b"\0", b"\x57")
 
 
@@ -253,7 +267,7 @@ def _build_layer(file: VectorFile, file_format: _Format, name: str, table: tuple
     crs = description["crs"] and " ".join(description["crs"].split())
     fields = dict(zip(description["fields"], columns, strict=True))
     if file_format is SHAPEFILE and _needs_decoding(file):
-        fields = _decode_fields(fields, file.encoding)
+        fields = _decode_fields(fields, file.encoding or _get_code_page(file))
     return Layer(
         file.stem if name.startswith(_COPY_PREFIX) else name,
         wkb.parse_geometries(geometries),
