@@ -54,12 +54,3 @@ def widen_bands_at_breaks(bands: Bands, contour_weights: Floats, observations: O
     widening = (1 - contour_weights) * np.float32(np.ptp(heights) + observations.interval)
     tolerance = bands.tolerance + 1 - contour_weights
     return bands._replace(low=bands.low - widening, high=bands.high + widening, tolerance=tolerance)
-
-
-def release_derived_cells(problem: Problem, observations: Observations, breaks: Breaks) -> Problem:
-    """Remove the springs of derived cells near breaks, since those lines were drawn without them."""
-    derived = observations.cells(Role.DERIVED)
-    if not derived.any():
-        return problem
-    weights = np.where(derived, compute_contour_weights(observations, breaks), 1)
-    return problem._replace(springs=problem.springs * weights)

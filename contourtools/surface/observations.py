@@ -155,7 +155,6 @@ class Observations:
 
 
 def _has_only_source_heights(grid: Grid) -> bool:
-    """Return whether every value in the grid is an unmodified source height."""
     if grid.sources is not None:
         return False
     return grid.roles is None or np.array_equal(grid.roles != Role.OBSERVED.value, np.isnan(grid.values))

@@ -133,7 +133,6 @@ def _warn_about_points(message: str, points: Doubles) -> None:
 
 
 def _select_features(contours: Contours, lines: Mask, spots: Mask) -> Contours:
-    """Return a map with only the masked lines and spot heights."""
     return replace(polylines.select(contours, np.flatnonzero(lines)), spots=contours.spots[spots])
 
 

@@ -154,7 +154,6 @@ def _guess_from_bands(validated: ValidatedMap, bands: Bands) -> Floats:
 
 
 def _midpoint_heights(validated: ValidatedMap, bands: Bands) -> Floats:
-    """Return the height of the midpoint of each cell's band."""
     return map_cells(partial(levels_to_heights, levels=validated.levels), bands.midpoint)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from contourtools._kernels import midlines as kernel
 from contourtools._kernels import regions
 from contourtools._kernels.blurs import get_thread_count
-from contourtools.core.arrays import Array, Floats, Mask
+from contourtools.core.arrays import Floats
 from contourtools.core.feedback import log, report_progress
 from contourtools.core.grid import Grid, Role
 from contourtools.core.validation import require_count
@@ -118,7 +118,9 @@ def mic(grid: Grid) -> Grid:
 def _draw_intermediate_contours(observations: Observations, limits: HeightLimits, heights: Floats, passes: int) -> None:
     """Draw intermediate contours in the empty cells of `heights`, halving the gaps up to `passes` times."""
     is_open = np.isnan(heights) & ~observations.cells(Role.OUTSIDE)
-    labels, count = _label_patches(is_open)
+    joins_west, joins_north = (is_open == np.roll(is_open, 1, axis) for axis in (1, 0))
+    labels, count = regions.label(joins_west.view(np.uint8), joins_north.view(np.uint8))
+    del joins_west, joins_north
     labels *= is_open
     labels += ~is_open * np.int8(kernel.WALL) + observations.cells(Role.OBSERVED) * np.int8(kernel.LINE - kernel.WALL)
     cells, starts = kernel.group_by_patch(labels.ravel(), count)
@@ -136,9 +138,3 @@ def _draw_intermediate_contours(observations: Observations, limits: HeightLimits
         report_progress(done / len(batches))
     for number, count in enumerate(np.trim_zeros(drawn, "b"), 1):
         log.info(f"pass {number} drew {count:,} cells")
-
-
-def _label_patches(mask: Mask) -> tuple[Array, int]:
-    """Label each connected patch of true cells and of false cells. Return the labels and their count."""
-    joins_west, joins_north = (mask == np.roll(mask, 1, axis) for axis in (1, 0))
-    return regions.label(joins_west.view(np.uint8), joins_north.view(np.uint8))

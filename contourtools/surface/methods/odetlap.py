@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from contourtools.core.arrays import Floats
 from contourtools.core.grid import Grid, Role
 from contourtools.core.validation import require_choice, require_count, require_within
 from contourtools.runtime.memory import BytesPerCell
@@ -84,14 +83,11 @@ def odetlap(
     problem = Problem(stiffness.squared_laplacian(grid.shape, observations.cell_ratio), springs, targets)
     heights = solve(problem, make_initial_guess(observations), stop)
     for _ in range(rounds if reweight else 0):
-        ratios = _divide_by_rms((heights - observations.heights)[observed], stop.tolerance)
+        errors = (heights - observations.heights)[observed]
+        rms = max(np.sqrt(np.mean(errors**2)), stop.tolerance, 1e-30)
+        ratios = np.maximum(np.abs(errors) / rms, 1)
         springs[observed] = springs[observed] * ratios if reweight == "up" else (weight * ratios) ** -2
         heights = solve(problem, heights, stop)
     result = observations.build_result(heights, observations.cells(Role.DERIVED))
     warn_if_overshooting(observations, result.values, "dem, mic and elastic keep within the levels")
     return result
-
-
-def _divide_by_rms(errors: Floats, min_rms: float) -> Floats:
-    """Return each error's magnitude as a multiple of the RMS error, but at least 1."""
-    return np.maximum(np.abs(errors) / max(np.sqrt(np.mean(errors**2)), min_rms, 1e-30), 1)

@@ -14,8 +14,7 @@ from contourtools.runtime.memory import BytesPerCell
 from contourtools.runtime.threads import run_in_background
 from contourtools.surface.bands import find_bands
 from contourtools.surface.breaklines import warn_if_breaks_ignored
-from contourtools.surface.methods.contour_triangulation import ContourTriangulation
-from contourtools.surface.methods.medial_axis import find_medial_axes
+from contourtools.surface.methods.medial_axis import ContourTriangulation, find_medial_axes
 from contourtools.surface.observations import Observations, overlay, warn_if_derived
 from contourtools.surface.open_areas import blend_open_areas, solve_open_areas
 from contourtools.surface.validate import ValidatedMap, validate_map

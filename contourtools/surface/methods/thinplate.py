@@ -6,7 +6,7 @@ from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid, Role
 from contourtools.core.validation import require_within
 from contourtools.runtime.memory import BytesPerCell, require_memory
-from contourtools.surface.breaklines import find_breaks, release_derived_cells
+from contourtools.surface.breaklines import compute_contour_weights, find_breaks
 from contourtools.surface.observations import Observations
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.conjugate_gradients import MAX_ITERATIONS, StoppingRule, solve_in_place
@@ -81,7 +81,10 @@ def thinplate(
         stiffness.thin_plate(grid.shape, observations.cell_ratio, tension), observations, weight
     )
     if (breaks := find_breaks(grid)) is not None:
-        problem = breaks.cut_plate(release_derived_cells(problem, observations, breaks))
+        if (derived := observations.cells(Role.DERIVED)).any():  # those lines were drawn without the breaks
+            weights = np.where(derived, compute_contour_weights(observations, breaks), 1)
+            problem = problem._replace(springs=problem.springs * weights)
+        problem = breaks.cut_plate(problem)
     heights = make_initial_guess(observations)
     solve_in_place(problem, heights, stop)
     result = observations.build_result(heights, observations.cells(Role.DERIVED))

@@ -51,11 +51,6 @@ _PLATE_SCHEDULE = _Schedule(degrees=(2, 3, 4), revisited=(2, 3, 4), packed=1)
 _MEMBRANE_SCHEDULE = _Schedule(degrees=(2, 1, 2), revisited=(), packed=3)
 
 
-def strip_halo(vector: Array) -> Array:
-    """Return a view of a solver vector without its border of zeros."""
-    return vector[HALO:-HALO, HALO:-HALO]
-
-
 def zeros_with_halo(operator: kernel.Operator, dtype: type = np.float32) -> Array:
     """Allocate a vector for an operator's grid, with a border of `HALO` cells."""
     return np.zeros((operator.rows + 2 * HALO, operator.columns + 2 * HALO), dtype)
@@ -140,7 +135,7 @@ class _CoarsestLevel:
 
     def __call__(self) -> Floats:
         """Solve A x = `load` directly, and return x."""
-        load, x = strip_halo(self.load), strip_halo(self._x)
+        load, x = self.load[HALO:-HALO, HALO:-HALO], self._x[HALO:-HALO, HALO:-HALO]
         if self._by_columns:
             load, x = load.T, x.T
         solution = load.astype(np.float64, order="C")

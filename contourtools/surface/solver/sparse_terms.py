@@ -35,7 +35,6 @@ class SparseTerms(NamedTuple):
     targets: Doubles
 
     def select(self, mask: Mask) -> "SparseTerms":
-        """Return the terms for which the mask is true."""
         return SparseTerms(self.cells[mask], self.coefficients[mask], self.weights[mask], self.targets[mask])
 
 

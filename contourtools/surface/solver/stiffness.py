@@ -66,7 +66,6 @@ def _difference_coefficients(cell_ratio: float) -> list[list[Doubles]]:
 
 
 def _sum_differences(differences: list[Difference], shape: tuple[int, int], cell_ratio: float) -> Stiffness:
-    """Build the stencils of a sum of squared differences."""
     matrix = np.sum([_template_matrix(difference, shape) for difference in differences], axis=0)
     return Stiffness(_matrix_to_stencils(matrix, shape), cell_ratio, tuple(differences))
 
