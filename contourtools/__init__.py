@@ -53,6 +53,7 @@ _HOMES = {
     "check_contours": "maps.check.checker",
     "Fault": "maps.check.fault",
     "repair": "maps.repair.driver",
+    "scan": "scans.driver",
     "Repaired": "maps.repair.driver",
     "viewshed": "visibility.viewsheds",
     "vix": "visibility.index",

@@ -51,3 +51,4 @@ from contourtools.visibility.site_selection import site as site
 from contourtools.visibility.viewsheds import viewshed as viewshed
 
 __version__: str
+from contourtools.scans.driver import scan as scan

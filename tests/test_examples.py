@@ -36,7 +36,7 @@ NOT_RUN = {
     r"make\b.*": "builds, or is the user's own Makefile",
     r"pip .*|source \.venv/bin/activate": "installs, or changes the user's shell",
     r"dask .*|.*--scheduler.*": "needs a cluster, as tests/tiles starts",
-    r"python (benchmarks/|-m tools\.training\b).*": "takes minutes, on real DEMs and with peers",
+    r"python (benchmarks/|-m tools\.).*": "takes minutes, on real DEMs and with peers",
     r"pamflip .*": "is Netpbm's",
 }
 

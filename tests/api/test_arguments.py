@@ -39,7 +39,8 @@ def test_every_public_name_has_its_calls():
 REAL = (int, float, Fraction, np.integer, np.floating)
 SCALAR_TYPES = {float: REAL, int: (int, np.integer), bool: (int, np.integer, np.bool_), str: (str,)}
 EQUIVALENT_ARRAYS = {"objects", *dict(layouts(np.ones(1)))}
-PATH_PARAMETERS = ("file", "files", "water")
+PATH_PARAMETERS = ("image", "reference", "heights", "gcps", "boundary", "preview")
+PATH_PARAMETERS += ("file", "files", "water")
 
 
 def has_wrong_scalar_type(annotation, value):
@@ -83,7 +84,7 @@ def test_an_awkward_call_gives_a_valid_result_or_a_clear_error_and_changes_nothi
         assert_valid(call(name, arguments))
     calls = list(awkward_calls(name))
     if name in FUNCTIONS and not os.environ.get("CONTOURTOOLS_EVERY_CALL"):
-        calls = random.Random(name).sample(calls, SAMPLE_OF_DEM if name.startswith("dem") else SAMPLE)
+        calls = random.Random(name).sample(calls, SAMPLE_OF_DEM if name.startswith(("dem", "scan")) else SAMPLE)
     for label, arguments in calls:
         print(ascii(label))  # the last one printed is the one that failed
         parameter, change = re.match(r"\w+ \d+ (\w+)=(.*)", label).groups()

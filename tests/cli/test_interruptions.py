@@ -4,12 +4,12 @@ import os
 import resource
 import signal
 import subprocess
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
 
 import pytest
 from support.in_process import SURFACE_COMMANDS
-from support.public_calls import PLACE, contours, surface
+from support.public_calls import PLACE, contours, sheet, surface
 
 import contourtools as ct
 from contourtools.cli.command import list_command_names
@@ -24,6 +24,7 @@ OUTPUTS = {
     "dlg2pgm ../map.geojson --cell 10": ["pgm"],
     "check ../crossed.geojson": ["txt", "csv", *VECTORS],
     "repair ../map.geojson": VECTORS,
+    "scan ../sheet.png --preview b.png": ["geojson"],
     "terrain ../dem.pgm": ["pgm"],
     "contour ../dem.pgm": ["pgm", *VECTORS],
     "drainage ../dem.pgm": ["pgm", "gpkg"],
@@ -55,6 +56,8 @@ def inputs(tmp_path_factory):
     lines = ("[[0, 0, 10], [9, 9, 10]]", "[[0, 9, 20], [9, 0, 20]]")
     geometry = f'{{"type": "MultiLineString", "coordinates": [{", ".join(lines)}]}}'
     (folder / "crossed.geojson").write_text(f'{{"type": "Feature", "properties": {{}}, "geometry": {geometry}}}')
+    with chdir(folder):
+        sheet()
     return folder
 
 

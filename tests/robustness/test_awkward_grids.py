@@ -54,7 +54,7 @@ def tiff(name, cells, *transform):
 
 
 def test_no_command_is_left_out():
-    others = {"dlg2pgm", "decompress", "batch"}
+    others = {"dlg2pgm", "decompress", "batch", "scan"}
     assert set(list_command_names()) - others == {command.split()[0] for command in GRID_COMMANDS}
 
 

@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 import contourtools as ct
 from support.terrains import hills, ring
@@ -51,6 +52,14 @@ def written(grid):
     return io.BytesIO(file.getvalue())
 
 
+def sheet():
+    """Return the path of a small scan of brown rings."""
+    radius = np.hypot(*np.mgrid[-48:48, -48:48])
+    ink = np.clip(1.4 - np.abs(radius % 12 - 6), 0, 1)[..., None]
+    Image.fromarray((250 - ink * [80, 150, 200]).astype(np.uint8)).save("sheet.png")
+    return Path("sheet.png")
+
+
 def geojson():
     line = '{"type": "LineString", "coordinates": [[0, 0, 10], [5, 5, 10]]}'
     return io.BytesIO(f'{{"type": "Feature", "properties": {{}}, "geometry": {line}}}'.encode())
@@ -85,6 +94,7 @@ CALLS = {
     "trace_contours": lambda: [{"grid": surface()}, {"grid": surface(), "levels": np.array([190.0, 200])}],
     "contours_of": lambda: [{"grid": contours()}],
     "repair": lambda: [{"files": [geojson()]}],
+    "scan": lambda: [{"image": sheet(), "gcps": np.array([[0.0, 0, 0, 0], [99, 0, 99, 0], [0, 99, 0, -99]])}],
     "check_contours": lambda: [{"source": vectors()}, {"source": contours()}],
     "dem": lambda: [{"grid": contours(), "remove_sinks": True}],
     "dem_with_error": lambda: [{"grid": contours()}],

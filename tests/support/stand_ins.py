@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,7 @@ def write_stand_ins():
         assert run_command(*command.split()) == (0, ""), command
     _write_quads(ground)
     _write_maps(ground)
+    _copy_sheet()
 
 
 def _write_grids():
@@ -76,6 +78,13 @@ def _write_maps(ground):
     Path("kerbs.geojson").write_bytes(collection([feature(edge[:2])], UTM))
     Path("walls.geojson").write_bytes(collection([feature(edge[2:4])], UTM))
     Path("turbines.csv").write_text(f"x,y\n{x},{y}\n")
+
+
+def _copy_sheet():
+    samples = Path(__file__).parents[2] / "sample_data"
+    for name in ("sheet.jpg", "sheet.jgw", "sheet.prj", "sheet_heights.csv"):
+        shutil.copy(samples / name, name)
+    shutil.copy(samples / "sheet_today.tif", "srtm.tif")
 
 
 def _vectors(command):

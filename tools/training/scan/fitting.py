@@ -11,7 +11,7 @@ from numpy.random import Generator
 from torch.nn import functional
 
 from contourtools.core.arrays import Array
-from contourtools.scan.detection import encode_colours
+from contourtools.scans.detection import encode_colours
 from tools.training.scan.printer import Sheet, print_sheet, sample_ground
 from tools.training.unet import Optimiser, UNet
 
@@ -38,7 +38,7 @@ def fit_detector(
     """Train the network, and yield the losses of each step."""
 
     def print_random_sheet() -> Sheet:
-        heights = sample_ground(dems[random.integers(len(dems))], (_SHEET_SIDE, _SHEET_SIDE), random)
+        heights = sample_ground(dems[int(random.integers(len(dems)))], (_SHEET_SIDE, _SHEET_SIDE), random)
         return print_sheet(heights, fonts, random)
 
     sheets = deque((print_random_sheet() for _ in range(min(steps, _FIRST_SHEETS))), _KEPT_SHEETS)

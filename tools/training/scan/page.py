@@ -54,8 +54,9 @@ class Pen:
 class Page:
     """White paper, which each ink darkens in turn."""
 
-    def __init__(self, shape: tuple[int, int], fonts: Sequence[Path], random: Generator) -> None:
+    def __init__(self, shape: tuple[int, int], fonts: Sequence[Path], random: Generator, clutter: float) -> None:
         self.shape, self.fonts, self.random = shape, fonts, random
+        self.clutter = clutter  # scales the number of symbols
         self.colours = np.ones((3, *shape), np.float32)
         self.symbol_scale = self.draw_log_uniform(0.7, 1.5)
 
@@ -77,7 +78,7 @@ class Page:
 
     def draw_count(self, per_tile: float) -> int:
         """Draw the number of symbols to print, given their mean number in 256 x 256 pixels."""
-        return int(self.random.poisson(per_tile * self.shape[0] * self.shape[1] / _TILE_AREA))
+        return int(self.random.poisson(self.clutter * per_tile * self.shape[0] * self.shape[1] / _TILE_AREA))
 
     def draw_log_uniform(self, low: float, high: float) -> float:
         return float(np.exp(self.random.uniform(np.log(low), np.log(high))))
@@ -91,7 +92,7 @@ class Page:
 
     def draw_font(self) -> Path | None:
         """Draw one of the fonts, or None for Pillow's own."""
-        return self.fonts[self.random.integers(len(self.fonts))] if self.fonts else None
+        return self.fonts[int(self.random.integers(len(self.fonts)))] if self.fonts else None
 
     def draw_colour(self, palette: Sequence[tuple[int, int, int]]) -> Array:
         """Draw a blend of two colours of a palette, as RGB from 0 to 1."""
@@ -99,9 +100,13 @@ class Page:
         return np.clip(first + self.random.random() * (second - first) + self.random.normal(0, 6, 3), 0, 255) / 255
 
     def draw_noise(self, wavelength: float) -> Array:
-        """Draw a smooth random field with a standard deviation near 1."""
-        coarse = self.random.normal(size=[int(side / wavelength) + 2 for side in self.shape]).astype(np.float32)
-        return 1.2 * np.asarray(Image.fromarray(coarse).resize(self.shape[::-1], Image.Resampling.BICUBIC))
+        return draw_noise(self.shape, wavelength, self.random)
+
+
+def draw_noise(shape: tuple[int, ...], wavelength: float, random: Generator) -> Array:
+    """Draw a smooth random field with a standard deviation near 1."""
+    coarse = random.normal(size=[int(side / wavelength) + 2 for side in shape]).astype(np.float32)
+    return 1.2 * np.asarray(Image.fromarray(coarse).resize((shape[1], shape[0]), Image.Resampling.BICUBIC))
 
 
 @lru_cache(maxsize=500)
@@ -111,7 +116,7 @@ def _load_font(path: Path | None, size: int) -> ImageFont.FreeTypeFont | ImageFo
 
 def _split_into_dashes(path: Array, pattern: Sequence[float]) -> Iterator[Array]:
     along = np.concatenate([[0], np.hypot(*np.diff(path, axis=0).T).cumsum()])
-    ends = np.cumsum([0, *pattern * (int(along[-1] / sum(pattern)) + 1)])
+    ends = np.cumsum([0, *list(pattern) * (int(along[-1] / sum(pattern)) + 1)])
     spans = ends[:-1].reshape(-1, 2)
     stations = np.linspace(spans[:, 0], spans[:, 1], 4, axis=1)
     yield from np.stack([np.interp(stations, along, axis) for axis in path.T], axis=-1)

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from contourtools.core.arrays import Array, Mask
 from tools.training.scan import symbols
-from tools.training.scan.page import Page, Pen
+from tools.training.scan.page import Page, Pen, draw_noise
 
 _BROWNS = [(175, 105, 50), (215, 130, 65), (185, 85, 50), (120, 75, 35), (150, 115, 75), (200, 150, 110), (140, 70, 40)]
 _PAPERS = [(255, 255, 255), (255, 255, 255), (250, 245, 228), (240, 220, 185), (215, 205, 185), (232, 228, 232)]
@@ -33,7 +33,7 @@ class Sheet:
 def sample_ground(dem: Array, shape: tuple[int, int], random: Generator) -> Array:
     """Return heights in contour intervals for each pixel, from a magnified and rotated part of a DEM."""
     diagonal = float(np.hypot(*shape))
-    magnification = max(np.exp(random.uniform(np.log(2.5), np.log(22))), diagonal / (min(dem.shape) - 8))
+    magnification = max(np.exp(random.uniform(np.log(2), np.log(20))), diagonal / (min(dem.shape) - 8))
     side = int(diagonal / magnification) + 6
     top, left = (random.integers(count - side + 1) for count in dem.shape)
     part = dem[top : top + side, left : left + side]
@@ -43,14 +43,28 @@ def sample_ground(dem: Array, shape: tuple[int, int], random: Generator) -> Arra
     order = 1 if random.random() < 0.12 else 3  # contours that were digitised with few vertices have corners
     heights = ndimage.map_coordinates(part, [positions.real, positions.imag], order=order, mode="nearest")
     heights = heights.reshape(shape)
+    if random.random() < 0.55:
+        heights = heights + _make_gullies(heights, random)
     steep_slope = np.quantile(np.hypot(*np.gradient(heights))[::4, ::4], 0.8) + 1e-6
-    spacing = np.exp(random.triangular(np.log(3.5), np.log(6), np.log(130)))  # pixels, where it is steep
+    spacing = np.exp(random.triangular(np.log(3.5), np.log(6), np.log(90)))  # pixels, where it is steep
+    spacing = random.uniform(50, 250) if random.random() < 0.1 else spacing  # a plain
     return (heights / (steep_slope * spacing) + random.uniform(5, 60)).astype(np.float32)
 
 
-def print_sheet(heights: Array, fonts: Sequence[Path], random: Generator) -> Sheet:
-    """Print a map of the given ground in a random style, and simulate scanning it."""
-    page = Page((heights.shape[0], heights.shape[1]), fonts, random)
+def _make_gullies(heights: Array, random: Generator) -> Array:
+    """Return sharp valleys to add to the ground, since a contour is drawn as a V where it crosses a stream."""
+    slope = ndimage.uniform_filter(np.hypot(*np.gradient(heights)), 31)
+    wavelength = np.exp(random.uniform(np.log(25), np.log(130)))
+    distance = np.abs(draw_noise(heights.shape, wavelength, random)) * wavelength / 1.5  # roughly, from the streams
+    width = random.uniform(0.05, 0.4) * wavelength
+    return -random.uniform(0.5, 2.2) * slope * width * np.exp(-distance / width)
+
+
+def print_sheet(
+    heights: Array, fonts: Sequence[Path], random: Generator, *, interval: int | None = None, clutter: float = 1
+) -> Sheet:
+    """Print a map in a random style, and simulate scanning it. `heights` are in intervals, whose size is for labels."""
+    page = Page((heights.shape[0], heights.shape[1]), fonts, random, clutter)
     is_line_drawing = page.roll(0.07)
     ink = page.draw_colour(symbols.BLACKS if is_line_drawing or page.roll(0.02) else _BROWNS)
     if not is_line_drawing:
@@ -62,8 +76,8 @@ def print_sheet(heights: Array, fonts: Sequence[Path], random: Generator) -> She
         contours.distance[:] = np.inf
     elif page.roll(0.1):
         _print_lake(page, contours)
-    coverage = contours.measure_coverage()
-    if page.roll(0.05):  # contours turn blue on ice
+    coverage = contours.measure_coverage(interval or int(random.choice([1, 2, 5, 10, 20, 40, 50])))
+    if page.roll(0.03):  # contours turn blue on ice
         ice = page.draw_noise(150) > 0.3
         page.add_ink(ice, symbols.WHITE, opaque=True)
         page.add_ink(coverage * ice, page.draw_colour(symbols.BLUES))
@@ -93,10 +107,10 @@ class _Contours:
         self.has_index = page.roll(0.94)
         self.is_index = (np.round(heights) % (5 if page.roll(0.85) else 4) == 0) & self.has_index
 
-    def measure_coverage(self) -> Array:
+    def measure_coverage(self, interval: int) -> Array:
         """Return the fraction of each pixel that has the contours' ink."""
         page = self.page
-        width = self.width * np.where(self.is_index, page.random.uniform(1.45, 2.4), 1)
+        width = self.width * np.where(self.is_index, page.random.uniform(1.4, 2.3), 1)
         width = width * np.exp(page.random.uniform(0, 0.15) * page.draw_noise(page.draw_log_uniform(4, 80)))
         coverage = np.clip(width / 2 + 0.5 - self.distance, 0, np.minimum(width, 1))
         if page.roll(0.4):  # on cliffs, only the index contours are drawn
@@ -108,7 +122,7 @@ class _Contours:
             is_flat = ndimage.uniform_filter(self.slope, 25) < 1 / 30
             coverage += thin * self._make_dashes() * is_flat * np.isfinite(self.distance)
         marks, gaps = Pen(page.shape), Pen(page.shape)
-        self._draw_labels(marks, gaps)
+        self._draw_labels(marks, gaps, interval)
         if page.roll(0.7):
             self._draw_depression_ticks(marks)
         return np.clip(coverage * (1 - gaps.measure_coverage()) + marks.measure_coverage(), 0, 1)
@@ -122,11 +136,11 @@ class _Contours:
         y, x = np.indices(self.page.shape)
         return np.where(np.abs(self.rise_y) > np.abs(self.rise_x), x, y) / self.page.draw_size(7, 18) % 1 < 0.6
 
-    def _draw_labels(self, marks: Pen, gaps: Pen) -> None:
+    def _draw_labels(self, marks: Pen, gaps: Pen, interval: int) -> None:
         page = self.page
-        size, font, interval = page.draw_size(14, 26), page.draw_font(), page.random.choice([1, 2, 5, 10, 20, 40, 50])
+        size, font = page.draw_size(14, 26), page.draw_font()
         places = np.argwhere((self.distance < 0.5) & (self.is_index if page.roll(0.8) and self.has_index else True))
-        for row, column in page.random.choice(places, page.draw_count(1.1)) if len(places) else []:
+        for row, column in page.random.choice(places, page.draw_count(1.1 / page.clutter)) if len(places) else []:
             near = np.s_[max(row - 6, 0) : row + 7, max(column - 6, 0) : column + 7]
             degrees = np.degrees(np.arctan(self.rise_x[near].sum() / (self.rise_y[near].sum() + 1e-9)))
             label = (str(round(self.heights[row, column]) * interval), np.array([column, row]), degrees, size, font)
@@ -186,7 +200,7 @@ def _simulate_scanner(page: Page, is_line_drawing: bool) -> Array:
     if is_line_drawing or page.roll(0.04):
         image = image.convert("L")
         if is_line_drawing and page.roll(0.5):
-            threshold = np.median(image) - random.uniform(18, 45) * fading
+            threshold = np.median(np.asarray(image)) - random.uniform(18, 45) * fading
             image = Image.fromarray(np.where(np.asarray(image) > threshold, 255, 0).astype(np.uint8))
     elif page.roll(0.1):
         image = image.quantize(int(random.integers(8, 20)), Image.Quantize.FASTOCTREE).convert("RGB")

@@ -94,7 +94,8 @@ def print_roads(page: Page, heights: Array, contour_ink: Array) -> None:
                 pen.stroke(path, gauge, [30, 30] if page.roll(0.2) else [])
         colour = page.draw_colour(BLUES) if kind == "river" else page.draw_colour(REDS) if page.roll(0.12) else black
         with page.use_pen(colour) as pen:
-            for offset in (-gauge / 2, gauge / 2) if kind in ("cased", "river") else (0,):
+            lanes = page.random.choice([1, 1, 1, 1, 2, 3]) if kind in ("cased", "river") else 0
+            for offset in (np.arange(lanes + 1) - lanes / 2) * gauge:
                 pen.stroke(path + offset * normals, width, dashes)
             if kind == "railway":
                 for point, normal in zip(path[::5], normals[::5], strict=True):

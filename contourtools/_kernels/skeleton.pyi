@@ -1,0 +1,3 @@
+from contourtools.core.arrays import Bytes, Indices
+
+def thin(mask: Bytes, order: Indices) -> None: ...

@@ -1,0 +1,169 @@
+"""Gives each path of a scanned map its level, from a reference DEM or typed heights, and says which are certain."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import interpolate, spatial
+
+from contourtools.core.arrays import Array, Doubles, Indices, Mask
+from contourtools.core.errors import DataError, warn
+from contourtools.core.feedback import log
+from contourtools.geometry import polylines
+from contourtools.scans.borders import Borders
+from contourtools.scans.energy import Anchors, Energy, Guide, Labels, build_energy
+from contourtools.scans.paths import Paths
+from contourtools.scans.reference import Reference
+from contourtools.scans.solver import Solution, estimate_rises, integrate_rises, minimise_energy
+
+_SNAP_DISTANCE = 15.0  # pixels: a typed height that is a contour's level belongs to a path this near
+_INTERPOLATION_TRUST = 0.25  # in the slopes of a surface through the typed heights, beside those of a reference
+_MAX_INTERPOLATED = 300  # typed heights that the surface goes through
+_REFERENCE_PULL = 0.002  # per pixel of path, toward the reference, in the first estimate of the levels
+_ANCHOR_PULL = 1000.0
+_MAX_CONFLICT = 0.4  # of a path's borders, by weight: a path at odds with more is dropped
+_MAX_CERTAIN_CONFLICT = 0.15
+_MIN_CERTAIN_PROBABILITY = 0.65
+_MIN_COVERAGE = 0.5  # of the lines, that the reference must cover
+_MIN_AGREEMENT = 0.06  # as `Reference.register` measures it; unrelated ground gives about 0
+_MIN_CORRELATION = 0.5  # between the levels and the reference
+_MAX_INTERVAL_ERROR = 1.3  # the ratio by which the reference may imply another interval without a warning
+_MAX_ROUNDING = 1.12  # the ratio by which an estimated interval may differ from a usual one
+_USUAL_INTERVALS = np.array([0.1, 0.2, 0.25, 0.5, 1, 2, 2.5, 3, 4, 5, 10, 20, 25, 40, 50, 80, 100, 200, 250, 500])
+
+
+class TypedHeights(NamedTuple):
+    points: Array  # x + iy, in pixels of the scaled image
+    heights: Doubles
+
+
+NO_TYPED_HEIGHTS = TypedHeights(np.empty(0, complex), np.empty(0))
+
+
+@dataclass(frozen=True)
+class Labelling:
+    """The result for each path. If nothing gave a height, the levels are only relative."""
+
+    interval: float | None
+    levels: Indices  # in contour intervals
+    rises: Indices  # 1 if side 1 is the higher, -1 if side 0 is, and 0 if the path is not a contour
+    is_certain: Mask
+    anchor_misses: Indices  # for each typed height, the number of intervals by which the result differs
+
+
+@dataclass(frozen=True)
+class Labeller:
+    """The evidence of the image and the typed heights."""
+
+    paths: Paths
+    borders: Borders
+    typed: TypedHeights
+    index_every: int
+
+    def label(self, interval: float | None, guide: Guide | None = None) -> Labelling:
+        """Label the paths. The guide's levels are heights here; by default it is made from the typed heights."""
+        paths, step = self.paths, interval or 1.0
+        guide = guide or self._interpolate_guide()
+        anchors = self._make_anchors(step)
+        energy = build_energy(
+            paths, self.borders, guide._replace(levels=guide.levels / step), anchors, self.index_every
+        )
+        rises = estimate_rises(energy)
+        pulls = _REFERENCE_PULL * paths.lengths * (guide.trust + 1e-4)
+        weighted_targets = pulls * energy.guide.levels
+        np.add.at(pulls, anchors.sides // 2, _ANCHOR_PULL)
+        np.add.at(weighted_targets, anchors.sides // 2, _ANCHOR_PULL * self.typed.heights / step)
+        solution = minimise_energy(energy, rises, integrate_rises(energy, rises, weighted_targets / pulls, pulls))
+        labels = solution.labels
+        conflict = _measure_conflict(energy, labels)
+        is_certain = _find_stable_paths(energy, solution) & (conflict < _MAX_CERTAIN_CONFLICT)
+        is_certain &= paths.average(paths.probability) > _MIN_CERTAIN_PROBABILITY
+        kept_rises = labels.rises * (conflict < _MAX_CONFLICT)
+        return Labelling(interval, labels.levels, kept_rises, is_certain, energy.measure_anchor_misses(labels))
+
+    def label_by_reference(self, reference: Reference, interval: float | None, unit: str | None) -> Labelling:
+        """Label the paths with the help of a DEM, after checking that it is of the same ground."""
+        advice = "check the image's position and `crs`"
+        if (coverage := reference.measure_coverage(self.paths)) < _MIN_COVERAGE:
+            raise DataError(f"the reference covers only {coverage:.0%} of the sheet's contours; {advice}")
+        agreement = reference.register(self.paths)
+        log.info(f"the reference lies {abs(reference.shift):.1f} pixels from the map, and agrees by {agreement:.2f}")
+        if agreement < _MIN_AGREEMENT:
+            raise DataError(
+                f"the reference does not match the sheet, as its slopes do not cross the contours; {advice}"
+            )
+        guide = reference.make_guide(self.paths)
+        if not interval:
+            interval = self._estimate_interval(guide, unit)
+        labelling = self.label(interval, guide)
+        implied, correlation = self._regress(guide, labelling)
+        log.info(f"the reference implies an interval of {implied:.3g}, with a correlation of {correlation:.3f}")
+        if correlation < _MIN_CORRELATION:
+            raise DataError(
+                f"the reference does not match the sheet, as its heights do not follow the contours; {advice}"
+            )
+        if max(implied / interval, interval / implied) > _MAX_INTERVAL_ERROR:
+            warn(
+                f"the reference implies an interval of about {implied:.2g} {unit}, not {interval:g}, so no line is "
+                "certain; check `interval`, `unit` and the reference's own unit"
+            )
+            return replace(labelling, is_certain=np.zeros_like(labelling.is_certain))
+        return labelling
+
+    def _estimate_interval(self, guide: Guide, unit: str | None) -> float:
+        """Count the contours with only the reference's slopes, and compare the count with its heights."""
+        slopes_only = Guide(np.zeros(len(self.paths)), guide.rises, np.zeros(len(self.paths)))
+        implied, _ = self._regress(guide, replace(self, typed=NO_TYPED_HEIGHTS).label(None, slopes_only))
+        errors = np.abs(np.log(_USUAL_INTERVALS / max(implied, 1e-9)))
+        if errors.min() > np.log(_MAX_ROUNDING):
+            raise DataError(
+                f"the interval seems to be about {implied:.3g} {unit}, which is unusual; give `interval` and `unit`"
+            )
+        interval = float(_USUAL_INTERVALS[errors.argmin()])
+        warn(f"estimated the interval as {interval:g} {unit} from the reference; check it against the map's legend")
+        return interval
+
+    def _regress(self, guide: Guide, labelling: Labelling) -> tuple[float, float]:
+        """Return the reference's rise per level, and its correlation with the levels."""
+        weights = self.paths.lengths * guide.trust * (labelling.rises != 0) + 1e-9
+        (levels, shared), (_, heights) = np.cov(labelling.levels, guide.levels, aweights=weights, bias=True) + 1e-12
+        return float(shared / levels), float(shared / np.sqrt(levels * heights))
+
+    def _interpolate_guide(self) -> Guide:
+        """Make a weak guide from a surface through the typed heights, for want of a reference."""
+        nothing = np.zeros(len(self.paths))
+        if not len(self.typed.heights):
+            return Guide(nothing, nothing, nothing)
+        points, heights = (each[:: 1 + len(each) // _MAX_INTERPOLATED] for each in self.typed)
+        surface = interpolate.RBFInterpolator(polylines.as_vertices(points), heights, kernel="linear", smoothing=1)
+        columns, rows = self.paths.lines.vertices.max(axis=0).astype(int) + 1
+        guide = Reference((rows, columns), lambda pixels: surface(polylines.as_vertices(pixels))).make_guide(self.paths)
+        return Guide(guide.levels, _INTERPOLATION_TRUST * guide.rises, nothing)
+
+    def _make_anchors(self, interval: float) -> Anchors:
+        """Attach each typed height to the nearest path: as its level, or as the band on the nearer side."""
+        paths, typed = self.paths, self.typed
+        if not len(typed.heights):
+            return Anchors(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, bool))
+        tree = spatial.KDTree(paths.lines.vertices, balanced_tree=False, compact_nodes=False)
+        distance, vertex = tree.query(polylines.as_vertices(typed.points))
+        side = ((typed.points - paths.points[vertex]) * paths.normals[vertex].conj()).real > 0
+        levels = np.round(typed.heights / interval, 3)
+        is_level = (levels % 1 == 0) & (distance < _SNAP_DISTANCE)
+        return Anchors(2 * paths.owners[vertex] + side, np.floor(levels).astype(np.int64), is_level)
+
+
+def _measure_conflict(energy: Energy, labels: Labels) -> Doubles:
+    """Return the fraction of each path's borders across which the bands differ."""
+    is_broken = np.not_equal(*labels.side_bands[energy.sides].T)
+    broken, total = (
+        np.bincount(energy.pairs.ravel(), weights.repeat(2), len(labels.bands))
+        for weights in (energy.weights * is_broken, energy.weights)
+    )
+    return broken / (total + 1e-9)
+
+
+def _find_stable_paths(energy: Energy, solution: Solution) -> Mask:
+    """Find the paths that have the same level in every labelling that was tried."""
+    agreements = [other.levels == solution.labels.levels for other in solution.alternatives]
+    return np.all(agreements, axis=0)
