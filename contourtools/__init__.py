@@ -28,6 +28,8 @@ _HOMES = {
     "write_mesh": "formats.meshes",
     "compare": "quality.comparison",
     "metrics": "quality.surface_metrics",
+    "difference": "change.difference",
+    "volume": "change.volume",
     "render": "images.render",
     "dem": "surface.learned.pipeline",
     "dem_with_error": "surface.learned.pipeline",

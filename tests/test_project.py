@@ -42,7 +42,7 @@ def parts_in(names):
 
 def test_imports_run_one_way(imports):
     layers = [{"_kernels"}, {"core"}, {"runtime"}, {"crs"}, {"geometry"}, METHODS]
-    layers += [{"formats"}, {"maps"}, {"scans", "tiles"}, {"cli", "click"}]
+    layers += [{"formats"}, {"maps"}, {"scans", "tiles", "change"}, {"cli", "click"}]
     depths = {part: depth for depth, layer in enumerate(layers) for part in layer}
     for part, names in imports.items():
         assert not {used for used in parts_in(names) if depths.get(used, 0) > depths[part]}, part

@@ -23,6 +23,7 @@ class Job(Enum):
     CONTOURS = "Contours in"
     SURFACES = "Surfaces"
     JUDGING = "Judging"
+    CHANGE = "Change and volumes"
     VISIBILITY = "Visibility"
     FORMS = "Other forms"
     TILES = "Many tiles"

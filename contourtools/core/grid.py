@@ -19,7 +19,8 @@ from contourtools.core.units import DEGREE, METRE, METRES_PER_UNIT, check_height
 from contourtools.core.validation import as_array, require_type
 
 # Only heights carry roles and vectors. A "quantity" is any other measurement, such as a count or a clearance.
-KINDS = ("heights", "mask", "classes", "index", "quantity")
+# A "difference" is one surface minus another.
+KINDS = ("heights", "mask", "classes", "index", "quantity", "difference")
 CATEGORICAL_KINDS = ("mask", "classes")  # the kinds whose values cannot be averaged
 
 # The largest height or ground distance: beyond any real use, but small enough that float32 can hold its square.
@@ -65,7 +66,7 @@ class Grid:
         Rows from north to south, with NaN or masked cells for nodata. They are stored as float32.
     georeference : Georeference, optional
         Where the cells lie. By default they are 1 by 1, with the south-west corner at (0, 0).
-    kind : {"heights", "mask", "classes", "index", "quantity"}
+    kind : {"heights", "mask", "classes", "index", "quantity", "difference"}
         What the values are. Only heights carry roles and contours.
     unit : {"metre", "foot", "survey-foot"}, optional
         The unit of the values.

@@ -27,7 +27,7 @@ def read_points(file: PathOrFile, grid: Grid, noun: str) -> tuple[Doubles, dict[
             raise DataError(f"there are several layers of points ({names}); save the {noun}s in a file of their own")
         layer = layers[0]
         is_point = layer.shapes.kinds == Kind.POINT
-        points = _to_grid_crs(layer.shapes.vertices[layer.shapes.starts[:-1][is_point], :2], layer, grid)
+        points = to_grid_crs(layer.shapes.vertices[layer.shapes.starts[:-1][is_point], :2], layer, grid)
     log.info(f"read {len(points):,} {noun}s from {get_file_name(file)}")
     if not is_point.all():
         warn(f"{get_file_name(file)} has lines or polygons too; only its points are {noun}s")
@@ -45,7 +45,7 @@ def project_lonlat(grid: Grid, longitude: float, latitude: float) -> Doubles:
     return _transform_points(np.array([[longitude, latitude]]), systems.WGS84, crs or systems.WGS84)[0]
 
 
-def _to_grid_crs(points: Doubles, layer: Layer, grid: Grid) -> Doubles:
+def to_grid_crs(points: Doubles, layer: Layer, grid: Grid) -> Doubles:
     """Transform a layer's points to the grid's CRS, unless they seem to be in it already."""
     target = grid.georeference.crs
     west, south, east, north = grid.bounds

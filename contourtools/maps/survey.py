@@ -136,7 +136,7 @@ def require_on_map(contours: Contours, kind: str, name: str) -> None:
 def union_outlines(outlines: list[Polylines], *, with_holes: bool) -> Polylines:
     """Return the rings around the union of several outlines, with or without its holes."""
     shapely = _import_shapely()
-    areas = [_build_area([rings[index] for index in range(len(rings))], quiet=True) for rings in outlines]
+    areas = [build_area([rings[index] for index in range(len(rings))], quiet=True) for rings in outlines]
     whole = shapely.union_all(areas)
     if not with_holes:
         whole = shapely.union_all(shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(whole))))
@@ -185,14 +185,14 @@ def _extract_outline(layer: Layer, chosen: Mask) -> Polylines:
     rings, features = select_lines(layer, is_ring), layer.shapes.features[is_ring]
     groups = np.split(np.arange(len(rings)), np.flatnonzero(np.diff(features)) + 1)
     polygons = [[rings[index] for index in group] for group in groups]
-    polygons.append(_join_into_rings(select_lines(layer, chosen & ~is_ring), layer.name))
-    outline = _extract_rings(_import_shapely().union_all([_build_area(polygon) for polygon in polygons]))
+    polygons.append(join_into_rings(select_lines(layer, chosen & ~is_ring), layer.name))
+    outline = _extract_rings(_import_shapely().union_all([build_area(polygon) for polygon in polygons]))
     if not len(outline):
         raise NoContours(f"the shapes of the layer {layer.name} enclose no ground")
     return outline
 
 
-def _join_into_rings(lines: Polylines, name: str) -> list[Doubles]:
+def join_into_rings(lines: Polylines, name: str) -> list[Doubles]:
     """Join lines end to end into closed rings. Raise DataError, naming the layer, if one does not close."""
     if not len(lines):
         return []
@@ -209,7 +209,7 @@ def _join_into_rings(lines: Polylines, name: str) -> list[Doubles]:
     return [rings[index] for index in range(len(rings))]
 
 
-def _build_area(rings: list[Doubles], *, quiet: bool = False) -> Any:
+def build_area(rings: list[Doubles], *, quiet: bool = False) -> Any:
     """Return the Shapely area that rings enclose. A ring within another is a hole, and rings that overlap are united.
 
     A ring that is drawn twice counts once, and one that crosses itself keeps all its loops.

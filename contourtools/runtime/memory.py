@@ -65,6 +65,8 @@ class BytesPerCell:
     TRACE = 48
     METRICS = 48
     COMPARE = 120
+    DIFFERENCE = 40
+    VOLUME = 56
     FLOW = 36
     BASIN_OUTLINES = 76
     TIN = 8  # before any triangles

@@ -65,6 +65,14 @@ def geojson():
     return io.BytesIO(f'{{"type": "Feature", "properties": {{}}, "geometry": {line}}}'.encode())
 
 
+class Outline:
+    """A square in the north-west of the surface, as other libraries give one."""
+
+    def __init__(self, side):
+        corners = (np.subtract(SQUARE, SQUARE[0]) * side / 40 + SQUARE[0]).tolist()
+        self.__geo_interface__ = {"type": "Polygon", "coordinates": [corners]}
+
+
 # For each name, the arguments of a few calls that between them reach every option. Files go in the current folder.
 CALLS = {
     "Contours": lambda: [parts(vectors())],
@@ -112,6 +120,14 @@ CALLS = {
         {"grid": surface(), "contours": contours()},
     ],
     "compare": lambda: [{"original": surface(), "copy": ct.mic(contours()), "observer_count": 2}],
+    "difference": lambda: [
+        {"new": surface(), "old": ct.mic(contours())},
+        {"new": surface(), "old": ct.mic(contours()), "align": True, "stable": Outline(100)},
+    ],
+    "volume": lambda: [
+        {"grid": ct.difference(surface(), ct.mic(contours())), "zones": Outline(30), "stable": Outline(100)},
+        {"grid": surface(), "level": [190, 200], "step": 10, "threshold": 1, "unit": "yard"},
+    ],
     "render": lambda: [
         {"grid": ct.mic(contours()), "contours": True, "interval": 10},
         {"grid": surface(), "show": "plan-curvature", "legend": True, "scale_bar": True, "title": "Plan"},

@@ -1,0 +1,1 @@
+"""Change between surfaces: differences, co-registration, volumes and sections."""
