@@ -28,11 +28,13 @@ _COMMAND_OF_FUNCTION = {"rasterise": "dlg2pgm", "read_contours": "dlg2pgm", "reg
 class FlagRewriter:
     """Rewrites argument names as the flags of the running commands.
 
-    `commands` starts with the command that the user ran. `batch` adds the stages of its pipeline.
+    `commands` starts with the command that the user ran. `batch` adds the stages of its pipeline. `included`
+    holds the commands whose options the running one has taken as its own, so that their flags need no prefix.
     """
 
     def __init__(self, commands: Iterable[str] = ()) -> None:
         self.commands = list(commands)
+        self.included: set[str] = set()
 
     def rewrite(self, message: str) -> str:
         """Return the message with each backticked argument name replaced by its flag."""
@@ -43,7 +45,7 @@ class FlagRewriter:
         owner = _COMMAND_OF_FUNCTION.get(match["owner"], match["owner"])
         for name in filter(is_command, [owner] if owner else self.commands):
             if flag := _format_flag(load_command(name), match["argument"], match["value"]):
-                return f"{owner} {flag}" if owner else flag
+                return f"{owner} {flag}" if owner and owner not in self.included else flag
         return match[0]
 
 

@@ -35,9 +35,9 @@ _stdout: ContextVar[BinaryIO | None] = ContextVar("stdout", default=None)
 
 
 @contextmanager
-def redirect_streams(stdin: BinaryIO, stdout: BinaryIO) -> Iterator[None]:
-    """Replace standard input and output for the commands that this process runs within the block."""
-    stdin_token, stdout_token = _stdin.set(stdin), _stdout.set(stdout)
+def redirect_streams(stdin: BinaryIO, stdout: BinaryIO | None = None) -> Iterator[None]:
+    """Replace standard input, and optionally output, for the commands that this process runs within the block."""
+    stdin_token, stdout_token = _stdin.set(stdin), _stdout.set(stdout or _stdout.get())
     try:
         yield
     finally:

@@ -9,6 +9,7 @@ import click
 
 from contourtools.cli.command import format_history_line, is_command, list_command_names, load_command
 from contourtools.cli.io import redirect_streams
+from contourtools.cli.map_input import list_given_map_flags
 from contourtools.core.errors import DataError, UsageError
 from contourtools.core.feedback import is_verbose, set_verbose
 from contourtools.core.grid import Grid
@@ -78,7 +79,8 @@ def _split_stages(text: str) -> tuple[Stage, ...]:
 
 def _is_grid_filter(name: str) -> bool:
     """Return whether the named command reads one grid and can write one."""
-    return is_command(name) and {"file", "nodata", "bare"} <= {option.name for option in load_command(name).params}
+    arguments = {option.name for option in load_command(name).params} if is_command(name) else set()
+    return name == "dem" or {"file", "nodata", "bare"} <= arguments  # dem takes several files only if they are a map
 
 
 def _parse_stage(stage: Stage) -> click.Context:
@@ -96,9 +98,15 @@ def _parse_stage(stage: Stage) -> click.Context:
         raise UsageError(f"in the pipeline, {name}: {error.format_message().rstrip('.')}") from error
     finally:
         set_verbose(verbose)  # only batch's own -v sets this
+    if flags := list_given_map_flags(context):
+        raise UsageError(f"in the pipeline, {name} cannot take {flags[0]}: batch itself rasterises the contours")
     for option in command.params:
         value = context.params.get(option.name or "")
         if value and (isinstance(option.type, click.Path) or option.name in ("bare", "scale")):
-            what = option.opts[-1] if isinstance(option, click.Option) else f"the file {value}"
+            what = (
+                option.opts[-1]
+                if isinstance(option, click.Option)
+                else f"the file {value[0] if option.nargs < 0 else value}"
+            )
             raise UsageError(f"in the pipeline, {name} cannot take {what}: batch does all the reading and writing")
     return context

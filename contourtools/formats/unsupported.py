@@ -127,6 +127,13 @@ _GRIDS_BY_SUFFIX = {
 }
 
 
+def is_unsupported_raster(source: InputFile) -> bool:
+    """Return whether an input is in a known raster format that cannot be read, and so cannot be a vector map."""
+    rasters = (known for known in _FORMATS if known.as_grid and "dlg2pgm" not in known.as_grid and not known.as_map)
+    has_suffix = source.name.lower().removesuffix(".gz").endswith(sum(_GRIDS_BY_SUFFIX, ()))
+    return has_suffix or any(has_signature(source.data, known.signature) for known in rasters)
+
+
 def make_grid_error(source: InputFile) -> DataError:
     """Build the error for an input that no raster reader recognised, naming its format if possible."""
     file_name = source.name.lower().removesuffix(".gz")

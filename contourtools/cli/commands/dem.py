@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from contourtools.cli.command import Job, command
-from contourtools.cli.io import grid_filter, prepare_grid_writer
+from contourtools.cli.io import prepare_grid_writer, writes_grid
+from contourtools.cli.map_input import reads_grid_or_map
 from contourtools.cli.options import FILE, Function
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid
@@ -28,12 +29,16 @@ def _preload_network(function: Function) -> Function:
 
 @command(Job.SURFACES)
 @_preload_network
-@grid_filter
+@writes_grid
+@reads_grid_or_map
 @click.option("--plain", is_flag=True, help="Skip the learned correction.")
 @click.option("--remove-sinks", is_flag=True, help="Fill depressions that no contour, spot height or lake supports.")
 @click.option("--likely-error", type=FILE, metavar="FILE", help="Also write a grid of each cell's likely error.")
 def dem(grid: Grid, plain: bool, remove_sinks: bool, likely_error: Path | None) -> Grid:
     """Interpolate the most accurate surface. No options are needed.
+
+    The input is a grid of contours, or the files of a contour map. A map takes all the options of dlg2pgm, from
+    --cell on, and gives the same result as dlg2pgm | dem.
 
     Fits a thin plate to the true positions of the contours, and corrects it with a small neural network trained on
     real terrain. The surface passes through spot heights, and ground that contours enclose stays between their
@@ -43,12 +48,13 @@ def dem(grid: Grid, plain: bool, remove_sinks: bool, likely_error: Path | None) 
     Detail between the contours is an estimate, not a measurement: about two thirds of the true errors are smaller
     than those that --likely-error writes, which grow away from the data.
 
-    If dlg2pgm was given streams and lakes, then lakes and the sea are level, and streams run downhill whichever
+    If the map has streams and lakes, then lakes and the sea are level, and streams run downhill whichever
     way they were digitised. A warning lists the places where the contours force a stream to climb.
 
     \b
     Examples:
-      contourtools dlg2pgm contours.gpkg | contourtools dem -o dem.tif
+      contourtools dem contours.gpkg -o dem.tif
+      contourtools dem contours.shp --streams blue_lines.shp --cell 5 -o dem.tif
       contourtools dlg2pgm quad.HP.opt.gz quad.HY.opt.gz | contourtools dem --remove-sinks -o dem.tif
       contourtools dem contours.pgm --likely-error error.tif -o dem.tif
     """

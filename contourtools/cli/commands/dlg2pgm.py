@@ -11,7 +11,6 @@ from contourtools.core.grid import Grid
 from contourtools.core.validation import require_positive
 from contourtools.geometry.polylines import Bounds
 from contourtools.lines.rasterise import check_grid_options, rasterise
-from contourtools.maps.read import read_contours
 
 
 @command(Job.CONTOURS)
@@ -73,6 +72,8 @@ def dlg2pgm(
       contourtools dlg2pgm contours.gpkg --boundary hull | contourtools dem -o dem.tif
       contourtools dlg2pgm contours.gpkg --like dem.tif > contours.pgm
     """
+    from contourtools.maps.read import read_contours  # slow to import, and dem loads this module for its options
+
     check_grid_options(cell, bounds, like=like is not None)
     require_positive("the greatest distance", max_distance)
     template = read_input_grid(like, nodata=math.nan) if like else None  # its values do not matter

@@ -7,7 +7,7 @@ from typing import cast
 from contourtools.core.errors import UsageError, prefix_errors
 from contourtools.core.grid import Grid
 from contourtools.core.protocols import DataArray, RasterDataset, implements_protocol
-from contourtools.formats.files import PathOrFile, get_file_name, read_input, write_output
+from contourtools.formats.files import InputFile, PathOrFile, get_file_name, read_input, write_output
 from contourtools.formats.raster import netpbm, stream
 
 TIFF_SUFFIXES = (".tif", ".tiff")
@@ -57,12 +57,16 @@ def read(file: PathOrFile | RasterDataset | DataArray, *, nodata: float | None =
             return convert(file, nodata)
     file = cast(PathOrFile, file)
     with prefix_errors(get_file_name(file)):
-        source = read_input(file)
-        if netpbm.is_pgm(source.data):
-            return stream.decode(source, nodata)
-        from contourtools.formats.raster import drivers
+        return decode(read_input(file), nodata)
 
-        return drivers.decode(source, nodata)
+
+def decode(source: InputFile, nodata: float | None) -> Grid:
+    """Decode a grid in any format from an input that has been read."""
+    if netpbm.is_pgm(source.data):
+        return stream.decode(source, nodata)
+    from contourtools.formats.raster import drivers
+
+    return drivers.decode(source, nodata)
 
 
 def write(grid: Grid, file: PathOrFile, *, bare: bool = False, scale: float | None = None, cog: bool = False) -> None:
@@ -119,6 +123,8 @@ def get_output_suffix(file: PathOrFile, *, pgm_options: bool = False, cog: bool 
 
 def is_grid_file(data: bytes, name: str) -> bool:
     """Return whether a file has the signature of a grid format, or the suffix of one that has none."""
+    if netpbm.is_pgm(data):
+        return True
     from contourtools.formats.raster import drivers
 
-    return netpbm.is_pgm(data) or drivers.is_known_format(data, name)
+    return drivers.is_known_format(data, name)

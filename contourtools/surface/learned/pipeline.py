@@ -8,9 +8,10 @@ import numpy as np
 from contourtools._kernels import blurs
 from contourtools.core.arrays import Floats
 from contourtools.core.contours import Contours
-from contourtools.core.errors import warn
+from contourtools.core.errors import UsageError, warn
 from contourtools.core.feedback import log, progress_range
 from contourtools.core.grid import Grid, Role, get_roles, make_grid_like
+from contourtools.lines.rasterise import rasterise
 from contourtools.lines.vectorise import remove_background
 from contourtools.runtime.memory import BytesPerCell, require_memory
 from contourtools.runtime.threads import map_cells
@@ -63,7 +64,7 @@ class DemResult(NamedTuple):
     likely_errors: Floats
 
 
-def dem(grid: Grid, *, plain: bool = False, remove_sinks: bool = False) -> Grid:
+def dem(grid: Grid | Contours, *, cell: float | None = None, plain: bool = False, remove_sinks: bool = False) -> Grid:
     """Interpolate the most accurate surface that a grid's contours, spot heights, streams and lakes allow.
 
     Ground that contours enclose stays between their elevations. At gaps and beyond the data the surface continues
@@ -72,8 +73,10 @@ def dem(grid: Grid, *, plain: bool = False, remove_sinks: bool = False) -> Grid:
 
     Parameters
     ----------
-    grid : Grid
-        Contours and spot heights from `rasterise`, or any grid of heights with NaN in the cells to interpolate.
+    grid : Grid or Contours
+        A map, a grid from `rasterise`, or any grid of heights with NaN in the cells to interpolate.
+    cell : float, optional
+        For a map, the cell size in map units. The default is that of `rasterise`, which has further options.
     plain : bool
         Whether to skip the learned correction.
     remove_sinks : bool
@@ -95,17 +98,23 @@ def dem(grid: Grid, *, plain: bool = False, remove_sinks: bool = False) -> Grid:
     >>> lines[:, ::4] = [10, 20, 30]
     >>> ct.dem(ct.Grid(lines)).values[4, :5].round(1).tolist()
     [10.0, 12.5, 15.0, 17.5, 20.0]
+    >>> ct.dem(ct.read_contours("sample_data/jacksboro.opt.gz"), cell=100).georeference.cell_width
+    100.0
     """
-    return build_dem(grid, DemOptions(plain=plain, remove_sinks=remove_sinks)).surface
+    return build_dem(_as_grid(grid, cell), DemOptions(plain=plain, remove_sinks=remove_sinks)).surface
 
 
-def dem_with_error(grid: Grid, *, remove_sinks: bool = False) -> tuple[Grid, Grid]:
+def dem_with_error(
+    grid: Grid | Contours, *, cell: float | None = None, remove_sinks: bool = False
+) -> tuple[Grid, Grid]:
     """Interpolate the same surface as `dem`, and estimate its error.
 
     Parameters
     ----------
-    grid : Grid
-        Contours and spot heights from `rasterise`, or any grid of heights with NaN in the cells to interpolate.
+    grid : Grid or Contours
+        A map, a grid from `rasterise`, or any grid of heights with NaN in the cells to interpolate.
+    cell : float, optional
+        For a map, the cell size in map units. The default is that of `rasterise`, which has further options.
     remove_sinks : bool
         Whether to fill each depression that no contour, spot height or lake supports.
 
@@ -127,9 +136,18 @@ def dem_with_error(grid: Grid, *, remove_sinks: bool = False) -> tuple[Grid, Gri
     >>> errors.shape == surface.shape and bool((errors.values > 0).all())
     True
     """
+    grid = _as_grid(grid, cell)
     surface, errors = build_dem(grid, DemOptions(remove_sinks=remove_sinks, with_error=True))
     errors = np.where(np.isnan(surface.values), np.nan, errors)
     return surface, make_grid_like(grid, errors, "quantity", grid.unit)
+
+
+def _as_grid(source: Grid | Contours, cell: float | None) -> Grid:
+    if isinstance(source, Contours):
+        return rasterise(source, cell=cell)
+    if cell is not None:
+        raise UsageError("`cell` is for Contours, but this is a Grid already; leave it out")
+    return source
 
 
 def build_dem(grid: Grid, options: DemOptions) -> DemResult:
