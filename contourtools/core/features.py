@@ -44,6 +44,8 @@ class Features:
     properties: Mapping[str, Array] = field(default_factory=dict)
     crs: str | None = None
     ring_starts: Indices | None = None
+    ground_unit: str | None = None  # of x and y, where the CRS may not give it
+    unit: str | None = None  # of z
 
     def __post_init__(self) -> None:
         starts = np.arange(len(self.vertices) + 1) if self.geometry is Geometry.Point else self.starts
@@ -94,7 +96,15 @@ def contours_to_features(contours: Contours) -> Features:
     if (contours.flags >= min(RepairFlag)).any():
         properties |= build_repair_fields(contours.flags, np.zeros(len(contours.lines), bool))
     vertices = np.column_stack([contours.lines.vertices, z])
-    return Features(Geometry.LineString, vertices, contours.lines.starts, properties=properties, crs=contours.crs)
+    return Features(
+        Geometry.LineString,
+        vertices,
+        contours.lines.starts,
+        properties=properties,
+        crs=contours.crs,
+        ground_unit=contours.ground_unit,
+        unit=contours.unit,
+    )
 
 
 def to_feature_collection(lines: Features, spots: Doubles) -> dict[str, Any]:

@@ -1,22 +1,30 @@
-"""Write a mesh as OBJ, PLY, STL or vector polygons, according to the output's suffix."""
+"""Write a mesh as OBJ, PLY, STL, LandXML, 3DFACEs or vector polygons, according to the output's suffix."""
 
 import os
 from collections.abc import Iterator
+from html import escape
 from pathlib import Path
 
 import numpy as np
 
 from contourtools.core.arrays import Array, Doubles
-from contourtools.core.errors import UsageError
+from contourtools.core.errors import DataError, UsageError
 from contourtools.core.features import Features, Geometry
-from contourtools.core.grid import require_valid_cells
+from contourtools.core.feedback import log
+from contourtools.core.grid import Grid, infer_height_unit, require_valid_cells
 from contourtools.core.mesh import Mesh
-from contourtools.formats.files import Chunks, PathOrFile, write_output
+from contourtools.core.units import DEGREE, FOOT, METRE, METRES_PER_UNIT, SURVEY_FOOT
+from contourtools.crs.systems import crs_to_wkt, get_ground_unit, parse_epsg_code
+from contourtools.formats.files import Chunks, PathOrFile, get_file_name, write_output
 from contourtools.formats.vector import feature_writer
 from contourtools.mesh.solid import DEFAULT_BASE, DEFAULT_SIZE, check_solid_options, compute_local_vertices, make_solid
 
 _MODEL_SUFFIXES = (".obj", ".ply", ".stl")
-SUFFIXES = (*_MODEL_SUFFIXES, *feature_writer.SUFFIXES)
+SUFFIXES = (*_MODEL_SUFFIXES, ".xml", *feature_writer.SUFFIXES)
+
+_IMPERIAL = 'Imperial areaUnit="squareFoot" volumeUnit="cubicYard" temperatureUnit="fahrenheit" pressureUnit="inHG"'
+_METRIC = 'Metric areaUnit="squareMeter" volumeUnit="cubicMeter" temperatureUnit="celsius" pressureUnit="milliBars"'
+_LANDXML_UNITS = {METRE: (_METRIC, "meter"), FOOT: (_IMPERIAL, "foot"), SURVEY_FOOT: (_IMPERIAL, "USSurveyFoot")}
 
 _ROWS_PER_CHUNK = 16384
 _PLY_FACE = np.dtype([("count", "u1"), ("vertices", "<i4", 3)])
@@ -28,6 +36,7 @@ def write_mesh(
     mesh: Mesh,
     file: PathOrFile,
     *,
+    faces: bool = False,
     local: bool = False,
     solid: bool = False,
     size: float | None = None,
@@ -37,15 +46,18 @@ def write_mesh(
     """Write a mesh to a file, atomically.
 
     Map coordinates are written at full precision, so STL is binary only if float32 can hold them exactly. With
-    `local` or `solid` it is always binary.
+    `local` or `solid` it is always binary. CAD programs take a surface to have one unit on all three axes, so for
+    LandXML and `faces` the heights are converted to the map's unit.
 
     Parameters
     ----------
     mesh : Mesh
         The mesh, as returned by `tin`.
     file : path or binary file
-        The suffix gives the format: .obj, .ply, .stl, .geojson, .gpkg, .shp or .dxf. An open file gets OBJ, or STL for
-        a solid.
+        The suffix gives the format: .obj, .ply, .stl, .xml (LandXML), .geojson, .gpkg, .shp or .dxf. An open file gets
+        OBJ, or STL for a solid.
+    faces : bool
+        Write a DXF's triangles as 3DFACEs, instead of closed lines.
     local : bool
         Write ground distances from the south-west cell, with all three axes in the same unit.
     solid : bool
@@ -62,6 +74,8 @@ def write_mesh(
     ------
     UsageError
         If the suffix is not valid for a mesh or a solid, or an option is out of range.
+    DataError
+        If LandXML or `faces` would be in degrees.
 
     Examples
     --------
@@ -69,7 +83,7 @@ def write_mesh(
     >>> ct.write_mesh(mesh, "model.stl", solid=True, size=80)
     """
     check_solid_options(solid, size, exaggeration, base)
-    suffix = choose_mesh_suffix(file, solid=solid)
+    suffix = choose_mesh_suffix(file, solid=solid, faces=faces)
     require_valid_cells(mesh.grid)
     triangles: Array = mesh.triangles
     if solid:
@@ -78,7 +92,15 @@ def write_mesh(
         vertices = compute_local_vertices(mesh) if local else mesh.vertices
     crs = None if local or solid else mesh.grid.georeference.crs
     comments = [f"crs {' '.join(crs.split())}"] if crs else []
-    if suffix == ".obj":
+    if faces or suffix == ".xml":
+        vertices, unit = _convert_to_one_unit(vertices, mesh.grid, local=local)
+        if faces:
+            from contourtools.formats.vector.dxf.writer import encode_faces
+
+            write_output(file, encode_faces(vertices, triangles, crs, unit))
+        else:
+            write_output(file, _encode_landxml(vertices, triangles, crs, unit, Path(get_file_name(file)).stem))
+    elif suffix == ".obj":
         write_output(file, _encode_obj(vertices, triangles, comments))
     elif suffix == ".ply":
         write_output(file, _encode_ply(vertices, triangles, comments))
@@ -87,16 +109,42 @@ def write_mesh(
         write_output(file, (_encode_binary_stl if binary else _encode_text_stl)(vertices[triangles]))
     else:
         rings = vertices[triangles[:, [0, 1, 2, 0]].ravel()]
-        feature_writer.write_features(Features(Geometry.Polygon, rings, np.arange(0, len(rings) + 1, 4), crs=crs), file)
+        ground_unit, unit = _get_units(mesh.grid, local=local)
+        starts = np.arange(0, len(rings) + 1, 4)
+        polygons = Features(Geometry.Polygon, rings, starts, crs=crs, ground_unit=ground_unit, unit=unit)
+        feature_writer.write_features(polygons, file)
 
 
-def choose_mesh_suffix(file: PathOrFile, *, solid: bool = False) -> str:
+def choose_mesh_suffix(file: PathOrFile, *, solid: bool = False, faces: bool = False) -> str:
     """Return the validated suffix of a mesh output. Pipes and names with no suffix get OBJ, or STL for a solid."""
     noun, allowed, default = ("solid", _MODEL_SUFFIXES, ".stl") if solid else ("mesh", SUFFIXES, ".obj")
     suffix = (Path(file).suffix.lower() if isinstance(file, str | os.PathLike) else "") or default
     if suffix not in allowed:
         raise UsageError(f"cannot write a {noun} as '{suffix}'; end the name with one of {', '.join(allowed)}")
+    if faces and suffix != ".dxf":
+        raise UsageError("`faces` is for DXF; name an output that ends in .dxf")
     return feature_writer.choose_feature_suffix(file) if suffix in feature_writer.SUFFIXES else suffix
+
+
+def _get_units(grid: Grid, *, local: bool) -> tuple[str | None, str | None]:
+    """Return the unit of the vertices' x and y, and that of their z."""
+    ground_unit = grid.georeference.unit or get_ground_unit(grid.georeference.crs)
+    return (METRE, METRE) if local and ground_unit else (ground_unit, grid.unit)
+
+
+def _convert_to_one_unit(vertices: Doubles, grid: Grid, *, local: bool) -> tuple[Doubles, str | None]:
+    """Return the vertices with z in the unit of x and y, and that unit. If it is unknown, the heights' is assumed."""
+    ground_unit, unit = _get_units(grid, local=local)
+    if ground_unit is None:
+        return vertices, unit
+    if ground_unit == DEGREE:
+        raise DataError(
+            "a surface for CAD cannot be in degrees; project the grid with `regrid.crs`, or give `local=True`"
+        )
+    factor = METRES_PER_UNIT[unit or infer_height_unit(grid)] / METRES_PER_UNIT[ground_unit]
+    if factor != 1:
+        log.info(f"the heights are converted to the map's unit, the {ground_unit}")
+    return vertices * (1, 1, factor), ground_unit
 
 
 def _format_rows(template: str, table: Array) -> Iterator[bytes]:
@@ -127,6 +175,29 @@ def _encode_ply(vertices: Doubles, triangles: Array, comments: list[str]) -> Chu
     faces["count"] = 3
     faces["vertices"] = triangles
     return ["\n".join(header).encode("ascii", "replace"), vertices.astype("<f8").tobytes(), faces.tobytes()]
+
+
+def _encode_landxml(vertices: Doubles, triangles: Array, crs: str | None, unit: str | None, name: str) -> Chunks:
+    """Encode one TIN surface as LandXML 1.2, whose points are northing, easting and height."""
+    system, linear_unit = _LANDXML_UNITS[unit or METRE]
+    name = "".join(filter(str.isprintable, name))
+    lines = [
+        '<?xml version="1.0" encoding="UTF-8"?>',
+        # The date is required. It is fixed so that the same input gives the same bytes.
+        '<LandXML xmlns="http://www.landxml.org/schema/LandXML-1.2" version="1.2" date="2000-01-01" time="00:00:00">',
+        f'<Units><{system} linearUnit="{linear_unit}"/></Units>',
+    ]
+    if crs:
+        code = parse_epsg_code(crs)
+        attribute, value = ("epsgCode", str(code)) if code else ("ogcWktCode", crs_to_wkt(crs, "WKT1_GDAL") or crs)
+        lines.append(f'<CoordinateSystem {attribute}="{escape(value)}"/>')
+    lines += ['<Application name="contourtools"/>', f'<Surfaces><Surface name="{escape(name)}">']
+    yield "\n".join([*lines, '<Definition surfType="TIN">', "<Pnts>\n"]).encode()
+    numbers = np.arange(1, len(vertices) + 1)
+    yield from _format_rows('<P id="%d">%r %r %r</P>\n', np.column_stack([numbers, vertices[:, [1, 0, 2]]]))
+    yield b"</Pnts>\n<Faces>\n"
+    yield from _format_rows("<F>%d %d %d</F>\n", triangles + 1)
+    yield b"</Faces>\n</Definition>\n</Surface></Surfaces>\n</LandXML>\n"
 
 
 def _compute_normals(corners: Doubles) -> Doubles:

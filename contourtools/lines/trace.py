@@ -7,24 +7,33 @@ from dataclasses import replace
 import numpy as np
 
 from contourtools._kernels import lines as kernel
-from contourtools.core.arrays import Array, Doubles, Floats, Indices
-from contourtools.core.contours import Contours, Polylines
+from contourtools.core.arrays import Array, Doubles, Floats, Indices, Mask
+from contourtools.core.contours import Contours, LineFlag, Polylines
 from contourtools.core.errors import DataError, UsageError, warn
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, require_heights
+from contourtools.core.units import DEGREE
 from contourtools.core.validation import require_positive
+from contourtools.crs.ground import ground_sizes_by_row
+from contourtools.crs.systems import get_ground_unit
 from contourtools.geometry import polylines
 from contourtools.lines.levels import infer_interval, is_unfilled, round_step
 from contourtools.lines.vectorise import contours_of
 from contourtools.runtime.memory import MAX_LEVELS, BytesPerCell, require_memory, require_vertices
 
-_BYTES_PER_VERTEX = 150
+_BYTES_PER_VERTEX, _BYTES_PER_SMOOTHED_VERTEX = 150, 350
 _TIE_OFFSET = 1e-4  # of the smallest step between levels: how far a cell at a level is moved off it
 _MAX_DEFAULT_LEVELS = 25
 
 
 def trace_contours(
-    grid: Grid, *, interval: float | None = None, base: float = 0.0, levels: Iterable[float] | None = None
+    grid: Grid,
+    *,
+    interval: float | None = None,
+    base: float = 0.0,
+    levels: Iterable[float] | None = None,
+    smooth: float = 0.0,
+    min_length: float = 0.0,
 ) -> Contours:
     """Trace the contours of a surface.
 
@@ -45,7 +54,12 @@ def trace_contours(
     base : float
         The level from which the steps are counted.
     levels : iterable of float, optional
-        The heights to trace, instead of `interval` and `base`.
+        The heights to trace. With `interval` they are traced as well as its levels, and flagged as supplementary.
+    smooth : float
+        Smooth the lines and drop most of their vertices, staying within this distance of the traced lines. They
+        still never cross. It is in map units, or in metres if those are degrees.
+    min_length : float
+        Leave out the lines that are shorter than this as traced, in the same unit.
 
     Returns
     -------
@@ -63,66 +77,114 @@ def trace_contours(
     [10.0, 20.0]
     """
     require_heights(grid)
-    _check_level_options(interval, base, has_levels=levels is not None)
+    _check_options(interval, base, levels, smooth, min_length)
     require_memory(*grid.shape, BytesPerCell.TRACE)
     lowest = float(np.fmin.reduce(grid.values, axis=None))
     highest = float(np.fmax.reduce(grid.values, axis=None))
-    if levels is None:
+    listed = _sort_levels(() if levels is None else levels)
+    if len(listed) > MAX_LEVELS:
+        raise UsageError(f"`levels` has {len(listed):,} values; the limit is {MAX_LEVELS:,}")
+    if levels is None or interval:
         interval = interval or grid.interval or _default_interval(highest - lowest)
-        heights = _levels_in_range(interval, base, lowest, highest)
+        regular = _levels_in_range(interval, base, lowest, highest)
     else:
-        heights = _sort_levels(levels)
-        if len(heights) > MAX_LEVELS:
-            raise UsageError(f"`levels` has {len(heights):,} values; the limit is {MAX_LEVELS:,}")
-        interval = infer_interval(heights)
+        regular, interval = listed, infer_interval(listed)
+    heights = np.union1d(regular, listed[~_is_listed(listed, regular)])
     positions, starts, line_levels = _march_squares(grid.values, heights, lowest)
     x, y = grid.georeference.to_map(positions[:, 1], positions[:, 0])
     lines = polylines.remove_repeated_vertices(Polylines(np.column_stack([x, y]), starts))
     kept = np.flatnonzero(np.diff(lines.starts) > 1)
-    return Contours(
+    contours = Contours(
         lines=polylines.take(lines, kept),
         heights=heights[line_levels[kept]],
+        flags=np.where(np.isin(heights, regular), 0, LineFlag.SUPPLEMENTARY.value)[line_levels[kept]],
         neatlines=grid.contours.neatlines if grid.contours else Polylines(),
         crs=grid.georeference.crs,
         ground_unit=grid.georeference.unit,
         unit=grid.unit,
         interval=interval,
     )
+    return _generalise(contours, grid, smooth, min_length)
 
 
-def extract_contours(grid: Grid, interval: float | None, base: float, levels: Sequence[float] | None) -> Contours:
+def extract_contours(
+    grid: Grid,
+    interval: float | None,
+    base: float,
+    levels: Sequence[float] | None,
+    smooth: float = 0.0,
+    min_length: float = 0.0,
+) -> Contours:
     """Trace a surface's contours or, if the grid holds only contours, select those at the levels."""
     require_heights(grid)
-    _check_level_options(interval, base, has_levels=levels is not None)
+    _check_options(interval, base, levels, smooth, min_length)
     if is_unfilled(grid):
         log.info("the grid holds contours and no surface, so its own lines are written")
-        contours = _select_levels(contours_of(grid), interval, base, levels)
+        contours = _generalise(_select_levels(contours_of(grid), interval, base, levels), grid, smooth, min_length)
     else:
-        contours = trace_contours(grid, interval=interval, base=base, levels=levels)
+        contours = trace_contours(
+            grid, interval=interval, base=base, levels=levels, smooth=smooth, min_length=min_length
+        )
     if np.isnan(grid.values).all():
         raise DataError("every cell of the grid is nodata, so it has no contours")
     if not len(contours.lines):
         lowest, highest = np.nanmin(grid.values), np.nanmax(grid.values)
-        warn(f"there are no contours at these levels; the heights run from {lowest:g} to {highest:g}")
+        which = f" as long as {min_length:g}" if min_length else ""
+        warn(f"there are no contours{which} at these levels; the heights run from {lowest:g} to {highest:g}")
     return contours
 
 
 def _select_levels(contours: Contours, interval: float | None, base: float, levels: Sequence[float] | None) -> Contours:
-    """Keep the lines at the listed levels, or else those at whole intervals from `base`."""
+    """Keep the lines at the listed levels, and those at whole intervals from `base`."""
     heights = contours.heights
-    if levels is not None:
-        keep = np.isin(heights.astype(np.float32), np.array(levels, np.float32))
+    keep = _is_listed(heights, np.array(levels or ()))
+    if levels is not None and not interval:
         interval = infer_interval(np.array(levels))
     elif interval := interval or (contours.interval if base else None):
-        keep = np.abs((heights - base + interval / 2) % interval - interval / 2) < 1e-3 * interval
+        keep |= np.abs((heights - base + interval / 2) % interval - interval / 2) < 1e-3 * interval
     else:
         return contours
     return replace(polylines.select(contours, np.flatnonzero(keep)), interval=interval)
 
 
-def _check_level_options(interval: float | None, base: float, *, has_levels: bool) -> None:
-    if has_levels and (interval is not None or base):
-        raise UsageError("give either `levels`, or `interval` and `base`, not both")
+def _is_listed(heights: Doubles, levels: Doubles) -> Mask:
+    """Test whether each height is one of the levels, to the precision of a grid."""
+    with np.errstate(over="ignore"):
+        return np.isin(heights.astype(np.float32), levels.astype(np.float32))
+
+
+def _generalise(contours: Contours, grid: Grid, smooth: float, min_length: float) -> Contours:
+    """Drop the short lines and smooth the rest. Distances are in map units, or in metres if those are degrees."""
+    if not (smooth or min_length):
+        return contours
+    place = grid.georeference
+    scales = np.ones((grid.shape[0], 2))  # of x and y in each row
+    if (place.unit or get_ground_unit(place.crs)) == DEGREE:
+        scales = np.column_stack(ground_sizes_by_row(grid)) / (place.cell_width, place.cell_height)
+    if min_length:
+        vertices = contours.lines.vertices
+        first, line = polylines.list_segments(contours.lines)
+        rows = place.to_grid(*vertices[first].T)[0].round().clip(0, len(scales) - 1).astype(np.int64)
+        steps = np.hypot(*((vertices[first + 1] - vertices[first]) * scales[rows]).T)
+        contours = polylines.select(contours, np.flatnonzero(np.bincount(line, steps) >= min_length))
+    if smooth:
+        from contourtools.geometry.smoothing import smooth_lines
+
+        require_vertices(len(contours.lines.vertices), _BYTES_PER_SMOOTHED_VERTEX, "ask for fewer levels")
+        lines = smooth_lines(contours.lines, smooth, scales.max(axis=0))  # so the tolerance holds in every row
+        log.info(f"smoothing kept {len(lines.vertices):,} of {len(contours.lines.vertices):,} vertices")
+        contours = replace(contours, lines=lines)
+    return contours
+
+
+def _check_options(
+    interval: float | None, base: float, levels: Iterable[float] | None, smooth: float, min_length: float
+) -> None:
+    """Raise UsageError if an option is out of range, or has no meaning with the others."""
+    if levels is not None and base and interval is None:
+        raise UsageError("`base` does not apply to `levels`; give `interval` too, or leave it out")
+    require_positive("`smooth`", smooth or None)
+    require_positive("`min_length`", min_length or None)
     require_positive("the interval", interval)
     if not math.isfinite(base):
         raise UsageError(f"`base` is {base}; it must be a finite number")

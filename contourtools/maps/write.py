@@ -6,13 +6,14 @@ from typing import Any
 from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours
 from contourtools.core.errors import warn
-from contourtools.core.features import Features, contours_to_features, to_feature_collection
+from contourtools.core.features import Features, to_feature_collection
 from contourtools.formats.files import PathOrFile, write_output
 from contourtools.formats.vector.feature_writer import choose_feature_suffix, make_crs_member, write_features
+from contourtools.lines.labels import convert_with_index
 from contourtools.maps.field_values import NEATLINE
 
 
-def write_contours(contours: Contours, file: PathOrFile) -> None:
+def write_contours(contours: Contours, file: PathOrFile, *, index_every: int | None = None, base: float = 0.0) -> None:
     """Write a map's lines to a vector file, atomically.
 
     Each has its height as Z and in the field ``elevation``, so `read_contours` reads it back with no options.
@@ -24,6 +25,11 @@ def write_contours(contours: Contours, file: PathOrFile) -> None:
     file : path or binary file
         The suffix gives the format: ``.geojson``, or with the `gis` extra ``.gpkg``, ``.shp`` or ``.dxf``. An open
         file gets GeoJSON.
+    index_every : int, optional
+        Make every so many levels an index contour. A DXF then has layers for major and minor contours, and the major
+        ones are lettered. Other formats get the field ``index``.
+    base : float
+        The level from which the index contours are counted.
 
     Raises
     ------
@@ -41,7 +47,7 @@ def write_contours(contours: Contours, file: PathOrFile) -> None:
     >>> ct.read_contours("line.geojson").heights.tolist()
     [40.0]
     """
-    write_lines(contours_to_features(contours), contours, file)
+    write_lines(convert_with_index(contours, index_every, base), contours, file)
 
 
 def write_lines(lines: Features, contours: Contours, file: PathOrFile, *, with_neatlines: bool = False) -> None:

@@ -68,7 +68,19 @@ def test_vectors_come_back_as_they_were_traced(hill, tmp_path, suffix):
     np.testing.assert_allclose(back.lines.vertices, traced.lines.vertices, atol=1e-9)
 
 
-@pytest.mark.parametrize("options", ["-o c.txt", "--geojson -o c.gpkg", "--levels 1,x", "--levels 1 --interval 2"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-o c.txt",
+        "--geojson -o c.gpkg",
+        "--levels 1,x",
+        "--levels 1 --base 2",
+        "--smooth -1",
+        "--min-length nan",
+        "--index-every 5",
+        "--index-every 0 --geojson",
+    ],
+)
 def test_contour_rejects_bad_usage(options, hill, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert run(["contour", "hill.pgm", *options.split()]) == 2

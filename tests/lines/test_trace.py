@@ -61,7 +61,7 @@ def test_one_row_is_enough():
 
 
 @pytest.mark.parametrize(
-    "options", [{"interval": 0}, {"base": np.inf}, {"levels": [np.nan]}, {"levels": [1], "interval": 1}]
+    "options", [{"interval": 0}, {"base": np.inf}, {"levels": [np.nan]}, {"levels": [1], "base": 1}]
 )
 def test_bad_levels_are_rejected(options):
     with pytest.raises(UsageError):

@@ -88,7 +88,10 @@ CALLS = {
         {"grid": surface(), "cell": 25},
         {"grid": surface(), "like": contours()},
     ],
-    "write_contours": lambda: [{"contours": contours().contours, "file": f"a.{end}"} for end in ("geojson", "gpkg")],
+    "write_contours": lambda: (
+        [{"contours": contours().contours, "file": f"a.{end}"} for end in ("geojson", "gpkg")]
+        + [{"contours": contours().contours, "file": "a.dxf", "index_every": 2}]
+    ),
     "write_mesh": lambda: [
         {"mesh": mesh(), "file": "a.obj"},
         {"mesh": mesh(), "file": "a.ply", "local": True},
@@ -96,10 +99,16 @@ CALLS = {
         {"mesh": mesh(), "file": "a.stl", "local": True},
         {"mesh": mesh(), "file": "a.stl", "solid": True, "size": 80, "exaggeration": 2, "base": 1},
         {"mesh": mesh(), "file": "a.geojson"},
+        {"mesh": mesh(), "file": "a.xml"},
+        {"mesh": mesh(), "file": "a.dxf", "faces": True},
     ],
     "read_contours": lambda: [{"files": [geojson()]}],
     "rasterise": lambda: [{"contours": vectors(), "cell": 10}, {"contours": vectors(), "like": surface()}],
-    "trace_contours": lambda: [{"grid": surface()}, {"grid": surface(), "levels": np.array([190.0, 200])}],
+    "trace_contours": lambda: [
+        {"grid": surface()},
+        {"grid": surface(), "levels": np.array([190.0, 200])},
+        {"grid": surface(), "smooth": 5.0, "min_length": 20.0},
+    ],
     "contours_of": lambda: [{"grid": contours()}],
     "repair": lambda: [{"files": [geojson()]}],
     "scan": lambda: [{"image": sheet(), "gcps": np.array([[0.0, 0, 0, 0], [99, 0, 99, 0], [0, 99, 0, -99]])}],

@@ -37,7 +37,6 @@ _GDAL_OPTIONS: dict[str, dict[str, Any]] = {
         "encoding": "UTF-8",
         "layer_options": {"DBF_DATE_LAST_UPDATE": "2000-01-01", "2GB_LIMIT": "YES", "RESIZE": "YES"},
     },
-    ".dxf": {"driver": "DXF"},
 }
 _SHAPEFILE_PARTS = (".prj", ".cpg", ".dbf", ".shx", ".shp")  # .shp is last, so Make never finds it without the others
 _STALE_PARTS = (".prj", ".qix", ".sbn", ".sbx")  # the last three are spatial indexes of the old file
@@ -52,6 +51,10 @@ def write_features(features: Features, file: PathOrFile) -> None:
     path = Path(get_file_name(file))
     if suffix == ".shp":
         _write_shapefile(features, path)
+    elif suffix == ".dxf":
+        from contourtools.formats.vector.dxf.writer import encode_features
+
+        write_output(file, encode_features(features))
     elif suffix in _GDAL_OPTIONS:
         buffer = io.BytesIO()
         _write_with_gdal(features, buffer, path)
@@ -73,6 +76,10 @@ def choose_feature_suffix(file: PathOrFile, *, points: bool = False) -> str:
     if suffix in _GDAL_OPTIONS:
         for module in ("pyogrio", "shapely"):
             import_extra(module, "gis", f"writing '{suffix}'")
+    elif suffix == ".dxf":
+        from contourtools.formats.vector.dxf.records import load_ezdxf
+
+        load_ezdxf("ezdxf", "writing '.dxf'")
     return suffix
 
 
@@ -140,8 +147,7 @@ def _write_with_gdal(features: Features, target: io.BytesIO | str, path: Path) -
     if features.crs and not re.match(r"\w+:\w+\Z|\s*\w+\[", features.crs):  # GDAL would treat it as a file or URL
         raise DataError(f"the CRS {features.crs[:60]!r} is neither WKT nor a code such as EPSG:26719")
     suffix = path.suffix.lower()
-    is_dxf = suffix == ".dxf"
-    columns = {} if is_dxf else features.properties
+    columns = features.properties
     geometry_type = features.geometry.name + (" Z" if features.vertices.shape[1] == 3 else "")
     try:
         with warnings.catch_warnings(), gdal_offline("pyogrio"):
@@ -149,11 +155,11 @@ def _write_with_gdal(features: Features, target: io.BytesIO | str, path: Path) -
             warnings.filterwarnings("ignore", "'crs' was not provided|Normalized/laundered|(?s:Value .* truncated)")
             pyogrio.raw.write(
                 target,
-                _encode_wkb(features, rings_as_lines=is_dxf),
+                _encode_wkb(features),
                 [column.astype(object) if column.dtype.kind == "U" else column for column in columns.values()],
                 list(columns),
                 layer=_choose_layer_name(path) if suffix == ".gpkg" else None,
-                geometry_type="Unknown" if is_dxf else geometry_type,
+                geometry_type=geometry_type,
                 crs=features.crs,
                 **_GDAL_OPTIONS[suffix],
             )
@@ -167,8 +173,8 @@ def _choose_layer_name(path: Path) -> str:
     return path.stem if path.stem[:1].isalnum() and path.stem.isprintable() and not reserved else "features"
 
 
-def _encode_wkb(features: Features, *, rings_as_lines: bool) -> Array:
-    """Encode each feature as well-known binary. DXF needs `rings_as_lines`, or a polygon becomes a flat hatch."""
+def _encode_wkb(features: Features) -> Array:
+    """Encode each feature as well-known binary."""
     shapely = import_module("shapely")
 
     if not len(features):
@@ -177,15 +183,13 @@ def _encode_wkb(features: Features, *, rings_as_lines: bool) -> Array:
     ring_starts = features.starts if features.ring_starts is None else features.ring_starts
     first_rings = np.searchsorted(ring_starts, features.starts)
     offsets: tuple[Array, ...] | None
-    match features.geometry, rings_as_lines:
-        case Geometry.Point, _:
+    match features.geometry:
+        case Geometry.Point:
             kind, offsets = "POINT", None
-        case (Geometry.LineString, _) | (Geometry.Polygon, True):
+        case Geometry.LineString:
             kind, offsets = "LINESTRING", (features.starts,)
-        case Geometry.Polygon, False:
+        case Geometry.Polygon:
             kind, offsets = "POLYGON", (ring_starts, first_rings)
-        case Geometry.MultiPolygon, True:
-            kind, offsets = "MULTILINESTRING", (ring_starts, first_rings)
         case _:
             is_outer = [is_anticlockwise(vertices[start:end]) for start, end in pairwise(ring_starts)]
             outer_rings = np.flatnonzero([*is_outer, True])
