@@ -45,6 +45,7 @@ _HOMES = {
     "read": "formats.raster.grids",
     "write": "formats.raster.grids",
     "regrid": "crs.regrid",
+    "convert_heights": "crs.vertical",
     "compress": "compression.grid_codec",
     "decompress": "compression.grid_codec",
     "read_contours": "maps.read",

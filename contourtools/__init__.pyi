@@ -16,6 +16,7 @@ from contourtools.core.grid import Grid as Grid
 from contourtools.core.grid import Role as Role
 from contourtools.core.mesh import Mesh as Mesh
 from contourtools.crs.regrid import regrid as regrid
+from contourtools.crs.vertical import convert_heights as convert_heights
 from contourtools.formats.meshes import write_mesh as write_mesh
 from contourtools.formats.raster.grids import read as read
 from contourtools.formats.raster.grids import write as write

@@ -233,7 +233,7 @@ class Contours:
         # Imported here, because that module imports this one, and most filters never need it.
         from contourtools.core.features import contours_to_features, to_feature_collection
 
-        return to_feature_collection(contours_to_features(self), self.spots)
+        return to_feature_collection(contours_to_features(self), self)
 
 
 def validate_interval(interval: float | None) -> float | None:

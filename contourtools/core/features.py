@@ -92,7 +92,8 @@ def contours_to_features(contours: Contours) -> Features:
     """Convert contour lines to features, with the height as Z and as a field, and a field for each flag in use."""
     z = np.repeat(contours.heights, np.diff(contours.lines.starts))
     flags = {(flag.name or "").lower()[:_MAX_FIELD_NAME_LENGTH]: contours.flags & flag.value > 0 for flag in LineFlag}
-    properties = {"elevation": contours.heights} | {name: marked for name, marked in flags.items() if marked.any()}
+    properties = build_height_fields(contours.heights, contours.unit)
+    properties |= {name: marked for name, marked in flags.items() if marked.any()}
     if (contours.flags >= min(RepairFlag)).any():
         properties |= build_repair_fields(contours.flags, np.zeros(len(contours.lines), bool))
     vertices = np.column_stack([contours.lines.vertices, z])
@@ -107,9 +108,16 @@ def contours_to_features(contours: Contours) -> Features:
     )
 
 
-def to_feature_collection(lines: Features, spots: Doubles) -> dict[str, Any]:
-    """Return lines, followed by spot heights, as a GeoJSON FeatureCollection."""
-    points = Features(Geometry.Point, spots, properties={"elevation": spots[:, 2]})
+def build_height_fields(heights: Doubles, unit: str | None) -> dict[str, Array]:
+    """Return the attribute columns "elevation" and, if the unit is known, "elev_unit", which the readers recognise."""
+    return {"elevation": heights} | ({"elev_unit": np.full(len(heights), unit)} if unit else {})
+
+
+def to_feature_collection(lines: Features, contours: Contours) -> dict[str, Any]:
+    """Return lines, followed by a map's spot heights, as a GeoJSON FeatureCollection."""
+    points = Features(
+        Geometry.Point, contours.spots, properties=build_height_fields(contours.spots[:, 2], contours.unit)
+    )
     return {"type": "FeatureCollection", "features": [*lines.objects(), *points.objects()]}
 
 

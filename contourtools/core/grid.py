@@ -68,8 +68,8 @@ class Grid:
         Where the cells lie. By default they are 1 by 1, with the south-west corner at (0, 0).
     kind : {"heights", "mask", "classes", "index", "quantity", "difference"}
         What the values are. Only heights carry roles and contours.
-    unit : {"metre", "foot", "survey-foot"}, optional
-        The unit of the values.
+    unit : {"metre", "foot", "survey-foot", "degree"}, optional
+        The unit of the values. Degrees are for directions such as aspect, which wrap round at 360, and not for heights.
     interval : float, optional
         The contour interval, in that unit.
     roles : array_like, optional
@@ -240,6 +240,11 @@ def infer_height_unit(grid: Grid) -> str:
     return ground
 
 
+def can_average(grid: Grid) -> bool:
+    """Return whether a plain mean of the grid's values makes sense: it does not for categories or directions."""
+    return grid.kind not in CATEGORICAL_KINDS and grid.unit != DEGREE
+
+
 def get_value_range(grid: Grid) -> tuple[float, float]:
     """Return the cached minimum and maximum value, or (inf, -inf) if every cell is nodata."""
     return vars(grid)["_extremes"]
@@ -337,7 +342,8 @@ def _check_metadata(grid: Grid) -> None:
     """Raise DataError if the kind, the unit or the bounds are invalid."""
     if not (isinstance(grid.kind, str) and grid.kind in KINDS):
         raise DataError(f"the kind is {grid.kind!r}; expected one of {', '.join(KINDS)}")
-    check_height_unit(grid.unit)
+    if grid.kind == "heights" or not (isinstance(grid.unit, str) and grid.unit == DEGREE):
+        check_height_unit(grid.unit)
     if not all(map(math.isfinite, grid.bounds)):
         raise DataError("the grid's bounds overflow to infinity; check the size of its cells")
 

@@ -11,7 +11,6 @@ from contourtools.core.errors import warn
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid
 from contourtools.core.units import DEGREE
-from contourtools.crs.systems import describe_crs
 
 _MAX_DEGREES = (361, 91)  # longitude and latitude; an edge cell may reach a little beyond 360 or 90
 _MIN_PROJECTED_CELL = 0.005  # map units; a cell of 5 mm is far less likely than one of 18 seconds of arc
@@ -83,11 +82,9 @@ def _wrap_towards(longitudes: Doubles, middle: float) -> Doubles:
 def drop_implausible_crs(grid: Grid) -> Grid:
     """Remove a geographic CRS from a grid whose coordinates cannot be degrees, with a warning.
 
-    Also warns if the CRS describes depths, or if a grid with no CRS seems to be in degrees.
+    Also warns if a grid with no CRS seems to be in degrees.
     """
     georeference = grid.georeference
-    if grid.kind == "heights" and describe_crs(georeference.crs).depths:
-        warn("the grid's CRS says that its values are depths, and they are read as heights; negate them first")
     corners = np.array([georeference.to_map(0.0, 0.0), georeference.to_map(grid.shape[0] - 1.0, grid.shape[1] - 1.0)])
     too_large = find_non_degree_value(corners)
     if too_large and georeference.unit == DEGREE:

@@ -14,6 +14,7 @@ from contourtools.core.grid import Grid, infer_height_unit
 from contourtools.core.units import DEGREE, FOOT, METRES_PER_UNIT, SURVEY_FOOT
 from contourtools.crs import systems
 from contourtools.crs.systems import METRIC_CODES, WEB_MERCATOR, parse_epsg_code
+from contourtools.crs.transform import transform_points
 
 # A projection's scale is treated as 1 if it is within this fraction of 1, as GDAL and GRASS treat it. That covers
 # the national grids, whose users expect grid distances.
@@ -135,6 +136,6 @@ def _map_to_geocentric(x: Doubles, y: Doubles, crs: str) -> Doubles:
     with suppress(DataError, MissingExtraError):
         if base := systems.get_geographic_base(crs):
             info = systems.describe_crs(base)
-            angles = np.multiply(systems.transform_points(x, y, crs, base), math.radians(info.unit_size or 1))
+            angles = np.multiply(transform_points(x, y, crs, base, math.inf), math.radians(info.unit_size or 1))
             return info.ellipsoid.to_geocentric(*angles)
     return np.full((*x.shape, 3), np.nan)

@@ -12,9 +12,10 @@ from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid, Role, get_roles, get_source_heights, is_georeferenced, require_valid_cells
 from contourtools.core.units import DEGREE
 from contourtools.core.validation import require_positive
-from contourtools.crs import systems
+from contourtools.crs import systems, vertical
 from contourtools.crs.degrees import find_non_degree_value, unwrap_longitudes, wrap_longitudes
 from contourtools.crs.resample import format_extent, resample
+from contourtools.crs.transform import transform_points
 from contourtools.runtime.memory import BytesPerCell, require_memory
 
 Bounds = tuple[float, float, float, float]
@@ -36,7 +37,8 @@ def regrid(
 
     With `bounds` alone, no value changes: the result has every cell that the bounds touch, with its role, and keeps the
     source contours. Otherwise each new cell takes the value at its centre. That is bilinear, except in masks and
-    classes and beside nodata, where it is the nearest cell's. Heights keep their unit and their vertical datum.
+    classes and beside nodata, where it is the nearest cell's. Angles, such as aspect, turn the shorter way.
+    Heights keep their vertical datum, and their unit unless `crs` has a vertical part in another.
 
     Parameters
     ----------
@@ -50,7 +52,7 @@ def regrid(
     crs : str, optional
         The CRS of the result, as a code such as "EPSG:26919" or as WKT. A grid with none is taken to be in it already.
     like : Grid, optional
-        A grid whose cells and CRS the result is to have, in place of the other three.
+        A grid whose cells and horizontal CRS the result is to have, in place of the other three.
 
     Returns
     -------
@@ -62,6 +64,12 @@ def regrid(
         If the result would not overlap the grid, or if a grid of unfilled contours would be resampled.
     UsageError
         If the bounds are out of order, the CRS is unknown, or `like` is given with another option.
+
+    Warns
+    -----
+    DataWarning
+        If PROJ's datum shift is a ballpark one, or is less accurate than a cell for lack of a grid file; or if the
+        heights cannot be put in the vertical part of `crs`.
 
     Examples
     --------
@@ -75,13 +83,28 @@ def regrid(
     if like is not None:
         if (bounds, cell, crs) != (None, None, None):
             raise UsageError("`like` sets the bounds, the cell and the CRS, so give it without the others")
-        return _resample_to(grid, _inherit_crs(like.georeference, grid.georeference), like.shape)
-    if crs is not None:
-        try:
-            crs = systems.validate_crs(crs)
-        except DataError as error:
-            raise UsageError(str(error)) from error
-        grid = grid if systems.crs_differ(grid.georeference.crs, crs) else _assign_crs(grid, crs)
+        georeference = _inherit_crs(like.georeference, grid.georeference)
+        return _resample_to(grid, replace(georeference, crs=_carry_vertical_crs(grid, georeference.crs)), like.shape)
+    if crs is None:
+        return _change_cells(grid, bounds, cell, None)
+    try:
+        crs = systems.validate_crs(crs)
+    except DataError as error:
+        raise UsageError(str(error)) from error
+    own = grid.georeference
+    carried = _carry_vertical_crs(grid, crs)
+    grid = grid if systems.crs_differ(own.crs, crs) else _assign_crs(grid, carried or crs)
+    grid = _change_cells(grid, bounds, cell, carried)
+    return vertical.adopt_vertical_crs(grid, crs, own.unit if own.crs else None) if grid.kind == "heights" else grid
+
+
+def _carry_vertical_crs(grid: Grid, crs: str | None) -> str | None:
+    """Return the horizontal part of a CRS, with any vertical CRS of the grid's heights."""
+    return vertical.combine_crs(crs, grid.georeference.crs if grid.kind == "heights" else None, grid.unit)
+
+
+def _change_cells(grid: Grid, bounds: Bounds | None, cell: float | None, crs: str | None) -> Grid:
+    """Crop or resample a grid to bounds, a cell size and a CRS, each of which defaults to its own."""
     crs = crs or grid.georeference.crs
     reprojected = crs != grid.georeference.crs
     unit = systems.get_ground_unit(crs) if reprojected else grid.georeference.unit
@@ -140,7 +163,7 @@ def _project_probes(grid: Grid, crs: str, unit: str | None) -> tuple[Doubles, Do
     """Return the x and y, in another CRS, of a regular lattice of points over the grid."""
     west, south, east, north = grid.bounds
     net = np.meshgrid(np.linspace(west, east, _PROBES_PER_SIDE), np.linspace(north, south, _PROBES_PER_SIDE))
-    x, y = systems.transform_points(net[0], net[1], grid.georeference.crs or "", crs)
+    x, y = transform_points(net[0], net[1], grid.georeference.crs or "", crs, math.inf)
     if not (known := ~np.isnan(x)).any():
         raise DataError(f"the grid has no place in {crs[:60]}; check its own CRS")
     if unit == DEGREE:

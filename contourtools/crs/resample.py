@@ -1,5 +1,6 @@
 """Resamples one grid onto the cells, CRS and height unit of another."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -9,10 +10,13 @@ from contourtools.core.arrays import Array, Doubles, Floats, Indices
 from contourtools.core.errors import DataError
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
-from contourtools.core.grid import CATEGORICAL_KINDS, Grid, is_georeferenced
+from contourtools.core.grid import CATEGORICAL_KINDS, Grid, is_georeferenced, nominal_cell_size
+from contourtools.core.heights import convert_unit
 from contourtools.core.units import DEGREE, METRES_PER_UNIT
 from contourtools.crs import systems
 from contourtools.crs.degrees import wrap_longitudes
+from contourtools.crs.transform import transform_points
+from contourtools.crs.vertical import check_same_datum
 
 Locator = Callable[[Doubles, Doubles], tuple[Doubles, Doubles]]
 
@@ -27,33 +31,44 @@ _STRIP_CELLS = 1 << 16  # cells sampled at a time
 def resample(grid: Grid, like: Grid, *, nearest_at_nodata: bool = False) -> Grid:
     """Return `grid` sampled at the cell centres of `like`, with nodata where it has no value.
 
-    Masks and classes take the nearest cell, and all else is bilinear. Heights are converted to the unit of `like`
-    if both are stated. A grid with no CRS is taken to be in the other's, and one with no georeferencing at all is
+    Masks and classes take the nearest cell, and all else is bilinear; angles turn the shorter way. Heights are
+    converted to the unit of `like` if both are stated, with a warning if their vertical datums differ.
+    A grid with no CRS is taken to be in the other's, and one with no georeferencing at all is
     matched cell for cell to another of its shape. Grids that do not overlap raise DataError.
 
     A cell beside nodata has no bilinear value. It is NaN, or with `nearest_at_nodata` takes the nearest value.
     """
     values = grid.values if have_same_cells(grid, like) else _resample_values(grid, like, nearest_at_nodata)
-    unit = like.unit if grid.kind == like.kind == "heights" and grid.unit and like.unit else grid.unit
-    if unit and grid.unit and unit != grid.unit:
-        log.info(f"converting heights from {grid.unit} to {unit}")
-        values = np.multiply(values, METRES_PER_UNIT[grid.unit] / METRES_PER_UNIT[unit], dtype=np.float64).astype(
-            np.float32
-        )
-    return Grid(values, like.georeference, kind=grid.kind, unit=unit, history=grid.history)
+    result = Grid(values, like.georeference, kind=grid.kind, unit=grid.unit, history=grid.history)
+    if not grid.kind == like.kind == "heights":
+        return result
+    check_same_datum([grid.georeference.crs, like.georeference.crs])
+    return convert_unit(result, grid.unit and (like.unit or grid.unit))
 
 
-def sample_bilinear(values: Array, rows: Doubles, columns: Doubles, *, nearest: bool = False) -> Doubles:
+def sample_bilinear(
+    values: Array, rows: Doubles, columns: Doubles, *, nearest: bool = False, angles: bool = False
+) -> Doubles:
     """Interpolate an array at fractional rows and columns, bilinearly or from the `nearest` cell.
 
     The positions broadcast together. Values are extrapolated to the grid's outer edge. Beyond it, and wherever a
-    nodata cell has any weight, the result is NaN.
+    nodata cell has any weight, the result is NaN. `angles` are in degrees, from 0 to 360.
     """
     above, below, down = _find_neighbours(rows, values.shape[0], nearest)
     left, right, across = _find_neighbours(columns, values.shape[1], nearest)
-    upper = values[above, left] * (1 - across) + values[above, right] * across
-    lower = values[below, left] * (1 - across) + values[below, right] * across
-    return upper * (1 - down) + lower * down
+    blend = _blend_angles if angles else _blend
+    upper = blend(values[above, left], values[above, right], across)
+    lower = blend(values[below, left], values[below, right], across)
+    return blend(upper, lower, down)
+
+
+def _blend(first: Array, second: Array, weight: Doubles) -> Doubles:
+    return first * (1 - weight) + second * weight
+
+
+def _blend_angles(first: Array, second: Array, weight: Doubles) -> Doubles:
+    """Interpolate between angles in degrees, the shorter way round."""
+    return (first + ((second - first + 180.0) % 360 - 180) * weight) % 360
 
 
 def _find_neighbours(positions: Doubles, count: int, nearest: bool) -> tuple[Indices, Indices, Doubles]:
@@ -88,11 +103,13 @@ def _resample_values(grid: Grid, like: Grid, nearest_at_nodata: bool) -> Floats:
     for top in range(0, like.shape[0], step):
         strip = values[top : top + step]
         positions = locate(rows[top : top + step], columns)
-        strip[:] = sample_bilinear(grid.values, *positions, nearest=nearest)
+        strip[:] = sample_bilinear(grid.values, *positions, nearest=nearest, angles=grid.unit == DEGREE)
         if nearest_at_nodata and (is_nodata := np.isnan(strip)).any():
             strip[is_nodata] = sample_bilinear(
                 grid.values, *(axis[is_nodata] for axis in np.broadcast_arrays(*positions)), nearest=True
             )
+    if grid.unit == DEGREE:
+        values %= 360  # float32 rounds an angle just below 360 up to it
     if np.isnan(values).all() and not np.isnan(grid.values).all():
         raise DataError(
             f"the grids do not overlap: one covers {format_extent(grid)}, and the other {format_extent(like)}"
@@ -107,18 +124,18 @@ def _make_locator(grid: Grid, like: Grid) -> Locator:
     reprojected = systems.crs_differ(source_crs, target_crs)
     target = target if reprojected else _convert_ground_unit(target, source.unit)
 
-    def locate_exactly(rows: Doubles, columns: Doubles) -> tuple[Doubles, Doubles]:
+    def locate_exactly(rows: Doubles, columns: Doubles, cell: float = math.inf) -> tuple[Doubles, Doubles]:
         x, y = target.to_map(rows, columns)
         if reprojected:
             x, y = np.broadcast_arrays(x, y)
-            x, y = systems.transform_points(x, y, target_crs, source_crs)
+            x, y = transform_points(x, y, target_crs, source_crs, cell)
         return source.to_grid(wrap_longitudes(grid, x), y)
 
     if not reprojected:
         return locate_exactly
     counts = [max(_MIN_KNOTS, size // _MAX_KNOT_SPACING + 2) for size in like.shape]
     lines = [np.linspace(-0.5, size - 0.5, count) for size, count in zip(like.shape, counts, strict=True)]
-    knots = locate_exactly(lines[0][:, None], lines[1][None])
+    knots = locate_exactly(lines[0][:, None], lines[1][None], min(nominal_cell_size(like)))
     if np.isnan(knots).all():
         raise DataError(f"cannot transform from {target_crs[:40]} to {source_crs[:40]}; check each grid's CRS")
 

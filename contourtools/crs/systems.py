@@ -1,4 +1,4 @@
-"""Coordinate reference systems (CRS): their units, comparison and transformation, through pyproj.
+"""Coordinate reference systems (CRS): their units and comparison, through pyproj.
 
 A CRS is stored as text: a code such as "EPSG:26719", or WKT. The commonest codes are built in, so that they need
 neither PROJ nor the time to load it.
@@ -10,15 +10,12 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError, MissingExtraError, import_extra
 from contourtools.core.georeference import WGS84_ELLIPSOID, Ellipsoid
 from contourtools.core.units import DEGREE, match_length_unit
-from contourtools.runtime.offline import proj_offline
 
 WEB_MERCATOR = "EPSG:3857"
+ELLIPSOIDAL = "the ellipsoid"  # the vertical datum of a 3-D CRS
 _GRS80 = (6378137.0, 298.257222101)  # semi-major axis in metres, and inverse flattening
 # The built-in codes for longitude and latitude in degrees, with their ellipsoids.
 GEOGRAPHIC_CODES = {
@@ -73,6 +70,7 @@ class CrsInfo(NamedTuple):
     height_unit: str | None = None
     depths: bool = False  # its vertical axis points down
     ellipsoid: Ellipsoid = WGS84_ELLIPSOID  # for ground distances, which differ little among those of the Earth
+    vertical_datum: str | None = None
 
 
 def describe_crs(crs: str | None) -> CrsInfo:
@@ -142,22 +140,10 @@ def normalise_wkt(text: str) -> str:
 def crs_to_wkt(crs: str, version: str) -> str | None:
     """Return a CRS as "WKT1_ESRI", "WKT1_GDAL" or "WKT2_2019", or None if that version cannot express it."""
     system = parse_crs(crs)
-    with suppress(_import_pyproj().exceptions.CRSError):
+    with suppress(import_pyproj().exceptions.CRSError):
         text = system.to_wkt(version)
         return text if text and is_same_crs(text, crs) else None
     return None
-
-
-def transform_points(x: Doubles, y: Doubles, source: str, target: str) -> tuple[Doubles, Doubles]:
-    """Transform x and y from the `source` CRS to the `target`. Points that cannot be transformed become NaN."""
-    pyproj = _import_pyproj(f"reprojecting {source[:60]} to {target[:60]}")
-    try:
-        with proj_offline():
-            moved = np.array(_get_transformer(source, target).transform(x.ravel(), y.ravel()))
-    except pyproj.exceptions.ProjError as error:
-        raise DataError(f"cannot reproject from {source[:60]} to {target[:60]}; check each CRS") from error
-    moved[:, ~np.isfinite(moved).all(axis=0)] = np.nan
-    return moved[0].reshape(x.shape), moved[1].reshape(x.shape)
 
 
 def get_geographic_base(crs: str) -> str | None:
@@ -169,7 +155,7 @@ def get_geographic_base(crs: str) -> str | None:
 @lru_cache
 def parse_crs(crs: str) -> Any:
     """Return a `pyproj.CRS`. Only codes and WKT are accepted, since PROJ would search for other text as a name."""
-    pyproj = _import_pyproj()
+    pyproj = import_pyproj()
     try:
         return pyproj.CRS(crs) if _CODE.fullmatch(crs) else pyproj.CRS.from_wkt(crs)
     except (pyproj.exceptions.CRSError, ValueError) as error:
@@ -181,14 +167,9 @@ def is_builtin_crs(crs: str) -> bool:
     return parse_epsg_code(crs) in GEOGRAPHIC_CODES or parse_epsg_code(crs) in METRIC_CODES
 
 
-def _import_pyproj(purpose: str = "working with this CRS") -> Any:
+def import_pyproj(purpose: str = "working with this CRS") -> Any:
+    """Import pyproj, or raise MissingExtraError. `purpose` is for the message."""
     return import_extra("pyproj", "gis", purpose)
-
-
-@lru_cache
-def _get_transformer(source: str, target: str) -> Any:
-    """Return a cached `pyproj.Transformer` that takes and returns x before y."""
-    return _import_pyproj().Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
 
 
 @lru_cache
@@ -206,7 +187,19 @@ def _describe_with_proj(crs: str) -> CrsInfo:
         height_unit=vertical and match_length_unit(vertical.unit_conversion_factor),
         depths=bool(vertical and vertical.direction == "down"),
         ellipsoid=body if body and not body.is_earth else WGS84_ELLIPSOID,
+        vertical_datum=vertical and _name_vertical_datum(system),
     )
+
+
+def _name_vertical_datum(system: Any) -> str | None:
+    """Return the name of the surface from which a pyproj CRS measures heights, or None if it is unknown."""
+    vertical = system.sub_crs_list[-1] if system.is_compound else system
+    vertical = vertical.source_crs if vertical.is_bound else vertical
+    if not vertical.is_vertical:
+        return ELLIPSOIDAL
+    definition = vertical.to_json_dict()
+    name = definition.get("datum", definition.get("datum_ensemble", {})).get("name", "unknown").replace("_", " ")
+    return None if name.lower().startswith("unknown") else name
 
 
 def _drop_redundant_shift(system: Any) -> Any:
@@ -231,7 +224,7 @@ def _get_horizontal_crs(system: Any) -> Any:
     ):
         definition = system.to_json_dict()
         definition["coordinate_system"]["axis"].reverse()
-        return _import_pyproj().CRS.from_json_dict(definition)
+        return import_pyproj().CRS.from_json_dict(definition)
     return system
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from contourtools.core.errors import ContourtoolsError, DataError, MissingExtraError, warn
 from contourtools.core.units import DEGREE, FOOT, METRE, SURVEY_FOOT, parse_length_unit, parse_unit
-from contourtools.crs import systems
+from contourtools.crs import systems, vertical
 from contourtools.formats.files import find_sibling, read_header, write_output
 from contourtools.formats.raster.esri_header import Header
 from contourtools.runtime.atomic_output import atomic_outputs
@@ -71,8 +71,13 @@ def _prj_matches_crs(path: Path, crs: str) -> bool:
     """Return whether the .prj file at `path` can be read and describes this CRS."""
     with suppress(ContourtoolsError), warnings.catch_warnings(action="ignore"):
         stated = parse_prj(read_header(path), path.name).crs
-        return bool(stated and systems.is_same_crs(stated, crs))
+        return bool(stated and systems.is_same_crs(stated, crs) and _is_true_of_heights(stated, crs))
     return False
+
+
+def _is_true_of_heights(stated: str, crs: str) -> bool:
+    """Return whether the `stated` CRS has no vertical part, or the same one as `crs`."""
+    return vertical.combine_crs(stated, crs, None) == stated or not vertical.has_vertical_part(stated)
 
 
 def _format_prj(crs: str, path: Path) -> str | None:

@@ -14,6 +14,7 @@ from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid, Role, get_roles
 from contourtools.core.validation import require_positive
 from contourtools.crs import systems
+from contourtools.crs.vertical import combine_crs
 from contourtools.geometry import polylines
 from contourtools.geometry.grid_crossings import screening_distances
 from contourtools.geometry.polygon_fill import fill_even_odd, fill_neatlines
@@ -138,14 +139,15 @@ def _choose_grid(contours: Contours, cell: float | None, bounds: Bounds | None) 
 
 
 def _match_grid(like: Grid, contours: Contours) -> tuple[Georeference, tuple[int, int]]:
-    """Return the georeference and shape of `like`, taking a missing CRS or unit from the map."""
+    """Return the georeference and shape of `like`, with the map's vertical CRS and any CRS or unit that it lacks."""
     crs, unit = like.georeference.crs, like.georeference.unit
     if crs and contours.crs and not systems.is_same_crs(crs, contours.crs):
         raise DataError(
             f"the contours are in {contours.crs[:60]} and the grid in {crs[:60]}; read them in the grid's CRS"
         )
     require_memory(*like.shape, BytesPerCell.SURFACE, _MEMORY_ADVICE)
-    return replace(like.georeference, crs=crs or contours.crs, unit=unit or contours.ground_unit), like.shape
+    crs = combine_crs(crs or contours.crs, contours.crs, contours.unit)
+    return replace(like.georeference, crs=crs, unit=unit or contours.ground_unit), like.shape
 
 
 def _default_bounds(contours: Contours) -> Bounds:

@@ -10,27 +10,35 @@ from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours, Polylines, Water
 from contourtools.core.errors import DataError, warn
 from contourtools.core.feedback import log
+from contourtools.core.heights import convert_unit, units_conflict
 from contourtools.core.units import DEGREE, FOOT, METRE, METRES_PER_UNIT, SURVEY_FOOT
-from contourtools.crs import systems
+from contourtools.crs import systems, vertical
 from contourtools.crs.degrees import find_non_degree_value, unwrap_map_longitudes
+from contourtools.crs.transform import transform_points
 from contourtools.formats.vector.layers import Layer
 from contourtools.geometry import polylines
 
 _RING_SUBDIVISIONS = 16  # pieces per side of a reprojected ring, since a straight side is a curve in another CRS
-_UNIT_ADVICE = "a field named as in ELEV_M or ELEV_FT states one"
+_UNIT_ADVICE = "give `read_contours.unit`, or name the field as in ELEV_M or ELEV_FT"
 
 
-def merge_maps(maps: list[Contours], target: str | None, unlabelled: Sequence[Contours] = ()) -> Contours:
-    """Merge maps in the CRS `target`, by default that of most vertices. Heights in several units become metres.
+def merge_maps(
+    maps: list[Contours], target: str | None, unlabelled: Sequence[Contours] = (), unit: str | None = None
+) -> Contours:
+    """Merge maps in the horizontal CRS of `target`, by default that of most vertices. Heights keep their datum.
 
-    The `unlabelled` lines come last. They have no say in the unit, and need no neatline if they are within another.
+    Heights in several units become metres, unless the user declared a `unit`. The `unlabelled` lines come last. They
+    have no say in the unit, and need no neatline if they are within another.
     """
-    projected = _unify_crs([*_infer_units(maps), *unlabelled], target)
+    maps = _declare_unit(maps, unit) if unit else _infer_units(maps)
+    projected = _unify_crs([*maps, *unlabelled], target)
     labelled = _unify_units(projected[: len(maps)]) if maps else []
+    first = (labelled or projected)[0]
+    crs = vertical.merge_vertical(first.crs, _list_height_systems(maps), first.unit)
     unlabelled = projected[len(maps) :]
     maps = [*labelled, *unlabelled]
     if len(maps) == 1:
-        return unwrap_map_longitudes(maps[0])
+        return unwrap_map_longitudes(vertical.set_crs(maps[0], crs))
     intervals = {part.interval for part in maps if len(part.lines)}
     neatlines = polylines.concatenate([part.neatlines for part in maps])
     unbounded = [part for part in maps if len(part.lines) and not len(part.neatlines)]
@@ -50,6 +58,7 @@ def merge_maps(maps: list[Contours], target: str | None, unlabelled: Sequence[Co
         cliffs=polylines.concatenate([part.cliffs for part in maps]),
         water=_concatenate_water([part.water for part in maps]),
         interval=intervals.pop() if len(intervals) == 1 else None,
+        crs=crs,
     )
     return unwrap_map_longitudes(merged)
 
@@ -61,20 +70,6 @@ def validate_layer_crs(layer: Layer, coordinates: list[Doubles]) -> tuple[str | 
         report(f"the layer {layer.name} is said to be in degrees, but runs to {largest:.0f}; it is read in plain units")
         return None, None
     return layer.crs, layer.ground_unit
-
-
-def convert_heights(contours: Contours, unit: str | None) -> Contours:
-    """Convert all the heights of a map to a unit. If either unit is unknown, the values stay as they are."""
-    factor = METRES_PER_UNIT[contours.unit] / METRES_PER_UNIT[unit] if contours.unit and unit else 1.0
-    return replace(
-        contours,
-        heights=contours.heights * factor,
-        spots=contours.spots * [1, 1, factor],
-        breakline_heights=contours.breakline_heights * factor,
-        water=replace(contours.water, levels=contours.water.levels * factor),
-        interval=contours.interval and contours.interval * factor,
-        unit=unit,
-    )
 
 
 def _lies_within(lines: Polylines, neatlines: Polylines) -> bool:
@@ -94,9 +89,44 @@ def _concatenate_water(parts: list[Water]) -> Water:
     )
 
 
+def _list_height_systems(maps: list[Contours]) -> list[str | None]:
+    """Return the CRSs of the maps that hold heights.
+
+    A 3-D CRS gives way to a compound one, because GDAL gives EPSG:4979 to any GeoJSON with a Z.
+    """
+    stated = [
+        part.crs
+        for part in maps
+        if len(part.lines) + len(part.spots) or np.isfinite(np.append(part.breakline_heights, part.water.levels)).any()
+    ]
+    compound = [crs for crs in stated if systems.describe_crs(crs).vertical_datum not in (None, systems.ELLIPSOIDAL)]
+    return compound or stated
+
+
+def _declare_unit(maps: list[Contours], unit: str) -> list[Contours]:
+    """Put maps in the unit that the user gave: those that state none are in it, and the rest are converted.
+
+    If all the contours and spot heights state one other unit, the user can only mean to overrule it.
+    """
+    stated = {part.unit for part in maps if len(part.lines) or len(part.spots)}
+    if len(stated) == 1 and units_conflict(overruled := stated.pop(), unit):
+        warn(
+            f"the heights were stated in the {overruled}, and are now only labelled {unit}; "
+            "`convert.to_unit` converts them"
+        )
+        maps = [replace(part, unit=unit) if part.unit == overruled else part for part in maps]
+    return [convert_unit(part, unit) for part in maps]
+
+
 def _infer_units(maps: list[Contours]) -> list[Contours]:
-    """Give each map's heights its ground unit, if no map states a unit and the ground units mix feet and metres."""
+    """Give each map's heights its ground unit, if no map states a unit and the ground units mix feet and metres.
+
+    A drawing has one unit for all three axes and no CRS. Files that share its coordinates share that unit too.
+    """
     ground = [part for part in maps if len(part.lines) or len(part.spots)]
+    stating = [part for part in ground if part.unit]
+    if len({part.unit for part in stating}) == 1 and all(not p.crs and p.unit == p.ground_unit for p in stating):
+        return [replace(part, unit=part.unit or stating[0].unit) for part in maps]
     implied = {part.ground_unit for part in ground} & set(METRES_PER_UNIT)
     if any(part.unit for part in ground) or METRE not in implied or len(implied) == 1:
         return maps
@@ -118,7 +148,7 @@ def _unify_units(maps: list[Contours]) -> list[Contours]:
     if len(units) > 1:
         warn("some heights are in feet and some in metres; all are now in metres")
     feet = maps[0].ground_unit if maps[0].ground_unit in (FOOT, SURVEY_FOOT) else None  # as `height_unit` assumes
-    return [replace(convert_heights(part, unit or feet), unit=unit) for part in maps]
+    return [replace(convert_unit(part, unit or feet), unit=unit) for part in maps]
 
 
 def _unify_crs(maps: list[Contours], target: str | None) -> list[Contours]:
@@ -148,7 +178,7 @@ def _reproject(contours: Contours, target: str, *, is_requested: bool) -> Contou
     (log.info if is_requested else warn)(f"the part of the input in {source[:60]} is reprojected to {target[:60]}")
 
     def transform(points: Doubles) -> Doubles:
-        result = np.column_stack(systems.transform_points(points[:, 0], points[:, 1], source, target))
+        result = np.column_stack(transform_points(points[:, 0], points[:, 1], source, target))
         if not np.isfinite(result).all():
             raise DataError(f"part of the map in {source[:60]} has no place in {target[:60]}")
         return result

@@ -7,10 +7,11 @@ import numpy as np
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError, UsageError, prefix_errors, warn
 from contourtools.core.feedback import log
-from contourtools.core.grid import Grid
+from contourtools.core.grid import Grid, nominal_cell_size
 from contourtools.core.units import DEGREE
 from contourtools.crs import systems
 from contourtools.crs.degrees import find_non_degree_value
+from contourtools.crs.transform import transform_points
 from contourtools.formats.files import PathOrFile, get_file_name
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.maps.datasets import list_layers, open_input
@@ -42,7 +43,7 @@ def project_lonlat(grid: Grid, longitude: float, latitude: float) -> Doubles:
     crs = grid.georeference.crs
     if not crs and grid.georeference.unit != DEGREE:
         raise DataError("the grid has no CRS, so a longitude and latitude cannot be found on it; give its x and y")
-    return _transform_points(np.array([[longitude, latitude]]), systems.WGS84, crs or systems.WGS84)[0]
+    return _transform_points(np.array([[longitude, latitude]]), systems.WGS84, grid)[0]
 
 
 def to_grid_crs(points: Doubles, layer: Layer, grid: Grid) -> Doubles:
@@ -53,14 +54,15 @@ def to_grid_crs(points: Doubles, layer: Layer, grid: Grid) -> Doubles:
     # GeoJSON that names no CRS should be in degrees, but is often in that of the map it was made on.
     if not (layer.crs and target) or (layer.assumed and (inside or find_non_degree_value(points))):
         return points
-    return _transform_points(points, layer.crs, target)
+    return _transform_points(points, layer.crs, grid)
 
 
-def _transform_points(points: Doubles, source: str, target: str) -> Doubles:
-    """Transform rows of x and y between two CRSs. Raise DataError if a point cannot be transformed."""
+def _transform_points(points: Doubles, source: str, grid: Grid) -> Doubles:
+    """Transform rows of x and y to a grid's CRS. Raise DataError if a point cannot be transformed."""
+    target = grid.georeference.crs or systems.WGS84
     if systems.is_same_crs(source, target):
         return points
-    result = np.column_stack(systems.transform_points(points[:, 0], points[:, 1], source, target))
+    result = np.column_stack(transform_points(points[:, 0], points[:, 1], source, target, min(nominal_cell_size(grid))))
     if len(failed := points[np.isnan(result[:, 0])]):
         raise DataError(f"({failed[0, 0]:.10g}, {failed[0, 1]:.10g}) in {source[:60]} has no place in {target[:60]}")
     return result

@@ -13,7 +13,10 @@ from contourtools.core.contours import Contours, Polylines
 from contourtools.core.errors import DataError, UsageError, prefix_errors
 from contourtools.core.grid import Grid
 from contourtools.core.protocols import FeatureReader, GeoInterface, implements_protocol
+from contourtools.core.units import METRE, METRES_PER_UNIT
+from contourtools.core.validation import require_choice
 from contourtools.crs import systems
+from contourtools.crs.vertical import adopt_vertical_crs
 from contourtools.formats.files import PathOrFile, get_file_name, read_input
 from contourtools.formats.raster import grids
 from contourtools.formats.vector.input_files import NoContours
@@ -44,6 +47,7 @@ def read_contours(
     crs: str | None = None,
     spot_heights: bool = True,
     depths: bool = False,
+    unit: str | None = None,
     streams: MapSource | Sequence[MapSource] = (),
     lakes: MapSource | Sequence[MapSource] = (),
     sea: MapSource | Sequence[MapSource] = (),
@@ -71,10 +75,14 @@ def read_contours(
         The layers to read. By default, all that have heights.
     crs : str, optional
         The CRS of the result, as a code or WKT. Maps in another are reprojected, and those with none are given it.
+        Heights keep their vertical datum, and are converted to the unit of its vertical part, if it has one.
     spot_heights : bool
         Whether to keep the spot heights.
     depths : bool
         Whether the layers' numbers are depths, positive downward, from which to make negative heights.
+    unit : {"metre", "foot", "survey-foot"}, optional
+        The unit of the heights, for files that state none; the others are converted to it. If all state one other
+        unit, it is overruled with a warning, and no value changes.
     streams, lakes, sea : file or list of files
         Water for `dem`. It also comes from a DLG's hydrography, and from layers with a name such as rivers or lakes.
         Depths within a lake count from its level, and make its bed.
@@ -123,7 +131,7 @@ def read_contours(
         survey.BREAKLINES: as_files(breaklines),
         survey.CLIFFS: as_files(cliffs),
     }
-    return read_map(as_files(files), options, extra_files).contours
+    return read_map(as_files(files), options, extra_files, unit=unit).contours
 
 
 def read_map(
@@ -131,6 +139,7 @@ def read_map(
     options: ReadOptions,
     extra_files: Mapping[str, Sequence[PathOrFile]] | None = None,
     *,
+    unit: str | None = None,
     keep_unlabelled: bool = False,
     allow_no_lines: bool = False,
     classify_part: Callable[[list[Dataset]], Classification] | None = None,
@@ -144,6 +153,7 @@ def read_map(
     """
     if not files:
         raise UsageError("name at least one file of contours")
+    require_choice("the unit", METRE if unit is None else unit, tuple(METRES_PER_UNIT))
     crs = options.crs and _normalise_crs(options.crs)
     datasets = open_inputs(files, options)
     extra_files = extra_files or {}
@@ -164,7 +174,9 @@ def read_map(
     if has_boundary or keep_unlabelled:
         maps = [replace(part, boundary=Polylines()) if part in converted.maps else part for part in maps]
 
-    merged = merge_maps(maps, crs, converted.unlabelled)
+    merged = merge_maps(maps, crs, converted.unlabelled, unit)
+    if crs:
+        merged = adopt_vertical_crs(merged, crs, next((part.ground_unit for part in maps if part.crs), None))
     depth_lines = np.repeat(is_depth, [len(part.lines) for part in maps])
     depth_spots = np.repeat(is_depth, [len(part.spots) for part in maps])
     depth_vertices = np.repeat(is_depth, [len(part.breakline_heights) for part in maps])

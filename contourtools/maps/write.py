@@ -7,6 +7,7 @@ from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours
 from contourtools.core.errors import warn
 from contourtools.core.features import Features, to_feature_collection
+from contourtools.crs.vertical import reconcile_crs
 from contourtools.formats.files import PathOrFile, write_output
 from contourtools.formats.vector.feature_writer import choose_feature_suffix, make_crs_member, write_features
 from contourtools.lines.labels import convert_with_index
@@ -16,7 +17,8 @@ from contourtools.maps.field_values import NEATLINE
 def write_contours(contours: Contours, file: PathOrFile, *, index_every: int | None = None, base: float = 0.0) -> None:
     """Write a map's lines to a vector file, atomically.
 
-    Each has its height as Z and in the field ``elevation``, so `read_contours` reads it back with no options.
+    Each has its height as Z and in the field ``elevation``, and any unit in ``elev_unit``, so `read_contours`
+    reads it back with no options.
 
     Parameters
     ----------
@@ -47,6 +49,7 @@ def write_contours(contours: Contours, file: PathOrFile, *, index_every: int | N
     >>> ct.read_contours("line.geojson").heights.tolist()
     [40.0]
     """
+    contours = reconcile_crs(contours)
     write_lines(convert_with_index(contours, index_every, base), contours, file)
 
 
@@ -54,7 +57,7 @@ def write_lines(lines: Features, contours: Contours, file: PathOrFile, *, with_n
     """Write `lines`, and as much of the rest of the map as the format can hold. Warn of what is left out."""
     is_geojson = choose_feature_suffix(file) in (".geojson", ".json")
     if is_geojson:
-        document: dict[str, Any] = to_feature_collection(lines, contours.spots) | {"crs": make_crs_member(contours.crs)}
+        document: dict[str, Any] = to_feature_collection(lines, contours) | {"crs": make_crs_member(contours.crs)}
         if with_neatlines:
             document["features"] += [_format_neatline(contours.neatlines[n]) for n in range(len(contours.neatlines))]
         write_output(file, [json.dumps(document, separators=(",", ":")).encode(), b"\n"])

@@ -16,6 +16,7 @@ from contourtools.core.validation import as_array
 from contourtools.crs import systems
 from contourtools.crs.degrees import wrap_longitudes
 from contourtools.crs.resample import sample_bilinear
+from contourtools.crs.transform import transform_points
 from contourtools.formats.files import PathOrFile, get_file_name, read_input
 from contourtools.geometry import polylines
 from contourtools.geometry.polygon_fill import fill_even_odd
@@ -145,7 +146,7 @@ def _transform(points: Array, source: str | None, target: str | None) -> Array:
     """Transform points, as x + iy, if both systems are known and differ."""
     if not (source and target and systems.crs_differ(source, target)):
         return points
-    x, y = systems.transform_points(points.real, points.imag, source, target)
+    x, y = transform_points(points.real, points.imag, source, target)
     return x + 1j * y
 
 

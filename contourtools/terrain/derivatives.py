@@ -14,6 +14,7 @@ from contourtools._kernels import slopes
 from contourtools.core.arrays import Array, Doubles, Floats, Indices
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid, make_grid_like, require_heights
+from contourtools.core.units import DEGREE
 from contourtools.core.validation import require_choice, require_within
 from contourtools.crs.ground import ground_sizes_by_row, height_to_ground_factor
 from contourtools.runtime.memory import BytesPerCell, require_memory
@@ -235,7 +236,7 @@ def terrain_attribute(
         return make_grid_like(grid, _CURVATURES[result](grid), "quantity")
     horn = method != "central"
     values = compute_measure(grid, _MEASURES[result], horn=horn, sun=sun, exaggeration=exaggeration)
-    return make_grid_like(grid, values, "quantity")
+    return make_grid_like(grid, values, "quantity", DEGREE if result == "aspect" else None)
 
 
 def _compute_sun_vector(azimuth: float, altitude: float) -> tuple[float, float, float]:

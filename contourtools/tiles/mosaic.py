@@ -22,7 +22,8 @@ from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid, is_georeferenced
 from contourtools.core.units import METRES_PER_UNIT
 from contourtools.crs.resample import resample
-from contourtools.crs.systems import crs_differ, transform_points
+from contourtools.crs.systems import crs_differ
+from contourtools.crs.transform import transform_points
 from contourtools.formats.files import PathOrFile, get_file_name, is_replaceable, write_output
 from contourtools.formats.raster import grids, stream
 from contourtools.formats.raster.tiff.tiled_writer import save_tiled

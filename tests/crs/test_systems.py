@@ -10,6 +10,7 @@ from pyproj import CRS
 from contourtools import Contours, DataError, Polylines
 from contourtools.crs import systems
 from contourtools.crs.degrees import unwrap_longitudes, unwrap_map_longitudes
+from contourtools.crs.transform import transform_points
 
 OWN_DATUM = rasterio.CRS.from_proj4("+proj=utm +zone=33 +ellps=intl +towgs84=-225,-65,9 +units=m").to_wkt()
 ESRI_3D = (
@@ -94,7 +95,7 @@ def test_a_crs_without_map_coordinates_is_rejected(crs):
     ("source", "x", "y"), [("EPSG:26719", 31e4, 471e4), ("EPSG:5186", 2e5, 5e5), (OWN_DATUM, 5e5, 46e5)], ids=range(3)
 )
 def test_transformed_points_match_gdal(source, x, y):
-    moved = systems.transform_points(np.array([x]), np.array([y]), source, "EPSG:4326")
+    moved = transform_points(np.array([x]), np.array([y]), source, "EPSG:4326", cell=30)
     np.testing.assert_allclose(moved, rasterio.warp.transform(source, "EPSG:4326", [x], [y]), rtol=0, atol=1e-8)
 
 

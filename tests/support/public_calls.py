@@ -83,6 +83,7 @@ CALLS = {
     "Mesh": lambda: [parts(mesh())],
     "read": lambda: [{"file": written(contours())}],
     "write": lambda: [{"grid": contours(), "file": f"a.{end}"} for end in ("pgm", "tif", "asc", "npy", "flt", "bil")],
+    "convert_heights": lambda: [{"grid": contours().replace(unit=None), "unit": "foot", "to_unit": "metre", "add": 2}],
     "regrid": lambda: [
         {"grid": ct.smooth(ct.mic(contours())), "bounds": (1020, 1900, 1100, 2010)},
         {"grid": surface(), "cell": 25},

@@ -7,8 +7,11 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.io import read_input_grid, resolve_input, writes_grid
 from contourtools.cli.map_options import map_options, survey_options, water_options
 from contourtools.cli.options import FILE
-from contourtools.core.grid import Grid
+from contourtools.core.grid import Grid, nominal_cell_size
+from contourtools.core.units import METRES_PER_UNIT
 from contourtools.core.validation import require_positive
+from contourtools.crs.transform import defer_shift_warnings
+from contourtools.crs.vertical import strip_vertical
 from contourtools.geometry.polylines import Bounds
 from contourtools.lines.rasterise import check_grid_options, rasterise
 
@@ -17,7 +20,10 @@ from contourtools.lines.rasterise import check_grid_options, rasterise
 @writes_grid
 @click.option("--cell", type=float, metavar="S", help="The size of a cell, in map units; 10 m for a 7.5-minute quad.")
 @click.option("--bounds", type=float, nargs=4, metavar="W S E N", help="The grid's outer edges, in map coordinates.")
-@click.option("--like", type=FILE, metavar="GRID", help="Use the cells and the CRS of this grid.")
+@click.option("--like", type=FILE, metavar="GRID", help="Use the cells and the horizontal CRS of this grid.")
+@click.option(
+    "--unit", type=click.Choice(list(METRES_PER_UNIT)), help="The unit of heights, where the files state none."
+)
 @click.option("--keep-void-areas", is_flag=True, help="Keep a DLG's void areas, such as quarries, as nodata.")
 @survey_options
 @water_options
@@ -27,6 +33,7 @@ def dlg2pgm(
     cell: float | None,
     bounds: Bounds | None,
     like: Path | None,
+    unit: str | None,
     boundary: Path | str | None,
     max_distance: float | None,
     breaklines: tuple[Path, ...],
@@ -77,21 +84,26 @@ def dlg2pgm(
     check_grid_options(cell, bounds, like=like is not None)
     require_positive("the greatest distance", max_distance)
     template = read_input_grid(like, nodata=math.nan) if like else None  # its values do not matter
-    contours = read_contours(
-        *(resolve_input(file) for file in files or [None]),
-        field=field,
-        layer=layer,
-        crs=crs or (template.georeference.crs if template else None),
-        spot_heights=not no_spot_heights,
-        depths=depths,
-        encoding=encoding,
-        streams=[resolve_input(file) for file in streams],
-        lakes=[resolve_input(file) for file in lakes],
-        sea=[resolve_input(file) for file in sea],
-        boundary=resolve_input(boundary) if isinstance(boundary, Path) else boundary,
-        breaklines=[resolve_input(file) for file in breaklines],
-        cliffs=[resolve_input(file) for file in cliffs],
-    )
-    return rasterise(
+    with defer_shift_warnings() as shifts:
+        contours = read_contours(
+            *(resolve_input(file) for file in files or [None]),
+            field=field,
+            layer=layer,
+            crs=crs or (strip_vertical(template.georeference.crs) if template else None),
+            spot_heights=not no_spot_heights,
+            depths=depths,
+            unit=unit,
+            encoding=encoding,
+            streams=[resolve_input(file) for file in streams],
+            lakes=[resolve_input(file) for file in lakes],
+            sea=[resolve_input(file) for file in sea],
+            boundary=resolve_input(boundary) if isinstance(boundary, Path) else boundary,
+            breaklines=[resolve_input(file) for file in breaklines],
+            cliffs=[resolve_input(file) for file in cliffs],
+        )
+    grid = rasterise(
         contours, cell=cell, bounds=bounds, like=template, keep_void_areas=keep_void_areas, max_distance=max_distance
     )
+    for shift in shifts:
+        shift.warn_if_coarser(min(nominal_cell_size(grid)))
+    return grid

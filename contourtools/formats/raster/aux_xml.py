@@ -37,5 +37,14 @@ def write_crs(path: Path, wkt: str) -> None:
     """Write an .aux.xml file that states the CRS of the grid at `path`."""
     from html import escape
 
-    text = f"<PAMDataset>\n  <SRS>{escape(wkt, quote=False)}</SRS>\n</PAMDataset>\n"
+    _write(path, f"<SRS>{escape(wkt, quote=False)}</SRS>")
+
+
+def write_unit(path: Path, unit: str) -> None:
+    """Write an .aux.xml file that states the unit of the grid at `path`."""
+    _write(path, f'<PAMRasterBand band="1"><UnitType>{unit}</UnitType></PAMRasterBand>')
+
+
+def _write(path: Path, element: str) -> None:
+    text = f"<PAMDataset>\n  {element}\n</PAMDataset>\n"
     write_output(path.with_name(f"{path.name}.aux.xml"), [text.encode(errors="replace")])

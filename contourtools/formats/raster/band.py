@@ -13,6 +13,7 @@ from contourtools.core.grid import KINDS, Grid
 from contourtools.core.nodata import GRID_NODATA, MAX_REAL_VALUE
 from contourtools.core.units import parse_length_unit, parse_unit
 from contourtools.crs import systems
+from contourtools.crs.vertical import reconcile_input
 from contourtools.formats.raster.precision import record_rounding_error
 
 Transform = tuple[float, ...]  # x = [0] column + [1] row + [2] and y = [3] column + [4] row + [5], at cells' corners
@@ -40,10 +41,13 @@ class RasterBand(NamedTuple):
 def band_to_grid(band: RasterBand, nodata: float | None) -> Grid:
     """Convert a raster band to a grid. `nodata` is the user's nodata value, in addition to the band's own."""
     values = apply_scale(mask_nodata(band.cells, band.nodata, nodata), band.scale, band.offset, whole=band.whole)
-    unit = parse_band_unit(band.unit) if band.unit else systems.get_height_unit(band.crs)
-    kind = band.tags.get(_KIND_TAG, "")
+    kind = kind if (kind := band.tags.get(_KIND_TAG, "")) in KINDS else "heights"
+    if kind == "heights":
+        unit = parse_band_unit(band.unit) if band.unit else systems.get_height_unit(band.crs)
+    else:
+        unit = parse_unit(band.unit)
     values, georeference = (values, None) if band.transform == IDENTITY else _orient_north_up(values, band)
-    return Grid(values, georeference, kind=kind if kind in KINDS else "heights", unit=unit)
+    return reconcile_input(Grid(values, georeference, kind=kind, unit=unit))
 
 
 def build_metadata(grid: Grid) -> dict[str, str]:

@@ -5,8 +5,10 @@ from pathlib import Path
 from types import ModuleType
 
 from contourtools.compression import container
+from contourtools.core.errors import warn
 from contourtools.core.grid import Grid
 from contourtools.crs.degrees import drop_implausible_crs
+from contourtools.crs.vertical import reconcile_crs
 from contourtools.formats.files import InputFile, write_output
 from contourtools.formats.raster import esri, gdal, npy, srtm
 
@@ -38,7 +40,10 @@ def decode(source: InputFile, nodata: float | None) -> Grid:
 
 def write(grid: Grid, path: Path, suffix: str, *, cog: bool) -> None:
     """Write a grid in the format that `suffix` names."""
+    grid = reconcile_crs(grid)
     if suffix == ".npy":
+        if lost := [name for name, value in (("CRS", grid.georeference.crs), ("unit", grid.unit)) if value]:
+            warn(f"a NumPy file has no place for the grid's {' or '.join(lost)}; a GeoTIFF keeps both")
         write_output(path, npy.encode(grid))
     elif suffix in (".tif", ".tiff"):
         _import_geotiff().write(grid, path, cog=cog)

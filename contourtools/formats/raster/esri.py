@@ -10,8 +10,10 @@ from contourtools.core.errors import DataError, warn
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid
 from contourtools.core.nodata import INT16_NODATA
+from contourtools.core.units import DEGREE
+from contourtools.crs.vertical import reconcile_input
 from contourtools.formats import prj
-from contourtools.formats.files import Chunks, InputFile, find_sibling, read_header, write_output
+from contourtools.formats.files import Chunks, InputFile, find_sibling, is_replaceable, read_header, write_output
 from contourtools.formats.raster import aux_xml, esri_header
 from contourtools.formats.raster.band import apply_scale, choose_nodata_value, mask_nodata, parse_band_unit
 from contourtools.formats.raster.esri_header import Header
@@ -84,6 +86,8 @@ def write(grid: Grid, path: Path) -> None:
     with atomic_outputs():
         prj.write_prj(path, grid.georeference.crs)
         if suffix == ".asc":
+            if grid.unit and is_replaceable(path):
+                aux_xml.write_unit(path, grid.unit)
             write_output(path, _encode_ascii(grid, nodata_value))
         else:
             _write_hdr(grid, path, nodata_value)
@@ -164,8 +168,10 @@ def _build_grid(cells: Array, header: Header, source: InputFile, nodata: float |
     declared = header.get_number("nodata_value", "nodata", default=np.nan if band.nodata is None else band.nodata)
     values = mask_nodata(cells.reshape(header.shape()), declared, nodata, text=is_ascii_grid(source.data))
     heights = apply_scale(values, band.scale, band.offset, whole=cells.dtype.kind != "f")
-    unit = parse_band_unit(band.unit or header.words.get("zunits")) or projection.height_unit
-    return Grid(heights, _parse_georeference(header, projection), unit=unit)
+    georeference, stated = _parse_georeference(header, projection), band.unit or header.words.get("zunits")
+    if stated == DEGREE:
+        return Grid(heights, georeference, kind="quantity", unit=DEGREE)
+    return reconcile_input(Grid(heights, georeference, unit=parse_band_unit(stated) or projection.height_unit))
 
 
 def _parse_georeference(header: Header, projection: prj.Projection) -> Georeference:

@@ -15,7 +15,7 @@ import numpy as np
 from contourtools._kernels.blurs import get_thread_count
 from contourtools.core.errors import DataError, import_extra, warn
 from contourtools.core.georeference import Georeference
-from contourtools.core.grid import CATEGORICAL_KINDS, Grid, is_georeferenced
+from contourtools.core.grid import Grid, is_georeferenced
 from contourtools.crs import systems
 from contourtools.formats.files import Chunks, InputFile
 from contourtools.formats.gdal_paths import make_gdal_path
@@ -67,30 +67,30 @@ def tiff_supports_crs(crs: str) -> bool:
     return bool(stated and systems.is_same_crs(stated, crs))
 
 
-def convert_to_cog(tiff: bytes, kind: str) -> Chunks:
-    """Convert the bytes of a GeoTIFF to a cloud optimised one. The grid's `kind` selects the overview method."""
+def convert_to_cog(tiff: bytes, *, averaged: bool) -> Chunks:
+    """Convert the bytes of a GeoTIFF to a cloud optimised one. Its overviews are `averaged`, or else sampled."""
     with (
         _use_rasterio("writing a cloud optimised GeoTIFF") as rasterio,
         rasterio.MemoryFile(tiff) as source,
         rasterio.MemoryFile() as target,
     ):
-        _translate_to_cog(source.name, target.name, kind)
+        _translate_to_cog(source.name, target.name, averaged)
         return [target.read()]
 
 
-def copy_as_cog(source: Path, target: Path, kind: str) -> None:
+def copy_as_cog(source: Path, target: Path, *, averaged: bool) -> None:
     """Copy a GeoTIFF of any size to a cloud optimised one. Both need plain names, in the same folder."""
     with _use_rasterio("writing a cloud optimised GeoTIFF") as rasterio, make_gdal_path(target.parent) as folder:
         try:
-            _translate_to_cog(str(folder / source.name), str(folder / target.name), kind)
+            _translate_to_cog(str(folder / source.name), str(folder / target.name), averaged)
         except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
             raise OSError(errno.EIO, "GDAL could not write it; is the disk full?") from error
 
 
-def _translate_to_cog(source: str, target: str, kind: str) -> None:
+def _translate_to_cog(source: str, target: str, averaged: bool) -> None:
     """Run GDAL's COG driver from one path to another, with deflate compression and overviews."""
     packing = {"compress": "deflate", "predictor": "yes", "bigtiff": "if_safer", "num_threads": get_thread_count()}
-    overviews = "nearest" if kind in CATEGORICAL_KINDS else "average"
+    overviews = "average" if averaged else "nearest"
     import_module("rasterio.shutil").copy(source, target, driver="COG", overview_resampling=overviews, **packing)
 
 

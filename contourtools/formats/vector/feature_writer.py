@@ -91,6 +91,8 @@ def make_crs_member(crs: str | None) -> dict[str, Any] | None:
         crs = "urn:ogc:def:crs:OGC:1.3:CRS84"
     elif code := re.fullmatch(r"(\w+):(\w+)", crs):
         crs = f"urn:ogc:def:crs:{code[1]}::{code[2]}"
+    elif code := re.fullmatch(r"(\w+):(\w+)\+(?:EPSG:)?(\w+)", crs):
+        crs = f"urn:ogc:def:crs,crs:{code[1]}::{code[2]},crs:EPSG::{code[3]}"
     return {"type": "name", "properties": {"name": crs}}
 
 
@@ -144,7 +146,9 @@ def _write_with_gdal(features: Features, target: io.BytesIO | str, path: Path) -
     """Write features to a `target` in memory. The format and the layer name are those of `path`."""
     import pyogrio
 
-    if features.crs and not re.match(r"\w+:\w+\Z|\s*\w+\[", features.crs):  # GDAL would treat it as a file or URL
+    if features.crs and not re.match(
+        r"\w+:\w+(\+[\w:]+)?\Z|\s*\w+\[", features.crs
+    ):  # GDAL would treat it as a file or URL
         raise DataError(f"the CRS {features.crs[:60]!r} is neither WKT nor a code such as EPSG:26719")
     suffix = path.suffix.lower()
     columns = features.properties

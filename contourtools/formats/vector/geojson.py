@@ -27,7 +27,7 @@ _TYPES = {
 _BYTES_PER_LIST, _BYTES_PER_VALUE = 130, 40  # of memory, as Python objects
 _SEPARATOR = re.compile(r"(?:[\s\x1e]|//.*)*+")
 _START = re.compile(_SEPARATOR.pattern + r'(\[\s*)?\{\s*"')
-_CRS_CODE = re.compile(r"(EPSG|ESRI)[:/](?:[0-9.]*[:/])?([0-9]+)(?=,|$)")  # alone, or in a URN or a URL
+_CRS_CODE = re.compile(r"(EPSG|ESRI|IAU_2015)[:/](?:[0-9.]*[:/])?([0-9]+)(?=,|$)")  # alone, or in a URN or a URL
 
 JsonObject = dict[str, Any]
 
@@ -153,7 +153,8 @@ def _parse_crs_member(member: JsonObject) -> tuple[str | None, str | None]:
         return systems.WGS84, None
     if "[" in name:
         return " ".join(name.split()), None
-    if codes := [":".join(code) for code in _CRS_CODE.findall(name.upper())]:
-        return codes[0], systems.get_height_unit(codes[1]) if len(codes) > 1 else None
+    if codes := [":".join(code) for code in _CRS_CODE.findall(re.sub(r"\+(EPSG:)?", ",EPSG:", name.upper()))]:
+        unit = systems.get_height_unit(codes[1]) if len(codes) > 1 else None
+        return f"{codes[0]}+{codes[1].removeprefix('EPSG:')}" if unit else codes[0], unit
     warn("the GeoJSON's CRS is not a code such as EPSG:26719, and is ignored; name it with `crs`")
     return None, None

@@ -64,7 +64,7 @@ class Repaired:
     @property
     def __geo_interface__(self) -> dict[str, Any]:
         """The lines and the spot heights as a GeoJSON collection, with the fields that `write` gives them."""
-        return to_feature_collection(self._as_features(with_z=False), self.contours.spots)
+        return to_feature_collection(self._as_features(with_z=False), self.contours)
 
     def write(self, file: PathOrFile) -> None:
         """Write all the lines, with the fields ``elevation``, ``repair``, ``certain``, ``was`` and ``hint``.
@@ -88,8 +88,6 @@ class Repaired:
         fields = {**features.properties, "elevation": heights, **build_repair_fields(flags, np.isnan(heights))}
         fields["was"] = np.append(self.was, unknown)
         fields["hint"] = np.append(np.zeros(len(known.lines), bool), self._find_hinted_lines())
-        if known.unit:
-            fields["elev_unit"] = np.full(len(lines), known.unit)
         return replace(features, vertices=features.vertices if with_z else lines.vertices, properties=fields)
 
     def _find_hinted_lines(self) -> Mask:

@@ -12,6 +12,7 @@ from contourtools import __version__
 from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours, LineFlag
 from contourtools.core.errors import prefix_errors, warn
+from contourtools.core.heights import convert_unit
 from contourtools.formats.vector.input_files import NoContours, NotAMap
 from contourtools.geometry.polylines import Bounds
 from contourtools.lines.hull import find_hull
@@ -19,7 +20,7 @@ from contourtools.lines.levels import infer_interval
 from contourtools.lines.normalise import normalise_contours
 from contourtools.maps.height_field import UnknownHeights
 from contourtools.maps.large_files import read_parts
-from contourtools.maps.merge import convert_heights, merge_maps
+from contourtools.maps.merge import merge_maps
 from contourtools.maps.read_options import ReadOptions
 from contourtools.tiles.batch.cached_vectors import write_vectors
 from contourtools.tiles.batch.inputs import Input, has_map_suffix
@@ -111,7 +112,7 @@ class _Summary:
                 if not number:
                     self._native = ReferenceSystem(part.crs, part.ground_unit, part.unit)
                 system = self._system = self._system or self._native
-                part = convert_heights(_reproject(part, system.crs), system.unit)
+                part = convert_unit(_reproject(part, system.crs), system.unit)
                 self._intervals |= {part.interval} if len(part.lines) else set()
                 self._record(part := normalise_contours(part))
             yield part

@@ -5,7 +5,7 @@ import pytest
 import rasterio
 from rasterio.shutil import copy as copy_dataset
 
-from contourtools import DataError, Georeference, Grid, read, write
+from contourtools import DataError, DataWarning, Georeference, Grid, read, write
 from contourtools.core.grid import is_georeferenced
 
 PLACE = Georeference(500_000, 4_000_030, 10, 10, crs="EPSG:26719", unit="metre")
@@ -26,7 +26,7 @@ def test_every_value_keeps_its_coordinates(shell, tmp_path, suffix, place):
     back = read(tmp_path / "back.pgm")
     np.testing.assert_array_equal(back.values, plane().values)
     assert back.georeference == place
-    assert back.unit == (None if suffix == "asc" else "foot")
+    assert back.unit == "foot"
 
 
 @pytest.mark.parametrize("suffix", ["tif", "asc", "flt", "bil"])
@@ -39,7 +39,8 @@ def test_gdal_reads_our_georeferencing(tmp_path, suffix):
 
 
 def test_numpy_holds_the_values_alone(tmp_path):
-    write(plane(), tmp_path / "out.npy")
+    with pytest.warns(DataWarning, match="no place for the grid's CRS or unit"):
+        write(plane(), tmp_path / "out.npy")
     np.testing.assert_array_equal(np.load(tmp_path / "out.npy"), plane().values)
     np.save(tmp_path / "in.npy", np.asfortranarray([[1, 2, 3], [4, 5, 6]], ">i2"))
     assert read(tmp_path / "in.npy").values.tolist() == [[1, 2, 3], [4, 5, 6]]
@@ -92,7 +93,7 @@ def test_esri_ascii_as_people_save_it(tmp_path, encoding, point):
 @pytest.mark.parametrize("suffix", ["tif", "asc", "flt", "bil", "npy"])
 def test_a_file_cut_short_is_rejected(tmp_path, suffix):
     path = tmp_path / f"a.{suffix}"
-    write(Grid(np.arange(900).reshape(30, 30), PLACE), path)
+    write(Grid(np.arange(900).reshape(30, 30), None if suffix == "npy" else PLACE), path)
     path.write_bytes(path.read_bytes()[:-50])
     with pytest.raises(DataError, match=f"a.{suffix}: "):
         read(path)

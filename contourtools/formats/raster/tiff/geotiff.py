@@ -8,7 +8,7 @@ import numpy as np
 from contourtools.core.arrays import Array
 from contourtools.core.errors import import_extra
 from contourtools.core.feedback import log
-from contourtools.core.grid import Grid, is_georeferenced
+from contourtools.core.grid import Grid, can_average, is_georeferenced
 from contourtools.crs import systems
 from contourtools.formats.files import Chunks, InputFile, write_output
 from contourtools.formats.raster import aux_xml, gdal
@@ -125,7 +125,7 @@ def write(grid: Grid, path: Path, *, cog: bool) -> None:
     with atomic_outputs():
         chunks = encode(grid)
         write_crs_sidecar(path, grid.georeference.crs)
-        write_output(path, gdal.convert_to_cog(b"".join(chunks), grid.kind) if cog else chunks)
+        write_output(path, gdal.convert_to_cog(b"".join(chunks), averaged=can_average(grid)) if cog else chunks)
 
 
 def write_crs_sidecar(path: Path, crs: str | None) -> None:

@@ -17,7 +17,8 @@ import numpy as np
 
 from contourtools.core.arrays import Array, Floats
 from contourtools.core.feedback import report_progress
-from contourtools.core.grid import CATEGORICAL_KINDS, Grid
+from contourtools.core.grid import Grid, can_average
+from contourtools.crs.vertical import reconcile_crs
 from contourtools.formats.files import replace_atomically
 from contourtools.formats.raster import gdal
 from contourtools.formats.raster.tiff import geotiff
@@ -38,6 +39,7 @@ Reader = Callable[[int, int, int, int], Floats]
 
 def save_tiled(path: Path, sample: Grid, shape: tuple[int, int], read: Reader, *, cog: bool) -> None:
     """Write a tiled GeoTIFF to `path` atomically. With `cog`, GDAL makes it cloud optimised from a temporary copy."""
+    sample = reconcile_crs(sample)
     with atomic_outputs() as pending:
         geotiff.write_crs_sidecar(path, sample.georeference.crs)
         with replace_atomically(path) as temporary:
@@ -45,7 +47,7 @@ def save_tiled(path: Path, sample: Grid, shape: tuple[int, int], read: Reader, *
             with first.open("xb") as file:
                 write_tiled(file, sample, shape, read)
             if cog:
-                gdal.copy_as_cog(first, temporary, sample.kind)
+                gdal.copy_as_cog(first, temporary, averaged=can_average(sample))
 
 
 def write_tiled(file: BinaryIO, sample: Grid, shape: tuple[int, int], read: Reader) -> None:
@@ -54,7 +56,7 @@ def write_tiled(file: BinaryIO, sample: Grid, shape: tuple[int, int], read: Read
     tags = {tag: directory.array(tag, *_TYPE_CODES) for tag in Tag if tag >= Tag.PIXEL_SCALE and tag in directory}
     file.write(bytes(_HEADER_BYTES))
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_PENDING_BLOCKS)) as threads:
-        pyramid = _Pyramid(file, shape, read, threads, averaged=sample.kind not in CATEGORICAL_KINDS)
+        pyramid = _Pyramid(file, shape, read, threads, averaged=can_average(sample))
         pyramid.write()
     big = file.tell() > MOST_CLASSIC_BYTES
     next_offset = 0
