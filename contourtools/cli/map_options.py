@@ -30,9 +30,9 @@ water_options = combine_options(
 survey_options = combine_options(
     click.option(
         "--boundary",
-        metavar="FILE|hull",
+        metavar="FILE|LAYER|hull",
         callback=lambda _, __, text: text if text in (None, HULL) else Path(text),
-        help="Set cells to nodata outside these polygons, or outside a concave hull of the data.",
+        help="Set cells to nodata outside the polygons of this file or layer, or outside a concave hull of the data.",
     ),
     click.option(
         "--max-distance", type=float, metavar="D", help="Set cells to nodata beyond this distance from all data."
@@ -42,7 +42,7 @@ survey_options = combine_options(
         type=FILE,
         multiple=True,
         metavar="FILE",
-        help="Let the slope change sharply along these lines, and go through their Z.",
+        help="Let the slope change sharply along the lines of this file or layer, and go through their heights.",
     ),
     click.option("--cliffs", type=FILE, multiple=True, metavar="FILE", help="Let the height jump across these lines."),
 )

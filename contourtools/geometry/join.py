@@ -6,9 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourtools._kernels import measures
 from contourtools.core.arrays import Array, Bytes, Doubles, Indices, Mask
 from contourtools.core.contours import Contours, LineFlag, Polylines
 from contourtools.geometry import polylines
+
+# These find the area that lines occupy. They were set by judgement, so that a map of one block keeps its bounding box.
+_MIN_OCCUPIED = 1 / 3  # of the bounding box: with less, the map is a corridor or several sites
+_AREA_SAMPLES = 4096
+_MIN_SAMPLES_PER_SQUARE = 8  # on average, so that few occupied squares are missed
+_MIN_LINES_PER_SQUARE = 4  # on average, as their length over the square's side
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +54,29 @@ class JoinedLines:
 
     @cached_property
     def spacing(self) -> float:
-        """The mean distance between neighbouring contours: map area over total line length."""
+        """The mean distance between neighbouring contours: the area that they occupy over their total length."""
         west, south, east, north = polylines.total_bounds(self.lines)
         width, height = east - west, north - south
         area = max(width * height, max(width, height) ** 2 / 100)
-        return float(area / polylines.lengths(self.lines).sum())
+        lengths = polylines.lengths(self.lines)
+        occupied = _measure_occupied_area(self.lines, lengths, max(width, height))
+        return float((occupied if occupied < _MIN_OCCUPIED * area else area) / lengths.sum())
+
+
+def _measure_occupied_area(lines: Polylines, lengths: Doubles, side: float) -> float:
+    """Return the area of the squares that lines pass through, on a lattice that is too coarse to see between them."""
+    if not 1e-100 < side < 1e100:
+        return np.inf
+    counts = np.diff(np.rint(np.cumsum(lengths) / lengths.sum() * _AREA_SAMPLES), prepend=0).astype(np.int64)
+    points, _ = measures.sample_evenly(lines.vertices, lines.starts, counts, lengths / counts.clip(1))
+    points, area = points - points.min(axis=0), np.inf
+    for size in side / 2.0 ** np.arange(1, 40):
+        count = 1 + np.count_nonzero(np.diff(np.sort(polylines.as_complex(points // size))))
+        if count > _AREA_SAMPLES / _MIN_SAMPLES_PER_SQUARE:
+            break
+        if lengths.sum() >= _MIN_LINES_PER_SQUARE * size * count:
+            area = count * size**2
+    return area
 
 
 class JoinResult(NamedTuple):

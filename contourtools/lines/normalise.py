@@ -8,17 +8,22 @@ import numpy as np
 from contourtools.core.arrays import Array, Doubles, Indices
 from contourtools.core.contours import Contours, LineFlag, Polylines, Water
 from contourtools.geometry import polylines
+from contourtools.geometry.overlaps import trim_overlaps
 from contourtools.lines.levels import infer_interval
 
 
-def normalise_contours(contours: Contours) -> Contours:
+def normalise_contours(contours: Contours, *, trim: bool = True) -> Contours:
     """Sort a map's features, drop duplicates and zero-length lines, and infer a missing interval.
 
     Repeated vertices are dropped too, and each line starts at its lesser end. A line that was given
-    twice keeps the flags of both copies.
+    twice keeps the flags of both copies. With `trim`, a stretch that two lines share is kept once.
     """
     heights = contours.heights + 0.0  # turns -0.0 into 0.0
     lines, kept, flags = _sort_unique_lines(contours.lines, heights, contours.flags)
+    trimmed, remaining = trim_contours(lines, heights[kept], flags) if trim else (lines, kept)
+    if trimmed is not lines:
+        lines, order, flags = _sort_unique_lines(trimmed, heights[kept[remaining]], flags[remaining])
+        kept = kept[remaining[order]]
     is_regular = flags & LineFlag.SUPPLEMENTARY.value == 0
     spots = contours.spots[np.lexsort(contours.spots.T[::-1])] + 0.0
     return replace(
@@ -34,6 +39,11 @@ def normalise_contours(contours: Contours) -> Contours:
         water=_normalise_water(contours.water),
         interval=contours.interval or infer_interval(heights[kept][is_regular]),
     )
+
+
+def trim_contours(lines: Polylines, heights: Doubles, flags: Array) -> tuple[Polylines, Indices]:
+    """Apply `trim_overlaps` to all but the carrying contours, which are meant to coincide."""
+    return trim_overlaps(lines, np.where(flags & LineFlag.CARRYING.value, np.nan, heights))
 
 
 def normalise_lines(lines: Polylines) -> Polylines:

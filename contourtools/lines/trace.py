@@ -23,6 +23,8 @@ from contourtools.runtime.memory import MAX_LEVELS, BytesPerCell, require_memory
 
 _BYTES_PER_VERTEX, _BYTES_PER_SMOOTHED_VERTEX = 150, 350
 _TIE_OFFSET = 1e-4  # of the smallest step between levels: how far a cell at a level is moved off it
+_MAX_SLIDE = 5  # cells along the grid's edge, as for a line that meets it at 6 degrees
+_MAX_CONVERGENCE = 0.9  # of the distance between two ends, by which they may draw together
 _MAX_DEFAULT_LEVELS = 25
 
 
@@ -241,7 +243,29 @@ def _march_squares(values: Floats, heights: Doubles, lowest: float) -> tuple[Dou
     order = np.insert(order, starts[1:][is_ring], order[starts[:-1][is_ring]])  # close the rings
     starts = starts + polylines.counts_to_starts(is_ring)
     vertices = np.clip(positions.take(order, axis=0) - 1, -0.5, np.array(values.shape[::-1]) - 0.5)
+    _continue_to_edges(vertices, starts, values.shape)
     return vertices, starts, vertex_levels[order[starts[:-1]]]
+
+
+def _continue_to_edges(vertices: Doubles, starts: Indices, shape: tuple[int, ...]) -> None:
+    """Slide each end on the grid's edge, in place, so that its line runs straight on from the last cell centres.
+
+    Ends that would pass each other slide less, so that no lines cross.
+    """
+    lines = np.flatnonzero(np.diff(starts) > 2)
+    ends, inward = np.append(starts[lines], starts[lines + 1] - 1), np.repeat([1, -1], len(lines))
+    tips, steps = vertices[ends], vertices[ends + inward] - vertices[ends + 2 * inward]
+    for across, along in ((0, 1), (1, 0)):
+        for edge in (-0.5, shape[along] - 0.5):
+            on_edge = np.flatnonzero(tips[:, across] == edge)
+            on_edge = on_edge[np.argsort(tips[on_edge, along])]
+            old = tips[on_edge, along]
+            slides = steps[on_edge, along] / (2 * np.abs(steps[on_edge, across])).clip(1e-9)
+            slides = np.clip(old + slides.clip(-_MAX_SLIDE, _MAX_SLIDE), 0, shape[across] - 1) - old
+            while len(close := np.flatnonzero(np.diff(slides) < -_MAX_CONVERGENCE * np.diff(old))):
+                pairs = np.append(close, close + 1)
+                slides[pairs] = np.trunc(slides[pairs] * 50) / 100  # halved, and 0 in the end
+            vertices[ends[on_edge], along] = old + slides
 
 
 def _number_vertices(bands: Array) -> tuple[Indices, int]:

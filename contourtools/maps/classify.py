@@ -155,8 +155,8 @@ def _reject_id_fields(result: Classification, options: ReadOptions) -> None:
             try:
                 unnamed = options._replace(field=None)
                 result.accept(layer, _choose_heights(layer, unnamed, guess=False, with_polygons=False))
-            except NoContours as error:
-                result.reject(layer, str(error))
+            except NoContours:
+                result.reject(layer, f"the layer {layer.name} has no heights")
 
 
 def _holds_ids(layer: Layer, choice: HeightChoice) -> bool:

@@ -12,6 +12,7 @@ import pytest
 import rasterio
 import rioxarray
 import shapely
+import xarray
 from support.terrains import hills, ring
 
 import contourtools as ct
@@ -121,3 +122,31 @@ def test_a_type_checker_sees_the_public_names(tmp_path):
     said = subprocess.run(command, cwd=Path(ct.__file__).parent.parent, capture_output=True, text=True).stdout
     (error,) = (line for line in said.splitlines() if "error:" in line)
     assert 'script.py:4: error: Unexpected keyword argument "plane"' in error
+
+
+@pytest.mark.parametrize(
+    ("y", "x", "units"), [("lat", "lon", {}), ("row", "col", {"row": "degrees_north", "col": "degrees_east"})]
+)
+def test_a_data_array_of_float32_degrees_is_placed_in_wgs_84(y, x, units):
+    steps = (np.arange(360) + 0.5) / 3600
+    axes = {x: np.float32(steps - 120), y: np.float32(45.1 - steps)}
+    coordinates = {name: (name, values, {"units": units[name]} if units else {}) for name, values in axes.items()}
+    grid = ct.read(xarray.DataArray(np.ones((360, 360)), coordinates, (x, y)))
+    assert grid.georeference.crs == "EPSG:4326"
+    np.testing.assert_allclose(grid.bounds, (-120, 45, -119.9, 45.1), rtol=0, atol=1e-5)
+
+
+def test_a_shapely_geometry_has_no_crs():
+    assert ct.read_contours(shapely.MultiLineString([[(0, z, z), (9, z, z)] for z in (1, 2, 3)])).crs is None
+
+
+def test_an_open_collection_is_read_with_its_crs():
+    class Collection:
+        """The part of Fiona's interface that is used."""
+
+        schema, crs = None, rasterio.CRS.from_epsg(26719)
+
+        def __iter__(self):
+            return iter(MAP.__geo_interface__["features"])
+
+    assert_same_map(ct.read_contours(Collection()))

@@ -66,6 +66,7 @@ def dlg2pgm(
     within a lake are measured from its level, and form its bed.
 
     Breaklines and cliffs are passed on for dem, thinplate and elastic. Any line whose Z varies is a breakline.
+    The options for water, boundaries, breaklines and cliffs also take the name of a layer of the input, or FILE:LAYER.
 
     Lines come out unbroken and one cell thick. A cell that several heights touch gets the midpoint of the lowest and
     the highest. Cells beyond a quad's neatline, --boundary or --max-distance are nodata in the finished DEM. The

@@ -1,14 +1,17 @@
 """Run every check on a map, which may be vectors or a raster of contours."""
 
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from contourtools.core.arrays import Doubles, Indices
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.errors import DataError
 from contourtools.core.grid import Grid, get_source_heights, require_heights
 from contourtools.geometry import polylines
-from contourtools.geometry.join import join_contours
+from contourtools.geometry.join import JoinedLines, join_contours
 from contourtools.lines.levels import has_contours
 from contourtools.lines.normalise import normalise_contours
 from contourtools.lines.vectorise import MAX_FRAGMENT_CELLS, contours_of, remove_background
@@ -18,6 +21,7 @@ from contourtools.maps.check.intersections import check_intersections
 from contourtools.maps.check.wrong_labels import check_heights
 
 _MAX_VALUE = 1e12  # of any coordinate or height
+_MIN_SITE_GAP = 20  # contour spacings, by judgement: an empty strip this wide lies between two surveys
 _WINDOW_RADIUS = 3  # cells examined around a fault in a raster
 
 
@@ -72,11 +76,40 @@ def _run_checks(contours: Contours, cell_size: float = 0.0) -> list[Fault]:
     if 0 < np.ptp(contours.lines.vertices, axis=0).max() < 1 / _MAX_VALUE:
         raise DataError(f"the whole map is less than {1 / _MAX_VALUE:g} across; check its coordinates")
     joined = join_contours(contours).joined
+    sites = list(_split_into_sites(polylines.bounding_boxes(contours.lines), _MIN_SITE_GAP * joined.spacing))
+    if len(sites) == 1 or contours.neatlines or cell_size:
+        return sorted(set(_check_site(contours, joined, cell_size)))
+    from scipy.spatial import KDTree
+
+    parts = [polylines.select(contours, np.sort(site)) for site in sites]
+    owners = np.repeat(np.arange(len(parts)), [len(part.lines.vertices) for part in parts])
+    _, nearest = KDTree(np.vstack([part.lines.vertices for part in parts])).query(contours.spots[:, :2])
+    parts = [replace(part, spots=part.spots[owners[nearest] == number]) for number, part in enumerate(parts)]
+    return sorted({fault for part in parts for fault in _check_site(part, join_contours(part).joined, 0)})
+
+
+def _check_site(contours: Contours, joined: JoinedLines, cell_size: float) -> list[Fault]:
+    """Return the faults of a map that is all in one place."""
     faults = check_intersections(joined) + check_line_ends(contours, joined.spacing, cell_size)
     if contours.interval:
         dangles = np.array([complex(fault.x, fault.y) for fault in faults if fault.kind == "dangle"], complex)
         faults += check_heights(joined, contours, contours.interval, dangles)
-    return sorted(set(faults))
+    return faults
+
+
+def _split_into_sites(boxes: Doubles, gap: float) -> Iterator[Indices]:
+    """Yield the indices of groups of boxes that empty strips, wider than `gap`, divide along either axis."""
+    groups = [np.arange(len(boxes))]
+    while groups:
+        group = groups.pop()
+        for axis in (0, 1):
+            group = group[np.argsort(boxes[group, axis])]
+            gaps = boxes[group[1:], axis] - np.maximum.accumulate(boxes[group[:-1], axis + 2])
+            if (gaps > gap).any():
+                groups += np.split(group, np.flatnonzero(gaps > gap) + 1)
+                break
+        else:
+            yield group
 
 
 def _drop_raster_artefacts(faults: list[Fault], raster: Grid, lines: Polylines) -> list[Fault]:

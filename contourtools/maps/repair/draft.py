@@ -8,7 +8,7 @@ from contourtools.core.arrays import Bytes, Doubles, Indices, Mask
 from contourtools.core.contours import Contours, LineFlag, RepairFlag
 from contourtools.core.grid import Grid
 from contourtools.geometry import polylines
-from contourtools.lines.normalise import encode_lines
+from contourtools.lines.normalise import encode_lines, trim_contours
 from contourtools.lines.vectorise import extract_centre_lines
 
 _NO_HEIGHT = 1e300  # replaces NaN where lines are matched by their heights
@@ -85,6 +85,7 @@ def drop_duplicates(draft: Draft) -> Draft:
     """Remove each line that repeats an earlier one of the same height, or that is an unlabelled copy of a labelled one.
 
     The line that stays gets the flags of its copies. Unlabelled carrying contours stay, since each is another level.
+    Where sheets overlap, the stretch that two lines share stays in one.
     """
     keys = list_line_keys(draft.as_contours())
     labelled = {shape: height for height, shape in keys if height != _NO_HEIGHT}
@@ -100,7 +101,11 @@ def drop_duplicates(draft: Draft) -> Draft:
     flags = draft.contours.flags.copy()
     np.bitwise_or.at(flags, originals, draft.contours.flags)
     kept = np.unique(originals)
-    return Draft(polylines.select(replace(draft.contours, flags=flags), kept), draft.heights[kept], draft.was[kept])
+    distinct = polylines.select(replace(draft.as_contours(), flags=flags), kept)
+    lines, remaining = trim_contours(distinct.lines, distinct.heights, distinct.flags)
+    kept = kept[remaining]
+    contours = replace(draft.contours, lines=lines, heights=draft.contours.heights[kept], flags=flags[kept])
+    return Draft(contours, draft.heights[kept], draft.was[kept])
 
 
 def list_line_keys(contours: Contours) -> list[tuple[float, bytes]]:

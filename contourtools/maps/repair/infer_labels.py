@@ -66,7 +66,7 @@ def correct_labels(draft: Draft, interval: float | None) -> Draft:
         return draft
     # Sort the lines as `check` does, so that both break ties alike.
     labelled_map = draft.select_labelled()
-    tidied = normalise_contours(labelled_map)
+    tidied = normalise_contours(labelled_map, trim=False)
     joined, owners, _ = join_contours(tidied)
     owner_by_key = dict(zip(list_line_keys(tidied), owners, strict=True))
     owners = np.array([owner_by_key[key] for key in list_line_keys(labelled_map)])

@@ -16,6 +16,7 @@ from contourtools.geometry.join import JoinedLines
 from contourtools.lines.adjacency import RayCaster
 from contourtools.lines.orientation import find_inner_sides
 from contourtools.maps.repair.tree_solver import Forest, LinkCosts
+from contourtools.runtime.memory import require_bytes
 
 # Costs of a labelling that contradicts the evidence.
 _WRONG_LABEL = 30.0
@@ -35,6 +36,7 @@ _UNLABELLED_INDEX = 2.0
 _CERTAIN_MARGIN, _GUESS_MARGIN = 4.0, 0.3  # how much more the next best level must cost
 _MAX_CONFLICT = 0.03  # the fraction of a certain line's neighbours that may be out of step with it
 _MAX_LEVELS = 1000  # each way from the middle of the known heights
+_BYTES_PER_LINE_AND_LEVEL = 48  # six tables at once, each with a float32 for both sides
 
 
 class InferredHeights(NamedTuple):
@@ -90,6 +92,8 @@ class Labeller:
         if not self._has_evidence.any():
             return InferredHeights(self._labels, np.zeros(len(self._labels), bool))
         levels = self._list_levels(interval)
+        subject = f"labelling {len(self._lines):,} lines on {len(levels):,} levels"
+        require_bytes(_BYTES_PER_LINE_AND_LEVEL * len(self._lines) * len(levels), subject, "repair the map in parts")
         evidence = self._compute_evidence_costs(levels)
         bare_links = LinkCosts(
             np.full(len(self._lines), _BROKEN_LINK, np.float32), np.zeros(len(self._lines), np.float32)
