@@ -7,7 +7,7 @@ on first use, so that a filter pays only for what it runs.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _HOMES = {
     "ContourtoolsError": "core.errors",

@@ -16,7 +16,7 @@ from contourtools.runtime.threads import parallel_map
 from contourtools.scans.image import ScaledImage, Tile
 from contourtools.scans.paths import Paths
 
-_MARGIN = 192  # pixels round a tile, in which paths are looked for
+_MARGIN = 128  # pixels round a tile, in which paths are looked for
 _HALF_WEIGHT_DISTANCE = 40.0  # pixels from the nearest path, at which a border counts half
 _FULL_HAZE = 100  # of 255: at this line probability, a border has its least weight
 _MIN_CLARITY = 0.15

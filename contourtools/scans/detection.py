@@ -13,18 +13,19 @@ from contourtools.runtime import unet
 from contourtools.scans.image import ScaledImage, Tile
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
+INPUTS = 4
 _STRIDE = 32  # the sides of the network's input are multiples of this
 _TILE_MARGIN = 64  # pixels of context round a tile; the network gains little from more
 _MIN_PROBABILITY = 0.2  # of a pixel on a line
 _RIDGE_SIZE = 5  # pixels: a line must be more probable than the mean of this square
-_SCALES = (1.0, 0.7, 1.4, 0.5, 2.0)  # that bring 150 to 600 dpi to about 300, in order of preference
+_SCALES = (0.35, 0.5, 0.7, 1.0, 1.4, 2.0)  # that bring 600 to 150 dpi to the 300 dpi of the training sheets
 _PATCH_SIDE = 192  # source pixels, of the patches on which the scales are tried
 _PATCH_GRID = 5  # at most this many patches are chosen, as the richest in a square grid of as many a side
-_SCALE_TOLERANCE = 0.97  # of the best score: the first scale that reaches this is taken
+_SCALE_PREFERENCE = 0.06  # the power of the scale that scores are weighted by, since a larger one is more precise
 # Optical density of each byte value. Transparent inks add in density, whatever the paper or tint under them.
 _DENSITY = -np.log((np.arange(256, dtype=np.float32) + 24) / 279)
 # From red, green and blue densities to darkness and two hues, which are fainter and so get more gain.
-_TO_OPPONENT_COLOURS = np.array([[1, -5, -3], [1, 5, -3], [1, 0, 6]], np.float32)
+_TO_OPPONENT_COLOURS = np.array([[1, -5, -3, 0], [1, 5, -3, 0], [1, 0, 6, 0]], np.float32)
 
 
 @dataclass(frozen=True)
@@ -35,27 +36,33 @@ class Skeleton:
     pixels: Indices  # flat indices
     probability: Floats
     index_probability: Floats  # of being on an index contour
-    uphill: Array  # x + iy; its component across the line is the log-odds that the ground rises that way
     haze: Bytes  # for every second row and column, the line probability of 255: high where a line may have been missed
 
 
-def encode_colours(pixels: Array, background: Array) -> Floats:
-    """Return the network's three inputs for RGB bytes, relative to the sheet's usual colour."""
-    return np.arcsinh((_DENSITY[pixels] - _DENSITY[background]) @ _TO_OPPONENT_COLOURS)
+def encode_colours(pixels: Array, background: Array, is_grey: bool) -> Floats:
+    """Return the network's inputs for RGB bytes, relative to the sheet's usual colour.
+
+    The last input is `is_grey`: black lines may be contours on a sheet that has no colour, but not on others.
+    """
+    weights = _TO_OPPONENT_COLOURS * np.float32([1, not is_grey, not is_grey, 0])
+    inputs = _DENSITY.take(pixels).reshape(-1, 3) @ weights - _DENSITY[background] @ weights
+    inputs = np.log(inputs + np.sqrt(inputs * inputs + 1))  # arcsinh, which NumPy does several times slower
+    inputs[:, -1] = is_grey
+    return inputs.reshape(*pixels.shape[:2], INPUTS)
 
 
 def run_detector(image: ScaledImage, tile: Tile) -> Floats:
-    """Return four layers for a tile: the log-odds of a line and of an index contour, and x and y of the uphill vote."""
+    """Return two layers for a tile: the log-odds of being on a contour, and of that being an index contour."""
     rows, columns = tile.shape
     pixels = image.read(tile._replace(bottom=tile.bottom + -rows % _STRIDE, right=tile.right + -columns % _STRIDE))
 
     def get_features(strip: slice) -> Floats:
-        tensor = unet.make_tensor(*pixels[strip].shape)
-        unet.strip_border(tensor)[:] = encode_colours(pixels[strip], image.background)
+        tensor = unet.make_tensor(*pixels[strip].shape[:2], INPUTS)
+        unet.strip_border(tensor)[:] = encode_colours(pixels[strip], image.background, image.is_grey)
         return tensor
 
     outputs = unet.run_networks(get_features, (pixels.shape[0], pixels.shape[1]), [_load_network()])
-    return outputs.rows(0, rows)[:, :, :columns]
+    return outputs.rows(0, rows)[:2, :, :columns]
 
 
 def choose_scale(image: ScaledImage) -> float:
@@ -75,14 +82,14 @@ def choose_scale(image: ScaledImage) -> float:
     centres = [complex(box.left + x * box.shape[1], box.top + y * box.shape[0]) for y in fractions for x in fractions]
     richest = sorted(centres, key=lambda centre: -score_patch(1.0, centre))[:count]
     scores = np.array([sum(score_patch(scale, centre) for centre in richest) for scale in _SCALES])
-    return _SCALES[np.argmax(scores >= _SCALE_TOLERANCE * scores.max())]
+    return _SCALES[np.argmax(scores * np.power(_SCALES, _SCALE_PREFERENCE))]
 
 
 def find_skeleton(image: ScaledImage) -> Skeleton:
     """Find the centre lines, a tile at a time, within the image's outline."""
     shape = image.shape
     haze = np.zeros([(side + 1) // 2 for side in shape], np.uint8)
-    pixels, layers = [np.empty(0, np.int64)], [np.empty((4, 0), np.float32)]
+    pixels, layers = [np.empty(0, np.int64)], [np.empty((2, 0), np.float32)]
     core = np.s_[_TILE_MARGIN:-_TILE_MARGIN, _TILE_MARGIN:-_TILE_MARGIN]
     for tile in image.split_into_tiles():
         is_mapped = image.find_mapped(tile)
@@ -96,8 +103,8 @@ def find_skeleton(image: ScaledImage) -> Skeleton:
         sampled = probability[core][::2, ::2]
         haze[tile.top // 2 :, tile.left // 2 :][: len(sampled), : sampled.shape[1]] = 255 * sampled
     order = np.argsort(found := np.concatenate(pixels))
-    line, index, uphill_x, uphill_y = np.hstack(layers)[:, order]
-    return Skeleton(shape, found[order], special.expit(line), special.expit(index), uphill_x + 1j * uphill_y, haze)
+    line, index = np.hstack(layers)[:, order]
+    return Skeleton(shape, found[order], special.expit(line), special.expit(index), haze)
 
 
 def find_ridges(probability: Floats) -> Mask:

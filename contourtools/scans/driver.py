@@ -175,7 +175,7 @@ def _report(sheet: Sheet, typed: TypedHeights, labelling: Labelling, doubt: Doub
     if not doubt:
         warn("the lines have no heights; give `reference` or `heights`, or label a few lines and run repair")
         return
-    missed = np.flatnonzero(labelling.anchor_misses)
+    missed = np.flatnonzero(labelling.is_contradicted)
     places = _format_places(sheet, typed.points[missed])
     items = [f"{height:g} at {place}" for height, place in zip(typed.heights[missed], places, strict=True)]
     warn_about_items("these typed heights disagree with the lines round them, so please check them:", items)

@@ -18,16 +18,16 @@ from contourtools.scans.paths import Paths
 MAX_STEP = 4  # bands: a larger step across a border, as at a cliff, costs no more
 _REJECTION_WEIGHT = 0.9  # per pixel of a clear path that is said not to be a contour
 _REJECTION_BONUS = 1.0  # per path, since short ones are often scraps of other symbols
-_REVERSAL_WEIGHT = 0.5  # per pixel of border between parallel paths that rise in opposite directions
+_REVERSAL_WEIGHT = 0.8  # per pixel of border between parallel paths that rise in opposite directions
 _REVERSAL_SCALE = 300.0  # pixels: beyond this length of border, the cost grows as its square root
 _INDEX_WEIGHT = 0.3  # per pixel of a path whose weight of line disagrees with its level
 _MIN_INDEX_FRACTION = 0.04  # of the length of all paths; with less, the map has no index contours
 _HILL_WEIGHT = 20.0  # for a closed path that rises outward, since hills are commoner than hollows
-_VOTE_WEIGHT = 0.0  # per pixel, for each unit of log-odds that the network gives to one side being uphill
-_REFERENCE_SLOPE_WEIGHT = 0.08  # per pixel of a path that rises against the reference
+_REFERENCE_SLOPE_WEIGHT = 0.2  # per pixel of a path that rises against the reference
 _REFERENCE_LEVEL_WEIGHT = 0.01  # per pixel, times a Cauchy loss on the distance from the reference's level
 _REFERENCE_SCALE = 1.5  # intervals: the scale of that loss
 _ANCHOR_WEIGHT = 400.0  # times the square root of the number of intervals by which a typed height is missed
+_MAX_ANCHOR_MISS = 9  # intervals: a greater miss is a typing error, and costs no more
 _RISE_NOISE = 0.05  # per pixel: the standard deviation of the noise that `perturb` adds to the cost of a rise
 _WEIGHT_NOISE, _COUPLING_NOISE = 0.4, 1.0  # and those of the logarithms of its factors
 
@@ -92,9 +92,8 @@ class Energy:
         distance = (bands + 0.5 + rises / 2 - self.guide.levels[path]) / _REFERENCE_SCALE
         costs = self.rise_costs[path, rises + 1] + self.index_costs[path, is_index.view(np.uint8)] * (rises != 0)
         costs += (_REFERENCE_LEVEL_WEIGHT * self.lengths * self.guide.trust)[path] * np.log1p(distance**2)
-        np.add.at(
-            costs, self.anchors.sides // 2, _ANCHOR_WEIGHT * np.sqrt(self.measure_anchor_misses(Labels(rises, bands)))
-        )
+        misses = np.minimum(self.measure_anchor_misses(Labels(rises, bands)), _MAX_ANCHOR_MISS)
+        np.add.at(costs, self.anchors.sides // 2, _ANCHOR_WEIGHT * np.sqrt(misses))
         return costs
 
     def measure_anchor_misses(self, labels: Labels) -> Array:
@@ -115,6 +114,12 @@ class Energy:
     def compute_total(self, labels: Labels) -> float:
         """Return the whole cost of a labelling."""
         return float(self.compute_path_costs(labels).sum() + self.compute_border_costs(labels).sum(dtype=float))
+
+    def remove_bias(self, labels: Labels) -> "Energy":
+        """Return the energy with its guide raised or lowered to fit the labels, in the median."""
+        weights = self.lengths * self.guide.trust * (labels.rises != 0) + 1e-9
+        bias = np.quantile(self.guide.levels - labels.levels, 0.5, weights=weights, method="inverted_cdf")
+        return replace(self, guide=self.guide._replace(levels=self.guide.levels - bias))
 
     def perturb(self, bias: float, random: np.random.Generator) -> "Energy":
         """Return an energy that weighs the same evidence differently, and whose guide is `bias` intervals higher.
@@ -140,8 +145,7 @@ def build_energy(paths: Paths, borders: Borders, guide: Guide, anchors: Anchors,
     first, second = borders.sides.T // 2
     is_own = first == second  # beyond a free end, where the line would have to go on unseen
     unseen = np.bincount(first[is_own], borders.lengths[is_own], len(paths))
-    votes = paths.integrate((paths.uphill * paths.normals.conj()).real)
-    uphill = _VOTE_WEIGHT * votes + _REFERENCE_SLOPE_WEIGHT * paths.lengths * guide.rises + _HILL_WEIGHT * paths.turns
+    uphill = _REFERENCE_SLOPE_WEIGHT * paths.lengths * guide.rises + _HILL_WEIGHT * paths.turns
     clarity = np.clip((paths.probability - 0.3) / 0.55, -0.2, 1)
     rejection = _REJECTION_WEIGHT * paths.integrate(clarity) - _REJECTION_BONUS
     rise_costs = np.column_stack([unseen + np.maximum(uphill, 0), rejection, unseen + np.maximum(-uphill, 0)])

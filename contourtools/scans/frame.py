@@ -7,6 +7,8 @@ from PIL import Image
 from scipy import ndimage
 
 from contourtools.core.arrays import Array, Doubles, Mask
+from contourtools.core.contours import Polylines
+from contourtools.geometry.polygon_fill import fill_even_odd
 
 _WORKING_SIDE = 2000  # pixels: a larger image is reduced to about this
 _RIDGE_REACH = 3  # pixels to each side, at which a ruled line must be lighter
@@ -15,8 +17,9 @@ _MAX_SLOPE = 0.06  # of a side of the frame: about 3.5 degrees
 _BLOCKS = 40  # along a side, within each of which it is taken to be level
 _MIN_COVERAGE = 0.8  # of the middle half of a side, which must be inked
 _MAX_MARGIN = 0.35  # of the image, outside any side
-_MAX_BORDER_WIDTH = 0.03  # of the image: ruled lines within this of the outermost belong to the same border
+_MAX_BORDER_WIDTH = 0.04  # of the image: ruled lines within this of the outermost belong to the same border
 _MAX_OVERRUN = 0.6  # of a side's extension beyond the frame: with more inked, it is a grid line of a cropped map
+_MAX_MARGIN_INK = 0.6  # the density of ink in a margin, as a fraction of that on the map
 
 
 class _Side(NamedTuple):
@@ -46,7 +49,8 @@ def find_frame(image: Image.Image) -> Array | None:
     )
     overruns = [_measure_overrun(level, side, corners.real) for side in (top, bottom)]
     overruns += [_measure_overrun(upright, side, corners.imag) for side in (left, right)]
-    return (corners + 0.5 + 0.5j) * factor if np.mean(overruns) < _MAX_OVERRUN else None
+    is_frame = np.mean(overruns) < _MAX_OVERRUN and _has_blank_margin(level | upright.T, corners)
+    return (corners + 0.5 + 0.5j) * factor if is_frame else None
 
 
 def _find_ruled_lines(grey: Array) -> Mask:
@@ -69,16 +73,36 @@ def _find_side(ruled: Mask, from_end: bool) -> _Side | None:
     found = np.flatnonzero(coverage.max(axis=1) > _MIN_COVERAGE)
     if not len(found):
         return None
-    innermost = found[found < found[0] + _MAX_BORDER_WIDTH * height][-1]
-    near = slice(max(innermost - 2 * _RIDGE_REACH, 0), innermost + 1)
-    weights = np.maximum(coverage[near] - 0.95 * coverage[near].max(), 0)
-    return _Side(np.average(rows[near], weights=weights.sum(axis=1)), np.average(slopes, weights=weights.sum(axis=0)))
+
+    def fit_line(first_row: int) -> _Side:
+        near = slice(first_row, first_row + 2 * _RIDGE_REACH)
+        weights = np.maximum(coverage[near] - 0.95 * coverage[near].max(), 0)
+        row, slope = (
+            np.average(rows[near], weights=weights.sum(axis=1)),
+            np.average(slopes, weights=weights.sum(axis=0)),
+        )
+        return _Side(float(row), float(slope))
+
+    edge = found[0]
+    density = coverage[:, np.abs(slopes - fit_line(edge).slope).argmin()]  # along lines parallel to the outermost
+    for row in np.flatnonzero(density[: edge + int(_MAX_BORDER_WIDTH * height)] > _MIN_COVERAGE):
+        if density[edge:row].min(initial=1) <= _MAX_MARGIN_INK * np.median(density[row:]) / 2:  # a blank strip
+            edge = row
+    return fit_line(edge)
 
 
 def _intersect(level: _Side, upright: _Side, shape: tuple[int, ...]) -> complex:
     """Return the point where a level side meets an upright one, which is level in the transposed image."""
     constants = level.get_rows(np.array(0), shape[1]), upright.get_rows(np.array(0), shape[0])
     return complex(*np.linalg.solve([[-level.slope, 1], [1, -upright.slope]], constants))
+
+
+def _has_blank_margin(is_inked: Mask, corners: Array) -> bool:
+    """Test whether there is much less ink outside some corners than inside, as there is not round a street grid."""
+    ring = Polylines.of([np.column_stack([corners.real, corners.imag])])
+    inside = fill_even_odd(ring, (is_inked.shape[0], is_inked.shape[1]))
+    outside = ~ndimage.maximum_filter(inside, 4 * _RIDGE_REACH)
+    return bool(is_inked[outside].sum() * inside.sum() < _MAX_MARGIN_INK * is_inked[inside].sum() * outside.sum())
 
 
 def _measure_overrun(ruled: Mask, side: _Side, corners: Doubles) -> float:

@@ -22,6 +22,8 @@ MAX_PIXELS = 30_000**2
 _BYTES_PER_PIXEL = 8  # Pillow holds 4 for a colour pixel, and conversion makes a copy
 _FORMATS = ("JPEG", "PNG", "TIFF")
 _TILE_SIDE = 1024  # pixels
+_SAMPLE_SIDE = 200
+_COLOURED_QUANTILE, _MAX_GREY_SATURATION = 0.995, 0.07  # relative to the paper; a brown line has about 0.3
 
 
 class Tile(NamedTuple):
@@ -60,8 +62,13 @@ class ScaledImage:
     @cached_property
     def background(self) -> Bytes:
         """The median colour of the mapped area."""
-        sample = self.source.resize((200, 200), Image.Resampling.NEAREST, tuple(self._get_source_box()))
-        return np.median(np.asarray(sample), axis=(0, 1)).astype(np.uint8)
+        return np.median(self._sample_colours(), axis=0).astype(np.uint8)
+
+    @cached_property
+    def is_grey(self) -> bool:
+        """Whether the mapped area has only shades of one colour, such as black ink on yellowed paper."""
+        colours = self._sample_colours() / np.maximum(self.background, 1)
+        return bool(np.quantile(np.ptp(colours, axis=1), _COLOURED_QUANTILE) < _MAX_GREY_SATURATION)
 
     @property
     def mapped_box(self) -> Tile:
@@ -103,6 +110,11 @@ class ScaledImage:
         pixels = Image.new("RGB", tile.shape[::-1], tuple(self.background.tolist()))
         pixels.paste(part, (inside.left - tile.left, inside.top - tile.top))
         return np.asarray(pixels)
+
+    def _sample_colours(self) -> Bytes:
+        """Return the colours of a lattice of pixels over the mapped area, as rows."""
+        sample = self.source.resize((_SAMPLE_SIDE,) * 2, Image.Resampling.NEAREST, tuple(self._get_source_box()))
+        return np.asarray(sample).reshape(-1, 3)
 
     def _get_source_box(self) -> Array:
         """Return the left, top, right and bottom of the outline, within the source."""

@@ -20,13 +20,15 @@ _SNAP_DISTANCE = 15.0  # pixels: a typed height that is a contour's level belong
 _INTERPOLATION_TRUST = 0.25  # in the slopes of a surface through the typed heights, beside those of a reference
 _MAX_INTERPOLATED = 300  # typed heights that the surface goes through
 _REFERENCE_PULL = 0.002  # per pixel of path, toward the reference, in the first estimate of the levels
-_ANCHOR_PULL = 1000.0
+_ANCHOR_PULL, _ANCHOR_SCALE = 60.0, 3.0  # the scale is in intervals
+_REWEIGHTINGS = 3
 _MAX_CONFLICT = 0.4  # of a path's borders, by weight: a path at odds with more is dropped
 _MAX_CERTAIN_CONFLICT = 0.15
 _MIN_CERTAIN_PROBABILITY = 0.65
 _MIN_COVERAGE = 0.5  # of the lines, that the reference must cover
 _MIN_AGREEMENT = 0.06  # as `Reference.register` measures it; unrelated ground gives about 0
-_MIN_CORRELATION = 0.5  # between the levels and the reference
+_REGRESSION_SAMPLES, _INLIER_SPREADS = 600, 3.5
+_MAX_UNEXPLAINED = 0.8  # of the spread of the reference
 _MAX_INTERVAL_ERROR = 1.3  # the ratio by which the reference may imply another interval without a warning
 _MAX_ROUNDING = 1.12  # the ratio by which an estimated interval may differ from a usual one
 _USUAL_INTERVALS = np.array([0.1, 0.2, 0.25, 0.5, 1, 2, 2.5, 3, 4, 5, 10, 20, 25, 40, 50, 80, 100, 200, 250, 500])
@@ -48,7 +50,7 @@ class Labelling:
     levels: Indices  # in contour intervals
     rises: Indices  # 1 if side 1 is the higher, -1 if side 0 is, and 0 if the path is not a contour
     is_certain: Mask
-    anchor_misses: Indices  # for each typed height, the number of intervals by which the result differs
+    is_contradicted: Mask  # for each typed height, whether the lines round it disagree with it
 
 
 @dataclass(frozen=True)
@@ -69,17 +71,14 @@ class Labeller:
             paths, self.borders, guide._replace(levels=guide.levels / step), anchors, self.index_every
         )
         rises = estimate_rises(energy)
-        pulls = _REFERENCE_PULL * paths.lengths * (guide.trust + 1e-4)
-        weighted_targets = pulls * energy.guide.levels
-        np.add.at(pulls, anchors.sides // 2, _ANCHOR_PULL)
-        np.add.at(weighted_targets, anchors.sides // 2, _ANCHOR_PULL * self.typed.heights / step)
-        solution = minimise_energy(energy, rises, integrate_rises(energy, rises, weighted_targets / pulls, pulls))
+        solution = minimise_energy(energy, rises, _estimate_levels(energy, rises))
         labels = solution.labels
         conflict = _measure_conflict(energy, labels)
         is_certain = _find_stable_paths(energy, solution) & (conflict < _MAX_CERTAIN_CONFLICT)
         is_certain &= paths.average(paths.probability) > _MIN_CERTAIN_PROBABILITY
         kept_rises = labels.rises * (conflict < _MAX_CONFLICT)
-        return Labelling(interval, labels.levels, kept_rises, is_certain, energy.measure_anchor_misses(labels))
+        is_contradicted = (energy.measure_anchor_misses(labels) > 0) | (conflict[anchors.sides // 2] >= _MAX_CONFLICT)
+        return Labelling(interval, labels.levels, kept_rises, is_certain, is_contradicted)
 
     def label_by_reference(self, reference: Reference, interval: float | None, unit: str | None) -> Labelling:
         """Label the paths with the help of a DEM, after checking that it is of the same ground."""
@@ -96,9 +95,9 @@ class Labeller:
         if not interval:
             interval = self._estimate_interval(guide, unit)
         labelling = self.label(interval, guide)
-        implied, correlation = self._regress(guide, labelling)
-        log.info(f"the reference implies an interval of {implied:.3g}, with a correlation of {correlation:.3f}")
-        if correlation < _MIN_CORRELATION:
+        implied, unexplained = self._regress(guide, labelling)
+        log.info(f"the reference implies an interval of {implied:.3g}, and leaves {unexplained:.0%} unexplained")
+        if unexplained > _MAX_UNEXPLAINED or implied <= 0:
             raise DataError(
                 f"the reference does not match the sheet, as its heights do not follow the contours; {advice}"
             )
@@ -124,10 +123,22 @@ class Labeller:
         return interval
 
     def _regress(self, guide: Guide, labelling: Labelling) -> tuple[float, float]:
-        """Return the reference's rise per level, and its correlation with the levels."""
+        """Return the reference's rise per level, and the fraction of its spread that the levels leave unexplained.
+
+        Ground that has changed must not count, so the line is fitted by least median of squares, and then refined.
+        """
         weights = self.paths.lengths * guide.trust * (labelling.rises != 0) + 1e-9
-        (levels, shared), (_, heights) = np.cov(labelling.levels, guide.levels, aweights=weights, bias=True) + 1e-12
-        return float(shared / levels), float(shared / np.sqrt(levels * heights))
+        chosen = np.random.default_rng(0).choice(len(weights), _REGRESSION_SAMPLES, p=weights / weights.sum())
+        levels, heights = labelling.levels[chosen], guide.levels[chosen]
+        steps = levels - np.roll(levels, 1)
+        slopes = (heights - np.roll(heights, 1)) / np.where(steps, steps, np.inf)
+        residuals = heights - slopes[:, None] * levels
+        residuals = np.abs(residuals - np.median(residuals, axis=1, keepdims=True))
+        best = residuals[np.median(residuals, axis=1).argmin()]
+        is_inlier = best <= _INLIER_SPREADS * np.median(best)
+        (variance, covariance), _ = np.cov(levels[is_inlier], heights[is_inlier], bias=True)
+        spread = np.median(np.abs(heights - np.median(heights)))
+        return float(covariance / max(variance, 1e-9)), float(np.median(best) / max(spread, 1e-9))
 
     def _interpolate_guide(self) -> Guide:
         """Make a weak guide from a surface through the typed heights, for want of a reference."""
@@ -151,6 +162,19 @@ class Labeller:
         levels = np.round(typed.heights / interval, 3)
         is_level = (levels % 1 == 0) & (distance < _SNAP_DISTANCE)
         return Anchors(2 * paths.owners[vertex] + side, np.floor(levels).astype(np.int64), is_level)
+
+
+def _estimate_levels(energy: Energy, rises: Doubles) -> Doubles:
+    """Fit levels to the rises, the guide and the typed heights. A typed height that fits badly counts for less."""
+    anchored, values = energy.anchors.sides // 2, energy.anchors.values
+    guide_pulls = _REFERENCE_PULL * energy.lengths * (energy.guide.trust + 1e-4)
+    anchor_pulls = np.full(len(anchored), _ANCHOR_PULL)
+    for _ in range(_REWEIGHTINGS if len(anchored) else 1):
+        pulls = guide_pulls + np.bincount(anchored, anchor_pulls, len(rises))
+        sums = guide_pulls * energy.guide.levels + np.bincount(anchored, anchor_pulls * values, len(rises))
+        levels = integrate_rises(energy, rises, sums / pulls, pulls)
+        anchor_pulls = _ANCHOR_PULL / (1 + ((levels[anchored] - values) / _ANCHOR_SCALE) ** 2)
+    return levels
 
 
 def _measure_conflict(energy: Energy, labels: Labels) -> Doubles:

@@ -28,7 +28,6 @@ class Paths:
     lines: Polylines
     probability: Doubles
     index_probability: Doubles
-    uphill: Array
     continues: Mask  # for each path, whether it was cut from the same line as the next
 
     def __len__(self) -> int:
@@ -103,7 +102,6 @@ def trace_paths(skeleton: Skeleton) -> Paths:
         Polylines(polylines.as_vertices(points[kept]), new_starts),
         probability[kept],
         index_probability[kept].astype(float),
-        skeleton.uphill[pixels[kept]],
         np.append(is_cut[firsts[1:]], False)[: len(firsts)],
     )
 

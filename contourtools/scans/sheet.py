@@ -124,7 +124,7 @@ def open_sheet(
         outline = _make_ring(np.array([0, image.width, complex(*image.size), 1j * image.height]))
     scaled = ScaledImage(image, outline)
     if min(scaled.mapped_box.shape) < _SIDE_VERTICES:
-        raise DataError("the map's outline encloses none of the image; check `boundary`, `gcps` and `crs`")
+        raise DataError("there are no contour lines to trace, as the image or its part within `boundary` is too small")
     return Sheet(scaled, position)
 
 

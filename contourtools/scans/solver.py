@@ -5,6 +5,7 @@ interval too high or low. Graph cuts shift such areas, but cannot change which w
 """
 
 from collections import deque
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +15,14 @@ from scipy.sparse import csgraph, linalg
 from contourtools._kernels.belief_propagation import WINDOW, propagate
 from contourtools.core.arrays import Doubles, Floats, Indices, Mask
 from contourtools.core.feedback import report_progress
+from contourtools.runtime.threads import parallel_map
 from contourtools.scans.energy import MAX_STEP, Energy, Labels
 
 _RISES = np.array([-1, 0, 1])
-_TRIAL_BIASES = (0, 0.8, -0.8, 0.4, -0.4)  # intervals by which the reference is taken to be off, in each round
-_REFLECTION_SWEEPS = 3
+_TRIAL_BIASES = (0.8, -0.8, 0.4, -0.4)  # intervals by which the reference is taken to be off, in each trial
+_REFLECTION_SWEEPS = 2
 _MIN_SAVING = 5e-4  # per pixel of path
-_SWEEPS, _DAMPING, _TOLERANCE = 40, 0.5, 0.05  # of belief propagation
+_SWEEPS, _DAMPING, _TOLERANCE = 40, 0.5, 1.0  # of belief propagation
 _MEAN_FIELD_STEPS = 60
 _MEAN_FIELD_TEMPERATURE = 3.0  # in units of cost
 _MAX_CAPACITY = 2**30  # SciPy's maximum flow takes 32-bit integers
@@ -61,26 +63,38 @@ def integrate_rises(energy: Energy, rises: Doubles, targets: Doubles, pulls: Dou
 def minimise_energy(energy: Energy, rises: Doubles, levels: Doubles) -> Solution:
     """Find a labelling of low energy, starting from approximate rises and levels.
 
-    Each round solves the problem afresh, with the evidence weighed differently, and keeps whatever part is better.
+    Each trial solves the problem afresh, with the evidence weighed differently, and keeps whatever part is better.
     """
+
+    def run_trial(seed: int) -> Labels:
+        random = np.random.default_rng(seed)
+        trial = energy.perturb(_TRIAL_BIASES[seed], random)
+        return shift_areas(trial, _propagate_beliefs(trial, best, random.permutation(len(rises))), (1, -1))
+
     signs = np.where(rises > 0, 1, -1)
-    best = shift_areas(energy, Labels(signs, np.rint(levels).astype(np.int64) - (signs > 0)))
-    if not energy.guide.trust.any():
-        best = reflect_areas(energy, best)
-    random, alternatives = np.random.default_rng(0), []
-    for done, bias in enumerate(_TRIAL_BIASES):
-        report_progress(done / len(_TRIAL_BIASES))
-        trial = energy.perturb(bias, random) if bias else energy
-        alternatives.append(shift_areas(trial, _propagate_beliefs(trial, best, random.permutation(len(signs)))))
-        best, _ = _fuse(energy, best, alternatives[-1])
-    if not energy.guide.trust.any():
-        best = reflect_areas(energy, best)
-    return Solution(shift_areas(energy, best), alternatives)
+    best = _polish(energy, Labels(signs, np.rint(levels).astype(np.int64) - (signs > 0)))
+    energy = energy.remove_bias(best)
+    report_progress(0.2)
+    proposal = shift_areas(
+        energy, _propagate_beliefs(energy, best, np.argsort(-energy.lengths, kind="stable")), (1, -1)
+    )
+    best = _polish(energy, _fuse(energy, best, proposal)[0])
+    report_progress(0.5)
+    alternatives = parallel_map(run_trial, range(len(_TRIAL_BIASES)))
+    for alternative in alternatives:
+        best, _ = _fuse(energy, best, alternative)
+    return Solution(_polish(energy, best), alternatives)
 
 
-def shift_areas(energy: Energy, labels: Labels) -> Labels:
-    """Raise and lower sets of paths for as long as that lowers the energy appreciably."""
-    shifts = deque(dict.fromkeys([1, -1, energy.index_every, -energy.index_every, 2, -2]))
+def _polish(energy: Energy, labels: Labels) -> Labels:
+    """Apply every kind of graph cut. Reflections are slow, and not needed where a reference tells up from down."""
+    labels = shift_areas(energy, labels, (1, -1, energy.index_every, -energy.index_every, 2, -2))
+    return labels if energy.guide.trust.any() else reflect_areas(energy, labels)
+
+
+def shift_areas(energy: Energy, labels: Labels, steps: Iterable[int]) -> Labels:
+    """Raise and lower sets of paths by each of some steps, for as long as that lowers the energy appreciably."""
+    shifts = deque(dict.fromkeys(steps))
     failures = 0
     while failures < len(shifts):
         labels, saving = _fuse(energy, labels, labels._replace(bands=labels.bands + shifts[0]))
@@ -98,7 +112,7 @@ def reflect_areas(energy: Energy, labels: Labels) -> Labels:
             total += saving
         if total < _MIN_SAVING * energy.lengths.sum():
             break
-        labels = shift_areas(energy, labels)
+        labels = shift_areas(energy, labels, (1, -1, 2, -2))
     return labels
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, fabsf
 from libc.stdint cimport int64_t
+from libc.stdlib cimport abs
 
 from machine cimport vectorised
 
@@ -15,7 +16,6 @@ cpdef enum:
 
 cdef enum:
     STATES = 3 * WINDOW
-    SPAN = 3 * WINDOW  # the bands that a message is worked out on: the receiver's window, and one on each side
 
 cdef struct Link:
     int own_side, other_side
@@ -23,39 +23,41 @@ cdef struct Link:
     float weight, coupling, max_step
 
 
-cdef vectorised compute_message(const Link* link, const float* belief, const float* reply, float* message) noexcept nogil:
+cdef vectorised compute_message(
+    const Link* link, const float* belief, const float* reply, float* message
+) noexcept nogil:
     """Find the sender's least cost for each state of the receiver, leaving out what the receiver told it."""
-    cdef float[3][SPAN] costs
-    cdef float[3] floors
-    cdef float least = INFINITY, cost, turn
-    cdef int rise, other_rise, band, first
+    cdef float[3][WINDOW] costs
+    cdef float[WINDOW + 2] reached  # for the receiver's window, and one more band at each end
+    cdef float least = INFINITY, floor, turn
+    cdef int rise, other_rise, band, source, nearest
     for rise in range(3):
-        first = WINDOW + link.offset + link.own_side * (rise - 1)
-        floors[rise] = INFINITY
-        for band in range(SPAN):
-            costs[rise][band] = INFINITY
         for band in range(WINDOW):
-            cost = belief[rise * WINDOW + band] - reply[rise * WINDOW + band]
-            floors[rise] = min(floors[rise], cost)
-            if 0 <= first + band < SPAN:
-                costs[rise][first + band] = cost
-    for band in range(1, SPAN):
+            costs[rise][band] = belief[rise * WINDOW + band] - reply[rise * WINDOW + band]
+            message[rise * WINDOW + band] = INFINITY
+    for band in range(1, WINDOW):  # a distance transform, since each band of difference costs the same
         for rise in range(3):
             costs[rise][band] = min(costs[rise][band], costs[rise][band - 1] + link.weight)
-    for band in range(SPAN - 2, WINDOW - 2, -1):
+    for band in range(WINDOW - 2, -1, -1):
         for rise in range(3):
             costs[rise][band] = min(costs[rise][band], costs[rise][band + 1] + link.weight)
-    for band in range(STATES):
-        message[band] = INFINITY
     for rise in range(3):
-        least = min(least, floors[rise])
-        cost = floors[rise] + link.weight * link.max_step
+        floor = INFINITY
+        for band in range(WINDOW):
+            floor = min(floor, costs[rise][band])
+        least = min(least, floor)
+        for band in range(WINDOW + 2):
+            source = band - 1 - link.offset - link.own_side * (rise - 1)
+            nearest = min(max(source, 0), <int>WINDOW - 1)
+            reached[band] = min(
+                costs[rise][nearest] + link.weight * abs(source - nearest), floor + link.weight * link.max_step
+            )
         for other_rise in range(3):
-            first = WINDOW + link.other_side * (other_rise - 1)
+            source = 1 + link.other_side * (other_rise - 1)
             turn = max(<float>0, -link.coupling * (rise - 1) * (other_rise - 1))
             for band in range(WINDOW):
                 message[other_rise * WINDOW + band] = min(
-                    message[other_rise * WINDOW + band], min(costs[rise][first + band], cost) + turn
+                    message[other_rise * WINDOW + band], reached[source + band] + turn
                 )
     for band in range(STATES):
         message[band] -= least
@@ -77,7 +79,6 @@ def propagate(
     cdef float[::1] news = np.full(len(beliefs), INFINITY, np.float32)
     cdef float[STATES] message
     cdef Py_ssize_t sweep, turn, line, other, k, end, state, count = order.shape[0]
-    cdef float change
     cdef float* heard
     cdef Link link
     with nogil:
@@ -86,8 +87,7 @@ def propagate(
                 line = order[count - 1 - turn if sweep % 2 else turn]
                 if news[line] < tolerance:
                     continue
-                news[line] *= damping
-                news[line] = min(news[line], 4 * tolerance)
+                news[line] = min(damping * news[line], 4 * tolerance)  # damping holds some of it back
                 for k in range(starts[line], starts[line + 1]):
                     end = links[k]
                     other = sides[end // 2, 1 - end % 2] // 2
@@ -96,10 +96,10 @@ def propagate(
                         first_bands[line] - first_bands[other], weights[end // 2], couplings[end // 2], max_step,
                     )
                     compute_message(&link, &beliefs[line, 0, 0], &sent[end ^ 1, 0], message)
-                    heard, change = &beliefs[other, 0, 0], 0
+                    heard = &beliefs[other, 0, 0]
                     for state in range(STATES):
                         message[state] = (1 - damping) * (message[state] - sent[end, state])
                         sent[end, state] += message[state]
                         heard[state] += message[state]
-                        change += fabsf(message[state])
-                    news[other] += change / STATES
+                    for state in range(6):  # the first band and the middle one, for each rise
+                        news[other] += fabsf(message[state * (WINDOW // 2)])

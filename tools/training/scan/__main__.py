@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from contourtools import read
+from contourtools.scans.detection import INPUTS
 from tools.training.scan.fitting import WIDTHS, Losses, fit_detector
 from tools.training.unet import UNet, prepare_thread
 
@@ -28,7 +29,7 @@ def main() -> None:
     fonts = sorted(options.fonts.rglob("*.[ot]tf")) if options.fonts else []
     torch.manual_seed(options.seed)
     prepare_thread()
-    network = UNet(3, WIDTHS).to(memory_format=torch.channels_last)
+    network = UNet(INPUTS, WIDTHS).to(memory_format=torch.channels_last)
     if options.start:
         network.load(options.start)
     random, history = np.random.default_rng(options.seed), []

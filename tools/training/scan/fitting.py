@@ -11,7 +11,7 @@ from numpy.random import Generator
 from torch.nn import functional
 
 from contourtools.core.arrays import Array
-from contourtools.scans.detection import encode_colours
+from contourtools.scans.detection import INPUTS, encode_colours
 from tools.training.scan.printer import Sheet, print_sheet, sample_ground
 from tools.training.unet import Optimiser, UNet
 
@@ -21,7 +21,8 @@ _BATCH = 6  # crops in a step, which also prints one new sheet
 _FIRST_SHEETS, _KEPT_SHEETS = 40, 1000
 _LINE_SIGMA = 0.9  # pixels: the target is a Gaussian ridge along each contour
 _BORDER = 4  # pixels at the edge of a crop, which see too little to be judged
-_INDEX_WEIGHT, _UPHILL_WEIGHT = 0.35, 0.15  # of these losses, beside that of the lines
+_INDEX_WEIGHT, _LABEL_WEIGHT = 0.35, 0.25  # of these losses, beside that on lines
+_CLUTTER_RANGE = (0.3, 1.3)
 
 
 class Losses(NamedTuple):
@@ -29,7 +30,7 @@ class Losses(NamedTuple):
 
     line: float
     index_contour: float
-    uphill: float
+    label: float
 
 
 def fit_detector(
@@ -39,47 +40,46 @@ def fit_detector(
 
     def print_random_sheet() -> Sheet:
         heights = sample_ground(dems[int(random.integers(len(dems)))], (_SHEET_SIDE, _SHEET_SIDE), random)
-        return print_sheet(heights, fonts, random)
+        return print_sheet(heights, fonts, random, clutter=random.uniform(*_CLUTTER_RANGE))
 
     sheets = deque((print_random_sheet() for _ in range(min(steps, _FIRST_SHEETS))), _KEPT_SHEETS)
     optimiser = Optimiser(network, steps, rate_factor)
     for _ in range(steps):
         sheets.append(print_random_sheet())
         crops = [_make_crop(sheets[index], random) for index in random.integers(len(sheets), size=_BATCH)]
-        line, index_contour, uphill = _compute_losses(network, torch.from_numpy(np.array(crops)).permute(0, 3, 1, 2))
+        line, index_contour, label = _compute_losses(network, torch.from_numpy(np.array(crops)).permute(0, 3, 1, 2))
         network.zero_grad()
-        (line + _INDEX_WEIGHT * index_contour + _UPHILL_WEIGHT * uphill).backward()
+        (line + _INDEX_WEIGHT * index_contour + _LABEL_WEIGHT * label).backward()
         optimiser.update_weights()
-        yield Losses(line.item(), index_contour.item(), uphill.item())
+        yield Losses(line.item(), index_contour.item(), label.item())
 
 
 def _make_crop(sheet: Sheet, random: Generator) -> Array:
     """Return the inputs and then the targets of a random square of a sheet, turned and flipped, as channels."""
     top, left = random.integers(_SHEET_SIDE - _CROP_SIDE + 1, size=2)
     turns, flip = int(random.integers(4)), random.choice([1, -1])
-    image, heights, distance, is_index, is_legible = (
+    image, distance, is_index, is_legible, is_label = (
         np.rot90(layer[top : top + _CROP_SIDE, left : left + _CROP_SIDE], turns)[::flip]
-        for layer in (sheet.image, sheet.heights, sheet.distance, sheet.is_index, sheet.is_legible)
+        for layer in (sheet.image, sheet.distance, sheet.is_index, sheet.is_legible, sheet.is_label)
     )
     # A whole sheet's usual colour is not that of every part of it.
     background = np.quantile(sheet.image[::8, ::8], random.uniform(0.4, 0.9), axis=(0, 1)) + random.normal(0, 7, 3)
-    inputs = encode_colours(image, np.clip(background, 0, 255).astype(np.uint8))
-    rise_y, rise_x = np.gradient(heights)
-    slope = np.hypot(rise_x, rise_y) + 1e-9
+    is_grey = not np.ptp(image, axis=2).any()
+    inputs = encode_colours(image, np.clip(background, 0, 255).astype(np.uint8), is_grey)
     line = np.exp(-0.5 * (np.minimum(distance, 9) / _LINE_SIGMA) ** 2)
-    return np.dstack([inputs, line, is_index, rise_x / slope, rise_y / slope, is_legible]).astype(np.float32)
+    return np.dstack([inputs, line, is_index, is_legible, is_label]).astype(np.float32)
 
 
 def _compute_losses(network: UNet, crops: torch.Tensor) -> tuple[torch.Tensor, ...]:
-    """Return the losses in the order of `Losses`. The last two are taken along the lines only."""
+    """Return the losses in the order of `Losses`. The second is taken along the lines only."""
     inner = np.s_[:, :, _BORDER:-_BORDER, _BORDER:-_BORDER]
-    outputs = network.compute_outputs(crops[:, :3].contiguous(memory_format=torch.channels_last))[inner]
-    line_logit, index_logit, vote_x, vote_y = outputs.unbind(1)
-    line, is_index, uphill_x, uphill_y, is_legible = crops[:, 3:][inner].contiguous().unbind(1)
+    outputs = network.compute_outputs(crops[:, :INPUTS].contiguous(memory_format=torch.channels_last))[inner]
+    line_logit, index_logit, label_logit, _ = outputs.unbind(1)
+    line, is_index, is_legible, is_label = crops[:, INPUTS:][inner].contiguous().unbind(1)
     # Sparse lines matter as much as dense ones, though they cover less of the page.
     weights = is_legible * (line.mean((1, 2), keepdim=True) / 0.15 + 0.25) ** -0.5
     return (
         functional.binary_cross_entropy_with_logits(line_logit, line, weights),
         functional.binary_cross_entropy_with_logits(index_logit, is_index, weights * line),
-        (weights * line * functional.softplus(-vote_x * uphill_x - vote_y * uphill_y)).mean(),
+        functional.binary_cross_entropy_with_logits(label_logit, is_label),
     )

@@ -28,6 +28,7 @@ class Sheet:
     distance: Array  # to the nearest contour, in pixels
     is_index: Mask  # whether that contour is drawn heavier
     is_legible: Mask
+    is_label: Mask  # whether it is within the printed height of a contour
 
 
 def sample_ground(dem: Array, shape: tuple[int, int], random: Generator) -> Array:
@@ -66,7 +67,8 @@ def print_sheet(
     """Print a map in a random style, and simulate scanning it. `heights` are in intervals, whose size is for labels."""
     page = Page((heights.shape[0], heights.shape[1]), fonts, random, clutter)
     is_line_drawing = page.roll(0.07)
-    ink = page.draw_colour(symbols.BLACKS if is_line_drawing or page.roll(0.02) else _BROWNS)
+    is_black = page.roll(0.02)
+    ink = page.draw_colour(symbols.BLACKS if is_black or is_line_drawing else _BROWNS)
     if not is_line_drawing:
         symbols.print_tints(page, ink)
         if page.roll(0.18):
@@ -91,8 +93,9 @@ def print_sheet(
         symbols.print_town(page)
     symbols.print_boundaries(page, ink)
     symbols.print_lettering(page, ink)
-    image = _simulate_scanner(page, is_line_drawing)
-    return Sheet(image, heights, contours.distance, contours.is_index, contours.slope < 1 / _MIN_LEGIBLE_SPACING)
+    image = _simulate_scanner(page, is_line_drawing, is_grey=is_black or is_line_drawing)
+    is_legible = contours.slope < 1 / _MIN_LEGIBLE_SPACING
+    return Sheet(image, heights, contours.distance, contours.is_index, is_legible, contours.is_label)
 
 
 class _Contours:
@@ -104,6 +107,7 @@ class _Contours:
         self.slope = np.hypot(self.rise_y, self.rise_x) + 1e-7
         self.distance = self._measure_distance(heights)
         self.width = page.draw_log_uniform(0.95, 2.9)
+        self.is_label = np.zeros(page.shape, bool)
         self.has_index = page.roll(0.94)
         self.is_index = (np.round(heights) % (5 if page.roll(0.85) else 4) == 0) & self.has_index
 
@@ -125,7 +129,8 @@ class _Contours:
         self._draw_labels(marks, gaps, interval)
         if page.roll(0.7):
             self._draw_depression_ticks(marks)
-        return np.clip(coverage * (1 - gaps.measure_coverage()) + marks.measure_coverage(), 0, 1)
+        self.is_label = gaps.measure_coverage() > 0.5
+        return np.clip(coverage * ~self.is_label + marks.measure_coverage(), 0, 1)
 
     def _measure_distance(self, heights: Array) -> Array:
         """Return the distance to the nearest whole height, to first order."""
@@ -180,7 +185,7 @@ def _print_lake(page: Page, contours: _Contours) -> None:
         page.add_ink(is_water * np.clip(1.1 - np.abs(offshore % 6 - 3), 0, 1) * (offshore < 40), blue)
 
 
-def _simulate_scanner(page: Page, is_line_drawing: bool) -> Array:
+def _simulate_scanner(page: Page, is_line_drawing: bool, is_grey: bool) -> Array:
     """Age the page, and return it as RGB bytes after a scanner's blur, noise, resolution and file format."""
     random, size = page.random, page.shape[::-1]
     fading = 1 if is_line_drawing or page.roll(0.55) else random.uniform(0.4, 1)
@@ -197,7 +202,7 @@ def _simulate_scanner(page: Page, is_line_drawing: bool) -> Array:
         image = image.filter(ImageFilter.UnsharpMask(random.uniform(0.7, 2), int(random.uniform(40, 160)), 0))
     grain = random.normal(0, fading * page.draw_log_uniform(0.7, 7), (image.height, image.width, random.choice([1, 3])))
     image = Image.fromarray(np.clip(np.asarray(image) + grain, 0, 255).astype(np.uint8))
-    if is_line_drawing or page.roll(0.04):
+    if is_grey or page.roll(0.03):
         image = image.convert("L")
         if is_line_drawing and page.roll(0.5):
             threshold = np.median(np.asarray(image)) - random.uniform(18, 45) * fading
