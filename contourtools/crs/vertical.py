@@ -93,6 +93,12 @@ def has_vertical_part(crs: str | None) -> bool:
     return bool(info.height_unit or info.vertical_datum)
 
 
+def is_same_vertical(first: str | None, second: str | None) -> bool:
+    """Return whether two CRSs give heights the same datum, unit and direction."""
+    one, other = systems.describe_crs(first), systems.describe_crs(second)
+    return (one.vertical_datum, one.height_unit, one.depths) == (other.vertical_datum, other.height_unit, other.depths)
+
+
 def strip_vertical(crs: str | None) -> str | None:
     """Return the horizontal part of a CRS."""
     if not (crs and has_vertical_part(crs)):

@@ -71,13 +71,9 @@ def _prj_matches_crs(path: Path, crs: str) -> bool:
     """Return whether the .prj file at `path` can be read and describes this CRS."""
     with suppress(ContourtoolsError), warnings.catch_warnings(action="ignore"):
         stated = parse_prj(read_header(path), path.name).crs
-        return bool(stated and systems.is_same_crs(stated, crs) and _is_true_of_heights(stated, crs))
+        is_true_of_heights = not vertical.has_vertical_part(stated) or vertical.is_same_vertical(stated, crs)
+        return bool(stated and systems.is_same_crs(stated, crs) and is_true_of_heights)
     return False
-
-
-def _is_true_of_heights(stated: str, crs: str) -> bool:
-    """Return whether the `stated` CRS has no vertical part, or the same one as `crs`."""
-    return vertical.combine_crs(stated, crs, None) == stated or not vertical.has_vertical_part(stated)
 
 
 def _format_prj(crs: str, path: Path) -> str | None:

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from contourtools.core.errors import DataError, import_extra, warn
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid, is_georeferenced
 from contourtools.crs import systems
+from contourtools.crs.vertical import has_vertical_part, is_same_vertical, strip_vertical
 from contourtools.formats.files import Chunks, InputFile
 from contourtools.formats.gdal_paths import make_gdal_path
 from contourtools.formats.raster.band import RasterBand, band_to_grid, build_metadata
@@ -45,13 +47,23 @@ def decode_usgs_dem(source: InputFile, nodata: float | None = None) -> Grid:
 
 
 def encode_tiff(grid: Grid) -> Chunks:
-    """Encode a grid as an uncompressed float32 GeoTIFF with GDAL, which handles any CRS that GeoKeys can."""
+    """Encode a grid as an uncompressed float32 GeoTIFF with GDAL, which handles any CRS that GeoKeys can.
+
+    A vertical CRS that they would misstate is left out.
+    """
+    crs = grid.georeference.crs
+    return _encode_with_crs(
+        grid, strip_vertical(crs) if crs and has_vertical_part(crs) and not tiff_supports_crs(crs) else crs
+    )
+
+
+def _encode_with_crs(grid: Grid, crs: str | None) -> Chunks:
     with _use_rasterio("writing GeoTIFF") as rasterio, rasterio.MemoryFile() as memory:
         profile = {"height": grid.shape[0], "width": grid.shape[1], "count": 1, "dtype": "float32", "nodata": np.nan}
         if is_georeferenced(grid):
             profile["transform"] = grid.transform
-        if grid.georeference.crs:
-            profile["crs"] = _crs_to_rasterio(rasterio, grid.georeference.crs)
+        if crs:
+            profile["crs"] = _crs_to_rasterio(rasterio, crs)
         with memory.open(driver="GTiff", **profile) as dataset:
             dataset.units = [grid.unit or ""]
             dataset.update_tags(**build_metadata(grid))
@@ -59,12 +71,13 @@ def encode_tiff(grid: Grid) -> Chunks:
         return [memory.read()]
 
 
+@lru_cache
 def tiff_supports_crs(crs: str) -> bool:
-    """Return whether a CRS survives being written to a GeoTIFF and read back."""
-    trial = b"".join(encode_tiff(Grid([[0]], Georeference(0, 0, 2, 2, crs=crs))))
+    """Return whether a CRS, with any vertical part, survives being written to a GeoTIFF and read back."""
+    trial = b"".join(_encode_with_crs(Grid([[0]], Georeference(0, 0, 2, 2)), crs))
     with _use_rasterio("writing GeoTIFF") as rasterio, rasterio.MemoryFile(trial) as memory, memory.open() as dataset:
         stated = crs_from_rasterio(dataset.crs)
-    return bool(stated and systems.is_same_crs(stated, crs))
+    return bool(stated and systems.is_same_crs(stated, crs) and is_same_vertical(stated, crs))
 
 
 def convert_to_cog(tiff: bytes, *, averaged: bool) -> Chunks:
