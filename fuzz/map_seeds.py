@@ -7,7 +7,7 @@ import tarfile
 import zipfile
 from collections.abc import Iterator
 
-from support.map_files import box, collection, dlg, dlg_records, drawing, feature, geopackage, tarred, zipped
+from support.map_files import box, collection, dlg, dlg_records, drawing, feature, geopackage, landxml, tarred, zipped
 
 from contourtools.formats.vector.usgs.hypsography import VOID_AREA
 
@@ -62,6 +62,37 @@ def dxf() -> Iterator[bytes]:
     yield drawing("0 ARC 10 0 20 0 30 5 40 3 50 0 51 90 0 ELLIPSE 10 0 20 0 30 6 11 4 21 0 40 0.5 41 0 42 3")
     yield drawing("0 SPLINE 71 1 40 0 40 0 40 1 40 1 10 0 20 0 30 5 10 1 20 1 30 5 0 SPLINE 11 0 21 0 11 1 21 1")
     yield drawing("0 HATCH 10 0 20 0 30 5 91 1 92 1 93 1 72 2 10 0 20 0 40 3 50 0 51 360 73 1 97 0")
+    yield drawing("0 3DFACE 10 0 20 0 30 5 11 4 21 0 31 6 12 4 22 4 32 7 13 0 23 4 33 5")
+    corners = "0 VERTEX 10 0 20 0 30 5 70 192 0 VERTEX 10 4 20 0 30 6 70 192 0 VERTEX 10 0 20 4 30 7 70 192"
+    yield drawing(f"0 POLYLINE 70 64 {corners} 0 VERTEX 70 128 71 1 72 -2 73 3 0 SEQEND")
+    yield drawing(f"0 POLYLINE 70 16 71 2 72 2 {corners} 0 VERTEX 10 4 20 4 30 8 0 SEQEND")
+    pentagon = " ".join(f"10 {x} 20 {y} 30 {5 + x}" for x, y in ((0, 0), (4, 0), (4, 4), (2, 1), (0, 4)))
+    yield drawing(f"0 MESH 92 5 {pentagon} 93 6 90 5 90 0 90 1 90 2 90 3 90 4")
+    symbols = "0 INSERT 8 A 2 X 10 1 20 1 0 ATTRIB 2 ELEV 1 7.5m 0 INSERT 8 B 2 X 10 90 20 1 230 -1 0 ATTRIB 2 ID 1 2"
+    yield drawing(symbols, blocks="0 BLOCK 2 X 0 LINE 10 -1 20 -1 11 1 21 1 0 ENDBLK")
+    header = "0 SECTION 2 HEADER 9 $INSUNITS 70 4 9 $CUSTOMPROPERTYTAG 1 CRS 9 $CUSTOMPROPERTY 1 EPSG:26719 0 ENDSEC"
+    header += " 0 SECTION 2 TABLES 0 LAYER 2 B 70 1 62 -7 0 ENDSEC "
+    yield header.replace(" ", "\n").encode() + drawing("0 LINE 10 0 20 0 30 500 11 20000 21 0 31 900 0 POINT 8 B 30 5")
+
+
+def landxml_files() -> Iterator[bytes]:
+    survey = '<CgPoints name="a"><CgPoint name="1">0 0 5</CgPoint><CgPoint name="2">9 9</CgPoint></CgPoints>'
+    points = '<P id="1" pntRef="1"/><P id="2">0 4 6</P><P id="3">4 4 7</P><P id="4">4 0 6</P>'
+    figure = '<PlanFeatures><Line><Start pntRef="1"/><End>1 1 6</End></Line></PlanFeatures>'
+    lines = '<Contour elev="5"><PntList2D>0 0 1 1</PntList2D></Contour>'
+    lines += "".join(f"<{tag}><PntList3D>0 1 5 2 3 6 4 1 7</PntList3D></{tag}>" for tag in ("Breakline", "Boundary"))
+    yield landxml(f'<CoordinateSystem epsgCode="26719"/>{survey}{figure}', 'linearUnit="foot" elevationUnit="meter"')
+    yield landxml(f'{survey}<Surface name="EG">{lines}{points}<F>1 2 3 4</F><F i="1">1 2 3</F></Surface>')
+    yield landxml(f"<Surface>{lines}<DataPoints><PntList3D>3 3 6</PntList3D></DataPoints></Surface>")
+
+
+def surveys() -> Iterator[bytes]:
+    yield b"1,4000.5,500.5,30,TOP, OF BANK\n2,4010.5,510.5,31\n"
+    yield b"Job 7\nPoint;Northing;Easting;Z (ft)\nA;4000,5;500,5;30\nTotal;1;2;3\n"
+
+
+def descriptions() -> Iterator[bytes]:
+    yield b"<table><tr><td><table><tr><th>Contour</th><td>10&nbsp;m</td></tr></table><!-- a --><![if b]></table>"
 
 
 def tables() -> Iterator[bytes]:

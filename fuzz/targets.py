@@ -21,7 +21,7 @@ from contourtools.formats.files import InputFile
 from contourtools.formats.raster import esri, netpbm, npy
 from contourtools.formats.raster.tiff import geotiff
 from contourtools.formats.raster.tiff.directory import NeedsGdal
-from contourtools.formats.vector import geojson, geopackage, wkb
+from contourtools.formats.vector import geojson, geopackage, kml_descriptions, landxml, wkb
 from contourtools.formats.vector.dxf import drawing
 from contourtools.formats.vector.input_files import VectorFile, open_files
 from contourtools.formats.vector.tables import csv_reader
@@ -49,6 +49,18 @@ def _read_grid(recognises: Callable[[bytes], bool], data: bytes) -> object:
 def _read_map(recognises: Callable[[VectorFile], bool], data: bytes) -> object:
     """Read the bytes as a contour map if they are in the target's format."""
     return read_contours(io.BytesIO(data)) if recognises(VectorFile("input", data)) else None
+
+
+def _read_stated_columns(data: bytes) -> object:
+    return (
+        read_contours(io.BytesIO(data), columns="PNEZD")
+        if csv_reader.recognises(VectorFile("input", data, columns="PNEZD"))
+        else None
+    )
+
+
+def _read_description(data: bytes) -> object:
+    return kml_descriptions.parse_fields([data.decode("latin-1")])
 
 
 def _read_pgm(data: bytes) -> object:
@@ -112,7 +124,10 @@ TARGETS = {
     "geojson": Target(partial(_read_map, geojson.recognises), map_seeds.geojson, "geojson"),
     "wkb": Target(lambda data: wkb.parse_geometries([data]), map_seeds.wkb, "wkb"),
     "gpkg": Target(partial(_read_map, geopackage.recognises), map_seeds.geopackages, "geopackage"),
-    "dxf": Target(partial(_read_map, drawing.recognises), map_seeds.dxf, "dxf/*"),
+    "dxf": Target(partial(_read_map, drawing.recognises), map_seeds.dxf, "dxf/* triangles"),
+    "landxml": Target(partial(_read_map, landxml.recognises), map_seeds.landxml_files, "landxml triangles"),
+    "columns": Target(_read_stated_columns, map_seeds.surveys, "tables/point_table"),
+    "description": Target(_read_description, map_seeds.descriptions, "kml_descriptions"),
     "table": Target(partial(_read_map, csv_reader.recognises), map_seeds.tables, "tables/* formats/text"),
     "archive": Target(lambda data: list(open_files(io.BytesIO(data))), map_seeds.archives, "archives input_files"),
 }

@@ -19,6 +19,9 @@ map_options = combine_options(
     click.option(
         "--encoding", metavar="NAME", help="The encoding of the files' text, such as cp949. By default it is detected."
     ),
+    click.option(
+        "--columns", metavar="LETTERS", help="The order of a table's columns, such as PNEZD or PENZD; _ skips a column."
+    ),
     click.option("--depths", is_flag=True, help="The numbers are depths, positive downward: make negative heights."),
     click.option("--no-spot-heights", is_flag=True, help="Leave out the spot heights."),
 )

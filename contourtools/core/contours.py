@@ -175,6 +175,9 @@ class Contours:
         The height of each vertex of the breaklines, in `unit`, or NaN where none is given.
     cliffs : Polylines, optional
         Lines across which the height may jump.
+    faces : array_like, optional
+        The triangles of a mesh, in shape (n, 3, 3): the x, y and height of each corner. They are the surface
+        wherever they lie. Give their vertices as `spots` too.
     water : Water, optional
         Streams and lakes.
     crs : str, optional
@@ -208,6 +211,7 @@ class Contours:
     breaklines: Polylines = field(default_factory=Polylines)
     breakline_heights: Doubles = field(default_factory=lambda: np.empty(0))
     cliffs: Polylines = field(default_factory=Polylines)
+    faces: Doubles = field(default_factory=lambda: np.empty((0, 3, 3)))
     water: Water = field(default_factory=Water)
     crs: str | None = None
     ground_unit: str | None = None
@@ -221,6 +225,9 @@ class Contours:
         object.__setattr__(self, "heights", as_array("the heights", self.heights, np.float64))
         object.__setattr__(self, "interval", validate_interval(self.interval))
         object.__setattr__(self, "spots", _as_finite_rows(self.spots, "spot heights", columns=3))
+        object.__setattr__(self, "faces", as_array("the faces", self.faces, np.float64))
+        if self.faces.shape[1:] != (3, 3) or not (np.abs(self.faces) <= MAX_SIZE).all():
+            raise DataError("each face must be three corners, each with a finite x, y and height")
         if not self.heights.shape == self.flags.shape == (len(self.lines),):
             raise DataError(f"{len(self.lines)} lines have {self.heights.size} heights and {self.flags.size} flags")
         if not np.isfinite(self.heights).all():

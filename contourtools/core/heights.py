@@ -66,6 +66,7 @@ def rescale_heights(item: HasHeights, unit: str | None, factor: float = 1, offse
         item,
         heights=rescale(item.heights),
         spots=np.column_stack([item.spots[:, :2], rescale(item.spots[:, 2])]),
+        faces=np.dstack([item.faces[:, :, :2], rescale(item.faces[:, :, 2])]),
         breakline_heights=rescale(item.breakline_heights),
         water=replace(item.water, levels=rescale(item.water.levels)),
         interval=interval,

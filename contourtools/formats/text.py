@@ -23,6 +23,13 @@ def decode_text(data: bytes, encoding: str | None = None) -> str:
     return _normalise_lines(data.decode(encoding or detect_encoding(data), "replace").lstrip("\ufeff"))
 
 
+def decode_xml(data: bytes, encoding: str | None = None) -> str:
+    """Decode an XML file, and remove its declaration, which may name another encoding."""
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=.([\w-]+)", data)
+    text = decode_text(data, encoding or detect_encoding(data, declared[1].decode() if declared else None))
+    return re.sub(r"\A\s*<\?xml\s[^>]*>", "", text)
+
+
 def detect_encoding(data: bytes, declared: str | None = None) -> str:
     """Return the encoding that chardet finds.
 

@@ -9,7 +9,9 @@ from contourtools.formats.vector.archives import OFFICE_DOCUMENT
 from contourtools.formats.vector.input_files import NoContours, NotAMap
 
 _TRANSLATE = "convert it to GeoTIFF with gdal_translate"
+_TO_SCAN = "if it is a scanned map, trace its contours with scan"
 _FROM_IMAGE = f"if its grey levels are heights, {_TRANSLATE}"
+_FROM_SCAN = f"{_TO_SCAN}; {_FROM_IMAGE}"
 _FROM_ARCHIVE = "unpack it if it holds a grid, or give it to dlg2pgm if it holds contours"
 _UNPACK = "unpack it first"
 _OGR = "convert it with: ogr2ogr contours.gpkg FILE"
@@ -51,8 +53,8 @@ _FORMATS = (
         "a GeoPackage or other database", rb"SQLite format 3\0", f"give contours to dlg2pgm; for a raster, {_TRANSLATE}"
     ),
     _Format("JPEG 2000", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", _TRANSLATE),
-    _Format("a PNG image", rb"\x89PNG", _FROM_IMAGE),
-    _Format("a JPEG image", rb"\xff\xd8\xff", _FROM_IMAGE),
+    _Format("a PNG image", rb"\x89PNG", _FROM_SCAN, _TO_SCAN, is_map=False),
+    _Format("a JPEG image", rb"\xff\xd8\xff", _FROM_SCAN, _TO_SCAN, is_map=False),
     _Format("a GIF image", rb"GIF8[79]a", _FROM_IMAGE),
     _Format("a BMP image", rb"BM.{4}\0{4}", _FROM_IMAGE),
     _Format("a WebP image", rb"RIFF.{4}WEBP", _FROM_IMAGE),
@@ -79,9 +81,7 @@ _FORMATS = (
         as_map="export its ground points as a table of x, y and z, for example with PDAL",
     ),
     _Format("a SOSI file", r"(?:\s|![^\n]*\n)*+\.HODE", as_map=f"{_OGR}, or download it as GML or a file geodatabase"),
-    _Format(
-        "LandXML", XML_ROOT + r"LandXML\b", as_map="export its contours as DXF or a shapefile, or its points as CSV"
-    ),
+    _Format("LandXML", XML_ROOT + r"LandXML\b", "give it to dlg2pgm"),
     _Format("OpenStreetMap XML", XML_ROOT + r"osm\b", as_map=_FROM_OSM),
     _Format("OpenStreetMap PBF", rb"\0\0..\x0a\x09OSMHeader", as_map=_FROM_OSM),
     _Format("GPX", XML_ROOT + r"gpx\b", as_map=f"{_OGR} waypoints"),
@@ -129,7 +129,11 @@ _GRIDS_BY_SUFFIX = {
 
 def is_unsupported_raster(source: InputFile) -> bool:
     """Return whether an input is in a known raster format that cannot be read, and so cannot be a vector map."""
-    rasters = (known for known in _FORMATS if known.as_grid and "dlg2pgm" not in known.as_grid and not known.as_map)
+    rasters = (
+        known
+        for known in _FORMATS
+        if known.as_grid and "dlg2pgm" not in known.as_grid and known.as_map in (None, _TO_SCAN)
+    )
     has_suffix = source.name.lower().removesuffix(".gz").endswith(sum(_GRIDS_BY_SUFFIX, ()))
     return has_suffix or any(has_signature(source.data, known.signature) for known in rasters)
 

@@ -19,6 +19,7 @@ from contourtools.geometry import polylines
 from contourtools.geometry.grid_crossings import screening_distances
 from contourtools.geometry.polygon_fill import fill_even_odd, fill_neatlines
 from contourtools.geometry.polylines import Bounds, format_bounds
+from contourtools.geometry.triangle_fill import fill_triangles
 from contourtools.lines.hull import find_far_cells
 from contourtools.lines.normalise import normalise_contours
 from contourtools.runtime.memory import BytesPerCell, require_memory
@@ -169,7 +170,7 @@ def _snap_default_bounds(contours: Contours, cell: float) -> Bounds:
             f"cells of {cell:g} are too small for a map at {format_bounds(map_bounds(contours))}; give a larger `cell`"
         )
     # A spot on a cell edge belongs to the cell east or south of it, which must then exist.
-    inset = _TOLERANCE if len(contours.lines) or len(contours.neatlines) else -_TOLERANCE
+    inset = _TOLERANCE if len(contours.lines) or len(contours.neatlines) or len(contours.faces) else -_TOLERANCE
     lower = math.floor(west + _TOLERANCE), math.floor(south + inset)
     upper = math.ceil(east - inset), math.ceil(north - _TOLERANCE)
     west, south, east, north = (float(f"{edge * cell:.15g}") for edge in lower + upper)
@@ -213,6 +214,8 @@ def draw_contours(contours: Contours, georeference: Georeference, shape: tuple[i
     contours = replace(contours, crs=georeference.crs, ground_unit=georeference.unit)
     contours = _select_nearby(contours, georeference, shape)
     values = _burn_heights(contours, georeference, shape)
+    if len(contours.faces):
+        contours = _burn_faces(contours, georeference, values)
     roles = None
     if len(contours.neatlines) or len(contours.boundary):
         outside = np.zeros(shape, bool)
@@ -290,6 +293,18 @@ def _burn_heights(contours: Contours, georeference: Georeference, shape: tuple[i
         extreme.at(cells, (rows[on_grid], columns[on_grid]), points[on_grid, 2].astype(np.float32))
     with np.errstate(invalid="ignore"):
         return (low + high) / 2  # NaN in an empty cell
+
+
+def _burn_faces(contours: Contours, georeference: Georeference, values: Floats) -> Contours:
+    """Set the cells under a map's faces. Return the map with a spot height at each, in place of the faces."""
+    corners = contours.faces.reshape(-1, 3)
+    on_grid = np.column_stack([_points_to_grid(corners, georeference), corners[:, 2]]).reshape(-1, 3, 3)
+    heights = fill_triangles(on_grid, (values.shape[0], values.shape[1]))
+    is_covered = ~np.isnan(heights)
+    cells, _ = _nearest_cells(_points_to_grid(contours.spots, georeference), (values.shape[0], values.shape[1]))
+    values[is_covered] = heights[is_covered]
+    centres = np.column_stack([*georeference.to_map(*np.nonzero(is_covered)), heights[is_covered]])
+    return replace(contours, spots=np.vstack([contours.spots[~is_covered[cells]], centres]), faces=np.empty((0, 3, 3)))
 
 
 def _find_subcell_lines(contours: Contours, georeference: Georeference, low: Floats, high: Floats) -> Doubles:

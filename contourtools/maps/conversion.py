@@ -13,11 +13,11 @@ from contourtools.crs.systems import get_height_unit
 from contourtools.formats.vector.input_files import NoContours, NotAMap
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.formats.vector.usgs import hydrography
-from contourtools.maps import filled_bands, outliers, survey, water
+from contourtools.maps import filled_bands, meshes, outliers, survey, water
 from contourtools.maps.classify import Classification, HeightChoice, NotGround, find_usable_parts
 from contourtools.maps.datasets import Dataset, Skipped, group_by_input, list_layers, list_maps
 from contourtools.maps.field_values import find_neatline_parts, find_unit_in_fields, read_line_flags
-from contourtools.maps.height_field import UnknownHeights
+from contourtools.maps.height_field import UnknownHeights, Z
 from contourtools.maps.merge import validate_layer_crs
 from contourtools.maps.read_options import ReadOptions
 
@@ -44,8 +44,12 @@ def convert_layers(
     *,
     keep_unlabelled: bool,
     drop_strays: bool,
+    is_whole_map: bool,
 ) -> Conversion:
-    """Convert each usable layer to a map. Raise NoContours if none has heights: water or breaklines are no map."""
+    """Convert each usable layer to a map. Raise NoContours if none has heights.
+
+    Water is no map. Breaklines are one only if the input `is_whole_map`, and not one of many files in a batch.
+    """
     bare = _find_unlabelled_layers(datasets, classification, options) if keep_unlabelled else []
     result = Conversion()
     for layer in bare:
@@ -57,8 +61,10 @@ def convert_layers(
         ground |= {layer: outliers.drop_strays(part) if drop_strays else part for layer, part in maps.items()}
         result.unlabelled += [lines for lines in unlabelled if len(lines.lines)]
     result.depth_maps = [part for layer, part in ground.items() if classification.chosen[layer].is_depth]
+    is_survey = is_whole_map and not keep_unlabelled and not list_maps(datasets)
+    slopes = _convert_dominant_breaklines(classification, [*ground.values()], options.depths) if is_survey else {}
 
-    terrains = [part for part in (*list_maps(datasets), *ground.values()) if not part.water]
+    terrains = [part for part in (*list_maps(datasets), *ground.values(), *slopes.values()) if not part.water]
     if not terrains:
         if not bare:
             raise _explain_failure(datasets, classification)
@@ -79,7 +85,8 @@ def convert_layers(
             skipped += dataset.skipped
             for layer in (layer for layer in dataset.layers if layer not in bare):
                 used += [ground[layer]] if layer in ground else []
-                if extra := _extract_water_or_breaklines(layer, classification):
+                extra = slopes.get(layer)
+                if not extra and (extra := _extract_water_or_breaklines(layer, classification)):
                     choice = classification.chosen.get(layer)
                     signed = survey.negate_depths(extra, np.inf if choice and choice.is_depth else result.max_depth)
                     kept = _drop_conflicting_breaklines(signed, main, layer.name)
@@ -170,6 +177,10 @@ def _extract_contours(layer: Layer, choice: HeightChoice, used_elsewhere: Mask) 
     crs, ground_unit = validate_layer_crs(layer, [lines.vertices, spots])
     unit = choice.candidate.unit or find_unit_in_fields(layer.fields) or get_height_unit(crs)
     contours = Contours(lines=lines, heights=levels, flags=flags, spots=spots, neatlines=_extract_neatlines(layer))
+    if len(faces := meshes.extract_faces(layer, heights)):
+        contours = replace(contours, faces=faces)
+        outline = meshes.find_outline(faces)
+        log.info(f"layer {layer.name}: {len(faces)} faces")
     return replace(contours, boundary=outline, crs=crs, ground_unit=ground_unit, unit=unit)
 
 
@@ -193,6 +204,30 @@ def _find_spare_slopes(layer: Layer, classification: Classification) -> Mask:
     else:
         is_spare = np.full(count, classification.rejected[layer].error_type is not NotGround)
     return is_spare & survey.find_sloping_lines(layer) if is_spare.any() else is_spare
+
+
+def _convert_dominant_breaklines(
+    classification: Classification, ground: list[Contours], depths: bool
+) -> dict[Layer, Contours]:
+    """Convert sloping lines to breaklines with a spot height at each vertex, if they are most of the data.
+
+    In a layer that gave no contours, level lines are breaklines too.
+    """
+    masks = {layer: _find_spare_slopes(layer, classification) for layer in classification.files}
+    masks = {layer: mask for layer, mask in masks.items() if mask.any() and not water.guess_kind(layer)}
+    lines = sum(int(mask.sum()) for mask in masks.values())
+    if lines <= sum(len(part.lines) + len(part.spots) for part in ground):
+        return {}
+    maps = {}
+    for layer, mask in masks.items():
+        if layer in classification.rejected:
+            mask = mask | ((layer.shapes.kinds == Kind.LINE) & (np.abs(Z.read(layer).values) > 0))
+        with prefix_errors(classification.files[layer]):
+            part = survey.extract_breaklines(layer, mask)
+        part = survey.negate_depths(part) if depths else part
+        spots = np.column_stack([part.breaklines.vertices, part.breakline_heights])
+        maps[layer] = replace(part, spots=spots[~np.isnan(part.breakline_heights)])
+    return maps
 
 
 def _extract_water_or_breaklines(layer: Layer, classification: Classification) -> Contours | None:

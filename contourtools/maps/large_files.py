@@ -112,7 +112,7 @@ def _read_companion(file: Path | BinaryIO, options: ReadOptions, *, strict: bool
     """Read a file again, for only its water and breaklines. If `strict`, a file that has contours too gives nothing."""
     if not isinstance(file, Path):
         file.seek(0)
-    datasets = open_input(file, options.encoding)
+    datasets = open_input(file, options.encoding, columns=options.columns)
     if strict and not all(map(guess_kind, classify_layers(datasets, options._replace(field=None)).chosen)):
         return []
     return convert_companion_file(datasets)

@@ -50,6 +50,7 @@ def merge_maps(
         heights=np.concatenate([part.heights for part in maps]),
         flags=np.concatenate([part.flags for part in maps]),
         spots=np.vstack([part.spots for part in maps]),
+        faces=np.vstack([part.faces for part in maps]),
         neatlines=neatlines,
         void_areas=polylines.concatenate([part.void_areas for part in maps]),
         boundary=polylines.concatenate([part.boundary for part in maps]),
@@ -189,13 +190,14 @@ def _reproject(contours: Contours, target: str, *, is_requested: bool) -> Contou
     def transform_rings(rings: Polylines) -> Polylines:
         return Polylines.of([transform(_densify_ring(rings[index])) for index in range(len(rings))])
 
-    water = contours.water
+    water, corners = contours.water, contours.faces.reshape(-1, 3)
     return replace(
         contours,
         lines=transform_lines(contours.lines),
         void_areas=transform_lines(contours.void_areas),
         water=replace(water, streams=transform_lines(water.streams), shores=transform_lines(water.shores)),
         spots=np.column_stack([transform(contours.spots), contours.spots[:, 2]]),
+        faces=np.column_stack([transform(corners), corners[:, 2]]).reshape(-1, 3, 3),
         neatlines=transform_rings(contours.neatlines),
         boundary=transform_rings(contours.boundary),
         breaklines=transform_lines(contours.breaklines),

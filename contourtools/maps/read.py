@@ -22,7 +22,7 @@ from contourtools.formats.raster import grids
 from contourtools.formats.vector.input_files import NoContours
 from contourtools.geometry import polylines
 from contourtools.lines.hull import HULL, find_hull
-from contourtools.maps import survey, water
+from contourtools.maps import meshes, survey, water
 from contourtools.maps.classify import Classification, classify_layers
 from contourtools.maps.conversion import convert_layers
 from contourtools.maps.datasets import Dataset, Skipped, list_layers, open_extra, open_inputs, select_layers
@@ -55,12 +55,13 @@ def read_contours(
     breaklines: MapSource | Sequence[MapSource] = (),
     cliffs: MapSource | Sequence[MapSource] = (),
     encoding: str | None = None,
+    columns: str | None = None,
 ) -> Contours:
     """Read one map from files of contours, spot heights and water.
 
-    Reads DLG-3 (optional format and SDTS), GeoPackage, GeoJSON and tables; with the `gis` extra, shapefiles, DXF, KML
-    and more. The format is detected from the content, and any file may be gzipped. A folder, zip or tar is searched
-    for maps.
+    Reads DLG-3 (optional format and SDTS), GeoPackage, GeoJSON and tables; with the `gis` extra, shapefiles, DXF,
+    LandXML, KML, xlsx and more. The format is detected from the content, and any file may be gzipped. A folder, zip
+    or tar is searched for maps.
 
     Heights come from the field, Z coordinate or layer names in which neighbouring lines differ by one interval. Field
     names break ties. Layers that contradict the contours, nodata heights and stray shapes are left out.
@@ -97,6 +98,9 @@ def read_contours(
         Lines across which the height may jump.
     encoding : str, optional
         The encoding of the files' text, such as ``"cp1252"`` or ``"cp949"``. By default it is detected.
+    columns : str, optional
+        The order of the columns of tables with no header, such as ``"PNEZD"``: point, northing, easting, height
+        and description. ``_`` skips a column.
 
     Returns
     -------
@@ -122,7 +126,7 @@ def read_contours(
     ('metre', True)
     """
     is_hull = isinstance(boundary, str) and boundary == HULL
-    options = ReadOptions(field, as_layer_names(layer), crs, spot_heights, depths, is_hull, encoding)
+    options = ReadOptions(field, as_layer_names(layer), crs, spot_heights, depths, is_hull, encoding, columns)
     extra_files = {
         water.STREAMS: as_files(streams),
         water.LAKES: as_files(lakes),
@@ -163,7 +167,12 @@ def read_map(
     datasets = select_layers(datasets, options, {layer for _, extra in extras for layer in list_layers(extra)})
     classification = classify_part(datasets) if classify_part else classify_layers(datasets, options)
     converted = convert_layers(
-        datasets, classification, options, keep_unlabelled=keep_unlabelled, drop_strays=not classify_part
+        datasets,
+        classification,
+        options,
+        keep_unlabelled=keep_unlabelled,
+        drop_strays=not classify_part,
+        is_whole_map=not allow_no_lines,
     )
     maps, depth_maps = list(converted.maps), list(converted.depth_maps)
     for part in (part for kind, extra in extras for part in _convert_extra(extra, kind)):
@@ -177,6 +186,7 @@ def read_map(
     merged = merge_maps(maps, crs, converted.unlabelled, unit)
     if crs:
         merged = adopt_vertical_crs(merged, crs, next((part.ground_unit for part in maps if part.crs), None))
+    meshes.require_one_surface(merged, maps)
     depth_lines = np.repeat(is_depth, [len(part.lines) for part in maps])
     depth_spots = np.repeat(is_depth, [len(part.spots) for part in maps])
     depth_vertices = np.repeat(is_depth, [len(part.breakline_heights) for part in maps])

@@ -16,11 +16,12 @@ class ReadOptions(NamedTuple):
     depths: bool = False
     hull: bool = False
     encoding: str | None = None
+    columns: str | None = None
 
     def reject_vector_options(self, source: str) -> None:
         """Raise UsageError if an option that applies only to vector files is set. `source` describes the input."""
-        if self.field or self.layer or self.crs or self.depths or self.encoding:
-            names = "`field`, `layer`, `crs`, `depths` and `encoding`"
+        if self.field or self.layer or self.crs or self.depths or self.encoding or self.columns:
+            names = "`field`, `layer`, `crs`, `depths`, `columns` and `encoding`"
             raise UsageError(f"{names} are for vector files, and the input is {source}")
 
 

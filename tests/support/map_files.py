@@ -124,3 +124,23 @@ def tarred(files, form=tarfile.PAX_FORMAT):
             member.size = len(content)
             archive.addfile(member, io.BytesIO(content))
     return buffer.getvalue()
+
+
+def landxml(body, units='linearUnit="meter"'):
+    namespace = "http://www.landxml.org/schema/LandXML-1.2"
+    return (
+        f'<?xml version="1.0"?>\n<LandXML xmlns="{namespace}"><Units><Metric {units}/></Units>{body}</LandXML>'.encode()
+    )
+
+
+def workbook(sheets):
+    """Build an .xlsx file from the rows of each sheet, by its title."""
+    import openpyxl
+
+    book = openpyxl.Workbook(write_only=True)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(file := io.BytesIO())
+    return file.getvalue()

@@ -84,6 +84,7 @@ def batch(
     depths: bool,
     no_spot_heights: bool,
     encoding: str | None,
+    columns: str | None,
     **kinds: tuple[Path, ...],  # the files of streams, lakes, sea, breaklines and cliffs
 ) -> int:
     """Make a whole region as tiles that fit together.
@@ -133,7 +134,14 @@ def batch(
     plan = Plan(
         pipeline=filters,
         reading=ReadOptions(
-            field, layer, crs, not no_spot_heights, depths, hull=isinstance(boundary, str), encoding=encoding
+            field,
+            layer,
+            crs,
+            not no_spot_heights,
+            depths,
+            hull=isinstance(boundary, str),
+            encoding=encoding,
+            columns=columns,
         ),
         cell=cell,
         suffix=".tif" if cog else f".{suffix}",

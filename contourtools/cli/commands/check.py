@@ -29,6 +29,7 @@ def check(
     layer: tuple[str, ...],
     crs: str | None,
     encoding: str | None,
+    columns: str | None,
     depths: bool,
     no_spot_heights: bool,
     errors_only: bool,
@@ -66,6 +67,7 @@ def check(
         crs=crs,
         depths=depths,
         encoding=encoding,
+        columns=columns,
         spot_heights=not no_spot_heights,
     )
     faults = check_contours(source)

@@ -46,14 +46,15 @@ def dlg2pgm(
     layer: tuple[str, ...],
     crs: str | None,
     encoding: str | None,
+    columns: str | None,
     depths: bool,
     no_spot_heights: bool,
 ) -> Grid:
     """Draw contour lines and spot heights on a grid.
 
     Reads USGS DLG-3 (optional format or SDTS), GeoPackage, GeoJSON, GMT segments and tables of x, y and z. With the
-    gis extra it also reads shapefiles, file geodatabases, DXF, DGN, KML, GML, MapInfo, FlatGeobuf and GMT. A
-    folder, zip or tar is searched for maps, and any file may be gzipped. Several inputs make one map, in one
+    gis extra it also reads shapefiles, file geodatabases, DXF, DGN, LandXML, KML, GML, MapInfo, FlatGeobuf, GMT and
+    xlsx. A folder, zip or tar is searched for maps, and any file may be gzipped. Several inputs make one map, in one
     CRS and one unit.
 
     Heights come from the field, Z coordinate or layer names in which neighbouring lines differ by one interval.
@@ -95,6 +96,7 @@ def dlg2pgm(
             depths=depths,
             unit=unit,
             encoding=encoding,
+            columns=columns,
             streams=[resolve_input(file) for file in streams],
             lakes=[resolve_input(file) for file in lakes],
             sea=[resolve_input(file) for file in sea],

@@ -25,6 +25,7 @@ def repair(
     layer: tuple[str, ...],
     crs: str | None,
     encoding: str | None,
+    columns: str | None,
     depths: bool,
     no_spot_heights: bool,
     interval: float | None,
@@ -58,6 +59,7 @@ def repair(
         crs=crs,
         depths=depths,
         encoding=encoding,
+        columns=columns,
         spot_heights=not no_spot_heights,
     )
     repaired.write(target)

@@ -158,7 +158,7 @@ def dataset_to_grid(dataset: Any, nodata: float | None) -> Grid:
     if dataset.count > 1:
         warn(f"the file has {dataset.count} bands; only the first is read")
     if dataset.colorinterp[0].name in ("palette", "red"):
-        warn("the file is a colour image, whose cells may not be heights")
+        warn("the file is a colour image, whose cells may not be heights; if it is a scanned map, trace it with scan")
     if dataset.transform.is_identity and (dataset.gcps[0] or dataset.rpcs):
         warn("the file is placed only by control points, which are ignored; make it north-up with gdalwarp")
     cells = dataset.read(1)

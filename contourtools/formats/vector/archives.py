@@ -30,7 +30,14 @@ class Member(NamedTuple):
 
 def is_zip(data: bytes) -> bool:
     """Return whether the bytes are a zip archive, other than an Office document."""
-    return data.startswith(b"PK\3\4") and not re.match(OFFICE_DOCUMENT, data, re.DOTALL)
+    return data.startswith(b"PK\3\4") and not (re.match(OFFICE_DOCUMENT, data, re.DOTALL) or is_workbook(data))
+
+
+def is_workbook(data: bytes) -> bool:
+    """Return whether the bytes are an .xlsx file: a zip whose own directory, at its end, lists a workbook."""
+    end = data.rfind(b"PK\5\6") if data.startswith(b"PK\3\4") else -1
+    directory = data[int.from_bytes(data[end + 16 : end + 20], "little") : end] if end > 0 else b""
+    return bool(re.search(rb"PK\x01\x02.{42}xl/workbook\.xml", directory, re.DOTALL))
 
 
 def is_tar(data: bytes, name: str) -> bool:
@@ -39,10 +46,11 @@ def is_tar(data: bytes, name: str) -> bool:
 
 def list_members(data: bytes, budget: UnpackBudget) -> dict[str, Member]:
     """Return the files of a zip or tar archive by their paths, without empty files and links."""
-    return _list_zip_members(data, budget) if is_zip(data) else _list_tar_members(data, budget)
+    return list_zip_members(data, budget) if is_zip(data) else _list_tar_members(data, budget)
 
 
-def _list_zip_members(data: bytes, budget: UnpackBudget) -> dict[str, Member]:
+def list_zip_members(data: bytes, budget: UnpackBudget) -> dict[str, Member]:
+    """Return the files of a zip by their paths, without empty ones."""
     import lzma
     import zipfile
 

@@ -5,11 +5,12 @@ from importlib import import_module
 
 from contourtools.core.contours import Contours
 from contourtools.formats.raster import grids
+from contourtools.formats.vector import archives
 from contourtools.formats.vector.input_files import NotAMap, VectorFile
 from contourtools.formats.vector.layers import Layer
 
 # Modules that each have `recognises` and `read`. They are imported in turn, so that no format loads a later one.
-_READERS = ("geopackage", "usgs.sdts", "geojson", "usgs.dlg", "dxf.drawing", "gdal_vectors", "gmt")
+_READERS = ("geopackage", "usgs.sdts", "geojson", "usgs.dlg", "dxf.drawing", "landxml", "gdal_vectors", "gmt")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xyz")
 
 
@@ -21,7 +22,13 @@ def read_vector_file(file: VectorFile, *, named: bool, min_columns: int = 3) -> 
     a table's points need no height.
     """
     if grids.is_grid_file(file.data, file.name):
-        raise NotAMap("this is a grid, not a vector map; to trace the contours of a DEM, use contour")
+        raise NotAMap(
+            "this is a grid or an image, not a vector map; trace a DEM with contour, or a scanned map with scan"
+        )
+    if archives.is_workbook(file.data):
+        from contourtools.formats.vector.tables import workbook
+
+        return workbook.read(file, min_columns, named=named)
     for name in _READERS:
         reader = import_module(f"{__package__}.{name}")
         if reader.recognises(file):
@@ -34,6 +41,6 @@ def read_vector_file(file: VectorFile, *, named: bool, min_columns: int = 3) -> 
         return csv_reader.read(file, min_columns)
     raise NotAMap(
         f"this is not a contour map that can be read (it begins {file.data[:12]!r}); expected DLG, SDTS, GeoPackage, "
-        "GeoJSON, shapefile, geodatabase, DXF, DGN, KML, GML, MapInfo, FlatGeobuf, GMT or a table of x, y and z. "
-        "If it is text, try giving its `encoding`"
+        "GeoJSON, shapefile, geodatabase, DXF, DGN, LandXML, KML, GML, MapInfo, FlatGeobuf, GMT, "
+        "or a table of x, y and z as text or .xlsx. If it is text, try giving its `encoding`"
     )

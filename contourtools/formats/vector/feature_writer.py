@@ -40,6 +40,7 @@ _GDAL_OPTIONS: dict[str, dict[str, Any]] = {
 }
 _SHAPEFILE_PARTS = (".prj", ".cpg", ".dbf", ".shx", ".shp")  # .shp is last, so Make never finds it without the others
 _STALE_PARTS = (".prj", ".qix", ".sbn", ".sbx")  # the last three are spatial indexes of the old file
+_MAX_SHAPEFILE_NUMBER = 1e23  # its fields have 24 characters, with the sign, and GDAL cuts off any more
 _FEATURES_PER_CHUNK = 1024
 
 _encode_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
@@ -116,6 +117,11 @@ def _write_shapefile(features: Features, path: Path) -> None:
     """Write all the files of a shapefile together, and remove those that describe an old one."""
     import pyogrio
 
+    for name, column in features.properties.items():
+        if column.dtype.kind == "f" and len(
+            wide := column[np.isfinite(column) & (abs(column) >= _MAX_SHAPEFILE_NUMBER)]
+        ):
+            raise DataError(f"the field {name} has {wide[0]:g}, too large for a shapefile; end the name with .gpkg")
     folder = f"/vsimem/{os.urandom(8).hex()}"
     try:
         _write_with_gdal(features, f"{folder}/features.shp", path)

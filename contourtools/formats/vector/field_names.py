@@ -3,6 +3,7 @@
 import re
 import unicodedata
 
+from contourtools.core.errors import UsageError
 from contourtools.core.units import parse_length_unit
 
 HEIGHT_WORDS = (
@@ -13,6 +14,17 @@ HEIGHT_WORDS = (
 _HEIGHT_NAME = re.compile(
     rf"(?:contour|spot|ground|point)?(?:{HEIGHT_WORDS})(?:value|val|coord)?(?:in)?(m|met(?:er|re)s?|ft|feet)?"
 )
+_COLUMN_LETTERS = {
+    "P": "point",
+    "E": "x",
+    "X": "x",
+    "N": "y",
+    "Y": "y",
+    "Z": "z",
+    "H": "z",
+    "D": "description",
+    "_": "",
+}
 _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
 
 
@@ -20,6 +32,18 @@ def normalise_name(name: str) -> str:
     """Return a name in lower case, without accents, spaces or punctuation."""
     characters = unicodedata.normalize("NFKD", name.casefold().replace("ø", "o"))
     return unicodedata.normalize("NFC", "".join(character for character in characters if character.isalnum()))
+
+
+def parse_column_order(letters: str) -> list[str]:
+    """Return the names of the columns that letters such as PNEZD stand for. A column to skip has an empty name."""
+    names = [_COLUMN_LETTERS.get(letter, "?") for letter in re.sub("[, ]", "", letters.upper())]
+    given = [name for name in names if name]
+    if "?" in given or not {"x", "y", "z"} <= set(given) or len(set(given)) < len(given):
+        raise UsageError(
+            f"`columns` is {letters!r}; expected a letter for each column, as in PNEZD: N, E and Z once each, and "
+            "perhaps P for the point's name, D for its description and _ for any other"
+        )
+    return names
 
 
 def is_blank(value: object) -> bool:

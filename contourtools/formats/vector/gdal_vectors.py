@@ -26,12 +26,13 @@ from contourtools.formats.text import (
     XML_ROOT,
     Signature,
     decode_text,
+    decode_xml,
     detect_encoding,
     has_signature,
     is_encoding,
     peek_text,
 )
-from contourtools.formats.vector import wkb
+from contourtools.formats.vector import kml_descriptions, wkb
 from contourtools.formats.vector.gmt import check_gmt_complete, warn_if_unterminated
 from contourtools.formats.vector.input_files import VectorFile
 from contourtools.formats.vector.layers import Layer
@@ -135,10 +136,7 @@ def _undo_unicode(data: bytes) -> bytes:
 
 def _prepare_xml(file: VectorFile) -> bytes:
     """Convert an XML file to UTF-8, the only encoding that GDAL always reads correctly."""
-    declared = re.match(rb"\s*<\?xml[^>]*encoding=.([\w-]+)", file.data)
-    encoding = file.encoding or detect_encoding(file.data, declared[1].decode() if declared else None)
-    text = decode_text(file.data, encoding)
-    return re.sub(r"\A\s*<\?xml[^>]*>", '<?xml version="1.0" encoding="UTF-8"?>', text).encode()
+    return ('<?xml version="1.0" encoding="UTF-8"?>' + decode_xml(file.data, file.encoding)).encode()
 
 
 def _prepare_gml(file: VectorFile) -> bytes:
@@ -268,6 +266,8 @@ def _build_layer(file: VectorFile, file_format: _Format, name: str, table: tuple
     fields = dict(zip(description["fields"], columns, strict=True))
     if file_format is SHAPEFILE and _needs_decoding(file):
         fields = _decode_fields(fields, file.encoding or _get_code_page(file))
+    if file_format is KML:
+        fields = kml_descriptions.parse_fields(fields.get("description", fields.get("Description", ()))) | fields
     return Layer(
         file.stem if name.startswith(_COPY_PREFIX) else name,
         wkb.parse_geometries(geometries),

@@ -25,8 +25,9 @@ _TYPES = {
     "multipolygon": (Kind.RING, 2),
 }
 _BYTES_PER_LIST, _BYTES_PER_VALUE = 130, 40  # of memory, as Python objects
-_SEPARATOR = re.compile(r"(?:[\s\x1e]|//.*)*+")
-_START = re.compile(_SEPARATOR.pattern + r'(\[\s*)?\{\s*"')
+_SEPARATOR = re.compile(r"(?:[\s\x1e;]|//.*)*+")
+_ASSIGNMENT = re.compile(_SEPARATOR.pattern + r"(?:(?:export\s+)?(?:var|let|const)\s+[\w$]+\s*=\s*)?")  # of web maps
+_START = re.compile(_ASSIGNMENT.pattern + r'(\[\s*)?\{\s*"')
 _CRS_CODE = re.compile(r"(EPSG|ESRI|IAU_2015)[:/](?:[0-9.]*[:/])?([0-9]+)(?=,|$)")  # alone, or in a URN or a URL
 
 JsonObject = dict[str, Any]
@@ -102,10 +103,10 @@ def _require_memory(size: int) -> None:
 
 
 def _parse_documents(text: str) -> Iterator[Any]:
-    """Yield each top-level JSON value, or each item of a top-level array. Comments between them are skipped."""
+    """Yield each top-level JSON value, or each item of a top-level array. Comments and `var name =` are skipped."""
     decoder = json.JSONDecoder(strict=False)
     offset = 0
-    while (separator := _SEPARATOR.match(text, offset)) and separator.end() < len(text):
+    while (separator := _ASSIGNMENT.match(text, offset)) and separator.end() < len(text):
         document, offset = decoder.raw_decode(text, separator.end())
         yield from document if isinstance(document, list) else [document]
 

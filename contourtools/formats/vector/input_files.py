@@ -10,6 +10,7 @@ from contourtools.core.errors import DataError, prefix_errors
 from contourtools.formats.files import GZIP_MAGIC, PathOrFile, get_file_name, gunzip, read_file, read_input
 from contourtools.formats.text import check_encoding
 from contourtools.formats.vector import archives
+from contourtools.formats.vector.field_names import parse_column_order
 from contourtools.runtime.memory import MAX_ARCHIVE_DEPTH, UnpackBudget
 
 Loaders = Mapping[str, Callable[[], bytes]]
@@ -19,7 +20,7 @@ _COMPANIONS = (
     *(".dbf", ".shx", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj", ".shp.xml", ".aux.xml", ".qmd", ".qml"),
     *(".mid", ".map", ".dat", ".id", ".ind", ".xsd", ".gfs", "-wal", "-shm"),
 )
-_NEVER_MAPS = (".tif", ".tiff", ".pgm", ".png", ".jpg", ".pdf", ".hgt", ".dem", ".las", ".laz", ".xlsx", ".docx")
+_NEVER_MAPS = (".tif", ".tiff", ".pgm", ".png", ".jpg", ".pdf", ".hgt", ".dem", ".las", ".laz", ".docx")
 
 
 class NoContours(DataError):
@@ -40,7 +41,7 @@ class VectorFile:
 
     `name` is for messages. `siblings` returns a loader for each file in the same folder, by lower-case name.
     `address` is a path that GDAL or SQLite can open, if the file is on disk or in a zip on disk. `encoding` is the
-    text encoding that the user gave, if any.
+    text encoding that the user gave, if any, and `columns` the order of a table's columns, such as PNEZD.
     """
 
     name: str
@@ -49,6 +50,7 @@ class VectorFile:
     address: str | None = None
     budget: UnpackBudget = field(default_factory=UnpackBudget)
     encoding: str | None = None
+    columns: str | None = None
 
     @property
     def file_name(self) -> str:
@@ -66,13 +68,16 @@ class VectorFile:
         return _gunzip_if_needed(loader(), self.budget) if loader else None
 
 
-def open_files(file: PathOrFile, encoding: str | None = None) -> Iterator[VectorFile]:
+def open_files(file: PathOrFile, encoding: str | None = None, columns: str | None = None) -> Iterator[VectorFile]:
     """Yield each file of an input that may be a map, in an order that does not depend on the file system.
 
     The input is a file, a folder or an archive. `encoding` is that of the text in the files; by default it is detected.
+    `columns` is the order of the columns of any table.
     """
     check_encoding(encoding)
-    return (replace(found, encoding=encoding) for found in _walk_input(file))
+    if columns is not None:
+        parse_column_order(columns)
+    return (replace(found, encoding=encoding, columns=columns) for found in _walk_input(file))
 
 
 def _walk_input(file: PathOrFile) -> Iterator[VectorFile]:

@@ -37,6 +37,12 @@ class Shapes(NamedTuple):
     kinds: Indices
 
     @classmethod
+    def from_points(cls, vertices: Doubles) -> "Shapes":
+        """Make a feature of each row of x, y and z."""
+        numbers = np.arange(len(vertices) + 1)
+        return cls(vertices, numbers, numbers[:-1], np.full(len(vertices), Kind.POINT))
+
+    @classmethod
     def from_parts(cls, parts: list[Part]) -> "Shapes":
         """Concatenate 2-D and 3-D parts into one Shapes, dropping any that are empty."""
         parts = [part for part in parts if len(part[3])]
@@ -54,13 +60,21 @@ class Shapes(NamedTuple):
         return cls(vertices, starts, features, kinds)
 
 
+class Hidden(NamedTuple):
+    """Why a layer is read only if the user names it. Skipping one that `is_notable` needs a warning."""
+
+    reason: str
+    is_notable: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Layer:
     """One layer of a vector file.
 
     Each of `fields` has a value for each feature. `z_unit` is the unit that the format defines for z, if any.
     `drawing` marks a CAD layer, in which anything without a height has z = 0. `assumed` means that the file states
-    no CRS, and `crs` is the format's default.
+    no CRS, and `crs` is the format's default. The shapes of a mesh are its vertices, as points, and `faces` has
+    three of their numbers for each triangle.
     """
 
     name: str
@@ -71,3 +85,5 @@ class Layer:
     z_unit: str | None = None
     drawing: bool = False
     assumed: bool = False
+    faces: Indices | None = None
+    hidden: Hidden | None = None

@@ -105,6 +105,7 @@ def repair(
     spot_heights: bool = True,
     depths: bool = False,
     encoding: str | None = None,
+    columns: str | None = None,
 ) -> Repaired:
     """Label the contours that have no height, correct wrong labels, and join lines across their gaps.
 
@@ -117,7 +118,7 @@ def repair(
         Whatever `read_contours` reads; or one map or raster.
     interval : float, optional
         The contour interval. By default it is found from the labels and the number of lines between them.
-    field, layer, crs, spot_heights, depths, encoding : optional
+    field, layer, crs, spot_heights, depths, encoding, columns : optional
         As for `read_contours`. A layer with no heights is used if it is in `layer`, or its name suggests contours.
 
     Returns
@@ -144,7 +145,7 @@ def repair(
     [5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 35.0]
     """
     require_positive("the interval", interval)
-    options = ReadOptions(field, as_layer_names(layer), crs, spot_heights, depths, encoding=encoding)
+    options = ReadOptions(field, as_layer_names(layer), crs, spot_heights, depths, encoding=encoding, columns=columns)
     original = _read_draft(files, options)
     if not len(original.heights):
         raise DataError("there are no contour lines to repair")

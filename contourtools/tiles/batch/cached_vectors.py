@@ -52,6 +52,7 @@ class _Kind(IntEnum):
     SPOTS = 3
     BREAKLINE = 4  # its points have three axes
     CLIFF = 5
+    FACES = 6
 
 
 def write_vectors(path: Path | None, parts: Iterable[Contours]) -> str:
@@ -88,6 +89,7 @@ def read_vectors(path: Path, bounds: Bounds) -> Contours:
         heights=np.array([row.height for row in firsts], float),
         flags=np.array([row.flags for row in firsts], np.uint8),
         spots=_unpack_points(b"".join(row.points for row in rows[_Kind.SPOTS]), 3),
+        faces=_unpack_points(b"".join(row.points for row in rows[_Kind.FACES]), 3).reshape(-1, 3, 3),
         breaklines=breaklines,
         breakline_heights=breakline_heights,
         cliffs=_rejoin_pieces(rows[_Kind.CLIFF])[0],
@@ -159,7 +161,9 @@ def _split_map(part: Contours) -> Iterator[tuple[_Kind, _Pieces]]:
     if len(water.shores):
         yield _Kind.SHORE, _pack_shores(water)
     if len(part.spots):
-        yield _Kind.SPOTS, _cluster_spots(part.spots)
+        yield _Kind.SPOTS, _cluster_shapes(part.spots[:, None])
+    if len(part.faces):
+        yield _Kind.FACES, _cluster_shapes(part.faces)
     if count := len(part.breaklines):
         yield (
             _Kind.BREAKLINE,
@@ -192,13 +196,13 @@ def _pack_shores(water: Water) -> _Pieces:
     return _Pieces(lakes, water.levels[water.lakes], np.zeros_like(lakes), points, boxes)
 
 
-def _cluster_spots(spots: Doubles) -> _Pieces:
-    """Group spot heights into compact pieces, by sorting them into strips and cutting those."""
-    count = -(-len(spots) // _PIECE_SIZE)
-    strips = np.array_split(spots[np.argsort(spots[:, 1], kind="stable")], int(count**0.5))
-    ordered = [strip[np.argsort(strip[:, 0], kind="stable")] for strip in strips]
+def _cluster_shapes(shapes: Doubles) -> _Pieces:
+    """Group spot heights or faces, in shape (n, corners, 3), into compact pieces, by cutting up strips of them."""
+    count = -(-len(shapes) // _PIECE_SIZE)
+    strips = np.array_split(shapes[np.argsort(shapes[:, 0, 1], kind="stable")], int(count**0.5))
+    ordered = [strip[np.argsort(strip[:, 0, 0], kind="stable")] for strip in strips]
     pieces = [strip[start : start + _PIECE_SIZE] for strip in ordered for start in range(0, len(strip), _PIECE_SIZE)]
-    boxes = np.array([[*piece[:, :2].min(0), *piece[:, :2].max(0)] for piece in pieces])
+    boxes = np.array([[*piece.min((0, 1))[:2], *piece.max((0, 1))[:2]] for piece in pieces])
     zeros = np.zeros(len(pieces), int)
     return _Pieces(zeros, zeros * 0.0, zeros, [*map(_pack_points, pieces)], boxes)
 

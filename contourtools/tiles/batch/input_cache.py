@@ -59,7 +59,7 @@ class CachedInput:
 def digest_options(options: ReadOptions) -> str:
     """Return a digest of the program's version and the options, under which cached inputs are stored."""
     # Stored state depends on this exact text. Options that are newer than its format appear only when they are set.
-    values = {name: value for name, value in options._asdict().items() if name != "encoding" or value}
+    values = {name: value for name, value in options._asdict().items() if name not in ("encoding", "columns") or value}
     text = ", ".join(f"{name}={value!a}" for name, value in values.items())
     return hashlib.sha256(f"({__version__!a}, Reading({text}))".encode()).hexdigest()
 

@@ -165,3 +165,19 @@ def test_the_suffix_is_checked():
 def test_invalid_features_are_rejected(geometry, vertices, starts, complaint):
     with pytest.raises(DataError, match=complaint):
         Features(geometry, vertices, starts)
+
+
+@pytest.mark.parametrize("value", [3e38, -1e23])
+def test_a_number_too_wide_for_a_shapefile_is_an_error(tmp_path, value):
+    points = Features(Geometry.Point, np.zeros((2, 2)), properties={"size": np.array([1, value])})
+    with pytest.raises(DataError, match=r"field size .* \.gpkg"):
+        write_features(points, tmp_path / "a.shp")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_shapefile_keeps_the_largest_numbers_that_it_accepts(tmp_path):
+    values = [9.9e22, -9.9e22, 1234567890.125]
+    write_features(
+        Features(Geometry.Point, np.zeros((3, 2)), properties={"size": np.array(values)}), tmp_path / "a.shp"
+    )
+    assert pyogrio.raw.read(tmp_path / "a.shp")[3][0].tolist() == values

@@ -4,7 +4,9 @@ import bz2
 import struct
 
 import pytest
+from PIL import Image, ImageDraw
 from rasterio import CRS
+from support.in_process import run_command
 from support.map_files import geopackage, read_bytes, zipped
 
 from contourtools import DataError, read_contours
@@ -12,12 +14,12 @@ from contourtools import DataError, read_contours
 COMPOUND = bytes.fromhex("d0cf11e0a1b11ae1").ljust(512, b"\0")
 OTHERS = {
     "SOSI.*ogr2ogr": "!note\n.HODE\n..OMRÅDE\n1 2 3\n".encode("latin-1"),
-    "LandXML.*export": '<?xml version="1.0"?>\n<!-- a -->\n<LandXML version="1.2">'.encode("utf-16"),
+    "LandXML.*export": '<?xml version="1.0"?>\n<!-- a -->\n<LandXML version="1.2"/>'.encode("utf-16"),
     "OpenStreetMap.*ogr2ogr": b"<osm version='0.6'>",
     "DGN 8.*export": COMPOUND + "Dgn~H".encode("utf-16-le"),
     "DWG.*DXF": b"AC1032\0\0\0\0\0",
     "SVG.*give": b'<?xml version="1.0"?><!DOCTYPE svg PUBLIC "a" "b"><svg>',
-    "Office.*CSV": zipped({"[Content_Types].xml": "<Types/>", "xl/workbook.xml": "<workbook/>"}),
+    "Office.*CSV": zipped({"[Content_Types].xml": "<Types/>", "word/document.xml": "<document/>"}),
     "web page.*again": b"<!doctype html>\n<html lang=en>",
     "bzip2.*unpack": bz2.compress(b"1,2,3"),
     "TopoJSON.*ogr2ogr": b'{"type": "Topology", "arcs": []}',
@@ -53,3 +55,13 @@ def test_a_geopackage_whose_crs_is_only_in_wkt_2():
     """
     contours = read_bytes(geopackage(script))
     assert (CRS.from_wkt(contours.crs), contours.ground_unit) == (own, "metre")
+
+
+@pytest.mark.parametrize("command", ["dem", "dlg2pgm", "repair"])
+@pytest.mark.parametrize(("name", "mode"), [("a.jpg", "RGB"), ("a.png", "RGB"), ("a.tif", "RGB"), ("a.tif", "P")])
+def test_an_image_points_to_scan(tmp_path, command, name, mode):
+    image = Image.new("RGB", (30, 30), "white")
+    ImageDraw.Draw(image).ellipse((5, 5, 25, 25), outline="brown")
+    image.convert(mode).save(tmp_path / name)
+    output = tmp_path / ("b.geojson" if command == "repair" else "b.pgm")
+    assert "with scan" in run_command(command, tmp_path / name, "-o", output).message

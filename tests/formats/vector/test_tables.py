@@ -91,9 +91,9 @@ def test_a_title_with_a_date_is_not_read_as_a_row():
     ("table", "words"),
     [
         ("1,4000100.5,500100.5,30,GND\n2,4000110.5,500110.5,31,GND\n", "northings seem to come before"),
-        ("1,500.5,4000.5,tower\n2,510.5,4010.5,mast\n", "cannot be told; add a header"),
-        ("500,4000,30,7\n520,4010,31,7\n", "cannot be told; add a header"),
-        ("1.1,500100.5,4000100,30\n1.2,500110.5,4000110,31\n", "cannot be told; add a header"),
+        ("1,500.5,4000.5,tower\n2,510.5,4010.5,mast\n", "cannot be told; give their order"),
+        ("500,4000,30,7\n520,4010,31,7\n", "cannot be told; give their order"),
+        ("1.1,500100.5,4000100,30\n1.2,500110.5,4000110,31\n", "cannot be told; give their order"),
         (f"WKT,z\n{FIRST},5\n", "line 2 .* no quotation marks"),
         (f'WKT,z\n"{FIRST}",5\n"LINESTRING (1 2, 3",6\n', "line 3 is damaged"),
         ('WKT,z\n"CIRCULARSTRING (0 0,1 1,2 0)",5\n', "arcs; convert"),

@@ -1,1 +1,1 @@
-"""Read DXF drawings. Start at `drawing`; `records` parses the file, and `entities` and `curves` build geometry."""
+"""Read DXF drawings. Start at `drawing`; `records` parses the file, and the other modules interpret it."""

@@ -9,7 +9,6 @@ import numpy as np
 from contourtools.core.arrays import Doubles
 from contourtools.formats.vector.dxf.entities import CurvedPolyline
 from contourtools.formats.vector.dxf.records import Records, load_ezdxf
-from contourtools.runtime.memory import require_bytes
 
 _PURPOSE = "reading a DXF that has curves or blocks"
 ezdxf = load_ezdxf("ezdxf", _PURPOSE)
@@ -17,7 +16,6 @@ paths = load_ezdxf("ezdxf.path", _PURPOSE)
 
 _ARC_STEP = 4  # degrees, as GDAL draws them
 _STEPS_PER_SPAN = 8  # from one knot of a spline to the next, as GDAL draws them
-_BYTES_PER_COEFFICIENT = 24  # ezdxf fits a spline to n points by a full n x n matrix
 _SUBCLASS, _EXTENDED_DATA = 100, 1000  # group codes
 
 
@@ -48,7 +46,7 @@ def flatten_entity(records: Records, record: int) -> list[Doubles]:
 def flatten_polyline(curved: CurvedPolyline) -> list[Doubles]:
     """Approximate a polyline that has arcs or a tilted plane by straight segments in world coordinates."""
     path = paths.Path()
-    plane = ezdxf.math.OCS(curved.normal if curved.normal.any() else (0, 0, 1))
+    plane = ezdxf.math.OCS(curved.normal)
     paths.add_2d_polyline(path, curved.corners[:, [0, 1, 3]].tolist(), False, plane, float(curved.corners[0, 2]))
     return [_flatten_path(path, math.degrees(4 * math.atan(np.abs(curved.corners[:, 3]).max())))]
 
@@ -77,15 +75,31 @@ def _flatten_path(path: Any, widest_arc: float = 90) -> Doubles:
 
 
 def _flatten_spline(entity: Any) -> Doubles:
-    if not entity.control_point_count():
-        fit_points = [tuple(point) for point in entity.fit_points]
-        entity.fit_points = [point for point, _ in groupby(fit_points + fit_points[: entity.closed])]
-        count = len(fit_points)
-        require_bytes(_BYTES_PER_COEFFICIENT * count**2, f"a spline of {count:,} points", "convert it to a polyline")
-    spline = entity.construction_tool()
-    knots = np.unique(spline.knots()[spline.degree : spline.count + 1])  # a periodic spline's others lie beyond it
-    steps = np.linspace(knots[:-1], knots[1:], _STEPS_PER_SPAN, endpoint=False).T
-    vertices = np.array([point.xyz for point in spline.points([*steps.ravel(), knots[-1]])])
+    if entity.control_point_count():
+        spline = entity.construction_tool()
+        knots = np.unique(spline.knots()[spline.degree : spline.count + 1])  # a periodic spline's others lie beyond it
+        vertices = np.array([point.xyz for point in spline.points(_subdivide_spans(knots))])
+    else:
+        vertices = _interpolate_fit_points(entity)
     if np.allclose(vertices[-1], vertices[0], rtol=1e-12):
         vertices[-1] = vertices[0]
     return vertices
+
+
+def _interpolate_fit_points(entity: Any) -> Doubles:
+    """Sample the cubic spline through an entity's fit points, by chord length, as CAD programs define it.
+
+    ezdxf gives the same curve, but solves a full matrix for it.
+    """
+    from scipy.interpolate import CubicSpline
+
+    given = [tuple(point) for point in entity.fit_points]
+    points = np.array([point for point, _ in groupby(given + given[: entity.closed])])
+    knots = np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
+    tangents = [entity.dxf.get(name) for name in ("start_tangent", "end_tangent")]
+    ends = [(1, tangent.normalize().xyz) for tangent in tangents] if all(tangents) else "natural"
+    return CubicSpline(knots, points - points[0], bc_type=ends)(_subdivide_spans(knots)) + points[0]
+
+
+def _subdivide_spans(knots: Doubles) -> Doubles:
+    return np.append(np.linspace(knots[:-1], knots[1:], _STEPS_PER_SPAN, endpoint=False).T, knots[-1])

@@ -6,27 +6,30 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools.core.arrays import Doubles, Indices, Mask
-from contourtools.formats.vector.dxf.records import FLAGS, TYPE, Records, X, Y, Z
+from contourtools.formats.vector.dxf.records import FLAGS, TYPE, Records, X, Y, Z, load_ezdxf
 from contourtools.formats.vector.layers import Kind
 
 _ELEVATION, _BULGE, _NORMAL = 38, 42, (210, 220, 230)  # group codes
-_CLOSED, _IS_3D, _MESH = 1, 8, 16 | 64  # flags of a polyline
+_CLOSED, _IS_3D, IS_MESH = 1, 8, 16 | 64  # flags of a polyline
+FACE = len(Kind)  # the kind of a part that is a triangle of a mesh
 _CONTROL_POINT = 16  # the flag of a vertex that shapes a smoothed polyline, and is not on it
 
 
 class Parts(NamedTuple):
-    """Points, lines and rings of a drawing, with their vertices end to end. The other arrays have a value per part."""
+    """Points, lines, rings and faces, with their vertices end to end. The other arrays have a value per part."""
 
     vertices: Doubles
     counts: Indices
     kinds: Indices
     records: Indices  # index of the record that defines the part
     layers: Indices  # by number; 0 is the layer named 0
+    attributes: Indices  # a symbol's, by number; 0 for none
 
     @classmethod
-    def from_vertices(cls, vertices: Doubles, counts: Indices | int, kind: Kind, records: Indices) -> "Parts":
+    def from_vertices(cls, vertices: Doubles, counts: Indices | int, kind: int, records: Indices) -> "Parts":
         """Build parts of one kind, all on layer 0, from their vertex `counts` and the `records` that define them."""
-        return cls(vertices, np.full(len(records), counts), np.full(len(records), kind), records, 0 * records)
+        zeros = np.zeros_like(records)
+        return cls(vertices, zeros + counts, zeros + kind, records, zeros, zeros)
 
     @classmethod
     def concatenate(cls, groups: Sequence["Parts"]) -> "Parts":
@@ -37,7 +40,7 @@ class Parts(NamedTuple):
         counts = self.counts[indices]
         shifts = np.cumsum(self.counts)[indices] - np.cumsum(counts)
         vertices = self.vertices[np.repeat(shifts, counts) + np.arange(counts.sum())]
-        return Parts(vertices, counts, self.kinds[indices], self.records[indices], self.layers[indices])
+        return Parts(vertices, *(column[indices] for column in self[1:]))
 
 
 class CurvedPolyline(NamedTuple):
@@ -58,8 +61,30 @@ def read_lines(records: Records, selected: Mask) -> Parts:
 
 
 def read_positions(records: Records, selected: Mask, which: int = 0) -> Doubles:
-    """Return the x, y and z of each selected record's first point, or of its second if `which` is 1."""
-    return np.column_stack([records.get_floats(code + which, selected) for code in (X, Y, Z)])
+    """Return the x, y and z of each selected record's first point, or of a later one, by `which`.
+
+    Early versions of DXF give no z, but one elevation for the whole entity.
+    """
+    x, y, z = (records.get_floats(code + which, selected) for code in (X, Y, Z))
+    return np.column_stack([x, y, np.where(z == 0, records.get_floats(_ELEVATION, selected), z)])
+
+
+def read_insertion_points(records: Records, selected: Mask) -> Doubles:
+    """Return the position of each selected INSERT in world coordinates. The file gives it in the INSERT's own plane."""
+    positions, normals = read_positions(records, selected), _read_normals(records, selected)
+    for index in np.flatnonzero(normals[:, :2].any(axis=1) | (normals[:, 2] < 0)):
+        plane = load_ezdxf("ezdxf.math", "reading a DXF that has tilted blocks").OCS(normals[index])
+        positions[index] = plane.to_wcs(positions[index]).xyz
+    return positions
+
+
+def _read_normals(records: Records, selected: Mask) -> Doubles:
+    """Return the unit normal of each selected record's plane. One that has no direction points up."""
+    normals = np.column_stack([records.get_floats(code, selected, default=code == _NORMAL[2]) for code in _NORMAL])
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    return np.where(
+        np.isfinite(normals).all(axis=1, keepdims=True) & normals.any(axis=1, keepdims=True), normals, (0, 0, 1)
+    )
 
 
 def read_polylines(records: Records, selected: Mask) -> tuple[Parts, list[CurvedPolyline]]:
@@ -69,7 +94,7 @@ def read_polylines(records: Records, selected: Mask) -> tuple[Parts, list[Curved
     """
     is_lightweight = selected & (records.types == "LWPOLYLINE")
     selected = selected.copy()
-    selected[selected] = is_lightweight[selected] | (records.get_integers(FLAGS, selected) & _MESH == 0)
+    selected[selected] = is_lightweight[selected] | (records.get_integers(FLAGS, selected) & IS_MESH == 0)
     numbers = np.flatnonzero(selected)
     flags = records.get_integers(FLAGS, selected)
     is_flat = is_lightweight[selected] | (flags & _IS_3D == 0)
@@ -77,12 +102,12 @@ def read_polylines(records: Records, selected: Mask) -> tuple[Parts, list[Curved
 
     # A flat polyline states its height once. Some programs leave that at 0, and give one to each vertex.
     elevations = np.where(
-        is_lightweight[selected], records.get_floats(_ELEVATION, selected), records.get_floats(Z, selected)
+        is_lightweight[selected], records.get_floats(_ELEVATION, selected), read_positions(records, selected)[:, 2]
     )
     corners[:, 2] = np.where((is_flat & (elevations != 0))[owners], elevations[owners], corners[:, 2])
     corners, owners = _close_polylines(corners, owners, np.flatnonzero(flags & _CLOSED))
 
-    normals = np.column_stack([records.get_floats(code, selected, default=code == _NORMAL[2]) for code in _NORMAL])
+    normals = _read_normals(records, selected)
     has_arcs = np.bincount(owners, corners[:, 3] != 0, len(numbers)) > 0
     counts = np.bincount(owners, minlength=len(numbers))
     is_curved = is_flat & (counts > 0) & (has_arcs | normals[:, :2].any(axis=1) | (normals[:, 2] < 0))

@@ -1,6 +1,7 @@
 """Read a table of points: x, y and perhaps z, in columns that a header names or in the order that surveyors use."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,27 +12,28 @@ from contourtools.core.units import DEGREE
 from contourtools.crs import systems
 from contourtools.formats.vector import field_names
 from contourtools.formats.vector.input_files import NoContours
-from contourtools.formats.vector.layers import Kind, Layer, Shapes
+from contourtools.formats.vector.layers import Layer, Shapes
 from contourtools.formats.vector.tables import table_text
 from contourtools.formats.vector.tables.table_text import Row, is_number
 
 _ASIAN_COORDINATE = "座標|坐標|坐标|좌표"
 _AXIS = rf"(?:point|coord|utm)?(?:{{}})(?:coord|coordinate|{_ASIAN_COORDINATE})?(?:m|ft|deg|dd)?"
 _DEGREES = ("lon|long|lng|longitude|[経经經]度|경도", "lat|latitude|[緯纬]度|위도")
-_PLANE = (("x", "y"), ("east|easting|rechtswert|[東东]", "north|northing|hochwert|北"))
+_PLANE = (("x", "y"), ("east|eastings?|rechtswert|[東东]", "north|northings?|hochwert|北"))
 # Pairs of x and y names, most trusted first. N alone may be a point number.
-_AXES = ((*_PLANE, _DEGREES), (("e", "n"),), (("x|e|east|easting", "y|north|northing"),))
+_AXES = ((*_PLANE, _DEGREES), (("e", "n"),), (("x|e|east|eastings?", "y|north|northings?"),))
 _MAX_HEIGHT = 40_000  # higher than any on Earth, even in feet
 _CODE = re.compile("0[0-9]+")  # an identifier, such as a gauge number, which must keep its leading zeros
-_HEADER_ADVICE = "add a header that names the columns, such as point,northing,easting,z,code"
+_HEADER_ADVICE = "give their order with `columns`, as in PNEZD, or add a header such as point,northing,easting,z,code"
 
 
 class Layout(NamedTuple):
-    """How a table is delimited, and where it starts."""
+    """How a table is delimited, and where it starts. `names` are those of its columns, if the user stated them."""
 
     separator: str
     first: int  # index of the header line, or of the first row
     has_header: bool
+    names: tuple[str, ...] = ()
 
 
 def detect_layout(lines: list[str], min_columns: int) -> Layout | None:
@@ -53,9 +55,51 @@ def detect_layout(lines: list[str], min_columns: int) -> Layout | None:
     return None
 
 
+def find_stated_layout(lines: list[str], names: list[str]) -> Layout | None:
+    """Find the separator and the first row of a table whose columns are known. Return None if no line fits them."""
+    for number, line in enumerate(lines[: table_text.MAX_TITLE_LINES]):
+        for separator in (*table_text.SEPARATORS, " "):
+            if _count_numbers(line, separator, names) == 3:
+                return Layout(separator, number, has_header=False, names=tuple(names))
+    return None
+
+
+def _count_numbers(line: str, separator: str, names: Sequence[str]) -> int:
+    """Count the numbers that a line has in the columns x, y and z."""
+    cells = zip(names, table_text.split_cells(line, separator), strict=False)
+    return sum(is_number(cell) for name, cell in cells if name in ("x", "y", "z"))
+
+
+def _read_stated_table(name: str, lines: list[str], layout: Layout) -> Layer:
+    """Read a table whose columns the user stated. Lines above it are titles, unless they have a coordinate."""
+    separator, first, _, names = layout
+    titles = [line for line in lines[:first] if _count_numbers(line, separator, names) < 2]
+    first = next((number for number, line in enumerate(lines[:first]) if line not in titles), first)
+    headers = [table_text.split_cells(line.lstrip("# "), separator) for line in titles]
+    header = list(names)
+    for cells in headers:
+        if axes := _find_axis_columns(cells):
+            if axes[:2] != (names.index("x"), names.index("y")):
+                warn(f"the header of {name} gives another order than `columns`, and is ignored")
+            elif field_names.is_height_name(height := "".join(cells[names.index("z") :][:1])):
+                header[names.index("z")] = height  # it may state a unit
+                header[axes[0]], header[axes[1]] = cells[axes[0]], cells[axes[1]]
+    table_text.require_table_memory(len(lines), len(names))
+    rows = table_text.split_rows(lines, first, separator)
+    rows = table_text.drop_summary_rows(
+        [(number, cells[: len(names)]) for number, cells in rows if cells not in headers]
+    )
+    if not rows:
+        raise NoContours("the table has no rows")
+    table_text.pad_rows(rows, len(names), max(names.index("x"), names.index("y")) + 1, "as in `columns`")
+    return _build_layer(name, header, rows)
+
+
 def read_point_table(name: str, lines: list[str], layout: Layout, min_columns: int) -> Layer:
     """Read the lines of a table of points as a layer called `name`."""
-    separator, first, has_header = layout
+    separator, first, has_header, names = layout
+    if names:
+        return _read_stated_table(name, lines, layout)
     header = table_text.split_cells(lines[first].lstrip("# "), separator)
     table_text.require_table_memory(len(lines), len(header))
     if not has_header:
@@ -140,7 +184,7 @@ def _build_layer(title: str, header: list[str], rows: list[Row]) -> Layer:
     vertices = np.column_stack([parsed[axes[0]], parsed[axes[1]], np.full(len(rows), np.nan)])
     if len(missing := np.flatnonzero(~np.isfinite(vertices[:, :2]).all(axis=1))):
         raise DataError(f"line {rows[missing[0]][0]} has no position; give its {' and '.join(axes)}, or remove it")
-    shapes = Shapes(vertices, np.arange(len(rows) + 1), np.arange(len(rows)), np.full(len(rows), Kind.POINT))
+    shapes = Shapes.from_points(vertices)
     table = {name: cells for name, cells in parsed.items() if name not in axes}
     table |= {name: texts[name] for name in table if name not in required and any(map(_CODE.fullmatch, texts[name]))}
     return Layer(title, shapes, table, *((systems.WGS84, DEGREE) if in_degrees else ()))

@@ -11,6 +11,7 @@ import numpy as np
 
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError, warn
+from contourtools.core.validation import MAX_SIZE
 from contourtools.formats.text import decode_text
 from contourtools.formats.vector import field_names
 from contourtools.runtime.memory import require_bytes
@@ -21,7 +22,7 @@ MAX_TITLE_LINES = 20  # the maximum number of lines above a table's first row
 _COMMENT = re.compile(r"\s*#(?!([0-9]+|N/A|[A-Z/0]+[!?])\s*[,;|\t])")  # not point #12, or a spreadsheet's #REF!
 _BYTES_PER_ROW, _BYTES_PER_CELL = 300, 80  # of memory, as Python objects
 _MAX_CELL_LENGTH = 2**31 - 1
-_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "average", "mean")
+_SUMS, _MEANS = ("total", "totals", "grandtotal", "sum", "summe"), ("average", "mean")
 _FULL_WIDTH = re.compile("[\uff0d\uff0e\uff10-\uff19]")  # the minus, point and digits of East Asian keyboards
 
 Row = tuple[int, list[str]]  # the number of a line, and its cells
@@ -57,9 +58,26 @@ def split_cells(line: str, separator: str) -> list[str]:
 
 def drop_summary_rows(rows: list[Row]) -> list[Row]:
     """Remove summary rows, such as Total or Mean, from the end of a table, with a warning for each."""
-    while rows and any(field_names.normalise_name(cell[:20]) in _TOTALS for cell in rows[-1][1]):
+    while rows and _is_summary(rows):
         warn(f"line {rows.pop()[0]} of the table looks like a summary, and was ignored")
     return rows
+
+
+def _is_summary(rows: list[Row]) -> bool:
+    """Return whether the last row is a summary. One marked as a sum is a point if it has a position among the rest."""
+    last = rows[-1][1]
+    words = {field_names.normalise_name(cell[:20]) for cell in last}
+    if not words.intersection(_SUMS) or len(rows) < 3:
+        return bool(words.intersection(_SUMS + _MEANS))
+    near = 0
+    for index in (index for index, cell in enumerate(last) if is_number(cell)):
+        texts = [cells[index] for _, cells in rows if len(cells) > index and is_number(cells[index])]
+        column = parse_columns({"": texts}, [0] * len(texts))[""]
+        if isinstance(column, np.ndarray) and len(column) > 1 and np.abs(column).max() < MAX_SIZE:
+            others, value = column[:-1], column[-1]
+            is_near = abs(value - others.mean()) <= 2 * np.ptp(others)
+            near += is_near and not np.isclose(value, others.sum(), rtol=1e-3)
+    return bool(near < 2)
 
 
 def require_table_memory(rows: int, columns: int) -> None:
@@ -80,7 +98,7 @@ def _split_lines(lines: list[str], skipped: int, separator: str) -> list[Row]:
     """Split lines into rows, each with the number of the line on which it ends. A quoted cell may span lines."""
     if separator == " ":
         return [(number, [cell.strip('"') for cell in line.split()]) for number, line in enumerate(lines, skipped + 1)]
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=True)
     previous_limit = csv.field_size_limit(
         _MAX_CELL_LENGTH
     )  # the WKT of one contour may be far longer than the default 128 kB
