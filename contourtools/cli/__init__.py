@@ -23,7 +23,7 @@ def main() -> None:
 
     from contourtools.cli.command import is_command
     from contourtools.cli.program import run
-    from contourtools.runtime.heap import heap
+    from contourtools.runtime.memory import heap
 
     heap.tune()
     link_name = Path(sys.argv[0]).name

@@ -2,7 +2,7 @@
 
 import io
 import shlex
-from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 
 import click
@@ -16,48 +16,41 @@ from contourtools.core.grid import Grid
 from contourtools.formats.raster import netpbm
 from contourtools.formats.raster.grids import read, write
 from contourtools.surface.learned.network import hash_weights
+from contourtools.tiles.batch.plan import Pipeline
 
 Stage = tuple[str, ...]  # a command's name and its arguments
 
 
-@dataclass(frozen=True)
-class Pipeline:
-    """A sequence of filters that acts as one function from a grid to a grid. See `tiles.batch.plan.Pipeline`."""
+def parse_pipeline(text: str) -> Pipeline:
+    """Create a pipeline from text such as 'mic | smooth --passes 2', and validate each stage's options."""
+    stages = _split_stages(text)
+    contexts = [_parse_stage(stage) for stage in stages]
+    lines = []
+    for context in contexts:
+        weights = f" with {hash_weights()}" if context.command.name == "dem" else ""
+        with context:
+            lines.append(format_history_line() + weights)
+    radius = sum(context.params.get("radius") or 0 for context in contexts)
+    passes = sum(context.params["passes"] for context in contexts if context.command.name == "smooth")
+    commands = [name for name, *_ in stages]
+    return Pipeline(partial(_run_stages, stages), commands, " | ".join(lines), radius, 2 * max(passes, 0))
 
-    stages: tuple[Stage, ...]
-    identity: str
-    radius: float
-    smoothing: int
 
-    @classmethod
-    def parse(cls, text: str) -> "Pipeline":
-        """Create a pipeline from text such as 'mic | smooth --passes 2', and validate each stage's options."""
-        stages = _split_stages(text)
-        contexts = [_parse_stage(stage) for stage in stages]
-        lines = []
-        for context in contexts:
-            weights = f" with {hash_weights()}" if context.command.name == "dem" else ""
-            with context:
-                lines.append(format_history_line() + weights)
-        radius = sum(context.params.get("radius") or 0 for context in contexts)
-        passes = sum(context.params["passes"] for context in contexts if context.command.name == "smooth")
-        return cls(stages, " | ".join(lines), radius, 2 * max(passes, 0))
-
-    def __call__(self, grid: Grid) -> Grid:
-        """Run the stages on a grid. It passes between them as a stream, exactly as it would through pipes."""
-        stream = io.BytesIO()
-        write(grid, stream)
-        for stage in self.stages:
-            source, stream = io.BytesIO(stream.getvalue()), io.BytesIO()
-            try:
-                with redirect_streams(source, stream), _parse_stage(stage) as context:
-                    context.command.invoke(context)
-            except (DataError, UsageError) as error:
-                raise type(error)(f"{stage[0]}: {error}") from error
-            if not netpbm.is_pgm(stream.getvalue()):
-                raise UsageError(f"'{shlex.join(stage)}' does not write a grid, so it cannot be in the pipeline")
-        stream.seek(0)
-        return read(stream)
+def _run_stages(stages: tuple[Stage, ...], grid: Grid) -> Grid:
+    """Run the stages on a grid. It passes between them as a stream, exactly as it would through pipes."""
+    stream = io.BytesIO()
+    write(grid, stream)
+    for stage in stages:
+        source, stream = io.BytesIO(stream.getvalue()), io.BytesIO()
+        try:
+            with redirect_streams(source, stream), _parse_stage(stage) as context:
+                context.command.invoke(context)
+        except (DataError, UsageError) as error:
+            raise type(error)(f"{stage[0]}: {error}") from error
+        if not netpbm.is_pgm(stream.getvalue()):
+            raise UsageError(f"'{shlex.join(stage)}' does not write a grid, so it cannot be in the pipeline")
+    stream.seek(0)
+    return read(stream)
 
 
 def _split_stages(text: str) -> tuple[Stage, ...]:

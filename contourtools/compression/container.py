@@ -61,7 +61,6 @@ class FieldReader:
 
     @property
     def remaining(self) -> int:
-        """The number of unread bytes."""
         return len(self.data) - self.position
 
     def read_bytes(self, size: int) -> bytes:
@@ -86,7 +85,6 @@ class FieldReader:
         return _check_field_range(-(value + 1) // 2 if value % 2 else value // 2, minimum, maximum)
 
     def read_blob(self) -> bytes:
-        """Read a length, and then that many bytes."""
         return self.read_bytes(self.read_count())
 
     def read_text(self) -> str | None:
@@ -95,7 +93,6 @@ class FieldReader:
 
 
 def _check_field_range(value: int, minimum: int, maximum: int) -> int:
-    """Return a field's value, or report the file as damaged if it is out of range."""
     if not minimum <= value <= maximum:
         raise make_damage_error(f"found {value:,} where a number from {minimum:,} to {maximum:,} was expected")
     return value
@@ -154,7 +151,6 @@ def _compute_file_size(content_size: int) -> int:
 
 
 def _pack_preamble(length: int, version: int = VERSION) -> bytes:
-    """Encode the start of a file: its signature, format version and content length."""
     return SIGNATURE + pack_count(version) + pack_count(length)
 
 

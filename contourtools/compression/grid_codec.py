@@ -146,7 +146,6 @@ def validate_lossy_options(max_error: float | None, bits: float | None) -> None:
 
 
 def _require_codec_memory(rows: int, columns: int) -> None:
-    """Raise DataError if compressing or decompressing a grid of this shape would not fit in memory."""
     require_memory(rows, columns, BytesPerCell.COMPRESS + BytesPerCell.COMPRESS_GUTTER / min(rows, columns))
 
 

@@ -155,7 +155,6 @@ def _encode_by_table(values: Floats, known: Mask, table: Floats, lattice: Lattic
 
 
 def _decode_by_table(reader: FieldReader, known: Mask) -> Floats:
-    """Decode a lookup table and each cell's index in it, and return the cells' values."""
     size = reader.read_count(1, known.size)
     layout = _lay_out_table(size, reader.version)
     method = Method(reader.read_count(Method.LATTICE, Method.FLOATS))

@@ -30,7 +30,6 @@ class _ValueRange:
 
     @classmethod
     def from_values(cls, lattice: Lattice, values: Floats) -> "_ValueRange":
-        """Return the range of lattice indices from the lowest value to the highest."""
         ends = np.array([values.min(), values.max()] if values.size else [0, 0], np.float32)
         return cls(lattice, *lattice.quantise(ends).tolist())
 

@@ -110,7 +110,7 @@ def _encode_layer(encode_tile: Callable[..., bytes], layer: Array, *context: Arr
 
     tile_counts = np.ceil(np.divide(layer.shape, _TILE_SHAPE))
     sides = np.ceil(layer.shape / tile_counts).astype(int).tolist()  # nearly equal tiles
-    codes = _map_in_threads(encode_window, list(_iterate_windows(layer.shape, *sides)))
+    codes = _map_in_threads(encode_window, list(_iterate_tile_windows(layer.shape, *sides)))
     return b"".join([*map(pack_count, sides), *codes])
 
 
@@ -126,14 +126,13 @@ def _decode_layer(reader: FieldReader, decode_tile: Callable[..., bool], layer: 
         return is_valid
 
     sides = reader.read_count(1, _MAX_TILE_SIDE), reader.read_count(1, _MAX_TILE_SIDE)
-    tiles = [(window, reader.read_blob()) for window in _iterate_windows(layer.shape, *sides)]
+    tiles = [(window, reader.read_blob()) for window in _iterate_tile_windows(layer.shape, *sides)]
     if not all(_map_in_threads(decode_window, tiles)):
         raise make_damage_error("the length of a tile's code does not match its cells")
     return layer
 
 
-def _iterate_windows(shape: tuple[int, ...], height: int, width: int) -> Iterator[Window]:
-    """Yield the row and column slices of each tile of a grid, row by row."""
+def _iterate_tile_windows(shape: tuple[int, ...], height: int, width: int) -> Iterator[Window]:
     for top in range(0, shape[0], height):
         for left in range(0, shape[1], width):
             yield slice(top, top + height), slice(left, left + width)

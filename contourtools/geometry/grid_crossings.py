@@ -93,10 +93,10 @@ def screening_distances(
         (across.tracks, column_step * (-0.5 - across.positions), rows),
         (across.tracks, column_step * (across.positions + 0.5 - columns), rows),
     ]
-    return np.array([_screening_distance(*side, is_whole_map) for side in sides])
+    return np.array([_measure_screening_distance(*side, is_whole_map) for side in sides])
 
 
-def _screening_distance(rays: Indices, distances: Doubles, ray_count: int, is_whole_map: bool) -> float:
+def _measure_screening_distance(rays: Indices, distances: Doubles, ray_count: int, is_whole_map: bool) -> float:
     """Return the distance within which most rays cross enough contours, given each crossing's ray."""
     order = np.lexsort((distances, rays))
     order = order[distances[order] > 0]

@@ -81,11 +81,11 @@ def fill_even_odd(rings: Polylines, shape: tuple[int, int]) -> Mask:
     inside = np.zeros(shape, bool)
     for index in range(len(rings)):
         for row, left, right in _find_spans(rings[index], shape[0]):
-            inside[row, _columns_between(left, right, shape[1])] ^= True
+            inside[row, _slice_columns(left, right, shape[1])] ^= True
     return inside
 
 
-def _columns_between(left: float, right: float, columns: int) -> slice:
+def _slice_columns(left: float, right: float, columns: int) -> slice:
     """Return the columns whose centres are from `left` to `right` inclusive, clipped to the grid."""
     return slice(math.ceil(min(max(left, 0), columns)), int(min(max(right + 1, 0), columns)))
 
@@ -97,7 +97,7 @@ def _fill_rows(inside: Mask, rings: list[Doubles], max_gap: float) -> None:
     for row, left, right in sorted(span for ring in rings for span in _find_spans(ring, rows)):
         if row == last_row and left - last_right < max_gap:
             left, right = last_right, max(right, last_right)
-        inside[row, _columns_between(left, right, columns)] = True
+        inside[row, _slice_columns(left, right, columns)] = True
         last_row, last_right = row, right
 
 

@@ -56,12 +56,11 @@ def find_usgs_level(errors: Floats, interval: float | None, unit: str | None) ->
             return 3
         if rmse <= interval / 2 and max_error <= 2 * interval:
             return 2
-    has_bad_block = _has_block(np.abs(errors) * metres > _BLOCK_ERROR, _BLOCK_SIDE)
+    has_bad_block = _has_true_square(np.abs(errors) * metres > _BLOCK_ERROR, _BLOCK_SIDE)
     return int(rmse * metres <= 15 and max_error * metres <= 50 and not has_bad_block)
 
 
-def _has_block(cells: Mask, side: int) -> bool:
-    """Return whether a mask has a square of `side` by `side` cells that are all true."""
+def _has_true_square(cells: Mask, side: int) -> bool:
     for _ in range(side - 1):
         cells = cells[1:] & cells[:-1]
         cells = cells[:, 1:] & cells[:, :-1]

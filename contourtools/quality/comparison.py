@@ -17,8 +17,8 @@ from contourtools.lines.levels import is_unfilled
 from contourtools.quality.accuracy import summarise_errors
 from contourtools.runtime.memory import BytesPerCell, require_memory
 from contourtools.terrain.derivatives import compute_gradient, compute_slope
-from contourtools.visibility.line_of_sight import HorizonRule, ObserverWindows
 from contourtools.visibility.scene import Scene, build_scene, place_observers
+from contourtools.visibility.viewsheds import HorizonRule, ObserverWindows
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
@@ -134,7 +134,7 @@ def _compare_viewsheds(scene: Scene, copy: Grid, count: int) -> dict[str, Any]:
     """Measure how well the viewsheds on two surfaces agree, pooled over `count` observers."""
     lines = before = after = both = 0
     both_windows = ObserverWindows(scene), ObserverWindows(replace(scene, grid=copy))
-    observers = place_observers(scene, _place_observers(scene.grid, count))
+    observers = place_observers(scene, _choose_observer_cells(scene.grid, count))
     for batch in both_windows[0].batches(observers):
         old, new = (windows.sweep(observers[batch], HorizonRule.EXACT) for windows in both_windows)
         lines += int(np.count_nonzero(~np.isnan(old)))
@@ -150,7 +150,7 @@ def _compare_viewsheds(scene: Scene, copy: Grid, count: int) -> dict[str, Any]:
     }
 
 
-def _place_observers(grid: Grid, count: int) -> Indices:
+def _choose_observer_cells(grid: Grid, count: int) -> Indices:
     """Return the rows and columns of `count` observers, on a Fibonacci lattice over the cells that have heights."""
     known = ~np.isnan(grid.values)
     ranks = np.arange(count) + 0.5

@@ -12,7 +12,6 @@ from contourtools.terrain.derivatives import compute_laplacian
 
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 _MARGIN = 2  # cells of NaN around the grid: the reach of a slope's neighbours
-
 _DEFAULT_CLASS_COUNT = 20
 
 
@@ -43,10 +42,9 @@ def find_inconsistent_slopes(grid: Grid) -> Mask:
     width, height = ground_cell_size(grid)
     slopes = {}
     for down, across in _DIRECTIONS:
-        slopes[down, across] = (_get_neighbours(values, down, across) - values) / math.hypot(
-            down * height, across * width
-        )
-    tolerance = math.hypot(_mean_magnitude(slopes[0, 1]), _mean_magnitude(slopes[1, 0]))
+        distance = math.hypot(down * height, across * width)
+        slopes[down, across] = (_get_neighbours(values, down, across) - values) / distance
+    tolerance = math.hypot(_compute_mean_magnitude(slopes[0, 1]), _compute_mean_magnitude(slopes[1, 0]))
     votes = np.zeros(values.shape, np.uint8)
     for (down, across), slope in slopes.items():
         before, after = _get_neighbours(slope, -down, -across), _get_neighbours(slope, down, across)
@@ -61,7 +59,7 @@ def _get_neighbours(values: Floats, down: int, across: int) -> Floats:
     return np.roll(values, (-down, -across), (0, 1))
 
 
-def _mean_magnitude(slopes: Floats) -> float:
+def _compute_mean_magnitude(slopes: Floats) -> float:
     """Return the mean absolute value of the slopes that are not NaN, or 0 if there are none."""
     magnitudes = np.abs(slopes[~np.isnan(slopes)])
     return float(magnitudes.mean(dtype=np.float64)) if magnitudes.size else 0.0

@@ -64,7 +64,11 @@ def metrics(
     >>> report["reference"]["rmse"], report["usgs_level"]
     (4.0, 2)
     """
-    _require_surface(grid)
+    require_heights(grid)
+    if np.isnan(grid.values).all():
+        raise DataError("every cell is nodata, so there is no surface to assess")
+    if is_unfilled(grid):
+        warn("the input is contours with nothing between them; first interpolate it with a method such as mic")
     require_memory(*grid.shape, BytesPerCell.METRICS)
     if contours is not None:
         grid = _attach_source_contours(grid, contours)
@@ -73,6 +77,9 @@ def metrics(
     at_contours = accuracy.compute_contour_errors(grid) if has_contours(grid) else None
     against_reference = None if reference is None else accuracy.compute_reference_errors(grid, reference)
     independent = _select_independent_errors(against_reference, at_contours)
+    usgs_level = None
+    if independent is not None:
+        usgs_level = accuracy.find_usgs_level(independent, interval, infer_height_unit(grid))
     return {
         "cells": int(np.count_nonzero(~np.isnan(grid.values))),
         "unit": grid.unit,
@@ -81,21 +88,10 @@ def metrics(
         "cells_out_of_step": int(np.count_nonzero(smoothness.find_inconsistent_slopes(grid))),
         "contours": None if at_contours is None else accuracy.summarise_errors(at_contours, interval),
         "reference": None if against_reference is None else accuracy.summarise_errors(against_reference, interval),
-        "usgs_level": None
-        if independent is None
-        else accuracy.find_usgs_level(independent, interval, infer_height_unit(grid)),
+        "usgs_level": usgs_level,
         "coherence": measure_coherence(grid, interval, base) if interval else None,
         "height_classes": _summarise_height_classes(grid, interval, base) if interval else None,
     }
-
-
-def _require_surface(grid: Grid) -> None:
-    """Raise DataError if a grid has no heights, and warn if it has only contour cells."""
-    require_heights(grid)
-    if np.isnan(grid.values).all():
-        raise DataError("every cell is nodata, so there is no surface to assess")
-    if is_unfilled(grid):
-        warn("the input is contours with nothing between them; first interpolate it with a method such as mic")
 
 
 def _select_independent_errors(against_reference: Floats | None, at_contours: Floats | None) -> Floats | None:
@@ -118,7 +114,6 @@ def choose_interval(grid: Grid, interval: float | None) -> float | None:
 
 
 def _summarise_height_classes(grid: Grid, interval: float, base: float) -> dict[str, Any]:
-    """Return the number of cells in each height class, and the flatness of that histogram."""
     counts = smoothness.count_height_classes(grid, interval, base, smoothness.choose_class_count(grid, interval))
     return {"flatness": smoothness.measure_flatness(counts), "counts": counts.tolist()}
 

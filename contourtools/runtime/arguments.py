@@ -12,6 +12,7 @@ import inspect
 import io
 import os
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from itertools import islice
 from numbers import Integral
@@ -84,13 +85,13 @@ def _convert(value: Any, hint: Any) -> object:
     origin, parts = get_origin(hint) or hint, get_args(hint)
     if origin in (Union, UnionType):
         return _convert_union(value, parts)
-    if origin in _CONVERTERS:
-        return _CONVERTERS[origin](value)
+    if origin in (float, int, bool, str, bytes):
+        return _convert_scalar(value, origin)
     if parts and isinstance(origin, type) and issubclass(origin, Iterable):
         return _convert_iterable(value, origin, parts)
     if origin is Any or not isinstance(origin, type):
         return value
-    if not (implements_protocol(value, origin) if origin in PROTOCOLS else isinstance(value, origin)):
+    if not _is_instance(value, origin):
         raise _TypeMismatch
     return _revalidate(value)
 
@@ -100,10 +101,8 @@ def _convert_union(value: object, hints: tuple[Any, ...]) -> object:
     if set(get_args(ArrayLike)) <= set(hints):  # only the function knows what shape it needs
         return _revalidate(value)
     for hint in hints:
-        try:
+        with suppress(_TypeMismatch):
             return _convert(value, hint)
-        except _TypeMismatch:
-            continue
     raise _TypeMismatch
 
 
@@ -135,58 +134,30 @@ def _revalidate(value: Any) -> object:
     return value
 
 
-def _convert_float(value: object) -> float:
-    """Convert a real number to a float. Booleans do not match."""
-    try:
-        return as_float("", value)
-    except WrongTypeError:
-        raise _TypeMismatch from None
+def _convert_scalar(value: Any, kind: type) -> object:
+    """Convert a value to a plain float, int, bool, str or bytes, or raise _TypeMismatch. A boolean is not a number."""
+    if kind is float:
+        with suppress(WrongTypeError):
+            return as_float("", value)
+    if kind is int and isinstance(value, Integral) and not isinstance(value, bool | np.timedelta64):
+        return int(value)
+    if kind is bool and isinstance(value, Integral | np.bool_) and value in (0, 1):
+        return bool(value)
+    if kind is str and isinstance(value, str):
+        if "\0" in value:
+            raise UsageError(f"{value[:60]!r} has a NUL character in it, which no name can")
+        return str(value)
+    if kind is bytes:
+        with suppress(TypeError, ValueError):
+            return value if isinstance(value, bytes) else bytes(memoryview(value))
+    raise _TypeMismatch
 
 
-def _convert_int(value: object) -> int:
-    """Convert an integer of any type to an int. Booleans and floats do not match."""
-    if not isinstance(value, Integral) or isinstance(value, bool | np.timedelta64):
-        raise _TypeMismatch
-    return int(value)
-
-
-def _convert_bool(value: object) -> bool:
-    if not (isinstance(value, Integral | np.bool_) and value in (0, 1)):
-        raise _TypeMismatch
-    return bool(value)
-
-
-def _convert_str(value: object) -> str:
-    """Return a plain string, rejecting one that contains NUL."""
-    if not isinstance(value, str):
-        raise _TypeMismatch
-    if "\0" in value:
-        raise UsageError(f"{value[:60]!r} has a NUL character in it, which no name can")
-    return str(value)
-
-
-def _convert_bytes(value: Any) -> bytes:
-    try:
-        return value if isinstance(value, bytes) else bytes(memoryview(value))
-    except (TypeError, ValueError):
-        raise _TypeMismatch from None
-
-
-def _check_binary_file(value: object) -> object:
-    """Return the value if it is a file object that is not in text mode."""
-    if isinstance(value, io.TextIOBase) or not (hasattr(value, "read") or hasattr(value, "write")):
-        raise _TypeMismatch
-    return value
-
-
-_CONVERTERS: dict[Any, Callable[[Any], object]] = {
-    float: _convert_float,
-    int: _convert_int,
-    bool: _convert_bool,
-    str: _convert_str,
-    bytes: _convert_bytes,
-    BinaryIO: _check_binary_file,
-}
+def _is_instance(value: object, kind: type) -> bool:
+    """Test a value against a class or a protocol. A `BinaryIO` is any file object that is not in text mode."""
+    if kind is BinaryIO:
+        return not isinstance(value, io.TextIOBase) and (hasattr(value, "read") or hasattr(value, "write"))
+    return implements_protocol(value, kind) if kind in PROTOCOLS else isinstance(value, kind)
 
 
 def _describe_type(hint: Any) -> str:

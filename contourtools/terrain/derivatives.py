@@ -1,6 +1,6 @@
 """Slope, aspect, curvature and hillshade in ground distances, for any units and cell shape.
 
-Differences are central unless Horn's method is requested, and one-sided at an edge or padded nodata,
+Differences are central unless Horn's method is requested, and one-sided beside an edge or nodata,
 so a plane is exact everywhere. A result is NaN at nodata cells, and where a cell lacks the neighbours
 that it needs. Lengths are in metres if the ground unit is known.
 """
@@ -129,7 +129,7 @@ def _compute_second_derivatives(grid: Grid) -> tuple[Floats, Floats]:
 
 
 def _difference_rows_twice(values: Floats) -> Floats:
-    """Return second differences along rows. A cell padded an edge or nodata takes its neighbour's."""
+    """Return second differences along rows. A cell beside an edge or nodata takes its neighbour's."""
     differences = np.diff(_pad_rows_with_nan(np.diff(values)))
     padded = _pad_rows_with_nan(differences)
     return np.where(np.isnan(differences), np.fmax(padded[:, :-2], padded[:, 2:]), differences)

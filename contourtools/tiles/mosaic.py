@@ -122,7 +122,11 @@ class GridAligner:
 
     def align(self, grid: Grid) -> Patch:
         """Return a grid as a patch in the first grid's cells and unit. Resample or reject one that does not fit."""
-        self._check_compatible(grid)
+        if grid.kind != self._kind:
+            raise DataError(f"its kind is '{grid.kind}', and the first grid's is '{self._kind}'")
+        self._ungeoreferenced_count += not is_georeferenced(grid)
+        if self._ungeoreferenced_count > 1:
+            raise DataError("neither it nor an earlier grid says where it lies; use a format that keeps georeferencing")
         if mismatch := self._describe_mismatch(grid):
             if not self._may_resample:
                 raise DataError(f"{mismatch}; to interpolate it onto the first grid's cells, give `resample=True`")
@@ -143,7 +147,6 @@ class GridAligner:
         return grid.replace(values=[extremes] * rows, history=self._history)
 
     def _georeference_window(self, window: Window) -> Georeference:
-        """Return the georeference of a grid that covers this window."""
         west, north = self._georeference.to_map(window.top - 0.5, window.left - 0.5)
         return replace(self._georeference, west=float(f"{west:.15g}"), north=float(f"{north:.15g}"))
 
@@ -155,14 +158,6 @@ class GridAligner:
         if not max(map(abs, edges)) < _MAX_OFFSET:
             raise DataError("it is too far from the first grid to be joined to it; check its CRS")
         return edges
-
-    def _check_compatible(self, grid: Grid) -> None:
-        """Reject a grid of another kind than the first, or a second grid that has no georeferencing."""
-        if grid.kind != self._kind:
-            raise DataError(f"its kind is '{grid.kind}', and the first grid's is '{self._kind}'")
-        self._ungeoreferenced_count += not is_georeferenced(grid)
-        if self._ungeoreferenced_count > 1:
-            raise DataError("neither it nor an earlier grid says where it lies; use a format that keeps georeferencing")
 
     def _describe_mismatch(self, grid: Grid) -> str | None:
         """Say how a grid's cells differ from the first's. If they match, adopt any CRS that the first lacks."""

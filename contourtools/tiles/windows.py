@@ -30,7 +30,6 @@ class Margins(NamedTuple):
         return cls(cells, cells, cells, cells)
 
     def add(self, other: "Margins") -> "Margins":
-        """Return the sum of two margins, side by side."""
         return Margins(*map(operator.add, self, other))
 
 

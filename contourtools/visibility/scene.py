@@ -93,7 +93,6 @@ class Scene:
     settings: ViewSettings
 
     def with_settings(self, **changes: float) -> "Scene":
-        """Return a copy of the scene with some view settings replaced."""
         return replace(self, settings=replace(self.settings, **changes))
 
     @cached_property

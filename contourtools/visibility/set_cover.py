@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from contourtools._kernels.visibility_index import count_overlaps
 from contourtools.core.arrays import Array, Indices, Mask
 from contourtools.runtime.memory import BytesPerCell, require_memory
-from contourtools.visibility.line_of_sight import HorizonRule, ObserverWindows, VisibilityCode
 from contourtools.visibility.scene import Observers, Scene, place_observers
+from contourtools.visibility.viewsheds import HorizonRule, ObserverWindows, VisibilityCode
 
 _WORD_BITS = 64  # viewsheds are packed one cell to a bit
 _RECOUNT_BATCH = 32  # stale gains that are recounted in one kernel call
@@ -138,7 +138,6 @@ class SetCover:
 
     @property
     def is_complete(self) -> bool:
-        """True once the number of observers or the coverage goal is reached."""
         return len(self.chosen) >= self.max_count or self.coverage.visible_cells >= self.goal
 
     def grow(self, size: float = math.inf) -> None:

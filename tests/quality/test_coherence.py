@@ -32,10 +32,10 @@ def test_contours_that_straighten_between_the_levels_are_found():
         grid = grid.replace(values=grid.values.clip(10))  # the level 0 would run off the edge
         return metrics(grid, interval=40)["coherence"]
 
-    sound, faded = wavy(0), wavy(1)
-    assert sound["length_ratio"] == pytest.approx(1, abs=1e-3) and faded["length_ratio"] < 0.92
-    assert sound["length_roughness"] < 1e-3 and faded["length_roughness"] > 0.05
-    assert sound["curvature_between"] == pytest.approx(sound["curvature_at_levels"], rel=0.01)
+    faithful, faded = wavy(0), wavy(1)
+    assert faithful["length_ratio"] == pytest.approx(1, abs=1e-3) and faded["length_ratio"] < 0.92
+    assert faithful["length_roughness"] < 1e-3 and faded["length_roughness"] > 0.05
+    assert faithful["curvature_between"] == pytest.approx(faithful["curvature_at_levels"], rel=0.01)
     assert faded["curvature_between"] < 0.7 * faded["curvature_at_levels"]
 
 

@@ -150,8 +150,8 @@ def test_a_foreign_dem_is_given_its_contours_in_any_form():
     own = ramp_with_contours(shift=0.5)
     foreign, wanted = Grid(own.values), metrics(own)
     wider = rasterise(ramp_lines(), cell=1, bounds=(-5, -1, 60, 41))
-    picture = Grid(wider.values, wider.georeference)
-    for contours in (ramp_lines(), ramp_with_contours(shift=7), wider, picture):
+    raster = Grid(wider.values, wider.georeference)
+    for contours in (ramp_lines(), ramp_with_contours(shift=7), wider, raster):
         assert metrics(foreign, contours=contours) == wanted
 
 

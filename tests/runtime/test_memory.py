@@ -83,7 +83,7 @@ def test_too_many_levels_in_a_list():
 
 KEEPING = """
 import numpy as np
-from contourtools.runtime.heap import heap
+from contourtools.runtime.memory import heap
 heap.keep_freed_memory()
 np.ones(100_000_000, np.uint8)
 print(heap.retained_bytes())

@@ -61,13 +61,13 @@ def test_a_plane_in_feet_on_oblong_cells_is_exact_beside_edges_and_nodata(method
     x, y = georeference.to_map(*np.indices((9, columns)))
     feet = (0.3 * x + 0.4 * y) / 0.3048
     feet[3:5, 20:23] = np.nan
-    grid, void = Grid(feet, georeference, unit="foot"), feet * 0
-    assert_allclose(attribute(grid, "slope", method=method), void + np.degrees(np.arctan(0.5)), atol=1e-3)
-    assert_allclose(attribute(grid, "slope-percent", method=method), void + 50, atol=2e-3)
+    grid, zero_or_nan = Grid(feet, georeference, unit="foot"), feet * 0
+    assert_allclose(attribute(grid, "slope", method=method), zero_or_nan + np.degrees(np.arctan(0.5)), atol=1e-3)
+    assert_allclose(attribute(grid, "slope-percent", method=method), zero_or_nan + 50, atol=2e-3)
     facing = 180 + np.degrees(np.arctan(3 / 4))
-    assert_allclose(attribute(grid, "aspect", method=method), void + facing, atol=3e-3)
+    assert_allclose(attribute(grid, "aspect", method=method), zero_or_nan + facing, atol=3e-3)
     sun = {"azimuth": facing, "altitude": np.degrees(np.arctan(2))}
-    assert_allclose(attribute(grid, "hillshade", method=method, **sun), void + 255, atol=1e-3)
+    assert_allclose(attribute(grid, "hillshade", method=method, **sun), zero_or_nan + 255, atol=1e-3)
 
 
 def test_a_grid_in_degrees_has_the_slope_of_the_ground_at_each_latitude():

@@ -106,7 +106,7 @@ def test_tiny_grids_are_fully_covered_at_any_radius(shape, radius):
         ({"count": 0}, UsageError, "count is 0"),
         ({"count": 2.5}, UsageError, "whole number"),
         ({"candidates": 0}, UsageError, "candidates"),
-        *(({"coverage": share}, UsageError, "such as 0.9") for share in (0, 90, np.nan)),
+        *(({"coverage": fraction}, UsageError, "such as 0.9") for fraction in (0, 90, np.nan)),
         ({"allowed": [[0, 1]]}, DataError, "allows no cell"),
         ({"allowed": [[1, 1, 1]]}, DataError, "3 x 1 cells"),
         ({"allowed": Grid([[1]], Georeference(50, 50, 1, 1))}, DataError, "allowed cells: .*do not overlap"),

@@ -27,9 +27,9 @@ def random_ground(rng):
         np.hypot(rows - 20, columns - 20) ** 2 / 10 + rng.random(shape),  # a bowl, with a long horizon
     ][rng.integers(5)].astype(np.float32)
     cell = tuple(rng.integers(0, shape))
-    voids = rng.random(shape) < rng.choice([0, 0, 0.05, 0.5])
-    voids[cell] = False
-    return np.where(voids, np.float32("nan"), ground), cell
+    nodata = rng.random(shape) < rng.choice([0, 0, 0.05, 0.5])
+    nodata[cell] = False
+    return np.where(nodata, np.float32("nan"), ground), cell
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -46,11 +46,11 @@ def test_exact_matches_brute_force_on_random_terrain(seed):
 
 
 @pytest.mark.parametrize("target", [0, 0.5, 30])
-@pytest.mark.parametrize("voids", [0, 0.02])
-def test_skipping_hidden_runs_matches_brute_force(target, voids):
+@pytest.mark.parametrize("nodata", [0, 0.02])
+def test_skipping_hidden_runs_matches_brute_force(target, nodata):
     rng = np.random.default_rng(5)
     ground = (hills(3, (150, 260)) + rng.normal(size=(150, 260))).round().astype(np.float32)
-    ground[rng.random(ground.shape) < voids] = np.nan
+    ground[rng.random(ground.shape) < nodata] = np.nan
     ground[40, 30] = np.nanmedian(ground)
     truth = profile_heights(ground, 40, 30, 10)
     visible = seen_from(ground, 40, 30, observer_height=10, target_height=target)

@@ -1,6 +1,7 @@
 import signal
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -10,11 +11,13 @@ from contourtools.cli.io import resolve_output
 from contourtools.cli.map_options import map_options, survey_options, water_options
 from contourtools.cli.messages import BAD_DATA
 from contourtools.cli.options import FILE
-from contourtools.cli.pipeline import Pipeline
+from contourtools.cli.pipeline import parse_pipeline
 from contourtools.core.errors import UsageError
 from contourtools.core.feedback import log, make_printable
 from contourtools.core.validation import require_positive
 from contourtools.formats.files import write_output
+from contourtools.maps.read_options import ReadOptions
+from contourtools.tiles.batch.plan import Plan
 
 _CELLS = click.IntRange(0, 1_000_000)
 
@@ -78,14 +81,8 @@ def batch(
     dry_run: bool,
     boundary: Path | str | None,
     max_distance: float | None,
-    field: str | None,
-    layer: tuple[str, ...],
-    crs: str | None,
-    depths: bool,
     no_spot_heights: bool,
-    encoding: str | None,
-    columns: str | None,
-    **kinds: tuple[Path, ...],  # the files of streams, lakes, sea, breaklines and cliffs
+    **options: Any,
 ) -> int:
     """Make a whole region as tiles that fit together.
 
@@ -112,14 +109,14 @@ def batch(
       contourtools batch quads --cell 5 --out-dir dems --dry-run
     """
     # Imported here, so that the program's help starts quickly.
-    from contourtools.maps.read_options import ReadOptions
     from contourtools.tiles.batch import cluster, inputs, update, workers
-    from contourtools.tiles.batch.plan import Plan
     from contourtools.tiles.batch.state import State
 
     require_positive("the timeout", timeout)
     require_positive("the cell size", cell)
     require_positive("the maximum distance", max_distance)
+    reading = {name: options.pop(name) for name in ReadOptions._fields if name in options}
+    kinds = options  # what remains: the files of streams, lakes, sea, breaklines and cliffs
     boundary_files = [boundary] if isinstance(boundary, Path) else []
     if not files or any(map(_is_pipe, chain(files, boundary_files, *kinds.values()))):
         raise UsageError("name the files or folders of contours; a pipe cannot be read again by a later run")
@@ -128,21 +125,12 @@ def batch(
     if wait and no_lock:
         raise UsageError("--wait needs the lock to detect another run; leave out --no-lock")
 
-    filters = Pipeline.parse(pipeline)
+    filters = parse_pipeline(pipeline)
     flags: FlagRewriter = click.get_current_context().obj
-    flags.commands += [name for name, *_ in filters.stages]
+    flags.commands += filters.commands
     plan = Plan(
         pipeline=filters,
-        reading=ReadOptions(
-            field,
-            layer,
-            crs,
-            not no_spot_heights,
-            depths,
-            hull=isinstance(boundary, str),
-            encoding=encoding,
-            columns=columns,
-        ),
+        reading=ReadOptions(spot_heights=not no_spot_heights, hull=isinstance(boundary, str), **reading),
         cell=cell,
         suffix=".tif" if cog else f".{suffix}",
         tile_size=tile_size,

@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
@@ -23,20 +24,7 @@ from contourtools.maps.read import read_map_or_grid
 @geojson_option
 @output_option("Write this file: the list for .txt, and points for .geojson, .gpkg, .shp, .dxf or .csv.")
 @nodata_option
-def check(
-    files: tuple[Path, ...],
-    field: str | None,
-    layer: tuple[str, ...],
-    crs: str | None,
-    encoding: str | None,
-    columns: str | None,
-    depths: bool,
-    no_spot_heights: bool,
-    errors_only: bool,
-    geojson: bool,
-    output: Path | None,
-    nodata: float | None,
-) -> int:
+def check(files: tuple[Path, ...], errors_only: bool, geojson: bool, output: Path | None, **reading: Any) -> int:
     """Find the faults in a contour map that would spoil a DEM.
 
     Reads whatever dlg2pgm reads, or a grid of contours. Each line of the list gives the severity, the kind, x and
@@ -59,25 +47,15 @@ def check(
     if as_points:
         choose_feature_suffix(target, points=True)
     inputs = [resolve_input(file) for file in files or [None]]
-    source = read_map_or_grid(
-        inputs,
-        nodata,
-        field=field,
-        layer=layer,
-        crs=crs,
-        depths=depths,
-        encoding=encoding,
-        columns=columns,
-        spot_heights=not no_spot_heights,
-    )
+    spot_heights = not reading.pop("no_spot_heights")
+    source = read_map_or_grid(inputs, spot_heights=spot_heights, **reading)
     faults = check_contours(source)
     errors = [fault for fault in faults if fault.severity == ERROR]
     log.info(f"errors: {len(errors)}, warnings: {len(faults) - len(errors)}")
     faults = errors if errors_only else faults
     if as_points:
-        write_features(
-            _as_point_features(faults, source.georeference.crs if isinstance(source, Grid) else source.crs), target
-        )
+        crs = source.georeference.crs if isinstance(source, Grid) else source.crs
+        write_features(_faults_to_features(faults, crs), target)
     else:
         write_output(target, ["".join(map(_format_fault, faults)).encode()])
     return int(bool(errors))
@@ -87,8 +65,7 @@ def _format_fault(fault: Fault) -> str:
     return f"{fault.severity:8}{fault.kind:9}{fault.x:13.9g} {fault.y:13.9g}  {fault.message}\n"
 
 
-def _as_point_features(faults: list[Fault], crs: str | None) -> Features:
-    """Convert faults to point features, with a field for each of their attributes."""
+def _faults_to_features(faults: list[Fault], crs: str | None) -> Features:
     properties = {
         "severity": np.array([fault.severity for fault in faults], str),
         "kind": np.array([fault.kind for fault in faults], str),

@@ -62,9 +62,8 @@ def compare(
     resolve_output(output, binary=False)
     grids = [read_input_grid(file, nodata) for file in (original, copy)]
     report = comparison.compare(*grids, **options)
-    write_report(
-        output, report, "\n".join(format_outline(report, _LABELS | _FRACTION_LABELS, _format_measure)), as_json=as_json
-    )
+    lines = format_outline(report, _LABELS | _FRACTION_LABELS, _format_measure)
+    write_report(output, report, "\n".join(lines), as_json=as_json)
 
 
 def _format_measure(key: str, value: object) -> str:

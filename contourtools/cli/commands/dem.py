@@ -10,7 +10,7 @@ from contourtools.cli.map_input import reads_grid_or_map
 from contourtools.cli.options import FILE, Function
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid
-from contourtools.runtime.heap import heap
+from contourtools.runtime.memory import heap
 from contourtools.surface.learned import network, pipeline
 
 

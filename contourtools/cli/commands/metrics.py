@@ -65,13 +65,11 @@ def metrics(
     labels: tuple[str, ...],
     reference: Path | None,
     contours: Path | None,
-    field: str | None,
-    layer: tuple[str, ...],
-    encoding: str | None,
     interval: float | None,
     as_json: bool,
     nodata: float | None,
     output: Path | None,
+    **reading: Any,
 ) -> None:
     """Measure the smoothness and accuracy of surfaces.
 
@@ -100,10 +98,14 @@ def metrics(
       contourtools metrics plate.pgm mic.pgm dem.tif --contours contours.gpkg --reference truth.tif
     """
     resolve_output(output, binary=False)
-    if (field or layer or encoding) and not contours:
+    if any(reading.values()) and not contours:
         raise UsageError("--field, --layer and --encoding apply to the source contours; give --contours too")
     truth = read_extra_grid(reference)
-    source = _read_source(contours, field, layer, encoding) if contours else None
+    source = None
+    if contours:
+        from contourtools.maps.read import read_map_or_grid
+
+        source = read_map_or_grid([resolve_input(contours)], **reading)
     several = len(files) > 1
     reports = {}
     for name, grid in read_labelled_grids(files, labels, nodata):
@@ -112,28 +114,17 @@ def metrics(
                 grid, reference=truth, interval=interval, contours=_reproject_source(grid, source)
             )
     report = reports if several else reports.popitem()[1]
-    write_report(
-        output, report, "\n".join(_format_comparison(report) if several else _format_report(report)), as_json=as_json
-    )
-
-
-def _read_source(file: Path, field: str | None, layer: tuple[str, ...], encoding: str | None) -> Contours | Grid:
-    """Read the source contours from a vector map or a grid."""
-    from contourtools.maps.read import read_map_or_grid
-
-    return read_map_or_grid([resolve_input(file)], field=field, layer=layer, encoding=encoding)
+    lines = _format_comparison(report) if several else _format_report(report)
+    write_report(output, report, "\n".join(lines), as_json=as_json)
 
 
 def _reproject_source(grid: Grid, source: Contours | Grid | None) -> Contours | Grid | None:
     """Return the source contours in the grid's CRS, converting them to vectors if they must be reprojected."""
     crs = grid.georeference.crs
     source_crs = source.georeference.crs if isinstance(source, Grid) else source and source.crs
-    if (
-        source is None
-        or not (crs and source_crs)
-        or source_crs == crs
-        or (isinstance(source, Grid) and not has_contours(source))
-    ):
+    if source is None or not (crs and source_crs) or source_crs == crs:
+        return source
+    if isinstance(source, Grid) and not has_contours(source):
         return source
     from contourtools.maps.merge import merge_maps
 

@@ -62,11 +62,10 @@ def site(
     with atomic_outputs():  # the observers come last, so that Make never finds them without their viewshed
         if write_viewshed:
             write_viewshed(plan.viewshed)
-        write_features(_build_features(plan, grid), target)
+        write_features(_observers_to_features(plan, grid), target)
 
 
-def _build_features(plan: site_selection.Siting, grid: Grid) -> Features:
-    """Convert the chosen observers to point features, with their rank, cell, heights and coverage."""
+def _observers_to_features(plan: site_selection.Siting, grid: Grid) -> Features:
     x, y, heights = plan.observers.T
     rows, columns = np.rint(grid.georeference.to_grid(x, y)).astype(np.int64)
     properties = {

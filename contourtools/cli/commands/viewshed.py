@@ -100,9 +100,8 @@ def _compute_view(
         )
     position: Any
     if observers:
-        table = read_observer_file(observers, grid)
-        _warn_about_overridden_options(table, observers, options)
-        position = table
+        position = read_observer_file(observers, grid)
+        _warn_about_overridden_options(position, observers, options)
     elif at_lonlat:
         from contourtools.maps.points import project_lonlat
 

@@ -84,7 +84,6 @@ def vix(
 
 
 def _format_t_test(report: dict[str, Any]) -> str:
-    """Format the result of `vix_difference` as lines of text."""
     lines = [
         f"({cell['x']:.10g}, {cell['y']:.10g}): index {cell['index']:.4f}, standard error {cell['standard_error']:.4f};"
         f" even against odd rays, p = {cell['halves_p']:.2g}"

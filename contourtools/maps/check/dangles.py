@@ -29,7 +29,7 @@ def check_line_ends(contours: Contours, spacing: float, cell_size: float) -> lis
     if not ends:
         return []
     points = np.array([end.point for end in ends])
-    is_interior = _distance_to_edge(contours, points) > max(_EDGE_MARGIN * spacing, 2 * cell_size)
+    is_interior = _measure_edge_distances(contours, points) > max(_EDGE_MARGIN * spacing, 2 * cell_size)
     partners = _pair_ends(ends, points, 1.5 * cell_size or _SNAP_DISTANCE * spacing)
     faults = [_classify_end(end, partners.get(index), is_interior[index]) for index, end in enumerate(ends)]
     return [fault for fault in faults if fault]
@@ -55,7 +55,6 @@ def _classify_end(end: _LooseEnd, partner: _LooseEnd | None, is_interior: bool) 
 
 
 def _find_loose_ends(contours: Contours) -> list[_LooseEnd]:
-    """Return the line ends that no other end of the same height shares."""
     counts = defaultdict[complex, Counter[float]](Counter)
     carrying = set[tuple[complex, float]]()
     ends = polylines.endpoints(contours.lines).tolist()
@@ -89,13 +88,13 @@ def _pair_ends(ends: list[_LooseEnd], points: Array, max_distance: float) -> dic
     return partners
 
 
-def _distance_to_edge(contours: Contours, points: Array) -> Doubles:
+def _measure_edge_distances(contours: Contours, points: Array) -> Doubles:
     """Return each point's distance to a void area or neatline, or to the convex hull if no neatline."""
-    edge = contours.neatlines or Polylines.of([_convex_hull(contours.lines.vertices)])
+    edge = contours.neatlines or Polylines.of([_find_convex_hull(contours.lines.vertices)])
     return polylines.distance_to_rings(polylines.concatenate([edge, contours.void_areas]), points)
 
 
-def _convex_hull(vertices: Doubles) -> Doubles:
+def _find_convex_hull(vertices: Doubles) -> Doubles:
     from scipy.spatial import ConvexHull, QhullError
 
     try:

@@ -93,7 +93,10 @@ def elastic(
         bands = widen_bands_at_breaks(bands, contour_weights, observations, breaks)
     if springs.any():
         springs, targets = np.pad(springs, margin), np.pad(targets, margin)
-        draft, problem = _add_springs(draft, springs, targets), _add_springs(problem, springs, targets)
+        draft, problem = (
+            _add_springs_to_free_cells(draft, springs, targets),
+            _add_springs_to_free_cells(problem, springs, targets),
+        )
         solve_in_place(draft, heights, coarse_stop)
     del springs, targets
     # The ties begin weak and stiffen, and a cell that returns to its band is released. Stiff ties from
@@ -150,10 +153,10 @@ def _guess_from_bands(validated: ValidatedMap, bands: Bands) -> Floats:
     """Return the grid's values, with empty cells filled from the band midpoints, or else from a plane."""
     if not bands.beside_lines.any():
         return make_initial_guess(validated.observations)
-    return overlay(_midpoint_heights(validated, bands), validated.observations.grid.values)
+    return overlay(_compute_midpoint_heights(validated, bands), validated.observations.grid.values)
 
 
-def _midpoint_heights(validated: ValidatedMap, bands: Bands) -> Floats:
+def _compute_midpoint_heights(validated: ValidatedMap, bands: Bands) -> Floats:
     return map_cells(partial(levels_to_heights, levels=validated.levels), bands.midpoint)
 
 
@@ -169,7 +172,7 @@ def _make_overshoot_springs(validated: ValidatedMap, bands: Bands, draft: Floats
     overshoot = map_cells(measure_overshoot, draft, bands.low, bands.high)
     blurs.box_blur(overshoot, observations.distance_to_data, 2)
     springs = _FLAT_SPRING * np.clip(overshoot, 0, 1)
-    targets = _midpoint_heights(validated, bands)
+    targets = _compute_midpoint_heights(validated, bands)
     areas = solve_open_areas(validated, bands)
     for area in areas:
         springs[area.window] += _OPEN_SPRING * np.square(area.weights)
@@ -179,8 +182,7 @@ def _make_overshoot_springs(validated: ValidatedMap, bands: Bands, draft: Floats
     return springs, targets
 
 
-def _add_springs(problem: Problem, springs: Floats, targets: Floats) -> Problem:
-    """Return the problem with these springs added to the cells that have none."""
+def _add_springs_to_free_cells(problem: Problem, springs: Floats, targets: Floats) -> Problem:
     is_free = problem.springs == 0
     return problem._replace(
         springs=map_cells(np.where, is_free, springs, problem.springs),

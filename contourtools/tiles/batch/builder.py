@@ -60,7 +60,7 @@ def build_tile(tile: Tile, plan: Plan, path: Path) -> TileResult:
         warn("there is no grid for it: no contour or spot height is in it or in its margin")
         return TileResult(margins)
 
-    result = plan.pipeline(grid)
+    result = plan.pipeline.run(grid)
     if result.shape != grid.shape:
         raise DataError("the pipeline changed the number of cells, so its tiles would not fit together")
     patch = Patch.from_grid(result, window).crop(output_window)
@@ -104,9 +104,8 @@ def _write_tile(patch: Patch, template: Grid, tile: Tile, plan: Plan, path: Path
     grid = patch.make_grid(template, replace(template.georeference, west=west, north=north))
     if template.contours is not None and path.suffix == ".pgm":
         neatlines = Polylines.of(tile.own_footprint.neatlines if tile.own_footprint else [])
-        grid = grid.replace(
-            contours=normalise_contours(replace(_gather_contours(tile, patch.window, plan.cell), neatlines=neatlines))
-        )
+        contours = replace(_gather_contours(tile, patch.window, plan.cell), neatlines=neatlines)
+        grid = grid.replace(contours=normalise_contours(contours))
     write(grid, path, cog=plan.cog and path.suffix != ".pgm")  # a core is PGM even if the tiles are not
     return TileResult(file=compute_fingerprint(path), window=patch.window, metrics=_measure_tile(grid))
 

@@ -153,28 +153,25 @@ class _Pieces(NamedTuple):
 
 def _split_map(part: Contours) -> Iterator[tuple[_Kind, _Pieces]]:
     """Yield each kind of feature in a map, cut into pieces for storage."""
-    water = part.water
     if len(part.lines):
-        yield _Kind.CONTOUR, _split_lines(part.lines, part.heights, part.flags)
-    if count := len(water.streams):
-        yield _Kind.STREAM, _split_lines(water.streams, np.zeros(count), np.zeros(count, int))
-    if len(water.shores):
-        yield _Kind.SHORE, _pack_shores(water)
+        pieces = _split_lines(part.lines)
+        yield _Kind.CONTOUR, pieces._replace(heights=part.heights[pieces.lines], flags=part.flags[pieces.lines])
+    if len(part.water.streams):
+        yield _Kind.STREAM, _split_lines(part.water.streams)
+    if len(part.water.shores):
+        yield _Kind.SHORE, _pack_shores(part.water)
     if len(part.spots):
         yield _Kind.SPOTS, _cluster_shapes(part.spots[:, None])
     if len(part.faces):
         yield _Kind.FACES, _cluster_shapes(part.faces)
-    if count := len(part.breaklines):
-        yield (
-            _Kind.BREAKLINE,
-            _split_lines(part.breaklines, np.zeros(count), np.zeros(count, int), part.breakline_heights),
-        )
-    if count := len(part.cliffs):
-        yield _Kind.CLIFF, _split_lines(part.cliffs, np.zeros(count), np.zeros(count, int))
+    if len(part.breaklines):
+        yield _Kind.BREAKLINE, _split_lines(part.breaklines, part.breakline_heights)
+    if len(part.cliffs):
+        yield _Kind.CLIFF, _split_lines(part.cliffs)
 
 
-def _split_lines(lines: Polylines, heights: Doubles, flags: Array, z: Doubles | None = None) -> _Pieces:
-    """Cut lines into pieces. Each piece ends on the vertex that the next begins with."""
+def _split_lines(lines: Polylines, z: Doubles | None = None) -> _Pieces:
+    """Cut lines into pieces with no height or flags. Each piece ends on the vertex that the next begins with."""
     counts = np.maximum(-(-(np.diff(lines.starts) - 1) // _PIECE_SIZE), 1)
     line = np.repeat(np.arange(len(lines)), counts)
     firsts = polylines.concatenate_ranges(lines.starts[:-1], counts, np.full(len(lines), _PIECE_SIZE))
@@ -185,7 +182,7 @@ def _split_lines(lines: Polylines, heights: Doubles, flags: Array, z: Doubles | 
     points = [
         _pack_points(vertices[first : last + 1]) for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True)
     ]
-    return _Pieces(line, heights[line], flags[line], points, boxes)
+    return _Pieces(line, np.zeros(len(line)), np.zeros_like(line), points, boxes)
 
 
 def _pack_shores(water: Water) -> _Pieces:

@@ -59,7 +59,7 @@ class ClusterRunner:
             def submit(count: int) -> None:
                 for index, task in islice(waiting, count):
                     if client.status != "running":
-                        raise self._make_lost_error()
+                        raise self._make_scheduler_lost_error()
                     future = client.submit(call, pickle.dumps(task), __version__, pure=False)
                     indices[future.key] = index
                     running.add(future)
@@ -114,14 +114,13 @@ class ClusterRunner:
     def _has_workers(self, client: Any) -> bool:
         """Return whether any worker accepts tasks. One that has paused for lack of memory does not."""
         if client.status != "running" or (scheduler := client.scheduler) is None:
-            raise self._make_lost_error()
+            raise self._make_scheduler_lost_error()
         try:
             return bool(client.sync(scheduler.ncores_running, callback_timeout=self._timeout))
         except (CancelledError, OSError, RuntimeError) as error:
-            raise self._make_lost_error() from error
+            raise self._make_scheduler_lost_error() from error
 
-    def _make_lost_error(self) -> ContourtoolsError:
-        """Return the error to raise when the scheduler stops answering."""
+    def _make_scheduler_lost_error(self) -> ContourtoolsError:
         return ContourtoolsError(f"the scheduler at {self._address} no longer answers; run again to resume")
 
     def _convert_result(self, future: Any, result: Any, distributed: Any) -> Outcome:
@@ -129,7 +128,7 @@ class ClusterRunner:
         if isinstance(result, Outcome):
             return result
         if future.status != "error":
-            raise self._make_lost_error()
+            raise self._make_scheduler_lost_error()
         _, error, _ = result
         if isinstance(error, distributed.KilledWorker):
             return Outcome(error=ContourtoolsError("several workers were lost, one after another, while they ran it"))

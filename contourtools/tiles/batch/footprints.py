@@ -115,9 +115,8 @@ def _claim_box(owners: Array, depths: Array, window: Window, index: int, footpri
 
 def _assign_cracks(owners: Array, rings: dict[int, list[Doubles]]) -> None:
     """Give each unowned cell in a crack between neatlines to the nearest. `rings` are in columns and rows."""
-    union = polygon_fill.fill_neatlines(
-        Polylines.of([ring for group in rings.values() for ring in group]), owners.shape
-    )
+    neatlines = Polylines.of([ring for group in rings.values() for ring in group])
+    union = polygon_fill.fill_neatlines(neatlines, owners.shape)
     rows, columns = np.nonzero(union & (owners == NO_OWNER))
     points = columns + 1j * rows
     distances = [np.min([_measure_distances(points, ring) for ring in group], axis=0) for group in rings.values()]

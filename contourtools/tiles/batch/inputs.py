@@ -60,9 +60,8 @@ def find_inputs(
     inputs += [
         finder.make_input(path.absolute())._replace(kind=kind) for kind, files in kinds.items() for path in files
     ]
-    return _drop_repeated_inputs(
-        sorted(inputs, key=lambda source: (source.name, source.path, source.kind or "", source.found))
-    )
+    inputs.sort(key=lambda source: (source.name, source.path, source.kind or "", source.found))
+    return _drop_repeated_inputs(inputs)
 
 
 def _drop_repeated_inputs(inputs: list[Input]) -> list[Input]:
@@ -79,7 +78,7 @@ class _Finder:
 
     def __init__(self, out_dir: Path) -> None:
         self._out_dir = out_dir
-        self._datasets = cache(_group_files)
+        self._datasets = cache(_group_files_by_dataset)
 
     def expand(self, path: Path) -> Iterator[Input]:
         """Yield the input at a path, or every input below it if it is a folder of datasets."""
@@ -90,9 +89,8 @@ class _Finder:
 
     def make_input(self, path: Path, folder: Path | None = None) -> Input:
         """Make the input for a path. One that was found in `folder` is named after its whole path from there."""
-        name = (
-            "-".join([*path.relative_to(folder).parts[:-1], _strip_suffixes(path)]) if folder else _strip_suffixes(path)
-        )
+        subfolders = path.relative_to(folder).parts[:-1] if folder else ()
+        name = "-".join([*subfolders, _strip_suffixes(path)])
         if path.is_dir():
             files = sorted(file for file in path.rglob("*") if file.is_file())
         else:
@@ -132,8 +130,7 @@ def _is_one_map(folder: Path) -> bool:
     return alone or folder.suffix.lower() == ".gdb"
 
 
-def _group_files(folder: Path) -> dict[str, list[Path]]:
-    """Group the files of a folder by the dataset that they belong to."""
+def _group_files_by_dataset(folder: Path) -> dict[str, list[Path]]:
     groups: dict[str, list[Path]] = {}
     for path in sorted(folder.iterdir()) if folder.is_dir() else ():
         if path.is_file() and not path.name.endswith("-shm") and path.suffix.lower() not in (".pgm", ".tif"):

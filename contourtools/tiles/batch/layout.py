@@ -59,7 +59,6 @@ class Tile:
         return len(self.boundary) > 0 and not cells_within(self.boundary, georeference, window.shape).any()
 
     def inputs_within(self, window: Window, cell: float) -> list[CachedInput]:
-        """Return the inputs whose bounds intersect a window."""
         return [cached for cached in self.inputs if Window.from_bounds(cached.bounds, cell).intersects(window)]
 
     def footprints_within(self, window: Window) -> list[Footprint]:

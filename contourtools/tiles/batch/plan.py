@@ -1,28 +1,21 @@
 """The options of a batch."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from contourtools.core.grid import Grid
 from contourtools.maps.read_options import ReadOptions
 
 
-class Pipeline(Protocol):
-    """A sequence of filters from a grid to a grid. It must be picklable."""
+class Pipeline(NamedTuple):
+    """A sequence of filters from a grid to a grid."""
 
-    @property
-    def identity(self) -> str:
-        """Text that is the same however the pipeline was typed, and differs if `dem` has other weights."""
-
-    @property
-    def radius(self) -> float:
-        """The sum of its stages' viewing radii: in map units, or in metres on a map in degrees."""
-
-    @property
-    def smoothing(self) -> int:
-        """The number of cells over which its stages spread a value."""
-
-    def __call__(self, grid: Grid) -> Grid: ...
+    run: Callable[[Grid], Grid]  # must be picklable
+    commands: list[str]  # the name of each filter
+    identity: str  # the same however the pipeline was typed, and different if `dem` has other weights
+    radius: float  # the sum of its stages' viewing radii: in map units, or in metres on a map in degrees
+    smoothing: int  # the number of cells over which its stages spread a value
 
 
 class Plan(NamedTuple):

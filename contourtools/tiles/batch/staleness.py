@@ -1,6 +1,5 @@
 """Decides whether a tile is stale, by the digest of its recipe, and explains why."""
 
-import hashlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,16 +10,11 @@ from contourtools.core.contours import Contours
 from contourtools.geometry import polylines
 from contourtools.tiles.batch.layout import Tile
 from contourtools.tiles.batch.plan import Plan
-from contourtools.tiles.batch.state import State, TileRecord
+from contourtools.tiles.batch.state import State, TileRecord, digest_values
 from contourtools.tiles.windows import Margins, Window
 
 _DIGEST_LENGTH = 16  # hex digits of an input's digest in a record, which is plenty to tell two versions apart
 _MAX_VALUE_LENGTH = 100  # characters of an option in a reason, since a CRS may be pages of WKT
-
-
-def digest_values(*values: object) -> str:
-    """Return the SHA-256 of the values' representation, in hex. Stored state depends on this exact form."""
-    return hashlib.sha256(ascii(values).encode()).hexdigest()
 
 
 def digest_recipe(tile: Tile, plan: Plan, margins: Margins) -> str:

@@ -23,6 +23,11 @@ VERSION = 1
 REPORT = "report.jsonl"
 
 
+def digest_values(*values: object) -> str:
+    """Return the SHA-256 of the values' representation, in hex. Stored state depends on this exact form."""
+    return hashlib.sha256(ascii(values).encode()).hexdigest()
+
+
 class Fingerprint(NamedTuple):
     """A file's size, modification time in nanoseconds, and digest."""
 

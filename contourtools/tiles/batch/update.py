@@ -10,18 +10,12 @@ from typing import Any
 from contourtools.core.errors import DataError, describe_error, warn
 from contourtools.core.feedback import log
 from contourtools.tiles.batch.builder import TileResult, add_overlap, build_tile
+from contourtools.tiles.batch.input_cache import Region
 from contourtools.tiles.batch.inputs import Input
 from contourtools.tiles.batch.layout import Tile, find_unusable_inputs, lay_out_tiles
 from contourtools.tiles.batch.plan import Plan
-from contourtools.tiles.batch.region import Region
-from contourtools.tiles.batch.staleness import (
-    describe_inputs,
-    describe_options,
-    digest_recipe,
-    digest_values,
-    explain_staleness,
-)
-from contourtools.tiles.batch.state import REPORT, ReadOnlyState, State, TileRecord
+from contourtools.tiles.batch.staleness import describe_inputs, describe_options, digest_recipe, explain_staleness
+from contourtools.tiles.batch.state import REPORT, ReadOnlyState, State, TileRecord, digest_values
 from contourtools.tiles.batch.workers import Outcome, Runner, run_tasks
 from contourtools.tiles.windows import Margins, Window, WindowIndex
 
@@ -134,7 +128,7 @@ class _Batch:
         for name, outcome in run_tasks(runner, tasks):
             if self._check_outcome(name, outcome):
                 tile = self._tiles[name]
-                record = self._make_record(tile, outcome, digest_recipe(tile, self._plan, outcome.value.margins))
+                record = self._make_tile_record(tile, outcome, digest_recipe(tile, self._plan, outcome.value.margins))
                 self._state.commit(scratch[name], self._get_core_path(name), record)
                 self._mark_up_to_date(tile, record, BUILT)
                 log.info(f"made {name} in {outcome.seconds:.1f} s, since {self.stale[name]}")
@@ -152,7 +146,7 @@ class _Batch:
                 tasks[name] = partial(add_overlap, self._tiles[name], self._plan, cores, scratch[name])
         for name, outcome in run_tasks(runner, tasks):
             if self._check_outcome(name, outcome):
-                record, old = self._make_record(self._tiles[name], outcome, recipes[name]), old_records[name]
+                record, old = self._make_tile_record(self._tiles[name], outcome, recipes[name]), old_records[name]
                 if old and old.file and record.file and old.file.sha256 == record.file.sha256:
                     self._state.commit(None, self._get_output_path(name), record._replace(file=old.file))
                 else:
@@ -205,7 +199,6 @@ class _Batch:
         return self._state.cores / f"{name}.pgm" if self._plan.overlap else self._get_output_path(name)
 
     def _mark_up_to_date(self, tile: Tile, record: TileRecord, status: str) -> None:
-        """Set a tile's report entry to this record and status."""
         inputs = tile.inputs_within(tile.window.expand(record.margins), self._plan.cell)
         self.entries[tile.name] = _ReportEntry(tile.name, status, [cached.name for cached in inputs], record)
 
@@ -217,8 +210,7 @@ class _Batch:
             self.entries[name].error = f"{name}: {describe_error(outcome.error)}"
         return not outcome.error
 
-    def _make_record(self, tile: Tile, outcome: Outcome, recipe: str) -> TileRecord:
-        """Return the record to store for a tile that a task has written."""
+    def _make_tile_record(self, tile: Tile, outcome: Outcome, recipe: str) -> TileRecord:
         result: TileResult = outcome.value
         return TileRecord(
             recipe=recipe,

@@ -18,7 +18,7 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, suppress
 from contextvars import copy_context
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from contourtools import __version__
 from contourtools.core.errors import ContourtoolsError, DataWarning, UsageError, describe_error, warn
@@ -54,12 +54,8 @@ class Outcome(NamedTuple):
             warn(f"{subject}: {warning}")
 
 
-Results = Generator[tuple[int, Outcome], None, None]
-
-
-class Runner(Protocol):
-    def __call__(self, tasks: Sequence[Task]) -> Results:
-        """Run the tasks, and yield the index and outcome of each as it finishes."""
+Results = Generator[tuple[int, Outcome], None, None]  # the index and outcome of each task, as it finishes
+Runner = Callable[[Sequence[Task]], Results]
 
 
 class ProcessPool:
@@ -81,7 +77,7 @@ class ProcessPool:
         except (OSError, EOFError, pickle.UnpicklingError):
             with suppress(OSError):
                 child.stdin.close()  # this ends a child that is alive but wrote something other than a pickle
-            return Outcome(error=ContourtoolsError(_describe_exit(child.wait())))
+            return Outcome(error=ContourtoolsError(_describe_exit_status(child.wait())))
         self._idle.append(child)
         return outcome
 
@@ -219,8 +215,7 @@ def execute_task(pickled_task: bytes) -> Outcome:
     return Outcome(value, error, warning_texts, tuple(log_messages), time.perf_counter() - started)
 
 
-def _describe_exit(status: int) -> str:
-    """Return an error message for a child process that ended with this return code."""
+def _describe_exit_status(status: int) -> str:
     if status == -signal.SIGKILL:
         return "its process was killed, perhaps for lack of memory; give fewer `jobs` or a smaller `tile_size`"
     return f"its process ended with {signal.strsignal(-status) if status < 0 else f'status {status}'}"

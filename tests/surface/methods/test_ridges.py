@@ -18,8 +18,7 @@ from contourtools import (
     write,
 )
 from contourtools.lines.trace import trace_contours
-from contourtools.surface.methods.medial_axis import SIDES, ContourTriangulation
-from contourtools.surface.methods.ridges import derive_ridge_lines
+from contourtools.surface.methods.ridges import SIDES, ContourTriangulation, derive_ridge_lines
 
 SPUR = [(20, [(10, 0), (10, 100)]), (10, [(20, 0), (20, 38), (90, 50), (20, 62), (20, 100)])]
 

@@ -23,7 +23,7 @@ from support.regions import (
 from support.terrains import rms
 
 import contourtools as ct
-from contourtools.cli.pipeline import Pipeline
+from contourtools.cli.pipeline import parse_pipeline
 from contourtools.maps.read_options import ReadOptions
 from contourtools.tiles.batch.footprints import Footprint, assign_owners
 from contourtools.tiles.batch.input_cache import ReferenceSystem
@@ -187,7 +187,7 @@ def write_in_degrees(folder, latitude, cell):
 @pytest.mark.parametrize(("latitude", "columns"), [(0, 36), (60, 72), (80, 208), (-80, 207), (89, 2173)])
 def test_a_radius_in_metres_takes_in_more_columns_toward_a_pole(latitude, columns):
     """A thousandth of a degree is 111.3 m on the equator. The last row in sight is 0.056 degrees from the first."""
-    plan = Plan(Pipeline.parse("mic | vix --radius 4000"), ReadOptions(), 0.001)
+    plan = Plan(parse_pipeline("mic | vix --radius 4000"), ReadOptions(), 0.001)
     window = Window.from_bounds((15, latitude, 15.3, latitude + 0.02), 0.001)
     west, south, east, north = make_margin_rule(window, None, plan, ReferenceSystem("EPSG:4326", "degree")).extra
     assert (west, east) == (columns, columns) and south == north == (37 if latitude == 0 else 36)
@@ -195,7 +195,7 @@ def test_a_radius_in_metres_takes_in_more_columns_toward_a_pole(latitude, column
 
 def test_a_radius_allows_for_the_scale_of_web_mercator():
     """At 60 degrees north, a metre of it is half a metre of ground."""
-    plan = Plan(Pipeline.parse("mic | vix --radius 1000"), ReadOptions(), 10)
+    plan = Plan(parse_pipeline("mic | vix --radius 1000"), ReadOptions(), 10)
     window = Window.from_bounds((0, 8_399_000, 500, 8_399_500), 10)
     assert make_margin_rule(window, None, plan, ReferenceSystem("EPSG:3857", "metre")).extra == pytest.approx(
         [200] * 4, abs=1
@@ -204,7 +204,7 @@ def test_a_radius_allows_for_the_scale_of_web_mercator():
 
 @pytest.mark.parametrize("crs", [("EPSG:4326", "degree"), ("EPSG:3857", "metre"), (None, None)])
 def test_a_radius_without_limit_takes_in_everything(crs):
-    plan = Plan(Pipeline.parse("mic | vix --radius inf"), ReadOptions(), 0.01)
+    plan = Plan(parse_pipeline("mic | vix --radius inf"), ReadOptions(), 0.01)
     assert make_margin_rule(Window(-9000, 0, -8990, 10), None, plan, ReferenceSystem(*crs)).extra == (10**9,) * 4
 
 

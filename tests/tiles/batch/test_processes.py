@@ -169,9 +169,9 @@ def test_the_example_makefile_remakes_only_what_has_changed_and_gets_past_a_bad_
     (tmp_path / "quads/r0c1.opt").rename(tmp_path / "quads/King's Peak.opt")
     write_quad(tmp_path / "quads/sea.opt", [], sheet(1, 0, 0.04))
     (tmp_path / "quads/cut.opt").write_bytes((tmp_path / "quads/r0c0.opt").read_bytes()[:3000])
-    made, (skipped, refused) = make(status=2)
+    made, (skipped, rejected) = make(status=2)
     assert made == {"region.tif", *(name + end for name in ("r0c0", "King's Peak", "r0c2") for end in (".ply", ".png"))}
-    assert "sea: skipped" in skipped and "quads/cut.opt: " in refused
+    assert "sea: skipped" in skipped and "quads/cut.opt: " in rejected
     (tmp_path / "quads/cut.opt").unlink()
     assert make(status=0) == (set(), [])
     write_quad(tmp_path / "quads/r0c0.opt", clip_lines(lines, ring)[1:], ring)

@@ -137,10 +137,10 @@ def test_bad_inputs_fail_alone_and_lose_nothing(batch, tmp_path):
     assert statuses(out) == {"gone": "failed", "r0c0": "built", "r0c1": "failed", "r0c2": "built"}
     quad.write_bytes(whole)
     batch("quads")
-    sound = read_tile_bytes(out)
+    original = read_tile_bytes(out)
     quad.write_bytes(b"rubbish")
     assert batch("quads", status=1)[0].endswith("its last valid copy is used instead")
-    assert statuses(out) == {"r0c0": "fresh", "r0c1": "failed", "r0c2": "fresh"} and read_tile_bytes(out) == sound
+    assert statuses(out) == {"r0c0": "fresh", "r0c1": "failed", "r0c2": "fresh"} and read_tile_bytes(out) == original
 
 
 def test_a_tile_that_the_pipeline_rejects_fails_alone(batch, tmp_path):
@@ -177,11 +177,11 @@ def test_a_second_run_keeps_out_of_a_folder_in_use(batch, tmp_path):
 
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
 def test_a_file_system_without_locks_is_named_and_can_be_used(batch, tmp_path, monkeypatch, code):
-    def refuse(*_):
+    def raise_lock_error(*_):
         raise OSError(code, os.strerror(code))
 
     write_quads(tmp_path / "quads", 1, 1)
-    monkeypatch.setattr(fcntl, "flock", refuse)
+    monkeypatch.setattr(fcntl, "flock", raise_lock_error)
     (said,) = batch("quads", "--wait", status=1)
     assert said.startswith(f"out is on a file system without locks ({os.strerror(code)})") and "--no-lock" in said
     assert batch("quads", "--no-lock") == [] and built(tmp_path / "out") == ["r0c0"]
@@ -223,7 +223,7 @@ def test_what_else_is_in_a_folder_neither_stops_the_rest_nor_takes_their_cells(b
 
     write_boxes(maps, 1, 2)
     batch("maps")
-    sound = read_tile_bytes(tmp_path / "out")
+    original = read_tile_bytes(tmp_path / "out")
     shutil.copy(maps / "r0c0.geojson", maps / "r0c0.geojson~")
     (maps / "stray.geojson").write_bytes(geojson([(10, box(0, 0, 2 * WEST, 2 * SOUTH))], UTM))
     (maps / "wild.geojson").write_bytes(geojson([(10, box(0, 0, 1e17, 1))], UTM))
@@ -236,7 +236,7 @@ def test_what_else_is_in_a_folder_neither_stops_the_rest_nor_takes_their_cells(b
     assert [line.split(":")[0] for line in said if "ONE1" not in line] == [
         f"maps/{name}" for name in ("locked", "r0c0.geojson~", "stray.geojson", "wild.geojson")
     ]
-    assert built(tmp_path / "out") == [] and read_tile_bytes(tmp_path / "out") == sound
+    assert built(tmp_path / "out") == [] and read_tile_bytes(tmp_path / "out") == original
     assert "a pipe cannot be read again" in batch("maps/pipe", status=2)[0]
 
 
