@@ -18,7 +18,7 @@ from contourtools.runtime.offline import proj_offline
 
 # The cell size assumed where there is no grid, in metres: between the 4 m that PROJ states for NAD83 to WGS 84 and
 # the 10 m for NAD27.
-_DEFAULT_CELL = 5.0
+DEFAULT_CELL = 5.0
 # Satellite-era datums, such as WGS 84 and the versions of NAD83, agree to about this many metres with no shift at all.
 _GEOCENTRIC_AGREEMENT = 2.0
 
@@ -50,7 +50,7 @@ def defer_shift_warnings() -> Iterator[list[DatumShift]]:
 
 
 def transform_points(
-    x: Doubles, y: Doubles, source: str, target: str, cell: float = _DEFAULT_CELL
+    x: Doubles, y: Doubles, source: str, target: str, cell: float = DEFAULT_CELL
 ) -> tuple[Doubles, Doubles]:
     """Transform x and y from the `source` CRS to the `target`. Points that cannot be transformed become NaN.
 

@@ -1,5 +1,6 @@
 """Merging several maps into one, with one CRS and one unit of height."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from contourtools.core.heights import convert_unit, units_conflict
 from contourtools.core.units import DEGREE, FOOT, METRE, METRES_PER_UNIT, SURVEY_FOOT
 from contourtools.crs import systems, vertical
 from contourtools.crs.degrees import find_non_degree_value, unwrap_map_longitudes
-from contourtools.crs.transform import transform_points
+from contourtools.crs.transform import DEFAULT_CELL, transform_points
 from contourtools.formats.vector.layers import Layer
 from contourtools.geometry import polylines
 
@@ -178,8 +179,13 @@ def _reproject(contours: Contours, target: str, *, is_requested: bool) -> Contou
         return contours
     (log.info if is_requested else warn)(f"the part of the input in {source[:60]} is reprojected to {target[:60]}")
 
+    is_shift_checked = False
+
     def transform(points: Doubles) -> Doubles:
-        result = np.column_stack(transform_points(points[:, 0], points[:, 1], source, target))
+        nonlocal is_shift_checked
+        x, y = points[:, 0], points[:, 1]
+        result = np.column_stack(transform_points(x, y, source, target, math.inf if is_shift_checked else DEFAULT_CELL))
+        is_shift_checked |= len(points) > 0
         if not np.isfinite(result).all():
             raise DataError(f"part of the map in {source[:60]} has no place in {target[:60]}")
         return result
