@@ -29,6 +29,7 @@ _HOMES = {
     "compare": "quality.comparison",
     "metrics": "quality.surface_metrics",
     "difference": "change.difference",
+    "profile": "change.profile",
     "volume": "change.volume",
     "render": "images.render",
     "dem": "surface.learned.pipeline",

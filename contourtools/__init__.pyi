@@ -1,6 +1,7 @@
 """The names that __init__.py imports on first use, for editors and type checkers."""
 
 from contourtools.change.difference import difference as difference
+from contourtools.change.profile import profile as profile
 from contourtools.change.volume import volume as volume
 from contourtools.compression.grid_codec import compress as compress
 from contourtools.compression.grid_codec import decompress as decompress

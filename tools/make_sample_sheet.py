@@ -1,6 +1,9 @@
 """Prints the sample map sheet in sample_data/, and makes its companions. Run `python -m tools.make_sample_sheet`."""
 
+import json
+
 import numpy as np
+import shapely
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
@@ -48,6 +51,23 @@ def main() -> None:
     heights = INTERVAL * np.round(sheet.heights[rows, columns])
     table = np.column_stack([west + (columns + 0.5) * PIXEL, north - (rows + 0.5) * PIXEL, heights])
     np.savetxt(FOLDER / "sheet_heights.csv", table, "%.0f", ",", header="x,y,elevation", comments="")
+    write_quarry_shapes(west + (QUARRY_CENTRE[1] + 0.5) * PIXEL, north - (QUARRY_CENTRE[0] + 0.5) * PIXEL)
+
+
+def write_quarry_shapes(x: float, y: float) -> None:
+    """Write an outline around the quarry at x and y, the stable ground beyond it, and a line across it."""
+    centre = shapely.Point(x, y)
+    shapes = {
+        "quarry": centre.buffer(QUARRY_RADIUS + 30, 4),
+        "stable": centre.buffer(900, cap_style="square") - centre.buffer(QUARRY_RADIUS + 70, 4),
+        "line": shapely.LineString([(x - 400, y - 150), (x, y), (x + 380, y - 60)]),
+    }
+    for name, shape in shapes.items():
+        geometry = shapely.transform(shape, np.rint).__geo_interface__
+        features = [{"type": "Feature", "properties": {"name": name}, "geometry": geometry}]
+        crs = {"type": "name", "properties": {"name": UTM}}
+        text = json.dumps({"type": "FeatureCollection", "crs": crs, "features": features})
+        (FOLDER / f"sheet_{name}.geojson").write_text(f"{text}\n")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,8 @@ that as a cosine of the aspect. Here it is fitted as a linear regression on the 
 ignore real change, and repeated from coarse cells to fine so that a shift of many cells is found too.
 """
 
+import math
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,9 @@ from contourtools.crs.resample import sample_bilinear
 
 _MAX_SAMPLES = 100_000  # cells in one fit; more only take longer
 _MIN_COARSE_CELLS = 400  # a level of the pyramid needs this many to compare
+_SEARCH_RADIUS = 3  # cells of the coarsest level, within which a search finds the fit's starting point
+_MAX_SEARCH_SAMPLES = 2000
+_SEARCH_TIE = 1.5  # a shift is as good as the best if its deviation is within this factor, so that noise does not pick
 _MAX_ITERATIONS = 60  # at each level
 _TOLERANCE = 1e-3  # cells; a level ends with a step this small
 _MAX_LAST_STEP = 0.05  # cells; a fit that ends with a larger step has not converged
@@ -51,10 +56,10 @@ def estimate_shift(new: Floats, old: Floats, stable: Mask | None) -> CellShift:
         if len(_sample_cells(coarse_new, coarse_old)[0]) < _MIN_COARSE_CELLS:
             break
         pyramid.append((coarse_new, coarse_old))
-    shift, rank = CellShift(0, 0, 0), 0
+    start, rank = _search_whole_cells(*pyramid[-1]), 0
     for surfaces in reversed(pyramid):
-        fit = _fit_level(*surfaces, CellShift(2 * shift.rows, 2 * shift.columns, shift.up))
-        shift, rank = fit.shift, max(rank, fit.rank)
+        fit = _fit_level(*surfaces, start)
+        start, rank = CellShift(2 * fit.shift.rows, 2 * fit.shift.columns, fit.shift.up), max(rank, fit.rank)
     if rank < 2:
         found = "the horizontal shift in one direction only" if rank else "only the vertical shift"
         warn(
@@ -62,7 +67,7 @@ def estimate_shift(new: Floats, old: Floats, stable: Mask | None) -> CellShift:
         )
     elif fit.last_step > _MAX_LAST_STEP:
         warn("the alignment did not converge; give `stable` ground that has not changed")
-    return shift
+    return fit.shift
 
 
 def _halve(values: Floats) -> Floats:
@@ -85,6 +90,22 @@ def _sample_cells(new: Floats, old: Floats) -> tuple[Doubles, Doubles]:
         cells = np.sort(np.random.default_rng(0).choice(cells, _MAX_SAMPLES, replace=False))
     rows, columns = np.divmod(cells, max(usable.shape[1], 1))
     return rows + 1.0, columns + 1.0
+
+
+def _search_whole_cells(new: Floats, old: Floats) -> CellShift:
+    """Return the shortest shift by a few whole cells that leaves nearly the least median absolute deviation."""
+    rows, columns = (axis[:: len(axis) // _MAX_SEARCH_SAMPLES + 1] for axis in _sample_cells(new, old))
+    heights = sample_bilinear(new, rows, columns)
+    deviations = {}
+    for down, across in product(range(-_SEARCH_RADIUS, _SEARCH_RADIUS + 1), repeat=2):
+        residuals = heights - sample_bilinear(old, rows - down, columns - across)
+        residuals = residuals[~np.isnan(residuals)]
+        if len(residuals) > len(heights) / 2:
+            deviations[down, across] = np.median(np.abs(residuals - np.median(residuals)))
+    rounding = np.spacing(np.abs(heights).max(initial=0).astype(np.float32))
+    limit = _SEARCH_TIE * min(deviations.values(), default=0) + rounding
+    ties = [offset for offset, deviation in deviations.items() if deviation <= limit]
+    return CellShift(*min(ties, key=lambda offset: math.hypot(*offset), default=(0, 0)), 0)
 
 
 def _sample_with_gradient(values: Floats, rows: Doubles, columns: Doubles) -> Doubles:

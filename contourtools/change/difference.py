@@ -12,10 +12,11 @@ from contourtools.core.errors import DataError, UsageError, prefix_errors, warn
 from contourtools.core.feedback import log
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid, infer_height_unit, make_grid_like, require_heights
-from contourtools.core.units import DEGREE, FOOT, METRE, METRES_PER_UNIT
-from contourtools.crs import systems
+from contourtools.core.heights import get_unit_factor
+from contourtools.core.units import DEGREE, FOOT, METRE
 from contourtools.crs.ground import ground_cell_size, to_ground_distance
 from contourtools.crs.resample import have_same_cells, resample
+from contourtools.crs.vertical import set_crs, strip_vertical
 from contourtools.images.colours import format_unit
 from contourtools.lines.levels import is_unfilled
 from contourtools.maps.read import MapSource
@@ -70,8 +71,8 @@ def difference(new: Grid, old: Grid, *, align: bool = False, stable: MapSource |
     require_memory(*new.shape, BytesPerCell.DIFFERENCE)
     is_unit_assumed = not (new.unit and old.unit)
     new, old = _settle_units(new, old)
-    _warn_of_datums(new, old, align)
-    resampled = resample(old, new).values
+    resampled = resample(old, new).values  # which warns if the vertical datums differ
+    new = set_crs(new, strip_vertical(new.georeference.crs))  # a difference has no datum
     change = make_grid_like(new, new.values - resampled, "difference", new.unit)
     if np.isnan(change.values).all():
         raise DataError("the grids do not overlap: no cell has a height in both")
@@ -107,28 +108,12 @@ def _settle_units(new: Grid, old: Grid) -> tuple[Grid, Grid]:
     return settle(new, old, "new"), settle(old, new, "old")
 
 
-def _warn_of_datums(new: Grid, old: Grid, align: bool) -> None:
-    """Warn if both surfaces name a vertical datum, and they differ."""
-    datums = _get_vertical_datum(new), _get_vertical_datum(old)
-    if all(datums) and datums[0] != datums[1]:
-        advice = "alignment removes only a constant offset" if align else "convert one, or give `align=True`"
-        warn(f"the vertical datums differ: the new surface is on {datums[0]}, and the old on {datums[1]}; {advice}")
-
-
-def _get_vertical_datum(grid: Grid) -> str | None:
-    crs = grid.georeference.crs
-    if not crs or not systems.get_height_unit(crs):
-        return None
-    system = systems.parse_crs(crs)
-    return system.sub_crs_list[-1].datum.name if system.is_compound else "the ellipsoid"
-
-
 def _warn_of_wrong_unit(new: Floats, old: Floats) -> None:
     """Warn if two surfaces, supposedly in one unit, agree far better when one is converted from feet."""
     cells = np.flatnonzero(~np.isnan(new + old))
     cells = cells[:: len(cells) // _UNIT_CHECK_CELLS + 1]
     first, second = new.flat[cells].astype(float), old.flat[cells].astype(float)
-    foot = METRES_PER_UNIT[FOOT]
+    foot = get_unit_factor(FOOT, METRE)
     for name, converted in (("new", first * foot - second), ("old", first - second * foot)):
         measures = np.linalg.norm, np.std
         if all(measure(converted) < _WRONG_UNIT_RATIO * measure(first - second) for measure in measures):

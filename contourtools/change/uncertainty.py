@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, optimize, special
+from scipy import fft, linalg, optimize, special
 
 from contourtools.core.arrays import Array, Doubles, Floats, Mask
 
@@ -20,7 +20,11 @@ _SHORTEST_RANGE = 0.7  # blocks: the standard deviation of the first Gaussian te
 _BANDS_PER_OCTAVE = 2
 _REWEIGHTINGS = 12  # of the fit, since each band's variance depends on its fitted power
 _MIN_POWER = 1e-6  # of the greatest power; keeps bands with almost none from ruling the fit
-_MIN_DEGREES_OF_FREEDOM = 3.0  # with fewer, Student's t gives intervals too wide to use
+# The relative error that any band is allowed, however many frequencies it has: the terms only approximate the true
+# covariance, and power that leaks from the edges of the stable ground is far from independent. Without it, simulated
+# intervals were too narrow for smooth errors.
+_MODEL_ERROR = 0.3
+_MIN_DEGREES_OF_FREEDOM = 2.0  # with fewer, Student's t gives intervals too wide to use
 
 Window = tuple[slice, slice]
 
@@ -57,7 +61,7 @@ class ErrorModel:
         side = max((np.array(stable[extent].shape) * sizes).max() / _MAX_BLOCKS, sizes.min())
         self._block = np.maximum(np.rint(side / sizes), 1).astype(int).tolist()
         errors = values[stable].astype(np.float64)
-        self._bias, self._variance = float(errors.mean()), float(errors.var())
+        self._mean, self._variance = float(errors.mean()), float(errors.var())
         _, counts = self._sum_blocks(stable[extent], extent)
         _, sums = self._sum_blocks(np.where(stable[extent], values[extent], 0), extent)
         self._stable = counts / counts.sum()
@@ -67,23 +71,26 @@ class ErrorModel:
         span = float((counts[occupied].shape * self._spacing).max())
         self._ranges = _SHORTEST_RANGE * 2.0 ** np.arange(max(math.floor(math.log2(span / _SHORTEST_RANGE)), 1))
         self._smoothed = [self._correlate(self._stable, length) for length in self._ranges]
-        self._sills, self._sill_covariance = self._fit((sums - self._bias * counts)[occupied], counts[occupied])
+        self._sills, self._sill_covariance = self._fit((sums - self._mean * counts)[occupied], counts[occupied])
+        self._stable_factors = [1 / self._stable_cells, *(np.vdot(self._stable, term) for term in self._smoothed)]
+        # The stable ground's mean has a random error of its own. Only what exceeds that is taken for a bias.
+        excess = self._mean**2 - float(self._sills @ self._stable_factors)
+        self._bias = math.copysign(math.sqrt(max(excess, 0)), self._mean)
 
     def estimate(self, weights: Floats, window: Window) -> MeanError:
         """Return the error of the weighted mean of a window's cells, as compared with the stable ground's mean."""
         blocks, zone = self._sum_blocks(weights, window)
         cells = float(zone.sum())
         zone /= cells
-        stable = self._stable
         # A zone within one block would take the whole of the block's short-range error for its own.
         own = min(1 / cells, self._variance / self._sills[0] if self._sills[0] else math.inf)
-        shared = np.minimum(zone * cells, stable[blocks] * self._stable_cells).sum()
-        factors = [max(own + (1 - 2 * shared / cells) / self._stable_cells, 0)]
+        shared = np.minimum(zone * cells, self._stable[blocks] * self._stable_cells).sum()
+        terms = [own - 2 * shared / cells / self._stable_cells]
         for length, smoothed in zip(self._ranges, self._smoothed, strict=True):
-            within = np.vdot(zone, self._correlate(zone, length)) + np.vdot(stable, smoothed)
-            factors.append(max(float(within - 2 * np.vdot(zone, smoothed[blocks])), 0))
+            terms.append(np.vdot(zone, self._correlate(zone, length) - 2 * smoothed[blocks]))
+        factors = np.maximum(np.add(terms, self._stable_factors), 0)
         variance = float(self._sills @ factors)
-        spread = float(np.array(factors) @ self._sill_covariance @ factors)
+        spread = float(factors @ self._sill_covariance @ factors)
         freedom = 2 * variance**2 / spread if spread > 0 else math.inf  # Satterthwaite's approximation
         return MeanError(self._bias, math.sqrt(variance), max(freedom, _MIN_DEGREES_OF_FREEDOM))
 
@@ -99,7 +106,7 @@ class ErrorModel:
     def _correlate(self, weights: Doubles, length: float) -> Doubles:
         """Multiply the blocks' weights by the correlation matrix of one Gaussian term."""
         down, across = (
-            _gaussian(np.subtract.outer(np.arange(count), np.arange(count)) * spacing / length)
+            linalg.toeplitz(_gaussian(np.arange(count) * spacing / length))
             for count, spacing in zip(weights.shape, self._spacing, strict=True)
         )
         return down @ weights @ across
@@ -119,10 +126,11 @@ class ErrorModel:
             return np.zeros(design.shape[1]), np.zeros((design.shape[1],) * 2)
         # Padding and gaps make neighbouring frequencies dependent. This many in each band are independent.
         independent = np.maximum(sizes / sizes.sum() * counts.sum() ** 2 / (counts**2).sum(), 1)
+        scatter = np.sqrt(2 / independent + _MODEL_ERROR**2)
         scales = np.maximum(design.max(axis=0), np.finfo(float).tiny)
         fitted = observed
         for _ in range(_REWEIGHTINGS):
-            weights = np.sqrt(independent / 2) / np.maximum(fitted, _MIN_POWER * observed.max())
+            weights = 1 / (scatter * np.maximum(fitted, _MIN_POWER * observed.max()))
             weighted = design / scales * weights[:, None]
             sills = optimize.nnls(weighted, observed * weights, maxiter=100 * len(scales))[0] / scales
             fitted = (fitted + design @ sills) / 2

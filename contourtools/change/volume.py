@@ -11,7 +11,8 @@ from contourtools.change.shapes import import_shapely, read_area, read_zones
 from contourtools.core.arrays import Doubles
 from contourtools.core.errors import DataError, UsageError, warn, warn_about_items
 from contourtools.core.grid import MAX_LENGTH, Grid, get_value_range, infer_height_unit, require_heights
-from contourtools.core.units import FOOT, METRE, METRES_PER_UNIT
+from contourtools.core.heights import get_unit_factor
+from contourtools.core.units import FOOT, METRE
 from contourtools.core.validation import require_choice, require_positive, require_within
 from contourtools.crs.ground import ground_cell_size, measure_cells
 from contourtools.crs.resample import format_extent
@@ -37,7 +38,7 @@ class _Unit(NamedTuple):
     area: float
 
 
-_FOOT = METRES_PER_UNIT[FOOT]
+_FOOT = get_unit_factor(FOOT, METRE)
 UNITS = {
     METRE: _Unit("m3", 1, "m2", 1),
     FOOT: _Unit("ft3", _FOOT**3, "ft2", _FOOT**2),
@@ -202,7 +203,7 @@ class _Meter:
         self._values, self._threshold = grid.values, threshold
         ground = measure_cells(grid.georeference, grid.shape)
         self.unit = UNITS[unit or METRE]
-        metres = METRES_PER_UNIT[infer_height_unit(grid)]
+        metres = get_unit_factor(infer_height_unit(grid), METRE)
         areas = ground.widths * ground.heights
         if ground.body is None and grid.unit:
             areas = areas * metres**2

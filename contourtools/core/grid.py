@@ -276,6 +276,11 @@ def require_heights(grid: Grid, *, any_size: bool = False) -> None:
     require_valid_cells(grid)
 
 
+def require_heights_or_difference(grid: Grid) -> None:
+    """Raise DataError unless the grid is plausible terrain, or a plausible difference between two surfaces."""
+    require_heights(grid.replace(kind="heights") if grid.kind == "difference" else grid)
+
+
 def require_valid_cells(grid: Grid) -> None:
     """Raise DataError if the cells are too small, too large, too elongated or too far from the origin."""
     width, height = nominal_cell_size(grid)

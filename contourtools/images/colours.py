@@ -35,6 +35,7 @@ LINE_TINTS = _make_colour_map("14694f 4c8a2b a8800f c2511a 8c1d40 4a1a55")  # da
 BRIGHTNESS = _make_colour_map("14143c 343c86 2a74a0 2ba590 8ccb5e f2e35a fffbe0")
 HEAT = _make_colour_map("fffdf0 fde49a f9ab52 e4622d aa2333 4a0d2e")
 DIVERGING = _make_colour_map("1c4587 4f8fc4 b3d2e6 f7f6f2 f3c0a0 d66a4c 8e1b25")
+CHANGE = DIVERGING[:, ::-1]  # red for cut and blue for fill, as is usual on a DEM of difference
 COMPASS = _make_colour_map("dfe3f0 8fb0dc 4f6fb5 4a3d7d 47284a 8f3b48 cc7d58 e6c6a0 dfe3f0")  # cyclic
 BLUES = _make_colour_map("3f8fdc 1659b8 0a2a73")  # small streams to large rivers
 GREYSCALE = _make_colour_map("000000 ffffff")
@@ -55,6 +56,12 @@ def apply_colour_map(colour_map: Floats, values: Array, low: float, high: float)
         fractions = (values - low) / (high - low) if high > low else np.full_like(values, 0.5)
     indices = np.fmin(np.fmax(fractions, 0), 1) * (_COLOURS_PER_MAP - 1) + 0.5
     return colour_map.take(indices.astype(np.intp), axis=1)
+
+
+def centre_colour_map(colour_map: Floats, low: float, high: float) -> Floats:
+    """Return a diverging map for the range `low` to `high`, stretched on each side to keep its middle at 0."""
+    values = np.linspace(low, high, _COLOURS_PER_MAP)
+    return apply_colour_map(colour_map, values / np.where(values < 0, abs(low) or 1, abs(high) or 1), -1, 1)
 
 
 def colour_classes(classes: Array) -> Floats:

@@ -84,10 +84,15 @@ def _format_legend_label(graph: Graph, name: str) -> str:
     return name if np.isnan(correlation) else f"{name}: correlation {correlation:.2f}"
 
 
+def get_line_style(index: int) -> dict[str, Any]:
+    """Return the colour, dashes and width of a graph's nth series."""
+    cycle, colour = divmod(index, len(_COLOURS))
+    return {"color": _COLOURS[colour], "linestyle": _DASHES[cycle % len(_DASHES)], "linewidth": 1.2}
+
+
 def _draw_series(axes: Any, graph: Graph, index: int, name: str) -> Any:
     """Draw one series as points, a histogram or a line. Return its legend handle."""
-    cycle, colour = divmod(index, len(_COLOURS))
-    style = {"color": _COLOURS[colour], "linestyle": _DASHES[cycle % len(_DASHES)], "linewidth": 1.2}
+    style = get_line_style(index)
     if graph.correlations:
         dots = {"color": style["color"], "linestyle": "", "marker": "o", "markeredgewidth": 0}
         axes.plot(graph.x, graph.series[name], markersize=2, alpha=0.4, rasterized=True, **dots)

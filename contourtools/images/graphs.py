@@ -7,7 +7,14 @@ import numpy as np
 
 from contourtools.core.arrays import Array, Doubles
 from contourtools.core.errors import DataError, UsageError, prefix_errors
-from contourtools.core.grid import Grid, Role, get_roles, get_value_range, require_heights
+from contourtools.core.grid import (
+    Grid,
+    Role,
+    get_roles,
+    get_value_range,
+    require_heights,
+    require_heights_or_difference,
+)
 from contourtools.crs.resample import resample
 from contourtools.images.colours import format_label
 from contourtools.images.pixels import sample_percentile
@@ -62,12 +69,12 @@ def align_surfaces(inputs: Surfaces, show: str) -> tuple[Grid, Surfaces]:
     surfaces = {}
     for name, grid in inputs.items():
         with prefix_errors(name):
-            require_heights(grid)
+            (require_heights_or_difference if show == "profile" else require_heights)(grid)
             if is_unfilled(grid):
                 if grid is not source or (len(inputs) == 1 and show != "profile"):
                     raise DataError("bare contours can only come first, before a surface; use a method such as mic")
                 continue
-            resampled = resample(grid, source)
+            resampled = resample(grid.replace(kind="heights"), source.replace(kind="heights"))
             values = np.where(get_roles(source) == Role.OUTSIDE.value, np.float32("nan"), resampled.values)
             if np.isnan(values).all():
                 raise DataError("every cell is nodata, so there is no surface to plot")
@@ -138,7 +145,7 @@ def _build_profiles(source: Grid, surfaces: Surfaces, section: Section) -> Graph
     return Graph(
         title=f"Profile from {start} to {end}",
         x_label=_format_distance_label("distance", source),
-        y_label=format_label("height", source.unit),
+        y_label=format_height_label(source),
         x=section.distances,
         series={name: section.heights(surface) for name, surface in surfaces.items()},
         contours=section.crossings(),
@@ -197,6 +204,10 @@ def _build_contour_lengths(source: Grid, surfaces: Surfaces, interval: float) ->
         series={name: measure_contours(surface, levels)[0] for name, surface in surfaces.items()},
         rules=levels[original],
     )
+
+
+def format_height_label(grid: Grid) -> str:
+    return format_label("change" if grid.kind == "difference" else "height", grid.unit)
 
 
 def _format_distance_label(name: str, grid: Grid) -> str:

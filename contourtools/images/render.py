@@ -59,7 +59,8 @@ def render(
         A surface, a grid of contours, or a layer such as a viewshed.
     show : str, optional
         For heights, "relief", "shade", "slope", "aspect", "curvature", "profile-curvature", "plan-curvature" or
-        "error". For a layer, "mask", "viewshed", "streams", "classes", "index" or "quantity". The default suits the
+        "error". For a layer, "mask", "viewshed", "streams", "classes", "index", "quantity" or
+        "difference". The default suits the
         grid. A relief shows the streams and lakes of its map.
     contours : bool
         Draw the source contours, or the surface's own if it has none. Breaklines, cliffs, the boundary and the lines

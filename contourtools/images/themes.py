@@ -35,12 +35,12 @@ _CURVATURES: dict[str, Callable[[Grid], Floats]] = {
     "plan-curvature": derivatives.compute_plan_curvature,
 }
 HEIGHT_THEMES = ("relief", "shade", "slope", "aspect", *_CURVATURES, "error")
-LAYER_THEMES = ("mask", "viewshed", "streams", "classes", "index", "quantity")
+LAYER_THEMES = ("mask", "viewshed", "streams", "classes", "index", "quantity", "difference")
 
 # Percentiles that the colours span, so that a few extreme cells do not wash out the rest.
 _SLOPE_SPAN = _ERROR_SPAN = 99.5
 _CURVATURE_SPAN = 98
-_LAYER_SPAN = 99.9
+_LAYER_SPAN = _DIFFERENCE_SPAN = 99.9
 _LONG_TAIL_RATIO = 50  # a quantity whose maximum is this many times its median gets a logarithmic scale
 _DERIVED_OPACITY = 0.4
 _HIDDEN_OPACITY = 0.7  # over hidden ground, whose relief still shows
@@ -73,6 +73,12 @@ def choose_layer_theme(grid: Grid) -> str:
     if has_few_values:
         return "mask" if present <= {0, 1} else "viewshed" if may_be_viewshed else "classes"
     return "index" if known.min() >= 0 and known.max() <= 1 else "quantity"
+
+
+def fit_difference_limit(values: Floats) -> float:
+    """Return the size of change at each end of a difference's colour map."""
+    magnitudes = np.abs(values)
+    return sample_percentile(magnitudes, _DIFFERENCE_SPAN) or min_and_max(magnitudes)[1] or 1.0
 
 
 @dataclass(frozen=True)
@@ -128,6 +134,11 @@ class Painter:
             return enlarge_nearest(colours.colour_classes(values), self.zoom)
         if theme == "streams":
             return self.colour_streams(colours.PAPER, values)
+        if theme == "difference":
+            limit = fit_difference_limit(values)
+            ends = self.limits or (-limit, limit)
+            colour_map, title = colours.centre_colour_map(colours.CHANGE, *ends), format_label("change", layer.unit)
+            return enlarge_nearest(self._colour_linear(colour_map, values, ends, title), self.zoom)
         if theme in _VISIBILITY_CLASSES:
             self._add_visibility_legend(theme, lambda visible: apply_colour_map(colours.GREYSCALE, visible, 0, 1))
             return enlarge_nearest(

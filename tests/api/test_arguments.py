@@ -40,7 +40,7 @@ REAL = (int, float, Fraction, np.integer, np.floating)
 SCALAR_TYPES = {float: REAL, int: (int, np.integer), bool: (int, np.integer, np.bool_), str: (str,)}
 EQUIVALENT_ARRAYS = {"objects", *dict(layouts(np.ones(1)))}
 PATH_PARAMETERS = ("image", "reference", "heights", "gcps", "boundary", "preview")
-PATH_PARAMETERS += ("file", "files", "water")
+PATH_PARAMETERS += ("file", "files", "water", "zones", "stable", "along")
 
 
 def has_wrong_scalar_type(annotation, value):

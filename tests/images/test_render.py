@@ -243,3 +243,10 @@ def test_the_command_writes_the_same_png_to_a_pipe_and_a_file(shell):
     assert ".png" in shell.fails("render cone.pgm -o cone.jpg", status=2)
     assert "smaller --zoom" in shell.fails("render cone.pgm --zoom 100000 -o big.png")
     assert "--reference" in shell.fails("render cone.pgm --show error -o error.png")
+
+
+@pytest.mark.parametrize("limits", [None, (-8, 2)])
+def test_a_difference_is_red_for_cut_white_at_zero_and_blue_for_fill(limits):
+    cut, unchanged, fill = render(Grid([[-8, 0, 2]], kind="difference"), limits=limits)[0, :, :3].astype(int)
+    assert cut[0] > cut[2] + 50 and fill[2] > fill[0] + 20
+    assert unchanged.min() > 235

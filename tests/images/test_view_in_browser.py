@@ -191,3 +191,11 @@ def test_this_browser_cannot_reach_even_a_server_of_our_own(browser):
         assert outcome["errorText"] == "net::ERR_NAME_NOT_RESOLVED"
         with pytest.raises(BlockingIOError):
             server.accept()
+
+
+def test_a_difference_is_coloured_as_render_colours_it(browser, show):
+    change = Grid(np.tile(np.repeat([-4, 0, 2], 20), (40, 1)), CELLS, kind="difference", unit="metre")
+    show({"change": change})
+    found = colours_at(browser, (5100, 9200), (5300, 9200), (5500, 9200))[:, :3]
+    assert np.abs(found.astype(int) - render(change)[0, 10::20, :3]).max() <= 4
+    assert read_at(browser, point_at(browser, 5105, 9205)).endswith("change -4.0000 m")

@@ -134,6 +134,7 @@ CALLS = {
         {"new": surface(), "old": ct.mic(contours())},
         {"new": surface(), "old": ct.mic(contours()), "align": True, "stable": Outline(100)},
     ],
+    "profile": lambda: [{"grid": surface(), "along": Outline(30), "sections": (20, 30)}],
     "volume": lambda: [
         {"grid": ct.difference(surface(), ct.mic(contours())), "zones": Outline(30), "stable": Outline(100)},
         {"grid": surface(), "level": [190, 200], "step": 10, "threshold": 1, "unit": "yard"},

@@ -54,8 +54,9 @@ def render(
     error. Convex ground and heights that are too high are red, and their opposites blue. Error is measured against
     --reference, or else at the source contours.
 
-    For a layer, --show is mask, viewshed, streams, classes, index or quantity. Over a DEM, the relief is darkened
-    where a mask is 0 or a viewshed is hidden, and takes the colours of other layers.
+    For a layer, --show is mask, viewshed, streams, classes, index, quantity or difference. A difference is red for
+    cut, white at 0 and blue for fill, whatever the limits. Over a DEM, the relief is darkened where a mask is 0 or a
+    viewshed is hidden, and takes the colours of other layers.
 
     \b
     Examples:

@@ -33,8 +33,9 @@ def view(
     swipe between any two inputs, their difference, the source contours and derived lines, the heights under the
     pointer, a profile along a dragged line, and a 3-D view.
 
-    The inputs may be surfaces or bare contours, such as each stage of a pipeline. The first sets the grid and the
-    unit, and other surfaces are resampled onto it. Large grids are subsampled, and the page says so.
+    The inputs may be surfaces or bare contours, such as each stage of a pipeline. The output of difference is red
+    for cut and blue for fill. The first input sets the grid and the unit, and other surfaces are resampled onto it.
+    Large grids are subsampled, and the page says so.
 
     \b
     Examples:

@@ -56,11 +56,12 @@ function updateLabels(layers, difference) {
   element("stretch").hidden = view() === plan;
   controls.factor.value = `× ${formatNumber(oblique.exaggeration, 2)}`;
 
-  const { title, ramp, min, max } = (layers.find((layer) => !layer.stage.isBare) ?? layers[0]).legend;
+  const keyed = layers.find(({ stage }) => stage.isDifference) ?? layers.find(({ stage }) => !stage.isBare) ?? layers[0];
+  const { title, ramp, min, max } = keyed.legend;
   element("key-title").textContent = page.heightUnit ? `${title} (${page.heightUnit})` : title;
   element("ramp").style.background = `linear-gradient(to right, ${ramp.map((colour) => `rgb(${colour})`)})`;
-  element("least").textContent = formatNumber(min, difference ? 3 : 5);
-  element("most").textContent = formatNumber(max, difference ? 3 : 5);
+  element("least").textContent = formatNumber(min, min === -max ? 3 : 5);
+  element("most").textContent = formatNumber(max, min === -max ? 3 : 5);
 
   const distance = roundStep(SCALE_BAR / plan.scale);
   element("distance").textContent = `${formatNumber(distance)} ${page.groundUnit}`;
@@ -75,7 +76,9 @@ function formatReadout(point) {
   const decimals = clamp(Math.ceil(-Math.log10(Math.min(...page.cell))) + 1, 0, 20);
   const formatHeight = (height) => (Number.isNaN(height) ? "void" : withUnit(height.toFixed(page.decimals)));
   const [left, right] = pair().map((stage) => cellHeightAt(stage.heights, column, row));
-  const heights = stages.length > 1 ? { left, right, difference: right - left } : { height: left };
+  const [first, second] = pair().map((stage) => stage.isDifference);
+  const both = first === second ? { left, right, difference: right - left } : { left, right };
+  const heights = stages.length > 1 ? both : { [first ? "change" : "height"]: left };
   return [
     ...centre.map((value, axis) => `${page.axes[axis]} ${value.toFixed(decimals)}`),
     ...Object.entries(heights).map(([name, height]) => `${name} ${formatHeight(height)}`),

@@ -80,7 +80,7 @@ class ObliqueView {
 
   drawColumn(x, width, height, { layer, zoom, colours }) {
     const { pixels, positions } = this;
-    const { heights, isBare } = layer.stage;
+    const { heights, isBare } = layer.ground ?? layer.stage;
     const [cos, sin, upright, tilt] = this.angles;
     const { scale, centre } = this.plan;
     const lift = this.exaggeration * page.heightScale * scale * upright; // pixels per unit of height

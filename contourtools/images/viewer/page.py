@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from importlib.resources import files
+from itertools import compress
 from string import Template
 from typing import Any
 
@@ -18,7 +19,7 @@ from contourtools.core.arrays import Array, Floats, Mask
 from contourtools.core.contours import Contours, Polylines
 from contourtools.core.errors import DataError, prefix_errors
 from contourtools.core.feedback import log, make_printable
-from contourtools.core.grid import Grid, Role, get_roles, require_heights, require_valid_vectors
+from contourtools.core.grid import Grid, Role, get_roles, require_heights_or_difference, require_valid_vectors
 from contourtools.core.units import DEGREE, METRES_PER_UNIT
 from contourtools.crs.ground import ground_sizes_by_row, height_to_ground_factor
 from contourtools.crs.resample import have_same_cells, resample
@@ -27,6 +28,7 @@ from contourtools.images import colours
 from contourtools.images.colours import format_unit
 from contourtools.images.hillshade import choose_exaggeration, light_vector
 from contourtools.images.pixels import min_and_max
+from contourtools.images.themes import fit_difference_limit
 from contourtools.lines.levels import has_contours, is_unfilled
 from contourtools.lines.vectorise import contours_of
 from contourtools.terrain.derivatives import AZIMUTH, compute_gradient
@@ -53,6 +55,7 @@ class Stage:
     history: tuple[str, ...]
     heights: Floats
     is_bare: bool
+    is_difference: bool
     derived: Mask
     contours: Contours | None
 
@@ -69,14 +72,14 @@ class PageGrid:
         west, north = full.to_map(-stride / 2, -stride / 2)
         width, height = full.cell_width * stride, full.cell_height * stride
         subsampled = replace(full, west=west, north=north, cell_width=width, cell_height=height)
-        self.first = first
+        self.first = first.replace(kind="heights")  # so that a difference sets the unit as a surface does
         self.stride = stride
         self.georeference = subsampled if stride > 1 else full
         self.shape = math.ceil(rows / stride), math.ceil(columns / stride)
 
     def make_stage(self, name: str, grid: Grid) -> Stage:
         """Resample one input, and its contours, to the page's grid."""
-        require_heights(grid)
+        require_heights_or_difference(grid)
         require_valid_vectors(grid)
         if np.isnan(grid.values).all():
             raise DataError("every cell is nodata, so there is nothing to view")
@@ -84,7 +87,7 @@ class PageGrid:
         matches = have_same_cells(grid, self.first)
         if is_bare and not matches:
             raise DataError("bare contours cannot be resampled; name them first, or draw them with `rasterise.like`")
-        resampled = resample(grid, self.first, nearest_at_nodata=True)
+        resampled = resample(grid.replace(kind="heights"), self.first, nearest_at_nodata=True)
         heights = (
             self._subsample_lines(resampled.values) if is_bare else resampled.values[:: self.stride, :: self.stride]
         )
@@ -95,6 +98,7 @@ class PageGrid:
             grid.history,
             heights.copy(),
             is_bare,
+            grid.kind == "difference",
             self._subsample_lines(derived),
             self._convert_contours(grid, factor),
         )
@@ -161,7 +165,9 @@ def _build_page_data(cells: PageGrid, stages: list[Stage]) -> dict[str, Any]:
     """Build the JSON that data.js reads. Each array is stored once in "arrays", and cited by index."""
     georeference, unit = cells.georeference, cells.first.unit
     grids = [Grid(stage.heights, georeference, unit=unit) for stage in stages]
-    low, high = min_and_max(np.array([min_and_max(stage.heights) for stage in stages]))
+    low, high = _find_range(stages)
+    differences = [stage for stage in stages if stage.is_difference]
+    lowest_tint, highest_tint = _find_range([stage for stage in stages if not stage.is_difference] or stages)
     power = math.ceil(math.log10(((high - low) or abs(high) or 1) / _HEIGHT_STEPS))
     step = 10.0**power
     base = round(low / step) * step
@@ -175,6 +181,7 @@ def _build_page_data(cells: PageGrid, stages: list[Stage]) -> dict[str, Any]:
             "name": make_printable(stage.name),
             "history": make_printable(" | ".join(stage.history)),
             "isBare": stage.is_bare,
+            "isDifference": stage.is_difference,
             "heights": store(np.nan_to_num(np.rint((stage.heights.astype(np.float64) - base) / step))),
             "voids": store(np.isnan(stage.heights)),
             "derived": store(stage.derived) if stage.derived.any() else None,
@@ -183,8 +190,14 @@ def _build_page_data(cells: PageGrid, stages: list[Stage]) -> dict[str, Any]:
         for stage in stages
     ]
     widths, depths = ground_sizes_by_row(grids[0])
-    surface = next((grid for grid, stage in zip(grids, stages, strict=True) if not stage.is_bare), grids[0])
-    colour_maps = {"tints": colours.TINTS, "lines": colours.LINE_TINTS, "signed": colours.DIVERGING}
+    is_ground = [not (stage.is_bare or stage.is_difference) for stage in stages]
+    surface = next(compress(grids, is_ground), grids[0])
+    colour_maps = {
+        "tints": colours.TINTS,
+        "lines": colours.LINE_TINTS,
+        "signed": colours.DIVERGING,
+        "change": colours.CHANGE,
+    }
     return {
         "rows": cells.shape[0],
         "columns": cells.shape[1],
@@ -196,8 +209,9 @@ def _build_page_data(cells: PageGrid, stages: list[Stage]) -> dict[str, Any]:
         "groundUnit": "m" if georeference.unit else "map units",
         "heightUnit": format_unit(unit) if unit else "",
         "heightScale": height_to_ground_factor(surface),
-        "low": low,
-        "high": high,
+        "low": lowest_tint,
+        "high": highest_tint,
+        "changeLimit": max((fit_difference_limit(stage.heights) for stage in differences), default=1),
         "base": base,
         "step": step,
         "decimals": min(max(-power - 1, 0), 20),
@@ -208,6 +222,10 @@ def _build_page_data(cells: PageGrid, stages: list[Stage]) -> dict[str, Any]:
         "stages": stage_data,
         "arrays": list(arrays),
     }
+
+
+def _find_range(stages: list[Stage]) -> tuple[float, float]:
+    return min_and_max(np.array([min_and_max(stage.heights) for stage in stages]))
 
 
 def _encode_contours(contours: Contours, store: Callable[[Array], int]) -> dict[str, Any]:

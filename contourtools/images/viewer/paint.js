@@ -52,7 +52,17 @@ function shadedTint(heights, cell) {
   return blend(lookUp(page.ramps.tints, heightFraction(here)), over, opacity);
 }
 
+/** Make the layer of an input that is itself a difference. All such inputs share one scale, centred on 0. */
+function makeChangeLayer(stage) {
+  const { heights } = stage;
+  const [ramp, limit] = [page.ramps.change, page.changeLimit];
+  const image = paintCells((cell) => !Number.isNaN(heights[cell]) && lookUp(ramp, 0.5 + heights[cell] / limit / 2));
+  const ground = stages.find((other) => !other.isDifference && !other.isBare); // to drape it on, in 3-D
+  return { stage, ground, image, legend: { title: "change", ramp, min: -limit, max: limit } };
+}
+
 const getLayer = memoise((stage) => {
+  if (stage.isDifference) return makeChangeLayer(stage);
   const { heights, isBare } = stage;
   const image = paintCells((cell) => {
     if (Number.isNaN(heights[cell])) return isBare && PAPER;
