@@ -1,4 +1,4 @@
-"""A sound call of every public name, and the awkward values to put in place of each of its arguments."""
+"""A valid call of every public name, and awkward values to substitute for each of its arguments."""
 
 import inspect
 import io
@@ -42,11 +42,11 @@ def mesh():
     return ct.tin(surface(), max_error=5)
 
 
-def parts(instance):
+def get_fields(instance):
     return {field.name: getattr(instance, field.name) for field in fields(instance)}
 
 
-def written(grid):
+def write_to_buffer(grid):
     file = io.BytesIO()
     ct.write(grid, file)
     return io.BytesIO(file.getvalue())
@@ -75,13 +75,13 @@ class Outline:
 
 # For each name, the arguments of a few calls that between them reach every option. Files go in the current folder.
 CALLS = {
-    "Contours": lambda: [parts(vectors())],
-    "Water": lambda: [parts(vectors().water)],
-    "Polylines": lambda: [parts(vectors().lines)],
-    "Georeference": lambda: [parts(PLACE)],
-    "Grid": lambda: [parts(ct.smooth(ct.mic(contours())))],
-    "Mesh": lambda: [parts(mesh())],
-    "read": lambda: [{"file": written(contours())}],
+    "Contours": lambda: [get_fields(vectors())],
+    "Water": lambda: [get_fields(vectors().water)],
+    "Polylines": lambda: [get_fields(vectors().lines)],
+    "Georeference": lambda: [get_fields(PLACE)],
+    "Grid": lambda: [get_fields(ct.smooth(ct.mic(contours())))],
+    "Mesh": lambda: [get_fields(mesh())],
+    "read": lambda: [{"file": write_to_buffer(contours())}],
     "write": lambda: [{"grid": contours(), "file": f"a.{end}"} for end in ("pgm", "tif", "asc", "npy", "flt", "bil")],
     "convert_heights": lambda: [{"grid": contours().replace(unit=None), "unit": "foot", "to_unit": "metre", "add": 2}],
     "regrid": lambda: [
@@ -187,31 +187,32 @@ def call(name, arguments):
 
 
 def awkward_calls(name):
-    """Labels and arguments: each sound call, with one argument at a time made awkward."""
-    for number, sound in enumerate(CALLS[name]()):
+    """Yield a label and the arguments of each valid call, with one argument at a time made awkward."""
+    for number, valid in enumerate(CALLS[name]()):
         for parameter in inspect.signature(getattr(ct, name)).parameters:
-            changes = list(variants(sound.get(parameter)))
-            if number == 0 or (parameter in sound and not changes):
+            changes = list(make_variants(valid.get(parameter)))
+            if number == 0 or (parameter in valid and not changes):
                 changes += [(repr(value)[:40], value) for value in NUMBERS + OTHERS]
             for label, value in changes:
-                yield f"{name} {number} {parameter}={label}", sound | {parameter: value}
+                yield f"{name} {number} {parameter}={label}", valid | {parameter: value}
 
 
-def variants(value):
-    """Labelled values of the same type that are extreme, or broken in the ways that a type cannot tell."""
+def make_variants(value):
+    """Return labelled values of the same type that are extreme, or invalid in ways that a type check misses."""
     match value:
         case np.ndarray():
-            return _arrays(value)
+            return _vary_array(value)
         case ct.Grid():
-            return _that_can_be_made(_grids(value))
+            return _build_variants(_vary_grid(value))
         case ct.Contours():
-            return _that_can_be_made(_maps(value))
+            return _build_variants(_vary_map(value))
         case ct.Mesh():
-            return _that_can_be_made(_meshes(value))
+            return _build_variants(_vary_mesh(value))
     return ()
 
 
-def _that_can_be_made(makers):
+def _build_variants(makers):
+    """Call each labelled maker and yield its value, skipping those that validation rejects."""
     for label, make in makers:
         try:
             yield label, make()
@@ -220,7 +221,7 @@ def _that_can_be_made(makers):
 
 
 def layouts(array):
-    """The same numbers, stored otherwise."""
+    """Yield the same numbers in other memory layouts and types, each with a label."""
     unaligned = np.ndarray(array.shape, array.dtype, bytearray(array.nbytes + 1), 1)
     unaligned[...] = array
     yield "fortran", np.asfortranarray(array)
@@ -234,29 +235,29 @@ def layouts(array):
     yield "list", array.tolist()
 
 
-def _arrays(array):
+def _vary_array(array):
     yield from layouts(array)
     yield from {"empty": array[:0], "short": array[:-1], "flat": array.ravel(), "deep": array[None]}.items()
     yield from {"complex": array + 1j, "text": array.astype(str), "objects": array.astype(object)}.items()
     for number in (np.nan, np.inf, 1e300, -1, 2**32 + 1) if array.size else ():
-        yield f"with {number}", _with_one(array.astype(float), number)
+        yield f"with {number}", _replace_middle_item(array.astype(float), number)
 
 
-def _with_one(array, number):
+def _replace_middle_item(array, number):
     changed = np.array(array)
     changed.flat[changed.size // 2] = number
     return changed
 
 
-def _changed_later(instance, name, number):
-    """An instance whose maker writes in one of its arrays afterwards."""
+def _mutate_after_construction(instance, name, number):
+    """Return a copy of an instance, and change one of its arrays after it has been validated."""
     array = np.array(getattr(instance, name))
-    made = type(instance)(**parts(instance) | {name: array})
+    made = type(instance)(**get_fields(instance) | {name: array})
     array.flat[array.size // 2] = number
     return made
 
 
-def _grids(grid):
+def _vary_grid(grid):
     def bare(values, place=grid.georeference):
         return lambda: ct.Grid(values, place, kind=grid.kind)
 
@@ -265,14 +266,14 @@ def _grids(grid):
     for rows, columns in ((1, 1), (1, 17), (14, 1), (2, 2), (3, 17)):
         yield f"{rows} x {columns}", bare(random.integers(1, 4, (rows, columns)) * 10)
         yield f"{rows} x {columns} of it", bare(values[:rows, :columns])
-    yield "void", bare(values * np.nan)
-    yield "level", bare(values * 0)
-    yield "one cell", bare(_with_one(values * np.nan, 5))
+    yield "all nodata", bare(values * np.nan)
+    yield "flat", bare(values * 0)
+    yield "one cell", bare(_replace_middle_item(values * np.nan, 5))
     yield "specks", bare(np.where(random.random(grid.shape) < 0.5, random.normal(0, 99, grid.shape), np.nan))
     for size in (3e38, 1e25, 1e15, 1e-20, 1e-42):
         yield f"heights to {size}", bare(values / np.nanmax(values) * size)
         yield f"heights of ±{size}", bare(np.sign(values - np.nanmean(values)) * size)
-    yield "one far height", bare(_with_one(values, -1e15))
+    yield "one far height", bare(_replace_middle_item(values, -1e15))
     for place in (
         (0, 0, 1e-300, 1e-300), (0, 0, 1e300, 1e300), (1e300, -1e300, 1, 1), (0, 0, 1e-300, 1), (0, 0, 1e308, 1),
         (0, 0, 1e-11, 1e-11), (0, 0, 1e13, 1e13), (1e14, 1e14, 1, 1), (0, 0, 0.01, 100), (0, 0, 100, 0.01),
@@ -284,40 +285,40 @@ def _grids(grid):
     yield "mask", lambda: grid.replace(kind="mask")
     for interval in (5e-324, 1e-30, 1e30, 1e308):
         yield f"interval {interval}", lambda interval=interval: grid.replace(interval=interval)
-    yield "huge sources", lambda: grid.replace(sources=np.full(_observed(grid), 3e38))
+    yield "huge sources", lambda: grid.replace(sources=np.full(_count_observed_cells(grid), 3e38))
     for number in (np.inf, np.nan):
-        yield f"later {number}", lambda number=number: _changed_later(grid, "values", number)
+        yield f"later {number}", lambda number=number: _mutate_after_construction(grid, "values", number)
     if grid.roles is not None:
-        yield "later role", lambda: _changed_later(grid, "roles", 200)
+        yield "later role", lambda: _mutate_after_construction(grid, "roles", 200)
     if grid.contours:
-        for label, changed in variants(grid.contours):
+        for label, changed in make_variants(grid.contours):
             yield f"contours {label}", lambda changed=changed: grid.replace(contours=changed)
 
 
-def _observed(grid):
+def _count_observed_cells(grid):
     return np.count_nonzero(~np.isnan(grid.values) if grid.roles is None else grid.roles == ct.Role.OBSERVED)
 
 
-def _lines(lines):
+def _vary_lines(lines):
     vertices, count = lines.vertices, len(lines)
     for size in (1e300, 1e11, 1e-300):
         yield f"x {size}", lambda size=size: replace(lines, vertices=vertices * size)
     for size in (1.7e308, 1e11):
-        yield f"one vertex at {size}", lambda size=size: replace(lines, vertices=_with_one(vertices, size))
+        yield f"one vertex at {size}", lambda size=size: replace(lines, vertices=_replace_middle_item(vertices, size))
     yield "all in one place", lambda: replace(lines, vertices=vertices * 0 + (1050, 1950))
     yield "points", lambda: ct.Polylines(vertices[:count], np.arange(count + 1))
-    yield "later start", lambda: _changed_later(lines, "starts", 2**40)
-    yield "later NaN", lambda: _changed_later(lines, "vertices", np.nan)
+    yield "later start", lambda: _mutate_after_construction(lines, "starts", 2**40)
+    yield "later NaN", lambda: _mutate_after_construction(lines, "vertices", np.nan)
 
 
-def _maps(source):
+def _vary_map(source):
     yield "empty", ct.Contours
     yield "spots alone", lambda: ct.Contours(spots=source.spots)
     for name in ("lines", "neatlines", "void_areas"):
-        for label, lines in _that_can_be_made(_lines(getattr(source, name))):
+        for label, lines in _build_variants(_vary_lines(getattr(source, name))):
             yield f"{name} {label}", lambda change={name: lines}: replace(source, **change)
     for name in ("streams", "shores"):
-        for label, lines in _that_can_be_made(_lines(getattr(source.water, name))):
+        for label, lines in _build_variants(_vary_lines(getattr(source.water, name))):
             yield f"{name} {label}", lambda change={name: lines}: replace(source, water=replace(source.water, **change))
     for size in (1e300, 1e25, 1e-300, 0):
         yield f"heights x {size}", lambda size=size: replace(source, heights=source.heights * size)
@@ -326,27 +327,27 @@ def _maps(source):
         yield f"lake at {size}", lambda size=size: replace(source, water=replace(source.water, levels=[size]))
         yield f"interval {size}", lambda size=size: replace(source, interval=size)
     yield "every flag", lambda: replace(source, flags=np.full(len(source.lines), 255))
-    yield "later height", lambda: _changed_later(source, "heights", np.nan)
-    yield "later lake", lambda: replace(source, water=_changed_later(source.water, "lakes", 2**40))
+    yield "later height", lambda: _mutate_after_construction(source, "heights", np.nan)
+    yield "later lake", lambda: replace(source, water=_mutate_after_construction(source.water, "lakes", 2**40))
 
 
-def _meshes(source):
+def _vary_mesh(source):
     random = np.random.default_rng(0)
     yield "no triangles", lambda: replace(source, triangles=np.empty((0, 3)))
     yield "nothing", lambda: replace(source, cells=np.empty((0, 2)), heights=[], triangles=np.empty((0, 3)))
     yield "tangled", lambda: replace(source, triangles=random.integers(0, len(source.heights), (99, 3)))
     yield "one place", lambda: replace(source, cells=source.cells * 0)
     yield "huge", lambda: replace(source, heights=random.choice([-3e38, 3e38], len(source.heights)))
-    yield "later index", lambda: _changed_later(source, "triangles", 2**30)
-    yield "later cell", lambda: _changed_later(source, "cells", -(2**30))
-    for label, grid in variants(source.grid):
+    yield "later index", lambda: _mutate_after_construction(source, "triangles", 2**30)
+    yield "later cell", lambda: _mutate_after_construction(source, "cells", -(2**30))
+    for label, grid in make_variants(source.grid):
         yield f"grid {label}", lambda grid=grid: replace(source, grid=grid)
 
 
 def contents(value):
-    """All that a value holds, in a form that can be compared."""
+    """Return everything in a value, in a form that can be compared with ==."""
     if is_dataclass(value):
-        return contents(parts(value))
+        return contents(get_fields(value))
     if isinstance(value, dict | tuple):
         return [contents(item) for item in (value.values() if isinstance(value, dict) else value)]
     return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else repr(value)
