@@ -12,9 +12,11 @@ from contourtools.core.errors import DataError, UsageError
 from contourtools.core.features import Features, Geometry
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, infer_height_unit, require_valid_cells
+from contourtools.core.heights import get_unit_factor
 from contourtools.core.mesh import Mesh
-from contourtools.core.units import DEGREE, FOOT, METRE, METRES_PER_UNIT, SURVEY_FOOT
+from contourtools.core.units import DEGREE, FOOT, METRE, SURVEY_FOOT
 from contourtools.crs.systems import crs_to_wkt, get_ground_unit, parse_epsg_code
+from contourtools.crs.vertical import reconcile_crs
 from contourtools.formats.files import Chunks, PathOrFile, get_file_name, write_output
 from contourtools.formats.vector import feature_writer
 from contourtools.mesh.solid import DEFAULT_BASE, DEFAULT_SIZE, check_solid_options, compute_local_vertices, make_solid
@@ -90,10 +92,13 @@ def write_mesh(
         vertices, triangles = make_solid(mesh, size or DEFAULT_SIZE, exaggeration or 1.0, base or DEFAULT_BASE)
     else:
         vertices = compute_local_vertices(mesh) if local else mesh.vertices
-    crs = None if local or solid else mesh.grid.georeference.crs
+    crs = None if local or solid else reconcile_crs(mesh.grid).georeference.crs
     comments = [f"crs {' '.join(crs.split())}"] if crs else []
+    if crs and mesh.grid.unit:
+        comments.append(f"height unit {mesh.grid.unit}")
     if faces or suffix == ".xml":
         vertices, unit = _convert_to_one_unit(vertices, mesh.grid, local=local)
+        crs = crs and reconcile_crs(mesh.grid.replace(unit=unit)).georeference.crs
         if faces:
             from contourtools.formats.vector.dxf.writer import encode_faces
 
@@ -141,7 +146,7 @@ def _convert_to_one_unit(vertices: Doubles, grid: Grid, *, local: bool) -> tuple
         raise DataError(
             "a surface for CAD cannot be in degrees; project the grid with `regrid.crs`, or give `local=True`"
         )
-    factor = METRES_PER_UNIT[unit or infer_height_unit(grid)] / METRES_PER_UNIT[ground_unit]
+    factor = get_unit_factor(unit or infer_height_unit(grid), ground_unit)
     if factor != 1:
         log.info(f"the heights are converted to the map's unit, the {ground_unit}")
     return vertices * (1, 1, factor), ground_unit

@@ -13,14 +13,15 @@ from contourtools.core.arrays import Doubles, Indices
 from contourtools.core.contours import Polylines
 from contourtools.geometry import polylines
 
-# These three are multiples of the tolerance, chosen by looking at the contours of lidar and SRTM grids.
-_FILTER_LENGTH = 1.0  # waves shorter than about ten of these are flattened
+# These are in tolerances, and were chosen by looking at the contours of lidar and SRTM grids. Each pass has a filter
+# length, and a shift beyond which vertices are pulled back. The second rounds the corners that the first sharpens.
+_FILTER_PASSES = ((0.9, 0.5), (0.6, 0.7))
 _MAX_SAG = 0.2  # between a segment and the smooth curve; the rest of the tolerance is for moving the vertices
 _GAP = 0.1  # lines that are closer than this are kept from closing in on each other
 
 # A short line is treated as if the tolerance were at most this fraction of its length, so a ring keeps its size.
 _MAX_TOLERANCE_PER_LENGTH = 1 / 25
-_FILTER_PASSES = 3  # each rounds the corners that the last one left where it reached the tolerance
+_PULLS, _PULL_GAIN = 3, 2.0  # the gain makes up for the filter's spreading; above 2 the pulls could diverge
 _MAX_ROUNDS = 12  # of removing and moving; crowded lines need several, since each waits for its neighbour
 _MIN_STEP = 1e-3  # of the filter's length; shorter segments count as this long, to keep the filter well conditioned
 
@@ -40,13 +41,10 @@ def smooth_lines(lines: Polylines, tolerance: float, scale: Doubles) -> Polyline
     successors[starts[1:] - 1] = np.where(is_ring, starts[:-1], starts[1:] - 1)
 
     originals = (vertices - vertices[0]) * scale
-    steps = np.hypot(*(originals[successors] - originals).T)
-    lengths = np.add.reduceat(steps, starts[:-1])
+    lengths = np.add.reduceat(np.hypot(*(originals[successors] - originals).T), starts[:-1])
     tolerances = np.repeat(np.minimum(tolerance, _MAX_TOLERANCE_PER_LENGTH * lengths), np.diff(starts))
     ends = np.concatenate([starts[:-1][~is_ring], starts[1:][~is_ring] - 1])
-    low_pass = _build_filter(steps / (_FILTER_LENGTH * np.where(tolerances, tolerances, 1)), successors, starts, ends)
-    targets = _find_targets(originals, low_pass, (1 - _MAX_SAG) * tolerances)
-    targets[ends] = originals[ends]
+    targets = _find_targets(originals, tolerances, successors, starts, ends)
     points, is_kept = generalise.approach_targets(
         originals, targets, successors, _MAX_SAG * tolerances, tolerance, _GAP * tolerance, _MAX_ROUNDS
     )
@@ -57,17 +55,28 @@ def smooth_lines(lines: Polylines, tolerance: float, scale: Doubles) -> Polyline
     return Polylines(vertices, starts + polylines.counts_to_starts(is_ring))
 
 
-def _find_targets(originals: Doubles, low_pass: Callable[[Doubles], Doubles], max_shifts: Doubles) -> Doubles:
-    """Filter the vertices, keeping each within its maximum shift, and all within their bounding box."""
+def _find_targets(
+    originals: Doubles, tolerances: Doubles, successors: Indices, starts: Indices, ends: Indices
+) -> Doubles:
+    """Filter the vertices, keeping each within its tolerance, and all within their bounding box."""
     targets = originals
-    for _ in range(_FILTER_PASSES):
+    for length, max_shift in _FILTER_PASSES:
+        steps = np.hypot(*(targets[successors] - targets).T) / (length * np.where(tolerances, tolerances, 1))
+        low_pass = _build_filter(steps, successors, starts, ends)
         smooth = low_pass(low_pass(targets))
-        smooth += low_pass(low_pass(targets - smooth))  # Tukey's twicing, which stops curves from shrinking
-        shifts = smooth - originals
-        distances = np.hypot(*shifts.T)
-        fractions = np.divide(max_shifts, distances, out=np.ones(len(shifts)), where=distances > max_shifts)
-        targets = originals + shifts * fractions[:, None]
+        targets = smooth + low_pass(low_pass(targets - smooth))  # Tukey's twicing, which stops curves from shrinking
+        for _ in range(_PULLS):  # spread each correction along the line, or the tip of a spur would become a spike
+            targets -= _PULL_GAIN * low_pass(_measure_excess(targets - originals, max_shift * tolerances))
+    targets -= _measure_excess(targets - originals, (1 - _MAX_SAG) * tolerances)
+    targets[ends] = originals[ends]
     return np.ascontiguousarray(targets.clip(originals.min(axis=0), originals.max(axis=0)))
+
+
+def _measure_excess(shifts: Doubles, limits: Doubles) -> Doubles:
+    """Return the part of each shift that goes beyond its limit."""
+    distances = np.hypot(*shifts.T)
+    fractions = np.divide(distances - limits, distances, out=np.zeros(len(shifts)), where=distances > limits)
+    return shifts * fractions[:, None]
 
 
 def _build_filter(steps: Doubles, successors: Indices, starts: Indices, ends: Indices) -> Callable[[Doubles], Doubles]:

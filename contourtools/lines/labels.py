@@ -10,6 +10,7 @@ from contourtools.core.arrays import Array, Doubles, Mask
 from contourtools.core.contours import Contours, LineFlag, Polylines
 from contourtools.core.features import Features, contours_to_features
 from contourtools.core.validation import MAX_SIZE, require_count, require_within
+from contourtools.crs.vertical import reconcile_crs
 from contourtools.geometry import polylines
 from contourtools.lines.levels import infer_interval
 from contourtools.runtime.memory import MAX_LEVELS
@@ -42,7 +43,7 @@ def check_index_options(index_every: int | None, base: float) -> None:
 
 def convert_with_index(contours: Contours, index_every: int | None, base: float) -> Features:
     """Convert contours to features. With `index_every`, add a field that is true for the index contours."""
-    features = contours_to_features(contours)
+    features = contours_to_features(reconcile_crs(contours))
     if index_every is None:
         return features
     check_index_options(index_every, base)

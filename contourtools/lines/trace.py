@@ -49,7 +49,7 @@ def trace_contours(
     Parameters
     ----------
     grid : Grid
-        The surface.
+        The surface, or a difference between two surfaces.
     interval : float, optional
         The step between levels, in the unit of the heights. The default is the grid's own interval,
         or else a round one that gives 10 to 25 levels.
@@ -78,7 +78,7 @@ def trace_contours(
     >>> ct.trace_contours(ct.Grid([[1, 12, 23], [1, 12, 23]]), interval=10).heights.tolist()
     [10.0, 20.0]
     """
-    require_heights(grid)
+    _require_surface(grid)
     _check_options(interval, base, levels, smooth, min_length)
     require_memory(*grid.shape, BytesPerCell.TRACE)
     lowest = float(np.fmin.reduce(grid.values, axis=None))
@@ -118,9 +118,9 @@ def extract_contours(
     min_length: float = 0.0,
 ) -> Contours:
     """Trace a surface's contours or, if the grid holds only contours, select those at the levels."""
-    require_heights(grid)
+    _require_surface(grid)
     _check_options(interval, base, levels, smooth, min_length)
-    if is_unfilled(grid):
+    if grid.kind == "heights" and is_unfilled(grid):
         log.info("the grid holds contours and no surface, so its own lines are written")
         contours = _generalise(_select_levels(contours_of(grid), interval, base, levels), grid, smooth, min_length)
     else:
@@ -134,6 +134,11 @@ def extract_contours(
         which = f" as long as {min_length:g}" if min_length else ""
         warn(f"there are no contours{which} at these levels; the heights run from {lowest:g} to {highest:g}")
     return contours
+
+
+def _require_surface(grid: Grid) -> None:
+    """Raise DataError unless the grid holds plausible heights, or differences of heights."""
+    require_heights(grid.replace(kind="heights") if grid.kind == "difference" else grid)
 
 
 def _select_levels(contours: Contours, interval: float | None, base: float, levels: Sequence[float] | None) -> Contours:
@@ -252,9 +257,10 @@ def _continue_to_edges(vertices: Doubles, starts: Indices, shape: tuple[int, ...
 
     Ends that would pass each other slide less, so that no lines cross.
     """
-    lines = np.flatnonzero(np.diff(starts) > 2)
+    lines = np.flatnonzero(np.diff(starts) > 1)
     ends, inward = np.append(starts[lines], starts[lines + 1] - 1), np.repeat([1, -1], len(lines))
-    tips, steps = vertices[ends], vertices[ends + inward] - vertices[ends + 2 * inward]
+    reach = np.tile(np.diff(starts)[lines].clip(max=3) - 1, 2)  # a stub beside nodata has no direction, and stays put
+    tips, steps = vertices[ends], vertices[ends + inward] - vertices[ends + reach * inward]
     for across, along in ((0, 1), (1, 0)):
         for edge in (-0.5, shape[along] - 0.5):
             on_edge = np.flatnonzero(tips[:, across] == edge)

@@ -14,6 +14,9 @@ cdef enum:
     MAX_RUN = 8  # consecutive vertices removed in one pass, for the same reason
     STEP_TRIALS = 3  # a vertex tries the whole way to its target, then a half, then a quarter
 
+cdef double SAG_PER_CHORD = 0.1  # that of an arc that turns by 45 degrees
+cdef double MIN_SAG_FRACTION = 0.2  # of a vertex's maximum; it stops a sharp corner from keeping many vertices
+
 cdef struct Point:
     double x, y
 
@@ -171,6 +174,12 @@ cdef class Lines:
                     return False
         return True
 
+    cdef inline double limit_sag(self, Py_ssize_t i) noexcept nogil:
+        """Return how much of the target curve may be cut off by removing a vertex: less in a tight bend."""
+        cdef Point a = self.targets[self.before[i]], b = self.targets[self.after[i]]
+        cdef double chord = sqrt((b.x - a.x) ** 2 + (b.y - a.y) ** 2)
+        return min(max(SAG_PER_CHORD * chord, MIN_SAG_FRACTION * self.max_sags[i]), self.max_sags[i])
+
     cdef Py_ssize_t remove_vertices(self) noexcept nogil:
         """Remove each vertex that the target curve does not need. Return how many were removed."""
         cdef Py_ssize_t i, a, b, run = 0, removed = 0
@@ -181,7 +190,7 @@ cdef class Lines:
             if (
                 run < MAX_RUN
                 and a != i and b != i and self.after[b] != a  # keep the ends, and three vertices of a ring
-                and self.stays_near(self.targets, a, b, self.targets[a], self.targets[b], self.max_sags[i])
+                and self.stays_near(self.targets, a, b, self.targets[a], self.targets[b], self.limit_sag(i))
                 and self.stays_near(self.originals, a, b, self.points[a], self.points[b], self.tolerance)
                 and self.is_clear(i, self.points[b], True)
             ):

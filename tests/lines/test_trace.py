@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import shapely
 from scipy import ndimage
 from support.map_files import listed
 
@@ -71,3 +72,18 @@ def test_bad_levels_are_rejected(options):
 def test_too_many_levels_are_rejected():
     with pytest.raises(DataError, match="larger `interval`"):
         trace_contours(Grid([[0, 1e9]]), interval=1)
+
+
+def test_listed_levels_add_to_the_interval_as_supplementary_contours():
+    contours = trace_contours(Grid([[0.05, 0.35]]), interval=0.1, levels=[0.1 + 0.2, 0.25])
+    assert sorted(zip(contours.heights, contours.flags, strict=True)) == [(0.1, 0), (0.2, 0), (0.25, 2), (0.3, 0)]
+    assert contours.interval == 0.1
+
+
+def test_a_difference_has_contours():
+    assert sorted(trace_contours(Grid([[-1.5, 1.5]], kind="difference"), interval=1).heights) == [-1, 0, 1]
+
+
+def test_an_end_on_the_edge_does_not_slide_across_a_stub_beside_nodata():
+    lines = trace_contours(Grid([[2.09, -3.38, -7.21], [np.nan, -3, -2.93]]), levels=[-4, -2]).lines
+    assert not shapely.LineString(lines[0]).intersects(shapely.LineString(lines[1]))

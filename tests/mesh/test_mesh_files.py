@@ -1,12 +1,13 @@
 import io
 import json
+from xml.etree import ElementTree
 
 import numpy as np
 import pyogrio
 import pytest
 from support.mesh_checks import cross, hills
 
-from contourtools import Georeference, Grid, read, tin, write, write_mesh
+from contourtools import DataError, Georeference, Grid, read, tin, write, write_mesh
 
 UTM = Georeference(500000.01, 4000000.07, 0.3, 0.7, crs="EPSG:26719", unit="metre")
 
@@ -93,3 +94,29 @@ def test_the_filter_writes_grids(shell, tmp_path):
 def test_bad_usage_is_rejected_before_any_input_is_read(shell):
     assert "--max-error or --max-triangles" in shell.fails("tin", status=2)
     assert "as '.png'" in shell.fails("tin --max-error 1 -o a.png", status=2)
+    assert "--faces is for DXF" in shell.fails("tin --max-error 1 --faces -o a.xml", status=2)
+
+
+def test_landxml_has_northing_first_and_heights_in_the_maps_unit(mesh, tmp_path):
+    write_mesh(mesh, path := tmp_path / "cut & fill.xml")
+    root = ElementTree.parse(path).getroot()
+    points = {point.get("id"): point.text.split() for point in root.iterfind(".//{*}P")}
+    corners = np.array([[points[name] for name in face.text.split()] for face in root.iterfind(".//{*}F")], float)
+    np.testing.assert_array_equal(corners[..., [1, 0, 2]], mesh.vertices[mesh.triangles] * (1, 1, 0.3048))
+    assert root.find("{*}Units/{*}Metric").get("linearUnit") == "meter"
+    assert root.find("{*}CoordinateSystem").get("epsgCode") == "26719"
+    assert root.find(".//{*}Surface").get("name") == "cut & fill"
+
+
+def test_landxml_in_survey_feet_says_so(tmp_path):
+    grid = Grid(hills((5, 5)), Georeference(0, 0, 1, 1, crs="EPSG:2264"), unit="survey-foot")
+    write_mesh(tin(grid, max_error=1), tmp_path / "a.xml")
+    assert ElementTree.parse(tmp_path / "a.xml").find("{*}Units/{*}Imperial").get("linearUnit") == "USSurveyFoot"
+
+
+def test_a_surface_for_cad_is_never_in_degrees(tmp_path):
+    mesh = tin(Grid(hills((5, 5)), Georeference(10, 60, 1e-3, 1e-3, crs="EPSG:4326")), max_error=1)
+    with pytest.raises(DataError, match="cannot be in degrees"):
+        write_mesh(mesh, tmp_path / "a.xml")
+    write_mesh(mesh, tmp_path / "a.xml", local=True)
+    assert b'linearUnit="meter"' in (tmp_path / "a.xml").read_bytes()
