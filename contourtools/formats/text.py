@@ -45,7 +45,7 @@ def detect_encoding(data: bytes, declared: str | None = None) -> str:
     if not result["encoding"]:
         raise DataError("the encoding of the text cannot be detected; save it as UTF-8, or give `encoding`")
     detected = result["encoding"].lower()
-    return declared if declared and detected not in _UNICODE and is_encoding(declared) else detected
+    return declared if declared and detected not in _UNICODE and _is_encoding(declared) else detected
 
 
 def _extract_non_ascii_words(data: bytes) -> bytes:
@@ -57,11 +57,11 @@ def _extract_non_ascii_words(data: bytes) -> bytes:
 
 def check_encoding(encoding: str | None) -> None:
     """Raise UsageError if an encoding is given and Python does not know it."""
-    if encoding is not None and not is_encoding(encoding):
+    if encoding is not None and not _is_encoding(encoding):
         raise UsageError(f"`encoding` is {encoding!r}; expected a text encoding such as utf-8, cp1252 or cp949")
 
 
-def is_encoding(name: str) -> bool:
+def _is_encoding(name: str) -> bool:
     try:
         b"\xff".decode(name, "replace")
     except (LookupError, ValueError):

@@ -19,7 +19,7 @@ from contourtools.formats.vector.input_files import NoContours
 from contourtools.formats.vector.layers import Kind, Layer
 from contourtools.maps import filled_bands, height_field, height_score, water
 from contourtools.maps.datasets import Dataset, Skipped, group_by_input, list_layers, list_maps
-from contourtools.maps.field_values import select_numeric
+from contourtools.maps.field_values import is_numeric, mask_nodata
 from contourtools.maps.height_field import Candidate, Hint
 from contourtools.maps.height_score import LineSample
 from contourtools.maps.read_options import ReadOptions
@@ -188,14 +188,16 @@ def _accept_fitting_points(result: Classification, depths: bool) -> None:
         if layer.crs != main.crs and layer.crs and main.crs:
             continue
         levels, is_depth = result.chosen[main].heights, depths and result.chosen[main].is_depth
-        step = height_score.estimate_interval(levels) or 0
         wanted = find_usable_parts(layer, with_polygons=False) & (layer.shapes.kinds == Kind.POINT)
         fits = []
         for candidate in height_field.read_other_fields(layer, wanted):
             reason = f"its values fit the contours of the layer {main.name}"
             choice = HeightChoice(candidate, reason, is_depth and _is_mostly_positive(candidate), False)
-            is_in_range = np.nanmin(levels) - step <= np.nanmedian(choice.heights) <= np.nanmax(levels) + step
-            if is_in_range and candidate.varies and not height_field.is_counter(candidate, layer):
+            if (
+                candidate.varies
+                and _is_in_range(choice.heights, levels)
+                and not height_field.is_counter(candidate, layer)
+            ):
                 fit, chance = height_score.measure_fit(sample(main), levels, layer.shapes, choice.heights)
                 fits += [(fit, choice)] if chance <= _MAX_CHANCE_FIT * fit else []
         fit, best = max(fits, key=lambda item: item[0], default=(0, None))
@@ -208,14 +210,30 @@ def _accept_fitting_points(result: Classification, depths: bool) -> None:
 def _warn_of_unused_heights(result: Classification) -> None:
     """Warn of each rejected layer with a numeric field of depths, or of a terrain that the contours allow."""
     mains = [main for main in result.find_contour_layers() if not result.chosen[main].is_bands]
+    levels = np.concatenate([[], *(height_score.unique_levels(result.chosen[main].heights) for main in mains)])
     for layer, skipped in result.rejected.items() if mains else ():
-        if skipped.error_type is height_field.UnknownHeights and not water.guess_kind(layer):
-            numeric = replace(layer, fields=select_numeric(layer.fields))
-            with suppress(DataError):
-                choice = _choose_heights(numeric, ReadOptions(), guess=True, with_polygons=False)
-                is_plausible = choice.is_depth or not _contradicts(mains[0], result.chosen[mains[0]], layer, choice)
-                if choice.candidate.varies and is_plausible:
-                    _warn_of_skipped(result, layer, choice)
+        if skipped.error_type is not height_field.UnknownHeights or water.guess_kind(layer):
+            continue
+        with suppress(DataError):
+            fields = {
+                name: column
+                for name, column in layer.fields.items()
+                if is_numeric(column)
+                and (height_field.get_name_hint(name) == Hint.DEPTH or _is_in_range(mask_nodata(column), levels))
+            }
+            choice = _choose_heights(
+                replace(layer, fields=fields), ReadOptions(), guess=bool(fields), with_polygons=False
+            )
+            is_plausible = choice.is_depth or not _contradicts(mains[0], result.chosen[mains[0]], layer, choice)
+            if choice.candidate.varies and is_plausible:
+                _warn_of_skipped(result, layer, choice)
+
+
+def _is_in_range(values: Doubles, levels: Doubles) -> bool:
+    """Test whether most of the values, other than NaN, are within an interval of the range of the levels."""
+    step = height_score.estimate_interval(levels) or 0
+    is_inside = (np.nanmin(levels) - step <= values) & (values <= np.nanmax(levels) + step)
+    return bool(2 * is_inside.sum() > np.count_nonzero(~np.isnan(values)))
 
 
 def _warn_of_skipped(result: Classification, layer: Layer, choice: HeightChoice) -> None:

@@ -48,11 +48,6 @@ def is_numeric(column: Column) -> bool:
     return set(map(type, column)) <= {int, float, type(None)}
 
 
-def select_numeric(columns: Mapping[str, Column]) -> dict[str, Column]:
-    """Return the columns that hold only numbers and nulls."""
-    return {name: column for name, column in columns.items() if is_numeric(column)}
-
-
 def mask_nodata(column: Column) -> Doubles:
     """Convert a numeric column to floats, with NaN in place of nodata values such as -9999."""
     try:

@@ -9,9 +9,11 @@ formats, so they are checked first.
 import codecs
 import io
 import re
+import struct
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,7 +31,6 @@ from contourtools.formats.text import (
     decode_xml,
     detect_encoding,
     has_signature,
-    is_encoding,
     peek_text,
 )
 from contourtools.formats.vector import kml_descriptions, wkb
@@ -59,21 +60,15 @@ class _Format(NamedTuple):
     prepare: Callable[[VectorFile], bytes | Files] = lambda file: file.data
 
 
-def _get_code_page(shapefile: VectorFile) -> str:
-    """Return the text of a shapefile's .cpg, which names its encoding, or an empty string."""
-    return (shapefile.read_sibling(f"{shapefile.stem}.cpg") or b"").strip().decode("latin-1")
-
-
 def _needs_decoding(shapefile: VectorFile) -> bool:
-    """Return whether we decode a shapefile's text: the user gave an encoding, or the file states none or a code page.
+    """Return whether we must decode a shapefile's text: the user gave an encoding, or the file states none.
 
-    GDAL is slow with code pages, since it opens a converter for each value. Many programs write language code 87 (ANSI)
-    in the .dbf whatever the text is, so that counts as none.
+    Many programs write language code 87 (ANSI) in the .dbf whatever the text is, so that counts as none.
     """
     if shapefile.encoding:
         return True
-    if page := _get_code_page(shapefile):
-        return is_encoding(page) and not page.upper().startswith("UTF")
+    if (shapefile.read_sibling(f"{shapefile.stem}.cpg") or b"").strip():
+        return False
     return (shapefile.read_sibling(f"{shapefile.stem}.dbf") or b"")[29:30] in (b"\0", b"\x57")
 
 
@@ -87,7 +82,7 @@ def _read_companions(file: VectorFile, title: str, needed: tuple[str, ...], opti
 
 def _prepare_shapefile(file: VectorFile) -> Files:
     """Collect the files of a shapefile, and check that they are complete and fit in memory."""
-    files = {".shp": file.data} | _read_companions(file, "shapefile", (".shx",), (".dbf", ".prj", ".cpg"))
+    files = {".shp": file.data} | _read_companions(file, "shapefile", (".shx",), (".dbf", ".cpg"))
     _check_shapefile_complete(file.data, files[".shx"], files[".dbf"])
     # The index gives the size of each shape in 16-bit words, and may list one shape many times.
     sizes = np.frombuffer(files[".shx"], ">u4", (len(files[".shx"]) - 100) // 4, 100)[1::2]
@@ -95,6 +90,15 @@ def _prepare_shapefile(file: VectorFile) -> Files:
     if _needs_decoding(file):
         files[".cpg"] = b"ISO-8859-1"  # this keeps every byte, for _decode_fields
     return files
+
+
+@lru_cache
+def _identify_prj(prj: bytes) -> str | None:
+    """Return the CRS that GDAL finds in a .prj. That can take 0.1 s, and the shapefiles of a sheet share one."""
+    empty = struct.pack(">i20xi", 9994, 50) + struct.pack("<2i64x", 1000, 1)  # the header of a shapefile of no points
+    with _restrict_pyogrio(SHAPEFILE) as pyogrio:
+        crs: str | None = pyogrio.read_info(_zip_files({".shp": empty, ".shx": empty, ".prj": prj}))["crs"]
+    return crs
 
 
 def _check_shapefile_complete(shapes: bytes, index: bytes, table: bytes) -> None:
@@ -225,12 +229,15 @@ def _prepare_data_set(file: VectorFile, file_format: _Format) -> bytes | str:
         _BYTES_PER_FILE_BYTE * len(file.data), f"reading the {file_format.title}", "split it into smaller files"
     )
     prepared = file_format.prepare(file)
-    if isinstance(prepared, bytes):
-        return prepared
+    return prepared if isinstance(prepared, bytes) else _zip_files(prepared)
+
+
+def _zip_files(files: Files) -> bytes:
+    """Return an uncompressed zip of the files that are not empty."""
     import zipfile
 
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
-        for suffix, content in prepared.items():
+        for suffix, content in files.items():
             if content:
                 archive.writestr(_COPY_PREFIX + suffix, content)
     return buffer.getvalue()
@@ -262,10 +269,12 @@ def _clean_gdal_message(message: object) -> str:
 def _build_layer(file: VectorFile, file_format: _Format, name: str, table: tuple[Any, ...]) -> Layer:
     """Build a Layer from the result of pyogrio.raw.read."""
     description, _, geometries, columns = table
-    crs = description["crs"] and " ".join(description["crs"].split())
+    prj = file.read_sibling(f"{file.stem}.prj") if file_format is SHAPEFILE else None
+    crs = _identify_prj(prj) if prj else description["crs"]
+    crs = crs and " ".join(crs.split())
     fields = dict(zip(description["fields"], columns, strict=True))
     if file_format is SHAPEFILE and _needs_decoding(file):
-        fields = _decode_fields(fields, file.encoding or _get_code_page(file))
+        fields = _decode_fields(fields, file.encoding)
     if file_format is KML:
         fields = kml_descriptions.parse_fields(fields.get("description", fields.get("Description", ()))) | fields
     return Layer(

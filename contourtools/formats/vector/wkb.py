@@ -13,6 +13,7 @@ _POINT, _LINE, _POLYGON, _COLLECTIONS = 1, 2, 3, (4, 5, 6, 7)
 _CURVES = range(8, 13)
 _SURFACES = (15, 16, 17)  # meshes, which are never contours
 _HAS_Z, _HAS_M, _HAS_SRID = 0x80000000, 0x40000000, 0x20000000
+_SIMPLE_HEADS = (struct.pack("<BI", 1, _LINE), Kind.LINE), (struct.pack("<BII", 1, _POLYGON, 1), Kind.RING)
 _UINT_READERS = (struct.Struct(">I").unpack_from, struct.Struct("<I").unpack_from)  # by the byte-order mark
 
 
@@ -25,11 +26,22 @@ def parse_geometries(geometries: Iterable[bytes | memoryview | None]) -> Shapes:
     parts: list[Part] = []
     for feature, geometry in enumerate(geometries):
         try:
-            if geometry:
+            if geometry and (part := _parse_simple(geometry, feature)):
+                parts.append(part)
+            elif geometry:
                 _parse_geometry(memoryview(geometry), 0, feature, parts, 0)
         except (struct.error, IndexError) as error:
             raise DataError(f"the geometry of feature {feature + 1} is damaged") from error
     return Shapes.from_parts(parts)
+
+
+def _parse_simple(data: bytes | memoryview, feature: int) -> Part | None:
+    """Return a little-endian 2-D line or polygon without holes as one part, or None. Most features are such."""
+    count = len(data) // 16
+    for head, kind in _SIMPLE_HEADS:
+        if len(data) % 16 == len(head) + 4 and data[: len(head) + 4] == head + count.to_bytes(4, "little"):
+            return feature, kind, 2, data[len(head) + 4 :]
+    return None
 
 
 def _parse_geometry(data: memoryview, offset: int, feature: int, parts: list[Part], depth: int) -> int:
