@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, fields
 from enum import IntEnum
-from typing import Any
+from typing import Any, final
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -54,6 +54,7 @@ class Role(IntEnum):
     OUTSIDE = 4
 
 
+@final
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Grid:
     """A raster with its georeferencing and metadata. Every filter takes and returns one.

@@ -89,7 +89,12 @@ def have_same_cells(grid: Grid, like: Grid) -> bool:
             f"the grids have {grid.shape[1]} x {grid.shape[0]} and {like.shape[1]} x {like.shape[0]} cells, and no "
             "georeferencing to align them by; use a format that keeps it"
         )
-    return grid.shape == like.shape and (grid.georeference == like.georeference or not all(georeferenced))
+    if grid.shape != like.shape or not all(georeferenced):
+        return grid.shape == like.shape
+    own, other = grid.georeference, like.georeference
+    if own.crs and other.crs:  # which may differ in their vertical parts
+        return replace(own, crs=other.crs) == other and systems.is_same_crs(own.crs, other.crs)
+    return own == other
 
 
 def _resample_values(grid: Grid, like: Grid, nearest_at_nodata: bool) -> Floats:

@@ -35,6 +35,11 @@ class DatumShift(NamedTuple):
             warn(self.message)
 
 
+def is_shift_warning(message: str) -> bool:
+    """Return whether a warning is of a datum shift, which concerns a whole run and not one of its inputs."""
+    return "datum shift between" in message
+
+
 _deferred: ContextVar[list[DatumShift] | None] = ContextVar("deferred_shifts", default=None)
 
 

@@ -131,9 +131,19 @@ def combine_crs(horizontal: str | None, source: str | None, unit: str | None) ->
     name = " + ".join(part.name for part in parts)
     with suppress(systems.import_pyproj().exceptions.CRSError):  # PROJ forbids some pairs
         crs = systems.normalise_wkt(systems.import_pyproj().crs.CompoundCRS(name, parts).to_wkt())
-        code = "[" in crs and systems.parse_epsg_code(plane) and parts[1].to_epsg(100)
-        return f"{plane}+{code}" if code else crs
+        return find_code(crs) or crs
     return plane
+
+
+def find_code(crs: str) -> str | None:
+    """Return the code of a CRS, such as "EPSG:26918+5703" for compound WKT, or None if it has none."""
+    if "[" not in crs:
+        return crs
+    with suppress(DataError):
+        parts = [part.to_wkt() for part in systems.parse_crs(crs).sub_crs_list] or [crs]
+        if all(codes := [systems.parse_epsg_code(systems.normalise_wkt(part)) for part in parts]):
+            return f"EPSG:{'+'.join(map(str, codes))}"
+    return None
 
 
 def merge_vertical(horizontal: str | None, sources: Iterable[str | None], unit: str | None) -> str | None:

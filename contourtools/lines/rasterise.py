@@ -303,7 +303,8 @@ def _burn_faces(contours: Contours, georeference: Georeference, values: Floats) 
     is_covered = ~np.isnan(heights)
     cells, _ = _nearest_cells(_points_to_grid(contours.spots, georeference), (values.shape[0], values.shape[1]))
     values[is_covered] = heights[is_covered]
-    centres = np.column_stack([*georeference.to_map(*np.nonzero(is_covered)), heights[is_covered]])
+    rows, columns = (axis.astype(np.float64) for axis in np.nonzero(is_covered))
+    centres = np.column_stack([*georeference.to_map(rows, columns), heights[is_covered]])
     return replace(contours, spots=np.vstack([contours.spots[~is_covered[cells]], centres]), faces=np.empty((0, 3, 3)))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from contourtools.core.arrays import Doubles, Mask
 from contourtools.core.errors import DataError, prefix_errors, warn
-from contourtools.core.units import METRES_PER_UNIT
+from contourtools.core.heights import are_positive_depths, get_unit_factor
 from contourtools.crs.systems import describe_crs
 from contourtools.formats.vector.field_names import normalise_name
 from contourtools.formats.vector.input_files import NoContours
@@ -192,7 +192,7 @@ def _accept_fitting_points(result: Classification, depths: bool) -> None:
         fits = []
         for candidate in height_field.read_other_fields(layer, wanted):
             reason = f"its values fit the contours of the layer {main.name}"
-            choice = HeightChoice(candidate, reason, is_depth and _is_mostly_positive(candidate), False)
+            choice = HeightChoice(candidate, reason, is_depth and are_positive_depths(candidate.values), False)
             if (
                 candidate.varies
                 and _is_in_range(choice.heights, levels)
@@ -256,7 +256,7 @@ def _keep_sign_of_land(chosen: dict[Layer, HeightChoice]) -> None:
 def _warn_of_depths(chosen: dict[Layer, HeightChoice]) -> None:
     """Warn of each layer that seems to hold depths, though `depths` was not given."""
     for layer, choice in chosen.items():
-        if choice.candidate.source.hint != Hint.DEPTH or not _is_mostly_positive(choice.candidate):
+        if choice.candidate.source.hint != Hint.DEPTH or not are_positive_depths(choice.candidate.values):
             continue
         subject = f"in the layer {layer.name}, {choice.candidate.source.origin}"
         if choice.is_depth:
@@ -309,12 +309,7 @@ def _choose_heights(layer: Layer, options: ReadOptions, *, guess: bool, with_pol
     if describe_crs(layer.crs).depths:
         candidate = candidate._replace(source=candidate.source._replace(hint=Hint.DEPTH))
     is_depth = options.depths or (candidate.source.hint == Hint.DEPTH and not name)
-    return HeightChoice(candidate, reason, is_depth and _is_mostly_positive(candidate), with_polygons)
-
-
-def _is_mostly_positive(depths: Candidate) -> bool:
-    """Test whether depths are stored as positive numbers, and not as negative heights already."""
-    return bool(np.count_nonzero(depths.values > 0) > np.count_nonzero(depths.values < 0))
+    return HeightChoice(candidate, reason, is_depth and are_positive_depths(candidate.values), with_polygons)
 
 
 def _accept_numbered_layers(result: Classification, depths: bool) -> None:
@@ -333,7 +328,7 @@ def _accept_numbered_layers(result: Classification, depths: bool) -> None:
             reason = "the numbers of similarly named layers are in step with their neighbours"
             for layer, candidate in zip(layers, named, strict=True):
                 if not candidate.is_empty:
-                    is_depth = depths and _is_mostly_positive(candidate)
+                    is_depth = depths and are_positive_depths(candidate.values)
                     result.accept(layer, HeightChoice(candidate, reason, is_depth, with_polygons=True))
 
 
@@ -383,7 +378,7 @@ def _reject_conflicting_layers(result: Classification) -> None:
 def _contradicts(main: Layer, main_choice: HeightChoice, layer: Layer, choice: HeightChoice) -> bool:
     """Test whether a layer's heights, converted to the main layer's unit, contradict the main layer's contours."""
     unit, main_unit = choice.candidate.unit, main_choice.candidate.unit
-    heights = choice.heights * (METRES_PER_UNIT[unit] / METRES_PER_UNIT[main_unit] if unit and main_unit else 1)
+    heights = choice.heights * get_unit_factor(unit, main_unit)
     return layer.crs == main.crs and height_score.contradicts(main.shapes, main_choice.heights, layer.shapes, heights)
 
 

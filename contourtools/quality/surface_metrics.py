@@ -10,9 +10,10 @@ from contourtools.core.contours import Contours
 from contourtools.core.errors import DataError, prefix_errors, warn
 from contourtools.core.feedback import log
 from contourtools.core.grid import Grid, Role, get_source_heights, infer_height_unit, require_heights
-from contourtools.core.units import METRES_PER_UNIT
+from contourtools.core.heights import get_unit_factor, rescale_heights
 from contourtools.core.validation import require_positive
 from contourtools.crs.resample import have_same_cells
+from contourtools.crs.vertical import check_same_datum
 from contourtools.lines.levels import find_base_level, find_interval, has_contours, is_unfilled
 from contourtools.lines.rasterise import rasterise
 from contourtools.lines.vectorise import contours_of
@@ -122,7 +123,8 @@ def _attach_source_contours(surface: Grid, contours: Contours | Grid) -> Grid:
     """Return the surface as if it had been made from these contours, with their heights converted to its unit."""
     with prefix_errors("the contours"):
         lines = _rasterise_like(surface, contours)
-        factor = METRES_PER_UNIT[lines.unit] / METRES_PER_UNIT[surface.unit] if lines.unit and surface.unit else 1.0
+        check_same_datum([surface.georeference.crs, lines.georeference.crs])
+        factor = get_unit_factor(lines.unit, surface.unit)
         heights = get_source_heights(lines).astype(np.float64) * factor
         nodata = np.isnan(surface.values)
         observed = ~np.isnan(heights) & ~nodata
@@ -135,7 +137,7 @@ def _attach_source_contours(surface: Grid, contours: Contours | Grid) -> Grid:
     return surface.replace(
         roles=roles,
         sources=heights[observed],
-        contours=lines.contours and _scale_heights(lines.contours, factor, surface.unit),
+        contours=lines.contours and replace(rescale_heights(lines.contours, surface.unit, factor), interval=None),
         interval=interval and interval * factor,
     )
 
@@ -148,9 +150,3 @@ def _rasterise_like(surface: Grid, contours: Contours | Grid) -> Grid:
     if not has_contours(contours):
         raise DataError("this grid is a DEM with no source contours; to compare with it, give it as `reference`")
     return contours if have_same_cells(contours, surface) else rasterise(contours_of(contours), like=surface)
-
-
-def _scale_heights(contours: Contours, factor: float, unit: str | None) -> Contours:
-    """Multiply the heights of contours and spot heights by `factor`, and label them with the new unit."""
-    heights, spots = contours.heights * factor, contours.spots * (1, 1, factor)
-    return replace(contours, heights=heights, spots=spots, unit=unit, interval=None)

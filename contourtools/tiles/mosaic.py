@@ -20,10 +20,11 @@ from contourtools.core.errors import DataError, prefix_errors, warn
 from contourtools.core.feedback import log, report_progress
 from contourtools.core.georeference import Georeference
 from contourtools.core.grid import Grid, is_georeferenced
-from contourtools.core.units import METRES_PER_UNIT
+from contourtools.core.heights import convert_unit
 from contourtools.crs.resample import resample
 from contourtools.crs.systems import crs_differ
 from contourtools.crs.transform import transform_points
+from contourtools.crs.vertical import merge_vertical
 from contourtools.formats.files import PathOrFile, get_file_name, is_replaceable, write_output
 from contourtools.formats.raster import grids, stream
 from contourtools.formats.raster.tiff.tiled_writer import save_tiled
@@ -115,6 +116,7 @@ class GridAligner:
         self._may_resample = resample
         self._georeference = first.georeference
         self._kind, self._unit = first.kind, first.unit
+        self._systems: set[str | None] = set()
         self._interval = first.interval
         self._history = first.history
         self._min_value, self._max_value = math.inf, -math.inf
@@ -127,11 +129,13 @@ class GridAligner:
         self._ungeoreferenced_count += not is_georeferenced(grid)
         if self._ungeoreferenced_count > 1:
             raise DataError("neither it nor an earlier grid says where it lies; use a format that keeps georeferencing")
+        self._systems.add(grid.georeference.crs)
         if mismatch := self._describe_mismatch(grid):
             if not self._may_resample:
                 raise DataError(f"{mismatch}; to interpolate it onto the first grid's cells, give `resample=True`")
             grid = self._resample(grid)
-        grid = self._convert_unit(grid)
+        self._unit = self._unit or grid.unit
+        grid = convert_unit(grid, self._unit)
         self._interval = self._interval if grid.interval == self._interval else None
         self._history = self._history if grid.history == self._history else ()
         self._min_value = float(np.fmin.reduce(grid.values, None, initial=self._min_value))
@@ -141,7 +145,8 @@ class GridAligner:
     def make_template(self, window: Window) -> Grid:
         """Return a tiny grid that has the mosaic's metadata and its minimum and maximum, for writing a header."""
         extremes = [self._min_value, self._max_value] if self._min_value <= self._max_value else [math.nan]
-        georeference = self._georeference_window(window)
+        crs = merge_vertical(self._georeference.crs, self._systems if self._kind == "heights" else [], self._unit)
+        georeference = replace(self._georeference_window(window), crs=crs)
         grid = Grid([extremes], georeference, kind=self._kind, unit=self._unit, interval=self._interval)
         rows = 1 if is_georeferenced(grid) else 2
         return grid.replace(values=[extremes] * rows, history=self._history)
@@ -185,7 +190,7 @@ class GridAligner:
         west, south, east, north = grid.bounds
         x, y = np.meshgrid(np.linspace(west, east, _EDGE_POINTS), np.linspace(south, north, _EDGE_POINTS))
         if crs_differ(grid.georeference.crs, self._georeference.crs):
-            x, y = transform_points(x, y, str(grid.georeference.crs), str(self._georeference.crs))
+            x, y = transform_points(x, y, str(grid.georeference.crs), str(self._georeference.crs), math.inf)
         rows, columns = self._georeference.to_grid(x, y)
         if not (np.abs([rows, columns]) < _MAX_OFFSET).all():
             raise DataError("part of it cannot be projected to the first grid's CRS")
@@ -193,20 +198,7 @@ class GridAligner:
         window = Window(top, left, max(math.floor(rows.max()), top) + 1, max(math.floor(columns.max()), left) + 1)
         require_memory(*window.shape, BytesPerCell.MOSAIC)
         like = Grid(np.zeros(window.shape, np.float32), self._georeference_window(window))
-        bilinear = resample(Grid(grid.values, grid.georeference, kind=grid.kind), like)
-        nearest = resample(Grid(grid.values, grid.georeference, kind="classes"), like)
-        values = np.where(np.isnan(bilinear.values), nearest.values, bilinear.values)
-        return Grid(values, like.georeference, kind=grid.kind, unit=grid.unit, history=grid.history)
-
-    def _convert_unit(self, grid: Grid) -> Grid:
-        """Convert a grid's heights to the mosaic's unit. Heights with no stated unit are assumed to be in it."""
-        self._unit = self._unit or grid.unit
-        if not grid.unit or not self._unit or grid.unit == self._unit:
-            return grid
-        log.info(f"converting heights from {grid.unit} to {self._unit}")
-        factor = np.float64(METRES_PER_UNIT[grid.unit] / METRES_PER_UNIT[self._unit])
-        sources = None if grid.sources is None else grid.sources * factor
-        return grid.replace(values=grid.values * factor, sources=sources, unit=self._unit, interval=None)
+        return resample(grid, like, nearest_at_nodata=True)
 
 
 class _ScratchGrid:

@@ -83,16 +83,26 @@ def test_a_grid_keeps_its_heights_unit_and_crs_or_warns(tmp_path_factory, suffix
         assert_same_meaning(crs, unit, back.georeference.crs, back.unit)
 
 
-@pytest.mark.parametrize("suffix", ["geojson", "gpkg", "shp"])
+@pytest.mark.parametrize("suffix", ["geojson", "gpkg", "shp", "dxf"])
 @settings(max_examples=12)
 @given(references(), st.integers(-400, 9000))
 def test_a_map_keeps_its_heights_unit_and_crs(tmp_path_factory, suffix, reference, base):
     contours = slope_map(*reference, heights=base + np.array([0.5, 1, 1.5]))
     path = tmp_path_factory.mktemp("map") / f"a.{suffix}"
-    ct.write_contours(contours, path)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        ct.write_contours(contours, path)
+    if caught:  # EPSG has no code for ODN heights in feet
+        assert (suffix, reference[0]) == ("dxf", "EPSG:7405")
+        return
     back = ct.read_contours(path)
     np.testing.assert_array_equal(back.heights, contours.heights)
-    assert_same_meaning(*reference, back.crs, back.unit)
+    crs, unit = reference
+    assert_same_meaning(crs, unit or (back.ground_unit if suffix == "dxf" else None), back.crs, back.unit)
+
+
+def test_a_dxf_warns_of_a_crs_that_it_cannot_keep(tmp_path):
+    with pytest.warns(DataWarning, match="no place for a CRS"):
+        ct.write_contours(slope_map(pyproj.CRS("+proj=tmerc +lon_0=-74 +datum=WGS84").to_wkt()), tmp_path / "a.dxf")
 
 
 def test_gdal_reads_the_unit_of_an_ascii_grid(tmp_path):
@@ -186,10 +196,12 @@ def test_maps_on_two_datums_warn_and_state_neither():
         assert ct.read_contours(as_file(slope_map(IN_NAVD88)), as_file(slope_map(IN_NGVD29))).crs == UTM
 
 
-def test_a_reference_on_another_datum_warns():
-    with pytest.warns(DataWarning, match="vertical datums differ") as caught:
-        ct.difference(level(IN_NAVD88), level(IN_NGVD29))
-    assert len(caught) == 1
+def test_a_mosaic_of_two_datums_warns_and_states_neither(shell, tmp_path):
+    ct.write(level(IN_NAVD88), tmp_path / "a.tif")
+    ct.write(level("EPSG:26918+5702", "survey-foot", west=590_040), tmp_path / "b.tif")
+    assert shell.run("mosaic a.tif b.tif -o both.tif").stderr.count(b"vertical datums differ") == 1
+    both = ct.read(tmp_path / "both.tif")
+    assert (both.georeference.crs, both.values[0, -1]) == (UTM, pytest.approx(30.48006))
 
 
 def test_a_slope_states_no_height_unit(tmp_path):

@@ -20,6 +20,8 @@ from contourtools.core.errors import describe_error, prefix_errors, warn
 from contourtools.core.feedback import log
 from contourtools.core.heights import convert_unit
 from contourtools.core.units import METRE
+from contourtools.crs.systems import crs_differ
+from contourtools.crs.vertical import merge_vertical
 from contourtools.formats.vector.input_files import NoContours, NotAMap
 from contourtools.geometry.polylines import Bounds
 from contourtools.lines.hull import find_hull
@@ -326,7 +328,9 @@ def _choose_common_system(inputs: list[CachedInput]) -> ReferenceSystem:
     natives = [cached.native for cached in inputs]
     ground_units = [native.ground_unit for native in natives if native.crs == crs and native.ground_unit]
     units = _collect_height_units(inputs)
-    return ReferenceSystem(crs, min(ground_units, default=None), METRE if len(units) > 1 else min(units, default=None))
+    unit = METRE if len(units) > 1 else min(units, default=None)
+    crs = merge_vertical(crs, [cached.native.crs for cached in inputs if cached.extent], unit)
+    return ReferenceSystem(crs, min(ground_units, default=None), unit)
 
 
 def _choose_target_system(common: ReferenceSystem, native: ReferenceSystem) -> ReferenceSystem:
@@ -341,7 +345,7 @@ def _choose_target_system(common: ReferenceSystem, native: ReferenceSystem) -> R
 def _warn_of_conversion(cached: CachedInput, system: ReferenceSystem) -> None:
     """Warn if an input's CRS or height unit was converted to the region's, or assumed to be the same."""
     crs, unit = cached.native.crs, cached.native.unit
-    if system.crs and crs != system.crs:
+    if system.crs and (not crs or crs_differ(crs, system.crs)):
         change = f"reprojected from {crs[:60]} to" if crs else "with no CRS, it is taken to be in"
         warn(f"{cached.name}: {change} {system.crs[:60]}, like most of the region")
     if cached.extent and unit != system.unit:

@@ -23,6 +23,7 @@ from typing import Any, NamedTuple, TypeVar
 from contourtools import __version__
 from contourtools.core.errors import ContourtoolsError, DataWarning, UsageError, describe_error, warn
 from contourtools.core.feedback import capture_log, log, report_progress
+from contourtools.crs.transform import is_shift_warning
 from contourtools.runtime.memory import available_memory
 
 Task = Callable[[], Any]  # must be picklable
@@ -51,7 +52,7 @@ class Outcome(NamedTuple):
         for message in self.log_messages:
             log.info(f"{subject}: {message}")
         for warning in self.warnings:
-            warn(f"{subject}: {warning}")
+            warn(warning if is_shift_warning(warning) else f"{subject}: {warning}")
 
 
 Results = Generator[tuple[int, Outcome], None, None]  # the index and outcome of each task, as it finishes

@@ -5,7 +5,6 @@ since ezdxf takes many times as long to make an object of each.
 """
 
 import io
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count, islice, pairwise
@@ -16,9 +15,11 @@ import numpy as np
 
 from contourtools.core.arrays import Array, Doubles
 from contourtools.core.contours import Polylines
+from contourtools.core.errors import warn
 from contourtools.core.features import Features, Geometry
 from contourtools.core.units import FOOT, METRE, SURVEY_FOOT
 from contourtools.crs.systems import get_ground_unit
+from contourtools.crs.vertical import find_code
 from contourtools.formats.files import Chunks
 from contourtools.formats.vector.dxf.records import load_ezdxf
 from contourtools.geometry import polylines
@@ -93,8 +94,10 @@ class _Drawing:
         self._handles = count(_FIRST_HANDLE)
         document.header["$MEASUREMENT"] = int(ground_unit not in (FOOT, SURVEY_FOOT))
         document.header["$LWDISPLAY"] = 1
-        if crs and re.fullmatch(r"[\w:+]+", crs):  # WKT is too long for a property
-            document.header.custom_vars.append("CRS", crs)
+        if crs and (code := find_code(crs)):
+            document.header.custom_vars.append("CRS", code)
+        elif crs:  # WKT is too long for a property
+            warn("a DXF has no place for a CRS that has no code, so it is left out; a GeoPackage keeps it")
         if unit:
             document.header.custom_vars.append("HEIGHT_UNIT", unit)
         for name in layers:

@@ -10,7 +10,8 @@ from contourtools.core.arrays import Doubles
 from contourtools.core.contours import Contours, LineFlag, Polylines
 from contourtools.core.errors import warn
 from contourtools.core.feedback import log
-from contourtools.core.units import METRE, METRES_PER_UNIT
+from contourtools.core.heights import get_unit_factor
+from contourtools.core.units import METRE
 from contourtools.formats.vector.input_files import NoContours
 from contourtools.runtime.memory import require_vertices
 
@@ -72,9 +73,7 @@ def build_contour_map(
     unit = units.pop() if len(units) == 1 else METRE
 
     def convert_height(height: Height) -> float:
-        return (
-            height[0] if height[1] == unit else round(height[0] * METRES_PER_UNIT[height[1]] / METRES_PER_UNIT[unit], 6)
-        )
+        return height[0] if height[1] == unit else round(height[0] * get_unit_factor(height[1], unit), 6)
 
     void_areas = _join_into_rings(void_edges)
     if len(void_areas):
