@@ -93,7 +93,7 @@ def _heights_on_lines(grid: Grid) -> Floats:
 
 def _weighted_levels(grid: Grid) -> tuple[Doubles, Array]:
     """Return a grid's sorted contour levels, and for each a weight that grows with its length."""
-    if grid.contours and len(grid.contours.lines):
+    if grid.contours is not None:
         regular = grid.contours.flags & LineFlag.SUPPLEMENTARY.value == 0
         levels, index = np.unique(grid.contours.heights[regular], return_inverse=True)
         return levels, np.sqrt(np.bincount(index, np.diff(grid.contours.lines.starts)[regular]))

@@ -14,7 +14,8 @@ import numpy as np
 
 from contourtools._kernels import blurs, regions
 from contourtools.core.arrays import Array, Bytes, Doubles, Floats, Mask
-from contourtools.core.grid import Role
+from contourtools.core.contours import Polylines
+from contourtools.core.grid import Grid, Role
 from contourtools.geometry import polylines
 from contourtools.geometry.grid_crossings import Crossings, find_crossings
 from contourtools.lines.levels import nearest_level
@@ -32,6 +33,7 @@ _HALF_OPEN_TOLERANCE = 0.7  # bands; the tolerance at which the openness is 0.5
 # Levels past the lowest and highest contours. Above 1, for slopes that continue past their ends.
 _MAX_OVERSHOOT = 1.45
 _MAX_EDGE_MARGIN = 3  # cells
+_MIN_OUTLINE_SPAN = 0.85  # of the grid's width and height
 
 EdgeMargins = list[list[int]]  # [[top, bottom], [left, right]], in cells
 
@@ -254,3 +256,32 @@ def extend_over_margins(values: Floats, margins: EdgeMargins) -> Floats:
     (top, bottom), (left, right) = margins
     rows, columns = values.shape
     return np.pad(values[top : rows - bottom, left : columns - right], margins, "edge")
+
+
+def clip_edge_overshoot(heights: Floats, validated: ValidatedMap) -> None:
+    """Limit, in place, how far the slopes that continue past the lines may pass the lowest and highest contours.
+
+    In the edge margins the limit is two levels, for a slope that runs into a corner. If the last level runs round the
+    map, it is the foot of a collar or a frame, whose slope does not continue, and the limit is one level everywhere.
+    """
+    observations, contours, levels = validated.observations, validated.contours, validated.levels
+    (top, bottom), (left, right) = find_edge_margins(observations.cells(Role.OBSERVED))
+    rows, columns = heights.shape
+    margins = heights[:top], heights[rows - bottom :], heights[:, :left], heights[:, columns - right :]
+    others = np.concatenate([contours.spots[:, 2], contours.breakline_heights, contours.heights])
+    for clip, (level, next_level, last_level) in ((np.maximum, levels[2::-1]), (np.minimum, levels[-3:])):
+        on_level = polylines.take(contours.lines, np.flatnonzero(contours.heights == level))
+        is_outline = _runs_round_grid(on_level, observations.grid)
+        limit = next_level if is_outline else last_level
+        if not (abs(clip(others, limit) - others) > 0).any():  # no given height is past the limit
+            for cells in (heights,) if is_outline else margins:
+                clip(cells, np.float32(limit), out=cells)
+
+
+def _runs_round_grid(lines: Polylines, grid: Grid) -> bool:
+    """Test whether lines nearly span a grid in both directions, and are longer than half of its perimeter."""
+    west, south, east, north = grid.bounds
+    size = np.array([east - west, north - south])
+    if polylines.lengths(lines).sum() <= size.sum():
+        return False
+    return bool((np.ptp(lines.vertices, axis=0) > _MIN_OUTLINE_SPAN * size).all())

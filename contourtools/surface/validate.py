@@ -21,6 +21,19 @@ from contourtools.surface.observations import Observations
 _MIN_LINES_TO_REJECT_SUMMIT = 8
 # On a map with one level, the most extreme spot height is placed this far through its band.
 _SUMMIT_BAND_FRACTION = 0.97
+_WARNINGS = {
+    "ignored contour": "ignored contours whose elevations conflict with their neighbours:",
+    "ignored spot height": "ignored spot heights that conflict with the surrounding contours:",
+    "spot height implies a missing contour": "kept spot heights that imply a missing contour; please check them:",
+    "lone spot height": "kept spot heights that are far above or below all their neighbours; please check them:",
+}
+
+
+class SuspectHeights(NamedTuple):
+    """The (x, y, height) `points` of the features that were ignored, or kept with a warning, for one `reason`."""
+
+    reason: str
+    points: Doubles
 
 
 class ValidatedMap(NamedTuple):
@@ -29,6 +42,7 @@ class ValidatedMap(NamedTuple):
     `uphill` is 1 for each line of `contours` whose left side is higher, -1 if its right side is, and
     0 if that is unknown. A line `is_regular` if it lies on one of the `levels`, which extend two steps
     past the lowest and the highest. `stray_points` are the cells of a raster that belong to no line.
+    `suspects` lists every height that a warning named.
     """
 
     observations: Observations
@@ -37,6 +51,7 @@ class ValidatedMap(NamedTuple):
     is_regular: Mask
     uphill: Array
     levels: Doubles
+    suspects: tuple[SuspectHeights, ...] = ()
 
     @property
     def is_raster(self) -> bool:
@@ -50,12 +65,21 @@ def validate_map(observations: Observations) -> ValidatedMap:
     contours, stray_points = extract_centre_lines(grid) if grid.contours is None else (grid.contours, np.empty((0, 3)))
     contours = _drop_zero_length_lines(polylines.clip_contours(contours, _pad_bounds(grid)))
     if not len(contours.lines):
-        return ValidatedMap(observations, contours, stray_points, np.empty(0, bool), np.empty(0, np.int8), np.empty(0))
+        return make_unbanded_map(observations, contours, stray_points)
     stated_interval = grid.interval or contours.interval or observations.interval
     observations = replace(observations, interval=_choose_interval(contours, stated_interval))
     joining, reading = _join_and_interpret(observations, contours)
     wrong_lines = _find_wrong_lines(observations, joining, reading)
-    wrong_spots = _find_wrong_spots(contours.spots, reading)
+    wrong_spots = reading.spot_limits.forbid(contours.spots[:, 2])
+    # A summit far above its innermost contour is kept, since maps may omit lines there.
+    odd_spots = reading.spot_limits.contradict(contours.spots[:, 2]) & ~wrong_spots
+    line_points = np.column_stack([polylines.as_vertices(joining.joined.midpoints), joining.joined.low])
+    suspects = (
+        *report_suspects("ignored contour", line_points[wrong_lines]),
+        *report_suspects("ignored spot height", contours.spots[wrong_spots]),
+        *report_suspects("spot height implies a missing contour", contours.spots[odd_spots]),
+    )
+    wrong_lines = wrong_lines[joining.owners]
     if wrong_lines.any() or wrong_spots.any():
         observations = _erase_features(observations, _select_features(contours, wrong_lines, wrong_spots))
         contours = _select_features(contours, ~wrong_lines, ~wrong_spots)
@@ -65,7 +89,21 @@ def validate_map(observations: Observations) -> ValidatedMap:
     signs[reading.is_regular] = reading.orientation.uphill_signs()
     uphill = signs[joining.owners] * np.where(joining.backward, np.int8(-1), np.int8(1))
     is_regular = reading.is_regular[joining.owners]
-    return ValidatedMap(observations, contours, stray_points, is_regular, uphill, reading.levels)
+    return ValidatedMap(observations, contours, stray_points, is_regular, uphill, reading.levels, suspects)
+
+
+def make_unbanded_map(observations: Observations, contours: Contours, stray_points: Doubles) -> ValidatedMap:
+    """Return a map whose lines, if it has any, give their own heights and imply no bands."""
+    count = len(contours.lines)
+    return ValidatedMap(
+        observations, contours, stray_points, np.zeros(count, bool), np.zeros(count, np.int8), np.empty(0)
+    )
+
+
+def report_suspects(reason: str, points: Doubles) -> tuple[SuspectHeights, ...]:
+    """Warn about (x, y, height) points, and return their record. Do neither if there are none."""
+    warn_about_items(_WARNINGS[reason], [f"{height:g} at ({x:.9g}, {y:.9g})" for x, y, height in points.tolist()])
+    return (SuspectHeights(reason, points),) if len(points) else ()
 
 
 def _pad_bounds(grid: Grid) -> Bounds:
@@ -101,7 +139,7 @@ def _find_checkable_lines(observations: Observations, joining: JoinResult) -> Ma
 
 
 def _find_wrong_lines(observations: Observations, joining: JoinResult, reading: Interpretation) -> Mask:
-    """Mark the source lines whose elevations conflict with their neighbours, and warn about them."""
+    """Mark the joined lines whose elevations conflict with their neighbours."""
     lines = joining.joined
     has_many = len(reading.regular) >= _MIN_LINES_TO_REJECT_SUMMIT
     certain = [label for label in reading.wrong_labels if label.is_sure]
@@ -110,26 +148,7 @@ def _find_wrong_lines(observations: Observations, joining: JoinResult, reading: 
     is_wrong[np.flatnonzero(reading.is_regular)[rejected]] = True
     irregular = np.flatnonzero(~reading.is_regular & _find_checkable_lines(observations, joining))
     is_wrong[irregular] = reading.limits_at(lines.midpoints[irregular]).forbid(lines.low[irregular])
-    points = np.column_stack([polylines.as_vertices(lines.midpoints), lines.low])[is_wrong]
-    _warn_about_points("ignored contours whose elevations conflict with their neighbours:", points)
-    return is_wrong[joining.owners]
-
-
-def _find_wrong_spots(spots: Doubles, reading: Interpretation) -> Mask:
-    """Mark the spot heights that lie beyond the level of an adjacent contour, and warn about them.
-
-    A summit far above its innermost contour is kept, with a warning, since maps may omit lines there.
-    """
-    is_wrong = reading.spot_limits.forbid(spots[:, 2])
-    is_suspect = reading.spot_limits.contradict(spots[:, 2]) & ~is_wrong
-    _warn_about_points("ignored spot heights that conflict with the surrounding contours:", spots[is_wrong])
-    _warn_about_points("kept spot heights that imply a missing contour; please check them:", spots[is_suspect])
     return is_wrong
-
-
-def _warn_about_points(message: str, points: Doubles) -> None:
-    """Issue a warning that lists (x, y, height) points, if there are any."""
-    warn_about_items(message, [f"{height:g} at ({x:.9g}, {y:.9g})" for x, y, height in points.tolist()])
 
 
 def _select_features(contours: Contours, lines: Mask, spots: Mask) -> Contours:

@@ -32,6 +32,7 @@ from contourtools.surface.solver.samples import (
     pad_extent,
     sample_points,
 )
+from contourtools.surface.surveys import measure_extrapolation
 from contourtools.surface.validate import ValidatedMap
 
 _TOLERANCE = 0.01  # intervals
@@ -47,6 +48,8 @@ _LONE_LEVEL_DISTANCE = 200  # cells; the most that is added to the distance to t
 # For maps that have only spot heights:
 _SPOT_SPACINGS = 2  # the local interval is the rise over this multiple of the distance to the nearest point
 _SPOT_RADIUS = 12.0  # cells over which that rise is averaged
+_REMOTE_SPRING = 60.0  # over the fourth power of the distance; about as strong as the guide midway between contours
+_EDGE_RADIUS = 0.5  # of the distance to the data: the radius over which the heights at a survey's edge are averaged
 _SPOT_OVERSHOOT = 0.25  # fraction of the range of heights by which the surface may exceed that range
 
 
@@ -134,15 +137,16 @@ def estimate_surfaces(
         off_levels = polylines.select(contours, np.flatnonzero(~validated.is_regular))
         extra_points = np.vstack([_sample_data_points(observations, off_levels, scale), breakline_points])
         estimates = _estimate_from_contours(validated, bands, extra_points, scale)
+        guide_springs = _compute_guide_springs(estimates)
     else:
-        estimates = _estimate_from_points(observations, np.vstack([points, breakline_points]))
+        estimates, guide_springs = _estimate_from_points(observations, np.vstack([points, breakline_points]))
 
     relief = 1 if breaks else _measure_nonplanarity(points)
     correction_weight = np.float32(relief) * break_weights
     spring = _RASTER_SPRING if validated.is_raster and len(contours.lines) else _VECTOR_SPRING
     points[:, :2] += BICUBIC_MARGIN
-    problem = _build_plate_problem(observations, estimates, correction_weight, points, spring, breaks)
-    del points  # memory use peaks in this solve
+    problem = _build_plate_problem(observations, estimates, guide_springs * correction_weight, points, spring, breaks)
+    del points, guide_springs  # memory use peaks in this solve
     plate = problem.targets
     solve_in_place(problem, plate, StoppingRule(_TOLERANCE * max(relief, 0.1)))
     plate = plate[BICUBIC_MARGIN:-BICUBIC_MARGIN, BICUBIC_MARGIN:-BICUBIC_MARGIN]
@@ -283,18 +287,28 @@ def _fit_extra_points(
     return fitted, has_point
 
 
-def _estimate_from_points(observations: Observations, points: Doubles) -> Estimates:
-    """Compute every layer but the plate, the midpoints and the local interval, for a grid without contours."""
+def _estimate_from_points(observations: Observations, points: Doubles) -> tuple[Estimates, Floats]:
+    """Compute the guide springs of a survey, and every layer but the plate, the midpoints and the local interval."""
     shape = observations.grid.shape
     heights = points[:, 2]
     cell_means, has_point = BilinearSampler.from_points(points, shape).average_onto_cells(heights)
     harmonic = solve_membrane(cell_means, has_point, observations.cell_ratio, _TOLERANCE)
-    to_nearest = _measure_point_distances(observations, points)
+    to_nearest, nearest = find_nearest_points(shape, points, observations.cell_ratio)
+    to_nearest = _to_square_cells(to_nearest, observations)
     far = 8 * (to_nearest + 3)  # as on a summit with no contour above it: the guide is weak, but limits overshoot
     overshoot = _SPOT_OVERSHOOT * np.ptp(heights)
     constants = heights.min() - overshoot, heights.max() + overshoot, 0
     low, high, zero = (np.broadcast_to(np.float32(value), shape) for value in constants)
-    return Estimates(harmonic, harmonic, harmonic, harmonic, low, high, zero, zero, far, far, to_nearest)
+    estimates = Estimates(harmonic, harmonic, harmonic, harmonic, low, high, zero, zero, far, far, to_nearest)
+    springs = _compute_guide_springs(estimates)
+    weights = measure_extrapolation(has_point, to_nearest, observations.cell_ratio)
+    if weights is not None:
+        # Beyond the survey the plate would continue its slope, and the membrane would return to the mean height.
+        edge_heights = heights.astype(np.float32).take(nearest)
+        blurs.box_blur(edge_heights, _EDGE_RADIUS * to_nearest, 2)
+        harmonic += weights * (edge_heights - harmonic)
+        springs += _REMOTE_SPRING * weights / np.square(np.square(to_nearest + 2))
+    return estimates, springs
 
 
 def _choose_local_interval(estimates: Estimates) -> Floats:
@@ -357,7 +371,7 @@ def _measure_contour_spacing(to_nearest: Floats, band_width: Floats) -> Floats:
 def _build_plate_problem(
     observations: Observations,
     estimates: Estimates,
-    guide_weight: Floats,
+    guide_springs: Floats,
     points: Doubles,
     spring: float,
     breaks: Breaks | None,
@@ -366,7 +380,7 @@ def _build_plate_problem(
     _, shape = pad_extent(observations, BICUBIC_MARGIN)
     problem = Problem(
         stiffness.thin_plate(shape, observations.cell_ratio),
-        np.pad(_compute_guide_springs(estimates) * guide_weight, BICUBIC_MARGIN),
+        np.pad(guide_springs, BICUBIC_MARGIN),
         np.pad(estimates.linear, BICUBIC_MARGIN, "edge"),
     )
     weights = np.full(len(points), spring)

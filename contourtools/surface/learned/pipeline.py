@@ -20,6 +20,7 @@ from contourtools.surface.bands import (
     Bands,
     EdgeMargins,
     bands_from_midpoints,
+    clip_edge_overshoot,
     extend_over_margins,
     find_band_midpoints,
     soft_clip,
@@ -38,7 +39,8 @@ from contourtools.surface.learned.tiling import (
 )
 from contourtools.surface.observations import Observations, warn_if_derived
 from contourtools.surface.solver.plates import require_not_collinear
-from contourtools.surface.validate import ValidatedMap, validate_map
+from contourtools.surface.surveys import measure_fraction_beyond, validate_map_or_survey
+from contourtools.surface.validate import ValidatedMap
 from contourtools.surface.water.enforce import Constraints
 
 # A boundary is suggested if too many cells are both unenclosed and far from the data.
@@ -157,14 +159,14 @@ def build_dem(grid: Grid, options: DemOptions) -> DemResult:
         warn_if_derived(grid)
         observations = Observations.from_grid(padded)
         _check_memory(padded, options)
-        validated = validate_map(observations)
+        validated = validate_map_or_survey(observations)
     observations = validated.observations
     require_not_collinear(observations, "use `thinplate.tension`")
     if options.plain:
         log.info("skipping the learned correction")
     with progress_range(_AFTER_VALIDATION, _AFTER_BANDS):
         midpoints = find_band_midpoints(validated)
-    _warn_if_mostly_extrapolated(grid, observations, midpoints.tolerance, window)
+    _warn_if_mostly_extrapolated(grid, observations, midpoints, window)
 
     has_constraints = options.remove_sinks or _has_spots_or_water(validated.contours)
     interpolate = partial(_interpolate_block, options=options, with_limits=has_constraints)
@@ -172,6 +174,8 @@ def build_dem(grid: Grid, options: DemOptions) -> DemResult:
         heights, limits, log_error = interpolate_in_blocks(validated, midpoints, interpolate, options.tiling)
     scale = HeightScale.from_observations(observations)
     heights = map_cells(scale.denormalise, heights)
+    if midpoints.bounded:
+        clip_edge_overshoot(heights, validated)
 
     if limits is not None:
         low, high = map_cells(scale.denormalise, limits.low), map_cells(scale.denormalise, limits.high)
@@ -235,15 +239,20 @@ def _check_memory(grid: Grid, options: DemOptions) -> None:
     require_memory(rows, columns, bytes_per_cell)
 
 
-def _warn_if_mostly_extrapolated(grid: Grid, observations: Observations, tolerance: Floats, window: Window) -> None:
-    """Suggest a boundary if the map has none, and much of the grid lies far beyond the ends of its contours."""
+def _warn_if_mostly_extrapolated(
+    grid: Grid, observations: Observations, midpoints: BandMidpoints, window: Window
+) -> None:
+    """Suggest a boundary if the map has none, and much of the grid lies far beyond its contours or points."""
     if grid.contours is None or (get_roles(grid) == Role.OUTSIDE.value).any():
         return
-    is_unenclosed = tolerance[window] > _UNENCLOSED_TOLERANCE
-    if np.count_nonzero(is_unenclosed) <= _MAX_UNCOVERED_FRACTION * is_unenclosed.size:
-        return
-    distances = blurs.chamfer_distances(observations.cells(Role.OBSERVED).view(np.uint8))[window]
-    fraction = np.mean(is_unenclosed & (distances > _FAR_FRACTION * max(grid.shape)))
+    if midpoints.bounded:
+        is_unenclosed = midpoints.tolerance[window] > _UNENCLOSED_TOLERANCE
+        if np.count_nonzero(is_unenclosed) <= _MAX_UNCOVERED_FRACTION * is_unenclosed.size:
+            return
+        distances = blurs.chamfer_distances(observations.cells(Role.OBSERVED).view(np.uint8))[window]
+        fraction = float(np.mean(is_unenclosed & (distances > _FAR_FRACTION * max(grid.shape))))
+    else:
+        fraction = measure_fraction_beyond(observations.crop(window))
     if fraction > _MAX_UNCOVERED_FRACTION:
         warn(
             f"{fraction:.0%} of the grid is far from any data, so its heights are only a guess; "

@@ -20,6 +20,7 @@ from contourtools.surface.solver.stiffness import Stiffness
 TOLERANCE = 0.001  # intervals
 MAX_ITERATIONS = 300
 _MIN_CURVATURE_RATIO = 1e-6  # a step longer than 1 / this many corrections can only come from rounding
+_EXHAUSTED_DESCENT = 1e-8  # a fall by this ratio in one step means an exact solution, as with very few free cells
 _MAX_CONVERGENCE_RATE = 0.95  # the ratio of successive steps that is assumed at first, and at worst
 # Iterations without a new minimum of the preconditioned residual, after which a W-cycle is given up.
 # Sound solves stalled for up to 11 (`elastic` with a fit of 1000), and failed ones for 37 or more.
@@ -82,9 +83,9 @@ def solve_in_place(problem: Problem, heights: Floats, stop: StoppingRule) -> Non
 
 def _solve_plate(problem: Problem, heights: Floats, stop: StoppingRule) -> list[float]:
     """Solve with a W-cycle, and again with a V-cycle if that proves unreliable. Return the error estimates."""
-    guess = heights.copy()
     if problem.targets is heights:
-        problem = problem._replace(targets=guess)
+        problem = problem._replace(targets=heights.copy())
+    level = sum(value_range(heights)) / 2
     errors = _iterate(problem, heights, stop, w_cycle=True)
     if errors[-1] > stop.tolerance:
         is_unreliable = len(errors) < stop.max_iterations  # it broke down or stalled
@@ -95,7 +96,8 @@ def _solve_plate(problem: Problem, heights: Floats, stop: StoppingRule) -> list[
         )
     if not is_unreliable:
         return errors
-    heights[:] = guess  # continuing is not enough: the failed steps leave errors that the residual does not show
+    # The failed steps leave errors that the residual does not show. A level start saves keeping the first guess.
+    heights[:] = level
     return _iterate(problem, heights, stop, w_cycle=False)
 
 
@@ -150,11 +152,12 @@ class _ConjugateGradients:
         springs = problem.springs if problem.springs.strides[0] else problem.springs[:1]
         self._plate = kernel.Plate(problem.stiffness.table, is_free, np.ascontiguousarray(springs), problem.samples)
         self._strip = StripSolver(problem.terms, self._plate, is_free) if problem.terms else None
+        free_fraction = np.count_nonzero(is_free) / is_free.size
         del is_free
         self._heights = heights
         self._direction = zeros_with_halo(self._plate)
         kernel.set_fixed_cells(self._plate, problem.targets, heights, self._direction)
-        self._cycle = build_cycle(self._plate, problem.stiffness, w_cycle)
+        self._cycle = build_cycle(self._plate, problem.stiffness, w_cycle, free_fraction)
         self._max_stalled = _MAX_STALLED_ITERATIONS if w_cycle else math.inf
         # With samples, a product is too slow to compute twice. Without, it shares the correction's memory.
         self._product = zeros_with_halo(self._plate) if problem.samples else None
@@ -175,6 +178,8 @@ class _ConjugateGradients:
             correction = self._precondition()
             previous = direction if curvature < math.inf else None
             descent, overlap = kernel.dot_products(plate, correction, residual, previous, forces, self._product)
+            if descent < _EXHAUSTED_DESCENT * min_descent:  # the last direction would now only add rounding errors
+                overlap = 0
             # Making the direction explicitly conjugate to the last one tolerates rounding in the cycle.
             largest = kernel.update_direction(plate, correction, -overlap / curvature, direction)
             product = correction if self._product is None else self._product

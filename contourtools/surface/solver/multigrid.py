@@ -24,6 +24,10 @@ HALO = 3  # cells of zeros around every vector
 _MAX_DIRECT_WIDTH = 6  # cells; a level this narrow is a thin banded matrix, and is solved directly
 # Smoothing works only along the short side of more elongated cells, so only that side is doubled.
 _MAX_CELL_RATIO = 2.5
+_MIN_PIVOT = 1e-11  # of its diagonal entry, in the coarsest matrix; a wide gap in the data gives very small ones
+# Under this fraction of free cells, the coarse B-splines may be linearly dependent on them. A small pivot then
+# only amplifies rounding errors, and the smoother can do without it.
+_FEW_FREE_CELLS, _MIN_PIVOT_WITH_FEW_FREE = 0.2, 1e-2
 _BATCH_ROWS = 48  # rows of each level coarsened at a time, so that its exact stencils are never all in memory
 _OVERLAP_ROWS = 8  # rows before a batch that the next level may still need
 
@@ -56,16 +60,19 @@ def zeros_with_halo(operator: kernel.Operator, dtype: type = np.float32) -> Arra
     return np.zeros((operator.rows + 2 * HALO, operator.columns + 2 * HALO), dtype)
 
 
-def build_cycle(plate: kernel.Plate, stiffness: Stiffness, w_cycle: bool) -> "_Level | _CoarsestLevel":
+def build_cycle(
+    plate: kernel.Plate, stiffness: Stiffness, w_cycle: bool, free_fraction: float
+) -> "_Level | _CoarsestLevel":
     """Build a plate's preconditioner. Fill its `load` and call it for a correction, which the next call overwrites."""
     schedule = _PLATE_SCHEDULE if stiffness.resists_bending else _MEMBRANE_SCHEDULE
     if not w_cycle:
         schedule = schedule._replace(revisited=())
+    min_pivot = _MIN_PIVOT if free_fraction > _FEW_FREE_CELLS else _MIN_PIVOT_WITH_FEW_FREE
     operators, depths = _allocate_operators(plate, stiffness.cell_ratio, schedule.packed)
     while operators[-1].known < operators[-1].rows:
         for fine, coarse in pairwise(operators):
             kernel.coarsen(fine, coarse, _BATCH_ROWS)
-    cycle: _Level | _CoarsestLevel = _CoarsestLevel(operators[-1])
+    cycle: _Level | _CoarsestLevel = _CoarsestLevel(operators[-1], min_pivot)
     for operator in operators:
         operator.release_stencils()
     for (fine, coarse), depth in reversed(list(zip(pairwise(operators), depths, strict=False))):
@@ -121,7 +128,7 @@ class _Level:
 class _CoarsestLevel:
     """The last level of the cycle, which is factorised as a banded matrix."""
 
-    def __init__(self, operator: kernel.Operator) -> None:
+    def __init__(self, operator: kernel.Operator, min_pivot: float) -> None:
         self.load: Floats = zeros_with_halo(operator)
         self._x = zeros_with_halo(operator)
         self._by_columns = operator.rows < operator.columns  # the short side varies fastest, for a narrow band
@@ -131,7 +138,7 @@ class _CoarsestLevel:
         for down, across in np.ndindex(*stencils.shape[2:]):
             if (offset := (down - radius) * side + across - radius) >= 0:
                 self._diagonals[:, offset] += stencils[:, :, down, across].ravel()
-        kernel.factor_band(self._diagonals)
+        kernel.factor_band(self._diagonals, min_pivot)
 
     def __call__(self) -> Floats:
         """Solve A x = `load` directly, and return x."""
