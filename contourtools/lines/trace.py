@@ -255,7 +255,7 @@ def _march_squares(values: Floats, heights: Doubles, lowest: float) -> tuple[Dou
 def _continue_to_edges(vertices: Doubles, starts: Indices, shape: tuple[int, ...]) -> None:
     """Slide each end on the grid's edge, in place, so that its line runs straight on from the last cell centres.
 
-    Ends that would pass each other slide less, so that no lines cross.
+    Ends that would go far, round a corner or past each other stay, so that no lines cross.
     """
     lines = np.flatnonzero(np.diff(starts) > 1)
     ends, inward = np.append(starts[lines], starts[lines + 1] - 1), np.repeat([1, -1], len(lines))
@@ -267,10 +267,9 @@ def _continue_to_edges(vertices: Doubles, starts: Indices, shape: tuple[int, ...
             on_edge = on_edge[np.argsort(tips[on_edge, along])]
             old = tips[on_edge, along]
             slides = steps[on_edge, along] / (2 * np.abs(steps[on_edge, across])).clip(1e-9)
-            slides = np.clip(old + slides.clip(-_MAX_SLIDE, _MAX_SLIDE), 0, shape[across] - 1) - old
+            slides[(np.abs(slides) > _MAX_SLIDE) | (old + slides < 0) | (old + slides > shape[across] - 1)] = 0
             while len(close := np.flatnonzero(np.diff(slides) < -_MAX_CONVERGENCE * np.diff(old))):
-                pairs = np.append(close, close + 1)
-                slides[pairs] = np.trunc(slides[pairs] * 50) / 100  # halved, and 0 in the end
+                slides[np.append(close, close + 1)] = 0
             vertices[ends[on_edge], along] = old + slides
 
 

@@ -60,6 +60,7 @@ def summarise(contours):
         spot_heights=st.booleans(),
         depths=st.booleans(),
         hull=st.just(False),
+        columns=st.none(),
         encoding=st.sampled_from([None, "cp1251", "koi8-r"]),
     ),
 )
