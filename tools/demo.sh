@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs dem and every path of the thesis's flowchart on the sample quad, and leaves DEMs, images, metrics and a page
-# of all the stages in a folder.
+# of all the stages in a folder. Then makes a DEM from the sample scan.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 mkdir -p "$1" && cd "$1"
@@ -31,5 +31,10 @@ contourtools view --title "The thesis's flowchart" -o flowchart.html \
     <(contourtools ic contours.pgm) --label ic \
     <(contourtools gradlines ic.pgm) --label 'ic | thinplate --springs 0.5 | gradlines' \
     truth.tif --label 'the true ground' "${surfaces[@]}"
+
+echo "scan sheet.jpg | dlg2pgm | dem" >&2
+contourtools scan "$root/sample_data/sheet.jpg" --interval 20 --reference "$root/sample_data/sheet_today.tif" \
+    --preview sheet-preview.png | contourtools dlg2pgm --cell 6 | contourtools dem -o sheet.tif
+contourtools render sheet.tif -o sheet.png
 
 echo "The DEMs, their images and metrics.txt are in $1/; open $1/flowchart.html in a browser" >&2

@@ -18,10 +18,10 @@ _STRIDE = 32  # the sides of the network's input are multiples of this
 _TILE_MARGIN = 64  # pixels of context round a tile; the network gains little from more
 _MIN_PROBABILITY = 0.2  # of a pixel on a line
 _RIDGE_SIZE = 5  # pixels: a line must be more probable than the mean of this square
-_SCALES = (0.35, 0.5, 0.7, 1.0, 1.4, 2.0)  # that bring 600 to 150 dpi to the 300 dpi of the training sheets
+# Scales that bring 600 to 150 dpi to about the 300 of training, and a preference for the larger, more precise ones.
+_SCALES = {0.35: 0.8, 0.5: 0.87, 0.7: 0.94, 1.0: 1.0, 1.4: 1.02, 2.0: 1.04}
 _PATCH_SIDE = 192  # source pixels, of the patches on which the scales are tried
 _PATCH_GRID = 5  # at most this many patches are chosen, as the richest in a square grid of as many a side
-_SCALE_PREFERENCE = 0.06  # the power of the scale that scores are weighted by, since a larger one is more precise
 # Optical density of each byte value. Transparent inks add in density, whatever the paper or tint under them.
 _DENSITY = -np.log((np.arange(256, dtype=np.float32) + 24) / 279)
 # From red, green and blue densities to darkness and two hues, which are fainter and so get more gain.
@@ -36,7 +36,9 @@ class Skeleton:
     pixels: Indices  # flat indices
     probability: Floats
     index_probability: Floats  # of being on an index contour
-    haze: Bytes  # for every second row and column, the line probability of 255: high where a line may have been missed
+    # These two are probabilities, of 255, for every second row and column of the image.
+    haze: Bytes  # of a line: where it is high, one may have been missed
+    label_probability: Bytes  # of being within a contour's printed height
 
 
 def encode_colours(pixels: Array, background: Array, is_grey: bool) -> Floats:
@@ -52,17 +54,17 @@ def encode_colours(pixels: Array, background: Array, is_grey: bool) -> Floats:
 
 
 def run_detector(image: ScaledImage, tile: Tile) -> Floats:
-    """Return two layers for a tile: the log-odds of being on a contour, and of that being an index contour."""
+    """Return three layers of log-odds for a tile: of a contour, of that being an index contour, and of a label."""
     rows, columns = tile.shape
     pixels = image.read(tile._replace(bottom=tile.bottom + -rows % _STRIDE, right=tile.right + -columns % _STRIDE))
 
     def get_features(strip: slice) -> Floats:
-        tensor = unet.make_tensor(*pixels[strip].shape[:2], INPUTS)
+        tensor = unet.make_tensor(len(pixels[strip]), pixels.shape[1], INPUTS)
         unet.strip_border(tensor)[:] = encode_colours(pixels[strip], image.background, image.is_grey)
         return tensor
 
     outputs = unet.run_networks(get_features, (pixels.shape[0], pixels.shape[1]), [_load_network()])
-    return outputs.rows(0, rows)[:2, :, :columns]
+    return outputs.rows(0, rows)[:3, :, :columns]
 
 
 def choose_scale(image: ScaledImage) -> float:
@@ -81,14 +83,13 @@ def choose_scale(image: ScaledImage) -> float:
     fractions = (np.arange(count) + 0.5) / count
     centres = [complex(box.left + x * box.shape[1], box.top + y * box.shape[0]) for y in fractions for x in fractions]
     richest = sorted(centres, key=lambda centre: -score_patch(1.0, centre))[:count]
-    scores = np.array([sum(score_patch(scale, centre) for centre in richest) for scale in _SCALES])
-    return _SCALES[np.argmax(scores * np.power(_SCALES, _SCALE_PREFERENCE))]
+    return max(_SCALES, key=lambda scale: _SCALES[scale] * sum(score_patch(scale, centre) for centre in richest))
 
 
 def find_skeleton(image: ScaledImage) -> Skeleton:
     """Find the centre lines, a tile at a time, within the image's outline."""
     shape = image.shape
-    haze = np.zeros([(side + 1) // 2 for side in shape], np.uint8)
+    halved = np.zeros((2, (shape[0] + 1) // 2, (shape[1] + 1) // 2), np.uint8)
     pixels, layers = [np.empty(0, np.int64)], [np.empty((2, 0), np.float32)]
     core = np.s_[_TILE_MARGIN:-_TILE_MARGIN, _TILE_MARGIN:-_TILE_MARGIN]
     for tile in image.split_into_tiles():
@@ -99,12 +100,13 @@ def find_skeleton(image: ScaledImage) -> Skeleton:
         probability = special.expit(outputs[0])
         rows, columns = np.nonzero(find_ridges(probability)[core] & is_mapped)
         pixels.append((rows + tile.top) * shape[1] + columns + tile.left)
-        layers.append(outputs[:, rows + _TILE_MARGIN, columns + _TILE_MARGIN])
-        sampled = probability[core][::2, ::2]
-        haze[tile.top // 2 :, tile.left // 2 :][: len(sampled), : sampled.shape[1]] = 255 * sampled
+        layers.append(outputs[:2, rows + _TILE_MARGIN, columns + _TILE_MARGIN])
+        for target, log_odds in zip(halved, outputs[::2], strict=True):
+            sampled = 255 * special.expit(log_odds[core][::2, ::2])
+            target[tile.top // 2 :, tile.left // 2 :][: len(sampled), : sampled.shape[1]] = sampled
     order = np.argsort(found := np.concatenate(pixels))
     line, index = np.hstack(layers)[:, order]
-    return Skeleton(shape, found[order], special.expit(line), special.expit(index), haze)
+    return Skeleton(shape, found[order], special.expit(line), special.expit(index), *halved)
 
 
 def find_ridges(probability: Floats) -> Mask:

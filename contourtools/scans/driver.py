@@ -28,6 +28,7 @@ from contourtools.scans.doubt import Doubt, locate_doubt
 from contourtools.scans.labelling import NO_TYPED_HEIGHTS, Labeller, Labelling, TypedHeights
 from contourtools.scans.paths import Paths, trace_paths
 from contourtools.scans.preview import draw_preview
+from contourtools.scans.printed_labels import load_reader, read_printed_labels
 from contourtools.scans.reference import Reference
 from contourtools.scans.sheet import Sheet, open_sheet
 
@@ -44,6 +45,7 @@ def scan(
     unit: str | None = None,
     reference: Grid | PathOrFile | None = None,
     heights: Contours | MapSource | None = None,
+    read_labels: bool = False,
     index_every: int = 5,
     gcps: os.PathLike[str] | str | ArrayLike | None = None,
     crs: str | None = None,
@@ -52,7 +54,7 @@ def scan(
 ) -> Repaired:
     """Trace the contours of a scanned topographic map, and give them their heights.
 
-    With neither `reference` nor `heights`, the lines are returned unlabelled.
+    With none of `reference`, `heights` and `read_labels`, the lines are returned unlabelled.
 
     Parameters
     ----------
@@ -67,6 +69,8 @@ def scan(
         A coarse DEM of the same ground, such as SRTM, in any CRS. The map wins where the ground has changed.
     heights : Contours, path, binary file or object with ``__geo_interface__``, optional
         Points with heights, typed on labelled contours or on spot heights.
+    read_labels : bool
+        Also take heights from the labels that are printed on index contours. This needs the `ocr` extra.
     index_every : int
         The heavier contours are at multiples of this many intervals. Give 1 if none is heavier.
     gcps : array_like or path, optional
@@ -105,8 +109,9 @@ def scan(
     require_count("`index_every`", index_every, 1, 100)
     if unit is not None:
         require_choice("the unit", unit, METRES_PER_UNIT)
-    if heights is not None and reference is None and interval is None:
-        raise UsageError("give `interval`; it can be estimated only from a `reference`")
+    if interval is None and (read_labels or (heights is not None and reference is None)):
+        raise UsageError("give `interval`, which typed and printed heights need")
+    read_text = load_reader() if read_labels else None
     grid = reference if reference is None or isinstance(reference, Grid) else grids.read(reference)
     typed_map = heights if heights is None or isinstance(heights, Contours) else read_contours(heights)
     unit = unit or (typed_map.unit if typed_map else None) or (infer_height_unit(grid) if grid else None)
@@ -116,10 +121,14 @@ def scan(
     log.info(f"reading the image at {sheet.image.scale:g} times its size")
     typed = sheet.locate_heights(typed_map, unit) if typed_map else NO_TYPED_HEIGHTS
     surface = _resample_reference(sheet, grid, unit) if grid else None
-    with progress_range(0, 0.55):
+    with progress_range(0, 0.5):
         skeleton = find_skeleton(sheet.image)
     paths = trace_paths(skeleton)
     _require_contours(paths)
+    if read_text and interval:
+        with progress_range(0.5, 0.6):
+            printed = read_printed_labels(sheet.image, skeleton.label_probability, interval * index_every, read_text)
+        typed = TypedHeights(*map(np.concatenate, zip(typed, printed, strict=True)))
     with progress_range(0.6, 0.7):
         labeller = Labeller(paths, find_borders(paths, skeleton.haze, sheet.image), typed, index_every)
     del skeleton
@@ -127,7 +136,7 @@ def scan(
         labelling = labeller.label_by_reference(surface, interval, unit) if surface else labeller.label(interval)
 
     lines = assemble_lines(paths, labelling)
-    doubt = locate_doubt(paths, labelling, sheet.image) if surface or typed_map else None
+    doubt = locate_doubt(paths, labelling, sheet.image) if surface or len(typed.heights) else None
     if preview is not None:
         write_output(preview, [encode_png(draw_preview(sheet.image, lines, doubt, labelling.interval, index_every))])
     result = _make_result(sheet, lines, doubt, labelling.interval, unit)
@@ -175,7 +184,7 @@ def _report(sheet: Sheet, typed: TypedHeights, labelling: Labelling, doubt: Doub
     if not doubt:
         warn("the lines have no heights; give `reference` or `heights`, or label a few lines and run repair")
         return
-    missed = np.flatnonzero(labelling.is_contradicted)
+    missed = np.flatnonzero(labelling.is_contradicted & (typed.trust == 1))
     places = _format_places(sheet, typed.points[missed])
     items = [f"{height:g} at {place}" for height, place in zip(typed.heights[missed], places, strict=True)]
     warn_about_items("these typed heights disagree with the lines round them, so please check them:", items)

@@ -16,10 +16,10 @@ from contourtools.scans.borders import Borders
 from contourtools.scans.paths import Paths
 
 MAX_STEP = 4  # bands: a larger step across a border, as at a cliff, costs no more
-_REJECTION_WEIGHT = 0.9  # per pixel of a clear path that is said not to be a contour
+_REJECTION_WEIGHT = 1.4  # per pixel of a clear path that is said not to be a contour
 _REJECTION_BONUS = 1.0  # per path, since short ones are often scraps of other symbols
 _REVERSAL_WEIGHT = 0.8  # per pixel of border between parallel paths that rise in opposite directions
-_REVERSAL_SCALE = 300.0  # pixels: beyond this length of border, the cost grows as its square root
+_CORRELATION_LENGTH = 300.0  # pixels: evidence of direction grows only as the square root of a greater length
 _INDEX_WEIGHT = 0.3  # per pixel of a path whose weight of line disagrees with its level
 _MIN_INDEX_FRACTION = 0.04  # of the length of all paths; with less, the map has no index contours
 _HILL_WEIGHT = 20.0  # for a closed path that rises outward, since hills are commoner than hollows
@@ -28,8 +28,8 @@ _REFERENCE_LEVEL_WEIGHT = 0.01  # per pixel, times a Cauchy loss on the distance
 _REFERENCE_SCALE = 1.5  # intervals: the scale of that loss
 _ANCHOR_WEIGHT = 400.0  # times the square root of the number of intervals by which a typed height is missed
 _MAX_ANCHOR_MISS = 9  # intervals: a greater miss is a typing error, and costs no more
-_RISE_NOISE = 0.05  # per pixel: the standard deviation of the noise that `perturb` adds to the cost of a rise
-_WEIGHT_NOISE, _COUPLING_NOISE = 0.4, 1.0  # and those of the logarithms of its factors
+_RISE_NOISE = 0.3  # per pixel: the standard deviation of the noise that `perturb` adds to the cost of a rise
+_WEIGHT_NOISE, _COUPLING_NOISE = 0.7, 1.0  # and those of the logarithms of its factors
 
 
 class Labels(NamedTuple):
@@ -49,11 +49,12 @@ class Labels(NamedTuple):
 
 
 class Anchors(NamedTuple):
-    """Heights that the user typed. Each fixes a path's level, or the band on one side of a path."""
+    """Heights that were typed or read. Each fixes a path's level, or the band on one side of a path."""
 
     sides: Indices
     values: Indices
     is_level: Array
+    trust: Doubles  # from 0 to 1
 
 
 class Guide(NamedTuple):
@@ -93,12 +94,12 @@ class Energy:
         costs = self.rise_costs[path, rises + 1] + self.index_costs[path, is_index.view(np.uint8)] * (rises != 0)
         costs += (_REFERENCE_LEVEL_WEIGHT * self.lengths * self.guide.trust)[path] * np.log1p(distance**2)
         misses = np.minimum(self.measure_anchor_misses(Labels(rises, bands)), _MAX_ANCHOR_MISS)
-        np.add.at(costs, self.anchors.sides // 2, _ANCHOR_WEIGHT * np.sqrt(misses))
+        np.add.at(costs, self.anchors.sides // 2, (_ANCHOR_WEIGHT * self.anchors.trust * np.sqrt(misses).T).T)
         return costs
 
     def measure_anchor_misses(self, labels: Labels) -> Array:
         """Return the number of intervals by which the labels miss each typed height."""
-        sides, values, is_level = (part.reshape(-1, *[1] * (labels.bands.ndim - 1)) for part in self.anchors)
+        sides, values, is_level, _ = (part.reshape(-1, *[1] * (labels.bands.ndim - 1)) for part in self.anchors)
         own = Labels(*(part[self.anchors.sides // 2] for part in labels))
         found = np.where(is_level, own.levels, own.bands + sides % 2 * own.rises)
         return np.abs(found - values) + (is_level & (own.rises == 0))
@@ -130,7 +131,7 @@ class Energy:
         def draw_factors(sigma: float, count: int) -> Floats:
             return random.lognormal(-(sigma**2) / 2, sigma, count).astype(np.float32)
 
-        noise = _RISE_NOISE * self.lengths * random.normal(size=len(self.lengths))
+        noise = _RISE_NOISE * _saturate(self.lengths) * random.normal(size=len(self.lengths))
         return replace(
             self,
             guide=self.guide._replace(levels=self.guide.levels + bias),
@@ -156,6 +157,11 @@ def build_energy(paths: Paths, borders: Borders, guide: Guide, anchors: Anchors,
     index_costs = np.maximum(np.column_stack([evidence, -evidence]), 0)
 
     alignments = borders.alignments[~is_own].astype(np.float32)
-    couplings = _REVERSAL_WEIGHT * alignments / np.sqrt(1 + np.abs(alignments) / _REVERSAL_SCALE)
+    couplings = _REVERSAL_WEIGHT * _saturate(alignments)
     sides, weights = borders.sides[~is_own], borders.lengths[~is_own].astype(np.float32)
     return Energy(paths.lengths, rise_costs, index_costs, index_every, guide, anchors, sides, weights, couplings)
+
+
+def _saturate(lengths: Array) -> Array:
+    """Shorten long stretches of line or border, whose pixels are not independent evidence."""
+    return lengths / np.sqrt(1 + np.abs(lengths) / _CORRELATION_LENGTH)

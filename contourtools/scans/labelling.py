@@ -16,7 +16,8 @@ from contourtools.scans.paths import Paths
 from contourtools.scans.reference import Reference
 from contourtools.scans.solver import Solution, estimate_rises, integrate_rises, minimise_energy
 
-_SNAP_DISTANCE = 15.0  # pixels: a typed height that is a contour's level belongs to a path this near
+_MIN_ANCHOR_LENGTH, _MIN_ANCHOR_PROBABILITY = 20.0, 0.55  # of a path that a height is given to: no scrap of a label
+_SNAP_DISTANCE = 20.0  # pixels: a typed height that is a contour's level belongs to a path this near
 _INTERPOLATION_TRUST = 0.25  # in the slopes of a surface through the typed heights, beside those of a reference
 _MAX_INTERPOLATED = 300  # typed heights that the surface goes through
 _REFERENCE_PULL = 0.002  # per pixel of path, toward the reference, in the first estimate of the levels
@@ -37,9 +38,10 @@ _USUAL_INTERVALS = np.array([0.1, 0.2, 0.25, 0.5, 1, 2, 2.5, 3, 4, 5, 10, 20, 25
 class TypedHeights(NamedTuple):
     points: Array  # x + iy, in pixels of the scaled image
     heights: Doubles
+    trust: Doubles  # 1 for a height that the user typed, and less for one that was read from the map
 
 
-NO_TYPED_HEIGHTS = TypedHeights(np.empty(0, complex), np.empty(0))
+NO_TYPED_HEIGHTS = TypedHeights(np.empty(0, complex), np.empty(0), np.empty(0))
 
 
 @dataclass(frozen=True)
@@ -145,7 +147,7 @@ class Labeller:
         nothing = np.zeros(len(self.paths))
         if not len(self.typed.heights):
             return Guide(nothing, nothing, nothing)
-        points, heights = (each[:: 1 + len(each) // _MAX_INTERPOLATED] for each in self.typed)
+        points, heights, _ = (each[:: 1 + len(each) // _MAX_INTERPOLATED] for each in self.typed)
         surface = interpolate.RBFInterpolator(polylines.as_vertices(points), heights, kernel="linear", smoothing=1)
         columns, rows = self.paths.lines.vertices.max(axis=0).astype(int) + 1
         guide = Reference((rows, columns), lambda pixels: surface(polylines.as_vertices(pixels))).make_guide(self.paths)
@@ -155,25 +157,28 @@ class Labeller:
         """Attach each typed height to the nearest path: as its level, or as the band on the nearer side."""
         paths, typed = self.paths, self.typed
         if not len(typed.heights):
-            return Anchors(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, bool))
-        tree = spatial.KDTree(paths.lines.vertices, balanced_tree=False, compact_nodes=False)
-        distance, vertex = tree.query(polylines.as_vertices(typed.points))
+            return Anchors(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, bool), typed.trust)
+        is_long = (paths.lengths > _MIN_ANCHOR_LENGTH) | polylines.is_closed(paths.lines)
+        usable = np.flatnonzero((is_long & (paths.average(paths.probability) > _MIN_ANCHOR_PROBABILITY))[paths.owners])
+        tree = spatial.KDTree(paths.lines.vertices[usable], balanced_tree=False, compact_nodes=False)
+        distance, nearest = tree.query(polylines.as_vertices(typed.points))
+        vertex = usable[nearest]
         side = ((typed.points - paths.points[vertex]) * paths.normals[vertex].conj()).real > 0
         levels = np.round(typed.heights / interval, 3)
         is_level = (levels % 1 == 0) & (distance < _SNAP_DISTANCE)
-        return Anchors(2 * paths.owners[vertex] + side, np.floor(levels).astype(np.int64), is_level)
+        return Anchors(2 * paths.owners[vertex] + side, np.floor(levels).astype(np.int64), is_level, typed.trust)
 
 
 def _estimate_levels(energy: Energy, rises: Doubles) -> Doubles:
     """Fit levels to the rises, the guide and the typed heights. A typed height that fits badly counts for less."""
     anchored, values = energy.anchors.sides // 2, energy.anchors.values
     guide_pulls = _REFERENCE_PULL * energy.lengths * (energy.guide.trust + 1e-4)
-    anchor_pulls = np.full(len(anchored), _ANCHOR_PULL)
+    anchor_pulls = _ANCHOR_PULL * energy.anchors.trust
     for _ in range(_REWEIGHTINGS if len(anchored) else 1):
         pulls = guide_pulls + np.bincount(anchored, anchor_pulls, len(rises))
         sums = guide_pulls * energy.guide.levels + np.bincount(anchored, anchor_pulls * values, len(rises))
         levels = integrate_rises(energy, rises, sums / pulls, pulls)
-        anchor_pulls = _ANCHOR_PULL / (1 + ((levels[anchored] - values) / _ANCHOR_SCALE) ** 2)
+        anchor_pulls = _ANCHOR_PULL * energy.anchors.trust / (1 + ((levels[anchored] - values) / _ANCHOR_SCALE) ** 2)
     return levels
 
 

@@ -86,7 +86,7 @@ class Sheet:
         if not is_inside.all():
             x, y = points[is_inside.argmin()]
             warn(f"ignored {np.sum(~is_inside)} typed heights that lie outside the map, such as at ({x:.9g}, {y:.9g})")
-        return TypedHeights(self.image.from_source(pixels[is_inside]), values[is_inside])
+        return TypedHeights(self.image.from_source(pixels[is_inside]), values[is_inside], np.ones(is_inside.sum()))
 
 
 def open_sheet(

@@ -69,7 +69,8 @@ def minimise_energy(energy: Energy, rises: Doubles, levels: Doubles) -> Solution
     def run_trial(seed: int) -> Labels:
         random = np.random.default_rng(seed)
         trial = energy.perturb(_TRIAL_BIASES[seed], random)
-        return shift_areas(trial, _propagate_beliefs(trial, best, random.permutation(len(rises))), (1, -1))
+        proposal = shift_areas(trial, _propagate_beliefs(trial, best, random.permutation(len(rises))), (1, -1))
+        return shift_areas(trial, _fuse(trial, best, proposal)[0], (1, -1))
 
     signs = np.where(rises > 0, 1, -1)
     best = _polish(energy, Labels(signs, np.rint(levels).astype(np.int64) - (signs > 0)))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import rasterio
 from PIL import Image
+from scipy.spatial import KDTree
 from support.in_process import run_command
 from support.printed_maps import GCPS, INTERVAL, PLACE, SIDE, make_ground, make_reference, measure_misses, print_map
 
@@ -73,6 +74,17 @@ def test_a_typed_height_that_the_map_contradicts_is_reported():
     spots[4, 2] += 300
     with pytest.warns(ct.DataWarning, match=rf"disagree.*{spots[4, 2]:g} at"):
         assert_true_to_the_ground(scan(heights=ct.Contours(spots=spots)).contours)
+
+
+def test_printed_labels_are_enough(samples):
+    pytest.importorskip("rapidocr")
+    read, guided = (
+        ct.scan(samples / "sheet.jpg", interval=20, **source).contours
+        for source in ({"read_labels": True}, {"reference": samples / "sheet_today.tif"})
+    )
+    _, nearest = KDTree(guided.lines.vertices).query(read.lines.vertices)
+    found, expected = (np.repeat(each.heights, np.diff(each.lines.starts)) for each in (read, guided))
+    assert np.mean(found == expected[nearest]) > 0.85
 
 
 def test_the_interval_is_estimated_with_a_warning():

@@ -20,7 +20,7 @@ def make_energy(pairs, random):
         index_costs=random.uniform(0, 9, (count, 2)),
         index_every=3,
         guide=Guide(random.uniform(-1, 1, count), np.zeros(count), np.full(count, 30.0)),
-        anchors=Anchors(*np.empty((2, 0), np.int64), np.empty(0, bool)),
+        anchors=Anchors(*np.empty((2, 0), np.int64), np.empty(0, bool), np.empty(0)),
         sides=2 * np.array(pairs) + random.integers(0, 2, (borders, 2)),
         weights=random.uniform(0, 20, borders).astype(np.float32),
         couplings=random.normal(0, 5, borders).astype(np.float32),

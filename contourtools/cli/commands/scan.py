@@ -23,6 +23,7 @@ from contourtools.runtime.atomic_output import atomic_outputs
 )
 @click.option("--reference", type=FILE, metavar="DEM", help="A coarse DEM of the same ground, in any CRS and unit.")
 @click.option("--heights", type=FILE, metavar="FILE", help="Points with heights, on labelled contours or spot heights.")
+@click.option("--read-labels", is_flag=True, help="Also read the heights printed on the map. Needs the ocr extra.")
 @click.option("--index-every", default=5, metavar="N", help="The heavier contours are at multiples of N intervals.")
 @click.option(
     "--gcp",
@@ -53,8 +54,8 @@ def scan(
     tags, a world file, --gcp or --points. With none, x is the column and y is minus the row. Margins are left out: the
     map ends at --boundary, or else at four control points on its corners, or else at its printed frame.
 
-    The heights come from --reference, from --heights, or from both. A reference as coarse as SRTM is enough, and the
-    map wins where the ground has changed since. With neither, the lines are written unlabelled, for repair.
+    The heights come from any of --reference, --heights and --read-labels. A reference as coarse as SRTM is enough, and
+    the map wins where the ground has changed since. With none, the lines are written unlabelled, for repair.
 
     The field elevation has the heights, and certain is false for a guess. A warning gives the fraction of the sheet
     that is uncertain, and the places where a typed height would help most. Look at the preview.
