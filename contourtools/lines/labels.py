@@ -38,15 +38,15 @@ class Label(NamedTuple):
 def check_index_options(index_every: int | None, base: float) -> None:
     if index_every is not None:
         require_count("`index_every`", index_every, 1, MAX_LEVELS)
-        require_within("`base`", base, -MAX_SIZE, MAX_SIZE)
+    require_within("`base`", base, -MAX_SIZE, MAX_SIZE)
 
 
 def convert_with_index(contours: Contours, index_every: int | None, base: float) -> Features:
     """Convert contours to features. With `index_every`, add a field that is true for the index contours."""
+    check_index_options(index_every, base)
     features = contours_to_features(reconcile_crs(contours))
     if index_every is None:
         return features
-    check_index_options(index_every, base)
     is_index = _find_index_contours(contours, index_every, base)
     return replace(features, properties={**features.properties, INDEX_FIELD: is_index})
 

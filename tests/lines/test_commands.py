@@ -64,7 +64,7 @@ def test_contour_writes_a_stream_on_the_same_cells(shell, hill):
 def test_vectors_come_back_as_they_were_traced(hill, tmp_path, suffix):
     assert run(["contour", str(tmp_path / "hill.pgm"), "--levels", "0,10,20", "-o", str(tmp_path / f"c.{suffix}")]) == 0
     back, traced = read_contours(tmp_path / f"c.{suffix}"), trace_contours(hill, levels=[0, 10, 20])
-    assert (back.heights.tolist(), back.crs) == (traced.heights.tolist(), None if suffix == "dxf" else "EPSG:32618")
+    assert (back.heights.tolist(), back.crs) == (traced.heights.tolist(), "EPSG:32618")
     np.testing.assert_allclose(back.lines.vertices, traced.lines.vertices, atol=1e-9)
 
 

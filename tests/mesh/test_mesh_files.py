@@ -85,8 +85,8 @@ def test_the_filter_gives_one_mesh_with_any_threads(shell, tmp_path):
 def test_the_filter_writes_grids(shell, tmp_path):
     write(Grid(hills((40, 60)), UTM), tmp_path / "dem.pgm")
     splined = read(io.BytesIO(shell("tin dem.pgm --max-error 4 --grid spline")))
-    shell("tin dem.pgm --max-error 4 -o flat.npy")
-    errors = np.load(tmp_path / "flat.npy") - hills((40, 60))
+    shell("tin dem.pgm --max-error 4 -o flat.tif")
+    errors = read(tmp_path / "flat.tif").values - hills((40, 60))
     assert 3 < np.abs(errors).max() <= 4.0001 and np.std(splined.values - hills((40, 60))) < np.std(errors)
     assert (splined.georeference, splined.history) == (UTM, ("tin --max-error 4 --grid spline",))
 
