@@ -33,6 +33,8 @@ _HOMES = {
     "volume": "change.volume",
     "render": "images.render",
     "dem": "surface.learned.pipeline",
+    "Diagnostic": "surface.diagnostics",
+    "dem_with_diagnostics": "surface.learned.pipeline",
     "dem_with_error": "surface.learned.pipeline",
     "elastic": "surface.methods.elastic",
     "fastspline": "surface.methods.fastspline",

@@ -36,7 +36,9 @@ from contourtools.mesh.tin import tin as tin
 from contourtools.mesh.to_grid import mesh_to_grid as mesh_to_grid
 from contourtools.quality.comparison import compare as compare
 from contourtools.quality.surface_metrics import metrics as metrics
+from contourtools.surface.diagnostics import Diagnostic as Diagnostic
 from contourtools.surface.learned.pipeline import dem as dem
+from contourtools.surface.learned.pipeline import dem_with_diagnostics as dem_with_diagnostics
 from contourtools.surface.learned.pipeline import dem_with_error as dem_with_error
 from contourtools.surface.methods.elastic import elastic as elastic
 from contourtools.surface.methods.fastspline import fastspline as fastspline

@@ -13,6 +13,7 @@ cdef enum:
 
 include "flood.pxi"
 include "sinks.pxi"
+include "breaching.pxi"
 
 
 cdef inline uint8_t find_steepest(const float* height, const int* steps, const double* inverse_distances) noexcept nogil:

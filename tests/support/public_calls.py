@@ -115,6 +115,7 @@ CALLS = {
     "scan": lambda: [{"image": sheet(), "gcps": np.array([[0.0, 0, 0, 0], [99, 0, 99, 0], [0, 99, 0, -99]])}],
     "check_contours": lambda: [{"source": vectors()}, {"source": contours()}],
     "dem": lambda: [{"grid": contours(), "remove_sinks": True}],
+    "dem_with_diagnostics": lambda: [{"grid": contours(), "drain": True}, {"grid": contours().contours, "cell": 2.0}],
     "dem_with_error": lambda: [{"grid": contours()}],
     "elastic": lambda: [{"grid": contours()}],
     "fastspline": lambda: [{"grid": contours()}],
@@ -171,7 +172,17 @@ CALLS = {
     "decompress": lambda: [{"data": ct.compress(surface(), bits=8)}],
 }
 # No function takes one of these.
-RESULTS = {"ContourtoolsError", "DataError", "DataWarning", "UsageError", "Role", "Fault", "Repaired", "Siting"}
+RESULTS = {
+    "ContourtoolsError",
+    "DataError",
+    "DataWarning",
+    "UsageError",
+    "Role",
+    "Diagnostic",
+    "Fault",
+    "Repaired",
+    "Siting",
+}
 
 NUMBERS = [np.nan, np.inf, -np.inf, 0, -1, 0.5, 1e300, -1e300, 3e38, 1e12, 1e-300, 5e-324, 2**31, 2**63, 10**400]
 NUMBERS += [np.float16(2), np.uint8(2), np.array(2.0), Fraction(3, 2)]

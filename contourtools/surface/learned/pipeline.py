@@ -26,6 +26,7 @@ from contourtools.surface.bands import (
     soft_clip,
 )
 from contourtools.surface.breaklines import compute_contour_weights, find_breaks, widen_bands_at_breaks
+from contourtools.surface.diagnostics import Diagnostic
 from contourtools.surface.learned.correction import predict_correction
 from contourtools.surface.learned.estimates import HeightScale, estimate_surfaces
 from contourtools.surface.learned.tiling import (
@@ -55,18 +56,36 @@ _AFTER_ESTIMATES = 0.5
 class DemOptions(NamedTuple):
     plain: bool = False
     remove_sinks: bool = False
+    drain: bool = False
     with_error: bool = False
+    with_diagnostics: bool = False
     tiling: Tiling = Tiling()
+
+    @property
+    def routes_flow(self) -> bool:
+        return self.drain or self.with_diagnostics
 
 
 class DemResult(NamedTuple):
-    """A surface, and each cell's likely error. That array is empty unless it was requested."""
+    """A surface, each cell's likely error, and the diagnostics. The last two are empty unless they were requested."""
 
     surface: Grid
     likely_errors: Floats
+    diagnostics: list[Diagnostic]
+
+    def make_error_grid(self) -> Grid:
+        errors = np.where(np.isnan(self.surface.values), np.nan, self.likely_errors)
+        return make_grid_like(self.surface, errors, "quantity", self.surface.unit)
 
 
-def dem(grid: Grid | Contours, *, cell: float | None = None, plain: bool = False, remove_sinks: bool = False) -> Grid:
+def dem(
+    grid: Grid | Contours,
+    *,
+    cell: float | None = None,
+    plain: bool = False,
+    remove_sinks: bool = False,
+    drain: bool = False,
+) -> Grid:
     """Interpolate the most accurate surface that a grid's contours, spot heights, streams and lakes allow.
 
     Ground that contours enclose stays between their elevations. At gaps and beyond the data the surface continues
@@ -83,6 +102,9 @@ def dem(grid: Grid | Contours, *, cell: float | None = None, plain: bool = False
         Whether to skip the learned correction.
     remove_sinks : bool
         Whether to fill each depression that no contour, spot height or lake supports.
+    drain : bool
+        Whether to cut and fill the surface slightly, so that every cell drains to the edge, a lake or a depression
+        that the map shows, and flow follows the mapped streams. It cannot be combined with `remove_sinks`.
 
     Returns
     -------
@@ -103,11 +125,11 @@ def dem(grid: Grid | Contours, *, cell: float | None = None, plain: bool = False
     >>> ct.dem(ct.read_contours("sample_data/jacksboro.opt.gz"), cell=100).georeference.cell_width
     100.0
     """
-    return build_dem(_as_grid(grid, cell), DemOptions(plain=plain, remove_sinks=remove_sinks)).surface
+    return build_dem(_as_grid(grid, cell), DemOptions(plain=plain, remove_sinks=remove_sinks, drain=drain)).surface
 
 
 def dem_with_error(
-    grid: Grid | Contours, *, cell: float | None = None, remove_sinks: bool = False
+    grid: Grid | Contours, *, cell: float | None = None, remove_sinks: bool = False, drain: bool = False
 ) -> tuple[Grid, Grid]:
     """Interpolate the same surface as `dem`, and estimate its error.
 
@@ -119,6 +141,9 @@ def dem_with_error(
         For a map, the cell size in map units. The default is that of `rasterise`, which has further options.
     remove_sinks : bool
         Whether to fill each depression that no contour, spot height or lake supports.
+    drain : bool
+        Whether to cut and fill the surface slightly, so that every cell drains to the edge, a lake or a depression
+        that the map shows, and flow follows the mapped streams. It cannot be combined with `remove_sinks`.
 
     Returns
     -------
@@ -138,10 +163,50 @@ def dem_with_error(
     >>> errors.shape == surface.shape and bool((errors.values > 0).all())
     True
     """
-    grid = _as_grid(grid, cell)
-    surface, errors = build_dem(grid, DemOptions(remove_sinks=remove_sinks, with_error=True))
-    errors = np.where(np.isnan(surface.values), np.nan, errors)
-    return surface, make_grid_like(grid, errors, "quantity", grid.unit)
+    result = build_dem(_as_grid(grid, cell), DemOptions(remove_sinks=remove_sinks, drain=drain, with_error=True))
+    return result.surface, result.make_error_grid()
+
+
+def dem_with_diagnostics(
+    grid: Grid | Contours,
+    *,
+    cell: float | None = None,
+    plain: bool = False,
+    remove_sinks: bool = False,
+    drain: bool = False,
+) -> tuple[Grid, list[Diagnostic]]:
+    """Interpolate the same surface as `dem`, and list the places that need a look.
+
+    Parameters
+    ----------
+    grid : Grid or Contours
+        A map, a grid from `rasterise`, or any grid of heights with NaN in the cells to interpolate.
+    cell, plain, remove_sinks, drain
+        As for `dem`.
+
+    Returns
+    -------
+    surface : Grid
+        The result of `dem`.
+    diagnostics : list of Diagnostic
+        The remaining sinks, the cells from which streams must climb, and the ignored or suspect heights.
+
+    Raises
+    ------
+    DataError
+        If the grid has no heights, has them only along one straight line, or does not fit in memory.
+
+    Examples
+    --------
+    >>> squares = ct.Polylines.of([[(-r, -r), (r, -r), (r, r), (-r, r), (-r, -r)] for r in (10, 20, 30)])
+    >>> quarry = ct.Contours(lines=squares, heights=[100, 110, 120])
+    >>> surface, diagnostics = ct.dem_with_diagnostics(quarry, cell=2, drain=True)
+    >>> [(found.kind, found.reason) for found in diagnostics]
+    [('sink', 'closed contour')]
+    """
+    options = DemOptions(plain=plain, remove_sinks=remove_sinks, drain=drain, with_diagnostics=True)
+    result = build_dem(_as_grid(grid, cell), options)
+    return result.surface, result.diagnostics
 
 
 def _as_grid(source: Grid | Contours, cell: float | None) -> Grid:
@@ -154,6 +219,8 @@ def _as_grid(source: Grid | Contours, cell: float | None) -> Grid:
 
 def build_dem(grid: Grid, options: DemOptions) -> DemResult:
     """Run every stage of `dem`: validate the map, find its bands, interpolate, and enforce spot heights and water."""
+    if options.drain and options.remove_sinks:
+        raise UsageError("`drain` removes the sinks itself; use it without `remove_sinks`")
     with progress_range(0, _AFTER_VALIDATION):
         padded, window = pad_window(remove_background(grid), partial(dem, plain=options.plain))
         warn_if_derived(grid)
@@ -168,7 +235,7 @@ def build_dem(grid: Grid, options: DemOptions) -> DemResult:
         midpoints = find_band_midpoints(validated)
     _warn_if_mostly_extrapolated(grid, observations, midpoints, window)
 
-    has_constraints = options.remove_sinks or _has_spots_or_water(validated.contours)
+    has_constraints = options.remove_sinks or options.routes_flow or _has_spots_or_water(validated.contours)
     interpolate = partial(_interpolate_block, options=options, with_limits=has_constraints)
     with progress_range(_AFTER_BANDS, _AFTER_BLOCKS if has_constraints else 1):
         heights, limits, log_error = interpolate_in_blocks(validated, midpoints, interpolate, options.tiling)
@@ -177,17 +244,26 @@ def build_dem(grid: Grid, options: DemOptions) -> DemResult:
     if midpoints.bounded:
         clip_edge_overshoot(heights, validated)
 
+    diagnostics = []
     if limits is not None:
         low, high = map_cells(scale.denormalise, limits.low), map_cells(scale.denormalise, limits.high)
         bands = Bands(low, high, midpoints.midpoint, limits.tolerance, midpoints.beside_lines)
         del low, high, limits  # each of these is as large as the grid
-        constraints = Constraints(validated, bands, remove_sinks=options.remove_sinks)
+        constraints = Constraints(
+            validated, bands, remove_sinks=options.remove_sinks, drain=options.drain, diagnose=options.with_diagnostics
+        )
         del bands, midpoints
         with progress_range(_AFTER_BLOCKS, 1):
-            constraints.enforce(heights)
+            diagnostics = constraints.enforce(heights)
         del constraints
     errors = np.empty(0, np.float32) if log_error is None else np.exp(log_error[window]) * np.float32(scale.interval)
-    return DemResult(crop_to_window(observations.build_result(heights), window, grid), errors)
+    surface = crop_to_window(observations.build_result(heights), window, grid)
+    if options.with_diagnostics:
+        for suspects in validated.suspects:
+            diagnostics += [Diagnostic("height", x, y, z, suspects.reason) for x, y, z in suspects.points.tolist()]
+    west, south, east, north = grid.bounds
+    diagnostics = [found for found in diagnostics if west <= found.x <= east and south <= found.y <= north]
+    return DemResult(surface, errors, diagnostics)
 
 
 def _interpolate_block(
@@ -236,7 +312,7 @@ def _check_memory(grid: Grid, options: DemOptions) -> None:
         bytes_per_cell = BytesPerCell.DEM_TILED_FULL + BytesPerCell.DEM_BLOCK * block_fraction
     else:
         bytes_per_cell = BytesPerCell.DEM_TILED + BytesPerCell.DEM_BLOCK * block_fraction
-    require_memory(rows, columns, bytes_per_cell)
+    require_memory(rows, columns, max(bytes_per_cell, BytesPerCell.DEM_DRAIN * options.routes_flow))
 
 
 def _warn_if_mostly_extrapolated(

@@ -1,4 +1,4 @@
-"""Adjustment of a surface to its spot heights, lakes and streams, and removal of unsupported sinks."""
+"""Adjustment of a surface to its spot heights, lakes and streams, and removal or drainage of its sinks."""
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from contourtools.hydrology.flow import Flow
 from contourtools.runtime.threads import map_cells
 from contourtools.surface.bands import BandBounds, Bands, snap_bands
 from contourtools.surface.breaklines import find_breaks
+from contourtools.surface.diagnostics import Diagnostic, describe_cells
 from contourtools.surface.observations import Observations, overlay
 from contourtools.surface.solver import stiffness
 from contourtools.surface.solver.conjugate_gradients import Problem, StoppingRule, solve_in_place
 from contourtools.surface.solver.samples import BilinearSampler
 from contourtools.surface.validate import ValidatedMap
 from contourtools.surface.water.lakes import find_lakes, raise_shores
-from contourtools.surface.water.streams import compute_water_heights
+from contourtools.surface.water.streams import Streams, compute_water_heights
 
 _TENSION = 0.002  # limits the overshoot of an adjustment, and leaves it rounded for about 20 cells
 _CONTOUR_SPRING = 0.3  # stops an adjustment at the next contour
@@ -29,23 +30,34 @@ _MAX_FILL_PASSES = 20  # one for each level to which pits are nested
 class Constraints:
     """The spot heights, lakes and streams of a map. Only the bounds of the bands are kept, to save memory."""
 
-    def __init__(self, validated: ValidatedMap, bands: Bands, *, remove_sinks: bool) -> None:
+    def __init__(
+        self, validated: ValidatedMap, bands: Bands, *, remove_sinks: bool, drain: bool, diagnose: bool
+    ) -> None:
         self._validated = validated
         self._remove_sinks = remove_sinks
+        self._drain = drain
+        self._diagnose = diagnose
+        self._is_open = bands.tolerance > 0 if (drain or diagnose) and bands.bounded else np.True_
         self._smooth_bounds = self._exact_bounds = bands.bounds
-        if remove_sinks or validated.contours.water:
+        if remove_sinks or drain or diagnose or validated.contours.water:
             self._exact_bounds = snap_bands(bands, validated.levels).bounds
 
-    def enforce(self, heights: Floats) -> None:
-        """Adjust `heights` in place to meet the constraints. Call this only once, as it releases their arrays."""
+    def enforce(self, heights: Floats) -> list[Diagnostic]:
+        """Adjust `heights` in place to meet the constraints, and return any diagnostics that were requested.
+
+        Call this only once, as it releases the arrays of the constraints.
+        """
         validated, bounds = self._validated, self._exact_bounds
         observations = validated.observations
         targets = _compute_spot_targets(heights, validated)
-        is_protected = ~np.isnan(targets)  # from being raised when sinks are filled
+        is_spot = ~np.isnan(targets)
+        lake_labels, streams = np.broadcast_to(np.int32(-1), heights.shape), Streams()
         lakes = find_lakes(validated, bounds, heights) if validated.contours.water else None
         if lakes:
-            targets = overlay(targets, compute_water_heights(validated, bounds, heights, lakes))
-            is_protected |= lakes.labels >= 0
+            water, streams = compute_water_heights(validated, bounds, heights, lakes)
+            targets, lake_labels = overlay(targets, water), lakes.labels
+            del water
+        lake_floors = lakes.low if lakes else np.empty(0, np.float32)
         is_fixed = ~np.isnan(targets)
         targets = targets[is_fixed]
         if is_fixed.any():
@@ -55,8 +67,22 @@ class Constraints:
             raise_shores(heights, is_fixed, lakes, observations, bounds)
         del lakes
         if self._remove_sinks:
-            ceilings = np.where(is_protected, heights, np.maximum(bounds.high, heights))
+            ceilings = np.where(is_spot | (lake_labels >= 0), heights, np.maximum(bounds.high, heights))
             heights[:] = _fill_sinks(observations, heights, ceilings)
+        if not (self._drain or self._diagnose):
+            return []
+
+        from contourtools.surface.water import drain  # most runs need not load it
+
+        is_beyond = drain.find_cells_beyond_data(validated, self._is_open)
+        ground = drain.Ground(observations, bounds, lake_labels, lake_floors, streams.links, is_spot, is_beyond)
+        if self._drain:
+            heights[:] = drain.Drainer(heights, ground).drain()
+        if not self._diagnose:
+            return []
+        georeference = observations.grid.georeference
+        climbs = describe_cells("climb", "contours or lake levels", streams.climbs, heights, georeference)
+        return drain.describe_sinks(heights, ground, is_drained=self._drain) + climbs
 
 
 def _compute_spot_targets(heights: Floats, validated: ValidatedMap) -> Floats:

@@ -49,8 +49,17 @@ class _Graph(NamedTuple):
     is_lake: Mask
 
 
-def compute_water_heights(validated: ValidatedMap, bounds: BandBounds, heights: Floats, lakes: Lakes) -> Floats:
-    """Return the height of every lake and stream cell, and NaN elsewhere. Warn where a stream has to climb."""
+class Streams(NamedTuple):
+    """`links` has rows of an upstream and a downstream cell, and `climbs` lists the cells from which a stream rises."""
+
+    links: Indices = np.empty((0, 2), np.int64)
+    climbs: Indices = np.empty(0, np.int64)
+
+
+def compute_water_heights(
+    validated: ValidatedMap, bounds: BandBounds, heights: Floats, lakes: Lakes
+) -> tuple[Floats, Streams]:
+    """Return the height of every lake and stream cell, with NaN elsewhere, and the streams. Warn where they climb."""
     observations = validated.observations
     lake_count = len(lakes.levels)
     cells, has_next, is_end = _rasterise_streams(validated.contours.water.streams, observations)
@@ -70,11 +79,15 @@ def compute_water_heights(validated: ValidatedMap, bounds: BandBounds, heights: 
     within_band = np.where(levels > low, np.minimum(levels, high), np.nextafter(low, high))
     band = np.searchsorted(validated.levels.astype(np.float32), within_band)
     graph = _Graph(links, levels, band, low, high, deepest, np.arange(len(levels)) < lake_count)
+    streams = Streams()
     if len(links):
         is_at_edge = np.pad(_is_at_map_edge(observations, land_cells), (lake_count, 0))
-        links = _orient_links(graph, nodes[is_end], is_at_edge)
+        is_reversed = _find_reversed_links(graph, nodes[is_end], is_at_edge)
+        link_ends = link_starts[:, None] + np.where(is_reversed[:, None], (1, 0), (0, 1))
+        links = nodes[link_ends]
         levels = _enforce_descent(graph, links)
         climbs = np.unique(cells[link_starts][levels[links[:, 1]] > levels[links[:, 0]]])
+        streams = Streams(_join_mouths(cells[link_ends], links, lakes), climbs)
         subject = f"the contours or lake levels make streams climb in {len(climbs):,} cells, at"
         warn_about_items(subject, observations.format_locations(climbs))
     log.info(f"levelled {lake_count:,} lakes, and made {len(land_cells):,} stream cells run downhill")
@@ -85,7 +98,17 @@ def compute_water_heights(validated: ValidatedMap, bounds: BandBounds, heights: 
         water = levels[nodes]
         return np.where(is_mouth, np.minimum(water, high), water)
 
-    return map_cells(look_up_heights, node_grid, lakes.labels, bounds.high)
+    return map_cells(look_up_heights, node_grid, lakes.labels, bounds.high), streams
+
+
+def _join_mouths(cell_links: Indices, node_links: Indices, lakes: Lakes) -> Indices:
+    """Add a link between each stream that ends beside a lake and a cell of that lake."""
+    shores = np.flatnonzero(lakes.shores)
+    lake_cells = shores[np.unique(lakes.labels.take(shores), return_index=True)[1]]
+    is_outlet, is_inlet = ((node_links < len(lake_cells)) & (lakes.labels.take(cell_links) < 0)).T
+    outlets = np.column_stack([lake_cells[node_links[is_outlet, 0]], cell_links[is_outlet, 0]])
+    inlets = np.column_stack([cell_links[is_inlet, 1], lake_cells[node_links[is_inlet, 1]]])
+    return np.vstack([cell_links, outlets, inlets[~np.isin(inlets[:, 0], outlets[:, 1])]])
 
 
 def _rasterise_streams(streams: Polylines, observations: Observations) -> _StreamCells:
@@ -105,8 +128,8 @@ def _is_at_map_edge(observations: Observations, cells: Indices) -> Mask:
     return np.asarray(np.any([outside[rows + down, columns + across] for down, across in np.ndindex(3, 3)], axis=0))
 
 
-def _orient_links(graph: _Graph, line_ends: Indices, is_at_edge: Mask) -> Indices:
-    """Return the links with the upstream node first.
+def _find_reversed_links(graph: _Graph, line_ends: Indices, is_at_edge: Mask) -> Mask:
+    """Mark the links whose second node is upstream of their first.
 
     Streams that pass close to each other share cells but do not join. So lines are split into pieces only where one
     of them ends, and pieces are chained into reaches wherever exactly two meet.
@@ -126,7 +149,7 @@ def _orient_links(graph: _Graph, line_ends: Indices, is_at_edge: Mask) -> Indice
     ranks = _rank_nodes(graph, reaches, np.add.reduceat(lengths[order], heads), is_at_edge)
     is_reversed = np.empty(len(pieces), bool)
     is_reversed[order] = is_backward ^ np.repeat(ranks[first_nodes] < ranks[last_nodes], np.diff(starts))
-    return np.where(np.repeat(is_reversed, lengths)[:, None], links[:, ::-1], links)
+    return np.repeat(is_reversed, lengths)
 
 
 def _rank_nodes(graph: _Graph, reaches: Indices, lengths: Indices, is_at_edge: Mask) -> Indices:
@@ -160,9 +183,9 @@ def _enforce_descent(graph: _Graph, links: Indices) -> Floats:
     stays_above_contour = _propagate_max(graph.deepest, lower, upper) >= graph.low
     deepest = np.where(stays_above_contour, graph.low, graph.deepest)
     upper, lower = _select_descending_links(graph, links, deepest)
-    floors, ceilings = _propagate_max(deepest, lower, upper), _propagate_min(graph.high, upper, lower)
+    floors, ceilings = _propagate_max(deepest, lower, upper), propagate_min(graph.high, upper, lower)
     heights = np.clip(graph.heights, floors, ceilings)
-    cut, filled = _propagate_min(heights, upper, lower), _propagate_max(heights, lower, upper)
+    cut, filled = propagate_min(heights, upper, lower), _propagate_max(heights, lower, upper)
     blend = _CUT_FRACTION * cut.astype(np.float64) + (1 - _CUT_FRACTION) * filled
     return np.clip(blend.astype(np.float32), deepest, graph.high)
 
@@ -173,7 +196,7 @@ def _select_descending_links(graph: _Graph, links: Indices, deepest: Floats) -> 
     return links[(max_drop > 0) | ((max_drop == 0) & graph.is_lake[links].any(1))].T
 
 
-def _propagate_min(values: Floats, sources: Indices, targets: Indices) -> Floats:
+def propagate_min(values: Floats, sources: Indices, targets: Indices) -> Floats:
     """Return, for each node, the minimum value over itself and all nodes from which links lead to it."""
     minima = values.copy()
     kernel.propagate_minimum(minima, sources.astype(np.int64), targets.astype(np.int64))
@@ -181,4 +204,4 @@ def _propagate_min(values: Floats, sources: Indices, targets: Indices) -> Floats
 
 
 def _propagate_max(values: Floats, sources: Indices, targets: Indices) -> Floats:
-    return -_propagate_min(-values, sources, targets)
+    return -propagate_min(-values, sources, targets)
