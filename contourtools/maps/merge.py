@@ -167,6 +167,12 @@ def _unify_crs(maps: list[Contours], target: str | None) -> list[Contours]:
     without_crs = [part for part in maps if not part.crs]
     if unit == DEGREE and any(find_non_degree_value(part.lines.vertices, part.spots) for part in without_crs):
         raise DataError(f"some of the input has no CRS, and cannot be in the degrees of {crs[:60]}; name it with `crs`")
+    for stated in sorted({part.ground_unit for part in without_crs if part.ground_unit and part.ground_unit != unit}):
+        if METRE in (stated, unit) and stated in METRES_PER_UNIT and unit in METRES_PER_UNIT:
+            warn(
+                f"the input says that its unit is the {stated}, but its x and y are taken to be in the {unit} of "
+                f"{crs[:60]}; check the CRS, and give the unit of the heights with `read_contours.unit`"
+            )
     if target is None and without_crs:
         warn(f"some of the input has no CRS, and is taken to be in {crs[:60]} like the rest")
     return [replace(_reproject(part, crs, is_requested=bool(target)), crs=crs, ground_unit=unit) for part in maps]

@@ -276,7 +276,8 @@ def _build_layer(file: VectorFile, file_format: _Format, name: str, table: tuple
     if file_format is SHAPEFILE and _needs_decoding(file):
         fields = _decode_fields(fields, file.encoding)
     if file_format is KML:
-        fields = kml_descriptions.parse_fields(fields.get("description", fields.get("Description", ()))) | fields
+        descriptions = next((column for name, column in fields.items() if name.lower() == "description"), ())
+        fields = kml_descriptions.parse_fields(descriptions) | fields
     return Layer(
         file.stem if name.startswith(_COPY_PREFIX) else name,
         wkb.parse_geometries(geometries),

@@ -59,6 +59,18 @@ def test_the_unit_of_a_template_is_not_believed(code, centre):
     assert (contours.heights.tolist(), contours.unit) == (LEVELS, None)
 
 
+def test_a_crs_in_another_unit_than_the_drawing_gets_a_warning():
+    with pytest.warns(ct.DataWarning, match="unit is the metre, but .* survey-foot"):
+        read_document(draw_hill(6), crs="EPSG:2263")
+    assert read_document(draw_hill(2), crs="EPSG:2263").heights.tolist() == LEVELS
+
+
+def test_spot_heights_with_no_unit_join_a_drawing_silently(tmp_path):
+    draw_hill(6).saveas(tmp_path / "a.dxf")
+    (tmp_path / "b.csv").write_text("x,y,z\n100,100,29.5\n")
+    assert ct.read_contours(tmp_path / "a.dxf", tmp_path / "b.csv").spots.tolist() == [[100, 100, 29.5]]
+
+
 @pytest.mark.parametrize("state", ["freeze", "off"])
 def test_a_hidden_layer_is_read_only_if_it_is_named(state):
     document = draw_hill(levels=[40, 41, 42], layer="Old", document=draw_hill())

@@ -42,6 +42,7 @@ _CURVES = ("ARC", "CIRCLE", "ELLIPSE", "SPLINE", "HATCH")
 _COLUMNS, _ROWS = 70, 71  # the group codes that count an INSERT's copies
 _SCALES, _INVISIBLE = (41, 42), 60  # group codes
 _MAX_SYMBOL_VERTICES = 10_000  # enough for the plan of a tree
+_BLOCK_ADVICE = "remove the blocks that are not contours"
 _BYTES_PER_VERTEX = 300  # each may be a part of its own
 
 
@@ -56,7 +57,7 @@ def read(file: VectorFile) -> list[Layer]:
     records = parse_records(file.data, file.encoding)
     drawing = _Drawing(records)
     model = drawing.model
-    require_vertices(model.count_vertices(0), _BYTES_PER_VERTEX, "remove the blocks that are not contours")
+    require_vertices(model.count_vertices(0), _BYTES_PER_VERTEX, _BLOCK_ADVICE)
     parts = model.exploded
     warn_about_items("ignored malformed entities in the DXF:", drawing.malformed)
     unit = settings.choose_unit(records, parts.vertices)
@@ -148,6 +149,7 @@ class _Drawing:
         self.hidden_layers = settings.find_hidden_layers(records)
         self.frozen_numbers: set[int] = set()
         self.attributes: list[symbols.Attributes] = [{}]  # by the numbers in Parts
+        self.tested_vertices = 0  # of the blocks that were exploded to see whether they are symbols
         self.malformed: list[str] = []
         self.blocks: dict[str, _Block] = {}
         names = records.get_texts(NAME)
@@ -292,6 +294,9 @@ class _Block:
         """Return the largest scale at which this block is a symbol, without exploding one that is far too large."""
         if (self._vertex_count or 0) > _MAX_SYMBOL_VERTICES:
             return -1
+        if "exploded" not in vars(self):
+            self._drawing.tested_vertices += self._vertex_count or 0
+            require_vertices(self._drawing.tested_vertices, _BYTES_PER_VERTEX, _BLOCK_ADVICE)
         return symbols.find_max_scale(self.exploded, drawing_size, repeats)
 
     def _explode_insert(self, record: int, block: "_Block | None") -> Iterator[Parts]:
