@@ -25,7 +25,7 @@ def normalise_contours(contours: Contours, *, trim: bool = True) -> Contours:
         lines, order, flags = _sort_unique_lines(trimmed, heights[kept[remaining]], flags[remaining])
         kept = kept[remaining[order]]
     is_regular = flags & LineFlag.SUPPLEMENTARY.value == 0
-    spots = contours.spots[np.lexsort(contours.spots.T[::-1])] + 0.0
+    spots = _sort_points(contours.spots) + 0.0
     return replace(
         contours,
         lines=lines,
@@ -44,6 +44,15 @@ def normalise_contours(contours: Contours, *, trim: bool = True) -> Contours:
 def trim_contours(lines: Polylines, heights: Doubles, flags: Array) -> tuple[Polylines, Indices]:
     """Apply `trim_overlaps` to all but the carrying contours, which are meant to coincide."""
     return trim_overlaps(lines, np.where(flags & LineFlag.CARRYING.value, np.nan, heights))
+
+
+def _sort_points(points: Doubles) -> Doubles:
+    """Sort rows by x, then y, then height. Only those that share an x need the slower sort by several keys."""
+    points = points.take(np.argsort(points[:, 0]), axis=0)
+    is_repeat = np.diff(points[:, 0], prepend=np.nan) == 0
+    tied = np.flatnonzero(is_repeat | np.roll(is_repeat, -1))
+    points[tied] = points[tied[np.lexsort(points[tied].T[::-1])]]
+    return points
 
 
 def normalise_lines(lines: Polylines) -> Polylines:

@@ -22,6 +22,7 @@ _MAX_LINE_POINTS = 0.5  # of the number of points, if the lines were sampled at 
 _MIN_SURVEY_COVERAGE = 0.3  # of the map's bounding box
 
 _POINTS_PER_BIN = (1, 4, 16)  # on average; several sizes, since a survey's density varies
+_MIN_CLOUD_POINTS = 50_000  # so many come from a scanner, and are even enough for one size of bin
 _MIN_NEIGHBOURS = 8
 # A blunder lies outside the range of its neighbours by more than both of these multiples: of that range, and of
 # its mean over the survey. With these, random samples of the training DEMs have almost none.
@@ -31,9 +32,9 @@ _DENSITY_RADIUS = 2.0  # distances to the data: half the side of the square in w
 # The remoteness over which extrapolation begins. Outside a survey, 1 is about two of its spacings. Chosen on samples
 # of the training DEMs: starting nearer costs accuracy at the survey's edge.
 _REMOTE_START, _REMOTE_END = 0.5, 1.0
-_BAY_REMOTENESS = (
-    4.0  # makes a gap at the grid's border a bay, even within the hull; most gaps between tracks have less
-)
+# Random points that cover a whole grid leave gaps at its border of up to about this remoteness, or this many cells.
+_MAX_CHANCE_REMOTENESS, _MAX_CHANCE_DISTANCE = 1.5, 3.0
+_BAY_REMOTENESS = 4.0  # makes a gap at the border a bay, even within the hull; most gaps between tracks have less
 # A cell's exposure is a membrane that is 0 at the points and 1 beyond the survey. Above this it counts in full.
 _FULL_EXPOSURE = 0.5
 _EXPOSURE_TOLERANCE = 0.02
@@ -82,7 +83,7 @@ def find_blunders(spots: Doubles) -> Mask:
     width, height = float(x.max()), float(y.max())
     spacing = max(math.sqrt(width * height / len(spots)), max(width, height) / len(spots)) or 1
     heights = heights.astype(np.float32)
-    for points_per_bin in _POINTS_PER_BIN:
+    for points_per_bin in _POINTS_PER_BIN if len(spots) < _MIN_CLOUD_POINTS else _POINTS_PER_BIN[1:2]:
         size = spacing * math.sqrt(points_per_bin)
         shape = int(height / size) + 1, int(width / size) + 1
         bins = (y / size).astype(np.int64) * shape[1] + (x / size).astype(np.int64)
@@ -149,10 +150,11 @@ def measure_extrapolation(has_data: Mask, distances: Floats, cell_ratio: float) 
     ]
     cells = np.flatnonzero(is_outside | on_border)
     limits = np.where(is_outside.take(cells), _REMOTE_END, _BAY_REMOTENESS)
-    is_beyond = np.zeros_like(has_data)
-    is_beyond.put(cells, _measure_remoteness(has_data, distances, cells) > limits)
-    if not is_beyond.any():
+    ratios = _measure_remoteness(has_data, distances, cells) / limits
+    if not ((ratios > _MAX_CHANCE_REMOTENESS) & (distances.take(cells) > _MAX_CHANCE_DISTANCE)).any():
         return None
+    is_beyond = np.zeros_like(has_data)
+    is_beyond.put(cells, ratios > 1)
     exposure = solve_membrane(is_beyond.astype(np.float32), is_beyond | has_data, cell_ratio, _EXPOSURE_TOLERANCE)
     cells = np.flatnonzero(exposure > _EXPOSURE_TOLERANCE)
     ramp = (_measure_remoteness(has_data, distances, cells) - _REMOTE_START) / (_REMOTE_END - _REMOTE_START)

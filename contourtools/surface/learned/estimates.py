@@ -29,6 +29,7 @@ from contourtools.surface.solver.samples import (
     BilinearSampler,
     find_nearest_points,
     make_sample_springs,
+    merge_points_by_cell,
     pad_extent,
     sample_points,
 )
@@ -128,6 +129,9 @@ def estimate_surfaces(
     if not len(points):  # the lines are all smaller than a cell
         cells = np.nonzero(observations.cells(Role.OBSERVED))
         points = np.column_stack([*cells, scale.normalise(observations.heights[cells])]).astype(np.float64)
+    elif not len(contours.lines) and not len(contours.cliffs) + len(contours.breaklines):
+        offset = (BICUBIC_MARGIN, BICUBIC_MARGIN, 0)
+        points = merge_points_by_cell(points + offset, pad_extent(observations, BICUBIC_MARGIN)[1]) - offset
     breakline_points = np.empty((0, 3))
     breaks = Breaks.from_contours(contours, *pad_extent(observations, BICUBIC_MARGIN), BICUBIC_MARGIN)
     if breaks is not None:

@@ -48,6 +48,9 @@ from contourtools.surface.water.enforce import Constraints
 _UNENCLOSED_TOLERANCE = 0.5  # band tolerance, in intervals, above which a cell is unenclosed
 _FAR_FRACTION = 0.084  # of the grid's longer side
 _MAX_UNCOVERED_FRACTION = 0.2  # of the cells
+# The mean distance, in cells, to the nearest of a cloud with about a point to two cells. On denser clouds the
+# network gains about 1%, so it is skipped.
+_DENSE_CLOUD_DISTANCE = 0.7
 # Progress at the end of each stage, as a fraction of the whole run or of one block.
 _AFTER_VALIDATION, _AFTER_BANDS, _AFTER_BLOCKS = 0.06, 0.13, 0.85
 _AFTER_ESTIMATES = 0.5
@@ -289,10 +292,11 @@ def _interpolate_block(
         bands = widen_bands_at_breaks(bands, break_weights, observations, breaks)
         limits = BandLimits(scale.normalise(bands.low), scale.normalise(bands.high), bands.tolerance)
     heights, log_error = estimates.plate, None
-    if not options.plain:
+    is_corrected = not options.plain and (midpoints.bounded or estimates.to_nearest.mean() > _DENSE_CLOUD_DISTANCE)
+    if is_corrected or options.with_error:
         with progress_range(_AFTER_ESTIMATES, 1):
             change, log_error = predict_correction(estimates, observations.origin, is_raster=validated.is_raster)
-        heights = np.add(heights, change, out=change)
+        heights = np.add(heights, change, out=change) if is_corrected else heights
     change = map_cells(soft_clip, heights, estimates.low, estimates.high, estimates.membrane)
     change -= estimates.plate
     heights = estimates.plate + correction_weight * extend_over_margins(change, edge_margins)

@@ -84,11 +84,11 @@ class Breaks:
     def add_samples(self, problem: Problem, points: Doubles, weights: Doubles) -> Problem:
         """Add springs at (row, column, height) points: bilinear near a cut, and none that span one."""
         is_near = self._is_near_cut.take(np.ravel_multi_index(tuple(points[:, :2].astype(np.int64).T), self.shape))
-        near = BilinearSampler.from_points(points[is_near], self.shape)
-        first, right, below, last = near.cells
+        corners, coefficients = BilinearSampler.from_points(points[is_near], self.shape).list_corners()
+        first, right, below, last = corners
         is_cut = (first != right) & np.isin([first, below], self.rows.cells).any(axis=0)
         is_cut |= (right != last) & np.isin([first, right], self.columns.cells).any(axis=0)
-        terms = SparseTerms(near.cells.T, near.weights.T, weights[is_near], points[is_near, 2]).select(~is_cut)
+        terms = SparseTerms(corners.T, coefficients.T, weights[is_near], points[is_near, 2]).select(~is_cut)
         samples = make_sample_springs(points[~is_near], weights[~is_near], self.shape)
         return problem._replace(samples=samples, terms=(*problem.terms, terms))
 

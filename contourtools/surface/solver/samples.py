@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourtools._kernels import bilinear, nearest
 from contourtools._kernels import multigrid as kernel
-from contourtools._kernels import nearest
 from contourtools.core.arrays import Array, Doubles, Floats, Indices, Mask
 from contourtools.core.contours import Contours
 from contourtools.core.georeference import Georeference
@@ -18,33 +18,43 @@ BICUBIC_MARGIN = 3  # cells of padding that a bicubic needs to reach the grid's 
 
 
 class BilinearSampler(NamedTuple):
-    """The flat indices of the four cells around each point, and their bilinear weights. Both are 4 x points."""
+    """Some (row, column, ...) points, and the shape of the grid that they sample."""
 
-    cells: Indices
-    weights: Doubles
+    points: Doubles
     shape: tuple[int, int]
 
     @classmethod
     def from_points(cls, points: Doubles, shape: tuple[int, int]) -> "BilinearSampler":
-        """Build a sampler for (row, column, ...) points. A point outside the grid is moved to its edge."""
-        positions = np.clip(points[:, :2].round(6), 0, np.subtract(shape, 1)).T
+        """Build a sampler. A point outside the grid is moved to its edge."""
+        return cls(np.asarray(points, np.float64), shape)
+
+    def list_corners(self) -> tuple[Indices, Doubles]:
+        """Return the flat indices of the four cells around each point, and their weights. Both are 4 x points."""
+        positions = np.clip(self.points[:, :2].round(6), 0, np.subtract(self.shape, 1)).T
         rows, columns = np.stack([np.floor(positions), np.ceil(positions)], axis=1).astype(np.int64)
         down, across = np.stack([1 - positions % 1, positions % 1], axis=1)
-        return cls((rows[:, None] * shape[1] + columns).reshape(4, -1), (down[:, None] * across).reshape(4, -1), shape)
+        return (rows[:, None] * self.shape[1] + columns).reshape(4, -1), (down[:, None] * across).reshape(4, -1)
 
     def interpolate(self, heights: Floats) -> Doubles:
         """Return a surface's height at each point."""
-        return (heights[np.unravel_index(self.cells, self.shape)] * self.weights).sum(0)
+        return bilinear.interpolate(np.asarray(heights, np.float32), self.points)
 
     def average_onto_cells(self, values: Doubles) -> tuple[Floats, Mask]:
         """Return a grid of the weighted mean of the points around each cell (else 0), and the cells with any."""
-        cells, inverse = np.unique(self.cells, return_inverse=True)
-        totals = np.bincount(inverse.ravel(), (self.weights * values).ravel())
-        weights = np.bincount(inverse.ravel(), self.weights.ravel())
-        means, has_points = np.zeros(self.shape, np.float32), np.zeros(self.shape, bool)
-        means.put(cells, totals / np.where(weights > 0, weights, 1))
-        has_points.put(cells, weights > 0)
-        return means, has_points
+        totals, weights = np.zeros(self.shape, np.float32), np.zeros(self.shape, np.float32)
+        bilinear.accumulate(self.points, values, totals, weights)
+        has_points = weights > 0
+        weights += ~has_points
+        return np.divide(totals, weights, out=totals), has_points
+
+
+def merge_points_by_cell(points: Doubles, shape: tuple[int, int]) -> Doubles:
+    """Replace the (row, column, height) points in each cell with their mean, in the order of the cells."""
+    cells = (points[:, 0] + 0.5).astype(np.int64) * shape[1] + (points[:, 1] + 0.5).astype(np.int64)
+    counts = np.bincount(cells)
+    used = np.flatnonzero(counts)
+    counts = counts.take(used)
+    return np.column_stack([np.bincount(cells, axis).take(used) / counts for axis in points.T])
 
 
 def pad_extent(observations: Observations, margin: int) -> tuple[Georeference, tuple[int, int]]:

@@ -131,4 +131,4 @@ cdef void plate_row(Plate plate, const float** x, Py_ssize_t row, bint subtract_
     if plate.on_rows is not None:
         add_sample_forces(plate.on_rows, 1, 4, x, row, subtract_load, out)
         add_sample_forces(plate.on_columns, 4, 1, x, row, subtract_load, out)
-        add_sample_forces(plate.elsewhere, 4, 4, x, row, subtract_load, out)
+        add_scattered_forces(plate.elsewhere, x, row, subtract_load, out)

@@ -98,3 +98,28 @@ cdef inline void add_sample_forces(
             force *= down[i] if height > 1 else 1
             for j in range(width):
                 out[samples.left[s] + j] += force * (across[j] if width > 1 else 1)
+
+
+cdef inline void add_scattered_forces(
+    Samples samples, const float** x, Py_ssize_t row, bint subtract_load, real* out
+) noexcept nogil:
+    """Do the same for samples of 4 x 4 cells. Summing down the columns first lets the four share each instruction."""
+    cdef Py_ssize_t s, i, j, left, kind = CUBIC if real is double else QUADRATIC
+    cdef const float* down
+    cdef real[4] across, sums
+    cdef real force
+    for i in range(4):
+        for s in range(samples.first[row - i + HALO], samples.first[row - i + HALO + 1]):
+            down, left = &samples.down[kind, 0, 0] + 4 * s, samples.left[s]
+            for j in range(4):
+                across[j] = (&samples.across[kind, 0, 0])[4 * s + j]
+                sums[j] = across[j] * (
+                    (<real>x[-i][left + j] * down[0] + <real>x[1 - i][left + j] * down[1])
+                    + (<real>x[2 - i][left + j] * down[2] + <real>x[3 - i][left + j] * down[3])
+                )
+            force = (sums[0] + sums[2]) + (sums[1] + sums[3])
+            if subtract_load:
+                force -= samples.heights[s]
+            force *= <real>samples.stiffness[s] * down[i]
+            for j in range(4):
+                out[left + j] += force * across[j]

@@ -144,3 +144,14 @@ class Overflowing:
 def test_invalid_options_raise(options):
     with pytest.raises(UsageError):
         thinplate(Grid(scattered((9, 9))), **options)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_few_free_cells_among_fixed_ones_equal_a_direct_solve(seed):
+    """The coarse levels are then singular, and the exact solution comes in a step or two."""
+    random = np.random.default_rng(seed)
+    values = random.normal(size=random.integers(20, 60, 2)).astype(np.float32)
+    springs = np.full(values.shape, np.inf, np.float32)
+    springs.put(random.integers(0, values.size, 1 + seed), 0)
+    heights = solve(Problem(stiffness.thin_plate(values.shape, 1), springs, values), 0 * values, StoppingRule(1e-4, 30))
+    np.testing.assert_allclose(heights, solve_directly(plate_matrix(values.shape, 0), springs, values), atol=1e-3)

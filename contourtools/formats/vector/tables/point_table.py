@@ -1,8 +1,10 @@
 """Read a table of points: x, y and perhaps z, in columns that a header names or in the order that surveyors use."""
 
+import io
 import re
+import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +13,11 @@ from contourtools.core.errors import DataError, warn
 from contourtools.core.units import DEGREE
 from contourtools.crs import systems
 from contourtools.formats.vector import field_names
-from contourtools.formats.vector.input_files import NoContours
+from contourtools.formats.vector.input_files import NoContours, VectorFile
 from contourtools.formats.vector.layers import Layer, Shapes
 from contourtools.formats.vector.tables import table_text
 from contourtools.formats.vector.tables.table_text import Row, is_number
+from contourtools.runtime.memory import require_bytes
 
 _ASIAN_COORDINATE = "座標|坐標|坐标|좌표"
 _AXIS = rf"(?:point|coord|utm)?(?:{{}})(?:coord|coordinate|{_ASIAN_COORDINATE})?(?:m|ft|deg|dd)?"
@@ -24,6 +27,8 @@ _PLANE = (("x", "y"), ("east|eastings?|rechtswert|[東东]", "north|northings?|h
 _AXES = ((*_PLANE, _DEGREES), (("e", "n"),), (("x|e|east|eastings?", "y|north|northings?"),))
 _MAX_HEIGHT = 40_000  # higher than any on Earth, even in feet
 _CODE = re.compile("0[0-9]+")  # an identifier, such as a gauge number, which must keep its leading zeros
+_CODE_IN_TABLE = re.compile(rb"0(?<![0-9.]0)[0-9]")
+_BYTES_PER_NUMBER = 60  # of memory in a plain table, until its points are on a grid
 _HEADER_ADVICE = "give their order with `columns`, as in PNEZD, or add a header such as point,northing,easting,z,code"
 
 
@@ -126,6 +131,40 @@ def read_point_table(name: str, lines: list[str], layout: Layout, min_columns: i
     return layer
 
 
+def read_plain_table(file: VectorFile, head: list[str], layout: Layout | None) -> Layer | None:
+    """Read a table that has nothing but plain numbers under its header, several times faster than any other.
+
+    `head` is its first lines. Return None if the table is not so simple, and needs `read_point_table`.
+    """
+    if layout is None or layout.first:
+        return None
+    header = (
+        table_text.split_cells(head[0].lstrip("# "), layout.separator)
+        if layout.has_header
+        else list(layout.names or "xyz")
+    )
+    if len(header) > 3 and _CODE_IN_TABLE.search(file.data):
+        return None
+    row_count = file.data.count(b"\n")
+    require_bytes(row_count * _BYTES_PER_NUMBER * len(header), f"a table of {row_count:,} lines", "split it")
+    text = io.TextIOWrapper(io.BytesIO(file.data), file.encoding or "utf-8-sig")
+    try:
+        with warnings.catch_warnings(action="error"):  # NumPy only warns of a table with no rows
+            numbers = np.loadtxt(
+                text,
+                comments=None,
+                delimiter=layout.separator.strip(" ") or None,
+                skiprows=int(layout.has_header),
+                ndmin=2,
+            )
+    except (ValueError, UserWarning):
+        return None
+    if numbers.shape[1] != len(header) or not np.isfinite(numbers).all():
+        return None
+    columns = {name: column for name, column in zip(header, numbers.T, strict=True) if name}
+    return _make_point_layer(file.stem, columns, *_choose_axes(header))
+
+
 def _has_position(cells: list[str]) -> bool:
     """Return whether a row starts with three numbers, or with a name and three numbers."""
     return any(len(cells) >= start + 3 and all(map(is_number, cells[start : start + 3])) for start in (0, 1))
@@ -171,6 +210,25 @@ def _check_axis_order(survey: Layer) -> None:
 
 def _build_layer(title: str, header: list[str], rows: list[Row]) -> Layer:
     """Build a layer of points from a table's rows. Columns other than x and y become its fields."""
+    axes, in_degrees = _choose_axes(header)
+    texts = {name: [cells[index] for _, cells in rows] for index, name in enumerate(header) if name}
+    required = [name for name, cells in texts.items() if name in axes or _is_plain_height(name, cells)]
+    parsed = table_text.parse_columns(texts, [number for number, _ in rows], required)
+    if len(missing := np.flatnonzero(~np.isfinite([parsed[name] for name in axes]).all(axis=0))):
+        raise DataError(f"line {rows[missing[0]][0]} has no position; give its {' and '.join(axes)}, or remove it")
+    parsed |= {name: texts[name] for name in parsed if name not in required and any(map(_CODE.fullmatch, texts[name]))}
+    return _make_point_layer(title, parsed, axes, in_degrees)
+
+
+def _make_point_layer(title: str, columns: dict[str, Any], axes: tuple[str, str], in_degrees: bool) -> Layer:
+    x, y = (columns[name] for name in axes)
+    shapes = Shapes.from_points(np.column_stack([x, y, np.full(len(x), np.nan)]))
+    fields = {name: cells for name, cells in columns.items() if name not in axes}
+    return Layer(title, shapes, fields, *((systems.WGS84, DEGREE) if in_degrees else ()))
+
+
+def _choose_axes(header: list[str]) -> tuple[tuple[str, str], bool]:
+    """Return the names of the x and y columns, and whether they are in degrees. Raise if a name is repeated."""
     x, y, in_degrees = _find_axis_columns(header) or (0, 1, False)
     axes = header[x], header[y]
     for name in header:
@@ -178,16 +236,7 @@ def _build_layer(title: str, header: list[str], rows: list[Row]) -> Layer:
             raise DataError(f"the table has several columns named {name}; remove or rename all but one")
     if re.match(f"x(?:{_ASIAN_COORDINATE})", field_names.normalise_name(axes[0])):
         warn(f"{axes[0]} is taken as the easting; if it is the northing, as in surveys, name the columns N and E")
-    texts = {name: [cells[index] for _, cells in rows] for index, name in enumerate(header) if name}
-    required = [name for name, cells in texts.items() if name in axes or _is_plain_height(name, cells)]
-    parsed = table_text.parse_columns(texts, [number for number, _ in rows], required)
-    vertices = np.column_stack([parsed[axes[0]], parsed[axes[1]], np.full(len(rows), np.nan)])
-    if len(missing := np.flatnonzero(~np.isfinite(vertices[:, :2]).all(axis=1))):
-        raise DataError(f"line {rows[missing[0]][0]} has no position; give its {' and '.join(axes)}, or remove it")
-    shapes = Shapes.from_points(vertices)
-    table = {name: cells for name, cells in parsed.items() if name not in axes}
-    table |= {name: texts[name] for name in table if name not in required and any(map(_CODE.fullmatch, texts[name]))}
-    return Layer(title, shapes, table, *((systems.WGS84, DEGREE) if in_degrees else ()))
+    return axes, in_degrees
 
 
 def _find_axis_columns(header: list[str]) -> tuple[int, int, bool] | None:
