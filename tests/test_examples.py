@@ -30,7 +30,7 @@ PAGES = {name: (ROOT / name).read_text() for name in DOCS}
 PAGES |= {name: inspect.cleandoc(command.help).partition("Examples:\n")[2] for name, command in COMMANDS.items()}
 
 SPECIFICATIONS = ["docs/compressed-format.md"]  # whose blocks are pseudo-code
-NOT_CODE = ("P5", "flatness =", "name,lon,lat")  # how the other such blocks begin
+NOT_CODE = ("P5", "contourtools/", "flatness =", "name,lon,lat")  # how the other such blocks begin
 # What cannot run here, and why. Its files, targets and options are checked all the same.
 NOT_RUN = {
     r"make\b.*": "builds, or is the user's own Makefile",

@@ -81,10 +81,14 @@ def test_the_man_pages_are_those_of_the_help():
 
 
 def test_the_architecture_names_files_that_exist():
-    rows = re.findall(r"^\| `(\S+/)` \|.+\|(.+)\|$", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE)
-    paths = [PACKAGE / folder / name for folder, text in rows for name in re.findall(r"`(\S+\.(?:py|js))`", text)]
-    assert len(paths) > 100
-    assert [path for path in paths if not path.is_file()] == []
+    names = re.findall(r"`([\w/]+(?:/|\.(?:pyi?|pxd|h|md|rst)))`", (ROOT / "docs/architecture.md").read_text())
+    assert len(names) > 50
+    assert [name for name in names if not (PACKAGE / name).exists() and not (ROOT / name).exists()] == []
+
+
+def test_the_architecture_shows_every_subpackage():
+    shown = re.findall(r"(?m)^      (\w+)/ ", (ROOT / "docs/architecture.md").read_text())
+    assert set(shown) == {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
 
 
 @pytest.mark.skipif(not shutil.which("clang"), reason="Clang is not installed")
