@@ -63,23 +63,22 @@ def make_errors(side: int, terms: list, random: np.random.Generator) -> np.ndarr
     return total
 
 
-def measure_interval_coverage(terms: list, layout: str, side: int, trials: int, seed: int = 0) -> np.ndarray:
-    """Return the fraction of trials whose interval holds the true volume of a pit, which is 3 deep.
+def measure_interval_coverage(terms: list, layout: str, side: int, trials: int, seed: int, aligned: bool) -> float:
+    """Return the fraction of trials whose interval holds the true volume of a pit.
 
-    The first is for the errors as they are. The second is without their mean on the stable ground, as in alignment.
+    `aligned` removes the errors' mean on the stable ground, as alignment does. Otherwise their true mean is 0.
     """
     zone, stable = (shapely.transform(shape, lambda points: np.rint(points * side)) for shape in LAYOUTS[layout])
     place = ct.Georeference(0, side, 1, 1, unit="metre")
     x, y = place.to_map(*np.indices((side, side), float))
     pit, is_stable = -3.0 * shapely.contains_xy(zone, x, y), shapely.contains_xy(stable, x, y)
     random = np.random.default_rng(seed)
-    hits = np.zeros(2)
+    hits = 0
     for _ in range(trials):
         errors = make_errors(side, terms, random)
-        for index, offset in enumerate([0, errors[is_stable].mean()]):
-            change = ct.Grid(pit + errors - offset, place, kind="difference")
-            low, high = ct.volume(change, zones=zone, stable=stable)["interval"]
-            hits[index] += low <= pit.sum() <= high
+        change = ct.Grid(pit + errors - aligned * errors[is_stable].mean(), place, kind="difference")
+        low, high = ct.volume(change, zones=zone, stable=stable)["interval"]
+        hits += low <= pit.sum() <= high
     return hits / trials
 
 
@@ -148,11 +147,11 @@ def compare_shifts(dem: ct.Grid, old: ct.Grid | None, python: str) -> None:
         print_row(shift or "unknown", own.round(3), peer.round(3), *(f"{distance:.3f}" for distance in distances))
 
 
-def simulate_intervals(side: int, trials: int) -> None:
+def simulate_intervals(side: int, trials: int, aligned: bool) -> None:
     print_heading("Error", *LAYOUTS)
     for row, (name, terms) in enumerate(ERRORS.items()):
-        coverages = (measure_interval_coverage(terms, layout, side, trials, row) for layout in LAYOUTS)
-        print_row(name, *(f"{aligned:.1%} ({plain:.1%})" for plain, aligned in coverages))
+        coverages = (measure_interval_coverage(terms, layout, side, trials, row, aligned) for layout in LAYOUTS)
+        print_row(name, *(f"{coverage:.0%}" for coverage in coverages))
 
 
 def main() -> None:
@@ -161,11 +160,12 @@ def main() -> None:
     parser.add_argument("--dem", type=Path, help=f"a DEM in metres, with square cells and no nodata; {DEM_HELP}")
     parser.add_argument("--old", type=Path, help="a second DEM of that ground to align, in place of shifted copies")
     parser.add_argument("--xdem-python", default=sys.executable, help="a Python that has xdem")
-    parser.add_argument("--side", type=int, default=80, help="of the simulated grids, in cells")
-    parser.add_argument("--trials", type=int, default=200, help="for each entry of the table")
+    parser.add_argument("--side", type=int, default=64, help="of the simulated grids, in cells")
+    parser.add_argument("--trials", type=int, default=150, help="for each entry of the table")
+    parser.add_argument("--unaligned", action="store_true", help="leave the errors' mean on the stable ground in place")
     arguments = parser.parse_args()
     if arguments.check == "intervals":
-        simulate_intervals(arguments.side, arguments.trials)
+        simulate_intervals(arguments.side, arguments.trials, not arguments.unaligned)
     elif arguments.check == "volumes":
         compare_volumes(load_dem(arguments.dem))
     else:

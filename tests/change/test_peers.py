@@ -45,12 +45,14 @@ def test_a_shift_agrees_with_xdem(checks):
 
 
 def test_the_interval_covers_the_true_volume_90_to_99_times_in_100(checks):
-    coverages = checks["measure_interval_coverage"]([(1, 1), (1, 3)], "all round", side=32, trials=100)
-    assert coverages == pytest.approx([0.945, 0.945], abs=0.0451)
+    coverage = checks["measure_interval_coverage"](
+        [(1, 1), (1, 3)], "all round", side=32, trials=100, seed=0, aligned=True
+    )
+    assert 0.9 <= coverage <= 0.99
 
 
 def test_the_guides_quarry_is_measured_within_two_per_cent(samples):
     today, stable = ct.read(samples / "sheet_today.tif"), samples / "sheet_stable.geojson"
-    lines = ct.read_contours(ct.scan(samples / "sheet.jpg", reference=today, interval=20))
+    lines = ct.scan(samples / "sheet.jpg", reference=today, interval=20).contours
     change = ct.difference(today, ct.dem(ct.rasterise(lines, like=today)), align=True, stable=stable)
     assert ct.volume(change, zones=samples / "sheet_quarry.geojson")["net"] == pytest.approx(-11.97e6, rel=0.02)

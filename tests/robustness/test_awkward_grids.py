@@ -32,6 +32,8 @@ _NO_HEIGHTS = {
     **dict.fromkeys(["contour", "contour --geojson", "viewshed --highest", "metrics --json", "view"], "every cell"),
     **dict.fromkeys(["plot --show profile", "plot --show curvature", "site --count 1"], "every cell"),
     "compare {0} --json": "nothing to compare",
+    "difference {0}": "no cell has a height in both",
+    "volume --level 10 --json": "every cell",
     "render --contours --reference {0}": "no height in any cell",
     "tin --max-error 1": "no three neighbouring cells",
 }

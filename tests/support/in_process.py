@@ -26,7 +26,7 @@ GRID_COMMANDS = {
     "site --count 1": ".csv",
     "tin --max-error 1": ".obj",
     "view": ".html",
-    "difference {0} --align": ".pgm",
+    "difference {0}": ".pgm",
     "volume --level 10 --json": ".json",
     "check": ".txt",
     "repair": ".geojson",
