@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contourtools.change.coverage import MIN_STABLE_CELLS
-from contourtools.core.arrays import Doubles, Floats, Mask
+from contourtools.core.arrays import Array, Doubles, Floats, Mask
 from contourtools.core.errors import DataError, warn
 from contourtools.crs.resample import sample_bilinear
 
@@ -70,7 +70,7 @@ def estimate_shift(new: Floats, old: Floats, stable: Mask | None) -> CellShift:
     return fit.shift
 
 
-def _halve(values: Floats) -> Floats:
+def _halve(values: Floats) -> Array:
     """Average blocks of 2 by 2 cells. A block with any nodata is nodata, since its mean would be displaced."""
     values = values[: values.shape[0] // 2 * 2, : values.shape[1] // 2 * 2]
     return (values[::2, ::2] + values[1::2, ::2] + values[::2, 1::2] + values[1::2, 1::2]) / 4

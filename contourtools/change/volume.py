@@ -8,7 +8,7 @@ import numpy as np
 
 from contourtools.change.coverage import Coverage, cover_area, cover_grid, mark_stable_cells
 from contourtools.change.shapes import import_shapely, read_area, read_zones
-from contourtools.core.arrays import Doubles
+from contourtools.core.arrays import Array
 from contourtools.core.errors import DataError, UsageError, warn, warn_about_items
 from contourtools.core.grid import MAX_LENGTH, Grid, get_value_range, infer_height_unit, require_heights
 from contourtools.core.heights import get_unit_factor
@@ -239,7 +239,7 @@ class _Meter:
         extent = {"area": whole, "nodata_area": missing, "nodata_fraction": missing / whole if covered else 1.0}
         return [(row if covered else dict.fromkeys(row)) | extent for row in rows]
 
-    def _sum_changes(self, changes: Doubles, areas: Doubles) -> Row:
+    def _sum_changes(self, changes: Array, areas: Array) -> Row:
         """Return the volumes and areas of the changes that reach the threshold."""
         least = max(float(np.float32(self._threshold)), math.ulp(0))  # rounded as the cells are
         is_cut, is_fill = changes <= -least, changes >= least
