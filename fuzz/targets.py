@@ -60,7 +60,8 @@ def _read_stated_columns(data: bytes) -> object:
 
 
 def _read_description(data: bytes) -> object:
-    return kml_descriptions.parse_fields([data.decode("latin-1")])
+    """Parse a description. One with no table of fields counts as rejected."""
+    return kml_descriptions.parse_fields([data.decode("latin-1")]) or None
 
 
 def _read_pgm(data: bytes) -> object:
