@@ -8,7 +8,7 @@ COMMA := ,
 REPORTS := $(abspath build/sanitise/report)
 FUZZ_BUILD := CC=clang CFLAGS="-w -fno-sanitize-coverage=trace-cmp" CONTOURTOOLS_NO_OPENMP=1
 
-.PHONY: build train-tools demo test sanitise fuzz lint bench man install-links check-install clean
+.PHONY: build train-tools demo test sanitise fuzz lint bench man qgis install-links check-install clean
 
 # Installs into $(VENV), and compiles again whichever kernels have changed since.
 build: $(VENV)/installed
@@ -70,6 +70,10 @@ bench: build
 man: build
 	$(IN_VENV) python tools/make_manuals.py
 	$(IN_VENV) python tools/make_reference.py
+
+# The QGIS plugin, as a zip in dist/.
+qgis: build
+	$(IN_VENV) python -m tools.make_qgis_plugin dist
 
 # Links the program into $(PREFIX)/bin, also under the name of each command that no other program has.
 install-links: build
