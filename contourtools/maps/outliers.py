@@ -66,8 +66,11 @@ def drop_strays(contours: Contours) -> Contours:
         return contours
     with np.errstate(over="ignore", invalid="ignore"):
         middle = np.sort(boxes[:, :2] / 2 + boxes[:, 2:] / 2, axis=0)[len(boxes) // 2]
-        offsets = np.hstack([boxes[:, :2] - middle, middle - boxes[:, 2:]])
-        nearest, furthest = offsets.max(axis=1), np.abs(offsets).max(axis=1)
+        nearest, furthest = np.full((2, len(boxes)), -np.inf)
+        for edges, centre, sign in zip(boxes.T, np.tile(middle, 2), (1, 1, -1, -1), strict=True):
+            offsets = sign * (edges - centre)
+            np.maximum(nearest, offsets, out=nearest)
+            np.maximum(furthest, np.abs(offsets), out=furthest)
         order = np.argsort(nearest)
         radius = np.maximum.accumulate(furthest[order])[-max_strays - 1 : -1]
         gaps = np.flatnonzero((nearest[order[-max_strays:]] > _MIN_STRAY_DISTANCE * radius) & (radius > 0))

@@ -124,12 +124,14 @@ def estimate_surfaces(
     """Compute the initial surfaces of a map. `break_weights` fall from 1 to 0 near breaklines and cliffs."""
     observations = validated.observations
     scale = HeightScale.from_observations(observations)
-    contours = replace(validated.contours, spots=np.vstack([validated.contours.spots, validated.stray_points]))
+    contours = validated.contours
+    if len(validated.stray_points):
+        contours = replace(contours, spots=np.vstack([contours.spots, validated.stray_points]))
     points = _sample_data_points(observations, contours, scale)
     if not len(points):  # the lines are all smaller than a cell
         cells = np.nonzero(observations.cells(Role.OBSERVED))
         points = np.column_stack([*cells, scale.normalise(observations.heights[cells])]).astype(np.float64)
-    elif not len(contours.lines) and not len(contours.cliffs) + len(contours.breaklines):
+    elif not (len(contours.lines) or len(contours.cliffs) or len(contours.breaklines)):
         offset = (BICUBIC_MARGIN, BICUBIC_MARGIN, 0)
         points = merge_points_by_cell(points + offset, pad_extent(observations, BICUBIC_MARGIN)[1]) - offset
     breakline_points = np.empty((0, 3))
@@ -149,7 +151,8 @@ def estimate_surfaces(
     correction_weight = np.float32(relief) * break_weights
     spring = _RASTER_SPRING if validated.is_raster and len(contours.lines) else _VECTOR_SPRING
     points[:, :2] += BICUBIC_MARGIN
-    problem = _build_plate_problem(observations, estimates, guide_springs * correction_weight, points, spring, breaks)
+    guide_springs *= correction_weight
+    problem = _build_plate_problem(observations, estimates, guide_springs, points, spring, breaks)
     del points, guide_springs  # memory use peaks in this solve
     plate = problem.targets
     solve_in_place(problem, plate, StoppingRule(_TOLERANCE * max(relief, 0.1)))
