@@ -85,7 +85,7 @@ def _measure_tile(paths: Paths, firsts: Indices, haze: Bytes, tile: Tile, is_map
 
 
 def _sum_borders(sides: Array, lengths: Array, alignments: Array) -> Borders:
-    """Combine the borders that are between the same two sides."""
+    """Add up the lengths and alignments of the borders that lie between the same two sides of paths."""
     keys = (sides.min(axis=1, initial=2**31 - 1).astype(np.int64) << 32) + sides.max(axis=1, initial=0)
     keys, border = np.unique(keys, return_inverse=True)
     pairs = np.column_stack([keys >> 32, keys & 0xFFFFFFFF])

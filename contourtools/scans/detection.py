@@ -46,7 +46,7 @@ def encode_colours(pixels: Array, background: Array, is_grey: bool) -> Floats:
 
     The last input is `is_grey`: black lines may be contours on a sheet that has no colour, but not on others.
     """
-    weights = _TO_OPPONENT_COLOURS * np.float32([1, not is_grey, not is_grey, 0])
+    weights = _TO_OPPONENT_COLOURS * np.array([1, not is_grey, not is_grey, 0], np.float32)
     inputs = _DENSITY.take(pixels).reshape(-1, 3) @ weights - _DENSITY[background] @ weights
     inputs = np.log(inputs + np.sqrt(inputs * inputs + 1))  # arcsinh, which NumPy does several times slower
     inputs[:, -1] = is_grey

@@ -156,8 +156,8 @@ def build_energy(paths: Paths, borders: Borders, guide: Guide, anchors: Anchors,
         evidence[:] = 0
     index_costs = np.maximum(np.column_stack([evidence, -evidence]), 0)
 
-    alignments = borders.alignments[~is_own].astype(np.float32)
-    couplings = _REVERSAL_WEIGHT * _saturate(alignments)
+    alignments = borders.alignments[~is_own]
+    couplings = (_REVERSAL_WEIGHT * _saturate(alignments)).astype(np.float32)
     sides, weights = borders.sides[~is_own], borders.lengths[~is_own].astype(np.float32)
     return Energy(paths.lengths, rise_costs, index_costs, index_every, guide, anchors, sides, weights, couplings)
 

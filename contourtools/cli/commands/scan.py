@@ -36,7 +36,7 @@ from contourtools.runtime.atomic_output import atomic_outputs
 )
 @click.option("--points", type=FILE, metavar="FILE", help="Control points that QGIS's georeferencer saved.")
 @click.option("--crs", metavar="CRS", help="The CRS of the control points or the world file, such as EPSG:4267.")
-@click.option("--boundary", type=FILE, metavar="FILE", help="Polygons round the mapped area.")
+@click.option("--boundary", metavar="FILE", help="Polygons round the mapped area.")
 @click.option("--preview", type=FILE, metavar="FILE", help="Draw the result over the scan, in this PNG file.")
 @output_option("Write this .geojson, .gpkg, .shp or .dxf file.")
 def scan(
