@@ -64,7 +64,7 @@ class BytesPerCell:
     DEM_TILED = 38  # a grid that is processed in blocks, from contours alone
     DEM_TILED_FULL = 66  # the same with any other input or output, such as spot heights or water
     DEM_BLOCK = 170  # extra for each cell of one block
-    DEM_DRAIN = 150  # to enforce drainage or diagnose it, which is done on the whole grid
+    DEM_DRAIN = 260  # to enforce drainage or diagnose it, which is done on the whole grid
     DEM_WINDOW = 32  # to rasterise the wider grid
 
     # Analyses

@@ -24,7 +24,7 @@ from contourtools.surface.observations import Observations
 from contourtools.surface.validate import ValidatedMap
 from contourtools.surface.water.streams import propagate_min
 
-# These were chosen by eye, on reliefs of the maps in docs/dem.md. Heights are in intervals.
+# These were chosen by judgement, and by eye on reliefs of the maps in docs/enforcement.md. Heights are in intervals.
 _CUT_FRACTION = 0.7  # of a dam that is cut down; the depression behind it is filled by the rest
 _BANK_FRACTION = 0.5  # of the depth of a cut that remains one cell further from it
 _MAX_BANK_RISE = 0.25  # per cell, so that a deep cut has wider banks
