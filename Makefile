@@ -8,7 +8,7 @@ COMMA := ,
 REPORTS := $(abspath build/sanitise/report)
 FUZZ_BUILD := CC=clang CFLAGS="-w -fno-sanitize-coverage=trace-cmp" CONTOURTOOLS_NO_OPENMP=1
 
-.PHONY: build train-tools demo test sanitise fuzz lint bench man qgis install-links check-install clean
+.PHONY: build train-tools demo test sanitise fuzz lint bench man docs qgis install-links check-install clean
 
 # Installs into $(VENV), and compiles again whichever kernels have changed since.
 build: $(VENV)/installed
@@ -69,7 +69,12 @@ bench: build
 
 man: build
 	$(IN_VENV) python tools/make_manuals.py
-	$(IN_VENV) python tools/make_reference.py
+
+# The docs site, in build/docs. Any warning, such as one of a broken link, fails it.
+docs: build
+	rm -rf build/docs
+	"$(BIN)/python" -m sphinx --quiet --fail-on-warning --conf-dir docs --doctree-dir build/docs/.doctrees . build/docs
+	@echo "open build/docs/index.html"
 
 # The QGIS plugin, as a zip in dist/.
 qgis: build

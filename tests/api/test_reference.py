@@ -1,4 +1,4 @@
-"""The docstrings of the public names, and the page that is made of them."""
+"""The docstrings of the public names, of which the API reference is made."""
 
 import doctest
 import inspect
@@ -9,19 +9,28 @@ import numpy as np
 import pytest
 
 import contourtools as ct
-from tools import make_reference
 
 
-def test_the_page_is_that_of_the_docstrings():
-    assert make_reference.PAGE.read_text() == make_reference.page(), "run 'make man'"
+def list_members(public):
+    """Return the public methods and properties of a class."""
+    if not inspect.isclass(public) or issubclass(public, Enum):
+        return []
+    members = [getattr(public, name, None) for name in vars(public) if not name.startswith("_")]
+    return [member for member in members if inspect.isroutine(member) or isinstance(member, property)]
+
+
+def split_sections(documented):
+    """Return the sections of a docstring, by title. The text before the first has the empty title."""
+    parts = ["", *re.split(r"(?m)^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(documented) or "")]
+    return dict(zip(parts[::2], parts[1::2], strict=True))
 
 
 @pytest.mark.parametrize("name", ct.__all__)
 def test_a_docstring_has_each_parameter_and_an_example(name):
     public = getattr(ct, name)
-    sections = make_reference.sections(public)
+    sections = split_sections(public)
     assert sections[""]
-    assert all(member.__doc__ for _, member in make_reference.members(public))
+    assert all(member.__doc__ for member in list_members(public))
     if inspect.isclass(public) and issubclass(public, Exception | Enum):
         return
     terms = re.findall(r"(?m)^(\S.*?) : ", sections.get("Parameters") or sections["Attributes"])
@@ -36,6 +45,6 @@ def test_the_examples_give_what_they_show(name, tmp_path, monkeypatch, samples):
     (tmp_path / "sample_data").symlink_to(samples)
     monkeypatch.chdir(tmp_path)
     public = getattr(ct, name)
-    text = "\n\n".join(inspect.getdoc(one) or "" for one in [public, *dict(make_reference.members(public)).values()])
+    text = "\n\n".join(inspect.getdoc(documented) or "" for documented in [public, *list_members(public)])
     examples = doctest.DocTestParser().get_doctest(text, {"ct": ct, "np": np}, name, None, None)
     assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed == 0
