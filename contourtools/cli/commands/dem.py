@@ -10,6 +10,7 @@ from contourtools.cli.command import Job, command
 from contourtools.cli.io import prepare_grid_writer, resolve_output, writes_grid
 from contourtools.cli.map_input import reads_grid_or_map
 from contourtools.cli.options import FILE, Function
+from contourtools.core.arrays import Array
 from contourtools.core.errors import UsageError
 from contourtools.core.grid import Grid
 from contourtools.runtime.memory import heap
@@ -106,7 +107,7 @@ def _prepare_diagnostics_writer(file: Path) -> Callable[[pipeline.DemResult], No
 
     def write_diagnostics(result: pipeline.DemResult) -> None:
         fields = {"kind": str, "reason": str, "elevation": float}
-        properties = {
+        properties: dict[str, Array] = {
             name: np.array([getattr(found, name) for found in result.diagnostics], fields[name]) for name in fields
         }
         points = np.reshape([(found.x, found.y) for found in result.diagnostics], (-1, 2))
