@@ -9,7 +9,6 @@ from support.map_files import cone, geojson
 
 import contourtools as ct
 from contourtools.cli.command import load_command
-from contourtools.cli.pipeline import Pipeline
 from contourtools.cli.program import run
 
 
@@ -63,9 +62,9 @@ def test_a_grid_takes_no_cell_size():
         ct.dem(ct.read("hill.pgm"), cell=5)
 
 
-def test_a_batch_pipeline_takes_no_map_options():
-    with pytest.raises(ct.UsageError, match="dem cannot take --cell"):
-        Pipeline.parse("dem --cell 5")
+def test_a_batch_pipeline_takes_no_map_options(capsys):
+    assert run(["batch", "maps", "--cell", "25", "--out-dir", "tiles", "--pipeline", "dem --cell 5"]) == 2
+    assert "dem cannot take --cell" in capsys.readouterr().err
 
 
 def test_a_stream_does_not_load_the_map_readers():

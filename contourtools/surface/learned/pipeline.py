@@ -184,7 +184,9 @@ def dem_with_diagnostics(
     ----------
     grid : Grid or Contours
         A map, a grid from `rasterise`, or any grid of heights with NaN in the cells to interpolate.
-    cell, plain, remove_sinks, drain
+    cell : float, optional
+        For a map, the cell size in map units.
+    plain, remove_sinks, drain : bool
         As for `dem`.
 
     Returns
