@@ -3,12 +3,14 @@ VENV ?= .venv
 PREFIX ?= $(HOME)/.local
 BIN := $(abspath $(VENV))/bin
 IN_VENV := PATH="$(BIN):$$PATH"
+WHEEL_BIN := $(abspath build/wheel-tools/bin)
 SECONDS = 600
 COMMA := ,
 REPORTS := $(abspath build/sanitise/report)
 FUZZ_BUILD := CC=clang CFLAGS="-w -fno-sanitize-coverage=trace-cmp" CONTOURTOOLS_NO_OPENMP=1
 
-.PHONY: build train-tools demo test sanitise fuzz lint bench man docs qgis install-links check-install clean
+.PHONY: build train-tools demo test sanitise fuzz lint bench man docs qgis install-links wheel check-install clean
+.PHONY: check-install-wheel check-install-git
 
 # Installs into $(VENV), and compiles again whichever kernels have changed since.
 build: $(VENV)/installed
@@ -89,8 +91,26 @@ install-links: build
 	    else ln -sf "$(BIN)/contourtools" "$(PREFIX)/bin/$$name"; fi; \
 	done
 
-check-install: build
-	$(IN_VENV) tools/check_install.sh
+# Needs Linux. Builds the sdist and a wheel from it, and writes the wheel to dist/ with the OpenMP library inside.
+wheel: build/wheel-tools/installed
+	rm -rf build/wheel dist/*.whl
+	CONTOURTOOLS_STABLE_ABI=1 "$(WHEEL_BIN)/python" -m build --quiet --outdir build/wheel
+	PATH="$(WHEEL_BIN):$$PATH" auditwheel repair --strip --wheel-dir dist build/wheel/*.whl
+
+build/wheel-tools/installed:
+	$(PYTHON) -m venv $(@D)
+	"$(WHEEL_BIN)/pip" install --quiet 'auditwheel>=6.4' 'build>=1.4' patchelf
+	touch $@
+
+check-install: check-install-wheel check-install-git
+	for grid in build/install/wheel/*.pgm; do cmp "$$grid" "build/install/git/$${grid##*/}" || exit; done
+	@echo "The wheel, and a build from git without OpenMP, give the same bytes."
+
+check-install-wheel: wheel
+	PYTHON=$(PYTHON) tools/check_install.sh build/install/wheel dist/*.whl
+
+check-install-git:
+	PYTHON=$(PYTHON) CONTOURTOOLS_NO_OPENMP=1 tools/check_install.sh build/install/git "git+file://$(CURDIR)"
 
 clean:
 	rm -rf build dist demo contourtools/_kernels/*.so $(VENV)/built

@@ -1,17 +1,22 @@
 #!/usr/bin/env bash
-# Installs the last commit as users would, with no extras and away from the checkout, and tries every command.
-# With --wheel-only it leaves out the second build, from git and without OpenMP.
+# Usage: check_install.sh FOLDER WHEEL_OR_URL
+# Installs the package with no extras into a new environment in FOLDER, and tries every command there.
+# A wheel is installed with only that environment on the PATH, so with no compiler. The commands always run that way.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-cd "$scratch"
+
+contourtools() { PATH=$bin "$bin/contourtools" "$@"; }
 
 fail() { echo "check_install: $*" >&2; exit 1; }
 
 expect_success() {  # a command, which must succeed with no message
     echo "$1" >> tried
     contourtools "$@" 2> stderr.txt && [ ! -s stderr.txt ] || fail "$*: $(cat stderr.txt)"
+}
+
+expect_no_warning() {  # a command, which must succeed and may print a summary
+    echo "$1" >> tried
+    contourtools "$@" 2> stderr.txt && ! grep -q warning: stderr.txt || fail "$*: $(cat stderr.txt)"
 }
 
 expect_overshoot() {  # a plain plate, which must succeed with one warning, about the sample's flat areas
@@ -27,6 +32,8 @@ expect_missing_extra() {  # an extra, and a command that must ask for it, in an 
 
 try_commands() {
     local quad=$root/sample_data/jacksboro.opt.gz method
+    expect_no_warning scan "$root/sample_data/sheet.jpg" --heights "$root/sample_data/sheet_heights.csv" --interval 20 -o scan.geojson
+    expect_success dlg2pgm scan.geojson --cell 18 -o scan.pgm
     expect_success check "$quad"
     expect_success dlg2pgm "$quad" --cell 50 -o contours.pgm
     for method in $(contourtools --help | awk '/^Surfaces:/, /^$/ { if (/^  [a-z]/ && $1 != "smooth") print $1 }'); do
@@ -40,6 +47,8 @@ try_commands() {
     expect_success info dem.tif -o info.txt
     expect_success metrics mic.pgm --reference dem.tif -o metrics.txt
     expect_success compare dem.tif mic.pgm -o compare.txt
+    expect_success difference dem.pgm mic.pgm -o change.tif
+    expect_success volume change.tif -o volume.txt
     expect_success render dem.pgm --contours -o dem.png
     expect_success render dem.pgm --legend --scale-bar --title Jacksboro -o framed.png
     expect_success view contours.pgm dem.pgm -o page.html
@@ -65,25 +74,17 @@ try_commands() {
     expect_missing_extra cluster batch "$quad" --cell 50 --out-dir tiles --scheduler inproc://none
 }
 
-try() (  # a name, and what to install
-    python -m venv "$1"
-    "$1/bin/pip" install --quiet "$2"
-    cd "$1"
-    PATH=$PWD/bin:$PATH
-    try_commands
-    for name in $(basename -s .py "$root"/contourtools/cli/commands/[a-z]*.py); do
-        grep -qx "$name" tried || fail "$name was not tried"
-        test -f "share/man/man1/contourtools-$name.1" || fail "$name has no man page"
-    done
-    test -f share/man/man5/contourtools-stream.5 || fail "the stream has no man page"
-)
-
-git clone --quiet "$root" source
-python -m build --outdir dist source > build.log 2>&1 || fail "$(cat build.log)"  # the wheel comes from the sdist
-try wheel dist/*.whl
-echo "With no extras, every command of the wheel works or names the extra that it needs."
-[ "${1:-}" != --wheel-only ] || exit 0
-
-CONTOURTOOLS_NO_OPENMP=1 try git "git+file://$root"
-for grid in wheel/*.pgm; do cmp "$grid" "git/${grid#wheel/}"; done
-echo "A build from git without OpenMP gives the same bytes."
+"${PYTHON:-python3}" -m venv --clear "$1"
+bin=$(cd "$1/bin" && pwd)
+case $2 in
+    *.whl) PATH=$bin "$bin/pip" install --quiet --only-binary :all: "$2" ;;
+    *) "$bin/pip" install --quiet "$2" ;;
+esac
+cd "$1"
+try_commands
+for name in $(basename -s .py "$root"/contourtools/cli/commands/[a-z]*.py); do
+    grep -qx "$name" tried || fail "$name was not tried"
+    test -f "share/man/man1/contourtools-$name.1" || fail "$name has no man page"
+done
+test -f share/man/man5/contourtools-stream.5 || fail "the stream has no man page"
+echo "With no extras, every command of $2 works or names the extra that it needs."

@@ -8,11 +8,13 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from contourtools.runtime.system import set_sigpipe_fatal
+
 
 def main() -> None:
     """Run the command that the arguments name, or the one that the link to the program is named after."""
     # Like any filter, exit at once and silently on these signals, even inside a kernel.
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    set_sigpipe_fatal(True)
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
     # Set before NumPy loads: idle BLAS threads slow the start and compete with the kernels.

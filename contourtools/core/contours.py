@@ -234,6 +234,12 @@ class Contours:
             raise DataError("a contour's height is not a finite number")
         object.__setattr__(self, "breakline_heights", _as_breakline_heights(self.breakline_heights, self.breaklines))
 
+    def _repr_html_(self) -> str:
+        """Return a thumbnail and the key facts, for a notebook."""
+        from contourtools.core.display import format_contours
+
+        return format_contours(self)
+
     @property
     def __geo_interface__(self) -> dict[str, Any]:
         """The lines and the spot heights as a GeoJSON collection, with each height as Z and as ``elevation``."""

@@ -10,6 +10,7 @@ from typing import Any, final
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+import contourtools
 from contourtools._kernels.pgm_samples import value_range
 from contourtools.core.arrays import Array, Bytes, Floats
 from contourtools.core.contours import Contours, validate_interval
@@ -60,6 +61,7 @@ class Grid:
     """A raster with its georeferencing and metadata. Every filter takes and returns one.
 
     Each parameter is also an attribute. A grid is read-only, as are its arrays; `replace` makes a changed copy.
+    ``new - old`` is `difference(new, old)`. A notebook shows a grid as a thumbnail with its key facts.
 
     Parameters
     ----------
@@ -137,6 +139,16 @@ class Grid:
 
     def __repr__(self) -> str:
         return f"<Grid of {self.kind}, {self.shape[0]} rows by {self.shape[1]} columns>"
+
+    def _repr_html_(self) -> str:
+        """Return a thumbnail and the key facts, for a notebook."""
+        from contourtools.core.display import format_grid
+
+        return format_grid(self)
+
+    def __sub__(self, old: "Grid") -> "Grid":
+        """Return `difference(self, old)`."""
+        return contourtools.difference(self, old) if isinstance(old, Grid) else NotImplemented
 
     def replace(self, **changes: Any) -> "Grid":
         """Make a copy with some attributes changed.

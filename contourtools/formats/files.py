@@ -1,7 +1,6 @@
 """Reads whole inputs within memory limits, and writes outputs atomically, in any format."""
 
 import errno
-import fcntl
 import io
 import os
 import zlib
@@ -15,6 +14,7 @@ from contourtools.formats.sidecars import find_sidecars
 from contourtools.formats.text import decode_text
 from contourtools.runtime.atomic_output import atomic_outputs
 from contourtools.runtime.memory import UnpackBudget, require_bytes, require_short_header
+from contourtools.runtime.system import enlarge_pipe
 
 PathOrFile = str | os.PathLike[str] | BinaryIO
 Chunks = Iterable[bytes | memoryview]
@@ -96,7 +96,7 @@ def _read_all(file: BinaryIO) -> bytes:
     size = 0
     with suppress(OSError, AttributeError):
         size = os.fstat(file.fileno()).st_size
-        fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, _READ_SIZE)  # a larger pipe buffer means fewer context switches
+        enlarge_pipe(file.fileno(), _READ_SIZE)  # a larger pipe buffer means fewer context switches
     require_bytes(size, "reading it", _SPLIT_ADVICE)
     buffer = io.BytesIO(file.read(size or _READ_SIZE))
     buffer.seek(0, os.SEEK_END)

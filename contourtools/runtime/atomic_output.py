@@ -7,7 +7,9 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
-_FATAL_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE)
+from contourtools.runtime.system import find_signal
+
+_FATAL_SIGNALS = [number for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGPIPE") if (number := find_signal(name))]
 
 
 class PendingFiles:
@@ -69,7 +71,7 @@ class PendingFiles:
     def _handle_signal(self, number: int, frame: object) -> None:
         """Record a signal, and raise SystemExit so that the temporary files are removed."""
         self._caught.append(number)
-        if not self._ending and number != signal.SIGPIPE:  # a write to a closed pipe raises its own error
+        if not self._ending and number != find_signal("SIGPIPE"):  # a write to a closed pipe raises its own error
             self._ending = True
             raise SystemExit(128 + number)
 

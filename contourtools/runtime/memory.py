@@ -3,11 +3,12 @@
 import ctypes
 import os
 import re
-import resource
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from contourtools.core.errors import DataError
+from contourtools.runtime.system import estimate_machine_memory, get_memory_rlimits
 
 MAX_CELLS = 2**31 - 1  # of one grid, so that kernels can number them in 32 bits
 MAX_VERTICES = 10**9
@@ -22,6 +23,7 @@ _MIN_CHECKED_BYTES = 2**20  # smaller requests are not worth reading /proc for
 _SMALLER_GRID = "use a smaller grid, or if it comes from contours, work in tiles with batch"
 _SMALLER_MAP = "split the map into several files, and give them to batch"
 _PROC, _GROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+_RLIMIT_USE = {"RLIMIT_AS": "VmSize", "RLIMIT_DATA": "VmData"}  # the statistic that counts against each limit
 # For each version of control groups, by the controller that it names: the folder, and the files of the limit and use.
 _GROUP_FILES = {
     "": ("", "memory.max", "memory.current"),
@@ -161,16 +163,15 @@ def available_memory() -> int:
 
 
 def _available_in_machine() -> int:
-    """Return the machine's available bytes or, without /proc (as on macOS), its installed memory."""
+    """Return the machine's available bytes, or an estimate if it has no /proc."""
     available = 1024 * _parse_statistic(_read_system_file(_PROC / "meminfo"), "MemAvailable")
-    return available or os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return available or estimate_machine_memory()
 
 
 def _available_under_rlimits() -> Iterator[int]:
     """Yield the bytes left under the process's limits on address space and data, where those are set."""
-    for kind, use in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
-        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            yield limit - 1024 * _parse_statistic(_read_system_file(_PROC / "self/status"), use)
+    for name, limit in get_memory_rlimits():
+        yield limit - 1024 * _parse_statistic(_read_system_file(_PROC / "self/status"), _RLIMIT_USE[name])
 
 
 def _available_in_cgroups() -> Iterator[int]:
@@ -213,8 +214,10 @@ class _Heap:
     """
 
     def __init__(self) -> None:
-        library = ctypes.CDLL(None)
-        self._library = library if hasattr(library, "mallinfo2") else None
+        self._library: ctypes.CDLL | None = None
+        with suppress(TypeError):  # Windows cannot open the program itself as a library
+            library = ctypes.CDLL(None)
+            self._library = library if hasattr(library, "mallinfo2") else None
         self._is_retaining = False
 
     def tune(self) -> None:

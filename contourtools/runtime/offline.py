@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager
 from ctypes import c_char_p, c_int, c_void_p
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 
 _OPTIONS = {
     b"CPL_VSIL_CURL_ALLOWED_FILENAME": b"none",  # for /vsicurl and similar file systems
@@ -35,7 +36,7 @@ _lock = threading.RLock()  # the settings apply to the whole process
 @contextmanager
 def gdal_offline(package: str, drivers: Collection[str] | None = None) -> Iterator[None]:
     """Keep the GDAL of "rasterio" or "pyogrio" offline in a block. If `drivers` is given, disable all others."""
-    gdal = _load_gdal(package)
+    gdal = load_gdal(package)
     with _lock, ExitStack() as undo:
         for name, value in _OPTIONS.items():
             undo.callback(gdal.CPLSetConfigOption, name, gdal.CPLGetConfigOption(name, None))
@@ -62,9 +63,15 @@ def proj_offline() -> Iterator[None]:
 
 
 @cache
-def _load_gdal(package: str) -> ctypes.CDLL:
-    """Return the GDAL library that a package is linked to, through one of its extension modules."""
-    gdal = ctypes.CDLL(import_module(f"{package}._err").__file__)
+def load_gdal(package: str) -> ctypes.CDLL:
+    """Return the GDAL library that "rasterio" or "pyogrio" is linked to, through one of its extension modules."""
+    extension = str(import_module(f"{package}._err").__file__)
+    gdal = ctypes.CDLL(extension)
+    if not hasattr(gdal, "GDALGetDriver"):
+        # Windows does not search a library's dependencies for symbols. A wheel's GDAL is in a folder beside the
+        # package, and conda's is found by name because it is already loaded.
+        bundled = Path(extension).parent.with_suffix(".libs").glob("*gdal*")
+        gdal = ctypes.CDLL(str(next(bundled, "gdal")))
     for name, (result, arguments) in _SIGNATURES.items():
         function = getattr(gdal, name)
         function.restype, function.argtypes = result, arguments

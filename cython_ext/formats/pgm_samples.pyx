@@ -6,8 +6,11 @@ from libc.string cimport memcpy
 
 from machine cimport vectorised
 
-cdef extern from "<arpa/inet.h>" nogil:
-    uint16_t htons(uint16_t native)
+cdef extern from * nogil:
+    """
+    #define to_big_endian(native) (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? (native) : __builtin_bswap16(native))
+    """
+    uint16_t to_big_endian(uint16_t native)
 
 cdef struct Greyscale:
     double offset, scale
@@ -63,7 +66,7 @@ cdef vectorised encode_row(
     for i in range(count):
         level = min(max(greyscale.darkest, (values[i] - greyscale.offset) * per_unit + 0.5), greyscale.white)
         grey = <int32_t>level & -<int32_t>(values[i] == values[i])
-        samples[i] = htons(grey)
+        samples[i] = to_big_endian(grey)
         decoded = <float>(greyscale.offset + greyscale.scale * grey)
         memcpy(&bits, &decoded, sizeof(bits))
         differences |= (bits ^ (<const int32_t*>values)[i]) & -<int32_t>(grey != 0)

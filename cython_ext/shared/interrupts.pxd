@@ -5,24 +5,30 @@ A loop calls `interrupted` periodically, from any thread, and stops if it is tru
 
 cdef extern from *:
     """
-    #include <pthread.h>
+    #include <pythread.h>
     #include <time.h>
 
     #define WATCH_PERIOD 0.02  /* seconds between checks: taking the GIL may mean a wait for other threads */
 
-    typedef struct { pthread_t caller; double due; int raised; } Watch;
+    typedef struct { unsigned long caller; double due; int raised; } Watch;
 
     static inline double watch_time(void) {
+    #ifdef _WIN32
+        return (double)clock() / CLOCKS_PER_SEC;  /* on Windows, this is elapsed time */
+    #else
         struct timespec now;
         clock_gettime(CLOCK_MONOTONIC, &now);
         return now.tv_sec + 1e-9 * now.tv_nsec;
+    #endif
     }
 
-    static inline Watch start_watch(void) { return (Watch){pthread_self(), watch_time() + WATCH_PERIOD, 0}; }
+    static inline Watch start_watch(void) {
+        return (Watch){PyThread_get_thread_ident(), watch_time() + WATCH_PERIOD, 0};
+    }
 
     static inline int interrupted(Watch* watch) {
         if (__atomic_load_n(&watch->raised, __ATOMIC_RELAXED)) return 1;
-        if (!pthread_equal(pthread_self(), watch->caller) || watch_time() < watch->due) return 0;
+        if (PyThread_get_thread_ident() != watch->caller || watch_time() < watch->due) return 0;
         PyGILState_STATE gil = PyGILState_Ensure();
         __atomic_store_n(&watch->raised, PyErr_CheckSignals() < 0, __ATOMIC_RELAXED);
         PyGILState_Release(gil);

@@ -1,4 +1,3 @@
-import signal
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from contourtools.core.feedback import log, make_printable
 from contourtools.core.validation import require_positive
 from contourtools.formats.files import write_output
 from contourtools.maps.read_options import ReadOptions
+from contourtools.runtime.system import set_sigpipe_fatal
 from contourtools.tiles.batch.plan import Plan
 
 _CELLS = click.IntRange(0, 1_000_000)
@@ -143,10 +143,10 @@ def batch(
     )
     sources = inputs.find_inputs(files, kinds, out_dir, besides=boundary_files)
     local_runner = workers.LocalRunner(jobs or workers.choose_job_count())
-    sigpipe_handler = signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # writing to a dead worker must not kill us
+    was_fatal = set_sigpipe_fatal(False)  # writing to a dead worker must not kill us
     if dry_run:
         reasons, errors = update.find_stale_tiles(sources, plan, out_dir, local_runner)
-        signal.signal(signal.SIGPIPE, sigpipe_handler)
+        set_sigpipe_fatal(was_fatal)
         lines = [f"{make_printable(name)}\t{make_printable(reason)}\n" for name, reason in reasons.items()]
         write_output(resolve_output(None, binary=False), ["".join(lines).encode()])
     else:

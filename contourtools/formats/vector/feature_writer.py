@@ -24,7 +24,7 @@ from contourtools.crs.systems import WGS84
 from contourtools.formats.csv_output import encode_rows
 from contourtools.formats.files import Chunks, PathOrFile, get_file_name, write_output
 from contourtools.runtime.atomic_output import atomic_outputs
-from contourtools.runtime.offline import gdal_offline
+from contourtools.runtime.offline import gdal_offline, load_gdal
 
 SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".dxf")
 
@@ -141,7 +141,7 @@ def _write_shapefile(features: Features, path: Path) -> None:
 
 def _read_gdal_memory_file(name: str) -> bytes:
     """Return the bytes of a file in GDAL's /vsimem, or b'' if it is missing. pyogrio has no function for this."""
-    get_buffer = ctypes.CDLL(import_module("pyogrio._err").__file__).VSIGetMemFileBuffer
+    get_buffer = load_gdal("pyogrio").VSIGetMemFileBuffer
     get_buffer.restype = ctypes.c_void_p
     size = ctypes.c_uint64()
     address = get_buffer(name.encode(), ctypes.byref(size), False)

@@ -4,7 +4,6 @@ Only the run that holds the lock changes this folder or the tiles, and always by
 to `scratch`, which each run empties, so a run that is killed at any moment leaves no partial file.
 """
 
-import fcntl
 import hashlib
 import json
 import os
@@ -17,6 +16,7 @@ from typing import Any, NamedTuple
 from contourtools.core.errors import ContourtoolsError, DataError
 from contourtools.core.feedback import log
 from contourtools.formats.sidecars import find_sidecars, move_raster
+from contourtools.runtime.system import flush_to_disk, try_lock, wait_for_lock
 from contourtools.tiles.windows import Margins, Window
 
 VERSION = 1
@@ -49,7 +49,7 @@ class Fingerprint(NamedTuple):
 def compute_fingerprint(path: Path) -> Fingerprint:
     """Fingerprint a file, and flush it to disk so that its record is still true after a power cut."""
     with path.open("rb") as file:
-        os.fsync(file.fileno())
+        flush_to_disk(file.fileno())
         stat = os.fstat(file.fileno())
         return Fingerprint(stat.st_size, stat.st_mtime_ns, hashlib.file_digest(file, "sha256").hexdigest())
 
@@ -105,14 +105,12 @@ class State:
     def _acquire_lock(self, descriptor: int, wait: bool) -> None:
         """Lock an open file. If another run has the lock, wait for it or raise an error."""
         try:
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except (BlockingIOError, PermissionError):  # SMB raises PermissionError for a lock that is taken
+            if not try_lock(descriptor):
                 if not wait:
                     message = f"another batch is running in {self.out_dir}; try later, or give `wait=True`"
-                    raise ContourtoolsError(message) from None
+                    raise ContourtoolsError(message)
                 log.info(f"waiting for the other batch in {self.out_dir}")
-                fcntl.flock(descriptor, fcntl.LOCK_EX)
+                wait_for_lock(descriptor)
         except OSError as error:
             raise ContourtoolsError(
                 f"{self.out_dir} is on a file system without locks ({error.strerror}), so two runs cannot be kept "

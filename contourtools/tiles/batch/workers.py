@@ -18,13 +18,14 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, suppress
 from contextvars import copy_context
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 from contourtools import __version__
 from contourtools.core.errors import ContourtoolsError, DataWarning, UsageError, describe_error, warn
 from contourtools.core.feedback import capture_log, log, report_progress
 from contourtools.crs.transform import is_shift_warning
 from contourtools.runtime.memory import available_memory
+from contourtools.runtime.system import find_signal
 
 Task = Callable[[], Any]  # must be picklable
 Key = TypeVar("Key")
@@ -178,10 +179,12 @@ def run_for_cluster(pickled_task: bytes, version: str) -> Outcome:
 
 def serve_tasks() -> None:
     """Run the main loop of a child: read tasks from standard input, and write outcomes to standard output."""
-    replies = os.fdopen(os.dup(1), "wb")
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # On Windows, a library that inspects standard input as it loads would hang while a thread is reading from it.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # nothing that a library prints may reach the parent's pipe
     tasks = queue.SimpleQueue[bytes]()
-    threading.Thread(target=_receive_tasks, args=(tasks,), daemon=True).start()
+    threading.Thread(target=_receive_tasks, args=(requests, tasks), daemon=True).start()
     with suppress(BrokenPipeError):
         while True:
             pickle.dump(execute_task(tasks.get()), replies)
@@ -189,11 +192,11 @@ def serve_tasks() -> None:
     os._exit(0)
 
 
-def _receive_tasks(tasks: "queue.SimpleQueue[bytes]") -> None:
-    """Queue the tasks that arrive on standard input, and exit the process when it closes."""
+def _receive_tasks(requests: BinaryIO, tasks: "queue.SimpleQueue[bytes]") -> None:
+    """Queue the tasks that arrive from the parent, and exit the process when their pipe closes."""
     try:
         while True:
-            tasks.put(pickle.load(sys.stdin.buffer))
+            tasks.put(pickle.load(requests))
     finally:
         os._exit(0)
 
@@ -217,6 +220,6 @@ def execute_task(pickled_task: bytes) -> Outcome:
 
 
 def _describe_exit_status(status: int) -> str:
-    if status == -signal.SIGKILL:
+    if -status == find_signal("SIGKILL"):
         return "its process was killed, perhaps for lack of memory; give fewer `jobs` or a smaller `tile_size`"
     return f"its process ended with {signal.strsignal(-status) if status < 0 else f'status {status}'}"
