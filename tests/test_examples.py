@@ -24,7 +24,12 @@ from contourtools.cli.program import program
 from contourtools.lines import rasterise
 
 ROOT = Path(__file__).parent.parent
-DOCS = ["README.md", "sample_data/README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
+DOCS = [
+    "README.md",
+    "CONTRIBUTING.md",
+    "sample_data/README.md",
+    *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md")),
+]
 COMMANDS = {"contourtools": program} | {name: load_command(name) for name in list_command_names()}
 PAGES = {name: (ROOT / name).read_text() for name in DOCS}
 PAGES |= {name: inspect.cleandoc(command.help).partition("Examples:\n")[2] for name, command in COMMANDS.items()}
