@@ -6,7 +6,7 @@ The source folder is the top of the repository, so that a link between Markdown 
 import sys
 from pathlib import Path
 
-from contourtools import __version__
+from contourtools import Diagnostic, __version__
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
@@ -27,7 +27,7 @@ exclude_patterns = [".*", "build"]
 
 # The sidebar. The build fails if a page is missing from it.
 navigation = {
-    "Tutorial": ["docs/tutorial"],
+    "Tutorial": ["docs/install", "docs/tutorial"],
     "How-to guides": [
         "docs/scan",
         "docs/change",
@@ -36,6 +36,7 @@ navigation = {
         "docs/drawings",
         "docs/surveys",
         "docs/dem",
+        "docs/enforcement",
         "docs/batch",
         "docs/volumes",
         "docs/judging",
@@ -66,6 +67,7 @@ navigation = {
         "docs/scaling",
         "docs/architecture",
     ],
+    "Development": ["CONTRIBUTING"],
 }
 
 myst_heading_anchors = 4
@@ -73,9 +75,10 @@ smartquotes = False  # which would turn the hyphens of a flag into a dash
 default_role = "literal"
 add_module_names = False
 toc_object_entries_show_parents = "hide"
+autodoc_default_options = {"exclude-members": ", ".join(Diagnostic._fields)}  # described by their class
 autodoc_typehints = "none"  # the docstrings give the types
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # which, unlike the default, allows "x, y : float"
 napoleon_use_rtype = False
 
 html_theme = "furo"

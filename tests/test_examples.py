@@ -49,9 +49,9 @@ NOT_RUN = {
 def shell_lines(page):
     text = re.sub(r"(?ms)^```(python|pycon)$.*?^```$", "", PAGES[page])
     assert "```" not in text, "a fenced block must be Python"
-    blocks = re.findall(r"(?m)(?:\A|^\n)((?:^  .*\n?)+)", text) if page not in SPECIFICATIONS else []
+    blocks = re.findall(r"(?m)(?:\A|^\n)((?:^  .*\n?|^\n(?=  ))+)", text) if page not in SPECIFICATIONS else []
     lines = [line for block in blocks if not block.lstrip().startswith(NOT_CODE) for line in block.splitlines()]
-    return [re.sub(r"\s+#.*", "", line).strip() for line in lines]
+    return [re.sub(r"\s+#.*", "", line).strip() for line in lines if line]
 
 
 def run_line(line):

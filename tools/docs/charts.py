@@ -70,18 +70,27 @@ def format_chart(chart: Chart) -> str:
         draw_chart(chart).savefig(output, format="svg", transparent=True)
     svg = output.getvalue()
     svg = re.sub(r"(?s)<defs>\s*<style.*?</defs>", "", svg[svg.index("<svg") :])  # its style would apply to the page
-    label = html.escape(f"Bar chart of the next table: {'; '.join(chart.columns)}")
+    label = html.escape(f"Bar chart of {'; '.join(chart.columns)}")
     return f'<div class="chart" role="img" aria-label="{label}">{svg.replace(_INK, "currentColor")}</div>'
 
 
 def insert_charts(_: Sphinx, document: nodes.document) -> None:
-    """Replace each comment that asks for a chart with the chart."""
+    """Replace each comment that asks for a chart with the chart, and fold away a table that it shows in full."""
     for comment in list(document.findall(nodes.raw)):
         if request := re.fullmatch(r"<!-- chart: (.*) -->\s*", comment.astext()):
             table = comment.next_node(descend=False, siblings=True)
             if not isinstance(table, nodes.table):
                 raise ExtensionError(f"{document['source']}: no table follows {request[0].strip()}")
-            comment.replace_self(nodes.raw("", format_chart(read_chart(table, request[1].split(" | "))), format="html"))
+            chart = read_chart(table, request[1].split(" | "))
+            comment.replace_self(_raw_html(format_chart(chart)))
+            if len(chart.columns) == table.next_node(nodes.tgroup)["cols"] - 1:
+                section, position = table.parent, table.parent.index(table)
+                section.insert(position + 1, _raw_html("</details>"))
+                section.insert(position, _raw_html("<details><summary>Show as a table</summary>"))
+
+
+def _raw_html(text: str) -> nodes.raw:
+    return nodes.raw("", text, format="html")
 
 
 def setup(app: Sphinx) -> None:

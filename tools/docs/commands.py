@@ -50,3 +50,4 @@ def setup(app: Sphinx) -> None:
     app.setup_extension("sphinx_click")
     app.add_directive("commands", CommandsDirective)
     app.connect("sphinx-click-process-description", format_description)
+    app.connect("sphinx-click-process-arguments", lambda _, __, lines: lines.clear())  # the usage line names them
