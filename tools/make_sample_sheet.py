@@ -19,6 +19,7 @@ TOP, LEFT = 600, 330  # cells of the 10 m DEM
 REFERENCE_PIXELS = 6  # to a cell of the modern DEM
 QUARRY_CENTRE, QUARRY_RADIUS, QUARRY_DEPTH = (400, 330), 330, 60  # row and column; metres; metres
 TYPED_HEIGHTS = 12
+NAMES = ["Pine Ridge", "Mill", "Elk Flat", "Ford", "Gap", "Spring"]
 
 
 def main() -> None:
@@ -26,7 +27,7 @@ def main() -> None:
     west, north = truth.georeference.to_map(TOP - 0.5, LEFT - 0.5)
     cells = (np.indices((SIDE, SIDE)) + 0.5) * PIXEL / 10 - 0.5 + np.reshape([TOP, LEFT], (2, 1, 1))
     ground = ndimage.map_coordinates(truth.values, cells)
-    sheet = print_sheet(ground / INTERVAL, [], np.random.default_rng(SEED), interval=INTERVAL, clutter=0.2)
+    sheet = print_sheet(ground / INTERVAL, [], np.random.default_rng(SEED), interval=INTERVAL, clutter=0.2, names=NAMES)
 
     page = Image.new("RGB", (SIDE + 2 * MARGIN,) * 2, tuple(np.quantile(sheet.image, 0.98, axis=(0, 1)).astype(int)))
     page.paste(Image.fromarray(sheet.image), (MARGIN, MARGIN))

@@ -11,7 +11,7 @@ from contourtools.geometry import polylines
 from contourtools.scans.labelling import Labelling
 from contourtools.scans.paths import Paths
 
-_MAX_GAP = 90.0  # pixels: about the length of a contour's label
+_MAX_GAP = 110.0  # pixels: about the length of a contour's label
 _SHORT_GAP = 6.0  # pixels: ends this near are joined whatever their headings
 _MIN_ALIGNMENT = 0.5  # the cosine between each end's heading and a longer gap
 _CANDIDATES = 4  # starts of paths that are tried for each end

@@ -17,6 +17,7 @@ INPUTS = 4
 _STRIDE = 32  # the sides of the network's input are multiples of this
 _TILE_MARGIN = 64  # pixels of context round a tile; the network gains little from more
 _MIN_PROBABILITY = 0.2  # of a pixel on a line
+_MIN_PROBABILITY_IN_LABEL = 0.75  # where the strokes of digits can pass for a line
 _RIDGE_SIZE = 5  # pixels: a line must be more probable than the mean of this square
 # Scales that bring 600 to 150 dpi to about the 300 of training, and a preference for the larger, more precise ones.
 _SCALES = {0.35: 0.8, 0.5: 0.87, 0.7: 0.94, 1.0: 1.0, 1.4: 1.02, 2.0: 1.04}
@@ -98,7 +99,8 @@ def find_skeleton(image: ScaledImage) -> Skeleton:
             continue
         outputs = run_detector(image, tile.grow(_TILE_MARGIN))
         probability = special.expit(outputs[0])
-        rows, columns = np.nonzero(find_ridges(probability)[core] & is_mapped)
+        is_lettering = (outputs[2] > 0) & (probability < _MIN_PROBABILITY_IN_LABEL)
+        rows, columns = np.nonzero((find_ridges(probability) & ~is_lettering)[core] & is_mapped)
         pixels.append((rows + tile.top) * shape[1] + columns + tile.left)
         layers.append(outputs[:2, rows + _TILE_MARGIN, columns + _TILE_MARGIN])
         for target, log_odds in zip(halved, outputs[::2], strict=True):

@@ -16,11 +16,11 @@ from contourtools.scans.borders import Borders
 from contourtools.scans.paths import Paths
 
 MAX_STEP = 4  # bands: a larger step across a border, as at a cliff, costs no more
-_REJECTION_WEIGHT = 1.4  # per pixel of a clear path that is said not to be a contour
-_REJECTION_BONUS = 1.0  # per path, since short ones are often scraps of other symbols
+_REJECTION_WEIGHT = 2.0  # per pixel of a clear path that is said not to be a contour
+_REJECTION_BONUS = 3.0  # per path, since short ones are often scraps of other symbols
 _REVERSAL_WEIGHT = 0.8  # per pixel of border between parallel paths that rise in opposite directions
 _CORRELATION_LENGTH = 300.0  # pixels: evidence of direction grows only as the square root of a greater length
-_INDEX_WEIGHT = 0.3  # per pixel of a path whose weight of line disagrees with its level
+_INDEX_WEIGHT = 0.45  # per pixel of a path whose weight of line disagrees with its level
 _MIN_INDEX_FRACTION = 0.04  # of the length of all paths; with less, the map has no index contours
 _HILL_WEIGHT = 20.0  # for a closed path that rises outward, since hills are commoner than hollows
 _REFERENCE_SLOPE_WEIGHT = 0.2  # per pixel of a path that rises against the reference
@@ -131,7 +131,8 @@ class Energy:
         def draw_factors(sigma: float, count: int) -> Floats:
             return random.lognormal(-(sigma**2) / 2, sigma, count).astype(np.float32)
 
-        noise = _RISE_NOISE * _saturate(self.lengths) * random.normal(size=len(self.lengths))
+        doubt = 1 - np.abs(self.guide.rises) * self.guide.trust  # none where a reference clearly shows the slope
+        noise = _RISE_NOISE * doubt * _saturate(self.lengths) * random.normal(size=len(self.lengths))
         return replace(
             self,
             guide=self.guide._replace(levels=self.guide.levels + bias),

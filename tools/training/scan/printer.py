@@ -62,7 +62,13 @@ def _make_gullies(heights: Array, random: Generator) -> Array:
 
 
 def print_sheet(
-    heights: Array, fonts: Sequence[Path], random: Generator, *, interval: int | None = None, clutter: float = 1
+    heights: Array,
+    fonts: Sequence[Path],
+    random: Generator,
+    *,
+    interval: int | None = None,
+    clutter: float = 1,
+    names: Sequence[str] = (),
 ) -> Sheet:
     """Print a map in a random style, and simulate scanning it. `heights` are in intervals, whose size is for labels."""
     page = Page((heights.shape[0], heights.shape[1]), fonts, random, clutter)
@@ -92,7 +98,7 @@ def print_sheet(
     for _ in range(page.draw_count(0.04 if is_line_drawing else 0.16)):
         symbols.print_town(page)
     symbols.print_boundaries(page, ink)
-    symbols.print_lettering(page, ink)
+    symbols.print_lettering(page, ink, iter(names))
     image = _simulate_scanner(page, is_line_drawing, is_grey=is_black or is_line_drawing)
     is_legible = contours.slope < 1 / _MIN_LEGIBLE_SPACING
     return Sheet(image, heights, contours.distance, contours.is_index, is_legible, contours.is_label)

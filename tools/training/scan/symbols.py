@@ -1,6 +1,7 @@
 """Everything on a topographic map that is not a contour: tints, water, roads, towns, boundaries and lettering."""
 
 import string
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import ndimage
@@ -154,14 +155,14 @@ def print_boundaries(page: Page, contour_ink: Array) -> None:
             _draw_building(page, pen, page.draw_point())
 
 
-def print_lettering(page: Page, contour_ink: Array) -> None:
-    """Print names and numbers in several inks, a few of them on a cleared background."""
+def print_lettering(page: Page, contour_ink: Array, names: Iterator[str]) -> None:
+    """Print the names, and then random letters and numbers, in several inks. A few are on a cleared background."""
     for _ in range(page.draw_count(page.draw_log_uniform(0.7, 5))):
         palette = [BLACKS, BLACKS, BLACKS, BLACKS, REDS, BLUES][page.random.integers(6)]
         letters = [string.ascii_lowercase, string.ascii_uppercase, string.digits][page.random.integers(3)]
         text = (" " * page.roll(0.15)).join(page.random.choice(list(letters), page.random.integers(1, 10)))
         degrees = 0 if page.roll(0.6) else page.random.uniform(-90, 90)
-        style = (text, page.draw_point(), degrees, page.draw_size(15, 50), page.draw_font())
+        style = (next(names, text), page.draw_point(), degrees, page.draw_size(15, 50), page.draw_font())
         if page.roll(0.15):
             with page.use_pen(WHITE, opaque=True) as pen:
                 pen.write(*style, box=True)
