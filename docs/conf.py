@@ -84,6 +84,7 @@ napoleon_use_rtype = False
 html_theme = "furo"
 html_title = f"{project} {release}"
 html_copy_source = False
+html_show_search_summary = False  # a page that is opened from disk cannot fetch the summaries
 html_show_copyright = False
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
