@@ -225,7 +225,8 @@ class Contours:
         object.__setattr__(self, "heights", as_array("the heights", self.heights, np.float64))
         object.__setattr__(self, "interval", validate_interval(self.interval))
         object.__setattr__(self, "spots", _as_finite_rows(self.spots, "spot heights", columns=3))
-        object.__setattr__(self, "faces", as_array("the faces", self.faces, np.float64))
+        faces = as_array("the faces", self.faces, np.float64)
+        object.__setattr__(self, "faces", faces.reshape(0, 3, 3) if faces.shape == (0,) else faces)
         if self.faces.shape[1:] != (3, 3) or not (np.abs(self.faces) <= MAX_SIZE).all():
             raise DataError("each face must be three corners, each with a finite x, y and height")
         if not self.heights.shape == self.flags.shape == (len(self.lines),):
