@@ -6,6 +6,7 @@ import csv
 import html
 import shlex
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,12 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeatureSource,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingUtils,
 )
 
 from .catalogue import Algorithm, Catalogue, Kind, Parameter
-from .layers import export_features, export_raster, format_crs
+from .layers import export_features, export_raster, find_source_file, format_crs
 from .parameters import define_parameter
 from .program import Event, ProgramError, find_program, read_version, run_program
 from .styles import style_when_loaded
@@ -163,7 +165,7 @@ class _ValueReader:
         value = self._values.get(parameter.name)
         if value is None or (isinstance(value, (str, list)) and not value) or _is_null(value):
             return None
-        readers = {
+        readers: dict[Kind, Callable[[str], Any]] = {
             Kind.FEATURES: self._read_features,
             Kind.LAYERS: self._read_layers,
             Kind.RASTER: self._read_raster,
@@ -188,11 +190,15 @@ class _ValueReader:
     def _read_features(self, name: str) -> str:
         if (source := self._evaluate("Source", name)) is None:
             raise QgsProcessingException(self._algorithm.invalidSourceError(self._values, name))
-        return export_features(source, self._folder, self._context, self._feedback)
+        is_subset = isinstance(self._values[name], QgsProcessingFeatureSourceDefinition)  # such as a selection
+        return self._save_features(source, None if is_subset else self._evaluate("VectorLayer", name))
 
     def _read_layers(self, name: str) -> list[str]:
-        sources = [QgsProcessingFeatureSource(layer, self._context) for layer in self._evaluate("LayerList", name)]
-        return [export_features(source, self._folder, self._context, self._feedback) for source in sources]
+        layers = self._evaluate("LayerList", name)
+        return [self._save_features(QgsProcessingFeatureSource(layer, self._context), layer) for layer in layers]
+
+    def _save_features(self, source: Any, layer: Any) -> str:
+        return find_source_file(layer) or export_features(source, self._folder, self._context, self._feedback)
 
     def _read_raster(self, name: str) -> str:
         if (layer := self._evaluate("RasterLayer", name)) is None:

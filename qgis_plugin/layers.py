@@ -18,12 +18,40 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+_VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".kmz", ".dxf", ".csv")  # that the program reads
+
 
 def format_crs(crs: Any) -> str | None:
     """Return a CRS as an EPSG code or as WKT, or None if it is not set."""
     if not crs.isValid():
         return None
     return crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt(QgsCoordinateReferenceSystem.WKT_PREFERRED)
+
+
+def find_source_file(layer: Any) -> str | None:
+    """Return the path of a vector layer's file, if the layer is all of that file and QGIS has changed nothing.
+
+    The file is better than a copy, because QGIS drops some of it, such as the unit of heights and DXF's layers.
+    """
+    if layer is None or layer.providerType() != "ogr":
+        return None
+    provider = layer.dataProvider()
+    name, *settings = layer.source().split("|")
+    path = Path(name)
+    is_changed = (
+        layer.isModified()
+        or layer.subsetString()
+        or layer.crs() != provider.crs()
+        or layer.fields().names() != provider.fields().names()
+        or any(setting.startswith("option:") for setting in settings)
+    )
+    if is_changed or path.suffix.lower() not in _VECTOR_SUFFIXES or not path.is_file():
+        return None
+    dataset = gdal.OpenEx(name, gdal.OF_VECTOR)
+    if dataset is None or dataset.GetLayerCount() != 1:
+        return None
+    is_whole = dataset.GetLayer(0).GetFeatureCount() == layer.featureCount()  # QGIS splits a file by type of geometry
+    return str(path.absolute()) if is_whole else None
 
 
 def export_features(source: Any, folder: Path, context: Any, feedback: Any) -> str:
@@ -41,12 +69,10 @@ def export_features(source: Any, folder: Path, context: Any, feedback: Any) -> s
         options.layerOptions = ["FID=contourtools_row", "SPATIAL_INDEX=NO"]  # a field named fid need not be unique
     path = _make_path(folder, source.sourceName(), f".{options.driverName.lower()}")
     writer = QgsVectorFileWriter.create(
-        path, source.fields(), source.wkbType(), source.sourceCrs(), context.transformContext(), options
+        path, source.fields(), _choose_geometry_type(source), source.sourceCrs(), context.transformContext(), options
     )
-    # The program judges the geometry itself, and `check` and `repair` are meant for faulty lines.
-    features = source.getFeatures(QgsFeatureRequest(), QgsProcessingFeatureSource.FlagSkipGeometryValidityChecks)
     count = 0
-    for feature in features:
+    for feature in _iterate_features(source):
         if feedback.isCanceled() or writer.hasError() or not writer.addFeature(feature):
             break
         count += 1
@@ -57,6 +83,21 @@ def export_features(source: Any, folder: Path, context: Any, feedback: Any) -> s
     if not count and not feedback.isCanceled():
         raise QgsProcessingException(f"The layer {source.sourceName()} has no features; check its selection and filter")
     return path
+
+
+def _iterate_features(source: Any) -> Any:
+    """Iterate over invalid geometries too: the program judges them, and `check` and `repair` are meant for them."""
+    return source.getFeatures(QgsFeatureRequest(), QgsProcessingFeatureSource.FlagSkipGeometryValidityChecks)
+
+
+def _choose_geometry_type(source: Any) -> Any:
+    """Return a type that keeps any Z. The writer drops it otherwise, and a DXF's layer may not declare it."""
+    declared = source.wkbType()
+    types = (feature.geometry().wkbType() for feature in _iterate_features(source))
+    with_z = next(filter(QgsWkbTypes.hasZ, types), None)
+    if with_z is None:
+        return declared
+    return QgsWkbTypes.multiType(with_z) if declared == QgsWkbTypes.Unknown else QgsWkbTypes.addZ(declared)
 
 
 def export_raster(layer: Any, folder: Path, readable: Sequence[str], feedback: Any) -> str:

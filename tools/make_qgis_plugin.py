@@ -118,8 +118,8 @@ def describe_command(name: str, offer: Offer, command: click.Command) -> Algorit
         *(_describe_option(key, options[key], offer) for key in keys),
     ]
     parameters.sort(key=lambda parameter: (parameter.kind.is_output, parameter.advanced))
-    text = inspect.cleandoc(command.help or "").partition("\b")[0]  # the examples are for the shell
-    paragraphs = [" ".join(paragraph.split()) for paragraph in text.strip().split("\n\n")]
+    text = inspect.cleandoc(command.help or "").partition("\b")[0]  # examples and pipes are for the shell
+    paragraphs = [" ".join(paragraph.split()) for paragraph in text.strip().split("\n\n") if " | " not in paragraph]
     return Algorithm(name, offer.command, offer.title, command.job.value, paragraphs, parameters)  # type: ignore[attr-defined]
 
 
@@ -159,8 +159,8 @@ def _describe_option(key: str, option: click.Option, offer: Offer) -> Parameter:
     match kind:
         case Kind.SWITCH:
             return replace(parameter, default=default is True)
-        case Kind.CHOICE:
-            choices = offer.choices.get(key, list(option.type.to_info_dict()["choices"]))
+        case Kind.CHOICE if isinstance(option.type, click.Choice):
+            choices = offer.choices.get(key, list(option.type.choices))
             return replace(
                 parameter,
                 choices=choices if parameter.default else [AUTOMATIC, *choices],

@@ -142,6 +142,21 @@ def test_only_the_features_that_qgis_shows_are_used(qgis, files, tmp_path, chang
     assert_same_grid(tmp_path, "dem", files / "upper.shp", "--cell", 10, "--plain")
 
 
+def test_an_unchanged_file_keeps_its_unit_of_height(qgis, files, tmp_path):
+    import geopandas
+
+    lines = geopandas.read_file(files / "lines.shp").set_crs("EPSG:26919+6360", allow_override=True)
+    lines.to_file(tmp_path / "feet.gpkg")
+    qgis("dem", INPUT={"path": tmp_path / "feet.gpkg"}, CELL=10, PLAIN=True, OUTPUT=tmp_path / "dem.tif")
+    assert ct.read(tmp_path / "dem.tif").unit == "survey-foot"
+
+
+def test_a_copy_keeps_the_heights_in_z(qgis, files, tmp_path):
+    cli("contour", files / "hill.tif", "--interval", 10, "-o", tmp_path / "plan.dxf")
+    qgis("dem", INPUT={"path": tmp_path / "plan.dxf", "select": "true"}, CELL=10, PLAIN=True, OUTPUT=tmp_path / "a.tif")
+    assert 140 < ct.read(tmp_path / "a.tif").values.max() <= 150
+
+
 def test_several_layers_make_one_map(qgis, files, tmp_path):
     lower = {"path": files / "lines.shp", "subset": "elevation < 110"}
     qgis("dem", INPUT=lower, MORE_INPUTS=[files / "upper.shp"], CELL=10, PLAIN=True, OUTPUT=tmp_path / "qgis.tif")
