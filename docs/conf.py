@@ -47,6 +47,7 @@ navigation = {
         "docs/visibility",
         "docs/tin",
         "docs/compression",
+        "docs/qgis",
         "docs/python",
     ],
     "Reference": [
