@@ -38,6 +38,8 @@ OUTPUTS = {
     "info ../dem.pgm": ["txt"],
     "metrics ../dem.pgm": ["txt"],
     "compare ../dem.pgm ../dem.pgm --observer-count 1": ["txt"],
+    "difference ../dem.pgm ../dem.pgm": ["pgm"],
+    "volume ../dem.pgm --level 200": ["txt", "csv"],
     "site ../dem.pgm --count 2 --viewshed b.flt": ["csv", "gpkg"],
     "dem ../contours.pgm --likely-error b.asc": ["pgm"],
     "ridges ../contours.pgm --lines b.shp": ["pgm"],

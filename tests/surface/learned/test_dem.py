@@ -39,13 +39,22 @@ def test_cells_stay_within_their_bands(plain):
     assert rms(heights - HILLS) < 0.1 * INTERVAL
 
 
-def test_the_correction_helps_on_ridges_and_valleys(monkeypatch):
+def test_the_correction_helps_on_ridges_and_valleys():
+    truth = eroded()
+    grids = [contoured(truth, interval=interval) for interval in (10, 15, 20, 25, 30)]
+    ratios = [rms(dem(grid).values - truth) / rms(dem(grid, plain=True).values - truth) for grid in grids]
+    assert max(ratios) < 1
+    assert np.mean(ratios) < 0.75
+
+
+def test_the_plain_surface_beats_a_thin_plate_on_ridges_and_valleys():
     truth = eroded()
     grid = contoured(truth, interval=15)
-    learned, plain, plate = (
-        rms(surface.values - truth) for surface in (dem(grid), dem(grid, plain=True), thinplate(grid))
-    )
-    assert learned < 0.75 * plain and plain < plate
+    assert rms(dem(grid, plain=True).values - truth) < rms(thinplate(grid).values - truth)
+
+
+def test_a_network_of_zeros_gives_the_plain_surface(monkeypatch):
+    grid = contoured(eroded(), interval=15)
     zeros = {name: np.zeros_like(weights) for name, weights in network.load_weights().items()}
     monkeypatch.setattr(network, "load_network_pair", lambda: [prepare_weights(zeros)])
     np.testing.assert_allclose(dem(grid).values, dem(grid, plain=True).values, atol=1e-3)
