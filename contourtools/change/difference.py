@@ -24,6 +24,8 @@ from contourtools.runtime.memory import BytesPerCell, require_memory
 
 _UNIT_CHECK_CELLS = 10_000  # the size of the sample that is checked for a wrong unit
 _WRONG_UNIT_RATIO = 0.3  # a unit looks wrong if converting it cuts the differences and their spread to this fraction
+# Storing both heights, the unit's factor and its product each round by up to half of float32's epsilon.
+_CONVERSION_RELATIVE_ERROR = 2 * np.finfo(np.float32).eps
 
 
 def difference(new: Grid, old: Grid, *, align: bool = False, stable: MapSource | None = None) -> Grid:
@@ -73,7 +75,10 @@ def difference(new: Grid, old: Grid, *, align: bool = False, stable: MapSource |
     new, old = _settle_units(new, old)
     resampled = resample(old, new).values  # which warns if the vertical datums differ
     new = set_crs(new, strip_vertical(new.georeference.crs))  # a difference has no datum
-    change = make_grid_like(new, new.values - resampled, "difference", new.unit)
+    values = new.values - resampled
+    if new.unit != old.unit:  # or unchanged ground would count towards the areas of cut and fill
+        values[np.abs(values) <= _CONVERSION_RELATIVE_ERROR * np.abs(resampled)] = 0
+    change = make_grid_like(new, values, "difference", new.unit)
     if np.isnan(change.values).all():
         raise DataError("the grids do not overlap: no cell has a height in both")
     if is_unit_assumed:

@@ -27,6 +27,13 @@ def reported_shift(change):
     return [float(number) for number in re.findall(r"[-+]\d+\.\d+", change.history[-1])]
 
 
+def test_rounding_in_a_unit_conversion_is_neither_cut_nor_fill():
+    new = sampled(lambda x, y: waves(x, y) - 0.001 * (x < 20), unit="metre")
+    old = sampled(lambda x, y: waves(x, y) / 0.3048, unit="foot")
+    report = ct.volume(ct.difference(new, old))
+    assert (report["cut_area"], report["fill_area"]) == (20 * 160, 0)
+
+
 def test_the_result_is_new_minus_old_on_the_new_cells():
     new = sampled(lambda x, y: x + y + 5, unit="metre")
     old = sampled(lambda x, y: (x + y) / 0.3048, place=replace(UTM, cell_width=3, cell_height=5), unit="foot")
