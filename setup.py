@@ -46,6 +46,10 @@ class BuildKernels(build_ext):
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 
+    def get_libraries(self, ext: Extension) -> list[str]:
+        """With MinGW, setuptools would link to the DLL of one Python version, even for the stable ABI."""
+        return ["python3"] if MINGW and STABLE_ABI else super().get_libraries(ext)
+
     def has_openmp(self) -> bool:
         with tempfile.TemporaryDirectory() as folder:
             source = Path(folder, "probe.c")

@@ -14,15 +14,10 @@ expect_success() {  # a command, which must succeed with no message
     contourtools "$@" 2> stderr.txt && [ ! -s stderr.txt ] || fail "$*: $(cat stderr.txt)"
 }
 
-expect_no_warning() {  # a command, which must succeed and may print a summary
-    echo "$1" >> tried
-    contourtools "$@" 2> stderr.txt && ! grep -q warning: stderr.txt || fail "$*: $(cat stderr.txt)"
-}
-
-expect_overshoot() {  # a plain plate, which must succeed with one warning, about the sample's flat areas
-    echo "$1" >> tried
-    contourtools "$@" 2> stderr.txt && [ "$(cut -d' ' -f3-7 stderr.txt)" = "warning: the plate runs from" ] ||
-        fail "$*: $(cat stderr.txt)"
+expect_warning() {  # a pattern, and a command that must succeed with that one warning
+    echo "$2" >> tried
+    contourtools "${@:2}" 2> stderr.txt && [ "$(wc -l < stderr.txt)" -eq 1 ] && grep -q "warning: $1" stderr.txt ||
+        fail "${*:2}: $(cat stderr.txt)"
 }
 
 expect_missing_extra() {  # an extra, and a command that must ask for it, in an error or a warning
@@ -31,14 +26,16 @@ expect_missing_extra() {  # an extra, and a command that must ask for it, in an 
 }
 
 try_commands() {
-    local quad=$root/sample_data/jacksboro.opt.gz method
-    expect_no_warning scan "$root/sample_data/sheet.jpg" --heights "$root/sample_data/sheet_heights.csv" --interval 20 -o scan.geojson
+    local quad=$root/sample_data/jacksboro.opt.gz sheet=$root/sample_data/sheet method
+    expect_warning '.* of the sheet is uncertain' \
+        scan "$sheet.jpg" --heights "${sheet}_heights.csv" --interval 20 -o scan.geojson
     expect_success dlg2pgm scan.geojson --cell 18 -o scan.pgm
     expect_success check "$quad"
     expect_success dlg2pgm "$quad" --cell 50 -o contours.pgm
     for method in $(contourtools --help | awk '/^Surfaces:/, /^$/ { if (/^  [a-z]/ && $1 != "smooth") print $1 }'); do
         case $method in
-            thinplate | odetlap) expect_overshoot $method contours.pgm -o $method.pgm ;;
+            # A plain plate overshoots in the sample's flat areas.
+            thinplate | odetlap) expect_warning 'the plate runs from' $method contours.pgm -o $method.pgm ;;
             *) expect_success $method contours.pgm -o $method.pgm ;;
         esac
     done
@@ -58,7 +55,7 @@ try_commands() {
     expect_success vix dem.tif --radius 1000 -o vix.tif
     expect_success tin dem.tif --max-error 5 -o mesh.ply
     expect_success compress dem.tif -o dem.ctz
-    expect_success decompress dem.ctz -o dem.npy
+    expect_warning 'a NumPy file has no place' decompress dem.ctz -o dem.npy
     expect_success contour dem.tif -o contours.geojson
     expect_success repair contours.geojson -o repaired.geojson
     expect_success terrain dem.tif -o slope.tif
