@@ -19,6 +19,7 @@ from contourtools.scans.paths import Paths
 _MARGIN = 128  # pixels round a tile, in which paths are looked for
 _HALF_WEIGHT_DISTANCE = 40.0  # pixels from the nearest path, at which a border counts half
 _FULL_HAZE = 100  # of 255: at this line probability, a border has its least weight
+_OPEN_SPACING = 7.0  # pixels between paths: closer than this, a cartographer may have left lines out
 _MIN_CLARITY = 0.15
 _ON_LINE = 1.01  # pixels: two neighbours that are both this near to paths have a line between them
 _CONTINUATION_LENGTH = 25.0  # pixels of border that a path's continuing past a cut is worth
@@ -78,7 +79,8 @@ def _measure_tile(paths: Paths, firsts: Indices, haze: Bytes, tile: Tile, is_map
         here = (here[0][is_open], here[1][is_open])
         there = (here[0] + down, here[1] + across)
         clarity = 1 - haze[(here[0] + tile.top) // 2, (here[1] + tile.left) // 2] / _FULL_HAZE
-        length = np.maximum(clarity, _MIN_CLARITY) / (1 + distance[here] / _HALF_WEIGHT_DISTANCE)
+        openness = np.minimum((distance[here] + distance[there]) / _OPEN_SPACING, 1) ** 2
+        length = np.maximum(clarity * openness, _MIN_CLARITY) / (1 + distance[here] / _HALF_WEIGHT_DISTANCE)
         cosine = (normals[nearest[here]] * normals[nearest[there]].conj()).real
         parts.append((np.column_stack([side[here], side[there]]), length, length * cosine))
     return _sum_borders(*(np.concatenate(column) for column in zip(*parts, strict=True)))

@@ -51,7 +51,7 @@ def encode_colours(pixels: Array, background: Array, is_grey: bool) -> Floats:
     inputs = _DENSITY.take(pixels).reshape(-1, 3) @ weights - _DENSITY[background] @ weights
     inputs = np.log(inputs + np.sqrt(inputs * inputs + 1))  # arcsinh, which NumPy does several times slower
     inputs[:, -1] = is_grey
-    return inputs.reshape(*pixels.shape[:2], INPUTS)
+    return inputs.reshape(*pixels.shape[:2], INPUTS).astype(np.float32, copy=False)
 
 
 def run_detector(image: ScaledImage, tile: Tile) -> Floats:

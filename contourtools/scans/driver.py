@@ -32,9 +32,8 @@ from contourtools.scans.printed_labels import load_reader, read_printed_labels
 from contourtools.scans.reference import Reference
 from contourtools.scans.sheet import Sheet, open_sheet
 
-_CLEAR_PROBABILITY, _CLEAR_LENGTH = 0.7, 60.0  # of a path that is surely a contour; the length is in pixels
-_MIN_CLEAR_LENGTH = 300.0  # pixels of such paths in an image that has contours
-_MIN_CLEAR_FRACTION = 0.3  # of the length of all paths: with less, the map is not of a kind that is traced well
+_MIN_CLEAR_LENGTH = 300.0  # pixels of clear paths in an image that has contours
+_MIN_CLEAR_FRACTION = 0.5  # of the length of all paths: with less, the map is not of a kind that is traced well
 _MAX_QUIET_DOUBT = 0.02  # of the sheet: less doubt is only logged
 
 
@@ -155,8 +154,7 @@ def _resample_reference(sheet: Sheet, grid: Grid, unit: str | None) -> Reference
 
 def _require_contours(paths: Paths) -> None:
     """Raise DataError if hardly any path is clearly a contour, and warn if most are not."""
-    is_clear = (paths.average(paths.probability) > _CLEAR_PROBABILITY) & (paths.lengths > _CLEAR_LENGTH)
-    clear_length = paths.lengths[is_clear].sum()
+    clear_length = paths.lengths[paths.is_clear].sum()
     if clear_length < _MIN_CLEAR_LENGTH:
         raise DataError("found no contour lines in the image; expected a topographic map, scanned at 150 to 600 dpi")
     log.info(f"{(fraction := clear_length / paths.lengths.sum()):.0%} of the traced length is in clear lines")

@@ -26,7 +26,7 @@ _HILL_WEIGHT = 20.0  # for a closed path that rises outward, since hills are com
 _REFERENCE_SLOPE_WEIGHT = 0.2  # per pixel of a path that rises against the reference
 _REFERENCE_LEVEL_WEIGHT = 0.01  # per pixel, times a Cauchy loss on the distance from the reference's level
 _REFERENCE_SCALE = 1.5  # intervals: the scale of that loss
-_ANCHOR_WEIGHT = 400.0  # times the square root of the number of intervals by which a typed height is missed
+_ANCHOR_WEIGHT = 1000.0  # times the square root of the number of intervals by which a typed height is missed
 _MAX_ANCHOR_MISS = 9  # intervals: a greater miss is a typing error, and costs no more
 _RISE_NOISE = 0.3  # per pixel: the standard deviation of the noise that `perturb` adds to the cost of a rise
 _WEIGHT_NOISE, _COUPLING_NOISE = 0.7, 1.0  # and those of the logarithms of its factors
@@ -153,7 +153,7 @@ def build_energy(paths: Paths, borders: Borders, guide: Guide, anchors: Anchors,
     rise_costs = np.column_stack([unseen + np.maximum(uphill, 0), rejection, unseen + np.maximum(-uphill, 0)])
 
     evidence = _INDEX_WEIGHT * paths.integrate(2 * paths.index_probability - 1)
-    if paths.lengths[evidence > 0].sum() < _MIN_INDEX_FRACTION * paths.lengths.sum():
+    if index_every == 1 or paths.lengths[evidence > 0].sum() < _MIN_INDEX_FRACTION * paths.lengths.sum():
         evidence[:] = 0
     index_costs = np.maximum(np.column_stack([evidence, -evidence]), 0)
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import interpolate, spatial
+from scipy import interpolate, sparse, spatial
+from scipy.sparse import csgraph
 
 from contourtools.core.arrays import Array, Doubles, Indices, Mask
 from contourtools.core.errors import DataError, warn
@@ -18,6 +19,9 @@ from contourtools.scans.solver import Solution, estimate_rises, integrate_rises,
 
 _MIN_ANCHOR_LENGTH, _MIN_ANCHOR_PROBABILITY = 20.0, 0.55  # of a path that a height is given to: no scrap of a label
 _SNAP_DISTANCE = 20.0  # pixels: a typed height that is a contour's level belongs to a path this near
+_MAX_LABEL_RADIUS = 60.0  # pixels
+_ALONG_FACTOR = 0.15  # how much a distance along a path counts, beside one across it
+_WRONG_WEIGHT_DISTANCE = 8.0  # pixels added for a thin line at an index level, or the reverse
 _INTERPOLATION_TRUST = 0.25  # in the slopes of a surface through the typed heights, beside those of a reference
 _MAX_INTERPOLATED = 300  # typed heights that the surface goes through
 _REFERENCE_PULL = 0.002  # per pixel of path, toward the reference, in the first estimate of the levels
@@ -25,6 +29,9 @@ _ANCHOR_PULL, _ANCHOR_SCALE = 60.0, 3.0  # the scale is in intervals
 _REWEIGHTINGS = 3
 _MAX_CONFLICT = 0.4  # of a path's borders, by weight: a path at odds with more is dropped
 _MAX_CERTAIN_CONFLICT = 0.08
+# With no reference, a miscount or an inverted hill goes unnoticed, so certainty ends this many contours from a height.
+_MAX_CERTAIN_COUNT = 11.0
+_GAP_COUNT, _MIN_COUNTED_BORDER = 0.2, 5.0  # added for each step from path to path; and the least border that is a step
 _MIN_CERTAIN_PROBABILITY = 0.72
 _MIN_COVERAGE = 0.5  # of the lines, that the reference must cover
 _MIN_AGREEMENT = 0.06  # as `Reference.register` measures it; unrelated ground gives about 0
@@ -79,7 +86,13 @@ class Labeller:
         is_certain = _find_stable_paths(energy, solution) & (conflict < _MAX_CERTAIN_CONFLICT)
         is_certain &= paths.average(paths.probability) > _MIN_CERTAIN_PROBABILITY
         kept_rises = labels.rises * (conflict < _MAX_CONFLICT)
+        if not (guide.trust.any() or len(anchors.sides)):  # with no heights to contradict, a clear line stays
+            kept_rises = np.where(paths.is_clear & (kept_rises == 0), np.where(rises > 0, 1, -1), kept_rises)
         is_contradicted = (energy.measure_anchor_misses(labels) > 0) | (conflict[anchors.sides // 2] >= _MAX_CONFLICT)
+        if not guide.trust.any():
+            is_certain &= (
+                _count_contours_from(energy, labels, anchors.sides[~is_contradicted] // 2) <= _MAX_CERTAIN_COUNT
+            )
         return Labelling(interval, labels.levels, kept_rises, is_certain, is_contradicted)
 
     def label_by_reference(self, reference: Reference, interval: float | None, unit: str | None) -> Labelling:
@@ -161,12 +174,18 @@ class Labeller:
         is_long = (paths.lengths > _MIN_ANCHOR_LENGTH) | polylines.is_closed(paths.lines)
         usable = np.flatnonzero((is_long & (paths.average(paths.probability) > _MIN_ANCHOR_PROBABILITY))[paths.owners])
         tree = spatial.KDTree(paths.lines.vertices[usable], balanced_tree=False, compact_nodes=False)
-        distance, nearest = tree.query(polylines.as_vertices(typed.points))
-        vertex = usable[nearest]
-        side = ((typed.points - paths.points[vertex]) * paths.normals[vertex].conj()).real > 0
-        levels = np.round(typed.heights / interval, 3)
-        is_level = (levels % 1 == 0) & (distance < _SNAP_DISTANCE)
-        return Anchors(2 * paths.owners[vertex] + side, np.floor(levels).astype(np.int64), is_level, typed.trust)
+        positions, levels = polylines.as_vertices(typed.points), np.round(typed.heights / interval, 3)
+        vertices, is_level = usable[tree.query(positions)[1]], np.zeros(len(levels), bool)
+        for number in np.flatnonzero(levels % 1 == 0):
+            # A point on a printed label is in a gap, so look for the line that heads for it, of the right weight.
+            near = usable[tree.query_ball_point(positions[number], _MAX_LABEL_RADIUS, return_sorted=True)]
+            offsets = (typed.points[number] - paths.points[near]) * paths.normals[near].conj()
+            mismatch = np.abs(paths.index_probability[near] - (levels[number] % self.index_every == 0))
+            misses = np.abs(offsets.real) + _ALONG_FACTOR * np.abs(offsets.imag) + _WRONG_WEIGHT_DISTANCE * mismatch
+            if misses.min(initial=np.inf) < _SNAP_DISTANCE:
+                vertices[number], is_level[number] = near[misses.argmin()], True
+        side = ((typed.points - paths.points[vertices]) * paths.normals[vertices].conj()).real > 0
+        return Anchors(2 * paths.owners[vertices] + side, np.floor(levels).astype(np.int64), is_level, typed.trust)
 
 
 def _estimate_levels(energy: Energy, rises: Doubles) -> Doubles:
@@ -190,6 +209,15 @@ def _measure_conflict(energy: Energy, labels: Labels) -> Doubles:
         for weights in (energy.weights * is_broken, energy.weights)
     )
     return broken / (total + 1e-9)
+
+
+def _count_contours_from(energy: Energy, labels: Labels, sources: Indices) -> Doubles:
+    """Return the fewest contours that must be counted to reach each path from any of some others."""
+    is_usable = np.equal(*labels.side_bands[energy.sides].T) & (energy.weights > _MIN_COUNTED_BORDER)
+    pairs = np.unique(energy.pairs[is_usable], axis=0).T
+    steps = np.abs(np.subtract(*labels.levels[pairs])) + _GAP_COUNT
+    graph = sparse.csr_array((steps, tuple(pairs.astype(np.int32))), (len(labels.bands),) * 2)
+    return csgraph.dijkstra(graph, directed=False, indices=sources, min_only=True)
 
 
 def _find_stable_paths(energy: Energy, solution: Solution) -> Mask:

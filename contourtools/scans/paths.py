@@ -14,6 +14,7 @@ from contourtools.scans.detection import Skeleton
 _MAX_SPUR = 7  # pixels: shorter branches and isolated specks are removed
 _MIN_PEAK_PROBABILITY = 0.4  # a path must reach this somewhere
 _WEAK_PROBABILITY = 0.55  # a path is cut where it falls below this, since it may pass to another contour there
+_CLEAR_PROBABILITY, _CLEAR_LENGTH = 0.7, 60.0  # the length is in pixels
 _MIN_PIECE = 6  # pixels between cuts
 _INDEX_RADIUS = 25  # pixels along a path, over which its index probability is averaged
 
@@ -58,6 +59,11 @@ class Paths:
     @cached_property
     def lengths(self) -> Doubles:
         return self.integrate(np.ones(len(self.owners))) + 1e-9
+
+    @cached_property
+    def is_clear(self) -> Mask:
+        """Whether each path is long and probable enough to be surely a contour."""
+        return (self.average(self.probability) > _CLEAR_PROBABILITY) & (self.lengths > _CLEAR_LENGTH)
 
     @property
     def turns(self) -> Doubles:

@@ -3,6 +3,7 @@
 import csv
 import warnings
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -99,7 +100,7 @@ def find_position(file: InputFile, image: Image.Image) -> Position:
     """Return the position that an image or a file beside it states, or else UNPLACED."""
     path = file.path
     has_tags = _GEOTIFF_TAGS & set(getattr(image, "tag_v2", ()))
-    position = _read_with_gdal(file) if has_tags or (path and Path(f"{path}.aux.xml").is_file()) else UNPLACED
+    position = _read_with_gdal(file) if has_tags else UNPLACED
     if not path:
         return position
     suffix = path.suffix.lower()
@@ -108,10 +109,15 @@ def find_position(file: InputFile, image: Image.Image) -> Position:
     )
     if position is UNPLACED and (world_file := next(filter(None, world_files), None)):
         position = _read_world_file(world_file)
+    has_aux_file = Path(f"{path}.aux.xml").is_file()
+    if position is UNPLACED and has_aux_file:
+        position = _read_with_gdal(file)
     if position is UNPLACED and (points_file := find_sibling(path, f"{path.suffix}.points")):
         position = read_points_file(points_file)
     if position is not UNPLACED and not position.crs and (prj := find_sibling(path, ".prj")):
         position = replace(position, crs=parse_prj(read_header(prj), prj.name).crs)
+    if position is not UNPLACED and not position.crs and has_aux_file and find_spec("rasterio"):
+        position = replace(position, crs=_read_with_gdal(file).crs)
     return position
 
 

@@ -21,7 +21,7 @@ _PADDINGS = (8, 24)  # pixels added to a label's length, for each try at reading
 _MAX_DEVIATIONS = 4.0  # from the median reading, in median absolute deviations
 _MIN_SPREAD = 2.0  # index intervals: the least that such a deviation is taken to be
 _MIN_READINGS = 3
-_TRUST = 0.15  # in each end of a label, beside a typed height
+_TRUST = 0.1  # in each end of a label, beside a typed height
 
 
 class _Box(NamedTuple):

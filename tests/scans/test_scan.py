@@ -69,6 +69,14 @@ def test_a_few_typed_heights_are_enough():
     assert_true_to_the_ground(scan(heights=type_heights((150, 135), (270, 290), (370, 20), (20, 360))).contours)
 
 
+def test_a_height_may_be_typed_in_the_gap_that_its_label_leaves():
+    image = print_map().copy()
+    row = int(np.abs(make_ground()[:150, 130] - 150).argmin())
+    image.paste("ivory", (112, row - 3, 148, row + 5))
+    spots = [*type_heights((270, 290), (370, 20), (20, 360)).spots, (*PLACE.to_map(row, 130), 150)]
+    assert_true_to_the_ground(scan(image, heights=ct.Contours(spots=spots)).contours)
+
+
 def test_a_typed_height_that_the_map_contradicts_is_reported():
     spots = type_heights((150, 135), (270, 290), (370, 20), (20, 360), (150, 180), (150, 60)).spots.copy()
     spots[4, 2] += 300
