@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import struct
+from contextlib import nullcontext
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -14,7 +15,7 @@ import pytest
 from support.in_process import GRID_COMMANDS, run_command, run_grid_command
 from support.map_files import cone, geojson
 
-from contourtools import Georeference, Grid, read, read_contours, write
+from contourtools import DataWarning, Georeference, Grid, read, read_contours, write
 
 ODD = os.fsdecode(b"-a \xc3\xa9\xff;!#%20&'[1]?")  # a dash, a space, an accent, a byte that is no text, and punctuation
 TEXT = os.fsdecode(b'=1+"<b>&\n# Scale 9\r\x1b\xff\xc3\xa9')
@@ -51,7 +52,8 @@ def test_batch_names_its_tiles_alike_and_finds_them_up_to_date(odd):
 @pytest.mark.parametrize("suffix", ["tif", "asc", "flt", "bil", "npy"])
 @pytest.mark.parametrize("crs", ["EPSG:26719", "EPSG:2249"])
 def test_every_grid_format_round_trips_under_an_odd_name(suffix, crs, odd):
-    write(HILL.replace(georeference=Georeference(5e5, 4e6, 9, 9, crs=crs)), f"{odd}.{suffix}")
+    with pytest.warns(DataWarning, match="no place for the grid's CRS") if suffix == "npy" else nullcontext():
+        write(HILL.replace(georeference=Georeference(5e5, 4e6, 9, 9, crs=crs)), f"{odd}.{suffix}")
     assert run_command("convert", "-o", "back.pgm", "--", f"{odd[2:]}.{suffix}") == (0, "")
     np.testing.assert_array_equal(read("back.pgm").values, HILL.values)
     assert read("back.pgm").georeference.crs == (None if suffix == "npy" else crs)

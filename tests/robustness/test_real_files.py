@@ -9,7 +9,16 @@ from contourtools.lines.levels import is_unfilled
 
 WATER = ("lakes.shp", "seas.shp", "watercourselines.shp")
 COMPANIONS = (".dbf", ".shx", ".prj", ".cpg", ".txt", ".tif")
-WARNED = {"topo16.shp": "said to be in degrees", "mendota-contours-all.shp": "taken for depths"}
+ARCHIVES_WITH_WATER = ("GIS5_datafiles.zip", "interpolation.zip")
+WARNED = {
+    "topo16.shp": "said to be in degrees",
+    "mendota-contours-all.shp": "taken for depths",
+    "topo0.asc": "give their order with --columns",
+    "batimetria_lagoa_conceicao.shp": "taken for the lesser limit",
+    "interpolation.zip": "holds ids or codes",
+}
+# Files that are rejected until the user makes a choice, and the option that the message asks for.
+CHOICES = {"interpolation.zip": ("--field", "VALUE"), "subdivision.xml": ("--layer", "EG")}
 
 
 def test_every_dem_converts_to_what_gdal_reads(data):
@@ -35,13 +44,17 @@ def test_every_map_is_rasterised_with_the_water_beside_it(data):
     water = {path for path in paths if is_water(path)}
     for path in (path for path in paths if not is_water(path)):
         water -= (beside := {other for other in water if other.parent == path.parent})
-        status, messages = run_command("dlg2pgm", path, *sorted(beside), "-o", "out.pgm")
+        if choice := CHOICES.get(path.name, ()):
+            status, messages = run_command("dlg2pgm", path, "-o", "out.pgm")
+            assert status == 1 and all(word in messages for word in choice), (path, messages)
+        status, messages = run_command("dlg2pgm", path, *sorted(beside), *choice, "-o", "out.pgm")
         assert status == 0 and (WARNED[path.name] in messages if path.name in WARNED else not messages), (
             path,
             messages,
         )
         grid = read("out.pgm")
-        assert is_unfilled(grid) and bool(grid.contours.water) == (bool(beside) or path.suffix == ".zip"), path
+        assert is_unfilled(grid) != (path.name == "subdivision.xml"), path  # a mesh's faces cover all of its ground
+        assert bool(grid.contours.water) == (bool(beside) or path.name in ARCHIVES_WITH_WATER), path
         assert 100 <= max(grid.shape) <= 4000, path
     assert paths and not water
 
