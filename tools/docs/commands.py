@@ -21,7 +21,11 @@ class CommandsDirective(SphinxDirective):
             lines += [job.value, "-" * len(job.value), ""]
             for name in (command.name for command in commands):
                 lines += [f".. click:: contourtools.cli.commands.{name}:{name}", f"   :prog: contourtools {name}", ""]
-        return self.parse_text_to_nodes("\n".join(lines), allow_section_headings=True)
+        sections = self.parse_text_to_nodes("\n".join(lines), allow_section_headings=True)
+        # The help has no links, but reStructuredText takes words such as FILE:LAYER for addresses.
+        for link in [link for section in sections for link in section.findall(nodes.reference)]:
+            link.parent.replace(link, nodes.Text(link.astext()))
+        return sections
 
 
 def escape_markup(text: str) -> str:
