@@ -181,7 +181,8 @@ class _ValueReader:
             Kind.TABLE_OUTPUT: self._read_table_path,
             Kind.IMAGE_OUTPUT: lambda name: self._evaluate("FileOutput", name),
         }
-        return readers.get(parameter.kind, lambda name: self._evaluate("String", name))(parameter.name)
+        reader = readers.get(parameter.kind)
+        return reader(parameter.name) if reader else self._evaluate("String", parameter.name)
 
     def _evaluate(self, type_name: str, name: str, *arguments: Any) -> Any:
         """Call the algorithm's parameterAs... method for a type."""
