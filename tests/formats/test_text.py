@@ -66,7 +66,7 @@ def test_a_given_encoding_overrides_detection(encoding):
 
 def test_text_that_cannot_be_detected_asks_for_its_encoding():
     with pytest.raises(DataError, match="`encoding`"):
-        read_contours(io.BytesIO(make_table("z", "1", "utf-16-be")))
+        decode_text(b"x,y,z\n1,2,3\n" + bytes(500))
 
 
 @pytest.mark.parametrize("encoding", ["klingon", "hex", ""])

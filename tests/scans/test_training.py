@@ -26,9 +26,9 @@ def test_printed_sheets_are_darker_on_their_contours():
 def test_training_lowers_the_loss_and_the_kernel_runs_what_it_saves(tmp_path):
     torch = pytest.importorskip("torch")
     from tools.training.scan.fitting import WIDTHS, fit_detector
-    from tools.training.unet import UNet, prepare_thread
+    from tools.training.unet import UNet
 
-    prepare_thread()
+    torch.set_num_threads(1)
     torch.manual_seed(0)
     network = UNet(detection.INPUTS, [16] * len(WIDTHS))
     losses = [

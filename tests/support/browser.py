@@ -55,6 +55,7 @@ class Browser:
         self.session = self.call("Target.attachToTarget", **target, flatten=True)
         for domain in ("Page", "Runtime", "Log", "Network"):
             self.call(f"{domain}.enable")
+        self.call("Page.setLifecycleEventsEnabled", enabled=True)
         self.call("Emulation.setDeviceMetricsOverride", width=WIDTH, height=HEIGHT, deviceScaleFactor=1, mobile=False)
 
     def close(self):
@@ -81,8 +82,9 @@ class Browser:
 
     def open(self, path):
         self.events = []
-        self.call("Page.navigate", url=path.as_uri())
-        while not self.find_events("Page.loadEventFired"):
+        loader = self.call("Page.navigate", url=path.as_uri())["loaderId"]
+        # The previous page may still be loading, so its events must not count.
+        while ("load", loader) not in [(e["name"], e["loaderId"]) for e in self.find_events("Page.lifecycleEvent")]:
             self.events.append(self._read_message())
 
     def find_events(self, *methods):

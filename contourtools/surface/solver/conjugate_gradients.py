@@ -104,6 +104,8 @@ def _solve_plate(problem: Problem, heights: Floats, stop: StoppingRule) -> list[
 def _choose_datum(heights: Floats) -> np.float32:
     """Return an offset that can be subtracted exactly, to bring the heights nearer 0 where float32 is finer."""
     low, high = value_range(heights)
+    if low <= 0 <= high:
+        return np.float32(0)
     spacing = np.spacing(np.float32(max(-low, high)))
     return np.float32(np.trunc(np.clip(0, low, high) / spacing) * spacing)
 
