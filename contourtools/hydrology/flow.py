@@ -133,6 +133,7 @@ class Flow:
         return labels
 
     def _pad_heights(self) -> Floats:
+        """Return a padded, flat copy of the heights."""
         return np.pad(self.grid.values, 1, constant_values=np.nan).ravel()
 
     @cached_property
