@@ -26,10 +26,14 @@ class ResidualBlock(nn.Module):
 
 
 class UNet(nn.Module):
-    """`widths` holds the number of channels at a half of the input's size, at a quarter, and so on."""
+    """`widths` holds the number of channels at a half of the input's size, at a quarter, and so on.
 
-    def __init__(self, inputs: int, widths: Sequence[int]) -> None:
+    With `bfloat16`, training computes in that type. It is about twice as fast on a processor that has it.
+    """
+
+    def __init__(self, inputs: int, widths: Sequence[int], *, bfloat16: bool = False) -> None:
         super().__init__()
+        self._bfloat16 = bfloat16
         steps = list(zip((inputs, *widths[:-1]), widths, strict=True))
         self.shrink = nn.ModuleList(nn.Conv2d(fine, coarse, 2, stride=2) for fine, coarse in steps)
         self.down = nn.ModuleList(ResidualBlock(width) for width in widths)
@@ -42,11 +46,12 @@ class UNet(nn.Module):
     def compute_outputs(self, x: Tensor) -> Tensor:
         """Return the outputs, at the size of the input."""
         skips = []
-        for shrink, down in zip(self.shrink, self.down, strict=True):
-            skips.append(x := down(shrink(x)))
-        for grow, up, skip in zip(list(self.grow)[::-1], list(self.up)[::-1], skips[-2::-1], strict=True):
-            x = up(skip + functional.interpolate(grow(x), scale_factor=2, mode="bilinear"))
-        return functional.pixel_shuffle(self.head(x), 2).contiguous()
+        with torch.autocast("cpu", enabled=self._bfloat16 and torch.is_grad_enabled()):
+            for shrink, down in zip(self.shrink, self.down, strict=True):
+                skips.append(x := down(shrink(x)))
+            for grow, up, skip in zip(list(self.grow)[::-1], list(self.up)[::-1], skips[-2::-1], strict=True):
+                x = up(skip + functional.interpolate(grow(x), scale_factor=2, mode="bilinear"))
+        return functional.pixel_shuffle(self.head(x.float()), 2).contiguous()
 
     def load(self, path: Path) -> None:
         """Load the weights that `save` wrote."""

@@ -33,7 +33,7 @@ def main() -> None:
             np.save(options.cache, examples)
     torch.manual_seed(options.seed)
     prepare_thread()
-    network = Network().to(memory_format=torch.channels_last)
+    network = Network(bfloat16=options.bfloat16).to(memory_format=torch.channels_last)
     if options.start:
         network.load(options.start)
     rate_scale = _FINE_TUNING_RATE_SCALE if options.start else 1
@@ -56,6 +56,7 @@ def _parse_arguments() -> argparse.Namespace:
     parser.add_argument("--steps", type=int, default=24_000)
     parser.add_argument("--start", type=Path, help="weights to fine-tune at lower learning rates; use a new seed")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--bfloat16", action="store_true", help="faster on a processor that has this type")
     parser.add_argument("--cache", type=Path, help="a .npy file of the maps: read if it exists, and otherwise written")
     return parser.parse_args()
 

@@ -30,8 +30,8 @@ _WIDTHS = (32, 48, 48, 48)  # channels at a half, a quarter, an eighth and a six
 class Network(UNet):
     """The PyTorch form of `dem`'s network. Its outputs are decoded as in contourtools/surface/learned/correction.py."""
 
-    def __init__(self) -> None:
-        super().__init__(FEATURE_COUNT, _WIDTHS)
+    def __init__(self, *, bfloat16: bool = False) -> None:
+        super().__init__(FEATURE_COUNT, _WIDTHS, bfloat16=bfloat16)
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Return the correction and the log of the likely error, in intervals, without the outermost cells."""

@@ -23,13 +23,14 @@ def main() -> None:
     parser.add_argument("--start", type=Path, help="weights to continue from; use a new seed")
     parser.add_argument("--rate-factor", type=float, default=1, help="scales the learning rates")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--bfloat16", action="store_true", help="faster on a processor that has this type")
     options = parser.parse_args()
 
     dems = [read(path).values for path in sorted(options.dems.glob("*.tif"))]
     fonts = sorted(options.fonts.rglob("*.[ot]tf")) if options.fonts else []
     torch.manual_seed(options.seed)
     prepare_thread()
-    network = UNet(INPUTS, WIDTHS).to(memory_format=torch.channels_last)
+    network = UNet(INPUTS, WIDTHS, bfloat16=options.bfloat16).to(memory_format=torch.channels_last)
     if options.start:
         network.load(options.start)
     random, history = np.random.default_rng(options.seed), []
