@@ -4,7 +4,7 @@ A tensor is an array of rows, columns and channels, within a border of zeros. Ea
 result does not depend on the number of threads.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -76,48 +76,34 @@ def strip_border(x: Floats) -> Floats:
 
 
 class Outputs:
-    """The mean outputs of some networks, packed in channels that each serve 2 x 2 cells."""
+    """The outputs of a network, packed in channels that each serve 2 x 2 cells."""
 
-    def __init__(self, total: Floats, count: int) -> None:
-        self._total = strip_border(total)
-        self._count = count
+    def __init__(self, packed: Floats) -> None:
+        self._packed = strip_border(packed)
 
     def rows(self, start: int, stop: int) -> Floats:
         """Return some rows of the outputs, as an array of outputs, rows and columns."""
-        part = self._total[start // 2 : (stop + 1) // 2]
+        part = self._packed[start // 2 : (stop + 1) // 2]
         rows, columns, channels = part.shape
         outputs = np.empty((channels // 4, 2 * rows, 2 * columns), np.float32)
         for channel, (output, down, across) in enumerate(np.ndindex(len(outputs), 2, 2)):
-            np.divide(part[..., channel], self._count, out=outputs[output, down::2, across::2])
+            outputs[output, down::2, across::2] = part[..., channel]
         return outputs[:, start % 2 :][:, : stop - start]
 
 
-def run_networks(
-    get_features: Callable[[slice], Floats], shape: tuple[int, int], networks: Sequence[Weights]
-) -> Outputs:
-    """Run prepared networks on a block. `get_features` returns the input tensor for a strip of its rows."""
+def run_network(get_features: Callable[[slice], Floats], shape: tuple[int, int], weights: Weights) -> Outputs:
+    """Run a prepared network on a block. `get_features` returns the input tensor for a strip of its rows."""
     rows, columns = shape
-    first_layers = [
-        _make_bordered_tensor(rows // 2, columns // 2, len(weights["shrink.0.bias"])) for weights in networks
-    ]
+    filters, bias = _get_layer(weights, "shrink.0")
+    x = _make_bordered_tensor(rows // 2, columns // 2, len(bias))
 
     def shrink(strip: slice) -> None:
-        features = get_features(strip)
-        for weights, x in zip(networks, first_layers, strict=True):
-            out = _slice_rows(x, strip.start // 2, (strip.stop - strip.start) // 2)
-            kernel.convolve(features, *_get_layer(weights, "shrink.0"), out, adds=False, lanes=kernel.LANES, threads=1)
+        out = _slice_rows(x, strip.start // 2, (strip.stop - strip.start) // 2)
+        kernel.convolve(get_features(strip), filters, bias, out, adds=False, lanes=kernel.LANES, threads=1)
 
     for_each_strip(shrink, rows)
-
-    def finish(weights: Weights) -> Floats:
-        x = first_layers.pop(0)
-        _run_level(x, weights, 0)
-        return _convolve(x, weights, "head")
-
-    total = finish(networks[0])
-    for weights in networks[1:]:
-        total += finish(weights)
-    return Outputs(total, len(networks))
+    _run_level(x, weights, 0)
+    return Outputs(_convolve(x, weights, "head"))
 
 
 def _run_level(x: Floats, weights: Weights, level: int) -> None:

@@ -64,7 +64,7 @@ def run_detector(image: ScaledImage, tile: Tile) -> Floats:
         unet.strip_border(tensor)[:] = encode_colours(pixels[strip], image.background, image.is_grey)
         return tensor
 
-    outputs = unet.run_networks(get_features, (pixels.shape[0], pixels.shape[1]), [_load_network()])
+    outputs = unet.run_network(get_features, (pixels.shape[0], pixels.shape[1]), _load_network())
     return outputs.rows(0, rows)[:3, :, :columns]
 
 

@@ -40,8 +40,8 @@ def test_training_lowers_the_loss_and_the_kernel_runs_what_it_saves(tmp_path):
     network.load(tmp_path / "weights.npz")
     inputs = unet.make_tensor(32, 64, detection.INPUTS)
     unet.strip_border(inputs)[:] = features = np.random.default_rng(0).normal(size=(32, 64, detection.INPUTS))
-    found = unet.run_networks(
-        lambda _: inputs, (32, 64), [unet.prepare_weights(unet.read_weights(tmp_path / "weights.npz"))]
+    found = unet.run_network(
+        lambda _: inputs, (32, 64), unet.prepare_weights(unet.read_weights(tmp_path / "weights.npz"))
     )
     expected = network.compute_outputs(torch.from_numpy(features).float().permute(2, 0, 1)[None])[0]
     np.testing.assert_allclose(found.rows(0, 32), expected.detach().numpy(), atol=1e-3)

@@ -24,7 +24,7 @@ def _preload_network(function: Function) -> Function:
     def preload_and_run(**options: Any) -> None:
         heap.keep_freed_memory()
         if not options["plain"]:
-            network.load_network_pair()
+            network.load_network()
         function(**options)
 
     return preload_and_run

@@ -12,7 +12,7 @@ from contourtools._kernels import blurs
 from contourtools.core.arrays import Array, Floats
 from contourtools.core.feedback import report_progress
 from contourtools.runtime.threads import for_each_strip, map_cells, parallel_map
-from contourtools.runtime.unet import Outputs, run_networks
+from contourtools.runtime.unet import Outputs, run_network
 from contourtools.surface.bands import smoothstep, tolerance_to_openness
 from contourtools.surface.learned import network
 from contourtools.surface.learned.estimates import Estimates
@@ -83,7 +83,7 @@ def _predict_multiscale(
     estimates: Estimates, sparseness: Floats, origin: tuple[int, int], is_raster: bool
 ) -> Correction:
     """Run the network on these cells and, recursively, on coarser ones, which take over where data are sparse."""
-    result = _run_network(estimates, origin, is_raster)
+    result = _predict_at_one_scale(estimates, origin, is_raster)
     if sparseness.max() <= _BLEND_START or min(sparseness.shape) < COARSE_FACTOR:
         return result
     top, left = ((1 - first) % COARSE_FACTOR for first in origin)
@@ -121,6 +121,7 @@ def _subsample_estimates(estimates: Estimates, cells: tuple[slice, slice]) -> Es
         to_below=coarse.to_below / np.float32(COARSE_FACTOR),
         to_above=coarse.to_above / np.float32(COARSE_FACTOR),
         to_nearest=coarse.to_nearest / np.float32(COARSE_FACTOR),
+        to_stream=coarse.to_stream / np.float32(COARSE_FACTOR),
     )
 
 
@@ -146,13 +147,13 @@ def _cancel_change_at_data(change: Floats, to_nearest: Floats) -> None:
         map_cells(lambda change, shifts, density: change - shifts / density, change, shifts, density, out=change)
 
 
-def _run_network(estimates: Estimates, origin: tuple[int, int], is_raster: bool) -> Correction:
+def _predict_at_one_scale(estimates: Estimates, origin: tuple[int, int], is_raster: bool) -> Correction:
     rows, columns = map(_pad_to_stride, estimates.plate.shape, origin)
 
     def build_strip(strip: slice) -> Floats:
         return build_input_tensor(estimates, rows[strip], columns, is_raster=is_raster)
 
-    outputs = run_networks(build_strip, (len(rows), len(columns)), network.load_network_pair())
+    outputs = run_network(build_strip, (len(rows), len(columns)), network.load_network())
     result = _decode_outputs(outputs, estimates, -rows.start, -columns.start)
     report_progress(1)
     return result

@@ -11,8 +11,9 @@ import numpy as np
 
 from contourtools._kernels import blurs
 from contourtools._kernels.distances import measure_group_distances
+from contourtools._kernels.nearest import find_nearest_segments
 from contourtools.core.arrays import Doubles, Floats, Mask
-from contourtools.core.contours import Contours
+from contourtools.core.contours import Contours, Polylines
 from contourtools.core.grid import Role
 from contourtools.geometry import polylines
 from contourtools.lines.levels import nearest_level
@@ -60,7 +61,7 @@ class Estimates(NamedTuple):
     The `plate` passes through the data at their true positions, and is best near them and on smooth hills. The `linear`
     surface is best on sharp ridges and valleys, and the `membrane` never overshoots. The surface must stay between
     `low` and `high`. `midpoint` and `tolerance` describe each cell's band. The distances are to
-    the contours below and above the cell, and to the nearest data.
+    the contours below and above the cell, to the nearest data, and to the nearest stream, if there is one.
     """
 
     plate: Floats
@@ -74,6 +75,7 @@ class Estimates(NamedTuple):
     to_below: Floats
     to_above: Floats
     to_nearest: Floats
+    to_stream: Floats
 
     def crop(self, cells: tuple[slice, slice]) -> "Estimates":
         return Estimates(*(layer[cells] for layer in self))
@@ -145,7 +147,7 @@ def estimate_surfaces(
         estimates = _estimate_from_contours(validated, bands, extra_points, scale)
         guide_springs = _compute_guide_springs(estimates)
     else:
-        estimates, guide_springs = _estimate_from_points(observations, np.vstack([points, breakline_points]))
+        estimates, guide_springs = _estimate_from_points(validated, np.vstack([points, breakline_points]))
 
     relief = 1 if breaks else _measure_nonplanarity(points)
     correction_weight = np.float32(relief) * break_weights
@@ -192,6 +194,7 @@ def _estimate_from_contours(
         to_below=to_below,
         to_above=to_above,
         to_nearest=to_nearest,
+        to_stream=_measure_stream_distances(observations, validated.contours.water.streams),
     )
     del level_indices
     is_fixed = bands.beside_lines
@@ -294,8 +297,9 @@ def _fit_extra_points(
     return fitted, has_point
 
 
-def _estimate_from_points(observations: Observations, points: Doubles) -> tuple[Estimates, Floats]:
+def _estimate_from_points(validated: ValidatedMap, points: Doubles) -> tuple[Estimates, Floats]:
     """Compute the guide springs of a survey, and every layer but the plate, the midpoints and the local interval."""
+    observations = validated.observations
     shape = observations.grid.shape
     heights = points[:, 2]
     cell_means, has_point = BilinearSampler.from_points(points, shape).average_onto_cells(heights)
@@ -306,7 +310,10 @@ def _estimate_from_points(observations: Observations, points: Doubles) -> tuple[
     overshoot = _SPOT_OVERSHOOT * np.ptp(heights)
     constants = heights.min() - overshoot, heights.max() + overshoot, 0
     low, high, zero = (np.broadcast_to(np.float32(value), shape) for value in constants)
-    estimates = Estimates(harmonic, harmonic, harmonic, harmonic, low, high, zero, zero, far, far, to_nearest)
+    to_stream = _measure_stream_distances(observations, validated.contours.water.streams)
+    estimates = Estimates(
+        harmonic, harmonic, harmonic, harmonic, low, high, zero, zero, far, far, to_nearest, to_stream
+    )
     springs = _compute_guide_springs(estimates)
     weights = measure_extrapolation(has_point, to_nearest, observations.cell_ratio)
     if weights is not None:
@@ -332,6 +339,16 @@ def _choose_local_interval(estimates: Estimates) -> Floats:
 
 def _measure_point_distances(observations: Observations, points: Doubles) -> Floats:
     distances, _ = find_nearest_points(observations.grid.shape, points, observations.cell_ratio)
+    return _to_square_cells(distances, observations)
+
+
+def _measure_stream_distances(observations: Observations, streams: Polylines) -> Floats:
+    shape = observations.grid.shape
+    if not len(streams):
+        return np.broadcast_to(np.float32("inf"), shape)
+    vertices = np.column_stack(observations.grid.georeference.to_grid(*streams.vertices.T))
+    first_vertices, _ = polylines.list_segments(streams)
+    distances, _ = find_nearest_segments(shape, vertices, first_vertices, observations.cell_ratio)
     return _to_square_cells(distances, observations)
 
 

@@ -14,10 +14,11 @@ from contourtools.core.arrays import Array, Floats, Indices
 from contourtools.runtime.unet import make_tensor, strip_border
 from contourtools.surface.learned.estimates import Estimates
 
-FEATURE_COUNT = 14
+FEATURE_COUNT = 16
 OFFSET_GAIN = 4  # scales features 1 and 2, which come from `compute_offsets`
 INSIDE_FEATURE = FEATURE_COUNT - 1  # index of the feature that is 1 on the grid, and -1 in the reflected padding
 _MAX_DISTANCE = 300  # cells
+_STREAM_RADII = (1.0, 6.0)  # cells, at which each of the two features of streams falls to half
 
 
 class _ArcsinhScale(NamedTuple):
@@ -63,6 +64,7 @@ def compute_features(estimates: Estimates, *, is_raster: bool) -> Floats:
         *(_DISTANCE(np.minimum(distance, _MAX_DISTANCE)) for distance in distances),
         _BAND_TOLERANCE(estimates.tolerance),
         np.full_like(slope, is_raster),
+        *(2 * radius / (radius + estimates.to_stream) for radius in _STREAM_RADII),
         np.ones_like(slope),
     ]
     return np.stack(layers)

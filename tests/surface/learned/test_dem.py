@@ -56,7 +56,7 @@ def test_the_plain_surface_beats_a_thin_plate_on_ridges_and_valleys():
 def test_a_network_of_zeros_gives_the_plain_surface(monkeypatch):
     grid = contoured(eroded(), interval=15)
     zeros = {name: np.zeros_like(weights) for name, weights in network.load_weights().items()}
-    monkeypatch.setattr(network, "load_network_pair", lambda: [prepare_weights(zeros)])
+    monkeypatch.setattr(network, "load_network", lambda: prepare_weights(zeros))
     np.testing.assert_allclose(dem(grid).values, dem(grid, plain=True).values, atol=1e-3)
 
 

@@ -6,7 +6,7 @@ from support.terrains import ring
 
 from contourtools._kernels import convolution, distances, nearest
 from contourtools._kernels import features as feature_kernel
-from contourtools.runtime.unet import make_tensor, prepare_weights, run_networks, strip_border
+from contourtools.runtime.unet import make_tensor, prepare_weights, run_network, strip_border
 from contourtools.surface.bands import soft_clip
 from contourtools.surface.learned import network
 from contourtools.surface.learned.network_inputs import FEATURE_COUNT
@@ -37,13 +37,13 @@ def test_distances_to_groups_match_a_brute_force_search():
     assert np.isinf(found[4]).all()
 
 
-def run_network(features, weights):
+def compute_outputs(features, weights):
     def tensor(rows):
         x = make_tensor(*features[rows].shape)
         strip_border(x)[:] = features[rows]
         return x
 
-    return run_networks(tensor, features.shape[:2], [prepare_weights(weights)]).rows(0, len(features))
+    return run_network(tensor, features.shape[:2], prepare_weights(weights)).rows(0, len(features))
 
 
 def test_soft_clipping_is_smooth_and_leaves_the_middle_alone():
@@ -84,16 +84,9 @@ def test_the_network_matches_a_numpy_implementation(monkeypatch, lanes):
         return x + layer(f"up.{depth}.second", layer(f"up.{depth}.first", x).clip(0))
 
     expected = layer("head", level(0, features.astype(float)))
-    found = run_network(features, weights).transpose(1, 2, 0)
+    found = compute_outputs(features, weights).transpose(1, 2, 0)
     for row, column in np.ndindex(2, 2):
         assert found[row::2, column::2] == pytest.approx(expected[..., 2 * row + column :: 4], abs=1e-3)
-
-
-def test_the_mirror_image_of_the_network_acts_as_it_does_on_mirrored_input():
-    features = np.random.default_rng(0).normal(size=(32, 48, FEATURE_COUNT))
-    weights = network.load_weights()
-    expected = run_network(features[::-1, ::-1].swapaxes(0, 1), weights).swapaxes(1, 2)[:, ::-1, ::-1]
-    np.testing.assert_allclose(run_network(features, network.mirror_weights(weights)), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("knee", [0.01, 0.7])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.terrains import eroded
 
-from contourtools.runtime.unet import make_tensor, prepare_weights, run_networks, strip_border
+from contourtools.runtime.unet import make_tensor, prepare_weights, run_network, strip_border
 from contourtools.surface.learned import correction
 from contourtools.surface.learned.network_inputs import FEATURE_COUNT, OFFSET_GAIN
 from tools.training.dem.examples import make_example
@@ -18,7 +18,8 @@ def test_each_fault_changes_the_map(fault):
     random = np.random.default_rng(0)
     truth = scale_to_intervals(GROUND, 6, random)
     clean, faulty = (draw_map(truth, faults, random).grid for faults in (set(), {fault}))
-    assert faulty.contours is None or not np.array_equal(clean.values, faulty.values, equal_nan=True)
+    is_same = np.array_equal(clean.values, faulty.values, equal_nan=True)
+    assert faulty.contours is None or faulty.contours.water or not is_same
     assert np.nanmedian(np.abs(faulty.values - truth)) < 0.1
 
 
@@ -40,7 +41,7 @@ def test_training_lowers_the_error_and_dem_runs_the_same_network(tmp_path):
     weights = {
         name: np.ascontiguousarray(array, np.float32) for name, array in np.load(tmp_path / "weights.npz").items()
     }
-    outputs = run_networks(lambda _: inputs, features.shape[:2], [prepare_weights(weights)])
+    outputs = run_network(lambda _: inputs, features.shape[:2], prepare_weights(weights))
     lift, linear_weight, membrane_weight, _ = outputs.rows(0, len(features))
     offsets = (linear_weight * features[..., 1] + membrane_weight * features[..., 2]) / OFFSET_GAIN
     expected, _ = model(torch.from_numpy(features).permute(2, 0, 1)[None])

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from contourtools import Contours, Grid, rasterise, trace_contours
+from contourtools import Contours, Grid, Water, rasterise, trace_contours
 from contourtools.core.arrays import Array, Doubles, Mask
 from contourtools.core.contours import LineFlag, Polylines
 from contourtools.geometry import polylines
+from contourtools.hydrology.drainage import trace_streams
 from tools.training.dem.terrain import log_uniform, make_noise
 
 # The fraction of maps that get each fault. A map may have several, and about a quarter have none.
@@ -25,7 +26,8 @@ FAULTS = {
     "lost lines": 0.1,
     "spots": 0.12,
     "picture": 0.14,
-    "spots alone": 0.07,
+    "spots alone": 0.13,
+    "streams": 0.3,
 }
 
 
@@ -44,9 +46,10 @@ def scale_to_intervals(ground: Array, spacing: float, random: Generator) -> Arra
 def draw_map(truth: Array, faults: set[str], random: Generator) -> SyntheticMap:
     """Contour and rasterise terrain at every whole height, with some of the FAULTS."""
     surveyed = _make_survey_area(truth.shape, random) if "clipped" in faults else np.ones(truth.shape, bool)
+    water = Water(streams=_draw_streams(truth, random)) if "streams" in faults else Water()
     if "spots alone" in faults:
-        spots = _make_spot_heights(truth, surveyed & _choose_survey_cells(truth.shape, random))
-        return SyntheticMap(rasterise(Contours(spots=spots), like=Grid(truth)), surveyed)
+        spots = _make_spot_heights(truth, surveyed & _choose_survey_cells(truth.shape, random), random)
+        return SyntheticMap(rasterise(Contours(spots=spots, water=water), like=Grid(truth)), surveyed)
     contours = _trace_with_faults(truth, faults, random)
     hidden = ~_sample_at_vertices(contours, surveyed)
     for fault, hide in _HIDERS.items():
@@ -54,8 +57,9 @@ def draw_map(truth: Array, faults: set[str], random: Generator) -> SyntheticMap:
             hidden |= hide(contours, truth, random)
     contours = _remove_vertices(contours, hidden, random.choice([4, 8, 14]) if "generalised" in faults else 2)
     if "spots" in faults:
-        contours = replace(contours, spots=_make_spot_heights(truth, surveyed & _choose_spot_cells(truth, random)))
-    grid = rasterise(contours, like=Grid(truth))
+        spots = _make_spot_heights(truth, surveyed & _choose_spot_cells(truth, random), random)
+        contours = replace(contours, spots=spots)
+    grid = rasterise(replace(contours, water=water), like=Grid(truth))
     return SyntheticMap(Grid(grid.values, interval=1) if "picture" in faults else grid, surveyed)
 
 
@@ -71,6 +75,23 @@ def _trace_with_faults(truth: Array, faults: set[str], random: Generator) -> Con
     flags = np.where(contours.heights % 1 > 0, LineFlag.SUPPLEMENTARY, 0).astype(np.uint8)
     contours = replace(contours, flags=flags, interval=1)
     return _simplify(contours, int(random.integers(2, 5))) if "generalised" in faults else contours
+
+
+def _draw_streams(truth: Array, random: Generator) -> Polylines:
+    """Trace the valleys as a map would show them: some smoothed, some out of register, and some missing."""
+    found = trace_streams(Grid(truth), threshold=log_uniform(random, 40, 1500))
+    streams = Polylines(found.vertices, found.starts)
+    lines = [streams[index].copy() for index in range(len(streams))]
+    sigma = random.choice([0.1, 1, 1, 2])  # vertices
+    for line in lines:
+        line[1:-1] = ndimage.gaussian_filter1d(line, sigma, axis=0, mode="nearest")[1:-1]
+    kept_fraction = random.choice([1, 1, 0.7])
+    streams = Polylines.of([line for line in lines if random.random() < kept_fraction])
+    if random.random() < 0.5:
+        return streams
+    x, y = streams.vertices.T
+    shifts = [ndimage.map_coordinates(make_noise(random, truth.shape, 2, longest=40), [y, x], order=1) for _ in "xy"]
+    return Polylines(streams.vertices + log_uniform(random, 0.2, 1.5) * np.transpose(shifts), streams.starts)
 
 
 def _simplify(contours: Contours, step: int) -> Contours:
@@ -168,15 +189,17 @@ def _choose_spot_cells(truth: Array, random: Generator) -> Mask:
 def _choose_survey_cells(shape: tuple[int, ...], random: Generator) -> Mask:
     """Choose cells for a point survey: at random, on a lattice, or along parallel tracks."""
     rows, columns = np.indices(shape)
-    kind, step = random.random(), random.integers(3, 14)
+    kind, step = random.random(), random.integers(2, 14)
     if kind < 0.15:
         return (rows % step == 1) & (columns % step == 1)
     if kind < 0.3:
         return ((rows + random.uniform(-1, 1) * columns) % (2 * step) < 1) & (random.random(shape) < 0.4)
-    return random.random(shape) < log_uniform(random, 0.002, 0.08)
+    return random.random(shape) < log_uniform(random, 0.001, 0.45)
 
 
-def _make_spot_heights(truth: Array, cells: Mask) -> Doubles:
-    """Return (x, y, height) for the centre of each marked cell."""
-    rows, columns = np.nonzero(cells)
-    return np.column_stack([columns + 0.5, len(truth) - rows - 0.5, truth[rows, columns]])
+def _make_spot_heights(truth: Array, cells: Mask, random: Generator) -> Doubles:
+    """Return (x, y, height) for a point in each marked cell. On some maps, all are at the cells' centres."""
+    positions = np.argwhere(cells)
+    rows, columns = (positions + random.choice([0, 1, 1]) * random.uniform(-0.5, 0.5, positions.shape)).T
+    heights = ndimage.map_coordinates(truth, [rows, columns], mode="nearest")
+    return np.column_stack([columns + 0.5, len(truth) - rows - 0.5, heights])
