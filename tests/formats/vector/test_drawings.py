@@ -118,6 +118,14 @@ def test_a_symbol_at_0_takes_the_height_of_its_attribute(units, scale, tag, form
     np.testing.assert_allclose(read_document(document).spots, SPOTS)
 
 
+def test_a_symbol_inside_a_block_keeps_its_attribute():
+    add_cross(document := draw_hill())
+    for number, (x, y, z) in enumerate(SPOTS):
+        document.blocks.new(f"GROUP{number}").add_blockref("CROSS", (0, 0)).add_attrib("ELEV", str(z))
+        document.modelspace().add_blockref(f"GROUP{number}", (x, y), dxfattribs={"layer": "LEVELS"})
+    np.testing.assert_allclose(read_document(document).spots, SPOTS)
+
+
 def test_field_names_any_other_attribute():
     add_cross(document := ezdxf.new())
     for x, y, z in SPOTS:

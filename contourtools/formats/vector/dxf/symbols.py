@@ -28,8 +28,8 @@ def find_max_scale(block: Parts, drawing_size: float, repeats: int) -> float:
     vertices = block.vertices
     if not len(vertices):
         return -1
-    if (block.kinds == Kind.POINT).all():
-        return -1 if vertices.any() else np.inf
+    if (block.kinds == Kind.POINT).all():  # a block that only wraps a symbol must not hide its attributes
+        return -1 if vertices.any() or block.attributes.any() else np.inf
     low, high = vertices.min(axis=0), vertices.max(axis=0)
     size = (high - low)[:2].max()
     if not (size > 0 and (low <= size).all() and (high >= -size).all()):
