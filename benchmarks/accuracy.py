@@ -18,12 +18,15 @@ from scipy.ndimage import map_coordinates
 from surfaces import run_gmt
 
 import contourtools as ct
+from contourtools.hydrology.drainage import trace_streams
 
 sys.path.append(str(Path(__file__).parent.parent))
 from tools.training.dem.maps import SyntheticMap, draw_map, scale_to_intervals
 
+STREAM_THRESHOLD = 200  # cells that drain to the head of a stream
 FAULTS = [
     "none",
+    "none, with streams",
     "clipped",
     "buildings",
     "lettering",
@@ -72,6 +75,10 @@ def draw_faulty_map(truth: np.ndarray, fault: str) -> SyntheticMap:
         wrong = random.choice(np.flatnonzero(np.diff(grid.contours.lines.starts) > 60), 2, replace=False)
         heights[wrong] += (-4, 10)
         grid = ct.rasterise(replace(grid.contours, heights=heights), like=grid)
+    elif fault == "none, with streams":
+        streams = trace_streams(ct.Grid(truth), threshold=STREAM_THRESHOLD)
+        water = ct.Water(streams=ct.Polylines(streams.vertices, streams.starts))
+        grid = ct.rasterise(replace(grid.contours, water=water), like=grid)
     return SyntheticMap(grid, surveyed)
 
 

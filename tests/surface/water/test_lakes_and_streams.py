@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.map_files import box, collection, cone, feature, geojson, read_bytes
-from support.terrains import INTERVAL, centres, contoured, drawn, eroded, kinks, radii, ring
+from support.terrains import INTERVAL, centres, contoured, drawn, eroded, kinks, radii, ring, rms
 
 from contourtools import (
     DataError,
@@ -170,12 +170,22 @@ def test_a_lake_over_the_contours_of_its_bed_gives_a_warning():
         dem(make_depression((135, ring(50, 50, 39))), plain=True)
 
 
-def test_true_streams_cut_no_slots():
+def interpolate_without_and_with_true_streams(interval):
     truth = drainage(Grid(600 - eroded((120, 120))), result="filled")
-    dry = contoured(truth.values)
+    dry = contoured(truth.values, interval=interval)
     streams_found = trace_streams(truth, threshold=150)
     water = Water(streams=Polylines(streams_found.vertices[:, :2], streams_found.starts))
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # a stream may graze a contour
         wet = dem(rasterise(replace(dry.contours, water=water), like=truth))
-    change = wet.values - dem(dry).values
+    return dem(dry).values - truth.values, wet.values - truth.values
+
+
+def test_true_streams_cut_no_slots():
+    dry_errors, wet_errors = interpolate_without_and_with_true_streams(INTERVAL)
+    change = wet_errors - dry_errors
     assert change.any() and kinks(change).max() / 2 < 0.3 * INTERVAL  # a slot's kink is twice its depth
+
+
+def test_true_streams_lower_the_error():
+    dry_errors, wet_errors = interpolate_without_and_with_true_streams(30)
+    assert rms(wet_errors) < rms(dry_errors)
