@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image, ImageOps
 from scipy import ndimage
 
-from contourtools.core.arrays import Bytes
+from contourtools.core.arrays import Bytes, Doubles, Mask
 from contourtools.core.errors import DataError, import_extra
 from contourtools.core.feedback import log, report_progress
 from contourtools.scans.image import ScaledImage, Tile
@@ -54,17 +54,24 @@ def read_printed_labels(
         heights = [int(number[1]) for number in numbers if number]
         if votes := Counter(height for height in heights if height and round(height / index_interval, 6) % 1 == 0):
             readings[box] = max(votes, key=lambda height: (votes[height], height))
-    if len(readings) < _MIN_READINGS:
-        raise DataError(
-            f"could read only {len(readings)} of {len(boxes)} printed labels; give `heights` or `reference`"
-        )
     values = np.array(list(readings.values()), float)
-    deviations = np.abs(values - np.median(values))
-    is_plausible = deviations <= _MAX_DEVIATIONS * max(np.median(deviations), _MIN_SPREAD * index_interval)
+    is_plausible = _mark_plausible(values, index_interval)
+    if is_plausible.sum() < _MIN_READINGS:
+        raise DataError(
+            f"could read only {is_plausible.sum()} of {len(boxes)} printed labels; give `heights` or `reference`"
+        )
     log.info(f"read {is_plausible.sum()} plausible heights from {len(boxes)} printed labels")
     ends = np.array([box.centre + np.array([-1, 1]) * box.direction * (box.length / 2 + 6) for box in readings])
     points = ends[is_plausible].ravel()
     return TypedHeights(points, values[is_plausible].repeat(2), np.full(len(points), _TRUST))
+
+
+def _mark_plausible(heights: Doubles, index_interval: float) -> Mask:
+    """Mark the readings that are not far from the rest."""
+    if not len(heights):
+        return np.empty(0, bool)
+    deviations = np.abs(heights - np.median(heights))
+    return deviations <= _MAX_DEVIATIONS * max(np.median(deviations), _MIN_SPREAD * index_interval)
 
 
 def _find_boxes(probability: Bytes) -> Iterator[_Box]:

@@ -95,6 +95,14 @@ def test_printed_labels_are_enough(samples):
     assert np.mean(found == expected[nearest]) > 0.85
 
 
+@pytest.mark.parametrize(("texts", "count"), [([], 0), (["800", "800", "90000"], 2)])
+def test_too_few_plausible_labels_are_an_error(samples, monkeypatch, texts, count):
+    readings = (text for text in texts for _ in range(4))  # each label is read in four ways
+    monkeypatch.setattr("contourtools.scans.driver.load_reader", lambda: lambda pixels: next(readings, ""))
+    with pytest.raises(ct.DataError, match=f"could read only {count} of"):
+        ct.scan(samples / "sheet.jpg", interval=20, read_labels=True)
+
+
 def test_the_interval_is_estimated_with_a_warning():
     with pytest.warns(ct.DataWarning, match="estimated the interval as 10 "):
         assert scan(reference=make_reference(), interval=None).contours.interval == INTERVAL

@@ -46,6 +46,10 @@ def sample_ground(dem: Array, shape: tuple[int, int], random: Generator) -> Arra
     heights = heights.reshape(shape)
     if random.random() < 0.55:
         heights = heights + _make_gullies(heights, random)
+    if random.random() < 0.5:  # lines that were drawn one by one wobble independently
+        wavelength = np.exp(random.uniform(np.log(6), np.log(25)))
+        wobble = random.uniform(0.01, 0.07) * wavelength * draw_noise(shape, wavelength, random)  # pixels
+        heights = heights + wobble * ndimage.uniform_filter(np.hypot(*np.gradient(heights)), 9)
     steep_slope = np.quantile(np.hypot(*np.gradient(heights))[::4, ::4], 0.8) + 1e-6
     spacing = np.exp(random.triangular(np.log(3.5), np.log(6), np.log(90)))  # pixels, where it is steep
     spacing = random.uniform(50, 250) if random.random() < 0.1 else spacing  # a plain
@@ -115,7 +119,8 @@ class _Contours:
         self.width = page.draw_log_uniform(0.95, 2.9)
         self.is_label = np.zeros(page.shape, bool)
         self.has_index = page.roll(0.94)
-        self.is_index = (np.round(heights) % (5 if page.roll(0.85) else 4) == 0) & self.has_index
+        self.levels = np.round(heights).astype(int)
+        self.is_index = (self.levels % (5 if page.roll(0.85) else 4) == 0) & self.has_index
 
     def measure_coverage(self, interval: int) -> Array:
         """Return the fraction of each pixel that has the contours' ink."""
@@ -123,8 +128,9 @@ class _Contours:
         width = self.width * np.where(self.is_index, page.random.uniform(1.4, 2.3), 1)
         width = width * np.exp(page.random.uniform(0, 0.15) * page.draw_noise(page.draw_log_uniform(4, 80)))
         coverage = np.clip(width / 2 + 0.5 - self.distance, 0, np.minimum(width, 1))
-        if page.roll(0.4):  # on cliffs, only the index contours are drawn
-            coverage *= self.is_index | (self.slope < 1 / (1.3 * self.width + page.random.uniform(0.5, 2)))
+        if page.roll(0.4):  # on cliffs, the lines between index contours stop, together or one by one
+            min_spacings = 1.3 * self.width + page.random.uniform(0.5, 2, page.random.choice([1, 5]))
+            coverage *= self.is_index | (self.slope * min_spacings[self.levels % len(min_spacings)] < 1)
         if page.roll(0.3):  # worn plates
             coverage *= np.clip(page.draw_noise(page.draw_log_uniform(2.5, 14)) + page.random.uniform(1.3, 2.5), 0, 1)
         if page.roll(0.12):  # supplementary contours, half way between the others
@@ -136,7 +142,8 @@ class _Contours:
         if page.roll(0.7):
             self._draw_depression_ticks(marks)
         self.is_label = gaps.measure_coverage() > 0.5
-        return np.clip(coverage * ~self.is_label + marks.measure_coverage(), 0, 1)
+        is_gap = self.is_label & (self.is_index | page.roll(0.6))  # otherwise the thin lines run through a label
+        return np.clip(coverage * ~is_gap + marks.measure_coverage(), 0, 1)
 
     def _measure_distance(self, heights: Array) -> Array:
         """Return the distance to the nearest whole height, to first order."""
@@ -160,7 +167,7 @@ class _Contours:
 
     def _draw_depression_ticks(self, marks: Pen) -> None:
         """Draw ticks on the downhill side of each contour that closes round a hollow."""
-        page, levels = self.page, np.round(self.heights)
+        page, levels = self.page, self.levels
         length, spacing = page.draw_size(4, 8), page.draw_size(7, 18)
         is_pit = (self.heights == ndimage.minimum_filter(self.heights, 3))[1:-1, 1:-1]
         for level in np.unique(np.ceil(self.heights[1:-1, 1:-1][is_pit]))[:12]:
@@ -203,7 +210,8 @@ def _simulate_scanner(page: Page, is_line_drawing: bool, is_grey: bool) -> Array
     image = image.filter(ImageFilter.GaussianBlur(random.uniform(0.2, 1.0)))
     if page.roll(0.55):
         reduction = random.uniform(1.1, 2.2)
-        image = image.resize((round(size[0] / reduction), round(size[1] / reduction)), Image.Resampling.LANCZOS)
+        resampling = Image.Resampling[random.choice(["LANCZOS", "LANCZOS", "BOX", "NEAREST"])]  # two of them alias
+        image = image.resize((round(size[0] / reduction), round(size[1] / reduction)), resampling)
     if page.roll(0.3):
         image = image.filter(ImageFilter.UnsharpMask(random.uniform(0.7, 2), int(random.uniform(40, 160)), 0))
     grain = random.normal(0, fading * page.draw_log_uniform(0.7, 7), (image.height, image.width, random.choice([1, 3])))
