@@ -17,7 +17,10 @@ from tools.training.dem.examples import Targets
 from tools.training.unet import Optimiser, UNet, prepare_thread
 
 CROP_SIZE = 112  # cells on a side
-_SHARDS, _CROPS_PER_SHARD = 2, 3  # of a batch; each shard has a thread
+_SHARDS, _PAIRS_PER_SHARD = 2, 2  # of a batch; each shard has a thread
+_PAIR_SHIFT = 5  # cells between the two crops of a pair; odd, so that every level of the network pools other cells
+_PAIR_BORDER = 8  # cells at the edge of their overlap, where the two have different context
+_PAIR_WEIGHT = 2.0  # of the difference between the two, relative to height errors
 _IGNORED_BORDER = 3  # cells at the edge of a crop, which have too little context to be scored
 _CLAMPED_FRACTION = 0.7  # of the loss that is taken after clamping to the bands; the rest keeps a gradient beyond them
 _SLOPE_WEIGHT = 3.0  # of slope errors, relative to height errors
@@ -63,12 +66,9 @@ def train(network: Network, examples: Array, steps: int, random: Generator, rate
 
     def compute_gradients(seed: int) -> tuple[Tensor, ...]:
         shard_random = np.random.default_rng(seed)
-        chosen = shard_random.integers(len(examples), size=_CROPS_PER_SHARD)
-        loss = _compute_loss(
-            network,
-            [_crop_randomly(examples[index], shard_random) for index in chosen],
-            torch.from_numpy(scales[chosen]),
-        )
+        chosen = shard_random.integers(len(examples), size=_PAIRS_PER_SHARD)
+        crops = [crop for index in chosen for crop in _crop_pair(examples[index], shard_random)]
+        loss = _compute_loss(network, crops, torch.from_numpy(scales[chosen].repeat(2)))
         return torch.autograd.grad(loss, list(network.parameters()))
 
     with ThreadPoolExecutor(_SHARDS, initializer=prepare_thread) as pool:
@@ -100,12 +100,26 @@ def _measure_plate_error(layers: Array) -> float:
     return float(np.square(targets.truth[targets.surveyed == 1], dtype=np.float32).mean())
 
 
-def _crop_randomly(layers: Array, random: Generator) -> Array:
+def _crop_pair(layers: Array, random: Generator) -> tuple[Array, Array]:
+    """Return two overlapping crops of an example. The second is shifted along the diagonal, and mirrored in it."""
+    part = _crop_randomly(layers, CROP_SIZE + _PAIR_SHIFT, random)
+    return part[:CROP_SIZE, :CROP_SIZE], part[_PAIR_SHIFT:, _PAIR_SHIFT:].swapaxes(0, 1)
+
+
+def _measure_disagreement(corrections: Tensor) -> Tensor:
+    """Return, for each crop, the mean squared difference from the other crop of its pair, on the ground they share."""
+    first, second = corrections[::2], corrections[1::2].transpose(1, 2)
+    difference = first[:, _PAIR_SHIFT:, _PAIR_SHIFT:] - second[:, :-_PAIR_SHIFT, :-_PAIR_SHIFT]
+    inner = slice(_PAIR_BORDER, -_PAIR_BORDER)
+    return difference[:, inner, inner].square().mean((1, 2)).repeat_interleave(2)
+
+
+def _crop_randomly(layers: Array, size: int, random: Generator) -> Array:
     """Crop, rotate and flip an example at random, reflecting it where the crop passes its edge."""
     side = len(layers)
     rows, columns = (
-        range(first, first + CROP_SIZE)
-        for first in random.integers(-2 * REFLECTED_CELLS, side - CROP_SIZE + 2 * REFLECTED_CELLS, 2)
+        range(first, first + size)
+        for first in random.integers(-2 * REFLECTED_CELLS, side - size + 2 * REFLECTED_CELLS, 2)
     )
     source_rows, source_columns = reflect_indices(rows, side), reflect_indices(columns, side)
     part = layers.take(source_rows, axis=0).take(source_columns, axis=1)
@@ -153,7 +167,8 @@ def _compute_soft_lift(clearance: Tensor, room: Tensor) -> Tensor:
 def _compute_loss(network: Network, crops: Sequence[Array], scales: Tensor) -> Tensor:
     """Return a loss on height and slope errors, plus a quantile loss that fits the likely error to two thirds.
 
-    Each map counts by its relative error, or the hardest few would dominate.
+    Each map counts by its relative error, or the hardest few would dominate. The crops come in pairs, and a
+    difference within a pair counts as an error, so that landforms do not move when the grid is shifted or turned.
     """
     raw, clamped, log_error, targets, is_real = _predict(network, crops)
     target, clamped_fraction = targets.truth * targets.surveyed, _CLAMPED_FRACTION * targets.surveyed
@@ -163,4 +178,5 @@ def _compute_loss(network: Network, crops: Sequence[Array], scales: Tensor) -> T
     errors = (weights * residuals.square()).sum((1, 2)) + _SLOPE_WEIGHT * (weights[:, 1:, 1:] * slopes).sum((1, 2))
     excess = ((clamped.detach() - targets.truth).abs() + 1e-3).log() - log_error
     error_loss = (is_real * torch.maximum(2 * excess, -excess)).sum() / is_real.sum()
-    return (errors / is_real.sum((1, 2)) / scales + 0.2).log().mean() + _ERROR_LOSS_WEIGHT * error_loss
+    errors = errors / is_real.sum((1, 2)) + _PAIR_WEIGHT * _measure_disagreement(raw)
+    return (errors / scales + 0.2).log().mean() + _ERROR_LOSS_WEIGHT * error_loss
