@@ -24,7 +24,7 @@ from harness import (
     temporary_folder,
 )
 
-from contourtools import Grid, mesh_to_grid, tin, write
+from contourtools import Grid, mesh_to_grid, tin
 
 HMM = "import numpy, pydelatin; print(len(pydelatin.Delatin(numpy.load('dem.npy'), max_error={}).triangles))"
 
@@ -53,7 +53,7 @@ def main() -> None:
     has_peer = has_module("pydelatin", arguments.peer_python) and not np.isnan(grid.values).any()
     print_heading("Tool", "Maximum error", "Triangles", "s", "MB", "RMSE, flat", "RMSE, spline", "Maximum, spline")
     with temporary_folder() as folder:
-        write(grid, folder / "dem.npy")
+        np.save(folder / "dem.npy", grid.values)
         for error in arguments.max_error:
             report(grid, error, folder, arguments.peer_python if has_peer else None)
 
