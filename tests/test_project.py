@@ -100,3 +100,8 @@ def test_clang_accepts_every_kernel():
     folders = {sysconfig.get_path("include"), *(path.parent for path in sources)}
     command = ["clang", "-w", "-fsyntax-only", *(f"-I{folder}" for folder in folders), *generated]
     assert subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stderr == ""
+
+
+def test_no_regular_expression_repeats_a_group_possessively():
+    """Before Python 3.11.5, and so on Debian 12, these match wrongly. An atomic group round the repeat is sound."""
+    assert [path for path in PACKAGE.rglob("*.py") if re.search(r"(?<!\\)\)[*+?]\+", path.read_text())] == []

@@ -8,7 +8,7 @@ from contourtools.runtime.memory import require_bytes
 
 Signature = bytes | str  # a regular expression for the first bytes, or for the first text in any encoding and case
 
-XML_PROLOGUE = r"\s*(?:<\?.*?\?>\s*|<!--(?:(?!-->).)*-->\s*)*+"  # excludes a DOCTYPE, which may name other files
+XML_PROLOGUE = r"\s*(?>(?:<\?.*?\?>\s*|<!--(?:(?!-->).)*-->\s*)*)"  # excludes a DOCTYPE, which may name other files
 XML_ROOT = XML_PROLOGUE + r"<(?:\w+:)?"  # matches up to the name of the first element
 
 _HEAD_BYTES = 8192

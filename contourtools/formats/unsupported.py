@@ -47,7 +47,7 @@ _FORMATS = (
     _Format("a PDS or ISIS file", rb"PDS_VERSION_ID|Object *= *IsisCube", _TRANSLATE),
     _Format("an ER Mapper header", rb"\s*DatasetHeader", _TRANSLATE),
     _Format("a GRASS ASCII grid", r"\s*(proj:.{,40})?north:.{,80}south:", _TRANSLATE),
-    _Format("a ZMap grid", rb"(!.*?\n)*+\s*@[^\n]*, *GRID *,", _TRANSLATE),
+    _Format("a ZMap grid", rb"(?>(!.*?\n)*)\s*@[^\n]*, *GRID *,", _TRANSLATE),
     _Format("a GDAL virtual raster (VRT)", XML_ROOT + "VRTDataset", f"give its files to mosaic, or {_TRANSLATE}"),
     _Format(
         "a GeoPackage or other database", rb"SQLite format 3\0", f"give contours to dlg2pgm; for a raster, {_TRANSLATE}"
@@ -80,7 +80,9 @@ _FORMATS = (
         as_grid="export its ground points as x, y and z, and give those to dlg2pgm",
         as_map="export its ground points as a table of x, y and z, for example with PDAL",
     ),
-    _Format("a SOSI file", r"(?:\s|![^\n]*\n)*+\.HODE", as_map=f"{_OGR}, or download it as GML or a file geodatabase"),
+    _Format(
+        "a SOSI file", r"(?>(?:\s|![^\n]*\n)*)\.HODE", as_map=f"{_OGR}, or download it as GML or a file geodatabase"
+    ),
     _Format("LandXML", XML_ROOT + r"LandXML\b", "give it to dlg2pgm"),
     _Format("OpenStreetMap XML", XML_ROOT + r"osm\b", as_map=_FROM_OSM),
     _Format("OpenStreetMap PBF", rb"\0\0..\x0a\x09OSMHeader", as_map=_FROM_OSM),

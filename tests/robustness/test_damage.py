@@ -32,6 +32,13 @@ def test_a_zip_with_a_rare_compression_method_is_read(method):
     assert read_bytes(zipped({"a.csv": "1,2,3\n" * 99 + "4,5,6"}, method)).spots[-1].tolist() == [4, 5, 6]
 
 
+def test_the_stated_size_of_an_lzma_dictionary_is_not_allocated():
+    data = zipped({"a.csv": "1,2,3\n" * 99 + "4,5,6"}, zipfile.ZIP_LZMA)
+    size_offset = data.index(b"a.csv") + len("a.csv") + 5
+    data = data[:size_offset] + b"\xff" * 4 + data[size_offset + 4 :]
+    assert read_bytes(data).spots[-1].tolist() == [4, 5, 6]
+
+
 def test_a_tar_whose_sizes_lead_backward_is_rejected():
     member = tarfile.TarInfo("a")
     member.size = -512

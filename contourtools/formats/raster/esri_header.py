@@ -7,8 +7,8 @@ from contourtools.core.errors import DataError
 
 _FIRST_KEY = re.compile(r"^[ \t]*(?:ncols|nrows|[xy]llc[a-z]+|cellsize)[ \t,;:=]+[-+0-9]", re.IGNORECASE | re.MULTILINE)
 # A comma between another separator and a digit is a decimal mark, as in "cellsize ,5".
-_PAIR = r"([a-z_]+)(?:[ \t;:=]|(?<![ \t;:=]),|,(?![0-9]))++([^\s;]*[^\s,;])"
-_NEXT_PAIR = re.compile(rf"(?:[\s,;]|#.*)*+(?!(?:nan|inf|null|na)\b){_PAIR}", re.IGNORECASE)
+_PAIR = r"([a-z_]+)(?>(?:[ \t;:=]|(?<![ \t;:=]),|,(?![0-9]))+)([^\s;]*[^\s,;])"
+_NEXT_PAIR = re.compile(rf"(?>(?:[\s,;]++|#.*)*)(?!(?:nan|inf|null|na)\b){_PAIR}", re.IGNORECASE)
 _LINE = re.compile(rf"^[ \t]*{_PAIR}", re.IGNORECASE | re.MULTILINE)
 _MAX_TITLE_LENGTH = 1024  # characters that may precede the header
 

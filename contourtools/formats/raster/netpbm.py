@@ -12,14 +12,14 @@ from contourtools.formats.text import decode_text, peek_text
 from contourtools.runtime.memory import MAX_HEADER_BYTES, require_bytes, require_short_header
 
 _COMMENT = re.compile(rb"#([^\r\n]*)")
-_GAP = rb"(?:\s|#[^\r\n]*+)++"
+_GAP = rb"(?>(?:\s++|#[^\r\n]*+)+)"
 _NUMBER = rb"(\d{1,10})"
 # A single white-space byte ends the header: the next may be a sample.
 _HEADER = re.compile(rb"P([25])" + (_GAP + _NUMBER) * 3 + rb"(?:#[^\r\n]*+)?\s")
 # In a table, P2 may name a point. So below a title or comments, it must stand alone on its line.
 # These two are left uncompiled, to save start-up time for binary PGM.
-_PLAIN_START = r"\A\s*+(?:[Pp]2(?=[\s#])|(?!P5)(?:.*+\s++)(?:#.*+\s++)*+[Pp]2(?=[ \t]*+[\n#]))"
-_UNFINISHED_HEADER = rb"P[25](?:\s|\d|#[^\r\n]*+)*+"
+_PLAIN_START = r"\A\s*+(?:[Pp]2(?=[\s#])|(?!P5)(?:.*+\s++)(?>(?:#.*+\s++)*)[Pp]2(?=[ \t]*+[\n#]))"
+_UNFINISHED_HEADER = rb"P[25](?>(?:[\s\d]++|#[^\r\n]*+)*)"
 _SPACE = re.compile(rb"\s*+")
 
 

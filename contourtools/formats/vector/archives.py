@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 OFFICE_DOCUMENT = rb"PK\x03\x04.{26}(?:\[Content_Types\]\.xml|_rels/|docProps/|xl/|mimetypeapplication/vnd\.oasis)"
 
 _READ_ERRORS = (EOFError, OSError, RuntimeError, ValueError, OverflowError)  # what zipfile raises on damaged data
-_LZMA_MEMORY = 2**31  # bytes; no archiver's dictionary exceeds 1.5 GB, and it is used only as it fills
 
 
 class Member(NamedTuple):
@@ -89,8 +88,9 @@ def _read_bounded(archive: "ZipFile", member: "ZipInfo") -> bytes:
     if member.compress_type == zipfile.ZIP_BZIP2:
         data = bz2.BZ2Decompressor().decompress(packed, member.file_size)
     else:  # an .lzma file has the same five bytes of properties, and then a size, which may be unknown
-        lzma_file = packed[4:9] + b"\xff" * 8 + packed[9:]
-        data = lzma.LZMADecompressor(lzma.FORMAT_ALONE, _LZMA_MEMORY).decompress(lzma_file, member.file_size)
+        dictionary_size = min(int.from_bytes(packed[5:9], "little"), member.file_size)  # more is never used
+        lzma_file = packed[4:5] + dictionary_size.to_bytes(4, "little") + b"\xff" * 8 + packed[9:]
+        data = lzma.LZMADecompressor(lzma.FORMAT_ALONE).decompress(lzma_file, member.file_size)
     if zlib.crc32(data) != member.CRC:
         raise ValueError("its checksum is wrong")
     return data

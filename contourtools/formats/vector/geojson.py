@@ -25,7 +25,7 @@ _TYPES = {
     "multipolygon": (Kind.RING, 2),
 }
 _BYTES_PER_LIST, _BYTES_PER_VALUE = 130, 40  # of memory, as Python objects
-_SEPARATOR = re.compile(r"(?:[\s\x1e;]|//.*)*+")
+_SEPARATOR = re.compile(r"(?>(?:[\s\x1e;]++|//.*)*)")
 _ASSIGNMENT = re.compile(_SEPARATOR.pattern + r"(?:(?:export\s+)?(?:var|let|const)\s+[\w$]+\s*=\s*)?")  # of web maps
 _START = re.compile(_ASSIGNMENT.pattern + r'(\[\s*)?\{\s*"')
 _CRS_CODE = re.compile(r"(EPSG|ESRI|IAU_2015)[:/](?:[0-9.]*[:/])?([0-9]+)(?=,|$)")  # alone, or in a URN or a URL

@@ -10,7 +10,7 @@ from contourtools.formats.text import decode_text, has_signature
 from contourtools.formats.vector.input_files import VectorFile
 from contourtools.formats.vector.layers import Kind, Layer, Part, Shapes
 
-_START = r"(?:\s|#[^\n]*)*+>[^\n]*\n(?:\s|#[^\n]*)*+[-+.0-9]"
+_START = r"(?>(?:\s|#[^\n]*)*)>[^\n]*\n(?>(?:\s|#[^\n]*)*)[-+.0-9]"
 _LEVEL = re.compile(r"-Z\s*([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)")
 
 

@@ -63,7 +63,7 @@ def _has_sidecar(source: InputFile) -> bool:
 
 def _parse_metadata(xml: str) -> tuple[dict[str, str], dict[str, str]]:
     """Parse GDAL's metadata XML into the file's items by name, and the band's items by role."""
-    if xml and not re.fullmatch(rf"<GDALMetadata>(?:{_ITEM})*+\s*</GDALMetadata>\s*", xml):
+    if xml and not re.fullmatch(rf"<GDALMetadata>(?>(?:{_ITEM})*)\s*</GDALMetadata>\s*", xml):
         raise NeedsGdal("this metadata")
     tags, band = {}, {}
     for name, of_band, role, domain, text in re.findall(_ITEM.removeprefix(r"\s*"), xml):

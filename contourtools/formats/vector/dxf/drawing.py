@@ -37,7 +37,7 @@ from contourtools.formats.vector.input_files import NoContours, VectorFile
 from contourtools.formats.vector.layers import Hidden, Kind, Layer, Shapes
 from contourtools.runtime.memory import MAX_GEOMETRY_DEPTH, require_bytes, require_vertices
 
-_START = r"\s*(?:999[ \t]*\n[^\n]*\n\s*)*+0[ \t]*\n\s*SECTION\s"  # after any comments
+_START = r"\s*(?>(?:999[ \t]*\n[^\n]*\n\s*)*)0[ \t]*\n\s*SECTION\s"  # after any comments
 _CURVES = ("ARC", "CIRCLE", "ELLIPSE", "SPLINE", "HATCH")
 _COLUMNS, _ROWS = 70, 71  # the group codes that count an INSERT's copies
 _SCALES, _INVISIBLE = (41, 42), 60  # group codes
