@@ -13,6 +13,7 @@ from support.map_files import geopackage, read_bytes, zipped
 from targets import TARGETS
 
 from contourtools import DataError, read
+from contourtools.formats.vector import kml_descriptions
 from contourtools.formats.vector.usgs import iso8211
 
 REJECTED_SEEDS = {"dlg": [3, 5]}  # hydrography alone, and the standard format
@@ -72,3 +73,8 @@ def test_an_array_from_python_2_with_a_signalling_nan():
     header = b"{'descr': '<f8', 'fortran_order': False, 'shape': (1L, 2L)}\n"
     data = b"\x93NUMPY\1\0" + struct.pack("<H", len(header)) + header + struct.pack("<dQ", 7, 0x7FF0000000000001)
     assert np.array_equal(read(io.BytesIO(data)).values, [[7, np.nan]], equal_nan=True)
+
+
+@pytest.mark.parametrize("section", ["<![odd]>", "<![[odd]>"])
+def test_a_marked_section_in_a_kml_description_is_skipped(section):
+    assert kml_descriptions.parse_fields([f"{section}<tr><td>Contour<td>10</tr>"]) == {"Contour": ["10"]}

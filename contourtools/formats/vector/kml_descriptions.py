@@ -1,5 +1,6 @@
 """Recover the fields that a desktop GIS writes into each KML description, as an HTML table of names and values."""
 
+import re
 from collections.abc import Iterable
 from html.parser import HTMLParser
 
@@ -37,9 +38,7 @@ def parse_fields(descriptions: Iterable[str | None]) -> dict[str, list[str | Non
     for description in descriptions:
         parser = _TableParser()
         if description and "<tr" in description.lower():
-            parser.feed(
-                description.replace("<![", "<!")
-            )  # the parser asserts on a marked section that it does not know
+            parser.feed(re.sub(r"<!\[+", "<!", description))  # the parser asserts on an unknown marked section
         rows.append(parser.values)
     names = dict.fromkeys(name for row in rows for name in row)
     require_bytes(8 * len(names) * len(rows), "reading the KML's descriptions", "split it into smaller files")
