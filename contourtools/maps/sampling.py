@@ -23,7 +23,7 @@ class Window(NamedTuple):
 
     def distances(self, points: Doubles) -> Doubles:
         """Return the Chebyshev distance from the centre to each point."""
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):  # damaged coordinates may be huge, or signalling NaNs
             return np.maximum(np.abs(points[:, 0] - self.x), np.abs(points[:, 1] - self.y))
 
 

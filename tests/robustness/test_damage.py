@@ -15,6 +15,7 @@ from targets import TARGETS
 from contourtools import DataError, read
 from contourtools.formats.vector import kml_descriptions
 from contourtools.formats.vector.usgs import iso8211
+from contourtools.maps.sampling import Window, choose_window
 
 REJECTED_SEEDS = {"dlg": [3, 5]}  # hydrography alone, and the standard format
 
@@ -78,3 +79,9 @@ def test_an_array_from_python_2_with_a_signalling_nan():
 @pytest.mark.parametrize("section", ["<![odd]>", "<![[odd]>"])
 def test_a_marked_section_in_a_kml_description_is_skipped(section):
     assert kml_descriptions.parse_fields([f"{section}<tr><td>Contour<td>10</tr>"]) == {"Contour": ["10"]}
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_signalling_nan_gives_no_stray_warning():
+    points = np.array([[0x7FF0000000000001, 0]], np.uint64).view(np.float64)
+    assert choose_window(points) == Window()
