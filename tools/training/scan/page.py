@@ -10,6 +10,7 @@ from numpy.random import Generator
 from PIL import Image, ImageDraw, ImageFont
 
 from contourtools.core.arrays import Array
+from tools.training.dem.terrain import log_uniform
 
 _SUPERSAMPLING = 2
 _TILE_AREA = 256 * 256  # the area, in pixels, for which the numbers of symbols are stated
@@ -81,7 +82,7 @@ class Page:
         return int(self.random.poisson(self.clutter * per_tile * self.shape[0] * self.shape[1] / _TILE_AREA))
 
     def draw_log_uniform(self, low: float, high: float) -> float:
-        return float(np.exp(self.random.uniform(np.log(low), np.log(high))))
+        return log_uniform(self.random, low, high)
 
     def draw_size(self, low: float, high: float) -> float:
         """Draw a length in pixels, at this page's scale of symbols."""

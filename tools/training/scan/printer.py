@@ -11,6 +11,7 @@ from PIL import Image, ImageFilter
 from scipy import ndimage
 
 from contourtools.core.arrays import Array, Mask
+from tools.training.dem.terrain import log_uniform
 from tools.training.scan import symbols
 from tools.training.scan.page import Page, Pen, draw_noise
 
@@ -34,7 +35,7 @@ class Sheet:
 def sample_ground(dem: Array, shape: tuple[int, int], random: Generator) -> Array:
     """Return heights in contour intervals for each pixel, from a magnified and rotated part of a DEM."""
     diagonal = float(np.hypot(*shape))
-    magnification = max(np.exp(random.uniform(np.log(2), np.log(20))), diagonal / (min(dem.shape) - 8))
+    magnification = max(log_uniform(random, 2, 20), diagonal / (min(dem.shape) - 8))
     side = int(diagonal / magnification) + 6
     top, left = (random.integers(count - side + 1) for count in dem.shape)
     part = dem[top : top + side, left : left + side]
@@ -47,7 +48,7 @@ def sample_ground(dem: Array, shape: tuple[int, int], random: Generator) -> Arra
     if random.random() < 0.55:
         heights = heights + _make_gullies(heights, random)
     if random.random() < 0.5:  # lines that were drawn one by one wobble independently
-        wavelength = np.exp(random.uniform(np.log(6), np.log(25)))
+        wavelength = log_uniform(random, 6, 25)
         wobble = random.uniform(0.01, 0.07) * wavelength * draw_noise(shape, wavelength, random)  # pixels
         heights = heights + wobble * ndimage.uniform_filter(np.hypot(*np.gradient(heights)), 9)
     steep_slope = np.quantile(np.hypot(*np.gradient(heights))[::4, ::4], 0.8) + 1e-6
@@ -59,7 +60,7 @@ def sample_ground(dem: Array, shape: tuple[int, int], random: Generator) -> Arra
 def _make_gullies(heights: Array, random: Generator) -> Array:
     """Return sharp valleys to add to the ground, since a contour is drawn as a V where it crosses a stream."""
     slope = ndimage.uniform_filter(np.hypot(*np.gradient(heights)), 31)
-    wavelength = np.exp(random.uniform(np.log(25), np.log(130)))
+    wavelength = log_uniform(random, 25, 130)
     distance = np.abs(draw_noise(heights.shape, wavelength, random)) * wavelength / 1.5  # roughly, from the streams
     width = random.uniform(0.05, 0.4) * wavelength
     return -random.uniform(0.5, 2.2) * slope * width * np.exp(-distance / width)
